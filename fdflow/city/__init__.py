@@ -1,0 +1,1 @@
+"""Turns a scenario into clusters, and coordinates them into one plan."""

@@ -1,0 +1,34 @@
+"""How a city is to be planned, and the units of work that this hands out."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class PlanOptions:
+    method: Literal["auto", "paper"] = "auto"
+    seed: int = 0
+    time_limit_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    """Work that reads all it needs from the store and commits one group, `name`. Running it twice is harmless."""
+
+    kind: Literal["paths", "cluster", "windows", "bound"]
+    name: str
+    timeout_s: float  # a job that runs longer has hung
+    deadline: float | None = None  # `time.time()` by which it should hand in the best that it has
+
+
+@dataclass(frozen=True)
+class Progress:
+    stage: str
+    fraction: float  # of the whole run
+    cost: float | None = None
+    unserved: int | None = None
+
+
+RunJobs = Callable[[Sequence[Job]], None]
+"""Runs jobs, in any order, and returns when each has committed its group or has been given up."""

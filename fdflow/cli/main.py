@@ -1,0 +1,53 @@
+"""The `fdflow` command. Each subcommand is a module with `add_arguments(parser)` and `run(args) -> exit code`."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.metadata import version
+
+from fdflow.cli.exit_codes import BAD_INPUT, FAILED
+from fdflow.errors import FdflowError, InputError
+
+COMMANDS = {
+    "demo": "plan the shipped Munich scenario",
+    "init": "write a commented scenario around your files",
+    "check": "read a scenario and say what was understood, without planning",
+    "plan": "plan a city",
+    "solve": "plan one problem file in this process",
+    "verify": "check a plan under exact SINR",
+    "export": "write a run as tables, GeoJSON, KML or one problem",
+    "link": "explain why a link is or is not possible",
+    "retune": "keep a run's links and fit them to new demand or attenuation",
+    "study": "sweep scenario settings and plot the costs",
+    "generate": "write a seeded synthetic city",
+    "schedule": "plan on a schedule, with a Prefect server on this machine",
+    "dashboard": "serve a page and metrics over a folder of runs",
+}
+
+
+def build_parser(*commands: str) -> argparse.ArgumentParser:
+    """Only the named commands get their arguments, so that none pays for another's imports."""
+    parser = argparse.ArgumentParser(prog="fdflow", description="Plan the cheapest wireless backhaul that works.")
+    parser.add_argument("--version", action="version", version=f"fdflow {version('fdflow')}")
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        subparser = subparsers.add_parser(name, help=summary, description=summary)
+        if name in commands:
+            module = import_module(f"fdflow.cli.{name}")
+            module.add_arguments(subparser)
+            subparser.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        args = build_parser(*words[:1]).parse_args(words)
+        return int(args.run(args))
+    except (FdflowError, OSError) as error:
+        print(f"fdflow: {error}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except KeyboardInterrupt:
+        print("fdflow: interrupted", file=sys.stderr)
+        return FAILED

@@ -1,0 +1,1 @@
+"""The immutable data that every other layer shares."""

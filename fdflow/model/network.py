@@ -1,0 +1,136 @@
+"""What a single problem and a whole city have in common: sites, candidate links, prices and rules."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from fdflow.model.arrays import Bools, Floats, Ints
+
+PINNED_MBPS = 1.0
+"""A pinned link stays on the air with at least this much radio capacity, whether or not traffic uses it."""
+
+
+@dataclass(frozen=True)
+class Prices:
+    """The weights of equation (3). With `pair` pricing both directions between two sites cost one link."""
+
+    power_per_w: float = 1.0
+    link: float = 20.0
+    subchannel: float = 10.0
+    link_pricing: Literal["direction", "pair"] = "direction"
+
+
+@dataclass(frozen=True)
+class RateModel:
+    """How SINR becomes rate on one subchannel. MCS steps, in rising order, replace Shannon's curve and its gap."""
+
+    subchannel_mhz: float = 20.0
+    max_bit_per_hz: float = math.inf
+    shannon_gap_db: float = 0.0
+    mcs_sinr_db: tuple[float, ...] = ()
+    mcs_bit_per_hz: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    """Operator limits; each default switches its rule off. An array holds one limit per site.
+
+    Hops are counted along the longest chain of links, wired or not, that carry traffic of one direction.
+    A site's neighbours are the sites that it has a powered link to or from.
+    """
+
+    max_hops: float = math.inf
+    max_neighbours: float | Floats = math.inf
+    min_angle_deg: float = 0.0
+    root_uplink_mbps: float | Floats = math.inf
+    root_downlink_mbps: float | Floats = math.inf
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Network(ABC):
+    """Everything about a planning task but how its interference is held. Gains are linear."""
+
+    # (site,). Roots have no demand.
+    site_ids: tuple[str, ...]
+    is_root: Bools
+    uplink_mbps: Floats
+    downlink_mbps: Floats
+    site_power_w: Floats
+    x_m: Floats | None = None
+    y_m: Floats | None = None
+
+    # (link,). No two links have the same ends. A wire without a radio path has `link_power_w` 0.
+    link_from: Ints
+    link_to: Ints
+    link_power_w: Floats
+    wired_mbps: Floats
+    is_built: Bools
+    is_pinned: Bools
+
+    # (link, subchannel)
+    desired_gain: Floats
+    noise_w: Floats
+
+    is_access: Bools  # (subchannel,)
+    access_limit_w: Floats  # (cell, subchannel): one access cell per site, or none without access subchannels
+
+    duplex: Literal["full", "half"] = "full"
+    rate: RateModel = field(default_factory=RateModel)
+    prices: Prices = field(default_factory=Prices)
+    rules: Rules = field(default_factory=Rules)
+
+    @abstractmethod
+    def interference_block(self, victims: Ints, sources: Ints) -> Floats:
+        """Γ between two lists of links: (victim, source, subchannel), or (victim, source, 1) where all agree."""
+
+    @abstractmethod
+    def access_block(self, cells: Ints, sources: Ints) -> Floats:
+        """Ω from links into access cells: (cell, source, subchannel), or (cell, source, 1) where all agree."""
+
+    @property
+    def n_sites(self) -> int:
+        return len(self.site_ids)
+
+    @property
+    def n_links(self) -> int:
+        return len(self.link_from)
+
+    @property
+    def n_subchannels(self) -> int:
+        return len(self.is_access)
+
+    @property
+    def has_demand(self) -> Bools:
+        return ~self.is_root & (self.uplink_mbps + self.downlink_mbps > 0)
+
+    @cached_property
+    def reverse_link(self) -> Ints:
+        """For each link the one that runs the other way, or -1."""
+        return self.find_links(self.link_to, self.link_from)
+
+    def find_links(self, senders: Ints, receivers: Ints) -> Ints:
+        """The link from each sender to its receiver, or -1 where there is none."""
+        if self.n_links == 0:
+            return np.full(len(senders), -1)
+        keys = self.link_from.astype(np.int64) * self.n_sites + self.link_to
+        wanted = np.asarray(senders, np.int64) * self.n_sites + receivers
+        order = np.argsort(keys)
+        found = order[np.searchsorted(keys, wanted, sorter=order).clip(max=self.n_links - 1)]
+        return np.where(keys[found] == wanted, found, -1)
+
+    def link_name(self, link: int) -> str:
+        return f"{self.site_ids[self.link_from[link]]}>{self.site_ids[self.link_to[link]]}"
+
+    def network_fields(self) -> dict[str, Any]:
+        """The fields declared here, for building another kind of network from this one."""
+        return {spec.name: getattr(self, spec.name) for spec in fields(Network)}
+
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}({self.n_sites} sites, {self.is_root.sum()} roots, "
+            f"{self.n_links} candidate links, {self.n_subchannels} subchannels)"
+        )

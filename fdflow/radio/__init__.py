@@ -1,0 +1,1 @@
+"""Obstruction, path loss and antennas, as pure functions."""

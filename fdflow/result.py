@@ -1,0 +1,141 @@
+"""A plan: an allocation that the verifier has accepted, with what is known about it."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fdflow.errors import FdflowError
+from fdflow.model.allocation import Allocation, Iteration
+from fdflow.model.arrays import Floats
+from fdflow.model.network import Network
+from fdflow.verifier import RELATIVE_SLACK, CostBreakdown, cost_breakdown, exact_sinr, find_violations, radio_mbps
+
+OPTIMAL_GAP = 1e-3
+"""A plan is called optimal when its proven bound is within this share of its cost."""
+
+
+@dataclass(frozen=True)
+class Unserved:
+    """Why a site is left out: it has no path to a root, none within the rules, or none with room for its traffic."""
+
+    cause: Literal["no-path", "rules", "capacity"]
+    reason: str
+    remedy: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """Holds under exact SINR: constructing one runs the verifier, and fails on any violation."""
+
+    network: Network
+    allocation: Allocation
+    lower_bound: float | None = None
+    reasons: Mapping[str, Unserved] = field(default_factory=dict)
+    history: tuple[Iteration, ...] = ()
+
+    def __post_init__(self) -> None:
+        faults = [str(violation) for violation in find_violations(self.network, self.allocation)]
+        if self.lower_bound is not None and self.lower_bound > self.cost * (1 + RELATIVE_SLACK):
+            faults.append(f"the lower bound {self.lower_bound} is above the cost {self.cost}")
+        if faults:
+            raise FdflowError(f"The verifier rejects this plan ({len(faults)} violations): " + "; ".join(faults[:5]))
+
+    @cached_property
+    def costs(self) -> CostBreakdown:
+        return cost_breakdown(self.network, self.allocation)
+
+    @property
+    def cost(self) -> float:
+        return self.costs.total
+
+    @property
+    def gap(self) -> float | None:
+        """The most, as a share of the cost, that any plan for the same sites could save."""
+        if self.lower_bound is None:
+            return None
+        return max(0.0, 1 - self.lower_bound / self.cost) if self.cost > 0 else 0.0
+
+    @property
+    def status(self) -> Literal["optimal", "feasible", "partial"]:
+        if self.unserved:
+            return "partial"
+        return "optimal" if self.gap is not None and self.gap <= OPTIMAL_GAP else "feasible"
+
+    @property
+    def unserved(self) -> list[str]:
+        return [self.network.site_ids[site] for site in np.flatnonzero(~self.allocation.served)]
+
+    @property
+    def n_subchannels(self) -> int:
+        """How many subchannels carry power, access subchannels included."""
+        return int((self.allocation.power_w > 0).any(axis=0).sum())
+
+    @cached_property
+    def sinr(self) -> Floats:
+        """Exact and linear, for each row of the allocation: (row, subchannel)."""
+        return exact_sinr(self.network, self.allocation)
+
+    def to_dataset(self) -> xr.Dataset:
+        """Power, SINR, capacity and traffic of each link in use, and which sites are served."""
+        network, allocation = self.network, self.allocation
+        ids = np.array(network.site_ids, dtype=object)
+        by_subchannel = ("link", "subchannel")
+        wireless_mbps = radio_mbps(network, self.sinr)
+        return xr.Dataset(
+            {
+                "power_w": (by_subchannel, allocation.power_w),
+                "sinr": (by_subchannel, self.sinr),
+                "radio_mbps": (by_subchannel, wireless_mbps),
+                "capacity_mbps": ("link", wireless_mbps.sum(axis=1) + network.wired_mbps[allocation.links]),
+                "uplink_mbps": ("link", allocation.uplink_mbps),
+                "downlink_mbps": ("link", allocation.downlink_mbps),
+                "served": ("site", allocation.served),
+            },
+            coords={
+                "site": ids,
+                "from": ("link", ids[network.link_from[allocation.links]]),
+                "to": ("link", ids[network.link_to[allocation.links]]),
+            },
+            attrs={"status": self.status, "cost": self.cost, "lower_bound": self.lower_bound},
+        )
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """One row for each link in use, with its power summed over subchannels."""
+        links = self.to_dataset()
+        names = ("from", "to", "uplink_mbps", "downlink_mbps", "capacity_mbps")
+        table = pd.DataFrame({name: links[name].values for name in names})
+        return table.assign(power_w=self.allocation.power_w.sum(axis=1))
+
+    def to_json(self) -> str:
+        """The text of `plan.json`."""
+        network, allocation = self.network, self.allocation
+        document: dict[str, Any] = {
+            "status": self.status,
+            "cost": self.cost,
+            "lower_bound": self.lower_bound,
+            "unserved": self.unserved,
+            "reasons": {site: vars(reason) for site, reason in self.reasons.items()},
+            "links": [
+                {
+                    "from": network.site_ids[network.link_from[link]],
+                    "to": network.site_ids[network.link_to[link]],
+                    "power_w": allocation.power_w[row].tolist(),
+                    "uplink_mbps": float(allocation.uplink_mbps[row]),
+                    "downlink_mbps": float(allocation.downlink_mbps[row]),
+                }
+                for row, link in enumerate(allocation.links)
+            ],
+        }
+        return json.dumps(document, indent=1, allow_nan=False) + "\n"
+
+    def __repr__(self) -> str:
+        return (
+            f"Plan({self.status}, cost {self.cost:.2f}, {self.allocation.is_powered.sum()} links, "
+            f"{self.n_subchannels} subchannels, {len(self.unserved)} unserved)"
+        )

@@ -1,0 +1,95 @@
+"""A scenario once all its files are read: plain arrays in one local, metric, conformal frame."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fdflow.model.arrays import Bools, Floats, Ints
+from fdflow.model.network import RateModel
+from fdflow.scenario.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    ids: tuple[str, ...]
+    lat: Floats
+    lon: Floats
+    x_m: Floats
+    y_m: Floats
+    height_m: Floats  # of the antenna, above the ground
+    ground_m: Floats
+    is_root: Bools
+    uplink_mbps: Floats  # zero at roots
+    downlink_mbps: Floats
+
+    @property
+    def z_m(self) -> Floats:
+        return self.ground_m + self.height_m
+
+
+@dataclass(frozen=True, eq=False)
+class Buildings:
+    """Flat-roofed prisms, which may overlap, in the layout of `shapely.to_ragged_array` for polygons."""
+
+    xy_m: Floats  # (vertex, 2); each ring repeats its first vertex
+    ring_offsets: Ints  # (ring + 1,) into `xy_m`
+    building_offsets: Ints  # (building + 1,) into the rings; the first is the outline, the rest are courtyards
+    top_m: Floats  # (building,) ground plus height
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """The top of terrain and all that stands on it. Cell [row, column] spans north and east of its corner."""
+
+    top_m: Floats  # float32; row 0 is the southernmost; NaN where unknown
+    west_m: float
+    south_m: float
+    cell_m: float
+
+
+@dataclass(frozen=True, eq=False)
+class LinkTable:
+    """Directed pairs of positions in `Sites`, each with one number. A row for both directions appears twice."""
+
+    senders: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    receivers: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    values: Floats = field(default_factory=lambda: np.zeros(0))
+
+
+@dataclass(frozen=True, eq=False)
+class AntennaPattern:
+    """Loss from the peak in two cuts, sampled evenly over 360° from the boresight, as in an MSI file."""
+
+    gain_dbi: float
+    horizontal_db: Floats  # clockwise seen from above
+    vertical_db: Floats  # downwards
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A doubt about the input that does not stop planning. `count` is how many rows or features it concerns."""
+
+    message: str
+    count: int = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    settings: Settings
+    crs: str  # of `x_m` and `y_m`, as pyproj reads it
+    sites: Sites
+    rate: RateModel
+    buildings: Buildings | None = None
+    surface: Surface | None = None
+    antenna_pattern: AntennaPattern | None = None
+    wired: LinkTable = field(default_factory=LinkTable)  # values: capacity in Mbit/s
+    allowed: LinkTable | None = None  # if given, the only radio candidates, taken as surveyed: no length limit
+    forbidden: LinkTable = field(default_factory=LinkTable)
+    path_gains: LinkTable = field(default_factory=LinkTable)  # values: dB between isotropic antennas, below zero
+    built: LinkTable = field(default_factory=LinkTable)  # values: 1 where pinned, else 0
+    warnings: tuple[Notice, ...] = ()
+    input_hashes: Mapping[str, str] = field(default_factory=dict)  # setting, such as "input.sites", to SHA-256
+
+    def __repr__(self) -> str:
+        return f"Scenario({self.settings.name!r}, {len(self.sites.ids)} sites, {self.sites.is_root.sum()} roots)"

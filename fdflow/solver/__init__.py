@@ -1,0 +1,1 @@
+"""Plans one problem on one core: search, MILP and bound."""

@@ -1,0 +1,217 @@
+"""The exact check that stands between an allocation and a plan. It shares no logic with any solver.
+
+Interference is summed block by block over the links in use, so a city needs no dense tensor.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+from itertools import combinations
+
+import numpy as np
+
+from fdflow.model.allocation import Allocation
+from fdflow.model.arrays import Bools, Floats, Ints
+from fdflow.model.network import PINNED_MBPS, Network
+
+# Room for rounding only.
+RELATIVE_SLACK = 1e-6
+TRAFFIC_SLACK_MBPS = 1e-3
+_BLOCK_ENTRIES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A broken constraint: `rule` is the paper's label, such as "C6", or the name of a setting."""
+
+    rule: str
+    where: str
+    detail: str
+
+    def __str__(self) -> str:
+        return f"{self.where}: {self.detail} ({self.rule})"
+
+
+@dataclass(frozen=True)
+class CostBreakdown:
+    """The three terms of equation (3)."""
+
+    links: float
+    spectrum: float
+    power: float
+
+    @property
+    def total(self) -> float:
+        return self.links + self.spectrum + self.power
+
+
+def cost_breakdown(network: Network, allocation: Allocation) -> CostBreakdown:
+    """Equation (3). Built links and access subchannels are free."""
+    bought = allocation.links[allocation.is_powered & ~network.is_built[allocation.links]]
+    ends = np.column_stack([network.link_from[bought], network.link_to[bought]])
+    if network.prices.link_pricing == "pair":
+        ends = np.unique(np.sort(ends, axis=1), axis=0)
+    paid_subchannels = (allocation.power_w > 0).any(axis=0) & ~network.is_access
+    return CostBreakdown(
+        links=float(network.prices.link * len(ends)),
+        spectrum=float(network.prices.subchannel * paid_subchannels.sum()),
+        power=float(network.prices.power_per_w * allocation.power_w.sum()),
+    )
+
+
+def exact_sinr(network: Network, allocation: Allocation) -> Floats:
+    """Equation (1) for each row of the allocation: (row, subchannel)."""
+    links = allocation.links
+    disturbance_w = _received_w(network.interference_block, links, allocation) + network.noise_w[links]
+    return np.asarray(network.desired_gain[links] * allocation.power_w.clip(min=0) / disturbance_w)
+
+
+def radio_mbps(network: Network, sinr: Floats) -> Floats:
+    """Equation (2), or the radio's own curve or steps, for each entry of `sinr`."""
+    rate = network.rate
+    if rate.mcs_sinr_db:
+        reached = sinr[..., None] * (1 + RELATIVE_SLACK) >= 10 ** (np.array(rate.mcs_sinr_db) / 10)
+        bit_per_hz = (reached * np.array(rate.mcs_bit_per_hz)).max(axis=-1)
+    else:
+        bit_per_hz = np.log2(1 + sinr / 10 ** (rate.shannon_gap_db / 10))
+    return np.asarray(rate.subchannel_mhz * np.minimum(bit_per_hz, rate.max_bit_per_hz))
+
+
+def find_violations(network: Network, allocation: Allocation) -> list[Violation]:
+    """Every constraint that the allocation breaks. An empty list makes it a plan."""
+    if malformed := list(_check_domain(network, allocation)):
+        return malformed
+    checks = (_check_power, _check_access, _check_duplex, _check_capacity, _check_flows, _check_neighbours)
+    return [violation for check in checks for violation in check(network, allocation)]
+
+
+def _received_w(block: Callable[[Ints, Ints], Floats], receivers: Ints, allocation: Allocation) -> Floats:
+    sources, power_w = allocation.links[allocation.is_powered], allocation.power_w[allocation.is_powered]
+    total_w = np.zeros((len(receivers), power_w.shape[1]))
+    step = max(1, _BLOCK_ENTRIES // max(1, len(sources)))
+    for start in range(0, len(receivers), step):
+        gain = block(receivers[start : start + step], sources).astype(np.float64, copy=False)
+        same_on_all = gain.shape[2] == 1
+        total_w[start : start + step] = gain[:, :, 0] @ power_w if same_on_all else (gain * power_w).sum(axis=1)
+    return total_w
+
+
+def _by_site(network: Network, ends: Ints, values: Floats) -> Floats:
+    total = np.zeros((network.n_sites, *values.shape[1:]))
+    np.add.at(total, ends, values)
+    return total
+
+
+def _at_links(network: Network, links: Ints, broken: Bools, rule: str, detail: str) -> Iterator[Violation]:
+    return (Violation(rule, network.link_name(link), detail) for link in links[broken])
+
+
+def _at_sites(network: Network, broken: Bools, rule: str, detail: str) -> Iterator[Violation]:
+    return (Violation(rule, network.site_ids[site], detail) for site in np.flatnonzero(broken))
+
+
+def _check_domain(network: Network, allocation: Allocation) -> Iterator[Violation]:
+    links = allocation.links
+    sound_power = (np.isfinite(allocation.power_w) & (allocation.power_w >= 0)).all(axis=1)
+    yield from _at_links(network, links, ~sound_power, "C0", "power is negative or not finite")
+    for flow_mbps in (allocation.uplink_mbps, allocation.downlink_mbps):
+        sound_flow = np.isfinite(flow_mbps) & (flow_mbps >= -TRAFFIC_SLACK_MBPS)
+        yield from _at_links(network, links, ~sound_flow, "C0", "traffic is negative or not finite")
+    distinct, counts = np.unique(links, return_counts=True)
+    yield from _at_links(network, distinct, counts > 1, "C1", "is listed twice")
+
+
+def _check_power(network: Network, allocation: Allocation) -> Iterator[Violation]:
+    links, sent_w = allocation.links, allocation.power_w.sum(axis=1)
+    over = sent_w > network.link_power_w[links] * (1 + RELATIVE_SLACK)
+    yield from _at_links(network, links, over, "C3", "sends more than the link's power limit")
+    over = _by_site(network, network.link_from[links], sent_w) > network.site_power_w * (1 + RELATIVE_SLACK)
+    yield from _at_sites(network, over, "C4", "sends more than the site's power budget")
+
+
+def _check_access(network: Network, allocation: Allocation) -> Iterator[Violation]:
+    if not network.is_access.any():
+        return
+    heard_w = _received_w(network.access_block, np.arange(len(network.access_limit_w)), allocation)
+    too_loud = (heard_w > network.access_limit_w * (1 + RELATIVE_SLACK)) & network.is_access
+    for cell in np.flatnonzero(too_loud.any(axis=1)):
+        where = network.site_ids[cell] if cell < network.n_sites else f"cell {cell}"
+        yield Violation("C5", where, "its access cell hears more than the interference limit")
+
+
+def _check_duplex(network: Network, allocation: Allocation) -> Iterator[Violation]:
+    if network.duplex == "half":
+        sends = _by_site(network, network.link_from[allocation.links], allocation.power_w) > 0
+        receives = _by_site(network, network.link_to[allocation.links], allocation.power_w) > 0
+        both = np.asarray((sends & receives).any(axis=1))
+        yield from _at_sites(network, both, "duplex", "sends and receives on one subchannel")
+
+
+def _check_capacity(network: Network, allocation: Allocation) -> Iterator[Violation]:
+    links, load_mbps = allocation.links, allocation.load_mbps
+    wireless_mbps = radio_mbps(network, exact_sinr(network, allocation)).sum(axis=1)
+    capacity_mbps = wireless_mbps + network.wired_mbps[links]
+    for row in np.flatnonzero(~(load_mbps <= capacity_mbps + TRAFFIC_SLACK_MBPS)):
+        detail = f"carries {load_mbps[row]:.3f} Mbit/s over a capacity of {capacity_mbps[row]:.3f}"
+        yield Violation("C6", network.link_name(links[row]), detail)
+    pinned = np.flatnonzero(network.is_pinned)
+    on_air = np.isin(pinned, links[wireless_mbps >= PINNED_MBPS - TRAFFIC_SLACK_MBPS])
+    yield from _at_links(network, pinned, ~on_air, "pinned", "is pinned but not on the air")
+
+
+def _check_flows(network: Network, allocation: Allocation) -> Iterator[Violation]:
+    """Downlink is checked as the mirror image of uplink: each link is read from its outer end to its inner one."""
+    senders, receivers = network.link_from[allocation.links], network.link_to[allocation.links]
+    rules, root = network.rules, network.is_root
+    for name, labels, flow_mbps, outer, inner, demand_mbps, fibre_mbps in (
+        ("uplink", ("C7", "C9"), allocation.uplink_mbps, senders, receivers,
+         network.uplink_mbps, rules.root_uplink_mbps),
+        ("downlink", ("C8", "C10"), allocation.downlink_mbps, receivers, senders,
+         network.downlink_mbps, rules.root_downlink_mbps),
+    ):  # fmt: skip
+        inward_mbps, gathered_mbps = _by_site(network, outer, flow_mbps), _by_site(network, inner, flow_mbps)
+        unbalanced = np.abs(inward_mbps - gathered_mbps - demand_mbps * allocation.served) > TRAFFIC_SLACK_MBPS
+        yield from _at_sites(network, ~root & unbalanced, labels[0], f"{name} demand is not met")
+        relays = root & (inward_mbps > TRAFFIC_SLACK_MBPS)
+        yield from _at_sites(network, relays, labels[1], f"{name} traffic runs the wrong way at a root")
+        over = root & (gathered_mbps > fibre_mbps + TRAFFIC_SLACK_MBPS)
+        yield from _at_sites(network, over, "root_capacity_mbps", f"{name} traffic exceeds the root's fibre")
+        if np.isfinite(rules.max_hops):
+            carrying = flow_mbps > TRAFFIC_SLACK_MBPS
+            far = longest_hops(network.n_sites, outer[carrying], inner[carrying]) > rules.max_hops
+            yield from _at_sites(network, far, "max_hops", f"{name} traffic takes more than {rules.max_hops:g} hops")
+
+
+def longest_hops(n_sites: int, outer: Ints, inner: Ints) -> Floats:
+    """For each site, the longest chain of outer-to-inner steps that starts there; infinite if one can loop."""
+    next_sites: dict[int, list[int]] = defaultdict(list)
+    for site, towards_root in zip(outer.tolist(), inner.tolist(), strict=True):
+        next_sites[site].append(towards_root)
+    hops = np.zeros(n_sites)
+    try:
+        for site in TopologicalSorter(next_sites).static_order():
+            hops[site] = max((hops[other] + 1 for other in next_sites.get(site, ())), default=0)
+    except CycleError as loop:
+        hops[loop.args[1]] = np.inf
+    return hops
+
+
+def _check_neighbours(network: Network, allocation: Allocation) -> Iterator[Violation]:
+    powered = allocation.links[allocation.is_powered]
+    neighbours: list[set[int]] = [set() for _ in network.site_ids]
+    for sender, receiver in zip(network.link_from[powered].tolist(), network.link_to[powered].tolist(), strict=True):
+        neighbours[sender].add(receiver)
+        neighbours[receiver].add(sender)
+    crowded = np.array([len(others) for others in neighbours]) > network.rules.max_neighbours
+    yield from _at_sites(network, crowded, "max_neighbours", "has radios towards too many neighbours")
+    if network.rules.min_angle_deg <= 0:
+        return
+    assert network.x_m is not None and network.y_m is not None, "an angle rule needs positions"
+    place = network.x_m + 1j * network.y_m
+    for site, others in enumerate(neighbours):
+        for first, second in combinations(sorted(others), 2):
+            angle_deg = abs(np.angle((place[first] - place[site]) * np.conj(place[second] - place[site]), deg=True))
+            if angle_deg < network.rules.min_angle_deg * (1 - RELATIVE_SLACK):
+                pair = f"{network.site_ids[first]} and {network.site_ids[second]}"
+                yield Violation("min_angle_deg", network.site_ids[site], f"sees {pair} only {angle_deg:.1f}° apart")

@@ -1,0 +1,1 @@
+"""Prefect flows on Dask workers. No other layer imports either."""
