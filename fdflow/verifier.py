@@ -113,7 +113,7 @@ def _at_sites(network: Network, broken: Bools, rule: str, detail: str) -> Iterat
 
 def _check_domain(network: Network, allocation: Allocation) -> Iterator[Violation]:
     links = allocation.links
-    sound_power = (np.isfinite(allocation.power_w) & (allocation.power_w >= 0)).all(axis=1)
+    sound_power = np.asarray((np.isfinite(allocation.power_w) & (allocation.power_w >= 0)).all(axis=1))
     yield from _at_links(network, links, ~sound_power, "C0", "power is negative or not finite")
     for flow_mbps in (allocation.uplink_mbps, allocation.downlink_mbps):
         sound_flow = np.isfinite(flow_mbps) & (flow_mbps >= -TRAFFIC_SLACK_MBPS)

@@ -20,10 +20,10 @@ class Problem(Network):
     access_gain: Floats  # (cell, source, subchannel)
 
     def interference_block(self, victims: Ints, sources: Ints) -> Floats:
-        return self.interference_gain[np.ix_(victims, sources)]
+        return np.asarray(self.interference_gain[np.ix_(victims, sources)])
 
     def access_block(self, cells: Ints, sources: Ints) -> Floats:
-        return self.access_gain[np.ix_(cells, sources)]
+        return np.asarray(self.access_gain[np.ix_(cells, sources)])
 
 
 def cut_problem(network: Network, sites: Ints, links: Ints) -> Problem:
