@@ -1,7 +1,8 @@
 """How a city is to be planned, and the units of work that this hands out."""
 
+import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 
@@ -10,6 +11,7 @@ class PlanOptions:
     method: Literal["auto", "paper"] = "auto"
     seed: int = 0
     time_limit_s: float | None = None
+    started_at: float = field(default_factory=time.time, compare=False)  # the time limit counts from here
 
 
 @dataclass(frozen=True)
