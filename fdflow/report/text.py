@@ -1,0 +1,32 @@
+"""Keeps a user's names as text in formats that would run or render them."""
+
+import re
+
+# Control characters, and the code points that XML or UTF-8 cannot hold.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
+_MARKDOWN_PUNCTUATION = re.compile(r"[!-,./:-@\[-^`{-~]|(?<![^\W_])[-_]|[-_](?![^\W_])")
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")
+
+
+def one_line(name: str) -> str:
+    """With a space for each control character."""
+    return _UNPRINTABLE.sub(" ", name)
+
+
+def markdown_text(name: str) -> str:
+    """Renders as the name itself, in a paragraph or a table cell: no link, image, emphasis or HTML.
+
+    Character references do this in every dialect of Markdown, which backslashes do not.
+    """
+    return _MARKDOWN_PUNCTUATION.sub(lambda match: f"&#{ord(match[0])};", one_line(name).strip())
+
+
+def cell_text(name: str) -> str:
+    """For a CSV cell: an apostrophe goes before anything that a spreadsheet would take for a formula."""
+    name = one_line(name)
+    return f"'{name}" if name.lstrip().startswith(_FORMULA_STARTS) else name
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 site" or "1,973 sites"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
