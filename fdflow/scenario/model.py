@@ -22,6 +22,8 @@ class Sites:
     is_root: Bools
     uplink_mbps: Floats  # zero at roots
     downlink_mbps: Floats
+    own_uplink_mbps: Floats | None = None  # as the sites file states it; NaN where `demand` applies
+    own_downlink_mbps: Floats | None = None
 
     @property
     def z_m(self) -> Floats:
@@ -88,6 +90,7 @@ class Scenario:
     forbidden: LinkTable = field(default_factory=LinkTable)
     path_gains: LinkTable = field(default_factory=LinkTable)  # values: dB between isotropic antennas, below zero
     built: LinkTable = field(default_factory=LinkTable)  # values: 1 where pinned, else 0
+    own_pins: Floats | None = None  # per built link, as its table states it; NaN where `links.pin_built` applies
     warnings: tuple[Notice, ...] = ()
     input_hashes: Mapping[str, str] = field(default_factory=dict)  # setting, such as "input.sites", to SHA-256
 

@@ -1,0 +1,108 @@
+"""A scenario as one xarray Dataset, so that workers need none of the user's files."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fdflow.model.network import RateModel
+from fdflow.scenario.model import AntennaPattern, Buildings, LinkTable, Notice, Scenario, Sites, Surface
+from fdflow.scenario.settings import FILE_KEYS, Settings
+
+SITE_COLUMNS = ("lat", "lon", "x_m", "y_m", "height_m", "ground_m", "is_root", "uplink_mbps", "downlink_mbps")
+OWN_COLUMNS = ("own_uplink_mbps", "own_downlink_mbps")
+LINK_TABLES = ("wired", "allowed", "forbidden", "path_gains", "built")
+
+
+def scenario_to_dataset(scenario: Scenario) -> xr.Dataset:
+    """Each variable costs a store several requests, so columns share one. Attributes are JSON text, which has `inf`."""
+    sites = scenario.sites
+    columns = [name for name in (*SITE_COLUMNS, *OWN_COLUMNS) if getattr(sites, name) is not None]
+    variables: dict[str, Any] = {
+        "site": ("site", np.array(sites.ids, dtype=object)),
+        "sites": (
+            ("site", "site_column"),
+            np.column_stack([getattr(sites, name) for name in columns]).astype(float),
+            {"columns": " ".join(columns)},
+        ),
+    }
+    for name in LINK_TABLES:
+        table = getattr(scenario, name)
+        if table is not None and (len(table.senders) or name == "allowed"):
+            rows = np.column_stack([table.senders, table.receivers, table.values]).astype(float)
+            variables[name] = ((f"{name}_row", "link_column"), rows, {"columns": "sender receiver value"})
+    if scenario.own_pins is not None and len(scenario.own_pins):
+        variables["own_pins"] = ("built_row", scenario.own_pins)
+    attrs = {
+        "crs": scenario.crs,
+        "settings": scenario.settings.model_dump_json(),
+        "rate": json.dumps(asdict(scenario.rate)),
+        "warnings": json.dumps([asdict(notice) for notice in scenario.warnings]),
+        "input_hashes": json.dumps(dict(scenario.input_hashes)),
+    }
+    return xr.Dataset(variables | _physical_variables(scenario), attrs=attrs)
+
+
+def _physical_variables(scenario: Scenario) -> dict[str, Any]:
+    variables: dict[str, Any] = {}
+    if (buildings := scenario.buildings) is not None:
+        variables["building_xy_m"] = (("vertex", "axis"), buildings.xy_m)
+        variables["ring_offsets"] = ("ring_edge", buildings.ring_offsets)
+        variables["building_offsets"] = ("building_edge", buildings.building_offsets)
+        variables["building_top_m"] = ("building", buildings.top_m)
+    if (surface := scenario.surface) is not None:
+        grid = {"west_m": float(surface.west_m), "south_m": float(surface.south_m), "cell_m": float(surface.cell_m)}
+        variables["surface_top_m"] = (("surface_row", "surface_column"), surface.top_m, grid)
+    if (pattern := scenario.antenna_pattern) is not None:
+        variables["horizontal_db"] = ("azimuth", pattern.horizontal_db, {"gain_dbi": float(pattern.gain_dbi)})
+        variables["vertical_db"] = ("elevation", pattern.vertical_db)
+    return variables
+
+
+def scenario_from_dataset(dataset: xr.Dataset) -> Scenario:
+    arrays = {str(name): variable.to_numpy() for name, variable in dataset.variables.items()}
+    columns = dict(zip(dataset["sites"].attrs["columns"].split(), arrays["sites"].T.copy(), strict=True))
+    columns["is_root"] = columns["is_root"] > 0
+    rate = json.loads(dataset.attrs["rate"])
+    parts: dict[str, Any] = {
+        name: LinkTable(rows[:, 0].astype(np.int64), rows[:, 1].astype(np.int64), rows[:, 2].copy())
+        for name, rows in arrays.items()
+        if name in LINK_TABLES
+    }
+    if "building_top_m" in arrays:
+        names = ("building_xy_m", "ring_offsets", "building_offsets", "building_top_m")
+        parts["buildings"] = Buildings(*(arrays[name] for name in names))
+    if "surface_top_m" in arrays:
+        grid = dataset["surface_top_m"].attrs
+        parts["surface"] = Surface(arrays["surface_top_m"], grid["west_m"], grid["south_m"], grid["cell_m"])
+    if "horizontal_db" in arrays:
+        gain_dbi = dataset["horizontal_db"].attrs["gain_dbi"]
+        parts["antenna_pattern"] = AntennaPattern(gain_dbi, arrays["horizontal_db"], arrays["vertical_db"])
+    return Scenario(
+        settings=Settings.model_validate(json.loads(dataset.attrs["settings"])),
+        crs=dataset.attrs["crs"],
+        sites=Sites(ids=tuple(map(str, arrays["site"])), **columns),
+        rate=RateModel(**{key: tuple(value) if isinstance(value, list) else value for key, value in rate.items()}),
+        own_pins=arrays.get("own_pins"),
+        warnings=tuple(Notice(**notice) for notice in json.loads(dataset.attrs["warnings"])),
+        input_hashes=json.loads(dataset.attrs["input_hashes"]),
+        **parts,
+    )
+
+
+def scenario_fingerprint(scenario: Scenario) -> str:
+    """A SHA-256 of the settings and of all that was read, but not of where the files lie or how they are spelt."""
+    dataset = scenario_to_dataset(scenario)
+    settings = scenario.settings.model_dump()
+    for key in FILE_KEYS:
+        section, name = key.split(".")
+        del settings[section][name]
+    digest = hashlib.sha256(json.dumps([settings, scenario.crs, dataset.attrs["rate"], scenario.sites.ids]).encode())
+    for name in sorted(map(str, dataset.data_vars)):
+        values = dataset[name].to_numpy()
+        digest.update(json.dumps([name, values.shape, dataset[name].attrs], sort_keys=True).encode())
+        digest.update(np.where(np.isnan(values), np.nan, values).tobytes())  # NaN has many bit patterns
+    return digest.hexdigest()

@@ -1,0 +1,78 @@
+"""What reading turns up, gathered so that the user hears of every fault at once."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from fdflow.errors import InputError
+from fdflow.scenario.model import Notice
+
+EXAMPLES = 10  # places listed for each kind of fault or doubt
+
+
+def shown(value: object) -> str:
+    """A user's text in quotes: short, on one line, and with no control character for a terminal to obey."""
+    text = str(value)
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+@dataclass
+class _Kind:
+    places: list[str] = field(default_factory=list)
+    count: int = 0
+
+    def add(self, place: str, count: int) -> None:
+        self.count += count
+        if place and len(self.places) < EXAMPLES:
+            self.places.append(place)
+
+    def listed(self) -> list[str]:
+        rest = self.count - len(self.places)
+        return [*self.places, f"and {rest:,} more"] if self.places and rest else self.places
+
+
+class Findings:
+    """Faults stop the run, doubts become warnings, and facts say how a file was understood.
+
+    A `message` holds the file, the kind of fault and its remedy; a `place` holds the row and its value. Those with
+    the same message are counted together.
+    """
+
+    def __init__(self) -> None:
+        self.facts: list[str] = []
+        self._faults: dict[str, _Kind] = {}
+        self._doubts: dict[str, _Kind] = {}
+
+    def fault(self, message: str, place: str = "") -> None:
+        self._faults.setdefault(message, _Kind()).add(place, 1)
+
+    def doubt(self, message: str, place: str = "", count: int = 1) -> None:
+        self._doubts.setdefault(message, _Kind()).add(place, count)
+
+    def fact(self, message: str) -> None:
+        self.facts.append(message)
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Note an InputError and carry on after the block."""
+        try:
+            yield
+        except InputError as error:
+            self.fault(str(error))
+
+    def notices(self) -> tuple[Notice, ...]:
+        return tuple(
+            Notice(f"{message} ({'; '.join(kind.listed())})" if kind.places else message, kind.count)
+            for message, kind in self._doubts.items()
+        )
+
+    def raise_faults(self) -> None:
+        if not self._faults:
+            return
+        faults = ["\n    ".join([message, *kind.listed()]) for message, kind in self._faults.items()]
+        if len(faults) == 1 and not self._doubts:
+            raise InputError(faults[0])
+        total = sum(kind.count for kind in self._faults.values())
+        warnings = [f"warning: {notice.message}" for notice in self.notices()]
+        heading = f"{total:,} fault{'s' * (total > 1)} in the input"
+        raise InputError("\n  ".join([heading, *faults, *warnings]))

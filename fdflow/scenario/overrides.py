@@ -1,0 +1,71 @@
+"""Settings changed from the command line or from Python, on top of a scenario's own."""
+
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fdflow.errors import InputError
+from fdflow.model.arrays import Floats
+from fdflow.model.network import RateModel
+from fdflow.scenario.findings import Findings, shown
+from fdflow.scenario.model import Scenario
+from fdflow.scenario.settings import RadioSettings, Settings
+from fdflow.scenario.validation import validate_settings
+
+
+def parse_overrides(texts: Sequence[str]) -> dict[str, object]:
+    """Read each `section.key=value`. The value is TOML, or else a bare string."""
+    overrides: dict[str, object] = {}
+    for text in texts:
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not key or not equals:
+            raise InputError(f"--set {shown(text)}: write section.key=value, such as cost.link=25")
+        try:
+            (overrides[key],) = tomllib.loads(f"value = {value}").values()
+        except (ValueError, RecursionError):
+            overrides[key] = value
+    return overrides
+
+
+def apply_overrides(scenario: Scenario, overrides: Mapping[str, object]) -> Scenario:
+    """The scenario under other settings. No file is read, so the keys that say what to read cannot change."""
+    findings = Findings()
+    before = scenario.settings
+    settings = validate_settings(before.model_dump(), overrides, "settings", findings)
+    findings.raise_faults()
+    assert settings is not None
+    changed = [f"input.{key}" for key, value in settings.input if value != getattr(before.input, key)]
+    changed += [key for key, name in settings.files().items() if name != before.files().get(key)]
+    if changed:
+        raise InputError(
+            f"{changed[0]} cannot change once the files are read: set it in the scenario file, or with `plan --set`"
+        )
+    return _with_settings(scenario, settings)
+
+
+def rate_model(radio: RadioSettings, sinr_db: Sequence[float] = (), mbps: Sequence[float] = ()) -> RateModel:
+    steps = tuple(round(rate, 9) / radio.subchannel_mhz for rate in mbps)
+    return RateModel(radio.subchannel_mhz, radio.max_bit_per_hz, radio.shannon_gap_db, tuple(sinr_db), steps)
+
+
+def own_or_default(own: Floats | None, default: float, count: int) -> Floats:
+    return np.full(count, float(default)) if own is None else np.where(np.isnan(own), float(default), own)
+
+
+def _with_settings(scenario: Scenario, settings: Settings) -> Scenario:
+    sites, built, rate, pattern = scenario.sites, scenario.built, scenario.rate, scenario.antenna_pattern
+    before = scenario.settings
+    if settings.demand != before.demand:
+        uplink = own_or_default(sites.own_uplink_mbps, settings.demand.uplink_mbps, len(sites.ids))
+        downlink = own_or_default(sites.own_downlink_mbps, settings.demand.downlink_mbps, len(sites.ids))
+        sites = replace(sites, uplink_mbps=uplink * ~sites.is_root, downlink_mbps=downlink * ~sites.is_root)
+    if settings.links.pin_built != before.links.pin_built:
+        built = replace(built, values=own_or_default(scenario.own_pins, settings.links.pin_built, len(built.values)))
+    if settings.radio.mcs_table is None and before.radio.mcs_table is not None:
+        rate = RateModel()
+    if settings.antenna.pattern is None and before.antenna.pattern is not None:
+        pattern = None
+    rate = rate_model(settings.radio, rate.mcs_sinr_db, [step * rate.subchannel_mhz for step in rate.mcs_bit_per_hz])
+    return replace(scenario, settings=settings, sites=sites, built=built, rate=rate, antenna_pattern=pattern)

@@ -1,0 +1,34 @@
+"""Named sets of settings, as overrides of the defaults."""
+
+import math
+
+PRESETS: dict[str, dict[str, object]] = {
+    "paper": {
+        "radio.frequency_ghz": 5.0,
+        "radio.subchannels": 8,
+        "radio.subchannel_mhz": 20.0,
+        "radio.noise_dbm": -97.0,
+        "radio.link_power_dbm": 30.0,
+        "radio.site_power_dbm": 30.0,
+        "radio.duplex": "full",
+        "radio.cancellation_db": math.inf,
+        "antenna.gain_dbi": 13.0,
+        "antenna.beamwidth_deg": 15.0,
+        "antenna.floor_db": 25.0,
+        "cost.link_pricing": "direction",
+    },
+    "practical": {
+        "radio.frequency_ghz": 5.0,
+        "radio.subchannels": 8,
+        "radio.subchannel_mhz": 20.0,
+        "radio.cancellation_db": 110.0,
+        "radio.shannon_gap_db": 8.0,
+        "radio.max_bit_per_hz": 8.0,
+        "antenna.gain_dbi": 23.0,
+        "antenna.beamwidth_deg": 10.0,
+        "antenna.floor_db": 30.0,
+        "links.max_length_m": 2500.0,
+        "cost.link_pricing": "pair",
+        "rules.max_hops": 6,
+    },
+}
