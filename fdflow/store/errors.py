@@ -1,0 +1,28 @@
+"""Failures of the storage itself, which no retry of a job can mend."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from botocore.exceptions import BotoCoreError, ClientError
+
+from fdflow.errors import FdflowError
+
+
+class StoreError(FdflowError):
+    """The disk or bucket failed, or what it holds is damaged."""
+
+
+@contextmanager
+def storage_errors(url: str) -> Iterator[None]:
+    """Gives whatever the disk or bucket raises a message with its cause and remedy."""
+    try:
+        yield
+    except (OSError, BotoCoreError, ClientError) as error:
+        if url.startswith("s3://"):
+            remedy = "Check that the bucket exists, and check AWS_ENDPOINT_URL and the AWS credentials"
+            raise StoreError(f"Cannot use the bucket at {url}: {str(error).rstrip('.')}. {remedy}.") from error
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            remedy = "Free some space, then run the same command to resume"
+            raise StoreError(f"The disk that holds {url} is full ({error.strerror}). {remedy}.") from error
+        raise StoreError(f"Cannot use {url}: {error}. Check the path and its permissions.") from error

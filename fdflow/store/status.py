@@ -1,0 +1,110 @@
+"""RUN/run.json: the little that a dashboard needs to know of a run, rewritten while it runs."""
+
+import json
+import os
+import socket
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal
+
+import psutil
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from fdflow.errors import FdflowError
+from fdflow.store.folders import open_folder
+
+STATUS_NAME = "run.json"
+STATUS_VERSION = 1
+HEARTBEAT_S = 3.0
+DEAD_AFTER_S = 60.0
+
+State = Literal["running", "completed", "partial", "failed", "interrupted"]
+
+
+class RunStatus(BaseModel):
+    """Times are seconds since 1970, UTC. What is known only of a finished plan is None until then."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    format_version: int = STATUS_VERSION
+    name: str  # the scenario's
+    method: str = "auto"
+    fingerprint: str | None = None  # equal for runs of the same inputs and settings
+    state: State
+    started_at: float  # of the latest attempt
+    heartbeat_at: float
+    finished_at: float | None = None
+    host: str
+    pid: int
+    pid_namespace: str | None = None  # containers can share a host name without sharing its processes
+    stage: str = "starting"
+    fraction: float = 0.0
+
+    cost: float | None = None  # while running, that of the best plan so far
+    link_cost: float | None = None
+    spectrum_cost: float | None = None
+    power_cost: float | None = None
+    lower_bound: float | None = None
+    gap: float | None = None
+    sites: int | None = None
+    unserved: int | None = None
+    links: int | None = None
+    subchannels: int | None = None
+
+    stage_seconds: dict[str, float] = {}
+    workers: int = 0
+    core_seconds: float = 0.0  # workers times wall time, summed over all attempts
+    flow_run_id: str | None = None
+    flow_run_url: str | None = None  # None with the embedded server, which stops with the run
+    error: str | None = None
+
+
+def parse_status(data: bytes | str, origin: str) -> RunStatus:
+    """Raises FdflowError, naming `origin`, if the text is damaged or of a newer format."""
+    try:
+        document = json.loads(data)
+        if (version := document["format_version"]) > STATUS_VERSION:
+            raise FdflowError(f"{origin} has format version {version}, newer than this fdflow reads. Upgrade fdflow.")
+        return RunStatus.model_validate(document)
+    except (ValidationError, ValueError, LookupError, TypeError, RecursionError) as error:
+        raise FdflowError(f"{origin} is damaged. Run the same `fdflow plan` command to write it again.") from error
+
+
+def read_status(run: str | os.PathLike[str]) -> RunStatus:
+    """Raises FdflowError if the folder or s3:// URL has no readable run.json."""
+    folder = open_folder(run)
+    data = folder.read(STATUS_NAME)
+    if data is None:
+        raise FdflowError(f"{folder.url} has no {STATUS_NAME}. Give the folder that `fdflow plan --out` wrote.")
+    return parse_status(data, f"{folder.url}/{STATUS_NAME}")
+
+
+def pid_namespace() -> str | None:
+    with suppress(OSError):
+        return str(Path("/proc/self/ns/pid").readlink())
+    return None
+
+
+def is_on_this_machine(status: RunStatus) -> bool:
+    return status.host == socket.gethostname() and status.pid_namespace in (None, pid_namespace())
+
+
+def is_dead(status: RunStatus, now: float | None = None) -> bool:
+    """Whether a run that says "running" has crashed: its heartbeat has stopped, or its process is seen to be gone."""
+    if status.state != "running":
+        return False
+    if (time.time() if now is None else now) - status.heartbeat_at > DEAD_AFTER_S:
+        return True
+    return is_on_this_machine(status) and not _has_process(status)
+
+
+def _has_process(status: RunStatus) -> bool:
+    try:
+        process = psutil.Process(status.pid)
+        is_reused_pid = process.create_time() > status.heartbeat_at + HEARTBEAT_S
+        return not is_reused_pid and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.AccessDenied:
+        return True
+    except (psutil.NoSuchProcess, ValueError, OverflowError):
+        return False
