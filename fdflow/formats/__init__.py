@@ -1,0 +1,1 @@
+"""The files that outside programs rely on: problems, plans and iteration histories."""

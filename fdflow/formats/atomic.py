@@ -1,0 +1,70 @@
+"""Writing a file so that a reader sees the old content or the new, never a part."""
+
+import os
+import uuid
+from pathlib import Path
+
+import fsspec
+
+from fdflow.errors import FdflowError, InputError
+
+
+def is_url(path: str | Path) -> bool:
+    return "://" in str(path)
+
+
+def scratch_beside(path: Path) -> Path:
+    """An unused name in the same folder, from which a rename is atomic."""
+    return path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex}.part")
+
+
+def write_text(path_or_url: str | Path, text: str) -> None:
+    write_bytes(path_or_url, text.encode())
+
+
+def write_bytes(path_or_url: str | Path, content: bytes) -> None:
+    """Creates missing folders. An object store publishes an object only when it is whole, so it needs no rename."""
+    path = str(path_or_url).removeprefix("file://")
+    try:
+        if is_url(path):
+            filesystem, key = fsspec.core.url_to_fs(path)
+            filesystem.pipe_file(key, content)
+        else:
+            _write_local(Path(path), content)
+    except OSError as error:
+        raise FdflowError(f"{path}: cannot be written: {error.strerror or error}") from error
+
+
+def check_writable(path_or_url: str | Path) -> None:
+    """Refuses a local path that cannot take a file, so that no work is done for nothing."""
+    if is_url(path_or_url):
+        return
+    path = Path(path_or_url)
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder. Name a file, such as {path / 'plan.json'}.")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir():
+        raise InputError(f"{path}: cannot be written, because {folder} is not a folder. Choose another path.")
+    if not os.access(path if _is_stream(path) else folder, os.W_OK):
+        raise InputError(f"{path}: there is no permission to write in {folder}. Choose another path.")
+
+
+def _is_stream(path: Path) -> bool:
+    return path.is_char_device() or path.is_fifo()
+
+
+def _write_local(path: Path, content: bytes) -> None:
+    if _is_stream(path):  # a rename would put a plain file in the place of /dev/null
+        path.write_bytes(content)
+        return
+    path = path.resolve()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = scratch_beside(path)
+    try:
+        with scratch.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)

@@ -1,0 +1,241 @@
+"""What a problem file may hold, and every way in which one can be wrong."""
+
+import difflib
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fdflow.formats.zarr_reader import Group, Variable
+
+MAX_SIZES = {"site": 200_000, "subchannel": 256, "mcs": 256}
+MAX_MAGNITUDE = 1e12
+
+Kind = Literal["text", "flag", "index", "real", "decibel", "amount", "positive", "limit", "count"]
+
+
+class Spec(NamedTuple):
+    dims: tuple[str, ...]
+    kind: Kind
+    required: bool = True
+
+
+VARIABLES = {
+    "site": Spec(("site",), "text"),
+    "is_root": Spec(("site",), "flag"),
+    "uplink_mbps": Spec(("site",), "amount"),
+    "downlink_mbps": Spec(("site",), "amount"),
+    "site_power_w": Spec(("site",), "amount"),
+    "link_from": Spec(("link",), "index"),
+    "link_to": Spec(("link",), "index"),
+    "link_power_w": Spec(("link",), "amount"),
+    "wired_mbps": Spec(("link",), "amount"),
+    "desired_gain": Spec(("link", "subchannel"), "amount"),
+    "noise_w": Spec(("link", "subchannel"), "positive"),
+    "interference_gain": Spec(("link", "source", "subchannel"), "amount"),
+    "is_access": Spec(("subchannel",), "flag"),
+    "access_gain": Spec(("site", "source", "subchannel"), "amount", required=False),
+    "access_limit_w": Spec(("site", "subchannel"), "limit", required=False),
+    "is_built": Spec(("link",), "flag", required=False),
+    "is_pinned": Spec(("link",), "flag", required=False),
+    "mcs_sinr_db": Spec(("mcs",), "decibel", required=False),
+    "mcs_bit_per_hz": Spec(("mcs",), "amount", required=False),
+    "x_m": Spec(("site",), "real", required=False),
+    "y_m": Spec(("site",), "real", required=False),
+    "max_neighbours": Spec(("site",), "count", required=False),
+    "root_uplink_mbps": Spec(("site",), "limit", required=False),
+    "root_downlink_mbps": Spec(("site",), "limit", required=False),
+}
+NUMBERS: dict[str, Kind] = {
+    "subchannel_mhz": "positive",
+    "cost_power_per_w": "amount",
+    "cost_link": "amount",
+    "cost_subchannel": "amount",
+    "max_bit_per_hz": "limit",
+    "shannon_gap_db": "decibel",
+    "max_hops": "count",
+    "max_neighbours": "count",
+    "min_angle_deg": "amount",
+    "root_capacity_mbps": "limit",
+}
+CHOICES = {"duplex": ("full", "half"), "link_pricing": ("direction", "pair")}
+REQUIRED_ATTRIBUTES = ("subchannel_mhz", "duplex", "cost_power_per_w", "cost_link", "cost_subchannel")
+
+_EXPECTED: dict[Kind, str] = {
+    "flag": "true or false",
+    "index": "a whole number from 0",
+    "real": "a finite number",
+    "decibel": "a number of dB between -200 and 200",
+    "amount": f"a number from 0 to {MAX_MAGNITUDE:g}, linear and not in dB",
+    "positive": f"a number above 0 and up to {MAX_MAGNITUDE:g}, linear and not in dB",
+    "limit": "a number from 0, or inf",
+    "count": "a whole number from 0, or inf",
+}
+
+
+def expected_dims(name: str, group: Group) -> tuple[str, ...]:
+    """A window cut from a city guards more access cells than it has sites."""
+    dims = VARIABLES[name].dims
+    return ("cell", *dims[1:]) if name.startswith("access_") and group.attrs.get("is_window") else dims
+
+
+def find_faults(group: Group) -> list[str]:
+    """Checks between variables use only those that are sound in themselves, so that one fault is named once."""
+    faults = [*_missing(group), *_misspelt(group), *_attribute_faults(group.attrs)]
+    sizes = _agreed_sizes(group.variables.values())
+    sound = {}
+    for name, variable in group.variables.items():
+        fault = _shape_fault(variable, expected_dims(name, group), sizes) or _value_fault(
+            variable, VARIABLES[name].kind
+        )
+        if fault:
+            faults.append(f"{name}: {fault}")
+        else:
+            sound[name] = variable.values
+    for dim, most in MAX_SIZES.items():
+        if not 1 <= sizes.get(dim, 1) <= most:
+            faults.append(f"dimension {dim}: has length {sizes[dim]:,}. It must be from 1 to {most:,}.")
+    return [*faults, *_site_faults(sound), *_link_faults(sound, sizes), *_diagonal_faults(sound, group)]
+
+
+def _missing(group: Group) -> Iterator[str]:
+    have = group.variables
+    needs = {name: "every problem needs it" for name, spec in VARIABLES.items() if spec.required}
+    if "is_access" in have and have["is_access"].values.dtype.kind in "biuf" and have["is_access"].values.any():
+        needs |= dict.fromkeys(("access_gain", "access_limit_w"), "access subchannels need it")
+    for pair in (("mcs_sinr_db", "mcs_bit_per_hz"), ("x_m", "y_m")):
+        if any(name in have for name in pair):
+            needs |= dict.fromkeys(pair, f"{' and '.join(pair)} go together")
+    if group.attrs.get("min_angle_deg"):
+        needs |= dict.fromkeys(("x_m", "y_m"), "min_angle_deg needs it")
+    for name in (name for name in needs if name not in have):
+        yield f"{name}: is missing, but {needs[name]}. Add it over ({', '.join(VARIABLES[name].dims)})."
+    yield from (f"attribute {name}: is missing. Add it." for name in REQUIRED_ATTRIBUTES if name not in group.attrs)
+
+
+def _misspelt(group: Group) -> Iterator[str]:
+    """Other names are the user's own, but a near miss of an absent one would drop a rule in silence."""
+    attributes = [*NUMBERS, *CHOICES]
+    for label, given, absent in (
+        ("", group.other_names, [name for name in VARIABLES if name not in group.variables]),
+        ("attribute ", set(group.attrs) - set(attributes), [name for name in attributes if name not in group.attrs]),
+    ):
+        for name in sorted(given):
+            for near in difflib.get_close_matches(name.lower(), absent, n=1, cutoff=0.87):
+                yield f"{label}{name}: is not known. Did you mean {near}?"
+
+
+def _attribute_faults(attrs: Mapping[str, Any]) -> Iterator[str]:
+    for name, choices in CHOICES.items():
+        if name in attrs and attrs[name] not in choices:
+            yield f"attribute {name}: is {attrs[name]!r:.40}. Give {' or '.join(map(repr, choices))}."
+    for name, kind in NUMBERS.items():
+        if name not in attrs:
+            continue
+        value = attrs[name]
+        is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
+        if not is_number or not (abs(value) < 1e300 or value == math.inf) or not _fits(np.array(float(value)), kind):
+            yield f"attribute {name}: is {value!r:.40}. Give {_EXPECTED[kind].removesuffix(', linear and not in dB')}."
+
+
+def _agreed_sizes(variables: Iterable[Variable]) -> dict[str, int]:
+    """The length that most variables give each dimension, so that the odd one out gets the blame."""
+    votes = Counter(entry for variable in variables for entry in zip(variable.dims, variable.values.shape, strict=True))
+    sizes = {dim: size for (dim, size), _ in reversed(votes.most_common())}
+    return sizes | ({"source": sizes["link"]} if "link" in sizes else {})
+
+
+def _shape_fault(variable: Variable, dims: tuple[str, ...], sizes: Mapping[str, int]) -> str | None:
+    shorter = dims[:-1] if dims[1:] and dims[-1] == "subchannel" else dims
+    if sorted(variable.dims) not in (sorted(dims), sorted(shorter)):
+        return f"has dimensions ({', '.join(variable.dims)}). Give it ({', '.join(dims)})."
+    for dim, size in zip(variable.dims, variable.values.shape, strict=True):
+        if size != sizes[dim]:
+            return f"has length {size} along {dim}. Give it {sizes[dim]}, one for each {dim.replace('source', 'link')}."
+    return None
+
+
+def _fits(values: NDArray[Any], kind: Kind) -> NDArray[np.bool_]:
+    match kind:
+        case "flag":
+            fits = (values == 0) | (values == 1)
+        case "index":
+            fits = (values >= 0) & (values <= MAX_MAGNITUDE) & (values == np.floor(values))
+        case "count":
+            fits = (values >= 0) & (values == np.floor(values))
+        case "limit":
+            fits = values >= 0
+        case "amount":
+            fits = (values >= 0) & (values <= MAX_MAGNITUDE)
+        case "positive":
+            fits = (values > 1 / MAX_MAGNITUDE**3) & (values <= MAX_MAGNITUDE)
+        case "decibel":
+            fits = np.abs(values) <= 200
+        case _:
+            fits = np.abs(values) <= MAX_MAGNITUDE
+    return np.asarray(fits)
+
+
+def _value_fault(variable: Variable, kind: Kind) -> str | None:
+    values = variable.values
+    if kind == "text":
+        return None if values.dtype.kind in "OUSTiu" else f"holds {values.dtype} values. Give each site a text id."
+    if values.dtype.kind not in "biuf":
+        return f"holds {values.dtype} values. Each must be {_EXPECTED[kind]}."
+    wrong = ~_fits(values, kind)
+    if not wrong.any():
+        return None
+    first = np.unravel_index(wrong.argmax(), values.shape)
+    place = ", ".join(f"{dim} {index}" for dim, index in zip(variable.dims, first, strict=True))
+    shown = "NaN" if np.isnan(values[first]) else f"{values[first]:g}"
+    return f"is {shown} at {place}{_and_more(int(wrong.sum()))}. Each value must be {_EXPECTED[kind]}."
+
+
+def _and_more(count: int) -> str:
+    return f" (and wrong in {count - 1:,} more places)" if count > 1 else ""
+
+
+def site_ids(values: NDArray[Any]) -> tuple[str, ...]:
+    return tuple(site.decode(errors="replace") if isinstance(site, bytes) else str(site) for site in values.tolist())
+
+
+def _site_faults(sound: Mapping[str, NDArray[Any]]) -> Iterator[str]:
+    if "site" in sound:
+        counts = Counter(site_ids(sound["site"]))
+        if repeated := [site for site, count in counts.items() if count > 1]:
+            yield f"site: has the duplicate id {repeated[0]!r}{_and_more(len(repeated))}. Give each site its own."
+        if "" in counts:
+            yield "site: has an empty id. Name every site."
+    if "is_root" in sound and not sound["is_root"].any():
+        yield "is_root: no site is a root. Mark at least one."
+
+
+def _link_faults(sound: Mapping[str, NDArray[Any]], sizes: Mapping[str, int]) -> Iterator[str]:
+    n_sites = sizes.get("site", 0)
+    for name in (name for name in ("link_from", "link_to") if name in sound):
+        if len(wrong := np.flatnonzero(sound[name] >= n_sites)):
+            yield (
+                f"{name}: is {sound[name][wrong[0]]:g} at link {wrong[0]}{_and_more(len(wrong))}. "
+                f"Give positions in `site`, from 0 to {n_sites - 1}."
+            )
+    if "link_from" in sound and "link_to" in sound:
+        if len(loops := np.flatnonzero(sound["link_from"] == sound["link_to"])):
+            yield f"link_from, link_to: link {loops[0]} joins a site to itself{_and_more(len(loops))}. Remove it."
+        ends = np.column_stack([sound["link_from"], sound["link_to"]])
+        if len(again := np.setdiff1d(np.arange(len(ends)), np.unique(ends, axis=0, return_index=True)[1])):
+            yield f"link_from, link_to: link {again[0]} duplicates an earlier one{_and_more(len(again))}. Remove it."
+
+
+def _diagonal_faults(sound: Mapping[str, NDArray[Any]], group: Group) -> Iterator[str]:
+    if "interference_gain" not in sound or group.attrs.get("is_window"):
+        return
+    dims = group.variables["interference_gain"].dims
+    diagonal = np.diagonal(sound["interference_gain"], axis1=dims.index("link"), axis2=dims.index("source"))
+    if len(wrong := np.unique(np.nonzero(diagonal)[-1])):
+        yield (
+            f"interference_gain: its diagonal is not zero at link {wrong[0]}{_and_more(len(wrong))}. "
+            "A link's own gain belongs in desired_gain."
+        )
