@@ -1,0 +1,49 @@
+"""Paths between sites and roots. Downlink is read as the mirror image of uplink: from a link's outer end inwards."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from fdflow.model.arrays import Bools, Floats, Ints
+from fdflow.model.network import Network
+
+
+class Direction(NamedTuple):
+    name: str
+    outer: Ints  # (link,) the end that is further from the root, for traffic of this direction
+    inner: Ints
+    demand_mbps: Floats  # (site,)
+    fibre_mbps: Floats  # (site,) what a root can take
+
+
+def directions(network: Network) -> tuple[Direction, Direction]:
+    def fibre(limit: float | Floats) -> Floats:
+        return np.where(network.is_root, limit, 0.0)
+
+    senders, receivers, rules, site = network.link_from, network.link_to, network.rules, ~network.is_root
+    return (
+        Direction("uplink", senders, receivers, network.uplink_mbps * site, fibre(rules.root_uplink_mbps)),
+        Direction("downlink", receivers, senders, network.downlink_mbps * site, fibre(rules.root_downlink_mbps)),
+    )
+
+
+def site_graph(n_sites: int, tails: Ints, heads: Ints) -> csr_array:
+    return csr_array((np.ones(len(tails)), (tails.astype(np.int32), heads.astype(np.int32))), shape=(n_sites, n_sites))
+
+
+def fewest_hops(network: Network, direction: Direction, usable: Bools) -> Floats:
+    """For each site, the fewest usable links between it and a root; infinite where there is no path."""
+    if not network.is_root.any():
+        return np.full(network.n_sites, np.inf)
+    outwards = site_graph(network.n_sites, direction.inner[usable], direction.outer[usable])
+    return np.asarray(dijkstra(outwards, indices=np.flatnonzero(network.is_root), unweighted=True, min_only=True))
+
+
+def usable_links(network: Network) -> Bools:
+    """Links with a wire, or with a radio path that gives some rate at full power."""
+    power_w = np.minimum(network.link_power_w, network.site_power_w[network.link_from])
+    snr = power_w * (network.desired_gain / network.noise_w).max(axis=1, initial=0)
+    first_step = 10 ** (min(network.rate.mcs_sinr_db) / 10) if network.rate.mcs_sinr_db else 0.0
+    return np.asarray((network.wired_mbps > 0) | ((snr > 0) & (snr >= first_step)))
