@@ -1,0 +1,51 @@
+"""Which links a plan may use, from the clear paths and the scenario's link tables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdflow.model.arrays import Bools, Floats, Ints
+from fdflow.scenario.model import LinkTable, Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Directed links, ordered by sender and then by receiver."""
+
+    senders: Ints
+    receivers: Ints
+    has_radio: Bools
+    wired_mbps: Floats
+    is_built: Bools
+    is_pinned: Bools
+
+
+def choose_candidates(scenario: Scenario, first: Ints, second: Ints) -> Candidates:
+    """`first` and `second` are the ends of each path that is clear and short enough."""
+    n_sites, settings = len(scenario.sites.ids), scenario.settings
+
+    def keys(senders: Ints, receivers: Ints) -> Ints:
+        return np.asarray(senders, np.int64) * n_sites + receivers
+
+    def listed(table: LinkTable) -> Ints:
+        return keys(table.senders, table.receivers)
+
+    built = listed(scenario.built)
+    pinned = built[scenario.built.values > 0]
+    if settings.cost.link_pricing == "pair":
+        built = np.concatenate([built, keys(scenario.built.receivers, scenario.built.senders)])
+    clear = np.concatenate([keys(first, second), keys(second, first)])
+    possible = clear if scenario.allowed is None else listed(scenario.allowed)
+    radios = np.setdiff1d(np.concatenate([possible, built]), listed(scenario.forbidden))
+    links = np.union1d(radios, listed(scenario.wired))
+    wired_mbps = np.zeros(len(links))
+    np.add.at(wired_mbps, np.searchsorted(links, listed(scenario.wired)), scenario.wired.values)
+    has_radio = np.isin(links, radios)
+    return Candidates(
+        senders=links // n_sites,
+        receivers=links % n_sites,
+        has_radio=has_radio,
+        wired_mbps=wired_mbps,
+        is_built=has_radio & np.isin(links, built),
+        is_pinned=has_radio & np.isin(links, pinned),
+    )

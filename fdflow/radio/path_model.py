@@ -1,0 +1,75 @@
+"""From traced paths to the gain between isotropic antennas at any two sites."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdflow.model.arrays import Floats, Ints
+from fdflow.radio import propagation
+from fdflow.radio.atmosphere import gas_db_per_km
+from fdflow.radio.paths import antenna_positions_m, diffraction_db
+from fdflow.scenario.model import LinkTable, Scenario
+
+_RAY_IS_CUT_DB = float(propagation.knife_edge_db(0.0))
+_SHORTEST_STREET_M = 10.0
+_MOST_LOSS_DB = 300.0  # stays within float32
+
+
+@dataclass(frozen=True, eq=False)
+class PathModel:
+    """All that path gains depend on, apart from the obstacles."""
+
+    xyz_m: Floats  # (site, 3)
+    height_m: Floats  # (site,) above the ground
+    frequency_ghz: float
+    line_of_sight: str
+    obstructed: str
+    gas_db_per_km: float
+    given: LinkTable  # gains in dB that replace the model's
+
+    @classmethod
+    def from_scenario(cls, scenario: Scenario) -> "PathModel":
+        frequency_ghz, models = scenario.settings.radio.frequency_ghz, scenario.settings.propagation
+        return cls(
+            xyz_m=antenna_positions_m(scenario.sites),
+            height_m=scenario.sites.height_m,
+            frequency_ghz=frequency_ghz,
+            line_of_sight=models.line_of_sight,
+            obstructed=models.obstructed,
+            gas_db_per_km=gas_db_per_km(frequency_ghz) if models.gas else 0.0,
+            given=scenario.path_gains,
+        )
+
+    def distance_m(self, first: int | Ints, second: slice | Ints) -> Floats:
+        offset_m = self.xyz_m[second] - self.xyz_m[first]
+        return np.asarray(np.sqrt(np.einsum("ij,ij->i", offset_m, offset_m)))
+
+    def losses_db(self, site: int, others: slice | Ints, codes: Ints) -> tuple[Floats, Floats, Floats]:
+        """The loss to each of the others in three parts: distance, obstruction and gas."""
+        frequency_ghz, heights_m = self.frequency_ghz, (self.height_m[site], self.height_m[others])
+        distance_m = np.maximum(self.distance_m(site, others), propagation.wavelength_m(frequency_ghz))
+        clear_db = propagation.free_space_db(distance_m, frequency_ghz)
+        if self.line_of_sight == "winner-b1":
+            clear_db = np.maximum(clear_db, propagation.winner_b1_los_db(distance_m, frequency_ghz, *heights_m))
+        elif self.line_of_sight == "winner-b5a":
+            clear_db = propagation.winner_b5a_db(distance_m, frequency_ghz)
+        obstruction_db = diffraction_db(codes)
+        if self.obstructed != "knife-edge":
+            if self.obstructed == "winner-b1":
+                east_m, north_m, _ = np.abs(self.xyz_m[others] - self.xyz_m[site]).clip(min=_SHORTEST_STREET_M).T
+                cut_db = propagation.winner_b1_nlos_db(east_m, north_m, frequency_ghz, *heights_m)
+            else:
+                cut_db = propagation.winner_b5f_db(distance_m, frequency_ghz)
+            obstruction_db = np.where(obstruction_db > _RAY_IS_CUT_DB, (cut_db - clear_db).clip(min=0), 0.0)
+        return clear_db, obstruction_db, distance_m * (self.gas_db_per_km / 1000)
+
+    def gains(self, rows: Iterable[tuple[int, Ints]]) -> Floats:
+        """(receiver, sender), float32, with a zero diagonal, from the rows that `read_rows` gives."""
+        gain = np.zeros((len(self.xyz_m), len(self.xyz_m)), np.float32)
+        for site, codes in rows:
+            later = slice(site + 1, None)
+            loss_db = np.minimum(sum(self.losses_db(site, later, codes)), _MOST_LOSS_DB)
+            gain[site, later] = gain[later, site] = propagation.from_db(-loss_db)
+        gain[self.given.receivers, self.given.senders] = propagation.from_db(self.given.values)
+        return gain
