@@ -7,7 +7,7 @@ import numpy as np
 from fdflow.model.arrays import Floats, Ints
 from fdflow.scenario.model import Buildings, Surface
 
-_CELL_M = 96.0
+_CELL_M = 128.0
 _MOST_CELLS_ACROSS = 1024
 _MOST_ENTRIES = 8_000_000
 _NO_BUILDINGS = Buildings(np.zeros((0, 2)), np.zeros(1, np.int64), np.zeros(1, np.int64), np.zeros(0))
