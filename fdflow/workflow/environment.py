@@ -1,0 +1,43 @@
+"""Settings that Prefect and Dask read when they are imported. Whatever the user has set stays as it is."""
+
+import logging
+import os
+
+NO_TELEMETRY = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+}
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+
+
+def prepare_command() -> None:
+    """For a command that runs a flow. Call it first: Prefect reports its own import unless it is told not to."""
+    # The default of five retries takes a minute to notice that the API has gone.
+    for name, value in (NO_TELEMETRY | ONE_THREAD | {"PREFECT_CLIENT_MAX_RETRIES": "3"}).items():
+        os.environ.setdefault(name, value)
+    if proxy_exceptions := _proxy_exceptions():
+        os.environ["no_proxy"] = os.environ["NO_PROXY"] = proxy_exceptions
+    if not wants_library_logs():
+        _keep_logs_off_the_terminal()
+
+
+def wants_library_logs() -> bool:
+    return "PREFECT_LOGGING_LEVEL" in os.environ
+
+
+def _proxy_exceptions() -> str | None:
+    """A proxy cannot reach the embedded server."""
+    if not any(name.lower() in ("http_proxy", "all_proxy") for name in os.environ):
+        return None
+    listed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+    return None if listed == "*" else ",".join(filter(None, [listed, "127.0.0.1"]))
+
+
+def _keep_logs_off_the_terminal() -> None:
+    """Flow and task logs still reach the Prefect API."""
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    os.environ.setdefault("PREFECT_INTERNAL_LOGGING_LEVEL", "CRITICAL")
+    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
+    for name in ("asyncio", "tornado", "websockets"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)

@@ -1,0 +1,76 @@
+"""The Prefect task that a Dask worker runs for each job."""
+
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+from distributed import get_worker
+from distributed.utils import sync
+from prefect import State, Task, task
+from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas import TaskRun
+from prefect.context import FlowRunContext, TaskRunContext
+
+from fdflow.city.options import Job
+from fdflow.errors import InputError
+from fdflow.store.errors import StoreError
+from fdflow.store.run_store import RunStore
+
+Work = Callable[[RunStore, Job], None]
+Event = Literal["started", "done", "failed", "store-failed", "bad-input"]
+
+
+class News(NamedTuple):
+    """What a worker tells the flow through the scheduler. A result would have to be fetched from the worker, which
+    may by then be deep in its next job, or hung."""
+
+    task_run_id: str
+    event: Event
+    text: str  # the worker's address at the start, and the error after a failure
+
+
+def news_topic() -> str:
+    context = FlowRunContext.get()
+    assert context and context.flow_run
+    return f"fdflow-{context.flow_run.id}"
+
+
+def _tell(event: Event, text: str = "") -> None:
+    """Waits for the scheduler's answer, since the job may hold the GIL from then on."""
+    worker, context = get_worker(), TaskRunContext.get()
+    assert context
+    sync(worker.loop, worker.scheduler.log_event, topic=news_topic(), msg=[str(context.task_run.id), event, text])
+
+
+def _open_store(url: str) -> RunStore:
+    try:
+        return RunStore.open(url)
+    except InputError as error:
+        remedy = "--out must be a folder that every worker has at the same path, or a bucket that they all reach"
+        raise StoreError(f"The Dask worker {get_worker().address} finds no store at {url}. {remedy}.") from error
+
+
+def _do_job(work: Work, store_url: str, job: Job) -> None:
+    _tell("started", get_worker().address)
+    try:
+        work(_open_store(store_url), job)
+    except (StoreError, InputError) as error:
+        _tell("store-failed" if isinstance(error, StoreError) else "bad-input", str(error))
+        raise
+    except Exception as error:
+        _tell("failed", f"{type(error).__name__}: {error}")
+        raise
+    _tell("done")
+
+
+def _is_worth_retrying(task: Task[..., Any], task_run: TaskRun, state: State[Any]) -> bool:
+    return not isinstance(state.data, StoreError | InputError)
+
+
+job_task = task(
+    name="job",
+    task_run_name="{job.name}",
+    retries=1,
+    retry_condition_fn=_is_worth_retrying,
+    cache_policy=NO_CACHE,
+    persist_result=False,
+)(_do_job)

@@ -1,0 +1,104 @@
+"""A Prefect server on loopback that cannot outlive this process. Importing this does not import Prefect."""
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import IO
+
+import httpx
+
+from fdflow.errors import FdflowError
+from fdflow.workflow.environment import NO_TELEMETRY
+
+START_TIMEOUT_S = 600.0  # a new database on a busy machine takes minutes
+STOP_TIMEOUT_S = 2.0
+
+# A run needs its states, logs and artifacts recorded, and nothing else.
+FOR_ONE_RUN = {
+    "PREFECT_SERVER_UI_ENABLED": "false",
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
+    "PREFECT_SERVER_EVENTS_STREAM_OUT_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "100",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+}
+
+
+@dataclass(frozen=True)
+class PrefectServer:
+    url: str  # of the UI, if it has one
+    process: subprocess.Popen[bytes]
+    log: IO[bytes]
+
+    @property
+    def api_url(self) -> str:
+        return f"{self.url}/api"
+
+    def wait_until_ready(self) -> None:
+        deadline = time.monotonic() + START_TIMEOUT_S
+        with httpx.Client(trust_env=False, timeout=2) as client:
+            while self.process.poll() is None and time.monotonic() < deadline:
+                with suppress(httpx.TransportError):
+                    if client.get(f"{self.api_url}/health").is_success:
+                        return
+                time.sleep(0.1)
+        self.log.seek(0)
+        last_words = self.log.read().decode(errors="replace").strip().splitlines()[-3:]
+        raise FdflowError(
+            f"The Prefect server did not start: {' '.join(last_words) or 'it gave no reason'}. If its database is "
+            "at fault, set PREFECT_HOME to another folder; or set PREFECT_API_URL to use a server that is running."
+        )
+
+
+@contextmanager
+def start_prefect_server(
+    port: int = 0, *, full: bool = False, env: Mapping[str, str] | None = None
+) -> Iterator[PrefectServer]:
+    """Returns at once, so that the caller can work while the server starts. Port 0 takes a free one.
+
+    A full server has the UI and runs schedules. Both kinds keep their records in the database of PREFECT_HOME.
+    """
+    with tempfile.TemporaryFile() as log:
+        with _listen(port) as listener:
+            url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+            defaults = NO_TELEMETRY | ({"PREFECT_SERVER_UI_API_URL": f"{url}/api"} if full else FOR_ONE_RUN)
+            own = {"PREFECT_API_URL": f"{url}/api", "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false"}
+            program = [sys.executable, "-P", "-m", "fdflow.workflow.server_process"]
+            process = subprocess.Popen(
+                [*program, str(listener.fileno()), "full" if full else "embedded"],
+                env={**defaults, **os.environ, **own, **(env or {})},
+                pass_fds=[listener.fileno()],
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,  # Ctrl-C must leave it up, to record that the flow was interrupted
+            )
+        with process:
+            try:
+                yield PrefectServer(url, process, log)
+            finally:
+                _stop(process)
+
+
+def _listen(port: int) -> socket.socket:
+    try:
+        return socket.create_server(("127.0.0.1", port))
+    except OSError as error:
+        raise FdflowError(f"The Prefect server cannot use port {port}: {error.strerror}. Choose another.") from error
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    try:
+        process.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(STOP_TIMEOUT_S)
+    finally:
+        process.kill()

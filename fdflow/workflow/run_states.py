@@ -1,0 +1,110 @@
+"""Makes sure that Prefect shows nothing as Running once its process is gone.
+
+A task's states are sent from its worker, so a killed worker leaves its task Running for ever unless someone says so.
+"""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any
+from uuid import UUID
+
+import httpx
+from distributed import Client
+from prefect.client.orchestration import SyncPrefectClient, get_client
+from prefect.client.schemas.objects import TERMINAL_STATES, StateType
+from prefect.context import FlowRunContext
+from prefect.events.worker import EventsWorker
+from prefect.exceptions import ObjectNotFound
+from prefect.logging.handlers import APILogWorker
+from prefect.runtime import flow_run
+from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
+from prefect.states import Crashed
+from prefect_dask import DaskTaskRunner
+
+SETTLE_S = 20.0
+SETTLE_AFTER_ERROR_S = 3.0
+
+
+@dataclass
+class TaskLedger:
+    """The ids of the task runs that have begun, and of those whose end will never be reported."""
+
+    started: set[str] = field(default_factory=set)
+    lost: set[str] = field(default_factory=set)
+
+
+def flow_client() -> Client:
+    """The Dask client of the flow that is running."""
+    context = FlowRunContext.get()
+    assert context and isinstance(context.task_runner, DaskTaskRunner)
+    return context.task_runner.client
+
+
+@contextmanager
+def closing_task_runs() -> Iterator[TaskLedger]:
+    """For the body of a flow: when it ends, tasks that are still open are marked as Crashed.
+
+    The server records states a little late, so it is first given time to catch up with the ledger.
+    """
+    flow_run_id, ledger, settle_s = UUID(flow_run.id), TaskLedger(), SETTLE_AFTER_ERROR_S
+    try:
+        yield ledger
+        settle_s = SETTLE_S
+    finally:
+        deadline = time.monotonic() + settle_s
+        with _hasty_client() as client:
+            while time.monotonic() < deadline and not _has_caught_up(client, flow_run_id, ledger):
+                time.sleep(0.1)
+            _crash_open_task_runs(client, flow_run_id)
+
+
+def flush_reports(timeout_s: float = 2.0) -> None:
+    """Sends the events and logs that this process has queued."""
+    EventsWorker.drain_all(timeout=timeout_s)
+    APILogWorker.drain_all(timeout=timeout_s)
+
+
+def close_flow_run(flow_run_id: UUID) -> None:
+    """For the flow run of a process that was killed. The server may be another than it used."""
+    with _hasty_client() as client:
+        state = client.read_flow_run(flow_run_id).state
+        if state and not state.is_final():
+            client.set_flow_run_state(flow_run_id, Crashed(message="Its process was killed."), force=True)
+        _crash_open_task_runs(client, flow_run_id)
+
+
+@contextmanager
+def _hasty_client() -> Iterator[SyncPrefectClient]:
+    """Tidying up must neither hide an error nor wait long for a server that has gone."""
+    with (
+        suppress(ObjectNotFound, httpx.HTTPError),
+        temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 1}),
+        get_client(sync_client=True) as client,
+    ):
+        yield client
+
+
+def _crash_open_task_runs(client: SyncPrefectClient, flow_run_id: UUID) -> None:
+    closed: set[str] = set()
+    while task_runs := _open_task_runs(client, flow_run_id) - closed:
+        for task_run in task_runs:
+            client.set_task_run_state(UUID(task_run), Crashed(message="Its worker or its run was stopped."), force=True)
+        closed |= task_runs
+
+
+def _has_caught_up(client: SyncPrefectClient, flow_run_id: UUID, ledger: TaskLedger) -> bool:
+    recorded = int(_ask(client, "count", flow_run_id, {}))
+    return recorded >= len(ledger.started - ledger.lost) and _open_task_runs(client, flow_run_id) <= ledger.lost
+
+
+def _open_task_runs(client: SyncPrefectClient, flow_run_id: UUID) -> set[str]:
+    """One page of them."""
+    is_open = {"state": {"type": {"any_": [state.value for state in set(StateType) - TERMINAL_STATES]}}}
+    return {task_run["id"] for task_run in _ask(client, "filter", flow_run_id, is_open)}
+
+
+def _ask(client: SyncPrefectClient, route: str, flow_run_id: UUID, condition: dict[str, Any]) -> Any:
+    query = {"task_runs": {"flow_run_id": {"any_": [str(flow_run_id)]}, **condition}}
+    return client.request("POST", f"/task_runs/{route}", json=query).json()

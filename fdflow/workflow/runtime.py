@@ -1,0 +1,133 @@
+"""Prefect and Dask for one flow run: the user's own if there are any, and otherwise ones that end with the run."""
+
+import socket
+import urllib.request
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import ParamSpec, TypeVar
+
+import httpx
+from distributed import Client
+from prefect import Flow
+from prefect.client.orchestration import get_client
+from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, get_current_settings, temporary_settings
+from prefect_dask import DaskTaskRunner
+
+from fdflow.errors import FdflowError, InputError
+from fdflow.workflow.local_cluster import START_TIMEOUT_S, start_local_cluster, usable_cores
+from fdflow.workflow.prefect_server import PrefectServer, start_prefect_server
+from fdflow.workflow.run_states import flush_reports
+
+CONNECT_TIMEOUT_S = 10.0
+
+Parameters = ParamSpec("Parameters")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Runtime:
+    api_url: str
+    server: PrefectServer | None  # None when it is the user's
+    scheduler_address: Future[str]
+    local_workers: int | None  # None when the cluster is the user's
+
+    def run(self, flow: Flow[Parameters, Result], *args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
+        """Waits for the servers, then runs the flow here, with its submitted tasks on the Dask workers."""
+        if self.server:
+            self.server.wait_until_ready()
+        try:
+            address = self.scheduler_address.result(START_TIMEOUT_S)
+        except Exception as error:
+            raise FdflowError(f"The Dask workers did not start: {error.__cause__ or error!r}") from error
+        try:
+            return flow.with_options(task_runner=DaskTaskRunner(address=address))(*args, **kwargs)
+        except httpx.HTTPError as error:
+            raise _api_error(self.api_url, error) from error
+
+
+@contextmanager
+def open_runtime(
+    *, workers: int | None = None, scheduler: str | None = None, preload: Sequence[str] = ()
+) -> Iterator[Runtime]:
+    """Returns while its servers are still starting, so that the caller can read inputs and compile meanwhile.
+
+    Without `scheduler`, `workers` processes (one a core by default) start and import the modules in `preload`.
+    Without PREFECT_API_URL, one Prefect server starts. Both are stopped however the block ends.
+    """
+    with ExitStack() as stack:
+        server = None
+        if api_url := get_current_settings().api.url:
+            _check_api(api_url)
+        else:
+            server = stack.enter_context(start_prefect_server())
+            api_url = server.api_url
+            stack.enter_context(temporary_settings({PREFECT_API_URL: api_url}))
+            stack.callback(flush_reports)
+        if scheduler is None:
+            workers = workers or usable_cores()
+            address = stack.enter_context(start_local_cluster(workers, ["prefect_dask", *preload]))
+        else:
+            _check_cluster(scheduler, api_url)
+            workers, address = None, Future()
+            address.set_result(scheduler)
+        yield Runtime(api_url, server, address, workers)
+
+
+def _api_error(api_url: str, error: Exception) -> FdflowError:
+    shown = httpx.URL(api_url).copy_with(userinfo=b"")
+    if isinstance(error, httpx.HTTPStatusError):
+        cause = f"it answers {error.response.status_code} {error.response.reason_phrase}"
+    else:
+        cause = str(error) or type(error).__name__
+    return FdflowError(
+        f"Cannot use the Prefect API at {shown}: {cause}. Check PREFECT_API_URL (it ends in /api) and "
+        "PREFECT_API_AUTH_STRING, or unset them to use an embedded server."
+    )
+
+
+def _check_api(api_url: str) -> None:
+    """Asks for something that needs the password, which the health route does not."""
+    try:
+        with (
+            temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
+            get_client(httpx_settings={"timeout": CONNECT_TIMEOUT_S * 2}, sync_client=True) as client,
+        ):
+            client.read_flow_runs(limit=1)
+    except (httpx.HTTPError, RuntimeError, ValueError) as error:
+        raise _api_error(api_url, error.__cause__ or error) from error
+    except httpx.InvalidURL as error:
+        raise InputError(f"PREFECT_API_URL is no URL ({error}). Give one like http://host:4200/api.") from error
+
+
+def _check_cluster(scheduler: str, api_url: str) -> None:
+    """Workers that join later cannot be checked here; their jobs fail instead."""
+    try:
+        client = Client(scheduler, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except OSError as error:
+        raise FdflowError(
+            f"Cannot reach the Dask scheduler at {scheduler}: {error.__cause__ or error}. Start it, or leave out "
+            "--scheduler to use this machine's cores."
+        ) from error
+    except ValueError as error:
+        raise InputError(f"--scheduler {scheduler}: {error}. Give an address like tcp://host:8786.") from error
+    with client:
+        faults = client.run(_worker_fault, api_url, version("fdflow"), on_error="return")
+    for worker, fault in faults.items():
+        if fault and not isinstance(fault, OSError):  # a worker that is leaving does not answer
+            raise FdflowError(f"The Dask worker {worker} cannot take part: {fault}")
+
+
+def _worker_fault(api_url: str, fdflow_version: str) -> str | None:
+    if version("fdflow") != fdflow_version:
+        return f"it has fdflow {version('fdflow')}. Install {fdflow_version} there."
+    url = httpx.URL(api_url)
+    try:
+        if not urllib.request.getproxies().get(url.scheme):
+            port = url.port or socket.getservbyname(url.scheme)
+            socket.create_connection((url.host, port), CONNECT_TIMEOUT_S).close()
+    except OSError as error:
+        return f"it cannot reach the Prefect API ({error}). Set PREFECT_API_URL to a server that all workers reach."
+    return None

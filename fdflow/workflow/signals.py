@@ -1,0 +1,77 @@
+"""Ctrl-C and SIGTERM, for a command that must be gone within ten seconds."""
+
+import os
+import signal
+import socket
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from types import FrameType
+
+GRACE_S = 8.0
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+_stop_requested = threading.Event()
+_last_words: list[Callable[[], None]] = []
+
+
+def raise_if_stopping() -> None:
+    """For loops to call: the exception that a signal raises is lost if it lands in a finaliser or a C callback."""
+    if _stop_requested.is_set():
+        raise KeyboardInterrupt
+
+
+@contextmanager
+def before_forced_exit(action: Callable[[], None]) -> Iterator[None]:
+    """Runs `action`, on another thread, if the process has to be ended while the block is still open."""
+    _last_words.append(action)
+    try:
+        yield
+    finally:
+        _last_words.remove(action)
+
+
+@contextmanager
+def stop_on_signals() -> Iterator[None]:
+    """Both signals raise KeyboardInterrupt, once. If the process is still there after GRACE_S, it is ended."""
+    is_raised = False
+
+    def interrupt(number: int, frame: FrameType | None) -> None:
+        nonlocal is_raised
+        if not is_raised:  # a second one would cut the clean-up short
+            is_raised = True
+            raise KeyboardInterrupt
+
+    # Python writes each signal's number here, whoever's handler is in place and whatever the main thread is doing.
+    reader, writer = socket.socketpair()
+    writer.setblocking(False)
+    threading.Thread(target=_watch, args=[reader], name="stop-watch", daemon=True).start()
+    wakeup_fd = signal.set_wakeup_fd(writer.fileno())
+    handlers = {number: signal.signal(number, interrupt) for number in STOP_SIGNALS}
+    try:
+        yield
+    except BaseException:
+        raise_if_stopping()  # Prefect turns SIGTERM into an exception of its own
+        raise
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        signal.set_wakeup_fd(wakeup_fd)
+        writer.close()
+
+
+def _watch(reader: socket.socket) -> None:
+    with reader:
+        while (number := reader.recv(1)) and number[0] not in STOP_SIGNALS:
+            pass
+    if not number:
+        return
+    _stop_requested.set()
+    threading.Event().wait(GRACE_S)
+    threading.Timer(1.0, os._exit, [1]).start()
+    with suppress(Exception):
+        print("fdflow: interrupted", file=sys.stderr, flush=True)
+        for action in _last_words[::-1]:
+            action()
+    os._exit(1)
