@@ -5,7 +5,8 @@ import re
 # Control characters, and the code points that XML or UTF-8 cannot hold.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 _MARKDOWN_PUNCTUATION = re.compile(r"[!-,./:-@\[-^`{-~]|(?<![^\W_])[-_]|[-_](?![^\W_])")
-_FORMULA_STARTS = tuple("=+-@＝＋－＠")
+# Where the list separator is a semicolon, a spreadsheet starts a new cell after each one.
+_FORMULA_START = re.compile(r'(^|;)(?=[\s"]*[=+\-@＝＋－＠])')
 
 
 def one_line(name: str) -> str:
@@ -23,8 +24,7 @@ def markdown_text(name: str) -> str:
 
 def cell_text(name: str) -> str:
     """For a CSV cell: an apostrophe goes before anything that a spreadsheet would take for a formula."""
-    name = one_line(name)
-    return f"'{name}" if name.lstrip().startswith(_FORMULA_STARTS) else name
+    return _FORMULA_START.sub(r"\1'", one_line(name))
 
 
 def counted(count: int, noun: str) -> str:

@@ -46,3 +46,7 @@ def test_an_ordinary_name_is_unchanged(name):
 @pytest.mark.parametrize("name", ["=1+1", "+1", "-1+1", "@SUM(A1)", "\t=1", " =1", "\r=1", "＝1"])
 def test_a_formula_gets_an_apostrophe(name):
     assert cell_text(name).startswith("'")
+
+
+def test_a_formula_after_a_semicolon_gets_an_apostrophe():
+    assert cell_text("a;=1+1; b") == "a;'=1+1; b"

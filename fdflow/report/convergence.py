@@ -1,0 +1,58 @@
+"""How the city's cost fell, as a plot and as what each stage earned."""
+
+import numpy as np
+import pandas as pd
+from bokeh.models import ColumnDataSource, HoverTool, NumeralTickFormatter, Span
+from bokeh.plotting import figure
+
+from fdflow.city.record import RunRecord
+from fdflow.report.colours import ACCENT, MUTED
+
+_GRID = "#e6eaee"
+
+
+def stage_earnings(record: RunRecord) -> pd.DataFrame:
+    """For each stage, in order of first use: its number of steps, the cost and unserved sites that it left, and the
+    sum of its changes to the cost. The first state is no change.
+    """
+    states = record.convergence.assign(change=record.convergence["cost"].astype(float).diff())
+    stages = states.groupby("stage", sort=False)
+    last = stages[["cost", "unserved", "holds"]].last()
+    return last.assign(steps=stages.size(), change=stages["change"].sum(min_count=1)).reset_index()
+
+
+def convergence_plot(record: RunRecord) -> figure:
+    states = record.convergence
+    holds = states["holds"].to_numpy(bool)
+    source = ColumnDataSource(
+        data={
+            "seconds": states["elapsed_s"].to_numpy(float),
+            "cost": states["cost"].to_numpy(float),
+            "stage": states["stage"].tolist(),
+            "unserved": states["unserved"].tolist(),
+            "fill": np.where(holds, ACCENT, "white").tolist(),
+        }
+    )
+    plot = figure(
+        name="convergence",
+        x_axis_label="seconds since the start",
+        y_axis_label="cost",
+        tools=[],
+        toolbar_location=None,
+        sizing_mode="stretch_both",
+        outline_line_color=None,
+    )
+    plot.step("seconds", "cost", source=source, mode="after", color=ACCENT, line_width=2)
+    dots = plot.scatter("seconds", "cost", source=source, size=7, fill_color="fill", line_color=ACCENT)
+    tooltips = [("stage", "@stage"), ("cost", "@cost{0,0.00}"), ("unserved", "@unserved")]
+    plot.add_tools(HoverTool(renderers=[dots], tooltips=tooltips))
+    if (bound := record.plan.lower_bound) is not None:
+        plot.add_layout(Span(location=bound, dimension="width", line_color=MUTED, line_dash="dashed"))
+        plot.scatter(states["elapsed_s"].tail(1).tolist(), bound, alpha=0)  # a span alone does not widen the axis
+    plot.yaxis.formatter = NumeralTickFormatter(format="0,0.[00]")
+    plot.xgrid.visible = False
+    plot.ygrid.grid_line_color = _GRID
+    plot.axis.axis_line_color = plot.axis.major_tick_line_color = plot.axis.minor_tick_line_color = None
+    plot.axis.major_label_text_color = plot.axis.axis_label_text_color = MUTED
+    plot.axis.axis_label_text_font_style = "normal"
+    return plot

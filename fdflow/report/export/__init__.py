@@ -1,0 +1,1 @@
+"""A finished run in formats that other programs read."""

@@ -1,0 +1,39 @@
+"""Sites as points and links as lines (RFC 7946), with the columns of the CSV tables."""
+
+import json
+from typing import Any
+
+import pandas as pd
+
+from fdflow.report.tables import PlanTables, rounded
+
+HEADER = b'{"type": "FeatureCollection", "generator": "fdflow", '
+
+
+def geojson_document(tables: PlanTables) -> bytes:
+    sites, plan = rounded(tables.sites), tables.record.plan
+    places = sites[["lon", "lat"]].to_numpy().tolist()
+    lines = [
+        [places[sender], places[receiver]] for sender, receiver in zip(tables.senders, tables.receivers, strict=True)
+    ]
+    settings = tables.record.scenario.settings
+    document = {
+        "type": "FeatureCollection",
+        "generator": "fdflow",
+        "scenario": settings.name,
+        "credit": settings.credit,
+        "cost": plan.cost,
+        "features": [
+            *_features("site", sites.drop(columns=["lat", "lon"]), "Point", places),
+            *_features("link", rounded(tables.links), "LineString", lines),
+        ],
+    }
+    return json.dumps(document, ensure_ascii=False, allow_nan=False).encode() + b"\n"
+
+
+def _features(kind: str, table: pd.DataFrame, shape: str, coordinates: list[Any]) -> list[dict[str, Any]]:
+    rows = json.loads(table.to_json(orient="records"))  # what is missing becomes null
+    return [
+        {"type": "Feature", "geometry": {"type": shape, "coordinates": where}, "properties": {"kind": kind, **row}}
+        for row, where in zip(rows, coordinates, strict=True)
+    ]

@@ -1,0 +1,75 @@
+"""The plan in three dimensions for Google Earth: antennas on their masts, and links through the air."""
+
+import html
+from collections.abc import Mapping
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import pandas as pd
+
+from fdflow.report.colours import ALERT, by_load
+from fdflow.report.tables import PlanTables, rounded
+from fdflow.report.text import one_line
+
+HEADER = b'<?xml version="1.0" encoding="UTF-8"?>\n<!-- Written by fdflow -->\n'
+_SITE_STYLES = {"root": ("#ffd43b", 1.1), "site": ("#ffffff", 0.6), "unserved": (ALERT, 1.1)}
+
+
+def kml_document(tables: PlanTables) -> bytes:
+    scenario = tables.record.scenario
+    root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = _add(
+        root, "Document", name=one_line(scenario.settings.name), description=_html(scenario.settings.credit)
+    )
+    colouring = by_load(tables)
+    for name, (colour, scale) in _SITE_STYLES.items():
+        _add_style(
+            document, name, {"IconStyle": {"color": _abgr(colour), "scale": scale}, "LabelStyle": {"scale": 0.7}}
+        )
+    for index, colour in enumerate(colouring.colours):
+        _add_style(document, f"load{index}", {"LineStyle": {"color": _abgr(colour), "width": 3}})
+
+    # Without ground levels the plan was made on flat ground, which is wherever the viewer's terrain lies.
+    sites = scenario.sites
+    mode = "absolute" if sites.ground_m.any() else "relativeToGround"
+    antennas = [f"{lon:.7f},{lat:.7f},{z_m:.2f}" for lon, lat, z_m in zip(sites.lon, sites.lat, sites.z_m, strict=True)]
+
+    folder = _add(document, "Folder", name="Sites")
+    for site, antenna in zip(rounded(tables.sites).to_dict("records"), antennas, strict=True):
+        placemark = _add_placemark(folder, site["id"], site, site["role"] if site["served"] else "unserved")
+        _add(placemark, "Point", extrude=1, altitudeMode=mode, coordinates=antenna)
+    folder = _add(document, "Folder", name="Links")
+    for row, link in enumerate(rounded(tables.links).to_dict("records")):
+        placemark = _add_placemark(folder, f"{link['from']} → {link['to']}", link, f"load{colouring.classes[row]}")
+        ends = f"{antennas[tables.senders[row]]} {antennas[tables.receivers[row]]}"
+        _add(placemark, "LineString", altitudeMode=mode, coordinates=ends)
+    indent(root, " ")
+    return HEADER + tostring(root, encoding="unicode").encode() + b"\n"
+
+
+def _add(parent: Element, tag: str, **children: object) -> Element:
+    element = SubElement(parent, tag)
+    for name, value in children.items():
+        SubElement(element, name).text = str(value)
+    return element
+
+
+def _add_style(document: Element, name: str, parts: Mapping[str, Mapping[str, object]]) -> None:
+    style = SubElement(document, "Style", id=name)
+    for tag, children in parts.items():
+        _add(style, tag, **children)
+    _add(style, "BalloonStyle", text="$[description]")  # the usual balloon would also show the name, as HTML
+
+
+def _add_placemark(folder: Element, name: str, row: Mapping[Any, Any], style: str) -> Element:
+    facts = [f"{column}: {_html(str(value))}" for column, value in row.items() if not pd.isna(value) and value != ""]
+    return _add(folder, "Placemark", name=one_line(name), description="<br/>".join(facts), styleUrl=f"#{style}")
+
+
+def _html(text: str) -> str:
+    """A viewer reads a description as HTML once the XML is undone, and takes `$[` for a field to fill in."""
+    return html.escape(one_line(text)).replace("$", "&#36;")
+
+
+def _abgr(colour: str) -> str:
+    return "ff" + bytes.fromhex(colour.removeprefix("#"))[::-1].hex()

@@ -1,0 +1,103 @@
+"""Puts an export where the user asked, and replaces nothing but an earlier export."""
+
+import codecs
+import io
+import zipfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from fdflow.city.record import RunRecord
+from fdflow.errors import InputError
+from fdflow.formats.atomic import check_writable, is_url, write_bytes
+from fdflow.formats.problem_file import save_problem
+from fdflow.model.problem import cut_problem
+from fdflow.report.export import csv_tables, geojson, kml
+from fdflow.report.tables import PlanTables, tabulate
+from fdflow.store.folders import open_folder
+from fdflow.store.run_store import STORE_NAME
+
+MOST_PROBLEM_LINKS = 15_000
+"""A problem holds a gain for every pair of links: 1.8 GB at this size."""
+
+
+def write_export(record: RunRecord, kind: str, out: str) -> list[str]:
+    """Writes one of `FORMATS` to a path or an s3:// URL, and returns what it wrote."""
+    if not out.strip() or (is_url(out) and not out.startswith("s3://")):
+        raise InputError(f"'{out}' cannot take an export. Give a path, or a URL such as s3://bucket/name.")
+    if STORE_NAME in Path(out if is_url(out) else Path(out).resolve()).parts:
+        raise InputError(f"{out}: lies in a run's {STORE_NAME}, which must stay as it is. Choose another path.")
+    return FORMATS[kind](record, out)
+
+
+def _write_problem(record: RunRecord, out: str) -> list[str]:
+    network, links = record.plan.network, record.plan.allocation.links
+    if len(links) > MOST_PROBLEM_LINKS:
+        raise InputError(
+            f"{out}: a problem file holds at most {MOST_PROBLEM_LINKS:,} links, and this plan has {len(links):,}. "
+            "Use `fdflow verify RUN`, which needs no dense tensor."
+        )
+    if out.lower().endswith(".zip"):
+        _check_replaceable(out, _is_zipped_problem)
+    elif not is_url(out) and not Path(out).is_dir():
+        check_writable(out)
+    save_problem(cut_problem(network, np.arange(network.n_sites), np.sort(links)), out)
+    return [out]
+
+
+def _write_tables(record: RunRecord, out: str) -> list[str]:
+    """Into the folder `out`; or, if that ends in .csv, the links there and the other tables beside them."""
+    if out.lower().endswith(".csv") and not Path(out).is_dir():
+        paths = {name: f"{out[:-4]}-{name}{out[-4:]}" for name in csv_tables.HEADERS} | {"links": out}
+    else:
+        paths = {name: f"{out.rstrip('/')}/{name}.csv" for name in csv_tables.HEADERS}
+    for name, path in paths.items():
+        _check_replaceable(path, partial(_starts_with, csv_tables.HEADERS[name]))
+    for name, content in csv_tables.csv_tables(tabulate(record)).items():
+        write_bytes(paths[name], content)
+    return list(paths.values())
+
+
+def _write_document(header: bytes, render: Callable[[PlanTables], bytes], record: RunRecord, out: str) -> list[str]:
+    _check_replaceable(out, partial(_starts_with, header))
+    write_bytes(out, render(tabulate(record)))
+    return [out]
+
+
+FORMATS: dict[str, Callable[[RunRecord, str], list[str]]] = {
+    "problem": _write_problem,
+    "csv": _write_tables,
+    "geojson": partial(_write_document, geojson.HEADER, geojson.geojson_document),
+    "kml": partial(_write_document, kml.HEADER, kml.kml_document),
+}
+
+
+def _check_replaceable(path: str, is_export: Callable[[io.BufferedIOBase], bool]) -> None:
+    check_writable(path)
+    with _open_existing(path) as file:
+        is_empty = not file.read(1)
+        file.seek(0)
+        if not is_empty and not is_export(file):
+            raise InputError(f"{path}: exists and is not an earlier export of this kind. Move it, or change --out.")
+
+
+def _open_existing(path: str) -> io.BufferedIOBase:
+    """Empty where there is no file."""
+    if is_url(path):
+        folder, _, name = path.rpartition("/")
+        return io.BytesIO(open_folder(folder).read(name) or b"")
+    return Path(path).open("rb") if Path(path).is_file() else io.BytesIO()
+
+
+def _starts_with(header: bytes, file: io.BufferedIOBase) -> bool:
+    return file.read(len(codecs.BOM_UTF8 + header)).removeprefix(codecs.BOM_UTF8).startswith(header)
+
+
+def _is_zipped_problem(file: io.BufferedIOBase) -> bool:
+    try:
+        with zipfile.ZipFile(file) as archive:
+            return "interference_gain/zarr.json" in archive.namelist()
+    except zipfile.BadZipFile:
+        return False

@@ -1,0 +1,120 @@
+"""Which sites lose their path to or from a root when one link or one site fails.
+
+A site is cut off exactly when the failed part dominates it: every path from a root passes through that part. In a
+depth-first order of the dominator tree, all that one part dominates is one slice, so no set of sites is ever built.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+
+from fdflow.model.allocation import Allocation
+from fdflow.model.arrays import Bools, Ints
+from fdflow.model.network import Network
+
+_CORE = -1  # the fibre network behind all roots
+
+
+@dataclass(frozen=True, eq=False)
+class Dependence:
+    """For one direction of traffic, the slice of `sites` that each failure cuts off."""
+
+    sites: Ints  # the served sites with demand in this direction
+    link_slices: Ints  # (row of the allocation, 2): start and stop
+    site_slices: Ints  # (site, 2); a site is not in its own slice
+
+
+@dataclass(frozen=True, eq=False)
+class FailureImpact:
+    """A site counts once, whether it loses its uplink, its downlink or both."""
+
+    uplink: Dependence
+    downlink: Dependence
+    by_link: Ints  # (row of the allocation,)
+    by_site: Ints  # (site,) other sites only
+
+    def cut_off_by_link(self, row: int) -> Ints:
+        uplink, downlink = (each.sites[slice(*each.link_slices[row])] for each in (self.uplink, self.downlink))
+        return np.union1d(uplink, downlink)
+
+
+def failure_impact(network: Network, allocation: Allocation) -> FailureImpact:
+    """Paths may use any link on the air and any wire, idle or not. Whether they have the capacity is not asked."""
+    usable = np.union1d(allocation.links[allocation.is_powered], np.flatnonzero(network.wired_mbps > 0))
+    ends = np.column_stack([network.link_from, network.link_to])
+    uplink, downlink = (
+        _dependence(network, outward[usable], outward[allocation.links], allocation.served & (demand_mbps > 0))
+        for outward, demand_mbps in ((ends[:, ::-1], network.uplink_mbps), (ends, network.downlink_mbps))
+    )
+    downlink_rank = np.full(network.n_sites, -1)
+    downlink_rank[downlink.sites] = np.arange(len(downlink.sites))
+    ranks = downlink_rank[uplink.sites]
+    return FailureImpact(
+        uplink=uplink,
+        downlink=downlink,
+        by_link=_union_sizes(ranks, uplink.link_slices, downlink.link_slices),
+        by_site=_union_sizes(ranks, uplink.site_slices, downlink.site_slices),
+    )
+
+
+def _dependence(network: Network, steps: Ints, failing_steps: Ints, needs_path: Bools) -> Dependence:
+    """Each step is a link read from its end nearer the roots to its outer end."""
+    graph = nx.DiGraph(steps.tolist())
+    graph.add_node(_CORE)
+    graph.add_edges_from((_CORE, root) for root in np.flatnonzero(network.is_root).tolist())
+    order, subtrees = _dominator_order(graph, network.n_sites)
+    rank = np.concatenate([[0], np.cumsum(needs_path[order])])
+    only_way_in = _only_ways_in(steps, subtrees, network.is_root)
+
+    inner, outer = failing_steps.T
+    behind = np.where(only_way_in[outer] == inner, outer, -1)
+    if network.prices.link_pricing == "pair":
+        # At most one direction of a pair is an only way in, and a path that needs neither alone avoids both.
+        behind = np.where(only_way_in[inner] == outer, inner, behind)
+    below = np.column_stack([np.minimum(subtrees[:, 0] + 1, subtrees[:, 1]), subtrees[:, 1]])
+    return Dependence(
+        sites=order[needs_path[order]],
+        link_slices=np.where(behind[:, None] >= 0, rank[subtrees[behind]], 0),
+        site_slices=rank[below],
+    )
+
+
+def _dominator_order(graph: nx.DiGraph, n_sites: int) -> tuple[Ints, Ints]:
+    """The reachable sites in depth-first order, and each site's subtree as a slice of it: empty if out of reach."""
+    children: dict[int, list[int]] = defaultdict(list)
+    for site, dominator in nx.immediate_dominators(graph, _CORE).items():
+        if site != _CORE:
+            children[dominator].append(site)
+    order: list[int] = []
+    subtrees = np.zeros((n_sites, 2), np.int64)
+    pending = [(site, False) for site in children[_CORE]]
+    while pending:
+        site, leaving = pending.pop()
+        subtrees[site, int(leaving)] = len(order)
+        if not leaving:
+            order.append(site)
+            pending += [(site, True), *((child, False) for child in children[site])]
+    return np.array(order, np.int64), subtrees
+
+
+def _only_ways_in(steps: Ints, subtrees: Ints, is_root: Bools) -> Ints:
+    """For each site, the neighbour whose link every path to it takes, or -1."""
+    inner, outer = steps.T
+    start, stop = subtrees.T
+    comes_back = (start[outer] <= start[inner]) & (start[inner] < stop[outer])
+    enters = (start[inner] < stop[inner]) & ~comes_back & ~is_root[outer]
+    way_in = np.full(len(is_root), -1)
+    way_in[outer[enters]] = inner[enters]
+    return np.where(np.bincount(outer[enters], minlength=len(is_root)) == 1, way_in, -1)
+
+
+def _union_sizes(downlink_ranks: Ints, uplink_slices: Ints, downlink_slices: Ints) -> Ints:
+    """`downlink_ranks` says where each site of the uplink order stands in the downlink order."""
+    uplink_sizes, downlink_sizes = np.diff(uplink_slices)[:, 0], np.diff(downlink_slices)[:, 0]
+    sizes = uplink_sizes + downlink_sizes
+    for part in np.flatnonzero((uplink_sizes > 0) & (downlink_sizes > 0)):
+        ranks = downlink_ranks[slice(*uplink_slices[part])]
+        sizes[part] -= np.count_nonzero((downlink_slices[part, 0] <= ranks) & (ranks < downlink_slices[part, 1]))
+    return np.asarray(sizes)

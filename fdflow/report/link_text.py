@@ -1,0 +1,93 @@
+"""Why a link is or is not possible, in words."""
+
+import math
+from collections.abc import Iterator
+
+from fdflow.radio.propagation import fresnel_radius_m
+from fdflow.radio.survey import TALLEST_MAST_M, Budget, Survey
+from fdflow.report.text import counted, one_line
+
+
+def headline(survey: Survey) -> str:
+    sender, receiver = map(one_line, survey.ends.ids)
+    verdict = "is possible" if survey.is_candidate else "is not possible"
+    return f"A radio link from {sender} to {receiver} ({survey.length_m:,.1f} m) {verdict}"
+
+
+def explain_link(survey: Survey) -> str:
+    sections = {
+        f"{headline(survey)}.": [*_table_facts(survey), *_path_facts(survey)],
+        "To clear the path, raise one of:": [] if survey.is_clear else list(_masts(survey)),
+        "Link budget, at full power and with no interference:": list(_budget_lines(survey.budget())),
+    }
+    return "\n\n".join("\n  ".join([title, *lines]) for title, lines in sections.items() if lines)
+
+
+def _table_facts(survey: Survey) -> Iterator[str]:
+    scenario = survey.scenario
+    is_forbidden, is_allowed = (len(survey.listed(table)) > 0 for table in (scenario.forbidden, scenario.allowed))
+    if is_forbidden:
+        yield "It is listed in input.forbidden_links."
+    elif is_allowed:
+        yield "It is listed in input.allowed_links, so neither its length nor its clearance counts against it."
+    elif scenario.allowed is not None and not survey.is_candidate:
+        yield "It is not listed in input.allowed_links, which names the only candidates."
+    elif len(survey.listed(scenario.built)) or (survey.is_candidate and (survey.is_too_long or not survey.is_clear)):
+        yield "It is already built, so neither its length nor its clearance counts against it."
+    if len(wired_mbps := survey.listed(scenario.wired)):
+        yield f"A wire of {wired_mbps.sum():g} Mbit/s joins the two sites."
+
+
+def _path_facts(survey: Survey) -> Iterator[str]:
+    scenario, edge = survey.scenario, survey.edge
+    limit_m = scenario.settings.links.max_length_m
+    yield f"It is {'longer than' if survey.is_too_long else 'within'} links.max_length_m = {limit_m:g}."
+    for name, depth_m in zip(survey.ends.ids, survey.below_roof_m, strict=True):
+        if depth_m > 0:
+            yield f"The antenna of {one_line(name)} is inside a building, {depth_m:.1f} m below its roof."
+    if edge is None:
+        has_obstacles = scenario.buildings is not None or scenario.surface is not None
+        yield "No obstacle stands on the path." if has_obstacles else "The scenario has no obstacles: free space."
+        return
+    first_m, second_m = edge.t * survey.length_m, (1 - edge.t) * survey.length_m
+    clear_share = -edge.v / math.sqrt(2)
+    below_ray_m = clear_share * float(fresnel_radius_m(first_m, second_m, scenario.settings.radio.frequency_ghz))
+    place = f"The worst obstacle is {edge.t * survey.run_m:,.1f} m from {one_line(survey.ends.ids[0])}"
+    yield f"{place}: its top is at {edge.top_m:.1f} m, {abs(below_ray_m):.1f} m {'above' if edge.v > 0 else 'below'} the ray."
+    if edge.v > 0:
+        yield "It cuts the line of sight."
+    elif clear_share >= 1:
+        yield "The whole first Fresnel zone is clear."
+    else:
+        yield f"It leaves {math.floor(100 * clear_share)} % of the first Fresnel zone clear; a link needs over 60 %."
+
+
+def _masts(survey: Survey) -> Iterator[str]:
+    limit_m, rise_m = survey.scenario.settings.links.max_length_m, survey.ends_m[1, 2] - survey.ends_m[0, 2]
+    for at_sender, at_receiver in ((True, False), (False, True), (True, True)):
+        ends = [end for end, chosen in enumerate((at_sender, at_receiver)) if chosen]
+        names = " and ".join(one_line(survey.ends.ids[end]) for end in ends)
+        extra_m = survey.extra_mast_m(at_sender=at_sender, at_receiver=at_receiver)
+        if extra_m is None:
+            yield f"{names}: no mast of up to {TALLEST_MAST_M:g} m is enough"
+            continue
+        heights = " and ".join(f"{_round_up(survey.ends.height_m[end] + extra_m):.1f} m" for end in ends)
+        length_m = math.hypot(survey.run_m, rise_m + (at_receiver - at_sender) * extra_m)
+        too_long = f", and links.max_length_m to {math.ceil(length_m)}" if length_m > limit_m else ""
+        yield f"{names} by {extra_m:.1f} m, to {heights} above the ground{too_long}"
+
+
+def _round_up(height_m: float) -> float:
+    return math.ceil(round(height_m * 10, 6)) / 10
+
+
+def _budget_lines(budget: Budget) -> Iterator[str]:
+    rows = [
+        ("transmit power", budget.power_dbm, "dBm"),
+        *((name, value_db, "dB") for name, value_db in budget.terms_db.items() if value_db),
+        ("received", budget.received_dbm, "dBm"),
+        ("noise on one subchannel", budget.noise_dbm, "dBm"),
+        ("SNR on one subchannel", budget.received_dbm - budget.noise_dbm, "dB"),
+        (f"capacity on {counted(budget.n_subchannels, 'subchannel')}", budget.capacity_mbps, "Mbit/s"),
+    ]
+    return (f"{name:<28}{value:>8.1f} {unit}" for name, value, unit in rows)

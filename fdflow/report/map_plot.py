@@ -1,0 +1,163 @@
+"""The report's map as a Bokeh plot. page/map.js finds its parts by name and makes it answer to the reader."""
+
+import base64
+import io
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from bokeh.models import ColumnDataSource, CustomJS, PanTool, Range1d, WheelZoomTool
+from bokeh.plotting import figure
+from PIL import Image
+
+from fdflow.model.arrays import Floats
+from fdflow.report.backdrop import Extent, around, draw_backdrop, roof_shades, shade_colours, shrunk
+from fdflow.report.colours import ALERT, INK, NEUTRAL, PAPER, by_load
+from fdflow.report.marks import link_strokes, site_marks
+from fdflow.report.tables import PlanTables
+from fdflow.scenario.model import Buildings, Scenario
+
+_MOST_VECTOR_VERTICES = 30_000
+_IMAGE_PX, _FINEST_PX_PER_M, _OVERVIEW_FACTOR = 4200, 2, 3
+_HIGHLIGHT = "#ffd43b"
+
+
+def map_plot(tables: PlanTables) -> figure:
+    scenario = tables.record.scenario
+    view = around(scenario.sites, 0.04)
+    zoom = WheelZoomTool(zoom_on_axis=False, speed=0.002)
+    plot = figure(
+        name="map",
+        x_range=Range1d(start=view.west_m, end=view.east_m),
+        y_range=Range1d(start=view.south_m, end=view.north_m),
+        x_axis_type=None,
+        y_axis_type=None,
+        tools=[PanTool(), zoom],
+        active_scroll=zoom,
+        toolbar_location=None,
+        sizing_mode="stretch_both",
+        min_border=0,
+        outline_line_color=None,
+        background_fill_color=PAPER,
+        lod_threshold=None,
+    )
+    _add_backdrop(plot, scenario)
+    _add_links(plot, tables)
+    _add_sites(plot, tables)
+    for event in ("tap", "mousemove", "mouseleave"):
+        plot.js_on_event(event, _announce(event))
+    for axis_range in (plot.x_range, plot.y_range):
+        axis_range.js_on_change("end", _announce("moved"))
+    for size in ("inner_width", "inner_height"):
+        plot.js_on_change(size, _announce("resized"))
+    return plot
+
+
+def _announce(event: str) -> CustomJS:
+    return CustomJS(code=f'document.dispatchEvent(new CustomEvent("map:{event}", {{detail: cb_obj}}))', module=False)
+
+
+def _source(name: str, **columns: Any) -> ColumnDataSource:
+    return ColumnDataSource(name=name, data=columns)
+
+
+def _compact(values: Floats) -> Floats:
+    return values.astype(np.float32)
+
+
+def _add_backdrop(plot: figure, scenario: Scenario) -> None:
+    """Many buildings become two images: a small one for the whole city, and a sharp one for a district."""
+    buildings = scenario.buildings
+    if buildings is not None and scenario.surface is None and len(buildings.xy_m) <= _MOST_VECTOR_VERTICES:
+        _add_outlines(plot, buildings)
+        return
+    extent = around(scenario.sites, 0.12)
+    longest_px = min(_IMAGE_PX, round(_FINEST_PX_PER_M * max(extent.width_m, extent.height_m)))
+    if image := draw_backdrop(scenario, extent, longest_px):
+        overview = shrunk(image, _OVERVIEW_FACTOR)
+        _add_image(plot, "overview", overview, extent)
+        _add_image(plot, "district", image, extent)
+
+
+def _add_image(plot: figure, name: str, image: Image.Image, extent: Extent) -> None:
+    png = io.BytesIO()
+    image.save(png, "png")
+    source = _source(f"{name} image", url=["data:image/png;base64," + base64.b64encode(png.getvalue()).decode()])
+    plot.image_url(
+        url="url",
+        x=extent.west_m,
+        y=extent.north_m,
+        w=extent.width_m,
+        h=extent.height_m,
+        source=source,
+        name=name,
+        tags=[extent.width_m / image.width],  # metres per pixel
+    )
+
+
+def _add_outlines(plot: figure, buildings: Buildings) -> None:
+    spans = list(pairwise(buildings.building_offsets.tolist()))
+    lowest_first = np.argsort(buildings.top_m, kind="stable").tolist()
+
+    def polygons(axis: int) -> list[list[list[list[float]]]]:
+        values = buildings.xy_m[:, axis].round(1).tolist()
+        rings = [values[start : stop - 1] for start, stop in pairwise(buildings.ring_offsets.tolist())]
+        return [[rings[slice(*spans[building])]] for building in lowest_first]
+
+    fills = [f"#{colour.tobytes().hex()}" for colour in shade_colours()[roof_shades(buildings)[lowest_first]]]
+    source = _source("buildings", xs=polygons(0), ys=polygons(1), fill=fills)
+    plot.multi_polygons(xs="xs", ys="ys", fill_color="fill", line_color=PAPER, line_width=0.5, source=source)
+
+
+def _add_links(plot: figure, tables: PlanTables) -> None:
+    sites, network = tables.record.scenario.sites, tables.record.plan.network
+    wires = np.flatnonzero(network.wired_mbps > 0)
+    wires = wires[network.reverse_link[wires] * (network.wired_mbps[network.reverse_link[wires]] > 0) <= wires]
+    ends = [axis[end[wires]] for end in (network.link_from, network.link_to) for axis in (sites.x_m, sites.y_m)]
+    plot.segment(*ends, color=NEUTRAL, line_alpha=0.45, line_width=7, line_dash=[2, 4])
+
+    chosen = _source("chosen link", x0=[], y0=[], x1=[], y1=[])
+    plot.segment("x0", "y0", "x1", "y1", source=chosen, color=_HIGHLIGHT, line_width=12, line_cap="round")
+
+    x0, y0, x1, y1 = map(_compact, link_strokes(tables))
+    links = _source(
+        "links",
+        x0=x0,
+        y0=y0,
+        x1=x1,
+        y1=y1,
+        x=(x0 + x1) / 2,
+        y=(y0 + y1) / 2,
+        angle=np.arctan2(x0 - x1, y1 - y0),  # a triangle points north until it is turned
+        colour=by_load(tables).link_colours,
+    )
+    plot.segment("x0", "y0", "x1", "y1", source=links, color="colour", name="lines")
+    plot.scatter(
+        "x", "y", source=links, marker="triangle", angle="angle", color="colour", line_color=None, name="arrows"
+    )
+
+
+def _add_sites(plot: figure, tables: PlanTables) -> None:
+    sites = tables.record.scenario.sites
+    plot.scatter("x", "y", source=_source("chosen site", x=[], y=[]), size=26, color=_HIGHLIGHT)
+    cut_off = _source("cut off", x=[], y=[])
+    plot.scatter("x", "y", source=cut_off, color=ALERT, fill_alpha=0.2, line_width=1.5, name="cut-off rings")
+    for mark in site_marks(tables):
+        plot.scatter(
+            _compact(sites.x_m[mark.sites]),
+            _compact(sites.y_m[mark.sites]),
+            marker=mark.shape,
+            fill_color=mark.fill,
+            line_color=mark.edge,
+            name=f"{mark.label} marks",
+        )
+    plot.text(
+        "x",
+        "y",
+        text="text",
+        source=_source("labels", x=[], y=[], text=[]),
+        x_offset=9,
+        y_offset=-7,
+        text_font_size="12px",
+        text_color=INK,
+    )

@@ -1,0 +1,147 @@
+// Drives the Bokeh plot that map_plot.py builds: its view, the size of its marks, and what is chosen on it.
+"use strict";
+
+const MOST_LABELS = 45;
+const MOST_ARROWS = 2500;
+const FADED = "#cdd4dc";
+
+class PlanMap {
+  constructor(bokehDocument) {
+    this.part = (name) => bokehDocument.get_model_by_name(name);
+    this.plot = this.part("map");
+    this.scale = 1; // metres per pixel
+  }
+
+  get bounds() {
+    const {x_range: x, y_range: y} = this.plot;
+    return [x.start, y.start, x.end, y.end];
+  }
+
+  get centre() {
+    const [west, south, east, north] = this.bounds;
+    return [(west + east) / 2, (south + north) / 2];
+  }
+
+  // Both axes always get the same scale, so that angles on the map are true.
+  look([x, y], scale) {
+    const [across, up] = [this.plot.inner_width, this.plot.inner_height].map((pixels) => (pixels * scale) / 2);
+    this.plot.x_range.setv({start: x - across, end: x + across});
+    this.plot.y_range.setv({start: y - up, end: y + up});
+    this.scale = scale;
+  }
+
+  fit([west, south, east, north]) {
+    const scale = Math.max((east - west) / this.plot.inner_width, (north - south) / this.plot.inner_height);
+    this.look([(west + east) / 2, (south + north) / 2], scale);
+  }
+
+  showAll() {
+    this.fit(plan.extent);
+    this.wholeView = String(this.bounds);
+  }
+
+  zoom(factor) {
+    this.look(this.centre, this.scale / factor);
+  }
+
+  resized() {
+    if (!this.plot.inner_width || !this.plot.inner_height) return;
+    if (this.wholeView === String(this.bounds)) this.showAll();
+    else this.look(this.centre, this.scale);
+  }
+
+  // Frames a place with all that depends on it, and enough around them to tell where they are.
+  visit(place) {
+    const {links, sites} = plan;
+    const own = place.kind === "link" ? [links.from[place.index], links.to[place.index]] : [place.index];
+    const shown = [...own, ...sitesCutOffBy(place)];
+    const [[west, east], [south, north]] = [sites.x, sites.y].map((axis) => {
+      const values = shown.map((site) => axis[site]).sort((a, b) => a - b);
+      return [values[0], values.at(-1)];
+    });
+    const spacing = Math.min(this.spacing(), (plan.extent[2] - plan.extent[0]) / 4);
+    const margin = Math.max(0.2 * (east - west), 0.2 * (north - south), spacing);
+    this.fit([west - margin, south - margin, east + margin, north + margin]);
+  }
+
+  // Marks shrink as they crowd, and names appear when there is room.
+  restyle() {
+    const [west, south, east, north] = this.bounds;
+    const {x, y, id} = plan.sites;
+    const seen = [...id.keys()].filter((site) => x[site] > west && x[site] < east && y[site] > south && y[site] < north);
+    this.scale = (east - west) / this.plot.inner_width;
+    const spacing = Math.min(Math.sqrt((this.plot.inner_width * this.plot.inner_height) / seen.length), this.spacing() / this.scale);
+    const size = Math.round(2 * Math.min(9, Math.max(2, 1 + spacing / 10))) / 2;
+    this.part("lines").glyph.line_width = Math.max(1, size / 2.8);
+    this.part("arrows").glyph.size = size * 1.45;
+    this.part("arrows").visible = seen.length <= MOST_ARROWS;
+    this.part("cut-off rings").glyph.size = size * 2 + 4;
+    for (const mark of plan.marks) {
+      const pixels = mark.size * (mark.shape === "x" ? 7 : size); // an unserved site must stand out at any scale
+      this.part(`${mark.label} marks`).glyph.setv({size: pixels, line_width: pixels / (mark.shape === "x" ? 4 : 6)});
+    }
+    const named = seen.length <= MOST_LABELS && spacing > 60 ? seen : [];
+    if (named.length || this.part("labels").data.text.length) {
+      this.part("labels").data = {...pointsOf(named), text: named.map((site) => id[site].slice(0, 30))};
+    }
+    this.chooseImage();
+  }
+
+  // The usual distance between linked sites, in metres.
+  spacing() {
+    const lengths = plan.links.length_m;
+    return (this.medianLength ??= [...lengths].sort((a, b) => a - b)[lengths.length >> 1] ?? Infinity);
+  }
+
+  chooseImage() {
+    const [overview, district] = [this.part("overview"), this.part("district")];
+    if (!overview) return;
+    district.visible = this.scale / window.devicePixelRatio < 0.7 * overview.tags[0];
+    overview.visible = !district.visible;
+  }
+
+  // `only` keeps one class in colour, and fades the rest.
+  colour(name, only = null) {
+    const {colours, classes} = plan.colourings[name];
+    const links = this.part("links");
+    links.data = {...links.data, colour: classes.map((each) => (only === null || each === only ? colours[each] : FADED))};
+  }
+
+  choose(place) {
+    const strokes = this.part("links").data;
+    const chosen = (kind) => (place?.kind === kind ? [place.index] : []);
+    this.part("chosen link").data = Object.fromEntries(
+      ["x0", "y0", "x1", "y1"].map((column) => [column, chosen("link").map((link) => strokes[column][link])]),
+    );
+    this.part("chosen site").data = pointsOf(chosen("site"));
+    this.part("cut off").data = pointsOf(place ? sitesCutOffBy(place) : []);
+  }
+
+  // The place under a pointer, with room for a finger. A site goes before the links that end at it.
+  placeAt({x, y}) {
+    const {x0, y0, x1, y1} = this.part("links").data;
+    const [site, toSite] = nearest(plan.sites.x.length, (index) => Math.hypot(plan.sites.x[index] - x, plan.sites.y[index] - y));
+    const [link, toLink] = nearest(x0.length, (index) => distanceToStroke(x - x0[index], y - y0[index], x1[index] - x0[index], y1[index] - y0[index]));
+    if (Math.min(toSite, toLink) > 14 * this.scale) return null;
+    return toSite < toLink + 7 * this.scale ? {kind: "site", index: site} : {kind: "link", index: link};
+  }
+}
+
+function pointsOf(sites) {
+  return {x: sites.map((site) => plan.sites.x[site]), y: sites.map((site) => plan.sites.y[site])};
+}
+
+function nearest(count, distanceTo) {
+  let best = [-1, Infinity];
+  for (let index = 0; index < count; index++) {
+    const distance = distanceTo(index);
+    if (distance < best[1]) best = [index, distance];
+  }
+  return best;
+}
+
+// From the point (x, y) to the stroke from the origin to (dx, dy).
+function distanceToStroke(x, y, dx, dy) {
+  const along = Math.min(1, Math.max(0, (x * dx + y * dy) / (dx * dx + dy * dy || 1)));
+  return Math.hypot(x - along * dx, y - along * dy);
+}

@@ -1,0 +1,90 @@
+"""What the report's sections say, worked out from the tables. A row's `index` is its place in them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fdflow.report.colours import subchannel_colour
+from fdflow.report.tables import PlanTables
+from fdflow.scenario.settings import Settings
+from fdflow.verifier import radio_mbps
+
+_TOP = 10
+
+
+def rows_of(table: pd.DataFrame) -> list[dict[Any, Any]]:
+    return table.reset_index().to_dict("records")
+
+
+def site_counts(tables: PlanTables) -> dict[str, int]:
+    network, served = tables.record.plan.network, tables.record.plan.allocation.served
+    return {
+        "roots": int(network.is_root.sum()),
+        "served": int((network.has_demand & served).sum()),
+        "full_duplex": int(tables.sites["full_duplex"].sum()),
+        "most_hops": int(tables.sites[["uplink_hops", "downlink_hops"]].fillna(0).to_numpy(int).max()),
+    }
+
+
+def spectrum_use(tables: PlanTables) -> list[dict[str, Any]]:
+    plan = tables.record.plan
+    power_w, capacity_mbps = plan.allocation.power_w, radio_mbps(plan.network, plan.sinr)
+    return [
+        {
+            "number": index + 1,
+            "colour": subchannel_colour(index),
+            "is_access": bool(is_access),
+            "links": int((power_w[:, index] > 0).sum()),
+            "capacity_mbps": float(capacity_mbps[:, index].sum()),
+            "power_w": float(power_w[:, index].sum()),
+        }
+        for index, is_access in enumerate(plan.network.is_access)
+    ]
+
+
+def weakest_links(tables: PlanTables) -> pd.DataFrame:
+    """By reserve: the fade that a link could ride out at full power, were it alone in turning up."""
+    links = tables.links
+    links = links.assign(
+        reserve_db=links["margin_db"] + links["headroom_db"], best_sinr_db=links.filter(like="sinr_db_").max(axis=1)
+    )
+    return links.dropna(subset="reserve_db").nsmallest(_TOP, "reserve_db")
+
+
+def fragile_links(tables: PlanTables) -> pd.DataFrame:
+    """Of links that cut off the very same sites, as those of one ring do, the busiest stands for all."""
+    failures, links = tables.failures, tables.links
+    worst_first = links[links["sites_lost"] > 0].sort_values(["sites_lost", "load_mbps"], ascending=False)
+    groups: dict[bytes, list[int]] = {}
+    for row in worst_first.index:
+        lost = failures.cut_off_by_link(row).tobytes()
+        if lost in groups or len(groups) < _TOP:
+            groups.setdefault(lost, []).append(row)
+        elif failures.by_link[row] < failures.by_link[[rows[0] for rows in groups.values()]].min():
+            break
+    return links.loc[[rows[0] for rows in groups.values()]].assign(alike=[len(rows) - 1 for rows in groups.values()])
+
+
+def fragile_sites(tables: PlanTables) -> pd.DataFrame:
+    return tables.sites[tables.sites["sites_lost"] > 0].nlargest(_TOP, "sites_lost")
+
+
+def n_exposed_sites(tables: PlanTables) -> int:
+    """How many sites some single link can cut off."""
+    exposed = np.zeros(len(tables.sites), bool)
+    for direction in (tables.failures.uplink, tables.failures.downlink):
+        for start, stop in direction.link_slices.tolist():
+            exposed[direction.sites[start:stop]] = True
+    return int(exposed.sum())
+
+
+def setting_rows(settings: Settings) -> list[tuple[str, Any]]:
+    """The settings that are in force, but for the input paths: a report is made to be passed on."""
+    sections = settings.model_dump(exclude={"name", "credit", "input"}, exclude_none=True)
+    return [
+        (f"{section}.{key}", value)
+        for section, values in sections.items()
+        if isinstance(values, dict)
+        for key, value in values.items()
+    ]

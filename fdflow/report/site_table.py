@@ -1,0 +1,72 @@
+"""One row for each site: where it is, what stands on it and how far it is from a root."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from fdflow.city.record import RunRecord
+from fdflow.model.arrays import Bools, Floats, Ints
+from fdflow.model.network import Network
+from fdflow.report.link_table import decibels
+from fdflow.verifier import TRAFFIC_SLACK_MBPS, longest_hops
+
+
+def site_table(record: RunRecord, sites_lost: Ints) -> pd.DataFrame:
+    """Rows follow the scenario's sites."""
+    plan, sites = record.plan, record.scenario.sites
+    network, allocation = plan.network, plan.allocation
+    senders, receivers = network.link_from[allocation.links], network.link_to[allocation.links]
+    on_air = allocation.links[allocation.is_powered]
+    sent_w, incoming_w = np.zeros((2, network.n_sites, network.n_subchannels))
+    np.add.at(sent_w, senders, allocation.power_w)
+    np.add.at(incoming_w, receivers, allocation.power_w)
+    reasons = [plan.reasons.get(site) for site in sites.ids]
+    return pd.DataFrame(
+        {
+            "id": np.array(sites.ids, dtype=object),
+            "role": np.where(sites.is_root, "root", "site"),
+            "served": allocation.served,
+            "lat": sites.lat,
+            "lon": sites.lon,
+            "ground_m": sites.ground_m,
+            "height_m": sites.height_m,
+            "uplink_mbps": network.uplink_mbps,
+            "downlink_mbps": network.downlink_mbps,
+            "radios": _radios(network, on_air, network.prices.link_pricing == "pair"),
+            "new_radios": _radios(network, on_air[~network.is_built[on_air]], network.prices.link_pricing == "pair"),
+            "neighbours": _radios(network, on_air, paired=True),
+            "full_duplex": ((sent_w > 0) & (incoming_w > 0)).any(axis=1),
+            "power_dbm": decibels(sent_w.sum(axis=1)) + 30,
+            "uplink_hops": pd.array(_hops(network.is_root, senders, receivers, allocation.uplink_mbps), "Int64"),
+            "downlink_hops": pd.array(_hops(network.is_root, receivers, senders, allocation.downlink_mbps), "Int64"),
+            "sites_lost": sites_lost,
+            "cluster": pd.array(np.where(record.site_cluster >= 0, record.site_cluster, np.nan), "Int64"),
+            "reason": [reason.reason if reason else "" for reason in reasons],
+            "remedy": [reason.remedy if reason else "" for reason in reasons],
+        }
+    )
+
+
+def _radios(network: Network, links: Ints, paired: bool) -> Ints:
+    """A link has a radio at each end. Paired, the two directions between two sites share theirs."""
+    ends = np.column_stack([network.link_from[links], network.link_to[links]])
+    if paired:
+        ends = np.unique(np.sort(ends, axis=1), axis=0)
+    return np.bincount(ends.ravel(), minlength=network.n_sites)
+
+
+def _hops(is_root: Bools, outer: Ints, inner: Ints, flow_mbps: Floats) -> Floats:
+    """The longest way that traffic takes, as the hop limit counts it; NaN where none flows.
+
+    Without that limit a plan may hold traffic that circles. There is no longest way then, so it is the shortest.
+    """
+    carrying = flow_mbps > TRAFFIC_SLACK_MBPS
+    hops = longest_hops(len(is_root), outer[carrying], inner[carrying])
+    if np.isinf(hops).any():
+        outwards = nx.DiGraph(np.column_stack([inner, outer])[carrying].tolist())
+        roots = np.flatnonzero(is_root).tolist()
+        outwards.add_nodes_from(roots)
+        hops = np.zeros(len(is_root))
+        for depth, layer in enumerate(nx.bfs_layers(outwards, roots)):
+            hops[layer] = depth
+    return np.where(is_root | (hops > 0), hops, np.nan)
