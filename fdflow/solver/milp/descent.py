@@ -1,0 +1,95 @@
+"""The loop of Algorithm 1: solve (11), linearise again at the result, and stop at a stable point."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fdflow.model.allocation import Allocation
+from fdflow.model.arrays import Bools
+from fdflow.model.problem import Problem
+from fdflow.solver.milp.cleanup import rank, settle
+from fdflow.solver.milp.model import solve_at_held_power, solve_model
+from fdflow.solver.milp.point import Point
+from fdflow.solver.milp.program import Limits
+from fdflow.solver.milp.region import held_region, trust_region
+from fdflow.solver.milp.variables import Goal
+
+WIDE_RADIUS = 4.0
+MAX_ITERATIONS = 25
+MAX_COUPLINGS = 400_000
+"""Past this, one linear program takes minutes, and only the held-power part of (11) is solved."""
+
+_TRIM_RADII = (WIDE_RADIUS, 1.6, 1.15)
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    """Iterations of (11) that serve as many of the `wanted` sites as they can."""
+
+    problem: Problem
+    wanted: Bools
+    limits: Limits
+    held_nodes: int = 200
+
+    def at_held_power(self, point: Point, *, in_part: bool = False) -> Point | None:
+        """Drops the links and subchannels that can go, and routes afresh, without touching a power."""
+        region = held_region(self.problem, point.power_w, point.power_w)
+        limits = replace(self.limits, nodes=self.held_nodes)
+        return solve_at_held_power(self.problem, region, point, Goal(self.wanted, in_part), limits)
+
+    def step(
+        self, point: Point, radius: float = WIDE_RADIUS, spare: Bools | None = None, *, in_part: bool = False
+    ) -> Point | None:
+        """One solve of (11) around the point."""
+        region = trust_region(self.problem, point, radius, spare)
+        if region.n_couplings > MAX_COUPLINGS:
+            return None
+        return solve_model(self.problem, region, point, Goal(self.wanted, in_part), self.limits)
+
+    def shortfall(self, point: Point) -> float:
+        """In sites."""
+        return float((1 - point.share[self.wanted]).sum())
+
+    def meet_demand(self, point: Point) -> Iterator[Point]:
+        """With slack in C7 and C8, until none is needed or it stops shrinking."""
+        for _ in range(MAX_ITERATIONS):
+            before = self.shortfall(point)
+            if before < 1e-7 or (moved := self.step(point, in_part=True)) is None:
+                return
+            yield (point := moved)
+            if self.shortfall(point) > 0.85 * before:
+                return
+
+    def cut_cost(self, point: Point) -> Iterator[Point]:
+        """Each site is now served in full or not at all. Ends when an iteration buys as much as the last."""
+        for _ in range(MAX_ITERATIONS):
+            before = self._purchases(point)
+            point = self.at_held_power(point) or point
+            yield point
+            if (moved := self.step(point)) is None:
+                return
+            yield (point := moved)
+            if self._purchases(point) >= before:
+                return
+
+    def trim(self, allocation: Allocation, most_steps: int = MAX_ITERATIONS) -> Iterator[Allocation]:
+        """Lowers power on the same slots, in a trust region that narrows when it stops paying."""
+        problem, radii = self.problem, list(_TRIM_RADII)
+        nodes = min(self.limits.nodes, 1) if problem.rate.mcs_sinr_db else 0  # steps of a table are binaries
+        linear = Descent(problem, allocation.served, replace(self.limits, nodes=nodes))
+        for _ in range(most_steps):
+            point = linear.step(Point.of(problem, allocation), radii[0])
+            before_w = allocation.power_w.sum()
+            if point and (found := settle(problem, point)) and rank(problem, found) < rank(problem, allocation):
+                yield (allocation := found)
+            if allocation.power_w.sum() >= before_w * (1 - 0.01 * (radii[0] - 1)):
+                radii.pop(0)
+            if not radii:
+                return
+
+    def _purchases(self, point: Point) -> tuple[float, float]:
+        """The sites left out, and the cost without power."""
+        allocation = Allocation.from_dense(point.power_w, point.uplink_mbps, point.downlink_mbps, point.served)
+        cost = rank(self.problem, allocation)[1] - self.problem.prices.power_per_w * point.power_w.sum()
+        return round(self.shortfall(point), 6), float(np.round(cost, 6))

@@ -1,0 +1,193 @@
+"""A mixed-integer linear program held as arrays, and the one place that hands it to SCIP."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyscipopt import SCIP_PARAMSETTING, Model
+from pyscipopt.scip import Expr, ExprCons, Term
+from scipy import sparse
+
+from fdflow.model.arrays import Bools, Floats, Ints
+
+ALL = None
+"""In place of a term's rows: one entry in each row of the family, in order."""
+
+Terms = tuple[Ints | None, ArrayLike, ArrayLike]  # rows within the family, coefficients, columns
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Node limits make a solve repeatable; a deadline, a `time.time()` value, can only cut it short."""
+
+    nodes: int
+    seed: int = 0
+    deadline: float | None = None
+
+    @property
+    def seconds_left(self) -> float:
+        return math.inf if self.deadline is None else self.deadline - time.time()
+
+
+class _Columns(NamedTuple):
+    lower: Floats
+    upper: Floats
+    cost: Floats
+    guess: Floats
+    priority: Floats  # 0 for a continuous variable
+
+
+class Program:
+    """Minimises. Variables are known by their column numbers, and rows come in named families."""
+
+    def __init__(self) -> None:
+        self.n_columns = 0
+        self.row_names: list[str] = []
+        self._columns: list[Floats] = []
+        self._sides: list[Floats] = [np.zeros((2, 0))]
+        self._entries: list[Floats] = [np.zeros((3, 0))]
+
+    def add_continuous(
+        self, count: int, lower: ArrayLike = 0.0, upper: ArrayLike = math.inf, cost: ArrayLike = 0.0
+    ) -> Ints:
+        return self._add_columns(count, lower, upper, cost, math.nan, 0)
+
+    def add_binaries(
+        self, guess: Bools, lower: ArrayLike = 0.0, upper: ArrayLike = 1.0, cost: ArrayLike = 0.0, priority: int = 1
+    ) -> Ints:
+        """`guess` is their value in the point that guides the solve. SCIP branches on high priorities first."""
+        return self._add_columns(len(guess), lower, upper, cost, guess, priority)
+
+    def add_rows(
+        self,
+        family: str,
+        labels: Sequence[object] | Ints,
+        *terms: Terms,
+        lower: ArrayLike = -math.inf,
+        upper: ArrayLike = math.inf,
+    ) -> None:
+        """One row `family[label]` for each label: lower ≤ the sum of the terms ≤ upper."""
+        for rows, coefficients, columns in terms:
+            within = np.arange(len(labels)) if rows is ALL else rows
+            entries = np.broadcast_arrays(within + len(self.row_names), columns, coefficients)
+            self._entries.append(np.array(entries, float).reshape(3, -1))
+        self._sides.append(np.array([np.broadcast_to(side, len(labels)) for side in (lower, upper)], float))
+        self.row_names += [f"{family}[{label}]" for label in labels]
+
+    def solve_as_guessed(self, limits: Limits) -> Floats | None:
+        """With each binary held at its guess, which leaves a linear program."""
+        columns = self._all_columns()
+        held = np.clip(columns.guess, columns.lower, columns.upper)
+        is_binary = columns.priority > 0
+        lower, upper = np.where(is_binary, held, columns.lower), np.where(is_binary, held, columns.upper)
+        return self._solve(columns._replace(lower=lower, upper=upper), limits, None)
+
+    def solve(self, limits: Limits, start: Floats | None = None) -> Floats | None:
+        """The best values found within the limits; `start` if there is nothing better."""
+        values = self._solve(self._all_columns(), limits, start)
+        return start if values is None else values
+
+    def _add_columns(self, count: int, *parts: ArrayLike) -> Ints:
+        self._columns.append(np.array([np.broadcast_to(part, count) for part in parts], float))
+        self.n_columns += count
+        return np.arange(self.n_columns - count, self.n_columns)
+
+    def _all_columns(self) -> _Columns:
+        return _Columns(*np.hstack(self._columns))
+
+    def _solve(self, columns: _Columns, limits: Limits, start: Floats | None) -> Floats | None:
+        """Fixed variables, and rows that cannot bind, never reach SCIP: handing them over is most of a small solve."""
+        if limits.seconds_left <= 0:
+            return None
+        rows, places, coefficients = np.hstack(self._entries)
+        shape = (len(self.row_names), self.n_columns)
+        matrix = sparse.csr_array((coefficients, (rows.astype(int), places.astype(int))), shape=shape)
+        matrix.eliminate_zeros()
+        free = columns.lower < columns.upper
+        values = np.where(free, 0.0, columns.lower)
+        lower, upper = np.hstack(self._sides) - matrix @ values
+        matrix, columns = matrix[:, free], _Columns(*(part[free] for part in columns))
+        positive, negative = matrix.maximum(0), matrix.minimum(0)
+        least = positive @ columns.lower + negative @ columns.upper
+        most = positive @ columns.upper + negative @ columns.lower
+        binding = np.flatnonzero((least < lower - 1e-9) | (most > upper + 1e-9))
+        model, variables = _new_model(columns, limits)
+        terms = np.fromiter((Term(variable) for variable in variables), object, len(variables))
+        for row in binding.tolist():
+            if limits.seconds_left <= 0:
+                return None
+            span = slice(matrix.indptr[row], matrix.indptr[row + 1])
+            total = Expr(dict(zip(terms[matrix.indices[span]], matrix.data[span].tolist(), strict=True)))
+            model.addCons(ExprCons(total, _finite(lower[row]), _finite(upper[row])), self.row_names[row])
+        found = _optimise(model, variables, limits, None if start is None else start[free])
+        if found is None:
+            return None
+        values[free] = np.where(columns.priority > 0, found.round(), found.clip(columns.lower, columns.upper))
+        return values
+
+
+def _finite(bound: float) -> float | None:
+    return float(bound) if math.isfinite(bound) else None
+
+
+def _new_model(columns: _Columns, limits: Limits) -> tuple[Any, list[Any]]:
+    model = Model()
+    model.hideOutput()
+    is_linear = not columns.priority.any()
+    if is_linear:
+        model.setPresolve(SCIP_PARAMSETTING.OFF)
+        model.setHeuristics(SCIP_PARAMSETTING.OFF)
+        model.setSeparating(SCIP_PARAMSETTING.OFF)
+        model.setParams({"propagating/maxroundsroot": 0})
+    else:
+        model.setPresolve(SCIP_PARAMSETTING.FAST)
+        model.setSeparating(SCIP_PARAMSETTING.FAST)
+        model.setParams(_BRANCH_AND_BOUND)
+    model.setParams(
+        {
+            "misc/catchctrlc": False,
+            "limits/totalnodes": max(1, limits.nodes),
+            "randomization/randomseedshift": limits.seed % 2**30,
+        }
+    )
+    # Powers of microwatts would otherwise cost less than SCIP's tolerance.
+    unit = np.abs(columns.cost).max(initial=0) / 100 or 1.0
+    variables = []
+    for lower, upper, cost, _, priority in zip(*(part.tolist() for part in columns), strict=True):
+        variables.append(model.addVar("", "B" if priority else "C", _finite(lower), _finite(upper), cost / unit))
+        if priority > 1:
+            model.chgVarBranchPriority(variables[-1], int(priority))
+    return model, variables
+
+
+_BRANCH_AND_BOUND = {
+    "misc/usesymmetry": 0,
+    "presolving/maxrestarts": 0,
+    "separating/maxroundsroot": 3,
+    "separating/maxrounds": 0,
+    "branching/pscost/priority": 100_000,  # strong branching costs too many of these dense LPs
+    "limits/gap": 1e-6,
+}
+
+
+def _optimise(model: Any, variables: list[Any], limits: Limits, start: Floats | None) -> Floats | None:
+    if start is not None:
+        solution = model.createSol()
+        for variable, value in zip(variables, start.tolist(), strict=True):
+            model.setSolVal(solution, variable, value)
+        if model.checkSol(solution, printreason=False, original=True):
+            model.addSol(solution)
+    model.setParam("limits/time", min(max(limits.seconds_left, 0.0), 1e20))
+    try:
+        model.optimizeNogil()
+    except Exception as error:  # PySCIPOpt has no class of its own for this
+        if "LP solver" not in str(error):
+            raise
+    if model.getNSols() == 0:
+        return None
+    best = model.getBestSol()
+    return np.array([model.getSolVal(best, variable) for variable in variables], float)

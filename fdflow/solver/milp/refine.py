@@ -1,0 +1,69 @@
+"""Iterates (11) from a valid allocation: splits traffic, trims power, drops what is not needed, serves more sites."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count, islice
+
+import numpy as np
+
+from fdflow.model.allocation import Allocation
+from fdflow.model.problem import Problem
+from fdflow.solver.milp.cleanup import settle
+from fdflow.solver.milp.descent import Descent
+from fdflow.solver.milp.incumbent import Incumbent
+from fdflow.solver.milp.point import Point, all_on, louder
+from fdflow.solver.milp.program import Limits
+from fdflow.solver.unserved import reachable_sites
+
+_QUICK_TRIMS = 2
+_NODES = 30
+_WIDE_COUPLINGS = 4_000  # up to this size, (11) with every binary free takes about a second
+_REDRAWS = 2
+
+
+def refine(
+    problem: Problem, start: Allocation, *, thorough: bool = False, seed: int = 0, deadline: float | None = None
+) -> Iterator[Allocation]:
+    """Yields allocations that pass the verifier, each with fewer unserved sites than the last or else no dearer.
+
+    There is at least one: `start` itself if SCIP finds nothing better. The quick form keeps to the slots that have
+    power. `thorough` also tries other links, until the deadline or, without one, for a fixed number of rounds.
+    """
+    wanted = problem.has_demand & (start.served | reachable_sites(problem))
+    descent = Descent(problem, wanted, Limits(_NODES, seed, deadline))
+    incumbent = Incumbent(descent, np.random.default_rng(seed), start)
+    yield from _in_play(incumbent, start)
+    if thorough:
+        yield from _beyond(incumbent)
+    if incumbent.best is start:
+        yield start
+
+
+def _in_play(incumbent: Incumbent, start: Allocation) -> Iterator[Allocation]:
+    descent, problem = incumbent.descent, incumbent.descent.problem
+    point = Point.of(problem, start)
+    quick = replace(descent, held_nodes=1)
+    if held := quick.at_held_power(replace(point, power_w=louder(problem, point.power_w, 1e6))):
+        yield from incumbent.offer(settle(problem, held))
+    for trimmed in descent.trim(incumbent.best or start, _QUICK_TRIMS):
+        yield from incumbent.offer(trimmed)
+
+
+def _beyond(incumbent: Incumbent) -> Iterator[Allocation]:
+    descent, problem = incumbent.descent, incumbent.descent.problem
+    is_small = problem.n_links**2 * problem.n_subchannels <= _WIDE_COUPLINGS
+    if is_small:
+        yield from incumbent.restart(
+            descent.at_held_power(Point.without_traffic(problem, all_on(problem)), in_part=True)
+        )
+        for gain in (1e3, 1):
+            yield from incumbent.widen(4 * _WIDE_COUPLINGS, gain)
+    yield from incumbent.drop_subchannel()
+    # A small problem runs out of neighbourhoods long before a deadline.
+    most_rounds = _REDRAWS if descent.limits.deadline is None else 4 * problem.n_links if is_small else None
+    for round_number in islice(count(1), most_rounds):
+        if incumbent.is_out_of_time:
+            return
+        yield from incumbent.widen(2 * _WIDE_COUPLINGS, 30) if round_number % 8 == 0 else incumbent.redraw()
+    for trimmed in descent.trim(incumbent.best or Allocation.empty(problem)):
+        yield from incumbent.offer(trimmed)

@@ -1,0 +1,107 @@
+"""Constraints beyond the paper's. Each adds nothing while its setting is off."""
+
+from itertools import combinations
+
+import numpy as np
+
+from fdflow.model.arrays import Floats, Ints
+from fdflow.model.network import PINNED_MBPS
+from fdflow.solver.milp.constraints import directions
+from fdflow.solver.milp.program import ALL
+from fdflow.solver.milp.variables import Variables, unserved_penalty
+
+
+def half_duplex(v: Variables) -> None:
+    """J_ij,f ≤ S_i,f and J_ij,f ≤ 1 − S_j,f, where S_i,f says that site i sends on f."""
+    problem, region = v.problem, v.region
+    if problem.duplex != "half":
+        return
+    guess = np.zeros((problem.n_sites, problem.n_subchannels), bool)
+    np.logical_or.at(guess, problem.link_from, v.guide.power_w > 0)
+    sends = v.program.add_binaries(guess.ravel()).reshape(guess.shape)
+    sender, receiver = (sends[ends[region.link], region.subchannel] for ends in (problem.link_from, problem.link_to))
+    v.program.add_rows("half_send", region.labels, (ALL, 1, v.slot_on), (ALL, -1, sender), upper=0)
+    v.program.add_rows("half_receive", region.labels, (ALL, 1, v.slot_on), (ALL, 1, receiver), upper=1)
+
+
+def _add_pairs(v: Variables, family: str, links: Ints, cost: float) -> tuple[Ints, Ints]:
+    """A binary for each pair of sites, at least J of each of its links. Returns the pairs' sites and columns."""
+    ends = np.sort(np.column_stack([v.problem.link_from[links], v.problem.link_to[links]]), axis=1)
+    sites, pair = np.unique(ends, axis=0, return_inverse=True)
+    guess = np.bincount(pair, v.guide.is_lit[links], len(sites)) > 0
+    pair_on = v.program.add_binaries(guess, cost=cost, priority=3)
+    v.program.add_rows(family, links, (ALL, 1, v.link_on[links]), (ALL, -1, pair_on[pair]), upper=0)
+    return sites, pair_on
+
+
+def pair_pricing(v: Variables) -> None:
+    """J_ij ≤ Q_{i,j} for each link that is not built, and Q bears the price."""
+    if v.problem.prices.link_pricing == "pair":
+        links = np.unique(v.region.link)
+        _add_pairs(v, "pair", links[~v.problem.is_built[links]], v.problem.prices.link)
+
+
+def neighbours(v: Variables) -> None:
+    """J_ij ≤ N_{i,j}; Σ_j N_{i,j} ≤ max_neighbours; N_{i,j} + N_{i,k} ≤ 1 where i sees j and k too close together."""
+    problem, rules = v.problem, v.problem.rules
+    if np.all(np.isinf(rules.max_neighbours)) and rules.min_angle_deg <= 0:
+        return
+    sites, joined = _add_pairs(v, "neighbour", np.unique(v.region.link), 0)
+    v.program.add_rows("max_neighbours", range(problem.n_sites), (sites.T, 1, joined), upper=rules.max_neighbours)
+    if rules.min_angle_deg <= 0:
+        return
+    assert problem.x_m is not None and problem.y_m is not None, "an angle rule needs positions"
+    for site in range(problem.n_sites):
+        pairs = np.flatnonzero((sites == site).any(axis=1))
+        others = sites[pairs].sum(axis=1) - site
+        east_m, north_m = problem.x_m[others] - problem.x_m[site], problem.y_m[others] - problem.y_m[site]
+        close = _too_close(east_m, north_m, rules.min_angle_deg)
+        labels = [f"{site},{first},{second}" for first, second in others[close]]
+        v.program.add_rows("min_angle", labels, (ALL, 1, joined[pairs[close]].T), upper=1)
+
+
+def _too_close(east_m: Floats, north_m: Floats, min_angle_deg: float) -> Ints:
+    """The pairs of directions that are less than the angle apart: (pair, 2)."""
+    both = np.array(list(combinations(range(len(east_m)), 2)), int).reshape(-1, 2)
+    (east, other_east), (north, other_north) = east_m[both].T, north_m[both].T
+    angle = np.arctan2(np.abs(east * other_north - north * other_east), east * other_east + north * other_north + 0.0)
+    return both[np.degrees(angle) < min_angle_deg * (1 - 1e-9)]
+
+
+def max_hops(v: Variables) -> None:
+    """H_outer ≥ H_inner + 1 on each link that carries traffic of a direction, with 0 ≤ H ≤ max_hops."""
+    problem = v.problem
+    if not np.isfinite(problem.rules.max_hops):
+        return
+    most = min(np.floor(problem.rules.max_hops), problem.n_sites)
+    links = np.union1d(v.region.link, np.flatnonzero(problem.wired_mbps > 0))
+    for way in directions(v):
+        hops = v.program.add_continuous(problem.n_sites, upper=most * ~problem.is_root)
+        outer, inner = way.outer[links], way.inner[links]
+        carries = v.program.add_binaries(way.guide_mbps[links] > 1e-6, upper=~problem.is_root[outer])
+        traffic = ((ALL, 1, way.flow[links]), (ALL, -way.demand_mbps.sum(), carries))
+        v.program.add_rows(f"carries_{way.name}", links, *traffic, upper=0)
+        further = ((ALL, 1, hops[outer]), (ALL, -1, hops[inner]), (ALL, -(most + 1), carries))
+        v.program.add_rows(f"max_hops_{way.name}", links, *further, lower=-most)
+        way_in = ((outer, 1, carries), (ALL, -1.0 * (way.demand_mbps > 0), v.share))
+        v.program.add_rows(f"route_{way.name}", range(problem.n_sites), *way_in, lower=0)
+
+
+def root_capacity(v: Variables) -> None:
+    """Σ_j C_ul,ji ≤ the fibre of root i, and likewise Σ_j C_dl,ij."""
+    for way in directions(v):
+        fibre_mbps = np.where(v.problem.is_root, way.fibre_mbps, np.inf)
+        v.program.add_rows(f"root_{way.name}", range(v.problem.n_sites), (way.inner, 1, way.flow), upper=fibre_mbps)
+
+
+def pinned_links(v: Variables, mbps_per_rate: Floats | float) -> None:
+    """Σ_f C_ij,f ≥ PINNED_MBPS on each pinned link, with a slack that is dearer than leaving out every site."""
+    problem, region = v.problem, v.region
+    if not problem.is_pinned.any():
+        return
+    penalty = 10 * problem.n_sites * unserved_penalty(problem, region)
+    missing = v.program.add_continuous(problem.n_links, upper=problem.is_pinned, cost=penalty)
+    terms = ((region.link, mbps_per_rate, v.rate), (ALL, PINNED_MBPS, missing))
+    v.program.add_rows("pinned", range(problem.n_links), *terms, lower=PINNED_MBPS * problem.is_pinned)
+    on_air = np.flatnonzero(problem.is_pinned)
+    v.program.add_rows("pinned_on", on_air, (ALL, 1, v.link_on[on_air]), (ALL, 1, missing[on_air]), lower=1)
