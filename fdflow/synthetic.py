@@ -115,7 +115,7 @@ def _spread_roots(xy_m: Floats, sites: Ints, n_roots: int) -> list[int]:
     return _spread_roots(xy_m, ordered[:cut], half) + _spread_roots(xy_m, ordered[cut:], n_roots - half)
 
 
-def _lon_lat(xy_m: Floats) -> Floats:
+def _lon_lat(xy_m: Floats) -> NDArray[np.float64]:
     transformer = pyproj.Transformer.from_crs(_FRAME, "EPSG:4326", always_xy=True)
     return np.column_stack(transformer.transform(xy_m[:, 0], xy_m[:, 1])).round(7)
 

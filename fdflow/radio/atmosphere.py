@@ -49,7 +49,7 @@ def rain_fade_db(distance_m: Values, frequency_ghz: float, rain_mm_per_h: float)
     """The fade that is exceeded as rarely as the rain rate is (ITU-R P.530, for 0.01 % of the time)."""
     distance_km = np.asarray(distance_m) / 1000
     if rain_mm_per_h == 0:
-        return np.zeros_like(distance_km)
+        return np.zeros(np.shape(distance_km))
     k, alpha = rain_coefficients(frequency_ghz)
     spread = 0.477 * distance_km**0.633 * rain_mm_per_h ** (0.073 * alpha) * frequency_ghz**0.123
     spread -= 10.579 * (1 - np.exp(-0.024 * distance_km))

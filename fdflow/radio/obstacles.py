@@ -55,7 +55,7 @@ def index_obstacles(buildings: Buildings | None, surface: Surface | None, x_m: F
     np.maximum.at(grid.top_m.reshape(-1), cell, np.nextafter(buildings.top_m[building].astype(np.float32), np.inf))
     np.maximum(grid.top_m, surface_top_m, out=grid.top_m)
     discs = np.column_stack([buildings.top_m, (low_m + high_m) / 2, np.hypot(*(high_m - low_m).T) / 2])
-    raster = np.require(surface.top_m, np.float32, "CW")
+    raster = np.require(surface.top_m, np.float32, ["C", "W"])
     return Obstacles(
         grid=grid,
         surface=Grid(raster, float(surface.west_m), float(surface.south_m), float(surface.cell_m)),

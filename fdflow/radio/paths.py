@@ -38,8 +38,8 @@ def trace_block(scenario: Scenario, index: int) -> xr.Dataset:
     first_row, end_row = np.searchsorted(first_pair, np.linspace(0, first_pair[-1], count_blocks(scenario) + 1))[
         index : index + 2
     ]
-    buried = roofs_m(obstacles, xyz_m) > xyz_m[:, 2]
-    codes = [np.zeros(0, np.uint16)]
+    buried = roofs_m(obstacles, xyz_m) >= xyz_m[:, 2]
+    codes: list[Ints] = [np.zeros(0, np.uint16)]
     for row in range(first_row, end_row):
         edges = trace_paths(obstacles, xyz_m[row], xyz_m[row + 1 :], scenario.settings.radio.frequency_ghz, CLEAR_V)
         codes.append(obstruction_codes(edges[:, 0], buried[row] | buried[row + 1 :]))
@@ -50,11 +50,11 @@ def trace_block(scenario: Scenario, index: int) -> xr.Dataset:
 def geometry_key(scenario: Scenario) -> str:
     """Equal for two scenarios that have the same antenna positions, obstacles and frequency, and so the same blocks."""
     parts = [_TRACER_VERSION, count_blocks(scenario), scenario.settings.radio.frequency_ghz]
-    digest = hashlib.sha256(np.array(parts, np.float64))
+    digest = hashlib.sha256(repr(parts).encode())
     for array in (antenna_positions_m(scenario.sites), *_arrays(scenario.buildings), *_arrays(scenario.surface)):
         digest.update(repr(array.shape).encode())
         for strip in np.array_split(array, 1 + array.size // 1_000_000):  # no second copy of a large raster
-            digest.update(np.ascontiguousarray(strip, np.float64))
+            digest.update(strip.astype(np.float64).tobytes())
     return digest.hexdigest()
 
 
@@ -74,7 +74,7 @@ def read_rows(blocks: Iterable[xr.Dataset], n_sites: int) -> Iterator[tuple[int,
 
 
 def obstruction_codes(v: Floats, is_buried: Bools) -> Ints:
-    """A path from an antenna inside a building is never clear, even if it passes over every wall."""
+    """A path from an antenna that is not above its roof is never clear, even if it passes over every wall."""
     codes = np.minimum(1 + knife_edge_db(v) * _STEPS_PER_DB, np.iinfo(np.uint16).max)
     return np.where((v > CLEAR_V) | is_buried, codes, 0).astype(np.uint16)
 

@@ -39,11 +39,6 @@ def earth_bulge_m(first_m: Values, second_m: Values) -> Floats:
     return np.asarray(first_m * second_m / (2 * EARTH_RADIUS_M))
 
 
-def diffraction_v(above_ray_m: Values, first_m: Values, second_m: Values, frequency_ghz: float) -> Floats:
-    """The diffraction parameter of ITU-R P.526 for an edge at the given distances from the two ends."""
-    return np.asarray(np.sqrt(2) * above_ray_m / fresnel_radius_m(first_m, second_m, frequency_ghz))
-
-
 def knife_edge_db(v: Values) -> Floats:
     """J(v) of ITU-R P.526, with log(√(x² + 1) + x) written as arsinh x."""
     return np.where(v > -0.78, 6.9 + 20 / np.log(10) * np.arcsinh(v - 0.1), 0.0)
@@ -71,7 +66,8 @@ def winner_b1_nlos_db(
         corner_db = 20 - 12.5 * exponent + 10 * exponent * np.log10(across_m) + 3 * np.log10(frequency_ghz / 5)
         return np.asarray(winner_b1_los_db(along_m, frequency_ghz, first_height_m, second_height_m) + corner_db)
 
-    return np.minimum(round_corner_db(first_leg_m, second_leg_m), round_corner_db(second_leg_m, first_leg_m))
+    one_way_db, other_way_db = round_corner_db(first_leg_m, second_leg_m), round_corner_db(second_leg_m, first_leg_m)
+    return np.asarray(np.minimum(one_way_db, other_way_db))
 
 
 def winner_b5a_db(distance_m: Values, frequency_ghz: float) -> Floats:

@@ -43,7 +43,7 @@ def _path_facts(survey: Survey) -> Iterator[str]:
     limit_m = scenario.settings.links.max_length_m
     yield f"It is {'longer than' if survey.is_too_long else 'within'} links.max_length_m = {limit_m:g}."
     for name, depth_m in zip(survey.ends.ids, survey.below_roof_m, strict=True):
-        if depth_m > 0:
+        if depth_m >= 0:
             yield f"The antenna of {one_line(name)} is inside a building, {depth_m:.1f} m below its roof."
     if edge is None:
         has_obstacles = scenario.buildings is not None or scenario.surface is not None
@@ -52,8 +52,10 @@ def _path_facts(survey: Survey) -> Iterator[str]:
     first_m, second_m = edge.t * survey.length_m, (1 - edge.t) * survey.length_m
     clear_share = -edge.v / math.sqrt(2)
     below_ray_m = clear_share * float(fresnel_radius_m(first_m, second_m, scenario.settings.radio.frequency_ghz))
-    place = f"The worst obstacle is {edge.t * survey.run_m:,.1f} m from {one_line(survey.ends.ids[0])}"
-    yield f"{place}: its top is at {edge.top_m:.1f} m, {abs(below_ray_m):.1f} m {'above' if edge.v > 0 else 'below'} the ray."
+    yield (
+        f"The worst obstacle is {edge.t * survey.run_m:,.1f} m from {one_line(survey.ends.ids[0])}: its top is at "
+        f"{edge.top_m:.1f} m, {abs(below_ray_m):.1f} m {'above' if edge.v > 0 else 'below'} the ray."
+    )
     if edge.v > 0:
         yield "It cuts the line of sight."
     elif clear_share >= 1:

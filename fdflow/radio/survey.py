@@ -1,0 +1,158 @@
+"""One path in detail: what stands in its way, what would clear it, and its link budget."""
+
+import difflib
+import math
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from fdflow.errors import InputError
+from fdflow.model.arrays import Floats
+from fdflow.radio.budget import rain_db
+from fdflow.radio.candidates import choose_candidates
+from fdflow.radio.city import City, build_city
+from fdflow.radio.obstacles import Obstacles, index_obstacles
+from fdflow.radio.paths import antenna_positions_m, count_blocks, read_rows, roofs_m, trace_block, trace_paths
+from fdflow.radio.propagation import CLEAR_V
+from fdflow.radio.tracing import Edge
+from fdflow.scenario.findings import shown
+from fdflow.scenario.model import LinkTable, Scenario, Sites
+from fdflow.verifier import radio_mbps
+
+TALLEST_MAST_M = 300.0
+_ANY_V = -1e9
+
+
+@dataclass(frozen=True)
+class Budget:
+    """One direction at full power, with no interference."""
+
+    power_dbm: float
+    terms_db: dict[str, float]  # gains and, below zero, losses
+    noise_dbm: float
+    capacity_mbps: float
+    n_subchannels: int  # that reach this capacity
+
+    @property
+    def received_dbm(self) -> float:
+        return self.power_dbm + sum(self.terms_db.values())
+
+
+class Survey:
+    """The link from one site of a scenario to another, judged by the code that builds the city."""
+
+    def __init__(self, scenario: Scenario, sender_id: str, receiver_id: str) -> None:
+        self.scenario = scenario
+        self.sender, self.receiver = _find_site(scenario, sender_id), _find_site(scenario, receiver_id)
+        if self.sender == self.receiver:
+            raise InputError(f"Both ends are {shown(sender_id)}. Name two different sites.")
+        self.ends = _pick_sites(scenario.sites, [self.sender, self.receiver])
+        self.ends_m = antenna_positions_m(self.ends)
+        self.length_m = float(np.linalg.norm(self.ends_m[1] - self.ends_m[0]))
+        self.run_m = float(np.linalg.norm(self.ends_m[1, :2] - self.ends_m[0, :2]))
+        self._obstacles: Obstacles = index_obstacles(scenario.buildings, scenario.surface, self.ends.x_m, self.ends.y_m)
+        self.below_roof_m = roofs_m(self._obstacles, self.ends_m) - self.ends_m[:, 2]
+        self.edge = self._worst_edge(np.zeros(2))
+        self.is_clear = self._clears(np.zeros(2))
+        self.is_too_long = self.length_m > scenario.settings.links.max_length_m
+
+    @cached_property
+    def is_candidate(self) -> bool:
+        """Whether a plan may build this link as a radio link."""
+        paths = np.array([[self.sender], [self.receiver]])[:, : int(self.is_clear and not self.is_too_long)]
+        links = choose_candidates(self.scenario, *paths)
+        return bool((links.has_radio & (links.senders == self.sender) & (links.receivers == self.receiver)).any())
+
+    def listed(self, table: LinkTable | None) -> Floats:
+        """The values that a table holds for this link: none if it is not in it."""
+        table = table or LinkTable()
+        return np.asarray(table.values[(table.senders == self.sender) & (table.receivers == self.receiver)])
+
+    def extra_mast_m(self, *, at_sender: bool, at_receiver: bool) -> float | None:
+        """The least rise of the chosen antennas, in tenths of a metre, that clears the path. None if no mast does."""
+        chosen = np.array([at_sender, at_receiver])
+        blocked, clear = -1, round(TALLEST_MAST_M * 10)
+        if not self._clears(chosen * clear / 10):
+            return None
+        while clear - blocked > 1:
+            middle = (blocked + clear) // 2
+            blocked, clear = (blocked, middle) if self._clears(chosen * middle / 10) else (middle, clear)
+        return clear / 10
+
+    def tops_m(self, places: Floats) -> Floats:
+        """The top of all that stands at each share of the way, or -inf."""
+        points_m = self.ends_m[0] + places[:, None] * (self.ends_m[1] - self.ends_m[0])
+        top_m, surface = roofs_m(self._obstacles, points_m), self._obstacles.surface
+        cells = ((points_m[:, 1::-1] - (surface.south_m, surface.west_m)) // surface.cell_m).astype(np.int64)
+        known = np.asarray(((cells >= 0) & (cells < surface.top_m.shape)).all(axis=1))
+        top_m[known] = np.fmax(top_m[known], surface.top_m[cells[known, 0], cells[known, 1]])
+        return top_m
+
+    def budget(self) -> Budget:
+        given_db, radio = self.listed(self.scenario.path_gains), self.scenario.settings.radio
+        pair = self._as_scenario()
+        blocks = [trace_block(pair, index) for index in range(count_blocks(pair))]
+        city = build_city(pair, blocks)
+        if len(given_db):
+            path_db = {"path gain, as given": float(given_db[-1])}
+        else:
+            losses_db = city.path_model.losses_db(0, slice(1, 2), dict(read_rows(blocks, 2))[0])
+            names = (
+                f"distance ({city.path_model.line_of_sight})",
+                f"obstruction ({city.path_model.obstructed})",
+                "gas",
+            )
+            path_db = {name: -loss_db.item() for name, loss_db in zip(names, losses_db, strict=True)}
+        terms_db = {
+            "sending antenna": city.antenna.gain_dbi,
+            **path_db,
+            "rain": -float(rain_db(pair, self.length_m)),
+            "fade margin": -radio.fade_margin_db,
+            "receiving antenna": city.antenna.gain_dbi,
+        }
+        power_w = min(city.link_power_w[0], city.site_power_w[0])
+        return Budget(10 * math.log10(power_w) + 30, terms_db, radio.noise_dbm, *_best_split(city, power_w))
+
+    def _as_scenario(self) -> Scenario:
+        """These two sites alone, with this link as their only candidate."""
+        given_db, empty = self.listed(self.scenario.path_gains)[-1:], LinkTable()
+        link = LinkTable(np.array([0]), np.array([1]), np.ones(1))
+        gains = replace(link, values=given_db) if len(given_db) else empty
+        return replace(
+            self.scenario, sites=self.ends, allowed=link, path_gains=gains, wired=empty, forbidden=empty, built=empty
+        )
+
+    def _worst_edge(self, rise_m: Floats) -> Edge | None:
+        ends_m = self.ends_m + rise_m[:, None] * (0, 0, 1)
+        first, second = (0, 1) if self.sender < self.receiver else (1, 0)  # as the city traces it
+        frequency_ghz = self.scenario.settings.radio.frequency_ghz
+        v, t, top_m = trace_paths(self._obstacles, ends_m[first], ends_m[second, None], frequency_ghz, _ANY_V)[0]
+        return None if np.isnan(t) else Edge(float(v), float(1 - t if first else t), float(top_m))
+
+    def _clears(self, rise_m: Floats) -> bool:
+        edge = self._worst_edge(rise_m)
+        return bool((rise_m > self.below_roof_m).all()) and (edge is None or edge.v <= CLEAR_V)
+
+
+def _best_split(city: City, power_w: float) -> tuple[float, int]:
+    """The most that the city's one link carries with its power split evenly, and over how many subchannels."""
+    snr = np.sort(power_w * city.desired_gain[0] / city.noise_w[0])[::-1]
+    rates_mbps = [radio_mbps(city, snr[:count] / count).sum() for count in range(1, len(snr) + 1)]
+    return float(max(rates_mbps)), int(np.argmax(rates_mbps)) + 1
+
+
+def _find_site(scenario: Scenario, site_id: str) -> int:
+    ids = scenario.sites.ids
+    if site_id in ids:
+        return ids.index(site_id)
+    folded = {name.casefold(): name for name in ids}
+    nearest = [folded[name] for name in difflib.get_close_matches(site_id.casefold(), folded, n=1)]
+    remedy = f"Did you mean {shown(nearest[0])}?" if nearest else f"Its ids are such as {shown(ids[0])}."
+    raise InputError(f"{scenario.settings.input.sites}: has no site {shown(site_id)}. {remedy}")
+
+
+def _pick_sites(sites: Sites, positions: list[int]) -> Sites:
+    columns = {spec.name: getattr(sites, spec.name) for spec in fields(sites)}
+    picked = {name: column[positions] for name, column in columns.items() if isinstance(column, np.ndarray)}
+    return replace(sites, ids=tuple(sites.ids[position] for position in positions), **picked)
