@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import fsspec
 
@@ -69,7 +70,8 @@ class DiskFolder(Folder):
                 pending.write_bytes(data)
                 pending.replace(self.path / key)
             finally:
-                pending.unlink(missing_ok=True)
+                with suppress(OSError):
+                    pending.unlink()
 
     def entries(self, key: str = "") -> list[str]:
         with storage_errors(self.url), suppress(FileNotFoundError, NotADirectoryError):
@@ -117,13 +119,18 @@ def _pending_path(target: Path) -> Path:
     return target.with_name(f"{target.name}{PENDING}-{uuid.uuid4().hex}")
 
 
+def bucket_filesystem() -> Any:
+    """s3fs, whose defaults spend minutes on a bucket that does not answer, and list what was there a while ago."""
+    patience = {"connect_timeout": 5, "read_timeout": 20, "retries": {"mode": "standard", "total_max_attempts": 2}}
+    filesystem = fsspec.filesystem("s3", use_listings_cache=False, config_kwargs=patience)
+    filesystem.retries = 2
+    return filesystem
+
+
 class BucketFolder(Folder):
     def __init__(self, url: str) -> None:
         self.url = url
-        # The defaults spend minutes on a bucket that does not answer, and list what was there a while ago.
-        patience = {"connect_timeout": 5, "read_timeout": 20, "retries": {"mode": "standard", "total_max_attempts": 2}}
-        self._fs = fsspec.filesystem("s3", use_listings_cache=False, config_kwargs=patience)
-        self._fs.retries = 2
+        self._fs = bucket_filesystem()
 
     def _url(self, *keys: str) -> str:
         return "/".join(filter(None, (self.url, *keys)))

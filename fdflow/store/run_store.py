@@ -2,6 +2,7 @@
 
 import json
 import os
+import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 
@@ -30,7 +31,7 @@ class RunStore(ABC):
         """Opens the store at a path or s3:// URL, making it first if there is none."""
         folder = open_folder(url)
         if not folder.entries():
-            folder.publish("", encode_group(xr.Dataset(attrs={FORMAT_KEY: FORMAT_VERSION})))
+            folder.publish("", encode_group(xr.Dataset(attrs={FORMAT_KEY: FORMAT_VERSION, "id": uuid.uuid4().hex})))
         return RunStore.open(url)
 
     @staticmethod
@@ -40,7 +41,7 @@ class RunStore(ABC):
         if version is None and not folder.entries():
             raise InputError(f"There is no store at {folder.url}. Give the folder that `fdflow plan --out` wrote.")
         if version is None:
-            raise InputError(f"{folder.url} is not an fdflow store, or its {METADATA} is missing or damaged.")
+            raise InputError(f"{folder.url} is not an fdflow store, or its {METADATA} is missing or damaged. {REMEDY}")
         if version > FORMAT_VERSION:
             raise InputError(
                 f"{folder.url} has store format version {version}, which is newer than this fdflow reads "
@@ -81,8 +82,17 @@ class RunStore(ABC):
         dataset, children = self._load(name)
         if dataset.variables or dataset.attrs:
             return dataset
-        paths = sorted({*self.names(name), *(f"{name}/{child}" for child in children)})
-        return {path.removeprefix(f"{name}/"): self.content(path) for path in paths}
+        return {path.removeprefix(f"{name}/"): self.content(path) for path in self._inside(name, children)}
+
+    def check(self, name: str = "") -> None:
+        """Reads a group and all inside it, by default the whole store. Raises StoreError at the first damage."""
+        dataset, children = self._load(name) if name else (xr.Dataset(), [])
+        for path in [] if dataset.variables else self._inside(name, children):
+            self.check(path)
+
+    def _inside(self, name: str, children: list[str]) -> list[str]:
+        """The groups that are there, and those that should be."""
+        return sorted({*self.names(name), *(f"{name}/{child}" for child in children)})
 
     @abstractmethod
     def _publish(self, name: str, content: Content) -> bool: ...
@@ -94,10 +104,15 @@ class RunStore(ABC):
 
 def format_version(folder: Folder) -> int | None:
     """None unless the folder is an fdflow store. Reads nothing that a later format might lay out differently."""
+    version = _root_attributes(folder).get(FORMAT_KEY)
+    return version if isinstance(version, int) else None
+
+
+def _root_attributes(folder: Folder) -> dict[str, object]:
     try:
-        return int(json.loads(folder.read(METADATA) or b"")["attributes"][FORMAT_KEY])
-    except (ValueError, LookupError, TypeError, OverflowError):
-        return None
+        return dict(json.loads(folder.read(METADATA) or b"")["attributes"])
+    except (ValueError, LookupError, TypeError):
+        return {}
 
 
 def _groups(content: Content, prefix: str = "") -> dict[str, tuple[xr.Dataset, list[str]]]:
@@ -114,6 +129,7 @@ class _ZarrStore(RunStore):
     def __init__(self, folder: Folder) -> None:
         self.url = folder.url
         self._folder = folder
+        self._id = _root_attributes(folder).get("id")
 
     def has(self, name: str) -> bool:
         return bool(self._folder.published([name]))
@@ -125,6 +141,9 @@ class _ZarrStore(RunStore):
     def _publish(self, name: str, content: Content) -> bool:
         groups = _groups(content).items()
         files = {path + key: data for path, group in groups for key, data in encode_group(*group).items()}
+        # A worker can outlive its run, and must not write into the store that --overwrite has put in its place.
+        if _root_attributes(self._folder).get("id") != self._id:
+            raise StoreError(f"The store {self.url} was removed or replaced while it was in use. Plan again.")
         return self._folder.publish(name, files)
 
     def _load(self, name: str) -> tuple[xr.Dataset, list[str]]:

@@ -3,8 +3,10 @@
 import json
 import os
 import socket
+import threading
 import time
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Literal
 
@@ -12,6 +14,7 @@ import psutil
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from fdflow.errors import FdflowError
+from fdflow.store.errors import StoreError
 from fdflow.store.folders import open_folder
 
 STATUS_NAME = "run.json"
@@ -22,10 +25,19 @@ DEAD_AFTER_S = 60.0
 State = Literal["running", "completed", "partial", "failed", "interrupted"]
 
 
-class RunStatus(BaseModel):
-    """Times are seconds since 1970, UTC. What is known only of a finished plan is None until then."""
+class Heartbeat(BaseModel):
+    """A process's last sign of life. Times are seconds since 1970, UTC."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    heartbeat_at: float
+    host: str
+    pid: int
+    pid_namespace: str | None = None  # containers can share a host name without sharing its processes
+
+
+class RunStatus(Heartbeat):
+    """What is known only of a finished plan is None until then."""
 
     format_version: int = STATUS_VERSION
     name: str  # the scenario's
@@ -33,11 +45,7 @@ class RunStatus(BaseModel):
     fingerprint: str | None = None  # equal for runs of the same inputs and settings
     state: State
     started_at: float  # of the latest attempt
-    heartbeat_at: float
     finished_at: float | None = None
-    host: str
-    pid: int
-    pid_namespace: str | None = None  # containers can share a host name without sharing its processes
     stage: str = "starting"
     fraction: float = 0.0
 
@@ -80,29 +88,53 @@ def read_status(run: str | os.PathLike[str]) -> RunStatus:
     return parse_status(data, f"{folder.url}/{STATUS_NAME}")
 
 
-def pid_namespace() -> str | None:
-    with suppress(OSError):
-        return str(Path("/proc/self/ns/pid").readlink())
-    return None
-
-
-def is_on_this_machine(status: RunStatus) -> bool:
-    return status.host == socket.gethostname() and status.pid_namespace in (None, pid_namespace())
-
-
 def is_dead(status: RunStatus, now: float | None = None) -> bool:
-    """Whether a run that says "running" has crashed: its heartbeat has stopped, or its process is seen to be gone."""
-    if status.state != "running":
-        return False
-    if (time.time() if now is None else now) - status.heartbeat_at > DEAD_AFTER_S:
+    """Whether a run that says "running" has crashed."""
+    return status.state == "running" and has_stopped(status, now)
+
+
+def own_heartbeat() -> Heartbeat:
+    namespace = None
+    with suppress(OSError):
+        namespace = str(Path("/proc/self/ns/pid").readlink())
+    return Heartbeat(heartbeat_at=time.time(), host=socket.gethostname(), pid=os.getpid(), pid_namespace=namespace)
+
+
+def is_on_this_machine(beat: Heartbeat) -> bool:
+    own = own_heartbeat()
+    return beat.host == own.host and beat.pid_namespace in (None, own.pid_namespace)
+
+
+def has_stopped(beat: Heartbeat, now: float | None = None) -> bool:
+    """The heartbeat is old, or its process is seen to be gone."""
+    if (time.time() if now is None else now) - beat.heartbeat_at > DEAD_AFTER_S:
         return True
-    return is_on_this_machine(status) and not _has_process(status)
+    return is_on_this_machine(beat) and not _has_process(beat)
 
 
-def _has_process(status: RunStatus) -> bool:
+@contextmanager
+def beating(beat: Callable[[], None]) -> Iterator[None]:
+    """Calls `beat` every HEARTBEAT_S on another thread. One that cannot be written is left out."""
+    stop = threading.Event()
+
+    def repeat() -> None:
+        while not stop.wait(HEARTBEAT_S):
+            with suppress(StoreError):
+                beat()
+
+    thread = threading.Thread(target=repeat, name="heartbeat", daemon=True)
+    thread.start()
     try:
-        process = psutil.Process(status.pid)
-        is_reused_pid = process.create_time() > status.heartbeat_at + HEARTBEAT_S
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+def _has_process(beat: Heartbeat) -> bool:
+    try:
+        process = psutil.Process(beat.pid)
+        is_reused_pid = process.create_time() > beat.heartbeat_at + HEARTBEAT_S
         return not is_reused_pid and process.status() != psutil.STATUS_ZOMBIE
     except psutil.AccessDenied:
         return True

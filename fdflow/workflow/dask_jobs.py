@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
+from uuid import uuid4
 
 from distributed import Client, Future, KilledWorker, Nanny
 
@@ -17,7 +18,7 @@ from fdflow.city.options import Job
 from fdflow.errors import FdflowError, InputError
 from fdflow.store.errors import StoreError
 from fdflow.store.run_store import RunStore
-from fdflow.workflow.job_task import News, Work, job_task, news_topic
+from fdflow.workflow.job_task import News, Work, news_topic, pack_flow_context, run_job_task
 from fdflow.workflow.run_states import TaskLedger, closing_task_runs, flow_client
 from fdflow.workflow.signals import raise_if_stopping
 
@@ -46,6 +47,7 @@ class DaskJobs:
         self._news: deque[News] = deque()
         self._wake = threading.Event()
         self._workers_seen_at, self._has_warned_of_no_workers = time.monotonic(), False
+        self._flow_context = pack_flow_context()
         self._client: Client = flow_client()
         self._client.subscribe_topic(news_topic(), self._receive)
         self.cores = self._count_cores()
@@ -85,9 +87,11 @@ class DaskJobs:
 
     def _submit(self, job: Job) -> None:
         self._check_connection()
-        submitted: Any = job_task.submit(self._work, self._store.url, job)
-        self._attempts[str(submitted.task_run_id)] = _Attempt(job, submitted.wrapped_future)
-        submitted.wrapped_future.add_done_callback(lambda _: self._wake.set())
+        task_run_id = uuid4()
+        arguments = (self._flow_context, task_run_id, self._work, self._store.url, job)
+        future = self._client.submit(run_job_task, *arguments, key=f"{job.kind}-{task_run_id.hex}")
+        future.add_done_callback(lambda _: self._wake.set())
+        self._attempts[str(task_run_id)] = _Attempt(job, future)
 
     def _receive(self, event: tuple[float, Sequence[Any]]) -> None:
         self._news.append(News(*event[1]))

@@ -1,14 +1,25 @@
 """The Prefect task that a Dask worker runs for each job."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
+from uuid import UUID
 
+import cloudpickle
 from distributed import get_worker
 from distributed.utils import sync
 from prefect import State, Task, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas import TaskRun
-from prefect.context import FlowRunContext, TaskRunContext
+from prefect.context import (
+    FlowRunContext,
+    SettingsContext,
+    SyncClientContext,
+    TaskRunContext,
+    hydrated_context,
+    serialize_context,
+)
+from prefect.task_engine import run_task_sync
 
 from fdflow.city.options import Job
 from fdflow.errors import InputError
@@ -74,3 +85,25 @@ job_task = task(
     cache_policy=NO_CACHE,
     persist_result=False,
 )(_do_job)
+
+
+def pack_flow_context() -> bytes:
+    """What a worker needs to know of the running flow to report tasks as its own."""
+    return bytes(cloudpickle.dumps(serialize_context()))
+
+
+@lru_cache(maxsize=4)
+def _unpack_flow_context(packed: bytes) -> tuple[SettingsContext, dict[str, Any]]:
+    context = cloudpickle.loads(packed)
+    return SettingsContext(**context.pop("settings_context")), context
+
+
+def run_job_task(flow_context: bytes, task_run_id: UUID, work: Work, store_url: str, job: Job) -> None:
+    """What `job_task.submit` would run on the worker, but with Prefect's settings packed and parsed once a flow run.
+
+    Doing that for each task is three quarters of what a task costs.
+    """
+    settings, context = _unpack_flow_context(flow_context)
+    with settings.model_copy(), SyncClientContext.get_or_create() as api, hydrated_context(context, api.client):
+        parameters = {"work": work, "store_url": store_url, "job": job}
+        run_task_sync(job_task, task_run_id, parameters=parameters, return_type="state")

@@ -1,0 +1,70 @@
+"""`fdflow plan`. The heavy imports wait until the arguments are parsed and the libraries are told to be quiet."""
+
+import argparse
+import time
+
+from fdflow.city.options import PlanOptions
+from fdflow.cli.arguments import add_set_argument, add_solver_arguments
+from fdflow.cli.progress import ProgressPrinter
+from fdflow.workflow.environment import prepare_command
+from fdflow.workflow.signals import stop_on_signals
+
+MOST_WORKERS = 1024
+MOST_IMPORT_S = 3.0
+
+
+def worker_count(text: str) -> int:
+    if not 1 <= int(text) <= MOST_WORKERS:
+        raise argparse.ArgumentTypeError(f"give a whole number from 1 to {MOST_WORKERS}, not {text}")
+    return int(text)
+
+
+def add_cluster_arguments(parser: argparse.ArgumentParser) -> None:
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=worker_count, metavar="N", help="local Dask workers (default: one a core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler, such as tcp://host:8786")
+
+
+def add_run_arguments(parser: argparse.ArgumentParser) -> None:
+    add_set_argument(parser)
+    add_solver_arguments(parser)
+    add_cluster_arguments(parser)
+    parser.add_argument("--overwrite", action="store_true", help="remove what fdflow wrote in RUN, and plan afresh")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", metavar="SCENARIO.toml", help="a path or an s3:// URL")
+    parser.add_argument("--out", required=True, metavar="RUN", help="a folder or s3:// URL; an unfinished one resumes")
+    add_run_arguments(parser)
+
+
+def _command_started_at() -> float:
+    """All that Python has done so far is compute. The system's own record may be that of a shell that became this."""
+    return time.time() - min(time.process_time(), MOST_IMPORT_S)
+
+
+def run(args: argparse.Namespace) -> int:
+    options = PlanOptions(args.method, args.seed, args.time_limit, _command_started_at())
+    printer = ProgressPrinter(options.started_at)
+    prepare_command()
+    with stop_on_signals():
+        from fdflow.cli.summary import print_summary
+        from fdflow.scenario.overrides import parse_overrides
+
+        overrides = parse_overrides(args.overrides)
+        from fdflow.workflow.plan_flow import run_plan
+
+        try:
+            record = run_plan(
+                args.scenario,
+                args.out,
+                overrides=overrides,
+                options=options,
+                workers=args.workers,
+                scheduler=args.scheduler,
+                overwrite=args.overwrite,
+                watcher=printer,
+            )
+        finally:
+            printer.clear()
+    return print_summary(record, args.out)

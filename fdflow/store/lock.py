@@ -1,0 +1,108 @@
+"""A lock on a folder or bucket prefix, which a dead process does not keep."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from filelock import FileLock, Timeout
+from pydantic import ValidationError
+
+from fdflow.errors import FdflowError
+from fdflow.store.errors import StoreError, storage_errors
+from fdflow.store.folders import BucketFolder, DiskFolder, open_folder
+from fdflow.store.status import DEAD_AFTER_S, Heartbeat, beating, has_stopped, is_on_this_machine, own_heartbeat
+
+
+class LockedError(FdflowError):
+    """Another live process holds the lock."""
+
+
+@contextmanager
+def hold_lock(location: str | os.PathLike[str], name: str) -> Iterator[Callable[[], bool]]:
+    """Raises LockedError if it is held. Gives a function that says whether it is still this process's.
+
+    A lock in a bucket is lost if its holder stalls for so long that another process takes it for dead.
+    """
+    folder = open_folder(location)
+    if isinstance(folder, BucketFolder):
+        with _lease(folder, name) as is_held:
+            yield is_held
+    else:
+        assert isinstance(folder, DiskFolder)
+        with _file_lock(folder, name):
+            yield lambda: True
+
+
+def _locked(url: str, holder: Heartbeat | None = None) -> LockedError:
+    who = f" (process {holder.pid} on {holder.host})" if holder else ""
+    return LockedError(f"{url} is locked: another run is using it{who}. Wait for it, stop it, or use another folder.")
+
+
+@contextmanager
+def _file_lock(folder: DiskFolder, name: str) -> Iterator[None]:
+    """The operating system releases it when the process ends."""
+    lock = FileLock(folder.path / name, blocking=False, thread_local=False)
+    with storage_errors(folder.url):
+        folder.path.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise _locked(folder.url) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def _lease(folder: BucketFolder, name: str) -> Iterator[Callable[[], bool]]:
+    """Holders are numbered, and the highest has the lock. Of all that find it dead, one can create the next."""
+    earlier = _numbers(folder, name)
+    if earlier:
+        _wait_out(folder, f"{name}/{earlier[-1]}")
+    number = max(earlier, default=0) + 1
+    key, lost = f"{name}/{number}", threading.Event()
+
+    def renew() -> None:
+        if max(_numbers(folder, name), default=None) != number:
+            lost.set()
+        elif not lost.is_set():
+            folder.write(key, own_heartbeat().model_dump_json().encode())
+
+    if not folder.create(key, own_heartbeat().model_dump_json().encode()):
+        raise _locked(folder.url)
+    try:
+        renew()
+        if lost.is_set():
+            raise _locked(folder.url)
+        for dead in earlier:
+            folder.remove(f"{name}/{dead}")
+        with beating(renew):
+            yield lambda: not lost.is_set()
+    finally:
+        with suppress(StoreError):
+            folder.remove(key)
+
+
+def _numbers(folder: BucketFolder, name: str) -> list[int]:
+    return sorted(int(entry) for entry in folder.entries(name) if entry.isdecimal())
+
+
+def _wait_out(folder: BucketFolder, key: str) -> None:
+    """Returns if the holder is dead or gone. One on another machine is watched until it beats or its time is up."""
+    first = holder = _read_holder(folder, key)
+    deadline = time.monotonic() + DEAD_AFTER_S  # in case its clock is ahead
+    while holder and not has_stopped(holder) and time.monotonic() < deadline:
+        if is_on_this_machine(holder) or holder != first:
+            raise _locked(folder.url, holder)
+        time.sleep(0.5)
+        holder = _read_holder(folder, key)
+
+
+def _read_holder(folder: BucketFolder, key: str) -> Heartbeat | None:
+    try:
+        return Heartbeat.model_validate_json(folder.read(key) or b"")
+    except ValidationError:
+        return None

@@ -1,0 +1,73 @@
+"""What a plan's flow run shows in Prefect's UI."""
+
+import base64
+import json
+import time
+from uuid import UUID
+
+from prefect.artifacts import (
+    ImageArtifact,
+    MarkdownArtifact,
+    ProgressArtifact,
+    TableArtifact,
+    update_progress_artifact,
+)
+
+from fdflow.city.options import Progress
+from fdflow.city.record import RunRecord
+from fdflow.report.text import counted, markdown_text
+
+PROGRESS_EVERY_S = 2.0
+MOST_UNSERVED_LISTED = 200
+
+
+class ProgressBar:
+    def __init__(self) -> None:
+        self._id: UUID = ProgressArtifact(key="progress", progress=0, description="starting").create(_sync=True).id
+        self._shown_at = time.monotonic()
+
+    def show(self, progress: Progress) -> None:
+        if progress.fraction >= 1 or time.monotonic() - self._shown_at >= PROGRESS_EVERY_S:
+            update_progress_artifact(self._id, 100 * progress.fraction, progress.stage, _sync=True)
+            self._shown_at = time.monotonic()
+
+
+def publish_plan(record: RunRecord) -> None:
+    from fdflow.report.picture import map_png  # slow to import, and workers import this module
+
+    name = markdown_text(record.scenario.settings.name)
+    clusters = json.loads(record.clusters.round(2).to_json(orient="records"))
+    picture = f"data:image/png;base64,{base64.b64encode(map_png(record)).decode()}"
+    for artifact in (
+        MarkdownArtifact(key="cost-breakdown", markdown=cost_markdown(record), description=f"The cost of {name}"),
+        TableArtifact(key="cluster-table", table=clusters, description=f"The clusters of {name}, as first planned"),
+        ImageArtifact(key="map", image_url=picture, description=f"The links of {name}"),
+    ):
+        artifact.create(_sync=True)
+
+
+def cost_markdown(record: RunRecord) -> str:
+    plan, costs = record.plan, record.plan.costs
+    n_sites = plan.network.n_sites
+    lines = [
+        f"# {markdown_text(record.scenario.settings.name)}",
+        "",
+        "| item | quantity | cost |",
+        "|---|---|--:|",
+        f"| links | {int(plan.allocation.is_powered.sum()):,} | {costs.links:,.2f} |",
+        f"| spectrum | {counted(plan.n_subchannels, 'subchannel')} | {costs.spectrum:,.2f} |",
+        f"| power | {plan.allocation.power_w.sum():,.3f} W | {costs.power:,.2f} |",
+        f"| **total** | | **{plan.cost:,.2f}** |",
+        "",
+        f"{n_sites - len(plan.unserved):,} of {counted(n_sites, 'site')} served.",
+    ]
+    if plan.gap is not None:
+        lines += ["", f"Lower bound {plan.lower_bound:,.2f}, gap {plan.gap:.1%}. {markdown_text(record.bound_scope)}"]
+    if plan.unserved:
+        lines += ["", "| unserved site | reason |", "|---|---|"]
+        for site in plan.unserved[:MOST_UNSERVED_LISTED]:
+            reason = plan.reasons[site].reason if site in plan.reasons else ""
+            lines.append(f"| {markdown_text(site)} | {markdown_text(reason)} |")
+    if len(plan.unserved) > MOST_UNSERVED_LISTED:
+        lines += ["", "The report lists the rest."]
+    return "\n".join(lines)

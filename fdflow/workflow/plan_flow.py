@@ -1,0 +1,168 @@
+"""The flow that plans a city, and the function that sees one run through from its files to its report."""
+
+import os
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Protocol
+from uuid import UUID
+
+from prefect import flow, get_run_logger
+from prefect.runtime import flow_run
+
+from fdflow.city.jobs import run_job, warm_up
+from fdflow.city.options import PlanOptions, Progress
+from fdflow.city.planner import plan_city
+from fdflow.city.record import RunRecord
+from fdflow.city.stored import read_run
+from fdflow.errors import InputError
+from fdflow.scenario.load import load_scenario
+from fdflow.scenario.model import Scenario
+from fdflow.store.folders import open_folder
+from fdflow.store.run_store import STORE_NAME, RunStore
+from fdflow.workflow.artifacts import ProgressBar, publish_plan
+from fdflow.workflow.dask_jobs import dask_jobs
+from fdflow.workflow.run_folder import ClaimedRun, claim_run, earlier_status, has_finished
+from fdflow.workflow.run_states import close_flow_run
+from fdflow.workflow.runtime import Runtime, open_runtime
+
+WORKER_IMPORTS = (__name__, "dask.array")  # xarray imports dask.array at its first use
+
+
+class Watcher(Protocol):
+    """Hears how a run goes."""
+
+    def on_progress(self, progress: Progress) -> None: ...
+
+    def on_note(self, text: str) -> None: ...
+
+    def on_warning(self, text: str) -> None: ...
+
+
+class _Unwatched:
+    def on_progress(self, progress: Progress) -> None:
+        pass
+
+    def on_note(self, text: str) -> None:
+        pass
+
+    on_warning = on_note
+
+
+@dataclass(frozen=True)
+class _Session:
+    scenario: Scenario
+    options: PlanOptions
+    claimed: ClaimedRun
+    previous: RunStore | None
+    runtime: Runtime
+    watcher: Watcher
+
+
+# Not flow parameters, since Prefect sends those to its API and to every worker.
+_session: ContextVar[_Session] = ContextVar("session")
+
+
+def run_plan(
+    scenario_path: str | Path,
+    run: str | os.PathLike[str],
+    *,
+    overrides: Mapping[str, object] | None = None,
+    options: PlanOptions | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    previous: str | None = None,
+    watcher: Watcher | None = None,
+) -> RunRecord:
+    """Plans into the folder or URL `run`, resumes it if it is unfinished, and only reads it if it is finished.
+
+    `previous` is a finished RUN whose channel work and plan are reused. Inside a flow run this runs as a subflow.
+    """
+    options, watcher = options or PlanOptions(), watcher or _Unwatched()
+    with ExitStack() as stack:
+        runtime: Callable[[], Runtime] = cache(
+            lambda: stack.enter_context(open_runtime(workers=workers, scheduler=scheduler, preload=WORKER_IMPORTS))
+        )
+        if overwrite or not has_finished(earlier_status(run)):
+            runtime()  # starts while the files are read, and is known to be reachable before anything is overwritten
+        scenario = load_scenario(scenario_path, overrides)
+        previous_store = _open_previous(previous, run) if previous else None
+        with claim_run(run, scenario, options, overwrite=overwrite) as claimed:
+            if claimed.is_finished:
+                watcher.on_note("This run is finished, so there is nothing to do. --overwrite would plan it again.")
+                record = read_run(claimed.store)
+                claimed.write_outputs(record)
+                return record
+            if claimed.store.has("scenario"):
+                watcher.on_note("Resuming an unfinished run.")
+            return _run_flow(_Session(scenario, options, claimed, previous_store, runtime(), watcher), scenario_path)
+
+
+def _open_previous(previous: str, run: str | os.PathLike[str]) -> RunStore:
+    if open_folder(previous).url == open_folder(run).url:
+        raise InputError(f"{previous} cannot be both the earlier run and the new one. Choose another folder.")
+    return RunStore.open(open_folder(previous, STORE_NAME).url)
+
+
+def _run_flow(session: _Session, scenario_path: str | Path) -> RunRecord:
+    session.claimed.update(workers=session.runtime.local_workers or 1)
+    session.watcher.on_progress(Progress("starting", 0.0))
+    warm_up()  # here alone, while the servers start; the workers then find the kernels on disk
+    token = _session.set(session)
+    try:
+        options = session.options
+        return session.runtime.run(
+            plan_city_flow, str(scenario_path), session.claimed.url, options.method, options.seed
+        ).record
+    finally:
+        _session.reset(token)
+
+
+class _Opaque:
+    """Prefect searches a flow's result for futures, through every dataclass and list in it."""
+
+    def __init__(self, record: RunRecord) -> None:
+        self.record = record
+
+
+def _plan_city_flow(scenario: str, run: str, method: str, seed: int) -> _Opaque:
+    """Plans one city. The parameters are for the record: start it with `fdflow plan` or `run_plan`."""
+    session, logger = _session.get(), get_run_logger()
+    claimed, runtime = session.claimed, session.runtime
+    _take_over_in_prefect(claimed, is_embedded=runtime.server is not None)
+    bar = ProgressBar()
+
+    def warn(text: str) -> None:
+        logger.warning("%s", text)
+        session.watcher.on_warning(text)
+
+    with dask_jobs(claimed.store, run_job, runtime.local_workers, warn) as jobs:
+
+        def report(progress: Progress) -> None:
+            if progress.stage != claimed.status.stage:
+                logger.info("Stage: %s", progress.stage)
+            claimed.update(workers=jobs.cores)
+            for listener in (claimed.on_progress, session.watcher.on_progress, bar.show):
+                listener(progress)
+
+        record = plan_city(session.scenario, claimed.store, jobs, session.options, report, session.previous)
+        claimed.write_outputs(record)
+        publish_plan(record)
+        bar.show(Progress("done", 1.0))
+    logger.info("%r", record.plan)
+    return _Opaque(record)
+
+
+def _take_over_in_prefect(claimed: ClaimedRun, is_embedded: bool) -> None:
+    """Closes the flow run of an attempt that was killed, and notes this one for the dashboard and the next attempt."""
+    if claimed.status.flow_run_id:
+        close_flow_run(UUID(claimed.status.flow_run_id))
+    claimed.update(flow_run_id=flow_run.id, flow_run_url=None if is_embedded else flow_run.ui_url)
+    claimed.save()
+
+
+plan_city_flow = flow(name="plan-city", retries=0, persist_result=False, validate_parameters=False)(_plan_city_flow)
