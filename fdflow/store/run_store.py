@@ -25,6 +25,7 @@ class RunStore(ABC):
     """Names are paths such as "clusters/0003/problem". The groups above a committed one are made as needed, empty."""
 
     url: str
+    id: str  # tells a store from an earlier one at the same URL
 
     @staticmethod
     def create(url: str | os.PathLike[str]) -> "RunStore":
@@ -129,7 +130,7 @@ class _ZarrStore(RunStore):
     def __init__(self, folder: Folder) -> None:
         self.url = folder.url
         self._folder = folder
-        self._id = _root_attributes(folder).get("id")
+        self.id = str(_root_attributes(folder).get("id"))
 
     def has(self, name: str) -> bool:
         return bool(self._folder.published([name]))
@@ -142,7 +143,7 @@ class _ZarrStore(RunStore):
         groups = _groups(content).items()
         files = {path + key: data for path, group in groups for key, data in encode_group(*group).items()}
         # A worker can outlive its run, and must not write into the store that --overwrite has put in its place.
-        if _root_attributes(self._folder).get("id") != self._id:
+        if _root_attributes(self._folder).get("id") != self.id:
             raise StoreError(f"The store {self.url} was removed or replaced while it was in use. Plan again.")
         return self._folder.publish(name, files)
 
@@ -157,6 +158,7 @@ class _MemoryStore(RunStore):
     url = "memory"
 
     def __init__(self) -> None:
+        self.id = uuid.uuid4().hex
         self._datasets: dict[str, xr.Dataset] = {}
 
     def has(self, name: str) -> bool:
