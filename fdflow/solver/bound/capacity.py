@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fdflow.model.arrays import Floats, Ints
+from fdflow.model.arrays import Floats
 from fdflow.model.network import Network, RateModel
 
 # The verifier forgives a millionth on powers and thresholds; a bound has to forgive more.
@@ -52,15 +52,12 @@ class LinkCapacity:
         limit_w = np.hstack([np.repeat(self.budget_w[:, None], n_paid, axis=1), self._access_limit_w])
         return self._water_fill(gain, limit_w)
 
-    def with_any(self, n_subchannels: int) -> Floats:
-        """Mbit/s of each link on its best `n_subchannels` of either kind."""
-        gain = -np.sort(-self.gain_per_w, axis=1)[:, :n_subchannels]
-        return self._water_fill(gain, self.budget_w[:, None])
-
-    def least_power_w(self, links: Ints, load_mbps: Floats, n_subchannels: int) -> Floats:
-        """No link carries its load with less. Convex in the load."""
-        bit_per_hz = load_mbps / (n_subchannels * self.network.rate.subchannel_mhz)
-        return np.asarray(n_subchannels * np.expm1(bit_per_hz * math.log(2)) / self.gain_per_w[links].max(axis=1))
+    def least_power_w(self, link: int, load_mbps: Floats, n_subchannels: int) -> tuple[Floats, Floats]:
+        """A convex curve under the power that a link needs for each load, and its slope per Mbit/s."""
+        nats_per_mbps = math.log(2) / (n_subchannels * self.network.rate.subchannel_mhz)
+        floor_w = n_subchannels / self.gain_per_w[link].max()
+        power_w = floor_w * np.expm1(nats_per_mbps * load_mbps)
+        return power_w, nats_per_mbps * (power_w + floor_w)
 
     def _loudest_on_access_w(self) -> Floats:
         """C5 for one link alone. A large network does without, which only weakens the bound."""

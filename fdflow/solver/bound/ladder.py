@@ -1,0 +1,102 @@
+"""Raises a bound for each number of paid subchannels, always working on the lowest, since that one is the answer."""
+
+import math
+import time
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from fdflow.result import OPTIMAL_GAP
+from fdflow.solver.bound.cover_lp import raise_by_covers
+from fdflow.solver.bound.covers import Borders
+from fdflow.solver.bound.refutation import Refutation, Verdict
+from fdflow.solver.bound.relaxation import Relaxation
+from fdflow.solver.bound.sharing import PairLimits
+from fdflow.solver.bound.task import Task
+
+MAX_SEARCHED_LINKS = 500  # a larger network gets counting and the linear programme only
+
+# Effort is counted in cases tried, times links. A slice is some tens of milliseconds.
+FIXED_EFFORT = 10_000_000
+_SLICE_EFFORT = 100_000
+_MILP_NODE_EFFORT = 150  # one node of the MILP, in cases
+_MILP_START_EFFORT = 600_000
+_MILP_SLICE_NODES = 20
+
+
+class Ladder:
+    def __init__(self, task: Task, deadline: float | None, effort: float) -> None:
+        self._task, self._deadline = task, deadline
+        self._effort_left = effort
+        # Indexed by the number of paid subchannels
+        self._items = np.zeros(task.n_paid + 1)
+        self._costs = np.zeros(task.n_paid + 1)
+
+    def climb(self, upper_cost: float) -> float:
+        """The best bound within the deadline and the effort. It stops once a plan at `upper_cost` is optimal."""
+        counts = range(self._task.n_paid, -1, -1)
+        steps = {n_paid: self._steps(n_paid) for n_paid in counts}
+        # What holds with every subchannel holds with fewer, so even a past deadline gets this much.
+        next(steps[self._task.n_paid])
+        while True:
+            lowest = min(counts, key=self._bound)
+            proven = self._bound(lowest)
+            is_late = self._deadline is not None and time.time() >= self._deadline
+            if is_late or self._effort_left <= 0 or proven >= upper_cost * (1 - OPTIMAL_GAP / 2):
+                return proven
+            if not next(steps[lowest], False):
+                return min(map(self._bound, counts))
+
+    def _bound(self, n_paid: int) -> float:
+        return float(max(self._task.cost(n_paid, self._items[n_paid]), self._costs[n_paid]))
+
+    def _prove_items(self, n_paid: int, n_items: float) -> None:
+        self._items[: n_paid + 1] = self._items[: n_paid + 1].clip(min=n_items)
+
+    @cached_property
+    def _pairs(self) -> PairLimits:
+        return PairLimits(self._task)
+
+    def _steps(self, n_paid: int) -> Iterator[bool]:
+        """From the cheapest argument to the dearest, pausing after each slice of work."""
+        task = self._task
+        borders = Borders(task, n_paid)
+        self._prove_items(n_paid, borders.fewest_items() if task.keeps_pins(n_paid) else math.inf)
+        yield True
+        counts_directions = task.network.prices.link_pricing == "direction"
+        if counts_directions and task.network.prices.link > 0:
+            for n_items in raise_by_covers(borders, self._deadline):
+                self._prove_items(n_paid, n_items)
+                yield True
+        if not 0 < len(task.links) <= MAX_SEARCHED_LINKS:
+            return
+        power_cost = task.likely_power_cost(n_paid)
+        if counts_directions and power_cost < task.network.prices.link:
+            yield from self._refute(n_paid)
+            power_matters = power_cost > OPTIMAL_GAP / 4 * self._bound(n_paid)
+            if not (power_matters or task.has_fibre_limit):
+                return
+        yield from self._relax(borders, n_paid, max(self._bound(n_paid), power_cost) or 1.0)
+
+    def _refute(self, n_paid: int) -> Iterator[bool]:
+        verdict = Verdict.IMPOSSIBLE
+        while verdict is not Verdict.NOT_REFUTED:
+            n_items = self._items[n_paid]
+            refutation = Refutation(self._task, self._pairs, n_paid, int(n_items))
+            while self._items[n_paid] == n_items and verdict is not Verdict.NOT_REFUTED:
+                verdict = refutation.advance(_SLICE_EFFORT // max(50, len(self._task.links)))
+                self._effort_left -= refutation.last_cases * max(50, len(self._task.links))
+                if verdict is Verdict.IMPOSSIBLE:
+                    self._prove_items(n_paid, n_items + 1 if n_items < self._task.n_items else math.inf)
+                yield True
+
+    def _relax(self, borders: Borders, n_paid: int, cost_scale: float) -> Iterator[bool]:
+        relaxation = Relaxation(borders, self._pairs, n_paid, self._items[n_paid], cost_scale)
+        self._effort_left -= _MILP_START_EFFORT * len(self._task.links) / 100
+        is_final = False
+        while not is_final:
+            cost, is_final = relaxation.advance(_MILP_SLICE_NODES, self._deadline)
+            self._costs[n_paid] = max(self._costs[n_paid], cost)
+            self._effort_left -= _MILP_SLICE_NODES * _MILP_NODE_EFFORT * len(self._task.links)
+            yield True
