@@ -23,6 +23,7 @@ from fdflow.workflow.run_states import TaskLedger, closing_task_runs, flow_clien
 from fdflow.workflow.signals import raise_if_stopping
 
 POLL_S = 1.0
+TURNS_ALONE = 2
 NO_WORKERS_WARNING_S = 15.0
 NO_WORKERS_TIMEOUT_S = 600.0  # long enough for an autoscaler to add a machine
 
@@ -55,9 +56,10 @@ class DaskJobs:
     def __call__(self, jobs: Sequence[Job]) -> None:
         self._workers_seen_at = time.monotonic()
         casualties = self._run([job for job in jobs if not self._store.has(job.name)], self._slots)
-        # Dask also blames the jobs that merely waited on a worker that died, so each gets a turn alone.
-        for job in self._run(casualties, 1):
-            self._give_up(job, "it kills its worker, perhaps for want of memory")
+        # Dask also blames the jobs that merely waited on a worker that died, so each gets its turns alone.
+        for job in casualties:
+            if all(self._run([job], 1) for _ in range(TURNS_ALONE)):
+                self._give_up(job, "it kills its worker, perhaps for want of memory")
         self.cores = self._count_cores()
 
     def abandon(self) -> None:
@@ -99,6 +101,8 @@ class DaskJobs:
 
     def _read(self, news: News) -> None:
         self._ledger.started.add(news.task_run_id)
+        if news.event == "done":
+            self._ledger.succeeded.add(news.task_run_id)
         if news.event == "store-failed":
             raise StoreError(news.text)
         if news.event == "bad-input":

@@ -79,7 +79,8 @@ async def _serve(workers: int, preload: Sequence[str], address: Future[str], sto
     quiet = {"host": LOOPBACK, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
     async with Scheduler(port=0, **quiet) as scheduler:
         options = quiet | {"nthreads": 1, "memory_limit": 0, "death_timeout": START_TIMEOUT_S}
-        nannies = [Nanny(scheduler.address, preload=[*preload, __name__], **options) for _ in range(workers)]
+        modules = [*preload, *dask.config.get("distributed.worker.preload"), __name__]
+        nannies = [Nanny(scheduler.address, preload=modules, **options) for _ in range(workers)]
         starting = asyncio.gather(*(nanny.start() for nanny in nannies))
         stopping = asyncio.wrap_future(stop)
         try:

@@ -4,7 +4,7 @@ A task's states are sent from its worker, so a killed worker leaves its task Run
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -20,18 +20,20 @@ from prefect.exceptions import ObjectNotFound
 from prefect.logging.handlers import APILogWorker
 from prefect.runtime import flow_run
 from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
-from prefect.states import Crashed
+from prefect.states import Completed, Crashed, State
 from prefect_dask import DaskTaskRunner
 
 SETTLE_S = 20.0
 SETTLE_AFTER_ERROR_S = 3.0
+QUIET_S = 4.0  # without any change, what is still missing went down with its worker
 
 
 @dataclass
 class TaskLedger:
-    """The ids of the task runs that have begun, and of those whose end will never be reported."""
+    """The ids of the task runs that have begun, of those that did their work, and of those that were cut off."""
 
     started: set[str] = field(default_factory=set)
+    succeeded: set[str] = field(default_factory=set)
     lost: set[str] = field(default_factory=set)
 
 
@@ -44,7 +46,7 @@ def flow_client() -> Client:
 
 @contextmanager
 def closing_task_runs() -> Iterator[TaskLedger]:
-    """For the body of a flow: when it ends, tasks that are still open are marked as Crashed.
+    """For the body of a flow: when it ends, tasks that are still open are closed.
 
     The server records states a little late, so it is first given time to catch up with the ledger.
     """
@@ -53,11 +55,9 @@ def closing_task_runs() -> Iterator[TaskLedger]:
         yield ledger
         settle_s = SETTLE_S
     finally:
-        deadline = time.monotonic() + settle_s
         with _hasty_client() as client:
-            while time.monotonic() < deadline and not _has_caught_up(client, flow_run_id, ledger):
-                time.sleep(0.1)
-            _crash_open_task_runs(client, flow_run_id)
+            _wait_for_records(client, flow_run_id, ledger, time.monotonic() + settle_s)
+            _close_task_runs(client, flow_run_id, ledger.succeeded)
 
 
 def flush_reports(timeout_s: float = 2.0) -> None:
@@ -72,7 +72,7 @@ def close_flow_run(flow_run_id: UUID) -> None:
         state = client.read_flow_run(flow_run_id).state
         if state and not state.is_final():
             client.set_flow_run_state(flow_run_id, Crashed(message="Its process was killed."), force=True)
-        _crash_open_task_runs(client, flow_run_id)
+        _close_task_runs(client, flow_run_id)
 
 
 @contextmanager
@@ -86,17 +86,24 @@ def _hasty_client() -> Iterator[SyncPrefectClient]:
         yield client
 
 
-def _crash_open_task_runs(client: SyncPrefectClient, flow_run_id: UUID) -> None:
+def _close_task_runs(client: SyncPrefectClient, flow_run_id: UUID, succeeded: Collection[str] = ()) -> None:
     closed: set[str] = set()
     while task_runs := _open_task_runs(client, flow_run_id) - closed:
         for task_run in task_runs:
-            client.set_task_run_state(UUID(task_run), Crashed(message="Its worker or its run was stopped."), force=True)
+            state: State[Any] = Completed() if task_run in succeeded else Crashed(message="Its worker or run stopped.")
+            client.set_task_run_state(UUID(task_run), state, force=True)
         closed |= task_runs
 
 
-def _has_caught_up(client: SyncPrefectClient, flow_run_id: UUID, ledger: TaskLedger) -> bool:
-    recorded = int(_ask(client, "count", flow_run_id, {}))
-    return recorded >= len(ledger.started - ledger.lost) and _open_task_runs(client, flow_run_id) <= ledger.lost
+def _wait_for_records(client: SyncPrefectClient, flow_run_id: UUID, ledger: TaskLedger, deadline: float) -> None:
+    seen, changed_at = None, time.monotonic()
+    while time.monotonic() < min(deadline, changed_at + QUIET_S):
+        recorded, still_open = _ask(client, "count", flow_run_id, {}), _open_task_runs(client, flow_run_id)
+        if recorded >= len(ledger.started) and still_open <= ledger.lost:
+            return
+        if seen != (recorded, still_open):
+            seen, changed_at = (recorded, still_open), time.monotonic()
+        time.sleep(0.2)
 
 
 def _open_task_runs(client: SyncPrefectClient, flow_run_id: UUID) -> set[str]:

@@ -45,7 +45,7 @@ class Runtime:
         try:
             return flow.with_options(task_runner=DaskTaskRunner(address=address))(*args, **kwargs)
         except httpx.HTTPError as error:
-            raise _api_error(self.api_url, error) from error
+            raise api_error(self.api_url, error) from error
 
 
 @contextmanager
@@ -60,7 +60,7 @@ def open_runtime(
     with ExitStack() as stack:
         server = None
         if api_url := get_current_settings().api.url:
-            _check_api(api_url)
+            check_api(api_url)
         else:
             server = stack.enter_context(start_prefect_server())
             api_url = server.api_url
@@ -76,7 +76,7 @@ def open_runtime(
         yield Runtime(api_url, server, address, workers)
 
 
-def _api_error(api_url: str, error: Exception) -> FdflowError:
+def api_error(api_url: str, error: Exception) -> FdflowError:
     shown = httpx.URL(api_url).copy_with(userinfo=b"")
     if isinstance(error, httpx.HTTPStatusError):
         cause = f"it answers {error.response.status_code} {error.response.reason_phrase}"
@@ -88,7 +88,7 @@ def _api_error(api_url: str, error: Exception) -> FdflowError:
     )
 
 
-def _check_api(api_url: str) -> None:
+def check_api(api_url: str) -> None:
     """Asks for something that needs the password, which the health route does not."""
     try:
         with (
@@ -97,7 +97,7 @@ def _check_api(api_url: str) -> None:
         ):
             client.read_flow_runs(limit=1)
     except (httpx.HTTPError, RuntimeError, ValueError) as error:
-        raise _api_error(api_url, error.__cause__ or error) from error
+        raise api_error(api_url, error.__cause__ or error) from error
     except httpx.InvalidURL as error:
         raise InputError(f"PREFECT_API_URL is no URL ({error}). Give one like http://host:4200/api.") from error
 
