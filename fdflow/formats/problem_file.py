@@ -154,7 +154,7 @@ def _checked_problem(group: Group, origin: str) -> Problem:
         given[name] = np.where(given["is_root"], 0.0, given[name])  # a root's own traffic goes straight to its fibre
     fibre_mbps = float(attrs.get("root_capacity_mbps", math.inf))
     return Problem(
-        **{name: given[name] for name in (*_PLAIN_FIELDS, "access_gain", "access_limit_w")},  # type: ignore[arg-type]
+        **{name: given[name] for name in (*_PLAIN_FIELDS, "access_gain", "access_limit_w")},
         site_ids=site_ids(given["site"]),
         x_m=given.get("x_m"),
         y_m=given.get("y_m"),

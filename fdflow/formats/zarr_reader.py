@@ -103,6 +103,9 @@ def _read_members(path: str, files: _Files, wanted: Collection[str]) -> Group:
     keys = [key for name in wanted for key in members.get(name, ())]
     if len(keys) > MAX_FILES or sum(files.sizes[key] for key in keys) > MAX_UNPACKED_BYTES:
         raise InputError(f"{path}: is past the limit of {MAX_FILES:,} chunks or {MAX_UNPACKED_BYTES >> 30} GiB.")
+    attrs = _read_json(files, "zarr.json").get("attributes") or _read_json(files, ".zattrs")
+    attrs = attrs if isinstance(attrs, dict) else {}
+    refuse(path, list(_checksum_faults(files, attrs, wanted)))
     faults, variables, room_bytes = [], {}, MAX_UNPACKED_BYTES
     for name in (name for name in wanted if name in members):
         try:
@@ -113,8 +116,18 @@ def _read_members(path: str, files: _Files, wanted: Collection[str]) -> Group:
         except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RuntimeError, zlib.error) as error:
             faults.append(f"{name}: is damaged ({error}). Copy or write the file again.")
     refuse(path, faults)
-    attrs = _read_json(files, "zarr.json").get("attributes") or _read_json(files, ".zattrs")
-    return Group(variables, attrs if isinstance(attrs, dict) else {}, [name for name in members if name not in wanted])
+    return Group(variables, attrs, [name for name in members if name not in wanted])
+
+
+def _checksum_faults(files: _Files, attrs: Mapping[str, Any], wanted: Collection[str]) -> Iterator[str]:
+    """A run's store lists its files. A copy that xarray saved keeps the list, but names its chunks otherwise."""
+    manifest = attrs.get("fdflow_checksums")
+    listed = manifest.get("files") if isinstance(manifest, dict) else None
+    if not isinstance(listed, dict) or not any("/c." in key for key in files.sizes):
+        return
+    for key, checksum in listed.items():
+        if key.partition("/")[0] in wanted and (key not in files.sizes or zlib.crc32(files.read(key)) != checksum):
+            yield f"{key}: {'fails its checksum' if key in files.sizes else 'is missing'}. Restore the run from a copy."
 
 
 def _read_json(files: _Files, key: str) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from fdflow.verifier import find_violations
 MAX_SUBCHANNELS = 64
 
 _NODES = 20
-_WIDE_COUPLINGS = 40_000
+_WIDE_COUPLINGS = 10_000  # larger ones take minutes and find less than the restarts do in seconds
 _PATIENCE = 30  # restarts without a gain
 _MOST_RESTARTS = 100
 

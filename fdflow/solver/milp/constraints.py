@@ -1,43 +1,12 @@
 """The paper's linear constraints, one function for each family. X is power, C is rate and J is a binary."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
-
 import numpy as np
 
-from fdflow.model.arrays import Floats, Ints
+from fdflow.model.arrays import Floats
 from fdflow.solver.milp.point import on_subchannel
 from fdflow.solver.milp.program import ALL
 from fdflow.solver.milp.variables import Variables
-
-
-class Direction(NamedTuple):
-    """Downlink is the mirror image of uplink: each link is read from its outer end to the one nearer a root."""
-
-    name: str
-    flow: Ints
-    outer: Ints
-    inner: Ints
-    demand_mbps: Floats
-    fibre_mbps: float | Floats
-    guide_mbps: Floats
-
-
-def directions(v: Variables) -> Iterator[Direction]:
-    problem, rules = v.problem, v.problem.rules
-    senders, receivers = problem.link_from, problem.link_to
-    yield Direction(
-        "uplink", v.uplink, senders, receivers, problem.uplink_mbps, rules.root_uplink_mbps, v.guide.uplink_mbps
-    )
-    yield Direction(
-        "downlink",
-        v.downlink,
-        receivers,
-        senders,
-        problem.downlink_mbps,
-        rules.root_downlink_mbps,
-        v.guide.downlink_mbps,
-    )
+from fdflow.solver.reach import directions
 
 
 def link_activity(v: Variables) -> None:
@@ -74,7 +43,7 @@ def site_power(v: Variables) -> None:
 def access_interference(v: Variables) -> None:
     """C5: Σ_ij Ω_ij,l,f X_ij,f ≤ I_th,l,f for each access subchannel f and cell l."""
     problem, region = v.problem, v.region
-    for subchannel in np.flatnonzero(problem.is_access):
+    for subchannel in np.flatnonzero(problem.is_access).tolist():
         slots = np.flatnonzero(region.subchannel == subchannel)
         limit_w = problem.access_limit_w[:, subchannel]
         cells = np.flatnonzero(limit_w > 0)  # a slot that a cell without any room would hear is not in play
@@ -96,8 +65,8 @@ def flow_conservation(v: Variables) -> None:
     C9 and C10 are the sums of these rows, because no uplink leaves a root and no downlink enters one.
     """
     free = np.where(v.problem.is_root, np.inf, 0)
-    for family, way in zip(("C7", "C8"), directions(v), strict=True):
-        terms = ((way.outer, 1, way.flow), (way.inner, -1, way.flow), (ALL, -way.demand_mbps, v.share))
+    for family, way, flow in zip(("C7", "C8"), directions(v.problem), v.flows, strict=True):
+        terms = ((way.outer, 1, flow), (way.inner, -1, flow), (ALL, -way.demand_mbps, v.share))
         v.program.add_rows(family, range(v.problem.n_sites), *terms, lower=-free, upper=free)
 
 
@@ -107,7 +76,7 @@ def site_degree(v: Variables) -> None:
     C6 to C8 imply this of whole numbers. Stated, it lifts the relaxation to about one link for each site.
     """
     problem = v.problem
-    for way in directions(v):
+    for way in directions(problem):
         wired = np.bincount(way.outer, problem.wired_mbps, problem.n_sites)
         needs_radio = (wired == 0) & (way.demand_mbps > 0)
         terms = ((way.outer, 1, v.link_on), (ALL, -1.0 * needs_radio, v.share))

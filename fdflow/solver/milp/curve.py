@@ -32,5 +32,5 @@ def sinr_for(rate: RateModel, bits: Floats) -> Floats:
     """The least SINR that gives these bit/s/Hz, or the most that the radio can."""
     if rate.mcs_sinr_db:
         thresholds, step_bits = mcs_steps(rate)
-        return thresholds[np.searchsorted(step_bits, np.minimum(bits, step_bits[-1]))]
+        return np.asarray(thresholds[np.searchsorted(step_bits, np.minimum(bits, step_bits[-1]))])
     return np.asarray(shannon_gap(rate) * np.expm1(np.log(2) * np.minimum(bits, min(rate.max_bit_per_hz, 200))))

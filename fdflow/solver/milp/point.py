@@ -62,7 +62,7 @@ def most_power_w(problem: Problem) -> Floats:
     """The most that each link could send on each subchannel if it were alone; 0 where it would not be heard."""
     budget_w = np.minimum(problem.link_power_w, problem.site_power_w[problem.link_from])
     most_w = budget_w[:, None] * (problem.desired_gain > 0)
-    for subchannel in np.flatnonzero(problem.is_access):
+    for subchannel in np.flatnonzero(problem.is_access).tolist():
         gain, limit_w = on_subchannel(problem.access_gain, subchannel), problem.access_limit_w[:, subchannel, None]
         allowed_w = np.divide(limit_w, gain, out=np.full(gain.shape, np.inf), where=gain > 0)
         most_w[:, subchannel] = np.minimum(most_w[:, subchannel], allowed_w.min(axis=0, initial=np.inf))
@@ -95,4 +95,4 @@ def all_on(problem: Problem) -> Floats:
 def louder(problem: Problem, power_w: Floats, most_times: float) -> Floats:
     """Each subchannel scaled up as one, within the limits. That lowers no SINR, and gives links room for more load."""
     of_links, of_cells = _use_of_limits(problem, power_w)
-    return power_w / np.clip(np.maximum(of_links.max(initial=0), of_cells), 1 / most_times, 1)
+    return np.asarray(power_w / np.clip(np.maximum(of_links.max(initial=0), of_cells), 1 / most_times, 1))

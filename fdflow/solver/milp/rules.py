@@ -6,9 +6,9 @@ import numpy as np
 
 from fdflow.model.arrays import Floats, Ints
 from fdflow.model.network import PINNED_MBPS
-from fdflow.solver.milp.constraints import directions
 from fdflow.solver.milp.program import ALL
 from fdflow.solver.milp.variables import Variables, unserved_penalty
+from fdflow.solver.reach import directions
 
 
 def half_duplex(v: Variables) -> None:
@@ -65,7 +65,7 @@ def _too_close(east_m: Floats, north_m: Floats, min_angle_deg: float) -> Ints:
     both = np.array(list(combinations(range(len(east_m)), 2)), int).reshape(-1, 2)
     (east, other_east), (north, other_north) = east_m[both].T, north_m[both].T
     angle = np.arctan2(np.abs(east * other_north - north * other_east), east * other_east + north * other_north + 0.0)
-    return both[np.degrees(angle) < min_angle_deg * (1 - 1e-9)]
+    return np.asarray(both[np.degrees(angle) < min_angle_deg * (1 - 1e-9)])
 
 
 def max_hops(v: Variables) -> None:
@@ -75,11 +75,12 @@ def max_hops(v: Variables) -> None:
         return
     most = min(np.floor(problem.rules.max_hops), problem.n_sites)
     links = np.union1d(v.region.link, np.flatnonzero(problem.wired_mbps > 0))
-    for way in directions(v):
+    guide_flows = (v.guide.uplink_mbps, v.guide.downlink_mbps)
+    for way, flow, guide_mbps in zip(directions(problem), v.flows, guide_flows, strict=True):
         hops = v.program.add_continuous(problem.n_sites, upper=most * ~problem.is_root)
         outer, inner = way.outer[links], way.inner[links]
-        carries = v.program.add_binaries(way.guide_mbps[links] > 1e-6, upper=~problem.is_root[outer])
-        traffic = ((ALL, 1, way.flow[links]), (ALL, -way.demand_mbps.sum(), carries))
+        carries = v.program.add_binaries(guide_mbps[links] > 1e-6, upper=~problem.is_root[outer])
+        traffic = ((ALL, 1, flow[links]), (ALL, -way.demand_mbps.sum(), carries))
         v.program.add_rows(f"carries_{way.name}", links, *traffic, upper=0)
         further = ((ALL, 1, hops[outer]), (ALL, -1, hops[inner]), (ALL, -(most + 1), carries))
         v.program.add_rows(f"max_hops_{way.name}", links, *further, lower=-most)
@@ -89,9 +90,9 @@ def max_hops(v: Variables) -> None:
 
 def root_capacity(v: Variables) -> None:
     """Σ_j C_ul,ji ≤ the fibre of root i, and likewise Σ_j C_dl,ij."""
-    for way in directions(v):
+    for way, flow in zip(directions(v.problem), v.flows, strict=True):
         fibre_mbps = np.where(v.problem.is_root, way.fibre_mbps, np.inf)
-        v.program.add_rows(f"root_{way.name}", range(v.problem.n_sites), (way.inner, 1, way.flow), upper=fibre_mbps)
+        v.program.add_rows(f"root_{way.name}", range(v.problem.n_sites), (way.inner, 1, flow), upper=fibre_mbps)
 
 
 def pinned_links(v: Variables, mbps_per_rate: Floats | float) -> None:

@@ -36,6 +36,10 @@ class Variables:
     downlink: Ints  # C_dl,ij
     share: Ints  # of each site's demand that is met
 
+    @property
+    def flows(self) -> tuple[Ints, Ints]:
+        return self.uplink, self.downlink
+
     def point(self, values: Floats) -> Point:
         problem, region = self.problem, self.region
         power_w = np.zeros((problem.n_links, problem.n_subchannels))

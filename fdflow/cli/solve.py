@@ -1,0 +1,56 @@
+"""`fdflow solve`: one problem, in this process, without Prefect or Dask."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fdflow.cli.arguments import add_solver_arguments
+from fdflow.cli.exit_codes import DONE, PARTIAL
+from fdflow.errors import InputError
+from fdflow.report.text import counted, one_line
+from fdflow.workflow.environment import ONE_THREAD
+
+if TYPE_CHECKING:
+    from fdflow.result import Plan
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("problem", metavar="PROBLEM", help="a zarr folder, a .zarr.zip, or a cluster in a run's store")
+    parser.add_argument("--out", required=True, metavar="PLAN.json", help="where to write the plan")
+    add_solver_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    # BLAS reads these when numpy is first imported, so the imports wait.
+    os.environ.update(ONE_THREAD | os.environ)
+    from fdflow.formats.atomic import check_writable, write_text
+    from fdflow.formats.problem_file import load_problem
+
+    if Path(args.out).resolve().is_relative_to(Path(args.problem).resolve()):
+        raise InputError(f"--out {args.out}: would be written over or into the problem. Name another file.")
+    check_writable(args.out)
+    problem = load_problem(args.problem)
+    from fdflow.solver.solve import solve
+
+    plan = solve(problem, method=args.method, seed=args.seed, time_limit_s=args.time_limit)
+    write_text(args.out, plan.to_json())
+    print(_summary(plan, args.out), file=sys.stderr if args.out == "/dev/stdout" else sys.stdout)
+    return PARTIAL if plan.unserved else DONE
+
+
+def _summary(plan: "Plan", out: str) -> str:
+    costs, n_sites = plan.costs, plan.network.n_sites
+    split = f"links {costs.links:,.2f}, spectrum {costs.spectrum:,.2f}, power {costs.power:,.2f}"
+    links = counted(int(plan.allocation.is_powered.sum()), "link")
+    rows = [
+        ("cost", f"{plan.cost:,.2f} ({split})"),
+        ("gap", "no bound was proven" if plan.gap is None else f"{plan.gap:.1%} (lower bound {plan.lower_bound:,.2f})"),
+        ("served", f"{n_sites - len(plan.unserved):,} of {counted(n_sites, 'site')}"),
+        ("uses", f"{links}, {counted(plan.n_subchannels, 'subchannel')}"),
+        *(("unserved", f"{site}: {why.reason} {why.remedy}") for site, why in plan.reasons.items()),
+        ("plan", out),
+    ]
+    lines = [f"  {label:<9}{one_line(text)}" for label, text in rows]
+    return "\n".join([f"{plan.status.capitalize()} plan, verified under exact SINR", *lines])
