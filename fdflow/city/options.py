@@ -18,7 +18,7 @@ class PlanOptions:
 class Job:
     """Work that reads all it needs from the store and commits one group, `name`. Running it twice is harmless."""
 
-    kind: Literal["paths", "cluster", "windows", "bound"]
+    kind: Literal["paths", "probe", "cluster", "windows", "bound", "point", "share"]
     name: str
     timeout_s: float  # a job that runs longer has hung
     deadline: float | None = None  # `time.time()` by which it should hand in the best that it has

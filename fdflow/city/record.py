@@ -1,6 +1,6 @@
 """What a finished run knows, for reports and exports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -17,4 +17,5 @@ class RunRecord:
     clusters: pd.DataFrame  # cluster, sites, roots, links, unserved, search_cost, milp_cost, solve_s
     convergence: pd.DataFrame  # one row per state of the city: stage, elapsed_s, cost, unserved, holds
     stage_seconds: dict[str, float]  # wall time of "channels", "clusters", "coordination" and "bound"
+    parallel_seconds: float = field(default=0.0, kw_only=True)  # the part of that spent waiting for jobs
     bound_scope: str  # a sentence that says which candidate links the lower bound covers

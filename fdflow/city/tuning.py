@@ -1,0 +1,81 @@
+"""The city-wide power re-tune: the least powers that meet every link's targets with all interference counted."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csc_array, eye_array
+from scipy.sparse.linalg import LinearOperator, gmres, splu
+
+from fdflow.city.state import State
+from fdflow.model.arrays import Floats
+from fdflow.radio.city import City
+from fdflow.solver.power import TARGET_MARGIN, alike_subchannels
+
+_STRONG_SHARE = 1e-3  # of a link's disturbance; stronger couplings make up the preconditioner
+_TOLERANCE = 1e-8
+_CHUNK_ROWS = 256
+
+
+def tune(city: City, state: State) -> tuple[State, Floats]:
+    """The state with new powers, and for each row how badly it fails: it holds if none is above 1.
+
+    The state's own powers are the first guess, and set the scale of each unknown.
+    """
+    now = state.allocation
+    crosstalk = city.interference_block(now.links, now.links)[:, :, 0]
+    gain, noise_w = city.desired_gain[now.links], city.noise_w[now.links]
+    scale = np.divide(TARGET_MARGIN * state.target, gain, out=np.zeros(gain.shape), where=state.target > 0)
+    power_w, trouble = np.zeros(gain.shape), np.zeros(len(gain))
+    for group in alike_subchannels(scale, noise_w):
+        if not scale[:, group[0]].any():
+            continue
+        guess_w = now.power_w[:, group[0]]
+        weight = np.divide(scale[:, group[0]], guess_w, out=np.zeros(len(gain)), where=guess_w > 0)
+        growth, error = _solve(crosstalk, weight, guess_w, weight * noise_w[:, group[0]])
+        is_lost = (weight > 0) & ((growth <= 0) | (error > 20 * _TOLERANCE * np.maximum(growth, 1)))
+        trouble = np.maximum(trouble, is_lost * (2 + np.abs(growth)))
+        power_w[:, group] = (np.abs(growth) * guess_w)[:, None]
+    tuned = State(replace(now, power_w=power_w), state.target)
+    return tuned, trouble if trouble.any() else np.maximum(budget_use(city, tuned), _access_use(city, tuned))
+
+
+def _solve(crosstalk: Floats, weight: Floats, guess_w: Floats, alone: Floats) -> tuple[Floats, Floats]:
+    """x = alone + diag(weight) Γ diag(guess) x, and the error of each row."""
+    size, entries = len(weight), []
+    for start in range(0, size, _CHUNK_ROWS):
+        chunk = crosstalk[start : start + _CHUNK_ROWS] * guess_w * weight[start : start + _CHUNK_ROWS, None]
+        rows, columns = np.nonzero(chunk > _STRONG_SHARE)
+        entries.append((chunk[rows, columns], rows + start, columns))
+    values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+    strong = csc_array(eye_array(size) - csc_array((values, (rows, columns)), shape=(size, size)))
+    factors = splu(strong, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+
+    def left_side(growth: Floats) -> Floats:
+        return np.asarray(growth - weight * (crosstalk @ (guess_w * growth)))
+
+    guess = 1.0 * (weight > 0)
+    system = LinearOperator((size, size), lambda step: left_side(factors.solve(step)), dtype=float)
+    step, _ = gmres(system, alone - left_side(guess), rtol=0, atol=_TOLERANCE, restart=60, maxiter=2)
+    growth = np.nan_to_num(guess + factors.solve(step), nan=-1.0)
+    return growth, np.abs(alone - left_side(growth))
+
+
+def budget_use(city: City, state: State) -> Floats:
+    """For each row, the larger of the shares that it takes of its link's budget (C3) and its sender's (C4)."""
+    now = state.allocation
+    sent_w, senders = now.power_w.sum(axis=1), city.link_from[now.links]
+    site_use = np.bincount(senders, sent_w, city.n_sites)[senders] / city.site_power_w[senders]
+    link_use = np.divide(sent_w, city.link_power_w[now.links], out=np.zeros(len(sent_w)), where=sent_w > 0)
+    return np.maximum(link_use, site_use)
+
+
+def _access_use(city: City, state: State) -> Floats:
+    """The share of its limit (C5) that each access cell hears, put on the row that is loudest there."""
+    now = state.allocation
+    use, power_w = np.zeros(len(now.links)), now.power_w[:, city.is_access]
+    for start in range(0, len(city.access_limit_w) if len(use) else 0, _CHUNK_ROWS):
+        cells = np.arange(start, min(start + _CHUNK_ROWS, len(city.access_limit_w)))
+        gain = city.access_block(cells, now.links)[:, :, 0]
+        heard = (gain @ power_w / city.access_limit_w[cells][:, city.is_access]).max(axis=1)
+        np.maximum.at(use, (gain * power_w.sum(axis=1)).argmax(axis=1), heard)
+    return use

@@ -1,0 +1,84 @@
+"""Waves of windows: which comes next, where its windows lie, and the search of one window."""
+
+import math
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from fdflow.city.grouping import Atlas, pinned_between_roots
+from fdflow.city.rounds import Round, Summary, Wave
+from fdflow.city.state import Change, State, as_change, missing_pinned
+from fdflow.city.window import cut_window, present_change
+from fdflow.model.arrays import Ints
+from fdflow.radio.city import City
+from fdflow.solver.milp.refine import refine
+from fdflow.solver.search.portfolio import Search
+
+TUNE = dict(size=(28, 48), cover=0.6, effort=0.4, crowding=0.03, waves=20)
+_USUAL_SITES = 32
+_MOST_REPAIRS = 14
+_JOB_EFFORT = 3.0  # enough to outweigh what Prefect spends on a task
+_SHARE = 0.9  # of each power limit; the rest is for what other windows do meanwhile
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How long coordination goes on, and how hard it searches."""
+
+    improvements: float  # waves; infinite under a time limit
+    effort: float = 1.0
+
+
+def next_wave(
+    atlas: Atlas, state: State, summary: Summary, short: Ints, pace: Pace, random: np.random.Generator
+) -> tuple[Wave, Ints]:
+    """The wave and each site's window. A wave without jobs ends coordination. `short` are the sites to repair."""
+    city, failures = atlas.city, summary.failed_repairs
+    most_paid = int((~city.is_access).sum())
+    # Two tries as the city stands, then one for each further subchannel, and the last with the MILP's help.
+    n_paid = min(most_paid, summary.n_paid + max(0, failures - 1))
+    last_try = 1 + most_paid - summary.n_paid
+    is_short = len(short) > 0 or not summary.holds
+    repairs = is_short and failures <= last_try and summary.repairs < _MOST_REPAIRS + last_try
+    is_stale = summary.failed_improvements >= max(2, city.n_sites // 12) and math.isfinite(pace.improvements)
+    if not repairs and (summary.improvements >= pace.improvements or is_stale):
+        return Wave("improve", summary.n_paid, 0.0, 0.0, False, 0), np.full(city.n_sites, -1)
+
+    seeds = random.permutation(short)
+    sizes = (int(random.integers(*TUNE["size"])) for _ in count())
+    if repairs:
+        sizes = (min(20 + 6 * failures, 40) for _ in count())
+    else:
+        n_windows = max(2, 2 * round(TUNE["cover"] * (~city.is_root).sum() / np.mean(TUNE["size"]) / 2))
+        seeds = np.concatenate([seeds[: n_windows // 2], random.permutation(city.n_sites)])
+        sizes = (next(all_sizes) for all_sizes in [sizes] for _ in range(n_windows))
+    window_of_site = atlas.windows(state.allocation.links, seeds, sizes, random)
+    n_windows = max(1, int(window_of_site.max(initial=-1)) + 1)
+    effort = pace.effort * (
+        0.25 * (1 + min(failures, 2)) if repairs else max(TUNE["effort"], min(city.n_sites / 60, 1.6) / n_windows)
+    )
+    n_jobs = min(n_windows, 2 * math.ceil(n_windows * effort / _JOB_EFFORT / 2))
+    if repairs:
+        return Wave("repair", n_paid, effort, TUNE["crowding"], failures == last_try, n_jobs), window_of_site
+    return Wave("improve", summary.n_paid, effort, TUNE["crowding"], False, n_jobs), window_of_site
+
+
+def search_window(
+    city: City, atlas: Atlas, before: Round, index: int, seed: list[int], deadline: float | None
+) -> Change | None:
+    """The best that a search finds for one window of the wave, if that beats what it holds now."""
+    state, wave, members = before.state, before.wave, np.flatnonzero(before.window_of_site == index)
+    offered = atlas.links_for(members, state.allocation.links)
+    if index == 0:
+        offered = np.union1d(
+            offered, np.intersect1d(pinned_between_roots(city), missing_pinned(city, state.allocation))
+        )
+    window = cut_window(city, state, members, offered, wave.n_paid, _SHARE)
+    problem = window.problem
+    search = Search(problem, seed, window.allocate(present_change(state, members, window.rows)), wave.crowding_price)
+    found = list(search.run(wave.effort * min(len(members), 2 * _USUAL_SITES) / _USUAL_SITES, deadline))
+    if wave.uses_milp and search.best is not None and search.best.n_unserved:
+        refined = refine(problem, search.best, thorough=True, seed=seed[0], deadline=deadline)
+        found += [allocation for allocation in refined if allocation.n_unserved < search.best.n_unserved]
+    return as_change(State.of(problem, found[-1]), window.sites, window.links, problem.is_root) if found else None

@@ -1,0 +1,32 @@
+"""The steps of a solve, each judged by the verifier, and the best of them."""
+
+import time
+from collections.abc import Iterable
+
+from fdflow.model.allocation import Allocation, Iteration
+from fdflow.model.network import Network
+from fdflow.verifier import cost_breakdown, find_violations
+
+
+class History:
+    def __init__(self, network: Network) -> None:
+        self._network, self._started_at = network, time.time()
+        self.iterations: list[Iteration] = []
+
+    def record(self, stage: str, allocations: Iterable[Allocation]) -> None:
+        for allocation in allocations:
+            cost, holds = (
+                cost_breakdown(self._network, allocation).total,
+                not find_violations(self._network, allocation),
+            )
+            self.iterations.append(Iteration(stage, allocation, cost, time.time() - self._started_at, holds))
+
+    @property
+    def best(self) -> Iteration | None:
+        return best_iteration(self.iterations)
+
+
+def best_iteration(iterations: Iterable[Iteration]) -> Iteration | None:
+    """Of those that hold, the one that serves most sites, and then the cheapest."""
+    holding = (iteration for iteration in iterations if iteration.holds)
+    return min(holding, key=lambda iteration: (iteration.allocation.n_unserved, iteration.cost), default=None)

@@ -1,0 +1,1 @@
+"""Simulated annealing over routes, which finds the start that the MILP refines."""

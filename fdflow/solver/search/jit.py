@@ -1,0 +1,49 @@
+"""How the search's kernels are compiled, and their random numbers."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Dice = NDArray[np.uint64]
+
+# Kernels allocate nothing, so reference counting is off. Infinities are in use, which rules out full fastmath.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+_INNER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def inlined(function: Function) -> Function:
+    """For short functions, where passing the named tuples would cost more than the work."""
+    return cast(Function, register_jitable(forceinline=True, **_INNER)(function))
+
+
+def kernel(function: Function) -> Function:
+    return cast(Function, register_jitable(**_INNER)(function))
+
+
+def entry_point(function: Function) -> Function:
+    """Callable from Python and cached on disk.
+
+    numba notices changes only to the function's own file, so the cache is named after all files of this package.
+    """
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:12]
+    return cast(Function, numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+@inlined
+def uniform(dice: Dice) -> float:
+    """In (0, 1), from the top bits of a 64-bit linear congruential generator."""
+    dice[0] = dice[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return float(np.int64(dice[0] >> np.uint64(32)) + 0.5) / 2.0**32
+
+
+@inlined
+def pick(dice: Dice, count: int) -> int:
+    return int(uniform(dice) * count)
