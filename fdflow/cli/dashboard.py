@@ -1,0 +1,48 @@
+"""`fdflow dashboard RUNS`"""
+
+import argparse
+from contextlib import suppress
+
+from fdflow.cli.exit_codes import DONE
+
+DEFAULT_CORE_HOUR_PRICE = 0.05
+
+
+def port_number(text: str) -> int:
+    if not 0 <= int(text) <= 65535:
+        raise argparse.ArgumentTypeError(f"give a port from 0 to 65535, not {text}")
+    return int(text)
+
+
+def price(text: str) -> float:
+    if not 0 <= float(text) <= 1e12:
+        raise argparse.ArgumentTypeError(f"give a price from 0 to 1e12, not {text}")
+    return float(text)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("runs", metavar="RUNS", help="the folder or s3:// URL that holds the runs")
+    parser.add_argument(
+        "--host",
+        default="127.0.0.1",
+        help="address to listen on (default %(default)s); any but loopback needs FDFLOW_DASHBOARD_PASSWORD",
+    )
+    parser.add_argument("--port", type=port_number, default=8050, help="default %(default)s; 0 takes a free one")
+    parser.add_argument(
+        "--core-hour-price",
+        type=price,
+        default=DEFAULT_CORE_HOUR_PRICE,
+        metavar="PRICE",
+        help="what one core costs for an hour (default %(default)s)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from fdflow.dashboard.server import serve  # `--help` need not wait for Bokeh
+
+    def announce(url: str) -> None:
+        print(f"The dashboard is at {url} (Ctrl-C stops it)", flush=True)
+
+    with suppress(KeyboardInterrupt):
+        serve(args.runs, args.host, args.port, args.core_hour_price, announce)
+    return DONE

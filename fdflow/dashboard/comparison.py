@@ -1,0 +1,87 @@
+"""Two runs side by side: their figures from run.json, their links and sites from plan.json."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from fdflow.dashboard.runs import PLAN_NAME, Run
+from fdflow.dashboard.sources import Source, UnreadableError
+from fdflow.dashboard.wording import UNKNOWN, amount, count, duration, percent
+from fdflow.report.changes import PlanChanges, compare_plans
+
+MAX_FILE_BYTES = 2**28
+
+
+@dataclass(frozen=True)
+class Figure:
+    value: float | None
+    show: Callable[[float | None], str]
+    less_is_better: bool = False
+    is_part: bool = False  # of the figure above it
+
+    def __str__(self) -> str:
+        return self.show(self.value)
+
+
+@dataclass(frozen=True)
+class Change:
+    text: str
+    verdict: str = ""  # "better", "worse", or neither
+
+
+def run_figures(run: Run, core_hour_price: float) -> dict[str, Figure]:
+    plan = vars(run.plan) if run.plan else {}
+    core_hours = run.core_hours if run.status else None
+    return {
+        "Network cost": Figure(plan.get("cost"), amount, less_is_better=True),
+        "on links": Figure(plan.get("link_cost"), amount, less_is_better=True, is_part=True),
+        "on spectrum": Figure(plan.get("spectrum_cost"), amount, less_is_better=True, is_part=True),
+        "on power": Figure(plan.get("power_cost"), amount, less_is_better=True, is_part=True),
+        "Lower bound": Figure(plan.get("lower_bound"), amount),
+        "Gap": Figure(plan.get("gap"), percent, less_is_better=True),
+        "Sites": Figure(plan.get("sites"), count),
+        "Unserved sites": Figure(plan.get("unserved"), count, less_is_better=True),
+        "Links": Figure(plan.get("links"), count),
+        "Subchannels": Figure(plan.get("subchannels"), count),
+        "Core-hours": Figure(core_hours, amount),
+        "Compute cost": Figure(None if core_hours is None else core_hours * core_hour_price, amount),
+        "Wall time": Figure(run.wall_s, duration),
+        **{f"in {stage}": Figure(seconds, duration, is_part=True) for stage, seconds in run.stage_seconds.items()},
+    }
+
+
+def change_between(before: Figure | None, after: Figure | None) -> Change:
+    if before is None or after is None or before.value is None or after.value is None:
+        return Change(UNKNOWN)
+    if str(before) == str(after):
+        return Change("no change")
+    rise = after.value - before.value
+    text = ("+" if rise > 0 else "−") + after.show(abs(rise)).replace("%", "points")
+    return Change(text, ("worse" if rise > 0 else "better") if after.less_is_better else "")
+
+
+def plan_changes(source: Source, before: Run, after: Run) -> PlanChanges:
+    """Raises FdflowError, naming the run, if either has no readable plan."""
+    for run in (before, after):
+        if not run.has_plan or PLAN_NAME not in run.files:
+            raise UnreadableError(f"{run.name} has no finished plan.")
+    return _changes(source, *((run.folder, run.name, run.files[PLAN_NAME]) for run in (before, after)))
+
+
+@lru_cache(maxsize=16)
+def _changes(source: Source, before: tuple[str, str, str], after: tuple[str, str, str]) -> PlanChanges:
+    """Each plan is its folder, its run's name and its stamp; the stamp keeps a replaced plan from being answered."""
+    return compare_plans(_read_plan(source, *before[:2]), _read_plan(source, *after[:2]))
+
+
+def _read_plan(source: Source, folder: str, name: str) -> dict[str, Any]:
+    try:
+        plan: dict[str, Any] = json.loads(source.read(folder, PLAN_NAME, MAX_FILE_BYTES))
+        sites = [*plan["unserved"], *(link[end] for link in plan["links"] for end in ("from", "to"))]
+        "".join(sites).encode()  # every name is text that a page can hold
+        compare_plans(plan, plan)
+    except (UnreadableError, ValueError, LookupError, TypeError, OverflowError, RecursionError) as error:
+        raise UnreadableError(f"The {PLAN_NAME} of {name} is damaged or cannot be read.") from error
+    return plan
