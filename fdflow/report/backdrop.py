@@ -11,7 +11,7 @@ from fdflow.scenario.model import Buildings, Scenario, Sites, Surface
 
 _N_SHADES = 24
 _DARKEST = "#aeb9c6"
-_LIGHTEST_ROOF = 6
+_LIGHTEST_ROOF = 7
 
 
 class Extent(NamedTuple):
@@ -106,7 +106,8 @@ def _draw_buildings(image: Image.Image, buildings: Buildings, extent: Extent) ->
         if courtyards:
             _draw_with_courtyards(image, outline, courtyards, shades[building])
         else:
-            canvas.polygon(outline.ravel().tolist(), fill=shades[building])
+            # Pillow fills the pixels that an edge only touches; a paler edge keeps the alleys open.
+            canvas.polygon(outline.ravel().tolist(), fill=shades[building], outline=shades[building] * 3 // 5)
 
 
 def _draw_with_courtyards(image: Image.Image, outline: Ints, courtyards: list[Ints], shade: int) -> None:

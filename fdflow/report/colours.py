@@ -14,7 +14,7 @@ ACCENT = "#1668c1"
 ALERT = "#d1242f"
 PAPER = "#f7f8fa"
 
-_LOAD = ("#3cb9b0", "#2b93cf", "#3560c9", "#6f36b5", "#a3136f")
+_LOAD = ("#1fab9e", "#2289d6", "#3b4fc4", "#8a2fb8", "#c2125f")
 _RISK = ("#e3b018", "#ee861c", "#dd4a26", "#ab1236", "#570a3c")
 _DISTINCT = (
     "#1f77d0", "#ee7f12", "#1f9e5a", "#d6336c", "#7b4fd6", "#14aebf",
@@ -103,7 +103,7 @@ def _by_failure(tables: PlanTables) -> Colouring:
     return Colouring(
         title="Failure impact",
         caption="Sites that lose their path if the link fails",
-        labels=("none", "1", "2–3", "4–7", "8–15", "16 or more"),
+        labels=("none", "1", "2–3", "4–7", "8–15", "≥ 16"),
         colours=(NEUTRAL, *_RISK),
         classes=np.searchsorted(_LOSS_STEPS, tables.failures.by_link, side="right"),
     )

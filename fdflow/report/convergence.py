@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from bokeh.models import ColumnDataSource, HoverTool, NumeralTickFormatter, Span
+from bokeh.models import ColumnDataSource, HoverTool, NumeralTickFormatter
 from bokeh.plotting import figure
 
 from fdflow.city.record import RunRecord
@@ -33,22 +33,14 @@ def convergence_plot(record: RunRecord) -> figure:
             "fill": np.where(holds, ACCENT, "white").tolist(),
         }
     )
-    plot = figure(
-        name="convergence",
-        x_axis_label="seconds since the start",
-        y_axis_label="cost",
-        tools=[],
-        toolbar_location=None,
-        sizing_mode="stretch_both",
-        outline_line_color=None,
-    )
+    plot = figure(name="convergence", toolbar_location=None, sizing_mode="stretch_both", outline_line_color=None)
+    plot.xaxis.axis_label, plot.yaxis.axis_label = "seconds since the start", "cost"
     plot.step("seconds", "cost", source=source, mode="after", color=ACCENT, line_width=2)
     dots = plot.scatter("seconds", "cost", source=source, size=7, fill_color="fill", line_color=ACCENT)
     tooltips = [("stage", "@stage"), ("cost", "@cost{0,0.00}"), ("unserved", "@unserved")]
-    plot.add_tools(HoverTool(renderers=[dots], tooltips=tooltips))
+    plot.toolbar.tools = [HoverTool(renderers=[dots], tooltips=tooltips)]
     if (bound := record.plan.lower_bound) is not None:
-        plot.add_layout(Span(location=bound, dimension="width", line_color=MUTED, line_dash="dashed"))
-        plot.scatter(states["elapsed_s"].tail(1).tolist(), bound, alpha=0)  # a span alone does not widen the axis
+        plot.hspan(y=[bound], line_color=MUTED, line_dash="dashed")
     plot.yaxis.formatter = NumeralTickFormatter(format="0,0.[00]")
     plot.xgrid.visible = False
     plot.ygrid.grid_line_color = _GRID

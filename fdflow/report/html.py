@@ -97,4 +97,4 @@ def _map_data(tables: PlanTables, ways: dict[str, Colouring]) -> dict[str, Any]:
 
 def _columns(table: pd.DataFrame) -> dict[str, Any]:
     """By way of pandas' JSON, which turns what is missing into null."""
-    return {str(name): json.loads(column.to_json(orient="values")) for name, column in rounded(table).items()}
+    return {str(name): json.loads(column.to_json(orient="records")) for name, column in rounded(table).items()}

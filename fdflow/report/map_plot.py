@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, CustomJS, PanTool, Range1d, WheelZoomTool
+from bokeh.models import ColumnDataSource, CustomJS, PanTool, Range1d, Toolbar, WheelZoomTool
 from bokeh.plotting import figure
 from PIL import Image
 
@@ -30,10 +30,6 @@ def map_plot(tables: PlanTables) -> figure:
         name="map",
         x_range=Range1d(start=view.west_m, end=view.east_m),
         y_range=Range1d(start=view.south_m, end=view.north_m),
-        x_axis_type=None,
-        y_axis_type=None,
-        tools=[PanTool(), zoom],
-        active_scroll=zoom,
         toolbar_location=None,
         sizing_mode="stretch_both",
         min_border=0,
@@ -41,10 +37,15 @@ def map_plot(tables: PlanTables) -> figure:
         background_fill_color=PAPER,
         lod_threshold=None,
     )
+    plot.toolbar = Toolbar(tools=[PanTool(), zoom], active_scroll=zoom)
+    plot.axis.visible = plot.grid.visible = False
     _add_backdrop(plot, scenario)
     _add_links(plot, tables)
     _add_sites(plot, tables)
-    for event in ("tap", "mousemove", "mouseleave"):
+    # Bokeh takes a quick second click anywhere for a double tap, and a slow click for a press.
+    for event in ("tap", "doubletap", "press"):
+        plot.js_on_event(event, _announce("tap"))
+    for event in ("mousemove", "mouseleave"):
         plot.js_on_event(event, _announce(event))
     for axis_range in (plot.x_range, plot.y_range):
         axis_range.js_on_change("end", _announce("moved"))
@@ -83,7 +84,7 @@ def _add_image(plot: figure, name: str, image: Image.Image, extent: Extent) -> N
     png = io.BytesIO()
     image.save(png, "png")
     source = _source(f"{name} image", url=["data:image/png;base64," + base64.b64encode(png.getvalue()).decode()])
-    plot.image_url(
+    layer = plot.image_url(
         url="url",
         x=extent.west_m,
         y=extent.north_m,
@@ -91,8 +92,8 @@ def _add_image(plot: figure, name: str, image: Image.Image, extent: Extent) -> N
         h=extent.height_m,
         source=source,
         name=name,
-        tags=[extent.width_m / image.width],  # metres per pixel
     )
+    layer.tags = [extent.width_m / image.width]  # metres per pixel
 
 
 def _add_outlines(plot: figure, buildings: Buildings) -> None:
@@ -111,9 +112,8 @@ def _add_outlines(plot: figure, buildings: Buildings) -> None:
 
 def _add_links(plot: figure, tables: PlanTables) -> None:
     sites, network = tables.record.scenario.sites, tables.record.plan.network
-    wires = np.flatnonzero(network.wired_mbps > 0)
-    wires = wires[network.reverse_link[wires] * (network.wired_mbps[network.reverse_link[wires]] > 0) <= wires]
-    ends = [axis[end[wires]] for end in (network.link_from, network.link_to) for axis in (sites.x_m, sites.y_m)]
+    wires = np.column_stack([network.link_from, network.link_to])[network.wired_mbps > 0]
+    ends = [axis[end] for end in np.unique(np.sort(wires, axis=1), axis=0).T for axis in (sites.x_m, sites.y_m)]
     plot.segment(*ends, color=NEUTRAL, line_alpha=0.45, line_width=7, line_dash=[2, 4])
 
     chosen = _source("chosen link", x0=[], y0=[], x1=[], y1=[])

@@ -10,7 +10,6 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
-from PIL import Image
 
 from fdflow.city.record import RunRecord
 from fdflow.report.backdrop import Extent, around, draw_backdrop, shrunk
@@ -19,7 +18,7 @@ from fdflow.report.marks import link_strokes, site_marks
 from fdflow.report.tables import PlanTables, tabulate
 from fdflow.report.text import counted, one_line
 
-_WIDTH_IN, _HEADER_IN, _FOOTER_IN, _DPI = 10.0, 0.75, 0.5, 150
+_WIDTH_IN, _HEADER_IN, _FOOTER_IN, _DPI = 10.0, 0.75, 0.5, 140
 _MAP_HEIGHTS_IN = (5.0, 9.0)
 _LONGEST_TITLE, _LONGEST_CREDIT = 60, 120
 _MARKERS = {"circle": "o", "square": "s", "x": "x"}
@@ -86,11 +85,11 @@ def _draw_legends(axes: Axes, colouring: Colouring, site_entries: list[Artist]) 
         for label, colour in zip(colouring.labels, colouring.colours, strict=True)
     ]
     loads[-1].set_label(f"{colouring.labels[-1]} Mbit/s")
-    for entries, side, x in ((site_entries, "left", 0.008), (loads, "right", 0.992)):
+    for entries, is_left in ((site_entries, True), (loads, False)):
         axes.figure.legend(
             handles=entries,
-            loc=f"center {side}",
-            bbox_to_anchor=(x, axes.get_position().y0 / 2),
+            loc="center left" if is_left else "center right",
+            bbox_to_anchor=(0.008 if is_left else 0.992, axes.get_position().y0 / 2),
             ncols=len(entries),
             frameon=False,
             fontsize=9,
@@ -128,11 +127,8 @@ def _write_captions(axes: Axes, tables: PlanTables) -> None:
 
 
 def _encode(figure: Figure) -> bytes:
-    """With a palette, which makes the file a quarter of the size."""
-    full, small = io.BytesIO(), io.BytesIO()
+    png = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(full, format="png", pil_kwargs={"compress_level": 0})
-    with Image.open(full) as image:
-        image.convert("RGB").quantize(256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE).save(small, "png")
-    return small.getvalue()
+        figure.savefig(png, format="png", metadata={"Software": None})
+    return png.getvalue()

@@ -37,10 +37,12 @@ def site_table(record: RunRecord, sites_lost: Ints) -> pd.DataFrame:
             "neighbours": _radios(network, on_air, paired=True),
             "full_duplex": ((sent_w > 0) & (incoming_w > 0)).any(axis=1),
             "power_dbm": decibels(sent_w.sum(axis=1)) + 30,
-            "uplink_hops": pd.array(_hops(network.is_root, senders, receivers, allocation.uplink_mbps), "Int64"),
-            "downlink_hops": pd.array(_hops(network.is_root, receivers, senders, allocation.downlink_mbps), "Int64"),
+            "uplink_hops": pd.Series(_hops(network.is_root, senders, receivers, allocation.uplink_mbps), dtype="Int64"),
+            "downlink_hops": pd.Series(
+                _hops(network.is_root, receivers, senders, allocation.downlink_mbps), dtype="Int64"
+            ),
             "sites_lost": sites_lost,
-            "cluster": pd.array(np.where(record.site_cluster >= 0, record.site_cluster, np.nan), "Int64"),
+            "cluster": pd.Series(np.where(record.site_cluster >= 0, record.site_cluster, np.nan), dtype="Int64"),
             "reason": [reason.reason if reason else "" for reason in reasons],
             "remedy": [reason.remedy if reason else "" for reason in reasons],
         }

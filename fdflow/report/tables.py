@@ -41,7 +41,7 @@ def tabulate(record: RunRecord) -> PlanTables:
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
     """To a centimetre, and to a hundredth of a degree, decibel or Mbit/s."""
-    decimals = {name: 7 if name in ("lat", "lon") else 2 for name in table.select_dtypes(float)}
+    decimals = {str(name): 7 if name in ("lat", "lon") else 2 for name in table.select_dtypes(float)}
     # Adding zero turns -0.0 into 0.0.
     return table.assign(**{name: table[name].round(places) + 0.0 for name, places in decimals.items()})
 

@@ -6,7 +6,7 @@ from fdflow.report.tables import PlanTables, rounded
 from fdflow.report.text import cell_text
 
 HEADERS = {
-    "links": b"from,to,status,length_m,from_height_m,from_azimuth_deg,",
+    "links": b"from,to,directed,status,length_m,from_height_m,from_azimuth_deg,",
     "sites": b"id,role,served,lat,lon,ground_m,height_m,uplink_mbps,downlink_mbps,radios,",
     "materials": b"item,description,quantity,unit_price,cost",
 }
@@ -14,8 +14,10 @@ HEADERS = {
 
 
 def csv_tables(tables: PlanTables) -> dict[str, bytes]:
+    links = rounded(tables.links)
+    links.insert(2, "directed", True)  # without it, a table of links is read back as both directions
     # Costs keep their digits, so that they add up to the plan's.
-    named = {"links": rounded(tables.links), "sites": rounded(tables.sites), "materials": tables.materials}
+    named = {"links": links, "sites": rounded(tables.sites), "materials": tables.materials}
     return {name: _csv(table) for name, table in named.items()}
 
 

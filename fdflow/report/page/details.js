@@ -115,6 +115,6 @@ function siteDetails(index) {
 }
 
 function describe(place) {
-  if (!place) return [element("p", "Click a link or a site for its details, and to see what its failure cuts off.", "note")];
+  if (!place) return [element("p", "Click a link or a site for its details and what its failure cuts off.", "note")];
   return [element("h3", placeName(place)), ...(place.kind === "link" ? linkDetails : siteDetails)(place.index)];
 }

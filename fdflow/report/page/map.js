@@ -1,8 +1,10 @@
 // Drives the Bokeh plot that map_plot.py builds: its view, the size of its marks, and what is chosen on it.
 "use strict";
 
+// With more sites in view than these, a kind of mark is only clutter, and slows the drawing.
 const MOST_LABELS = 45;
-const MOST_ARROWS = 2500;
+const MOST_ARROWS = 1200;
+const MOST_DOTS = 4000;
 const FADED = "#cdd4dc";
 
 class PlanMap {
@@ -10,6 +12,8 @@ class PlanMap {
     this.part = (name) => bokehDocument.get_model_by_name(name);
     this.plot = this.part("map");
     this.scale = 1; // metres per pixel
+    const lengths = Float64Array.from(plan.links.length_m).sort();
+    this.usualLength = lengths[lengths.length >> 1] || 300; // metres
   }
 
   get bounds() {
@@ -40,6 +44,11 @@ class PlanMap {
     this.wholeView = String(this.bounds);
   }
 
+  moved() {
+    const [west, , east] = this.bounds;
+    this.scale = (east - west) / this.plot.inner_width;
+  }
+
   zoom(factor) {
     this.look(this.centre, this.scale / factor);
   }
@@ -59,8 +68,7 @@ class PlanMap {
       const values = shown.map((site) => axis[site]).sort((a, b) => a - b);
       return [values[0], values.at(-1)];
     });
-    const spacing = Math.min(this.spacing(), (plan.extent[2] - plan.extent[0]) / 4);
-    const margin = Math.max(0.2 * (east - west), 0.2 * (north - south), spacing);
+    const margin = Math.max(0.2 * (east - west), 0.2 * (north - south), 1.5 * this.usualLength);
     this.fit([west - margin, south - margin, east + margin, north + margin]);
   }
 
@@ -68,17 +76,13 @@ class PlanMap {
   restyle() {
     const [west, south, east, north] = this.bounds;
     const {x, y, id} = plan.sites;
-    const seen = [...id.keys()].filter((site) => x[site] > west && x[site] < east && y[site] > south && y[site] < north);
-    this.scale = (east - west) / this.plot.inner_width;
-    const spacing = Math.min(Math.sqrt((this.plot.inner_width * this.plot.inner_height) / seen.length), this.spacing() / this.scale);
-    const size = Math.round(2 * Math.min(9, Math.max(2, 1 + spacing / 10))) / 2;
-    this.part("lines").glyph.line_width = Math.max(1, size / 2.8);
-    this.part("arrows").glyph.size = size * 1.45;
+    const seen = [...id.keys()].filter((at) => x[at] > west && x[at] < east && y[at] > south && y[at] < north);
+    const room = Math.sqrt((this.plot.inner_width * this.plot.inner_height) / Math.max(seen.length, 1));
+    const spacing = Math.min(room, Math.sqrt((room * this.usualLength) / this.scale)); // sites may huddle
+    this.sizeMarks(Math.round(2 * Math.min(8.5, 1.5 + spacing / 10)) / 2);
     this.part("arrows").visible = seen.length <= MOST_ARROWS;
-    this.part("cut-off rings").glyph.size = size * 2 + 4;
-    for (const mark of plan.marks) {
-      const pixels = mark.size * (mark.shape === "x" ? 7 : size); // an unserved site must stand out at any scale
-      this.part(`${mark.label} marks`).glyph.setv({size: pixels, line_width: pixels / (mark.shape === "x" ? 4 : 6)});
+    for (const mark of plan.marks.filter((each) => each.shape === "circle")) {
+      this.part(`${mark.label} marks`).visible = seen.length <= MOST_DOTS;
     }
     const named = seen.length <= MOST_LABELS && spacing > 60 ? seen : [];
     if (named.length || this.part("labels").data.text.length) {
@@ -87,10 +91,16 @@ class PlanMap {
     this.chooseImage();
   }
 
-  // The usual distance between linked sites, in metres.
-  spacing() {
-    const lengths = plan.links.length_m;
-    return (this.medianLength ??= [...lengths].sort((a, b) => a - b)[lengths.length >> 1] ?? Infinity);
+  sizeMarks(size) {
+    if (size === this.markSize) return;
+    this.markSize = size;
+    this.part("lines").glyph.line_width = Math.max(1, size / 2.6);
+    this.part("arrows").glyph.size = size * 1.45;
+    this.part("cut-off rings").glyph.size = size * 2 + 4;
+    for (const mark of plan.marks) {
+      const pixels = mark.size * (mark.shape === "x" ? 7 : size); // an unserved site must stand out at any scale
+      this.part(`${mark.label} marks`).glyph.setv({size: pixels, line_width: pixels / (mark.shape === "x" ? 4 : 6)});
+    }
   }
 
   chooseImage() {
@@ -104,7 +114,8 @@ class PlanMap {
   colour(name, only = null) {
     const {colours, classes} = plan.colourings[name];
     const links = this.part("links");
-    links.data = {...links.data, colour: classes.map((each) => (only === null || each === only ? colours[each] : FADED))};
+    const colour = classes.map((each) => (only === null || each === only ? colours[each] : FADED));
+    links.data = {...links.data, colour};
   }
 
   choose(place) {
@@ -120,8 +131,11 @@ class PlanMap {
   // The place under a pointer, with room for a finger. A site goes before the links that end at it.
   placeAt({x, y}) {
     const {x0, y0, x1, y1} = this.part("links").data;
-    const [site, toSite] = nearest(plan.sites.x.length, (index) => Math.hypot(plan.sites.x[index] - x, plan.sites.y[index] - y));
-    const [link, toLink] = nearest(x0.length, (index) => distanceToStroke(x - x0[index], y - y0[index], x1[index] - x0[index], y1[index] - y0[index]));
+    const {sites} = plan;
+    const [site, toSite] = nearest(sites.x.length, (at) => Math.hypot(sites.x[at] - x, sites.y[at] - y));
+    const [link, toLink] = nearest(x0.length, (at) =>
+      distanceToStroke(x - x0[at], y - y0[at], x1[at] - x0[at], y1[at] - y0[at]),
+    );
     if (Math.min(toSite, toLink) > 14 * this.scale) return null;
     return toSite < toLink + 7 * this.scale ? {kind: "site", index: site} : {kind: "link", index: link};
   }

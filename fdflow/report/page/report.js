@@ -1,6 +1,7 @@
 // Draws the plots and connects the page's controls to the map.
 "use strict";
 
+const RESTYLE_EVERY_MS = 100;
 const byId = (id) => document.getElementById(id);
 const onMap = (name, listener) => document.addEventListener(`map:${name}`, (event) => listener(event.detail));
 
@@ -20,13 +21,14 @@ function drawScale(map) {
 function connectView(map) {
   let isDue = false;
   onMap("moved", () => {
+    map.moved();
     if (isDue) return;
     isDue = true;
-    requestAnimationFrame(() => {
+    setTimeout(() => {
       isDue = false;
       map.restyle();
       drawScale(map);
-    });
+    }, RESTYLE_EVERY_MS);
   });
   onMap("resized", () => map.resized());
   byId("zoom-in").onclick = () => map.zoom(2);
@@ -50,13 +52,14 @@ function connectPointer(map) {
 }
 
 function connectColours(map) {
+  const entries = document.querySelectorAll(".legend button");
   const show = (name, pressed) => {
     for (const legend of document.querySelectorAll(".legend")) legend.hidden = legend.dataset.colouring !== name;
-    for (const button of document.querySelectorAll(".legend button")) button.setAttribute("aria-pressed", button === pressed);
+    for (const button of entries) button.setAttribute("aria-pressed", button === pressed);
     map.colour(name, pressed ? Number(pressed.dataset.class) : null);
   };
   document.querySelector(".switch").onchange = (event) => show(event.target.value, null);
-  for (const button of document.querySelectorAll(".legend button")) {
+  for (const button of entries) {
     const wasPressed = () => button.getAttribute("aria-pressed") === "true";
     button.onclick = () => show(button.parentElement.dataset.colouring, wasPressed() ? null : button);
   }
@@ -85,8 +88,8 @@ function connectNames(map) {
 
 function findSite(typed) {
   const [names, wanted] = [plan.sites.id.map((id) => id.toLowerCase()), typed.toLowerCase()];
-  const matches = [plan.sites.id.indexOf(typed), names.indexOf(wanted), names.findIndex((name) => name.includes(wanted))];
-  return matches.find((index) => index >= 0) ?? -1;
+  const whole = [plan.sites.id.indexOf(typed), names.indexOf(wanted)].find((index) => index >= 0);
+  return whole ?? names.findIndex((name) => name.includes(wanted));
 }
 
 async function start() {
@@ -95,8 +98,9 @@ async function start() {
   const map = new PlanMap(Bokeh.documents[0]);
   for (const connect of [connectView, connectPointer, connectColours, connectNames]) connect(map);
   map.showAll();
+  map.restyle();
   choose(map, null);
-  await Bokeh.embed.embed_item(plots.convergence, "convergence");
+  if (byId("convergence")) await Bokeh.embed.embed_item(plots.convergence, "convergence");
   document.body.dataset.ready = "true";
 }
 

@@ -1,0 +1,27 @@
+"""`fdflow export`."""
+
+import argparse
+import sys
+
+from fdflow.city.stored import open_run
+from fdflow.cli.exit_codes import DONE
+from fdflow.report.export.write import FORMATS, write_export
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", metavar="RUN", help="a finished run: a folder or an s3:// URL")
+    parser.add_argument(
+        "--format",
+        required=True,
+        choices=list(FORMATS),
+        help="the city as one problem, tables for installers, a layer for QGIS, or 3-D for Google Earth",
+    )
+    parser.add_argument(
+        "--out", required=True, metavar="PATH", help="a file, or for csv a folder; only an earlier export is replaced"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    for path in write_export(open_run(args.source), args.format, args.out):
+        print(f"Wrote {path}", file=sys.stderr)  # so that --out /dev/stdout gives only the export
+    return DONE

@@ -1,0 +1,19 @@
+import re
+
+from fdflow.report.html import render_report
+from tests.report.records import HOSTILE, make_record
+
+
+def test_no_name_reaches_the_file_as_markup():
+    page = render_report(make_record(names=HOSTILE, settings={"name": HOSTILE["A"], "credit": HOSTILE["R"]}))
+    assert "window.hacked" in page
+    assert [name for name in HOSTILE.values() if "<" in name and name in page] == []
+
+
+def test_the_file_refers_to_no_other_and_gives_away_no_path():
+    page = render_report(make_record(settings={"input": {"sites": "/secret/sites.csv"}, "credit": "© The Mappers"}))
+    markup = re.sub("<script.*?</script>", "", page, flags=re.DOTALL)
+    assert set(re.findall(r'(?:src|href)="(#|[^"]*)', markup)) == {"#", "data:,"}
+    assert "<script src" not in page
+    assert "secret" not in page
+    assert "© The Mappers" in markup

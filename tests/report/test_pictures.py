@@ -1,0 +1,59 @@
+import io
+
+import numpy as np
+import pytest
+from PIL import Image, ImageColor
+
+from fdflow.report.backdrop import Extent, draw_backdrop
+from fdflow.report.colours import ALERT, by_load
+from fdflow.report.picture import map_png
+from fdflow.report.tables import tabulate
+from fdflow.scenario.model import Surface
+from tests.report.records import HOSTILE, make_buildings, make_record, make_scenario, square
+
+EXTENT = Extent(0, 0, 200, 200)
+
+
+def shade_reader(**obstacles):
+    shades = np.asarray(draw_backdrop(make_scenario(**obstacles), EXTENT, 200))
+    return lambda x_m, y_m: shades[199 - y_m, x_m]
+
+
+def colours_of(png):
+    image = Image.open(io.BytesIO(png)).convert("RGB")
+    return {colour for _, colour in image.getcolors(image.width * image.height)}
+
+
+def test_a_courtyard_is_open_and_keeps_the_lower_building_in_it():
+    shade = shade_reader()
+    assert shade(50, 50) > shade(100, 100) > shade(80, 80) == shade(10, 10) == 0
+
+
+def test_the_highest_of_overlapping_roofs_shows_and_north_is_up():
+    shade = shade_reader(buildings=make_buildings((50, square(10, 150, 20)), (5, square(0, 140, 50))))
+    assert shade(20, 160) > shade(40, 180) > shade(20, 40) == 0
+
+
+def test_a_surface_is_darker_where_higher_and_blank_where_unknown():
+    surface = Surface(np.array([[0, 20], [40, np.nan]], np.float32), west_m=0, south_m=0, cell_m=50)
+    shade = shade_reader(buildings=make_buildings((9, square(150, 10, 20))), surface=surface)
+    assert shade(25, 75) > shade(75, 25) > shade(25, 25) > shade(75, 75) == shade(150, 150) == 0
+    assert shade(160, 20) > 0
+
+
+def test_obstacles_that_lie_elsewhere_leave_the_map_blank():
+    far = make_buildings((9, square(9e5, 9e5, 90), square(9e5 + 9, 9e5 + 9, 9)), (9, square(-9e8, 0, 9)))
+    scenario = make_scenario(buildings=far, surface=Surface(np.ones((2, 2), np.float32), 9e5, 9e5, 1))
+    assert not np.asarray(draw_backdrop(scenario, EXTENT, 200)).any()
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_picture_shows_links_and_unserved_sites_whatever_the_names():
+    record = make_record(names=HOSTILE, settings={"name": r"$\nonsense$ 渋谷", "credit": "$^$"})
+    wanted = {ALERT, *by_load(tabulate(record)).link_colours}
+    assert {ImageColor.getrgb(colour) for colour in wanted} <= colours_of(map_png(record))
+
+
+def test_an_empty_plan_in_free_space_has_a_picture():
+    record = make_record({}, "A B C D E U", lower_bound=None, buildings=None)
+    assert ImageColor.getrgb(ALERT) in colours_of(map_png(record))
