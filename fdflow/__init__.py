@@ -1,0 +1,41 @@
+"""Minimum-cost wireless backhaul planning, verified under exact SINR. The names in `__all__` are the public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from fdflow.errors import FdflowError, InputError
+
+if TYPE_CHECKING:
+    from fdflow.api import load_plan, plan, solve, verify
+    from fdflow.formats.problem_file import load_problem
+    from fdflow.model.problem import Problem
+    from fdflow.result import Plan
+    from fdflow.scenario.load import load_scenario
+    from fdflow.scenario.model import Scenario
+    from fdflow.verifier import Violation
+
+__all__ = [
+    "FdflowError",
+    "InputError",
+    "Plan",
+    "Problem",
+    "Scenario",
+    "Violation",
+    "load_plan",
+    "load_problem",
+    "load_scenario",
+    "plan",
+    "solve",
+    "verify",
+]
+
+
+def __getattr__(name: str) -> object:
+    """The API is imported at first use, so that a command pays only for what it needs."""
+    if name in __all__:
+        return getattr(import_module("fdflow.api"), name)
+    raise AttributeError(f"module 'fdflow' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -49,11 +49,20 @@ def plan_cluster(
     search = Search(task, [options.seed, index], crowding_price=0.0 if is_alone else TUNE["crowding"])
     history.record("start", [] if search.best is None else [search.best])
     history.record("search", search.run(_LEAST_EFFORT))  # whatever the deadline, so that there is a plan
-    history.record("search", search.run((0.05 if is_alone else TUNE["effort"]) * problem.n_sites, deadline))
+    history.record(
+        "search", search.run((0.05 if is_alone else TUNE["effort"]) * options.effort * problem.n_sites, deadline)
+    )
     if search.best is not None:
         is_short = search.best.n_unserved > 0
         history.record(
-            "milp", refine(task, search.best, thorough=is_alone or is_short, seed=options.seed, deadline=deadline)
+            "milp",
+            refine(
+                task,
+                search.best,
+                thorough=(is_alone or is_short) and options.effort >= 1,
+                seed=options.seed,
+                deadline=deadline,
+            ),
         )
     return history.iterations
 
@@ -95,13 +104,13 @@ def is_worth_probing(city: Network) -> bool:
     return bool((~city.is_access).sum() > 1 and city.prices.subchannel > _HIDDEN_SHARE * city.prices.link * to_buy)
 
 
-def probe_cluster(problem: Problem, seed: int, index: int) -> xr.Dataset:
+def probe_cluster(problem: Problem, options: PlanOptions, index: int) -> xr.Dataset:
     """A quick search with each number of paid subchannels, from all down to where more sites are left out."""
     counts = np.arange((~problem.is_access).sum(), 0, -1)
     cost, unserved = np.full((2, len(counts)), np.inf)
     for row, n_paid in enumerate(counts):
-        search = Search(_with_neighbours(problem, n_paid), [seed, index, n_paid])
-        list(search.run(_LEAST_EFFORT + _PROBE_EFFORT_PER_SITE * problem.n_sites))
+        search = Search(_with_neighbours(problem, n_paid), [options.seed, index, n_paid])
+        list(search.run(_LEAST_EFFORT + _PROBE_EFFORT_PER_SITE * options.effort * problem.n_sites))
         if search.best is None or search.best.n_unserved > unserved[0]:
             break
         costs = cost_breakdown(problem, search.best)

@@ -60,7 +60,7 @@ class Atlas:
         units.absorb_small(size // 2)
         return self._trim(units.group_of_site())
 
-    def windows(self, links: Ints, seeds: Ints, sizes: Iterable[int], random: np.random.Generator) -> Ints:
+    def windows(self, links: Ints, seeds: Ints, sizes: Iterable[int], random: np.random.Generator | None) -> Ints:
         """Each site's window, or -1. Each grows from the next free seed, along the plan that uses `links`."""
         is_member = np.isfinite(self._distance) & ~self.city.is_root
         units, free_seeds = _Units(self, self.branches(links), is_member), iter(seeds[is_member[seeds]])

@@ -64,7 +64,7 @@ def _cluster_problem(run: StoredRun, index: int) -> Problem:
 
 
 def _probe(run: StoredRun, label: str, deadline: float | None) -> Content:
-    return probe_cluster(_cluster_problem(run, int(label)), run.options.seed, int(label))
+    return probe_cluster(_cluster_problem(run, int(label)), run.options, int(label))
 
 
 def _cluster(run: StoredRun, label: str, deadline: float | None) -> Content:

@@ -8,7 +8,7 @@ import numpy as np
 from fdflow.city.grouping import Atlas
 from fdflow.city.state import Change, State, missing_pinned
 from fdflow.city.tuning import budget_use, tune
-from fdflow.city.window import Window, cut_window, present_change
+from fdflow.city.window import Window, cut_window
 from fdflow.model.allocation import Allocation
 from fdflow.model.arrays import Floats
 from fdflow.radio.city import City
@@ -68,7 +68,7 @@ def _admit(city: City, state: State, change: Change, terms: Terms) -> State | No
     new = window.allocate(change)
     if new is None or find_violations(window.problem, new):
         return None
-    old = window.allocate(present_change(state, change.sites, window.rows))
+    old = window.present(state)
     if old is not None and not len(missing_pinned(window.problem, old)):
         old_price, new_price = (search_price(window.problem, one, terms.crowding_price) for one in (old, new))
         if (new.n_unserved, new_price + terms.least_gain) >= (old.n_unserved, old_price):

@@ -11,6 +11,7 @@ class PlanOptions:
     method: Literal["auto", "paper"] = "auto"
     seed: int = 0
     time_limit_s: float | None = None
+    effort: float = field(default=1.0, kw_only=True)  # scales every search
     started_at: float = field(default_factory=time.time, compare=False)  # the time limit counts from here
 
 

@@ -1,7 +1,7 @@
 """Planning a city, stage by stage. Every stage skips what the store holds already, so a second call resumes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -24,13 +24,17 @@ from fdflow.formats.problem_file import problem_from_dataset
 from fdflow.model.allocation import Allocation
 from fdflow.radio.city import build_city, city_to_dataset
 from fdflow.radio.paths import count_blocks, geometry_key
+from fdflow.result import Unserved
 from fdflow.scenario.dataset import scenario_to_dataset
 from fdflow.scenario.model import Scenario
-from fdflow.solver.solve import check_options
 from fdflow.solver.unserved import explain_unserved
 from fdflow.store.run_store import RunStore
 
 _PROBED_CLUSTERS = 4
+
+
+def _explain(run: StoredRun, state: State) -> Mapping[str, Unserved]:
+    return explain_unserved(run.city, state.allocation.served)
 
 
 def plan_city(
@@ -40,9 +44,9 @@ def plan_city(
     options: PlanOptions,
     on_progress: Callable[[Progress], None],
     previous: RunStore | None = None,
+    explain: Callable[[StoredRun, State], Mapping[str, Unserved]] = _explain,
 ) -> RunRecord:
     """`previous` lends its traced paths, where the geometry is the same, and its plan as a start."""
-    check_options(options.method, options.time_limit_s)
     driver = start_run(scenario, store, run_jobs, options, on_progress)
     if store.has("plan"):
         return driver.run.record()
@@ -58,7 +62,7 @@ def plan_city(
     with driver.stage("bound", 0.97):
         index, state, summaries = best_round(store)
         bound = prove_bound(driver, index, state.allocation.served)
-    reasons = explain_unserved(driver.run.city, state.allocation.served)
+    reasons = explain(driver.run, state)
     store.commit("plan", plan_dataset(driver, state, summaries, bound, reasons))
     return driver.run.record()
 
@@ -73,8 +77,8 @@ def start_run(
     if not store.has("scenario"):
         store.commit("scenario", scenario_to_dataset(scenario))
     if not store.has("run"):
-        attrs = {"method": options.method, "seed": options.seed, "geometry": geometry_key(scenario)}
-        store.commit("run", xr.Dataset(attrs=attrs))
+        attrs = {"method": options.method, "seed": options.seed, "effort": options.effort}
+        store.commit("run", xr.Dataset(attrs=attrs | {"geometry": geometry_key(scenario)}))
     return Driver(StoredRun(store), run_jobs, options, on_progress)
 
 
@@ -126,7 +130,8 @@ def _pace(driver: Driver) -> Pace:
         return Pace(0)
     if driver.options.time_limit_s is not None:
         return Pace(math.inf)
-    return Pace(waves.TUNE["waves"] if len(driver.run.store.names("clusters")) != 1 else 0)
+    has_borders = driver.run.store.read("partition")["cluster"].max() > 0
+    return Pace(int(waves.TUNE["waves"] * driver.options.effort**2) if has_borders else 0, driver.options.effort)
 
 
 def _begin(driver: Driver, coordinator: Coordinator, planned: list[str], previous: RunStore | None) -> None:

@@ -33,7 +33,11 @@ def read_run(store: RunStore) -> RunRecord:
 
 def open_run(run: str | os.PathLike[str]) -> RunRecord:
     """A finished run, from its folder or URL."""
-    return read_run(RunStore.open(open_folder(run, STORE_NAME).url))
+    return read_run(open_store(run))
+
+
+def open_store(run: str | os.PathLike[str]) -> RunStore:
+    return RunStore.open(open_folder(run, STORE_NAME).url)
 
 
 @dataclass(eq=False)
@@ -45,7 +49,7 @@ class StoredRun:
     @cached_property
     def options(self) -> PlanOptions:
         attrs = self.store.read("run").attrs
-        return PlanOptions(attrs["method"], attrs["seed"])
+        return PlanOptions(attrs["method"], attrs["seed"], effort=attrs["effort"])
 
     @cached_property
     def scenario(self) -> Scenario:

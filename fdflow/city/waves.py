@@ -9,7 +9,7 @@ import numpy as np
 from fdflow.city.grouping import Atlas, pinned_between_roots
 from fdflow.city.rounds import Round, Summary, Wave
 from fdflow.city.state import Change, State, as_change, missing_pinned
-from fdflow.city.window import cut_window, present_change
+from fdflow.city.window import cut_window
 from fdflow.model.arrays import Ints
 from fdflow.radio.city import City
 from fdflow.solver.milp.refine import refine
@@ -76,7 +76,7 @@ def search_window(
         )
     window = cut_window(city, state, members, offered, wave.n_paid, _SHARE)
     problem = window.problem
-    search = Search(problem, seed, window.allocate(present_change(state, members, window.rows)), wave.crowding_price)
+    search = Search(problem, seed, window.present(state), wave.crowding_price)
     found = list(search.run(wave.effort * min(len(members), 2 * _USUAL_SITES) / _USUAL_SITES, deadline))
     if wave.uses_milp and search.best is not None and search.best.n_unserved:
         refined = refine(problem, search.best, thorough=True, seed=seed[0], deadline=deadline)

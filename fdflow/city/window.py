@@ -60,17 +60,18 @@ class Window:
         served[np.searchsorted(self.sites, change.sites)] = change.served
         return None if power_w is None else Allocation(links, power_w, change.uplink_mbps, change.downlink_mbps, served)
 
+    def present(self, state: State) -> Allocation | None:
+        """What the window holds now, tuned to the window's own view of the outside."""
+        now, members = state.allocation, self.sites[~self.problem.is_root]
+        flows = now.uplink_mbps[self.rows], now.downlink_mbps[self.rows]
+        return self.allocate(
+            Change(members, now.served[members], now.links[self.rows], state.target[self.rows], *flows)
+        )
+
 
 def rows_at(city: Network, state: State, sites: Ints) -> Ints:
     links = state.allocation.links
     return np.flatnonzero(np.isin(city.link_from[links], sites) | np.isin(city.link_to[links], sites))
-
-
-def present_change(state: State, sites: Ints, rows: Ints) -> Change:
-    """The change that would leave these sites and rows as they are."""
-    now = state.allocation
-    flows = now.uplink_mbps[rows], now.downlink_mbps[rows]
-    return Change(sites, now.served[sites], now.links[rows], state.target[rows], *flows)
 
 
 def within_subchannels(problem: Problem, n_paid: int) -> Problem:

@@ -42,7 +42,7 @@ def solve(
     start: Allocation | None = None,
 ) -> Plan:
     """The best plan found for one problem, in this process and on one core. `auto` goes on from `start`."""
-    check_options(method, time_limit_s)
+    check_options(method, seed, time_limit_s)
     warm_up_bound()
     if method == "auto":
         warm_up()
@@ -53,9 +53,11 @@ def solve(
     return Plan(problem, best.allocation, bound, reasons, tuple(history.iterations))
 
 
-def check_options(method: str, time_limit_s: float | None) -> None:
+def check_options(method: str, seed: int, time_limit_s: float | None) -> None:
     if method not in ("auto", "paper"):
         raise InputError(f'There is no method {method!r}. Use "auto" or "paper".')
+    if not 0 <= seed < 2**63:
+        raise InputError(f"The seed is {seed}. Give a whole number from 0 to 2^63 - 1.")
     if time_limit_s is not None and not 0 < time_limit_s < math.inf:
         raise InputError(f"The time limit is {time_limit_s}. Give a number of seconds above zero, or none.")
 

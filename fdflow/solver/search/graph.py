@@ -133,7 +133,8 @@ def route_lengths(network: Network) -> Floats:
 
 
 def _all_lead_to_roots(graph: Graph, side: int, parents: Ints) -> bool:
-    above = np.where(parents >= 0, graph.parent_end[side, parents], np.arange(len(parents)))
+    above = np.arange(len(parents))
+    above[parents >= 0] = graph.parent_end[side, parents[parents >= 0]]
     for _ in range(len(parents).bit_length()):
         above = above[above]
     return bool(graph.is_root[above[parents >= 0]].all())

@@ -1,4 +1,4 @@
-"""Many short annealing runs, each given to the number of subchannels and the layout that has come nearest to winning."""
+"""Many short annealing runs. Most go to the subchannel count and layout that have come nearest to winning."""
 
 import math
 import time
@@ -55,11 +55,11 @@ class Search:
         self._graph = build_graph(problem)
         self._genes = first_genes(problem, self._graph, start)
         self._unit = _price_unit(problem)
-        self._arms = list(_arms(problem))
+        self._arms = list(_arms(problem)) if problem.n_links else []
         self._best: _Best | None = None
         if not self.offer(start):
             self.offer(Allocation.empty(problem))
-        self._openers = [] if start is not None and self._serves_all else self._opening()
+        self._openers = [] if start is not None and self.serves_all else self._opening()
 
     @property
     def best(self) -> Allocation | None:
@@ -90,7 +90,7 @@ class Search:
                 yield self._best.allocation
 
     @property
-    def _serves_all(self) -> bool:
+    def serves_all(self) -> bool:
         return self._best is not None and self._best.unserved == 0
 
     def _opening(self) -> list[_Arm]:
@@ -108,7 +108,7 @@ class Search:
         odds = np.array(
             [
                 (1 if arm.layout.sharing == sharing else TUNE["other"])
-                * (1 if self._serves_all or arm.n_paid == most else 0.02)
+                * (1 if self.serves_all or arm.n_paid == most else 0.02)
                 / (1 + arm.nearest) ** 1.5
                 for arm in self._arms
             ]
@@ -122,7 +122,7 @@ class Search:
         aims_lower = False
         if is_opening or best is None or (best.unserved and self._random.random() < 0.7):
             schedule = self._serving(
-                schedule, genes, sheds=not is_opening or (not self._serves_all and not self._openers)
+                schedule, genes, sheds=not is_opening or (not self.serves_all and not self._openers)
             )
         elif self._random.random() < TUNE["polish"] and best.arm is not None:
             arm, spectrum_price = best.arm, self._problem.prices.subchannel * best.arm.n_paid / self._unit

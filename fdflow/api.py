@@ -1,0 +1,69 @@
+"""The functions that `import fdflow` offers. None of them starts or imports Prefect or Dask."""
+
+import os
+from pathlib import Path
+from typing import Literal
+
+import xarray as xr
+
+from fdflow.city.options import PlanOptions
+from fdflow.city.stored import open_run
+from fdflow.errors import InputError
+from fdflow.formats.plan_file import read_plan_file
+from fdflow.formats.problem_file import load_problem, problem_from_dataset
+from fdflow.model.problem import Problem
+from fdflow.result import Plan
+from fdflow.scenario.load import load_scenario
+from fdflow.scenario.model import Scenario
+from fdflow.solver import solve as solver
+from fdflow.verifier import Violation, find_violations
+from fdflow.workflow.in_process import plan_here
+
+
+def solve(
+    problem: Problem | xr.Dataset | str | Path,
+    *,
+    method: Literal["auto", "paper"] = "auto",
+    seed: int = 0,
+    time_limit_s: float | None = None,
+) -> Plan:
+    """Plans one problem on one core. Without a time limit the same seed gives the same plan."""
+    return solver.solve(_as_problem(problem), method=method, seed=seed, time_limit_s=time_limit_s)
+
+
+def plan(
+    scenario: Scenario | str | Path,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    method: Literal["auto", "paper"] = "auto",
+    seed: int = 0,
+    time_limit_s: float | None = None,
+) -> Plan:
+    """Plans a city in this process, as `fdflow plan` does on workers. With `out` it writes or resumes that RUN."""
+    solver.check_options(method, seed, time_limit_s)
+    options = PlanOptions(method, seed, time_limit_s)
+    return plan_here(scenario if isinstance(scenario, Scenario) else load_scenario(scenario), options, out).plan
+
+
+def load_plan(run: str | os.PathLike[str]) -> Plan:
+    """The plan of a finished RUN, verified again as it is read."""
+    return open_run(run).plan
+
+
+def verify(source: Plan | Problem | xr.Dataset | str | Path, plan_file: str | Path | None = None) -> list[Violation]:
+    """All that a plan breaks under exact SINR: nothing, if it holds. Give a `Plan`, a RUN, or a problem and a file."""
+    if isinstance(source, Plan):
+        if plan_file is None:
+            return find_violations(source.network, source.allocation)
+        return read_plan_file(plan_file, source.network).find_violations()
+    if plan_file is not None:
+        return read_plan_file(plan_file, _as_problem(source)).find_violations()
+    if not isinstance(source, str | Path):
+        raise InputError("A problem alone has nothing to verify. Give the path of a plan file as well.")
+    return read_plan_file(f"{source}/plan.json", load_plan(source).network).find_violations()
+
+
+def _as_problem(problem: Problem | xr.Dataset | str | Path) -> Problem:
+    if isinstance(problem, Problem):
+        return problem
+    return problem_from_dataset(problem) if isinstance(problem, xr.Dataset) else load_problem(problem)

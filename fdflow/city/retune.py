@@ -1,0 +1,88 @@
+"""Keeping a run's links, and fitting their powers, subchannels and routes to new demand or attenuation."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import repeat
+
+import numpy as np
+
+from fdflow.city.jobs import run_in_process
+from fdflow.city.options import PlanOptions, Progress
+from fdflow.city.planner import plan_city
+from fdflow.city.record import RunRecord
+from fdflow.city.state import State
+from fdflow.city.stored import StoredRun
+from fdflow.city.window import cut_window
+from fdflow.model.allocation import Allocation
+from fdflow.model.arrays import Bools
+from fdflow.model.problem import Problem
+from fdflow.result import Plan, Unserved
+from fdflow.scenario.model import LinkTable, Scenario
+from fdflow.solver.search.portfolio import Search
+from fdflow.solver.unserved import explain_unserved, reachable_sites
+from fdflow.store.run_store import RunStore
+
+_EFFORT = 0.15  # of a full plan's: with no links to choose there is little to search
+_TRIAL_EFFORT = 0.02
+_HALVINGS = 6
+
+
+def on_links_of(plan: Plan, scenario: Scenario) -> Scenario:
+    """The scenario with the plan's radios, and those built before it, as the only ones: owned, and so free."""
+    network, allocation = plan.network, plan.allocation
+    links = np.union1d(allocation.links[allocation.is_powered], np.flatnonzero(network.is_built))
+    position = {site: index for index, site in enumerate(scenario.sites.ids)}
+    moved = np.array([position.get(site, -1) for site in network.site_ids], np.int64)
+    links = links[(moved[network.link_from[links]] >= 0) & (moved[network.link_to[links]] >= 0)]
+    table = LinkTable(moved[network.link_from[links]], moved[network.link_to[links]], 1.0 * network.is_pinned[links])
+    return replace(scenario, allowed=table, built=table, own_pins=table.values)
+
+
+def retune_city(
+    scenario: Scenario, store: RunStore, source: RunStore, options: PlanOptions, on_progress: Callable[[Progress], None]
+) -> RunRecord:
+    """`scenario` comes from `on_links_of`. Runs in this process."""
+    options = replace(options, effort=_EFFORT)
+    return plan_city(scenario, store, run_in_process(store), options, on_progress, source, explain=_shortfalls)
+
+
+def _shortfalls(run: StoredRun, state: State) -> dict[str, Unserved]:
+    """For each site left out, how much of its demand the links could still carry while the served keep all theirs."""
+    city, served = run.city, state.allocation.served
+    reasons = explain_unserved(city, served)
+    is_short = reachable_sites(city) & ~served
+    groups = run.atlas.windows(np.flatnonzero(city.is_built), np.flatnonzero(is_short), repeat(0), None)
+    shares = np.zeros(city.n_sites)
+    for index in range(groups.max(initial=-1) + 1):
+        members = np.flatnonzero(groups == index)
+        offered = run.atlas.links_for(members, state.allocation.links)
+        window = cut_window(city, state, members, offered, int((~city.is_access).sum()), 1.0)
+        shares[members] = _largest_share(window.problem, is_short[window.sites], window.present(state))
+    for site in np.flatnonzero(~served):
+        missing, name = 1 - shares[site] * is_short[site], city.site_ids[site]
+        amount = (
+            f"It is short by {missing * city.uplink_mbps[site]:.0f} Mbit/s up and "
+            f"{missing * city.downlink_mbps[site]:.0f} Mbit/s down."
+        )
+        if is_short[site]:
+            reason = f"The run's links were found to carry {1 - missing:.0%} of its demand. {amount}"
+            reasons[name] = Unserved("capacity", reason, "Plan again with these links as input.built_links.")
+        else:
+            reasons[name] = replace(reasons[name], reason=f"{reasons[name].reason} {amount}")
+    return reasons
+
+
+def _largest_share(problem: Problem, is_short: Bools, start: Allocation | None) -> float:
+    """By bisection; rounded down to a whole per cent."""
+    low, high = 0.0, 1.0
+    for _ in range(_HALVINGS):
+        share = (low + high) / 2
+        scale = np.where(is_short, share, 1.0)
+        trial = replace(problem, uplink_mbps=scale * problem.uplink_mbps, downlink_mbps=scale * problem.downlink_mbps)
+        search = Search(trial, 0, start)
+        if any(search.serves_all for _ in search.run(_TRIAL_EFFORT)):
+            low = share
+        else:
+            high = share
+    return math.floor(100 * low) / 100

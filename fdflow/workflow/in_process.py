@@ -1,0 +1,51 @@
+"""Runs that need no servers: the same stages and the same RUN folder, one job after another."""
+
+import os
+from collections.abc import Mapping
+
+from fdflow.city.jobs import run_in_process
+from fdflow.city.options import PlanOptions
+from fdflow.city.planner import plan_city
+from fdflow.city.record import RunRecord
+from fdflow.city.retune import on_links_of, retune_city
+from fdflow.city.stored import open_store, read_run
+from fdflow.errors import InputError
+from fdflow.scenario.load import load_scenario
+from fdflow.scenario.model import Scenario
+from fdflow.scenario.overrides import apply_overrides
+from fdflow.store.folders import open_folder
+from fdflow.store.run_store import RunStore
+from fdflow.workflow.run_folder import claim_run
+
+Location = str | os.PathLike[str]
+
+
+def plan_here(scenario: Scenario, options: PlanOptions, run: Location | None = None) -> RunRecord:
+    """Without a `run` folder the store is held in memory."""
+    if run is None:
+        store = RunStore.in_memory()
+        return plan_city(scenario, store, run_in_process(store), options, lambda progress: None)
+    with claim_run(run, scenario, options) as claimed:
+        record = plan_city(scenario, claimed.store, run_in_process(claimed.store), options, claimed.on_progress)
+        claimed.write_outputs(record)
+    return record
+
+
+def retune_run(
+    source: Location,
+    run: Location,
+    overrides: Mapping[str, object],
+    *,
+    scenario_path: str | None = None,
+    overwrite: bool = False,
+) -> RunRecord:
+    if open_folder(source).url == open_folder(run).url:
+        raise InputError(f"{run} is the run whose links are kept, and stays as it is. Choose another --out.")
+    options, store = PlanOptions(), open_store(source)
+    before = read_run(store)
+    changed = load_scenario(scenario_path, overrides) if scenario_path else apply_overrides(before.scenario, overrides)
+    scenario = on_links_of(before.plan, changed)
+    with claim_run(run, scenario, options, overwrite=overwrite, purpose=f"a re-tune of store {store.id}") as claimed:
+        record = retune_city(scenario, claimed.store, store, options, claimed.on_progress)
+        claimed.write_outputs(record)
+    return record

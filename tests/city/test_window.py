@@ -1,0 +1,83 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fdflow.city.grouping import Atlas
+from fdflow.city.merging import Terms, merge
+from fdflow.city.state import Change, State
+from fdflow.city.tuning import tune
+from fdflow.city.window import cut_window, rows_at
+from fdflow.solver.power import crowding, least_power_w
+from fdflow.verifier import exact_sinr, find_violations
+from tests.city.towns import planned_town
+
+
+@pytest.fixture
+def run():
+    return planned_town()
+
+
+def one_branch(run):
+    branch = Atlas(run.city).branches(run.state.allocation.links)
+    members = np.flatnonzero(branch == np.bincount(branch).argmax())
+    return members, rows_at(run.city, run.state, members)
+
+
+def scaled_change(run, factor):
+    members, rows = one_branch(run)
+    now = run.state.allocation
+    flows = now.uplink_mbps[rows], now.downlink_mbps[rows]
+    return Change(members, now.served[members], now.links[rows], factor * run.state.target[rows], *flows)
+
+
+def test_a_window_predicts_the_powers_that_the_whole_city_would_need(run):
+    state, change, (members, rows) = run.state, scaled_change(run, 0.7), one_branch(run)
+    window = cut_window(run.city, state, members, change.links, run.city.n_subchannels, 1.0)
+    inside = window.allocate(change)
+    target = state.target.copy()
+    target[rows] = change.target
+    whole_w = least_power_w(run.city, state.allocation.links, target)
+    np.testing.assert_allclose(inside.power_w, whole_w[rows], rtol=1e-5)
+    np.testing.assert_allclose(window.response.power_w(inside), whole_w[window.response.rows], rtol=1e-5)
+    assert (whole_w[window.response.rows] < 0.99 * state.allocation.power_w[window.response.rows]).any()
+
+
+def test_crowding_is_the_sum_of_the_outside_and_the_window(run):
+    state, (members, rows) = run.state, one_branch(run)
+    links, outside = state.allocation.links, np.setdiff1d(np.arange(len(state.target)), rows)
+    window = cut_window(run.city, state, members, links[rows], run.city.n_subchannels, 1.0)
+    inside = crowding(window.problem, np.searchsorted(window.links, links[rows]), state.target[rows])
+    whole = crowding(run.city, links, state.target)
+    assert inside > 0
+    assert inside + crowding(run.city, links[outside], state.target[outside]) == pytest.approx(whole)
+
+
+def test_tuning_meets_every_target_from_a_poor_guess(run):
+    state = run.state
+    noise = np.random.default_rng(0).uniform(0.2, 5, (len(state.target), 1))
+    tuned, trouble = tune(
+        run.city, replace(state, allocation=replace(state.allocation, power_w=noise * state.allocation.power_w))
+    )
+    assert trouble.max() <= 1
+    np.testing.assert_allclose(exact_sinr(run.city, tuned.allocation), state.target, rtol=2e-6)
+    assert find_violations(run.city, tuned.allocation) == []
+
+
+def test_tuning_reports_targets_that_no_powers_can_meet(run):
+    _, trouble = tune(run.city, State(run.state.allocation, 100 * run.state.target))
+    assert trouble.max() > 1
+
+
+@pytest.mark.parametrize("factor", [0.5, 1.2, 1000], ids=["too slow", "dearer", "too loud"])
+def test_a_change_that_breaks_the_city_or_gains_nothing_is_not_merged(run, factor):
+    state = run.state
+    assert merge(run.city, state, [scaled_change(run, factor)], Terms(run.city.n_subchannels)) is state
+
+
+def test_windows_are_whole_branches_and_clusters_cover_every_site(run):
+    atlas, links, is_root = Atlas(run.city), run.state.allocation.links, run.city.is_root
+    window = atlas.windows(links, np.arange(run.city.n_sites), [20, 20], np.random.default_rng(0))
+    assert set(window) == {-1, 0, 1}
+    assert len(set(zip(atlas.branches(links), window, strict=True))) == len(set(atlas.branches(links)))
+    assert ((atlas.clusters(15) < 0) == is_root).all()
