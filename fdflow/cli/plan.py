@@ -1,6 +1,7 @@
 """`fdflow plan`. The heavy imports wait until the arguments are parsed and the libraries are told to be quiet."""
 
 import argparse
+import gc
 import time
 
 from fdflow.city.options import PlanOptions
@@ -67,4 +68,5 @@ def run(args: argparse.Namespace) -> int:
             )
         finally:
             printer.clear()
+            gc.freeze()  # spares the exit a second of collecting
     return print_summary(record, args.out)

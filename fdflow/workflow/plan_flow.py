@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Protocol
 from uuid import UUID
@@ -30,6 +31,7 @@ from fdflow.workflow.run_states import close_flow_run
 from fdflow.workflow.runtime import Runtime, open_runtime
 
 WORKER_IMPORTS = (__name__, "dask.array")  # xarray imports dask.array at its first use
+REPORT_IMPORTS = ("fdflow.report.html", "fdflow.report.picture")
 
 
 class Watcher(Protocol):
@@ -112,6 +114,9 @@ def _run_flow(session: _Session, scenario_path: str | Path) -> RunRecord:
     session.claimed.update(workers=session.runtime.local_workers or 1)
     session.watcher.on_progress(Progress("starting", 0.0))
     warm_up()  # here alone, while the servers start; the workers then find the kernels on disk
+    if session.options.time_limit_s is not None:
+        for module in REPORT_IMPORTS:  # seconds that are better spent before the deadline than after it
+            import_module(module)
     token = _session.set(session)
     try:
         options = session.options

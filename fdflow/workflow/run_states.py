@@ -23,6 +23,8 @@ from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 from prefect.states import Completed, Crashed, State
 from prefect_dask import DaskTaskRunner
 
+from fdflow.workflow.signals import before_forced_exit
+
 SETTLE_S = 20.0
 SETTLE_AFTER_ERROR_S = 3.0
 QUIET_S = 4.0  # without any change, what is still missing went down with its worker
@@ -51,13 +53,14 @@ def closing_task_runs() -> Iterator[TaskLedger]:
     The server records states a little late, so it is first given time to catch up with the ledger.
     """
     flow_run_id, ledger, settle_s = UUID(flow_run.id), TaskLedger(), SETTLE_AFTER_ERROR_S
-    try:
-        yield ledger
-        settle_s = SETTLE_S
-    finally:
-        with _hasty_client() as client:
-            _wait_for_records(client, flow_run_id, ledger, time.monotonic() + settle_s)
-            _close_task_runs(client, flow_run_id, ledger.succeeded)
+    with before_forced_exit(lambda: close_flow_run(flow_run_id)):
+        try:
+            yield ledger
+            settle_s = SETTLE_S
+        finally:
+            with _hasty_client() as client:
+                _wait_for_records(client, flow_run_id, ledger, time.monotonic() + settle_s)
+                _close_task_runs(client, flow_run_id, ledger.succeeded)
 
 
 def flush_reports(timeout_s: float = 2.0) -> None:

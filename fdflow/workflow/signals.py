@@ -1,5 +1,6 @@
 """Ctrl-C and SIGTERM, for a command that must be gone within ten seconds."""
 
+import contextvars
 import os
 import signal
 import socket
@@ -7,6 +8,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from types import FrameType
 
 GRACE_S = 8.0
@@ -25,11 +27,12 @@ def raise_if_stopping() -> None:
 @contextmanager
 def before_forced_exit(action: Callable[[], None]) -> Iterator[None]:
     """Runs `action`, on another thread, if the process has to be ended while the block is still open."""
-    _last_words.append(action)
+    in_context = partial(contextvars.copy_context().run, action)
+    _last_words.append(in_context)
     try:
         yield
     finally:
-        _last_words.remove(action)
+        _last_words.remove(in_context)
 
 
 @contextmanager
@@ -70,8 +73,7 @@ def _watch(reader: socket.socket) -> None:
     _stop_requested.set()
     threading.Event().wait(GRACE_S)
     threading.Timer(1.0, os._exit, [1]).start()
-    with suppress(Exception):
-        print("fdflow: interrupted", file=sys.stderr, flush=True)
-        for action in _last_words[::-1]:
+    for action in [partial(print, "fdflow: interrupted", file=sys.stderr, flush=True), *_last_words]:
+        with suppress(Exception):
             action()
     os._exit(1)
