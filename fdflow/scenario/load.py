@@ -1,62 +1,181 @@
-"""Read a scenario file and the files that it names."""
+"""Read a scenario file and all that it names, and report every fault at once."""
 
-import hashlib
-import io
-import posixpath
+import re
+import tempfile
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-import fsspec
 import numpy as np
-import pandas as pd
-import pyogrio.raw
-import pyproj
-import shapely
 
 from fdflow.errors import InputError
-from fdflow.scenario.findings import Findings
-from fdflow.scenario.model import Buildings, Scenario, Sites
+from fdflow.scenario.antenna import read_antenna
+from fdflow.scenario.area import Area
+from fdflow.scenario.buildings import read_buildings
+from fdflow.scenario.findings import Findings, shown
+from fdflow.scenario.links import check_conflicts, read_links
+from fdflow.scenario.mcs import read_mcs
+from fdflow.scenario.model import LinkTable, Scenario, Sites
 from fdflow.scenario.overrides import own_or_default, rate_model
+from fdflow.scenario.placement import Obstacles, ground_buildings, place_antennas
+from fdflow.scenario.rasters import read_relief
+from fdflow.scenario.reading import limits
+from fdflow.scenario.reading.files import InputFile, fetch, locate
+from fdflow.scenario.reading.frame import offline
+from fdflow.scenario.reading.text import read_text
+from fdflow.scenario.settings import Settings
+from fdflow.scenario.sites import SiteRows, read_sites
 from fdflow.scenario.validation import validate_settings
 
-
-def _read(location: str) -> bytes:
-    try:
-        with fsspec.open(location) as file:
-            return bytes(file.read())
-    except OSError as error:
-        raise InputError(f"{location}: cannot be read: {error}") from None
+RASTER_KEYS = ("input.terrain", "input.surface", "input.above_terrain")
+LINK_FIELDS = {
+    "input.allowed_links": "allowed",
+    "input.forbidden_links": "forbidden",
+    "input.wired_links": "wired",
+    "input.built_links": "built",
+    "input.path_gains": "path_gains",
+}
 
 
 def load_scenario(path: str | Path, overrides: Mapping[str, object] | None = None) -> Scenario:
-    findings = Findings()
-    settings = validate_settings(tomllib.loads(_read(str(path)).decode()), overrides or {}, str(path), findings)
+    """Read the scenario at a path or s3:// URL. `overrides` has keys such as "cost.link".
+
+    Raises InputError with every fault that was found. Lesser doubts are in the scenario's `warnings`.
+    """
+    return read_scenario(str(path), overrides or {}, Findings())
+
+
+def read_scenario(location: str, overrides: Mapping[str, object], findings: Findings) -> Scenario:
+    with tempfile.TemporaryDirectory(prefix="fdflow-") as scratch:
+        document = _parse_toml(fetch(location, Path(scratch), limits.MAX_SMALL_BYTES), findings)
+    return read_inputs(location, validate_settings(document, overrides, location, findings), findings)
+
+
+def read_inputs(location: str, settings: Settings | None, findings: Findings) -> Scenario:
+    """Read the files that `settings` name, as if they were those of a scenario file at `location`."""
+    scenario = None
+    if settings is not None:
+        with tempfile.TemporaryDirectory(prefix="fdflow-") as scratch, offline(), np.errstate(all="ignore"):
+            scenario = _assemble(settings, _fetch_all(location, settings, Path(scratch), findings), findings)
     findings.raise_faults()
-    assert settings is not None
-    data = {key: _read(posixpath.join(posixpath.dirname(path), name)) for key, name in settings.files().items()}
-    table = pd.read_csv(io.BytesIO(data["input.sites"]), dtype={"id": str})
-    names = ["lat", "lon", "height_m", "ground_m", "uplink_mbps", "downlink_mbps"]
-    lat, lon, height, ground, up, down = table.reindex(columns=names).to_numpy(float).T.copy()
-    crs = f"+proj=tmerc +lat_0={np.median(lat):.2f} +lon_0={np.median(lon):.2f} +datum=WGS84 +units=m +type=crs"
-    x, y = pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True).transform(lon, lat)
-    is_root = (table["role"] == "root").to_numpy()
-    uplink = own_or_default(up, settings.demand.uplink_mbps, len(lat)) * ~is_root
-    downlink = own_or_default(down, settings.demand.downlink_mbps, len(lat)) * ~is_root
-    sites = Sites(
-        tuple(table["id"]), lat, lon, x, y, height, np.nan_to_num(ground), is_root, uplink, downlink, up, down
+    assert scenario is not None
+    return scenario
+
+
+def _parse_toml(file: InputFile, findings: Findings) -> dict[str, Any]:
+    text = read_text(file, findings)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1] if number else ""
+        remedy = 'Write key = value, with text in "straight quotes" and decimals with a point'
+        if not file.name.lower().endswith(".toml"):
+            remedy = "Give a scenario file: `fdflow init` writes one around your sites"
+        elif "\\" in line:
+            remedy = "Write paths with / or in 'single quotes'"
+        raise InputError(f"{file.name}: not valid TOML: {error}{f': {shown(line)}' * bool(line)}. {remedy}") from None
+
+
+def _fetch_all(location: str, settings: Settings, scratch: Path, findings: Findings) -> dict[str, InputFile]:
+    files = {}
+    for key, name in settings.files().items():
+        where = locate(location, name)
+        if key == "input.built_links" and (Path(where).is_dir() or ("://" in where and not Path(where).suffix)):
+            where = f"{where.rstrip('/')}/plan.json"
+        try:
+            files[key] = fetch(where, scratch, encoding=settings.input.encoding)
+        except InputError as error:
+            findings.fault(f"{error} ({key})")
+    return files
+
+
+def _assemble(settings: Settings, files: dict[str, InputFile], findings: Findings) -> Scenario | None:
+    """Each file is read even if another is at fault. None if there is no scenario to be had."""
+    rows = area = None
+    with findings.collecting():
+        rows = read_sites(files["input.sites"], settings, findings) if "input.sites" in files else None
+    if rows and not np.isnan(rows.lat).all():
+        area = Area.around(rows.table.name, rows.lat, rows.lon)
+    obstacles = _read_obstacles(settings, files, area, findings)
+    parts = _read_link_tables(settings, files, rows, findings) | _read_radio(settings, files, findings)
+    if rows is None or area is None:
+        return None
+    return Scenario(
+        settings=settings,
+        crs=area.crs,
+        sites=_sites(rows, area, obstacles, settings, findings),
+        buildings=obstacles.footprints.prisms() if obstacles.footprints else None,
+        surface=obstacles.relief.surface() if obstacles.relief else None,
+        input_hashes={key: file.sha256 for key, file in files.items()},
+        warnings=findings.notices(),
+        **parts,
     )
-    buildings = None
-    if "input.buildings" in data:
-        meta, _, wkb, values = pyogrio.raw.read(data["input.buildings"], force_2d=True)
-        columns = dict(zip(meta["fields"], values, strict=True))
-        parts, owners = shapely.get_parts(shapely.from_wkb(wkb), return_index=True)
-        parts, inner = shapely.get_parts(parts, return_index=True)
-        is_area = shapely.get_type_id(parts) == shapely.GeometryType.POLYGON
-        parts, owners = parts[is_area], owners[inner][is_area]
-        _, xy, offsets = shapely.to_ragged_array(parts)
-        xy = np.column_stack(pyproj.Transformer.from_crs(meta["crs"], crs, always_xy=True).transform(*xy.T))
-        top = (columns["height_m"] + columns.get("ground_m", 0.0))[owners]
-        buildings = Buildings(xy, offsets[0].astype(np.int64), offsets[1].astype(np.int64), top)
-    hashes = {key: hashlib.sha256(content).hexdigest() for key, content in data.items()}
-    return Scenario(settings, crs, sites, rate_model(settings.radio), buildings, input_hashes=hashes)
+
+
+def _read_obstacles(
+    settings: Settings, files: dict[str, InputFile], area: Area | None, findings: Findings
+) -> Obstacles:
+    footprints = relief = None
+    if "input.buildings" in files:
+        with findings.collecting():
+            footprints = read_buildings(files["input.buildings"], settings.input, area, findings)
+    rasters = [key for key in settings.files() if key.startswith(RASTER_KEYS)]
+    if rasters and area and files.keys() >= set(rasters):
+        with findings.collecting():
+            relief = read_relief({key: files[key] for key in rasters}, settings.input, area, findings)
+    if not rasters and not settings.input.buildings:
+        findings.doubt(
+            "no obstacles were given, so the plan is for free space and every path counts as clear. "
+            "Name input.buildings, input.surface or input.terrain"
+        )
+    return ground_buildings(Obstacles(footprints, relief))
+
+
+def _read_link_tables(
+    settings: Settings, files: dict[str, InputFile], rows: SiteRows | None, findings: Findings
+) -> dict[str, Any]:
+    parts: dict[str, Any] = {}
+    for key, name in LINK_FIELDS.items():
+        if key in files:
+            with findings.collecting():
+                parts[name] = read_links(key, files[key], rows.ids if rows else None, findings)
+    if rows and (built := parts.get("built")):
+        parts["own_pins"] = built.values
+        parts["built"] = replace(
+            built, values=own_or_default(built.values, settings.links.pin_built, len(built.values))
+        )
+        check_conflicts(rows.ids, parts["built"], parts.get("forbidden", LinkTable()), findings)
+    return parts
+
+
+def _read_radio(settings: Settings, files: dict[str, InputFile], findings: Findings) -> dict[str, Any]:
+    radio = settings.radio
+    parts: dict[str, Any] = {"rate": rate_model(radio)}
+    if "radio.mcs_table" in files:
+        with findings.collecting():
+            parts["rate"] = rate_model(radio, *read_mcs(files["radio.mcs_table"], radio.subchannel_mhz, findings))
+    if "antenna.pattern" in files:
+        with findings.collecting():
+            parts["antenna_pattern"] = read_antenna(files["antenna.pattern"], radio.frequency_ghz, findings)
+    return parts
+
+
+def _sites(rows: SiteRows, area: Area, obstacles: Obstacles, settings: Settings, findings: Findings) -> Sites:
+    height_m, ground_m = place_antennas(rows, area, obstacles, settings.input, findings)
+    return Sites(
+        ids=rows.ids,
+        lat=rows.lat,
+        lon=rows.lon,
+        x_m=area.x_m,
+        y_m=area.y_m,
+        height_m=height_m,
+        ground_m=ground_m,
+        is_root=rows.is_root,
+        uplink_mbps=own_or_default(rows.uplink_mbps, settings.demand.uplink_mbps, len(rows.ids)) * ~rows.is_root,
+        downlink_mbps=own_or_default(rows.downlink_mbps, settings.demand.downlink_mbps, len(rows.ids)) * ~rows.is_root,
+        own_uplink_mbps=rows.uplink_mbps,
+        own_downlink_mbps=rows.downlink_mbps,
+    )

@@ -56,17 +56,29 @@ class InputSettings(Section):
     wired_links: str | None = None
     built_links: str | None = None
     path_gains: str | None = None
+    roots: tuple[str, ...] = ()
     crs: str | None = None
     encoding: str | None = None
     altitude: Literal["auto", "above-ground", "above-sea"] = "auto"
     mast_m: float = Field(default=3.0, gt=0, le=1000)
     storey_m: float = Field(default=3.0, gt=0, le=100)
     building_height_m: float | None = Field(default=None, gt=0, le=1000)
+    building_height_column: str | None = None
+    obstacle_unit: Literal["m", "ft"] | None = None
 
-    @field_validator("above_terrain", mode="before")
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "a".encode(encoding or "utf-8")
+        except LookupError:
+            raise ValueError('name an encoding such as "cp1252" or "shift_jis"') from None
+        return encoding
+
+    @field_validator("above_terrain", "roots", mode="before")
     @classmethod
     def _one_or_many(cls, value: object) -> object:
-        if isinstance(value, str):
+        if isinstance(value, str | int):
             return () if value in ("none", "") else (value,)
         return value
 
@@ -155,6 +167,10 @@ class Settings(Section):
             )
         if self.input.above_terrain and not self.input.terrain:
             clashes.append("input.above_terrain needs the ground under it: name a GeoTIFF in input.terrain")
+        if self.propagation.gas and not 1 <= self.radio.frequency_ghz <= 175:
+            clashes.append("propagation.gas is modelled from 1 to 175 GHz: switch it off or change radio.frequency_ghz")
+        if self.propagation.rain_mm_per_h and self.radio.frequency_ghz < 1:
+            clashes.append("propagation.rain_mm_per_h is modelled from 1 GHz: set it to 0 or raise radio.frequency_ghz")
         if clashes:
             raise ValueError("; ".join(clashes))
         return self

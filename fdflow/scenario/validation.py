@@ -66,7 +66,7 @@ def _nest(values: Mapping[str, object]) -> dict[str, Any]:
 
 
 def _suggestion(key: str, keys: list[str]) -> str:
-    """The nearest key: the same name in another section, one that only adds a unit, or a similar spelling."""
+    """The nearest key: a slip of one letter, the same name in another section, one that adds a unit, or the likest."""
     key = key.lower()[:100]
     section, _, name = key.rpartition(".")
     if siblings := [known for known in keys if known.startswith(f"{key}.")]:
@@ -75,7 +75,8 @@ def _suggestion(key: str, keys: list[str]) -> str:
     extended = [known for known in keys if known.startswith(f"{key}_")]
     by_name = {known.rpartition(".")[2]: known for known in keys if known.startswith(f"{section}." if section else "")}
     similar = [by_name[match] for match in get_close_matches(name, by_name, n=1)]
-    nearest = get_close_matches(key, namesakes or extended or similar or keys, n=1, cutoff=0)
+    slips = [by_name[match] for match in get_close_matches(name, by_name, n=1, cutoff=0.9)]
+    nearest = get_close_matches(key, slips or namesakes or extended or similar or keys, n=1, cutoff=0)
     return f"did you mean {nearest[0]}?"
 
 

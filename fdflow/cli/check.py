@@ -1,0 +1,31 @@
+"""`fdflow check`: what a scenario was understood to be, and what is doubtful."""
+
+import argparse
+
+from fdflow.cli.arguments import add_set_argument
+from fdflow.cli.exit_codes import DONE
+from fdflow.scenario.findings import Findings, shown
+from fdflow.scenario.load import read_scenario
+from fdflow.scenario.overrides import parse_overrides
+from fdflow.scenario.summary import describe, foresee
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", metavar="SCENARIO.toml", help="a path or an s3:// URL")
+    add_set_argument(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    findings = Findings()
+    scenario = read_scenario(args.scenario, parse_overrides(args.overrides), findings)
+    print(f"Scenario {shown(scenario.settings.name)}")
+    for topic, text in describe(scenario).items():
+        print(f"  {topic:<10} {text}")
+    print("\nHow the files were read")
+    for fact in findings.facts:
+        print(f"  {fact}")
+    notices = (*scenario.warnings, *foresee(scenario))
+    print(f"\n{len(notices)} warning{'s' * (len(notices) > 1)}" if notices else "\nNothing is in doubt.")
+    for notice in notices:
+        print(f"  {notice.count:,} × {notice.message}" if notice.count > 1 else f"  {notice.message}")
+    return DONE

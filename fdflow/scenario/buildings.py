@@ -1,0 +1,164 @@
+"""Footprints and heights, from any vector file to prisms in the local frame."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from fdflow.errors import InputError
+from fdflow.model.arrays import Floats, Ints
+from fdflow.scenario.area import Area
+from fdflow.scenario.findings import Findings, shown
+from fdflow.scenario.model import Buildings
+from fdflow.scenario.reading import limits
+from fdflow.scenario.reading.cells import LENGTH_UNITS
+from fdflow.scenario.reading.files import InputFile
+from fdflow.scenario.reading.formats import read_table
+from fdflow.scenario.reading.frame import crs_of, is_in_feet, transformer
+from fdflow.scenario.reading.schema import Schema
+from fdflow.scenario.reading.table import Shapes, Table, listed
+from fdflow.scenario.settings import InputSettings
+from fdflow.scenario.sites import ELEVATION_RANGE_M, GROUND_NAMES
+
+MARGIN_M = 1000.0  # of buildings kept around the sites, for the map
+
+BUILDINGS = Schema(
+    subject="buildings",
+    columns={
+        "height": "height_m, building height, measured height, measuredHe, bldg height, bldg hgt, building h, hgt, "
+        "höhe, hoehe, hauteur, altura, hoogte, z relativeToGround",
+        "storeys": "storeys, building levels, levels, floors, stories, num floors, number of floors, "
+        "storeys above ground, building l, geschosse, etages",
+        "ground": GROUND_NAMES,
+        "top": "top_m, roof elevation, z absolute",
+        "wkt": "wkt, geometry, geom, the geom",
+    },
+    example="wkt,height_m",
+    max_rows=limits.MAX_BUILDINGS,
+    shape="polygon",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Footprints:
+    """Valid polygons in the local frame. A building in several parts has a row for each."""
+
+    name: str
+    polygons: Shapes
+    height_m: Floats
+    ground_m: Floats  # NaN where the file has none
+    stated_top_m: Floats  # likewise
+
+    @property
+    def top_m(self) -> Floats:
+        return np.where(np.isnan(self.stated_top_m), np.nan_to_num(self.ground_m) + self.height_m, self.stated_top_m)
+
+    def prisms(self) -> Buildings:
+        _, xy_m, (rings, outlines) = shapely.to_ragged_array(self.polygons)
+        return Buildings(xy_m, rings.astype(np.int64), outlines.astype(np.int64), self.top_m)
+
+
+def read_buildings(
+    file: InputFile, settings: InputSettings, area: Area | None, findings: Findings
+) -> Footprints | None:
+    """Without an `area`, because the sites could not be read, the file is only checked."""
+    schema = BUILDINGS
+    if column := settings.building_height_column:
+        schema = replace(schema, columns={**schema.columns, "height": column.replace(",", " ")})
+    table = read_table(file, schema, findings)
+    table.explain(schema, findings)
+    if column and "height" not in table.columns:
+        raise InputError(
+            f"input.building_height_column: {file.name} has no {shown(column)}, only {listed(table.unused)}"
+        )
+    polygons, rows = _readable_polygons(table, findings)
+    corners = shapely.bounds(polygons)[:, :2]
+    crs = crs_of(table.name, table.crs, settings.crs, corners)
+    if area is None:
+        return None
+    to_local = transformer(table.name, crs, area.crs)
+    polygons = shapely.transform(polygons, to_local.transform, interleaved=False)
+    west, south, east, north = area.bounds(MARGIN_M)
+    box = shapely.bounds(polygons)
+    is_near = np.isfinite(box).all(axis=1) & (box[:, :2] < (east, north)).all(1) & (box[:, 2:] > (west, south)).all(1)
+    if not is_near.any():
+        raise area.off_the_map(table.name, crs, *np.median(corners, axis=0))
+    polygons, rows = _repaired(table, polygons[is_near], rows[is_near], findings)
+    kept, owners = np.unique(rows, return_inverse=True)
+    if (
+        is_in_feet(crs)
+        and not settings.obstacle_unit
+        and "height" in table.columns
+        and not table.columns["height"].unit
+    ):
+        findings.doubt(
+            f"{table.name}: its CRS is in feet, but bare heights were read as metres. Set input.obstacle_unit"
+        )
+    height_m, ground_m, top_m = _read_heights(table.take(kept), settings, findings)
+    findings.fact(f"{table.name}: {len(kept):,} of {len(table):,} features are buildings near the sites, in {crs.name}")
+    return Footprints(table.name, polygons, height_m[owners], ground_m[owners], top_m[owners])
+
+
+def _polygons_in(shapes: Shapes) -> tuple[Shapes, Ints]:
+    """Each polygon, however deep in a collection, and the position of the shape that it came from."""
+    owners = np.arange(len(shapes))
+    while (shapely.get_type_id(shapes) > shapely.GeometryType.POLYGON).any():
+        shapes, within = shapely.get_parts(shapes, return_index=True)
+        owners = owners[within]
+    is_area = (shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(shapes)
+    return shapes[is_area], owners[is_area]
+
+
+def _readable_polygons(table: Table, findings: Findings) -> tuple[Shapes, Ints]:
+    polygons, rows = _polygons_in(np.array([], object) if table.shapes is None else shapely.force_2d(table.shapes))
+    is_finite = np.isfinite(shapely.length(polygons))
+    if not is_finite.any():
+        raise InputError(f"{table.name}: it has no polygons. Export the building footprints, or remove input.buildings")
+    for row in np.setdiff1d(np.arange(len(table)), np.setdiff1d(rows, rows[~is_finite])):
+        findings.doubt(f"{table.name}: no readable polygon, so no obstacle. Redraw any that matter", table.place(row))
+    return polygons[is_finite], rows[is_finite]
+
+
+def _repaired(table: Table, polygons: Shapes, rows: Ints, findings: Findings) -> tuple[Shapes, Ints]:
+    """A crossed outline keeps all that it encloses. Nothing is lost, so that is no cause for a warning."""
+    invalid = np.flatnonzero(~shapely.is_valid(polygons))
+    if not len(invalid):
+        return polygons, rows
+    polygons[invalid] = shapely.make_valid(polygons[invalid], method="structure", keep_collapsed=False)
+    findings.fact(f"{table.name}: {len(invalid):,} invalid polygons were repaired")
+    parts, owners = _polygons_in(polygons)
+    if not len(parts):
+        raise InputError(f"{table.name}: no polygon near the sites has an area. Export the footprints again")
+    for row in np.setdiff1d(rows, rows[owners]):
+        findings.doubt(f"{table.name}: a polygon without area is no obstacle. Redraw any that matter", table.place(row))
+    return parts, rows[owners]
+
+
+def _read_heights(table: Table, settings: InputSettings, findings: Findings) -> tuple[Floats, Floats, Floats]:
+    """Few users can correct a city's data, so a bad value is a warning and then counts as missing."""
+    unit = settings.obstacle_unit or "m"
+    height_m = table.numbers("height", LENGTH_UNITS, findings.doubt, (0, 1200), unit=unit)
+    ground_m = table.numbers("ground", LENGTH_UNITS, findings.doubt, ELEVATION_RANGE_M, unit=unit)
+    top_m = table.numbers("top", LENGTH_UNITS, findings.doubt, ELEVATION_RANGE_M, unit=unit)
+    top_m[height_m > 0] = np.nan
+    unknown = np.flatnonzero(~(height_m > 0) & np.isnan(top_m))
+    height_m[unknown] = table.take(unknown).numbers("storeys", {}, findings.doubt, (0, 250)) * settings.storey_m
+    if by_storeys := int((height_m[unknown] > 0).sum()):
+        findings.fact(f"{table.name}: {by_storeys:,} heights come from storeys, at {settings.storey_m:g} m each")
+    unknown = unknown[~(height_m[unknown] > 0)]
+    if not len(unknown):
+        return height_m, ground_m, top_m
+    if settings.building_height_m is None and not (height_m > 0).any():
+        raise InputError(
+            f"{table.name}: buildings without heights: none of {len(unknown):,} has height_m or storeys. Name the "
+            f"right attribute in input.building_height_column (it has {listed(table.unused)}), "
+            "or assume a height with input.building_height_m"
+        )
+    height_m[unknown] = assumed_m = settings.building_height_m or float(np.median(height_m[height_m > 0]))
+    for row in unknown:
+        findings.doubt(
+            f"{table.name}: buildings without heights were given {assumed_m:.1f} m. "
+            "Add height_m or storeys, or choose input.building_height_m",
+            table.place(row),
+        )
+    return height_m, ground_m, top_m

@@ -1,0 +1,96 @@
+"""What a scenario was understood to be, in a few lines."""
+
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fdflow.model.arrays import Floats
+from fdflow.scenario.findings import Findings, shown
+from fdflow.scenario.model import Notice, Scenario, Sites
+
+LARGE_CITY = 25_000  # sites
+
+
+def neighbour_distances_m(sites: Sites, rank: int) -> Floats:
+    """How far each site is from its nearest neighbour (`rank` 1), or a later one if there are as many."""
+    points = np.column_stack([sites.x_m, sites.y_m, sites.z_m])
+    return np.asarray(KDTree(points).query(points, k=[max(min(rank, len(points) - 1), 1) + 1])[0][:, 0])
+
+
+def describe(scenario: Scenario) -> dict[str, str]:
+    sites, settings = scenario.sites, scenario.settings
+    rules = [f"{key} {value:g}" for key, value in settings.rules if value]
+    return {
+        "sites": f"{len(sites.ids):,} sites, {sites.is_root.sum():,} of them roots, over "
+        f"{np.ptp(sites.x_m) / 1000:.1f} by {np.ptp(sites.y_m) / 1000:.1f} km "
+        f"around lat {np.median(sites.lat):.4f}, lon {np.median(sites.lon):.4f}",
+        "antennas": f"{_span(sites.height_m)} m above the ground, which lies at {_span(sites.ground_m)} m",
+        "demand": f"{sites.uplink_mbps.sum():,.10g} Mbit/s up and {sites.downlink_mbps.sum():,.10g} down, in all",
+        "obstacles": _obstacles(scenario),
+        "links": _links(scenario),
+        "radio": _radio(scenario),
+        "rules": ", ".join(rules) or "none",
+    }
+
+
+def foresee(scenario: Scenario) -> tuple[Notice, ...]:
+    """Troubles that lie in the settings rather than in the files, and that planning would run into."""
+    findings = Findings()
+    sites, reach_m = scenario.sites, scenario.settings.links.max_length_m
+    is_listed = np.zeros(len(sites.ids), bool)
+    for table in filter(None, (scenario.allowed, scenario.wired, scenario.built, scenario.path_gains)):
+        is_listed[table.senders] = is_listed[table.receivers] = True
+    nearest_m = neighbour_distances_m(sites, 1)
+    for site in np.flatnonzero(~is_listed & ~sites.is_root):
+        name = shown(sites.ids[site])
+        if scenario.allowed is not None:
+            findings.doubt("sites in no row of input.allowed_links cannot be served. Add links for them", name)
+        elif nearest_m[site] > reach_m:
+            message = f"sites with no neighbour within {reach_m:g} m cannot be served. Raise links.max_length_m"
+            findings.doubt(message, f"{name}: {nearest_m[site]:,.0f} m")
+    if len(sites.ids) > LARGE_CITY:
+        findings.doubt(f"the path gains of so many sites take {4e-9 * len(sites.ids) ** 2:,.0f} GB in each process")
+    return findings.notices()
+
+
+def _span(values: Floats) -> str:
+    return " to ".join(dict.fromkeys(f"{value:.1f}" for value in (values.min(), values.max())))
+
+
+def _obstacles(scenario: Scenario) -> str:
+    parts = []
+    if buildings := scenario.buildings:
+        parts.append(f"{len(buildings.top_m):,} building polygons with tops at {_span(buildings.top_m)} m")
+    if surface := scenario.surface:
+        tops_m = _span(surface.top_m[~np.isnan(surface.top_m)])
+        parts.append(f"a surface at {tops_m} m, in cells of {surface.cell_m:g} m")
+    return "; ".join(parts) or "none: free space"
+
+
+def _links(scenario: Scenario) -> str:
+    counts = {
+        "forbidden": len(scenario.forbidden.senders),
+        "wired": len(scenario.wired.senders),
+        "built": len(scenario.built.senders),
+        "pinned": int(scenario.built.values.sum()),
+        "with a path gain": len(scenario.path_gains.senders),
+    }
+    listed = [f"{count:,} {kind}" for kind, count in counts.items() if count]
+    if scenario.allowed is not None:
+        return ", ".join([f"only the {len(scenario.allowed.senders):,} allowed", *listed]) + " (each direction counts)"
+    clear = f"clear paths up to {scenario.settings.links.max_length_m:g} m"
+    return f"{clear}; {', '.join(listed)} (each direction counts)" if listed else clear
+
+
+def _radio(scenario: Scenario) -> str:
+    radio, rate = scenario.settings.radio, scenario.rate
+    curve = "Shannon's rate"
+    curve += f" less {rate.shannon_gap_db:g} dB" if rate.shannon_gap_db else ""
+    curve += f" up to {rate.max_bit_per_hz:g} bit/s/Hz" if rate.max_bit_per_hz < math.inf else ""
+    if rate.mcs_sinr_db:
+        curve = f"{len(rate.mcs_sinr_db)} MCS steps up to {rate.mcs_bit_per_hz[-1] * rate.subchannel_mhz:g} Mbit/s"
+    return (
+        f"{radio.frequency_ghz:g} GHz, {radio.subchannels} subchannels of {radio.subchannel_mhz:g} MHz, "
+        f"{radio.duplex} duplex, {(scenario.antenna_pattern or scenario.settings.antenna).gain_dbi:g} dBi, {curve}"
+    )

@@ -1,0 +1,82 @@
+import re
+import shutil
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from fdflow.cli.main import main
+from fdflow.scenario.findings import Findings
+from fdflow.scenario.load import load_scenario
+from fdflow.scenario.template import render_scenario, toml_value
+from fdflow.scenario.validation import known_keys, validate_settings
+from tests.builders import MUNICH
+from tests.scenario.files import (
+    SITES,
+)
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder_with_sites(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("sites.csv").write_text(SITES)
+
+
+def test_init_then_check_understands_munich(capsys):
+    shutil.copytree(MUNICH.parent, "my data")
+    Path("plans").mkdir()
+    assert main(["init", "my data/sites.csv", "--buildings", "my data/buildings.geojson", "--out", "plans/s.toml"]) == 0
+    assert 'sites = "../my data/sites.csv"' in Path("plans/s.toml").read_text()
+    assert main(["check", "plans/s.toml"]) == 0
+    printed = capsys.readouterr().out
+    for phrase in ("120 sites, 12 of them roots", "1,188 features", "up to 300 m", "Nothing is in doubt"):
+        assert phrase in printed
+
+
+def test_init_never_overwrites_and_writes_nothing_for_bad_input(capsys):
+    assert main(["init", "absent.csv"]) == main(["init", "sites.csv", "--set", "cost.lnk=1"]) == 2
+    assert not Path("scenario.toml").exists()
+    assert main(["init", "sites.csv", "--out", "sites.csv"]) == 2
+    assert Path("sites.csv").read_text() == SITES
+    assert "exists already" in capsys.readouterr().err
+
+
+def test_the_presets_reach_the_scenario():
+    for preset in ("paper", "practical"):
+        assert main(["init", "sites.csv", "--preset", preset, "--out", f"{preset}.toml", "--set", 'name=a "b"']) == 0
+    paper, practical = load_scenario("paper.toml").settings, load_scenario("practical.toml").settings
+    assert (paper.name, paper.radio.cancellation_db, paper.antenna.gain_dbi) == ('a "b"', float("inf"), 13)
+    assert (practical.cost.link_pricing, practical.antenna.gain_dbi, practical.rules.max_hops) == ("pair", 23, 6)
+
+
+def test_init_fits_the_link_length_to_sparse_sites_and_check_says_when_it_is_short(capsys):
+    Path("sites.csv").write_text("id,lat,lon,height,role\nA,48.1,11.5,9,root\nB,48.11,11.5,9,site\n")
+    assert main(["init", "sites.csv"]) == 0
+    assert load_scenario("scenario.toml").settings.links.max_length_m == 1200
+    assert main(["check", "scenario.toml", "--set", "links.max_length_m=300"]) == 0
+    assert "'B': 1,112 m" in capsys.readouterr().out
+
+
+def test_check_exits_2_for_a_fault_that_init_lets_through(capsys):
+    Path("sites.csv").write_text(SITES.replace("root", "site"))
+    assert (main(["init", "sites.csv"]), main(["check", "scenario.toml"])) == (0, 2)
+    assert "no root" in capsys.readouterr().err
+    assert main(["check", "scenario.toml", "--set", "input.roots=A"]) == 0
+
+
+def test_every_commented_line_is_valid_once_uncommented():
+    text = re.sub(r"(?m)^# (\w+ = )", r"\1", render_scenario({"input.sites": "sites.csv"}))
+    findings = Findings()
+    assert validate_settings(tomllib.loads(text), {}, "template", findings).rules.max_hops == 6
+    findings.raise_faults()
+
+
+def test_the_manual_lists_every_key_with_its_default():
+    documented = dict(
+        re.findall(r"(?m)^\| `([\w.]+)` \| `?(.+?)`? \|", (DOCS / "scenario.md").read_text().split("## Presets")[0])
+    )
+    defaults = known_keys() | {"input.sites": None}
+    expected = {key: "none" if value in (None, ()) else toml_value(value) for key, value in defaults.items()}
+    assert documented == expected | {"input.sites": "required"}
