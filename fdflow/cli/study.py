@@ -1,0 +1,64 @@
+"""`fdflow study`. The heavy imports wait until the arguments are parsed and the libraries are told to be quiet."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from fdflow.city.options import PlanOptions
+from fdflow.cli.arguments import add_set_argument, add_solver_arguments
+from fdflow.cli.exit_codes import DONE, PARTIAL
+from fdflow.cli.plan import add_cluster_arguments
+from fdflow.cli.progress import ProgressPrinter
+from fdflow.workflow.environment import prepare_command
+from fdflow.workflow.signals import stop_on_signals
+
+if TYPE_CHECKING:
+    from fdflow.study.layout import Study
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    what = parser.add_mutually_exclusive_group(required=True)
+    what.add_argument("scenario", nargs="?", metavar="SCENARIO.toml", help="a path or an s3:// URL")
+    what.add_argument("--preset", choices=["paper"], help="the paper's Figure 3 and Table III, on Munich clusters")
+    parser.add_argument(
+        "--out", required=True, metavar="STUDY", help="a folder or s3:// URL; an unfinished one resumes"
+    )
+    parser.add_argument(
+        "--sweep",
+        action="append",
+        default=[],
+        metavar="KEY=A,B,...",
+        help="values of a setting, or of method or seed; KEY+KEY moves two together; repeat it for a grid",
+    )
+    add_set_argument(parser)
+    add_solver_arguments(parser)
+    add_cluster_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    options = PlanOptions(args.method, args.seed, args.time_limit)
+    printer = ProgressPrinter(options.started_at)
+    prepare_command()
+    with stop_on_signals():
+        study = _lay_out(args, options)
+        from fdflow.study.folder import OUTPUTS, STORE_NAME
+        from fdflow.study.tables import summary_text
+        from fdflow.workflow.study_flow import run_study
+
+        try:
+            result = run_study(study, args.out, printer, workers=args.workers, scheduler=args.scheduler)
+        finally:
+            printer.clear()
+    print(f"{summary_text(result)}\nIn {args.out}: {', '.join([*OUTPUTS, STORE_NAME])}")
+    return PARTIAL if any(experiment["unserved"].any() for experiment in result.values()) else DONE
+
+
+def _lay_out(args: argparse.Namespace, options: PlanOptions) -> "Study":
+    """With the preset, --sweep replaces its experiments and keeps its scenario."""
+    from fdflow.scenario.overrides import parse_overrides
+    from fdflow.study.design import parse_sweep, sweep_experiment
+    from fdflow.study.layout import lay_out
+    from fdflow.study.paper import PAPER_EXPERIMENTS, PAPER_SCENARIO
+
+    sweeps = [parse_sweep(text) for text in args.sweep]
+    experiments = PAPER_EXPERIMENTS if args.preset and not sweeps else [sweep_experiment(sweeps)]
+    return lay_out(args.scenario or PAPER_SCENARIO, experiments, parse_overrides(args.overrides), options)

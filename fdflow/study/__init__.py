@@ -1,0 +1,1 @@
+"""Sweeps over scenario settings, with plans shared between their points."""

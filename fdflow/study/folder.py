@@ -1,0 +1,51 @@
+"""A study's folder: its store, and the files for people."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import xarray as xr
+
+from fdflow.errors import InputError
+from fdflow.store.folders import DiskFolder, open_folder
+from fdflow.store.lock import hold_lock
+from fdflow.store.run_store import RunStore
+from fdflow.study.layout import Study
+from fdflow.study.tables import csv_text, summary_text
+
+STORE_NAME = "study.zarr"
+PICTURE_NAME, TABLE_NAME, SUMMARY_NAME = OUTPUTS = ("study.png", "study.csv", "study.txt")
+LOCK_NAME = "study.lock"
+
+
+@contextmanager
+def claim_study(location: str, study: Study) -> Iterator[RunStore]:
+    """Locks the folder and gives its store, new or begun for this very study. No one else's file is replaced."""
+    folder = open_folder(location)
+    if isinstance(folder, DiskFolder) and not _nearest_existing(folder.path).is_dir():
+        raise InputError(f"{location} cannot hold a study, because a file is in the way. Choose another --out.")
+    entries = folder.entries()
+    if STORE_NAME not in entries and (taken := [name for name in OUTPUTS if name in entries]):
+        raise InputError(f"{location} has {taken[0]}, but is not a study of fdflow's. Choose another --out.")
+    with hold_lock(folder.url, LOCK_NAME):
+        store = RunStore.create(open_folder(location, STORE_NAME).url)
+        study.commit(store, location)
+        yield store
+
+
+def write_outputs(location: str, study: Study, result: Mapping[str, xr.Dataset]) -> None:
+    """Writes those that the folder lacks."""
+    from fdflow.study.plots import study_png  # slow to import, and workers import this module
+
+    folder = open_folder(location)
+    contents = {
+        PICTURE_NAME: study_png(result, study.scenarios[0].settings.credit),
+        TABLE_NAME: csv_text(result).encode("utf-8-sig"),
+        SUMMARY_NAME: summary_text(result).encode(),
+    }
+    for name in contents.keys() - folder.entries():
+        folder.write(name, contents[name])
+
+
+def _nearest_existing(path: Path) -> Path:
+    return next(place for place in (path, *path.parents) if place.exists())

@@ -1,0 +1,74 @@
+"""Running a study's jobs, and gathering what they found as one labelled tree."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from fdflow.city.options import Job, RunJobs
+from fdflow.errors import FdflowError
+from fdflow.model.arrays import Floats
+from fdflow.store.run_store import RunStore
+from fdflow.study.design import Experiment
+from fdflow.study.jobs import point_jobs, point_name, share_jobs, shared_name
+from fdflow.study.layout import Study
+
+RESULT = "result"
+_SAME_COST = 1.001
+
+
+def conduct(study: Study, store: RunStore, run_jobs: RunJobs) -> None:
+    """Does whatever the store still lacks, and commits the result."""
+    for jobs in (point_jobs(study), share_jobs(study)):
+        run_jobs([job for job in jobs if not store.has(job.name)])
+        _require(jobs, store)
+    pairs = [(store.read(point_name(point)), store.read(shared_name(point))) for point in range(len(study.points))]
+    store.commit(RESULT, {one.name: _gather(one, study.grids[one.name], pairs) for one in study.experiments})
+
+
+def read_result(study: Study, store: RunStore) -> dict[str, xr.Dataset]:
+    """One Dataset for each experiment."""
+    return {experiment.name: store.read(f"{RESULT}/{experiment.name}") for experiment in study.experiments}
+
+
+def _require(jobs: Sequence[Job], store: RunStore) -> None:
+    if failed := [job.name for job in jobs if not store.has(job.name)]:
+        raise FdflowError(
+            f"{len(failed)} of the study's jobs failed, among them {failed[0]}. The others are kept: run the same "
+            "command again to retry these."
+        )
+
+
+def _gather(experiment: Experiment, grid: list[int], pairs: list[tuple[xr.Dataset, xr.Dataset]]) -> xr.Dataset:
+    dimensions = [axis.name for axis in experiment.axes]
+    rows = [_figures(*pairs[point]) | {"point": point} for point in grid]
+    result = xr.Dataset(
+        {name: (dimensions, np.reshape([row[name] for row in rows], experiment.shape)) for name in rows[0]},
+        coords={axis.name: list(axis.labels) for axis in experiment.axes},
+    )
+    costs = [_serving_costs(pairs[point][0]) for point in grid]
+    longest = max(1, *map(len, costs))
+    padded = np.array([np.pad(cost, (0, longest - len(cost)), constant_values=np.nan) for cost in costs])
+    result["convergence"] = ([*dimensions, "iteration"], padded.reshape(*experiment.shape, longest))
+    return result.assign_coords(iteration=np.arange(1, longest + 1))
+
+
+def _serving_costs(own: xr.Dataset) -> Floats:
+    return np.where(own["iteration_serves"], own["iteration_cost"], np.nan)
+
+
+def _figures(own: xr.Dataset, shared: xr.Dataset) -> dict[str, float]:
+    is_on, bound = shared["power_w"].values > 0, shared.attrs["lower_bound"]
+    found_s = own["iteration_s"].values[_serving_costs(own) <= own.attrs["cost"] * _SAME_COST]
+    return {
+        **{name: shared.attrs[name] for name in ("cost", "link_cost", "spectrum_cost", "power_cost")},
+        "lower_bound": np.nan if bound is None else bound,
+        "links": int(is_on.any(axis=1).sum()),
+        "subchannels": int(is_on.any(axis=0).sum()),
+        "unserved": int((~shared["served"].values).sum()),
+        "own_cost": own.attrs["cost"],
+        "found_s": found_s[0] if len(found_s) else np.nan,
+        "cpu_s": own.attrs["cpu_s"],
+        "candidate_links": shared.attrs["candidate_links"],
+        "plan_from": shared.attrs["plan_from"],
+    }

@@ -1,0 +1,70 @@
+"""Trying one point's plan at another. The verifier decides; no setting is assumed to be easier than another."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from scipy.sparse import csc_array, eye_array
+from scipy.sparse.linalg import spsolve
+
+from fdflow.model.allocation import Allocation
+from fdflow.model.arrays import Floats, Ints
+from fdflow.model.network import Network
+from fdflow.result import Plan
+from fdflow.verifier import cost_breakdown, find_violations
+
+_LEAK = 1e-12  # keeps a loop of traffic from making the system singular
+
+
+def best_plan(network: Network, plans: Mapping[int, xr.Dataset], own: int) -> tuple[int, Plan]:
+    """Of the plans that hold on the network, the one that serves most and then costs least, with its point."""
+    moved = {point: found for point, plan in plans.items() if (found := _move(plan, network)) is not None}
+
+    def rank(point: int) -> tuple[int, float, bool]:
+        return moved[point].n_unserved, cost_breakdown(network, moved[point]).total, point != own
+
+    for point in sorted(moved, key=rank):
+        allocation = moved[point] if point == own else _for_demand(moved[point], network)
+        if point == own or not find_violations(network, allocation):
+            break
+    same_sites = (allocation.served == moved[own].served).all()
+    return point, Plan(network, allocation, plans[own].attrs["lower_bound"] if same_sites else None)
+
+
+def _move(plan: xr.Dataset, network: Network) -> Allocation | None:
+    """The plan's links, powers and traffic, matched by site id. None if the network lacks a link or a subchannel."""
+    position = {site: index for index, site in enumerate(network.site_ids)}
+    if not position.keys() >= {*plan["from"].values, *plan["to"].values}:
+        return None
+    senders, receivers = (np.array([position[site] for site in plan[end].values], np.int64) for end in ("from", "to"))
+    links, power_w = network.find_links(senders, receivers), plan["power_w"].values
+    unused = np.flatnonzero(~power_w.any(axis=0))[::-1]
+    power_w = np.delete(power_w, unused[: max(0, power_w.shape[1] - network.n_subchannels)], axis=1)
+    if (links < 0).any() or power_w.shape[1] > network.n_subchannels:
+        return None
+    power_w = np.pad(power_w, ((0, 0), (0, network.n_subchannels - power_w.shape[1])))
+    reached = np.zeros(network.n_sites, bool)
+    reached[senders] = reached[receivers] = True
+    left_out = [position[site] for site in plan["site"].values[~plan["served"].values] if site in position]
+    reached[left_out] = False
+    served = reached | ~network.has_demand
+    return Allocation(links, power_w, plan["uplink_mbps"].values, plan["downlink_mbps"].values, served)
+
+
+def _for_demand(allocation: Allocation, network: Network) -> Allocation:
+    """The same routes, with each site's traffic split as before, for this network's demand."""
+    senders, receivers = network.link_from[allocation.links], network.link_to[allocation.links]
+    return replace(
+        allocation,
+        uplink_mbps=_route(senders, receivers, allocation.uplink_mbps, network.uplink_mbps * allocation.served),
+        downlink_mbps=_route(receivers, senders, allocation.downlink_mbps, network.downlink_mbps * allocation.served),
+    )
+
+
+def _route(outer: Ints, inner: Ints, flow_mbps: Floats, demand_mbps: Floats) -> Floats:
+    n_sites, flow_mbps = len(demand_mbps), flow_mbps.clip(min=0)
+    share = flow_mbps / np.maximum(np.bincount(outer, flow_mbps, n_sites)[outer], np.finfo(float).tiny)
+    passed_on = csc_array((share * (1 - _LEAK), (inner, outer)), shape=(n_sites, n_sites))
+    through_mbps = spsolve(eye_array(n_sites, format="csc") - passed_on, demand_mbps)
+    return np.asarray(share * through_mbps[outer])

@@ -1,0 +1,159 @@
+"""The flows that sweep a scenario's settings, and the function that sees one study through."""
+
+import base64
+from collections.abc import Mapping
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
+from uuid import UUID
+
+import xarray as xr
+from prefect import flow, get_run_logger
+from prefect.artifacts import ImageArtifact, TableArtifact
+from prefect.context import FlowRunContext
+from prefect.runtime import flow_run
+
+from fdflow.city.options import PlanOptions, Progress
+from fdflow.report.text import markdown_text
+from fdflow.scenario.overrides import parse_overrides
+from fdflow.store.folders import open_folder
+from fdflow.store.run_store import RunStore
+from fdflow.store.status import beating
+from fdflow.study.design import parse_value, sweep_experiment
+from fdflow.study.folder import PICTURE_NAME, claim_study, write_outputs
+from fdflow.study.jobs import run_study_job, warm_up
+from fdflow.study.layout import Study, lay_out
+from fdflow.study.result import RESULT, conduct, read_result
+from fdflow.study.tables import label_text, point_table
+from fdflow.workflow.dask_jobs import dask_jobs
+from fdflow.workflow.nightly_runs import run_name
+from fdflow.workflow.plan_flow import Watcher
+from fdflow.workflow.run_states import close_flow_run
+from fdflow.workflow.runtime import open_runtime
+
+_FLOW_RUNS = "flow_runs"
+
+
+@dataclass(frozen=True)
+class _Session:
+    study: Study
+    store: RunStore
+    local_workers: int | None
+    watcher: Watcher
+
+    def show_progress(self) -> None:
+        share = len(self.store.names("points")) / len(self.study.points)
+        self.watcher.on_progress(Progress("planning points" if share < 1 else "sharing plans", 0.95 * share))
+
+
+class _FlowLog:
+    """A watcher that writes to the log of the flow run in which it is made."""
+
+    def __init__(self) -> None:
+        self._logger = get_run_logger()
+
+    def on_progress(self, progress: Progress) -> None:
+        self._logger.debug("%s: %.0f %%", progress.stage, 100 * progress.fraction)
+
+    def on_note(self, text: str) -> None:
+        self._logger.info("%s", text)
+
+    def on_warning(self, text: str) -> None:
+        self._logger.warning("%s", text)
+
+
+# Not flow parameters, since Prefect sends those to its API and to every worker.
+_session: ContextVar[_Session] = ContextVar("session")
+
+
+def run_study(
+    study: Study, out: str, watcher: Watcher, *, workers: int | None = None, scheduler: str | None = None
+) -> dict[str, xr.Dataset]:
+    """Runs the study into the folder or URL `out`, resumes it if unfinished, and only reads it if finished."""
+    for message in dict.fromkeys(notice.message for scenario in study.scenarios for notice in scenario.warnings):
+        watcher.on_warning(message)
+    with claim_study(out, study) as store:
+        if store.has(RESULT):
+            watcher.on_note("This study is finished, so there is nothing to do.")
+            write_outputs(out, study, read_result(study, store))
+            return read_result(study, store)
+        if done := store.names("points"):
+            watcher.on_note(f"Resuming a study with {len(done)} of {len(study.points)} points planned.")
+        watcher.on_progress(Progress("starting", 0.0))
+        with open_runtime(workers=workers, scheduler=scheduler, preload=(__name__, "dask.array")) as runtime:
+            warm_up()  # here alone, while the servers start; the workers then find the kernels on disk
+            token = _session.set(_Session(study, store, runtime.local_workers, watcher))
+            try:
+                runtime.run(sweep_flow, study.scenario_path, open_folder(out).url)
+            finally:
+                _session.reset(token)
+        return read_result(study, store)
+
+
+@flow(name="sweep", persist_result=False)
+def sweep_flow(scenario: str, out: str) -> None:
+    """Plans every point of a study. The parameters are for the record: start it with `fdflow study`."""
+    session, logger = _session.get(), get_run_logger()
+    _take_over_in_prefect(session.store)
+
+    def warn(text: str) -> None:
+        logger.warning("%s", text)
+        session.watcher.on_warning(text)
+
+    with dask_jobs(session.store, run_study_job, session.local_workers, warn) as jobs, beating(session.show_progress):
+        conduct(session.study, session.store, jobs)
+    result = read_result(session.study, session.store)
+    write_outputs(out, session.study, result)
+    _publish(result, open_folder(out).read(PICTURE_NAME) or b"")
+
+
+@flow(name="cost-study", persist_result=False)
+def cost_study(
+    scenario: str,
+    studies: str,
+    sweep: dict[str, list[Any]],
+    overrides: list[str] | None = None,
+    time_limit_s: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> str:
+    """Sweeps the scenario's settings into a new folder under `studies`, and returns that folder.
+
+    Args:
+        scenario: The path or s3:// URL of the scenario file.
+        studies: The folder or s3:// URL that holds the studies.
+        sweep: The values of each key, such as {"radio.duplex": ["full", "half"]}. Write infinity as "inf".
+        overrides: Settings for all points, such as cost.link=25.
+        time_limit_s: Improve each point for this long, not for a fixed effort.
+        workers: How many local Dask workers to start. By default one a core.
+        scheduler: The address of a Dask scheduler to use instead.
+    """
+    context = FlowRunContext.get()
+    assert context and context.flow_run
+    out = open_folder(studies, run_name(context.flow_run.start_time or context.start_time, context.flow_run.id)).url
+    sweeps = [
+        (keys, [parse_value(value) if isinstance(value, str) else value for value in values])
+        for keys, values in sweep.items()
+    ]
+    options = PlanOptions(time_limit_s=time_limit_s)
+    study = lay_out(scenario, [sweep_experiment(sweeps)], parse_overrides(overrides or []), options)
+    run_study(study, out, _FlowLog(), workers=workers, scheduler=scheduler or None)
+    return out
+
+
+def _take_over_in_prefect(store: RunStore) -> None:
+    """Closes the flow runs of attempts that were killed, and notes this one for the next attempt."""
+    for name in store.names(_FLOW_RUNS):
+        close_flow_run(UUID(name.rpartition("/")[2]))
+    store.commit(f"{_FLOW_RUNS}/{flow_run.id}", xr.Dataset())
+
+
+def _publish(result: Mapping[str, xr.Dataset], png: bytes) -> None:
+    for name, experiment in result.items():
+        cells = point_table(experiment).round(2).reset_index().astype(object)
+        rows = cells.map(lambda cell: markdown_text(cell) if isinstance(cell, str) else label_text(cell))
+        table = [{str(key): cell for key, cell in row.items()} for row in rows.to_dict("records")]
+        TableArtifact(key=f"study-{name}", table=table).create(_sync=True)
+    ImageArtifact(key="study-plots", image_url=f"data:image/png;base64,{base64.b64encode(png).decode()}").create(
+        _sync=True
+    )

@@ -1,0 +1,64 @@
+"""Studies on a real Prefect server and real Dask workers."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from fdflow.store.run_store import RunStore
+from fdflow.synthetic import generate_city
+from tests.servers import background, clean_env, prefect_records, prefect_server, wait_for
+
+pytestmark = pytest.mark.system
+
+
+@pytest.fixture(scope="module")
+def env(tmp_path_factory):
+    home = tmp_path_factory.mktemp("prefect")
+    with prefect_server(home) as api_url:
+        yield clean_env(home, PREFECT_API_URL=api_url)
+
+
+def test_a_killed_study_resumes_without_planning_a_point_twice_and_then_has_nothing_to_do(env, tmp_path):
+    scenario, out = generate_city(tmp_path / "town", 4), tmp_path / "study"
+    sweeps = ["--sweep", "cost.link=10,20,30", "--sweep", "radio.duplex=full,half", "--time-limit", "1"]
+    command = [sys.executable, "-m", "fdflow", "study", str(scenario), "--out", str(out), "--workers", "1", *sweeps]
+    with background(command, env=env) as process:  # ends in SIGKILL
+        wait_for(lambda: (out / "study.zarr/points/0000").exists() or process.poll() is not None, "the first point")
+    kept = set(RunStore.open(out / "study.zarr").names("points"))
+
+    resumed = subprocess.run(command, env=env, capture_output=True, text=True)
+    assert resumed.returncode == 0, resumed.stderr
+    assert "Resuming" in resumed.stderr and "Full duplex saves" in resumed.stdout
+    api_url = env["PREFECT_API_URL"]
+    runs = {
+        run["state_type"]: run
+        for run in prefect_records(api_url, "flow_runs")
+        if run["parameters"].get("out") == str(out)
+    }
+    assert runs.keys() == {"CRASHED", "COMPLETED"}
+    own = {"flow_runs": {"id": {"any_": [runs["COMPLETED"]["id"]]}}}
+    tasks = {task["name"] for task in prefect_records(api_url, "task_runs", **own)}
+    assert tasks == {f"points/{number:04}" for number in range(6)} - kept | {"shared/0000"}
+    assert {artifact["key"] for artifact in prefect_records(api_url, "artifacts", **own)} == {
+        "study-sweep",
+        "study-plots",
+    }
+
+    (out / "study.png").unlink()
+    again = subprocess.run(command, env=env, capture_output=True, text=True)
+    assert "nothing to do" in again.stderr and again.stdout == resumed.stdout and (out / "study.png").exists()
+
+
+def test_the_deployed_flow_makes_a_study_of_its_own_from_json_parameters(env, tmp_path):
+    scenario = generate_city(tmp_path / "town", 4)
+    sweep = {"radio.cancellation_db": [10, "inf"]}
+    call = f"cost_study({str(scenario)!r}, {str(tmp_path / 'studies')!r}, {sweep!r}, workers=1)"
+    command = [sys.executable, "-c", f"from flows.cost_study import cost_study; {call}"]
+    done = subprocess.run(command, env=env, cwd=Path(__file__).parents[2], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    (table,) = map(pd.read_csv, (tmp_path / "studies").glob("*/study.csv"))
+    leaky, perfect = table.set_index("radio.cancellation_db")["cost"][[10, float("inf")]]
+    assert perfect < leaky
