@@ -27,14 +27,15 @@ from fdflow.report.text import counted
 
 def render_report(record: RunRecord) -> str:
     tables = tabulate(record)
-    ways, links, sites = colourings(tables), tables.links, tables.sites
+    ways, links, sites = colourings(tables), sections.priced_links(tables), tables.sites
     template = _environment().get_template("report.html")
     return template.render(
         record=record,
         plan=record.plan,
         settings=record.scenario.settings,
         counts=sections.site_counts(tables),
-        link_counts=links["status"].value_counts().to_dict(),
+        in_pairs=record.plan.network.prices.link_pricing == "pair",
+        link_counts={status: int((links["status"] == status).sum()) for status in ("new", "built", "wire")},
         colourings=ways,
         marks=site_marks(tables),
         stages=rows_of(stage_earnings(record)),

@@ -27,6 +27,16 @@ def site_counts(tables: PlanTables) -> dict[str, int]:
     }
 
 
+def priced_links(tables: PlanTables) -> pd.DataFrame:
+    """The links as they are bought and as they fail: with pair pricing the busier direction stands for its pair."""
+    links = tables.links
+    if tables.record.plan.network.prices.link_pricing != "pair":
+        return links
+    ends = np.sort([tables.senders, tables.receivers], axis=0)
+    busiest_first = links.assign(low=ends[0], high=ends[1]).sort_values("load_mbps", ascending=False, kind="stable")
+    return links.loc[busiest_first.drop_duplicates(["low", "high", "status"]).index].sort_index()
+
+
 def spectrum_use(tables: PlanTables) -> list[dict[str, Any]]:
     plan = tables.record.plan
     power_w, capacity_mbps = plan.allocation.power_w, radio_mbps(plan.network, plan.sinr)
@@ -54,7 +64,7 @@ def weakest_links(tables: PlanTables) -> pd.DataFrame:
 
 def fragile_links(tables: PlanTables) -> pd.DataFrame:
     """Of links that cut off the very same sites, as those of one ring do, the busiest stands for all."""
-    failures, links = tables.failures, tables.links
+    failures, links = tables.failures, priced_links(tables)
     worst_first = links[links["sites_lost"] > 0].sort_values(["sites_lost", "load_mbps"], ascending=False)
     groups: dict[bytes, list[int]] = {}
     for row in worst_first.index:

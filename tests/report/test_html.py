@@ -17,3 +17,9 @@ def test_the_file_refers_to_no_other_and_gives_away_no_path():
     assert "<script src" not in page
     assert "secret" not in page
     assert "© The Mappers" in markup
+
+
+def test_with_pair_pricing_a_pair_is_counted_and_listed_once():
+    page = render_report(make_record(settings={"cost": {"link_pricing": "pair"}}, built="A>B", lower_bound=None))
+    assert "5 radio pairs, 1 of them already built, and 1 wired link." in page
+    assert page.partition('id="new-links"')[2].partition("</table>")[0].count("data-link") == 4

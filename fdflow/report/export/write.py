@@ -75,6 +75,8 @@ FORMATS: dict[str, Callable[[RunRecord, str], list[str]]] = {
 
 
 def _check_replaceable(path: str, is_export: Callable[[io.BufferedIOBase], bool]) -> None:
+    if Path(path).is_dir():
+        raise InputError(f"{path}: is a folder, and this export is one file. Name the file.")
     check_writable(path)
     with _open_existing(path) as file:
         is_empty = not file.read(1)
