@@ -5,9 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdflow.errors import InputError
 from fdflow.model.allocation import Allocation
-from fdflow.model.network import Network
 from fdflow.model.problem import Problem
 from fdflow.solver.milp.cleanup import rank, settle
 from fdflow.solver.milp.descent import MAX_ITERATIONS, Descent
@@ -17,21 +15,10 @@ from fdflow.solver.milp.program import Limits
 from fdflow.solver.unserved import reachable_sites
 from fdflow.verifier import find_violations
 
-MAX_SUBCHANNELS = 64
-
 _NODES = 20
 _WIDE_COUPLINGS = 10_000  # larger ones take minutes and find less than the restarts do in seconds
 _PATIENCE = 30  # restarts without a gain
 _MOST_RESTARTS = 100
-
-
-def check_supported(network: Network) -> None:
-    """(11) expresses every setting. Only its size is limited: it has binaries for each link on each subchannel."""
-    if network.n_subchannels > MAX_SUBCHANNELS:
-        raise InputError(
-            f"The method 'paper' takes at most {MAX_SUBCHANNELS} subchannels, not {network.n_subchannels}. "
-            "Use fewer and wider subchannels, or the method 'auto'."
-        )
 
 
 def iterate_paper(problem: Problem, *, seed: int = 0, deadline: float | None = None) -> Iterator[Allocation]:
@@ -40,7 +27,6 @@ def iterate_paper(problem: Problem, *, seed: int = 0, deadline: float | None = N
     Those that fall short claim every site, so the verifier rejects them. All others pass it. The last one fails only
     if no powers were found that keep the pinned links on the air.
     """
-    check_supported(problem)
     descent = Descent(problem, problem.has_demand & reachable_sites(problem), Limits(_NODES, seed, deadline))
     nothing = Allocation.empty(problem)
     incumbent = Incumbent(descent, np.random.default_rng(seed), None if find_violations(problem, nothing) else nothing)

@@ -83,9 +83,10 @@ class Descent:
             before_w = allocation.power_w.sum()
             if point and (found := settle(problem, point)) and rank(problem, found) < rank(problem, allocation):
                 yield (allocation := found)
-            if allocation.power_w.sum() >= before_w * (1 - 0.01 * (radii[0] - 1)):
+            saved_w = before_w - allocation.power_w.sum()
+            if saved_w <= 0.01 * (radii[0] - 1) * before_w:
                 radii.pop(0)
-            if not radii:
+            if not radii or problem.prices.power_per_w == 0:
                 return
 
     def _purchases(self, point: Point) -> tuple[float, float]:

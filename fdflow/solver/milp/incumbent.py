@@ -1,7 +1,7 @@
 """The best allocation so far, and the ways of moving Algorithm 1 off a stable point to look for a better one."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from fdflow.solver.milp.variables import Goal
 
 _REDRAW_NODES = 30
 _MOST_EXTRA_LINKS = 60
+_WORTH_TRIMMING = 1e-4  # the share of the cost that halving the power must save
 
 
 @dataclass(eq=False)
@@ -25,6 +26,7 @@ class Incumbent:
     descent: Descent
     rng: np.random.Generator
     best: Allocation | None = None
+    _drawn: set[bytes] = field(default_factory=set, init=False)
 
     @property
     def is_out_of_time(self) -> bool:
@@ -47,7 +49,8 @@ class Incumbent:
         if last is None or self.best is None:
             return
         unserved, cost = rank(problem, last)
-        if (unserved, cost - problem.prices.power_per_w * last.power_w.sum() / 2) < rank(problem, self.best):
+        hoped_cost = cost * (1 + _WORTH_TRIMMING) - problem.prices.power_per_w * last.power_w.sum() / 2
+        if last is self.best or (unserved, hoped_cost) < rank(problem, self.best):
             for trimmed in self.descent.trim(last):
                 yield from self.offer(trimmed)
 
@@ -99,7 +102,9 @@ class Incumbent:
         limits = replace(self.descent.limits, nodes=_REDRAW_NODES, seed=int(rng.integers(2**30)))
         guide = Point.without_traffic(problem, power_w)
         drawn = solve_at_held_power(problem, hopeful, guide, Goal(self.descent.wanted, in_part=True), limits)
-        yield from self.restart(drawn and replace(drawn, share=guide.share))
+        if drawn and (slots := np.packbits(drawn.power_w > 0).tobytes()) not in self._drawn:
+            self._drawn.add(slots)
+            yield from self.restart(replace(drawn, share=guide.share))
 
     def _best_point(self) -> Point:
         return Point.of(self.descent.problem, self.best or Allocation.empty(self.descent.problem))

@@ -73,9 +73,9 @@ class Program:
         """One row `family[label]` for each label: lower ≤ the sum of the terms ≤ upper."""
         for rows, coefficients, columns in terms:
             within = np.arange(len(labels)) if rows is ALL else rows
-            entries = np.broadcast_arrays(within + len(self.row_names), columns, coefficients)
-            self._entries.append(np.array(entries, float).reshape(3, -1))
-        self._sides.append(np.array([np.broadcast_to(side, len(labels)) for side in (lower, upper)], float))
+            shape = np.broadcast(within, columns, coefficients).shape
+            self._entries.append(_stacked(shape, within + len(self.row_names), columns, coefficients))
+        self._sides.append(_stacked((len(labels),), lower, upper))
         self.row_names += [f"{family}[{label}]" for label in labels]
 
     def solve_as_guessed(self, limits: Limits) -> Floats | None:
@@ -92,7 +92,7 @@ class Program:
         return start if values is None else values
 
     def _add_columns(self, count: int, *parts: ArrayLike) -> Ints:
-        self._columns.append(np.array([np.broadcast_to(part, count) for part in parts], float))
+        self._columns.append(_stacked((count,), *parts))
         self.n_columns += count
         return np.arange(self.n_columns - count, self.n_columns)
 
@@ -128,6 +128,14 @@ class Program:
             return None
         values[free] = np.where(columns.priority > 0, found.round(), found.clip(columns.lower, columns.upper))
         return values
+
+
+def _stacked(shape: tuple[int, ...], *parts: ArrayLike) -> Floats:
+    """One flat row for each part, broadcast to the shape."""
+    stack = np.empty((len(parts), *shape))
+    for index, part in enumerate(parts):
+        stack[index] = part
+    return stack.reshape(len(parts), -1)
 
 
 def _finite(bound: float) -> float | None:
