@@ -22,3 +22,18 @@ deployments:
       scenario: "{{ $FDFLOW_SCENARIO }}"
       runs: "{{ $FDFLOW_RUNS }}"
       scheduler: "{{ $FDFLOW_SCHEDULER }}"
+
+  - name: cost-study
+    entrypoint: flows/cost_study.py:cost_study
+    work_pool: *pool
+    concurrency_limit: *one_at_a_time
+    # It plans the city once for each point of the sweep, so it waits until you switch it on or start it.
+    schedules:
+      - {slug: weekly, cron: "0 12 * * 0", timezone: "{{ $FDFLOW_TIMEZONE }}", active: false}
+    parameters:
+      scenario: "{{ $FDFLOW_SCENARIO }}"
+      studies: "{{ $FDFLOW_STUDIES }}"
+      scheduler: "{{ $FDFLOW_SCHEDULER }}"
+      sweep:
+        demand.downlink_mbps: [50, 100, 200]
+        radio.duplex: [full, half]

@@ -20,10 +20,11 @@ from bokeh.plotting import figure
 from fdflow.dashboard.runs import MAX_STAGES, Run
 from fdflow.dashboard.wording import amount, count, duration, moment, percent
 
-PART_COLOURS = {"links": "#7fb0e0", "spectrum": "#f0b24f", "power": "#8e5bb5"}
+PART_COLOURS = {"links": "#7fb0e0", "spectrum": "#3cb9b0", "power": "#ee7f12"}
 _STAGE_COLOURS = ("#9fb3c8", "#3c9d9b", "#2f6fb3", "#e8a33d", "#8e5bb5", "#7cb86a", "#d9776b", "#56657a")
 _INK, _MUTED, _GRID, _BAD = "#1c2733", "#5d6b7a", "#e9edf1", "#c23b33"
 _FEWEST_SLOTS = 8  # so that one run is a bar and not a wall
+_MOST_LABELLED_BARS = 10
 _MOST_SPACED_BARS = 120
 
 
@@ -62,7 +63,7 @@ def _cost_chart(runs: Sequence[Run]) -> figure:
     half, levels = _bar_width(runs) / 2, [bound for _, bound in bounded]
     lefts, rights = [place - half for place, _ in bounded], [place + half for place, _ in bounded]
     chart.segment(lefts, levels, rights, levels, color=_INK, line_width=1.5)
-    if len(runs) <= _FEWEST_SLOTS:
+    if len(runs) <= _MOST_LABELLED_BARS:
         _label_totals(chart, notes["total"])
     planless = [place for place, run in enumerate(runs) if not run.has_plan]
     chart.scatter(planless, [0.0] * len(planless), marker="triangle", size=14, color=_BAD, level="overlay")

@@ -95,4 +95,4 @@ def _even_cut(place: str, stated_count: str, samples: list[tuple[float, float]])
     if steps.max() > 90 or len(angles) < len(samples) - 1:
         raise InputError(f"{place} must go once round the circle, without repeats or gaps. Get the complete file")
     count = int(np.clip(round(360 / steps.min()), 360, 3600))
-    return np.interp(np.arange(count) * 360 / count, angles, loss_db[first].clip(min=0), period=360)
+    return np.asarray(np.interp(np.arange(count) * 360 / count, angles, loss_db[first].clip(min=0), period=360))

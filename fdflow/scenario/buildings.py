@@ -21,6 +21,7 @@ from fdflow.scenario.settings import InputSettings
 from fdflow.scenario.sites import ELEVATION_RANGE_M, GROUND_NAMES
 
 MARGIN_M = 1000.0  # of buildings kept around the sites, for the map
+HUGE_M = 3000.0
 
 BUILDINGS = Schema(
     subject="buildings",
@@ -77,12 +78,16 @@ def read_buildings(
     if area is None:
         return None
     to_local = transformer(table.name, crs, area.crs)
-    polygons = shapely.transform(polygons, to_local.transform, interleaved=False)
+    polygons = shapely.transform(polygons, lambda xy: np.column_stack(to_local.transform(xy[:, 0], xy[:, 1])))
     west, south, east, north = area.bounds(MARGIN_M)
     box = shapely.bounds(polygons)
     is_near = np.isfinite(box).all(axis=1) & (box[:, :2] < (east, north)).all(1) & (box[:, 2:] > (west, south)).all(1)
     if not is_near.any():
         raise area.off_the_map(table.name, crs, *np.median(corners, axis=0))
+    for row in rows[is_near & ((box[:, 2:] - box[:, :2]).max(axis=1) > HUGE_M)]:
+        findings.doubt(
+            f"{table.name}: buildings over {HUGE_M:,.0f} m across. Look for a wrong vertex", table.place(row)
+        )
     polygons, rows = _repaired(table, polygons[is_near], rows[is_near], findings)
     kept, owners = np.unique(rows, return_inverse=True)
     if (

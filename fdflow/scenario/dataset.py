@@ -85,7 +85,7 @@ def scenario_from_dataset(dataset: xr.Dataset) -> Scenario:
         settings=Settings.model_validate(json.loads(dataset.attrs["settings"])),
         crs=dataset.attrs["crs"],
         sites=Sites(ids=tuple(map(str, arrays["site"])), **columns),
-        rate=RateModel(**{key: tuple(value) if isinstance(value, list) else value for key, value in rate.items()}),
+        rate=RateModel(**rate | {key: tuple(rate[key]) for key in ("mcs_sinr_db", "mcs_bit_per_hz")}),
         own_pins=arrays.get("own_pins"),
         warnings=tuple(Notice(**notice) for notice in json.loads(dataset.attrs["warnings"])),
         input_hashes=json.loads(dataset.attrs["input_hashes"]),

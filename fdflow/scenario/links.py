@@ -62,6 +62,8 @@ def read_links(key: str, file: InputFile, ids: Sequence[str] | None, findings: F
     is_directed = table.parse("directed", parse_switch, findings.fault) == 1
     if key == "input.allowed_links" and not len(table):
         raise InputError(f"{table.name}: it allows no link at all. Add rows, or remove input.allowed_links")
+    if not len(table):
+        findings.doubt(f"{table.name}: it has a header but no links. Add rows, or remove {key}")
     rows = {} if ids is None else _find_rows(table, names, values, positions, findings)
     links = {(b, a): values[row] for (a, b), row in rows.items() if not is_directed[row]}
     return _link_table(links | {ends: values[row] for ends, row in rows.items()})

@@ -1,5 +1,6 @@
 """Read a scenario file and all that it names, and report every fault at once."""
 
+import os
 import re
 import tempfile
 import tomllib
@@ -83,13 +84,20 @@ def _fetch_all(location: str, settings: Settings, scratch: Path, findings: Findi
     files = {}
     for key, name in settings.files().items():
         where = locate(location, name)
-        if key == "input.built_links" and (Path(where).is_dir() or ("://" in where and not Path(where).suffix)):
+        if key == "input.built_links" and _is_run_folder(where):
             where = f"{where.rstrip('/')}/plan.json"
         try:
             files[key] = fetch(where, scratch, encoding=settings.input.encoding)
         except InputError as error:
             findings.fault(f"{error} ({key})")
     return files
+
+
+def _is_run_folder(location: str) -> bool:
+    """A bucket has no folders, so there a run is whatever does not end like a file."""
+    if "://" in location:
+        return not re.search(r"\.[A-Za-z]\w{1,6}(#.*)?$", location)
+    return os.path.isdir(location)  # noqa: PTH112 (Path raises for a name that is too long)
 
 
 def _assemble(settings: Settings, files: dict[str, InputFile], findings: Findings) -> Scenario | None:

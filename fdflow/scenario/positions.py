@@ -12,7 +12,7 @@ from fdflow.scenario.findings import Findings
 from fdflow.scenario.reading.cells import LENGTH_UNITS, parse_degrees
 from fdflow.scenario.reading.frame import WGS84, crs_of, distance_m, transformer
 from fdflow.scenario.reading.schema import Schema
-from fdflow.scenario.reading.table import Table
+from fdflow.scenario.reading.table import Position, Table
 
 APART_M = 5_000.0  # nearer than this to the rest, no site is a stray
 LOST_M = 100_000.0  # a stray beyond this is a fault
@@ -88,7 +88,9 @@ def _slips(lat: float, lon: float) -> Iterator[tuple[str, float, float]]:
 
 def likely_slip(lat: float, lon: float, near: tuple[float, float], within_m: float) -> str | None:
     """The remedy for the slip of the hand whose repair brings a point near another, if there is one."""
-    return next((remedy for remedy, *repaired in _slips(lat, lon) if distance_m(*repaired, *near) <= within_m), None)
+    return next(
+        (remedy for remedy, north, east in _slips(lat, lon) if distance_m(north, east, *near) <= within_m), None
+    )
 
 
 def find_strays(table: Table, lat: Floats, lon: Floats, link_m: float, findings: Findings) -> Floats:
@@ -112,5 +114,5 @@ def find_strays(table: Table, lat: Floats, lon: Floats, link_m: float, findings:
     return lat
 
 
-def _place(table: Table, row: int, lat: Floats, lon: Floats) -> str:
+def _place(table: Table, row: Position, lat: Floats, lon: Floats) -> str:
     return f"{table.place(row)}: lat {lat[row]:.8g}, lon {lon[row]:.8g}"

@@ -57,7 +57,9 @@ def read_roles(table: Table, findings: Findings) -> list[str]:
 
 def find_roots(table: Table, ids: list[str], roles: list[str], named: tuple[str, ...], findings: Findings) -> Bools:
     """Those that their role, a yes-or-no column or `input.roots` makes roots; failing all three, their names."""
-    is_root = np.array([role == "root" for role in roles]) | (table.parse("is_root", parse_switch, findings.fault) == 1)
+    is_root: Bools = np.array([role == "root" for role in roles]) | (
+        table.parse("is_root", parse_switch, findings.fault) == 1
+    )
     wanted = set(named)
     for name in sorted(wanted - set(ids)):
         findings.fault(f"input.roots: no such site in {table.name}. Write the id as it stands there", shown(name))

@@ -177,7 +177,7 @@ class Settings(Section):
 
     def files(self) -> dict[str, str]:
         """Each key that names a file, with the name as typed. The rasters of a list are numbered from 0."""
-        named = {}
+        named: dict[str, str] = {}
         for key in FILE_KEYS:
             section, name = key.split(".")
             value = getattr(getattr(self, section), name)

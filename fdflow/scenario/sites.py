@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -107,8 +107,8 @@ def read_sites(file: InputFile, settings: Settings, findings: Findings) -> SiteR
 
 
 def same_id(name: str) -> str:
-    """An accent is one character on Windows and may be two on a Mac."""
-    return unicodedata.normalize("NFC", name)
+    """An accent is one character on Windows and may be two on a Mac, and spaces of all kinds look alike."""
+    return " ".join(unicodedata.normalize("NFC", name).split())
 
 
 def _without_drawings(table: Table, findings: Findings) -> Table:
@@ -116,6 +116,8 @@ def _without_drawings(table: Table, findings: Findings) -> Table:
         return table
     shapes = table.shapes
     kinds = shapely.get_type_id(shapes)
+    if {"lat", "lon"} <= table.columns.keys() and shapely.GeometryType.POINT not in kinds:
+        return replace(table, shapes=None)
     is_lone = (kinds == shapely.GeometryType.MULTIPOINT) & (shapely.get_num_geometries(shapes) == 1)
     shapes[is_lone] = shapely.get_geometry(shapes[is_lone], 0)
     is_drawing = (kinds > shapely.GeometryType.POINT) & ~is_lone

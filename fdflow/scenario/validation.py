@@ -15,7 +15,7 @@ from fdflow.scenario.settings import Section, Settings
 
 def known_keys() -> dict[str, Any]:
     """Every key, such as "cost.link", with its default. `input.sites` has none."""
-    keys = {}
+    keys: dict[str, Any] = {}
     for name, spec in Settings.model_fields.items():
         if isinstance(spec.annotation, type) and issubclass(spec.annotation, Section):
             keys |= {f"{name}.{key}": inner.default for key, inner in spec.annotation.model_fields.items()}

@@ -1,6 +1,7 @@
 """A Prefect server on loopback that cannot outlive this process. Importing this does not import Prefect."""
 
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import IO
 
 import httpx
@@ -18,6 +20,7 @@ from fdflow.workflow.environment import NO_TELEMETRY
 
 START_TIMEOUT_S = 600.0  # a new database on a busy machine takes minutes
 STOP_TIMEOUT_S = 2.0
+FULL_DISK_BYTES = 2**20
 
 # A run needs its states, logs and artifacts recorded, and nothing else.
 FOR_ONE_RUN = {
@@ -37,6 +40,7 @@ class PrefectServer:
     url: str  # of the UI, if it has one
     process: subprocess.Popen[bytes]
     log: IO[bytes]
+    home: Path
 
     @property
     def api_url(self) -> str:
@@ -50,11 +54,17 @@ class PrefectServer:
                     if client.get(f"{self.api_url}/health").is_success:
                         return
                 time.sleep(0.1)
+        raise self.failure("did not start")
+
+    def failure(self, what: str) -> FdflowError:
         self.log.seek(0)
-        last_words = self.log.read().decode(errors="replace").strip().splitlines()[-3:]
-        raise FdflowError(
-            f"The Prefect server did not start: {' '.join(last_words) or 'it gave no reason'}. If its database is "
-            "at fault, set PREFECT_HOME to another folder; or set PREFECT_API_URL to use a server that is running."
+        cause = " ".join(self.log.read().decode(errors="replace").strip().splitlines()[-3:])[-500:]
+        with suppress(OSError):
+            if shutil.disk_usage(self.home).free < FULL_DISK_BYTES:
+                cause = f"the disk that holds {self.home} is full"
+        return FdflowError(
+            f"The embedded Prefect server {what}: {cause or 'it gave no reason'}. Run the command again. If its "
+            "database is at fault, set PREFECT_HOME to another folder, or PREFECT_API_URL to a server that is running."
         )
 
 
@@ -71,10 +81,11 @@ def start_prefect_server(
             url = f"http://127.0.0.1:{listener.getsockname()[1]}"
             defaults = NO_TELEMETRY | ({"PREFECT_SERVER_UI_API_URL": f"{url}/api"} if full else FOR_ONE_RUN)
             own = {"PREFECT_API_URL": f"{url}/api", "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false"}
+            settings = {**defaults, **os.environ, **own, **(env or {})}
             program = [sys.executable, "-P", "-m", "fdflow.workflow.server_process"]
             process = subprocess.Popen(
                 [*program, str(listener.fileno()), "full" if full else "embedded"],
-                env={**defaults, **os.environ, **own, **(env or {})},
+                env=settings,
                 pass_fds=[listener.fileno()],
                 stdin=subprocess.PIPE,
                 stdout=log,
@@ -83,7 +94,7 @@ def start_prefect_server(
             )
         with process:
             try:
-                yield PrefectServer(url, process, log)
+                yield PrefectServer(url, process, log, Path(settings.get("PREFECT_HOME", "~/.prefect")).expanduser())
             finally:
                 _stop(process)
 

@@ -45,7 +45,16 @@ class Runtime:
         try:
             return flow.with_options(task_runner=DaskTaskRunner(address=address))(*args, **kwargs)
         except httpx.HTTPError as error:
-            raise api_error(self.api_url, error) from error
+            raise self._explain(error) from error
+
+    def _explain(self, error: httpx.HTTPError) -> FdflowError:
+        """When the API cannot record that a flow has failed, the flow's own error is the one to show."""
+        cause = error.__context__
+        while cause is not None:
+            if isinstance(cause, FdflowError):
+                return type(cause)(*cause.args)
+            cause = cause.__context__
+        return self.server.failure("has failed") if self.server else api_error(self.api_url, error)
 
 
 @contextmanager

@@ -44,6 +44,7 @@ def stop_on_signals() -> Iterator[None]:
         nonlocal is_raised
         if not is_raised:  # a second one would cut the clean-up short
             is_raised = True
+            _stop_requested.set()
             raise KeyboardInterrupt
 
     # Python writes each signal's number here, whoever's handler is in place and whatever the main thread is doing.

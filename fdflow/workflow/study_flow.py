@@ -90,8 +90,7 @@ def run_study(
         return read_result(study, store)
 
 
-@flow(name="sweep", persist_result=False)
-def sweep_flow(scenario: str, out: str) -> None:
+def _sweep(scenario: str, out: str) -> None:
     """Plans every point of a study. The parameters are for the record: start it with `fdflow study`."""
     session, logger = _session.get(), get_run_logger()
     _take_over_in_prefect(session.store)
@@ -105,6 +104,10 @@ def sweep_flow(scenario: str, out: str) -> None:
     result = read_result(session.study, session.store)
     write_outputs(out, session.study, result)
     _publish(result, open_folder(out).read(PICTURE_NAME) or b"")
+
+
+# Not a decorator: under its own name the function goes to the workers by reference, without `_session`.
+sweep_flow = flow(name="sweep", retries=0, persist_result=False)(_sweep)
 
 
 @flow(name="cost-study", persist_result=False)

@@ -45,11 +45,11 @@ def plan_json(links=(("R", "A"), ("A", "R")), unserved=()):
 
 def write_run(folder, plan=None, **fields):
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "run.json.pending").write_text(status_json(**fields))
-    (folder / "run.json.pending").replace(folder / "run.json")
     if fields.get("state", "completed") in ("completed", "partial"):
         (folder / "plan.json").write_text(plan or plan_json())
         (folder / "report.html").write_text("<h1>The report</h1>")
+    (folder / "run.json.pending").write_text(status_json(**fields))
+    (folder / "run.json.pending").replace(folder / "run.json")
     return folder
 
 

@@ -17,6 +17,7 @@ from tests.dashboard.made_runs import (
 )
 
 CHROMIUM = shutil.which("chromium")
+CREDENTIALS = {"username": "me", "password": "secret"}
 PHONE = {"width": 360, "height": 740}
 COST_DATA = "Bokeh.documents[0].get_model_by_name('runs').data"
 
@@ -42,8 +43,7 @@ def runs(served):
 def page(served, runs):
     """Starts on the empty folder. It must end without a script error, a warning or a request to another server."""
     _, url, browser = served
-    page, faults = browser.new_page(http_credentials={"username": "me", "password": "secret"}), []
-    page.faults = faults
+    page, faults = browser.new_page(http_credentials=CREDENTIALS), []
     page.set_default_timeout(120_000)
     page.on("pageerror", faults.append)
     page.on("console", lambda message: message.type in ("error", "warning") and faults.append(message.text))
@@ -101,17 +101,14 @@ def test_names_stay_text_in_tooltips_and_a_bar_opens_its_run(page, runs):
     expect(page.locator("h1")).to_have_text(name)
 
 
-def test_a_report_runs_its_scripts_but_cannot_read_the_dashboard(page, runs):
-    write_running(runs / "a")
-    script = (
-        "fetch('plan.json?run=a').then(() => 'read', () => 'refused').then((word) => out.append(origin, ' ', word))"
-    )
-    (runs / "a" / "report.html").write_text(f"<p id=out></p><script>{script}</script>")
-    write_run(runs / "b")
-    row(page, "a").get_by_role("link", name="Report").click()
-    expect(page.locator("#out")).to_have_text("null refused")
-    assert all("Content Security Policy" in fault for fault in page.faults)
-    page.faults.clear()
+def test_a_report_runs_its_scripts_but_cannot_read_the_dashboard(served, page, runs):
+    script = "fetch('metrics').then(() => 'read', () => 'refused').then((word) => out.append(origin, ' ', word))"
+    (write_run(runs / "a") / "report.html").write_text(f"<p id=out></p><script>{script}</script>")
+    expect(row(page, "a")).to_contain_text("completed")
+    address = row(page, "a").get_by_role("link", name="Report").evaluate("link => link.href")
+    with served[2].new_page(http_credentials=CREDENTIALS) as report:
+        report.goto(address, timeout=120_000)
+        expect(report.locator("#out")).to_have_text("null refused")
 
 
 def test_a_thousand_runs_fit_a_phone(page, runs):

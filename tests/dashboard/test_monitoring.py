@@ -90,7 +90,7 @@ def test_every_shipped_query_gives_the_right_answer(monitored, tmp_path):
         return {(alert["labels"]["alertname"], alert["labels"].get("scenario")) for alert in ask("alerts")["alerts"]}
 
     def values(expression):
-        result = ask("query", query=expression.replace("$scenario", "healthy"))["result"]
+        result = ask("query", query=expression.replace("$scenario", "healthy"), time=scraped_at)["result"]
         return sorted(float(series["value"][1]) for series in result)
 
     expected = {
@@ -104,6 +104,8 @@ def test_every_shipped_query_gives_the_right_answer(monitored, tmp_path):
     }
     wait_for(lambda: alerts() == expected, "one alert for each ailing scenario", 120)
 
+    # A scrape that times out on a busy machine blanks every series, so the panels are asked about one that did not.
+    scraped_at = wait_for(lambda: ask("query", query="timestamp(fdflow_runs_readable)")["result"], "a scrape")[0]["value"][1]
     panels = {
         (panel["title"], target["refId"]): values(target["expr"])
         for panel in GRAFANA["panels"]

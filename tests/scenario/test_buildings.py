@@ -117,3 +117,9 @@ def test_a_file_that_is_cut_short_is_refused(project, name):
     for share in (0.9, 0.5, 0.1):
         path.write_bytes(path.read_bytes()[: int(path.stat().st_size * share)])
         assert name in project.refusal(buildings=path)
+
+
+def test_no_feature_is_dropped_in_silence(project):
+    content = roofs(9, 12, 15)
+    assert_each_site_has_its_roof(project.load(buildings=content.replace(b'"type": "Feature",', b"", 1)))
+    assert "feature 1" in project.refusal(buildings=content.replace(b'"features": [', b'"features": [{"id": 1}, '))

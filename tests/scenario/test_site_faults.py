@@ -123,3 +123,8 @@ def test_altitudes_count_from_the_sea_only_where_that_fits(project):
 def test_ground_in_only_the_sites_file_is_doubted(project):
     text = SITES.replace("\n", ",520\n").replace("role,520", "role,ground_m")
     assert warning(project.load(sites=text, buildings=roofs(9, 9, 9)), "stand at 0 m").count == 3
+
+
+def test_one_stray_byte_does_not_garble_utf_8(project):
+    content = SITES.replace("B,", "Süd Straße,").encode().replace(b"C,", b"Caf\xe9,")
+    assert "mixed with another encoding" in project.refusal(sites=content)

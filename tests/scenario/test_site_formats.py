@@ -40,6 +40,7 @@ SPELLINGS = {
     "yes-or-no roots": SITES.replace("role", "is_root").replace("root\nB", "TRUE\nB").replace("site", "no"),
     "a type that is no role": SITES.replace("role", "type,fibre").replace("root", "x,yes").replace("site", "lamp,no"),
     "a gateway that is no role": SITES.replace("\n", ",router 1\n").replace("role,router 1", "role,gateway"),
+    "a wrapped header": SITES.replace("height_m", '"Height\n(m)"'),
     "zipped": zipped({"export/sites.csv": SITES, "__MACOSX/export/._sites.csv": "x"}),
     "GeoJSON": geojson(
         POINTS,

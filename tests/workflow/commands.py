@@ -21,7 +21,7 @@ FDFLOW = [sys.executable, "-m", "fdflow"]
 
 
 class Command:
-    """Runs in a process group of its own, as in a terminal. Its descendants are known by a mark in their environment."""
+    """Runs in a process group of its own, as in a terminal. A mark in the environment tells its descendants."""
 
     def __init__(self, words, env, program=FDFLOW, cwd=None):
         self._mark = uuid.uuid4().hex

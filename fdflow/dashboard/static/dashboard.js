@@ -65,7 +65,7 @@ async function keepLive(isFirst) {
     await drawCharts();
     document.getElementById("offline").hidden = true;
   } catch (error) {
-    console.warn(error);
+    console.info(error); // leaving the page in the middle of a request ends up here too
     document.getElementById("offline").hidden = false;
   }
   setTimeout(keepLive, REFRESH_MS);

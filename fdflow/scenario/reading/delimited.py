@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import TextIO
 
 from fdflow.errors import InputError
@@ -34,8 +34,10 @@ def read_delimited(file: InputFile, schema: Schema, findings: Findings) -> Table
         stream.seek(0)
         lines = enumerate(stream, 1)
         number = next(islice((number for number, line in lines if line.strip()), position, None))
-        header = _split_alone(head[position], separator)
-        rows = _split(file.name, (line for _, line in lines), separator, number)
+        rows = _split(file.name, chain([head[position].lstrip("\ufeff")], stream), separator, number - 1)
+        header = next(rows)
+        if any(_holds_rows(str(cell), separator, len(header[1])) for cell in header[1]):
+            raise InputError(f"{file.name}: row {number}, the header, has an unclosed quote. Close or remove it")
         checked = _check_widths(file.name, rows, header, separator, schema, findings)
         return table_from_rows(file.name, header, checked, schema, findings)
 

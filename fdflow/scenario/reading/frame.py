@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 import numpy as np
 import pyproj
-import pyproj.network
 from pyproj.exceptions import ProjError
+from pyproj.network import is_network_enabled, set_network_enabled  # type: ignore[attr-defined]
 
 from fdflow.errors import InputError
 from fdflow.model.arrays import Floats
@@ -20,12 +20,12 @@ EARTH_RADIUS_M = 6_371_000.0
 @contextmanager
 def offline() -> Iterator[None]:
     """With PROJ_NETWORK set, a file's CRS would make PROJ download grids."""
-    was_enabled = pyproj.network.is_network_enabled()
-    pyproj.network.set_network_enabled(False)
+    was_enabled = is_network_enabled()
+    set_network_enabled(False)
     try:
         yield
     finally:
-        pyproj.network.set_network_enabled(was_enabled)
+        set_network_enabled(was_enabled)
 
 
 def refuse_file_references(name: str, definition: str) -> None:

@@ -43,7 +43,11 @@ def read_geojson(file: InputFile, schema: Schema, findings: Findings) -> Table:
 
     def take_feature(item: dict[str, Any]) -> dict[str, Any] | None:
         """Each feature is converted as soon as it is parsed, so that its lists of vertices never pile up."""
-        if item.get("type") != "Feature" or not item.keys() & {"geometry", "properties"}:
+        if isinstance(item.get("features"), list):
+            for position, leftover in enumerate(item["features"], 1):
+                if leftover is not None:
+                    findings.fault(f"{file.name}: not a GeoJSON feature. Correct or remove it", f"feature {position}")
+        if ("geometry" in item) + ("properties" in item) + (item.get("type") == "Feature") < 2:
             return item
         attributes = item["properties"] if isinstance(item.get("properties"), dict) else {}
         own_id = {"feature id": item["id"]} if "id" in item else {}

@@ -39,7 +39,7 @@ class Grid:
     cell_m: float
     shape: tuple[int, int]
 
-    def lookup(self, values: Floats, x_m: Floats, y_m: Floats) -> Floats:
+    def lookup(self, values: Floats | Bools, x_m: Floats, y_m: Floats) -> Floats:
         """The value of the cell under each point; NaN off the grid."""
         rows, columns = (y_m - self.south_m) / self.cell_m, (x_m - self.west_m) / self.cell_m
         is_inside = (rows >= 0) & (rows < self.shape[0]) & (columns >= 0) & (columns < self.shape[1])
@@ -99,7 +99,7 @@ class GeoTiff:
             values, is_inside = self._read(rows, columns)
             blocks = (n_rows, samples, n_columns, samples)
             heights_m[tile] = np.fmax.reduce(np.fmax.reduce(values.reshape(blocks), axis=1), axis=2)
-            is_covered[tile] = is_inside.reshape(blocks).any(axis=1).any(axis=2)
+            is_covered[tile] = is_inside.reshape(blocks).any(axis=(1, 3))
         return heights_m, is_covered
 
     def _read(self, rows: Floats, columns: Floats) -> tuple[Floats, Bools]:

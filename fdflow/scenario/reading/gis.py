@@ -1,5 +1,6 @@
 """The binary vector formats, through GDAL: GeoPackage, FlatGeobuf, shapefile and OSM PBF."""
 
+import math
 import re
 import sqlite3
 import warnings
@@ -110,7 +111,7 @@ def _read_layer(file: InputFile, path: Path, layer: str | None, schema: Schema, 
 
 def _cells(values: Any) -> list[Cell]:
     if values.dtype.kind == "f":  # NaN stands for null
-        return list(np.where(np.isnan(values), None, values.astype(object)))  # type: ignore[call-overload]
+        return [None if math.isnan(value) else value for value in values.tolist()]
     return [as_cell(value) for value in values.tolist()]
 
 

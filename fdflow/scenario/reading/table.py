@@ -18,6 +18,7 @@ from fdflow.scenario.reading.cells import Cell, as_text, is_given, parse_quantit
 from fdflow.scenario.reading.schema import Match, Schema, words
 
 Shapes = NDArray[Any]  # of shapely geometries, or None
+Position = int | np.integer[Any]
 Report = Callable[[str, str], None]  # `Findings.fault` or `Findings.doubt`
 
 
@@ -41,8 +42,8 @@ class Table:
     def __len__(self) -> int:
         return len(self.row_numbers)
 
-    def place(self, row: int) -> str:
-        label = as_text(self.columns["id"].cells[row]) if "id" in self.columns else ""
+    def place(self, row: Position) -> str:
+        label = as_text(self.columns["id"].cells[int(row)]) if "id" in self.columns else ""
         return f"{self.row_word} {self.row_numbers[row]}" + (f", {shown(label)}" if label else "")
 
     def take(self, rows: Ints) -> "Table":

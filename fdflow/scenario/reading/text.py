@@ -63,6 +63,7 @@ def _find_encoding(file: InputFile, findings: Findings) -> str:
         raise InputError(f"{file.name}: this is not valid {marked or file.encoding} text. Save it as UTF-8")
     with file.path.open("rb") as stream:
         sample = b"\n".join([line for line in stream.read(8 * CHUNK_BYTES).splitlines() if not line.isascii()][:500])
+    _refuse_mixed(file.name, sample)
     guess = next(encoding for encoding in [*_guess(sample), "cp1252", "latin-1"] if _decodes(file, encoding))
     word = re.search(r"\w*[^\x00-\x7f]+\w*", sample[:4096].decode(guess, "replace"))
     findings.doubt(
@@ -70,6 +71,15 @@ def _find_encoding(file: InputFile, findings: Findings) -> str:
         f"such as {shown(word[0])}" if word else "",
     )
     return guess
+
+
+def _refuse_mixed(name: str, sample: bytes) -> None:
+    """One stray byte must not make a code page garble all the rest."""
+    lenient = sample.decode("utf-8", "replace")
+    if (damaged := lenient.count("\ufffd")) * 2 <= len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) and damaged:
+        spot = lenient.index("\ufffd")
+        near = shown(lenient[max(spot - 20, 0) : spot + 20])
+        raise InputError(f"{name}: UTF-8 mixed with another encoding, at {near}. Retype that, or set input.encoding")
 
 
 def _guess(sample: bytes) -> list[str]:

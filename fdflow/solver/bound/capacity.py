@@ -44,13 +44,17 @@ class LinkCapacity:
             snr_per_w[snr_per_w * self.budget_w[:, None] * MARGIN < first_step] = 0
         self.gain_per_w: Floats = snr_per_w / self.gap  # (link, subchannel)
         self._paid = -np.sort(-self.gain_per_w[:, ~network.is_access], axis=1)
-        self._access_limit_w = self._loudest_on_access_w()
+        self.access_power_w = self._loudest_on_access_w()
 
     def with_paid(self, n_paid: int) -> Floats:
         """Mbit/s of each link on its best `n_paid` paid subchannels and on all access subchannels."""
         gain = np.hstack([self._paid[:, :n_paid], self.gain_per_w[:, self.network.is_access]])
-        limit_w = np.hstack([np.repeat(self.budget_w[:, None], n_paid, axis=1), self._access_limit_w])
+        limit_w = np.hstack([np.repeat(self.budget_w[:, None], n_paid, axis=1), self.access_power_w])
         return self._water_fill(gain, limit_w)
+
+    def with_any(self, n_subchannels: int) -> Floats:
+        """Mbit/s of each link on its best `n_subchannels` of either kind."""
+        return self._water_fill(-np.sort(-self.gain_per_w, axis=1)[:, :n_subchannels], self.budget_w[:, None])
 
     def least_power_w(self, link: int, load_mbps: Floats, n_subchannels: int) -> tuple[Floats, Floats]:
         """A convex curve under the power that a link needs for each load, and its slope per Mbit/s."""

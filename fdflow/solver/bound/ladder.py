@@ -80,13 +80,17 @@ class Ladder:
         yield from self._relax(borders, n_paid, max(self._bound(n_paid), power_cost) or 1.0)
 
     def _refute(self, n_paid: int) -> Iterator[bool]:
-        verdict = Verdict.IMPOSSIBLE
-        while verdict is not Verdict.NOT_REFUTED:
+        """One number of links after another, until one survives. A proof for more subchannels may overtake this."""
+        weight = max(50, len(self._task.links))
+        while True:
             n_items = self._items[n_paid]
             refutation = Refutation(self._task, self._pairs, n_paid, int(n_items))
-            while self._items[n_paid] == n_items and verdict is not Verdict.NOT_REFUTED:
-                verdict = refutation.advance(_SLICE_EFFORT // max(50, len(self._task.links)))
-                self._effort_left -= refutation.last_cases * max(50, len(self._task.links))
+            self._effort_left -= _SLICE_EFFORT
+            while self._items[n_paid] == n_items:
+                verdict = refutation.advance(_SLICE_EFFORT // weight)
+                self._effort_left -= refutation.last_cases * weight
+                if verdict is Verdict.NOT_REFUTED:
+                    return
                 if verdict is Verdict.IMPOSSIBLE:
                     self._prove_items(n_paid, n_items + 1 if n_items < self._task.n_items else math.inf)
                 yield True

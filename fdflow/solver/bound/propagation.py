@@ -7,9 +7,8 @@ Every function that returns a truth value returns False once the box is empty.
 import math
 from typing import NamedTuple
 
-from numba import njit
-
 from fdflow.model.arrays import Bools, Floats, Ints
+from fdflow.solver.search.jit import inlined, kernel
 
 UP, DOWN, BOTH = 0, 1, 2  # kinds of traffic
 LOW, HIGH = 0, 3  # plus a kind: the rows of its range
@@ -19,9 +18,6 @@ N_ROWS = 8
 OPEN, UNDECIDED, SHUT = 1.0, 0.0, -1.0
 OUT, IN = 0, 1  # sides of a node
 ROUNDING_MBPS = 1e-5
-
-# These kernels allocate nothing, and counting references to a Graph's arrays would take most of their time.
-kernel = njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
 
 
 class Graph(NamedTuple):
@@ -33,6 +29,9 @@ class Graph(NamedTuple):
     wired_mbps: Floats
     for_sale: Bools
     joint_mbps: Floats  # (link, link) the most on both radios together
+    # Half duplex only. The first is the same on 0, 1, ... subchannels, with each link's own capacity on the diagonal.
+    confined_mbps: Floats
+    in_series: Ints  # (link, any) the links into its sender and out of its receiver, then -1
     least_step_mbps: float  # smaller changes are dropped, so that narrowing ends
     # Working space
     stale: Bools  # (node,)
@@ -49,6 +48,8 @@ def narrow(graph: Graph, box: Floats, budget: int) -> bool:
                 if not _balance(graph, box, node):
                     return False
         if not (_keep_budget(graph, box, budget) and _share_spectrum(graph, box)):
+            return False
+        if len(graph.confined_mbps) and not _take_turns(graph, box):
             return False
         if not graph.stale.any():
             return True
@@ -70,10 +71,10 @@ def restrict(graph: Graph, box: Floats, link: int, kind: int, low: float, high: 
     if box[RADIO, link] == UNDECIDED and box[HIGH + BOTH, link] <= graph.wired_mbps[link]:
         box[RADIO, link] = SHUT
     graph.stale[graph.ends[OUT, link]] = graph.stale[graph.ends[IN, link]] = True
-    return box[LOW + BOTH, link] <= box[HIGH + BOTH, link] + ROUNDING_MBPS
+    return bool(box[LOW + BOTH, link] <= box[HIGH + BOTH, link] + ROUNDING_MBPS)
 
 
-@kernel
+@inlined
 def side_total(graph: Graph, box: Floats, row: int, side: int, node: int) -> float:
     total = 0.0
     for at in range(graph.offsets[side, node], graph.offsets[side, node + 1]):
@@ -157,8 +158,33 @@ def _share_spectrum(graph: Graph, box: Floats) -> bool:
         if load > box[SHARED, link] + graph.least_step_mbps:
             box[SHARED, link] = load
             for rival in range(box.shape[1]):
-                left = graph.joint_mbps[link, rival] - load + graph.wired_mbps[rival]
-                tighter = left < box[HIGH + BOTH, rival] - graph.least_step_mbps
-                if tighter and not restrict(graph, box, rival, BOTH, 0.0, left):
+                if not _limit_radio(graph, box, rival, graph.joint_mbps[link, rival] - load):
                     return False
     return True
+
+
+@kernel
+def _take_turns(graph: Graph, box: Floats) -> bool:
+    """In half duplex, all links in series with one link make do with the whole subchannels that it leaves."""
+    n_subchannels = len(graph.confined_mbps) - 1
+    for link in range(box.shape[1]):
+        left = n_subchannels
+        while left > 0 and graph.confined_mbps[n_subchannels - left, link, link] < box[SHARED, link] - ROUNDING_MBPS:
+            left -= 1
+        for one in graph.in_series[link]:
+            if one < 0 or left == n_subchannels:
+                break
+            if not _limit_radio(graph, box, one, graph.confined_mbps[left, one, one]):
+                return False
+            for other in graph.in_series[link]:
+                if other < 0 or box[SHARED, one] == 0:
+                    break
+                if other != one and not _limit_radio(graph, box, other, graph.confined_mbps[left, one, other] - box[SHARED, one]):
+                    return False
+    return True
+
+
+@inlined
+def _limit_radio(graph: Graph, box: Floats, link: int, most_mbps: float) -> bool:
+    high = most_mbps + graph.wired_mbps[link]
+    return bool(high >= box[HIGH + BOTH, link] - graph.least_step_mbps) or restrict(graph, box, link, BOTH, 0.0, high)

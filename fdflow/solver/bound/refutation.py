@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from fdflow.model.arrays import Floats, Ints
+from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.solver.bound.propagation import (
     BOTH,
     HIGH,
@@ -16,15 +16,16 @@ from fdflow.solver.bound.propagation import (
     SHUT,
     UNDECIDED,
     Graph,
-    kernel,
     narrow,
     restrict,
     side_total,
 )
 from fdflow.solver.bound.sharing import PairLimits
 from fdflow.solver.bound.task import FREE, Task
+from fdflow.solver.search.jit import entry_point, kernel
 
 _SPARE_DEPTH = 200  # for splitting ranges, beside one level for each link
+_MAX_CONFINED_SUBCHANNELS = 16  # with more, whole subchannels are too fine a grain to pay for their tables
 
 
 class Verdict(IntEnum):
@@ -57,7 +58,7 @@ class Refutation:
 def compile_search() -> None:
     table, column, numbers = np.zeros((2, 1), np.int64), np.zeros(1, np.int64), np.zeros((1, 1))
     flags = np.zeros(1, bool)
-    graph = Graph(table, table, table, column, numbers, numbers[0], flags, numbers, 1.0, flags, table)
+    graph = Graph(table, table, table, column, numbers, numbers[0], flags, numbers, numbers[None], table, 1.0, flags, table)
     _search(graph, np.zeros((1, N_ROWS, 1)), 0, 0, 0)
 
 
@@ -73,9 +74,12 @@ def _build_graph(task: Task, links: Ints, pairs: PairLimits, n_paid: int) -> Gra
     up[0], down[0] = -up.sum(), -down.sum()
     position = np.full(network.n_links + 1, -1)  # the last entry maps "no link" to itself
     position[links] = np.arange(len(links))
-    joint_mbps = np.full((len(links), len(links)), np.inf)
-    first, second = position[pairs.first], position[pairs.second]
-    joint_mbps[first, second] = joint_mbps[second, first] = pairs.with_paid(n_paid)
+    n_in_use = n_paid + task.n_access
+    layers = range(n_in_use + 1 if network.duplex == "half" and n_in_use <= _MAX_CONFINED_SUBCHANNELS else 0)
+    confined_mbps = np.zeros((len(layers), len(links), len(links)))
+    for count in layers:
+        confined_mbps[count] = _symmetric(pairs.with_any(count), task.capacity.with_any(count)[links])
+    in_series = _symmetric(pairs.in_series, np.zeros(len(links))) > 0
     return Graph(
         ends=ends,
         offsets=offsets,
@@ -84,14 +88,22 @@ def _build_graph(task: Task, links: Ints, pairs: PairLimits, n_paid: int) -> Gra
         supply_mbps=np.array([up, -down, up - down]),
         wired_mbps=network.wired_mbps[links].astype(np.float64),
         for_sale=task.item[links] != FREE,
-        joint_mbps=joint_mbps,
+        joint_mbps=_symmetric(pairs.with_paid(n_paid), np.full(len(links), np.inf)),
+        confined_mbps=confined_mbps,
+        in_series=-np.sort(-np.where(in_series, np.arange(len(links)), -1), axis=1),
         least_step_mbps=float(max(step_mbps, 100 * ROUNDING_MBPS)),
         stale=np.ones(n_nodes, bool),
         lacking=np.zeros((2, n_nodes), np.int64),
     )
 
 
-@kernel
+def _symmetric(by_pair: Floats | Bools, diagonal: Floats) -> Floats:
+    matrix, (rows, columns) = np.diag(diagonal), np.triu_indices(len(diagonal), 1)
+    matrix[rows, columns] = matrix[columns, rows] = by_pair
+    return matrix
+
+
+@entry_point
 def _search(graph: Graph, stack: Floats, depth: int, budget: int, n_cases: int) -> tuple[int, int, int]:
     """The boxes up to `depth` hold every plan that has not been ruled out."""
     for case in range(n_cases):

@@ -69,8 +69,8 @@ class Relaxation:
             for link, traffic in flow.items():
                 loads[link].append(traffic)
             for site in range(network.n_sites):
-                inwards = quicksum(flow[link] for link in np.flatnonzero(carries & (way.outer == site)))
-                gathered = quicksum(flow[link] for link in np.flatnonzero(carries & (way.inner == site)))
+                inwards = quicksum(flow[link] for link in flow if way.outer[link] == site)
+                gathered = quicksum(flow[link] for link in flow if way.inner[link] == site)
                 if not network.is_root[site]:
                     model.addCons(inwards - gathered == way.demand_mbps[site] / self._unit_mbps)
                 elif math.isfinite(way.fibre_mbps[site]):

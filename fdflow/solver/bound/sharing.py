@@ -1,6 +1,7 @@
 """The most that two links can carry together, whatever their powers."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,42 +15,52 @@ _SHARE_PRICES = np.concatenate([[0.0], 2 ** np.arange(-2, 6.1, 0.5)])
 
 
 class PairLimits:
-    """Limits on the sum of the radio rates of the links `first[i]` and `second[i]`."""
+    """Limits on the sum of the radio rates of the links `first[i]` and `second[i]`, for all pairs of a task's links."""
 
     def __init__(self, task: Task) -> None:
-        network, capacity, links = task.network, task.capacity, task.links
+        network, budget_w = task.network, task.capacity.budget_w
         self._task = task
-        rows, columns = np.triu_indices(len(links), 1)
-        self.first, self.second = first, second = links[rows], links[columns]
-        budget_w = capacity.budget_w
-        inr = network.interference_block(links, links) * budget_w[links, None] / network.noise_w[links, None, :]
-        snr = capacity.gain_per_w * budget_w[:, None]
-
+        self._rows, self._columns = np.triu_indices(len(task.links), 1)
+        self.first, self.second = first, second = task.links[self._rows], task.links[self._columns]
         sender, receiver = network.link_from, network.link_to
-        in_series = (sender[first] == receiver[second]) | (sender[second] == receiver[first])
-        self.meet = in_series | (sender[first] == sender[second]) | (receiver[first] == receiver[second])
-        exclusive = in_series & (network.duplex == "half")
-        site_share = MARGIN * network.site_power_w[sender[first]] / np.minimum(budget_w[first], budget_w[second])
-        self._total_share = np.where(sender[first] == sender[second], np.minimum(site_share, 2), 2)
+        same_sender = sender[first] == sender[second]
+        self.in_series: Bools = (sender[first] == receiver[second]) | (sender[second] == receiver[first])
+        self.meet: Bools = self.in_series | same_sender | (receiver[first] == receiver[second])
 
-        def profit(subchannels: Bools) -> Floats:
-            """Of the best of these subchannels, at each price: (price, pair)."""
-            if not subchannels.any():
-                return np.zeros((len(_SHARE_PRICES), len(first)))
-            best_snr, least_inr = snr[:, subchannels].max(axis=1), inr[:, :, subchannels].min(axis=2)
-            most = top_sinr(capacity.cap_bit_per_hz)
-            gains = best_snr[first], best_snr[second], least_inr[rows, columns], least_inr[columns, rows]
-            nats = np.array([_joint_nats(*(gain * share for gain in gains), exclusive, most) for share in _SHARES[1:]])
-            # The rate rises with the share, so each step of the grid earns its top and pays for its bottom.
-            return np.array([(nats - price * _SHARES[:-1, None]).max(axis=0) for price in _SHARE_PRICES])
-
-        self._paid_profit = profit(~network.is_access)
-        self._access_profit = task.n_access * profit(network.is_access)
+        weaker_w = np.minimum(budget_w[first], budget_w[second]).clip(min=1e-300)
+        site_share = MARGIN * network.site_power_w[sender[first]] / weaker_w
+        self._total_share = np.where(same_sender, np.minimum(site_share, 2), 2)
+        self._paid_profit = self._profit(~network.is_access, budget_w)
+        self._access_profit = self._profit(network.is_access, task.capacity.access_power_w.max(axis=1, initial=0))
 
     def with_paid(self, n_paid: int) -> Floats:
         """Mbit/s of each pair on `n_paid` paid subchannels and all access subchannels."""
-        nats = n_paid * self._paid_profit + self._access_profit + _SHARE_PRICES[:, None] * self._total_share
-        return np.asarray(self._task.network.rate.subchannel_mhz * nats.min(axis=0) / math.log(2))
+        return self._mbps(n_paid * self._paid_profit + self._task.n_access * self._access_profit)
+
+    def with_any(self, n_subchannels: int) -> Floats:
+        return self._mbps(n_subchannels * np.maximum(self._paid_profit, self._access_profit))
+
+    def _mbps(self, profit: Floats) -> Floats:
+        nats = (profit + _SHARE_PRICES[:, None] * self._total_share).min(axis=0)
+        return np.asarray(self._task.network.rate.subchannel_mhz * nats / math.log(2))
+
+    def _profit(self, subchannels: Bools, limit_w: Floats) -> Floats:
+        """The most that rate less the price of power can be on one of these subchannels: (price, pair)."""
+        profit = np.zeros((len(_SHARE_PRICES), len(self.first)))
+        if not subchannels.any():
+            return profit
+        network, capacity, links = self._task.network, self._task.capacity, self._task.links
+        snr_per_w = capacity.gain_per_w[:, subchannels].max(axis=1)
+        inr_per_w = (network.interference_block(links, links) / network.noise_w[links, None])[:, :, subchannels].min(axis=2)
+        on_first, on_second = inr_per_w[self._rows, self._columns], inr_per_w[self._columns, self._rows]
+        exclusive, most = self.in_series & (network.duplex == "half"), top_sinr(capacity.cap_bit_per_hz)
+        for lower, share in pairwise(_SHARES):
+            power_w = np.minimum(share * capacity.budget_w, limit_w)
+            snr, first_w, second_w = snr_per_w * power_w, power_w[self.first], power_w[self.second]
+            nats = _joint_nats(snr[self.first], snr[self.second], on_first * second_w, on_second * first_w, exclusive, most)
+            # The rate rises with the share, so each step of the grid earns its top and pays for its bottom.
+            np.maximum(profit, nats - lower * _SHARE_PRICES[:, None], out=profit)
+        return profit
 
 
 def _joint_nats(snr_a: Floats, snr_b: Floats, inr_a: Floats, inr_b: Floats, exclusive: Bools, most: float) -> Floats:

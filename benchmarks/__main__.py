@@ -1,0 +1,78 @@
+"""Runs the chosen parts one after another, and writes results.json and results.md after each measurement."""
+
+import argparse
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from benchmarks import cities, clusters, features, scaling
+from benchmarks.bench import FULL, TRIAL, Bench
+from benchmarks.figures import Case, Figure
+from benchmarks.results import Results
+
+PARTS: dict[str, Callable[[Bench], Iterator[Case]]] = {
+    "clusters": clusters.clusters,
+    "paper": clusters.paper,
+    "munich": cities.munich,
+    "new-york": cities.new_york,
+    "tokyo": cities.tokyo,
+    "subchannels": cities.subchannels,
+    "features": features.features,
+    "practical": features.practical,
+    "scale": scaling.scale,
+    "workers": scaling.workers,
+    "anytime": cities.anytime,
+}
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks",
+        description="Measure fdflow against its targets. Exits 1 if a part fails or a target is missed.",
+        epilog="parts:\n" + "\n".join(f"  {name:12} {summary(name)}" for name in PARTS),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("shared", type=Path, metavar="SHARED_DIR", help="holds problems/, cities/, formats/, tools/")
+    parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="results of other parts there are kept")
+    parser.add_argument("--jobs", type=int, choices=[1, 2], default=1, help="one-core solves to run at a time")
+    parser.add_argument("--trial", action="store_true", help="small inputs and short limits, to try the harness")
+    args = parser.parse_intermixed_args()
+    if unknown := [name for name in args.parts if name not in PARTS]:
+        parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(PARTS)}")
+    if not (args.shared / "tools" / "check_plan.py").is_file():
+        parser.error(f"{args.shared} has no tools/check_plan.py")
+    return args
+
+
+def summary(part: str) -> str:
+    return str(PARTS[part].__doc__).splitlines()[0]
+
+
+def main() -> int:
+    args = parse_arguments()
+    bench = Bench(args.shared.resolve(), args.out.resolve(), TRIAL if args.trial else FULL, args.jobs)
+    results, all_met = Results(bench.out), True
+    bench.compile_kernels()
+    for name in args.parts or PARTS:
+        results.begin(name, summary(name), bench.method)
+        for case in surviving_errors(PARTS[name](bench)):
+            results.add(name, case)
+            all_met &= all(figure.is_met is not False for figure in case.figures)
+            print(f"{name}, {case}", flush=True)
+    print(f"Wrote {results.markdown_path}")
+    return 0 if all_met else 1
+
+
+def surviving_errors(cases: Iterator[Case]) -> Iterator[Case]:
+    """A part that fails is recorded as such, so that the hours after it are not lost."""
+    try:
+        yield from cases
+    except Exception as error:
+        traceback.print_exc()
+        yield Case("failed", [Figure("error", str(error), "none", is_met=False)])
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,104 @@
+"""The inputs, the folder for runs, and the commands that every part uses."""
+
+import json
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from benchmarks.figures import Figure, must_hold
+from benchmarks.process import Outcome, measure
+from fdflow.cli.exit_codes import DONE, FAILED, PARTIAL
+
+WORKERS = 2  # the targets are set for two cores
+
+
+@dataclass(frozen=True)
+class Sizes:
+    problems: str  # a pattern of names
+    solve_limit_s: float
+    paper_problems: tuple[str, ...]
+    anytime_city: str
+    anytime_limits_s: tuple[float, ...]
+    generated_sites: tuple[int, int]
+
+
+FULL = Sizes("*", 20, ("munich-08", "munich-15", "munich-23"), "tokyo", (300, 900), (1_000, 10_000))
+TRIAL = Sizes("munich-[01]*", 1, ("munich-08",), "munich", (30, 40), (30, 60))
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished `fdflow plan` or `fdflow retune`."""
+
+    folder: Path
+    outcome: Outcome
+
+    @property
+    def plan_path(self) -> Path:
+        return self.folder / "plan.json"
+
+    @property
+    def document(self) -> Any:
+        return json.loads(self.plan_path.read_bytes())
+
+
+@dataclass
+class Bench:
+    shared: Path
+    out: Path
+    sizes: Sizes
+    jobs: int
+    runs: dict[str, Run] = field(default_factory=dict)  # of this invocation, so that parts can share one
+
+    @property
+    def method(self) -> str:
+        trial = " **A trial on small inputs: the targets do not apply.**" if self.sizes is TRIAL else ""
+        return (
+            f"One run each, seed 0, kernels already compiled. Cities on {WORKERS} workers unless stated; "
+            f"single problems on one core, {self.jobs} at a time.{trial}"
+        )
+
+    def scenario(self, city: str) -> Path:
+        return self.shared / "cities" / city / "scenario.toml"
+
+    def python(self, label: str, *words: object, allowed_codes: Sequence[int] = (DONE,)) -> Outcome:
+        return measure([sys.executable, *words], self.out / "logs" / f"{label}.log", allowed_codes)
+
+    def fdflow(self, label: str, *words: object, allowed_codes: Sequence[int] = (DONE, PARTIAL)) -> Outcome:
+        return self.python(label, "-m", "fdflow", *words, allowed_codes=allowed_codes)
+
+    def compile_kernels(self) -> None:
+        self.python("compile", "-c", "from fdflow.city.jobs import warm_up; warm_up()")
+
+    def plan(
+        self,
+        name: str,
+        scenario: Path,
+        settings: Mapping[str, object] | None = None,
+        *flags: object,
+        workers: int = WORKERS,
+    ) -> Run:
+        """Plans afresh, but only once for each name."""
+        return self.make_run(name, "plan", scenario, settings or {}, "--workers", workers, *flags)
+
+    def make_run(self, name: str, command: str, source: Path, settings: Mapping[str, object], *flags: object) -> Run:
+        if name not in self.runs:
+            folder = self.out / "runs" / name
+            sets = [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
+            outcome = self.fdflow(name, command, source, "--out", folder, "--overwrite", *sets, *flags)
+            self.runs[name] = Run(folder, outcome)
+        return self.runs[name]
+
+    def judge(self, label: str, problem: Path, plan: Path) -> Figure:
+        judge = self.shared / "tools" / "check_plan.py"
+        outcome = self.python(f"{label}-check", judge, problem, plan, allowed_codes=(DONE, FAILED))
+        return must_hold("check_plan.py accepts", outcome.exit_code == DONE)
+
+    def judge_run(self, run: Run) -> Figure:
+        """The whole city as one problem, with all interference between its clusters."""
+        name = run.folder.name
+        problem = run.folder.with_name(f"{name}.zarr")
+        self.fdflow(f"{name}-export", "export", run.folder, "--format", "problem", "--out", problem)
+        return self.judge(name, problem, run.plan_path)

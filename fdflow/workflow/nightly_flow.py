@@ -1,0 +1,91 @@
+"""The flow that a schedule runs: plan the city again, from the last good plan, and say what changed."""
+
+import json
+from contextlib import ExitStack, suppress
+from typing import Any, Literal
+from uuid import UUID
+
+from prefect import State, flow, get_run_logger
+from prefect.artifacts import MarkdownArtifact
+from prefect.runtime import flow_run
+from prefect.states import Cancelled, Completed
+
+from fdflow.city.options import PlanOptions
+from fdflow.errors import FdflowError
+from fdflow.report.changes import compare_plans
+from fdflow.report.text import counted
+from fdflow.result import Plan
+from fdflow.scenario.overrides import parse_overrides
+from fdflow.store.folders import open_folder
+from fdflow.store.lock import LockedError, hold_lock
+from fdflow.store.status import read_status
+from fdflow.workflow.nightly_changes import CHANGES_NAME, changes_json, changes_markdown
+from fdflow.workflow.nightly_runs import GoodRun, last_good_run, name_for_flow_run, scheduled_runs, seed_of_run
+from fdflow.workflow.plan_flow import run_plan
+from fdflow.workflow.run_states import close_flow_run
+
+RUN_LOCK = ".nightly.lock"
+NO_PLAN: dict[str, Any] = {"cost": 0.0, "unserved": [], "links": []}
+
+
+@flow(name="nightly-plan", persist_result=False)
+def nightly_plan(
+    scenario: str,
+    runs: str,
+    overrides: list[str] | None = None,
+    method: Literal["auto", "paper"] = "auto",
+    seed: int = 0,
+    time_limit_s: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> State[None]:
+    """Plans the scenario into a new folder under `runs`, starting from the last good plan there.
+
+    Args:
+        scenario: The path or s3:// URL of the scenario file, which is read anew in each run.
+        runs: The folder or s3:// URL that holds this schedule's runs.
+        overrides: Settings such as cost.link=25.
+        method: Search then MILP, or the paper's Algorithm 1.
+        seed: Each run adds a number of its own to it.
+        time_limit_s: Improve for this long, not for a fixed effort.
+        workers: How many local Dask workers to start. By default one a core.
+        scheduler: The address of a Dask scheduler to use instead.
+    """
+    with ExitStack() as stack:
+        try:
+            # Prefect's concurrency limit is not enough: it frees the slot of a run that has only lost touch.
+            stack.enter_context(hold_lock(runs, RUN_LOCK))
+        except LockedError:
+            return Cancelled(name="Skipped", message="The last run is still going.")
+        close_killed_run(runs)
+        name = name_for_flow_run(runs, UUID(flow_run.id))
+        previous = last_good_run(runs, name, get_run_logger().warning)
+        record = run_plan(
+            scenario,
+            open_folder(runs, name).url,
+            overrides=parse_overrides(overrides or []),
+            options=PlanOptions(method, seed_of_run(name, seed), time_limit_s),
+            workers=workers,
+            scheduler=scheduler or None,
+            previous=previous.url if previous else None,
+        )
+        return Completed(message=_report_changes(runs, name, previous, record.plan))
+
+
+def close_killed_run(runs: str) -> None:
+    """Tells Prefect if the latest run was killed. Only for the holder of RUN_LOCK, who knows that none is alive."""
+    for name in scheduled_runs(runs)[:1]:
+        with suppress(FdflowError):
+            status = read_status(open_folder(runs, name).url)
+            if status.state == "running" and status.flow_run_id:
+                close_flow_run(UUID(status.flow_run_id))
+
+
+def _report_changes(runs: str, name: str, previous: GoodRun | None, plan: Plan) -> str:
+    """Writes the file and the artifact, and gives one line for the flow run's state."""
+    changes = compare_plans(previous.plan if previous else NO_PLAN, json.loads(plan.to_json()))
+    since = previous.name if previous else None
+    open_folder(runs, name).write(CHANGES_NAME, changes_json(changes, since).encode())
+    MarkdownArtifact(key="changes", markdown=changes_markdown(changes, since), description=name).create(_sync=True)
+    unserved = f"; {counted(len(plan.unserved), 'site')} unserved" if plan.unserved else ""
+    return f"{name}: {changes}{unserved}"

@@ -1,0 +1,55 @@
+"""Prefect's runner on a thread of its own, so that the main thread alone decides what a signal does."""
+
+import asyncio
+import contextvars
+import multiprocessing
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from multiprocessing import resource_tracker
+
+from prefect.runner import Runner
+
+from fdflow.workflow.signals import before_forced_exit
+
+
+@contextmanager
+def in_background(runner: Runner) -> Iterator[Future[None]]:
+    """Gives the runner's end. Leaving the block cancels a run that is going, and pauses the schedule."""
+    ended: Future[None] = Future()
+    stop: Future[None] = Future()
+
+    def serve() -> None:
+        # Flow runs inherit this, so Ctrl-C does not crash them before the runner can cancel them.
+        resource_tracker.ensure_running()
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            ended.set_result(asyncio.run(_serve(runner, stop)))
+        except BaseException as error:
+            ended.set_exception(error)
+
+    thread = threading.Thread(target=contextvars.copy_context().run, args=[serve], name="runner", daemon=True)
+    with before_forced_exit(_kill_flow_runs):
+        thread.start()
+        try:
+            yield ended
+        finally:
+            stop.set_result(None)
+            thread.join()
+
+
+async def _serve(runner: Runner, stop: Future[None]) -> None:
+    serving = asyncio.create_task(runner.start())
+    while not serving.done():
+        if stop.done() and runner.last_polled:  # it cannot be stopped before it is polling
+            await runner.astop()
+            break
+        await asyncio.wait([serving], timeout=0.1)
+    await serving
+
+
+def _kill_flow_runs() -> None:
+    for process in multiprocessing.active_children():
+        process.kill()

@@ -1,0 +1,55 @@
+import json
+import sys
+
+import pytest
+
+from benchmarks.clusters import Step, is_monotone, seconds_to_reach
+from benchmarks.figures import Case, at_least, at_most
+from benchmarks.process import CommandError, measure
+from benchmarks.results import Results
+
+
+def steps(*states):
+    """Each state is (cost, holds, unserved), one second after the last."""
+    return [Step("paper", cost, float(second), *rest) for second, (cost, *rest) in enumerate(states, 1)]
+
+
+def test_a_cost_is_reached_only_by_a_plan_that_holds_and_serves_all():
+    history = steps((100, False, 0), (100, True, 1), (300, True, 0), (200.1, True, 0), (200, True, 0))
+    assert seconds_to_reach(history, 200) == 4
+    assert seconds_to_reach(history, 199) is None
+
+
+def test_only_iterates_after_the_demand_is_met_have_to_fall_and_hold():
+    assert is_monotone(steps((100, False, 0), (300, True, 0), (200, True, 0)))
+    assert not is_monotone(steps((200, True, 0), (300, True, 0)))
+    assert not is_monotone(steps((300, True, 0), (200, False, 0)))
+    assert not is_monotone(steps((300, False, 0)))
+
+
+def test_a_missing_value_misses_its_target():
+    assert [at_most("x", value, 5).is_met for value in (5, 5.1, None)] == [True, False, False]
+    assert [at_least("x", value, 5).is_met for value in (5, 4.9, None)] == [True, False, False]
+
+
+def test_a_part_replaces_its_own_results_and_keeps_the_others(tmp_path):
+    for part, cost in (("munich", 1), ("tokyo", 41_000), ("munich", 2_450)):
+        results = Results(tmp_path)
+        results.begin(part, "Summary.", "Method.")
+        results.add(part, Case(part, [at_most("cost", cost, 2_500)]))
+    stored = json.loads((tmp_path / "results.json").read_bytes())
+    assert {name: len(part["cases"]) for name, part in stored.items()} == {"munich": 1, "tokyo": 1}
+    text = results.markdown_path.read_text(encoding="utf-8")
+    assert "| munich | 2,450 (target ≤ 2,500) |" in text
+    assert "| tokyo | 41,000 (**missed**: target ≤ 2,500) |" in text
+
+
+def test_memory_counts_the_children_of_the_command(tmp_path):
+    child = "import time; held = b'x' * 200_000_000; time.sleep(2)"
+    parent = f"import subprocess, sys; subprocess.run([sys.executable, '-c', {child!r}])"
+    assert measure([sys.executable, "-c", parent], tmp_path / "log").peak_gb > 0.2
+
+
+def test_a_failed_command_is_reported_with_its_last_words(tmp_path):
+    with pytest.raises(CommandError, match=r"exit code 1 .* no luck"):
+        measure([sys.executable, "-c", "raise SystemExit('no luck')"], tmp_path / "log")

@@ -1,0 +1,35 @@
+import boto3
+import pytest
+import s3fs
+from moto.server import ThreadedMotoServer
+
+from fdflow.errors import InputError
+from fdflow.scenario.load import load_scenario
+from tests.scenario.files import SITES, assert_usual_sites
+
+
+@pytest.fixture
+def bucket(monkeypatch):
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.get_host_and_port()[1]}")
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    monkeypatch.setenv("AWS_DEFAULT_REGION", "us-east-1")
+    for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+        monkeypatch.setenv(name, "test")
+    s3fs.S3FileSystem.clear_instance_cache()
+    yield boto3.Session().resource("s3").create_bucket(Bucket="planning")
+    s3fs.S3FileSystem.clear_instance_cache()
+    server.stop()
+
+
+@pytest.mark.system
+def test_a_scenario_on_s3_finds_its_files_beside_it(bucket):
+    bucket.put_object(Key="data/sites.csv", Body=SITES)
+    bucket.put_object(Key="city/run/plan.json", Body='{"links": [{"from": "A", "to": "B", "power_w": [1]}]}')
+    bucket.put_object(Key="city/scenario.toml", Body='[input]\nsites = "../data/sites.csv"\nbuilt_links = "run"')
+    scenario = load_scenario("s3://planning/city/scenario.toml")
+    assert_usual_sites(scenario)
+    assert scenario.built.receivers.tolist() == [1]
+    with pytest.raises(InputError, match="s3://planning/city/absent: no such file"):
+        load_scenario("s3://planning/city/scenario.toml", {"input.buildings": "absent"})
