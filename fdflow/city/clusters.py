@@ -9,6 +9,7 @@ import xarray as xr
 from fdflow.city.grouping import Atlas, pinned_between_roots, with_roots
 from fdflow.city.options import PlanOptions
 from fdflow.city.state import State
+from fdflow.city.waves import CROWDING_PRICE
 from fdflow.city.window import within_subchannels
 from fdflow.model.allocation import Iteration
 from fdflow.model.arrays import Ints
@@ -21,7 +22,9 @@ from fdflow.solver.search.portfolio import Search
 from fdflow.verifier import cost_breakdown
 
 CLUSTER_SITES = {"auto": 30, "paper": 10}
-TUNE = dict(margin=1.3, effort=0.008, crowding=0.03)
+_INTERFERENCE_MARGIN = 1.3
+_EFFORT_PER_SITE = 0.008  # windows go over every cluster again
+_LONE_EFFORT_PER_SITE = 0.05
 _LEAST_EFFORT = 0.03
 _PROBE_EFFORT_PER_SITE = 0.004
 _HIDDEN_SHARE = 0.002  # of the links' cost: the least that losing a subchannel is taken to cost, whatever a probe says
@@ -46,30 +49,22 @@ def plan_cluster(
         return history.iterations
     is_alone = n_paid is None
     task = problem if n_paid is None else _with_neighbours(problem, n_paid)
-    search = Search(task, [options.seed, index], crowding_price=0.0 if is_alone else TUNE["crowding"])
+    search = Search(task, [options.seed, index], crowding_price=0.0 if is_alone else CROWDING_PRICE)
     history.record("start", [] if search.best is None else [search.best])
     history.record("search", search.run(_LEAST_EFFORT))  # whatever the deadline, so that there is a plan
-    history.record(
-        "search", search.run((0.05 if is_alone else TUNE["effort"]) * options.effort * problem.n_sites, deadline)
-    )
+    effort = (_LONE_EFFORT_PER_SITE if is_alone else _EFFORT_PER_SITE) * options.effort * problem.n_sites
+    history.record("search", search.run(effort, deadline))
     if search.best is not None:
-        is_short = search.best.n_unserved > 0
-        history.record(
-            "milp",
-            refine(
-                task,
-                search.best,
-                thorough=(is_alone or is_short) and options.effort >= 1,
-                seed=options.seed,
-                deadline=deadline,
-            ),
-        )
+        # Among neighbours the city re-tunes every power, and repair windows take on the sites that are left out.
+        thorough, trims = is_alone and options.effort >= 1, 2 if is_alone else 1
+        refined = refine(task, search.best, thorough=thorough, trims=trims, seed=options.seed, deadline=deadline)
+        history.record("milp", refined)
     return history.iterations
 
 
 def _with_neighbours(problem: Problem, n_paid: int) -> Problem:
     """Leave room for the clusters around: more interference than there is, and a share of each access cell's limit."""
-    margin = 1.0 if problem.is_built.any() else TUNE["margin"]
+    margin = 1.0 if problem.is_built.any() else _INTERFERENCE_MARGIN
     return replace(
         within_subchannels(problem, n_paid),
         interference_gain=margin * problem.interference_gain,

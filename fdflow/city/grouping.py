@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from fdflow.model.arrays import Bools, Ints
+from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.model.network import Network
 from fdflow.solver.reach import site_graph
 from fdflow.solver.search.graph import DOWN, UP, route_lengths, shortest_paths
@@ -20,7 +20,7 @@ MOST_SITES = 400
 """In one cluster or window, whose tensors grow with the square of its links."""
 _MOST_CHOSEN_LINKS = 1600
 _ROOT_CHOICES = 3
-TUNE = dict(choices=12)
+_SITE_CHOICES = 12
 
 
 class Atlas:
@@ -82,7 +82,7 @@ class Atlas:
         among = at_root | (from_inside[links] & to_inside[links])
         links, senders, receivers, at_root = links[among], senders[among], receivers[among], at_root[among]
         chosen = self._must_offer[links] | np.isin(links, in_use)
-        count = max(2, min(TUNE["choices"], _MOST_CHOSEN_LINKS // max(1, len(sites))))
+        count = max(2, min(_SITE_CHOICES, _MOST_CHOSEN_LINKS // max(1, len(sites))))
         for end in (senders, receivers):
             rank = _rank_within(2 * end + at_root, -self._strength[links])
             chosen |= is_inside[end] & (rank < np.where(at_root, _ROOT_CHOICES, count))
@@ -139,13 +139,9 @@ class _Units:
             for unit in units:
                 tied = slice(self._ties.indptr[unit], self._ties.indptr[unit + 1])
                 pull[self._ties.indices[tied]] += self._ties.data[tied]
-            # Even a large unit needs one neighbour to trade sites with.
-            fits = (total + self._sizes / 2 <= size) | (
-                (total == self._sizes[units[0]])
-                & (total <= 2 * size)
-                & (self._sizes <= 2 * size)
-                & (random is not None)
-            )
+            fits = total + self._sizes / 2 <= size
+            if random is not None and total == self._sizes[units[0]] <= 2 * size:
+                fits |= self._sizes <= 2 * size  # even a large unit needs one neighbour to trade sites with
             free = np.flatnonzero((pull > 0) & (self._group < 0) & fits)
             appeal = pull[free] / np.sqrt(self._sizes[free])
             if random is not None:
@@ -171,7 +167,7 @@ class _Units:
         return np.append(self._group, -1)[self._unit_of_site]
 
 
-def _rank_within(group: Ints, key: np.ndarray) -> Ints:
+def _rank_within(group: Ints, key: Floats) -> Ints:
     """For each entry, how many of its group have a lower key."""
     order = np.lexsort((key, group))
     rank = np.empty(len(group), np.int64)

@@ -14,6 +14,7 @@ from fdflow.city.stored import StoredRun
 from fdflow.city.waves import search_window
 from fdflow.formats.iterations import iterations_to_dataset
 from fdflow.formats.problem_file import problem_to_dataset
+from fdflow.model.arrays import Ints
 from fdflow.model.problem import Problem, cut_problem
 from fdflow.radio import paths
 from fdflow.solver.search import warm_up as search_kernels
@@ -89,7 +90,7 @@ def _windows(run: StoredRun, label: str, deadline: float | None) -> Content:
     return changes_to_dataset([change for change in changes if change], run.city.n_subchannels)
 
 
-def _share_of_windows(window_of_site: np.ndarray, n_jobs: int, part: int) -> list[int]:
+def _share_of_windows(window_of_site: Ints, n_jobs: int, part: int) -> list[int]:
     """Largest first, each to the job with the fewest sites so far, so that jobs end together."""
     sizes, loads, mine = np.bincount(window_of_site[window_of_site >= 0], minlength=1), np.zeros(n_jobs), []
     for index in np.argsort(-sizes, kind="stable").tolist():

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fdflow.city.grouping import Atlas
 from fdflow.city.state import Change, State, missing_pinned
@@ -16,7 +18,6 @@ from fdflow.solver.search.portfolio import search_price
 from fdflow.verifier import find_violations
 
 _SHARE = 0.995  # of each limit; the rest is for the far links that a window does not hear
-STATS = dict(offered=0, admitted=0, retries=0)
 
 
 @dataclass(frozen=True)
@@ -40,15 +41,12 @@ def merge(city: City, state: State, changes: Sequence[Change], terms: Terms) -> 
             if after := _admit(city, merged, change, terms):
                 merged = after
                 admitted.append(change)
-        STATS["offered"] += len(changes)
-        STATS["admitted"] += len(admitted)
         if not admitted:
             return state
         tuned, trouble = tune(city, merged)
         if (trouble <= 1).all():
             faults = find_violations(city, tuned.allocation)
             return tuned if all(fault.rule == "pinned" for fault in faults) else state
-        STATS["retries"] += 1
         changes, breadth = _spare(city, tuned, trouble, admitted, breadth), 2 * breadth
 
 
@@ -84,7 +82,7 @@ def _replace_rows(state: State, window: Window, change: Change, new: Allocation)
     power_w[window.response.rows] = window.response.power_w(new)
     served[change.sites] = change.served
 
-    def swap(old: np.ndarray, added: np.ndarray) -> np.ndarray:
+    def swap(old: NDArray[Any], added: NDArray[Any]) -> NDArray[Any]:
         return np.concatenate([np.delete(old, window.rows, axis=0), added])
 
     allocation = replace(

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from fdflow.city.state import Change, State
 from fdflow.model.allocation import Allocation
@@ -85,7 +86,7 @@ def round_from_dataset(dataset: xr.Dataset) -> Round:
 def changes_to_dataset(changes: Sequence[Change], n_subchannels: int) -> xr.Dataset:
     """The changes one after another, along `site` and along `link`."""
 
-    def joined(name: str, empty: np.ndarray) -> np.ndarray:
+    def joined(name: str, empty: NDArray[Any]) -> NDArray[Any]:
         return np.concatenate([empty, *(getattr(change, name) for change in changes)])
 
     positions = np.zeros(0, np.int64)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from itertools import count
+from itertools import repeat
 
 import numpy as np
 
@@ -15,7 +15,11 @@ from fdflow.radio.city import City
 from fdflow.solver.milp.refine import refine
 from fdflow.solver.search.portfolio import Search
 
-TUNE = dict(size=(28, 48), cover=0.6, effort=0.4, crowding=0.03, waves=20)
+CROWDING_PRICE = 0.03  # links for each nat
+USUAL_WAVES = 20
+_WINDOW_SITES = (28, 48)
+_COVERED_SHARE = 0.6  # of the sites in one wave; the last windows of a full cover would be scraps
+_LEAST_WINDOW_EFFORT = 0.4
 _USUAL_SITES = 32
 _MOST_REPAIRS = 14
 _JOB_EFFORT = 3.0  # enough to outweigh what Prefect spends on a task
@@ -46,22 +50,28 @@ def next_wave(
         return Wave("improve", summary.n_paid, 0.0, 0.0, False, 0), np.full(city.n_sites, -1)
 
     seeds = random.permutation(short)
-    sizes = (int(random.integers(*TUNE["size"])) for _ in count())
     if repairs:
-        sizes = (min(20 + 6 * failures, 40) for _ in count())
-    else:
-        n_windows = max(2, 2 * round(TUNE["cover"] * (~city.is_root).sum() / np.mean(TUNE["size"]) / 2))
-        seeds = np.concatenate([seeds[: n_windows // 2], random.permutation(city.n_sites)])
-        sizes = (next(all_sizes) for all_sizes in [sizes] for _ in range(n_windows))
+        window_of_site = atlas.windows(state.allocation.links, seeds, repeat(min(20 + 6 * failures, 40)), random)
+        effort = pace.effort * 0.25 * (1 + min(failures, 2))
+        n_jobs = _count_jobs(window_of_site, effort)
+        return Wave("repair", n_paid, effort, CROWDING_PRICE, failures == last_try, n_jobs), window_of_site
+    n_windows = max(2, 2 * round(_COVERED_SHARE * (~city.is_root).sum() / sum(_WINDOW_SITES)))
+    seeds = np.concatenate([seeds[: n_windows // 2], random.permutation(city.n_sites)])
+    sizes = random.integers(*_WINDOW_SITES, size=n_windows).tolist()
     window_of_site = atlas.windows(state.allocation.links, seeds, sizes, random)
-    n_windows = max(1, int(window_of_site.max(initial=-1)) + 1)
-    effort = pace.effort * (
-        0.25 * (1 + min(failures, 2)) if repairs else max(TUNE["effort"], min(city.n_sites / 60, 1.6) / n_windows)
-    )
-    n_jobs = min(n_windows, 2 * math.ceil(n_windows * effort / _JOB_EFFORT / 2))
-    if repairs:
-        return Wave("repair", n_paid, effort, TUNE["crowding"], failures == last_try, n_jobs), window_of_site
-    return Wave("improve", summary.n_paid, effort, TUNE["crowding"], False, n_jobs), window_of_site
+    effort = pace.effort * max(_LEAST_WINDOW_EFFORT, min(city.n_sites / 60, 1.6) / _count_windows(window_of_site))
+    n_jobs = _count_jobs(window_of_site, effort)
+    return Wave("improve", summary.n_paid, effort, CROWDING_PRICE, False, n_jobs), window_of_site
+
+
+def _count_windows(window_of_site: Ints) -> int:
+    return max(1, int(window_of_site.max(initial=-1)) + 1)
+
+
+def _count_jobs(window_of_site: Ints, effort: float) -> int:
+    """An even number where it can be, since a laptop's cores are."""
+    n_windows = _count_windows(window_of_site)
+    return min(n_windows, 2 * math.ceil(n_windows * effort / _JOB_EFFORT / 2))
 
 
 def search_window(

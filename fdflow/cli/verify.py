@@ -45,4 +45,5 @@ def _read_city(run_location: str) -> Network:
     store = RunStore.open(f"{run_location}/{STORE_NAME}")
     if not store.has("plan"):
         raise InputError(f"{run_location}: the run is not finished. Resume it with the same `fdflow plan` command.")
+    store.check()
     return read_city(store)

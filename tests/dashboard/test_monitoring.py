@@ -105,7 +105,9 @@ def test_every_shipped_query_gives_the_right_answer(monitored, tmp_path):
     wait_for(lambda: alerts() == expected, "one alert for each ailing scenario", 120)
 
     # A scrape that times out on a busy machine blanks every series, so the panels are asked about one that did not.
-    scraped_at = wait_for(lambda: ask("query", query="timestamp(fdflow_runs_readable)")["result"], "a scrape")[0]["value"][1]
+    scraped_at = wait_for(lambda: ask("query", query="timestamp(fdflow_runs_readable)")["result"], "a scrape")[0][
+        "value"
+    ][1]
     panels = {
         (panel["title"], target["refId"]): values(target["expr"])
         for panel in GRAFANA["panels"]

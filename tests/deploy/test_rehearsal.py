@@ -22,7 +22,9 @@ def rehearsal(tmp_path_factory):
 
 
 def test_every_probe_passes(rehearsal):
-    failing = [(name, probe) for name in rehearsal.processes for probe in PROBES if not rehearsal.passes_probe(name, probe)]
+    failing = [
+        (name, probe) for name in rehearsal.processes for probe in PROBES if not rehearsal.passes_probe(name, probe)
+    ]
     assert len(rehearsal.processes) == 4
     assert not failing
 

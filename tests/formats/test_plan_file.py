@@ -57,7 +57,10 @@ def test_a_false_claim_is_a_violation(tmp_path, changes, rule):
         (b"[]", "a JSON object"),
         ('{"unserved": ["Röt"]}'.encode("cp1252"), "not UTF-8"),
         (b'{"cost": 1}', "links: Field required"),
-        (edited(links=[LINKS[0] | {"uplink_mbps": "a lot"}, {}]), r"(?s)6 faults.*links\[0\].uplink_mbps.*links\[1\].from"),
+        (
+            edited(links=[LINKS[0] | {"uplink_mbps": "a lot"}, {}]),
+            r"(?s)6 faults.*links\[0\].uplink_mbps.*links\[1\].from",
+        ),
         (edited(links=[LINKS[0] | {"power_w": [1]}]), r"links\[0\].power_w: has 1 entries"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

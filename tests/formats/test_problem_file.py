@@ -198,7 +198,9 @@ def test_a_huge_shape_is_refused_before_it_is_allocated(folder):
 @pytest.mark.parametrize("name", ["zstd", "gzip"])
 def test_a_chunk_that_inflates_past_its_shape_is_refused(folder, name):
     codec = {"name": name, "configuration": {"level": 1} | ({"checksum": False} if name == "zstd" else {})}
-    edit_json(folder / "noise_w" / "zarr.json", codecs=[{"name": "bytes", "configuration": {"endian": "little"}}, codec])
+    edit_json(
+        folder / "noise_w" / "zarr.json", codecs=[{"name": "bytes", "configuration": {"endian": "little"}}, codec]
+    )
     (folder / "noise_w" / "c" / "0").write_bytes(numcodecs.get_codec({"id": name}).encode(bytes(2**24)))
     assert "noise_w: is damaged" in refusal(folder)
 

@@ -36,7 +36,10 @@ class Schedule:
 
     def nights(self, state_name):
         assert self.process.poll() is None, self.log.read_text()
-        query = {"flows": {"name": {"any_": ["nightly-plan"]}}, "flow_runs": {"state": {"name": {"any_": [state_name]}}}}
+        query = {
+            "flows": {"name": {"any_": ["nightly-plan"]}},
+            "flow_runs": {"state": {"name": {"any_": [state_name]}}},
+        }
         return self.records("flow_runs", sort="START_TIME_ASC", **query)
 
     def wait_for_nights(self, state_name, count=1):
@@ -53,7 +56,11 @@ class Schedule:
 
     def wait_until_planning(self):
         def is_planning():
-            folders = [path.parent for night in self.nights("Running") for path in self.runs.glob(f"*-{night['id'][-8:]}/run.json")]
+            folders = [
+                path.parent
+                for night in self.nights("Running")
+                for path in self.runs.glob(f"*-{night['id'][-8:]}/run.json")
+            ]
             return next((folder for folder in folders if read_status(folder).flow_run_id), None)
 
         return wait_for(is_planning, "a run to plan", every_s=0.5)

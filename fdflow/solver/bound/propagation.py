@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from fdflow.model.arrays import Bools, Floats, Ints
-from fdflow.solver.search.jit import inlined, kernel
+from fdflow.solver.jit import inlined, kernel
 
 UP, DOWN, BOTH = 0, 1, 2  # kinds of traffic
 LOW, HIGH = 0, 3  # plus a kind: the rows of its range
@@ -179,7 +179,9 @@ def _take_turns(graph: Graph, box: Floats) -> bool:
             for other in graph.in_series[link]:
                 if other < 0 or box[SHARED, one] == 0:
                     break
-                if other != one and not _limit_radio(graph, box, other, graph.confined_mbps[left, one, other] - box[SHARED, one]):
+                if other != one and not _limit_radio(
+                    graph, box, other, graph.confined_mbps[left, one, other] - box[SHARED, one]
+                ):
                     return False
     return True
 

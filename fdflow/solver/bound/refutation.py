@@ -22,7 +22,7 @@ from fdflow.solver.bound.propagation import (
 )
 from fdflow.solver.bound.sharing import PairLimits
 from fdflow.solver.bound.task import FREE, Task
-from fdflow.solver.search.jit import entry_point, kernel
+from fdflow.solver.jit import entry_point, kernel
 
 _SPARE_DEPTH = 200  # for splitting ranges, beside one level for each link
 _MAX_CONFINED_SUBCHANNELS = 16  # with more, whole subchannels are too fine a grain to pay for their tables
@@ -58,7 +58,9 @@ class Refutation:
 def compile_search() -> None:
     table, column, numbers = np.zeros((2, 1), np.int64), np.zeros(1, np.int64), np.zeros((1, 1))
     flags = np.zeros(1, bool)
-    graph = Graph(table, table, table, column, numbers, numbers[0], flags, numbers, numbers[None], table, 1.0, flags, table)
+    graph = Graph(
+        table, table, table, column, numbers, numbers[0], flags, numbers, numbers[None], table, 1.0, flags, table
+    )
     _search(graph, np.zeros((1, N_ROWS, 1)), 0, 0, 0)
 
 

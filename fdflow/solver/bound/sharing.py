@@ -51,13 +51,17 @@ class PairLimits:
             return profit
         network, capacity, links = self._task.network, self._task.capacity, self._task.links
         snr_per_w = capacity.gain_per_w[:, subchannels].max(axis=1)
-        inr_per_w = (network.interference_block(links, links) / network.noise_w[links, None])[:, :, subchannels].min(axis=2)
+        inr_per_w = (network.interference_block(links, links) / network.noise_w[links, None])[:, :, subchannels].min(
+            axis=2
+        )
         on_first, on_second = inr_per_w[self._rows, self._columns], inr_per_w[self._columns, self._rows]
         exclusive, most = self.in_series & (network.duplex == "half"), top_sinr(capacity.cap_bit_per_hz)
         for lower, share in pairwise(_SHARES):
             power_w = np.minimum(share * capacity.budget_w, limit_w)
             snr, first_w, second_w = snr_per_w * power_w, power_w[self.first], power_w[self.second]
-            nats = _joint_nats(snr[self.first], snr[self.second], on_first * second_w, on_second * first_w, exclusive, most)
+            nats = _joint_nats(
+                snr[self.first], snr[self.second], on_first * second_w, on_second * first_w, exclusive, most
+            )
             # The rate rises with the share, so each step of the grid earns its top and pays for its bottom.
             np.maximum(profit, nats - lower * _SHARE_PRICES[:, None], out=profit)
         return profit

@@ -15,37 +15,43 @@ from fdflow.solver.milp.point import Point, all_on, louder
 from fdflow.solver.milp.program import Limits
 from fdflow.solver.unserved import reachable_sites
 
-_QUICK_TRIMS = 2
 _NODES = 30
 _WIDE_COUPLINGS = 4_000  # up to this size, (11) with every binary free takes about a second
 _REDRAWS = 2
 
 
 def refine(
-    problem: Problem, start: Allocation, *, thorough: bool = False, seed: int = 0, deadline: float | None = None
+    problem: Problem,
+    start: Allocation,
+    *,
+    thorough: bool = False,
+    trims: int = 2,
+    seed: int = 0,
+    deadline: float | None = None,
 ) -> Iterator[Allocation]:
     """Yields allocations that pass the verifier, each with fewer unserved sites than the last or else no dearer.
 
     There is at least one: `start` itself if SCIP finds nothing better. The quick form keeps to the slots that have
-    power. `thorough` also tries other links, until the deadline or, without one, for a fixed number of rounds.
+    power, and lowers power `trims` times. `thorough` also tries other links, until the deadline or, without one, for a
+    fixed number of rounds.
     """
     wanted = problem.has_demand & (start.served | reachable_sites(problem))
     descent = Descent(problem, wanted, Limits(_NODES, seed, deadline))
     incumbent = Incumbent(descent, np.random.default_rng(seed), start)
-    yield from _in_play(incumbent, start)
+    yield from _in_play(incumbent, start, trims)
     if thorough:
         yield from _beyond(incumbent)
     if incumbent.best is start:
         yield start
 
 
-def _in_play(incumbent: Incumbent, start: Allocation) -> Iterator[Allocation]:
+def _in_play(incumbent: Incumbent, start: Allocation, trims: int) -> Iterator[Allocation]:
     descent, problem = incumbent.descent, incumbent.descent.problem
     point = Point.of(problem, start)
     quick = replace(descent, held_nodes=1)
     if held := quick.at_held_power(replace(point, power_w=louder(problem, point.power_w, 1e6))):
         yield from incumbent.offer(settle(problem, held))
-    for trimmed in descent.trim(incumbent.best or start, _QUICK_TRIMS):
+    for trimmed in descent.trim(incumbent.best or start, trims):
         yield from incumbent.offer(trimmed)
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fdflow.model.arrays import Floats, Ints
+from fdflow.solver.jit import Dice, entry_point, inlined, uniform
 from fdflow.solver.search.graph import DOWN, UP, Graph
-from fdflow.solver.search.jit import Dice, entry_point, inlined, uniform
 from fdflow.solver.search.moves import propose
 from fdflow.solver.search.spectrum import Spectrum
 from fdflow.solver.search.targets import Air, Outcome, assign_bands, meet_targets, spread_evenly

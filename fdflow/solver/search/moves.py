@@ -1,8 +1,8 @@
 """Random changes to the genes. A move may close a loop; routing then rejects it."""
 
 from fdflow.model.arrays import Ints
+from fdflow.solver.jit import Dice, inlined, pick, uniform
 from fdflow.solver.search.graph import DOWN, POLARITY, SERVED, TOGGLES, UP, Graph
-from fdflow.solver.search.jit import Dice, inlined, pick, uniform
 
 _LONGEST_CHAIN = 5
 

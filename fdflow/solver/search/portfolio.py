@@ -21,9 +21,10 @@ WORK_PER_EFFORT = 1e9
 """One unit of effort is about a second on one core, but it is counted, not timed, so that it is repeatable."""
 
 _HOPELESS_STRAIN = 25.0
-TUNE = dict(
-    h0=(1.0, 3.0), h1=0.15, ex=(2.0, 8.0), echo=0.8, run=3e7, other=0.2, lw=(1.0, 0.3), polish=0.15, max_echo=0.97
-)
+_USUAL_RUN_WORK = 3e7  # for 25 sites
+_OTHER_SHARING_ODDS = 0.2
+_POLISH_ODDS = 0.15
+_MOST_FEWER_OPENERS = 8
 
 
 @dataclass(eq=False)
@@ -77,7 +78,7 @@ class Search:
     def run(self, effort: float = math.inf, deadline: float | None = None) -> Iterator[Allocation]:
         """Yields each improvement until the effort is spent or the deadline, a `time.time()`, has passed."""
         left = effort * WORK_PER_EFFORT
-        usual = TUNE["run"] * min(8.0, max(0.02, (len(self._graph.sites) / 25) ** 2))
+        usual = _USUAL_RUN_WORK * min(8.0, max(0.02, (len(self._graph.sites) / 25) ** 2))
         while left > 0 and self._arms and (deadline is None or time.time() < deadline):
             is_opening = bool(self._openers)
             arm = self._openers.pop(0) if is_opening else self._choose_arm()
@@ -97,9 +98,8 @@ class Search:
         """Every layout on all subchannels, then the simplest on ever fewer."""
         most = max((arm.n_paid for arm in self._arms), default=0)
         simplest = {arm.n_paid: arm for arm in reversed(self._arms) if arm.n_paid < most}
-        return [arm for arm in self._arms if arm.n_paid == most] + sorted(simplest.values(), key=lambda a: -a.n_paid)[
-            :8
-        ]
+        on_fewer = sorted(simplest.values(), key=lambda arm: -arm.n_paid)
+        return [arm for arm in self._arms if arm.n_paid == most] + on_fewer[:_MOST_FEWER_OPENERS]
 
     def _choose_arm(self) -> _Arm:
         best = self._best
@@ -107,7 +107,7 @@ class Search:
         most = self._arms[0].n_paid
         odds = np.array(
             [
-                (1 if arm.layout.sharing == sharing else TUNE["other"])
+                (1 if arm.layout.sharing == sharing else _OTHER_SHARING_ODDS)
                 * (1 if self.serves_all or arm.n_paid == most else 0.02)
                 / (1 + arm.nearest) ** 1.5
                 for arm in self._arms
@@ -124,7 +124,7 @@ class Search:
             schedule = self._serving(
                 schedule, genes, sheds=not is_opening or (not self.serves_all and not self._openers)
             )
-        elif self._random.random() < TUNE["polish"] and best.arm is not None:
+        elif self._random.random() < _POLISH_ODDS and best.arm is not None:
             arm, spectrum_price = best.arm, self._problem.prices.subchannel * best.arm.n_paid / self._unit
             power_weight = 4 / max(best.allocation.power_w.sum(), 1e-12) * (self._crowding_price == 0)
             schedule = schedule._replace(link_ceiling=best.costs.links / self._unit + 0.01, power_weight=power_weight)
@@ -145,16 +145,16 @@ class Search:
         prices = self._problem.prices
         return Schedule(
             work=float(work),
-            first_heat=self._between(*TUNE["h0"]),
-            last_heat=TUNE["h1"],
-            first_link_weight=TUNE["lw"][0],
-            last_link_weight=TUNE["lw"][1],
+            first_heat=self._between(1.0, 3.0),
+            last_heat=0.15,
+            first_link_weight=1.0,
+            last_link_weight=0.3,
             link_ceiling=math.inf,
-            excess_weight=self._between(*TUNE["ex"]),
+            excess_weight=self._between(2.0, 8.0),
             unserved_weight=0.0,
             power_weight=0.0,
-            soft_echo=TUNE["echo"],
-            max_echo=TUNE["max_echo"] if self._crowding_price else 0.999,
+            soft_echo=0.8,
+            max_echo=0.97 if self._crowding_price else 0.999,
             link_price=prices.link / self._unit,
             power_price=prices.power_per_w / self._unit,
             crowding_price=float(self._crowding_price),

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fdflow.model.arrays import Floats, Ints
+from fdflow.solver.jit import inlined, kernel
 from fdflow.solver.search.graph import DOWN, POLARITY, TOGGLES, UP, Graph
-from fdflow.solver.search.jit import inlined, kernel
 from fdflow.solver.search.spectrum import Spectrum
 from fdflow.solver.search.traffic import Traffic
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from fdflow.model.arrays import Floats, Ints
 from fdflow.model.network import PINNED_MBPS
+from fdflow.solver.jit import inlined, kernel
 from fdflow.solver.search.graph import DOWN, SERVED, UP, Graph
-from fdflow.solver.search.jit import inlined, kernel
 
 _RULE_STRAIN = 1.5  # for each hop, neighbour or angle too many
 

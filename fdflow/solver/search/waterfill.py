@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdflow.model.arrays import Floats
-from fdflow.solver.search.jit import inlined, kernel
+from fdflow.solver.jit import inlined, kernel
 from fdflow.solver.search.spectrum import Spectrum
 from fdflow.solver.search.targets import Air, Outcome, sinr_for
 from fdflow.solver.search.traffic import Traffic

@@ -1,4 +1,4 @@
-"""How the search's kernels are compiled, and their random numbers."""
+"""How the kernels of the search and the bound are compiled, and their random numbers."""
 
 import hashlib
 from collections.abc import Callable
@@ -30,9 +30,10 @@ def kernel(function: Function) -> Function:
 def entry_point(function: Function) -> Function:
     """Callable from Python and cached on disk.
 
-    numba notices changes only to the function's own file, so the cache is named after all files of this package.
+    numba notices changes only to the function's own file, so the cache is named after its whole package and this file.
     """
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    package = Path(function.__code__.co_filename).parent
+    sources = b"".join(path.read_bytes() for path in [Path(__file__), *sorted(package.glob("*.py"))])
     function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:12]
     return cast(Function, numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
 
