@@ -6,12 +6,14 @@ import time
 from uuid import UUID
 
 from prefect.artifacts import (
+    Artifact,
     ImageArtifact,
     MarkdownArtifact,
     ProgressArtifact,
     TableArtifact,
     update_progress_artifact,
 )
+from prefect.client.schemas import objects
 
 from fdflow.city.options import Progress
 from fdflow.city.record import RunRecord
@@ -21,14 +23,25 @@ PROGRESS_EVERY_S = 2.0
 MOST_UNSERVED_LISTED = 200
 
 
+def publish(artifact: Artifact) -> UUID:
+    """For a flow that is not async, where Prefect creates it at once."""
+    created = artifact.create()
+    assert isinstance(created, objects.Artifact)
+    return created.id
+
+
+def png_url(png: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
+
+
 class ProgressBar:
     def __init__(self) -> None:
-        self._id: UUID = ProgressArtifact(key="progress", progress=0, description="starting").create(_sync=True).id
+        self._id = publish(ProgressArtifact(key="progress", progress=0, description="starting"))
         self._shown_at = time.monotonic()
 
     def show(self, progress: Progress) -> None:
         if progress.fraction >= 1 or time.monotonic() - self._shown_at >= PROGRESS_EVERY_S:
-            update_progress_artifact(self._id, 100 * progress.fraction, progress.stage, _sync=True)
+            update_progress_artifact(self._id, 100 * progress.fraction, progress.stage)
             self._shown_at = time.monotonic()
 
 
@@ -37,13 +50,12 @@ def publish_plan(record: RunRecord) -> None:
 
     name = markdown_text(record.scenario.settings.name)
     clusters = json.loads(record.clusters.round(2).to_json(orient="records"))
-    picture = f"data:image/png;base64,{base64.b64encode(map_png(record)).decode()}"
     for artifact in (
         MarkdownArtifact(key="cost-breakdown", markdown=cost_markdown(record), description=f"The cost of {name}"),
         TableArtifact(key="cluster-table", table=clusters, description=f"The clusters of {name}, as first planned"),
-        ImageArtifact(key="map", image_url=picture, description=f"The links of {name}"),
+        ImageArtifact(key="map", image_url=png_url(map_png(record)), description=f"The links of {name}"),
     ):
-        artifact.create(_sync=True)
+        publish(artifact)
 
 
 def cost_markdown(record: RunRecord) -> str:

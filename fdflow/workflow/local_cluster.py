@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker
+from typing import Any
 
 import dask.config
 from distributed import Nanny, Scheduler, Worker
@@ -76,12 +77,12 @@ def start_local_cluster(workers: int, preload: Sequence[str] = ()) -> Iterator[F
 
 
 async def _serve(workers: int, preload: Sequence[str], address: Future[str], stop: Future[None]) -> None:
-    quiet = {"host": LOOPBACK, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
+    quiet: dict[str, Any] = {"host": LOOPBACK, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
     async with Scheduler(port=0, **quiet) as scheduler:
-        options = quiet | {"nthreads": 1, "memory_limit": 0, "death_timeout": START_TIMEOUT_S}
+        options: dict[str, Any] = quiet | {"nthreads": 1, "memory_limit": 0, "death_timeout": START_TIMEOUT_S}
         modules = [*preload, *dask.config.get("distributed.worker.preload"), __name__]
         nannies = [Nanny(scheduler.address, preload=modules, **options) for _ in range(workers)]
-        starting = asyncio.gather(*(nanny.start() for nanny in nannies))
+        starting: asyncio.Future[Any] = asyncio.gather(*(nanny.start() for nanny in nannies))
         stopping = asyncio.wrap_future(stop)
         try:
             await asyncio.wait([starting, stopping], return_when=asyncio.FIRST_COMPLETED)

@@ -19,6 +19,7 @@ from fdflow.scenario.overrides import parse_overrides
 from fdflow.store.folders import open_folder
 from fdflow.store.lock import LockedError, hold_lock
 from fdflow.store.status import read_status
+from fdflow.workflow.artifacts import publish
 from fdflow.workflow.nightly_changes import CHANGES_NAME, changes_json, changes_markdown
 from fdflow.workflow.nightly_runs import GoodRun, last_good_run, name_for_flow_run, scheduled_runs, seed_of_run
 from fdflow.workflow.plan_flow import run_plan
@@ -86,6 +87,6 @@ def _report_changes(runs: str, name: str, previous: GoodRun | None, plan: Plan) 
     changes = compare_plans(previous.plan if previous else NO_PLAN, json.loads(plan.to_json()))
     since = previous.name if previous else None
     open_folder(runs, name).write(CHANGES_NAME, changes_json(changes, since).encode())
-    MarkdownArtifact(key="changes", markdown=changes_markdown(changes, since), description=name).create(_sync=True)
+    publish(MarkdownArtifact(key="changes", markdown=changes_markdown(changes, since), description=name))
     unserved = f"; {counted(len(plan.unserved), 'site')} unserved" if plan.unserved else ""
     return f"{name}: {changes}{unserved}"

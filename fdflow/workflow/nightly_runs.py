@@ -24,13 +24,9 @@ class GoodRun:
     plan: dict[str, Any]  # as in plan.json
 
 
-def run_name(started: datetime, flow_run_id: UUID) -> str:
-    return f"{started.astimezone(UTC):%Y-%m-%dT%H%M%SZ}-{flow_run_id.hex[-8:]}"
-
-
 def name_for_flow_run(runs: str, flow_run_id: UUID) -> str:
     """Names sort by time. A flow run that Prefect starts again gets the name that it had, and so resumes."""
-    name = run_name(datetime.now(UTC), flow_run_id)
+    name = f"{datetime.now(UTC):%Y-%m-%dT%H%M%SZ}-{flow_run_id.hex[-8:]}"
     return next((taken for taken in scheduled_runs(runs) if taken[-8:] == name[-8:]), name)
 
 

@@ -156,7 +156,7 @@ def claim_run(
             sites=len(scenario.sites.ids),
             workers=1,
             core_seconds=earlier.core_seconds if earlier and store else 0.0,
-            flow_run_id=earlier and earlier.flow_run_id,  # kept until Prefect has been told that it is over
+            flow_run_id=earlier.flow_run_id if earlier else None,  # kept until Prefect has been told that it is over
         )
         store = _clear(folder, store, status)
         request.commit(store)

@@ -12,7 +12,9 @@ from uuid import UUID
 
 import httpx
 from distributed import Client
+from prefect import State
 from prefect.client.orchestration import SyncPrefectClient, get_client
+from prefect.client.orchestration.routes import ServerRoutes
 from prefect.client.schemas.objects import TERMINAL_STATES, StateType
 from prefect.context import FlowRunContext
 from prefect.events.worker import EventsWorker
@@ -20,8 +22,8 @@ from prefect.exceptions import ObjectNotFound
 from prefect.logging.handlers import APILogWorker
 from prefect.runtime import flow_run
 from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
-from prefect.states import Completed, Crashed, State
-from prefect_dask import DaskTaskRunner
+from prefect.states import Completed, Crashed
+from prefect_dask.task_runners import DaskTaskRunner
 
 from fdflow.workflow.signals import before_forced_exit
 
@@ -101,7 +103,8 @@ def _close_task_runs(client: SyncPrefectClient, flow_run_id: UUID, succeeded: Co
 def _wait_for_records(client: SyncPrefectClient, flow_run_id: UUID, ledger: TaskLedger, deadline: float) -> None:
     seen, changed_at = None, time.monotonic()
     while time.monotonic() < min(deadline, changed_at + QUIET_S):
-        recorded, still_open = _ask(client, "count", flow_run_id, {}), _open_task_runs(client, flow_run_id)
+        recorded = _ask(client, "/task_runs/count", flow_run_id, {})
+        still_open = _open_task_runs(client, flow_run_id)
         if recorded >= len(ledger.started) and still_open <= ledger.lost:
             return
         if seen != (recorded, still_open):
@@ -112,9 +115,9 @@ def _wait_for_records(client: SyncPrefectClient, flow_run_id: UUID, ledger: Task
 def _open_task_runs(client: SyncPrefectClient, flow_run_id: UUID) -> set[str]:
     """One page of them."""
     is_open = {"state": {"type": {"any_": [state.value for state in set(StateType) - TERMINAL_STATES]}}}
-    return {task_run["id"] for task_run in _ask(client, "filter", flow_run_id, is_open)}
+    return {task_run["id"] for task_run in _ask(client, "/task_runs/filter", flow_run_id, is_open)}
 
 
-def _ask(client: SyncPrefectClient, route: str, flow_run_id: UUID, condition: dict[str, Any]) -> Any:
+def _ask(client: SyncPrefectClient, route: ServerRoutes, flow_run_id: UUID, condition: dict[str, Any]) -> Any:
     query = {"task_runs": {"flow_run_id": {"any_": [str(flow_run_id)]}, **condition}}
-    return client.request("POST", f"/task_runs/{route}", json=query).json()
+    return client.request("POST", route, json=query).json()

@@ -14,7 +14,7 @@ from distributed import Client
 from prefect import Flow
 from prefect.client.orchestration import get_client
 from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, get_current_settings, temporary_settings
-from prefect_dask import DaskTaskRunner
+from prefect_dask.task_runners import DaskTaskRunner
 
 from fdflow.errors import FdflowError, InputError
 from fdflow.workflow.local_cluster import START_TIMEOUT_S, start_local_cluster, usable_cores
@@ -85,7 +85,7 @@ def open_runtime(
         yield Runtime(api_url, server, address, workers)
 
 
-def api_error(api_url: str, error: Exception) -> FdflowError:
+def api_error(api_url: str, error: BaseException) -> FdflowError:
     shown = httpx.URL(api_url).copy_with(userinfo=b"")
     if isinstance(error, httpx.HTTPStatusError):
         cause = f"it answers {error.response.status_code} {error.response.reason_phrase}"

@@ -74,7 +74,8 @@ def _watch(reader: socket.socket) -> None:
     _stop_requested.set()
     threading.Event().wait(GRACE_S)
     threading.Timer(1.0, os._exit, [1]).start()
-    for action in [partial(print, "fdflow: interrupted", file=sys.stderr, flush=True), *_last_words]:
+    announce: Callable[[], None] = partial(print, "fdflow: interrupted", file=sys.stderr, flush=True)
+    for action in [announce, *_last_words]:
         with suppress(Exception):
             action()
     os._exit(1)

@@ -1,6 +1,5 @@
 """The flows that sweep a scenario's settings, and the function that sees one study through."""
 
-import base64
 from collections.abc import Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -10,7 +9,6 @@ from uuid import UUID
 import xarray as xr
 from prefect import flow, get_run_logger
 from prefect.artifacts import ImageArtifact, TableArtifact
-from prefect.context import FlowRunContext
 from prefect.runtime import flow_run
 
 from fdflow.city.options import PlanOptions, Progress
@@ -25,8 +23,9 @@ from fdflow.study.jobs import run_study_job, warm_up
 from fdflow.study.layout import Study, lay_out
 from fdflow.study.result import RESULT, conduct, read_result
 from fdflow.study.tables import label_text, point_table
+from fdflow.workflow.artifacts import png_url, publish
 from fdflow.workflow.dask_jobs import dask_jobs
-from fdflow.workflow.nightly_runs import run_name
+from fdflow.workflow.nightly_runs import name_for_flow_run
 from fdflow.workflow.plan_flow import Watcher
 from fdflow.workflow.run_states import close_flow_run
 from fdflow.workflow.runtime import open_runtime
@@ -131,9 +130,7 @@ def cost_study(
         workers: How many local Dask workers to start. By default one a core.
         scheduler: The address of a Dask scheduler to use instead.
     """
-    context = FlowRunContext.get()
-    assert context and context.flow_run
-    out = open_folder(studies, run_name(context.flow_run.start_time or context.start_time, context.flow_run.id)).url
+    out = open_folder(studies, name_for_flow_run(studies, UUID(flow_run.id))).url
     sweeps = [
         (keys, [parse_value(value) if isinstance(value, str) else value for value in values])
         for keys, values in sweep.items()
@@ -156,7 +153,5 @@ def _publish(result: Mapping[str, xr.Dataset], png: bytes) -> None:
         cells = point_table(experiment).round(2).reset_index().astype(object)
         rows = cells.map(lambda cell: markdown_text(cell) if isinstance(cell, str) else label_text(cell))
         table = [{str(key): cell for key, cell in row.items()} for row in rows.to_dict("records")]
-        TableArtifact(key=f"study-{name}", table=table).create(_sync=True)
-    ImageArtifact(key="study-plots", image_url=f"data:image/png;base64,{base64.b64encode(png).decode()}").create(
-        _sync=True
-    )
+        publish(TableArtifact(key=f"study-{name}", table=table))
+    publish(ImageArtifact(key="study-plots", image_url=png_url(png)))
