@@ -15,10 +15,8 @@ class History:
 
     def record(self, stage: str, allocations: Iterable[Allocation]) -> None:
         for allocation in allocations:
-            cost, holds = (
-                cost_breakdown(self._network, allocation).total,
-                not find_violations(self._network, allocation),
-            )
+            cost = cost_breakdown(self._network, allocation).total
+            holds = not find_violations(self._network, allocation)
             self.iterations.append(Iteration(stage, allocation, cost, time.time() - self._started_at, holds))
 
     @property

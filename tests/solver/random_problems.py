@@ -1,8 +1,10 @@
 """Seeded random problems with any mix of the model's features."""
 
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
+from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 
 from fdflow.model.network import Prices, RateModel, Rules
@@ -14,11 +16,12 @@ FEATURES = (
 )  # fmt: skip
 
 
-def random_problem(seed, features, most_sites=6):
+def random_problem(seed, features, most_sites=5):
+    """Some sites may be beyond any plan, but the pinned link can always be kept on the air."""
     rng = np.random.default_rng(seed)
-    n_sites, n_subchannels = int(rng.integers(2, most_sites + 1)), int(rng.integers(1, 4))
+    n_sites, n_subchannels = int(rng.integers(3, most_sites + 1)), int(rng.integers(1 + ("half" in features), 4))
     names = [f"S{site}" for site in range(n_sites)]
-    links = [f"{a}>{b}" for a in names for b in names if a != b and rng.random() < min(0.7, 3.5 / n_sites)]
+    links = [f"{a}>{b}" for a, b in permutations(names, 2) if rng.random() < 0.8]
     roots = " ".join(names[: 1 + (n_sites > 3 and rng.random() < 0.5)])
     problem = make_problem(" ".join(links or ["S0>S1"]), roots=roots, subchannels=n_subchannels)
     n_sites, n_links = problem.n_sites, problem.n_links
@@ -46,7 +49,7 @@ def random_problem(seed, features, most_sites=6):
         site_power_w=10 ** rng.uniform(-2, 0, n_sites),
         link_power_w=10 ** rng.uniform(-2, 0, n_links),
         wired_mbps=when("wires", rng.choice([0, 0, 30, 300.0], n_links), problem.wired_mbps),
-        is_built=when("built", rng.random(n_links) < 0.3, problem.is_built) | pinned,
+        is_built=when("built", rng.random(n_links) < 0.3, problem.is_built),
         is_pinned=pinned,
         desired_gain=gains(-75, -55, n_links) * ~forbidden,
         interference_gain=crosstalk,
@@ -66,4 +69,18 @@ def random_problem(seed, features, most_sites=6):
     )
 
 
-problems = st.builds(random_problem, st.integers(0, 2**32), st.frozensets(st.sampled_from(FEATURES), min_size=2))
+def problems(most_sites=5):
+    features = st.frozensets(st.sampled_from(FEATURES), min_size=3)
+    return st.builds(random_problem, st.integers(0, 2**32), features, st.just(most_sites))
+
+
+def seeded(n_examples):
+    """Repeatable, and without shrinking, which would solve hundreds of unrelated problems."""
+    return settings(
+        max_examples=n_examples,
+        derandomize=True,
+        database=None,
+        deadline=None,
+        phases=(Phase.explicit, Phase.generate),
+        suppress_health_check=[HealthCheck.too_slow],
+    )

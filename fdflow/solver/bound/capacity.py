@@ -11,6 +11,7 @@ from fdflow.model.network import Network, RateModel
 MARGIN = 1 + 1e-5
 _WATER_LEVEL_STEPS = 5
 _MAX_ACCESS_ENTRIES = 5_000_000
+_MAX_CAP_BIT_PER_HZ = 500  # a higher cap is ignored, since the square of its SINR would overflow
 
 
 def envelope(rate: RateModel) -> tuple[float, float]:
@@ -28,7 +29,7 @@ def envelope(rate: RateModel) -> tuple[float, float]:
 
 def top_sinr(cap_bit_per_hz: float) -> float:
     """SINR over the gap beyond which the rate no longer grows."""
-    return 2**cap_bit_per_hz - 1 if cap_bit_per_hz < 1000 else math.inf
+    return 2**cap_bit_per_hz - 1 if cap_bit_per_hz < _MAX_CAP_BIT_PER_HZ else math.inf
 
 
 class LinkCapacity:

@@ -24,9 +24,8 @@ def raise_by_covers(borders: Borders, deadline: float | None) -> Iterator[float]
         nonzeros += covers.items.nnz
         if stalled == _PATIENCE or not 0 < nonzeros <= _MAX_NONZEROS:
             return
-        options = {"maxiter": _MAX_PIVOTS} | (
-            {} if deadline is None else {"time_limit": max(0, deadline - time.time())}
-        )
+        seconds_left = math.inf if deadline is None else max(0, deadline - time.time())
+        options = {"maxiter": _MAX_PIVOTS, "time_limit": seconds_left}
         ones = np.ones(borders.task.n_items)
         solved = linprog(ones, -covers.items, -covers.least, bounds=(0, 1), method="highs-ds", options=options)
         if not solved.success:

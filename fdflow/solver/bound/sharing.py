@@ -51,9 +51,8 @@ class PairLimits:
             return profit
         network, capacity, links = self._task.network, self._task.capacity, self._task.links
         snr_per_w = capacity.gain_per_w[:, subchannels].max(axis=1)
-        inr_per_w = (network.interference_block(links, links) / network.noise_w[links, None])[:, :, subchannels].min(
-            axis=2
-        )
+        crosstalk = network.interference_block(links, links) / network.noise_w[links, None]
+        inr_per_w = crosstalk[:, :, subchannels].min(axis=2)
         on_first, on_second = inr_per_w[self._rows, self._columns], inr_per_w[self._columns, self._rows]
         exclusive, most = self.in_series & (network.duplex == "half"), top_sinr(capacity.cap_bit_per_hz)
         for lower, share in pairwise(_SHARES):

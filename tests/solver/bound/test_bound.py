@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from fdflow.formats.problem_file import load_problem
-from fdflow.model.allocation import Allocation
 from fdflow.model.network import Prices, RateModel, Rules
 from fdflow.solver.bound import lower_bound
 from fdflow.verifier import cost_breakdown, find_violations
 from tests.builders import SHARED, make_problem, needs_shared
-from tests.solver.bound.planted import planted_plan, random_radio
+from tests.solver.bound.planted import planted_plan
+from tests.solver.brute_force import solved_triangles
 
 CAPPED = RateModel(max_bit_per_hz=10)  # 200 Mbit/s on a subchannel
 NO_POWER_COST = Prices(power_per_w=0)
@@ -102,52 +102,15 @@ def test_no_plan_that_fills_its_links_lies_below_the_bound():
     for seed in range(200):
         problem, allocation = planted_plan(seed)
         assert find_violations(problem, allocation) == []
-        cost, proven = (
-            cost_breakdown(problem, allocation).total,
-            lower_bound(problem, allocation.served, math.inf, deadline=None),
-        )
+        cost = cost_breakdown(problem, allocation).total
+        proven = lower_bound(problem, allocation.served, math.inf, deadline=None)
         assert proven <= cost * (1 + 1e-9), f"seed {seed}"
         n_tight += proven >= 0.99 * cost
     assert n_tight >= 30
 
 
-def brute_force(problem):
-    """The cheapest plan over all routings in which no traffic splits, and a grid of powers on two subchannels."""
-    grid = np.array([levels for levels in itertools.product([0, 0.01, 0.5, 1], repeat=2) if 0 < sum(levels) <= 1])
-    best = math.inf
-    for up, down in itertools.product(*(list(tree_flows(problem, is_up)) for is_up in (True, False))):
-        links = np.flatnonzero(up + down)
-        power_w = grid[np.indices([len(grid)] * len(links)).reshape(len(links), -1).T]  # (case, link, subchannel)
-        heard_w = (problem.interference_block(links, links) * power_w[:, None]).sum(axis=2) + problem.noise_w[links]
-        mbps = 20 * np.log2(1 + problem.desired_gain[links] * power_w / heard_w).sum(axis=2)
-        sent_w = power_w.sum(axis=2) @ (problem.link_from[links, None] == np.arange(problem.n_sites))
-        power_w = power_w[(mbps >= (up + down)[links]).all(axis=1) & (sent_w <= problem.site_power_w).all(axis=1)]
-        if len(power_w):
-            cheapest = power_w[power_w.any(axis=1).sum(axis=1).argmin()]
-            allocation = Allocation(links, cheapest, up[links], down[links], np.ones(problem.n_sites, bool))
-            assert find_violations(problem, allocation) == []
-            best = min(best, cost_breakdown(problem, allocation).total)
-    return best
-
-
-def tree_flows(problem, is_up):
-    outer, inner = (problem.link_from, problem.link_to)[:: 1 if is_up else -1]
-    for first, second in itertools.product(np.flatnonzero(outer == 1), np.flatnonzero(outer == 2)):
-        if inner[first] == 0 or inner[second] == 0:
-            flow = np.zeros(problem.n_links)
-            flow[first], flow[second] = 1 + (inner[second] == 1), 1 + (inner[first] == 2)
-            yield flow * problem.uplink_mbps[1]
-
-
 def test_the_bound_never_exceeds_a_brute_force_search_and_mostly_meets_it():
-    rng, pairs = np.random.default_rng(0), []
-    while len(pairs) < 30:
-        problem = random_radio(rng, mesh("RAB"))
-        if problem.n_subchannels == 2 and problem.duplex == "full":
-            demand = rng.uniform(20, 200) * ~problem.is_root
-            problem = replace(problem, uplink_mbps=demand, downlink_mbps=demand, rate=RateModel(), prices=NO_POWER_COST)
-            if math.isfinite(optimum := brute_force(problem)):
-                pairs.append((bound(problem), optimum))
+    pairs = [(bound(problem), optimum) for problem, optimum in solved_triangles(30)]
     assert all(proven <= optimum for proven, optimum in pairs)
     assert sum(proven == optimum for proven, optimum in pairs) >= 20
 

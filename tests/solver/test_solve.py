@@ -1,0 +1,53 @@
+import math
+from dataclasses import replace
+
+import pytest
+from hypothesis import example, given
+
+from fdflow.errors import FdflowError
+from fdflow.model.network import RateModel
+from fdflow.solver.bound import lower_bound
+from fdflow.solver.solve import solve
+from fdflow.verifier import find_violations
+from tests.builders import make_problem
+from tests.solver.brute_force import solved_triangles
+from tests.solver.random_problems import FEATURES, problems, random_problem, seeded
+from tests.solver.worked_cases import PAIR, watts
+
+
+@seeded(3)
+@given(problems(most_sites=4))
+@example(random_problem(1, FEATURES, most_sites=4))
+def test_both_methods_give_plans_that_hold_and_that_no_bound_exceeds(problem):
+    plans = [solve(problem, method=method) for method in ("auto", "paper")]
+    steps = [step for plan in plans for step in plan.history if step.holds]
+    for plan in plans:
+        served = plan.allocation.served
+        assert find_violations(problem, plan.allocation) == []
+        assert set(plan.reasons) == set(plan.unserved)
+        # A plan's own bound is capped at its cost, which would hide a false proof.
+        uncapped = lower_bound(problem, served, math.inf, deadline=None)
+        cheapest = min(step.cost for step in steps if step.allocation.served[served].all())
+        assert max(plan.lower_bound, uncapped) <= cheapest * (1 + 1e-9)
+
+
+def test_auto_is_as_cheap_as_brute_force_and_paper_within_a_link():
+    for problem, least_cost in solved_triangles(3):
+        auto, paper = solve(problem), solve(problem, method="paper")
+        assert auto.unserved == paper.unserved == []
+        assert auto.cost <= least_cost
+        assert paper.cost <= least_cost + problem.prices.link
+
+
+@pytest.mark.parametrize("method", ["auto", "paper"])
+def test_pins_that_no_plan_can_keep_are_named(method):
+    problem = make_problem(PAIR, subchannels=1, duplex="half")
+    with pytest.raises(FdflowError, match="pinned links"):
+        solve(replace(problem, is_pinned=~problem.is_pinned), method=method)
+
+
+def test_a_cap_beyond_any_radio_changes_nothing():
+    problem = make_problem(PAIR, rate=RateModel(max_bit_per_hz=600))
+    plan = solve(problem)
+    assert plan.cost == pytest.approx(50 + 2 * watts(5))
+    assert lower_bound(problem, plan.allocation.served, math.inf, deadline=None) == pytest.approx(50)
