@@ -40,7 +40,7 @@ def measure(command: Sequence[object], log: Path, allowed_codes: Sequence[int] =
             child.terminate()
             child.wait(_STOP_S)
             raise
-    if exit_code not in allowed_codes:
+    if exit_code is None or exit_code not in allowed_codes:
         last_line = "".join(log.read_text(errors="replace").strip().splitlines()[-1:])
         raise CommandError(f"exit code {exit_code} in {log.name}: {last_line}")
     return Outcome(int(exit_code), time.perf_counter() - started, peak_bytes / 1e9)

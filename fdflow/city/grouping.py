@@ -164,7 +164,7 @@ class _Units:
         self._group = np.unique(self._group, return_inverse=True)[1]
 
     def group_of_site(self) -> Ints:
-        return np.append(self._group, -1)[self._unit_of_site]
+        return np.asarray(np.append(self._group, -1)[self._unit_of_site])
 
 
 def _rank_within(group: Ints, key: Floats) -> Ints:

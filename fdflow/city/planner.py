@@ -17,7 +17,7 @@ from fdflow.city.options import Job, PlanOptions, Progress, RunJobs
 from fdflow.city.record import RunRecord
 from fdflow.city.state import Change, State, as_change, count_paid
 from fdflow.city.stored import StoredRun
-from fdflow.city.waves import USUAL_WAVES, Pace
+from fdflow.city.waves import Pace, usual_waves
 from fdflow.errors import FdflowError
 from fdflow.formats.iterations import iterations_from_dataset
 from fdflow.formats.problem_file import problem_from_dataset
@@ -131,7 +131,8 @@ def _pace(driver: Driver) -> Pace:
     if driver.options.time_limit_s is not None:
         return Pace(math.inf)
     has_borders = driver.run.store.read("partition")["cluster"].max() > 0
-    return Pace(int(USUAL_WAVES * driver.options.effort**2) if has_borders else 0, driver.options.effort)
+    effort = driver.options.effort
+    return Pace(int(usual_waves(driver.run.city.n_sites) * effort**2) if has_borders else 0, effort)
 
 
 def _begin(driver: Driver, coordinator: Coordinator, planned: list[str], previous: RunStore | None) -> None:

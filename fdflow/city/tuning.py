@@ -66,7 +66,7 @@ def budget_use(city: City, state: State) -> Floats:
     sent_w, senders = now.power_w.sum(axis=1), city.link_from[now.links]
     site_use = np.bincount(senders, sent_w, city.n_sites)[senders] / city.site_power_w[senders]
     link_use = np.divide(sent_w, city.link_power_w[now.links], out=np.zeros(len(sent_w)), where=sent_w > 0)
-    return np.maximum(link_use, site_use)
+    return np.asarray(np.maximum(link_use, site_use))
 
 
 def _access_use(city: City, state: State) -> Floats:

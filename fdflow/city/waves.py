@@ -16,7 +16,6 @@ from fdflow.solver.milp.refine import refine
 from fdflow.solver.search.portfolio import Search
 
 CROWDING_PRICE = 0.03  # links for each nat
-USUAL_WAVES = 20
 _WINDOW_SITES = (28, 48)
 _COVERED_SHARE = 0.6  # of the sites in one wave; the last windows of a full cover would be scraps
 _LEAST_WINDOW_EFFORT = 0.4
@@ -32,6 +31,11 @@ class Pace:
 
     improvements: float  # waves; infinite under a time limit
     effort: float = 1.0
+
+
+def usual_waves(n_sites: int) -> int:
+    """A large city gains little after ten. In a small one each link is a larger share, and a wave is quick."""
+    return min(20, max(10, 6000 // n_sites))
 
 
 def next_wave(

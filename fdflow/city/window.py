@@ -125,13 +125,12 @@ def _top(items: Ints, score: Floats, count: int) -> Ints:
 
 def _room(free: Floats, used: Floats) -> Floats:
     """What is free, but never less than what the window uses now."""
-    return np.maximum(free, used * 1.001)
+    return np.asarray(np.maximum(free, used * 1.001))
 
 
 def _rows_of(allocation: Allocation, rows: Ints) -> Allocation:
-    columns = allocation.links, allocation.power_w, allocation.uplink_mbps, allocation.downlink_mbps
-    links, power_w, uplink_mbps, downlink_mbps = (column[rows] for column in columns)
-    return Allocation(links, power_w, uplink_mbps, downlink_mbps, allocation.served)
+    flows = allocation.uplink_mbps[rows], allocation.downlink_mbps[rows]
+    return Allocation(allocation.links[rows], allocation.power_w[rows], *flows, allocation.served)
 
 
 def _respond(
@@ -144,7 +143,8 @@ def _respond(
     echo = scale.max(axis=1) * (outgoing @ weakness) * incoming.sum(axis=0)
     near = _top(np.arange(len(heard)), echo, _RESPONDING_LINKS)
     among = city.interference_block(now.links[heard[near]], now.links[heard[near]])[:, :, 0]
-    base_w, parts = now.power_w[heard[near]], []
+    base_w = now.power_w[heard[near]]
+    parts: list[tuple[Ints, Floats]] = []
     subchannels, own = np.flatnonzero(is_open), np.searchsorted(links, now.links[rows])
     for group in alike_subchannels(scale[near][:, subchannels]) if len(subchannels) else ():
         column = scale[near, subchannels[group[0]], None]
@@ -172,14 +172,12 @@ def _share_roots(
     pairs = np.column_stack([senders, receivers])[outside.is_powered]
     pairs = np.concatenate([pairs, pairs[:, ::-1]])
     pairs = np.unique(pairs[np.isin(pairs[:, 0], sites)], axis=0)
-    rules = problem.rules
+    rules, own_at_sites_w = problem.rules, np.bincount(problem.link_from, own_w, len(sites)).astype(float)
     return replace(
         problem,
         desired_gain=gain,
         link_power_w=_room(share * problem.link_power_w, own_w) * _has_angle(city, problem, sites, pairs),
-        site_power_w=_room(
-            share * problem.site_power_w - sent_w.sum(axis=1), np.bincount(problem.link_from, own_w, len(sites))
-        ),
+        site_power_w=_room(share * problem.site_power_w - sent_w.sum(axis=1), own_at_sites_w),
         rules=Rules(
             max_hops=rules.max_hops,
             max_neighbours=rules.max_neighbours - at_sites(pairs[:, 0], np.ones(len(pairs))),

@@ -53,7 +53,7 @@ def winner_b1_los_db(
     log_d, log_f = np.log10(distance_m), np.log10(frequency_ghz / 5)
     near_db = 22.7 * log_d + 41 + 20 * log_f
     far_db = 40 * log_d + 9.45 - 17.3 * np.log10(heights_m2) + 2.7 * log_f
-    return np.where(distance_m > 4 * heights_m2 / wavelength_m(frequency_ghz), far_db, near_db)
+    return np.asarray(np.where(distance_m > 4 * heights_m2 / wavelength_m(frequency_ghz), far_db, near_db))
 
 
 def winner_b1_nlos_db(

@@ -50,7 +50,7 @@ def crowding(network: Network, links: Ints, target: Floats) -> float:
     It adds up exactly over any split of the links, so that every window of a city can lower the same measure.
     """
     systems = _systems(network, links, target)
-    return -sum(len(group) * float(np.linalg.slogdet(matrix)[1]) for group, _, matrix, _ in systems) / target.shape[1]
+    return float(-sum(len(group) * np.linalg.slogdet(matrix)[1] for group, _, matrix, _ in systems) / target.shape[1])
 
 
 def _systems(network: Network, links: Ints, target: Floats) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:

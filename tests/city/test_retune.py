@@ -30,7 +30,7 @@ def test_attenuation_is_met_with_more_power_on_the_same_links(source, tmp_path):
     before = fdflow.load_plan(source)
     code, after = retune(source, tmp_path / "new", "radio.fade_margin_db=3")
     assert (code, powered_links(after), after.costs.links) == (0, powered_links(before), 0)
-    assert 2 * before.costs.power < after.costs.power < 2.5 * before.costs.power
+    assert 10**0.3 * before.costs.power < after.costs.power < 2.5 * before.costs.power
 
 
 def test_half_the_demand_gives_back_a_subchannel(source, tmp_path):

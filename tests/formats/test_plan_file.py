@@ -9,7 +9,7 @@ from tests.builders import make_allocation, make_problem
 from tests.solver.worked_cases import CHAIN, TWO_WAY
 
 PROBLEM = make_problem(CHAIN, site_ids=("Röt", "7", "B"))
-TEXT = Plan(PROBLEM, make_allocation(make_problem(CHAIN), TWO_WAY, unserved="B"), lower_bound=50).to_json()
+TEXT = Plan(PROBLEM, make_allocation(make_problem(CHAIN), TWO_WAY, unserved="B"), lower_bound=50.0).to_json()
 LINKS = json.loads(TEXT)["links"]
 
 
