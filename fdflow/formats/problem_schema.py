@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdflow.formats.zarr_reader import Group, Variable
+from fdflow.model.network import MAX_STEP_BIT_PER_HZ
 
 MAX_SIZES = {"site": 200_000, "subchannel": 256, "mcs": 256}
 MAX_MAGNITUDE = 1e12
 
-Kind = Literal["text", "flag", "index", "real", "decibel", "amount", "positive", "limit", "count"]
+Kind = Literal["text", "flag", "index", "real", "decibel", "amount", "positive", "limit", "count", "efficiency"]
 
 
 class Spec(NamedTuple):
@@ -42,7 +43,7 @@ VARIABLES = {
     "is_built": Spec(("link",), "flag", required=False),
     "is_pinned": Spec(("link",), "flag", required=False),
     "mcs_sinr_db": Spec(("mcs",), "decibel", required=False),
-    "mcs_bit_per_hz": Spec(("mcs",), "amount", required=False),
+    "mcs_bit_per_hz": Spec(("mcs",), "efficiency", required=False),
     "x_m": Spec(("site",), "real", required=False),
     "y_m": Spec(("site",), "real", required=False),
     "max_neighbours": Spec(("site",), "count", required=False),
@@ -73,6 +74,7 @@ _EXPECTED: dict[Kind, str] = {
     "positive": f"a number above 0 and up to {MAX_MAGNITUDE:g}, linear and not in dB",
     "limit": "a number from 0, or inf",
     "count": "a whole number from 0, or inf",
+    "efficiency": f"a number from 0 to {MAX_STEP_BIT_PER_HZ}, in bit/s/Hz and not in Mbit/s",
 }
 
 
@@ -172,6 +174,8 @@ def _fits(values: NDArray[Any], kind: Kind) -> NDArray[np.bool_]:
             fits = (values >= 0) & (values <= MAX_MAGNITUDE)
         case "positive":
             fits = (values > 1 / MAX_MAGNITUDE**3) & (values <= MAX_MAGNITUDE)
+        case "efficiency":
+            fits = (values >= 0) & (values <= MAX_STEP_BIT_PER_HZ)
         case "decibel":
             fits = np.abs(values) <= 200
         case _:

@@ -13,6 +13,8 @@ from fdflow.model.arrays import Bools, Floats, Ints
 PINNED_MBPS = 1.0
 """A pinned link stays on the air with at least this much radio capacity, whether or not traffic uses it."""
 
+MAX_STEP_BIT_PER_HZ = 200  # far above any radio, and far below where 2 to its power overflows
+
 
 @dataclass(frozen=True)
 class Prices:

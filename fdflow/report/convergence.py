@@ -23,14 +23,14 @@ def stage_earnings(record: RunRecord) -> pd.DataFrame:
 
 def convergence_plot(record: RunRecord) -> figure:
     states = record.convergence
-    holds = states["holds"].to_numpy(bool)
+    is_whole = states["holds"].to_numpy(bool) & (states["unserved"].to_numpy() <= len(record.plan.unserved))
     source = ColumnDataSource(
         data={
             "seconds": states["elapsed_s"].to_numpy(float),
             "cost": states["cost"].to_numpy(float),
             "stage": states["stage"].tolist(),
             "unserved": states["unserved"].tolist(),
-            "fill": np.where(holds, ACCENT, "white").tolist(),
+            "fill": np.where(is_whole, ACCENT, "white").tolist(),
         }
     )
     plot = figure(name="convergence", toolbar_location=None, sizing_mode="stretch_both", outline_line_color=None)

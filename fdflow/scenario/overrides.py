@@ -8,7 +8,7 @@ import numpy as np
 
 from fdflow.errors import InputError
 from fdflow.model.arrays import Floats
-from fdflow.model.network import RateModel
+from fdflow.model.network import MAX_STEP_BIT_PER_HZ, RateModel
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.settings import RadioSettings, Settings
@@ -47,6 +47,11 @@ def apply_overrides(scenario: Scenario, overrides: Mapping[str, object]) -> Scen
 
 def rate_model(radio: RadioSettings, sinr_db: Sequence[float] = (), mbps: Sequence[float] = ()) -> RateModel:
     steps = tuple(round(rate, 9) / radio.subchannel_mhz for rate in mbps)
+    if max(steps, default=0) > MAX_STEP_BIT_PER_HZ:
+        raise InputError(
+            f"{radio.mcs_table}: {max(mbps):g} Mbit/s on {radio.subchannel_mhz:g} MHz is over {MAX_STEP_BIT_PER_HZ} "
+            "bit/s/Hz. Give rates in Mbit/s for one subchannel, and set radio.subchannel_mhz to its width"
+        )
     return RateModel(radio.subchannel_mhz, radio.max_bit_per_hz, radio.shannon_gap_db, tuple(sinr_db), steps)
 
 

@@ -140,6 +140,7 @@ FAULTS = {
     "uplink_mbps: holds": lambda d: d.assign(uplink_mbps=d.uplink_mbps.astype(str)),
     "dimension subchannel: has length 0": lambda d: d.isel(subchannel=slice(0)),
     "mcs_bit_per_hz: is missing": lambda d: d.assign(mcs_sinr_db=("mcs", [3.0])),
+    "not in Mbit/s": lambda d: d.assign(mcs_sinr_db=("mcs", [3.0]), mcs_bit_per_hz=("mcs", [1800.0])),
     "x_m: is missing, but min_angle_deg needs it": lambda d: d.assign_attrs(min_angle_deg=20),
     "attribute duplex: is missing": lambda d: d.drop_attrs(),
     "attribute duplex: is 'both'": lambda d: d.assign_attrs(duplex="both"),
