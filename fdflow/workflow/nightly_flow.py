@@ -1,7 +1,7 @@
 """The flow that a schedule runs: plan the city again, from the last good plan, and say what changed."""
 
 import json
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from typing import Any, Literal
 from uuid import UUID
 
@@ -11,19 +11,17 @@ from prefect.runtime import flow_run
 from prefect.states import Cancelled, Completed
 
 from fdflow.city.options import PlanOptions
-from fdflow.errors import FdflowError
 from fdflow.report.changes import compare_plans
 from fdflow.report.text import counted
 from fdflow.result import Plan
 from fdflow.scenario.overrides import parse_overrides
 from fdflow.store.folders import open_folder
 from fdflow.store.lock import LockedError, hold_lock
-from fdflow.store.status import read_status
 from fdflow.workflow.artifacts import publish
 from fdflow.workflow.nightly_changes import CHANGES_NAME, changes_json, changes_markdown
 from fdflow.workflow.nightly_runs import GoodRun, last_good_run, name_for_flow_run, scheduled_runs, seed_of_run
-from fdflow.workflow.plan_flow import run_plan
-from fdflow.workflow.run_states import close_flow_run
+from fdflow.workflow.plan_flow import plan_city_flow, run_plan
+from fdflow.workflow.run_states import close_flow_run, open_flow_runs
 
 RUN_LOCK = ".nightly.lock"
 NO_PLAN: dict[str, Any] = {"cost": 0.0, "unserved": [], "links": []}
@@ -75,11 +73,10 @@ def nightly_plan(
 
 def close_killed_run(runs: str) -> None:
     """Tells Prefect if the latest run was killed. Only for the holder of RUN_LOCK, who knows that none is alive."""
-    for name in scheduled_runs(runs)[:1]:
-        with suppress(FdflowError):
-            status = read_status(open_folder(runs, name).url)
-            if status.state == "running" and status.flow_run_id:
-                close_flow_run(UUID(status.flow_run_id))
+    latest = [open_folder(runs, name).url for name in scheduled_runs(runs)[:1]]
+    for attempt in open_flow_runs(plan_city_flow.name):
+        if attempt.parameters.get("run") in latest:
+            close_flow_run(attempt.id)
 
 
 def _report_changes(runs: str, name: str, previous: GoodRun | None, plan: Plan) -> str:

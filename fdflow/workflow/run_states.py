@@ -15,7 +15,8 @@ from distributed import Client
 from prefect import State
 from prefect.client.orchestration import SyncPrefectClient, get_client
 from prefect.client.orchestration.routes import ServerRoutes
-from prefect.client.schemas.objects import TERMINAL_STATES, StateType
+from prefect.client.schemas.filters import FlowFilter, FlowRunFilter
+from prefect.client.schemas.objects import TERMINAL_STATES, FlowRun, StateType
 from prefect.context import FlowRunContext
 from prefect.events.worker import EventsWorker
 from prefect.exceptions import ObjectNotFound
@@ -30,6 +31,8 @@ from fdflow.workflow.signals import before_forced_exit
 SETTLE_S = 20.0
 SETTLE_AFTER_ERROR_S = 3.0
 QUIET_S = 4.0  # without any change, what is still missing went down with its worker
+
+_IS_OPEN = {"state": {"type": {"any_": [state.value for state in set(StateType) - TERMINAL_STATES]}}}
 
 
 @dataclass
@@ -69,6 +72,12 @@ def flush_reports(timeout_s: float = 2.0) -> None:
     """Sends the events and logs that this process has queued."""
     EventsWorker.drain_all(timeout=timeout_s)
     APILogWorker.drain_all(timeout=timeout_s)
+
+
+def open_flow_runs(flow_name: str) -> list[FlowRun]:
+    flows = FlowFilter.model_validate({"name": {"any_": [flow_name]}})
+    with get_client(sync_client=True) as client:
+        return client.read_flow_runs(flow_filter=flows, flow_run_filter=FlowRunFilter.model_validate(_IS_OPEN))
 
 
 def close_flow_run(flow_run_id: UUID) -> None:
@@ -114,8 +123,7 @@ def _wait_for_records(client: SyncPrefectClient, flow_run_id: UUID, ledger: Task
 
 def _open_task_runs(client: SyncPrefectClient, flow_run_id: UUID) -> set[str]:
     """One page of them."""
-    is_open = {"state": {"type": {"any_": [state.value for state in set(StateType) - TERMINAL_STATES]}}}
-    return {task_run["id"] for task_run in _ask(client, "/task_runs/filter", flow_run_id, is_open)}
+    return {task_run["id"] for task_run in _ask(client, "/task_runs/filter", flow_run_id, _IS_OPEN)}
 
 
 def _ask(client: SyncPrefectClient, route: ServerRoutes, flow_run_id: UUID, condition: dict[str, Any]) -> Any:

@@ -69,7 +69,7 @@ def serve_schedule(
         if now:
             with get_client(sync_client=True) as client:
                 client.create_flow_run_from_deployment(deployment)
-        with in_background(runner) as ended:
+        with in_background(runner, lambda: _close_killed_runs(runs, deployment)) as ended:
             say(f"Prefect is at {get_current_settings().ui_url}, and runs go into {runs} (Ctrl-C stops it)")
             _report_runs(deployment, seen, ended, say)
 
@@ -112,7 +112,7 @@ def _started_runs(deployment: UUID) -> list[FlowRun]:
 
 def _close_killed_runs(runs: str, deployment: UUID) -> None:
     """After a crash, the run that was going is still Running for Prefect, and holds the only slot."""
-    with suppress(LockedError), hold_lock(runs, RUN_LOCK):
+    with suppress(LockedError, httpx.HTTPError), hold_lock(runs, RUN_LOCK):
         close_killed_run(runs)
         for run in _read_runs(deployment, StateType.PENDING, StateType.RUNNING, StateType.CANCELLING):
             close_flow_run(run.id)

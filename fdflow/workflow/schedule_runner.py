@@ -5,7 +5,7 @@ import contextvars
 import multiprocessing
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from multiprocessing import resource_tracker
@@ -14,10 +14,15 @@ from prefect.runner import Runner
 
 from fdflow.workflow.signals import before_forced_exit
 
+CANCEL_S = 4.0
+
 
 @contextmanager
-def in_background(runner: Runner) -> Iterator[Future[None]]:
-    """Gives the runner's end. Leaving the block cancels a run that is going, and pauses the schedule."""
+def in_background(runner: Runner, tidy_up: Callable[[], None]) -> Iterator[Future[None]]:
+    """Gives the runner's end. Leaving the block cancels a run that is going, and pauses the schedule.
+
+    `tidy_up` is called once no run is left, even if they had to be killed.
+    """
     ended: Future[None] = Future()
     stop: Future[None] = Future()
 
@@ -31,13 +36,17 @@ def in_background(runner: Runner) -> Iterator[Future[None]]:
             ended.set_exception(error)
 
     thread = threading.Thread(target=contextvars.copy_context().run, args=[serve], name="runner", daemon=True)
-    with before_forced_exit(_kill_flow_runs):
+    with before_forced_exit(_kill_flow_runs), before_forced_exit(tidy_up):
         thread.start()
         try:
             yield ended
         finally:
             stop.set_result(None)
-            thread.join()
+            thread.join(CANCEL_S)
+            while thread.is_alive():  # the runner would wait for the whole of a run that it was just starting
+                _kill_flow_runs()
+                thread.join(0.2)
+            tidy_up()
 
 
 async def _serve(runner: Runner, stop: Future[None]) -> None:
@@ -53,3 +62,4 @@ async def _serve(runner: Runner, stop: Future[None]) -> None:
 def _kill_flow_runs() -> None:
     for process in multiprocessing.active_children():
         process.kill()
+        process.join()

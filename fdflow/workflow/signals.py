@@ -66,11 +66,13 @@ def stop_on_signals() -> Iterator[None]:
 
 
 def _watch(reader: socket.socket) -> None:
-    with reader:
-        while (number := reader.recv(1)) and number[0] not in STOP_SIGNALS:
-            pass
-    if not number:
-        return
+    with reader:  # open to the end, since a later signal is written to it too
+        while number := reader.recv(1):
+            if number[0] in STOP_SIGNALS:
+                _exit_after_grace()
+
+
+def _exit_after_grace() -> None:
     _stop_requested.set()
     threading.Event().wait(GRACE_S)
     threading.Timer(1.0, os._exit, [1]).start()

@@ -18,6 +18,12 @@ from fdflow.store.run_store import RunStore
 from tests.servers import PATIENCE_S, clean_env, wait_for
 
 FDFLOW = [sys.executable, "-m", "fdflow"]
+# For stopping in good order however busy the machine is. test_signals.py has the forced end.
+PATIENT_FDFLOW = [
+    sys.executable,
+    "-c",
+    "from fdflow.cli.main import main; from fdflow.workflow import signals; signals.GRACE_S = 600; exit(main())",
+]
 
 
 class Command:
@@ -50,9 +56,10 @@ class Command:
         return self
 
     def close(self):
-        for process in self.processes():
-            with suppress(psutil.NoSuchProcess):
-                process.kill()
+        while processes := self.processes():
+            for process in processes:
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
         self.process.wait()
         for file in self._files:
             file.close()
@@ -99,8 +106,9 @@ class Bench:
             return database.execute(query).fetchall()
 
     def open_in_prefect(self):
-        ended = "where state_type not in ('COMPLETED', 'FAILED', 'CRASHED', 'CANCELLED')"
-        return self.prefect(f"select name from flow_run {ended} union select name from task_run {ended}")
+        is_open = "where state_type not in ('SCHEDULED', 'COMPLETED', 'FAILED', 'CRASHED', 'CANCELLED')"
+        tables = (f"select name, state_type from {table} {is_open}" for table in ("flow_run", "task_run"))
+        return self.prefect(" union ".join(tables))
 
     def close(self):
         for command in self.commands:

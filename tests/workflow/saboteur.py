@@ -3,7 +3,6 @@
 import json
 import os
 import resource
-import signal
 import time
 from fnmatch import fnmatch
 from pathlib import Path
@@ -26,7 +25,6 @@ def dask_setup(worker):
         if fault(job) == "fail":
             raise ArithmeticError("no luck")
         if fault(job) == "fill-disk":
-            signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
             resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
         run_job(store, job)
 

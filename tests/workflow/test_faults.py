@@ -26,7 +26,7 @@ from tests.servers import (
     using_s3,
     wait_for,
 )
-from tests.workflow.commands import Bench, sound_store, verified_plan
+from tests.workflow.commands import PATIENT_FDFLOW, Bench, sound_store, verified_plan
 
 pytestmark = [pytest.mark.system, pytest.mark.timeout(1800)]
 
@@ -104,7 +104,7 @@ def test_ctrl_c_and_sigterm_stop_a_run_that_can_then_be_resumed(bench, city, und
         ("clusters/0001", lambda pid: os.kill(pid, signal.SIGTERM)),
     ]:
         bench.sabotage({job: "wait"})
-        since, command = len(bench.starts()), bench.plan(city)
+        since, command = len(bench.starts()), bench.plan(city, program=PATIENT_FDFLOW)
         bench.wait_for_job(job, since)
         stop(command.process.pid)
         assert (command.wait().code, command.err.splitlines()[-1]) == (1, "fdflow: interrupted")

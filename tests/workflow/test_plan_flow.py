@@ -81,5 +81,5 @@ def check_prefect(bench):
     assert "12 of 13 sites served" in artifacts["cost-breakdown"]
     assert "far" in artifacts["cost-breakdown"]
     assert not set("<[") & set(artifacts["cost-breakdown"])
-    assert [row["sites"] for row in json.loads(artifacts["cluster-table"])] == [12]
+    assert [row["sites"] for row in json.loads(artifacts["cluster-table"])] == [11]  # without the root
     assert base64.b64decode(artifacts["map"].removeprefix("data:image/png;base64,")).startswith(b"\x89PNG")

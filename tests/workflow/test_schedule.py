@@ -2,114 +2,166 @@
 
 import itertools
 import json
+import os
 import shutil
 import signal
-import subprocess
-import sys
-from contextlib import contextmanager
-from dataclasses import dataclass
-from os import killpg
-from pathlib import Path
+from contextlib import closing
+from typing import NamedTuple
 
-import httpx
-import psutil
 import pytest
 
-from fdflow.cli.main import main
-from fdflow.store.lock import hold_lock
-from fdflow.store.status import read_status
+from fdflow.city.rounds import round_from_dataset
+from fdflow.store.status import is_dead, read_status
 from fdflow.synthetic import generate_city
-from fdflow.workflow.nightly_flow import RUN_LOCK
-from fdflow.workflow.schedule import SCHEDULE_LOCK
-from tests.servers import PATIENCE_S, clean_env, free_port, prefect_records, wait_for
+from fdflow.workflow.nightly_runs import scheduled_runs
+from tests.servers import wait_for
+from tests.workflow.commands import PATIENT_FDFLOW, Bench, sound_store, verified_plan
+
+pytestmark = [pytest.mark.system, pytest.mark.timeout(1800)]
 
 
-@dataclass
-class Schedule:
-    process: subprocess.Popen
-    url: str
-    runs: Path
-    log: Path
+class Night(NamedTuple):
+    id: str
+    is_from_schedule: bool
+    message: str
 
-    def records(self, kind, **query):
-        return prefect_records(f"{self.url}/api", kind, **query)
 
-    def nights(self, state_name):
-        assert self.process.poll() is None, self.log.read_text()
-        query = {
-            "flows": {"name": {"any_": ["nightly-plan"]}},
-            "flow_runs": {"state": {"name": {"any_": [state_name]}}},
-        }
-        return self.records("flow_runs", sort="START_TIME_ASC", **query)
+class ScheduleBench(Bench):
+    def schedule(self, *words):
+        options = ["--runs", "runs", "--workers", "1", "--port", "0", *words]
+        env = {"PREFECT_SERVER_UI_STATIC_DIRECTORY": str(self.folder / "ui")}
+        return self.start("schedule", "city/scenario.toml", *options, env=env, program=PATIENT_FDFLOW)
 
-    def wait_for_nights(self, state_name, count=1):
+    def nights(self, state):
+        return [
+            Night(*row)
+            for row in self.prefect(
+                "select run.id, auto_scheduled, message from flow_run run join flow_run_state on state_id = "
+                f"flow_run_state.id where deployment_id not null and state_type = '{state}' order by start_time"
+            )
+        ]
+
+    def wait_for_nights(self, state, count):
         def have_come():
-            assert not self.nights("Failed"), self.log.read_text()
-            return len(self.nights(state_name)) >= count
+            assert self.commands[-1].process.poll() is None, self.commands[-1].wait().err
+            assert not self.nights("FAILED")
+            return len(self.nights(state)) >= count
 
-        wait_for(have_come, f"{count} runs {state_name}", every_s=1)
-        return self.nights(state_name)
+        wait_for(have_come, f"{count} runs {state}", every_s=0.5)
 
-    def folder(self, night):
-        (folder,) = self.runs.glob(f"*-{night['id'][-8:]}")
-        return folder
+    def hold_a_run(self):
+        """Lets a run go as far as its first cluster, and gives its folder."""
+        since = len(self.starts())
+        self.sabotage({"clusters/*": "wait"})
+        self.wait_for_job("clusters/*", since)
+        return self.runs()[-1]
 
-    def wait_until_planning(self):
-        def is_planning():
-            folders = [
-                path.parent
-                for night in self.nights("Running")
-                for path in self.runs.glob(f"*-{night['id'][-8:]}/run.json")
-            ]
-            return next((folder for folder in folders if read_status(folder).flow_run_id), None)
+    def runs(self):
+        return [self.folder / "runs" / name for name in reversed(scheduled_runs(str(self.folder / "runs")))]
 
-        return wait_for(is_planning, "a run to plan", every_s=0.5)
+    def run_of(self, night):
+        (run,) = (self.folder / "runs").glob(f"*-{night.id[-8:]}")
+        return run
 
-    def family(self):
-        parent = psutil.Process(self.process.pid)
-        return [parent, *parent.children(recursive=True)]
-
-
-@contextmanager
-def scheduled(folder, *options):
-    port, log = free_port(), folder / "log"
-    command = [sys.executable, "-m", "fdflow", "schedule", "city/scenario.toml", "--runs", "runs", "--workers", "1"]
-    env = clean_env(folder / "home", PREFECT_SERVER_UI_STATIC_DIRECTORY=str(folder / "ui"))
-    with log.open("w") as file:
-        settings = {"cwd": folder, "env": env, "stdout": file, "stderr": file, "start_new_session": True}
-        process = subprocess.Popen([*command, "--port", str(port), *options], **settings)
-    schedule = Schedule(process, f"http://127.0.0.1:{port}", folder / "runs", log)
-    try:
-        wait_for(lambda: "Ctrl-C" in log.read_text() or process.poll() is not None, "the schedule to start")
-        yield schedule
-    finally:
-        process.terminate()
-        process.wait(PATIENCE_S)
-
-
-def wait_until_gone(processes):
-    def is_gone(process):
-        try:
-            return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return True
-
-    wait_for(lambda: all(map(is_gone, processes)), "every process to end", timeout_s=60)
-
-
-def read_json(path):
-    return json.loads(path.read_text())
+    def artifacts(self, *flow_run_ids):
+        return dict(self.prefect(f"select key, data from artifact where flow_run_id in {flow_run_ids!r}"))
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory):
+def week(tmp_path_factory):
+    """A schedule that falls due faster than it plans, and gets Ctrl-C during a run once two have completed."""
     folder = tmp_path_factory.mktemp("schedule")
-    generate_city(folder / "city", 20)
-    return folder
+    generate_city(folder / "city", 12)
+    with closing(ScheduleBench(folder, folder / "prefect")) as bench:
+        bench.sabotage({"paths/*": "wait"})
+        command = bench.schedule("--every", "4")
+        bench.wait_for_job("paths/*")
+        bench.wait_for_nights("CANCELLED", 1)
+        bench.schedule()
+        with closing(bench.commands.pop()) as rival:
+            bench.rival = rival.wait()
+        bench.sabotage({})
+        bench.wait_for_nights("COMPLETED", 2)
+        bench.hold_a_run()
+        os.killpg(command.process.pid, signal.SIGINT)
+        bench.stopped = command.wait()
+    return bench
 
 
-@pytest.fixture
-def workplace(folder):
-    """One Prefect database for all, since a new one is slow to make."""
-    shutil.rmtree(folder / "runs", ignore_errors=True)
-    return folder
+def changes_of(run):
+    return json.loads((run / "changes.json").read_text())
+
+
+def started_from(run):
+    return round_from_dataset(sound_store(run).read("rounds/0000")).summary.stage
+
+
+def test_scheduled_runs_fire_and_complete_in_folders_of_their_own(week):
+    nights = week.nights("COMPLETED")
+    assert all(night.is_from_schedule for night in nights)
+    assert [week.run_of(night) for night in nights] == week.runs()[:-1]
+    for night in nights:
+        assert json.loads(verified_plan(week.run_of(night)))["unserved"] == []
+        assert night.message.startswith(week.run_of(night).name)
+    assert nights[0].message in week.stopped.out
+
+
+def test_runs_never_overlap(week):
+    for earlier, later in itertools.pairwise(map(read_status, week.runs())):
+        assert earlier.finished_at <= later.started_at
+
+
+def test_a_second_schedule_on_the_same_folder_is_refused(week):
+    assert (week.rival.code, "another run is using it" in week.rival.err) == (1, True)
+
+
+def test_a_later_run_reuses_the_channels_and_the_plan_and_is_no_dearer(week):
+    first, second, *_ = week.runs()
+    assert [name for name, _ in week.starts() if name.startswith("paths/")] == sound_store(second).names("paths")
+    assert (started_from(first), started_from(second)) == ("clusters", "previous")
+    assert read_status(second).cost <= read_status(first).cost
+
+
+def test_each_run_reports_what_it_changed(week):
+    first, second, *_ = week.runs()
+    assert (changes_of(first)["previous"], len(changes_of(first)["added"])) == (None, read_status(first).links)
+    changes = changes_of(second)
+    assert changes["previous"] == first.name
+    assert changes["n_kept"] + len(changes["removed"]) == read_status(first).links
+    assert changes["n_kept"] + len(changes["added"]) == read_status(second).links
+    assert changes["cost_change"] == pytest.approx(read_status(second).cost - read_status(first).cost)
+
+
+def test_each_run_publishes_its_artifacts(week):
+    for night in week.nights("COMPLETED"):
+        artifacts = week.artifacts(night.id, read_status(week.run_of(night)).flow_run_id)
+        assert artifacts.keys() == {"changes", "cluster-table", "cost-breakdown", "map", "progress"}
+    assert "Changes since" in artifacts["changes"]
+
+
+def test_ctrl_c_ends_the_run_that_is_going_and_leaves_nothing_running(week):
+    assert week.stopped.code == 0, week.stopped.err
+    status = read_status(week.runs()[-1])
+    assert status.state == "interrupted" or is_dead(status), "a run that is slow to stop is killed"
+    assert not week.open_in_prefect()
+
+
+def test_after_a_power_cut_the_schedule_goes_on_from_the_last_good_plan(week, tmp_path):
+    for name in ("city", "prefect", "runs"):
+        shutil.copytree(week.folder / name, tmp_path / name)
+    with closing(ScheduleBench(tmp_path, tmp_path / "prefect")) as bench:
+        good, n_completed = bench.runs()[-2], len(bench.nights("COMPLETED"))
+        killed = bench.schedule("--now", "--cron", "0 0 29 2 *")
+        bench.hold_a_run()
+        killed.close()
+        assert bench.open_in_prefect()
+
+        bench.sabotage({})
+        command = bench.schedule("--every", "4", "--set", "cost.link=1000")
+        bench.wait_for_nights("COMPLETED", n_completed + 1)
+        command.process.terminate()
+        assert command.wait().code == 0, command.err
+        run = bench.run_of(bench.nights("COMPLETED")[n_completed])
+        assert (changes_of(run)["previous"], started_from(run)) == (good.name, "previous")
+        assert changes_of(run)["cost_change"] > 0
+        assert not bench.open_in_prefect()

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 SCRIPT = """
-import contextlib, time
+import contextlib, os, time
 from fdflow.workflow import signals
 signals.GRACE_S = {grace_s}
 try:
@@ -30,6 +30,12 @@ def output_after(number, **parts):
 def test_an_interrupt_that_a_library_swallows_is_raised_again(number):
     loop = "while True: signals.raise_if_stopping()"
     assert output_after(number, grace_s=600, afterwards=loop) == "orderly"
+
+
+def test_a_signal_that_comes_twice_prints_no_error(capfd):
+    again = "time.sleep(0.2); os.kill(os.getpid(), 15); time.sleep(0.2); signals.raise_if_stopping()"
+    assert output_after(signal.SIGTERM, grace_s=600, afterwards=again) == "orderly"
+    assert not capfd.readouterr().err
 
 
 def test_a_process_that_does_not_stop_is_ended_after_its_last_words():
