@@ -95,8 +95,14 @@ def cluster_state(problem: Problem, iterations: Sequence[Iteration], is_alone: b
 
 def is_worth_probing(city: Network) -> bool:
     """In a large city no subchannel costs as much as the links that it saves."""
-    to_buy = max(0, city.has_demand.sum() - city.is_built.sum() - (city.wired_mbps > 0).sum())
-    return bool((~city.is_access).sum() > 1 and city.prices.subchannel > _HIDDEN_SHARE * city.prices.link * to_buy)
+    return bool((~city.is_access).sum() > 1 and city.prices.subchannel > _HIDDEN_SHARE * _least_link_cost(city))
+
+
+def _least_link_cost(city: Network) -> float:
+    """Roughly: a link for each site that has neither a built one nor a wire."""
+    is_free, is_new = city.is_built | (city.wired_mbps > 0), city.has_demand.copy()
+    is_new[city.link_from[is_free]] = is_new[city.link_to[is_free]] = False
+    return float(city.prices.link * is_new.sum())
 
 
 def probe_cluster(problem: Problem, options: PlanOptions, index: int) -> xr.Dataset:
@@ -125,6 +131,6 @@ def choose_subchannels(city: Network, probes: Sequence[xr.Dataset]) -> int:
     counts, n_sites = probes[0]["paid_subchannels"].values, city.has_demand.sum()
     cost = sum(probe["cost"].values for probe in probes) * n_sites / n_probed
     # A cluster's links come in whole rings, which hides part of what each subchannel saves once borders can move.
-    rings_cost = max(0.0, cost[0] - city.prices.link * n_sites)
+    rings_cost = max(0.0, cost[0] - _least_link_cost(city))
     hidden = np.maximum(rings_cost * (counts[0] / counts - 1), _HIDDEN_SHARE * cost[0] * (counts[0] - counts))
     return int(counts[np.argmin(np.maximum(cost, cost[0] + hidden) + city.prices.subchannel * counts)])

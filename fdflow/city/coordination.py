@@ -10,6 +10,7 @@ from fdflow.city.driver import Driver
 from fdflow.city.merging import Terms, merge
 from fdflow.city.options import Job, Progress
 from fdflow.city.rounds import Round, Summary, changes_from_dataset, round_from_dataset, round_to_dataset
+from fdflow.city.spreading import squeezed, wave_start
 from fdflow.city.state import State, count_paid, missing_pinned
 from fdflow.city.waves import Pace, next_wave
 from fdflow.solver.unserved import reachable_sites
@@ -29,7 +30,7 @@ class Coordinator:
         self._commit(0, state, Summary(stage, 0.0, 0, True, 0.0, n_paid, keeps_links=keeps_links))
 
     def run(self) -> None:
-        """Goes on from the last stored round."""
+        """Goes on from the last stored round. After the last wave, it gives back the subchannels that it can."""
         index = len(self._store.names("rounds")) - 1
         before = round_from_dataset(self._store.read(round_name(index)))
         self._driver.elapsed_before_s += max(0.0, before.summary.elapsed_s - self._driver.elapsed_s)
@@ -48,15 +49,22 @@ class Coordinator:
             index += 1
             before = self._commit(index, *self._merge(before, names))
             merge_s = time.time() - started_at
+        while state := squeezed(self._city, before.state):
+            index += 1
+            summary = replace(before.summary, stage="spectrum", n_paid=count_paid(self._city, state.allocation))
+            before = self._commit(index, state, summary)
 
     def _merge(self, before: Round, names: list[str]) -> tuple[State, Summary]:
         wave, summary, city = before.wave, before.summary, self._city
         changes = [change for name in names for change in changes_from_dataset(self._store.read(name))]
-        least_gain = math.inf if wave.n_paid > summary.n_paid else _REAL_GAIN * summary.keeps_links
-        state = merge(city, before.state, changes, Terms(wave.n_paid, wave.crowding_price, least_gain))
+        opens = wave.n_paid > summary.n_paid
+        least_gain = math.inf if opens else _REAL_GAIN * summary.keeps_links
+        state = merge(city, wave_start(city, before), changes, Terms(wave.n_paid, wave.crowding_price, least_gain))
         old, new = (
             (len(missing_pinned(city, one.allocation)), one.allocation.n_unserved) for one in (before.state, state)
         )
+        if opens and new >= old:
+            state = before.state
         summary = replace(summary, stage=wave.kind, n_paid=max(summary.n_paid, count_paid(city, state.allocation)))
         if wave.kind == "repair":
             failures = 0 if new < old else summary.failed_repairs + 1

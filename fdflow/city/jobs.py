@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -10,6 +11,7 @@ from fdflow.city.bound import city_bound
 from fdflow.city.clusters import cluster_parts, plan_cluster, probe_cluster
 from fdflow.city.options import Job, RunJobs
 from fdflow.city.rounds import changes_to_dataset, round_from_dataset, state_from_dataset
+from fdflow.city.spreading import wave_start
 from fdflow.city.stored import StoredRun
 from fdflow.city.waves import search_window
 from fdflow.formats.iterations import iterations_to_dataset
@@ -82,7 +84,7 @@ def _cluster(run: StoredRun, label: str, deadline: float | None) -> Content:
 def _windows(run: StoredRun, label: str, deadline: float | None) -> Content:
     round_label, part = label.split("-")
     before = round_from_dataset(run.store.read(f"rounds/{round_label}"))
-    changes = []
+    before, changes = replace(before, state=wave_start(run.city, before)), []
     for index in _share_of_windows(before.window_of_site, before.wave.n_jobs, int(part)):
         if deadline is None or time.time() < deadline:
             seed = [run.options.seed, int(round_label), index]

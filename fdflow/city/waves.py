@@ -50,13 +50,13 @@ def next_wave(
     is_short = len(short) > 0 or not summary.holds
     repairs = is_short and failures <= last_try and summary.repairs < _MOST_REPAIRS + last_try
     is_stale = summary.failed_improvements >= max(2, city.n_sites // 12) and math.isfinite(pace.improvements)
-    if not repairs and (summary.improvements >= pace.improvements or is_stale):
+    if summary.stage == "spectrum" or (not repairs and (summary.improvements >= pace.improvements or is_stale)):
         return Wave("improve", summary.n_paid, 0.0, 0.0, False, 0), np.full(city.n_sites, -1)
 
     seeds = random.permutation(short)
     if repairs:
         window_of_site = atlas.windows(state.allocation.links, seeds, repeat(min(20 + 6 * failures, 40)), random)
-        effort = pace.effort * 0.25 * (1 + min(failures, 2))
+        effort = 0.25 * (1 + min(failures, 2)) * (1.0 if failures else pace.effort)
         n_jobs = _count_jobs(window_of_site, effort)
         return Wave("repair", n_paid, effort, CROWDING_PRICE, failures == last_try, n_jobs), window_of_site
     n_windows = max(2, 2 * round(_COVERED_SHARE * (~city.is_root).sum() / sum(_WINDOW_SITES)))

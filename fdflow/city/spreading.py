@@ -1,0 +1,41 @@
+"""Moving a whole city onto more subchannels, or fewer, with the links and routes that it has."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fdflow.city.rounds import Round
+from fdflow.city.state import State, count_paid, open_subchannels
+from fdflow.city.tuning import tune
+from fdflow.model.network import PINNED_MBPS
+from fdflow.radio.city import City
+from fdflow.solver.milp.curve import sinr_for
+from fdflow.verifier import cost_breakdown, find_violations
+
+
+def spread(city: City, state: State, n_paid: int) -> State | None:
+    """Every link shares its load evenly among the open subchannels. None if that does not hold, as in half duplex."""
+    now, is_open = state.allocation, open_subchannels(city, n_paid)
+    if not is_open.any() or not now.is_powered.any():
+        return None
+    radio_mbps = now.uplink_mbps + now.downlink_mbps - city.wired_mbps[now.links]
+    radio_mbps = np.maximum(radio_mbps, PINNED_MBPS * city.is_pinned[now.links]) * now.is_powered
+    target = sinr_for(city.rate, radio_mbps / (is_open.sum() * city.rate.subchannel_mhz))[:, None] * is_open
+    guess_w = now.power_w.sum(axis=1, keepdims=True) / is_open.sum() * (target > 0)
+    tuned, trouble = tune(city, State(replace(now, power_w=guess_w), target))
+    return tuned if (trouble <= 1).all() and not find_violations(city, tuned.allocation) else None
+
+
+def wave_start(city: City, before: Round) -> State:
+    """A wave that opens a subchannel finds the whole city spread onto it, which leaves more room in every window."""
+    opens = before.wave.n_paid > before.summary.n_paid
+    return (opens and spread(city, before.state, before.wave.n_paid)) or before.state
+
+
+def squeezed(city: City, state: State) -> State | None:
+    """The state on one paid subchannel fewer, if that holds and saves more than the extra power costs."""
+    n_paid = count_paid(city, state.allocation)
+    after = spread(city, state, n_paid - 1) if n_paid and city.prices.subchannel > 0 else None
+    if after is None or cost_breakdown(city, after.allocation).total >= cost_breakdown(city, state.allocation).total:
+        return None
+    return after
