@@ -65,6 +65,8 @@ class DaskJobs:
     def abandon(self) -> None:
         """Withdraws the jobs that wait. Those that run on the user's cluster end by themselves."""
         self._ledger.started |= {news.task_run_id for news in list(self._news)}
+        if self._slots:  # each has a worker, which may start it yet
+            self._ledger.started |= self._attempts.keys()
         for task_run_id, attempt in self._attempts.items():
             self._ledger.lost.add(task_run_id)
             attempt.future.release()

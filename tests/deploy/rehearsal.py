@@ -68,10 +68,13 @@ class Rehearsal:
         return answer.raise_for_status().json()
 
     def run_deployment(self, name, **parameters):
-        """Does the Prefect worker's part, which needs a cluster: starts the command of the flow's Job."""
         (deployment,) = self.ask_prefect("deployments/filter", deployments={"name": {"any_": [name]}})
         run = self.ask_prefect(f"deployments/{deployment['id']}/create_flow_run", parameters=parameters)
-        self.ask_prefect(f"flow_runs/{run['id']}/set_state", state={"type": "PENDING"})
+        return self.execute(run)
+
+    def execute(self, run):
+        """Does the Prefect worker's part, which needs a cluster: starts the command of the flow's Job."""
+        self.ask_prefect(f"flow_runs/{run['id']}/set_state", state={"type": "PENDING"}, force=True)
         self.run("flow", PREFECT__FLOW_RUN_ID=run["id"])
         return self.ask_prefect("flow_runs/filter", flow_runs={"id": {"any_": [run["id"]]}})[0]
 

@@ -1,6 +1,7 @@
 import json
 import shutil
 
+import pandas as pd
 import pytest
 
 from fdflow.synthetic import generate_city
@@ -56,11 +57,18 @@ def test_a_nightly_run_plans_on_the_cluster_and_reaches_the_dashboard(rehearsal)
     assert rehearsal.run_deployment("nightly")["state_name"] == "Completed"
     (run,) = (rehearsal.folder / "runs").glob("2*")
     assert json.loads((run / "plan.json").read_text())["unserved"] == []
-    assert 'dask_scheduler_tasks_compute_seconds_total{task_prefix_name="job"}' in rehearsal.get(8787, "/metrics").text
+    assert 'tasks_compute_seconds_total{task_prefix_name="cluster"}' in rehearsal.get(8787, "/metrics").text
     auth = ("anyone", rehearsal.environment("dashboard")["FDFLOW_DASHBOARD_PASSWORD"])
     wait_for(lambda: run.name in rehearsal.get(8050, "/", auth=auth).text, "the dashboard", every_s=1)
 
 
-def test_a_cost_study_runs_on_the_cluster(rehearsal):
-    assert rehearsal.run_deployment("cost-study", sweep={"cost.link": [10, 20]})["state_name"] == "Completed"
-    assert list((rehearsal.folder / "studies").glob("*/*.png"))
+def test_a_cost_study_runs_on_the_cluster_and_a_retry_resumes_in_its_folder(rehearsal):
+    run = rehearsal.run_deployment("cost-study", sweep={"radio.cancellation_db": [10, "inf"]})
+    assert run["state_name"] == "Completed"
+    (picture,) = (rehearsal.folder / "studies").glob("*/study.png")
+    costs = pd.read_csv(picture.with_suffix(".csv")).set_index("radio.cancellation_db")["cost"]
+    assert costs[float("inf")] < costs[10]
+    picture.unlink()
+    retried = rehearsal.execute(run)
+    assert (retried["state_name"], retried["run_count"]) == ("Completed", 2)
+    assert list((rehearsal.folder / "studies").glob("*/study.png")) == [picture]

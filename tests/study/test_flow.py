@@ -2,9 +2,7 @@
 
 import subprocess
 import sys
-from pathlib import Path
 
-import pandas as pd
 import pytest
 
 from fdflow.store.run_store import RunStore
@@ -50,15 +48,3 @@ def test_a_killed_study_resumes_without_planning_a_point_twice_and_then_has_noth
     (out / "study.png").unlink()
     again = subprocess.run(command, env=env, capture_output=True, text=True)
     assert "nothing to do" in again.stderr and again.stdout == resumed.stdout and (out / "study.png").exists()
-
-
-def test_the_deployed_flow_makes_a_study_of_its_own_from_json_parameters(env, tmp_path):
-    scenario = generate_city(tmp_path / "town", 4)
-    sweep = {"radio.cancellation_db": [10, "inf"]}
-    call = f"cost_study({str(scenario)!r}, {str(tmp_path / 'studies')!r}, {sweep!r}, workers=1)"
-    command = [sys.executable, "-c", f"from flows.cost_study import cost_study; {call}"]
-    done = subprocess.run(command, env=env, cwd=Path(__file__).parents[2], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    (table,) = map(pd.read_csv, (tmp_path / "studies").glob("*/study.csv"))
-    leaky, perfect = table.set_index("radio.cancellation_db")["cost"][[10, float("inf")]]
-    assert perfect < leaky

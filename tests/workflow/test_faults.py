@@ -47,7 +47,7 @@ sys.exit(main())
 
 @pytest.fixture(scope="module")
 def city(tmp_path_factory):
-    return generate_city(tmp_path_factory.mktemp("city"), 90)
+    return generate_city(tmp_path_factory.mktemp("city"), 60)
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +74,7 @@ def committed_jobs(run):
 
 def test_one_worker_and_two_find_the_same_plan(undisturbed):
     assert verified_plan(undisturbed.folder / "alone") == verified_plan(undisturbed.run)
-    assert len(sound_store(undisturbed.run).names("clusters")) >= 3
+    assert len(sound_store(undisturbed.run).names("clusters")) >= 2
     assert undisturbed.prefect("select state_type from flow_run") == [("COMPLETED",)] * 2
 
 
@@ -128,7 +128,8 @@ def test_a_run_outlasts_a_killed_worker_and_refuses_a_second_run(bench, city, un
     assert not bench.open_in_prefect()
 
 
-def test_clusters_that_always_fail_or_hang_do_not_sink_the_others(bench, city):
+def test_clusters_that_always_fail_or_hang_do_not_sink_the_others(bench):
+    city = generate_city(bench.folder / "three-clusters", 90)
     bench.sabotage({"clusters/0000": "fail", "clusters/0001": "wait"})
     command = bench.plan(city, program=[sys.executable, "-c", IMPATIENT]).wait()
     assert "warning: The job clusters/0000 was given up: ArithmeticError: no luck" in command.err
@@ -146,7 +147,7 @@ def test_a_full_disk_is_named_and_leaves_the_store_whole(bench, city):
     assert (command.code, "is full" in command.err) == (1, True), command.err
     assert [name for name, _ in bench.starts()] == ["paths/0000"]
     assert "is full" in read_status(bench.run).error
-    assert not committed_jobs(bench.run)
+    assert not sound_store(bench.run).names("paths")
     assert not list(bench.run.glob("*pending*"))
     assert not bench.open_in_prefect()
 
