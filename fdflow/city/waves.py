@@ -15,8 +15,8 @@ from fdflow.radio.city import City
 from fdflow.solver.milp.refine import refine
 from fdflow.solver.search.portfolio import Search
 
-CROWDING_PRICE = 0.03  # links for each nat
-_WINDOW_SITES = (28, 48)
+CROWDING_PRICE = 0.06  # links for each nat
+_WINDOW_SITES = (32, 56)
 _COVERED_SHARE = 0.6  # of the sites in one wave; the last windows of a full cover would be scraps
 _LEAST_WINDOW_EFFORT = 0.4
 _USUAL_SITES = 32
@@ -34,8 +34,8 @@ class Pace:
 
 
 def usual_waves(n_sites: int) -> int:
-    """A large city gains little after ten. In a small one each link is a larger share, and a wave is quick."""
-    return min(20, max(10, 6000 // n_sites))
+    """A small city gets more: each link is a larger share of its cost, and a wave is quick."""
+    return min(20, max(12, 6000 // n_sites))
 
 
 def next_wave(

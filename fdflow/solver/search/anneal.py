@@ -103,9 +103,10 @@ def anneal(
         power_w = outcome.power_w
         if spectrum.waterfills:
             keep_bids(traffic, space.market, n_slots)
-        if bought <= schedule.link_ceiling and unserved <= record.score[0]:
-            nearest = min(nearest, strain)
-        may_hold = broken == 0 and strain < (0.3 * n_slots if spectrum.waterfills else 1.5)
+        is_nearest = bought <= schedule.link_ceiling and unserved <= record.score[0] and strain < nearest
+        if is_nearest:
+            nearest = strain
+        may_hold = broken == 0 and strain < (0.3 * n_slots if spectrum.waterfills or is_nearest else 1.5)
         if may_hold and _beats(record, unserved, schedule.link_price * bought + extras):
             work += _try_record(graph, spectrum, space, schedule, record, n_slots, bought, unserved)
     return nearest

@@ -24,6 +24,7 @@ _HOPELESS_STRAIN = 25.0
 _USUAL_RUN_WORK = 3e7  # for 25 sites
 _OTHER_SHARING_ODDS = 0.2
 _POLISH_ODDS = 0.15
+_MOST_SITES_TO_MELT = 32  # in more, or among neighbours, heat alone seldom dissolves a ring
 _MOST_FEWER_OPENERS = 8
 
 
@@ -131,6 +132,9 @@ class Search:
         elif self._problem.prices.link > 0:
             aims_lower = True
             schedule = schedule._replace(link_ceiling=self._ceiling(best, spectrum_price))
+            is_stiff = self._crowding_price > 0 or len(self._graph.sites) > _MOST_SITES_TO_MELT
+            if self._random.random() < (0.8 if is_stiff else 0.25):
+                schedule = self._forcing(schedule)
         if arm.walker is None:
             arm.walker = Walker(self._problem, self._graph, arm.layout, self._random)
         arm.walker.lean_towards(self.best)
@@ -170,6 +174,18 @@ class Search:
             last_link_weight=0.06,
             last_heat=0.05,
             unserved_weight=self._between(4.0, 16.0),
+        )
+
+    def _forcing(self, schedule: Schedule) -> Schedule:
+        """Two rings become one at once, and the sites are then shared out again.
+
+        Only a low echo keeps the strain of so overloaded a state finite and smooth enough to lead back.
+        """
+        return schedule._replace(
+            first_heat=self._between(0.5, 2.0),
+            last_heat=0.05,
+            excess_weight=200.0,
+            soft_echo=self._between(0.15, 0.4),
         )
 
     def _ceiling(self, best: _Best, spectrum_price: float) -> float:
