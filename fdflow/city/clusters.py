@@ -22,7 +22,7 @@ from fdflow.solver.search.portfolio import Search
 from fdflow.verifier import cost_breakdown
 
 CLUSTER_SITES = {"auto": 30, "paper": 10}
-_INTERFERENCE_MARGIN = 1.3
+_INTERFERENCE_MARGIN = 1.8
 _EFFORT_PER_SITE = 0.008  # windows go over every cluster again
 _LONE_EFFORT_PER_SITE = 0.05
 _LEAST_EFFORT = 0.03
@@ -56,7 +56,8 @@ def plan_cluster(
     history.record("search", search.run(effort, deadline))
     if search.best is not None:
         # Among neighbours the city re-tunes every power, and repair windows take on the sites that are left out.
-        thorough, trims = is_alone and options.effort >= 1, 2 if is_alone else 1
+        # There, trimming over the binaries of an MCS table would take thirty times as long as the search.
+        thorough, trims = is_alone and options.effort >= 1, 2 if is_alone else int(not problem.rate.mcs_sinr_db)
         refined = refine(task, search.best, thorough=thorough, trims=trims, seed=options.seed, deadline=deadline)
         history.record("milp", refined)
     return history.iterations

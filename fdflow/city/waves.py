@@ -35,7 +35,7 @@ class Pace:
 
 def usual_waves(n_sites: int) -> int:
     """A small city gets more: each link is a larger share of its cost, and a wave is quick."""
-    return min(20, max(12, 6000 // n_sites))
+    return min(20, max(7, 6000 // n_sites))
 
 
 def next_wave(
