@@ -40,7 +40,7 @@ def cluster_parts(atlas: Atlas, site_cluster: Ints, index: int) -> tuple[Ints, I
 
 
 def plan_cluster(
-    problem: Problem, n_paid: int | None, options: PlanOptions, index: int, deadline: float | None
+    problem: Problem, n_paid: int | None, far_margin: float, options: PlanOptions, index: int, deadline: float | None
 ) -> list[Iteration]:
     """Costs are the true problem's. `n_paid` is None for a cluster that is the whole city and chooses for itself."""
     history = History(problem)
@@ -48,7 +48,7 @@ def plan_cluster(
         history.record("paper", iterate_paper(problem, seed=options.seed, deadline=deadline))
         return history.iterations
     is_alone = n_paid is None
-    task = problem if n_paid is None else _with_neighbours(problem, n_paid)
+    task = problem if n_paid is None else _with_neighbours(problem, n_paid, far_margin)
     search = Search(task, [options.seed, index], crowding_price=0.0 if is_alone else CROWDING_PRICE)
     history.record("start", [] if search.best is None else [search.best])
     history.record("search", search.run(_LEAST_EFFORT))  # whatever the deadline, so that there is a plan
@@ -63,9 +63,9 @@ def plan_cluster(
     return history.iterations
 
 
-def _with_neighbours(problem: Problem, n_paid: int) -> Problem:
+def _with_neighbours(problem: Problem, n_paid: int, far_margin: float) -> Problem:
     """Leave room for the clusters around: more interference than there is, and a share of each access cell's limit."""
-    margin = 1.0 if problem.is_built.any() else _INTERFERENCE_MARGIN
+    margin = 1.0 if problem.is_built.any() else _INTERFERENCE_MARGIN * far_margin**1.5
     return replace(
         within_subchannels(problem, n_paid),
         interference_gain=margin * problem.interference_gain,
@@ -106,12 +106,12 @@ def _least_link_cost(city: Network) -> float:
     return float(city.prices.link * is_new.sum())
 
 
-def probe_cluster(problem: Problem, options: PlanOptions, index: int) -> xr.Dataset:
+def probe_cluster(problem: Problem, far_margin: float, options: PlanOptions, index: int) -> xr.Dataset:
     """A quick search with each number of paid subchannels, from all down to where more sites are left out."""
     counts = np.arange((~problem.is_access).sum(), 0, -1)
     cost, unserved = np.full((2, len(counts)), np.inf)
     for row, n_paid in enumerate(counts):
-        search = Search(_with_neighbours(problem, n_paid), [options.seed, index, n_paid])
+        search = Search(_with_neighbours(problem, n_paid, far_margin), [options.seed, index, n_paid])
         list(search.run(_LEAST_EFFORT + _PROBE_EFFORT_PER_SITE * options.effort * problem.n_sites))
         if search.best is None or search.best.n_unserved > unserved[0]:
             break

@@ -14,6 +14,7 @@ from fdflow.city.rounds import changes_to_dataset, round_from_dataset, state_fro
 from fdflow.city.spreading import wave_start
 from fdflow.city.stored import StoredRun
 from fdflow.city.waves import search_window
+from fdflow.city.window import far_margin
 from fdflow.formats.iterations import iterations_to_dataset
 from fdflow.formats.problem_file import problem_to_dataset
 from fdflow.model.arrays import Ints
@@ -67,14 +68,15 @@ def _cluster_problem(run: StoredRun, index: int) -> Problem:
 
 
 def _probe(run: StoredRun, label: str, deadline: float | None) -> Content:
-    return probe_cluster(_cluster_problem(run, int(label)), run.options, int(label))
+    return probe_cluster(_cluster_problem(run, int(label)), far_margin(run.city), run.options, int(label))
 
 
 def _cluster(run: StoredRun, label: str, deadline: float | None) -> Content:
     problem, n_paid = _cluster_problem(run, int(label)), run.store.read("spectrum").attrs["paid_subchannels"]
     search_kernels.warm_up()
     started_at = time.time()
-    iterations = iterations_to_dataset(problem, plan_cluster(problem, n_paid, run.options, int(label), deadline))
+    steps = plan_cluster(problem, n_paid, far_margin(run.city), run.options, int(label), deadline)
+    iterations = iterations_to_dataset(problem, steps)
     return {
         "problem": problem_to_dataset(problem),
         "iterations": iterations.assign_attrs(solve_s=time.time() - started_at),

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fdflow.city.grouping import Atlas
 from fdflow.city.state import Change, State, missing_pinned
 from fdflow.city.tuning import budget_use, tune
-from fdflow.city.window import Window, cut_window
+from fdflow.city.window import Window, cut_window, far_margin
 from fdflow.model.allocation import Allocation
 from fdflow.model.arrays import Floats
 from fdflow.radio.city import City
@@ -18,6 +18,7 @@ from fdflow.solver.search.portfolio import search_price
 from fdflow.verifier import find_violations
 
 _SHARE = 0.995  # of each limit; the rest is for the far links that a window does not hear
+_LOCAL_FAILURE_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,9 @@ def _admit(city: City, state: State, change: Change, terms: Terms) -> State | No
     new = window.allocate(change)
     if new is None or find_violations(window.problem, new):
         return None
+    # Less than the search's margin, since neighbouring windows have changed meanwhile.
+    if window.allocate(replace(change, target=far_margin(city) ** 0.75 * change.target)) is None:
+        return None
     old = window.present(state)
     if old is not None and not len(missing_pinned(window.problem, old)):
         old_price, new_price = (search_price(window.problem, one, terms.crowding_price) for one in (old, new))
@@ -97,7 +101,11 @@ def _replace_rows(state: State, window: Window, change: Change, new: Allocation)
 
 
 def _spare(city: City, state: State, trouble: Floats, changes: list[Change], breadth: int) -> list[Change]:
-    """The changes but for the `breadth` nearest to each of the worst rows."""
+    """The changes but for the `breadth` nearest to each of the worst rows, or the loudest if much of the city fails."""
+    if (trouble > 1).sum() > _LOCAL_FAILURE_ROWS:
+        sent_w = np.bincount(state.allocation.links, state.allocation.power_w.sum(axis=1), city.n_links)
+        quietest = np.argsort([sent_w[change.links].max(initial=0) for change in changes], kind="stable")
+        return [changes[index] for index in np.sort(quietest[: int(len(changes) * max(0.0, 1 - 0.15 * breadth))])]
     place = city.x_m + 1j * city.y_m
     worst = np.flatnonzero((trouble > 1) & (trouble >= trouble.max() / (2 * breadth)))
     spots = place[city.link_to[state.allocation.links[worst]]]

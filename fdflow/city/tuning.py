@@ -12,6 +12,7 @@ from fdflow.radio.city import City
 from fdflow.solver.power import TARGET_MARGIN, alike_subchannels
 
 _STRONG_SHARE = 1e-3  # of a link's disturbance; stronger couplings make up the preconditioner
+_EASY_ROWS = 2500  # with more, its factors would fill in, so fewer couplings count as strong
 _TOLERANCE = 1e-8
 _CHUNK_ROWS = 256
 
@@ -42,9 +43,10 @@ def tune(city: City, state: State) -> tuple[State, Floats]:
 def _solve(crosstalk: Floats, weight: Floats, guess_w: Floats, alone: Floats) -> tuple[Floats, Floats]:
     """x = alone + diag(weight) Γ diag(guess) x, and the error of each row."""
     size, entries = len(weight), []
+    strong_share = _STRONG_SHARE * max(1.0, size / _EASY_ROWS) ** 2
     for start in range(0, size, _CHUNK_ROWS):
         chunk = crosstalk[start : start + _CHUNK_ROWS] * guess_w * weight[start : start + _CHUNK_ROWS, None]
-        rows, columns = np.nonzero(chunk > _STRONG_SHARE)
+        rows, columns = np.nonzero(chunk > strong_share)
         entries.append((chunk[rows, columns], rows + start, columns))
     values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
     strong = csc_array(eye_array(size) - csc_array((values, (rows, columns)), shape=(size, size)))

@@ -1,7 +1,7 @@
 """Waves of windows: which comes next, where its windows lie, and the search of one window."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import repeat
 
 import numpy as np
@@ -9,8 +9,9 @@ import numpy as np
 from fdflow.city.grouping import Atlas, pinned_between_roots
 from fdflow.city.rounds import Round, Summary, Wave
 from fdflow.city.state import Change, State, as_change, missing_pinned
-from fdflow.city.window import cut_window
+from fdflow.city.window import cut_window, far_margin
 from fdflow.model.arrays import Ints
+from fdflow.model.problem import Problem
 from fdflow.radio.city import City
 from fdflow.solver.milp.refine import refine
 from fdflow.solver.search.portfolio import Search
@@ -22,6 +23,7 @@ _LEAST_WINDOW_EFFORT = 0.4
 _USUAL_SITES = 32
 _MOST_REPAIRS = 14
 _JOB_EFFORT = 3.0  # enough to outweigh what Prefect spends on a task
+_FAR_PRICE = 4.0  # links for a radio at full power, for each unit of the far margin above 1
 _SHARE = 0.9  # of each power limit; the rest is for what other windows do meanwhile
 
 
@@ -35,7 +37,7 @@ class Pace:
 
 def usual_waves(n_sites: int) -> int:
     """A small city gets more: each link is a larger share of its cost, and a wave is quick."""
-    return min(20, max(7, 6000 // n_sites))
+    return min(20, max(7, 6000 // n_sites), max(3, 30_000 // n_sites))
 
 
 def next_wave(
@@ -89,10 +91,19 @@ def search_window(
             offered, np.intersect1d(pinned_between_roots(city), missing_pinned(city, state.allocation))
         )
     window = cut_window(city, state, members, offered, wave.n_paid, _SHARE)
-    problem = window.problem
+    problem = _with_far_links(window.problem, far_margin(city))
+    window = replace(window, problem=problem)
     search = Search(problem, seed, window.present(state), wave.crowding_price)
     found = list(search.run(wave.effort * min(len(members), 2 * _USUAL_SITES) / _USUAL_SITES, deadline))
     if wave.uses_milp and search.best is not None and search.best.n_unserved:
         refined = refine(problem, search.best, thorough=True, seed=seed[0], deadline=deadline)
         found += [allocation for allocation in refined if allocation.n_unserved < search.best.n_unserved]
     return as_change(State.of(problem, found[-1]), window.sites, window.links, problem.is_root) if found else None
+
+
+def _with_far_links(problem: Problem, margin: float) -> Problem:
+    """Links that the window does not hear add to its interference, and suffer from every watt that it sends."""
+    prices = problem.prices
+    harm_per_w = _FAR_PRICE * (margin - 1) * prices.link / (problem.link_power_w.max(initial=0) or 1.0)
+    prices = replace(prices, power_per_w=prices.power_per_w + harm_per_w)
+    return replace(problem, interference_gain=margin * problem.interference_gain, prices=prices)

@@ -5,6 +5,7 @@ the window's interference, that gives Γ + Γ_out R, a Schur complement. Whateve
 Only the most closely coupled outside links respond, and only the loudest are heard; `tuning` then counts all.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from fdflow.solver.power import TARGET_MARGIN, alike_subchannels, least_power_w
 _HEARD_LINKS = 600
 _RESPONDING_LINKS = 220
 _GUARDED_CELLS = 80
+_SITES_WITHOUT_MARGIN = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,15 @@ class Window:
         return self.allocate(
             Change(members, now.served[members], now.links[self.rows], state.target[self.rows], *flows)
         )
+
+
+def far_margin(city: Network) -> float:
+    """The factor on interference that stands for the links which no window hears, and for their echo.
+
+    Power from an evenly filled plane grows with the logarithm of its area. Up to a few times what a window hears, the
+    city-wide re-tune catches the rest.
+    """
+    return 1 + 0.87 * math.log(max(1.0, city.n_sites / _SITES_WITHOUT_MARGIN))
 
 
 def rows_at(city: Network, state: State, sites: Ints) -> Ints:

@@ -75,6 +75,14 @@ def test_windows_serve_the_sites_of_a_cluster_that_never_commits():
     assert run.plan.unserved == []
 
 
+def test_a_city_too_large_for_a_window_to_hear_is_planned_with_a_margin(monkeypatch):
+    usual = planned_town()
+    monkeypatch.setattr("fdflow.city.window._SITES_WITHOUT_MARGIN", 14)  # as 10,000 sites are to 2,000
+    run = Planned(town())
+    assert run.plan.unserved == []
+    assert run.plan.allocation.power_w.sum() < usual.plan.allocation.power_w.sum()
+
+
 def test_a_bound_that_never_commits_leaves_a_plan_without_one():
     run = Planned(town(n_sites=12), pick=lambda jobs: [job for job in jobs if job.kind != "bound"])
     assert (run.plan.status, run.plan.lower_bound) == ("feasible", None)
