@@ -76,9 +76,10 @@ def test_windows_serve_the_sites_of_a_cluster_that_never_commits():
 
 
 def test_a_city_too_large_for_a_window_to_hear_is_planned_with_a_margin(monkeypatch):
-    usual = planned_town()
+    scenario = town({"cost.subchannel": 0})  # or the room that the margin leaves would be traded for a subchannel
+    usual = Planned(scenario)
     monkeypatch.setattr("fdflow.city.window._SITES_WITHOUT_MARGIN", 14)  # as 10,000 sites are to 2,000
-    run = Planned(town())
+    run = Planned(scenario)
     assert run.plan.unserved == []
     assert run.plan.allocation.power_w.sum() < usual.plan.allocation.power_w.sum()
 
