@@ -5,7 +5,8 @@ import pytest
 
 from fdflow import verifier
 from fdflow.errors import FdflowError
-from fdflow.model.network import Prices, Rules
+from fdflow.model.network import Prices
+from fdflow.model.rules import Rules
 from fdflow.result import Plan
 from fdflow.verifier import CostBreakdown, cost_breakdown, exact_sinr, find_violations
 from tests.builders import make_allocation, make_problem

@@ -14,8 +14,9 @@ from fdflow.city.grouping import with_roots
 from fdflow.city.state import Change, State, open_subchannels
 from fdflow.model.allocation import Allocation
 from fdflow.model.arrays import Bools, Floats, Ints
-from fdflow.model.network import Network, Rules
+from fdflow.model.network import Network
 from fdflow.model.problem import Problem, cut_problem
+from fdflow.model.rules import LinksInUse
 from fdflow.radio.city import City
 from fdflow.solver.power import TARGET_MARGIN, alike_subchannels, least_power_w
 
@@ -126,7 +127,8 @@ def cut_window(city: City, state: State, members: Ints, offered: Ints, n_paid: i
         gain = response.fold(city.access_block(cells, links)[:, :, 0], from_outside[:, responding])
         limit_w = _room(share * city.access_limit_w[cells] - from_outside @ heard_w, (gain * own_w).sum(axis=1))
         problem = replace(problem, access_gain=gain, access_limit_w=limit_w)
-    problem = _share_roots(city, problem, sites, _rows_of(now, outside), own_w.sum(axis=1), share)
+    at_roots = np.intersect1d(outside, rows_at(city, state, sites), assume_unique=True)
+    problem = _share_roots(city, problem, sites, _rows_of(now, at_roots), own_w.sum(axis=1), share)
     return Window(problem, sites, links, rows, response)
 
 
@@ -180,22 +182,18 @@ def _share_roots(
     sent_w, gain = at_sites(senders, outside.power_w), problem.desired_gain
     if city.duplex == "half":
         gain = gain * (at_sites(receivers, outside.power_w)[problem.link_from] == 0) * (sent_w[problem.link_to] == 0)
-    pairs = np.column_stack([senders, receivers])[outside.is_powered]
-    pairs = np.concatenate([pairs, pairs[:, ::-1]])
-    pairs = np.unique(pairs[np.isin(pairs[:, 0], sites)], axis=0)
-    rules, own_at_sites_w = problem.rules, np.bincount(problem.link_from, own_w, len(sites)).astype(float)
+    own_at_sites_w = np.bincount(problem.link_from, own_w, len(sites)).astype(float)
+    others = LinksInUse(
+        city.n_sites, senders, receivers, outside.is_powered, outside.uplink_mbps, outside.downlink_mbps
+    )
+    pairs = others.neighbour_pairs()
+    has_angle = _has_angle(city, problem, sites, pairs[np.isin(pairs[:, 0], sites)])
     return replace(
         problem,
         desired_gain=gain,
-        link_power_w=_room(share * problem.link_power_w, own_w) * _has_angle(city, problem, sites, pairs),
+        link_power_w=_room(share * problem.link_power_w, own_w) * has_angle,
         site_power_w=_room(share * problem.site_power_w - sent_w.sum(axis=1), own_at_sites_w),
-        rules=Rules(
-            max_hops=rules.max_hops,
-            max_neighbours=rules.max_neighbours - at_sites(pairs[:, 0], np.ones(len(pairs))),
-            min_angle_deg=rules.min_angle_deg,
-            root_uplink_mbps=(rules.root_uplink_mbps - at_sites(receivers, outside.uplink_mbps)).clip(min=0),
-            root_downlink_mbps=(rules.root_downlink_mbps - at_sites(senders, outside.downlink_mbps)).clip(min=0),
-        ),
+        rules=city.rules.left_by(others, sites),
     )
 
 

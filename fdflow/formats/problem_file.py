@@ -1,10 +1,11 @@
 """Problem files: an xarray Dataset in a zarr folder or `.zarr.zip`. docs/formats.md lists what they hold."""
 
 import io
-import math
 import shutil
 import tempfile
 import zipfile
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +17,15 @@ from numpy.typing import NDArray
 from fdflow.errors import InputError
 from fdflow.formats.atomic import is_url, scratch_beside, write_bytes
 from fdflow.formats.faults import refuse
-from fdflow.formats.problem_schema import VARIABLES, expected_dims, find_faults, site_ids
+from fdflow.formats.problem_schema import SCALARS, VARIABLES, expected_dims, find_faults, site_ids
 from fdflow.formats.zarr_reader import Group, Variable, read_group
 from fdflow.model.arrays import Floats
-from fdflow.model.network import Prices, RateModel, Rules
+from fdflow.model.fields import Array, declared
+from fdflow.model.network import Prices, RateModel
 from fdflow.model.problem import Problem
+from fdflow.model.rules import RULES, Rules, switched_off
 
-_PLAIN_FIELDS = (
-    "is_root", "uplink_mbps", "downlink_mbps", "site_power_w", "link_from", "link_to", "link_power_w", "wired_mbps",
-    "desired_gain", "noise_w", "interference_gain", "is_access",
-)  # fmt: skip
+_ARRAYS = declared(Problem, Array)
 
 
 def load_problem(path: str | Path) -> Problem:
@@ -46,18 +46,13 @@ def problem_from_dataset(dataset: xr.Dataset, origin: str = "problem") -> Proble
 
 def problem_to_dataset(problem: Problem) -> xr.Dataset:
     """Leaves out `subchannel` where all agree, and each optional part that is switched off."""
-    arrays: dict[str, Any] = {name: getattr(problem, name) for name in _PLAIN_FIELDS}
-    arrays |= {name: getattr(problem, name) for name in ("is_built", "is_pinned") if getattr(problem, name).any()}
-    if problem.is_access.any():
-        arrays |= {"access_gain": problem.access_gain, "access_limit_w": problem.access_limit_w}
+    arrays = {name: getattr(problem, name) for name in _ARRAYS if _says_something(problem, name)}
     if problem.rate.mcs_sinr_db:
-        arrays |= {name: np.array(getattr(problem.rate, name), float) for name in ("mcs_sinr_db", "mcs_bit_per_hz")}
-    if problem.x_m is not None:
-        arrays |= {"x_m": problem.x_m, "y_m": problem.y_m}
+        arrays |= {name: np.array(getattr(problem.rate, name), float) for name in declared(RateModel, Array)}
     attrs = _attributes(problem)
-    for name in ("max_neighbours", "root_uplink_mbps", "root_downlink_mbps"):
-        limit = getattr(problem.rules, name)
-        if np.ndim(limit) or (name != "max_neighbours" and limit != attrs.get("root_capacity_mbps", math.inf)):
+    stated = Rules.from_keys(attrs)
+    for name, limit in vars(problem.rules).items():
+        if np.ndim(limit) or limit != getattr(stated, name):
             arrays[name] = np.full(problem.n_sites, limit, float)
     layout = Group({}, attrs, [])
     variables = {}
@@ -107,27 +102,27 @@ def _zipped(dataset: xr.Dataset) -> bytes:
     return buffer.getvalue()
 
 
+def _says_something(problem: Problem, name: str) -> bool:
+    array, values = _ARRAYS[name], getattr(problem, name)
+    if not array.optional:
+        return True
+    if "cell" in array.dims:
+        return bool(problem.is_access.any())
+    return values is not None and (array.kind != "flag" or bool(values.any()))
+
+
 def _attributes(problem: Problem) -> dict[str, Any]:
-    rate, prices, rules = problem.rate, problem.prices, problem.rules
-    attrs: dict[str, Any] = {
-        "subchannel_mhz": float(rate.subchannel_mhz),
-        "duplex": problem.duplex,
-        "cost_power_per_w": float(prices.power_per_w),
-        "cost_link": float(prices.link),
-        "cost_subchannel": float(prices.subchannel),
-        "link_pricing": prices.link_pricing,
-    }
-    one_fibre = np.ndim(rules.root_downlink_mbps) == 0 and np.all(rules.root_uplink_mbps == rules.root_downlink_mbps)
-    for name, value, switched_off in (
-        ("max_bit_per_hz", rate.max_bit_per_hz, math.inf),
-        ("shannon_gap_db", rate.shannon_gap_db, 0),
-        ("max_hops", rules.max_hops, math.inf),
-        ("max_neighbours", rules.max_neighbours, math.inf),
-        ("min_angle_deg", rules.min_angle_deg, 0),
-        ("root_capacity_mbps", rules.root_downlink_mbps if one_fibre else math.inf, math.inf),
-    ):
-        if np.ndim(value) == 0 and value != switched_off:
-            attrs[name] = float(value)
+    attrs: dict[str, Any] = {}
+    for owner, part in ((RateModel, problem.rate), (Problem, problem), (Prices, problem.prices)):
+        for name, scalar in SCALARS[owner].items():
+            if isinstance(value := getattr(part, name), str):
+                attrs[scalar.attribute] = value
+            elif not scalar.optional or value != getattr(owner, name):
+                attrs[scalar.attribute] = float(value)
+    for name, rule in RULES.items():
+        limits = [getattr(problem.rules, other) for other in RULES if RULES[other].key == rule.key]
+        if all(np.ndim(limit) == 0 and limit == limits[0] != switched_off(name) for limit in limits):
+            attrs[rule.key] = float(limits[0])
     other_cells = problem.is_access.any() and len(problem.access_limit_w) != problem.n_sites
     if other_cells or np.diagonal(problem.interference_gain).any():
         attrs["is_window"] = True
@@ -142,45 +137,36 @@ def _collapsed(values: Floats) -> Floats:
 def _checked_problem(group: Group, origin: str) -> Problem:
     refuse(origin, find_faults(group))
     attrs = group.attrs
-    given = {name: _in_model_order(name, group) for name in group.variables}
+    given: dict[str, Any] = {name: _in_model_order(name, group) for name in group.variables}
     n_links, n_subchannels = len(given["link_from"]), len(given["is_access"])
     if not given["is_access"].any():
         given |= {"access_gain": np.zeros((0, n_links, 1)), "access_limit_w": np.zeros((0, 1))}
-    for name in ("desired_gain", "noise_w", "access_limit_w"):
-        given[name] = np.broadcast_to(given[name], (len(given[name]), n_subchannels)).copy()
-    for name in ("interference_gain", "access_gain"):
-        given[name] = np.ascontiguousarray(_collapsed(given[name]))
+    sizes = {"site": len(given["site"]), "link": n_links}
+    for name, array in _ARRAYS.items():
+        if "source" in array.dims:
+            given[name] = np.ascontiguousarray(_collapsed(given[name]))
+        elif array.dims[1:] == ("subchannel",):
+            given[name] = np.broadcast_to(given[name], (len(given[name]), n_subchannels)).copy()
+        elif array.kind == "flag" and name not in given:
+            given[name] = np.zeros(sizes[array.dims[0]], bool)
     for name in ("uplink_mbps", "downlink_mbps"):
         given[name] = np.where(given["is_root"], 0.0, given[name])  # a root's own traffic goes straight to its fibre
-    fibre_mbps = float(attrs.get("root_capacity_mbps", math.inf))
+    sinr_db, bit_per_hz = _rising_steps(given.get("mcs_sinr_db", np.zeros(0)), given.get("mcs_bit_per_hz", np.zeros(0)))
+    limits_by_site: dict[str, Any] = {name: given[name] for name in RULES if name in given}
     return Problem(
-        **{name: given[name] for name in (*_PLAIN_FIELDS, "access_gain", "access_limit_w")},
+        **{name: given[name] for name in _ARRAYS if name in given},
+        **_scalars(Problem, attrs),
         site_ids=site_ids(given["site"]),
-        x_m=given.get("x_m"),
-        y_m=given.get("y_m"),
-        is_built=given.get("is_built", np.zeros(n_links, bool)),
-        is_pinned=given.get("is_pinned", np.zeros(n_links, bool)),
-        duplex=attrs["duplex"],
-        rate=RateModel(
-            float(attrs["subchannel_mhz"]),
-            float(attrs.get("max_bit_per_hz", math.inf)),
-            float(attrs.get("shannon_gap_db", 0)),
-            *_rising_steps(given.get("mcs_sinr_db", np.zeros(0)), given.get("mcs_bit_per_hz", np.zeros(0))),
-        ),
-        prices=Prices(
-            power_per_w=float(attrs["cost_power_per_w"]),
-            link=float(attrs["cost_link"]),
-            subchannel=float(attrs["cost_subchannel"]),
-            link_pricing=attrs.get("link_pricing", "direction"),
-        ),
-        rules=Rules(
-            max_hops=float(attrs.get("max_hops", math.inf)),
-            max_neighbours=given.get("max_neighbours", float(attrs.get("max_neighbours", math.inf))),
-            min_angle_deg=float(attrs.get("min_angle_deg", 0)),
-            root_uplink_mbps=given.get("root_uplink_mbps", fibre_mbps),
-            root_downlink_mbps=given.get("root_downlink_mbps", fibre_mbps),
-        ),
+        rate=RateModel(**_scalars(RateModel, attrs), mcs_sinr_db=sinr_db, mcs_bit_per_hz=bit_per_hz),
+        prices=Prices(**_scalars(Prices, attrs)),
+        rules=replace(Rules.from_keys(attrs), **limits_by_site),
     )
+
+
+def _scalars(owner: type, attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of a class that the attributes state. The others keep their defaults."""
+    stated = {name: attrs[scalar.attribute] for name, scalar in SCALARS[owner].items() if scalar.attribute in attrs}
+    return {name: value if isinstance(value, str) else float(value) for name, value in stated.items()}
 
 
 def _in_model_order(name: str, group: Group) -> NDArray[Any]:

@@ -4,66 +4,37 @@ import difflib
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, Literal, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fdflow.formats.zarr_reader import Group, Variable
-from fdflow.model.network import MAX_STEP_BIT_PER_HZ
+from fdflow.model.fields import Array, Kind, Scalar, declared
+from fdflow.model.network import MAX_STEP_BIT_PER_HZ, Prices, RateModel
+from fdflow.model.problem import Problem
+from fdflow.model.rules import RULES, switched_off
 
 MAX_SIZES = {"site": 200_000, "subchannel": 256, "mcs": 256}
 MAX_MAGNITUDE = 1e12
 
-Kind = Literal["text", "flag", "index", "real", "decibel", "amount", "positive", "limit", "count", "efficiency"]
-
-
-class Spec(NamedTuple):
-    dims: tuple[str, ...]
-    kind: Kind
-    required: bool = True
-
-
+SCALARS: dict[type, dict[str, Scalar]] = {
+    owner: {
+        name: replace(scalar, attribute=scalar.attribute or name) for name, scalar in declared(owner, Scalar).items()
+    }
+    for owner in (RateModel, Problem, Prices)
+}
 VARIABLES = {
-    "site": Spec(("site",), "text"),
-    "is_root": Spec(("site",), "flag"),
-    "uplink_mbps": Spec(("site",), "amount"),
-    "downlink_mbps": Spec(("site",), "amount"),
-    "site_power_w": Spec(("site",), "amount"),
-    "link_from": Spec(("link",), "index"),
-    "link_to": Spec(("link",), "index"),
-    "link_power_w": Spec(("link",), "amount"),
-    "wired_mbps": Spec(("link",), "amount"),
-    "desired_gain": Spec(("link", "subchannel"), "amount"),
-    "noise_w": Spec(("link", "subchannel"), "positive"),
-    "interference_gain": Spec(("link", "source", "subchannel"), "amount"),
-    "is_access": Spec(("subchannel",), "flag"),
-    "access_gain": Spec(("site", "source", "subchannel"), "amount", required=False),
-    "access_limit_w": Spec(("site", "subchannel"), "limit", required=False),
-    "is_built": Spec(("link",), "flag", required=False),
-    "is_pinned": Spec(("link",), "flag", required=False),
-    "mcs_sinr_db": Spec(("mcs",), "decibel", required=False),
-    "mcs_bit_per_hz": Spec(("mcs",), "efficiency", required=False),
-    "x_m": Spec(("site",), "real", required=False),
-    "y_m": Spec(("site",), "real", required=False),
-    "max_neighbours": Spec(("site",), "count", required=False),
-    "root_uplink_mbps": Spec(("site",), "limit", required=False),
-    "root_downlink_mbps": Spec(("site",), "limit", required=False),
+    "site": Array(("site",), "text"),
+    **declared(Problem, Array),
+    **declared(RateModel, Array),
+    **{name: Array(("site",), rule.kind, optional=True) for name, rule in RULES.items() if rule.used_by},
 }
-NUMBERS: dict[str, Kind] = {
-    "subchannel_mhz": "positive",
-    "cost_power_per_w": "amount",
-    "cost_link": "amount",
-    "cost_subchannel": "amount",
-    "max_bit_per_hz": "limit",
-    "shannon_gap_db": "decibel",
-    "max_hops": "count",
-    "max_neighbours": "count",
-    "min_angle_deg": "amount",
-    "root_capacity_mbps": "limit",
+ATTRIBUTES = {
+    **{scalar.attribute: scalar for scalars in SCALARS.values() for scalar in scalars.values()},
+    **{rule.key: Scalar(rule.kind, rule.key, optional=True) for rule in RULES.values()},
 }
-CHOICES = {"duplex": ("full", "half"), "link_pricing": ("direction", "pair")}
-REQUIRED_ATTRIBUTES = ("subchannel_mhz", "duplex", "cost_power_per_w", "cost_link", "cost_subchannel")
 
 _EXPECTED: dict[Kind, str] = {
     "flag": "true or false",
@@ -79,9 +50,9 @@ _EXPECTED: dict[Kind, str] = {
 
 
 def expected_dims(name: str, group: Group) -> tuple[str, ...]:
-    """A window cut from a city guards more access cells than it has sites."""
+    """A file has an access cell for each site, unless it is a window cut from a city, which guards more."""
     dims = VARIABLES[name].dims
-    return ("cell", *dims[1:]) if name.startswith("access_") and group.attrs.get("is_window") else dims
+    return dims if group.attrs.get("is_window") else tuple(dim.replace("cell", "site") for dim in dims)
 
 
 def find_faults(group: Group) -> list[str]:
@@ -105,22 +76,25 @@ def find_faults(group: Group) -> list[str]:
 
 def _missing(group: Group) -> Iterator[str]:
     have = group.variables
-    needs = {name: "every problem needs it" for name, spec in VARIABLES.items() if spec.required}
+    needs = {name: "every problem needs it" for name, spec in VARIABLES.items() if not spec.optional}
     if "is_access" in have and have["is_access"].values.dtype.kind in "biuf" and have["is_access"].values.any():
         needs |= dict.fromkeys(("access_gain", "access_limit_w"), "access subchannels need it")
     for pair in (("mcs_sinr_db", "mcs_bit_per_hz"), ("x_m", "y_m")):
         if any(name in have for name in pair):
             needs |= dict.fromkeys(pair, f"{' and '.join(pair)} go together")
-    if group.attrs.get("min_angle_deg"):
-        needs |= dict.fromkeys(("x_m", "y_m"), "min_angle_deg needs it")
+    for name, rule in RULES.items():
+        if group.attrs.get(rule.key, switched_off(name)) != switched_off(name):
+            needs |= dict.fromkeys(rule.needs, f"{rule.key} needs it")
     for name in (name for name in needs if name not in have):
-        yield f"{name}: is missing, but {needs[name]}. Add it over ({', '.join(VARIABLES[name].dims)})."
-    yield from (f"attribute {name}: is missing. Add it." for name in REQUIRED_ATTRIBUTES if name not in group.attrs)
+        yield f"{name}: is missing, but {needs[name]}. Add it over ({', '.join(expected_dims(name, group))})."
+    for name, scalar in ATTRIBUTES.items():
+        if not scalar.optional and name not in group.attrs:
+            yield f"attribute {name}: is missing. Add it."
 
 
 def _misspelt(group: Group) -> Iterator[str]:
     """Other names are the user's own, but a near miss of an absent one would drop a rule in silence."""
-    attributes = [*NUMBERS, *CHOICES]
+    attributes = list(ATTRIBUTES)
     for label, given, absent in (
         ("", group.other_names, [name for name in VARIABLES if name not in group.variables]),
         ("attribute ", set(group.attrs) - set(attributes), [name for name in attributes if name not in group.attrs]),
@@ -131,13 +105,12 @@ def _misspelt(group: Group) -> Iterator[str]:
 
 
 def _attribute_faults(attrs: Mapping[str, Any]) -> Iterator[str]:
-    for name, choices in CHOICES.items():
-        if name in attrs and attrs[name] not in choices:
-            yield f"attribute {name}: is {attrs[name]!r:.40}. Give {' or '.join(map(repr, choices))}."
-    for name, kind in NUMBERS.items():
-        if name not in attrs:
+    for name in (name for name in ATTRIBUTES if name in attrs):
+        value, kind = attrs[name], ATTRIBUTES[name].values
+        if isinstance(kind, tuple):
+            if value not in kind:
+                yield f"attribute {name}: is {value!r:.40}. Give {' or '.join(map(repr, kind))}."
             continue
-        value = attrs[name]
         is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
         if not is_number or not (abs(value) < 1e300 or value == math.inf) or not _fits(np.array(float(value)), kind):
             yield f"attribute {name}: is {value!r:.40}. Give {_EXPECTED[kind].removesuffix(', linear and not in dB')}."

@@ -4,11 +4,13 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from fdflow.model.arrays import Bools, Floats, Ints
+from fdflow.model.fields import Array, Scalar
+from fdflow.model.rules import Rules
 
 PINNED_MBPS = 1.0
 """A pinned link stays on the air with at least this much radio capacity, whether or not traffic uses it."""
@@ -20,67 +22,51 @@ MAX_STEP_BIT_PER_HZ = 200  # far above any radio, and far below where 2 to its p
 class Prices:
     """The weights of equation (3). With `pair` pricing both directions between two sites cost one link."""
 
-    power_per_w: float = 1.0
-    link: float = 20.0
-    subchannel: float = 10.0
-    link_pricing: Literal["direction", "pair"] = "direction"
+    power_per_w: Annotated[float, Scalar("amount", "cost_power_per_w")] = 1.0
+    link: Annotated[float, Scalar("amount", "cost_link")] = 20.0
+    subchannel: Annotated[float, Scalar("amount", "cost_subchannel")] = 10.0
+    link_pricing: Annotated[Literal["direction", "pair"], Scalar(("direction", "pair"), optional=True)] = "direction"
 
 
 @dataclass(frozen=True)
 class RateModel:
     """How SINR becomes rate on one subchannel. MCS steps, in rising order, replace Shannon's curve and its gap."""
 
-    subchannel_mhz: float = 20.0
-    max_bit_per_hz: float = math.inf
-    shannon_gap_db: float = 0.0
-    mcs_sinr_db: tuple[float, ...] = ()
-    mcs_bit_per_hz: tuple[float, ...] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class Rules:
-    """Operator limits; each default switches its rule off. An array holds one limit per site.
-
-    Hops are counted along the longest chain of links, wired or not, that carry traffic of one direction.
-    A site's neighbours are the sites that it has a powered link to or from.
-    """
-
-    max_hops: float = math.inf
-    max_neighbours: float | Floats = math.inf
-    min_angle_deg: float = 0.0
-    root_uplink_mbps: float | Floats = math.inf
-    root_downlink_mbps: float | Floats = math.inf
+    subchannel_mhz: Annotated[float, Scalar("positive")] = 20.0
+    max_bit_per_hz: Annotated[float, Scalar("limit", optional=True)] = math.inf
+    shannon_gap_db: Annotated[float, Scalar("decibel", optional=True)] = 0.0
+    mcs_sinr_db: Annotated[tuple[float, ...], Array(("mcs",), "decibel", optional=True)] = ()
+    mcs_bit_per_hz: Annotated[tuple[float, ...], Array(("mcs",), "efficiency", optional=True)] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Network(ABC):
     """Everything about a planning task but how its interference is held. Gains are linear."""
 
-    # (site,). Roots have no demand.
+    # Roots have no demand.
     site_ids: tuple[str, ...]
-    is_root: Bools
-    uplink_mbps: Floats
-    downlink_mbps: Floats
-    site_power_w: Floats
-    x_m: Floats | None = None
-    y_m: Floats | None = None
+    is_root: Annotated[Bools, Array(("site",), "flag")]
+    uplink_mbps: Annotated[Floats, Array(("site",), "amount")]
+    downlink_mbps: Annotated[Floats, Array(("site",), "amount")]
+    site_power_w: Annotated[Floats, Array(("site",), "amount")]
+    x_m: Annotated[Floats | None, Array(("site",), "real", optional=True)] = None
+    y_m: Annotated[Floats | None, Array(("site",), "real", optional=True)] = None
 
-    # (link,). No two links have the same ends. A wire without a radio path has `link_power_w` 0.
-    link_from: Ints
-    link_to: Ints
-    link_power_w: Floats
-    wired_mbps: Floats
-    is_built: Bools
-    is_pinned: Bools
+    # No two links have the same ends. A wire without a radio path has `link_power_w` 0.
+    link_from: Annotated[Ints, Array(("link",), "index")]
+    link_to: Annotated[Ints, Array(("link",), "index")]
+    link_power_w: Annotated[Floats, Array(("link",), "amount")]
+    wired_mbps: Annotated[Floats, Array(("link",), "amount")]
+    is_built: Annotated[Bools, Array(("link",), "flag", optional=True)]
+    is_pinned: Annotated[Bools, Array(("link",), "flag", optional=True)]
+    desired_gain: Annotated[Floats, Array(("link", "subchannel"), "amount")]
+    noise_w: Annotated[Floats, Array(("link", "subchannel"), "positive")]
 
-    # (link, subchannel)
-    desired_gain: Floats
-    noise_w: Floats
+    # There is one access cell per site, or none without access subchannels.
+    is_access: Annotated[Bools, Array(("subchannel",), "flag")]
+    access_limit_w: Annotated[Floats, Array(("cell", "subchannel"), "limit", optional=True)]
 
-    is_access: Bools  # (subchannel,)
-    access_limit_w: Floats  # (cell, subchannel): one access cell per site, or none without access subchannels
-
-    duplex: Literal["full", "half"] = "full"
+    duplex: Annotated[Literal["full", "half"], Scalar(("full", "half"))] = "full"
     rate: RateModel = field(default_factory=RateModel)
     prices: Prices = field(default_factory=Prices)
     rules: Rules = field(default_factory=Rules)

@@ -1,10 +1,12 @@
 """A network small enough to hold its interference as dense tensors."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from fdflow.model.arrays import Floats, Ints
+from fdflow.model.fields import Array, declared
 from fdflow.model.network import Network
 
 
@@ -16,8 +18,8 @@ class Problem(Network):
     neither: its diagonal is the echo of a link's own power through the links outside, and it guards their cells too.
     """
 
-    interference_gain: Floats  # (link, source, subchannel)
-    access_gain: Floats  # (cell, source, subchannel)
+    interference_gain: Annotated[Floats, Array(("link", "source", "subchannel"), "amount")]
+    access_gain: Annotated[Floats, Array(("cell", "source", "subchannel"), "amount", optional=True)]
 
     def interference_block(self, victims: Ints, sources: Ints) -> Floats:
         return np.asarray(self.interference_gain[np.ix_(victims, sources)])
@@ -31,37 +33,16 @@ def cut_problem(network: Network, sites: Ints, links: Ints) -> Problem:
     position = np.full(network.n_sites, -1)
     position[sites] = np.arange(len(sites))
     cells = sites if network.is_access.any() else sites[:0]
-
-    def per_site(limit: float | Floats) -> float | Floats:
-        return limit[sites] if isinstance(limit, np.ndarray) else limit
-
+    kept = {"site": sites, "link": links, "cell": cells}
+    fields = network.network_fields()
+    for name, array in declared(Network, Array).items():
+        if fields[name] is not None and array.dims[0] in kept:
+            values = fields[name][kept[array.dims[0]]]
+            fields[name] = position[values] if array.kind == "index" else values
+    fields["site_ids"] = tuple(network.site_ids[site] for site in sites)
+    fields["rules"] = network.rules.at_sites(sites)
     return Problem(
-        site_ids=tuple(network.site_ids[site] for site in sites),
-        is_root=network.is_root[sites],
-        uplink_mbps=network.uplink_mbps[sites],
-        downlink_mbps=network.downlink_mbps[sites],
-        site_power_w=network.site_power_w[sites],
-        x_m=None if network.x_m is None else network.x_m[sites],
-        y_m=None if network.y_m is None else network.y_m[sites],
-        link_from=position[network.link_from[links]],
-        link_to=position[network.link_to[links]],
-        link_power_w=network.link_power_w[links],
-        wired_mbps=network.wired_mbps[links],
-        is_built=network.is_built[links],
-        is_pinned=network.is_pinned[links],
-        desired_gain=network.desired_gain[links],
-        noise_w=network.noise_w[links],
-        is_access=network.is_access,
-        access_limit_w=network.access_limit_w[cells],
-        duplex=network.duplex,
-        rate=network.rate,
-        prices=network.prices,
-        rules=replace(
-            network.rules,
-            max_neighbours=per_site(network.rules.max_neighbours),
-            root_uplink_mbps=per_site(network.rules.root_uplink_mbps),
-            root_downlink_mbps=per_site(network.rules.root_downlink_mbps),
-        ),
+        **fields,
         interference_gain=network.interference_block(links, links),
         access_gain=network.access_block(cells, links),
     )

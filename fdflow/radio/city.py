@@ -1,28 +1,35 @@
 """A whole city as a network. Its interference is held in factors, and multiplied out a block at a time."""
 
+import json
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from fdflow.errors import InputError
 from fdflow.model.arrays import Floats, Ints
-from fdflow.model.network import Network, Prices, Rules
+from fdflow.model.fields import Array, Scalar, declared
+from fdflow.model.network import Network, Prices, RateModel
+from fdflow.model.rules import Rules
 from fdflow.radio.antenna import Antenna
 from fdflow.radio.budget import desired_gain, link_power_dbm, scenario_antenna
 from fdflow.radio.candidates import choose_candidates
 from fdflow.radio.coupling import Air, Beams, fill_access, fill_interference
-from fdflow.radio.packing import pack_city, unpack_city
 from fdflow.radio.path_model import PathModel
 from fdflow.radio.paths import count_blocks, read_rows, trace_block
 from fdflow.radio.propagation import from_db, watts
-from fdflow.scenario.model import Scenario
-from fdflow.scenario.settings import Settings
+from fdflow.scenario.model import LinkTable, Scenario
 
 MOST_CLEAR_LINKS = 10_000_000
+
+# Positions are stored once, with the heights, as `xyz_m`.
+_STORED_ARRAYS = {name: array.dims for name, array in declared(Network, Array).items() if name not in ("x_m", "y_m")}
+_STORED_SCALARS = (*declared(Network, Scalar), "cancellation_db", "access_gain_dbi")
+_STORED_IN_PATH_MODEL = ("frequency_ghz", "line_of_sight", "obstructed", "gas_db_per_km")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -101,10 +108,8 @@ def build_city(scenario: Scenario, blocks: Iterable[xr.Dataset]) -> City:
         access_limit_w=np.full((n_cells, len(is_access)), watts(settings.access.limit_dbm)),
         duplex=settings.radio.duplex,
         rate=scenario.rate,
-        prices=Prices(
-            settings.cost.power_per_w, settings.cost.link, settings.cost.subchannel, settings.cost.link_pricing
-        ),
-        rules=_rules(settings),
+        prices=Prices(**settings.cost.model_dump()),
+        rules=Rules.from_keys(settings.rules.model_dump()),
         path_gain=path_gain,
         path_model=model,
         antenna=scenario_antenna(scenario),
@@ -114,13 +119,51 @@ def build_city(scenario: Scenario, blocks: Iterable[xr.Dataset]) -> City:
 
 
 def city_to_dataset(city: City) -> xr.Dataset:
-    """All but the path gains, which `city_from_dataset` works out again from the blocks."""
-    return pack_city(city)
+    """All but the path gains, which are worked out again from the blocks. What is no array goes into one attribute."""
+    model, given = city.path_model, city.path_model.given
+    settings = {
+        **{name: getattr(city, name) for name in _STORED_SCALARS},
+        **{name: asdict(getattr(city, name)) for name in ("rate", "prices", "rules")},
+        "antenna": city.antenna,
+        "path_model": {name: getattr(model, name) for name in _STORED_IN_PATH_MODEL},
+    }
+    return xr.Dataset(
+        {
+            **{name: (dims, getattr(city, name)) for name, dims in _STORED_ARRAYS.items()},
+            "xyz_m": (("site", "axis"), model.xyz_m),
+            "height_m": ("site", model.height_m),
+            "given_ends": (("end", "given"), np.stack([given.senders, given.receivers])),
+            "given_gain_db": ("given", given.values),
+        },
+        coords={"site": np.array(city.site_ids, dtype=object)},
+        attrs={"settings": json.dumps(settings, default=np.ndarray.tolist)},
+    )
 
 
 def city_from_dataset(dataset: xr.Dataset, blocks: Iterable[xr.Dataset]) -> City:
-    parts = unpack_city(dataset)
-    return City(**parts, path_gain=parts["path_model"].gains(read_rows(blocks, len(parts["site_ids"]))))
+    settings = json.loads(dataset.attrs["settings"])
+    xyz_m = np.array(dataset["xyz_m"].values, order="C")
+    senders, receivers = dataset["given_ends"].values
+    given = LinkTable(senders, receivers, dataset["given_gain_db"].values)
+    model = PathModel(xyz_m, dataset["height_m"].values, given=given, **settings["path_model"])
+    fields: dict[str, Any] = {name: dataset[name].values for name in _STORED_ARRAYS}
+    return City(
+        **fields,
+        **{name: settings[name] for name in _STORED_SCALARS},
+        site_ids=tuple(str(site) for site in dataset["site"].values),
+        x_m=xyz_m[:, 0].copy(),
+        y_m=xyz_m[:, 1].copy(),
+        rate=RateModel(**{name: _from_json(value, tuple) for name, value in settings["rate"].items()}),
+        prices=Prices(**settings["prices"]),
+        rules=Rules(**{name: _from_json(value, np.array) for name, value in settings["rules"].items()}),
+        antenna=Antenna(*(_from_json(value, np.array) for value in settings["antenna"])),
+        path_model=model,
+        path_gain=model.gains(read_rows(blocks, len(xyz_m))),
+    )
+
+
+def _from_json(value: Any, sequence: Any) -> Any:
+    return sequence(value) if isinstance(value, list) else value
 
 
 class _ClearPaths:
@@ -143,14 +186,3 @@ class _ClearPaths:
                     "Lower it, or add the buildings that stand between the sites."
                 )
             yield site, codes
-
-
-def _rules(settings: Settings) -> Rules:
-    rules = settings.rules
-    return Rules(
-        max_hops=rules.max_hops or math.inf,
-        max_neighbours=rules.max_neighbours or math.inf,
-        min_angle_deg=rules.min_angle_deg,
-        root_uplink_mbps=rules.root_capacity_mbps or math.inf,
-        root_downlink_mbps=rules.root_capacity_mbps or math.inf,
-    )

@@ -10,11 +10,27 @@ import xarray as xr
 
 from fdflow.model.network import RateModel
 from fdflow.scenario.model import AntennaPattern, Buildings, LinkTable, Notice, Scenario, Sites, Surface
-from fdflow.scenario.settings import FILE_KEYS, Settings
+from fdflow.scenario.settings import FILE_KEYS, KEYS, Settings
 
 SITE_COLUMNS = ("lat", "lon", "x_m", "y_m", "height_m", "ground_m", "is_root", "uplink_mbps", "downlink_mbps")
 OWN_COLUMNS = ("own_uplink_mbps", "own_downlink_mbps")
 LINK_TABLES = ("wired", "allowed", "forbidden", "path_gains", "built")
+
+# The keys that every fingerprint holds. This list never grows: any other key counts only where it is set away from its
+# default, so a new key leaves the fingerprint of each stored run as it is, and the run can be resumed.
+_FIRST_KEYS = {
+    "": "name credit",
+    "input": "roots crs encoding altitude mast_m storey_m building_height_m building_height_column obstacle_unit",
+    "radio": "frequency_ghz subchannels subchannel_mhz noise_dbm link_power_dbm site_power_dbm duplex "
+    "cancellation_db max_bit_per_hz shannon_gap_db max_eirp_dbm fade_margin_db",
+    "antenna": "gain_dbi beamwidth_deg floor_db",
+    "propagation": "line_of_sight obstructed rain_mm_per_h gas",
+    "links": "max_length_m pin_built",
+    "demand": "uplink_mbps downlink_mbps",
+    "access": "subchannels limit_dbm gain_dbi interference_dbm",
+    "cost": "power_per_w link subchannel link_pricing",
+    "rules": "max_hops max_neighbours min_angle_deg root_capacity_mbps",
+}
 
 
 def scenario_to_dataset(scenario: Scenario) -> xr.Dataset:
@@ -97,12 +113,16 @@ def scenario_fingerprint(scenario: Scenario) -> str:
     """A SHA-256 of the settings and of all that was read, but not of where the files lie or how they are spelt."""
     dataset = scenario_to_dataset(scenario)
     settings = scenario.settings.model_dump()
-    for key in FILE_KEYS:
-        section, name = key.split(".")
-        del settings[section][name]
+    for key, spec in KEYS.items():
+        section, _, name = key.rpartition(".")
+        values = settings[section] if section else settings
+        is_first = name in _FIRST_KEYS.get(section, "").split()
+        if key in FILE_KEYS or not (is_first or values[name] != spec.get_default(call_default_factory=True)):
+            del values[name]
+    settings = {name: value for name, value in settings.items() if value != {}}
     digest = hashlib.sha256(json.dumps([settings, scenario.crs, dataset.attrs["rate"], scenario.sites.ids]).encode())
     for name in sorted(map(str, dataset.data_vars)):
-        values = dataset[name].to_numpy()
-        digest.update(json.dumps([name, values.shape, dataset[name].attrs], sort_keys=True).encode())
-        digest.update(np.where(np.isnan(values), np.nan, values).tobytes())  # NaN has many bit patterns
+        array = dataset[name].to_numpy()
+        digest.update(json.dumps([name, array.shape, dataset[name].attrs], sort_keys=True).encode())
+        digest.update(np.where(np.isnan(array), np.nan, array).tobytes())  # NaN has many bit patterns
     return digest.hexdigest()

@@ -1,9 +1,12 @@
-"""Every key of a scenario file, with its default: the paper's set-up, with all extensions off."""
+"""Every key of a scenario file, with its limits, its note and its default. The defaults are the paper's set-up."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, create_model, field_validator, model_validator
+from pydantic.fields import FieldInfo
+
+from fdflow.model.rules import RULES, Rule, switched_off
 
 # The ranges are far wider than any radio's. They catch a wrong unit and keep linear values finite.
 PowerDbm = Annotated[float, Field(ge=-200, le=100)]
@@ -11,21 +14,8 @@ NoiseDbm = Annotated[float, Field(ge=-200, le=0)]
 GainDbi = Annotated[float, Field(ge=-50, le=100)]
 Amount = Annotated[float, Field(ge=0, le=1e9)]
 FileName = Annotated[str, Field(min_length=1)]
-
-FILE_KEYS = (
-    "input.sites",
-    "input.buildings",
-    "input.terrain",
-    "input.surface",
-    "input.above_terrain",
-    "input.allowed_links",
-    "input.forbidden_links",
-    "input.wired_links",
-    "input.built_links",
-    "input.path_gains",
-    "radio.mcs_table",
-    "antenna.pattern",
-)
+NAMES_FILES = "names files"  # marks a key whose value is a file's name, or a list of them
+OptionalFile = Annotated[str | None, NAMES_FILES]
 
 
 class Section(BaseModel):
@@ -46,25 +36,53 @@ class Section(BaseModel):
 
 
 class InputSettings(Section):
-    sites: FileName
-    buildings: str | None = None
-    terrain: str | None = None
-    surface: str | None = None
-    above_terrain: tuple[FileName, ...] = ()
-    allowed_links: str | None = None
-    forbidden_links: str | None = None
-    wired_links: str | None = None
-    built_links: str | None = None
-    path_gains: str | None = None
-    roots: tuple[str, ...] = ()
-    crs: str | None = None
-    encoding: str | None = None
-    altitude: Literal["auto", "above-ground", "above-sea"] = "auto"
-    mast_m: float = Field(default=3.0, gt=0, le=1000)
-    storey_m: float = Field(default=3.0, gt=0, le=100)
-    building_height_m: float | None = Field(default=None, gt=0, le=1000)
-    building_height_column: str | None = None
-    obstacle_unit: Literal["m", "ft"] | None = None
+    sites: Annotated[FileName, NAMES_FILES] = Field(description="CSV, xlsx, GeoJSON, GeoPackage, KML or KMZ")
+    buildings: OptionalFile = Field(
+        default=None, description="footprints with heights or storeys", examples=["buildings.geojson"]
+    )
+    terrain: OptionalFile = Field(default=None, description="GeoTIFF of the bare ground", examples=["terrain.tif"])
+    surface: OptionalFile = Field(
+        default=None, description="GeoTIFF of the ground with all that stands on it", examples=["surface.tif"]
+    )
+    above_terrain: Annotated[tuple[FileName, ...], NAMES_FILES] = Field(
+        default=(), description="GeoTIFFs of heights above the terrain", examples=[("buildings.tif", "trees.tif")]
+    )
+    allowed_links: OptionalFile = Field(
+        default=None, description="from,to: the only radio links to consider", examples=["allowed.csv"]
+    )
+    forbidden_links: OptionalFile = Field(default=None, description="from,to", examples=["forbidden.csv"])
+    wired_links: OptionalFile = Field(default=None, description="from,to,capacity_mbps", examples=["wired.csv"])
+    built_links: OptionalFile = Field(
+        default=None, description="from,to, or an earlier run; these cost nothing", examples=["built.csv"]
+    )
+    path_gains: OptionalFile = Field(
+        default=None, description="from,to,gain_db: measured, in place of the model", examples=["gains.csv"]
+    )
+    roots: tuple[str, ...] = Field(
+        default=(), description="ids of sites with fibre, besides those marked in the file", examples=[("A", "B")]
+    )
+    crs: str | None = Field(
+        default=None, description="of x and y, and of files that state none", examples=["EPSG:25832"]
+    )
+    encoding: str | None = Field(default=None, description="of text that is not Unicode", examples=["cp1252"])
+    altitude: Literal["auto", "above-ground", "above-sea"] = Field(
+        default="auto", description='what an altitude counts from: "above-ground" or "above-sea"'
+    )
+    mast_m: float = Field(default=3.0, gt=0, le=1000, description="above the roof, for sites without a height")
+    storey_m: float = Field(default=3.0, gt=0, le=100, description="for buildings that give only storeys")
+    building_height_m: float | None = Field(
+        default=None,
+        gt=0,
+        le=1000,
+        description="for buildings without a height; else the median of the rest",
+        examples=[15],
+    )
+    building_height_column: str | None = Field(
+        default=None, description="if the attribute has an unusual name", examples=["roof_height"]
+    )
+    obstacle_unit: Literal["m", "ft"] | None = Field(
+        default=None, description="of bare heights in buildings and rasters", examples=["ft"]
+    )
 
     @field_validator("encoding")
     @classmethod
@@ -84,69 +102,98 @@ class InputSettings(Section):
 
 
 class RadioSettings(Section):
-    frequency_ghz: float = Field(default=5.0, ge=0.01, le=350)
-    subchannels: int = Field(default=8, ge=1, le=60)
-    subchannel_mhz: float = Field(default=20.0, ge=0.001, le=100_000)
-    noise_dbm: NoiseDbm = -97.0
-    link_power_dbm: PowerDbm = 30.0
-    site_power_dbm: PowerDbm = 30.0
-    duplex: Literal["full", "half"] = "full"
-    cancellation_db: float = Field(default=110.0, ge=0, allow_inf_nan=True)
-    max_bit_per_hz: float = Field(default=math.inf, gt=0, allow_inf_nan=True)
-    shannon_gap_db: float = Field(default=0.0, ge=0, le=100)
-    mcs_table: str | None = None
-    max_eirp_dbm: PowerDbm | None = None
-    fade_margin_db: float = Field(default=0.0, ge=0, le=200)
+    frequency_ghz: float = Field(default=5.0, ge=0.01, le=350, description="the carrier")
+    subchannels: int = Field(default=8, ge=1, le=60, description="how many the plan may use")
+    subchannel_mhz: float = Field(default=20.0, ge=0.001, le=100_000, description="the width of each")
+    noise_dbm: NoiseDbm = Field(default=-97.0, description="per subchannel, noise figure included")
+    link_power_dbm: PowerDbm = Field(default=30.0, description="the most for one link, over all subchannels")
+    site_power_dbm: PowerDbm = Field(default=30.0, description="the most for all links of one site")
+    duplex: Literal["full", "half"] = Field(
+        default="full", description='"half": no site sends and receives on one subchannel'
+    )
+    cancellation_db: float = Field(
+        default=110.0,
+        ge=0,
+        allow_inf_nan=True,
+        description="from a site's transmitters to its receivers; inf is perfect",
+    )
+    max_bit_per_hz: float = Field(default=math.inf, gt=0, allow_inf_nan=True, description="the radio's top rate")
+    shannon_gap_db: float = Field(
+        default=0.0, ge=0, le=100, description="how far the radio falls short of Shannon's rate"
+    )
+    mcs_table: OptionalFile = Field(
+        default=None, description="sinr_db,mbps: steps in place of Shannon's curve", examples=["mcs.csv"]
+    )
+    max_eirp_dbm: PowerDbm | None = Field(default=None, description="a regulator's limit", examples=[36])
+    fade_margin_db: float = Field(default=0.0, ge=0, le=200, description="kept in reserve on every link")
 
 
 class AntennaSettings(Section):
-    gain_dbi: GainDbi = 13.0
-    beamwidth_deg: float = Field(default=15.0, gt=0, le=360)
-    floor_db: float = Field(default=25.0, ge=0, le=300)
-    pattern: str | None = None
+    gain_dbi: GainDbi = Field(default=13.0, description="on the axis")
+    beamwidth_deg: float = Field(default=15.0, gt=0, le=360, description="between the half-power points")
+    floor_db: float = Field(default=25.0, ge=0, le=300, description="the most loss off the axis")
+    pattern: OptionalFile = Field(
+        default=None, description="an MSI/Planet file, in place of these three", examples=["antenna.msi"]
+    )
 
 
 class PropagationSettings(Section):
-    line_of_sight: Literal["free-space", "winner-b1", "winner-b5a"] = "free-space"
-    obstructed: Literal["knife-edge", "winner-b1", "winner-b5f"] = "knife-edge"
-    rain_mm_per_h: float = Field(default=0.0, ge=0, le=1000)
-    gas: bool = False
+    line_of_sight: Literal["free-space", "winner-b1", "winner-b5a"] = Field(
+        default="free-space", description='or "winner-b1", "winner-b5a"'
+    )
+    obstructed: Literal["knife-edge", "winner-b1", "winner-b5f"] = Field(
+        default="knife-edge", description='or "winner-b1", "winner-b5f"'
+    )
+    rain_mm_per_h: float = Field(default=0.0, ge=0, le=1000, description="the rain that links must survive")
+    gas: bool = Field(default=False, description="absorption by the air; it matters at 60 GHz")
 
 
 class LinkSettings(Section):
-    max_length_m: float = Field(default=300.0, gt=0)
-    pin_built: bool = False
+    max_length_m: float = Field(default=300.0, gt=0, description="of a candidate link")
+    pin_built: bool = Field(default=False, description="keep every built link on the air")
 
 
 class DemandSettings(Section):
-    uplink_mbps: Amount = 100.0
-    downlink_mbps: Amount = 100.0
+    uplink_mbps: Amount = Field(default=100.0, description="of each site that states none")
+    downlink_mbps: Amount = Field(default=100.0, description="likewise")
 
 
 class AccessSettings(Section):
-    subchannels: int = Field(default=0, ge=0)
-    limit_dbm: PowerDbm = -97.0
-    gain_dbi: GainDbi = 0.0  # of the omnidirectional access receiver at each site
-    interference_dbm: NoiseDbm = -97.0  # what a backhaul receiver hears from the access network on its subchannels
+    subchannels: int = Field(default=0, ge=0, description="how many belong to the access network, and are free")
+    limit_dbm: PowerDbm = Field(default=-97.0, description="the most interference into an access cell")
+    gain_dbi: GainDbi = Field(default=0.0, description="of the access receiver")
+    interference_dbm: NoiseDbm = Field(default=-97.0, description="from the access network into a backhaul receiver")
 
 
 class CostSettings(Section):
-    power_per_w: Amount = 1.0
-    link: Amount = 20.0
-    subchannel: Amount = 10.0
-    link_pricing: Literal["direction", "pair"] = "direction"
+    power_per_w: Amount = Field(default=1.0, description="per watt sent")
+    link: Amount = Field(default=20.0, description="per link")
+    subchannel: Amount = Field(default=10.0, description="per subchannel, once for the city")
+    link_pricing: Literal["direction", "pair"] = Field(
+        default="direction", description='"direction", or "pair": both directions cost one link'
+    )
 
 
-class RuleSettings(Section):
-    max_hops: int | None = Field(default=None, ge=1)
-    max_neighbours: int | None = Field(default=None, ge=1)
-    min_angle_deg: float = Field(default=0.0, ge=0, le=180)
-    root_capacity_mbps: float | None = Field(default=None, gt=0)
+def _rule_key(name: str, rule: Rule) -> tuple[Any, FieldInfo]:
+    """The type and the field of a rule's key. TOML's way to switch a limit off is "none", not infinity."""
+    is_count, is_unlimited = rule.kind == "count", math.isinf(switched_off(name))
+    number: Any = int if is_count else float
+    least: dict[str, Any] = {"ge": 1} if is_count else {"gt": 0} if is_unlimited else {"ge": 0}
+    default, examples = (None, [rule.example]) if is_unlimited else (switched_off(name), None)
+    field: Any = Field(default=default, le=rule.most, description=rule.note, examples=examples, **least)
+    return number | None if is_unlimited else number, field
+
+
+_RULE_KEYS: dict[str, Any] = {rule.key: _rule_key(name, rule) for name, rule in RULES.items()}
+
+
+class RuleSettings(create_model("RuleKeys", __base__=Section, **_RULE_KEYS)):  # type: ignore[misc]
+    """One key for each rule that fdflow/model/rules.py declares."""
 
 
 class Settings(Section):
-    name: str = "city"
-    credit: str = ""
+    name: str = Field(default="city", description="shown in the report")
+    credit: str = Field(default="", description="the data's credit, shown under maps")
     input: InputSettings
     radio: RadioSettings = RadioSettings()
     antenna: AntennaSettings = AntennaSettings()
@@ -186,3 +233,18 @@ class Settings(Section):
             elif value is not None:
                 named[key] = value
         return named
+
+
+def _declared_keys() -> dict[str, FieldInfo]:
+    keys: dict[str, FieldInfo] = {}
+    for name, spec in Settings.model_fields.items():
+        if isinstance(spec.annotation, type) and issubclass(spec.annotation, Section):
+            keys |= {f"{name}.{key}": inner for key, inner in spec.annotation.model_fields.items()}
+        else:
+            keys[name] = spec
+    return keys
+
+
+KEYS = _declared_keys()
+"""Every key, such as "cost.link", with its declaration."""
+FILE_KEYS = tuple(key for key, spec in KEYS.items() if NAMES_FILES in spec.metadata)

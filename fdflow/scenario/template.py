@@ -13,97 +13,14 @@ from fdflow.scenario.findings import Findings
 from fdflow.scenario.load import read_inputs
 from fdflow.scenario.presets import PRESETS
 from fdflow.scenario.reading.files import locate, split_part
-from fdflow.scenario.settings import Settings
+from fdflow.scenario.settings import KEYS, Settings
 from fdflow.scenario.summary import neighbour_distances_m
-from fdflow.scenario.validation import known_keys, validate_settings
+from fdflow.scenario.validation import validate_settings
 
 INTRODUCTION = """\
 # An fdflow scenario. Files are named relative to this one.
 # A line that starts with # shows a default, or an example of something that is off. Remove the # to change it.
 """
-NOTES = {
-    "name": "shown in the report",
-    "credit": "the data's credit, shown under maps",
-    "input.sites": "CSV, xlsx, GeoJSON, GeoPackage, KML or KMZ",
-    "input.buildings": "footprints with heights or storeys",
-    "input.terrain": "GeoTIFF of the bare ground",
-    "input.surface": "GeoTIFF of the ground with all that stands on it",
-    "input.above_terrain": "GeoTIFFs of heights above the terrain",
-    "input.allowed_links": "from,to: the only radio links to consider",
-    "input.forbidden_links": "from,to",
-    "input.wired_links": "from,to,capacity_mbps",
-    "input.built_links": "from,to, or an earlier run; these cost nothing",
-    "input.path_gains": "from,to,gain_db: measured, in place of the model",
-    "input.roots": "ids of sites with fibre, besides those marked in the file",
-    "input.crs": "of x and y, and of files that state none",
-    "input.encoding": "of text that is not Unicode",
-    "input.altitude": 'what an altitude counts from: "above-ground" or "above-sea"',
-    "input.mast_m": "above the roof, for sites without a height",
-    "input.storey_m": "for buildings that give only storeys",
-    "input.building_height_m": "for buildings without a height; else the median of the rest",
-    "input.building_height_column": "if the attribute has an unusual name",
-    "input.obstacle_unit": "of bare heights in buildings and rasters",
-    "radio.frequency_ghz": "the carrier",
-    "radio.subchannels": "how many the plan may use",
-    "radio.subchannel_mhz": "the width of each",
-    "radio.noise_dbm": "per subchannel, noise figure included",
-    "radio.link_power_dbm": "the most for one link, over all subchannels",
-    "radio.site_power_dbm": "the most for all links of one site",
-    "radio.duplex": '"half": no site sends and receives on one subchannel',
-    "radio.cancellation_db": "from a site's transmitters to its receivers; inf is perfect",
-    "radio.max_bit_per_hz": "the radio's top rate",
-    "radio.shannon_gap_db": "how far the radio falls short of Shannon's rate",
-    "radio.mcs_table": "sinr_db,mbps: steps in place of Shannon's curve",
-    "radio.max_eirp_dbm": "a regulator's limit",
-    "radio.fade_margin_db": "kept in reserve on every link",
-    "antenna.gain_dbi": "on the axis",
-    "antenna.beamwidth_deg": "between the half-power points",
-    "antenna.floor_db": "the most loss off the axis",
-    "antenna.pattern": "an MSI/Planet file, in place of these three",
-    "propagation.line_of_sight": 'or "winner-b1", "winner-b5a"',
-    "propagation.obstructed": 'or "winner-b1", "winner-b5f"',
-    "propagation.rain_mm_per_h": "the rain that links must survive",
-    "propagation.gas": "absorption by the air; it matters at 60 GHz",
-    "links.max_length_m": "of a candidate link",
-    "links.pin_built": "keep every built link on the air",
-    "demand.uplink_mbps": "of each site that states none",
-    "demand.downlink_mbps": "likewise",
-    "access.subchannels": "how many belong to the access network, and are free",
-    "access.limit_dbm": "the most interference into an access cell",
-    "access.gain_dbi": "of the access receiver",
-    "access.interference_dbm": "from the access network into a backhaul receiver",
-    "cost.power_per_w": "per watt sent",
-    "cost.link": "per link",
-    "cost.subchannel": "per subchannel, once for the city",
-    "cost.link_pricing": '"direction", or "pair": both directions cost one link',
-    "rules.max_hops": "to or from a root",
-    "rules.max_neighbours": "that a site has radios towards",
-    "rules.min_angle_deg": "between a site's neighbours",
-    "rules.root_capacity_mbps": "of a root's fibre, in each direction",
-}
-EXAMPLES: dict[str, object] = {
-    "input.buildings": "buildings.geojson",
-    "input.terrain": "terrain.tif",
-    "input.surface": "surface.tif",
-    "input.above_terrain": ("buildings.tif", "trees.tif"),
-    "input.allowed_links": "allowed.csv",
-    "input.forbidden_links": "forbidden.csv",
-    "input.wired_links": "wired.csv",
-    "input.built_links": "built.csv",
-    "input.path_gains": "gains.csv",
-    "input.roots": ("A", "B"),
-    "input.crs": "EPSG:25832",
-    "input.encoding": "cp1252",
-    "input.building_height_m": 15,
-    "input.building_height_column": "roof_height",
-    "input.obstacle_unit": "ft",
-    "radio.mcs_table": "mcs.csv",
-    "radio.max_eirp_dbm": 36,
-    "antenna.pattern": "antenna.msi",
-    "rules.max_hops": 6,
-    "rules.max_neighbours": 4,
-    "rules.root_capacity_mbps": 10_000,
-}
 
 
 def toml_value(value: object) -> str:
@@ -118,12 +35,12 @@ def render_scenario(values: Mapping[str, object]) -> str:
     """Every key with a note. Those that are not in `values` are commented out."""
     lines = [INTRODUCTION]
     current = ""
-    for key, default in known_keys().items():
+    for key, spec in KEYS.items():
         section, _, name = key.rpartition(".")
         if section != current:
             lines += ["", f"[{(current := section)}]"]
-        setting = f"{name} = {toml_value(values[key] if key in values else EXAMPLES.get(key, default))}"
-        lines.append(f"{setting if key in values else f'# {setting}':<39}  # {NOTES[key]}")
+        setting = f"{name} = {toml_value(values.get(key, spec.examples[0] if spec.examples else spec.default))}"
+        lines.append(f"{setting if key in values else f'# {setting}':<39}  # {spec.description}")
     return "\n".join(lines) + "\n"
 
 

@@ -10,18 +10,12 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from fdflow.scenario.findings import Findings, shown
-from fdflow.scenario.settings import Section, Settings
+from fdflow.scenario.settings import KEYS, Settings
 
 
 def known_keys() -> dict[str, Any]:
     """Every key, such as "cost.link", with its default. `input.sites` has none."""
-    keys: dict[str, Any] = {}
-    for name, spec in Settings.model_fields.items():
-        if isinstance(spec.annotation, type) and issubclass(spec.annotation, Section):
-            keys |= {f"{name}.{key}": inner.default for key, inner in spec.annotation.model_fields.items()}
-        else:
-            keys[name] = spec.default
-    return keys
+    return {key: spec.default for key, spec in KEYS.items()}
 
 
 def validate_settings(

@@ -104,16 +104,10 @@ class _Survey:
         )
 
     def _crowded_out(self, site: int) -> Unserved:
-        network, rules = self.network, self.network.rules
-        in_force = {
-            "rules.max_hops": np.isfinite(rules.max_hops),
-            "rules.max_neighbours": np.isfinite(rules.max_neighbours).any(),
-            "rules.min_angle_deg": rules.min_angle_deg > 0,
-            "rules.root_capacity_mbps": np.isfinite(self.directions[0].fibre_mbps[network.is_root]).any(),
-        }
+        network = self.network
         options = ["add subchannels", "lower the demand"]
         options += ["use full duplex"] if network.duplex == "half" else []
-        options += [f"ease {name}" for name, is_on in in_force.items() if is_on]
+        options += [f"ease rules.{key}" for key in network.rules.keys_in_force()]
         root = self._nearest(site, network.is_root, "root")
         return Unserved(
             "capacity",

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from fdflow.city.bound import city_bound
-from fdflow.model.network import Prices, RateModel, Rules
+from fdflow.model.network import Prices, RateModel
+from fdflow.model.rules import Rules
 from fdflow.radio.city import trace_city
 from fdflow.scenario.load import load_scenario
 from tests.builders import MUNICH, make_problem

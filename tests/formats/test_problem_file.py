@@ -13,7 +13,7 @@ import xarray as xr
 
 from fdflow.errors import InputError
 from fdflow.formats.problem_file import load_problem, problem_from_dataset, problem_to_dataset, save_problem
-from fdflow.model.network import Rules
+from fdflow.model.rules import Rules
 from fdflow.result import Plan
 from fdflow.store.run_store import RunStore
 from tests.builders import SHARED, make_allocation, make_problem, needs_shared

@@ -23,11 +23,11 @@ def test_a_table_for_a_wider_channel_is_doubted(project):
     assert warning(project.load(radio__mcs_table="snr,mbps\n18,1800\n"), "Shannon's limit")
 
 
-@needs_shared
 def test_mcs_rates_in_kilobits_are_refused(project):
     assert "54000 Mbit/s on 20 MHz" in project.refusal(radio__mcs_table="snr,mbps\n18,54000\n")
 
 
+@needs_shared
 def test_terragraphs_good_mcs_tables_agree_and_its_bad_ones_are_refused(project):
     (rate,) = {project.load(radio__mcs_table=path).rate for path in TERRAGRAPH.glob("test_mcs_good*")}
     assert (rate.mcs_sinr_db[0], rate.mcs_bit_per_hz[-1]) == (4.5, 90)

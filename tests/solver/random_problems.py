@@ -7,7 +7,8 @@ import numpy as np
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 
-from fdflow.model.network import Prices, RateModel, Rules
+from fdflow.model.network import Prices, RateModel
+from fdflow.model.rules import Rules
 from tests.builders import make_problem
 
 FEATURES = (

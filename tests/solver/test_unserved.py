@@ -1,6 +1,7 @@
 import numpy as np
 
-from fdflow.model.network import RateModel, Rules
+from fdflow.model.network import RateModel
+from fdflow.model.rules import Rules
 from fdflow.solver.unserved import explain_unserved, reachable_sites
 from tests.builders import make_problem
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdflow.model.network import Prices, RateModel, Rules
+from fdflow.model.network import Prices, RateModel
 from fdflow.model.problem import Problem
+from fdflow.model.rules import Rules
 from tests.builders import make_problem
 
 PAIR = "R>A A>R"

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.optimize import linprog
 
 from fdflow.model.allocation import Allocation
-from fdflow.model.network import PINNED_MBPS, Prices, RateModel, Rules
+from fdflow.model.network import PINNED_MBPS, Prices, RateModel
+from fdflow.model.rules import Rules
 from fdflow.verifier import exact_sinr, longest_hops, radio_mbps
 from tests.builders import make_problem
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from fdflow.formats.problem_file import load_problem
-from fdflow.model.network import Prices, RateModel, Rules
+from fdflow.model.network import Prices, RateModel
+from fdflow.model.rules import Rules
 from fdflow.solver.bound import lower_bound
 from fdflow.verifier import cost_breakdown, find_violations
 from tests.builders import SHARED, make_problem, needs_shared
