@@ -3,7 +3,7 @@ PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
 
-.PHONY: install demo test test-system lint lock
+.PHONY: install demo test test-shared test-system lint lock
 
 install: .venv/installed
 
@@ -11,7 +11,10 @@ demo: install
 	$(BIN)/fdflow demo
 
 test: install
-	$(BIN)/pytest -q -n 2 -m "not system"
+	$(BIN)/pytest -q -n 2 -m "not system and not shared"
+
+test-shared: install
+	$(BIN)/pytest -q -n 2 -m "shared and not system"
 
 test-system: install
 	$(BIN)/pytest -q -m system

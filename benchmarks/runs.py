@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from benchmarks.bench import Run
 from benchmarks.figures import Figure, at_most
-from fdflow.city.record import RunRecord
-from fdflow.city.stored import open_run
+from fdflow.city.run.record import RunRecord
+from fdflow.city.run.stored import open_run
 from fdflow.report.convergence import stage_earnings
 from fdflow.store.status import read_status
 

@@ -6,8 +6,8 @@ from typing import Literal
 
 import xarray as xr
 
-from fdflow.city.options import PlanOptions
-from fdflow.city.stored import open_run
+from fdflow.city.run.options import PlanOptions
+from fdflow.city.run.stored import open_run
 from fdflow.errors import InputError
 from fdflow.formats.plan_file import read_plan_file
 from fdflow.formats.problem_file import load_problem, problem_from_dataset

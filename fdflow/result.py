@@ -1,6 +1,7 @@
 """A plan: an allocation that the verifier has accepted, with what is known about it."""
 
 import json
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fdflow.discards import discard
 from fdflow.errors import FdflowError
 from fdflow.model.allocation import Allocation, Iteration
 from fdflow.model.arrays import Floats
@@ -18,6 +20,16 @@ from fdflow.verifier import RELATIVE_SLACK, CostBreakdown, cost_breakdown, exact
 
 OPTIMAL_GAP = 1e-3
 """A plan is called optimal when its proven bound is within this share of its cost."""
+
+
+def sound_bound(bound: float | None, cost: float) -> float | None:
+    """The bound to publish with a verified plan. One above its cost must be false, and is dropped with a warning."""
+    if bound is None or bound <= cost:
+        return bound
+    if bound <= cost * (1 + RELATIVE_SLACK):
+        return cost  # rounding
+    discard("bound", "it is above the cost of a verified plan, which is a fault in fdflow", level=logging.WARNING)
+    return None
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from fdflow.model.problem import Problem
 
 MUNICH = Path(fdflow.__file__).parent / "data" / "munich" / "scenario.toml"
 SHARED = Path(__file__).parents[2] / "shared"
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the benchmark data is not here")
+needs_shared = pytest.mark.shared
 
 
 def make_problem(links, *, roots="R", subchannels=2, demand=100.0, gain=1e-6, crosstalk=0.0, **fields):

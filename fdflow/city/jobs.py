@@ -7,14 +7,16 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from fdflow.city.bound import city_bound
-from fdflow.city.clusters import cluster_parts, plan_cluster, probe_cluster
-from fdflow.city.options import Job, RunJobs
-from fdflow.city.rounds import changes_to_dataset, round_from_dataset, state_from_dataset
-from fdflow.city.spreading import wave_start
-from fdflow.city.stored import StoredRun
-from fdflow.city.waves import search_window
-from fdflow.city.window import far_margin
+from fdflow.budget import Budget
+from fdflow.city.parts.state import state_from_dataset
+from fdflow.city.parts.window import far_margin
+from fdflow.city.run.job import Job, RunJobs
+from fdflow.city.run.stored import StoredRun
+from fdflow.city.stages.bound import city_bound
+from fdflow.city.stages.clusters import cluster_parts, plan_cluster, probe_cluster
+from fdflow.city.stages.coordination.rounds import changes_to_dataset, round_from_dataset
+from fdflow.city.stages.coordination.spreading import wave_start
+from fdflow.city.stages.coordination.waves import search_window
 from fdflow.formats.iterations import iterations_to_dataset
 from fdflow.formats.problem_file import problem_to_dataset
 from fdflow.model.arrays import Ints
@@ -55,7 +57,7 @@ def run_in_process(store: RunStore) -> RunJobs:
 
 def _run(run: StoredRun, job: Job) -> None:
     if not run.store.has(job.name):
-        run.store.commit(job.name, _WORK[job.kind](run, job.name.partition("/")[2], job.deadline))
+        run.store.commit(job.name, _WORK[job.kind](run, job.name.partition("/")[2], job.budget.deadline))
 
 
 def _paths(run: StoredRun, label: str, deadline: float | None) -> Content:
@@ -110,7 +112,7 @@ def _bound(run: StoredRun, label: str, deadline: float | None) -> Content:
         served = reachable_sites(run.city)
     else:
         served = state_from_dataset(run.store.read(f"rounds/{label}")).allocation.served
-    bound = city_bound(run.city, served, deadline=deadline)
+    bound = city_bound(run.city, served, Budget(deadline=deadline))
     return xr.Dataset({"served": ("site", served)}, attrs={"value": float(bound.value), "scope": bound.scope})
 
 

@@ -6,18 +6,20 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import xarray as xr
 
-from fdflow.city import clusters
-from fdflow.city.aggregation import best_round, bound_job, plan_dataset, prove_bound
-from fdflow.city.coordination import Coordinator, round_name
-from fdflow.city.driver import Driver
-from fdflow.city.inheritance import copy_paths, inherit_plan
+from fdflow.budget import Budget
 from fdflow.city.jobs import IN_REACH
-from fdflow.city.merging import Terms, merge, split_into_branches
-from fdflow.city.options import Job, PlanOptions, Progress, RunJobs
-from fdflow.city.record import RunRecord
-from fdflow.city.state import Change, State, as_change, count_paid
-from fdflow.city.stored import StoredRun
-from fdflow.city.waves import Pace, usual_waves
+from fdflow.city.parts.merging import Terms, merge, split_into_branches
+from fdflow.city.parts.state import Change, State, as_change, count_paid
+from fdflow.city.run.driver import Driver
+from fdflow.city.run.job import Job, RunJobs
+from fdflow.city.run.options import PlanOptions, Progress
+from fdflow.city.run.record import RunRecord
+from fdflow.city.run.stored import StoredRun
+from fdflow.city.stages import clusters
+from fdflow.city.stages.coordination.coordinator import Coordinator, round_name
+from fdflow.city.stages.coordination.waves import Pace, usual_waves
+from fdflow.city.stages.publish import best_round, bound_job, plan_dataset, prove_bound
+from fdflow.city.stages.start import copy_paths, inherit_plan
 from fdflow.errors import FdflowError
 from fdflow.formats.iterations import iterations_from_dataset
 from fdflow.formats.problem_file import problem_from_dataset
@@ -88,7 +90,7 @@ def trace_channels(driver: Driver, previous: RunStore | None) -> None:
         return
     if previous is not None:
         copy_paths(previous, store)
-    jobs = [Job("paths", f"paths/{index:04d}", 900) for index in range(count_blocks(run.scenario))]
+    jobs = [Job("paths", f"paths/{index:04d}", Budget(timeout_s=900)) for index in range(count_blocks(run.scenario))]
     names = driver.complete(jobs)
     if len(names) < len(jobs):
         raise FdflowError(
@@ -113,14 +115,21 @@ def _plan_clusters(driver: Driver) -> list[str]:
         n_paid = _choose_subchannels(driver, len(sizes)) if len(sizes) > 1 and method == "auto" else None
         store.commit("spectrum", xr.Dataset(attrs={"paid_subchannels": n_paid}))
     deadline, timeout_s = driver.deadline(0.7), 120.0 if method == "auto" else 3600.0
-    jobs = [Job("cluster", f"clusters/{index:04d}", timeout_s, deadline) for index in np.argsort(-sizes, kind="stable")]
+    jobs = [
+        Job("cluster", f"clusters/{index:04d}", Budget(1.0, deadline, timeout_s))
+        for index in np.argsort(-sizes, kind="stable")
+    ]
     done = driver.complete([bound_job(driver, IN_REACH, driver.deadline(0.3)), *jobs])
     return sorted(name for name in done if name.startswith("clusters/"))
 
 
 def _choose_subchannels(driver: Driver, n_clusters: int) -> int:
     sample = np.unique(np.linspace(0, n_clusters - 1, _PROBED_CLUSTERS).round().astype(int))
-    jobs = [Job("probe", f"probes/{index:04d}", 120) for index in sample if clusters.is_worth_probing(driver.run.city)]
+    jobs = [
+        Job("probe", f"probes/{index:04d}", Budget(timeout_s=120))
+        for index in sample
+        if clusters.is_worth_probing(driver.run.city)
+    ]
     return clusters.choose_subchannels(driver.run.city, [driver.run.store.read(name) for name in driver.complete(jobs)])
 
 

@@ -7,13 +7,14 @@ from itertools import repeat
 
 import numpy as np
 
+from fdflow.budget import Budget
 from fdflow.city.jobs import run_in_process
-from fdflow.city.options import PlanOptions, Progress
+from fdflow.city.parts.state import State
+from fdflow.city.parts.window import cut_window
 from fdflow.city.planner import plan_city
-from fdflow.city.record import RunRecord
-from fdflow.city.state import State
-from fdflow.city.stored import StoredRun
-from fdflow.city.window import cut_window
+from fdflow.city.run.options import PlanOptions, Progress
+from fdflow.city.run.record import RunRecord
+from fdflow.city.run.stored import StoredRun
 from fdflow.model.allocation import Allocation
 from fdflow.model.arrays import Bools
 from fdflow.model.problem import Problem
@@ -81,7 +82,7 @@ def _largest_share(problem: Problem, is_short: Bools, start: Allocation | None) 
         scale = np.where(is_short, share, 1.0)
         trial = replace(problem, uplink_mbps=scale * problem.uplink_mbps, downlink_mbps=scale * problem.downlink_mbps)
         search = Search(trial, 0, start)
-        if any(search.serves_all for _ in search.run(_TRIAL_EFFORT)):
+        if any(search.serves_all for _ in search.run(Budget(_TRIAL_EFFORT))):
             low = share
         else:
             high = share

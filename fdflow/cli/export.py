@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from fdflow.city.stored import open_run
+from fdflow.city.run.stored import open_run
 from fdflow.cli.exit_codes import DONE
 from fdflow.report.export.write import FORMATS, write_export
 

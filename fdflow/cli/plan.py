@@ -4,7 +4,7 @@ import argparse
 import gc
 import time
 
-from fdflow.city.options import PlanOptions
+from fdflow.city.run.options import PlanOptions
 from fdflow.cli.arguments import add_set_argument, add_solver_arguments
 from fdflow.cli.progress import ProgressPrinter
 from fdflow.workflow.environment import prepare_command

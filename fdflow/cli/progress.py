@@ -4,7 +4,7 @@ import shutil
 import sys
 import time
 
-from fdflow.city.options import Progress
+from fdflow.city.run.options import Progress
 from fdflow.report.text import one_line
 
 LOG_EVERY_S = 15.0

@@ -3,7 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from fdflow.city.options import PlanOptions
+from fdflow.city.run.options import PlanOptions
 from fdflow.cli.arguments import add_set_argument, add_solver_arguments
 from fdflow.cli.exit_codes import DONE, PARTIAL
 from fdflow.cli.plan import add_cluster_arguments

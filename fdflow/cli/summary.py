@@ -1,6 +1,6 @@
 """What a command says of a finished run."""
 
-from fdflow.city.record import RunRecord
+from fdflow.city.run.record import RunRecord
 from fdflow.cli.exit_codes import DONE, PARTIAL
 from fdflow.report.text import counted, one_line
 

@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _read_city(run_location: str) -> Network:
-    from fdflow.city.stored import read_city  # a problem file needs none of the city's libraries
+    from fdflow.city.run.stored import read_city  # a problem file needs none of the city's libraries
 
     store = RunStore.open(f"{run_location}/{STORE_NAME}")
     if not store.has("plan"):

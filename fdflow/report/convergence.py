@@ -5,7 +5,7 @@ import pandas as pd
 from bokeh.models import ColumnDataSource, HoverTool, NumeralTickFormatter
 from bokeh.plotting import figure
 
-from fdflow.city.record import RunRecord
+from fdflow.city.run.record import RunRecord
 from fdflow.report.colours import ACCENT, MUTED
 
 _GRID = "#e6eaee"

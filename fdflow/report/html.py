@@ -13,7 +13,7 @@ from bokeh.embed import json_item
 from bokeh.resources import Resources
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from fdflow.city.record import RunRecord
+from fdflow.city.run.record import RunRecord
 from fdflow.report import sections
 from fdflow.report.backdrop import around
 from fdflow.report.colours import Colouring, colourings

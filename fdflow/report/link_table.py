@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from pyproj import Geod
 
-from fdflow.city.record import RunRecord
+from fdflow.city.run.record import RunRecord
 from fdflow.model.arrays import Floats, Ints
 from fdflow.result import Plan
 from fdflow.scenario.model import Sites

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from fdflow.city.record import RunRecord
+from fdflow.city.run.record import RunRecord
 from fdflow.report.backdrop import Extent, around, draw_backdrop, shrunk
 from fdflow.report.colours import INK, MUTED, PAPER, Colouring, by_load
 from fdflow.report.marks import link_strokes, site_marks

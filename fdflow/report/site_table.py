@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from fdflow.city.record import RunRecord
+from fdflow.city.run.record import RunRecord
 from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.model.network import Network
 from fdflow.report.link_table import decibels

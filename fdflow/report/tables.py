@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fdflow.city.record import RunRecord
+from fdflow.city.run.record import RunRecord
 from fdflow.model.arrays import Ints
 from fdflow.report.failure import FailureImpact, failure_impact
 from fdflow.report.link_table import link_table

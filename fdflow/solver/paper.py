@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fdflow.budget import USUAL, Budget
 from fdflow.model.allocation import Allocation
 from fdflow.model.problem import Problem
 from fdflow.solver.milp.cleanup import rank, settle
@@ -21,13 +22,13 @@ _PATIENCE = 30  # restarts without a gain
 _MOST_RESTARTS = 100
 
 
-def iterate_paper(problem: Problem, *, seed: int = 0, deadline: float | None = None) -> Iterator[Allocation]:
+def iterate_paper(problem: Problem, *, seed: int = 0, budget: Budget = USUAL) -> Iterator[Allocation]:
     """Yields each iterate that falls short of the demand, then each that is the best so far; the last is the best.
 
     Those that fall short claim every site, so the verifier rejects them. All others pass it. The last one fails only
     if no powers were found that keep the pinned links on the air.
     """
-    descent = Descent(problem, problem.has_demand & reachable_sites(problem), Limits(_NODES, seed, deadline))
+    descent = Descent(problem, problem.has_demand & reachable_sites(problem), Limits(_NODES, seed, budget))
     nothing = Allocation.empty(problem)
     incumbent = Incumbent(descent, np.random.default_rng(seed), None if find_violations(problem, nothing) else nothing)
     last = None
@@ -90,10 +91,7 @@ def _has_gained(incumbent: Incumbent, before: Allocation | None) -> bool:
 
 def _sharing_time(descent: Descent) -> Descent:
     """With a third of the time that is left, so that one large solve cannot starve the iterations after it."""
-    limits = descent.limits
-    if limits.deadline is None:
-        return descent
-    return replace(descent, limits=replace(limits, deadline=limits.deadline - max(limits.seconds_left, 0) * 2 / 3))
+    return replace(descent, limits=replace(descent.limits, budget=descent.limits.budget.share(1 / 3)))
 
 
 def _as_claimed(descent: Descent, point: Point) -> Allocation:

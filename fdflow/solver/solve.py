@@ -2,12 +2,16 @@
 
 import math
 import time
+from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
+from fdflow.budget import Budget
 from fdflow.errors import FdflowError, InputError
 from fdflow.model.allocation import Allocation, Iteration
 from fdflow.model.problem import Problem
-from fdflow.result import OPTIMAL_GAP, Plan
+from fdflow.result import OPTIMAL_GAP, Plan, sound_bound
 from fdflow.solver.bound import lower_bound
 from fdflow.solver.bound import warm_up as warm_up_bound
 from fdflow.solver.history import History
@@ -19,18 +23,25 @@ from fdflow.solver.unserved import explain_unserved
 
 Method = Literal["auto", "paper"]
 
-_EFFORT_PER_SITE = 0.06
 PINNED_CONFLICT = "No plan keeps all pinned links on the air within the power limits and rules. Unpin some of them."
 
 
-class _Clock:
-    """Shares of a time limit as deadlines. Without a limit each stage makes its fixed effort."""
+@dataclass(frozen=True)
+class SolveParams:
+    """How `solve` divides its effort and its time. Each share is of the time that is left when a step begins."""
 
-    def __init__(self, limit_s: float | None) -> None:
-        self._limit_s, self._started_at = limit_s, time.time()
+    effort_per_site: float = 0.06
+    first_search: float = 0.5  # of that effort; enough to give the bound a cost to aim at
+    first_search_share: float = 0.5
+    bound_share: float = 0.4
+    rushed_search_share: float = 0.75  # when the long search cannot finish, so that SCIP still gets a turn
+    overtime_search_share: float = 0.4
+    overtime_bound_share: float = 0.7
+    paper_share: float = 0.95  # the rest is for the bound
+    closing_share: float = 0.02  # of the whole limit, to verify and explain
 
-    def at(self, share: float) -> float | None:
-        return None if self._limit_s is None else self._started_at + share * self._limit_s
+
+PARAMS = SolveParams()
 
 
 def solve(
@@ -46,11 +57,16 @@ def solve(
     warm_up_bound()
     if method == "auto":
         warm_up()
-    clock, history = _Clock(time_limit_s), History(problem)
-    bound = _paper(problem, seed, clock, history) if method == "paper" else _auto(problem, seed, start, clock, history)
-    best = _best(history)
+    solving = _Solving(problem, seed)
+    budget = Budget.within(time_limit_s).share(1 - PARAMS.closing_share)
+    if method == "paper":
+        solving.by_paper(budget)
+    else:
+        solving.by_search(start, budget)
+    best = solving.best
     reasons = explain_unserved(problem, best.allocation.served)
-    return Plan(problem, best.allocation, bound, reasons, tuple(history.iterations))
+    bound = sound_bound(solving.bound, best.cost)
+    return Plan(problem, best.allocation, bound, reasons, tuple(solving.history.iterations))
 
 
 def check_options(method: str, seed: int, time_limit_s: float | None) -> None:
@@ -62,33 +78,63 @@ def check_options(method: str, seed: int, time_limit_s: float | None) -> None:
         raise InputError(f"The time limit is {time_limit_s}. Give a number of seconds above zero, or none.")
 
 
-def _paper(problem: Problem, seed: int, clock: _Clock, history: History) -> float:
-    history.record("paper", iterate_paper(problem, seed=seed, deadline=clock.at(0.95)))
-    best = _best(history)
-    return lower_bound(problem, best.allocation.served, best.cost, deadline=clock.at(1))
+class _Solving:
+    """The steps of one solve, and the best bound that they have proven for the sites that its best plan serves."""
 
+    def __init__(self, problem: Problem, seed: int) -> None:
+        self._problem, self._seed = problem, seed
+        self.history = History(problem)
+        self.bound, self._bound_serves = 0.0, np.zeros(problem.n_sites, bool)
 
-def _auto(problem: Problem, seed: int, start: Allocation | None, clock: _Clock, history: History) -> float:
-    """A short search gives the bound a cost to aim at. The long one runs only if that leaves a gap."""
-    effort = _EFFORT_PER_SITE * problem.n_sites if clock.at(1) is None else math.inf
-    search = Search(problem, seed, start)
-    history.record("start", [] if search.best is None else [search.best])
-    history.record("search", search.run(0.5 * effort, clock.at(0.15)))
-    first = _best(history)
-    bound = lower_bound(problem, first.allocation.served, first.cost, deadline=clock.at(0.55))
-    is_settled = first.allocation.n_unserved == 0 and bound >= (1 - OPTIMAL_GAP) * first.cost
-    if not is_settled:
-        history.record("search", search.run(effort, clock.at(0.88)))
-    found = _best(history).allocation
-    history.record("milp", refine(problem, found, thorough=not is_settled, seed=seed, deadline=clock.at(0.98)))
-    best = _best(history)
-    if (best.allocation.served != first.allocation.served).any():
-        again = lower_bound(problem, best.allocation.served, best.cost, deadline=clock.at(1))
-        return max(again, bound) if (best.allocation.served >= first.allocation.served).all() else again
-    return bound
+    @property
+    def best(self) -> Iteration:
+        if self.history.best is None:
+            raise FdflowError(PINNED_CONFLICT)
+        return self.history.best
 
+    def by_paper(self, budget: Budget) -> None:
+        steps = iterate_paper(self._problem, seed=self._seed, budget=budget.share(PARAMS.paper_share))
+        self.history.record("paper", steps)
+        self._prove(budget if budget.deadline is None else budget.until_deadline())
 
-def _best(history: History) -> Iteration:
-    if history.best is None:
-        raise FdflowError(PINNED_CONFLICT)
-    return history.best
+    def by_search(self, start: Allocation | None, budget: Budget) -> None:
+        """The usual effort comes first, just as without a limit, so a longer limit can only make the plan cheaper."""
+        search = Search(self._problem, self._seed, start)
+        searching = budget.scaled(PARAMS.effort_per_site * self._problem.n_sites)
+        self.history.record("start", [] if search.best is None else [search.best])
+        started_at = time.time()
+        first = searching.scaled(PARAMS.first_search).share(PARAMS.first_search_share)
+        self.history.record("search", search.run(first))
+        long_search_s = (time.time() - started_at) / PARAMS.first_search
+        self._prove(budget.share(PARAMS.bound_share))
+        is_settled = self._is_settled
+        if not is_settled:
+            is_rushed = budget.seconds_left < long_search_s
+            self.history.record("search", search.run(searching.share(PARAMS.rushed_search_share if is_rushed else 1)))
+        self._refine(budget, thorough=not is_settled)
+        if budget.deadline is not None:
+            self._work_overtime(search, budget.until_deadline())
+
+    def _work_overtime(self, search: Search, budget: Budget) -> None:
+        if not (self._is_settled or budget.is_out_of_time):
+            search.offer(self.best.allocation)
+            self.history.record("search", search.run(budget.share(PARAMS.overtime_search_share)))
+            self._prove(budget.share(PARAMS.overtime_bound_share))
+            self._refine(budget, thorough=not self._is_settled)
+
+    @property
+    def _is_settled(self) -> bool:
+        return self.best.allocation.n_unserved == 0 and self.bound >= (1 - OPTIMAL_GAP) * self.best.cost
+
+    def _refine(self, budget: Budget, thorough: bool) -> None:
+        steps = refine(self._problem, self.best.allocation, thorough=thorough, seed=self._seed, budget=budget)
+        self.history.record("milp", steps)
+        if (self.best.allocation.served != self._bound_serves).any():
+            self._prove(budget)
+
+    def _prove(self, budget: Budget) -> None:
+        """A bound for some sites also holds for any plan that serves those and more."""
+        served = self.best.allocation.served
+        earlier = self.bound if (served >= self._bound_serves).all() else 0.0
+        self.bound = max(earlier, lower_bound(self._problem, served, self.best.cost, budget))
+        self._bound_serves = served

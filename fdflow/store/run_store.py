@@ -15,7 +15,7 @@ from fdflow.store.folders import METADATA, Folder, open_folder
 
 STORE_NAME = "store.zarr"
 FORMAT_KEY = "fdflow_format"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 REMEDY = "Restore it from a copy, or plan again with --overwrite."
 
 Content = xr.Dataset | Mapping[str, "Content"]

@@ -6,9 +6,11 @@ import time
 import numpy as np
 import xarray as xr
 
+from fdflow.budget import Budget
 from fdflow.city import jobs as city_jobs
-from fdflow.city.options import Job, PlanOptions
 from fdflow.city.planner import plan_city
+from fdflow.city.run.job import Job
+from fdflow.city.run.options import PlanOptions
 from fdflow.model.problem import cut_problem
 from fdflow.radio.city import build_city, trace_city
 from fdflow.radio.paths import count_blocks, geometry_key, trace_block
@@ -41,13 +43,16 @@ def point_jobs(study: Study) -> list[Job]:
         return point.method == "paper", len(study.scenarios[point.scenario].sites.ids)
 
     return [
-        Job("point", point_name(number), _HUNG_AFTER_S + (study.points[number].time_limit_s or 0))
+        Job("point", point_name(number), Budget(timeout_s=_HUNG_AFTER_S + (study.points[number].time_limit_s or 0)))
         for number in sorted(range(len(study.points)), key=effort, reverse=True)
     ]
 
 
 def share_jobs(study: Study) -> list[Job]:
-    return [Job("share", f"shared/{batch:04}", _HUNG_AFTER_S) for batch in range(math.ceil(len(study.points) / _BATCH))]
+    return [
+        Job("share", f"shared/{batch:04}", Budget(timeout_s=_HUNG_AFTER_S))
+        for batch in range(math.ceil(len(study.points) / _BATCH))
+    ]
 
 
 def point_name(number: int) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 import xarray as xr
 
-from fdflow.city.options import PlanOptions
+from fdflow.city.run.options import PlanOptions
 from fdflow.errors import InputError
 from fdflow.scenario.dataset import scenario_fingerprint, scenario_from_dataset, scenario_to_dataset
 from fdflow.scenario.findings import shown

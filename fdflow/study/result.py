@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from fdflow.city.options import Job, RunJobs
+from fdflow.city.run.job import Job, RunJobs
 from fdflow.errors import FdflowError
 from fdflow.model.arrays import Floats
 from fdflow.store.run_store import RunStore

@@ -15,8 +15,8 @@ from prefect.artifacts import (
 )
 from prefect.client.schemas import objects
 
-from fdflow.city.options import Progress
-from fdflow.city.record import RunRecord
+from fdflow.city.run.options import Progress
+from fdflow.city.run.record import RunRecord
 from fdflow.report.text import counted, markdown_text
 
 PROGRESS_EVERY_S = 2.0

@@ -14,7 +14,7 @@ from uuid import uuid4
 
 from distributed import Client, Future, KilledWorker, Nanny
 
-from fdflow.city.options import Job
+from fdflow.city.run.job import Job
 from fdflow.errors import FdflowError, InputError
 from fdflow.store.errors import StoreError
 from fdflow.store.run_store import RunStore
@@ -112,7 +112,7 @@ class DaskJobs:
         if attempt := self._attempts.get(news.task_run_id):
             attempt.hung_at = math.inf
             if news.event == "started":
-                attempt.worker, attempt.hung_at = news.text, time.monotonic() + attempt.job.timeout_s
+                attempt.worker, attempt.hung_at = news.text, time.monotonic() + attempt.job.budget.hung_after_s
             elif news.event == "failed":
                 attempt.failure = news.text
 
@@ -137,7 +137,7 @@ class DaskJobs:
             self._ledger.lost.add(task_run_id)
             attempt.future.cancel()  # first, or Dask would run it again on the next worker
             self._kill_worker(attempt.worker)
-            self._give_up(attempt.job, f"it was still running after {attempt.job.timeout_s:.0f} s")
+            self._give_up(attempt.job, f"it was still running after {attempt.job.budget.timeout_s:.0f} s")
 
     def _kill_worker(self, address: str) -> None:
         """Through its nanny, which starts another. A worker without one can only be sent away."""

@@ -4,11 +4,11 @@ import os
 from collections.abc import Mapping
 
 from fdflow.city.jobs import run_in_process
-from fdflow.city.options import PlanOptions
 from fdflow.city.planner import plan_city
-from fdflow.city.record import RunRecord
 from fdflow.city.retune import on_links_of, retune_city
-from fdflow.city.stored import open_store, read_run
+from fdflow.city.run.options import PlanOptions
+from fdflow.city.run.record import RunRecord
+from fdflow.city.run.stored import open_store, read_run
 from fdflow.errors import InputError
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Scenario

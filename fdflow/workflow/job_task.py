@@ -21,7 +21,7 @@ from prefect.context import (
 )
 from prefect.task_engine import run_task_sync
 
-from fdflow.city.options import Job
+from fdflow.city.run.job import Job
 from fdflow.errors import InputError
 from fdflow.store.errors import StoreError
 from fdflow.store.run_store import RunStore

@@ -10,7 +10,7 @@ from prefect.artifacts import MarkdownArtifact
 from prefect.runtime import flow_run
 from prefect.states import Cancelled, Completed
 
-from fdflow.city.options import PlanOptions
+from fdflow.city.run.options import PlanOptions
 from fdflow.report.changes import compare_plans
 from fdflow.report.text import counted
 from fdflow.result import Plan

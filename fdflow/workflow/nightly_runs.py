@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from typing import Any
 from uuid import UUID
 
-from fdflow.city.stored import open_run
+from fdflow.city.run.stored import open_run
 from fdflow.errors import FdflowError
 from fdflow.store.folders import open_folder
 from fdflow.store.status import read_status

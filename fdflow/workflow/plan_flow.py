@@ -15,10 +15,10 @@ from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
 from fdflow.city.jobs import run_job, warm_up
-from fdflow.city.options import PlanOptions, Progress
 from fdflow.city.planner import plan_city
-from fdflow.city.record import RunRecord
-from fdflow.city.stored import read_run
+from fdflow.city.run.options import PlanOptions, Progress
+from fdflow.city.run.record import RunRecord
+from fdflow.city.run.stored import read_run
 from fdflow.errors import InputError
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Scenario

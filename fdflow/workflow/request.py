@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 
 import xarray as xr
 
-from fdflow.city.options import PlanOptions
+from fdflow.city.run.options import PlanOptions
 from fdflow.errors import InputError
 from fdflow.scenario.dataset import scenario_fingerprint
 from fdflow.scenario.model import Scenario

@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from fdflow.city.options import PlanOptions, Progress
-from fdflow.city.record import RunRecord
+from fdflow.city.run.options import PlanOptions, Progress
+from fdflow.city.run.record import RunRecord
 from fdflow.errors import FdflowError, InputError
 from fdflow.scenario.model import Scenario
 from fdflow.store.errors import StoreError

@@ -11,7 +11,7 @@ from prefect import flow, get_run_logger
 from prefect.artifacts import ImageArtifact, TableArtifact
 from prefect.runtime import flow_run
 
-from fdflow.city.options import PlanOptions, Progress
+from fdflow.city.run.options import PlanOptions, Progress
 from fdflow.report.text import markdown_text
 from fdflow.scenario.overrides import parse_overrides
 from fdflow.store.folders import open_folder

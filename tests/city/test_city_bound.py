@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fdflow.city.bound import city_bound
+from fdflow.budget import Budget
+from fdflow.city.stages.bound import city_bound
 from fdflow.model.network import Prices, RateModel
 from fdflow.model.rules import Rules
 from fdflow.radio.city import trace_city
@@ -20,7 +21,7 @@ def munich():
 
 
 def value(city, deadline=None):
-    return city_bound(city, np.ones(city.n_sites, bool), deadline=deadline).value
+    return city_bound(city, np.ones(city.n_sites, bool), Budget(deadline=deadline)).value
 
 
 def test_each_ring_that_the_traffic_needs_costs_one_more_link(munich):
@@ -49,7 +50,7 @@ def test_a_past_deadline_gives_the_count_of_links(munich):
 
 
 def test_the_scope_names_all_candidate_links(munich):
-    assert f"all {munich.n_links:,} candidate links" in city_bound(munich, munich.is_root, deadline=None).scope
+    assert f"all {munich.n_links:,} candidate links" in city_bound(munich, munich.is_root, Budget()).scope
 
 
 def test_dead_ends_cost_more_than_counting_shows():

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fdflow.city.rounds import state_from_dataset
+from fdflow.city.parts.state import state_from_dataset
 from fdflow.errors import FdflowError
 from fdflow.formats.iterations import iterations_from_dataset
 from fdflow.formats.problem_file import problem_from_dataset
@@ -78,7 +78,7 @@ def test_windows_serve_the_sites_of_a_cluster_that_never_commits():
 def test_a_city_too_large_for_a_window_to_hear_is_planned_with_a_margin(monkeypatch):
     scenario = town({"cost.subchannel": 0})  # or the room that the margin leaves would be traded for a subchannel
     usual = Planned(scenario)
-    monkeypatch.setattr("fdflow.city.window._SITES_WITHOUT_MARGIN", 14)  # as 10,000 sites are to 2,000
+    monkeypatch.setattr("fdflow.city.parts.window._SITES_WITHOUT_MARGIN", 14)  # as 10,000 sites are to 2,000
     run = Planned(scenario)
     assert run.plan.unserved == []
     assert run.plan.allocation.power_w.sum() < usual.plan.allocation.power_w.sum()

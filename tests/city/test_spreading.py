@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fdflow.city.rounds import Round, Summary, Wave
-from fdflow.city.spreading import spread, squeezed, wave_start
+from fdflow.city.stages.coordination.rounds import Round, Summary, Wave
+from fdflow.city.stages.coordination.spreading import spread, squeezed, wave_start
 from tests.city.towns import Planned
 from tests.radio.scenarios import make_scenario
 

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fdflow.city.grouping import Atlas
-from fdflow.city.merging import Terms, merge
-from fdflow.city.state import Change, State
-from fdflow.city.tuning import tune
-from fdflow.city.window import cut_window, rows_at
+from fdflow.city.parts.atlas import Atlas
+from fdflow.city.parts.merging import Terms, merge
+from fdflow.city.parts.power_control import tune
+from fdflow.city.parts.state import Change, State
+from fdflow.city.parts.window import cut_window, rows_at
 from fdflow.solver.power import crowding, least_power_w
 from fdflow.verifier import exact_sinr, find_violations
 from tests.city.towns import planned_town

@@ -5,9 +5,9 @@ from collections import Counter
 from functools import cache
 
 from fdflow.city.jobs import run_in_process
-from fdflow.city.options import PlanOptions
+from fdflow.city.parts.state import state_from_dataset
 from fdflow.city.planner import plan_city
-from fdflow.city.rounds import state_from_dataset
+from fdflow.city.run.options import PlanOptions
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.store.run_store import RunStore

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pyproj import Transformer
 
-from fdflow.city.record import RunRecord
+from fdflow.city.run.record import RunRecord
 from fdflow.model.network import RateModel
 from fdflow.radio.city import trace_city
 from fdflow.result import Plan, Unserved

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 
+from fdflow.budget import Budget
 from fdflow.model.network import Prices
 from fdflow.solver.milp.cleanup import rank
 from fdflow.solver.milp.refine import refine
@@ -17,7 +18,7 @@ from tests.solver.worked_cases import PAIR, TWO_WAY, watts
 @given(problems())
 def test_each_refinement_holds_and_is_no_worse_than_the_one_before(thorough, problem):
     search = Search(problem, 0)
-    list(search.run(0.02, None))
+    list(search.run(Budget(0.02)))
     assume(search.best is not None)
     refined = list(refine(problem, search.best, thorough=thorough))
     assert refined
@@ -39,4 +40,4 @@ def test_traffic_is_split_over_two_roots_where_that_saves_power():
 def test_a_past_deadline_returns_the_start():
     problem = make_problem(PAIR)
     start = make_allocation(problem, TWO_WAY)
-    assert list(refine(problem, start, thorough=True, deadline=0.0)) == [start]
+    assert list(refine(problem, start, thorough=True, budget=Budget(deadline=0.0))) == [start]

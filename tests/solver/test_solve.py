@@ -1,4 +1,3 @@
-import math
 from dataclasses import replace
 
 import pytest
@@ -26,7 +25,7 @@ def test_both_methods_give_plans_that_hold_and_that_no_bound_exceeds(problem):
         assert find_violations(problem, plan.allocation) == []
         assert set(plan.reasons) == set(plan.unserved)
         # A plan's own bound is capped at its cost, which would hide a false proof.
-        uncapped = lower_bound(problem, served, math.inf, deadline=None)
+        uncapped = lower_bound(problem, served)
         cheapest = min(step.cost for step in steps if step.allocation.served[served].all())
         assert max(plan.lower_bound, uncapped) <= cheapest * (1 + 1e-9)
 
@@ -50,4 +49,4 @@ def test_a_cap_beyond_any_radio_changes_nothing():
     problem = make_problem(PAIR, rate=RateModel(max_bit_per_hz=600))
     plan = solve(problem)
     assert plan.cost == pytest.approx(50 + 2 * watts(5))
-    assert lower_bound(problem, plan.allocation.served, math.inf, deadline=None) == pytest.approx(50)
+    assert lower_bound(problem, plan.allocation.served) == pytest.approx(50)

@@ -8,8 +8,8 @@ import tempfile
 from pathlib import Path
 
 from fdflow.city.jobs import run_in_process
-from fdflow.city.options import PlanOptions
 from fdflow.city.planner import plan_city
+from fdflow.city.run.options import PlanOptions
 from fdflow.scenario.load import load_scenario
 from fdflow.store.run_store import FORMAT_VERSION
 from fdflow.synthetic import generate_city

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
-from fdflow.city.stored import open_run
+from fdflow.city.run.stored import open_run
 from fdflow.formats.iterations import iterations_from_dataset
 from fdflow.formats.problem_file import load_problem
 from fdflow.store.run_store import FORMAT_VERSION, RunStore

@@ -56,7 +56,7 @@ def test_a_group_comes_back_as_it_was_committed(store):
 def test_xarray_reads_the_same_values_as_the_store(store):
     store.commit("clusters/0000", {"problem": sample(), "iterations": xr.Dataset({"cost": ("link", [1.0])})})
     tree = open_tree(store.url)
-    assert tree.attrs["fdflow_format"] == 1
+    assert tree.attrs["fdflow_format"] == 2
     xr.testing.assert_equal(tree["clusters/0000/problem"].to_dataset(), sample())
     assert tree["clusters/0000/iterations/cost"].item() == 1
 
@@ -199,10 +199,10 @@ def test_a_child_that_was_committed_with_its_parent_is_missed(tmp_path):
 def test_a_newer_format_is_refused_by_name(store):
     folder = open_folder(store.url)
     root = json.loads(folder.read("zarr.json"))
-    root["attributes"]["fdflow_format"] = 2
+    root["attributes"]["fdflow_format"] = 99
     folder.write("zarr.json", json.dumps(root).encode())
     for opener in (RunStore.open, RunStore.create):
-        with pytest.raises(InputError, match=r"format version 2.*Upgrade fdflow"):
+        with pytest.raises(InputError, match=r"format version 99.*Upgrade fdflow"):
             opener(store.url)
 
 

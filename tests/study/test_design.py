@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from fdflow.city.options import PlanOptions
+from fdflow.city.run.options import PlanOptions
 from fdflow.errors import InputError
 from fdflow.radio.city import trace_city
 from fdflow.radio.survey import Survey

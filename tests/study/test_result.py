@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from fdflow.city.options import PlanOptions
+from fdflow.city.run.options import PlanOptions
 from fdflow.errors import FdflowError, InputError
 from fdflow.store.lock import LockedError
 from fdflow.store.run_store import RunStore

@@ -2,7 +2,8 @@ from collections import Counter
 
 import pytest
 
-from fdflow.city.options import Job
+from fdflow.budget import Budget
+from fdflow.city.run.job import Job
 from fdflow.store.errors import StoreError
 from fdflow.store.run_store import RunStore
 from tests.servers import clean_env, dask_cluster, prefect_records, prefect_server
@@ -53,7 +54,7 @@ def run_jobs(runtime, store, names, warnings):
     @flow(name=store.id)
     def batch():
         with dask_jobs(store, work, slots, warnings.append) as jobs:
-            jobs([Job("cluster", name, timeout_s=2 if "hangs" in name else 600) for name in names.split()])
+            jobs([Job("cluster", name, Budget(timeout_s=2 if "hangs" in name else 600)) for name in names.split()])
 
     runtime.run(batch)
 

@@ -35,11 +35,12 @@ IMPATIENT = """
 import dataclasses, sys
 from fdflow.workflow.environment import prepare_command
 prepare_command()
+from fdflow.budget import Budget
 from fdflow.cli.main import main
 from fdflow.workflow.dask_jobs import DaskJobs
 submit = DaskJobs._submit
 DaskJobs._submit = lambda self, job: submit(
-    self, dataclasses.replace(job, timeout_s=3) if job.name == "clusters/0001" else job
+    self, dataclasses.replace(job, budget=Budget(timeout_s=3)) if job.name == "clusters/0001" else job
 )
 sys.exit(main())
 """
@@ -173,9 +174,9 @@ def test_a_missing_chunk_and_a_newer_format_are_refused_by_name(bench, city, und
     next((bench.run / "store.zarr/clusters/0001/problem/interference_gain").glob("c*")).unlink()
     for command in [bench.plan(city), bench.start("verify", bench.run)]:
         assert (command.wait().code, "clusters/0001/problem" in command.err) == (1, True), command.err
-    (bench.run / "store.zarr/zarr.json").write_text('{"attributes": {"fdflow_format": 2}}')
+    (bench.run / "store.zarr/zarr.json").write_text('{"attributes": {"fdflow_format": 99}}')
     for command in [bench.plan(city), bench.start("verify", bench.run)]:
-        assert (command.wait().code, "format version 2" in command.err) == (2, True), command.err
+        assert (command.wait().code, "format version 99" in command.err) == (2, True), command.err
 
 
 def test_separate_workers_plan_from_a_bucket_into_a_bucket_with_prefect_on_postgresql(bench, city, undisturbed):

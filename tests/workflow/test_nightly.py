@@ -5,7 +5,7 @@ from uuid import uuid4
 
 import pytest
 
-from fdflow.city.options import PlanOptions
+from fdflow.city.run.options import PlanOptions
 from fdflow.cli.main import main
 from fdflow.report.changes import PlanChanges
 from fdflow.scenario.load import load_scenario

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 import xarray as xr
 
-from fdflow.city.options import PlanOptions, Progress
+from fdflow.city.run.options import PlanOptions, Progress
 from fdflow.errors import FdflowError, InputError
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.store.errors import StoreError
@@ -147,6 +147,6 @@ def test_a_damaged_store_is_refused_until_it_is_overwritten(tmp_path, record, lo
 
 def test_a_store_of_a_newer_format_is_not_overwritten(tmp_path, record):
     finish(tmp_path, record)
-    (tmp_path / "store.zarr/zarr.json").write_text('{"attributes": {"fdflow_format": 2}}')
-    with pytest.raises(InputError, match="format version 2"):
+    (tmp_path / "store.zarr/zarr.json").write_text('{"attributes": {"fdflow_format": 99}}')
+    with pytest.raises(InputError, match="format version 99"):
         finish(tmp_path, record, overwrite=True)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import pytest
 
-from fdflow.city.rounds import round_from_dataset
+from fdflow.city.stages.coordination.rounds import round_from_dataset
 from fdflow.store.status import is_dead, read_status
 from fdflow.synthetic import generate_city
 from fdflow.workflow.nightly_runs import scheduled_runs

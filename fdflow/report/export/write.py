@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fdflow.city.record import RunRecord
+from fdflow.city.run.record import RunRecord
 from fdflow.errors import InputError
 from fdflow.formats.atomic import check_writable, is_url, write_bytes
 from fdflow.formats.problem_file import save_problem

@@ -1,12 +1,12 @@
 """The fewest items that meet all covers at once: a linear programme that grows by the covers it breaks."""
 
 import math
-import time
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.optimize import linprog
 
+from fdflow.budget import Budget
 from fdflow.model.arrays import Floats
 from fdflow.solver.bound.covers import Borders, Covers
 
@@ -17,15 +17,14 @@ _MAX_PIVOTS = 30_000
 _IN_USE = (1e-6, 0.4, 0.6)  # an item counts as bought above each of these values in turn
 
 
-def raise_by_covers(borders: Borders, deadline: float | None) -> Iterator[float]:
+def raise_by_covers(borders: Borders, budget: Budget) -> Iterator[float]:
     """After each round, a number of items that no plan can do without."""
     covers, best, stalled, nonzeros = borders.basic(), 0.0, 0, 0
     for _ in range(_MAX_ROUNDS):
         nonzeros += covers.items.nnz
         if stalled == _PATIENCE or not 0 < nonzeros <= _MAX_NONZEROS:
             return
-        seconds_left = math.inf if deadline is None else max(0, deadline - time.time())
-        options = {"maxiter": _MAX_PIVOTS, "time_limit": seconds_left}
+        options = {"maxiter": _MAX_PIVOTS, "time_limit": max(0, budget.seconds_left)}
         ones = np.ones(borders.task.n_items)
         solved = linprog(ones, -covers.items, -covers.least, bounds=(0, 1), method="highs-ds", options=options)
         if not solved.success:

@@ -1,12 +1,12 @@
 """Raises a bound for each number of paid subchannels, always working on the lowest, since that one is the answer."""
 
 import math
-import time
 from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
+from fdflow.budget import Budget
 from fdflow.result import OPTIMAL_GAP
 from fdflow.solver.bound.cover_lp import raise_by_covers
 from fdflow.solver.bound.covers import Borders
@@ -18,7 +18,7 @@ from fdflow.solver.bound.task import Task
 MAX_SEARCHED_LINKS = 500  # a larger network gets counting and the linear programme only
 
 # Effort is counted in cases tried, times links. A slice is some tens of milliseconds.
-FIXED_EFFORT = 10_000_000
+_USUAL_EFFORT = 10_000_000
 _SLICE_EFFORT = 100_000
 _MILP_NODE_EFFORT = 150  # one node of the MILP, in cases
 _MILP_START_EFFORT = 600_000
@@ -26,15 +26,15 @@ _MILP_SLICE_NODES = 20
 
 
 class Ladder:
-    def __init__(self, task: Task, deadline: float | None, effort: float) -> None:
-        self._task, self._deadline = task, deadline
-        self._effort_left = effort
+    def __init__(self, task: Task, budget: Budget) -> None:
+        self._task, self._budget = task, budget
+        self._effort_left = budget.effort * _USUAL_EFFORT
         # Indexed by the number of paid subchannels
         self._items = np.zeros(task.n_paid + 1)
         self._costs = np.zeros(task.n_paid + 1)
 
     def climb(self, upper_cost: float) -> float:
-        """The best bound within the deadline and the effort. It stops once a plan at `upper_cost` is optimal."""
+        """The best bound within the budget. It stops once a plan at `upper_cost` is optimal."""
         counts = range(self._task.n_paid, -1, -1)
         steps = {n_paid: self._steps(n_paid) for n_paid in counts}
         # What holds with every subchannel holds with fewer, so even a past deadline gets this much.
@@ -42,8 +42,7 @@ class Ladder:
         while True:
             lowest = min(counts, key=self._bound)
             proven = self._bound(lowest)
-            is_late = self._deadline is not None and time.time() >= self._deadline
-            if is_late or self._effort_left <= 0 or proven >= upper_cost * (1 - OPTIMAL_GAP / 2):
+            if self._budget.is_out_of_time or self._effort_left <= 0 or proven >= upper_cost * (1 - OPTIMAL_GAP / 2):
                 return proven
             if not next(steps[lowest], False):
                 return min(map(self._bound, counts))
@@ -66,7 +65,7 @@ class Ladder:
         yield True
         counts_directions = task.network.prices.link_pricing == "direction"
         if counts_directions and task.network.prices.link > 0:
-            for n_items in raise_by_covers(borders, self._deadline):
+            for n_items in raise_by_covers(borders, self._budget):
                 self._prove_items(n_paid, n_items)
                 yield True
         if not 0 < len(task.links) <= MAX_SEARCHED_LINKS:
@@ -100,7 +99,7 @@ class Ladder:
         self._effort_left -= _MILP_START_EFFORT * len(self._task.links) / 100
         is_final = False
         while not is_final:
-            cost, is_final = relaxation.advance(_MILP_SLICE_NODES, self._deadline)
+            cost, is_final = relaxation.advance(_MILP_SLICE_NODES, self._budget)
             self._costs[n_paid] = max(self._costs[n_paid], cost)
             self._effort_left -= _MILP_SLICE_NODES * _MILP_NODE_EFFORT * len(self._task.links)
             yield True

@@ -1,11 +1,11 @@
 """A MILP that every true plan satisfies. It adds what counting links leaves out: power, shared fibre and pairs."""
 
 import math
-import time
 
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Model, Variable, quicksum
 
+from fdflow.budget import Budget
 from fdflow.model.arrays import Bools, Floats
 from fdflow.solver.bound.covers import Borders
 from fdflow.solver.bound.sharing import PairLimits
@@ -40,13 +40,13 @@ class Relaxation:
         model.setHeuristics(SCIP_PARAMSETTING.OFF)
         model.setParams({"misc/catchctrlc": False, "branching/relpscost/maxreliable": 1, "limits/absgap": 1e-4})
 
-    def advance(self, n_nodes: int, deadline: float | None) -> tuple[float, bool]:
+    def advance(self, n_nodes: int, budget: Budget) -> tuple[float, bool]:
         """Search that many more nodes. Returns a bound on the whole cost, and whether more search cannot raise it."""
         model = self._model
         started = model.getStageName() != "PROBLEM"
         model.setParam("limits/totalnodes", n_nodes + (model.getNTotalNodes() if started else 0))
-        if deadline is not None:
-            model.setParam("limits/time", max(0, deadline - time.time()) + (model.getSolvingTime() if started else 0))
+        if budget.deadline is not None:
+            model.setParam("limits/time", max(0, budget.seconds_left) + (model.getSolvingTime() if started else 0))
         try:
             model.optimizeNogil()
         except Exception:  # all that PySCIPOpt raises on numerical trouble; the earlier steps' bound stands

@@ -30,7 +30,7 @@ class Incumbent:
 
     @property
     def is_out_of_time(self) -> bool:
-        return self.descent.limits.seconds_left <= 0
+        return self.descent.limits.budget.is_out_of_time
 
     def offer(self, allocation: Allocation | None) -> Iterator[Allocation]:
         if allocation is None:

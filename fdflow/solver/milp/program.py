@@ -1,7 +1,6 @@
 """A mixed-integer linear program held as arrays, and the one place that hands it to SCIP."""
 
 import math
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ from pyscipopt import SCIP_PARAMSETTING, Model
 from pyscipopt.scip import Expr, ExprCons, Term
 from scipy import sparse
 
+from fdflow.budget import USUAL, Budget
 from fdflow.model.arrays import Bools, Floats, Ints
 
 ALL = None
@@ -22,15 +22,11 @@ Terms = tuple[Ints | None, ArrayLike, ArrayLike]  # rows within the family, coef
 
 @dataclass(frozen=True)
 class Limits:
-    """Node limits make a solve repeatable; a deadline, a `time.time()` value, can only cut it short."""
+    """A limit on nodes makes a solve repeatable; the budget's deadline can only cut it short."""
 
     nodes: int
     seed: int = 0
-    deadline: float | None = None
-
-    @property
-    def seconds_left(self) -> float:
-        return math.inf if self.deadline is None else self.deadline - time.time()
+    budget: Budget = USUAL
 
 
 class _Columns(NamedTuple):
@@ -101,7 +97,7 @@ class Program:
 
     def _solve(self, columns: _Columns, limits: Limits, start: Floats | None) -> Floats | None:
         """Fixed variables, and rows that cannot bind, never reach SCIP: handing them over is most of a small solve."""
-        if limits.seconds_left <= 0:
+        if limits.budget.is_out_of_time:
             return None
         rows, places, coefficients = np.hstack(self._entries)
         shape = (len(self.row_names), self.n_columns)
@@ -118,7 +114,7 @@ class Program:
         model, variables = _new_model(columns, limits)
         terms = np.fromiter((Term(variable) for variable in variables), object, len(variables))
         for row in binding.tolist():
-            if limits.seconds_left <= 0:
+            if limits.budget.is_out_of_time:
                 return None
             span = slice(matrix.indptr[row], matrix.indptr[row + 1])
             total = Expr(dict(zip(terms[matrix.indices[span]], matrix.data[span].tolist(), strict=True)))
@@ -189,7 +185,7 @@ def _optimise(model: Any, variables: list[Any], limits: Limits, start: Floats | 
             model.setSolVal(solution, variable, value)
         if model.checkSol(solution, printreason=False, original=True):
             model.addSol(solution)
-    model.setParam("limits/time", min(max(limits.seconds_left, 0.0), 1e20))
+    model.setParam("limits/time", min(max(limits.budget.seconds_left, 0.0), 1e20))
     try:
         model.optimizeNogil()
     except Exception as error:  # PySCIPOpt has no class of its own for this

@@ -6,6 +6,7 @@ from itertools import count, islice
 
 import numpy as np
 
+from fdflow.budget import USUAL, Budget
 from fdflow.model.allocation import Allocation
 from fdflow.model.problem import Problem
 from fdflow.solver.milp.cleanup import settle
@@ -27,16 +28,16 @@ def refine(
     thorough: bool = False,
     trims: int = 2,
     seed: int = 0,
-    deadline: float | None = None,
+    budget: Budget = USUAL,
 ) -> Iterator[Allocation]:
     """Yields allocations that pass the verifier, each with fewer unserved sites than the last or else no dearer.
 
     There is at least one: `start` itself if SCIP finds nothing better. The quick form keeps to the slots that have
-    power, and lowers power `trims` times. `thorough` also tries other links, until the deadline or, without one, for a
-    fixed number of rounds.
+    power, and lowers power `trims` times. `thorough` also tries other links, for a fixed number of rounds, or until the
+    deadline if the budget fills the time.
     """
     wanted = problem.has_demand & (start.served | reachable_sites(problem))
-    descent = Descent(problem, wanted, Limits(_NODES, seed, deadline))
+    descent = Descent(problem, wanted, Limits(_NODES, seed, budget))
     incumbent = Incumbent(descent, np.random.default_rng(seed), start)
     yield from _in_play(incumbent, start, trims)
     if thorough:
@@ -66,7 +67,7 @@ def _beyond(incumbent: Incumbent) -> Iterator[Allocation]:
             yield from incumbent.widen(4 * _WIDE_COUPLINGS, gain)
     yield from incumbent.drop_subchannel()
     # A small problem runs out of neighbourhoods long before a deadline.
-    most_rounds = _REDRAWS if descent.limits.deadline is None else 4 * problem.n_links if is_small else None
+    most_rounds = _REDRAWS if not descent.limits.budget.fills_time else 4 * problem.n_links if is_small else None
     for round_number in islice(count(1), most_rounds):
         if incumbent.is_out_of_time:
             return

@@ -1,12 +1,12 @@
 """Many short annealing runs. Most go to the subchannel count and layout that have come nearest to winning."""
 
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from fdflow.budget import Budget
 from fdflow.model.allocation import Allocation
 from fdflow.model.arrays import Ints
 from fdflow.model.problem import Problem
@@ -76,16 +76,15 @@ class Search:
         genes[SERVED] &= allocation.served
         return self._consider(allocation, genes, None)
 
-    def run(self, effort: float = math.inf, deadline: float | None = None) -> Iterator[Allocation]:
-        """Yields each improvement until the effort is spent or the deadline, a `time.time()`, has passed."""
-        left = effort * WORK_PER_EFFORT
+    def run(self, budget: Budget) -> Iterator[Allocation]:
+        """Yields each improvement until the budget is spent."""
+        left = budget.effort * WORK_PER_EFFORT
         usual = _USUAL_RUN_WORK * min(8.0, max(0.02, (len(self._graph.sites) / 25) ** 2))
-        while left > 0 and self._arms and (deadline is None or time.time() < deadline):
+        while left > 0 and self._arms and not budget.is_out_of_time:
             is_opening = bool(self._openers)
             arm = self._openers.pop(0) if is_opening else self._choose_arm()
             work = min(usual * (0.5 if is_opening else self._random.choice([1, 1, 2, 4])), max(left, usual / 4))
-            if deadline is not None:
-                work = min(work, max(0.01, 0.5 * (deadline - time.time())) * WORK_PER_EFFORT)
+            work = min(work, max(0.01, 0.5 * budget.seconds_left) * WORK_PER_EFFORT)
             left -= work + 1e6
             if self._try(arm, work, is_opening):
                 assert self._best is not None

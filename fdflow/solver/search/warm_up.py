@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from fdflow.budget import Budget
 from fdflow.model.problem import Problem
 from fdflow.solver.search.portfolio import Search
 
@@ -31,4 +32,4 @@ def warm_up() -> None:
         interference_gain=np.zeros((2, 2, 1)),
         access_gain=np.zeros((0, 2, 1)),
     )
-    list(Search(problem, seed=0).run(effort=1e-6))
+    list(Search(problem, seed=0).run(Budget(effort=1e-6)))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fdflow.budget import Budget
 from fdflow.formats.problem_file import load_problem
 from fdflow.model.network import Prices, RateModel
 from fdflow.model.rules import Rules
@@ -24,7 +25,7 @@ def mesh(sites):
 
 
 def bound(problem, unserved="", upper_cost=math.inf, deadline=None):
-    return lower_bound(problem, ~np.isin(problem.site_ids, unserved.split()), upper_cost, deadline=deadline)
+    return lower_bound(problem, ~np.isin(problem.site_ids, unserved.split()), upper_cost, Budget(deadline=deadline))
 
 
 def flags(problem, names):
@@ -104,7 +105,7 @@ def test_no_plan_that_fills_its_links_lies_below_the_bound():
         problem, allocation = planted_plan(seed)
         assert find_violations(problem, allocation) == []
         cost = cost_breakdown(problem, allocation).total
-        proven = lower_bound(problem, allocation.served, math.inf, deadline=None)
+        proven = lower_bound(problem, allocation.served)
         assert proven <= cost * (1 + 1e-9), f"seed {seed}"
         n_tight += proven >= 0.99 * cost
     assert n_tight >= 30

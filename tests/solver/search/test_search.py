@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from fdflow.budget import Budget
 from fdflow.formats.problem_file import load_problem
 from fdflow.solver.power import crowding, least_power_w
 from fdflow.solver.search.portfolio import Search
@@ -14,7 +15,7 @@ MESH = " ".join(f"{a}>{b}" for a in "RABCDE" for b in "RABCDE" if a != b)
 
 def searched(problem, effort=0.3, seed=0, **options):
     search = Search(problem, seed, **options)
-    steps = list(search.run(effort))
+    steps = list(search.run(Budget(effort)))
     assert all(find_violations(problem, step) == [] for step in steps)
     return search.best
 

@@ -8,11 +8,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from fdflow.city.state import Change, State
-from fdflow.model.allocation import Allocation
+from fdflow.city.parts.state import Change, State, state_from_dataset, state_to_dataset
 from fdflow.model.arrays import Ints
 from fdflow.model.network import Network
-from fdflow.verifier import radio_mbps
 
 
 @dataclass(frozen=True)
@@ -52,29 +50,8 @@ class Round:
     window_of_site: Ints
 
 
-def allocation_to_dataset(network: Network, state: State) -> xr.Dataset:
-    """`link` holds positions among the city's links."""
-    now, by_subchannel = state.allocation, ("link", "subchannel")
-    return xr.Dataset(
-        {
-            "power_w": (by_subchannel, now.power_w),
-            "sinr": (by_subchannel, state.target),
-            "capacity_mbps": (by_subchannel, radio_mbps(network, state.target)),
-            "uplink_mbps": ("link", now.uplink_mbps),
-            "downlink_mbps": ("link", now.downlink_mbps),
-            "served": ("site", now.served),
-        },
-        coords={"link": now.links},
-    )
-
-
-def state_from_dataset(dataset: xr.Dataset) -> State:
-    names = "link", "power_w", "uplink_mbps", "downlink_mbps", "served"
-    return State(Allocation(*(dataset[name].values for name in names)), dataset["sinr"].values)
-
-
 def round_to_dataset(network: Network, one: Round) -> xr.Dataset:
-    dataset = allocation_to_dataset(network, one.state).assign(window=("site", one.window_of_site))
+    dataset = state_to_dataset(network, one.state).assign(window=("site", one.window_of_site))
     return dataset.assign_attrs(asdict(one.summary), wave=asdict(one.wave))
 
 

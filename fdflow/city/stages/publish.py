@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fdflow.city.coordination import round_name
-from fdflow.city.driver import Driver
+from fdflow.budget import Budget
 from fdflow.city.jobs import IN_REACH
-from fdflow.city.options import Job
-from fdflow.city.rounds import Summary, allocation_to_dataset, round_from_dataset
-from fdflow.city.state import State
+from fdflow.city.parts.state import State, state_to_dataset
+from fdflow.city.run.driver import Driver
+from fdflow.city.run.job import Job
+from fdflow.city.stages.coordination.coordinator import round_name
+from fdflow.city.stages.coordination.rounds import Summary, round_from_dataset
 from fdflow.errors import FdflowError
 from fdflow.formats.iterations import iterations_from_dataset
 from fdflow.model.arrays import Bools
@@ -26,7 +27,7 @@ _CONVERGENCE_COLUMNS = ("stage", "elapsed_s", "cost", "unserved", "holds")
 
 
 def bound_job(driver: Driver, label: str, deadline: float | None) -> Job:
-    return Job("bound", f"bounds/{label}", 300 + 0.1 * driver.run.city.n_sites, deadline)
+    return Job("bound", f"bounds/{label}", Budget(1.0, deadline, 300 + 0.1 * driver.run.city.n_sites))
 
 
 def best_round(store: RunStore) -> tuple[int, State, list[Summary]]:
@@ -65,7 +66,7 @@ def plan_dataset(
     site_cluster = store.read("partition")["cluster"].values if store.has("partition") else np.full(city.n_sites, -1)
     rows = [_cluster_row(store, name) for name in store.names("clusters")]
     return (
-        allocation_to_dataset(city, state)
+        state_to_dataset(city, state)
         .assign(cluster=("site", site_cluster))
         .assign_coords(
             {"site": ids, "from": ("link", ids[city.link_from[links]]), "to": ("link", ids[city.link_to[links]])}

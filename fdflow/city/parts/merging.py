@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fdflow.city.grouping import Atlas
-from fdflow.city.state import Change, State, missing_pinned
-from fdflow.city.tuning import budget_use, tune
-from fdflow.city.window import Window, cut_window, far_margin
+from fdflow.city.parts.atlas import Atlas
+from fdflow.city.parts.power_control import budget_use, tune
+from fdflow.city.parts.state import Change, State, missing_pinned
+from fdflow.city.parts.window import Window, cut_window, far_margin
 from fdflow.model.allocation import Allocation
 from fdflow.model.arrays import Floats
 from fdflow.radio.city import City

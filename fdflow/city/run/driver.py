@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from fdflow.city.options import Job, PlanOptions, Progress, RunJobs
-from fdflow.city.stored import StoredRun
+from fdflow.city.run.job import Job, RunJobs
+from fdflow.city.run.options import PlanOptions, Progress
+from fdflow.city.run.stored import StoredRun
 
 
 @dataclass(eq=False)

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from fdflow.city.grouping import Atlas, pinned_between_roots, with_roots
-from fdflow.city.options import PlanOptions
-from fdflow.city.state import State
-from fdflow.city.waves import CROWDING_PRICE
-from fdflow.city.window import within_subchannels
+from fdflow.budget import Budget
+from fdflow.city.parts.atlas import Atlas, pinned_between_roots, with_roots
+from fdflow.city.parts.state import State
+from fdflow.city.parts.window import within_subchannels
+from fdflow.city.run.options import PlanOptions
+from fdflow.city.stages.coordination.waves import CROWDING_PRICE
 from fdflow.model.allocation import Iteration
 from fdflow.model.arrays import Ints
 from fdflow.model.network import Network
@@ -45,20 +46,22 @@ def plan_cluster(
     """Costs are the true problem's. `n_paid` is None for a cluster that is the whole city and chooses for itself."""
     history = History(problem)
     if options.method == "paper":
-        history.record("paper", iterate_paper(problem, seed=options.seed, deadline=deadline))
+        history.record("paper", iterate_paper(problem, seed=options.seed, budget=Budget(deadline=deadline)))
         return history.iterations
     is_alone = n_paid is None
     task = problem if n_paid is None else _with_neighbours(problem, n_paid, far_margin)
     search = Search(task, [options.seed, index], crowding_price=0.0 if is_alone else CROWDING_PRICE)
     history.record("start", [] if search.best is None else [search.best])
-    history.record("search", search.run(_LEAST_EFFORT))  # whatever the deadline, so that there is a plan
+    history.record("search", search.run(Budget(_LEAST_EFFORT)))  # whatever the deadline, so that there is a plan
     effort = (_LONE_EFFORT_PER_SITE if is_alone else _EFFORT_PER_SITE) * options.effort * problem.n_sites
-    history.record("search", search.run(effort, deadline))
+    history.record("search", search.run(Budget(effort, deadline)))
     if search.best is not None:
         # Among neighbours the city re-tunes every power, and repair windows take on the sites that are left out.
         # There, trimming over the binaries of an MCS table would take thirty times as long as the search.
         thorough, trims = is_alone and options.effort >= 1, 2 if is_alone else int(not problem.rate.mcs_sinr_db)
-        refined = refine(task, search.best, thorough=thorough, trims=trims, seed=options.seed, deadline=deadline)
+        refined = refine(
+            task, search.best, thorough=thorough, trims=trims, seed=options.seed, budget=Budget(deadline=deadline)
+        )
         history.record("milp", refined)
     return history.iterations
 
@@ -112,7 +115,7 @@ def probe_cluster(problem: Problem, far_margin: float, options: PlanOptions, ind
     cost, unserved = np.full((2, len(counts)), np.inf)
     for row, n_paid in enumerate(counts):
         search = Search(_with_neighbours(problem, n_paid, far_margin), [options.seed, index, n_paid])
-        list(search.run(_LEAST_EFFORT + _PROBE_EFFORT_PER_SITE * options.effort * problem.n_sites))
+        list(search.run(Budget(_LEAST_EFFORT + _PROBE_EFFORT_PER_SITE * options.effort * problem.n_sites)))
         if search.best is None or search.best.n_unserved > unserved[0]:
             break
         costs = cost_breakdown(problem, search.best)

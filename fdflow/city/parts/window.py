@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fdflow.city.grouping import with_roots
-from fdflow.city.state import Change, State, open_subchannels
+from fdflow.city.parts.atlas import with_roots
+from fdflow.city.parts.state import Change, State, open_subchannels
 from fdflow.model.allocation import Allocation
 from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.model.network import Network

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import pandas as pd
 
-from fdflow.city.grouping import Atlas
-from fdflow.city.options import PlanOptions
-from fdflow.city.record import RunRecord
-from fdflow.city.rounds import state_from_dataset
+from fdflow.city.parts.atlas import Atlas
+from fdflow.city.parts.state import state_from_dataset
+from fdflow.city.run.options import PlanOptions
+from fdflow.city.run.record import RunRecord
 from fdflow.errors import InputError
 from fdflow.radio.city import City, city_from_dataset
 from fdflow.result import Plan, Unserved

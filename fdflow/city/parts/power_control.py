@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csc_array, eye_array
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
-from fdflow.city.state import State
+from fdflow.city.parts.state import State
 from fdflow.model.arrays import Floats
 from fdflow.radio.city import City
 from fdflow.solver.power import TARGET_MARGIN, alike_subchannels

@@ -6,13 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdflow.city.driver import Driver
-from fdflow.city.merging import Terms, merge
-from fdflow.city.options import Job, Progress
-from fdflow.city.rounds import Round, Summary, changes_from_dataset, round_from_dataset, round_to_dataset
-from fdflow.city.spreading import squeezed, wave_start
-from fdflow.city.state import State, count_paid, missing_pinned
-from fdflow.city.waves import Pace, next_wave
+from fdflow.budget import Budget
+from fdflow.city.parts.merging import Terms, merge
+from fdflow.city.parts.state import State, count_paid, missing_pinned
+from fdflow.city.run.driver import Driver
+from fdflow.city.run.job import Job
+from fdflow.city.run.options import Progress
+from fdflow.city.stages.coordination.rounds import (
+    Round,
+    Summary,
+    changes_from_dataset,
+    round_from_dataset,
+    round_to_dataset,
+)
+from fdflow.city.stages.coordination.spreading import squeezed, wave_start
+from fdflow.city.stages.coordination.waves import Pace, next_wave
 from fdflow.solver.unserved import reachable_sites
 from fdflow.verifier import cost_breakdown
 
@@ -109,5 +117,6 @@ def _jobs(index: int, before: Round, deadline: float | None) -> list[Job]:
     windows_each = (before.window_of_site.max(initial=0) + 1) / wave.n_jobs
     timeout_s = 120 + 30 * windows_each * (wave.effort + 3 * wave.uses_milp)
     return [
-        Job("windows", f"windows/{index:04d}-{part:04d}", float(timeout_s), deadline) for part in range(wave.n_jobs)
+        Job("windows", f"windows/{index:04d}-{part:04d}", Budget(1.0, deadline, float(timeout_s)))
+        for part in range(wave.n_jobs)
     ]

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdflow.city.grouping import Atlas
-from fdflow.city.merging import Terms, merge, split_into_branches
-from fdflow.city.rounds import state_from_dataset
-from fdflow.city.state import Change, State
+from fdflow.city.parts.atlas import Atlas
+from fdflow.city.parts.merging import Terms, merge, split_into_branches
+from fdflow.city.parts.state import Change, State, state_from_dataset
 from fdflow.model.allocation import Allocation
 from fdflow.radio.city import City
 from fdflow.store.run_store import RunStore

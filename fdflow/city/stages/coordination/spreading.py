@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdflow.city.rounds import Round
-from fdflow.city.state import State, count_paid, open_subchannels
-from fdflow.city.tuning import tune
+from fdflow.city.parts.power_control import tune
+from fdflow.city.parts.state import State, count_paid, open_subchannels
+from fdflow.city.stages.coordination.rounds import Round
 from fdflow.model.network import PINNED_MBPS
 from fdflow.radio.city import City
 from fdflow.solver.milp.curve import sinr_for

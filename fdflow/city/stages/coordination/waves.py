@@ -6,10 +6,11 @@ from itertools import repeat
 
 import numpy as np
 
-from fdflow.city.grouping import Atlas, pinned_between_roots
-from fdflow.city.rounds import Round, Summary, Wave
-from fdflow.city.state import Change, State, as_change, missing_pinned
-from fdflow.city.window import cut_window, far_margin
+from fdflow.budget import Budget
+from fdflow.city.parts.atlas import Atlas, pinned_between_roots
+from fdflow.city.parts.state import Change, State, as_change, missing_pinned
+from fdflow.city.parts.window import cut_window, far_margin
+from fdflow.city.stages.coordination.rounds import Round, Summary, Wave
 from fdflow.model.arrays import Ints
 from fdflow.model.problem import Problem
 from fdflow.radio.city import City
@@ -94,9 +95,9 @@ def search_window(
     problem = _with_far_links(window.problem, far_margin(city))
     window = replace(window, problem=problem)
     search = Search(problem, seed, window.present(state), wave.crowding_price)
-    found = list(search.run(wave.effort * min(len(members), 2 * _USUAL_SITES) / _USUAL_SITES, deadline))
+    found = list(search.run(Budget(wave.effort * min(len(members), 2 * _USUAL_SITES) / _USUAL_SITES, deadline)))
     if wave.uses_milp and search.best is not None and search.best.n_unserved:
-        refined = refine(problem, search.best, thorough=True, seed=seed[0], deadline=deadline)
+        refined = refine(problem, search.best, thorough=True, seed=seed[0], budget=Budget(deadline=deadline))
         found += [allocation for allocation in refined if allocation.n_unserved < search.best.n_unserved]
     return as_change(State.of(problem, found[-1]), window.sites, window.links, problem.is_root) if found else None
 

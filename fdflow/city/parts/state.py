@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
 from fdflow.model.allocation import Allocation
 from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.model.network import Network
 from fdflow.solver.power import reached_targets
+from fdflow.verifier import radio_mbps
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,3 +61,24 @@ def count_paid(network: Network, allocation: Allocation) -> int:
 
 def open_subchannels(network: Network, n_paid: int) -> Bools:
     return np.asarray(network.is_access | (np.cumsum(~network.is_access) <= n_paid))
+
+
+def state_to_dataset(network: Network, state: State) -> xr.Dataset:
+    """`link` holds positions among the city's links."""
+    now, by_subchannel = state.allocation, ("link", "subchannel")
+    return xr.Dataset(
+        {
+            "power_w": (by_subchannel, now.power_w),
+            "sinr": (by_subchannel, state.target),
+            "capacity_mbps": (by_subchannel, radio_mbps(network, state.target)),
+            "uplink_mbps": ("link", now.uplink_mbps),
+            "downlink_mbps": ("link", now.downlink_mbps),
+            "served": ("site", now.served),
+        },
+        coords={"link": now.links},
+    )
+
+
+def state_from_dataset(dataset: xr.Dataset) -> State:
+    names = "link", "power_w", "uplink_mbps", "downlink_mbps", "served"
+    return State(Allocation(*(dataset[name].values for name in names)), dataset["sinr"].values)

@@ -1,0 +1,1 @@
+"""What the stages of one run share: its options, jobs, store and clock, and the record of a finished run."""

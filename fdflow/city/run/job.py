@@ -1,0 +1,20 @@
+"""The unit of work that a run hands to a worker."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from fdflow.budget import Budget
+
+
+@dataclass(frozen=True)
+class Job:
+    """Work that reads all it needs from the store and commits one group, `name`. Running it twice is harmless."""
+
+    kind: Literal["paths", "probe", "cluster", "windows", "bound", "point", "share"]
+    name: str
+    budget: Budget
+
+
+RunJobs = Callable[[Sequence[Job]], None]
+"""Runs jobs, in any order, and returns when each has committed its group or has been given up."""

@@ -1,0 +1,1 @@
+"""Waves of windows that repair and improve the plan of the whole city."""
