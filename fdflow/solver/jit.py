@@ -1,16 +1,13 @@
 """How the kernels of the search and the bound are compiled, and their random numbers."""
 
-import hashlib
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import cast
 
-import numba
 import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from fdflow.kernel_cache import Function, compile_cached
+
 Dice = NDArray[np.uint64]
 
 # Kernels allocate nothing, so reference counting is off. Infinities are in use, which rules out full fastmath.
@@ -28,14 +25,8 @@ def kernel(function: Function) -> Function:
 
 
 def entry_point(function: Function) -> Function:
-    """Callable from Python and cached on disk.
-
-    numba notices changes only to the function's own file, so the cache is named after its whole package and this file.
-    """
-    package = Path(function.__code__.co_filename).parent
-    sources = b"".join(path.read_bytes() for path in [Path(__file__), *sorted(package.glob("*.py"))])
-    function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:12]
-    return cast(Function, numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    """Callable from Python, and cached on disk."""
+    return compile_cached(function, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
 
 
 @inlined
