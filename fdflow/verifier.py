@@ -23,7 +23,7 @@ _BLOCK_ENTRIES = 2_000_000
 
 @dataclass(frozen=True)
 class Violation:
-    """A broken constraint: `rule` is the paper's label, such as "C6", or the name of a setting."""
+    """A broken constraint: `rule` is the paper's label, such as "C6", the name of a setting, or "shape"."""
 
     rule: str
     where: str
@@ -80,8 +80,10 @@ def radio_mbps(network: Network, sinr: Floats) -> Floats:
 
 def find_violations(network: Network, allocation: Allocation) -> list[Violation]:
     """Every constraint that the allocation breaks. An empty list makes it a plan."""
-    if malformed := list(_check_domain(network, allocation)):
-        return malformed
+    # Each of these relies on the one before it, and the constraints rely on all three.
+    for check in (_check_shapes, _check_indices, _check_domain):
+        if malformed := list(check(network, allocation)):
+            return malformed
     checks = (_check_power, _check_access, _check_duplex, _check_capacity, _check_flows, _check_neighbours)
     return [violation for check in checks for violation in check(network, allocation)]
 
@@ -109,6 +111,31 @@ def _at_links(network: Network, links: Ints, broken: Bools, rule: str, detail: s
 
 def _at_sites(network: Network, broken: Bools, rule: str, detail: str) -> Iterator[Violation]:
     return (Violation(rule, network.site_ids[site], detail) for site in np.flatnonzero(broken))
+
+
+def _check_shapes(network: Network, allocation: Allocation) -> Iterator[Violation]:
+    """NumPy would stretch an axis of length 1, and read numbers as flags or flags as indices, without a word."""
+    n_rows = allocation.links.size if isinstance(allocation.links, np.ndarray) else None
+    for name, kind, kind_name, shape in (
+        ("links", np.integer, "integers", (n_rows,)),
+        ("power_w", np.floating, "floats", (n_rows, network.n_subchannels)),
+        ("uplink_mbps", np.floating, "floats", (n_rows,)),
+        ("downlink_mbps", np.floating, "floats", (n_rows,)),
+        ("served", np.bool_, "booleans", (network.n_sites,)),
+    ):
+        array = getattr(allocation, name)
+        if not isinstance(array, np.ndarray):
+            yield Violation("shape", name, f"is a {type(array).__name__}, but must be an array of {kind_name}")
+        elif not np.issubdtype(array.dtype, kind):
+            yield Violation("shape", name, f"holds {array.dtype}, but must hold {kind_name}")
+        elif None not in shape and array.shape != shape:
+            yield Violation("shape", name, f"has the shape {array.shape}, but must have {shape}")
+
+
+def _check_indices(network: Network, allocation: Allocation) -> Iterator[Violation]:
+    links = allocation.links
+    for link in links[(links < 0) | (links >= network.n_links)]:
+        yield Violation("shape", "links", f"holds {link}, which is not among the network's {network.n_links} links")
 
 
 def _check_domain(network: Network, allocation: Allocation) -> Iterator[Violation]:
@@ -211,7 +238,8 @@ def _check_neighbours(network: Network, allocation: Allocation) -> Iterator[Viol
     place = network.x_m + 1j * network.y_m
     for site, others in enumerate(neighbours):
         for first, second in combinations(sorted(others), 2):
-            angle_deg = abs(np.angle((place[first] - place[site]) * np.conj(place[second] - place[site]), deg=True))
+            turn = (place[first] - place[site]) * np.conj(place[second] - place[site])
+            angle_deg = abs(np.angle(turn, deg=True)) if turn else 0.0  # a site on the same mast has no bearing
             if angle_deg < network.rules.min_angle_deg * (1 - RELATIVE_SLACK):
                 pair = f"{network.site_ids[first]} and {network.site_ids[second]}"
                 yield Violation("min_angle_deg", network.site_ids[site], f"sees {pair} only {angle_deg:.1f}° apart")

@@ -1,10 +1,11 @@
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
 
 from fdflow import verifier
 from fdflow.errors import FdflowError
+from fdflow.model.allocation import Allocation
 from fdflow.model.network import Prices
 from fdflow.model.rules import Rules
 from fdflow.result import Plan
@@ -81,3 +82,38 @@ def test_a_plan_cannot_be_made_of_a_broken_allocation_or_a_false_bound():
         Plan(problem, make_allocation(problem, both(OFF, 100)))
     with pytest.raises(FdflowError, match="lower bound"):
         Plan(problem, make_allocation(problem, TWO_WAY), lower_bound=51)
+
+
+MALFORMED = [
+    ("power_w", np.full((2, 1), 0.01)),  # would count as sent on every subchannel
+    ("power_w", np.full((2, 3), 0.01)),
+    ("power_w", np.full((1, 2), 0.01)),
+    ("power_w", np.full(2, 0.01)),
+    ("power_w", np.full((2, 2), 0.01 + 0j)),
+    ("power_w", [[0.01, 0.0], [0.01, 0.0]]),
+    ("uplink_mbps", np.array([100.0])),
+    ("uplink_mbps", np.array([[0.0], [100.0]])),
+    ("downlink_mbps", np.array([100, 0], np.int8)),  # a sum could wrap round
+    ("downlink_mbps", None),
+    ("links", np.array([-2, -1])),  # would be read from the end
+    ("links", np.array([0, 2])),
+    ("links", np.array([0.0, 1.0])),
+    ("links", np.array([True, True])),
+    ("links", np.array([[0, 1]])),
+    ("links", [0, 1]),
+    ("served", np.array([True])),
+    ("served", np.ones(3, bool)),
+    ("served", np.array([1, 1])),
+    ("served", np.array([1.0, 0.5])),  # would ask for half the demand
+]
+
+
+@pytest.mark.parametrize(("name", "array"), MALFORMED)
+def test_an_array_of_the_wrong_shape_type_or_range_is_rejected_by_name(name, array):
+    problem = make_problem(PAIR)
+    allocation = replace(make_allocation(problem, TWO_WAY), **{name: array})
+    assert {(found.rule, found.where) for found in find_violations(problem, allocation)} == {("shape", name)}
+
+
+def test_every_array_of_an_allocation_is_among_those_checked():
+    assert {name for name, _ in MALFORMED} == {field.name for field in fields(Allocation)}

@@ -1,11 +1,10 @@
 """Constraints beyond the paper's. Each adds nothing while its setting is off."""
 
-from itertools import combinations
-
 import numpy as np
 
 from fdflow.model.arrays import Floats, Ints
 from fdflow.model.network import PINNED_MBPS
+from fdflow.solver.angles import site_positions_m, too_close
 from fdflow.solver.milp.program import ALL
 from fdflow.solver.milp.variables import Variables, unserved_penalty
 from fdflow.solver.reach import directions
@@ -50,22 +49,14 @@ def neighbours(v: Variables) -> None:
     v.program.add_rows("max_neighbours", range(problem.n_sites), (sites.T, 1, joined), upper=rules.max_neighbours)
     if rules.min_angle_deg <= 0:
         return
-    assert problem.x_m is not None and problem.y_m is not None, "an angle rule needs positions"
+    position_m = site_positions_m(problem)
     for site in range(problem.n_sites):
         pairs = np.flatnonzero((sites == site).any(axis=1))
         others = sites[pairs].sum(axis=1) - site
-        east_m, north_m = problem.x_m[others] - problem.x_m[site], problem.y_m[others] - problem.y_m[site]
-        close = _too_close(east_m, north_m, rules.min_angle_deg)
+        offset_m = position_m[others] - position_m[site]
+        close = np.argwhere(np.triu(too_close(offset_m[:, None], offset_m, rules.min_angle_deg), 1))
         labels = [f"{site},{first},{second}" for first, second in others[close]]
         v.program.add_rows("min_angle", labels, (ALL, 1, joined[pairs[close]].T), upper=1)
-
-
-def _too_close(east_m: Floats, north_m: Floats, min_angle_deg: float) -> Ints:
-    """The pairs of directions that are less than the angle apart: (pair, 2)."""
-    both = np.array(list(combinations(range(len(east_m)), 2)), int).reshape(-1, 2)
-    (east, other_east), (north, other_north) = east_m[both].T, north_m[both].T
-    angle = np.arctan2(np.abs(east * other_north - north * other_east), east * other_east + north * other_north + 0.0)
-    return np.asarray(both[np.degrees(angle) < min_angle_deg * (1 - 1e-9)])
 
 
 def max_hops(v: Variables) -> None:

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import dijkstra
 from fdflow.model.allocation import Allocation
 from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.model.network import Network
+from fdflow.solver.angles import Offsets, site_positions_m
 
 # Rows of the genes. The first two are also the two sides of all arrays with a leading axis of 2.
 DOWN, UP = 0, 1  # the parent link, or -1
@@ -40,8 +41,8 @@ class Graph(NamedTuple):
     has_rules: bool
     max_hops: float
     max_neighbours: Floats
-    min_angle_rad: float
-    bearing_rad: Floats  # (site, site)
+    min_angle_deg: float
+    position_m: Offsets
     fibre_mbps: Floats  # (side, site)
 
 
@@ -58,7 +59,6 @@ def build_graph(network: Network) -> Graph:
     purchase = np.arange(network.n_links)
     if in_pairs:
         purchase = np.maximum(purchase, network.reverse_link)
-    place = np.zeros(n_sites) if network.x_m is None or network.y_m is None else network.x_m + 1j * network.y_m
     fibre_mbps = np.array([np.full(n_sites, rules.root_downlink_mbps), np.full(n_sites, rules.root_uplink_mbps)], float)
     max_neighbours = np.full(n_sites, rules.max_neighbours, dtype=float)
     limits = np.concatenate([[rules.max_hops], max_neighbours, fibre_mbps.ravel()])
@@ -80,8 +80,8 @@ def build_graph(network: Network) -> Graph:
         has_rules=bool(np.isfinite(limits).any() or rules.min_angle_deg > 0),
         max_hops=float(rules.max_hops),
         max_neighbours=max_neighbours,
-        min_angle_rad=float(np.radians(rules.min_angle_deg)),
-        bearing_rad=np.angle(place[None, :] - place[:, None]),
+        min_angle_deg=float(rules.min_angle_deg),
+        position_m=site_positions_m(network),
         fibre_mbps=fibre_mbps,
     )
 

@@ -1,12 +1,12 @@
 """From genes to the links that need a radio, their loads, and how far they break the operator's rules."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fdflow.model.arrays import Floats, Ints
 from fdflow.model.network import PINNED_MBPS
+from fdflow.solver.angles import too_close
 from fdflow.solver.jit import inlined, kernel
 from fdflow.solver.search.graph import DOWN, SERVED, UP, Graph
 
@@ -162,8 +162,10 @@ def _add_neighbour(graph: Graph, traffic: Traffic, site: int, other: int) -> int
         known = traffic.neighbours[site, index]
         if known == other:
             return 0
-        turn_rad = abs(graph.bearing_rad[site, known] - graph.bearing_rad[site, other])
-        broken += min(turn_rad, 2 * math.pi - turn_rad) < graph.min_angle_rad
+        if graph.min_angle_deg > 0:
+            here_m = graph.position_m[site]
+            known_m, other_m = graph.position_m[known] - here_m, graph.position_m[other] - here_m
+            broken += 1 if too_close(known_m, other_m, graph.min_angle_deg) else 0
     traffic.neighbours[site, traffic.tally[site]] = other
     traffic.tally[site] += 1
     return broken + int(traffic.tally[site] > graph.max_neighbours[site])
