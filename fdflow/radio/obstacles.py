@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdflow.model.arrays import Floats, Ints
-from fdflow.scenario.model import Buildings, Surface
+from fdflow.scenario.model import Buildings, Scenario, Surface
 
 _CELL_M = 128.0
 _MOST_CELLS_ACROSS = 1024
@@ -33,9 +33,23 @@ class Obstacles(NamedTuple):
     xy_m: Floats
     ring_offsets: Ints
     building_offsets: Ints
+    earth_m: float  # the level of the smooth earth under all else
 
 
-def index_obstacles(buildings: Buildings | None, surface: Surface | None, x_m: Floats, y_m: Floats) -> Obstacles:
+def earth_level_m(scenario: Scenario) -> float:
+    """The lowest ground that is known. Where no raster says more, the land is taken to be level at this height."""
+    mapped_m = np.fmin.reduce(scenario.surface.top_m, axis=None, initial=np.inf) if scenario.surface else np.inf
+    return float(min(scenario.sites.ground_m.min(), mapped_m))
+
+
+def scenario_obstacles(scenario: Scenario, x_m: Floats, y_m: Floats) -> Obstacles:
+    """All that the scenario puts in the way of straight paths between the given points."""
+    return index_obstacles(scenario.buildings, scenario.surface, x_m, y_m, earth_level_m(scenario))
+
+
+def index_obstacles(
+    buildings: Buildings | None, surface: Surface | None, x_m: Floats, y_m: Floats, earth_m: float = 0.0
+) -> Obstacles:
     """Covers every straight path between the given points."""
     buildings, surface = buildings or _NO_BUILDINGS, surface or _NO_SURFACE
     corner_m = np.array([x_m.min(), y_m.min()]) - 1.0
@@ -66,6 +80,7 @@ def index_obstacles(buildings: Buildings | None, surface: Surface | None, x_m: F
         xy_m=np.array(buildings.xy_m, np.float64, order="C"),
         ring_offsets=np.array(buildings.ring_offsets, np.int64),
         building_offsets=np.array(buildings.building_offsets, np.int64),
+        earth_m=earth_m,
     )
 
 

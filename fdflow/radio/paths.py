@@ -17,9 +17,9 @@ from fdflow.errors import FdflowError
 from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.radio.antenna import parabolic_antenna
 from fdflow.radio.coupling import Air, Beams, fill_access, fill_interference
-from fdflow.radio.obstacles import Obstacles, index_obstacles
+from fdflow.radio.obstacles import Obstacles, earth_level_m, index_obstacles, scenario_obstacles
 from fdflow.radio.propagation import CLEAR_V, knife_edge_db, wavelength_m
-from fdflow.radio.tracing import fill_roofs, worst_edges
+from fdflow.radio.tracing import CURVED_FROM_M, fill_roofs, worst_edges
 from fdflow.scenario.model import Buildings, Scenario, Sites, Surface
 
 _STEPS_PER_DB = 512
@@ -31,9 +31,9 @@ def count_blocks(scenario: Scenario) -> int:
     return max(2, math.ceil(math.comb(len(scenario.sites.ids), 2) / _PAIRS_PER_BLOCK))
 
 
-def trace_block(scenario: Scenario, index: int) -> xr.Dataset:
-    """The obstruction codes of one range of rows."""
-    obstacles, xyz_m = _obstacles(scenario), antenna_positions_m(scenario.sites)
+def trace_block(scenario: Scenario, index: int, obstacles: Obstacles | None = None) -> xr.Dataset:
+    """The obstruction codes of one range of rows, past the scenario's own obstacles unless others are given."""
+    obstacles, xyz_m = obstacles or _obstacles(scenario), antenna_positions_m(scenario.sites)
     first_pair = _first_pairs(len(xyz_m))
     first_row, end_row = np.searchsorted(first_pair, np.linspace(0, first_pair[-1], count_blocks(scenario) + 1))[
         index : index + 2
@@ -50,6 +50,8 @@ def trace_block(scenario: Scenario, index: int) -> xr.Dataset:
 def geometry_key(scenario: Scenario) -> str:
     """Equal for two scenarios that have the same antenna positions, obstacles and frequency, and so the same blocks."""
     parts = [_TRACER_VERSION, count_blocks(scenario), scenario.settings.radio.frequency_ghz]
+    if math.hypot(np.ptp(scenario.sites.x_m), np.ptp(scenario.sites.y_m)) > CURVED_FROM_M:
+        parts.append(earth_level_m(scenario))  # it bears on no shorter path
     digest = hashlib.sha256(repr(parts).encode())
     for array in (antenna_positions_m(scenario.sites), *_arrays(scenario.buildings), *_arrays(scenario.surface)):
         digest.update(repr(array.shape).encode())
@@ -88,9 +90,10 @@ def antenna_positions_m(sites: Sites) -> Floats:
 
 
 def trace_paths(obstacles: Obstacles, start_m: Floats, ends_m: Floats, frequency_ghz: float, least_v: float) -> Floats:
-    """For the path to each end, the v, place and top of its worst edge: (end, 3)."""
+    """For the path to each end, from one start or from its own, the v, place and top of its worst edge: (end, 3)."""
     edges = np.empty((len(ends_m), 3))
-    worst_edges(obstacles, start_m, ends_m, wavelength_m(frequency_ghz), least_v, edges)
+    starts_m = np.broadcast_to(start_m, ends_m.shape).copy()
+    worst_edges(obstacles, starts_m, np.ascontiguousarray(ends_m), wavelength_m(frequency_ghz), least_v, edges)
     return edges
 
 
@@ -115,7 +118,7 @@ def warm_up() -> None:
 
 @lru_cache(maxsize=1)
 def _obstacles(scenario: Scenario) -> Obstacles:
-    return index_obstacles(scenario.buildings, scenario.surface, scenario.sites.x_m, scenario.sites.y_m)
+    return scenario_obstacles(scenario, scenario.sites.x_m, scenario.sites.y_m)
 
 
 def _first_pairs(n_sites: int) -> Ints:

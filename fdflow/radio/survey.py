@@ -12,10 +12,11 @@ from fdflow.model.arrays import Floats
 from fdflow.radio.budget import rain_db
 from fdflow.radio.candidates import choose_candidates
 from fdflow.radio.city import City, build_city
-from fdflow.radio.obstacles import Obstacles, index_obstacles
+from fdflow.radio.obstacles import scenario_obstacles
 from fdflow.radio.paths import antenna_positions_m, count_blocks, read_rows, roofs_m, trace_block, trace_paths
 from fdflow.radio.propagation import CLEAR_V
-from fdflow.radio.tracing import Edge
+from fdflow.radio.roofs import Roofs, tops_m
+from fdflow.radio.tracing import CURVED_FROM_M, Edge
 from fdflow.scenario.findings import shown
 from fdflow.scenario.model import LinkTable, Scenario, Sites
 from fdflow.verifier import radio_mbps
@@ -51,7 +52,7 @@ class Survey:
         self.ends_m = antenna_positions_m(self.ends)
         self.length_m = float(np.linalg.norm(self.ends_m[1] - self.ends_m[0]))
         self.run_m = float(np.linalg.norm(self.ends_m[1, :2] - self.ends_m[0, :2]))
-        self._obstacles: Obstacles = index_obstacles(scenario.buildings, scenario.surface, self.ends.x_m, self.ends.y_m)
+        self._obstacles = scenario_obstacles(scenario, self.ends.x_m, self.ends.y_m)
         self.below_roof_m = roofs_m(self._obstacles, self.ends_m) - self.ends_m[:, 2]
         self.edge = self._worst_edge(np.zeros(2))
         self.is_clear = self._clears(np.zeros(2))
@@ -82,17 +83,26 @@ class Survey:
 
     def tops_m(self, places: Floats) -> Floats:
         """The top of all that stands at each share of the way, or -inf."""
-        points_m = self.ends_m[0] + places[:, None] * (self.ends_m[1] - self.ends_m[0])
-        top_m, surface = roofs_m(self._obstacles, points_m), self._obstacles.surface
-        cells = ((points_m[:, 1::-1] - (surface.south_m, surface.west_m)) // surface.cell_m).astype(np.int64)
-        known = np.asarray(((cells >= 0) & (cells < surface.top_m.shape)).all(axis=1))
-        top_m[known] = np.fmax(top_m[known], surface.top_m[cells[known, 0], cells[known, 1]])
-        return top_m
+        top_m = tops_m(self._obstacles, self.ends_m[0] + places[:, None] * (self.ends_m[1] - self.ends_m[0]))
+        return top_m.clip(min=self._obstacles.earth_m) if self.run_m > CURVED_FROM_M else top_m
+
+    @property
+    def is_earth_worst(self) -> bool:
+        """Whether the worst edge is the bulge of ground that no file describes."""
+        if self.edge is None or self.edge.top_m != self._obstacles.earth_m:
+            return False
+        point_m = self.ends_m[:1] + self.edge.t * (self.ends_m[1] - self.ends_m[0])
+        return self.run_m > CURVED_FROM_M and bool(tops_m(self._obstacles, point_m)[0] < self.edge.top_m)
+
+    @cached_property
+    def own_roof_end(self) -> int | None:
+        """The end, 0 or 1, whose own roof is the worst obstacle."""
+        return Roofs(self.scenario, self._obstacles).in_the_way(self.ends_m, self.ends.ground_m, self.edge)
 
     def budget(self) -> Budget:
         given_db, radio = self.listed(self.scenario.path_gains), self.scenario.settings.radio
         pair = self._as_scenario()
-        blocks = [trace_block(pair, index) for index in range(count_blocks(pair))]
+        blocks = [trace_block(pair, index, self._obstacles) for index in range(count_blocks(pair))]
         city = build_city(pair, blocks)
         if len(given_db):
             path_db = {"path gain, as given": float(given_db[-1])}

@@ -1,4 +1,4 @@
-"""The worst knife edge of a straight path, found exactly against building prisms and raster cells.
+"""The worst knife edge of a straight path, found exactly against building prisms, raster cells and the earth.
 
 A place on a path is its share `t` of the way from the first end to the second.
 """
@@ -10,6 +10,9 @@ from fdflow.model.arrays import Floats
 from fdflow.radio.kernel import kernel
 from fdflow.radio.obstacles import Grid, Obstacles
 from fdflow.radio.propagation import EARTH_RADIUS_M
+
+CURVED_FROM_M = 3000.0
+"""On a shorter path the earth bulges by less than 14 cm, so ground that no file describes is left out."""
 
 _END_STRETCH_M = 100.0
 _ON_WALL_M = 1e-3
@@ -46,10 +49,11 @@ class Step(NamedTuple):
 
 @kernel
 def worst_edges(
-    obstacles: Obstacles, start_m: Floats, ends_m: Floats, wavelength_m: float, least_v: float, edges: Floats
+    obstacles: Obstacles, starts_m: Floats, ends_m: Floats, wavelength_m: float, least_v: float, edges: Floats
 ) -> None:
-    """Fills a row of `edges` with the `Edge` of the path to each end. Its v is `least_v` if none is worse than that."""
+    """Fills a row of `edges` with the `Edge` of each path. Its v is `least_v` if none is worse than that."""
     for row in range(len(ends_m)):
+        start_m = starts_m[row, 0], starts_m[row, 1], starts_m[row, 2]
         dx_m, dy_m, dz_m = ends_m[row, 0] - start_m[0], ends_m[row, 1] - start_m[1], ends_m[row, 2] - start_m[2]
         run_m = math.sqrt(dx_m**2 + dy_m**2)
         zone_m = math.sqrt(wavelength_m * math.sqrt(run_m**2 + dz_m**2) / 2)
@@ -60,6 +64,8 @@ def worst_edges(
             stretch = min(0.5, _END_STRETCH_M / run_m)
             for first, last in ((0.0, stretch), (1 - stretch, 1.0), (stretch, 1 - stretch)):
                 worst = _walk(obstacles, ray, first, last, worst)
+        if run_m > CURVED_FROM_M:
+            worst = _over_earth(obstacles.earth_m, ray, worst)
         edges[row, 0], edges[row, 1], edges[row, 2] = worst
 
 
@@ -122,6 +128,19 @@ def _deepest_place(ray: Ray, top_m: float) -> float:
     """Where a level plane below both antennas reaches deepest into the Fresnel zone; -1 for a higher plane."""
     first_m, second_m = ray.z_m - top_m, ray.z_m + ray.dz_m - top_m
     return first_m / (first_m + second_m) if first_m > 0 and second_m > 0 else -1.0
+
+
+@kernel
+def _over_earth(earth_m: float, ray: Ray, worst: Edge) -> Edge:
+    """Over a smooth sphere v has one peak, where bulge (1 − 2t) + first / t − second / (1 − t) falls through zero."""
+    first_m, second_m = max(ray.z_m - earth_m, 0.0), max(ray.z_m + ray.dz_m - earth_m, 0.0)
+    if ray.bulge_m / 2 - 2 * math.sqrt(first_m * second_m) <= worst.v * ray.zone_m:
+        return worst  # the peak cannot be higher than this
+    t, step = 0.5, 0.25
+    while step > 1e-7:
+        t += step if ray.bulge_m * (1 - 2 * t) + first_m / t - second_m / (1 - t) > 0 else -step
+        step /= 2
+    return _worse(ray, t, earth_m, worst)
 
 
 @kernel

@@ -45,6 +45,8 @@ def render_report(record: RunRecord) -> str:
         fragile_sites=rows_of(sections.fragile_sites(tables)),
         n_exposed=sections.n_exposed_sites(tables),
         unserved=rows_of(sites[~sites["served"]]),
+        guessed_links=rows_of(links[links["guessed_heights"] != ""]),
+        moved_sites=rows_of(sites[sites["moved_m"] > 0]),
         materials=rows_of(tables.materials),
         new_links=rows_of(links[links["status"] == "new"]) if "status" in ways else [],
         setting_rows=sections.setting_rows(record.scenario.settings),

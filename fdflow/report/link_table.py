@@ -6,6 +6,7 @@ from pyproj import Geod
 
 from fdflow.city.run.record import RunRecord
 from fdflow.model.arrays import Floats, Ints
+from fdflow.report.guesses import guessed_heights
 from fdflow.result import Plan
 from fdflow.scenario.model import Sites
 from fdflow.verifier import TRAFFIC_SLACK_MBPS, radio_mbps
@@ -42,6 +43,7 @@ def link_table(record: RunRecord, sites_lost: Ints) -> pd.DataFrame:
     for index in range(network.n_subchannels):
         columns[f"power_dbm_{index + 1}"] = power_dbm[:, index]
         columns[f"sinr_db_{index + 1}"] = sinr_db[:, index]
+    columns["guessed_heights"] = np.where(on_air, guessed_heights(record.scenario, senders, receivers), "")
     return pd.DataFrame(columns)
 
 

@@ -3,8 +3,11 @@
 import math
 from collections.abc import Iterator
 
-from fdflow.radio.propagation import fresnel_radius_m
+import numpy as np
+
+from fdflow.radio.propagation import earth_bulge_m, fresnel_radius_m
 from fdflow.radio.survey import TALLEST_MAST_M, Budget, Survey
+from fdflow.report.guesses import guessed_heights
 from fdflow.report.text import counted, one_line
 
 
@@ -16,7 +19,7 @@ def headline(survey: Survey) -> str:
 
 def explain_link(survey: Survey) -> str:
     sections = {
-        f"{headline(survey)}.": [*_table_facts(survey), *_path_facts(survey)],
+        f"{headline(survey)}.": [*_table_facts(survey), *_path_facts(survey), *_guesses(survey)],
         "To clear the path, raise one of:": [] if survey.is_clear else list(_masts(survey)),
         "Link budget, at full power and with no interference:": list(_budget_lines(survey.budget())),
     }
@@ -52,16 +55,28 @@ def _path_facts(survey: Survey) -> Iterator[str]:
     first_m, second_m = edge.t * survey.length_m, (1 - edge.t) * survey.length_m
     clear_share = -edge.v / math.sqrt(2)
     below_ray_m = clear_share * float(fresnel_radius_m(first_m, second_m, scenario.settings.radio.frequency_ghz))
-    yield (
-        f"The worst obstacle is {edge.t * survey.run_m:,.1f} m from {one_line(survey.ends.ids[0])}: its top is at "
-        f"{edge.top_m:.1f} m, {abs(below_ray_m):.1f} m {'above' if edge.v > 0 else 'below'} the ray."
-    )
+    place = f"{edge.t * survey.run_m:,.1f} m from {one_line(survey.ends.ids[0])}"
+    from_ray = f"{abs(below_ray_m):.1f} m {'above' if edge.v > 0 else 'below'} the ray"
+    if survey.is_earth_worst:
+        bulge_m = earth_bulge_m(edge.t * survey.run_m, (1 - edge.t) * survey.run_m)
+        yield f"The worst obstacle is the earth, {place}: it bulges by {bulge_m:.1f} m, to {from_ray}."
+        yield f"No raster gives the ground there, so it is taken to be level at {edge.top_m:.1f} m."
+    else:
+        yield f"The worst obstacle is {place}: its top is at {edge.top_m:.1f} m, {from_ray}."
+    if not survey.is_clear and survey.own_roof_end is not None:
+        yield f"That is the own roof of {one_line(survey.ends.ids[survey.own_roof_end])}."
     if edge.v > 0:
         yield "It cuts the line of sight."
     elif clear_share >= 1:
         yield "The whole first Fresnel zone is clear."
     else:
         yield f"It leaves {math.floor(100 * clear_share)} % of the first Fresnel zone clear; a link needs over 60 %."
+
+
+def _guesses(survey: Survey) -> Iterator[str]:
+    (guessed,) = guessed_heights(survey.scenario, np.array([survey.sender]), np.array([survey.receiver]))
+    if guessed:
+        yield f"This rests on guessed {guessed} heights."
 
 
 def _masts(survey: Survey) -> Iterator[str]:

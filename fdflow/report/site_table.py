@@ -3,11 +3,13 @@
 import networkx as nx
 import numpy as np
 import pandas as pd
+from pyproj import Geod
 
 from fdflow.city.run.record import RunRecord
 from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.model.network import Network
 from fdflow.report.link_table import decibels
+from fdflow.scenario.model import Sites
 from fdflow.verifier import TRAFFIC_SLACK_MBPS, longest_hops
 
 
@@ -45,8 +47,18 @@ def site_table(record: RunRecord, sites_lost: Ints) -> pd.DataFrame:
             "cluster": pd.Series(np.where(record.site_cluster >= 0, record.site_cluster, np.nan), dtype="Int64"),
             "reason": [reason.reason if reason else "" for reason in reasons],
             "remedy": [reason.remedy if reason else "" for reason in reasons],
+            "height_guessed": np.isin(np.arange(network.n_sites), record.scenario.guesses.sites),
+            **_moves(sites),
         }
     )
+
+
+def _moves(sites: Sites) -> dict[str, Floats]:
+    """How far, and which way, each antenna was put from the position in the sites file."""
+    lon, lat = (sites.lon, sites.lat) if sites.given_lon is None else (sites.given_lon, sites.given_lat)
+    ends = (np.asarray(degrees).tolist() for degrees in (lon, lat, sites.lon, sites.lat))
+    azimuth_deg, _, moved_m = np.array(Geod(ellps="WGS84").inv(*ends))
+    return {"moved_m": moved_m, "moved_azimuth_deg": np.where(moved_m > 0, azimuth_deg.round(2) % 360, np.nan)}
 
 
 def _radios(network: Network, links: Ints, paired: bool) -> Ints:

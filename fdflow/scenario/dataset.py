@@ -9,12 +9,13 @@ import numpy as np
 import xarray as xr
 
 from fdflow.model.network import RateModel
-from fdflow.scenario.model import AntennaPattern, Buildings, LinkTable, Notice, Scenario, Sites, Surface
+from fdflow.scenario.model import AntennaPattern, Buildings, Guesses, LinkTable, Notice, Scenario, Sites, Surface
 from fdflow.scenario.settings import FILE_KEYS, KEYS, Settings
 
 SITE_COLUMNS = ("lat", "lon", "x_m", "y_m", "height_m", "ground_m", "is_root", "uplink_mbps", "downlink_mbps")
-OWN_COLUMNS = ("own_uplink_mbps", "own_downlink_mbps")
+OWN_COLUMNS = ("own_uplink_mbps", "own_downlink_mbps", "given_lat", "given_lon")
 LINK_TABLES = ("wired", "allowed", "forbidden", "path_gains", "built")
+_GUESSED = "guessed_"  # starts the name of a variable that says how heights were come by, and changes no plan
 
 # The keys that every fingerprint holds. This list never grows: any other key counts only where it is set away from its
 # default, so a new key leaves the fingerprint of each stored run as it is, and the run can be resumed.
@@ -52,6 +53,9 @@ def scenario_to_dataset(scenario: Scenario) -> xr.Dataset:
             variables[name] = ((f"{name}_row", "link_column"), rows, {"columns": "sender receiver value"})
     if scenario.own_pins is not None and len(scenario.own_pins):
         variables["own_pins"] = ("built_row", scenario.own_pins)
+    for name, positions in asdict(scenario.guesses).items():
+        if len(positions):
+            variables[f"{_GUESSED}{name}"] = ((f"{_GUESSED}{name}_row", "run_end")[: positions.ndim], positions)
     attrs = {
         "crs": scenario.crs,
         "settings": scenario.settings.model_dump_json(),
@@ -103,6 +107,7 @@ def scenario_from_dataset(dataset: xr.Dataset) -> Scenario:
         sites=Sites(ids=tuple(map(str, arrays["site"])), **columns),
         rate=RateModel(**rate | {key: tuple(rate[key]) for key in ("mcs_sinr_db", "mcs_bit_per_hz")}),
         own_pins=arrays.get("own_pins"),
+        guesses=Guesses(**{name.removeprefix(_GUESSED): arrays[name] for name in arrays if name.startswith(_GUESSED)}),
         warnings=tuple(Notice(**notice) for notice in json.loads(dataset.attrs["warnings"])),
         input_hashes=json.loads(dataset.attrs["input_hashes"]),
         **parts,
@@ -121,7 +126,7 @@ def scenario_fingerprint(scenario: Scenario) -> str:
             del values[name]
     settings = {name: value for name, value in settings.items() if value != {}}
     digest = hashlib.sha256(json.dumps([settings, scenario.crs, dataset.attrs["rate"], scenario.sites.ids]).encode())
-    for name in sorted(map(str, dataset.data_vars)):
+    for name in sorted(name for name in map(str, dataset.data_vars) if not name.startswith(_GUESSED)):
         array = dataset[name].to_numpy()
         digest.update(json.dumps([name, array.shape, dataset[name].attrs], sort_keys=True).encode())
         digest.update(np.where(np.isnan(array), np.nan, array).tobytes())  # NaN has many bit patterns

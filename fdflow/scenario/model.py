@@ -2,8 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+import shapely
+from numpy.typing import NDArray
 
 from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.model.network import RateModel
@@ -24,6 +27,8 @@ class Sites:
     downlink_mbps: Floats
     own_uplink_mbps: Floats | None = None  # as the sites file states it; NaN where `demand` applies
     own_downlink_mbps: Floats | None = None
+    given_lat: Floats | None = None  # as the sites file states it, where `input.move_on_roof` chose `lat` and `lon`
+    given_lon: Floats | None = None
 
     @property
     def z_m(self) -> Floats:
@@ -38,6 +43,10 @@ class Buildings:
     ring_offsets: Ints  # (ring + 1,) into `xy_m`
     building_offsets: Ints  # (building + 1,) into the rings; the first is the outline, the rest are courtyards
     top_m: Floats  # (building,) ground plus height
+
+    def outlines(self) -> NDArray[Any]:
+        offsets = (self.ring_offsets, self.building_offsets)
+        return shapely.from_ragged_array(shapely.GeometryType.POLYGON, self.xy_m, offsets)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +77,15 @@ class AntennaPattern:
     vertical_db: Floats  # downwards
 
 
+@dataclass(frozen=True, eq=False)
+class Guesses:
+    """The heights that no file states, so that the links that rest on them can be marked."""
+
+    sites: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # positions in `Sites`
+    buildings: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # positions in `Buildings`
+    cells: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64))  # runs [first, end) of the flat `Surface`
+
+
 @dataclass(frozen=True)
 class Notice:
     """A doubt about the input that does not stop planning. `count` is how many rows or features it concerns."""
@@ -91,6 +109,7 @@ class Scenario:
     path_gains: LinkTable = field(default_factory=LinkTable)  # values: dB between isotropic antennas, below zero
     built: LinkTable = field(default_factory=LinkTable)  # values: 1 where pinned, else 0
     own_pins: Floats | None = None  # per built link, as its table states it; NaN where `links.pin_built` applies
+    guesses: Guesses = field(default_factory=Guesses)
     warnings: tuple[Notice, ...] = ()
     input_hashes: Mapping[str, str] = field(default_factory=dict)  # setting, such as "input.sites", to SHA-256
 

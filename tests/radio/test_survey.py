@@ -87,6 +87,27 @@ def test_the_explanation_names_the_reason(parts, phrases):
     assert all(phrase in text for phrase in phrases), text
 
 
+def test_the_earth_is_named_with_its_bulge():
+    text = explain_link(Survey(make_scenario({"A": (0, 0, 10), "B": (45_000, 0, 10)}), "A", "B"))
+    assert "is the earth, 22,500.0 m from A: it bulges by 29.8 m, to 19.8 m above the ray" in text
+    assert "obstruction (knife-edge)       -14.4 dB" in text
+
+
+@pytest.mark.parametrize(
+    ("obstacle", "is_own"),
+    [
+        ({"buildings": [(shapely.box(-25, -25, 25, 25), 40)]}, True),
+        ({"surface": Surface(np.pad(np.full((25, 25), 40, np.float32), 5), -35, -35, 2)}, True),
+        ({"buildings": [(shapely.box(-5, -5, 5, 5), 40), (shapely.box(5, -5, 25, 5), 40)]}, False),
+    ],
+    ids=["footprint", "raster", "the house next door"],
+)
+def test_an_antennas_own_roof_is_named(obstacle, is_own):
+    text = explain_link(Survey(make_scenario({"A": (0, 0, 43), "B": (200, 0, 21)}, **obstacle), "B", "A"))
+    assert "is not possible" in text
+    assert ("That is the own roof of A" in text) == is_own
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("far_end", [(100, 0, 20), (0, 0, 20)])
 def test_any_name_and_any_length_can_be_explained_and_drawn(far_end):

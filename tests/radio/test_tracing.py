@@ -1,11 +1,13 @@
 """The tracer against a slow way of finding the same edge: cut the path with every outline, and sample each piece."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapely
 
-from fdflow.radio.obstacles import index_obstacles
-from fdflow.radio.paths import antenna_positions_m, trace_paths
+from fdflow.radio.obstacles import scenario_obstacles
+from fdflow.radio.paths import antenna_positions_m, geometry_key, trace_paths
 from fdflow.radio.propagation import CLEAR_V
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Surface
@@ -30,7 +32,7 @@ def slow_worst_v(outlines, tops_m, start, end):
 
 def traced_v(scenario, least_v=ANY_V, start=0):
     xyz_m = antenna_positions_m(scenario.sites)
-    obstacles = index_obstacles(scenario.buildings, scenario.surface, scenario.sites.x_m, scenario.sites.y_m)
+    obstacles = scenario_obstacles(scenario, scenario.sites.x_m, scenario.sites.y_m)
     return np.delete(trace_paths(obstacles, xyz_m[start], xyz_m, 5.0, least_v)[:, 0], start)
 
 
@@ -92,3 +94,23 @@ def test_a_path_through_the_corners_of_a_building_is_cut():
 def test_the_earth_gets_in_the_way_of_a_long_path():
     places = {"A": (0, 0, 40), "B": (40_000, 0, 40)}
     assert traced_v(make_scenario(places, [wall(20_000, 40 - 20_000**2 / 17e6)])) == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("far_end", [(45_000, 0, 10), (20_000, 9_000, 90), (3_100, 0, 2), (8_000, 0, 300)])
+def test_the_bare_earth_is_traced_like_a_level_plain(far_end):
+    places = np.array([(0, 0, 10), far_end], float)
+    plain = np.array([shapely.box(-10, -10, 50_000, 50_000)])
+    expected = slow_worst_v(plain, np.zeros(1), *places)
+    assert traced_v(make_scenario(dict(enumerate(places)))) == pytest.approx(expected, abs=2e-3)
+
+
+def test_the_earth_lies_at_the_lowest_ground_and_only_long_paths_meet_it():
+    def on_ground(far_m, *ground_m):
+        scenario = make_scenario({"A": (0, 0, 1), "B": (far_m, 0, 1), "C": (9, 9, 1)})
+        return replace(scenario, sites=replace(scenario.sites, ground_m=np.array(ground_m, float)))
+
+    plateau, hilltops = on_ground(30_000, 500, 500, 500), on_ground(30_000, 500, 500, 400)
+    assert traced_v(plateau)[0] > 0 and traced_v(hilltops)[0] < CLEAR_V
+    assert traced_v(on_ground(2_900, 0, 0, 0))[0] == ANY_V
+    lower = replace(plateau.sites, ground_m=plateau.sites.ground_m - 50, height_m=plateau.sites.height_m + 50)
+    assert geometry_key(replace(plateau, sites=lower)) != geometry_key(plateau)

@@ -76,6 +76,7 @@ function linkDetails(index) {
   const link = rowOf(plan.links, index);
   return [
     loss(link.sites_lost, "site"),
+    link.guessed_heights ? element("p", `It rests on guessed ${link.guessed_heights} heights.`, "loss") : "",
     facts([
       ["Link", link.status],
       ["Length", quantity(link.length_m, " m")],
@@ -104,7 +105,8 @@ function siteDetails(index) {
     facts([
       ["Role", site.role + (site.full_duplex ? ", full duplex" : "")],
       ["Position", `${site.lat.toFixed(5)}, ${site.lon.toFixed(5)}`],
-      ["Antenna height", quantity(site.height_m, " m", 1)],
+      ["Antenna height", quantity(site.height_m, " m", 1) + (site.height_guessed ? ", guessed" : "")],
+      ...(site.moved_m ? [["Moved", `${quantity(site.moved_m, " m", 1)} to ${quantity(site.moved_azimuth_deg, "°")}`]] : []),
       ...(site.role === "root" ? [] : traffic),
       ["Radios", quantity(site.radios)],
       ["Power", quantity(site.power_dbm, " dBm", 1)],
