@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from fdflow.scenario.model import Scenario
     from fdflow.verifier import Violation
 
+    __version__: str
+
 __all__ = [
     "FdflowError",
     "InputError",
@@ -34,8 +36,10 @@ def __getattr__(name: str) -> object:
     """The API is imported at first use, so that a command pays only for what it needs."""
     if name in __all__:
         return getattr(import_module("fdflow.api"), name)
+    if name == "__version__":
+        return import_module("importlib.metadata").version("fdflow")
     raise AttributeError(f"module 'fdflow' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return sorted({*globals(), *__all__, "__version__"})

@@ -19,7 +19,7 @@ def discard(work: Work, reason: str, count: int = 1, *, level: int = logging.INF
     """`reason` is a fixed phrase, since discards are counted by it."""
     if count <= 0:
         return
-    log.log(level, "Discarded %s: %s", f"1 {work}" if count == 1 else f"{count} of kind {work}", reason)
+    log.log(level, "Discarded %s: %s (%d)", work, reason, count)
     if (tally := _tally.get()) is not None:
         tally[f"{work}: {reason}"] += count
 

@@ -3,7 +3,7 @@
 import json
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -14,7 +14,7 @@ import xarray as xr
 from fdflow.discards import discard
 from fdflow.errors import FdflowError
 from fdflow.model.allocation import Allocation, Iteration
-from fdflow.model.arrays import Floats
+from fdflow.model.arrays import Floats, copy_arrays
 from fdflow.model.network import Network
 from fdflow.verifier import RELATIVE_SLACK, CostBreakdown, cost_breakdown, exact_sinr, find_violations, radio_mbps
 
@@ -43,7 +43,10 @@ class Unserved:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """Holds under exact SINR: constructing one runs the verifier, and fails on any violation."""
+    """Holds under exact SINR: constructing one runs the verifier, and fails on any violation.
+
+    It keeps read-only copies of its network and allocation, so nothing can change it after that.
+    """
 
     network: Network
     allocation: Allocation
@@ -52,6 +55,10 @@ class Plan:
     history: tuple[Iteration, ...] = ()
 
     def __post_init__(self) -> None:
+        allocation = replace(self.allocation, **copy_arrays(vars(self.allocation), writable=False))
+        object.__setattr__(self, "allocation", allocation)
+        object.__setattr__(self, "network", self.network.copy(writable=False))
+        object.__setattr__(self, "reasons", dict(self.reasons))
         faults = [str(violation) for violation in find_violations(self.network, self.allocation)]
         if self.lower_bound is not None and self.lower_bound > self.cost * (1 + RELATIVE_SLACK):
             faults.append(f"the lower bound {self.lower_bound} is above the cost {self.cost}")
@@ -91,10 +98,12 @@ class Plan:
     @cached_property
     def sinr(self) -> Floats:
         """Exact and linear, for each row of the allocation: (row, subchannel)."""
-        return exact_sinr(self.network, self.allocation)
+        sinr = exact_sinr(self.network, self.allocation)
+        sinr.flags.writeable = False
+        return sinr
 
     def to_dataset(self) -> xr.Dataset:
-        """Power, SINR, capacity and traffic of each link in use, and which sites are served."""
+        """Power, SINR, capacity and traffic of each link in use, and which sites are served. Yours to change."""
         network, allocation = self.network, self.allocation
         ids = np.array(network.site_ids, dtype=object)
         by_subchannel = ("link", "subchannel")
@@ -115,7 +124,7 @@ class Plan:
                 "to": ("link", ids[network.link_to[allocation.links]]),
             },
             attrs={"status": self.status, "cost": self.cost, "lower_bound": self.lower_bound},
-        )
+        ).copy(deep=True)
 
     def to_dataframe(self) -> pd.DataFrame:
         """One row for each link in use, with its power summed over subchannels."""

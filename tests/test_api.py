@@ -1,3 +1,4 @@
+import importlib.metadata
 import json
 import re
 import subprocess
@@ -64,3 +65,24 @@ def test_the_manual_example_runs(tmp_path, monkeypatch):
     names = {}
     exec(re.search(r"```python\n(.*?)```", manual, re.S)[1], names)
     assert names["cluster"].unserved == names["plan"].unserved == []
+
+
+def test_a_verified_plan_cannot_be_changed_through_anything_that_it_takes_or_gives():
+    problem = make_problem("R>A A>R")
+    plan = fdflow.solve(problem)
+    before = plan.to_json(), plan.to_dataset()
+    dataset, table = plan.to_dataset(), plan.to_dataframe()
+    for name in ("power_w", "sinr", "uplink_mbps", "served"):
+        dataset[name].values[...] = 0
+    table.loc[:, "uplink_mbps"] = 0.0
+    problem.link_from[:] = 0
+    problem.desired_gain[:] = 0
+    for array in (plan.allocation.power_w, plan.sinr, plan.network.noise_w, plan.network.interference_gain):
+        with pytest.raises(ValueError, match="read-only"):
+            array *= 1000
+    assert (plan.to_json(), plan.to_dataset().identical(before[1]), fdflow.verify(plan)) == (before[0], True, [])
+    assert fdflow.solve(plan.network).cost == plan.cost
+
+
+def test_the_version_is_the_installed_one():
+    assert fdflow.__version__ == importlib.metadata.version("fdflow")

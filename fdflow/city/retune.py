@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import repeat
 
 import numpy as np
@@ -24,9 +24,15 @@ from fdflow.solver.search.portfolio import Search
 from fdflow.solver.unserved import explain_unserved, reachable_sites
 from fdflow.store.run_store import RunStore
 
-_EFFORT = 0.15  # of a full plan's: with no links to choose there is little to search
-_TRIAL_EFFORT = 0.02
-_HALVINGS = 6
+
+@dataclass(frozen=True)
+class RetuneParams:
+    effort: float = 0.15  # of a full plan's: with no links to choose there is little to search
+    trial_effort: float = 0.02  # of the search that tries one share of a site's demand
+    halvings: int = 6  # of the range of that share
+
+
+PARAMS = RetuneParams()
 
 
 def on_links_of(plan: Plan, scenario: Scenario) -> Scenario:
@@ -44,7 +50,7 @@ def retune_city(
     scenario: Scenario, store: RunStore, source: RunStore, options: PlanOptions, on_progress: Callable[[Progress], None]
 ) -> RunRecord:
     """`scenario` comes from `on_links_of`. Runs in this process."""
-    options = replace(options, effort=_EFFORT)
+    options = replace(options, effort=PARAMS.effort)
     return plan_city(scenario, store, run_in_process(store), options, on_progress, source, explain=_shortfalls)
 
 
@@ -77,12 +83,12 @@ def _shortfalls(run: StoredRun, state: State) -> dict[str, Unserved]:
 def _largest_share(problem: Problem, is_short: Bools, start: Allocation | None) -> float:
     """By bisection; rounded down to a whole per cent."""
     low, high = 0.0, 1.0
-    for _ in range(_HALVINGS):
+    for _ in range(PARAMS.halvings):
         share = (low + high) / 2
         scale = np.where(is_short, share, 1.0)
         trial = replace(problem, uplink_mbps=scale * problem.uplink_mbps, downlink_mbps=scale * problem.downlink_mbps)
         search = Search(trial, 0, start)
-        if any(search.serves_all for _ in search.run(Budget(_TRIAL_EFFORT))):
+        if any(search.serves_all for _ in search.run(Budget(PARAMS.trial_effort))):
             low = share
         else:
             high = share

@@ -23,7 +23,10 @@ def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--seed", type=seed_number, default=0, metavar="N", help="seed of the search (default 0)")
     parser.add_argument(
-        "--time-limit", type=positive_seconds, metavar="SECONDS", help="improve for this long, not for a fixed effort"
+        "--time-limit",
+        type=positive_seconds,
+        metavar="SECONDS",
+        help="stop by then, and use any time that the usual effort leaves",
     )
 
 

@@ -4,9 +4,10 @@ import argparse
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.metadata import version
 
+import fdflow
 from fdflow.cli.exit_codes import BAD_INPUT, FAILED
+from fdflow.cli.logs import showing_logs
 from fdflow.errors import FdflowError, InputError
 
 COMMANDS = {
@@ -29,13 +30,16 @@ COMMANDS = {
 def build_parser(*commands: str) -> argparse.ArgumentParser:
     """Only the named commands get their arguments, so that none pays for another's imports."""
     parser = argparse.ArgumentParser(prog="fdflow", description="Plan the cheapest wireless backhaul that works.")
-    parser.add_argument("--version", action="version", version=f"fdflow {version('fdflow')}")
+    parser.add_argument("--version", action="version", version=f"fdflow {fdflow.__version__}")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         subparser = subparsers.add_parser(name, help=summary, description=summary)
         if name in commands:
             module = import_module(f"fdflow.cli.{name}")
             module.add_arguments(subparser)
+            subparser.add_argument(
+                "--verbose", action="count", default=0, help="log each step, and what is discarded; twice for more"
+            )
             subparser.set_defaults(run=module.run)
     return parser
 
@@ -44,7 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         args = build_parser(*words[:1]).parse_args(words)
-        return int(args.run(args))
+        with showing_logs(args.verbose):
+            return int(args.run(args))
     except (FdflowError, OSError) as error:
         print(f"fdflow: {error}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED

@@ -5,10 +5,10 @@ import sys
 import time
 
 from fdflow.city.run.options import Progress
+from fdflow.cli.logs import CLEAR_LINE
 from fdflow.report.text import one_line
 
 LOG_EVERY_S = 15.0
-_CLEAR_LINE = "\r\x1b[K"
 
 
 class ProgressPrinter:
@@ -26,7 +26,7 @@ class ProgressPrinter:
             parts.append(f"{progress.unserved:,} unserved")
         line = "  ".join(parts)
         if self._is_terminal:
-            print(_CLEAR_LINE + line[: shutil.get_terminal_size().columns - 1], end="", file=sys.stderr, flush=True)
+            print(CLEAR_LINE + line[: shutil.get_terminal_size().columns - 1], end="", file=sys.stderr, flush=True)
         elif progress.stage != self._stage or now - self._printed_at >= LOG_EVERY_S:
             print(line, file=sys.stderr, flush=True)
             self._stage, self._printed_at = progress.stage, now
@@ -40,4 +40,4 @@ class ProgressPrinter:
 
     def clear(self) -> None:
         if self._is_terminal:
-            print(_CLEAR_LINE, end="", file=sys.stderr, flush=True)
+            print(CLEAR_LINE, end="", file=sys.stderr, flush=True)

@@ -2,14 +2,15 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 
-from fdflow.model.arrays import Bools, Floats, Ints
-from fdflow.model.fields import Array, Scalar
+from fdflow.model.arrays import Bools, Floats, Ints, copy_arrays
+from fdflow.model.fields import Array, Scalar, declared
 from fdflow.model.rules import Rules
 
 PINNED_MBPS = 1.0
@@ -100,6 +101,15 @@ class Network(ABC):
         """For each link the one that runs the other way, or -1."""
         return self.find_links(self.link_to, self.link_from)
 
+    def open_subchannels(self, n_paid: int) -> Bools:
+        """The access subchannels, and the first so many of the paid ones."""
+        return np.asarray(self.is_access | (np.cumsum(~self.is_access) <= n_paid))
+
+    def find_sites(self, site_ids: Iterable[str]) -> Ints:
+        """The position of each site, or -1 where there is none with that id."""
+        position = {site: index for index, site in enumerate(self.site_ids)}
+        return np.array([position.get(site, -1) for site in site_ids], np.int64)
+
     def find_links(self, senders: Ints, receivers: Ints) -> Ints:
         """The link from each sender to its receiver, or -1 where there is none."""
         if self.n_links == 0:
@@ -116,6 +126,12 @@ class Network(ABC):
     def network_fields(self) -> dict[str, Any]:
         """The fields declared here, for building another kind of network from this one."""
         return {spec.name: getattr(self, spec.name) for spec in fields(Network)}
+
+    def copy(self, *, writable: bool = True) -> Self:
+        """With arrays of its own, so that changing either network leaves the other as it is."""
+        arrays: dict[str, Any] = {name: getattr(self, name) for name in declared(type(self), Array)}
+        rules = replace(self.rules, **copy_arrays(vars(self.rules), writable))
+        return replace(self, **copy_arrays(arrays, writable), rules=rules)
 
     def __repr__(self) -> str:
         return (

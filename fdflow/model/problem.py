@@ -1,6 +1,6 @@
 """A network small enough to hold its interference as dense tensors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
@@ -15,7 +15,8 @@ class Problem(Network):
     """The input of `solve`. The last axis of both tensors has length 1 where all subchannels agree.
 
     A problem read from a file has a zero diagonal in Γ and one access cell per site. A window cut from a city has
-    neither: its diagonal is the echo of a link's own power through the links outside, and it guards their cells too.
+    neither: its diagonal is what a link's own power brings back by making the links outside louder, and it guards
+    their cells too.
     """
 
     interference_gain: Annotated[Floats, Array(("link", "source", "subchannel"), "amount")]
@@ -46,3 +47,9 @@ def cut_problem(network: Network, sites: Ints, links: Ints) -> Problem:
         interference_gain=network.interference_block(links, links),
         access_gain=network.access_block(cells, links),
     )
+
+
+def within_subchannels(problem: Problem, n_paid: int) -> Problem:
+    """The problem of a city that has settled on its subchannels: those are paid for, and the others are closed."""
+    gain = problem.desired_gain * problem.open_subchannels(n_paid)
+    return replace(problem, desired_gain=gain, prices=replace(problem.prices, subchannel=0.0))

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import xarray as xr
@@ -36,8 +36,9 @@ _STORED_IN_PATH_MODEL = ("frequency_ghz", "line_of_sight", "obstructed", "gas_db
 class City(Network):
     """A scenario's sites, in their order, with every candidate link. Gains are the same on all subchannels."""
 
-    x_m: Floats = field()  # without `field()` these would inherit the default, None
-    y_m: Floats = field()
+    # Without `field()` these would inherit the default, None.
+    x_m: Annotated[Floats, Array(("site",), "real")] = field()
+    y_m: Annotated[Floats, Array(("site",), "real")] = field()
     path_gain: Floats  # (receiver, sender), float32, between isotropic antennas
     path_model: PathModel
     antenna: Antenna

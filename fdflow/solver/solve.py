@@ -57,6 +57,7 @@ def solve(
     warm_up_bound()
     if method == "auto":
         warm_up()
+    problem = problem.copy()  # a plan's own is read-only, for which the kernels would be compiled again
     solving = _Solving(problem, seed)
     budget = Budget.within(time_limit_s).share(1 - PARAMS.closing_share)
     if method == "paper":

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import spsolve
 from fdflow.model.allocation import Allocation
 from fdflow.model.arrays import Floats, Ints
 from fdflow.model.network import Network
-from fdflow.result import Plan
+from fdflow.result import Plan, sound_bound
 from fdflow.verifier import cost_breakdown, find_violations
 
 _LEAK = 1e-12  # keeps a loop of traffic from making the system singular
@@ -29,15 +29,15 @@ def best_plan(network: Network, plans: Mapping[int, xr.Dataset], own: int) -> tu
         if point == own or not find_violations(network, allocation):
             break
     same_sites = (allocation.served == moved[own].served).all()
-    return point, Plan(network, allocation, plans[own].attrs["lower_bound"] if same_sites else None)
+    bound = plans[own].attrs["lower_bound"] if same_sites else None
+    return point, Plan(network, allocation, sound_bound(bound, cost_breakdown(network, allocation).total))
 
 
 def _move(plan: xr.Dataset, network: Network) -> Allocation | None:
     """The plan's links, powers and traffic, matched by site id. None if the network lacks a link or a subchannel."""
-    position = {site: index for index, site in enumerate(network.site_ids)}
-    if not position.keys() >= {*plan["from"].values, *plan["to"].values}:
+    senders, receivers = network.find_sites(plan["from"].values), network.find_sites(plan["to"].values)
+    if (senders < 0).any() or (receivers < 0).any():
         return None
-    senders, receivers = (np.array([position[site] for site in plan[end].values], np.int64) for end in ("from", "to"))
     links, power_w = network.find_links(senders, receivers), plan["power_w"].values
     unused = np.flatnonzero(~power_w.any(axis=0))[::-1]
     power_w = np.delete(power_w, unused[: max(0, power_w.shape[1] - network.n_subchannels)], axis=1)
@@ -46,8 +46,8 @@ def _move(plan: xr.Dataset, network: Network) -> Allocation | None:
     power_w = np.pad(power_w, ((0, 0), (0, network.n_subchannels - power_w.shape[1])))
     reached = np.zeros(network.n_sites, bool)
     reached[senders] = reached[receivers] = True
-    left_out = [position[site] for site in plan["site"].values[~plan["served"].values] if site in position]
-    reached[left_out] = False
+    left_out = network.find_sites(plan["site"].values[~plan["served"].values])
+    reached[left_out[left_out >= 0]] = False
     served = reached | ~network.has_demand
     return Allocation(links, power_w, plan["uplink_mbps"].values, plan["downlink_mbps"].values, served)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fdflow.budget import Budget
-from fdflow.city.stages.bound import city_bound
+from fdflow.city.models.subchannels import MODELS
 from fdflow.model.network import Prices, RateModel
 from fdflow.model.rules import Rules
 from fdflow.radio.city import trace_city
@@ -12,6 +12,7 @@ from fdflow.scenario.load import load_scenario
 from tests.builders import MUNICH, make_problem
 
 N_SITES = 108  # of Munich, beside its roots
+city_bound = MODELS["auto"].lower_bound
 
 
 @pytest.fixture(scope="module")

@@ -1,8 +1,15 @@
+import logging
+from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
+from fdflow.city.models.interface import Bound
+from fdflow.city.models.subchannels import SearchedSubchannels
+from fdflow.city.parts import window
+from fdflow.city.parts.atlas import Atlas
 from fdflow.city.parts.state import state_from_dataset
 from fdflow.errors import FdflowError
 from fdflow.formats.iterations import iterations_from_dataset
@@ -78,7 +85,9 @@ def test_windows_serve_the_sites_of_a_cluster_that_never_commits():
 def test_a_city_too_large_for_a_window_to_hear_is_planned_with_a_margin(monkeypatch):
     scenario = town({"cost.subchannel": 0})  # or the room that the margin leaves would be traded for a subchannel
     usual = Planned(scenario)
-    monkeypatch.setattr("fdflow.city.parts.window._SITES_WITHOUT_MARGIN", 14)  # as 10,000 sites are to 2,000
+    monkeypatch.setattr(
+        window, "PARAMS", replace(window.PARAMS, sites_without_margin=14)
+    )  # as 10,000 sites are to 2,000
     run = Planned(scenario)
     assert run.plan.unserved == []
     assert run.plan.allocation.power_w.sum() < usual.plan.allocation.power_w.sum()
@@ -144,12 +153,6 @@ def test_the_papers_method_plans_each_cluster_and_the_city_holds():
     assert (run.plan.allocation.served & run.city.has_demand).any()
 
 
-def test_a_time_limit_that_has_passed_still_gives_a_whole_plan():
-    run = Planned(town(), time_limit_s=1.0, started_at=0.0)
-    assert run.plan.unserved == []
-    assert "improve" not in set(run.record.convergence.stage)
-
-
 def test_unchanged_inputs_reuse_the_paths_and_are_never_dearer():
     again = Planned(town(), previous=planned_town().store, seed=1)
     assert again.kinds["paths"] == 0
@@ -189,3 +192,36 @@ def test_pinned_links_stay_on_the_air_even_between_roots():
     plan = Planned(replace(scenario, sites=sites)).plan
     assert {"R>Q", "A>Q"} < powered_links(plan)
     assert plan.costs.links == 20
+
+
+def test_a_false_bound_is_dropped_with_a_warning_and_the_plan_is_kept(monkeypatch, caplog):
+    monkeypatch.setattr(SearchedSubchannels, "lower_bound", lambda *_: Bound(1e9, "all"))
+    run = Planned(town(n_sites=12))
+    assert (run.plan.status, run.plan.lower_bound, run.plan.unserved) == ("feasible", None, [])
+    assert "false" in run.record.bound_scope
+    assert ["above the cost" in one.message for one in caplog.records if one.levelno == logging.WARNING] == [True]
+    assert Planned(town(n_sites=12), store=run.store).plan.cost == run.plan.cost
+
+
+def test_stored_clusters_are_merged_by_their_stored_positions_however_a_later_release_cuts(monkeypatch):
+    store, finished = RunStore.in_memory(), planned_town().store
+    for name in ("scenario", "run", "paths", "city", "partition", "spectrum", "clusters", "bounds"):
+        store.copy_from(finished, name)
+    cut = Atlas.cluster_parts
+    monkeypatch.setattr(Atlas, "cluster_parts", lambda *args: tuple(part[::-1] for part in cut(*args)))
+    Planned(town(), store=store, effort=0)
+    assert store.read("rounds/0000")["link"].equals(finished.read("rounds/0000")["link"])
+
+
+def test_every_window_is_either_merged_or_counted_with_its_reason():
+    run = Planned(town(), effort=0.6, pick=lambda jobs: [job for job in jobs if job.name != "clusters/0001"])
+    rounds = [run.store.read(name) for name in run.store.names("rounds")]
+    total = sum((Counter(one.attrs["discarded"]) for one in rounds), Counter())
+    assert run.store.read("plan").attrs["discarded"] == total
+    assert rounds[0].attrs["discarded"]["job: it failed, hung or lost its worker"] == 1
+    assert len(rounds) > 2
+    for before, after in pairwise(rounds):
+        n_discarded = sum(n for what, n in after.attrs["discarded"].items() if what.startswith("window: "))
+        is_unchanged = before["power_w"].equals(after["power_w"])
+        if after.attrs["stage"] != "spectrum":
+            assert is_unchanged == (n_discarded == before["window"].max() + 1)

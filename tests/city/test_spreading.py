@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
-from fdflow.city.stages.coordination.rounds import Round, Summary, Wave
+from fdflow.city.stages.coordination.rounds import Round
 from fdflow.city.stages.coordination.spreading import spread, squeezed, wave_start
+from fdflow.city.stages.coordination.summary import Summary
+from fdflow.city.stages.coordination.waves import Wave
 from tests.city.towns import Planned
 from tests.radio.scenarios import make_scenario
 
@@ -41,6 +43,6 @@ def test_half_duplex_cannot_be_spread_evenly():
 
 @pytest.mark.parametrize("n_paid", [2, 3])
 def test_a_wave_starts_from_the_city_on_all_its_subchannels(ring, n_paid):
-    summary, wave = Summary("repair", 0.0, 1, True, 0.0, n_paid=2), Wave("repair", n_paid, 1.0, 0.0, False, 1)
+    summary, wave = Summary("repair", n_paid=2, unserved=1), Wave("repair", n_paid, 1.0, False, 1)
     start = wave_start(ring.city, Round(ring.state, summary, wave, np.zeros(3, int)))
     assert (start.allocation.power_w > 0).sum(axis=1).tolist() == [n_paid] * 3

@@ -3,11 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fdflow.city.models.subchannels import MODELS
 from fdflow.city.parts.atlas import Atlas
 from fdflow.city.parts.merging import Terms, merge
-from fdflow.city.parts.power_control import tune
+from fdflow.city.parts.power_control import control_power
 from fdflow.city.parts.state import Change, State
 from fdflow.city.parts.window import cut_window, rows_at
+from fdflow.discards import counting_discards
+from fdflow.model.rules import RULES, Rules
 from fdflow.solver.power import crowding, least_power_w
 from fdflow.verifier import exact_sinr, find_violations
 from tests.city.towns import planned_town
@@ -53,26 +56,41 @@ def test_crowding_is_the_sum_of_the_outside_and_the_window(run):
     assert inside + crowding(run.city, links[outside], state.target[outside]) == pytest.approx(whole)
 
 
-def test_tuning_meets_every_target_from_a_poor_guess(run):
+def test_power_control_meets_every_target_from_a_poor_guess(run):
     state = run.state
     noise = np.random.default_rng(0).uniform(0.2, 5, (len(state.target), 1))
-    tuned, trouble = tune(
+    tuned, overload = control_power(
         run.city, replace(state, allocation=replace(state.allocation, power_w=noise * state.allocation.power_w))
     )
-    assert trouble.max() <= 1
+    assert overload.max() <= 1
     np.testing.assert_allclose(exact_sinr(run.city, tuned.allocation), state.target, rtol=2e-6)
     assert find_violations(run.city, tuned.allocation) == []
 
 
-def test_tuning_reports_targets_that_no_powers_can_meet(run):
-    _, trouble = tune(run.city, State(run.state.allocation, 100 * run.state.target))
-    assert trouble.max() > 1
+def test_power_control_reports_targets_that_no_powers_can_meet(run):
+    _, overload = control_power(run.city, State(run.state.allocation, 100 * run.state.target))
+    assert overload.max() > 1
 
 
-@pytest.mark.parametrize("factor", [0.5, 1.2, 1000], ids=["too slow", "dearer", "too loud"])
-def test_a_change_that_breaks_the_city_or_gains_nothing_is_not_merged(run, factor):
-    state = run.state
-    assert merge(run.city, state, [scaled_change(run, factor)], Terms(run.city.n_subchannels)) is state
+@pytest.mark.parametrize(
+    ("factor", "reason"), [(0.5, "breaks a limit"), (1.2, "gains too little"), (1000, "no powers meet its targets")]
+)
+def test_a_change_that_breaks_the_city_or_gains_nothing_is_not_merged_and_is_counted(run, factor, reason):
+    state, terms = run.state, Terms("window", run.city.n_subchannels)
+    with counting_discards() as discards:
+        assert merge(MODELS["auto"], run.city, state, [scaled_change(run, factor)], terms) is state
+    assert [(what.startswith("window: "), reason in what, n) for what, n in discards.items()] == [(True, True, 1)]
+
+
+def test_a_window_keeps_every_rule_less_what_the_rest_of_the_city_uses(run):
+    limits = {name: 1000.0 + position for position, name in enumerate(RULES)} | {"min_angle_deg": 1e-3}
+    city, (members, rows) = replace(run.city, rules=Rules(**limits)), one_branch(run)
+    window = cut_window(city, run.state, members, run.state.allocation.links[rows], city.n_subchannels, 1.0)
+    is_root = window.problem.is_root
+    for name, rule in RULES.items():
+        left = np.broadcast_to(getattr(window.problem.rules, name), is_root.shape)
+        assert (left[~is_root] == limits[name]).all()
+        assert (left[is_root] < limits[name]).any() == bool(rule.used_by), name
 
 
 def test_windows_are_whole_branches_and_clusters_cover_every_site(run):

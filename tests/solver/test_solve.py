@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 from hypothesis import example, given
 
+from fdflow.budget import Budget
 from fdflow.errors import FdflowError
 from fdflow.model.network import RateModel
 from fdflow.solver.bound import lower_bound
@@ -24,7 +25,7 @@ def test_both_methods_give_plans_that_hold_and_that_no_bound_exceeds(problem):
         served = plan.allocation.served
         assert find_violations(problem, plan.allocation) == []
         assert set(plan.reasons) == set(plan.unserved)
-        # A plan's own bound is capped at its cost, which would hide a false proof.
+        # A plan's own bound stops climbing at its cost, which could hide a false proof.
         uncapped = lower_bound(problem, served)
         cheapest = min(step.cost for step in steps if step.allocation.served[served].all())
         assert max(plan.lower_bound, uncapped) <= cheapest * (1 + 1e-9)
@@ -50,3 +51,19 @@ def test_a_cap_beyond_any_radio_changes_nothing():
     plan = solve(problem)
     assert plan.cost == pytest.approx(50 + 2 * watts(5))
     assert lower_bound(problem, plan.allocation.served) == pytest.approx(50)
+
+
+def test_a_false_bound_is_dropped_with_a_warning_and_the_plan_is_not_called_optimal(monkeypatch, caplog):
+    monkeypatch.setattr("fdflow.solver.solve.lower_bound", lambda *_: 51.0)
+    plan = solve(make_problem(PAIR))
+    assert (plan.status, plan.lower_bound, round(plan.cost)) == ("feasible", None, 50)
+    assert "above the cost of a verified plan" in caplog.text
+
+
+def test_a_long_limit_first_repeats_the_usual_solve_and_so_is_never_dearer(monkeypatch):
+    problem = random_problem(1, FEATURES, most_sites=4)
+    monkeypatch.setattr("fdflow.solver.solve.lower_bound", lambda *_: 0.0)  # or the plan would be settled early
+    monkeypatch.setattr(Budget, "until_deadline", lambda self: replace(self, effort=0.05))  # overtime, but briefly
+    usual, longer = ([step.cost for step in solve(problem, time_limit_s=limit).history] for limit in (None, 86_400))
+    assert longer[: len(usual)] == usual
+    assert len(longer) > len(usual)

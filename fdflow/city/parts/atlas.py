@@ -5,6 +5,7 @@ replaced without touching another's traffic, and a branch of the shortest paths 
 """
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,15 +17,27 @@ from fdflow.model.network import Network
 from fdflow.solver.reach import site_graph
 from fdflow.solver.search.graph import DOWN, UP, route_lengths, shortest_paths
 
-MOST_SITES = 400
-"""In one cluster or window, whose tensors grow with the square of its links."""
-_MOST_CHOSEN_LINKS = 1600
-_ROOT_CHOICES = 3
-_SITE_CHOICES = 12
+
+@dataclass(frozen=True)
+class GroupingParams:
+    """A group is a cluster or a window. A factor multiplies the size that a group is meant to have."""
+
+    most_sites: int = 400  # in one group, whose tensors grow with the square of its links
+    site_choices: int = 12  # of its strongest links in, and as many out, that a site is offered
+    root_choices: int = 3  # likewise, of its links with roots
+    most_chosen_links: int = 1600  # the sites of a larger group are offered fewer
+    whole_factor: float = 1.5  # a city, or all that one root feeds, stays in one cluster up to this size
+    absorbing_factor: int = 3  # a cluster takes in the sites of small ones up to this size
+    tie_offset: float = 3.0  # a site's k-th strongest link ties its ends by 1 / (offset + k)
+    root_tie: float = 0.1  # the weight of sharing a root, beside that of a link
+    tie_noise: float = 0.6  # the spread of the logarithm of a random factor on ties, so that waves cut differently
+
+
+PARAMS = GroupingParams()
 
 
 class Atlas:
-    """Where a city's links lead."""
+    """A city's candidate links as a graph: shortest paths to the roots, and how closely sites are tied together."""
 
     def __init__(self, city: Network) -> None:
         self.city = city
@@ -49,16 +62,24 @@ class Atlas:
         """Each site's cluster, or -1 for roots and for sites that no path reaches. Clusters hold about `size` sites."""
         city, forest = self.city, self._parent_link[self._parent_link >= 0]
         is_member = np.isfinite(self._distance) & ~city.is_root
-        if is_member.sum() <= 1.5 * size:
+        if is_member.sum() <= PARAMS.whole_factor * size:
             return np.where(is_member, 0, -1)
         catchment = self.branches(forest, through_roots=True)
-        is_small = np.bincount(catchment)[catchment] <= 1.5 * size
+        is_small = np.bincount(catchment)[catchment] <= PARAMS.whole_factor * size
         units = _Units(self, np.where(is_small, catchment, city.n_sites + self.branches(forest)), is_member)
         sweep = np.argsort(city.x_m, kind="stable") if city.x_m is not None else np.arange(city.n_sites)
         for site in sweep[is_member[sweep]]:
             units.grow([site], size, None)
         units.absorb_small(size // 2)
         return self._trim(units.group_of_site())
+
+    def cluster_parts(self, site_cluster: Ints, index: int) -> tuple[Ints, Ints]:
+        """A cluster's sites, roots included, and its candidate links."""
+        members = np.flatnonzero(site_cluster == index)
+        links = self.links_for(members, members[:0])
+        if index == 0:
+            links = np.union1d(links, pinned_between_roots(self.city))
+        return with_roots(self.city, members, links), links
 
     def windows(self, links: Ints, seeds: Ints, sizes: Iterable[int], random: np.random.Generator | None) -> Ints:
         """Each site's window, or -1. Each grows from the next free seed, along the plan that uses `links`."""
@@ -82,10 +103,10 @@ class Atlas:
         among = at_root | (from_inside[links] & to_inside[links])
         links, senders, receivers, at_root = links[among], senders[among], receivers[among], at_root[among]
         chosen = self._must_offer[links] | np.isin(links, in_use)
-        count = max(2, min(_SITE_CHOICES, _MOST_CHOSEN_LINKS // max(1, len(sites))))
+        count = max(2, min(PARAMS.site_choices, PARAMS.most_chosen_links // max(1, len(sites))))
         for end in (senders, receivers):
             rank = _rank_within(2 * end + at_root, -self._strength[links])
-            chosen |= is_inside[end] & (rank < np.where(at_root, _ROOT_CHOICES, count))
+            chosen |= is_inside[end] & (rank < np.where(at_root, PARAMS.root_choices, count))
         return links[chosen]
 
     def _way_in(self, site: int, is_linked: Bools) -> list[int]:
@@ -100,13 +121,13 @@ class Atlas:
 
     def _trim(self, group_of_site: Ints) -> Ints:
         """Leaves out the farthest sites of a group that is too large."""
-        return np.where(_rank_within(group_of_site, self._distance) < MOST_SITES, group_of_site, -1)
+        return np.where(_rank_within(group_of_site, self._distance) < PARAMS.most_sites, group_of_site, -1)
 
     @cached_property
     def ties(self) -> csr_array:
         """(site, site): how readily two sites could share a branch. A site's few strongest links count most."""
         city = self.city
-        weight = 1 / (3.0 + _rank_within(city.link_from, -self._strength))
+        weight = 1 / (PARAMS.tie_offset + _rank_within(city.link_from, -self._strength))
         ties = csr_array((weight, (city.link_from, city.link_to)), shape=(city.n_sites,) * 2)
         return ties + ties.T
 
@@ -123,7 +144,7 @@ class _Units:
             (np.ones(len(members)), (self._unit_of_site[members], members)), shape=(len(self._sizes), len(labels))
         )
         at_roots = belongs @ atlas.ties[:, atlas.city.is_root]
-        self._ties = csr_array(belongs @ atlas.ties @ belongs.T + 0.1 * (at_roots @ at_roots.T).sqrt())
+        self._ties = csr_array(belongs @ atlas.ties @ belongs.T + PARAMS.root_tie * (at_roots @ at_roots.T).sqrt())
         self._group = np.full(len(self._sizes), -1)
         self._n_groups = 0
 
@@ -145,7 +166,7 @@ class _Units:
             free = np.flatnonzero((pull > 0) & (self._group < 0) & fits)
             appeal = pull[free] / np.sqrt(self._sizes[free])
             if random is not None:
-                appeal *= random.lognormal(0, 0.6, len(free))
+                appeal *= random.lognormal(0, PARAMS.tie_noise, len(free))
             units = free[np.argsort(-appeal, kind="stable")[:1]]
         self._n_groups += 1
         return True
@@ -157,7 +178,7 @@ class _Units:
         for unit in np.flatnonzero(is_small[self._group]):
             tied = slice(self._ties.indptr[unit], self._ties.indptr[unit + 1])
             pull = np.bincount(self._group[self._ties.indices[tied]], self._ties.data[tied], len(is_small))
-            pull[is_small | (group_sizes > 3 * size)] = 0
+            pull[is_small | (group_sizes > PARAMS.absorbing_factor * size)] = 0
             if pull.any():
                 self._group[unit] = pull.argmax()
                 group_sizes[self._group[unit]] += self._sizes[unit]

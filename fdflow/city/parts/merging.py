@@ -7,31 +7,43 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fdflow.city.models.interface import Model
 from fdflow.city.parts.atlas import Atlas
-from fdflow.city.parts.power_control import budget_use, tune
+from fdflow.city.parts.power_control import control_power, power_use
 from fdflow.city.parts.state import Change, State, missing_pinned
 from fdflow.city.parts.window import Window, cut_window, far_margin
+from fdflow.discards import Work, discard
 from fdflow.model.allocation import Allocation
 from fdflow.model.arrays import Floats
 from fdflow.radio.city import City
-from fdflow.solver.search.portfolio import search_price
-from fdflow.verifier import find_violations
 
-_SHARE = 0.995  # of each limit; the rest is for the far links that a window does not hear
-_LOCAL_FAILURE_ROWS = 1000
+
+@dataclass(frozen=True)
+class MergeParams:
+    limit_share: float = 0.995  # of each limit; the rest is for the far links that a window does not hear
+    far_margin_exponent: float = 0.75  # less margin than the search had, since other windows have changed meanwhile
+    most_local_overloads: int = 1000  # with more overloaded links, no one change is to blame
+    loudest_share: float = 0.15  # of the changes, which are then left out at the first try
+
+
+PARAMS = MergeParams()
 
 
 @dataclass(frozen=True)
 class Terms:
     """A change must serve more sites, or as many at a price that is lower by `least_gain`, in links."""
 
+    work: Work  # what the changes are, for counting those that are left out
     n_paid: int
-    crowding_price: float = 0.0
     least_gain: float = 0.0
 
 
-def merge(city: City, state: State, changes: Sequence[Change], terms: Terms) -> State:
-    """Admit one change after another by a local check, then re-tune the city.
+class _RefusedError(Exception):
+    """A change is left out. The message is the reason."""
+
+
+def merge(model: Model, city: City, state: State, changes: Sequence[Change], terms: Terms) -> State:
+    """Admit one change after another by a local check, then set all powers of the city again.
 
     Where that fails, the changes nearest to the failures are left out, twice as many each time.
     """
@@ -39,16 +51,21 @@ def merge(city: City, state: State, changes: Sequence[Change], terms: Terms) -> 
     while True:
         merged, admitted = state, []
         for change in changes:
-            if after := _admit(city, merged, change, terms):
-                merged = after
+            try:
+                merged = _admit(model, city, merged, change, terms)
                 admitted.append(change)
+            except _RefusedError as refusal:
+                discard(terms.work, str(refusal))
         if not admitted:
             return state
-        tuned, trouble = tune(city, merged)
-        if (trouble <= 1).all():
-            faults = find_violations(city, tuned.allocation)
-            return tuned if all(fault.rule == "pinned" for fault in faults) else state
-        changes, breadth = _spare(city, tuned, trouble, admitted, breadth), 2 * breadth
+        after, overload = control_power(city, merged)
+        if (overload <= 1).all():
+            if all(fault.rule == "pinned" for fault in model.violations(city, after.allocation)):
+                return after
+            discard(terms.work, "the verifier rejects the city with it and the others", len(admitted))
+            return state
+        changes, breadth = _without_blamed(city, after, overload, admitted, breadth), 2 * breadth
+        discard(terms.work, "no powers for the whole city meet its targets", len(admitted) - len(changes))
 
 
 def split_into_branches(atlas: Atlas, change: Change) -> Iterator[Change]:
@@ -62,22 +79,24 @@ def split_into_branches(atlas: Atlas, change: Change) -> Iterator[Change]:
         yield Change(change.sites[inside], change.served[inside], change.links[rows], change.target[rows], *flows)
 
 
-def _admit(city: City, state: State, change: Change, terms: Terms) -> State | None:
-    window = cut_window(city, state, change.sites, change.links, terms.n_paid, _SHARE)
+def _admit(model: Model, city: City, state: State, change: Change, terms: Terms) -> State:
+    window = cut_window(city, state, change.sites, change.links, terms.n_paid, PARAMS.limit_share)
     new = window.allocate(change)
-    if new is None or find_violations(window.problem, new):
-        return None
-    # Less than the search's margin, since neighbouring windows have changed meanwhile.
-    if window.allocate(replace(change, target=far_margin(city) ** 0.75 * change.target)) is None:
-        return None
+    if new is None:
+        raise _RefusedError("no powers meet its targets beside its neighbours")
+    if model.violations(window.problem, new):
+        raise _RefusedError("it breaks a limit beside its neighbours")
+    if window.allocate(replace(change, target=far_margin(city) ** PARAMS.far_margin_exponent * change.target)) is None:
+        raise _RefusedError("it leaves no margin for far links")
     old = window.present(state)
     if old is not None and not len(missing_pinned(window.problem, old)):
-        old_price, new_price = (search_price(window.problem, one, terms.crowding_price) for one in (old, new))
+        old_price, new_price = (model.window_price(window.problem, one) for one in (old, new))
         if (new.n_unserved, new_price + terms.least_gain) >= (old.n_unserved, old_price):
-            return None
+            raise _RefusedError("it gains too little beside its neighbours")
     after = _replace_rows(state, window, change, new)
-    use = budget_use(city, after)
-    return after if use.max(initial=0) <= max(_SHARE, budget_use(city, state).max(initial=0)) else None
+    if power_use(city, after).max(initial=0) > max(PARAMS.limit_share, power_use(city, state).max(initial=0)):
+        raise _RefusedError("its neighbours would need more power than they have")
+    return after
 
 
 def _replace_rows(state: State, window: Window, change: Change, new: Allocation) -> State:
@@ -100,14 +119,17 @@ def _replace_rows(state: State, window: Window, change: Change, new: Allocation)
     return State(allocation, swap(state.target, change.target))
 
 
-def _spare(city: City, state: State, trouble: Floats, changes: list[Change], breadth: int) -> list[Change]:
+def _without_blamed(city: City, state: State, overload: Floats, changes: list[Change], breadth: int) -> list[Change]:
     """The changes but for the `breadth` nearest to each of the worst rows, or the loudest if much of the city fails."""
-    if (trouble > 1).sum() > _LOCAL_FAILURE_ROWS:
+    if (overload > 1).sum() > PARAMS.most_local_overloads:
         sent_w = np.bincount(state.allocation.links, state.allocation.power_w.sum(axis=1), city.n_links)
         quietest = np.argsort([sent_w[change.links].max(initial=0) for change in changes], kind="stable")
-        return [changes[index] for index in np.sort(quietest[: int(len(changes) * max(0.0, 1 - 0.15 * breadth))])]
+        return [
+            changes[index]
+            for index in np.sort(quietest[: int(len(changes) * max(0.0, 1 - PARAMS.loudest_share * breadth))])
+        ]
     place = city.x_m + 1j * city.y_m
-    worst = np.flatnonzero((trouble > 1) & (trouble >= trouble.max() / (2 * breadth)))
+    worst = np.flatnonzero((overload > 1) & (overload >= overload.max() / (2 * breadth)))
     spots = place[city.link_to[state.allocation.links[worst]]]
     distance_m = np.array(
         [np.abs(spots[:, None] - place[city.link_to[change.links]]).min(axis=1, initial=np.inf) for change in changes]

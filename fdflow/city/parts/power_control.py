@@ -1,6 +1,6 @@
-"""The city-wide power re-tune: the least powers that meet every link's targets with all interference counted."""
+"""City-wide power control: the least powers that meet every link's targets with all interference counted."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csc_array, eye_array
@@ -11,39 +11,53 @@ from fdflow.model.arrays import Floats
 from fdflow.radio.city import City
 from fdflow.solver.power import TARGET_MARGIN, alike_subchannels
 
-_STRONG_SHARE = 1e-3  # of a link's disturbance; stronger couplings make up the preconditioner
-_EASY_ROWS = 2500  # with more, its factors would fill in, so fewer couplings count as strong
-_TOLERANCE = 1e-8
+
+@dataclass(frozen=True)
+class PowerControlParams:
+    """For GMRES, which is preconditioned with the factors of the strong couplings alone."""
+
+    strong_share: float = 1e-3  # of a link's noise and interference, from which a coupling counts as strong
+    easy_rows: int = 2500  # with more links the factors would fill in, so fewer couplings count as strong
+    tolerance: float = 1e-8
+    failed_error: float = 20.0  # tolerances; a larger error in a row means that no powers were found for it
+    restart: int = 60
+    most_restarts: int = 2
+
+
+PARAMS = PowerControlParams()
 _CHUNK_ROWS = 256
 
 
-def tune(city: City, state: State) -> tuple[State, Floats]:
-    """The state with new powers, and for each row how badly it fails: it holds if none is above 1.
+def control_power(city: City, state: State) -> tuple[State, Floats]:
+    """The state with new powers, and each row's overload. The state holds if none is above 1.
 
+    An overload is the share that a row takes of a limit, or above 2 where no powers meet its target.
     The state's own powers are the first guess, and set the scale of each unknown.
     """
     now = state.allocation
     crosstalk = city.interference_block(now.links, now.links)[:, :, 0]
     gain, noise_w = city.desired_gain[now.links], city.noise_w[now.links]
     scale = np.divide(TARGET_MARGIN * state.target, gain, out=np.zeros(gain.shape), where=state.target > 0)
-    power_w, trouble = np.zeros(gain.shape), np.zeros(len(gain))
+    power_w, overload = np.zeros(gain.shape), np.zeros(len(gain))
     for group in alike_subchannels(scale, noise_w):
         if not scale[:, group[0]].any():
             continue
         guess_w = now.power_w[:, group[0]]
         weight = np.divide(scale[:, group[0]], guess_w, out=np.zeros(len(gain)), where=guess_w > 0)
         growth, error = _solve(crosstalk, weight, guess_w, weight * noise_w[:, group[0]])
-        is_lost = (weight > 0) & ((growth <= 0) | (error > 20 * _TOLERANCE * np.maximum(growth, 1)))
-        trouble = np.maximum(trouble, is_lost * (2 + np.abs(growth)))
+        has_no_power = (weight > 0) & (
+            (growth <= 0) | (error > PARAMS.failed_error * PARAMS.tolerance * np.maximum(growth, 1))
+        )
+        overload = np.maximum(overload, has_no_power * (2 + np.abs(growth)))
         power_w[:, group] = (np.abs(growth) * guess_w)[:, None]
-    tuned = State(replace(now, power_w=power_w), state.target)
-    return tuned, trouble if trouble.any() else np.maximum(budget_use(city, tuned), _access_use(city, tuned))
+    after = State(replace(now, power_w=power_w), state.target)
+    return after, overload if overload.any() else np.maximum(power_use(city, after), _access_use(city, after))
 
 
 def _solve(crosstalk: Floats, weight: Floats, guess_w: Floats, alone: Floats) -> tuple[Floats, Floats]:
     """x = alone + diag(weight) Γ diag(guess) x, and the error of each row."""
     size, entries = len(weight), []
-    strong_share = _STRONG_SHARE * max(1.0, size / _EASY_ROWS) ** 2
+    strong_share = PARAMS.strong_share * max(1.0, size / PARAMS.easy_rows) ** 2
     for start in range(0, size, _CHUNK_ROWS):
         chunk = crosstalk[start : start + _CHUNK_ROWS] * guess_w * weight[start : start + _CHUNK_ROWS, None]
         rows, columns = np.nonzero(chunk > strong_share)
@@ -57,12 +71,19 @@ def _solve(crosstalk: Floats, weight: Floats, guess_w: Floats, alone: Floats) ->
 
     guess = 1.0 * (weight > 0)
     system = LinearOperator((size, size), lambda step: left_side(factors.solve(step)), dtype=float)
-    step, _ = gmres(system, alone - left_side(guess), rtol=0, atol=_TOLERANCE, restart=60, maxiter=2)
+    step, _ = gmres(
+        system,
+        alone - left_side(guess),
+        rtol=0,
+        atol=PARAMS.tolerance,
+        restart=PARAMS.restart,
+        maxiter=PARAMS.most_restarts,
+    )
     growth = np.nan_to_num(guess + factors.solve(step), nan=-1.0)
     return growth, np.abs(alone - left_side(growth))
 
 
-def budget_use(city: City, state: State) -> Floats:
+def power_use(city: City, state: State) -> Floats:
     """For each row, the larger of the shares that it takes of its link's budget (C3) and its sender's (C4)."""
     now = state.allocation
     sent_w, senders = now.power_w.sum(axis=1), city.link_from[now.links]

@@ -59,10 +59,6 @@ def count_paid(network: Network, allocation: Allocation) -> int:
     return int(used.max(initial=-1)) + 1
 
 
-def open_subchannels(network: Network, n_paid: int) -> Bools:
-    return np.asarray(network.is_access | (np.cumsum(~network.is_access) <= n_paid))
-
-
 def state_to_dataset(network: Network, state: State) -> xr.Dataset:
     """`link` holds positions among the city's links."""
     now, by_subchannel = state.allocation, ("link", "subchannel")

@@ -2,7 +2,7 @@
 
 Links outside keep their SINR targets, so their powers rise linearly with the window's: p = base + R p_window. Put into
 the window's interference, that gives Γ + Γ_out R, a Schur complement. Whatever holds under it leaves the outside whole.
-Only the most closely coupled outside links respond, and only the loudest are heard; `tuning` then counts all.
+Only the most closely coupled outside links respond, and only the loudest are heard; power control then counts all.
 """
 
 import math
@@ -11,23 +11,35 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdflow.city.parts.atlas import with_roots
-from fdflow.city.parts.state import Change, State, open_subchannels
+from fdflow.city.parts.state import Change, State
 from fdflow.model.allocation import Allocation
 from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.model.network import Network
-from fdflow.model.problem import Problem, cut_problem
+from fdflow.model.problem import Problem, cut_problem, within_subchannels
 from fdflow.model.rules import LinksInUse
 from fdflow.radio.city import City
 from fdflow.solver.power import TARGET_MARGIN, alike_subchannels, least_power_w
 
-_HEARD_LINKS = 600
-_RESPONDING_LINKS = 220
-_GUARDED_CELLS = 80
-_SITES_WITHOUT_MARGIN = 2000
+
+@dataclass(frozen=True)
+class WindowParams:
+    """How much of the city a window takes into account. Its cost grows with the square or cube of these."""
+
+    heard_links: int = 600  # the loudest outside, which add to the window's noise
+    responding_links: int = 220  # those of them whose powers follow the window's
+    guarded_cells: int = 80  # the nearest access cells outside
+    sites_without_margin: int = 2000  # in a larger city the unheard links add up to too much to leave out
+    margin_per_log_sites: float = 0.87  # fitted to generated cities of up to 10,000 sites
+    room_to_stay: float = 1.001  # a window may always use this much of what it uses now, despite rounding
+
+
+PARAMS = WindowParams()
 
 
 @dataclass(frozen=True, eq=False)
 class Response:
+    """How the powers of the nearest links outside follow those of the window's links."""
+
     rows: Ints  # of the city's state
     base_w: Floats  # (row, subchannel), with the window silent
     parts: list[tuple[Ints, Floats]]  # alike subchannels and their R: (row, window link)
@@ -39,7 +51,7 @@ class Response:
         return power_w
 
     def fold(self, direct: Floats, from_outside: Floats) -> Floats:
-        """Gains from the window's links, with their echo through the outside: (receiver, link, subchannel or 1)."""
+        """Gains from the window's links, direct and by way of the outside: (receiver, link, subchannel or 1)."""
         folded = np.zeros((*direct.shape, 1 if len(self.parts) <= 1 else self.base_w.shape[1]))
         folded += direct[:, :, None]
         for group, matrix in self.parts:
@@ -64,7 +76,7 @@ class Window:
         return None if power_w is None else Allocation(links, power_w, change.uplink_mbps, change.downlink_mbps, served)
 
     def present(self, state: State) -> Allocation | None:
-        """What the window holds now, tuned to the window's own view of the outside."""
+        """What the window holds now, with the least powers under the window's own view of the outside."""
         now, members = state.allocation, self.sites[~self.problem.is_root]
         flows = now.uplink_mbps[self.rows], now.downlink_mbps[self.rows]
         return self.allocate(
@@ -73,23 +85,17 @@ class Window:
 
 
 def far_margin(city: Network) -> float:
-    """The factor on interference that stands for the links which no window hears, and for their echo.
+    """The factor on interference that stands for the links which no window hears, and for their response.
 
     Power from an evenly filled plane grows with the logarithm of its area. Up to a few times what a window hears, the
-    city-wide re-tune catches the rest.
+    city-wide power control catches the rest.
     """
-    return 1 + 0.87 * math.log(max(1.0, city.n_sites / _SITES_WITHOUT_MARGIN))
+    return 1 + PARAMS.margin_per_log_sites * math.log(max(1.0, city.n_sites / PARAMS.sites_without_margin))
 
 
 def rows_at(city: Network, state: State, sites: Ints) -> Ints:
     links = state.allocation.links
     return np.flatnonzero(np.isin(city.link_from[links], sites) | np.isin(city.link_to[links], sites))
-
-
-def within_subchannels(problem: Problem, n_paid: int) -> Problem:
-    """The problem of a city that has settled on its subchannels: those are paid for, and the others are closed."""
-    gain = problem.desired_gain * open_subchannels(problem, n_paid)
-    return replace(problem, desired_gain=gain, prices=replace(problem.prices, subchannel=0.0))
 
 
 def cut_window(city: City, state: State, members: Ints, offered: Ints, n_paid: int, share: float) -> Window:
@@ -103,10 +109,10 @@ def cut_window(city: City, state: State, members: Ints, offered: Ints, n_paid: i
     loudness[sites] = np.inf
     heard = outside[now.is_powered[outside]]
     heard = _top(
-        heard, loudness[city.link_from[now.links[heard]]] + loudness[city.link_to[now.links[heard]]], _HEARD_LINKS
+        heard, loudness[city.link_from[now.links[heard]]] + loudness[city.link_to[now.links[heard]]], PARAMS.heard_links
     )
     incoming = city.interference_block(links, now.links[heard])[:, :, 0]
-    response = _respond(city, state, links, rows, heard, incoming, open_subchannels(city, n_paid))
+    response = _respond(city, state, links, rows, heard, incoming, city.open_subchannels(n_paid))
     responding, heard_w = np.searchsorted(heard, response.rows), now.power_w[heard]
     heard_w[responding] = response.base_w
 
@@ -121,7 +127,7 @@ def cut_window(city: City, state: State, members: Ints, offered: Ints, n_paid: i
     own_w[own.links] = own.power_w
     if city.is_access.any():
         cells = np.append(
-            sites, _top(np.flatnonzero(np.isfinite(loudness)), loudness[np.isfinite(loudness)], _GUARDED_CELLS)
+            sites, _top(np.flatnonzero(np.isfinite(loudness)), loudness[np.isfinite(loudness)], PARAMS.guarded_cells)
         )
         from_outside = city.access_block(cells, now.links[heard])[:, :, 0]
         gain = response.fold(city.access_block(cells, links)[:, :, 0], from_outside[:, responding])
@@ -138,7 +144,7 @@ def _top(items: Ints, score: Floats, count: int) -> Ints:
 
 def _room(free: Floats, used: Floats) -> Floats:
     """What is free, but never less than what the window uses now."""
-    return np.asarray(np.maximum(free, used * 1.001))
+    return np.asarray(np.maximum(free, used * PARAMS.room_to_stay))
 
 
 def _rows_of(allocation: Allocation, rows: Ints) -> Allocation:
@@ -153,8 +159,9 @@ def _respond(
     outgoing = city.interference_block(now.links[heard], links)[:, :, 0]
     scale = TARGET_MARGIN * state.target[heard] / city.desired_gain[now.links[heard]]
     weakness = 1 / np.where(city.link_power_w[links] > 0, city.desired_gain[links, 0], np.inf)
-    echo = scale.max(axis=1) * (outgoing @ weakness) * incoming.sum(axis=0)
-    near = _top(np.arange(len(heard)), echo, _RESPONDING_LINKS)
+    # Each heard link's loop gain: how much of the window's own power would come back to it as interference.
+    loop_gain = scale.max(axis=1) * (outgoing @ weakness) * incoming.sum(axis=0)
+    near = _top(np.arange(len(heard)), loop_gain, PARAMS.responding_links)
     among = city.interference_block(now.links[heard[near]], now.links[heard[near]])[:, :, 0]
     base_w = now.power_w[heard[near]]
     parts: list[tuple[Ints, Floats]] = []

@@ -1,14 +1,37 @@
-"""What the stages of one run share: its store, its way to run jobs, its clock and its progress."""
+"""What the stages of one run share: its store, its way to run jobs, its clock, its progress and its discards."""
 
+import logging
+import math
 import time
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from fdflow.city.run.job import Job, RunJobs
+import xarray as xr
+
+from fdflow.budget import Budget
+from fdflow.city.run.job import DISCARDED, Job, RunJobs
 from fdflow.city.run.options import PlanOptions, Progress
 from fdflow.city.run.stored import StoredRun
+from fdflow.discards import discard
+
+log = logging.getLogger(__name__)
+
+STAGE_STARTS = {"channels": 0.05, "clusters": 0.15, "coordination": 0.3, "bound": 0.97}
+"""How far a usual run has come when each stage begins."""
+
+
+@dataclass(frozen=True)
+class ClosingParams:
+    """The time that is kept back from a limit, to verify the plan and write the report."""
+
+    fixed_s: float = 2.0
+    per_site_s: float = 0.002
+    most_share: float = 0.25  # of the limit
+
+
+CLOSING = ClosingParams()
 
 
 @dataclass(eq=False)
@@ -17,6 +40,7 @@ class Driver:
     run_jobs: RunJobs
     options: PlanOptions
     on_progress: Callable[[Progress], None]
+    discards: Counter[str]  # since they were last stored
     stage_seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     parallel_seconds: float = 0.0
     elapsed_before_s: float = 0.0  # in the attempts that this one resumes
@@ -25,14 +49,14 @@ class Driver:
     def elapsed_s(self) -> float:
         return self.elapsed_before_s + time.time() - self.options.started_at
 
-    def deadline(self, share: float = 1.0) -> float | None:
-        """When this share of the time left will have gone, keeping back enough to verify and report."""
-        limit_s = self.options.time_limit_s
+    def budget(self, timeout_s: float = math.inf) -> Budget:
+        """The run's effort, and all of its time but what it needs to close."""
+        options, limit_s = self.options, self.options.time_limit_s
         if limit_s is None:
-            return None
-        closing_s = 2.0 + 0.002 * len(self.run.scenario.sites.ids)
-        now = time.time()
-        return now + share * (self.options.started_at + limit_s - min(closing_s, limit_s / 4) - now)
+            return Budget(options.effort, None, timeout_s)
+        closing_s = CLOSING.fixed_s + CLOSING.per_site_s * len(self.run.scenario.sites.ids)
+        closing_s = min(closing_s, CLOSING.most_share * limit_s)
+        return Budget(options.effort, options.started_at + limit_s - closing_s, timeout_s)
 
     def complete(self, jobs: Sequence[Job]) -> list[str]:
         """Runs those not yet committed. Returns the names of all that are committed afterwards."""
@@ -41,11 +65,29 @@ class Driver:
             started_at = time.time()
             self.run_jobs(waiting)
             self.parallel_seconds += time.time() - started_at
-        return [job.name for job in jobs if store.has(job.name)]
+            log.debug("Ran %d jobs in %.1f s, from %s", len(waiting), time.time() - started_at, waiting[0].name)
+        committed = [job.name for job in jobs if store.has(job.name)]
+        discard("job", "it failed, hung or lost its worker", len(jobs) - len(committed))
+        return committed
+
+    def read_result(self, name: str) -> xr.Dataset:
+        """What a job committed. Read it so only once, since that adds the job's discards to the run's."""
+        result = self.run.store.read(name)
+        for what, count in result.attrs.get(DISCARDED, {}).items():
+            log.info("The job %s discarded %s (%d)", name, what, count)
+            self.discards[what] += count
+        return result
+
+    def take_discards(self) -> Mapping[str, int]:
+        """Those not yet stored, for the caller to store."""
+        taken = dict(sorted(self.discards.items()))
+        self.discards.clear()
+        return taken
 
     @contextmanager
-    def stage(self, name: str, fraction: float) -> Iterator[None]:
-        self.on_progress(Progress(name, fraction))
+    def stage(self, name: str) -> Iterator[None]:
+        self.on_progress(Progress(name, STAGE_STARTS[name]))
         started_at = time.time()
         yield
         self.stage_seconds[name] += time.time() - started_at
+        log.info("The stage %s took %.1f s", name, self.stage_seconds[name])

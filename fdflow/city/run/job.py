@@ -6,6 +6,9 @@ from typing import Literal
 
 from fdflow.budget import Budget
 
+DISCARDED = "discarded"
+"""The attribute in which a job's group counts what the job threw away."""
+
 
 @dataclass(frozen=True)
 class Job:

@@ -4,13 +4,17 @@ import os
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
+from fdflow.city.models.interface import Model
+from fdflow.city.models.subchannels import MODELS
 from fdflow.city.parts.atlas import Atlas
 from fdflow.city.parts.state import state_from_dataset
 from fdflow.city.run.options import PlanOptions
 from fdflow.city.run.record import RunRecord
 from fdflow.errors import InputError
+from fdflow.model.arrays import Ints
 from fdflow.radio.city import City, city_from_dataset
 from fdflow.result import Plan, Unserved
 from fdflow.scenario.dataset import scenario_from_dataset
@@ -62,6 +66,20 @@ class StoredRun:
     @cached_property
     def atlas(self) -> Atlas:
         return Atlas(self.city)
+
+    @property
+    def model(self) -> Model:
+        return MODELS[self.options.method]
+
+    @cached_property
+    def site_cluster(self) -> Ints:
+        return np.asarray(self.store.read("partition")["cluster"].values)
+
+    @cached_property
+    def n_paid(self) -> int | None:
+        """The subchannels that the clusters share, or None where each chooses for itself."""
+        n_paid: int | None = self.store.read("spectrum").attrs["paid_subchannels"]
+        return n_paid
 
     def record(self) -> RunRecord:
         """Runs the verifier on the stored plan."""

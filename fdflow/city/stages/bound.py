@@ -1,26 +1,62 @@
-"""A proven bound on the cost of a whole city, over all its candidate links."""
+"""The fifth stage: a proven bound on the cost of the whole city, for the sites that its plan serves."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import xarray as xr
 
 from fdflow.budget import Budget
-from fdflow.model.arrays import Bools
-from fdflow.model.network import Network
-from fdflow.solver.bound.ladder import MAX_SEARCHED_LINKS, Ladder
-from fdflow.solver.bound.task import Task
+from fdflow.city.models.interface import Bound
+from fdflow.city.parts.state import State, state_from_dataset
+from fdflow.city.run.driver import Driver
+from fdflow.city.run.job import Job
+from fdflow.city.run.stored import StoredRun
+from fdflow.discards import discard
+from fdflow.result import sound_bound
+from fdflow.solver.unserved import reachable_sites
+
+_IN_REACH = "in-reach"
 
 
 @dataclass(frozen=True)
-class CityBound:
-    value: float
-    scope: str  # a sentence that says what the bound covers
+class BoundParams:
+    early_time_share: float = 0.3  # of what is left of a time limit, since the clusters' stage waits for it
+    timeout_s: float = 300.0
+    timeout_per_site_s: float = 0.1
 
 
-def city_bound(city: Network, served: Bools, budget: Budget) -> CityBound:
-    """No plan that serves these sites costs less, however it is split into clusters. Some plan must serve them."""
-    scope = (
-        f"The bound covers all {city.n_links:,} candidate links of the city, in any layout that serves the same sites."
-    )
-    if city.n_links > MAX_SEARCHED_LINKS:
-        scope += " It leaves out interference and power, so the true gap is likely to be smaller."
-    return CityBound(Ladder(Task(city, served), budget).climb(math.inf), scope)
+PARAMS = BoundParams()
+
+
+def early_bound_job(driver: Driver) -> Job:
+    """For all sites in reach. Most plans serve just those, so it runs beside the clusters."""
+    return Job("bound", f"bounds/{_IN_REACH}", _budget(driver).share(PARAMS.early_time_share))
+
+
+def prove_bound(driver: Driver, index: int, state: State) -> Bound:
+    """The bound for the sites that are served in the state of round `index`."""
+    run, name = driver.run, f"bounds/{_IN_REACH}"
+    proven = driver.read_result(name) if run.store.has(name) else None
+    if proven is None or (proven["served"].values != state.allocation.served).any():
+        discard("bound", "the plan does not serve just the sites that it is for", int(proven is not None))
+        name = f"bounds/{index:04d}"
+        if not driver.complete([Job("bound", name, _budget(driver))]):
+            return Bound(None, "No bound was proven.")
+        proven = driver.read_result(name)
+    value = sound_bound(proven.attrs["value"], run.model.cost(run.city, state.allocation))
+    if value is None:
+        return Bound(None, "No bound is given: the one that was worked out is above this plan's cost, so it is false.")
+    return Bound(value, proven.attrs["scope"])
+
+
+def bound_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
+    """For all sites in reach, or for those that a round serves."""
+    if label == _IN_REACH:
+        served = reachable_sites(run.city)
+    else:
+        served = state_from_dataset(run.store.read(f"rounds/{label}")).allocation.served
+    return xr.Dataset({"served": ("site", served)}, attrs=run.model.lower_bound(run.city, served, budget)._asdict())
+
+
+def _budget(driver: Driver) -> Budget:
+    """The bound's usual effort, however little the searches make."""
+    return replace(driver.budget(PARAMS.timeout_s + PARAMS.timeout_per_site_s * driver.run.city.n_sites), effort=1.0)

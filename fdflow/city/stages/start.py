@@ -1,43 +1,105 @@
-"""What a run takes over from an earlier one: its traced paths, and its plan as a start."""
+"""The third stage: the city's first state, from an earlier run's plan or else from the clusters' plans."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from fdflow.city.parts.atlas import Atlas
 from fdflow.city.parts.merging import Terms, merge, split_into_branches
-from fdflow.city.parts.state import Change, State, state_from_dataset
-from fdflow.model.allocation import Allocation
-from fdflow.radio.city import City
+from fdflow.city.parts.state import Change, State, as_change, count_paid, state_from_dataset
+from fdflow.city.run.driver import Driver
+from fdflow.city.run.stored import StoredRun
+from fdflow.city.stages.coordination.summary import Summary
+from fdflow.discards import discard
+from fdflow.formats.iterations import iterations_from_dataset
+from fdflow.formats.problem_file import problem_from_dataset
+from fdflow.model.allocation import Allocation, Iteration
+from fdflow.model.arrays import Ints
+from fdflow.model.problem import Problem
+from fdflow.solver.history import best_iteration
 from fdflow.store.run_store import RunStore
-from fdflow.verifier import find_violations
+from fdflow.verifier import cost_breakdown
 
 
-def copy_paths(previous: RunStore, store: RunStore) -> None:
-    """Does nothing unless both runs have the same geometry."""
-    if previous.has("run") and previous.read("run").attrs["geometry"] == store.read("run").attrs["geometry"]:
-        for name in previous.names("paths"):
-            store.copy_from(previous, name)
+def first_state(driver: Driver, planned: list[str], previous: RunStore | None) -> tuple[State, Summary]:
+    """Starts from the earlier plan if most of it still holds."""
+    run, city = driver.run, driver.run.city
+    changes = [change for name in planned if (change := _cluster_change(driver, name))]
+    if previous is not None and (state := _inherit_plan(run, previous)):
+        if 2 * (state.allocation.served & city.has_demand).sum() > city.has_demand.sum():
+            discard("plan", "a cluster's, since the earlier run's plan is the start", len(changes))
+            return state, Summary("previous", n_paid=count_paid(city, state.allocation), keeps_links=True)
+        discard("plan", "the earlier run's, since it no longer serves most sites")
+    branches = [branch for change in changes for branch in split_into_branches(run.atlas, change)]
+    branches.sort(key=lambda branch: not city.is_pinned[branch.links].any())
+    state = _merge_into_nothing(run, branches, run.n_paid)
+    return state, Summary("clusters", n_paid=run.n_paid or count_paid(city, state.allocation))
 
 
-def inherit_plan(city: City, atlas: Atlas, previous: RunStore) -> State:
+def _merge_into_nothing(run: StoredRun, branches: Sequence[Change], n_paid: int | None) -> State:
+    city = run.city
+    terms = Terms("branch", int((~city.is_access).sum()) if n_paid is None else n_paid)
+    return merge(run.model, city, State.of(city, Allocation.empty(city)), branches, terms)
+
+
+def _inherit_plan(run: StoredRun, previous: RunStore) -> State | None:
     """The earlier plan as it is, if it holds in this city; or else each of its branches that can be made to."""
-    empty = State.of(city, Allocation.empty(city))
-    stored = previous.read("plan") if previous.has("plan") else None
-    if stored is None or stored.sizes["subchannel"] != city.n_subchannels:
-        return empty
-    position = {site: index for index, site in enumerate(city.site_ids)}
-    sites, senders, receivers = (
-        np.array([position.get(site, -1) for site in stored[name].values], np.int64) for name in ("site", "from", "to")
-    )
+    if not previous.has("plan"):
+        return None
+    city, stored = run.city, previous.read("plan")
+    if stored.sizes["subchannel"] != city.n_subchannels:
+        discard("plan", "the earlier run's, since it has another number of subchannels")
+        return None
+    sites, senders, receivers = (city.find_sites(stored[name].values) for name in ("site", "from", "to"))
     links = np.where((senders >= 0) & (receivers >= 0), city.find_links(senders, receivers), -1)
     old = state_from_dataset(stored.isel(link=links >= 0))
     served = ~city.has_demand
     served[sites[(sites >= 0) & old.allocation.served]] = True
     allocation = replace(old.allocation, links=links[links >= 0], served=served)
-    if not find_violations(city, allocation):
+    if not run.model.violations(city, allocation):
         return State.of(city, allocation)
     members = np.flatnonzero(~city.is_root)
     flows = allocation.uplink_mbps, allocation.downlink_mbps
     whole = Change(members, served[members], allocation.links, old.target, *flows)
-    return merge(city, empty, list(split_into_branches(atlas, whole)), Terms(int((~city.is_access).sum())))
+    return _merge_into_nothing(run, list(split_into_branches(run.atlas, whole)), None)
+
+
+def _cluster_change(driver: Driver, name: str) -> Change | None:
+    run = driver.run
+    problem = problem_from_dataset(run.store.read(f"{name}/problem"), f"{run.store.url}/{name}/problem")
+    iterations = iterations_from_dataset(driver.read_result(f"{name}/iterations"))
+    state = _cluster_state(problem, iterations, is_alone=run.n_paid is None)
+    if state is None:
+        discard("plan", "a cluster's, since none of its iterates holds")
+        return None
+    return as_change(state, *_positions(run, name, problem), problem.is_root)
+
+
+def _positions(run: StoredRun, name: str, problem: Problem) -> tuple[Ints, Ints]:
+    """Where a stored cluster's sites and links are in the city. Store version 1 has only the sites' ids to go by."""
+    if run.store.has(f"{name}/positions"):
+        stored = run.store.read(f"{name}/positions")
+        return stored["city_site"].values, stored["city_link"].values
+    sites = run.city.find_sites(problem.site_ids)
+    return sites, run.city.find_links(sites[problem.link_from], sites[problem.link_to])
+
+
+def _cluster_state(problem: Problem, iterations: Sequence[Iteration], is_alone: bool) -> State | None:
+    """What a cluster brings to the city, moved onto the first subchannels.
+
+    Among neighbours an iterate that only trims power is passed over: the city sets powers again anyway, and the
+    search's even targets make that quicker.
+    """
+    best = best_iteration(iterations)
+    if best is None:
+        return None
+    found = best_iteration(step for step in iterations if step.stage != "milp")
+    if found is not None and not is_alone:
+        fixed = [cost_breakdown(problem, step.allocation).links for step in (found, best)]
+        if (found.allocation.n_unserved, fixed[0]) <= (best.allocation.n_unserved, fixed[1]):
+            best = found
+    state, paid = State.of(problem, best.allocation), np.flatnonzero(~problem.is_access)
+    order = np.arange(problem.n_subchannels)
+    if is_alone or best.stage == "paper":
+        order[paid] = paid[np.argsort(~state.target[:, paid].any(axis=0), kind="stable")]
+    return State(replace(state.allocation, power_w=state.allocation.power_w[:, order]), state.target[:, order])

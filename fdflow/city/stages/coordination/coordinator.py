@@ -1,122 +1,136 @@
-"""From a first state of the city, wave after wave of windows, each stored as a round."""
+"""The fourth stage: from a first state of the city, wave after wave of windows, each stored as a round."""
 
+import logging
 import math
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fdflow.budget import Budget
 from fdflow.city.parts.merging import Terms, merge
 from fdflow.city.parts.state import State, count_paid, missing_pinned
-from fdflow.city.run.driver import Driver
-from fdflow.city.run.job import Job
+from fdflow.city.run.driver import STAGE_STARTS, Driver
 from fdflow.city.run.options import Progress
-from fdflow.city.stages.coordination.rounds import (
-    Round,
-    Summary,
-    changes_from_dataset,
-    round_from_dataset,
-    round_to_dataset,
-)
+from fdflow.city.stages.coordination.rounds import Round, round_from_dataset, round_name, round_to_dataset
 from fdflow.city.stages.coordination.spreading import squeezed, wave_start
+from fdflow.city.stages.coordination.summary import Summary
 from fdflow.city.stages.coordination.waves import Pace, next_wave
+from fdflow.city.stages.coordination.windows import changes_from_dataset, wave_jobs
+from fdflow.discards import discard
 from fdflow.solver.unserved import reachable_sites
-from fdflow.verifier import cost_breakdown
 
-_REAL_GAIN = 0.5  # links
-_FIRST_FRACTION, _LAST_FRACTION = 0.3, 0.97
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class CoordinationParams:
+    real_gain: float = 0.5  # in links; a wave that saves less has saved only power
+    least_wave_s: float = 0.5  # no wave starts with less time than this
+
+
+PARAMS = CoordinationParams()
 
 
 class Coordinator:
-    def __init__(self, driver: Driver, pace: Pace) -> None:
-        self._driver, self._pace = driver, pace
-        self._store, self._city = driver.run.store, driver.run.city
+    def __init__(self, driver: Driver) -> None:
+        self._driver, self._store = driver, driver.run.store
+        self._city, self._model = driver.run.city, driver.run.model
         self._in_reach = reachable_sites(self._city)
+        has_borders = self._model.improves and driver.run.site_cluster.max() > 0
+        effort = driver.options.effort
+        self._usual_pace = Pace.usual(self._city.n_sites, effort) if has_borders else Pace(0, effort)
+        self._has_overtime = self._model.improves and driver.options.time_limit_s is not None
+        self._merge_s = 0.0  # how long the last wave took to merge
 
-    def begin(self, state: State, stage: str, n_paid: int, keeps_links: bool) -> None:
-        self._commit(0, state, Summary(stage, 0.0, 0, True, 0.0, n_paid, keeps_links=keeps_links))
+    def begin(self, state: State, summary: Summary) -> None:
+        self._commit(0, state, summary)
 
     def run(self) -> None:
-        """Goes on from the last stored round. After the last wave, it gives back the subchannels that it can."""
+        """Goes on from the last stored round."""
         index = len(self._store.names("rounds")) - 1
-        before = round_from_dataset(self._store.read(round_name(index)))
-        self._driver.elapsed_before_s += max(0.0, before.summary.elapsed_s - self._driver.elapsed_s)
-        merge_s = 0.0
-        while before.wave.n_jobs:
-            self._report(before.summary)
-            deadline = self._driver.deadline()
-            if before.wave.kind == "repair" and before.summary.failed_repairs == 0:
-                deadline = None  # a plan that leaves sites out for want of time is no answer
-            if deadline is not None:
-                deadline -= merge_s
-                if deadline < time.time() + 0.5:
-                    break
-            names = self._driver.complete(_jobs(index, before, deadline))
-            started_at = time.time()
-            index += 1
-            before = self._commit(index, *self._merge(before, names))
-            merge_s = time.time() - started_at
-        while state := squeezed(self._city, before.state):
-            index += 1
-            summary = replace(before.summary, stage="spectrum", n_paid=count_paid(self._city, state.allocation))
-            before = self._commit(index, state, summary)
+        now = round_from_dataset(self._store.read(round_name(index)))
+        self._driver.elapsed_before_s += max(0.0, now.summary.elapsed_s - self._driver.elapsed_s)
+        while after := self._next_round(index, now):
+            index, now = index + 1, after
+
+    def _next_round(self, index: int, now: Round) -> Round | None:
+        """Waves, and then the subchannels that can be given back.
+
+        Under a time limit the run first does exactly what it would do without one, and only then works overtime. The
+        best round becomes the plan, so more time never gives a dearer one.
+        """
+        budget = self._driver.budget().keeping(self._merge_s)
+        has_time = budget.seconds_left >= PARAMS.least_wave_s
+        if now.wave.n_jobs:
+            if now.wave.kind == "repair" and now.summary.failed_repairs == 0:
+                # A plan that leaves sites out for want of time is no answer.
+                return self._run_wave(index, now, budget.without_deadline())
+            if has_time:
+                return self._run_wave(index, now, budget)
+            discard("wave", "the time was up")
+        if state := squeezed(self._city, now.state):
+            n_paid = count_paid(self._city, state.allocation)
+            return self._commit(index + 1, state, replace(now.summary, stage="spectrum", n_paid=n_paid))
+        if self._has_overtime and has_time and not now.summary.is_overtime:
+            return self._commit(index + 1, now.state, replace(now.summary, stage="overtime", is_overtime=True))
+        return None
+
+    def _run_wave(self, index: int, before: Round, budget: Budget) -> Round:
+        self._report(before.summary)
+        names = self._driver.complete(wave_jobs(index, before, budget))
+        started_at = time.time()
+        after = self._commit(index + 1, *self._merge(before, names))
+        self._merge_s = time.time() - started_at
+        return after
 
     def _merge(self, before: Round, names: list[str]) -> tuple[State, Summary]:
         wave, summary, city = before.wave, before.summary, self._city
-        changes = [change for name in names for change in changes_from_dataset(self._store.read(name))]
-        opens = wave.n_paid > summary.n_paid
-        least_gain = math.inf if opens else _REAL_GAIN * summary.keeps_links
-        state = merge(city, wave_start(city, before), changes, Terms(wave.n_paid, wave.crowding_price, least_gain))
-        old, new = (
-            (len(missing_pinned(city, one.allocation)), one.allocation.n_unserved) for one in (before.state, state)
-        )
-        if opens and new >= old:
+        changes = [change for name in names for change in changes_from_dataset(self._driver.read_result(name))]
+        opens_subchannel = wave.n_paid > summary.n_paid
+        least_gain = math.inf if opens_subchannel else PARAMS.real_gain * summary.keeps_links
+        state = merge(self._model, city, wave_start(city, before), changes, Terms("window", wave.n_paid, least_gain))
+        serves_more = self._shortfall(state) < self._shortfall(before.state)
+        if opens_subchannel and not serves_more:
+            discard("wave", "the subchannel that it opened served no more sites")
             state = before.state
         summary = replace(summary, stage=wave.kind, n_paid=max(summary.n_paid, count_paid(city, state.allocation)))
         if wave.kind == "repair":
-            failures = 0 if new < old else summary.failed_repairs + 1
+            failures = 0 if serves_more else summary.failed_repairs + 1
             return state, replace(summary, repairs=summary.repairs + 1, failed_repairs=failures)
-        gain = summary.cost - cost_breakdown(city, state.allocation).total
-        failures = 0 if new < old or gain > _REAL_GAIN * city.prices.link else summary.failed_improvements + 1
+        gain = summary.cost - self._model.cost(city, state.allocation)
+        failures = 0 if serves_more or gain > PARAMS.real_gain * city.prices.link else summary.failed_improvements + 1
         return state, replace(summary, improvements=summary.improvements + 1, failed_improvements=failures)
 
+    def _shortfall(self, state: State) -> tuple[int, int]:
+        return len(missing_pinned(self._city, state.allocation)), state.allocation.n_unserved
+
     def _commit(self, index: int, state: State, summary: Summary) -> Round:
-        city, now = self._city, state.allocation
+        city, now, driver = self._city, state.allocation, self._driver
         off_air = missing_pinned(city, now)
         summary = replace(
             summary,
-            cost=cost_breakdown(city, now).total,
+            cost=self._model.cost(city, now),
             unserved=now.n_unserved,
             holds=len(off_air) == 0,
-            elapsed_s=self._driver.elapsed_s,
+            elapsed_s=driver.elapsed_s,
+            discarded=driver.take_discards(),
         )
-        short = np.flatnonzero(self._in_reach & ~now.served)
-        short = np.unique(np.concatenate([short, city.link_from[off_air], city.link_to[off_air]]))
-        random = np.random.default_rng([self._driver.options.seed, index])
-        after = Round(state, summary, *next_wave(self._driver.run.atlas, state, summary, short, self._pace, random))
+        left_out = np.flatnonzero(self._in_reach & ~now.served)
+        to_repair = np.unique(np.concatenate([left_out, city.link_from[off_air], city.link_to[off_air]]))
+        pace = Pace(math.inf, driver.options.effort) if self._has_overtime and summary.is_overtime else self._usual_pace
+        random = np.random.default_rng([driver.options.seed, index])
+        after = Round(state, summary, *next_wave(driver.run.atlas, state, summary, to_repair, pace, random))
         self._store.commit(round_name(index), round_to_dataset(city, after))
+        log.info("Round %d (%s) costs %.2f, with %d unserved", index, summary.stage, summary.cost, summary.unserved)
         return after
 
     def _report(self, summary: Summary) -> None:
         options = self._driver.options
         if options.time_limit_s is None:
-            done = summary.improvements / max(1.0, self._pace.improvements)
+            done = summary.improvements / max(1.0, self._usual_pace.improvements)
         else:
-            done = min(1.0, (time.time() - options.started_at) / options.time_limit_s)
-        fraction = _FIRST_FRACTION + (_LAST_FRACTION - _FIRST_FRACTION) * done
+            done = (time.time() - options.started_at) / options.time_limit_s
+        first, last = STAGE_STARTS["coordination"], STAGE_STARTS["bound"]
+        fraction = first + (last - first) * min(1.0, done)
         self._driver.on_progress(Progress("coordination", fraction, summary.cost, summary.unserved))
-
-
-def round_name(index: int) -> str:
-    return f"rounds/{index:04d}"
-
-
-def _jobs(index: int, before: Round, deadline: float | None) -> list[Job]:
-    wave = before.wave
-    windows_each = (before.window_of_site.max(initial=0) + 1) / wave.n_jobs
-    timeout_s = 120 + 30 * windows_each * (wave.effort + 3 * wave.uses_milp)
-    return [
-        Job("windows", f"windows/{index:04d}-{part:04d}", Budget(1.0, deadline, float(timeout_s)))
-        for part in range(wave.n_jobs)
-    ]

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdflow.city.parts.power_control import tune
-from fdflow.city.parts.state import State, count_paid, open_subchannels
+from fdflow.city.parts.power_control import control_power
+from fdflow.city.parts.state import State, count_paid
 from fdflow.city.stages.coordination.rounds import Round
 from fdflow.model.network import PINNED_MBPS
 from fdflow.radio.city import City
@@ -15,15 +15,15 @@ from fdflow.verifier import cost_breakdown, find_violations
 
 def spread(city: City, state: State, n_paid: int) -> State | None:
     """Every link shares its load evenly among the open subchannels. None if that does not hold, as in half duplex."""
-    now, is_open = state.allocation, open_subchannels(city, n_paid)
+    now, is_open = state.allocation, city.open_subchannels(n_paid)
     if not is_open.any() or not now.is_powered.any():
         return None
     radio_mbps = now.uplink_mbps + now.downlink_mbps - city.wired_mbps[now.links]
     radio_mbps = np.maximum(radio_mbps, PINNED_MBPS * city.is_pinned[now.links]) * now.is_powered
     target = sinr_for(city.rate, radio_mbps / (is_open.sum() * city.rate.subchannel_mhz))[:, None] * is_open
     guess_w = now.power_w.sum(axis=1, keepdims=True) / is_open.sum() * (target > 0)
-    tuned, trouble = tune(city, State(replace(now, power_w=guess_w), target))
-    return tuned if (trouble <= 1).all() and not find_violations(city, tuned.allocation) else None
+    after, overload = control_power(city, State(replace(now, power_w=guess_w), target))
+    return after if (overload <= 1).all() and not find_violations(city, after.allocation) else None
 
 
 def wave_start(city: City, before: Round) -> State:

@@ -1,110 +1,131 @@
-"""Waves of windows: which comes next, where its windows lie, and the search of one window."""
+"""Waves of windows: which kind comes next, and where its windows lie."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import repeat
+from typing import Literal
 
 import numpy as np
 
-from fdflow.budget import Budget
-from fdflow.city.parts.atlas import Atlas, pinned_between_roots
-from fdflow.city.parts.state import Change, State, as_change, missing_pinned
-from fdflow.city.parts.window import cut_window, far_margin
-from fdflow.city.stages.coordination.rounds import Round, Summary, Wave
+from fdflow.city.parts.atlas import Atlas
+from fdflow.city.parts.state import State
+from fdflow.city.stages.coordination.summary import Summary
 from fdflow.model.arrays import Ints
-from fdflow.model.problem import Problem
-from fdflow.radio.city import City
-from fdflow.solver.milp.refine import refine
-from fdflow.solver.search.portfolio import Search
 
-CROWDING_PRICE = 0.06  # links for each nat
-_WINDOW_SITES = (32, 56)
-_COVERED_SHARE = 0.6  # of the sites in one wave; the last windows of a full cover would be scraps
-_LEAST_WINDOW_EFFORT = 0.4
-_USUAL_SITES = 32
-_MOST_REPAIRS = 14
-_JOB_EFFORT = 3.0  # enough to outweigh what Prefect spends on a task
-_FAR_PRICE = 4.0  # links for a radio at full power, for each unit of the far margin above 1
-_SHARE = 0.9  # of each power limit; the rest is for what other windows do meanwhile
+
+@dataclass(frozen=True)
+class WaveParams:
+    """Efforts are for a window of the usual size, and a unit is about a second."""
+
+    # A small city gets more `improve` waves: each link is a larger share of its cost, and a wave is quick.
+    usual_waves: int = 7
+    most_waves: int = 20
+    fewest_waves: int = 3
+    small_city_site_waves: int = 6000  # waves times sites, while that gives more than the usual number
+    large_city_site_waves: int = 30_000  # likewise, while that gives fewer
+    # They stop early after one wave without a gain for every so many sites, but not before this many.
+    sites_per_idle_wave: int = 12
+    least_idle_waves: int = 2
+
+    window_sites: tuple[int, int] = (32, 56)  # the range from which the size of an `improve` window is drawn
+    covered_share: float = 0.6  # of the sites in one wave; the last windows of a full cover would be too small
+    sites_per_effort: int = 60  # the windows of a wave share this effort for the city's size,
+    most_shared_effort: float = 1.6  # up to this,
+    least_window_effort: float = 0.4  # but each gets at least this
+
+    # A `repair` window grows, and is searched for longer, with each failure in a row.
+    repair_sites: int = 20
+    repair_sites_per_failure: int = 6
+    most_repair_sites: int = 40
+    repair_effort: float = 0.25
+    most_repair_effort: float = 0.75
+    most_repairs: int = 14  # besides one for each subchannel that can be opened
+
+    job_effort: float = 3.0  # enough to outweigh what Prefect spends on a task
+
+
+PARAMS = WaveParams()
+
+
+@dataclass(frozen=True)
+class Wave:
+    """`repair` windows lie around the sites that are left out; `improve` windows lie anywhere."""
+
+    kind: Literal["repair", "improve"]
+    n_paid: int
+    effort: float  # for a window of the usual size
+    uses_milp: bool
+    n_jobs: int  # none ends the waves
 
 
 @dataclass(frozen=True)
 class Pace:
     """How long coordination goes on, and how hard it searches."""
 
-    improvements: float  # waves; infinite under a time limit
+    improvements: float  # waves; infinite in overtime
     effort: float = 1.0
 
-
-def usual_waves(n_sites: int) -> int:
-    """A small city gets more: each link is a larger share of its cost, and a wave is quick."""
-    return min(20, max(7, 6000 // n_sites), max(3, 30_000 // n_sites))
+    @classmethod
+    def usual(cls, n_sites: int, effort: float) -> "Pace":
+        small_city = max(PARAMS.usual_waves, PARAMS.small_city_site_waves // n_sites)
+        large_city = max(PARAMS.fewest_waves, PARAMS.large_city_site_waves // n_sites)
+        return cls(int(min(PARAMS.most_waves, small_city, large_city) * effort**2), effort)
 
 
 def next_wave(
-    atlas: Atlas, state: State, summary: Summary, short: Ints, pace: Pace, random: np.random.Generator
+    atlas: Atlas, state: State, summary: Summary, to_repair: Ints, pace: Pace, random: np.random.Generator
 ) -> tuple[Wave, Ints]:
-    """The wave and each site's window. A wave without jobs ends coordination. `short` are the sites to repair."""
-    city, failures = atlas.city, summary.failed_repairs
-    most_paid = int((~city.is_access).sum())
-    # Two tries as the city stands, then one for each further subchannel, and the last with the MILP's help.
-    n_paid = min(most_paid, summary.n_paid + max(0, failures - 1))
-    last_try = 1 + most_paid - summary.n_paid
-    is_short = len(short) > 0 or not summary.holds
-    repairs = is_short and failures <= last_try and summary.repairs < _MOST_REPAIRS + last_try
-    is_stale = summary.failed_improvements >= max(2, city.n_sites // 12) and math.isfinite(pace.improvements)
-    if summary.stage == "spectrum" or (not repairs and (summary.improvements >= pace.improvements or is_stale)):
-        return Wave("improve", summary.n_paid, 0.0, 0.0, False, 0), np.full(city.n_sites, -1)
+    """The wave and each site's window."""
+    # Two repairs as the city stands, then one for each further subchannel, and the last with the MILP's help.
+    last_try = 1 + int((~atlas.city.is_access).sum()) - summary.n_paid
+    is_short = len(to_repair) > 0 or not summary.holds
+    may_repair = summary.failed_repairs <= last_try and summary.repairs < PARAMS.most_repairs + last_try
+    if summary.stage != "spectrum":
+        if is_short and may_repair:
+            return _repair_wave(atlas, state, summary, random.permutation(to_repair), pace, last_try, random)
+        if _may_improve(summary, pace, atlas.city.n_sites):
+            return _improve_wave(atlas, state, summary, random.permutation(to_repair), pace, random)
+    return Wave("improve", summary.n_paid, 0.0, False, 0), np.full(atlas.city.n_sites, -1)
 
-    seeds = random.permutation(short)
-    if repairs:
-        window_of_site = atlas.windows(state.allocation.links, seeds, repeat(min(20 + 6 * failures, 40)), random)
-        effort = 0.25 * (1 + min(failures, 2)) * (1.0 if failures else pace.effort)
-        n_jobs = _count_jobs(window_of_site, effort)
-        return Wave("repair", n_paid, effort, CROWDING_PRICE, failures == last_try, n_jobs), window_of_site
-    n_windows = max(2, 2 * round(_COVERED_SHARE * (~city.is_root).sum() / sum(_WINDOW_SITES)))
-    seeds = np.concatenate([seeds[: n_windows // 2], random.permutation(city.n_sites)])
-    sizes = random.integers(*_WINDOW_SITES, size=n_windows).tolist()
+
+def _may_improve(summary: Summary, pace: Pace, n_sites: int) -> bool:
+    patience = max(PARAMS.least_idle_waves, n_sites // PARAMS.sites_per_idle_wave)
+    return math.isinf(pace.improvements) or (
+        summary.improvements < pace.improvements and summary.failed_improvements < patience
+    )
+
+
+def _repair_wave(
+    atlas: Atlas, state: State, summary: Summary, seeds: Ints, pace: Pace, last_try: int, random: np.random.Generator
+) -> tuple[Wave, Ints]:
+    failures = summary.failed_repairs
+    size = min(PARAMS.repair_sites + PARAMS.repair_sites_per_failure * failures, PARAMS.most_repair_sites)
+    window_of_site = atlas.windows(state.allocation.links, seeds, repeat(size), random)
+    effort = min(PARAMS.repair_effort * (1 + failures), PARAMS.most_repair_effort) * (1.0 if failures else pace.effort)
+    # Pinned links between roots are repaired in the first window, even if that holds no other site.
+    n_jobs = _count_jobs(max(1, _count_windows(window_of_site)), effort)
+    return Wave("repair", summary.n_paid + max(0, failures - 1), effort, failures == last_try, n_jobs), window_of_site
+
+
+def _improve_wave(
+    atlas: Atlas, state: State, summary: Summary, to_repair: Ints, pace: Pace, random: np.random.Generator
+) -> tuple[Wave, Ints]:
+    """Up to half of the windows start at sites that are still left out."""
+    city = atlas.city
+    n_wanted = max(2, 2 * round(PARAMS.covered_share * (~city.is_root).sum() / sum(PARAMS.window_sites)))
+    seeds = np.concatenate([to_repair[: n_wanted // 2], random.permutation(city.n_sites)])
+    sizes = random.integers(*PARAMS.window_sites, size=n_wanted).tolist()
     window_of_site = atlas.windows(state.allocation.links, seeds, sizes, random)
-    effort = pace.effort * max(_LEAST_WINDOW_EFFORT, min(city.n_sites / 60, 1.6) / _count_windows(window_of_site))
-    n_jobs = _count_jobs(window_of_site, effort)
-    return Wave("improve", summary.n_paid, effort, CROWDING_PRICE, False, n_jobs), window_of_site
+    n_windows = _count_windows(window_of_site)
+    shared_effort = min(city.n_sites / PARAMS.sites_per_effort, PARAMS.most_shared_effort)
+    effort = pace.effort * max(PARAMS.least_window_effort, shared_effort / max(1, n_windows))
+    return Wave("improve", summary.n_paid, effort, False, _count_jobs(n_windows, effort)), window_of_site
 
 
 def _count_windows(window_of_site: Ints) -> int:
-    return max(1, int(window_of_site.max(initial=-1)) + 1)
+    return int(window_of_site.max(initial=-1)) + 1
 
 
-def _count_jobs(window_of_site: Ints, effort: float) -> int:
+def _count_jobs(n_windows: int, effort: float) -> int:
     """An even number where it can be, since a laptop's cores are."""
-    n_windows = _count_windows(window_of_site)
-    return min(n_windows, 2 * math.ceil(n_windows * effort / _JOB_EFFORT / 2))
-
-
-def search_window(
-    city: City, atlas: Atlas, before: Round, index: int, seed: list[int], deadline: float | None
-) -> Change | None:
-    """The best that a search finds for one window of the wave, if that beats what it holds now."""
-    state, wave, members = before.state, before.wave, np.flatnonzero(before.window_of_site == index)
-    offered = atlas.links_for(members, state.allocation.links)
-    if index == 0:
-        offered = np.union1d(
-            offered, np.intersect1d(pinned_between_roots(city), missing_pinned(city, state.allocation))
-        )
-    window = cut_window(city, state, members, offered, wave.n_paid, _SHARE)
-    problem = _with_far_links(window.problem, far_margin(city))
-    window = replace(window, problem=problem)
-    search = Search(problem, seed, window.present(state), wave.crowding_price)
-    found = list(search.run(Budget(wave.effort * min(len(members), 2 * _USUAL_SITES) / _USUAL_SITES, deadline)))
-    if wave.uses_milp and search.best is not None and search.best.n_unserved:
-        refined = refine(problem, search.best, thorough=True, seed=seed[0], budget=Budget(deadline=deadline))
-        found += [allocation for allocation in refined if allocation.n_unserved < search.best.n_unserved]
-    return as_change(State.of(problem, found[-1]), window.sites, window.links, problem.is_root) if found else None
-
-
-def _with_far_links(problem: Problem, margin: float) -> Problem:
-    """Links that the window does not hear add to its interference, and suffer from every watt that it sends."""
-    prices = problem.prices
-    harm_per_w = _FAR_PRICE * (margin - 1) * prices.link / (problem.link_power_w.max(initial=0) or 1.0)
-    prices = replace(prices, power_per_w=prices.power_per_w + harm_per_w)
-    return replace(problem, interference_gain=margin * problem.interference_gain, prices=prices)
+    return min(n_windows, 2 * math.ceil(n_windows * effort / PARAMS.job_effort / 2))

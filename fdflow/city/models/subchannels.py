@@ -1,0 +1,129 @@
+"""The paper's model, in which a link has a power on each subchannel, with its two methods."""
+
+from dataclasses import dataclass, replace
+
+from fdflow.budget import Budget
+from fdflow.city.models.interface import Bound, Model, Surroundings
+from fdflow.model.allocation import Allocation, Iteration
+from fdflow.model.arrays import Bools, Ints
+from fdflow.model.network import Network
+from fdflow.model.problem import Problem, cut_problem, within_subchannels
+from fdflow.solver.bound import lower_bound
+from fdflow.solver.bound.ladder import MAX_SEARCHED_LINKS
+from fdflow.solver.history import History
+from fdflow.solver.milp.refine import refine
+from fdflow.solver.paper import iterate_paper
+from fdflow.solver.search import warm_up
+from fdflow.solver.search.portfolio import Search, search_price
+from fdflow.verifier import Violation, cost_breakdown, find_violations
+
+
+@dataclass(frozen=True)
+class SubchannelParams:
+    """Efforts are the search's, about a second each."""
+
+    least_effort: float = 0.03  # made whatever the deadline, so that every cluster has a plan
+    effort_per_site: float = 0.008  # little, since windows go over every cluster again
+    lone_effort_per_site: float = 0.05  # for a cluster that is the whole city
+    probe_effort_per_site: float = 0.004
+    # A cluster is planned before its neighbours are known, so it leaves room for them:
+    interference_margin: float = 1.8  # it plans for this much more interference than its own
+    far_margin_exponent: float = 1.5  # and for more of the far margin than a window, which hears its neighbours
+    access_share: float = 0.6  # and takes only this much of each access cell's limit
+    crowding_price: float = 0.06  # links for each nat of crowding, which is what makes room for later waves
+
+
+PARAMS = SubchannelParams()
+
+
+class SearchedSubchannels:
+    """`--method auto`: a search, and then SCIP's iterations."""
+
+    cluster_sites = 30
+    cluster_timeout_s = 120.0
+    improves = True
+
+    def warm_up(self) -> None:
+        warm_up.warm_up()
+
+    def cut(self, city: Network, sites: Ints, links: Ints) -> Problem:
+        return cut_problem(city, sites, links)
+
+    def solve_cluster(
+        self, problem: Problem, around: Surroundings | None, seed: list[int], budget: Budget
+    ) -> list[Iteration]:
+        history, is_alone = History(problem), around is None
+        task = problem if around is None else _leaving_room(problem, around)
+        search = Search(task, seed, crowding_price=0.0 if is_alone else PARAMS.crowding_price)
+        history.record("start", [] if search.best is None else [search.best])
+        history.record("search", search.run(Budget(PARAMS.least_effort)))
+        effort_per_site = PARAMS.lone_effort_per_site if is_alone else PARAMS.effort_per_site
+        history.record("search", search.run(budget.scaled(effort_per_site * problem.n_sites)))
+        if search.best is not None:
+            # Among neighbours the city sets every power again, and repair windows take on the sites that are left out.
+            # There, trimming over the binaries of an MCS table would take thirty times as long as the search.
+            thorough, trims = is_alone and budget.effort >= 1, 2 if is_alone else int(not problem.rate.mcs_sinr_db)
+            history.record(
+                "milp", refine(task, search.best, thorough=thorough, trims=trims, seed=seed[0], budget=budget)
+            )
+        return history.iterations
+
+    def probe(self, problem: Problem, around: Surroundings, seed: list[int], budget: Budget) -> Allocation | None:
+        search = Search(_leaving_room(problem, around), seed)
+        effort = PARAMS.least_effort + PARAMS.probe_effort_per_site * budget.effort * problem.n_sites
+        list(search.run(replace(budget, effort=effort)))
+        return search.best
+
+    def solve_window(
+        self, problem: Problem, start: Allocation | None, seed: list[int], budget: Budget, *, tries_all: bool
+    ) -> Allocation | None:
+        search = Search(problem, seed, start, PARAMS.crowding_price)
+        found = list(search.run(budget))
+        if tries_all and search.best is not None and search.best.n_unserved:
+            refined = refine(problem, search.best, thorough=True, seed=seed[0], budget=budget)
+            found += [allocation for allocation in refined if allocation.n_unserved < search.best.n_unserved]
+        return found[-1] if found else None
+
+    def window_price(self, problem: Problem, allocation: Allocation) -> float:
+        return search_price(problem, allocation, PARAMS.crowding_price)
+
+    def lower_bound(self, city: Network, served: Bools, budget: Budget) -> Bound:
+        scope = f"The bound covers all {city.n_links:,} candidate links of the city"
+        scope += ", in any layout that serves the same sites."
+        if city.n_links > MAX_SEARCHED_LINKS:
+            scope += " It leaves out interference and power, so the true gap is likely to be smaller."
+        return Bound(lower_bound(city, served, budget=budget), scope)
+
+    def violations(self, network: Network, allocation: Allocation) -> list[Violation]:
+        return find_violations(network, allocation)
+
+    def cost(self, network: Network, allocation: Allocation) -> float:
+        return cost_breakdown(network, allocation).total
+
+
+class PaperSubchannels(SearchedSubchannels):
+    """`--method paper`: Algorithm 1 on each cluster. It has no windows, so the search mends what merging breaks."""
+
+    cluster_sites = 10
+    cluster_timeout_s = 3600.0
+    improves = False
+
+    def solve_cluster(
+        self, problem: Problem, around: Surroundings | None, seed: list[int], budget: Budget
+    ) -> list[Iteration]:
+        history = History(problem)
+        history.record("paper", iterate_paper(problem, seed=seed[0], budget=budget))
+        return history.iterations
+
+
+MODELS: dict[str, Model] = {"auto": SearchedSubchannels(), "paper": PaperSubchannels()}
+
+
+def _leaving_room(problem: Problem, around: Surroundings) -> Problem:
+    """Built links were seen to work together, and a margin would only make the search buy others in their place."""
+    margin = PARAMS.interference_margin * around.far_margin**PARAMS.far_margin_exponent
+    return replace(
+        within_subchannels(problem, around.n_paid),
+        interference_gain=(1.0 if problem.is_built.any() else margin) * problem.interference_gain,
+        access_limit_w=PARAMS.access_share * problem.access_limit_w,
+    )

@@ -1,0 +1,121 @@
+"""A worker's part in a wave: it searches some of the windows, and commits the changes that it proposes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from fdflow.budget import Budget
+from fdflow.city.parts.atlas import pinned_between_roots
+from fdflow.city.parts.state import Change, State, as_change, missing_pinned
+from fdflow.city.parts.window import cut_window, far_margin
+from fdflow.city.run.job import Job
+from fdflow.city.run.stored import StoredRun
+from fdflow.city.stages.coordination.rounds import Round, round_from_dataset
+from fdflow.city.stages.coordination.spreading import wave_start
+from fdflow.discards import discard
+from fdflow.model.arrays import Ints
+from fdflow.model.problem import Problem
+
+
+@dataclass(frozen=True)
+class WindowSearchParams:
+    usual_sites: int = 32  # a window's effort grows with its sites, up to twice this number
+    limit_share: float = 0.9  # of each power limit; the rest is for what other windows do meanwhile
+    far_price: float = 4.0  # links for a radio at full power, for each unit of the far margin above 1
+    timeout_s: float = 120.0
+    timeout_per_effort_s: float = 30.0
+    milp_effort: float = 3.0  # what the MILP adds to a window, for the timeout
+
+
+PARAMS = WindowSearchParams()
+
+
+def wave_jobs(index: int, before: Round, budget: Budget) -> list[Job]:
+    """The jobs of the wave that follows round `index`."""
+    wave = before.wave
+    windows_each = (before.window_of_site.max(initial=0) + 1) / wave.n_jobs
+    effort_each = windows_each * (wave.effort + PARAMS.milp_effort * wave.uses_milp)
+    timeout_s = float(PARAMS.timeout_s + PARAMS.timeout_per_effort_s * effort_each)
+    budget = replace(budget, effort=wave.effort, timeout_s=timeout_s)
+    return [Job("windows", f"windows/{index:04d}-{part:04d}", budget) for part in range(wave.n_jobs)]
+
+
+def windows_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
+    round_label, part = label.split("-")
+    before = round_from_dataset(run.store.read(f"rounds/{round_label}"))
+    before, changes = replace(before, state=wave_start(run.city, before)), []
+    for index in _share_of_windows(before.window_of_site, before.wave.n_jobs, int(part)):
+        if budget.is_out_of_time:
+            discard("window", "the time was up before its turn")
+        elif change := _search_window(run, before, index, [run.options.seed, int(round_label), index], budget):
+            changes.append(change)
+        else:
+            discard("window", "its search found nothing better")
+    return _changes_to_dataset(changes, run.city.n_subchannels)
+
+
+def _share_of_windows(window_of_site: Ints, n_jobs: int, part: int) -> list[int]:
+    """Largest first, each to the job with the fewest sites so far, so that jobs end together."""
+    sizes, loads, mine = np.bincount(window_of_site[window_of_site >= 0], minlength=1), np.zeros(n_jobs), []
+    for index in np.argsort(-sizes, kind="stable").tolist():
+        lightest = loads.argmin()
+        loads[lightest] += sizes[index]
+        mine += [index] * int(lightest == part)
+    return mine
+
+
+def _search_window(run: StoredRun, before: Round, index: int, seed: list[int], budget: Budget) -> Change | None:
+    """The best that is found for one window of the wave, if that beats what it holds now."""
+    city, state, members = run.city, before.state, np.flatnonzero(before.window_of_site == index)
+    offered = run.atlas.links_for(members, state.allocation.links)
+    if index == 0:
+        off_air = np.intersect1d(pinned_between_roots(city), missing_pinned(city, state.allocation))
+        offered = np.union1d(offered, off_air)
+    if len(offered) == 0:
+        return None
+    window = cut_window(city, state, members, offered, before.wave.n_paid, PARAMS.limit_share)
+    problem = _with_far_links(window.problem, far_margin(city))
+    start = replace(window, problem=problem).present(state)
+    budget = budget.scaled(min(len(members) / PARAMS.usual_sites, 2))
+    found = run.model.solve_window(problem, start, seed, budget, tries_all=before.wave.uses_milp)
+    return as_change(State.of(problem, found), window.sites, window.links, problem.is_root) if found else None
+
+
+def _with_far_links(problem: Problem, margin: float) -> Problem:
+    """Links that the window does not hear add to its interference, and suffer from every watt that it sends."""
+    prices = problem.prices
+    harm_per_w = PARAMS.far_price * (margin - 1) * prices.link / (problem.link_power_w.max(initial=0) or 1.0)
+    prices = replace(prices, power_per_w=prices.power_per_w + harm_per_w)
+    return replace(problem, interference_gain=margin * problem.interference_gain, prices=prices)
+
+
+def _changes_to_dataset(changes: Sequence[Change], n_subchannels: int) -> xr.Dataset:
+    """The changes one after another, along `site` and along `link`."""
+
+    def joined(name: str, empty: NDArray[Any]) -> NDArray[Any]:
+        return np.concatenate([empty, *(getattr(change, name) for change in changes)])
+
+    positions = np.zeros(0, np.int64)
+    return xr.Dataset(
+        {
+            "served": ("site", joined("served", np.zeros(0, bool))),
+            "sinr": (("link", "subchannel"), joined("target", np.zeros((0, n_subchannels)))),
+            "uplink_mbps": ("link", joined("uplink_mbps", np.zeros(0))),
+            "downlink_mbps": ("link", joined("downlink_mbps", np.zeros(0))),
+        },
+        coords={"site": joined("sites", positions), "link": joined("links", positions)},
+        attrs={"sizes": [[len(change.sites), len(change.links)] for change in changes]},
+    )
+
+
+def changes_from_dataset(dataset: xr.Dataset) -> list[Change]:
+    ends = np.cumsum(np.array(dataset.attrs["sizes"], np.int64).reshape(-1, 2), axis=0)
+    by_site = (np.split(dataset[name].values, ends[:, 0])[:-1] for name in ("site", "served"))
+    by_link = (
+        np.split(dataset[name].values, ends[:, 1])[:-1] for name in ("link", "sinr", "uplink_mbps", "downlink_mbps")
+    )
+    return [Change(*parts) for parts in zip(*by_site, *by_link, strict=True)]
