@@ -84,8 +84,11 @@ def test_a_change_that_breaks_the_city_or_gains_nothing_is_not_merged_and_is_cou
 
 def test_a_window_keeps_every_rule_less_what_the_rest_of_the_city_uses(run):
     limits = {name: 1000.0 + position for position, name in enumerate(RULES)} | {"min_angle_deg": 1e-3}
-    city, (members, rows) = replace(run.city, rules=Rules(**limits)), one_branch(run)
-    window = cut_window(city, run.state, members, run.state.allocation.links[rows], city.n_subchannels, 1.0)
+    city, (members, _) = replace(run.city, rules=Rules(**limits)), one_branch(run)
+    inside = city.is_root | np.isin(np.arange(city.n_sites), members)
+    between_roots = city.is_root[city.link_from] & city.is_root[city.link_to]
+    offered = np.flatnonzero(inside[city.link_from] & inside[city.link_to] & ~between_roots)
+    window = cut_window(city, run.state, members, offered, city.n_subchannels, 1.0)
     is_root = window.problem.is_root
     for name, rule in RULES.items():
         left = np.broadcast_to(getattr(window.problem.rules, name), is_root.shape)

@@ -18,6 +18,7 @@ from fdflow.model.network import Network
 from fdflow.model.problem import Problem, cut_problem, within_subchannels
 from fdflow.model.rules import LinksInUse
 from fdflow.radio.city import City
+from fdflow.solver.angles import site_positions_m, too_close
 from fdflow.solver.power import TARGET_MARGIN, alike_subchannels, least_power_w
 
 
@@ -206,10 +207,10 @@ def _share_roots(
 
 def _has_angle(city: City, problem: Problem, sites: Ints, pairs: Ints) -> Bools:
     """Whether each link is far enough from the (root, neighbour) pairs outside."""
-    place, is_clear = city.x_m + 1j * city.y_m, np.ones(problem.n_links, bool)
+    place, is_clear = site_positions_m(city), np.ones(problem.n_links, bool)
     ends = sites[problem.link_from], sites[problem.link_to]
     for root, neighbour in pairs if city.rules.min_angle_deg > 0 else ():
         for near_end, far_end in (ends, ends[::-1]):
-            turn = (place[far_end] - place[root]) * np.conj(place[neighbour] - place[root])
-            is_clear &= (near_end != root) | (np.abs(np.angle(turn, deg=True)) >= city.rules.min_angle_deg)
+            offsets_m = place[far_end] - place[root], place[neighbour] - place[root]
+            is_clear &= (near_end != root) | ~too_close(*offsets_m, city.rules.min_angle_deg)
     return is_clear
