@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from fdflow.kernel_cache import Function, compile_cached
 
-Dice = NDArray[np.uint64]
+RandomState = NDArray[np.uint64]
+"""One element, which each draw advances."""
 
 # Kernels allocate nothing, so reference counting is off. Infinities are in use, which rules out full fastmath.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
@@ -21,6 +22,7 @@ def inlined(function: Function) -> Function:
 
 
 def kernel(function: Function) -> Function:
+    """For long functions, which are compiled once however many others call them."""
     return cast(Function, register_jitable(**_INNER)(function))
 
 
@@ -30,12 +32,13 @@ def entry_point(function: Function) -> Function:
 
 
 @inlined
-def uniform(dice: Dice) -> float:
+def uniform(rng: RandomState) -> float:
     """In (0, 1), from the top bits of a 64-bit linear congruential generator."""
-    dice[0] = dice[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return float(np.int64(dice[0] >> np.uint64(32)) + 0.5) / 2.0**32
+    rng[0] = rng[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return float(np.int64(rng[0] >> np.uint64(32)) + 0.5) / 2.0**32
 
 
 @inlined
-def pick(dice: Dice, count: int) -> int:
-    return int(uniform(dice) * count)
+def pick(rng: RandomState, count: int) -> int:
+    """One of 0 to `count` - 1."""
+    return int(uniform(rng) * count)

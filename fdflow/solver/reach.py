@@ -9,6 +9,11 @@ from scipy.sparse.csgraph import dijkstra
 from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.model.network import Network
 
+UP, DOWN = 0, 1
+"""Uplink and downlink, as indices into `directions` and into every array with an axis of directions."""
+
+_FULL_POWER_MARGIN = 1 + 2e-5  # more than the verifier forgives on a power and an MCS threshold together
+
 
 class Direction(NamedTuple):
     name: str
@@ -41,9 +46,14 @@ def fewest_hops(network: Network, direction: Direction, usable: Bools) -> Floats
     return np.asarray(dijkstra(outwards, indices=np.flatnonzero(network.is_root), unweighted=True, min_only=True))
 
 
-def usable_links(network: Network) -> Bools:
-    """Links with a wire, or with a radio path that gives some rate at full power."""
-    power_w = np.minimum(network.link_power_w, network.site_power_w[network.link_from])
-    snr = power_w * (network.desired_gain / network.noise_w).max(axis=1, initial=0)
+def usable_slots(network: Network) -> Bools:
+    """(link, subchannel): whether full power gives any rate, with no interference. No plan has a rate elsewhere."""
+    power_w = _FULL_POWER_MARGIN * np.minimum(network.link_power_w, network.site_power_w[network.link_from])
+    snr = power_w[:, None] * (network.desired_gain / network.noise_w)
     first_step = 10 ** (min(network.rate.mcs_sinr_db) / 10) if network.rate.mcs_sinr_db else 0.0
-    return np.asarray((network.wired_mbps > 0) | ((snr > 0) & (snr >= first_step)))
+    return np.asarray((snr > 0) & (snr >= first_step))
+
+
+def usable_links(network: Network) -> Bools:
+    """Links with a wire or a usable slot. No plan has traffic on another, so the search and the bound skip those."""
+    return np.asarray((network.wired_mbps > 0) | usable_slots(network).any(axis=1))

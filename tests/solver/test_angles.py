@@ -38,7 +38,7 @@ def test_all_agree_at_every_compass_direction(layout, turn_deg):
 
     with counting_discards() as discards:
         *_, searched = Search(problem, 0).run(Budget(0.02))
-    assert not discards
+    assert not any("verifier" in reason for reason in discards)
     *_, refined = refine(problem, Allocation.empty(problem), thorough=True)
     assert searched.n_unserved == refined.n_unserved == (0 if is_allowed else 1)
 

@@ -14,8 +14,8 @@ from scipy.sparse.csgraph import connected_components
 
 from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.model.network import Network
-from fdflow.solver.reach import site_graph
-from fdflow.solver.search.graph import DOWN, UP, route_lengths, shortest_paths
+from fdflow.solver.reach import DOWN, UP, site_graph
+from fdflow.solver.search.graph import route_lengths, shortest_paths
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Atlas:
     def __init__(self, city: Network) -> None:
         self.city = city
         length = route_lengths(city)
-        paths = [shortest_paths(city, side, length) for side in (DOWN, UP)]
+        paths = [shortest_paths(city, side, length) for side in (UP, DOWN)]
         self._distance = np.minimum(paths[DOWN][0], paths[UP][0])
         self._parent_link = np.array([parents for _, parents in paths])
         self._strength = city.desired_gain.max(axis=1, initial=0) * city.link_power_w

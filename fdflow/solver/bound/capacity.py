@@ -6,6 +6,7 @@ import numpy as np
 
 from fdflow.model.arrays import Floats
 from fdflow.model.network import Network, RateModel
+from fdflow.solver.reach import usable_slots
 
 # The verifier forgives a millionth on powers and thresholds; a bound has to forgive more.
 MARGIN = 1 + 1e-5
@@ -39,10 +40,7 @@ class LinkCapacity:
         self.network = network
         self.gap, self.cap_bit_per_hz = envelope(network.rate)
         self.budget_w: Floats = MARGIN * np.minimum(network.link_power_w, network.site_power_w[network.link_from])
-        snr_per_w = network.desired_gain.astype(np.float64) / network.noise_w
-        if network.rate.mcs_sinr_db:
-            first_step = 10 ** (min(network.rate.mcs_sinr_db) / 10)
-            snr_per_w[snr_per_w * self.budget_w[:, None] * MARGIN < first_step] = 0
+        snr_per_w = network.desired_gain.astype(np.float64) / network.noise_w * usable_slots(network)
         self.gain_per_w: Floats = snr_per_w / self.gap  # (link, subchannel)
         self._paid = -np.sort(-self.gain_per_w[:, ~network.is_access], axis=1)
         self.access_power_w = self._loudest_on_access_w()

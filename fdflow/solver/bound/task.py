@@ -8,7 +8,7 @@ import numpy as np
 from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.model.network import Network
 from fdflow.solver.bound.capacity import LinkCapacity
-from fdflow.solver.reach import Direction, directions, fewest_hops
+from fdflow.solver.reach import Direction, directions, fewest_hops, usable_links
 
 # Taken off each site's demand, so that a plan which uses the verifier's room for rounding still lies above the bound.
 FORGIVEN_MBPS = 5e-3
@@ -32,7 +32,7 @@ class Task:
             for way in directions(network)
         )
         self._radio_mbps = cache(self.capacity.with_paid)
-        usable = (self._radio_mbps(self.n_paid) > 0) | (network.wired_mbps > 0)
+        usable = usable_links(network)
         self.carries = tuple(self._may_carry(way, usable) for way in self.directions)
         self.links: Ints = np.flatnonzero(self.carries[0] | self.carries[1])
         self.has_fibre_limit = any(np.isfinite(way.fibre_mbps[network.is_root]).any() for way in self.directions)

@@ -1,5 +1,10 @@
-"""Many short annealing runs. Most go to the subchannel count and layout that have come nearest to winning."""
+"""Many short annealing runs, shared out as in a multi-armed bandit.
 
+An *arm* is a number of paid subchannels with one layout of them. The arms whose runs came closest to beating the
+*incumbent*, the best allocation so far, get the most runs.
+"""
+
+import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,43 +12,87 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdflow.budget import Budget
+from fdflow.discards import discard
 from fdflow.model.allocation import Allocation
-from fdflow.model.arrays import Ints
 from fdflow.model.problem import Problem
 from fdflow.solver.power import crowding, reached_targets
-from fdflow.solver.search.anneal import Schedule
-from fdflow.solver.search.graph import SERVED, build_graph, first_genes
+from fdflow.solver.search import schedules
+from fdflow.solver.search.anneal import Rank, Schedule
+from fdflow.solver.search.annealer import Annealer
+from fdflow.solver.search.graph import State, build_graph, clone, first_state
 from fdflow.solver.search.spectrum import Layout, layouts
-from fdflow.solver.search.walker import Walker
 from fdflow.verifier import CostBreakdown, cost_breakdown, find_violations
 
-WORK_PER_EFFORT = 1e9
-"""One unit of effort is about a second on one core, but it is counted, not timed, so that it is repeatable."""
+log = logging.getLogger(__name__)
 
-_HOPELESS_STRAIN = 25.0
-_USUAL_RUN_WORK = 3e7  # for 25 sites
-_OTHER_SHARING_ODDS = 0.2
-_POLISH_ODDS = 0.15
-_MOST_SITES_TO_MELT = 32  # in more, or among neighbours, heat alone seldom dissolves a ring
-_MOST_FEWER_OPENERS = 8
+
+@dataclass(frozen=True)
+class PortfolioParams:
+    """How long each run is, of which kind, and on which arm. Work is in counted nanoseconds."""
+
+    work_per_effort: float = 1e9  # one unit of effort is about a second on one core
+    run_work: float = 3e7  # many short runs from the incumbent beat a few long ones
+    run_sites: int = 25  # the size that `run_work` is for; work grows with its square, as the moves to try do
+    run_scale: tuple[float, float] = (0.02, 8.0)  # limits to that, so that even a large problem gets several runs
+    run_lengths: tuple[int, ...] = (1, 1, 2, 4)  # drawn at random, since some gains take a longer run
+    first_run_length: float = 0.5  # an arm's first run only has to find something feasible
+    last_run_length: float = 0.25  # a shorter run could not cool, so the effort may be exceeded by this much
+    setup_work: float = 1e6  # the Python around each run, which outweighs the run on a tiny problem
+    most_time_share: float = 0.5  # of the time left, since a run cannot be stopped and its work is only an estimate
+    least_run_s: float = 0.01  # so that runs do not shrink without end before a deadline
+
+    most_first_runs_on_fewer: int = 8  # subchannel counts below the highest that get a first run; the bandit tries all
+    serving_odds: float = 0.7  # while sites are left out, which matters more than any cost
+    polish_odds: float = 0.15  # rare, since power is a small part of the cost
+    forcing_odds: float = 0.25  # in a small problem, temperature alone often merges two rings
+    large_forcing_odds: float = 0.8  # in a large one, or among neighbours' interference, it seldom does
+    large_sites: int = 32  # the size beyond which a problem counts as large
+
+    other_sharing_weight: float = 0.2  # the incumbent's way of sharing the bands is likely to stay the best
+    fewer_subchannels_weight: float = 0.02  # while sites are left out, less spectrum hardly helps
+    distance_exponent: float = 1.5  # how sharply close arms are preferred
+    most_distance: float = 25.0  # nats; so that a hopeless arm keeps some chance
+    distance_rise: float = 0.2  # the weight of a worse run, so that one bad run does not condemn an arm
+    distance_drift: float = 0.1  # nats for each run, so that an arm which once came close is not favoured for ever
+    least_distance: float = 0.01  # tells an arm that has been tried from one that has not
+    forgetting_gain: float = 0.25  # in links; a larger gain moves every arm's aim, so their distances are void
+
+
+PORTFOLIO = PortfolioParams()
 
 
 @dataclass(eq=False)
 class _Arm:
     n_paid: int
     layout: Layout
-    walker: Walker | None = None
-    nearest: float = 0.0  # the least strain of late among states that would beat the best plan
+    annealer: Annealer | None = None
+    distance: float = 0.0  # the least infeasibility, of late, of states that would beat the incumbent; 0 if untried
+
+    def learn(self, closest: float) -> None:
+        """The distance falls at once and rises slowly."""
+        closest, rise = min(closest, PORTFOLIO.most_distance), PORTFOLIO.distance_rise
+        if self.distance:
+            self.distance = min(closest, rise * closest + (1 - rise) * self.distance + PORTFOLIO.distance_drift)
+        else:
+            self.distance = closest + PORTFOLIO.least_distance
 
 
 @dataclass(frozen=True, eq=False)
-class _Best:
+class _Incumbent:
     allocation: Allocation
-    genes: Ints
+    state: State
     costs: CostBreakdown
-    unserved: int  # of the sites in reach
+    n_unserved: int  # of the sites in reach
     price: float  # in links, crowding included
-    arm: _Arm | None
+    arm: _Arm | None  # None if it was found elsewhere
+
+
+@dataclass(frozen=True, eq=False)
+class _Run:
+    arm: _Arm
+    state: State
+    schedule: Schedule
+    aims_lower: bool = False  # whether it is pressed to cost less than the incumbent, which tests its arm
 
 
 class Search:
@@ -53,174 +102,146 @@ class Search:
         self, problem: Problem, seed: int | list[int], start: Allocation | None = None, crowding_price: float = 0.0
     ) -> None:
         self._problem, self._crowding_price = problem, crowding_price
-        self._random = np.random.default_rng(seed)
+        self._rng = np.random.default_rng(seed)
         self._graph = build_graph(problem)
-        self._genes = first_genes(problem, self._graph, start)
-        self._unit = _price_unit(problem)
+        self._first_state = first_state(problem, self._graph, start)  # each first run goes on where the last ended
+        self._unit = schedules.price_unit(problem.prices)
         self._arms = list(_arms(problem)) if problem.n_links else []
-        self._best: _Best | None = None
-        if not self.offer(start):
-            self.offer(Allocation.empty(problem))
-        self._openers = [] if start is not None and self.serves_all else self._opening()
+        self._incumbent: _Incumbent | None = None
+        if not self.offer(start) and not find_violations(problem, nothing := Allocation.empty(problem)):
+            self.offer(nothing)
+        self._first_arms = [] if start is not None and self.serves_all else _first_arms(self._arms)
 
     @property
     def best(self) -> Allocation | None:
         """None only while the pinned links cannot all be on the air."""
-        return self._best.allocation if self._best else None
-
-    def offer(self, allocation: Allocation | None) -> bool:
-        """Go on from an allocation found elsewhere, if it holds and beats the best."""
-        if allocation is None or find_violations(self._problem, allocation):
-            return False
-        genes = first_genes(self._problem, self._graph, allocation)
-        genes[SERVED] &= allocation.served
-        return self._consider(allocation, genes, None)
-
-    def run(self, budget: Budget) -> Iterator[Allocation]:
-        """Yields each improvement until the budget is spent."""
-        left = budget.effort * WORK_PER_EFFORT
-        usual = _USUAL_RUN_WORK * min(8.0, max(0.02, (len(self._graph.sites) / 25) ** 2))
-        while left > 0 and self._arms and not budget.is_out_of_time:
-            is_opening = bool(self._openers)
-            arm = self._openers.pop(0) if is_opening else self._choose_arm()
-            work = min(usual * (0.5 if is_opening else self._random.choice([1, 1, 2, 4])), max(left, usual / 4))
-            work = min(work, max(0.01, 0.5 * budget.seconds_left) * WORK_PER_EFFORT)
-            left -= work + 1e6
-            if self._try(arm, work, is_opening):
-                assert self._best is not None
-                yield self._best.allocation
+        return self._incumbent.allocation if self._incumbent else None
 
     @property
     def serves_all(self) -> bool:
-        return self._best is not None and self._best.unserved == 0
+        """Whether the incumbent serves every site that has a path to a root."""
+        return self._incumbent is not None and self._incumbent.n_unserved == 0
 
-    def _opening(self) -> list[_Arm]:
-        """Every layout on all subchannels, then the simplest on ever fewer."""
-        most = max((arm.n_paid for arm in self._arms), default=0)
-        simplest = {arm.n_paid: arm for arm in reversed(self._arms) if arm.n_paid < most}
-        on_fewer = sorted(simplest.values(), key=lambda arm: -arm.n_paid)
-        return [arm for arm in self._arms if arm.n_paid == most] + on_fewer[:_MOST_FEWER_OPENERS]
+    def offer(self, allocation: Allocation | None) -> bool:
+        """Go on from an allocation found elsewhere, if it holds and beats the incumbent."""
+        if allocation is None:
+            return False
+        if violations := find_violations(self._problem, allocation):
+            discard("find", f"it was offered as a start, but the verifier rejects it under {violations[0].rule}")
+            return False
+        state = first_state(self._problem, self._graph, allocation)
+        state.is_served[~allocation.served] = False
+        return self._consider(allocation, state, None)
+
+    def run(self, budget: Budget) -> Iterator[Allocation]:
+        """Yields each improvement until the budget is spent."""
+        work_left = budget.effort * PORTFOLIO.work_per_effort
+        while work_left > 0 and self._arms and not budget.is_out_of_time:
+            is_first = bool(self._first_arms)
+            arm = self._first_arms.pop(0) if is_first else self._choose_arm()
+            work = self._choose_work(is_first, work_left, budget)
+            work_left -= work + PORTFOLIO.setup_work
+            if improvement := self._anneal(self._choose_run(arm, work, is_first)):
+                yield improvement
 
     def _choose_arm(self) -> _Arm:
-        best = self._best
+        best = self._incumbent
         sharing = best.arm.layout.sharing if best and best.arm else _sharing_of(self._problem, self.best)
-        most = self._arms[0].n_paid
-        odds = np.array(
+        most_paid = self._arms[0].n_paid
+        weights = np.array(
             [
-                (1 if arm.layout.sharing == sharing else _OTHER_SHARING_ODDS)
-                * (1 if self.serves_all or arm.n_paid == most else 0.02)
-                / (1 + arm.nearest) ** 1.5
+                (1 if arm.layout.sharing == sharing else PORTFOLIO.other_sharing_weight)
+                * (1 if self.serves_all or arm.n_paid == most_paid else PORTFOLIO.fewer_subchannels_weight)
+                / (1 + arm.distance) ** PORTFOLIO.distance_exponent
                 for arm in self._arms
             ]
         )
-        return self._arms[self._random.choice(len(odds), p=odds / odds.sum())]
+        return self._arms[self._rng.choice(len(weights), p=weights / weights.sum())]
 
-    def _try(self, arm: _Arm, work: float, is_opening: bool) -> bool:
-        best, spectrum_price = self._best, self._problem.prices.subchannel * arm.n_paid / self._unit
-        schedule = self._schedule(work)
-        genes = self._genes if is_opening or best is None else best.genes.copy()
-        aims_lower = False
-        if is_opening or best is None or (best.unserved and self._random.random() < 0.7):
-            schedule = self._serving(
-                schedule, genes, sheds=not is_opening or (not self.serves_all and not self._openers)
-            )
-        elif self._random.random() < _POLISH_ODDS and best.arm is not None:
-            arm, spectrum_price = best.arm, self._problem.prices.subchannel * best.arm.n_paid / self._unit
-            power_weight = 4 / max(best.allocation.power_w.sum(), 1e-12) * (self._crowding_price == 0)
-            schedule = schedule._replace(link_ceiling=best.costs.links / self._unit + 0.01, power_weight=power_weight)
-        elif self._problem.prices.link > 0:
-            aims_lower = True
-            schedule = schedule._replace(link_ceiling=self._ceiling(best, spectrum_price))
-            is_stiff = self._crowding_price > 0 or len(self._graph.sites) > _MOST_SITES_TO_MELT
-            if self._random.random() < (0.8 if is_stiff else 0.25):
-                schedule = self._forcing(schedule)
-        if arm.walker is None:
-            arm.walker = Walker(self._problem, self._graph, arm.layout, self._random)
-        arm.walker.lean_towards(self.best)
-        to_beat = (float(best.unserved), best.price - spectrum_price - 1e-7) if best else (math.inf, math.inf)
-        find, nearest = arm.walker.run(genes, schedule, to_beat)
-        if aims_lower:
-            nearest = min(nearest, _HOPELESS_STRAIN)
-            arm.nearest = min(nearest, 0.2 * nearest + 0.8 * arm.nearest + 0.1) if arm.nearest else nearest + 0.01
-        return find is not None and self._consider(find.allocation, find.genes, arm)
-
-    def _schedule(self, work: float) -> Schedule:
-        prices = self._problem.prices
-        return Schedule(
-            work=float(work),
-            first_heat=self._between(1.0, 3.0),
-            last_heat=0.15,
-            first_link_weight=1.0,
-            last_link_weight=0.3,
-            link_ceiling=math.inf,
-            excess_weight=self._between(2.0, 8.0),
-            unserved_weight=0.0,
-            power_weight=0.0,
-            soft_echo=0.8,
-            max_echo=0.97 if self._crowding_price else 0.999,
-            link_price=prices.link / self._unit,
-            power_price=prices.power_per_w / self._unit,
-            crowding_price=float(self._crowding_price),
+    def _choose_work(self, is_first: bool, work_left: float, budget: Budget) -> float:
+        least_scale, most_scale = PORTFOLIO.run_scale
+        scale = min(most_scale, max(least_scale, (len(self._graph.sites) / PORTFOLIO.run_sites) ** 2))
+        usual = PORTFOLIO.run_work * scale
+        length = PORTFOLIO.first_run_length if is_first else float(self._rng.choice(PORTFOLIO.run_lengths))
+        most_s = max(PORTFOLIO.least_run_s, PORTFOLIO.most_time_share * budget.seconds_left)
+        return min(
+            usual * length, max(work_left, usual * PORTFOLIO.last_run_length), most_s * PORTFOLIO.work_per_effort
         )
 
-    def _serving(self, schedule: Schedule, genes: Ints, sheds: bool) -> Schedule:
-        """A run with no ceiling. It starts out serving all, and if it `sheds`, serving grows cheaper to give up."""
-        genes[SERVED] = self._graph.can_serve
-        if not sheds or self._random.random() < 0.25:
-            return schedule._replace(first_link_weight=3 * schedule.first_heat, last_link_weight=0.3, last_heat=0.08)
-        return schedule._replace(
-            first_link_weight=0.7 * schedule.first_heat,
-            last_link_weight=0.06,
-            last_heat=0.05,
-            unserved_weight=self._between(4.0, 16.0),
-        )
+    def _choose_run(self, arm: _Arm, work: float, is_first: bool) -> _Run:
+        """Serve more sites, polish the incumbent, or aim at a lower cost."""
+        best, rng = self._incumbent, self._rng
+        schedule = schedules.plain(rng, work, self._problem.prices, self._crowding_price)
+        state = self._first_state if is_first or best is None else clone(best.state)
+        if is_first or best is None or (best.n_unserved and rng.random() < PORTFOLIO.serving_odds):
+            state.is_served[:] = self._graph.can_serve
+            may_leave_out = not is_first or not (self.serves_all or self._first_arms)
+            return _Run(arm, state, schedules.serving(rng, schedule, may_leave_out))
+        if rng.random() < PORTFOLIO.polish_odds and best.arm is not None:
+            power_w = float(best.allocation.power_w.sum())
+            return _Run(best.arm, state, schedules.polishing(schedule, best.costs.links / self._unit, power_w))
+        if self._problem.prices.link == 0:
+            return _Run(arm, state, schedule)
+        schedule = schedule._replace(item_ceiling=self._item_ceiling(best, arm))
+        is_large = self._crowding_price > 0 or len(self._graph.sites) > PORTFOLIO.large_sites
+        if rng.random() < (PORTFOLIO.large_forcing_odds if is_large else PORTFOLIO.forcing_odds):
+            schedule = schedules.forcing(rng, schedule)
+        return _Run(arm, state, schedule, aims_lower=True)
 
-    def _forcing(self, schedule: Schedule) -> Schedule:
-        """Two rings become one at once, and the sites are then shared out again.
+    def _item_ceiling(self, best: _Incumbent, arm: _Arm) -> float:
+        """The most items with which the arm beats the incumbent by half a link or subchannel, and not just by power."""
+        least_step = min(1.0, self._problem.prices.subchannel / self._unit or 1.0)
+        return float(math.floor(best.costs.total / self._unit - self._spectrum_price(arm) - least_step / 2))
 
-        Only a low echo keeps the strain of so overloaded a state finite and smooth enough to lead back.
-        """
-        return schedule._replace(
-            first_heat=self._between(0.5, 2.0),
-            last_heat=0.05,
-            excess_weight=200.0,
-            soft_echo=self._between(0.15, 0.4),
-        )
+    def _spectrum_price(self, arm: _Arm) -> float:
+        return self._problem.prices.subchannel * arm.n_paid / self._unit
 
-    def _ceiling(self, best: _Best, spectrum_price: float) -> float:
-        """The most links with which a plan would be cheaper by more than a little power."""
-        prices = self._problem.prices
-        step = min(1.0, prices.subchannel / self._unit or 1.0)
-        return float(math.floor(best.costs.total / self._unit - spectrum_price - 0.5 * step))
+    def _anneal(self, run: _Run) -> Allocation | None:
+        """The new incumbent, if the run finds one."""
+        arm, best, to_beat = run.arm, self._incumbent, Rank(math.inf, math.inf)
+        if best is not None:  # by more than rounding
+            to_beat = Rank(float(best.n_unserved), best.price - self._spectrum_price(arm) - 1e-7)
+        if arm.annealer is None:
+            arm.annealer = Annealer(self._problem, self._graph, arm.layout, self._rng)
+        find, closest = arm.annealer.run(run.state, run.schedule, self.best, to_beat)
+        if run.aims_lower:
+            arm.learn(closest)
+        if find is None:
+            return None
+        if not self._consider(find.allocation, find.state, arm):
+            discard("find", "it is no better than the incumbent in double precision", level=logging.DEBUG)
+            return None
+        return find.allocation
 
-    def _between(self, low: float, high: float) -> float:
-        return float(low * (high / low) ** self._random.random())
-
-    def _consider(self, allocation: Allocation, genes: Ints, arm: _Arm | None) -> bool:
-        costs, best = cost_breakdown(self._problem, allocation), self._best
+    def _consider(self, allocation: Allocation, state: State, arm: _Arm | None) -> bool:
+        costs, best = cost_breakdown(self._problem, allocation), self._incumbent
         price = search_price(self._problem, allocation, self._crowding_price)
-        unserved = int((self._graph.can_serve & ~allocation.served).sum())
-        if best is not None and (unserved, price) >= (best.unserved, best.price):
+        n_unserved = int((self._graph.can_serve & ~allocation.served).sum())
+        if best is not None and (n_unserved, price) >= (best.n_unserved, best.price):
             return False
-        if best is None or unserved < best.unserved or price < best.price - 0.25:
+        if best is None or n_unserved < best.n_unserved or price < best.price - PORTFOLIO.forgetting_gain:
             for other in self._arms:
-                other.nearest = 0.0
-        self._best = _Best(allocation, genes, costs, unserved, price, arm)
+                other.distance = 0.0
+        self._incumbent = _Incumbent(allocation, state, costs, n_unserved, price, arm)
+        source = "as offered" if arm is None else f"{arm.layout.sharing} on {arm.n_paid} paid subchannels"
+        log.debug("The search is at cost %.6g with %d sites left out (%s)", costs.total, n_unserved, source)
         return True
 
 
 def search_price(problem: Problem, allocation: Allocation, crowding_price: float) -> float:
     """What the search lowers: the cost, counted in links, plus the price of crowding."""
-    price = cost_breakdown(problem, allocation).total / _price_unit(problem)
+    price = cost_breakdown(problem, allocation).total / schedules.price_unit(problem.prices)
     if crowding_price:
         price += crowding_price * crowding(problem, allocation.links, reached_targets(problem, allocation))
     return price
 
 
-def _price_unit(problem: Problem) -> float:
-    """A link, or where links are free, a milliwatt or a subchannel."""
-    prices = problem.prices
-    return prices.link or 1e-3 * prices.power_per_w or prices.subchannel or 1.0
+def _first_arms(arms: list[_Arm]) -> list[_Arm]:
+    """Those that get one run before any is chosen at random: each on all subchannels, then the simplest on fewer."""
+    most_paid = max((arm.n_paid for arm in arms), default=0)
+    simplest = {arm.n_paid: arm for arm in reversed(arms) if arm.n_paid < most_paid}
+    on_fewer = sorted(simplest.values(), key=lambda arm: -arm.n_paid)
+    return [arm for arm in arms if arm.n_paid == most_paid] + on_fewer[: PORTFOLIO.most_first_runs_on_fewer]
 
 
 def _arms(problem: Problem) -> Iterator[_Arm]:

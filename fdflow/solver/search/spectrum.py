@@ -12,6 +12,17 @@ from fdflow.model.problem import Problem
 
 
 @dataclass(frozen=True)
+class BandParams:
+    """Into how many bands water-filling splits the paid subchannels. Access subchannels get half as many."""
+
+    n_bands: int = 4  # each band is a linear system of its own, and equal subchannels gain little from more
+    n_fine_bands: int = 16  # where gains differ by subchannel, or rates come in steps, a wide band wastes capacity
+
+
+BANDS = BandParams()
+
+
+@dataclass(frozen=True)
 class Layout:
     """Which subchannels a search uses, and how links share them.
 
@@ -32,14 +43,15 @@ class Spectrum(NamedTuple):
     crosstalk: Floats  # (matrix, victim, source) float32: one for each band, or one for all
     is_access: Bools  # (band,)
     cell_load_per_w: Floats  # (link, cell): the share of a cell's limit that one watt takes
+    sender: Ints  # (link,)
     link_power_w: Floats
     site_power_w: Floats
     nats_per_mbps: float
-    gap: float
+    gap: float  # the Shannon gap, linear
     max_nats: float
-    step_nats: Floats
+    step_nats: Floats  # (MCS step,)
     step_sinr: Floats
-    takes_turns: bool
+    takes_turns: bool  # whether each site sends in only some of the bands
     is_half_duplex: bool
     waterfills: bool
 
@@ -65,6 +77,7 @@ def build_spectrum(problem: Problem, layout: Layout) -> Spectrum:
         crosstalk=np.array(matrices, dtype=np.float32, order="C"),
         is_access=np.array([problem.is_access[band].any() for band in bands]),
         cell_load_per_w=np.array(cell_load_per_w.T, dtype=float, order="C"),
+        sender=np.array(problem.link_from, dtype=np.int64),
         link_power_w=np.array(problem.link_power_w, dtype=float),
         site_power_w=np.array(problem.site_power_w, dtype=float),
         nats_per_mbps=math.log(2) / problem.rate.subchannel_mhz,
@@ -96,7 +109,7 @@ def layouts(problem: Problem, paid: Ints) -> list[Layout]:
     if len(paid) + len(access):
         gain = problem.desired_gain[:, paid]
         gains_differ = ((gain > 0) & (gain < gain.max(axis=1, initial=0)[:, None])).any()
-        n_bands = 16 if gains_differ or problem.rate.mcs_sinr_db else 4
+        n_bands = BANDS.n_fine_bands if gains_differ or problem.rate.mcs_sinr_db else BANDS.n_bands
         found.append(Layout("waterfill", _split(paid, n_bands) + _split(access, n_bands // 2)))
     return found
 
