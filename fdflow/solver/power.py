@@ -44,8 +44,8 @@ def least_power_w(network: Network, links: Ints, target: Floats) -> Floats | Non
     return power_w
 
 
-def crowding(network: Network, links: Ints, target: Floats) -> float:
-    """-log det(I - A), averaged over subchannels: 0 without interference, and unbounded as the targets near the edge.
+def log_det_barrier(network: Network, links: Ints, target: Floats) -> float:
+    """-log det(I - A), averaged over subchannels: 0 without interference, and unbounded as a loop gain nears 1.
 
     It adds up exactly over any split of the links, so that every window of a city can lower the same measure.
     """

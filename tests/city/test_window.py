@@ -11,7 +11,7 @@ from fdflow.city.parts.state import Change, State
 from fdflow.city.parts.window import cut_window, rows_at
 from fdflow.discards import counting_discards
 from fdflow.model.rules import RULES, Rules
-from fdflow.solver.power import crowding, least_power_w
+from fdflow.solver.power import least_power_w, log_det_barrier
 from fdflow.verifier import exact_sinr, find_violations
 from tests.city.towns import planned_town
 
@@ -46,14 +46,14 @@ def test_a_window_predicts_the_powers_that_the_whole_city_would_need(run):
     assert (whole_w[window.response.rows] < 0.99 * state.allocation.power_w[window.response.rows]).any()
 
 
-def test_crowding_is_the_sum_of_the_outside_and_the_window(run):
+def test_the_barrier_is_the_sum_of_the_outside_and_the_window(run):
     state, (members, rows) = run.state, one_branch(run)
     links, outside = state.allocation.links, np.setdiff1d(np.arange(len(state.target)), rows)
     window = cut_window(run.city, state, members, links[rows], run.city.n_subchannels, 1.0)
-    inside = crowding(window.problem, np.searchsorted(window.links, links[rows]), state.target[rows])
-    whole = crowding(run.city, links, state.target)
+    inside = log_det_barrier(window.problem, np.searchsorted(window.links, links[rows]), state.target[rows])
+    whole = log_det_barrier(run.city, links, state.target)
     assert inside > 0
-    assert inside + crowding(run.city, links[outside], state.target[outside]) == pytest.approx(whole)
+    assert inside + log_det_barrier(run.city, links[outside], state.target[outside]) == pytest.approx(whole)
 
 
 def test_power_control_meets_every_target_from_a_poor_guess(run):

@@ -1,7 +1,9 @@
 import pytest
 
 from fdflow.model.allocation import Allocation
+from fdflow.model.rules import RULES
 from fdflow.result import Plan
+from fdflow.solver.bound import lower_bound
 from fdflow.solver.milp.refine import refine
 from fdflow.solver.solve import solve
 from tests.builders import powered_links
@@ -20,7 +22,20 @@ def assert_is_best(plan, case):
 def test_the_best_plan_is_found(name, method):
     plan = solve(CASES[name].problem, method=method)
     assert_is_best(plan, CASES[name])
-    assert plan.lower_bound <= CASES[name].cost + 0.01
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_bound_is_not_above_the_best_plan(name):
+    """Asked for directly: a plan's own bound stops at the plan's cost, and is dropped if it lies above."""
+    case = CASES[name]
+    plan = solve(case.problem)
+    assert 0 <= lower_bound(case.problem, plan.allocation.served) <= min(plan.cost, case.cost + 0.01)
+    assert plan.lower_bound is not None
+
+
+def test_every_operator_rule_has_a_worked_case():
+    """So that a rule which the verifier, the search or the MILP leaves out fails here."""
+    assert {rule.key for rule in RULES.values()} <= {case.rule for case in CASES.values()}
 
 
 @pytest.mark.parametrize("name", [name for name, case in CASES.items() if not case.problem.is_pinned.any()])

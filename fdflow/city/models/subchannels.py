@@ -9,7 +9,7 @@ from fdflow.model.arrays import Bools, Ints
 from fdflow.model.network import Network
 from fdflow.model.problem import Problem, cut_problem, within_subchannels
 from fdflow.solver.bound import lower_bound
-from fdflow.solver.bound.ladder import MAX_SEARCHED_LINKS
+from fdflow.solver.bound.ladder import LADDER
 from fdflow.solver.history import History
 from fdflow.solver.milp.refine import refine
 from fdflow.solver.paper import iterate_paper
@@ -30,7 +30,7 @@ class SubchannelParams:
     interference_margin: float = 1.8  # it plans for this much more interference than its own
     far_margin_exponent: float = 1.5  # and for more of the far margin than a window, which hears its neighbours
     access_share: float = 0.6  # and takes only this much of each access cell's limit
-    crowding_price: float = 0.06  # links for each nat of crowding, which is what makes room for later waves
+    barrier_price: float = 0.06  # links for each nat of the barrier, which is what makes room for later waves
 
 
 PARAMS = SubchannelParams()
@@ -54,7 +54,7 @@ class SearchedSubchannels:
     ) -> list[Iteration]:
         history, is_alone = History(problem), around is None
         task = problem if around is None else _leaving_room(problem, around)
-        search = Search(task, seed, crowding_price=0.0 if is_alone else PARAMS.crowding_price)
+        search = Search(task, seed, barrier_price=0.0 if is_alone else PARAMS.barrier_price)
         history.record("start", [] if search.best is None else [search.best])
         history.record("search", search.run(Budget(PARAMS.least_effort)))
         effort_per_site = PARAMS.lone_effort_per_site if is_alone else PARAMS.effort_per_site
@@ -77,7 +77,7 @@ class SearchedSubchannels:
     def solve_window(
         self, problem: Problem, start: Allocation | None, seed: list[int], budget: Budget, *, tries_all: bool
     ) -> Allocation | None:
-        search = Search(problem, seed, start, PARAMS.crowding_price)
+        search = Search(problem, seed, start, PARAMS.barrier_price)
         found = list(search.run(budget))
         if tries_all and search.best is not None and search.best.n_unserved:
             refined = refine(problem, search.best, thorough=True, seed=seed[0], budget=budget)
@@ -85,12 +85,12 @@ class SearchedSubchannels:
         return found[-1] if found else None
 
     def window_price(self, problem: Problem, allocation: Allocation) -> float:
-        return search_price(problem, allocation, PARAMS.crowding_price)
+        return search_price(problem, allocation, PARAMS.barrier_price)
 
     def lower_bound(self, city: Network, served: Bools, budget: Budget) -> Bound:
         scope = f"The bound covers all {city.n_links:,} candidate links of the city"
         scope += ", in any layout that serves the same sites."
-        if city.n_links > MAX_SEARCHED_LINKS:
+        if city.n_links > LADDER.most_searched_links:
             scope += " It leaves out interference and power, so the true gap is likely to be smaller."
         return Bound(lower_bound(city, served, budget=budget), scope)
 

@@ -10,8 +10,8 @@ from fdflow.solver.reach import usable_slots
 
 # The verifier forgives a millionth on powers and thresholds; a bound has to forgive more.
 MARGIN = 1 + 1e-5
-_WATER_LEVEL_STEPS = 5
-_MAX_ACCESS_ENTRIES = 5_000_000
+_WATER_LEVEL_STEPS = 5  # any level gives a valid bound, and a few Newton steps come close to the best
+_MAX_ACCESS_ENTRIES = 5_000_000  # cells times links, to limit memory
 _MAX_CAP_BIT_PER_HZ = 500  # a higher cap is ignored, since the square of its SINR would overflow
 
 
@@ -43,7 +43,7 @@ class LinkCapacity:
         snr_per_w = network.desired_gain.astype(np.float64) / network.noise_w * usable_slots(network)
         self.gain_per_w: Floats = snr_per_w / self.gap  # (link, subchannel)
         self._paid = -np.sort(-self.gain_per_w[:, ~network.is_access], axis=1)
-        self.access_power_w = self._loudest_on_access_w()
+        self.access_power_w = self._most_on_access_w()
 
     def with_paid(self, n_paid: int) -> Floats:
         """Mbit/s of each link on its best `n_paid` paid subchannels and on all access subchannels."""
@@ -62,7 +62,7 @@ class LinkCapacity:
         power_w = floor_w * np.expm1(nats_per_mbps * load_mbps)
         return power_w, nats_per_mbps * (power_w + floor_w)
 
-    def _loudest_on_access_w(self) -> Floats:
+    def _most_on_access_w(self) -> Floats:
         """C5 for one link alone. A large network does without, which only weakens the bound."""
         network, n_cells = self.network, len(self.network.access_limit_w)
         limit_w = np.repeat(self.budget_w[:, None], network.n_subchannels, axis=1)
@@ -71,8 +71,8 @@ class LinkCapacity:
             for subchannel in np.flatnonzero(network.is_access):
                 heard = gain[:, :, min(subchannel, gain.shape[2] - 1)]
                 allowed_w = MARGIN * network.access_limit_w[:, subchannel, None]
-                loudest_w = np.divide(allowed_w, heard, out=np.full(heard.shape, np.inf), where=heard > 0)
-                limit_w[:, subchannel] = np.minimum(self.budget_w, loudest_w.min(axis=0))
+                most_w = np.divide(allowed_w, heard, out=np.full(heard.shape, np.inf), where=heard > 0)
+                limit_w[:, subchannel] = np.minimum(self.budget_w, most_w.min(axis=0))
         return limit_w[:, network.is_access]
 
     def _water_fill(self, gain: Floats, limit_w: Floats) -> Floats:

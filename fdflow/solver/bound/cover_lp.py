@@ -1,7 +1,8 @@
-"""The fewest items that meet all covers at once: a linear programme that grows by the covers it breaks."""
+"""The fewest items that meet all covers at once: a linear programme, with violated covers as cutting planes."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import linprog
@@ -9,22 +10,31 @@ from scipy.optimize import linprog
 from fdflow.budget import Budget
 from fdflow.model.arrays import Floats
 from fdflow.solver.bound.covers import Borders, Covers
+from fdflow.solver.reach import DOWN, UP
 
-_PATIENCE = 4  # rounds without a gain
-_MAX_ROUNDS = 40
-_MAX_NONZEROS = 1_000_000  # summed over the rounds
-_MAX_PIVOTS = 30_000
-_IN_USE = (1e-6, 0.4, 0.6)  # an item counts as bought above each of these values in turn
+
+@dataclass(frozen=True)
+class CoverParams:
+    """Limits on the cutting-plane loop. They count work, so that the bound does not depend on the machine."""
+
+    patience: int = 4  # rounds without a gain; a degenerate LP often takes a few cuts before its value moves
+    most_rounds: int = 40  # later rounds gain too little to raise a whole number of items
+    most_nonzeros: int = 1_000_000  # summed over the rounds, so that a large city gets fewer of them
+    most_pivots: int = 30_000  # in one round, against an LP that stalls
+    bought_above: tuple[float, ...] = (1e-6, 0.4, 0.6)  # roundings of the solution; on both sides of the common ½
+
+
+COVERS = CoverParams()
 
 
 def raise_by_covers(borders: Borders, budget: Budget) -> Iterator[float]:
     """After each round, a number of items that no plan can do without."""
     covers, best, stalled, nonzeros = borders.basic(), 0.0, 0, 0
-    for _ in range(_MAX_ROUNDS):
+    for _ in range(COVERS.most_rounds):
         nonzeros += covers.items.nnz
-        if stalled == _PATIENCE or not 0 < nonzeros <= _MAX_NONZEROS:
+        if stalled == COVERS.patience or not 0 < nonzeros <= COVERS.most_nonzeros:
             return
-        options = {"maxiter": _MAX_PIVOTS, "time_limit": max(0, budget.seconds_left)}
+        options = {"maxiter": COVERS.most_pivots, "time_limit": max(0, budget.seconds_left)}
         ones = np.ones(borders.task.n_items)
         solved = linprog(ones, -covers.items, -covers.least, bounds=(0, 1), method="highs-ds", options=options)
         if not solved.success:
@@ -46,10 +56,14 @@ def _dual_value(covers: Covers, prices: Floats) -> float:
 
 
 def _broken_covers(borders: Borders, bought: Floats) -> Covers:
-    """Tries the groups of sites that the solution joins up: rings that miss the roots, and rings that are too long."""
+    """Separation: tries the components of the solution, which finds rings that miss the roots or are too long."""
     use = np.append(bought, 0.0)[borders.task.item] + borders.has_free_capacity
-    groupings = (borders.sets_joined_by(use > level, kind) for level in _IN_USE for kind in ("weak", "strong"))
+    groupings = (
+        borders.sets_joined_by(use > level, kind) for level in COVERS.bought_above for kind in ("weak", "strong")
+    )
     distinct = {labels.tobytes(): labels for labels in groupings}
-    covers = Covers.stack([borders.around(labels, way) for labels in distinct.values() for way in range(2)])
+    covers = Covers.stack(
+        [borders.around(labels, direction) for labels in distinct.values() for direction in (UP, DOWN)]
+    )
     broken = covers.items @ bought < covers.least - 1e-3
     return Covers(covers.items[broken], covers.least[broken])

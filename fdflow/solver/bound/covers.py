@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.solver.bound.task import FREE, Task
-from fdflow.solver.reach import site_graph
+from fdflow.solver.reach import DOWN, UP, site_graph
 
 NO_SET = -1
 _ROUNDING = 1e-9
@@ -36,9 +36,9 @@ class Borders:
         self._bought_mbps = radio_mbps * ~is_free
         self.has_free_capacity: Bools = self._free_mbps > 0
         each_site = np.where(task.network.is_root, NO_SET, np.arange(task.network.n_sites))
-        districts = self.sets_joined_by(task.carries[0] | task.carries[1])
-        self._at_sites = [self.around(each_site, way) for way in range(2)]
-        self._at_roots = [self.around(districts, way) for way in range(2)]
+        districts = self.sets_joined_by(task.carries[UP] | task.carries[DOWN])
+        self._at_sites = [self.around(each_site, direction) for direction in (UP, DOWN)]
+        self._at_roots = [self.around(districts, direction) for direction in (UP, DOWN)]
 
     def basic(self) -> Covers:
         """Around each site, and around each district that is joined to the others only through roots."""
@@ -51,7 +51,10 @@ class Borders:
         if self.task.network.prices.link_pricing == "pair":
             return max(self._items_to_connect(), *(covers.least.sum() for covers in self._at_roots))
         # Links out of sites carry uplink and links out of roots downlink, so the two sums share no link.
-        by_ends = (self._at_sites[way].least.sum() + self._at_roots[1 - way].least.sum() for way in range(2))
+        by_ends = (
+            self._at_sites[direction].least.sum() + self._at_roots[1 - direction].least.sum()
+            for direction in (UP, DOWN)
+        )
         return float(max(*by_ends, self._items_to_connect(), self._items_for_hop_limit()))
 
     def sets_joined_by(self, links: Bools, connection: str = "weak") -> Ints:
@@ -61,14 +64,14 @@ class Borders:
         graph = site_graph(network.n_sites, network.link_from[links], network.link_to[links])
         return np.where(network.is_root, NO_SET, connected_components(graph, connection=connection)[1])
 
-    def around(self, labels: Ints, way: int) -> Covers:
+    def around(self, labels: Ints, direction: int) -> Covers:
         """The traffic of each set of sites crosses its border, on what is free and on links that are bought."""
-        task, direction = self.task, self.task.directions[way]
+        task, ends = self.task, self.task.directions[direction]
         n_sets, inside = int(labels.max(initial=NO_SET)) + 1, labels != NO_SET
-        own, other = labels[direction.outer], labels[direction.inner]
-        crossing = np.flatnonzero(task.carries[way] & (own != other) & (own != NO_SET))
-        limit_mbps = np.where(task.network.is_root, direction.fibre_mbps, np.inf)[direction.inner]
-        demand_mbps = np.bincount(labels[inside], direction.demand_mbps[inside], n_sets)
+        own, other = labels[ends.outer], labels[ends.inner]
+        crossing = np.flatnonzero(task.carries[direction] & (own != other) & (own != NO_SET))
+        limit_mbps = np.where(task.network.is_root, ends.fibre_mbps, np.inf)[ends.inner]
+        demand_mbps = np.bincount(labels[inside], ends.demand_mbps[inside], n_sets)
         short_mbps = demand_mbps - np.bincount(own[crossing], np.minimum(self._free_mbps, limit_mbps)[crossing], n_sets)
         short = short_mbps > _ROUNDING * demand_mbps
         offered = crossing[short[own[crossing]] & (self._bought_mbps[crossing] > 0)]
@@ -91,7 +94,7 @@ class Borders:
         if math.isinf(max_hops):
             return 0.0
         up, down = (direction.demand_mbps > 0 for direction in self.task.directions)
-        n_free = (self.has_free_capacity & (self.task.carries[0] | self.task.carries[1])).sum()
+        n_free = (self.has_free_capacity & (self.task.carries[UP] | self.task.carries[DOWN])).sum()
         return float((up & down).sum() + math.ceil(max(up.sum(), down.sum()) / max(1, max_hops)) - n_free)
 
 

@@ -6,12 +6,13 @@ import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Model, Variable, quicksum
 
 from fdflow.budget import Budget
+from fdflow.discards import discard
 from fdflow.model.arrays import Bools, Floats
 from fdflow.solver.bound.covers import Borders
 from fdflow.solver.bound.sharing import PairLimits
 from fdflow.solver.bound.task import FREE
 
-_TANGENT_ROWS = 1200  # shared among the links
+_TANGENT_ROWS = 1200  # shared among the links; more tighten the power curves but slow every node
 _SOLVER_ERROR = 1e-5  # of the scaled objective
 
 
@@ -21,7 +22,7 @@ class Relaxation:
     def __init__(self, borders: Borders, pairs: PairLimits, n_paid: int, fewest_items: float, cost_scale: float):
         self._task = task = borders.task
         self._n_paid, self._cost_scale = n_paid, cost_scale
-        self._unit_mbps = max(float(way.demand_mbps.max()) for way in task.directions)
+        self._unit_mbps = max(float(direction.demand_mbps.max()) for direction in task.directions)
         self._most = task.radio_mbps(n_paid) / self._unit_mbps
         self._model = model = Model()
         model.hideOutput()
@@ -50,6 +51,7 @@ class Relaxation:
         try:
             model.optimizeNogil()
         except Exception:  # all that PySCIPOpt raises on numerical trouble; the earlier steps' bound stands
+            discard("bound", "SCIP failed on the relaxation")
             return 0.0, True
         if model.getStatus() == "infeasible":
             return math.inf, True
@@ -64,17 +66,17 @@ class Relaxation:
         """C6 without interference, C7 to C10, and each root's fibre."""
         task, model, network = self._task, self._model, self._task.network
         loads: dict[int, list[Variable]] = {link: [] for link in self._radio}
-        for way, carries in zip(task.directions, task.carries, strict=True):
+        for direction, carries in zip(task.directions, task.carries, strict=True):
             flow = {int(link): model.addVar() for link in np.flatnonzero(carries)}
             for link, traffic in flow.items():
                 loads[link].append(traffic)
             for site in range(network.n_sites):
-                inwards = quicksum(flow[link] for link in flow if way.outer[link] == site)
-                gathered = quicksum(flow[link] for link in flow if way.inner[link] == site)
+                inwards = quicksum(flow[link] for link in flow if direction.outer[link] == site)
+                gathered = quicksum(flow[link] for link in flow if direction.inner[link] == site)
                 if not network.is_root[site]:
-                    model.addCons(inwards - gathered == way.demand_mbps[site] / self._unit_mbps)
-                elif math.isfinite(way.fibre_mbps[site]):
-                    model.addCons(gathered <= way.fibre_mbps[site] / self._unit_mbps)
+                    model.addCons(inwards - gathered == direction.demand_mbps[site] / self._unit_mbps)
+                elif math.isfinite(direction.fibre_mbps[site]):
+                    model.addCons(gathered <= direction.fibre_mbps[site] / self._unit_mbps)
         for link, radio in self._radio.items():
             model.addCons(quicksum(loads[link]) <= radio + network.wired_mbps[link] / self._unit_mbps)
             model.addCons(radio <= self._most[link] * self._is_on(link))
@@ -93,7 +95,7 @@ class Relaxation:
             self._model.addCons(self._radio[first] + self._radio[second] <= limit)
 
     def _add_power(self) -> None:
-        """Tangents to the convex power of an undisturbed link, in proportion to the link's being bought."""
+        """Tangents to the convex power of an undisturbed link, as perspective cuts on the link's binary."""
         task = self._task
         n_subchannels, price = self._n_paid + task.n_access, task.network.prices.power_per_w / self._cost_scale
         shares = np.linspace(0, 1, int(np.clip(_TANGENT_ROWS // len(self._radio), 4, 100)))

@@ -30,25 +30,27 @@ class PairLimits:
         weaker_w = np.minimum(budget_w[first], budget_w[second]).clip(min=1e-300)
         site_share = MARGIN * network.site_power_w[sender[first]] / weaker_w
         self._total_share = np.where(same_sender, np.minimum(site_share, 2), 2)
-        self._paid_profit = self._profit(~network.is_access, budget_w)
-        self._access_profit = self._profit(network.is_access, task.capacity.access_power_w.max(axis=1, initial=0))
+        self._paid_lagrangian = self._lagrangian(~network.is_access, budget_w)
+        self._access_lagrangian = self._lagrangian(
+            network.is_access, task.capacity.access_power_w.max(axis=1, initial=0)
+        )
 
     def with_paid(self, n_paid: int) -> Floats:
         """Mbit/s of each pair on `n_paid` paid subchannels and all access subchannels."""
-        return self._mbps(n_paid * self._paid_profit + self._task.n_access * self._access_profit)
+        return self._mbps(n_paid * self._paid_lagrangian + self._task.n_access * self._access_lagrangian)
 
     def with_any(self, n_subchannels: int) -> Floats:
-        return self._mbps(n_subchannels * np.maximum(self._paid_profit, self._access_profit))
+        return self._mbps(n_subchannels * np.maximum(self._paid_lagrangian, self._access_lagrangian))
 
-    def _mbps(self, profit: Floats) -> Floats:
-        nats = (profit + _SHARE_PRICES[:, None] * self._total_share).min(axis=0)
+    def _mbps(self, lagrangian: Floats) -> Floats:
+        nats = (lagrangian + _SHARE_PRICES[:, None] * self._total_share).min(axis=0)
         return np.asarray(self._task.network.rate.subchannel_mhz * nats / math.log(2))
 
-    def _profit(self, subchannels: Bools, limit_w: Floats) -> Floats:
-        """The most that rate less the price of power can be on one of these subchannels: (price, pair)."""
-        profit = np.zeros((len(_SHARE_PRICES), len(self.first)))
+    def _lagrangian(self, subchannels: Bools, limit_w: Floats) -> Floats:
+        """The maximum of rate less priced power on one of these subchannels: (price, pair)."""
+        lagrangian = np.zeros((len(_SHARE_PRICES), len(self.first)))
         if not subchannels.any():
-            return profit
+            return lagrangian
         network, capacity, links = self._task.network, self._task.capacity, self._task.links
         snr_per_w = capacity.gain_per_w[:, subchannels].max(axis=1)
         crosstalk = network.interference_block(links, links) / network.noise_w[links, None]
@@ -61,9 +63,9 @@ class PairLimits:
             nats = _joint_nats(
                 snr[self.first], snr[self.second], on_first * second_w, on_second * first_w, exclusive, most
             )
-            # The rate rises with the share, so each step of the grid earns its top and pays for its bottom.
-            np.maximum(profit, nats - lower * _SHARE_PRICES[:, None], out=profit)
-        return profit
+            # The rate rises with the share, so the rate at an interval's top less the price at its bottom bounds it.
+            np.maximum(lagrangian, nats - lower * _SHARE_PRICES[:, None], out=lagrangian)
+        return lagrangian
 
 
 def _joint_nats(snr_a: Floats, snr_b: Floats, inr_a: Floats, inr_b: Floats, exclusive: Bools, most: float) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.model.network import Network
 from fdflow.solver.bound.capacity import LinkCapacity
-from fdflow.solver.reach import Direction, directions, fewest_hops, usable_links
+from fdflow.solver.reach import DOWN, UP, Direction, directions, fewest_hops, usable_links
 
 # Taken off each site's demand, so that a plan which uses the verifier's room for rounding still lies above the bound.
 FORGIVEN_MBPS = 5e-3
@@ -28,22 +28,24 @@ class Task:
         self.n_paid = int((~network.is_access).sum())
         self.n_access = network.n_subchannels - self.n_paid
         self.directions = tuple(
-            way._replace(demand_mbps=(way.demand_mbps * served - FORGIVEN_MBPS).clip(min=0))
-            for way in directions(network)
+            direction._replace(demand_mbps=(direction.demand_mbps * served - FORGIVEN_MBPS).clip(min=0))
+            for direction in directions(network)
         )
         self._radio_mbps = cache(self.capacity.with_paid)
         usable = usable_links(network)
-        self.carries = tuple(self._may_carry(way, usable) for way in self.directions)
-        self.links: Ints = np.flatnonzero(self.carries[0] | self.carries[1])
-        self.has_fibre_limit = any(np.isfinite(way.fibre_mbps[network.is_root]).any() for way in self.directions)
+        self.carries = tuple(self._may_carry(direction, usable) for direction in self.directions)
+        self.links: Ints = np.flatnonzero(self.carries[UP] | self.carries[DOWN])
+        self.has_fibre_limit = any(
+            np.isfinite(direction.fibre_mbps[network.is_root]).any() for direction in self.directions
+        )
         self.item, self.n_pinned_items = self._number_items()
         self.n_items = int(self.item.max(initial=FREE)) + 1
 
     def radio_mbps(self, n_paid: int) -> Floats:
         """The most traffic on each link's radio: its capacity, or all the traffic that could come its way."""
         traffic_mbps = sum(
-            carries * (way.demand_mbps.sum() - way.demand_mbps[way.inner])
-            for way, carries in zip(self.directions, self.carries, strict=True)
+            carries * (direction.demand_mbps.sum() - direction.demand_mbps[direction.inner])
+            for direction, carries in zip(self.directions, self.carries, strict=True)
         )
         return np.asarray(np.minimum(self._radio_mbps(n_paid), traffic_mbps).clip(min=0))
 
@@ -64,16 +66,18 @@ class Task:
         if len(links) == 0:
             return 0.0
         typical = links[np.argsort(self.capacity.gain_per_w[links].max(axis=1))[len(links) // 2]]
-        share_mbps = max(way.demand_mbps.sum() for way in self.directions) / self.network.is_root.sum()
+        share_mbps = max(direction.demand_mbps.sum() for direction in self.directions) / self.network.is_root.sum()
         load_mbps = np.minimum(share_mbps, 0.75 * radio_mbps[typical])
         power_w, _ = self.capacity.least_power_w(typical, load_mbps, n_paid + self.n_access)
         return float(self.network.prices.power_per_w * power_w * self.network.n_sites)
 
-    def _may_carry(self, way: Direction, usable: Bools) -> Bools:
+    def _may_carry(self, direction: Direction, usable: Bools) -> Bools:
         """Traffic ends at the first root that it meets, and has to get there within the hop limit."""
-        hops = fewest_hops(self.network, way, usable)[way.inner]
+        hops = fewest_hops(self.network, direction, usable)[direction.inner]
         in_reach = hops < self.network.rules.max_hops
-        return np.asarray(usable & in_reach & ~self.network.is_root[way.outer] & (way.demand_mbps > 0).any())
+        return np.asarray(
+            usable & in_reach & ~self.network.is_root[direction.outer] & (direction.demand_mbps > 0).any()
+        )
 
     def _number_items(self) -> tuple[Ints, int]:
         network = self.network
@@ -81,7 +85,7 @@ class Task:
         if network.prices.link_pricing == "pair":
             key = np.where(network.reverse_link >= 0, np.minimum(key, network.reverse_link), key)
         pinned = np.unique(key[network.is_pinned & ~network.is_built])
-        useful = (self.carries[0] | self.carries[1]) & (self._radio_mbps(self.n_paid) > 0)
+        useful = (self.carries[UP] | self.carries[DOWN]) & (self._radio_mbps(self.n_paid) > 0)
         for_sale = useful & ~network.is_built & ~np.isin(key, pinned)
         item = np.full(network.n_links, FREE)
         item[for_sale] = np.unique(key[for_sale], return_inverse=True)[1]

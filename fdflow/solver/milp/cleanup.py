@@ -1,10 +1,12 @@
 """From a solver's point, with its tolerances and spare power, to an allocation that holds exactly."""
 
+import logging
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
 import numpy as np
 
+from fdflow.discards import discard
 from fdflow.model.allocation import Allocation
 from fdflow.model.arrays import Floats
 from fdflow.model.network import PINNED_MBPS, RateModel
@@ -13,7 +15,7 @@ from fdflow.solver.milp.curve import bit_per_hz, mcs_step, mcs_steps, sinr_for
 from fdflow.solver.milp.point import Point, disturbance_w, on_subchannel, within_limits
 from fdflow.verifier import cost_breakdown, find_violations
 
-_DUST_MBPS = 1e-5
+_NEGLIGIBLE_MBPS = 1e-5  # what SCIP's tolerances may leave on a link that carries nothing
 
 
 def rank(problem: Problem, allocation: Allocation) -> tuple[int, float]:
@@ -21,30 +23,40 @@ def rank(problem: Problem, allocation: Allocation) -> tuple[int, float]:
     return allocation.n_unserved, cost_breakdown(problem, allocation).total
 
 
+def beats(problem: Problem, allocation: Allocation, incumbent: Allocation, least_gain: float = 0.0) -> bool:
+    """Whether it serves more sites, or as many and is cheaper by more than this share of its cost."""
+    n_unserved, cost = rank(problem, allocation)
+    return (n_unserved, cost * (1 + least_gain)) < rank(problem, incumbent)
+
+
 def settle(problem: Problem, point: Point) -> Allocation | None:
     """The point's routes with the least power that carries them, or None if the verifier rejects that."""
     if (point.share[~point.served] > 1e-7).any():
+        discard("iterate", "it serves a site only in part", level=logging.DEBUG)
         return None
     uplink_mbps, downlink_mbps = (_without_loops(problem, flow) for flow in (point.uplink_mbps, point.downlink_mbps))
     radio_mbps = uplink_mbps + downlink_mbps - problem.wired_mbps
-    radio_mbps = np.maximum(radio_mbps * (radio_mbps > _DUST_MBPS), PINNED_MBPS * problem.is_pinned)
+    radio_mbps = np.maximum(radio_mbps * (radio_mbps > _NEGLIGIBLE_MBPS), PINNED_MBPS * problem.is_pinned)
     sinr = problem.desired_gain * point.power_w / disturbance_w(problem, point.power_w)
     lower_rates = _lower_steps if problem.rate.mcs_sinr_db else _lower_evenly
     bits = lower_rates(problem.rate, sinr, radio_mbps / problem.rate.subchannel_mhz)
     least_w = _least_power_w(problem, sinr_for(problem.rate, bits) * (1 + 1e-9))
+    reason = "its powers are not finite"
     for power_w in (least_w, point.power_w * (bits > 0)):
         if np.isfinite(power_w).all():
             allocation = Allocation.from_dense(
                 within_limits(problem, power_w), uplink_mbps, downlink_mbps, point.served
             )
-            if not find_violations(problem, allocation):
+            if not (violations := find_violations(problem, allocation)):
                 return allocation
+            reason = f"the verifier rejects it under {violations[0].rule}"
+    discard("iterate", reason)
     return None
 
 
 def _without_loops(problem: Problem, flow_mbps: Floats) -> Floats:
     """Traffic that only circles costs nothing on a wire or a link with room, so a solver may leave some."""
-    flow_mbps = np.where(flow_mbps > _DUST_MBPS, flow_mbps, 0.0)
+    flow_mbps = np.where(flow_mbps > _NEGLIGIBLE_MBPS, flow_mbps, 0.0)
     while True:
         order: TopologicalSorter[int] = TopologicalSorter()
         for link in np.flatnonzero(flow_mbps):
@@ -64,14 +76,14 @@ def _lower_evenly(rate: RateModel, sinr: Floats, needed_bits: Floats) -> Floats:
     best_first = -np.sort(-bits, axis=1)
     cut = ((best_first.cumsum(axis=1) - needed_bits[:, None]) / np.arange(1, bits.shape[1] + 1)).max(axis=1)
     lowered = np.where(bits > 0, bits - np.maximum(cut, -1e-4)[:, None], 0)
-    return np.where(lowered * rate.subchannel_mhz > _DUST_MBPS, lowered, 0.0)
+    return np.where(lowered * rate.subchannel_mhz > _NEGLIGIBLE_MBPS, lowered, 0.0)
 
 
 def _lower_steps(rate: RateModel, sinr: Floats, needed_bits: Floats) -> Floats:
     """Steps a link's slots down, the highest first, for as long as the link still carries its load."""
     step_bits, steps = mcs_steps(rate)[1], mcs_step(rate, sinr)
     while True:
-        spare_bits = step_bits[steps].sum(axis=1) - needed_bits + _DUST_MBPS / rate.subchannel_mhz
+        spare_bits = step_bits[steps].sum(axis=1) - needed_bits + _NEGLIGIBLE_MBPS / rate.subchannel_mhz
         can_drop = (steps > 0) & (step_bits[steps] - step_bits[steps - 1] <= spare_bits[:, None])
         links = np.flatnonzero(can_drop.any(axis=1))
         if len(links) == 0:

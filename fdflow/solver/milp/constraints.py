@@ -46,7 +46,7 @@ def access_interference(v: Variables) -> None:
     for subchannel in np.flatnonzero(problem.is_access).tolist():
         slots = np.flatnonzero(region.subchannel == subchannel)
         limit_w = problem.access_limit_w[:, subchannel]
-        cells = np.flatnonzero(limit_w > 0)  # a slot that a cell without any room would hear is not in play
+        cells = np.flatnonzero(limit_w > 0)  # the region has no slot that a cell with a limit of zero would hear
         gain = on_subchannel(problem.access_gain, subchannel)[np.ix_(cells, region.link[slots])]
         terms = (np.arange(len(cells))[:, None], gain * region.unit_w[slots] / limit_w[cells, None], v.power[slots])
         v.program.add_rows("C5", [f"{cell},{subchannel}" for cell in cells], terms, upper=1)
@@ -65,26 +65,26 @@ def flow_conservation(v: Variables) -> None:
     C9 and C10 are the sums of these rows, because no uplink leaves a root and no downlink enters one.
     """
     free = np.where(v.problem.is_root, np.inf, 0)
-    for family, way, flow in zip(("C7", "C8"), directions(v.problem), v.flows, strict=True):
-        terms = ((way.outer, 1, flow), (way.inner, -1, flow), (ALL, -way.demand_mbps, v.share))
+    for family, direction, flow in zip(("C7", "C8"), directions(v.problem), v.flows, strict=True):
+        terms = ((direction.outer, 1, flow), (direction.inner, -1, flow), (ALL, -direction.demand_mbps, v.share))
         v.program.add_rows(family, range(v.problem.n_sites), *terms, lower=-free, upper=free)
 
 
 def site_degree(v: Variables) -> None:
     """Σ_j J_ij ≥ 1 for a served site with uplink and no wire out, and Σ_j J_ji ≥ 1 likewise for downlink.
 
-    C6 to C8 imply this of whole numbers. Stated, it lifts the relaxation to about one link for each site.
+    A valid inequality: redundant for integers, but it lifts the LP relaxation to about one link for each site.
     """
     problem = v.problem
-    for way in directions(problem):
-        wired = np.bincount(way.outer, problem.wired_mbps, problem.n_sites)
-        needs_radio = (wired == 0) & (way.demand_mbps > 0)
-        terms = ((way.outer, 1, v.link_on), (ALL, -1.0 * needs_radio, v.share))
-        v.program.add_rows(f"degree_{way.name}", range(problem.n_sites), *terms, lower=0)
+    for direction in directions(problem):
+        wired = np.bincount(direction.outer, problem.wired_mbps, problem.n_sites)
+        needs_radio = (wired == 0) & (direction.demand_mbps > 0)
+        terms = ((direction.outer, 1, v.link_on), (ALL, -1.0 * needs_radio, v.share))
+        v.program.add_rows(f"degree_{direction.name}", range(problem.n_sites), *terms, lower=0)
 
 
 def subchannel_order(v: Variables) -> None:
-    """J_f ≥ J_g for each subchannel g and the last f before it that it cannot be told from."""
+    """Breaks symmetry: J_f ≥ J_g for each subchannel g and the last identical f before it."""
     problem, region = v.problem, v.region
     if problem.interference_gain.shape[2] > 1 or problem.access_gain.shape[2] > 1:
         return

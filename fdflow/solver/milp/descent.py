@@ -1,26 +1,37 @@
 """The loop of Algorithm 1: solve (11), linearise again at the result, and stop at a stable point."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fdflow.discards import discard
 from fdflow.model.allocation import Allocation
 from fdflow.model.arrays import Bools
 from fdflow.model.problem import Problem
-from fdflow.solver.milp.cleanup import rank, settle
+from fdflow.solver.milp.cleanup import beats, rank, settle
 from fdflow.solver.milp.model import solve_at_held_power, solve_model
 from fdflow.solver.milp.point import Point
 from fdflow.solver.milp.program import Limits
 from fdflow.solver.milp.region import held_region, trust_region
 from fdflow.solver.milp.variables import Goal
 
-WIDE_RADIUS = 4.0
-MAX_ITERATIONS = 25
-MAX_COUPLINGS = 400_000
-"""Past this, one linear program takes minutes, and only the held-power part of (11) is solved."""
 
-_TRIM_RADII = (WIDE_RADIUS, 1.6, 1.15)
+@dataclass(frozen=True)
+class DescentParams:
+    """A radius is the factor by which a slot's received power may change in one iteration."""
+
+    radius: float = 4.0  # any wider, and the chords and big Ms are too loose to make progress
+    trim_radii: tuple[float, ...] = (4.0, 1.6, 1.15)  # narrower ones have tighter chords, and so save the last power
+    least_trim: float = 0.01  # the share of power that a trim must save, per unit of radius above 1, to keep its radius
+    most_iterations: int = 25  # a guard; the loops normally stop by themselves within a few
+    most_couplings: int = 400_000  # beyond this one linear program takes minutes, so only powers held are solved for
+    held_nodes: int = 200  # with powers held there are no interference rows, so nodes are cheap
+    stalled_shortfall: float = 0.85  # if an iteration leaves this share of the shortfall, more are not worth it
+
+
+DESCENT = DescentParams()
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,40 +41,45 @@ class Descent:
     problem: Problem
     wanted: Bools
     limits: Limits
-    held_nodes: int = 200
+    held_nodes: int = DESCENT.held_nodes
 
     def at_held_power(self, point: Point, *, in_part: bool = False) -> Point | None:
         """Drops the links and subchannels that can go, and routes afresh, without touching a power."""
+        if self.limits.budget.is_out_of_time:
+            return None
         region = held_region(self.problem, point.power_w, point.power_w)
         limits = replace(self.limits, nodes=self.held_nodes)
         return solve_at_held_power(self.problem, region, point, Goal(self.wanted, in_part), limits)
 
     def step(
-        self, point: Point, radius: float = WIDE_RADIUS, spare: Bools | None = None, *, in_part: bool = False
+        self, point: Point, radius: float = DESCENT.radius, spare: Bools | None = None, *, in_part: bool = False
     ) -> Point | None:
         """One solve of (11) around the point."""
+        if self.limits.budget.is_out_of_time:
+            return None
         region = trust_region(self.problem, point, radius, spare)
-        if region.n_couplings > MAX_COUPLINGS:
+        if region.n_couplings > DESCENT.most_couplings:
+            discard("iterate", "its linear program would be too large")
             return None
         return solve_model(self.problem, region, point, Goal(self.wanted, in_part), self.limits)
 
     def shortfall(self, point: Point) -> float:
-        """In sites."""
+        """The demand that is not met, counted in sites."""
         return float((1 - point.share[self.wanted]).sum())
 
     def meet_demand(self, point: Point) -> Iterator[Point]:
-        """With slack in C7 and C8, until none is needed or it stops shrinking."""
-        for _ in range(MAX_ITERATIONS):
+        """Phase one: iterates with slack in C7 and C8, until none is needed or it stops shrinking."""
+        for _ in range(DESCENT.most_iterations):
             before = self.shortfall(point)
             if before < 1e-7 or (moved := self.step(point, in_part=True)) is None:
                 return
             yield (point := moved)
-            if self.shortfall(point) > 0.85 * before:
+            if self.shortfall(point) > DESCENT.stalled_shortfall * before:
                 return
 
     def cut_cost(self, point: Point) -> Iterator[Point]:
-        """Each site is now served in full or not at all. Ends when an iteration buys as much as the last."""
-        for _ in range(MAX_ITERATIONS):
+        """Phase two: sites are served in full or not at all. Ends when an iteration saves no link or subchannel."""
+        for _ in range(DESCENT.most_iterations):
             before = self._purchases(point)
             point = self.at_held_power(point) or point
             yield point
@@ -73,18 +89,21 @@ class Descent:
             if self._purchases(point) >= before:
                 return
 
-    def trim(self, allocation: Allocation, most_steps: int = MAX_ITERATIONS) -> Iterator[Allocation]:
+    def trim(self, allocation: Allocation, most_steps: int = DESCENT.most_iterations) -> Iterator[Allocation]:
         """Lowers power on the same slots, in a trust region that narrows when it stops paying."""
-        problem, radii = self.problem, list(_TRIM_RADII)
+        problem, radii = self.problem, list(DESCENT.trim_radii)
         nodes = min(self.limits.nodes, 1) if problem.rate.mcs_sinr_db else 0  # steps of a table are binaries
         linear = Descent(problem, allocation.served, replace(self.limits, nodes=nodes))
         for _ in range(most_steps):
             point = linear.step(Point.of(problem, allocation), radii[0])
             before_w = allocation.power_w.sum()
-            if point and (found := settle(problem, point)) and rank(problem, found) < rank(problem, allocation):
-                yield (allocation := found)
+            if point and (found := settle(problem, point)):
+                if beats(problem, found, allocation):
+                    yield (allocation := found)
+                else:
+                    discard("iterate", "it saves no power", level=logging.DEBUG)
             saved_w = before_w - allocation.power_w.sum()
-            if saved_w <= 0.01 * (radii[0] - 1) * before_w:
+            if saved_w <= DESCENT.least_trim * (radii[0] - 1) * before_w:
                 radii.pop(0)
             if not radii or problem.prices.power_per_w == 0:
                 return

@@ -1,5 +1,8 @@
 """Assembles (11) from its constraint families, and solves it once."""
 
+import logging
+
+from fdflow.discards import discard
 from fdflow.model.arrays import Floats
 from fdflow.model.problem import Problem
 from fdflow.solver.milp import constraints, rates, rules
@@ -28,7 +31,10 @@ def solve_model(problem: Problem, region: Region, guide: Point, goal: Goal, limi
     values = v.program.solve_as_guessed(limits)
     if limits.nodes:
         values = v.program.solve(limits, values)
-    return None if values is None else v.point(values)
+    if values is None:
+        _count_unsolved(limits)
+        return None
+    return v.point(values)
 
 
 def solve_at_held_power(problem: Problem, region: Region, guide: Point, goal: Goal, limits: Limits) -> Point | None:
@@ -41,9 +47,15 @@ def solve_at_held_power(problem: Problem, region: Region, guide: Point, goal: Go
     _add_network_rows(v, problem.rate.subchannel_mhz * bit_per_hz(problem.rate, region.sinr))
     values = v.program.solve(limits, v.program.solve_as_guessed(limits))
     if values is None:
+        _count_unsolved(limits)
         return None
     values[v.slot_on] = values[v.slot_on] > 1e-6
     return v.point(values)
+
+
+def _count_unsolved(limits: Limits) -> None:
+    reason = "the deadline came first" if limits.budget.is_out_of_time else "SCIP found no solution"
+    discard("iterate", reason, level=logging.DEBUG)
 
 
 def _add_network_rows(v: Variables, mbps_per_rate: Floats | float) -> None:
@@ -53,9 +65,4 @@ def _add_network_rows(v: Variables, mbps_per_rate: Floats | float) -> None:
     constraints.flow_conservation(v)
     constraints.site_degree(v)
     constraints.subchannel_order(v)
-    rules.half_duplex(v)
-    rules.pair_pricing(v)
-    rules.neighbours(v)
-    rules.max_hops(v)
-    rules.root_capacity(v)
-    rules.pinned_links(v, mbps_per_rate)
+    rules.add_all(v, mbps_per_rate)

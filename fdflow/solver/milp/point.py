@@ -36,7 +36,7 @@ class Point:
         return self.share > 1 - 1e-7
 
     @property
-    def is_lit(self) -> Bools:
+    def is_powered(self) -> Bools:
         return np.asarray((self.power_w > 0).any(axis=1))
 
 
@@ -51,6 +51,7 @@ def heard_w(gain: Floats, power_w: Floats) -> Floats:
 
 
 def disturbance_w(problem: Problem, power_w: Floats) -> Floats:
+    """Interference plus noise at each link's receiver: (link, subchannel)."""
     return heard_w(problem.interference_gain, power_w) + problem.noise_w
 
 
@@ -88,11 +89,11 @@ def within_limits(problem: Problem, power_w: Floats) -> Floats:
 
 
 def all_on(problem: Problem) -> Floats:
-    """The paper's start: every link on every subchannel, as loud as the limits allow."""
+    """The paper's start: every link on every subchannel, at the most power that the limits allow."""
     return within_limits(problem, most_power_w(problem))
 
 
-def louder(problem: Problem, power_w: Floats, most_times: float) -> Floats:
+def scaled_up(problem: Problem, power_w: Floats, most_times: float) -> Floats:
     """Each subchannel scaled up as one, within the limits. That lowers no SINR, and gives links room for more load."""
     of_links, of_cells = _use_of_limits(problem, power_w)
     return np.asarray(power_w / np.clip(np.maximum(of_links.max(initial=0), of_cells), 1 / most_times, 1))

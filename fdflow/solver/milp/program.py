@@ -1,5 +1,6 @@
 """A mixed-integer linear program held as arrays, and the one place that hands it to SCIP."""
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ from scipy import sparse
 
 from fdflow.budget import USUAL, Budget
 from fdflow.model.arrays import Bools, Floats, Ints
+
+log = logging.getLogger(__name__)
 
 ALL = None
 """In place of a term's rows: one entry in each row of the family, in order."""
@@ -168,6 +171,7 @@ def _new_model(columns: _Columns, limits: Limits) -> tuple[Any, list[Any]]:
     return model, variables
 
 
+# Each solve has a few tens of nodes, too few to repay a thorough root node.
 _BRANCH_AND_BOUND = {
     "misc/usesymmetry": 0,
     "presolving/maxrestarts": 0,
@@ -191,6 +195,7 @@ def _optimise(model: Any, variables: list[Any], limits: Limits, start: Floats | 
     except Exception as error:  # PySCIPOpt has no class of its own for this
         if "LP solver" not in str(error):
             raise
+        log.info("SCIP's LP solver failed, so the solve ends with what it has found so far")
     if model.getNSols() == 0:
         return None
     best = model.getBestSol()

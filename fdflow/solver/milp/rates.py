@@ -4,6 +4,7 @@ Signal s and disturbance d (interference plus noise) are in units of their last 
 Every constant is multiplied by the slot's binary, so a slot that is off constrains nothing.
 """
 
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -14,9 +15,17 @@ from fdflow.solver.milp.point import disturbance_w, on_subchannel
 from fdflow.solver.milp.program import ALL
 from fdflow.solver.milp.variables import Variables
 
-_CHORD_ENDS = (-1, -0.3, 0, 0.3, 1)  # as powers of the radius
-_MOST_DISTURBANCE = 2  # likewise
-_MCS_REACH = 2  # steps up or down from the last one
+
+@dataclass(frozen=True)
+class LinearisationParams:
+    """The first two are exponents of the trust region's radius."""
+
+    chord_ends: tuple[float, ...] = (-1, -0.3, 0, 0.3, 1)  # closer near the last point, where the iteration ends
+    most_disturbance: float = 2  # room for every interferer to rise at once, yet a small big M
+    mcs_reach: int = 2  # steps up or down from a slot's last one; each costs a binary
+
+
+LINEARISATION = LinearisationParams()
 
 
 def disturbance(v: Variables) -> Ints:
@@ -25,7 +34,7 @@ def disturbance(v: Variables) -> Ints:
     Overstating d only understates the rate, so an inequality is enough. Returns the columns of d.
     """
     problem, region = v.problem, v.region
-    heard = v.program.add_continuous(len(region), upper=region.radius**_MOST_DISTURBANCE)
+    heard = v.program.add_continuous(len(region), upper=region.radius**LINEARISATION.most_disturbance)
     for subchannel in np.unique(region.subchannel):
         slots = np.flatnonzero(region.subchannel == subchannel)
         links, last_w = region.link[slots], region.disturbance_w[slots]
@@ -52,7 +61,7 @@ def shannon_rate(v: Variables, heard: Ints) -> None:
     region, rate = v.region, v.problem.rate
     sinr = region.sinr / shannon_gap(rate)
     signal_part = sinr / (1 + sinr)
-    for chord, (left, right) in enumerate(pairwise(region.radius**power for power in _CHORD_ENDS)):
+    for chord, (left, right) in enumerate(pairwise(region.radius**power for power in LINEARISATION.chord_ends)):
         slope = np.log(right / left) / (right - left)
         v.program.add_rows(
             f"11b_{chord}",
@@ -75,17 +84,17 @@ def mcs_rate(v: Variables, heard: Ints) -> None:
     region, rate = v.region, v.problem.rate
     thresholds, bits = mcs_steps(rate)
     steps = np.arange(len(bits))
-    near = np.abs(steps - mcs_step(rate, region.sinr)[:, None]) <= _MCS_REACH
+    near = np.abs(steps - mcs_step(rate, region.sinr)[:, None]) <= LINEARISATION.mcs_reach
     guided = mcs_step(rate, _guide_sinr(v))
     slot, step = np.nonzero((near | (steps == guided[:, None])) & (steps > 0))
     picked = v.program.add_binaries(step == guided[slot])
     v.program.add_rows("mcs_one", region.labels, (slot, 1, picked), (ALL, -1, v.slot_on), upper=0)
     v.program.add_rows("mcs_rate", region.labels, (ALL, 1, v.rate), (slot, -bits[step], picked), upper=0)
-    most = region.radius[slot] ** _MOST_DISTURBANCE
+    most = region.radius[slot] ** LINEARISATION.most_disturbance
     labels = [f"{region.labels[one]},{k}" for one, k in zip(slot, step, strict=True)]
     signal = (ALL, -region.sinr[slot] / thresholds[step], v.power[slot])
     v.program.add_rows("mcs_step", labels, (ALL, 1, heard[slot]), signal, (ALL, most, picked), upper=most)
-    # Noise alone sets a least power for each step. Whole numbers imply it, and it gives the relaxation a price.
+    # Noise alone sets a least power for each step. Redundant for integers, but it tightens the LP relaxation.
     noise = v.problem.noise_w[region.link, region.subchannel] / region.disturbance_w
     least = (slot, thresholds[step] * noise[slot] / region.sinr[slot], picked)
     v.program.add_rows("mcs_floor", region.labels, least, (ALL, -1, v.power), upper=0)

@@ -1,7 +1,7 @@
 """Iterates (11) from a valid allocation: splits traffic, trims power, drops what is not needed, serves more sites."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import count, islice
 
 import numpy as np
@@ -12,13 +12,29 @@ from fdflow.model.problem import Problem
 from fdflow.solver.milp.cleanup import settle
 from fdflow.solver.milp.descent import Descent
 from fdflow.solver.milp.incumbent import Incumbent
-from fdflow.solver.milp.point import Point, all_on, louder
+from fdflow.solver.milp.point import Point, all_on, scaled_up
 from fdflow.solver.milp.program import Limits
 from fdflow.solver.unserved import reachable_sites
 
-_NODES = 30
-_WIDE_COUPLINGS = 4_000  # up to this size, (11) with every binary free takes about a second
-_REDRAWS = 2
+
+@dataclass(frozen=True)
+class RefineParams:
+    """Sizes are in couplings: pairs of slots that share a subchannel."""
+
+    nodes: int = 30  # the start is good already, so a deeper tree seldom pays
+    held_nodes: int = 1  # in the quick form, which runs in every window of a city
+    held_power_factor: float = 1e6  # in effect up to the limits, so that links have room to take over others' traffic
+    small_couplings: int = 4_000  # up to this size, (11) with every binary free takes about a second
+    first_widening_couplings: int = 16_000  # enough for all slots of a small problem
+    first_power_factors: tuple[float, ...] = (1e3, 1.0)  # high, so that links can merge; then as they are
+    usual_rounds: int = 2  # of redrawing, unless there is time to fill; the search has tried most choices of links
+    most_rounds_per_link: int = 4  # a small problem runs out of choices long before a deadline
+    widening_period: int = 8  # rounds; a widening costs as much as several redraws
+    later_widening_couplings: int = 8_000  # so that one round cannot take all the time
+    later_power_factor: float = 30.0  # between the two that were tried first
+
+
+REFINE = RefineParams()
 
 
 def refine(
@@ -37,40 +53,44 @@ def refine(
     deadline if the budget fills the time.
     """
     wanted = problem.has_demand & (start.served | reachable_sites(problem))
-    descent = Descent(problem, wanted, Limits(_NODES, seed, budget))
+    descent = Descent(problem, wanted, Limits(REFINE.nodes, seed, budget))
     incumbent = Incumbent(descent, np.random.default_rng(seed), start)
-    yield from _in_play(incumbent, start, trims)
+    yield from _on_same_slots(incumbent, start, trims)
     if thorough:
-        yield from _beyond(incumbent)
+        yield from _with_other_links(incumbent)
     if incumbent.best is start:
         yield start
 
 
-def _in_play(incumbent: Incumbent, start: Allocation, trims: int) -> Iterator[Allocation]:
+def _on_same_slots(incumbent: Incumbent, start: Allocation, trims: int) -> Iterator[Allocation]:
     descent, problem = incumbent.descent, incumbent.descent.problem
     point = Point.of(problem, start)
-    quick = replace(descent, held_nodes=1)
-    if held := quick.at_held_power(replace(point, power_w=louder(problem, point.power_w, 1e6))):
+    quick = replace(descent, held_nodes=REFINE.held_nodes)
+    if held := quick.at_held_power(replace(point, power_w=scaled_up(problem, point.power_w, REFINE.held_power_factor))):
         yield from incumbent.offer(settle(problem, held))
     for trimmed in descent.trim(incumbent.best or start, trims):
         yield from incumbent.offer(trimmed)
 
 
-def _beyond(incumbent: Incumbent) -> Iterator[Allocation]:
+def _with_other_links(incumbent: Incumbent) -> Iterator[Allocation]:
     descent, problem = incumbent.descent, incumbent.descent.problem
-    is_small = problem.n_links**2 * problem.n_subchannels <= _WIDE_COUPLINGS
+    is_small = problem.n_links**2 * problem.n_subchannels <= REFINE.small_couplings
     if is_small:
         yield from incumbent.restart(
             descent.at_held_power(Point.without_traffic(problem, all_on(problem)), in_part=True)
         )
-        for gain in (1e3, 1):
-            yield from incumbent.widen(4 * _WIDE_COUPLINGS, gain)
+        for power_factor in REFINE.first_power_factors:
+            yield from incumbent.widen(REFINE.first_widening_couplings, power_factor)
     yield from incumbent.drop_subchannel()
-    # A small problem runs out of neighbourhoods long before a deadline.
-    most_rounds = _REDRAWS if not descent.limits.budget.fills_time else 4 * problem.n_links if is_small else None
+    most_rounds: int | None = REFINE.usual_rounds
+    if descent.limits.budget.fills_time:
+        most_rounds = REFINE.most_rounds_per_link * problem.n_links if is_small else None
     for round_number in islice(count(1), most_rounds):
         if incumbent.is_out_of_time:
             return
-        yield from incumbent.widen(2 * _WIDE_COUPLINGS, 30) if round_number % 8 == 0 else incumbent.redraw()
+        if round_number % REFINE.widening_period == 0:
+            yield from incumbent.widen(REFINE.later_widening_couplings, REFINE.later_power_factor)
+        else:
+            yield from incumbent.redraw()
     for trimmed in descent.trim(incumbent.best or Allocation.empty(problem)):
         yield from incumbent.offer(trimmed)

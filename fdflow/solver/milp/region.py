@@ -13,7 +13,7 @@ from fdflow.solver.milp.point import Point, disturbance_w, most_power_w
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """A slot is one link on one subchannel. Each array has an entry for each slot in play."""
+    """A slot is one link on one subchannel. Each array has an entry for each slot that may have power."""
 
     link: Ints
     subchannel: Ints
@@ -44,6 +44,7 @@ def trust_region(problem: Problem, point: Point, radius: float, spare: Bools | N
     sinr_per_w = problem.desired_gain / last_w
     typical_w = np.minimum(_typical_sinr(problem, sinr_per_w * point.power_w) / sinr_per_w[slots], most_w[slots])
     unit_w = np.where(is_on[slots], point.power_w[slots], typical_w)
+    # A slot that was off has only a guess for its unit, so it may move further.
     radii = float(radius) ** np.where(is_on[slots], 1, 2)
     sinr = sinr_per_w[slots] * unit_w
     # A weak signal must grow by more than the radius to change what is received by that much.
@@ -51,10 +52,10 @@ def trust_region(problem: Problem, point: Point, radius: float, spare: Bools | N
     return Region(slots[0], slots[1], unit_w, last_w[slots], sinr, radii, most_units)
 
 
-def held_region(problem: Problem, power_w: Floats, sounding_w: Floats) -> Region:
-    """The slots of `power_w`, fixed there, with the SINRs that they have while the links send `sounding_w`."""
+def held_region(problem: Problem, power_w: Floats, interfering_w: Floats) -> Region:
+    """The slots of `power_w`, fixed there, with the SINRs that they have while the links send `interfering_w`."""
     slots = np.nonzero(power_w * problem.desired_gain > 0)
-    last_w, ones = disturbance_w(problem, sounding_w)[slots], np.ones(len(slots[0]))
+    last_w, ones = disturbance_w(problem, interfering_w)[slots], np.ones(len(slots[0]))
     sinr = problem.desired_gain[slots] * power_w[slots] / last_w
     return Region(slots[0], slots[1], power_w[slots], last_w, sinr, ones, ones)
 

@@ -10,6 +10,15 @@ from fdflow.solver.milp.variables import Variables, unserved_penalty
 from fdflow.solver.reach import directions
 
 
+def add_all(v: Variables, mbps_per_rate: Floats | float) -> None:
+    half_duplex(v)
+    pair_pricing(v)
+    neighbours(v)
+    max_hops(v)
+    root_capacity(v)
+    pinned_links(v, mbps_per_rate)
+
+
 def half_duplex(v: Variables) -> None:
     """J_ij,f ≤ S_i,f and J_ij,f ≤ 1 − S_j,f, where S_i,f says that site i sends on f."""
     problem, region = v.problem, v.region
@@ -27,7 +36,7 @@ def _add_pairs(v: Variables, family: str, links: Ints, cost: float) -> tuple[Int
     """A binary for each pair of sites, at least J of each of its links. Returns the pairs' sites and columns."""
     ends = np.sort(np.column_stack([v.problem.link_from[links], v.problem.link_to[links]]), axis=1)
     sites, pair = np.unique(ends, axis=0, return_inverse=True)
-    guess = np.bincount(pair, v.guide.is_lit[links], len(sites)) > 0
+    guess = np.bincount(pair, v.guide.is_powered[links], len(sites)) > 0
     pair_on = v.program.add_binaries(guess, cost=cost, priority=3)
     v.program.add_rows(family, links, (ALL, 1, v.link_on[links]), (ALL, -1, pair_on[pair]), upper=0)
     return sites, pair_on
@@ -67,23 +76,25 @@ def max_hops(v: Variables) -> None:
     most = min(np.floor(problem.rules.max_hops), problem.n_sites)
     links = np.union1d(v.region.link, np.flatnonzero(problem.wired_mbps > 0))
     guide_flows = (v.guide.uplink_mbps, v.guide.downlink_mbps)
-    for way, flow, guide_mbps in zip(directions(problem), v.flows, guide_flows, strict=True):
+    for direction, flow, guide_mbps in zip(directions(problem), v.flows, guide_flows, strict=True):
         hops = v.program.add_continuous(problem.n_sites, upper=most * ~problem.is_root)
-        outer, inner = way.outer[links], way.inner[links]
+        outer, inner = direction.outer[links], direction.inner[links]
         carries = v.program.add_binaries(guide_mbps[links] > 1e-6, upper=~problem.is_root[outer])
-        traffic = ((ALL, 1, flow[links]), (ALL, -way.demand_mbps.sum(), carries))
-        v.program.add_rows(f"carries_{way.name}", links, *traffic, upper=0)
+        traffic = ((ALL, 1, flow[links]), (ALL, -direction.demand_mbps.sum(), carries))
+        v.program.add_rows(f"carries_{direction.name}", links, *traffic, upper=0)
         further = ((ALL, 1, hops[outer]), (ALL, -1, hops[inner]), (ALL, -(most + 1), carries))
-        v.program.add_rows(f"max_hops_{way.name}", links, *further, lower=-most)
-        way_in = ((outer, 1, carries), (ALL, -1.0 * (way.demand_mbps > 0), v.share))
-        v.program.add_rows(f"route_{way.name}", range(problem.n_sites), *way_in, lower=0)
+        v.program.add_rows(f"max_hops_{direction.name}", links, *further, lower=-most)
+        has_route = ((outer, 1, carries), (ALL, -1.0 * (direction.demand_mbps > 0), v.share))
+        v.program.add_rows(f"route_{direction.name}", range(problem.n_sites), *has_route, lower=0)
 
 
 def root_capacity(v: Variables) -> None:
     """Σ_j C_ul,ji ≤ the fibre of root i, and likewise Σ_j C_dl,ij."""
-    for way, flow in zip(directions(v.problem), v.flows, strict=True):
-        fibre_mbps = np.where(v.problem.is_root, way.fibre_mbps, np.inf)
-        v.program.add_rows(f"root_{way.name}", range(v.problem.n_sites), (way.inner, 1, flow), upper=fibre_mbps)
+    for direction, flow in zip(directions(v.problem), v.flows, strict=True):
+        fibre_mbps = np.where(v.problem.is_root, direction.fibre_mbps, np.inf)
+        v.program.add_rows(
+            f"root_{direction.name}", range(v.problem.n_sites), (direction.inner, 1, flow), upper=fibre_mbps
+        )
 
 
 def pinned_links(v: Variables, mbps_per_rate: Floats | float) -> None:

@@ -21,7 +21,7 @@ class Goal:
 
 @dataclass(frozen=True, eq=False)
 class Variables:
-    """Column numbers in `program`, with what the rows are built from. `guide` gives each binary its guess."""
+    """Column numbers in `program`, with what the rows are built from. `guide` is the binaries' warm start."""
 
     problem: Problem
     region: Region
@@ -57,9 +57,9 @@ def unserved_penalty(problem: Problem, region: Region) -> float:
 def add_variables(problem: Problem, region: Region, guide: Point, goal: Goal, *, hold_power: bool) -> Variables:
     """C0: no power is negative. With `hold_power` a slot has its last power or none, and power is not priced."""
     program, prices = Program(), problem.prices
-    in_play = np.isin(np.arange(problem.n_links), region.link)
+    in_region = np.isin(np.arange(problem.n_links), region.link)
     link_price = prices.link * ~problem.is_built * (prices.link_pricing == "direction")
-    link_on = program.add_binaries(guide.is_lit, upper=in_play, cost=link_price, priority=2)
+    link_on = program.add_binaries(guide.is_powered, upper=in_region, cost=link_price, priority=2)
     subchannel_on = program.add_binaries(
         np.asarray((guide.power_w > 0).any(axis=0)), cost=prices.subchannel * ~problem.is_access, priority=3
     )
@@ -71,7 +71,7 @@ def add_variables(problem: Problem, region: Region, guide: Point, goal: Goal, *,
         slot_on = program.add_binaries(guide.power_w[region.link, region.subchannel] > 0)
         power = program.add_continuous(len(region), upper=region.most_units, cost=prices.power_per_w * region.unit_w)
     rate = slot_on if hold_power else program.add_continuous(len(region))
-    can_carry = in_play | (problem.wired_mbps > 0)
+    can_carry = in_region | (problem.wired_mbps > 0)
     uplink, downlink = (
         program.add_continuous(problem.n_links, upper=demand_mbps[goal.wanted].sum() * can_carry * ~at_root)
         for demand_mbps, at_root in (
@@ -86,7 +86,7 @@ def add_variables(problem: Problem, region: Region, guide: Point, goal: Goal, *,
 
 
 def _add_shares(program: Program, problem: Problem, guide: Point, goal: Goal, penalty: float) -> Ints:
-    """Once the guide serves every wanted site they stay served; until then one may make way for two."""
+    """Once the guide serves every wanted site they stay served. Until then a site may be dropped to serve others."""
     upper = goal.wanted | ~problem.has_demand
     lower = upper if guide.served[goal.wanted].all() else ~problem.has_demand
     if goal.in_part:

@@ -60,7 +60,7 @@ class Schedule(NamedTuple):
     # The objective, in links
     link_price: float
     power_price: float
-    crowding_price: float
+    barrier_price: float
 
 
 class Rank(NamedTuple):
@@ -179,13 +179,13 @@ def _item_energy(schedule: Schedule, link_weight: float, n_items: int, n_unserve
 
 @inlined
 def _radio_energy(schedule: Schedule, link_weight: float, outcome: Outcome) -> float:
-    price = schedule.power_price * outcome.power_w + schedule.crowding_price * outcome.crowding
+    price = schedule.power_price * outcome.power_w + schedule.barrier_price * outcome.barrier
     return outcome.infeasibility + link_weight * price + schedule.power_weight * outcome.power_w
 
 
 @inlined
 def _price(schedule: Schedule, of: Evaluation) -> float:
-    radio_price = schedule.power_price * of.outcome.power_w + schedule.crowding_price * of.outcome.crowding
+    radio_price = schedule.power_price * of.outcome.power_w + schedule.barrier_price * of.outcome.barrier
     return schedule.link_price * of.n_items + radio_price
 
 
@@ -247,7 +247,7 @@ def _evaluate(
         if certain > room:
             return _rejected(work)
         powers = meet_targets(spectrum, radios, n_radios, control, schedule.soft_loop_gain, room - certain)
-    outcome = Outcome(certain + powers.infeasibility, powers.crowding, powers.power_w, work + powers.work)
+    outcome = Outcome(certain + powers.infeasibility, powers.barrier, powers.power_w, work + powers.work)
     is_accepted = _radio_energy(schedule, link_weight, outcome) <= room
     return Evaluation(is_accepted, n_radios, n_items, n_unserved, certain, outcome)
 

@@ -15,7 +15,7 @@ from fdflow.budget import Budget
 from fdflow.discards import discard
 from fdflow.model.allocation import Allocation
 from fdflow.model.problem import Problem
-from fdflow.solver.power import crowding, reached_targets
+from fdflow.solver.power import log_det_barrier, reached_targets
 from fdflow.solver.search import schedules
 from fdflow.solver.search.anneal import Rank, Schedule
 from fdflow.solver.search.annealer import Annealer
@@ -83,7 +83,7 @@ class _Incumbent:
     state: State
     costs: CostBreakdown
     n_unserved: int  # of the sites in reach
-    price: float  # in links, crowding included
+    price: float  # in links, the barrier included
     arm: _Arm | None  # None if it was found elsewhere
 
 
@@ -96,12 +96,12 @@ class _Run:
 
 
 class Search:
-    """Improves on `start`, if that holds. `crowding_price`, in links per nat, buys room for neighbouring clusters."""
+    """Improves on `start`, if that holds. `barrier_price`, in links per nat, buys room for neighbouring clusters."""
 
     def __init__(
-        self, problem: Problem, seed: int | list[int], start: Allocation | None = None, crowding_price: float = 0.0
+        self, problem: Problem, seed: int | list[int], start: Allocation | None = None, barrier_price: float = 0.0
     ) -> None:
-        self._problem, self._crowding_price = problem, crowding_price
+        self._problem, self._barrier_price = problem, barrier_price
         self._rng = np.random.default_rng(seed)
         self._graph = build_graph(problem)
         self._first_state = first_state(problem, self._graph, start)  # each first run goes on where the last ended
@@ -171,7 +171,7 @@ class Search:
     def _choose_run(self, arm: _Arm, work: float, is_first: bool) -> _Run:
         """Serve more sites, polish the incumbent, or aim at a lower cost."""
         best, rng = self._incumbent, self._rng
-        schedule = schedules.plain(rng, work, self._problem.prices, self._crowding_price)
+        schedule = schedules.plain(rng, work, self._problem.prices, self._barrier_price)
         state = self._first_state if is_first or best is None else clone(best.state)
         if is_first or best is None or (best.n_unserved and rng.random() < PORTFOLIO.serving_odds):
             state.is_served[:] = self._graph.can_serve
@@ -183,7 +183,7 @@ class Search:
         if self._problem.prices.link == 0:
             return _Run(arm, state, schedule)
         schedule = schedule._replace(item_ceiling=self._item_ceiling(best, arm))
-        is_large = self._crowding_price > 0 or len(self._graph.sites) > PORTFOLIO.large_sites
+        is_large = self._barrier_price > 0 or len(self._graph.sites) > PORTFOLIO.large_sites
         if rng.random() < (PORTFOLIO.large_forcing_odds if is_large else PORTFOLIO.forcing_odds):
             schedule = schedules.forcing(rng, schedule)
         return _Run(arm, state, schedule, aims_lower=True)
@@ -215,7 +215,7 @@ class Search:
 
     def _consider(self, allocation: Allocation, state: State, arm: _Arm | None) -> bool:
         costs, best = cost_breakdown(self._problem, allocation), self._incumbent
-        price = search_price(self._problem, allocation, self._crowding_price)
+        price = search_price(self._problem, allocation, self._barrier_price)
         n_unserved = int((self._graph.can_serve & ~allocation.served).sum())
         if best is not None and (n_unserved, price) >= (best.n_unserved, best.price):
             return False
@@ -228,11 +228,11 @@ class Search:
         return True
 
 
-def search_price(problem: Problem, allocation: Allocation, crowding_price: float) -> float:
-    """What the search lowers: the cost, counted in links, plus the price of crowding."""
+def search_price(problem: Problem, allocation: Allocation, barrier_price: float) -> float:
+    """What the search lowers: the cost, counted in links, plus the price of the barrier."""
     price = cost_breakdown(problem, allocation).total / schedules.price_unit(problem.prices)
-    if crowding_price:
-        price += crowding_price * crowding(problem, allocation.links, reached_targets(problem, allocation))
+    if barrier_price:
+        price += barrier_price * log_det_barrier(problem, allocation.links, reached_targets(problem, allocation))
     return price
 
 

@@ -51,7 +51,7 @@ def price_unit(prices: Prices) -> float:
     return prices.link or 1e-3 * prices.power_per_w or prices.subchannel or 1.0
 
 
-def plain(rng: np.random.Generator, work: float, prices: Prices, crowding_price: float) -> Schedule:
+def plain(rng: np.random.Generator, work: float, prices: Prices, barrier_price: float) -> Schedule:
     """Lowers the price, with the served sites as they are. Every other kind is a variation of this."""
     return Schedule(
         work=float(work),
@@ -64,10 +64,10 @@ def plain(rng: np.random.Generator, work: float, prices: Prices, crowding_price:
         unserved_weight=0.0,
         power_weight=0.0,
         soft_loop_gain=SCHEDULES.soft_loop_gain,
-        max_loop_gain=SCHEDULES.max_loop_gain_in_a_city if crowding_price else SCHEDULES.max_loop_gain,
+        max_loop_gain=SCHEDULES.max_loop_gain_in_a_city if barrier_price else SCHEDULES.max_loop_gain,
         link_price=prices.link / price_unit(prices),
         power_price=prices.power_per_w / price_unit(prices),
-        crowding_price=float(crowding_price),
+        barrier_price=float(barrier_price),
     )
 
 
@@ -87,8 +87,8 @@ def serving(rng: np.random.Generator, schedule: Schedule, may_leave_out: bool) -
 
 
 def polishing(schedule: Schedule, n_items: float, power_w: float) -> Schedule:
-    """Lowers power, or crowding where that has a price, with no more items than the incumbent has."""
-    power_weight = 0.0 if schedule.crowding_price else SCHEDULES.polish_weight / max(power_w, 1e-12)
+    """Lowers power, or the barrier where that has a price, with no more items than the incumbent has."""
+    power_weight = 0.0 if schedule.barrier_price else SCHEDULES.polish_weight / max(power_w, 1e-12)
     return schedule._replace(item_ceiling=n_items + 0.01, power_weight=power_weight)  # a count from a quotient of costs
 
 

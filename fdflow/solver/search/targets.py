@@ -3,7 +3,7 @@
 With A = diag(target / gain) Γ, the least powers solve (I - A) p = diag(target / gain) noise. A link's *loop gain* is
 the share of a rise in its power that comes back to it as a need for more, through the links eliminated before it.
 Powers exist if every loop gain is below 1. *Infeasibility* is how far, in nats of SINR, targets had to be lowered to
-keep it so. *Crowding*, -log det(I - A), grows without limit as a loop gain nears 1.
+keep it so. The *barrier*, -log det(I - A), grows without limit as a loop gain nears 1.
 """
 
 import math
@@ -51,7 +51,7 @@ class PowerControl(NamedTuple):
 
 class Outcome(NamedTuple):
     infeasibility: float
-    crowding: float
+    barrier: float
     power_w: float
     work: float  # an estimate in nanoseconds, from the sizes of the loops
 
@@ -137,7 +137,7 @@ def meet_targets(
     spectrum: Spectrum, radios: Radios, n_radios: int, control: PowerControl, max_loop_gain: float, give_up_at: float
 ) -> Outcome:
     """The least powers, with loop gains held to their maximum. Stops early at an infeasibility above `give_up_at`."""
-    infeasibility = crowding = work = total_width = 0.0
+    infeasibility = barrier = work = total_width = 0.0
     for band in range(len(spectrum.width)):
         n_rows = 0
         for radio in range(n_radios):
@@ -146,13 +146,13 @@ def meet_targets(
             n_rows += control.target[band, radio] > 0
         part = _eliminate(spectrum, control, band, n_rows, max_loop_gain, give_up_at - infeasibility)
         infeasibility, work = infeasibility + part.infeasibility, work + part.work
-        crowding += part.crowding * spectrum.width[band]
+        barrier += part.barrier * spectrum.width[band]
         total_width += spectrum.width[band]
         if infeasibility > give_up_at:
             return Outcome(infeasibility, 0.0, 0.0, work)
         _substitute(control, band, n_rows)
     over_budget, power_w = _check_budgets(spectrum, radios, n_radios, control)
-    return Outcome(infeasibility + over_budget, crowding / total_width, power_w, work)
+    return Outcome(infeasibility + over_budget, barrier / total_width, power_w, work)
 
 
 @inlined
@@ -162,7 +162,7 @@ def _eliminate(
     """Leaves in each row a link's power as a sum over the later links' powers, and in the last column its constant."""
     rows, row, matrix = control.rows, control.row, min(band, len(spectrum.crosstalk) - 1)
     padded = (n_rows // _LANES + 1) * _LANES
-    infeasibility = crowding = work = 0.0
+    infeasibility = barrier = work = 0.0
     for index in range(n_rows):
         radio, link = control.row_radio[index], control.row_link[index]
         scale = np.float32(control.target[band, radio] / spectrum.gain[band, link])
@@ -182,11 +182,11 @@ def _eliminate(
             if infeasibility > give_up_at:
                 break
             loop_gain, target_share = max_loop_gain, max_loop_gain / loop_gain
-        crowding -= math.log(1 - loop_gain)
+        barrier -= math.log(1 - loop_gain)
         scale = np.float32(target_share / (1 - loop_gain))
         for column in range(padded):
             rows[index, column] = row[column] * scale if column > index else np.float32(0)
-    return Outcome(infeasibility, crowding, 0.0, work)
+    return Outcome(infeasibility, barrier, 0.0, work)
 
 
 @inlined

@@ -5,7 +5,7 @@ import pytest
 
 from fdflow.budget import Budget
 from fdflow.formats.problem_file import load_problem
-from fdflow.solver.power import crowding, least_power_w
+from fdflow.solver.power import least_power_w, log_det_barrier
 from fdflow.solver.search.portfolio import Search
 from fdflow.verifier import cost_breakdown, find_violations
 from tests.builders import SHARED, make_allocation, make_problem, needs_shared
@@ -59,10 +59,10 @@ def test_a_start_that_does_not_hold_is_never_the_answer():
     assert searched(problem, 0.02, start=weak).n_unserved == 0
 
 
-def test_least_powers_and_crowding_match_the_closed_form_for_two_links():
+def test_least_powers_and_barrier_match_the_closed_form_for_two_links():
     problem, links = make_problem("R>A A>R", subchannels=1, crosstalk=1e-8), np.arange(2)
     assert least_power_w(problem, links, np.full((2, 1), 50.0)) == pytest.approx(50e-6 / (1 - 0.5), rel=1e-5)
-    assert crowding(problem, links, np.full((2, 1), 50.0)) == pytest.approx(-np.log(1 - 0.5**2), rel=1e-5)
+    assert log_det_barrier(problem, links, np.full((2, 1), 50.0)) == pytest.approx(-np.log(1 - 0.5**2), rel=1e-5)
     assert least_power_w(problem, links, np.full((2, 1), 101.0)) is None
 
 
