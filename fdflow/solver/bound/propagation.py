@@ -95,7 +95,7 @@ def side_total(graph: FlowGraph, mbps: Floats, kind: int, side: int, node: int) 
     return total
 
 
-@kernel
+@inlined
 def _balance(graph: FlowGraph, box: Box, node: int) -> bool:
     """C7 to C10: what leaves a node is what enters it plus its supply."""
     graph.lacking[OUT, node] = graph.lacking[IN, node] = 0
@@ -115,7 +115,7 @@ def _balance(graph: FlowGraph, box: Box, node: int) -> bool:
     return True
 
 
-@kernel
+@inlined
 def _fit_side(
     graph: FlowGraph, box: Box, kind: int, side: int, node: int, least: float, may_fall: float, may_rise: float
 ) -> bool:
