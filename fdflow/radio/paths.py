@@ -19,7 +19,7 @@ from fdflow.radio.antenna import parabolic_antenna
 from fdflow.radio.coupling import Air, Beams, fill_access, fill_interference
 from fdflow.radio.obstacles import Obstacles, earth_level_m, index_obstacles, scenario_obstacles
 from fdflow.radio.propagation import CLEAR_V, knife_edge_db, wavelength_m
-from fdflow.radio.tracing import CURVED_FROM_M, fill_roofs, worst_edges
+from fdflow.radio.tracing import CURVED_FROM_M, roofs_m, trace_paths
 from fdflow.scenario.model import Buildings, Scenario, Sites, Surface
 
 _STEPS_PER_DB = 512
@@ -87,21 +87,6 @@ def diffraction_db(codes: Ints) -> Floats:
 
 def antenna_positions_m(sites: Sites) -> Floats:
     return np.column_stack([sites.x_m, sites.y_m, sites.z_m]).astype(np.float64)
-
-
-def trace_paths(obstacles: Obstacles, start_m: Floats, ends_m: Floats, frequency_ghz: float, least_v: float) -> Floats:
-    """For the path to each end, from one start or from its own, the v, place and top of its worst edge: (end, 3)."""
-    edges = np.empty((len(ends_m), 3))
-    starts_m = np.broadcast_to(start_m, ends_m.shape).copy()
-    worst_edges(obstacles, starts_m, np.ascontiguousarray(ends_m), wavelength_m(frequency_ghz), least_v, edges)
-    return edges
-
-
-def roofs_m(obstacles: Obstacles, points_m: Floats) -> Floats:
-    """The highest roof over each point, or -inf."""
-    top_m = np.empty(len(points_m))
-    fill_roofs(obstacles, points_m, top_m)
-    return top_m
 
 
 def warm_up() -> None:

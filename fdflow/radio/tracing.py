@@ -3,13 +3,14 @@
 A place on a path is its share `t` of the way from the first end to the second.
 """
 
+import numpy as np
 import math
 from typing import NamedTuple
 
 from fdflow.model.arrays import Floats
-from fdflow.radio.kernel import kernel
+from fdflow.radio.kernel import inner, kernel
 from fdflow.radio.obstacles import Grid, Obstacles
-from fdflow.radio.propagation import EARTH_RADIUS_M
+from fdflow.radio.propagation import EARTH_RADIUS_M, wavelength_m
 
 CURVED_FROM_M = 3000.0
 """On a shorter path the earth bulges by less than 14 cm, so ground that no file describes is left out."""
@@ -47,16 +48,31 @@ class Step(NamedTuple):
     next_column: float
 
 
+def trace_paths(obstacles: Obstacles, start_m: Floats, ends_m: Floats, frequency_ghz: float, least_v: float) -> Floats:
+    """For the path to each end, from one start or from its own, the v, place and top of its worst edge: (end, 3)."""
+    edges = np.empty((len(ends_m), 3))
+    starts_m = np.broadcast_to(start_m, ends_m.shape).copy()
+    worst_edges(obstacles, starts_m, np.ascontiguousarray(ends_m), wavelength_m(frequency_ghz), least_v, edges)
+    return edges
+
+
+def roofs_m(obstacles: Obstacles, points_m: Floats) -> Floats:
+    """The highest roof over each point, or -inf."""
+    top_m = np.empty(len(points_m))
+    fill_roofs(obstacles, points_m, top_m)
+    return top_m
+
+
 @kernel
 def worst_edges(
-    obstacles: Obstacles, starts_m: Floats, ends_m: Floats, wavelength_m: float, least_v: float, edges: Floats
+    obstacles: Obstacles, starts_m: Floats, ends_m: Floats, lambda_m: float, least_v: float, edges: Floats
 ) -> None:
     """Fills a row of `edges` with the `Edge` of each path. Its v is `least_v` if none is worse than that."""
     for row in range(len(ends_m)):
         start_m = starts_m[row, 0], starts_m[row, 1], starts_m[row, 2]
         dx_m, dy_m, dz_m = ends_m[row, 0] - start_m[0], ends_m[row, 1] - start_m[1], ends_m[row, 2] - start_m[2]
         run_m = math.sqrt(dx_m**2 + dy_m**2)
-        zone_m = math.sqrt(wavelength_m * math.sqrt(run_m**2 + dz_m**2) / 2)
+        zone_m = math.sqrt(lambda_m * math.sqrt(run_m**2 + dz_m**2) / 2)
         ray = Ray(start_m[0], start_m[1], start_m[2], dx_m, dy_m, dz_m, run_m, run_m**2 / (2 * EARTH_RADIUS_M), zone_m)
         worst = Edge(least_v, math.nan, math.nan)
         if run_m > _ON_WALL_M:
@@ -83,7 +99,7 @@ def fill_roofs(obstacles: Obstacles, points_m: Floats, top_m: Floats) -> None:
                 break
 
 
-@kernel
+@inner
 def _walk(obstacles: Obstacles, ray: Ray, first: float, last: float, worst: Edge) -> Edge:
     grid = obstacles.grid
     step = _first_step(grid, ray, first, last)
@@ -104,7 +120,7 @@ def _walk(obstacles: Obstacles, ray: Ray, first: float, last: float, worst: Edge
     return worst
 
 
-@kernel
+@inner
 def _harmless_top_m(ray: Ray, step: Step, v: float) -> float:
     """Nothing in this cell that is at most so high can have a diffraction parameter above v."""
     middle = min(max(0.5, step.enter), step.leave)
@@ -114,7 +130,7 @@ def _harmless_top_m(ray: Ray, step: Step, v: float) -> float:
     return lowest_m + v * ray.zone_m * math.sqrt(narrowest if v > 0 else widest)
 
 
-@kernel
+@inner
 def _worse(ray: Ray, t: float, top_m: float, worst: Edge) -> Edge:
     if not _ON_WALL_M < t * ray.run_m < ray.run_m - _ON_WALL_M:
         return worst
@@ -123,14 +139,14 @@ def _worse(ray: Ray, t: float, top_m: float, worst: Edge) -> Edge:
     return Edge(v, t, top_m) if v > worst.v else worst
 
 
-@kernel
+@inner
 def _deepest_place(ray: Ray, top_m: float) -> float:
     """Where a level plane below both antennas reaches deepest into the Fresnel zone; -1 for a higher plane."""
     first_m, second_m = ray.z_m - top_m, ray.z_m + ray.dz_m - top_m
     return first_m / (first_m + second_m) if first_m > 0 and second_m > 0 else -1.0
 
 
-@kernel
+@inner
 def _over_earth(earth_m: float, ray: Ray, worst: Edge) -> Edge:
     """Over a smooth sphere v has one peak, where bulge (1 − 2t) + first / t − second / (1 − t) falls through zero."""
     first_m, second_m = max(ray.z_m - earth_m, 0.0), max(ray.z_m + ray.dz_m - earth_m, 0.0)
@@ -143,7 +159,7 @@ def _over_earth(earth_m: float, ray: Ray, worst: Edge) -> Edge:
     return _worse(ray, t, earth_m, worst)
 
 
-@kernel
+@inner
 def _over_building(obstacles: Obstacles, entry: int, ray: Ray, worst: Edge) -> Edge:
     """A flat roof is worst at one of its walls, or else at its deepest place."""
     building, top_m, xy_m = obstacles.entry_building[entry], obstacles.entry_disc[entry, 0], obstacles.xy_m
@@ -165,7 +181,7 @@ def _over_building(obstacles: Obstacles, entry: int, ray: Ray, worst: Edge) -> E
     return worst
 
 
-@kernel
+@inner
 def _covers(obstacles: Obstacles, building: int, x_m: float, y_m: float) -> bool:
     inside, xy_m = False, obstacles.xy_m
     for ring in range(obstacles.building_offsets[building], obstacles.building_offsets[building + 1]):
@@ -177,7 +193,7 @@ def _covers(obstacles: Obstacles, building: int, x_m: float, y_m: float) -> bool
     return inside
 
 
-@kernel
+@inner
 def _over_surface(surface: Grid, ray: Ray, passage: Step, harmless_m: float, worst: Edge) -> Edge:
     """Each cell is a flat roof, but for those of the two antennas: a raster cannot say what is where in a cell."""
     step = _first_step(surface, ray, passage.enter, passage.leave)
@@ -190,24 +206,24 @@ def _over_surface(surface: Grid, ray: Ray, passage: Step, harmless_m: float, wor
     return worst
 
 
-@kernel
+@inner
 def _holds_an_end(grid: Grid, ray: Ray, step: Step) -> bool:
     return (step.row, step.column) == _cell_at(grid, ray, 0.0) or (step.row, step.column) == _cell_at(grid, ray, 1.0)
 
 
-@kernel
+@inner
 def _top_m(grid: Grid, step: Step) -> float:
     inside = 0 <= step.row < grid.top_m.shape[0] and 0 <= step.column < grid.top_m.shape[1]
     return float(grid.top_m[step.row, step.column]) if inside else -math.inf
 
 
-@kernel
+@inner
 def _cell_at(grid: Grid, ray: Ray, t: float) -> tuple[int, int]:
     north_m, east_m = ray.y_m + t * ray.dy_m - grid.south_m, ray.x_m + t * ray.dx_m - grid.west_m
     return math.floor(north_m / grid.cell_m), math.floor(east_m / grid.cell_m)
 
 
-@kernel
+@inner
 def _first_step(grid: Grid, ray: Ray, first: float, last: float) -> Step:
     row, column = _cell_at(grid, ray, first)
     to_row_m = grid.south_m + (row + (ray.dy_m > 0)) * grid.cell_m - ray.y_m
@@ -217,7 +233,7 @@ def _first_step(grid: Grid, ray: Ray, first: float, last: float) -> Step:
     return Step(row, column, first, min(next_row, next_column, last), next_row, next_column)
 
 
-@kernel
+@inner
 def _next_step(grid: Grid, ray: Ray, step: Step, last: float) -> Step:
     row, column, _, enter, next_row, next_column = step
     if next_row < next_column:

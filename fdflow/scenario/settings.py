@@ -1,5 +1,6 @@
 """Every key of a scenario file, with its limits, its note and its default. The defaults are the paper's set-up."""
 
+from fdflow.model.materials import MaterialName
 import math
 from typing import Annotated, Any, Literal, Self
 
@@ -144,6 +145,8 @@ class PropagationSettings(Section):
     obstructed: Literal["knife-edge", "winner-b1", "winner-b5f"] = Field(
         default="knife-edge", description='or "winner-b1", "winner-b5f"'
     )
+    reflections: int = Field(default=2, ge=0, le=3, description="the most bounces on a path; 0 for direct paths alone")
+    material: MaterialName = Field(default="concrete", description='of walls and roofs, or "brick", "glass", "metal"')
     rain_mm_per_h: float = Field(default=0.0, ge=0, le=1000, description="the rain that links must survive")
     gas: bool = Field(default=False, description="absorption by the air; it matters at 60 GHz")
 
