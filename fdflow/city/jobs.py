@@ -10,7 +10,7 @@ from fdflow.city.run.stored import StoredRun
 from fdflow.city.stages import bound, channels, clusters, spectrum
 from fdflow.city.stages.coordination import windows
 from fdflow.discards import counting_discards
-from fdflow.radio import paths
+from fdflow.radio import warm_up as radio_kernels
 from fdflow.solver.search import warm_up as search_kernels
 from fdflow.store.run_store import RunStore
 
@@ -29,7 +29,7 @@ _last_run: list[StoredRun] = []
 
 def warm_up() -> None:
     """Compiles every kernel, or loads it from the cache."""
-    paths.warm_up()
+    radio_kernels.warm_up()
     search_kernels.warm_up()
 
 

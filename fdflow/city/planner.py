@@ -18,7 +18,7 @@ from fdflow.city.stages.coordination.rounds import best_round, round_name
 from fdflow.city.stages.publish import plan_dataset
 from fdflow.city.stages.start import first_state
 from fdflow.discards import counting_discards
-from fdflow.radio.paths import geometry_key
+from fdflow.radio.blocks import geometry_key
 from fdflow.result import Unserved
 from fdflow.scenario.dataset import scenario_to_dataset
 from fdflow.scenario.model import Scenario

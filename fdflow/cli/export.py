@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--format",
         required=True,
         choices=list(FORMATS),
-        help="the city as one problem, tables for installers, a layer for QGIS, or 3-D for Google Earth",
+        help="the city as one problem, its radio paths, tables to install from, a QGIS layer, or Google Earth 3-D",
     )
     parser.add_argument(
         "--out", required=True, metavar="PATH", help="a file, or for csv a folder; only an earlier export is replaced"

@@ -12,6 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", metavar="RUN", help="the finished run whose links are kept")
     parser.add_argument("--out", required=True, metavar="NEW_RUN", help="where to write the re-tuned run")
     parser.add_argument("--scenario", metavar="SCENARIO.toml", help="read sites and settings anew (default: RUN's own)")
+    parser.add_argument("--paths", metavar="FILE", help="fit the links to this table of paths, such as a ray tracer's")
     add_set_argument(parser)
     parser.add_argument("--overwrite", action="store_true", help="remove what fdflow wrote in NEW_RUN first")
 
@@ -25,5 +26,7 @@ def run(args: argparse.Namespace) -> int:
 
     with stop_on_signals():
         overrides = parse_overrides(args.overrides)
-        record = retune_run(args.source, args.out, overrides, scenario_path=args.scenario, overwrite=args.overwrite)
+        record = retune_run(
+            args.source, args.out, overrides, scenario_path=args.scenario, paths=args.paths, overwrite=args.overwrite
+        )
     return print_summary(record, args.out)

@@ -2,6 +2,7 @@
 
 from fdflow.city.run.record import RunRecord
 from fdflow.cli.exit_codes import DONE, PARTIAL
+from fdflow.report.cautions import cautions
 from fdflow.report.text import counted, one_line
 
 
@@ -21,6 +22,7 @@ def print_summary(record: RunRecord, run: str) -> int:
     ]
     for site in plan.unserved:
         rows.append(("unserved", f"{site}: {plan.reasons[site].reason}" if site in plan.reasons else site))
+    rows += [("caution", caution) for caution in cautions(record.scenario)]
     rows += [("warning", notice.message) for notice in record.scenario.warnings]
     rows += [("plan", f"{run.rstrip('/')}/plan.json"), ("report", f"{run.rstrip('/')}/report.html")]
     print(f"{one_line(record.scenario.settings.name)}: {plan.status} plan, verified under exact SINR")

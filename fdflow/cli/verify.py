@@ -1,6 +1,7 @@
 """`fdflow verify`: judges a plan file against a run's city or a problem."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from fdflow.cli.exit_codes import DONE, FAILED
@@ -19,6 +20,8 @@ _MOST_SHOWN = 50
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", metavar="RUN|PROBLEM", help="a finished run, or a problem file")
     parser.add_argument("plan", nargs="?", metavar="PLAN.json", help="the plan to judge (default: RUN/plan.json)")
+    parser.add_argument("--paths", metavar="FILE", help="judge a run on this table of paths, such as a ray tracer's")
+    parser.add_argument("--no-margin", action="store_true", help="with --paths: the fade margin may be spent")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -26,7 +29,12 @@ def run(args: argparse.Namespace) -> int:
     is_local_run = not is_url(source) and (Path(source) / STORE_NAME).exists()
     if args.plan is None and not is_local_run and not is_url(source):
         raise InputError(f"{source}: is not a run, as it has no {STORE_NAME}. Give RUN, or else PROBLEM PLAN.json.")
-    network = _read_city(source) if is_local_run or args.plan is None else load_problem(source)
+    is_run = is_local_run or args.plan is None
+    if args.paths is not None and not is_run:
+        raise InputError(f"{source}: a problem has gains but no antennas, so --paths cannot apply. Give a RUN.")
+    if args.no_margin and args.paths is None:
+        raise InputError("--no-margin is for judging a plan on other paths. Add --paths FILE, or leave it out.")
+    network = _read_city(source, args.paths, args.no_margin) if is_run else load_problem(source)
     stated = read_plan_file(args.plan or f"{source}/plan.json", network)
     violations = stated.find_violations()
     for violation in violations[:_MOST_SHOWN]:
@@ -34,16 +42,29 @@ def run(args: argparse.Namespace) -> int:
     if len(violations) > _MOST_SHOWN:
         print(f"and {len(violations) - _MOST_SHOWN:,} more")
     verdict = "The plan does not hold" if violations else "The plan holds under exact SINR"
+    if args.paths is not None:
+        verdict += f" on {one_line(args.paths)}{', with its fade margin spent' * args.no_margin}"
     unserved, cost = counted(stated.allocation.n_unserved, "site"), cost_breakdown(network, stated.allocation).total
     print(f"{verdict}: {counted(len(violations), 'violation')}, {unserved} unserved, cost {cost:,.2f}")
+    if violations and args.paths is not None:
+        print("`fdflow retune RUN --paths FILE` fits its links to these paths; input.paths plans on them anew.")
     return FAILED if violations else DONE
 
 
-def _read_city(run_location: str) -> Network:
-    from fdflow.city.run.stored import read_city  # a problem file needs none of the city's libraries
+def _read_city(run_location: str, paths: str | None, spends_margin: bool) -> Network:
+    # A problem file needs none of the city's libraries.
+    from fdflow.city.run.stored import StoredRun
+    from fdflow.radio.city import on_table
+    from fdflow.scenario.overrides import apply_overrides
+    from fdflow.scenario.paths import with_paths
 
-    store = RunStore.open(f"{run_location}/{STORE_NAME}")
-    if not store.has("plan"):
+    stored = StoredRun(RunStore.open(f"{run_location}/{STORE_NAME}"))
+    if not stored.store.has("plan"):
         raise InputError(f"{run_location}: the run is not finished. Resume it with the same `fdflow plan` command.")
-    store.check()
-    return read_city(store)
+    stored.store.check()
+    if paths is None:
+        return stored.city
+    scenario = with_paths(replace(stored.scenario, warnings=()), paths)
+    for notice in scenario.warnings:
+        print(f"warning: {one_line(notice.message)}")
+    return on_table(stored.city, apply_overrides(scenario, {"radio.fade_margin_db": 0} if spends_margin else {}))

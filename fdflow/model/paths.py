@@ -1,7 +1,7 @@
 """A sparse list of radio paths between sites, each with its own gain and its own direction at each end."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -23,10 +23,10 @@ class PathList:
     second: Annotated[Ints, np.int32, ("path",)]
     frequency_ghz: Annotated[Floats, np.float32, ("path",)]
     bounces: Annotated[Ints, np.uint8, ("path",)]  # 0 for a direct path
-    gain_db: Annotated[Floats, np.float32, ("path",)]  # between isotropic antennas
+    gain_db: Annotated[Floats, np.float64, ("path",)]  # between isotropic antennas
     length_m: Annotated[Floats, np.float32, ("path",)]
-    departure: Annotated[Floats, np.float32, ("path", "axis")]  # a unit vector at `first`, along the path
-    arrival: Annotated[Floats, np.float32, ("path", "axis")]  # a unit vector at `second`, back along it
+    departure: Annotated[Floats, np.float64, ("path", "axis")]  # a unit vector at `first`, along the path
+    arrival: Annotated[Floats, np.float64, ("path", "axis")]  # a unit vector at `second`, back along it
     # Where it bounces, from `first` on, then NaN. A table that came from a file has no places at all.
     bounce_m: Annotated[Floats, np.float32, ("path", "bounce", "axis")]
 
@@ -41,7 +41,9 @@ class PathList:
     def joined(cls, parts: Sequence[Self]) -> Self:
         if not parts:
             sizes = {"path": 0, "bounce": 0, "axis": 3}
-            return cls(**{name: np.zeros([sizes[dim] for dim in dims], kind) for name, (kind, dims) in _COLUMNS.items()})
+            return cls(
+                **{name: np.zeros([sizes[dim] for dim in dims], kind) for name, (kind, dims) in _COLUMNS.items()}
+            )
         return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS})
 
     def take(self, rows: Ints | Bools | slice) -> Self:
@@ -49,6 +51,15 @@ class PathList:
 
     def at_frequency(self, frequency_ghz: float) -> Self:
         return self.take(np.abs(self.frequency_ghz - frequency_ghz) <= FREQUENCY_TOLERANCE * frequency_ghz)
+
+    def between(self, one: int, other: int) -> Self:
+        """The paths of one pair, as those of a city in which `one` is site 0 and `other` site 1."""
+        paths = self.take((self.first == min(one, other)) & (self.second == max(one, other)))
+        if one > other:
+            paths = replace(paths, departure=paths.arrival, arrival=paths.departure)
+        return replace(
+            paths, first=np.zeros(len(paths), int), second=np.ones(len(paths), int), bounce_m=paths.bounce_m[:, :0]
+        )
 
     def pair_keys(self) -> Ints:
         return pair_keys(self.first, self.second)

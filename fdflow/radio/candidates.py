@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdflow.model.arrays import Bools, Floats, Ints
+from fdflow.model.paths import pair_keys
 from fdflow.scenario.model import LinkTable, Scenario
 
 
@@ -37,6 +38,9 @@ def choose_candidates(scenario: Scenario, first: Ints, second: Ints) -> Candidat
     clear = np.concatenate([keys(first, second), keys(second, first)])
     possible = clear if scenario.allowed is None else listed(scenario.allowed)
     radios = np.setdiff1d(np.concatenate([possible, built]), listed(scenario.forbidden))
+    if scenario.paths is not None:  # a radio needs a direct path to aim along
+        paths = scenario.paths.at_frequency(settings.radio.frequency_ghz)
+        radios = radios[np.isin(pair_keys(*np.divmod(radios, n_sites)), paths.pair_keys()[paths.bounces == 0])]
     links = np.union1d(radios, listed(scenario.wired))
     wired_mbps = np.zeros(len(links))
     np.add.at(wired_mbps, np.searchsorted(links, listed(scenario.wired)), scenario.wired.values)

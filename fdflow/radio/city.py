@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any
 
@@ -14,13 +14,23 @@ from fdflow.errors import InputError
 from fdflow.model.arrays import Floats, Ints
 from fdflow.model.fields import Array, Scalar, declared
 from fdflow.model.network import Network, Prices, RateModel
+from fdflow.model.paths import PathList
 from fdflow.model.rules import Rules
 from fdflow.radio.antenna import Antenna
+from fdflow.radio.blocks import BlockReader, count_blocks, trace_block
 from fdflow.radio.budget import desired_gain, link_power_dbm, scenario_antenna
 from fdflow.radio.candidates import choose_candidates
-from fdflow.radio.coupling import Air, Beams, fill_access, fill_interference
-from fdflow.radio.path_model import PathModel
-from fdflow.radio.paths import count_blocks, read_rows, trace_block
+from fdflow.radio.coupling import (
+    Aims,
+    Air,
+    Arrivals,
+    fill_access,
+    fill_antenna_gains,
+    fill_interference,
+    index_aims,
+    index_arrivals,
+)
+from fdflow.radio.path_model import PathModel, listed_direct_gains
 from fdflow.radio.propagation import from_db, watts
 from fdflow.scenario.model import LinkTable, Scenario
 
@@ -29,7 +39,7 @@ MOST_CLEAR_LINKS = 10_000_000
 # Positions are stored once, with the heights, as `xyz_m`.
 _STORED_ARRAYS = {name: array.dims for name, array in declared(Network, Array).items() if name not in ("x_m", "y_m")}
 _STORED_SCALARS = (*declared(Network, Scalar), "cancellation_db", "access_gain_dbi")
-_STORED_IN_PATH_MODEL = ("frequency_ghz", "line_of_sight", "obstructed", "gas_db_per_km")
+_STORED_IN_PATH_MODEL = ("frequency_ghz", "line_of_sight", "obstructed", "gas_db_per_km", "listed")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -39,7 +49,8 @@ class City(Network):
     # Without `field()` these would inherit the default, None.
     x_m: Annotated[Floats, Array(("site",), "real")] = field()
     y_m: Annotated[Floats, Array(("site",), "real")] = field()
-    path_gain: Floats  # (receiver, sender), float32, between isotropic antennas
+    path_gain: Floats  # (receiver, sender), float32, of the direct path between isotropic antennas
+    paths: PathList  # the reflections, or all paths where they come from a table
     path_model: PathModel
     antenna: Antenna
     cancellation_db: float
@@ -51,26 +62,62 @@ class City(Network):
         return self.path_model.distance_m(self.link_from, self.link_to)
 
     def interference_block(self, victims: Ints, sources: Ints) -> Floats:
-        gain = np.empty((len(victims), len(sources)))
-        receivers = self._beams(victims, self.link_to, self.link_from)
-        fill_interference(self._air, receivers, self._beams(sources, self.link_from, self.link_to), gain)
+        gain = np.zeros((len(victims), len(sources)))
+        receivers = self._aims(victims, self.link_to, self.link_from)
+        fill_interference(self._air, receivers, self._aims(sources, self.link_from, self.link_to), gain)
         return gain.reshape(*gain.shape, 1)
 
     def access_block(self, cells: Ints, sources: Ints) -> Floats:
-        gain = np.empty((len(cells), len(sources)))
-        senders = self._beams(sources, self.link_from, self.link_to)
+        gain = np.zeros((len(cells), len(sources)))
+        senders = self._aims(sources, self.link_from, self.link_to)
         fill_access(self._air, np.array(cells, np.int64), float(from_db(self.access_gain_dbi)), senders, gain)
         return gain.reshape(*gain.shape, 1)
 
+    def loudness(self, sites: Ints) -> Floats:
+        """(site,) the gain of each site's strongest path to any of these, between isotropic antennas."""
+        loudness, arrivals = self.path_gain[sites].max(axis=0, initial=0), self.arrivals
+        entries = np.repeat(np.isin(np.arange(self.n_sites), sites), np.diff(arrivals.first_entry))
+        np.maximum.at(loudness, arrivals.far_site[entries], arrivals.gain[entries].astype(loudness.dtype))
+        return np.asarray(loudness)
+
+    def direction(self, near: Ints, far: Ints) -> Floats:
+        """(pair, 3) unit vectors from each near site along its direct path to the far one."""
+        offset_m = self.path_model.xyz_m[far] - self.path_model.xyz_m[near]
+        offset_m[~offset_m.any(axis=1), 2] = 1.0  # between two sites at one spot any aim will do
+        keys, towards = self._listed_directions
+        if len(keys):
+            wanted = np.asarray(near, np.int64) * self.n_sites + far
+            found = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+            offset_m = np.where((keys[found] == wanted)[:, None], towards[found], offset_m)
+        return np.asarray(offset_m / np.linalg.norm(offset_m, axis=1, keepdims=True))
+
+    def antenna_gains(self, aim: Floats, towards: Floats) -> Floats:
+        """Linear, for each row's aim and direction."""
+        gain = np.empty(len(aim))
+        fill_antenna_gains(self.antenna, np.array(aim, order="C"), np.array(towards, order="C"), gain)
+        return gain
+
+    @cached_property
+    def arrivals(self) -> Arrivals:
+        return index_arrivals(self.paths, self.n_sites)
+
+    @cached_property
+    def _listed_directions(self) -> tuple[Ints, Floats]:
+        """For each direct path of a table, from either end: near site · sites + far site, rising, and the direction."""
+        arrivals = self.arrivals
+        site = np.repeat(np.arange(self.n_sites), np.diff(arrivals.first_entry))
+        is_direct = self.paths.bounces[arrivals.path] == 0
+        return (site * self.n_sites + arrivals.far_site)[is_direct], arrivals.towards[is_direct]
+
     @cached_property
     def _air(self) -> Air:
-        return Air(self.path_model.xyz_m, self.path_gain, self.antenna, float(from_db(-self.cancellation_db)))
+        straight_gain = self.path_gain[:0] if self.path_model.listed == "table" else self.path_gain
+        leak_gain = float(from_db(-self.cancellation_db))
+        return Air(self.path_model.xyz_m, straight_gain, self.arrivals, self.antenna, leak_gain)
 
-    def _beams(self, links: Ints, near_end: Ints, far_end: Ints) -> Beams:
-        links, xyz_m = np.array(links, np.int64), self.path_model.xyz_m
-        offset_m = xyz_m[far_end[links]] - xyz_m[near_end[links]]
-        offset_m[~offset_m.any(axis=1), 2] = 1.0  # between two sites at one spot any aim will do
-        return Beams(links, near_end[links], offset_m / np.linalg.norm(offset_m, axis=1, keepdims=True))
+    def _aims(self, links: Ints, near_end: Ints, far_end: Ints) -> Aims:
+        links = np.array(links, np.int64)
+        return index_aims(links, near_end[links], self.direction(near_end[links], far_end[links]), self.n_sites)
 
 
 def trace_city(scenario: Scenario) -> City:
@@ -82,7 +129,8 @@ def build_city(scenario: Scenario, blocks: Iterable[xr.Dataset]) -> City:
     """The city of a scenario from its traced blocks, each of which is read once and then let go."""
     settings, sites, model = scenario.settings, scenario.sites, PathModel.from_scenario(scenario)
     clear = _ClearPaths(model, settings.links.max_length_m if scenario.allowed is None else -math.inf)
-    path_gain = model.gains(clear.collect(read_rows(blocks, len(sites.ids))))
+    reader = BlockReader(blocks, len(sites.ids))
+    path_gain, paths = _read_channels(model, reader, clear.collect(reader.rows()))
     links = choose_candidates(scenario, *np.concatenate(clear.ends, axis=1))
     length_m = model.distance_m(links.senders, links.receivers)
     gain = desired_gain(scenario, path_gain[links.receivers, links.senders], length_m)
@@ -112,6 +160,7 @@ def build_city(scenario: Scenario, blocks: Iterable[xr.Dataset]) -> City:
         prices=Prices(**settings.cost.model_dump()),
         rules=Rules.from_keys(settings.rules.model_dump()),
         path_gain=path_gain,
+        paths=paths,
         path_model=model,
         antenna=scenario_antenna(scenario),
         cancellation_db=settings.radio.cancellation_db,
@@ -147,6 +196,8 @@ def city_from_dataset(dataset: xr.Dataset, blocks: Iterable[xr.Dataset]) -> City
     senders, receivers = dataset["given_ends"].values
     given = LinkTable(senders, receivers, dataset["given_gain_db"].values)
     model = PathModel(xyz_m, dataset["height_m"].values, given=given, **settings["path_model"])
+    reader = BlockReader(blocks, len(xyz_m))
+    path_gain, paths = _read_channels(model, reader, reader.rows())
     fields: dict[str, Any] = {name: dataset[name].values for name in _STORED_ARRAYS}
     return City(
         **fields,
@@ -159,8 +210,31 @@ def city_from_dataset(dataset: xr.Dataset, blocks: Iterable[xr.Dataset]) -> City
         rules=Rules(**{name: _from_json(value, np.array) for name, value in settings["rules"].items()}),
         antenna=Antenna(*(_from_json(value, np.array) for value in settings["antenna"])),
         path_model=model,
-        path_gain=model.gains(read_rows(blocks, len(xyz_m))),
+        path_gain=path_gain,
+        paths=paths,
     )
+
+
+def on_table(city: City, scenario: Scenario) -> City:
+    """The city's links on the table of paths, and with the margins, of a scenario that has the same sites."""
+    assert scenario.paths is not None
+    paths = scenario.paths.at_frequency(scenario.settings.radio.frequency_ghz)
+    path_gain = listed_direct_gains(paths, city.n_sites)
+    gain = desired_gain(scenario, path_gain[city.link_to, city.link_from], city.length_m)
+    return replace(
+        city,
+        desired_gain=np.repeat(gain[:, None], city.n_subchannels, axis=1),
+        path_gain=path_gain,
+        paths=paths,
+        path_model=PathModel.from_scenario(scenario),
+    )
+
+
+def _read_channels(model: PathModel, reader: BlockReader, rows: Iterator[tuple[int, Ints]]) -> tuple[Floats, PathList]:
+    """The gains of the direct paths, and the listed paths. `rows` are the reader's."""
+    path_gain = model.gains(rows)
+    paths = model.settled(reader.listed(is_expected=model.listed != "none"))
+    return listed_direct_gains(paths, len(path_gain)) if model.listed == "table" else path_gain, paths
 
 
 def _from_json(value: Any, sequence: Any) -> Any:

@@ -1,14 +1,17 @@
 """From traced paths to the gain between isotropic antennas at any two sites."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from fdflow.model.arrays import Floats, Ints
+from fdflow.model.paths import PathList, pair_keys
 from fdflow.radio import propagation
 from fdflow.radio.atmosphere import gas_db_per_km
-from fdflow.radio.paths import antenna_positions_m, diffraction_db
+from fdflow.radio.direct import antenna_positions_m, diffraction_db
+from fdflow.radio.propagation import Values
 from fdflow.scenario.model import LinkTable, Scenario
 
 _RAY_IS_CUT_DB = float(propagation.knife_edge_db(0.0))
@@ -27,6 +30,8 @@ class PathModel:
     obstructed: str
     gas_db_per_km: float
     given: LinkTable  # gains in dB that replace the model's
+    # Where the listed paths come from: nowhere, the tracer of reflections, or a table that has the direct paths too.
+    listed: Literal["none", "reflections", "table"] = "none"
 
     @classmethod
     def from_scenario(cls, scenario: Scenario) -> "PathModel":
@@ -39,6 +44,7 @@ class PathModel:
             obstructed=models.obstructed,
             gas_db_per_km=gas_db_per_km(frequency_ghz) if models.gas else 0.0,
             given=scenario.path_gains,
+            listed="table" if scenario.paths is not None else "reflections" if models.reflections else "none",
         )
 
     def distance_m(self, first: int | Ints, second: slice | Ints) -> Floats:
@@ -49,11 +55,7 @@ class PathModel:
         """The loss to each of the others in three parts: distance, obstruction and gas."""
         frequency_ghz, heights_m = self.frequency_ghz, (self.height_m[site], self.height_m[others])
         distance_m = np.maximum(self.distance_m(site, others), propagation.wavelength_m(frequency_ghz))
-        clear_db = propagation.free_space_db(distance_m, frequency_ghz)
-        if self.line_of_sight == "winner-b1":
-            clear_db = np.maximum(clear_db, propagation.winner_b1_los_db(distance_m, frequency_ghz, *heights_m))
-        elif self.line_of_sight == "winner-b5a":
-            clear_db = propagation.winner_b5a_db(distance_m, frequency_ghz)
+        clear_db = self._clear_db(distance_m, *heights_m)
         obstruction_db = diffraction_db(codes)
         if self.obstructed != "knife-edge":
             if self.obstructed == "winner-b1":
@@ -73,3 +75,31 @@ class PathModel:
             gain[site, later] = gain[later, site] = propagation.from_db(-loss_db)
         gain[self.given.receivers, self.given.senders] = propagation.from_db(self.given.values)
         return gain
+
+    def settled(self, paths: PathList) -> PathList:
+        """Traced reflections under the model's law of distance and its gas. A given gain replaces all of its pair's."""
+        if self.listed != "reflections":
+            return paths
+        if len(self.given.senders):
+            paths = paths.take(~np.isin(paths.pair_keys(), pair_keys(self.given.senders, self.given.receivers)))
+        length_m = paths.length_m.astype(np.float64)
+        loss_db = self._clear_db(length_m, self.height_m[paths.first], self.height_m[paths.second])
+        loss_db += length_m * (self.gas_db_per_km / 1000) - propagation.free_space_db(length_m, self.frequency_ghz)
+        return replace(paths, gain_db=paths.gain_db - loss_db)
+
+    def _clear_db(self, distance_m: Floats, first_height_m: Values, second_height_m: Values) -> Floats:
+        if self.line_of_sight == "winner-b5a":
+            return propagation.winner_b5a_db(distance_m, self.frequency_ghz)
+        clear_db = propagation.free_space_db(distance_m, self.frequency_ghz)
+        if self.line_of_sight == "winner-b1":
+            street_db = propagation.winner_b1_los_db(distance_m, self.frequency_ghz, first_height_m, second_height_m)
+            return np.maximum(clear_db, street_db)
+        return clear_db
+
+
+def listed_direct_gains(paths: PathList, n_sites: int) -> Floats:
+    """(receiver, sender), float32, from the direct paths of a table. A pair that has none gets zero."""
+    gain, direct = np.zeros((n_sites, n_sites), np.float32), paths.take(paths.bounces == 0)
+    linear = propagation.from_db(direct.gain_db.clip(min=-_MOST_LOSS_DB))
+    gain[direct.first, direct.second] = gain[direct.second, direct.first] = linear
+    return gain

@@ -10,8 +10,7 @@ from shapely.geometry.base import BaseGeometry
 
 from fdflow.model.arrays import Floats
 from fdflow.radio.obstacles import Obstacles
-from fdflow.radio.paths import roofs_m
-from fdflow.radio.tracing import Edge
+from fdflow.radio.tracing import Edge, roofs_m
 from fdflow.scenario.model import Scenario
 
 FARTHEST_MOVE_M = 100.0

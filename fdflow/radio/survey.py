@@ -6,17 +6,20 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
+import xarray as xr
 
 from fdflow.errors import InputError
 from fdflow.model.arrays import Floats
+from fdflow.radio.blocks import BlockReader, count_blocks, trace_block
 from fdflow.radio.budget import rain_db
 from fdflow.radio.candidates import choose_candidates
 from fdflow.radio.city import City, build_city
+from fdflow.radio.direct import antenna_positions_m
+from fdflow.radio.multipath import own_fade_db, own_reflections, route_m
 from fdflow.radio.obstacles import scenario_obstacles
-from fdflow.radio.paths import antenna_positions_m, count_blocks, read_rows, roofs_m, trace_block, trace_paths
 from fdflow.radio.propagation import CLEAR_V
 from fdflow.radio.roofs import Roofs, tops_m
-from fdflow.radio.tracing import CURVED_FROM_M, Edge
+from fdflow.radio.tracing import CURVED_FROM_M, Edge, roofs_m, trace_paths
 from fdflow.scenario.findings import shown
 from fdflow.scenario.model import LinkTable, Scenario, Sites
 from fdflow.verifier import radio_mbps
@@ -38,6 +41,14 @@ class Budget:
     @property
     def received_dbm(self) -> float:
         return self.power_dbm + sum(self.terms_db.values())
+
+
+@dataclass(frozen=True, eq=False)
+class Reflection:
+    bounces: int
+    length_m: float
+    share_db: float  # of the direct path's power, through both antennas
+    route_m: Floats  # (point, 3) from the sender to the receiver
 
 
 class Survey:
@@ -99,15 +110,31 @@ class Survey:
         """The end, 0 or 1, whose own roof is the worst obstacle."""
         return Roofs(self.scenario, self._obstacles).in_the_way(self.ends_m, self.ends.ground_m, self.edge)
 
+    @cached_property
+    def has_direct_path(self) -> bool:
+        """Only a table of paths can lack one."""
+        return bool(self._city.n_links)
+
+    @cached_property
+    def reflections(self) -> list[Reflection]:
+        """The strongest first."""
+        city = self._city
+        _, paths, shares = own_reflections(city, np.arange(city.n_links))
+        return [
+            Reflection(int(city.paths.bounces[path]), float(city.paths.length_m[path]), share_db, route_m(city, path))
+            for path, share_db in zip(paths, (10 * np.log10(shares)).tolist(), strict=True)
+        ]
+
+    @property
+    def own_fade_db(self) -> float:
+        return float(own_fade_db(self._city, np.arange(self._city.n_links)).sum())
+
     def budget(self) -> Budget:
-        given_db, radio = self.listed(self.scenario.path_gains), self.scenario.settings.radio
-        pair = self._as_scenario()
-        blocks = [trace_block(pair, index, self._obstacles) for index in range(count_blocks(pair))]
-        city = build_city(pair, blocks)
-        if len(given_db):
-            path_db = {"path gain, as given": float(given_db[-1])}
+        city, radio = self._city, self.scenario.settings.radio
+        if len(self.listed(self.scenario.path_gains)) or self.scenario.paths is not None:
+            path_db = {"path gain, as given": 10 * math.log10(city.path_gain[1, 0])}
         else:
-            losses_db = city.path_model.losses_db(0, slice(1, 2), dict(read_rows(blocks, 2))[0])
+            losses_db = city.path_model.losses_db(0, slice(1, 2), dict(BlockReader(self._blocks, 2).rows())[0])
             names = (
                 f"distance ({city.path_model.line_of_sight})",
                 f"obstruction ({city.path_model.obstructed})",
@@ -117,20 +144,35 @@ class Survey:
         terms_db = {
             "sending antenna": city.antenna.gain_dbi,
             **path_db,
-            "rain": -float(rain_db(pair, self.length_m)),
+            "rain": -float(rain_db(self.scenario, self.length_m)),
             "fade margin": -radio.fade_margin_db,
             "receiving antenna": city.antenna.gain_dbi,
         }
         power_w = min(city.link_power_w[0], city.site_power_w[0])
         return Budget(10 * math.log10(power_w) + 30, terms_db, radio.noise_dbm, *_best_split(city, power_w))
 
-    def _as_scenario(self) -> Scenario:
+    @cached_property
+    def _city(self) -> City:
+        return build_city(self._pair, self._blocks)
+
+    @cached_property
+    def _blocks(self) -> list[xr.Dataset]:
+        return [trace_block(self._pair, index, self._obstacles) for index in range(count_blocks(self._pair))]
+
+    @cached_property
+    def _pair(self) -> Scenario:
         """These two sites alone, with this link as their only candidate."""
-        given_db, empty = self.listed(self.scenario.path_gains)[-1:], LinkTable()
-        link = LinkTable(np.array([0]), np.array([1]), np.ones(1))
-        gains = replace(link, values=given_db) if len(given_db) else empty
+        scenario, empty = self.scenario, LinkTable()
+        link, given_db = LinkTable(np.array([0]), np.array([1]), np.ones(1)), self.listed(scenario.path_gains)[-1:]
         return replace(
-            self.scenario, sites=self.ends, allowed=link, path_gains=gains, wired=empty, forbidden=empty, built=empty
+            scenario,
+            sites=self.ends,
+            allowed=link,
+            path_gains=replace(link, values=given_db) if len(given_db) else empty,
+            paths=None if scenario.paths is None else scenario.paths.between(self.sender, self.receiver),
+            wired=empty,
+            forbidden=empty,
+            built=empty,
         )
 
     def _worst_edge(self, rise_m: Floats) -> Edge | None:

@@ -3,9 +3,10 @@
 A place on a path is its share `t` of the way from the first end to the second.
 """
 
-import numpy as np
 import math
 from typing import NamedTuple
+
+import numpy as np
 
 from fdflow.model.arrays import Floats
 from fdflow.radio.kernel import inner, kernel

@@ -16,8 +16,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from fdflow.city.run.record import RunRecord
 from fdflow.report import sections
 from fdflow.report.backdrop import around
+from fdflow.report.cautions import cautions
 from fdflow.report.colours import Colouring, colourings
 from fdflow.report.convergence import convergence_plot, stage_earnings
+from fdflow.report.interference import drawn_paths
 from fdflow.report.map_plot import map_plot
 from fdflow.report.marks import site_marks
 from fdflow.report.sections import rows_of
@@ -28,6 +30,7 @@ from fdflow.report.text import counted
 def render_report(record: RunRecord) -> str:
     tables = tabulate(record)
     ways, links, sites = colourings(tables), sections.priced_links(tables), tables.sites
+    fades = sections.link_fades(tables)
     template = _environment().get_template("report.html")
     return template.render(
         record=record,
@@ -40,7 +43,10 @@ def render_report(record: RunRecord) -> str:
         marks=site_marks(tables),
         stages=rows_of(stage_earnings(record)),
         spectrum=sections.spectrum_use(tables),
-        weakest=rows_of(sections.weakest_links(tables)),
+        cautions=cautions(record.scenario),
+        weakest=rows_of(sections.weakest_links(fades)),
+        n_fading=int((fades["spare_db"] < 0).sum()),
+        n_carrying=len(fades),
         fragile_links=rows_of(sections.fragile_links(tables)),
         fragile_sites=rows_of(sections.fragile_sites(tables)),
         n_exposed=sections.n_exposed_sites(tables),
@@ -84,9 +90,13 @@ def _map_data(tables: PlanTables, ways: dict[str, Colouring]) -> dict[str, Any]:
     """What the page's scripts need. Tables go by column, and links name their ends by position."""
     sites, network = tables.record.scenario.sites, tables.record.plan.network
     links = tables.links.assign(**{"from": tables.senders, "to": tables.receivers})
+    links = links.drop(columns=["headroom_db", *links.filter(like="interferer_")])
     return {
         "links": _columns(links),
         "sites": _columns(tables.sites.assign(x=sites.x_m, y=sites.y_m)),
+        "paths": drawn_paths(tables.record.plan, tables.interferers),
+        "sketched": tables.record.scenario.paths is not None,
+        "fade_margin_db": tables.record.scenario.settings.radio.fade_margin_db,
         "subchannels": network.n_subchannels,
         "extent": around(sites, 0.04),
         "marks": [{"label": mark.label, "size": mark.size, "shape": mark.shape} for mark in site_marks(tables)],

@@ -6,7 +6,9 @@ from pyproj import Geod
 
 from fdflow.city.run.record import RunRecord
 from fdflow.model.arrays import Floats, Ints
+from fdflow.radio.multipath import own_fade_db
 from fdflow.report.guesses import guessed_heights
+from fdflow.report.interference import Interferers, city_of
 from fdflow.result import Plan
 from fdflow.scenario.model import Sites
 from fdflow.verifier import TRAFFIC_SLACK_MBPS, radio_mbps
@@ -15,7 +17,7 @@ _REFRACTED_EARTH_RADIUS_M = 8_500_000.0
 _WIDEST_MARGIN_DB = 100.0
 
 
-def link_table(record: RunRecord, sites_lost: Ints) -> pd.DataFrame:
+def link_table(record: RunRecord, sites_lost: Ints, interferers: Interferers) -> pd.DataFrame:
     """Rows follow the allocation. What a link does not have, such as the power of a wire, is NaN."""
     plan, sites = record.plan, record.scenario.sites
     network, allocation = plan.network, plan.allocation
@@ -44,7 +46,13 @@ def link_table(record: RunRecord, sites_lost: Ints) -> pd.DataFrame:
         columns[f"power_dbm_{index + 1}"] = power_dbm[:, index]
         columns[f"sinr_db_{index + 1}"] = sinr_db[:, index]
     columns["guessed_heights"] = np.where(on_air, guessed_heights(record.scenario, senders, receivers), "")
-    return pd.DataFrame(columns)
+    loudest = interferers.rows[:, 0]
+    return pd.DataFrame(columns).assign(
+        own_fade_db=np.where(on_air, own_fade_db(city_of(plan), links), np.nan),
+        interferer_from=np.where(loudest >= 0, columns["from"][loudest], ""),
+        interferer_to=np.where(loudest >= 0, columns["to"][loudest], ""),
+        interferer_dbm=decibels(interferers.received_w[:, 0]) + 30,
+    )
 
 
 def decibels(ratio: Floats) -> Floats:

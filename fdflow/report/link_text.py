@@ -5,9 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fdflow.radio.multipath import DEEPEST_FADE_DB
 from fdflow.radio.propagation import earth_bulge_m, fresnel_radius_m
 from fdflow.radio.survey import TALLEST_MAST_M, Budget, Survey
 from fdflow.report.guesses import guessed_heights
+from fdflow.report.reflection_plot import MOST_SHOWN
 from fdflow.report.text import counted, one_line
 
 
@@ -21,15 +23,19 @@ def explain_link(survey: Survey) -> str:
     sections = {
         f"{headline(survey)}.": [*_table_facts(survey), *_path_facts(survey), *_guesses(survey)],
         "To clear the path, raise one of:": [] if survey.is_clear else list(_masts(survey)),
-        "Link budget, at full power and with no interference:": list(_budget_lines(survey.budget())),
     }
+    if survey.has_direct_path:
+        sections["Link budget, at full power and with no interference:"] = list(_budget_lines(survey.budget()))
+        sections["Reflections, beside the direct path and through both antennas:"] = list(_reflection_lines(survey))
     return "\n\n".join("\n  ".join([title, *lines]) for title, lines in sections.items() if lines)
 
 
 def _table_facts(survey: Survey) -> Iterator[str]:
     scenario = survey.scenario
     is_forbidden, is_allowed = (len(survey.listed(table)) > 0 for table in (scenario.forbidden, scenario.allowed))
-    if is_forbidden:
+    if not survey.has_direct_path:
+        yield "input.paths has no direct path between the two sites."
+    elif is_forbidden:
         yield "It is listed in input.forbidden_links."
     elif is_allowed:
         yield "It is listed in input.allowed_links, so neither its length nor its clearance counts against it."
@@ -108,3 +114,16 @@ def _budget_lines(budget: Budget) -> Iterator[str]:
         (f"capacity on {counted(budget.n_subchannels, 'subchannel')}", budget.capacity_mbps, "Mbit/s"),
     ]
     return (f"{name:<28}{value:>8.1f} {unit}" for name, value, unit in rows)
+
+
+def _reflection_lines(survey: Survey) -> Iterator[str]:
+    for number, reflection in enumerate(survey.reflections[:MOST_SHOWN], 1):
+        way = f"{number}: {counted(reflection.bounces, 'bounce')}, {reflection.length_m:,.1f} m"
+        yield f"{way:<28}{reflection.share_db:>8.1f} dB"
+    if len(survey.reflections) > MOST_SHOWN:
+        yield f"and {len(survey.reflections) - MOST_SHOWN:,} weaker"
+    if survey.reflections:
+        depth = f"{survey.own_fade_db:.1f} dB{' or more' * (survey.own_fade_db >= DEEPEST_FADE_DB - 0.05)}"
+        yield f"In their worst phases they would fade the link by {depth}."
+    elif survey.scenario.paths is not None or survey.scenario.settings.propagation.reflections:
+        yield "none"

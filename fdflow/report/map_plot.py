@@ -20,6 +20,7 @@ from fdflow.scenario.model import Buildings, Scenario
 _MOST_VECTOR_VERTICES = 30_000
 _IMAGE_PX, _FINEST_PX_PER_M, _OVERVIEW_FACTOR = 4200, 2, 3
 _HIGHLIGHT = "#ffd43b"
+_PATH_COLOURS = {"own": "#0b7a4b", "others": "#c2188f"}  # as in page/report.css
 
 
 def map_plot(tables: PlanTables) -> figure:
@@ -41,6 +42,7 @@ def map_plot(tables: PlanTables) -> figure:
     plot.axis.visible = plot.grid.visible = False
     _add_backdrop(plot, scenario)
     _add_links(plot, tables)
+    _add_paths(plot)
     _add_sites(plot, tables)
     # Bokeh takes a quick second click anywhere for a double tap, and a slow click for a press.
     for event in ("tap", "doubletap", "press"):
@@ -135,6 +137,14 @@ def _add_links(plot: figure, tables: PlanTables) -> None:
     plot.scatter(
         "x", "y", source=links, marker="triangle", angle="angle", color="colour", line_color=None, name="arrows"
     )
+
+
+def _add_paths(plot: figure) -> None:
+    """Empty until a link is chosen."""
+    for kind, colour in _PATH_COLOURS.items():
+        paths, bounces = _source(f"{kind} paths", xs=[], ys=[]), _source(f"{kind} bounces", x=[], y=[])
+        plot.multi_line("xs", "ys", source=paths, color=colour, line_width=2, line_dash=[6, 3])
+        plot.scatter("x", "y", source=bounces, marker="diamond", size=11, color=colour, line_color=PAPER)
 
 
 def _add_sites(plot: figure, tables: PlanTables) -> None:

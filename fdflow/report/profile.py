@@ -1,4 +1,4 @@
-"""A picture of one path from the side: obstacles, ray and Fresnel zone."""
+"""A picture of one path from the side: obstacles, ray and Fresnel zone; and under it, its reflections."""
 
 import io
 import math
@@ -12,6 +12,7 @@ from fdflow.model.arrays import Floats
 from fdflow.radio.propagation import CLEAR_V, earth_bulge_m, fresnel_radius_m
 from fdflow.radio.survey import Survey
 from fdflow.report.link_text import headline
+from fdflow.report.reflection_plot import draw_reflections
 from fdflow.report.text import one_line
 
 _SAMPLES = 3000
@@ -19,13 +20,16 @@ _RAY, _OBSTACLE, _BLOCKING, _RAISED = "#0072b2", "#b9b9b9", "#d55e00", "#009e73"
 
 
 def profile_png(survey: Survey) -> bytes:
-    figure = Figure(figsize=(10, 5), dpi=120, layout="constrained")
-    axes = figure.subplots()
+    n_panels = 2 if survey.reflections else 1
+    figure = Figure(figsize=(10, 1 + 4 * n_panels), dpi=120, layout="constrained")
+    axes, *below = figure.subplots(n_panels, squeeze=False)[:, 0]
     places = np.linspace(0, 1, _SAMPLES)
     if survey.edge is not None:  # a thin wall may stand between two samples
         places = np.union1d(places, np.clip(survey.edge.t + np.array([-1e-6, 1e-6]), 0, 1))
     _draw_path(axes, survey, places)
     _draw_masts(axes, survey)
+    if below:
+        draw_reflections(below[0], axes, survey, _RAY)
     axes.set_title(headline(survey), loc="left", parse_math=False)
     axes.set(xlabel="distance on the map (m)", ylabel="height, with the earth's bulge (m)")
     axes.spines[["top", "right"]].set_visible(False)

@@ -53,13 +53,15 @@ def spectrum_use(tables: PlanTables) -> list[dict[str, Any]]:
     ]
 
 
-def weakest_links(tables: PlanTables) -> pd.DataFrame:
-    """By reserve: the fade that a link could ride out at full power, were it alone in turning up."""
-    links = tables.links
-    links = links.assign(
-        reserve_db=links["margin_db"] + links["headroom_db"], best_sinr_db=links.filter(like="sinr_db_").max(axis=1)
-    )
-    return links.dropna(subset="reserve_db").nsmallest(_TOP, "reserve_db")
+def link_fades(tables: PlanTables) -> pd.DataFrame:
+    """The links that carry traffic by radio. `survives_db` is the fade that each rides out at the planned powers."""
+    links = tables.links.assign(interferer=tables.interferers.rows[:, 0]).dropna(subset="margin_db")
+    survives_db = links["margin_db"] + tables.record.scenario.settings.radio.fade_margin_db
+    return links.assign(survives_db=survives_db, spare_db=survives_db - links["own_fade_db"])
+
+
+def weakest_links(fades: pd.DataFrame) -> pd.DataFrame:
+    return fades.assign(best_sinr_db=fades.filter(like="sinr_db_").max(axis=1)).nsmallest(_TOP, "spare_db")
 
 
 def fragile_links(tables: PlanTables) -> pd.DataFrame:

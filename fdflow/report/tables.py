@@ -8,6 +8,7 @@ import pandas as pd
 from fdflow.city.run.record import RunRecord
 from fdflow.model.arrays import Ints
 from fdflow.report.failure import FailureImpact, failure_impact
+from fdflow.report.interference import Interferers, loudest_interferers
 from fdflow.report.link_table import link_table
 from fdflow.report.site_table import site_table
 from fdflow.result import Plan
@@ -20,6 +21,7 @@ class PlanTables:
     sites: pd.DataFrame
     materials: pd.DataFrame
     failures: FailureImpact
+    interferers: Interferers
     senders: Ints  # for each row of `links`, a row of `sites`
     receivers: Ints
 
@@ -27,13 +29,14 @@ class PlanTables:
 def tabulate(record: RunRecord) -> PlanTables:
     network, allocation = record.plan.network, record.plan.allocation
     failures = failure_impact(network, allocation)
-    sites = site_table(record, failures.by_site)
+    sites, interferers = site_table(record, failures.by_site), loudest_interferers(record.plan)
     return PlanTables(
         record=record,
-        links=link_table(record, failures.by_link),
+        links=link_table(record, failures.by_link, interferers),
         sites=sites,
         materials=_materials(record.plan, n_new_radios=int(sites["new_radios"].sum())),
         failures=failures,
+        interferers=interferers,
         senders=network.link_from[allocation.links],
         receivers=network.link_to[allocation.links],
     )

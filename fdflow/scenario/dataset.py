@@ -9,12 +9,14 @@ import numpy as np
 import xarray as xr
 
 from fdflow.model.network import RateModel
+from fdflow.model.paths import PathList
 from fdflow.scenario.model import AntennaPattern, Buildings, Guesses, LinkTable, Notice, Scenario, Sites, Surface
 from fdflow.scenario.settings import FILE_KEYS, KEYS, Settings
 
 SITE_COLUMNS = ("lat", "lon", "x_m", "y_m", "height_m", "ground_m", "is_root", "uplink_mbps", "downlink_mbps")
 OWN_COLUMNS = ("own_uplink_mbps", "own_downlink_mbps", "given_lat", "given_lon")
 LINK_TABLES = ("wired", "allowed", "forbidden", "path_gains", "built")
+_PATH = "path_"  # starts the names of the columns of `input.paths`
 _GUESSED = "guessed_"  # starts the name of a variable that says how heights were come by, and changes no plan
 
 # The keys that every fingerprint holds. This list never grows: any other key counts only where it is set away from its
@@ -32,6 +34,8 @@ _FIRST_KEYS = {
     "cost": "power_per_w link subchannel link_pricing",
     "rules": "max_hops max_neighbours min_angle_deg root_capacity_mbps",
 }
+# For a later key whose default changes results: the value that runs had before it. That stands for its default here.
+_ONCE_FIXED = {"propagation.reflections": 0}
 
 
 def scenario_to_dataset(scenario: Scenario) -> xr.Dataset:
@@ -76,6 +80,8 @@ def _physical_variables(scenario: Scenario) -> dict[str, Any]:
     if (surface := scenario.surface) is not None:
         grid = {"west_m": float(surface.west_m), "south_m": float(surface.south_m), "cell_m": float(surface.cell_m)}
         variables["surface_top_m"] = (("surface_row", "surface_column"), surface.top_m, grid)
+    if scenario.paths is not None:
+        variables |= scenario.paths.to_variables(_PATH)
     if (pattern := scenario.antenna_pattern) is not None:
         variables["horizontal_db"] = ("azimuth", pattern.horizontal_db, {"gain_dbi": float(pattern.gain_dbi)})
         variables["vertical_db"] = ("elevation", pattern.vertical_db)
@@ -98,11 +104,17 @@ def scenario_from_dataset(dataset: xr.Dataset) -> Scenario:
     if "surface_top_m" in arrays:
         grid = dataset["surface_top_m"].attrs
         parts["surface"] = Surface(arrays["surface_top_m"], grid["west_m"], grid["south_m"], grid["cell_m"])
+    if f"{_PATH}first" in arrays:
+        parts["paths"] = PathList.from_dataset(dataset, _PATH)
     if "horizontal_db" in arrays:
         gain_dbi = dataset["horizontal_db"].attrs["gain_dbi"]
         parts["antenna_pattern"] = AntennaPattern(gain_dbi, arrays["horizontal_db"], arrays["vertical_db"])
+    settings = json.loads(dataset.attrs["settings"])
+    for key, value in _ONCE_FIXED.items():
+        section, _, name = key.partition(".")
+        settings[section].setdefault(name, value)
     return Scenario(
-        settings=Settings.model_validate(json.loads(dataset.attrs["settings"])),
+        settings=Settings.model_validate(settings),
         crs=dataset.attrs["crs"],
         sites=Sites(ids=tuple(map(str, arrays["site"])), **columns),
         rate=RateModel(**rate | {key: tuple(rate[key]) for key in ("mcs_sinr_db", "mcs_bit_per_hz")}),
@@ -122,7 +134,8 @@ def scenario_fingerprint(scenario: Scenario) -> str:
         section, _, name = key.rpartition(".")
         values = settings[section] if section else settings
         is_first = name in _FIRST_KEYS.get(section, "").split()
-        if key in FILE_KEYS or not (is_first or values[name] != spec.get_default(call_default_factory=True)):
+        usual = _ONCE_FIXED.get(key, spec.get_default(call_default_factory=True))
+        if key in FILE_KEYS or not (is_first or values[name] != usual):
             del values[name]
     settings = {name: value for name, value in settings.items() if value != {}}
     digest = hashlib.sha256(json.dumps([settings, scenario.crs, dataset.attrs["rate"], scenario.sites.ids]).encode())

@@ -20,6 +20,8 @@ from fdflow.scenario.links import check_conflicts, read_links
 from fdflow.scenario.mcs import read_mcs
 from fdflow.scenario.model import LinkTable, Scenario, Sites
 from fdflow.scenario.overrides import own_or_default, rate_model
+from fdflow.scenario.paths import read_paths
+from fdflow.scenario.physics import doubt_reflections
 from fdflow.scenario.placement import Obstacles, ground_buildings, place_antennas
 from fdflow.scenario.rasters import read_relief
 from fdflow.scenario.reading import limits
@@ -111,16 +113,20 @@ def _assemble(settings: Settings, files: dict[str, InputFile], findings: Finding
     parts = _read_link_tables(settings, files, rows, findings) | _read_radio(settings, files, findings)
     if rows is None or area is None:
         return None
-    return Scenario(
+    scenario = Scenario(
         settings=settings,
         crs=area.crs,
         sites=_sites(rows, area, obstacles, settings, findings),
         buildings=obstacles.footprints.prisms() if obstacles.footprints else None,
         surface=obstacles.relief.surface() if obstacles.relief else None,
         input_hashes={key: file.sha256 for key, file in files.items()},
-        warnings=findings.notices(),
         **parts,
     )
+    if "input.paths" in files:
+        with findings.collecting():
+            scenario = replace(scenario, paths=read_paths(files["input.paths"], scenario, findings))
+    doubt_reflections(scenario, findings)
+    return replace(scenario, warnings=findings.notices())
 
 
 def _read_obstacles(

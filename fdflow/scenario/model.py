@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.model.network import RateModel
+from fdflow.model.paths import PathList
 from fdflow.scenario.settings import Settings
 
 
@@ -107,6 +108,7 @@ class Scenario:
     allowed: LinkTable | None = None  # if given, the only radio candidates, taken as surveyed: no length limit
     forbidden: LinkTable = field(default_factory=LinkTable)
     path_gains: LinkTable = field(default_factory=LinkTable)  # values: dB between isotropic antennas, below zero
+    paths: PathList | None = None  # if given, every path among the sites, in place of the traced ones
     built: LinkTable = field(default_factory=LinkTable)  # values: 1 where pinned, else 0
     own_pins: Floats | None = None  # per built link, as its table states it; NaN where `links.pin_built` applies
     guesses: Guesses = field(default_factory=Guesses)

@@ -11,6 +11,7 @@ from fdflow.model.arrays import Floats
 from fdflow.model.network import MAX_STEP_BIT_PER_HZ, RateModel
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.model import Scenario
+from fdflow.scenario.paths import paths_in_use
 from fdflow.scenario.settings import RadioSettings, Settings
 from fdflow.scenario.validation import validate_settings
 
@@ -33,7 +34,7 @@ def apply_overrides(scenario: Scenario, overrides: Mapping[str, object]) -> Scen
     """The scenario under other settings. No file is read, so the keys that say what to read cannot change."""
     findings = Findings()
     before = scenario.settings
-    settings = validate_settings(before.model_dump(), overrides, "settings", findings)
+    settings = validate_settings(before.model_dump(exclude_unset=True), overrides, "settings", findings)
     findings.raise_faults()
     assert settings is not None
     changed = [f"input.{key}" for key, value in settings.input if value != getattr(before.input, key)]
@@ -42,6 +43,8 @@ def apply_overrides(scenario: Scenario, overrides: Mapping[str, object]) -> Scen
         raise InputError(
             f"{changed[0]} cannot change once the files are read: set it in the scenario file, or with `plan --set`"
         )
+    if scenario.paths is not None:
+        paths_in_use(str(settings.input.paths), scenario.paths, settings.radio.frequency_ghz)
     return _with_settings(scenario, settings)
 
 

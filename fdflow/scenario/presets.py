@@ -24,6 +24,7 @@ PRESETS: dict[str, dict[str, object]] = {
         "radio.cancellation_db": 110.0,
         "radio.shannon_gap_db": 8.0,
         "radio.max_bit_per_hz": 8.0,
+        "radio.fade_margin_db": 3.0,
         "antenna.gain_dbi": 23.0,
         "antenna.beamwidth_deg": 10.0,
         "antenna.floor_db": 30.0,

@@ -1,12 +1,12 @@
 """Every key of a scenario file, with its limits, its note and its default. The defaults are the paper's set-up."""
 
-from fdflow.model.materials import MaterialName
 import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, create_model, field_validator, model_validator
 from pydantic.fields import FieldInfo
 
+from fdflow.model.materials import MaterialName
 from fdflow.model.rules import RULES, Rule, switched_off
 
 # The ranges are far wider than any radio's. They catch a wrong unit and keep linear values finite.
@@ -58,6 +58,9 @@ class InputSettings(Section):
     )
     path_gains: OptionalFile = Field(
         default=None, description="from,to,gain_db: measured, in place of the model", examples=["gains.csv"]
+    )
+    paths: OptionalFile = Field(
+        default=None, description="a ray tracer's paths, in place of fdflow's own", examples=["paths.csv.gz"]
     )
     roots: tuple[str, ...] = Field(
         default=(), description="ids of sites with fibre, besides those marked in the file", examples=[("A", "B")]
@@ -217,6 +220,8 @@ class Settings(Section):
             )
         if self.input.above_terrain and not self.input.terrain:
             clashes.append("input.above_terrain needs the ground under it: name a GeoTIFF in input.terrain")
+        if self.input.paths and self.input.path_gains:
+            clashes.append("input.paths and input.path_gains both replace the model: keep one")
         if self.propagation.gas and not 1 <= self.radio.frequency_ghz <= 175:
             clashes.append("propagation.gas is modelled from 1 to 175 GHz: switch it off or change radio.frequency_ghz")
         if self.propagation.rain_mm_per_h and self.radio.frequency_ghz < 1:

@@ -109,6 +109,11 @@ def format_version(folder: Folder) -> int | None:
     return version if isinstance(version, int) else None
 
 
+def predates_reflections(folder: Folder) -> bool:
+    """Whether the folder is a store of version 1, whose plans rest on direct paths alone."""
+    return format_version(folder) == 1
+
+
 def _root_attributes(folder: Folder) -> dict[str, object]:
     try:
         return dict(json.loads(folder.read(METADATA) or b"")["attributes"])

@@ -12,8 +12,8 @@ from fdflow.city.planner import plan_city
 from fdflow.city.run.job import Job
 from fdflow.city.run.options import PlanOptions
 from fdflow.model.problem import cut_problem
+from fdflow.radio.blocks import count_blocks, geometry_key, trace_block
 from fdflow.radio.city import build_city, trace_city
-from fdflow.radio.paths import count_blocks, geometry_key, trace_block
 from fdflow.result import Plan
 from fdflow.scenario.model import Scenario
 from fdflow.solver import bound

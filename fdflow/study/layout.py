@@ -16,9 +16,11 @@ from fdflow.scenario.findings import shown
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.overrides import apply_overrides
+from fdflow.scenario.physics import before_reflections
 from fdflow.scenario.settings import FILE_KEYS
 from fdflow.solver.solve import Method, check_options
-from fdflow.store.run_store import RunStore
+from fdflow.store.folders import open_folder
+from fdflow.store.run_store import RunStore, predates_reflections
 from fdflow.study.design import Experiment
 
 DESIGN = "design"
@@ -44,15 +46,17 @@ class Study:
     grids: dict[str, list[int]]  # the point at each place of each experiment's grid
 
     def commit(self, store: RunStore, location: str) -> None:
-        """Refuses a store that was begun for another study."""
+        """Refuses a store that was begun for another study. One that predates reflections goes on without them."""
+        is_earlier = predates_reflections(open_folder(store.url))
+        scenarios = [before_reflections(scenario) if is_earlier else scenario for scenario in self.scenarios]
         points = json.dumps([asdict(point) for point in self.points])
         axes = [(axis.name, axis.labels) for experiment in self.experiments for axis in experiment.axes]
-        identity = json.dumps([points, self.grids, axes, [scenario_fingerprint(one) for one in self.scenarios]])
+        identity = json.dumps([points, self.grids, axes, [scenario_fingerprint(one) for one in scenarios]])
         fingerprint = hashlib.sha256(identity.encode()).hexdigest()
         store.commit(DESIGN, xr.Dataset(attrs={"points": points, "fingerprint": fingerprint}))
         if store.read(DESIGN).attrs["fingerprint"] != fingerprint:
             raise InputError(f"{location} holds a study with other inputs, values or options. Choose another --out.")
-        for index, scenario in enumerate(self.scenarios):
+        for index, scenario in enumerate(scenarios):
             store.commit(f"scenarios/{index:04}", scenario_to_dataset(scenario))
 
 

@@ -13,8 +13,10 @@ from fdflow.errors import InputError
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.overrides import apply_overrides
+from fdflow.scenario.paths import with_paths
 from fdflow.store.folders import open_folder
 from fdflow.store.run_store import RunStore
+from fdflow.workflow.request import with_physics_of
 from fdflow.workflow.run_folder import claim_run
 
 Location = str | os.PathLike[str]
@@ -25,6 +27,7 @@ def plan_here(scenario: Scenario, options: PlanOptions, run: Location | None = N
     if run is None:
         store = RunStore.in_memory()
         return plan_city(scenario, store, run_in_process(store), options, lambda progress: None)
+    scenario = with_physics_of(run, scenario)
     with claim_run(run, scenario, options) as claimed:
         record = plan_city(scenario, claimed.store, run_in_process(claimed.store), options, claimed.on_progress)
         claimed.write_outputs(record)
@@ -37,13 +40,17 @@ def retune_run(
     overrides: Mapping[str, object],
     *,
     scenario_path: str | None = None,
+    paths: str | None = None,
     overwrite: bool = False,
 ) -> RunRecord:
     if open_folder(source).url == open_folder(run).url:
         raise InputError(f"{run} is the run whose links are kept, and stays as it is. Choose another --out.")
     options, store = PlanOptions(), open_store(source)
     before = read_run(store)
+    if not scenario_path and isinstance(table := overrides.get("input.paths"), str):
+        paths, overrides = paths or table, {key: value for key, value in overrides.items() if key != "input.paths"}
     changed = load_scenario(scenario_path, overrides) if scenario_path else apply_overrides(before.scenario, overrides)
+    changed = with_paths(changed, paths) if paths else with_physics_of(source, changed)
     scenario = on_links_of(before.plan, changed)
     with claim_run(run, scenario, options, overwrite=overwrite, purpose=f"a re-tune of store {store.id}") as claimed:
         record = retune_city(scenario, claimed.store, store, options, claimed.on_progress)

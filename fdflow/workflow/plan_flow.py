@@ -26,6 +26,7 @@ from fdflow.store.folders import open_folder
 from fdflow.store.run_store import STORE_NAME, RunStore
 from fdflow.workflow.artifacts import ProgressBar, publish_plan
 from fdflow.workflow.dask_jobs import dask_jobs
+from fdflow.workflow.request import with_physics_of
 from fdflow.workflow.run_folder import ClaimedRun, claim_run, earlier_status, has_finished
 from fdflow.workflow.run_states import close_flow_run
 from fdflow.workflow.runtime import Runtime, open_runtime
@@ -92,6 +93,7 @@ def run_plan(
         if overwrite or not has_finished(earlier_status(run)):
             runtime()  # starts while the files are read, and is known to be reachable before anything is overwritten
         scenario = load_scenario(scenario_path, overrides)
+        scenario = scenario if overwrite else with_physics_of(run, scenario)
         previous_store = _open_previous(previous, run) if previous else None
         with claim_run(run, scenario, options, overwrite=overwrite) as claimed:
             if claimed.is_finished:

@@ -1,6 +1,7 @@
 """What a run was asked to plan. A RUN folder answers one request, and is resumed only for that one."""
 
 import json
+import os
 from dataclasses import asdict, dataclass
 
 import xarray as xr
@@ -9,7 +10,9 @@ from fdflow.city.run.options import PlanOptions
 from fdflow.errors import InputError
 from fdflow.scenario.dataset import scenario_fingerprint
 from fdflow.scenario.model import Scenario
-from fdflow.store.run_store import RunStore
+from fdflow.scenario.physics import before_reflections
+from fdflow.store.folders import open_folder
+from fdflow.store.run_store import STORE_NAME, RunStore, predates_reflections
 
 GROUP = "request"
 
@@ -62,3 +65,8 @@ class Request:
             for key in then | now
             if then.get(key) != now.get(key)
         ]
+
+
+def with_physics_of(run: str | os.PathLike[str], scenario: Scenario) -> Scenario:
+    """A stored run keeps its physics, so that the command that began it still means the same."""
+    return before_reflections(scenario) if predates_reflections(open_folder(run, STORE_NAME)) else scenario

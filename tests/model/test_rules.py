@@ -6,8 +6,8 @@ import pytest
 from fdflow.formats.problem_file import problem_from_dataset, problem_to_dataset
 from fdflow.model.problem import cut_problem
 from fdflow.model.rules import RULES
+from fdflow.radio.blocks import trace_block
 from fdflow.radio.city import build_city, city_from_dataset, city_to_dataset
-from fdflow.radio.paths import trace_block
 from fdflow.scenario.template import render_scenario
 from tests.radio.scenarios import make_scenario
 

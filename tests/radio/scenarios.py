@@ -17,7 +17,7 @@ def make_scenario(places, buildings=(), settings=None, **fields):
     is_root, zeros = np.arange(len(places)) == 0, np.zeros(len(places))
     sites = Sites(tuple(places), zeros, zeros, x_m, y_m, height_m, zeros, is_root, 100.0 * ~is_root, 100.0 * ~is_root)
     scenario = Scenario(Settings(input={"sites": "sites.csv"}), "EPSG:3857", sites, RateModel(), _prisms(buildings))
-    return replace(apply_overrides(scenario, settings or {}), **fields)
+    return replace(apply_overrides(scenario, {"propagation.reflections": 0} | (settings or {})), **fields)
 
 
 def _prisms(buildings):

@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components
 from fdflow.errors import InputError
 from fdflow.model.network import Network
 from fdflow.radio import city as city_module
+from fdflow.radio.blocks import count_blocks, trace_block
 from fdflow.radio.city import build_city, city_from_dataset, city_to_dataset, trace_city
-from fdflow.radio.paths import count_blocks, trace_block
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import AntennaPattern
 from fdflow.store.run_store import RunStore

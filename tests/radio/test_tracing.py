@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 import shapely
 
+from fdflow.radio.blocks import geometry_key
+from fdflow.radio.direct import antenna_positions_m
 from fdflow.radio.obstacles import scenario_obstacles
-from fdflow.radio.paths import antenna_positions_m, geometry_key, trace_paths
 from fdflow.radio.propagation import CLEAR_V
+from fdflow.radio.tracing import trace_paths
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Surface
 from tests.builders import MUNICH

@@ -106,7 +106,7 @@ def cut_window(city: City, state: State, members: Ints, offered: Ints, n_paid: i
     links = np.union1d(offered, now.links[rows])
     sites = with_roots(city, members, links)
     outside = np.setdiff1d(np.arange(len(now.links)), rows, assume_unique=True)
-    loudness = city.path_gain[sites].max(axis=0, initial=0)
+    loudness = city.loudness(sites)
     loudness[sites] = np.inf
     heard = outside[now.is_powered[outside]]
     heard = _top(

@@ -9,8 +9,8 @@ from fdflow.city.run.driver import Driver
 from fdflow.city.run.job import Job
 from fdflow.city.run.stored import StoredRun
 from fdflow.errors import FdflowError
+from fdflow.radio.blocks import count_blocks, trace_block
 from fdflow.radio.city import build_city, city_to_dataset
-from fdflow.radio.paths import count_blocks, trace_block
 from fdflow.store.run_store import RunStore
 
 log = logging.getLogger(__name__)

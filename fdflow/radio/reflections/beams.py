@@ -155,10 +155,9 @@ def _meet_building(prisms: Obstacles, sweep: Sweep, beam: Beam, wedge: Wedge, en
     """Lights its faces, and raises the horizon behind it."""
     top_m, radius_m = prisms.entry_disc[entry, 0], prisms.entry_disc[entry, 3]
     depth_m, side_m = turned(wedge, prisms.entry_disc[entry, 1] - wedge.x_m, prisms.entry_disc[entry, 2] - wedge.y_m)
-    if (
-        wedge.right * depth_m - side_m > radius_m * math.sqrt(1 + wedge.right**2)
-        or side_m - wedge.left * depth_m > radius_m * math.sqrt(1 + wedge.left**2)
-    ):
+    if wedge.right * depth_m - side_m > radius_m * math.sqrt(
+        1 + wedge.right**2
+    ) or side_m - wedge.left * depth_m > radius_m * math.sqrt(1 + wedge.left**2):
         return count
     building = prisms.entry_building[entry]
     if beam.low < 0 and top_m < beam.z_m:
@@ -175,7 +174,10 @@ def _meet_ring(prisms: Obstacles, sweep: Sweep, beam: Beam, wedge: Wedge, ring: 
     run, run_faces_source, run_goes_on = _NOTHING, False, False
     for wall in range(prisms.ring_offsets[ring], prisms.ring_offsets[ring + 1] - 1):
         depth_m, side_m = turned(wedge, prisms.xy_m[wall, 0] - wedge.x_m, prisms.xy_m[wall, 1] - wedge.y_m)
-        east_m, north_m = prisms.xy_m[wall + 1, 0] - prisms.xy_m[wall, 0], prisms.xy_m[wall + 1, 1] - prisms.xy_m[wall, 1]
+        east_m, north_m = (
+            prisms.xy_m[wall + 1, 0] - prisms.xy_m[wall, 0],
+            prisms.xy_m[wall + 1, 1] - prisms.xy_m[wall, 1],
+        )
         deeper_m, across_m = turned(wedge, east_m, north_m)
         faces_source = depth_m * across_m < side_m * deeper_m
         span, enter, leave = _NOTHING, 1.0, 0.0
@@ -273,14 +275,18 @@ def _light_level(sweep: Sweep, beam: Beam, wedge: Wedge, span: Span, level_m: fl
     if count < len(sweep.children):
         depth_m = span.near_m / math.sqrt(1 + max(right**2, left**2))  # of an aperture that lies before the face
         child = sweep.children[count]
-        _place(child, wedge, (0.0, 0.0), on_map(wedge, depth_m, right * depth_m), on_map(wedge, depth_m, left * depth_m))
+        _place(
+            child, wedge, (0.0, 0.0), on_map(wedge, depth_m, right * depth_m), on_map(wedge, depth_m, left * depth_m)
+        )
         child.z_m, child.low, child.high = 2 * level_m - beam.z_m, -high, -low
         child.floor_m, child.real_from_m, child.face = level_m, span.far_m, face
     return count + 1
 
 
 @inner
-def _light_ground(sweep: Sweep, beam: Beam, wedge: Wedge, earth_m: float, near_m: float, far_m: float, count: int) -> int:
+def _light_ground(
+    sweep: Sweep, beam: Beam, wedge: Wedge, earth_m: float, near_m: float, far_m: float, count: int
+) -> int:
     """The ground between two depths, in patches so small that most lie wholly behind the horizon."""
     n_bins, step_m = count_bins(wedge), (far_m - near_m) / _PATCHES_DEEP
     for first in range(0, n_bins, _PATCH_BINS):

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fdflow.model.arrays import Floats, Ints
-from fdflow.radio.obstacles import Obstacles, earth_level_m, index_obstacles
+from fdflow.radio.direct import antenna_positions_m
+from fdflow.radio.obstacles import Obstacles, index_obstacles
 from fdflow.scenario.model import Buildings, Scenario
 
 GROUND = -1
@@ -35,11 +36,11 @@ class Scene:
     wall_top_m: Floats  # (vertex,)
 
 
-def build_scene(scenario: Scenario, xyz_m: Floats) -> Scene:
-    """For paths among antennas at `xyz_m`. The grid covers every building, since a path may leave the sites' bounds."""
+def build_scene(scenario: Scenario, earth_m: float) -> Scene:
+    """The grid covers every building, since a path may leave the sites' bounds."""
+    xyz_m = antenna_positions_m(scenario.sites)
     buildings = _oriented(scenario.buildings) if scenario.buildings else None
     x_m, y_m = np.concatenate([xyz_m[:, :2], buildings.xy_m] if buildings else [xyz_m[:, :2]]).T
-    earth_m = earth_level_m(scenario)
     prisms = index_obstacles(buildings, None, x_m, y_m, earth_m)
     roof_m = buildings.top_m if buildings else np.zeros(0)
     return Scene(
@@ -61,7 +62,9 @@ def _oriented(buildings: Buildings) -> Buildings:
     is_outline = np.isin(np.arange(len(starts)), buildings.building_offsets)
     vertex = np.arange(len(ring))
     reversed_vertex = (starts + ends - 1)[ring] - vertex
-    return replace(buildings, xy_m=buildings.xy_m[np.where((is_anticlockwise == is_outline)[ring], vertex, reversed_vertex)])
+    return replace(
+        buildings, xy_m=buildings.xy_m[np.where((is_anticlockwise == is_outline)[ring], vertex, reversed_vertex)]
+    )
 
 
 def _listeners(prisms: Obstacles, xyz_m: Floats) -> Listeners:

@@ -102,11 +102,14 @@ def _distinct(routes: Routes) -> Routes:
     is_copy = np.zeros(len(order), bool)
     for back in range(1, len(order)):  # in a symmetric scene, other paths of the same length lie between two copies
         later = back + np.flatnonzero(
-            (routes.ends[back:] == routes.ends[:-back]).all(axis=1) & (length_m[back:] - length_m[:-back] < _SAME_PLACE_M)
+            (routes.ends[back:] == routes.ends[:-back]).all(axis=1)
+            & (length_m[back:] - length_m[:-back] < _SAME_PLACE_M)
         )
         if not len(later):
             break
-        is_copy[later] |= np.abs(routes.points_m[later] - routes.points_m[later - back]).max(axis=(1, 2)) < _SAME_PLACE_M
+        is_copy[later] |= (
+            np.abs(routes.points_m[later] - routes.points_m[later - back]).max(axis=(1, 2)) < _SAME_PLACE_M
+        )
     return routes.take(~is_copy)
 
 

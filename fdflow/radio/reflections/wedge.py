@@ -71,7 +71,9 @@ def wedge_in(beam: Beam, quarter: int) -> Wedge:
     moment_m2 = depth_m * across_m - side_m * deeper_m
     scale = math.copysign(1 / math.sqrt(deeper_m**2 + across_m**2), moment_m2)
     right, left = min(one, other), max(one, other)
-    return Wedge(beam.x_m, beam.y_m, axis_x, axis_y, right, left, across_m * scale, -deeper_m * scale, moment_m2 * scale)
+    return Wedge(
+        beam.x_m, beam.y_m, axis_x, axis_y, right, left, across_m * scale, -deeper_m * scale, moment_m2 * scale
+    )
 
 
 @inner

@@ -1,8 +1,10 @@
 """Puts an export where the user asked, and replaces nothing but an earlier export."""
 
 import codecs
+import gzip
 import io
 import zipfile
+import zlib
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -14,7 +16,7 @@ from fdflow.errors import InputError
 from fdflow.formats.atomic import check_writable, is_url, write_bytes
 from fdflow.formats.problem_file import save_problem
 from fdflow.model.problem import cut_problem
-from fdflow.report.export import csv_tables, geojson, kml
+from fdflow.report.export import csv_tables, geojson, kml, paths
 from fdflow.report.tables import PlanTables, tabulate
 from fdflow.store.folders import open_folder
 from fdflow.store.run_store import STORE_NAME
@@ -50,14 +52,20 @@ def _write_problem(record: RunRecord, out: str) -> list[str]:
 def _write_tables(record: RunRecord, out: str) -> list[str]:
     """Into the folder `out`; or, if that ends in .csv, the links there and the other tables beside them."""
     if out.lower().endswith(".csv") and not Path(out).is_dir():
-        paths = {name: f"{out[:-4]}-{name}{out[-4:]}" for name in csv_tables.HEADERS} | {"links": out}
+        files = {name: f"{out[:-4]}-{name}{out[-4:]}" for name in csv_tables.HEADERS} | {"links": out}
     else:
-        paths = {name: f"{out.rstrip('/')}/{name}.csv" for name in csv_tables.HEADERS}
-    for name, path in paths.items():
+        files = {name: f"{out.rstrip('/')}/{name}.csv" for name in csv_tables.HEADERS}
+    for name, path in files.items():
         _check_replaceable(path, partial(_starts_with, csv_tables.HEADERS[name]))
     for name, content in csv_tables.csv_tables(tabulate(record)).items():
-        write_bytes(paths[name], content)
-    return list(paths.values())
+        write_bytes(files[name], content)
+    return list(files.values())
+
+
+def _write_paths(record: RunRecord, out: str) -> list[str]:
+    _check_replaceable(out, _is_exported_paths)
+    write_bytes(out, paths.paths_table(record, out))
+    return [out]
 
 
 def _write_document(header: bytes, render: Callable[[PlanTables], bytes], record: RunRecord, out: str) -> list[str]:
@@ -68,6 +76,7 @@ def _write_document(header: bytes, render: Callable[[PlanTables], bytes], record
 
 FORMATS: dict[str, Callable[[RunRecord, str], list[str]]] = {
     "problem": _write_problem,
+    "paths": _write_paths,
     "csv": _write_tables,
     "geojson": partial(_write_document, geojson.HEADER, geojson.geojson_document),
     "kml": partial(_write_document, kml.HEADER, kml.kml_document),
@@ -95,6 +104,16 @@ def _open_existing(path: str) -> io.BufferedIOBase:
 
 def _starts_with(header: bytes, file: io.BufferedIOBase) -> bool:
     return file.read(len(codecs.BOM_UTF8 + header)).removeprefix(codecs.BOM_UTF8).startswith(header)
+
+
+def _is_exported_paths(file: io.BufferedIOBase) -> bool:
+    """A ray tracer's table may have the same columns, and be dear to make again. An export's has one more."""
+    is_gzipped = file.read(2) == b"\x1f\x8b"
+    file.seek(0)
+    try:
+        return _starts_with(paths.HEADER, gzip.GzipFile(fileobj=file) if is_gzipped else file)
+    except (OSError, EOFError, zlib.error):
+        return False
 
 
 def _is_zipped_problem(file: io.BufferedIOBase) -> bool:

@@ -72,6 +72,23 @@ function radioDetails(link) {
   ];
 }
 
+function pathDetails(index) {
+  const {own, others} = plan.paths[index];
+  const way = ({bounces}) => (bounces ? `${bounces} bounce${bounces > 1 ? "s" : ""}` : "direct");
+  const interferer = (path) => [
+    placeButton("link", path.link),
+    plan.links.from[path.link] === plan.links.to[index] ? "same site" : way(path),
+    quantity(path.dbm, " dBm", 1),
+  ];
+  const key = (name, kind) => [element("i", [], `path ${kind}`), name];
+  const isSketched = plan.sketched && [...own, ...others].some((path) => path.bounces > 1);
+  return [
+    table([key("Interferer", "others"), "Path", "Heard at"], others.map(interferer)),
+    table([key("Own reflection", "own"), "Beside direct"], own.map((path) => [way(path), quantity(path.db, " dB", 1)])),
+    isSketched ? element("p", "Paths of several bounces are sketched: the table gives only their ends.", "note") : "",
+  ];
+}
+
 function linkDetails(index) {
   const link = rowOf(plan.links, index);
   return [
@@ -84,10 +101,10 @@ function linkDetails(index) {
       ["Up, down", `${quantity(link.uplink_mbps)}, ${quantity(link.downlink_mbps, " Mbit/s")}`],
       ...(link.wired_mbps ? [["Wire", quantity(link.wired_mbps, " Mbit/s")]] : []),
       ["Power", quantity(link.power_dbm, " dBm", 1)],
-      ["Margin", quantity(link.margin_db, " dB", 1)],
-      ["Power headroom", quantity(link.headroom_db, " dB", 1)],
+      ["Survives a fade of", quantity(link.margin_db === null ? null : link.margin_db + plan.fade_margin_db, " dB", 1)],
+      ["Own reflections could fade it by", quantity(link.own_fade_db, " dB", 1)],
     ]),
-    ...(link.status === "wire" ? [] : radioDetails(link)),
+    ...(link.status === "wire" ? [] : [...pathDetails(index), ...radioDetails(link)]),
   ];
 }
 

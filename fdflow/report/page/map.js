@@ -124,6 +124,12 @@ class PlanMap {
     this.part("chosen link").data = Object.fromEntries(
       ["x0", "y0", "x1", "y1"].map((column) => [column, chosen("link").map((link) => strokes[column][link])]),
     );
+    for (const kind of ["own", "others"]) {
+      const routes = chosen("link").flatMap((link) => plan.paths[link][kind].map((path) => routeOf(link, path)));
+      const [xs, ys] = [0, 1].map((axis) => routes.map((route) => route.map((point) => point[axis])));
+      this.part(`${kind} paths`).data = {xs, ys};
+      this.part(`${kind} bounces`).data = {x: xs.flatMap((x) => x.slice(1, -1)), y: ys.flatMap((y) => y.slice(1, -1))};
+    }
     this.part("chosen site").data = pointsOf(chosen("site"));
     this.part("cut off").data = pointsOf(place ? sitesCutOffBy(place) : []);
   }
@@ -139,6 +145,12 @@ class PlanMap {
     if (Math.min(toSite, toLink) > 14 * this.scale) return null;
     return toSite < toLink + 7 * this.scale ? {kind: "site", index: site} : {kind: "link", index: link};
   }
+}
+
+// From the transmitter that a path comes from, by its bounces, to the link's receiver.
+function routeOf(link, path) {
+  const at = (site) => [plan.sites.x[site], plan.sites.y[site]];
+  return [at(plan.links.from[path.link ?? link]), ...path.via, at(plan.links.to[link])];
 }
 
 function pointsOf(sites) {

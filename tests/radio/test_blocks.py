@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from fdflow.errors import FdflowError
-from fdflow.radio import paths
+from fdflow.radio import direct
+from fdflow.radio.blocks import count_blocks, geometry_key, trace_block
 from fdflow.radio.city import build_city, trace_city
-from fdflow.radio.paths import count_blocks, geometry_key, trace_block
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Surface
 from fdflow.scenario.overrides import apply_overrides
@@ -19,7 +19,7 @@ PLACES = {"A": (0, 0, 20), "B": (200, 0, 20), "C": (0, 100, 20)}
 def test_blocks_share_the_pairs_evenly_and_give_the_same_city_in_any_number_and_order(monkeypatch):
     scenario = load_scenario(MUNICH)
     expected = trace_city(scenario)
-    monkeypatch.setattr(paths, "_PAIRS_PER_BLOCK", 1000)
+    monkeypatch.setattr(direct, "_PAIRS_PER_BLOCK", 1000)
     blocks = [trace_block(scenario, index) for index in reversed(range(count_blocks(scenario)))]
     sizes = [block.sizes["pair"] for block in blocks]
     assert len(sizes) == 8 and sum(sizes) == 120 * 119 // 2 and np.ptp(sizes) < 2 * 120

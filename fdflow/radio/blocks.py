@@ -1,0 +1,120 @@
+"""A city's paths in blocks, which can be traced side by side and are stored one by one.
+
+The first blocks hold the direct paths of every pair (`direct`). The rest each hold a list: the reflections that are
+traced from a range of sites, or else the scenario's own table.
+"""
+
+import hashlib
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import fields
+from functools import lru_cache
+
+import numpy as np
+import xarray as xr
+
+from fdflow.errors import FdflowError, InputError
+from fdflow.model.arrays import Floats, Ints
+from fdflow.model.paths import PathList
+from fdflow.radio.direct import antenna_positions_m, count_direct_blocks, read_rows, trace_direct
+from fdflow.radio.obstacles import Obstacles, earth_level_m, scenario_obstacles
+from fdflow.radio.reflections.scene import Scene, build_scene
+from fdflow.radio.reflections.tracer import trace_reflections
+from fdflow.radio.tracing import CURVED_FROM_M
+from fdflow.scenario.model import Buildings, Scenario, Surface
+from fdflow.scenario.reading.limits import MAX_PATHS
+
+_SOURCES_PER_BLOCK = 64
+_TRACER_VERSION = 1  # part of the geometry key: raise it when the same inputs give other blocks
+
+
+def count_blocks(scenario: Scenario) -> int:
+    return count_direct_blocks(scenario) + len(_source_ranges(scenario))
+
+
+def trace_block(scenario: Scenario, index: int, obstacles: Obstacles | None = None) -> xr.Dataset:
+    """For a part of a scenario, give the `obstacles` of the whole: the earth's level depends on all its sites."""
+    if index < count_direct_blocks(scenario):
+        return trace_direct(scenario, index, obstacles or _obstacles(scenario))
+    sources, settings = _source_ranges(scenario)[index - count_direct_blocks(scenario)], scenario.settings
+    if scenario.paths is not None:
+        paths = scenario.paths.at_frequency(settings.radio.frequency_ghz)
+    else:
+        earth_m = obstacles.earth_m if obstacles else earth_level_m(scenario)
+        paths = trace_reflections(_scene(scenario, earth_m), settings, sources)
+        # Twice a block's share, since some sites see more than others.
+        _check_count(len(paths) * (len(scenario.sites.ids) // _SOURCES_PER_BLOCK) // 2)
+    return xr.Dataset(paths.to_variables(), attrs={"first_source": sources.start, "end_source": sources.stop})
+
+
+def geometry_key(scenario: Scenario) -> str:
+    """Equal for two scenarios that have the same blocks."""
+    settings = scenario.settings
+    parts: list[object] = [_TRACER_VERSION, count_direct_blocks(scenario), settings.radio.frequency_ghz]
+    if _source_ranges(scenario):
+        parts += [earth_level_m(scenario), settings.propagation.reflections, settings.propagation.material]
+    elif math.hypot(np.ptp(scenario.sites.x_m), np.ptp(scenario.sites.y_m)) > CURVED_FROM_M:
+        parts.append(earth_level_m(scenario))  # it bears on no shorter direct path
+    digest = hashlib.sha256(repr(parts).encode())
+    inputs = (scenario.buildings, scenario.surface, scenario.paths)
+    for array in (antenna_positions_m(scenario.sites), *(array for part in inputs for array in _arrays(part))):
+        digest.update(repr(array.shape).encode())
+        for strip in np.array_split(array, 1 + array.size // 1_000_000):  # no second copy of a large raster
+            digest.update(strip.astype(np.float64).tobytes())
+    return digest.hexdigest()
+
+
+class BlockReader:
+    """Reads each block once and lets it go, in any order: first `rows`, to the end, and then `listed`."""
+
+    def __init__(self, blocks: Iterable[xr.Dataset], n_sites: int) -> None:
+        self._blocks, self._n_sites = blocks, n_sites
+        self._lists: dict[tuple[int, int], PathList] = {}
+
+    def rows(self) -> Iterator[tuple[int, Ints]]:
+        """Each site with the obstruction codes of its direct paths to all later sites."""
+        return read_rows(self._direct_blocks(), self._n_sites)
+
+    def listed(self, is_expected: bool) -> PathList:
+        ranges = sorted(self._lists)
+        if [0, *(end for _, end in ranges)] != [*(first for first, _ in ranges), self._n_sites * is_expected]:
+            raise FdflowError("Some paths between sites have not been traced. Run the same command again.")
+        return PathList.joined([self._lists[sources] for sources in ranges])
+
+    def _direct_blocks(self) -> Iterator[xr.Dataset]:
+        for block in self._blocks:
+            if "first_source" not in block.attrs:
+                yield block
+                continue
+            self._lists[block.attrs["first_source"], block.attrs["end_source"]] = PathList.from_dataset(block)
+            _check_count(sum(map(len, self._lists.values())))
+
+
+def _source_ranges(scenario: Scenario) -> list[range]:
+    sites = range(len(scenario.sites.ids))
+    if scenario.paths is not None:
+        return [sites]
+    starts = sites[::_SOURCES_PER_BLOCK] if scenario.settings.propagation.reflections else ()
+    return [sites[start : start + _SOURCES_PER_BLOCK] for start in starts]
+
+
+def _check_count(n_paths: int) -> None:
+    if n_paths > MAX_PATHS:
+        raise InputError(
+            f"These sites have more than {MAX_PATHS:,} reflected paths. Add the buildings that stand between them, or "
+            "lower propagation.reflections."
+        )
+
+
+@lru_cache(maxsize=1)
+def _obstacles(scenario: Scenario) -> Obstacles:
+    return scenario_obstacles(scenario, scenario.sites.x_m, scenario.sites.y_m)
+
+
+@lru_cache(maxsize=1)
+def _scene(scenario: Scenario, earth_m: float) -> Scene:
+    return build_scene(scenario, earth_m)
+
+
+def _arrays(part: Buildings | Surface | PathList | None) -> list[Floats]:
+    return [] if part is None else [np.atleast_1d(getattr(part, spec.name)) for spec in fields(part)]

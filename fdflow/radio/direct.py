@@ -1,0 +1,75 @@
+"""Tracing the direct path of every pair of sites.
+
+Pairs are listed row by row: site 0 with all later sites, then site 1 with all later ones, and so on. Each gets a
+16-bit obstruction code: 0 for a clear path, or else 1 plus its knife-edge loss in steps, rounded down.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import xarray as xr
+
+from fdflow.errors import FdflowError
+from fdflow.model.arrays import Bools, Floats, Ints
+from fdflow.radio.obstacles import Obstacles
+from fdflow.radio.propagation import CLEAR_V, knife_edge_db
+from fdflow.radio.tracing import roofs_m, trace_paths
+from fdflow.scenario.model import Scenario, Sites
+
+_STEPS_PER_DB = 512
+_PAIRS_PER_BLOCK = 1_000_000
+
+
+def count_direct_blocks(scenario: Scenario) -> int:
+    return max(2, math.ceil(math.comb(len(scenario.sites.ids), 2) / _PAIRS_PER_BLOCK))
+
+
+def trace_direct(scenario: Scenario, index: int, obstacles: Obstacles) -> xr.Dataset:
+    """The obstruction codes of one range of rows."""
+    xyz_m = antenna_positions_m(scenario.sites)
+    first_pair = _first_pairs(len(xyz_m))
+    borders = np.linspace(0, first_pair[-1], count_direct_blocks(scenario) + 1)
+    first_row, end_row = np.searchsorted(first_pair, borders[index : index + 2])
+    buried = roofs_m(obstacles, xyz_m) >= xyz_m[:, 2]
+    codes: list[Ints] = [np.zeros(0, np.uint16)]
+    for row in range(first_row, end_row):
+        edges = trace_paths(obstacles, xyz_m[row], xyz_m[row + 1 :], scenario.settings.radio.frequency_ghz, CLEAR_V)
+        codes.append(obstruction_codes(edges[:, 0], buried[row] | buried[row + 1 :]))
+    rows = {"first_row": int(first_row), "end_row": int(end_row)}
+    return xr.Dataset({"obstruction": ("pair", np.concatenate(codes))}, attrs=rows)
+
+
+def read_rows(blocks: Iterable[xr.Dataset], n_sites: int) -> Iterator[tuple[int, Ints]]:
+    """Each site with the codes of its paths to all later sites. The blocks may come in any order."""
+    first_pair = _first_pairs(n_sites)
+    times_seen = np.zeros(n_sites, np.int64)
+    for block in blocks:
+        first_row, end_row, codes = block.attrs["first_row"], block.attrs["end_row"], block["obstruction"].values
+        if end_row > n_sites or len(codes) != first_pair[end_row] - first_pair[first_row]:
+            raise FdflowError("The traced paths belong to another list of sites. Plan into a new folder.")
+        times_seen[first_row:end_row] += 1
+        starts = first_pair - first_pair[first_row]
+        yield from ((row, codes[starts[row] : starts[row + 1]]) for row in range(first_row, end_row))
+    if (times_seen[:-1] != 1).any():
+        raise FdflowError("Some paths between sites have not been traced. Run the same command again.")
+
+
+def obstruction_codes(v: Floats, is_buried: Bools) -> Ints:
+    """A path from an antenna that is not above its roof is never clear, even if it passes over every wall."""
+    codes = np.minimum(1 + knife_edge_db(v) * _STEPS_PER_DB, np.iinfo(np.uint16).max)
+    return np.where((v > CLEAR_V) | is_buried, codes, 0).astype(np.uint16)
+
+
+def diffraction_db(codes: Ints) -> Floats:
+    return np.asarray((np.maximum(codes, 1) - 1) / _STEPS_PER_DB)
+
+
+def antenna_positions_m(sites: Sites) -> Floats:
+    return np.column_stack([sites.x_m, sites.y_m, sites.z_m]).astype(np.float64)
+
+
+def _first_pairs(n_sites: int) -> Ints:
+    """(site + 1,) where each row starts in the list of pairs."""
+    rows = np.arange(n_sites + 1)
+    return rows * (2 * n_sites - rows - 1) // 2

@@ -1,0 +1,18 @@
+"""Compiles the radio kernels, or loads them from the cache, on a town of two sites."""
+
+import numpy as np
+
+from fdflow.model.network import RateModel
+from fdflow.radio.city import trace_city
+from fdflow.scenario.model import Scenario, Sites
+from fdflow.scenario.settings import InputSettings, Settings
+
+
+def warm_up() -> None:
+    zeros, x_m, height_m = np.zeros(2), np.array([0.0, 100.0]), np.full(2, 10.0)
+    sites = Sites(("A", "B"), zeros, zeros, x_m, zeros, height_m, zeros, x_m == 0, zeros, zeros)
+    city = trace_city(Scenario(Settings(input=InputSettings(sites="none")), "EPSG:3857", sites, RateModel()))
+    both = np.arange(2)
+    city.interference_block(both, both)
+    city.access_block(both, both)
+    city.antenna_gains(np.eye(3), np.eye(3))
