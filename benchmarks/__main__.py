@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from benchmarks import cities, clusters, features, scaling
+from benchmarks import cities, clusters, features, reflections, scaling
 from benchmarks.bench import FULL, TRIAL, Bench
 from benchmarks.figures import Case, Figure
 from benchmarks.results import Results
@@ -17,6 +17,9 @@ PARTS: dict[str, Callable[[Bench], Iterator[Case]]] = {
     "munich": cities.munich,
     "new-york": cities.new_york,
     "tokyo": cities.tokyo,
+    "tokyo-direct": reflections.tokyo_direct,
+    "traced": reflections.traced,
+    "sionna": reflections.sionna,
     "subchannels": cities.subchannels,
     "features": features.features,
     "practical": features.practical,
@@ -24,6 +27,7 @@ PARTS: dict[str, Callable[[Bench], Iterator[Case]]] = {
     "workers": scaling.workers,
     "anytime": cities.anytime,
 }
+BUNDLED_PARTS = ["clusters", "paper", "munich"]
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -33,15 +37,22 @@ def parse_arguments() -> argparse.Namespace:
         epilog="parts:\n" + "\n".join(f"  {name:12} {summary(name)}" for name in PARTS),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("shared", type=Path, metavar="SHARED_DIR", help="holds problems/, cities/, formats/, tools/")
-    parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
+    parser.add_argument(
+        "parts",
+        nargs="*",
+        metavar="[SHARED_DIR] PART",
+        help="SHARED_DIR holds problems/, cities/, formats/, traced/ and tools/. The default is all parts with it, "
+        f"and without it those whose data ships with fdflow: {', '.join(BUNDLED_PARTS)}",
+    )
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="results of other parts there are kept")
     parser.add_argument("--jobs", type=int, choices=[1, 2], default=1, help="one-core solves to run at a time")
     parser.add_argument("--trial", action="store_true", help="small inputs and short limits, to try the harness")
     args = parser.parse_intermixed_args()
+    names_folder = args.parts and args.parts[0] not in PARTS and Path(args.parts[0]).is_dir()
+    args.shared = Path(args.parts.pop(0)).resolve() if names_folder else None
     if unknown := [name for name in args.parts if name not in PARTS]:
-        parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(PARTS)}")
-    if not (args.shared / "tools" / "check_plan.py").is_file():
+        parser.error(f"there is no part or folder {unknown[0]!r}; choose from {', '.join(PARTS)}")
+    if args.shared and not (args.shared / "tools" / "check_plan.py").is_file():
         parser.error(f"{args.shared} has no tools/check_plan.py")
     return args
 
@@ -52,10 +63,10 @@ def summary(part: str) -> str:
 
 def main() -> int:
     args = parse_arguments()
-    bench = Bench(args.shared.resolve(), args.out.resolve(), TRIAL if args.trial else FULL, args.jobs)
+    bench = Bench(args.shared, args.out.resolve(), TRIAL if args.trial else FULL, args.jobs)
     results, all_met = Results(bench.out), True
     bench.compile_kernels()
-    for name in args.parts or PARTS:
+    for name in args.parts or (PARTS if args.shared else BUNDLED_PARTS):
         results.begin(name, summary(name), bench.method)
         for case in surviving_errors(PARTS[name](bench)):
             results.add(name, case)

@@ -7,10 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import fdflow
 from benchmarks.figures import Figure, must_hold
 from benchmarks.process import Outcome, measure
 from fdflow.cli.exit_codes import DONE, FAILED, PARTIAL
 
+BUNDLED = Path(fdflow.__file__).parent / "data" / "munich"
 WORKERS = 2  # the targets are set for two cores
 
 
@@ -46,7 +48,7 @@ class Run:
 
 @dataclass
 class Bench:
-    shared: Path
+    shared: Path | None  # without it there is only the data that ships with fdflow
     out: Path
     sizes: Sizes
     jobs: int
@@ -60,11 +62,24 @@ class Bench:
             f"single problems on one core, {self.jobs} at a time.{trial}"
         )
 
+    @property
+    def problems(self) -> Path:
+        return (self.shared or BUNDLED) / "problems"
+
+    def data(self, name: str) -> Path:
+        if self.shared is None:
+            raise FileNotFoundError(f"{name} does not ship with fdflow. Name a SHARED_DIR that holds it.")
+        return self.shared / name
+
     def scenario(self, city: str) -> Path:
-        return self.shared / "cities" / city / "scenario.toml"
+        is_bundled = self.shared is None and city == "munich"
+        return BUNDLED / "scenario.toml" if is_bundled else self.data(f"cities/{city}/scenario.toml")
+
+    def log(self, label: str) -> Path:
+        return self.out / "logs" / f"{label}.log"
 
     def python(self, label: str, *words: object, allowed_codes: Sequence[int] = (DONE,)) -> Outcome:
-        return measure([sys.executable, *words], self.out / "logs" / f"{label}.log", allowed_codes)
+        return measure([sys.executable, *words], self.log(label), allowed_codes)
 
     def fdflow(self, label: str, *words: object, allowed_codes: Sequence[int] = (DONE, PARTIAL)) -> Outcome:
         return self.python(label, "-m", "fdflow", *words, allowed_codes=allowed_codes)
@@ -92,9 +107,9 @@ class Bench:
         return self.runs[name]
 
     def judge(self, label: str, problem: Path, plan: Path) -> Figure:
-        judge = self.shared / "tools" / "check_plan.py"
-        outcome = self.python(f"{label}-check", judge, problem, plan, allowed_codes=(DONE, FAILED))
-        return must_hold("check_plan.py accepts", outcome.exit_code == DONE)
+        judge = [self.data("tools/check_plan.py")] if self.shared else ["-m", "fdflow", "verify"]
+        outcome = self.python(f"{label}-check", *judge, problem, plan, allowed_codes=(DONE, FAILED))
+        return must_hold(f"{'check_plan.py' if self.shared else 'fdflow verify'} accepts", outcome.exit_code == DONE)
 
     def judge_run(self, run: Run) -> Figure:
         """The whole city as one problem, with all interference between its clusters."""

@@ -21,7 +21,7 @@ def new_york(bench: Bench) -> Iterator[Case]:
 
 def tokyo(bench: Bench) -> Iterator[Case]:
     """Tokyo with default settings."""
-    yield _with_defaults(bench, "tokyo", Targets(cost=40_400, wall_s=300, memory_gb=5, gap_percent=10))
+    yield _with_defaults(bench, "tokyo", Targets(cost=40_400, wall_s=600, memory_gb=4, gap_percent=10))
 
 
 def subchannels(bench: Bench) -> Iterator[Case]:

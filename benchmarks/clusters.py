@@ -44,7 +44,7 @@ class Solved:
 
 def clusters(bench: Bench) -> Iterator[Case]:
     """Each problem with `fdflow solve --time-limit`, against its best known plan."""
-    folder = bench.shared / "problems"
+    folder = bench.problems
     names = sorted(path.name.removesuffix(_SUFFIX) for path in folder.glob(bench.sizes.problems + _SUFFIX))
     excesses, gaps = [], []
     with ThreadPoolExecutor(bench.jobs) as pool:
@@ -99,7 +99,8 @@ def paper(bench: Bench) -> Iterator[Case]:
         return Case(name, figures)
 
     with ThreadPoolExecutor(bench.jobs) as pool:
-        yield from pool.map(compare, bench.sizes.paper_problems)
+        names = [name for name in bench.sizes.paper_problems if (bench.problems / (name + _SUFFIX)).exists()]
+        yield from pool.map(compare, names)
 
 
 def seconds_to_reach(steps: list[Step], cost: float) -> float | None:
@@ -112,7 +113,7 @@ def is_monotone(steps: list[Step]) -> bool:
 
 
 def _solve(bench: Bench, name: str, variant: str, *flags: object) -> Solved:
-    problem, label = bench.shared / "problems" / (name + _SUFFIX), f"{name}-{variant}"
+    problem, label = bench.problems / (name + _SUFFIX), f"{name}-{variant}"
     plan_path, steps_path = bench.out / "plans" / f"{label}.json", bench.out / "plans" / f"{label}-steps.json"
     plan_path.parent.mkdir(parents=True, exist_ok=True)
     command = ("-m", "benchmarks.traced_solve", steps_path, "solve", problem, "--out", plan_path, *flags)

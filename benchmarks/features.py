@@ -30,7 +30,7 @@ def features(bench: Bench) -> Iterator[Case]:
     pairs = at_most("pairs", len(_planned_pairs(run)), 110)
     yield Case("pairs, 5 hops, 4 neighbours, 20°", [*headline(run, Targets()), pairs, bench.judge_run(run)])
 
-    table = bench.shared / "formats" / "mcs-5ghz.csv"
+    table = bench.data("formats/mcs-5ghz.csv")
     run = bench.plan(
         "munich-mcs", munich, {"radio.mcs_table": table, "demand.uplink_mbps": 30, "demand.downlink_mbps": 60}
     )

@@ -61,7 +61,7 @@ class Roofs:
         if inner.is_empty:
             return antenna_m[None]
         shares = np.arange(_SPOTS_ALONG_EDGE) / _SPOTS_ALONG_EDGE
-        along = shapely.get_coordinates(shapely.line_interpolate_point(inner.boundary, shares, normalized=True))
+        along = np.array([inner.boundary.interpolate(share, normalized=True).coords[0] for share in shares])
         corners = shapely.get_coordinates(inner.convex_hull.simplify(1.0))[1:]
         xy_m = np.unique(np.vstack([along, corners[:: 1 + len(corners) // (_MOST_CORNERS + 1)]]), axis=0)
         xy_m = xy_m[np.argsort(np.hypot(*(xy_m - antenna_m[:2]).T), kind="stable")]

@@ -1,5 +1,7 @@
 import json
+import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -53,3 +55,11 @@ def test_memory_counts_the_children_of_the_command(tmp_path):
 def test_a_failed_command_is_reported_with_its_last_words(tmp_path):
     with pytest.raises(CommandError, match=r"exit code 1 .* no luck"):
         measure([sys.executable, "-c", "raise SystemExit('no luck')"], tmp_path / "log")
+
+
+@pytest.mark.system
+def test_the_benchmark_runs_on_the_problems_that_ship_with_fdflow(tmp_path):
+    command = [sys.executable, "-m", "benchmarks", "clusters", "--trial", "--out", tmp_path]
+    subprocess.run(command, cwd=Path(__file__).parents[2], check=False)  # a trial may miss the targets
+    rows = [row for row in (tmp_path / "results.md").read_text("utf-8").splitlines() if row.startswith("| munich-")]
+    assert len(rows) == 2 and all(row.endswith("| yes (target yes) |") for row in rows), rows

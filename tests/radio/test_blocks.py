@@ -21,7 +21,7 @@ def test_blocks_share_the_pairs_evenly_and_give_the_same_city_in_any_number_and_
     expected = trace_city(scenario)
     monkeypatch.setattr(direct, "_PAIRS_PER_BLOCK", 1000)
     blocks = [trace_block(scenario, index) for index in reversed(range(count_blocks(scenario)))]
-    sizes = [block.sizes["pair"] for block in blocks]
+    sizes = [block.sizes["pair"] for block in blocks if "pair" in block.sizes]
     assert len(sizes) == 8 and sum(sizes) == 120 * 119 // 2 and np.ptp(sizes) < 2 * 120
     city = build_city(scenario, blocks)
     assert np.array_equal(city.path_gain, expected.path_gain) and np.array_equal(city.link_to, expected.link_to)

@@ -66,7 +66,7 @@ def test_winner_b1_takes_the_maps_axes_for_its_streets():
 
 
 def test_every_gain_in_munich_is_two_antenna_gains_times_the_path_gain():
-    scenario = load_scenario(MUNICH, {"access.subchannels": 1, "access.gain_dbi": 2})
+    scenario = load_scenario(MUNICH, {"access.subchannels": 1, "access.gain_dbi": 2, "propagation.reflections": 0})
     city, sites = trace_city(scenario), scenario.sites
     xyz_m = np.column_stack([sites.x_m, sites.y_m, sites.z_m])
 
@@ -84,7 +84,7 @@ def test_every_gain_in_munich_is_two_antenna_gains_times_the_path_gain():
     expected = np.where(cells[:, None] == sender, 1e-11, sent * 10**0.2)
     np.testing.assert_allclose(city.access_block(cells, sources), expected[..., None], rtol=1e-6)
     free_space_db = 20 * np.log10(4 * np.pi * city.length_m / 0.0599584916)
-    np.testing.assert_allclose(db(city.desired_gain), np.tile(26 - free_space_db[:, None], 8), atol=1e-5)
+    np.testing.assert_allclose(db(city.desired_gain), np.tile(26 - 3 - free_space_db[:, None], 8), atol=1e-5)
 
 
 def test_perfect_cancellation_leaves_no_self_interference():
@@ -192,7 +192,7 @@ def test_a_city_comes_back_from_a_store_as_it_was(tmp_path, extras):
     ("path", "n_cut_off"), [(MUNICH, 0), pytest.param(SHARED / "cities/new-york/scenario.toml", 6, marks=needs_shared)]
 )
 def test_real_cities_have_the_known_number_of_sites_without_a_clear_path_to_a_root(path, n_cut_off):
-    city = trace_city(load_scenario(path))
+    city = trace_city(load_scenario(path, {"propagation.reflections": 0}))
     graph = coo_array((np.ones(city.n_links), (city.link_from, city.link_to)), shape=(city.n_sites, city.n_sites))
     _, part = connected_components(graph)
     assert (~np.isin(part, part[city.is_root])).sum() == n_cut_off

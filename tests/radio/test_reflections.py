@@ -6,6 +6,7 @@ import pytest
 import shapely
 from shapely import affinity
 
+from benchmarks.reflections import matched_share
 from fdflow.errors import FdflowError, InputError
 from fdflow.model.materials import MATERIALS
 from fdflow.radio.blocks import count_blocks, geometry_key, trace_block
@@ -214,8 +215,4 @@ def test_more_paths_than_memory_holds_are_refused_with_the_remedy(monkeypatch):
 def test_nine_tenths_of_a_ray_tracers_reflected_power_in_munich_is_matched_within_3_db():
     scenario = load_scenario(MUNICH)
     theirs = with_paths(scenario, str(SHARED / "traced" / "munich-paths.csv.gz")).paths
-    theirs, ours = theirs.take(np.isin(theirs.bounces, (1, 2))), trace_city(scenario).paths
-    their_gain, our_gain = (
-        np.bincount(paths.first * 120 + paths.second, 10 ** (paths.gain_db / 10), 120**2) for paths in (theirs, ours)
-    )
-    assert their_gain[(our_gain > their_gain / 2) & (our_gain < 2 * their_gain)].sum() > 0.9 * their_gain.sum()
+    assert matched_share(trace_city(scenario).paths, theirs.take(np.isin(theirs.bounces, (1, 2)))) > 0.9

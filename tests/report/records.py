@@ -64,6 +64,10 @@ def make_buildings(*buildings):
     )
 
 
+# A wall 10 m south of the link R>A reflects it half way.
+WALLED = make_buildings((50, square(70, -70, 60)))
+
+
 def link_table(links, value):
     ends = np.array([[list(PLACES).index(site) for site in link.split(">")] for link in links.split()], np.int64)
     senders, receivers = ends.reshape(-1, 2).T

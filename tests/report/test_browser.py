@@ -10,7 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from fdflow.report.html import render_report
 from fdflow.scenario.model import Notice, Surface
-from tests.report.records import HOSTILE, PLACES, make_record
+from tests.report.records import HOSTILE, PLACES, WALLED, make_record
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 LAPTOP = {"viewport": {"width": 1440, "height": 900}}
@@ -97,6 +97,18 @@ def test_a_click_gives_details_and_rings_what_a_failure_cuts_off(open_report):
             assert set(zip(ringed["x"], ringed["y"], strict=True)) == {PLACES[site][:2] for site in lost}
         click(page, 550, 0)
         expect(details).to_contain_text("Click a link")
+
+
+def test_a_click_on_a_link_draws_its_own_reflections_and_its_interferers_paths(open_report):
+    with open_report(make_record(buildings=WALLED)) as page:
+        expect(page.locator("#cautions")).to_be_in_viewport(ratio=1)
+        click(page, 100, 0)
+        expect(page.locator("#details")).to_contain_text("Own reflections could fade it by")
+        own, others = (page.evaluate(f"{PART}('{kind} paths').data") for kind in ("own", "others"))
+        assert (own["xs"][0], own["ys"][0]) == ([0, 100, 200], [0, -10, 0])
+        assert [xs[-1] for xs in others["xs"]] == [200, 200]
+        click(page, 550, 0)
+        page.wait_for_function(f"{PART}('own paths').data.xs.length == 0")
 
 
 def test_each_colouring_repaints_the_map_and_a_legend_entry_singles_out_its_links(open_report):
