@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 import xarray as xr
 
 from fdflow.city.parts.state import State
+from fdflow.city.remedies import with_remedies
 from fdflow.city.run.driver import Driver
 from fdflow.city.run.job import RunJobs
 from fdflow.city.run.options import PlanOptions, Progress
@@ -29,7 +30,7 @@ Explain = Callable[[StoredRun, State], Mapping[str, Unserved]]
 
 
 def _explain(run: StoredRun, state: State) -> Mapping[str, Unserved]:
-    return explain_unserved(run.city, state.allocation.served)
+    return with_remedies(run.scenario, run.city, explain_unserved(run.city, state.allocation.served))
 
 
 def plan_city(

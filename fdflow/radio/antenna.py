@@ -42,6 +42,13 @@ def measured_antenna(pattern: AntennaPattern) -> Antenna:
     return plain._replace(horizontal_db=horizontal_db, vertical_db=vertical_db)
 
 
+def directivity_dbi(pattern: AntennaPattern) -> float:
+    """The gain that an antenna of this shape would have if it lost no power: its peak over its mean on the sphere."""
+    around_db, down_db = _peak_first(pattern.horizontal_db), _peak_first(pattern.vertical_db)
+    level = np.cos(np.arange(len(down_db)) * 2 * np.pi / len(down_db)).clip(min=0)
+    return float(-10 * np.log10(np.mean(10 ** (-around_db / 10)) * np.average(10 ** (-down_db / 10), weights=level)))
+
+
 def _peak_first(cut_db: Floats) -> Floats:
     samples = np.arange(len(cut_db))
     peak = np.lexsort((np.minimum(samples, len(cut_db) - samples), cut_db))[0]

@@ -19,12 +19,12 @@ from fdflow.radio.multipath import own_fade_db, own_reflections, route_m
 from fdflow.radio.obstacles import scenario_obstacles
 from fdflow.radio.propagation import CLEAR_V
 from fdflow.radio.roofs import Roofs, tops_m
+from fdflow.radio.sight import Sight
 from fdflow.radio.tracing import CURVED_FROM_M, Edge, roofs_m, trace_paths
 from fdflow.scenario.findings import shown
 from fdflow.scenario.model import LinkTable, Scenario, Sites
 from fdflow.verifier import radio_mbps
 
-TALLEST_MAST_M = 300.0
 _ANY_V = -1e9
 
 
@@ -65,8 +65,9 @@ class Survey:
         self.run_m = float(np.linalg.norm(self.ends_m[1, :2] - self.ends_m[0, :2]))
         self._obstacles = scenario_obstacles(scenario, self.ends.x_m, self.ends.y_m)
         self.below_roof_m = roofs_m(self._obstacles, self.ends_m) - self.ends_m[:, 2]
-        self.edge = self._worst_edge(np.zeros(2))
-        self.is_clear = self._clears(np.zeros(2))
+        self._sight = Sight(self._obstacles, scenario.settings.radio.frequency_ghz)
+        self.edge = self._worst_edge()
+        self.is_clear = bool((self.below_roof_m < 0).all()) and (self.edge is None or self.edge.v <= CLEAR_V)
         self.is_too_long = self.length_m > scenario.settings.links.max_length_m
 
     @cached_property
@@ -83,14 +84,8 @@ class Survey:
 
     def extra_mast_m(self, *, at_sender: bool, at_receiver: bool) -> float | None:
         """The least rise of the chosen antennas, in tenths of a metre, that clears the path. None if no mast does."""
-        chosen = np.array([at_sender, at_receiver])
-        blocked, clear = -1, round(TALLEST_MAST_M * 10)
-        if not self._clears(chosen * clear / 10):
-            return None
-        while clear - blocked > 1:
-            middle = (blocked + clear) // 2
-            blocked, clear = (blocked, middle) if self._clears(chosen * middle / 10) else (middle, clear)
-        return clear / 10
+        (rise_m,) = self._sight.least_rise_m(self.ends_m[:1], self.ends_m[1:], at_sender, at_receiver)
+        return float(rise_m) if math.isfinite(rise_m) else None
 
     def tops_m(self, places: Floats) -> Floats:
         """The top of all that stands at each share of the way, or -inf."""
@@ -175,16 +170,12 @@ class Survey:
             built=empty,
         )
 
-    def _worst_edge(self, rise_m: Floats) -> Edge | None:
-        ends_m = self.ends_m + rise_m[:, None] * (0, 0, 1)
+    def _worst_edge(self) -> Edge | None:
+        ends_m = self.ends_m
         first, second = (0, 1) if self.sender < self.receiver else (1, 0)  # as the city traces it
         frequency_ghz = self.scenario.settings.radio.frequency_ghz
         v, t, top_m = trace_paths(self._obstacles, ends_m[first], ends_m[second, None], frequency_ghz, _ANY_V)[0]
         return None if np.isnan(t) else Edge(float(v), float(1 - t if first else t), float(top_m))
-
-    def _clears(self, rise_m: Floats) -> bool:
-        edge = self._worst_edge(rise_m)
-        return bool((rise_m > self.below_roof_m).all()) and (edge is None or edge.v <= CLEAR_V)
 
 
 def _best_split(city: City, power_w: float) -> tuple[float, int]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from fdflow.radio.multipath import DEEPEST_FADE_DB
 from fdflow.radio.propagation import earth_bulge_m, fresnel_radius_m
-from fdflow.radio.survey import TALLEST_MAST_M, Budget, Survey
+from fdflow.radio.sight import TALLEST_MAST_M
+from fdflow.radio.survey import Budget, Survey
 from fdflow.report.guesses import guessed_heights
 from fdflow.report.reflection_plot import MOST_SHOWN
 from fdflow.report.text import counted, one_line

@@ -1,4 +1,4 @@
-"""MSI/Planet antenna pattern files."""
+"""Antenna pattern files. MSI/Planet is read here, and NSMA in `nsma`."""
 
 import re
 from dataclasses import dataclass, field
@@ -9,14 +9,14 @@ from fdflow.errors import InputError
 from fdflow.model.arrays import Floats
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.model import AntennaPattern
+from fdflow.scenario.nsma import DIPOLE_DBI, NUMBER, as_number, is_nsma, read_nsma
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.cells import tidy
-from fdflow.scenario.reading.files import InputFile
+from fdflow.scenario.reading.files import ZIP_MARKS, InputFile, check_members, gunzip, open_archive, unpack
+from fdflow.scenario.reading.gis import choose_part
 from fdflow.scenario.reading.text import read_text
 
-DIPOLE_DBI = 2.15
 CUTS = ("horizontal", "vertical")
-_NUMBER = r"[+-]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[+-]?\d+)?"
 
 
 @dataclass
@@ -29,25 +29,51 @@ class _Entry:
 
 
 def read_antenna(file: InputFile, frequency_ghz: float, findings: Findings) -> AntennaPattern:
-    entries = _parse(file.name, read_text(file, findings, limits.MAX_SMALL_BYTES), findings)
-    patterns = [_pattern(f"{file.name}, line {entry.line}", entry) for entry in entries]
+    text = read_text(_unpacked(file), findings, limits.MAX_SMALL_BYTES)
+    pattern, stated_ghz = (
+        read_nsma(file.name, text, frequency_ghz, findings) if is_nsma(text) else _read_msi(file.name, text, findings)
+    )
+    if stated_ghz is not None and not 0.75 < stated_ghz / frequency_ghz < 1.33:
+        findings.doubt(
+            f"{file.name}: the pattern is for {stated_ghz:g} GHz, but radio.frequency_ghz is {frequency_ghz:g}. "
+            "Check both"
+        )
+    return _in_decibels(file.name, pattern, findings)
+
+
+def _unpacked(file: InputFile) -> InputFile:
+    if not file.head().startswith(ZIP_MARKS):
+        return gunzip(file, limits.MAX_SMALL_BYTES)
+    with open_archive(file) as archive:
+        names = [name for name in archive.namelist() if not re.search(r"(^|/)\.|/$|(?i:\.pdf)$", name)]
+        member = archive.getinfo(choose_part(file, names, names, "pattern"))
+        check_members(file, [member], limits.MAX_SMALL_BYTES)
+        return unpack(file, archive, member)
+
+
+def _in_decibels(name: str, pattern: AntennaPattern, findings: Findings) -> AntennaPattern:
+    """Cuts that run from 1 on the axis down towards 0 are no losses in dB."""
+    cuts = (pattern.horizontal_db, pattern.vertical_db)
+    if not all(0.98 < cut.max() < 1.001 and cut[0] > 0.7 for cut in cuts):
+        return pattern
+    findings.doubt(
+        f"{name}: all its values lie within 0 to 1, so they were read as relative field strength, not as dB. "
+        "If they are relative power, convert them to losses in dB"
+    )
+    return AntennaPattern(pattern.gain_dbi, *(20 * np.log10(cut.max() / cut.clip(min=1e-3)) for cut in cuts))
+
+
+def _read_msi(name: str, text: str, findings: Findings) -> tuple[AntennaPattern, float | None]:
+    entries = _parse(name, text, findings)
+    patterns = [_pattern(f"{name}, line {entry.line}", entry) for entry in entries]
     pattern, keywords = patterns[0], entries[0].keywords
     if len(patterns) > 1:
-        findings.doubt(f"{file.name}: only the first of its {len(patterns)} patterns is used. Keep the one you mean")
-    if stated := re.match(rf"({_NUMBER}) ?(ghz)?", keywords.get("frequency", "")):
-        stated_ghz = _number(stated[1]) / (1 if stated[2] or _number(stated[1]) < 100 else 1000)
-        if not 0.75 < stated_ghz / frequency_ghz < 1.33:
-            findings.doubt(
-                f"{file.name}: the pattern is for {stated_ghz:g} GHz, but radio.frequency_ghz is {frequency_ghz:g}. "
-                "Check both"
-            )
+        findings.doubt(f"{name}: only the first of its {len(patterns)} patterns is used. Keep the one you mean")
     unit = "" if "dbi" in keywords["gain"] else f" (its GAIN is in dBd, {DIPOLE_DBI} dB less)"
-    findings.fact(f"{file.name}: a peak gain of {pattern.gain_dbi:g} dBi{unit}")
-    return pattern
-
-
-def _number(text: str) -> float:
-    return float(text.replace(",", "."))
+    findings.fact(f"{name}: a peak gain of {pattern.gain_dbi:g} dBi{unit}")
+    if stated := re.match(rf"({NUMBER}) ?(ghz)?", keywords.get("frequency", "")):
+        return pattern, as_number(stated[1]) / (1 if stated[2] or as_number(stated[1]) < 100 else 1000)
+    return pattern, None
 
 
 def _parse(name: str, text: str, findings: Findings) -> list[_Entry]:
@@ -61,8 +87,8 @@ def _parse(name: str, text: str, findings: Findings) -> list[_Entry]:
             entries[-1].keywords[keyword[1]] = keyword[2]
             cut = entries[-1].cuts.setdefault(keyword[1], []) if keyword[1] in CUTS else None
         elif cut is not None and line and not line.startswith("#"):
-            if sample := re.fullmatch(rf"({_NUMBER})(?: ?; ?|,? |,(?=[^,]*$))({_NUMBER})", line):
-                cut.append((_number(sample[1]), _number(sample[2])))
+            if sample := re.fullmatch(rf"({NUMBER})(?: ?; ?|,? |,(?=[^,]*$))({NUMBER})", line):
+                cut.append((as_number(sample[1]), as_number(sample[2])))
             else:
                 findings.fault(f"{name}: write an angle and a loss in dB on each line", f"line {number}: {shown(raw)}")
     return entries
@@ -70,11 +96,13 @@ def _parse(name: str, text: str, findings: Findings) -> list[_Entry]:
 
 def _pattern(place: str, entry: _Entry) -> AntennaPattern:
     if missing := [keyword.upper() for keyword in ("gain", *CUTS) if keyword not in entry.keywords]:
-        raise InputError(f"{place}: the pattern has no {' or '.join(missing)} line. Export it in MSI/Planet format")
-    gain = re.fullmatch(rf"(?:\(?(db[id])\)? )?({_NUMBER}) ?[(\[]?(db[id]?)?[)\]]?", entry.keywords["gain"])
-    if not gain or not -50 <= _number(gain[2]) <= 100:
+        raise InputError(
+            f"{place}: the pattern has no {' or '.join(missing)} line. Export it as MSI/Planet or NSMA WG16.99.050"
+        )
+    gain = re.fullmatch(rf"(?:\(?(db[id])\)? )?({NUMBER}) ?[(\[]?(db[id]?)?[)\]]?", entry.keywords["gain"])
+    if not gain or not -50 <= as_number(gain[2]) <= 100:
         raise InputError(f"{place}: GAIN cannot be {shown(entry.keywords['gain'])}. Write it like GAIN 23 dBi")
-    gain_dbi = _number(gain[2]) + (0 if "dbi" in gain.groups() else DIPOLE_DBI)
+    gain_dbi = as_number(gain[2]) + (0 if "dbi" in gain.groups() else DIPOLE_DBI)
     horizontal_db, vertical_db = (
         _even_cut(f"{place}: {cut.upper()}", entry.keywords[cut], entry.cuts[cut]) for cut in CUTS
     )

@@ -1,24 +1,29 @@
 """Footprints and heights, from any vector file to prisms in the local frame."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from fdflow.errors import InputError
-from fdflow.model.arrays import Floats, Ints
+from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.scenario.area import Area
 from fdflow.scenario.findings import Findings, shown
+from fdflow.scenario.headers import building_column
 from fdflow.scenario.model import Buildings
 from fdflow.scenario.reading import limits
-from fdflow.scenario.reading.cells import LENGTH_UNITS
+from fdflow.scenario.reading.cells import LENGTH_UNITS, parse_switch
 from fdflow.scenario.reading.files import InputFile
 from fdflow.scenario.reading.formats import read_table
 from fdflow.scenario.reading.frame import crs_of, is_in_feet, transformer
+from fdflow.scenario.reading.hints import explain_columns
 from fdflow.scenario.reading.schema import Schema
 from fdflow.scenario.reading.table import Shapes, Table, listed
-from fdflow.scenario.settings import InputSettings
+from fdflow.scenario.settings import InputSettings, Settings
 from fdflow.scenario.sites import ELEVATION_RANGE_M, GROUND_NAMES
+from fdflow.scenario.status import STANDING, rows_to_keep
 
 MARGIN_M = 1000.0  # of buildings kept around the sites, for the map
 HUGE_M = 3000.0
@@ -32,11 +37,16 @@ BUILDINGS = Schema(
         "storeys above ground, building l, geschosse, etages",
         "ground": GROUND_NAMES,
         "top": "top_m, roof elevation, z absolute",
+        "underground": "is_underground",
+        "status": "status",
         "wkt": "wkt, geometry, geom, the geom",
     },
     example="wkt,height_m",
     max_rows=limits.MAX_BUILDINGS,
     shape="polygon",
+    units=dict.fromkeys(["height", "ground", "top"], LENGTH_UNITS),
+    compose=building_column,
+    telltales={"ground": "ground groundelev", "height": "height hgt heightroof", "storeys": "storeys floors levels"},
 )
 
 
@@ -49,6 +59,7 @@ class Footprints:
     height_m: Floats
     ground_m: Floats  # NaN where the file has none
     stated_top_m: Floats  # likewise
+    is_guessed: Bools
 
     @property
     def top_m(self) -> Floats:
@@ -59,19 +70,18 @@ class Footprints:
         return Buildings(xy_m, rings.astype(np.int64), outlines.astype(np.int64), self.top_m)
 
 
-def read_buildings(
-    file: InputFile, settings: InputSettings, area: Area | None, findings: Findings
-) -> Footprints | None:
+def read_buildings(file: InputFile, scenario: Settings, area: Area | None, findings: Findings) -> Footprints | None:
     """Without an `area`, because the sites could not be read, the file is only checked."""
-    schema = BUILDINGS
+    settings, schema = scenario.input, BUILDINGS.told(scenario.columns.buildings)
     if column := settings.building_height_column:
-        schema = replace(schema, columns={**schema.columns, "height": column.replace(",", " ")})
+        schema = replace(schema, columns={**schema.columns, "height": column.replace(",", " ")}, compose=None)
     table = read_table(file, schema, findings)
-    table.explain(schema, findings)
+    explain_columns(table, schema, findings)
     if column and "height" not in table.columns:
         raise InputError(
             f"input.building_height_column: {file.name} has no {shown(column)}, only {listed(table.unused)}"
         )
+    table = _standing(table, scenario, findings)
     polygons, rows = _readable_polygons(table, findings)
     corners = shapely.bounds(polygons)[:, :2]
     crs = crs_of(table.name, table.crs, settings.crs, corners)
@@ -99,9 +109,18 @@ def read_buildings(
         findings.doubt(
             f"{table.name}: its CRS is in feet, but bare heights were read as metres. Set input.obstacle_unit"
         )
-    height_m, ground_m, top_m = _read_heights(table.take(kept), settings, findings)
+    columns = _read_heights(table.take(kept), settings, findings)
     findings.fact(f"{table.name}: {len(kept):,} of {len(table):,} features are buildings near the sites, in {crs.name}")
-    return Footprints(table.name, polygons, height_m[owners], ground_m[owners], top_m[owners])
+    return Footprints(table.name, polygons, *(column[owners] for column in columns))
+
+
+def _standing(table: Table, settings: Settings, findings: Findings) -> Table:
+    is_kept = rows_to_keep(table, settings.values.status, STANDING, findings, is_cautious=True)
+    is_underground = table.parse("underground", parse_switch, findings.doubt) == 1
+    if is_underground.any():
+        findings.fact(f"{table.name}: {is_underground.sum():,} features are underground, and no obstacle")
+    is_kept &= ~is_underground
+    return table if is_kept.all() else table.take(np.flatnonzero(is_kept))
 
 
 def _polygons_in(shapes: Shapes) -> tuple[Shapes, Ints]:
@@ -139,20 +158,23 @@ def _repaired(table: Table, polygons: Shapes, rows: Ints, findings: Findings) ->
     return parts, rows[owners]
 
 
-def _read_heights(table: Table, settings: InputSettings, findings: Findings) -> tuple[Floats, Floats, Floats]:
-    """Few users can correct a city's data, so a bad value is a warning and then counts as missing."""
+def _read_heights(table: Table, settings: InputSettings, findings: Findings) -> tuple[NDArray[Any], ...]:
+    """The last four fields of `Footprints`. Few users can correct a city's data, so a bad value counts as missing."""
     unit = settings.obstacle_unit or "m"
     height_m = table.numbers("height", LENGTH_UNITS, findings.doubt, (0, 1200), unit=unit)
     ground_m = table.numbers("ground", LENGTH_UNITS, findings.doubt, ELEVATION_RANGE_M, unit=unit)
     top_m = table.numbers("top", LENGTH_UNITS, findings.doubt, ELEVATION_RANGE_M, unit=unit)
+    storeys = table.numbers("storeys", {}, findings.doubt, (0, 250))
+    _compare_heights(table, height_m, top_m - ground_m, storeys, findings)
     top_m[height_m > 0] = np.nan
     unknown = np.flatnonzero(~(height_m > 0) & np.isnan(top_m))
-    height_m[unknown] = table.take(unknown).numbers("storeys", {}, findings.doubt, (0, 250)) * settings.storey_m
+    height_m[unknown] = storeys[unknown] * settings.storey_m
     if by_storeys := int((height_m[unknown] > 0).sum()):
         findings.fact(f"{table.name}: {by_storeys:,} heights come from storeys, at {settings.storey_m:g} m each")
     unknown = unknown[~(height_m[unknown] > 0)]
+    is_guessed = np.isin(np.arange(len(table)), unknown)
     if not len(unknown):
-        return height_m, ground_m, top_m
+        return height_m, ground_m, top_m, is_guessed
     if settings.building_height_m is None and not (height_m > 0).any():
         raise InputError(
             f"{table.name}: buildings without heights: none of {len(unknown):,} has height_m or storeys. Name the "
@@ -166,4 +188,15 @@ def _read_heights(table: Table, settings: InputSettings, findings: Findings) -> 
             "Add height_m or storeys, or choose input.building_height_m",
             table.place(row),
         )
-    return height_m, ground_m, top_m
+    return height_m, ground_m, top_m, is_guessed
+
+
+def _compare_heights(table: Table, height_m: Floats, by_top_m: Floats, storeys: Floats, findings: Findings) -> None:
+    """A hall or a church has few storeys for its height, so only what a wrong unit or datum would give is doubted."""
+    is_odd = (storeys > 0) & ((height_m < 1.8 * storeys) | (height_m > 7 * storeys + 6))
+    for row in np.flatnonzero(is_odd & (height_m > 0)):
+        message = f"{table.name}: the height and the storeys disagree, and the height counts. Check both and the unit"
+        findings.doubt(message, f"{table.place(row)}: {height_m[row]:.1f} m and {storeys[row]:g}")
+    for row in np.flatnonzero((np.abs(height_m - by_top_m) > 3) & (height_m > 0)):
+        message = f"{table.name}: the height and the top less the ground disagree, and the height counts. Check both"
+        findings.doubt(message, f"{table.place(row)}: {height_m[row]:.1f} and {by_top_m[row]:.1f} m")

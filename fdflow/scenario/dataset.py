@@ -14,7 +14,7 @@ from fdflow.scenario.model import AntennaPattern, Buildings, Guesses, LinkTable,
 from fdflow.scenario.settings import FILE_KEYS, KEYS, Settings
 
 SITE_COLUMNS = ("lat", "lon", "x_m", "y_m", "height_m", "ground_m", "is_root", "uplink_mbps", "downlink_mbps")
-OWN_COLUMNS = ("own_uplink_mbps", "own_downlink_mbps", "given_lat", "given_lon")
+OWN_COLUMNS = ("own_uplink_mbps", "own_downlink_mbps", "given_lat", "given_lon", "default_uplinks", "default_downlinks")
 LINK_TABLES = ("wired", "allowed", "forbidden", "path_gains", "built")
 _PATH = "path_"  # starts the names of the columns of `input.paths`
 _GUESSED = "guessed_"  # starts the name of a variable that says how heights were come by, and changes no plan
@@ -64,6 +64,7 @@ def scenario_to_dataset(scenario: Scenario) -> xr.Dataset:
         "crs": scenario.crs,
         "settings": scenario.settings.model_dump_json(),
         "rate": json.dumps(asdict(scenario.rate)),
+        "has_sensitivities": json.dumps(scenario.has_sensitivities),
         "warnings": json.dumps([asdict(notice) for notice in scenario.warnings]),
         "input_hashes": json.dumps(dict(scenario.input_hashes)),
     }
@@ -118,6 +119,7 @@ def scenario_from_dataset(dataset: xr.Dataset) -> Scenario:
         crs=dataset.attrs["crs"],
         sites=Sites(ids=tuple(map(str, arrays["site"])), **columns),
         rate=RateModel(**rate | {key: tuple(rate[key]) for key in ("mcs_sinr_db", "mcs_bit_per_hz")}),
+        has_sensitivities=json.loads(dataset.attrs.get("has_sensitivities", "false")),
         own_pins=arrays.get("own_pins"),
         guesses=Guesses(**{name.removeprefix(_GUESSED): arrays[name] for name in arrays if name.startswith(_GUESSED)}),
         warnings=tuple(Notice(**notice) for notice in json.loads(dataset.attrs["warnings"])),

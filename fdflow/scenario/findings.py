@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from fdflow.errors import InputError
 from fdflow.scenario.model import Notice
@@ -16,19 +17,26 @@ def shown(value: object) -> str:
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
 
 
+class Reading(NamedTuple):
+    meaning: str
+    is_sure: bool
+
+
 @dataclass
 class _Kind:
     places: list[str] = field(default_factory=list)
     count: int = 0
+    unlisted: int = 0
 
     def add(self, place: str, count: int) -> None:
         self.count += count
         if place and len(self.places) < EXAMPLES:
             self.places.append(place)
+        else:
+            self.unlisted += count
 
     def listed(self) -> list[str]:
-        rest = self.count - len(self.places)
-        return [*self.places, f"and {rest:,} more"] if self.places and rest else self.places
+        return [*self.places, f"and {self.unlisted:,} more"] if self.places and self.unlisted else self.places
 
 
 class Findings:
@@ -40,6 +48,8 @@ class Findings:
 
     def __init__(self) -> None:
         self.facts: list[str] = []
+        self.readings: dict[str, dict[str, Reading]] = {}  # by a key such as "values.role", then by the file's text
+        self.headers: dict[str, set[str]] = {}  # by a key such as "columns.sites"
         self._faults: dict[str, _Kind] = {}
         self._doubts: dict[str, _Kind] = {}
 
@@ -51,6 +61,12 @@ class Findings:
 
     def fact(self, message: str) -> None:
         self.facts.append(message)
+
+    def read_as(self, key: str, text: str, meaning: str, is_sure: bool = True) -> None:
+        """Note what a header or a value was taken to mean, for `fdflow init` to write under `key`."""
+        readings = self.readings.setdefault(key, {})
+        if text not in readings or not is_sure:
+            readings[text] = Reading(meaning, is_sure)
 
     @contextmanager
     def collecting(self) -> Iterator[None]:

@@ -1,9 +1,10 @@
 """Tables of links: allowed, forbidden, wired, built, and path gains."""
 
+import operator
 import re
-from collections.abc import Sequence
-from difflib import get_close_matches
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -11,16 +12,20 @@ import shapely
 from fdflow.errors import InputError
 from fdflow.model.arrays import Floats
 from fdflow.scenario.findings import EXAMPLES, Findings, shown
+from fdflow.scenario.headers import link_column
 from fdflow.scenario.model import LinkTable
+from fdflow.scenario.names import SiteNames, same_id
 from fdflow.scenario.reading import limits
-from fdflow.scenario.reading.cells import DECIBELS, RATE_UNITS, parse_switch
+from fdflow.scenario.reading.cells import DECIBELS, RATE_UNITS, as_text, parse_switch
 from fdflow.scenario.reading.files import InputFile
 from fdflow.scenario.reading.formats import read_table
 from fdflow.scenario.reading.geojson import parse_json
+from fdflow.scenario.reading.hints import doubt_unused, explain_columns
 from fdflow.scenario.reading.schema import Schema
 from fdflow.scenario.reading.table import Table
 from fdflow.scenario.reading.text import peek, read_text
-from fdflow.scenario.sites import same_id
+from fdflow.scenario.settings import Settings
+from fdflow.scenario.status import STANDING, looks_like_status, rows_to_keep
 
 ENDS = {
     "from": "from, from id, from site, tx site, tx site name, tx site id, tx, site1, site1 id, site1 name, site a, "
@@ -30,43 +35,89 @@ ENDS = {
     "pair": "sites, site pair, pair, link, name",
     "directed": "directed, one way",
 }
-VALUES: dict[str, tuple[dict[str, str], str]] = {
-    "input.allowed_links": ({}, "from,to"),
-    "input.forbidden_links": ({}, "from,to"),
-    "input.wired_links": ({"capacity": "capacity_mbps, wired_mbps, mbps, gbps, rate, speed"}, "from,to,capacity_mbps"),
-    "input.built_links": ({"pinned": "pinned, pin, is pinned, keep", "status": "status"}, "from,to,pinned"),
-    "input.path_gains": ({"gain": "gain_db, path gain", "loss": "loss_db, path loss"}, "from,to,gain_db"),
+LINKS = Schema(
+    subject="links",
+    columns=ENDS
+    | {
+        "capacity": "capacity_mbps, wired_mbps, mbps, gbps, rate, speed",
+        "pinned": "pinned, pin, is pinned, keep",
+        "gain": "gain_db, path gain",
+        "loss": "loss_db, path loss",
+        "status": "status, link status, state, link state, active, is active, built, is built, installed, enabled",
+        "medium": "medium, link type, type, technology",
+    },
+    example="from,to",
+    max_rows=limits.MAX_LINKS,
+    units={"capacity": RATE_UNITS, "gain": DECIBELS, "loss": DECIBELS},
+    compose=link_column,
+)
+
+
+class Kind(NamedTuple):
+    example: str
+    keys: tuple[str, ...] = ()  # besides the ends
+    statuses: frozenset[str | None] = frozenset()  # of the rows that count, where None is any that is not known
+
+
+KINDS = {
+    "input.allowed_links": Kind("from,to", ("status",), STANDING),
+    "input.forbidden_links": Kind("from,to"),
+    "input.wired_links": Kind("from,to,capacity_mbps", ("capacity", "status"), frozenset({"built", "wire"})),
+    "input.built_links": Kind("from,to,pinned", ("pinned", "status", "medium"), frozenset({"built"})),
+    "input.path_gains": Kind("from,to,gain_db", ("gain", "loss")),
 }
 _ARROW = re.compile(r"\s*(<-+>|↔|-+>|→)\s*")
 
 
-def read_links(key: str, file: InputFile, ids: Sequence[str] | None, findings: Findings) -> LinkTable:
+def read_links(key: str, file: InputFile, names: SiteNames | None, settings: Settings, findings: Findings) -> LinkTable:
     """A row stands for both directions, unless it says `directed` or its reverse has a row too.
 
-    Built links have the value NaN where the table does not say whether they are pinned. Without `ids`, because the
+    Built links have the value NaN where the table does not say whether they are pinned. Without `names`, because the
     sites could not be read, the table is only checked.
     """
-    positions = {same_id(name): position for position, name in enumerate(ids or ())}
-    if key == "input.built_links" and peek(file).startswith("{") and "Feature" not in peek(file):
-        return _read_plan(file, positions, findings)
-    columns, example = VALUES[key]
-    schema = Schema("links", ENDS | columns, example, limits.MAX_LINKS)
+    if key == "input.built_links" and (bought := _read_plan(file, findings)) is not None:
+        return _bought_links(file, bought, names, findings) if names else LinkTable()
+    kind, schema = KINDS[key], _schema(KINDS[key], settings)
     table = read_table(file, schema, findings)
     if table.shapes is not None:  # a map of sites and links
         table = table.take(np.flatnonzero(shapely.get_type_id(table.shapes) != shapely.GeometryType.POINT))
-    if "status" in table.columns:  # `fdflow export` lists the wires too, which are no radios
-        table = table.take(np.flatnonzero(np.array(table.texts("status")) != "wire"))
-    table.explain(schema, findings)
-    names = _read_ends(table, schema)
+    explain_columns(table, schema, findings)
+    for header, samples in table.unused.items():
+        if kind.statuses and looks_like_status(samples):
+            doubt_unused(table, schema, header, "status", findings)
+    if not len(table) and key != "input.allowed_links":
+        findings.doubt(f"{table.name}: it has a header but no links. Add rows, or remove {key}")
+    table = table.take(np.flatnonzero(rows_to_keep(table, settings.values.status, kind.statuses, findings)))
+    ends = _read_ends(table, schema)
     values = _read_values(key, table, schema, findings)
     is_directed = table.parse("directed", parse_switch, findings.fault) == 1
     if key == "input.allowed_links" and not len(table):
         raise InputError(f"{table.name}: it allows no link at all. Add rows, or remove input.allowed_links")
-    if not len(table):
-        findings.doubt(f"{table.name}: it has a header but no links. Add rows, or remove {key}")
-    rows = {} if ids is None else _find_rows(table, names, values, positions, findings)
+    if names is None:
+        return LinkTable()
+    rows = _find_rows(table, ends, values, names, findings)
     links = {(b, a): values[row] for (a, b), row in rows.items() if not is_directed[row]}
-    return _link_table(links | {ends: values[row] for ends, row in rows.items()})
+    links |= {pair: values[row] for pair, row in rows.items()}
+    return _link_table(_between_sites(links, names, operator.add if key == "input.wired_links" else np.fmax))
+
+
+def _schema(kind: Kind, settings: Settings) -> Schema:
+    """`columns.links` is for all the tables, so each takes from it only what it has a use for."""
+    whole, keys = LINKS.told(settings.columns.links), (*ENDS, *kind.keys)
+    stated = {header: match if match and match.key in keys else None for header, match in (whole.stated or {}).items()}
+    return replace(whole, columns={key: whole.columns[key] for key in keys}, example=kind.example, stated=stated)
+
+
+def _between_sites(
+    links: dict[tuple[int, int], Any], names: SiteNames, join: Callable[[Any, Any], Any]
+) -> dict[tuple[int, int], Any]:
+    """From rows of the sites file to sites. Between merged nodes no link is needed, and parallel ones are joined."""
+    joined: dict[tuple[int, int], Any] = {}
+    for (sender, receiver), value in links.items():
+        pair = names.site_of[sender], names.site_of[receiver]
+        if pair[0] != pair[1]:
+            joined[pair] = join(joined[pair], value) if pair in joined else value
+    return joined
 
 
 def _link_table(links: dict[tuple[int, int], Any]) -> LinkTable:
@@ -94,21 +145,27 @@ def _read_values(key: str, table: Table, schema: Schema, findings: Findings) -> 
     if "loss" in table.columns and "gain" not in table.columns:
         return -table.numbers("loss", DECIBELS, findings.fault, (1, 400), is_required=True)
     table.require(schema, "gain")
-    return table.numbers("gain", DECIBELS, findings.fault, (-400, -1), is_required=True)
+    gain_db = table.numbers("gain", DECIBELS, findings.fault, (-400, -1), is_required=True)
+    for row in np.flatnonzero(np.abs(gain_db + table.numbers("loss", DECIBELS, findings.doubt)) > 0.5):
+        findings.doubt(f"{table.name}: gain and loss disagree, and the gain counts. Correct one", table.place(row))
+    return gain_db
 
 
 def _find_rows(
-    table: Table, names: list[tuple[str, str]], values: Floats, positions: dict[str, int], findings: Findings
+    table: Table, ends: list[tuple[str, str]], values: Floats, names: SiteNames, findings: Findings
 ) -> dict[tuple[int, int], int]:
     """The row of each pair of sites."""
     rows: dict[tuple[int, int], int] = {}
     unknown = 0
-    for row, pair in enumerate(names):
-        sender, receiver = (_position(name, positions) for name in pair)
-        if sender is None or receiver is None:
-            name = pair[0] if sender is None else pair[1]
+    for row, pair in enumerate(ends):
+        sender, receiver = map(names.find, pair)
+        name = pair[0] if sender is None else pair[1]
+        if None in (sender, receiver) and same_id(name) in names.left_out:
+            message = f"{table.name}: links to sites that were left out for their role or status are left out too"
+            findings.doubt(message, table.with_value(row, name))
+        elif sender is None or receiver is None:
             unknown += 1
-            hint = _nearest_id(name, positions) if unknown <= EXAMPLES else ""
+            hint = names.hint(name) if unknown <= EXAMPLES else ""
             message = f"{table.name}: unknown site. Use the ids of the sites file, or remove the row"
             findings.fault(message, f"{table.place(row)}: {shown(name)}{hint}")
         elif sender == receiver:
@@ -119,36 +176,50 @@ def _find_rows(
                 findings.doubt(f"{table.name}: a duplicate link counts once. Remove the copy", place)
             else:
                 findings.fault(f"{table.name}: a duplicate link with values of its own. Keep one row for it", place)
+    _compare_ends(table, names, findings)
     return rows
 
 
-def _position(name: str, positions: dict[str, int]) -> int | None:
-    """Exports put an apostrophe before an id that a spreadsheet would take for a formula."""
-    return positions.get(same_id(name), positions.get(same_id(name.removeprefix("'"))))
+def _compare_ends(table: Table, names: SiteNames, findings: Findings) -> None:
+    """An end may be given both by its id and by its name."""
+    for column in (table.columns[key] for key in ("from", "to") if key in table.columns):
+        for rival in column.rivals:
+            for row, cells in enumerate(zip(column.cells, rival.cells, strict=True)):
+                if len({names.find(as_text(cell)) for cell in cells} - {None}) > 1:
+                    both = f"{shown(column.header)} and {shown(rival.header)}"
+                    findings.doubt(
+                        f"{table.name}: {both} disagree, and the first counts. Correct one", table.place(row)
+                    )
 
 
-def _nearest_id(name: str, positions: dict[str, int]) -> str:
-    bare = name.casefold().lstrip("0")
-    alike = [known for known in positions if known.casefold().lstrip("0") == bare]
-    alike = alike or get_close_matches(name[:100], list(positions)[:20_000], n=1)
-    return f", perhaps {shown(alike[0])}" if alike else ""
-
-
-def _read_plan(file: InputFile, positions: dict[str, int], findings: Findings) -> LinkTable:
-    """The radio links of an earlier run, in the directions that it bought. Sites may have gone since."""
+def _read_plan(file: InputFile, findings: Findings) -> list[tuple[str, str]] | None:
+    """The radio links of an earlier run, in the directions that it bought. None if the file is a table instead."""
+    if not peek(file).startswith("{") or "Feature" in peek(file):
+        return None
+    plan, *others = parse_json(file.name, read_text(file, findings))
+    if others or not isinstance(links := plan.get("links"), list):
+        return None
+    if any(isinstance(link, dict) for link in links) and not any(
+        isinstance(link, dict) and "power_w" in link for link in links
+    ):
+        return None
     try:
-        (plan,) = parse_json(file.name, read_text(file, findings))
-        pairs = [(same_id(link["from"]), same_id(link["to"])) for link in plan["links"] if sum(link["power_w"]) > 0]
+        return [(same_id(link["from"]), same_id(link["to"])) for link in links if sum(link["power_w"]) > 0]
     except (ValueError, TypeError, KeyError, OverflowError):
         raise InputError(f"{file.name}: this is not a plan. Name a run, its plan.json, or a table from,to") from None
+
+
+def _bought_links(file: InputFile, pairs: list[tuple[str, str]], names: SiteNames, findings: Findings) -> LinkTable:
+    """Sites may have gone since the run."""
     links = {}
-    for sender, receiver in pairs:
-        if sender != receiver and sender in positions and receiver in positions:
-            links[positions[sender], positions[receiver]] = np.nan
-        elif positions:
+    for pair in pairs:
+        sender, receiver = map(names.find, pair)
+        if sender is not None and receiver is not None and sender != receiver:
+            links[sender, receiver] = np.nan
+        else:
             message = f"{file.name}: built links to sites that are not in the sites file were left out. Check the ids"
-            findings.doubt(message, f"{shown(sender)} to {shown(receiver)}")
-    return _link_table(links)
+            findings.doubt(message, " to ".join(map(shown, pair)))
+    return _link_table(_between_sites(links, names, np.fmax))
 
 
 def check_conflicts(ids: Sequence[str], built: LinkTable, forbidden: LinkTable, findings: Findings) -> None:

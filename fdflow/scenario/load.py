@@ -1,5 +1,6 @@
 """Read a scenario file and all that it names, and report every fault at once."""
 
+import hashlib
 import os
 import re
 import tempfile
@@ -12,22 +13,30 @@ from typing import Any
 import numpy as np
 
 from fdflow.errors import InputError
+from fdflow.model.arrays import Bools
+from fdflow.radio.siting import moved_on_roofs
 from fdflow.scenario.antenna import read_antenna
 from fdflow.scenario.area import Area
 from fdflow.scenario.buildings import read_buildings
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.links import check_conflicts, read_links
 from fdflow.scenario.mcs import read_mcs
-from fdflow.scenario.model import LinkTable, Scenario, Sites
-from fdflow.scenario.overrides import own_or_default, rate_model
+from fdflow.scenario.merging import merge_sites
+from fdflow.scenario.model import Guesses, LinkTable, Scenario, Sites
+from fdflow.scenario.names import SiteNames
+from fdflow.scenario.overrides import own_or_default, rate_model, with_demand
 from fdflow.scenario.paths import read_paths
 from fdflow.scenario.physics import doubt_reflections
 from fdflow.scenario.placement import Obstacles, ground_buildings, place_antennas
+from fdflow.scenario.plausibility import doubt_physics
 from fdflow.scenario.rasters import read_relief
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.files import InputFile, fetch, locate
 from fdflow.scenario.reading.frame import offline
+from fdflow.scenario.reading.schema import spelling
+from fdflow.scenario.reading.table import listed
 from fdflow.scenario.reading.text import read_text
+from fdflow.scenario.reading.tiles import fetch_tiles
 from fdflow.scenario.settings import Settings
 from fdflow.scenario.sites import SiteRows, read_sites
 from fdflow.scenario.validation import validate_settings
@@ -61,10 +70,24 @@ def read_inputs(location: str, settings: Settings | None, findings: Findings) ->
     scenario = None
     if settings is not None:
         with tempfile.TemporaryDirectory(prefix="fdflow-") as scratch, offline(), np.errstate(all="ignore"):
-            scenario = _assemble(settings, _fetch_all(location, settings, Path(scratch), findings), findings)
+            rasters = _fetch_rasters(location, settings, Path(scratch), findings)
+            scenario = _assemble(settings, _fetch_all(location, settings, Path(scratch), findings), rasters, findings)
+        _check_stated_columns(settings, findings)
     findings.raise_faults()
     assert scenario is not None
-    return scenario
+    if scenario.settings.input.move_on_roof:
+        scenario = moved_on_roofs(scenario, findings)
+    return replace(scenario, warnings=(*findings.notices(), *doubt_physics(scenario)))
+
+
+def _check_stated_columns(settings: Settings, findings: Findings) -> None:
+    """A slip in a header's name must not leave the column to a guess."""
+    for subject, meanings in settings.columns:
+        headers = findings.headers.get(f"columns.{subject}", set())
+        for header in meanings if headers else ():
+            if spelling(header) not in map(spelling, headers):
+                message = f"columns.{subject}: no such column among {listed(sorted(headers))}. Correct or remove it"
+                findings.fault(message, shown(header))
 
 
 def _parse_toml(file: InputFile, findings: Findings) -> dict[str, Any]:
@@ -85,6 +108,8 @@ def _parse_toml(file: InputFile, findings: Findings) -> dict[str, Any]:
 def _fetch_all(location: str, settings: Settings, scratch: Path, findings: Findings) -> dict[str, InputFile]:
     files = {}
     for key, name in settings.files().items():
+        if key.startswith(RASTER_KEYS):
+            continue
         where = locate(location, name)
         if key == "input.built_links" and _is_run_folder(where):
             where = f"{where.rstrip('/')}/plan.json"
@@ -95,6 +120,29 @@ def _fetch_all(location: str, settings: Settings, scratch: Path, findings: Findi
     return files
 
 
+def _fetch_rasters(location: str, settings: Settings, scratch: Path, findings: Findings) -> dict[str, list[InputFile]]:
+    """The tiles of each raster; none at all if one is missing. Each entry of `above_terrain` is a raster of its own."""
+    rasters: dict[str, list[InputFile]] = {}
+    is_complete = True
+    for key, name in settings.files().items():
+        if key.startswith(RASTER_KEYS):
+            whole = key if "above_terrain" in key else ".".join(key.split(".")[:2])
+            try:
+                rasters.setdefault(whole, []).extend(fetch_tiles(locate(location, name), scratch, findings))
+            except InputError as error:
+                findings.fault(f"{error} ({key})")
+                is_complete = False
+    return rasters if is_complete else {}
+
+
+def _hashes(files: dict[str, InputFile], rasters: dict[str, list[InputFile]]) -> dict[str, str]:
+    hashes = {key: file.sha256 for key, file in files.items()}
+    for key, tiles in rasters.items():
+        joined = "".join(sorted(tile.sha256 for tile in tiles))
+        hashes[key] = joined if len(tiles) == 1 else hashlib.sha256(joined.encode()).hexdigest()
+    return hashes
+
+
 def _is_run_folder(location: str) -> bool:
     """A bucket has no folders, so there a run is whatever does not end like a file."""
     if "://" in location:
@@ -102,66 +150,82 @@ def _is_run_folder(location: str) -> bool:
     return os.path.isdir(location)  # noqa: PTH112 (Path raises for a name that is too long)
 
 
-def _assemble(settings: Settings, files: dict[str, InputFile], findings: Findings) -> Scenario | None:
+def _assemble(
+    settings: Settings, files: dict[str, InputFile], rasters: dict[str, list[InputFile]], findings: Findings
+) -> Scenario | None:
     """Each file is read even if another is at fault. None if there is no scenario to be had."""
     rows = area = None
     with findings.collecting():
         rows = read_sites(files["input.sites"], settings, findings) if "input.sites" in files else None
     if rows and not np.isnan(rows.lat).all():
         area = Area.around(rows.table.name, rows.lat, rows.lon)
-    obstacles = _read_obstacles(settings, files, area, findings)
-    parts = _read_link_tables(settings, files, rows, findings) | _read_radio(settings, files, findings)
-    if rows is None or area is None:
+    obstacles = _read_obstacles(settings, files, rasters, area, findings)
+    sites, names, is_guessed = None, rows.names if rows else None, np.zeros(0, bool)
+    if rows and area:
+        sites, names, is_guessed = _sites(rows, area, obstacles, settings, findings)
+    parts = _read_link_tables(settings, files, names, findings) | _read_radio(settings, files, findings)
+    if sites is None or area is None:
         return None
+    if "built" in parts:
+        check_conflicts(sites.ids, parts["built"], parts.get("forbidden", LinkTable()), findings)
     scenario = Scenario(
         settings=settings,
         crs=area.crs,
-        sites=_sites(rows, area, obstacles, settings, findings),
+        sites=sites,
         buildings=obstacles.footprints.prisms() if obstacles.footprints else None,
         surface=obstacles.relief.surface() if obstacles.relief else None,
-        input_hashes={key: file.sha256 for key, file in files.items()},
+        input_hashes=_hashes(files, rasters),
+        guesses=_guesses(is_guessed, obstacles),
         **parts,
     )
     if "input.paths" in files:
         with findings.collecting():
             scenario = replace(scenario, paths=read_paths(files["input.paths"], scenario, findings))
     doubt_reflections(scenario, findings)
-    return replace(scenario, warnings=findings.notices())
+    return scenario
 
 
 def _read_obstacles(
-    settings: Settings, files: dict[str, InputFile], area: Area | None, findings: Findings
+    settings: Settings,
+    files: dict[str, InputFile],
+    rasters: dict[str, list[InputFile]],
+    area: Area | None,
+    findings: Findings,
 ) -> Obstacles:
     footprints = relief = None
     if "input.buildings" in files:
         with findings.collecting():
-            footprints = read_buildings(files["input.buildings"], settings.input, area, findings)
-    rasters = [key for key in settings.files() if key.startswith(RASTER_KEYS)]
-    if rasters and area and files.keys() >= set(rasters):
+            footprints = read_buildings(files["input.buildings"], settings, area, findings)
+    if rasters and area:
         with findings.collecting():
-            relief = read_relief({key: files[key] for key in rasters}, settings.input, area, findings)
-    if not rasters and not settings.input.buildings:
+            relief = read_relief(rasters, settings.input, area, findings)
+    named = settings.input
+    if named.terrain and not (named.buildings or named.surface or named.above_terrain):
+        findings.doubt(
+            "input.terrain is the bare ground, so paths through trees and buildings count as clear. "
+            "Name input.buildings, input.surface or input.above_terrain, or survey the links"
+        )
+    elif not (named.buildings or named.surface or named.terrain):
         findings.doubt(
             "no obstacles were given, so the plan is for free space and every path counts as clear. "
             "Name input.buildings, input.surface or input.terrain"
         )
-    return ground_buildings(Obstacles(footprints, relief))
+    return ground_buildings(Obstacles(footprints, relief), findings)
 
 
 def _read_link_tables(
-    settings: Settings, files: dict[str, InputFile], rows: SiteRows | None, findings: Findings
+    settings: Settings, files: dict[str, InputFile], names: SiteNames | None, findings: Findings
 ) -> dict[str, Any]:
     parts: dict[str, Any] = {}
     for key, name in LINK_FIELDS.items():
         if key in files:
             with findings.collecting():
-                parts[name] = read_links(key, files[key], rows.ids if rows else None, findings)
-    if rows and (built := parts.get("built")):
+                parts[name] = read_links(key, files[key], names, settings, findings)
+    if built := parts.get("built"):
         parts["own_pins"] = built.values
         parts["built"] = replace(
             built, values=own_or_default(built.values, settings.links.pin_built, len(built.values))
         )
-        check_conflicts(rows.ids, parts["built"], parts.get("forbidden", LinkTable()), findings)
     return parts
 
 
@@ -170,17 +234,21 @@ def _read_radio(settings: Settings, files: dict[str, InputFile], findings: Findi
     parts: dict[str, Any] = {"rate": rate_model(radio)}
     if "radio.mcs_table" in files:
         with findings.collecting():
-            parts["rate"] = rate_model(radio, *read_mcs(files["radio.mcs_table"], radio.subchannel_mhz, findings))
+            sinr_db, mbps, parts["has_sensitivities"] = read_mcs(files["radio.mcs_table"], radio, findings)
+            parts["rate"] = rate_model(radio, sinr_db, mbps)
     if "antenna.pattern" in files:
         with findings.collecting():
             parts["antenna_pattern"] = read_antenna(files["antenna.pattern"], radio.frequency_ghz, findings)
     return parts
 
 
-def _sites(rows: SiteRows, area: Area, obstacles: Obstacles, settings: Settings, findings: Findings) -> Sites:
-    height_m, ground_m = place_antennas(rows, area, obstacles, settings.input, findings)
-    return Sites(
-        ids=rows.ids,
+def _sites(
+    rows: SiteRows, area: Area, obstacles: Obstacles, settings: Settings, findings: Findings
+) -> tuple[Sites, SiteNames, Bools]:
+    """The sites, their names, and which of their heights are guesses."""
+    height_m, ground_m, is_guessed = place_antennas(rows, area, obstacles, settings.input, findings)
+    sites = Sites(
+        ids=tuple(rows.names.ids),
         lat=rows.lat,
         lon=rows.lon,
         x_m=area.x_m,
@@ -188,8 +256,20 @@ def _sites(rows: SiteRows, area: Area, obstacles: Obstacles, settings: Settings,
         height_m=height_m,
         ground_m=ground_m,
         is_root=rows.is_root,
-        uplink_mbps=own_or_default(rows.uplink_mbps, settings.demand.uplink_mbps, len(rows.ids)) * ~rows.is_root,
-        downlink_mbps=own_or_default(rows.downlink_mbps, settings.demand.downlink_mbps, len(rows.ids)) * ~rows.is_root,
+        uplink_mbps=rows.uplink_mbps,
+        downlink_mbps=rows.downlink_mbps,
         own_uplink_mbps=rows.uplink_mbps,
         own_downlink_mbps=rows.downlink_mbps,
     )
+    names = rows.names
+    if within_m := settings.input.merge_within_m:
+        sites, site_of, antennas = merge_sites(sites, within_m, findings)
+        names, is_guessed = names.merged(site_of), is_guessed[antennas]
+    return with_demand(sites, settings.demand), names, is_guessed
+
+
+def _guesses(is_guessed: Bools, obstacles: Obstacles) -> Guesses:
+    guesses = Guesses(sites=np.flatnonzero(is_guessed))
+    if obstacles.footprints:
+        guesses = replace(guesses, buildings=np.flatnonzero(obstacles.footprints.is_guessed))
+    return replace(guesses, cells=obstacles.relief.guessed_runs()) if obstacles.relief else guesses

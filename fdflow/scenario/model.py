@@ -30,6 +30,8 @@ class Sites:
     own_downlink_mbps: Floats | None = None
     given_lat: Floats | None = None  # as the sites file states it, where `input.move_on_roof` chose `lat` and `lon`
     given_lon: Floats | None = None
+    default_uplinks: Floats | None = None  # under `input.merge_within_m`, how many of its nodes `demand` applies to
+    default_downlinks: Floats | None = None
 
     @property
     def z_m(self) -> Floats:
@@ -111,6 +113,7 @@ class Scenario:
     paths: PathList | None = None  # if given, every path among the sites, in place of the traced ones
     built: LinkTable = field(default_factory=LinkTable)  # values: 1 where pinned, else 0
     own_pins: Floats | None = None  # per built link, as its table states it; NaN where `links.pin_built` applies
+    has_sensitivities: bool = False  # the MCS table gave levels, so its SINR thresholds follow the noise
     guesses: Guesses = field(default_factory=Guesses)
     warnings: tuple[Notice, ...] = ()
     input_hashes: Mapping[str, str] = field(default_factory=dict)  # setting, such as "input.sites", to SHA-256

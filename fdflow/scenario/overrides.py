@@ -10,9 +10,10 @@ from fdflow.errors import InputError
 from fdflow.model.arrays import Floats
 from fdflow.model.network import MAX_STEP_BIT_PER_HZ, RateModel
 from fdflow.scenario.findings import Findings, shown
-from fdflow.scenario.model import Scenario
+from fdflow.scenario.model import Scenario, Sites
 from fdflow.scenario.paths import paths_in_use
-from fdflow.scenario.settings import RadioSettings, Settings
+from fdflow.scenario.plausibility import doubt_physics
+from fdflow.scenario.settings import DemandSettings, RadioSettings, Settings
 from fdflow.scenario.validation import validate_settings
 
 
@@ -37,7 +38,12 @@ def apply_overrides(scenario: Scenario, overrides: Mapping[str, object]) -> Scen
     settings = validate_settings(before.model_dump(exclude_unset=True), overrides, "settings", findings)
     findings.raise_faults()
     assert settings is not None
-    changed = [f"input.{key}" for key, value in settings.input if value != getattr(before.input, key)]
+    changed = [
+        f"{section}.{key}"
+        for section in ("input", "columns", "values")
+        for key, value in getattr(settings, section)
+        if value != getattr(getattr(before, section), key)
+    ]
     changed += [key for key, name in settings.files().items() if name != before.files().get(key)]
     if changed:
         raise InputError(
@@ -45,7 +51,10 @@ def apply_overrides(scenario: Scenario, overrides: Mapping[str, object]) -> Scen
         )
     if scenario.paths is not None:
         paths_in_use(str(settings.input.paths), scenario.paths, settings.radio.frequency_ghz)
-    return _with_settings(scenario, settings)
+    outdated = doubt_physics(scenario)
+    scenario = _with_settings(scenario, settings)
+    kept = (notice for notice in scenario.warnings if notice not in outdated)
+    return replace(scenario, warnings=(*kept, *doubt_physics(scenario)))
 
 
 def rate_model(radio: RadioSettings, sinr_db: Sequence[float] = (), mbps: Sequence[float] = ()) -> RateModel:
@@ -62,18 +71,32 @@ def own_or_default(own: Floats | None, default: float, count: int) -> Floats:
     return np.full(count, float(default)) if own is None else np.where(np.isnan(own), float(default), own)
 
 
+def with_demand(sites: Sites, demand: DemandSettings) -> Sites:
+    """What each site states, and `demand` for each of its nodes that states nothing."""
+
+    def total(own: Floats | None, n_defaults: Floats | None, default: float) -> Floats:
+        mbps = own_or_default(own, default, len(sites.ids))
+        return (mbps if n_defaults is None else mbps + n_defaults * default) * ~sites.is_root
+
+    return replace(
+        sites,
+        uplink_mbps=total(sites.own_uplink_mbps, sites.default_uplinks, demand.uplink_mbps),
+        downlink_mbps=total(sites.own_downlink_mbps, sites.default_downlinks, demand.downlink_mbps),
+    )
+
+
 def _with_settings(scenario: Scenario, settings: Settings) -> Scenario:
     sites, built, rate, pattern = scenario.sites, scenario.built, scenario.rate, scenario.antenna_pattern
     before = scenario.settings
     if settings.demand != before.demand:
-        uplink = own_or_default(sites.own_uplink_mbps, settings.demand.uplink_mbps, len(sites.ids))
-        downlink = own_or_default(sites.own_downlink_mbps, settings.demand.downlink_mbps, len(sites.ids))
-        sites = replace(sites, uplink_mbps=uplink * ~sites.is_root, downlink_mbps=downlink * ~sites.is_root)
+        sites = with_demand(sites, settings.demand)
     if settings.links.pin_built != before.links.pin_built:
         built = replace(built, values=own_or_default(scenario.own_pins, settings.links.pin_built, len(built.values)))
     if settings.radio.mcs_table is None and before.radio.mcs_table is not None:
         rate = RateModel()
     if settings.antenna.pattern is None and before.antenna.pattern is not None:
         pattern = None
-    rate = rate_model(settings.radio, rate.mcs_sinr_db, [step * rate.subchannel_mhz for step in rate.mcs_bit_per_hz])
+    shift_db = (before.radio.noise_dbm - settings.radio.noise_dbm) * scenario.has_sensitivities
+    thresholds_db = [sinr_db + shift_db for sinr_db in rate.mcs_sinr_db]
+    rate = rate_model(settings.radio, thresholds_db, [step * rate.subchannel_mhz for step in rate.mcs_bit_per_hz])
     return replace(scenario, settings=settings, sites=sites, built=built, rate=rate, antenna_pattern=pattern)

@@ -1,10 +1,8 @@
 """A ray tracer's table of paths, which takes the place of fdflow's own."""
 
 import csv
-import gzip
 import re
 import tempfile
-import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
@@ -19,11 +17,11 @@ from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.model.paths import PathList, angles_deg, pair_keys, unit_vectors
 from fdflow.scenario.findings import EXAMPLES, Findings, shown
 from fdflow.scenario.model import LinkTable, Scenario
+from fdflow.scenario.names import same_id
 from fdflow.scenario.reading import limits
-from fdflow.scenario.reading.files import CHUNK_BYTES, InputFile, fetch
+from fdflow.scenario.reading.files import InputFile, fetch, gunzip
 from fdflow.scenario.reading.limits import check_limit
 from fdflow.scenario.reading.text import open_text
-from fdflow.scenario.sites import same_id
 
 KEY = "input.paths"
 # Each column of numbers with its range, and what to write there.
@@ -66,7 +64,7 @@ def with_paths(scenario: Scenario, location: str) -> Scenario:
 def read_paths(file: InputFile, scenario: Scenario, findings: Findings) -> PathList:
     """Rows at every frequency. Those at fault are left out, and go to `findings`."""
     parts, rows, north_deg = [], [np.zeros(0, np.int64)], grid_north_deg(scenario)
-    for table in _read_parts(_unzipped(file), findings):
+    for table in _read_parts(gunzip(file, limits.MAX_FILE_BYTES), findings):
         ends = np.column_stack([_sites(file.name, table[end], scenario.sites.ids, findings) for end in COLUMNS[:2]])
         numbers = {name: _numbers(file.name, table[name], findings) for name in NUMBERS}
         is_loop = (ends[:, 0] == ends[:, 1]) & (ends[:, 0] >= 0)
@@ -102,20 +100,6 @@ def grid_north_deg(scenario: Scenario) -> Floats:
     """At each site, the true azimuth of the map's north."""
     factors = pyproj.Proj(scenario.crs).get_factors(scenario.sites.lon.tolist(), scenario.sites.lat.tolist())
     return np.array(factors.meridian_convergence)
-
-
-def _unzipped(file: InputFile) -> InputFile:
-    if not file.head().startswith(b"\x1f\x8b"):
-        return file
-    target, most_bytes = file.path.with_name("unzipped"), limits.MAX_PACKING_RATIO * file.path.stat().st_size
-    try:
-        with gzip.open(file.path) as packed, target.open("wb") as copy:
-            while chunk := packed.read(CHUNK_BYTES):
-                copy.write(chunk)
-                check_limit(file.name, copy.tell(), min(most_bytes, limits.MAX_FILE_BYTES), "bytes unpacked")
-    except (gzip.BadGzipFile, zlib.error, EOFError) as error:
-        raise InputError(f"{file.name}: the archive is damaged ({error}). Save or download it again") from None
-    return replace(file, path=target)
 
 
 def _read_parts(file: InputFile, findings: Findings) -> Iterator[pd.DataFrame]:

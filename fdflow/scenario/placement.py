@@ -10,13 +10,14 @@ from fdflow.model.arrays import Bools, Floats
 from fdflow.scenario.area import Area
 from fdflow.scenario.buildings import Footprints
 from fdflow.scenario.findings import Findings
+from fdflow.scenario.heights import Footing, antenna_heights, elevations_as_ground
 from fdflow.scenario.rasters import Relief
 from fdflow.scenario.settings import InputSettings
 from fdflow.scenario.sites import SiteRows
+from fdflow.scenario.terrain_checks import compare_with_buildings
 
 SAME_SPOT_M = 1.0
 EDGE_M = 100.0  # how far outside the buildings' outline a site may stand before that is doubted
-ALOFT_M = 100.0  # an antenna this far above all else is doubted
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,44 +26,53 @@ class Obstacles:
     relief: Relief | None
 
 
-def ground_buildings(obstacles: Obstacles) -> Obstacles:
+def ground_buildings(obstacles: Obstacles, findings: Findings) -> Obstacles:
     """A building without `ground_m` stands on the terrain, or else as high as the nearest one that has it."""
     footprints, relief = obstacles.footprints, obstacles.relief
-    if footprints is None or not np.isnan(footprints.ground_m).any():
+    if footprints is None:
         return obstacles
     box = shapely.bounds(footprints.polygons)
     x_m, y_m = ((box[:, :2] + box[:, 2:]) / 2).T
     ground_m = footprints.ground_m
     if relief:
-        ground_m = np.where(np.isnan(ground_m), relief.grid.lookup(relief.ground_m, x_m, y_m), ground_m)
-    return Obstacles(replace(footprints, ground_m=_from_nearest(ground_m, x_m, y_m)), relief)
+        mapped_m = relief.grid.lookup(relief.ground_m, x_m, y_m)
+        if not relief.is_ground_estimated and (count := int((abs(ground_m - mapped_m) > 10).sum())):
+            message = (
+                f"{footprints.name}: ground_m is over 10 m off the terrain, and counts. Check both and their datums"
+            )
+            findings.doubt(message, count=count)
+        ground_m = np.where(np.isnan(ground_m), mapped_m, ground_m)
+    footprints = replace(footprints, ground_m=_from_nearest(ground_m, x_m, y_m))
+    if relief:
+        terrain_m = None if relief.is_ground_estimated else relief.ground_m
+        compare_with_buildings(footprints, relief.grid, terrain_m, relief.surface_m, findings)
+    _doubt_datum(footprints, findings)
+    return Obstacles(footprints, relief)
+
+
+def _doubt_datum(footprints: Footprints, findings: Findings) -> None:
+    is_elevated = footprints.ground_m > 30
+    if is_elevated.any() and np.mean(footprints.height_m[is_elevated] > footprints.ground_m[is_elevated]) > 0.95:
+        findings.doubt(
+            f"{footprints.name}: the heights all exceed the elevation of the ground, as if they counted from the sea. "
+            'If they do, call that column "top" under [columns.buildings]'
+        )
 
 
 def place_antennas(
     rows: SiteRows, area: Area, obstacles: Obstacles, settings: InputSettings, findings: Findings
-) -> tuple[Floats, Floats]:
-    """The height of each antenna above the ground, and the elevation of that ground."""
+) -> tuple[Floats, Floats, Bools]:
+    """The height of each antenna above the ground, the elevation of that ground, and which heights are guesses."""
+    if not obstacles.footprints and not obstacles.relief and settings.altitude != "above-ground":
+        rows = elevations_as_ground(rows, findings)
     roof_m, building_ground_m = _beneath(area, obstacles)
     ground_m, is_ground_known = _ground(rows, area, obstacles, building_ground_m, findings)
-    roof_height_m = np.fmax(roof_m - ground_m, 0)
-    altitude_m = _altitudes_as_heights(rows, ground_m, roof_height_m, is_ground_known, settings, findings)
-    height_m = np.where(np.isnan(rows.height_m), altitude_m, rows.height_m)
-    on_roof = (
-        f"on their roof, or on the ground, plus a mast of {settings.mast_m:g} m. Give height_m, or set input.mast_m"
-    )
-    _doubt(rows, height_m == 0, f"antennas at zero height were put {on_roof}", findings)
-    _doubt(rows, np.isnan(height_m) & ~(rows.mast_m > 0), f"sites without a height were put {on_roof}", findings)
-    mast_m = np.where(rows.mast_m > 0, rows.mast_m, settings.mast_m)
-    height_m = np.where(height_m > 0, height_m, roof_height_m + mast_m)
-    _check_clearance(rows, height_m, roof_height_m, findings)
-    _check_spots(rows, area, ground_m + height_m, findings)
+    footing = Footing(ground_m, np.fmax(roof_m - ground_m, 0), is_ground_known)
+    height_m, is_guessed = antenna_heights(rows, footing, settings, findings)
+    if settings.merge_within_m is None:
+        _check_spots(rows, area, ground_m + height_m, findings)
     _check_coverage(rows, area, obstacles, findings)
-    return height_m, ground_m
-
-
-def _doubt(rows: SiteRows, concerned: Bools, message: str, findings: Findings) -> None:
-    for row in np.flatnonzero(concerned):
-        findings.doubt(f"{rows.table.name}: {message}", rows.table.place(row))
+    return height_m, ground_m, is_guessed
 
 
 def _from_nearest(values: Floats, x_m: Floats, y_m: Floats) -> Floats:
@@ -98,73 +108,31 @@ def _ground(
         mapped_m = relief.grid.lookup(relief.ground_m, area.x_m, area.y_m)
         if relief.is_ground_estimated:
             message = "the ground was estimated from the surface. Name input.terrain, or add ground_m"
-            _doubt(rows, np.isnan(ground_m) & (rows.height_m > 0), message, findings)
+            rows.doubt(np.isnan(ground_m) & (rows.height_m > 0), message, findings)
         else:
-            _doubt(rows, abs(ground_m - mapped_m) > 10, "ground_m is over 10 m off the terrain. Check both", findings)
+            rows.doubt(abs(ground_m - mapped_m) > 10, "ground_m is over 10 m off the terrain. Check both", findings)
         ground_m = np.where(np.isnan(ground_m), mapped_m, ground_m)
     if footprints and np.isnan(footprints.ground_m).all() and np.isnan(footprints.stated_top_m).all():
         message = (
             f"ground_m lifts these sites, but the buildings of {footprints.name} stand at 0 m. "
             "Name input.terrain, or give both files ground_m"
         )
-        _doubt(rows, abs(ground_m) > 1, message, findings)
+        rows.doubt(abs(ground_m) > 1, message, findings)
     ground_m = np.where(np.isnan(ground_m), building_ground_m, ground_m)
     is_known = not np.isnan(ground_m).all()
     if is_known:
         message = "sites without ground_m were given that of the nearest site. Add it, or name input.terrain"
-        _doubt(rows, np.isnan(ground_m) & np.isfinite(area.x_m), message, findings)
+        rows.doubt(np.isnan(ground_m) & np.isfinite(area.x_m), message, findings)
     elif footprints and np.nan_to_num(footprints.ground_m).any():
         findings.doubt(
             f"{rows.table.name}: the sites stand at 0 m, but the buildings have ground_m. Give the sites theirs"
         )
-    return np.nan_to_num(_from_nearest(ground_m, area.x_m, area.y_m)), is_known
-
-
-def _altitudes_as_heights(
-    rows: SiteRows,
-    ground_m: Floats,
-    roof_height_m: Floats,
-    is_ground_known: bool,
-    settings: InputSettings,
-    findings: Findings,
-) -> Floats:
-    """People call both things altitude. Unless told, count from the sea only if that buries no more antennas."""
-    is_stated = ~np.isnan(rows.altitude_m) & (rows.altitude_m != 0)
-    is_used = is_stated & np.isnan(rows.height_m)
-    if (unused := is_stated & ~is_used).any():
-        message = "the altitude is not used where there is a height. If it is the ground's, call it ground_m"
-        findings.doubt(f"{rows.table.name}: {message}", count=int(unused.sum()))
-    from_sea = settings.altitude == "above-sea"
-    if settings.altitude == "auto" and is_used.any() and np.abs(ground_m).max() > 0 and is_ground_known:
-        buried = [np.mean((rows.altitude_m - base < roof_height_m - 1)[is_used]) for base in (ground_m, 0)]
-        from_sea = bool(buried[0] <= buried[1] + 0.2)
-        reading = "sea level" if from_sea else "the ground"
-        findings.doubt(f"{rows.table.name}: altitudes were taken as above {reading}. Say which in input.altitude")
-    height_m = np.where(is_used & from_sea, rows.altitude_m - ground_m, rows.altitude_m)
-    for row in np.flatnonzero(is_used & (height_m < -2 * from_sea)):
-        findings.fault(
-            f"{rows.table.name}: a negative height: the altitude is under the ground. Correct it or input.altitude",
-            f"{rows.table.place(row)}: {rows.altitude_m[row]:g} m",
-        )
-    is_aloft = is_used.any() and roof_height_m.any() and np.median((height_m - roof_height_m)[is_used]) > ALOFT_M
-    if is_aloft and settings.altitude != "above-ground" and not is_ground_known:
-        findings.fault(
-            f"{rows.table.name}: the altitudes lie far above the roofs, as if from sea level, but the ground is not "
-            'known. Name input.terrain, give height_m above the ground, or set input.altitude = "above-ground"'
-        )
-    return np.maximum(height_m, 0)
-
-
-def _check_clearance(rows: SiteRows, height_m: Floats, roof_height_m: Floats, findings: Findings) -> None:
-    for row in np.flatnonzero(height_m < roof_height_m - 0.01):
+    elif footprints and np.isfinite(footprints.stated_top_m).any():
         findings.doubt(
-            f"{rows.table.name}: antennas inside a building or under the surface may have no clear path. "
-            "Heights count from the ground: raise them, or leave them blank to stand on the roof",
-            f"{rows.table.place(row)}: {height_m[row]:.1f} m under a top at {roof_height_m[row]:.1f} m",
+            f"{footprints.name}: its tops are elevations, but the ground is not known, so they were taken as heights "
+            "above it. Name input.terrain, or give ground_m"
         )
-    is_aloft = (height_m - roof_height_m > ALOFT_M) & (roof_height_m.any() or np.median(height_m) > 2 * ALOFT_M)
-    message = f"antennas over {ALOFT_M:g} m above what they stand on. Check that heights are metres above the ground"
-    _doubt(rows, is_aloft, message, findings)
+    return np.nan_to_num(_from_nearest(ground_m, area.x_m, area.y_m)), is_known
 
 
 def _check_spots(rows: SiteRows, area: Area, z_m: Floats, findings: Findings) -> None:
@@ -177,7 +145,8 @@ def _check_spots(rows: SiteRows, area: Area, z_m: Floats, findings: Findings) ->
     for one, other in sorted({(min(pair), max(pair)) for pair in pairs if pair[0] != pair[1]}):
         report = findings.fault if abs(z_m[one] - z_m[other]) < SAME_SPOT_M else findings.doubt
         report(
-            f"{rows.table.name}: two sites at one spot. Merge them, or correct the position of one",
+            f"{rows.table.name}: two sites at one spot. Set input.merge_within_m, say to 5, to make one site of "
+            "them with their summed demand; or correct the position of one",
             f"{rows.table.place(one)} and {rows.table.place(other)}",
         )
 
@@ -190,7 +159,7 @@ def _check_coverage(rows: SiteRows, area: Area, obstacles: Obstacles, findings: 
         corners = shapely.bounds(footprints.polygons)[:, [0, 1, 2, 1, 2, 3, 0, 3]].reshape(-1, 2)
         outline = shapely.LineString(corners).convex_hull.buffer(EDGE_M)
         is_beyond = ~shapely.contains_xy(outline, area.x_m, area.y_m) & is_placed
-        _doubt(rows, is_beyond, f"sites beyond the obstacle data, outside {footprints.name}. {remedy}", findings)
+        rows.doubt(is_beyond, f"sites beyond the obstacle data, outside {footprints.name}. {remedy}", findings)
     if relief := obstacles.relief:
         is_beyond = (relief.grid.lookup(relief.is_covered, area.x_m, area.y_m) != 1) & is_placed
-        _doubt(rows, is_beyond, f"sites beyond the obstacle data, outside a raster. {remedy}", findings)
+        rows.doubt(is_beyond, f"sites beyond the obstacle data, outside a raster. {remedy}", findings)

@@ -1,39 +1,44 @@
 """Where the sites are, and whether that can be true."""
 
 from collections.abc import Iterator
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 import shapely
 
 from fdflow.errors import InputError
 from fdflow.model.arrays import Floats
+from fdflow.scenario.coordinates import read_degrees
 from fdflow.scenario.findings import Findings
-from fdflow.scenario.reading.cells import LENGTH_UNITS, parse_degrees
+from fdflow.scenario.reading.cells import LENGTH_UNITS
 from fdflow.scenario.reading.frame import WGS84, crs_of, distance_m, transformer
 from fdflow.scenario.reading.schema import Schema
-from fdflow.scenario.reading.table import Position, Table
+from fdflow.scenario.reading.table import Position, Report, Table, listed
 
+SAME_PLACE_M = 25.0  # two sources for one position may differ by their rounding
 APART_M = 5_000.0  # nearer than this to the rest, no site is a stray
 LOST_M = 100_000.0  # a stray beyond this is a fault
 MAX_RADIUS_M = 500_000.0  # here the local frame's lengths are 0.3 % off
 
 
 def read_positions(table: Table, schema: Schema, crs: str | None, findings: Findings) -> tuple[Floats, Floats]:
-    """Latitude and longitude, NaN where a fault was reported. Shapes come before columns."""
+    """Latitude and longitude, NaN where a fault was reported. Shapes come first, then degrees, then x and y."""
+    has_degrees, has_xy = ({*keys} <= table.columns.keys() for keys in (("lat", "lon"), "xy"))
     if table.shapes is not None and not shapely.is_missing(table.shapes).all():
         xy = np.column_stack([shapely.get_x(table.shapes), shapely.get_y(table.shapes)])
         for row in np.flatnonzero(~np.isfinite(xy).all(axis=1)):
             findings.fault(f"{table.name}: no readable point. Place the site or remove it", table.place(row))
         lat, lon = _to_degrees(table, xy, crs, findings)
-    elif {"x", "y"} <= table.columns.keys() and not {"lat", "lon"} <= table.columns.keys():
-        units = dict.fromkeys(LENGTH_UNITS, 1.0)  # the CRS says what the unit is
-        xy = np.column_stack([table.numbers(key, units, findings.fault, is_required=True) for key in "xy"])
-        lat, lon = _to_degrees(table, xy, crs, findings)
+        if has_degrees:
+            _compare(table, (lat, lon), read_degrees(table, lambda *_: None), "its point and its lat and lon", findings)
+    elif has_xy and not has_degrees:
+        lat, lon = _to_degrees(table, _read_xy(table, findings.fault), crs, findings)
     else:
         table.require(schema, "lat", "lon")
-        lat = table.parse("lat", partial(parse_degrees, hemispheres="ns"), findings.fault, is_required=True)
-        lon = table.parse("lon", partial(parse_degrees, hemispheres="ew"), findings.fault, is_required=True)
+        lat, lon = read_degrees(table, findings.fault)
+        _doubt_whole_degrees(table, lat, lon, findings)
+        if has_xy:
+            _compare_xy(table, (lat, lon), crs, findings)
     off_globe = (np.abs(lat) > 90) | (np.abs(lon) > 360)
     for row in np.flatnonzero(off_globe):
         remedy = "Write degrees with their decimal mark, or call the columns x and y and set input.crs"
@@ -42,6 +47,40 @@ def read_positions(table: Table, schema: Schema, crs: str | None, findings: Find
         findings.fault(f"{table.name}: not a place on earth. {remedy}", _place(table, row, lat, lon))
     is_lost = off_globe | np.isnan(lat + lon)
     return np.where(is_lost, np.nan, lat), np.where(is_lost, np.nan, np.where(lon > 180, lon - 360, lon))
+
+
+def _read_xy(table: Table, report: Report) -> Floats:
+    units = dict.fromkeys(LENGTH_UNITS, 1.0)  # the CRS says what the unit is
+    return np.column_stack([table.numbers(key, units, report, is_required=True) for key in "xy"])
+
+
+def _compare_xy(table: Table, used: tuple[Floats, Floats], crs: str | None, findings: Findings) -> None:
+    if not crs and "crs" not in table.columns:
+        findings.fact(f"{table.name}: x and y are not used beside lat and lon")
+        return
+    try:
+        others = _to_degrees(replace(table, shapes=None), _read_xy(table, lambda *_: None), crs, Findings())
+    except InputError as error:
+        findings.doubt(f"x and y are not used, and could not be compared with lat and lon: {error}")
+    else:
+        _compare(table, used, others, "its lat and lon and its x and y", findings)
+
+
+def _compare(
+    table: Table, used: tuple[Floats, Floats], others: tuple[Floats, Floats], both: str, findings: Findings
+) -> None:
+    apart_m = distance_m(*used, *others)
+    for row in np.flatnonzero(apart_m > SAME_PLACE_M):
+        message = f"{table.name}: {both} disagree on where a site is, and the first counts. Correct one"
+        findings.doubt(message, f"{table.place(row)}: {apart_m[row]:,.0f} m apart")
+
+
+def _doubt_whole_degrees(table: Table, lat: Floats, lon: Floats, findings: Findings) -> None:
+    if len(lat) > 1 and (lat % 1 == 0).all() and (lon % 1 == 0).all():
+        findings.doubt(
+            f"{table.name}: every position is in whole degrees. If minutes and seconds are among the columns that are "
+            f"not used ({listed(table.unused)}), call them lat_min, lat_sec, lon_min and lon_sec"
+        )
 
 
 def _to_degrees(table: Table, xy: Floats, fallback: str | None, findings: Findings) -> tuple[Floats, Floats]:
@@ -55,6 +94,9 @@ def _to_degrees(table: Table, xy: Floats, fallback: str | None, findings: Findin
             findings.doubt(f"{table.name}: x and y were read as longitude and latitude. If they are not, set input.crs")
     crs = crs_of(table.name, own, fallback, xy)
     findings.fact(f"{table.name}: coordinates in {crs.name}")
+    unit = table.columns["x"].unit if table.shapes is None else None
+    if unit and crs.is_projected and not 0.99 < LENGTH_UNITS[unit] / crs.axis_info[0].unit_conversion_factor < 1.01:
+        findings.fault(f"{table.name}: x and y are in {unit}, but {crs.name} is not. Convert them, or correct the CRS")
     lon, lat = transformer(table.name, crs, WGS84).transform(xy[:, 0], xy[:, 1])
     is_known = np.isfinite(xy).all(axis=1)
     if crs.is_projected and (area := crs.area_of_use) and area.west < area.east:

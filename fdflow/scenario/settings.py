@@ -17,6 +17,7 @@ Amount = Annotated[float, Field(ge=0, le=1e9)]
 FileName = Annotated[str, Field(min_length=1)]
 NAMES_FILES = "names files"  # marks a key whose value is a file's name, or a list of them
 OptionalFile = Annotated[str | None, NAMES_FILES]
+Tiles = Annotated[str | tuple[FileName, ...] | None, NAMES_FILES]  # a file or a folder, or a list of them
 
 
 class Section(BaseModel):
@@ -37,13 +38,17 @@ class Section(BaseModel):
 
 
 class InputSettings(Section):
-    sites: Annotated[FileName, NAMES_FILES] = Field(description="CSV, xlsx, GeoJSON, GeoPackage, KML or KMZ")
+    sites: Annotated[FileName, NAMES_FILES] = Field(description="CSV, xlsx, JSON, GeoJSON, GeoPackage, KML, KMZ or GPX")
     buildings: OptionalFile = Field(
         default=None, description="footprints with heights or storeys", examples=["buildings.geojson"]
     )
-    terrain: OptionalFile = Field(default=None, description="GeoTIFF of the bare ground", examples=["terrain.tif"])
-    surface: OptionalFile = Field(
-        default=None, description="GeoTIFF of the ground with all that stands on it", examples=["surface.tif"]
+    terrain: Tiles = Field(
+        default=None,
+        description="the bare ground: GeoTIFF or .hgt, or a list or folder of tiles",
+        examples=["terrain.tif"],
+    )
+    surface: Tiles = Field(
+        default=None, description="likewise, the ground with all that stands on it", examples=["surface.tif"]
     )
     above_terrain: Annotated[tuple[FileName, ...], NAMES_FILES] = Field(
         default=(), description="GeoTIFFs of heights above the terrain", examples=[("buildings.tif", "trees.tif")]
@@ -73,6 +78,14 @@ class InputSettings(Section):
         default="auto", description='what an altitude counts from: "above-ground" or "above-sea"'
     )
     mast_m: float = Field(default=3.0, gt=0, le=1000, description="above the roof, for sites without a height")
+    merge_within_m: float | None = Field(
+        default=None,
+        ge=1,
+        le=1000,
+        description="make one site of nodes this close, with their summed demand",
+        examples=[5],
+    )
+    move_on_roof: bool = Field(default=False, description="put each antenna at the best spot on its roof")
     storey_m: float = Field(default=3.0, gt=0, le=100, description="for buildings that give only storeys")
     building_height_m: float | None = Field(
         default=None,
@@ -97,12 +110,41 @@ class InputSettings(Section):
             raise ValueError('name an encoding such as "cp1252" or "shift_jis"') from None
         return encoding
 
+    @field_validator("terrain", "surface", mode="before")
+    @classmethod
+    def _no_tiles(cls, value: object) -> object:
+        return None if value in ([], ()) else value
+
     @field_validator("above_terrain", "roots", mode="before")
     @classmethod
     def _one_or_many(cls, value: object) -> object:
         if isinstance(value, str | int):
             return () if value in ("none", "") else (value,)
         return value
+
+
+class Meanings(Section):
+    """Each key is a table from what a file says to what that means."""
+
+    def __hash__(self) -> int:
+        return hash(tuple(frozenset(meanings.items()) for _, meanings in self))
+
+
+class ColumnSettings(Meanings):
+    sites: dict[str, str] = Field(
+        default={}, description='what each column means, with its unit, or "unused"', examples=[{"Top": "height_ft"}]
+    )
+    links: dict[str, str] = Field(default={}, description="likewise, in every link table", examples=[{"Up": "from"}])
+    buildings: dict[str, str] = Field(default={}, description="likewise", examples=[{"Z_MAX": "top_m"}])
+
+
+class ValueSettings(Meanings):
+    role: dict[str, Literal["root", "site", "absent"]] = Field(
+        default={}, description='what each role means: "root", "site" or "absent"', examples=[{"Headend": "root"}]
+    )
+    status: dict[str, Literal["built", "planned", "wire", "absent"]] = Field(
+        default={}, description='and each status: "built", "planned", "wire" or "absent"', examples=[{"Lit": "built"}]
+    )
 
 
 class RadioSettings(Section):
@@ -201,6 +243,8 @@ class Settings(Section):
     name: str = Field(default="city", description="shown in the report")
     credit: str = Field(default="", description="the data's credit, shown under maps")
     input: InputSettings
+    columns: ColumnSettings = ColumnSettings()
+    values: ValueSettings = ValueSettings()
     radio: RadioSettings = RadioSettings()
     antenna: AntennaSettings = AntennaSettings()
     propagation: PropagationSettings = PropagationSettings()

@@ -1,7 +1,6 @@
 """The sites file, as it stands. `placement` then puts its antennas on the map."""
 
 import re
-import unicodedata
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,17 +8,23 @@ import shapely
 
 from fdflow.errors import InputError
 from fdflow.model.arrays import Bools, Floats
+from fdflow.scenario.coordinates import with_one_position
 from fdflow.scenario.findings import Findings, shown
+from fdflow.scenario.headers import site_column
+from fdflow.scenario.names import SiteNames, same_id
 from fdflow.scenario.positions import find_strays, read_positions
 from fdflow.scenario.reading import limits
-from fdflow.scenario.reading.cells import LENGTH_UNITS, RATE_UNITS
+from fdflow.scenario.reading.cells import LENGTH_UNITS, NO, RATE_UNITS, YES, as_text
 from fdflow.scenario.reading.files import InputFile
 from fdflow.scenario.reading.formats import read_table
-from fdflow.scenario.reading.schema import Schema
+from fdflow.scenario.reading.hints import doubt_unused
+from fdflow.scenario.reading.schema import Schema, header_words, spelling
 from fdflow.scenario.reading.table import Table
-from fdflow.scenario.roles import find_roots, read_roles, with_one_role_column
+from fdflow.scenario.roles import find_roots, mentions_root, read_roles, role_of
 from fdflow.scenario.settings import Settings
+from fdflow.scenario.status import STANDING, looks_like_status, rows_to_keep
 
+ABOVE_GROUND, ABOVE_SEA = r"agl|a\.g\.l\.", r"amsl|asl|msl|a\.s\.l\."  # as a cell may end
 ELEVATION_RANGE_M = (-500.0, 9000.0)
 GROUND_NAMES = (
     "ground_m, ground elevation, ground elev, ground level, ground height, ground altitude, terrain, base elevation"
@@ -34,6 +39,15 @@ SITES = Schema(
         "breite, breitengrad, latitud",
         "lon": "lon, longitude, lng, long, base lon, site lon, site longitude, gps lon, gps longitude, lon x, "
         "länge, längengrad, longitud",
+        "lat_min": "lat minutes",
+        "lat_sec": "lat seconds",
+        "lat_side": "ns, north south, hemisphere",
+        "lon_min": "lon minutes",
+        "lon_sec": "lon seconds",
+        "lon_side": "ew, east west",
+        "lat_lon": "lat lon, lat long, lat lng, latitude longitude",
+        "lon_lat": "lon lat, lng lat, long lat, longitude latitude",
+        "position": "coordinates, coordinate, coords, gps coordinates, gps, position, location, koordinaten",
         "x": "x, easting, east, x coord, x coordinate, utm x, point x, rechtswert",
         "y": "y, northing, north, y coord, y coordinate, utm y, point y, hochwert",
         "crs": "crs, epsg, srid",
@@ -41,11 +55,15 @@ SITES = Schema(
         "height": "height_m, antenna height, height agl, antenna height agl, agl, height above ground, altitude agl, "
         "alt agl, ant height, site height, höhe, hauteur, altura, z relativeToGround",
         "mast": "mast_m, mast height, height above roof, pole height",
+        "structure": "tower height, structure height, maximum height",
+        "roof": "roof height, building height",
         "altitude": "altitude, alt, antenna altitude, altitude asl, altitude amsl, height asl, height amsl, "
         "z absolute, z, elevation, elev, ele",
         "ground": GROUND_NAMES,
         "role": "role, site role, site type, node type, type, kind, category, rolle, typ, tipo",
-        "is_root": "is_root, root, is pop, pop, is gateway, gateway, is hub, hub, has fibre, has fiber, fibre, fiber",
+        "is_root": "is_root, root, is pop, pop, is gateway, gateway, has fibre, has fiber, fibre, fiber",
+        "is_hub": "is hub, hub",
+        "status": "status, site status, node status",
         "uplink": "uplink_mbps, uplink demand, ul, upload, up, upstream",
         "downlink": "downlink_mbps, downlink demand, dl, download, down, downstream",
         "demand": "demand_mbps",
@@ -53,6 +71,20 @@ SITES = Schema(
     example="id,lat,lon,height_m,role",
     max_rows=limits.MAX_SITES,
     shape="point",
+    units=dict.fromkeys(["x", "y", "height", "mast", "structure", "roof", "altitude", "ground"], LENGTH_UNITS)
+    | dict.fromkeys(["uplink", "downlink", "demand"], RATE_UNITS),
+    compose=site_column,
+    telltales={
+        "lat": "lat latitude",
+        "lon": "lon lng longitude",
+        "ground": "ground terrain",
+        "mast": "mast",
+        "altitude": "altitude elevation elev amsl asl",
+        "height": "height hgt agl centerline centreline hohe hauteur altura",
+        "uplink": "uplink upload",
+        "downlink": "downlink download",
+        "demand": "demand bandwidth mbps gbps",
+    },
 )
 
 
@@ -61,54 +93,93 @@ class SiteRows:
     """NaN where the file says nothing, or where a fault was reported."""
 
     table: Table
-    ids: tuple[str, ...]
+    names: SiteNames
     lat: Floats
     lon: Floats
     is_root: Bools
     height_m: Floats
     mast_m: Floats
+    structure_m: Floats  # the top of a tower, above the ground
+    roof_m: Floats  # likewise
     altitude_m: Floats
     ground_m: Floats
     uplink_mbps: Floats
     downlink_mbps: Floats
 
+    def doubt(self, concerned: Bools, message: str, findings: Findings) -> None:
+        for row in np.flatnonzero(concerned):
+            findings.doubt(f"{self.table.name}: {message}", self.table.place(row))
+
 
 def read_sites(file: InputFile, settings: Settings, findings: Findings) -> SiteRows:
-    table = _without_drawings(read_table(file, SITES, findings), findings)
-    table = with_one_role_column(table, settings.input.roots)
-    table.explain(SITES, findings)
-    roles = read_roles(table, findings)
-    if skipped := roles.count("demand"):
+    schema = SITES.told(settings.columns.sites)
+    table = _without_drawings(read_table(file, schema, findings), findings)
+    table = with_one_position(table, schema, findings)
+    _doubt_by_content(table, schema, findings)
+    roles = read_roles(table, settings.values.role, bool(settings.input.roots), findings)
+    kinds = np.array([role.kind for role in roles], object)
+    if skipped := int((kinds == "demand").sum()):
         findings.doubt(f"{table.name}: points of type DEMAND are not sites, and were left out", count=skipped)
-        table = table.take(np.flatnonzero(np.array(roles) != "demand"))
-        roles = [role for role in roles if role != "demand"]
+    if absent := int((kinds == "absent").sum()):
+        findings.fact(f"{table.name}: {absent:,} rows were left out by values.role")
+    is_kept = rows_to_keep(table, settings.values.status, STANDING, findings, is_cautious=True)
+    is_kept &= (kinds != "demand") & (kinds != "absent")
+    left_out = [name for column in _all_names(table.take(np.flatnonzero(~is_kept))) for name in column]
+    table, roles = table.take(np.flatnonzero(is_kept)), [roles[row] for row in np.flatnonzero(is_kept)]
     if not len(table):
         raise InputError(f"{table.name}: it has no sites. Add a row or a point for each")
-    lat, lon = read_positions(table, SITES, settings.input.crs, findings)
+    lat, lon = read_positions(table, schema, settings.input.crs, findings)
     if not np.isnan(lat).all():
         lat = find_strays(table, lat, lon, settings.links.max_length_m, findings)
-    ids = _read_ids(table, findings)
+    names = SiteNames.of(tuple(_read_ids(table, findings)), _all_names(table)[1:], left_out)
     uplink, downlink, both = (
         table.numbers(key, RATE_UNITS, findings.fault, (0, 1e6)) for key in ("uplink", "downlink", "demand")
     )
+    for row in np.flatnonzero(
+        (both != uplink) & (both != downlink) & (both != uplink + downlink) & np.isfinite(both + uplink + downlink)
+    ):
+        message = f"{table.name}: the demand is not used beside an uplink and a downlink that differ from it. Keep one"
+        findings.doubt(message, table.place(row))
     return SiteRows(
         table=table,
-        ids=tuple(ids),
+        names=names,
         lat=lat,
         lon=lon,
-        is_root=find_roots(table, ids, roles, settings.input.roots, findings),
-        height_m=table.numbers("height", LENGTH_UNITS, findings.fault, (0, 2000)),
+        is_root=find_roots(table, names, roles, settings.input.roots, findings),
+        height_m=table.numbers("height", LENGTH_UNITS, findings.fault, (0, 2000), datum=ABOVE_GROUND),
         mast_m=table.numbers("mast", LENGTH_UNITS, findings.fault, (0, 1000)),
+        structure_m=table.numbers("structure", LENGTH_UNITS, findings.doubt, (0, 2000), datum=ABOVE_GROUND),
+        roof_m=table.numbers("roof", LENGTH_UNITS, findings.doubt, (0, 1200), datum=ABOVE_GROUND),
         altitude_m=_read_altitudes(table, findings),
-        ground_m=table.numbers("ground", LENGTH_UNITS, findings.fault, ELEVATION_RANGE_M),
+        ground_m=table.numbers("ground", LENGTH_UNITS, findings.fault, ELEVATION_RANGE_M, datum=ABOVE_SEA),
         uplink_mbps=np.where(np.isnan(uplink), both, uplink),
         downlink_mbps=np.where(np.isnan(downlink), both, downlink),
     )
 
 
-def same_id(name: str) -> str:
-    """An accent is one character on Windows and may be two on a Mac, and spaces of all kinds look alike."""
-    return " ".join(unicodedata.normalize("NFC", name).split())
+def _all_names(table: Table) -> list[list[str]]:
+    """The ids, then what any other column calls the sites."""
+    return [list(map(as_text, source.cells)) for source in table.columns["id"].sources] if "id" in table.columns else []
+
+
+def _doubt_by_content(table: Table, schema: Schema, findings: Findings) -> None:
+    """Whatever it is called, a column that is not read may show by its values that it bears on the plan."""
+    for header, samples in table.unused.items():
+        values = set(map(spelling, samples))
+        is_switch = bool(values & YES) and 2 * len(values & (YES | NO)) >= len(values)
+        if values & {"s", "south"} and values <= {"n", "s", "north", "south"}:
+            key = "lat_side"
+        elif values & {"w", "west"} and values <= {"e", "w", "east", "west"}:
+            key = "lon_side"
+        elif is_switch and mentions_root(" ".join(header_words(header))):
+            key = "is_root"
+        elif len(values) <= 20 and "root" in map(role_of, samples):
+            key = "role"
+        elif looks_like_status(samples):
+            key = "status"
+        else:
+            continue
+        doubt_unused(table, schema, header, key, findings)
 
 
 def _without_drawings(table: Table, findings: Findings) -> Table:
@@ -150,11 +221,16 @@ def _read_ids(table: Table, findings: Findings) -> list[str]:
 
 def _read_altitudes(table: Table, findings: Findings) -> Floats:
     """A column, or else the points' own z unless that is zero throughout."""
-    if "altitude" not in table.columns and table.shapes is not None:
-        z_m = np.where(shapely.has_z(table.shapes), shapely.get_z(table.shapes), np.nan)
-        for row in np.flatnonzero(np.abs(z_m) > ELEVATION_RANGE_M[1]):
-            findings.fault(f"{table.name}: the point's z is no altitude in metres. Correct it", table.place(row))
-            z_m[row] = np.nan
-        if np.nan_to_num(z_m).any():
-            return z_m
-    return table.numbers("altitude", LENGTH_UNITS, findings.fault, ELEVATION_RANGE_M)
+    altitude_m = table.numbers("altitude", LENGTH_UNITS, findings.fault, ELEVATION_RANGE_M, datum=ABOVE_SEA)
+    if table.shapes is None:
+        return altitude_m
+    z_m = np.where(shapely.has_z(table.shapes), shapely.get_z(table.shapes), np.nan)
+    if "altitude" in table.columns:
+        for row in np.flatnonzero((np.abs(z_m - altitude_m) > 1) & (z_m != 0)):
+            message = f"{table.name}: the point's z and its altitude disagree, and the altitude counts. Correct one"
+            findings.doubt(message, f"{table.place(row)}: {z_m[row]:g} and {altitude_m[row]:g} m")
+        return altitude_m
+    for row in np.flatnonzero(np.abs(z_m) > ELEVATION_RANGE_M[1]):
+        findings.fault(f"{table.name}: the point's z is no altitude in metres. Correct it", table.place(row))
+        z_m[row] = np.nan
+    return z_m if np.nan_to_num(z_m).any() else altitude_m

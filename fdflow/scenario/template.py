@@ -3,16 +3,19 @@
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from fdflow.errors import InputError
-from fdflow.scenario.findings import Findings
+from fdflow.scenario.findings import Findings, Reading
 from fdflow.scenario.load import read_inputs
+from fdflow.scenario.model import Sites
 from fdflow.scenario.presets import PRESETS
 from fdflow.scenario.reading.files import locate, split_part
+from fdflow.scenario.reading.schema import spelling
 from fdflow.scenario.settings import KEYS, Settings
 from fdflow.scenario.summary import neighbour_distances_m
 from fdflow.scenario.validation import validate_settings
@@ -23,6 +26,9 @@ INTRODUCTION = """\
 """
 
 
+_MOST_READINGS = 60  # under one key; a column with more values is not one of roles
+
+
 def toml_value(value: object) -> str:
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(toml_value, value))}]"
@@ -31,12 +37,18 @@ def toml_value(value: object) -> str:
     return json.dumps("none" if value is None else value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def render_scenario(values: Mapping[str, object]) -> str:
-    """Every key with a note. Those that are not in `values` are commented out."""
+def render_scenario(values: Mapping[str, object], readings: Mapping[str, Mapping[str, Reading]] | None = None) -> str:
+    """Every key with a note. Those that are not in `values` are commented out. `readings` are those of `Findings`."""
     lines = [INTRODUCTION]
     current = ""
     for key, spec in KEYS.items():
         section, _, name = key.rpartition(".")
+        if isinstance(spec.default, dict):
+            stated = values.get(key)
+            entries = _meanings(stated if isinstance(stated, dict) else {}, (readings or {}).get(key, {}))
+            examples = [f"# {_entry(*example)}" for example in (spec.examples or [{}])[0].items()]
+            lines += ["", f"{f'[{key}]':<39}  # {spec.description}", *(entries or examples)]
+            continue
         if section != current:
             lines += ["", f"[{(current := section)}]"]
         setting = f"{name} = {toml_value(values.get(key, spec.examples[0] if spec.examples else spec.default))}"
@@ -44,23 +56,46 @@ def render_scenario(values: Mapping[str, object]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def write_scenario(path: Path, files: Mapping[str, str], preset: str | None, overrides: Mapping[str, object]) -> None:
+def _entry(text: str, meaning: object) -> str:
+    return f"{toml_value(text)} = {toml_value(meaning)}"
+
+
+def _meanings(stated: Mapping[str, object], readings: Mapping[str, Reading]) -> list[str]:
+    """A guess stays a comment, so that its warning stays too until someone has looked at it."""
+    lines = {spelling(text): _entry(text, meaning) for text, meaning in stated.items()}
+    for text, (meaning, is_sure) in sorted(readings.items(), key=lambda item: item[1].is_sure)[:_MOST_READINGS]:
+        guess = f"{f'# {_entry(text, meaning)}':<39}  # a guess: correct it, and remove the #"
+        if text.isprintable():
+            lines.setdefault(spelling(text), _entry(text, meaning) if is_sure else guess)
+    return list(lines.values())
+
+
+def write_scenario(
+    path: Path, files: Mapping[str, str | Sequence[str]], preset: str | None, overrides: Mapping[str, object]
+) -> None:
     """`files` maps keys to names as typed in the working folder. Never replaces a file."""
     if os.path.lexists(path):
         raise InputError(f"{path} exists already, and is left as it is. Choose another name with --out")
     if not path.parent.is_dir():
         raise InputError(f"{path}: there is no folder {path.parent}. Make it, or choose another place with --out")
-    values: dict[str, object] = {"name": _name_after(files["input.sites"])}
-    values |= {key: _as_seen_from(path, name) for key, name in files.items()}
+    values: dict[str, object] = {"name": _name_after(str(files["input.sites"]))}
+    for key, names in files.items():
+        seen = [_as_seen_from(path, name) for name in ([names] if isinstance(names, str) else names)]
+        values[key] = seen[0] if len(seen) == 1 else seen
     values |= (PRESETS[preset] if preset else {}) | dict(overrides)
     findings = Findings()
     settings = validate_settings({}, values, str(path), findings)
     findings.raise_faults()
     assert settings is not None
-    if "links.max_length_m" not in overrides and (reach_m := _fitting_reach_m(path, settings)):
-        values["links.max_length_m"] = reach_m
+    values |= {
+        f"{section}.{key}": value for section in ("columns", "values") for key, value in getattr(settings, section)
+    }
+    with suppress(InputError):  # `fdflow check` says why, and the remedy may be a key in this very file
+        sites = read_inputs(str(path), settings, findings).sites
+        if "links.max_length_m" not in overrides and (reach_m := _fitting_reach_m(sites, settings)):
+            values["links.max_length_m"] = reach_m
     try:
-        content = render_scenario(values).encode()
+        content = render_scenario(values, findings.readings).encode()
         with path.open("xb") as file:
             file.write(content)
     except (FileExistsError, PermissionError, UnicodeError) as error:
@@ -75,18 +110,14 @@ def _name_after(sites: str) -> str:
 def _as_seen_from(scenario: Path, name: str) -> str:
     if "://" in name:
         return name
-    if not Path(split_part(locate(".", name))[0]).is_file():
+    if not Path(split_part(locate(".", name))[0]).exists():
         raise InputError(f"{name}: no such file. Check the name")
     if Path(name).is_absolute() and not Path(name).is_relative_to(scenario.parent.resolve()):
         return Path(name).as_posix()
     return Path(os.path.relpath(name, scenario.parent.resolve())).as_posix()
 
 
-def _fitting_reach_m(path: Path, settings: Settings) -> float | None:
+def _fitting_reach_m(sites: Sites, settings: Settings) -> float | None:
     """A length that gives nine sites in ten three neighbours, if the present one does not."""
-    try:
-        sites = read_inputs(str(path), settings, Findings()).sites
-    except InputError:
-        return None  # `fdflow check` says why, and the remedy may be a key in this very file
     needed_m = float(np.quantile(neighbour_distances_m(sites, 3), 0.9))
     return 100.0 * math.ceil(needed_m / 100) if settings.links.max_length_m < needed_m < math.inf else None

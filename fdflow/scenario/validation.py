@@ -23,11 +23,17 @@ def validate_settings(
 ) -> Settings | None:
     """Faults go to `findings`. Keys at fault fall back on their defaults, so that the files can be checked too."""
     keys = known_keys()
-    values = {}
+    values: dict[str, object] = {}
     origins = {}
     for source, given in ((origin, _flatten(document)), ("--set", overrides)):
         for key, value in given.items():
-            if key in keys:
+            section, _, rest = key.partition(".")
+            name, _, text = rest.partition(".")
+            if text and isinstance(keys.get(table := f"{section}.{name}"), dict):  # such as values.role.Hub
+                earlier = values.get(table)
+                values[table] = (earlier if isinstance(earlier, dict) else {}) | {text.strip("\"'"): value}
+                origins[table] = source
+            elif key in keys:
                 values[key] = value.item() if isinstance(value, np.generic) else copy.copy(value)
                 origins[key] = source
             else:

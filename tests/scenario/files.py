@@ -59,6 +59,15 @@ def warning(scenario, phrase):
     return notice
 
 
+def roots(scenario):
+    return [name for name, is_root in zip(scenario.sites.ids, scenario.sites.is_root, strict=True) if is_root]
+
+
+def linked(scenario, table):
+    ids = scenario.sites.ids
+    return {f"{ids[sender]}>{ids[receiver]}" for sender, receiver in zip(table.senders, table.receivers, strict=True)}
+
+
 def assert_usual_sites(scenario):
     sites = scenario.sites
     assert sites.ids == ("A", "B", "C")

@@ -44,7 +44,8 @@ def test_what_is_no_length_is_refused(text):
 
 def test_three_digits_after_a_mark_are_decimals_only_if_the_file_uses_that_mark():
     assert metres("1,234", ",") == metres("1.234", ".") == metres("1.234") == 1.234
-    for text, mark in [("1,234", None), ("1,234", "."), ("1.234", ",")]:
+    assert metres("1,234", ".") == metres("1.234", ",") == 1234
+    for text, mark in [("1,234", None), ("1,234", ".,"), ("1.234", ",.")]:
         with pytest.raises(ValueError, match="thousands"):
             metres(text, mark)
 

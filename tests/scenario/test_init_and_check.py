@@ -67,7 +67,8 @@ def test_check_exits_2_for_a_fault_that_init_lets_through(capsys):
 
 
 def test_every_commented_line_is_valid_once_uncommented():
-    text = re.sub(r"(?m)^# (\w+ = )", r"\1", render_scenario({"input.sites": "sites.csv"}))
+    text = render_scenario({"input.sites": "sites.csv"})
+    text = re.sub(r"(?m)^# (?!path_gains)([\w\"]+ = )", r"\1", text)  # that one clashes with `paths`
     findings = Findings()
     assert validate_settings(tomllib.loads(text), {}, "template", findings).rules.max_hops == 6
     findings.raise_faults()
@@ -78,5 +79,5 @@ def test_the_manual_lists_every_key_with_its_default():
         re.findall(r"(?m)^\| `([\w.]+)` \| `?(.+?)`? \|", (DOCS / "scenario.md").read_text().split("## Presets")[0])
     )
     defaults = known_keys() | {"input.sites": None}
-    expected = {key: "none" if value in (None, ()) else toml_value(value) for key, value in defaults.items()}
+    expected = {key: "none" if value in (None, (), {}) else toml_value(value) for key, value in defaults.items()}
     assert documented == expected | {"input.sites": "required"}

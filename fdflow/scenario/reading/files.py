@@ -4,6 +4,7 @@ A reader only ever sees a copy, alone in a temporary folder. So what was hashed 
 path, and GDAL finds no sidecar file to follow.
 """
 
+import gzip
 import hashlib
 import os
 import posixpath
@@ -19,6 +20,7 @@ from pathlib import Path
 from typing import IO
 
 import fsspec
+import numpy as np
 
 from fdflow.errors import FdflowError, InputError
 from fdflow.scenario.findings import shown
@@ -26,6 +28,11 @@ from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.limits import check_limit
 
 SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
+ZIP_MARKS, GZIP_MARK = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b"
+TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+SRTM_BYTES = (2 * 1201**2, 2 * 1801 * 3601, 2 * 3601**2)
+_BINARY_MARKS = (*TIFF_MARKS, b"SQLite format 3", b"fgb\x03", b"PAR1", b"\0\0\0")
+_BINARY_SUFFIXES = (".shp", ".gpkg", ".fgb", ".parquet", ".geoparquet", ".pbf", ".tif", ".tiff", ".hgt")
 CHUNK_BYTES = 1 << 20
 S3_PATIENCE = {"connect_timeout": 5, "read_timeout": 30, "retries": {"max_attempts": 1}}
 
@@ -53,12 +60,14 @@ def locate(scenario: str, name: str) -> str:
     name = os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (Path raises for an unknown user)
     if "://" in scenario and not name.startswith("/"):
         scheme, _, rest = scenario.partition("://")
-        return f"{scheme}://{posixpath.normpath(posixpath.join(posixpath.dirname(rest), name))}"
+        return (
+            f"{scheme}://{posixpath.normpath(posixpath.join(posixpath.dirname(rest), name))}{'/' * name.endswith('/')}"
+        )
     return str(Path(scenario).parent / name)
 
 
 def split_part(location: str) -> tuple[str, str | None]:
-    named = re.fullmatch(r"(.+\.(?:xlsx|xlsm|gpkg|zip))#(.+)", location, re.IGNORECASE)
+    named = re.fullmatch(r"(.+\.(?:xlsx|xlsm|gpkg|zip|json))#(.+)", location, re.IGNORECASE)
     return (named[1], named[2]) if named else (location, None)
 
 
@@ -79,6 +88,26 @@ def fetch(location: str, scratch: Path, limit: int = limits.MAX_FILE_BYTES, enco
     if path.stat().st_size == 0:
         raise InputError(f"{location}: the file is empty. Save or export it again")
     return InputFile(location, path, digest, part, encoding)
+
+
+def list_folder(location: str) -> list[str] | None:
+    """The names in a folder, those of folders with a / after them; None if it is none. On S3 a folder ends in /."""
+    location = location.removeprefix("file://")
+    if location.startswith("s3://") and location.endswith("/") and "::" not in location:
+        try:
+            filesystem, path = fsspec.url_to_fs(location, config_kwargs=S3_PATIENCE, use_listings_cache=False)
+            found = [item for item in filesystem.ls(path, detail=True) if item["name"].rstrip("/") != path.rstrip("/")]
+        except FileNotFoundError:
+            return []
+        except Exception as error:  # as in `_open_url`
+            raise FdflowError(f"{location}: cannot be read ({error}). Check the S3 endpoint and credentials") from error
+        return sorted(posixpath.basename(item["name"]) + "/" * (item["type"] != "file") for item in found)
+    if "://" in location or not os.path.isdir(location):  # noqa: PTH112 (Path raises for a name that is too long)
+        return None
+    try:
+        return sorted(entry.name + "/" * entry.is_dir() for entry in Path(location).iterdir())
+    except OSError as error:
+        raise InputError(f"{location}: cannot be read ({error}). Check its name and permissions") from None
 
 
 def _copy(location: str, target: Path, limit: int) -> str | None:
@@ -146,9 +175,43 @@ def check_members(file: InputFile, members: list[zipfile.ZipInfo], limit: int) -
     for member in members:
         if member.flag_bits & 1 or member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise InputError(f"{file.name}: {shown(member.filename)} is encrypted or oddly packed. Unpack it first")
-        if member.file_size > limits.MAX_SMALL_BYTES:
-            ratio = member.file_size // max(member.compress_size, 1)
-            check_limit(file.name, ratio, limits.MAX_PACKING_RATIO, "bytes unpacked for each packed byte")
+        if not _is_srtm(member.filename, member.file_size):
+            check_packing(file.name, member.file_size, member.compress_size)
+
+
+def check_packing(name: str, unpacked_bytes: int, packed_bytes: int) -> None:
+    if unpacked_bytes > limits.MAX_SMALL_BYTES:
+        ratio = unpacked_bytes // max(packed_bytes, 1)
+        check_limit(name, ratio, limits.MAX_PACKING_RATIO, "bytes unpacked for each packed byte")
+
+
+def _is_srtm(name: str, size: int) -> bool:
+    """A tile that is mostly sea packs better than the limit allows, but its size is fixed."""
+    return size in SRTM_BYTES and ".hgt" in name.lower()
+
+
+def gunzip(file: InputFile, limit: int | None = None) -> InputFile:
+    """The file itself unless it is gzipped. Its stated size may be false, so the limits hold while it is unpacked."""
+    if not file.head().startswith(GZIP_MARK):
+        return file
+    path, packed_bytes = Path(tempfile.mkdtemp(dir=file.path.parent)) / "data", file.path.stat().st_size
+    stated_bytes = int(np.fromfile(file.path, "<u4", offset=max(packed_bytes - 4, 0)).sum())
+    try:
+        with gzip.open(file.path) as packed, path.open("wb") as copy:
+            limit = limit or (
+                limits.MAX_FILE_BYTES if packed.peek(16).startswith(_BINARY_MARKS) else limits.MAX_TEXT_BYTES
+            )
+            while chunk := packed.read(CHUNK_BYTES):
+                copy.write(chunk)
+                check_limit(file.name, copy.tell(), limit, "bytes unpacked")
+                if copy.tell() > stated_bytes or not _is_srtm(file.name, stated_bytes):
+                    check_packing(file.name, copy.tell(), packed_bytes)
+    except (gzip.BadGzipFile, zlib.error, EOFError) as error:
+        raise InputError(f"{file.name}: the archive is damaged ({error}). Save or download it again") from None
+    plain = replace(file, path=path)
+    if plain.head()[257:262] == b"ustar" or plain.head().startswith((GZIP_MARK, *ZIP_MARKS)):
+        raise InputError(f"{file.name}: it holds a tar file or another archive. Unpack it first")
+    return plain
 
 
 def unpack(file: InputFile, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> InputFile:
@@ -159,7 +222,7 @@ def unpack(file: InputFile, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -
     if suffix == ".shp":
         by_name = {other.filename.lower(): other for other in archive.infolist()}
         targets |= {by_name[stem + part]: path.with_suffix(part) for part in SHAPEFILE_PARTS if stem + part in by_name}
-    is_binary = suffix in (".shp", ".gpkg", ".fgb")
+    is_binary = suffix in _BINARY_SUFFIXES
     check_members(file, list(targets), limits.MAX_FILE_BYTES if is_binary else limits.MAX_TEXT_BYTES)
     for source, target in targets.items():
         with archive.open(source) as packed, target.open("wb") as copy:

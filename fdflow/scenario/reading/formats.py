@@ -1,36 +1,45 @@
 """One door for every table and vector file. The format is told by the content, whatever the file is called."""
 
 import posixpath
+import re
 import zipfile
 
 from fdflow.errors import InputError
 from fdflow.scenario.findings import Findings
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.delimited import read_delimited
-from fdflow.scenario.reading.files import InputFile, check_members, open_archive, unpack
+from fdflow.scenario.reading.files import TIFF_MARKS, ZIP_MARKS, InputFile, check_members, gunzip, open_archive, unpack
 from fdflow.scenario.reading.geojson import read_geojson
 from fdflow.scenario.reading.gis import choose_part, read_gis
+from fdflow.scenario.reading.gpx import read_gpx
 from fdflow.scenario.reading.kml import read_kml
 from fdflow.scenario.reading.schema import Schema
 from fdflow.scenario.reading.table import Table
 from fdflow.scenario.reading.text import peek
 from fdflow.scenario.reading.workbook import read_workbook
 
-TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 REFUSED = {
     (b"\xd0\xcf\x11\xe0",): "an .xls or password-protected workbook. Save it as .xlsx or CSV",
-    (b"\x1f\x8b", b"BZh9", b"7z\xbc\xaf", b"Rar!", b"\xfd7zXZ"): "an archive other than zip. Unpack it first",
+    (
+        b"\x1f\x8b",
+        b"BZh9",
+        b"7z\xbc\xaf",
+        b"Rar!",
+        b"\xfd7zXZ",
+    ): "an archive other than a single zip or gzip. Unpack it first",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which is never loaded. Export it as CSV",
-    (b"PAR1",): "Parquet. Export it as GeoPackage or CSV",
     (b"%PDF",): "a PDF. Export the data as CSV",
     TIFF_MARKS: "a raster. Name it in input.surface, input.terrain or input.above_terrain",
 }
-ARCHIVED = ((".kml", ".shp", ".gpkg", ".fgb", ".geojson"), (".csv", ".json"))  # the second only without the first
+ARCHIVED = (
+    (".kml", ".shp", ".gpkg", ".fgb", ".geojson", ".gpx", ".parquet", ".geoparquet", ".pbf"),
+    (".csv", ".json", ".tsv"),
+)  # the second only without the first
 
 
 def read_table(file: InputFile, schema: Schema, findings: Findings) -> Table:
-    if not file.head().startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return _read_plain(file, schema, findings)
+    if not file.head().startswith(ZIP_MARKS):
+        return _read_plain(gunzip(file), schema, findings)
     with open_archive(file) as archive:
         if "[Content_Types].xml" in archive.namelist():
             check_members(file, archive.infolist(), limits.MAX_TEXT_BYTES)
@@ -43,21 +52,29 @@ def _choose_member(file: InputFile, archive: zipfile.ZipFile, schema: Schema) ->
     visible = [name for name in archive.namelist() if not posixpath.basename(name).startswith(".")]
     for suffixes in ARCHIVED:
         if names := [name for name in visible if name.lower().endswith(suffixes)]:
-            return archive.getinfo(choose_part(file, names, ["doc.kml"] if "doc.kml" in names else names, schema))
-    raise InputError(f"{file.name}: it holds no shapefile, KML, GeoJSON or CSV. Save a spreadsheet as .xlsx or CSV")
+            return archive.getinfo(
+                choose_part(file, names, ["doc.kml"] if "doc.kml" in names else names, schema.subject)
+            )
+    raise InputError(
+        f"{file.name}: it holds no shapefile, KML, GPX, Parquet, JSON or CSV. Save a spreadsheet as .xlsx or CSV"
+    )
 
 
 def _read_plain(file: InputFile, schema: Schema, findings: Findings) -> Table:
     head = file.head()
     if suffix := _gis_suffix(head):
         return read_gis(file, suffix, schema, findings)
+    if head.startswith(b"PAR1"):
+        from fdflow.scenario.reading.parquet import read_parquet  # pyarrow takes long to import
+
+        return read_parquet(file, schema, findings)
     for marks, verdict in REFUSED.items():
         if head.startswith(marks):
             raise InputError(f"{file.name}: this is {verdict}")
     start = peek(file)
     if start.startswith("<"):
-        return read_kml(file, schema, findings)
-    if start.startswith(("{", "\x1e")) or "".join(start.split()).startswith(("[{", "[[")):
+        return (read_gpx if re.search(r"<(\w+:)?gpx[\s>]", start) else read_kml)(file, schema, findings)
+    if start.startswith(("{", "\x1e")) or "".join(start.split()).startswith(("[{", "[[", "[]")):
         return read_geojson(file, schema, findings)
     return read_delimited(file, schema, findings)
 

@@ -79,7 +79,7 @@ def local_crs(lat: float, lon: float) -> str:
     return f"+proj=tmerc +lat_0={lat:.2f} +lon_0={lon:.2f} +datum=WGS84 +units=m +type=crs"
 
 
-def distance_m(lat: Floats | float, lon: Floats | float, to_lat: float, to_lon: float) -> Floats:
+def distance_m(lat: Floats | float, lon: Floats | float, to_lat: Floats | float, to_lon: Floats | float) -> Floats:
     """Along a great circle, which is good enough to tell near from far."""
     north, east = np.radians(np.subtract(lat, to_lat)), np.radians(np.subtract(lon, to_lon))
     half = np.sin(north / 2) ** 2 + np.cos(np.radians(lat)) * np.cos(np.radians(to_lat)) * np.sin(east / 2) ** 2

@@ -13,6 +13,7 @@ from fdflow.scenario.findings import Findings
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.files import InputFile
 from fdflow.scenario.reading.limits import check_limit
+from fdflow.scenario.reading.records import read_records
 from fdflow.scenario.reading.rows import Features
 from fdflow.scenario.reading.schema import Schema
 from fdflow.scenario.reading.table import Table
@@ -56,7 +57,7 @@ def read_geojson(file: InputFile, schema: Schema, findings: Findings) -> Table:
 
     documents = parse_json(file.name, text, take_feature)
     if not len(features):
-        raise InputError(f"{file.name}: it has no GeoJSON features. Export the {schema.subject} as a FeatureCollection")
+        return read_records(file.name, file.part, documents, schema, findings)
     return features.table("feature", _stated_crs(file.name, documents[0]), findings)
 
 

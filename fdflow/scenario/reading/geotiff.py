@@ -1,17 +1,21 @@
-"""One GeoTIFF of heights, sampled tile by tile onto a grid in the local frame.
+"""One GeoTIFF or SRTM file of heights, sampled block by block onto a grid in the local frame.
 
 GDAL's warper is not used: it has a PROJ of its own, whose downloads cannot be switched off from Python.
 """
 
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyproj
 import rasterio
 import rasterio.errors
 from rasterio.windows import Window
@@ -21,12 +25,12 @@ from fdflow.model.arrays import Bools, Floats
 from fdflow.scenario.findings import shown
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.cells import LENGTH_UNITS
-from fdflow.scenario.reading.files import InputFile
-from fdflow.scenario.reading.formats import TIFF_MARKS
+from fdflow.scenario.reading.files import SRTM_BYTES, TIFF_MARKS, InputFile
 from fdflow.scenario.reading.frame import is_in_feet, parse_crs, transformer
 from fdflow.scenario.reading.limits import check_limit
 
 TILE_SAMPLES = 512
+_LOCAL_M = 1_000_000.0  # the outline of a smaller file can be drawn in the local frame
 PLAUSIBLE_M = (-450.0, 8900.0)  # anything else, such as -9999, marks a void even if the file does not say so
 
 
@@ -48,18 +52,28 @@ class Grid:
         return found
 
 
+@lru_cache(maxsize=16)
+def _frame(definition: str, local_crs: str) -> tuple[pyproj.CRS, pyproj.Transformer]:
+    """Finding a transformation takes longer than reading a tile, and tiles share theirs."""
+    crs = parse_crs("", definition)
+    return crs, transformer("", local_crs, crs.to_2d())
+
+
 class GeoTiff:
     def __init__(self, name: str, dataset: Any, local_crs: str, fallback_crs: str | None, unit: str | None) -> None:
         self.name = name
         self._dataset = dataset
         if not (dataset.crs or fallback_crs) or dataset.transform.is_identity or dataset.transform.is_degenerate:
             raise InputError(f"{name}: it is not placed on the map. Export it as a GeoTIFF with its CRS")
-        self.crs = parse_crs(name, dataset.crs.to_wkt() if dataset.crs else str(fallback_crs))
-        self._from_local = transformer(name, local_crs, self.crs.to_2d())
+        try:
+            self.crs, self._from_local = _frame(dataset.crs.to_wkt() if dataset.crs else str(fallback_crs), local_crs)
+        except InputError as error:
+            raise InputError(f"{name}{error}") from None
         vertical = [axis.unit_conversion_factor for axis in self.crs.axis_info if axis.direction == "up"]
         own_unit = str(dataset.units[0]).lower().rpartition(" ")[2]
         stated = LENGTH_UNITS.get(own_unit) or next(iter(vertical), None) or LENGTH_UNITS.get(unit or "")
         self.may_be_feet = stated is None and is_in_feet(self.crs)
+        self.unknown_unit = dataset.units[0] if stated is None else None
         self._metres = stated or 1.0
 
     @property
@@ -73,6 +87,24 @@ class GeoTiff:
         per_metre = float(np.max([np.hypot(*(axis[1:] - axis[0])) for axis in (columns, rows)]))
         return 1 / per_metre if 0 < per_metre < math.inf else math.nan
 
+    def window(self, grid: Grid) -> tuple[range, range]:
+        """The rows and columns of the grid that the file may reach."""
+        west, south, east, north = self._dataset.bounds
+        if max(abs(east - west), abs(north - south)) * (1e5 if self.crs.is_geographic else 1) > _LOCAL_M:
+            return range(grid.shape[0]), range(grid.shape[1])
+        columns, rows = np.meshgrid(*(np.linspace(0, count, 9) for count in self._dataset.shape[::-1]))
+        x, y = self._dataset.transform * (columns, rows)
+        x_m, y_m = self._from_local.transform(x, y, direction="INVERSE")
+        if not np.isfinite(x_m + y_m).all():
+            return range(0), range(0)
+        cells = (y_m - grid.south_m) / grid.cell_m, (x_m - grid.west_m) / grid.cell_m
+        slack = 2 + 0.01 * max(map(np.ptp, cells))  # an edge is curved between its points
+        first, second = (
+            range(max(int(at.min() - slack), 0), min(int(at.max() + slack), count))
+            for at, count in zip(cells, grid.shape, strict=True)
+        )
+        return first, second
+
     def _pixels(self, x_m: Floats, y_m: Floats) -> tuple[Floats, Floats]:
         x, y = self._from_local.transform(x_m, y_m)
         if self.crs.is_geographic:  # the raster may count longitude from 0 to 360
@@ -80,27 +112,32 @@ class GeoTiff:
         inverse = ~self._dataset.transform
         return inverse.a * x + inverse.b * y + inverse.c, inverse.d * x + inverse.e * y + inverse.f
 
-    def sample(self, grid: Grid, samples: int) -> tuple[Floats, Bools]:
-        """The highest of `samples`² points in each cell, NaN in voids; and which cells the file covers."""
-        heights_m = np.full(grid.shape, np.nan, np.float32)
-        is_covered = np.zeros(grid.shape, bool)
+    def sample(self, grid: Grid, samples: int) -> Iterator[tuple[tuple[slice, slice], Floats, Bools]]:
+        """Blocks of the grid: the highest of `samples`² points in each cell, NaN in voids; and which are covered."""
         side = max(1, min(TILE_SAMPLES // samples, int(2000 / grid.cell_m)))  # small enough to count as flat
-        for row, column in product(range(0, grid.shape[0], side), range(0, grid.shape[1], side)):
-            tile = np.s_[row : row + side, column : column + side]
-            n_rows, n_columns = heights_m[tile].shape
+        window = self.window(grid)
+        for row, column in product(
+            *(range(span.start // side * side, span.stop, side) if span else () for span in window)
+        ):
+            down, across = (
+                slice(max(start, span.start), min(start + side, span.stop))
+                for start, span in zip((row, column), window, strict=True)
+            )
             step_m = side * grid.cell_m
             x_m = grid.west_m + column * grid.cell_m + np.array([0, step_m, 0])
             y_m = grid.south_m + row * grid.cell_m + np.array([0, 0, step_m])
-            north, east = ((np.arange(count * samples) + 0.5) / (side * samples) for count in (n_rows, n_columns))
+            north, east = (
+                (np.arange((part.start - start) * samples, (part.stop - start) * samples) + 0.5) / (side * samples)
+                for part, start in ((down, row), (across, column))
+            )
             columns, rows = (
                 np.floor(at[0] + (at[1] - at[0]) * east + (at[2] - at[0]) * north[:, None])
                 for at in self._pixels(x_m, y_m)
             )
             values, is_inside = self._read(rows, columns)
-            blocks = (n_rows, samples, n_columns, samples)
-            heights_m[tile] = np.fmax.reduce(np.fmax.reduce(values.reshape(blocks), axis=1), axis=2)
-            is_covered[tile] = is_inside.reshape(blocks).any(axis=(1, 3))
-        return heights_m, is_covered
+            blocks = (down.stop - down.start, samples, across.stop - across.start, samples)
+            heights_m = np.fmax.reduce(np.fmax.reduce(values.reshape(blocks), axis=1), axis=2)
+            yield (down, across), heights_m, np.asarray(is_inside.reshape(blocks).any(axis=(1, 3)))
 
     def _read(self, rows: Floats, columns: Floats) -> tuple[Floats, Bools]:
         dataset = self._dataset
@@ -118,15 +155,31 @@ class GeoTiff:
         return values, is_inside
 
 
+def _as_srtm(file: InputFile) -> Path:
+    """Such a file is bare numbers, and only its name says where it lies."""
+    name = re.split(r"[/#]", file.name)[-1].upper()
+    if ".HGT" not in name:
+        raise InputError(
+            f"{file.name}: this is not a GeoTIFF or an SRTM .hgt file. Convert it, for example with gdal_translate"
+        )
+    if not (corner := re.search(r"[NS][0-8]\d[EW](0\d\d|1[0-7]\d|180)", name)):
+        raise InputError(f"{file.name}: an .hgt file is placed by its name. Give it back its own, such as N45E009.hgt")
+    if file.path.stat().st_size not in SRTM_BYTES:
+        raise InputError(f"{file.name}: cut short, or not of 1201 or 3601 rows as an .hgt file is. Download it again")
+    path = file.path.with_name(f"{corner[0]}.hgt")
+    if not path.exists():
+        path.hardlink_to(file.path)
+    return path
+
+
 @contextmanager
 def open_geotiff(file: InputFile) -> Iterator[Any]:
-    if not file.head().startswith(TIFF_MARKS):
-        raise InputError(f"{file.name}: this is not a GeoTIFF. Convert it to one, for example with gdal_translate")
+    path, driver = (file.path, "GTiff") if file.head().startswith(TIFF_MARKS) else (_as_srtm(file), "SRTMHGT")
     with rasterio.Env(GDAL_CACHEMAX=256_000_000), warnings.catch_warnings(action="ignore"):
         try:
-            dataset = rasterio.open(file.path, driver="GTiff")
+            dataset = rasterio.open(path, driver=driver)
         except (rasterio.errors.RasterioError, ValueError) as error:
-            reason = shown(str(error).replace(str(file.path), "it"))
+            reason = shown(str(error).replace(str(path), "it"))
             raise InputError(f"{file.name}: damaged or cut short ({reason}). Export or download it again") from None
         with dataset:
             if dataset.tags(ns="OVERVIEWS"):

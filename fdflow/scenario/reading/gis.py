@@ -24,7 +24,7 @@ from fdflow.scenario.reading.frame import refuse_file_references
 from fdflow.scenario.reading.limits import check_limit
 from fdflow.scenario.reading.rows import as_cell
 from fdflow.scenario.reading.schema import Schema
-from fdflow.scenario.reading.table import Table, choose_columns, listed
+from fdflow.scenario.reading.table import SAMPLE_ROWS, Table, listed, table_maker
 
 OSM_TAGS = ("height", "building:height", "building:levels")
 
@@ -73,21 +73,19 @@ def _check_shapefile(file: InputFile, path: Path) -> None:
         refuse_file_references(file.name, definition.read_text("latin-1"))
 
 
-def choose_part(file: InputFile, names: Sequence[str], fitting: Sequence[str], schema: Schema) -> str:
+def choose_part(file: InputFile, names: Sequence[str], fitting: Sequence[str], subject: str) -> str:
     """The layer that was asked for, the only one that fits, or the only one named after what is wanted."""
-    named = [name for name in fitting if schema.subject.removesuffix("s") in name.lower()]
+    named = [name for name in fitting if subject.removesuffix("s") in name.lower()]
     asked = [name for name in names if file.part in (name, Path(name).name, Path(name).stem)]
     for choice in [asked] if file.part else [fitting, named]:
         if len(choice) == 1:
             return choice[0]
-    raise InputError(
-        f"{file.name}: which of {listed(names)} holds the {schema.subject}? Put #NAME after the file's name"
-    )
+    raise InputError(f"{file.name}: which of {listed(names)} holds the {subject}? Put #NAME after the file's name")
 
 
 def _choose_layer(file: InputFile, layers: dict[str, str], schema: Schema) -> str:
     fitting = [name for name, kind in layers.items() if (schema.shape or "") in kind or kind == "unknown"]
-    return choose_part(file, list(layers), fitting or list(layers), schema)
+    return choose_part(file, list(layers), fitting or list(layers), schema.subject)
 
 
 def _read_layer(file: InputFile, path: Path, layer: str | None, schema: Schema, findings: Findings) -> Table:
@@ -101,12 +99,14 @@ def _read_layer(file: InputFile, path: Path, layer: str | None, schema: Schema, 
     )
     if len(numbers) < info["features"] and path.suffix != ".shp":  # a shapefile counts its deleted rows
         raise ValueError(f"{len(numbers)} of {info['features']} features")
-    cells = dict(zip(meta["fields"], map(_cells, values), strict=True))
+    head, _, _, samples = pyogrio.raw.read(
+        path, read_geometry=False, max_features=SAMPLE_ROWS, return_fids=True, datetime_as_string=True, **options
+    )
+    cells = dict(zip([*head["fields"], *meta["fields"]], map(_cells, [*samples, *values]), strict=True))
     found = [(str(header), cells.get(header, [])) for header in info["fields"]]
-    columns, unused = choose_columns(file.name, schema, found, findings)
     shapes = None if shapes is None else shapely.from_wkb(shapes, on_invalid="fix")
     crs = None if "undefined" in str(meta["crs"]).lower()[:40] else meta["crs"]
-    return Table(file.name, columns, unused, numbers, "feature", shapes, crs)
+    return table_maker(file.name, schema, found, findings)(numbers, "feature", shapes, crs)
 
 
 def _cells(values: Any) -> list[Cell]:
@@ -129,7 +129,6 @@ def _read_osm(file: InputFile, path: Path, schema: Schema, findings: Findings) -
     fields = dict(zip(meta["fields"], values, strict=True))
     tags = [dict(re.findall(r'"([^"]*)"=>"((?:[^"\\]|\\.)*)"', text or "")) for text in fields["other_tags"]]
     found = [(tag, [as_cell(row[tag].replace("\\", "")) if tag in row else None for row in tags]) for tag in OSM_TAGS]
-    columns, _ = choose_columns(file.name, schema, found, findings)
     ids = [int(way or relation) for way, relation in zip(fields["osm_way_id"], fields["osm_id"], strict=True)]
     shapes = shapely.from_wkb(shapes, on_invalid="fix")
-    return Table(file.name, columns, [], np.array(ids, np.int64), "OSM id", shapes, "EPSG:4326")
+    return table_maker(file.name, schema, found, findings)(np.array(ids, np.int64), "OSM id", shapes, "EPSG:4326")

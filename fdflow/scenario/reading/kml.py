@@ -1,27 +1,22 @@
 """KML, parsed here because roles lie in folder names, heights depend on `altitudeMode`, and links must stay shut."""
 
-import re
 from dataclasses import dataclass, field
-from xml.sax import SAXParseException
 from xml.sax.handler import ContentHandler
 from xml.sax.xmlreader import AttributesImpl
 
 import numpy as np
 import shapely
-from defusedxml import DefusedXmlException
-from defusedxml.expatreader import DefusedExpatParser
 
 from fdflow.errors import InputError
 from fdflow.model.arrays import Floats
 from fdflow.scenario.findings import Findings, shown
-from fdflow.scenario.reading.files import CHUNK_BYTES, InputFile
+from fdflow.scenario.reading.files import InputFile
 from fdflow.scenario.reading.limits import check_limit
+from fdflow.scenario.reading.markup import MAX_DEPTH, described, parse_xml
 from fdflow.scenario.reading.rows import Features
 from fdflow.scenario.reading.schema import Schema
 from fdflow.scenario.reading.table import Table
-from fdflow.scenario.reading.text import open_text
 
-MAX_DEPTH = 200
 TEXT_TAGS = {"name", "description", "value", "SimpleData", "coordinates", "altitudeMode"}
 
 
@@ -68,7 +63,9 @@ class _Reader(ContentHandler):
     def startElement(self, name: str, attrs: AttributesImpl) -> None:
         tag = name.rpartition(":")[2]
         if not self._tags and tag not in ("kml", "Document", "Folder", "Placemark"):
-            raise InputError(f"{self._name}: this XML is {shown(tag)}, not KML. Export the data itself as GeoPackage")
+            raise InputError(
+                f"{self._name}: this XML is {shown(tag)}, not KML or GPX. Export the data itself as GeoPackage"
+            )
         self._tags.append(tag)
         check_limit(self._name, len(self._tags), MAX_DEPTH, "nested elements")
         self._text = []
@@ -105,7 +102,7 @@ class _Reader(ContentHandler):
         if tag == "name" and parent == "Placemark":
             placemark.attributes["name"] = text
         elif tag == "description":
-            for key, value in re.findall(r"(?:^|[\n>;,]) *(\w[\w ()]{0,30})[:=] *([^\n<;]+)", text[:5000]):
+            for key, value in described(text):
                 placemark.attributes.setdefault(key, value)
         elif tag in ("value", "SimpleData") and text:
             placemark.attributes[self._data_name] = text
@@ -142,17 +139,5 @@ def _vertices(text: str) -> Floats:
 
 def read_kml(file: InputFile, schema: Schema, findings: Findings) -> Table:
     reader = _Reader(file.name, schema, findings)
-    parser = DefusedExpatParser()
-    parser.setContentHandler(reader)
-    try:
-        with open_text(file, findings) as stream:
-            parser.feed(stream.read(CHUNK_BYTES).lstrip("\ufeff \t\n"))
-            while chunk := stream.read(CHUNK_BYTES):
-                parser.feed(chunk)
-            parser.close()
-    except DefusedXmlException:
-        raise InputError(f"{file.name}: XML entities are never expanded or fetched. Remove the DOCTYPE") from None
-    except SAXParseException as error:
-        place = f"line {error.getLineNumber()}: {error.getMessage()}"
-        raise InputError(f"{file.name}: not valid XML ({place}). Correct it, or save it again") from None
+    parse_xml(file, reader, findings)
     return reader.features.table("placemark", "EPSG:4326", findings, reader.folders)

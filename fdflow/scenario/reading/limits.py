@@ -7,6 +7,7 @@ MAX_TEXT_BYTES = 250_000_000  # CSV, GeoJSON, KML and the inside of a workbook
 MAX_SMALL_BYTES = 5_000_000  # scenarios, antenna patterns and CRS definitions
 MAX_PACKING_RATIO = 500  # applies above MAX_SMALL_BYTES
 MAX_ARCHIVE_MEMBERS = 10_000
+MAX_TILES = 10_000  # of one raster
 MAX_LINE_CHARACTERS = 1_000_000
 MAX_LINES = 10_000_000
 MAX_SHEET_CELLS = 50_000_000

@@ -1,11 +1,11 @@
 """What every format is read into: the columns that mean something, and a shape for each row if it has one."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from difflib import get_close_matches
-from functools import cached_property
-from itertools import chain
+from functools import cache, cached_property, partial
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +14,13 @@ from numpy.typing import NDArray
 from fdflow.errors import InputError
 from fdflow.model.arrays import Floats, Ints
 from fdflow.scenario.findings import Findings, shown
-from fdflow.scenario.reading.cells import Cell, as_text, is_given, parse_quantity, usual_decimal_mark
-from fdflow.scenario.reading.schema import Match, Schema, words
+from fdflow.scenario.reading.cells import Cell, as_text, decimal_marks, is_given, may_be_thousands, parse_quantity
+from fdflow.scenario.reading.schema import COMPOSED, Match, Schema
+
+SAMPLE_ROWS = 200  # of a column that is not read, to tell whether it bears on the plan
+_ANGLES = ("lat", "lon")
+_TEXTS = ("id", "from", "to", "pair", "role", "status", "medium", "wkt", "crs")
+_NEVER_COMPARED = ("wkt", "crs", "pair", "position", "lat_lon", "lon_lat")
 
 Shapes = NDArray[Any]  # of shapely geometries, or None
 Position = int | np.integer[Any]
@@ -26,13 +31,23 @@ class Column(NamedTuple):
     header: str
     unit: str | None
     cells: Sequence[Cell]
+    rivals: tuple["Column", ...] = ()  # other columns that give the same fact, best first
+
+    @property
+    def sources(self) -> tuple["Column", ...]:
+        return (self, *self.rivals)
+
+    def take(self, rows: list[int]) -> "Column":
+        rivals = tuple(rival.take(rows) for rival in self.rivals)
+        return self._replace(cells=[self.cells[row] for row in rows], rivals=rivals)
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     name: str
     columns: Mapping[str, Column]  # by the schema's keys
-    unused: Sequence[str]  # the other headers
+    unused: Mapping[str, Sequence[str]]  # the other headers, each with some of its values
+    doubt: Report
     row_numbers: Ints  # as the user's own program counts them
     row_word: str = "row"
     shapes: Shapes | None = None
@@ -50,7 +65,7 @@ class Table:
         picks = rows.tolist()
         return replace(
             self,
-            columns={key: col._replace(cells=[col.cells[row] for row in picks]) for key, col in self.columns.items()},
+            columns={key: column.take(picks) for key, column in self.columns.items()},
             row_numbers=self.row_numbers[rows],
             shapes=None if self.shapes is None else self.shapes[rows],
             folders=[self.folders[row] for row in picks] if self.folders else (),
@@ -59,21 +74,20 @@ class Table:
     def texts(self, key: str) -> list[str]:
         return list(map(as_text, self.columns[key].cells)) if key in self.columns else [""] * len(self)
 
-    def parse(self, key: str, parser: Callable[[Cell], float], report: Report, is_required: bool = False) -> Floats:
+    @property
+    def headers(self) -> list[str]:
+        return [*(source.header for column in self.columns.values() for source in column.sources), *self.unused]
+
+    def without(self, *keys: str) -> "Table":
+        dropped = {source.header: () for key in keys if key in self.columns for source in self.columns[key].sources}
+        columns = {key: column for key, column in self.columns.items() if key not in keys}
+        return replace(self, columns=columns, unused={**self.unused, **dropped})
+
+    def parse(
+        self, key: str, parser: Callable[[Cell], float], report: Report, is_required: bool = False, slack: float = 0.0
+    ) -> Floats:
         """A number for each row: NaN where there is none, or where a bad one was reported."""
-        values = np.full(len(self), np.nan)
-        if key not in self.columns:
-            return values
-        header, _, cells = self.columns[key]
-        for row, cell in enumerate(cells):
-            try:
-                if is_given(cell):
-                    values[row] = parser(cell)
-                elif is_required:
-                    raise ValueError("is missing; fill it in or remove the row")
-            except ValueError as error:
-                report(f"{self.name}: correct {shown(header)} where it {error}", self._with_value(row, cell))
-        return values
+        return self._read(key, lambda _: parser, report, is_required, (slack, 0.0))
 
     def numbers(
         self,
@@ -84,74 +98,130 @@ class Table:
         *,
         unit: str = "",
         is_required: bool = False,
+        datum: str = "",
     ) -> Floats:
-        """A cell's own unit comes first, then the header's, then `unit`."""
-        factor = units.get((self.columns[key].unit if key in self.columns else None) or unit, 1.0)
+        """A cell's own unit comes first, then the header's, then `unit`. A cell may end in a match of `datum`."""
+        ending = re.compile(rf"(?i) ?\(?(?:{datum})\)?$")
 
-        def parser(cell: Cell) -> float:
-            value = parse_quantity(cell, units, factor, lambda: self._decimal_mark)
-            if value < 0 <= within[0]:
-                raise ValueError("is negative")
-            if not within[0] <= value <= within[1]:
-                raise ValueError(f"is not from {within[0]:,.0f} to {within[1]:,.0f}; check its sign and unit")
-            return value
+        def parser_of(column: Column) -> Callable[[Cell], float]:
+            factor = units.get(column.unit or unit, 1.0)
+            marks = cache(lambda: decimal_marks(column.cells) or self._decimal_marks)
 
-        return self.parse(key, parser, report, is_required)
+            def parser(cell: Cell) -> float:
+                bare = ending.sub("", cell[:200]) if datum and isinstance(cell, str) else cell
+                value = parse_quantity(bare, units, factor, marks)
+                if value < 0 <= within[0]:
+                    raise ValueError("is negative")
+                if not within[0] <= value <= within[1]:
+                    raise ValueError(f"is not from {within[0]:,.0f} to {within[1]:,.0f}; check its sign and unit")
+                if 1000 * value <= within[1] < math.inf and may_be_thousands(cell) and not marks():
+                    self.doubt(
+                        f"{self.name}: a point in {shown(column.header)} was read as a decimal point. "
+                        "If it parts thousands, remove it",
+                        shown(cell),
+                    )
+                return value
+
+            return parser
+
+        return self._read(key, parser_of, report, is_required, (0.5, 0.02))
 
     def require(self, schema: Schema, *keys: str) -> None:
         if missing := [key for key in keys if key not in self.columns]:
-            headers = [*(column.header for column in self.columns.values()), *self.unused]
             raise InputError(
-                f"{self.name}: no column for {' or '.join(missing)} among {listed(headers)}. "
-                f"Name the columns like this: {schema.example}"
+                f"{self.name}: no column for {' or '.join(missing)} among {listed(self.headers)}. "
+                f"{naming_remedy(schema)}"
             )
 
-    def explain(self, schema: Schema, findings: Findings) -> None:
-        """Say how the columns were read, and doubt any that looks like one that is missing."""
-        read = ", ".join(f"{key} from {shown(column.header)}" for key, column in self.columns.items())
-        unused = f"; not used: {listed(self.unused)}" if self.unused else ""
-        findings.fact(f"{self.name}: {read or 'no known columns'}{unused}")
-        missing = {name: match.key for name, match in schema.names.items() if match.key not in self.columns}
-        for header in self.unused[:1000]:
-            parts = words(header)
-            near = [missing[word] for word in parts if word == missing.get(word) and len(word) > 4]
-            for spelling in ("".join(parts), "".join(parts[:-1])):
-                near += [missing[name] for name in get_close_matches(spelling, missing, n=1, cutoff=0.8)]
-            if near and not schema.match(header):
-                usual = schema.columns[near[0]].split(",")[0]
-                findings.doubt(f"{self.name}: column {shown(header)} is not used. If it means {usual}, rename it so")
-
-    def _with_value(self, row: int, cell: Cell) -> str:
+    def with_value(self, row: Position, cell: Cell) -> str:
         return f"{self.place(row)}: {shown(as_text(cell))}" if as_text(cell) else self.place(row)
 
+    def _read(
+        self,
+        key: str,
+        parser_of: Callable[[Column], Callable[[Cell], float]],
+        report: Report,
+        is_required: bool,
+        slack: tuple[float, float],
+    ) -> Floats:
+        """Rivals fill the blanks, and are doubted where they differ by more than `slack`: absolute, then relative."""
+        if key not in self.columns:
+            return np.full(len(self), np.nan)
+        column = self.columns[key]
+        values = self._parse(column, parser_of(column), report)
+        is_blank = np.array([not is_given(cell) for cell in column.cells], bool)
+        for rival in column.rivals:
+            others = self._parse(rival, parser_of(rival), self.doubt)
+            for row in np.flatnonzero(np.abs(values - others) > slack[0] + slack[1] * np.abs(values)):
+                self.doubt(
+                    f"{self.name}: columns {shown(column.header)} and {shown(rival.header)} disagree on {key}, and "
+                    'the first counts. Correct one, or call it "unused" under [columns]',
+                    f"{self.place(row)}: {values[row]:.8g} and {others[row]:.8g}",
+                )
+            values = np.where(is_blank & np.isnan(values), others, values)
+        for row in np.flatnonzero(is_blank & np.isnan(values) & is_required):
+            message = f"{self.name}: correct {shown(column.header)} where it is missing; fill it in or remove the row"
+            report(message, self.with_value(row, column.cells[int(row)]))
+        return values
+
+    def _parse(self, column: Column, parser: Callable[[Cell], float], report: Report) -> Floats:
+        values = np.full(len(self), np.nan)
+        for row, cell in enumerate(column.cells):
+            try:
+                if is_given(cell):
+                    values[row] = parser(cell)
+            except ValueError as error:
+                report(f"{self.name}: correct {shown(column.header)} where it {error}", self.with_value(row, cell))
+        return values
+
     @cached_property
-    def _decimal_mark(self) -> str | None:
-        return usual_decimal_mark(chain.from_iterable(col.cells for key, col in self.columns.items() if key != "id"))
+    def _decimal_marks(self) -> str:
+        numbers = (column.cells for key, column in self.columns.items() if key not in (*_TEXTS, *_ANGLES))
+        angles = (column.cells for key, column in self.columns.items() if key in _ANGLES)
+        return decimal_marks(chain.from_iterable(numbers), chain.from_iterable(angles))
 
 
-def listed(names: Sequence[str]) -> str:
-    return ", ".join(map(shown, names[:20])) + (", ..." if len(names) > 20 else "") or "none"
+def listed(names: Iterable[str], most: int = 20) -> str:
+    first = list(islice(names, most + 1))
+    return ", ".join(map(shown, first[:most])) + (", ..." if len(first) > most else "") or "none"
 
 
-def choose_columns(
+def naming_remedy(schema: Schema) -> str:
+    otherwise = "" if schema.stated is None else f", or say what yours mean under [{schema.setting}]"
+    return f"Name the columns like this: {schema.example}{otherwise}"
+
+
+def table_maker(
     name: str, schema: Schema, found: Sequence[tuple[str, Sequence[Cell]]], findings: Findings
-) -> tuple[dict[str, Column], list[str]]:
-    """The best-named column with any content for each key, and the headers of the rest."""
+) -> "partial[Table]":
+    """Gives each key its best-named column with any content. Of a column that has no key, `found` holds a sample."""
     candidates: list[tuple[bool, Match, int]] = [
         (all(cell in (None, "") for cell in cells), match, position)
         for position, (header, cells) in enumerate(found)
         if (match := schema.match(header))
     ]
-    chosen: dict[str, tuple[Match, int]] = {}
+    best: dict[str, Match] = {}
+    columns: dict[str, Column] = {}
+    used = set()
     for is_empty, match, position in sorted(candidates, key=lambda item: (item[0], item[1].rank, not item[1].unit)):
-        best, best_position = chosen.setdefault(match.key, (match, position))
-        if match == best and not is_empty and found[position][1] != found[best_position][1]:
-            rivals = f"{shown(found[best_position][0])} and {shown(found[position][0])}"
+        column = Column(found[position][0], match.unit, found[position][1])
+        first = columns.setdefault(match.key, column)
+        if (
+            best.setdefault(match.key, match) == match
+            and match.rank < COMPOSED
+            and not is_empty
+            and column.cells != first.cells
+        ):
+            rivals = f"{shown(first.header)} and {shown(column.header)}"
             findings.fault(f"{name}: columns {rivals} both give {match.key}, and differ. Remove or rename one")
-    columns = {
-        key: Column(found[chosen[key][1]][0], chosen[key][0].unit, found[chosen[key][1]][1])
-        for key in schema.columns
-        if key in chosen
+        elif first is column:
+            used.add(position)
+        elif not is_empty and match.key not in _NEVER_COMPARED:
+            columns[match.key] = first._replace(rivals=(*first.rivals, column))
+            used.add(position)
+    unused = {
+        header: list(dict.fromkeys(as_text(cell) for cell in cells[:SAMPLE_ROWS] if is_given(cell)))
+        for position, (header, cells) in enumerate(found)
+        if header and position not in used
     }
-    used = {position for _, position in chosen.values()}
-    return columns, [header for position, (header, _) in enumerate(found) if header and position not in used]
+    return partial(Table, name, {key: columns[key] for key in schema.columns if key in columns}, unused, findings.doubt)
