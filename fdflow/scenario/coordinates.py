@@ -1,5 +1,6 @@
 """Latitude and longitude from one column, two, or as many as eight."""
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -9,7 +10,7 @@ import numpy as np
 from fdflow.model.arrays import Floats
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.headers import names_negative_side
-from fdflow.scenario.reading.cells import Cell, as_text, is_given, parse_degrees, parse_side
+from fdflow.scenario.reading.cells import Cell, as_text, is_given, parse_degrees, parse_side, tidy
 from fdflow.scenario.reading.hints import explain_columns
 from fdflow.scenario.reading.pairs import split_position
 from fdflow.scenario.reading.rows import with_wkt_shapes
@@ -106,6 +107,10 @@ def _with_minutes(table: Table, key: str, degrees: Floats, report: Report) -> Fl
 
 def _sixtieths(cell: Cell) -> float:
     with suppress(ValueError):
-        if 0 <= (value := float(as_text(cell).strip("'\"′″ ").replace(",", "."))) <= 60:
+        if (
+            0
+            <= (value := float(re.sub(r"(min|sec)\w*\.?$", "", tidy(as_text(cell))).strip("'\" ").replace(",", ".")))
+            <= 60
+        ):
             return value
     raise ValueError("is not from 0 to 60")

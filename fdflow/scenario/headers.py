@@ -5,8 +5,8 @@ import re
 from fdflow.scenario.reading.schema import DEGREES, UNITS
 
 _PHRASES = {
-    r"(above|over) (ground|grade)( level)?": "agl",
-    r"above (mean )?sea( level)?|amsl|msl|masl|navd ?(88)?|nhn": "asl",
+    r"(above|over) (ground|grade)( level)?|uber grund": "agl",
+    r"above (mean )?sea( level)?|amsl|msl|masl|navd ?(88)?|(u |uber )?nh?n": "asl",
     r"above roof(top)?( level)?": "arl",
     r"rad(iation)? cent(er|re)|cent(er|re) ?line|acl|(?<=antenna )cl|(?<=ant )cl": "antenna height",
     r"max(imum)? ant(enna)?": "max",
@@ -22,7 +22,7 @@ _THINGS = {
     }.items()
     for word in names.split()
 }
-_MEASURES = dict.fromkeys(["height", "ht", "hgt"], "height") | dict.fromkeys(
+_MEASURES = dict.fromkeys(["height", "ht", "hgt", "hohe"], "height") | dict.fromkeys(
     ["elevation", "elev", "altitude", "alt"], "level"
 )
 _DATUMS = {"agl", "asl", "arl"}

@@ -20,12 +20,12 @@ from fdflow.scenario.reading.cells import DECIBELS, RATE_UNITS, as_text, parse_s
 from fdflow.scenario.reading.files import InputFile
 from fdflow.scenario.reading.formats import read_table
 from fdflow.scenario.reading.geojson import parse_json
-from fdflow.scenario.reading.hints import doubt_unused, explain_columns
-from fdflow.scenario.reading.schema import Schema
+from fdflow.scenario.reading.hints import explain_columns
+from fdflow.scenario.reading.schema import UNIT, Schema
 from fdflow.scenario.reading.table import Table
 from fdflow.scenario.reading.text import peek, read_text
 from fdflow.scenario.settings import Settings
-from fdflow.scenario.status import STANDING, looks_like_status, rows_to_keep
+from fdflow.scenario.status import STANDING, doubt_statuses, rows_to_keep
 
 ENDS = {
     "from": "from, from id, from site, tx site, tx site name, tx site id, tx, site1, site1 id, site1 name, site a, "
@@ -62,7 +62,7 @@ class Kind(NamedTuple):
 KINDS = {
     "input.allowed_links": Kind("from,to", ("status",), STANDING),
     "input.forbidden_links": Kind("from,to"),
-    "input.wired_links": Kind("from,to,capacity_mbps", ("capacity", "status"), frozenset({"built", "wire"})),
+    "input.wired_links": Kind("from,to,capacity_mbps", ("capacity", "status", "medium"), frozenset({"built", "wire"})),
     "input.built_links": Kind("from,to,pinned", ("pinned", "status", "medium"), frozenset({"built"})),
     "input.path_gains": Kind("from,to,gain_db", ("gain", "loss")),
 }
@@ -82,9 +82,8 @@ def read_links(key: str, file: InputFile, names: SiteNames | None, settings: Set
     if table.shapes is not None:  # a map of sites and links
         table = table.take(np.flatnonzero(shapely.get_type_id(table.shapes) != shapely.GeometryType.POINT))
     explain_columns(table, schema, findings)
-    for header, samples in table.unused.items():
-        if kind.statuses and looks_like_status(samples):
-            doubt_unused(table, schema, header, "status", findings)
+    if kind.statuses:
+        doubt_statuses(table, schema, findings)
     if not len(table) and key != "input.allowed_links":
         findings.doubt(f"{table.name}: it has a header but no links. Add rows, or remove {key}")
     table = table.take(np.flatnonzero(rows_to_keep(table, settings.values.status, kind.statuses, findings)))
@@ -104,7 +103,8 @@ def read_links(key: str, file: InputFile, names: SiteNames | None, settings: Set
 def _schema(kind: Kind, settings: Settings) -> Schema:
     """`columns.links` is for all the tables, so each takes from it only what it has a use for."""
     whole, keys = LINKS.told(settings.columns.links), (*ENDS, *kind.keys)
-    stated = {header: match if match and match.key in keys else None for header, match in (whole.stated or {}).items()}
+    useful = {*keys, UNIT, *(f"{key}_{UNIT}" for key in keys)}
+    stated = {name: match if match and match.key in useful else None for name, match in (whole.stated or {}).items()}
     return replace(whole, columns={key: whole.columns[key] for key in keys}, example=kind.example, stated=stated)
 
 

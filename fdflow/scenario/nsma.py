@@ -75,7 +75,8 @@ def _parse(name: str, text: str, findings: Findings) -> list[_Cut]:
     keywords: dict[str, str] = {}
     cuts: list[_Cut] = []
     for number, raw in enumerate(text.split("\n"), 1):
-        line = tidy(re.sub(r"[\"']|!.*", "", raw[:200]).strip()[:80]).strip(";,| ")
+        pointed = re.sub(r'"([+-]?\d+),(\d+)"', r"\1.\2", raw[:200])  # a decimal comma, quoted between commas
+        line = tidy(re.sub(r"[\"']|!.*", "", pointed).strip()[:80]).strip(";,| ")
         if keyword := re.match(r"([a-z][a-z\d]{5}) ?:[ ,;|]*(.*)", line):
             if keyword[1] == "patcut":
                 cuts.append(_Cut(number, keywords | {"patcut": keyword[2]}))

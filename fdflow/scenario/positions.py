@@ -1,5 +1,6 @@
 """Where the sites are, and whether that can be true."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -9,16 +10,17 @@ import shapely
 from fdflow.errors import InputError
 from fdflow.model.arrays import Floats
 from fdflow.scenario.coordinates import read_degrees
-from fdflow.scenario.findings import Findings
+from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.reading.cells import LENGTH_UNITS
 from fdflow.scenario.reading.frame import WGS84, crs_of, distance_m, transformer
-from fdflow.scenario.reading.schema import Schema
+from fdflow.scenario.reading.schema import Schema, header_words
 from fdflow.scenario.reading.table import Position, Report, Table, listed
 
 SAME_PLACE_M = 25.0  # two sources for one position may differ by their rounding
 APART_M = 5_000.0  # nearer than this to the rest, no site is a stray
 LOST_M = 100_000.0  # a stray beyond this is a fault
 MAX_RADIUS_M = 500_000.0  # here the local frame's lengths are 0.3 % off
+_OLDER_DATUM = re.compile(r"(?i)nad.?(19)?27|ed.?(19)?50|osgb|agd|dhdn|potsdam|tokyo|pulkovo|sad.?69|nzgd.?49")
 
 
 def read_positions(table: Table, schema: Schema, crs: str | None, findings: Findings) -> tuple[Floats, Floats]:
@@ -39,6 +41,7 @@ def read_positions(table: Table, schema: Schema, crs: str | None, findings: Find
         _doubt_whole_degrees(table, lat, lon, findings)
         if has_xy:
             _compare_xy(table, (lat, lon), crs, findings)
+    _doubt_datum(table, findings)
     off_globe = (np.abs(lat) > 90) | (np.abs(lon) > 360)
     for row in np.flatnonzero(off_globe):
         remedy = "Write degrees with their decimal mark, or call the columns x and y and set input.crs"
@@ -49,13 +52,25 @@ def read_positions(table: Table, schema: Schema, crs: str | None, findings: Find
     return np.where(is_lost, np.nan, lat), np.where(is_lost, np.nan, np.where(lon > 180, lon - 360, lon))
 
 
+def _doubt_datum(table: Table, findings: Findings) -> None:
+    """Older datums lie some 100 m off WGS 84."""
+    for header, samples in table.unused.items():
+        older = [text for text in samples if _OLDER_DATUM.search(text)]
+        if older and "datum" in header_words(header) and not table.crs:
+            findings.doubt(
+                f"{table.name}: {shown(header)} is not used, and degrees count as WGS 84. Convert the positions",
+                listed(older, 3),
+            )
+
+
 def _read_xy(table: Table, report: Report) -> Floats:
     units = dict.fromkeys(LENGTH_UNITS, 1.0)  # the CRS says what the unit is
     return np.column_stack([table.numbers(key, units, report, is_required=True) for key in "xy"])
 
 
 def _compare_xy(table: Table, used: tuple[Floats, Floats], crs: str | None, findings: Findings) -> None:
-    if not crs and "crs" not in table.columns:
+    are_degrees = (np.abs(_read_xy(table, lambda *_: None)) <= 180).all()
+    if not crs and "crs" not in table.columns and not are_degrees:
         findings.fact(f"{table.name}: x and y are not used beside lat and lon")
         return
     try:

@@ -13,6 +13,7 @@ from fdflow.scenario.names import SiteNames
 from fdflow.scenario.reading.cells import NO, NOT_GIVEN, YES, as_text
 from fdflow.scenario.reading.schema import spelling, words
 from fdflow.scenario.reading.table import Column, Table, listed
+from fdflow.scenario.status import STATUSES
 
 SETTING = "values.role"
 RELAY_WORDS = {"hub", "core"}  # roots to some, and radio relays to others
@@ -36,7 +37,7 @@ def role_of(text: str) -> str:
     """A kind of `Role`. Every word must bear it out: "Fibre site" is a root, but "Fibre planned" is not known."""
     parts = _stems(text)
     telling = set(parts) - NEUTRAL_WORDS
-    if "?" in text:
+    if "?" in text or "absent" in [STATUSES.get(word) for word in words(text) if len(word) > 6]:
         return ""
     if "".join(parts) in ROOT_WORDS or (telling and telling <= ROOT_WORDS):
         return "hub" if telling <= RELAY_WORDS else "root"

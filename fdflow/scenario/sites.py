@@ -22,7 +22,7 @@ from fdflow.scenario.reading.schema import Schema, header_words, spelling
 from fdflow.scenario.reading.table import Table
 from fdflow.scenario.roles import find_roots, mentions_root, read_roles, role_of
 from fdflow.scenario.settings import Settings
-from fdflow.scenario.status import STANDING, looks_like_status, rows_to_keep
+from fdflow.scenario.status import STANDING, doubt_statuses, is_planned, rows_to_keep
 
 ABOVE_GROUND, ABOVE_SEA = r"agl|a\.g\.l\.", r"amsl|asl|msl|a\.s\.l\."  # as a cell may end
 ELEVATION_RANGE_M = (-500.0, 9000.0)
@@ -116,6 +116,7 @@ def read_sites(file: InputFile, settings: Settings, findings: Findings) -> SiteR
     table = _without_drawings(read_table(file, schema, findings), findings)
     table = with_one_position(table, schema, findings)
     _doubt_by_content(table, schema, findings)
+    doubt_statuses(table, schema, findings)
     roles = read_roles(table, settings.values.role, bool(settings.input.roots), findings)
     kinds = np.array([role.kind for role in roles], object)
     if skipped := int((kinds == "demand").sum()):
@@ -140,12 +141,16 @@ def read_sites(file: InputFile, settings: Settings, findings: Findings) -> SiteR
     ):
         message = f"{table.name}: the demand is not used beside an uplink and a downlink that differ from it. Keep one"
         findings.doubt(message, table.place(row))
+    is_root = find_roots(table, names, roles, settings.input.roots, findings)
+    for row in np.flatnonzero(is_root & is_planned(table, settings.values.status)):
+        message = f"{table.name}: roots that are only planned count as having fibre. If they may not, change their role"
+        findings.doubt(message, table.place(row))
     return SiteRows(
         table=table,
         names=names,
         lat=lat,
         lon=lon,
-        is_root=find_roots(table, names, roles, settings.input.roots, findings),
+        is_root=is_root,
         height_m=table.numbers("height", LENGTH_UNITS, findings.fault, (0, 2000), datum=ABOVE_GROUND),
         mast_m=table.numbers("mast", LENGTH_UNITS, findings.fault, (0, 1000)),
         structure_m=table.numbers("structure", LENGTH_UNITS, findings.doubt, (0, 2000), datum=ABOVE_GROUND),
@@ -175,8 +180,6 @@ def _doubt_by_content(table: Table, schema: Schema, findings: Findings) -> None:
             key = "is_root"
         elif len(values) <= 20 and "root" in map(role_of, samples):
             key = "role"
-        elif looks_like_status(samples):
-            key = "status"
         else:
             continue
         doubt_unused(table, schema, header, key, findings)

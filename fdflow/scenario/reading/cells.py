@@ -142,6 +142,7 @@ def parse_degrees(cell: Cell, hemispheres: str) -> float:
     if _PLAIN.fullmatch(text):
         return _finite(float(text))
     text = re.sub(r"(m ?[\d.]+)s(?= ?[nsew]?$)", r"\1", _in_signs(text))  # the s of 48d08m13s is not
+    text = re.sub(r"^(\d{1,3}) ?([nsew]) ?(\d\d) ?(\d\d(?:\.\d+)?)$", r"\1 \3 \4 \2", text)  # the ITU's 48N0814
     match = re.fullmatch(r"([nsew]?) ?([+-]?) ?(.*?) ?([nsew]?)", text)
     assert match is not None
     letter = match[1] + match[4]

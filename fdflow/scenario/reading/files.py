@@ -33,6 +33,8 @@ TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 SRTM_BYTES = (2 * 1201**2, 2 * 1801 * 3601, 2 * 3601**2)
 _BINARY_MARKS = (*TIFF_MARKS, b"SQLite format 3", b"fgb\x03", b"PAR1", b"\0\0\0")
 _BINARY_SUFFIXES = (".shp", ".gpkg", ".fgb", ".parquet", ".geoparquet", ".pbf", ".tif", ".tiff", ".hgt")
+_BEST_DEFLATE_RATIO = 1032
+_GRACE_BYTES = 50_000_000  # a raster may begin with this much sea before the part read so far is held to the ratio
 CHUNK_BYTES = 1 << 20
 S3_PATIENCE = {"connect_timeout": 5, "read_timeout": 30, "retries": {"max_attempts": 1}}
 
@@ -197,15 +199,16 @@ def gunzip(file: InputFile, limit: int | None = None) -> InputFile:
     path, packed_bytes = Path(tempfile.mkdtemp(dir=file.path.parent)) / "data", file.path.stat().st_size
     stated_bytes = int(np.fromfile(file.path, "<u4", offset=max(packed_bytes - 4, 0)).sum())
     try:
-        with gzip.open(file.path) as packed, path.open("wb") as copy:
-            limit = limit or (
-                limits.MAX_FILE_BYTES if packed.peek(16).startswith(_BINARY_MARKS) else limits.MAX_TEXT_BYTES
-            )
+        with file.path.open("rb") as source, gzip.open(source) as packed, path.open("wb") as copy:
+            is_binary = packed.peek(16).startswith(_BINARY_MARKS)
+            limit = limit or (limits.MAX_FILE_BYTES if is_binary else limits.MAX_TEXT_BYTES)
+            if stated_bytes <= _BEST_DEFLATE_RATIO * packed_bytes:  # else the file is cut short, and that is no size
+                check_limit(file.name, stated_bytes, limit, "bytes unpacked, unless it is cut short")
             while chunk := packed.read(CHUNK_BYTES):
                 copy.write(chunk)
                 check_limit(file.name, copy.tell(), limit, "bytes unpacked")
                 if copy.tell() > stated_bytes or not _is_srtm(file.name, stated_bytes):
-                    check_packing(file.name, copy.tell(), packed_bytes)
+                    check_packing(file.name, copy.tell(), source.tell() if copy.tell() > _GRACE_BYTES else packed_bytes)
     except (gzip.BadGzipFile, zlib.error, EOFError) as error:
         raise InputError(f"{file.name}: the archive is damaged ({error}). Save or download it again") from None
     plain = replace(file, path=path)

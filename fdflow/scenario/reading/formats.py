@@ -8,7 +8,16 @@ from fdflow.errors import InputError
 from fdflow.scenario.findings import Findings
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.delimited import read_delimited
-from fdflow.scenario.reading.files import TIFF_MARKS, ZIP_MARKS, InputFile, check_members, gunzip, open_archive, unpack
+from fdflow.scenario.reading.files import (
+    GZIP_MARK,
+    TIFF_MARKS,
+    ZIP_MARKS,
+    InputFile,
+    check_members,
+    gunzip,
+    open_archive,
+    unpack,
+)
 from fdflow.scenario.reading.geojson import read_geojson
 from fdflow.scenario.reading.gis import choose_part, read_gis
 from fdflow.scenario.reading.gpx import read_gpx
@@ -20,13 +29,7 @@ from fdflow.scenario.reading.workbook import read_workbook
 
 REFUSED = {
     (b"\xd0\xcf\x11\xe0",): "an .xls or password-protected workbook. Save it as .xlsx or CSV",
-    (
-        b"\x1f\x8b",
-        b"BZh9",
-        b"7z\xbc\xaf",
-        b"Rar!",
-        b"\xfd7zXZ",
-    ): "an archive other than a single zip or gzip. Unpack it first",
+    (GZIP_MARK, b"BZh9", b"7z\xbc\xaf", b"Rar!", b"\xfd7zXZ"): "an archive, but no single zip or gzip. Unpack it first",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which is never loaded. Export it as CSV",
     (b"%PDF",): "a PDF. Export the data as CSV",
     TIFF_MARKS: "a raster. Name it in input.surface, input.terrain or input.above_terrain",
@@ -74,7 +77,8 @@ def _read_plain(file: InputFile, schema: Schema, findings: Findings) -> Table:
     start = peek(file)
     if start.startswith("<"):
         return (read_gpx if re.search(r"<(\w+:)?gpx[\s>]", start) else read_kml)(file, schema, findings)
-    if start.startswith(("{", "\x1e")) or "".join(start.split()).startswith(("[{", "[[", "[]")):
+    body = re.sub(r"^(?:\s*(?://|/\*|```).*)+|\s", "", start)  # a comment is no JSON, and its parser will say so
+    if start.startswith("\x1e") or body.startswith(("{", "[{", "[[", "[]")):
         return read_geojson(file, schema, findings)
     return read_delimited(file, schema, findings)
 

@@ -5,10 +5,13 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 
 from fdflow.scenario.findings import Findings, shown
-from fdflow.scenario.reading.schema import UNUSED, Schema, header_words, meaning_of, spelling, units_in
+from fdflow.scenario.reading.cells import as_text
+from fdflow.scenario.reading.schema import DEGREES, UNUSED, Schema, header_words, meaning_of, spelling, units_in
 from fdflow.scenario.reading.table import Table, listed
 
 _MOST_HINTS = 1000
+_OF_OTHER_THINGS = {"tree", "trees", "clutter", "canopy", "obstacle", "accuracy", "error", "underground", "min"}
+_OF_A_PART = {"roof", "eave", "eaves", "floor", "storey"}  # such a height rightly differs from that of the whole
 
 
 def explain_columns(table: Table, schema: Schema, findings: Findings) -> None:
@@ -22,24 +25,32 @@ def explain_columns(table: Table, schema: Schema, findings: Findings) -> None:
     for key, column in table.columns.items():
         findings.read_as(schema.setting, column.header, meaning_of(key, column.unit))
     for header in list(table.unused)[:_MOST_HINTS]:
-        if not schema.match(header) and (likely := _likely_key(table, schema, header)):
-            doubt_unused(table, schema, header, likely, findings)
+        if not schema.match(header):
+            misspelt = _misspelt_key(table, schema, header)
+            if likely := misspelt or _telltale_key(table, schema, header):
+                doubt_unused(table, schema, header, likely, findings, is_slip=bool(misspelt))
 
 
-def doubt_unused(table: Table, schema: Schema, header: str, key: str, findings: Findings) -> None:
-    """The hint keeps the header's unit. If that is no unit of this key, it gives none and asks for it."""
+def doubt_unused(
+    table: Table, schema: Schema, header: str, key: str, findings: Findings, is_slip: bool = False
+) -> None:
+    """A line to copy is offered only where it cannot change a unit: a word that is not known may be one."""
     if spelling(header) in (schema.stated or {}):
         return
-    parts = header_words(header)
-    fits = schema.fits(key, parts)
-    meaning = meaning_of(key, next(iter(units_in(parts)), None) if fits else None)
-    if schema.stated is None:
+    parts, units = header_words(header), (schema.units or {}).get(key)
+    unit = next(iter(units_in(parts)), None) if units else None
+    meaning = meaning_of(key, unit)
+    if units and not (schema.fits(key, parts) and (unit or is_slip)):
+        examples = " or ".join(meaning_of(key, unit) for unit in ("m", "ft", "mbps", "gbps") if unit in units)
+        meaning, remedy = key, f"say so with its unit, as {examples or key}"
+    elif schema.stated is None:
         remedy = "rename it so"
     else:
-        remedy = f"write {assignment(header, meaning)} under [{schema.setting}]; if not, write {UNUSED!r} there"
+        remedy = f"write {assignment(header, meaning)}"
         findings.read_as(schema.setting, header, meaning, is_sure=False)
-    unit = "" if fits else ", convert it to a unit such as m or Mbit/s, and"
-    findings.doubt(f"{table.name}: column {shown(header)} is not used. If it means {meaning}{unit or ','} {remedy}")
+    where = "" if schema.stated is None else f" under [{schema.setting}]; if not, write {UNUSED!r} there"
+    beside = f" beside {shown(table.columns[key].header)}" if key in table.columns else ""
+    findings.doubt(f"{table.name}: column {shown(header)} is not used{beside}. If it means {meaning}, {remedy}{where}")
 
 
 def assignment(text: str, meaning: str) -> str:
@@ -47,16 +58,29 @@ def assignment(text: str, meaning: str) -> str:
     return f'{json.dumps(text[:200], ensure_ascii=not text.isprintable())} = "{meaning}"'
 
 
-def _likely_key(table: Table, schema: Schema, header: str) -> str | None:
-    """A slip of the hand in a usual name, or a telltale word over numbers, for something that no column gives."""
+def _misspelt_key(table: Table, schema: Schema, header: str) -> str | None:
+    """A slip of the hand in a usual name, for something that no column gives."""
     parts = header_words(header)
     bare = "".join(word for word in parts if word not in units_in(parts))
     missing = {name: match.key for name, match in schema.names.items() if match.key not in table.columns}
     alike = [name for name in missing if len(name) > 4 and name[0] == bare[:1] and abs(len(name) - len(bare)) < 2]
     key = next((missing[name] for name in get_close_matches(bare, alike, n=1, cutoff=0.82)), None)
-    if key is None and _holds_numbers(table.unused[header]):
-        key = next((key for key, signs in schema.telltales.items() if set(signs.split()) & set(parts)), None)
-    return None if key in table.columns else key
+    is_of_words = table.unused[header] and not _holds_numbers(table.unused[header])
+    return None if key in schema.telltales and is_of_words else key
+
+
+def _telltale_key(table: Table, schema: Schema, header: str) -> str | None:
+    """A telltale word over numbers, for something that no column gives, or for a second height that differs."""
+    parts, samples = set(header_words(header)), table.unused[header]
+    key = next((key for key, signs in schema.telltales.items() if set(signs.split()) & parts), None)
+    if key is None or not _holds_numbers(samples) or parts & _OF_OTHER_THINGS:
+        return None
+    if DEGREES & parts and key in (schema.units or {}):
+        return None
+    if key not in table.columns:
+        return key
+    is_rival = key == "height" and not parts & _OF_A_PART
+    return key if is_rival and not set(samples) <= set(map(as_text, table.columns[key].cells)) else None
 
 
 def _holds_numbers(samples: Sequence[str]) -> bool:

@@ -1,7 +1,8 @@
 """Parquet and GeoParquet, through pyarrow. Only the columns that mean something are unpacked."""
 
 import json
-from typing import Any
+from itertools import islice
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +18,9 @@ from fdflow.scenario.reading.files import InputFile, check_packing
 from fdflow.scenario.reading.limits import check_limit
 from fdflow.scenario.reading.rows import as_cell, with_wkt_shapes
 from fdflow.scenario.reading.schema import Schema
-from fdflow.scenario.reading.table import Table, table_maker
+from fdflow.scenario.reading.table import SAMPLE_ROWS, Table, table_maker
+
+_SAMPLED_BYTES, _MOST_SAMPLED = 20_000, 50  # even if each row repeats one long value, the samples take 200 MB
 
 
 def read_parquet(file: InputFile, schema: Schema, findings: Findings) -> Table:
@@ -31,8 +34,9 @@ def read_parquet(file: InputFile, schema: Schema, findings: Findings) -> Table:
             # Repeated values stay in their dictionary until it is known how large they are in all.
             data = pq.ParquetFile(stream, read_dictionary=wanted).read(wanted, use_threads=False)
             check_limit(file.name, sum(map(_plain_bytes, data.columns)), limits.MAX_FILE_BYTES, "bytes unpacked")
+            samples = _samples(stream, head.metadata, [name for name in flat if name not in wanted])
             found = [
-                (name, _cells(data[name]) if name in wanted else [])
+                (name, _cells(data[name]) if name in wanted else samples.get(name, []))
                 for name in head.schema_arrow.names
                 if name != geometry
             ]
@@ -76,6 +80,17 @@ def _check_extent(file: InputFile, metadata: Any, wanted: list[str], schema: Sch
     unpacked = sum(chunk.total_uncompressed_size for chunk in chunks if chunk.path_in_schema in wanted)
     check_limit(file.name, unpacked, limits.MAX_FILE_BYTES, "bytes unpacked")
     check_packing(file.name, unpacked, file.path.stat().st_size)
+
+
+def _samples(stream: IO[bytes], metadata: Any, names: list[str]) -> dict[str, list[Cell]]:
+    """The first values of the small columns among those that are not read, to tell whether they bear on the plan."""
+    if not metadata.num_row_groups:
+        return {}
+    chunks = map(metadata.row_group(0).column, range(metadata.num_columns))
+    small = {chunk.path_in_schema for chunk in chunks if chunk.total_uncompressed_size < _SAMPLED_BYTES}
+    names = [name for name in names if name in small][:_MOST_SAMPLED]
+    batches = pq.ParquetFile(stream).iter_batches(SAMPLE_ROWS, [0], names, use_threads=False) if names else iter(())
+    return {name: _cells(batch[name]) for batch in islice(batches, 1) for name in names}
 
 
 def _plain_bytes(column: Any) -> int:

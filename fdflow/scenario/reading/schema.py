@@ -15,6 +15,8 @@ UNITS = {*LENGTH_UNITS, *RATE_UNITS, *DECIBELS, *POWERS}
 DEGREES = {"deg", "degree", "degrees"}
 FILLERS = {*DEGREES, "decimal", "dd", "dms", "wgs84", "wgs", "84", "n", "e"}
 UNUSED = "unused"
+UNIT = "unit"  # the key of a column that holds the unit of others; "height_unit" holds that of one
+_UNIT_WORDS = {"unit", "units", "uom", "einheit"}
 STATED, COMPOSED = -1, 1000  # the ranks of a meaning that the scenario gives, and of one that `compose` finds
 _JOINED_UNIT = re.compile(r"(.{4,}?)(m|ft|[kmg]bps|db)")  # as in HeightFt
 
@@ -33,11 +35,8 @@ def spelling(text: str) -> str:
 
 def header_words(header: str) -> list[str]:
     """Also parts towerHeight and site2, and drops the "in" of "height in m", which is no inch."""
-    parts = words(
-        re.sub(r"(?<=[a-z]{2})(?=[A-Z]|\d(?!\d))", " ", re.sub(r"\(\s*['′]\s*\)", " ft", header[:200])).replace(
-            "°", " deg "
-        )
-    )
+    spelt = re.sub(r"\(\s*['′]\s*\)", " ft", header[:200]).replace("°", " deg ")
+    parts = words(re.sub(r"(?<=[a-z]{2})(?=[A-Z]|\d(?!\d))", " ", spelt))
     return [word for word in parts[:-1] if word != "in"] + parts[-1:]
 
 
@@ -91,6 +90,10 @@ class Schema:
         if self.stated and spelling(header) in self.stated:
             return self.stated[spelling(header)]
         parts = header_words(header)
+        if self.units and len(rest := [word for word in parts if word not in _UNIT_WORDS]) == len(parts) - 1:
+            owner = self.match(" ".join(rest))
+            if not rest or (owner and owner.key in self.units and not owner.unit):
+                return Match(f"{owner.key}_{UNIT}" if owner else UNIT, COMPOSED, None)
         if len(parts) == 1 and (joined := _JOINED_UNIT.fullmatch(parts[0])) and joined[1] in self.names:
             parts = [joined[1], joined[2]]
         for name in (_bare(parts), parts[:1] if self.is_strict else []):
@@ -117,6 +120,8 @@ class Schema:
     def _stated(self, header: str, meaning: str) -> Match | None:
         if meaning == UNUSED:
             return None
+        if meaning == UNIT or meaning in [f"{key}_{UNIT}" for key in self.units or {}]:
+            return Match(meaning, STATED, None)
         key, _, unit = (meaning, "", "") if meaning in self.columns else meaning.rpartition("_")
         units = (self.units or {}).get(key, {})
         if key not in self.columns or (unit and unit not in units):

@@ -15,7 +15,7 @@ from fdflow.errors import InputError
 from fdflow.model.arrays import Floats, Ints
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.reading.cells import Cell, as_text, decimal_marks, is_given, may_be_thousands, parse_quantity
-from fdflow.scenario.reading.schema import COMPOSED, Match, Schema
+from fdflow.scenario.reading.schema import COMPOSED, UNIT, Match, Schema
 
 SAMPLE_ROWS = 200  # of a column that is not read, to tell whether it bears on the plan
 _ANGLES = ("lat", "lon")
@@ -198,7 +198,7 @@ def table_maker(
     candidates: list[tuple[bool, Match, int]] = [
         (all(cell in (None, "") for cell in cells), match, position)
         for position, (header, cells) in enumerate(found)
-        if (match := schema.match(header))
+        if (match := schema.match(header)) and (not match.key.endswith(UNIT) or _holds_units(cells, schema))
     ]
     best: dict[str, Match] = {}
     columns: dict[str, Column] = {}
@@ -224,4 +224,40 @@ def table_maker(
         for position, (header, cells) in enumerate(found)
         if header and position not in used
     }
-    return partial(Table, name, {key: columns[key] for key in schema.columns if key in columns}, unused, findings.doubt)
+    ordered = {key: columns[key] for key in (*schema.columns, *columns) if key in columns}
+    return partial(Table, name, _with_units(name, schema, ordered, findings), unused, findings.doubt)
+
+
+def _holds_units(cells: Sequence[Cell], schema: Schema) -> bool:
+    """A "unit" may also be a flat's number."""
+    known = {unit for units in (schema.units or {}).values() for unit in units}
+    return any(as_text(cell).lower().rstrip(".") in known for cell in set(cells))
+
+
+def _with_units(name: str, schema: Schema, columns: dict[str, Column], findings: Findings) -> dict[str, Column]:
+    """A column of units is written into the bare numbers that it is for, as if they had been typed with it."""
+    shared = []
+    for key, units in (schema.units or {}).items():
+        column, own = columns.get(key), columns.get(f"{key}_{UNIT}")
+        if column is None or key in ("x", "y") or (source := own or columns.get(UNIT)) is None:
+            continue
+        named = [as_text(cell).rstrip(".") if is_given(cell) else "" for cell in source.cells]
+        factors = {units.get(unit.lower()) for unit in named if unit}
+        if own and column.unit and factors - {units[column.unit]}:
+            both = f"{shown(column.header)} and {shown(own.header)}"
+            findings.doubt(f"{name}: {both} disagree on the unit, and the first counts. Correct one")
+        elif not column.unit and (own or factors != {None}):
+            columns[key] = column._replace(cells=list(map(_with_unit, column.cells, named)))
+            shared += [column.header] * (own is None and factors != {1.0})
+    if len(shared) > 1:
+        findings.doubt(
+            f"{name}: {shown(columns[UNIT].header)} was taken as the unit of {listed(shared)}. "
+            f"If it is not, give each its own under [{schema.setting}]"
+        )
+    return columns
+
+
+def _with_unit(cell: Cell, unit: str) -> Cell:
+    if cell is None or not unit or (isinstance(cell, str) and not cell[-1:].isdigit()):
+        return cell
+    return f"{cell:.16e} {unit}" if isinstance(cell, float) else f"{cell} {unit}"  # 1.250 would look like thousands

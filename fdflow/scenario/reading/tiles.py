@@ -1,6 +1,7 @@
 """The files that a raster comes in: one, a list, a folder or an archive of them, each perhaps packed."""
 
 import posixpath
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -22,24 +23,7 @@ from fdflow.scenario.reading.limits import check_limit
 
 TILE_SUFFIXES = (".tif", ".tiff", ".hgt")
 _PACKED_SUFFIXES = (".zip", *(f"{suffix}.gz" for suffix in TILE_SUFFIXES))
-_OTHER_RASTERS = (
-    ".asc",
-    ".img",
-    ".jp2",
-    ".bil",
-    ".dem",
-    ".dt1",
-    ".dt2",
-    ".xyz",
-    ".nc",
-    ".las",
-    ".laz",
-    ".tar",
-    ".gz",
-    ".tgz",
-    ".7z",
-    "/",
-)
+_OTHER_RASTERS = re.compile(r"(?i)(\.(asc|img|jp2|bil|dem|dt[12]|xyz|nc|la[sz]|tar|t?gz|7z)|/)$")
 
 
 def fetch_tiles(location: str, scratch: Path, findings: Findings) -> list[InputFile]:
@@ -50,7 +34,7 @@ def fetch_tiles(location: str, scratch: Path, findings: Findings) -> list[InputF
     visible = [name for name in names if not name.startswith(".")]
     tiles = [name for name in visible if name.lower().endswith(TILE_SUFFIXES + _PACKED_SUFFIXES)]
     for name in sorted(set(visible) - set(tiles)):
-        if name.lower().endswith(_OTHER_RASTERS):
+        if _OTHER_RASTERS.search(name):
             message = f"{location}: only its own GeoTIFF and .hgt files are read. Convert or move up any other tiles"
             findings.doubt(message, shown(name))
     if not tiles:
