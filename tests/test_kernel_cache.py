@@ -35,7 +35,9 @@ def test_an_edit_to_an_inlined_function_or_a_constant_changes_the_result(tmp_pat
     shutil.copytree(PACKAGE, tmp_path / "fdflow", ignore=shutil.ignore_patterns("__pycache__", "data"))
     (folder := tmp_path / "fdflow" / "trial").mkdir()
     for name, text in FILES.items():
-        (folder / name).write_text(text.format(imports=f"from {module} import *", inner=inner, outer=outer))
+        (folder / name).write_text(
+            text.format(imports=f"from {module} import {inner}, {outer}", inner=inner, outer=outer)
+        )
 
     def result_and_cache_hits():
         command = [sys.executable, "-B", "-c", CALL]

@@ -25,10 +25,10 @@ class PathList:
     bounces: Annotated[Ints, np.uint8, ("path",)]  # 0 for a direct path
     gain_db: Annotated[Floats, np.float64, ("path",)]  # between isotropic antennas
     length_m: Annotated[Floats, np.float32, ("path",)]
-    departure: Annotated[Floats, np.float64, ("path", "axis")]  # a unit vector at `first`, along the path
-    arrival: Annotated[Floats, np.float64, ("path", "axis")]  # a unit vector at `second`, back along it
+    departure: Annotated[Floats, np.float64, ("path", "xyz")]  # a unit vector at `first`, along the path
+    arrival: Annotated[Floats, np.float64, ("path", "xyz")]  # a unit vector at `second`, back along it
     # Where it bounces, from `first` on, then NaN. A table that came from a file has no places at all.
-    bounce_m: Annotated[Floats, np.float32, ("path", "bounce", "axis")]
+    bounce_m: Annotated[Floats, np.float32, ("path", "bounce", "xyz")]
 
     def __post_init__(self) -> None:
         for name, (kind, _) in _COLUMNS.items():
@@ -40,7 +40,7 @@ class PathList:
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         if not parts:
-            sizes = {"path": 0, "bounce": 0, "axis": 3}
+            sizes = {"path": 0, "bounce": 0, "xyz": 3}
             return cls(
                 **{name: np.zeros([sizes[dim] for dim in dims], kind) for name, (kind, dims) in _COLUMNS.items()}
             )

@@ -180,7 +180,7 @@ def city_to_dataset(city: City) -> xr.Dataset:
     return xr.Dataset(
         {
             **{name: (dims, getattr(city, name)) for name, dims in _STORED_ARRAYS.items()},
-            "xyz_m": (("site", "axis"), model.xyz_m),
+            "xyz_m": (("site", "xyz"), model.xyz_m),
             "height_m": ("site", model.height_m),
             "given_ends": (("end", "given"), np.stack([given.senders, given.receivers])),
             "given_gain_db": ("given", given.values),

@@ -113,9 +113,9 @@ def test_one_link_stands_for_its_whole_ring_among_the_fragile(town):
 
 
 def test_the_weakest_link_comes_first_and_wires_are_left_out(town):
-    weakest = sections.weakest_links(town)
+    weakest = sections.weakest_links(sections.link_fades(town))
     assert len(weakest) == 6
-    assert weakest["reserve_db"].iloc[0] == (town.links["margin_db"] + town.links["headroom_db"]).min()
+    assert weakest["spare_db"].iloc[0] == (town.links["margin_db"] - town.links["own_fade_db"]).min()
 
 
 def test_a_stage_earns_the_sum_of_its_steps(town):
