@@ -9,23 +9,31 @@ import numpy as np
 from fdflow.city.openings import Opening, Openings, Step
 from fdflow.radio.city import City
 from fdflow.radio.roofs import Roofs
+from fdflow.radio.sight import TALLEST_MAST_M
 from fdflow.result import Unserved
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.reading.frame import WGS84, offline, transformer
 
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 _MOST_LINKS_NAMED = 3
+_BEYOND_MASTS = (
+    f"No mast of up to {TALLEST_MAST_M:g} m and no longer limit was found to open a link that is allowed and strong "
+    "enough. Add a relay or a wire, use antennas with more gain, or bring fibre to this site."
+)
 
 
 def with_remedies(scenario: Scenario, city: City, reasons: Mapping[str, Unserved]) -> dict[str, Unserved]:
     """The same reasons, with a computed remedy for each site without a path that masts and limits can help."""
     remedied = dict(reasons)
-    if any(reason.cause == "no-path" for reason in reasons.values()):
+    pathless = [site for site, name in enumerate(city.site_ids) if name in reasons and reasons[name].cause == "no-path"]
+    if pathless and city.is_root.any():
         adviser = _Adviser(scenario, city)
-        for site, opening in adviser.openings.search().items():
-            name = city.site_ids[site]
-            if name in reasons and reasons[name].cause == "no-path" and opening.opened:
-                remedied[name] = adviser.advise(reasons[name], opening)
+        openings = adviser.openings.search()
+        for site, name in ((site, city.site_ids[site]) for site in pathless):
+            if site not in openings:
+                remedied[name] = replace(reasons[name], remedy=_BEYOND_MASTS)
+            elif openings[site].opened:
+                remedied[name] = adviser.advise(reasons[name], openings[site])
     return remedied
 
 

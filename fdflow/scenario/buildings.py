@@ -171,8 +171,8 @@ def _read_heights(table: Table, settings: InputSettings, findings: Findings) -> 
     height_m[unknown] = storeys[unknown] * settings.storey_m
     if by_storeys := int((height_m[unknown] > 0).sum()):
         findings.fact(f"{table.name}: {by_storeys:,} heights come from storeys, at {settings.storey_m:g} m each")
+    is_guessed = np.isin(np.arange(len(table)), unknown)  # the height of a storey is a guess too
     unknown = unknown[~(height_m[unknown] > 0)]
-    is_guessed = np.isin(np.arange(len(table)), unknown)
     if not len(unknown):
         return height_m, ground_m, top_m, is_guessed
     if settings.building_height_m is None and not (height_m > 0).any():

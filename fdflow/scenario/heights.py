@@ -64,7 +64,14 @@ def antenna_heights(
     rows.doubt((footing.roof_m > 0) & (np.abs(rows.roof_m - footing.roof_m) > 3), message, findings)
     height_m = np.where(is_given, given_m, np.where(is_guessed, roof_m + settings.mast_m, on_mast_m))
     _check_clearance(rows, height_m, roof_m, findings)
-    return height_m, is_guessed
+    return height_m, is_guessed | (is_given & np.isnan(rows.height_m) & _is_datum_guessed(rows, footing, settings))
+
+
+def _is_datum_guessed(rows: SiteRows, footing: Footing, settings: InputSettings) -> bool:
+    """Whether it is a guess what the altitudes count from, or how high that lies."""
+    column = rows.table.columns.get("altitude")
+    is_from_sea = settings.altitude == "above-sea" or bool(column and counts_from_the_sea(header_words(column.header)))
+    return settings.altitude != "above-ground" and not (is_from_sea and footing.is_ground_known)
 
 
 def _rise_m(rows: SiteRows) -> Floats:

@@ -3,9 +3,11 @@
 import math
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import Delaunay, KDTree
 
-from fdflow.model.arrays import Floats
+from fdflow.model.arrays import Bools, Floats
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.model import Notice, Scenario, Sites
 
@@ -49,9 +51,26 @@ def foresee(scenario: Scenario) -> tuple[Notice, ...]:
         elif nearest_m[site] > reach_m:
             message = f"sites with no neighbour within {reach_m:g} m cannot be served. Raise links.max_length_m"
             findings.doubt(message, f"{name}: {nearest_m[site]:,.0f} m")
+    for site in np.flatnonzero(_is_stranded(scenario, is_listed) & (nearest_m <= reach_m)):
+        message = f"sites that no chain of links within {reach_m:g} m joins to a root. Raise links.max_length_m"
+        findings.doubt(message, shown(sites.ids[site]))
     if len(sites.ids) > LARGE_CITY:
         findings.doubt(f"the path gains of so many sites take {4e-9 * len(sites.ids) ** 2:,.0f} GB in each process")
     return findings.notices()
+
+
+def _is_stranded(scenario: Scenario, is_listed: Bools) -> Bools:
+    """By distance on the map alone. A triangulation holds every shortest gap between two groups of sites."""
+    sites, count = scenario.sites, len(scenario.sites.ids)
+    if scenario.allowed is not None or count < 3:
+        return np.zeros(count, bool)
+    points_m = np.column_stack([sites.x_m, sites.y_m])
+    triangles = Delaunay(points_m, qhull_options="QJ").simplices if count > 3 else np.array([[0, 1, 2]])
+    first, second = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
+    is_near = np.hypot(*(points_m[first] - points_m[second]).T) <= scenario.settings.links.max_length_m
+    graph = coo_array((np.ones(is_near.sum()), (first[is_near], second[is_near])), (count, count))
+    group = connected_components(graph, directed=False)[1]
+    return ~np.isin(group, group[sites.is_root | is_listed])
 
 
 def _span(values: Floats) -> str:

@@ -9,6 +9,7 @@ import pytest
 import shapely
 
 from fdflow.city.remedies import with_remedies
+from fdflow.model.network import RateModel
 from fdflow.radio.city import trace_city
 from fdflow.radio.siting import moved_on_roofs
 from fdflow.scenario.findings import Findings
@@ -90,6 +91,12 @@ def test_a_remedy_keeps_to_the_link_tables():
     assert reasons_of(forbidding)["B"].remedy == "Raise links.max_length_m to 399. That opens a link from A to B."
     allowing = make_scenario(places, settings=DIRECT, allowed=table((0, 1, 1), (1, 0, 1)))
     assert re.match("Add [RA],B to input.allowed_links", reasons_of(allowing)["B"].remedy)
+
+
+def test_no_mast_is_advised_for_a_link_that_is_too_weak():
+    steps = RateModel(mcs_sinr_db=(90.0,), mcs_bit_per_hz=(1.0,))
+    town = make_scenario({"R": (0, 0, 10), "A": (200, 0, 10)}, settings=DIRECT, rate=steps)
+    assert reasons_of(town)["A"].remedy.startswith("No mast of up to 300 m")
 
 
 def test_moving_on_roofs_gains_paths_and_loses_none():

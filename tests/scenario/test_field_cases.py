@@ -8,6 +8,7 @@ import fdflow
 from fdflow.radio.survey import Survey
 from fdflow.report.link_text import explain_link
 from fdflow.scenario.load import load_scenario
+from fdflow.scenario.summary import foresee
 from tests.scenario.files import linked, roots, warning
 
 FIELD = Path(__file__).parent / "field"
@@ -103,6 +104,13 @@ def test_the_own_roof_is_named_and_can_be_got_round():
 def test_a_root_without_links_gives_a_partial_plan_under_a_time_limit():
     plan = fdflow.plan(load("root-without-links-crash"), time_limit_s=1)
     assert (plan.status, plan.cost, list(plan.reasons)) == ("partial", 0, ["B", "C"])
+
+
+def test_check_foresees_a_group_that_reaches_no_root():
+    (notice,) = foresee(load("root-without-links-crash"))
+    assert notice.message.endswith("joins to a root. Raise links.max_length_m ('B'; 'C')")
+    assert foresee(load("root-without-links-crash", links__max_length_m=2001)) == ()
+    assert foresee(load("built-status-ignored")) == ()
 
 
 @pytest.mark.parametrize(("file", "lat_lon"), [("sites.csv", (-33.87, -70.61)), ("dms.csv", (36.96944, -84.02167))])

@@ -166,6 +166,13 @@ def test_spellings_of_a_position(project, headers, cells):
     assert (found.lat[0], found.lon[0]) == pytest.approx((-33.87, -70.61))
 
 
+def test_heights_that_no_file_states_are_noted_as_guesses(project):
+    table = sites("role,height,altitude", "root,20,", "site,,25", "site,,")
+    guesses = project.load(sites=table, buildings=roofs(9, {"levels": 3}, {})).guesses
+    assert (guesses.sites.tolist(), guesses.buildings.tolist()) == ([1, 2], [1, 2])
+    assert project.load(sites=table, altitude="above-ground").guesses.sites.tolist() == [2]
+
+
 def test_the_scenario_can_say_what_anything_means(project):
     scenario = state(
         project,

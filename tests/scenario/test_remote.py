@@ -1,11 +1,12 @@
 import boto3
+import numpy as np
 import pytest
 import s3fs
 from moto.server import ThreadedMotoServer
 
 from fdflow.errors import InputError
 from fdflow.scenario.load import load_scenario
-from tests.scenario.files import SITES, assert_usual_sites
+from tests.scenario.files import SITES, assert_usual_sites, write_raster
 
 
 @pytest.fixture
@@ -33,3 +34,12 @@ def test_a_scenario_on_s3_finds_its_files_beside_it(bucket):
     assert scenario.built.receivers.tolist() == [1]
     with pytest.raises(InputError, match="s3://planning/city/absent: no such file"):
         load_scenario("s3://planning/city/scenario.toml", {"input.buildings": "absent"})
+
+
+@pytest.mark.system
+def test_a_folder_of_tiles_on_s3(bucket, tmp_path):
+    tile = write_raster(tmp_path / "a.tif", np.full((100, 100), 500, np.float32), 10.0)
+    bucket.put_object(Key="tiles/a.tif", Body=tile.read_bytes())
+    bucket.put_object(Key="sites.csv", Body=SITES)
+    bucket.put_object(Key="scenario.toml", Body='[input]\nsites = "sites.csv"\nterrain = "tiles/"')
+    assert load_scenario("s3://planning/scenario.toml").sites.ground_m.tolist() == [500] * 3
