@@ -99,4 +99,5 @@ def setting_rows(settings: Settings) -> list[tuple[str, Any]]:
         for section, values in sections.items()
         if isinstance(values, dict)
         for key, value in values.items()
+        if value != {}
     ]
