@@ -18,6 +18,7 @@ from fdflow.scenario.paths import with_paths
 
 _MARGIN = {"radio.fade_margin_db": 3}
 _SIONNA_EXAMPLE = Path(__file__).parents[1] / "examples" / "sionna_paths.py"
+_SIONNA_RAYS = 100_000  # a tenth of its default, which favours its time
 
 
 def traced(bench: Bench) -> Iterator[Case]:
@@ -58,7 +59,7 @@ def tokyo_direct(bench: Bench) -> Iterator[Case]:
 def sionna(bench: Bench) -> Iterator[Case]:
     """The tracer on one core beside Sionna RT on all, in Munich with two bounces. It needs `pip install sionna-rt`."""
     path, table = bench.scenario("munich"), bench.out / "sionna.csv.gz"
-    bench.python("sionna", _SIONNA_EXAMPLE, path, table, "--bounces", 2)
+    bench.python("sionna", _SIONNA_EXAMPLE, path, table, "--bounces", 2, "--rays", _SIONNA_RAYS)
     their_s = float(re.findall(r"paths in ([\d.]+) s", bench.log("sionna").read_text())[-1])
     trace_city(load_scenario(path))  # loads the kernels
     scenario, started_s = load_scenario(path), time.perf_counter()

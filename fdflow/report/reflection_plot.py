@@ -31,7 +31,8 @@ def draw_reflections(above: Axes, side: Axes, survey: Survey, ray_colour: str) -
     above.margins(0.08)
     above.set_aspect("equal", adjustable="datalim")
     above.set(xlabel="along the link (m)", ylabel="to its left (m)")
-    above.set_title(f"Its {len(shown)} strongest of {len(survey.reflections)} reflections, from above", loc="left")
+    which = f": the {len(shown)} strongest of {len(survey.reflections)}" * (len(shown) < len(survey.reflections))
+    above.set_title(f"Its reflections, from above{which}", loc="left")
     _draw_buildings(above, survey, 2 * max(np.abs(np.vstack(routes_m)).max(), survey.run_m))
 
 

@@ -103,7 +103,7 @@ def test_a_click_on_a_link_draws_its_own_reflections_and_its_interferers_paths(o
     with open_report(make_record(buildings=WALLED)) as page:
         expect(page.locator("#cautions")).to_be_in_viewport(ratio=1)
         click(page, 100, 0)
-        expect(page.locator("#details")).to_contain_text("Own reflections could fade it by")
+        expect(page.locator("#details")).to_contain_text("Worst own fade")
         own, others = (page.evaluate(f"{PART}('{kind} paths').data") for kind in ("own", "others"))
         assert (own["xs"][0], own["ys"][0]) == ([0, 100, 200], [0, -10, 0])
         assert [xs[-1] for xs in others["xs"]] == [200, 200]

@@ -102,7 +102,7 @@ function linkDetails(index) {
       ...(link.wired_mbps ? [["Wire", quantity(link.wired_mbps, " Mbit/s")]] : []),
       ["Power", quantity(link.power_dbm, " dBm", 1)],
       ["Survives a fade of", quantity(link.margin_db === null ? null : link.margin_db + plan.fade_margin_db, " dB", 1)],
-      ["Own reflections could fade it by", quantity(link.own_fade_db, " dB", 1)],
+      ["Worst own fade", quantity(link.own_fade_db, " dB", 1)],
     ]),
     ...(link.status === "wire" ? [] : [...pathDetails(index), ...radioDetails(link)]),
   ];
