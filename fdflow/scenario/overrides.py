@@ -16,6 +16,9 @@ from fdflow.scenario.plausibility import doubt_physics
 from fdflow.scenario.settings import DemandSettings, RadioSettings, Settings
 from fdflow.scenario.validation import validate_settings
 
+READING_SECTIONS = ("input", "columns", "values")
+"""Their keys say how the files are read."""
+
 
 def parse_overrides(texts: Sequence[str]) -> dict[str, object]:
     """Read each `section.key=value`. The value is TOML, or else a bare string."""
@@ -40,7 +43,7 @@ def apply_overrides(scenario: Scenario, overrides: Mapping[str, object]) -> Scen
     assert settings is not None
     changed = [
         f"{section}.{key}"
-        for section in ("input", "columns", "values")
+        for section in READING_SECTIONS
         for key, value in getattr(settings, section)
         if value != getattr(getattr(before, section), key)
     ]

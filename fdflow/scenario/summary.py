@@ -30,6 +30,7 @@ def describe(scenario: Scenario) -> dict[str, str]:
         "antennas": f"{_span(sites.height_m)} m above the ground, which lies at {_span(sites.ground_m)} m",
         "demand": f"{sites.uplink_mbps.sum():,.10g} Mbit/s up and {sites.downlink_mbps.sum():,.10g} down, in all",
         "obstacles": _obstacles(scenario),
+        "paths": _paths(scenario),
         "links": _links(scenario),
         "radio": _radio(scenario),
         "rules": ", ".join(rules) or "none",
@@ -85,6 +86,16 @@ def _obstacles(scenario: Scenario) -> str:
         tops_m = _span(surface.top_m[~np.isnan(surface.top_m)])
         parts.append(f"a surface at {tops_m} m, in cells of {surface.cell_m:g} m")
     return "; ".join(parts) or "none: free space"
+
+
+def _paths(scenario: Scenario) -> str:
+    models = scenario.settings.propagation
+    if scenario.paths is not None:
+        return "those of input.paths"
+    if not models.reflections:
+        return "direct ones alone"
+    faces = f"{models.material} buildings and the ground" if scenario.buildings else "the ground"
+    return f"direct, and with up to {models.reflections} bounce{'s' * (models.reflections > 1)} off {faces}"
 
 
 def _links(scenario: Scenario) -> str:

@@ -15,7 +15,7 @@ from fdflow.scenario.dataset import scenario_fingerprint, scenario_from_dataset,
 from fdflow.scenario.findings import shown
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Scenario
-from fdflow.scenario.overrides import apply_overrides
+from fdflow.scenario.overrides import READING_SECTIONS, apply_overrides
 from fdflow.scenario.physics import before_reflections
 from fdflow.scenario.settings import FILE_KEYS
 from fdflow.solver.solve import Method, check_options
@@ -78,7 +78,11 @@ def lay_out(
     for experiment in experiments:
         for settings in experiment.grid():
             method, seed = _solver_options(settings, options)
-            files = {key: settings.pop(key) for key in list(settings) if key.startswith("input.") or key in FILE_KEYS}
+            files = {
+                key: settings.pop(key)
+                for key in list(settings)
+                if key.split(".")[0] in READING_SECTIONS or key in FILE_KEYS
+            }
             scenario = scenario_numbers.setdefault(repr(files), len(scenario_numbers))
             if scenario == len(study.scenarios):
                 study.scenarios.append(load_scenario(path, {**overrides, **files}))

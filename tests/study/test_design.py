@@ -15,6 +15,7 @@ from fdflow.study.design import parse_sweep, sweep_experiment
 from fdflow.study.layout import lay_out
 from fdflow.study.paper import PAPER_EXPERIMENTS, PAPER_SCENARIO, TABLE_III
 from tests.builders import MUNICH
+from tests.scenario.files import SITES, Project
 
 
 def experiment(*texts):
@@ -43,6 +44,12 @@ def test_joined_keys_move_together_and_separate_sweeps_make_a_grid():
 def test_half_duplex_is_planned_once_for_all_cancellations_unless_an_access_cell_hears_the_site(access, grid):
     sweep = experiment("radio.cancellation_db=70,90", "radio.duplex=full,half")
     assert lay_out(PAPER_SCENARIO, [sweep], {"access.subchannels": access}, PlanOptions()).grids == {"sweep": grid}
+
+
+def test_a_sweep_of_what_a_file_means_reads_it_anew(tmp_path):
+    path = Project(tmp_path).write(sites=SITES.replace("22,site", "22,depot"))
+    study = lay_out(str(path), [experiment("values.role.depot=site,root")], {}, PlanOptions())
+    assert [scenario.sites.is_root.sum() for scenario in study.scenarios] == [1, 2]
 
 
 def test_the_preset_has_the_papers_sizes_and_only_links_that_are_clear_in_munich():
