@@ -1,9 +1,10 @@
 # Every target sets up what it needs, in .venv, from requirements.lock.
 PYTHON ?= python3
+CONDA ?= micromamba
 UV := .tools/bin/uv
 BIN := .venv/bin
 
-.PHONY: install demo test test-shared test-system lint lock
+.PHONY: install demo test test-shared test-system test-lowest servers lint lock
 
 install: .venv/installed
 
@@ -18,6 +19,21 @@ test-shared: install
 
 test-system: install
 	$(BIN)/pytest -q -m system
+
+# Plans a town with the lowest version of each direct dependency that pyproject.toml allows.
+test-lowest: | $(UV)
+	$(UV) venv --quiet --clear --python .tools/bin/python .lowest
+	$(UV) pip install --quiet --python .lowest/bin/python --resolution lowest-direct --requirements pyproject.toml
+	$(UV) pip install --quiet --python .lowest/bin/python --no-deps --reinstall .
+	.ci/plan-town .lowest/bin
+
+# MinIO and a Kubernetes control plane, for the system tests. They skip without these.
+servers: .servers/bin/kube-apiserver
+
+.servers/bin/kube-apiserver:
+	@command -v $(CONDA) >/dev/null || { echo "This needs micromamba, or: make servers CONDA=mamba (or conda)"; exit 1; }
+	$(CONDA) create --yes --quiet --prefix $(CURDIR)/.servers --override-channels --channel conda-forge \
+		minio-server=2025.01.20 kubernetes-server=1.34 kubernetes-client=1.34 etcd=3.4
 
 lint: install
 	$(BIN)/ruff check .

@@ -21,6 +21,13 @@ from fdflow.workflow.environment import NO_TELEMETRY, ONE_THREAD
 from fdflow.workflow.prefect_server import start_prefect_server
 
 PATIENCE_S = 600
+FOREIGN_SETTINGS = ("PREFECT", "DASK", "AWS", "KUBE")
+SERVERS = Path(__file__).parents[1] / ".servers" / "bin"
+
+
+def program(name):
+    """The path of one of the programs that `make servers` installs."""
+    return shutil.which(name, path=SERVERS) or shutil.which(name) or pytest.skip(f"{name} is missing: `make servers`")
 
 
 def wait_for(condition, what, timeout_s=PATIENCE_S, every_s=0.1):
@@ -32,8 +39,8 @@ def wait_for(condition, what, timeout_s=PATIENCE_S, every_s=0.1):
 
 
 def clean_env(prefect_home, **extra):
-    """For a child process: none of the developer's own Prefect, Dask or AWS settings."""
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith(("PREFECT", "DASK", "AWS"))}
+    """For a child process: none of the developer's own Prefect, Dask, AWS or Kubernetes settings."""
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(FOREIGN_SETTINGS)}
     return inherited | NO_TELEMETRY | ONE_THREAD | {"PREFECT_HOME": str(prefect_home)} | extra
 
 
@@ -56,9 +63,9 @@ def is_listening(port):
 
 
 @contextmanager
-def background(command, *, port=None, **popen):
+def background(command, *, port=None, log=os.devnull, **popen):
     """A process, ready once `port` is open, and killed with its children at the end."""
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **popen) as process:
+    with Path(log).open("ab") as output, subprocess.Popen(command, stdout=output, stderr=output, **popen) as process:
         try:
             if port:
                 wait_for(lambda: is_listening(port) or process.poll() is not None, command)
@@ -76,7 +83,7 @@ def s3_env(port):
     return {
         "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
         "AWS_ACCESS_KEY_ID": "testing",
-        "AWS_SECRET_ACCESS_KEY": "testing",
+        "AWS_SECRET_ACCESS_KEY": "only-for-testing",
         "AWS_DEFAULT_REGION": "us-east-1",
         "AWS_EC2_METADATA_DISABLED": "true",
     }
@@ -84,11 +91,26 @@ def s3_env(port):
 
 @contextmanager
 def s3_server():
-    """Gives the environment that points at it."""
-    port = free_port()
-    command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
-    with background(command, port=port, env=os.environ | s3_env(port)):
-        yield s3_env(port)
+    """MinIO. Gives the environment that points at it."""
+    minio, port = program("minio"), free_port()
+    env = s3_env(port)
+    settings = {"MINIO_ROOT_USER": env["AWS_ACCESS_KEY_ID"], "MINIO_ROOT_PASSWORD": env["AWS_SECRET_ACCESS_KEY"]}
+    # MINIO_CI_CD lets it use a disk that is nearly full, or holds the system.
+    settings |= {"MINIO_UPDATE": "off", "MINIO_BROWSER": "off", "MINIO_CI_CD": "on"}
+    with tempfile.TemporaryDirectory() as folder:
+        command = [
+            minio,
+            "server",
+            f"{folder}/data",
+            "--certs-dir",
+            f"{folder}/certs",
+            "--address",
+            f"127.0.0.1:{port}",
+        ]
+        with background(command, port=port, env=os.environ | settings):
+            health = f"{env['AWS_ENDPOINT_URL']}/minio/health/cluster"
+            wait_for(lambda: httpx.get(health, trust_env=False, timeout=PATIENCE_S).is_success, "MinIO")
+            yield env
 
 
 @contextmanager

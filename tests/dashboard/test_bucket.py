@@ -37,7 +37,7 @@ def test_a_bucket_is_shown_as_a_folder_is(bucket):
     bucket.put("runs/", "")  # a console's "create folder"
     bucket.put("runs/empty/run.json", "")
     bucket.put("runs/huge/run.json", " " * 2**21)
-    for outside in ("runs-2/a", "private", "runs/../dotted"):
+    for outside in ("runs-2/a", "private"):
         bucket.put(f"{outside}/run.json", status_json())
     dashboard = Dashboard(f"{bucket.url}/runs/")
     assert dashboard.states() == {

@@ -59,6 +59,7 @@ def test_a_folder_that_is_no_run_is_bad_input(tmp_path, capsys):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.system
 def test_a_run_in_a_bucket_exports_into_the_bucket(run):
     with s3_server() as env, using_s3(env):
         bucket, files = new_bucket(), fsspec.filesystem("s3", use_listings_cache=False)

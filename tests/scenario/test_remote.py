@@ -1,27 +1,17 @@
 import boto3
 import numpy as np
 import pytest
-import s3fs
-from moto.server import ThreadedMotoServer
 
 from fdflow.errors import InputError
 from fdflow.scenario.load import load_scenario
 from tests.scenario.files import SITES, assert_usual_sites, write_raster
+from tests.servers import s3_server, using_s3
 
 
 @pytest.fixture
-def bucket(monkeypatch):
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.get_host_and_port()[1]}")
-    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-    monkeypatch.setenv("AWS_DEFAULT_REGION", "us-east-1")
-    for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
-        monkeypatch.setenv(name, "test")
-    s3fs.S3FileSystem.clear_instance_cache()
-    yield boto3.Session().resource("s3").create_bucket(Bucket="planning")
-    s3fs.S3FileSystem.clear_instance_cache()
-    server.stop()
+def bucket():
+    with s3_server() as env, using_s3(env):
+        yield boto3.Session().resource("s3").create_bucket(Bucket="planning")
 
 
 @pytest.mark.system
