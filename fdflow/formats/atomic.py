@@ -1,5 +1,6 @@
 """Writing a file so that a reader sees the old content or the new, never a part."""
 
+import errno
 import os
 import uuid
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import fsspec
 
 from fdflow.errors import FdflowError, InputError
+from fdflow.outages import patiently
 
 
 def is_url(path: str | Path) -> bool:
@@ -16,6 +18,28 @@ def is_url(path: str | Path) -> bool:
 def scratch_beside(path: Path) -> Path:
     """An unused name in the same folder, from which a rename is atomic."""
     return path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex}.part")
+
+
+def flush(path: Path) -> None:
+    """Makes a file's content, or a folder's list of names, outlast a power cut."""
+    if not os.access(path, os.R_OK):  # a drop folder, which may be written but not opened
+        return
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network file systems cannot flush a folder
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def make_folder(path: Path) -> None:
+    """With those above it, and so that they outlast a power cut."""
+    missing = [folder for folder in (path, *path.parents) if not folder.exists()]
+    path.mkdir(parents=True, exist_ok=True)
+    for folder in missing:
+        flush(folder.parent)
 
 
 def write_text(path_or_url: str | Path, text: str) -> None:
@@ -28,7 +52,7 @@ def write_bytes(path_or_url: str | Path, content: bytes) -> None:
     try:
         if is_url(path):
             filesystem, key = fsspec.core.url_to_fs(path)
-            filesystem.pipe_file(key, content)
+            patiently(path, lambda: filesystem.pipe_file(key, content))
         else:
             _write_local(Path(path), content)
     except OSError as error:
@@ -58,7 +82,7 @@ def _write_local(path: Path, content: bytes) -> None:
         path.write_bytes(content)
         return
     path = path.resolve()
-    path.parent.mkdir(parents=True, exist_ok=True)
+    make_folder(path.parent)
     scratch = scratch_beside(path)
     try:
         with scratch.open("xb") as file:
@@ -66,5 +90,6 @@ def _write_local(path: Path, content: bytes) -> None:
             file.flush()
             os.fsync(file.fileno())
         scratch.replace(path)
+        flush(path.parent)
     finally:
         scratch.unlink(missing_ok=True)

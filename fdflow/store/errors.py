@@ -7,10 +7,22 @@ from contextlib import contextmanager
 from botocore.exceptions import BotoCoreError, ClientError
 
 from fdflow.errors import FdflowError
+from fdflow.outages import is_passing
+
+DAMAGE_REMEDY = "Restore it from a copy, or plan again with --overwrite."
 
 
 class StoreError(FdflowError):
     """The disk or bucket failed, or what it holds is damaged."""
+
+
+class DamagedError(StoreError):
+    """The storage answered, and a group is not as it was written."""
+
+    @property
+    def finding(self) -> str:
+        """The message without its remedy."""
+        return str(self).removesuffix(f". {DAMAGE_REMEDY}")
 
 
 @contextmanager
@@ -18,7 +30,11 @@ def storage_errors(url: str) -> Iterator[None]:
     """Gives whatever the disk or bucket raises a message with its cause and remedy."""
     try:
         yield
-    except (OSError, BotoCoreError, ClientError) as error:
+    except FdflowError:
+        raise
+    except Exception as error:
+        if not isinstance(error, OSError | BotoCoreError | ClientError) and not is_passing(error):
+            raise
         if url.startswith("s3://"):
             remedy = "Check that the bucket exists, and check AWS_ENDPOINT_URL and the AWS credentials"
             raise StoreError(f"Cannot use the bucket at {url}: {str(error).rstrip('.')}. {remedy}.") from error

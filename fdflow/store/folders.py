@@ -1,24 +1,34 @@
 """The few file operations that a run needs, on a disk or in an S3 bucket."""
 
 import io
+import logging
 import os
 import shutil
 import uuid
 import zipfile
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from email.utils import parsedate_to_datetime
+from functools import partial
+from http import HTTPStatus
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import fsspec
 
 from fdflow.errors import InputError
+from fdflow.formats.atomic import flush, make_folder
+from fdflow.outages import http_status, patiently
 from fdflow.store.errors import storage_errors
+
+log = logging.getLogger(__name__)
 
 METADATA = "zarr.json"
 PENDING = ".pending"
 """Unfinished writes lie beside their target, with this after its name, so that no reader of the target meets them."""
+
+Result = TypeVar("Result")
 
 
 class Folder(ABC):
@@ -45,6 +55,14 @@ class Folder(ABC):
         """Removes a file or a whole folder, if it is there."""
 
     @abstractmethod
+    def move(self, key: str, target: str) -> None:
+        """Moves a whole folder to a name that is not in use."""
+
+    def begun(self, group: str) -> list[str]:
+        """The full names of all inside a zarr group, whole or not, but for those that are still being published."""
+        return [f"{group}/{entry}".lstrip("/") for entry in self.entries(group) if _may_be_a_group(entry)]
+
+    @abstractmethod
     def published(self, groups: Sequence[str]) -> list[str]:
         """Those of the zarr groups that are complete."""
 
@@ -66,9 +84,11 @@ class DiskFolder(Folder):
         pending = _pending_path(self.path / key)
         with storage_errors(self.url):
             try:
-                self.path.mkdir(parents=True, exist_ok=True)
+                make_folder(self.path)
                 pending.write_bytes(data)
+                flush(pending)
                 pending.replace(self.path / key)
+                flush(pending.parent)
             finally:
                 with suppress(OSError):
                     pending.unlink()
@@ -87,6 +107,16 @@ class DiskFolder(Folder):
             else:
                 target.unlink(missing_ok=True)
 
+    def move(self, key: str, target: str) -> None:
+        with storage_errors(self.url):
+            make_folder((self.path / target).parent)
+            (self.path / key).rename(self.path / target)
+            for name in (target, key):
+                flush((self.path / name).parent)
+
+    def begun(self, group: str) -> list[str]:
+        return self.published(super().begun(group))
+
     def published(self, groups: Sequence[str]) -> list[str]:
         with storage_errors(self.url):
             return [group for group in groups if (self.path / group).is_dir()]
@@ -95,9 +125,12 @@ class DiskFolder(Folder):
         pending = _pending_path(self.path)
         with storage_errors(self.url):
             try:
+                make_folder(pending.parent)
                 for key, data in files.items():
                     (pending / key).parent.mkdir(parents=True, exist_ok=True)
                     (pending / key).write_bytes(data)
+                for path in [*pending.rglob("*"), pending]:  # or the new name could reach the disk before the content
+                    flush(path)
                 pending.rename(self.path / group)  # refused if a folder with content is there
             except OSError:
                 if self.entries(group):
@@ -105,7 +138,12 @@ class DiskFolder(Folder):
                 raise
             finally:
                 shutil.rmtree(pending, ignore_errors=True)
+            flush((self.path / group).parent)
         return True
+
+
+def _may_be_a_group(entry: str) -> bool:
+    return not entry.startswith((METADATA, "."))
 
 
 def _read_file(path: Path) -> bytes | None:
@@ -119,52 +157,123 @@ def _pending_path(target: Path) -> Path:
     return target.with_name(f"{target.name}{PENDING}-{uuid.uuid4().hex}")
 
 
-def bucket_filesystem() -> Any:
+def bucket_filesystem(attempts: int = 2) -> Any:
     """s3fs, whose defaults spend minutes on a bucket that does not answer, and list what was there a while ago."""
-    patience = {"connect_timeout": 5, "read_timeout": 20, "retries": {"mode": "standard", "total_max_attempts": 2}}
-    filesystem = fsspec.filesystem("s3", use_listings_cache=False, config_kwargs=patience)
-    filesystem.retries = 2
+    config = {"connect_timeout": 5, "read_timeout": 20, "retries": {"mode": "standard", "total_max_attempts": attempts}}
+    filesystem = fsspec.filesystem("s3", use_listings_cache=False, config_kwargs=config)
+    filesystem.retries = attempts
     return filesystem
+
+
+_probed_buckets: set[str] = set()
 
 
 class BucketFolder(Folder):
     def __init__(self, url: str) -> None:
         self.url = url
-        self._fs = bucket_filesystem()
+        self._fs = bucket_filesystem(attempts=1)  # `_ask` repeats
 
     def _url(self, *keys: str) -> str:
         return "/".join(filter(None, (self.url, *keys)))
 
-    def read_many(self, keys: Sequence[str]) -> list[bytes | None]:
+    def _ask(self, request: Callable[[], Result]) -> Result:
         with storage_errors(self.url):
+            return patiently(self.url, request)
+
+    def read_many(self, keys: Sequence[str]) -> list[bytes | None]:
+        def request() -> list[bytes | None]:
             answers = self._fs.cat_ranges([self._url(key) for key in keys], None, None, on_error="return")
             for answer in answers:
                 if isinstance(answer, Exception) and not isinstance(answer, FileNotFoundError):
                     raise answer
-        return [answer if isinstance(answer, bytes) else None for answer in answers]
+            return [answer if isinstance(answer, bytes) else None for answer in answers]
+
+        return self._ask(request) if keys else []
 
     def write(self, key: str, data: bytes) -> None:
-        with storage_errors(self.url):
-            self._fs.pipe_file(self._url(key), data)
+        self._ask(lambda: self._fs.pipe_file(self._url(key), data))
 
     def create(self, key: str, data: bytes) -> bool:
-        """False, with nothing changed, if the file exists."""
-        with storage_errors(self.url), suppress(FileExistsError):
-            self._fs.pipe_file(self._url(key), data, mode="create")
+        """False, with nothing changed, if the file exists with other content."""
+        if (bucket := self.url.split("/")[2]) not in _probed_buckets:
+            self._probe(f"{key}.probe-{uuid.uuid4().hex}")
+            _probed_buckets.add(bucket)
+        return self._create(key, data)
+
+    def _probe(self, key: str) -> None:
+        is_exclusive = self._create(key, b"first") and not self._create(key, b"second")
+        self._delete(key)
+        if not is_exclusive:
+            raise InputError(
+                f"The bucket at {self.url} does not honour conditional writes (If-None-Match), so two writers could "
+                "overwrite each other. Upgrade the store, or keep runs in another bucket or in a folder."
+            )
+
+    def _create(self, key: str, data: bytes) -> bool:
+        def request() -> bool:
+            try:
+                self._fs.pipe_file(self._url(key), data, mode="create")
+            except OSError as error:
+                if http_status(error) not in (HTTPStatus.PRECONDITION_FAILED, HTTPStatus.NOT_IMPLEMENTED):
+                    raise
+                return False
             return True
-        return False
+
+        # A request may have been sent twice, if the first one's answer was lost.
+        return self._ask(request) or self.read(key) == data
+
+    def age_s(self, key: str) -> float | None:
+        """How long ago the file was written, by the bucket's own clock. None if it is not there."""
+
+        def request() -> float | None:
+            bucket, _, name = self._url(key).removeprefix("s3://").partition("/")
+            with suppress(FileNotFoundError):
+                answer = self._fs.call_s3("head_object", Bucket=bucket, Key=name)
+                now = parsedate_to_datetime(answer["ResponseMetadata"]["HTTPHeaders"]["date"])
+                return float((now - answer["LastModified"]).total_seconds())
+            return None
+
+        return self._ask(request)
 
     def entries(self, key: str = "") -> list[str]:
-        with storage_errors(self.url), suppress(FileNotFoundError):
-            prefix = self._url(key).removeprefix("s3://") + "/"
-            paths = self._fs.ls(self._url(key), detail=False)
-            return sorted({path.removeprefix(prefix) for path in paths if path.startswith(prefix)} - {""})
-        return []
+        def request() -> list[str]:
+            with suppress(FileNotFoundError):
+                return list(self._fs.ls(self._url(key), detail=False))
+            return []
+
+        prefix = self._url(key).removeprefix("s3://") + "/"
+        return sorted({path.removeprefix(prefix) for path in self._ask(request) if path.startswith(prefix)} - {""})
+
+    def _files(self, key: str) -> list[str]:
+        """The file `key`, or all files under it."""
+
+        def request() -> list[str]:
+            with suppress(FileNotFoundError):
+                return list(self._fs.find(self._url(key)))
+            return []
+
+        prefix = self.url.removeprefix("s3://") + "/"
+        return [path.removeprefix(prefix) for path in self._ask(request)]
+
+    def _delete(self, key: str) -> None:
+        self._ask(lambda: self._fs.rm_file(self._url(key)))
 
     def remove(self, key: str) -> None:
-        with storage_errors(self.url), suppress(FileNotFoundError):
-            if paths := self._fs.find(self._url(key)):
-                self._fs.rm(paths)
+        if paths := [self._url(name) for name in self._files(key)]:
+            self._ask(lambda: self._fs.rm(paths))
+
+    def move(self, key: str, target: str) -> None:
+        for name in self._files(key):
+            if (data := self.read(name)) is not None:
+                self.write(target + name.removeprefix(key), data)
+        self.remove(key)
+
+    def begun(self, group: str) -> list[str]:
+        names = super().begun(group)
+        claimed = {f"{group}/{entry}".lstrip("/") for entry in BucketFolder(self.url + PENDING).entries(group)}
+        unsure = [name for name in names if f"{name}.zip" in claimed]
+        unpublished = set(unsure) - set(self.published(unsure))
+        return [name for name in names if name not in unpublished]
 
     def published(self, groups: Sequence[str]) -> list[str]:
         metadata = self.read_many([f"{group}/{METADATA}".lstrip("/") for group in groups])
@@ -179,16 +288,21 @@ class BucketFolder(Folder):
         claim = None if is_first else claims.read(key)
         # A claim is deleted only after its group is published, so one that was seen before this check is the first.
         was_published = bool(self.published([group]))
-        with storage_errors(self.url):
-            if not was_published:
+        if not was_published:
+            try:
                 self._upload(group, files if claim is None else _unpack(claim))
-            self._fs.rm_file(claims._url(key))
+            except zipfile.BadZipFile:
+                log.warning("A commit of %s to %s was cut short and damaged, and is made again.", group, self.url)
+                claims._delete(key)
+                return self.publish(group, files)
+        claims._delete(key)
         return is_first and not was_published
 
     def _upload(self, group: str, files: Mapping[str, bytes]) -> None:
         """Deepest files first: a group exists from the moment that its metadata does."""
         for depth in sorted({key.count("/") for key in files}, reverse=True):
-            self._fs.pipe({self._url(group, key): data for key, data in files.items() if key.count("/") == depth})
+            level = {self._url(group, key): data for key, data in files.items() if key.count("/") == depth}
+            self._ask(partial(self._fs.pipe, level))
 
 
 def _pack(files: Mapping[str, bytes]) -> bytes:

@@ -4,15 +4,19 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from filelock import FileLock, Timeout
 from pydantic import ValidationError
 
 from fdflow.errors import FdflowError
+from fdflow.formats.atomic import make_folder
 from fdflow.store.errors import StoreError, storage_errors
 from fdflow.store.folders import BucketFolder, DiskFolder, open_folder
-from fdflow.store.status import DEAD_AFTER_S, Heartbeat, beating, has_stopped, is_on_this_machine, own_heartbeat
+from fdflow.store.status import DEAD_AFTER_S, Heartbeat, beating, is_on_this_machine, is_seen_gone, own_heartbeat
+
+_unreleased: set[str] = set()
+"""The leases that this process has left, but could not remove from their bucket."""
 
 
 class LockedError(FdflowError):
@@ -45,7 +49,7 @@ def _file_lock(folder: DiskFolder, name: str) -> Iterator[None]:
     """The operating system releases it when the process ends."""
     lock = FileLock(folder.path / name, blocking=False, thread_local=False)
     with storage_errors(folder.url):
-        folder.path.mkdir(parents=True, exist_ok=True)
+        make_folder(folder.path)
         try:
             lock.acquire()
         except Timeout:
@@ -73,6 +77,7 @@ def _lease(folder: BucketFolder, name: str) -> Iterator[Callable[[], bool]]:
 
     if not folder.create(key, own_heartbeat().model_dump_json().encode()):
         raise _locked(folder.url)
+    _unreleased.discard(f"{folder.url}/{key}")
     try:
         renew()
         if lost.is_set():
@@ -82,8 +87,10 @@ def _lease(folder: BucketFolder, name: str) -> Iterator[Callable[[], bool]]:
         with beating(renew):
             yield lambda: not lost.is_set()
     finally:
-        with suppress(StoreError):
+        try:
             folder.remove(key)
+        except StoreError:
+            _unreleased.add(f"{folder.url}/{key}")
 
 
 def _numbers(folder: BucketFolder, name: str) -> list[int]:
@@ -91,14 +98,23 @@ def _numbers(folder: BucketFolder, name: str) -> list[int]:
 
 
 def _wait_out(folder: BucketFolder, key: str) -> None:
-    """Returns if the holder is dead or gone. One on another machine is watched until it beats or its time is up."""
+    """Returns if the holder is dead or gone. One on another machine is watched until it beats or its time is up.
+
+    Its time is told by the bucket's clock alone, since two machines' clocks need not agree.
+    """
     first = holder = _read_holder(folder, key)
-    deadline = time.monotonic() + DEAD_AFTER_S  # in case its clock is ahead
-    while holder and not has_stopped(holder) and time.monotonic() < deadline:
+    while holder and not _has_left(holder, f"{folder.url}/{key}"):
+        age_s = folder.age_s(key)
+        if age_s is None or age_s > DEAD_AFTER_S:
+            return
         if is_on_this_machine(holder) or holder != first:
             raise _locked(folder.url, holder)
         time.sleep(0.5)
         holder = _read_holder(folder, key)
+
+
+def _has_left(holder: Heartbeat, lease: str) -> bool:
+    return is_seen_gone(holder) or (lease in _unreleased and is_on_this_machine(holder) and holder.pid == os.getpid())
 
 
 def _read_holder(folder: BucketFolder, key: str) -> Heartbeat | None:

@@ -10,13 +10,13 @@ import xarray as xr
 
 from fdflow.errors import InputError
 from fdflow.store.encoding import DamageError, decode_group, encode_group, normalise
-from fdflow.store.errors import StoreError
+from fdflow.store.errors import DAMAGE_REMEDY, DamagedError, StoreError
 from fdflow.store.folders import METADATA, Folder, open_folder
 
 STORE_NAME = "store.zarr"
 FORMAT_KEY = "fdflow_format"
 FORMAT_VERSION = 2
-REMEDY = "Restore it from a copy, or plan again with --overwrite."
+REMEDY = DAMAGE_REMEDY
 
 Content = xr.Dataset | Mapping[str, "Content"]
 
@@ -74,6 +74,11 @@ class RunStore(ABC):
         """The group's own variables, loaded and checked. Text comes back in object arrays."""
         return self._load(name)[0]
 
+    def was_committed_empty(self, name: str) -> bool:
+        """If so, each group inside it is a commit of its own."""
+        dataset, children = self._load(name)
+        return not (dataset.variables or dataset.attrs or children)
+
     def copy_from(self, other: "RunStore", name: str) -> bool:
         """Commits a group of another store, with all the groups inside it, under the same name."""
         return not self.has(name) and self.commit(name, other.content(name))
@@ -86,7 +91,7 @@ class RunStore(ABC):
         return {path.removeprefix(f"{name}/"): self.content(path) for path in self._inside(name, children)}
 
     def check(self, name: str = "") -> None:
-        """Reads a group and all inside it, by default the whole store. Raises StoreError at the first damage."""
+        """Reads a group and all inside it, by default the whole store. Raises DamagedError at the first damage."""
         dataset, children = self._load(name) if name else (xr.Dataset(), [])
         for path in [] if dataset.variables else self._inside(name, children):
             self.check(path)
@@ -156,7 +161,7 @@ class _ZarrStore(RunStore):
         try:
             return decode_group(lambda keys: self._folder.read_many([f"{name}/{key}" for key in keys]))
         except DamageError as damage:
-            raise StoreError(f"The group {name} of {self.url} is damaged: {damage}. {REMEDY}") from damage
+            raise DamagedError(f"The group {name} of {self.url} is damaged: {damage}. {REMEDY}") from damage
 
 
 class _MemoryStore(RunStore):

@@ -109,6 +109,10 @@ def has_stopped(beat: Heartbeat, now: float | None = None) -> bool:
     """The heartbeat is old, or its process is seen to be gone."""
     if (time.time() if now is None else now) - beat.heartbeat_at > DEAD_AFTER_S:
         return True
+    return is_seen_gone(beat)
+
+
+def is_seen_gone(beat: Heartbeat) -> bool:
     return is_on_this_machine(beat) and not _has_process(beat)
 
 

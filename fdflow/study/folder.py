@@ -8,7 +8,9 @@ import xarray as xr
 
 from fdflow.errors import InputError
 from fdflow.store.folders import DiskFolder, open_folder
+from fdflow.store.lineage import study_rests_on
 from fdflow.store.lock import hold_lock
+from fdflow.store.recovery import set_aside_damage
 from fdflow.store.run_store import RunStore
 from fdflow.study.layout import Study
 from fdflow.study.tables import csv_text, summary_text
@@ -29,6 +31,8 @@ def claim_study(location: str, study: Study) -> Iterator[RunStore]:
         raise InputError(f"{location} has {taken[0]}, but is not a study of fdflow's. Choose another --out.")
     with hold_lock(folder.url, LOCK_NAME):
         store = RunStore.create(open_folder(location, STORE_NAME).url)
+        if not set(OUTPUTS) & set(entries):  # it is unfinished
+            set_aside_damage(folder, STORE_NAME, study_rests_on)
         study.commit(store, location)
         yield store
 

@@ -2,9 +2,11 @@
 
 import base64
 import json
+import logging
 import time
 from uuid import UUID
 
+import httpx
 from prefect.artifacts import (
     Artifact,
     ImageArtifact,
@@ -18,6 +20,8 @@ from prefect.client.schemas import objects
 from fdflow.city.run.options import Progress
 from fdflow.city.run.record import RunRecord
 from fdflow.report.text import counted, markdown_text
+
+log = logging.getLogger(__name__)
 
 PROGRESS_EVERY_S = 2.0
 MOST_UNSERVED_LISTED = 200
@@ -41,7 +45,10 @@ class ProgressBar:
 
     def show(self, progress: Progress) -> None:
         if progress.fraction >= 1 or time.monotonic() - self._shown_at >= PROGRESS_EVERY_S:
-            update_progress_artifact(self._id, 100 * progress.fraction, progress.stage)
+            try:
+                update_progress_artifact(self._id, 100 * progress.fraction, progress.stage)
+            except httpx.HTTPError as error:  # planning can go on without the API
+                log.info("Prefect missed an update of the progress: %r", error)
             self._shown_at = time.monotonic()
 
 

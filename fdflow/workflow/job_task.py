@@ -25,9 +25,10 @@ from fdflow.city.run.job import Job
 from fdflow.errors import InputError
 from fdflow.store.errors import StoreError
 from fdflow.store.run_store import RunStore
+from fdflow.workflow.api_errors import api_error, http_failure
 
 Work = Callable[[RunStore, Job], None]
-Event = Literal["started", "done", "failed", "store-failed", "bad-input"]
+Event = Literal["started", "done", "failed", "store-failed", "bad-input", "worker-lost"]
 
 
 class News(NamedTuple):
@@ -36,7 +37,7 @@ class News(NamedTuple):
 
     task_run_id: str
     event: Event
-    text: str  # the worker's address at the start, and the error after a failure
+    text: str  # the worker's address at the start and when it is lost, and the error after a failure
 
 
 def news_topic() -> str:
@@ -101,9 +102,15 @@ def _unpack_flow_context(packed: bytes) -> tuple[SettingsContext, dict[str, Any]
 def run_job_task(flow_context: bytes, task_run_id: UUID, work: Work, store_url: str, job: Job) -> None:
     """What `job_task.submit` would run on the worker, but with Prefect's settings packed and parsed once a flow run.
 
-    Doing that for each task is three quarters of what a task costs.
+    Doing that for each task is three quarters of what a task costs. The price is a use of Prefect's engine, which is
+    no public interface, so pyproject.toml allows only the minor version that is tested.
     """
     settings, context = _unpack_flow_context(flow_context)
-    with settings.model_copy(), SyncClientContext.get_or_create() as api, hydrated_context(context, api.client):
-        parameters = {"work": work, "store_url": store_url, "job": job}
-        run_task_sync(job_task, task_run_id, parameters=parameters, return_type="state")
+    try:
+        with settings.model_copy(), SyncClientContext.get_or_create() as api, hydrated_context(context, api.client):
+            parameters = {"work": work, "store_url": store_url, "job": job}
+            run_task_sync(job_task, task_run_id, parameters=parameters, return_type="state")
+    except Exception as error:
+        if failure := http_failure(error):  # the flow resumes after an outage, if it is told that this is one
+            raise api_error(settings.settings.api.url or "", failure) from None
+        raise

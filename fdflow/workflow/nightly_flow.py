@@ -21,6 +21,7 @@ from fdflow.workflow.artifacts import publish
 from fdflow.workflow.nightly_changes import CHANGES_NAME, changes_json, changes_markdown
 from fdflow.workflow.nightly_runs import GoodRun, last_good_run, name_for_flow_run, scheduled_runs, seed_of_run
 from fdflow.workflow.plan_flow import plan_city_flow, run_plan
+from fdflow.workflow.retries import until_done
 from fdflow.workflow.run_states import close_flow_run, open_flow_runs
 
 RUN_LOCK = ".nightly.lock"
@@ -50,25 +51,29 @@ def nightly_plan(
         workers: How many local Dask workers to start. By default one a core.
         scheduler: The address of a Dask scheduler to use instead.
     """
-    with ExitStack() as stack:
-        try:
-            # Prefect's concurrency limit is not enough: it frees the slot of a run that has only lost touch.
-            stack.enter_context(hold_lock(runs, RUN_LOCK))
-        except LockedError:
-            return Cancelled(name="Skipped", message="The last run is still going.")
-        close_killed_run(runs)
-        name = name_for_flow_run(runs, UUID(flow_run.id))
-        previous = last_good_run(runs, name, get_run_logger().warning)
-        record = run_plan(
-            scenario,
-            open_folder(runs, name).url,
-            overrides=parse_overrides(overrides or []),
-            options=PlanOptions(method, seed_of_run(name, seed), time_limit_s),
-            workers=workers,
-            scheduler=scheduler or None,
-            previous=previous.url if previous else None,
-        )
-        return Completed(message=_report_changes(runs, name, previous, record.plan))
+
+    def attempt() -> State[None]:
+        with ExitStack() as stack:
+            try:
+                # Prefect's concurrency limit is not enough: it stops counting a run that has only lost touch.
+                stack.enter_context(hold_lock(runs, RUN_LOCK))
+            except LockedError:
+                return Cancelled(name="Skipped", message="The last run is still going.")
+            close_killed_run(runs)
+            name = name_for_flow_run(runs, UUID(flow_run.id))
+            previous = last_good_run(runs, name, get_run_logger().warning)
+            record = run_plan(
+                scenario,
+                open_folder(runs, name).url,
+                overrides=parse_overrides(overrides or []),
+                options=PlanOptions(method, seed_of_run(name, seed), time_limit_s),
+                workers=workers,
+                scheduler=scheduler or None,
+                previous=previous.url if previous else None,
+            )
+            return Completed(message=_report_changes(runs, name, previous, record.plan))
+
+    return until_done(attempt)
 
 
 def close_killed_run(runs: str) -> None:

@@ -9,8 +9,9 @@ from datetime import UTC, datetime
 from typing import Any
 from uuid import UUID
 
-from fdflow.city.run.stored import open_run
+from fdflow.city.run.stored import open_store, read_run
 from fdflow.errors import FdflowError
+from fdflow.store.errors import DamagedError, StoreError
 from fdflow.store.folders import open_folder
 from fdflow.store.status import read_status
 
@@ -47,6 +48,8 @@ def last_good_run(runs: str, before: str, on_skip: Callable[[str], None]) -> Goo
             if name < before:
                 return _read_good_run(name, open_folder(runs, name).url)
         except FdflowError as error:
+            if isinstance(error, StoreError) and not isinstance(error, DamagedError):
+                raise  # storage that fails says nothing about the run in it
             on_skip(f"Passing over {name}: {error}")
     return None
 
@@ -54,4 +57,6 @@ def last_good_run(runs: str, before: str, on_skip: Callable[[str], None]) -> Goo
 def _read_good_run(name: str, url: str) -> GoodRun:
     if read_status(url).state not in ("completed", "partial"):
         raise FdflowError("it did not finish.")
-    return GoodRun(name, url, json.loads(open_run(url).plan.to_json()))
+    store = open_store(url)
+    store.check("run")  # the next run reads it too
+    return GoodRun(name, url, json.loads(read_run(store).plan.to_json()))

@@ -20,6 +20,7 @@ from fdflow.city.run.options import PlanOptions, Progress
 from fdflow.city.run.record import RunRecord
 from fdflow.city.run.stored import read_run
 from fdflow.errors import InputError
+from fdflow.outages import patiently
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Scenario
 from fdflow.store.folders import open_folder
@@ -92,7 +93,7 @@ def run_plan(
         )
         if overwrite or not has_finished(earlier_status(run)):
             runtime()  # starts while the files are read, and is known to be reachable before anything is overwritten
-        scenario = load_scenario(scenario_path, overrides)
+        scenario = patiently(str(scenario_path), lambda: load_scenario(scenario_path, overrides))
         scenario = scenario if overwrite else with_physics_of(run, scenario)
         previous_store = _open_previous(previous, run) if previous else None
         with claim_run(run, scenario, options, overwrite=overwrite) as claimed:

@@ -12,10 +12,12 @@ from fdflow.errors import FdflowError, InputError
 from fdflow.scenario.model import Scenario
 from fdflow.store.errors import StoreError
 from fdflow.store.folders import PENDING, DiskFolder, Folder, open_folder
+from fdflow.store.lineage import run_rests_on
 from fdflow.store.lock import LockedError, hold_lock
+from fdflow.store.recovery import SET_ASIDE, set_aside_damage, set_aside_if_nameless
 from fdflow.store.run_store import STORE_NAME, RunStore, format_version
 from fdflow.store.status import STATUS_NAME, RunStatus, beating, own_heartbeat, read_status
-from fdflow.workflow.request import Request
+from fdflow.workflow.request import GROUP, Request
 from fdflow.workflow.signals import before_forced_exit, raise_if_stopping
 
 PLAN_NAME = "plan.json"
@@ -142,7 +144,7 @@ def claim_run(
     _refuse_foreign_files(folder)
     with hold_lock(folder.url, LOCK_NAME) as is_held:
         earlier = earlier_status(folder.url)
-        store = None if overwrite else _resumable_store(folder, request)
+        store = None if overwrite else _resumable_store(folder, request, _is_unfinished(folder, earlier))
         if store and earlier and has_finished(earlier) and store.has("plan"):
             yield ClaimedRun(folder, store, earlier, is_held)
             return
@@ -159,6 +161,8 @@ def claim_run(
             flow_run_id=earlier.flow_run_id if earlier else None,  # kept until Prefect has been told that it is over
         )
         store = _clear(folder, store, status)
+        if overwrite:
+            folder.remove(STORE_NAME + SET_ASIDE)
         request.commit(store)
         with _reporting(ClaimedRun(folder, store, status, is_held)) as claimed:
             yield claimed
@@ -192,14 +196,24 @@ def _refuse_foreign_files(folder: Folder) -> None:
         )
 
 
-def _resumable_store(folder: Folder, request: Request) -> RunStore | None:
+def _is_unfinished(folder: Folder, earlier: RunStatus | None) -> bool:
+    return not has_finished(earlier) if earlier else PLAN_NAME not in folder.entries()
+
+
+def _resumable_store(folder: Folder, request: Request, is_unfinished: bool) -> RunStore | None:
+    """Damage in a finished run is refused, since others may rely on its plan."""
+    if is_unfinished:
+        set_aside_if_nameless(folder, STORE_NAME, GROUP)
     if STORE_NAME not in folder.entries():
-        if PLAN_NAME in folder.entries():
+        if PLAN_NAME in folder.entries() and not is_unfinished:
             raise InputError(f"{folder.url} has a plan but no {STORE_NAME}. Add --overwrite to plan it again.")
         return None
     store = RunStore.open(f"{folder.url}/{STORE_NAME}")
     request.check_against(store, folder.url)
-    store.check()
+    if is_unfinished:
+        set_aside_damage(folder, STORE_NAME, run_rests_on)
+    else:
+        store.check()
     return store
 
 

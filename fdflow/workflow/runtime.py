@@ -1,10 +1,12 @@
 """Prefect and Dask for one flow run: the user's own if there are any, and otherwise ones that end with the run."""
 
+import logging
 import socket
+import time
 import urllib.request
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import ParamSpec, TypeVar
@@ -17,11 +19,18 @@ from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, get_cu
 from prefect_dask.task_runners import DaskTaskRunner
 
 from fdflow.errors import FdflowError, InputError
+from fdflow.outages import patience_s
+from fdflow.workflow.api_errors import ApiOutageError, api_error, http_failure
+from fdflow.workflow.dask_workers import SchedulerLostError, naming_a_lost_scheduler
 from fdflow.workflow.local_cluster import START_TIMEOUT_S, start_local_cluster, usable_cores
 from fdflow.workflow.prefect_server import PrefectServer, start_prefect_server
 from fdflow.workflow.run_states import flush_reports
+from fdflow.workflow.signals import raise_if_stopping
+
+log = logging.getLogger(__name__)
 
 CONNECT_TIMEOUT_S = 10.0
+MOST_RESUMPTIONS = 5  # in quick succession
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
@@ -35,26 +44,56 @@ class Runtime:
     local_workers: int | None  # None when the cluster is the user's
 
     def run(self, flow: Flow[Parameters, Result], *args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
-        """Waits for the servers, then runs the flow here, with its submitted tasks on the Dask workers."""
+        """Waits for the servers, then runs the flow here, with its submitted tasks on the Dask workers.
+
+        The flow must be able to resume: it is run again after an outage of the user's scheduler or Prefect API.
+        """
         if self.server:
             self.server.wait_until_ready()
         try:
             address = self.scheduler_address.result(START_TIMEOUT_S)
         except Exception as error:
             raise FdflowError(f"The Dask workers did not start: {error.__cause__ or error!r}") from error
-        try:
-            return flow.with_options(task_runner=DaskTaskRunner(address=address))(*args, **kwargs)
-        except httpx.HTTPError as error:
-            raise self._explain(error) from error
+        on_dask = flow.with_options(task_runner=DaskTaskRunner(address=address))
+        n_in_vain = 0
+        while True:
+            began_at = time.monotonic()
+            try:
+                return on_dask(*args, **kwargs)
+            except Exception as error:
+                failure = self._explain(error)
+                n_in_vain = n_in_vain + 1 if time.monotonic() - began_at < patience_s() else 1
+                if n_in_vain > MOST_RESUMPTIONS or not self._has_outlasted(failure, address):
+                    if failure is error:
+                        raise
+                    raise failure from error
 
-    def _explain(self, error: httpx.HTTPError) -> FdflowError:
+    def _has_outlasted(self, failure: Exception, address: str) -> bool:
+        """Whether the failure was an outage of the user's scheduler or Prefect API, and both are back in time."""
+        is_users_scheduler = isinstance(failure, SchedulerLostError) and self.local_workers is None
+        if not is_users_scheduler and not isinstance(failure, ApiOutageError):
+            return False
+        log.warning("%s. Waiting up to %.0f s to resume.", str(failure).partition(". ")[0], patience_s())
+        deadline = time.monotonic() + patience_s()
+        while time.monotonic() < deadline:
+            raise_if_stopping()
+            with suppress(FdflowError):
+                check_api(self.api_url)
+                _connect(address).close()
+                return True
+            time.sleep(1)
+        return False
+
+    def _explain(self, error: Exception) -> Exception:
         """When the API cannot record that a flow has failed, the flow's own error is the one to show."""
-        cause = error.__context__
+        if (failure := http_failure(error)) is None:
+            return error
+        cause = failure.__context__
         while cause is not None:
             if isinstance(cause, FdflowError):
                 return type(cause)(*cause.args)
             cause = cause.__context__
-        return self.server.failure("has failed") if self.server else api_error(self.api_url, error)
+        return self.server.failure("has failed") if self.server else api_error(self.api_url, failure)
 
 
 @contextmanager
@@ -85,18 +124,6 @@ def open_runtime(
         yield Runtime(api_url, server, address, workers)
 
 
-def api_error(api_url: str, error: BaseException) -> FdflowError:
-    shown = httpx.URL(api_url).copy_with(userinfo=b"")
-    if isinstance(error, httpx.HTTPStatusError):
-        cause = f"it answers {error.response.status_code} {error.response.reason_phrase}"
-    else:
-        cause = str(error) or type(error).__name__
-    return FdflowError(
-        f"Cannot use the Prefect API at {shown}: {cause}. Check PREFECT_API_URL (it ends in /api) and "
-        "PREFECT_API_AUTH_STRING, or unset them to use an embedded server."
-    )
-
-
 def check_api(api_url: str) -> None:
     """Asks for something that needs the password, which the health route does not."""
     try:
@@ -111,10 +138,9 @@ def check_api(api_url: str) -> None:
         raise InputError(f"PREFECT_API_URL is no URL ({error}). Give one like http://host:4200/api.") from error
 
 
-def _check_cluster(scheduler: str, api_url: str) -> None:
-    """Workers that join later cannot be checked here; their jobs fail instead."""
+def _connect(scheduler: str) -> Client:
     try:
-        client = Client(scheduler, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+        return Client(scheduler, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except OSError as error:
         raise FdflowError(
             f"Cannot reach the Dask scheduler at {scheduler}: {error.__cause__ or error}. Start it, or leave out "
@@ -122,7 +148,11 @@ def _check_cluster(scheduler: str, api_url: str) -> None:
         ) from error
     except ValueError as error:
         raise InputError(f"--scheduler {scheduler}: {error}. Give an address like tcp://host:8786.") from error
-    with client:
+
+
+def _check_cluster(scheduler: str, api_url: str) -> None:
+    """Workers that join later cannot be checked here; their jobs fail instead."""
+    with naming_a_lost_scheduler(), _connect(scheduler) as client:
         faults = client.run(_worker_fault, api_url, version("fdflow"), on_error="return")
     for worker, fault in faults.items():
         if fault and not isinstance(fault, OSError):  # a worker that is leaving does not answer

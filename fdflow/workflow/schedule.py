@@ -24,17 +24,18 @@ from slugify import slugify
 from fdflow.errors import FdflowError, InputError
 from fdflow.store.folders import open_folder
 from fdflow.store.lock import LockedError, hold_lock
+from fdflow.workflow.api_errors import api_error
 from fdflow.workflow.nightly_flow import RUN_LOCK, close_killed_run, nightly_plan
 from fdflow.workflow.prefect_server import start_prefect_server
 from fdflow.workflow.run_states import close_flow_run
-from fdflow.workflow.runtime import api_error, check_api
+from fdflow.workflow.runtime import check_api
 from fdflow.workflow.schedule_runner import in_background
 from fdflow.workflow.signals import raise_if_stopping
 
 SCHEDULE_LOCK = ".schedule.lock"
 POLL_S = 2.0
 ONE_AT_A_TIME = ConcurrencyLimitConfig(limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW)
-# A lease kept in memory is lost in a restart, and the slot that it held then blocks every later run.
+# A lease kept in memory is lost in a restart, and the run that held it then blocks every later one.
 LASTING_LEASES = {"PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": "prefect.server.concurrency.lease_storage.filesystem"}
 
 
@@ -111,7 +112,7 @@ def _started_runs(deployment: UUID) -> list[FlowRun]:
 
 
 def _close_killed_runs(runs: str, deployment: UUID) -> None:
-    """After a crash, the run that was going is still Running for Prefect, and holds the only slot."""
+    """After a crash, the run that was going is still Running for Prefect, and keeps the next from starting."""
     with suppress(LockedError, httpx.HTTPError), hold_lock(runs, RUN_LOCK):
         close_killed_run(runs)
         for run in _read_runs(deployment, StateType.PENDING, StateType.RUNNING, StateType.CANCELLING):

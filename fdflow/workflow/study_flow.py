@@ -27,6 +27,7 @@ from fdflow.workflow.artifacts import png_url, publish
 from fdflow.workflow.dask_jobs import dask_jobs
 from fdflow.workflow.nightly_runs import name_for_flow_run
 from fdflow.workflow.plan_flow import Watcher
+from fdflow.workflow.retries import until_done
 from fdflow.workflow.run_states import close_flow_run
 from fdflow.workflow.runtime import open_runtime
 
@@ -130,15 +131,19 @@ def cost_study(
         workers: How many local Dask workers to start. By default one a core.
         scheduler: The address of a Dask scheduler to use instead.
     """
-    out = open_folder(studies, name_for_flow_run(studies, UUID(flow_run.id))).url
     sweeps = [
         (keys, [parse_value(value) if isinstance(value, str) else value for value in values])
         for keys, values in sweep.items()
     ]
     options = PlanOptions(time_limit_s=time_limit_s)
-    study = lay_out(scenario, [sweep_experiment(sweeps)], parse_overrides(overrides or []), options)
-    run_study(study, out, _FlowLog(), workers=workers, scheduler=scheduler or None)
-    return out
+
+    def attempt() -> str:
+        out = open_folder(studies, name_for_flow_run(studies, UUID(flow_run.id))).url
+        study = lay_out(scenario, [sweep_experiment(sweeps)], parse_overrides(overrides or []), options)
+        run_study(study, out, _FlowLog(), workers=workers, scheduler=scheduler or None)
+        return out
+
+    return until_done(attempt)
 
 
 def _take_over_in_prefect(store: RunStore) -> None:

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from fdflow.store import status
+from fdflow.store import lock, status
 from fdflow.store.folders import open_folder
 from fdflow.store.lock import LockedError, hold_lock
 from fdflow.store.status import DEAD_AFTER_S, beating, own_heartbeat
@@ -19,8 +19,8 @@ with hold_lock(sys.argv[1], "run.lock"):
 """
 
 
-def beat_elsewhere(bucket, number, age_s=0.0):
-    beat = own_heartbeat().model_copy(update={"host": "another", "heartbeat_at": time.time() - age_s})
+def beat_elsewhere(bucket, number, behind_s=0.0):
+    beat = own_heartbeat().model_copy(update={"host": "another", "heartbeat_at": time.time() - behind_s})
     open_folder(bucket).write(f"run.lock/{number}", beat.model_dump_json().encode())
 
 
@@ -41,16 +41,18 @@ def test_a_released_lock_can_be_taken_again(location):
 
 
 @pytest.mark.system
-def test_a_holder_on_another_machine_is_respected_while_it_beats(bucket):
-    beat_elsewhere(bucket, 1)
-    with beating(lambda: beat_elsewhere(bucket, 1)), pytest.raises(LockedError, match="on another"):  # noqa: SIM117
+@pytest.mark.parametrize("behind_s", [0, 10 * DEAD_AFTER_S])
+def test_a_holder_on_another_machine_is_respected_while_it_beats_whatever_its_clock(bucket, behind_s):
+    beat_elsewhere(bucket, 1, behind_s)
+    with beating(lambda: beat_elsewhere(bucket, 1, behind_s)), pytest.raises(LockedError, match="on another"):  # noqa: SIM117
         with hold_lock(bucket, "run.lock"):
             pass
 
 
 @pytest.mark.system
-def test_a_holder_on_another_machine_that_has_just_died_is_waited_out(bucket):
-    beat_elsewhere(bucket, 1, age_s=DEAD_AFTER_S - 2)
+def test_a_holder_on_another_machine_that_has_just_died_is_waited_out(bucket, monkeypatch):
+    monkeypatch.setattr(lock, "DEAD_AFTER_S", 1)
+    beat_elsewhere(bucket, 1, behind_s=-3600)
     with hold_lock(bucket, "run.lock"):
         assert open_folder(bucket).entries("run.lock") == ["2"]
 

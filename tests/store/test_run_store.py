@@ -240,6 +240,7 @@ def test_a_bucket_that_does_not_exist_is_named(bucket):
 
 
 @pytest.mark.system
-def test_an_unreachable_bucket_is_named():
+def test_an_unreachable_bucket_is_named(monkeypatch):
+    monkeypatch.setenv("FDFLOW_PATIENCE_S", "0")
     with closed_port() as port, using_s3(s3_env(port)), pytest.raises(StoreError, match=f"connect.*{port}"):
         RunStore.create("s3://bucket/store.zarr")

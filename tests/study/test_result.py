@@ -116,6 +116,16 @@ def test_the_papers_experiments_give_figure_3_and_table_iii(town):
     assert study_png(result, "").startswith(b"\x89PNG")
 
 
+def test_an_unfinished_study_sets_only_its_damaged_point_aside(town, tmp_path):
+    study = make_study(town, DUPLEX)
+    with claim_study(str(tmp_path), study) as store:
+        costs = run(study, store)["sweep"]["cost"]
+    (tmp_path / "study.zarr/points/0001/zarr.json").write_text("{")
+    with claim_study(str(tmp_path), study) as store:
+        assert run(study, store)["sweep"]["cost"].equals(costs)
+    assert [path.name for path in tmp_path.glob("study.zarr.damaged/*/points/*")] == ["0001"]
+
+
 def test_a_folder_is_refused_while_in_use_and_for_another_study(town, tmp_path):
     with claim_study(str(tmp_path), make_study(town, DUPLEX)):  # noqa: SIM117
         with pytest.raises(LockedError), claim_study(str(tmp_path), make_study(town, DUPLEX)):

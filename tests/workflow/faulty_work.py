@@ -6,9 +6,14 @@ import signal
 import time
 from pathlib import Path
 
+import dask.array  # noqa: F401 (or xarray imports it within a job's timeout)
+import psutil
 import xarray as xr
+from distributed import get_worker
 
 from fdflow.store.errors import StoreError
+
+_leaked = []
 
 
 def starts(store):
@@ -29,6 +34,20 @@ def work(store, job):
             ctypes.PyDLL(None).sleep(3600)  # holding the GIL, as a compiled kernel does
         case "disk-full", _:
             raise StoreError("The disk is full.")
+        case "vanishes", True:  # with its nanny, as a pod does
+            os.kill(os.getppid(), signal.SIGKILL)
+            os.kill(os.getpid(), signal.SIGKILL)
+        case "freezes", True:  # as on a machine that has dropped off the network
+            os.kill(os.getppid(), signal.SIGSTOP)
+            os.kill(os.getpid(), signal.SIGSTOP)
+        case "leaks", _:
+            _leaked.append(
+                b"x" * (int(0.85 * get_worker().memory_manager.memory_limit) - psutil.Process().memory_info().rss)
+            )
+            while get_worker().status.name != "paused":
+                time.sleep(0.05)
+        case "waits", True:
+            time.sleep(3600)
         case "meets", _:
             while sum(name.startswith("meets") for name in starts(store)) < 2:
                 time.sleep(0.05)

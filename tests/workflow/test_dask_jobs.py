@@ -1,15 +1,33 @@
+import sys
+import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from contextvars import copy_context
 
+import psutil
 import pytest
 
 from fdflow.budget import Budget
 from fdflow.city.run.job import Job
+from fdflow.errors import FdflowError, InputError
 from fdflow.store.errors import StoreError
 from fdflow.store.run_store import RunStore
-from tests.servers import clean_env, dask_cluster, prefect_records, prefect_server
+from tests.servers import (
+    background,
+    clean_env,
+    closed_port,
+    dask_cluster,
+    free_port,
+    prefect_records,
+    prefect_server,
+    wait_for,
+)
 from tests.workflow.faulty_work import starts, work
 
 pytestmark = pytest.mark.system
+
+TIMEOUTS_S = {"hangs/0": 2, "vanishes/0": 10, "freezes/0": 10}  # the last two must finish in time on a busy machine
 
 
 @pytest.fixture(scope="module")
@@ -49,12 +67,12 @@ def run_jobs(runtime, store, names, warnings):
 
     from fdflow.workflow.dask_jobs import dask_jobs
 
-    slots = runtime.local_workers  # the flow is pickled for the workers, with all that it refers to
+    max_in_flight = runtime.local_workers  # the flow is pickled for the workers, with all that it refers to
 
     @flow(name=store.id)
     def batch():
-        with dask_jobs(store, work, slots, warnings.append) as jobs:
-            jobs([Job("cluster", name, Budget(timeout_s=2 if "hangs" in name else 600)) for name in names.split()])
+        with dask_jobs(store, work, max_in_flight, warnings.append) as jobs:
+            jobs([Job("cluster", name, Budget(timeout_s=TIMEOUTS_S.get(name, 600))) for name in names.split()])
 
     runtime.run(batch)
 
@@ -101,3 +119,120 @@ def test_jobs_that_hang_or_kill_their_workers_do_not_take_the_others_along(runti
     states = task_states(api_url, store)
     assert {state for _, state in states} <= {"COMPLETED", "CRASHED"}
     assert ("good/0", "CRASHED") not in states
+
+
+class OwnCluster:
+    """A scheduler and workers that the test starts one by one."""
+
+    def __init__(self, env, exits):
+        self.env, self.port, self._exits = env, free_port(), exits
+        self.address = f"tcp://127.0.0.1:{self.port}"
+        self.start_scheduler()
+
+    def _start(self, *words, **options):
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-m", "dask", *words, *local]
+        return self._exits.enter_context(background(command, env=self.env, **options))
+
+    def start_scheduler(self):
+        self.scheduler = self._start("scheduler", "--port", str(self.port), port=self.port)
+
+    def start_worker(self, *words):
+        return self._start("worker", self.address, "--nthreads", "1", *words)
+
+    def run(self, store, names, warnings, meanwhile=lambda: None):
+        from fdflow.workflow.runtime import open_runtime
+
+        with open_runtime(scheduler=self.address) as runtime, ThreadPoolExecutor() as pool:
+            running = pool.submit(copy_context().run, run_jobs, runtime, store, names, warnings)
+            meanwhile()
+            running.result()
+
+
+@pytest.fixture
+def cluster(api_url, tmp_path, pytestconfig):
+    with ExitStack() as exits:
+        yield OwnCluster(clean_env(tmp_path, PYTHONPATH=str(pytestconfig.rootpath)), exits)
+
+
+def test_a_job_whose_worker_or_machine_is_lost_waits_past_its_timeout_for_another(cluster, store, monkeypatch):
+    monkeypatch.setattr("fdflow.workflow.dask_workers.NANNY_TIMEOUT_S", 1)
+
+    def replace_workers():
+        for n_starts in (1, 2):
+            wait_for(lambda n=n_starts: len({"vanishes/0", "freezes/0"} & set(starts(store))) >= n, "a job to start")
+            time.sleep(TIMEOUTS_S["vanishes/0"] + 1)
+            cluster.start_worker()
+
+    cluster.start_worker()
+    cluster.run(store, "vanishes/0 freezes/0", warnings := [], replace_workers)
+    assert Counter(starts(store)) == {"vanishes/0": 2, "freezes/0": 2}
+    assert store.names("") == ["freezes", "vanishes"]
+    assert not [text for text in warnings if "given up" in text]
+
+
+def test_a_worker_that_is_paused_for_memory_is_restarted_with_a_warning(cluster, store, monkeypatch):
+    monkeypatch.setattr("fdflow.workflow.dask_workers.PAUSED_S", 1)
+    cluster.start_worker("--memory-limit", "1GiB")
+    cluster.run(store, "leaks/0 leaks/1", warnings := [])
+    assert sorted(starts(store)) == store.names("leaks") == ["leaks/0", "leaks/1"]
+    assert any("paused for want of memory" in text for text in warnings)
+
+
+def test_workers_that_are_paused_even_when_new_end_the_run(cluster, store, monkeypatch):
+    monkeypatch.setattr("fdflow.workflow.dask_workers.PAUSED_S", 1)
+    monkeypatch.setattr("fdflow.workflow.dask_workers.MOST_RESTARTS_IN_VAIN", 0)
+    cluster.env["DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE"] = "0.001"
+    cluster.start_worker()
+    with pytest.raises(FdflowError, match="Raise their --memory-limit"):
+        cluster.run(store, " ".join(f"good/{number}" for number in range(50)), [])
+
+
+def test_a_flow_resumes_on_a_restarted_scheduler(cluster, store, monkeypatch):
+    monkeypatch.setenv("FDFLOW_PATIENCE_S", "600")
+    worker = cluster.start_worker()
+
+    def restart():
+        wait_for(lambda: "waits/0" in starts(store), "the job to start")
+        for process in [cluster.scheduler, *psutil.Process(worker.pid).children(recursive=True), worker]:
+            process.kill()
+        cluster.scheduler.wait()
+        cluster.start_scheduler()
+        cluster.start_worker()
+
+    cluster.run(store, "waits/0", [], restart)
+    assert store.has("waits/0")
+
+
+def test_a_flow_resumes_when_a_worker_has_missed_the_prefect_api(runtime, store, monkeypatch):
+    from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
+
+    from fdflow.workflow.job_task import pack_flow_context
+
+    with closed_port() as port:
+        with temporary_settings({PREFECT_API_URL: f"http://127.0.0.1:{port}/api", PREFECT_CLIENT_MAX_RETRIES: 0}):
+            astray = [pack_flow_context()]
+        monkeypatch.setattr(
+            "fdflow.workflow.dask_jobs.pack_flow_context", lambda: astray.pop() if astray else pack_flow_context()
+        )
+        run_jobs(runtime, store, "good/0", [])
+    assert (astray, starts(store)) == ([], ["good/0"])
+
+
+@pytest.mark.parametrize(("error", "n_attempts"), [(StoreError, 5), (InputError, 1)])
+def test_a_deployed_flow_tries_again_unless_its_input_is_bad(api_url, tmp_path, monkeypatch, error, n_attempts):
+    from flows.nightly_plan import nightly_plan
+
+    folders = []
+
+    def fail(scenario, run, **options):
+        folders.append(run)
+        RunStore.create(f"{run}/store.zarr")
+        time.sleep(0.3)  # so that a new name would differ
+        raise error("no luck")
+
+    monkeypatch.setenv("FDFLOW_PATIENCE_S", "0")
+    monkeypatch.setattr("fdflow.workflow.nightly_flow.run_plan", fail)
+    with pytest.raises(error):
+        nightly_plan("scenario.toml", str(tmp_path))
+    assert folders == folders[:1] * n_attempts

@@ -160,7 +160,7 @@ def test_what_cannot_be_reached_or_read_is_named_and_nothing_is_overwritten(benc
         for code, named, words, options in [
             (1, f"Dask scheduler at tcp://{address}", ["--scheduler", f"tcp://{address}"], {}),
             (1, f"Prefect API at http://{address}/api", [], {"env": {"PREFECT_API_URL": f"http://{address}/api"}}),
-            (1, "bucket at s3://runs/a", [], {"env": s3_env(port), "out": "s3://runs/a"}),
+            (1, "bucket at s3://runs/a", [], {"env": s3_env(port) | {"FDFLOW_PATIENCE_S": "1"}, "out": "s3://runs/a"}),
             (2, "cost.lnk", ["--set", "cost.lnk=1"], {}),
         ]:
             command = bench.plan(city, "--overwrite", *words, **options).wait()

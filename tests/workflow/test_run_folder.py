@@ -6,10 +6,13 @@ import xarray as xr
 
 from fdflow.city.run.options import PlanOptions, Progress
 from fdflow.errors import FdflowError, InputError
+from fdflow.scenario.load import load_scenario
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.store.errors import StoreError
 from fdflow.store.lock import LockedError
 from fdflow.store.status import read_status
+from fdflow.synthetic import generate_city
+from fdflow.workflow.in_process import plan_here
 from fdflow.workflow.run_folder import claim_run
 from tests.report.records import make_record
 
@@ -137,12 +140,40 @@ def test_a_second_claim_is_refused_even_with_overwrite(tmp_path, record):
 
 
 @pytest.mark.parametrize("lost", ["plan/seed/c", "zarr.json"])
-def test_a_damaged_store_is_refused_until_it_is_overwritten(tmp_path, record, lost):
+def test_a_finished_run_with_damage_is_refused_until_it_is_overwritten(tmp_path, record, lost):
     finish(tmp_path, record)
     (tmp_path / "store.zarr" / lost).unlink()
     with pytest.raises((StoreError, InputError), match=r"damaged.*--overwrite"):
         finish(tmp_path, record)
     finish(tmp_path, record, overwrite=True).store.check()
+
+
+def mark_unfinished(run):
+    (run / "run.json").write_text(read_status(run).model_copy(update={"state": "running"}).model_dump_json())
+
+
+@pytest.mark.parametrize("cut", ["zarr.json", "request/zarr.json", "paths/0000/zarr.json", "rounds/0000/zarr.json"])
+def test_an_unfinished_run_with_damage_resumes_to_the_same_plan(tmp_path, record, caplog, cut):
+    plan = plan_here(record.scenario, OPTIONS, tmp_path).plan.to_json()
+    mark_unfinished(tmp_path)
+    (tmp_path / "store.zarr" / cut).write_text("{")
+    assert plan_here(record.scenario, OPTIONS, tmp_path).plan.to_json() == plan
+    assert "set aside in" in caplog.text
+    assert [path.read_text() for path in tmp_path.glob(f"store.zarr.damaged/*/{cut}")] == ["{"]
+    finish(tmp_path, record, overwrite=True)
+    assert not (tmp_path / "store.zarr.damaged").exists()
+
+
+def test_a_damaged_block_of_reflections_is_traced_again_and_the_direct_paths_are_kept(tmp_path):
+    scenario, run = load_scenario(generate_city(tmp_path / "town", 4)), tmp_path / "run"
+    plan = plan_here(scenario, OPTIONS, run).plan.to_json()
+    block = max(run.glob("store.zarr/paths/*/zarr.json"))
+    assert "first_source" in block.read_text()
+    mark_unfinished(run)
+    block.write_text("{")
+    assert plan_here(scenario, OPTIONS, run).plan.to_json() == plan
+    (aside,) = (run / "store.zarr.damaged").iterdir()
+    assert [path.name for path in (aside / "paths").iterdir()] == [block.parent.name] and (aside / "city").is_dir()
 
 
 def test_a_store_of_a_newer_format_is_not_overwritten(tmp_path, record):

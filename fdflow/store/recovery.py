@@ -1,0 +1,96 @@
+"""Making an unfinished store fit to resume: a damaged group is set aside with all that rests on it."""
+
+import json
+import logging
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime
+
+import xarray as xr
+
+from fdflow.store.encoding import encode_group
+from fdflow.store.errors import DamagedError
+from fdflow.store.folders import METADATA, PENDING, Folder, open_folder
+from fdflow.store.run_store import RunStore, format_version
+
+log = logging.getLogger(__name__)
+
+SET_ASIDE = ".damaged"
+"""After a store's name: the folder beside it that keeps what was taken out."""
+
+RestsOn = Callable[[str, str], bool]
+"""Whether the first group was computed from the second, directly or not."""
+
+
+def set_aside_if_nameless(folder: Folder, store_name: str, identity: str) -> None:
+    """Sets the whole store aside if its root, or the group `identity` that says what it is for, is damaged."""
+    if store_name not in folder.entries():
+        return
+    inside = open_folder(folder.url, store_name)
+    if format_version(inside) is None:
+        cause = f"The {METADATA} of {inside.url} is missing or damaged"
+    elif not (store := RunStore.open(inside.url)).has(identity) or not (cause := _damage(store, identity)):
+        return
+    target = _new_place(store_name)
+    folder.remove(store_name + PENDING)
+    folder.move(store_name, target)
+    log.warning("%s. The whole store is set aside in %s/%s, and the work starts afresh.", cause, folder.url, target)
+
+
+def set_aside_damage(folder: Folder, store_name: str, rests_on: RestsOn) -> None:
+    """For the holder of the folder's lock. If this is cut short, the next call finishes it."""
+    inside = open_folder(folder.url, store_name)
+    store = RunStore.open(inside.url)
+    groups = list(_commits(store, inside))
+    damaged = {name: cause for name in groups if (cause := _damage(store, name))}
+    if not damaged:
+        return
+    resting = [name for name in groups if name not in damaged and any(rests_on(name, other) for other in damaged)]
+    target = _new_place(store_name)
+    folder.remove(store_name + PENDING)  # a commit that is half made may rest on the damage too
+    # Its chunks go too, or the next resume would take them for a damaged group.
+    half_made = [name for name in _commits(store, inside) if name not in groups and not store.has(name)]
+    # From the top down, so that no group is ever left without what it rests on.
+    leaving = [*half_made, *resting, *damaged]
+    for name in sorted(leaving, key=lambda name: -sum(rests_on(name, other) for other in leaving)):
+        folder.move(f"{store_name}/{name}", f"{target}/{name}")
+    log.warning(
+        "%s. The damaged groups (%d) and those that rest on them (%d) are set aside in %s/%s, and computed again.",
+        next(iter(damaged.values())),
+        len(damaged),
+        len(resting),
+        folder.url,
+        target,
+    )
+
+
+def _new_place(store_name: str) -> str:
+    return f"{store_name}{SET_ASIDE}/{datetime.now(UTC):%Y-%m-%dT%H%M%S.%fZ}"
+
+
+def _damage(store: RunStore, name: str) -> str:
+    try:
+        store.check(name)
+    except DamagedError as error:
+        return error.finding
+    return ""
+
+
+def _commits(store: RunStore, inside: Folder) -> Iterator[str]:
+    """The groups at the top, and in place of one that only holds others, such as "clusters", those others."""
+    for name in inside.begun(""):
+        members = inside.begun(name)
+        try:
+            holds_commits = store.was_committed_empty(name)
+        except DamagedError:
+            holds_commits = any(map(_is_group, inside.read_many([f"{member}/{METADATA}" for member in members])))
+            if holds_commits:
+                inside.write(f"{name}/{METADATA}", encode_group(xr.Dataset())[METADATA])
+                log.warning("The empty group %s of %s was damaged, and is written again.", name, store.url)
+        yield from members if holds_commits else [name]
+
+
+def _is_group(metadata: bytes | None) -> bool:
+    try:
+        return bool(json.loads(metadata or b"")["node_type"] == "group")
+    except (ValueError, LookupError, TypeError):
+        return False
