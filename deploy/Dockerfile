@@ -24,7 +24,7 @@ FROM base
 COPY --from=build /opt /opt
 COPY fdflow/data/munich /opt/munich
 COPY flows flows
-COPY deploy/entrypoint.sh deploy/prefect.yaml deploy/register.py deploy/
+COPY deploy/entrypoint.sh deploy/prefect.yaml deploy/register.py deploy/scale.py deploy/
 RUN useradd --uid 10001 --user-group --home-dir /tmp --no-create-home fdflow \
     && install --directory --owner fdflow --group fdflow /data /data/runs /var/lib/prefect
 # All that is written goes under /tmp, so the root file system can be read-only.

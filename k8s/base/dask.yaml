@@ -60,7 +60,7 @@ spec:
       volumes:
         - {name: tmp, emptyDir: {}}
   worker:
-    replicas: 2
+    replicas: 1  # to begin with; scaler.yaml does the rest
     metadata:
       labels: {app.kubernetes.io/component: dask-worker}
     spec:
@@ -96,6 +96,8 @@ spec:
             - name: MEMORY_LIMIT_BYTES
               valueFrom:
                 resourceFieldRef: {resource: limits.memory}
+            # A worker holds no results that it could spill, so a pause frees nothing. Near its limit it is restarted.
+            - {name: DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE, value: "False"}
           ports:
             - {name: http, protocol: TCP, containerPort: 8788}
             - {name: tcp-comm, protocol: TCP, containerPort: 8789}
@@ -122,12 +124,3 @@ spec:
             - {name: tmp, mountPath: /tmp}
       volumes:
         - {name: tmp, emptyDir: {}}
----
-apiVersion: kubernetes.dask.org/v1
-kind: DaskAutoscaler
-metadata:
-  name: planner
-spec:
-  cluster: planner
-  minimum: 1
-  maximum: 16

@@ -9,6 +9,7 @@ resources:
   - prefect-worker.yaml
   - register.yaml
   - dask.yaml
+  - scaler.yaml
   - dashboard.yaml
   - network-policies.yaml
 configMapGenerator:
@@ -18,6 +19,9 @@ configMapGenerator:
       # Where a browser finds the server; the dashboard's links to flow runs start with it.
       - PREFECT_UI_URL=http://127.0.0.1:4200
       - FDFLOW_SCHEDULER=tcp://planner-scheduler:8786
+      - FDFLOW_MIN_WORKERS=1
+      - FDFLOW_MAX_WORKERS=16
+      - FDFLOW_IDLE_S=120
       - FDFLOW_CRON=0 2 * * *
       - FDFLOW_TIMEZONE=UTC
   - name: flow-job

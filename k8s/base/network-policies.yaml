@@ -67,7 +67,8 @@ metadata:
   name: kubernetes-api
 spec:
   podSelector:
-    matchLabels: {app.kubernetes.io/component: prefect-worker}
+    matchExpressions:
+      - {key: app.kubernetes.io/component, operator: In, values: [prefect-worker, scaler]}
   policyTypes: [Egress]
   # The API server's address differs from cluster to cluster; narrow this with an ipBlock for yours.
   egress:
@@ -106,6 +107,24 @@ spec:
           podSelector:
             matchLabels: {app.kubernetes.io/name: dask-kubernetes-operator}
       ports: [{port: 8786}, {port: 8787}]
+    - from:
+        - podSelector:
+            matchLabels: {app.kubernetes.io/component: scaler}
+      ports: [{port: 8786}]
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: scaler
+spec:
+  podSelector:
+    matchLabels: {app.kubernetes.io/component: scaler}
+  policyTypes: [Egress]
+  egress:
+    - to:
+        - podSelector:
+            matchLabels: {app.kubernetes.io/component: dask-scheduler}
+      ports: [{port: 8786}]
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy

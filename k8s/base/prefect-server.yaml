@@ -57,9 +57,11 @@ spec:
                 secretKeyRef: {name: fdflow, key: database-password}
             # Relative, so that the UI works through a port-forward and an Ingress alike.
             - {name: PREFECT_SERVER_UI_API_URL, value: /api}
-            # A lease kept in memory is lost in a restart, and the slot that it held then blocks every later night.
+            # A lease kept in memory is lost in a restart, and the run that held it then blocks every later night.
             - name: PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE
               value: prefect.server.concurrency.lease_storage.filesystem
+            # A pod that is Pending cannot confirm its cancellation, and its run blocks the next until this time is up.
+            - {name: PREFECT_SERVER_SERVICES_CANCELLATION_CLEANUP_CANCELLING_TIMEOUT_SECONDS, value: "15"}
             - {name: PREFECT_HOME, value: /var/lib/prefect}
           ports:
             - {name: http, containerPort: 4200}

@@ -1,6 +1,7 @@
 """What must hold across a rendered overlay. Each check raises AssertionError at the first fault."""
 
 import itertools
+import math
 import re
 from importlib.metadata import version
 from importlib.resources import files
@@ -10,11 +11,13 @@ import yaml
 from prefect.settings import Settings
 
 from deploy import register
+from flows.nightly_plan import DEADLINE_S
 from tests.deploy.commands import check_setting_names, parse_command
 from tests.deploy.manifests import NAMESPACE, ROOT, selects
 from tests.deploy.schemas import validate_resource
 
 PROBES = ("startupProbe", "readinessProbe", "livenessProbe")
+API_USERS = ("prefect-worker", "scaler")
 STORE_USERS = ("flow", "dask-worker", "dashboard")
 
 
@@ -34,8 +37,8 @@ def selectors_find_their_pods(stack):
         assert selects(pod.owner["spec"].get("selector", {}), pod.labels), f"{pod.name} does not select its own pods"
     for service in stack.all("Service"):
         _backend(stack, service)
-    for autoscaler in stack.all("DaskAutoscaler"):
-        stack.get("DaskCluster", autoscaler["spec"]["cluster"])
+    group = parse_command(stack.command(stack.pods["scaler"]))["group"]
+    stack.get("DaskCluster", group.removesuffix("-default"))
     for stateful_set in stack.all("StatefulSet"):
         stack.get("Service", stateful_set["spec"]["serviceName"])
 
@@ -154,7 +157,7 @@ def pods_are_restricted(stack):
             "capabilities": {"drop": ["ALL"]},
         }
         assert inner == confined, f"{pod.name} is not confined"
-        assert pod.spec["automountServiceAccountToken"] == (pod.name == "prefect-worker"), f"{pod.name}: wrong token"
+        assert pod.spec["automountServiceAccountToken"] == (pod.name in API_USERS), f"{pod.name}: wrong token"
         # A Service named prefect-server would otherwise set PREFECT_SERVER_PORT in every pod.
         assert pod.spec["enableServiceLinks"] is False, f"{pod.name} gets Service variables"
 
@@ -164,7 +167,14 @@ def pods_have_requests_and_probes(stack):
         resources = pod.container["resources"]
         assert set(resources.get("requests", ())) == {"cpu", "memory"}, f"{pod.name} lacks a request"
         assert "memory" in resources["limits"], f"{pod.name} lacks a limit"
-        assert pod.owner["kind"] == "Job" or set(PROBES) <= set(pod.container), f"{pod.name} lacks a probe"
+        needs_none = pod.owner["kind"] == "Job" or pod.name == "scaler"
+        assert needs_none or set(PROBES) <= set(pod.container), f"{pod.name} lacks a probe"
+
+
+def nothing_runs_for_ever(stack):
+    for job in stack.all("Job"):
+        assert job["spec"].get("activeDeadlineSeconds", math.inf) < 24 * 3600, "a Job can outlast a day"
+    assert stack.pods["flow"].owner["spec"]["activeDeadlineSeconds"] > DEADLINE_S, "the Job ends before its flow"
 
 
 def images_are_pinned(stack):
@@ -184,7 +194,7 @@ def _calls_of_the_worker():
 
 def the_worker_has_the_rights_that_it_uses_and_no_more(stack):
     assert not stack.all("ClusterRole") + stack.all("ClusterRoleBinding"), "rights reach beyond the namespace"
-    worker, (binding,) = stack.pods["prefect-worker"], stack.all("RoleBinding")
+    worker, binding = stack.pods["prefect-worker"], stack.get("RoleBinding", "prefect-worker")
     account = stack.get("ServiceAccount", worker.spec["serviceAccountName"])["metadata"]
     assert binding["subjects"] == [{"kind": "ServiceAccount"} | account], "the Role is bound to another"
     rules = stack.get("Role", binding["roleRef"]["name"])["rules"]

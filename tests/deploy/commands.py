@@ -12,7 +12,7 @@ from prefect.cli._app import _app as prefect_app
 from prefect.settings import Settings
 from prefect_kubernetes.settings import KubernetesSettings
 
-from deploy import register
+from deploy import register, scale
 from fdflow.cli.main import build_parser
 
 
@@ -31,6 +31,8 @@ def _parse(words):
             return vars(build_parser(command).parse_args([command, *rest]))
         case ["python", "deploy/register.py", *rest]:
             return vars(register.build_parser().parse_args(rest))
+        case ["python", "deploy/scale.py", *rest]:
+            return vars(scale.build_parser().parse_args(rest))
         case ["dask", "scheduler" | "worker" as role, *rest]:
             program = {"scheduler": dask_scheduler, "worker": dask_worker}[role].main
             options = program.make_context(role, rest).params

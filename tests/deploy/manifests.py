@@ -16,6 +16,7 @@ from prefect.client.schemas.objects import FlowRun
 from prefect_kubernetes.worker import KubernetesWorkerJobConfiguration
 
 from deploy import register
+from tests.servers import program
 
 ROOT = Path(__file__).parents[2]
 OVERLAYS = sorted(path.name for path in (ROOT / "k8s" / "overlays").iterdir())
@@ -25,7 +26,7 @@ NAMESPACE = "fdflow"
 
 @cache
 def render(folder):
-    return subprocess.run(["kubectl", "kustomize", folder], check=True, capture_output=True, text=True).stdout
+    return subprocess.run([program("kubectl"), "kustomize", folder], check=True, capture_output=True, text=True).stdout
 
 
 def render_overlay(name):

@@ -62,7 +62,8 @@ def _open_connections(stack):
 
 def _needed_connections(stack):
     needed = {("prefect-server", "postgres", 5432), ("invited", "dashboard", 8050)}
-    needed |= {("prefect-worker", "outside", port) for port in (443, 6443)}
+    needed |= {(name, "outside", port) for name in ("prefect-worker", "scaler") for port in (443, 6443)}
+    needed |= {("scaler", "dask-scheduler", 8786)}
     needed |= {("operator", "dask-scheduler", port) for port in (8786, 8787)}
     needed |= {
         (name, "prefect-server", 4200) for name in ("register", "prefect-worker", "flow", "dask-worker", "invited")

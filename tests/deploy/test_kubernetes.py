@@ -8,15 +8,12 @@ from tests.deploy import checks
 from tests.deploy.manifests import OVERLAYS, ROOT, Stack, render, render_overlay
 from tests.deploy.network import only_needed_connections_are_open
 
-pytestmark = pytest.mark.skipif(not shutil.which("kubectl"), reason="kubectl renders the manifests")
-
 # For each check, faults that it must find: a pattern in the rendered volume overlay, its replacement, the complaint.
 FAULTS = {
     checks.schemas_hold: [
         ("livenessProbe", "livelinessProbe", "Deployment breaks its schema"),
-        ("replicas: 2", "replica: 2", "DaskCluster breaks its schema"),
+        (r"replicas(: 1\n +spec)", r"replica\1", "DaskCluster breaks its schema"),
         ("resourceFieldRef", "resourceRef", "DaskCluster breaks its schema"),
-        ("maximum: 16", "maximum: many", "DaskAutoscaler breaks its schema"),
         ("batch/v1\nkind: Job", "batch/v2\nkind: Job", "Job breaks its schema"),
         ("backoffLimit: 0", "backOffLimit: 0", "Job breaks its schema"),
     ],
@@ -24,7 +21,7 @@ FAULTS = {
         ("component: dashboard", "component: dash", "Service dashboard selects 0"),
         (r"(matchLabels:\n.*component:) dashboard", r"\1 dash", "does not select its own pods"),
         ("cluster-name: planner", "cluster-name: other", "Service planner-scheduler selects 0"),
-        ("cluster: planner", "cluster: other", "no DaskCluster other"),
+        ("group=planner", "group=other", "no DaskCluster other"),
     ],
     checks.ports_are_those_that_programs_listen_on: [
         ('"8050"', '"8051"', "dashboard does not listen"),
@@ -70,6 +67,10 @@ FAULTS = {
     checks.pods_have_requests_and_probes: [
         ("readinessProbe", "lifecycle", "lacks a probe"),
         (r"\n +cpu: 100m", "", "lacks a request"),
+    ],
+    checks.nothing_runs_for_ever: [
+        ("activeDeadlineSeconds: 75600", "", "outlast a day"),
+        ("activeDeadlineSeconds: 75600", "activeDeadlineSeconds: 600", "ends before its flow"),
     ],
     checks.images_are_pinned: [
         ("image: postgres:.*", "image: postgres:15", "postgres is not pinned"),

@@ -1,5 +1,4 @@
 import json
-import shutil
 
 import pandas as pd
 import pytest
@@ -9,10 +8,7 @@ from tests.deploy.checks import PROBES
 from tests.deploy.rehearsal import rehearse
 from tests.servers import wait_for
 
-pytestmark = [
-    pytest.mark.system,
-    pytest.mark.skipif(not shutil.which("kubectl"), reason="kubectl renders the manifests"),
-]
+pytestmark = pytest.mark.system
 
 
 @pytest.fixture(scope="module")
@@ -34,10 +30,6 @@ def test_prefect_and_the_dashboard_demand_their_passwords(rehearsal):
     assert rehearsal.get(4200, "/api/admin/version").status_code == 401
     assert rehearsal.get(4200, "/ui-settings").json()["api_url"] == "/api"
     assert rehearsal.get(8050, "/metrics").status_code == 401
-
-
-def test_the_scheduler_answers_the_autoscaler(rehearsal):
-    assert rehearsal.get(8787, "/api/v1/adaptive_target").json() == {"workers": 0}
 
 
 def test_registering_twice_leaves_one_pool_and_one_run_a_night(rehearsal):

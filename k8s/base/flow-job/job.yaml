@@ -6,6 +6,8 @@ kind: Job
 spec:
   # With no retries by Kubernetes, Prefect reschedules an evicted run, which then resumes in its folder.
   backoffLimit: 0
+  # For a process too stuck to keep the nightly flow's own deadline of 20 hours.
+  activeDeadlineSeconds: 75600
   ttlSecondsAfterFinished: 86400
   template:
     metadata:
