@@ -116,7 +116,7 @@ def _add_links(plot: figure, tables: PlanTables) -> None:
     sites, network = tables.record.scenario.sites, tables.record.plan.network
     wires = np.column_stack([network.link_from, network.link_to])[network.wired_mbps > 0]
     ends = [axis[end] for end in np.unique(np.sort(wires, axis=1), axis=0).T for axis in (sites.x_m, sites.y_m)]
-    plot.segment(*ends, color=NEUTRAL, line_alpha=0.45, line_width=7, line_dash=[2, 4])
+    plot.segment(*ends, color=NEUTRAL, line_alpha=0.45, line_width=7, line_dash="dotted")
 
     chosen = _source("chosen link", x0=[], y0=[], x1=[], y1=[])
     plot.segment("x0", "y0", "x1", "y1", source=chosen, color=_HIGHLIGHT, line_width=12, line_cap="round")
@@ -143,7 +143,7 @@ def _add_paths(plot: figure) -> None:
     """Empty until a link is chosen."""
     for kind, colour in _PATH_COLOURS.items():
         paths, bounces = _source(f"{kind} paths", xs=[], ys=[]), _source(f"{kind} bounces", x=[], y=[])
-        plot.multi_line("xs", "ys", source=paths, color=colour, line_width=2, line_dash=[6, 3])
+        plot.multi_line("xs", "ys", source=paths, color=colour, line_width=2, line_dash="dashed")
         plot.scatter("x", "y", source=bounces, marker="diamond", size=11, color=colour, line_color=PAPER)
 
 
