@@ -3,8 +3,9 @@ PYTHON ?= python3
 CONDA ?= micromamba
 UV := .tools/bin/uv
 BIN := .venv/bin
+DRJIT_LIBLLVM_PATH ?= libLLVM.so.19.1
 
-.PHONY: install demo test test-shared test-system test-lowest servers lint lock
+.PHONY: install demo test test-shared test-system test-sionna test-lowest servers lint lock
 
 install: .venv/installed
 
@@ -18,7 +19,15 @@ test-shared: install
 	$(BIN)/pytest -q -n 2 -m "shared and not system"
 
 test-system: install
-	$(BIN)/pytest -q -m system
+	$(BIN)/pytest -q -m "system and not sionna"
+
+# Sionna RT is no dependency of fdflow, so it gets a folder of its own. It needs LLVM 19.
+test-sionna: install .sionna/installed
+	PYTHONPATH=.sionna DRJIT_LIBLLVM_PATH=$(DRJIT_LIBLLVM_PATH) $(BIN)/pytest -q -m sionna
+
+.sionna/installed: requirements.lock | .venv/installed
+	$(UV) pip install --quiet --python $(BIN)/python --target .sionna --constraints requirements.lock sionna-rt==2.2.0
+	touch $@
 
 # Plans a town with the lowest version of each direct dependency that pyproject.toml allows.
 test-lowest: | $(UV)

@@ -17,6 +17,7 @@ EXAMPLE = Path(__file__).parents[2] / "examples" / "sionna_paths.py"
 
 
 @pytest.mark.system
+@pytest.mark.sionna
 @pytest.mark.skipif(not find_spec("sionna"), reason="Sionna RT is not installed")
 def test_its_table_is_read_without_a_doubt_and_agrees_with_fdflows_own_tracer(tmp_path):
     path = generate_city(tmp_path, 9)
