@@ -28,7 +28,7 @@ _last_run: list[StoredRun] = []
 
 
 def warm_up() -> None:
-    """Compiles every kernel, or loads it from the cache."""
+    """Compiles or loads the kernels that many jobs share. The bound's is left to its job, beside the clusters."""
     radio_kernels.warm_up()
     search_kernels.warm_up()
 

@@ -61,5 +61,11 @@ def test_a_failed_command_is_reported_with_its_last_words(tmp_path):
 def test_the_benchmark_runs_on_the_problems_that_ship_with_fdflow(tmp_path):
     command = [sys.executable, "-m", "benchmarks", "clusters", "--trial", "--out", tmp_path]
     subprocess.run(command, cwd=Path(__file__).parents[2], check=False)  # a trial may miss the targets
-    rows = [row for row in (tmp_path / "results.md").read_text("utf-8").splitlines() if row.startswith("| munich-")]
-    assert len(rows) == 2 and all(row.endswith("| yes (target yes) |") for row in rows), rows
+    cases = json.loads((tmp_path / "results.json").read_bytes())["clusters"]["cases"]
+    accepted = [
+        case["name"]
+        for case in cases
+        for figure in case["figures"]
+        if figure["name"] == "fdflow verify accepts" and figure["is_met"]
+    ]
+    assert accepted == ["munich-08", "munich-15"]
