@@ -3,6 +3,8 @@
 import argparse
 import gc
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from fdflow.city.run.options import PlanOptions
 from fdflow.cli.arguments import add_set_argument, add_solver_arguments
@@ -44,16 +46,31 @@ def _command_started_at() -> float:
     return time.time() - min(time.process_time(), MOST_IMPORT_S)
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """For imports. Their millions of objects all stay, so no collection, then or later, need look at them."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def run(args: argparse.Namespace) -> int:
     options = PlanOptions(args.method, args.seed, args.time_limit, _command_started_at())
     printer = ProgressPrinter(options.started_at)
     prepare_command()
-    with stop_on_signals():
+    from fdflow.workflow.prefect_server import server_for_one_run
+
+    # The server starts on a core that would idle through the imports below.
+    with stop_on_signals(), server_for_one_run() as server:
         from fdflow.cli.summary import print_summary
         from fdflow.scenario.overrides import parse_overrides
 
         overrides = parse_overrides(args.overrides)
-        from fdflow.workflow.plan_flow import run_plan
+        with _without_collecting():
+            from fdflow.workflow.plan_flow import run_plan
 
         try:
             record = run_plan(
@@ -65,6 +82,7 @@ def run(args: argparse.Namespace) -> int:
                 scheduler=args.scheduler,
                 overwrite=args.overwrite,
                 watcher=printer,
+                server=server,
             )
         finally:
             printer.clear()

@@ -27,6 +27,7 @@ from fdflow.store.folders import open_folder
 from fdflow.store.run_store import STORE_NAME, RunStore
 from fdflow.workflow.artifacts import ProgressBar, publish_plan
 from fdflow.workflow.dask_jobs import dask_jobs
+from fdflow.workflow.prefect_server import PrefectServer
 from fdflow.workflow.request import with_physics_of
 from fdflow.workflow.run_folder import ClaimedRun, claim_run, earlier_status, has_finished
 from fdflow.workflow.run_states import close_flow_run
@@ -81,15 +82,19 @@ def run_plan(
     overwrite: bool = False,
     previous: str | None = None,
     watcher: Watcher | None = None,
+    server: PrefectServer | None = None,
 ) -> RunRecord:
     """Plans into the folder or URL `run`, resumes it if it is unfinished, and only reads it if it is finished.
 
     `previous` is a finished RUN whose channel work and plan are reused. Inside a flow run this runs as a subflow.
+    `server` is from `server_for_one_run`, for a caller that started it before importing this module.
     """
     options, watcher = options or PlanOptions(), watcher or _Unwatched()
     with ExitStack() as stack:
         runtime: Callable[[], Runtime] = cache(
-            lambda: stack.enter_context(open_runtime(workers=workers, scheduler=scheduler, preload=WORKER_IMPORTS))
+            lambda: stack.enter_context(
+                open_runtime(workers=workers, scheduler=scheduler, preload=WORKER_IMPORTS, server=server)
+            )
         )
         if overwrite or not has_finished(earlier_status(run)):
             runtime()  # starts while the files are read, and is known to be reachable before anything is overwritten

@@ -8,7 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -97,6 +97,15 @@ def start_prefect_server(
                 yield PrefectServer(url, process, log, Path(settings.get("PREFECT_HOME", "~/.prefect")).expanduser())
             finally:
                 _stop(process)
+
+
+@contextmanager
+def server_for_one_run() -> Iterator[PrefectServer | None]:
+    """Starts one, unless the user's Prefect settings name an API."""
+    from prefect.settings import get_current_settings
+
+    with nullcontext() if get_current_settings().api.url else start_prefect_server() as server:
+        yield server
 
 
 def _listen(port: int) -> socket.socket:

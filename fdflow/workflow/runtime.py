@@ -23,7 +23,7 @@ from fdflow.outages import patience_s
 from fdflow.workflow.api_errors import ApiOutageError, api_error, http_failure
 from fdflow.workflow.dask_workers import SchedulerLostError, naming_a_lost_scheduler
 from fdflow.workflow.local_cluster import START_TIMEOUT_S, start_local_cluster, usable_cores
-from fdflow.workflow.prefect_server import PrefectServer, start_prefect_server
+from fdflow.workflow.prefect_server import PrefectServer, server_for_one_run
 from fdflow.workflow.run_states import flush_reports
 from fdflow.workflow.signals import raise_if_stopping
 
@@ -98,19 +98,24 @@ class Runtime:
 
 @contextmanager
 def open_runtime(
-    *, workers: int | None = None, scheduler: str | None = None, preload: Sequence[str] = ()
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    preload: Sequence[str] = (),
+    server: PrefectServer | None = None,
 ) -> Iterator[Runtime]:
     """Returns while its servers are still starting, so that the caller can read inputs and compile meanwhile.
 
     Without `scheduler`, `workers` processes (one a core by default) start and import the modules in `preload`.
-    Without PREFECT_API_URL, one Prefect server starts. Both are stopped however the block ends.
+    Without PREFECT_API_URL, one Prefect server starts, unless the caller has started `server`. What starts here is
+    stopped however the block ends.
     """
     with ExitStack() as stack:
-        server = None
-        if api_url := get_current_settings().api.url:
+        server = server or stack.enter_context(server_for_one_run())
+        if server is None:
+            api_url = str(get_current_settings().api.url)
             check_api(api_url)
         else:
-            server = stack.enter_context(start_prefect_server())
             api_url = server.api_url
             stack.enter_context(temporary_settings({PREFECT_API_URL: api_url}))
             stack.callback(flush_reports)
