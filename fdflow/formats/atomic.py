@@ -3,12 +3,16 @@
 import errno
 import os
 import uuid
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import fsspec
 
 from fdflow.errors import FdflowError, InputError
 from fdflow.outages import patiently
+
+_FLUSHES_AT_ONCE = 8
 
 
 def is_url(path: str | Path) -> bool:
@@ -32,6 +36,12 @@ def flush(path: Path) -> None:
             raise
     finally:
         os.close(descriptor)
+
+
+def flush_all(paths: Iterable[Path]) -> None:
+    """Side by side, so that the file system can serve many with one write of its journal."""
+    with ThreadPoolExecutor(_FLUSHES_AT_ONCE) as pool:
+        list(pool.map(flush, paths))
 
 
 def make_folder(path: Path) -> None:

@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 import fsspec
 
 from fdflow.errors import InputError
-from fdflow.formats.atomic import flush, make_folder
+from fdflow.formats.atomic import flush, flush_all, make_folder
 from fdflow.outages import http_status, patiently
 from fdflow.store.errors import storage_errors
 
@@ -129,8 +129,7 @@ class DiskFolder(Folder):
                 for key, data in files.items():
                     (pending / key).parent.mkdir(parents=True, exist_ok=True)
                     (pending / key).write_bytes(data)
-                for path in [*pending.rglob("*"), pending]:  # or the new name could reach the disk before the content
-                    flush(path)
+                flush_all([*pending.rglob("*"), pending])  # or the new name could reach the disk before the content
                 pending.rename(self.path / group)  # refused if a folder with content is there
             except OSError:
                 if self.entries(group):
