@@ -11,6 +11,9 @@ from fdflow.kernel_cache import Function, compile_cached
 RandomState = NDArray[np.uint64]
 """One element, which each draw advances."""
 
+POSITION = np.uint32
+"""For arrays of indices that are never -1. Unsigned, so that numba does not test each for being negative."""
+
 # Kernels allocate nothing, so reference counting is off. Infinities are in use, which rules out full fastmath.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
 _INNER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}

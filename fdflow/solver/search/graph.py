@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import dijkstra
 from fdflow.model.allocation import Allocation
 from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.model.network import Network
+from fdflow.solver.jit import POSITION
 from fdflow.solver.reach import DOWN, UP, directions, usable_links
 
 
@@ -76,11 +77,11 @@ def build_graph(network: Network) -> RoutingGraph:
     if in_pairs:
         item = np.maximum(item, network.reverse_link)
     return RoutingGraph(
-        sites=np.flatnonzero(n_choices.any(axis=0)),
+        sites=np.flatnonzero(n_choices.any(axis=0)).astype(POSITION),
         is_root=np.array(network.is_root),
         demand_mbps=demand_mbps,
         can_serve=(in_reach | (demand_mbps == 0)).all(axis=0) & network.has_demand,
-        parent_end=parent_end,
+        parent_end=parent_end.astype(POSITION),
         choices=choices,
         n_choices=n_choices,
         n_root_choices=n_root_choices,

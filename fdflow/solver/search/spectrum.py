@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -59,7 +60,11 @@ class Spectrum(NamedTuple):
 def build_spectrum(problem: Problem, layout: Layout) -> Spectrum:
     bands = [list(band) for band in layout.bands]
     tensor = problem.interference_gain
-    matrices = [tensor[:, :, 0]] if tensor.shape[2] == 1 else [tensor[:, :, band].max(axis=2) for band in bands]
+    # Slice by slice, since numpy is slow to reduce a short last axis.
+    matrices = [
+        reduce(np.maximum, (tensor[:, :, subchannel] for subchannel in band))
+        for band in ([[0]] if tensor.shape[2] == 1 else bands)
+    ]
     cell_load_per_w = np.zeros((0, problem.n_links))
     if problem.is_access.any():
         limit_w = np.maximum(problem.access_limit_w, 1e-40)[:, None, :]

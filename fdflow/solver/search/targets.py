@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdflow.model.arrays import Floats, Ints
-from fdflow.solver.jit import inlined, kernel
+from fdflow.solver.jit import POSITION, inlined, kernel
 from fdflow.solver.reach import DOWN, UP
 from fdflow.solver.search.graph import RoutingGraph, State
 from fdflow.solver.search.spectrum import Spectrum
@@ -65,9 +65,8 @@ def new_power_control(graph: RoutingGraph, radios: Radios, n_bands: int) -> Powe
         power_w=np.zeros((n_bands, n_radios)),
         site_bands=np.zeros(n_sites, np.int64),
         site_w=np.zeros(n_sites),
-        # Unsigned, so that numba does not test each index for being negative.
-        row_radio=np.zeros(n_radios, np.uint64),
-        row_link=np.zeros(n_radios, np.uint64),
+        row_radio=np.zeros(n_radios, POSITION),
+        row_link=np.zeros(n_radios, POSITION),
         rows=np.zeros((n_radios, padded), np.float32),
         row=np.zeros(padded, np.float32),
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from fdflow.model.arrays import Floats, Ints
 from fdflow.model.network import PINNED_MBPS
-from fdflow.solver.jit import inlined
+from fdflow.solver.jit import POSITION, inlined
 from fdflow.solver.reach import DOWN, UP
 from fdflow.solver.search.graph import RoutingGraph, State
 
@@ -40,7 +40,7 @@ def new_traffic(graph: RoutingGraph) -> Traffic:
 
 def new_radios(graph: RoutingGraph) -> Radios:
     most = 2 * len(graph.sites) + len(graph.pinned)
-    return Radios(np.zeros(most, np.int64), np.zeros(most))
+    return Radios(np.zeros(most, POSITION), np.zeros(most))
 
 
 def new_link_set(graph: RoutingGraph) -> LinkSet:
