@@ -9,8 +9,6 @@ from dataclasses import dataclass
 from http import HTTPStatus
 from typing import TypeVar
 
-from botocore import exceptions as boto
-from botocore.parsers import ResponseParserError
 from tenacity import RetryCallState, Retrying, retry_if_exception, wait_random_exponential
 
 from fdflow.errors import InputError
@@ -48,14 +46,18 @@ def _causes(error: BaseException | None) -> Iterator[BaseException]:
 
 def http_status(error: BaseException) -> int | None:
     """s3fs picks its exception by fields that differ from store to store. The status is the same on all."""
+    from botocore.exceptions import ClientError  # slow to import, and needed only once something has failed
+
     for cause in _causes(error):
-        if isinstance(cause, boto.ClientError):
+        if isinstance(cause, ClientError):
             return int(cause.response.get("ResponseMetadata", {}).get("HTTPStatusCode", 0))
     return None
 
 
 def is_passing(error: BaseException) -> bool:
-    from aiohttp import ClientError as BrokenAnswer  # slow to import, and needed only once something has failed
+    from aiohttp import ClientError as BrokenAnswer
+    from botocore import exceptions as boto
+    from botocore.parsers import ResponseParserError
 
     for cause in _causes(error):
         if isinstance(cause, boto.ClientError):

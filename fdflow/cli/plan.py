@@ -3,11 +3,10 @@
 import argparse
 import gc
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from fdflow.city.run.options import PlanOptions
 from fdflow.cli.arguments import add_set_argument, add_solver_arguments
+from fdflow.cli.imports import without_collecting
 from fdflow.cli.progress import ProgressPrinter
 from fdflow.workflow.environment import prepare_command
 from fdflow.workflow.signals import stop_on_signals
@@ -46,17 +45,6 @@ def _command_started_at() -> float:
     return time.time() - min(time.process_time(), MOST_IMPORT_S)
 
 
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """For imports. Their millions of objects all stay, so no collection, then or later, need look at them."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
-
-
 def run(args: argparse.Namespace) -> int:
     options = PlanOptions(args.method, args.seed, args.time_limit, _command_started_at())
     printer = ProgressPrinter(options.started_at)
@@ -69,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
         from fdflow.scenario.overrides import parse_overrides
 
         overrides = parse_overrides(args.overrides)
-        with _without_collecting():
+        with without_collecting():
             from fdflow.workflow.plan_flow import run_plan
 
         try:

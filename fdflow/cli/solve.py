@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from fdflow.cli.arguments import add_solver_arguments
 from fdflow.cli.exit_codes import DONE, PARTIAL
+from fdflow.cli.imports import without_collecting
 from fdflow.errors import InputError
 from fdflow.report.text import counted, one_line
 from fdflow.workflow.environment import ONE_THREAD
@@ -25,14 +26,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     # BLAS reads these when numpy is first imported, so the imports wait.
     os.environ.update(ONE_THREAD | os.environ)
-    from fdflow.formats.atomic import check_writable, write_text
-    from fdflow.formats.problem_file import load_problem
+    with without_collecting():
+        from fdflow.formats.atomic import check_writable, write_text
+        from fdflow.formats.problem_file import load_problem
 
     if Path(args.out).resolve().is_relative_to(Path(args.problem).resolve()):
         raise InputError(f"--out {args.out}: would be written over or into the problem. Name another file.")
     check_writable(args.out)
     problem = load_problem(args.problem)
-    from fdflow.solver.solve import solve
+    with without_collecting():
+        from fdflow.solver.solve import solve
 
     plan = solve(problem, method=args.method, seed=args.seed, time_limit_s=args.time_limit)
     write_text(args.out, plan.to_json())
