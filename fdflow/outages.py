@@ -55,7 +55,7 @@ def http_status(error: BaseException) -> int | None:
 
 
 def is_passing(error: BaseException) -> bool:
-    from aiohttp import ClientError as BrokenAnswer
+    from aiohttp import ClientError as BrokenAnswer  # all slow to import, and needed only once something has failed
     from botocore import exceptions as boto
     from botocore.parsers import ResponseParserError
 

@@ -12,7 +12,7 @@ import fsspec
 from fdflow.errors import FdflowError, InputError
 from fdflow.outages import patiently
 
-_FLUSHES_AT_ONCE = 8
+_FLUSHES_AT_ONCE = 8  # more threads are no faster
 
 
 def is_url(path: str | Path) -> bool:
