@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from benchmarks import cities, clusters, features, reflections, scaling
+from benchmarks import cities, clusters, equipment, features, reflections, scaling
 from benchmarks.bench import FULL, TRIAL, Bench
 from benchmarks.figures import Case, Figure
 from benchmarks.results import Results
@@ -17,6 +17,9 @@ PARTS: dict[str, Callable[[Bench], Iterator[Case]]] = {
     "munich": cities.munich,
     "new-york": cities.new_york,
     "tokyo": cities.tokyo,
+    "munich-radios": equipment.munich,
+    "new-york-radios": equipment.new_york,
+    "tokyo-radios": equipment.tokyo,
     "tokyo-direct": reflections.tokyo_direct,
     "traced": reflections.traced,
     "sionna": reflections.sionna,
@@ -34,15 +37,15 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks",
         description="Measure fdflow against its targets. Exits 1 if a part fails or a target is missed.",
-        epilog="parts:\n" + "\n".join(f"  {name:12} {summary(name)}" for name in PARTS),
+        epilog="parts:\n" + "\n".join(f"  {name:16} {summary(name)}" for name in PARTS),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument(
         "parts",
         nargs="*",
         metavar="[SHARED_DIR] PART",
-        help="SHARED_DIR holds problems/, cities/, formats/, traced/ and tools/. The default is all parts with it, "
-        f"and without it those whose data ships with fdflow: {', '.join(BUNDLED_PARTS)}",
+        help="SHARED_DIR holds problems/, cities/, equipment/, formats/, traced/ and tools/. The default is all parts "
+        f"with it, and without it those whose data ships with fdflow: {', '.join(BUNDLED_PARTS)}",
     )
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="results of other parts there are kept")
     parser.add_argument("--jobs", type=int, choices=[1, 2], default=1, help="one-core solves to run at a time")

@@ -22,7 +22,9 @@ class Targets:
 
 
 def record_of(run: Run) -> RunRecord:
-    return open_run(str(run.folder))
+    record = open_run(str(run.folder))
+    assert isinstance(record, RunRecord)
+    return record
 
 
 def headline(run: Run, targets: Targets) -> list[Figure]:

@@ -7,6 +7,7 @@ from fdflow.errors import FdflowError, InputError
 
 if TYPE_CHECKING:
     from fdflow.api import load_plan, plan, solve, verify
+    from fdflow.equipment.plan import EquipmentPlan
     from fdflow.formats.problem_file import load_problem
     from fdflow.model.problem import Problem
     from fdflow.result import Plan
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     __version__: str
 
 __all__ = [
+    "EquipmentPlan",
     "FdflowError",
     "InputError",
     "Plan",

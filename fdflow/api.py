@@ -8,6 +8,10 @@ import xarray as xr
 
 from fdflow.city.run.options import PlanOptions
 from fdflow.city.run.stored import open_run
+from fdflow.equipment import verifier as equipment_verifier
+from fdflow.equipment.dataset import is_equipment, network_from_dataset
+from fdflow.equipment.network import EquipmentNetwork
+from fdflow.equipment.plan import EquipmentPlan
 from fdflow.errors import InputError
 from fdflow.formats.plan_file import read_plan_file
 from fdflow.formats.problem_file import load_problem, problem_from_dataset
@@ -15,20 +19,24 @@ from fdflow.model.problem import Problem
 from fdflow.result import Plan
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Scenario
-from fdflow.solver import solve as solver
+from fdflow.solver.solve import check_options
+from fdflow.solvers import solver_for
 from fdflow.verifier import Violation, find_violations
 from fdflow.workflow.in_process import plan_here
 
+ProblemSource = Problem | EquipmentNetwork | xr.Dataset | str | Path
+
 
 def solve(
-    problem: Problem | xr.Dataset | str | Path,
+    problem: ProblemSource,
     *,
     method: Literal["auto", "paper"] = "auto",
     seed: int = 0,
     time_limit_s: float | None = None,
-) -> Plan:
+) -> Plan | EquipmentPlan:
     """Plans one problem on one core. Without a time limit the same seed gives the same plan."""
-    return solver.solve(_as_problem(problem), method=method, seed=seed, time_limit_s=time_limit_s)
+    check_options(method, seed, time_limit_s)
+    return solver_for(_as_problem(problem), method)(seed=seed, time_limit_s=time_limit_s)
 
 
 def plan(
@@ -38,24 +46,26 @@ def plan(
     method: Literal["auto", "paper"] = "auto",
     seed: int = 0,
     time_limit_s: float | None = None,
-) -> Plan:
+) -> Plan | EquipmentPlan:
     """Plans a city in this process, as `fdflow plan` does on workers. With `out` it writes or resumes that RUN."""
-    solver.check_options(method, seed, time_limit_s)
+    check_options(method, seed, time_limit_s)
     options = PlanOptions(method, seed, time_limit_s)
     return plan_here(scenario if isinstance(scenario, Scenario) else load_scenario(scenario), options, out).plan
 
 
-def load_plan(run: str | os.PathLike[str]) -> Plan:
+def load_plan(run: str | os.PathLike[str]) -> Plan | EquipmentPlan:
     """The plan of a finished RUN, verified again as it is read."""
     return open_run(run).plan
 
 
-def verify(source: Plan | Problem | xr.Dataset | str | Path, plan_file: str | Path | None = None) -> list[Violation]:
-    """All that a plan breaks under exact SINR: nothing, if it holds. Give a `Plan`, a RUN, or a problem and a file."""
-    if isinstance(source, Plan):
-        if plan_file is None:
+def verify(source: Plan | EquipmentPlan | ProblemSource, plan_file: str | Path | None = None) -> list[Violation]:
+    """All that a plan breaks under exact SINR: nothing, if it holds. Give a plan, a RUN, or a problem and a file."""
+    if isinstance(source, Plan | EquipmentPlan):
+        if plan_file is not None:
+            return read_plan_file(plan_file, source.network).find_violations()
+        if isinstance(source, Plan):
             return find_violations(source.network, source.allocation)
-        return read_plan_file(plan_file, source.network).find_violations()
+        return equipment_verifier.find_violations(source.network, source.design)
     if plan_file is not None:
         return read_plan_file(plan_file, _as_problem(source)).find_violations()
     if not isinstance(source, str | Path):
@@ -63,7 +73,7 @@ def verify(source: Plan | Problem | xr.Dataset | str | Path, plan_file: str | Pa
     return read_plan_file(f"{source}/plan.json", load_plan(source).network).find_violations()
 
 
-def _as_problem(problem: Problem | xr.Dataset | str | Path) -> Problem:
-    if isinstance(problem, Problem):
-        return problem
-    return problem_from_dataset(problem) if isinstance(problem, xr.Dataset) else load_problem(problem)
+def _as_problem(problem: ProblemSource) -> Problem | EquipmentNetwork:
+    if isinstance(problem, xr.Dataset):
+        return network_from_dataset(problem) if is_equipment(problem) else problem_from_dataset(problem)
+    return problem if isinstance(problem, Problem | EquipmentNetwork) else load_problem(problem)

@@ -2,6 +2,7 @@
 
 import json
 import logging
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,7 +17,15 @@ from fdflow.errors import FdflowError
 from fdflow.model.allocation import Allocation, Iteration
 from fdflow.model.arrays import Floats, copy_arrays
 from fdflow.model.network import Network
-from fdflow.verifier import RELATIVE_SLACK, CostBreakdown, cost_breakdown, exact_sinr, find_violations, radio_mbps
+from fdflow.verifier import (
+    RELATIVE_SLACK,
+    CostBreakdown,
+    Violation,
+    cost_breakdown,
+    exact_sinr,
+    find_violations,
+    radio_mbps,
+)
 
 OPTIMAL_GAP = 1e-3
 """A plan is called optimal when its proven bound is within this share of its cost."""
@@ -34,15 +43,64 @@ def sound_bound(bound: float | None, cost: float) -> float | None:
 
 @dataclass(frozen=True)
 class Unserved:
-    """Why a site is left out: it has no path to a root, none within the rules, or none with room for its traffic."""
+    """Why a site is left out or exposed. docs/formats.md lists the causes."""
 
-    cause: Literal["no-path", "rules", "capacity"]
+    cause: Literal["no-path", "rules", "capacity", "demand", "single-path", "single-root"]
     reason: str
     remedy: str
 
 
+class VerifiedPlan(ABC):
+    """What the plans of both models have in common."""
+
+    lower_bound: float | None
+    reasons: Mapping[str, Unserved]
+
+    @property
+    @abstractmethod
+    def cost(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def unserved(self) -> list[str]: ...
+
+    @property
+    def exposed(self) -> list[str]:
+        """The sites that are served, but not protected against the failures that the rules name."""
+        return []
+
+    @property
+    def gap(self) -> float | None:
+        """The most, as a share of the cost, that any plan for the same sites could save."""
+        if self.lower_bound is None:
+            return None
+        return max(0.0, 1 - self.lower_bound / self.cost) if self.cost > 0 else 0.0
+
+    @property
+    def status(self) -> Literal["optimal", "feasible", "partial"]:
+        if self.unserved or self.exposed:
+            return "partial"
+        return "optimal" if self.gap is not None and self.gap <= OPTIMAL_GAP else "feasible"
+
+    def _refuse(self, violations: list[Violation]) -> None:
+        """Raises if there are any, or if the bound is false."""
+        faults = [str(violation) for violation in violations]
+        if not faults and self.lower_bound is not None and self.lower_bound > self.cost * (1 + RELATIVE_SLACK):
+            faults.append(f"the lower bound {self.lower_bound} is above the cost {self.cost}")
+        if faults:
+            raise FdflowError(f"The verifier rejects this plan ({len(faults)} violations): " + "; ".join(faults[:5]))
+
+    def _claims(self) -> dict[str, Any]:
+        return {"status": self.status, "cost": self.cost, "lower_bound": self.lower_bound}
+
+    def _json(self, links: list[dict[str, Any]], **sites: list[str]) -> str:
+        reasons = {site: vars(reason) for site, reason in self.reasons.items()}
+        document = {**self._claims(), "unserved": self.unserved, **sites, "reasons": reasons, "links": links}
+        return json.dumps(document, indent=1, allow_nan=False) + "\n"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan:
+class Plan(VerifiedPlan):
     """Holds under exact SINR: constructing one runs the verifier, and fails on any violation.
 
     It keeps read-only copies of its network and allocation, so nothing can change it after that.
@@ -59,11 +117,7 @@ class Plan:
         object.__setattr__(self, "allocation", allocation)
         object.__setattr__(self, "network", self.network.copy(writable=False))
         object.__setattr__(self, "reasons", dict(self.reasons))
-        faults = [str(violation) for violation in find_violations(self.network, self.allocation)]
-        if self.lower_bound is not None and self.lower_bound > self.cost * (1 + RELATIVE_SLACK):
-            faults.append(f"the lower bound {self.lower_bound} is above the cost {self.cost}")
-        if faults:
-            raise FdflowError(f"The verifier rejects this plan ({len(faults)} violations): " + "; ".join(faults[:5]))
+        self._refuse(find_violations(self.network, self.allocation))
 
     @cached_property
     def costs(self) -> CostBreakdown:
@@ -72,19 +126,6 @@ class Plan:
     @property
     def cost(self) -> float:
         return self.costs.total
-
-    @property
-    def gap(self) -> float | None:
-        """The most, as a share of the cost, that any plan for the same sites could save."""
-        if self.lower_bound is None:
-            return None
-        return max(0.0, 1 - self.lower_bound / self.cost) if self.cost > 0 else 0.0
-
-    @property
-    def status(self) -> Literal["optimal", "feasible", "partial"]:
-        if self.unserved:
-            return "partial"
-        return "optimal" if self.gap is not None and self.gap <= OPTIMAL_GAP else "feasible"
 
     @property
     def unserved(self) -> list[str]:
@@ -123,7 +164,7 @@ class Plan:
                 "from": ("link", ids[network.link_from[allocation.links]]),
                 "to": ("link", ids[network.link_to[allocation.links]]),
             },
-            attrs={"status": self.status, "cost": self.cost, "lower_bound": self.lower_bound},
+            attrs=self._claims(),
         ).copy(deep=True)
 
     def to_dataframe(self) -> pd.DataFrame:
@@ -136,13 +177,8 @@ class Plan:
     def to_json(self) -> str:
         """The text of `plan.json`."""
         network, allocation = self.network, self.allocation
-        document: dict[str, Any] = {
-            "status": self.status,
-            "cost": self.cost,
-            "lower_bound": self.lower_bound,
-            "unserved": self.unserved,
-            "reasons": {site: vars(reason) for site, reason in self.reasons.items()},
-            "links": [
+        return self._json(
+            [
                 {
                     "from": network.site_ids[network.link_from[link]],
                     "to": network.site_ids[network.link_to[link]],
@@ -151,9 +187,8 @@ class Plan:
                     "downlink_mbps": float(allocation.downlink_mbps[row]),
                 }
                 for row, link in enumerate(allocation.links)
-            ],
-        }
-        return json.dumps(document, indent=1, allow_nan=False) + "\n"
+            ]
+        )
 
     def __repr__(self) -> str:
         return (

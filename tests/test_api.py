@@ -12,7 +12,7 @@ from fdflow.formats.problem_file import problem_to_dataset, save_problem
 from tests.builders import make_problem
 
 PUBLIC = {
-    "FdflowError", "InputError", "Plan", "Problem", "Scenario", "Violation",
+    "EquipmentPlan", "FdflowError", "InputError", "Plan", "Problem", "Scenario", "Violation",
     "load_plan", "load_problem", "load_scenario", "plan", "solve", "verify",
 }  # fmt: skip
 

@@ -47,6 +47,13 @@ groups:
         annotations:
           summary: "The number of unserved sites in {{ $labels.scenario }} has risen to {{ $value }}."
 
+      - alert: FdflowMoreSitesExposed
+        expr: fdflow_plan_exposed_sites > (fdflow_previous_plan_exposed_sites or 0 * fdflow_plan_exposed_sites)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The number of exposed sites in {{ $labels.scenario }} has risen to {{ $value }}."
+
       - alert: FdflowCostRose
         expr: fdflow_plan_cost / (fdflow_previous_plan_cost > 0) - 1 > 0.05
         for: 5m

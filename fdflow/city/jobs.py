@@ -5,32 +5,47 @@ from collections.abc import Callable, Sequence
 import xarray as xr
 
 from fdflow.budget import Budget
+from fdflow.city.equipment import bound as equipment_bound
+from fdflow.city.equipment import part_jobs, partition
 from fdflow.city.run.job import DISCARDED, Job, RunJobs
 from fdflow.city.run.stored import StoredRun
 from fdflow.city.stages import bound, channels, clusters, spectrum
 from fdflow.city.stages.coordination import windows
 from fdflow.discards import counting_discards
+from fdflow.equipment import solve as equipment_solver
 from fdflow.radio import warm_up as radio_kernels
+from fdflow.scenario.model import Scenario
 from fdflow.solver.search import warm_up as search_kernels
 from fdflow.store.run_store import RunStore
 
 # Each takes the run, the last part of the job's name, and the job's budget.
-_WORK: dict[str, Callable[[StoredRun, str, Budget], xr.Dataset | dict[str, xr.Dataset]]] = {
+_Work = Callable[[StoredRun, str, Budget], xr.Dataset | dict[str, xr.Dataset]]
+_WORK: dict[str, _Work] = {
     "paths": channels.paths_job,
     "probe": spectrum.probe_job,
     "cluster": clusters.cluster_job,
     "windows": windows.windows_job,
     "bound": bound.bound_job,
 }
+_EQUIPMENT_WORK: dict[str, _Work] = {
+    "paths": channels.paths_job,
+    "fibre": partition.fibre_job,
+    "cluster": part_jobs.cluster_job,
+    "windows": part_jobs.window_job,
+    "bound": equipment_bound.bound_job,
+}
 
 # A worker keeps its last run, since reading a city costs more than most jobs.
 _last_run: list[StoredRun] = []
 
 
-def warm_up() -> None:
-    """Compiles or loads the kernels that many jobs share. The bound's is left to its job, beside the clusters."""
+def warm_up(scenario: Scenario | None = None) -> None:
+    """Compiles or loads the kernels that many jobs share, for this scenario or for any. The bound's waits."""
     radio_kernels.warm_up()
-    search_kernels.warm_up()
+    if scenario is None or scenario.catalogue is None:
+        search_kernels.warm_up()
+    if scenario is None or scenario.catalogue is not None:
+        equipment_solver.warm_up()
 
 
 def run_job(store: RunStore, job: Job) -> None:
@@ -54,7 +69,8 @@ def _run(run: StoredRun, job: Job) -> None:
     if run.store.has(job.name):
         return
     with counting_discards() as discards:
-        result = _WORK[job.kind](run, job.name.partition("/")[2], job.budget)
+        work = _WORK if run.scenario.catalogue is None else _EQUIPMENT_WORK
+        result = work[job.kind](run, job.name.partition("/")[2], job.budget)
     if discards:
         (result if isinstance(result, xr.Dataset) else result["iterations"]).attrs[DISCARDED] = dict(discards)
     run.store.commit(job.name, result)

@@ -4,12 +4,13 @@ from collections.abc import Callable, Mapping
 
 import xarray as xr
 
+from fdflow.city.equipment.stages import plan_equipment
 from fdflow.city.parts.state import State
 from fdflow.city.remedies import with_remedies
 from fdflow.city.run.driver import Driver
 from fdflow.city.run.job import RunJobs
 from fdflow.city.run.options import PlanOptions, Progress
-from fdflow.city.run.record import RunRecord
+from fdflow.city.run.record import AnyRecord
 from fdflow.city.run.stored import StoredRun
 from fdflow.city.stages.bound import prove_bound
 from fdflow.city.stages.channels import trace_channels
@@ -24,6 +25,7 @@ from fdflow.result import Unserved
 from fdflow.scenario.dataset import scenario_to_dataset
 from fdflow.scenario.model import Scenario
 from fdflow.solver.unserved import explain_unserved
+from fdflow.solvers import check_method
 from fdflow.store.run_store import RunStore
 
 Explain = Callable[[StoredRun, State], Mapping[str, Unserved]]
@@ -41,12 +43,23 @@ def plan_city(
     on_progress: Callable[[Progress], None],
     previous: RunStore | None = None,
     explain: Explain = _explain,
-) -> RunRecord:
-    """`previous` lends its traced paths, where the geometry is the same, and its plan as a start."""
+    buys_radios: bool = True,
+) -> AnyRecord:
+    """`previous` lends its traced paths, where the geometry is the same, and its plan as a start.
+
+    `explain` is for the paper's model. Without `buys_radios`, each link of a catalogue has its built radio or none.
+    """
+    check_method(options.method, scenario.catalogue)
     run = _begin_run(scenario, store, options)
     if not store.has("plan"):
         with counting_discards() as discards:
-            _run_stages(Driver(run, run_jobs, options, on_progress, discards), previous, explain)
+            driver = Driver(run, run_jobs, options, on_progress, discards)
+            with driver.stage("channels"):
+                trace_channels(driver, previous, buys_radios)
+            if scenario.catalogue is None:
+                _run_stages(driver, previous, explain)
+            else:
+                plan_equipment(driver, previous, buys_radios)
     return run.record()
 
 
@@ -62,8 +75,6 @@ def _begin_run(scenario: Scenario, store: RunStore, options: PlanOptions) -> Sto
 def _run_stages(driver: Driver, previous: RunStore | None, explain: Explain) -> None:
     store = driver.run.store
     is_coordinating = store.has(round_name(0))
-    with driver.stage("channels"):
-        trace_channels(driver, previous)
     with driver.stage("clusters"):
         planned = [] if is_coordinating else plan_clusters(driver)
     with driver.stage("coordination"):

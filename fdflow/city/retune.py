@@ -8,13 +8,16 @@ from itertools import repeat
 import numpy as np
 
 from fdflow.budget import Budget
+from fdflow.city.equipment.earlier import with_equipment_of
 from fdflow.city.jobs import run_in_process
 from fdflow.city.parts.state import State
 from fdflow.city.parts.window import cut_window
 from fdflow.city.planner import plan_city
 from fdflow.city.run.options import PlanOptions, Progress
-from fdflow.city.run.record import RunRecord
+from fdflow.city.run.record import AnyRecord
 from fdflow.city.run.stored import StoredRun
+from fdflow.equipment.plan import EquipmentPlan
+from fdflow.errors import InputError
 from fdflow.model.allocation import Allocation
 from fdflow.model.arrays import Bools
 from fdflow.model.problem import Problem
@@ -35,8 +38,15 @@ class RetuneParams:
 PARAMS = RetuneParams()
 
 
-def on_links_of(plan: Plan, scenario: Scenario) -> Scenario:
+def on_links_of(plan: Plan | EquipmentPlan, scenario: Scenario) -> Scenario:
     """The scenario with the plan's radios, and those built before it, as the only ones: owned, and so free."""
+    if isinstance(plan, Plan) != (scenario.catalogue is None):
+        raise InputError(
+            "Either the run or the scenario has a catalogue of radios, and the other has none, so the run's links "
+            "mean nothing there. Give a scenario of the run's kind, or plan afresh."
+        )
+    if isinstance(plan, EquipmentPlan):
+        return with_equipment_of(plan, scenario)
     network, allocation = plan.network, plan.allocation
     links = np.union1d(allocation.links[allocation.is_powered], np.flatnonzero(network.is_built))
     position = {site: index for index, site in enumerate(scenario.sites.ids)}
@@ -48,10 +58,11 @@ def on_links_of(plan: Plan, scenario: Scenario) -> Scenario:
 
 def retune_city(
     scenario: Scenario, store: RunStore, source: RunStore, options: PlanOptions, on_progress: Callable[[Progress], None]
-) -> RunRecord:
+) -> AnyRecord:
     """`scenario` comes from `on_links_of`. Runs in this process."""
     options = replace(options, effort=PARAMS.effort)
-    return plan_city(scenario, store, run_in_process(store), options, on_progress, source, explain=_shortfalls)
+    run_jobs = run_in_process(store)
+    return plan_city(scenario, store, run_jobs, options, on_progress, source, _shortfalls, buys_radios=False)
 
 
 def _shortfalls(run: StoredRun, state: State) -> dict[str, Unserved]:

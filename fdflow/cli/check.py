@@ -18,14 +18,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     findings = Findings()
     scenario = read_scenario(args.scenario, parse_overrides(args.overrides), findings)
+    topics, foreseen = describe(scenario), Findings()
+    if scenario.catalogue is not None:
+        from fdflow.equipment.forecast import forecast  # slow to import, and the paper's model has no use for it
+
+        if candidates := forecast(scenario, foreseen):
+            topics["candidates"] = candidates
     print(f"Scenario {shown(scenario.settings.name)}")
-    for topic, text in describe(scenario).items():
-        print(f"  {topic:<10} {text}")
+    for topic, text in topics.items():
+        print(f"  {topic:<10} {text}".replace("\n", "\n" + " " * 13))
     print("\nHow the files were read")
     for fact in findings.facts:
         print(f"  {fact}")
-    notices = (*scenario.warnings, *foresee(scenario))
+    notices = (*scenario.warnings, *foresee(scenario), *foreseen.notices())
     print(f"\n{len(notices)} warning{'s' * (len(notices) > 1)}" if notices else "\nNothing is in doubt.")
     for notice in notices:
         print(f"  {notice.count:,} × {notice.message}" if notice.count > 1 else f"  {notice.message}")
+    foreseen.raise_faults(with_doubts=False)
     return DONE

@@ -1,4 +1,4 @@
-"""`fdflow demo`: `fdflow plan` on the Munich scenario that ships in the package."""
+"""`fdflow demo`: `fdflow plan` on a Munich scenario that ships in the package."""
 
 import argparse
 from importlib.resources import files
@@ -6,15 +6,20 @@ from importlib.resources import files
 from fdflow.cli import plan
 from fdflow.workflow.environment import prepare_command
 
+# Each preset's scenario, and where its run goes unless --out says.
+DEMOS = {None: ("scenario.toml", "runs/munich"), "operator": ("operator.toml", "runs/munich-operator")}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", default="runs/munich", metavar="RUN", help="where to write (default runs/munich)")
+    parser.add_argument("--preset", choices=["operator"], help="buy real radios and fibre, and survive any one failure")
+    parser.add_argument("--out", metavar="RUN", help="where to write (default runs/munich, or runs/munich-operator)")
     plan.add_run_arguments(parser)
-    parser.set_defaults(scenario=str(files("fdflow") / "data" / "munich" / "scenario.toml"))
 
 
 def run(args: argparse.Namespace) -> int:
-    if not args.overwrite and _predates_margin(args.out):
+    name, out = DEMOS[args.preset]
+    args.scenario, args.out = str(files("fdflow") / "data" / "munich" / name), out if args.out is None else args.out
+    if args.preset is None and not args.overwrite and _predates_margin(args.out):
         args.overrides.insert(0, "radio.fade_margin_db=0")
     return plan.run(args)
 

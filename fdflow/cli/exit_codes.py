@@ -3,4 +3,4 @@
 DONE = 0
 FAILED = 1  # or `verify` found a violation
 BAD_INPUT = 2
-PARTIAL = 3  # a valid plan was written, but some sites are unserved
+PARTIAL = 3  # a valid plan was written, but some sites are unserved or exposed

@@ -20,7 +20,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--surface", metavar="FILE", action="append", help="likewise, the ground with all that stands on it"
     )
-    parser.add_argument("--preset", choices=list(PRESETS), help="the paper's ideal radios, or real 5 GHz ones")
+    parser.add_argument(
+        "--preset",
+        choices=list(PRESETS),
+        help="the paper's ideal radios, practical 5 GHz ones, or an operator's catalogue with rain and survival",
+    )
     parser.add_argument(
         "--out", type=Path, default=Path("scenario.toml"), metavar="FILE", help="a new file (default scenario.toml)"
     )

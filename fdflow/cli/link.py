@@ -5,11 +5,13 @@ import re
 
 from fdflow.cli.arguments import add_set_argument
 from fdflow.cli.exit_codes import DONE
+from fdflow.equipment.survey import survey_radios
 from fdflow.errors import InputError
 from fdflow.formats.atomic import check_writable, write_bytes
 from fdflow.radio.survey import Survey
 from fdflow.report.link_text import explain_link
-from fdflow.report.profile import profile_png
+from fdflow.report.profile import profile_png, radios_profile_png
+from fdflow.report.radio_text import explain_radios
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.overrides import parse_overrides
 
@@ -27,8 +29,14 @@ def run(args: argparse.Namespace) -> int:
     if not out.lower().endswith(".png"):
         raise InputError(f"--out {out}: the picture is a PNG. Give a name that ends in .png.")
     check_writable(out)
-    survey = Survey(load_scenario(args.scenario, parse_overrides(args.overrides)), args.sender, args.receiver)
-    print(explain_link(survey))
-    write_bytes(out, profile_png(survey))
+    scenario = load_scenario(args.scenario, parse_overrides(args.overrides))
+    if scenario.catalogue is None:
+        survey = Survey(scenario, args.sender, args.receiver)
+        print(explain_link(survey))
+        write_bytes(out, profile_png(survey))
+    else:
+        surveys = survey_radios(scenario, args.sender, args.receiver)
+        print(explain_radios(surveys))
+        write_bytes(out, radios_profile_png(surveys))
     print(f"\nPath profile: {out}")
     return DONE

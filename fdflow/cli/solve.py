@@ -14,6 +14,7 @@ from fdflow.report.text import counted, one_line
 from fdflow.workflow.environment import ONE_THREAD
 
 if TYPE_CHECKING:
+    from fdflow.equipment.plan import EquipmentPlan
     from fdflow.result import Plan
 
 
@@ -29,31 +30,46 @@ def run(args: argparse.Namespace) -> int:
     with without_collecting():
         from fdflow.formats.atomic import check_writable, write_text
         from fdflow.formats.problem_file import load_problem
+        from fdflow.solvers import solver_for
 
     if Path(args.out).resolve().is_relative_to(Path(args.problem).resolve()):
         raise InputError(f"--out {args.out}: would be written over or into the problem. Name another file.")
     check_writable(args.out)
     problem = load_problem(args.problem)
     with without_collecting():
-        from fdflow.solver.solve import solve
+        solve = solver_for(problem, args.method)
 
-    plan = solve(problem, method=args.method, seed=args.seed, time_limit_s=args.time_limit)
+    plan = solve(seed=args.seed, time_limit_s=args.time_limit)
     write_text(args.out, plan.to_json())
     print(_summary(plan, args.out), file=sys.stderr if args.out == "/dev/stdout" else sys.stdout)
-    return PARTIAL if plan.unserved else DONE
+    return PARTIAL if plan.status == "partial" else DONE
 
 
-def _summary(plan: "Plan", out: str) -> str:
-    costs, n_sites = plan.costs, plan.network.n_sites
-    split = f"links {costs.links:,.2f}, spectrum {costs.spectrum:,.2f}, power {costs.power:,.2f}"
-    links = counted(int(plan.allocation.is_powered.sum()), "link")
+def _summary(plan: "Plan | EquipmentPlan", out: str) -> str:
+    n_sites, exposed = plan.network.n_sites, set(plan.exposed)
+    split = ", ".join(f"{name} {cost:,.2f}" for name, cost in vars(plan.costs).items())
+    reasons = {site: f"{site}: {why.reason} {why.remedy}" for site, why in plan.reasons.items()}
     rows = [
         ("cost", f"{plan.cost:,.2f} ({split})"),
         ("gap", "no bound was proven" if plan.gap is None else f"{plan.gap:.1%} (lower bound {plan.lower_bound:,.2f})"),
         ("served", f"{n_sites - len(plan.unserved):,} of {counted(n_sites, 'site')}"),
-        ("uses", f"{links}, {counted(plan.n_subchannels, 'subchannel')}"),
-        *(("unserved", f"{site}: {why.reason} {why.remedy}") for site, why in plan.reasons.items()),
+        ("uses", _uses(plan)),
+        *(("exposed" if site in exposed else "unserved", text) for site, text in reasons.items()),
         ("plan", out),
     ]
     lines = [f"  {label:<9}{one_line(text)}" for label, text in rows]
     return "\n".join([f"{plan.status.capitalize()} plan, verified under exact SINR", *lines])
+
+
+def _uses(plan: "Plan | EquipmentPlan") -> str:
+    from fdflow.result import Plan
+
+    if isinstance(plan, Plan):
+        links = counted(int(plan.allocation.is_powered.sum()), "link")
+        return f"{links}, {counted(plan.n_subchannels, 'subchannel')}"
+    counts = {
+        radio.name: int((plan.design.radio == index).sum()) for index, radio in enumerate(plan.network.catalogue.radios)
+    }
+    kinds = [f"{count:,} {name}" for name, count in counts.items() if count]
+    links = counted(sum(counts.values()), "link") + f" ({', '.join(kinds)})" * bool(kinds)
+    return f"{links}, {counted(len(plan.new_roots), 'new root')}"

@@ -41,6 +41,7 @@ def run(args: argparse.Namespace) -> int:
     with stop_on_signals():
         study = _lay_out(args, options)
         from fdflow.study.folder import OUTPUTS, STORE_NAME
+        from fdflow.study.result import is_partial
         from fdflow.study.tables import summary_text
         from fdflow.workflow.study_flow import run_study
 
@@ -49,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
         finally:
             printer.clear()
     print(f"{summary_text(result)}\nIn {args.out}: {', '.join([*OUTPUTS, STORE_NAME])}")
-    return PARTIAL if any(experiment["unserved"].any() for experiment in result.values()) else DONE
+    return PARTIAL if any(map(is_partial, result.values())) else DONE
 
 
 def _lay_out(args: argparse.Namespace, options: PlanOptions) -> "Study":

@@ -3,16 +3,20 @@
 import argparse
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from fdflow.cli.exit_codes import DONE, FAILED
 from fdflow.errors import InputError
 from fdflow.formats.atomic import is_url
+from fdflow.formats.plan_document import StatedPlan
 from fdflow.formats.plan_file import read_plan_file
 from fdflow.formats.problem_file import load_problem
-from fdflow.model.network import Network
 from fdflow.report.text import counted, one_line
 from fdflow.store.run_store import STORE_NAME, RunStore
-from fdflow.verifier import cost_breakdown
+
+if TYPE_CHECKING:
+    from fdflow.equipment.network import EquipmentNetwork
+    from fdflow.scenario.model import Scenario
 
 _MOST_SHOWN = 50
 
@@ -34,8 +38,11 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{source}: a problem has gains but no antennas, so --paths cannot apply. Give a RUN.")
     if args.no_margin and args.paths is None:
         raise InputError("--no-margin is for judging a plan on other paths. Add --paths FILE, or leave it out.")
-    network = _read_city(source, args.paths, args.no_margin) if is_run else load_problem(source)
-    stated = read_plan_file(args.plan or f"{source}/plan.json", network)
+    plan_file = args.plan or f"{source}/plan.json"
+    if is_run:
+        stated = _read_on_run(plan_file, source, args.paths, args.no_margin)
+    else:
+        stated = read_plan_file(plan_file, load_problem(source))
     violations = stated.find_violations()
     for violation in violations[:_MOST_SHOWN]:
         print(one_line(str(violation)))
@@ -44,14 +51,14 @@ def run(args: argparse.Namespace) -> int:
     verdict = "The plan does not hold" if violations else "The plan holds under exact SINR"
     if args.paths is not None:
         verdict += f" on {one_line(args.paths)}{', with its fade margin spent' * args.no_margin}"
-    unserved, cost = counted(stated.allocation.n_unserved, "site"), cost_breakdown(network, stated.allocation).total
-    print(f"{verdict}: {counted(len(violations), 'violation')}, {unserved} unserved, cost {cost:,.2f}")
+    left_out = ", ".join(f"{counted(count, 'site')} {state}" for state, count in stated.left_out.items())
+    print(f"{verdict}: {counted(len(violations), 'violation')}, {left_out}, cost {stated.true_cost:,.2f}")
     if violations and args.paths is not None:
         print("`fdflow retune RUN --paths FILE` fits its links to these paths; input.paths plans on them anew.")
     return FAILED if violations else DONE
 
 
-def _read_city(run_location: str, paths: str | None, spends_margin: bool) -> Network:
+def _read_on_run(plan_file: str, run_location: str, paths: str | None, spends_margin: bool) -> StatedPlan:
     # A problem file needs none of the city's libraries.
     from fdflow.city.run.stored import StoredRun
     from fdflow.radio.city import on_table
@@ -63,8 +70,21 @@ def _read_city(run_location: str, paths: str | None, spends_margin: bool) -> Net
         raise InputError(f"{run_location}: the run is not finished. Resume it with the same `fdflow plan` command.")
     stored.store.check()
     if paths is None:
-        return stored.city
+        return read_plan_file(plan_file, stored.network if stored.scenario.catalogue else stored.city)
     scenario = with_paths(replace(stored.scenario, warnings=()), paths)
     for notice in scenario.warnings:
         print(f"warning: {one_line(notice.message)}")
-    return on_table(stored.city, apply_overrides(scenario, {"radio.fade_margin_db": 0} if spends_margin else {}))
+    scenario = apply_overrides(scenario, {"radio.fade_margin_db": 0} if spends_margin else {})
+    if stored.scenario.catalogue:
+        return _read_design_on_table(plan_file, stored.network, scenario)
+    return read_plan_file(plan_file, on_table(stored.city, scenario))
+
+
+def _read_design_on_table(plan_file: str, network: "EquipmentNetwork", scenario: "Scenario") -> StatedPlan:
+    from fdflow.equipment.table_links import read_on_table
+
+    stated, beyond = read_on_table(plan_file, network, scenario)
+    if beyond:
+        links, names = counted(len(beyond), "link"), one_line(", ".join(beyond[:_MOST_SHOWN]))
+        print(f"warning: on the run's own paths {links} would lack clearance or signal; the table decides: {names}")
+    return stated

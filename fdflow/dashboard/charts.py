@@ -20,12 +20,25 @@ from bokeh.plotting import figure
 from fdflow.dashboard.runs import MAX_STAGES, Run
 from fdflow.dashboard.wording import amount, count, duration, moment, percent
 
-PART_COLOURS = {"links": "#7fb0e0", "spectrum": "#3cb9b0", "power": "#ee7f12"}
+_PART_COLOURS = {
+    "links": "#7fb0e0",
+    "radios": "#4f8fd0",
+    "fibre": "#8e5bb5",
+    "sites": "#c9b458",
+    "spectrum": "#3cb9b0",
+    "power": "#ee7f12",
+}
 _STAGE_COLOURS = ("#9fb3c8", "#3c9d9b", "#2f6fb3", "#e8a33d", "#8e5bb5", "#7cb86a", "#d9776b", "#56657a")
 _INK, _MUTED, _GRID, _BAD = "#1c2733", "#5d6b7a", "#e9edf1", "#c23b33"
 _FEWEST_SLOTS = 8  # so that one run is a bar and not a wall
 _MOST_LABELLED_BARS = 10
 _MOST_SPACED_BARS = 120
+
+
+def part_colours(runs: Sequence[Run]) -> dict[str, str]:
+    """The parts that the costs of these runs have."""
+    parts = {part for run in runs for part in run.cost_parts} or {"links", "spectrum", "power"}
+    return {part: colour for part, colour in _PART_COLOURS.items() if part in parts}
 
 
 def stage_colours(runs: Sequence[Run]) -> dict[str, str]:
@@ -40,7 +53,7 @@ def history_charts(runs: Sequence[Run], core_hour_price: float) -> dict[str, Any
     charts = {
         "cost": _cost_chart(runs),
         "gap": _bar_chart(runs, {"gap": _plan_values(runs, "gap")}, ["#3c9d9b"], percent, "0.[0] %", 0.01),
-        "unserved": _bar_chart(runs, {"unserved": _plan_values(runs, "unserved")}, ["#d9776b"], count, "0,0", 4),
+        "unserved": _shortfall_chart(runs),
         "stages": _stage_chart(runs),
         "compute": _bar_chart(
             runs, {"cost": [run.core_hours * core_hour_price for run in runs]}, ["#56657a"], amount, "0,0.[00000]"
@@ -53,12 +66,22 @@ def _plan_values(runs: Sequence[Run], field: str) -> list[float | None]:
     return [getattr(run.plan, field, None) for run in runs]
 
 
+def shortfall_colours(runs: Sequence[Run]) -> dict[str, str]:
+    return {"unserved": "#d9776b"} | ({"exposed": "#e8a33d"} if any(run.has_catalogue for run in runs) else {})
+
+
+def _shortfall_chart(runs: Sequence[Run]) -> figure:
+    colours = shortfall_colours(runs)
+    sites = {kind: _plan_values(runs, kind) for kind in colours}
+    return _bar_chart(runs, sites, list(colours.values()), count, "0,0", 4)
+
+
 def _cost_chart(runs: Sequence[Run]) -> figure:
-    fields = {"links": "link_cost", "spectrum": "spectrum_cost", "power": "power_cost"}
-    parts = {part: _plan_values(runs, field) for part, field in fields.items()}
+    colours = part_colours(runs)
+    parts = {part: [run.cost_parts.get(part) for run in runs] for part in colours}
     bounds = _plan_values(runs, "lower_bound")
     notes = {"total": _plan_values(runs, "cost"), "lower bound": bounds}
-    chart = _bar_chart(runs, parts, list(PART_COLOURS.values()), amount, "0,0.[00]", notes=notes)
+    chart = _bar_chart(runs, parts, list(colours.values()), amount, "0,0.[00]", notes=notes)
     bounded = [(place, bound) for place, bound in enumerate(bounds) if bound is not None]
     half, levels = _bar_width(runs) / 2, [bound for _, bound in bounded]
     lefts, rights = [place - half for place, _ in bounded], [place + half for place, _ in bounded]

@@ -3,9 +3,10 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
+from fdflow.dashboard.charts import part_colours
 from fdflow.dashboard.runs import PLAN_NAME, Run
 from fdflow.dashboard.sources import Source, UnreadableError
 from fdflow.dashboard.wording import UNKNOWN, amount, count, duration, percent
@@ -20,6 +21,7 @@ class Figure:
     show: Callable[[float | None], str]
     less_is_better: bool = False
     is_part: bool = False  # of the figure above it
+    currency: str = ""
 
     def __str__(self) -> str:
         return self.show(self.value)
@@ -31,20 +33,24 @@ class Change:
     verdict: str = ""  # "better", "worse", or neither
 
 
-def run_figures(run: Run, core_hour_price: float) -> dict[str, Figure]:
-    plan = vars(run.plan) if run.plan else {}
+def run_figures(run: Run, core_hour_price: float, beside: Run | None = None) -> dict[str, Figure]:
+    """Also has a place for the figures of the run `beside` it, which may have been planned in the other model."""
+    plan, runs = vars(run.plan) if run.plan else {}, [run, beside or run]
+    money = partial(Figure, show=amount, less_is_better=True, currency=run.currency)
+    has_catalogue = any(each.has_catalogue for each in runs)
+    has_subchannels = not has_catalogue or any(each.has_plan and not each.has_catalogue for each in runs)
     core_hours = run.core_hours if run.status else None
     return {
-        "Network cost": Figure(plan.get("cost"), amount, less_is_better=True),
-        "on links": Figure(plan.get("link_cost"), amount, less_is_better=True, is_part=True),
-        "on spectrum": Figure(plan.get("spectrum_cost"), amount, less_is_better=True, is_part=True),
-        "on power": Figure(plan.get("power_cost"), amount, less_is_better=True, is_part=True),
-        "Lower bound": Figure(plan.get("lower_bound"), amount),
+        "Network cost": money(plan.get("cost")),
+        **{f"on {part}": money(run.cost_parts.get(part), is_part=True) for part in part_colours(runs)},
+        "Lower bound": money(plan.get("lower_bound"), less_is_better=False),
         "Gap": Figure(plan.get("gap"), percent, less_is_better=True),
         "Sites": Figure(plan.get("sites"), count),
         "Unserved sites": Figure(plan.get("unserved"), count, less_is_better=True),
+        **({"Exposed sites": Figure(plan.get("exposed"), count, less_is_better=True)} if has_catalogue else {}),
         "Links": Figure(plan.get("links"), count),
-        "Subchannels": Figure(plan.get("subchannels"), count),
+        **({"New fibre roots": Figure(plan.get("new_roots"), count)} if has_catalogue else {}),
+        **({"Subchannels": Figure(plan.get("subchannels"), count)} if has_subchannels else {}),
         "Core-hours": Figure(core_hours, amount),
         "Compute cost": Figure(None if core_hours is None else core_hours * core_hour_price, amount),
         "Wall time": Figure(run.wall_s, duration),
@@ -55,6 +61,8 @@ def run_figures(run: Run, core_hour_price: float) -> dict[str, Figure]:
 def change_between(before: Figure | None, after: Figure | None) -> Change:
     if before is None or after is None or before.value is None or after.value is None:
         return Change(UNKNOWN)
+    if before.currency and after.currency and before.currency != after.currency:
+        return Change("other currency")
     if str(before) == str(after):
         return Change("no change")
     rise = after.value - before.value
@@ -80,7 +88,9 @@ def _read_plan(source: Source, folder: str, name: str) -> dict[str, Any]:
     try:
         plan: dict[str, Any] = json.loads(source.read(folder, PLAN_NAME, MAX_FILE_BYTES))
         sites = [*plan["unserved"], *(link[end] for link in plan["links"] for end in ("from", "to"))]
-        "".join(sites).encode()  # every name is text that a page can hold
+        sites += [*plan.get("exposed", ()), *plan.get("new_roots", ())]
+        radios = [link.get("radio") or "" for link in plan["links"]]
+        "".join(sites + radios).encode()  # every name is text that a page can hold
         compare_plans(plan, plan)
     except (UnreadableError, ValueError, LookupError, TypeError, OverflowError, RecursionError) as error:
         raise UnreadableError(f"The {PLAN_NAME} of {name} is damaged or cannot be read.") from error

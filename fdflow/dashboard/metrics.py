@@ -22,11 +22,14 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "last_run_progress_ratio": (("scenario",), "How much of the last run is done."),
     "plan_timestamp_seconds": (("scenario",), "When the latest plan was finished."),
     "plan_cost": (("scenario",), "Network cost of the latest plan."),
-    "plan_part_cost": (("scenario", "part"), "Network cost of the latest plan in links, spectrum and power."),
+    "plan_part_cost": (("scenario", "part"), "Network cost of the latest plan in each of its parts."),
+    "plan_currency_info": (("scenario", "currency"), "1 for the currency of the latest plan, if it names one."),
     "plan_lower_bound": (("scenario",), "Proven lower bound on the latest plan's cost."),
     "plan_gap_ratio": (("scenario",), "The most that any plan could save, as a share of the latest plan's cost."),
     "plan_sites": (("scenario",), "Sites in the latest plan's scenario."),
     "plan_unserved_sites": (("scenario",), "Sites that the latest plan leaves out."),
+    "plan_exposed_sites": (("scenario",), "Sites that the latest plan serves but cannot protect from a failure."),
+    "plan_new_roots": (("scenario",), "Sites that the latest plan buys fibre for."),
     "plan_links": (("scenario",), "Radio links in the latest plan."),
     "plan_subchannels": (("scenario",), "Subchannels that the latest plan uses."),
     "plan_stage_seconds": (("scenario", "stage"), "Wall time of each stage of the latest plan's run."),
@@ -34,6 +37,7 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "plan_compute_cost": (("scenario",), "Core time of the latest plan's run, at the core-hour price."),
     "previous_plan_cost": (("scenario",), "Network cost of the plan before the latest."),
     "previous_plan_unserved_sites": (("scenario",), "Sites that the plan before the latest leaves out."),
+    "previous_plan_exposed_sites": (("scenario",), "Sites that the plan before the latest cannot protect."),
 }
 
 Sample = tuple[str, tuple[str, ...], float | None]
@@ -72,13 +76,14 @@ class RunCollector(Collector):
             return
         yield "plan_timestamp_seconds", (), run.last_seen_at
         yield "plan_cost", (), plan.cost
-        yield "plan_part_cost", ("links",), plan.link_cost
-        yield "plan_part_cost", ("spectrum",), plan.spectrum_cost
-        yield "plan_part_cost", ("power",), plan.power_cost
+        yield from (("plan_part_cost", (part,), cost) for part, cost in plan.cost_parts.items())
+        yield "plan_currency_info", (run.currency,), 1 if run.currency else None
         yield "plan_lower_bound", (), plan.lower_bound
         yield "plan_gap_ratio", (), plan.gap
         yield "plan_sites", (), plan.sites
         yield "plan_unserved_sites", (), plan.unserved
+        yield "plan_exposed_sites", (), plan.exposed
+        yield "plan_new_roots", (), plan.new_roots
         yield "plan_links", (), plan.links
         yield "plan_subchannels", (), plan.subchannels
         yield from (("plan_stage_seconds", (stage,), seconds) for stage, seconds in run.stage_seconds.items())
@@ -87,6 +92,7 @@ class RunCollector(Collector):
         if (previous := self.snapshot.plan_before(run)) and previous.plan:
             yield "previous_plan_cost", (), previous.plan.cost
             yield "previous_plan_unserved_sites", (), previous.plan.unserved
+            yield "previous_plan_exposed_sites", (), previous.plan.exposed
 
 
 def _last_run_samples(run: Run) -> Iterator[Sample]:

@@ -72,8 +72,8 @@ class Pages:
             "scenario": scenario,
             "latest": latest,
             "previous": previous,
-            "now": run_figures(latest, self._price) if latest else {},
-            "then": run_figures(previous, self._price) if previous else {},
+            "now": run_figures(latest, self._price, previous) if latest else {},
+            "then": run_figures(previous, self._price, latest) if previous else {},
             "history": history,
             "history_version": _version(history),
             "stages": stage_colours(history),
@@ -109,7 +109,7 @@ class Pages:
             changes, no_changes = plan_changes(self._catalogue.source, before, after), None
         except FdflowError as error:
             changes, no_changes = None, str(error)
-        then, now = run_figures(before, self._price), run_figures(after, self._price)
+        then, now = run_figures(before, self._price, after), run_figures(after, self._price, before)
         return self._render(
             "compare.html",
             snapshot,

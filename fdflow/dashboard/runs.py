@@ -17,6 +17,7 @@ REPORT_NAME = "report.html"
 
 MAX_STAGES = 12
 _MAX_NAME_LENGTH = 200
+_MAX_CURRENCY_LENGTH = 20
 _LAST_TIME_S = 2.5e11  # the calendar ends with the year 9999
 _LARGEST_FIGURE = 1e30
 
@@ -46,6 +47,18 @@ class Run:
     def plan(self) -> RunStatus | None:
         """The status, if its figures are those of a finished plan."""
         return self.status if self.has_plan else None
+
+    @property
+    def has_catalogue(self) -> bool:
+        return self.plan is not None and self.plan.fibre_cost is not None
+
+    @property
+    def cost_parts(self) -> dict[str, float | None]:
+        return self.plan.cost_parts if self.plan else {}
+
+    @property
+    def currency(self) -> str:
+        return one_line(self.status.currency or "")[:_MAX_CURRENCY_LENGTH].strip() if self.status else ""
 
     @property
     def started_at(self) -> float:

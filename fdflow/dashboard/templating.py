@@ -7,7 +7,7 @@ import bokeh
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fdflow.dashboard import wording
-from fdflow.dashboard.charts import PART_COLOURS
+from fdflow.dashboard.charts import part_colours, shortfall_colours
 from fdflow.dashboard.comparison import change_between
 from fdflow.dashboard.runs import PLAN_NAME, REPORT_NAME, STATES, Run
 from fdflow.report.text import counted
@@ -30,10 +30,11 @@ def template_environment(prefect_ui_url: str | None) -> Environment:
         link=link,
         flow_run_url=partial(flow_run_url, prefect_ui_url=prefect_ui_url),
         change_between=change_between,
+        part_colours=part_colours,
+        shortfall_colours=shortfall_colours,
         root="",
         bokeh_version=bokeh.__version__,
         STATES=STATES,
-        PART_COLOURS=PART_COLOURS,
         PLAN_NAME=PLAN_NAME,
         REPORT_NAME=REPORT_NAME,
     )

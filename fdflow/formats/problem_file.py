@@ -7,7 +7,7 @@ import zipfile
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import fsspec
 import numpy as np
@@ -25,12 +25,22 @@ from fdflow.model.network import Prices, RateModel
 from fdflow.model.problem import Problem
 from fdflow.model.rules import RULES, Rules, switched_off
 
+if TYPE_CHECKING:
+    from fdflow.equipment.network import EquipmentNetwork
+
 _ARRAYS = declared(Problem, Array)
 
 
-def load_problem(path: str | Path) -> Problem:
+def load_problem(path: str | Path) -> "Problem | EquipmentNetwork":
     """Reads and checks a problem: a zarr folder, a `.zarr.zip`, or a cluster's group in a run's store."""
-    return _checked_problem(read_group(path, VARIABLES), str(path))
+    group = read_group(path, VARIABLES)
+    if "link_from" not in group.variables:
+        # Imported here, as the paper's model needs none of a catalogue's libraries.
+        from fdflow.equipment import dataset, dataset_schema
+
+        if dataset.is_equipment(group):
+            return dataset.network_from_group(read_group(path, dataset_schema.VARIABLES), str(path))
+    return _checked_problem(group, str(path))
 
 
 def problem_from_dataset(dataset: xr.Dataset, origin: str = "problem") -> Problem:
@@ -64,16 +74,19 @@ def problem_to_dataset(problem: Problem) -> xr.Dataset:
     return xr.Dataset(variables, coords={"site": np.array(problem.site_ids, object)}, attrs=attrs)
 
 
-def save_problem(problem: Problem, path: str | Path) -> None:
+def save_problem(problem: "Problem | EquipmentNetwork", path: str | Path) -> None:
     """A path that ends in `.zip` gets one file, any other a folder. Only another problem's folder is replaced."""
-    dataset = problem_to_dataset(problem)
+    from fdflow.equipment import dataset_schema
+    from fdflow.equipment.dataset import network_to_dataset
+
+    dataset = problem_to_dataset(problem) if isinstance(problem, Problem) else network_to_dataset(problem)
     if str(path).lower().endswith(".zip"):
         write_bytes(path, _zipped(dataset))
         return
     filesystem, root = fsspec.core.url_to_fs(path) if is_url(path) else (fsspec.filesystem("file"), str(path))
     if filesystem.exists(root):
         names = {name.rstrip("/").rpartition("/")[2] for name in filesystem.ls(root, detail=False)}
-        if not filesystem.isdir(root) or names - {*VARIABLES, "zarr.json"}:
+        if not filesystem.isdir(root) or names - {*VARIABLES, *dataset_schema.VARIABLES, "zarr.json"}:
             raise InputError(
                 f"{path}: exists and is not a problem folder. Choose another path, or end it in .zarr.zip."
             )

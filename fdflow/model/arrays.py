@@ -1,4 +1,4 @@
-"""Short names for array types."""
+"""Short names for array types, and two small jobs on arrays."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -17,3 +17,11 @@ def copy_arrays(values: Mapping[str, Any], writable: bool) -> dict[str, Any]:
     for array in copies.values():
         array.flags.writeable = writable
     return copies
+
+
+def rank_within(group: Ints, key: Floats) -> Ints:
+    """For each entry, how many of its group have a lower key."""
+    order = np.lexsort((key, group))
+    rank = np.empty(len(group), np.int64)
+    rank[order] = np.arange(len(group)) - np.searchsorted(group[order], group[order])
+    return rank

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdflow.model.arrays import Floats
+from fdflow.model.catalogue import Radio
 from fdflow.radio.kernel import kernel
 from fdflow.scenario.model import AntennaPattern
 
@@ -40,6 +41,14 @@ def measured_antenna(pattern: AntennaPattern) -> Antenna:
     deepest_db = max(horizontal_db.max(), vertical_db.max())
     plain = parabolic_antenna(pattern.gain_dbi, 360.0, float(deepest_db))
     return plain._replace(horizontal_db=horizontal_db, vertical_db=vertical_db)
+
+
+def radio_antenna(radio: Radio) -> Antenna:
+    if radio.horizontal_db:
+        return measured_antenna(
+            AntennaPattern(radio.gain_dbi, np.array(radio.horizontal_db), np.array(radio.vertical_db))
+        )
+    return parabolic_antenna(radio.gain_dbi, radio.beamwidth_deg, radio.floor_db)
 
 
 def directivity_dbi(pattern: AntennaPattern) -> float:

@@ -1,13 +1,14 @@
 """A city's paths in blocks, which can be traced side by side and are stored one by one.
 
 The first blocks hold the direct paths of every pair (`direct`). The rest each hold a list: the reflections that are
-traced from a range of sites, or else the scenario's own table.
+traced from a range of sites, or else the scenario's own table. Every block is for all of the scenario's
+frequencies: a reflection is listed once, with a gain at each.
 """
 
 import hashlib
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import fields
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import fields, replace
 from functools import lru_cache
 
 import numpy as np
@@ -15,8 +16,9 @@ import xarray as xr
 
 from fdflow.errors import FdflowError, InputError
 from fdflow.model.arrays import Floats, Ints
-from fdflow.model.paths import PathList
+from fdflow.model.paths import FREQUENCY_TOLERANCE, PathList
 from fdflow.radio.direct import antenna_positions_m, count_direct_blocks, read_rows, trace_direct
+from fdflow.radio.frequencies import frequencies_ghz
 from fdflow.radio.obstacles import Obstacles, earth_level_m, scenario_obstacles
 from fdflow.radio.reflections.scene import Scene, build_scene
 from fdflow.radio.reflections.tracer import trace_reflections
@@ -36,21 +38,22 @@ def trace_block(scenario: Scenario, index: int, obstacles: Obstacles | None = No
     """For a part of a scenario, give the `obstacles` of the whole: the earth's level depends on all its sites."""
     if index < count_direct_blocks(scenario):
         return trace_direct(scenario, index, obstacles or _obstacles(scenario))
-    sources, settings = _source_ranges(scenario)[index - count_direct_blocks(scenario)], scenario.settings
+    sources, carriers_ghz = _source_ranges(scenario)[index - count_direct_blocks(scenario)], frequencies_ghz(scenario)
+    attrs = {"first_source": sources.start, "end_source": sources.stop}
     if scenario.paths is not None:
-        paths = scenario.paths.at_frequency(settings.radio.frequency_ghz)
-    else:
-        earth_m = obstacles.earth_m if obstacles else earth_level_m(scenario)
-        paths = trace_reflections(_scene(scenario, earth_m), settings, sources)
-        # Twice a block's share, since some sites see more than others.
-        _check_count(len(paths) * (len(scenario.sites.ids) // _SOURCES_PER_BLOCK) // 2)
-    return xr.Dataset(paths.to_variables(), attrs={"first_source": sources.start, "end_source": sources.stop})
+        return xr.Dataset(_rows_in_use(scenario.paths, carriers_ghz).to_variables(), attrs=attrs)
+    scene = _scene(scenario, obstacles.earth_m if obstacles else earth_level_m(scenario))
+    paths, gains_db = trace_reflections(scene, scenario.settings.propagation, sources, carriers_ghz)
+    # Twice a block's share, since some sites see more than others.
+    _check_count(len(paths) * (len(scenario.sites.ids) // _SOURCES_PER_BLOCK) // 2)
+    block = xr.Dataset(paths.to_variables(), attrs=attrs)
+    return block.assign(gains_db=(("frequency", "path"), gains_db)) if len(carriers_ghz) > 1 else block
 
 
 def geometry_key(scenario: Scenario) -> str:
     """Equal for two scenarios that have the same blocks."""
     settings = scenario.settings
-    parts: list[object] = [_TRACER_VERSION, count_direct_blocks(scenario), settings.radio.frequency_ghz]
+    parts: list[object] = [_TRACER_VERSION, count_direct_blocks(scenario), *frequencies_ghz(scenario)]
     if _source_ranges(scenario):
         parts += [earth_level_m(scenario), settings.propagation.reflections, settings.propagation.material]
     elif math.hypot(np.ptp(scenario.sites.x_m), np.ptp(scenario.sites.y_m)) > CURVED_FROM_M:
@@ -70,23 +73,35 @@ class BlockReader:
     def __init__(self, blocks: Iterable[xr.Dataset], n_sites: int) -> None:
         self._blocks, self._n_sites = blocks, n_sites
         self._lists: dict[tuple[int, int], PathList] = {}
+        self._gains_db: dict[tuple[int, int], Floats] = {}
 
     def rows(self) -> Iterator[tuple[int, Ints]]:
-        """Each site with the obstruction codes of its direct paths to all later sites."""
+        """Each site with the obstruction codes, (frequency, later site), of its direct paths to all later sites."""
         return read_rows(self._direct_blocks(), self._n_sites)
 
-    def listed(self, is_expected: bool) -> PathList:
+    def listed(self, carriers_ghz: Sequence[float], is_expected: bool) -> list[PathList]:
+        """At each frequency of the blocks. Lists of reflections share all arrays but their gains and frequencies."""
         ranges = sorted(self._lists)
         if [0, *(end for _, end in ranges)] != [*(first for first, _ in ranges), self._n_sites * is_expected]:
             raise FdflowError("Some paths between sites have not been traced. Run the same command again.")
-        return PathList.joined([self._lists[sources] for sources in ranges])
+        paths = PathList.joined([self._lists.pop(sources) for sources in ranges])
+        if not self._gains_db:
+            return [paths.at_frequency(ghz) for ghz in carriers_ghz] if len(carriers_ghz) > 1 else [paths]
+        gains_db = np.concatenate([self._gains_db.pop(sources) for sources in ranges], axis=1)
+        return [
+            replace(paths, frequency_ghz=np.full(len(paths), frequency_ghz), gain_db=gain_db)
+            for frequency_ghz, gain_db in zip(carriers_ghz, gains_db, strict=True)
+        ]
 
     def _direct_blocks(self) -> Iterator[xr.Dataset]:
         for block in self._blocks:
             if "first_source" not in block.attrs:
                 yield block
                 continue
-            self._lists[block.attrs["first_source"], block.attrs["end_source"]] = PathList.from_dataset(block)
+            sources = block.attrs["first_source"], block.attrs["end_source"]
+            self._lists[sources] = PathList.from_dataset(block)
+            if "gains_db" in block:
+                self._gains_db[sources] = block["gains_db"].values
             _check_count(sum(map(len, self._lists.values())))
 
 
@@ -96,6 +111,11 @@ def _source_ranges(scenario: Scenario) -> list[range]:
         return [sites]
     starts = sites[::_SOURCES_PER_BLOCK] if scenario.settings.propagation.reflections else ()
     return [sites[start : start + _SOURCES_PER_BLOCK] for start in starts]
+
+
+def _rows_in_use(table: PathList, carriers_ghz: Sequence[float]) -> PathList:
+    is_used = [np.abs(table.frequency_ghz - ghz) <= FREQUENCY_TOLERANCE * ghz for ghz in carriers_ghz]
+    return table.take(np.logical_or.reduce(is_used))
 
 
 def _check_count(n_paths: int) -> None:

@@ -1,8 +1,7 @@
 """A whole city as a network. Its interference is held in factors, and multiplied out a block at a time."""
 
 import json
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any
@@ -10,31 +9,20 @@ from typing import Annotated, Any
 import numpy as np
 import xarray as xr
 
-from fdflow.errors import InputError
 from fdflow.model.arrays import Floats, Ints
 from fdflow.model.fields import Array, Scalar, declared
 from fdflow.model.network import Network, Prices, RateModel
 from fdflow.model.paths import PathList
 from fdflow.model.rules import Rules
 from fdflow.radio.antenna import Antenna
-from fdflow.radio.blocks import BlockReader, count_blocks, trace_block
+from fdflow.radio.blocks import count_blocks, trace_block
 from fdflow.radio.budget import desired_gain, link_power_dbm, scenario_antenna
 from fdflow.radio.candidates import choose_candidates
-from fdflow.radio.coupling import (
-    Aims,
-    Air,
-    Arrivals,
-    fill_access,
-    fill_antenna_gains,
-    fill_interference,
-    index_aims,
-    index_arrivals,
-)
-from fdflow.radio.path_model import PathModel, listed_direct_gains
+from fdflow.radio.media import longest_candidate_m, read_media, table_medium
+from fdflow.radio.medium import Beams, Medium, antenna_gains
+from fdflow.radio.path_model import PathModel
 from fdflow.radio.propagation import from_db, watts
 from fdflow.scenario.model import LinkTable, Scenario
-
-MOST_CLEAR_LINKS = 10_000_000
 
 # Positions are stored once, with the heights, as `xyz_m`.
 _STORED_ARRAYS = {name: array.dims for name, array in declared(Network, Array).items() if name not in ("x_m", "y_m")}
@@ -61,63 +49,38 @@ class City(Network):
         """(link,) from antenna to antenna, in three dimensions."""
         return self.path_model.distance_m(self.link_from, self.link_to)
 
+    @cached_property
+    def medium(self) -> Medium:
+        return Medium(self.path_model.xyz_m, self.path_gain, self.paths, self.path_model.listed == "table")
+
+    def beams(self, links: Ints) -> Beams:
+        links = np.array(links, np.int64)
+        return Beams(self.antenna, links, self.link_from[links], self.link_to[links])
+
     def interference_block(self, victims: Ints, sources: Ints) -> Floats:
-        gain = np.zeros((len(victims), len(sources)))
-        receivers = self._aims(victims, self.link_to, self.link_from)
-        fill_interference(self._air, receivers, self._aims(sources, self.link_from, self.link_to), gain)
-        return gain.reshape(*gain.shape, 1)
+        return self.medium.interference(self.beams(victims), self.beams(sources), self._leak_gain)[..., None]
 
     def access_block(self, cells: Ints, sources: Ints) -> Floats:
-        gain = np.zeros((len(cells), len(sources)))
-        senders = self._aims(sources, self.link_from, self.link_to)
-        fill_access(self._air, np.array(cells, np.int64), float(from_db(self.access_gain_dbi)), senders, gain)
-        return gain.reshape(*gain.shape, 1)
+        cell_gain = float(from_db(self.access_gain_dbi))
+        return self.medium.into_cells(cells, cell_gain, self.beams(sources), self._leak_gain)[..., None]
 
     def loudness(self, sites: Ints) -> Floats:
         """(site,) the gain of each site's strongest path to any of these, between isotropic antennas."""
-        loudness, arrivals = self.path_gain[sites].max(axis=0, initial=0), self.arrivals
+        loudness, arrivals = self.path_gain[sites].max(axis=0, initial=0), self.medium.arrivals
         entries = np.repeat(np.isin(np.arange(self.n_sites), sites), np.diff(arrivals.first_entry))
         np.maximum.at(loudness, arrivals.far_site[entries], arrivals.gain[entries].astype(loudness.dtype))
         return np.asarray(loudness)
 
     def direction(self, near: Ints, far: Ints) -> Floats:
         """(pair, 3) unit vectors from each near site along its direct path to the far one."""
-        offset_m = self.path_model.xyz_m[far] - self.path_model.xyz_m[near]
-        offset_m[~offset_m.any(axis=1), 2] = 1.0  # between two sites at one spot any aim will do
-        keys, towards = self._listed_directions
-        if len(keys):
-            wanted = np.asarray(near, np.int64) * self.n_sites + far
-            found = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
-            offset_m = np.where((keys[found] == wanted)[:, None], towards[found], offset_m)
-        return np.asarray(offset_m / np.linalg.norm(offset_m, axis=1, keepdims=True))
+        return self.medium.direction(near, far)
 
     def antenna_gains(self, aim: Floats, towards: Floats) -> Floats:
-        """Linear, for each row's aim and direction."""
-        gain = np.empty(len(aim))
-        fill_antenna_gains(self.antenna, np.array(aim, order="C"), np.array(towards, order="C"), gain)
-        return gain
+        return antenna_gains(self.antenna, aim, towards)
 
-    @cached_property
-    def arrivals(self) -> Arrivals:
-        return index_arrivals(self.paths, self.n_sites)
-
-    @cached_property
-    def _listed_directions(self) -> tuple[Ints, Floats]:
-        """For each direct path of a table, from either end: near site · sites + far site, rising, and the direction."""
-        arrivals = self.arrivals
-        site = np.repeat(np.arange(self.n_sites), np.diff(arrivals.first_entry))
-        is_direct = self.paths.bounces[arrivals.path] == 0
-        return (site * self.n_sites + arrivals.far_site)[is_direct], arrivals.towards[is_direct]
-
-    @cached_property
-    def _air(self) -> Air:
-        straight_gain = self.path_gain[:0] if self.path_model.listed == "table" else self.path_gain
-        leak_gain = float(from_db(-self.cancellation_db))
-        return Air(self.path_model.xyz_m, straight_gain, self.arrivals, self.antenna, leak_gain)
-
-    def _aims(self, links: Ints, near_end: Ints, far_end: Ints) -> Aims:
-        links = np.array(links, np.int64)
-        return index_aims(links, near_end[links], self.direction(near_end[links], far_end[links]), self.n_sites)
+    @property
+    def _leak_gain(self) -> float:
+        return float(from_db(-self.cancellation_db))
 
 
 def trace_city(scenario: Scenario) -> City:
@@ -128,12 +91,10 @@ def trace_city(scenario: Scenario) -> City:
 def build_city(scenario: Scenario, blocks: Iterable[xr.Dataset]) -> City:
     """The city of a scenario from its traced blocks, each of which is read once and then let go."""
     settings, sites, model = scenario.settings, scenario.sites, PathModel.from_scenario(scenario)
-    clear = _ClearPaths(model, settings.links.max_length_m if scenario.allowed is None else -math.inf)
-    reader = BlockReader(blocks, len(sites.ids))
-    path_gain, paths = _read_channels(model, reader, clear.collect(reader.rows()))
-    links = choose_candidates(scenario, *np.concatenate(clear.ends, axis=1))
+    ((medium, clear),) = read_media([model], blocks, longest_candidate_m(scenario))
+    links = choose_candidates(scenario, *clear)
     length_m = model.distance_m(links.senders, links.receivers)
-    gain = desired_gain(scenario, path_gain[links.receivers, links.senders], length_m)
+    gain = desired_gain(scenario, medium.path_gain[links.receivers, links.senders], length_m)
     is_access = np.arange(settings.radio.subchannels) < settings.access.subchannels
     noise_w = watts(settings.radio.noise_dbm) + is_access * watts(settings.access.interference_dbm)
     n_cells = len(sites.ids) if is_access.any() else 0
@@ -159,8 +120,8 @@ def build_city(scenario: Scenario, blocks: Iterable[xr.Dataset]) -> City:
         rate=scenario.rate,
         prices=Prices(**settings.cost.model_dump()),
         rules=Rules.from_keys(settings.rules.model_dump()),
-        path_gain=path_gain,
-        paths=paths,
+        path_gain=medium.path_gain,
+        paths=medium.paths,
         path_model=model,
         antenna=scenario_antenna(scenario),
         cancellation_db=settings.radio.cancellation_db,
@@ -196,8 +157,7 @@ def city_from_dataset(dataset: xr.Dataset, blocks: Iterable[xr.Dataset]) -> City
     senders, receivers = dataset["given_ends"].values
     given = LinkTable(senders, receivers, dataset["given_gain_db"].values)
     model = PathModel(xyz_m, dataset["height_m"].values, given=given, **settings["path_model"])
-    reader = BlockReader(blocks, len(xyz_m))
-    path_gain, paths = _read_channels(model, reader, reader.rows())
+    ((medium, _),) = read_media([model], blocks)
     fields: dict[str, Any] = {name: dataset[name].values for name in _STORED_ARRAYS}
     return City(
         **fields,
@@ -210,8 +170,8 @@ def city_from_dataset(dataset: xr.Dataset, blocks: Iterable[xr.Dataset]) -> City
         rules=Rules(**{name: _from_json(value, np.array) for name, value in settings["rules"].items()}),
         antenna=Antenna(*(_from_json(value, np.array) for value in settings["antenna"])),
         path_model=model,
-        path_gain=path_gain,
-        paths=paths,
+        path_gain=medium.path_gain,
+        paths=medium.paths,
     )
 
 
@@ -219,7 +179,7 @@ def on_table(city: City, scenario: Scenario) -> City:
     """The city's links on the table of paths, and with the margins, of a scenario that has the same sites."""
     assert scenario.paths is not None
     paths = scenario.paths.at_frequency(scenario.settings.radio.frequency_ghz)
-    path_gain = listed_direct_gains(paths, city.n_sites)
+    path_gain = table_medium(city.path_model.xyz_m, paths).path_gain
     gain = desired_gain(scenario, path_gain[city.link_to, city.link_from], city.length_m)
     return replace(
         city,
@@ -230,34 +190,5 @@ def on_table(city: City, scenario: Scenario) -> City:
     )
 
 
-def _read_channels(model: PathModel, reader: BlockReader, rows: Iterator[tuple[int, Ints]]) -> tuple[Floats, PathList]:
-    """The gains of the direct paths, and the listed paths. `rows` are the reader's."""
-    path_gain = model.gains(rows)
-    paths = model.settled(reader.listed(is_expected=model.listed != "none"))
-    return listed_direct_gains(paths, len(path_gain)) if model.listed == "table" else path_gain, paths
-
-
 def _from_json(value: Any, sequence: Any) -> Any:
     return sequence(value) if isinstance(value, list) else value
-
-
-class _ClearPaths:
-    """Notes the paths that are clear and short enough as the traced rows go by."""
-
-    def __init__(self, model: PathModel, max_length_m: float) -> None:
-        self.model, self.max_length_m = model, max_length_m
-        self.ends: list[Ints] = [np.zeros((2, 0), np.int64)]
-
-    def collect(self, rows: Iterable[tuple[int, Ints]]) -> Iterator[tuple[int, Ints]]:
-        n_links = 0
-        for site, codes in rows:
-            others = site + 1 + np.flatnonzero(codes == 0)
-            others = others[self.model.distance_m(site, others) <= self.max_length_m]
-            self.ends.append(np.stack([np.full_like(others, site), others]))
-            n_links += 2 * len(others)
-            if n_links > MOST_CLEAR_LINKS:
-                raise InputError(
-                    f"links.max_length_m = {self.max_length_m:g} gives more than {MOST_CLEAR_LINKS:,} candidate links. "
-                    "Lower it, or add the buildings that stand between the sites."
-                )
-            yield site, codes

@@ -28,13 +28,13 @@ class Air(NamedTuple):
     xyz_m: Floats  # (site, 3)
     straight_gain: Floats  # (receiver, sender) along the line between them; empty if the direct paths are listed too
     arrivals: Arrivals
-    antenna: Antenna
     leak_gain: float  # from any transmitter to any receiver of the same site
 
 
 class Aims(NamedTuple):
     """The antennas at one end of some links."""
 
+    antenna: Antenna
     links: Ints
     sites: Ints
     aim: Floats  # (antenna, 3) unit vectors
@@ -52,8 +52,8 @@ def index_arrivals(paths: PathList, n_sites: int) -> Arrivals:
     )
 
 
-def index_aims(links: Ints, sites: Ints, aim: Floats, n_sites: int) -> Aims:
-    return Aims(links, sites, aim, np.argsort(sites, kind="stable"), _starts(sites, n_sites))
+def index_aims(antenna: Antenna, links: Ints, sites: Ints, aim: Floats, n_sites: int) -> Aims:
+    return Aims(antenna, links, sites, aim, np.argsort(sites, kind="stable"), _starts(sites, n_sites))
 
 
 def _starts(sites: Ints, n_sites: int) -> Ints:
@@ -68,7 +68,7 @@ def fill_interference(air: Air, receivers: Aims, senders: Aims, gain: Floats) ->
         for entry in range(air.arrivals.first_entry[site], air.arrivals.first_entry[site + 1]):
             far_site = air.arrivals.far_site[entry]
             if senders.first_by_site[far_site] < senders.first_by_site[far_site + 1]:
-                receiving_gain = antenna_gain(air.antenna, aim, _row(air.arrivals.towards, entry))
+                receiving_gain = antenna_gain(receivers.antenna, aim, _row(air.arrivals.towards, entry))
                 _add_arrival(air, senders, entry, receiving_gain, gain[victim])
         for source in range(len(senders.links)):
             if senders.links[source] == receivers.links[victim]:
@@ -76,7 +76,7 @@ def fill_interference(air: Air, receivers: Aims, senders: Aims, gain: Floats) ->
             elif senders.sites[source] == site:
                 gain[victim, source] = air.leak_gain
             elif len(air.straight_gain):
-                receiving_gain = antenna_gain(air.antenna, aim, _offset_m(air, site, senders.sites[source]))
+                receiving_gain = antenna_gain(receivers.antenna, aim, _offset_m(air, site, senders.sites[source]))
                 gain[victim, source] += receiving_gain * _straight_gain(air, senders, source, site)
 
 
@@ -105,7 +105,7 @@ def _add_arrival(air: Air, senders: Aims, entry: int, receiving_gain: float, gai
     far_site = air.arrivals.far_site[entry]
     for position in range(senders.first_by_site[far_site], senders.first_by_site[far_site + 1]):
         source = senders.by_site[position]
-        sending_gain = antenna_gain(air.antenna, _row(senders.aim, source), _row(air.arrivals.far_towards, entry))
+        sending_gain = antenna_gain(senders.antenna, _row(senders.aim, source), _row(air.arrivals.far_towards, entry))
         gain[source] += sending_gain * air.arrivals.gain[entry] * receiving_gain
 
 
@@ -113,7 +113,7 @@ def _add_arrival(air: Air, senders: Aims, entry: int, receiving_gain: float, gai
 def _straight_gain(air: Air, senders: Aims, source: int, site: int) -> float:
     """From a link's transmitter to an isotropic antenna at another site."""
     sender = senders.sites[source]
-    sending_gain = antenna_gain(air.antenna, _row(senders.aim, source), _offset_m(air, sender, site))
+    sending_gain = antenna_gain(senders.antenna, _row(senders.aim, source), _offset_m(air, sender, site))
     return float(sending_gain * air.straight_gain[site, sender])
 
 

@@ -1,7 +1,8 @@
 """Tracing the direct path of every pair of sites.
 
 Pairs are listed row by row: site 0 with all later sites, then site 1 with all later ones, and so on. Each gets a
-16-bit obstruction code: 0 for a clear path, or else 1 plus its knife-edge loss in steps, rounded down.
+16-bit obstruction code: 0 for a clear path, or else 1 plus its knife-edge loss in steps, rounded down. With
+several frequencies it gets one for each.
 """
 
 import math
@@ -12,6 +13,7 @@ import xarray as xr
 
 from fdflow.errors import FdflowError
 from fdflow.model.arrays import Bools, Floats, Ints
+from fdflow.radio.frequencies import frequencies_ghz
 from fdflow.radio.obstacles import Obstacles
 from fdflow.radio.propagation import CLEAR_V, knife_edge_db
 from fdflow.radio.tracing import roofs_m, trace_paths
@@ -26,31 +28,39 @@ def count_direct_blocks(scenario: Scenario) -> int:
 
 
 def trace_direct(scenario: Scenario, index: int, obstacles: Obstacles) -> xr.Dataset:
-    """The obstruction codes of one range of rows."""
+    """The obstruction codes of one range of rows.
+
+    Every edge's v grows with the root of the frequency. So the worst edge is the same at all, and a path that is clear
+    at the lowest is clear at the rest: it is traced at the lowest alone.
+    """
+    carriers_ghz = np.array(frequencies_ghz(scenario))
+    v_scale = np.sqrt(carriers_ghz / carriers_ghz[0])[:, None]
     xyz_m = antenna_positions_m(scenario.sites)
     first_pair = _first_pairs(len(xyz_m))
     borders = np.linspace(0, first_pair[-1], count_direct_blocks(scenario) + 1)
     first_row, end_row = np.searchsorted(first_pair, borders[index : index + 2])
     buried = roofs_m(obstacles, xyz_m) >= xyz_m[:, 2]
-    codes: list[Ints] = [np.zeros(0, np.uint16)]
+    codes: list[Ints] = [np.zeros((len(carriers_ghz), 0), np.uint16)]
     for row in range(first_row, end_row):
-        edges = trace_paths(obstacles, xyz_m[row], xyz_m[row + 1 :], scenario.settings.radio.frequency_ghz, CLEAR_V)
-        codes.append(obstruction_codes(edges[:, 0], buried[row] | buried[row + 1 :]))
+        edges = trace_paths(obstacles, xyz_m[row], xyz_m[row + 1 :], float(carriers_ghz[0]), CLEAR_V)
+        codes.append(obstruction_codes(v_scale * edges[:, 0], buried[row] | buried[row + 1 :]))
     rows = {"first_row": int(first_row), "end_row": int(end_row)}
-    return xr.Dataset({"obstruction": ("pair", np.concatenate(codes))}, attrs=rows)
+    block = xr.Dataset({"obstruction": (("frequency", "pair"), np.concatenate(codes, axis=1))}, attrs=rows)
+    return block if len(carriers_ghz) > 1 else block.squeeze("frequency")
 
 
 def read_rows(blocks: Iterable[xr.Dataset], n_sites: int) -> Iterator[tuple[int, Ints]]:
-    """Each site with the codes of its paths to all later sites. The blocks may come in any order."""
+    """Each site with the codes, (frequency, later site), of its direct paths. The blocks may come in any order."""
     first_pair = _first_pairs(n_sites)
     times_seen = np.zeros(n_sites, np.int64)
     for block in blocks:
-        first_row, end_row, codes = block.attrs["first_row"], block.attrs["end_row"], block["obstruction"].values
-        if end_row > n_sites or len(codes) != first_pair[end_row] - first_pair[first_row]:
+        first_row, end_row = block.attrs["first_row"], block.attrs["end_row"]
+        codes = np.atleast_2d(block["obstruction"].values)
+        if end_row > n_sites or codes.shape[1] != first_pair[end_row] - first_pair[first_row]:
             raise FdflowError("The traced paths belong to another list of sites. Plan into a new folder.")
         times_seen[first_row:end_row] += 1
         starts = first_pair - first_pair[first_row]
-        yield from ((row, codes[starts[row] : starts[row + 1]]) for row in range(first_row, end_row))
+        yield from ((row, codes[:, starts[row] : starts[row + 1]]) for row in range(first_row, end_row))
     if (times_seen[:-1] != 1).any():
         raise FdflowError("Some paths between sites have not been traced. Run the same command again.")
 

@@ -1,6 +1,5 @@
 """From traced paths to the gain between isotropic antennas at any two sites."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -66,15 +65,14 @@ class PathModel:
             obstruction_db = np.where(obstruction_db > _RAY_IS_CUT_DB, (cut_db - clear_db).clip(min=0), 0.0)
         return clear_db, obstruction_db, distance_m * (self.gas_db_per_km / 1000)
 
-    def gains(self, rows: Iterable[tuple[int, Ints]]) -> Floats:
-        """(receiver, sender), float32, with a zero diagonal, from the rows that `read_rows` gives."""
-        gain = np.zeros((len(self.xyz_m), len(self.xyz_m)), np.float32)
-        for site, codes in rows:
-            later = slice(site + 1, None)
-            loss_db = np.minimum(sum(self.losses_db(site, later, codes)), _MOST_LOSS_DB)
-            gain[site, later] = gain[later, site] = propagation.from_db(-loss_db)
+    def fill_gains(self, gain: Floats, site: int, codes: Ints) -> None:
+        """Enters a site's direct paths to all later sites in `gain`, which is (receiver, sender)."""
+        later = slice(site + 1, None)
+        loss_db = np.minimum(sum(self.losses_db(site, later, codes)), _MOST_LOSS_DB)
+        gain[site, later] = gain[later, site] = propagation.from_db(-loss_db)
+
+    def fill_given(self, gain: Floats) -> None:
         gain[self.given.receivers, self.given.senders] = propagation.from_db(self.given.values)
-        return gain
 
     def settled(self, paths: PathList) -> PathList:
         """Traced reflections under the model's law of distance and its gas. A given gain replaces all of its pair's."""

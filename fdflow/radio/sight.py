@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdflow.model.arrays import Bools, Floats
+from fdflow.radio.frequencies import frequencies_ghz
 from fdflow.radio.obstacles import Obstacles, scenario_obstacles
 from fdflow.radio.propagation import CLEAR_V
 from fdflow.radio.roofs import FARTHEST_MOVE_M
@@ -24,12 +25,12 @@ class Sight:
 
     @classmethod
     def over_roofs(cls, scenario: Scenario) -> "Sight":
-        """For paths between any spots on the sites' roofs."""
+        """For paths between any spots on the sites' roofs, at the frequency that needs the most clearance."""
         x_m, y_m = (
             np.array([axis.min() - FARTHEST_MOVE_M, axis.max() + FARTHEST_MOVE_M])
             for axis in (scenario.sites.x_m, scenario.sites.y_m)
         )
-        return cls(scenario_obstacles(scenario, x_m, y_m), scenario.settings.radio.frequency_ghz)
+        return cls(scenario_obstacles(scenario, x_m, y_m), frequencies_ghz(scenario)[0])
 
     def worst_v(self, starts_m: Floats, ends_m: Floats) -> Floats:
         """The diffraction parameter of each path: `CLEAR_V` if it is clear, and infinite from inside a building."""

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
@@ -9,14 +10,15 @@ import numpy as np
 import xarray as xr
 
 from fdflow.errors import InputError
-from fdflow.model.arrays import Floats
+from fdflow.model.arrays import Floats, Ints
 from fdflow.radio.blocks import BlockReader, count_blocks, trace_block
 from fdflow.radio.budget import rain_db
 from fdflow.radio.candidates import choose_candidates
 from fdflow.radio.city import City, build_city
 from fdflow.radio.direct import antenna_positions_m
-from fdflow.radio.multipath import own_fade_db, own_reflections, route_m
+from fdflow.radio.multipath import AimedLinks, own_fade_db, own_reflections, route_m
 from fdflow.radio.obstacles import scenario_obstacles
+from fdflow.radio.path_model import PathModel
 from fdflow.radio.propagation import CLEAR_V
 from fdflow.radio.roofs import Roofs, tops_m
 from fdflow.radio.sight import Sight
@@ -51,8 +53,8 @@ class Reflection:
     route_m: Floats  # (point, 3) from the sender to the receiver
 
 
-class Survey:
-    """The link from one site of a scenario to another, judged by the code that builds the city."""
+class PathSurvey(ABC):
+    """The path from one site of a scenario to another at one frequency, judged by the code that builds the city."""
 
     def __init__(self, scenario: Scenario, sender_id: str, receiver_id: str) -> None:
         self.scenario = scenario
@@ -70,12 +72,20 @@ class Survey:
         self.is_clear = bool((self.below_roof_m < 0).all()) and (self.edge is None or self.edge.v <= CLEAR_V)
         self.is_too_long = self.length_m > scenario.settings.links.max_length_m
 
-    @cached_property
+    @property
+    @abstractmethod
     def is_candidate(self) -> bool:
         """Whether a plan may build this link as a radio link."""
-        paths = np.array([[self.sender], [self.receiver]])[:, : int(self.is_clear and not self.is_too_long)]
-        links = choose_candidates(self.scenario, *paths)
-        return bool((links.has_radio & (links.senders == self.sender) & (links.receivers == self.receiver)).any())
+
+    @property
+    @abstractmethod
+    def has_direct_path(self) -> bool:
+        """Only a table of paths can lack one."""
+
+    @property
+    @abstractmethod
+    def _aimed(self) -> City | AimedLinks:
+        """Among the two ends alone. Its first link is this one, if that has a direct path."""
 
     def listed(self, table: LinkTable | None) -> Floats:
         """The values that a table holds for this link: none if it is not in it."""
@@ -106,59 +116,40 @@ class Survey:
         return Roofs(self.scenario, self._obstacles).in_the_way(self.ends_m, self.ends.ground_m, self.edge)
 
     @cached_property
-    def has_direct_path(self) -> bool:
-        """Only a table of paths can lack one."""
-        return bool(self._city.n_links)
-
-    @cached_property
     def reflections(self) -> list[Reflection]:
         """The strongest first."""
-        city = self._city
-        _, paths, shares = own_reflections(city, np.arange(city.n_links))
+        aimed = self._aimed
+        _, rows, shares = own_reflections(aimed, np.arange(int(self.has_direct_path)))
+        paths = aimed.medium.paths
         return [
-            Reflection(int(city.paths.bounces[path]), float(city.paths.length_m[path]), share_db, route_m(city, path))
-            for path, share_db in zip(paths, (10 * np.log10(shares)).tolist(), strict=True)
+            Reflection(int(paths.bounces[row]), float(paths.length_m[row]), share_db, route_m(aimed, row))
+            for row, share_db in zip(rows, (10 * np.log10(shares)).tolist(), strict=True)
         ]
 
     @property
     def own_fade_db(self) -> float:
-        return float(own_fade_db(self._city, np.arange(self._city.n_links)).sum())
+        return float(own_fade_db(self._aimed, np.arange(int(self.has_direct_path))).sum())
 
-    def budget(self) -> Budget:
-        city, radio = self._city, self.scenario.settings.radio
+    def _terms_db(self, model: PathModel, codes: Ints, path_gain: float, gain_dbi: float) -> dict[str, float]:
+        """Of the link budget. `model` and the obstruction `codes` are those of the two ends alone."""
         if len(self.listed(self.scenario.path_gains)) or self.scenario.paths is not None:
-            path_db = {"path gain, as given": 10 * math.log10(city.path_gain[1, 0])}
+            path_db = {"path gain, as given": 10 * math.log10(path_gain)}
         else:
-            losses_db = city.path_model.losses_db(0, slice(1, 2), dict(BlockReader(self._blocks, 2).rows())[0])
-            names = (
-                f"distance ({city.path_model.line_of_sight})",
-                f"obstruction ({city.path_model.obstructed})",
-                "gas",
-            )
+            names = f"distance ({model.line_of_sight})", f"obstruction ({model.obstructed})", "gas"
+            losses_db = model.losses_db(0, slice(1, 2), codes)
             path_db = {name: -loss_db.item() for name, loss_db in zip(names, losses_db, strict=True)}
-        terms_db = {
-            "sending antenna": city.antenna.gain_dbi,
+        return {
+            "sending antenna": gain_dbi,
             **path_db,
             "rain": -float(rain_db(self.scenario, self.length_m)),
-            "fade margin": -radio.fade_margin_db,
-            "receiving antenna": city.antenna.gain_dbi,
+            "fade margin": -self.scenario.settings.radio.fade_margin_db,
+            "receiving antenna": gain_dbi,
         }
-        power_w = min(city.link_power_w[0], city.site_power_w[0])
-        return Budget(10 * math.log10(power_w) + 30, terms_db, radio.noise_dbm, *_best_split(city, power_w))
 
-    @cached_property
-    def _city(self) -> City:
-        return build_city(self._pair, self._blocks)
-
-    @cached_property
-    def _blocks(self) -> list[xr.Dataset]:
-        return [trace_block(self._pair, index, self._obstacles) for index in range(count_blocks(self._pair))]
-
-    @cached_property
-    def _pair(self) -> Scenario:
-        """These two sites alone, with this link as their only candidate."""
-        scenario, empty = self.scenario, LinkTable()
+    def _ends_alone(self, scenario: Scenario) -> Scenario:
+        """With these two sites, and this link as their only candidate."""
         link, given_db = LinkTable(np.array([0]), np.array([1]), np.ones(1)), self.listed(scenario.path_gains)[-1:]
+        empty = LinkTable()
         return replace(
             scenario,
             sites=self.ends,
@@ -168,6 +159,7 @@ class Survey:
             wired=empty,
             forbidden=empty,
             built=empty,
+            built_radios=None,
         )
 
     def _worst_edge(self) -> Edge | None:
@@ -176,6 +168,35 @@ class Survey:
         frequency_ghz = self.scenario.settings.radio.frequency_ghz
         v, t, top_m = trace_paths(self._obstacles, ends_m[first], ends_m[second, None], frequency_ghz, _ANY_V)[0]
         return None if np.isnan(t) else Edge(float(v), float(1 - t if first else t), float(top_m))
+
+
+class Survey(PathSurvey):
+    """In the paper's model."""
+
+    @cached_property
+    def is_candidate(self) -> bool:
+        paths = np.array([[self.sender], [self.receiver]])[:, : int(self.is_clear and not self.is_too_long)]
+        links = choose_candidates(self.scenario, *paths)
+        return bool((links.has_radio & (links.senders == self.sender) & (links.receivers == self.receiver)).any())
+
+    @property
+    def has_direct_path(self) -> bool:
+        return bool(self._aimed.n_links)
+
+    def budget(self) -> Budget:
+        city, codes = self._aimed, dict(BlockReader(self._blocks, 2).rows())[0][0]
+        terms_db = self._terms_db(city.path_model, codes, city.path_gain[1, 0], city.antenna.gain_dbi)
+        power_w, noise_dbm = min(city.link_power_w[0], city.site_power_w[0]), self.scenario.settings.radio.noise_dbm
+        return Budget(10 * math.log10(power_w) + 30, terms_db, noise_dbm, *_best_split(city, power_w))
+
+    @cached_property
+    def _aimed(self) -> City:
+        return build_city(self._ends_alone(self.scenario), self._blocks)
+
+    @cached_property
+    def _blocks(self) -> list[xr.Dataset]:
+        pair = self._ends_alone(self.scenario)
+        return [trace_block(pair, index, self._obstacles) for index in range(count_blocks(pair))]
 
 
 def _best_split(city: City, power_w: float) -> tuple[float, int]:

@@ -5,7 +5,12 @@ from fdflow.scenario.model import Scenario
 
 def cautions(scenario: Scenario) -> list[str]:
     settings, found = scenario.settings, []
-    if not settings.radio.fade_margin_db:
+    if not settings.radio.fade_margin_db and scenario.catalogue:
+        found.append(
+            "This plan has no fade margin, so a slight fade can drop a link to a slower step than its traffic needs. "
+            "Set radio.fade_margin_db, such as 3."
+        )
+    elif not settings.radio.fade_margin_db:
         found.append(
             "This plan has no fade margin: its powers are the least that work, so a fade of 0.1 dB can break it. "
             "Set radio.fade_margin_db, such as 3."

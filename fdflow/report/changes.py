@@ -6,13 +6,16 @@ from typing import Any
 
 from fdflow.report.text import counted
 
+Ends = tuple[str, str]
+_SETTINGS = ("channel_mhz", "channel", "phase", "power_dbm")
+
 
 @dataclass(frozen=True)
 class PlanChanges:
     """A link is the (from, to) of a radio link on the air. All is sorted, and names are as the user typed them."""
 
-    added: tuple[tuple[str, str], ...]
-    removed: tuple[tuple[str, str], ...]
+    added: tuple[Ends, ...]
+    removed: tuple[Ends, ...]
     n_kept: int
     cost_before: float
     cost_after: float
@@ -31,20 +34,83 @@ class PlanChanges:
         )
 
 
+@dataclass(frozen=True)
+class EquipmentChanges(PlanChanges):
+    """Between plans from a catalogue. A link runs both ways, and its ends are in the order of their names."""
+
+    other_radio: tuple[tuple[str, str, str, str], ...]  # kept links: the ends, then the radio before and after
+    retuned: tuple[Ends, ...]  # the same radio, with another channel, width, phase or power
+    fibre_added: tuple[str, ...]  # among the new roots
+    fibre_removed: tuple[str, ...]
+    newly_exposed: tuple[str, ...]
+    no_longer_exposed: tuple[str, ...]  # and still served
+
+    @property
+    def work(self) -> str:
+        """What has to be done besides adding and removing links. It holds no name."""
+        return (
+            f"{len(self.other_radio):,} with another radio, {len(self.retuned):,} retuned; "
+            f"fibre added at {counted(len(self.fibre_added), 'site')}, removed at {len(self.fibre_removed):,}"
+        )
+
+    def __str__(self) -> str:
+        links, _, cost = super().__str__().partition("; ")
+        return f"{links}, {self.work}; {cost}"
+
+
 def compare_plans(before: Mapping[str, Any], after: Mapping[str, Any]) -> PlanChanges:
-    """Compares two parsed `plan.json` documents. A link that uses only its wire is nothing to build, so is left out."""
-    links_before, links_after = _radio_links(before), _radio_links(after)
-    unserved_before, unserved_after = set(before["unserved"]), set(after["unserved"])
-    return PlanChanges(
-        added=tuple(sorted(links_after - links_before)),
-        removed=tuple(sorted(links_before - links_after)),
-        n_kept=len(links_before & links_after),
+    """Compares two parsed `plan.json` documents. A link that uses only its wire is nothing to build, so is left out.
+
+    If either is from a catalogue, the two directions between two sites are one link in both.
+    """
+    in_pairs = any("new_roots" in plan for plan in (before, after))
+    links_before, links_after = _radio_links(before, in_pairs), _radio_links(after, in_pairs)
+    kept = sorted(links_before.keys() & links_after.keys())
+    changes = PlanChanges(
+        added=tuple(sorted(links_after.keys() - links_before.keys())),
+        removed=tuple(sorted(links_before.keys() - links_after.keys())),
+        n_kept=len(kept),
         cost_before=float(before["cost"]),
         cost_after=float(after["cost"]),
-        newly_unserved=tuple(sorted(unserved_after - unserved_before)),
-        no_longer_unserved=tuple(sorted(unserved_before - unserved_after)),
+        newly_unserved=_only_in(after, before, "unserved"),
+        no_longer_unserved=_only_in(before, after, "unserved"),
+    )
+    if not in_pairs:
+        return changes
+    radios = {ends: (_radio(links_before[ends]), _radio(links_after[ends])) for ends in kept}
+    return EquipmentChanges(
+        **vars(changes),
+        other_radio=tuple((*ends, then, now) for ends, (then, now) in radios.items() if then != now),
+        retuned=tuple(
+            ends
+            for ends, (then, now) in radios.items()
+            if then == now and _settings(links_before[ends]) != _settings(links_after[ends])
+        ),
+        fibre_added=_only_in(after, before, "new_roots"),
+        fibre_removed=_only_in(before, after, "new_roots"),
+        newly_exposed=_only_in(after, before, "exposed"),
+        no_longer_exposed=tuple(sorted(set(_only_in(before, after, "exposed")) - set(after["unserved"]))),
     )
 
 
-def _radio_links(plan: Mapping[str, Any]) -> set[tuple[str, str]]:
-    return {(link["from"], link["to"]) for link in plan["links"] if any(power_w > 0 for power_w in link["power_w"])}
+def _radio_links(plan: Mapping[str, Any], in_pairs: bool) -> dict[Ends, list[Mapping[str, Any]]]:
+    """The rows of each link."""
+    links: dict[Ends, list[Mapping[str, Any]]] = {}
+    for row in plan["links"]:
+        is_on_air = row["radio"] is not None if "new_roots" in plan else any(watts > 0 for watts in row["power_w"])
+        if is_on_air:
+            ends = row["from"], row["to"]
+            links.setdefault(min(ends, ends[::-1]) if in_pairs else ends, []).append(row)
+    return links
+
+
+def _radio(rows: list[Mapping[str, Any]]) -> str:
+    return str(rows[0].get("radio", "the paper's radio"))
+
+
+def _settings(rows: list[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    return {row["from"]: [row.get(name) for name in _SETTINGS] for row in rows}
+
+
+def _only_in(one: Mapping[str, Any], other: Mapping[str, Any], sites: str) -> tuple[str, ...]:
+    return tuple(sorted(set(one.get(sites, ())) - set(other.get(sites, ()))))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdflow.model.arrays import Floats, Ints
-from fdflow.report.tables import PlanTables
+from fdflow.report.tables import PlanTables, Tables
 
 INK = "#16222e"
 MUTED = "#5b6875"
@@ -15,11 +15,12 @@ ALERT = "#d1242f"
 PAPER = "#f7f8fa"
 
 _LOAD = ("#1fab9e", "#2289d6", "#3b4fc4", "#8a2fb8", "#c2125f")
-_RISK = ("#e3b018", "#ee861c", "#dd4a26", "#ab1236", "#570a3c")
+RISK = ("#e3b018", "#ee861c", "#dd4a26", "#ab1236", "#570a3c")
 _DISTINCT = (
     "#1f77d0", "#ee7f12", "#1f9e5a", "#d6336c", "#7b4fd6", "#14aebf",
     "#8c5a2b", "#a3a510", "#e377c2", "#20357d", "#0c5c4c", "#8f1420",
 )  # fmt: skip
+N_DISTINCT = len(_DISTINCT)
 _LOSS_STEPS = (1, 2, 4, 8, 16)
 
 
@@ -30,6 +31,7 @@ class Colouring:
     labels: tuple[str, ...]  # one for each class, or none if they are too many to list
     colours: tuple[str, ...]
     classes: Ints  # (row of the link table,)
+    unit: str = ""  # for a legend that has no room for the caption
 
     @property
     def link_colours(self) -> list[str]:
@@ -40,15 +42,15 @@ def colourings(tables: PlanTables) -> dict[str, Colouring]:
     ways = {
         "load": by_load(tables),
         "subchannel": _by_subchannel(tables),
-        "cluster": _by_cluster(tables),
-        "failure": _by_failure(tables),
+        "cluster": by_cluster(tables),
+        "failure": by_failure(tables),
     }
     if tables.record.plan.network.is_built.any():
-        ways["status"] = _by_status(tables)
+        ways["status"] = by_status(tables)
     return ways
 
 
-def by_load(tables: PlanTables) -> Colouring:
+def by_load(tables: Tables) -> Colouring:
     """In Mbit/s, not as a share of capacity: power is trimmed until nearly every link is full."""
     load_mbps = tables.links["load_mbps"].to_numpy().round(2)
     tops = _round_steps(float(load_mbps.max(initial=0.0)))
@@ -59,11 +61,12 @@ def by_load(tables: PlanTables) -> Colouring:
         labels=tuple(f"≤ {top:,.10g}" for top in tops),
         colours=tuple(_LOAD[shade] for shade in shades),
         classes=np.searchsorted(tops, load_mbps),
+        unit="Mbit/s",
     )
 
 
-def subchannel_colour(index: int) -> str:
-    return _DISTINCT[index % len(_DISTINCT)]
+def distinct_colour(index: int) -> str:
+    return _DISTINCT[index % N_DISTINCT]
 
 
 def _round_steps(highest: float) -> Floats:
@@ -81,12 +84,12 @@ def _by_subchannel(tables: PlanTables) -> Colouring:
         title="Subchannel",
         caption="The subchannel on which each link has its best SINR",
         labels=(*(str(index + 1) for index in numbers), "wire"),
-        colours=(*(subchannel_colour(index) for index in numbers), NEUTRAL),
+        colours=(*(distinct_colour(index) for index in numbers), NEUTRAL),
         classes=np.where(plan.allocation.is_powered, plan.sinr.argmax(axis=1), len(numbers)),
     )
 
 
-def _by_cluster(tables: PlanTables) -> Colouring:
+def by_cluster(tables: Tables) -> Colouring:
     cluster = tables.record.site_cluster
     home = cluster[tables.senders]
     inside = (home >= 0) & (home == cluster[tables.receivers])
@@ -95,21 +98,21 @@ def _by_cluster(tables: PlanTables) -> Colouring:
         caption="The cluster first planned; colours repeat, and grey links cross a border",
         labels=(),
         colours=(*_DISTINCT, NEUTRAL),
-        classes=np.where(inside, home % len(_DISTINCT), len(_DISTINCT)),
+        classes=np.where(inside, home % N_DISTINCT, N_DISTINCT),
     )
 
 
-def _by_failure(tables: PlanTables) -> Colouring:
+def by_failure(tables: Tables) -> Colouring:
     return Colouring(
         title="Failure impact",
         caption="Sites that lose their path if the link fails",
         labels=("none", "1", "2–3", "4–7", "8–15", "≥ 16"),
-        colours=(NEUTRAL, *_RISK),
+        colours=(NEUTRAL, *RISK),
         classes=np.searchsorted(_LOSS_STEPS, tables.failures.by_link, side="right"),
     )
 
 
-def _by_status(tables: PlanTables) -> Colouring:
+def by_status(tables: Tables) -> Colouring:
     labels = ("new", "built", "wire")
     return Colouring(
         title="New or built",

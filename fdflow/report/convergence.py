@@ -5,39 +5,46 @@ import pandas as pd
 from bokeh.models import ColumnDataSource, HoverTool, NumeralTickFormatter
 from bokeh.plotting import figure
 
-from fdflow.city.run.record import RunRecord
+from fdflow.city.run.record import AnyRecord
 from fdflow.report.colours import ACCENT, MUTED
 
 _GRID = "#e6eaee"
 
 
-def stage_earnings(record: RunRecord) -> pd.DataFrame:
+def stage_earnings(record: AnyRecord) -> pd.DataFrame:
     """For each stage, in order of first use: its number of steps, the cost and unserved sites that it left, and the
     sum of its changes to the cost. The first state is no change.
     """
     states = record.convergence.assign(change=record.convergence["cost"].astype(float).diff())
     stages = states.groupby("stage", sort=False)
-    last = stages[["cost", "unserved", "holds"]].last()
+    last = stages[["cost", *_shortfalls(record), "holds"]].last()
     return last.assign(steps=stages.size(), change=stages["change"].sum(min_count=1)).reset_index()
 
 
-def convergence_plot(record: RunRecord) -> figure:
+def _shortfalls(record: AnyRecord) -> list[str]:
+    return ["unserved", "exposed"] if "exposed" in record.convergence else ["unserved"]
+
+
+def convergence_plot(record: AnyRecord) -> figure:
     states = record.convergence
-    is_whole = states["holds"].to_numpy(bool) & (states["unserved"].to_numpy() <= len(record.plan.unserved))
+    is_whole = states["holds"].to_numpy(bool)
+    for kind in _shortfalls(record):
+        is_whole = is_whole & (states[kind].to_numpy() <= len(getattr(record.plan, kind)))
     source = ColumnDataSource(
         data={
             "seconds": states["elapsed_s"].to_numpy(float),
             "cost": states["cost"].to_numpy(float),
             "stage": states["stage"].tolist(),
-            "unserved": states["unserved"].tolist(),
+            **{kind: states[kind].tolist() for kind in _shortfalls(record)},
             "fill": np.where(is_whole, ACCENT, "white").tolist(),
         }
     )
     plot = figure(name="convergence", toolbar_location=None, sizing_mode="stretch_both", outline_line_color=None)
-    plot.xaxis.axis_label, plot.yaxis.axis_label = "seconds since the start", "cost"
+    plot.xaxis.axis_label = "seconds since the start"
+    plot.yaxis.axis_label = f"cost, {record.scenario.settings.cost.currency}".removesuffix(", ")
     plot.step("seconds", "cost", source=source, mode="after", color=ACCENT, line_width=2)
     dots = plot.scatter("seconds", "cost", source=source, size=7, fill_color="fill", line_color=ACCENT)
-    tooltips = [("stage", "@stage"), ("cost", "@cost{0,0.00}"), ("unserved", "@unserved")]
+    tooltips = [("stage", "@stage"), ("cost", "@cost{0,0.00}"), *((kind, f"@{kind}") for kind in _shortfalls(record))]
     plot.toolbar.tools = [HoverTool(renderers=[dots], tooltips=tooltips)]
     if (bound := record.plan.lower_bound) is not None:
         plot.hspan(y=[bound], line_color=MUTED, line_dash="dashed")

@@ -6,6 +6,7 @@ depth-first order of the dominator tree, all that one part dominates is one slic
 
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -17,6 +18,13 @@ from fdflow.model.network import Network
 _CORE = -1  # the fibre network behind all roots
 
 
+class Topology(NamedTuple):
+    is_root: Bools
+    usable: Ints  # (step, 2): each sender with a receiver that a path may go on to
+    failing: Ints  # (row of the plan, 2): the sender and the receiver of each link that may fail
+    fails_in_pairs: bool  # a link takes the opposite direction with it
+
+
 @dataclass(frozen=True, eq=False)
 class Dependence:
     """For one direction of traffic, the slice of `sites` that each failure cuts off."""
@@ -24,6 +32,9 @@ class Dependence:
     sites: Ints  # the served sites with demand in this direction
     link_slices: Ints  # (row of the allocation, 2): start and stop
     site_slices: Ints  # (site, 2); a site is not in its own slice
+
+    def cut_off(self, kind: Literal["link", "site"], position: int) -> Ints:
+        return self.sites[slice(*(self.link_slices if kind == "link" else self.site_slices)[position])]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +47,23 @@ class FailureImpact:
     by_site: Ints  # (site,) other sites only
 
     def cut_off_by_link(self, row: int) -> Ints:
-        uplink, downlink = (each.sites[slice(*each.link_slices[row])] for each in (self.uplink, self.downlink))
-        return np.union1d(uplink, downlink)
+        return np.union1d(self.uplink.cut_off("link", row), self.downlink.cut_off("link", row))
 
 
 def failure_impact(network: Network, allocation: Allocation) -> FailureImpact:
     """Paths may use any link on the air and any wire, idle or not. Whether they have the capacity is not asked."""
     usable = np.union1d(allocation.links[allocation.is_powered], np.flatnonzero(network.wired_mbps > 0))
     ends = np.column_stack([network.link_from, network.link_to])
-    uplink, downlink = (
-        _dependence(network, outward[usable], outward[allocation.links], allocation.served & (demand_mbps > 0))
-        for outward, demand_mbps in ((ends[:, ::-1], network.uplink_mbps), (ends, network.downlink_mbps))
+    topology = Topology(network.is_root, ends[usable], ends[allocation.links], network.prices.link_pricing == "pair")
+    return impact_on(
+        topology, *(allocation.served & (mbps > 0) for mbps in (network.uplink_mbps, network.downlink_mbps))
     )
-    downlink_rank = np.full(network.n_sites, -1)
+
+
+def impact_on(topology: Topology, needs_uplink: Bools, needs_downlink: Bools) -> FailureImpact:
+    mirrored = topology._replace(usable=topology.usable[:, ::-1], failing=topology.failing[:, ::-1])
+    uplink, downlink = _dependence(mirrored, needs_uplink), _dependence(topology, needs_downlink)
+    downlink_rank = np.full(len(topology.is_root), -1)
     downlink_rank[downlink.sites] = np.arange(len(downlink.sites))
     ranks = downlink_rank[uplink.sites]
     return FailureImpact(
@@ -59,18 +74,19 @@ def failure_impact(network: Network, allocation: Allocation) -> FailureImpact:
     )
 
 
-def _dependence(network: Network, steps: Ints, failing_steps: Ints, needs_path: Bools) -> Dependence:
+def _dependence(topology: Topology, needs_path: Bools) -> Dependence:
     """Each step is a link read from its end nearer the roots to its outer end."""
+    is_root, steps, failing_steps, fails_in_pairs = topology
     graph = nx.DiGraph(steps.tolist())
     graph.add_node(_CORE)
-    graph.add_edges_from((_CORE, root) for root in np.flatnonzero(network.is_root).tolist())
-    order, subtrees = _dominator_order(graph, network.n_sites)
+    graph.add_edges_from((_CORE, root) for root in np.flatnonzero(is_root).tolist())
+    order, subtrees = _dominator_order(graph, len(is_root))
     rank = np.concatenate([[0], np.cumsum(needs_path[order])])
-    only_way_in = _only_ways_in(steps, subtrees, network.is_root)
+    only_way_in = _only_ways_in(steps, subtrees, is_root)
 
     inner, outer = failing_steps.T
     behind = np.where(only_way_in[outer] == inner, outer, -1)
-    if network.prices.link_pricing == "pair":
+    if fails_in_pairs:
         # At most one direction of a pair is an only way in, and a path that needs neither alone avoids both.
         behind = np.where(only_way_in[inner] == outer, inner, behind)
     below = np.column_stack([np.minimum(subtrees[:, 0] + 1, subtrees[:, 1]), subtrees[:, 1]])

@@ -13,52 +13,57 @@ from bokeh.embed import json_item
 from bokeh.resources import Resources
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from fdflow.city.run.record import RunRecord
+from fdflow.city.run.record import AnyRecord
 from fdflow.report import sections
 from fdflow.report.backdrop import around
 from fdflow.report.cautions import cautions
-from fdflow.report.colours import Colouring, colourings
 from fdflow.report.convergence import convergence_plot, stage_earnings
-from fdflow.report.interference import drawn_paths
+from fdflow.report.drawing import Drawing, draw
+from fdflow.report.equipment import sections as equipment
+from fdflow.report.equipment.detours import all_detours
 from fdflow.report.map_plot import map_plot
-from fdflow.report.marks import site_marks
 from fdflow.report.sections import rows_of
-from fdflow.report.tables import PlanTables, rounded, tabulate
+from fdflow.report.tables import EquipmentTables, Tables, rounded, tabulate
 from fdflow.report.text import counted
 
 
-def render_report(record: RunRecord) -> str:
+def render_report(record: AnyRecord) -> str:
     tables = tabulate(record)
-    ways, links, sites = colourings(tables), sections.priced_links(tables), tables.sites
-    fades = sections.link_fades(tables)
-    template = _environment().get_template("report.html")
+    drawing, links, sites = draw(tables), sections.priced_links(tables), tables.sites
+    if isinstance(tables, EquipmentTables):
+        model, detours = "equipment", all_detours(tables.record.plan, tables.failures)
+        context, data = equipment.page_context(tables, detours), equipment.script_data(tables, detours)
+    else:
+        model, context, data = "subchannels", sections.page_context(tables), sections.script_data(tables)
+    template = _environment().get_template(f"{model}.html")
     return template.render(
+        {"in_pairs": False} | context,
         record=record,
         plan=record.plan,
+        costs=vars(record.plan.costs),
         settings=record.scenario.settings,
+        in_currency=f", {record.scenario.settings.cost.currency}".removesuffix(", "),
         counts=sections.site_counts(tables),
-        in_pairs=record.plan.network.prices.link_pricing == "pair",
         link_counts={status: int((links["status"] == status).sum()) for status in ("new", "built", "wire")},
-        colourings=ways,
-        marks=site_marks(tables),
+        drawing=drawing,
         stages=rows_of(stage_earnings(record)),
-        spectrum=sections.spectrum_use(tables),
         cautions=cautions(record.scenario),
-        weakest=rows_of(sections.weakest_links(fades)),
-        n_fading=int((fades["spare_db"] < 0).sum()),
-        n_carrying=len(fades),
         fragile_links=rows_of(sections.fragile_links(tables)),
         fragile_sites=rows_of(sections.fragile_sites(tables)),
         n_exposed=sections.n_exposed_sites(tables),
         unserved=rows_of(sites[~sites["served"]]),
+        exposed=rows_of(sites[sites["id"].isin(record.plan.exposed)]),
         guessed_links=rows_of(links[links["guessed_heights"] != ""]),
         moved_sites=rows_of(sites[sites["moved_m"] > 0]),
         materials=rows_of(tables.materials),
-        new_links=rows_of(links[links["status"] == "new"]) if "status" in ways else [],
+        new_links=rows_of(links[links["status"] == "new"]) if "status" in drawing.colourings else [],
         setting_rows=sections.setting_rows(record.scenario.settings),
-        data=_map_data(tables, ways),
-        plots={"map": json_item(map_plot(tables)), "convergence": json_item(convergence_plot(record))},
-        scripts=_scripts(),
+        data=_map_data(tables, drawing) | data,
+        plots={
+            "map": json_item(map_plot(record.scenario, drawing)),
+            "convergence": json_item(convergence_plot(record)),
+        },
+        scripts=_scripts(model),
         version=version("fdflow"),
     )
 
@@ -76,30 +81,35 @@ def _environment() -> Environment:
     return environment
 
 
-def _scripts() -> list[str]:
+def _scripts(model: str) -> list[str]:
     bokeh = Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw
     folder = files("fdflow.report") / "page"
-    return [*bokeh, *((folder / name).read_text("utf-8") for name in ("details.js", "map.js", "report.js"))]
+    return [
+        *bokeh,
+        *((folder / name).read_text("utf-8") for name in ("details.js", f"{model}.js", "map.js", "report.js")),
+    ]
 
 
 def _number(value: float, decimals: int = 0, sign: str = "") -> str:
     return "–" if pd.isna(value) else f"{value:{sign}z,.{decimals}f}".replace("-", "−")
 
 
-def _map_data(tables: PlanTables, ways: dict[str, Colouring]) -> dict[str, Any]:
+def _map_data(tables: Tables, drawing: Drawing) -> dict[str, Any]:
     """What the page's scripts need. Tables go by column, and links name their ends by position."""
-    sites, network = tables.record.scenario.sites, tables.record.plan.network
+    sites, ways = tables.record.scenario.sites, drawing.colourings
     links = tables.links.assign(**{"from": tables.senders, "to": tables.receivers})
-    links = links.drop(columns=["headroom_db", *links.filter(like="interferer_")])
+    links = links.drop(columns=links.filter(regex="headroom_db|interferer_").columns)
     return {
         "links": _columns(links),
         "sites": _columns(tables.sites.assign(x=sites.x_m, y=sites.y_m)),
-        "paths": drawn_paths(tables.record.plan, tables.interferers),
+        "joint": drawing.joint,
         "sketched": tables.record.scenario.paths is not None,
         "fade_margin_db": tables.record.scenario.settings.radio.fade_margin_db,
-        "subchannels": network.n_subchannels,
         "extent": around(sites, 0.04),
-        "marks": [{"label": mark.label, "size": mark.size, "shape": mark.shape} for mark in site_marks(tables)],
+        "marks": [
+            {"label": mark.label, "size": mark.size, "shape": mark.shape, "stands_out": mark.stands_out}
+            for mark in drawing.marks
+        ],
         "colourings": {name: {"colours": way.colours, "classes": way.classes.tolist()} for name, way in ways.items()},
         "failures": [
             {"sites": each.sites.tolist(), "link": each.link_slices.tolist(), "site": each.site_slices.tolist()}

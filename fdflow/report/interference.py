@@ -1,16 +1,21 @@
 """What disturbs each link of a plan: its loudest interferers, its own reflections, and the paths that they take."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fdflow.model.arrays import Floats, Ints
 from fdflow.radio.city import City
-from fdflow.radio.multipath import listed_couplings, own_reflections, route_m
+from fdflow.radio.medium import antenna_gains
+from fdflow.radio.multipath import AimedLinks, listed_couplings, own_reflections, route_m
 from fdflow.result import Plan
 
 MOST_SHOWN = 3  # of a link's interferers, and of its own reflections
 _BLOCK_ENTRIES = 2_000_000
+
+DrawnPath = dict[str, Any]
+"""It runs `from` a site `to` a site, and `via` has the bounces between them."""
 
 
 class Interferers(NamedTuple):
@@ -27,11 +32,21 @@ def city_of(plan: Plan) -> City:
 
 def loudest_interferers(plan: Plan) -> Interferers:
     links, power_w = plan.allocation.links, plan.allocation.power_w
-    rows, received_w = np.full((len(links), MOST_SHOWN), -1), np.zeros((len(links), MOST_SHOWN))
-    step = max(1, _BLOCK_ENTRIES // max(1, len(links)))
-    for start in range(0, len(links), step):
+
+    def heard_w(victims: slice) -> Floats:
+        gain = plan.network.interference_block(links[victims], links)[:, :, 0]
+        return np.asarray(gain * ((power_w[victims] > 0) @ power_w.T))
+
+    return rank_loudest(heard_w, len(links))
+
+
+def rank_loudest(heard_by: Callable[[slice], Floats], n_links: int) -> Interferers:
+    """`heard_by` gives the watts from every link at some of them, (victim, source)."""
+    rows, received_w = np.full((n_links, MOST_SHOWN), -1), np.zeros((n_links, MOST_SHOWN))
+    step = max(1, _BLOCK_ENTRIES // max(1, n_links))
+    for start in range(0, n_links, step):
         victims = slice(start, start + step)
-        heard_w = plan.network.interference_block(links[victims], links)[:, :, 0] * ((power_w[victims] > 0) @ power_w.T)
+        heard_w = heard_by(victims)
         for rank in range(MOST_SHOWN):
             loudest = np.arange(len(heard_w)), heard_w.argmax(axis=1)
             rows[victims, rank], received_w[victims, rank] = loudest[1], heard_w[loudest]
@@ -39,43 +54,60 @@ def loudest_interferers(plan: Plan) -> Interferers:
     return Interferers(np.where(received_w > 0, rows, -1), received_w)
 
 
-def drawn_paths(plan: Plan, interferers: Interferers) -> list[dict[str, list[dict[str, Any]]]]:
-    """For each row of the allocation, what the map lists and draws. `via` has the bounces between the two ends."""
+def drawn_paths(plan: Plan, interferers: Interferers) -> list[dict[str, list[DrawnPath]]]:
+    """For each row of the allocation, what the map lists and draws."""
     city, links = city_of(plan), plan.allocation.links
-    drawn: list[dict[str, list[dict[str, Any]]]] = [{"own": [], "others": []} for _ in links]
-    for row, path, share in zip(*own_reflections(city, links), strict=True):
-        if len(drawn[row]["own"]) < MOST_SHOWN and plan.allocation.is_powered[row]:
-            drawn[row]["own"].append({"db": _db(share), **_way(city, path, city.link_from[links[row]])})
+    drawn: list[dict[str, list[DrawnPath]]] = [
+        {"own": own if is_powered else [], "others": []}
+        for own, is_powered in zip(own_paths(city, links), plan.allocation.is_powered, strict=True)
+    ]
     rows, ranks = np.nonzero(interferers.rows >= 0)
     sources = interferers.rows[rows, ranks]
-    paths = _loudest_paths(city, links[rows], links[sources])
-    for row, source, received_w, path in zip(rows, sources, interferers.received_w[rows, ranks], paths, strict=True):
-        way = _way(city, path, city.link_from[links[source]])
-        drawn[row]["others"].append({"link": int(source), "dbm": _db(1000 * received_w), **way})
+    paths = interfering_paths(city, links[rows], links[sources], interferers.received_w[rows, ranks])
+    for row, source, path in zip(rows, sources, paths, strict=True):
+        drawn[row]["others"].append({"link": int(source), **path})
     return drawn
 
 
-def _loudest_paths(city: City, victims: Ints, sources: Ints) -> Ints:
+def own_paths(aimed: City | AimedLinks, links: Ints) -> list[list[DrawnPath]]:
+    """Each link's loudest reflections."""
+    beams, drawn = aimed.beams(links), [list[DrawnPath]() for _ in links]
+    for link, path, share in zip(*own_reflections(aimed, links), strict=True):
+        if len(drawn[link]) < MOST_SHOWN:
+            drawn[link].append({"db": _db(share), **_way(aimed, path, beams.senders[link], beams.receivers[link])})
+    return drawn
+
+
+def interfering_paths(aimed: City | AimedLinks, victims: Ints, sources: Ints, received_w: Floats) -> list[DrawnPath]:
+    """For each victim, the loudest path from the source beside it."""
+    senders, receivers = aimed.beams(sources).senders, aimed.beams(victims).receivers
+    ways = zip(_loudest_paths(aimed, victims, sources), senders, receivers, strict=True)
+    return [{"dbm": _db(1000 * watts), **_way(aimed, *way)} for watts, way in zip(received_w, ways, strict=True)]
+
+
+def _loudest_paths(aimed: City | AimedLinks, victims: Ints, sources: Ints) -> Ints:
     """For each pair of links the listed path that couples them most, or -1 if the straight line does."""
-    pair, path, gain = listed_couplings(city, victims, sources)
+    pair, path, gain = listed_couplings(aimed, victims, sources)
     pair, loudest = np.unique(pair, return_index=True)
-    path, gain = path[loudest], gain[loudest]
-    if city.path_model.listed != "table":
-        receivers, senders = city.link_to[victims[pair]], city.link_from[sources[pair]]
-        towards = city.direction(receivers, senders)
-        receiving = city.antenna_gains(city.direction(receivers, city.link_from[victims[pair]]), towards)
-        sending = city.antenna_gains(city.direction(senders, city.link_to[sources[pair]]), -towards)
-        path = np.where(gain > sending * city.path_gain[receivers, senders] * receiving, path, -1)
+    path, gain, medium = path[loudest], gain[loudest], aimed.medium
+    if not medium.is_table:
+        victim, source = aimed.beams(victims), aimed.beams(sources)
+        towards = medium.direction(victim.receivers, source.senders)
+        receiving = antenna_gains(victim.antenna, medium.direction(victim.receivers, victim.senders), towards)
+        sending = antenna_gains(source.antenna, medium.direction(source.senders, source.receivers), -towards)
+        straight_gain = sending * medium.path_gain[victim.receivers, source.senders] * receiving
+        path = np.where(gain > straight_gain[pair], path, -1)
     paths = np.full(len(victims), -1)
     paths[pair] = path
     return paths
 
 
-def _way(city: City, path: int, sender: int) -> dict[str, Any]:
+def _way(aimed: City | AimedLinks, path: int, sender: int, receiver: int) -> DrawnPath:
+    ends, paths = {"from": int(sender), "to": int(receiver)}, aimed.medium.paths
     if path < 0:
-        return {"bounces": 0, "via": []}
-    via_m = route_m(city, path)[1:-1, :2][:: 1 if city.paths.first[path] == sender else -1]
-    return {"bounces": int(city.paths.bounces[path]), "via": via_m.astype(float).round(1).tolist()}
+        return ends | {"bounces": 0, "via": []}
+    via_m = route_m(aimed, path)[1:-1, :2][:: 1 if paths.first[path] == sender else -1]
+    return ends | {"bounces": int(paths.bounces[path]), "via": via_m.astype(float).round(1).tolist()}
 
 
 def _db(ratio: float) -> float:

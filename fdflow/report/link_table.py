@@ -1,5 +1,7 @@
 """One row for each link in use: how to aim it, how to set it and what it carries."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from pyproj import Geod
@@ -29,8 +31,8 @@ def link_table(record: RunRecord, sites_lost: Ints, interferers: Interferers) ->
         "from": ids[senders],
         "to": ids[receivers],
         "status": np.select([~on_air, network.is_built[links]], ["wire", "built"], "new"),
-        "length_m": _length_m(sites, senders, receivers),
-        **{name: np.where(on_air, values, np.nan) for name, values in _aim(sites, senders, receivers).items()},
+        "length_m": length_m(sites, senders, receivers),
+        **{name: np.where(on_air, values, np.nan) for name, values in aim(sites, senders, receivers).items()},
         "uplink_mbps": allocation.uplink_mbps,
         "downlink_mbps": allocation.downlink_mbps,
         "load_mbps": allocation.load_mbps,
@@ -66,11 +68,11 @@ def _geodesic(sites: Sites, senders: Ints, receivers: Ints) -> Floats:
     return np.array(Geod(ellps="WGS84").inv(*(degrees.tolist() for degrees in ends)))
 
 
-def _length_m(sites: Sites, senders: Ints, receivers: Ints) -> Floats:
+def length_m(sites: Sites, senders: Ints, receivers: Ints) -> Floats:
     return np.asarray(np.hypot(_geodesic(sites, senders, receivers)[2], sites.z_m[receivers] - sites.z_m[senders]))
 
 
-def _aim(sites: Sites, senders: Ints, receivers: Ints) -> dict[str, Floats]:
+def aim(sites: Sites, senders: Ints, receivers: Ints) -> dict[str, Floats]:
     forward_deg, back_deg, distance_m = _geodesic(sites, senders, receivers)
     slope_deg = np.degrees(np.arctan2(sites.z_m[receivers] - sites.z_m[senders], distance_m))
     dip_deg = np.degrees(distance_m / (2 * _REFRACTED_EARTH_RADIUS_M))
@@ -84,15 +86,19 @@ def _aim(sites: Sites, senders: Ints, receivers: Ints) -> dict[str, Floats]:
     }
 
 
+def spare_fade_db(sinr: Floats, rate_mbps: Callable[[Floats], Floats], needed_mbps: Floats) -> Floats:
+    """How far each signal may fade, at the planned power, before its rate falls short. `sinr` has one more axis."""
+    margin_db, step_db = np.zeros(needed_mbps.shape), _WIDEST_MARGIN_DB
+    while (step_db := step_db / 2) > 1e-3:
+        faded = sinr * 10 ** (-(margin_db[..., None] + step_db) / 10)
+        margin_db += step_db * (rate_mbps(faded) >= needed_mbps)
+    return np.where(needed_mbps > 0, margin_db, np.nan)
+
+
 def _margin_db(plan: Plan) -> Floats:
-    """How far the signal may fade, at the planned power, before the link falls short of its load."""
     network, allocation = plan.network, plan.allocation
     needed_mbps = allocation.load_mbps - network.wired_mbps[allocation.links] - TRAFFIC_SLACK_MBPS
-    margin_db, step_db = np.zeros(len(needed_mbps)), _WIDEST_MARGIN_DB
-    while (step_db := step_db / 2) > 1e-3:
-        faded = plan.sinr * 10 ** (-(margin_db[:, None] + step_db) / 10)
-        margin_db += step_db * (radio_mbps(network, faded).sum(axis=1) >= needed_mbps)
-    return np.where(needed_mbps > 0, margin_db, np.nan)
+    return spare_fade_db(plan.sinr, lambda sinr: radio_mbps(network, sinr).sum(axis=1), needed_mbps)
 
 
 def _headroom_db(plan: Plan) -> Floats:

@@ -8,22 +8,26 @@ import numpy as np
 from fdflow.radio.multipath import DEEPEST_FADE_DB
 from fdflow.radio.propagation import earth_bulge_m, fresnel_radius_m
 from fdflow.radio.sight import TALLEST_MAST_M
-from fdflow.radio.survey import Budget, Survey
+from fdflow.radio.survey import Budget, PathSurvey, Survey
 from fdflow.report.guesses import guessed_heights
 from fdflow.report.reflection_plot import MOST_SHOWN
 from fdflow.report.text import counted, one_line
 
 
-def headline(survey: Survey) -> str:
+def subject(survey: PathSurvey) -> str:
     sender, receiver = map(one_line, survey.ends.ids)
-    verdict = "is possible" if survey.is_candidate else "is not possible"
-    return f"A radio link from {sender} to {receiver} ({survey.length_m:,.1f} m) {verdict}"
+    return f"A radio link from {sender} to {receiver} ({survey.length_m:,.1f} m)"
+
+
+def headline(survey: Survey) -> str:
+    return f"{subject(survey)} {'is possible' if survey.is_candidate else 'is not possible'}"
 
 
 def explain_link(survey: Survey) -> str:
+    tables = table_facts(survey, survey.is_candidate) if survey.has_direct_path else _no_path_facts(survey)
     sections = {
-        f"{headline(survey)}.": [*_table_facts(survey), *_path_facts(survey), *_guesses(survey)],
-        "To clear the path, raise one of:": [] if survey.is_clear else list(_masts(survey)),
+        f"{headline(survey)}.": [*tables, *path_facts(survey), *clearance(survey), *guesses(survey)],
+        "To clear the path, raise one of:": [] if survey.is_clear else list(masts(survey)),
     }
     if survey.has_direct_path:
         sections["Link budget, at full power and with no interference:"] = list(_budget_lines(survey.budget()))
@@ -31,24 +35,32 @@ def explain_link(survey: Survey) -> str:
     return "\n\n".join("\n  ".join([title, *lines]) for title, lines in sections.items() if lines)
 
 
-def _table_facts(survey: Survey) -> Iterator[str]:
+def _no_path_facts(survey: Survey) -> Iterator[str]:
+    yield "input.paths has no direct path between the two sites."
+    yield from _wire_facts(survey)
+
+
+def table_facts(survey: PathSurvey, is_open: bool) -> Iterator[str]:
+    """`is_open` says whether the path may have a radio."""
     scenario = survey.scenario
     is_forbidden, is_allowed = (len(survey.listed(table)) > 0 for table in (scenario.forbidden, scenario.allowed))
-    if not survey.has_direct_path:
-        yield "input.paths has no direct path between the two sites."
-    elif is_forbidden:
+    if is_forbidden:
         yield "It is listed in input.forbidden_links."
     elif is_allowed:
         yield "It is listed in input.allowed_links, so neither its length nor its clearance counts against it."
-    elif scenario.allowed is not None and not survey.is_candidate:
+    elif scenario.allowed is not None and not is_open:
         yield "It is not listed in input.allowed_links, which names the only candidates."
-    elif len(survey.listed(scenario.built)) or (survey.is_candidate and (survey.is_too_long or not survey.is_clear)):
+    elif len(survey.listed(scenario.built)) or (is_open and (survey.is_too_long or not survey.is_clear)):
         yield "It is already built, so neither its length nor its clearance counts against it."
-    if len(wired_mbps := survey.listed(scenario.wired)):
+    yield from _wire_facts(survey)
+
+
+def _wire_facts(survey: PathSurvey) -> Iterator[str]:
+    if len(wired_mbps := survey.listed(survey.scenario.wired)):
         yield f"A wire of {wired_mbps.sum():g} Mbit/s joins the two sites."
 
 
-def _path_facts(survey: Survey) -> Iterator[str]:
+def path_facts(survey: PathSurvey) -> Iterator[str]:
     scenario, edge = survey.scenario, survey.edge
     limit_m = scenario.settings.links.max_length_m
     yield f"It is {'longer than' if survey.is_too_long else 'within'} links.max_length_m = {limit_m:g}."
@@ -72,21 +84,28 @@ def _path_facts(survey: Survey) -> Iterator[str]:
         yield f"The worst obstacle is {place}: its top is at {edge.top_m:.1f} m, {from_ray}."
     if not survey.is_clear and survey.own_roof_end is not None:
         yield f"That is the own roof of {one_line(survey.ends.ids[survey.own_roof_end])}."
+
+
+def clearance(survey: PathSurvey, obstacle: str = "It") -> Iterator[str]:
+    if (edge := survey.edge) is None:
+        return
+    clear_share = -edge.v / math.sqrt(2)
     if edge.v > 0:
-        yield "It cuts the line of sight."
+        yield f"{obstacle} cuts the line of sight."
     elif clear_share >= 1:
         yield "The whole first Fresnel zone is clear."
     else:
-        yield f"It leaves {math.floor(100 * clear_share)} % of the first Fresnel zone clear; a link needs over 60 %."
+        percent = math.floor(100 * clear_share)
+        yield f"{obstacle} leaves {percent} % of the first Fresnel zone clear; a link needs over 60 %."
 
 
-def _guesses(survey: Survey) -> Iterator[str]:
+def guesses(survey: PathSurvey) -> Iterator[str]:
     (guessed,) = guessed_heights(survey.scenario, np.array([survey.sender]), np.array([survey.receiver]))
     if guessed:
         yield f"This rests on guessed {guessed} heights."
 
 
-def _masts(survey: Survey) -> Iterator[str]:
+def masts(survey: PathSurvey) -> Iterator[str]:
     limit_m, rise_m = survey.scenario.settings.links.max_length_m, survey.ends_m[1, 2] - survey.ends_m[0, 2]
     for at_sender, at_receiver in ((True, False), (False, True), (True, True)):
         ends = [end for end, chosen in enumerate((at_sender, at_receiver)) if chosen]
@@ -114,17 +133,24 @@ def _budget_lines(budget: Budget) -> Iterator[str]:
         ("SNR on one subchannel", budget.received_dbm - budget.noise_dbm, "dB"),
         (f"capacity on {counted(budget.n_subchannels, 'subchannel')}", budget.capacity_mbps, "Mbit/s"),
     ]
-    return (f"{name:<28}{value:>8.1f} {unit}" for name, value, unit in rows)
+    return (budget_line(*row) for row in rows)
+
+
+def budget_line(name: str, value: float, unit: str) -> str:
+    return f"{name:<28}{value:>8.1f} {unit}"
+
+
+def fade_depth(survey: PathSurvey) -> str:
+    return f"{survey.own_fade_db:.1f} dB{' or more' * (survey.own_fade_db >= DEEPEST_FADE_DB - 0.05)}"
 
 
 def _reflection_lines(survey: Survey) -> Iterator[str]:
     for number, reflection in enumerate(survey.reflections[:MOST_SHOWN], 1):
         way = f"{number}: {counted(reflection.bounces, 'bounce')}, {reflection.length_m:,.1f} m"
-        yield f"{way:<28}{reflection.share_db:>8.1f} dB"
+        yield budget_line(way, reflection.share_db, "dB")
     if len(survey.reflections) > MOST_SHOWN:
         yield f"and {len(survey.reflections) - MOST_SHOWN:,} weaker"
     if survey.reflections:
-        depth = f"{survey.own_fade_db:.1f} dB{' or more' * (survey.own_fade_db >= DEEPEST_FADE_DB - 0.05)}"
-        yield f"In their worst phases they would fade the link by {depth}."
+        yield f"In their worst phases they would fade the link by {fade_depth(survey)}."
     elif survey.scenario.paths is not None or survey.scenario.settings.propagation.reflections:
         yield "none"

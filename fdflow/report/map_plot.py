@@ -6,25 +6,25 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, CustomJS, PanTool, Range1d, Toolbar, WheelZoomTool
+from bokeh.models import BooleanFilter, CDSView, ColumnDataSource, CustomJS, PanTool, Range1d, Toolbar, WheelZoomTool
 from bokeh.plotting import figure
 from PIL import Image
 
 from fdflow.model.arrays import Floats
 from fdflow.report.backdrop import Extent, around, draw_backdrop, roof_shades, shade_colours, shrunk
-from fdflow.report.colours import ALERT, INK, NEUTRAL, PAPER, by_load
-from fdflow.report.marks import link_strokes, site_marks
-from fdflow.report.tables import PlanTables
-from fdflow.scenario.model import Buildings, Scenario
+from fdflow.report.colours import ALERT, INK, NEUTRAL, PAPER
+from fdflow.report.drawing import Drawing
+from fdflow.scenario.model import Buildings, Scenario, Sites
 
 _MOST_VECTOR_VERTICES = 30_000
 _IMAGE_PX, _FINEST_PX_PER_M, _OVERVIEW_FACTOR = 4200, 2, 3
 _HIGHLIGHT = "#ffd43b"
-_PATH_COLOURS = {"own": "#0b7a4b", "others": "#c2188f"}  # as in page/report.css
+# As in page/report.css:
+_DETOUR = "#86e3b5"
+_PATH_COLOURS = {"own": "#0b7a4b", "others": "#c2188f"}
 
 
-def map_plot(tables: PlanTables) -> figure:
-    scenario = tables.record.scenario
+def map_plot(scenario: Scenario, drawing: Drawing) -> figure:
     view = around(scenario.sites, 0.04)
     zoom = WheelZoomTool(zoom_on_axis=False, speed=0.002)
     plot = figure(
@@ -41,9 +41,9 @@ def map_plot(tables: PlanTables) -> figure:
     plot.toolbar = Toolbar(tools=[PanTool(), zoom], active_scroll=zoom)
     plot.axis.visible = plot.grid.visible = False
     _add_backdrop(plot, scenario)
-    _add_links(plot, tables)
+    _add_links(plot, scenario.sites, drawing)
     _add_paths(plot)
-    _add_sites(plot, tables)
+    _add_sites(plot, scenario.sites, drawing)
     # Bokeh takes a quick second click anywhere for a double tap, and a slow click for a press.
     for event in ("tap", "doubletap", "press"):
         plot.js_on_event(event, _announce("tap"))
@@ -112,16 +112,16 @@ def _add_outlines(plot: figure, buildings: Buildings) -> None:
     plot.multi_polygons(xs="xs", ys="ys", fill_color="fill", line_color=PAPER, line_width=0.5, source=source)
 
 
-def _add_links(plot: figure, tables: PlanTables) -> None:
-    sites, network = tables.record.scenario.sites, tables.record.plan.network
-    wires = np.column_stack([network.link_from, network.link_to])[network.wired_mbps > 0]
-    ends = [axis[end] for end in np.unique(np.sort(wires, axis=1), axis=0).T for axis in (sites.x_m, sites.y_m)]
+def _add_links(plot: figure, sites: Sites, drawing: Drawing) -> None:
+    ends = [axis[end] for end in drawing.wires.T for axis in (sites.x_m, sites.y_m)]
     plot.segment(*ends, color=NEUTRAL, line_alpha=0.45, line_width=7, line_dash="dotted")
 
     chosen = _source("chosen link", x0=[], y0=[], x1=[], y1=[])
     plot.segment("x0", "y0", "x1", "y1", source=chosen, color=_HIGHLIGHT, line_width=12, line_cap="round")
+    detour = _source("detour", x0=[], y0=[], x1=[], y1=[], x=[], y=[], angle=[])
+    plot.segment("x0", "y0", "x1", "y1", source=detour, color=_DETOUR, line_width=12, line_cap="round")
 
-    x0, y0, x1, y1 = map(_compact, link_strokes(tables))
+    x0, y0, x1, y1 = map(_compact, drawing.strokes)
     links = _source(
         "links",
         x0=x0,
@@ -131,12 +131,17 @@ def _add_links(plot: figure, tables: PlanTables) -> None:
         x=(x0 + x1) / 2,
         y=(y0 + y1) / 2,
         angle=np.arctan2(x0 - x1, y1 - y0),  # a triangle points north until it is turned
-        colour=by_load(tables).link_colours,
+        colour=drawing.colouring.link_colours,
     )
-    plot.segment("x0", "y0", "x1", "y1", source=links, color="colour", name="lines")
-    plot.scatter(
-        "x", "y", source=links, marker="triangle", angle="angle", color="colour", line_color=None, name="arrows"
-    )
+    lines = plot.segment("x0", "y0", "x1", "y1", source=links, color="colour", name="lines")
+    if drawing.is_spare.any():
+        spare = plot.segment("x0", "y0", "x1", "y1", source=links, color="colour", line_dash=[5, 4], name="spare lines")
+        spare.view = CDSView(filter=BooleanFilter(booleans=drawing.is_spare.tolist()))
+        lines.view = CDSView(filter=~spare.view.filter)
+    arrows: dict[str, Any] = {"marker": "triangle", "angle": "angle", "line_color": None}
+    if drawing.is_one_way:
+        plot.scatter("x", "y", source=links, color="colour", name="arrows", **arrows)
+    plot.scatter("x", "y", source=detour, color=INK, size=11, **arrows)
 
 
 def _add_paths(plot: figure) -> None:
@@ -147,12 +152,11 @@ def _add_paths(plot: figure) -> None:
         plot.scatter("x", "y", source=bounces, marker="diamond", size=11, color=colour, line_color=PAPER)
 
 
-def _add_sites(plot: figure, tables: PlanTables) -> None:
-    sites = tables.record.scenario.sites
+def _add_sites(plot: figure, sites: Sites, drawing: Drawing) -> None:
     plot.scatter("x", "y", source=_source("chosen site", x=[], y=[]), size=26, color=_HIGHLIGHT)
     cut_off = _source("cut off", x=[], y=[])
     plot.scatter("x", "y", source=cut_off, color=ALERT, fill_alpha=0.2, line_width=1.5, name="cut-off rings")
-    for mark in site_marks(tables):
+    for mark in drawing.marks:
         plot.scatter(
             _compact(sites.x_m[mark.sites]),
             _compact(sites.y_m[mark.sites]),

@@ -18,11 +18,16 @@ class Strokes(NamedTuple):
 
 class SiteMark(NamedTuple):
     label: str
-    shape: Literal["circle", "square", "x"]
+    shape: Literal["circle", "square", "diamond", "triangle", "x"]
     size: float  # relative to a plain site's
     fill: str
     edge: str
     sites: Bools
+
+    @property
+    def stands_out(self) -> bool:
+        """An unserved or exposed site keeps its size in a city of any size."""
+        return self.shape in ("x", "triangle")
 
 
 def link_strokes(tables: PlanTables) -> Strokes:

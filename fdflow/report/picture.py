@@ -2,44 +2,53 @@
 
 import io
 import warnings
+from collections import Counter
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from fdflow.city.run.record import RunRecord
+from fdflow.city.run.record import AnyRecord
+from fdflow.equipment.plan import EquipmentPlan
 from fdflow.report.backdrop import Extent, around, draw_backdrop, shrunk
-from fdflow.report.colours import INK, MUTED, PAPER, Colouring, by_load
-from fdflow.report.marks import link_strokes, site_marks
-from fdflow.report.tables import PlanTables, tabulate
-from fdflow.report.text import counted, one_line
+from fdflow.report.colours import INK, MUTED, PAPER
+from fdflow.report.drawing import Drawing, draw
+from fdflow.report.summary import plan_size
+from fdflow.report.tables import Tables, tabulate
+from fdflow.report.text import counted, money, one_line
+from fdflow.result import Plan
+from fdflow.scenario.model import Sites
 
-_WIDTH_IN, _HEADER_IN, _FOOTER_IN, _DPI = 10.0, 0.75, 0.5, 140
+_WIDTH_IN, _HEADER_IN, _FOOTER_IN, _ROW_IN, _DPI = 10.0, 0.75, 0.5, 0.25, 140
 _MAP_HEIGHTS_IN = (5.0, 9.0)
 _LONGEST_TITLE, _LONGEST_CREDIT = 60, 120
-_MARKERS = {"circle": "o", "square": "s", "x": "x"}
+_MARKERS = {"circle": "o", "square": "s", "diamond": "d", "triangle": "^", "x": "x"}
+_DASHES = (0, (2.2, 1.6))
+_LONGEST_LABEL, _LEGEND_CHARACTERS = 24, 150  # the second is about what one row of the legend holds
 
 
-def map_png(record: RunRecord) -> bytes:
-    """The links coloured by load over the buildings, with the plan's figures and the data's credit."""
+def map_png(record: AnyRecord) -> bytes:
+    """The links over the buildings, coloured by radio or in the paper's model by load, with figures and credit."""
     tables = tabulate(record)
-    colouring = by_load(tables)
+    drawing = draw(tables)
+    legends = _legend_rows(_site_entries(drawing), _link_entries(drawing))
+    footer_in = _FOOTER_IN + _ROW_IN * (len(legends) - 1)
     extent, map_in = _frame(around(record.scenario.sites, 0.04))
-    height_in = _HEADER_IN + map_in + _FOOTER_IN
+    height_in = _HEADER_IN + map_in + footer_in
     figure = Figure(figsize=(_WIDTH_IN, height_in), dpi=_DPI, facecolor="white")
-    axes = figure.add_axes((0, _FOOTER_IN / height_in, 1, map_in / height_in), facecolor=PAPER)
+    axes = figure.add_axes((0, footer_in / height_in, 1, map_in / height_in), facecolor=PAPER)
     if image := draw_backdrop(record.scenario, extent, round(2 * _WIDTH_IN * _DPI)):
         box = (extent.west_m, extent.east_m, extent.south_m, extent.north_m)
         axes.imshow(shrunk(image, 2).convert("RGB"), extent=box, aspect="auto", interpolation="nearest")
     axes.set(xlim=(extent.west_m, extent.east_m), ylim=(extent.south_m, extent.north_m), xticks=[], yticks=[])
     axes.spines[:].set_visible(False)
     size = float(np.clip((150 / len(tables.sites)) ** 0.35, 0.25, 1))
-    _draw_links(axes, tables, colouring, size, extent.width_m / _WIDTH_IN / 72)
-    _draw_legends(axes, colouring, _draw_sites(axes, tables, size))
+    _draw_links(axes, drawing, size, extent.width_m / _WIDTH_IN / 72)
+    _draw_sites(axes, record.scenario.sites, drawing, size)
+    _draw_legends(figure, legends)
     _draw_scale(axes, extent)
     _write_captions(axes, tables)
     return _encode(figure)
@@ -54,11 +63,15 @@ def _frame(sites: Extent) -> tuple[Extent, float]:
     return Extent(west_m - wider_m, south_m - higher_m, east_m + wider_m, north_m + higher_m), map_in
 
 
-def _draw_links(axes: Axes, tables: PlanTables, colouring: Colouring, size: float, m_per_point: float) -> None:
-    x0, y0, x1, y1 = link_strokes(tables)
+def _draw_links(axes: Axes, drawing: Drawing, size: float, m_per_point: float) -> None:
+    x0, y0, x1, y1 = drawing.strokes
     lines = np.column_stack([x0, y0, x1, y1]).reshape(-1, 2, 2)
-    colours = colouring.link_colours
-    axes.add_collection(LineCollection(list(lines), colors=colours, linewidths=2 * size, zorder=2))
+    colours = drawing.colouring.link_colours
+    for rows, style in ((~drawing.is_spare, "solid"), (drawing.is_spare, _DASHES)):
+        shades = np.array(colours)[rows].tolist()
+        axes.add_collection(LineCollection(list(lines[rows]), colors=shades, lw=2 * size, ls=style, zorder=2))
+    if not drawing.is_one_way:
+        return
     start, end = x0 + 1j * y0, x1 + 1j * y1
     arrow = 4.5 * size * m_per_point * np.array([1, -0.8 + 0.75j, -0.8 - 0.75j])
     corners = ((start + end) / 2)[:, None] + np.exp(1j * np.angle(end - start))[:, None] * arrow
@@ -66,38 +79,76 @@ def _draw_links(axes: Axes, tables: PlanTables, colouring: Colouring, size: floa
     axes.add_collection(PolyCollection(list(heads), facecolors=colours, linewidths=0, zorder=3))
 
 
-def _draw_sites(axes: Axes, tables: PlanTables, size: float) -> list[Artist]:
-    """Returns a legend entry for each kind of site that there is."""
-    sites = tables.record.scenario.sites
-    entries: list[Artist] = []
-    for mark in site_marks(tables):
+def _draw_sites(axes: Axes, sites: Sites, drawing: Drawing, size: float) -> None:
+    for mark in drawing.marks:
         marker, points, edge_points = _MARKERS[mark.shape], 5 * mark.size, mark.size**0.8
         x_m, y_m = sites.x_m[mark.sites], sites.y_m[mark.sites]
-        scale = 1 if mark.shape == "x" else size  # an unserved site must stand out in a city of any size
+        scale = 1 if mark.stands_out else size
         axes.plot(x_m, y_m, marker, ms=points * scale, mfc=mark.fill, mec=mark.edge, mew=edge_points * scale, zorder=4)
-        entries.append(Line2D([], [], ls="", marker=marker, ms=points, mfc=mark.fill, mec=mark.edge, label=mark.label))
-    return entries
 
 
-def _draw_legends(axes: Axes, colouring: Colouring, site_entries: list[Artist]) -> None:
-    loads: list[Artist] = [
-        Line2D([], [], color=colour, linewidth=3, label=label)
-        for label, colour in zip(colouring.labels, colouring.colours, strict=True)
-    ]
-    loads[-1].set_label(f"{colouring.labels[-1]} Mbit/s")
-    for entries, is_left in ((site_entries, True), (loads, False)):
-        axes.figure.legend(
-            handles=entries,
-            loc="center left" if is_left else "center right",
-            bbox_to_anchor=(0.008 if is_left else 0.992, axes.get_position().y0 / 2),
-            ncols=len(entries),
-            frameon=False,
-            fontsize=9,
-            labelcolor=INK,
-            handlelength=1.2,
-            handletextpad=0.5,
-            columnspacing=1.2,
+def _site_entries(drawing: Drawing) -> list[Line2D]:
+    return [
+        Line2D(
+            [], [], ls="", marker=_MARKERS[mark.shape], ms=5 * mark.size, mfc=mark.fill, mec=mark.edge, label=mark.label
         )
+        for mark in drawing.marks
+    ]
+
+
+def _link_entries(drawing: Drawing) -> list[Line2D]:
+    """A scale is given whole. Of other classes, those that the plan has are given with their number of links."""
+    colouring = drawing.colouring
+    labels: dict[int, str] = dict(enumerate(colouring.labels))
+    if colouring.unit:
+        labels[len(labels) - 1] += f" {colouring.unit}"
+    else:
+        counts = Counter(sorted(colouring.classes.tolist()))
+        labels = {each: f"{one_line(labels[each])[:_LONGEST_LABEL]} ({count:,})" for each, count in counts.items()}
+    entries = [Line2D([], [], color=colouring.colours[each], lw=3, label=label) for each, label in labels.items()]
+    return entries + [Line2D([], [], color=MUTED, lw=2, ls=_DASHES, label="spare")] * bool(drawing.is_spare.any())
+
+
+def _legend_rows(sites: list[Line2D], links: list[Line2D]) -> list[tuple[list[Line2D], list[Line2D]]]:
+    """The entries on the left and on the right of each row."""
+
+    def fits(entries: list[Line2D]) -> bool:
+        return sum(len(str(entry.get_label())) + 6 for entry in entries) <= _LEGEND_CHARACTERS
+
+    if fits(sites + links):
+        return [(sites, links)]
+    rows: list[list[Line2D]] = [[]]
+    for entry in links:
+        if not fits([*rows[-1], entry]):
+            rows.append([])
+        rows[-1].append(entry)
+    return [(row, []) for row in (*rows, sites)]
+
+
+def _draw_legends(figure: Figure, rows: list[tuple[list[Line2D], list[Line2D]]]) -> None:
+    for place, (left, right) in enumerate(reversed(rows)):
+        for entries, is_left in ((left, True), (right, False)):
+            if not entries:
+                continue
+            legend = figure.legend(
+                entries,
+                [""] * len(entries),
+                loc="center left" if is_left else "center right",
+                bbox_to_anchor=(
+                    0.008 if is_left else 0.992,
+                    (_FOOTER_IN / 2 + place * _ROW_IN) / figure.get_figheight(),
+                ),
+                ncols=len(entries),
+                frameon=False,
+                fontsize=9,
+                labelcolor=INK,
+                handlelength=1.2,
+                handletextpad=0.5,
+                columnspacing=1.2,
+            )
+            # Set afterwards, since a legend would hide a name that starts with _, and read one with $ as a formula.
+            for text, entry in zip(legend.get_texts(), entries, strict=True):
+                text.set(text=entry.get_label(), parse_math=False)
 
 
 def _draw_scale(axes: Axes, extent: Extent) -> None:
@@ -107,15 +158,16 @@ def _draw_scale(axes: Axes, extent: Extent) -> None:
     axes.text(0.02, 0.03, label, color=INK, fontsize=9, transform=axes.transAxes)
 
 
-def _write_captions(axes: Axes, tables: PlanTables) -> None:
+def _write_captions(axes: Axes, tables: Tables) -> None:
     plan, settings = tables.record.plan, tables.record.scenario.settings
-    n_sites, n_roots = len(tables.sites), int(plan.network.is_root.sum())
+    n_sites, n_roots = len(tables.sites), int((tables.sites["role"] == "root").sum())
     figures = [
         f"{counted(n_sites, 'site')}, {n_roots:,} of them with fibre",
-        counted(int(plan.allocation.is_powered.sum()), "link"),
-        counted(plan.n_subchannels, "subchannel"),
-        f"cost {plan.cost:,.0f}",
+        *plan_size(plan),
+        f"cost {money(plan.cost, settings.cost.currency, 0)}",
+        *_survival(plan),
         *([f"{len(plan.unserved):,} unserved"] if plan.unserved else []),
+        *([f"{len(plan.exposed):,} exposed"] if plan.exposed else []),
     ]
     for text, corner, offset, style in (
         (settings.name[:_LONGEST_TITLE], (0, 1), (14, 28), {"size": 16, "weight": "bold", "color": INK}),
@@ -124,6 +176,12 @@ def _write_captions(axes: Axes, tables: PlanTables) -> None:
     ):
         label = axes.annotate(one_line(text), corner, offset, "axes fraction", "offset points", parse_math=False)
         label.update(style)
+
+
+def _survival(plan: Plan | EquipmentPlan) -> list[str]:
+    if isinstance(plan, Plan) or not (plan.network.survive and plan.network.needs_protection.any()):
+        return []
+    return [f"survives any one {'link ' * (plan.network.survive == 'link')}failure"]
 
 
 def _encode(figure: Figure) -> bytes:

@@ -3,15 +3,19 @@
 import io
 import math
 import warnings
+from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fdflow.equipment.survey import RadioSurvey
 from fdflow.model.arrays import Floats
 from fdflow.radio.propagation import CLEAR_V, earth_bulge_m, fresnel_radius_m
-from fdflow.radio.survey import Survey
+from fdflow.radio.survey import PathSurvey, Survey
 from fdflow.report.link_text import headline
+from fdflow.report.radio_text import radios_headline
 from fdflow.report.reflection_plot import draw_reflections
 from fdflow.report.text import one_line
 
@@ -20,17 +24,27 @@ _RAY, _OBSTACLE, _BLOCKING, _RAISED = "#0072b2", "#b9b9b9", "#d55e00", "#009e73"
 
 
 def profile_png(survey: Survey) -> bytes:
+    return _picture(survey, headline(survey), ())
+
+
+def radios_profile_png(surveys: Sequence[RadioSurvey]) -> bytes:
+    """At the lowest frequency. For each higher one it adds the line that obstacles must stay under."""
+    lowest = min(surveys, key=lambda survey: survey.band.frequency_ghz)
+    return _picture(lowest, radios_headline(surveys), sorted({survey.band.frequency_ghz for survey in surveys})[1:])
+
+
+def _picture(survey: PathSurvey, title: str, higher_ghz: Sequence[float]) -> bytes:
     n_panels = 2 if survey.reflections else 1
     figure = Figure(figsize=(10, 1 + 4 * n_panels), dpi=120, layout="constrained")
     axes, *below = figure.subplots(n_panels, squeeze=False)[:, 0]
     places = np.linspace(0, 1, _SAMPLES)
     if survey.edge is not None:  # a thin wall may stand between two samples
         places = np.union1d(places, np.clip(survey.edge.t + np.array([-1e-6, 1e-6]), 0, 1))
-    _draw_path(axes, survey, places)
+    _draw_path(axes, survey, places, higher_ghz)
     _draw_masts(axes, survey)
     if below:
         draw_reflections(below[0], axes, survey, _RAY)
-    axes.set_title(headline(survey), loc="left", parse_math=False)
+    axes.set_title(title, loc="left", parse_math=False)
     axes.set(xlabel="distance on the map (m)", ylabel="height, with the earth's bulge (m)")
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
@@ -41,10 +55,11 @@ def profile_png(survey: Survey) -> bytes:
     return file.getvalue()
 
 
-def _draw_path(axes: Axes, survey: Survey, places: Floats) -> None:
+def _draw_path(axes: Axes, survey: PathSurvey, places: Floats, higher_ghz: Sequence[float]) -> None:
     along_m, length_m = places * survey.run_m, max(survey.length_m, 1e-3)
     ray_m = np.interp(places, (0, 1), survey.ends_m[:, 2])
-    zone_m = fresnel_radius_m(places * length_m, (1 - places) * length_m, survey.scenario.settings.radio.frequency_ghz)
+    frequency_ghz = survey.scenario.settings.radio.frequency_ghz
+    zone_m = fresnel_radius_m(places * length_m, (1 - places) * length_m, frequency_ghz)
     needed_m = zone_m * -CLEAR_V / math.sqrt(2)
     top_m = survey.tops_m(places) + earth_bulge_m(along_m, survey.run_m - along_m)
     base_m = min(survey.ends.ground_m.min(), (ray_m - zone_m).min(), top_m.min(where=top_m > -np.inf, initial=np.inf))
@@ -53,8 +68,12 @@ def _draw_path(axes: Axes, survey: Survey, places: Floats) -> None:
     axes.fill_between(along_m, base_m, top_m, color=_OBSTACLE, linewidth=0, label="obstacles")
     if not survey.is_clear:
         axes.fill_between(along_m, base_m, top_m, where=blocks.tolist(), color=_BLOCKING, lw=0.3, label="in the way")
-    for radius_m, alpha, label in ((zone_m, 0.15, "first Fresnel zone"), (needed_m, 0.3, "60 % of it")):
+    zone = f"first Fresnel zone at {frequency_ghz:g} GHz" if higher_ghz else "first Fresnel zone"
+    for radius_m, alpha, label in ((zone_m, 0.15, zone), (needed_m, 0.3, "60 % of it")):
         axes.fill_between(along_m, ray_m - radius_m, ray_m + radius_m, color=_RAY, alpha=alpha, lw=0, label=label)
+    for ghz, style in zip(higher_ghz, cycle(("--", ":", "-."))):
+        floor_m = ray_m - needed_m * math.sqrt(frequency_ghz / ghz)
+        axes.plot(along_m, floor_m, style, color=_RAY, linewidth=0.8, label=f"60 % at {ghz:g} GHz")
     axes.plot(along_m, ray_m, color=_RAY, label="line of sight")
     if (edge := survey.edge) is not None:
         edge_m = edge.t * survey.run_m
@@ -65,7 +84,7 @@ def _draw_path(axes: Axes, survey: Survey, places: Floats) -> None:
     axes.collections[0].sticky_edges.y.append(base_m)
 
 
-def _draw_masts(axes: Axes, survey: Survey) -> None:
+def _draw_masts(axes: Axes, survey: PathSurvey) -> None:
     along_m, antennas_m = np.array([0, survey.run_m]), survey.ends_m[:, 2]
     feet_m = np.maximum(survey.tops_m(np.array([0.0, 1.0])), survey.ends.ground_m).clip(max=antennas_m)
     axes.vlines(along_m, feet_m, antennas_m, color="black")

@@ -7,7 +7,7 @@ from matplotlib.collections import PathCollection
 from matplotlib.path import Path
 
 from fdflow.model.arrays import Floats
-from fdflow.radio.survey import Reflection, Survey
+from fdflow.radio.survey import PathSurvey, Reflection
 from fdflow.report.text import one_line
 
 MOST_SHOWN = 5
@@ -15,7 +15,7 @@ _COLOURS = ("#cc79a7", "#e69f00", "#009e73", "#56b4e9", "#7f3b08")
 _IN_PLANE_M = 0.5  # a path that keeps this near to the line of sight on the map shows true on the profile
 
 
-def draw_reflections(above: Axes, side: Axes, survey: Survey, ray_colour: str) -> None:
+def draw_reflections(above: Axes, side: Axes, survey: PathSurvey, ray_colour: str) -> None:
     """The map is turned so that the link runs from left to right, as the profile does."""
     shown = survey.reflections[:MOST_SHOWN]
     routes_m = [_turned(survey, reflection.route_m) for reflection in shown]
@@ -40,13 +40,13 @@ def _label(number: int, reflection: Reflection) -> str:
     return f"reflection {number}: {reflection.share_db:.1f} dB".replace("-", "−")
 
 
-def _turned(survey: Survey, points_m: Floats) -> Floats:
+def _turned(survey: PathSurvey, points_m: Floats) -> Floats:
     start, end = survey.ends_m[:, :2] @ (1, 1j)
     places = (points_m[:, :2] @ (1, 1j) - start) * np.exp(-1j * np.angle(end - start))
     return np.column_stack([places.real, places.imag])
 
 
-def _draw_buildings(axes: Axes, survey: Survey, within_m: float) -> None:
+def _draw_buildings(axes: Axes, survey: PathSurvey, within_m: float) -> None:
     if (buildings := survey.scenario.buildings) is None:
         return
     outlines = buildings.outlines()

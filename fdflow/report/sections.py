@@ -1,36 +1,59 @@
 """What the report's sections say, worked out from the tables. A row's `index` is its place in them."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fdflow.report.colours import subchannel_colour
-from fdflow.report.tables import PlanTables
-from fdflow.scenario.settings import Settings
+from fdflow.report.colours import distinct_colour
+from fdflow.report.interference import drawn_paths
+from fdflow.report.tables import AnyTables, PlanTables, Tables
+from fdflow.scenario.catalogue_settings import ENTRIES
+from fdflow.scenario.settings import Settings, names_a_file
 from fdflow.verifier import radio_mbps
 
-_TOP = 10
+TOP = 10
 
 
 def rows_of(table: pd.DataFrame) -> list[dict[Any, Any]]:
     return table.reset_index().to_dict("records")
 
 
-def site_counts(tables: PlanTables) -> dict[str, int]:
-    network, served = tables.record.plan.network, tables.record.plan.allocation.served
+def site_counts(tables: Tables) -> dict[str, int]:
+    sites = tables.sites
+    is_root = sites["role"] == "root"
     return {
-        "roots": int(network.is_root.sum()),
-        "served": int((network.has_demand & served).sum()),
-        "full_duplex": int(tables.sites["full_duplex"].sum()),
-        "most_hops": int(tables.sites[["uplink_hops", "downlink_hops"]].fillna(0).to_numpy(int).max()),
+        "roots": int(is_root.sum()),
+        "served": int((tables.record.plan.network.has_demand & sites["served"] & ~is_root).sum()),
+        "most_hops": int(sites[["uplink_hops", "downlink_hops"]].fillna(0).to_numpy(int).max()),
     }
 
 
-def priced_links(tables: PlanTables) -> pd.DataFrame:
+def page_context(tables: PlanTables) -> dict[str, Any]:
+    """What only the report of the paper's model says."""
+    fades = link_fades(tables)
+    return {
+        "in_pairs": tables.record.plan.network.prices.link_pricing == "pair",
+        "n_full_duplex": int(tables.sites["full_duplex"].sum()),
+        "spectrum": spectrum_use(tables),
+        "weakest": rows_of(weakest_links(fades)),
+        "n_fading": int((fades["spare_db"] < 0).sum()),
+        "n_carrying": len(fades),
+    }
+
+
+def script_data(tables: PlanTables) -> dict[str, Any]:
+    return {
+        "paths": drawn_paths(tables.record.plan, tables.interferers),
+        "subchannels": tables.record.plan.network.n_subchannels,
+    }
+
+
+def priced_links(tables: AnyTables) -> pd.DataFrame:
     """The links as they are bought and as they fail: with pair pricing the busier direction stands for its pair."""
     links = tables.links
-    if tables.record.plan.network.prices.link_pricing != "pair":
+    if not isinstance(tables, PlanTables) or tables.record.plan.network.prices.link_pricing != "pair":
         return links
     ends = np.sort([tables.senders, tables.receivers], axis=0)
     busiest_first = links.assign(low=ends[0], high=ends[1]).sort_values("load_mbps", ascending=False, kind="stable")
@@ -43,7 +66,7 @@ def spectrum_use(tables: PlanTables) -> list[dict[str, Any]]:
     return [
         {
             "number": index + 1,
-            "colour": subchannel_colour(index),
+            "colour": distinct_colour(index),
             "is_access": bool(is_access),
             "links": int((power_w[:, index] > 0).sum()),
             "capacity_mbps": float(capacity_mbps[:, index].sum()),
@@ -61,28 +84,28 @@ def link_fades(tables: PlanTables) -> pd.DataFrame:
 
 
 def weakest_links(fades: pd.DataFrame) -> pd.DataFrame:
-    return fades.assign(best_sinr_db=fades.filter(like="sinr_db_").max(axis=1)).nsmallest(_TOP, "spare_db")
+    return fades.assign(best_sinr_db=fades.filter(like="sinr_db_").max(axis=1)).nsmallest(TOP, "spare_db")
 
 
-def fragile_links(tables: PlanTables) -> pd.DataFrame:
+def fragile_links(tables: AnyTables) -> pd.DataFrame:
     """Of links that cut off the very same sites, as those of one ring do, the busiest stands for all."""
     failures, links = tables.failures, priced_links(tables)
     worst_first = links[links["sites_lost"] > 0].sort_values(["sites_lost", "load_mbps"], ascending=False)
     groups: dict[bytes, list[int]] = {}
     for row in worst_first.index:
         lost = failures.cut_off_by_link(row).tobytes()
-        if lost in groups or len(groups) < _TOP:
+        if lost in groups or len(groups) < TOP:
             groups.setdefault(lost, []).append(row)
         elif failures.by_link[row] < failures.by_link[[rows[0] for rows in groups.values()]].min():
             break
     return links.loc[[rows[0] for rows in groups.values()]].assign(alike=[len(rows) - 1 for rows in groups.values()])
 
 
-def fragile_sites(tables: PlanTables) -> pd.DataFrame:
-    return tables.sites[tables.sites["sites_lost"] > 0].nlargest(_TOP, "sites_lost")
+def fragile_sites(tables: Tables) -> pd.DataFrame:
+    return tables.sites[tables.sites["sites_lost"] > 0].nlargest(TOP, "sites_lost")
 
 
-def n_exposed_sites(tables: PlanTables) -> int:
+def n_exposed_sites(tables: Tables) -> int:
     """How many sites some single link can cut off."""
     exposed = np.zeros(len(tables.sites), bool)
     for direction in (tables.failures.uplink, tables.failures.downlink):
@@ -94,10 +117,12 @@ def n_exposed_sites(tables: PlanTables) -> int:
 def setting_rows(settings: Settings) -> list[tuple[str, Any]]:
     """The settings that are in force, but for the input paths: a report is made to be passed on."""
     sections = settings.model_dump(exclude={"name", "credit", "input"}, exclude_none=True)
-    return [
-        (f"{section}.{key}", value)
-        for section, values in sections.items()
-        if isinstance(values, dict)
-        for key, value in values.items()
-        if value != {}
-    ]
+    return [row for name, values in sections.items() if isinstance(values, dict) for row in _keys_in(name, values)]
+
+
+def _keys_in(section: str, values: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    for key, value in values.items():
+        if section in ENTRIES:  # a band or a radio, with keys of its own
+            yield from _keys_in(f"{section}.{key}", value)
+        elif value != {} and not names_a_file(f"{section}.{key}"):
+            yield f"{section}.{key}", value

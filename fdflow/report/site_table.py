@@ -1,11 +1,14 @@
 """One row for each site: where it is, what stands on it and how far it is from a root."""
 
+from typing import Any
+
 import networkx as nx
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pyproj import Geod
 
-from fdflow.city.run.record import RunRecord
+from fdflow.city.run.record import AnyRecord, RunRecord
 from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.model.network import Network
 from fdflow.report.link_table import decibels
@@ -22,35 +25,55 @@ def site_table(record: RunRecord, sites_lost: Ints) -> pd.DataFrame:
     sent_w, incoming_w = np.zeros((2, network.n_sites, network.n_subchannels))
     np.add.at(sent_w, senders, allocation.power_w)
     np.add.at(incoming_w, receivers, allocation.power_w)
-    reasons = [plan.reasons.get(site) for site in sites.ids]
     return pd.DataFrame(
         {
-            "id": np.array(sites.ids, dtype=object),
-            "role": np.where(sites.is_root, "root", "site"),
-            "served": allocation.served,
-            "lat": sites.lat,
-            "lon": sites.lon,
-            "ground_m": sites.ground_m,
-            "height_m": sites.height_m,
-            "uplink_mbps": network.uplink_mbps,
-            "downlink_mbps": network.downlink_mbps,
+            **place_columns(record, np.where(sites.is_root, "root", "site"), allocation.served),
             "radios": _radios(network, on_air, network.prices.link_pricing == "pair"),
             "new_radios": _radios(network, on_air[~network.is_built[on_air]], network.prices.link_pricing == "pair"),
             "neighbours": _radios(network, on_air, paired=True),
             "full_duplex": ((sent_w > 0) & (incoming_w > 0)).any(axis=1),
             "power_dbm": decibels(sent_w.sum(axis=1)) + 30,
-            "uplink_hops": pd.Series(_hops(network.is_root, senders, receivers, allocation.uplink_mbps), dtype="Int64"),
-            "downlink_hops": pd.Series(
-                _hops(network.is_root, receivers, senders, allocation.downlink_mbps), dtype="Int64"
-            ),
+            **hop_columns(network.is_root, senders, receivers, allocation.uplink_mbps, allocation.downlink_mbps),
             "sites_lost": sites_lost,
-            "cluster": pd.Series(np.where(record.site_cluster >= 0, record.site_cluster, np.nan), dtype="Int64"),
-            "reason": [reason.reason if reason else "" for reason in reasons],
-            "remedy": [reason.remedy if reason else "" for reason in reasons],
-            "height_guessed": np.isin(np.arange(network.n_sites), record.scenario.guesses.sites),
-            **_moves(sites),
+            **remark_columns(record),
         }
     )
+
+
+def place_columns(record: AnyRecord, roles: NDArray[np.str_], served: Bools) -> dict[str, Any]:
+    sites, network = record.scenario.sites, record.plan.network
+    return {
+        "id": np.array(sites.ids, dtype=object),
+        "role": roles,
+        "served": served,
+        "lat": sites.lat,
+        "lon": sites.lon,
+        "ground_m": sites.ground_m,
+        "height_m": sites.height_m,
+        "uplink_mbps": network.uplink_mbps,
+        "downlink_mbps": network.downlink_mbps,
+    }
+
+
+def hop_columns(
+    is_root: Bools, senders: Ints, receivers: Ints, uplink_mbps: Floats, downlink_mbps: Floats
+) -> dict[str, Any]:
+    return {
+        "uplink_hops": pd.Series(_hops(is_root, senders, receivers, uplink_mbps), dtype="Int64"),
+        "downlink_hops": pd.Series(_hops(is_root, receivers, senders, downlink_mbps), dtype="Int64"),
+    }
+
+
+def remark_columns(record: AnyRecord) -> dict[str, Any]:
+    sites = record.scenario.sites
+    reasons = [record.plan.reasons.get(site) for site in sites.ids]
+    return {
+        "cluster": pd.Series(np.where(record.site_cluster >= 0, record.site_cluster, np.nan), dtype="Int64"),
+        "reason": [reason.reason if reason else "" for reason in reasons],
+        "remedy": [reason.remedy if reason else "" for reason in reasons],
+        "height_guessed": np.isin(np.arange(len(sites.ids)), record.scenario.guesses.sites),
+        **_moves(sites),
+    }
 
 
 def _moves(sites: Sites) -> dict[str, Floats]:

@@ -1,32 +1,92 @@
 """A run as tables. The report, the picture and the exports all draw on these, so they agree."""
 
 from dataclasses import dataclass
+from typing import overload
 
 import numpy as np
 import pandas as pd
 
-from fdflow.city.run.record import RunRecord
+from fdflow.city.run.record import AnyRecord, EquipmentRecord, RunRecord
+from fdflow.equipment.availability import availability
 from fdflow.model.arrays import Ints
+from fdflow.report.equipment import link_table as equipment_links
+from fdflow.report.equipment import site_table as equipment_sites
+from fdflow.report.equipment.detours import cut_offs
+from fdflow.report.equipment.interference import disturbance
+from fdflow.report.equipment.materials import bill_of_materials
 from fdflow.report.failure import FailureImpact, failure_impact
 from fdflow.report.interference import Interferers, loudest_interferers
 from fdflow.report.link_table import link_table
 from fdflow.report.site_table import site_table
 from fdflow.result import Plan
 
+_DECIMALS = {"lat": 7, "lon": 7, "availability_percent": 7, "protected_share": 6} | dict.fromkeys(
+    ("centre_mhz", "paired_centre_mhz", "offset_mhz", "channel_mhz", "hardware_outage_min"), 4
+)
+
 
 @dataclass(frozen=True, eq=False)
-class PlanTables:
-    record: RunRecord
+class Tables:
+    record: AnyRecord
     links: pd.DataFrame
     sites: pd.DataFrame
     materials: pd.DataFrame
     failures: FailureImpact
-    interferers: Interferers
     senders: Ints  # for each row of `links`, a row of `sites`
     receivers: Ints
 
 
-def tabulate(record: RunRecord) -> PlanTables:
+@dataclass(frozen=True, eq=False)
+class PlanTables(Tables):
+    """In the paper's model, where a link runs one way."""
+
+    record: RunRecord
+    interferers: Interferers
+
+
+@dataclass(frozen=True, eq=False)
+class EquipmentTables(Tables):
+    """A link runs both ways, and its sender is the end that sends more downlink."""
+
+    record: EquipmentRecord
+    ends: pd.DataFrame  # two rows for each link
+    interferers: Interferers  # of each row of `ends`
+    assumptions: tuple[str, ...]  # behind the outages
+
+
+AnyTables = PlanTables | EquipmentTables
+
+
+@overload
+def tabulate(record: RunRecord) -> PlanTables: ...
+@overload
+def tabulate(record: EquipmentRecord) -> EquipmentTables: ...
+def tabulate(record: AnyRecord) -> AnyTables:
+    return _equipment_tables(record) if isinstance(record, EquipmentRecord) else _plan_tables(record)
+
+
+def _equipment_tables(record: EquipmentRecord) -> EquipmentTables:
+    plan, settings = record.plan, record.scenario.settings
+    failures, heard = cut_offs(plan), disturbance(plan)
+    outages = availability(plan, settings.propagation.rain_mm_per_h)
+    ends = equipment_links.end_table(record, failures.by_link, outages.links, heard)
+    first_ends = 2 * np.arange(len(plan.design.links)) + plan.design.downlink_mbps.argmax(axis=1)
+    end_sites = plan.network.ends[plan.design.links].ravel()
+    return EquipmentTables(
+        record=record,
+        links=equipment_links.link_table(ends, first_ends),
+        sites=equipment_sites.site_table(record, failures.by_site, outages.sites.drop(columns="id")),
+        materials=bill_of_materials(plan, settings.cost.currency),
+        failures=failures,
+        senders=end_sites[first_ends],
+        receivers=end_sites[first_ends ^ 1],
+        ends=ends,
+        interferers=heard.interferers,
+        assumptions=outages.assumptions,
+    )
+
+
+def _plan_tables(record: RunRecord) -> PlanTables:
     network, allocation = record.plan.network, record.plan.allocation
     failures = failure_impact(network, allocation)
     sites, interferers = site_table(record, failures.by_site), loudest_interferers(record.plan)
@@ -44,7 +104,7 @@ def tabulate(record: RunRecord) -> PlanTables:
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
     """To a centimetre, and to a hundredth of a degree, decibel or Mbit/s."""
-    decimals = {str(name): 7 if name in ("lat", "lon") else 2 for name in table.select_dtypes(float)}
+    decimals = {str(name): _DECIMALS.get(str(name), 2) for name in table.select_dtypes(float)}
     # Adding zero turns -0.0 into 0.0.
     return table.assign(**{name: table[name].round(places) + 0.0 for name, places in decimals.items()})
 

@@ -27,6 +27,11 @@ def cell_text(name: str) -> str:
     return _FORMULA_START.sub(r"\1'", one_line(name))
 
 
+def money(amount: float, currency: str, decimals: int = 2) -> str:
+    """Such as "1,250.00 EUR"; the bare number where the scenario names no currency."""
+    return f"{amount:,.{decimals}f} {currency}".rstrip()
+
+
 def counted(count: int, noun: str) -> str:
     """Such as "1 site" or "1,973 sites"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

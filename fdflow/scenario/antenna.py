@@ -28,15 +28,15 @@ class _Entry:
     cuts: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
 
 
-def read_antenna(file: InputFile, frequency_ghz: float, findings: Findings) -> AntennaPattern:
+def read_antenna(file: InputFile, key: str, frequency_ghz: float, findings: Findings) -> AntennaPattern:
+    """`key` is the setting that gives the frequency."""
     text = read_text(_unpacked(file), findings, limits.MAX_SMALL_BYTES)
     pattern, stated_ghz = (
         read_nsma(file.name, text, frequency_ghz, findings) if is_nsma(text) else _read_msi(file.name, text, findings)
     )
     if stated_ghz is not None and not 0.75 < stated_ghz / frequency_ghz < 1.33:
         findings.doubt(
-            f"{file.name}: the pattern is for {stated_ghz:g} GHz, but radio.frequency_ghz is {frequency_ghz:g}. "
-            "Check both"
+            f"{file.name}: the pattern is for {stated_ghz:g} GHz, but {key} is {frequency_ghz:g}. Check both"
         )
     return _in_decibels(file.name, pattern, findings)
 

@@ -8,13 +8,26 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fdflow.model.catalogue import Band, Catalogue, Radio
 from fdflow.model.network import RateModel
 from fdflow.model.paths import PathList
-from fdflow.scenario.model import AntennaPattern, Buildings, Guesses, LinkTable, Notice, Scenario, Sites, Surface
+from fdflow.scenario.catalogue_settings import ENTRIES
+from fdflow.scenario.model import (
+    AntennaPattern,
+    Buildings,
+    Guesses,
+    LinkTable,
+    Notice,
+    Scenario,
+    Sites,
+    StepTable,
+    Surface,
+)
 from fdflow.scenario.settings import FILE_KEYS, KEYS, Settings
 
 SITE_COLUMNS = ("lat", "lon", "x_m", "y_m", "height_m", "ground_m", "is_root", "uplink_mbps", "downlink_mbps")
 OWN_COLUMNS = ("own_uplink_mbps", "own_downlink_mbps", "given_lat", "given_lon", "default_uplinks", "default_downlinks")
+TERM_COLUMNS = ("fibre_cost", "site_cost", "survive_share", "least_share")
 LINK_TABLES = ("wired", "allowed", "forbidden", "path_gains", "built")
 _PATH = "path_"  # starts the names of the columns of `input.paths`
 _GUESSED = "guessed_"  # starts the name of a variable that says how heights were come by, and changes no plan
@@ -41,7 +54,7 @@ _ONCE_FIXED = {"propagation.reflections": 0}
 def scenario_to_dataset(scenario: Scenario) -> xr.Dataset:
     """Each variable costs a store several requests, so columns share one. Attributes are JSON text, which has `inf`."""
     sites = scenario.sites
-    columns = [name for name in (*SITE_COLUMNS, *OWN_COLUMNS) if getattr(sites, name) is not None]
+    columns = [name for name in (*SITE_COLUMNS, *OWN_COLUMNS, *TERM_COLUMNS) if getattr(sites, name) is not None]
     variables: dict[str, Any] = {
         "site": ("site", np.array(sites.ids, dtype=object)),
         "sites": (
@@ -57,6 +70,8 @@ def scenario_to_dataset(scenario: Scenario) -> xr.Dataset:
             variables[name] = ((f"{name}_row", "link_column"), rows, {"columns": "sender receiver value"})
     if scenario.own_pins is not None and len(scenario.own_pins):
         variables["own_pins"] = ("built_row", scenario.own_pins)
+    if scenario.built_radios is not None and len(scenario.built_radios):
+        variables["built_radios"] = ("built_row", scenario.built_radios)
     for name, positions in asdict(scenario.guesses).items():
         if len(positions):
             variables[f"{_GUESSED}{name}"] = ((f"{_GUESSED}{name}_row", "run_end")[: positions.ndim], positions)
@@ -68,6 +83,9 @@ def scenario_to_dataset(scenario: Scenario) -> xr.Dataset:
         "warnings": json.dumps([asdict(notice) for notice in scenario.warnings]),
         "input_hashes": json.dumps(dict(scenario.input_hashes)),
     }
+    if scenario.catalogue is not None:
+        attrs["catalogue"] = json.dumps(asdict(scenario.catalogue))
+        attrs["step_tables"] = json.dumps({name: asdict(table) for name, table in scenario.step_tables.items()})
     return xr.Dataset(variables | _physical_variables(scenario), attrs=attrs)
 
 
@@ -110,6 +128,8 @@ def scenario_from_dataset(dataset: xr.Dataset) -> Scenario:
     if "horizontal_db" in arrays:
         gain_dbi = dataset["horizontal_db"].attrs["gain_dbi"]
         parts["antenna_pattern"] = AntennaPattern(gain_dbi, arrays["horizontal_db"], arrays["vertical_db"])
+    if "catalogue" in dataset.attrs:
+        parts |= _catalogue_from_json(dataset.attrs["catalogue"], dataset.attrs["step_tables"])
     settings = json.loads(dataset.attrs["settings"])
     for key, value in _ONCE_FIXED.items():
         section, _, name = key.partition(".")
@@ -118,9 +138,10 @@ def scenario_from_dataset(dataset: xr.Dataset) -> Scenario:
         settings=Settings.model_validate(settings),
         crs=dataset.attrs["crs"],
         sites=Sites(ids=tuple(map(str, arrays["site"])), **columns),
-        rate=RateModel(**rate | {key: tuple(rate[key]) for key in ("mcs_sinr_db", "mcs_bit_per_hz")}),
+        rate=RateModel(**_with_tuples(rate)),
         has_sensitivities=json.loads(dataset.attrs.get("has_sensitivities", "false")),
         own_pins=arrays.get("own_pins"),
+        built_radios=arrays.get("built_radios"),
         guesses=Guesses(**{name.removeprefix(_GUESSED): arrays[name] for name in arrays if name.startswith(_GUESSED)}),
         warnings=tuple(Notice(**notice) for notice in json.loads(dataset.attrs["warnings"])),
         input_hashes=json.loads(dataset.attrs["input_hashes"]),
@@ -128,19 +149,33 @@ def scenario_from_dataset(dataset: xr.Dataset) -> Scenario:
     )
 
 
+def _catalogue_from_json(catalogue: str, step_tables: str) -> dict[str, Any]:
+    entries = json.loads(catalogue)
+    bands = tuple(Band(**band) for band in entries["bands"])
+    return {
+        "catalogue": Catalogue(bands, tuple(Radio(**_with_tuples(radio)) for radio in entries["radios"])),
+        "step_tables": {name: StepTable(**_with_tuples(table)) for name, table in json.loads(step_tables).items()},
+    }
+
+
+def _with_tuples(fields: dict[str, Any]) -> dict[str, Any]:
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in fields.items()}
+
+
 def scenario_fingerprint(scenario: Scenario) -> str:
     """A SHA-256 of the settings and of all that was read, but not of where the files lie or how they are spelt."""
     dataset = scenario_to_dataset(scenario)
-    settings = scenario.settings.model_dump()
+    settings = scenario.settings.model_dump(exclude=set(ENTRIES))  # the catalogue stands for those
     for key, spec in KEYS.items():
         section, _, name = key.rpartition(".")
-        values = settings[section] if section else settings
+        values = settings.get(section, {}) if section else settings
         is_first = name in _FIRST_KEYS.get(section, "").split()
         usual = _ONCE_FIXED.get(key, spec.get_default(call_default_factory=True))
-        if key in FILE_KEYS or not (is_first or values[name] != usual):
+        if name in values and (key in FILE_KEYS or not (is_first or values[name] != usual)):
             del values[name]
     settings = {name: value for name, value in settings.items() if value != {}}
     digest = hashlib.sha256(json.dumps([settings, scenario.crs, dataset.attrs["rate"], scenario.sites.ids]).encode())
+    digest.update(dataset.attrs.get("catalogue", "").encode())
     for name in sorted(name for name in map(str, dataset.data_vars) if not name.startswith(_GUESSED)):
         array = dataset[name].to_numpy()
         digest.update(json.dumps([name, array.shape, dataset[name].attrs], sort_keys=True).encode())

@@ -82,13 +82,13 @@ class Findings:
             for message, kind in self._doubts.items()
         )
 
-    def raise_faults(self) -> None:
+    def raise_faults(self, *, with_doubts: bool = True) -> None:
         if not self._faults:
             return
         faults = ["\n    ".join([message, *kind.listed()]) for message, kind in self._faults.items()]
-        if len(faults) == 1 and not self._doubts:
+        if len(faults) == 1 and not (with_doubts and self._doubts):
             raise InputError(faults[0])
         total = sum(kind.count for kind in self._faults.values())
-        warnings = [f"warning: {notice.message}" for notice in self.notices()]
+        warnings = [f"warning: {notice.message}" for notice in self.notices() if with_doubts]
         heading = f"{total:,} fault{'s' * (total > 1)} in the input"
         raise InputError("\n  ".join([heading, *faults, *warnings]))

@@ -10,7 +10,8 @@ import numpy as np
 import shapely
 
 from fdflow.errors import InputError
-from fdflow.model.arrays import Floats
+from fdflow.model.arrays import Bools, Floats
+from fdflow.scenario.earlier_plan import find_ends, read_plan
 from fdflow.scenario.findings import EXAMPLES, Findings, shown
 from fdflow.scenario.headers import link_column
 from fdflow.scenario.model import LinkTable
@@ -19,11 +20,9 @@ from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.cells import DECIBELS, RATE_UNITS, as_text, parse_switch
 from fdflow.scenario.reading.files import InputFile
 from fdflow.scenario.reading.formats import read_table
-from fdflow.scenario.reading.geojson import parse_json
 from fdflow.scenario.reading.hints import explain_columns
 from fdflow.scenario.reading.schema import UNIT, Schema
-from fdflow.scenario.reading.table import Table
-from fdflow.scenario.reading.text import peek, read_text
+from fdflow.scenario.reading.table import Table, listed
 from fdflow.scenario.settings import Settings
 from fdflow.scenario.status import STANDING, doubt_statuses, rows_to_keep
 
@@ -35,6 +34,8 @@ ENDS = {
     "pair": "sites, site pair, pair, link, name",
     "directed": "directed, one way",
 }
+# What each end sends, in an export: a table has a row for each end, and a map has one line for both.
+TRAFFIC = ("downlink", "uplink", "from_downlink", "from_uplink", "to_downlink", "to_uplink")
 LINKS = Schema(
     subject="links",
     columns=ENDS
@@ -45,10 +46,12 @@ LINKS = Schema(
         "loss": "loss_db, path loss",
         "status": "status, link status, state, link state, active, is active, built, is built, installed, enabled",
         "medium": "medium, link type, type, technology",
-    },
+        "radio": "radio, radio name, radio type, radio model, equipment, model",
+    }
+    | {key: key for key in TRAFFIC},
     example="from,to",
     max_rows=limits.MAX_LINKS,
-    units={"capacity": RATE_UNITS, "gain": DECIBELS, "loss": DECIBELS},
+    units={"capacity": RATE_UNITS, "gain": DECIBELS, "loss": DECIBELS} | dict.fromkeys(TRAFFIC, RATE_UNITS),
     compose=link_column,
 )
 
@@ -66,7 +69,18 @@ KINDS = {
     "input.built_links": Kind("from,to,pinned", ("pinned", "status", "medium"), frozenset({"built"})),
     "input.path_gains": Kind("from,to,gain_db", ("gain", "loss")),
 }
+BUILT = "input.built_links"
 _ARROW = re.compile(r"\s*(<-+>|↔|-+>|→)\s*")
+
+
+class LinkRows(NamedTuple):
+    """A table of links with only the rows that count."""
+
+    table: Table
+    ends: list[tuple[str, str]]
+    values: Floats
+    is_directed: Bools
+    unfiltered: Table  # with the rows that do not count too
 
 
 def read_links(key: str, file: InputFile, names: SiteNames | None, settings: Settings, findings: Findings) -> LinkTable:
@@ -75,9 +89,26 @@ def read_links(key: str, file: InputFile, names: SiteNames | None, settings: Set
     Built links have the value NaN where the table does not say whether they are pinned. Without `names`, because the
     sites could not be read, the table is only checked.
     """
-    if key == "input.built_links" and (bought := _read_plan(file, findings)) is not None:
-        return _bought_links(file, bought, names, findings) if names else LinkTable()
-    kind, schema = KINDS[key], _schema(KINDS[key], settings)
+    if key == BUILT and (plan := read_plan(file, findings)) is not None:
+        if plan.new_roots:
+            message = f"{file.name}: its new roots count only with a catalogue. If they have fibre, see input.roots"
+            findings.doubt(message, listed(plan.new_roots), len(plan.new_roots))
+        bought = dict.fromkeys(filter(None, (find_ends(file, pair, names, findings) for pair in plan.links)), np.nan)
+        return link_table(between_sites(bought, names, np.fmax)) if names else LinkTable()
+    found = read_link_rows(key, KINDS[key], file, settings, findings)
+    if names is None:
+        return LinkTable()
+    rows = find_rows(found, names, findings)
+    is_two_way = bool(settings.radios) and key != "input.wired_links"
+    if is_two_way:
+        doubt_one_way(found, rows, findings)
+    links = {(b, a): found.values[row] for (a, b), row in rows.items() if is_two_way or not found.is_directed[row]}
+    links |= {pair: found.values[row] for pair, row in rows.items()}
+    return link_table(between_sites(links, names, operator.add if key == "input.wired_links" else np.fmax))
+
+
+def read_link_rows(key: str, kind: Kind, file: InputFile, settings: Settings, findings: Findings) -> LinkRows:
+    schema = _schema(kind, settings)
     table = read_table(file, schema, findings)
     if table.shapes is not None:  # a map of sites and links
         table = table.take(np.flatnonzero(shapely.get_type_id(table.shapes) != shapely.GeometryType.POINT))
@@ -86,18 +117,21 @@ def read_links(key: str, file: InputFile, names: SiteNames | None, settings: Set
         doubt_statuses(table, schema, findings)
     if not len(table) and key != "input.allowed_links":
         findings.doubt(f"{table.name}: it has a header but no links. Add rows, or remove {key}")
+    unfiltered = table
     table = table.take(np.flatnonzero(rows_to_keep(table, settings.values.status, kind.statuses, findings)))
     ends = _read_ends(table, schema)
     values = _read_values(key, table, schema, findings)
     is_directed = table.parse("directed", parse_switch, findings.fault) == 1
     if key == "input.allowed_links" and not len(table):
         raise InputError(f"{table.name}: it allows no link at all. Add rows, or remove input.allowed_links")
-    if names is None:
-        return LinkTable()
-    rows = _find_rows(table, ends, values, names, findings)
-    links = {(b, a): values[row] for (a, b), row in rows.items() if not is_directed[row]}
-    links |= {pair: values[row] for pair, row in rows.items()}
-    return _link_table(_between_sites(links, names, operator.add if key == "input.wired_links" else np.fmax))
+    return LinkRows(table, ends, values, is_directed, unfiltered)
+
+
+def doubt_one_way(found: LinkRows, rows: dict[tuple[int, int], int], findings: Findings) -> None:
+    for (sender, receiver), row in rows.items():
+        if found.is_directed[row] and (receiver, sender) not in rows:
+            message = "with a catalogue a radio link is two-way, so directed rows count for both directions"
+            findings.doubt(f"{found.table.name}: {message}. Remove that column", found.table.place(row))
 
 
 def _schema(kind: Kind, settings: Settings) -> Schema:
@@ -108,7 +142,7 @@ def _schema(kind: Kind, settings: Settings) -> Schema:
     return replace(whole, columns={key: whole.columns[key] for key in keys}, example=kind.example, stated=stated)
 
 
-def _between_sites(
+def between_sites(
     links: dict[tuple[int, int], Any], names: SiteNames, join: Callable[[Any, Any], Any]
 ) -> dict[tuple[int, int], Any]:
     """From rows of the sites file to sites. Between merged nodes no link is needed, and parallel ones are joined."""
@@ -120,7 +154,7 @@ def _between_sites(
     return joined
 
 
-def _link_table(links: dict[tuple[int, int], Any]) -> LinkTable:
+def link_table(links: dict[tuple[int, int], Any]) -> LinkTable:
     ordered = sorted(links)
     senders, receivers = np.array(ordered, np.int64).reshape(-1, 2).T.copy()
     return LinkTable(senders, receivers, np.array([links[ends] for ends in ordered], float))
@@ -138,7 +172,7 @@ def _read_values(key: str, table: Table, schema: Schema, findings: Findings) -> 
     if key == "input.wired_links":
         table.require(schema, "capacity")
         return table.numbers("capacity", RATE_UNITS, findings.fault, (0, 1e9), is_required=True)
-    if key == "input.built_links":
+    if key == BUILT:
         return table.parse("pinned", parse_switch, findings.fault)
     if key != "input.path_gains":
         return np.ones(len(table))
@@ -151,10 +185,9 @@ def _read_values(key: str, table: Table, schema: Schema, findings: Findings) -> 
     return gain_db
 
 
-def _find_rows(
-    table: Table, ends: list[tuple[str, str]], values: Floats, names: SiteNames, findings: Findings
-) -> dict[tuple[int, int], int]:
+def find_rows(found: LinkRows, names: SiteNames, findings: Findings) -> dict[tuple[int, int], int]:
     """The row of each pair of sites."""
+    table, ends, values, *_ = found
     rows: dict[tuple[int, int], int] = {}
     unknown = 0
     for row, pair in enumerate(ends):
@@ -190,36 +223,6 @@ def _compare_ends(table: Table, names: SiteNames, findings: Findings) -> None:
                     findings.doubt(
                         f"{table.name}: {both} disagree, and the first counts. Correct one", table.place(row)
                     )
-
-
-def _read_plan(file: InputFile, findings: Findings) -> list[tuple[str, str]] | None:
-    """The radio links of an earlier run, in the directions that it bought. None if the file is a table instead."""
-    if not peek(file).startswith("{") or "Feature" in peek(file):
-        return None
-    plan, *others = parse_json(file.name, read_text(file, findings))
-    if others or not isinstance(links := plan.get("links"), list):
-        return None
-    if any(isinstance(link, dict) for link in links) and not any(
-        isinstance(link, dict) and "power_w" in link for link in links
-    ):
-        return None
-    try:
-        return [(same_id(link["from"]), same_id(link["to"])) for link in links if sum(link["power_w"]) > 0]
-    except (ValueError, TypeError, KeyError, OverflowError):
-        raise InputError(f"{file.name}: this is not a plan. Name a run, its plan.json, or a table from,to") from None
-
-
-def _bought_links(file: InputFile, pairs: list[tuple[str, str]], names: SiteNames, findings: Findings) -> LinkTable:
-    """Sites may have gone since the run."""
-    links = {}
-    for pair in pairs:
-        sender, receiver = map(names.find, pair)
-        if sender is not None and receiver is not None and sender != receiver:
-            links[sender, receiver] = np.nan
-        else:
-            message = f"{file.name}: built links to sites that are not in the sites file were left out. Check the ids"
-            findings.doubt(message, " to ".join(map(shown, pair)))
-    return _link_table(_between_sites(links, names, np.fmax))
 
 
 def check_conflicts(ids: Sequence[str], built: LinkTable, forbidden: LinkTable, findings: Findings) -> None:

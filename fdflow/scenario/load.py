@@ -18,13 +18,15 @@ from fdflow.radio.siting import moved_on_roofs
 from fdflow.scenario.antenna import read_antenna
 from fdflow.scenario.area import Area
 from fdflow.scenario.buildings import read_buildings
+from fdflow.scenario.built import read_built
+from fdflow.scenario.catalogue import read_catalogue
 from fdflow.scenario.findings import Findings, shown
-from fdflow.scenario.links import check_conflicts, read_links
+from fdflow.scenario.links import BUILT, check_conflicts, read_links
 from fdflow.scenario.mcs import read_mcs
 from fdflow.scenario.merging import merge_sites
 from fdflow.scenario.model import Guesses, LinkTable, Scenario, Sites
 from fdflow.scenario.names import SiteNames
-from fdflow.scenario.overrides import own_or_default, rate_model, with_demand
+from fdflow.scenario.overrides import own_or_default, rate_model, with_demand, with_shares
 from fdflow.scenario.paths import read_paths
 from fdflow.scenario.physics import doubt_reflections
 from fdflow.scenario.placement import Obstacles, ground_buildings, place_antennas
@@ -46,7 +48,7 @@ LINK_FIELDS = {
     "input.allowed_links": "allowed",
     "input.forbidden_links": "forbidden",
     "input.wired_links": "wired",
-    "input.built_links": "built",
+    BUILT: "built",
     "input.path_gains": "path_gains",
 }
 
@@ -111,7 +113,7 @@ def _fetch_all(location: str, settings: Settings, scratch: Path, findings: Findi
         if key.startswith(RASTER_KEYS):
             continue
         where = locate(location, name)
-        if key == "input.built_links" and _is_run_folder(where):
+        if key == BUILT and _is_run_folder(where):
             where = f"{where.rstrip('/')}/plan.json"
         try:
             files[key] = fetch(where, scratch, encoding=settings.input.encoding)
@@ -163,9 +165,12 @@ def _assemble(
     sites, names, is_guessed = None, rows.names if rows else None, np.zeros(0, bool)
     if rows and area:
         sites, names, is_guessed = _sites(rows, area, obstacles, settings, findings)
-    parts = _read_link_tables(settings, files, names, findings) | _read_radio(settings, files, findings)
+    parts, new_roots = _read_link_tables(settings, files, sites, names, findings)
+    parts |= _read_radio(settings, files, findings)
     if sites is None or area is None:
         return None
+    sites = replace(sites, is_root=sites.is_root | np.isin(np.arange(len(sites.ids)), new_roots))
+    sites = with_shares(with_demand(sites, settings.demand), settings.rules.survive_share)
     if "built" in parts:
         check_conflicts(sites.ids, parts["built"], parts.get("forbidden", LinkTable()), findings)
     scenario = Scenario(
@@ -214,38 +219,49 @@ def _read_obstacles(
 
 
 def _read_link_tables(
-    settings: Settings, files: dict[str, InputFile], names: SiteNames | None, findings: Findings
-) -> dict[str, Any]:
+    settings: Settings, files: dict[str, InputFile], sites: Sites | None, names: SiteNames | None, findings: Findings
+) -> tuple[dict[str, Any], list[int]]:
+    """Fields of the scenario, and the sites that got fibre in the earlier plan that is built."""
     parts: dict[str, Any] = {}
+    new_roots: list[int] = []
     for key, name in LINK_FIELDS.items():
         if key in files:
             with findings.collecting():
-                parts[name] = read_links(key, files[key], names, settings, findings)
+                if key == BUILT and settings.radios:
+                    parts[name], parts["built_radios"], new_roots = read_built(
+                        files[key], sites, names, settings, findings
+                    )
+                else:
+                    parts[name] = read_links(key, files[key], names, settings, findings)
     if built := parts.get("built"):
         parts["own_pins"] = built.values
         parts["built"] = replace(
             built, values=own_or_default(built.values, settings.links.pin_built, len(built.values))
         )
-    return parts
+    return parts, new_roots
 
 
 def _read_radio(settings: Settings, files: dict[str, InputFile], findings: Findings) -> dict[str, Any]:
     radio = settings.radio
     parts: dict[str, Any] = {"rate": rate_model(radio)}
+    if settings.radios:
+        return parts | read_catalogue(settings, files, findings)
     if "radio.mcs_table" in files:
         with findings.collecting():
             sinr_db, mbps, parts["has_sensitivities"] = read_mcs(files["radio.mcs_table"], radio, findings)
             parts["rate"] = rate_model(radio, sinr_db, mbps)
     if "antenna.pattern" in files:
         with findings.collecting():
-            parts["antenna_pattern"] = read_antenna(files["antenna.pattern"], radio.frequency_ghz, findings)
+            parts["antenna_pattern"] = read_antenna(
+                files["antenna.pattern"], "radio.frequency_ghz", radio.frequency_ghz, findings
+            )
     return parts
 
 
 def _sites(
     rows: SiteRows, area: Area, obstacles: Obstacles, settings: Settings, findings: Findings
 ) -> tuple[Sites, SiteNames, Bools]:
-    """The sites, their names, and which of their heights are guesses."""
+    """The sites with only the demand that they state, their names, and which of their heights are guesses."""
     height_m, ground_m, is_guessed = place_antennas(rows, area, obstacles, settings.input, findings)
     sites = Sites(
         ids=tuple(rows.names.ids),
@@ -260,12 +276,13 @@ def _sites(
         downlink_mbps=rows.downlink_mbps,
         own_uplink_mbps=rows.uplink_mbps,
         own_downlink_mbps=rows.downlink_mbps,
+        **rows.terms,
     )
     names = rows.names
     if within_m := settings.input.merge_within_m:
         sites, site_of, antennas = merge_sites(sites, within_m, findings)
         names, is_guessed = names.merged(site_of), is_guessed[antennas]
-    return with_demand(sites, settings.demand), names, is_guessed
+    return sites, names, is_guessed
 
 
 def _guesses(is_guessed: Bools, obstacles: Obstacles) -> Guesses:

@@ -1,6 +1,7 @@
 """Several nodes on one roof as one site."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -43,8 +44,28 @@ def merge_sites(sites: Sites, within_m: float, findings: Findings) -> tuple[Site
         default_uplinks=total(np.isnan(sites.own_uplink_mbps).astype(float)),
         default_downlinks=total(np.isnan(sites.own_downlink_mbps).astype(float)),
         **{name: getattr(sites, name)[antennas] for name in ("lat", "lon", "x_m", "y_m", "height_m", "ground_m")},
+        **_merged_terms(sites, site_of),
     )
     return merged, site_of, antennas
+
+
+def _merged_terms(sites: Sites, site_of: Ints) -> dict[str, Any]:
+    """One roof takes the cheapest fibre on offer, is paid for once at the highest price, and keeps the most share."""
+
+    def joined(values: Floats, join: np.ufunc) -> Floats:
+        result = np.full(site_of.max() + 1, np.nan)
+        join.at(result, site_of, values)
+        return result
+
+    terms = {
+        name: joined(values, join)
+        for name, join in (("fibre_cost", np.fmin), ("site_cost", np.fmax), ("survive_share", np.fmax))
+        if (values := getattr(sites, name)) is not None
+    }
+    if sites.survive_share is not None:
+        follows_rule = np.bincount(site_of, np.isnan(sites.survive_share)) > 0
+        terms["least_share"] = np.where(follows_rule, terms["survive_share"], np.nan)
+    return terms
 
 
 def _highest_nearby(sites: Sites, within_m: float) -> Ints:

@@ -9,6 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from fdflow.model.arrays import Bools, Floats, Ints
+from fdflow.model.catalogue import Catalogue
 from fdflow.model.network import RateModel
 from fdflow.model.paths import PathList
 from fdflow.scenario.settings import Settings
@@ -32,10 +33,20 @@ class Sites:
     given_lon: Floats | None = None
     default_uplinks: Floats | None = None  # under `input.merge_within_m`, how many of its nodes `demand` applies to
     default_downlinks: Floats | None = None
+    # With a catalogue alone, and each None where the sites file has no such column.
+    fibre_cost: Floats | None = None  # of making it a root; infinite where it cannot become one
+    site_cost: Floats | None = None  # paid if it has any radio
+    survive_share: Floats | None = None  # NaN where `rules.survive_share` applies
+    least_share: Floats | None = None  # of a merged site where only some nodes state a share: the highest; else NaN
 
     @property
     def z_m(self) -> Floats:
         return self.ground_m + self.height_m
+
+    @property
+    def may_be_root(self) -> Bools:
+        """It is one, or has fibre on offer."""
+        return self.is_root if self.fibre_cost is None else self.is_root | np.isfinite(self.fibre_cost)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +91,16 @@ class AntennaPattern:
     vertical_db: Floats  # downwards
 
 
+@dataclass(frozen=True)
+class StepTable:
+    """A radio's `mcs_table` as its file states it. Levels and rates that are for one width are for its narrowest."""
+
+    thresholds: tuple[float, ...]
+    rates: tuple[float, ...]
+    is_in_dbm: bool = False  # sensitivities, and not SINR in dB
+    is_in_mbps: bool = False  # and not in bit/s/Hz
+
+
 @dataclass(frozen=True, eq=False)
 class Guesses:
     """The heights that no file states, so that the links that rest on them can be marked."""
@@ -117,6 +138,10 @@ class Scenario:
     guesses: Guesses = field(default_factory=Guesses)
     warnings: tuple[Notice, ...] = ()
     input_hashes: Mapping[str, str] = field(default_factory=dict)  # setting, such as "input.sites", to SHA-256
+    # None in the paper's model. With one, `allowed`, `forbidden` and `built` hold both directions of every link.
+    catalogue: Catalogue | None = None
+    built_radios: Ints | None = None  # per row of `built`, a position among the catalogue's radios
+    step_tables: Mapping[str, StepTable] = field(default_factory=dict)  # by the radio's name
 
     def __repr__(self) -> str:
         return f"Scenario({self.settings.name!r}, {len(self.sites.ids)} sites, {self.sites.is_root.sum()} roots)"

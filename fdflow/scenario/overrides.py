@@ -9,6 +9,7 @@ import numpy as np
 from fdflow.errors import InputError
 from fdflow.model.arrays import Floats
 from fdflow.model.network import MAX_STEP_BIT_PER_HZ, RateModel
+from fdflow.scenario.catalogue import make_catalogue, measured_patterns
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.model import Scenario, Sites
 from fdflow.scenario.paths import paths_in_use
@@ -52,10 +53,14 @@ def apply_overrides(scenario: Scenario, overrides: Mapping[str, object]) -> Scen
         raise InputError(
             f"{changed[0]} cannot change once the files are read: set it in the scenario file, or with `plan --set`"
         )
+    if bool(settings.radios) != bool(before.radios):
+        raise InputError(
+            "a catalogue cannot come or go once the files are read: change the scenario file, or use `plan --set`"
+        )
     if scenario.paths is not None:
-        paths_in_use(str(settings.input.paths), scenario.paths, settings.radio.frequency_ghz)
+        paths_in_use(str(settings.input.paths), scenario.paths, settings)
     outdated = doubt_physics(scenario)
-    scenario = _with_settings(scenario, settings)
+    scenario = _with_settings(_with_catalogue(scenario, settings), settings)
     kept = (notice for notice in scenario.warnings if notice not in outdated)
     return replace(scenario, warnings=(*kept, *doubt_physics(scenario)))
 
@@ -88,11 +93,35 @@ def with_demand(sites: Sites, demand: DemandSettings) -> Sites:
     )
 
 
+def with_shares(sites: Sites, rule_share: float) -> Sites:
+    """A merged site follows `rules.survive_share` where that asks for more than any of its nodes states."""
+    if sites.least_share is None or sites.survive_share is None:
+        return sites
+    stricter = np.where(sites.least_share > rule_share, sites.least_share, np.nan)
+    return replace(sites, survive_share=np.where(np.isnan(sites.least_share), sites.survive_share, stricter))
+
+
+def _with_catalogue(scenario: Scenario, settings: Settings) -> Scenario:
+    if scenario.catalogue is None or not settings.radios:
+        return scenario
+    findings, names, built_radios = Findings(), list(settings.radios), scenario.built_radios
+    tables = {name: scenario.step_tables[name] for name, radio in settings.radios.items() if radio.mcs_table}
+    catalogue = make_catalogue(settings, measured_patterns(scenario.catalogue), tables, findings)
+    findings.raise_faults()
+    if built_radios is not None:
+        built = [scenario.catalogue.radios[radio].name for radio in built_radios]
+        if gone := sorted(set(built) - set(names)):
+            raise InputError(f"radios.{gone[0]} cannot be removed, since links of input.built_links have it. Keep it")
+        built_radios = np.array([names.index(name) for name in built], np.int64)
+    return replace(scenario, catalogue=catalogue, step_tables=tables, built_radios=built_radios)
+
+
 def _with_settings(scenario: Scenario, settings: Settings) -> Scenario:
     sites, built, rate, pattern = scenario.sites, scenario.built, scenario.rate, scenario.antenna_pattern
     before = scenario.settings
     if settings.demand != before.demand:
         sites = with_demand(sites, settings.demand)
+    sites = with_shares(sites, settings.rules.survive_share)
     if settings.links.pin_built != before.links.pin_built:
         built = replace(built, values=own_or_default(scenario.own_pins, settings.links.pin_built, len(built.values)))
     if settings.radio.mcs_table is None and before.radio.mcs_table is not None:

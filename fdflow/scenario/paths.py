@@ -22,6 +22,7 @@ from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.files import InputFile, fetch, gunzip
 from fdflow.scenario.reading.limits import check_limit
 from fdflow.scenario.reading.text import open_text
+from fdflow.scenario.settings import Settings
 
 KEY = "input.paths"
 # Each column of numbers with its range, and what to write there.
@@ -68,7 +69,7 @@ def read_paths(file: InputFile, scenario: Scenario, findings: Findings) -> PathL
         ends = np.column_stack([_sites(file.name, table[end], scenario.sites.ids, findings) for end in COLUMNS[:2]])
         numbers = {name: _numbers(file.name, table[name], findings) for name in NUMBERS}
         is_loop = (ends[:, 0] == ends[:, 1]) & (ends[:, 0] >= 0)
-        message = "a path from a site to itself. Remove the row: radio.cancellation_db stands for all such paths"
+        message = "a path from a site to itself. Remove the row: the radio's cancellation_db stands for all such paths"
         _report(findings, f"{file.name}: {message}", table["from"], is_loop)
         is_sound = (ends >= 0).all(axis=1) & ~is_loop & np.isfinite(list(numbers.values())).all(axis=0)
         parts.append(_as_paths(ends[is_sound], {name: column[is_sound] for name, column in numbers.items()}, north_deg))
@@ -77,21 +78,23 @@ def read_paths(file: InputFile, scenario: Scenario, findings: Findings) -> PathL
     paths = PathList.joined(parts)
     _check_direct_paths(file.name, paths, np.concatenate(rows), scenario, findings)
     with findings.collecting():
-        used = paths_in_use(file.name, paths, scenario.settings.radio.frequency_ghz)
-        findings.fact(
-            f"{file.name}: {len(used):,} paths at this frequency, {(used.bounces == 0).sum():,} of them direct"
-        )
+        used = paths_in_use(file.name, paths, scenario.settings)
+        where = "the bands' frequencies" if scenario.settings.radios else "this frequency"
+        findings.fact(f"{file.name}: {len(used):,} paths at {where}, {(used.bounces == 0).sum():,} of them direct")
         _check_links(file.name, used, scenario, findings)
     return paths
 
 
-def paths_in_use(name: str, paths: PathList, frequency_ghz: float) -> PathList:
-    if not len(used := paths.at_frequency(frequency_ghz)):
+def paths_in_use(name: str, paths: PathList, settings: Settings) -> PathList:
+    """A band without rows has no links, which is a fault only if it is so for every band."""
+    wanted = settings.frequencies_ghz()
+    used = PathList.joined([paths.at_frequency(frequency_ghz) for frequency_ghz in set(wanted.values())])
+    if not len(used):
         listed = ", ".join(f"{value:g}" for value in np.unique(paths.frequency_ghz)[:EXAMPLES])
         has = f"its rows are for {listed} GHz" if listed else "it has no sound row"
         raise InputError(
-            f"{name}: no row has frequency_ghz = {frequency_ghz:g}; {has}. Trace at that frequency and add the rows, "
-            "or change radio.frequency_ghz"
+            f"{name}: no row has frequency_ghz = {' or '.join(f'{value:g}' for value in wanted.values())}; {has}. "
+            f"Trace at that frequency and add the rows, or change {' or '.join(wanted)}"
         )
     return used
 

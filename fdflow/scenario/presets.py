@@ -2,6 +2,8 @@
 
 import math
 
+from fdflow.scenario.typical_catalogue import TYPICAL_KEYS
+
 PRESETS: dict[str, dict[str, object]] = {
     "paper": {
         "radio.frequency_ghz": 5.0,
@@ -31,5 +33,18 @@ PRESETS: dict[str, dict[str, object]] = {
         "links.max_length_m": 2500.0,
         "cost.link_pricing": "pair",
         "rules.max_hops": 6,
+    },
+    "operator": {
+        "radio.fade_margin_db": 3.0,
+        "propagation.rain_mm_per_h": 35.0,
+        "propagation.gas": True,
+        "links.max_length_m": 500.0,
+        "demand.uplink_mbps": 50.0,
+        "demand.downlink_mbps": 150.0,
+        "cost.currency": "USD",
+        "rules.max_hops": 6,
+        "rules.survive": "site",
+        "rules.survive_share": 0.5,
+        **TYPICAL_KEYS,
     },
 }

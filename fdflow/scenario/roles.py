@@ -205,11 +205,6 @@ def find_roots(table: Table, names: SiteNames, roles: list[Role], named: tuple[s
         count = "a root" if len(ids) == 1 else f"{len(ids):,} roots"
         findings.fact(f"{table.name}: {count} by {source}: {listed(ids, _MOST_NAMED)}")
     is_root = np.array(list(map(_is_root, roles)))
-    if not is_root.any():
-        findings.fault(
-            f"{table.name}: no root. Give each site that has fibre the role root (or POP, gateway) in a column "
-            f"called role, list them in input.roots, or say under [{SETTING}] which role is a root"
-        )
-    elif is_root.all():
+    if is_root.all():
         findings.doubt(f"{table.name}: every site is a root, so there is nothing to plan. Check the roles")
     return is_root

@@ -1,40 +1,35 @@
 """Every key of a scenario file, with its limits, its note and its default. The defaults are the paper's set-up."""
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, create_model, field_validator, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    create_model,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 from pydantic.fields import FieldInfo
 
+from fdflow.model.catalogue import Survive
 from fdflow.model.materials import MaterialName
 from fdflow.model.rules import RULES, Rule, switched_off
-
-# The ranges are far wider than any radio's. They catch a wrong unit and keep linear values finite.
-PowerDbm = Annotated[float, Field(ge=-200, le=100)]
-NoiseDbm = Annotated[float, Field(ge=-200, le=0)]
-GainDbi = Annotated[float, Field(ge=-50, le=100)]
-Amount = Annotated[float, Field(ge=0, le=1e9)]
-FileName = Annotated[str, Field(min_length=1)]
-NAMES_FILES = "names files"  # marks a key whose value is a file's name, or a list of them
-OptionalFile = Annotated[str | None, NAMES_FILES]
-Tiles = Annotated[str | tuple[FileName, ...] | None, NAMES_FILES]  # a file or a folder, or a list of them
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, ser_json_inf_nan="constants", coerce_numbers_to_str=True
-    )
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _read_value(cls, value: object, info: ValidationInfo) -> object:
-        """TOML has no null, so "none" switches an optional key off. A truth value is never a number."""
-        spec = cls.model_fields[str(info.field_name)]
-        if isinstance(value, bool) and spec.annotation is not bool:
-            raise ValueError("this key is not a switch")
-        if spec.default is None and isinstance(value, str | float) and value in ("none", "", math.inf):
-            return None
-        return value
+from fdflow.scenario.applicability import foreign_keys
+from fdflow.scenario.catalogue_settings import ENTRIES, RADIO_FILES, BandEntry, RadioEntry
+from fdflow.scenario.section import (
+    NAMES_FILES,
+    Amount,
+    FileName,
+    GainDbi,
+    NoiseDbm,
+    OptionalFile,
+    PowerDbm,
+    Section,
+    Tiles,
+)
 
 
 class InputSettings(Section):
@@ -220,6 +215,19 @@ class CostSettings(Section):
     link_pricing: Literal["direction", "pair"] = Field(
         default="direction", description='"direction", or "pair": both directions cost one link'
     )
+    currency: str = Field(default="", max_length=12, description="of all prices", examples=["EUR"])
+
+    @model_serializer(mode="wrap")
+    def _without_blank_currency(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """In the paper's model the dump is then just the fields of `Prices`."""
+        return {key: value for key, value in dump(self).items() if value != ""}
+
+    @field_validator("currency")
+    @classmethod
+    def _plain_currency(cls, currency: str) -> str:
+        if not currency.isprintable():
+            raise ValueError('write a code or a sign, such as "EUR" or "$"')
+        return "" if currency == "none" else currency.strip()
 
 
 def _rule_key(name: str, rule: Rule) -> tuple[Any, FieldInfo]:
@@ -236,7 +244,12 @@ _RULE_KEYS: dict[str, Any] = {rule.key: _rule_key(name, rule) for name, rule in 
 
 
 class RuleSettings(create_model("RuleKeys", __base__=Section, **_RULE_KEYS)):  # type: ignore[misc]
-    """One key for each rule that fdflow/model/rules.py declares."""
+    """One key for each rule that fdflow/model/rules.py declares, and what a catalogue's plan must survive."""
+
+    survive: Survive | None = Field(
+        default=None, description='any one "link" may fail, or also any one "site"', examples=["site"]
+    )
+    survive_share: float = Field(default=1.0, ge=0, le=1, description="of its demand, that each site then still gets")
 
 
 class Settings(Section):
@@ -253,6 +266,21 @@ class Settings(Section):
     access: AccessSettings = AccessSettings()
     cost: CostSettings = CostSettings()
     rules: RuleSettings = RuleSettings()
+    bands: dict[str, BandEntry] = Field(default={})
+    radios: dict[str, RadioEntry] = Field(default={})  # any of these puts a catalogue in place of the paper's model
+
+    def __hash__(self) -> int:
+        return hash(tuple(frozenset(value.items()) if name in ENTRIES else value for name, value in self))
+
+    @model_serializer(mode="wrap")
+    def _without_foreign_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A dump holds only the keys of this scenario's model, so that it can be read again."""
+        document: dict[str, Any] = dump(self)
+        for key in foreign_keys(has_catalogue=bool(self.radios)):
+            section, _, name = key.partition(".")
+            document.get(section, {}).pop(name, None)
+        unused = ("antenna", "access") if self.radios else ENTRIES
+        return {name: value for name, value in document.items() if name not in unused}
 
     @model_validator(mode="after")
     def _check_across_sections(self) -> Self:
@@ -266,13 +294,28 @@ class Settings(Section):
             clashes.append("input.above_terrain needs the ground under it: name a GeoTIFF in input.terrain")
         if self.input.paths and self.input.path_gains:
             clashes.append("input.paths and input.path_gains both replace the model: keep one")
-        if self.propagation.gas and not 1 <= self.radio.frequency_ghz <= 175:
-            clashes.append("propagation.gas is modelled from 1 to 175 GHz: switch it off or change radio.frequency_ghz")
-        if self.propagation.rain_mm_per_h and self.radio.frequency_ghz < 1:
-            clashes.append("propagation.rain_mm_per_h is modelled from 1 GHz: set it to 0 or raise radio.frequency_ghz")
-        if clashes:
+        for key, frequency_ghz in self.frequencies_ghz().items():
+            if self.propagation.gas and not 1 <= frequency_ghz <= 175:
+                clashes.append(f"propagation.gas is modelled from 1 to 175 GHz: switch it off or change {key}")
+            if self.propagation.rain_mm_per_h and frequency_ghz < 1:
+                clashes.append(f"propagation.rain_mm_per_h is modelled from 1 GHz: set it to 0 or raise {key}")
+        if clashes := [*clashes, *self._catalogue_clashes()]:
             raise ValueError("; ".join(clashes))
         return self
+
+    def _catalogue_clashes(self) -> Iterator[str]:
+        if self.bands and not self.radios:
+            yield f"bands.{next(iter(self.bands))} has no use without radios: add [radios.NAME], or remove the bands"
+        for name, radio in self.radios.items():
+            if radio.band not in self.bands:
+                choice = f"write {' or '.join(map(repr, self.bands))}, or " if self.bands else ""
+                yield f"radios.{name}.band names the unknown band {radio.band!r}: {choice}add its [bands.NAME] table"
+
+    def frequencies_ghz(self) -> dict[str, float]:
+        """Each frequency that paths are worked out at, by the key that sets it."""
+        if not self.radios:
+            return {"radio.frequency_ghz": self.radio.frequency_ghz}
+        return {f"bands.{name}.frequency_ghz": band.frequency_ghz for name, band in self.bands.items()}
 
     def files(self) -> dict[str, str]:
         """Each key that names a file, with the name as typed. The rasters of a list are numbered from 0."""
@@ -284,6 +327,8 @@ class Settings(Section):
                 named |= {f"{key}.{position}": item for position, item in enumerate(value)}
             elif value is not None:
                 named[key] = value
+        for name, radio in self.radios.items():
+            named |= {f"radios.{name}.{key}": file for key in RADIO_FILES if (file := getattr(radio, key))}
         return named
 
 
@@ -292,11 +337,15 @@ def _declared_keys() -> dict[str, FieldInfo]:
     for name, spec in Settings.model_fields.items():
         if isinstance(spec.annotation, type) and issubclass(spec.annotation, Section):
             keys |= {f"{name}.{key}": inner for key, inner in spec.annotation.model_fields.items()}
-        else:
+        elif name not in ENTRIES:
             keys[name] = spec
     return keys
 
 
 KEYS = _declared_keys()
-"""Every key, such as "cost.link", with its declaration."""
+"""Every key, such as "cost.link", with its declaration. Those of bands and radios follow from `ENTRIES`."""
 FILE_KEYS = tuple(key for key, spec in KEYS.items() if NAMES_FILES in spec.metadata)
+
+
+def names_a_file(key: str) -> bool:
+    return key in FILE_KEYS or (key.startswith("radios.") and key.rpartition(".")[2] in RADIO_FILES)

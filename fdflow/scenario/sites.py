@@ -22,6 +22,7 @@ from fdflow.scenario.reading.schema import Schema, header_words, spelling
 from fdflow.scenario.reading.table import Table
 from fdflow.scenario.roles import find_roots, mentions_root, read_roles, role_of
 from fdflow.scenario.settings import Settings
+from fdflow.scenario.site_terms import doubt_terms, read_terms, with_terms
 from fdflow.scenario.status import STANDING, doubt_statuses, is_planned, rows_to_keep
 
 ABOVE_GROUND, ABOVE_SEA = r"agl|a\.g\.l\.", r"amsl|asl|msl|a\.s\.l\."  # as a cell may end
@@ -105,6 +106,7 @@ class SiteRows:
     ground_m: Floats
     uplink_mbps: Floats
     downlink_mbps: Floats
+    terms: dict[str, Floats]  # the fields of `Sites` that only a catalogue has
 
     def doubt(self, concerned: Bools, message: str, findings: Findings) -> None:
         for row in np.flatnonzero(concerned):
@@ -112,7 +114,7 @@ class SiteRows:
 
 
 def read_sites(file: InputFile, settings: Settings, findings: Findings) -> SiteRows:
-    schema = SITES.told(settings.columns.sites)
+    schema = (with_terms(SITES) if settings.radios else SITES).told(settings.columns.sites)
     table = _without_drawings(read_table(file, schema, findings), findings)
     table = with_one_position(table, schema, findings)
     _doubt_by_content(table, schema, findings)
@@ -141,7 +143,16 @@ def read_sites(file: InputFile, settings: Settings, findings: Findings) -> SiteR
     ):
         message = f"{table.name}: the demand is not used beside an uplink and a downlink that differ from it. Keep one"
         findings.doubt(message, table.place(row))
+    if not settings.radios:
+        doubt_terms(table, schema, findings)
+    terms = read_terms(table, settings.cost.currency, findings)
     is_root = find_roots(table, names, roles, settings.input.roots, findings)
+    if not is_root.any() and not np.isfinite(terms.get("fibre_cost", np.inf)).any():
+        offer = ". Or let the plan choose: give a fibre_cost to each site that could get fibre" * bool(settings.radios)
+        findings.fault(
+            f"{table.name}: no root. Give each site that has fibre the role root (or POP, gateway) in a column "
+            f"called role, list them in input.roots, or say under [values.role] which role is a root{offer}"
+        )
     for row in np.flatnonzero(is_root & is_planned(table, settings.values.status)):
         message = f"{table.name}: roots that are only planned count as having fibre. If they may not, change their role"
         findings.doubt(message, table.place(row))
@@ -159,6 +170,7 @@ def read_sites(file: InputFile, settings: Settings, findings: Findings) -> SiteR
         ground_m=table.numbers("ground", LENGTH_UNITS, findings.fault, ELEVATION_RANGE_M, datum=ABOVE_SEA),
         uplink_mbps=np.where(np.isnan(uplink), both, uplink),
         downlink_mbps=np.where(np.isnan(downlink), both, downlink),
+        terms=terms,
     )
 
 

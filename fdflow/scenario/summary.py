@@ -8,6 +8,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, KDTree
 
 from fdflow.model.arrays import Bools, Floats
+from fdflow.scenario.applicability import CATALOGUE_KEYS
+from fdflow.scenario.catalogue_summary import describe_catalogue
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.model import Notice, Scenario, Sites
 
@@ -21,8 +23,9 @@ def neighbour_distances_m(sites: Sites, rank: int) -> Floats:
 
 
 def describe(scenario: Scenario) -> dict[str, str]:
+    """Some topics have several lines."""
     sites, settings = scenario.sites, scenario.settings
-    rules = [f"{key} {value:g}" for key, value in settings.rules if value]
+    rules = [f"{key} {value:g}" for key, value in settings.rules if value and f"rules.{key}" not in CATALOGUE_KEYS]
     return {
         "sites": f"{len(sites.ids):,} sites, {sites.is_root.sum():,} of them roots, over "
         f"{np.ptp(sites.x_m) / 1000:.1f} by {np.ptp(sites.y_m) / 1000:.1f} km "
@@ -32,7 +35,7 @@ def describe(scenario: Scenario) -> dict[str, str]:
         "obstacles": _obstacles(scenario),
         "paths": _paths(scenario),
         "links": _links(scenario),
-        "radio": _radio(scenario),
+        **(describe_catalogue(scenario, scenario.catalogue) if scenario.catalogue else {"radio": _radio(scenario)}),
         "rules": ", ".join(rules) or "none",
     }
 
@@ -45,14 +48,15 @@ def foresee(scenario: Scenario) -> tuple[Notice, ...]:
     for table in filter(None, (scenario.allowed, scenario.wired, scenario.built, scenario.path_gains)):
         is_listed[table.senders] = is_listed[table.receivers] = True
     nearest_m = neighbour_distances_m(sites, 1)
-    for site in np.flatnonzero(~is_listed & ~sites.is_root):
+    needs_link = ~sites.may_be_root & ((sites.uplink_mbps + sites.downlink_mbps > 0) | (scenario.catalogue is None))
+    for site in np.flatnonzero(~is_listed & needs_link):
         name = shown(sites.ids[site])
         if scenario.allowed is not None:
             findings.doubt("sites in no row of input.allowed_links cannot be served. Add links for them", name)
         elif nearest_m[site] > reach_m:
             message = f"sites with no neighbour within {reach_m:g} m cannot be served. Raise links.max_length_m"
             findings.doubt(message, f"{name}: {nearest_m[site]:,.0f} m")
-    for site in np.flatnonzero(_is_stranded(scenario, is_listed) & (nearest_m <= reach_m)):
+    for site in np.flatnonzero(_is_stranded(scenario, is_listed) & (nearest_m <= reach_m) & needs_link):
         message = f"sites that no chain of links within {reach_m:g} m joins to a root. Raise links.max_length_m"
         findings.doubt(message, shown(sites.ids[site]))
     if len(sites.ids) > LARGE_CITY:
@@ -71,7 +75,7 @@ def _is_stranded(scenario: Scenario, is_listed: Bools) -> Bools:
     is_near = np.hypot(*(points_m[first] - points_m[second]).T) <= scenario.settings.links.max_length_m
     graph = coo_array((np.ones(is_near.sum()), (first[is_near], second[is_near])), (count, count))
     group = connected_components(graph, directed=False)[1]
-    return ~np.isin(group, group[sites.is_root | is_listed])
+    return ~np.isin(group, group[sites.may_be_root | is_listed])
 
 
 def _span(values: Floats) -> str:

@@ -3,13 +3,17 @@
 import json
 import math
 import os
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+from pydantic.fields import FieldInfo
 
 from fdflow.errors import InputError
+from fdflow.scenario.applicability import foreign_keys
+from fdflow.scenario.catalogue_settings import ENTRIES
 from fdflow.scenario.findings import Findings, Reading
 from fdflow.scenario.load import read_inputs
 from fdflow.scenario.model import Sites
@@ -18,13 +22,16 @@ from fdflow.scenario.reading.files import locate, split_part
 from fdflow.scenario.reading.schema import spelling
 from fdflow.scenario.settings import KEYS, Settings
 from fdflow.scenario.summary import neighbour_distances_m
+from fdflow.scenario.typical_catalogue import TYPICAL_NOTES
 from fdflow.scenario.validation import validate_settings
 
 INTRODUCTION = """\
 # An fdflow scenario. Files are named relative to this one.
 # A line that starts with # shows a default, or an example of something that is off. Remove the # to change it.
 """
-
+CATALOGUE_INTRODUCTION = """\
+# The catalogue: the plan buys whole links from these radios. Delete a table to do without it, or copy one to add yours.
+# In the sites file, the columns fibre_cost, site_cost and survive_share let it choose fibre and relays too."""
 
 _MOST_READINGS = 60  # under one key; a column with more values is not one of roles
 
@@ -40,8 +47,10 @@ def toml_value(value: object) -> str:
 def render_scenario(values: Mapping[str, object], readings: Mapping[str, Mapping[str, Reading]] | None = None) -> str:
     """Every key with a note. Those that are not in `values` are commented out. `readings` are those of `Findings`."""
     lines = [INTRODUCTION]
-    current = ""
+    current, left_out = "", foreign_keys(has_catalogue=any(key.startswith("radios.") for key in values))
     for key, spec in KEYS.items():
+        if key in left_out:
+            continue
         section, _, name = key.rpartition(".")
         if isinstance(spec.default, dict):
             stated = values.get(key)
@@ -51,9 +60,34 @@ def render_scenario(values: Mapping[str, object], readings: Mapping[str, Mapping
             continue
         if section != current:
             lines += ["", f"[{(current := section)}]"]
-        setting = f"{name} = {toml_value(values.get(key, spec.examples[0] if spec.examples else spec.default))}"
-        lines.append(f"{setting if key in values else f'# {setting}':<39}  # {spec.description}")
-    return "\n".join(lines) + "\n"
+        lines.append(_setting(name, spec, values, key))
+    return "\n".join([*lines, *_catalogue(values)]) + "\n"
+
+
+def _setting(name: str, spec: FieldInfo, values: Mapping[str, object], key: str) -> str:
+    setting = f"{name} = {toml_value(values.get(key, spec.examples[0] if spec.examples else spec.default))}"
+    return f"{setting if key in values else f'# {setting}':<39}  # {spec.description}"
+
+
+def _catalogue(values: Mapping[str, object]) -> list[str]:
+    tables = dict.fromkeys(key.rpartition(".")[0] for key in values if key.partition(".")[0] in ENTRIES)
+    lines = ["", CATALOGUE_INTRODUCTION] if tables else []
+    for table in tables:
+        section, _, name = table.partition(".")
+        lines += ["", f"# {TYPICAL_NOTES[table]}"] if table in TYPICAL_NOTES else [""]
+        lines.append(f"[{section}.{name if re.fullmatch('[A-Za-z0-9_-]+', name) else toml_value(name)}]")
+        lines += [_setting(key, spec, values, f"{table}.{key}") for key, spec in ENTRIES[section].model_fields.items()]
+    return lines
+
+
+def _entry_values(settings: Settings) -> dict[str, object]:
+    """The stated keys of each band and radio, however they were spelt."""
+    return {
+        f"{section}.{name}.{key}": value
+        for section in ENTRIES
+        for name, entry in getattr(settings, section).items()
+        for key, value in entry.model_dump(exclude_unset=True).items()
+    }
 
 
 def _entry(text: str, meaning: object) -> str:
@@ -87,6 +121,7 @@ def write_scenario(
     settings = validate_settings({}, values, str(path), findings)
     findings.raise_faults()
     assert settings is not None
+    values = {key: value for key, value in values.items() if key in KEYS} | _entry_values(settings)
     values |= {
         f"{section}.{key}": value for section in ("columns", "values") for key, value in getattr(settings, section)
     }
@@ -94,6 +129,8 @@ def write_scenario(
         sites = read_inputs(str(path), settings, findings).sites
         if "links.max_length_m" not in overrides and (reach_m := _fitting_reach_m(sites, settings)):
             values["links.max_length_m"] = reach_m
+        if "rules.survive" not in overrides and settings.rules.survive and sites.may_be_root.sum() == 1:
+            values["rules.survive"] = "link"  # nothing survives the loss of the only root
     try:
         content = render_scenario(values, findings.readings).encode()
         with path.open("xb") as file:
@@ -118,6 +155,6 @@ def _as_seen_from(scenario: Path, name: str) -> str:
 
 
 def _fitting_reach_m(sites: Sites, settings: Settings) -> float | None:
-    """A length that gives nine sites in ten three neighbours, if the present one does not."""
-    needed_m = float(np.quantile(neighbour_distances_m(sites, 3), 0.9))
+    """A length that gives nine sites in ten three neighbours, or six where each needs two paths; None if it has."""
+    needed_m = float(np.quantile(neighbour_distances_m(sites, 6 if settings.rules.survive else 3), 0.9))
     return 100.0 * math.ceil(needed_m / 100) if settings.links.max_length_m < needed_m < math.inf else None

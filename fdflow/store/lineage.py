@@ -5,7 +5,9 @@ import re
 # Each is computed from those before it. Groups under one name, such as two clusters, do not depend on each other.
 # A group that is not listed takes the place of OTHER.
 OTHER = "*"
-RUN_ORDER = ("request", "scenario", "run", "paths", OTHER, "city", "partition", "probes", "spectrum", "clusters")
+RUN_ORDER = (
+    "request", "scenario", "run", "paths", OTHER, "city", "fibre", "partition", "probes", "spectrum", "clusters",
+)  # fmt: skip
 STUDY_ORDER = ("design", "scenarios", OTHER, "points", "shared", "result")
 
 _IN_A_ROUND = ("rounds", "windows", "bounds")  # numbered by their round; the other two start from its state

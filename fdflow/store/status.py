@@ -8,10 +8,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import psutil
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, SerializerFunctionWrapHandler, ValidationError, model_serializer
 
 from fdflow.errors import FdflowError
 from fdflow.store.errors import StoreError
@@ -23,6 +23,7 @@ HEARTBEAT_S = 3.0
 DEAD_AFTER_S = 60.0
 
 State = Literal["running", "completed", "partial", "failed", "interrupted"]
+_OPTIONAL_FIELDS = ("currency", "fibre_cost", "site_cost", "exposed", "new_roots")
 
 
 class Heartbeat(BaseModel):
@@ -60,12 +61,31 @@ class RunStatus(Heartbeat):
     links: int | None = None
     subchannels: int | None = None
 
+    currency: str | None = None
+    # Only with a catalogue. `link_cost` is then that of the radios, and there are no subchannels.
+    fibre_cost: float | None = None
+    site_cost: float | None = None
+    exposed: int | None = None
+    new_roots: int | None = None
+
     stage_seconds: dict[str, float] = {}
     workers: int = 0
     core_seconds: float = 0.0  # workers times wall time, summed over all attempts
     flow_run_id: str | None = None
     flow_run_url: str | None = None  # None with the embedded server, which stops with the run
     error: str | None = None
+
+    @property
+    def cost_parts(self) -> dict[str, float | None]:
+        shared = {"spectrum": self.spectrum_cost, "power": self.power_cost}
+        if self.fibre_cost is None:
+            return {"links": self.link_cost} | shared
+        return {"radios": self.link_cost, "fibre": self.fibre_cost, "sites": self.site_cost} | shared
+
+    @model_serializer(mode="wrap")
+    def _leave_out_unused(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        fields: dict[str, Any] = serialize(self)
+        return {name: value for name, value in fields.items() if value is not None or name not in _OPTIONAL_FIELDS}
 
 
 def parse_status(data: bytes | str, origin: str) -> RunStatus:

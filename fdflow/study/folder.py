@@ -41,9 +41,9 @@ def write_outputs(location: str, study: Study, result: Mapping[str, xr.Dataset])
     """Writes those that the folder lacks."""
     from fdflow.study.plots import study_png  # slow to import, and workers import this module
 
-    folder = open_folder(location)
+    folder, settings = open_folder(location), study.scenarios[0].settings
     contents = {
-        PICTURE_NAME: study_png(result, study.scenarios[0].settings.credit),
+        PICTURE_NAME: study_png(result, settings.credit, settings.cost.currency),
         TABLE_NAME: csv_text(result).encode("utf-8-sig"),
         SUMMARY_NAME: summary_text(result).encode(),
     }

@@ -17,7 +17,7 @@ from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.overrides import READING_SECTIONS, apply_overrides
 from fdflow.scenario.physics import before_reflections
-from fdflow.scenario.settings import FILE_KEYS
+from fdflow.scenario.settings import names_a_file
 from fdflow.solver.solve import Method, check_options
 from fdflow.store.folders import open_folder
 from fdflow.store.run_store import RunStore, predates_reflections
@@ -81,11 +81,13 @@ def lay_out(
             files = {
                 key: settings.pop(key)
                 for key in list(settings)
-                if key.split(".")[0] in READING_SECTIONS or key in FILE_KEYS
+                if key.split(".")[0] in READING_SECTIONS or names_a_file(key)
             }
             scenario = scenario_numbers.setdefault(repr(files), len(scenario_numbers))
             if scenario == len(study.scenarios):
                 study.scenarios.append(load_scenario(path, {**overrides, **files}))
+            if method == "paper" and study.scenarios[scenario].catalogue is not None:
+                raise InputError("--method paper has no meaning with a catalogue of radios. Leave the method out.")
             settings, identity = _settle(study.scenarios[scenario], settings)
             number = point_numbers.setdefault((scenario, identity, method, seed), len(point_numbers))
             if number == len(study.points):

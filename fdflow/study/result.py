@@ -10,16 +10,18 @@ from fdflow.errors import FdflowError
 from fdflow.model.arrays import Floats
 from fdflow.store.run_store import RunStore
 from fdflow.study.design import Experiment
-from fdflow.study.jobs import point_jobs, point_name, share_jobs, shared_name
+from fdflow.study.equipment_points import BOUGHT
+from fdflow.study.jobs import path_jobs, point_jobs, point_name, share_jobs, shared_name
 from fdflow.study.layout import Study
 
 RESULT = "result"
 _SAME_COST = 1.001
+EQUIPMENT_COSTS = ("radio_cost", "fibre_cost", "site_cost", "spectrum_cost", "power_cost")
 
 
 def conduct(study: Study, store: RunStore, run_jobs: RunJobs) -> None:
     """Does whatever the store still lacks, and commits the result."""
-    for jobs in (point_jobs(study), share_jobs(study)):
+    for jobs in (path_jobs(study), point_jobs(study), share_jobs(study)):
         run_jobs([job for job in jobs if not store.has(job.name)])
         _require(jobs, store)
     pairs = [(store.read(point_name(point)), store.read(shared_name(point))) for point in range(len(study.points))]
@@ -42,8 +44,9 @@ def _require(jobs: Sequence[Job], store: RunStore) -> None:
 def _gather(experiment: Experiment, grid: list[int], pairs: list[tuple[xr.Dataset, xr.Dataset]]) -> xr.Dataset:
     dimensions = [axis.name for axis in experiment.axes]
     rows = [_figures(*pairs[point]) | {"point": point} for point in grid]
+    names = dict.fromkeys(name for row in rows for name in row)  # a point may lack a radio, and so buys none
     result = xr.Dataset(
-        {name: (dimensions, np.reshape([row[name] for row in rows], experiment.shape)) for name in rows[0]},
+        {name: (dimensions, np.reshape([row.get(name, 0) for row in rows], experiment.shape)) for name in names},
         coords={axis.name: list(axis.labels) for axis in experiment.axes},
     )
     costs = [_serving_costs(pairs[point][0]) for point in grid]
@@ -58,17 +61,47 @@ def _serving_costs(own: xr.Dataset) -> Floats:
 
 
 def _figures(own: xr.Dataset, shared: xr.Dataset) -> dict[str, float]:
-    is_on, bound = shared["power_w"].values > 0, shared.attrs["lower_bound"]
     found_s = own["iteration_s"].values[_serving_costs(own) <= own.attrs["cost"] * _SAME_COST]
     return {
-        **{name: shared.attrs[name] for name in ("cost", "link_cost", "spectrum_cost", "power_cost")},
-        "lower_bound": np.nan if bound is None else bound,
-        "links": int(is_on.any(axis=1).sum()),
-        "subchannels": int(is_on.any(axis=0).sum()),
-        "unserved": int((~shared["served"].values).sum()),
+        **(_equipment_figures(shared) if "exposed" in shared else _paper_figures(shared)),
         "own_cost": own.attrs["cost"],
         "found_s": found_s[0] if len(found_s) else np.nan,
         "cpu_s": own.attrs["cpu_s"],
         "candidate_links": shared.attrs["candidate_links"],
         "plan_from": shared.attrs["plan_from"],
     }
+
+
+def _paper_figures(plan: xr.Dataset) -> dict[str, float]:
+    is_on = plan["power_w"].values > 0
+    return {
+        **_costs(plan, ("link_cost", "spectrum_cost", "power_cost")),
+        "links": int(is_on.any(axis=1).sum()),
+        "subchannels": int(is_on.any(axis=0).sum()),
+        "unserved": int((~plan["served"].values).sum()),
+    }
+
+
+def _equipment_figures(plan: xr.Dataset) -> dict[str, float]:
+    return {
+        **_costs(plan, EQUIPMENT_COSTS),
+        "links": int((plan["radio"].values != "").sum()) // 2,
+        **{name: count for name, count in plan.attrs.items() if name.startswith(BOUGHT)},
+        "new_roots": int(plan["is_new_root"].values.sum()),
+        "unserved": int((~plan["served"].values).sum()),
+        "exposed": int(plan["exposed"].values.sum()),
+    }
+
+
+def _costs(plan: xr.Dataset, parts: Sequence[str]) -> dict[str, float]:
+    bound = plan.attrs["lower_bound"]
+    return {name: plan.attrs[name] for name in ("cost", *parts)} | {"lower_bound": np.nan if bound is None else bound}
+
+
+def bought_counts(experiment: xr.Dataset) -> list[str]:
+    """The variable of each radio, in a study with a catalogue."""
+    return [str(name) for name in experiment.data_vars if str(name).startswith(BOUGHT)]
+
+
+def is_partial(experiment: xr.Dataset) -> bool:
+    return any(experiment[name].any() for name in ("unserved", "exposed") if name in experiment)

@@ -57,12 +57,13 @@ def _for_demand(allocation: Allocation, network: Network) -> Allocation:
     senders, receivers = network.link_from[allocation.links], network.link_to[allocation.links]
     return replace(
         allocation,
-        uplink_mbps=_route(senders, receivers, allocation.uplink_mbps, network.uplink_mbps * allocation.served),
-        downlink_mbps=_route(receivers, senders, allocation.downlink_mbps, network.downlink_mbps * allocation.served),
+        uplink_mbps=route(senders, receivers, allocation.uplink_mbps, network.uplink_mbps * allocation.served),
+        downlink_mbps=route(receivers, senders, allocation.downlink_mbps, network.downlink_mbps * allocation.served),
     )
 
 
-def _route(outer: Ints, inner: Ints, flow_mbps: Floats, demand_mbps: Floats) -> Floats:
+def route(outer: Ints, inner: Ints, flow_mbps: Floats, demand_mbps: Floats) -> Floats:
+    """Traffic between the sites and the roots, split at each `outer` end in the shares of `flow_mbps`."""
     n_sites, flow_mbps = len(demand_mbps), flow_mbps.clip(min=0)
     share = flow_mbps / np.maximum(np.bincount(outer, flow_mbps, n_sites)[outer], np.finfo(float).tiny)
     passed_on = csc_array((share * (1 - _LEAK), (inner, outer)), shape=(n_sites, n_sites))

@@ -7,7 +7,9 @@ import xarray as xr
 
 from fdflow.report.text import cell_text, one_line
 from fdflow.study.design import SWEEP
+from fdflow.study.equipment_points import BOUGHT
 from fdflow.study.paper import TABLE_III
+from fdflow.study.result import EQUIPMENT_COSTS, bought_counts
 
 DUPLEX = "radio.duplex"
 _SHOWN = ["cost", "lower_bound", "links", "subchannels", "unserved", "cpu_s"]
@@ -39,9 +41,20 @@ def summary_text(result: Mapping[str, xr.Dataset]) -> str:
 
 
 def _sweep_sections(sweep: xr.Dataset) -> Iterator[str]:
+    if "exposed" in sweep:
+        yield from _equipment_sections(sweep)
+        return
     yield _text(point_table(sweep)[_SHOWN])
     if (saving := duplex_saving(sweep)) is not None:
         yield f"Full duplex saves {_span(saving)}."
+
+
+def _equipment_sections(sweep: xr.Dataset) -> Iterator[str]:
+    table = point_table(sweep)
+    costs = table[["cost", "lower_bound", *EQUIPMENT_COSTS, "unserved", "exposed", "cpu_s"]]
+    yield f"Cost\n{_text(costs.rename(columns=lambda name: name.removesuffix('_cost')))}"
+    bought = table[[*bought_counts(sweep), "new_roots"]]
+    yield f"Links bought, by radio\n{_text(bought.rename(columns=lambda name: name.removeprefix(BOUGHT)))}"
 
 
 def _paper_sections(result: Mapping[str, xr.Dataset]) -> Iterator[str]:

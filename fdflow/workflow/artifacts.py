@@ -18,7 +18,9 @@ from prefect.artifacts import (
 from prefect.client.schemas import objects
 
 from fdflow.city.run.options import Progress
-from fdflow.city.run.record import RunRecord
+from fdflow.city.run.record import AnyRecord, EquipmentRecord
+from fdflow.report.equipment.materials import bill_of_materials
+from fdflow.report.summary import survival_terms
 from fdflow.report.text import counted, markdown_text
 
 log = logging.getLogger(__name__)
@@ -52,7 +54,7 @@ class ProgressBar:
             self._shown_at = time.monotonic()
 
 
-def publish_plan(record: RunRecord) -> None:
+def publish_plan(record: AnyRecord) -> None:
     from fdflow.report.picture import map_png  # slow to import, and workers import this module
 
     name = markdown_text(record.scenario.settings.name)
@@ -65,28 +67,44 @@ def publish_plan(record: RunRecord) -> None:
         publish(artifact)
 
 
-def cost_markdown(record: RunRecord) -> str:
-    plan, costs = record.plan, record.plan.costs
+def cost_markdown(record: AnyRecord) -> str:
+    plan, currency = record.plan, record.scenario.settings.cost.currency
     n_sites = plan.network.n_sites
     lines = [
         f"# {markdown_text(record.scenario.settings.name)}",
         "",
-        "| item | quantity | cost |",
+        f"| item | quantity | cost{', ' * bool(currency)}{markdown_text(currency)} |",
         "|---|---|--:|",
-        f"| links | {int(plan.allocation.is_powered.sum()):,} | {costs.links:,.2f} |",
-        f"| spectrum | {counted(plan.n_subchannels, 'subchannel')} | {costs.spectrum:,.2f} |",
-        f"| power | {plan.allocation.power_w.sum():,.3f} W | {costs.power:,.2f} |",
+        *(f"| {item} | {quantity} | {cost:,.2f} |" for item, quantity, cost in _cost_rows(record)),
         f"| **total** | | **{plan.cost:,.2f}** |",
         "",
         f"{n_sites - len(plan.unserved):,} of {counted(n_sites, 'site')} served.",
     ]
+    if isinstance(record, EquipmentRecord) and record.plan.network.survive:
+        lines += ["", f"Survives {survival_terms(record.plan)}."]
     if plan.gap is not None:
         lines += ["", f"Lower bound {plan.lower_bound:,.2f}, gap {plan.gap:.1%}. {markdown_text(record.bound_scope)}"]
-    if plan.unserved:
-        lines += ["", "| unserved site | reason |", "|---|---|"]
-        for site in plan.unserved[:MOST_UNSERVED_LISTED]:
+    for state, sites in (("unserved", plan.unserved), ("exposed", plan.exposed)):
+        if sites:
+            lines += ["", f"| {state} site | reason |", "|---|---|"]
+        for site in sites[:MOST_UNSERVED_LISTED]:
             reason = plan.reasons[site].reason if site in plan.reasons else ""
             lines.append(f"| {markdown_text(site)} | {markdown_text(reason)} |")
-    if len(plan.unserved) > MOST_UNSERVED_LISTED:
-        lines += ["", "The report lists the rest."]
+        if len(sites) > MOST_UNSERVED_LISTED:
+            lines += ["", "The report lists the rest."]
     return "\n".join(lines)
+
+
+def _cost_rows(record: AnyRecord) -> list[tuple[str, str, float]]:
+    if isinstance(record, EquipmentRecord):
+        units = {"spectrum": "{:,g} MHz", "power": "{:,.3f} W"}
+        return [
+            (markdown_text(row["item"]), units.get(row["part"], "{:,.0f}").format(row["quantity"]), row["cost"])
+            for row in bill_of_materials(record.plan, "").to_dict("records")
+        ]
+    plan = record.plan
+    return [
+        ("links", f"{int(plan.allocation.is_powered.sum()):,}", plan.costs.links),
+        ("spectrum", counted(plan.n_subchannels, "subchannel"), plan.costs.spectrum),
+        ("power", f"{plan.allocation.power_w.sum():,.3f} W", plan.costs.power),
+    ]

@@ -7,7 +7,7 @@ from fdflow.city.jobs import run_in_process
 from fdflow.city.planner import plan_city
 from fdflow.city.retune import on_links_of, retune_city
 from fdflow.city.run.options import PlanOptions
-from fdflow.city.run.record import RunRecord
+from fdflow.city.run.record import AnyRecord
 from fdflow.city.run.stored import open_store, read_run
 from fdflow.errors import InputError
 from fdflow.scenario.load import load_scenario
@@ -22,7 +22,7 @@ from fdflow.workflow.run_folder import claim_run
 Location = str | os.PathLike[str]
 
 
-def plan_here(scenario: Scenario, options: PlanOptions, run: Location | None = None) -> RunRecord:
+def plan_here(scenario: Scenario, options: PlanOptions, run: Location | None = None) -> AnyRecord:
     """Without a `run` folder the store is held in memory."""
     if run is None:
         store = RunStore.in_memory()
@@ -42,7 +42,7 @@ def retune_run(
     scenario_path: str | None = None,
     paths: str | None = None,
     overwrite: bool = False,
-) -> RunRecord:
+) -> AnyRecord:
     if open_folder(source).url == open_folder(run).url:
         raise InputError(f"{run} is the run whose links are kept, and stays as it is. Choose another --out.")
     options, store = PlanOptions(), open_store(source)

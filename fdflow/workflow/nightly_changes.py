@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict
 
-from fdflow.report.changes import PlanChanges
+from fdflow.report.changes import EquipmentChanges, PlanChanges
 from fdflow.report.text import markdown_text
 
 CHANGES_NAME = "changes.json"
@@ -16,12 +16,22 @@ def changes_json(changes: PlanChanges, previous: str | None) -> str:
 
 
 def changes_markdown(changes: PlanChanges, previous: str | None) -> str:
-    lists = {
-        "Links added": [f"{sender} → {receiver}" for sender, receiver in changes.added],
-        "Links removed": [f"{sender} → {receiver}" for sender, receiver in changes.removed],
+    joint = " ↔ " if isinstance(changes, EquipmentChanges) else " → "
+    lists: dict[str, Sequence[str]] = {
+        "Links added": [joint.join(ends) for ends in changes.added],
+        "Links removed": [joint.join(ends) for ends in changes.removed],
         "Newly unserved": changes.newly_unserved,
         "No longer unserved": changes.no_longer_unserved,
     }
+    if isinstance(changes, EquipmentChanges):
+        lists |= {
+            "Another radio": [f"{one}{joint}{other}: {then} to {now}" for one, other, then, now in changes.other_radio],
+            "Retuned": [joint.join(ends) for ends in changes.retuned],
+            "Fibre added": changes.fibre_added,
+            "Fibre removed": changes.fibre_removed,
+            "Newly exposed": changes.newly_exposed,
+            "No longer exposed": changes.no_longer_exposed,
+        }
     title = f"# Changes since {previous}" if previous else "# The first plan"
     return "\n\n".join([title, f"{changes}.", *(_section(*item) for item in lists.items() if item[1])]) + "\n"
 

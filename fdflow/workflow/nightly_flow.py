@@ -11,6 +11,7 @@ from prefect.runtime import flow_run
 from prefect.states import Cancelled, Completed
 
 from fdflow.city.run.options import PlanOptions
+from fdflow.equipment.plan import EquipmentPlan
 from fdflow.report.changes import compare_plans
 from fdflow.report.text import counted
 from fdflow.result import Plan
@@ -84,11 +85,12 @@ def close_killed_run(runs: str) -> None:
             close_flow_run(attempt.id)
 
 
-def _report_changes(runs: str, name: str, previous: GoodRun | None, plan: Plan) -> str:
+def _report_changes(runs: str, name: str, previous: GoodRun | None, plan: Plan | EquipmentPlan) -> str:
     """Writes the file and the artifact, and gives one line for the flow run's state."""
     changes = compare_plans(previous.plan if previous else NO_PLAN, json.loads(plan.to_json()))
     since = previous.name if previous else None
     open_folder(runs, name).write(CHANGES_NAME, changes_json(changes, since).encode())
     publish(MarkdownArtifact(key="changes", markdown=changes_markdown(changes, since), description=name))
-    unserved = f"; {counted(len(plan.unserved), 'site')} unserved" if plan.unserved else ""
-    return f"{name}: {changes}{unserved}"
+    short = {"unserved": plan.unserved, "exposed": plan.exposed}
+    counts = (f"{counted(len(sites), 'site')} {state}" for state, sites in short.items() if sites)
+    return "; ".join([f"{name}: {changes}", *counts])

@@ -17,7 +17,7 @@ from prefect.runtime import flow_run
 from fdflow.city.jobs import run_job, warm_up
 from fdflow.city.planner import plan_city
 from fdflow.city.run.options import PlanOptions, Progress
-from fdflow.city.run.record import RunRecord
+from fdflow.city.run.record import AnyRecord
 from fdflow.city.run.stored import read_run
 from fdflow.errors import InputError
 from fdflow.outages import patiently
@@ -83,7 +83,7 @@ def run_plan(
     previous: str | None = None,
     watcher: Watcher | None = None,
     server: PrefectServer | None = None,
-) -> RunRecord:
+) -> AnyRecord:
     """Plans into the folder or URL `run`, resumes it if it is unfinished, and only reads it if it is finished.
 
     `previous` is a finished RUN whose channel work and plan are reused. Inside a flow run this runs as a subflow.
@@ -118,10 +118,10 @@ def _open_previous(previous: str, run: str | os.PathLike[str]) -> RunStore:
     return RunStore.open(open_folder(previous, STORE_NAME).url)
 
 
-def _run_flow(session: _Session, scenario_path: str | Path) -> RunRecord:
+def _run_flow(session: _Session, scenario_path: str | Path) -> AnyRecord:
     session.claimed.update(workers=session.runtime.local_workers or 1)
     session.watcher.on_progress(Progress("starting", 0.0))
-    warm_up()  # here alone, while the servers start; the workers then find the kernels on disk
+    warm_up(session.scenario)  # here alone, while the servers start; the workers then find the kernels on disk
     if session.options.time_limit_s is not None:
         for module in REPORT_IMPORTS:  # seconds that are better spent before the deadline than after it
             import_module(module)
@@ -138,7 +138,7 @@ def _run_flow(session: _Session, scenario_path: str | Path) -> RunRecord:
 class _Opaque:
     """Prefect searches a flow's result for futures, through every dataclass and list in it."""
 
-    def __init__(self, record: RunRecord) -> None:
+    def __init__(self, record: AnyRecord) -> None:
         self.record = record
 
 

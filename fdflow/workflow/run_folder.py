@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from fdflow.city.run.options import PlanOptions, Progress
-from fdflow.city.run.record import RunRecord
+from fdflow.city.run.record import AnyRecord, EquipmentRecord
 from fdflow.errors import FdflowError, InputError
 from fdflow.scenario.model import Scenario
+from fdflow.solvers import check_method
 from fdflow.store.errors import StoreError
 from fdflow.store.folders import PENDING, DiskFolder, Folder, open_folder
 from fdflow.store.lineage import run_rests_on
@@ -61,7 +62,7 @@ class ClaimedRun:
             if self._is_held():
                 self._folder.write(STATUS_NAME, self.status.model_dump_json(indent=1).encode() + b"\n")
 
-    def write_outputs(self, record: RunRecord) -> None:
+    def write_outputs(self, record: AnyRecord) -> None:
         """plan.json and report.html. A finished run keeps those that it has."""
         self._check_lock()
         began = time.time()
@@ -94,19 +95,35 @@ class ClaimedRun:
             self.save()
 
 
-def _outcome(record: RunRecord) -> dict[str, object]:
+def _outcome(record: AnyRecord) -> dict[str, object]:
     plan = record.plan
-    return {
-        "state": "partial" if plan.unserved else "completed",
+    return _model_outcome(record) | {
+        "state": "partial" if plan.status == "partial" else "completed",
         "stage": "done",
         "fraction": 1.0,
         "cost": plan.cost,
-        "link_cost": plan.costs.links,
+        "currency": record.scenario.settings.cost.currency or None,
         "spectrum_cost": plan.costs.spectrum,
         "power_cost": plan.costs.power,
         "lower_bound": plan.lower_bound,
         "gap": plan.gap,
         "unserved": len(plan.unserved),
+    }
+
+
+def _model_outcome(record: AnyRecord) -> dict[str, object]:
+    if isinstance(record, EquipmentRecord):
+        return {
+            "link_cost": record.plan.costs.radios,
+            "fibre_cost": record.plan.costs.fibre,
+            "site_cost": record.plan.costs.sites,
+            "links": int(record.plan.design.has_radio.sum()),
+            "exposed": len(record.plan.exposed),
+            "new_roots": len(record.plan.new_roots),
+        }
+    plan = record.plan
+    return {
+        "link_cost": plan.costs.links,
         "links": int(plan.allocation.is_powered.sum()),
         "subchannels": plan.n_subchannels,
     }
@@ -140,6 +157,7 @@ def claim_run(
     A RUN that holds another scenario, method, seed or `purpose` is refused. With `overwrite`, what fdflow wrote there
     is removed instead, so call this only once the new input is known to be good.
     """
+    check_method(options.method, scenario.catalogue)
     folder, request = open_folder(run), Request.of(scenario, options, purpose)
     _refuse_foreign_files(folder)
     with hold_lock(folder.url, LOCK_NAME) as is_held:

@@ -81,7 +81,7 @@ def run_study(
             watcher.on_note(f"Resuming a study with {len(done)} of {len(study.points)} points planned.")
         watcher.on_progress(Progress("starting", 0.0))
         with open_runtime(workers=workers, scheduler=scheduler, preload=(__name__, "dask.array")) as runtime:
-            warm_up()  # here alone, while the servers start; the workers then find the kernels on disk
+            warm_up(study.scenarios[0])  # here alone, while the servers start; workers then find the kernels on disk
             token = _session.set(_Session(study, store, runtime.local_workers, watcher))
             try:
                 runtime.run(sweep_flow, study.scenario_path, open_folder(out).url)

@@ -82,6 +82,10 @@ tests:
       - {series: 'fdflow_previous_plan_cost{scenario="same"}', values: 100x10}
       - {series: 'fdflow_plan_cost{scenario="was free"}', values: 20x10}
       - {series: 'fdflow_previous_plan_cost{scenario="was free"}', values: 0x10}
+      - {series: 'fdflow_plan_exposed_sites{scenario="a"}', values: 4x10}
+      - {series: 'fdflow_previous_plan_exposed_sites{scenario="a"}', values: 3x10}
+      - {series: 'fdflow_plan_exposed_sites{scenario="same"}', values: 3x10}
+      - {series: 'fdflow_previous_plan_exposed_sites{scenario="same"}', values: 3x10}
       - {series: 'fdflow_plan_gap_ratio{scenario="a"}', values: 0.3x10}
       - {series: 'fdflow_plan_gap_ratio{scenario="same"}', values: 0.2x10}
     alert_rule_test:
@@ -93,6 +97,12 @@ tests:
             exp_annotations: {summary: The number of unserved sites in a has risen to 7.}
           - exp_labels: {severity: warning, scenario: first}
             exp_annotations: {summary: The number of unserved sites in first has risen to 1.}
+      - {alertname: FdflowMoreSitesExposed, eval_time: 4m}
+      - alertname: FdflowMoreSitesExposed
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, scenario: a}
+            exp_annotations: {summary: The number of exposed sites in a has risen to 4.}
       - {alertname: FdflowCostRose, eval_time: 4m}
       - alertname: FdflowCostRose
         eval_time: 6m

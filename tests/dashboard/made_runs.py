@@ -27,6 +27,10 @@ FINISHED = {
     "power_cost": 0.5, "lower_bound": 2232.45, "gap": 0.1, "sites": 120, "unserved": 0, "links": 120, "subchannels": 8,
     "stage_seconds": {"channels": 5.0, "clusters": 40.0, "coordination": 30.0, "bound": 15.0},
 }  # fmt: skip
+CATALOGUE = {
+    "link_cost": 1600.0, "fibre_cost": 700.0, "site_cost": 100.0, "currency": "EUR", "exposed": 0, "new_roots": 1,
+    "subchannels": None,
+}  # fmt: skip
 
 
 def status_json(started_at=NOW - DAY_S, **fields):
@@ -41,6 +45,17 @@ def status_json(started_at=NOW - DAY_S, **fields):
 def plan_json(links=(("R", "A"), ("A", "R")), unserved=()):
     rows = [{"from": a, "to": b, "power_w": [0.1], "uplink_mbps": 1, "downlink_mbps": 1} for a, b in links]
     return json.dumps({"status": "feasible", "cost": 40.0, "unserved": list(unserved), "links": rows})
+
+
+def equipment_json(links, **sites):
+    """`links` maps two sites, such as "RA", to the radio, or to that with the channel and the power at the first."""
+    rows = []
+    for (one, other), link in links.items():
+        radio, channel, power_dbm = link if isinstance(link, tuple) else (link, 0, 0)
+        shared = {"radio": radio, "channel_mhz": 20, "channel": channel}
+        rows.append({"from": one, "to": other, "phase": 0, "power_dbm": power_dbm} | shared)
+        rows.append({"from": other, "to": one, "phase": 1, "power_dbm": 0} | shared)
+    return json.dumps({"cost": 40.0, "unserved": [], "exposed": [], "new_roots": [], "links": rows} | sites)
 
 
 def write_run(folder, plan=None, **fields):

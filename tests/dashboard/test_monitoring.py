@@ -11,7 +11,7 @@ import httpx
 import pytest
 import yaml
 
-from tests.dashboard.made_runs import DAY_S, Dashboard, dashboard_process, write_run
+from tests.dashboard.made_runs import CATALOGUE, DAY_S, Dashboard, dashboard_process, write_run
 from tests.servers import PATIENCE_S, background, free_port, wait_for
 
 MONITORING = Path(__file__).parents[2] / "deploy" / "monitoring"
@@ -41,7 +41,8 @@ def test_the_metrics_follow_prometheus_conventions(tmp_path):
 def write_city_for_each_alert(runs):
     now = time.time()
     latest = {
-        "healthy": {"cost": 2490.5},
+        "healthy": CATALOGUE | {"cost": 2490.5},
+        "fragile": CATALOGUE | {"state": "partial", "exposed": 2},
         "failing": {"state": "failed"},
         "slow": {"state": "running", "started_at": now - 7 * 3600, "heartbeat_at": now + 3600},
         "forgotten": {"started_at": now - 1.3 * DAY_S},
@@ -98,6 +99,7 @@ def test_every_shipped_query_gives_the_right_answer(monitored, tmp_path):
         ("FdflowRunTooLong", "slow"),
         ("FdflowPlanIsOld", "forgotten"),
         ("FdflowMoreSitesUnserved", "shrinking"),
+        ("FdflowMoreSitesExposed", "fragile"),
         ("FdflowCostRose", "dearer"),
         ("FdflowGapIsWide", "loose"),
         ("FdflowRunsDamaged", None),
@@ -118,24 +120,27 @@ def test_every_shipped_query_gives_the_right_answer(monitored, tmp_path):
         ("Last run", "A"): [1],
         ("Progress", "A"): [1],
         ("Network cost", "A"): [2490.5],
+        ("Currency", "A"): [1],
         ("Change in cost", "A"): [10],
         ("Gap", "A"): [0.1],
         ("Unserved sites", "A"): [0],
+        ("Unserved sites", "B"): [0],
         ("Compute cost", "A"): [4],
-        ("Network cost by part", "A"): [0.5, 80, 2400],
+        ("Network cost by part", "A"): [0.5, 80, 100, 700, 1600],
         ("Network cost and its lower bound", "A"): [2490.5],
         ("Network cost and its lower bound", "B"): [2232.45],
         ("Gap over time", "A"): [0.1],
-        ("Unserved sites over time", "A"): [0],
+        ("Unserved and exposed sites over time", "A"): [0],
+        ("Unserved and exposed sites over time", "B"): [0],
         ("Time per stage", "A"): [5, 15, 30, 40],
         ("Compute cost of the latest plan", "A"): [4],
-        ("Compute cost of all runs", "A"): [56],
-        ("All runs by state", "A"): [0, 0, 1, 1, 1, 1, 11],
+        ("Compute cost of all runs", "A"): [64],
+        ("All runs by state", "A"): [0, 0, 1, 1, 1, 2, 12],
     }
     (age,) = (panel["targets"][0]["expr"] for panel in GRAFANA["panels"] if panel["title"] == "Age of plan")
     assert round(values(age)[0] / 3600) == 1
     metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", GRAFANA["templating"]["list"][1]["query"]).groups()
-    assert len(ask(f"label/{label}/values", **{"match[]": metric})) == 7
+    assert len(ask(f"label/{label}/values", **{"match[]": metric})) == 8
 
     (tmp_path / "runs").rename(tmp_path / "away")
     wait_for(lambda: ("FdflowRunsUnreadable", None) in alerts(), "the alert for a lost folder", 120)

@@ -27,7 +27,7 @@ def test_a_plan_is_read_however_an_editor_saved_it(tmp_path, encoding):
     text = json.dumps(json.loads(TEXT), ensure_ascii=False, indent=2).replace("\n", "\r\n").replace('"7"', "7")
     stated = read(tmp_path, text.encode(encoding))
     assert stated.find_violations() == []
-    assert Plan(PROBLEM, stated.allocation, stated.lower_bound).to_json() == TEXT
+    assert Plan(PROBLEM, stated.allocation, stated.claims.lower_bound).to_json() == TEXT
 
 
 @pytest.mark.parametrize(
@@ -56,7 +56,9 @@ def test_a_false_claim_is_a_violation(tmp_path, changes, rule):
         (b"[" * 100_000, "not valid JSON"),
         (b"[]", "a JSON object"),
         ('{"unserved": ["Röt"]}'.encode("cp1252"), "not UTF-8"),
-        (b'{"cost": 1}', "links: Field required"),
+        (b'{"cost": 1}', "links: is missing. Add it"),
+        (edited(cost="12"), 'cost: is "12". Give a number, without quotes'),
+        (edited(status="good"), "Give 'optimal', 'feasible' or 'partial'"),
         (
             edited(links=[LINKS[0] | {"uplink_mbps": "a lot"}, {}]),
             r"(?s)6 faults.*links\[0\].uplink_mbps.*links\[1\].from",

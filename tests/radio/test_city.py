@@ -8,7 +8,6 @@ from scipy.sparse.csgraph import connected_components
 
 from fdflow.errors import InputError
 from fdflow.model.network import Network
-from fdflow.radio import city as city_module
 from fdflow.radio.blocks import count_blocks, trace_block
 from fdflow.radio.city import build_city, city_from_dataset, city_to_dataset, trace_city
 from fdflow.scenario.load import load_scenario
@@ -152,7 +151,7 @@ def test_a_given_path_gain_replaces_the_model_for_signal_and_interference_in_its
 
 
 def test_too_many_candidates_are_refused_with_the_remedy(monkeypatch):
-    monkeypatch.setattr(city_module, "MOST_CLEAR_LINKS", 3)
+    monkeypatch.setattr("fdflow.radio.media.MOST_CLEAR_LINKS", 3)
     with pytest.raises(InputError, match=r"links\.max_length_m = 300 gives more than 3 candidate links"):
         trace_city(make_scenario(**BLOCKED))
 

@@ -1,67 +1,16 @@
 """The report in a real browser."""
 
-import shutil
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from fdflow.report.html import render_report
 from fdflow.scenario.model import Notice, Surface
+from tests.report.browser import IN_BROWSER, PART, PHONE, click, link_colours, position, view
 from tests.report.records import HOSTILE, PLACES, WALLED, make_record
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-LAPTOP = {"viewport": {"width": 1440, "height": 900}}
-PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
-PART = "Bokeh.documents[0].get_model_by_name"
-
-pytestmark = [pytest.mark.system, pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on PATH")]
-
-
-@pytest.fixture(scope="module")
-def open_report(tmp_path_factory):
-    """Every page that it opens must end without a script error, a warning or a request for anything else."""
-
-    @contextmanager
-    def open_page(record, device=LAPTOP):
-        path = tmp_path_factory.mktemp("report") / "report.html"
-        path.write_text(render_report(record), "utf-8")
-        page, faults = browser.new_page(offline=True, **device), []
-        page.set_default_timeout(60_000)
-        page.on("pageerror", faults.append)
-        page.on("console", lambda message: message.type in ("error", "warning") and faults.append(message.text))
-        page.on("request", lambda request: request.url.startswith(("data:", path.as_uri())) or faults.append(request))
-        page.goto(path.as_uri())
-        page.wait_for_selector("body[data-ready]")
-        yield page
-        page.close()
-        assert faults == []
-
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM)
-        expect.set_options(timeout=60_000)
-        yield open_page
-        browser.close()
-
-
-def view(page):
-    """West, south, east, north."""
-    return page.evaluate(f"(({{x_range: x, y_range: y}}) => [x.start, y.start, x.end, y.end])({PART}('map'))")
-
-
-def position(page, x_m, y_m):
-    box, (west, south, east, north) = page.locator("#map").bounding_box(), view(page)
-    return {"x": box["width"] * (x_m - west) / (east - west), "y": box["height"] * (north - y_m) / (north - south)}
-
-
-def click(page, x_m, y_m):
-    page.locator("#map").click(position=position(page, x_m, y_m))
-
-
-def link_colours(page):
-    return page.evaluate(f"{PART}('links').data.colour")
+pytestmark = IN_BROWSER
 
 
 def test_the_answer_comes_first(open_report):

@@ -1,4 +1,8 @@
+import json
+
 from fdflow.report.changes import compare_plans
+from fdflow.workflow.nightly_changes import changes_json, changes_markdown
+from tests.dashboard.made_runs import equipment_json
 
 
 def document(cost, radio="", wired="", unserved=""):
@@ -25,3 +29,36 @@ def test_a_link_that_falls_back_on_its_wire_is_removed():
 def test_sites_that_gain_or_lose_service_are_named():
     changes = compare_plans(document(0, unserved="A B"), document(0, unserved="B C"))
     assert (changes.newly_unserved, changes.no_longer_unserved) == (("C",), ("A",))
+
+
+def equipment(links, **sites):
+    return json.loads(equipment_json(links, **sites))
+
+
+def test_with_a_catalogue_each_kind_of_work_is_told_apart():
+    before = equipment({"RA": "dish", "AB": "dish", "BC": "dish", "CD": "dish", "DE": "dish", "EF": "dish"})
+    after = equipment(
+        {"RA": "dish", "AB": ("mast", 1, 0), "BC": ("dish", 1, 0), "CD": ("dish", 0, 3), "DE": None, "FR": "dish"},
+        new_roots=["F"],
+    )
+    after["links"].reverse()
+    changes = compare_plans(before, after)
+    assert (changes.added, changes.removed) == ((("F", "R"),), (("D", "E"), ("E", "F")))
+    assert changes.other_radio == (("A", "B", "dish", "mast"),)
+    assert changes.retuned == (("B", "C"), ("C", "D"))
+    assert str(changes) == (
+        "1 link added, 2 removed, 4 kept, 1 with another radio, 2 retuned; fibre added at 1 site, removed at 0; "
+        "cost 40.00 to 40.00 (+0.00)"
+    )
+    assert json.loads(changes_json(changes, "night"))["fibre_added"] == ["F"]
+    assert "## Another radio\n\n- A ↔ B&#58; dish to mast" in changes_markdown(changes, "night")
+
+
+def test_an_exposed_site_that_loses_its_service_has_not_been_protected():
+    changes = compare_plans(equipment({}, exposed=["A", "B"]), equipment({}, exposed=["C"], unserved=["B"]))
+    assert (changes.newly_exposed, changes.no_longer_exposed, changes.newly_unserved) == (("C",), ("A",), ("B",))
+
+
+def test_beside_a_catalogue_plan_the_papers_two_directions_are_one_link():
+    changes = compare_plans(document(70, "R>A A>R A>B"), equipment({"RA": "dish"}))
+    assert (changes.removed, changes.other_radio) == ((("A", "B"),), (("A", "R", "the paper's radio", "dish"),))

@@ -5,10 +5,14 @@ import pytest
 from PIL import Image, ImageColor
 
 from fdflow.report.backdrop import Extent, draw_backdrop
-from fdflow.report.colours import ALERT, by_load
+from fdflow.report.colours import ALERT, by_load, distinct_colour
+from fdflow.report.drawing import draw
+from fdflow.report.equipment.colours import channel_colours
+from fdflow.report.equipment.spectrum import Channel
 from fdflow.report.picture import map_png
 from fdflow.report.tables import tabulate
 from fdflow.scenario.model import Surface
+from tests.report.equipment_records import make_equipment_record
 from tests.report.records import HOSTILE, make_buildings, make_record, make_scenario, square
 
 EXTENT = Extent(0, 0, 200, 200)
@@ -57,3 +61,15 @@ def test_the_picture_shows_links_and_unserved_sites_whatever_the_names():
 def test_an_empty_plan_in_free_space_has_a_picture():
     record = make_record({}, "A B C D E U", lower_bound=None, buildings=None)
     assert ImageColor.getrgb(ALERT) in colours_of(map_png(record))
+
+
+def test_the_picture_of_a_catalogue_plan_shows_each_radio_and_kind_of_site(tmp_path):
+    record = make_equipment_record(tmp_path)
+    drawing = draw(tabulate(record))
+    wanted = {*drawing.colourings["radio"].link_colours, *(mark.fill for mark in drawing.marks)}
+    assert {ImageColor.getrgb(colour) for colour in wanted} <= colours_of(map_png(record))
+
+
+def test_many_channels_each_have_a_colour_and_the_busiest_the_boldest():
+    colours = channel_colours([Channel(0, 20.0, number, np.arange(1 + number)) for number in range(40)])
+    assert len(set(colours)) == 40 and colours[:-4:-1] == [distinct_colour(rank) for rank in range(3)]

@@ -1,4 +1,4 @@
-"""Writes the tiny run that every later release must open: `python -m tests.store.make_fixture`.
+"""Writes the tiny runs that every later release must open: `python -m tests.store.make_fixture`.
 
 Run it once for each new store format, and keep the earlier files.
 """
@@ -14,20 +14,26 @@ from fdflow.scenario.load import load_scenario
 from fdflow.store.run_store import FORMAT_VERSION
 from fdflow.synthetic import generate_city
 from fdflow.workflow.run_folder import LOCK_NAME, REPORT_NAME, claim_run
+from tests.equipment.scenarios import with_catalogue
+
+
+def write_run(scenario, run, name):
+    options = PlanOptions()
+    with claim_run(run, scenario, options) as claimed:
+        claimed.update(host="example", pid=1, pid_namespace=None)
+        store = claimed.store
+        claimed.write_outputs(plan_city(scenario, store, run_in_process(store), options, claimed.on_progress))
+    for unneeded in (LOCK_NAME, REPORT_NAME):
+        (run / unneeded).unlink(missing_ok=True)
+    print(shutil.make_archive(str(Path(__file__).with_name(name)), "zip", run))
 
 
 def main():
-    target = Path(__file__).with_name(f"version-{FORMAT_VERSION}")
     with tempfile.TemporaryDirectory() as folder:
-        run, options = Path(folder) / "run", PlanOptions()
         scenario = load_scenario(generate_city(Path(folder) / "city", 6))
-        with claim_run(run, scenario, options) as claimed:
-            claimed.update(host="example", pid=1, pid_namespace=None)
-            store = claimed.store
-            claimed.write_outputs(plan_city(scenario, store, run_in_process(store), options, claimed.on_progress))
-        for name in (LOCK_NAME, REPORT_NAME):
-            (run / name).unlink(missing_ok=True)
-        print(shutil.make_archive(str(target), "zip", run))
+        write_run(scenario, Path(folder) / "run", f"version-{FORMAT_VERSION}")
+        scenario = with_catalogue(scenario, {"rules.survive": "link", "demand.downlink_mbps": 30})
+        write_run(scenario, Path(folder) / "catalogue", f"version-{FORMAT_VERSION}-catalogue")
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 from fdflow.city.run.stored import open_run
+from fdflow.equipment.steps import steps_from_dataset
 from fdflow.formats.iterations import iterations_from_dataset
 from fdflow.formats.problem_file import load_problem
 from fdflow.store.run_store import FORMAT_VERSION, RunStore
@@ -24,3 +25,16 @@ def test_a_run_of_every_format_so_far_opens_and_its_plan_holds(tmp_path, version
     assert len(plan.allocation.links) == len(written["links"]) > 0
     assert load_problem(tmp_path / "store.zarr/clusters/0000/problem").n_sites == 6
     assert iterations_from_dataset(store.read("clusters/0000/iterations"))[-1].holds
+
+
+@pytest.mark.parametrize("version", range(3, FORMAT_VERSION + 1))
+def test_so_does_a_run_with_a_catalogue(tmp_path, version):
+    shutil.unpack_archive(Path(__file__).with_name(f"version-{version}-catalogue.zip"), tmp_path)
+    store, written = RunStore.open(tmp_path / "store.zarr"), json.loads((tmp_path / "plan.json").read_text())
+    store.check()
+
+    plan = open_run(tmp_path).plan
+    assert json.loads(plan.to_json())["links"] == written["links"] != []
+    assert plan.cost == pytest.approx(written["cost"]) == read_status(tmp_path).cost
+    assert load_problem(tmp_path / "store.zarr/clusters/0000/problem").n_sites == 6
+    assert steps_from_dataset(store.read("clusters/0000/iterations"))[-1].holds

@@ -116,6 +116,25 @@ def test_ctrl_c_and_sigterm_stop_a_run_that_can_then_be_resumed(bench, city, und
     assert verified_plan(bench.run) == verified_plan(undisturbed.run)
 
 
+def test_a_run_from_the_operator_preset_resumes_after_a_kill(bench):
+    town = generate_city(bench.folder / "town", 20).parent
+    scenario = town / "operator.toml"
+    words = "init", town / "sites.csv", "--preset", "operator", "--out", scenario
+    assert bench.start(*words).wait().code == 0
+    bench.sabotage({"clusters/0000": "wait"})
+    killed = bench.plan(scenario)
+    bench.wait_for_job("clusters/0000")
+    killed.process.kill()
+    killed.wait()
+    bench.sabotage({})
+    resumed = bench.plan(scenario).wait()
+    assert resumed.code == 0, resumed.err
+    plan = json.loads(verified_plan(bench.run))
+    assert (plan["unserved"], plan["exposed"], read_status(bench.run).exposed) == ([], [], 0)
+    assert all(row["radio"] for row in plan["links"])
+    assert [name for name, _ in bench.starts()].count("paths/0000") == 1
+
+
 def test_a_run_outlasts_a_killed_worker_and_refuses_a_second_run(bench, city, undisturbed):
     bench.sabotage({"clusters/0001": "wait"})
     first = bench.plan(city)

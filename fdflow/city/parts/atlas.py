@@ -12,7 +12,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from fdflow.model.arrays import Bools, Floats, Ints
+from fdflow.city.parts.units import Units, tie_sites
+from fdflow.model.arrays import Bools, Ints, rank_within
 from fdflow.model.network import Network
 from fdflow.solver.reach import DOWN, UP, site_graph
 from fdflow.solver.search.graph import route_lengths, shortest_paths
@@ -27,10 +28,6 @@ class GroupingParams:
     root_choices: int = 3  # likewise, of its links with roots
     most_chosen_links: int = 1600  # the sites of a larger group are offered fewer
     whole_factor: float = 1.5  # a city, or all that one root feeds, stays in one cluster up to this size
-    absorbing_factor: int = 3  # a cluster takes in the sites of small ones up to this size
-    tie_offset: float = 3.0  # a site's k-th strongest link ties its ends by 1 / (offset + k)
-    root_tie: float = 0.1  # the weight of sharing a root, beside that of a link
-    tie_noise: float = 0.6  # the spread of the logarithm of a random factor on ties, so that waves cut differently
 
 
 PARAMS = GroupingParams()
@@ -66,7 +63,9 @@ class Atlas:
             return np.where(is_member, 0, -1)
         catchment = self.branches(forest, through_roots=True)
         is_small = np.bincount(catchment)[catchment] <= PARAMS.whole_factor * size
-        units = _Units(self, np.where(is_small, catchment, city.n_sites + self.branches(forest)), is_member)
+        units = Units(
+            self.ties, self.city.is_root, np.where(is_small, catchment, city.n_sites + self.branches(forest)), is_member
+        )
         sweep = np.argsort(city.x_m, kind="stable") if city.x_m is not None else np.arange(city.n_sites)
         for site in sweep[is_member[sweep]]:
             units.grow([site], size, None)
@@ -84,7 +83,10 @@ class Atlas:
     def windows(self, links: Ints, seeds: Ints, sizes: Iterable[int], random: np.random.Generator | None) -> Ints:
         """Each site's window, or -1. Each grows from the next free seed, along the plan that uses `links`."""
         is_member = np.isfinite(self._distance) & ~self.city.is_root
-        units, free_seeds = _Units(self, self.branches(links), is_member), iter(seeds[is_member[seeds]])
+        units, free_seeds = (
+            Units(self.ties, self.city.is_root, self.branches(links), is_member),
+            iter(seeds[is_member[seeds]]),
+        )
         is_linked = np.isin(np.arange(self.city.n_sites), [self.city.link_from[links], self.city.link_to[links]])
         for size in sizes:
             if not any(units.grow(self._way_in(seed, is_linked), size, random) for seed in free_seeds):
@@ -105,7 +107,7 @@ class Atlas:
         chosen = self._must_offer[links] | np.isin(links, in_use)
         count = max(2, min(PARAMS.site_choices, PARAMS.most_chosen_links // max(1, len(sites))))
         for end in (senders, receivers):
-            rank = _rank_within(2 * end + at_root, -self._strength[links])
+            rank = rank_within(2 * end + at_root, -self._strength[links])
             chosen |= is_inside[end] & (rank < np.where(at_root, PARAMS.root_choices, count))
         return links[chosen]
 
@@ -121,79 +123,11 @@ class Atlas:
 
     def _trim(self, group_of_site: Ints) -> Ints:
         """Leaves out the farthest sites of a group that is too large."""
-        return np.where(_rank_within(group_of_site, self._distance) < PARAMS.most_sites, group_of_site, -1)
+        return np.where(rank_within(group_of_site, self._distance) < PARAMS.most_sites, group_of_site, -1)
 
     @cached_property
     def ties(self) -> csr_array:
-        """(site, site): how readily two sites could share a branch. A site's few strongest links count most."""
-        city = self.city
-        weight = 1 / (PARAMS.tie_offset + _rank_within(city.link_from, -self._strength))
-        ties = csr_array((weight, (city.link_from, city.link_to)), shape=(city.n_sites,) * 2)
-        return ties + ties.T
-
-
-class _Units:
-    """Sets of sites that stay together, as they are gathered into groups."""
-
-    def __init__(self, atlas: Atlas, labels: Ints, is_member: Bools) -> None:
-        members = np.flatnonzero(is_member)
-        self._unit_of_site = np.full(len(labels), -1)
-        self._unit_of_site[members] = np.unique(labels[members], return_inverse=True)[1]
-        self._sizes = np.bincount(self._unit_of_site[members])
-        belongs = csr_array(
-            (np.ones(len(members)), (self._unit_of_site[members], members)), shape=(len(self._sizes), len(labels))
-        )
-        at_roots = belongs @ atlas.ties[:, atlas.city.is_root]
-        self._ties = csr_array(belongs @ atlas.ties @ belongs.T + PARAMS.root_tie * (at_roots @ at_roots.T).sqrt())
-        self._group = np.full(len(self._sizes), -1)
-        self._n_groups = 0
-
-    def grow(self, sites: list[int], size: int, random: np.random.Generator | None) -> bool:
-        """Start a group with these sites' units, if all are free, and add the most closely tied up to about `size`."""
-        units = np.unique(self._unit_of_site[sites])
-        if (self._group[units] >= 0).any():
-            return False
-        pull, total = np.zeros(len(self._sizes)), 0
-        while len(units):
-            self._group[units] = self._n_groups
-            total += self._sizes[units].sum()
-            for unit in units:
-                tied = slice(self._ties.indptr[unit], self._ties.indptr[unit + 1])
-                pull[self._ties.indices[tied]] += self._ties.data[tied]
-            fits = total + self._sizes / 2 <= size
-            if random is not None and total == self._sizes[units[0]] <= 2 * size:
-                fits |= self._sizes <= 2 * size  # even a large unit needs one neighbour to trade sites with
-            free = np.flatnonzero((pull > 0) & (self._group < 0) & fits)
-            appeal = pull[free] / np.sqrt(self._sizes[free])
-            if random is not None:
-                appeal *= random.lognormal(0, PARAMS.tie_noise, len(free))
-            units = free[np.argsort(-appeal, kind="stable")[:1]]
-        self._n_groups += 1
-        return True
-
-    def absorb_small(self, size: int) -> None:
-        """Hand the units of groups below `size` to the most closely tied of the other groups."""
-        group_sizes = np.bincount(self._group, self._sizes)
-        is_small = group_sizes < size
-        for unit in np.flatnonzero(is_small[self._group]):
-            tied = slice(self._ties.indptr[unit], self._ties.indptr[unit + 1])
-            pull = np.bincount(self._group[self._ties.indices[tied]], self._ties.data[tied], len(is_small))
-            pull[is_small | (group_sizes > PARAMS.absorbing_factor * size)] = 0
-            if pull.any():
-                self._group[unit] = pull.argmax()
-                group_sizes[self._group[unit]] += self._sizes[unit]
-        self._group = np.unique(self._group, return_inverse=True)[1]
-
-    def group_of_site(self) -> Ints:
-        return np.asarray(np.append(self._group, -1)[self._unit_of_site])
-
-
-def _rank_within(group: Ints, key: Floats) -> Ints:
-    """For each entry, how many of its group have a lower key."""
-    order = np.lexsort((key, group))
-    rank = np.empty(len(group), np.int64)
-    rank[order] = np.arange(len(group)) - np.searchsorted(group[order], group[order])
-    return rank
+        return tie_sites(self.city.n_sites, self.city.link_from, self.city.link_to, self._strength)
 
 
 def with_roots(city: Network, sites: Ints, links: Ints) -> Ints:

@@ -1,18 +1,25 @@
 """Reading a run back from its store."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from fdflow.city.models.interface import Model
 from fdflow.city.models.subchannels import MODELS
 from fdflow.city.parts.atlas import Atlas
 from fdflow.city.parts.state import state_from_dataset
 from fdflow.city.run.options import PlanOptions
-from fdflow.city.run.record import RunRecord
+from fdflow.city.run.record import AnyRecord, EquipmentRecord, RunRecord
+from fdflow.equipment import dataset as equipment_dataset
+from fdflow.equipment.network import EquipmentNetwork
+from fdflow.equipment.plan import EquipmentPlan
+from fdflow.equipment.steps import design_from_dataset
 from fdflow.errors import InputError
 from fdflow.model.arrays import Ints
 from fdflow.radio.city import City, city_from_dataset
@@ -23,19 +30,23 @@ from fdflow.store.folders import open_folder
 from fdflow.store.run_store import STORE_NAME, RunStore
 
 
-def read_city(store: RunStore) -> City:
+def _read_channels(store: RunStore) -> tuple[xr.Dataset, Iterator[xr.Dataset]]:
     if not store.has("city"):
         raise InputError(
             f"The run in {store.url} has not traced its channels yet. Run `fdflow plan` again to finish it."
         )
-    return city_from_dataset(store.read("city"), (store.read(name) for name in store.names("paths")))
+    return store.read("city"), (store.read(name) for name in store.names("paths"))
 
 
-def read_run(store: RunStore) -> RunRecord:
+def read_city(store: RunStore) -> City:
+    return city_from_dataset(*_read_channels(store))
+
+
+def read_run(store: RunStore) -> AnyRecord:
     return StoredRun(store).record()
 
 
-def open_run(run: str | os.PathLike[str]) -> RunRecord:
+def open_run(run: str | os.PathLike[str]) -> AnyRecord:
     """A finished run, from its folder or URL."""
     return read_run(open_store(run))
 
@@ -64,6 +75,12 @@ class StoredRun:
         return read_city(self.store)
 
     @cached_property
+    def network(self) -> EquipmentNetwork:
+        """In place of `city`, where the scenario has a catalogue."""
+        city, blocks = _read_channels(self.store)
+        return equipment_dataset.city_from_dataset(city, self.scenario, blocks)
+
+    @cached_property
     def atlas(self) -> Atlas:
         return Atlas(self.city)
 
@@ -81,22 +98,23 @@ class StoredRun:
         n_paid: int | None = self.store.read("spectrum").attrs["paid_subchannels"]
         return n_paid
 
-    def record(self) -> RunRecord:
+    def record(self) -> AnyRecord:
         """Runs the verifier on the stored plan."""
         if not self.store.has("plan"):
             raise InputError(
                 f"The run in {self.store.url} is unfinished. Run the same `fdflow plan` again to resume it."
             )
         stored = self.store.read("plan")
-        attrs, allocation = stored.attrs, state_from_dataset(stored).allocation
+        attrs = stored.attrs
         reasons = {site: Unserved(**reason) for site, reason in attrs["reasons"].items()}
-        return RunRecord(
-            scenario=self.scenario,
-            plan=Plan(self.city, allocation, attrs["lower_bound"], reasons),
-            site_cluster=stored["cluster"].values,
-            clusters=pd.DataFrame(attrs["clusters"]),
-            convergence=pd.DataFrame(attrs["convergence"]),
-            stage_seconds=attrs["stage_seconds"],
-            parallel_seconds=attrs["parallel_seconds"],
-            bound_scope=attrs["bound_scope"],
-        )
+        common: dict[str, Any] = {
+            "scenario": self.scenario,
+            "site_cluster": stored["cluster"].values,
+            **{name: pd.DataFrame(attrs[name]) for name in ("clusters", "convergence")},
+            **{name: attrs[name] for name in ("stage_seconds", "parallel_seconds", "bound_scope")},
+        }
+        if self.scenario.catalogue is None:
+            allocation = state_from_dataset(stored).allocation
+            return RunRecord(**common, plan=Plan(self.city, allocation, attrs["lower_bound"], reasons))
+        plan = EquipmentPlan(self.network, design_from_dataset(stored), attrs["lower_bound"], reasons)
+        return EquipmentRecord(**common, plan=plan, earned=attrs["earned"])

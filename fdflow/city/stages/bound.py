@@ -14,7 +14,7 @@ from fdflow.discards import discard
 from fdflow.result import sound_bound
 from fdflow.solver.unserved import reachable_sites
 
-_IN_REACH = "in-reach"
+IN_REACH = "in-reach"
 
 
 @dataclass(frozen=True)
@@ -29,20 +29,25 @@ PARAMS = BoundParams()
 
 def early_bound_job(driver: Driver) -> Job:
     """For all sites in reach. Most plans serve just those, so it runs beside the clusters."""
-    return Job("bound", f"bounds/{_IN_REACH}", _budget(driver).share(PARAMS.early_time_share))
+    return Job("bound", f"bounds/{IN_REACH}", bound_budget(driver).share(PARAMS.early_time_share))
 
 
 def prove_bound(driver: Driver, index: int, state: State) -> Bound:
     """The bound for the sites that are served in the state of round `index`."""
-    run, name = driver.run, f"bounds/{_IN_REACH}"
+    run, name = driver.run, f"bounds/{IN_REACH}"
     proven = driver.read_result(name) if run.store.has(name) else None
     if proven is None or (proven["served"].values != state.allocation.served).any():
         discard("bound", "the plan does not serve just the sites that it is for", int(proven is not None))
         name = f"bounds/{index:04d}"
-        if not driver.complete([Job("bound", name, _budget(driver))]):
-            return Bound(None, "No bound was proven.")
-        proven = driver.read_result(name)
-    value = sound_bound(proven.attrs["value"], run.model.cost(run.city, state.allocation))
+        proven = driver.read_result(name) if driver.complete([Job("bound", name, bound_budget(driver))]) else None
+    return published_bound(proven, run.model.cost(run.city, state.allocation))
+
+
+def published_bound(proven: xr.Dataset | None, cost: float) -> Bound:
+    """From what a job committed, if it did, for a plan of this cost."""
+    if proven is None:
+        return Bound(None, "No bound was proven.")
+    value = sound_bound(proven.attrs["value"], cost)
     if value is None:
         return Bound(None, "No bound is given: the one that was worked out is above this plan's cost, so it is false.")
     return Bound(value, proven.attrs["scope"])
@@ -50,13 +55,14 @@ def prove_bound(driver: Driver, index: int, state: State) -> Bound:
 
 def bound_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
     """For all sites in reach, or for those that a round serves."""
-    if label == _IN_REACH:
+    if label == IN_REACH:
         served = reachable_sites(run.city)
     else:
         served = state_from_dataset(run.store.read(f"rounds/{label}")).allocation.served
     return xr.Dataset({"served": ("site", served)}, attrs=run.model.lower_bound(run.city, served, budget)._asdict())
 
 
-def _budget(driver: Driver) -> Budget:
+def bound_budget(driver: Driver) -> Budget:
     """The bound's usual effort, however little the searches make."""
-    return replace(driver.budget(PARAMS.timeout_s + PARAMS.timeout_per_site_s * driver.run.city.n_sites), effort=1.0)
+    timeout_s = PARAMS.timeout_s + PARAMS.timeout_per_site_s * len(driver.run.scenario.sites.ids)
+    return replace(driver.budget(timeout_s), effort=1.0)

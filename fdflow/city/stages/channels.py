@@ -1,13 +1,17 @@
 """The first stage: workers trace the paths between sites, and the candidate links follow from those."""
 
 import logging
+from dataclasses import replace
 
+import numpy as np
 import xarray as xr
 
 from fdflow.budget import Budget
 from fdflow.city.run.driver import Driver
 from fdflow.city.run.job import Job
 from fdflow.city.run.stored import StoredRun
+from fdflow.equipment import dataset
+from fdflow.equipment.channels import build_network
 from fdflow.errors import FdflowError
 from fdflow.radio.blocks import count_blocks, trace_block
 from fdflow.radio.city import build_city, city_to_dataset
@@ -18,7 +22,7 @@ log = logging.getLogger(__name__)
 _TRACING = Budget(timeout_s=900)  # no deadline, since nothing can be verified without every path
 
 
-def trace_channels(driver: Driver, previous: RunStore | None) -> None:
+def trace_channels(driver: Driver, previous: RunStore | None, buys_radios: bool) -> None:
     run, store = driver.run, driver.run.store
     if store.has("city"):
         return
@@ -30,9 +34,17 @@ def trace_channels(driver: Driver, previous: RunStore | None) -> None:
         raise FdflowError(
             f"{len(jobs) - len(names)} blocks of paths could not be traced. Run the command again to retry."
         )
-    run.city = build_city(run.scenario, (store.read(name) for name in names))
-    store.commit("city", city_to_dataset(run.city))
-    log.info("Traced %r", run.city)
+    blocks = (store.read(name) for name in names)
+    if run.scenario.catalogue is None:
+        run.city = build_city(run.scenario, blocks)
+        store.commit("city", city_to_dataset(run.city))
+        log.info("Traced %r", run.city)
+    else:
+        network = build_network(run.scenario, blocks)
+        is_built = network.built_radio[:, None] == np.arange(len(network.catalogue.radios))
+        run.network = network if buys_radios else replace(network, desired_gain=network.desired_gain * is_built)
+        store.commit("city", dataset.city_to_dataset(run.network))
+        log.info("Traced %r", run.network)
 
 
 def paths_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:

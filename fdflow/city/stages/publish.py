@@ -17,7 +17,7 @@ from fdflow.result import Plan, Unserved
 from fdflow.solver.history import best_iteration
 from fdflow.store.run_store import RunStore
 
-_CLUSTER_COLUMNS = ("cluster", "sites", "roots", "links", "unserved", "search_cost", "milp_cost", "solve_s")
+CLUSTER_COLUMNS = ("cluster", "sites", "roots", "links", "unserved", "search_cost", "milp_cost", "solve_s")
 _CONVERGENCE_COLUMNS = ("stage", "elapsed_s", "cost", "unserved", "holds")
 
 
@@ -46,7 +46,7 @@ def plan_dataset(
             lower_bound=plan.lower_bound,
             bound_scope=bound.scope,
             reasons={site: asdict(reason) for site, reason in reasons.items()},
-            clusters={name: [row[name] for row in rows] for name in _CLUSTER_COLUMNS},
+            clusters={name: [row[name] for row in rows] for name in CLUSTER_COLUMNS},
             convergence={name: [getattr(summary, name) for summary in summaries] for name in _CONVERGENCE_COLUMNS},
             stage_seconds=dict(driver.stage_seconds),
             parallel_seconds=driver.parallel_seconds,

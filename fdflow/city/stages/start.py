@@ -47,6 +47,9 @@ def _inherit_plan(run: StoredRun, previous: RunStore) -> State | None:
     if not previous.has("plan"):
         return None
     city, stored = run.city, previous.read("plan")
+    if "subchannel" not in stored.sizes:
+        discard("plan", "the earlier run's, since it has a catalogue and this one has none")
+        return None
     if stored.sizes["subchannel"] != city.n_subchannels:
         discard("plan", "the earlier run's, since it has another number of subchannels")
         return None

@@ -5,11 +5,11 @@ buildings can be passed over. With one, it is the end that has fewer walls befor
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fdflow.model.arrays import Bools, Ints
+from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.model.materials import MATERIALS, MEDIUM_DRY_GROUND
 from fdflow.model.paths import PathList
 from fdflow.radio.propagation import free_space_db
@@ -19,7 +19,7 @@ from fdflow.radio.reflections.horizon import new_horizon
 from fdflow.radio.reflections.images import Routes, exact_routes
 from fdflow.radio.reflections.scene import GROUND, Scene
 from fdflow.radio.reflections.wedge import BEAM, NEAR_M, Beams
-from fdflow.scenario.settings import Settings
+from fdflow.scenario.settings import PropagationSettings
 
 _BEAMS_AT_ONCE = 4096  # their children are followed to the end before the next are swept, which bounds the memory
 _SOURCES_AT_ONCE = 8
@@ -27,9 +27,14 @@ _USUAL_ROWS = 1 << 18  # of a kernel's output; it runs again where there are mor
 _SAME_PLACE_M = 0.05  # overlapping prisms have faces in common, each of which gives the same path
 
 
-def trace_reflections(scene: Scene, settings: Settings, sources: range) -> PathList:
-    """The paths that are traced from these sites, in free space and without gas. All sites together give each once."""
-    most_bounces = settings.propagation.reflections
+def trace_reflections(
+    scene: Scene, models: PropagationSettings, sources: range, frequencies_ghz: Sequence[float]
+) -> tuple[PathList, Floats]:
+    """The paths that are traced from these sites, in free space and without gas. All sites together give each once.
+
+    They run alike at every frequency. The list is for the first, and the gains in dB, (frequency, path), for all.
+    """
+    most_bounces = models.reflections
     found: dict[int, list[Routes]] = {}
     for start in range(0, len(sources), _SOURCES_AT_ONCE):
         sites = np.array(sources[start : start + _SOURCES_AT_ONCE])
@@ -38,7 +43,9 @@ def trace_reflections(scene: Scene, settings: Settings, sources: range) -> PathL
         for routes in _follow(scene, beams, sites[beams["parent"]], no_faces, most_bounces):
             found.setdefault(routes.faces.shape[1], []).append(routes)
     routes_by_bounces = (Routes(*map(np.concatenate, zip(*found[count], strict=True))) for count in sorted(found))
-    return PathList.joined([_as_paths(_distinct(routes), settings) for routes in routes_by_bounces])
+    parts = [_as_paths(_distinct(routes), models, frequencies_ghz) for routes in routes_by_bounces]
+    gains_db = [np.zeros((len(frequencies_ghz), 0)), *(gain_db for _, gain_db in parts)]
+    return PathList.joined([paths for paths, _ in parts]), np.concatenate(gains_db, axis=1)
 
 
 def _first_beams(scene: Scene, sites: Ints) -> Beams:
@@ -113,23 +120,28 @@ def _distinct(routes: Routes) -> Routes:
     return routes.take(~is_copy)
 
 
-def _as_paths(routes: Routes, settings: Settings) -> PathList:
-    frequency_ghz, (n_paths, bounces) = settings.radio.frequency_ghz, routes.faces.shape
+def _as_paths(routes: Routes, models: PropagationSettings, frequencies_ghz: Sequence[float]) -> tuple[PathList, Floats]:
+    n_paths, bounces = routes.faces.shape
     legs_m = np.diff(routes.points_m, axis=1)
     leg_lengths_m = np.linalg.norm(legs_m, axis=2)
     directions, length_m = legs_m / leg_lengths_m[..., None], leg_lengths_m.sum(axis=1)
-    materials = MEDIUM_DRY_GROUND, MATERIALS[settings.propagation.material]
-    permittivity = np.where(routes.faces == GROUND, *(material.permittivity(frequency_ghz) for material in materials))
-    bounce_m = np.full((n_paths, settings.propagation.reflections, 3), np.nan)
+    materials = MEDIUM_DRY_GROUND, MATERIALS[models.material]
+    gain_db = np.empty((len(frequencies_ghz), n_paths))
+    for row, frequency_ghz in enumerate(frequencies_ghz):
+        permittivity = np.where(routes.faces == GROUND, *(kind.permittivity(frequency_ghz) for kind in materials))
+        bounces_db = bounce_loss_db(directions, routes.normals, permittivity)
+        gain_db[row] = -free_space_db(length_m, frequency_ghz) - bounces_db
+    bounce_m = np.full((n_paths, models.reflections, 3), np.nan)
     bounce_m[:, :bounces] = routes.points_m[:, 1:-1]
-    return PathList(
+    paths = PathList(
         first=routes.ends[:, 0],
         second=routes.ends[:, 1],
-        frequency_ghz=np.full(n_paths, frequency_ghz),
+        frequency_ghz=np.full(n_paths, frequencies_ghz[0]),
         bounces=np.full(n_paths, bounces),
-        gain_db=-free_space_db(length_m, frequency_ghz) - bounce_loss_db(directions, routes.normals, permittivity),
+        gain_db=gain_db[0],
         length_m=length_m,
         departure=directions[:, 0],
         arrival=-directions[:, -1],
         bounce_m=bounce_m,
     )
+    return paths, gain_db

@@ -2,20 +2,26 @@
 
 import pandas as pd
 
-from fdflow.report.tables import PlanTables, rounded
+from fdflow.report.tables import AnyTables, EquipmentTables, rounded
 from fdflow.report.text import cell_text
 
-HEADERS = {
-    "links": b"from,to,directed,status,length_m,from_height_m,from_azimuth_deg,",
+HEADERS: dict[str, bytes | tuple[bytes, ...]] = {
+    "links": (
+        b"from,to,directed,status,length_m,from_height_m,from_azimuth_deg,",
+        b"from,to,radio,status,use,band,centre_mhz,paired_centre_mhz,",
+    ),
     "sites": b"id,role,served,lat,lon,ground_m,height_m,uplink_mbps,downlink_mbps,radios,",
     "materials": b"item,description,quantity,unit_price,cost",
 }
 """How each table starts, by which an earlier export is told from a user's own file."""
 
 
-def csv_tables(tables: PlanTables) -> dict[str, bytes]:
-    links = rounded(tables.links)
-    links.insert(2, "directed", True)  # without it, a table of links is read back as both directions
+def csv_tables(tables: AnyTables) -> dict[str, bytes]:
+    if isinstance(tables, EquipmentTables):
+        links = rounded(tables.ends)
+    else:
+        links = rounded(tables.links)
+        links.insert(2, "directed", True)  # without it, a table of links is read back as both directions
     # Costs keep their digits, so that they add up to the plan's.
     named = {"links": links, "sites": rounded(tables.sites), "materials": tables.materials}
     return {name: _csv(table) for name, table in named.items()}

@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from fdflow.report.tables import PlanTables, rounded
+from fdflow.report.tables import Tables, rounded
 
 HEADER = b'{"type": "FeatureCollection", "generator": "fdflow", '
 
 
-def geojson_document(tables: PlanTables) -> bytes:
+def geojson_document(tables: Tables) -> bytes:
     sites, plan = rounded(tables.sites), tables.record.plan
     places = sites[["lon", "lat"]].to_numpy().tolist()
     lines = [
@@ -23,6 +23,7 @@ def geojson_document(tables: PlanTables) -> bytes:
         "scenario": settings.name,
         "credit": settings.credit,
         "cost": plan.cost,
+        **({"currency": settings.cost.currency} if settings.cost.currency else {}),
         "features": [
             *_features("site", sites.drop(columns=["lat", "lon"]), "Point", places),
             *_features("link", rounded(tables.links), "LineString", lines),

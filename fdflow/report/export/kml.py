@@ -7,27 +7,39 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import pandas as pd
 
-from fdflow.report.colours import ALERT, by_load
-from fdflow.report.tables import PlanTables, rounded
+from fdflow.report.colours import ALERT
+from fdflow.report.drawing import draw
+from fdflow.report.tables import AnyTables, rounded
 from fdflow.report.text import one_line
 
 HEADER = b'<?xml version="1.0" encoding="UTF-8"?>\n<!-- Written by fdflow -->\n'
 _SITE_STYLES = {"root": ("#ffd43b", 1.1), "site": ("#ffffff", 0.6), "unserved": (ALERT, 1.1)}
+_MORE_SITE_STYLES = {
+    "fibre": ("#1f9e5a", 1.3),
+    "exposed": ("#f28c1b", 1.1),
+    "relay": ("#14aebf", 0.6),
+    "unused": ("#8795a3", 0.4),
+}
 
 
-def kml_document(tables: PlanTables) -> bytes:
+def kml_document(tables: AnyTables) -> bytes:
     scenario = tables.record.scenario
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _add(
         root, "Document", name=one_line(scenario.settings.name), description=_html(scenario.settings.credit)
     )
-    colouring = by_load(tables)
-    for name, (colour, scale) in _SITE_STYLES.items():
+    drawing, site_rows = draw(tables), rounded(tables.sites).to_dict("records")
+    colouring, line_style = drawing.colouring, next(iter(drawing.colourings))
+    used = set(map(_site_style, site_rows))
+    site_styles = _SITE_STYLES | {name: style for name, style in _MORE_SITE_STYLES.items() if name in used}
+    for name, (colour, scale) in site_styles.items():
         _add_style(
             document, name, {"IconStyle": {"color": _abgr(colour), "scale": scale}, "LabelStyle": {"scale": 0.7}}
         )
     for index, colour in enumerate(colouring.colours):
-        _add_style(document, f"load{index}", {"LineStyle": {"color": _abgr(colour), "width": 3}})
+        _add_style(document, f"{line_style}{index}", {"LineStyle": {"color": _abgr(colour), "width": 3}})
+        if drawing.is_spare.any():  # KML has no dashes
+            _add_style(document, f"spare{index}", {"LineStyle": {"color": _abgr(colour), "width": 1}})
 
     # Without ground levels the plan was made on flat ground, which is wherever the viewer's terrain lies.
     sites = scenario.sites
@@ -35,16 +47,23 @@ def kml_document(tables: PlanTables) -> bytes:
     antennas = [f"{lon:.7f},{lat:.7f},{z_m:.2f}" for lon, lat, z_m in zip(sites.lon, sites.lat, sites.z_m, strict=True)]
 
     folder = _add(document, "Folder", name="Sites")
-    for site, antenna in zip(rounded(tables.sites).to_dict("records"), antennas, strict=True):
-        placemark = _add_placemark(folder, site["id"], site, site["role"] if site["served"] else "unserved")
+    for site, antenna in zip(site_rows, antennas, strict=True):
+        placemark = _add_placemark(folder, site["id"], site, _site_style(site))
         _add(placemark, "Point", extrude=1, altitudeMode=mode, coordinates=antenna)
     folder = _add(document, "Folder", name="Links")
     for row, link in enumerate(rounded(tables.links).to_dict("records")):
-        placemark = _add_placemark(folder, f"{link['from']} → {link['to']}", link, f"load{colouring.classes[row]}")
+        style = f"{'spare' if drawing.is_spare[row] else line_style}{colouring.classes[row]}"
+        placemark = _add_placemark(folder, f"{link['from']} {drawing.joint} {link['to']}", link, style)
         ends = f"{antennas[tables.senders[row]]} {antennas[tables.receivers[row]]}"
         _add(placemark, "LineString", altitudeMode=mode, coordinates=ends)
     indent(root, " ")
     return HEADER + tostring(root, encoding="unicode").encode() + b"\n"
+
+
+def _site_style(site: Mapping[Any, Any]) -> str:
+    if not site["served"] or site.get("exposed"):
+        return "exposed" if site["served"] else "unserved"
+    return "fibre" if site.get("fibre") == "new" else str(site["role"])
 
 
 def _add(parent: Element, tag: str, **children: object) -> Element:

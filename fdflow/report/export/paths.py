@@ -2,17 +2,18 @@
 
 import gzip
 import io
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from fdflow.city.run.record import RunRecord
+from fdflow.city.run.record import AnyRecord, EquipmentRecord
 from fdflow.errors import InputError
 from fdflow.model.paths import PathList, angles_deg
 from fdflow.radio.city import City
-from fdflow.report.interference import city_of
+from fdflow.radio.medium import Medium
 from fdflow.report.text import cell_text
 from fdflow.scenario.paths import COLUMNS, grid_north_deg
 from fdflow.scenario.reading.limits import MAX_PATHS
@@ -23,17 +24,17 @@ _ROWS_AT_ONCE = 500_000
 _DECIMALS = 6  # powers are trimmed so finely that a plan would not hold on its own paths, were they rounded to 0.001
 
 
-def paths_table(record: RunRecord, out: str) -> bytes:
-    """Gzipped if `out` ends in .gz. The direct paths come first."""
-    city, content = city_of(record.plan), io.BytesIO()
-    _check_fits(city, out)
-    ids = [cell_text(site) for site in city.site_ids]
+def paths_table(record: AnyRecord, out: str) -> bytes:
+    """Gzipped if `out` ends in .gz. At each frequency the direct paths come first."""
+    media, content = _media(record, out), io.BytesIO()
+    _check_fits(media.values(), out)
+    ids = [cell_text(site) for site in record.plan.network.site_ids]
     needs_quotes = any(mark in site for site in ids for mark in ',"')
     options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="needed" if needs_quotes else "none")
     names, north_deg = pa.array(ids), grid_north_deg(record.scenario)
     file = gzip.GzipFile("", "wb", 4, content, mtime=0) if out.lower().endswith(".gz") else content
     file.write(HEADER + b"\n")
-    for paths in _parts(city):
+    for frequency_ghz, paths in ((ghz, part) for ghz, medium in media.items() for part in _parts(ghz, medium)):
         angles = []
         for sites, towards in ((paths.first, paths.departure), (paths.second, paths.arrival)):
             azimuth_deg, elevation_deg = angles_deg(towards)
@@ -41,12 +42,12 @@ def paths_table(record: RunRecord, out: str) -> bytes:
         columns = [
             names.take(paths.first),
             names.take(paths.second),
-            np.full(len(paths), city.path_model.frequency_ghz),
+            np.full(len(paths), float(frequency_ghz)),
             paths.bounces,
             paths.gain_db.round(_DECIMALS),
             paths.length_m.astype(float).round(3),
             *(angle_deg.round(_DECIMALS) + 0.0 for angle_deg in angles),  # adding zero turns -0.0 into 0.0
-            pa.repeat("given" if city.path_model.listed == "table" else "traced", len(paths)),
+            pa.repeat("given" if media[frequency_ghz].is_table else "traced", len(paths)),
         ]
         part = pa.BufferOutputStream()
         pyarrow.csv.write_csv(pa.table(columns, names=_NAMES), part, options)
@@ -56,36 +57,49 @@ def paths_table(record: RunRecord, out: str) -> bytes:
     return content.getvalue()
 
 
-def _check_fits(city: City, out: str) -> None:
-    is_table, given = city.path_model.listed == "table", city.path_model.given
-    if (n_paths := len(city.paths) + (not is_table) * city.n_sites * (city.n_sites - 1) // 2) > MAX_PATHS:
-        raise InputError(
-            f"{out}: a table holds at most {MAX_PATHS:,} paths, and this city has {n_paths:,}. "
-            "Use `fdflow verify RUN`, or read the paths from the run's store."
-        )
+def _media(record: AnyRecord, out: str) -> dict[float, Medium]:
+    """By frequency: of every band that has a radio in the catalogue, so that the table can also be planned on."""
+    if isinstance(record, EquipmentRecord):
+        network = record.plan.network
+        bands = sorted({radio.band for radio in network.catalogue.radios})
+        return {network.catalogue.bands[band].frequency_ghz: network.media[band] for band in bands}
+    city = record.plan.network
+    assert isinstance(city, City), "a run's plan is on a city"
+    given = city.path_model.given
     is_uneven = city.path_gain[given.senders, given.receivers] != city.path_gain[given.receivers, given.senders]
     for sender, receiver in zip(given.senders[is_uneven], given.receivers[is_uneven], strict=True):
         raise InputError(
             f"{out}: a row of paths stands for both directions, but input.path_gains gives {city.site_ids[sender]} "
             f"and {city.site_ids[receiver]} another gain each way. Use --format problem."
         )
+    return {city.path_model.frequency_ghz: city.medium}
 
 
-def _parts(city: City) -> Iterator[PathList]:
-    step = max(1, _ROWS_AT_ONCE // city.n_sites)
-    for start in () if city.path_model.listed == "table" else range(0, city.n_sites, step):
-        first, second = np.nonzero(np.arange(start, start + step)[:, None] < np.arange(city.n_sites))
+def _check_fits(media: Iterable[Medium], out: str) -> None:
+    n_paths = sum(len(medium.paths) + (not medium.is_table) * math.comb(len(medium.xyz_m), 2) for medium in media)
+    if n_paths > MAX_PATHS:
+        raise InputError(
+            f"{out}: a table holds at most {MAX_PATHS:,} paths, and this city has {n_paths:,}. "
+            "Use `fdflow verify RUN`, or read the paths from the run's store."
+        )
+
+
+def _parts(frequency_ghz: float, medium: Medium) -> Iterator[PathList]:
+    n_sites = len(medium.xyz_m)
+    step = max(1, _ROWS_AT_ONCE // n_sites)
+    for start in () if medium.is_table else range(0, n_sites, step):
+        first, second = np.nonzero(np.arange(start, start + step)[:, None] < np.arange(n_sites))
         first += start
         yield PathList(
             first=first,
             second=second,
-            frequency_ghz=np.full(len(first), city.path_model.frequency_ghz),
+            frequency_ghz=np.full(len(first), frequency_ghz),
             bounces=np.zeros(len(first), np.uint8),
-            gain_db=10 * np.log10(city.path_gain[first, second].astype(float)),
-            length_m=city.path_model.distance_m(first, second),
-            departure=city.direction(first, second),
-            arrival=city.direction(second, first),
+            gain_db=10 * np.log10(medium.path_gain[first, second].astype(float)),
+            length_m=np.linalg.norm(medium.xyz_m[second] - medium.xyz_m[first], axis=1),
+            departure=medium.direction(first, second),
+            arrival=medium.direction(second, first),
             bounce_m=np.zeros((len(first), 0, 3)),
         )
-    for start in range(0, len(city.paths), _ROWS_AT_ONCE):
-        yield city.paths.take(slice(start, start + _ROWS_AT_ONCE))
+    for start in range(0, len(medium.paths), _ROWS_AT_ONCE):
+        yield medium.paths.take(slice(start, start + _ROWS_AT_ONCE))

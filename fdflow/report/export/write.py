@@ -11,21 +11,23 @@ from pathlib import Path
 
 import numpy as np
 
-from fdflow.city.run.record import RunRecord
+from fdflow.city.run.record import AnyRecord, EquipmentRecord
+from fdflow.equipment.network import EquipmentNetwork
 from fdflow.errors import InputError
 from fdflow.formats.atomic import check_writable, is_url, write_bytes
 from fdflow.formats.problem_file import save_problem
-from fdflow.model.problem import cut_problem
+from fdflow.model.problem import Problem, cut_problem
 from fdflow.report.export import csv_tables, geojson, kml, paths
-from fdflow.report.tables import PlanTables, tabulate
+from fdflow.report.tables import AnyTables, tabulate
 from fdflow.store.folders import open_folder
 from fdflow.store.run_store import STORE_NAME
 
 MOST_PROBLEM_LINKS = 15_000
 """A problem holds a gain for every pair of links: 1.8 GB at this size."""
+_HEADER_BYTES = 1024
 
 
-def write_export(record: RunRecord, kind: str, out: str) -> list[str]:
+def write_export(record: AnyRecord, kind: str, out: str) -> list[str]:
     """Writes one of `FORMATS` to a path or an s3:// URL, and returns what it wrote."""
     if not out.strip() or (is_url(out) and not out.startswith("s3://")):
         raise InputError(f"'{out}' cannot take an export. Give a path, or a URL such as s3://bucket/name.")
@@ -34,22 +36,29 @@ def write_export(record: RunRecord, kind: str, out: str) -> list[str]:
     return FORMATS[kind](record, out)
 
 
-def _write_problem(record: RunRecord, out: str) -> list[str]:
-    network, links = record.plan.network, record.plan.allocation.links
+def _write_problem(record: AnyRecord, out: str) -> list[str]:
+    if out.lower().endswith(".zip"):
+        _check_replaceable(out, _is_zipped_problem)
+    elif not is_url(out) and not Path(out).is_dir():
+        check_writable(out)
+    save_problem(_cut_to_plan(record, out), out)
+    return [out]
+
+
+def _cut_to_plan(record: AnyRecord, out: str) -> Problem | EquipmentNetwork:
+    sites = np.arange(record.plan.network.n_sites)
+    if isinstance(record, EquipmentRecord):
+        return record.plan.network.cut(sites, np.sort(record.plan.design.links))
+    links = record.plan.allocation.links
     if len(links) > MOST_PROBLEM_LINKS:
         raise InputError(
             f"{out}: a problem file holds at most {MOST_PROBLEM_LINKS:,} links, and this plan has {len(links):,}. "
             "Use `fdflow verify RUN`, which needs no dense tensor."
         )
-    if out.lower().endswith(".zip"):
-        _check_replaceable(out, _is_zipped_problem)
-    elif not is_url(out) and not Path(out).is_dir():
-        check_writable(out)
-    save_problem(cut_problem(network, np.arange(network.n_sites), np.sort(links)), out)
-    return [out]
+    return cut_problem(record.plan.network, sites, np.sort(links))
 
 
-def _write_tables(record: RunRecord, out: str) -> list[str]:
+def _write_tables(record: AnyRecord, out: str) -> list[str]:
     """Into the folder `out`; or, if that ends in .csv, the links there and the other tables beside them."""
     if out.lower().endswith(".csv") and not Path(out).is_dir():
         files = {name: f"{out[:-4]}-{name}{out[-4:]}" for name in csv_tables.HEADERS} | {"links": out}
@@ -62,19 +71,19 @@ def _write_tables(record: RunRecord, out: str) -> list[str]:
     return list(files.values())
 
 
-def _write_paths(record: RunRecord, out: str) -> list[str]:
+def _write_paths(record: AnyRecord, out: str) -> list[str]:
     _check_replaceable(out, _is_exported_paths)
     write_bytes(out, paths.paths_table(record, out))
     return [out]
 
 
-def _write_document(header: bytes, render: Callable[[PlanTables], bytes], record: RunRecord, out: str) -> list[str]:
+def _write_document(header: bytes, render: Callable[[AnyTables], bytes], record: AnyRecord, out: str) -> list[str]:
     _check_replaceable(out, partial(_starts_with, header))
     write_bytes(out, render(tabulate(record)))
     return [out]
 
 
-FORMATS: dict[str, Callable[[RunRecord, str], list[str]]] = {
+FORMATS: dict[str, Callable[[AnyRecord, str], list[str]]] = {
     "problem": _write_problem,
     "paths": _write_paths,
     "csv": _write_tables,
@@ -102,8 +111,8 @@ def _open_existing(path: str) -> io.BufferedIOBase:
     return Path(path).open("rb") if Path(path).is_file() else io.BytesIO()
 
 
-def _starts_with(header: bytes, file: io.BufferedIOBase) -> bool:
-    return file.read(len(codecs.BOM_UTF8 + header)).removeprefix(codecs.BOM_UTF8).startswith(header)
+def _starts_with(header: bytes | tuple[bytes, ...], file: io.BufferedIOBase) -> bool:
+    return file.read(_HEADER_BYTES).removeprefix(codecs.BOM_UTF8).startswith(header)
 
 
 def _is_exported_paths(file: io.BufferedIOBase) -> bool:
@@ -119,6 +128,6 @@ def _is_exported_paths(file: io.BufferedIOBase) -> bool:
 def _is_zipped_problem(file: io.BufferedIOBase) -> bool:
     try:
         with zipfile.ZipFile(file) as archive:
-            return "interference_gain/zarr.json" in archive.namelist()
+            return bool({"interference_gain/zarr.json", "direct_gain/zarr.json"} & set(archive.namelist()))
     except zipfile.BadZipFile:
         return False

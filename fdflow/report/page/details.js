@@ -1,9 +1,9 @@
 // What the side panel says about a link or a site. A place is {kind: "link" | "site", index}.
 // Everything is built from nodes and plain strings, never from markup, so a name cannot be anything but text.
+// The script of the plan's model adds `INVITATION`, `linkDetails`, `siteDetails` and `detourAround`.
 "use strict";
 
 const plan = JSON.parse(document.getElementById("plan-data").textContent);
-const subchannelNumbers = Array.from({length: plan.subchannels}, (_, index) => index + 1);
 
 function element(tag, children, className = "") {
   const node = Object.assign(document.createElement(tag), {className});
@@ -25,7 +25,7 @@ function placeName({kind, index}) {
   const {sites, links} = plan;
   if (kind === "site") return [sites.id[index]];
   // Isolated, so that names written from right to left cannot swap the ends.
-  return [element("bdi", sites.id[links.from[index]]), " → ", element("bdi", sites.id[links.to[index]])];
+  return [element("bdi", sites.id[links.from[index]]), ` ${plan.joint} `, element("bdi", sites.id[links.to[index]])];
 }
 
 function placeButton(kind, index) {
@@ -53,31 +53,12 @@ function loss(count, noun) {
   return element("p", `If it fails, ${who} path (ringed in red).`, "loss");
 }
 
-function radioDetails(link) {
-  const aim = (end) => [
-    placeButton("site", link[end]),
-    quantity(link[`${end}_azimuth_deg`], "°", 1),
-    quantity(link[`${end}_tilt_deg`], "°", 1),
-    quantity(link[`${end}_height_m`], " m", 1),
-  ];
-  const setting = (number) => [
-    String(number),
-    quantity(link[`power_dbm_${number}`], " dBm", 1),
-    quantity(link[`sinr_db_${number}`], " dB", 1),
-  ];
-  const used = subchannelNumbers.filter((number) => link[`power_dbm_${number}`] !== null);
-  return [
-    table(["End", "Azimuth", "Tilt", "Height"], ["from", "to"].map(aim)),
-    table(["Subchannel", "Power", "SINR"], used.map(setting)),
-  ];
-}
-
-function pathDetails(index) {
-  const {own, others} = plan.paths[index];
+// A path runs `from` a site `to` a site, `via` its bounces. An interferer's names its `link`.
+function pathDetails({own, others}) {
   const way = ({bounces}) => (bounces ? `${bounces} bounce${bounces > 1 ? "s" : ""}` : "direct");
   const interferer = (path) => [
     placeButton("link", path.link),
-    plan.links.from[path.link] === plan.links.to[index] ? "same site" : way(path),
+    path.from === path.to ? "same site" : way(path),
     quantity(path.dbm, " dBm", 1),
   ];
   const key = (name, kind) => [element("i", [], `path ${kind}`), name];
@@ -89,51 +70,31 @@ function pathDetails(index) {
   ];
 }
 
-function linkDetails(index) {
-  const link = rowOf(plan.links, index);
+function guessNote(link) {
+  return link.guessed_heights ? element("p", `It rests on guessed ${link.guessed_heights} heights.`, "loss") : "";
+}
+
+function placeFacts(site) {
   return [
-    loss(link.sites_lost, "site"),
-    link.guessed_heights ? element("p", `It rests on guessed ${link.guessed_heights} heights.`, "loss") : "",
-    facts([
-      ["Link", link.status],
-      ["Length", quantity(link.length_m, " m")],
-      ["Load", `${quantity(link.load_mbps)} of ${quantity(link.capacity_mbps, " Mbit/s")}`],
-      ["Up, down", `${quantity(link.uplink_mbps)}, ${quantity(link.downlink_mbps, " Mbit/s")}`],
-      ...(link.wired_mbps ? [["Wire", quantity(link.wired_mbps, " Mbit/s")]] : []),
-      ["Power", quantity(link.power_dbm, " dBm", 1)],
-      ["Survives a fade of", quantity(link.margin_db === null ? null : link.margin_db + plan.fade_margin_db, " dB", 1)],
-      ["Worst own fade", quantity(link.own_fade_db, " dB", 1)],
-    ]),
-    ...(link.status === "wire" ? [] : [...pathDetails(index), ...radioDetails(link)]),
+    ["Position", `${site.lat.toFixed(5)}, ${site.lon.toFixed(5)}`],
+    ["Antenna height", quantity(site.height_m, " m", 1) + (site.height_guessed ? ", guessed" : "")],
+    ...(site.moved_m ? [["Moved", `${quantity(site.moved_m, " m", 1)} to ${quantity(site.moved_azimuth_deg, "°")}`]] : []),
   ];
 }
 
-function siteDetails(index) {
-  const site = rowOf(plan.sites, index);
-  const {from, to, load_mbps: loads} = plan.links;
-  const ownLinks = [...from.keys()].filter((link) => from[link] === index || to[link] === index);
-  const traffic = [
+function trafficFacts(site) {
+  return [
     ["Demand up, down", `${quantity(site.uplink_mbps)}, ${quantity(site.downlink_mbps, " Mbit/s")}`],
     ["Hops up, down", `${quantity(site.uplink_hops)}, ${quantity(site.downlink_hops)}`],
   ];
-  return [
-    site.served ? loss(site.sites_lost, "other site") : element("p", `Unserved. ${site.reason}`, "loss"),
-    site.remedy ? element("p", `What would help: ${site.remedy}`) : "",
-    facts([
-      ["Role", site.role + (site.full_duplex ? ", full duplex" : "")],
-      ["Position", `${site.lat.toFixed(5)}, ${site.lon.toFixed(5)}`],
-      ["Antenna height", quantity(site.height_m, " m", 1) + (site.height_guessed ? ", guessed" : "")],
-      ...(site.moved_m ? [["Moved", `${quantity(site.moved_m, " m", 1)} to ${quantity(site.moved_azimuth_deg, "°")}`]] : []),
-      ...(site.role === "root" ? [] : traffic),
-      ["Radios", quantity(site.radios)],
-      ["Power", quantity(site.power_dbm, " dBm", 1)],
-      ["Cluster", quantity(site.cluster)],
-    ]),
-    table(["Link", "Mbit/s"], ownLinks.map((link) => [placeButton("link", link), quantity(loads[link])])),
-  ];
+}
+
+function linksAt(site) {
+  const {from, to} = plan.links;
+  return [...from.keys()].filter((link) => from[link] === site || to[link] === site);
 }
 
 function describe(place) {
-  if (!place) return [element("p", "Click a link or a site for its details and what its failure cuts off.", "note")];
+  if (!place) return [element("p", INVITATION, "note")];
   return [element("h3", placeName(place)), ...(place.kind === "link" ? linkDetails : siteDetails)(place.index)];
 }

@@ -5,13 +5,14 @@
 const MOST_LABELS = 45;
 const MOST_ARROWS = 1200;
 const MOST_DOTS = 4000;
-const FADED = "#cdd4dc";
+const FADED = "#b9c2cc";
 
 class PlanMap {
   constructor(bokehDocument) {
     this.part = (name) => bokehDocument.get_model_by_name(name);
     this.plot = this.part("map");
     this.scale = 1; // metres per pixel
+    this.detour = new Set(); // the links that take on the chosen place's traffic, and the chosen link
     const lengths = Float64Array.from(plan.links.length_m).sort();
     this.usualLength = lengths[lengths.length >> 1] || 300; // metres
   }
@@ -63,7 +64,7 @@ class PlanMap {
   visit(place) {
     const {links, sites} = plan;
     const own = place.kind === "link" ? [links.from[place.index], links.to[place.index]] : [place.index];
-    const shown = [...own, ...sitesCutOffBy(place)];
+    const shown = [...own, ...sitesCutOffBy(place), ...detourAround(place).flatMap(({from, to}) => [from, to])];
     const [[west, east], [south, north]] = [sites.x, sites.y].map((axis) => {
       const values = shown.map((site) => axis[site]).sort((a, b) => a - b);
       return [values[0], values.at(-1)];
@@ -80,7 +81,7 @@ class PlanMap {
     const room = Math.sqrt((this.plot.inner_width * this.plot.inner_height) / Math.max(seen.length, 1));
     const spacing = Math.min(room, Math.sqrt((room * this.usualLength) / this.scale)); // sites may huddle
     this.sizeMarks(Math.round(2 * Math.min(8.5, 1.5 + spacing / 10)) / 2);
-    this.part("arrows").visible = seen.length <= MOST_ARROWS;
+    this.part("arrows")?.setv({visible: seen.length <= MOST_ARROWS});
     for (const mark of plan.marks.filter((each) => each.shape === "circle")) {
       this.part(`${mark.label} marks`).visible = seen.length <= MOST_DOTS;
     }
@@ -94,11 +95,11 @@ class PlanMap {
   sizeMarks(size) {
     if (size === this.markSize) return;
     this.markSize = size;
-    this.part("lines").glyph.line_width = Math.max(1, size / 2.6);
-    this.part("arrows").glyph.size = size * 1.45;
+    for (const name of ["lines", "spare lines"]) this.part(name)?.glyph.setv({line_width: Math.max(1, size / 2.6)});
+    this.part("arrows")?.glyph.setv({size: size * 1.45});
     this.part("cut-off rings").glyph.size = size * 2 + 4;
     for (const mark of plan.marks) {
-      const pixels = mark.size * (mark.shape === "x" ? 7 : size); // an unserved site must stand out at any scale
+      const pixels = mark.size * (mark.stands_out ? 7 : size);
       this.part(`${mark.label} marks`).glyph.setv({size: pixels, line_width: pixels / (mark.shape === "x" ? 4 : 6)});
     }
   }
@@ -112,10 +113,16 @@ class PlanMap {
 
   // `only` keeps one class in colour, and fades the rest.
   colour(name, only = null) {
-    const {colours, classes} = plan.colourings[name];
+    this.colouring = {...plan.colourings[name], only};
+    this.paint();
+  }
+
+  // A detour is lost among a city's links unless the others fade.
+  paint() {
+    const {colours, classes, only} = this.colouring;
+    const isShown = (each, link) => (only === null ? !this.detour.size || this.detour.has(link) : each === only);
     const links = this.part("links");
-    const colour = classes.map((each) => (only === null || each === only ? colours[each] : FADED));
-    links.data = {...links.data, colour};
+    links.data = {...links.data, colour: classes.map((each, link) => (isShown(each, link) ? colours[each] : FADED))};
   }
 
   choose(place) {
@@ -125,11 +132,16 @@ class PlanMap {
       ["x0", "y0", "x1", "y1"].map((column) => [column, chosen("link").map((link) => strokes[column][link])]),
     );
     for (const kind of ["own", "others"]) {
-      const routes = chosen("link").flatMap((link) => plan.paths[link][kind].map((path) => routeOf(link, path)));
+      const routes = chosen("link").flatMap((link) => plan.paths[link][kind].map(routeOf));
       const [xs, ys] = [0, 1].map((axis) => routes.map((route) => route.map((point) => point[axis])));
       this.part(`${kind} paths`).data = {xs, ys};
       this.part(`${kind} bounces`).data = {x: xs.flatMap((x) => x.slice(1, -1)), y: ys.flatMap((y) => y.slice(1, -1))};
     }
+    const steps = place ? detourAround(place) : [];
+    this.part("detour").data = strokesOf(steps);
+    const wasFaded = this.detour.size > 0;
+    this.detour = new Set(steps.length ? [...chosen("link"), ...steps.map((step) => step.link)] : []);
+    if (wasFaded || steps.length) this.paint();
     this.part("chosen site").data = pointsOf(chosen("site"));
     this.part("cut off").data = pointsOf(place ? sitesCutOffBy(place) : []);
   }
@@ -147,10 +159,16 @@ class PlanMap {
   }
 }
 
-// From the transmitter that a path comes from, by its bounces, to the link's receiver.
-function routeOf(link, path) {
+function routeOf(path) {
   const at = (site) => [plan.sites.x[site], plan.sites.y[site]];
-  return [at(plan.links.from[path.link ?? link]), ...path.via, at(plan.links.to[link])];
+  return [at(path.from), ...path.via, at(path.to)];
+}
+
+// Each with the middle and the angle of an arrow on it.
+function strokesOf(steps) {
+  const [{x: x0, y: y0}, {x: x1, y: y1}] = ["from", "to"].map((end) => pointsOf(steps.map((step) => step[end])));
+  const [x, y] = [x0.map((start, at) => (start + x1[at]) / 2), y0.map((start, at) => (start + y1[at]) / 2)];
+  return {x0, y0, x1, y1, x, y, angle: steps.map((_, at) => Math.atan2(x0[at] - x1[at], y1[at] - y0[at]))};
 }
 
 function pointsOf(sites) {

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +30,8 @@ class Limits:
     nodes: int
     seed: int = 0
     budget: Budget = USUAL
+    cutoff: float = math.inf  # only values that cost less are of use
+    gap: float = 0.0  # the solve ends once no values can be cheaper by this much
 
 
 class _Columns(NamedTuple):
@@ -38,6 +40,17 @@ class _Columns(NamedTuple):
     cost: Floats
     guess: Floats
     priority: Floats  # 0 for a continuous variable
+
+
+class LinearProgram(NamedTuple):
+    """Minimise cost · x, with row_lower ≤ matrix x ≤ row_upper and lower ≤ x ≤ upper."""
+
+    cost: Floats
+    matrix: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
 
 
 class Program:
@@ -60,6 +73,10 @@ class Program:
     ) -> Ints:
         """`guess` is their value in the point that guides the solve. SCIP branches on high priorities first."""
         return self._add_columns(len(guess), lower, upper, cost, guess, priority)
+
+    def add_integers(self, count: int, upper: ArrayLike, cost: ArrayLike = 0.0, priority: int = 1) -> Ints:
+        """Whole numbers from zero, which is also their guess."""
+        return self._add_columns(count, 0.0, upper, cost, 0.0, priority)
 
     def add_rows(
         self,
@@ -90,6 +107,18 @@ class Program:
         values = self._solve(self._all_columns(), limits, start)
         return start if values is None else values
 
+    def relaxed(self) -> LinearProgram:
+        """With no variable held to whole numbers."""
+        rows, places, coefficients = np.hstack(self._entries)
+        shape = (len(self.row_names), self.n_columns)
+        matrix = sparse.csr_array((coefficients, (rows.astype(int), places.astype(int))), shape=shape)
+        matrix.eliminate_zeros()
+        columns, sides = self._all_columns(), np.hstack(self._sides)
+        return LinearProgram(columns.cost, matrix, sides[0], sides[1], columns.lower, columns.upper)
+
+    def cost_of(self, values: Floats) -> float:
+        return float(self._all_columns().cost @ values)
+
     def _add_columns(self, count: int, *parts: ArrayLike) -> Ints:
         self._columns.append(_stacked((count,), *parts))
         self.n_columns += count
@@ -102,13 +131,11 @@ class Program:
         """Fixed variables, and rows that cannot bind, never reach SCIP: handing them over is most of a small solve."""
         if limits.budget.is_out_of_time:
             return None
-        rows, places, coefficients = np.hstack(self._entries)
-        shape = (len(self.row_names), self.n_columns)
-        matrix = sparse.csr_array((coefficients, (rows.astype(int), places.astype(int))), shape=shape)
-        matrix.eliminate_zeros()
+        matrix = self.relaxed().matrix
         free = columns.lower < columns.upper
         values = np.where(free, 0.0, columns.lower)
         lower, upper = np.hstack(self._sides) - matrix @ values
+        limits = replace(limits, cutoff=limits.cutoff - float(columns.cost @ values))
         matrix, columns = matrix[:, free], _Columns(*(part[free] for part in columns))
         positive, negative = matrix.maximum(0), matrix.minimum(0)
         least = positive @ columns.lower + negative @ columns.upper
@@ -123,7 +150,7 @@ class Program:
             total = Expr(dict(zip(terms[matrix.indices[span]], matrix.data[span].tolist(), strict=True)))
             model.addCons(ExprCons(total, _finite(lower[row]), _finite(upper[row])), self.row_names[row])
         found = _optimise(model, variables, limits, None if start is None else start[free])
-        if found is None:
+        if found is None or columns.cost @ found > limits.cutoff:
             return None
         values[free] = np.where(columns.priority > 0, found.round(), found.clip(columns.lower, columns.upper))
         return values
@@ -163,9 +190,13 @@ def _new_model(columns: _Columns, limits: Limits) -> tuple[Any, list[Any]]:
     )
     # Powers of microwatts would otherwise cost less than SCIP's tolerance.
     unit = np.abs(columns.cost).max(initial=0) / 100 or 1.0
+    model.setParam("limits/absgap", limits.gap / unit)
+    if math.isfinite(limits.cutoff):
+        model.setObjlimit(limits.cutoff / unit)
     variables = []
     for lower, upper, cost, _, priority in zip(*(part.tolist() for part in columns), strict=True):
-        variables.append(model.addVar("", "B" if priority else "C", _finite(lower), _finite(upper), cost / unit))
+        kind = "C" if not priority else "B" if upper <= 1 else "I"
+        variables.append(model.addVar("", kind, _finite(lower), _finite(upper), cost / unit))
         if priority > 1:
             model.chgVarBranchPriority(variables[-1], int(priority))
     return model, variables

@@ -1,0 +1,52 @@
+"""Cities that are planned from a catalogue of radios."""
+
+from collections.abc import Iterator
+
+from benchmarks.bench import Bench, Run
+from benchmarks.figures import Case, Figure, at_most, must_hold
+from benchmarks.runs import Targets, headline, stage_times
+from fdflow.city.run.record import EquipmentRecord
+from fdflow.city.run.stored import open_run
+from fdflow.cli.exit_codes import DONE, FAILED
+
+
+def munich(bench: Bench) -> Iterator[Case]:
+    """Munich from a catalogue: with four radios, with one band that has a price, and surviving any failure."""
+    yield _case(bench, "munich-mixed", Targets(cost=57_800, gap_percent=10, wall_s=120, memory_gb=3))
+    yield _case(bench, "munich-sub6", Targets(cost=48_000, gap_percent=10, wall_s=120, memory_gb=3))
+    yield _case(bench, "munich-survive", Targets(cost=69_500, gap_percent=20, wall_s=180, memory_gb=3))
+
+
+def new_york(bench: Bench) -> Iterator[Case]:
+    """New York from a catalogue, surviving any failure."""
+    yield _case(bench, "new-york-survive", Targets(unserved=6, wall_s=360, memory_gb=4), most_exposed=10)
+
+
+def tokyo(bench: Bench) -> Iterator[Case]:
+    """Tokyo from a catalogue, surviving any failure."""
+    yield _case(bench, "tokyo-survive", Targets(wall_s=1200, memory_gb=6), exports_paths=False)
+
+
+def _case(bench: Bench, name: str, targets: Targets, most_exposed: int = 0, exports_paths: bool = True) -> Case:
+    run = bench.plan(name, bench.data(f"equipment/{name}.toml"))
+    record = open_run(str(run.folder))
+    assert isinstance(record, EquipmentRecord)
+    design, radios = record.plan.design, record.plan.network.catalogue.radios
+    figures = [
+        *(figure for figure in headline(run, targets) if figure.name != "subchannels"),
+        at_most("exposed", design.n_exposed, most_exposed),
+        Figure("new roots", len(record.plan.new_roots)),
+        *(Figure(radio.name, int((design.radio == index).sum())) for index, radio in enumerate(radios)),
+        *(Figure(f"{work} saved", saved) for work, saved in record.earned.items()),
+    ]
+    return Case(name, [*figures, _judge(bench, name, run, exports_paths), *stage_times(run)])
+
+
+def _judge(bench: Bench, name: str, run: Run, exports_paths: bool) -> Figure:
+    judge: list[object] = ["-m", "fdflow", "verify", run.folder]
+    if exports_paths:
+        paths = run.folder.with_suffix(".csv.gz")
+        bench.fdflow(f"{name}-paths", "export", run.folder, "--format", "paths", "--out", paths)
+        judge = [bench.data("tools/check_city.py"), bench.data(f"equipment/{name}.toml"), run.plan_path, paths]
+    outcome = bench.python(f"{name}-check", *judge, allowed_codes=(DONE, FAILED))
+    return must_hold(f"{'check_city.py' if exports_paths else 'fdflow verify'} accepts", outcome.exit_code == DONE)

@@ -1,0 +1,1 @@
+"""The stages of a run with a catalogue, from its traced channels to its plan."""

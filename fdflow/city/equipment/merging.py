@@ -1,0 +1,95 @@
+"""Putting parts that were planned at the same time into the city's design, so that the whole holds."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fdflow.budget import USUAL
+from fdflow.discards import discard
+from fdflow.equipment.branches import without_branches
+from fdflow.equipment.design import Design
+from fdflow.equipment.network import EquipmentNetwork
+from fdflow.equipment.part import Part
+from fdflow.equipment.search.power import least_powers, mend
+from fdflow.equipment.verifier import cost_breakdown, find_violations
+from fdflow.model.arrays import Ints
+
+log = logging.getLogger(__name__)
+
+
+class Change(NamedTuple):
+    part: Part
+    own: Design
+
+
+class Rank(NamedTuple):
+    """Lower is better."""
+
+    pinned_off_air: int
+    unserved: int
+    exposed: int
+    cost: float
+
+
+def pinned_off_air(city: EquipmentNetwork, design: Design) -> Ints:
+    return np.setdiff1d(np.flatnonzero(city.is_pinned), design.links)
+
+
+def rank(city: EquipmentNetwork, design: Design) -> Rank:
+    cost = cost_breakdown(city, design).total
+    return Rank(len(pinned_off_air(city, design)), design.n_unserved, design.n_exposed, cost)
+
+
+def merge(
+    city: EquipmentNetwork, design: Design, changes: Sequence[Change], seed: list[int], least_gain: float
+) -> tuple[Design, list[Change]]:
+    """The new design, and the changes in it. One that only saves money must save `least_gain`."""
+    before = rank(city, design)
+    taken = _worth_taking(city, design, changes, before._replace(cost=before.cost - least_gain))
+    while taken:
+        trial = design
+        for change in taken:
+            trial = change.part.placed(change.own, trial)
+        if len(taken) == 1 and _holds(city, trial):
+            return trial, taken
+        trial, failing = mend(city, trial, seed, USUAL)
+        troubled = city.ends[trial.links[failing]].ravel()
+        if len(failing):
+            log.info("No settings were found for %d links after a merge", len(failing))
+            trial = least_powers(city, without_branches(city, trial, troubled))[0]
+        if rank(city, trial) < before and _holds(city, trial):
+            discard("branch", "it fails among the links that were planned at the same time", len(failing))
+            return trial, taken
+        discard("window", "the city does not hold with its change")
+        taken.pop(_nearest(city, taken, troubled))
+    return design, []
+
+
+def _worth_taking(city: EquipmentNetwork, design: Design, changes: Sequence[Change], limit: Rank) -> list[Change]:
+    """The best first. Of rivals for the same sites only one is taken."""
+    ranks = [rank(city, change.part.placed(change.own, design)) for change in changes]
+    is_taken, taken = np.zeros(city.n_sites, bool), []
+    for index in sorted(range(len(changes)), key=ranks.__getitem__):
+        members = changes[index].part.members
+        if ranks[index] < limit and not is_taken[members].any():
+            is_taken[members] = True
+            taken.append(changes[index])
+    discard("window", "it is no better than the plan, or than a rival", len(changes) - len(taken))
+    return taken
+
+
+def _holds(city: EquipmentNetwork, design: Design) -> bool:
+    """But for the pinned links that are still to come."""
+    is_on_air = np.isin(np.arange(city.n_links), design.links)
+    return not find_violations(replace(city, is_pinned=city.is_pinned & is_on_air), design)
+
+
+def _nearest(city: EquipmentNetwork, changes: Sequence[Change], sites: Ints) -> int:
+    """The change that is likeliest to have harmed these sites; without any, the last."""
+    if len(sites) == 0:
+        return -1
+    offsets_m = (city.xyz_m[change.part.sites, None] - city.xyz_m[sites] for change in changes)
+    return int(np.argmin([np.linalg.norm(offset_m, axis=2).min(initial=np.inf) for offset_m in offsets_m]))

@@ -1,0 +1,53 @@
+"""What is stored after each turn of clusters and each wave of windows: the city's design, and the wave that follows."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from fdflow.city.stages.coordination.rounds import round_name
+from fdflow.equipment.design import Design
+from fdflow.equipment.steps import design_from_dataset, design_to_dataset
+from fdflow.model.arrays import Ints
+from fdflow.store.run_store import RunStore
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What a design is worth, and the counts that decide which wave follows it."""
+
+    stage: str  # what made it: "clusters", "previous", "repair", "improve" or "overtime"
+    cost: float = 0.0
+    unserved: int = 0
+    exposed: int = 0
+    holds: bool = True  # false while a pinned link is off the air
+    elapsed_s: float = 0.0
+    failed_repairs: int = 0  # waves in a row
+    improvements: int = 0  # waves so far
+    is_overtime: bool = False  # the usual effort has been made, and waves now use what is left of a time limit
+    next_wave: str = ""  # "repair", "improve", or blank for none
+    # On the way from the round before:
+    earned: Mapping[str, float] = field(default_factory=dict)
+    discarded: Mapping[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    design: Design
+    summary: Summary
+    visits: Ints  # (site,) how many windows have tried to improve it
+    windows: tuple[Ints, ...] = ()  # the members of each
+
+    def to_dataset(self) -> xr.Dataset:
+        members = np.concatenate([np.zeros(0, np.int64), *self.windows])
+        dataset = design_to_dataset(self.design).assign(visits=("site", self.visits), members=("member", members))
+        return dataset.assign_attrs(asdict(self.summary), window_sizes=[len(window) for window in self.windows])
+
+    @classmethod
+    def read(cls, store: RunStore, index: int) -> Self:
+        dataset = store.read(round_name(index))
+        summary = Summary(**{field.name: dataset.attrs[field.name] for field in fields(Summary)})
+        windows = np.split(dataset["members"].values, np.cumsum(dataset.attrs["window_sizes"], dtype=np.int64))[:-1]
+        return cls(design_from_dataset(dataset), summary, dataset["visits"].values, tuple(windows))

@@ -1,0 +1,82 @@
+"""Why a link is or is not possible with each radio of a catalogue, in words."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from fdflow.equipment.survey import RadioSurvey, Setting
+from fdflow.radio.outage import MINUTES_PER_YEAR, outage_qualifier
+from fdflow.report import link_text
+from fdflow.report.text import one_line
+
+_COLUMNS = "{:<22}{:>9}{:>10}{:>10}{:>22}{:>22}"
+
+
+def radios_headline(surveys: Sequence[RadioSurvey]) -> str:
+    possible = [one_line(survey.radio.name) for survey in surveys if survey.is_candidate]
+    verdict = f"is possible with {', '.join(possible)}" if possible else "is not possible"
+    return f"{link_text.subject(surveys[0])} {verdict}"
+
+
+def explain_radios(surveys: Sequence[RadioSurvey]) -> str:
+    """What holds for all radios, and then each band with its own."""
+    widest = min(surveys, key=lambda survey: survey.band.frequency_ghz)  # of the Fresnel zones
+    facts = [*link_text.table_facts(widest, widest.is_open), *link_text.path_facts(widest), *link_text.guesses(widest)]
+    sections = {f"{radios_headline(surveys)}.": facts}
+    for band in dict.fromkeys(survey.band for survey in surveys):
+        in_band = [survey for survey in surveys if survey.band == band]
+        sections[f"Band {one_line(band.name)}, at {band.frequency_ghz:g} GHz:"] = list(_band_lines(in_band[0]))
+        sections |= {_verdict(survey): list(_radio_lines(survey)) for survey in in_band}
+    sections["Budgets are at full power and with no interference. Rates are for each way."] = []
+    return "\n\n".join("\n  ".join([title, *lines]) for title, lines in sections.items())
+
+
+def _band_lines(survey: RadioSurvey) -> Iterator[str]:
+    yield from list(link_text.clearance(survey, "The worst obstacle")) or ["The path is clear."] * survey.is_clear
+    if not survey.is_clear:
+        yield "To clear the path, raise one of:"
+        yield from (f"  {line}" for line in link_text.masts(survey))
+
+
+def _verdict(survey: RadioSurvey) -> str:
+    name = f"Radio {one_line(survey.radio.name)}{', which is built here,' * survey.is_built}"
+    if survey.is_candidate:
+        return f"{name} is possible."
+    if not survey.has_direct_path:
+        return f"{name} is not possible: input.paths has no direct path at {survey.band.frequency_ghz:g} GHz."
+    causes = []
+    if not survey.is_open and (survey.scenario.allowed is not None or len(survey.listed(survey.scenario.forbidden))):
+        causes.append("the link is not allowed")
+    elif not survey.is_open:
+        causes += ["the path is not clear"] * (not survey.is_clear) + ["the link is too long"] * survey.is_too_long
+    if survey.shortfall_db > 0:
+        causes.append(f"it lacks {math.ceil(10 * survey.shortfall_db) / 10:.1f} dB for its first step")
+    return f"{name} is not possible: {', and '.join(causes)}."
+
+
+def _radio_lines(survey: RadioSurvey) -> Iterator[str]:
+    if not survey.has_direct_path:
+        return
+    is_limited = survey.power_dbm < math.floor(survey.radio.max_power_dbm)
+    yield link_text.budget_line("power, at the EIRP limit" if is_limited else "transmit power", survey.power_dbm, "dBm")
+    yield from (link_text.budget_line(name, value_db, "dB") for name, value_db in survey.terms_db.items() if value_db)
+    yield link_text.budget_line("received", survey.received_dbm, "dBm")
+    outages = ("rain takes this step", "rain takes the link")
+    has_rain = survey.scenario.settings.propagation.rain_mm_per_h > 0
+    yield _COLUMNS.format("channel", "SINR, dB", "bit/s/Hz", "Mbit/s", *(text * has_rain for text in outages)).rstrip()
+    yield from map(_setting_line, survey.settings)
+    if survey.reflections:
+        yield f"In their worst phases its own reflections would fade it by {link_text.fade_depth(survey)}."
+
+
+def _setting_line(setting: Setting) -> str:
+    channel = f"{setting.channel_mhz:g} MHz{', full duplex' * setting.is_full_duplex}"
+    sinr_db = math.floor(10 * setting.sinr_db) / 10  # so that it never seems to reach a step that it misses
+    numbers = f"{sinr_db:.1f}", f"{setting.bit_per_hz:g}", f"{setting.mbps:,.1f}"
+    return _COLUMNS.format(channel, *numbers, _yearly(setting.step_outage), _yearly(setting.link_outage)).rstrip()
+
+
+def _yearly(share: float) -> str:
+    if math.isnan(share):
+        return ""
+    bound = {"better than": "under ", "worse than": "over ", "": ""}[outage_qualifier(share).item()]
+    return f"{bound}{share * MINUTES_PER_YEAR:,.1f} min/year"

@@ -1,0 +1,50 @@
+"""A plan in a few phrases, which the terminal, the picture, the report and Prefect share. Names are as typed."""
+
+import numpy as np
+
+from fdflow.equipment.plan import EquipmentPlan
+from fdflow.model.arrays import Bools
+from fdflow.report.equipment.materials import is_bought, radios_bought
+from fdflow.report.text import counted
+from fdflow.result import Plan
+from fdflow.verifier import TRAFFIC_SLACK_MBPS
+
+_MOST_NAMED = 12
+
+
+def plan_size(plan: Plan | EquipmentPlan) -> list[str]:
+    if isinstance(plan, Plan):
+        return [counted(int(plan.allocation.is_powered.sum()), "link"), counted(plan.n_subchannels, "subchannel")]
+    n_links, n_spare = int(plan.design.has_radio.sum()), int((is_spare(plan) & plan.design.has_radio).sum())
+    return [counted(n_links, "link") + (f" ({n_spare:,} spare)" if n_spare else "")]
+
+
+def is_spare(plan: EquipmentPlan) -> Bools:
+    """The rows of the design that carry nothing until something fails."""
+    return np.asarray((plan.design.load_mbps <= TRAFFIC_SLACK_MBPS).all(axis=1))
+
+
+def radios_to_buy(plan: EquipmentPlan) -> str:
+    bought = ", ".join(f"{count:,} {radio}" for radio, count in radios_bought(plan).items()) or "none"
+    n_built = int((plan.design.has_radio & ~is_bought(plan)).sum())
+    return bought + (f"; {counted(n_built, 'built link')} kept" if n_built else "")
+
+
+def fibre_to_buy(plan: EquipmentPlan) -> str:
+    sites = plan.new_roots
+    more = f" and {len(sites) - _MOST_NAMED:,} more" if len(sites) > _MOST_NAMED else ""
+    return f"new at {', '.join(sites[:_MOST_NAMED])}{more}" if sites else "none new"
+
+
+def survival_terms(plan: EquipmentPlan) -> str:
+    """What a plan with `rules.survive` is proven to survive. It holds no name."""
+    failing = "link" if plan.network.survive == "link" else "link or site"
+    but = f", but for {counted(len(plan.exposed), 'exposed site')}" if plan.exposed else ""
+    return f"any one {failing} failing, with {owed_share(plan)} of the demand{but}"
+
+
+def owed_share(plan: EquipmentPlan) -> str:
+    """Such as "50 %", or "25 % to 100 %" where sites have their own."""
+    network = plan.network
+    percents = [f"{100 * share:.4g} %" for share in np.unique(network.survive_share[network.needs_protection])]
+    return " to ".join(dict.fromkeys(percents[:1] + percents[-1:])) or "0 %"

@@ -1,0 +1,77 @@
+"""`solve`, `verify` and the Python API, with a catalogue."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+import fdflow
+from fdflow.cli.main import main
+from fdflow.equipment.dataset import network_to_dataset
+from fdflow.equipment.plan import EquipmentPlan
+from fdflow.formats.problem_file import save_problem
+from tests.builders import make_problem
+from tests.equipment.worked_cases import CASES
+
+CASE = CASES["a_site_with_one_path_is_served_and_exposed"]()
+
+
+def run(*words):
+    return main(list(map(str, words)))
+
+
+@pytest.fixture(scope="module")
+def problem(tmp_path_factory):
+    path = tmp_path_factory.mktemp("problem") / "ring.zarr.zip"
+    save_problem(CASE.network, path)
+    return path
+
+
+def test_verify_names_the_failure_that_a_plan_does_not_survive(problem, tmp_path, capsys):
+    out, text = tmp_path / "plan.json", EquipmentPlan(CASE.network, CASE.best).to_json()
+    out.write_text(text)
+    assert run("verify", problem, out) == 0
+    assert "0 violations, 0 sites unserved, 1 site exposed, cost 1,600.00" in capsys.readouterr().out
+    out.write_text(json.dumps(json.loads(text) | {"exposed": [], "status": "feasible"}))
+    assert run("verify", problem, out) == 1
+    assert "link C-D: its failure leaves sites short (survive)" in capsys.readouterr().out
+
+
+def test_the_papers_method_is_refused_by_name(problem, tmp_path, capsys):
+    assert run("solve", problem, "--out", tmp_path / "plan.json", "--method", "paper") == 2
+    assert "--method paper" in capsys.readouterr().err
+    assert not (tmp_path / "plan.json").exists()
+
+
+def test_a_problem_may_be_a_file_a_dataset_or_a_plans_network(problem):
+    plan = fdflow.solve(fdflow.load_problem(problem))
+    assert isinstance(plan, fdflow.EquipmentPlan)
+    others = [fdflow.solve(one).to_json() for one in (network_to_dataset(CASE.network), plan.network)]
+    assert others == [plan.to_json()] * 2
+
+
+def solve_in_a_process(problem, out, unwanted):
+    script = (
+        "import sys; from fdflow.cli.main import main; code = main(sys.argv[1:]);"
+        f"sys.exit(sorted({unwanted} & set(sys.modules)) or code)"
+    )
+    return subprocess.run(
+        [sys.executable, "-c", script, "solve", problem, "--out", out], capture_output=True, text=True
+    )
+
+
+@pytest.mark.system
+def test_solve_exits_3_for_an_exposed_site_and_imports_neither_prefect_nor_dask(problem, tmp_path):
+    done = solve_in_a_process(problem, tmp_path / "plan.json", {"prefect", "dask", "distributed"})
+    assert (done.returncode, done.stderr) == (3, "")
+    assert "exposed  D: Every path between it and a root uses the link C-D." in done.stdout
+    assert "4 links (4 cheap), 0 new roots" in done.stdout
+    assert run("verify", problem, tmp_path / "plan.json") == 0
+
+
+@pytest.mark.system
+def test_the_papers_problems_load_nothing_of_a_catalogue(tmp_path):
+    save_problem(make_problem("R>A A>R"), tmp_path / "pair.zarr")
+    done = solve_in_a_process(tmp_path / "pair.zarr", tmp_path / "plan.json", {"fdflow.equipment"})
+    assert (done.returncode, done.stderr) == (0, "")

@@ -1,0 +1,75 @@
+"""The report of a plan from a catalogue, in a real browser."""
+
+from playwright.sync_api import expect
+
+from tests.report.browser import IN_BROWSER, PART, PHONE, click, link_colours
+from tests.report.equipment_records import make_equipment_record
+from tests.report.records import HOSTILE
+
+pytestmark = IN_BROWSER
+
+
+def click_between(page, record, names):
+    sites = record.scenario.sites
+    rows = [sites.ids.index(name) for name in names]
+    click(page, sites.x_m[rows].mean(), sites.y_m[rows].mean())
+
+
+def drawn_detour(page, record):
+    """Each stroke by the names of its sites, in the direction of its arrow."""
+    sites, data = record.scenario.sites, page.evaluate(f"{PART}('detour').data")
+
+    def name(x_m, y_m):
+        return sites.ids[abs(sites.x_m - x_m + 1j * (sites.y_m - y_m)).argmin()]
+
+    starts, ends = (map(name, data[f"x{end}"], data[f"y{end}"]) for end in (0, 1))
+    return {start + end for start, end in zip(starts, ends, strict=True)}
+
+
+def test_an_operator_reads_the_answer_and_clicks_through_the_failures(open_report, tmp_path):
+    town = make_equipment_record(tmp_path)
+    with open_report(town) as page:
+        for part, words in {
+            "#cost": ["11,550.01 EUR", "radios 8,700.00", "fibre 2,500.00", "sites 150.00", "spectrum 200.00"],
+            "#radios": ["4 links", "fibre at 1 site"],
+            "#protected": ["2 of 4"],
+            "#exposed": ["passes through L", "Open a link to R"],
+            "#unserved": ["no clear path"],
+            "#earned": ["Money saved, EUR", "SCIP", "500.00"],
+            "#availability": ["84.1", "> 99.9830", "none of the 5 radio links", "One shower strikes all links"],
+            "#materials": ["Cost, EUR", "11,550.01"],
+        }.items():
+            assert all(word in page.inner_text(part) for word in words), page.inner_text(part)
+
+        details, by_radio = page.locator("#details"), link_colours(page)
+        assert by_radio[0] == by_radio[1] == by_radio[4] and len(set(by_radio)) == 4
+        for clicked, words, detour, in_colour in [
+            ("RA", "2 links take on traffic, and every protected site gets 50 %", {"CB", "BA"}, [0, 1, 2]),
+            ("C", "with new fibre for 2,500 EUR", {"RA", "AB"}, [0, 1]),
+            ("RL", "2 sites lose their path", set(), [0, 1, 2, 3, 4, 5]),
+            ("D", "Exposed. Every path", set(), [0, 1, 2, 3, 4, 5]),
+        ]:
+            click_between(page, town, clicked)
+            expect(details).to_contain_text(words)
+            assert drawn_detour(page, town) == detour
+            assert [row for row, colour in enumerate(link_colours(page)) if colour == by_radio[row]] == in_colour
+
+        page.get_by_role("radio", name="Channel").check()
+        assert len(set(link_colours(page))) == 6
+        page.locator("#detoured-links").get_by_role("button", name="R ↔ A").click()
+        expect(details.locator("tr", has_text="Power")).to_have_text("Power −5 dBm −6 dBm", use_inner_text=True)
+        expect(details.locator("tr", has_text="C ↔ B").first).to_contain_text("+20")
+
+
+def test_hostile_names_stay_text_on_a_phone_and_no_survival_is_promised_unasked(open_report, tmp_path):
+    names, currency = {site: HOSTILE[site] for site in "RAC"}, "<b>$</b>"
+    overrides = {"rules.survive": "none", "cost.currency": currency, "propagation.rain_mm_per_h": 0}
+    with open_report(make_equipment_record(tmp_path, overrides=overrides, names=names, exposed=""), PHONE) as page:
+        assert "survives" not in page.inner_text("header") and "Rain is not counted" in page.inner_text("#availability")
+        page.get_by_label("Find a site").fill(names["C"])
+        page.keyboard.press("Enter")
+        expect(page.locator("#details")).to_contain_text(f"2,500 {currency}")
+        expect(page.locator("#details .kept")).to_contain_text("its whole demand")
+        assert page.evaluate("window.hacked") is None
+        assert page.locator("main img, main script, .place b, #details b").count() == 0
+        assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
