@@ -1,10 +1,7 @@
 """How the radio kernels are compiled. They allocate nothing, so passing arrays among them costs no reference counts."""
 
-from typing import cast
-
-from numba.extending import register_jitable
-
 from fdflow.kernel_cache import Function, compile_cached
+from fdflow.kernel_parts import compile_as_part
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 
@@ -16,7 +13,4 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Called by kernels alone, which spares compiling a wrapper for Python."""
-    return cast(
-        Function,
-        register_jitable(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function),
-    )
+    return compile_as_part(function, forceinline=True, **_OPTIONS)

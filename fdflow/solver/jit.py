@@ -1,12 +1,10 @@
 """How the kernels of the search and the bound are compiled, and their random numbers."""
 
-from typing import cast
-
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from fdflow.kernel_cache import Function, compile_cached
+from fdflow.kernel_parts import compile_as_part
 
 RandomState = NDArray[np.uint64]
 """One element, which each draw advances."""
@@ -16,17 +14,16 @@ POSITION = np.uint32
 
 # Kernels allocate nothing, so reference counting is off. Infinities are in use, which rules out full fastmath.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
-_INNER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def inlined(function: Function) -> Function:
     """For short functions, where passing the named tuples would cost more than the work."""
-    return cast(Function, register_jitable(forceinline=True, **_INNER)(function))
+    return compile_as_part(function, forceinline=True, **_OPTIONS)
 
 
 def kernel(function: Function) -> Function:
     """For long functions, which are compiled once however many others call them."""
-    return cast(Function, register_jitable(**_INNER)(function))
+    return compile_as_part(function, **_OPTIONS)
 
 
 def entry_point(function: Function) -> Function:
