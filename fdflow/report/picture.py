@@ -5,11 +5,15 @@ import warnings
 from collections import Counter
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import BboxBase
+from PIL import Image
 
 from fdflow.city.run.record import AnyRecord
 from fdflow.equipment.plan import EquipmentPlan
@@ -30,6 +34,19 @@ _DASHES = (0, (2.2, 1.6))
 _LONGEST_LABEL, _LEGEND_CHARACTERS = 24, 150  # the second is about what one row of the legend holds
 
 
+class _Backdrop(Artist):
+    """Fills a box with an image. `imshow` would resample it in floating point, which takes longer than all the rest."""
+
+    def __init__(self, image: Image.Image, box_px: BboxBase) -> None:
+        super().__init__()
+        self._image, self._box_px = image, box_px
+
+    def draw(self, renderer: RendererBase) -> None:
+        left, bottom, right, top = (round(edge) for edge in self._box_px.extents)
+        fitted = self._image.resize((right - left, top - bottom), Image.Resampling.NEAREST).convert("RGBA")
+        renderer.draw_image(renderer.new_gc(), left, bottom, np.asarray(fitted)[::-1].copy())
+
+
 def map_png(record: AnyRecord) -> bytes:
     """The links over the buildings, coloured by radio or in the paper's model by load, with figures and credit."""
     tables = tabulate(record)
@@ -41,8 +58,7 @@ def map_png(record: AnyRecord) -> bytes:
     figure = Figure(figsize=(_WIDTH_IN, height_in), dpi=_DPI, facecolor="white")
     axes = figure.add_axes((0, footer_in / height_in, 1, map_in / height_in), facecolor=PAPER)
     if image := draw_backdrop(record.scenario, extent, round(2 * _WIDTH_IN * _DPI)):
-        box = (extent.west_m, extent.east_m, extent.south_m, extent.north_m)
-        axes.imshow(shrunk(image, 2).convert("RGB"), extent=box, aspect="auto", interpolation="nearest")
+        axes.add_artist(_Backdrop(shrunk(image, 2), axes.bbox))
     axes.set(xlim=(extent.west_m, extent.east_m), ylim=(extent.south_m, extent.north_m), xticks=[], yticks=[])
     axes.spines[:].set_visible(False)
     size = float(np.clip((150 / len(tables.sites)) ** 0.35, 0.25, 1))
