@@ -19,6 +19,7 @@ from prefect.context import (
     hydrated_context,
     serialize_context,
 )
+from prefect.filesystems import LocalFileSystem
 from prefect.task_engine import run_task_sync
 
 from fdflow.city.run.job import Job
@@ -90,7 +91,11 @@ job_task = task(
 
 def pack_flow_context() -> bytes:
     """What a worker needs to know of the running flow to report tasks as its own."""
-    return bytes(cloudpickle.dumps(serialize_context()))
+    running, context = FlowRunContext.get(), serialize_context()
+    if running and running.result_store and isinstance(storage := running.result_store.result_storage, LocalFileSystem):
+        # To rebuild a block from its dict, each worker would import every Prefect integration that is installed.
+        context["flow_run_context"]["result_store"]["result_storage"] = storage
+    return bytes(cloudpickle.dumps(context))
 
 
 @lru_cache(maxsize=4)
