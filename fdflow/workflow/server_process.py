@@ -5,14 +5,9 @@ import gc
 import os
 import socket
 import sys
-import threading
 from pathlib import Path
 
-
-def _exit_with_parent() -> None:
-    """The parent holds the other end of standard input, which closes however it ends."""
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(1)
+from fdflow.workflow.parent_watch import exit_with_parent
 
 
 async def _migrate() -> None:
@@ -41,11 +36,13 @@ async def _migrate() -> None:
 
 
 def main(socket_fd: int, is_full: bool) -> None:
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
     gc.disable()  # start-up makes millions of objects that all stay; collecting meanwhile only costs time
     import uvicorn
     from prefect.server.api.server import create_app
 
+    if not os.read(sys.stdin.fileno(), 1):  # the parent's leave to go on, before the database is touched
+        return
+    exit_with_parent()
     asyncio.run(_migrate())
     app = create_app(ephemeral=not is_full)
     gc.freeze()
