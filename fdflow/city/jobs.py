@@ -41,7 +41,7 @@ _last_run: list[StoredRun] = []
 
 def warm_up(scenario: Scenario | None = None) -> None:
     """Compiles or loads the kernels that many jobs share, for this scenario or for any. The bound's waits."""
-    radio_kernels.warm_up()
+    radio_kernels.warm_up(scenario)
     if scenario is None or scenario.catalogue is None:
         search_kernels.warm_up()
     if scenario is None or scenario.catalogue is not None:

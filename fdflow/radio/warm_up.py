@@ -8,10 +8,16 @@ from fdflow.scenario.model import Scenario, Sites
 from fdflow.scenario.settings import InputSettings, Settings
 
 
-def warm_up() -> None:
+def warm_up(scenario: Scenario | None = None) -> None:
+    """For this scenario or for any. Half of the work is for reflections, which not every scenario traces."""
+    settings = Settings(input=InputSettings(sites="none"))
+    if scenario is not None and not scenario.settings.propagation.reflections:
+        settings = settings.model_copy(
+            update={"propagation": settings.propagation.model_copy(update={"reflections": 0})}
+        )
     zeros, x_m, height_m = np.zeros(2), np.array([0.0, 100.0]), np.full(2, 10.0)
     sites = Sites(("A", "B"), zeros, zeros, x_m, zeros, height_m, zeros, x_m == 0, zeros, zeros)
-    city = trace_city(Scenario(Settings(input=InputSettings(sites="none")), "EPSG:3857", sites, RateModel()))
+    city = trace_city(Scenario(settings, "EPSG:3857", sites, RateModel()))
     both = np.arange(2)
     city.interference_block(both, both)
     city.access_block(both, both)

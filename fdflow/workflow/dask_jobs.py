@@ -23,6 +23,7 @@ from fdflow.workflow.run_states import TaskLedger, closing_task_runs, flow_clien
 from fdflow.workflow.signals import raise_if_stopping
 
 POLL_S = 1.0
+IDLE_S = 0.3  # without news for this long, the jobs are no quick ones that a chore would hold up
 TURNS_ALONE = 2
 CLUSTER_TOPIC = "all"  # where the scheduler says that a worker has gone
 
@@ -52,6 +53,7 @@ class DaskJobs:
         self._attempts: dict[str, _Attempt] = {}  # by task run id
         self._news: deque[News] = deque()
         self._wake = threading.Event()
+        self._chores: deque[Callable[[], object]] = deque()
         self._flow_context = pack_flow_context()
         self._client: Client = flow_client()
         self._workers = Workers(self._client, on_warning, is_local=max_in_flight is not None)
@@ -69,6 +71,10 @@ class DaskJobs:
         for job in casualties:
             if all(self._run([job], 1) for _ in range(TURNS_ALONE)):
                 self._give_up(job, "it kills its worker, perhaps for want of memory")
+
+    def when_idle(self, chore: Callable[[], object]) -> None:
+        """Does a second's work at most while the flow only waits for jobs. If it never does, the chore is left out."""
+        self._chores.append(chore)
 
     def abandon(self) -> None:
         """Withdraws the jobs that wait. Those that run on the user's cluster end by themselves."""
@@ -88,8 +94,10 @@ class DaskJobs:
             raise_if_stopping()
             if waiting and (max_in_flight is None or len(self._attempts) < max_in_flight):
                 self._submit(waiting.popleft())
-            else:
+            elif not self._chores:
                 self._wake.wait(POLL_S)
+            elif not self._wake.wait(IDLE_S):
+                self._chores.popleft()()
             self._wake.clear()
             ended = [key for key, attempt in self._attempts.items() if attempt.future.status not in ("pending", "lost")]
             while self._news:  # after looking at the futures: a job's last news comes before its end

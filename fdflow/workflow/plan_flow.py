@@ -5,16 +5,17 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Protocol
 from uuid import UUID
 
+from numba.core.registry import cpu_target
 from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
-from fdflow.city.jobs import run_job, warm_up
+from fdflow.city.jobs import run_job
 from fdflow.city.planner import plan_city
 from fdflow.city.run.options import PlanOptions, Progress
 from fdflow.city.run.record import AnyRecord
@@ -32,6 +33,7 @@ from fdflow.workflow.request import with_physics_of
 from fdflow.workflow.run_folder import ClaimedRun, claim_run, earlier_status, has_finished
 from fdflow.workflow.run_states import close_flow_run
 from fdflow.workflow.runtime import Runtime, open_runtime
+from fdflow.workflow.warm_up import warm_up_side_by_side
 
 WORKER_IMPORTS = (__name__, "dask.array")  # xarray imports dask.array at its first use
 REPORT_IMPORTS = ("fdflow.report.html", "fdflow.report.picture")
@@ -112,6 +114,13 @@ def run_plan(
             return _run_flow(_Session(scenario, options, claimed, previous_store, runtime(), watcher), scenario_path)
 
 
+def import_for_workers() -> None:
+    """Loads what the command and each worker would at first use, so that workers that are its copies have it."""
+    for module in WORKER_IMPORTS:
+        import_module(module)
+    cpu_target.target_context.refresh()  # numba's own tables, which it fills before it loads a first kernel
+
+
 def _open_previous(previous: str, run: str | os.PathLike[str]) -> RunStore:
     if open_folder(previous).url == open_folder(run).url:
         raise InputError(f"{previous} cannot be both the earlier run and the new one. Choose another folder.")
@@ -121,7 +130,7 @@ def _open_previous(previous: str, run: str | os.PathLike[str]) -> RunStore:
 def _run_flow(session: _Session, scenario_path: str | Path) -> AnyRecord:
     session.claimed.update(workers=session.runtime.local_workers or 1)
     session.watcher.on_progress(Progress("starting", 0.0))
-    warm_up(session.scenario)  # here alone, while the servers start; the workers then find the kernels on disk
+    warm_up_side_by_side(session.scenario)
     if session.options.time_limit_s is not None:
         for module in REPORT_IMPORTS:  # seconds that are better spent before the deadline than after it
             import_module(module)
@@ -154,6 +163,8 @@ def _plan_city_flow(scenario: str, run: str, method: str, seed: int) -> _Opaque:
         session.watcher.on_warning(text)
 
     with dask_jobs(claimed.store, run_job, runtime.local_workers, warn) as jobs:
+        for module in REPORT_IMPORTS:
+            jobs.when_idle(partial(import_module, module))
 
         def report(progress: Progress) -> None:
             if progress.stage != claimed.status.stage:
