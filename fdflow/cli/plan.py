@@ -3,6 +3,7 @@
 import argparse
 import gc
 import time
+from contextlib import ExitStack
 
 from fdflow.city.run.options import PlanOptions
 from fdflow.cli.arguments import add_set_argument, add_solver_arguments
@@ -52,14 +53,19 @@ def run(args: argparse.Namespace) -> int:
     from fdflow.workflow.prefect_server import server_for_one_run
 
     # The server starts on a core that would idle through the imports below.
-    with stop_on_signals(), server_for_one_run() as server:
-        from fdflow.cli.summary import print_summary
-        from fdflow.scenario.overrides import parse_overrides
-
-        overrides = parse_overrides(args.overrides)
+    with stop_on_signals(), ExitStack() as stack:
         with without_collecting():
-            from fdflow.workflow.plan_flow import run_plan
+            server = stack.enter_context(server_for_one_run())
+            from fdflow.cli.summary import print_summary
+            from fdflow.scenario.overrides import parse_overrides
 
+            overrides = parse_overrides(args.overrides)
+            from fdflow.workflow.fork_server import forking_workers
+            from fdflow.workflow.plan_flow import import_for_workers, run_plan
+
+            import_for_workers()
+        if args.scheduler is None:
+            stack.enter_context(forking_workers())
         try:
             record = run_plan(
                 args.scenario,

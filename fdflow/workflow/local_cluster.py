@@ -1,11 +1,9 @@
 """A Dask scheduler and its workers on loopback, which start in the background and stop at once."""
 
 import asyncio
-import ctypes
 import gc
 import os
 import signal
-import sys
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
@@ -17,10 +15,10 @@ import dask.config
 from distributed import Nanny, Scheduler, Worker
 
 from fdflow.workflow.environment import ONE_THREAD, wants_library_logs
+from fdflow.workflow.parent_watch import die_with_parent
 
 LOOPBACK = "127.0.0.1"
 START_TIMEOUT_S = 600.0
-PR_SET_PDEATHSIG = 1
 
 CONFIG = {
     "distributed.scheduler.allowed-failures": 1,
@@ -106,9 +104,7 @@ def _kill(nanny: Nanny) -> None:
 
 def dask_setup(worker: Worker) -> None:
     """Dask calls this in each new worker."""
-    if sys.platform == "linux":
-        # Dask's own watch on the parent is a Python thread, which a kernel that holds the GIL keeps from running.
-        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+    die_with_parent()  # Dask's own watch on the parent is a Python thread
     if not wants_library_logs():
         null = os.open(os.devnull, os.O_WRONLY)
         os.dup2(null, 1)

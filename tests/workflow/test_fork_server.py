@@ -1,0 +1,83 @@
+"""Local workers of a process that has, or could not have, a fork server."""
+
+import os
+import signal
+import sys
+from contextlib import closing
+
+import pytest
+
+from fdflow.workflow.environment import ONE_THREAD
+from tests.servers import wait_for
+from tests.workflow.commands import Command
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="workers are forked on Linux alone")
+
+SCRIPT = """
+import os, pathlib, signal, sys, threading, time
+from distributed import Client
+from fdflow.workflow.fork_server import forking_workers
+from fdflow.workflow.local_cluster import start_local_cluster
+from fdflow.workflow.signals import stop_on_signals
+
+def ask(client, question):
+    return client.submit(eval, question, {{}}, pure=False).result()
+
+def report(client):
+    print("copy" if ask(client, "hasattr(__import__('sys'), 'inherited')") else "fresh", flush=True)
+
+def replace_worker(client):
+    before = set(client.nthreads())
+    os.kill(ask(client, "__import__('os').getpid()"), signal.SIGKILL)
+    while not set(client.nthreads()) - before:
+        time.sleep(0.1)
+
+sys.inherited = True
+{before}
+with stop_on_signals(), forking_workers(), start_local_cluster(1) as address, Client(address.result()) as client:
+    report(client)
+    {then}
+"""
+
+
+def start(folder, before="", then="", **env):
+    program = [sys.executable, "-c", SCRIPT.format(before=before, then=then)]
+    return closing(Command([], os.environ | ONE_THREAD | env, program=program, cwd=folder))
+
+
+def test_a_worker_and_its_replacement_are_copies_of_the_command(tmp_path):
+    with start(tmp_path, then="replace_worker(client); report(client)") as command:
+        assert (command.wait().out.split(), command.code) == (["copy", "copy"], 0), command.err
+
+
+def test_a_fork_server_that_is_killed_is_replaced(tmp_path):
+    kill = "os.kill(ask(client, '__import__(\"os\").getppid()'), signal.SIGKILL); time.sleep(1); report(client)"
+    with start(tmp_path, then=kill) as command:
+        assert (command.wait().out.split(), command.code) == (["copy", "fresh"], 0), command.err
+
+
+def test_a_worker_that_holds_the_gil_ends_with_a_command_that_is_killed(tmp_path):
+    hold = "ask(client, \"open('busy', 'w').close() or __import__('ctypes').PyDLL(None).sleep(600)\")"
+    with start(tmp_path, then=hold) as command:
+        wait_for((tmp_path / "busy").exists, "the worker")
+        command.process.kill()
+        assert command.wait().code == -signal.SIGKILL
+
+
+@pytest.mark.parametrize(
+    "obstacle",
+    [
+        "threading.Thread(target=time.sleep, args=[600], daemon=True).start()",
+        "os.environ['OMP_NUM_THREADS'] = '4'",
+        "import tempfile; tempfile.tempdir = os.path.abspath('long' * 30); os.mkdir(tempfile.tempdir)",
+    ],
+)
+def test_workers_start_afresh_where_a_copy_would_not_do(tmp_path, obstacle):
+    with start(tmp_path, before=obstacle) as command:
+        assert (command.wait().out.split(), command.code) == (["fresh"], 0), command.err
+
+
+def test_the_commands_load_no_blas_before_they_have_limited_its_threads(tmp_path):
+    script = "import sys, fdflow.cli.main as cli; cli.build_parser('plan', 'demo'); print('numpy' in sys.modules)"
+    with closing(Command([], dict(os.environ), program=[sys.executable, "-c", script], cwd=tmp_path)) as command:
+        assert command.wait().out == "False\n", command.err
