@@ -14,7 +14,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from multiprocessing import forkserver, resource_tracker
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import dask.config
 
@@ -25,6 +25,7 @@ from fdflow.workflow.signals import STOP_SIGNALS, WATCH_THREAD
 START_METHOD = "distributed.worker.multiprocessing-method"
 # multiprocessing has no public way to adopt a fork server, so later versions start their workers afresh.
 LAST_KNOWN_PYTHON = (3, 14)
+KEY_BYTES = 32
 
 
 @contextmanager
@@ -65,13 +66,15 @@ def _listen(stack: ExitStack) -> socket.socket | None:
 def _fork_server(listener: socket.socket) -> Iterator[None]:
     resource_tracker.ensure_running()
     alive_reader, alive_writer = os.pipe()
+    key = os.urandom(KEY_BYTES) if "_forkserver_authkey" in vars(forkserver._forkserver) else None  # from 3.14
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)  # the copy must not run the command's handlers
     try:
         if (pid := os.fork()) == 0:
             os.close(alive_writer)
-            _serve(listener, alive_reader)
+            _serve(listener, alive_reader, key)
         os.close(alive_reader)
         adopted = {"address": listener.getsockname(), "alive_fd": alive_writer, "pid": pid}
+        adopted |= {"authkey": key} if key else {}
         vars(forkserver._forkserver).update({f"_forkserver_{name}": value for name, value in adopted.items()})
         listener.close()
     finally:
@@ -82,13 +85,18 @@ def _fork_server(listener: socket.socket) -> Iterator[None]:
         _stop_server()
 
 
-def _serve(listener: socket.socket, alive_reader: int) -> NoReturn:
+def _serve(listener: socket.socket, alive_reader: int, key: bytes | None) -> NoReturn:
     try:
         die_with_parent()
         signal.set_wakeup_fd(-1)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         signal.pthread_sigmask(signal.SIG_SETMASK, [signal.SIGINT])  # Ctrl-C is for the command alone
-        forkserver.main(listener.detach(), alive_reader, [])
+        options: dict[str, Any] = {}
+        if key:
+            options["authkey_r"], key_writer = os.pipe()
+            os.write(key_writer, key)
+            os.close(key_writer)
+        forkserver.main(listener.detach(), alive_reader, [], **options)
     finally:
         os._exit(0)  # never back into the command, whose clean-up is not this copy's to do
 

@@ -7,14 +7,15 @@ from contextlib import closing
 
 import pytest
 
-from fdflow.workflow.environment import ONE_THREAD
-from tests.servers import wait_for
+from tests.servers import clean_env, wait_for
 from tests.workflow.commands import Command
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="workers are forked on Linux alone")
 
 SCRIPT = """
 import os, pathlib, signal, sys, threading, time
+from fdflow.workflow.environment import prepare_command
+prepare_command()
 from distributed import Client
 from fdflow.workflow.fork_server import forking_workers
 from fdflow.workflow.local_cluster import start_local_cluster
@@ -40,9 +41,9 @@ with stop_on_signals(), forking_workers(), start_local_cluster(1) as address, Cl
 """
 
 
-def start(folder, before="", then="", **env):
+def start(folder, before="", then=""):
     program = [sys.executable, "-c", SCRIPT.format(before=before, then=then)]
-    return closing(Command([], os.environ | ONE_THREAD | env, program=program, cwd=folder))
+    return closing(Command([], clean_env(folder), program=program, cwd=folder))
 
 
 def test_a_worker_and_its_replacement_are_copies_of_the_command(tmp_path):
