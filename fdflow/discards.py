@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Literal
@@ -22,6 +22,12 @@ def discard(work: Work, reason: str, count: int = 1, *, level: int = logging.INF
     log.log(level, "Discarded %s: %s (%d)", work, reason, count)
     if (tally := _tally.get()) is not None:
         tally[f"{work}: {reason}"] += count
+
+
+def count_as_own(discards: Mapping[str, int]) -> None:
+    """What was counted elsewhere, such as in a job."""
+    if (tally := _tally.get()) is not None:
+        tally.update(discards)
 
 
 @contextmanager

@@ -1,15 +1,18 @@
 """What a worker does. Each job reads all that it needs from the store and commits one group."""
 
+import ctypes
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import xarray as xr
 
 from fdflow.budget import Budget
 from fdflow.city.equipment import bound as equipment_bound
+from fdflow.city.equipment import merges as equipment_merges
 from fdflow.city.equipment import part_jobs, partition
 from fdflow.city.run.job import DISCARDED, Job, RunJobs
 from fdflow.city.run.stored import StoredRun
-from fdflow.city.stages import bound, channels, clusters, spectrum
+from fdflow.city.stages import bound, channels, clusters, merges, spectrum
 from fdflow.city.stages.coordination import windows
 from fdflow.discards import counting_discards
 from fdflow.equipment import solve as equipment_solver
@@ -25,6 +28,7 @@ _WORK: dict[str, _Work] = {
     "probe": spectrum.probe_job,
     "cluster": clusters.cluster_job,
     "windows": windows.windows_job,
+    "merge": merges.merge_job,
     "bound": bound.bound_job,
 }
 _EQUIPMENT_WORK: dict[str, _Work] = {
@@ -32,6 +36,7 @@ _EQUIPMENT_WORK: dict[str, _Work] = {
     "fibre": partition.fibre_job,
     "cluster": part_jobs.cluster_job,
     "windows": part_jobs.window_job,
+    "merge": equipment_merges.merge_job,
     "bound": equipment_bound.bound_job,
 }
 
@@ -51,6 +56,8 @@ def warm_up(scenario: Scenario | None = None) -> None:
 def run_job(store: RunStore, job: Job) -> None:
     if not _last_run or (_last_run[0].store.url, _last_run[0].store.id) != (store.url, store.id):
         _last_run[:] = [StoredRun(store)]
+    if job.kind == "merge":  # it needs more than any other job, and mostly in one piece
+        _release_free_memory()
     _run(_last_run[0], job)
 
 
@@ -63,6 +70,12 @@ def run_in_process(store: RunStore) -> RunJobs:
             _run(run, job)
 
     return run_jobs
+
+
+def _release_free_memory() -> None:
+    """glibc keeps what earlier jobs have freed, in pieces too small for a large array. Other libraries lack this."""
+    with suppress(AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _run(run: StoredRun, job: Job) -> None:

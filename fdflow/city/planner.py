@@ -76,11 +76,12 @@ def _run_stages(driver: Driver, previous: RunStore | None, explain: Explain) -> 
     store = driver.run.store
     is_coordinating = store.has(round_name(0))
     with driver.stage("clusters"):
-        planned = [] if is_coordinating else plan_clusters(driver)
+        if not is_coordinating:
+            plan_clusters(driver)
     with driver.stage("coordination"):
         coordinator = Coordinator(driver)
         if not is_coordinating:
-            coordinator.begin(*first_state(driver, planned, previous))
+            coordinator.begin(*first_state(driver, previous))
         coordinator.run()
     with driver.stage("bound"):
         index, state, summaries = best_round(store)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fdflow.model.arrays import Floats
 from fdflow.model.catalogue import Radio
-from fdflow.radio.kernel import kernel
+from fdflow.radio.kernel import inner, kernel
 from fdflow.scenario.model import AntennaPattern
 
 Vector = tuple[float, float, float]  # east, north, up
@@ -64,17 +64,23 @@ def _peak_first(cut_db: Floats) -> Floats:
     return np.asarray(np.roll(cut_db, -peak) - cut_db[peak], np.float64)
 
 
-@kernel
+@inner
 def antenna_gain(antenna: Antenna, aim: Vector, towards: Vector) -> float:
     """Linear gain towards a vector of any length, when aimed along the unit vector `aim`."""
     along = aim[0] * towards[0] + aim[1] * towards[1] + aim[2] * towards[2]
     length_squared = towards[0] ** 2 + towards[1] ** 2 + towards[2] ** 2
+    is_off_lobe = along * abs(along) <= antenna.floor_cosine * abs(antenna.floor_cosine) * length_squared
+    if is_off_lobe & (length_squared > 0) & (len(antenna.horizontal_db) == 0):
+        return antenna.floor_gain  # most directions, and found without a call, a root or an arc cosine
+    return _lobe_gain(antenna, aim, towards, along, length_squared)
+
+
+@kernel
+def _lobe_gain(antenna: Antenna, aim: Vector, towards: Vector, along: float, length_squared: float) -> float:
     if length_squared == 0:
         loss_db = 0.0
     elif len(antenna.horizontal_db):
         loss_db = _pattern_loss_db(antenna, aim, towards, along)
-    elif along * abs(along) <= antenna.floor_cosine * abs(antenna.floor_cosine) * length_squared:
-        return antenna.floor_gain  # most directions, and found without a root or an arc cosine
     else:
         off_axis_deg = math.degrees(math.acos(max(-1.0, min(1.0, along / math.sqrt(length_squared)))))
         loss_db = 12 * (off_axis_deg / antenna.beamwidth_deg) ** 2

@@ -64,13 +64,6 @@ class City(Network):
         cell_gain = float(from_db(self.access_gain_dbi))
         return self.medium.into_cells(cells, cell_gain, self.beams(sources), self._leak_gain)[..., None]
 
-    def loudness(self, sites: Ints) -> Floats:
-        """(site,) the gain of each site's strongest path to any of these, between isotropic antennas."""
-        loudness, arrivals = self.path_gain[sites].max(axis=0, initial=0), self.medium.arrivals
-        entries = np.repeat(np.isin(np.arange(self.n_sites), sites), np.diff(arrivals.first_entry))
-        np.maximum.at(loudness, arrivals.far_site[entries], arrivals.gain[entries].astype(loudness.dtype))
-        return np.asarray(loudness)
-
     def direction(self, near: Ints, far: Ints) -> Floats:
         """(pair, 3) unit vectors from each near site along its direct path to the far one."""
         return self.medium.direction(near, far)

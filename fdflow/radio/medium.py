@@ -72,13 +72,17 @@ class Medium:
             offset_m = np.where((keys[found] == wanted)[:, None], towards[found], offset_m)
         return np.asarray(offset_m / np.linalg.norm(offset_m, axis=1, keepdims=True))
 
+    def loudness(self, sites: Ints) -> Floats:
+        """(site,) the gain of each site's strongest path to any of these, between isotropic antennas."""
+        loudness, entries = self.path_gain[sites].max(axis=0, initial=0), self._entries_at(sites)
+        np.maximum.at(loudness, self.arrivals.far_site[entries], self.arrivals.gain[entries].astype(loudness.dtype))
+        return np.asarray(loudness)
+
     def among(self, sites: Ints) -> Self:
         """With only these sites, which must rise."""
         position = np.full(len(self.xyz_m), -1)
         position[sites] = np.arange(len(sites))
-        arrivals = self.arrivals
-        counts = np.diff(arrivals.first_entry)[sites]
-        entries = np.arange(counts.sum()) + np.repeat(arrivals.first_entry[1:][sites] - counts.cumsum(), counts)
+        arrivals, entries = self.arrivals, self._entries_at(sites)
         paths = self.paths.take(np.unique(arrivals.path[entries[position[arrivals.far_site[entries]] >= 0]]))
         paths = replace(paths, first=position[paths.first], second=position[paths.second])
         return type(self)(self.xyz_m[sites], self.path_gain[np.ix_(sites, sites)], paths, self.is_table)
@@ -96,6 +100,12 @@ class Medium:
         site = np.repeat(np.arange(n_sites), np.diff(arrivals.first_entry))
         is_direct = self.paths.bounces[arrivals.path] == 0
         return (site * n_sites + arrivals.far_site)[is_direct], arrivals.towards[is_direct]
+
+    def _entries_at(self, sites: Ints) -> Ints:
+        """Of the arrivals."""
+        ends = self.arrivals.first_entry[1:][sites]
+        counts = ends - self.arrivals.first_entry[sites]
+        return np.asarray(np.arange(counts.sum()) + np.repeat(ends - counts.cumsum(), counts))
 
     def _air(self, leak_gain: float) -> Air:
         return Air(self.xyz_m, self.path_gain[:0] if self.is_table else self.path_gain, self.arrivals, leak_gain)

@@ -10,7 +10,8 @@ RUN_ORDER = (
 )  # fmt: skip
 STUDY_ORDER = ("design", "scenarios", OTHER, "points", "shared", "result")
 
-_IN_A_ROUND = ("rounds", "windows", "bounds")  # numbered by their round; the other two start from its state
+# These are numbered by their round, which is made from a merge. Windows and bounds start from its state.
+_IN_A_ROUND = {"merges": -1, "rounds": 0, "windows": 1, "bounds": 1}
 
 
 def run_rests_on(name: str, other: str) -> bool:
@@ -41,4 +42,4 @@ def _place_in_run(name: str) -> tuple[int, ...]:
     number = re.match(r"\d+", label)
     if top == "bounds" and not number:  # the early bound needs only the city
         return (RUN_ORDER.index("city"), 1)
-    return (len(RUN_ORDER), int(number[0]) if number else 0, top != "rounds")
+    return (len(RUN_ORDER), int(number[0]) if number else 0, _IN_A_ROUND[top])

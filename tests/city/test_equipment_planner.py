@@ -10,6 +10,7 @@ import pytest
 from fdflow.city.equipment import partition, windows
 from fdflow.city.equipment.rounds import Round
 from fdflow.city.retune import on_links_of, retune_city
+from fdflow.city.run import driver
 from fdflow.city.run.options import PlanOptions
 from fdflow.city.run.stored import StoredRun
 from fdflow.equipment.dataset import network_from_dataset
@@ -66,6 +67,14 @@ def test_every_round_holds_states_its_true_cost_and_is_no_worse_than_the_last():
         assert one.summary.cost == pytest.approx(cost_breakdown(run.city, one.design).total)
     ranks = [(one.summary.unserved, one.summary.exposed, one.summary.cost) for one in rounds]
     assert all(after <= before for before, after in pairwise(ranks))
+
+
+def test_a_large_citys_merges_are_jobs_and_give_the_same_plan(monkeypatch):
+    usual = planned_town()
+    monkeypatch.setattr(driver, "MERGES", replace(driver.MERGES, least_sites=0))
+    run = plan(town())
+    assert (usual.kinds["merge"], run.kinds["merge"]) == (0, len(run.store.names("rounds")) - 1)
+    assert (run.plan.to_json(), run.record.earned) == (usual.plan.to_json(), usual.record.earned)
 
 
 def test_each_cluster_is_stored_as_a_problem_with_steps_that_hold_on_it():

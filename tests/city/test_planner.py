@@ -8,9 +8,10 @@ import pytest
 
 from fdflow.city.models.interface import Bound
 from fdflow.city.models.subchannels import SearchedSubchannels
-from fdflow.city.parts import window
 from fdflow.city.parts.atlas import Atlas
 from fdflow.city.parts.state import state_from_dataset
+from fdflow.city.run import driver
+from fdflow.city.run.stored import StoredRun
 from fdflow.errors import FdflowError
 from fdflow.formats.iterations import iterations_from_dataset
 from fdflow.formats.problem_file import problem_from_dataset
@@ -85,12 +86,22 @@ def test_windows_serve_the_sites_of_a_cluster_that_never_commits():
 def test_a_city_too_large_for_a_window_to_hear_is_planned_with_a_margin(monkeypatch):
     scenario = town({"cost.subchannel": 0})  # or the room that the margin leaves would be traded for a subchannel
     usual = Planned(scenario)
-    monkeypatch.setattr(
-        window, "PARAMS", replace(window.PARAMS, sites_without_margin=14)
-    )  # as 10,000 sites are to 2,000
+    monkeypatch.setattr(StoredRun, "far_margin", 2.4)  # about that of 10,000 generated sites
     run = Planned(scenario)
     assert run.plan.unserved == []
     assert run.plan.allocation.power_w.sum() < usual.plan.allocation.power_w.sum()
+
+
+@pytest.mark.parametrize("fails", [False, True], ids=["on workers", "here after the job failed"])
+def test_a_large_citys_merges_are_jobs_and_give_the_same_plan(monkeypatch, fails):
+    usual = planned_town()
+    monkeypatch.setattr(driver, "MERGES", replace(driver.MERGES, least_sites=0))
+    run = Planned(town(), pick=lambda jobs: [job for job in jobs if not (fails and job.kind == "merge")])
+    n_merges = run.record.convergence.stage.isin(["clusters", "repair", "improve"]).sum()
+    assert run.plan.to_json() == usual.plan.to_json()
+    assert (usual.kinds["merge"], run.kinds["merge"]) == (0, 0 if fails else n_merges)
+    failures = Counter({"job: it failed, hung or lost its worker": n_merges * fails})
+    assert run.store.read("plan").attrs["discarded"] == Counter(usual.store.read("plan").attrs["discarded"]) + failures
 
 
 def test_a_bound_that_never_commits_leaves_a_plan_without_one():

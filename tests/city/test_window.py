@@ -4,12 +4,17 @@ import numpy as np
 import pytest
 
 from fdflow.city.models.subchannels import MODELS
+from fdflow.city.parts import on_air
+from fdflow.city.parts import window as windows
 from fdflow.city.parts.atlas import Atlas
-from fdflow.city.parts.merging import Terms, merge
+from fdflow.city.parts.merging import Terms, merge, split_into_branches
+from fdflow.city.parts.on_air import OnAir
 from fdflow.city.parts.power_control import control_power
+from fdflow.city.parts.short_floats import shortened, widened
 from fdflow.city.parts.state import Change, State
 from fdflow.city.parts.window import cut_window, rows_at
 from fdflow.discards import counting_discards
+from fdflow.model.allocation import Allocation
 from fdflow.model.rules import RULES, Rules
 from fdflow.solver.power import least_power_w, log_det_barrier
 from fdflow.verifier import exact_sinr, find_violations
@@ -60,15 +65,38 @@ def test_power_control_meets_every_target_from_a_poor_guess(run):
     state = run.state
     noise = np.random.default_rng(0).uniform(0.2, 5, (len(state.target), 1))
     tuned, overload = control_power(
-        run.city, replace(state, allocation=replace(state.allocation, power_w=noise * state.allocation.power_w))
+        OnAir.of(run.city, state.allocation.links),
+        replace(state, allocation=replace(state.allocation, power_w=noise * state.allocation.power_w)),
     )
     assert overload.max() <= 1
     np.testing.assert_allclose(exact_sinr(run.city, tuned.allocation), state.target, rtol=2e-6)
     assert find_violations(run.city, tuned.allocation) == []
 
 
+def test_powers_from_the_short_gains_of_a_large_city_exceed_every_target_a_little(run, monkeypatch):
+    monkeypatch.setattr(on_air, "PARAMS", replace(on_air.PARAMS, most_exact_links=0, gains_at_once=500))
+    state = State(run.state.allocation, 0.9 * run.state.target)
+    city = OnAir.of(run.city, state.allocation.links)
+    tuned, overload = control_power(city, state)
+    assert city.gains.itemsize == 2 and overload.max() <= 1
+    is_on = state.target > 0
+    np.testing.assert_allclose(exact_sinr(city, tuned.allocation), state.target, rtol=2e-6)
+    excess = exact_sinr(run.city, tuned.allocation)[is_on] / state.target[is_on]
+    assert excess.min() >= 1 and 1.0001 < excess.max() < 1.004
+
+
+def test_a_short_gain_is_never_below_the_exact_one():
+    random = np.random.default_rng(0)
+    gain = np.concatenate([10 ** random.uniform(-35, 6, 100_000), 2.0 ** np.arange(-99, 20), np.nextafter([1, 2], 3)])
+    ratio = widened(shortened(gain)) / gain
+    assert ratio.min() >= 1 and ratio.max() < 1.004
+    assert (widened(shortened(np.array([0, 1e-60]))) > 0).tolist() == [False, True]
+
+
 def test_power_control_reports_targets_that_no_powers_can_meet(run):
-    _, overload = control_power(run.city, State(run.state.allocation, 100 * run.state.target))
+    _, overload = control_power(
+        OnAir.of(run.city, run.state.allocation.links), State(run.state.allocation, 100 * run.state.target)
+    )
     assert overload.max() > 1
 
 
@@ -80,6 +108,20 @@ def test_a_change_that_breaks_the_city_or_gains_nothing_is_not_merged_and_is_cou
     with counting_discards() as discards:
         assert merge(MODELS["auto"], run.city, state, [scaled_change(run, factor)], terms) is state
     assert [(what.startswith("window: "), reason in what, n) for what, n in discards.items()] == [(True, True, 1)]
+
+
+def test_branches_that_hold_alone_but_not_together_are_merged_in_part(run, monkeypatch):
+    monkeypatch.setattr(windows, "PARAMS", replace(windows.PARAMS, heard_links=0))  # as if all were far apart
+    city, now, members = run.city, run.state.allocation, np.flatnonzero(~run.city.is_root)
+    target = 1.6 * run.state.target
+    assert least_power_w(city, now.links, target) is None
+    whole = Change(members, now.served[members], now.links, target, now.uplink_mbps, now.downlink_mbps)
+    branches, empty = list(split_into_branches(Atlas(city), whole)), State.of(city, Allocation.empty(city))
+    with counting_discards() as discards:
+        merged = merge(MODELS["auto"], city, empty, branches, Terms("branch", city.n_subchannels)).allocation
+    assert discards["branch: no powers for the whole city meet its targets"] > 0
+    assert find_violations(city, merged) == []
+    assert merged.served[members].any()
 
 
 def test_a_window_keeps_every_rule_less_what_the_rest_of_the_city_uses(run):

@@ -10,7 +10,8 @@ from fdflow.store.recovery import set_aside_damage
 from fdflow.store.run_store import RunStore
 
 EARLY = "request scenario run paths/0000 paths/0001 novel/0000 city bounds/in-reach partition spectrum"
-LATE = "clusters/0000 clusters/0001 rounds/0000 windows/0000-0000 windows/0000-0001 rounds/0001 bounds/0001 plan"
+LAST = "merges/0001 rounds/0001 bounds/0001 plan"
+LATE = f"clusters/0000 clusters/0001 merges/0000 rounds/0000 windows/0000-0000 windows/0000-0001 {LAST}"
 GROUPS = f"{EARLY} {LATE}".split()
 
 
@@ -28,7 +29,8 @@ def store(location):
     [
         ("plan/x/c", "plan"),
         ("bounds/in-reach/zarr.json", "bounds/in-reach plan"),
-        ("windows/0000-0001/x/zarr.json", "windows/0000-0001 rounds/0001 bounds/0001 plan"),
+        ("windows/0000-0001/x/zarr.json", f"windows/0000-0001 {LAST}"),
+        ("merges/0001/x/c", LAST),
         ("clusters/0000/problem/x/c", LATE.replace("clusters/0001", "")),
         ("paths/0001/x/c", " ".join(GROUPS[4:])),
         ("novel/0000/x/c", " ".join(GROUPS[5:])),

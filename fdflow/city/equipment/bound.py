@@ -20,11 +20,11 @@ from fdflow.equipment.solve import is_covered, what_it_achieves
 def prove_bound(driver: Driver, index: int, final: Round) -> Bound:
     """`final` is the round with that index."""
     name = f"bounds/{IN_REACH}"
-    proven = driver.read_result(name) if driver.run.store.has(name) else None
+    proven = driver.run.read_result(name) if driver.run.store.has(name) else None
     if proven is None or not is_covered((proven["served"].values, proven["protected"].values), final.design):
         discard("bound", "the plan does not serve just the sites that it is for", int(proven is not None))
         name = f"bounds/{index:04d}"
-        proven = driver.read_result(name) if driver.complete([Job("bound", name, bound_budget(driver))]) else None
+        proven = driver.run.read_result(name) if driver.complete([Job("bound", name, bound_budget(driver))]) else None
     return published_bound(proven, final.summary.cost)
 
 

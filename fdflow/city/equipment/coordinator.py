@@ -2,14 +2,13 @@
 
 import logging
 import time
-from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fdflow.budget import Budget
-from fdflow.city.equipment.merging import Change, merge, pinned_off_air, rank
-from fdflow.city.equipment.part_jobs import read_proposal
+from fdflow.city.equipment.merges import Merged, merged_parts, part_names
+from fdflow.city.equipment.merging import pinned_off_air, rank
 from fdflow.city.equipment.partition import NO_CLUSTER, Partition, is_one_cluster
 from fdflow.city.equipment.rounds import Round, Summary
 from fdflow.city.equipment.windows import choose_windows
@@ -20,9 +19,8 @@ from fdflow.city.stages.bound import IN_REACH, early_bound_job
 from fdflow.city.stages.coordination.rounds import round_name
 from fdflow.discards import discard
 from fdflow.equipment.branches import with_fibre
-from fdflow.equipment.cluster import earnings, hopeless_sites
+from fdflow.equipment.cluster import hopeless_sites
 from fdflow.equipment.design import Design
-from fdflow.equipment.search.search import price_unit
 from fdflow.model.arrays import Ints
 from fdflow.result import OPTIMAL_GAP
 
@@ -36,7 +34,6 @@ class CoordinationParams:
     least_sites: int = 12  # below this, a cluster's search and SCIP leave nothing for windows
     settled_gap: float = 0.03  # nor are they worth their time on a plan that is proven this close
     most_failed_repairs: int = 3  # waves in a row
-    real_gain: float = 0.5  # of the cheapest radio's price, for which an earlier run's plan is changed
     cluster_time_share: float = 0.7  # of what is left of a time limit
     least_wave_s: float = 1.0  # no wave starts with less time than this
     timeout_s: float = 900.0  # of a job at the usual effort
@@ -64,14 +61,12 @@ class Coordinator:
 
     def plan_clusters(self) -> None:
         partition = self._partition
-        sizes = np.bincount(partition.cluster[partition.cluster != NO_CLUSTER], minlength=len(partition.turn))
         while self.index < partition.n_turns:
             self._report("clusters", "coordination", self.index / partition.n_turns)
             turns_left = partition.n_turns - self.index
             budget = self._budget.share(1 / (turns_left + partition.n_turns * (1 / PARAMS.cluster_time_share - 1)))
-            clusters = [n for n in np.argsort(-sizes, kind="stable") if partition.turn[n] == self.index]
-            jobs = [Job("cluster", f"clusters/{n:04d}", budget) for n in clusters]
-            design, earned = self._merged([early_bound_job(self._driver)] * (self.index == 0) + jobs, 0.0)
+            jobs = [Job("cluster", name, budget) for name in part_names(partition, self.index, self.now)]
+            design, earned = self._merged([early_bound_job(self._driver)] * (self.index == 0) + jobs)
             self._commit(design, replace(self.now.summary, earned=earned), self.now.visits)
 
     def run_waves(self) -> None:
@@ -98,8 +93,8 @@ class Coordinator:
 
     def _run_wave(self, budget: Budget) -> None:
         before, city = self.now, self._city
-        jobs = [Job("windows", f"windows/{self.index:04d}-{n:04d}", budget) for n in range(len(before.windows))]
-        design = self._merged(jobs, PARAMS.real_gain * price_unit(city) * self._partition.is_inherited)[0]
+        names = part_names(self._partition, self.index, before)
+        design = self._merged([Job("windows", name, budget) for name in names]).design
         old, new, visits = rank(city, before.design), rank(city, design), before.visits.copy()
         earned = {"windows": old.cost - new.cost} if new[:3] == old[:3] else {}
         summary = replace(before.summary, stage=before.summary.next_wave, earned=earned)
@@ -110,19 +105,15 @@ class Coordinator:
         visits[np.concatenate(before.windows)] += 1
         self._commit(design, summary, visits)
 
-    def _merged(self, jobs: list[Job], least_gain: float) -> tuple[Design, dict[str, float]]:
-        """The design with what the jobs propose, and what each stage of those jobs earned."""
-        names = [name for name in self._driver.complete(jobs) if not name.startswith("bounds/")]
-        started_at, seed = time.time(), [self._driver.options.seed, self.index]
-        proposals = [read_proposal(self._driver, name) for name in names]
-        changes = [Change(proposal.part, proposal.best.design) for proposal in proposals if proposal.best is not None]
-        discard("plan", "a cluster's or a window's, since none of its steps holds", len(proposals) - len(changes))
-        design, taken = merge(self._city, self.now.design, changes, seed, least_gain)
-        earned: Counter[str] = Counter()
-        for proposal in (one for one in proposals if any(one.part is change.part for change in taken)):
-            earned.update(earnings(proposal.steps))
+    def _merged(self, jobs: list[Job]) -> Merged:
+        driver = self._driver
+        driver.complete(jobs)
+        started_at, stored = time.time(), driver.merged_by_a_worker(self.index + 1)
+        merged = (
+            merged_parts(driver.run, self._partition, self.index, self.now) if stored is None else Merged.of(stored)
+        )
         self._merge_s = time.time() - started_at
-        return design, dict(earned)
+        return merged
 
     def _commit(self, design: Design, summary: Summary, visits: Ints) -> None:
         self.index, worth = self.index + 1, rank(self._city, design)

@@ -9,7 +9,6 @@ import xarray as xr
 from fdflow.budget import Budget
 from fdflow.city.equipment.partition import Partition, is_one_cluster
 from fdflow.city.equipment.rounds import Round
-from fdflow.city.run.driver import Driver
 from fdflow.city.run.stored import StoredRun
 from fdflow.equipment.cluster import ClusterSolver, best_step
 from fdflow.equipment.dataset import network_to_dataset
@@ -89,10 +88,10 @@ def _runner_up_fibre(run: StoredRun, design: Design) -> Ints | None:
     return np.asarray(sites[other.design.is_new_root])
 
 
-def read_proposal(driver: Driver, name: str) -> Proposal:
-    positions, iterations = driver.run.store.read(f"{name}/positions"), driver.read_result(f"{name}/iterations")
+def read_proposal(run: StoredRun, name: str) -> Proposal:
+    positions, iterations = run.store.read(f"{name}/positions"), run.read_result(f"{name}/iterations")
     sites, links = positions["city_site"].values, positions["city_link"].values
-    part = Part(driver.run.network, sites[positions["is_member"].values], sites, links)
+    part = Part(run.network, sites[positions["is_member"].values], sites, links)
     steps, best = steps_from_dataset(iterations), iterations.attrs["best"]
     return Proposal(part, steps, None if best is None else steps[best])
 

@@ -98,7 +98,7 @@ def _choose_fibre(driver: Driver) -> Ints:
     """It only shapes the clusters, which choose their own. If the job fails they form around the roots that stand."""
     budget = replace(driver.budget(PARAMS.fibre_timeout_s), effort=1.0).share(PARAMS.fibre_time_share)
     is_done = driver.complete([Job("fibre", "fibre", budget)])
-    return driver.read_result("fibre")["new_roots"].values if is_done else np.zeros(0, np.int64)
+    return driver.run.read_result("fibre")["new_roots"].values if is_done else np.zeros(0, np.int64)
 
 
 def _catchments(network: EquipmentNetwork, design: Design) -> Ints:

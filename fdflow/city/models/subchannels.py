@@ -1,5 +1,6 @@
 """The paper's model, in which a link has a power on each subchannel, with its two methods."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from fdflow.budget import Budget
@@ -23,7 +24,7 @@ class SubchannelParams:
     """Efforts are the search's, about a second each."""
 
     least_effort: float = 0.03  # made whatever the deadline, so that every cluster has a plan
-    effort_per_site: float = 0.008  # little, since windows go over every cluster again
+    effort_per_site: float = 0.005  # little, since windows go over every cluster again
     lone_effort_per_site: float = 0.05  # for a cluster that is the whole city
     probe_effort_per_site: float = 0.004
     # A cluster is planned before its neighbours are known, so it leaves room for them:
@@ -31,6 +32,8 @@ class SubchannelParams:
     far_margin_exponent: float = 1.5  # and for more of the far margin than a window, which hears its neighbours
     access_share: float = 0.6  # and takes only this much of each access cell's limit
     barrier_price: float = 0.06  # links for each nat of the barrier, which is what makes room for later waves
+    flat_share: float = 0.6  # of a search among neighbours, in which links only spread evenly over the subchannels
+    lean_links_per_site: float = 1.25  # if that serves all with no more links than this, so does the rest of it
 
 
 PARAMS = SubchannelParams()
@@ -56,29 +59,32 @@ class SearchedSubchannels:
         task = problem if around is None else _leaving_room(problem, around)
         search = Search(task, seed, barrier_price=0.0 if is_alone else PARAMS.barrier_price)
         history.record("start", [] if search.best is None else [search.best])
-        history.record("search", search.run(Budget(PARAMS.least_effort)))
-        effort_per_site = PARAMS.lone_effort_per_site if is_alone else PARAMS.effort_per_site
-        history.record("search", search.run(budget.scaled(effort_per_site * problem.n_sites)))
+        if is_alone:
+            history.record("search", search.run(Budget(PARAMS.least_effort)))
+            history.record("search", search.run(budget.scaled(PARAMS.lone_effort_per_site * problem.n_sites)))
+        else:
+            history.record("search", _flat_first(search, task, Budget(PARAMS.least_effort)))
+            history.record("search", _flat_first(search, task, budget.scaled(PARAMS.effort_per_site * task.n_sites)))
         if search.best is not None:
             # Among neighbours the city sets every power again, and repair windows take on the sites that are left out.
-            # There, trimming over the binaries of an MCS table would take thirty times as long as the search.
-            thorough, trims = is_alone and budget.effort >= 1, 2 if is_alone else int(not problem.rate.mcs_sinr_db)
+            thorough, trims = is_alone and budget.effort >= 1, 2 if is_alone else 0
             history.record(
                 "milp", refine(task, search.best, thorough=thorough, trims=trims, seed=seed[0], budget=budget)
             )
         return history.iterations
 
     def probe(self, problem: Problem, around: Surroundings, seed: list[int], budget: Budget) -> Allocation | None:
-        search = Search(_leaving_room(problem, around), seed)
+        task = _leaving_room(problem, around)
+        search = Search(task, seed)
         effort = PARAMS.least_effort + PARAMS.probe_effort_per_site * budget.effort * problem.n_sites
-        list(search.run(replace(budget, effort=effort)))
+        list(_flat_first(search, task, replace(budget, effort=effort)))
         return search.best
 
     def solve_window(
         self, problem: Problem, start: Allocation | None, seed: list[int], budget: Budget, *, tries_all: bool
     ) -> Allocation | None:
         search = Search(problem, seed, start, PARAMS.barrier_price)
-        found = list(search.run(budget))
+        found = list(_flat_first(search, problem, budget))
         if tries_all and search.best is not None and search.best.n_unserved:
             refined = refine(problem, search.best, thorough=True, seed=seed[0], budget=budget)
             found += [allocation for allocation in refined if allocation.n_unserved < search.best.n_unserved]
@@ -117,6 +123,20 @@ class PaperSubchannels(SearchedSubchannels):
 
 
 MODELS: dict[str, Model] = {"auto": SearchedSubchannels(), "paper": PaperSubchannels()}
+
+
+def _flat_first(search: Search, problem: Problem, budget: Budget) -> Iterator[Allocation]:
+    """Other ways to share the subchannels are several times slower, here and in every window that later hears them."""
+    yield from search.run(budget.scaled(PARAMS.flat_share), stays_flat=True)
+    is_lean = search.best is not None and search.serves_all and _is_lean(problem, search.best)
+    yield from search.run(budget.scaled(1 - PARAMS.flat_share), stays_flat=is_lean)
+
+
+def _is_lean(problem: Problem, allocation: Allocation) -> bool:
+    n_served = (allocation.served & problem.has_demand).sum()
+    return bool(
+        cost_breakdown(problem, allocation).links <= PARAMS.lean_links_per_site * problem.prices.link * n_served
+    )
 
 
 def _leaving_room(problem: Problem, around: Surroundings) -> Problem:

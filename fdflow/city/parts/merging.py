@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from fdflow.city.models.interface import Model
 from fdflow.city.parts.atlas import Atlas
+from fdflow.city.parts.on_air import OnAir
 from fdflow.city.parts.power_control import control_power, power_use
 from fdflow.city.parts.state import Change, State, missing_pinned
-from fdflow.city.parts.window import Window, cut_window, far_margin
+from fdflow.city.parts.window import Window, cut_window
 from fdflow.discards import Work, discard
 from fdflow.model.allocation import Allocation
 from fdflow.model.arrays import Floats
@@ -21,7 +22,10 @@ from fdflow.radio.city import City
 @dataclass(frozen=True)
 class MergeParams:
     limit_share: float = 0.995  # of each limit; the rest is for the far links that a window does not hear
-    far_margin_exponent: float = 0.75  # less margin than the search had, since other windows have changed meanwhile
+    # A change must hold with this power of the far margin. A window's search had all of it, but others have changed
+    # meanwhile. A cluster's had more, and one that clashes costs less to refuse here than to find in power control.
+    far_margin_exponent: float = 0.75
+    cluster_far_margin_exponent: float = 1.5
     most_local_overloads: int = 1000  # with more overloaded links, no one change is to blame
     loudest_share: float = 0.15  # of the changes, which are then left out at the first try
 
@@ -36,6 +40,8 @@ class Terms:
     work: Work  # what the changes are, for counting those that are left out
     n_paid: int
     least_gain: float = 0.0
+    far_margin: float = 1.0
+    is_of_clusters: bool = False  # that were searched with room for their neighbours
 
 
 class _RefusedError(Exception):
@@ -58,9 +64,9 @@ def merge(model: Model, city: City, state: State, changes: Sequence[Change], ter
                 discard(terms.work, str(refusal))
         if not admitted:
             return state
-        after, overload = control_power(city, merged)
+        after, overload, is_accepted = _with_powers(model, city, merged)
         if (overload <= 1).all():
-            if all(fault.rule == "pinned" for fault in model.violations(city, after.allocation)):
+            if is_accepted:
                 return after
             discard(terms.work, "the verifier rejects the city with it and the others", len(admitted))
             return state
@@ -79,6 +85,15 @@ def split_into_branches(atlas: Atlas, change: Change) -> Iterator[Change]:
         yield Change(change.sites[inside], change.served[inside], change.links[rows], change.target[rows], *flows)
 
 
+def _with_powers(model: Model, city: City, state: State) -> tuple[State, Floats, bool]:
+    """Also each row's overload, and whether the verifier finds no fault but pinned links that are still to come."""
+    on_air = OnAir.of(city, state.allocation.links)
+    after, overload = control_power(on_air, state)
+    if not (overload <= 1).all():
+        return after, overload, False
+    return after, overload, all(fault.rule == "pinned" for fault in model.violations(on_air, after.allocation))
+
+
 def _admit(model: Model, city: City, state: State, change: Change, terms: Terms) -> State:
     window = cut_window(city, state, change.sites, change.links, terms.n_paid, PARAMS.limit_share)
     new = window.allocate(change)
@@ -86,7 +101,8 @@ def _admit(model: Model, city: City, state: State, change: Change, terms: Terms)
         raise _RefusedError("no powers meet its targets beside its neighbours")
     if model.violations(window.problem, new):
         raise _RefusedError("it breaks a limit beside its neighbours")
-    if window.allocate(replace(change, target=far_margin(city) ** PARAMS.far_margin_exponent * change.target)) is None:
+    exponent = PARAMS.cluster_far_margin_exponent if terms.is_of_clusters else PARAMS.far_margin_exponent
+    if window.allocate(replace(change, target=terms.far_margin**exponent * change.target)) is None:
         raise _RefusedError("it leaves no margin for far links")
     old = window.present(state)
     if old is not None and not len(missing_pinned(window.problem, old)):
@@ -120,19 +136,25 @@ def _replace_rows(state: State, window: Window, change: Change, new: Allocation)
 
 
 def _without_blamed(city: City, state: State, overload: Floats, changes: list[Change], breadth: int) -> list[Change]:
-    """The changes but for the `breadth` nearest to each of the worst rows, or the loudest if much of the city fails."""
-    if (overload > 1).sum() > PARAMS.most_local_overloads:
-        sent_w = np.bincount(state.allocation.links, state.allocation.power_w.sum(axis=1), city.n_links)
-        quietest = np.argsort([sent_w[change.links].max(initial=0) for change in changes], kind="stable")
-        return [
-            changes[index]
-            for index in np.sort(quietest[: int(len(changes) * max(0.0, 1 - PARAMS.loudest_share * breadth))])
-        ]
+    """The changes but for the `breadth` nearest to each of the worst rows, or the loudest if much of the city fails.
+
+    At most half go at once: a city whose links are too many together can still take some of them.
+    """
+    if (overload > 1).sum() <= PARAMS.most_local_overloads:
+        blamed = _nearest_to_the_worst(city, state, overload, changes, breadth)
+        if len(blamed) <= len(changes) / 2:
+            return [change for index, change in enumerate(changes) if index not in blamed]
+    sent_w = np.bincount(state.allocation.links, state.allocation.power_w.sum(axis=1), city.n_links)
+    quietest = np.argsort([sent_w[change.links].max(initial=0) for change in changes], kind="stable")
+    n_kept = int(len(changes) * max(0.5, 1 - PARAMS.loudest_share * breadth))
+    return [changes[index] for index in np.sort(quietest[:n_kept])]
+
+
+def _nearest_to_the_worst(city: City, state: State, overload: Floats, changes: list[Change], breadth: int) -> set[int]:
     place = city.x_m + 1j * city.y_m
     worst = np.flatnonzero((overload > 1) & (overload >= overload.max() / (2 * breadth)))
     spots = place[city.link_to[state.allocation.links[worst]]]
     distance_m = np.array(
         [np.abs(spots[:, None] - place[city.link_to[change.links]]).min(axis=1, initial=np.inf) for change in changes]
     )
-    blamed = set(np.argsort(distance_m, axis=0, kind="stable")[:breadth].ravel().tolist())
-    return [change for index, change in enumerate(changes) if index not in blamed]
+    return set(np.argsort(distance_m, axis=0, kind="stable")[:breadth].ravel().tolist())

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.sparse import csc_array, eye_array
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
+from fdflow.city.parts.on_air import OnAir, row_slices
 from fdflow.city.parts.state import State
 from fdflow.model.arrays import Floats
-from fdflow.radio.city import City
+from fdflow.model.network import Network
 from fdflow.solver.power import TARGET_MARGIN, alike_subchannels
 
 
@@ -28,14 +29,13 @@ PARAMS = PowerControlParams()
 _CHUNK_ROWS = 256
 
 
-def control_power(city: City, state: State) -> tuple[State, Floats]:
+def control_power(city: OnAir, state: State) -> tuple[State, Floats]:
     """The state with new powers, and each row's overload. The state holds if none is above 1.
 
     An overload is the share that a row takes of a limit, or above 2 where no powers meet its target.
-    The state's own powers are the first guess, and set the scale of each unknown.
+    The state has the rows of `city`. Its own powers are the first guess, and set the scale of each unknown.
     """
     now = state.allocation
-    crosstalk = city.interference_block(now.links, now.links)[:, :, 0]
     gain, noise_w = city.desired_gain[now.links], city.noise_w[now.links]
     scale = np.divide(TARGET_MARGIN * state.target, gain, out=np.zeros(gain.shape), where=state.target > 0)
     power_w, overload = np.zeros(gain.shape), np.zeros(len(gain))
@@ -44,7 +44,7 @@ def control_power(city: City, state: State) -> tuple[State, Floats]:
             continue
         guess_w = now.power_w[:, group[0]]
         weight = np.divide(scale[:, group[0]], guess_w, out=np.zeros(len(gain)), where=guess_w > 0)
-        growth, error = _solve(crosstalk, weight, guess_w, weight * noise_w[:, group[0]])
+        growth, error = _solve(city, weight, guess_w, weight * noise_w[:, group[0]])
         has_no_power = (weight > 0) & (
             (growth <= 0) | (error > PARAMS.failed_error * PARAMS.tolerance * np.maximum(growth, 1))
         )
@@ -54,20 +54,20 @@ def control_power(city: City, state: State) -> tuple[State, Floats]:
     return after, overload if overload.any() else np.maximum(power_use(city, after), _access_use(city, after))
 
 
-def _solve(crosstalk: Floats, weight: Floats, guess_w: Floats, alone: Floats) -> tuple[Floats, Floats]:
+def _solve(city: OnAir, weight: Floats, guess_w: Floats, alone: Floats) -> tuple[Floats, Floats]:
     """x = alone + diag(weight) Γ diag(guess) x, and the error of each row."""
     size, entries = len(weight), []
     strong_share = PARAMS.strong_share * max(1.0, size / PARAMS.easy_rows) ** 2
-    for start in range(0, size, _CHUNK_ROWS):
-        chunk = crosstalk[start : start + _CHUNK_ROWS] * guess_w * weight[start : start + _CHUNK_ROWS, None]
-        rows, columns = np.nonzero(chunk > strong_share)
-        entries.append((chunk[rows, columns], rows + start, columns))
+    for part in row_slices(size):
+        chunk = city.gains_into(part) * guess_w * weight[part, None]
+        rows, columns = np.divmod(np.flatnonzero(chunk > strong_share), size)
+        entries.append((chunk[rows, columns], rows + part.start, columns))
     values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
     strong = csc_array(eye_array(size) - csc_array((values, (rows, columns)), shape=(size, size)))
     factors = splu(strong, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
 
     def left_side(growth: Floats) -> Floats:
-        return np.asarray(growth - weight * (crosstalk @ (guess_w * growth)))
+        return np.asarray(growth - weight * city.heard_w(guess_w * growth))
 
     guess = 1.0 * (weight > 0)
     system = LinearOperator((size, size), lambda step: left_side(factors.solve(step)), dtype=float)
@@ -83,7 +83,7 @@ def _solve(crosstalk: Floats, weight: Floats, guess_w: Floats, alone: Floats) ->
     return growth, np.abs(alone - left_side(growth))
 
 
-def power_use(city: City, state: State) -> Floats:
+def power_use(city: Network, state: State) -> Floats:
     """For each row, the larger of the shares that it takes of its link's budget (C3) and its sender's (C4)."""
     now = state.allocation
     sent_w, senders = now.power_w.sum(axis=1), city.link_from[now.links]
@@ -92,7 +92,7 @@ def power_use(city: City, state: State) -> Floats:
     return np.asarray(np.maximum(link_use, site_use))
 
 
-def _access_use(city: City, state: State) -> Floats:
+def _access_use(city: Network, state: State) -> Floats:
     """The share of its limit (C5) that each access cell hears, put on the row that is loudest there."""
     now = state.allocation
     use, power_w = np.zeros(len(now.links)), now.power_w[:, city.is_access]

@@ -5,7 +5,6 @@ the window's interference, that gives Γ + Γ_out R, a Schur complement. Whateve
 Only the most closely coupled outside links respond, and only the loudest are heard; power control then counts all.
 """
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,8 +28,6 @@ class WindowParams:
     heard_links: int = 600  # the loudest outside, which add to the window's noise
     responding_links: int = 220  # those of them whose powers follow the window's
     guarded_cells: int = 80  # the nearest access cells outside
-    sites_without_margin: int = 2000  # in a larger city the unheard links add up to too much to leave out
-    margin_per_log_sites: float = 0.87  # fitted to generated cities of up to 10,000 sites
     room_to_stay: float = 1.001  # a window may always use this much of what it uses now, despite rounding
 
 
@@ -85,15 +82,6 @@ class Window:
         )
 
 
-def far_margin(city: Network) -> float:
-    """The factor on interference that stands for the links which no window hears, and for their response.
-
-    Power from an evenly filled plane grows with the logarithm of its area. Up to a few times what a window hears, the
-    city-wide power control catches the rest.
-    """
-    return 1 + PARAMS.margin_per_log_sites * math.log(max(1.0, city.n_sites / PARAMS.sites_without_margin))
-
-
 def rows_at(city: Network, state: State, sites: Ints) -> Ints:
     links = state.allocation.links
     return np.flatnonzero(np.isin(city.link_from[links], sites) | np.isin(city.link_to[links], sites))
@@ -106,7 +94,7 @@ def cut_window(city: City, state: State, members: Ints, offered: Ints, n_paid: i
     links = np.union1d(offered, now.links[rows])
     sites = with_roots(city, members, links)
     outside = np.setdiff1d(np.arange(len(now.links)), rows, assume_unique=True)
-    loudness = city.loudness(sites)
+    loudness = city.medium.loudness(sites)
     loudness[sites] = np.inf
     heard = outside[now.is_powered[outside]]
     heard = _top(

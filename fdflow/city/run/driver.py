@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import xarray as xr
 
 from fdflow.budget import Budget
-from fdflow.city.run.job import DISCARDED, Job, RunJobs
+from fdflow.city.run.job import Job, RunJobs
 from fdflow.city.run.options import PlanOptions, Progress
 from fdflow.city.run.stored import StoredRun
 from fdflow.discards import discard
@@ -32,6 +32,16 @@ class ClosingParams:
 
 
 CLOSING = ClosingParams()
+
+
+@dataclass(frozen=True)
+class MergeJobParams:
+    least_sites: int = 2500  # in a smaller city, handing a merge over costs a good part of what doing it does
+    timeout_s: float = 300.0
+    timeout_per_site_s: float = 0.1
+
+
+MERGES = MergeJobParams()
 
 
 @dataclass(eq=False)
@@ -70,13 +80,12 @@ class Driver:
         discard("job", "it failed, hung or lost its worker", len(jobs) - len(committed))
         return committed
 
-    def read_result(self, name: str) -> xr.Dataset:
-        """What a job committed. Read it so only once, since that adds the job's discards to the run's."""
-        result = self.run.store.read(name)
-        for what, count in result.attrs.get(DISCARDED, {}).items():
-            log.info("The job %s discarded %s (%d)", name, what, count)
-            self.discards[what] += count
-        return result
+    def merged_by_a_worker(self, round_index: int) -> xr.Dataset | None:
+        """None if the caller is to merge: in a small city, where that is quicker, or because the job failed."""
+        n_sites = len(self.run.scenario.sites.ids)
+        budget = Budget(timeout_s=MERGES.timeout_s + MERGES.timeout_per_site_s * n_sites)
+        job = Job("merge", f"merges/{round_index:04d}", budget)
+        return self.run.read_result(job.name) if n_sites >= MERGES.least_sites and self.complete([job]) else None
 
     def take_discards(self) -> Mapping[str, int]:
         """Those not yet stored, for the caller to store."""

@@ -14,7 +14,7 @@ DISCARDED = "discarded"
 class Job:
     """Work that reads all it needs from the store and commits one group, `name`. Running it twice is harmless."""
 
-    kind: Literal["paths", "probe", "fibre", "cluster", "windows", "bound", "point", "share"]
+    kind: Literal["paths", "probe", "fibre", "cluster", "windows", "merge", "bound", "point", "share"]
     name: str
     budget: Budget
 

@@ -1,5 +1,6 @@
 """Reading a run back from its store."""
 
+import logging
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,14 +14,18 @@ import xarray as xr
 from fdflow.city.models.interface import Model
 from fdflow.city.models.subchannels import MODELS
 from fdflow.city.parts.atlas import Atlas
+from fdflow.city.parts.far_margin import far_margin
 from fdflow.city.parts.state import state_from_dataset
+from fdflow.city.run.job import DISCARDED
 from fdflow.city.run.options import PlanOptions
 from fdflow.city.run.record import AnyRecord, EquipmentRecord, RunRecord
+from fdflow.discards import count_as_own
 from fdflow.equipment import dataset as equipment_dataset
 from fdflow.equipment.network import EquipmentNetwork
 from fdflow.equipment.plan import EquipmentPlan
 from fdflow.equipment.steps import design_from_dataset
 from fdflow.errors import InputError
+from fdflow.formats.problem_file import problem_from_dataset
 from fdflow.model.arrays import Ints
 from fdflow.radio.city import City, city_from_dataset
 from fdflow.result import Plan, Unserved
@@ -28,6 +33,8 @@ from fdflow.scenario.dataset import scenario_from_dataset
 from fdflow.scenario.model import Scenario
 from fdflow.store.folders import open_folder
 from fdflow.store.run_store import STORE_NAME, RunStore
+
+log = logging.getLogger(__name__)
 
 
 def _read_channels(store: RunStore) -> tuple[xr.Dataset, Iterator[xr.Dataset]]:
@@ -84,6 +91,10 @@ class StoredRun:
     def atlas(self) -> Atlas:
         return Atlas(self.city)
 
+    @cached_property
+    def far_margin(self) -> float:
+        return far_margin(self.city.medium)
+
     @property
     def model(self) -> Model:
         return MODELS[self.options.method]
@@ -97,6 +108,23 @@ class StoredRun:
         """The subchannels that the clusters share, or None where each chooses for itself."""
         n_paid: int | None = self.store.read("spectrum").attrs["paid_subchannels"]
         return n_paid
+
+    def cluster_positions(self, name: str) -> tuple[Ints, Ints]:
+        """Where a stored cluster's sites and links are in the city. Store version 1 has only the sites' ids."""
+        if self.store.has(f"{name}/positions"):
+            stored = self.store.read(f"{name}/positions")
+            return stored["city_site"].values, stored["city_link"].values
+        problem = problem_from_dataset(self.store.read(f"{name}/problem"), f"{self.store.url}/{name}/problem")
+        sites = self.city.find_sites(problem.site_ids)
+        return sites, self.city.find_links(sites[problem.link_from], sites[problem.link_to])
+
+    def read_result(self, name: str) -> xr.Dataset:
+        """What a job committed. Read it so only once, since that adds the job's discards to the reader's."""
+        result = self.store.read(name)
+        for what, count in result.attrs.get(DISCARDED, {}).items():
+            log.info("The job %s discarded %s (%d)", name, what, count)
+        count_as_own(result.attrs.get(DISCARDED, {}))
+        return result
 
     def record(self) -> AnyRecord:
         """Runs the verifier on the stored plan."""

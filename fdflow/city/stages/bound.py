@@ -35,11 +35,11 @@ def early_bound_job(driver: Driver) -> Job:
 def prove_bound(driver: Driver, index: int, state: State) -> Bound:
     """The bound for the sites that are served in the state of round `index`."""
     run, name = driver.run, f"bounds/{IN_REACH}"
-    proven = driver.read_result(name) if run.store.has(name) else None
+    proven = driver.run.read_result(name) if run.store.has(name) else None
     if proven is None or (proven["served"].values != state.allocation.served).any():
         discard("bound", "the plan does not serve just the sites that it is for", int(proven is not None))
         name = f"bounds/{index:04d}"
-        proven = driver.read_result(name) if driver.complete([Job("bound", name, bound_budget(driver))]) else None
+        proven = driver.run.read_result(name) if driver.complete([Job("bound", name, bound_budget(driver))]) else None
     return published_bound(proven, run.model.cost(run.city, state.allocation))
 
 

@@ -8,7 +8,6 @@ import xarray as xr
 
 from fdflow.budget import Budget
 from fdflow.city.models.interface import Surroundings
-from fdflow.city.parts.window import far_margin
 from fdflow.city.run.driver import Driver
 from fdflow.city.run.job import Job
 from fdflow.city.run.stored import StoredRun
@@ -22,8 +21,7 @@ log = logging.getLogger(__name__)
 _TIME_SHARE = 0.7  # of what is left of a time limit; the rest is for merging several clusters
 
 
-def plan_clusters(driver: Driver) -> list[str]:
-    """The names of the clusters that were planned. Windows later take on the sites of those that failed."""
+def plan_clusters(driver: Driver) -> None:
     run, store, model = driver.run, driver.run.store, driver.run.model
     if not store.has("partition"):
         store.commit("partition", xr.Dataset({"cluster": ("site", run.atlas.clusters(model.cluster_sites))}))
@@ -34,15 +32,14 @@ def plan_clusters(driver: Driver) -> list[str]:
     log.info("Planning %d clusters on %s paid subchannels", len(sizes), run.n_paid or "their own choice of")
     budget = driver.budget(model.cluster_timeout_s).share(_TIME_SHARE if len(sizes) > 1 else 1)
     jobs = [Job("cluster", f"clusters/{index:04d}", budget) for index in np.argsort(-sizes, kind="stable")]
-    done = driver.complete([early_bound_job(driver), *jobs])
-    return sorted(name for name in done if name.startswith("clusters/"))
+    driver.complete([early_bound_job(driver), *jobs])
 
 
 def cluster_job(run: StoredRun, label: str, budget: Budget) -> dict[str, xr.Dataset]:
     index = int(label)
     sites, links = run.atlas.cluster_parts(run.site_cluster, index)
     problem = run.model.cut(run.city, sites, links)
-    around = None if run.n_paid is None else Surroundings(run.n_paid, far_margin(run.city))
+    around = None if run.n_paid is None else Surroundings(run.n_paid, run.far_margin)
     run.model.warm_up()  # not to be timed
     started_at = time.time()
     steps = run.model.solve_cluster(problem, around, [run.options.seed, index], budget)

@@ -11,11 +11,11 @@ import xarray as xr
 from fdflow.city.models.interface import Bound
 from fdflow.city.parts.state import State, state_to_dataset
 from fdflow.city.run.driver import Driver
+from fdflow.city.run.stored import StoredRun
 from fdflow.city.stages.coordination.summary import Summary
 from fdflow.formats.iterations import iterations_from_dataset
 from fdflow.result import Plan, Unserved
 from fdflow.solver.history import best_iteration
-from fdflow.store.run_store import RunStore
 
 CLUSTER_COLUMNS = ("cluster", "sites", "roots", "links", "unserved", "search_cost", "milp_cost", "solve_s")
 _CONVERGENCE_COLUMNS = ("stage", "elapsed_s", "cost", "unserved", "holds")
@@ -33,7 +33,7 @@ def plan_dataset(
     plan = Plan(city, state.allocation, bound.value, reasons)
     ids = np.array(city.site_ids, dtype=object)
     discarded = sum((Counter(summary.discarded) for summary in summaries), Counter(driver.take_discards()))
-    rows = [_cluster_row(store, name) for name in store.names("clusters")]
+    rows = [_cluster_row(driver.run, name) for name in store.names("clusters")]
     return (
         state_to_dataset(city, state)
         .assign(cluster=("site", driver.run.site_cluster))
@@ -55,9 +55,9 @@ def plan_dataset(
     )
 
 
-def _cluster_row(store: RunStore, name: str) -> dict[str, Any]:
+def _cluster_row(run: StoredRun, name: str) -> dict[str, Any]:
     """`milp_cost` is the cost after the last stage; under the paper's method there is no search before it."""
-    stored, is_root = store.read(f"{name}/iterations"), store.read(f"{name}/problem")["is_root"].values
+    stored, is_root = run.store.read(f"{name}/iterations"), run.city.is_root[run.cluster_positions(name)[0]]
     iterations = iterations_from_dataset(stored)
     best = best_iteration(iterations)
     found = best_iteration(step for step in iterations if step.stage in ("start", "search")) or best

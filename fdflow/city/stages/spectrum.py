@@ -8,7 +8,6 @@ import xarray as xr
 
 from fdflow.budget import Budget
 from fdflow.city.models.interface import Surroundings
-from fdflow.city.parts.window import far_margin
 from fdflow.city.run.driver import Driver
 from fdflow.city.run.job import Job
 from fdflow.city.run.stored import StoredRun
@@ -31,7 +30,7 @@ def choose_subchannels(driver: Driver, n_clusters: int) -> int:
     city, budget = driver.run.city, driver.budget(PARAMS.probe_timeout_s).without_deadline()
     sample = np.unique(np.linspace(0, n_clusters - 1, PARAMS.probed_clusters).round().astype(int))
     jobs = [Job("probe", f"probes/{index:04d}", budget) for index in sample if _is_worth_probing(city)]
-    return _cheapest_count(city, [driver.read_result(name) for name in driver.complete(jobs)])
+    return _cheapest_count(city, [driver.run.read_result(name) for name in driver.complete(jobs)])
 
 
 def probe_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
@@ -41,7 +40,7 @@ def probe_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
     counts = np.arange((~problem.is_access).sum(), 0, -1)
     cost, unserved = np.full((2, len(counts)), np.inf)
     for row, n_paid in enumerate(counts):
-        around = Surroundings(n_paid, far_margin(run.city))
+        around = Surroundings(n_paid, run.far_margin)
         found = run.model.probe(problem, around, [run.options.seed, index, n_paid], budget)
         if found is None or found.n_unserved > unserved[0]:
             break

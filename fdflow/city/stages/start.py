@@ -14,31 +14,36 @@ from fdflow.discards import discard
 from fdflow.formats.iterations import iterations_from_dataset
 from fdflow.formats.problem_file import problem_from_dataset
 from fdflow.model.allocation import Allocation, Iteration
-from fdflow.model.arrays import Ints
 from fdflow.model.problem import Problem
 from fdflow.solver.history import best_iteration
 from fdflow.store.run_store import RunStore
 from fdflow.verifier import cost_breakdown
 
 
-def first_state(driver: Driver, planned: list[str], previous: RunStore | None) -> tuple[State, Summary]:
+def first_state(driver: Driver, previous: RunStore | None) -> tuple[State, Summary]:
     """Starts from the earlier plan if most of it still holds."""
     run, city = driver.run, driver.run.city
-    changes = [change for name in planned if (change := _cluster_change(driver, name))]
     if previous is not None and (state := _inherit_plan(run, previous)):
         if 2 * (state.allocation.served & city.has_demand).sum() > city.has_demand.sum():
-            discard("plan", "a cluster's, since the earlier run's plan is the start", len(changes))
+            discard("plan", "a cluster's, since the earlier run's plan is the start", len(_cluster_changes(run)))
             return state, Summary("previous", n_paid=count_paid(city, state.allocation), keeps_links=True)
         discard("plan", "the earlier run's, since it no longer serves most sites")
-    branches = [branch for change in changes for branch in split_into_branches(run.atlas, change)]
-    branches.sort(key=lambda branch: not city.is_pinned[branch.links].any())
-    state = _merge_into_nothing(run, branches, run.n_paid)
+    stored = driver.merged_by_a_worker(0)
+    state = merged_clusters(run) if stored is None else state_from_dataset(stored)
     return state, Summary("clusters", n_paid=run.n_paid or count_paid(city, state.allocation))
+
+
+def merged_clusters(run: StoredRun) -> State:
+    """Windows later take on the sites of the clusters that failed."""
+    branches = [branch for change in _cluster_changes(run) for branch in split_into_branches(run.atlas, change)]
+    branches.sort(key=lambda branch: not run.city.is_pinned[branch.links].any())
+    return _merge_into_nothing(run, branches, run.n_paid)
 
 
 def _merge_into_nothing(run: StoredRun, branches: Sequence[Change], n_paid: int | None) -> State:
     city = run.city
-    terms = Terms("branch", int((~city.is_access).sum()) if n_paid is None else n_paid)
+    n_open = int((~city.is_access).sum()) if n_paid is None else n_paid
+    terms = Terms("branch", n_open, far_margin=run.far_margin, is_of_clusters=n_paid is not None)
     return merge(run.model, city, State.of(city, Allocation.empty(city)), branches, terms)
 
 
@@ -67,24 +72,18 @@ def _inherit_plan(run: StoredRun, previous: RunStore) -> State | None:
     return _merge_into_nothing(run, list(split_into_branches(run.atlas, whole)), None)
 
 
-def _cluster_change(driver: Driver, name: str) -> Change | None:
-    run = driver.run
+def _cluster_changes(run: StoredRun) -> list[Change]:
+    return [change for name in run.store.names("clusters") if (change := _cluster_change(run, name))]
+
+
+def _cluster_change(run: StoredRun, name: str) -> Change | None:
     problem = problem_from_dataset(run.store.read(f"{name}/problem"), f"{run.store.url}/{name}/problem")
-    iterations = iterations_from_dataset(driver.read_result(f"{name}/iterations"))
+    iterations = iterations_from_dataset(run.read_result(f"{name}/iterations"))
     state = _cluster_state(problem, iterations, is_alone=run.n_paid is None)
     if state is None:
         discard("plan", "a cluster's, since none of its iterates holds")
         return None
-    return as_change(state, *_positions(run, name, problem), problem.is_root)
-
-
-def _positions(run: StoredRun, name: str, problem: Problem) -> tuple[Ints, Ints]:
-    """Where a stored cluster's sites and links are in the city. Store version 1 has only the sites' ids to go by."""
-    if run.store.has(f"{name}/positions"):
-        stored = run.store.read(f"{name}/positions")
-        return stored["city_site"].values, stored["city_link"].values
-    sites = run.city.find_sites(problem.site_ids)
-    return sites, run.city.find_links(sites[problem.link_from], sites[problem.link_to])
+    return as_change(state, *run.cluster_positions(name), problem.is_root)
 
 
 def _cluster_state(problem: Problem, iterations: Sequence[Iteration], is_alone: bool) -> State | None:

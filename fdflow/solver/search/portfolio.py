@@ -133,30 +133,44 @@ class Search:
         state.is_served[~allocation.served] = False
         return self._consider(allocation, state, None)
 
-    def run(self, budget: Budget) -> Iterator[Allocation]:
-        """Yields each improvement until the budget is spent."""
+    @property
+    def is_flat(self) -> bool:
+        """Whether links may spread evenly over the subchannels, and those of the incumbent do."""
+        return self._sharing == "flat"
+
+    def run(self, budget: Budget, *, stays_flat: bool = False) -> Iterator[Allocation]:
+        """Yields each improvement until the budget is spent. With `stays_flat` a flat incumbent stays so."""
         work_left = budget.effort * PORTFOLIO.work_per_effort
-        while work_left > 0 and self._arms and not budget.is_out_of_time:
-            is_first = bool(self._first_arms)
-            arm = self._first_arms.pop(0) if is_first else self._choose_arm()
+        stays_flat = stays_flat and self.is_flat
+        arms = [arm for arm in self._arms if arm.layout.sharing == "flat" or not stays_flat]
+        while work_left > 0 and arms and not budget.is_out_of_time:
+            arm = next((arm for arm in self._first_arms if arm in arms), None)
+            is_first = arm is not None
+            if arm is None:
+                arm = self._choose_arm(arms)
+            else:
+                self._first_arms.remove(arm)
             work = self._choose_work(is_first, work_left, budget)
             work_left -= work + PORTFOLIO.setup_work
             if improvement := self._anneal(self._choose_run(arm, work, is_first)):
                 yield improvement
 
-    def _choose_arm(self) -> _Arm:
+    @property
+    def _sharing(self) -> str:
         best = self._incumbent
-        sharing = best.arm.layout.sharing if best and best.arm else _sharing_of(self._problem, self.best)
-        most_paid = self._arms[0].n_paid
+        return best.arm.layout.sharing if best and best.arm else _sharing_of(self._problem, self.best)
+
+    def _choose_arm(self, arms: list[_Arm]) -> _Arm:
+        sharing, most_paid = self._sharing, arms[0].n_paid
         weights = np.array(
             [
                 (1 if arm.layout.sharing == sharing else PORTFOLIO.other_sharing_weight)
                 * (1 if self.serves_all or arm.n_paid == most_paid else PORTFOLIO.fewer_subchannels_weight)
                 / (1 + arm.distance) ** PORTFOLIO.distance_exponent
-                for arm in self._arms
+                for arm in arms
             ]
         )
-        return self._arms[self._rng.choice(len(weights), p=weights / weights.sum())]
+        return arms[self._rng.choice(len(weights), p=weights / weights.sum())]
 
     def _choose_work(self, is_first: bool, work_left: float, budget: Budget) -> float:
         least_scale, most_scale = PORTFOLIO.run_scale

@@ -8,15 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdflow.budget import Budget
-from fdflow.city.parts.merging import Terms, merge
-from fdflow.city.parts.state import State, count_paid, missing_pinned
+from fdflow.city.parts.state import State, count_paid, missing_pinned, state_from_dataset
 from fdflow.city.run.driver import STAGE_STARTS, Driver
 from fdflow.city.run.options import Progress
+from fdflow.city.stages.coordination import waves, windows
 from fdflow.city.stages.coordination.rounds import Round, round_from_dataset, round_name, round_to_dataset
-from fdflow.city.stages.coordination.spreading import squeezed, wave_start
+from fdflow.city.stages.coordination.spreading import squeezed
 from fdflow.city.stages.coordination.summary import Summary
 from fdflow.city.stages.coordination.waves import Pace, next_wave
-from fdflow.city.stages.coordination.windows import changes_from_dataset, wave_jobs
 from fdflow.discards import discard
 from fdflow.solver.unserved import reachable_sites
 
@@ -25,7 +24,6 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class CoordinationParams:
-    real_gain: float = 0.5  # in links; a wave that saves less has saved only power
     least_wave_s: float = 0.5  # no wave starts with less time than this
 
 
@@ -78,20 +76,20 @@ class Coordinator:
 
     def _run_wave(self, index: int, before: Round, budget: Budget) -> Round:
         self._report(before.summary)
-        names = self._driver.complete(wave_jobs(index, before, budget))
+        self._driver.complete(windows.wave_jobs(index, before, budget))
         started_at = time.time()
-        after = self._commit(index + 1, *self._merge(before, names))
+        after = self._commit(index + 1, *self._merge(index, before))
         self._merge_s = time.time() - started_at
         return after
 
-    def _merge(self, before: Round, names: list[str]) -> tuple[State, Summary]:
+    def _merge(self, index: int, before: Round) -> tuple[State, Summary]:
         wave, summary, city = before.wave, before.summary, self._city
-        changes = [change for name in names for change in changes_from_dataset(self._driver.read_result(name))]
-        opens_subchannel = wave.n_paid > summary.n_paid
-        least_gain = math.inf if opens_subchannel else PARAMS.real_gain * summary.keeps_links
-        state = merge(self._model, city, wave_start(city, before), changes, Terms("window", wave.n_paid, least_gain))
+        stored = self._driver.merged_by_a_worker(index + 1)
+        state = (
+            windows.merged_windows(self._driver.run, index, before) if stored is None else state_from_dataset(stored)
+        )
         serves_more = self._shortfall(state) < self._shortfall(before.state)
-        if opens_subchannel and not serves_more:
+        if before.opens_subchannel and not serves_more:
             discard("wave", "the subchannel that it opened served no more sites")
             state = before.state
         summary = replace(summary, stage=wave.kind, n_paid=max(summary.n_paid, count_paid(city, state.allocation)))
@@ -99,7 +97,9 @@ class Coordinator:
             failures = 0 if serves_more else summary.failed_repairs + 1
             return state, replace(summary, repairs=summary.repairs + 1, failed_repairs=failures)
         gain = summary.cost - self._model.cost(city, state.allocation)
-        failures = 0 if serves_more or gain > PARAMS.real_gain * city.prices.link else summary.failed_improvements + 1
+        least_gain = max(windows.PARAMS.real_gain * city.prices.link, waves.PARAMS.paying_share * summary.cost)
+        has_paid = serves_more or gain > least_gain
+        failures = 0 if has_paid else summary.failed_improvements + 1
         return state, replace(summary, improvements=summary.improvements + 1, failed_improvements=failures)
 
     def _shortfall(self, state: State) -> tuple[int, int]:

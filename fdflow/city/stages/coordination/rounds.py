@@ -23,6 +23,11 @@ class Round:
     wave: Wave
     window_of_site: Ints
 
+    @property
+    def opens_subchannel(self) -> bool:
+        """Whether the wave may use more subchannels than the state has paid for."""
+        return self.wave.n_paid > self.summary.n_paid
+
 
 def round_to_dataset(network: Network, one: Round) -> xr.Dataset:
     dataset = state_to_dataset(network, one.state).assign(window=("site", one.window_of_site))

@@ -4,13 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from fdflow.city.parts.on_air import OnAir
 from fdflow.city.parts.power_control import control_power
 from fdflow.city.parts.state import State, count_paid
 from fdflow.city.stages.coordination.rounds import Round
 from fdflow.model.network import PINNED_MBPS
 from fdflow.radio.city import City
 from fdflow.solver.milp.curve import sinr_for
+from fdflow.solver.power import least_power_w
 from fdflow.verifier import cost_breakdown, find_violations
+
+_SAMPLED_ROWS = 500
 
 
 def spread(city: City, state: State, n_paid: int) -> State | None:
@@ -22,14 +26,18 @@ def spread(city: City, state: State, n_paid: int) -> State | None:
     radio_mbps = np.maximum(radio_mbps, PINNED_MBPS * city.is_pinned[now.links]) * now.is_powered
     target = sinr_for(city.rate, radio_mbps / (is_open.sum() * city.rate.subchannel_mhz))[:, None] * is_open
     guess_w = now.power_w.sum(axis=1, keepdims=True) / is_open.sum() * (target > 0)
-    after, overload = control_power(city, State(replace(now, power_w=guess_w), target))
-    return after if (overload <= 1).all() and not find_violations(city, after.allocation) else None
+    # Links that fail by themselves fail among others too, and a sample spares the work on a whole large city.
+    sample = np.argsort(city.x_m[city.link_to[now.links]], kind="stable")[:_SAMPLED_ROWS]
+    if least_power_w(city, now.links[sample], target[sample]) is None:
+        return None
+    on_air = OnAir.of(city, now.links)
+    after, overload = control_power(on_air, State(replace(now, power_w=guess_w), target))
+    return after if (overload <= 1).all() and not find_violations(on_air, after.allocation) else None
 
 
 def wave_start(city: City, before: Round) -> State:
     """A wave that opens a subchannel finds the whole city spread onto it, which leaves more room in every window."""
-    opens = before.wave.n_paid > before.summary.n_paid
-    return (opens and spread(city, before.state, before.wave.n_paid)) or before.state
+    return (before.opens_subchannel and spread(city, before.state, before.wave.n_paid)) or before.state
 
 
 def squeezed(city: City, state: State) -> State | None:

@@ -20,15 +20,18 @@ class WaveParams:
     # A small city gets more `improve` waves: each link is a larger share of its cost, and a wave is quick.
     usual_waves: int = 7
     most_waves: int = 20
-    fewest_waves: int = 3
+    fewest_waves: int = 2
     small_city_site_waves: int = 6000  # waves times sites, while that gives more than the usual number
-    large_city_site_waves: int = 30_000  # likewise, while that gives fewer
-    # They stop early after one wave without a gain for every so many sites, but not before this many.
-    sites_per_idle_wave: int = 12
-    least_idle_waves: int = 2
+    large_city_site_waves: int = 20_000  # likewise, while that gives fewer
+    # A wave is idle if it saves no link, or less than this share of the cost. Too many in a row end the waves.
+    paying_share: float = 0.002
+    sites_per_idle_wave: int = 12  # a town runs out of ways to be cut: it gets one for every so many sites,
+    least_idle_waves: int = 2  # but at least this many
+    idle_site_waves: int = 1000  # idle waves times sites, at most; in a large city one wave is a fair sample
 
     window_sites: tuple[int, int] = (32, 56)  # the range from which the size of an `improve` window is drawn
     covered_share: float = 0.6  # of the sites in one wave; the last windows of a full cover would be too small
+    seed_noise: float = 0.3  # the spread of the logarithm of a random factor on a branch's size, when seeds are ranked
     sites_per_effort: int = 60  # the windows of a wave share this effort for the city's size,
     most_shared_effort: float = 1.6  # up to this,
     least_window_effort: float = 0.4  # but each gets at least this
@@ -89,7 +92,8 @@ def next_wave(
 
 
 def _may_improve(summary: Summary, pace: Pace, n_sites: int) -> bool:
-    patience = max(PARAMS.least_idle_waves, n_sites // PARAMS.sites_per_idle_wave)
+    town_patience = max(PARAMS.least_idle_waves, n_sites // PARAMS.sites_per_idle_wave)
+    patience = min(town_patience, max(1, PARAMS.idle_site_waves // n_sites))
     return math.isinf(pace.improvements) or (
         summary.improvements < pace.improvements and summary.failed_improvements < patience
     )
@@ -113,13 +117,20 @@ def _improve_wave(
     """Up to half of the windows start at sites that are still left out."""
     city = atlas.city
     n_wanted = max(2, 2 * round(PARAMS.covered_share * (~city.is_root).sum() / sum(PARAMS.window_sites)))
-    seeds = np.concatenate([to_repair[: n_wanted // 2], random.permutation(city.n_sites)])
+    seeds = np.concatenate([to_repair[: n_wanted // 2], _likeliest_first(atlas, state, random)])
     sizes = random.integers(*PARAMS.window_sites, size=n_wanted).tolist()
     window_of_site = atlas.windows(state.allocation.links, seeds, sizes, random)
     n_windows = _count_windows(window_of_site)
     shared_effort = min(city.n_sites / PARAMS.sites_per_effort, PARAMS.most_shared_effort)
     effort = pace.effort * max(PARAMS.least_window_effort, shared_effort / max(1, n_windows))
     return Wave("improve", summary.n_paid, effort, False, _count_jobs(n_windows, effort)), window_of_site
+
+
+def _likeliest_first(atlas: Atlas, state: State, random: np.random.Generator) -> Ints:
+    """The sites, from small branches to large. A link is saved where the neighbours can take in all of a branch."""
+    branch = atlas.branches(state.allocation.links)
+    sizes = np.bincount(branch)
+    return np.argsort((sizes * random.lognormal(0, PARAMS.seed_noise, len(sizes)))[branch], kind="stable")
 
 
 def _count_windows(window_of_site: Ints) -> int:

@@ -1,5 +1,6 @@
-"""A worker's part in a wave: it searches some of the windows, and commits the changes that it proposes."""
+"""A wave: each job searches some of the windows and commits the changes that it proposes, which are then merged."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,8 +11,9 @@ from numpy.typing import NDArray
 
 from fdflow.budget import Budget
 from fdflow.city.parts.atlas import pinned_between_roots
+from fdflow.city.parts.merging import Terms, merge
 from fdflow.city.parts.state import Change, State, as_change, missing_pinned
-from fdflow.city.parts.window import cut_window, far_margin
+from fdflow.city.parts.window import cut_window
 from fdflow.city.run.job import Job
 from fdflow.city.run.stored import StoredRun
 from fdflow.city.stages.coordination.rounds import Round, round_from_dataset
@@ -26,6 +28,7 @@ class WindowSearchParams:
     usual_sites: int = 32  # a window's effort grows with its sites, up to twice this number
     limit_share: float = 0.9  # of each power limit; the rest is for what other windows do meanwhile
     far_price: float = 4.0  # links for a radio at full power, for each unit of the far margin above 1
+    real_gain: float = 0.5  # in links; a change or a wave that saves less has saved only power
     timeout_s: float = 120.0
     timeout_per_effort_s: float = 30.0
     milp_effort: float = 3.0  # what the MILP adds to a window, for the timeout
@@ -41,7 +44,20 @@ def wave_jobs(index: int, before: Round, budget: Budget) -> list[Job]:
     effort_each = windows_each * (wave.effort + PARAMS.milp_effort * wave.uses_milp)
     timeout_s = float(PARAMS.timeout_s + PARAMS.timeout_per_effort_s * effort_each)
     budget = replace(budget, effort=wave.effort, timeout_s=timeout_s)
-    return [Job("windows", f"windows/{index:04d}-{part:04d}", budget) for part in range(wave.n_jobs)]
+    return [Job("windows", name, budget) for name in _job_names(index, before)]
+
+
+def merged_windows(run: StoredRun, index: int, before: Round) -> State:
+    """With what the wave that follows round `index` has proposed."""
+    names = filter(run.store.has, _job_names(index, before))
+    changes = [change for name in names for change in _changes_from_dataset(run.read_result(name))]
+    least_gain = math.inf if before.opens_subchannel else PARAMS.real_gain * before.summary.keeps_links
+    terms = Terms("window", before.wave.n_paid, least_gain, run.far_margin)
+    return merge(run.model, run.city, wave_start(run.city, before), changes, terms)
+
+
+def _job_names(index: int, before: Round) -> list[str]:
+    return [f"windows/{index:04d}-{part:04d}" for part in range(before.wave.n_jobs)]
 
 
 def windows_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
@@ -78,7 +94,7 @@ def _search_window(run: StoredRun, before: Round, index: int, seed: list[int], b
     if len(offered) == 0:
         return None
     window = cut_window(city, state, members, offered, before.wave.n_paid, PARAMS.limit_share)
-    problem = _with_far_links(window.problem, far_margin(city))
+    problem = _with_far_links(window.problem, run.far_margin)
     start = replace(window, problem=problem).present(state)
     budget = budget.scaled(min(len(members) / PARAMS.usual_sites, 2))
     found = run.model.solve_window(problem, start, seed, budget, tries_all=before.wave.uses_milp)
@@ -112,7 +128,7 @@ def _changes_to_dataset(changes: Sequence[Change], n_subchannels: int) -> xr.Dat
     )
 
 
-def changes_from_dataset(dataset: xr.Dataset) -> list[Change]:
+def _changes_from_dataset(dataset: xr.Dataset) -> list[Change]:
     ends = np.cumsum(np.array(dataset.attrs["sizes"], np.int64).reshape(-1, 2), axis=0)
     by_site = (np.split(dataset[name].values, ends[:, 0])[:-1] for name in ("site", "served"))
     by_link = (

@@ -1,0 +1,19 @@
+"""A worker's part between two rounds of a large city: it merges what the clusters or the windows propose."""
+
+import xarray as xr
+
+from fdflow.budget import Budget
+from fdflow.city.parts.state import state_to_dataset
+from fdflow.city.run.stored import StoredRun
+from fdflow.city.stages.coordination.rounds import round_from_dataset, round_name
+from fdflow.city.stages.coordination.windows import merged_windows
+from fdflow.city.stages.start import merged_clusters
+
+
+def merge_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
+    """The state from which the round of this number is made."""
+    if index := int(label):
+        state = merged_windows(run, index - 1, round_from_dataset(run.store.read(round_name(index - 1))))
+    else:
+        state = merged_clusters(run)
+    return state_to_dataset(run.city, state)
