@@ -2,6 +2,7 @@
 
 import argparse
 
+from fdflow.city.needs import describe_needs, memory_gb, misfit
 from fdflow.cli.arguments import add_set_argument
 from fdflow.cli.exit_codes import DONE
 from fdflow.scenario.findings import Findings, shown
@@ -24,6 +25,9 @@ def run(args: argparse.Namespace) -> int:
 
         if candidates := forecast(scenario, foreseen):
             topics["candidates"] = candidates
+    topics["needs"] = describe_needs(scenario)
+    if reason := misfit(scenario, 1, memory_gb()):
+        foreseen.doubt(f"this machine is too small even for one worker. {reason.removesuffix('.')}")
     print(f"Scenario {shown(scenario.settings.name)}")
     for topic, text in topics.items():
         print(f"  {topic:<10} {text}".replace("\n", "\n" + " " * 13))

@@ -13,8 +13,6 @@ from fdflow.scenario.catalogue_summary import describe_catalogue
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.model import Notice, Scenario, Sites
 
-LARGE_CITY = 25_000  # sites
-
 
 def neighbour_distances_m(sites: Sites, rank: int) -> Floats:
     """How far each site is from its nearest neighbour (`rank` 1), or a later one if there are as many."""
@@ -59,8 +57,6 @@ def foresee(scenario: Scenario) -> tuple[Notice, ...]:
     for site in np.flatnonzero(_is_stranded(scenario, is_listed) & (nearest_m <= reach_m) & needs_link):
         message = f"sites that no chain of links within {reach_m:g} m joins to a root. Raise links.max_length_m"
         findings.doubt(message, shown(sites.ids[site]))
-    if len(sites.ids) > LARGE_CITY:
-        findings.doubt(f"the path gains of so many sites take {4e-9 * len(sites.ids) ** 2:,.0f} GB in each process")
     return findings.notices()
 
 

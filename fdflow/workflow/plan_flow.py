@@ -16,6 +16,7 @@ from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
 from fdflow.city.jobs import run_job
+from fdflow.city.needs import refuse_misfit
 from fdflow.city.planner import plan_city
 from fdflow.city.run.options import PlanOptions, Progress
 from fdflow.city.run.record import AnyRecord
@@ -98,10 +99,12 @@ def run_plan(
                 open_runtime(workers=workers, scheduler=scheduler, preload=WORKER_IMPORTS, server=server)
             )
         )
-        if overwrite or not has_finished(earlier_status(run)):
+        if will_plan := overwrite or not has_finished(earlier_status(run)):
             runtime()  # starts while the files are read, and is known to be reachable before anything is overwritten
         scenario = patiently(str(scenario_path), lambda: load_scenario(scenario_path, overrides))
         scenario = scenario if overwrite else with_physics_of(run, scenario)
+        if will_plan:
+            refuse_misfit(scenario, str(scenario_path), runtime().local_workers or 0)
         previous_store = _open_previous(previous, run) if previous else None
         with claim_run(run, scenario, options, overwrite=overwrite) as claimed:
             if claimed.is_finished:

@@ -1,0 +1,66 @@
+from dataclasses import replace
+
+import pytest
+
+from fdflow.city import needs
+from fdflow.city.needs import least_process_gb, likely_seconds, memory_gb, misfit
+from fdflow.cli.main import main
+from fdflow.errors import InputError
+from fdflow.radio.city import trace_city
+from fdflow.synthetic import generate_city
+from fdflow.workflow.plan_flow import run_plan
+from tests.city.towns import town
+
+
+def of_size(n_sites):
+    scenario = town({"propagation.reflections": 0}, n_sites=12)
+    return replace(scenario, sites=replace(scenario.sites, ids=tuple(map(str, range(n_sites)))))
+
+
+def test_what_a_process_is_certain_to_hold_is_the_citys_gains():
+    scenario = town({"propagation.reflections": 0})
+    assert least_process_gb(scenario) == pytest.approx(trace_city(scenario).path_gain.nbytes / 1e9)
+
+
+def test_the_remedy_for_too_little_memory_is_one_that_fits():
+    city = of_size(30_000)
+    assert "3.6 GB in each process, so 32.4 GB" in misfit(city, 8, 24)
+    assert "--workers 3" in misfit(city, 8, 24)
+    assert misfit(city, 3, 24) is None
+    assert "districts" in misfit(city, 1, 7)
+    assert misfit(city, 0, 7) is None
+
+
+def test_more_workers_shorten_a_large_city_but_not_a_town():
+    assert likely_seconds(of_size(10_000), 16) < likely_seconds(of_size(10_000), 2) / 2
+    assert likely_seconds(of_size(12), 16) == likely_seconds(of_size(12), 2)
+
+
+def test_a_containers_limit_counts_if_it_has_one(tmp_path, monkeypatch):
+    monkeypatch.setattr(needs, "_CONTAINER_LIMITS", [tmp_path / "absent", tmp_path / "limit"])
+    (tmp_path / "limit").write_text("max\n")
+    assert memory_gb() > 0.5
+    (tmp_path / "limit").write_text("500000000\n")
+    assert memory_gb() == 0.5
+
+
+@pytest.fixture
+def too_large(tmp_path, monkeypatch):
+    """A town in a container that has room for its gains only once."""
+    monkeypatch.setattr(needs, "_CONTAINER_LIMITS", [tmp_path / "limit"])
+    (tmp_path / "limit").write_text("600")
+    return str(generate_city(tmp_path / "town", 12))
+
+
+def test_check_projects_the_needs_and_warns_of_a_machine_that_is_too_small(too_large, capsys):
+    assert main(["check", too_large]) == 0
+    printed = capsys.readouterr().out
+    assert "roughly 0.5 GB in each process, and 1 min (a projection)" in printed
+    assert "too small even for one worker" in printed
+
+
+@pytest.mark.system
+def test_a_run_that_cannot_fit_is_refused_before_anything_is_written(too_large, tmp_path):
+    with pytest.raises(InputError, match=r"scenario.toml: cannot be planned here.*districts"):
+        run_plan(too_large, tmp_path / "run", workers=1)
+    assert not (tmp_path / "run").exists()
