@@ -75,6 +75,12 @@ class Bench:
         is_bundled = self.shared is None and city == "munich"
         return BUNDLED / "scenario.toml" if is_bundled else self.data(f"cities/{city}/scenario.toml")
 
+    def generated(self, n_sites: int) -> Path:
+        scenario = self.out / "generated" / str(n_sites) / "scenario.toml"
+        if not scenario.exists():
+            self.fdflow(f"generate-{n_sites}", "generate", "--sites", n_sites, "--out", scenario.parent)
+        return scenario
+
     def log(self, label: str) -> Path:
         return self.out / "logs" / f"{label}.log"
 

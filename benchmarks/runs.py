@@ -38,6 +38,7 @@ def headline(run: Run, targets: Targets) -> list[Figure]:
         at_most("gap, %", None if status.gap is None else 100 * status.gap, targets.gap_percent),
         at_most("whole command, s", run.outcome.wall_s, targets.wall_s),
         at_most("memory of all processes, GB", run.outcome.peak_gb, targets.memory_gb),
+        Figure("memory of the largest process, GB", run.outcome.largest_process_gb),
     ]
 
 

@@ -51,10 +51,7 @@ def workers(bench: Bench) -> Iterator[Case]:
 
 
 def _plan_generated(bench: Bench, n_sites: int, n_workers: int = WORKERS) -> Run:
-    folder = bench.out / "generated" / str(n_sites)
-    if not (folder / "scenario.toml").exists():
-        bench.fdflow(f"generate-{n_sites}", "generate", "--sites", n_sites, "--out", folder)
-    return bench.plan(f"generated-{n_sites}-on-{n_workers}", folder / "scenario.toml", workers=n_workers)
+    return bench.plan(f"generated-{n_sites}-on-{n_workers}", bench.generated(n_sites), workers=n_workers)
 
 
 def _projection(run: Run, n_sites: int) -> Case:

@@ -52,6 +52,14 @@ def test_memory_counts_the_children_of_the_command(tmp_path):
     assert measure([sys.executable, "-c", parent], tmp_path / "log").peak_gb > 0.2
 
 
+def test_the_commands_own_processor_time_is_told_from_its_childs(tmp_path):
+    child = "import time; held = b'x' * 200_000_000\nwhile time.process_time() < 2: pass"
+    parent = f"import subprocess, sys; subprocess.run([sys.executable, '-c', {child!r}])"
+    outcome = measure([sys.executable, "-c", parent], tmp_path / "log")
+    assert outcome.own_cpu_s < outcome.cpu_s / 2
+    assert 0.2 < outcome.largest_process_gb < outcome.peak_gb
+
+
 def test_a_failed_command_is_reported_with_its_last_words(tmp_path):
     with pytest.raises(CommandError, match=r"exit code 1 .* no luck"):
         measure([sys.executable, "-c", "raise SystemExit('no luck')"], tmp_path / "log")
