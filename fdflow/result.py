@@ -22,8 +22,7 @@ from fdflow.verifier import (
     CostBreakdown,
     Violation,
     cost_breakdown,
-    exact_sinr,
-    find_violations,
+    judge,
     radio_mbps,
 )
 
@@ -111,13 +110,18 @@ class Plan(VerifiedPlan):
     lower_bound: float | None = None
     reasons: Mapping[str, Unserved] = field(default_factory=dict)
     history: tuple[Iteration, ...] = ()
+    _sinr: Floats = field(init=False)
 
     def __post_init__(self) -> None:
         allocation = replace(self.allocation, **copy_arrays(vars(self.allocation), writable=False))
         object.__setattr__(self, "allocation", allocation)
         object.__setattr__(self, "network", self.network.copy(writable=False))
         object.__setattr__(self, "reasons", dict(self.reasons))
-        self._refuse(find_violations(self.network, self.allocation))
+        violations, sinr = judge(self.network, self.allocation)
+        self._refuse(violations)
+        assert sinr is not None
+        sinr.flags.writeable = False
+        object.__setattr__(self, "_sinr", sinr)
 
     @cached_property
     def costs(self) -> CostBreakdown:
@@ -136,12 +140,10 @@ class Plan(VerifiedPlan):
         """How many subchannels carry power, access subchannels included."""
         return int((self.allocation.power_w > 0).any(axis=0).sum())
 
-    @cached_property
+    @property
     def sinr(self) -> Floats:
-        """Exact and linear, for each row of the allocation: (row, subchannel)."""
-        sinr = exact_sinr(self.network, self.allocation)
-        sinr.flags.writeable = False
-        return sinr
+        """Linear, for each row of the allocation: (row, subchannel). Exact, or lower where a far field is bounded."""
+        return self._sinr
 
     def to_dataset(self) -> xr.Dataset:
         """Power, SINR, capacity and traffic of each link in use, and which sites are served. Yours to change."""

@@ -1,11 +1,13 @@
 """The exact check that stands between an allocation and a plan. It shares no logic with any solver.
 
-Interference is summed block by block over the links in use, so a city needs no dense tensor.
+Interference is summed block by block over the links in use, so a city needs no dense tensor. What a large city
+has not traced is added as an upper bound.
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from itertools import combinations
 
@@ -18,7 +20,6 @@ from fdflow.model.network import PINNED_MBPS, Network
 # Room for rounding only.
 RELATIVE_SLACK = 1e-6
 TRAFFIC_SLACK_MBPS = 1e-3
-_BLOCK_ENTRIES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,8 @@ def cost_breakdown(network: Network, allocation: Allocation) -> CostBreakdown:
 def exact_sinr(network: Network, allocation: Allocation) -> Floats:
     """Equation (1) for each row of the allocation: (row, subchannel)."""
     links = allocation.links
-    disturbance_w = _received_w(network.interference_block, links, allocation) + network.noise_w[links]
+    hearing = network.interference_block, network.far_interference_w
+    disturbance_w = _received_w(network, *hearing, links, network.link_to[links], allocation) + network.noise_w[links]
     return np.asarray(network.desired_gain[links] * allocation.power_w.clip(min=0) / disturbance_w)
 
 
@@ -80,23 +82,35 @@ def radio_mbps(network: Network, sinr: Floats) -> Floats:
 
 def find_violations(network: Network, allocation: Allocation) -> list[Violation]:
     """Every constraint that the allocation breaks. An empty list makes it a plan."""
+    return judge(network, allocation)[0]
+
+
+def judge(network: Network, allocation: Allocation) -> tuple[list[Violation], Floats | None]:
+    """The violations, and the SINR that they rest on. A malformed allocation has none."""
     # Each of these relies on the one before it, and the constraints rely on all three.
     for check in (_check_shapes, _check_indices, _check_domain):
         if malformed := list(check(network, allocation)):
-            return malformed
-    checks = (_check_power, _check_access, _check_duplex, _check_capacity, _check_flows, _check_neighbours)
-    return [violation for check in checks for violation in check(network, allocation)]
+            return malformed, None
+    sinr = exact_sinr(network, allocation)
+    check_capacity = partial(_check_capacity, sinr=sinr)
+    checks = (_check_power, _check_access, _check_duplex, check_capacity, _check_flows, _check_neighbours)
+    return [violation for check in checks for violation in check(network, allocation)], sinr
 
 
-def _received_w(block: Callable[[Ints, Ints], Floats], receivers: Ints, allocation: Allocation) -> Floats:
+def _received_w(
+    network: Network,
+    block: Callable[[Ints, Ints], Floats],
+    far_w: Callable[[Ints, Ints, Floats], Floats | float],
+    receivers: Ints,
+    their_sites: Ints,
+    allocation: Allocation,
+) -> Floats:
     sources, power_w = allocation.links[allocation.is_powered], allocation.power_w[allocation.is_powered]
     total_w = np.zeros((len(receivers), power_w.shape[1]))
-    step = max(1, _BLOCK_ENTRIES // max(1, len(sources)))
-    for start in range(0, len(receivers), step):
-        gain = block(receivers[start : start + step], sources).astype(np.float64, copy=False)
-        same_on_all = gain.shape[2] == 1
-        total_w[start : start + step] = gain[:, :, 0] @ power_w if same_on_all else (gain * power_w).sum(axis=1)
-    return total_w
+    for rows, columns in network.blocks(their_sites, network.link_from[sources]):
+        gain, sent_w = block(receivers[rows], sources[columns]).astype(np.float64, copy=False), power_w[columns]
+        total_w[rows] = gain[:, :, 0] @ sent_w if gain.shape[2] == 1 else (gain * sent_w).sum(axis=1)
+    return total_w + far_w(receivers, sources, power_w)
 
 
 def _by_site(network: Network, ends: Ints, values: Floats) -> Floats:
@@ -160,7 +174,8 @@ def _check_power(network: Network, allocation: Allocation) -> Iterator[Violation
 def _check_access(network: Network, allocation: Allocation) -> Iterator[Violation]:
     if not network.is_access.any():
         return
-    heard_w = _received_w(network.access_block, np.arange(len(network.access_limit_w)), allocation)
+    cells = np.arange(len(network.access_limit_w))
+    heard_w = _received_w(network, network.access_block, network.far_access_w, cells, cells, allocation)
     too_loud = (heard_w > network.access_limit_w * (1 + RELATIVE_SLACK)) & network.is_access
     for cell in np.flatnonzero(too_loud.any(axis=1)):
         where = network.site_ids[cell] if cell < network.n_sites else f"cell {cell}"
@@ -175,9 +190,9 @@ def _check_duplex(network: Network, allocation: Allocation) -> Iterator[Violatio
         yield from _at_sites(network, both, "duplex", "sends and receives on one subchannel")
 
 
-def _check_capacity(network: Network, allocation: Allocation) -> Iterator[Violation]:
+def _check_capacity(network: Network, allocation: Allocation, sinr: Floats) -> Iterator[Violation]:
     links, load_mbps = allocation.links, allocation.load_mbps
-    wireless_mbps = radio_mbps(network, exact_sinr(network, allocation)).sum(axis=1)
+    wireless_mbps = radio_mbps(network, sinr).sum(axis=1)
     capacity_mbps = wireless_mbps + network.wired_mbps[links]
     for row in np.flatnonzero(~(load_mbps <= capacity_mbps + TRAFFIC_SLACK_MBPS)):
         detail = f"carries {load_mbps[row]:.3f} Mbit/s over a capacity of {capacity_mbps[row]:.3f}"

@@ -12,7 +12,7 @@ from fdflow.city.equipment import merges as equipment_merges
 from fdflow.city.equipment import part_jobs, partition
 from fdflow.city.run.job import DISCARDED, Job, RunJobs
 from fdflow.city.run.stored import StoredRun
-from fdflow.city.stages import bound, channels, clusters, merges, spectrum
+from fdflow.city.stages import bound, channels, clusters, districts, merges, spectrum
 from fdflow.city.stages.coordination import windows
 from fdflow.discards import counting_discards
 from fdflow.equipment import solve as equipment_solver
@@ -25,6 +25,9 @@ from fdflow.store.run_store import RunStore
 _Work = Callable[[StoredRun, str, Budget], xr.Dataset | dict[str, xr.Dataset]]
 _WORK: dict[str, _Work] = {
     "paths": channels.paths_job,
+    "near": channels.near_job,
+    "exposure": districts.exposure_job,
+    "district": districts.district_job,
     "probe": spectrum.probe_job,
     "cluster": clusters.cluster_job,
     "windows": windows.windows_job,

@@ -21,7 +21,8 @@ from fdflow.city.stages.publish import plan_dataset
 from fdflow.city.stages.start import first_state
 from fdflow.discards import counting_discards
 from fdflow.radio.blocks import geometry_key
-from fdflow.result import Unserved
+from fdflow.radio.far.pairs import choose_near_field_m, near_field_key
+from fdflow.result import Plan, Unserved
 from fdflow.scenario.dataset import scenario_to_dataset
 from fdflow.scenario.model import Scenario
 from fdflow.solver.unserved import explain_unserved
@@ -68,7 +69,9 @@ def _begin_run(scenario: Scenario, store: RunStore, options: PlanOptions) -> Sto
         store.commit("scenario", scenario_to_dataset(scenario))
     if not store.has("run"):
         attrs = {"method": options.method, "seed": options.seed, "effort": options.effort}
-        store.commit("run", xr.Dataset(attrs=attrs | {"geometry": geometry_key(scenario)}))
+        radius_m = choose_near_field_m(scenario)
+        geometry = geometry_key(scenario) + ("" if radius_m is None else near_field_key(scenario, radius_m))
+        store.commit("run", xr.Dataset(attrs=attrs | {"geometry": geometry, "near_field_m": radius_m}))
     return StoredRun(store)
 
 
@@ -77,13 +80,14 @@ def _run_stages(driver: Driver, previous: RunStore | None, explain: Explain) -> 
     is_coordinating = store.has(round_name(0))
     with driver.stage("clusters"):
         if not is_coordinating:
-            plan_clusters(driver)
+            plan_clusters(driver, has_earlier_plan=previous is not None and previous.has("plan"))
     with driver.stage("coordination"):
         coordinator = Coordinator(driver)
         if not is_coordinating:
-            coordinator.begin(*first_state(driver, previous))
+            coordinator.begin(lambda: first_state(driver, previous))
         coordinator.run()
     with driver.stage("bound"):
         index, state, summaries = best_round(store)
         bound = prove_bound(driver, index, state)
-    store.commit("plan", plan_dataset(driver, state, summaries, bound, explain(driver.run, state)))
+    driver.run.verified = plan = Plan(driver.run.city, state.allocation, bound.value, explain(driver.run, state))
+    store.commit("plan", plan_dataset(driver, plan, state, summaries, bound))

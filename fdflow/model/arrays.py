@@ -1,4 +1,4 @@
-"""Short names for array types, and two small jobs on arrays."""
+"""Short names for array types, and some small jobs on arrays."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -25,3 +25,8 @@ def rank_within(group: Ints, key: Floats) -> Ints:
     rank = np.empty(len(group), np.int64)
     rank[order] = np.arange(len(group)) - np.searchsorted(group[order], group[order])
     return rank
+
+
+def joined_ranges(starts: Ints, counts: Ints) -> Ints:
+    """So many numbers from each start on, one range after another."""
+    return np.asarray(np.arange(counts.sum()) + np.repeat(starts + counts - counts.cumsum(), counts))

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -15,6 +15,8 @@ from fdflow.model.rules import Rules
 
 PINNED_MBPS = 1.0
 """A pinned link stays on the air with at least this much radio capacity, whether or not traffic uses it."""
+
+_BLOCK_ENTRIES = 2_000_000
 
 MAX_STEP_BIT_PER_HZ = 200  # far above any radio, and far below where 2 to its power overflows
 
@@ -80,6 +82,19 @@ class Network(ABC):
     def access_block(self, cells: Ints, sources: Ints) -> Floats:
         """Ω from links into access cells: (cell, source, subchannel), or (cell, source, 1) where all agree."""
 
+    def blocks(self, receivers: Ints, senders: Ints) -> Iterator[tuple[slice | Ints, slice | Ints]]:
+        """Rows and columns of Γ or Ω, for these lists of sites, that fit in memory and hold all that is not zero."""
+        step = max(1, _BLOCK_ENTRIES // max(1, len(senders)))
+        return ((slice(start, start + step), slice(None)) for start in range(0, len(receivers), step))
+
+    def far_interference_w(self, victims: Ints, sources: Ints, power_w: Floats) -> Floats | float:
+        """(victim, subchannel) no less than all that Γ leaves out, as it does beyond a large city's near field."""
+        return 0.0
+
+    def far_access_w(self, cells: Ints, sources: Ints, power_w: Floats) -> Floats | float:
+        """(cell, subchannel) likewise for Ω, on the access subchannels."""
+        return 0.0
+
     @property
     def n_sites(self) -> int:
         return len(self.site_ids)
@@ -126,6 +141,18 @@ class Network(ABC):
     def network_fields(self) -> dict[str, Any]:
         """The fields declared here, for building another kind of network from this one."""
         return {spec.name: getattr(self, spec.name) for spec in fields(Network)}
+
+    def fields_at(self, sites: Ints, links: Ints) -> dict[str, Any]:
+        """Those of a network that has only these sites and links, in that order, with both ends of each link."""
+        position = np.full(self.n_sites, -1)
+        position[sites] = np.arange(len(sites))
+        kept = {"site": sites, "link": links, "cell": sites if self.is_access.any() else sites[:0]}
+        cut = self.network_fields()
+        for name, array in declared(Network, Array).items():
+            if cut[name] is not None and array.dims[0] in kept:
+                values = cut[name][kept[array.dims[0]]]
+                cut[name] = position[values] if array.kind == "index" else values
+        return cut | {"site_ids": tuple(self.site_ids[site] for site in sites), "rules": self.rules.at_sites(sites)}
 
     def copy(self, *, writable: bool = True) -> Self:
         """With arrays of its own, so that changing either network leaves the other as it is."""

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from fdflow.model.arrays import Floats, Ints
-from fdflow.model.fields import Array, declared
+from fdflow.model.fields import Array
 from fdflow.model.network import Network
 
 
@@ -31,19 +31,9 @@ class Problem(Network):
 
 def cut_problem(network: Network, sites: Ints, links: Ints) -> Problem:
     """The given sites and links, in that order, as a problem of their own. Both ends of each link must be given."""
-    position = np.full(network.n_sites, -1)
-    position[sites] = np.arange(len(sites))
     cells = sites if network.is_access.any() else sites[:0]
-    kept = {"site": sites, "link": links, "cell": cells}
-    fields = network.network_fields()
-    for name, array in declared(Network, Array).items():
-        if fields[name] is not None and array.dims[0] in kept:
-            values = fields[name][kept[array.dims[0]]]
-            fields[name] = position[values] if array.kind == "index" else values
-    fields["site_ids"] = tuple(network.site_ids[site] for site in sites)
-    fields["rules"] = network.rules.at_sites(sites)
     return Problem(
-        **fields,
+        **network.fields_at(sites, links),
         interference_gain=network.interference_block(links, links),
         access_gain=network.access_block(cells, links),
     )

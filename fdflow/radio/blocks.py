@@ -34,10 +34,14 @@ def count_blocks(scenario: Scenario) -> int:
     return count_direct_blocks(scenario) + len(_source_ranges(scenario))
 
 
+def listed_blocks(scenario: Scenario) -> range:
+    return range(count_direct_blocks(scenario), count_blocks(scenario))
+
+
 def trace_block(scenario: Scenario, index: int, obstacles: Obstacles | None = None) -> xr.Dataset:
     """For a part of a scenario, give the `obstacles` of the whole: the earth's level depends on all its sites."""
     if index < count_direct_blocks(scenario):
-        return trace_direct(scenario, index, obstacles or _obstacles(scenario))
+        return trace_direct(scenario, index, obstacles or city_obstacles(scenario))
     sources, carriers_ghz = _source_ranges(scenario)[index - count_direct_blocks(scenario)], frequencies_ghz(scenario)
     attrs = {"first_source": sources.start, "end_source": sources.stop}
     if scenario.paths is not None:
@@ -78,6 +82,11 @@ class BlockReader:
     def rows(self) -> Iterator[tuple[int, Ints]]:
         """Each site with the obstruction codes, (frequency, later site), of its direct paths to all later sites."""
         return read_rows(self._direct_blocks(), self._n_sites)
+
+    def skip_rows(self) -> None:
+        """In place of `rows`, where a near field holds the direct paths."""
+        for _ in self._direct_blocks():
+            pass
 
     def listed(self, carriers_ghz: Sequence[float], is_expected: bool) -> list[PathList]:
         """At each frequency of the blocks. Lists of reflections share all arrays but their gains and frequencies."""
@@ -127,7 +136,7 @@ def _check_count(n_paths: int) -> None:
 
 
 @lru_cache(maxsize=1)
-def _obstacles(scenario: Scenario) -> Obstacles:
+def city_obstacles(scenario: Scenario) -> Obstacles:
     return scenario_obstacles(scenario, scenario.sites.x_m, scenario.sites.y_m)
 
 

@@ -1,10 +1,10 @@
 """A whole city as a network. Its interference is held in factors, and multiplied out a block at a time."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
@@ -14,12 +14,14 @@ from fdflow.model.fields import Array, Scalar, declared
 from fdflow.model.network import Network, Prices, RateModel
 from fdflow.model.paths import PathList
 from fdflow.model.rules import Rules
-from fdflow.radio.antenna import Antenna
-from fdflow.radio.blocks import count_blocks, trace_block
+from fdflow.radio.antenna import Antenna, parabolic_antenna
+from fdflow.radio.blocks import city_obstacles, count_blocks, trace_block
 from fdflow.radio.budget import desired_gain, link_power_dbm, scenario_antenna
 from fdflow.radio.candidates import choose_candidates
-from fdflow.radio.media import longest_candidate_m, read_media, table_medium
-from fdflow.radio.medium import Beams, Medium, antenna_gains
+from fdflow.radio.far.bound import Ends
+from fdflow.radio.far.near_field import NearField, TracedGains
+from fdflow.radio.media import Traced, longest_candidate_m, read_media, read_near_medium, table_medium
+from fdflow.radio.medium import Beams, DirectGains, Medium, antenna_gains
 from fdflow.radio.path_model import PathModel
 from fdflow.radio.propagation import from_db, watts
 from fdflow.scenario.model import LinkTable, Scenario
@@ -37,7 +39,7 @@ class City(Network):
     # Without `field()` these would inherit the default, None.
     x_m: Annotated[Floats, Array(("site",), "real")] = field()
     y_m: Annotated[Floats, Array(("site",), "real")] = field()
-    path_gain: Floats  # (receiver, sender), float32, of the direct path between isotropic antennas
+    path_gain: DirectGains
     paths: PathList  # the reflections, or all paths where they come from a table
     path_model: PathModel
     antenna: Antenna
@@ -64,6 +66,52 @@ class City(Network):
         cell_gain = float(from_db(self.access_gain_dbi))
         return self.medium.into_cells(cells, cell_gain, self.beams(sources), self._leak_gain)[..., None]
 
+    @property
+    def near_field_m(self) -> float | None:
+        """How far direct paths are traced, or None if the city holds every pair."""
+        return near.pairs.radius_m if (near := self.medium.near_field) else None
+
+    @property
+    def has_far_field(self) -> bool:
+        return (near := self.medium.near_field) is not None and near.has_far_field
+
+    def blocks(self, receivers: Ints, senders: Ints) -> Iterator[tuple[slice | Ints, slice | Ints]]:
+        return self.medium.near_blocks(receivers, senders) if self.near_field_m else super().blocks(receivers, senders)
+
+    def far_interference_w(self, victims: Ints, sources: Ints, power_w: Floats) -> Floats | float:
+        if not (self.has_far_field and len(sources)):
+            return 0.0
+        row_of_link = np.full(self.n_links, -1)
+        row_of_link[sources] = np.arange(len(sources))
+        receivers, far_w = self.medium.receiving_ends(self.beams(victims)), np.zeros((len(victims), power_w.shape[1]))
+        for kind in (self.is_access, ~self.is_access):
+            far_w[:, kind] = self._far_w(receivers, row_of_link[victims], sources, power_w[:, kind])
+        return far_w
+
+    def far_access_w(self, cells: Ints, sources: Ints, power_w: Floats) -> Floats | float:
+        if not self.has_far_field:
+            return 0.0
+        receivers = Ends(parabolic_antenna(self.access_gain_dbi, 360.0, 0.0), cells, np.zeros((len(cells), 3)))
+        return self._far_w(receivers, np.full(len(cells), -1), sources, power_w[:, self.is_access]) * self.is_access
+
+    def _far_w(self, receivers: Ends, own: Ints, sources: Ints, power_w: Floats) -> Floats:
+        """(receiver, 1) for all these subchannels at once: each source counts with the most that it sends on any."""
+        if not power_w.any():
+            return np.zeros((len(own), 1))
+        return self.medium.far_w(receivers, own, self.beams(sources), power_w.max(axis=1))[:, None]
+
+    def with_every_pair(self, scenario: Scenario) -> Self:
+        """Exact, and slow where there is a far field, which is traced anew each time that it is asked for."""
+        near = self.medium.near_field
+        return self if near is None else replace(self, path_gain=TracedGains(near, city_obstacles(scenario)))
+
+    def part(self, sites: Ints, links: Ints) -> Self:
+        """These sites and links, both rising, with the gains that are held between them. It has no far field."""
+        medium, model = self.medium.among(sites), self.path_model
+        model = replace(model, xyz_m=medium.xyz_m, height_m=model.height_m[sites], given=LinkTable())
+        cut = self.fields_at(sites, links)
+        return replace(self, **cut, path_gain=medium.path_gain, paths=medium.paths, path_model=model)
+
     def direction(self, near: Ints, far: Ints) -> Floats:
         """(pair, 3) unit vectors from each near site along its direct path to the far one."""
         return self.medium.direction(near, far)
@@ -76,15 +124,22 @@ class City(Network):
         return float(from_db(-self.cancellation_db))
 
 
+class NearBlocks(NamedTuple):
+    """The direct paths of a city that has a near field."""
+
+    radius_m: float
+    read: Callable[[int], xr.Dataset]
+
+
 def trace_city(scenario: Scenario) -> City:
     """Traces every path in this process and builds the city."""
     return build_city(scenario, (trace_block(scenario, index) for index in range(count_blocks(scenario))))
 
 
-def build_city(scenario: Scenario, blocks: Iterable[xr.Dataset]) -> City:
+def build_city(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBlocks | None = None) -> City:
     """The city of a scenario from its traced blocks, each of which is read once and then let go."""
     settings, sites, model = scenario.settings, scenario.sites, PathModel.from_scenario(scenario)
-    ((medium, clear),) = read_media([model], blocks, longest_candidate_m(scenario))
+    medium, clear = _read_medium(model, blocks, near, longest_candidate_m(scenario))
     links = choose_candidates(scenario, *clear)
     length_m = model.distance_m(links.senders, links.receivers)
     gain = desired_gain(scenario, medium.path_gain[links.receivers, links.senders], length_m)
@@ -144,13 +199,13 @@ def city_to_dataset(city: City) -> xr.Dataset:
     )
 
 
-def city_from_dataset(dataset: xr.Dataset, blocks: Iterable[xr.Dataset]) -> City:
+def city_from_dataset(dataset: xr.Dataset, blocks: Iterable[xr.Dataset], near: NearBlocks | None = None) -> City:
     settings = json.loads(dataset.attrs["settings"])
     xyz_m = np.array(dataset["xyz_m"].values, order="C")
     senders, receivers = dataset["given_ends"].values
     given = LinkTable(senders, receivers, dataset["given_gain_db"].values)
     model = PathModel(xyz_m, dataset["height_m"].values, given=given, **settings["path_model"])
-    ((medium, _),) = read_media([model], blocks)
+    medium = _read_medium(model, blocks, near, -np.inf).medium
     fields: dict[str, Any] = {name: dataset[name].values for name in _STORED_ARRAYS}
     return City(
         **fields,
@@ -181,6 +236,14 @@ def on_table(city: City, scenario: Scenario) -> City:
         paths=paths,
         path_model=PathModel.from_scenario(scenario),
     )
+
+
+def _read_medium(
+    model: PathModel, blocks: Iterable[xr.Dataset], near: NearBlocks | None, max_length_m: float
+) -> Traced:
+    if near is None:
+        return read_media([model], blocks, max_length_m)[0]
+    return read_near_medium(NearField(model, *near), blocks, max_length_m)
 
 
 def _from_json(value: Any, sequence: Any) -> Any:

@@ -37,6 +37,7 @@ class Aims(NamedTuple):
     antenna: Antenna
     links: Ints
     sites: Ints
+    slots: Ints  # where each has its row or column in `Air.straight_gain`
     aim: Floats  # (antenna, 3) unit vectors
     by_site: Ints  # their rows, ordered by site
     first_by_site: Ints  # (site + 1,) into `by_site`
@@ -52,8 +53,8 @@ def index_arrivals(paths: PathList, n_sites: int) -> Arrivals:
     )
 
 
-def index_aims(antenna: Antenna, links: Ints, sites: Ints, aim: Floats, n_sites: int) -> Aims:
-    return Aims(antenna, links, sites, aim, np.argsort(sites, kind="stable"), _starts(sites, n_sites))
+def index_aims(antenna: Antenna, links: Ints, sites: Ints, slots: Ints, aim: Floats, n_sites: int) -> Aims:
+    return Aims(antenna, links, sites, slots, aim, np.argsort(sites, kind="stable"), _starts(sites, n_sites))
 
 
 def _starts(sites: Ints, n_sites: int) -> Ints:
@@ -64,7 +65,7 @@ def _starts(sites: Ints, n_sites: int) -> Ints:
 def fill_interference(air: Air, receivers: Aims, senders: Aims, gain: Floats) -> None:
     """`gain` comes in as zeros."""
     for victim in range(len(receivers.links)):
-        site, aim = receivers.sites[victim], _row(receivers.aim, victim)
+        site, slot, aim = receivers.sites[victim], receivers.slots[victim], _row(receivers.aim, victim)
         for entry in range(air.arrivals.first_entry[site], air.arrivals.first_entry[site + 1]):
             far_site = air.arrivals.far_site[entry]
             if senders.first_by_site[far_site] < senders.first_by_site[far_site + 1]:
@@ -75,13 +76,13 @@ def fill_interference(air: Air, receivers: Aims, senders: Aims, gain: Floats) ->
                 gain[victim, source] = 0.0
             elif senders.sites[source] == site:
                 gain[victim, source] = air.leak_gain
-            elif len(air.straight_gain):
+            elif len(air.straight_gain) and air.straight_gain[slot, senders.slots[source]] > 0:
                 receiving_gain = antenna_gain(receivers.antenna, aim, _offset_m(air, site, senders.sites[source]))
-                gain[victim, source] += receiving_gain * _straight_gain(air, senders, source, site)
+                gain[victim, source] += receiving_gain * _straight_gain(air, senders, source, site, slot)
 
 
 @kernel
-def fill_access(air: Air, cells: Ints, cell_gain: float, senders: Aims, gain: Floats) -> None:
+def fill_access(air: Air, cells: Ints, slots: Ints, cell_gain: float, senders: Aims, gain: Floats) -> None:
     """`gain` comes in as zeros."""
     for row in range(len(cells)):
         for entry in range(air.arrivals.first_entry[cells[row]], air.arrivals.first_entry[cells[row] + 1]):
@@ -90,7 +91,7 @@ def fill_access(air: Air, cells: Ints, cell_gain: float, senders: Aims, gain: Fl
             if senders.sites[source] == cells[row]:
                 gain[row, source] = air.leak_gain
             elif len(air.straight_gain):
-                gain[row, source] += cell_gain * _straight_gain(air, senders, source, cells[row])
+                gain[row, source] += cell_gain * _straight_gain(air, senders, source, cells[row], slots[row])
 
 
 @kernel
@@ -110,11 +111,11 @@ def _add_arrival(air: Air, senders: Aims, entry: int, receiving_gain: float, gai
 
 
 @inner
-def _straight_gain(air: Air, senders: Aims, source: int, site: int) -> float:
+def _straight_gain(air: Air, senders: Aims, source: int, site: int, slot: int) -> float:
     """From a link's transmitter to an isotropic antenna at another site."""
     sender = senders.sites[source]
     sending_gain = antenna_gain(senders.antenna, _row(senders.aim, source), _offset_m(air, sender, site))
-    return float(sending_gain * air.straight_gain[site, sender])
+    return float(sending_gain * air.straight_gain[slot, senders.slots[source]])
 
 
 @inner

@@ -49,6 +49,15 @@ def trace_direct(scenario: Scenario, index: int, obstacles: Obstacles) -> xr.Dat
     return block if len(carriers_ghz) > 1 else block.squeeze("frequency")
 
 
+def trace_pairs(obstacles: Obstacles, xyz_m: Floats, first: Ints, second: Ints, frequency_ghz: float) -> Ints:
+    """The obstruction codes of any pairs, each given with its lower site first."""
+    is_end, buried = np.zeros((2, len(xyz_m)), bool)
+    is_end[first] = is_end[second] = True
+    buried[is_end] = roofs_m(obstacles, xyz_m[is_end]) >= xyz_m[is_end, 2]
+    edges = trace_paths(obstacles, xyz_m[first], xyz_m[second], frequency_ghz, CLEAR_V)
+    return obstruction_codes(edges[:, 0], buried[first] | buried[second])
+
+
 def read_rows(blocks: Iterable[xr.Dataset], n_sites: int) -> Iterator[tuple[int, Ints]]:
     """Each site with the codes, (frequency, later site), of its direct paths. The blocks may come in any order."""
     first_pair = _first_pairs(n_sites)

@@ -11,6 +11,7 @@ from fdflow.errors import InputError
 from fdflow.model.arrays import Floats, Ints
 from fdflow.model.paths import PathList
 from fdflow.radio.blocks import BlockReader
+from fdflow.radio.far.near_field import NearField
 from fdflow.radio.medium import Medium
 from fdflow.radio.path_model import PathModel, listed_direct_gains
 from fdflow.scenario.model import Scenario
@@ -52,6 +53,17 @@ def read_media(
     return [Traced(medium, np.concatenate(found.ends, axis=1)) for medium, found in zip(media, clear, strict=True)]
 
 
+def read_near_medium(near: NearField, lists: Iterable[xr.Dataset], max_length_m: float = -math.inf) -> Traced:
+    """`lists` are the blocks of reflections. Without a length to look for, no block of the near field is read yet."""
+    model, reader = near.model, BlockReader(lists, len(near.model.xyz_m))
+    reader.skip_rows()
+    (paths,) = reader.listed([model.frequency_ghz], is_expected=model.listed != "none")
+    clear = _ClearPaths(model, max_length_m)
+    for ends in near.clear_pairs(max_length_m) if max_length_m > 0 else ():
+        clear.add(ends)
+    return Traced(Medium(model.xyz_m, near, model.settled(paths)), np.concatenate(clear.ends, axis=1))
+
+
 def table_medium(xyz_m: Floats, paths: PathList) -> Medium:
     """`paths` are a table's rows at one frequency."""
     return Medium(xyz_m, listed_direct_gains(paths, len(xyz_m)), paths, is_table=True)
@@ -68,8 +80,11 @@ class _ClearPaths:
     def collect(self, site: int, codes: Ints) -> None:
         others = site + 1 + np.flatnonzero(codes == 0)
         others = others[self.model.distance_m(site, others) <= self.max_length_m]
-        self.ends.append(np.stack([np.full_like(others, site), others]))
-        self.n_links += 2 * len(others)
+        self.add(np.stack([np.full_like(others, site), others]))
+
+    def add(self, ends: Ints) -> None:
+        self.ends.append(ends)
+        self.n_links += ends.size
         if self.n_links > MOST_CLEAR_LINKS:
             raise InputError(
                 f"links.max_length_m = {self.max_length_m:g} gives more than {MOST_CLEAR_LINKS:,} candidate links. "

@@ -1,12 +1,13 @@
 """The paths between some sites at one frequency, from which the gain between any two aimed antennas follows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from fdflow.model.arrays import Floats, Ints
+from fdflow.model.arrays import Floats, Ints, joined_ranges
 from fdflow.model.paths import PathList
 from fdflow.radio.antenna import Antenna
 from fdflow.radio.coupling import (
@@ -19,7 +20,12 @@ from fdflow.radio.coupling import (
     index_aims,
     index_arrivals,
 )
+from fdflow.radio.far.bound import Ends
+from fdflow.radio.far.near_field import NearField, TracedGains
 from fdflow.radio.propagation import from_db
+
+DirectGains = Floats | NearField | TracedGains
+"""(receiver, sender), float32, of the direct path between isotropic antennas. Index it with arrays of sites."""
 
 
 class Beams(NamedTuple):
@@ -41,7 +47,7 @@ def antenna_gains(antenna: Antenna, aim: Floats, towards: Floats) -> Floats:
 @dataclass(frozen=True, eq=False, repr=False)
 class Medium:
     xyz_m: Floats  # (site, 3)
-    path_gain: Floats  # (receiver, sender), float32, of the direct path between isotropic antennas
+    path_gain: DirectGains
     paths: PathList  # the reflections, or all paths where they come from a table
     is_table: bool = False
     alike: "Medium | None" = None  # one whose paths differ only in their gains, so that both can share one index
@@ -49,17 +55,47 @@ class Medium:
     def interference(self, victims: Beams, sources: Beams, leak_gain: float) -> Floats:
         """(victim, source). `leak_gain` is from a transmitter to a receiver at the same site."""
         gain = np.zeros((len(victims.ids), len(sources.ids)))
-        receivers = self._aims(victims, victims.receivers, victims.senders)
-        senders = self._aims(sources, sources.senders, sources.receivers)
-        fill_interference(self._air(leak_gain), receivers, senders, gain)
+        air, rows, columns = self._air(victims.receivers, sources.senders, leak_gain)
+        receivers = self._aims(victims, victims.receivers, victims.senders, rows)
+        fill_interference(air, receivers, self._aims(sources, sources.senders, sources.receivers, columns), gain)
         return gain
 
     def into_cells(self, cells: Ints, cell_gain: float, sources: Beams, leak_gain: float) -> Floats:
         """(cell, source) into an omnidirectional receiver at each of these sites."""
         gain = np.zeros((len(cells), len(sources.ids)))
-        senders = self._aims(sources, sources.senders, sources.receivers)
-        fill_access(self._air(leak_gain), np.array(cells, np.int64), cell_gain, senders, gain)
+        air, rows, columns = self._air(cells, sources.senders, leak_gain)
+        senders = self._aims(sources, sources.senders, sources.receivers, columns)
+        fill_access(air, np.array(cells, np.int64), rows, cell_gain, senders, gain)
         return gain
+
+    @property
+    def near_field(self) -> NearField | None:
+        """Where there is one, gains leave out the far direct paths, and `far_w` stands for them."""
+        return self.path_gain if isinstance(self.path_gain, NearField) else None
+
+    def near_blocks(self, receivers: Ints, senders: Ints) -> Iterator[tuple[Ints, Ints]]:
+        """Positions in both lists of sites: neighbouring receivers, with at least every sender that they hear."""
+        assert self.near_field is not None
+        hearing, sending = _Occupants.of(receivers, len(self.xyz_m)), _Occupants.of(senders, len(self.xyz_m))
+        for tile in self.near_field.tiles:
+            if len(rows := hearing.at(tile)):
+                yield rows, sending.at(self.heard_sites(np.unique(receivers[rows])))
+
+    def heard_sites(self, sites: Ints) -> Ints:
+        """Rising: at least all that have a near or listed path to any of these, which should lie close together."""
+        assert self.near_field is not None
+        return np.union1d(self.near_field.around(sites), self.arrivals.far_site[self.entries_at(sites)])
+
+    def far_w(self, receivers: Ends, own: Ints, sources: Beams, sent_w: Floats) -> Floats:
+        """(receiver,) no less than what the far direct paths bring. `own` is each one's wanted source, or -1."""
+        assert self.near_field is not None
+        return self.near_field.far_bound().heard_w(receivers, self.sending_ends(sources), sent_w, own)
+
+    def sending_ends(self, beams: Beams) -> Ends:
+        return Ends(beams.antenna, beams.senders, self.direction(beams.senders, beams.receivers))
+
+    def receiving_ends(self, beams: Beams) -> Ends:
+        return Ends(beams.antenna, beams.receivers, self.direction(beams.receivers, beams.senders))
 
     def direction(self, near: Ints, far: Ints) -> Floats:
         """(pair, 3) unit vectors from each near site along its direct path to the far one."""
@@ -74,15 +110,20 @@ class Medium:
 
     def loudness(self, sites: Ints) -> Floats:
         """(site,) the gain of each site's strongest path to any of these, between isotropic antennas."""
-        loudness, entries = self.path_gain[sites].max(axis=0, initial=0), self._entries_at(sites)
+        if isinstance(self.path_gain, np.ndarray):
+            loudness = self.path_gain[sites].max(axis=0, initial=0)
+        else:
+            loudness, others = np.zeros(len(self.xyz_m), np.float32), self.heard_sites(sites)
+            loudness[others] = self.path_gain[np.ix_(sites, others)].max(axis=0)
+        entries = self.entries_at(sites)
         np.maximum.at(loudness, self.arrivals.far_site[entries], self.arrivals.gain[entries].astype(loudness.dtype))
         return np.asarray(loudness)
 
     def among(self, sites: Ints) -> Self:
-        """With only these sites, which must rise."""
+        """With only these sites, which must rise. It has no bound for the pairs that a near field leaves out."""
         position = np.full(len(self.xyz_m), -1)
         position[sites] = np.arange(len(sites))
-        arrivals, entries = self.arrivals, self._entries_at(sites)
+        arrivals, entries = self.arrivals, self.entries_at(sites)
         paths = self.paths.take(np.unique(arrivals.path[entries[position[arrivals.far_site[entries]] >= 0]]))
         paths = replace(paths, first=position[paths.first], second=position[paths.second])
         return type(self)(self.xyz_m[sites], self.path_gain[np.ix_(sites, sites)], paths, self.is_table)
@@ -101,15 +142,36 @@ class Medium:
         is_direct = self.paths.bounces[arrivals.path] == 0
         return (site * n_sites + arrivals.far_site)[is_direct], arrivals.towards[is_direct]
 
-    def _entries_at(self, sites: Ints) -> Ints:
+    def entries_at(self, sites: Ints) -> Ints:
         """Of the arrivals."""
-        ends = self.arrivals.first_entry[1:][sites]
-        counts = ends - self.arrivals.first_entry[sites]
-        return np.asarray(np.arange(counts.sum()) + np.repeat(ends - counts.cumsum(), counts))
+        starts = self.arrivals.first_entry[sites]
+        return joined_ranges(starts, self.arrivals.first_entry[1:][sites] - starts)
 
-    def _air(self, leak_gain: float) -> Air:
-        return Air(self.xyz_m, self.path_gain[:0] if self.is_table else self.path_gain, self.arrivals, leak_gain)
+    def _air(self, receivers: Ints, senders: Ints, leak_gain: float) -> tuple[Air, Ints, Ints]:
+        """With the row of its gains for each receiver, and the column for each sender."""
+        if isinstance(self.path_gain, np.ndarray):
+            gain = self.path_gain[:0] if self.is_table else self.path_gain
+            rows, columns = np.array(receivers, np.int64), np.array(senders, np.int64)
+        else:
+            (hearing, rows), (sending, columns) = (np.unique(end, return_inverse=True) for end in (receivers, senders))
+            gain = self.path_gain[np.ix_(hearing, sending)]
+        return Air(self.xyz_m, gain, self.arrivals, leak_gain), rows, columns
 
-    def _aims(self, beams: Beams, near: Ints, far: Ints) -> Aims:
+    def _aims(self, beams: Beams, near: Ints, far: Ints, slots: Ints) -> Aims:
         ids, near = np.array(beams.ids, np.int64), np.array(near, np.int64)
-        return index_aims(beams.antenna, ids, near, self.direction(near, far), len(self.xyz_m))
+        return index_aims(beams.antenna, ids, near, slots, self.direction(near, far), len(self.xyz_m))
+
+
+class _Occupants(NamedTuple):
+    """The positions in a list of sites at which each site stands."""
+
+    by_site: Ints
+    first: Ints  # (site + 1,) into `by_site`
+
+    @classmethod
+    def of(cls, sites: Ints, n_sites: int) -> Self:
+        by_site = np.argsort(sites, kind="stable")
+        return cls(by_site, np.searchsorted(sites[by_site], np.arange(n_sites + 1)))
+
+    def at(self, sites: Ints) -> Ints:
+        return np.asarray(self.by_site[joined_ranges(self.first[sites], self.first[sites + 1] - self.first[sites])])

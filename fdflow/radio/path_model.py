@@ -50,7 +50,7 @@ class PathModel:
         offset_m = self.xyz_m[second] - self.xyz_m[first]
         return np.asarray(np.sqrt(np.einsum("ij,ij->i", offset_m, offset_m)))
 
-    def losses_db(self, site: int, others: slice | Ints, codes: Ints) -> tuple[Floats, Floats, Floats]:
+    def losses_db(self, site: int | Ints, others: slice | Ints, codes: Ints) -> tuple[Floats, Floats, Floats]:
         """The loss to each of the others in three parts: distance, obstruction and gas."""
         frequency_ghz, heights_m = self.frequency_ghz, (self.height_m[site], self.height_m[others])
         distance_m = np.maximum(self.distance_m(site, others), propagation.wavelength_m(frequency_ghz))
@@ -68,8 +68,15 @@ class PathModel:
     def fill_gains(self, gain: Floats, site: int, codes: Ints) -> None:
         """Enters a site's direct paths to all later sites in `gain`, which is (receiver, sender)."""
         later = slice(site + 1, None)
-        loss_db = np.minimum(sum(self.losses_db(site, later, codes)), _MOST_LOSS_DB)
-        gain[site, later] = gain[later, site] = propagation.from_db(-loss_db)
+        gain[site, later] = gain[later, site] = self.direct_gain(site, later, codes)
+
+    def direct_gain(self, site: int | Ints, others: slice | Ints, codes: Ints) -> Floats:
+        return propagation.from_db(-np.minimum(sum(self.losses_db(site, others, codes)), _MOST_LOSS_DB))
+
+    def most_clear_gain(self, distance_m: Floats) -> Floats:
+        """At any heights. Beyond each distance it falls at least with its square."""
+        law = propagation.winner_b5a_db if self.line_of_sight == "winner-b5a" else propagation.free_space_db
+        return propagation.from_db(-law(distance_m, self.frequency_ghz) - distance_m * (self.gas_db_per_km / 1000))
 
     def fill_given(self, gain: Floats) -> None:
         gain[self.given.receivers, self.given.senders] = propagation.from_db(self.given.values)

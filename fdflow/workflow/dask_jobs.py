@@ -92,8 +92,10 @@ class DaskJobs:
         waiting, casualties = deque(jobs), []
         while waiting or self._attempts:
             raise_if_stopping()
-            if waiting and (max_in_flight is None or len(self._attempts) < max_in_flight):
-                self._submit(waiting.popleft())
+            has_room = max_in_flight is None or len(self._attempts) < max_in_flight
+            if has_room and (ready := self._first_ready(waiting)):
+                waiting.remove(ready)
+                self._submit(ready)
             elif not self._chores:
                 self._wake.wait(POLL_S)
             elif not self._wake.wait(IDLE_S):
@@ -107,6 +109,14 @@ class DaskJobs:
             self._workers.watch(busy={attempt.worker for attempt in self._attempts.values()})
             self._kill_hung_jobs()
         return casualties
+
+    def _first_ready(self, waiting: Sequence[Job]) -> Job | None:
+        unfinished = {attempt.job.name for attempt in self._attempts.values()}
+        for job in waiting:
+            if unfinished.isdisjoint(job.after):
+                return job
+            unfinished.add(job.name)
+        return None
 
     def _submit(self, job: Job) -> None:
         self._workers.check_connection()

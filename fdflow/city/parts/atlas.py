@@ -36,9 +36,12 @@ PARAMS = GroupingParams()
 class Atlas:
     """A city's candidate links as a graph: shortest paths to the roots, and how closely sites are tied together."""
 
-    def __init__(self, city: Network) -> None:
+    def __init__(self, city: Network, is_open: Bools | None = None) -> None:
+        """Paths and windows keep to the sites that are open, by default all."""
         self.city = city
         length = route_lengths(city)
+        if is_open is not None:
+            length[~(is_open[city.link_from] & is_open[city.link_to])] = np.inf
         paths = [shortest_paths(city, side, length) for side in (UP, DOWN)]
         self._distance = np.minimum(paths[DOWN][0], paths[UP][0])
         self._parent_link = np.array([parents for _, parents in paths])
@@ -54,6 +57,18 @@ class Atlas:
             links = links[~city.is_root[city.link_from[links]] & ~city.is_root[city.link_to[links]]]
         graph = site_graph(city.n_sites, city.link_from[links], city.link_to[links])
         return np.asarray(connected_components(graph, directed=False)[1])
+
+    def units(self, links: Ints, left_out: Ints) -> Ints:
+        """The branches of these links, joined along the shortest paths of the sites left out; -1 where no path is."""
+        city, is_on_way, sites = self.city, np.zeros(self.city.n_links, bool), left_out
+        is_linked = np.isin(np.arange(city.n_sites), [city.link_from[links], city.link_to[links]])
+        while len(sites):
+            steps = self._parent_link[:, sites[~is_linked[sites]]]
+            steps = np.unique(steps[steps >= 0])
+            steps = steps[~is_on_way[steps]]
+            is_on_way[steps], sites = True, np.union1d(city.link_from[steps], city.link_to[steps])
+        labels = self.branches(np.union1d(links, np.flatnonzero(is_on_way)))
+        return np.where(np.isfinite(self._distance) & ~city.is_root, labels, -1)
 
     def clusters(self, size: int) -> Ints:
         """Each site's cluster, or -1 for roots and for sites that no path reaches. Clusters hold about `size` sites."""

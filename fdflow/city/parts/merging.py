@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from fdflow.city.models.interface import Model
 from fdflow.city.parts.atlas import Atlas
-from fdflow.city.parts.on_air import OnAir
-from fdflow.city.parts.power_control import control_power, power_use
+from fdflow.city.parts.power_control import power_use, set_powers
 from fdflow.city.parts.state import Change, State, missing_pinned
 from fdflow.city.parts.window import Window, cut_window
 from fdflow.discards import Work, discard
@@ -87,8 +86,7 @@ def split_into_branches(atlas: Atlas, change: Change) -> Iterator[Change]:
 
 def _with_powers(model: Model, city: City, state: State) -> tuple[State, Floats, bool]:
     """Also each row's overload, and whether the verifier finds no fault but pinned links that are still to come."""
-    on_air = OnAir.of(city, state.allocation.links)
-    after, overload = control_power(on_air, state)
+    after, overload, on_air = set_powers(city, state)
     if not (overload <= 1).all():
         return after, overload, False
     return after, overload, all(fault.rule == "pinned" for fault in model.violations(on_air, after.allocation))
@@ -109,13 +107,17 @@ def _admit(model: Model, city: City, state: State, change: Change, terms: Terms)
         old_price, new_price = (model.window_price(window.problem, one) for one in (old, new))
         if (new.n_unserved, new_price + terms.least_gain) >= (old.n_unserved, old_price):
             raise _RefusedError("it gains too little beside its neighbours")
-    after = _replace_rows(state, window, change, new)
-    if power_use(city, after).max(initial=0) > max(PARAMS.limit_share, power_use(city, state).max(initial=0)):
+    after = replace_rows(state, window, change, new)
+    if overloads_neighbours(city, state, after):
         raise _RefusedError("its neighbours would need more power than they have")
     return after
 
 
-def _replace_rows(state: State, window: Window, change: Change, new: Allocation) -> State:
+def overloads_neighbours(city: City, before: State, after: State) -> bool:
+    return bool(power_use(city, after).max(initial=0) > power_use(city, before).max(initial=PARAMS.limit_share))
+
+
+def replace_rows(state: State, window: Window, change: Change, new: Allocation) -> State:
     now = state.allocation
     power_w, served = now.power_w.copy(), now.served.copy()
     power_w[window.response.rows] = window.response.power_w(new)

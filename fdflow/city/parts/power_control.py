@@ -6,10 +6,12 @@ import numpy as np
 from scipy.sparse import csc_array, eye_array
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
+from fdflow.city.parts.near_power import NearPower
 from fdflow.city.parts.on_air import OnAir, row_slices
 from fdflow.city.parts.state import State
 from fdflow.model.arrays import Floats
 from fdflow.model.network import Network
+from fdflow.radio.city import City
 from fdflow.solver.power import TARGET_MARGIN, alike_subchannels
 
 
@@ -26,7 +28,17 @@ class PowerControlParams:
 
 
 PARAMS = PowerControlParams()
-_CHUNK_ROWS = 256
+
+
+def set_powers(city: City, state: State) -> tuple[State, Floats, Network]:
+    """As `control_power`, and the network on which the result is most quickly verified."""
+    now = state.allocation
+    if city.near_field_m is None:
+        on_air = OnAir.of(city, now.links)
+        return *control_power(on_air, state), on_air
+    power_w, overload = NearPower(city, now.links).control(state.target, now.power_w)
+    after = State(replace(now, power_w=power_w), state.target)
+    return after, overload if overload.any() else limit_use(city, after), city
 
 
 def control_power(city: OnAir, state: State) -> tuple[State, Floats]:
@@ -51,7 +63,7 @@ def control_power(city: OnAir, state: State) -> tuple[State, Floats]:
         overload = np.maximum(overload, has_no_power * (2 + np.abs(growth)))
         power_w[:, group] = (np.abs(growth) * guess_w)[:, None]
     after = State(replace(now, power_w=power_w), state.target)
-    return after, overload if overload.any() else np.maximum(power_use(city, after), _access_use(city, after))
+    return after, overload if overload.any() else limit_use(city, after)
 
 
 def _solve(city: OnAir, weight: Floats, guess_w: Floats, alone: Floats) -> tuple[Floats, Floats]:
@@ -83,6 +95,11 @@ def _solve(city: OnAir, weight: Floats, guess_w: Floats, alone: Floats) -> tuple
     return growth, np.abs(alone - left_side(growth))
 
 
+def limit_use(city: Network, state: State) -> Floats:
+    """For each row, the largest share that it takes of any limit on power."""
+    return np.asarray(np.maximum(power_use(city, state), _access_use(city, state)))
+
+
 def power_use(city: Network, state: State) -> Floats:
     """For each row, the larger of the shares that it takes of its link's budget (C3) and its sender's (C4)."""
     now = state.allocation
@@ -95,10 +112,15 @@ def power_use(city: Network, state: State) -> Floats:
 def _access_use(city: Network, state: State) -> Floats:
     """The share of its limit (C5) that each access cell hears, put on the row that is loudest there."""
     now = state.allocation
-    use, power_w = np.zeros(len(now.links)), now.power_w[:, city.is_access]
-    for start in range(0, len(city.access_limit_w) if len(use) else 0, _CHUNK_ROWS):
-        cells = np.arange(start, min(start + _CHUNK_ROWS, len(city.access_limit_w)))
-        gain = city.access_block(cells, now.links)[:, :, 0]
-        heard = (gain @ power_w / city.access_limit_w[cells][:, city.is_access]).max(axis=1)
-        np.maximum.at(use, (gain * power_w.sum(axis=1)).argmax(axis=1), heard)
+    use, cells = np.zeros(len(now.links)), np.arange(len(city.access_limit_w))
+    if not (len(use) and len(cells)):
+        return use
+    heard_w = np.zeros(city.access_limit_w.shape) + city.far_access_w(cells, now.links, now.power_w)
+    sent_w, loudest = now.power_w[:, city.is_access].sum(axis=1), np.zeros(len(cells), np.int64)
+    for rows, columns in city.blocks(cells, city.link_from[now.links]):
+        if len(sources := np.arange(len(use))[columns]):
+            gain = city.access_block(cells[rows], now.links[sources])[:, :, 0]
+            heard_w[rows] += gain @ now.power_w[sources]
+            loudest[rows] = sources[(gain * sent_w[sources]).argmax(axis=1)]
+    np.maximum.at(use, loudest, (heard_w / city.access_limit_w)[:, city.is_access].max(axis=1))
     return use

@@ -1,9 +1,12 @@
 """A city's plan while it is being put together, and changes to it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from fdflow.model.allocation import Allocation
 from fdflow.model.arrays import Bools, Floats, Ints
@@ -23,6 +26,11 @@ class State:
     def of(cls, network: Network, allocation: Allocation) -> "State":
         return cls(allocation, reached_targets(network, allocation))
 
+    def rows(self, rows: Ints) -> "State":
+        now = self.allocation
+        columns = now.links[rows], now.power_w[rows], now.uplink_mbps[rows], now.downlink_mbps[rows]
+        return State(Allocation(*columns, now.served), self.target[rows])
+
 
 @dataclass(frozen=True, eq=False)
 class Change:
@@ -34,6 +42,7 @@ class Change:
     target: Floats
     uplink_mbps: Floats
     downlink_mbps: Floats
+    power_w: Floats | None = None  # from a district, for its neighbours to hear
 
 
 def as_change(state: State, sites: Ints, links: Ints, is_root: Bools) -> Change:
@@ -78,3 +87,33 @@ def state_to_dataset(network: Network, state: State) -> xr.Dataset:
 def state_from_dataset(dataset: xr.Dataset) -> State:
     names = "link", "power_w", "uplink_mbps", "downlink_mbps", "served"
     return State(Allocation(*(dataset[name].values for name in names)), dataset["sinr"].values)
+
+
+def changes_to_dataset(changes: Sequence[Change], n_subchannels: int) -> xr.Dataset:
+    """The changes one after another, along `site` and along `link`."""
+
+    def joined(name: str, empty: NDArray[Any]) -> NDArray[Any]:
+        return np.concatenate([empty, *(getattr(change, name) for change in changes)])
+
+    positions = np.zeros(0, np.int64)
+    dataset = xr.Dataset(
+        {
+            "served": ("site", joined("served", np.zeros(0, bool))),
+            "sinr": (("link", "subchannel"), joined("target", np.zeros((0, n_subchannels)))),
+            "uplink_mbps": ("link", joined("uplink_mbps", np.zeros(0))),
+            "downlink_mbps": ("link", joined("downlink_mbps", np.zeros(0))),
+        },
+        coords={"site": joined("sites", positions), "link": joined("links", positions)},
+        attrs={"sizes": [[len(change.sites), len(change.links)] for change in changes]},
+    )
+    if any(change.power_w is None for change in changes):
+        return dataset
+    return dataset.assign(power_w=(("link", "subchannel"), joined("power_w", np.zeros((0, n_subchannels)))))
+
+
+def changes_from_dataset(dataset: xr.Dataset) -> list[Change]:
+    ends = np.cumsum(np.array(dataset.attrs["sizes"], np.int64).reshape(-1, 2), axis=0)
+    by_site = (np.split(dataset[name].values, ends[:, 0])[:-1] for name in ("site", "served"))
+    names = [name for name in ("link", "sinr", "uplink_mbps", "downlink_mbps", "power_w") if name in dataset]
+    by_link = (np.split(dataset[name].values, ends[:, 1])[:-1] for name in names)
+    return [Change(*parts) for parts in zip(*by_site, *by_link, strict=True)]

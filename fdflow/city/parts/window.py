@@ -64,6 +64,7 @@ class Window:
     links: Ints
     rows: Ints  # of the city's state: what the window holds now
     response: Response
+    cells: Ints  # the sites whose access cells the problem guards
 
     def allocate(self, change: Change) -> Allocation | None:
         """The change with its least powers, in the window's positions; None if no powers meet its targets."""
@@ -114,6 +115,7 @@ def cut_window(city: City, state: State, members: Ints, offered: Ints, n_paid: i
     own = replace(now, links=np.searchsorted(links, now.links[rows]), power_w=now.power_w[rows])
     own_w = np.zeros(problem.desired_gain.shape)
     own_w[own.links] = own.power_w
+    cells = sites[:0]
     if city.is_access.any():
         cells = np.append(
             sites, _top(np.flatnonzero(np.isfinite(loudness)), loudness[np.isfinite(loudness)], PARAMS.guarded_cells)
@@ -123,8 +125,8 @@ def cut_window(city: City, state: State, members: Ints, offered: Ints, n_paid: i
         limit_w = _room(share * city.access_limit_w[cells] - from_outside @ heard_w, (gain * own_w).sum(axis=1))
         problem = replace(problem, access_gain=gain, access_limit_w=limit_w)
     at_roots = np.intersect1d(outside, rows_at(city, state, sites), assume_unique=True)
-    problem = _share_roots(city, problem, sites, _rows_of(now, at_roots), own_w.sum(axis=1), share)
-    return Window(problem, sites, links, rows, response)
+    problem = _share_roots(city, problem, sites, state.rows(at_roots).allocation, own_w.sum(axis=1), share)
+    return Window(problem, sites, links, rows, response, cells)
 
 
 def _top(items: Ints, score: Floats, count: int) -> Ints:
@@ -134,11 +136,6 @@ def _top(items: Ints, score: Floats, count: int) -> Ints:
 def _room(free: Floats, used: Floats) -> Floats:
     """What is free, but never less than what the window uses now."""
     return np.asarray(np.maximum(free, used * PARAMS.room_to_stay))
-
-
-def _rows_of(allocation: Allocation, rows: Ints) -> Allocation:
-    flows = allocation.uplink_mbps[rows], allocation.downlink_mbps[rows]
-    return Allocation(allocation.links[rows], allocation.power_w[rows], *flows, allocation.served)
 
 
 def _respond(

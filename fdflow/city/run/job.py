@@ -14,10 +14,24 @@ DISCARDED = "discarded"
 class Job:
     """Work that reads all it needs from the store and commits one group, `name`. Running it twice is harmless."""
 
-    kind: Literal["paths", "probe", "fibre", "cluster", "windows", "merge", "bound", "point", "share"]
+    kind: Literal[
+        "paths",
+        "near",
+        "exposure",
+        "probe",
+        "fibre",
+        "cluster",
+        "district",
+        "windows",
+        "merge",
+        "bound",
+        "point",
+        "share",
+    ]
     name: str
     budget: Budget
+    after: tuple[str, ...] = ()  # jobs that come before it in its batch, and must have ended before it starts
 
 
 RunJobs = Callable[[Sequence[Job]], None]
-"""Runs jobs, in any order, and returns when each has committed its group or has been given up."""
+"""Runs jobs, in any order that their `after` allows, and returns when each has committed its group or has been given up."""

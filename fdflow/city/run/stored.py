@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fdflow.city.districts.exposure import Exposure
+from fdflow.city.districts.layout import Layout
 from fdflow.city.models.interface import Model
 from fdflow.city.models.subchannels import MODELS
 from fdflow.city.parts.atlas import Atlas
@@ -24,10 +26,12 @@ from fdflow.equipment import dataset as equipment_dataset
 from fdflow.equipment.network import EquipmentNetwork
 from fdflow.equipment.plan import EquipmentPlan
 from fdflow.equipment.steps import design_from_dataset
-from fdflow.errors import InputError
+from fdflow.errors import FdflowError, InputError
 from fdflow.formats.problem_file import problem_from_dataset
 from fdflow.model.arrays import Ints
-from fdflow.radio.city import City, city_from_dataset
+from fdflow.radio.city import City, NearBlocks, city_from_dataset
+from fdflow.radio.direct import antenna_positions_m
+from fdflow.radio.far.pairs import NearPairs
 from fdflow.result import Plan, Unserved
 from fdflow.scenario.dataset import scenario_from_dataset
 from fdflow.scenario.model import Scenario
@@ -35,6 +39,8 @@ from fdflow.store.folders import open_folder
 from fdflow.store.run_store import STORE_NAME, RunStore
 
 log = logging.getLogger(__name__)
+
+EXPOSURE = "exposure"
 
 
 def _read_channels(store: RunStore) -> tuple[xr.Dataset, Iterator[xr.Dataset]]:
@@ -45,8 +51,17 @@ def _read_channels(store: RunStore) -> tuple[xr.Dataset, Iterator[xr.Dataset]]:
     return store.read("city"), (store.read(name) for name in store.names("paths"))
 
 
+def near_name(block: int) -> str:
+    return f"near/{block:04d}"
+
+
+def _near_blocks(store: RunStore) -> NearBlocks | None:
+    radius_m = store.read("run").attrs.get("near_field_m")  # from store version 4 on
+    return None if radius_m is None else NearBlocks(radius_m, lambda block: store.read(near_name(block)))
+
+
 def read_city(store: RunStore) -> City:
-    return city_from_dataset(*_read_channels(store))
+    return city_from_dataset(*_read_channels(store), _near_blocks(store))
 
 
 def read_run(store: RunStore) -> AnyRecord:
@@ -67,6 +82,7 @@ class StoredRun:
     """The parts of a store that every job needs, each read once."""
 
     store: RunStore
+    verified: Plan | None = None  # the stored plan, where this process has just made it
 
     @cached_property
     def options(self) -> PlanOptions:
@@ -90,6 +106,34 @@ class StoredRun:
     @cached_property
     def atlas(self) -> Atlas:
         return Atlas(self.city)
+
+    @cached_property
+    def near_blocks(self) -> NearBlocks | None:
+        return _near_blocks(self.store)
+
+    @cached_property
+    def near_pairs(self) -> NearPairs:
+        assert self.near_blocks is not None
+        return NearPairs(antenna_positions_m(self.scenario.sites), self.near_blocks.radius_m)
+
+    @property
+    def has_districts(self) -> bool:
+        return self.near_blocks is not None and self.model.improves
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.city)
+
+    @cached_property
+    def site_district(self) -> Ints:
+        """In which the clusters are planned."""
+        return np.asarray(self.store.read("partition")["district"].values)
+
+    @cached_property
+    def exposure(self) -> Exposure:
+        if not self.store.has(EXPOSURE):
+            raise FdflowError("The sites' exposure could not be surveyed. Run the command again to retry.")
+        return Exposure.of(self.city, self.store.read(EXPOSURE))
 
     @cached_property
     def far_margin(self) -> float:
@@ -143,6 +187,8 @@ class StoredRun:
         }
         if self.scenario.catalogue is None:
             allocation = state_from_dataset(stored).allocation
-            return RunRecord(**common, plan=Plan(self.city, allocation, attrs["lower_bound"], reasons))
+            if near := self.city.medium.near_field:
+                near.read_all()  # so that the plan outlives its store
+            return RunRecord(**common, plan=self.verified or Plan(self.city, allocation, attrs["lower_bound"], reasons))
         plan = EquipmentPlan(self.network, design_from_dataset(stored), attrs["lower_bound"], reasons)
         return EquipmentRecord(**common, plan=plan, earned=attrs["earned"])

@@ -9,12 +9,14 @@ import xarray as xr
 from fdflow.budget import Budget
 from fdflow.city.run.driver import Driver
 from fdflow.city.run.job import Job
-from fdflow.city.run.stored import StoredRun
+from fdflow.city.run.stored import StoredRun, near_name
 from fdflow.equipment import dataset
 from fdflow.equipment.channels import build_network
 from fdflow.errors import FdflowError
-from fdflow.radio.blocks import count_blocks, trace_block
+from fdflow.radio.blocks import city_obstacles, count_blocks, listed_blocks, trace_block
 from fdflow.radio.city import build_city, city_to_dataset
+from fdflow.radio.far.near_field import trace_near_block
+from fdflow.radio.far.pairs import count_near_blocks
 from fdflow.store.run_store import RunStore
 
 log = logging.getLogger(__name__)
@@ -28,15 +30,20 @@ def trace_channels(driver: Driver, previous: RunStore | None, buys_radios: bool)
         return
     if previous is not None:
         _copy_paths(previous, store)
-    jobs = [Job("paths", f"paths/{index:04d}", _TRACING) for index in range(count_blocks(run.scenario))]
+    indices = range(count_blocks(run.scenario)) if run.near_blocks is None else listed_blocks(run.scenario)
+    jobs = [Job("paths", f"paths/{index:04d}", _TRACING) for index in indices]
+    if run.near_blocks is not None:
+        jobs += [
+            Job("near", near_name(index), _TRACING) for index in range(count_near_blocks(len(run.scenario.sites.ids)))
+        ]
     names = driver.complete(jobs)
     if len(names) < len(jobs):
         raise FdflowError(
             f"{len(jobs) - len(names)} blocks of paths could not be traced. Run the command again to retry."
         )
-    blocks = (store.read(name) for name in names)
+    blocks = (store.read(name) for name in names if name.startswith("paths"))
     if run.scenario.catalogue is None:
-        run.city = build_city(run.scenario, blocks)
+        run.city = build_city(run.scenario, blocks, run.near_blocks)
         store.commit("city", city_to_dataset(run.city))
         log.info("Traced %r", run.city)
     else:
@@ -51,8 +58,12 @@ def paths_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
     return trace_block(run.scenario, int(label))
 
 
+def near_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
+    return trace_near_block(run.scenario, run.near_pairs, int(label), city_obstacles(run.scenario))
+
+
 def _copy_paths(previous: RunStore, store: RunStore) -> None:
     """Does nothing unless both runs have the same geometry."""
     if previous.has("run") and previous.read("run").attrs["geometry"] == store.read("run").attrs["geometry"]:
-        for name in previous.names("paths"):
+        for name in previous.names("paths") + previous.names("near"):
             store.copy_from(previous, name)

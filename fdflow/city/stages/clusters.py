@@ -12,6 +12,7 @@ from fdflow.city.run.driver import Driver
 from fdflow.city.run.job import Job
 from fdflow.city.run.stored import StoredRun
 from fdflow.city.stages.bound import early_bound_job
+from fdflow.city.stages.districts import first_jobs
 from fdflow.city.stages.spectrum import choose_subchannels
 from fdflow.formats.iterations import iterations_to_dataset
 from fdflow.formats.problem_file import problem_to_dataset
@@ -21,18 +22,30 @@ log = logging.getLogger(__name__)
 _TIME_SHARE = 0.7  # of what is left of a time limit; the rest is for merging several clusters
 
 
-def plan_clusters(driver: Driver) -> None:
+def plan_clusters(driver: Driver, has_earlier_plan: bool) -> None:
+    """Districts are left to the waves where an earlier plan is likely to be the start."""
     run, store, model = driver.run, driver.run.store, driver.run.model
     if not store.has("partition"):
-        store.commit("partition", xr.Dataset({"cluster": ("site", run.atlas.clusters(model.cluster_sites))}))
+        store.commit("partition", _partition(run))
     sizes = np.bincount(run.site_cluster[run.site_cluster >= 0])
     if not store.has("spectrum"):
         n_paid = choose_subchannels(driver, len(sizes)) if len(sizes) > 1 and model.improves else None
         store.commit("spectrum", xr.Dataset(attrs={"paid_subchannels": n_paid}))
     log.info("Planning %d clusters on %s paid subchannels", len(sizes), run.n_paid or "their own choice of")
     budget = driver.budget(model.cluster_timeout_s).share(_TIME_SHARE if len(sizes) > 1 else 1)
-    jobs = [Job("cluster", f"clusters/{index:04d}", budget) for index in np.argsort(-sizes, kind="stable")]
+    if run.has_districts:
+        jobs = [] if has_earlier_plan else first_jobs(run, budget)
+    else:
+        jobs = [Job("cluster", f"clusters/{index:04d}", budget) for index in np.argsort(-sizes, kind="stable")]
     driver.complete([early_bound_job(driver), *jobs])
+
+
+def _partition(run: StoredRun) -> xr.Dataset:
+    cluster = run.atlas.clusters(run.model.cluster_sites)
+    partition = xr.Dataset({"cluster": ("site", cluster)})
+    if not run.has_districts:
+        return partition
+    return partition.assign(district=("site", run.layout.divide(cluster, np.random.default_rng(run.options.seed))))
 
 
 def cluster_job(run: StoredRun, label: str, budget: Budget) -> dict[str, xr.Dataset]:

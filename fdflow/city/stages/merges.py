@@ -3,17 +3,23 @@
 import xarray as xr
 
 from fdflow.budget import Budget
-from fdflow.city.parts.state import state_to_dataset
+from fdflow.city.parts.state import State, state_to_dataset
 from fdflow.city.run.stored import StoredRun
-from fdflow.city.stages.coordination.rounds import round_from_dataset, round_name
+from fdflow.city.stages.coordination.rounds import Round, round_from_dataset, round_name
 from fdflow.city.stages.coordination.windows import merged_windows
+from fdflow.city.stages.districts import joined_windows
 from fdflow.city.stages.start import merged_clusters
 
 
 def merge_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
     """The state from which the round of this number is made."""
     if index := int(label):
-        state = merged_windows(run, index - 1, round_from_dataset(run.store.read(round_name(index - 1))))
+        state = merged_wave(run, index - 1, round_from_dataset(run.store.read(round_name(index - 1))))
     else:
         state = merged_clusters(run)
     return state_to_dataset(run.city, state)
+
+
+def merged_wave(run: StoredRun, index: int, before: Round) -> State:
+    """With what the wave that follows round `index` has proposed."""
+    return (joined_windows if run.has_districts else merged_windows)(run, index, before)

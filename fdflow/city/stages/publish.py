@@ -1,7 +1,6 @@
 """The last stage: from the stored rounds, clusters and bounds to the stored plan."""
 
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -13,8 +12,9 @@ from fdflow.city.parts.state import State, state_to_dataset
 from fdflow.city.run.driver import Driver
 from fdflow.city.run.stored import StoredRun
 from fdflow.city.stages.coordination.summary import Summary
+from fdflow.city.stages.districts import cluster_rows
 from fdflow.formats.iterations import iterations_from_dataset
-from fdflow.result import Plan, Unserved
+from fdflow.result import Plan
 from fdflow.solver.history import best_iteration
 
 CLUSTER_COLUMNS = ("cluster", "sites", "roots", "links", "unserved", "search_cost", "milp_cost", "solve_s")
@@ -23,17 +23,15 @@ _CONVERGENCE_COLUMNS = ("stage", "elapsed_s", "cost", "unserved", "holds")
 
 def plan_dataset(
     driver: Driver,
+    plan: Plan,
     state: State,
     summaries: list[Summary],
     bound: Bound,
-    reasons: Mapping[str, Unserved],
 ) -> xr.Dataset:
-    """Fails unless the verifier accepts the plan."""
     store, city, links = driver.run.store, driver.run.city, state.allocation.links
-    plan = Plan(city, state.allocation, bound.value, reasons)
     ids = np.array(city.site_ids, dtype=object)
     discarded = sum((Counter(summary.discarded) for summary in summaries), Counter(driver.take_discards()))
-    rows = [_cluster_row(driver.run, name) for name in store.names("clusters")]
+    rows = [_cluster_row(driver.run, name) for name in store.names("clusters")] + cluster_rows(driver.run)
     return (
         state_to_dataset(city, state)
         .assign(cluster=("site", driver.run.site_cluster))
@@ -45,7 +43,7 @@ def plan_dataset(
             cost=plan.cost,
             lower_bound=plan.lower_bound,
             bound_scope=bound.scope,
-            reasons={site: asdict(reason) for site, reason in reasons.items()},
+            reasons={site: asdict(reason) for site, reason in plan.reasons.items()},
             clusters={name: [row[name] for row in rows] for name in CLUSTER_COLUMNS},
             convergence={name: [getattr(summary, name) for summary in summaries] for name in _CONVERGENCE_COLUMNS},
             stage_seconds=dict(driver.stage_seconds),

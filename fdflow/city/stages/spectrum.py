@@ -29,7 +29,7 @@ PARAMS = SpectrumParams()
 def choose_subchannels(driver: Driver, n_clusters: int) -> int:
     city, budget = driver.run.city, driver.budget(PARAMS.probe_timeout_s).without_deadline()
     sample = np.unique(np.linspace(0, n_clusters - 1, PARAMS.probed_clusters).round().astype(int))
-    jobs = [Job("probe", f"probes/{index:04d}", budget) for index in sample if _is_worth_probing(city)]
+    jobs = [Job("probe", f"probes/{index:04d}", budget) for index in sample if is_worth_saving(city)]
     return _cheapest_count(city, [driver.run.read_result(name) for name in driver.complete(jobs)])
 
 
@@ -53,8 +53,8 @@ def probe_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
     )
 
 
-def _is_worth_probing(city: Network) -> bool:
-    """In a large city no subchannel costs as much as the links that it saves."""
+def is_worth_saving(city: Network) -> bool:
+    """Whether a subchannel is. In a large city none costs as much as the links that it saves."""
     least_loss = PARAMS.least_loss_share * _least_link_cost(city)
     return bool((~city.is_access).sum() > 1 and city.prices.subchannel > least_loss)
 

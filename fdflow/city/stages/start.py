@@ -10,6 +10,7 @@ from fdflow.city.parts.state import Change, State, as_change, count_paid, state_
 from fdflow.city.run.driver import Driver
 from fdflow.city.run.stored import StoredRun
 from fdflow.city.stages.coordination.summary import Summary
+from fdflow.city.stages.districts import joined_clusters
 from fdflow.discards import discard
 from fdflow.formats.iterations import iterations_from_dataset
 from fdflow.formats.problem_file import problem_from_dataset
@@ -35,6 +36,8 @@ def first_state(driver: Driver, previous: RunStore | None) -> tuple[State, Summa
 
 def merged_clusters(run: StoredRun) -> State:
     """Windows later take on the sites of the clusters that failed."""
+    if run.has_districts:
+        return joined_clusters(run)
     branches = [branch for change in _cluster_changes(run) for branch in split_into_branches(run.atlas, change)]
     branches.sort(key=lambda branch: not run.city.is_pinned[branch.links].any())
     return _merge_into_nothing(run, branches, run.n_paid)

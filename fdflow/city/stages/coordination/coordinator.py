@@ -3,7 +3,9 @@
 import logging
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,11 +13,14 @@ from fdflow.budget import Budget
 from fdflow.city.parts.state import State, count_paid, missing_pinned, state_from_dataset
 from fdflow.city.run.driver import STAGE_STARTS, Driver
 from fdflow.city.run.options import Progress
+from fdflow.city.stages import districts
 from fdflow.city.stages.coordination import waves, windows
 from fdflow.city.stages.coordination.rounds import Round, round_from_dataset, round_name, round_to_dataset
 from fdflow.city.stages.coordination.spreading import squeezed
 from fdflow.city.stages.coordination.summary import Summary
 from fdflow.city.stages.coordination.waves import Pace, next_wave
+from fdflow.city.stages.merges import merged_wave
+from fdflow.city.stages.spectrum import is_worth_saving
 from fdflow.discards import discard
 from fdflow.solver.unserved import reachable_sites
 
@@ -41,8 +46,10 @@ class Coordinator:
         self._has_overtime = self._model.improves and driver.options.time_limit_s is not None
         self._merge_s = 0.0  # how long the last wave took to merge
 
-    def begin(self, state: State, summary: Summary) -> None:
-        self._commit(0, state, summary)
+    def begin(self, first_state: Callable[[], tuple[State, Summary]]) -> None:
+        started_at = time.time()
+        self._commit(0, *first_state())
+        self._merge_s = time.time() - started_at
 
     def run(self) -> None:
         """Goes on from the last stored round."""
@@ -67,7 +74,8 @@ class Coordinator:
             if has_time:
                 return self._run_wave(index, now, budget)
             discard("wave", "the time was up")
-        if state := squeezed(self._city, now.state):
+        may_squeeze = not self._driver.run.has_districts or is_worth_saving(self._city)
+        if may_squeeze and (state := squeezed(self._city, now.state)):
             n_paid = count_paid(self._city, state.allocation)
             return self._commit(index + 1, state, replace(now.summary, stage="spectrum", n_paid=n_paid))
         if self._has_overtime and has_time and not now.summary.is_overtime:
@@ -76,7 +84,9 @@ class Coordinator:
 
     def _run_wave(self, index: int, before: Round, budget: Budget) -> Round:
         self._report(before.summary)
-        self._driver.complete(windows.wave_jobs(index, before, budget))
+        run = self._driver.run
+        wave_jobs = partial(districts.wave_jobs, run) if run.has_districts else windows.wave_jobs
+        self._driver.complete(wave_jobs(index, before, budget))
         started_at = time.time()
         after = self._commit(index + 1, *self._merge(index, before))
         self._merge_s = time.time() - started_at
@@ -85,9 +95,7 @@ class Coordinator:
     def _merge(self, index: int, before: Round) -> tuple[State, Summary]:
         wave, summary, city = before.wave, before.summary, self._city
         stored = self._driver.merged_by_a_worker(index + 1)
-        state = (
-            windows.merged_windows(self._driver.run, index, before) if stored is None else state_from_dataset(stored)
-        )
+        state = merged_wave(self._driver.run, index, before) if stored is None else state_from_dataset(stored)
         serves_more = self._shortfall(state) < self._shortfall(before.state)
         if before.opens_subchannel and not serves_more:
             discard("wave", "the subchannel that it opened served no more sites")
@@ -120,7 +128,8 @@ class Coordinator:
         to_repair = np.unique(np.concatenate([left_out, city.link_from[off_air], city.link_to[off_air]]))
         pace = Pace(math.inf, driver.options.effort) if self._has_overtime and summary.is_overtime else self._usual_pace
         random = np.random.default_rng([driver.options.seed, index])
-        after = Round(state, summary, *next_wave(driver.run.atlas, state, summary, to_repair, pace, random))
+        layout = driver.run.layout if driver.run.has_districts else None
+        after = Round(state, summary, *next_wave(driver.run.atlas, layout, state, summary, to_repair, pace, random))
         self._store.commit(round_name(index), round_to_dataset(city, after))
         log.info("Round %d (%s) costs %.2f, with %d unserved", index, summary.stage, summary.cost, summary.unserved)
         return after

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdflow.city.parts.on_air import OnAir
-from fdflow.city.parts.power_control import control_power
+from fdflow.city.parts.power_control import set_powers
 from fdflow.city.parts.state import State, count_paid
 from fdflow.city.stages.coordination.rounds import Round
 from fdflow.model.network import PINNED_MBPS
@@ -30,8 +29,7 @@ def spread(city: City, state: State, n_paid: int) -> State | None:
     sample = np.argsort(city.x_m[city.link_to[now.links]], kind="stable")[:_SAMPLED_ROWS]
     if least_power_w(city, now.links[sample], target[sample]) is None:
         return None
-    on_air = OnAir.of(city, now.links)
-    after, overload = control_power(on_air, State(replace(now, power_w=guess_w), target))
+    after, overload, on_air = set_powers(city, State(replace(now, power_w=guess_w), target))
     return after if (overload <= 1).all() and not find_violations(on_air, after.allocation) else None
 
 

@@ -20,4 +20,5 @@ class Summary:
     failed_improvements: int = 0
     keeps_links: bool = False  # the run started from an earlier plan, and changes it only for a real gain
     is_overtime: bool = False  # the usual effort has been made, and waves now use what is left of a time limit
+    caution: float = 1.0  # scales the margins with which a district's windows are searched
     discarded: Mapping[str, int] = field(default_factory=dict)  # on the way from the round before, by work and reason

@@ -1,12 +1,13 @@
 """Waves of windows: which kind comes next, and where its windows lie."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import repeat
 from typing import Literal
 
 import numpy as np
 
+from fdflow.city.districts.layout import Layout, count_districts
 from fdflow.city.parts.atlas import Atlas
 from fdflow.city.parts.state import State
 from fdflow.city.stages.coordination.summary import Summary
@@ -76,19 +77,35 @@ class Pace:
 
 
 def next_wave(
-    atlas: Atlas, state: State, summary: Summary, to_repair: Ints, pace: Pace, random: np.random.Generator
+    atlas: Atlas,
+    layout: Layout | None,
+    state: State,
+    summary: Summary,
+    to_repair: Ints,
+    pace: Pace,
+    random: np.random.Generator,
 ) -> tuple[Wave, Ints]:
-    """The wave and each site's window."""
+    """The wave and each site's window or, with a layout, its district."""
     # Two repairs as the city stands, then one for each further subchannel, and the last with the MILP's help.
-    last_try = 1 + int((~atlas.city.is_access).sum()) - summary.n_paid
+    last_try, failures = 1 + int((~atlas.city.is_access).sum()) - summary.n_paid, summary.failed_repairs
     is_short = len(to_repair) > 0 or not summary.holds
-    may_repair = summary.failed_repairs <= last_try and summary.repairs < PARAMS.most_repairs + last_try
-    if summary.stage != "spectrum":
-        if is_short and may_repair:
-            return _repair_wave(atlas, state, summary, random.permutation(to_repair), pace, last_try, random)
-        if _may_improve(summary, pace, atlas.city.n_sites):
-            return _improve_wave(atlas, state, summary, random.permutation(to_repair), pace, random)
-    return Wave("improve", summary.n_paid, 0.0, False, 0), np.full(atlas.city.n_sites, -1)
+    may_repair = failures <= last_try and summary.repairs < PARAMS.most_repairs + last_try
+    is_repair, links, seeds = is_short and may_repair, state.allocation.links, random.permutation(to_repair)
+    if summary.stage == "spectrum" or not (is_repair or _may_improve(summary, pace, atlas.city.n_sites)):
+        return Wave("improve", summary.n_paid, 0.0, False, 0), np.full(atlas.city.n_sites, -1)
+    if is_repair:
+        effort = repair_effort(failures, pace.effort)
+        wave = Wave("repair", summary.n_paid + max(0, failures - 1), effort, failures == last_try, 0)
+    else:
+        wave = Wave("improve", summary.n_paid, pace.effort * PARAMS.least_window_effort, False, 0)
+    if layout is not None:
+        district_of_site = layout.divide(atlas.units(links, seeds), random, seeds if is_repair else None)
+        return replace(wave, n_jobs=count_districts(district_of_site)), district_of_site
+    if not is_repair:
+        return _improve_wave(atlas, state, summary, seeds, pace, random)
+    window_of_site = atlas.windows(links, seeds, repeat(repair_size(failures)), random)
+    # Pinned links between roots are repaired in the first window, even if that holds no other site.
+    return replace(wave, n_jobs=_count_jobs(max(1, _count_windows(window_of_site)), wave.effort)), window_of_site
 
 
 def _may_improve(summary: Summary, pace: Pace, n_sites: int) -> bool:
@@ -99,16 +116,21 @@ def _may_improve(summary: Summary, pace: Pace, n_sites: int) -> bool:
     )
 
 
-def _repair_wave(
-    atlas: Atlas, state: State, summary: Summary, seeds: Ints, pace: Pace, last_try: int, random: np.random.Generator
-) -> tuple[Wave, Ints]:
-    failures = summary.failed_repairs
-    size = min(PARAMS.repair_sites + PARAMS.repair_sites_per_failure * failures, PARAMS.most_repair_sites)
-    window_of_site = atlas.windows(state.allocation.links, seeds, repeat(size), random)
-    effort = min(PARAMS.repair_effort * (1 + failures), PARAMS.most_repair_effort) * (1.0 if failures else pace.effort)
-    # Pinned links between roots are repaired in the first window, even if that holds no other site.
-    n_jobs = _count_jobs(max(1, _count_windows(window_of_site)), effort)
-    return Wave("repair", summary.n_paid + max(0, failures - 1), effort, failures == last_try, n_jobs), window_of_site
+def repair_size(failures: int) -> int:
+    return min(PARAMS.repair_sites + PARAMS.repair_sites_per_failure * failures, PARAMS.most_repair_sites)
+
+
+def repair_effort(failures: int, run_effort: float) -> float:
+    return min(PARAMS.repair_effort * (1 + failures), PARAMS.most_repair_effort) * (1.0 if failures else run_effort)
+
+
+def count_improve_windows(n_sites: int) -> int:
+    return max(2, 2 * round(PARAMS.covered_share * n_sites / sum(PARAMS.window_sites)))
+
+
+def improve_sizes(n_sites: int, random: np.random.Generator) -> list[int]:
+    """Of one wave's windows among so many sites."""
+    return list(map(int, random.integers(*PARAMS.window_sites, size=count_improve_windows(n_sites))))
 
 
 def _improve_wave(
@@ -116,17 +138,16 @@ def _improve_wave(
 ) -> tuple[Wave, Ints]:
     """Up to half of the windows start at sites that are still left out."""
     city = atlas.city
-    n_wanted = max(2, 2 * round(PARAMS.covered_share * (~city.is_root).sum() / sum(PARAMS.window_sites)))
-    seeds = np.concatenate([to_repair[: n_wanted // 2], _likeliest_first(atlas, state, random)])
-    sizes = random.integers(*PARAMS.window_sites, size=n_wanted).tolist()
-    window_of_site = atlas.windows(state.allocation.links, seeds, sizes, random)
+    n_sites = int((~city.is_root).sum())
+    seeds = np.concatenate([to_repair[: count_improve_windows(n_sites) // 2], likeliest_first(atlas, state, random)])
+    window_of_site = atlas.windows(state.allocation.links, seeds, improve_sizes(n_sites, random), random)
     n_windows = _count_windows(window_of_site)
     shared_effort = min(city.n_sites / PARAMS.sites_per_effort, PARAMS.most_shared_effort)
     effort = pace.effort * max(PARAMS.least_window_effort, shared_effort / max(1, n_windows))
     return Wave("improve", summary.n_paid, effort, False, _count_jobs(n_windows, effort)), window_of_site
 
 
-def _likeliest_first(atlas: Atlas, state: State, random: np.random.Generator) -> Ints:
+def likeliest_first(atlas: Atlas, state: State, random: np.random.Generator) -> Ints:
     """The sites, from small branches to large. A link is saved where the neighbours can take in all of a branch."""
     branch = atlas.branches(state.allocation.links)
     sizes = np.bincount(branch)

@@ -1,18 +1,15 @@
 """A wave: each job searches some of the windows and commits the changes that it proposes, which are then merged."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from fdflow.budget import Budget
 from fdflow.city.parts.atlas import pinned_between_roots
 from fdflow.city.parts.merging import Terms, merge
-from fdflow.city.parts.state import Change, State, as_change, missing_pinned
+from fdflow.city.parts.state import Change, State, as_change, changes_from_dataset, changes_to_dataset, missing_pinned
 from fdflow.city.parts.window import cut_window
 from fdflow.city.run.job import Job
 from fdflow.city.run.stored import StoredRun
@@ -50,7 +47,7 @@ def wave_jobs(index: int, before: Round, budget: Budget) -> list[Job]:
 def merged_windows(run: StoredRun, index: int, before: Round) -> State:
     """With what the wave that follows round `index` has proposed."""
     names = filter(run.store.has, _job_names(index, before))
-    changes = [change for name in names for change in _changes_from_dataset(run.read_result(name))]
+    changes = [change for name in names for change in changes_from_dataset(run.read_result(name))]
     least_gain = math.inf if before.opens_subchannel else PARAMS.real_gain * before.summary.keeps_links
     terms = Terms("window", before.wave.n_paid, least_gain, run.far_margin)
     return merge(run.model, run.city, wave_start(run.city, before), changes, terms)
@@ -71,7 +68,7 @@ def windows_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
             changes.append(change)
         else:
             discard("window", "its search found nothing better")
-    return _changes_to_dataset(changes, run.city.n_subchannels)
+    return changes_to_dataset(changes, run.city.n_subchannels)
 
 
 def _share_of_windows(window_of_site: Ints, n_jobs: int, part: int) -> list[int]:
@@ -96,9 +93,13 @@ def _search_window(run: StoredRun, before: Round, index: int, seed: list[int], b
     window = cut_window(city, state, members, offered, before.wave.n_paid, PARAMS.limit_share)
     problem = _with_far_links(window.problem, run.far_margin)
     start = replace(window, problem=problem).present(state)
-    budget = budget.scaled(min(len(members) / PARAMS.usual_sites, 2))
+    budget = window_budget(budget, len(members))
     found = run.model.solve_window(problem, start, seed, budget, tries_all=before.wave.uses_milp)
     return as_change(State.of(problem, found), window.sites, window.links, problem.is_root) if found else None
+
+
+def window_budget(budget: Budget, n_sites: int) -> Budget:
+    return budget.scaled(min(n_sites / PARAMS.usual_sites, 2))
 
 
 def _with_far_links(problem: Problem, margin: float) -> Problem:
@@ -107,31 +108,3 @@ def _with_far_links(problem: Problem, margin: float) -> Problem:
     harm_per_w = PARAMS.far_price * (margin - 1) * prices.link / (problem.link_power_w.max(initial=0) or 1.0)
     prices = replace(prices, power_per_w=prices.power_per_w + harm_per_w)
     return replace(problem, interference_gain=margin * problem.interference_gain, prices=prices)
-
-
-def _changes_to_dataset(changes: Sequence[Change], n_subchannels: int) -> xr.Dataset:
-    """The changes one after another, along `site` and along `link`."""
-
-    def joined(name: str, empty: NDArray[Any]) -> NDArray[Any]:
-        return np.concatenate([empty, *(getattr(change, name) for change in changes)])
-
-    positions = np.zeros(0, np.int64)
-    return xr.Dataset(
-        {
-            "served": ("site", joined("served", np.zeros(0, bool))),
-            "sinr": (("link", "subchannel"), joined("target", np.zeros((0, n_subchannels)))),
-            "uplink_mbps": ("link", joined("uplink_mbps", np.zeros(0))),
-            "downlink_mbps": ("link", joined("downlink_mbps", np.zeros(0))),
-        },
-        coords={"site": joined("sites", positions), "link": joined("links", positions)},
-        attrs={"sizes": [[len(change.sites), len(change.links)] for change in changes]},
-    )
-
-
-def _changes_from_dataset(dataset: xr.Dataset) -> list[Change]:
-    ends = np.cumsum(np.array(dataset.attrs["sizes"], np.int64).reshape(-1, 2), axis=0)
-    by_site = (np.split(dataset[name].values, ends[:, 0])[:-1] for name in ("site", "served"))
-    by_link = (
-        np.split(dataset[name].values, ends[:, 1])[:-1] for name in ("link", "sinr", "uplink_mbps", "downlink_mbps")
-    )
-    return [Change(*parts) for parts in zip(*by_site, *by_link, strict=True)]

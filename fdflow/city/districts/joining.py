@@ -1,0 +1,104 @@
+"""Taking the districts' changes into the city's state together, less those under which it would not hold."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fdflow.city.models.interface import Model
+from fdflow.city.parts.near_power import NearPower
+from fdflow.city.parts.power_control import limit_use
+from fdflow.city.parts.state import Change, State
+from fdflow.discards import discard
+from fdflow.model.arrays import Bools, Ints
+from fdflow.model.network import Network
+from fdflow.radio.city import City
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class JoiningParams:
+    steps_to_source: int = 6  # from an overloaded link to its loudest interferer, and on, to where powers run away
+    narrow_tries: int = 3  # after these, ever more of the changes around a failure are left out too
+
+
+PARAMS = JoiningParams()
+
+
+class Choices:
+    """A state's rows followed by those of some changes, of which any may be taken. No two have a site in common."""
+
+    def __init__(self, city: Network, state: State, changes: Sequence[Change]) -> None:
+        now = state.allocation
+        self._change_of_site = np.full(city.n_sites, -1)
+        self._served_after = now.served.copy()
+        for index, change in enumerate(changes):
+            self._change_of_site[change.sites], self._served_after[change.sites] = index, change.served
+        replaced_by = np.maximum(*(self._change_of_site[end[now.links]] for end in (city.link_from, city.link_to)))
+        counts = [len(change.links) for change in changes]
+        self.change_of_row = np.concatenate([replaced_by, np.repeat(np.arange(len(changes)), counts).astype(int)])
+        self.is_new = np.arange(len(self.change_of_row)) >= len(now.links)
+        names = "links", "power_w", "uplink_mbps", "downlink_mbps"
+        columns = {name: np.concatenate([getattr(part, name) for part in (now, *changes)]) for name in names}
+        target = np.concatenate([state.target, *(change.target for change in changes)])
+        self.rows = State(replace(now, **columns), target)
+
+    def on_air(self, is_taken: Bools) -> Bools:
+        return np.asarray(np.append(is_taken, False)[self.change_of_row] == self.is_new)
+
+    def state(self, is_taken: Bools, rows: State | None = None) -> State:
+        """`rows` are all of them with other powers."""
+        after = (rows or self.rows).rows(np.flatnonzero(self.on_air(is_taken)))
+        served = np.where(np.append(is_taken, False)[self._change_of_site], self._served_after, after.allocation.served)
+        return State(replace(after.allocation, served=served), after.target)
+
+
+def with_all(city: Network, state: State, changes: Sequence[Change]) -> State:
+    """With the powers that the changes bring, and unchecked."""
+    return Choices(city, state, changes).state(np.ones(len(changes), bool))
+
+
+def join(model: Model, city: City, state: State, changes: Sequence[Change]) -> State:
+    """With new powers for the whole city, which the verifier accepts but for pinned links that are still to come."""
+    choices, is_taken = Choices(city, state, changes), np.ones(len(changes), bool)
+    rows, system = choices.rows, NearPower(city, choices.rows.allocation.links)
+    attempt = 0
+    while is_taken.any():
+        on_air = choices.on_air(is_taken)
+        power_w, overload = system.control(rows.target * on_air[:, None], rows.allocation.power_w)
+        rows = State(replace(rows.allocation, power_w=power_w), rows.target)
+        after = choices.state(is_taken, rows)
+        if not overload.any():
+            overload[on_air] = limit_use(city, after)
+        if not (overload > 1).any():
+            faults = [fault.where for fault in model.violations(city, after.allocation) if fault.rule != "pinned"]
+            if not faults:
+                return after
+            links, sites = rows.allocation.links, city.find_sites(faults)
+            overload = 2.0 * on_air * (np.isin(city.link_from[links], sites) | np.isin(city.link_to[links], sites))
+        blamed = _blamed(city, choices, is_taken, system, np.flatnonzero(overload > 1), attempt)
+        log.info("%d links fail, so %d changes are left out", (overload > 1).sum(), len(blamed))
+        discard("branch", "the whole city does not hold with it", len(blamed))
+        is_taken[blamed], attempt = False, attempt + 1
+    return state
+
+
+def _blamed(city: City, choices: Choices, is_taken: Bools, system: NearPower, failing: Ints, attempt: int) -> Ints:
+    """At least one of the taken changes: those of the failing rows, and of the rows that make them fail."""
+    change_of_row = np.where(choices.is_new & choices.on_air(is_taken), choices.change_of_row, -1)
+    source, at_source = failing, change_of_row[failing]
+    for _ in range(PARAMS.steps_to_source):
+        source = system.loudest_source(source)
+        at_source = np.where(change_of_row[source] >= 0, change_of_row[source], at_source)
+    blamed = np.setdiff1d(np.concatenate([change_of_row[failing], at_source]), [-1])
+    if len(blamed) and attempt < PARAMS.narrow_tries:
+        return blamed
+    taken, receivers = np.flatnonzero(change_of_row >= 0), city.link_to[choices.rows.allocation.links]
+    if len(taken) == 0 or len(failing) == 0:
+        return np.flatnonzero(is_taken)
+    xy_m, breadth = np.column_stack([city.x_m, city.y_m]), min(len(taken), 4 ** max(0, attempt - PARAMS.narrow_tries))
+    nearest = KDTree(xy_m[receivers[taken]]).query(xy_m[receivers[failing[: 1 + len(taken) // breadth]]], breadth)[1]
+    return np.union1d(blamed, change_of_row[taken[nearest]])

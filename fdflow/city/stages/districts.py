@@ -1,0 +1,176 @@
+"""The jobs of a city that has a near field. Each plans one district, after the neighbours that come before it."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fdflow.budget import Budget
+from fdflow.city.districts.district import District, Terms
+from fdflow.city.districts.exposure import survey_exposure
+from fdflow.city.districts.joining import join, with_all
+from fdflow.city.districts.layout import count_districts
+from fdflow.city.parts.state import State, changes_from_dataset, changes_to_dataset
+from fdflow.city.run.job import Job
+from fdflow.city.run.stored import EXPOSURE, StoredRun
+from fdflow.city.stages.coordination import waves, windows
+from fdflow.city.stages.coordination.rounds import Round, round_from_dataset
+from fdflow.discards import discard
+from fdflow.model.allocation import Allocation
+from fdflow.model.arrays import Ints
+
+
+@dataclass(frozen=True)
+class DistrictJobParams:
+    cluster_effort_per_site: float = 0.006
+    least_effort: float = 0.03  # made whatever the deadline, so that every cluster has a plan
+    first_repairs: int = 3  # passes over the sites that a district's clusters leave out
+    retry_caution: float = 0.5  # after a repair has failed with the usual margins, the whole city is the judge
+    timeout_s: float = 300.0
+    timeout_per_site_s: float = 1.0  # at the usual effort
+
+
+PARAMS = DistrictJobParams()
+
+
+def first_jobs(run: StoredRun, budget: Budget) -> list[Job]:
+    """The survey of the sites' exposure, and each district's clusters."""
+    return _jobs(run, "districts/", run.site_district, budget)
+
+
+def wave_jobs(run: StoredRun, index: int, before: Round, budget: Budget) -> list[Job]:
+    """Those of the wave that follows round `index`."""
+    return _jobs(run, f"windows/{index:04d}-", before.window_of_site, replace(budget, effort=before.wave.effort))
+
+
+def _jobs(run: StoredRun, prefix: str, district_of_site: Ints, budget: Budget) -> list[Job]:
+    largest = np.bincount(district_of_site[district_of_site >= 0], minlength=1).max()
+    timeout_s = PARAMS.timeout_s + PARAMS.timeout_per_site_s * float(largest) * max(1.0, budget.effort)
+    names, budget = _names(prefix, district_of_site), replace(budget, timeout_s=timeout_s)
+    survey = Job("exposure", EXPOSURE, Budget(timeout_s=PARAMS.timeout_s + run.city.n_sites / 100))
+    return [survey] + [
+        Job("district", name, budget, after=(EXPOSURE, *(names[other] for other in earlier)))
+        for name, earlier in zip(names, run.layout.waits_for(district_of_site), strict=True)
+    ]
+
+
+def _names(prefix: str, district_of_site: Ints) -> list[str]:
+    return [f"{prefix}{index:04d}" for index in range(count_districts(district_of_site))]
+
+
+def joined_clusters(run: StoredRun) -> State:
+    return _joined(run, _nothing(run), _names("districts/", run.site_district))
+
+
+def joined_windows(run: StoredRun, index: int, before: Round) -> State:
+    return _joined(run, before.state, _names(f"windows/{index:04d}-", before.window_of_site))
+
+
+def _joined(run: StoredRun, state: State, names: Sequence[str]) -> State:
+    results = map(run.read_result, filter(run.store.has, names))
+    return join(run.model, run.city, state, [change for result in results for change in changes_from_dataset(result)])
+
+
+def _nothing(run: StoredRun) -> State:
+    return State(Allocation.empty(run.city), np.zeros((0, run.city.n_subchannels)))
+
+
+def exposure_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
+    return survey_exposure(run.city)
+
+
+def district_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
+    """A label of one number is for the district's clusters, and one of two for its windows after that round."""
+    *round_label, index = label.split("-")
+    seed = [run.options.seed, int(index), *(1 + int(number) for number in round_label)]
+    if not round_label:
+        return _plan_clusters(run, _open(run, "districts/", run.site_district, int(index), _nothing(run)), seed, budget)
+    if budget.is_out_of_time:
+        discard("window", "the time was up before its district's turn")
+        return changes_to_dataset([], run.city.n_subchannels)
+    before = round_from_dataset(run.store.read(f"rounds/{round_label[0]}"))
+    district = _open(run, f"windows/{round_label[0]}-", before.window_of_site, int(index), before.state)
+    wave, summary = before.wave, before.summary
+    least_gain = math.inf if before.opens_subchannel else windows.PARAMS.real_gain * summary.keeps_links
+    terms = Terms(wave.n_paid, summary.caution, least_gain, wave.kind == "repair", wave.uses_milp)
+    if wave.kind == "improve":
+        _improve(district, terms, seed, budget)
+    else:
+        terms = replace(terms, caution=terms.caution * PARAMS.retry_caution**summary.failed_repairs)
+        _repair(district, terms, summary.failed_repairs, seed, budget)
+    return changes_to_dataset(list(district.changes()), run.city.n_subchannels)
+
+
+def _open(run: StoredRun, prefix: str, district_of_site: Ints, index: int, state: State) -> District:
+    """With what its earlier neighbours have changed."""
+    names = _names(prefix, district_of_site)
+    earlier = filter(run.store.has, (names[other] for other in run.layout.waits_for(district_of_site)[index]))
+    state = with_all(run.city, state, [one for name in earlier for one in changes_from_dataset(run.store.read(name))])
+    members, heard = np.flatnonzero(district_of_site == index), run.layout.with_halo(district_of_site, index)
+    return District(run.model, run.city, run.exposure, state, members, heard, has_strays=index == 0)
+
+
+def _plan_clusters(run: StoredRun, district: District, seed: list[int], budget: Budget) -> xr.Dataset:
+    run.model.warm_up()  # not to be timed
+    cluster = np.where(district.is_member, run.site_cluster[district.sites], -1)
+    terms, rows = Terms(run.n_paid or int((~run.city.is_access).sum())), []
+    for index in np.unique(cluster[cluster >= 0]).tolist():
+        members, started_at = np.flatnonzero(cluster == index), time.time()
+        effort = PARAMS.cluster_effort_per_site * len(members) * budget.effort * (not budget.is_out_of_time)
+        district.search(members, terms, [*seed, 0, index], Budget(max(PARAMS.least_effort, effort)))
+        rows.append({"cluster": index, **district.figures(members), "solve_s": time.time() - started_at})
+    for failures in range(PARAMS.first_repairs):
+        effort = waves.repair_effort(failures, budget.effort)
+        _repair(district, terms, failures, [*seed, 0, failures, 1], replace(budget, effort=effort))
+    return changes_to_dataset(list(district.changes()), run.city.n_subchannels).assign_attrs(clusters=rows)
+
+
+def _repair(district: District, terms: Terms, failures: int, seed: list[int], budget: Budget) -> None:
+    random = np.random.default_rng(seed)
+    if district.lacks_strays:
+        district.search(district.to_repair[:0], terms, seed, budget)
+
+    def seeds() -> Ints:
+        return random.permutation(district.to_repair)
+
+    _search_windows(district, terms, [waves.repair_size(failures)] * len(district.to_repair), seeds, random, budget)
+
+
+def _improve(district: District, terms: Terms, seed: list[int], budget: Budget) -> None:
+    random = np.random.default_rng(seed)
+
+    def seeds() -> Ints:
+        return np.concatenate([district.to_repair[:1], waves.likeliest_first(district.atlas, district.state, random)])
+
+    _search_windows(district, terms, waves.improve_sizes(int(district.is_member.sum()), random), seeds, random, budget)
+
+
+def _search_windows(
+    district: District,
+    terms: Terms,
+    sizes: list[int],
+    seeds: Callable[[], Ints],
+    random: np.random.Generator,
+    budget: Budget,
+) -> None:
+    """Each grows from the first seed that no window before it has held."""
+    is_fresh = district.is_member.copy()
+    for size in sizes:
+        fresh = (ranked := seeds())[is_fresh[ranked]]
+        members = np.flatnonzero(district.atlas.windows(district.state.allocation.links, fresh, [size], random) == 0)
+        if len(members) == 0:
+            return
+        if budget.is_out_of_time:
+            discard("window", "the time was up before its turn")
+            return
+        is_fresh[members] = False
+        district.search(members, terms, [int(random.integers(2**31))], windows.window_budget(budget, len(members)))
+
+
+def cluster_rows(run: StoredRun) -> list[dict[str, Any]]:
+    rows = (row for name in run.store.names("districts") for row in run.store.read(name).attrs["clusters"])
+    return sorted(rows, key=lambda row: int(row["cluster"]))

@@ -1,0 +1,119 @@
+"""An upper bound on what each receiver hears from beyond the near field, in time that grows with the sites alone.
+
+A far path loses at least what the skyline at either end takes, and so at least the mean of the two in decibels. Within
+one sector its gain thus falls into a factor for each end and one for the distance. Senders are summed in a grid that is
+turned along the sector, and each receiver reads the cells that its sector touches, each at its least distance.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fdflow.model.arrays import Floats, Ints
+from fdflow.radio.antenna import Antenna
+from fdflow.radio.far.envelope import Envelope
+from fdflow.radio.far.sectors import N_SECTORS, SECTOR_RAD, octave_starts_m, sector_axes
+from fdflow.radio.far.skyline import STEPS_PER_DB
+from fdflow.radio.kernel import kernel
+from fdflow.radio.path_model import PathModel
+from fdflow.radio.propagation import from_db
+
+_SLABS_PER_OCTAVE = 4  # even, and in step with OCTAVE_REACH
+_COLUMNS_PER_SECTOR = 8
+_MOST_CELLS = 2_000_000
+_HALF_WIDTH = 1.0001 * math.tan(SECTOR_RAD / 2)
+_ROUNDING = 1.00001  # above that of an exact gain, which is held in single precision
+_HALF_LOSS = from_db(-np.arange(256) / STEPS_PER_DB / 2)
+
+
+class Ends(NamedTuple):
+    """Antennas of one kind."""
+
+    antenna: Antenna
+    sites: Ints
+    aim: Floats  # (antenna, 3) unit vectors
+
+
+class _Turned(NamedTuple):
+    """Places along a sector's axis and across it, none below zero."""
+
+    along_m: Floats
+    across_m: Floats
+
+
+class _Octave(NamedTuple):
+    slab_m: float
+    column_m: float
+    radius_m: float  # of the near field
+    is_first: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FarBound:
+    model: PathModel
+    radius_m: float
+    skyline: Ints  # (sector, octave, site), in steps
+
+    def heard_w(self, receivers: Ends, senders: Ends, sent_w: Floats, own: Ints) -> Floats:
+        """(receiver,) never less than the sum over far senders. `own` is each one's wanted sender, or -1."""
+        return np.asarray(sum(self.by_sector(receivers, senders, sent_w, own)))
+
+    def by_sector(self, receivers: Ends, senders: Ends, sent_w: Floats, own: Ints) -> Iterator[Floats]:
+        xy_m = self.model.xyz_m[:, :2]
+        starts_m = octave_starts_m(xy_m, self.radius_m)
+        gain_m2 = _ROUNDING * self.model.most_clear_gain(starts_m) * starts_m**2
+        hearing, sending = self.envelope(receivers.antenna), self.envelope(senders.antenna)
+        hears_at, sends_at = (np.ascontiguousarray(ends.aim[:, :2]) for ends in (receivers, senders))
+        for sector, (east, north) in enumerate(sector_axes()):
+            along_m, across_m = xy_m @ (east, north), xy_m @ (-north, east)
+            along_m, across_m = along_m - along_m.min(), across_m - across_m.min()
+            here, there = (_Turned(along_m[ends.sites], across_m[ends.sites]) for ends in (receivers, senders))
+            towards_w, heard_w = sent_w * sending.gain(sends_at @ (-east, -north)), np.zeros(len(own))
+            for index, start_m in enumerate(starts_m.tolist()):
+                n_slabs = int(along_m.max() / start_m * _SLABS_PER_OCTAVE) + 2
+                column_m = max(start_m * SECTOR_RAD / _COLUMNS_PER_SECTOR, across_m.max() * n_slabs / _MOST_CELLS)
+                octave = _Octave(start_m / _SLABS_PER_OCTAVE, float(column_m), self.radius_m, index == 0)
+                cells_w, arriving = np.zeros((n_slabs, int(across_m.max() / column_m) + 2)), np.zeros(len(own))
+                leaving_w = towards_w * self._open(sector - N_SECTORS // 2, index, senders.sites)
+                _sum_octave(octave, here, there, leaving_w, own, cells_w, arriving)
+                heard_w += gain_m2[index] * arriving * self._open(sector, index, receivers.sites)
+            yield heard_w * hearing.gain(hears_at @ (east, north))
+
+    def envelope(self, antenna: Antenna) -> Envelope:
+        return Envelope(antenna, math.atan(np.ptp(self.model.xyz_m[:, 2]) / self.radius_m))
+
+    def _open(self, sector: int, octave: int, sites: Ints) -> Floats | float:
+        """The other models of obstruction may take less than a knife edge does."""
+        return _HALF_LOSS[self.skyline[sector, octave][sites]] if self.model.obstructed == "knife-edge" else 1.0
+
+
+@kernel
+def _sum_octave(
+    octave: _Octave, here: _Turned, there: _Turned, leaving_w: Floats, own: Ints, cells_w: Floats, arriving: Floats
+) -> None:
+    """Fills `arriving` with watts over distance squared. Its slabs end where the next octave's, twice as deep, begin."""
+    n_slabs, last_column = cells_w.shape[0], cells_w.shape[1] - 2
+    for sender in range(len(leaving_w)):
+        slab, column = int(there.along_m[sender] / octave.slab_m), int(there.across_m[sender] / octave.column_m)
+        cells_w[slab, column + 1] += leaving_w[sender]
+    for slab in range(n_slabs):
+        for column in range(last_column + 1):
+            cells_w[slab, column + 1] += cells_w[slab, column]
+    for receiver in range(len(arriving)):
+        along_m, across_m, wanted = here.along_m[receiver], here.across_m[receiver], own[receiver]
+        home, wanted_slab = int(along_m / octave.slab_m), -1
+        if wanted >= 0:
+            wanted_slab = int(there.along_m[wanted] / octave.slab_m)
+        end = min(n_slabs, 2 * (home // 2 + _SLABS_PER_OCTAVE + 1))
+        for slab in range(home + _SLABS_PER_OCTAVE + (0 if octave.is_first else 1), end):
+            half_width_m = _HALF_WIDTH * ((slab + 1) * octave.slab_m - along_m)
+            first = int(max(0.0, across_m - half_width_m) / octave.column_m)
+            last = min(last_column, int((across_m + half_width_m) / octave.column_m))
+            # A difference of running sums can round downwards, by far less than what is added here.
+            sum_w = cells_w[slab, last + 1] - cells_w[slab, first] + 1e-9 * cells_w[slab, last + 1]
+            if slab == wanted_slab and first <= int(there.across_m[wanted] / octave.column_m) <= last:
+                sum_w -= leaving_w[wanted]
+            arriving[receiver] += sum_w / max(slab * octave.slab_m - along_m, octave.radius_m) ** 2

@@ -1,0 +1,44 @@
+"""The most gain that an aimed antenna has towards any far site of a sector."""
+
+import math
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+
+from fdflow.model.arrays import Floats
+from fdflow.radio.antenna import Antenna
+from fdflow.radio.far.sectors import SECTOR_RAD
+from fdflow.radio.propagation import from_db
+
+_N_CHORDS = 4096
+
+
+class Envelope:
+    """A table over the chord between the aim and a sector's axis. Far sites lie within `elevation_rad` of level."""
+
+    def __init__(self, antenna: Antenna, elevation_rad: float) -> None:
+        to_axis_rad = 2 * np.arcsin(np.arange(_N_CHORDS + 1) / _N_CHORDS)
+        off_aim_deg = np.degrees(to_axis_rad - math.hypot(SECTOR_RAD / 2, elevation_rad) - 1e-6).clip(min=0)
+        self._gain = from_db(antenna.gain_dbi - np.minimum(_least_loss_db(antenna, off_aim_deg), antenna.floor_db))
+
+    def gain(self, cosine: Floats) -> Floats:
+        """From the cosine of the angle between the aim and the sector's axis."""
+        return np.asarray(self._gain[(np.sqrt(np.abs(1 - cosine) / 2) * _N_CHORDS).astype(np.intp)])
+
+
+def _least_loss_db(antenna: Antenna, off_aim_deg: Floats) -> Floats:
+    """In any direction that is at least so far off the aim."""
+    if not len(antenna.horizontal_db):
+        return 12 * (off_aim_deg / antenna.beamwidth_deg) ** 2
+    # A direction is no further off than the hypotenuse of its two angles, and each lies within a step of a sample.
+    (across_deg, across_db), (down_deg, down_db) = _by_angle(antenna.horizontal_db), _by_angle(antenna.vertical_db)
+    needed_deg = np.sqrt((off_aim_deg[:, None] ** 2 - across_deg**2).clip(min=0))
+    return np.asarray((across_db + down_db[np.searchsorted(down_deg, needed_deg)]).min(axis=1))
+
+
+def _by_angle(cut_db: Floats) -> tuple[Floats, Floats]:
+    """Rising angles off the aim, to either side, and the least loss beyond the angle before each."""
+    steps = np.arange(len(cut_db) // 2 + 1)
+    nearby_db = minimum_filter1d(cut_db, 3, mode="wrap")
+    least_db = np.minimum.accumulate(np.minimum(nearby_db[steps], nearby_db[-steps])[::-1])[::-1]
+    return (steps + 1) * 360 / len(cut_db), least_db

@@ -1,0 +1,131 @@
+"""The near field's blocks, and the direct gains that follow from them. A block is read when it is first needed."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fdflow.errors import FdflowError
+from fdflow.model.arrays import Floats, Ints
+from fdflow.model.tiling import members_of, split_evenly
+from fdflow.radio.direct import antenna_positions_m, trace_pairs
+from fdflow.radio.far.bound import FarBound
+from fdflow.radio.far.pairs import NearPairs, named_far_pairs
+from fdflow.radio.far.sectors import N_SECTORS, octave_starts_m
+from fdflow.radio.far.skyline import trace_skylines
+from fdflow.radio.obstacles import Obstacles
+from fdflow.radio.path_model import PathModel
+from fdflow.radio.propagation import from_db
+from fdflow.scenario.model import Scenario
+
+_SITES_PER_TILE = 64  # smaller tiles take in fewer far pairs, and more calls
+
+
+def trace_near_block(scenario: Scenario, pairs: NearPairs, block: int, obstacles: Obstacles) -> xr.Dataset:
+    """The obstruction codes of a block's pairs, and its sites' skylines. The first also has the named far pairs."""
+    xyz_m, frequency_ghz = antenna_positions_m(scenario.sites), scenario.settings.radio.frequency_ghz
+    named = named_far_pairs(scenario, pairs.radius_m) if block == 0 else np.zeros((2, 0), np.int64)
+    return xr.Dataset(
+        {
+            "obstruction": ("pair", trace_pairs(obstacles, xyz_m, *pairs.in_block(block)[1:], frequency_ghz)),
+            "skyline": (("site", "sector", "octave"), trace_skylines(obstacles, xyz_m, pairs, block, frequency_ghz)),
+            "named_ends": (("end", "named"), named),
+            "named_obstruction": ("named", trace_pairs(obstacles, xyz_m, named[0], named[1], frequency_ghz)),
+        }
+    )
+
+
+class NearField:
+    """Indexed like a (receiver, sender) array of direct gains. It gives zero for a far pair, unless a table names it."""
+
+    def __init__(self, model: PathModel, radius_m: float, read_block: Callable[[int], xr.Dataset]) -> None:
+        self.model, self.pairs, self._read_block = model, NearPairs(model.xyz_m, radius_m), read_block
+        self._n_sites = len(model.xyz_m)
+        self._is_read = np.zeros(len(self.pairs.blocks), bool)
+        self._gain = np.zeros(self.pairs.n_places, np.float32)  # takes memory only where it is written
+        self._skyline = np.zeros((N_SECTORS, len(octave_starts_m(model.xyz_m, radius_m)), self._n_sites), np.uint8)
+
+    @property
+    def has_far_field(self) -> bool:
+        return self._skyline.size > 0
+
+    def __getitem__(self, ends: tuple[Any, Any]) -> Floats:
+        receivers, senders = (np.asarray(end, np.int64) for end in ends)
+        self._read(np.concatenate([self.pairs.block_of_site[end.ravel()] for end in (receivers, senders)]))
+        gain, (keys, named_gain) = self.pairs.look_up(self._gain, receivers, senders), self._named
+        if len(keys):
+            wanted = receivers * self._n_sites + senders
+            found = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+            gain = np.where(keys[found] == wanted, named_gain[found], gain)
+        return gain
+
+    def clear_pairs(self, max_length_m: float) -> Iterator[Ints]:
+        """For each block, (2, pair): the ends of each path that is clear and short enough."""
+        for block in range(len(self._is_read)):
+            first, second, codes = self._take_in(block)
+            ends = np.stack([first[codes == 0], second[codes == 0]])
+            yield ends[:, self.model.distance_m(*ends) <= max_length_m]
+
+    def around(self, sites: Ints) -> Ints:
+        """At least all that have a gain into any of these, which should lie close together. Some may come twice."""
+        receivers, senders = np.divmod(self._named[0], self._n_sites)
+        return np.concatenate([self.pairs.around(sites), senders[np.isin(receivers, sites)]])
+
+    @cached_property
+    def tiles(self) -> list[Ints]:
+        """Sites that lie close together."""
+        return members_of(split_evenly(self.pairs.xy_m, math.ceil(self._n_sites / _SITES_PER_TILE)))
+
+    def read_all(self) -> None:
+        """After this the blocks' source is no longer needed."""
+        self._read(np.arange(len(self._is_read)))
+        self._named  # noqa: B018
+
+    def far_bound(self) -> FarBound:
+        self.read_all()
+        return FarBound(self.model, self.pairs.radius_m, self._skyline)
+
+    @cached_property
+    def _named(self) -> tuple[Ints, Floats]:
+        """Rising keys, receiver · sites + sender, with their gains. A given gain replaces a traced one."""
+        block, given = self._read_block(0), self.model.given
+        first, second = block["named_ends"].values
+        traced = self.model.direct_gain(first, second, block["named_obstruction"].values)
+        receivers = np.concatenate([given.receivers[::-1], first, second]).astype(np.int64)
+        keys = receivers * self._n_sites + np.concatenate([given.senders[::-1], second, first])
+        keys, rows = np.unique(keys, return_index=True)
+        return keys, np.concatenate([from_db(given.values[::-1]), traced, traced])[rows].astype(np.float32)
+
+    def _read(self, blocks: Ints) -> None:
+        for block in np.unique(blocks[~self._is_read[blocks]]).tolist():
+            self._take_in(block)
+
+    def _take_in(self, block: int) -> tuple[Ints, Ints, Ints]:
+        """The ends and the obstruction codes of its pairs."""
+        stored, (places, first, second) = self._read_block(block), self.pairs.in_block(block)
+        codes = stored["obstruction"].values
+        if len(codes) != len(places):
+            raise FdflowError("The traced paths belong to another list of sites. Plan into a new folder.")
+        self._gain[places] = self.model.direct_gain(first, second, codes)
+        self._skyline[:, :, self.pairs.blocks[block]] = stored["skyline"].values.transpose(1, 2, 0)
+        self._is_read[block] = True
+        return first, second, codes
+
+
+class TracedGains:
+    """Indexed in the same way, for every pair. It traces each far pair when asked, and keeps nothing."""
+
+    def __init__(self, near: NearField, obstacles: Obstacles) -> None:
+        self._near, self._obstacles = near, obstacles
+
+    def __getitem__(self, ends: tuple[Any, Any]) -> Floats:
+        gain, model = self._near[ends], self._near.model
+        receivers, senders = np.broadcast_arrays(*ends)
+        is_far = (gain == 0) & (receivers != senders)
+        first, second = np.minimum(receivers, senders)[is_far], np.maximum(receivers, senders)[is_far]
+        codes = trace_pairs(self._obstacles, model.xyz_m, first, second, model.frequency_ghz)
+        gain[is_far] = model.direct_gain(first, second, codes)
+        return gain
