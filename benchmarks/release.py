@@ -39,13 +39,15 @@ def scale(bench: Bench) -> Iterator[Case]:
     _compile(bench)
     n_sites = bench.sizes.generated_sites[1]
     old, new = _both(bench, f"generated-{n_sites}", bench.generated(n_sites))
-    check = bench.fdflow(f"{new.folder.name}-verify", "verify", new.folder, allowed_codes=(DONE, FAILED))
+    check = bench.fdflow(f"{new.folder.name}-verify", "verify", new.folder, "--exact", allowed_codes=(DONE, FAILED))
     figures = [
         Figure("release's largest process, GB", old.outcome.largest_process_gb),
         at_most("largest process, GB", new.outcome.largest_process_gb, 1.2),
         Figure("release's own process, % of CPU", 100 * old.outcome.own_cpu_s / old.outcome.cpu_s),
         at_most("own process, % of CPU", 100 * new.outcome.own_cpu_s / new.outcome.cpu_s, 5),
-        must_hold("fdflow verify accepts", check.exit_code == DONE),
+        must_hold("fdflow verify --exact accepts", check.exit_code == DONE),
+        Figure("fdflow verify --exact, s", check.wall_s),
+        Figure("fdflow verify --exact, GB", check.peak_gb),
     ]
     yield Case(f"{n_sites:,} sites", [*_compared(old, new, 1.0), *figures, *stage_times(new)])
 

@@ -1,14 +1,20 @@
 """Generated cities: how cost and time grow with sites, and how time falls with workers."""
 
+import json
+import shutil
+import time
 from collections.abc import Iterator
 
+from benchmarks import replay
 from benchmarks.bench import WORKERS, Bench, Run
 from benchmarks.figures import Case, Figure, at_least, at_most, must_hold
 from benchmarks.runs import Targets, headline, record_of, stage_times
+from benchmarks.timeline import read_batches, scheduled_seconds
+from fdflow.city.run.stored import StoredRun, open_store
 from fdflow.cli.exit_codes import DONE, FAILED
-from fdflow.store.status import read_status
+from fdflow.radio.blocks import city_obstacles
 
-_PROJECTED_SITES, _PROJECTED_WORKERS = 100_000, 64
+_DIRECT = {"propagation.reflections": 0}
 
 
 def scale(bench: Bench) -> Iterator[Case]:
@@ -29,7 +35,82 @@ def scale(bench: Bench) -> Iterator[Case]:
         yield Case(f"{n_sites:,} sites", [*figures, *stage_times(run)])
     difference = at_most("difference in cost per site, %", 100 * abs(per_site[1] / per_site[0] - 1), 5)
     yield Case("large against small", [difference, at_most("times as long", wall_s[1] / wall_s[0], 12)])
-    yield _projection(run, n_sites)
+
+
+def growth(bench: Bench) -> Iterator[Case]:
+    """Generated cities of up to 30,000 sites, on direct paths."""
+    for n_sites in bench.sizes.growing_sites:
+        yield _against_the_smallest(bench, n_sites, _plan_direct(bench, n_sites))
+
+
+def largest(bench: Bench) -> Iterator[Case]:
+    """The largest generated city on direct paths, with an hour to spend."""
+    n_sites, limit_s = bench.sizes.largest_sites, bench.sizes.largest_limit_s
+    run = bench.plan(f"direct-{n_sites}-limited", bench.generated(n_sites), _DIRECT, "--time-limit", limit_s)
+    yield _against_the_smallest(bench, n_sites, run, limit_s)
+
+
+def wide(bench: Bench) -> Iterator[Case]:
+    """The largest generated city with no time limit, projected to 64 workers, and its jobs replayed on as many."""
+    n_sites = bench.sizes.largest_sites
+    run = _plan_direct(bench, n_sites)
+    yield _against_the_smallest(bench, n_sites, run)
+    yield from on_many_workers(bench, run)
+
+
+def on_many_workers(bench: Bench, run: Run) -> Iterator[Case]:
+    n_workers, batches = bench.sizes.many_workers, read_batches(open_store(run.folder))
+    serial_s, added_s = run.outcome.wall_s - sum(batch.seconds for batch in batches), _reading_seconds(run)
+    waited_s = sum(scheduled_seconds(batch.jobs, n_workers, added_s) for batch in batches)
+    figures = [
+        Figure("the command's own steps, as measured, s", serial_s),
+        Figure("waiting for jobs, s", waited_s),
+        at_most("in all, s", serial_s + waited_s, 600),
+    ]
+    yield Case(f"projection, not measured: on {n_workers} workers", figures)
+
+    folder = bench.out / "replay"
+    shutil.rmtree(folder, ignore_errors=True)
+    bench.python("replay", "-m", replay.__name__, run.folder, folder, n_workers)
+    outcome, n_jobs = json.loads((folder / replay.OUTCOME).read_bytes()), sum(len(batch.jobs) for batch in batches)
+    figures = [
+        Figure("jobs", n_jobs),
+        must_hold("all committed, with no warning", outcome["committed"] == n_jobs and not outcome["warnings"]),
+        Figure("their schedule alone, s", sum(scheduled_seconds(batch.jobs, n_workers, {}) for batch in batches)),
+        Figure("took, s", sum(outcome["seconds"])),
+    ]
+    yield Case(f"{n_workers} real workers whose jobs only wait", figures)
+
+
+def _reading_seconds(run: Run) -> dict[str, float]:
+    """What a worker reads before its first job of each kind. With many workers, any job may be such a first one."""
+    stored, started_at = StoredRun(open_store(run.folder)), time.time()
+    city_obstacles(stored.scenario)
+    tracing_s, started_at = time.time() - started_at, time.time()
+    near = stored.city.medium.near_field
+    assert near and stored.layout
+    searching_s = time.time() - started_at
+    near.read_all()
+    return {"near": tracing_s, "districts": searching_s, "windows": searching_s, "merges": time.time() - started_at}
+
+
+def _plan_direct(bench: Bench, n_sites: int) -> Run:
+    return bench.plan(f"direct-{n_sites}", bench.generated(n_sites), _DIRECT)
+
+
+def _against_the_smallest(bench: Bench, n_sites: int, run: Run, limit_s: float | None = None) -> Case:
+    fewest = bench.sizes.growing_sites[0]
+    excess = run.document["cost"] / n_sites / (_plan_direct(bench, fewest).document["cost"] / fewest) - 1
+    check = bench.fdflow(f"{run.folder.name}-verify", "verify", run.folder, allowed_codes=(DONE, FAILED))
+    own_percent = 100 * run.outcome.own_cpu_s / run.outcome.cpu_s
+    figures = [
+        *headline(run, Targets(wall_s=limit_s, memory_gb=12)),
+        at_most(f"cost for each site above that of {fewest:,} sites, %", 100 * excess, 5),
+        at_most("own process, % of CPU", own_percent, 5 if n_sites >= 10_000 else None),
+        must_hold("fdflow verify accepts", check.exit_code == DONE),
+        Figure("fdflow verify, s", check.wall_s),
+    ]
+    return Case(f"{n_sites:,} sites", [*figures, *stage_times(run)])
 
 
 def workers(bench: Bench) -> Iterator[Case]:
@@ -47,26 +128,7 @@ def workers(bench: Bench) -> Iterator[Case]:
         yield Case(name, figures)
     same_plan = must_hold("same plan.json", alone.document == together.document)
     yield Case(f"{n_sites:,} sites", [same_plan, at_least("parallel speed-up", parallel_s[0] / parallel_s[1], 1.7)])
-    yield _projection(together, n_sites)
 
 
 def _plan_generated(bench: Bench, n_sites: int, n_workers: int = WORKERS) -> Run:
     return bench.plan(f"generated-{n_sites}-on-{n_workers}", bench.generated(n_sites), workers=n_workers)
-
-
-def _projection(run: Run, n_sites: int) -> Case:
-    """Start-up stays, tracing grows with the pairs of sites, and all else with the sites. Jobs spread perfectly."""
-    stages, parallel_s = read_status(run.folder).stage_seconds, record_of(run).parallel_seconds
-    growth, spread = _PROJECTED_SITES / n_sites, WORKERS / _PROJECTED_WORKERS
-    start_up_s, tracing_s = stages.get("start-up", 0.0), min(stages["channels"], parallel_s)
-    seconds = {
-        "start-up": start_up_s,
-        "tracing, parallel, growing with the square of the sites": tracing_s * growth**2 * spread,
-        "planning, parallel, growing with the sites": (parallel_s - tracing_s) * growth * spread,
-        "serial, growing with the sites": (run.outcome.wall_s - start_up_s - parallel_s) * growth,
-    }
-    figures = [
-        Figure(f"{name}, min", value / 60) for name, value in (seconds | {"in all": sum(seconds.values())}).items()
-    ]
-    name = f"projection, not measured: {_PROJECTED_SITES:,} sites on {_PROJECTED_WORKERS} workers, from {n_sites:,}"
-    return Case(name, [*figures, Figure("path gains in each process, GB", 4 * _PROJECTED_SITES**2 / 1e9)])

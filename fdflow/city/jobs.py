@@ -1,6 +1,7 @@
 """What a worker does. Each job reads all that it needs from the store and commits one group."""
 
 import ctypes
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
@@ -10,7 +11,7 @@ from fdflow.budget import Budget
 from fdflow.city.equipment import bound as equipment_bound
 from fdflow.city.equipment import merges as equipment_merges
 from fdflow.city.equipment import part_jobs, partition
-from fdflow.city.run.job import DISCARDED, Job, RunJobs
+from fdflow.city.run.job import DISCARDED, JOB_SECONDS, Job, RunJobs
 from fdflow.city.run.stored import StoredRun
 from fdflow.city.stages import bound, channels, clusters, districts, merges, spectrum
 from fdflow.city.stages.coordination import windows
@@ -84,9 +85,10 @@ def _release_free_memory() -> None:
 def _run(run: StoredRun, job: Job) -> None:
     if run.store.has(job.name):
         return
+    started_at = time.time()
     with counting_discards() as discards:
         work = _WORK if run.scenario.catalogue is None else _EQUIPMENT_WORK
         result = work[job.kind](run, job.name.partition("/")[2], job.budget)
-    if discards:
-        (result if isinstance(result, xr.Dataset) else result["iterations"]).attrs[DISCARDED] = dict(discards)
+    attrs = (result if isinstance(result, xr.Dataset) else result["iterations"]).attrs
+    attrs.update({JOB_SECONDS: time.time() - started_at} | ({DISCARDED: dict(discards)} if discards else {}))
     run.store.commit(job.name, result)

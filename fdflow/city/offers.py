@@ -14,6 +14,7 @@ from fdflow.model.arrays import Floats, Ints
 from fdflow.radio.budget import desired_gain, link_power_dbm
 from fdflow.radio.city import City
 from fdflow.radio.frequencies import at_frequency
+from fdflow.radio.medium import DirectGains
 from fdflow.radio.path_model import PathModel
 from fdflow.radio.propagation import watts
 from fdflow.scenario.model import Scenario
@@ -26,7 +27,7 @@ class Offer:
     """One kind of radio that a new link could have."""
 
     model: PathModel
-    path_gain: Floats  # (receiver, sender), as the antennas stand now
+    path_gain: DirectGains  # as the antennas stand now
     # What links from a site to others would carry alone on the air, given their path gains and lengths.
     alone_mbps: Callable[[int, Ints, Floats, Floats], Floats]
     name: str = ""

@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("plan", nargs="?", metavar="PLAN.json", help="the plan to judge (default: RUN/plan.json)")
     parser.add_argument("--paths", metavar="FILE", help="judge a run on this table of paths, such as a ray tracer's")
     parser.add_argument("--no-margin", action="store_true", help="with --paths: the fade margin may be spent")
+    parser.add_argument("--exact", action="store_true", help="trace a large city's far field too, and not bound it")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -40,9 +41,9 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--no-margin is for judging a plan on other paths. Add --paths FILE, or leave it out.")
     plan_file = args.plan or f"{source}/plan.json"
     if is_run:
-        stated = _read_on_run(plan_file, source, args.paths, args.no_margin)
+        stated, bounded_from_m = _read_on_run(plan_file, source, args)
     else:
-        stated = read_plan_file(plan_file, load_problem(source))
+        stated, bounded_from_m = read_plan_file(plan_file, load_problem(source)), None
     violations = stated.find_violations()
     for violation in violations[:_MOST_SHOWN]:
         print(one_line(str(violation)))
@@ -53,12 +54,16 @@ def run(args: argparse.Namespace) -> int:
         verdict += f" on {one_line(args.paths)}{', with its fade margin spent' * args.no_margin}"
     left_out = ", ".join(f"{counted(count, 'site')} {state}" for state, count in stated.left_out.items())
     print(f"{verdict}: {counted(len(violations), 'violation')}, {left_out}, cost {stated.true_cost:,.2f}")
+    if bounded_from_m is not None:
+        effect = "can make a sound plan fail" if violations else "never understates them"
+        print(f"Direct paths over {bounded_from_m:,.0f} m count with a bound, which {effect}. --exact sums every pair.")
     if violations and args.paths is not None:
         print("`fdflow retune RUN --paths FILE` fits its links to these paths; input.paths plans on them anew.")
     return FAILED if violations else DONE
 
 
-def _read_on_run(plan_file: str, run_location: str, paths: str | None, spends_margin: bool) -> StatedPlan:
+def _read_on_run(plan_file: str, run_location: str, args: argparse.Namespace) -> tuple[StatedPlan, float | None]:
+    """Also the length from which it is judged on a bound, if it is."""
     # A problem file needs none of the city's libraries.
     from fdflow.city.run.stored import StoredRun
     from fdflow.radio.city import on_table
@@ -69,15 +74,18 @@ def _read_on_run(plan_file: str, run_location: str, paths: str | None, spends_ma
     if not stored.store.has("plan"):
         raise InputError(f"{run_location}: the run is not finished. Resume it with the same `fdflow plan` command.")
     stored.store.check()
-    if paths is None:
-        return read_plan_file(plan_file, stored.network if stored.scenario.catalogue else stored.city)
-    scenario = with_paths(replace(stored.scenario, warnings=()), paths)
+    if args.paths is None and stored.scenario.catalogue:
+        return read_plan_file(plan_file, stored.network), None
+    if args.paths is None:
+        city = stored.city.with_every_pair(stored.scenario) if args.exact else stored.city
+        return read_plan_file(plan_file, city), city.near_field_m if city.has_far_field else None
+    scenario = with_paths(replace(stored.scenario, warnings=()), args.paths)
     for notice in scenario.warnings:
         print(f"warning: {one_line(notice.message)}")
-    scenario = apply_overrides(scenario, {"radio.fade_margin_db": 0} if spends_margin else {})
+    scenario = apply_overrides(scenario, {"radio.fade_margin_db": 0} if args.no_margin else {})
     if stored.scenario.catalogue:
-        return _read_design_on_table(plan_file, stored.network, scenario)
-    return read_plan_file(plan_file, on_table(stored.city, scenario))
+        return _read_design_on_table(plan_file, stored.network, scenario), None
+    return read_plan_file(plan_file, on_table(stored.city, scenario)), None
 
 
 def _read_design_on_table(plan_file: str, network: "EquipmentNetwork", scenario: "Scenario") -> StatedPlan:

@@ -58,7 +58,7 @@ def network_to_dataset(network: EquipmentNetwork) -> xr.Dataset:
     """With the paths of every band, so that it needs nothing else."""
     media = network.media
     arrays = {
-        "direct_gain": np.stack([medium.path_gain for medium in media]),
+        "direct_gain": np.stack([np.asarray(medium.path_gain) for medium in media]),
         "lists_direct_paths": np.array([medium.is_table for medium in media]),
     }
     if len(paths := PathList.joined([replace(m.paths, bounce_m=m.paths.bounce_m[:, :0]) for m in media])):

@@ -25,4 +25,4 @@ def split_evenly(xy_m: Floats, n_tiles: int, weights: Floats | Ints | None = Non
 def members_of(label: Ints) -> list[Ints]:
     """For each label from 0 on, the rising positions that have it. Those below 0 belong to none."""
     order = np.argsort(label, kind="stable")
-    return np.split(order, np.searchsorted(label[order], np.arange(label.max(initial=-1) + 1)))[1:]
+    return [*np.split(order, np.searchsorted(label[order], np.arange(label.max(initial=-1) + 1)))[1:]]

@@ -15,11 +15,13 @@ from fdflow.model.network import Network, Prices, RateModel
 from fdflow.model.paths import PathList
 from fdflow.model.rules import Rules
 from fdflow.radio.antenna import Antenna, parabolic_antenna
-from fdflow.radio.blocks import city_obstacles, count_blocks, trace_block
+from fdflow.radio.blocks import city_obstacles, count_blocks, listed_blocks, trace_block
 from fdflow.radio.budget import desired_gain, link_power_dbm, scenario_antenna
 from fdflow.radio.candidates import choose_candidates
+from fdflow.radio.direct import antenna_positions_m
 from fdflow.radio.far.bound import Ends
-from fdflow.radio.far.near_field import NearField, TracedGains
+from fdflow.radio.far.near_field import NearField, TracedGains, trace_near_block
+from fdflow.radio.far.pairs import NearPairs
 from fdflow.radio.media import Traced, longest_candidate_m, read_media, read_near_medium, table_medium
 from fdflow.radio.medium import Beams, DirectGains, Medium, antenna_gains
 from fdflow.radio.path_model import PathModel
@@ -79,26 +81,18 @@ class City(Network):
         return self.medium.near_blocks(receivers, senders) if self.near_field_m else super().blocks(receivers, senders)
 
     def far_interference_w(self, victims: Ints, sources: Ints, power_w: Floats) -> Floats | float:
-        if not (self.has_far_field and len(sources)):
+        if not self.has_far_field:
             return 0.0
         row_of_link = np.full(self.n_links, -1)
         row_of_link[sources] = np.arange(len(sources))
-        receivers, far_w = self.medium.receiving_ends(self.beams(victims)), np.zeros((len(victims), power_w.shape[1]))
-        for kind in (self.is_access, ~self.is_access):
-            far_w[:, kind] = self._far_w(receivers, row_of_link[victims], sources, power_w[:, kind])
-        return far_w
+        receivers = self.medium.receiving_ends(self.beams(victims))
+        return self.medium.far_w(receivers, row_of_link[victims], self.beams(sources), power_w)
 
     def far_access_w(self, cells: Ints, sources: Ints, power_w: Floats) -> Floats | float:
         if not self.has_far_field:
             return 0.0
         receivers = Ends(parabolic_antenna(self.access_gain_dbi, 360.0, 0.0), cells, np.zeros((len(cells), 3)))
-        return self._far_w(receivers, np.full(len(cells), -1), sources, power_w[:, self.is_access]) * self.is_access
-
-    def _far_w(self, receivers: Ends, own: Ints, sources: Ints, power_w: Floats) -> Floats:
-        """(receiver, 1) for all these subchannels at once: each source counts with the most that it sends on any."""
-        if not power_w.any():
-            return np.zeros((len(own), 1))
-        return self.medium.far_w(receivers, own, self.beams(sources), power_w.max(axis=1))[:, None]
+        return self.medium.far_w(receivers, np.full(len(cells), -1), self.beams(sources), power_w * self.is_access)
 
     def with_every_pair(self, scenario: Scenario) -> Self:
         """Exact, and slow where there is a far field, which is traced anew each time that it is asked for."""
@@ -131,9 +125,14 @@ class NearBlocks(NamedTuple):
     read: Callable[[int], xr.Dataset]
 
 
-def trace_city(scenario: Scenario) -> City:
-    """Traces every path in this process and builds the city."""
-    return build_city(scenario, (trace_block(scenario, index) for index in range(count_blocks(scenario))))
+def trace_city(scenario: Scenario, near_field_m: float | None = None) -> City:
+    """Traces every path in this process, or the direct ones only so far, and builds the city."""
+    if near_field_m is None:
+        return build_city(scenario, (trace_block(scenario, index) for index in range(count_blocks(scenario))))
+    pairs, obstacles = NearPairs(antenna_positions_m(scenario.sites), near_field_m), city_obstacles(scenario)
+    blocks = [trace_near_block(scenario, pairs, index, obstacles) for index in range(len(pairs.blocks))]
+    lists = (trace_block(scenario, index) for index in listed_blocks(scenario))
+    return build_city(scenario, lists, NearBlocks(near_field_m, blocks.__getitem__))
 
 
 def build_city(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBlocks | None = None) -> City:

@@ -87,7 +87,7 @@ class Medium:
         return np.union1d(self.near_field.around(sites), self.arrivals.far_site[self.entries_at(sites)])
 
     def far_w(self, receivers: Ends, own: Ints, sources: Beams, sent_w: Floats) -> Floats:
-        """(receiver,) no less than what the far direct paths bring. `own` is each one's wanted source, or -1."""
+        """(receiver, channel) no less than the far direct paths bring. `own` is each one's wanted source, or -1."""
         assert self.near_field is not None
         return self.near_field.far_bound().heard_w(receivers, self.sending_ends(sources), sent_w, own)
 

@@ -185,7 +185,7 @@ class Survey(PathSurvey):
 
     def budget(self) -> Budget:
         city, codes = self._aimed, dict(BlockReader(self._blocks, 2).rows())[0][0]
-        terms_db = self._terms_db(city.path_model, codes, city.path_gain[1, 0], city.antenna.gain_dbi)
+        terms_db = self._terms_db(city.path_model, codes, float(city.path_gain[1, 0]), city.antenna.gain_dbi)
         power_w, noise_dbm = min(city.link_power_w[0], city.site_power_w[0]), self.scenario.settings.radio.noise_dbm
         return Budget(10 * math.log10(power_w) + 30, terms_db, noise_dbm, *_best_split(city, power_w))
 

@@ -1,10 +1,13 @@
 """Compiles the radio kernels, or loads them from the cache, on a town of two sites."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fdflow.model.network import RateModel
 from fdflow.radio.city import trace_city
-from fdflow.scenario.model import Scenario, Sites
+from fdflow.radio.far.pairs import choose_near_field_m
+from fdflow.scenario.model import LinkTable, Scenario, Sites
 from fdflow.scenario.settings import InputSettings, Settings
 
 
@@ -17,8 +20,12 @@ def warm_up(scenario: Scenario | None = None) -> None:
         )
     zeros, x_m, height_m = np.zeros(2), np.array([0.0, 100.0]), np.full(2, 10.0)
     sites = Sites(("A", "B"), zeros, zeros, x_m, zeros, height_m, zeros, x_m == 0, zeros, zeros)
-    city = trace_city(Scenario(settings, "EPSG:3857", sites, RateModel()))
+    town = Scenario(settings, "EPSG:3857", sites, RateModel())
+    city = trace_city(town)
     both = np.arange(2)
     city.interference_block(both, both)
     city.access_block(both, both)
     city.antenna_gains(np.eye(3), np.eye(3))
+    if scenario is None or choose_near_field_m(scenario) is not None:
+        city = trace_city(replace(town, allowed=LinkTable(both, both[::-1], zeros)), near_field_m=50.0)
+        city.far_interference_w(both, both, np.ones((2, city.n_subchannels)))

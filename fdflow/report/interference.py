@@ -1,6 +1,6 @@
 """What disturbs each link of a plan: its loudest interferers, its own reflections, and the paths that they take."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from fdflow.result import Plan
 MOST_SHOWN = 3  # of a link's interferers, and of its own reflections
 _BLOCK_ENTRIES = 2_000_000
 
+Rows = slice | Ints
 DrawnPath = dict[str, Any]
 """It runs `from` a site `to` a site, and `via` has the bounces between them."""
 
@@ -31,25 +32,31 @@ def city_of(plan: Plan) -> City:
 
 
 def loudest_interferers(plan: Plan) -> Interferers:
-    links, power_w = plan.allocation.links, plan.allocation.power_w
+    """Where a city has a far field, of those that reach each link through its near field or by reflection."""
+    city, links, power_w = plan.network, plan.allocation.links, plan.allocation.power_w
 
-    def heard_w(victims: slice) -> Floats:
-        gain = plan.network.interference_block(links[victims], links)[:, :, 0]
-        return np.asarray(gain * ((power_w[victims] > 0) @ power_w.T))
+    def heard_w(victims: Rows, sources: Rows) -> Floats:
+        gain = city.interference_block(links[victims], links[sources])[:, :, 0]
+        return np.asarray(gain * ((power_w[victims] > 0) @ power_w[sources].T))
 
-    return rank_loudest(heard_w, len(links))
+    blocks = city.blocks(city.link_to[links], city.link_from[links])
+    return _ranked(((victims, sources, heard_w(victims, sources)) for victims, sources in blocks), len(links))
 
 
 def rank_loudest(heard_by: Callable[[slice], Floats], n_links: int) -> Interferers:
     """`heard_by` gives the watts from every link at some of them, (victim, source)."""
-    rows, received_w = np.full((n_links, MOST_SHOWN), -1), np.zeros((n_links, MOST_SHOWN))
     step = max(1, _BLOCK_ENTRIES // max(1, n_links))
-    for start in range(0, n_links, step):
-        victims = slice(start, start + step)
-        heard_w = heard_by(victims)
-        for rank in range(MOST_SHOWN):
+    parts = (slice(start, start + step) for start in range(0, n_links, step))
+    return _ranked(((victims, slice(None), heard_by(victims)) for victims in parts), n_links)
+
+
+def _ranked(blocks: Iterable[tuple[Rows, Rows, Floats]], n_links: int) -> Interferers:
+    every = np.arange(n_links)
+    rows, received_w = np.full((n_links, MOST_SHOWN), -1), np.zeros((n_links, MOST_SHOWN))
+    for victims, sources, heard_w in blocks:
+        for rank in range(MOST_SHOWN if heard_w.size else 0):
             loudest = np.arange(len(heard_w)), heard_w.argmax(axis=1)
-            rows[victims, rank], received_w[victims, rank] = loudest[1], heard_w[loudest]
+            rows[victims, rank], received_w[victims, rank] = every[sources][loudest[1]], heard_w[loudest]
             heard_w[loudest] = 0.0
     return Interferers(np.where(received_w > 0, rows, -1), received_w)
 

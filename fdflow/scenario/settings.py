@@ -190,7 +190,7 @@ class PropagationSettings(Section):
     rain_mm_per_h: float = Field(default=0.0, ge=0, le=1000, description="the rain that links must survive")
     gas: bool = Field(default=False, description="absorption by the air; it matters at 60 GHz")
     near_field_m: float | None = Field(
-        default=None, gt=0, description="longer direct paths are bounded, not traced; chosen for a large city if unset"
+        default=None, gt=0, description="longer direct paths are bounded; a large city chooses its own", examples=[3000]
     )
 
 

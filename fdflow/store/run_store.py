@@ -15,7 +15,7 @@ from fdflow.store.folders import METADATA, Folder, open_folder
 
 STORE_NAME = "store.zarr"
 FORMAT_KEY = "fdflow_format"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 REMEDY = DAMAGE_REMEDY
 
 Content = xr.Dataset | Mapping[str, "Content"]

@@ -9,6 +9,11 @@ from benchmarks.clusters import Step, is_monotone, seconds_to_reach
 from benchmarks.figures import Case, at_least, at_most
 from benchmarks.process import CommandError, measure
 from benchmarks.results import Results
+from benchmarks.timeline import TimedJob, read_batches, scheduled_seconds
+from fdflow.city.run.options import PlanOptions
+from fdflow.city.run.stored import open_store
+from fdflow.workflow.in_process import plan_here
+from tests.city.towns import town
 
 
 def steps(*states):
@@ -44,6 +49,23 @@ def test_a_part_replaces_its_own_results_and_keeps_the_others(tmp_path):
     text = results.markdown_path.read_text(encoding="utf-8")
     assert "| munich | 2,450 (target ≤ 2,500) |" in text
     assert "| tokyo | 41,000 (**missed**: target ≤ 2,500) |" in text
+
+
+def test_a_schedule_keeps_to_the_workers_and_to_what_each_job_waits_for():
+    jobs = [TimedJob("a/0", 5, []), TimedJob("b/0", 2, []), TimedJob("b/1", 2, ["b/0"]), TimedJob("b/2", 2, ["b/1"])]
+    assert [scheduled_seconds(jobs, n_workers, {}) for n_workers in (1, 2, 64)] == [11, 6, 6]
+    assert scheduled_seconds(jobs, 64, {"b": 1}) == 9
+
+
+@pytest.mark.system
+def test_a_runs_jobs_are_replayed_in_their_order_on_real_workers(tmp_path):
+    plan_here(town({"propagation.near_field_m": 500}, 140), PlanOptions(effort=0.1), tmp_path / "run")
+    command = [sys.executable, "-m", "benchmarks.replay", tmp_path / "run", tmp_path / "again", 3]
+    measure(command, tmp_path / "log", env={"PREFECT_HOME": str(tmp_path / "prefect")})
+    jobs = [job for batch in read_batches(open_store(tmp_path / "run")) for job in batch.jobs]
+    outcome = json.loads((tmp_path / "again/replay.json").read_text())
+    assert any(len(job.after) > 1 for job in jobs)
+    assert (outcome["committed"], outcome["warnings"]) == (len(jobs), [])
 
 
 def test_memory_counts_the_children_of_the_command(tmp_path):

@@ -1,5 +1,7 @@
+import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from fdflow.city import needs
@@ -10,11 +12,14 @@ from fdflow.radio.city import trace_city
 from fdflow.synthetic import generate_city
 from fdflow.workflow.plan_flow import run_plan
 from tests.city.towns import town
+from tests.equipment.scenarios import with_catalogue
+from tests.radio.scenarios import make_scenario
 
 
-def of_size(n_sites):
-    scenario = town({"propagation.reflections": 0}, n_sites=12)
-    return replace(scenario, sites=replace(scenario.sites, ids=tuple(map(str, range(n_sites)))))
+def of_size(n_sites, settings=None):
+    side = math.isqrt(n_sites)
+    places = {f"S{index}": (100.0 * (index % side), 100.0 * (index // side), 20) for index in range(n_sites)}
+    return make_scenario(places, settings=settings)
 
 
 def test_what_a_process_is_certain_to_hold_is_the_citys_gains():
@@ -23,16 +28,26 @@ def test_what_a_process_is_certain_to_hold_is_the_citys_gains():
 
 
 def test_the_remedy_for_too_little_memory_is_one_that_fits():
-    city = of_size(30_000)
+    city = replace(of_size(30_000), catalogue=with_catalogue(town(), {}).catalogue)
+    city = replace(city, catalogue=replace(city.catalogue, bands=city.catalogue.bands[:1]))
     assert "3.6 GB in each process, so 32.4 GB" in misfit(city, 8, 24)
     assert "--workers 3" in misfit(city, 8, 24)
     assert misfit(city, 3, 24) is None
-    assert "districts" in misfit(city, 1, 7)
+    assert "in parts" in misfit(city, 1, 7)
     assert misfit(city, 0, 7) is None
 
 
+def test_a_near_field_grows_with_the_sites_and_not_with_the_workers():
+    scenario = town({"propagation.reflections": 0, "propagation.near_field_m": 400})
+    n_pairs = np.count_nonzero(trace_city(scenario, 400.0).path_gain[np.ix_(range(70), range(70))]) / 2
+    assert least_process_gb(scenario) == pytest.approx(4 * n_pairs / 1e9)
+    assert least_process_gb(of_size(100_000)) == pytest.approx(10 * least_process_gb(of_size(10_000)), rel=0.1)
+    assert misfit(of_size(100_000), 64, 4) is None
+    assert "Lower propagation.near_field_m" in misfit(of_size(100_000, {"propagation.near_field_m": 50_000}), 2, 24)
+
+
 def test_more_workers_shorten_a_large_city_but_not_a_town():
-    assert likely_seconds(of_size(10_000), 16) < likely_seconds(of_size(10_000), 2) / 2
+    assert likely_seconds(of_size(40_000), 16) < likely_seconds(of_size(40_000), 2) / 2
     assert likely_seconds(of_size(12), 16) == likely_seconds(of_size(12), 2)
 
 
@@ -61,6 +76,6 @@ def test_check_projects_the_needs_and_warns_of_a_machine_that_is_too_small(too_l
 
 @pytest.mark.system
 def test_a_run_that_cannot_fit_is_refused_before_anything_is_written(too_large, tmp_path):
-    with pytest.raises(InputError, match=r"scenario.toml: cannot be planned here.*districts"):
+    with pytest.raises(InputError, match=r"scenario.toml: cannot be planned here.*in parts"):
         run_plan(too_large, tmp_path / "run", workers=1)
     assert not (tmp_path / "run").exists()

@@ -32,6 +32,8 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         scenario = load_scenario(generate_city(Path(folder) / "city", 6))
         write_run(scenario, Path(folder) / "run", f"version-{FORMAT_VERSION}")
+        wide = load_scenario(generate_city(Path(folder) / "wide", 30), {"propagation.near_field_m": 300})
+        write_run(wide, Path(folder) / "near", f"version-{FORMAT_VERSION}-near-field")
         scenario = with_catalogue(scenario, {"rules.survive": "link", "demand.downlink_mbps": 30})
         write_run(scenario, Path(folder) / "catalogue", f"version-{FORMAT_VERSION}-catalogue")
 

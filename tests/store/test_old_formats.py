@@ -9,8 +9,10 @@ from fdflow.city.run.stored import open_run
 from fdflow.equipment.steps import steps_from_dataset
 from fdflow.formats.iterations import iterations_from_dataset
 from fdflow.formats.problem_file import load_problem
+from fdflow.radio.city import trace_city
 from fdflow.store.run_store import FORMAT_VERSION, RunStore
 from fdflow.store.status import read_status
+from fdflow.verifier import exact_sinr
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
@@ -38,3 +40,14 @@ def test_so_does_a_run_with_a_catalogue(tmp_path, version):
     assert plan.cost == pytest.approx(written["cost"]) == read_status(tmp_path).cost
     assert load_problem(tmp_path / "store.zarr/clusters/0000/problem").n_sites == 6
     assert steps_from_dataset(store.read("clusters/0000/iterations"))[-1].holds
+
+
+@pytest.mark.parametrize("version", range(4, FORMAT_VERSION + 1))
+def test_so_does_a_run_with_a_near_field_and_its_blocks_give_the_gains_that_are_traced_today(tmp_path, version):
+    shutil.unpack_archive(Path(__file__).with_name(f"version-{version}-near-field.zip"), tmp_path)
+    RunStore.open(tmp_path / "store.zarr").check()
+
+    record = open_run(tmp_path)
+    assert record.plan.network.has_far_field
+    assert record.plan.cost == pytest.approx(read_status(tmp_path).cost)
+    assert record.plan.sinr == pytest.approx(exact_sinr(trace_city(record.scenario, 300.0), record.plan.allocation))

@@ -79,18 +79,13 @@ class District:
     def lacks_strays(self) -> bool:
         return not np.isin(self._strays, self.state.allocation.links).all()
 
-    def figures(self, members: Ints) -> dict[str, float]:
-        """Of these whole branches, for the table of clusters."""
-        own = self.state.rows(rows_at(self.city, self.state, members)).allocation
-        cost = self._model.cost(self.city, own)
-        return {
-            "sites": len(members),
-            "roots": len(with_roots(self.city, members, own.links)) - len(members),
-            "links": int(own.is_powered.sum()),
-            "unserved": int((~own.served[members]).sum()),
-            "search_cost": cost,
-            "milp_cost": cost,
-        }
+    def cut_out(self, members: Ints) -> tuple[Problem, Allocation, Ints, Ints]:
+        """Whole branches as a problem of their own, with their links now, and its sites and links in the city."""
+        now = self.state.rows(rows_at(self.city, self.state, members)).allocation
+        links = self.atlas.links_for(members, now.links)
+        sites = with_roots(self.city, members, links)
+        own = replace(now, links=np.searchsorted(links, now.links), served=now.served[sites])
+        return self._model.cut(self.city, sites, links), own, self.sites[sites], self._links[links]
 
     def search(self, members: Ints, terms: Terms, seed: list[int], budget: Budget) -> None:
         """One window of whole branches. It also takes on the pinned links between roots that are off the air."""
@@ -121,10 +116,8 @@ class District:
         for label in [*np.unique(group[self._is_changed]), *[-1] * int((group_of_row < 0).any())]:
             sites, own = np.flatnonzero(group == label), self.state.rows(np.flatnonzero(group_of_row == label))
             rows = own.allocation
-            flows = rows.uplink_mbps, rows.downlink_mbps
-            yield Change(
-                self.sites[sites], now.served[sites], self._links[rows.links], own.target, *flows, rows.power_w
-            )
+            by_link = self._links[rows.links], own.target, rows.uplink_mbps, rows.downlink_mbps, rows.power_w
+            yield Change(self.sites[sites], now.served[sites], *by_link)
 
     def _with_margins(self, window: Window, echo: Echo, terms: Terms) -> tuple[Problem, Allocation | None]:
         """The problem to search, and what the window holds now if that holds there. Built links were seen to work."""

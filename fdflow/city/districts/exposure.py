@@ -6,10 +6,11 @@ open directions, and leaves as much room as its city's size calls for. This stee
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from fdflow.city.parts.window import Window
 from fdflow.model.arrays import Floats, Ints
@@ -56,12 +57,12 @@ def survey_exposure(city: City) -> xr.Dataset:
     return xr.Dataset({"gain": (("site", "direction"), gain.astype(np.float32))})
 
 
-def _by_direction(n_rows: int, rows: Ints, way_m: np.ndarray, gain: Floats, close_m: Floats) -> Floats:
+def _by_direction(n_rows: int, rows: Ints, way_m: NDArray[Any], gain: Floats, close_m: Floats) -> Floats:
     """(row, direction) the gains of the paths that are longer than `close_m`. `way_m` is complex: east and north."""
     direction = np.floor(np.angle(way_m) * (_N_DIRECTIONS / (2 * np.pi))).astype(np.intp) % _N_DIRECTIONS
     weights = gain * (np.abs(way_m) > close_m)
     total = np.bincount((rows * _N_DIRECTIONS + direction).ravel(), weights.ravel(), n_rows * _N_DIRECTIONS)
-    return total.reshape(n_rows, _N_DIRECTIONS)
+    return total.reshape(n_rows, _N_DIRECTIONS).astype(float)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """Taking the districts' changes into the city's state together, less those under which it would not hold."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,11 +18,13 @@ from fdflow.radio.city import City
 
 log = logging.getLogger(__name__)
 
+_REFUSED = "the whole city does not hold with it"
+
 
 @dataclass(frozen=True)
 class JoiningParams:
-    steps_to_source: int = 6  # from an overloaded link to its loudest interferer, and on, to where powers run away
-    narrow_tries: int = 3  # after these, ever more of the changes around a failure are left out too
+    steps_to_source: int = 6  # from a link that fails to its loudest interferer, and on, in search of a change
+    narrow_tries: int = 4  # after these, ever more of the changes around a failure are left out too
 
 
 PARAMS = JoiningParams()
@@ -81,19 +83,25 @@ def join(model: Model, city: City, state: State, changes: Sequence[Change]) -> S
             overload = 2.0 * on_air * (np.isin(city.link_from[links], sites) | np.isin(city.link_to[links], sites))
         blamed = _blamed(city, choices, is_taken, system, np.flatnonzero(overload > 1), attempt)
         log.info("%d links fail, so %d changes are left out", (overload > 1).sum(), len(blamed))
-        discard("branch", "the whole city does not hold with it", len(blamed))
+        discard("branch", _REFUSED, len(blamed))
         is_taken[blamed], attempt = False, attempt + 1
     return state
 
 
+def count_refused(discarded: Mapping[str, int]) -> int:
+    """The changes that `join` has left out, from the counts of discarded work."""
+    return discarded.get(f"branch: {_REFUSED}", 0)
+
+
 def _blamed(city: City, choices: Choices, is_taken: Bools, system: NearPower, failing: Ints, attempt: int) -> Ints:
-    """At least one of the taken changes: those of the failing rows, and of the rows that make them fail."""
+    """At least one of the taken changes: each failing row's own, or else that of a row that makes it fail."""
     change_of_row = np.where(choices.is_new & choices.on_air(is_taken), choices.change_of_row, -1)
-    source, at_source = failing, change_of_row[failing]
-    for _ in range(PARAMS.steps_to_source):
+    own = change_of_row[failing]
+    source, at_source = failing[own < 0], own[own < 0]
+    for _ in range(PARAMS.steps_to_source if len(source) else 0):
         source = system.loudest_source(source)
-        at_source = np.where(change_of_row[source] >= 0, change_of_row[source], at_source)
-    blamed = np.setdiff1d(np.concatenate([change_of_row[failing], at_source]), [-1])
+        at_source = np.where(at_source < 0, change_of_row[source], at_source)
+    blamed = np.setdiff1d(np.concatenate([own, at_source]), [-1])
     if len(blamed) and attempt < PARAMS.narrow_tries:
         return blamed
     taken, receivers = np.flatnonzero(change_of_row >= 0), city.link_to[choices.rows.allocation.links]

@@ -83,6 +83,7 @@ def _plan_dataset(driver: Driver, plan: EquipmentPlan, partition: Partition, bou
             earned={kind: sum(summary.earned.get(kind, 0.0) for summary in summaries) for kind in _KINDS_OF_WORK},
             stage_seconds=dict(driver.stage_seconds),
             parallel_seconds=driver.parallel_seconds,
+            batches=driver.batches,
             discarded=dict(sorted(discarded.items())),
         )
     )

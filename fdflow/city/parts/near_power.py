@@ -1,8 +1,8 @@
 """Power control for a city that has a near field, in time and memory that grow with its links alone.
 
 The strong couplings are few, and powers are iterated on them alone. The rest, with the far field's bound, counts as
-noise that rises with the power sent, and is worked out afresh until the powers meet all targets under it. No power
-passes its link's limit, so the iteration always ends, and the links that reach their limit show where it fails.
+noise that rises with the power sent, and is worked out afresh until the powers meet all targets under it. A link
+that would pass its limit is switched off. That stops powers from running away, and shows where they would.
 """
 
 import logging
@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fdflow.city.parts.short_floats import Shorts, shortened, widened
-from fdflow.model.arrays import Floats, Ints
+from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.radio.city import City
 from fdflow.solver.power import alike_subchannels
 
@@ -22,9 +22,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class NearPowerParams:
-    strong_share: float = (
-        2e-3  # of a link's noise, that a source brings at the power which it needs against noise alone
-    )
+    strong_share: float = 2e-3  # of a link's noise, from a source that sends what it needs against noise alone
     aim: float = 1.02  # targets are aimed so much too high, so that the iteration passes them early
     met: float = 1.0001  # and are met with this much to spare, for sums in single precision
     settled_change: float = 5e-4  # of any power in one step
@@ -41,6 +39,15 @@ class _Block(NamedTuple):
     gain: Shorts  # rounded up, and without the strong couplings
 
 
+class _System(NamedTuple):
+    """(row, group of alike subchannels)."""
+
+    scale: Floats  # the watts to send for each watt heard
+    noise_w: Floats
+    rest_w: Floats  # for each unit of the level: the power sent, weighted by each source's weak couplings
+    has_level: Bools  # (group,). Without weak couplings the rest stays as it is.
+
+
 class NearPower:
     """For these links, of which any may be on the air. A link's gains are worked out when it first is."""
 
@@ -48,50 +55,55 @@ class NearPower:
         self._city, self._links, self._is_known = city, links, np.zeros(len(links), bool)
         self._strong, self._weak = csr_array((len(links), len(links))), list[_Block]()
         self._weak_sum = np.zeros(len(links))  # for each source
-        self._sent_w = np.zeros(len(links))  # at the last control
+        self._peak_w = np.zeros(len(links))
 
     def control(self, target: Floats, guess_w: Floats) -> tuple[Floats, Floats]:
         """Powers, (row, subchannel), and for each row 0, or above 1 where they do not meet its targets."""
         city, links = self._city, self._links
         scale = np.divide(target, city.desired_gain[links], out=np.zeros(target.shape), where=target > 0)
-        groups = list(alike_subchannels(scale, city.noise_w[links], city.is_access[None]))
+        groups = list(alike_subchannels(scale, city.noise_w[links]))
         first, group_of = [group[0] for group in groups], np.zeros(city.n_subchannels, int)
         for index, group in enumerate(groups):
             group_of[group] = index
-        scale, noise_w, limit_w = scale[:, first], city.noise_w[links][:, first], city.link_power_w[links, None]
+        scale, noise_w, on = scale[:, first], city.noise_w[links][:, first], np.flatnonzero(scale.any(axis=1))
         self._learn((scale * noise_w).max(axis=1), noise_w.min(axis=1))
-        power_w = np.minimum(np.maximum(guess_w[:, first], scale * noise_w) * (scale > 0), limit_w)
-        on = np.flatnonzero(scale.any(axis=1))
+        power_w, is_off = np.maximum(guess_w[:, first], scale * noise_w) * (scale > 0), np.zeros(len(links), bool)
         for refresh in range(PARAMS.most_refreshes):
             rest_w = self._weak_w(power_w)
-            rest_w[on] += np.broadcast_to(
-                city.far_interference_w(links[on], links[on], power_w[on][:, group_of]), (len(on), len(group_of))
-            )[:, first]
+            rest_w[on] += city.far_interference_w(links[on], links[on], power_w[on])
             is_short = (PARAMS.met * scale * (noise_w + self._strong @ power_w + rest_w) > power_w).any(axis=1)
-            is_stuck = is_short & (power_w >= limit_w).any(axis=1)
-            if refresh and (is_stuck.any() or not is_short.any()):
-                is_short = is_stuck
+            if refresh and not is_short.any():
                 break
-            power_w = self._settled(PARAMS.aim * scale, noise_w, rest_w, power_w, limit_w)
+            level = self._weak_sum @ power_w
+            system = _System(PARAMS.aim * scale, noise_w, rest_w / np.where(level > 0, level, 1.0), level > 0)
+            # From below no power overshoots. A guess may be too rough to switch a link off for.
+            start_w = power_w if refresh and not is_off.any() else 0 * power_w
+            power_w, is_off = self._settled(system, start_w, np.bincount(group_of))
+            if refresh and is_off.any():
+                is_short = is_off
+                break
         log.info("Power control took %d refreshes, and %d links fall short", refresh + 1, is_short.sum())
-        self._sent_w = power_w.sum(axis=1)
         return power_w[:, group_of], 2.0 * is_short
 
     def loudest_source(self, rows: Ints) -> Ints:
-        """At the last control's powers; a row that hears no strong source gives itself."""
-        heard_w = csr_array(self._strong[rows].multiply(self._sent_w))
+        """In the last control; a row that hears no strong source gives itself."""
+        heard_w = csr_array(self._strong[rows].multiply(self._peak_w))
         return np.where(heard_w.sum(axis=1) > 0, heard_w.argmax(axis=1), rows)
 
-    def _settled(self, scale: Floats, noise_w: Floats, rest_w: Floats, power_w: Floats, limit_w: Floats) -> Floats:
-        level = self._weak_sum @ power_w
-        alone_w, rest_w = scale * noise_w, scale * np.divide(rest_w, level, out=rest_w.copy(), where=level > 0)
+    def _settled(self, system: _System, power_w: Floats, n_subchannels: Ints) -> tuple[Floats, Bools]:
+        """Also which rows were switched off."""
+        scale, limit_w = system.scale.copy(), self._city.link_power_w[self._links]
+        is_off, self._peak_w = np.zeros(len(limit_w), bool), np.zeros(len(limit_w))
         for _ in range(PARAMS.most_steps):
-            new_level = np.where(level > 0, self._weak_sum @ power_w, 1.0)
-            before_w = power_w
-            power_w = np.minimum(alone_w + scale * (self._strong @ power_w) + rest_w * new_level, limit_w)
+            before_w, level = power_w, np.where(system.has_level, self._weak_sum @ power_w, 1.0)
+            power_w = scale * (system.noise_w + self._strong @ power_w + system.rest_w * level)
+            sent_w = power_w @ n_subchannels
+            over = np.flatnonzero(sent_w > limit_w)
+            is_off[over], scale[over], power_w[over] = True, 0.0, 0.0
+            np.maximum(self._peak_w, np.minimum(sent_w, limit_w), out=self._peak_w)
             if (np.abs(power_w - before_w) <= PARAMS.settled_change * before_w).all():
                 break
-        return power_w
+        return power_w, is_off
 
     def _weak_w(self, power_w: Floats) -> Floats:
         # Single precision would lose the faintest products.

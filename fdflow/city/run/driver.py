@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 import xarray as xr
 
@@ -52,12 +53,17 @@ class Driver:
     on_progress: Callable[[Progress], None]
     discards: Counter[str]  # since they were last stored
     stage_seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
-    parallel_seconds: float = 0.0
+    # Of this attempt: how long the command waited for each batch, and its jobs with those that each came after.
+    batches: list[dict[str, Any]] = field(default_factory=list)
     elapsed_before_s: float = 0.0  # in the attempts that this one resumes
 
     @property
     def elapsed_s(self) -> float:
         return self.elapsed_before_s + time.time() - self.options.started_at
+
+    @property
+    def parallel_seconds(self) -> float:
+        return float(sum(batch["seconds"] for batch in self.batches))
 
     def budget(self, timeout_s: float = math.inf) -> Budget:
         """The run's effort, and all of its time but what it needs to close."""
@@ -74,7 +80,7 @@ class Driver:
         if waiting := [job for job in jobs if not store.has(job.name)]:
             started_at = time.time()
             self.run_jobs(waiting)
-            self.parallel_seconds += time.time() - started_at
+            self.batches.append({"seconds": time.time() - started_at, "jobs": {job.name: job.after for job in waiting}})
             log.debug("Ran %d jobs in %.1f s, from %s", len(waiting), time.time() - started_at, waiting[0].name)
         committed = [job.name for job in jobs if store.has(job.name)]
         discard("job", "it failed, hung or lost its worker", len(jobs) - len(committed))

@@ -33,9 +33,8 @@ def trace_channels(driver: Driver, previous: RunStore | None, buys_radios: bool)
     indices = range(count_blocks(run.scenario)) if run.near_blocks is None else listed_blocks(run.scenario)
     jobs = [Job("paths", f"paths/{index:04d}", _TRACING) for index in indices]
     if run.near_blocks is not None:
-        jobs += [
-            Job("near", near_name(index), _TRACING) for index in range(count_near_blocks(len(run.scenario.sites.ids)))
-        ]
+        n_blocks = count_near_blocks(len(run.scenario.sites.ids))
+        jobs += [Job("near", near_name(index), _TRACING) for index in range(n_blocks)]
     names = driver.complete(jobs)
     if len(names) < len(jobs):
         raise FdflowError(

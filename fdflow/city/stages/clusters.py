@@ -12,10 +12,9 @@ from fdflow.city.run.driver import Driver
 from fdflow.city.run.job import Job
 from fdflow.city.run.stored import StoredRun
 from fdflow.city.stages.bound import early_bound_job
+from fdflow.city.stages.cluster_groups import cluster_groups
 from fdflow.city.stages.districts import first_jobs
 from fdflow.city.stages.spectrum import choose_subchannels
-from fdflow.formats.iterations import iterations_to_dataset
-from fdflow.formats.problem_file import problem_to_dataset
 
 log = logging.getLogger(__name__)
 
@@ -56,8 +55,4 @@ def cluster_job(run: StoredRun, label: str, budget: Budget) -> dict[str, xr.Data
     run.model.warm_up()  # not to be timed
     started_at = time.time()
     steps = run.model.solve_cluster(problem, around, [run.options.seed, index], budget)
-    return {
-        "problem": problem_to_dataset(problem),
-        "positions": xr.Dataset({"city_site": ("site", sites), "city_link": ("link", links)}),
-        "iterations": iterations_to_dataset(problem, steps).assign_attrs(solve_s=time.time() - started_at),
-    }
+    return cluster_groups(problem, sites, links, steps, time.time() - started_at)

@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,15 +11,17 @@ import xarray as xr
 from fdflow.budget import Budget
 from fdflow.city.districts.district import District, Terms
 from fdflow.city.districts.exposure import survey_exposure
-from fdflow.city.districts.joining import join, with_all
+from fdflow.city.districts.joining import count_refused, join, with_all
 from fdflow.city.districts.layout import count_districts
 from fdflow.city.parts.state import State, changes_from_dataset, changes_to_dataset
 from fdflow.city.run.job import Job
 from fdflow.city.run.stored import EXPOSURE, StoredRun
+from fdflow.city.stages.cluster_groups import cluster_groups
 from fdflow.city.stages.coordination import waves, windows
 from fdflow.city.stages.coordination.rounds import Round, round_from_dataset
+from fdflow.city.stages.coordination.summary import Summary
 from fdflow.discards import discard
-from fdflow.model.allocation import Allocation
+from fdflow.model.allocation import Allocation, Iteration
 from fdflow.model.arrays import Ints
 
 
@@ -29,7 +30,10 @@ class DistrictJobParams:
     cluster_effort_per_site: float = 0.006
     least_effort: float = 0.03  # made whatever the deadline, so that every cluster has a plan
     first_repairs: int = 3  # passes over the sites that a district's clusters leave out
-    retry_caution: float = 0.5  # after a repair has failed with the usual margins, the whole city is the judge
+    # Factors on the margins: after a repair that found nothing, and after one that the city refused.
+    retry_caution: float = 0.5
+    refused_caution: float = 1.3
+    caution_per_refused_share: float = 20.0  # their lasting rise, for each refused change for each site of the city
     timeout_s: float = 300.0
     timeout_per_site_s: float = 1.0  # at the usual effort
 
@@ -75,6 +79,15 @@ def _joined(run: StoredRun, state: State, names: Sequence[str]) -> State:
     return join(run.model, run.city, state, [change for result in results for change in changes_from_dataset(result)])
 
 
+def after_refusals(summary: Summary, n_sites: int) -> Summary:
+    """Changes that the city refused call for wider margins. A repair has then not failed, but is to be tried again."""
+    if not (n_refused := count_refused(summary.discarded)):
+        return replace(summary, refusals=0)
+    growth = min(PARAMS.refused_caution, 1 + PARAMS.caution_per_refused_share * n_refused / n_sites)
+    failures = max(0, summary.failed_repairs - (summary.stage == "repair"))
+    return replace(summary, caution=growth * summary.caution, refusals=summary.refusals + 1, failed_repairs=failures)
+
+
 def _nothing(run: StoredRun) -> State:
     return State(Allocation.empty(run.city), np.zeros((0, run.city.n_subchannels)))
 
@@ -100,8 +113,8 @@ def district_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
     if wave.kind == "improve":
         _improve(district, terms, seed, budget)
     else:
-        terms = replace(terms, caution=terms.caution * PARAMS.retry_caution**summary.failed_repairs)
-        _repair(district, terms, summary.failed_repairs, seed, budget)
+        factor = PARAMS.retry_caution**summary.failed_repairs * PARAMS.refused_caution ** max(0, summary.refusals - 1)
+        _repair(district, replace(terms, caution=factor * terms.caution), summary.failed_repairs, seed, budget)
     return changes_to_dataset(list(district.changes()), run.city.n_subchannels)
 
 
@@ -115,18 +128,21 @@ def _open(run: StoredRun, prefix: str, district_of_site: Ints, index: int, state
 
 
 def _plan_clusters(run: StoredRun, district: District, seed: list[int], budget: Budget) -> xr.Dataset:
+    """Each is also stored by itself, as it is in a smaller city."""
     run.model.warm_up()  # not to be timed
     cluster = np.where(district.is_member, run.site_cluster[district.sites], -1)
-    terms, rows = Terms(run.n_paid or int((~run.city.is_access).sum())), []
+    terms = Terms(run.n_paid or int((~run.city.is_access).sum()))
     for index in np.unique(cluster[cluster >= 0]).tolist():
         members, started_at = np.flatnonzero(cluster == index), time.time()
         effort = PARAMS.cluster_effort_per_site * len(members) * budget.effort * (not budget.is_out_of_time)
         district.search(members, terms, [*seed, 0, index], Budget(max(PARAMS.least_effort, effort)))
-        rows.append({"cluster": index, **district.figures(members), "solve_s": time.time() - started_at})
+        solve_s, (problem, own, sites, links) = time.time() - started_at, district.cut_out(members)
+        step = Iteration("search", own, run.model.cost(problem, own), solve_s, not run.model.violations(problem, own))
+        run.store.commit(f"clusters/{index:04d}", cluster_groups(problem, sites, links, [step], solve_s))
     for failures in range(PARAMS.first_repairs):
         effort = waves.repair_effort(failures, budget.effort)
         _repair(district, terms, failures, [*seed, 0, failures, 1], replace(budget, effort=effort))
-    return changes_to_dataset(list(district.changes()), run.city.n_subchannels).assign_attrs(clusters=rows)
+    return changes_to_dataset(list(district.changes()), run.city.n_subchannels)
 
 
 def _repair(district: District, terms: Terms, failures: int, seed: list[int], budget: Budget) -> None:
@@ -169,8 +185,3 @@ def _search_windows(
             return
         is_fresh[members] = False
         district.search(members, terms, [int(random.integers(2**31))], windows.window_budget(budget, len(members)))
-
-
-def cluster_rows(run: StoredRun) -> list[dict[str, Any]]:
-    rows = (row for name in run.store.names("districts") for row in run.store.read(name).attrs["clusters"])
-    return sorted(rows, key=lambda row: int(row["cluster"]))

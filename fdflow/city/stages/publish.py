@@ -12,7 +12,6 @@ from fdflow.city.parts.state import State, state_to_dataset
 from fdflow.city.run.driver import Driver
 from fdflow.city.run.stored import StoredRun
 from fdflow.city.stages.coordination.summary import Summary
-from fdflow.city.stages.districts import cluster_rows
 from fdflow.formats.iterations import iterations_from_dataset
 from fdflow.result import Plan
 from fdflow.solver.history import best_iteration
@@ -31,7 +30,7 @@ def plan_dataset(
     store, city, links = driver.run.store, driver.run.city, state.allocation.links
     ids = np.array(city.site_ids, dtype=object)
     discarded = sum((Counter(summary.discarded) for summary in summaries), Counter(driver.take_discards()))
-    rows = [_cluster_row(driver.run, name) for name in store.names("clusters")] + cluster_rows(driver.run)
+    rows = [_cluster_row(driver.run, name) for name in store.names("clusters")]
     return (
         state_to_dataset(city, state)
         .assign(cluster=("site", driver.run.site_cluster))
@@ -48,6 +47,7 @@ def plan_dataset(
             convergence={name: [getattr(summary, name) for summary in summaries] for name in _CONVERGENCE_COLUMNS},
             stage_seconds=dict(driver.stage_seconds),
             parallel_seconds=driver.parallel_seconds,
+            batches=driver.batches,
             discarded=dict(sorted(discarded.items())),
         )
     )

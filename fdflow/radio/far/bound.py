@@ -25,6 +25,7 @@ _SLABS_PER_OCTAVE = 4  # even, and in step with OCTAVE_REACH
 _COLUMNS_PER_SECTOR = 8
 _MOST_CELLS = 2_000_000
 _HALF_WIDTH = 1.0001 * math.tan(SECTOR_RAD / 2)
+_SHARED_EXCESS = 1.15
 _ROUNDING = 1.00001  # above that of an exact gain, which is held in single precision
 _HALF_LOSS = from_db(-np.arange(256) / STEPS_PER_DB / 2)
 
@@ -58,8 +59,12 @@ class FarBound:
     skyline: Ints  # (sector, octave, site), in steps
 
     def heard_w(self, receivers: Ends, senders: Ends, sent_w: Floats, own: Ints) -> Floats:
-        """(receiver,) never less than the sum over far senders. `own` is each one's wanted sender, or -1."""
-        return np.asarray(sum(self.by_sector(receivers, senders, sent_w, own)))
+        """(receiver, channel) never less than the sum over far senders. `own` is each one's wanted sender, or -1."""
+        heard_w = np.zeros((len(own), sent_w.shape[1]))
+        for channels in _similar_channels(sent_w):
+            sectors = self.by_sector(receivers, senders, sent_w[:, channels].max(axis=1), own)
+            heard_w[:, channels] = np.asarray(sum(sectors))[:, None]
+        return heard_w
 
     def by_sector(self, receivers: Ends, senders: Ends, sent_w: Floats, own: Ints) -> Iterator[Floats]:
         xy_m = self.model.xyz_m[:, :2]
@@ -90,11 +95,24 @@ class FarBound:
         return _HALF_LOSS[self.skyline[sector, octave][sites]] if self.model.obstructed == "knife-edge" else 1.0
 
 
+def _similar_channels(sent_w: Floats) -> list[list[int]]:
+    """Groups of those in use that share one sum, in which each sender counts with the most that it sends on any."""
+    groups, total_w = list[list[int]](), sent_w.sum(axis=0)
+    for channel in np.flatnonzero(total_w > 0).tolist():
+        for group in groups:
+            if sent_w[:, [*group, channel]].max(axis=1).sum() <= _SHARED_EXCESS * total_w[[*group, channel]].min():
+                group.append(channel)
+                break
+        else:
+            groups.append([channel])
+    return groups
+
+
 @kernel
 def _sum_octave(
     octave: _Octave, here: _Turned, there: _Turned, leaving_w: Floats, own: Ints, cells_w: Floats, arriving: Floats
 ) -> None:
-    """Fills `arriving` with watts over distance squared. Its slabs end where the next octave's, twice as deep, begin."""
+    """Fills `arriving` with watts over distance squared. Its slabs end where the next octave's begin."""
     n_slabs, last_column = cells_w.shape[0], cells_w.shape[1] - 2
     for sender in range(len(leaving_w)):
         slab, column = int(there.along_m[sender] / octave.slab_m), int(there.across_m[sender] / octave.column_m)

@@ -11,6 +11,7 @@ from fdflow.radio.far.sectors import SECTOR_RAD
 from fdflow.radio.propagation import from_db
 
 _N_CHORDS = 4096
+_ROUNDING_DB = 1e-9
 
 
 class Envelope:
@@ -19,7 +20,8 @@ class Envelope:
     def __init__(self, antenna: Antenna, elevation_rad: float) -> None:
         to_axis_rad = 2 * np.arcsin(np.arange(_N_CHORDS + 1) / _N_CHORDS)
         off_aim_deg = np.degrees(to_axis_rad - math.hypot(SECTOR_RAD / 2, elevation_rad) - 1e-6).clip(min=0)
-        self._gain = from_db(antenna.gain_dbi - np.minimum(_least_loss_db(antenna, off_aim_deg), antenna.floor_db))
+        loss_db = np.minimum(_least_loss_db(antenna, off_aim_deg), antenna.floor_db)
+        self._gain = from_db(antenna.gain_dbi - loss_db + _ROUNDING_DB)
 
     def gain(self, cosine: Floats) -> Floats:
         """From the cosine of the angle between the aim and the sector's axis."""

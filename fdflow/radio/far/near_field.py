@@ -1,7 +1,9 @@
 """The near field's blocks, and the direct gains that follow from them. A block is read when it is first needed."""
 
 import math
+import os
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +24,7 @@ from fdflow.radio.propagation import from_db
 from fdflow.scenario.model import Scenario
 
 _SITES_PER_TILE = 64  # smaller tiles take in fewer far pairs, and more calls
+_PAIRS_PER_THREAD = 50_000
 
 
 def trace_near_block(scenario: Scenario, pairs: NearPairs, block: int, obstacles: Obstacles) -> xr.Dataset:
@@ -39,11 +42,12 @@ def trace_near_block(scenario: Scenario, pairs: NearPairs, block: int, obstacles
 
 
 class NearField:
-    """Indexed like a (receiver, sender) array of direct gains. It gives zero for a far pair, unless a table names it."""
+    """Indexed like a (receiver, sender) array of direct gains. A far pair has zero, unless a table names it."""
 
     def __init__(self, model: PathModel, radius_m: float, read_block: Callable[[int], xr.Dataset]) -> None:
-        self.model, self.pairs, self._read_block = model, NearPairs(model.xyz_m, radius_m), read_block
-        self._n_sites = len(model.xyz_m)
+        self.model, self.pairs, self._n_sites = model, NearPairs(model.xyz_m, radius_m), len(model.xyz_m)
+        self._read_block: Callable[[int], xr.Dataset] | None = read_block
+        self._named = self._named_gains(read_block(0))
         self._is_read = np.zeros(len(self.pairs.blocks), bool)
         self._gain = np.zeros(self.pairs.n_places, np.float32)  # takes memory only where it is written
         self._skyline = np.zeros((N_SECTORS, len(octave_starts_m(model.xyz_m, radius_m)), self._n_sites), np.uint8)
@@ -52,7 +56,7 @@ class NearField:
     def has_far_field(self) -> bool:
         return self._skyline.size > 0
 
-    def __getitem__(self, ends: tuple[Any, Any]) -> Floats:
+    def __getitem__(self, ends: tuple[Any, ...]) -> Floats:
         receivers, senders = (np.asarray(end, np.int64) for end in ends)
         self._read(np.concatenate([self.pairs.block_of_site[end.ravel()] for end in (receivers, senders)]))
         gain, (keys, named_gain) = self.pairs.look_up(self._gain, receivers, senders), self._named
@@ -82,16 +86,15 @@ class NearField:
     def read_all(self) -> None:
         """After this the blocks' source is no longer needed."""
         self._read(np.arange(len(self._is_read)))
-        self._named  # noqa: B018
+        self._read_block = None
 
     def far_bound(self) -> FarBound:
         self.read_all()
         return FarBound(self.model, self.pairs.radius_m, self._skyline)
 
-    @cached_property
-    def _named(self) -> tuple[Ints, Floats]:
+    def _named_gains(self, block: xr.Dataset) -> tuple[Ints, Floats]:
         """Rising keys, receiver · sites + sender, with their gains. A given gain replaces a traced one."""
-        block, given = self._read_block(0), self.model.given
+        given = self.model.given
         first, second = block["named_ends"].values
         traced = self.model.direct_gain(first, second, block["named_obstruction"].values)
         receivers = np.concatenate([given.receivers[::-1], first, second]).astype(np.int64)
@@ -105,6 +108,7 @@ class NearField:
 
     def _take_in(self, block: int) -> tuple[Ints, Ints, Ints]:
         """The ends and the obstruction codes of its pairs."""
+        assert self._read_block is not None
         stored, (places, first, second) = self._read_block(block), self.pairs.in_block(block)
         codes = stored["obstruction"].values
         if len(codes) != len(places):
@@ -121,11 +125,17 @@ class TracedGains:
     def __init__(self, near: NearField, obstacles: Obstacles) -> None:
         self._near, self._obstacles = near, obstacles
 
-    def __getitem__(self, ends: tuple[Any, Any]) -> Floats:
+    def __getitem__(self, ends: tuple[Any, ...]) -> Floats:
         gain, model = self._near[ends], self._near.model
         receivers, senders = np.broadcast_arrays(*ends)
         is_far = (gain == 0) & (receivers != senders)
         first, second = np.minimum(receivers, senders)[is_far], np.maximum(receivers, senders)[is_far]
-        codes = trace_pairs(self._obstacles, model.xyz_m, first, second, model.frequency_ghz)
-        gain[is_far] = model.direct_gain(first, second, codes)
+
+        def traced(part: Ints) -> Floats:
+            codes = trace_pairs(self._obstacles, model.xyz_m, first[part], second[part], model.frequency_ghz)
+            return model.direct_gain(first[part], second[part], codes)
+
+        with ThreadPoolExecutor(os.cpu_count()) as threads:
+            parts = np.array_split(np.arange(len(first)), 1 + len(first) // _PAIRS_PER_THREAD)
+            gain[is_far] = np.concatenate(list(threads.map(traced, parts)))
         return gain

@@ -17,7 +17,7 @@ from fdflow.model.arrays import Bools, Floats, Ints, joined_ranges
 from fdflow.model.paths import pair_keys
 from fdflow.model.tiling import members_of, split_evenly
 from fdflow.radio.kernel import kernel
-from fdflow.scenario.model import Scenario
+from fdflow.scenario.model import Scenario, Sites
 
 # Stored blocks depend on these two.
 _STRIPS_IN_REACH = 8
@@ -44,10 +44,16 @@ def choose_near_field_m(scenario: Scenario) -> float | None:
     xy_m = np.column_stack([sites.x_m, sites.y_m])
     whole_m = math.ceil(span_m(xy_m)) + 1.0
     if radius_m is None:
-        sample, radii_m = xy_m[:: max(1, len(xy_m) // PARAMS.sampled_sites)], np.geomspace(1.0, whole_m, 400)
-        counts = KDTree(sample).count_neighbors(KDTree(xy_m), radii_m) / len(sample)
-        radius_m = math.ceil(np.append(radii_m[counts >= PARAMS.near_sites], whole_m)[0])
+        radii_m = np.geomspace(1.0, whole_m, 400)
+        radius_m = math.ceil(np.append(radii_m[sites_within(sites, radii_m) >= PARAMS.near_sites], whole_m)[0])
     return float(min(whole_m, max(radius_m, settings.links.max_length_m)))
+
+
+def sites_within(sites: Sites, radii_m: Floats) -> Floats:
+    """How many lie within each radius of the mean site, from a sample."""
+    xy_m = np.column_stack([sites.x_m, sites.y_m])
+    sample = xy_m[:: max(1, len(xy_m) // PARAMS.sampled_sites)]
+    return np.asarray(KDTree(sample).count_neighbors(KDTree(xy_m), radii_m) / len(sample))
 
 
 def named_far_pairs(scenario: Scenario, radius_m: float) -> Ints:
@@ -114,7 +120,7 @@ class NearPairs:
         counts = np.diff(first_place, axis=1)
         one = np.repeat(sites, counts.sum(axis=1))
         other = self._by_rank[joined_ranges(self.ranges.first_rank[sites].ravel(), counts.ravel())]
-        near = np.flatnonzero(_are_near(*self.xy_m.T, one, other, self.radius_m))
+        near = np.flatnonzero(_are_near(self.xy_m[:, 0], self.xy_m[:, 1], one, other, self.radius_m))
         one, other = one[near], other[near]
         return first_place[0, 0] + near, np.minimum(one, other), np.maximum(one, other)
 

@@ -43,8 +43,8 @@ def trace_skylines(obstacles: Obstacles, xyz_m: Floats, pairs: NearPairs, block:
     half_wave_m = wavelength_m(frequency_ghz) / 2 * math.hypot(1, np.ptp(xyz_m[:, 2]) / starts_m[0])
     v = np.empty((len(sites), len(starts_m), N_SECTORS))
     for row, slope in enumerate(_steepest_slopes(xyz_m, pairs, sites, starts_m)):
-        slits = np.zeros((len(starts_m), _N_SLITS))
-        _shade(obstacles, _View(*xyz_m[sites[row]].tolist(), slope, starts_m, half_wave_m), slits)
+        slits, (x_m, y_m, z_m) = np.zeros((len(starts_m), _N_SLITS)), xyz_m[sites[row]].tolist()
+        _shade(obstacles, _View(x_m, y_m, z_m, slope, starts_m, half_wave_m), slits)
         v[row] = slits.reshape(len(starts_m), N_SECTORS, -1).min(axis=2)
     loss_db = np.where(v > 0, knife_edge_db(v) - 0.01, 0.0)  # less than the rounding of a traced path
     return (loss_db * STEPS_PER_DB).clip(max=255).astype(np.uint8).transpose(0, 2, 1)

@@ -72,7 +72,7 @@ def _media(record: AnyRecord, out: str) -> dict[float, Medium]:
             f"{out}: a row of paths stands for both directions, but input.path_gains gives {city.site_ids[sender]} "
             f"and {city.site_ids[receiver]} another gain each way. Use --format problem."
         )
-    return {city.path_model.frequency_ghz: city.medium}
+    return {city.path_model.frequency_ghz: city.with_every_pair(record.scenario).medium}
 
 
 def _check_fits(media: Iterable[Medium], out: str) -> None:

@@ -18,6 +18,7 @@ from fdflow.formats.atomic import check_writable, is_url, write_bytes
 from fdflow.formats.problem_file import save_problem
 from fdflow.model.problem import Problem, cut_problem
 from fdflow.report.export import csv_tables, geojson, kml, paths
+from fdflow.report.interference import city_of
 from fdflow.report.tables import AnyTables, tabulate
 from fdflow.store.folders import open_folder
 from fdflow.store.run_store import STORE_NAME
@@ -55,7 +56,7 @@ def _cut_to_plan(record: AnyRecord, out: str) -> Problem | EquipmentNetwork:
             f"{out}: a problem file holds at most {MOST_PROBLEM_LINKS:,} links, and this plan has {len(links):,}. "
             "Use `fdflow verify RUN`, which needs no dense tensor."
         )
-    return cut_problem(record.plan.network, sites, np.sort(links))
+    return cut_problem(city_of(record.plan).with_every_pair(record.scenario), sites, np.sort(links))
 
 
 def _write_tables(record: AnyRecord, out: str) -> list[str]:

@@ -21,4 +21,5 @@ class Summary:
     keeps_links: bool = False  # the run started from an earlier plan, and changes it only for a real gain
     is_overtime: bool = False  # the usual effort has been made, and waves now use what is left of a time limit
     caution: float = 1.0  # scales the margins with which a district's windows are searched
+    refusals: int = 0  # rounds in a row in which the city could not take in all that its districts proposed
     discarded: Mapping[str, int] = field(default_factory=dict)  # on the way from the round before, by work and reason

@@ -1,0 +1,186 @@
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from fdflow.city.districts.joining import join
+from fdflow.city.districts.layout import Layout, count_districts
+from fdflow.city.models.subchannels import MODELS
+from fdflow.city.parts.atlas import Atlas
+from fdflow.city.parts.merging import split_into_branches
+from fdflow.city.parts.near_power import NearPower
+from fdflow.city.parts.state import State, as_change
+from fdflow.city.retune import on_links_of, retune_city
+from fdflow.city.run.options import PlanOptions
+from fdflow.city.run.stored import read_run
+from fdflow.cli.main import main
+from fdflow.discards import counting_discards
+from fdflow.formats.iterations import iterations_from_dataset
+from fdflow.formats.problem_file import load_problem, problem_from_dataset
+from fdflow.model.allocation import Allocation
+from fdflow.radio.city import trace_city
+from fdflow.scenario.overrides import apply_overrides
+from fdflow.store.run_store import RunStore
+from fdflow.verifier import exact_sinr, find_violations
+from fdflow.workflow.in_process import plan_here
+from tests.city.towns import Planned, town
+from tests.radio.scenarios import table
+
+NEAR = {"propagation.near_field_m": 500, "propagation.reflections": 0}
+
+
+def large_town(settings=None, n_sites=260):
+    return town(NEAR | (settings or {}), n_sites)
+
+
+@cache
+def planned():
+    return Planned(large_town())
+
+
+def holds_on_every_pair(run):
+    return not find_violations(trace_city(run.record.scenario), run.plan.allocation)
+
+
+def test_a_plan_made_in_districts_holds_with_every_pair_traced():
+    run = planned()
+    assert run.city.has_far_field and run.kinds["district"] >= 3 and not run.kinds["cluster"]
+    assert run.plan.unserved == [] and holds_on_every_pair(run)
+    assert (run.plan.sinr <= exact_sinr(trace_city(run.record.scenario), run.plan.allocation)).all()
+    assert read_run(run.store).plan.to_json() == run.plan.to_json()
+
+
+def test_each_cluster_is_stored_as_a_problem_with_its_solution():
+    run = planned()
+    assert run.record.clusters["sites"].sum() == (~run.city.is_root).sum()
+    problem = problem_from_dataset(run.store.read("clusters/0002/problem"), "cluster")
+    (step,) = iterations_from_dataset(run.store.read("clusters/0002/iterations"))
+    assert step.cost > 0 and not find_violations(problem, step.allocation)
+
+
+def last_ready_first(jobs):
+    waiting = list(jobs)
+    while waiting:
+        names = {job.name for job in waiting}
+        yield waiting.pop(max(index for index, job in enumerate(waiting) if names.isdisjoint(job.after)))
+
+
+def test_any_order_that_the_jobs_allow_gives_the_same_plan():
+    again = Planned(large_town(), pick=last_ready_first)
+    assert [job.name for job in again.jobs] != [job.name for job in planned().jobs]
+    assert again.plan.to_json() == planned().plan.to_json()
+
+
+def test_districts_that_do_not_wait_for_each_other_share_no_root():
+    city = trace_city(large_town(n_sites=1000), 300.0)
+    layout = Layout(city)
+    district = layout.divide(Atlas(city).clusters(30), np.random.default_rng(0))
+    feeds = city.is_root[city.link_from] & ~city.is_root[city.link_to]
+    roots = [
+        set(city.link_from[feeds & (district[city.link_to] == index)]) for index in range(count_districts(district))
+    ]
+    free = [
+        (one, other) for one, earlier in enumerate(layout.waits_for(district)) for other in {*range(one)} - {*earlier}
+    ]
+    assert free and not any(roots[one] & roots[other] for one, other in free)
+    assert all(own <= set(layout.with_halo(district, index)) for index, own in enumerate(roots))
+
+
+def test_repair_waves_take_on_a_district_whose_job_failed():
+    run = Planned(large_town(), pick=lambda jobs: [job for job in jobs if job.name != "districts/0001"])
+    assert run.record.convergence["unserved"][0] > 50
+    assert run.plan.unserved == [] and holds_on_every_pair(run)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"radio.duplex": "half", "demand.uplink_mbps": 40, "demand.downlink_mbps": 40},
+        {"access.subchannels": 2, "propagation.reflections": 1},
+        {"rules.max_neighbours": 3, "rules.min_angle_deg": 20, "rules.root_capacity_mbps": 1500},
+        {"cost.subchannel": 300, "cost.link_pricing": "pair"},
+    ],
+)
+def test_rules_hold_across_the_districts_borders(settings):
+    run = Planned(large_town(settings, 140), effort=0.15)
+    assert count_districts(run.store.read("partition")["district"].values) == 2
+    assert run.plan.unserved == [] and holds_on_every_pair(run)
+
+
+def test_pinned_links_stay_on_the_air_even_between_roots_and_beyond_the_near_field():
+    scenario = large_town(n_sites=140)
+    city = trace_city(apply_overrides(scenario, {"links.max_length_m": 900}))
+    n_roots = 1 * city.is_root[city.link_from] + city.is_root[city.link_to]
+    links = [np.flatnonzero((n_roots == 2) & (city.length_m > 500))[0], np.flatnonzero(n_roots == 0)[40]]
+    pins = table(*((city.link_from[link], city.link_to[link], 1) for link in links))
+    run = Planned(replace(scenario, built=pins), effort=0.15)
+    assert run.city.is_pinned[run.plan.allocation.links].sum() == 2
+    assert run.plan.unserved == [] and holds_on_every_pair(run)
+
+
+def test_an_earlier_run_lends_its_near_field_and_its_plan():
+    run = Planned(large_town(), previous=planned().store)
+    assert not run.kinds["near"] and not run.store.has("districts")
+    assert run.record.convergence["stage"][0] == "previous" and run.plan.cost <= planned().plan.cost
+    assert Planned(large_town({"propagation.near_field_m": 600}), previous=planned().store).kinds["near"]
+
+
+def test_a_retune_keeps_the_links():
+    scenario = on_links_of(planned().plan, large_town({"radio.fade_margin_db": 1, "demand.uplink_mbps": 80}))
+    plan = retune_city(scenario, RunStore.in_memory(), planned().store, PlanOptions(), lambda progress: None).plan
+    assert plan.unserved == [] and plan.costs.links == 0
+    assert not find_violations(trace_city(scenario), plan.allocation)
+
+
+def test_power_control_finds_nearly_the_least_powers_that_the_bound_allows():
+    city, state = planned().city, planned().state
+    power_w, overload = NearPower(city, state.allocation.links).control(state.target, 100 * state.allocation.power_w)
+    is_on = state.target > 0
+    excess = exact_sinr(city, replace(state.allocation, power_w=power_w))[is_on] / state.target[is_on]
+    assert not overload.any() and 1 <= excess.min() <= excess.max() < 1.1
+
+
+def branches():
+    city, state = planned().city, planned().state
+    whole = as_change(state, np.arange(city.n_sites), np.arange(city.n_links), city.is_root)
+    parts = split_into_branches(Atlas(city), whole)
+    return [replace(part, power_w=np.zeros(part.target.shape)) for part in parts]
+
+
+@pytest.mark.parametrize("is_first", [True, False])
+def test_a_change_that_no_powers_can_carry_is_left_out_and_most_others_stay(is_first):
+    city, changes = planned().city, branches()
+    changes[3] = replace(changes[3], target=1e6 * changes[3].target)
+    before = State.of(city, Allocation.empty(city)) if is_first else planned().state
+    with counting_discards() as discards:
+        after = join(MODELS["auto"], city, before, changes).allocation
+    assert 1 <= discards.total() < len(changes) / 2
+    assert not find_violations(city, after)
+    assert after.served[changes[3].sites].tolist() == [not is_first] * len(changes[3].sites)
+
+
+def test_changes_that_break_a_rule_together_are_left_out_where_they_meet():
+    city = planned().city
+    sent_mbps = np.bincount(city.link_from[planned().state.allocation.links], planned().state.allocation.downlink_mbps)
+    limit_mbps = sent_mbps[city.is_root[: len(sent_mbps)]].max() - 1
+    city = replace(city, rules=replace(city.rules, root_downlink_mbps=limit_mbps))
+    after = join(MODELS["auto"], city, State.of(city, Allocation.empty(city)), branches()).allocation
+    assert not find_violations(city, after) and 0 < after.n_unserved < city.n_sites / 2
+
+
+def test_verify_and_the_exports_can_count_every_pair(tmp_path, capsys):
+    record = plan_here(large_town(n_sites=100), PlanOptions(effort=0.1), tmp_path / "run")
+    assert "Direct paths over 500 m count with an upper bound" in (tmp_path / "run/report.html").read_text("utf-8")
+    assert main(["verify", str(tmp_path / "run")]) == 0
+    assert "Direct paths over 500 m count with a bound" in capsys.readouterr().out
+    assert main(["verify", str(tmp_path / "run"), "--exact"]) == 0
+    assert "bound" not in capsys.readouterr().out
+
+    for kind, name in (("problem", "city.zarr"), ("paths", "paths.csv")):
+        assert main(["export", str(tmp_path / "run"), "--format", kind, "--out", str(tmp_path / name)]) == 0
+    links = np.sort(record.plan.allocation.links)
+    exact = trace_city(record.scenario).interference_block(links, links)
+    np.testing.assert_allclose(load_problem(tmp_path / "city.zarr").interference_gain, exact, rtol=1e-6)
+    assert len((tmp_path / "paths.csv").read_text().splitlines()) == 1 + 100 * 99 // 2
+    assert main(["verify", str(tmp_path / "run"), "--paths", str(tmp_path / "paths.csv")]) == 0
