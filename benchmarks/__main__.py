@@ -29,7 +29,6 @@ PARTS: dict[str, Callable[[Bench], Iterator[Case]]] = {
     "scale": scaling.scale,
     "growth": scaling.growth,
     "largest": scaling.largest,
-    "wide": scaling.wide,
     "workers": scaling.workers,
     "release-start": release.start,
     "release-cities": release.cities,

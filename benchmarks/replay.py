@@ -52,7 +52,7 @@ def replay(run: Path, out: Path, n_workers: int) -> None:
         with dask_jobs(store, partial(importable.wait_and_copy, source.url), n_workers, warnings.append) as run_jobs:
             for batch in batches:
                 started_at = time.time()
-                run_jobs([Job("windows", job.name, Budget(job.seconds), tuple(job.after)) for job in batch.jobs])
+                run_jobs([Job("windows", job.name, Budget(job.seconds), tuple(job.after)) for job in batch])
                 seconds.append(time.time() - started_at)
 
     import_for_workers()
@@ -60,7 +60,7 @@ def replay(run: Path, out: Path, n_workers: int) -> None:
         stack.enter_context(forking_workers())
         stack.enter_context(open_runtime(workers=n_workers)).run(replay_flow)
     store.check()
-    n_committed = sum(store.has(job.name) for batch in batches for job in batch.jobs)
+    n_committed = sum(store.has(job.name) for batch in batches for job in batch)
     (out / OUTCOME).write_text(json.dumps({"seconds": seconds, "committed": n_committed, "warnings": warnings}))
 
 

@@ -44,24 +44,18 @@ def growth(bench: Bench) -> Iterator[Case]:
 
 
 def largest(bench: Bench) -> Iterator[Case]:
-    """The largest generated city on direct paths, with an hour to spend."""
+    """The largest generated city with an hour to spend; its jobs projected to 64 workers, and replayed on them."""
     n_sites, limit_s = bench.sizes.largest_sites, bench.sizes.largest_limit_s
-    run = bench.plan(f"direct-{n_sites}-limited", bench.generated(n_sites), _DIRECT, "--time-limit", limit_s)
+    run = bench.plan(f"direct-{n_sites}", bench.generated(n_sites), _DIRECT, "--time-limit", limit_s)
     yield _against_the_smallest(bench, n_sites, run, limit_s)
-
-
-def wide(bench: Bench) -> Iterator[Case]:
-    """The largest generated city with no time limit, projected to 64 workers, and its jobs replayed on as many."""
-    n_sites = bench.sizes.largest_sites
-    run = _plan_direct(bench, n_sites)
-    yield _against_the_smallest(bench, n_sites, run)
     yield from on_many_workers(bench, run)
 
 
 def on_many_workers(bench: Bench, run: Run) -> Iterator[Case]:
-    n_workers, batches = bench.sizes.many_workers, read_batches(open_store(run.folder))
-    serial_s, added_s = run.outcome.wall_s - sum(batch.seconds for batch in batches), _reading_seconds(run)
-    waited_s = sum(scheduled_seconds(batch.jobs, n_workers, added_s) for batch in batches)
+    store = open_store(run.folder)
+    n_workers, batches = bench.sizes.many_workers, read_batches(store)
+    serial_s, added_s = run.outcome.wall_s - store.read("plan").attrs["parallel_seconds"], _reading_seconds(run)
+    waited_s = sum(scheduled_seconds(batch, n_workers, added_s) for batch in batches)
     figures = [
         Figure("the command's own steps, as measured, s", serial_s),
         Figure("waiting for jobs, s", waited_s),
@@ -72,11 +66,11 @@ def on_many_workers(bench: Bench, run: Run) -> Iterator[Case]:
     folder = bench.out / "replay"
     shutil.rmtree(folder, ignore_errors=True)
     bench.python("replay", "-m", replay.__name__, run.folder, folder, n_workers)
-    outcome, n_jobs = json.loads((folder / replay.OUTCOME).read_bytes()), sum(len(batch.jobs) for batch in batches)
+    outcome, n_jobs = json.loads((folder / replay.OUTCOME).read_bytes()), sum(len(batch) for batch in batches)
     figures = [
         Figure("jobs", n_jobs),
         must_hold("all committed, with no warning", outcome["committed"] == n_jobs and not outcome["warnings"]),
-        Figure("their schedule alone, s", sum(scheduled_seconds(batch.jobs, n_workers, {}) for batch in batches)),
+        Figure("their schedule alone, s", sum(scheduled_seconds(batch, n_workers, {}) for batch in batches)),
         Figure("took, s", sum(outcome["seconds"])),
     ]
     yield Case(f"{n_workers} real workers whose jobs only wait", figures)

@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Mapping, Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from fdflow.city.run.job import JOB_SECONDS
@@ -14,22 +15,17 @@ class TimedJob(NamedTuple):
     after: Sequence[str]
 
 
-class Batch(NamedTuple):
-    """Jobs that the command hands over together, and waits for."""
+def read_batches(store: RunStore) -> list[list[TimedJob]]:
+    """The jobs that the command handed over together and waited for, up to any overtime that a limit left."""
 
-    jobs: list[TimedJob]
-    seconds: float
-
-
-def read_batches(store: RunStore) -> list[Batch]:
     def seconds(name: str) -> float:
         group = f"{name}/iterations" if store.has(f"{name}/iterations") else name
         return float(store.read(group).attrs[JOB_SECONDS])
 
-    return [
-        Batch([TimedJob(name, seconds(name), after) for name, after in batch["jobs"].items()], batch["seconds"])
-        for batch in store.read("plan").attrs["batches"]
-    ]
+    attrs = store.read("plan").attrs
+    overtime = f"windows/{[*attrs['convergence']['stage'], 'overtime'].index('overtime'):04d}-0000"
+    usual = takewhile(lambda batch: overtime not in batch["jobs"], attrs["batches"])
+    return [[TimedJob(name, seconds(name), after) for name, after in batch["jobs"].items()] for batch in usual]
 
 
 def scheduled_seconds(jobs: Sequence[TimedJob], n_workers: int, added_s: Mapping[str, float]) -> float:

@@ -47,7 +47,8 @@ class PathModel:
         )
 
     def distance_m(self, first: int | Ints, second: slice | Ints) -> Floats:
-        offset_m = self.xyz_m[second] - self.xyz_m[first]
+        ends_m = self.xyz_m[second] if isinstance(second, slice) else self.xyz_m.take(second, axis=0)
+        offset_m = ends_m - self.xyz_m.take(first, axis=0)
         return np.asarray(np.sqrt(np.einsum("ij,ij->i", offset_m, offset_m)))
 
     def losses_db(self, site: int | Ints, others: slice | Ints, codes: Ints) -> tuple[Floats, Floats, Floats]:

@@ -12,6 +12,8 @@ from fdflow.scenario.model import Buildings, Scenario, Sites, Surface
 _N_SHADES = 24
 _DARKEST = "#aeb9c6"
 _LIGHTEST_ROOF = 7
+# Among more buildings than this, one that spans no more pixels than that is drawn without its outline.
+_MOST_OUTLINES, _SPECK_PX = 50_000, 3
 
 
 class Extent(NamedTuple):
@@ -97,9 +99,14 @@ def _draw_buildings(image: Image.Image, buildings: Buildings, extent: Extent) ->
     px_per_m = np.array([image.width / extent.width_m, -image.height / extent.height_m])
     pixels = np.floor((buildings.xy_m - (extent.west_m, extent.north_m)) * px_per_m)
     pixels = pixels.clip(-1e6, 1e6).astype(np.int64)
+    first = buildings.ring_offsets[buildings.building_offsets[:-1]]
+    low, high = np.minimum.reduceat(pixels, first), np.maximum.reduceat(pixels, first)
+    is_speck = np.asarray(((high - low) <= _SPECK_PX).all(axis=1)) & (len(first) > _MOST_OUTLINES)
+    _draw_specks(image, (low + high)[is_speck] // 2, roof_shades(buildings)[is_speck])
     starts, rings = buildings.ring_offsets.tolist(), buildings.building_offsets.tolist()
     shades, canvas = roof_shades(buildings).tolist(), ImageDraw.Draw(image)
-    for building in np.argsort(buildings.top_m, kind="stable").tolist():
+    lowest_first = np.argsort(buildings.top_m, kind="stable")
+    for building in lowest_first[~is_speck[lowest_first]].tolist():
         outline, *courtyards = (
             pixels[starts[ring] : starts[ring + 1]] for ring in range(*rings[building : building + 2])
         )
@@ -108,6 +115,16 @@ def _draw_buildings(image: Image.Image, buildings: Buildings, extent: Extent) ->
         else:
             # Pillow fills the pixels that an edge only touches; a paler edge keeps the alleys open.
             canvas.polygon(outline.ravel().tolist(), fill=shades[building], outline=shades[building] * 3 // 5)
+
+
+def _draw_specks(image: Image.Image, middles: Ints, shades: Ints) -> None:
+    """Each as a square of four pixels, all in one step."""
+    if len(middles):
+        canvas = np.array(image)
+        for pixels in (middles + step for step in ((0, 0), (0, 1), (1, 0), (1, 1))):
+            is_inside = ((pixels >= 0) & (pixels < image.size)).all(axis=1)
+            np.maximum.at(canvas, (pixels[is_inside, 1], pixels[is_inside, 0]), shades[is_inside])
+        image.paste(Image.fromarray(canvas))
 
 
 def _draw_with_courtyards(image: Image.Image, outline: Ints, courtyards: list[Ints], shade: int) -> None:

@@ -23,12 +23,13 @@ from fdflow.report.equipment import sections as equipment
 from fdflow.report.equipment.detours import all_detours
 from fdflow.report.map_plot import map_plot
 from fdflow.report.sections import rows_of
-from fdflow.report.tables import EquipmentTables, Tables, rounded, tabulate
+from fdflow.report.tables import AnyTables, EquipmentTables, Tables, rounded, tabulate
 from fdflow.report.text import counted
 
 
-def render_report(record: AnyRecord) -> str:
-    tables = tabulate(record)
+def render_report(record: AnyRecord, tables: AnyTables | None = None) -> str:
+    """`tables` are the record's, for a caller that has them."""
+    tables = tables or tabulate(record)
     drawing, links, sites = draw(tables), sections.priced_links(tables), tables.sites
     if isinstance(tables, EquipmentTables):
         model, detours = "equipment", all_detours(tables.record.plan, tables.failures)

@@ -21,7 +21,7 @@ from fdflow.report.backdrop import Extent, around, draw_backdrop, shrunk
 from fdflow.report.colours import INK, MUTED, PAPER
 from fdflow.report.drawing import Drawing, draw
 from fdflow.report.summary import plan_size
-from fdflow.report.tables import Tables, tabulate
+from fdflow.report.tables import AnyTables, Tables, tabulate
 from fdflow.report.text import counted, money, one_line
 from fdflow.result import Plan
 from fdflow.scenario.model import Sites
@@ -47,9 +47,9 @@ class _Backdrop(Artist):
         renderer.draw_image(renderer.new_gc(), left, bottom, np.asarray(fitted)[::-1].copy())
 
 
-def map_png(record: AnyRecord) -> bytes:
+def map_png(record: AnyRecord, *, tables: AnyTables | None = None) -> bytes:
     """The links over the buildings, coloured by radio or in the paper's model by load, with figures and credit."""
-    tables = tabulate(record)
+    tables = tables or tabulate(record)
     drawing = draw(tables)
     legends = _legend_rows(_site_entries(drawing), _link_entries(drawing))
     footer_in = _FOOTER_IN + _ROW_IN * (len(legends) - 1)

@@ -1,7 +1,7 @@
 """The steps of a solve, each judged by the verifier, and the best of them."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from fdflow.model.allocation import Allocation, Iteration
 from fdflow.model.network import Network
@@ -28,3 +28,11 @@ def best_iteration(iterations: Iterable[Iteration]) -> Iteration | None:
     """Of those that hold, the one that serves most sites, and then the cheapest."""
     holding = (iteration for iteration in iterations if iteration.holds)
     return min(holding, key=lambda iteration: (iteration.allocation.n_unserved, iteration.cost), default=None)
+
+
+def best_among_neighbours(network: Network, iterations: Sequence[Iteration]) -> Iteration | None:
+    """Passes over an iterate that only trims power: the city sets powers again, and more quickly from even targets."""
+    best, found = best_iteration(iterations), best_iteration(step for step in iterations if step.stage != "milp")
+    if best is None or found is None:
+        return best
+    return min(found, best, key=lambda one: (one.allocation.n_unserved, cost_breakdown(network, one.allocation).links))

@@ -4,6 +4,7 @@ import base64
 import json
 import logging
 import time
+from typing import TYPE_CHECKING
 from uuid import UUID
 
 import httpx
@@ -22,6 +23,9 @@ from fdflow.city.run.record import AnyRecord, EquipmentRecord
 from fdflow.report.equipment.materials import bill_of_materials
 from fdflow.report.summary import survival_terms
 from fdflow.report.text import counted, markdown_text
+
+if TYPE_CHECKING:
+    from fdflow.report.tables import AnyTables
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +58,7 @@ class ProgressBar:
             self._shown_at = time.monotonic()
 
 
-def publish_plan(record: AnyRecord) -> None:
+def publish_plan(record: AnyRecord, tables: "AnyTables | None" = None) -> None:
     from fdflow.report.picture import map_png  # slow to import, and workers import this module
 
     name = markdown_text(record.scenario.settings.name)
@@ -62,7 +66,7 @@ def publish_plan(record: AnyRecord) -> None:
     for artifact in (
         MarkdownArtifact(key="cost-breakdown", markdown=cost_markdown(record), description=f"The cost of {name}"),
         TableArtifact(key="cluster-table", table=clusters, description=f"The clusters of {name}, as first planned"),
-        ImageArtifact(key="map", image_url=png_url(map_png(record)), description=f"The links of {name}"),
+        ImageArtifact(key="map", image_url=png_url(map_png(record, tables=tables)), description=f"The links of {name}"),
     ):
         publish(artifact)
 

@@ -177,8 +177,7 @@ def _plan_city_flow(scenario: str, run: str, method: str, seed: int) -> _Opaque:
                 listener(progress)
 
         record = plan_city(session.scenario, claimed.store, jobs, session.options, report, session.previous)
-        claimed.write_outputs(record)
-        publish_plan(record)
+        publish_plan(record, claimed.write_outputs(record))
         bar.show(Progress("done", 1.0))
     logger.info("%r", record.plan)
     return _Opaque(record)

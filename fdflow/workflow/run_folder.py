@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
 
 from fdflow.city.run.options import PlanOptions, Progress
 from fdflow.city.run.record import AnyRecord, EquipmentRecord
@@ -20,6 +21,9 @@ from fdflow.store.run_store import STORE_NAME, RunStore, format_version
 from fdflow.store.status import STATUS_NAME, RunStatus, beating, own_heartbeat, read_status
 from fdflow.workflow.request import GROUP, Request
 from fdflow.workflow.signals import before_forced_exit, raise_if_stopping
+
+if TYPE_CHECKING:
+    from fdflow.report.tables import AnyTables
 
 PLAN_NAME = "plan.json"
 REPORT_NAME = "report.html"
@@ -62,19 +66,23 @@ class ClaimedRun:
             if self._is_held():
                 self._folder.write(STATUS_NAME, self.status.model_dump_json(indent=1).encode() + b"\n")
 
-    def write_outputs(self, record: AnyRecord) -> None:
-        """plan.json and report.html. A finished run keeps those that it has."""
+    def write_outputs(self, record: AnyRecord) -> "AnyTables | None":
+        """plan.json and report.html. A finished run keeps those that it has. Gives the tables of a new report."""
         self._check_lock()
         began = time.time()
         kept = self._folder.entries() if self.is_finished else []
+        tables = None
         if PLAN_NAME not in kept:
             self._folder.write(PLAN_NAME, record.plan.to_json().encode())
         if REPORT_NAME not in kept:
             from fdflow.report.html import render_report  # slow to import, and workers import this module
+            from fdflow.report.tables import tabulate
 
-            self._folder.write(REPORT_NAME, render_report(record).encode())
+            tables = tabulate(record)
+            self._folder.write(REPORT_NAME, render_report(record, tables).encode())
         stage_seconds = self.status.stage_seconds | record.stage_seconds | {"report": time.time() - began}
         self._outcome = _outcome(record) | {"stage_seconds": stage_seconds}
+        return tables
 
     def _check_lock(self) -> None:
         if not self._is_held():

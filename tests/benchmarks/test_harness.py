@@ -62,7 +62,7 @@ def test_a_runs_jobs_are_replayed_in_their_order_on_real_workers(tmp_path):
     plan_here(town({"propagation.near_field_m": 500}, 140), PlanOptions(effort=0.1), tmp_path / "run")
     command = [sys.executable, "-m", "benchmarks.replay", tmp_path / "run", tmp_path / "again", 3]
     measure(command, tmp_path / "log", env={"PREFECT_HOME": str(tmp_path / "prefect")})
-    jobs = [job for batch in read_batches(open_store(tmp_path / "run")) for job in batch.jobs]
+    jobs = [job for batch in read_batches(open_store(tmp_path / "run")) for job in batch]
     outcome = json.loads((tmp_path / "again/replay.json").read_text())
     assert any(len(job.after) > 1 for job in jobs)
     assert (outcome["committed"], outcome["warnings"]) == (len(jobs), [])

@@ -55,8 +55,8 @@ def test_each_cluster_is_stored_as_a_problem_with_its_solution():
     run = planned()
     assert run.record.clusters["sites"].sum() == (~run.city.is_root).sum()
     problem = problem_from_dataset(run.store.read("clusters/0002/problem"), "cluster")
-    (step,) = iterations_from_dataset(run.store.read("clusters/0002/iterations"))
-    assert step.cost > 0 and not find_violations(problem, step.allocation)
+    steps = iterations_from_dataset(run.store.read("clusters/0002/iterations"))
+    assert steps[-1].cost > 0 and not any(find_violations(problem, step.allocation) for step in steps)
 
 
 def last_ready_first(jobs):

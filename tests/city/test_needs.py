@@ -13,13 +13,13 @@ from fdflow.synthetic import generate_city
 from fdflow.workflow.plan_flow import run_plan
 from tests.city.towns import town
 from tests.equipment.scenarios import with_catalogue
-from tests.radio.scenarios import make_scenario
+from tests.radio.scenarios import make_scenario, wall
 
 
 def of_size(n_sites, settings=None):
     side = math.isqrt(n_sites)
     places = {f"S{index}": (100.0 * (index % side), 100.0 * (index // side), 20) for index in range(n_sites)}
-    return make_scenario(places, settings=settings)
+    return make_scenario(places, [wall(50, 10)], settings)
 
 
 def test_what_a_process_is_certain_to_hold_is_the_citys_gains():
@@ -31,8 +31,8 @@ def test_the_remedy_for_too_little_memory_is_one_that_fits():
     city = replace(of_size(30_000), catalogue=with_catalogue(town(), {}).catalogue)
     city = replace(city, catalogue=replace(city.catalogue, bands=city.catalogue.bands[:1]))
     assert "3.6 GB in each process, so 32.4 GB" in misfit(city, 8, 24)
-    assert "--workers 3" in misfit(city, 8, 24)
-    assert misfit(city, 3, 24) is None
+    assert "--workers 2" in misfit(city, 8, 24)
+    assert misfit(city, 2, 24) is None
     assert "in parts" in misfit(city, 1, 7)
     assert misfit(city, 0, 7) is None
 
@@ -41,7 +41,7 @@ def test_a_near_field_grows_with_the_sites_and_not_with_the_workers():
     scenario = town({"propagation.reflections": 0, "propagation.near_field_m": 400})
     n_pairs = np.count_nonzero(trace_city(scenario, 400.0).path_gain[np.ix_(range(70), range(70))]) / 2
     assert least_process_gb(scenario) == pytest.approx(4 * n_pairs / 1e9)
-    assert least_process_gb(of_size(100_000)) == pytest.approx(10 * least_process_gb(of_size(10_000)), rel=0.1)
+    assert least_process_gb(of_size(100_000)) == pytest.approx(5 * least_process_gb(of_size(20_000)), rel=0.1)
     assert misfit(of_size(100_000), 64, 4) is None
     assert "Lower propagation.near_field_m" in misfit(of_size(100_000, {"propagation.near_field_m": 50_000}), 2, 24)
 

@@ -15,7 +15,7 @@ from fdflow.radio.far.sectors import SECTOR_RAD
 from fdflow.radio.medium import antenna_gains
 from fdflow.scenario.model import AntennaPattern
 from fdflow.verifier import exact_sinr, find_violations
-from tests.radio.scenarios import link, make_scenario, table
+from tests.radio.scenarios import link, make_scenario, table, wall
 
 PHYSICS = [
     {},
@@ -154,7 +154,9 @@ def test_a_city_that_has_read_its_blocks_needs_their_source_no_more():
 
 def test_a_large_city_gets_a_near_field_that_holds_about_2000_sites():
     places = {f"S{index}": (100.0 * (index % 150), 100.0 * (index // 150), 20) for index in range(150 * 150)}
-    assert 2500 < choose_near_field_m(make_scenario(places)) < 2900
-    assert choose_near_field_m(make_scenario(places, settings={"links.max_length_m": 5000})) == 5000
+    assert 2500 < choose_near_field_m(make_scenario(places, [wall(50, 10)])) < 2900
+    assert 4500 < choose_near_field_m(make_scenario(places)) < 6000
+    assert choose_near_field_m(make_scenario(dict(list(places.items())[:4000]), [wall(50, 10)])) > 15_000
+    assert choose_near_field_m(make_scenario(places, settings={"links.max_length_m": 7000})) == 7000
     assert choose_near_field_m(two_links()) is None
     assert choose_near_field_m(two_links({"propagation.near_field_m": 700})) == 700

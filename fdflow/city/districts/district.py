@@ -2,21 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from fdflow.budget import Budget
-from fdflow.city.districts.exposure import Echo, Exposure
-from fdflow.city.models.interface import Model
+from fdflow.city.districts.exposure import Exposure
+from fdflow.city.models.interface import Model, Surroundings
 from fdflow.city.parts.atlas import Atlas, pinned_between_roots, with_roots
 from fdflow.city.parts.merging import overloads_neighbours, replace_rows
 from fdflow.city.parts.state import Change, State, as_change, missing_pinned
-from fdflow.city.parts.window import Window, cut_window, rows_at
+from fdflow.city.parts.window import Window, cut_window
 from fdflow.discards import discard
-from fdflow.model.allocation import Allocation
+from fdflow.model.allocation import Allocation, Iteration
 from fdflow.model.arrays import Ints
 from fdflow.model.problem import Problem
 from fdflow.radio.city import City
+from fdflow.solver.history import best_among_neighbours
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,14 @@ class Terms:
     least_gain: float = 0.0  # in links, for a change that serves no more sites
     repairs: bool = True  # whether the margins stay, even if the present links then cannot
     tries_all: bool = False
+    trusts_built: bool = True  # built links were seen to work together, so among them a repair needs no margins
+
+
+class PlannedCluster(NamedTuple):
+    problem: Problem  # by itself
+    sites: Ints  # in the whole city
+    links: Ints
+    steps: list[Iteration]
 
 
 class District:
@@ -79,32 +89,28 @@ class District:
     def lacks_strays(self) -> bool:
         return not np.isin(self._strays, self.state.allocation.links).all()
 
-    def cut_out(self, members: Ints) -> tuple[Problem, Allocation, Ints, Ints]:
-        """Whole branches as a problem of their own, with their links now, and its sites and links in the city."""
-        now = self.state.rows(rows_at(self.city, self.state, members)).allocation
-        links = self.atlas.links_for(members, now.links)
-        sites = with_roots(self.city, members, links)
-        own = replace(now, links=np.searchsorted(links, now.links), served=now.served[sites])
-        return self._model.cut(self.city, sites, links), own, self.sites[sites], self._links[links]
+    def plan_cluster(self, members: Ints, terms: Terms, seed: list[int], budget: Budget) -> PlannedCluster:
+        """Sites that have no links yet. Each step holds among the neighbours, and so on the cluster alone too."""
+        window = self._cut(members, terms)
+        problem, _ = self._with_margins(window, terms)
+        steps = self._model.solve_cluster(problem, Surroundings(terms.n_paid, 1.0, is_window=True), seed, budget)
+        if best := best_among_neighbours(problem, steps):
+            self._take(members, window, problem, best.allocation)
+        else:
+            discard("plan", "a cluster's, since none of its iterates holds")
+        alone = self._model.cut(self.city, window.sites, window.links)
+        steps = [replace(step, cost=self._model.cost(alone, step.allocation)) for step in steps]
+        return PlannedCluster(alone, self.sites[window.sites], self._links[window.links], steps)
 
     def search(self, members: Ints, terms: Terms, seed: list[int], budget: Budget) -> None:
-        """One window of whole branches. It also takes on the pinned links between roots that are off the air."""
-        links = self.state.allocation.links
-        offered = np.union1d(self.atlas.links_for(members, links), np.setdiff1d(self._strays, links))
-        if len(offered) == 0:
-            return
-        window = cut_window(self.city, self.state, members, offered, terms.n_paid, PARAMS.limit_share)
-        problem, start = self._with_margins(window, self._exposure.echo(self.city, window), terms)
+        """One window of whole branches."""
+        window = self._cut(members, terms)
+        problem, start = self._with_margins(window, terms)
         found = self._model.solve_window(problem, start, seed, budget, tries_all=terms.tries_all)
-        if found is None or not self._is_better(window, problem, start, found, terms.least_gain):
+        if found is not None and self._is_better(window, problem, start, found, terms.least_gain):
+            self._take(members, window, problem, found)
+        else:
             discard("window", "its search found nothing better")
-            return
-        change = as_change(State.of(problem, found), window.sites, window.links, problem.is_root)
-        after = replace_rows(self.state, window, change, window.allocate(change) or found)
-        if overloads_neighbours(self.city, self.state, after):
-            discard("window", "its neighbours would need more power than they have")
-            return
-        self.state, self._is_changed[members] = after, True
 
     def changes(self) -> Iterator[Change]:
         """In the whole city's positions, and split so that any can be taken without the others."""
@@ -119,10 +125,28 @@ class District:
             by_link = self._links[rows.links], own.target, rows.uplink_mbps, rows.downlink_mbps, rows.power_w
             yield Change(self.sites[sites], now.served[sites], *by_link)
 
-    def _with_margins(self, window: Window, echo: Echo, terms: Terms) -> tuple[Problem, Allocation | None]:
-        """The problem to search, and what the window holds now if that holds there. Built links were seen to work."""
-        keeps_margins = terms.repairs and not window.problem.is_built.any()
-        for caution in terms.caution * PARAMS.easing ** np.arange(1 if keeps_margins else PARAMS.most_easings):
+    def _cut(self, members: Ints, terms: Terms) -> Window:
+        """It also takes on the pinned links between roots that are off the air."""
+        links = self.state.allocation.links
+        offered = np.union1d(self.atlas.links_for(members, links), np.setdiff1d(self._strays, links))
+        return cut_window(self.city, self.state, members, offered, terms.n_paid, PARAMS.limit_share)
+
+    def _take(self, members: Ints, window: Window, problem: Problem, found: Allocation) -> None:
+        change = as_change(State.of(problem, found), window.sites, window.links, problem.is_root)
+        after = replace_rows(self.state, window, change, window.allocate(change) or found)
+        if overloads_neighbours(self.city, self.state, after):
+            discard("window", "its neighbours would need more power than they have")
+        else:
+            self.state, self._is_changed[members] = after, True
+
+    def _with_margins(self, window: Window, terms: Terms) -> tuple[Problem, Allocation | None]:
+        """The problem to search, and what the window holds now if that holds there."""
+        echo, plain = self._exposure.echo(self.city, window), window.problem
+        cautions = terms.caution * PARAMS.easing ** np.arange(PARAMS.most_easings)
+        if terms.repairs:
+            is_mostly_built = 2 * plain.is_built.sum() > (~plain.is_root).sum()
+            cautions = cautions[:1] * (not (terms.trusts_built and is_mostly_built))
+        for caution in cautions:
             problem = echo.added_to(window.problem, 1 + caution * PARAMS.near_excess, caution * PARAMS.echo_factor)
             start = replace(window, problem=problem).present(self.state)
             if start is not None and all(fault.rule == "pinned" for fault in self._model.violations(problem, start)):

@@ -15,6 +15,7 @@ class Surroundings(NamedTuple):
 
     n_paid: int  # subchannels that the city has settled on
     far_margin: float  # the factor on interference that stands for links too far away to be heard one by one
+    is_window: bool = False  # its problem has the neighbours and the margins in it already
 
 
 class Bound(NamedTuple):

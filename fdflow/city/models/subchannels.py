@@ -56,7 +56,7 @@ class SearchedSubchannels:
         self, problem: Problem, around: Surroundings | None, seed: list[int], budget: Budget
     ) -> list[Iteration]:
         history, is_alone = History(problem), around is None
-        task = problem if around is None else _leaving_room(problem, around)
+        task = problem if around is None or around.is_window else _leaving_room(problem, around)
         search = Search(task, seed, barrier_price=0.0 if is_alone else PARAMS.barrier_price)
         history.record("start", [] if search.best is None else [search.best])
         if is_alone:

@@ -21,14 +21,12 @@ from fdflow.city.stages.coordination import waves, windows
 from fdflow.city.stages.coordination.rounds import Round, round_from_dataset
 from fdflow.city.stages.coordination.summary import Summary
 from fdflow.discards import discard
-from fdflow.model.allocation import Allocation, Iteration
+from fdflow.model.allocation import Allocation
 from fdflow.model.arrays import Ints
 
 
 @dataclass(frozen=True)
 class DistrictJobParams:
-    cluster_effort_per_site: float = 0.006
-    least_effort: float = 0.03  # made whatever the deadline, so that every cluster has a plan
     first_repairs: int = 3  # passes over the sites that a district's clusters leave out
     # Factors on the margins: after a repair that found nothing, and after one that the city refused.
     retry_caution: float = 0.5
@@ -109,7 +107,8 @@ def district_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
     district = _open(run, f"windows/{round_label[0]}-", before.window_of_site, int(index), before.state)
     wave, summary = before.wave, before.summary
     least_gain = math.inf if before.opens_subchannel else windows.PARAMS.real_gain * summary.keeps_links
-    terms = Terms(wave.n_paid, summary.caution, least_gain, wave.kind == "repair", wave.uses_milp)
+    was_never_refused = summary.caution == 1
+    terms = Terms(wave.n_paid, summary.caution, least_gain, wave.kind == "repair", wave.uses_milp, was_never_refused)
     if wave.kind == "improve":
         _improve(district, terms, seed, budget)
     else:
@@ -134,11 +133,8 @@ def _plan_clusters(run: StoredRun, district: District, seed: list[int], budget: 
     terms = Terms(run.n_paid or int((~run.city.is_access).sum()))
     for index in np.unique(cluster[cluster >= 0]).tolist():
         members, started_at = np.flatnonzero(cluster == index), time.time()
-        effort = PARAMS.cluster_effort_per_site * len(members) * budget.effort * (not budget.is_out_of_time)
-        district.search(members, terms, [*seed, 0, index], Budget(max(PARAMS.least_effort, effort)))
-        solve_s, (problem, own, sites, links) = time.time() - started_at, district.cut_out(members)
-        step = Iteration("search", own, run.model.cost(problem, own), solve_s, not run.model.violations(problem, own))
-        run.store.commit(f"clusters/{index:04d}", cluster_groups(problem, sites, links, [step], solve_s))
+        planned = district.plan_cluster(members, terms, [*seed, 0, index], budget)
+        run.store.commit(f"clusters/{index:04d}", cluster_groups(*planned, time.time() - started_at))
     for failures in range(PARAMS.first_repairs):
         effort = waves.repair_effort(failures, budget.effort)
         _repair(district, terms, failures, [*seed, 0, failures, 1], replace(budget, effort=effort))

@@ -16,9 +16,8 @@ from fdflow.formats.iterations import iterations_from_dataset
 from fdflow.formats.problem_file import problem_from_dataset
 from fdflow.model.allocation import Allocation, Iteration
 from fdflow.model.problem import Problem
-from fdflow.solver.history import best_iteration
+from fdflow.solver.history import best_among_neighbours, best_iteration
 from fdflow.store.run_store import RunStore
-from fdflow.verifier import cost_breakdown
 
 
 def first_state(driver: Driver, previous: RunStore | None) -> tuple[State, Summary]:
@@ -90,19 +89,10 @@ def _cluster_change(run: StoredRun, name: str) -> Change | None:
 
 
 def _cluster_state(problem: Problem, iterations: Sequence[Iteration], is_alone: bool) -> State | None:
-    """What a cluster brings to the city, moved onto the first subchannels.
-
-    Among neighbours an iterate that only trims power is passed over: the city sets powers again anyway, and the
-    search's even targets make that quicker.
-    """
-    best = best_iteration(iterations)
+    """What a cluster brings to the city, moved onto the first subchannels."""
+    best = best_iteration(iterations) if is_alone else best_among_neighbours(problem, iterations)
     if best is None:
         return None
-    found = best_iteration(step for step in iterations if step.stage != "milp")
-    if found is not None and not is_alone:
-        fixed = [cost_breakdown(problem, step.allocation).links for step in (found, best)]
-        if (found.allocation.n_unserved, fixed[0]) <= (best.allocation.n_unserved, fixed[1]):
-            best = found
     state, paid = State.of(problem, best.allocation), np.flatnonzero(~problem.is_access)
     order = np.arange(problem.n_subchannels)
     if is_alone or best.stage == "paper":

@@ -77,11 +77,11 @@ class FarBound:
             along_m, across_m = along_m - along_m.min(), across_m - across_m.min()
             here, there = (_Turned(along_m[ends.sites], across_m[ends.sites]) for ends in (receivers, senders))
             towards_w, heard_w = sent_w * sending.gain(sends_at @ (-east, -north)), np.zeros(len(own))
-            for index, start_m in enumerate(starts_m.tolist()):
+            for index, start_m in enumerate(starts_m[starts_m <= along_m.max()].tolist()):
                 n_slabs = int(along_m.max() / start_m * _SLABS_PER_OCTAVE) + 2
                 column_m = max(start_m * SECTOR_RAD / _COLUMNS_PER_SECTOR, across_m.max() * n_slabs / _MOST_CELLS)
                 octave = _Octave(start_m / _SLABS_PER_OCTAVE, float(column_m), self.radius_m, index == 0)
-                cells_w, arriving = np.zeros((n_slabs, int(across_m.max() / column_m) + 2)), np.zeros(len(own))
+                cells_w, arriving = np.zeros((n_slabs, int(across_m.max() / column_m) + 3)), np.zeros(len(own))
                 leaving_w = towards_w * self._open(sector - N_SECTORS // 2, index, senders.sites)
                 _sum_octave(octave, here, there, leaving_w, own, cells_w, arriving)
                 heard_w += gain_m2[index] * arriving * self._open(sector, index, receivers.sites)
@@ -92,7 +92,9 @@ class FarBound:
 
     def _open(self, sector: int, octave: int, sites: Ints) -> Floats | float:
         """The other models of obstruction may take less than a knife edge does."""
-        return _HALF_LOSS[self.skyline[sector, octave][sites]] if self.model.obstructed == "knife-edge" else 1.0
+        return (
+            _HALF_LOSS.take(self.skyline[sector, octave].take(sites)) if self.model.obstructed == "knife-edge" else 1.0
+        )
 
 
 def _similar_channels(sent_w: Floats) -> list[list[int]]:
@@ -114,24 +116,27 @@ def _sum_octave(
 ) -> None:
     """Fills `arriving` with watts over distance squared. Its slabs end where the next octave's begin."""
     n_slabs, last_column = cells_w.shape[0], cells_w.shape[1] - 2
+    slabs_per_m, columns_per_m = 1 / octave.slab_m, 1 / octave.column_m
     for sender in range(len(leaving_w)):
-        slab, column = int(there.along_m[sender] / octave.slab_m), int(there.across_m[sender] / octave.column_m)
+        slab, column = int(there.along_m[sender] * slabs_per_m), int(there.across_m[sender] * columns_per_m)
         cells_w[slab, column + 1] += leaving_w[sender]
     for slab in range(n_slabs):
-        for column in range(last_column + 1):
-            cells_w[slab, column + 1] += cells_w[slab, column]
+        running_w = 0.0
+        for column in range(1, last_column + 2):
+            running_w += cells_w[slab, column]
+            cells_w[slab, column] = running_w
     for receiver in range(len(arriving)):
         along_m, across_m, wanted = here.along_m[receiver], here.across_m[receiver], own[receiver]
-        home, wanted_slab = int(along_m / octave.slab_m), -1
-        if wanted >= 0:
-            wanted_slab = int(there.along_m[wanted] / octave.slab_m)
+        home, total = int(along_m * slabs_per_m), 0.0
+        wanted_slab = int(there.along_m[wanted] * slabs_per_m) if wanted >= 0 else -1
         end = min(n_slabs, 2 * (home // 2 + _SLABS_PER_OCTAVE + 1))
         for slab in range(home + _SLABS_PER_OCTAVE + (0 if octave.is_first else 1), end):
             half_width_m = _HALF_WIDTH * ((slab + 1) * octave.slab_m - along_m)
-            first = int(max(0.0, across_m - half_width_m) / octave.column_m)
-            last = min(last_column, int((across_m + half_width_m) / octave.column_m))
+            first = int(max(0.0, across_m - half_width_m) * columns_per_m)
+            last = min(last_column, int((across_m + half_width_m) * columns_per_m))
             # A difference of running sums can round downwards, by far less than what is added here.
-            sum_w = cells_w[slab, last + 1] - cells_w[slab, first] + 1e-9 * cells_w[slab, last + 1]
-            if slab == wanted_slab and first <= int(there.across_m[wanted] / octave.column_m) <= last:
+            sum_w = (1 + 1e-9) * cells_w[slab, last + 1] - cells_w[slab, first]
+            if slab == wanted_slab and first <= int(there.across_m[wanted] * columns_per_m) <= last:
                 sum_w -= leaving_w[wanted]
-            arriving[receiver] += sum_w / max(slab * octave.slab_m - along_m, octave.radius_m) ** 2
+            total += sum_w / max(slab * octave.slab_m - along_m, octave.radius_m) ** 2
+        arriving[receiver] = total
