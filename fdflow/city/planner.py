@@ -80,7 +80,7 @@ def _run_stages(driver: Driver, previous: RunStore | None, explain: Explain) -> 
     is_coordinating = store.has(round_name(0))
     with driver.stage("clusters"):
         if not is_coordinating:
-            plan_clusters(driver, has_earlier_plan=previous is not None and previous.has("plan"))
+            plan_clusters(driver, may_inherit=previous is not None)
     with driver.stage("coordination"):
         coordinator = Coordinator(driver)
         if not is_coordinating:

@@ -19,6 +19,7 @@ from fdflow.discards import counting_discards
 from fdflow.formats.iterations import iterations_from_dataset
 from fdflow.formats.problem_file import load_problem, problem_from_dataset
 from fdflow.model.allocation import Allocation
+from fdflow.model.tiling import members_of
 from fdflow.radio.city import trace_city
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.store.run_store import RunStore
@@ -74,12 +75,10 @@ def test_any_order_that_the_jobs_allow_gives_the_same_plan():
 
 def test_districts_that_do_not_wait_for_each_other_share_no_root():
     city = trace_city(large_town(n_sites=1000), 300.0)
-    layout = Layout(city)
-    district = layout.divide(Atlas(city).clusters(30), np.random.default_rng(0))
-    feeds = city.is_root[city.link_from] & ~city.is_root[city.link_to]
-    roots = [
-        set(city.link_from[feeds & (district[city.link_to] == index)]) for index in range(count_districts(district))
-    ]
+    layout, atlas = Layout(city), Atlas(city)
+    district = layout.divide(atlas.clusters(30), np.random.default_rng(0))
+    offered = (atlas.links_for(members, members[:0]) for members in members_of(district))
+    roots = [{*city.link_from[links], *city.link_to[links]} & {*np.flatnonzero(city.is_root)} for links in offered]
     free = [
         (one, other) for one, earlier in enumerate(layout.waits_for(district)) for other in {*range(one)} - {*earlier}
     ]
@@ -127,7 +126,7 @@ def test_an_earlier_run_lends_its_near_field_and_its_plan():
 
 
 def test_a_retune_keeps_the_links():
-    scenario = on_links_of(planned().plan, large_town({"radio.fade_margin_db": 1, "demand.uplink_mbps": 80}))
+    scenario = on_links_of(planned().plan, large_town({"demand.downlink_mbps": 90, "demand.uplink_mbps": 80}))
     plan = retune_city(scenario, RunStore.in_memory(), planned().store, PlanOptions(), lambda progress: None).plan
     assert plan.unserved == [] and plan.costs.links == 0
     assert not find_violations(trace_city(scenario), plan.allocation)

@@ -15,9 +15,7 @@ from numpy.typing import NDArray
 from fdflow.city.parts.window import Window
 from fdflow.model.arrays import Floats, Ints
 from fdflow.model.problem import Problem
-from fdflow.radio.antenna import parabolic_antenna
 from fdflow.radio.city import City
-from fdflow.radio.far.bound import Ends
 from fdflow.radio.far.envelope import Envelope
 from fdflow.radio.far.sectors import N_SECTORS, sector_axes
 from fdflow.radio.propagation import from_db
@@ -50,9 +48,7 @@ def survey_exposure(city: City) -> xr.Dataset:
         rows = np.repeat(rows, medium.arrivals.first_entry[tile + 1] - medium.arrivals.first_entry[tile])
         way_m = (medium.arrivals.towards[entries, :2] @ (1, 1j)) * medium.paths.length_m[medium.arrivals.path[entries]]
         gain[tile] += _by_direction(len(tile), rows, way_m, medium.arrivals.gain[entries], close_m[rows])
-    isotropic = Ends(parabolic_antenna(0.0, 360.0, 0.0), sites, np.zeros((len(sites), 3)))
-    sectors = near.far_bound().by_sector(isotropic, isotropic, np.ones(len(sites)), np.full(len(sites), -1))
-    for sector, far_gain in enumerate(sectors):
+    for sector, far_gain in enumerate(near.far_bound().gain_by_sector(sites)):
         gain[:, sector * _N_DIRECTIONS // N_SECTORS] += far_gain
     return xr.Dataset({"gain": (("site", "direction"), gain.astype(np.float32))})
 

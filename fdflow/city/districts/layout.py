@@ -7,8 +7,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from fdflow.city.parts.atlas import pinned_between_roots
-from fdflow.model.arrays import Floats, Ints
+from fdflow.city.parts import atlas
+from fdflow.city.parts.atlas import link_strength, pinned_between_roots
+from fdflow.model.arrays import Floats, Ints, rank_within
 from fdflow.model.tiling import split_evenly
 from fdflow.radio.city import City
 
@@ -35,7 +36,11 @@ class Layout:
         self._tree = KDTree(self._centres_m)
         at_root = np.flatnonzero(city.is_root[city.link_from] != city.is_root[city.link_to])
         ends = np.stack([city.link_from[at_root], city.link_to[at_root]])
-        self._feeder, self._root = np.where(city.is_root[ends[1]], ends, ends[::-1])
+        is_up = city.is_root[ends[1]]
+        feeder, root = np.where(is_up, ends, ends[::-1])
+        rank = rank_within(2 * feeder + is_up, -link_strength(city)[at_root])
+        is_offered = (rank < atlas.PARAMS.root_choices) | (city.is_built | (city.wired_mbps > 0))[at_root]
+        self._feeder, self._root = feeder[is_offered], root[is_offered]
         strays = pinned_between_roots(city)
         self._stray_ends = np.union1d(city.link_from[strays], city.link_to[strays])
 
@@ -62,7 +67,7 @@ class Layout:
         return np.asarray(np.append(np.argsort(np.argsort(turns, kind="stable")), -1)[kept])
 
     def waits_for(self, district_of_site: Ints) -> list[list[int]]:
-        """For each district, its neighbours of a lower number. Any two that could use one root are neighbours."""
+        """For each district, its neighbours of a lower number. Any two that are offered one root are neighbours."""
         cells = self._cells_of(district_of_site)
         shared = csr_array(cells @ cells.T)
         neighbours = np.split(shared.indices, shared.indptr[1:-1])
@@ -75,7 +80,7 @@ class Layout:
         return np.flatnonzero(np.isin(self._cell, np.union1d(cells, nearest)))
 
     def _cells_of(self, district_of_site: Ints) -> csr_array:
-        """(district, cell): those of its sites, and of the roots that they could link to."""
+        """(district, cell): those of its sites, and of the roots that they are usually offered."""
         district = np.concatenate([district_of_site, district_of_site[self._feeder], 0 * self._stray_ends])
         cell = np.concatenate([self._cell, self._cell[self._root], self._cell[self._stray_ends]])
         entries = np.ones((district >= 0).sum()), (district[district >= 0], cell[district >= 0])

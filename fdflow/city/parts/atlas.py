@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from fdflow.city.parts.units import Units, tie_sites
-from fdflow.model.arrays import Bools, Ints, rank_within
+from fdflow.model.arrays import Bools, Floats, Ints, rank_within
 from fdflow.model.network import Network
 from fdflow.solver.reach import DOWN, UP, site_graph
 from fdflow.solver.search.graph import route_lengths, shortest_paths
@@ -45,7 +45,7 @@ class Atlas:
         paths = [shortest_paths(city, side, length) for side in (UP, DOWN)]
         self._distance = np.minimum(paths[DOWN][0], paths[UP][0])
         self._parent_link = np.array([parents for _, parents in paths])
-        self._strength = city.desired_gain.max(axis=1, initial=0) * city.link_power_w
+        self._strength = link_strength(city)
         self._must_offer = city.is_built | city.is_pinned | (city.wired_mbps > 0)
         self._must_offer[self._parent_link[self._parent_link >= 0]] = True
 
@@ -143,6 +143,11 @@ class Atlas:
     @cached_property
     def ties(self) -> csr_array:
         return tie_sites(self.city.n_sites, self.city.link_from, self.city.link_to, self._strength)
+
+
+def link_strength(city: Network) -> Floats:
+    """What each link's receiver gets at full power, in watts."""
+    return np.asarray(city.desired_gain.max(axis=1, initial=0) * city.link_power_w)
 
 
 def with_roots(city: Network, sites: Ints, links: Ints) -> Ints:

@@ -27,6 +27,8 @@ def far_margin(medium: Medium) -> float:
     sample = np.unique(np.linspace(0, n_sites - 1, PARAMS.sampled_sites).astype(int))
     ranked = (np.sort(medium.loudness(site))[::-1] for site in sample[:, None])
     neighbour, far = np.array([(gain[PARAMS.neighbour_rank - 1], gain[n_near:].sum(dtype=float)) for gain in ranked]).T
+    if medium.near_field is not None:
+        far = far + sum(medium.near_field.far_bound().gain_by_sector(sample))
     if not far.any():
         return 1.0
     return min(PARAMS.most, 1 + PARAMS.per_far_gain * float(far.mean() / np.median(neighbour[neighbour > 0])))

@@ -21,8 +21,8 @@ log = logging.getLogger(__name__)
 _TIME_SHARE = 0.7  # of what is left of a time limit; the rest is for merging several clusters
 
 
-def plan_clusters(driver: Driver, has_earlier_plan: bool) -> None:
-    """Districts are left to the waves where an earlier plan is likely to be the start."""
+def plan_clusters(driver: Driver, may_inherit: bool = False) -> None:
+    """Districts are not planned while the run may yet start from an earlier plan."""
     run, store, model = driver.run, driver.run.store, driver.run.model
     if not store.has("partition"):
         store.commit("partition", _partition(run))
@@ -33,7 +33,7 @@ def plan_clusters(driver: Driver, has_earlier_plan: bool) -> None:
     log.info("Planning %d clusters on %s paid subchannels", len(sizes), run.n_paid or "their own choice of")
     budget = driver.budget(model.cluster_timeout_s).share(_TIME_SHARE if len(sizes) > 1 else 1)
     if run.has_districts:
-        jobs = [] if has_earlier_plan else first_jobs(run, budget)
+        jobs = [] if may_inherit else first_jobs(run, budget)
     else:
         jobs = [Job("cluster", f"clusters/{index:04d}", budget) for index in np.argsort(-sizes, kind="stable")]
     driver.complete([early_bound_job(driver), *jobs])

@@ -23,6 +23,7 @@ from fdflow.city.stages.coordination.summary import Summary
 from fdflow.discards import discard
 from fdflow.model.allocation import Allocation
 from fdflow.model.arrays import Ints
+from fdflow.model.network import Network
 
 
 @dataclass(frozen=True)
@@ -77,12 +78,14 @@ def _joined(run: StoredRun, state: State, names: Sequence[str]) -> State:
     return join(run.model, run.city, state, [change for result in results for change in changes_from_dataset(result)])
 
 
-def after_refusals(summary: Summary, n_sites: int) -> Summary:
+def after_refusals(city: Network, summary: Summary) -> Summary:
     """Changes that the city refused call for wider margins. A repair has then not failed, but is to be tried again."""
     if not (n_refused := count_refused(summary.discarded)):
         return replace(summary, refusals=0)
-    growth = min(PARAMS.refused_caution, 1 + PARAMS.caution_per_refused_share * n_refused / n_sites)
+    growth = min(PARAMS.refused_caution, 1 + PARAMS.caution_per_refused_share * n_refused / city.n_sites)
     failures = max(0, summary.failed_repairs - (summary.stage == "repair"))
+    if growth == PARAMS.refused_caution:  # much of the city failed; spectrum that is spare is given back at the end
+        summary = replace(summary, n_paid=int((~city.is_access).sum()))
     return replace(summary, caution=growth * summary.caution, refusals=summary.refusals + 1, failed_repairs=failures)
 
 

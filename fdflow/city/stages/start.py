@@ -9,6 +9,7 @@ from fdflow.city.parts.merging import Terms, merge, split_into_branches
 from fdflow.city.parts.state import Change, State, as_change, count_paid, state_from_dataset
 from fdflow.city.run.driver import Driver
 from fdflow.city.run.stored import StoredRun
+from fdflow.city.stages.clusters import plan_clusters
 from fdflow.city.stages.coordination.summary import Summary
 from fdflow.city.stages.districts import joined_clusters
 from fdflow.discards import discard
@@ -28,6 +29,8 @@ def first_state(driver: Driver, previous: RunStore | None) -> tuple[State, Summa
             discard("plan", "a cluster's, since the earlier run's plan is the start", len(_cluster_changes(run)))
             return state, Summary("previous", n_paid=count_paid(city, state.allocation), keeps_links=True)
         discard("plan", "the earlier run's, since it no longer serves most sites")
+    if previous is not None and run.has_districts:
+        plan_clusters(driver)
     stored = driver.merged_by_a_worker(0)
     state = merged_clusters(run) if stored is None else state_from_dataset(stored)
     return state, Summary("clusters", n_paid=run.n_paid or count_paid(city, state.allocation))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdflow.model.arrays import Floats, Ints
-from fdflow.radio.antenna import Antenna
+from fdflow.radio.antenna import Antenna, parabolic_antenna
 from fdflow.radio.far.envelope import Envelope
 from fdflow.radio.far.sectors import N_SECTORS, SECTOR_RAD, octave_starts_m, sector_axes
 from fdflow.radio.far.skyline import STEPS_PER_DB
@@ -62,15 +62,21 @@ class FarBound:
         """(receiver, channel) never less than the sum over far senders. `own` is each one's wanted sender, or -1."""
         heard_w = np.zeros((len(own), sent_w.shape[1]))
         for channels in _similar_channels(sent_w):
-            sectors = self.by_sector(receivers, senders, sent_w[:, channels].max(axis=1), own)
+            sectors = self._by_sector(receivers, senders, sent_w[:, channels].max(axis=1), own)
             heard_w[:, channels] = np.asarray(sum(sectors))[:, None]
         return heard_w
 
-    def by_sector(self, receivers: Ends, senders: Ends, sent_w: Floats, own: Ints) -> Iterator[Floats]:
+    def gain_by_sector(self, sites: Ints) -> Iterator[Floats]:
+        """Between isotropic antennas, into these sites from all others together."""
+        isotropic, every = parabolic_antenna(0.0, 360.0, 0.0), np.arange(len(self.model.xyz_m))
+        receivers, senders = (Ends(isotropic, ends, np.zeros((len(ends), 3))) for ends in (sites, every))
+        return self._by_sector(receivers, senders, np.ones(len(every)), np.full(len(sites), -1))
+
+    def _by_sector(self, receivers: Ends, senders: Ends, sent_w: Floats, own: Ints) -> Iterator[Floats]:
         xy_m = self.model.xyz_m[:, :2]
         starts_m = octave_starts_m(xy_m, self.radius_m)
         gain_m2 = _ROUNDING * self.model.most_clear_gain(starts_m) * starts_m**2
-        hearing, sending = self.envelope(receivers.antenna), self.envelope(senders.antenna)
+        hearing, sending = self._envelope(receivers.antenna), self._envelope(senders.antenna)
         hears_at, sends_at = (np.ascontiguousarray(ends.aim[:, :2]) for ends in (receivers, senders))
         for sector, (east, north) in enumerate(sector_axes()):
             along_m, across_m = xy_m @ (east, north), xy_m @ (-north, east)
@@ -87,7 +93,7 @@ class FarBound:
                 heard_w += gain_m2[index] * arriving * self._open(sector, index, receivers.sites)
             yield heard_w * hearing.gain(hears_at @ (east, north))
 
-    def envelope(self, antenna: Antenna) -> Envelope:
+    def _envelope(self, antenna: Antenna) -> Envelope:
         return Envelope(antenna, math.atan(np.ptp(self.model.xyz_m[:, 2]) / self.radius_m))
 
     def _open(self, sector: int, octave: int, sites: Ints) -> Floats | float:

@@ -124,7 +124,7 @@ class Coordinator:
             elapsed_s=driver.elapsed_s,
             discarded=driver.take_discards(),
         )
-        summary = districts.after_refusals(summary, city.n_sites)
+        summary = districts.after_refusals(city, summary)
         left_out = np.flatnonzero(self._in_reach & ~now.served)
         to_repair = np.unique(np.concatenate([left_out, city.link_from[off_air], city.link_to[off_air]]))
         pace = Pace(math.inf, driver.options.effort) if self._has_overtime and summary.is_overtime else self._usual_pace

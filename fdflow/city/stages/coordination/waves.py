@@ -25,7 +25,7 @@ class WaveParams:
     small_city_site_waves: int = 6000  # waves times sites, while that gives more than the usual number
     large_city_site_waves: int = 20_000  # likewise, while that gives fewer
     # A wave is idle if it saves no link, or less than this share of the cost. Too many in a row end the waves.
-    paying_share: float = 0.002
+    paying_share: float = 0.0015
     sites_per_idle_wave: int = 12  # a town runs out of ways to be cut: it gets one for every so many sites,
     least_idle_waves: int = 2  # but at least this many
     idle_site_waves: int = 1000  # idle waves times sites, at most; in a large city one wave is a fair sample
