@@ -37,7 +37,7 @@ def loudest_interferers(plan: Plan) -> Interferers:
 
     def heard_w(victims: Rows, sources: Rows) -> Floats:
         gain = city.interference_block(links[victims], links[sources])[:, :, 0]
-        return np.asarray(gain * ((power_w[victims] > 0) @ power_w[sources].T))
+        return np.asarray(gain * (1.0 * (power_w[victims] > 0) @ power_w[sources].T))
 
     blocks = city.blocks(city.link_to[links], city.link_from[links])
     return _ranked(((victims, sources, heard_w(victims, sources)) for victims, sources in blocks), len(links))

@@ -1,8 +1,9 @@
 """The flow that plans a city, and the function that sees one run through from its files to its report."""
 
+import gc
 import os
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache, partial
@@ -177,10 +178,23 @@ def _plan_city_flow(scenario: str, run: str, method: str, seed: int) -> _Opaque:
                 listener(progress)
 
         record = plan_city(session.scenario, claimed.store, jobs, session.options, report, session.previous)
-        publish_plan(record, claimed.write_outputs(record))
+        with _collecting_later():
+            publish_plan(record, claimed.write_outputs(record))
         bar.show(Progress("done", 1.0))
     logger.info("%r", record.plan)
     return _Opaque(record)
+
+
+@contextmanager
+def _collecting_later() -> Iterator[None]:
+    """A large city's report makes millions of small objects, which Python would search for cycles again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _take_over_in_prefect(claimed: ClaimedRun, is_embedded: bool) -> None:

@@ -24,7 +24,7 @@ from fdflow.radio.propagation import from_db
 from fdflow.scenario.model import Scenario
 
 _SITES_PER_TILE = 64  # smaller tiles take in fewer far pairs, and more calls
-_PAIRS_PER_THREAD = 50_000
+_PAIRS_IN_CACHE = 16_000
 
 
 def trace_near_block(scenario: Scenario, pairs: NearPairs, block: int, obstacles: Obstacles) -> xr.Dataset:
@@ -113,7 +113,9 @@ class NearField:
         codes = stored["obstruction"].values
         if len(codes) != len(places):
             raise FdflowError("The traced paths belong to another list of sites. Plan into a new folder.")
-        self._gain[places] = self.model.direct_gain(first, second, codes)
+        for start in range(0, len(codes), _PAIRS_IN_CACHE):
+            part = slice(start, start + _PAIRS_IN_CACHE)
+            self._gain[places[part]] = self.model.direct_gain(first[part], second[part], codes[part])
         self._skyline[:, :, self.pairs.blocks[block]] = stored["skyline"].values.transpose(1, 2, 0)
         self._is_read[block] = True
         return first, second, codes
@@ -136,6 +138,6 @@ class TracedGains:
             return model.direct_gain(first[part], second[part], codes)
 
         with ThreadPoolExecutor(os.cpu_count()) as threads:
-            parts = np.array_split(np.arange(len(first)), 1 + len(first) // _PAIRS_PER_THREAD)
+            parts = np.array_split(np.arange(len(first)), 1 + len(first) // _PAIRS_IN_CACHE)
             gain[is_far] = np.concatenate(list(threads.map(traced, parts)))
         return gain
