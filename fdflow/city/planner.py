@@ -21,6 +21,7 @@ from fdflow.city.stages.publish import plan_dataset
 from fdflow.city.stages.start import first_state
 from fdflow.discards import counting_discards
 from fdflow.radio.blocks import geometry_key
+from fdflow.radio.far import pairs
 from fdflow.radio.far.pairs import choose_near_field_m, near_field_key
 from fdflow.result import Plan, Unserved
 from fdflow.scenario.dataset import scenario_to_dataset
@@ -51,7 +52,7 @@ def plan_city(
     `explain` is for the paper's model. Without `buys_radios`, each link of a catalogue has its built radio or none.
     """
     check_method(options.method, scenario.catalogue)
-    run = _begin_run(scenario, store, options)
+    run = _begin_run(scenario, store, options, previous)
     if not store.has("plan"):
         with counting_discards() as discards:
             driver = Driver(run, run_jobs, options, on_progress, discards)
@@ -64,15 +65,25 @@ def plan_city(
     return run.record()
 
 
-def _begin_run(scenario: Scenario, store: RunStore, options: PlanOptions) -> StoredRun:
+def _begin_run(scenario: Scenario, store: RunStore, options: PlanOptions, previous: RunStore | None) -> StoredRun:
     if not store.has("scenario"):
         store.commit("scenario", scenario_to_dataset(scenario))
     if not store.has("run"):
         attrs = {"method": options.method, "seed": options.seed, "effort": options.effort}
-        radius_m = choose_near_field_m(scenario)
+        radius_m = _near_field_m(scenario, previous)
         geometry = geometry_key(scenario) + ("" if radius_m is None else near_field_key(scenario, radius_m))
         store.commit("run", xr.Dataset(attrs=attrs | {"geometry": geometry, "near_field_m": radius_m}))
     return StoredRun(store)
+
+
+def _near_field_m(scenario: Scenario, previous: RunStore | None) -> float | None:
+    """Unless the scenario sets it, no smaller than an earlier run's, whose plan might fail under a looser bound."""
+    radius_m = choose_near_field_m(scenario)
+    if radius_m is None or scenario.settings.propagation.near_field_m or previous is None or not previous.has("plan"):
+        return radius_m
+    if (earlier_m := previous.read("run").attrs.get("near_field_m")) is not None:
+        return max(radius_m, float(earlier_m))
+    return None if previous.read("plan").sizes["site"] > pairs.PARAMS.most_whole_sites else radius_m
 
 
 def _run_stages(driver: Driver, previous: RunStore | None, explain: Explain) -> None:

@@ -21,6 +21,7 @@ from fdflow.formats.problem_file import load_problem, problem_from_dataset
 from fdflow.model.allocation import Allocation
 from fdflow.model.tiling import members_of
 from fdflow.radio.city import trace_city
+from fdflow.radio.far import pairs
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.store.run_store import RunStore
 from fdflow.verifier import exact_sinr, find_violations
@@ -122,7 +123,23 @@ def test_an_earlier_run_lends_its_near_field_and_its_plan():
     run = Planned(large_town(), previous=planned().store)
     assert not run.kinds["near"] and not run.store.has("districts")
     assert run.record.convergence["stage"][0] == "previous" and run.plan.cost <= planned().plan.cost
-    assert Planned(large_town({"propagation.near_field_m": 600}), previous=planned().store).kinds["near"]
+
+
+def test_blocks_are_not_lent_to_another_radius_or_to_other_named_links():
+    scenario = large_town()
+    named = replace(scenario, built=table((0, 259, 0)))
+    assert len({pairs.near_field_key(*case) for case in ((scenario, 500.0), (scenario, 600.0), (named, 500.0))}) == 3
+
+
+def test_a_later_run_is_no_less_exact_than_the_one_that_it_starts_from(monkeypatch):
+    scenario = town({"propagation.reflections": 0})
+    whole, wide = Planned(scenario, effort=0.1), Planned(large_town({"propagation.near_field_m": 700}, 70), effort=0.1)
+    monkeypatch.setattr(pairs, "PARAMS", pairs.NearFieldParams(most_whole_sites=50, near_sites=20, cheap_pairs=0))
+    assert pairs.choose_near_field_m(scenario) < 700
+    for earlier, radius_m in ((whole, None), (wide, 700)):
+        later = Planned(scenario, previous=earlier.store, effort=0.1)
+        assert later.city.near_field_m == radius_m and not {"paths", "near"} & later.kinds.keys()
+        assert later.record.convergence["stage"][0] == "previous"
 
 
 def test_a_retune_keeps_the_links():
@@ -138,6 +155,15 @@ def test_power_control_finds_nearly_the_least_powers_that_the_bound_allows():
     is_on = state.target > 0
     excess = exact_sinr(city, replace(state.allocation, power_w=power_w))[is_on] / state.target[is_on]
     assert not overload.any() and 1 <= excess.min() <= excess.max() < 1.1
+
+
+@pytest.mark.parametrize(("limit_share", "fails"), [(0.995, False), (0.9, True)])
+def test_a_link_fails_only_if_its_limit_is_below_its_target_and_not_just_below_the_aim(limit_share, fails):
+    city, state = planned().city, planned().state
+    links, limit_w = state.allocation.links, city.link_power_w.copy()
+    limit_w[links[0]] = limit_share * NearPower(city, links).control(state.target, state.allocation.power_w)[0][0].sum()
+    power_w, overload = NearPower(replace(city, link_power_w=limit_w), links).control(state.target, 0 * state.target)
+    assert np.flatnonzero(overload).tolist() == [0] * fails and power_w[0].sum() <= limit_w[links[0]]
 
 
 def branches():

@@ -99,6 +99,8 @@ class NearPower:
             power_w = scale * (system.noise_w + self._strong @ power_w + system.rest_w * level)
             sent_w = power_w @ n_subchannels
             over = np.flatnonzero(sent_w > limit_w)
+            power_w[over] *= ((1 - 1e-9) * limit_w[over] / sent_w[over])[:, None]
+            over = over[sent_w[over] * PARAMS.met > limit_w[over] * PARAMS.aim]  # the others still meet their targets
             is_off[over], scale[over], power_w[over] = True, 0.0, 0.0
             np.maximum(self._peak_w, np.minimum(sent_w, limit_w), out=self._peak_w)
             if (np.abs(power_w - before_w) <= PARAMS.settled_change * before_w).all():
