@@ -119,6 +119,16 @@ def test_pinned_links_stay_on_the_air_even_between_roots_and_beyond_the_near_fie
     assert run.plan.unserved == [] and holds_on_every_pair(run)
 
 
+def test_a_city_in_which_no_site_has_a_path_gets_an_empty_plan():
+    run = Planned(large_town({"links.max_length_m": 5}, 12))
+    assert len(run.plan.unserved) == 11 and run.plan.cost == 0
+
+
+def test_a_time_limit_that_has_passed_still_serves_every_site():
+    run = Planned(large_town(n_sites=140), time_limit_s=0.001)
+    assert run.plan.unserved == [] and "improve" not in run.record.convergence["stage"].tolist()
+
+
 def test_an_earlier_run_lends_its_near_field_and_its_plan():
     run = Planned(large_town(), previous=planned().store)
     assert not run.kinds["near"] and not run.store.has("districts")

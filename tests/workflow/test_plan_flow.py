@@ -4,11 +4,15 @@ import sys
 from contextlib import closing
 
 import psutil
+import pytest
 import xarray as xr
 
+from fdflow.city.run.options import PlanOptions
 from fdflow.formats.problem_file import load_problem
+from fdflow.scenario.load import load_scenario
 from fdflow.store.status import read_status
 from fdflow.synthetic import generate_city
+from fdflow.workflow.in_process import plan_here
 from tests.workflow.commands import Bench, verified_plan
 
 ISLAND = "<b>[far](x)</b>"
@@ -86,3 +90,15 @@ def check_prefect(bench):
     assert not set("<[") & set(artifacts["cost-breakdown"])
     assert [row["sites"] for row in json.loads(artifacts["cluster-table"])] == [11]  # without the root
     assert base64.b64decode(artifacts["map"].removeprefix("data:image/png;base64,")).startswith(b"\x89PNG")
+
+
+@pytest.mark.system
+def test_districts_give_the_same_plan_on_three_workers_as_in_one_process(tmp_path):
+    scenario, settings = generate_city(tmp_path / "town", 240), {"propagation.near_field_m": 600, "cost.subchannel": 1}
+    flags = [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
+    with closing(Bench(tmp_path, tmp_path / "prefect")) as bench:
+        command = bench.plan(scenario, *flags, "--workers", 3, out="run")
+        here = plan_here(load_scenario(scenario, settings), PlanOptions()).plan
+        assert command.wait().code == 0, command.err
+        assert sum(name.startswith("districts/") for name, _ in bench.starts()) == 3
+        assert json.loads(verified_plan(bench.run)) == json.loads(here.to_json())

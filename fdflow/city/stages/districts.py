@@ -13,6 +13,7 @@ from fdflow.city.districts.district import District, Terms
 from fdflow.city.districts.exposure import survey_exposure
 from fdflow.city.districts.joining import count_refused, join, with_all
 from fdflow.city.districts.layout import count_districts
+from fdflow.city.parts.atlas import pinned_between_roots
 from fdflow.city.parts.state import State, changes_from_dataset, changes_to_dataset
 from fdflow.city.run.job import Job
 from fdflow.city.run.stored import EXPOSURE, StoredRun
@@ -51,6 +52,8 @@ def wave_jobs(run: StoredRun, index: int, before: Round, budget: Budget) -> list
 
 
 def _jobs(run: StoredRun, prefix: str, district_of_site: Ints, budget: Budget) -> list[Job]:
+    if (district_of_site < 0).all() and len(pinned_between_roots(run.city)) == 0:
+        return []
     largest = np.bincount(district_of_site[district_of_site >= 0], minlength=1).max()
     timeout_s = PARAMS.timeout_s + PARAMS.timeout_per_site_s * float(largest) * max(1.0, budget.effort)
     names, budget = _names(prefix, district_of_site), replace(budget, timeout_s=timeout_s)
