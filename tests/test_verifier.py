@@ -3,7 +3,6 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
-from fdflow import verifier
 from fdflow.errors import FdflowError
 from fdflow.model.allocation import Allocation
 from fdflow.model.network import Prices
@@ -55,7 +54,7 @@ def test_traffic_in_a_loop_breaks_any_hop_limit():
 
 
 def test_sinr_sums_every_other_link_whatever_the_block_size(monkeypatch):
-    monkeypatch.setattr(verifier, "_BLOCK_ENTRIES", 1)
+    monkeypatch.setattr("fdflow.model.network._BLOCK_ENTRIES", 1)
     problem = make_problem(TRIANGLE, crosstalk=1e-9)
     sinr = exact_sinr(problem, make_allocation(problem, RING))
     assert sinr == pytest.approx(np.array([[1e-8 / (2e-11 + 1e-12), 0]] * 3))

@@ -19,7 +19,7 @@ from fdflow.radio.blocks import city_obstacles, count_blocks, listed_blocks, tra
 from fdflow.radio.budget import desired_gain, link_power_dbm, scenario_antenna
 from fdflow.radio.candidates import choose_candidates
 from fdflow.radio.direct import antenna_positions_m
-from fdflow.radio.far.bound import Ends
+from fdflow.radio.far.field import Ends
 from fdflow.radio.far.near_field import NearField, TracedGains, trace_near_block
 from fdflow.radio.far.pairs import NearPairs
 from fdflow.radio.media import Traced, longest_candidate_m, read_media, read_near_medium, table_medium

@@ -20,7 +20,7 @@ from fdflow.radio.coupling import (
     index_aims,
     index_arrivals,
 )
-from fdflow.radio.far.bound import Ends
+from fdflow.radio.far.field import Ends
 from fdflow.radio.far.near_field import NearField, TracedGains
 from fdflow.radio.propagation import from_db
 

@@ -56,7 +56,7 @@ def test_a_group_comes_back_as_it_was_committed(store):
 def test_xarray_reads_the_same_values_as_the_store(store):
     store.commit("clusters/0000", {"problem": sample(), "iterations": xr.Dataset({"cost": ("link", [1.0])})})
     tree = open_tree(store.url)
-    assert tree.attrs["fdflow_format"] == 3
+    assert tree.attrs["fdflow_format"] == 4
     xr.testing.assert_equal(tree["clusters/0000/problem"].to_dataset(), sample())
     assert tree["clusters/0000/iterations/cost"].item() == 1
 

@@ -76,10 +76,10 @@ class NearPower:
                 break
             level = self._weak_sum @ power_w
             system = _System(PARAMS.aim * scale, noise_w, rest_w / np.where(level > 0, level, 1.0), level > 0)
-            # From below no power overshoots. A guess may be too rough to switch a link off for.
-            start_w = power_w if refresh and not is_off.any() else 0 * power_w
+            # From below no power overshoots. The rest may be too rough to give a link up for, so it gets a second try.
+            was_off, start_w = is_off, power_w if refresh and not is_off.any() else 0 * power_w
             power_w, is_off = self._settled(system, start_w, np.bincount(group_of))
-            if refresh and is_off.any():
+            if was_off.any() and is_off.any():
                 is_short = is_off
                 break
         log.info("Power control took %d refreshes, and %d links fall short", refresh + 1, is_short.sum())

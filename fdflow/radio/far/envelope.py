@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from fdflow.model.arrays import Floats
 from fdflow.radio.antenna import Antenna
@@ -41,6 +40,6 @@ def _least_loss_db(antenna: Antenna, off_aim_deg: Floats) -> Floats:
 def _by_angle(cut_db: Floats) -> tuple[Floats, Floats]:
     """Rising angles off the aim, to either side, and the least loss beyond the angle before each."""
     steps = np.arange(len(cut_db) // 2 + 1)
-    nearby_db = minimum_filter1d(cut_db, 3, mode="wrap")
+    nearby_db = np.min([np.roll(cut_db, shift) for shift in (-1, 0, 1)], axis=0)
     least_db = np.minimum.accumulate(np.minimum(nearby_db[steps], nearby_db[-steps])[::-1])[::-1]
     return (steps + 1) * 360 / len(cut_db), least_db

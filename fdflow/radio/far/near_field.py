@@ -14,7 +14,7 @@ from fdflow.errors import FdflowError
 from fdflow.model.arrays import Floats, Ints
 from fdflow.model.tiling import members_of, split_evenly
 from fdflow.radio.direct import antenna_positions_m, trace_pairs
-from fdflow.radio.far.bound import FarBound
+from fdflow.radio.far.field import FarBound
 from fdflow.radio.far.pairs import NearPairs, named_far_pairs
 from fdflow.radio.far.sectors import N_SECTORS, octave_starts_m
 from fdflow.radio.far.skyline import trace_skylines
