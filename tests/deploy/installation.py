@@ -1,5 +1,6 @@
 """The steps of docs/kubernetes.md on a control plane: the Dask operator, the Secrets and an overlay."""
 
+import json
 import re
 import shutil
 import sys
@@ -9,7 +10,7 @@ import yaml
 
 from tests.deploy.manifests import ROOT, documented_secrets
 from tests.deploy.schemas import CRDS
-from tests.servers import background, clean_env
+from tests.servers import background, clean_env, wait_for
 
 OPERATOR = "dask-operator"
 PASSWORD = "admin:for-testing"
@@ -19,7 +20,14 @@ PASSWORD = "admin:for-testing"
 def dask_operator(plane):
     """With the rights that its Helm chart gives it."""
     plane.kubectl("create", "-f", str(CRDS))
-    plane.kubectl("wait", "--for=condition=Established", "--timeout=300s", "crd", "--all")
+
+    def are_established():
+        """`kubectl wait` fails on a definition that has no conditions yet."""
+        definitions = json.loads(plane.kubectl("get", "crd", "-o", "json"))["items"]
+        conditions = [definition["status"].get("conditions") or [] for definition in definitions]
+        return all(any(one["type"] == "Established" and one["status"] == "True" for one in own) for own in conditions)
+
+    wait_for(are_established, "the operator's definitions")
     template = (CRDS.parent / "templates" / "clusterrole.yaml").read_text()
     role = yaml.safe_load(re.sub(r"{{.*?}}", "", template)) | {"metadata": {"name": OPERATOR}}
     plane.kubectl("create", "-f", "-", stdin=yaml.safe_dump(role))
