@@ -15,9 +15,9 @@ from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy, FlowRun, StateType
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.client.schemas.sorting import FlowRunSort
-from prefect.runner import Runner
 from prefect.schedules import Cron, Interval, Schedule
 from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, get_current_settings, temporary_settings
+from prefect.states import Cancelling
 from prefect.types.entrypoint import EntrypointType
 from slugify import slugify
 
@@ -29,7 +29,7 @@ from fdflow.workflow.nightly_flow import RUN_LOCK, close_killed_run, nightly_pla
 from fdflow.workflow.prefect_server import start_prefect_server
 from fdflow.workflow.run_states import close_flow_run
 from fdflow.workflow.runtime import check_api
-from fdflow.workflow.schedule_runner import in_background
+from fdflow.workflow.schedule_runner import ScheduleRunner, in_background
 from fdflow.workflow.signals import raise_if_stopping
 
 SCHEDULE_LOCK = ".schedule.lock"
@@ -55,8 +55,8 @@ def serve_schedule(
     """Runs `nightly_plan` with these parameters until interrupted. `now` starts one run at once."""
     runs = open_folder(runs).url
     with hold_lock(runs, SCHEDULE_LOCK), _prefect_api(port, say):
-        runner = Runner(query_seconds=POLL_S, prefetch_seconds=0)
-        deployment = runner.add_flow(
+        runner = ScheduleRunner(POLL_S, lambda: _ask_to_cancel(deployment))
+        added = runner.add_flow(
             nightly_plan,
             name=_deployment_name(runs),
             schedule=schedule,
@@ -64,7 +64,8 @@ def serve_schedule(
             parameters={**parameters, "runs": runs},
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
-        assert isinstance(deployment, UUID)
+        assert isinstance(added, UUID)
+        deployment: UUID = added
         _close_killed_runs(runs, deployment)
         seen = {run.id: run.state_type for run in _started_runs(deployment)}
         if now:
@@ -109,6 +110,13 @@ def _read_runs(deployment: UUID, *states: StateType) -> list[FlowRun]:
 
 def _started_runs(deployment: UUID) -> list[FlowRun]:
     return _read_runs(deployment, StateType.RUNNING, StateType.COMPLETED, StateType.FAILED, StateType.CRASHED)
+
+
+def _ask_to_cancel(deployment: UUID) -> None:
+    """Never forced, so a run that ends meanwhile keeps its state."""
+    with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
+        for run in _read_runs(deployment, StateType.PENDING, StateType.RUNNING):
+            client.set_flow_run_state(run.id, Cancelling(message="The schedule is stopping."))
 
 
 def _close_killed_runs(runs: str, deployment: UUID) -> None:

@@ -15,10 +15,27 @@ from prefect.runner import Runner
 from fdflow.workflow.signals import before_forced_exit
 
 CANCEL_S = 4.0
+ASK_AGAIN_S = 0.5
+
+
+class ScheduleRunner(Runner):
+    """When Prefect's own runner stops, it forces Cancelled on runs that have completed but have yet to tell it so.
+
+    This one asks the server, which refuses for a run that has ended. The runner then hears of those that it accepted.
+    """
+
+    def __init__(self, poll_s: float, ask_to_cancel: Callable[[], None]) -> None:
+        super().__init__(query_seconds=poll_s, prefetch_seconds=0)
+        self._ask_to_cancel = ask_to_cancel
+
+    async def cancel_all(self) -> None:
+        while multiprocessing.active_children():
+            await asyncio.to_thread(self._ask_to_cancel)
+            await asyncio.sleep(ASK_AGAIN_S)
 
 
 @contextmanager
-def in_background(runner: Runner, tidy_up: Callable[[], None]) -> Iterator[Future[None]]:
+def in_background(runner: ScheduleRunner, tidy_up: Callable[[], None]) -> Iterator[Future[None]]:
     """Gives the runner's end. Leaving the block cancels a run that is going, and pauses the schedule.
 
     `tidy_up` is called once no run is left, even if they had to be killed.
@@ -43,7 +60,7 @@ def in_background(runner: Runner, tidy_up: Callable[[], None]) -> Iterator[Futur
         finally:
             stop.set_result(None)
             thread.join(CANCEL_S)
-            while thread.is_alive():  # the runner would wait for the whole of a run that it was just starting
+            while thread.is_alive():  # the runner waits for every run's process
                 _kill_flow_runs()
                 thread.join(0.2)
             tidy_up()

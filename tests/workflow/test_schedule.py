@@ -19,6 +19,13 @@ from tests.workflow.commands import PATIENT_FDFLOW, Bench, sound_store, verified
 
 pytestmark = [pytest.mark.system, pytest.mark.timeout(1800)]
 
+# Prefect calls a flow's hooks once the server has the state, and before it tells the runner that the run is over.
+SLOW_TO_EXIT_FDFLOW = [
+    *PATIENT_FDFLOW[:-1],
+    "import time; from fdflow.workflow.nightly_flow import nightly_plan; "
+    f"nightly_plan.on_completion(lambda flow, flow_run, state: time.sleep(3600)); {PATIENT_FDFLOW[-1]}",
+]
+
 
 class Night(NamedTuple):
     id: str
@@ -27,10 +34,10 @@ class Night(NamedTuple):
 
 
 class ScheduleBench(Bench):
-    def schedule(self, *words):
+    def schedule(self, *words, program=PATIENT_FDFLOW):
         options = ["--runs", "runs", "--workers", "1", "--port", "0", *words]
         env = {"PREFECT_SERVER_UI_STATIC_DIRECTORY": str(self.folder / "ui")}
-        return self.start("schedule", "city/scenario.toml", *options, env=env, program=PATIENT_FDFLOW)
+        return self.start("schedule", "city/scenario.toml", *options, env=env, program=program)
 
     def nights(self, state):
         return [
@@ -144,6 +151,19 @@ def test_ctrl_c_ends_the_run_that_is_going_and_leaves_nothing_running(week):
     status = read_status(week.runs()[-1])
     assert status.state == "interrupted" or is_dead(status), "a run that is slow to stop is killed"
     assert not week.open_in_prefect()
+
+
+def test_a_run_that_has_completed_keeps_its_state_if_the_schedule_stops_before_its_process(week, tmp_path):
+    for name in ("city", "prefect"):
+        shutil.copytree(week.folder / name, tmp_path / name)
+    with closing(ScheduleBench(tmp_path, tmp_path / "prefect")) as bench:
+        n_completed = len(bench.nights("COMPLETED"))
+        command = bench.schedule("--now", "--cron", "0 0 29 2 *", program=SLOW_TO_EXIT_FDFLOW)
+        bench.wait_for_nights("COMPLETED", n_completed + 1)
+        completed = bench.nights("COMPLETED")
+        command.process.terminate()
+        assert command.wait().code == 0, command.err
+        assert bench.nights("COMPLETED") == completed
 
 
 def test_after_a_power_cut_the_schedule_goes_on_from_the_last_good_plan(week, tmp_path):
