@@ -20,6 +20,7 @@ PARTS: dict[str, Callable[[Bench], Iterator[Case]]] = {
     "munich-radios": equipment.munich,
     "new-york-radios": equipment.new_york,
     "tokyo-radios": equipment.tokyo,
+    "large-radios": scaling.from_a_catalogue,
     "tokyo-direct": reflections.tokyo_direct,
     "traced": reflections.traced,
     "sionna": reflections.sionna,

@@ -14,7 +14,7 @@ from fdflow.city.run.stored import StoredRun, open_store
 from fdflow.cli.exit_codes import DONE, FAILED
 from fdflow.radio.blocks import city_obstacles
 
-_DIRECT = {"propagation.reflections": 0}
+_DIRECT: dict[str, object] = {"propagation.reflections": 0}
 
 
 def scale(bench: Bench) -> Iterator[Case]:
@@ -51,18 +51,39 @@ def largest(bench: Bench) -> Iterator[Case]:
     yield from on_many_workers(bench, run)
 
 
-def on_many_workers(bench: Bench, run: Run) -> Iterator[Case]:
-    store = open_store(run.folder)
-    n_workers, batches = bench.sizes.many_workers, read_batches(store)
-    serial_s, added_s = run.outcome.wall_s - store.read("plan").attrs["parallel_seconds"], _reading_seconds(run)
-    waited_s = sum(scheduled_seconds(batch, n_workers, added_s) for batch in batches)
+def from_a_catalogue(bench: Bench) -> Iterator[Case]:
+    """The larger generated city on direct paths, with the radios of Munich's `mixed`."""
+    n_sites = bench.sizes.generated_sites[1]
+    city = bench.generated(n_sites).parent
+    files = {"input.sites": city / "sites.csv", "input.buildings": city / "buildings.fgb"}
+    run = bench.plan(f"radios-{n_sites}", bench.data("equipment/munich-mixed.toml"), _DIRECT | files)
+    check = bench.fdflow(f"{run.folder.name}-verify", "verify", run.folder, "--exact", allowed_codes=(DONE, FAILED))
+    figures = [
+        *(figure for figure in headline(run, Targets()) if figure.name != "subchannels"),
+        Figure("own process, % of CPU", 100 * run.outcome.own_cpu_s / run.outcome.cpu_s),
+        must_hold("fdflow verify --exact accepts", check.exit_code == DONE),
+        Figure("fdflow verify --exact, s", check.wall_s),
+    ]
+    yield Case(f"{n_sites:,} sites", [*figures, *stage_times(run)])
+    yield _projection(bench, run, {}, None)
+
+
+def _projection(bench: Bench, run: Run, added_s: dict[str, float], most_s: float | None) -> Case:
+    store, n_workers = open_store(run.folder), bench.sizes.many_workers
+    serial_s = run.outcome.wall_s - store.read("plan").attrs["parallel_seconds"]
+    waited_s = sum(scheduled_seconds(batch, n_workers, added_s) for batch in read_batches(store))
     figures = [
         Figure("the command's own steps, as measured, s", serial_s),
         Figure("waiting for jobs, s", waited_s),
-        at_most("in all, s", serial_s + waited_s, 600),
+        at_most("in all, s", serial_s + waited_s, most_s),
     ]
-    yield Case(f"projection, not measured: on {n_workers} workers", figures)
+    return Case(f"projection, not measured: on {n_workers} workers", figures)
 
+
+def on_many_workers(bench: Bench, run: Run) -> Iterator[Case]:
+    yield _projection(bench, run, _reading_seconds(run), 600)
+
+    n_workers, batches = bench.sizes.many_workers, read_batches(open_store(run.folder))
     folder = bench.out / "replay"
     shutil.rmtree(folder, ignore_errors=True)
     bench.python("replay", "-m", replay.__name__, run.folder, folder, n_workers)

@@ -37,6 +37,8 @@ _WORK: dict[str, _Work] = {
 }
 _EQUIPMENT_WORK: dict[str, _Work] = {
     "paths": channels.paths_job,
+    "near": channels.near_job,
+    "exposure": part_jobs.exposure_job,
     "fibre": partition.fibre_job,
     "cluster": part_jobs.cluster_job,
     "windows": part_jobs.window_job,

@@ -38,6 +38,8 @@ class NeedsParams:
     district_search_s_per_site: float = 0.026
     district_serial_s_per_site: float = 0.004
     sites_per_busy_district_worker: int = 2000
+    catalogue_serial_s_per_site: float = 0.03
+    sites_per_busy_catalogue_worker: int = 650
 
 
 PARAMS = NeedsParams()
@@ -54,7 +56,7 @@ def _count_pairs(scenario: Scenario) -> tuple[float, bool]:
 def least_process_gb(scenario: Scenario) -> float:
     """What the command is certain to hold. Where a table lists the paths, only those pairs count."""
     n_pairs, is_near = _count_pairs(scenario)
-    n_gains = 0 if scenario.paths is not None else n_pairs * (1 if is_near else 2 * len(frequencies_ghz(scenario)))
+    n_gains = 0 if scenario.paths is not None else n_pairs * (1 if is_near else 2) * len(frequencies_ghz(scenario))
     return _BYTES_PER_GAIN * n_gains / 1e9
 
 
@@ -69,7 +71,10 @@ def likely_process_gb(scenario: Scenario) -> float:
 
 def likely_seconds(scenario: Scenario, workers: int) -> float:
     n_sites, (n_pairs, is_near) = len(scenario.sites.ids), _count_pairs(scenario)
-    if is_near:
+    if is_near and scenario.catalogue is not None:
+        site_s, per_worker = PARAMS.catalogue_search_s_per_site, PARAMS.sites_per_busy_catalogue_worker
+        serial_s = PARAMS.catalogue_serial_s_per_site * n_sites
+    elif is_near:
         site_s, per_worker = PARAMS.district_search_s_per_site, PARAMS.sites_per_busy_district_worker
         serial_s = PARAMS.district_serial_s_per_site * n_sites
     else:

@@ -74,10 +74,9 @@ def _read_on_run(plan_file: str, run_location: str, args: argparse.Namespace) ->
     if not stored.store.has("plan"):
         raise InputError(f"{run_location}: the run is not finished. Resume it with the same `fdflow plan` command.")
     stored.store.check()
-    if args.paths is None and stored.scenario.catalogue:
-        return read_plan_file(plan_file, stored.network), None
     if args.paths is None:
-        city = stored.city.with_every_pair(stored.scenario) if args.exact else stored.city
+        city = stored.network if stored.scenario.catalogue else stored.city
+        city = city.with_every_pair(stored.scenario) if args.exact else city
         return read_plan_file(plan_file, city), city.near_field_m if city.has_far_field else None
     scenario = with_paths(replace(stored.scenario, warnings=()), args.paths)
     for notice in scenario.warnings:

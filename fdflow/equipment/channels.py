@@ -13,9 +13,9 @@ from fdflow.model.catalogue import Catalogue, Radio
 from fdflow.model.paths import pair_keys
 from fdflow.model.rules import Rules
 from fdflow.radio.atmosphere import rain_fade_db
-from fdflow.radio.blocks import count_blocks, trace_block
+from fdflow.radio.far.near_field import NearBlocks
 from fdflow.radio.frequencies import at_frequency, frequencies_ghz
-from fdflow.radio.media import Traced, longest_candidate_m, read_media, table_medium
+from fdflow.radio.media import Traced, longest_candidate_m, read_media, table_medium, trace_here
 from fdflow.radio.medium import Medium
 from fdflow.radio.path_model import PathModel
 from fdflow.radio.propagation import Values, from_db
@@ -23,15 +23,15 @@ from fdflow.scenario.findings import shown
 from fdflow.scenario.model import LinkTable, Scenario
 
 
-def trace_network(scenario: Scenario) -> EquipmentNetwork:
-    """Traces every path in this process and builds the network."""
-    return build_network(scenario, (trace_block(scenario, index) for index in range(count_blocks(scenario))))
+def trace_network(scenario: Scenario, near_field_m: float | None = None) -> EquipmentNetwork:
+    """Traces every path in this process, or the direct ones only so far, and builds the network."""
+    return build_network(scenario, *trace_here(scenario, near_field_m))
 
 
-def build_network(scenario: Scenario, blocks: Iterable[xr.Dataset]) -> EquipmentNetwork:
+def build_network(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBlocks | None = None) -> EquipmentNetwork:
     """A pair is a candidate if it has a wire or a built radio, or if some radio closes it when nothing interferes."""
     catalogue, sites, settings = catalogue_of(scenario), scenario.sites, scenario.settings
-    bands = read_bands(scenario, blocks, longest_candidate_m(scenario))
+    bands = read_bands(scenario, blocks, near, longest_candidate_m(scenario))
     media = tuple(band.medium for band in bands)
     open_pairs = [open_pair_keys(scenario, *band.clear) for band in bands]
     keys = np.unique(np.concatenate([*open_pairs, _keys(scenario.wired)]))
@@ -92,11 +92,13 @@ def catalogue_of(scenario: Scenario) -> Catalogue:
     return scenario.catalogue
 
 
-def read_bands(scenario: Scenario, blocks: Iterable[xr.Dataset], max_length_m: float = -np.inf) -> list[Traced]:
+def read_bands(
+    scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBlocks | None = None, max_length_m: float = -np.inf
+) -> list[Traced]:
     """One for each band."""
     carriers_ghz = frequencies_ghz(scenario)
     models = [PathModel.from_scenario(at_frequency(scenario, frequency_ghz)) for frequency_ghz in carriers_ghz]
-    traced = read_media(models, blocks, max_length_m)
+    traced = read_media(models, blocks, near, max_length_m)
     return [traced[carriers_ghz.index(band.frequency_ghz)] for band in catalogue_of(scenario).bands]
 
 

@@ -14,8 +14,9 @@ from fdflow.equipment.design import Design, Step
 from fdflow.equipment.milp import refine
 from fdflow.equipment.network import EquipmentNetwork
 from fdflow.equipment.part import Part
+from fdflow.equipment.search.far_forecast import FarForecast
+from fdflow.equipment.search.menu import Menu
 from fdflow.equipment.search.search import FRESH, GENTLE, REHEAT, Schedule, Search, price_unit
-from fdflow.equipment.search.tables import Menu
 from fdflow.equipment.search.window import Scope
 from fdflow.equipment.verifier import cost_breakdown, find_violations
 from fdflow.model.arrays import Bools, Ints
@@ -78,9 +79,12 @@ class ClusterSolver:
     Its `steps` are on the part's own network, and each has been judged by the verifier.
     """
 
-    def __init__(self, part: Part, around: Design, seed: list[int], margin_db: float = 0.0) -> None:
+    def __init__(
+        self, part: Part, around: Design, seed: list[int], margin_db: float = 0.0, far: FarForecast | None = None
+    ) -> None:
         self._part, self._network, self._around, self._seed = part, part.network, around, seed
         self._margin_db, self._menu, self._began_at = margin_db, Menu(part.city.catalogue), time.time()
+        self._far = far
         self._size = site_effort(self._network, len(part.members))
         self._share = len(part.members) / max(1, (~part.city.is_root).sum())  # of the price of spectrum
         self._is_paid = channels_in_use(self._menu, part.others(around))
@@ -180,7 +184,7 @@ class ClusterSolver:
         if self._last is None or not all(np.isin(design.links, self._last[0]).all() for design in designs):
             part, kept = self._part, [] if self._preferred is None else [self._preferred]
             offered = np.unique(np.concatenate([offer_links(self._network, design) for design in (*designs, *kept)]))
-            scope = Scope(part.members, part.links[offered], margin_db=self._margin_db)
+            scope = Scope(part.members, part.links[offered], margin_db=self._margin_db, far=self._far)
             self._last = offered, Search(part.city, self._around, scope, [*self._seed, len(self.steps)])
             for design in kept:
                 self._last[1].prefer(part.placed(design, self._around))

@@ -23,6 +23,7 @@ from fdflow.formats.zarr_reader import Group, Variable
 from fdflow.model.catalogue import Band, Catalogue, Radio
 from fdflow.model.paths import PathList
 from fdflow.model.rules import RULES, Rules, switched_off
+from fdflow.radio.far.near_field import NearBlocks
 from fdflow.radio.medium import Medium
 from fdflow.scenario.model import Scenario
 
@@ -49,9 +50,11 @@ def city_to_dataset(network: EquipmentNetwork) -> xr.Dataset:
     return _dataset(network, {})
 
 
-def city_from_dataset(dataset: xr.Dataset, scenario: Scenario, blocks: Iterable[xr.Dataset]) -> EquipmentNetwork:
+def city_from_dataset(
+    dataset: xr.Dataset, scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBlocks | None = None
+) -> EquipmentNetwork:
     arrays = {str(name): variable.values for name, variable in dataset.variables.items()}
-    return _network(arrays, dataset.attrs, tuple(band.medium for band in read_bands(scenario, blocks)))
+    return _network(arrays, dataset.attrs, tuple(band.medium for band in read_bands(scenario, blocks, near)))
 
 
 def network_to_dataset(network: EquipmentNetwork) -> xr.Dataset:

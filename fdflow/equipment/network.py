@@ -3,7 +3,7 @@
 A *link* joins two sites both ways. Its two directions are *ways*: way 2·link + side is sent from `ends[link, side]`.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, Self
@@ -17,8 +17,19 @@ from fdflow.model.paths import pair_keys
 from fdflow.model.rules import Rules
 from fdflow.radio.antenna import radio_antenna
 from fdflow.radio.medium import Beams, Medium
+from fdflow.scenario.model import Scenario
 
 NO_RADIO = -1
+_BLOCK_ENTRIES = 2_000_000
+
+
+def antenna_kinds(catalogue: Catalogue) -> Ints:
+    """(radio,) the first radio of its band that has the same antenna."""
+    shapes = [
+        (radio.band, radio.gain_dbi, radio.beamwidth_deg, radio.floor_db, radio.horizontal_db, radio.vertical_db)
+        for radio in catalogue.radios
+    ]
+    return np.array([shapes.index(shape) for shape in shapes])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -84,6 +95,7 @@ class EquipmentNetwork:
         """(victim, source) between two lists of ways, each with its radio, as if all were on one channel.
 
         It is zero between bands and from a way to itself. Within a site it is the victim's cancellation.
+        Where the city has a far field, that is left out.
         """
         radios, gain = self.catalogue.radios, np.zeros((len(victims), len(sources)))
         for hearing in np.unique(victim_radios):
@@ -94,6 +106,38 @@ class EquipmentNetwork:
                 beams = self.beams(victims[rows], hearing), self.beams(sources[columns], sending)
                 gain[np.ix_(rows, columns)] = self.media[band].interference(*beams, leak_gain)
         return gain
+
+    def blocks(
+        self, victims: Ints, victim_radios: Ints, sources: Ints, source_radios: Ints
+    ) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """All of `interference` that is not zero, in pieces: positions in both lists, and the gains between those.
+
+        No victim comes twice.
+        """
+        band_of_radio, senders = np.array([radio.band for radio in self.catalogue.radios]), self.ends.reshape(-1)
+        for band in np.intersect1d(band_of_radio[victim_radios], band_of_radio[source_radios]):
+            hearing, sending = (np.flatnonzero(band_of_radio[each] == band) for each in (victim_radios, source_radios))
+            pieces: Iterable[tuple[Ints, Ints]] = [(hearing, sending)]
+            if self.media[band].near_field:
+                near = self.media[band].near_blocks(senders[victims[hearing] ^ 1], senders[sources[sending]])
+                pieces = ((hearing[rows], sending[columns]) for rows, columns in near if len(columns))
+            for close, columns in pieces:
+                for rows in np.array_split(close, min(len(close), 1 + len(close) * len(columns) // _BLOCK_ENTRIES)):
+                    ends = victims[rows], victim_radios[rows], sources[columns], source_radios[columns]
+                    yield rows, columns, self.interference(*ends)
+
+    @property
+    def has_far_field(self) -> bool:
+        return self.media[0].has_far_field
+
+    @property
+    def near_field_m(self) -> float | None:
+        """How far direct paths are traced, or None if the city holds every pair."""
+        return near.pairs.radius_m if (near := self.media[0].near_field) else None
+
+    def with_every_pair(self, scenario: Scenario) -> Self:
+        """Exact, and slow where there is a far field."""
+        return replace(self, media=tuple(medium.with_every_pair(scenario) for medium in self.media))
 
     def beams(self, ways: Ints, radio: int) -> Beams:
         senders = self.ends.reshape(-1)

@@ -1,10 +1,10 @@
 """A whole city as a network. Its interference is held in factors, and multiplied out a block at a time."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 import xarray as xr
@@ -15,14 +15,11 @@ from fdflow.model.network import Network, Prices, RateModel
 from fdflow.model.paths import PathList
 from fdflow.model.rules import Rules
 from fdflow.radio.antenna import Antenna, parabolic_antenna
-from fdflow.radio.blocks import city_obstacles, count_blocks, listed_blocks, trace_block
 from fdflow.radio.budget import desired_gain, link_power_dbm, scenario_antenna
 from fdflow.radio.candidates import choose_candidates
-from fdflow.radio.direct import antenna_positions_m
 from fdflow.radio.far.field import Ends
-from fdflow.radio.far.near_field import NearField, TracedGains, trace_near_block
-from fdflow.radio.far.pairs import NearPairs
-from fdflow.radio.media import Traced, longest_candidate_m, read_media, read_near_medium, table_medium
+from fdflow.radio.far.near_field import NearBlocks
+from fdflow.radio.media import longest_candidate_m, read_media, table_medium, trace_here
 from fdflow.radio.medium import Beams, DirectGains, Medium, antenna_gains
 from fdflow.radio.path_model import PathModel
 from fdflow.radio.propagation import from_db, watts
@@ -75,7 +72,7 @@ class City(Network):
 
     @property
     def has_far_field(self) -> bool:
-        return (near := self.medium.near_field) is not None and near.has_far_field
+        return self.medium.has_far_field
 
     def blocks(self, receivers: Ints, senders: Ints) -> Iterator[tuple[slice | Ints, slice | Ints]]:
         return self.medium.near_blocks(receivers, senders) if self.near_field_m else super().blocks(receivers, senders)
@@ -96,8 +93,7 @@ class City(Network):
 
     def with_every_pair(self, scenario: Scenario) -> Self:
         """Exact, and slow where there is a far field, which is traced anew each time that it is asked for."""
-        near = self.medium.near_field
-        return self if near is None else replace(self, path_gain=TracedGains(near, city_obstacles(scenario)))
+        return replace(self, path_gain=self.medium.with_every_pair(scenario).path_gain) if self.near_field_m else self
 
     def part(self, sites: Ints, links: Ints) -> Self:
         """These sites and links, both rising, with the gains that are held between them. It has no far field."""
@@ -118,27 +114,15 @@ class City(Network):
         return float(from_db(-self.cancellation_db))
 
 
-class NearBlocks(NamedTuple):
-    """The direct paths of a city that has a near field."""
-
-    radius_m: float
-    read: Callable[[int], xr.Dataset]
-
-
 def trace_city(scenario: Scenario, near_field_m: float | None = None) -> City:
     """Traces every path in this process, or the direct ones only so far, and builds the city."""
-    if near_field_m is None:
-        return build_city(scenario, (trace_block(scenario, index) for index in range(count_blocks(scenario))))
-    pairs, obstacles = NearPairs(antenna_positions_m(scenario.sites), near_field_m), city_obstacles(scenario)
-    blocks = [trace_near_block(scenario, pairs, index, obstacles) for index in range(len(pairs.blocks))]
-    lists = (trace_block(scenario, index) for index in listed_blocks(scenario))
-    return build_city(scenario, lists, NearBlocks(near_field_m, blocks.__getitem__))
+    return build_city(scenario, *trace_here(scenario, near_field_m))
 
 
 def build_city(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBlocks | None = None) -> City:
     """The city of a scenario from its traced blocks, each of which is read once and then let go."""
     settings, sites, model = scenario.settings, scenario.sites, PathModel.from_scenario(scenario)
-    medium, clear = _read_medium(model, blocks, near, longest_candidate_m(scenario))
+    ((medium, clear),) = read_media([model], blocks, near, longest_candidate_m(scenario))
     links = choose_candidates(scenario, *clear)
     length_m = model.distance_m(links.senders, links.receivers)
     gain = desired_gain(scenario, medium.path_gain[links.receivers, links.senders], length_m)
@@ -204,7 +188,7 @@ def city_from_dataset(dataset: xr.Dataset, blocks: Iterable[xr.Dataset], near: N
     senders, receivers = dataset["given_ends"].values
     given = LinkTable(senders, receivers, dataset["given_gain_db"].values)
     model = PathModel(xyz_m, dataset["height_m"].values, given=given, **settings["path_model"])
-    medium = _read_medium(model, blocks, near, -np.inf).medium
+    medium = read_media([model], blocks, near)[0].medium
     fields: dict[str, Any] = {name: dataset[name].values for name in _STORED_ARRAYS}
     return City(
         **fields,
@@ -235,14 +219,6 @@ def on_table(city: City, scenario: Scenario) -> City:
         paths=paths,
         path_model=PathModel.from_scenario(scenario),
     )
-
-
-def _read_medium(
-    model: PathModel, blocks: Iterable[xr.Dataset], near: NearBlocks | None, max_length_m: float
-) -> Traced:
-    if near is None:
-        return read_media([model], blocks, max_length_m)[0]
-    return read_near_medium(NearField(model, *near), blocks, max_length_m)
 
 
 def _from_json(value: Any, sequence: Any) -> Any:

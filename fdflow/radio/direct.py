@@ -6,7 +6,7 @@ several frequencies it gets one for each.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import xarray as xr
@@ -28,13 +28,8 @@ def count_direct_blocks(scenario: Scenario) -> int:
 
 
 def trace_direct(scenario: Scenario, index: int, obstacles: Obstacles) -> xr.Dataset:
-    """The obstruction codes of one range of rows.
-
-    Every edge's v grows with the root of the frequency. So the worst edge is the same at all, and a path that is clear
-    at the lowest is clear at the rest: it is traced at the lowest alone.
-    """
-    carriers_ghz = np.array(frequencies_ghz(scenario))
-    v_scale = np.sqrt(carriers_ghz / carriers_ghz[0])[:, None]
+    """The obstruction codes of one range of rows."""
+    carriers_ghz = frequencies_ghz(scenario)
     xyz_m = antenna_positions_m(scenario.sites)
     first_pair = _first_pairs(len(xyz_m))
     borders = np.linspace(0, first_pair[-1], count_direct_blocks(scenario) + 1)
@@ -42,20 +37,29 @@ def trace_direct(scenario: Scenario, index: int, obstacles: Obstacles) -> xr.Dat
     buried = roofs_m(obstacles, xyz_m) >= xyz_m[:, 2]
     codes: list[Ints] = [np.zeros((len(carriers_ghz), 0), np.uint16)]
     for row in range(first_row, end_row):
-        edges = trace_paths(obstacles, xyz_m[row], xyz_m[row + 1 :], float(carriers_ghz[0]), CLEAR_V)
-        codes.append(obstruction_codes(v_scale * edges[:, 0], buried[row] | buried[row + 1 :]))
+        edges = trace_paths(obstacles, xyz_m[row], xyz_m[row + 1 :], carriers_ghz[0], CLEAR_V)
+        codes.append(obstruction_codes(_v_scale(carriers_ghz) * edges[:, 0], buried[row] | buried[row + 1 :]))
     rows = {"first_row": int(first_row), "end_row": int(end_row)}
     block = xr.Dataset({"obstruction": (("frequency", "pair"), np.concatenate(codes, axis=1))}, attrs=rows)
     return block if len(carriers_ghz) > 1 else block.squeeze("frequency")
 
 
-def trace_pairs(obstacles: Obstacles, xyz_m: Floats, first: Ints, second: Ints, frequency_ghz: float) -> Ints:
-    """The obstruction codes of any pairs, each given with its lower site first."""
+def trace_pairs(obstacles: Obstacles, xyz_m: Floats, first: Ints, second: Ints, carriers_ghz: Sequence[float]) -> Ints:
+    """(frequency, pair) the obstruction codes of any pairs, each given with its lower site first."""
     is_end, buried = np.zeros((2, len(xyz_m)), bool)
     is_end[first] = is_end[second] = True
     buried[is_end] = roofs_m(obstacles, xyz_m[is_end]) >= xyz_m[is_end, 2]
-    edges = trace_paths(obstacles, xyz_m[first], xyz_m[second], frequency_ghz, CLEAR_V)
-    return obstruction_codes(edges[:, 0], buried[first] | buried[second])
+    edges = trace_paths(obstacles, xyz_m[first], xyz_m[second], carriers_ghz[0], CLEAR_V)
+    return obstruction_codes(_v_scale(carriers_ghz) * edges[:, 0], buried[first] | buried[second])
+
+
+def _v_scale(carriers_ghz: Sequence[float]) -> Floats:
+    """(frequency, 1), for rising frequencies. Every edge's v grows with the root of the frequency.
+
+    So the worst edge is the same at all, and a path that is clear at the lowest is clear at the rest: it is traced at
+    the lowest alone.
+    """
+    return np.asarray(np.sqrt(np.array(carriers_ghz) / carriers_ghz[0])[:, None])
 
 
 def read_rows(blocks: Iterable[xr.Dataset], n_sites: int) -> Iterator[tuple[int, Ints]]:

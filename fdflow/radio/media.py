@@ -1,7 +1,7 @@
 """From a scenario's traced blocks to its medium at each frequency, and the pairs of sites that see each other."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +10,8 @@ import xarray as xr
 from fdflow.errors import InputError
 from fdflow.model.arrays import Floats, Ints
 from fdflow.model.paths import PathList
-from fdflow.radio.blocks import BlockReader
-from fdflow.radio.far.near_field import NearField
+from fdflow.radio.blocks import BlockReader, city_obstacles, count_blocks, listed_blocks, trace_block
+from fdflow.radio.far.near_field import NearBlocks, NearField
 from fdflow.radio.medium import Medium
 from fdflow.radio.path_model import PathModel, listed_direct_gains
 from fdflow.scenario.model import Scenario
@@ -29,10 +29,20 @@ def longest_candidate_m(scenario: Scenario) -> float:
     return scenario.settings.links.max_length_m if scenario.allowed is None else -math.inf
 
 
+def trace_here(scenario: Scenario, near_field_m: float | None) -> tuple[Iterator[xr.Dataset], NearBlocks | None]:
+    """What `read_media` needs, traced in this process."""
+    if near_field_m is None:
+        return (trace_block(scenario, index) for index in range(count_blocks(scenario))), None
+    near = NearBlocks.traced(scenario, near_field_m, city_obstacles(scenario))
+    return (trace_block(scenario, index) for index in listed_blocks(scenario)), near
+
+
 def read_media(
-    models: Sequence[PathModel], blocks: Iterable[xr.Dataset], max_length_m: float = -math.inf
+    models: Sequence[PathModel], blocks: Iterable[xr.Dataset], near: NearBlocks | None, max_length_m: float = -math.inf
 ) -> list[Traced]:
     """`models` has one for each frequency of the blocks. Each block is read once and then let go."""
+    if near is not None:
+        return _read_near_media(models, blocks, near, max_length_m)
     xyz_m, listed = models[0].xyz_m, models[0].listed
     reader = BlockReader(blocks, len(xyz_m))
     gains = [np.zeros((len(xyz_m), len(xyz_m)), np.float32) for _ in models if listed != "table"]
@@ -53,15 +63,20 @@ def read_media(
     return [Traced(medium, np.concatenate(found.ends, axis=1)) for medium, found in zip(media, clear, strict=True)]
 
 
-def read_near_medium(near: NearField, lists: Iterable[xr.Dataset], max_length_m: float = -math.inf) -> Traced:
+def _read_near_media(
+    models: Sequence[PathModel], lists: Iterable[xr.Dataset], near: NearBlocks, max_length_m: float
+) -> list[Traced]:
     """`lists` are the blocks of reflections. Without a length to look for, no block of the near field is read yet."""
-    model, reader = near.model, BlockReader(lists, len(near.model.xyz_m))
+    reader, traced = BlockReader(lists, len(models[0].xyz_m)), list[Traced]()
     reader.skip_rows()
-    (paths,) = reader.listed([model.frequency_ghz], is_expected=model.listed != "none")
-    clear = _ClearPaths(model, max_length_m)
-    for ends in near.clear_pairs(max_length_m) if max_length_m > 0 else ():
-        clear.add(ends)
-    return Traced(Medium(model.xyz_m, near, model.settled(paths)), np.concatenate(clear.ends, axis=1))
+    reflections = reader.listed([model.frequency_ghz for model in models], is_expected=models[0].listed != "none")
+    for position, (model, paths) in enumerate(zip(models, reflections, strict=True)):
+        gains, clear = NearField(model, *near.at_frequency(position)), _ClearPaths(model, max_length_m)
+        for ends in gains.clear_pairs(max_length_m) if max_length_m > 0 else ():
+            clear.add(ends)
+        medium = Medium(model.xyz_m, gains, model.settled(paths), alike=traced[0].medium if traced else None)
+        traced.append(Traced(medium, np.concatenate(clear.ends, axis=1)))
+    return traced
 
 
 def table_medium(xyz_m: Floats, paths: PathList) -> Medium:

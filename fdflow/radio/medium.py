@@ -10,6 +10,7 @@ import numpy as np
 from fdflow.model.arrays import Floats, Ints, joined_ranges
 from fdflow.model.paths import PathList
 from fdflow.radio.antenna import Antenna
+from fdflow.radio.blocks import city_obstacles
 from fdflow.radio.coupling import (
     Aims,
     Air,
@@ -23,6 +24,7 @@ from fdflow.radio.coupling import (
 from fdflow.radio.far.field import Ends
 from fdflow.radio.far.near_field import NearField, TracedGains
 from fdflow.radio.propagation import from_db
+from fdflow.scenario.model import Scenario
 
 DirectGains = Floats | NearField | TracedGains
 """(receiver, sender), float32, of the direct path between isotropic antennas. Index it with arrays of sites."""
@@ -72,6 +74,15 @@ class Medium:
     def near_field(self) -> NearField | None:
         """Where there is one, gains leave out the far direct paths, and `far_w` stands for them."""
         return self.path_gain if isinstance(self.path_gain, NearField) else None
+
+    @property
+    def has_far_field(self) -> bool:
+        return self.near_field is not None and self.near_field.has_far_field
+
+    def with_every_pair(self, scenario: Scenario) -> Self:
+        """Exact, and slow where there is a far field, which is traced anew each time that it is asked for."""
+        near = self.near_field
+        return self if near is None else replace(self, path_gain=TracedGains(near, city_obstacles(scenario)))
 
     def near_blocks(self, receivers: Ints, senders: Ints) -> Iterator[tuple[Ints, Ints]]:
         """Positions in both lists of sites: neighbouring receivers, with at least every sender that they hear."""

@@ -1,6 +1,6 @@
 """What disturbs each link of a plan: its loudest interferers, its own reflections, and the paths that they take."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,6 @@ from fdflow.radio.multipath import AimedLinks, listed_couplings, own_reflections
 from fdflow.result import Plan
 
 MOST_SHOWN = 3  # of a link's interferers, and of its own reflections
-_BLOCK_ENTRIES = 2_000_000
 
 Rows = slice | Ints
 DrawnPath = dict[str, Any]
@@ -40,17 +39,11 @@ def loudest_interferers(plan: Plan) -> Interferers:
         return np.asarray(gain * (1.0 * (power_w[victims] > 0) @ power_w[sources].T))
 
     blocks = city.blocks(city.link_to[links], city.link_from[links])
-    return _ranked(((victims, sources, heard_w(victims, sources)) for victims, sources in blocks), len(links))
+    return rank_loudest(((victims, sources, heard_w(victims, sources)) for victims, sources in blocks), len(links))
 
 
-def rank_loudest(heard_by: Callable[[slice], Floats], n_links: int) -> Interferers:
-    """`heard_by` gives the watts from every link at some of them, (victim, source)."""
-    step = max(1, _BLOCK_ENTRIES // max(1, n_links))
-    parts = (slice(start, start + step) for start in range(0, n_links, step))
-    return _ranked(((victims, slice(None), heard_by(victims)) for victims in parts), n_links)
-
-
-def _ranked(blocks: Iterable[tuple[Rows, Rows, Floats]], n_links: int) -> Interferers:
+def rank_loudest(blocks: Iterable[tuple[Rows, Rows, Floats]], n_links: int) -> Interferers:
+    """Each block has some victims, their sources, and the watts between them. No victim comes twice."""
     every = np.arange(n_links)
     rows, received_w = np.full((n_links, MOST_SHOWN), -1), np.zeros((n_links, MOST_SHOWN))
     for victims, sources, heard_w in blocks:

@@ -19,7 +19,6 @@ PAPER_KEYS = {
     "radio.max_eirp_dbm": "set bands.NAME.max_eirp_dbm",
     **{f"antenna.{key}": f"set radios.NAME.{key}" for key in ("gain_dbi", "beamwidth_deg", "floor_db", "pattern")},
     **{f"access.{key}": _NO_ACCESS for key in ("subchannels", "limit_dbm", "gain_dbi", "interference_dbm")},
-    "propagation.near_field_m": "with a catalogue every pair of sites is traced",
     "cost.link": "set radios.NAME.price",
     "cost.subchannel": "set bands.NAME.price_per_mhz",
     "cost.link_pricing": "set radios.NAME.price, which is for both ends and both directions",

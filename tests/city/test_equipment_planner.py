@@ -13,6 +13,7 @@ from fdflow.city.retune import on_links_of, retune_city
 from fdflow.city.run import driver
 from fdflow.city.run.options import PlanOptions
 from fdflow.city.run.stored import StoredRun
+from fdflow.equipment.bound import fibre
 from fdflow.equipment.dataset import network_from_dataset
 from fdflow.equipment.steps import steps_from_dataset
 from fdflow.equipment.verifier import cost_breakdown, find_violations
@@ -38,8 +39,8 @@ def town(settings=None, n_sites=70, **fields):
     return with_catalogue(towns.town(n_sites=n_sites), SETTINGS | (settings or {}), **fields)
 
 
-def plan(scenario, **options):
-    return towns.Planned(scenario, effort=0.1, **options)
+def plan(scenario, effort=0.1, **options):
+    return towns.Planned(scenario, effort=effort, **options)
 
 
 @cache
@@ -75,6 +76,70 @@ def test_a_large_citys_merges_are_jobs_and_give_the_same_plan(monkeypatch):
     run = plan(town())
     assert (usual.kinds["merge"], run.kinds["merge"]) == (0, len(run.store.names("rounds")) - 1)
     assert (run.plan.to_json(), run.record.earned) == (usual.plan.to_json(), usual.record.earned)
+
+
+@cache
+def planned_with_a_far_field():
+    return plan(town({"propagation.near_field_m": 300}))
+
+
+def test_a_plan_under_the_far_fields_bound_holds_with_every_pair_and_costs_about_as_much():
+    run = planned_with_a_far_field()
+    assert run.city.has_far_field
+    assert (run.plan.unserved, run.plan.exposed) == ([], [])
+    assert find_violations(planned_town().city, run.plan.design) == []
+    assert run.plan.cost < 1.05 * planned_town().plan.cost
+
+
+def test_with_a_far_field_merges_on_workers_and_jobs_in_another_order_give_the_same_plan(monkeypatch):
+    usual = planned_with_a_far_field()
+    monkeypatch.setattr(driver, "MERGES", replace(driver.MERGES, least_sites=0))
+    run = plan(
+        town({"propagation.near_field_m": 300}),
+        pick=lambda jobs: sorted(jobs, key=lambda job: (not job.after, job.name), reverse=True),
+    )
+    assert run.kinds["merge"] > 0
+    assert run.plan.to_json() == usual.plan.to_json() == StoredRun(run.store).record().plan.to_json()
+
+
+def test_a_plan_with_a_far_field_is_kept_while_it_holds_and_mended_when_demand_grows():
+    before, settings = planned_with_a_far_field(), {"propagation.near_field_m": 300}
+    assert plan(town(settings), previous=before.store).plan.to_json() == before.plan.to_json()
+    run = plan(town(settings | {"demand.downlink_mbps": 45}), previous=before.store)
+    assert (run.plan.unserved, run.plan.exposed) == ([], [])
+    assert len(radio_links(run.plan) - radio_links(before.plan)) < len(radio_links(before.plan)) / 3
+
+
+def test_a_large_citys_fibre_is_chosen_by_a_job_for_each_tile(monkeypatch):
+    monkeypatch.setattr(fibre.split_into_tiles, "__defaults__", (replace(fibre.FIBRE, tile_size=120),))
+    scenario = town()
+    offers = np.where(np.arange(70) % 3 == 0, 100.0, np.nan)
+    run = plan(replace(scenario, sites=replace(scenario.sites, fibre_cost=offers)))
+    assert len(run.store.names("fibres")) == run.kinds["fibre"] > 1
+    assert all(len(run.store.read(name)["new_roots"]) for name in run.store.names("fibres"))
+    assert (run.plan.unserved, run.plan.exposed) == ([], [])
+
+
+def test_clusters_form_around_the_roots_that_stand_if_no_fibre_job_commits():
+    scenario = town()
+    scenario = replace(scenario, sites=replace(scenario.sites, fibre_cost=np.full(70, 5000.0)))
+    run = plan(scenario, effort=0.02, pick=lambda jobs: [job for job in jobs if job.kind != "fibre"])
+    assert len(run.record.clusters) > 1
+    assert run.plan.unserved == []
+
+
+def test_windows_are_whole_branches_that_touch_no_other_window(monkeypatch):
+    monkeypatch.setattr(windows, "PARAMS", replace(windows.PARAMS, sites=4, nearest_branches=0, surrounding_sites=12))
+    city, design = planned_town().city, planned_town().plan.design
+    chosen = windows.choose_windows(city, design, np.flatnonzero(~city.is_root), np.random.default_rng(0))
+    window_of_site = np.full(city.n_sites, -1)
+    for index, members in enumerate(chosen):
+        window_of_site[members] = index
+    one, other = window_of_site[city.ends].T
+    is_inner = ~city.is_root[city.ends].any(axis=1) & np.isin(np.arange(city.n_links), design.links)
+    assert len(chosen) > 1
+    assert ((one == other) | (one < 0) | (other < 0)).all()
+    assert (one == other)[is_inner].all()
 
 
 def test_each_cluster_is_stored_as_a_problem_with_steps_that_hold_on_it():
@@ -114,7 +179,7 @@ def test_a_run_that_stops_half_way_resumes_to_the_same_plan_and_repeats_no_job(k
 
 
 def test_windows_serve_the_sites_of_a_cluster_that_never_commits():
-    run = plan(town(), pick=lambda jobs: [job for job in jobs if job.name not in ("clusters/0000", "fibre")])
+    run = plan(town(), pick=lambda jobs: [job for job in jobs if job.name != "clusters/0000"])
     assert run.record.convergence.unserved.iloc[0] > 0
     assert (run.plan.unserved, run.plan.exposed) == ([], [])
 

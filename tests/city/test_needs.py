@@ -28,13 +28,17 @@ def test_what_a_process_is_certain_to_hold_is_the_citys_gains():
 
 
 def test_the_remedy_for_too_little_memory_is_one_that_fits():
-    city = replace(of_size(30_000), catalogue=with_catalogue(town(), {}).catalogue)
-    city = replace(city, catalogue=replace(city.catalogue, bands=city.catalogue.bands[:1]))
-    assert "3.6 GB in each process, so 32.4 GB" in misfit(city, 8, 24)
-    assert "--workers 2" in misfit(city, 8, 24)
-    assert misfit(city, 2, 24) is None
-    assert "in parts" in misfit(city, 1, 7)
-    assert misfit(city, 0, 7) is None
+    city = of_size(1500, {"propagation.reflections": 0})
+    assert "so 0.1 GB" in misfit(city, 8, 0.05)
+    assert "in parts" in misfit(city, 8, 0.05)
+    assert misfit(city, 2, 0.05) is None
+    assert "--workers 3" in misfit(city, 300, 2.4)
+
+
+def test_a_catalogue_has_a_near_field_at_each_of_its_frequencies():
+    city = of_size(30_000)
+    with_two_bands = replace(city, catalogue=with_catalogue(town(), {}).catalogue)
+    assert least_process_gb(with_two_bands) == 2 * least_process_gb(city) < 0.3
 
 
 def test_a_near_field_grows_with_the_sites_and_not_with_the_workers():

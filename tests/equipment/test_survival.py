@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 
 from fdflow.equipment.design import Design
 from fdflow.equipment.verifier import Failure, Survival, find_violations, reroute
+from fdflow.equipment.verifier import survival as survival_module
 from fdflow.model.rules import Rules
 from tests.equipment.networks import free_space
 from tests.equipment.worked_cases import CASES, WIRE, make_design, make_network, sites
@@ -65,10 +66,17 @@ def plain_program(network, design, failure):
     return np.vstack(rows), np.concatenate(limits)
 
 
+@pytest.mark.parametrize(("sites_per_tile", "most_area_links"), [(150, 1000), (2, 1000), (1, 1), (1, 6)])
 @seeded(30)
 @given(st.integers(0, 2**32))
-def test_the_proof_agrees_with_a_plain_linear_program(seed):
-    network, design = random_mesh(seed)
+def test_the_proof_agrees_with_a_plain_linear_program(sites_per_tile, most_area_links, seed):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(survival_module, "_SITES_PER_TILE", sites_per_tile)
+        patch.setattr(survival_module, "_MOST_AREA_LINKS", most_area_links)
+        check_against_a_plain_program(*random_mesh(seed))
+
+
+def check_against_a_plain_program(network, design):
     survival = Survival(network, design, network.wired_mbps)
     for failure in [None, *survival.failures()] if network.n_links else []:
         rows, limits = plain_program(network, design, failure)

@@ -36,6 +36,8 @@ def main():
         write_run(wide, Path(folder) / "near", f"version-{FORMAT_VERSION}-near-field")
         scenario = with_catalogue(scenario, {"rules.survive": "link", "demand.downlink_mbps": 30})
         write_run(scenario, Path(folder) / "catalogue", f"version-{FORMAT_VERSION}-catalogue")
+        wide = with_catalogue(wide, {"demand.downlink_mbps": 30, "propagation.reflections": 0})
+        write_run(wide, Path(folder) / "both", f"version-{FORMAT_VERSION}-catalogue-near-field")
 
 
 if __name__ == "__main__":

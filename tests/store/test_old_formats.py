@@ -6,6 +6,8 @@ import pytest
 import xarray as xr
 
 from fdflow.city.run.stored import open_run
+from fdflow.cli.main import main
+from fdflow.equipment.channels import trace_network
 from fdflow.equipment.steps import steps_from_dataset
 from fdflow.formats.iterations import iterations_from_dataset
 from fdflow.formats.problem_file import load_problem
@@ -51,3 +53,22 @@ def test_so_does_a_run_with_a_near_field_and_its_blocks_give_the_gains_that_are_
     assert record.plan.network.has_far_field
     assert record.plan.cost == pytest.approx(read_status(tmp_path).cost)
     assert record.plan.sinr == pytest.approx(exact_sinr(trace_city(record.scenario, 300.0), record.plan.allocation))
+
+
+@pytest.mark.parametrize("version", range(4, FORMAT_VERSION + 1))
+def test_so_does_a_run_with_both_and_it_is_verified_and_exported_with_every_pair(tmp_path, capsys, version):
+    shutil.unpack_archive(Path(__file__).with_name(f"version-{version}-catalogue-near-field.zip"), tmp_path)
+    record = open_run(tmp_path)
+    assert record.plan.network.has_far_field
+    assert main(["verify", str(tmp_path)]) == 0
+    assert "over 300 m count with a bound" in capsys.readouterr().out
+    assert main(["verify", str(tmp_path), "--exact"]) == 0
+    assert "bound" not in capsys.readouterr().out
+
+    assert main(["export", str(tmp_path), "--format", "problem", "--out", str(tmp_path / "city.zarr")]) == 0
+    for exported, whole in zip(
+        load_problem(tmp_path / "city.zarr").media, trace_network(record.scenario).media, strict=True
+    ):
+        assert exported.path_gain == pytest.approx(whole.path_gain, rel=1e-3, abs=0)
+    assert main(["export", str(tmp_path), "--format", "paths", "--out", str(tmp_path / "paths.csv")]) == 0
+    assert main(["verify", str(tmp_path), "--paths", str(tmp_path / "paths.csv")]) == 0

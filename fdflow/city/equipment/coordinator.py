@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from fdflow.city.equipment.windows import choose_windows
 from fdflow.city.run.driver import STAGE_STARTS, Driver
 from fdflow.city.run.job import Job
 from fdflow.city.run.options import Progress
+from fdflow.city.run.stored import EXPOSURE
 from fdflow.city.stages.bound import IN_REACH, early_bound_job
 from fdflow.city.stages.coordination.rounds import round_name
 from fdflow.discards import discard
@@ -57,7 +59,7 @@ class Coordinator:
         fixed_fibre = np.flatnonzero(partition.start.is_new_root & (partition.cluster == NO_CLUSTER))
         first = with_fibre(self._city, fixed_fibre) if partition.n_turns else partition.start
         summary = Summary("previous" if partition.is_inherited else "clusters")
-        self._commit(first, summary, np.zeros(self._city.n_sites, np.int64))
+        self._commit(Merged.on(self._city, first, {}), summary, np.zeros(self._city.n_sites, np.int64))
 
     def plan_clusters(self) -> None:
         partition = self._partition
@@ -66,8 +68,8 @@ class Coordinator:
             turns_left = partition.n_turns - self.index
             budget = self._budget.share(1 / (turns_left + partition.n_turns * (1 / PARAMS.cluster_time_share - 1)))
             jobs = [Job("cluster", name, budget) for name in part_names(partition, self.index, self.now)]
-            design, earned = self._merged([early_bound_job(self._driver)] * (self.index == 0) + jobs)
-            self._commit(design, replace(self.now.summary, earned=earned), self.now.visits)
+            merged = self._merged(jobs, beside=[early_bound_job(self._driver)] * (self.index == 0))
+            self._commit(merged, replace(self.now.summary, earned=merged.earned), self.now.visits)
 
     def run_waves(self) -> None:
         """Under a time limit the run first does what it would do without one, and only then works overtime."""
@@ -81,7 +83,7 @@ class Coordinator:
                 self._run_wave(budget)
             elif has_time and budget.deadline is not None and not summary.is_overtime:
                 overtime = replace(summary, stage="overtime", is_overtime=True, earned={})
-                self._commit(self.now.design, overtime, self.now.visits)
+                self._commit(Merged(self.now.design, {}, self.now.far_mw), overtime, self.now.visits)
             else:
                 discard("wave", "the time was up", int(bool(summary.next_wave) and not summary.is_overtime))
                 return
@@ -94,8 +96,8 @@ class Coordinator:
     def _run_wave(self, budget: Budget) -> None:
         before, city = self.now, self._city
         names = part_names(self._partition, self.index, before)
-        design = self._merged([Job("windows", name, budget) for name in names]).design
-        old, new, visits = rank(city, before.design), rank(city, design), before.visits.copy()
+        merged = self._merged([Job("windows", name, budget) for name in names])
+        old, new, visits = rank(city, before.design), rank(city, merged.design), before.visits.copy()
         earned = {"windows": old.cost - new.cost} if new[:3] == old[:3] else {}
         summary = replace(before.summary, stage=before.summary.next_wave, earned=earned)
         if summary.stage == "repair":
@@ -103,11 +105,14 @@ class Coordinator:
         else:
             summary = replace(summary, improvements=summary.improvements + 1)
         visits[np.concatenate(before.windows)] += 1
-        self._commit(design, summary, visits)
+        self._commit(merged, summary, visits)
 
-    def _merged(self, jobs: list[Job]) -> Merged:
+    def _merged(self, jobs: list[Job], beside: Sequence[Job] = ()) -> Merged:
         driver = self._driver
-        driver.complete(jobs)
+        if self._city.has_far_field:
+            beside = [Job("exposure", EXPOSURE, Budget(timeout_s=PARAMS.timeout_s)), *beside]
+            jobs = [replace(job, after=(EXPOSURE,)) for job in jobs]
+        driver.complete([*beside, *jobs])
         started_at, stored = time.time(), driver.merged_by_a_worker(self.index + 1)
         merged = (
             merged_parts(driver.run, self._partition, self.index, self.now) if stored is None else Merged.of(stored)
@@ -115,7 +120,8 @@ class Coordinator:
         self._merge_s = time.time() - started_at
         return merged
 
-    def _commit(self, design: Design, summary: Summary, visits: Ints) -> None:
+    def _commit(self, merged: Merged, summary: Summary, visits: Ints) -> None:
+        design = merged.design
         self.index, worth = self.index + 1, rank(self._city, design)
         kind, seeds = self._next_wave(design, summary) if self.index >= self._partition.n_turns else ("", visits[:0])
         random = np.random.default_rng([self._driver.options.seed, self.index])
@@ -131,7 +137,7 @@ class Coordinator:
             next_wave=kind if windows else "",
             discarded=self._driver.take_discards(),
         )
-        self.now = Round(design, summary, visits, windows)
+        self.now = Round(design, summary, visits, windows, merged.far_mw)
         self._store.commit(round_name(self.index), self.now.to_dataset())
         log.info("Round %d (%s): %s", self.index, summary.stage, worth)
 

@@ -10,13 +10,16 @@ from fdflow.budget import Budget
 from fdflow.city.equipment.merging import Change, merge
 from fdflow.city.equipment.part_jobs import read_proposal
 from fdflow.city.equipment.partition import NO_CLUSTER, Partition
-from fdflow.city.equipment.rounds import Round
+from fdflow.city.equipment.rounds import Round, far_field_of, with_far_field
 from fdflow.city.run.stored import StoredRun
 from fdflow.discards import discard
 from fdflow.equipment.cluster import earnings
 from fdflow.equipment.design import Design
+from fdflow.equipment.far_field import far_mw
+from fdflow.equipment.network import EquipmentNetwork
 from fdflow.equipment.search.search import price_unit
-from fdflow.equipment.steps import design_from_dataset, design_to_dataset
+from fdflow.equipment.steps import design_from_dataset
+from fdflow.model.arrays import Floats
 
 _REAL_GAIN = 0.5  # of the cheapest radio's price, for which a window changes an earlier run's plan
 
@@ -24,10 +27,15 @@ _REAL_GAIN = 0.5  # of the cheapest radio's price, for which a window changes an
 class Merged(NamedTuple):
     design: Design
     earned: dict[str, float]  # by each stage of the jobs whose changes are in it
+    far_mw: Floats | None  # what its receivers hear from any far field
+
+    @classmethod
+    def on(cls, city: EquipmentNetwork, design: Design, earned: dict[str, float]) -> Self:
+        return cls(design, earned, far_mw(city, design) if city.has_far_field else None)
 
     @classmethod
     def of(cls, stored: xr.Dataset) -> Self:
-        return cls(design_from_dataset(stored), stored.attrs["earned"])
+        return cls(design_from_dataset(stored), stored.attrs["earned"], far_field_of(stored))
 
 
 def part_names(partition: Partition, index: int, before: Round) -> list[str]:
@@ -44,15 +52,15 @@ def merged_parts(run: StoredRun, partition: Partition, index: int, before: Round
     changes = [Change(proposal.part, proposal.best.design) for proposal in proposals if proposal.best is not None]
     discard("plan", "a cluster's or a window's, since none of its steps holds", len(proposals) - len(changes))
     least_gain = _REAL_GAIN * price_unit(city) if partition.is_inherited and index >= partition.n_turns else 0.0
-    design, taken = merge(city, before.design, changes, [run.options.seed, index], least_gain)
+    design, taken = merge(city, before.design, changes, run.far_exposure, [run.options.seed, index], least_gain)
     earned: Counter[str] = Counter()
     for proposal in (one for one in proposals if any(one.part is change.part for change in taken)):
         earned.update(earnings(proposal.steps))
-    return Merged(design, dict(earned))
+    return Merged.on(city, design, dict(earned))
 
 
 def merge_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
     """The design from which the round of this number is made."""
     index, partition = int(label) - 1, Partition.from_dataset(run.store.read("partition"))
-    design, earned = merged_parts(run, partition, index, Round.read(run.store, index))
-    return design_to_dataset(design).assign_attrs(earned=earned)
+    merged = merged_parts(run, partition, index, Round.read(run.store, index))
+    return with_far_field(merged.design, merged.far_mw).assign_attrs(earned=merged.earned)

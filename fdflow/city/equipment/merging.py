@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from fdflow.budget import USUAL
 from fdflow.discards import discard
@@ -13,7 +14,9 @@ from fdflow.equipment.branches import without_branches
 from fdflow.equipment.design import Design
 from fdflow.equipment.network import EquipmentNetwork
 from fdflow.equipment.part import Part
-from fdflow.equipment.search.power import least_powers, mend
+from fdflow.equipment.search.far_forecast import FarExposure
+from fdflow.equipment.search.mending import mend
+from fdflow.equipment.search.power import PowerControl
 from fdflow.equipment.verifier import cost_breakdown, find_violations
 from fdflow.model.arrays import Ints
 
@@ -44,7 +47,12 @@ def rank(city: EquipmentNetwork, design: Design) -> Rank:
 
 
 def merge(
-    city: EquipmentNetwork, design: Design, changes: Sequence[Change], seed: list[int], least_gain: float
+    city: EquipmentNetwork,
+    design: Design,
+    changes: Sequence[Change],
+    exposure: FarExposure | None,
+    seed: list[int],
+    least_gain: float,
 ) -> tuple[Design, list[Change]]:
     """The new design, and the changes in it. One that only saves money must save `least_gain`."""
     before = rank(city, design)
@@ -55,16 +63,18 @@ def merge(
             trial = change.part.placed(change.own, trial)
         if len(taken) == 1 and _holds(city, trial):
             return trial, taken
-        trial, failing = mend(city, trial, seed, USUAL)
-        troubled = city.ends[trial.links[failing]].ravel()
+        trial, failing, _ = mend(city, trial, exposure, seed, USUAL)
+        troubled = city.ends[trial.links[failing]]
         if len(failing):
             log.info("No settings were found for %d links after a merge", len(failing))
-            trial = least_powers(city, without_branches(city, trial, troubled))[0]
+            trial = without_branches(city, trial, troubled.ravel())
+            trial = PowerControl(city, trial).least_powers(trial).design
         if rank(city, trial) < before and _holds(city, trial):
             discard("branch", "it fails among the links that were planned at the same time", len(failing))
             return trial, taken
-        discard("window", "the city does not hold with its change")
-        taken.pop(_nearest(city, taken, troubled))
+        suspects = _nearest(city, taken, troubled)
+        discard("window", "the city does not hold with its change", len(suspects))
+        taken = [change for index, change in enumerate(taken) if index not in suspects]
     return design, []
 
 
@@ -87,9 +97,10 @@ def _holds(city: EquipmentNetwork, design: Design) -> bool:
     return not find_violations(replace(city, is_pinned=city.is_pinned & is_on_air), design)
 
 
-def _nearest(city: EquipmentNetwork, changes: Sequence[Change], sites: Ints) -> int:
-    """The change that is likeliest to have harmed these sites; without any, the last."""
-    if len(sites) == 0:
-        return -1
-    offsets_m = (city.xyz_m[change.part.sites, None] - city.xyz_m[sites] for change in changes)
-    return int(np.argmin([np.linalg.norm(offset_m, axis=2).min(initial=np.inf) for offset_m in offsets_m]))
+def _nearest(city: EquipmentNetwork, changes: Sequence[Change], ends: Ints) -> set[int]:
+    """For each link with these ends, the change that is likeliest to have harmed it; without any, the last."""
+    sites = np.concatenate([change.part.sites for change in changes])
+    if len(ends) == 0 or len(sites) == 0:
+        return {len(changes) - 1}
+    owner = np.repeat(np.arange(len(changes)), [len(change.part.sites) for change in changes])
+    return set(owner[KDTree(city.xyz_m[sites]).query(city.xyz_m[ends].mean(axis=1))[1]].tolist())

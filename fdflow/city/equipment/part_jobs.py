@@ -14,6 +14,7 @@ from fdflow.equipment.cluster import ClusterSolver, best_step
 from fdflow.equipment.dataset import network_to_dataset
 from fdflow.equipment.design import Design, Step
 from fdflow.equipment.part import Part
+from fdflow.equipment.search.far_forecast import FarExposure, FarForecast
 from fdflow.equipment.solve import fibre_to_try, warm_up
 from fdflow.equipment.steps import steps_from_dataset, steps_to_dataset
 from fdflow.model.arrays import Ints
@@ -38,12 +39,18 @@ class Proposal:
     best: Step | None
 
 
+def exposure_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
+    return xr.Dataset({"loss_db": (("band", "site", "sector"), FarExposure.survey(run.network).loss_db)})
+
+
 def cluster_job(run: StoredRun, label: str, budget: Budget) -> dict[str, xr.Dataset]:
     city, index, partition = run.network, int(label), Partition.from_dataset(run.store.read("partition"))
-    around = Round.read(run.store, partition.turn[index]).design
+    before = Round.read(run.store, partition.turn[index])
+    around, is_asking = before.design, city.has_demand
     members = np.flatnonzero((partition.cluster == index) & ~city.is_root)
     part = Part.cut(city, around, members, partition.open_roots(index), takes_strays=index == 0)
-    solver, started_at = _solver(run, part, around, [index]), time.time()
+    share_on_air = around.served[is_asking].sum() / max(1, is_asking.sum())
+    solver, started_at = _solver(run, part, before, [index], share_on_air), time.time()
     if partition.is_inherited:
         solver.keep(part.own(partition.start), budget)
     else:
@@ -63,7 +70,7 @@ def window_job(run: StoredRun, label: str, budget: Budget) -> dict[str, xr.Datas
     city, (round_index, index) = run.network, map(int, label.split("-"))
     before = Round.read(run.store, round_index)
     part = Part.cut(city, before.design, before.windows[index], np.ones(city.n_sites, bool), takes_strays=index == 0)
-    solver = _solver(run, part, before.design, [round_index, index])
+    solver = _solver(run, part, before, [round_index, index], 1.0)
     if run.store.read("partition").attrs["is_inherited"]:
         solver.prefer(part.own(before.design))
     if before.summary.next_wave == "repair":
@@ -96,10 +103,13 @@ def read_proposal(run: StoredRun, name: str) -> Proposal:
     return Proposal(part, steps, None if best is None else steps[best])
 
 
-def _solver(run: StoredRun, part: Part, around: Design, seed: list[int]) -> ClusterSolver:
+def _solver(run: StoredRun, part: Part, before: Round, seed: list[int], share_on_air: float) -> ClusterSolver:
     warm_up()  # not to be timed
     margin_db = 0.0 if is_one_cluster(run.network) else PARAMS.margin_db
-    return ClusterSolver(part, around, [run.options.seed, *seed], margin_db)
+    far = None
+    if run.far_exposure is not None and before.far_mw is not None:
+        far = FarForecast.of(run.network, run.far_exposure, before.design, before.far_mw, share_on_air)
+    return ClusterSolver(part, before.design, [run.options.seed, *seed], margin_db, far)
 
 
 def _result(part: Part, solver: ClusterSolver) -> dict[str, xr.Dataset]:

@@ -4,6 +4,7 @@ Clusters that could link to each other or to one root have different turns. Each
 """
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Self
 
 import networkx as nx
@@ -17,6 +18,9 @@ from fdflow.city.parts.units import Units, tie_sites
 from fdflow.city.run.driver import Driver
 from fdflow.city.run.job import Job
 from fdflow.city.run.stored import StoredRun
+from fdflow.equipment import reach
+from fdflow.equipment.bound.fibre import best_in_tile, split_into_tiles
+from fdflow.equipment.bound.task import Task
 from fdflow.equipment.branches import label_branches, roots_of, with_fibre
 from fdflow.equipment.design import Design
 from fdflow.equipment.network import EquipmentNetwork
@@ -91,14 +95,28 @@ def divide(driver: Driver, earlier: Design | None) -> Partition:
 
 
 def fibre_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
-    return xr.Dataset({"new_roots": ("root", fibre_to_try(run.network, budget)[0])})
+    """For the whole city, or for the tile with this number."""
+    if not label:
+        return xr.Dataset({"new_roots": ("root", fibre_to_try(run.network, budget)[0])})
+    task = _fibre_task(run.network)
+    return xr.Dataset({"new_roots": ("root", best_in_tile(task, list(split_into_tiles(task))[int(label)], budget))})
+
+
+@lru_cache(maxsize=1)
+def _fibre_task(network: EquipmentNetwork) -> Task:
+    return Task(network, reach.servable(network), reach.protectable(network))
 
 
 def _choose_fibre(driver: Driver) -> Ints:
-    """It only shapes the clusters, which choose their own. If the job fails they form around the roots that stand."""
+    """It only shapes the clusters, which choose their own. Where a job fails they form around the roots that stand."""
+    network = driver.run.network
+    if not (np.isfinite(network.fibre_cost) & ~network.is_root).any():
+        return np.zeros(0, np.int64)
+    n_tiles = len(list(split_into_tiles(Task(network, network.has_demand, network.has_demand))))
+    names = [f"fibres/{index:04d}" for index in range(n_tiles)] if n_tiles > 1 else ["fibre"]
     budget = replace(driver.budget(PARAMS.fibre_timeout_s), effort=1.0).share(PARAMS.fibre_time_share)
-    is_done = driver.complete([Job("fibre", "fibre", budget)])
-    return driver.run.read_result("fibre")["new_roots"].values if is_done else np.zeros(0, np.int64)
+    found = map(driver.run.read_result, driver.complete([Job("fibre", name, budget) for name in names]))
+    return np.concatenate([np.zeros(0, np.int64), *(result["new_roots"].values for result in found)])
 
 
 def _catchments(network: EquipmentNetwork, design: Design) -> Ints:

@@ -10,7 +10,7 @@ import xarray as xr
 from fdflow.city.stages.coordination.rounds import round_name
 from fdflow.equipment.design import Design
 from fdflow.equipment.steps import design_from_dataset, design_to_dataset
-from fdflow.model.arrays import Ints
+from fdflow.model.arrays import Floats, Ints
 from fdflow.store.run_store import RunStore
 
 
@@ -39,10 +39,13 @@ class Round:
     summary: Summary
     visits: Ints  # (site,) how many windows have tried to improve it
     windows: tuple[Ints, ...] = ()  # the members of each
+    far_mw: Floats | None = None  # (row, side, phase), where the city has a far field
 
     def to_dataset(self) -> xr.Dataset:
         members = np.concatenate([np.zeros(0, np.int64), *self.windows])
-        dataset = design_to_dataset(self.design).assign(visits=("site", self.visits), members=("member", members))
+        dataset = with_far_field(self.design, self.far_mw).assign(
+            visits=("site", self.visits), members=("member", members)
+        )
         return dataset.assign_attrs(asdict(self.summary), window_sizes=[len(window) for window in self.windows])
 
     @classmethod
@@ -50,4 +53,15 @@ class Round:
         dataset = store.read(round_name(index))
         summary = Summary(**{field.name: dataset.attrs[field.name] for field in fields(Summary)})
         windows = np.split(dataset["members"].values, np.cumsum(dataset.attrs["window_sizes"], dtype=np.int64))[:-1]
-        return cls(design_from_dataset(dataset), summary, dataset["visits"].values, tuple(windows))
+        return cls(
+            design_from_dataset(dataset), summary, dataset["visits"].values, tuple(windows), far_field_of(dataset)
+        )
+
+
+def with_far_field(design: Design, far_mw: Floats | None) -> xr.Dataset:
+    dataset = design_to_dataset(design)
+    return dataset if far_mw is None else dataset.assign(far_mw=(("link", "side", "in_phase"), far_mw))
+
+
+def far_field_of(dataset: xr.Dataset) -> Floats | None:
+    return dataset["far_mw"].values if "far_mw" in dataset else None

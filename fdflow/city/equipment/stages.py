@@ -47,6 +47,7 @@ def plan_equipment(driver: Driver, previous: RunStore | None, buys_radios: bool)
     with driver.stage("bound"):
         bound = prove_bound(driver, coordinator.index, final)
     plan = EquipmentPlan(driver.run.network, final.design, bound.value, _reasons(driver.run, final.design, buys_radios))
+    driver.run.verified_equipment = plan
     store.commit("plan", _plan_dataset(driver, plan, partition, bound))
 
 

@@ -25,12 +25,14 @@ from fdflow.discards import count_as_own
 from fdflow.equipment import dataset as equipment_dataset
 from fdflow.equipment.network import EquipmentNetwork
 from fdflow.equipment.plan import EquipmentPlan
+from fdflow.equipment.search.far_forecast import FarExposure
 from fdflow.equipment.steps import design_from_dataset
 from fdflow.errors import FdflowError, InputError
 from fdflow.formats.problem_file import problem_from_dataset
 from fdflow.model.arrays import Ints
-from fdflow.radio.city import City, NearBlocks, city_from_dataset
+from fdflow.radio.city import City, city_from_dataset
 from fdflow.radio.direct import antenna_positions_m
+from fdflow.radio.far.near_field import NearBlocks
 from fdflow.radio.far.pairs import NearPairs
 from fdflow.result import Plan, Unserved
 from fdflow.scenario.dataset import scenario_from_dataset
@@ -83,6 +85,7 @@ class StoredRun:
 
     store: RunStore
     verified: Plan | None = None  # the stored plan, where this process has just made it
+    verified_equipment: EquipmentPlan | None = None
 
     @cached_property
     def options(self) -> PlanOptions:
@@ -101,7 +104,7 @@ class StoredRun:
     def network(self) -> EquipmentNetwork:
         """In place of `city`, where the scenario has a catalogue."""
         city, blocks = _read_channels(self.store)
-        return equipment_dataset.city_from_dataset(city, self.scenario, blocks)
+        return equipment_dataset.city_from_dataset(city, self.scenario, blocks, self.near_blocks)
 
     @cached_property
     def atlas(self) -> Atlas:
@@ -131,9 +134,17 @@ class StoredRun:
 
     @cached_property
     def exposure(self) -> Exposure:
+        return Exposure.of(self.city, self.read_exposure())
+
+    @cached_property
+    def far_exposure(self) -> FarExposure | None:
+        """In place of `exposure`, where a network with a catalogue has a far field."""
+        return FarExposure(self.read_exposure()["loss_db"].values) if self.network.has_far_field else None
+
+    def read_exposure(self) -> xr.Dataset:
         if not self.store.has(EXPOSURE):
             raise FdflowError("The sites' exposure could not be surveyed. Run the command again to retry.")
-        return Exposure.of(self.city, self.store.read(EXPOSURE))
+        return self.store.read(EXPOSURE)
 
     @cached_property
     def far_margin(self) -> float:
@@ -185,10 +196,13 @@ class StoredRun:
             **{name: pd.DataFrame(attrs[name]) for name in ("clusters", "convergence")},
             **{name: attrs[name] for name in ("stage_seconds", "parallel_seconds", "bound_scope")},
         }
+        media = (self.city.medium,) if self.scenario.catalogue is None else self.network.media
+        for near in filter(None, (medium.near_field for medium in media)):
+            near.read_all()  # so that the plan outlives its store
         if self.scenario.catalogue is None:
             allocation = state_from_dataset(stored).allocation
-            if near := self.city.medium.near_field:
-                near.read_all()  # so that the plan outlives its store
-            return RunRecord(**common, plan=self.verified or Plan(self.city, allocation, attrs["lower_bound"], reasons))
-        plan = EquipmentPlan(self.network, design_from_dataset(stored), attrs["lower_bound"], reasons)
-        return EquipmentRecord(**common, plan=plan, earned=attrs["earned"])
+            plan = self.verified or Plan(self.city, allocation, attrs["lower_bound"], reasons)
+            return RunRecord(**common, plan=plan)
+        design = design_from_dataset(stored)
+        equipment = self.verified_equipment or EquipmentPlan(self.network, design, attrs["lower_bound"], reasons)
+        return EquipmentRecord(**common, plan=equipment, earned=attrs["earned"])

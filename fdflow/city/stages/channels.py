@@ -46,7 +46,7 @@ def trace_channels(driver: Driver, previous: RunStore | None, buys_radios: bool)
         store.commit("city", city_to_dataset(run.city))
         log.info("Traced %r", run.city)
     else:
-        network = build_network(run.scenario, blocks)
+        network = build_network(run.scenario, blocks, run.near_blocks)
         is_built = network.built_radio[:, None] == np.arange(len(network.catalogue.radios))
         run.network = network if buys_radios else replace(network, desired_gain=network.desired_gain * is_built)
         store.commit("city", dataset.city_to_dataset(run.network))

@@ -27,11 +27,14 @@ FIBRE = FibreParams()
 
 def rank_fibre(task: Task, budget: Budget, params: FibreParams = FIBRE) -> list[Ints]:
     """A city of several tiles gets one set only, since it is too large to be planned with each of three."""
-    tiles = list(_tiles(task, params))
+    tiles = list(split_into_tiles(task, params))
     if len(tiles) == 1:
         return _rank_in_tile(task, budget, params, with_others=True)
-    found = [sites[_rank_in_tile(task.among(sites), budget, params, with_others=False)[0]] for sites in tiles]
-    return [np.sort(np.concatenate(found))]
+    return [np.sort(np.concatenate([best_in_tile(task, sites, budget, params) for sites in tiles]))]
+
+
+def best_in_tile(task: Task, sites: Ints, budget: Budget, params: FibreParams = FIBRE) -> Ints:
+    return np.asarray(sites[_rank_in_tile(task.among(sites), budget, params, with_others=False)[0]])
 
 
 def _rank_in_tile(task: Task, budget: Budget, params: FibreParams, with_others: bool) -> list[Ints]:
@@ -58,7 +61,7 @@ def _within_reach(task: Task) -> Ints:
     return roots[cover(reaches, network.fibre_cost[roots], network.is_root[roots])]
 
 
-def _tiles(task: Task, params: FibreParams) -> Iterator[Ints]:
+def split_into_tiles(task: Task, params: FibreParams = FIBRE) -> Iterator[Ints]:
     """Halves the possible roots across their longer side. Each site stays with the nearest, and so within its reach."""
     network, roots = task.network, np.flatnonzero(task.may_be_root)
     graph = task.graph(task.is_usable)

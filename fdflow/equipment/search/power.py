@@ -1,96 +1,121 @@
-"""The least powers of a whole network, and mending the links that no powers can save."""
+"""The least powers of a whole network. It keeps the couplings between ways, and renews only those that change."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array, csr_array
 
-from fdflow.budget import Budget
 from fdflow.equipment.design import Design
+from fdflow.equipment.far_field import far_mw
 from fdflow.equipment.network import EquipmentNetwork
 from fdflow.equipment.search.air import ROUNDING_MBPS
-from fdflow.equipment.search.search import Search
-from fdflow.equipment.search.tables import Menu
-from fdflow.equipment.search.window import Scope
-from fdflow.model.arrays import Floats, Ints
+from fdflow.equipment.search.menu import Menu
+from fdflow.model.arrays import Bools, Floats, Ints
 from fdflow.model.network import PINNED_MBPS
 
 
 @dataclass(frozen=True)
-class MendParams:
+class PowerParams:
     most_rise_db: float = 4.0  # of any power, so that one hopeless link does not make its neighbours fail too
-    rounds: int = 8
-    failing_links: int = 24  # in one search
-    disturbers: int = 5  # of each, which may change too
-    effort_per_link: float = 0.002
+    faint_share: float = 1e-5  # of a receiver's noise; a sender that brings less is added to the noise
+    far_headroom: float = 1.15  # on the far field, so that it is seldom worked out again
 
 
-PARAMS = MendParams()
-_GAINS_AT_ONCE = 2_000_000
+PARAMS = PowerParams()
 
 
-def least_powers(network: EquipmentNetwork, design: Design) -> tuple[Design, Ints]:
-    """With the least powers at which each way reaches the step that it needs, and the rows that still fail.
-
-    All start from their lowest and only rise, so each round needs only the gains from those that have just risen.
-    """
-    menu, rows = Menu(network.catalogue), np.flatnonzero(design.has_radio)
-    on_air = design.rows(rows)
-    modes, channels = menu.settings_of(on_air)
-    about = menu.mode_records[modes]
-    mbps = on_air.reserved_mbps - network.wired_mbps[on_air.links] - ROUNDING_MBPS
-    mbps = np.maximum(mbps, PINNED_MBPS * network.is_pinned[on_air.links, None])
-    step = (menu.step_mbps[modes, None, :] < mbps[:, :, None]).sum(axis=2).clip(max=about["n_steps"][:, None] - 1)
-    need = menu.step_sinr[modes[:, None], step] * (mbps > 0) / network.desired_gain[on_air.links, on_air.radio, None]
-    most_dbm = np.minimum(about["most_dbm"][:, None], on_air.power_dbm + PARAMS.most_rise_db)
-    power_dbm = np.repeat(about["least_dbm"][:, None].astype(float), 2, axis=1)
-    heard_mw = np.tile(about["noise_mw"][:, None, None], (1, 2, 2))
-    sends, counted_dbm = menu.sends(on_air), np.full_like(power_dbm, -np.inf)
-    wanted_dbm = power_dbm
-    while (power_dbm > counted_dbm).any():
-        change_mw = 10 ** (power_dbm / 10) - 10 ** (counted_dbm / 10)
-        heard_mw += _heard_mw(network, menu, on_air, channels, change_mw[:, :, None] * sends)
-        wanted_dbm = 10 * np.log10((need * (heard_mw * sends).max(axis=2)).clip(min=1e-300))
-        counted_dbm, power_dbm = power_dbm, np.maximum(power_dbm, np.minimum(np.ceil(wanted_dbm), most_dbm))
-    powers = design.power_dbm.copy()
-    powers[rows] = power_dbm
-    return replace(design, power_dbm=powers), rows[(wanted_dbm > power_dbm).any(axis=1)]
+class Powered(NamedTuple):
+    design: Design
+    failing: Ints  # rows
+    far_mw: Floats  # (row, side, phase)
 
 
-def _heard_mw(network: EquipmentNetwork, menu: Menu, on_air: Design, channels: Ints, sent_mw: Floats) -> Floats:
-    """(row, side, phase) at the receiver of each way, from so much more power on each."""
-    ways, radios, channels = on_air.ways.ravel(), on_air.radio.repeat(2), channels.repeat(2)
-    heard_mw, sent_mw = np.zeros((len(ways), 2)), sent_mw.reshape(-1, 2)
-    senders = np.flatnonzero(sent_mw.any(axis=1))
-    for part in np.array_split(senders, 1 + len(senders) * len(ways) // _GAINS_AT_ONCE):
-        gain = network.interference(ways, radios, ways[part], radios[part])
-        heard_mw += (gain * menu.overlap.T[np.ix_(channels, channels[part])]) @ sent_mw[part]
-    return heard_mw.reshape(-1, 2, 2)
+class _Ways(NamedTuple):
+    """Those of the rows that have a radio."""
+
+    ids: Ints
+    radio: Ints
+    channel: Ints
+    sends: Bools  # (way, phase)
+    noise_mw: Floats
 
 
-def mend(network: EquipmentNetwork, design: Design, seed: list[int], budget: Budget) -> tuple[Design, Ints]:
-    """Keeps every link and route, and changes settings around the rows that fail. Returns those that fail even so."""
-    design, failing = least_powers(network, design)
-    for attempt in range(PARAMS.rounds):
-        if len(failing) == 0:
-            break
-        by_place = design.links[failing[np.argsort(network.xyz_m[network.ends[design.links[failing], 0], attempt % 2])]]
-        for index, links in enumerate(np.array_split(by_place, 1 + (len(failing) - 1) // PARAMS.failing_links)):
-            tunable = _around(network, design, np.flatnonzero(np.isin(design.links, links)))
-            search = Search(network, design, Scope(tunable=tunable), [*seed, attempt, index])
-            design = search.retune(
-                design, replace(budget, effort=PARAMS.effort_per_link * (1 + attempt) * len(tunable))
-            )
-        design, failing = least_powers(network, design)
-    return design, failing
+class PowerControl:
+    """For designs that follow from one another and have the same rows. Only their settings may differ."""
 
+    def __init__(self, network: EquipmentNetwork, design: Design) -> None:
+        self._network, self._menu, self._rows = network, Menu(network.catalogue), np.flatnonzero(design.has_radio)
+        n_ways = 2 * len(self._rows)
+        self._settings = np.full((n_ways, 3), -1)
+        self._gain = csr_array((n_ways, n_ways), dtype=np.float32)  # (receiver, sender), with the channels' overlap
+        self._faint_mw = np.zeros((n_ways, 2))  # never too little, while no sender passes its `_counted_dbm`
+        self._counted_dbm = np.full(n_ways, -np.inf)
 
-def _around(network: EquipmentNetwork, design: Design, rows: Ints) -> Ints:
-    """The links of these rows, those that share a site with them, and those that they hear loudest."""
-    on_air, failing = design.rows(design.has_radio), design.rows(rows)
-    gain = network.interference(
-        failing.ways.ravel(), failing.radio.repeat(2), on_air.ways.ravel(), on_air.radio.repeat(2)
-    )
-    heard_mw = (gain * 10 ** (on_air.power_dbm.ravel() / 10)).reshape(len(gain), -1, 2).max(axis=2)
-    is_beside = np.isin(network.ends[on_air.links], network.ends[failing.links]).any(axis=1)
-    loudest = np.argsort(-heard_mw * ~is_beside, axis=1, kind="stable")[:, : PARAMS.disturbers]
-    return np.union1d(on_air.links[is_beside], on_air.links[loudest])
+    def least_powers(self, design: Design) -> Powered:
+        """Those at which each way reaches the step that it needs. All start from their lowest, and only rise."""
+        menu, on_air = self._menu, design.rows(self._rows)
+        modes, channels = (values.repeat(2) for values in menu.settings_of(on_air))
+        about, sends = menu.mode_records[modes], menu.sends(on_air).reshape(-1, 2)
+        ways = _Ways(on_air.ways.ravel(), about["radio"], channels, sends, about["noise_mw"])
+        most_dbm = np.minimum(about["most_dbm"], on_air.power_dbm.ravel() + PARAMS.most_rise_db)
+        self._renew(ways, np.column_stack([modes, channels, on_air.phase.repeat(2)]), most_dbm)
+        need = self._need(on_air, modes)
+
+        def wanted_dbm(power_dbm: Floats, distant_mw: Floats) -> Floats:
+            heard_mw = self._gain @ (10 ** (power_dbm[:, None] / 10) * sends) + self._faint_mw + distant_mw
+            return np.asarray(10 * np.log10((need * ((heard_mw * sends).max(axis=1) + ways.noise_mw)).clip(min=1e-300)))
+
+        def raised(power_dbm: Floats, distant_mw: Floats) -> Floats:
+            return np.asarray(np.maximum(power_dbm, np.minimum(np.ceil(wanted_dbm(power_dbm, distant_mw)), most_dbm)))
+
+        power_dbm, allowed_mw = about["least_dbm"].astype(float), far_mw(self._network, on_air).reshape(-1, 2)
+        while True:
+            while ((higher_dbm := raised(power_dbm, PARAMS.far_headroom * allowed_mw)) > power_dbm).any():
+                power_dbm = higher_dbm
+            true_mw = far_mw(self._network, replace(on_air, power_dbm=power_dbm.reshape(-1, 2))).reshape(-1, 2)
+            if (raised(power_dbm, true_mw) == power_dbm).all():
+                break
+            allowed_mw = np.maximum(allowed_mw, true_mw)
+        powers, distant_mw = design.power_dbm.copy(), np.zeros((len(design.links), 2, 2))
+        powers[self._rows], distant_mw[self._rows] = power_dbm.reshape(-1, 2), true_mw.reshape(-1, 2, 2)
+        is_failing = (wanted_dbm(power_dbm, true_mw) > power_dbm).reshape(-1, 2).any(axis=1)
+        return Powered(replace(design, power_dbm=powers), self._rows[is_failing], distant_mw)
+
+    def _need(self, on_air: Design, modes: Ints) -> Floats:
+        """(way,) the SINR that it needs, over its own gain."""
+        network, menu = self._network, self._menu
+        mbps = on_air.reserved_mbps - network.wired_mbps[on_air.links] - ROUNDING_MBPS
+        mbps = np.maximum(mbps, PINNED_MBPS * network.is_pinned[on_air.links, None]).ravel()
+        step = (menu.step_mbps[modes] < mbps[:, None]).sum(axis=1).clip(max=menu.mode_records["n_steps"][modes] - 1)
+        return np.asarray(
+            menu.step_sinr[modes, step] * (mbps > 0) / network.desired_gain[on_air.links, on_air.radio].repeat(2)
+        )
+
+    def _renew(self, ways: _Ways, settings: Ints, most_dbm: Floats) -> None:
+        """The rows and columns of the ways that have another setting, or could pass the power that was counted."""
+        is_new = (settings != self._settings).any(axis=1) | (most_dbm > self._counted_dbm)
+        self._settings, self._faint_mw[is_new] = settings, 0.0
+        self._counted_dbm[is_new] = most_dbm[is_new] + PARAMS.most_rise_db
+        old = self._gain.tocoo()
+        is_kept = ~is_new[old.row] & ~is_new[old.col]
+        entries = [(old.data[is_kept], old.row[is_kept], old.col[is_kept])]
+        new, kept = np.flatnonzero(is_new), np.flatnonzero(~is_new)
+        for victims, sources in ((new, np.arange(len(is_new))), (kept, new)):
+            for rows, columns, gain in self._network.blocks(
+                ways.ids[victims], ways.radio[victims], ways.ids[sources], ways.radio[sources]
+            ):
+                entries.append(self._strong(ways, victims[rows], sources[columns], gain))
+        gains, receivers, senders = map(np.concatenate, zip(*entries, strict=True))
+        self._gain = coo_array((gains, (receivers, senders)), shape=old.shape).tocsr()
+
+    def _strong(self, ways: _Ways, victims: Ints, sources: Ints, gain: Floats) -> tuple[Floats, Ints, Ints]:
+        """The entries of a block that are worth keeping. The rest go into the receivers' noise."""
+        gain *= self._menu.overlap.T[ways.channel[victims]].take(ways.channel[sources], axis=1)
+        most_mw = 10 ** (self._counted_dbm[sources] / 10)
+        rows, columns = np.nonzero(gain * most_mw > PARAMS.faint_share * ways.noise_mw[victims, None])
+        strong, gain[rows, columns] = gain[rows, columns], 0.0
+        self._faint_mw[victims] += gain @ (most_mw[:, None] * ways.sends[sources])
+        receivers, senders = victims[rows].astype(np.int32), sources[columns].astype(np.int32)
+        meet = (ways.sends[receivers] & ways.sends[senders]).any(axis=1)
+        return strong[meet].astype(np.float32), receivers[meet], senders[meet]

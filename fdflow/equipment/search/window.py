@@ -16,6 +16,8 @@ from fdflow.equipment.design import BOTH_PHASES, Design
 from fdflow.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.equipment.search import records
 from fdflow.equipment.search.anneal import anneal
+from fdflow.equipment.search.far_forecast import FarForecast
+from fdflow.equipment.search.menu import Menu
 from fdflow.equipment.search.records import (
     NONE,
     OFF,
@@ -29,7 +31,7 @@ from fdflow.equipment.search.records import (
     Snapshot,
     State,
 )
-from fdflow.equipment.search.tables import Menu, build_radios
+from fdflow.equipment.search.tables import build_radios
 from fdflow.model.arrays import Floats, Ints
 
 
@@ -56,6 +58,7 @@ class Scope:
     offered: Ints = field(default_factory=_no_positions)  # links among the members and roots
     tunable: Ints = field(default_factory=_no_positions)  # links outside that may take another setting
     margin_db: float = 0.0  # on the links inside: room for those that are planned elsewhere, at once or later
+    far: FarForecast | None = None
 
 
 class Window:
@@ -74,12 +77,14 @@ class Window:
         is_other_radio = outside.radio[is_heard, None] != self.menu.mode_records["radio"]
         most_mbps[len(inside) :][is_fixed[:, None] & is_other_radio] = -1.0
         self._old_channel, self._old_phase = np.full((2, len(self.links)), NONE)
-        self.radios = build_radios(network, self.menu, self.links, most_mbps, self._unheard)
+        self.radios = build_radios(network, self.menu, self.links, most_mbps, self._unheard, scope.far)
         self.radios.gain[: len(inside)] *= 10 ** (-scope.margin_db / 10)
 
     def _choose_heard(self, free: Ints, outside: Design) -> np.ndarray[Any, Any]:
         """Those at the same sites, and then those that the free links could disturb most for their own signal."""
         network, rows = self.network, np.flatnonzero(outside.has_radio)
+        if network.has_far_field and len(free):
+            rows = rows[rows_at(network, outside, network.media[0].heard_sites(np.unique(network.ends[free])))[rows]]
         harm = np.zeros(len(outside.links))
         if len(rows) > PARAMS.heard_links:
             ways, radios = outside.ways[rows].ravel(), outside.radio[rows].repeat(2)
@@ -87,8 +92,10 @@ class Window:
             sample = free[:: 1 + len(free) // 400]
             for radio in np.unique(self.menu.antenna_of_radio[radios]):
                 sources = (2 * sample[:, None] + np.arange(2)).ravel()
-                gain = network.interference(ways, radios, sources, np.full(len(sources), radio))
-                harm[rows] += (np.sqrt(gain).sum(axis=1) / np.sqrt(wanted_mw)).reshape(-1, 2).max(axis=1)
+                amplitude = np.zeros(len(ways))
+                for victims, _, gain in network.blocks(ways, radios, sources, np.full(len(sources), radio)):
+                    amplitude[victims] = np.sqrt(gain).sum(axis=1)
+                harm[rows] += (amplitude / np.sqrt(wanted_mw)).reshape(-1, 2).max(axis=1)
         is_heard = rows_at(network, outside, network.ends[free])
         is_heard[rows[np.argsort(-harm[rows], kind="stable")[: PARAMS.heard_links]]] = True
         return is_heard

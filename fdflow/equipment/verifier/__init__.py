@@ -6,7 +6,7 @@ from fdflow.equipment.verifier.cost import EquipmentCosts, cost_breakdown
 from fdflow.equipment.verifier.form import find_malformed
 from fdflow.equipment.verifier.rates import capacity_mbps, exact_sinr, radio_mbps
 from fdflow.equipment.verifier.rules import check_rules
-from fdflow.equipment.verifier.survival import Failure, Routes, Survival
+from fdflow.equipment.verifier.survival import Failure, Rerouted, Routes, Survival
 from fdflow.equipment.verifier.traffic import check_traffic
 from fdflow.model.arrays import Ints
 from fdflow.verifier import Violation
@@ -14,6 +14,7 @@ from fdflow.verifier import Violation
 __all__ = [
     "EquipmentCosts",
     "Failure",
+    "Rerouted",
     "Routes",
     "Survival",
     "capacity_mbps",

@@ -1,16 +1,18 @@
-"""The exact SINR of each way in each phase, and the rate that follows. Summed in blocks, so memory stays bounded."""
+"""The exact SINR of each way in each phase, and the rate that follows. Summed in blocks, so memory stays bounded.
+
+A large city's far field counts with its upper bound, and each SINR is then a lower limit.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from fdflow.equipment.design import BOTH_PHASES, Design
+from fdflow.equipment.far_field import far_mw
 from fdflow.equipment.network import EquipmentNetwork
 from fdflow.model.arrays import Floats, Ints
 from fdflow.model.catalogue import Band
 from fdflow.verifier import RELATIVE_SLACK
-
-_BLOCK_ENTRIES = 2_000_000
 
 
 def rows_by_band(network: EquipmentNetwork, design: Design) -> Iterator[tuple[Band, Ints]]:
@@ -55,12 +57,14 @@ def _sinr_in_band(network: EquipmentNetwork, design: Design, band: Band) -> Floa
     sends = (phase == BOTH_PHASES) | ((phase ^ (ways[:, None] & 1)) == np.arange(2))
     sent_mw = 10 ** (design.power_dbm.reshape(-1, 1) / 10) * sends
 
-    heard_mw = np.zeros_like(sent_mw)
-    step = max(1, _BLOCK_ENTRIES // len(ways))
-    for victims in (slice(start, start + step) for start in range(0, len(ways), step)):
-        overlap_mhz = np.minimum(high_mhz[victims, None], high_mhz) - np.maximum(low_mhz[victims, None], low_mhz)
-        passed = np.maximum(overlap_mhz / width_mhz, 10 ** (-band.rejection_db / 10))
-        heard_mw[victims] = (network.interference(ways[victims], radio[victims], ways, radio) * passed) @ sent_mw
+    heard_mw = far_mw(network, design).reshape(-1, 2)
+    for victims, sources, gain in network.blocks(ways, radio, ways, radio):
+        top_mhz, bottom_mhz = (
+            np.minimum(high_mhz[victims, None], high_mhz[sources]),
+            np.maximum(low_mhz[victims, None], low_mhz[sources]),
+        )
+        passed = np.maximum((top_mhz - bottom_mhz) / width_mhz[sources], 10 ** (-band.rejection_db / 10))
+        heard_mw[victims] += (gain * passed) @ sent_mw[sources]
 
     radios = network.catalogue.radios
     noise_dbm = np.array([radios[kind].noise_dbm(float(mhz)) for kind, mhz in zip(radio, width_mhz, strict=True)])

@@ -23,7 +23,7 @@ from fdflow.radio.propagation import from_db
 
 _SLABS_PER_OCTAVE = 4  # even, and in step with OCTAVE_REACH
 _COLUMNS_PER_SECTOR = 8
-_MOST_CELLS = 2_000_000
+_MOST_CELLS, _FEWEST_CELLS, _CELLS_PER_SITE = 2_000_000, 20_000, 30  # beyond these, columns get wider
 _HALF_WIDTH = 1.0001 * math.tan(SECTOR_RAD / 2)
 _SHARED_EXCESS = 1.15
 _ROUNDING = 1.00001  # above that of an exact gain, which is held in single precision
@@ -36,6 +36,7 @@ class Ends(NamedTuple):
     antenna: Antenna
     sites: Ints
     aim: Floats  # (antenna, 3) unit vectors
+    layer: Ints | int = 0  # such as a piece of spectrum; a receiver hears the senders of its own layer alone
 
 
 class _Turned(NamedTuple):
@@ -50,6 +51,10 @@ class _Octave(NamedTuple):
     column_m: float
     radius_m: float  # of the near field
     is_first: bool
+
+
+def far_envelope(antenna: Antenna, model: PathModel, radius_m: float) -> Envelope:
+    return Envelope(antenna, math.atan(np.ptp(model.xyz_m[:, 2]) / radius_m))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,25 +81,30 @@ class FarBound:
         xy_m = self.model.xyz_m[:, :2]
         starts_m = octave_starts_m(xy_m, self.radius_m)
         gain_m2 = _ROUNDING * self.model.most_clear_gain(starts_m) * starts_m**2
-        hearing, sending = self._envelope(receivers.antenna), self._envelope(senders.antenna)
+        hearing, sending = (far_envelope(ends.antenna, self.model, self.radius_m) for ends in (receivers, senders))
         hears_at, sends_at = (np.ascontiguousarray(ends.aim[:, :2]) for ends in (receivers, senders))
+        last_layer = max(int(np.max(ends.layer, initial=0)) for ends in (receivers, senders))
+        n_cells = min(_MOST_CELLS, _FEWEST_CELLS + _CELLS_PER_SITE * len(xy_m))
         for sector, (east, north) in enumerate(sector_axes()):
             along_m, across_m = xy_m @ (east, north), xy_m @ (-north, east)
             along_m, across_m = along_m - along_m.min(), across_m - across_m.min()
-            here, there = (_Turned(along_m[ends.sites], across_m[ends.sites]) for ends in (receivers, senders))
+            # Layers lie side by side in one grid, further apart than a sector is wide.
+            layer_m = across_m.max() + 2 * SECTOR_RAD * along_m.max()
+            width_m = across_m.max() + last_layer * layer_m
+            here, there = (
+                _Turned(along_m[ends.sites], across_m[ends.sites] + ends.layer * layer_m)
+                for ends in (receivers, senders)
+            )
             towards_w, heard_w = sent_w * sending.gain(sends_at @ (-east, -north)), np.zeros(len(own))
             for index, start_m in enumerate(starts_m[starts_m <= along_m.max()].tolist()):
                 n_slabs = int(along_m.max() / start_m * _SLABS_PER_OCTAVE) + 2
-                column_m = max(start_m * SECTOR_RAD / _COLUMNS_PER_SECTOR, across_m.max() * n_slabs / _MOST_CELLS)
+                column_m = max(start_m * SECTOR_RAD / _COLUMNS_PER_SECTOR, width_m * n_slabs / n_cells)
                 octave = _Octave(start_m / _SLABS_PER_OCTAVE, float(column_m), self.radius_m, index == 0)
-                cells_w, arriving = np.zeros((n_slabs, int(across_m.max() / column_m) + 3)), np.zeros(len(own))
+                cells_w, arriving = np.zeros((n_slabs, int(width_m / column_m) + 3)), np.zeros(len(own))
                 leaving_w = towards_w * self._open(sector - N_SECTORS // 2, index, senders.sites)
                 _sum_octave(octave, here, there, leaving_w, own, cells_w, arriving)
                 heard_w += gain_m2[index] * arriving * self._open(sector, index, receivers.sites)
             yield heard_w * hearing.gain(hears_at @ (east, north))
-
-    def _envelope(self, antenna: Antenna) -> Envelope:
-        return Envelope(antenna, math.atan(np.ptp(self.model.xyz_m[:, 2]) / self.radius_m))
 
     def _open(self, sector: int, octave: int, sites: Ints) -> Floats | float:
         """The other models of obstruction may take less than a knife edge does."""

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
@@ -18,6 +18,7 @@ from fdflow.radio.far.field import FarBound
 from fdflow.radio.far.pairs import NearPairs, named_far_pairs
 from fdflow.radio.far.sectors import N_SECTORS, octave_starts_m
 from fdflow.radio.far.skyline import trace_skylines
+from fdflow.radio.frequencies import frequencies_ghz
 from fdflow.radio.obstacles import Obstacles
 from fdflow.radio.path_model import PathModel
 from fdflow.radio.propagation import from_db
@@ -28,17 +29,41 @@ _PAIRS_IN_CACHE = 16_000
 
 
 def trace_near_block(scenario: Scenario, pairs: NearPairs, block: int, obstacles: Obstacles) -> xr.Dataset:
-    """The obstruction codes of a block's pairs, and its sites' skylines. The first also has the named far pairs."""
-    xyz_m, frequency_ghz = antenna_positions_m(scenario.sites), scenario.settings.radio.frequency_ghz
+    """The obstruction codes of a block's pairs, and its sites' skylines. The first also has the named far pairs.
+
+    The skylines are for the lowest frequency, at which a wall takes least.
+    """
+    xyz_m, carriers_ghz = antenna_positions_m(scenario.sites), frequencies_ghz(scenario)
     named = named_far_pairs(scenario, pairs.radius_m) if block == 0 else np.zeros((2, 0), np.int64)
-    return xr.Dataset(
+    codes, named_codes = (
+        trace_pairs(obstacles, xyz_m, ends[-2], ends[-1], carriers_ghz) for ends in (pairs.in_block(block), named)
+    )
+    traced = xr.Dataset(
         {
-            "obstruction": ("pair", trace_pairs(obstacles, xyz_m, *pairs.in_block(block)[1:], frequency_ghz)),
-            "skyline": (("site", "sector", "octave"), trace_skylines(obstacles, xyz_m, pairs, block, frequency_ghz)),
+            "obstruction": (("frequency", "pair"), codes),
+            "skyline": (("site", "sector", "octave"), trace_skylines(obstacles, xyz_m, pairs, block, carriers_ghz[0])),
             "named_ends": (("end", "named"), named),
-            "named_obstruction": ("named", trace_pairs(obstacles, xyz_m, named[0], named[1], frequency_ghz)),
+            "named_obstruction": (("frequency", "named"), named_codes),
         }
     )
+    return traced if len(carriers_ghz) > 1 else traced.squeeze("frequency")
+
+
+class NearBlocks(NamedTuple):
+    """The direct paths of a city that has a near field."""
+
+    radius_m: float
+    read: Callable[[int], xr.Dataset]
+
+    @classmethod
+    def traced(cls, scenario: Scenario, radius_m: float, obstacles: Obstacles) -> Self:
+        """In this process."""
+        pairs = NearPairs(antenna_positions_m(scenario.sites), radius_m)
+        blocks = [trace_near_block(scenario, pairs, index, obstacles) for index in range(len(pairs.blocks))]
+        return cls(radius_m, blocks.__getitem__)
+
+    def at_frequency(self, position: int) -> Self:
+        return self._replace(read=lambda block: self.read(block).isel(frequency=position, missing_dims="ignore"))
 
 
 class NearField:
@@ -134,7 +159,7 @@ class TracedGains:
         first, second = np.minimum(receivers, senders)[is_far], np.maximum(receivers, senders)[is_far]
 
         def traced(part: Ints) -> Floats:
-            codes = trace_pairs(self._obstacles, model.xyz_m, first[part], second[part], model.frequency_ghz)
+            (codes,) = trace_pairs(self._obstacles, model.xyz_m, first[part], second[part], [model.frequency_ghz])
             return model.direct_gain(first[part], second[part], codes)
 
         with ThreadPoolExecutor(os.cpu_count()) as threads:

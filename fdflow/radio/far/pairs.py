@@ -41,7 +41,7 @@ def choose_near_field_m(scenario: Scenario) -> float | None:
     sites, settings = scenario.sites, scenario.settings
     radius_m = settings.propagation.near_field_m
     is_small = radius_m is None and len(sites.ids) <= PARAMS.most_whole_sites
-    if is_small or scenario.catalogue is not None or scenario.paths is not None:
+    if is_small or scenario.paths is not None:
         return None
     xy_m = np.column_stack([sites.x_m, sites.y_m])
     whole_m = math.ceil(span_m(xy_m)) + 1.0

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fdflow.equipment.plan import EquipmentPlan
-from fdflow.equipment.verifier import Failure, Survival
-from fdflow.model.arrays import Bools, Floats, Ints
+from fdflow.equipment.verifier import Failure, Rerouted, Survival
+from fdflow.model.arrays import Floats, Ints
 from fdflow.report.failure import FailureImpact, Topology, impact_on
 
 _LEAST_MBPS = 0.005  # less is rounding
@@ -53,7 +53,7 @@ class _Detours:
         network, design = plan.network, plan.design
         if network.survive is None:
             network = replace(network, survive_share=np.ones(network.n_sites))
-        self._plan, self._network, self._impact = plan, network, impact
+        self._plan, self._impact = plan, impact
         self._ends, self._is_root = network.ends[design.links], network.is_root | design.is_new_root
         is_owed = design.served & ~design.exposed & ~self._is_root
         self._owed_mbps = _demand_mbps(plan) * network.survive_share * is_owed
@@ -68,11 +68,8 @@ class _Detours:
         lost_mbps = sum(owed_mbps[sites].sum() for owed_mbps, sites in zip(self._owed_mbps, lost, strict=True))
         if self._passing_mbps(failure) - lost_mbps < _LEAST_MBPS:
             return _NO_DETOUR
-        survival = self._survival
-        if lost_mbps > 0:
-            survival = self._owing_nothing(np.isin(np.arange(self._network.n_sites), np.concatenate(lost)))
-        routes = survival.reroute(failure)
-        return None if routes is None else self._changes(np.array(routes))
+        found = self._survival.around(failure, np.unique(np.concatenate(lost)).astype(np.int64))
+        return None if found is None else self._changes(found)
 
     def _passing_mbps(self, failure: Failure) -> float:
         """Other sites' traffic. At a site that is no root it comes in on one link and leaves on another."""
@@ -82,16 +79,12 @@ class _Detours:
         others_mbps = self._site_mbps[position] - self._owed_mbps[:, position].sum()
         return float(others_mbps if self._is_root[position] else others_mbps / 2)
 
-    def _owing_nothing(self, sites: Bools) -> Survival:
-        design = replace(self._plan.design, exposed=self._plan.design.exposed | sites)
-        return Survival(self._network, design, self._plan.capacity_mbps)
-
-    def _changes(self, flow_mbps: Floats) -> Detour:
-        rise_mbps = flow_mbps - self._intact_mbps
-        rows = np.unique(np.flatnonzero(rise_mbps > _LEAST_MBPS) // 2 % len(self._ends))
-        uplink_mbps, downlink_mbps = rise_mbps[:, rows].clip(min=0)
+    def _changes(self, found: Rerouted) -> Detour:
+        rise_mbps = (found.flow_mbps - self._intact_mbps[:, found.rows]).clip(min=0)
+        has_gained = (rise_mbps > _LEAST_MBPS).any(axis=(0, 2))
+        rows, (uplink_mbps, downlink_mbps) = found.rows[has_gained], rise_mbps[:, has_gained]
         outward_mbps = downlink_mbps + uplink_mbps[:, ::-1]
-        used = flow_mbps[:, rows].sum(axis=0) / self._plan.capacity_mbps[rows].clip(min=_LEAST_MBPS)
+        used = found.flow_mbps[:, has_gained].sum(axis=0) / self._plan.capacity_mbps[rows].clip(min=_LEAST_MBPS)
         return Detour(2 * rows + outward_mbps.argmax(axis=1), outward_mbps.sum(axis=1), used.max(axis=1))
 
 

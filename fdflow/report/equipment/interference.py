@@ -1,6 +1,7 @@
 """What disturbs each link of a plan from a catalogue. A way is 2·row + side of the design."""
 
 from collections.abc import Iterator
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -52,20 +53,19 @@ def drawn_paths(plan: EquipmentPlan, interferers: Interferers) -> list[dict[str,
 
 
 def _loudest_in_band(plan: EquipmentPlan, ways: Ints, rejection_db: float) -> Interferers:
-    """As positions among these ways."""
+    """As positions among these ways. Where a city has a far field, of those that are near or reflected."""
     design, rows = plan.design, ways // 2
     in_network, radio, width_mhz = design.ways.ravel()[ways], design.radio[rows], design.channel_mhz[rows]
     low_mhz, high_mhz = design.channel[rows] * width_mhz, (design.channel[rows] + 1) * width_mhz
     sends, sent_w = plan.sinr.reshape(-1, 2)[ways] > 0, 10 ** (design.power_dbm.ravel()[ways] / 10 - 3)
 
-    def heard_w(victims: slice) -> Floats:
-        overlap_mhz = np.minimum(high_mhz[victims, None], high_mhz) - np.maximum(low_mhz[victims, None], low_mhz)
-        passed = (overlap_mhz / width_mhz).clip(min=10 ** (-rejection_db / 10)) * (sends[victims] @ sends.T)
-        return np.asarray(
-            plan.network.interference(in_network[victims], radio[victims], in_network, radio) * passed * sent_w
-        )
+    def heard_w(victims: Ints, sources: Ints, gain: Floats) -> tuple[Ints, Ints, Floats]:
+        top_mhz = np.minimum(high_mhz[victims, None], high_mhz[sources])
+        overlap = (top_mhz - np.maximum(low_mhz[victims, None], low_mhz[sources])) / width_mhz[sources]
+        passed = overlap.clip(min=10 ** (-rejection_db / 10)) * (sends[victims] @ sends[sources].T)
+        return victims, sources, gain * passed * sent_w[sources]
 
-    return rank_loudest(heard_w, len(ways))
+    return rank_loudest(starmap(heard_w, plan.network.blocks(in_network, radio, in_network, radio)), len(ways))
 
 
 def _by_radio(plan: EquipmentPlan) -> Iterator[tuple[Ints, AimedLinks]]:

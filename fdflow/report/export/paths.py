@@ -60,7 +60,7 @@ def paths_table(record: AnyRecord, out: str) -> bytes:
 def _media(record: AnyRecord, out: str) -> dict[float, Medium]:
     """By frequency: of every band that has a radio in the catalogue, so that the table can also be planned on."""
     if isinstance(record, EquipmentRecord):
-        network = record.plan.network
+        network = record.plan.network.with_every_pair(record.scenario)
         bands = sorted({radio.band for radio in network.catalogue.radios})
         return {network.catalogue.bands[band].frequency_ghz: network.media[band] for band in bands}
     city = record.plan.network

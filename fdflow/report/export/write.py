@@ -25,6 +25,8 @@ from fdflow.store.run_store import STORE_NAME
 
 MOST_PROBLEM_LINKS = 15_000
 """A problem holds a gain for every pair of links: 1.8 GB at this size."""
+MOST_PROBLEM_SITES = 6_000
+"""With a catalogue it holds one for every pair of sites in each band, and tracing them takes 2 GB at this size."""
 _HEADER_BYTES = 1024
 
 
@@ -49,7 +51,12 @@ def _write_problem(record: AnyRecord, out: str) -> list[str]:
 def _cut_to_plan(record: AnyRecord, out: str) -> Problem | EquipmentNetwork:
     sites = np.arange(record.plan.network.n_sites)
     if isinstance(record, EquipmentRecord):
-        return record.plan.network.cut(sites, np.sort(record.plan.design.links))
+        if len(sites) > MOST_PROBLEM_SITES:
+            raise InputError(
+                f"{out}: a problem file holds at most {MOST_PROBLEM_SITES:,} sites, and this city has {len(sites):,}. "
+                "Use `fdflow verify RUN`, which needs no dense tensor."
+            )
+        return record.plan.network.with_every_pair(record.scenario).cut(sites, np.sort(record.plan.design.links))
     links = record.plan.allocation.links
     if len(links) > MOST_PROBLEM_LINKS:
         raise InputError(
