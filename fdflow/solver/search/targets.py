@@ -15,11 +15,12 @@ from fdflow.model.arrays import Floats, Ints
 from fdflow.solver.jit import POSITION, inlined, kernel
 from fdflow.solver.reach import DOWN, UP
 from fdflow.solver.search.graph import RoutingGraph, State
+from fdflow.solver.search.lanes import LANES, load, multiple_beyond, new_rows, plus_multiple, store, vector_start, zeros
 from fdflow.solver.search.spectrum import Spectrum
 from fdflow.solver.search.traffic import Radios, Traffic
 
 _EVEN_BANDS = 0x5555555555555555
-_LANES = 32  # rows are padded to this many entries, so that the inner loop is whole vector instructions
+_PANEL = 4  # rows that are eliminated side by side, since each step in one row has to wait for the step before
 
 
 class PenaltyParams(NamedTuple):
@@ -53,12 +54,11 @@ class Outcome(NamedTuple):
     infeasibility: float
     barrier: float
     power_w: float
-    work: float  # an estimate in nanoseconds, from the sizes of the loops
+    work: float  # from the sizes of the loops: roughly nanoseconds
 
 
 def new_power_control(graph: RoutingGraph, radios: Radios, n_bands: int) -> PowerControl:
     n_radios, n_sites = len(radios.link), len(graph.is_root)
-    padded = (n_radios // _LANES + 1) * _LANES
     return PowerControl(
         bands=np.zeros(n_radios, np.int64),
         target=np.zeros((n_bands, n_radios)),
@@ -67,8 +67,8 @@ def new_power_control(graph: RoutingGraph, radios: Radios, n_bands: int) -> Powe
         site_w=np.zeros(n_sites),
         row_radio=np.zeros(n_radios, POSITION),
         row_link=np.zeros(n_radios, POSITION),
-        rows=np.zeros((n_radios, padded), np.float32),
-        row=np.zeros(padded, np.float32),
+        rows=new_rows(n_radios + _PANEL, n_radios + 1),
+        row=np.zeros(n_radios + 1, np.float32),
     )
 
 
@@ -159,23 +159,21 @@ def _eliminate(
     spectrum: Spectrum, control: PowerControl, band: int, n_rows: int, max_loop_gain: float, give_up_at: float
 ) -> Outcome:
     """Leaves in each row a link's power as a sum over the later links' powers, and in the last column its constant."""
-    rows, row, matrix = control.rows, control.row, min(band, len(spectrum.crosstalk) - 1)
-    padded = (n_rows // _LANES + 1) * _LANES
+    rows, width = control.rows, vector_start(n_rows) + LANES
     infeasibility = barrier = work = 0.0
     for index in range(n_rows):
-        radio, link = control.row_radio[index], control.row_link[index]
-        scale = np.float32(control.target[band, radio] / spectrum.gain[band, link])
-        for column in range(padded):
-            row[column] = 0
-        for column in range(n_rows):
-            row[column] = scale * spectrum.crosstalk[matrix, link, control.row_link[column]]
-        row[n_rows] = scale * spectrum.noise_w[band, link]
-        for earlier in range(index):
-            factor = row[earlier]
-            for column in range(padded):
-                row[column] += factor * rows[earlier, column]
-        work += 30 + n_rows + index * (4 + padded / 16)
-        loop_gain, target_share = float(row[index]), 1.0
+        first = index - index % _PANEL
+        if index == first:
+            for row in range(first, first + _PANEL):
+                _fill_row(spectrum, control, band, row, n_rows)
+            _reduce_panel(rows, first, width)
+        for earlier in range(first, index):
+            factor = rows[index, earlier]
+            for column in range(vector_start(first), width, LANES):
+                total = plus_multiple(load(rows, index, column), factor, load(rows, earlier, column))
+                store(rows, index, column, total)
+        work += 30 + n_rows + index * (6 + 2 * (n_rows // 32))
+        loop_gain, target_share = float(rows[index, index]), 1.0
         if not loop_gain <= max_loop_gain:
             infeasibility += math.log(loop_gain / max_loop_gain) if loop_gain < 1e30 else 1e3  # it has overflowed
             if infeasibility > give_up_at:
@@ -183,9 +181,44 @@ def _eliminate(
             loop_gain, target_share = max_loop_gain, max_loop_gain / loop_gain
         barrier -= math.log(1 - loop_gain)
         scale = np.float32(target_share / (1 - loop_gain))
-        for column in range(padded):
-            rows[index, column] = row[column] * scale if column > index else np.float32(0)
+        for column in range(vector_start(first), width, LANES):
+            store(rows, index, column, multiple_beyond(scale, load(rows, index, column), index - column))
     return Outcome(infeasibility, barrier, 0.0, work)
+
+
+@inlined
+def _fill_row(spectrum: Spectrum, control: PowerControl, band: int, row: int, n_rows: int) -> None:
+    """A row of A, its constant, and zeros to the end of the vector. The last row also fills up its panel."""
+    rows, matrix, index = control.rows, min(band, len(spectrum.crosstalk) - 1), np.uint64(min(row, n_rows - 1))
+    radio, link = control.row_radio[index], control.row_link[index]
+    scale = np.float32(control.target[band, radio] / spectrum.gain[band, link])
+    store(rows, row, vector_start(n_rows), zeros())
+    for column in range(n_rows):
+        rows[np.uint64(row), column] = scale * spectrum.crosstalk[matrix, link, control.row_link[column]]
+    rows[np.uint64(row), n_rows] = scale * spectrum.noise_w[band, link]
+
+
+@inlined
+def _reduce_panel(rows: Floats, first: int, width: int) -> None:
+    """Substitutes all rows before the panel into its four, one vector of columns at a time.
+
+    The multiple of an earlier row is the entry in that row's column, so entries are stored before they are needed.
+    """
+    row_a, row_b, row_c, row_d = np.uint64(first), np.uint64(first + 1), np.uint64(first + 2), np.uint64(first + 3)
+    for column in range(0, width, LANES):
+        a, b = load(rows, row_a, column), load(rows, row_b, column)
+        c, d = load(rows, row_c, column), load(rows, row_d, column)
+        earlier = np.uint64(0)
+        for n_known in range(min(column, first), min(column + LANES, first) + 1):
+            while earlier < np.uint64(n_known):
+                lanes = load(rows, earlier, column)
+                a, b = plus_multiple(a, rows[row_a, earlier], lanes), plus_multiple(b, rows[row_b, earlier], lanes)
+                c, d = plus_multiple(c, rows[row_c, earlier], lanes), plus_multiple(d, rows[row_d, earlier], lanes)
+                earlier += np.uint64(1)
+            store(rows, row_a, column, a)
+            store(rows, row_b, column, b)
+            store(rows, row_c, column, c)
+            store(rows, row_d, column, d)
 
 
 @inlined
