@@ -4,6 +4,7 @@ Names reach the page only through Jinja's escaping, or as JSON that page/map.js 
 """
 
 import json
+from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
 from typing import Any
@@ -69,6 +70,13 @@ def render_report(record: AnyRecord, tables: AnyTables | None = None) -> str:
     )
 
 
+def compile_templates() -> None:
+    """For a caller that has time to spare before `render_report`."""
+    for name in _environment().list_templates(["html"]):
+        _environment().get_template(name)
+
+
+@cache
 def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("fdflow.report", "page"),

@@ -54,7 +54,7 @@ class DaskJobs:
         self._news: deque[News] = deque()
         self._wake = threading.Event()
         self._chores: deque[Callable[[], object]] = deque()
-        self._flow_context = pack_flow_context()
+        self._flow_context = pack_flow_context(is_local=max_in_flight is not None)
         self._client: Client = flow_client()
         self._workers = Workers(self._client, on_warning, is_local=max_in_flight is not None)
         self._client.subscribe_topic(news_topic(), self._receive)

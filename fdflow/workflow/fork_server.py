@@ -38,6 +38,11 @@ def forking_workers() -> Iterator[None]:
         yield
 
 
+def has_fork_server() -> bool:
+    """Whether multiprocessing's "forkserver" starts copies of this command."""
+    return bool(dask.config.get(START_METHOD, None) == "forkserver")
+
+
 def _is_safe_to_fork() -> bool:
     others = [thread for thread in threading.enumerate() if thread is not threading.main_thread()]
     return (

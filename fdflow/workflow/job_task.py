@@ -1,5 +1,6 @@
 """The Prefect task that a Dask worker runs for each job."""
 
+import ssl
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
@@ -89,9 +90,14 @@ job_task = task(
 )(_do_job)
 
 
-def pack_flow_context() -> bytes:
-    """What a worker needs to know of the running flow to report tasks as its own."""
+def pack_flow_context(is_local: bool = False) -> bytes:
+    """What a worker needs to know of the running flow to report tasks as its own.
+
+    Other workers fill the settings up from their own environment. Local ones share this one, so they are spared that.
+    """
     running, context = FlowRunContext.get(), serialize_context()
+    if is_local and (current := SettingsContext.get()):
+        context["settings_context"]["settings"] = current.settings
     if running and running.result_store and isinstance(storage := running.result_store.result_storage, LocalFileSystem):
         # To rebuild a block from its dict, each worker would import every Prefect integration that is installed.
         context["flow_run_context"]["result_store"]["result_storage"] = storage
@@ -104,6 +110,15 @@ def _unpack_flow_context(packed: bytes) -> tuple[SettingsContext, dict[str, Any]
     return SettingsContext(**context.pop("settings_context")), context
 
 
+def _api_client(api_url: str) -> SyncClientContext:
+    """Prefect reads every root certificate for each new client, which costs more than the rest of a task.
+
+    A server on loopback without TLS needs none. If it did redirect to one with TLS, the request would fail.
+    """
+    is_plain = api_url.startswith("http://127.0.0.1:")
+    return SyncClientContext({"verify": ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)} if is_plain else None)
+
+
 def run_job_task(flow_context: bytes, task_run_id: UUID, work: Work, store_url: str, job: Job) -> None:
     """What `job_task.submit` would run on the worker, but with Prefect's settings packed and parsed once a flow run.
 
@@ -111,11 +126,12 @@ def run_job_task(flow_context: bytes, task_run_id: UUID, work: Work, store_url: 
     no public interface, so pyproject.toml allows only the minor version that is tested.
     """
     settings, context = _unpack_flow_context(flow_context)
+    api_url = settings.settings.api.url or ""
     try:
-        with settings.model_copy(), SyncClientContext.get_or_create() as api, hydrated_context(context, api.client):
+        with settings.model_copy(), _api_client(api_url) as api, hydrated_context(context, api.client):
             parameters = {"work": work, "store_url": store_url, "job": job}
             run_task_sync(job_task, task_run_id, parameters=parameters, return_type="state")
     except Exception as error:
         if failure := http_failure(error):  # the flow resumes after an outage, if it is told that this is one
-            raise api_error(settings.settings.api.url or "", failure) from None
+            raise api_error(api_url, failure) from None
         raise

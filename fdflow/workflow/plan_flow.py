@@ -35,7 +35,7 @@ from fdflow.workflow.request import with_physics_of
 from fdflow.workflow.run_folder import ClaimedRun, claim_run, earlier_status, has_finished
 from fdflow.workflow.run_states import close_flow_run
 from fdflow.workflow.runtime import Runtime, open_runtime
-from fdflow.workflow.warm_up import warm_up_side_by_side
+from fdflow.workflow.warm_up import warming_up
 
 WORKER_IMPORTS = (__name__, "dask.array")  # xarray imports dask.array at its first use
 REPORT_IMPORTS = ("fdflow.report.html", "fdflow.report.picture")
@@ -69,6 +69,7 @@ class _Session:
     previous: RunStore | None
     runtime: Runtime
     watcher: Watcher
+    wait_for_search: Callable[[], None]  # whose kernels may still be compiling
 
 
 # Not flow parameters, since Prefect sends those to its API and to every worker.
@@ -115,7 +116,11 @@ def run_plan(
                 return record
             if claimed.store.has("scenario"):
                 watcher.on_note("Resuming an unfinished run.")
-            return _run_flow(_Session(scenario, options, claimed, previous_store, runtime(), watcher), scenario_path)
+            claimed.update(workers=runtime().local_workers or 1)
+            watcher.on_progress(Progress("starting", 0.0))
+            with warming_up(scenario) as wait_for_search:
+                session = _Session(scenario, options, claimed, previous_store, runtime(), watcher, wait_for_search)
+                return _run_flow(session, scenario_path)
 
 
 def import_for_workers() -> None:
@@ -132,9 +137,6 @@ def _open_previous(previous: str, run: str | os.PathLike[str]) -> RunStore:
 
 
 def _run_flow(session: _Session, scenario_path: str | Path) -> AnyRecord:
-    session.claimed.update(workers=session.runtime.local_workers or 1)
-    session.watcher.on_progress(Progress("starting", 0.0))
-    warm_up_side_by_side(session.scenario)
     if session.options.time_limit_s is not None:
         for module in REPORT_IMPORTS:  # seconds that are better spent before the deadline than after it
             import_module(module)
@@ -169,8 +171,11 @@ def _plan_city_flow(scenario: str, run: str, method: str, seed: int) -> _Opaque:
     with dask_jobs(claimed.store, run_job, runtime.local_workers, warn) as jobs:
         for module in REPORT_IMPORTS:
             jobs.when_idle(partial(import_module, module))
+        jobs.when_idle(lambda: import_module("fdflow.report.html").compile_templates())
 
         def report(progress: Progress) -> None:
+            if progress.stage != "channels":
+                session.wait_for_search()
             if progress.stage != claimed.status.stage:
                 logger.info("Stage: %s", progress.stage)
             claimed.update(workers=jobs.cores)

@@ -8,12 +8,12 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
+from http import HTTPStatus
+from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from typing import IO
-
-import httpx
 
 from fdflow.errors import FdflowError
 from fdflow.workflow.environment import NO_TELEMETRY
@@ -31,7 +31,7 @@ FOR_ONE_RUN = {
     "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
     "PREFECT_SERVER_EVENTS_STREAM_OUT_ENABLED": "false",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "100",
-    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",  # whole seconds: at less, Prefect never sleeps
 }
 
 
@@ -48,12 +48,14 @@ class PrefectServer:
 
     def wait_until_ready(self) -> None:
         deadline = time.monotonic() + START_TIMEOUT_S
-        with httpx.Client(trust_env=False, timeout=2) as client:
-            while self.process.poll() is None and time.monotonic() < deadline:
-                with suppress(httpx.TransportError):
-                    if client.get(f"{self.api_url}/health").is_success:
-                        return
-                time.sleep(0.1)
+        address = self.url.removeprefix("http://")
+        while self.process.poll() is None and time.monotonic() < deadline:
+            # Not httpx, whose import would hold up the server's start.
+            with suppress(OSError, HTTPException), closing(HTTPConnection(address, timeout=2)) as connection:
+                connection.request("GET", "/api/health")
+                if connection.getresponse().status == HTTPStatus.OK:
+                    return
+            time.sleep(0.1)
         raise self.failure("did not start")
 
     def failure(self, what: str) -> FdflowError:

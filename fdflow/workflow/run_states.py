@@ -118,7 +118,7 @@ def _wait_for_records(client: SyncPrefectClient, flow_run_id: UUID, ledger: Task
             return
         if seen != (recorded, still_open):
             seen, changed_at = (recorded, still_open), time.monotonic()
-        time.sleep(0.2)
+        time.sleep(0.1)
 
 
 def _open_task_runs(client: SyncPrefectClient, flow_run_id: UUID) -> set[str]:

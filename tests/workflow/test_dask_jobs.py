@@ -231,7 +231,8 @@ def test_a_flow_resumes_when_a_worker_has_missed_the_prefect_api(runtime, store,
         with temporary_settings({PREFECT_API_URL: f"http://127.0.0.1:{port}/api", PREFECT_CLIENT_MAX_RETRIES: 0}):
             astray = [pack_flow_context()]
         monkeypatch.setattr(
-            "fdflow.workflow.dask_jobs.pack_flow_context", lambda: astray.pop() if astray else pack_flow_context()
+            "fdflow.workflow.dask_jobs.pack_flow_context",
+            lambda **how: astray.pop() if astray else pack_flow_context(**how),
         )
         run_jobs(runtime, store, "good/0", [])
     assert (astray, starts(store)) == ([], ["good/0"])
