@@ -7,6 +7,8 @@ from contextlib import closing
 import pytest
 
 from fdflow.synthetic import generate_city
+from fdflow.workflow.environment import ONE_THREAD
+from fdflow.workflow.fork_server import LAST_KNOWN_PYTHON
 from tests.servers import wait_for
 from tests.workflow.commands import Command
 
@@ -24,39 +26,49 @@ def warm_up():
     add_one(1)
 """
 SCRIPT = """
-import here, aside
+import contextlib, sys, here, aside, distributed
+from fdflow.workflow.fork_server import forking_workers, has_fork_server
 from fdflow.workflow.side_compiler import compiling_aside
-with compiling_aside("aside"):
+is_copy = sys.argv[1] == "copy"
+with forking_workers() if is_copy else contextlib.nullcontext(), compiling_aside("aside"):
+    assert has_fork_server() == is_copy
     here.warm_up()
 print(aside.add_one(1), "loaded" if aside.add_one.stats.cache_hits else "compiled")
 """
 
 
-def start(folder, fault=""):
+@pytest.fixture(params=["afresh", "copy"])
+def how(request):
+    if request.param == "copy" and (sys.platform != "linux" or sys.version_info[:2] > LAST_KNOWN_PYTHON):
+        pytest.skip("the command is not forked here")
+    return request.param
+
+
+def start(folder, how, fault=""):
     if not (folder / "here.py").exists():  # numba would compile a rewritten file again
         (folder / "here.py").write_text(KERNEL.format(fault=""))
         (folder / "aside.py").write_text(KERNEL.format(fault=fault))
     path = os.pathsep.join([str(folder), *sys.path])
-    env = os.environ | {"PYTHONPATH": path, "NUMBA_CACHE_DIR": str(folder / "cache")}
-    return closing(Command([], env, program=[sys.executable, "-c", SCRIPT], cwd=folder))
+    env = os.environ | ONE_THREAD | {"PYTHONPATH": path, "NUMBA_CACHE_DIR": str(folder / "cache")}
+    return closing(Command([how], env, program=[sys.executable, "-c", SCRIPT], cwd=folder))
 
 
-def test_another_process_compiles_only_when_this_one_has_to(tmp_path):
-    with start(tmp_path) as first:
+def test_another_process_compiles_only_when_this_one_has_to(tmp_path, how):
+    with start(tmp_path, how) as first:
         assert first.wait().out == "2 loaded\n"
     (tmp_path / "aside.ran").unlink()
-    with start(tmp_path) as second:
+    with start(tmp_path, how) as second:
         assert second.wait().out == "2 loaded\n"
     assert not (tmp_path / "aside.ran").exists()
 
 
-def test_what_the_other_process_fails_to_compile_is_compiled_here(tmp_path):
-    with start(tmp_path, "raise MemoryError") as command:
+def test_what_the_other_process_fails_to_compile_is_compiled_here(tmp_path, how):
+    with start(tmp_path, how, "raise MemoryError") as command:
         assert (command.wait().out, command.err) == ("2 compiled\n", "")
 
 
-def test_the_other_process_ends_with_one_that_is_killed(tmp_path):
-    with start(tmp_path, "time.sleep(600)") as command:
+def test_the_other_process_ends_with_one_that_is_killed(tmp_path, how):
+    with start(tmp_path, how, "time.sleep(600)") as command:
         wait_for((tmp_path / "aside.ran").exists, "the side compiler")
         command.process.kill()
         command.wait()
