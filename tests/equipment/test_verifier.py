@@ -6,7 +6,7 @@ import pytest
 
 import fdflow
 from fdflow.equipment.design import BOTH_PHASES, FIELDS
-from fdflow.equipment.verifier import capacity_mbps, cost_breakdown, exact_sinr, find_violations, rates
+from fdflow.equipment.verifier import capacity_mbps, cost_breakdown, exact_sinr, find_violations
 from fdflow.kernel_cache import watched_files
 from fdflow.model.rules import Rules
 from tests.equipment.worked_cases import AS_WIDE, BAND, CHEAP, WIDE, make_design, make_network
@@ -43,7 +43,7 @@ def test_full_duplex_has_a_rate_of_its_own_in_each_phase():
 def test_blocks_sum_to_the_same_sinr(monkeypatch):
     design = make_design(HUB, "AB AC", "AB AC", AC={"channel": 0, "phase": 1})
     whole = exact_sinr(HUB, design)
-    monkeypatch.setattr(rates, "_BLOCK_ENTRIES", 12)
+    monkeypatch.setattr("fdflow.equipment.network._BLOCK_ENTRIES", 12)
     assert exact_sinr(HUB, design) == pytest.approx(whole, rel=1e-12)
 
 

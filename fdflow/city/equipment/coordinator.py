@@ -23,6 +23,7 @@ from fdflow.discards import discard
 from fdflow.equipment.branches import with_fibre
 from fdflow.equipment.cluster import hopeless_sites
 from fdflow.equipment.design import Design
+from fdflow.equipment.far_field import far_mw
 from fdflow.model.arrays import Ints
 from fdflow.result import OPTIMAL_GAP
 
@@ -59,7 +60,8 @@ class Coordinator:
         fixed_fibre = np.flatnonzero(partition.start.is_new_root & (partition.cluster == NO_CLUSTER))
         first = with_fibre(self._city, fixed_fibre) if partition.n_turns else partition.start
         summary = Summary("previous" if partition.is_inherited else "clusters")
-        self._commit(Merged.on(self._city, first, {}), summary, np.zeros(self._city.n_sites, np.int64))
+        heard_mw = far_mw(self._city, first) if self._city.has_far_field else None
+        self._commit(Merged(first, {}, heard_mw), summary, np.zeros(self._city.n_sites, np.int64))
 
     def plan_clusters(self) -> None:
         partition = self._partition

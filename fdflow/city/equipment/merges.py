@@ -15,8 +15,6 @@ from fdflow.city.run.stored import StoredRun
 from fdflow.discards import discard
 from fdflow.equipment.cluster import earnings
 from fdflow.equipment.design import Design
-from fdflow.equipment.far_field import far_mw
-from fdflow.equipment.network import EquipmentNetwork
 from fdflow.equipment.search.search import price_unit
 from fdflow.equipment.steps import design_from_dataset
 from fdflow.model.arrays import Floats
@@ -28,10 +26,6 @@ class Merged(NamedTuple):
     design: Design
     earned: dict[str, float]  # by each stage of the jobs whose changes are in it
     far_mw: Floats | None  # what its receivers hear from any far field
-
-    @classmethod
-    def on(cls, city: EquipmentNetwork, design: Design, earned: dict[str, float]) -> Self:
-        return cls(design, earned, far_mw(city, design) if city.has_far_field else None)
 
     @classmethod
     def of(cls, stored: xr.Dataset) -> Self:
@@ -52,11 +46,14 @@ def merged_parts(run: StoredRun, partition: Partition, index: int, before: Round
     changes = [Change(proposal.part, proposal.best.design) for proposal in proposals if proposal.best is not None]
     discard("plan", "a cluster's or a window's, since none of its steps holds", len(proposals) - len(changes))
     least_gain = _REAL_GAIN * price_unit(city) if partition.is_inherited and index >= partition.n_turns else 0.0
-    design, taken = merge(city, before.design, changes, run.far_exposure, [run.options.seed, index], least_gain)
+    merged = merge(city, before.design, changes, run.far_exposure, [run.options.seed, index], least_gain)
+    if merged is None:
+        return Merged(before.design, {}, before.far_mw)
+    powered, taken = merged
     earned: Counter[str] = Counter()
     for proposal in (one for one in proposals if any(one.part is change.part for change in taken)):
         earned.update(earnings(proposal.steps))
-    return Merged.on(city, design, dict(earned))
+    return Merged(powered.design, dict(earned), powered.far_mw if city.has_far_field else None)
 
 
 def merge_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:

@@ -12,11 +12,12 @@ from fdflow.budget import USUAL
 from fdflow.discards import discard
 from fdflow.equipment.branches import without_branches
 from fdflow.equipment.design import Design
+from fdflow.equipment.far_field import far_mw
 from fdflow.equipment.network import EquipmentNetwork
 from fdflow.equipment.part import Part
 from fdflow.equipment.search.far_forecast import FarExposure
 from fdflow.equipment.search.mending import mend
-from fdflow.equipment.search.power import PowerControl
+from fdflow.equipment.search.power import PowerControl, Powered
 from fdflow.equipment.verifier import cost_breakdown, find_violations
 from fdflow.model.arrays import Ints
 
@@ -53,8 +54,8 @@ def merge(
     exposure: FarExposure | None,
     seed: list[int],
     least_gain: float,
-) -> tuple[Design, list[Change]]:
-    """The new design, and the changes in it. One that only saves money must save `least_gain`."""
+) -> tuple[Powered, list[Change]] | None:
+    """The new design, and the changes in it; or None without any. One that only saves money must save `least_gain`."""
     before = rank(city, design)
     taken = _worth_taking(city, design, changes, before._replace(cost=before.cost - least_gain))
     while taken:
@@ -62,20 +63,20 @@ def merge(
         for change in taken:
             trial = change.part.placed(change.own, trial)
         if len(taken) == 1 and _holds(city, trial):
-            return trial, taken
-        trial, failing, _ = mend(city, trial, exposure, seed, USUAL)
-        troubled = city.ends[trial.links[failing]]
-        if len(failing):
-            log.info("No settings were found for %d links after a merge", len(failing))
-            trial = without_branches(city, trial, troubled.ravel())
-            trial = PowerControl(city, trial).least_powers(trial).design
-        if rank(city, trial) < before and _holds(city, trial):
-            discard("branch", "it fails among the links that were planned at the same time", len(failing))
-            return trial, taken
+            return Powered(trial, np.zeros(0, np.int64), far_mw(city, trial)), taken
+        powered = mend(city, trial, exposure, seed, USUAL)
+        troubled = city.ends[powered.design.links[powered.failing]]
+        if len(troubled):
+            log.info("No settings were found for %d links after a merge", len(troubled))
+            trial = without_branches(city, powered.design, troubled.ravel())
+            powered = PowerControl(city, trial).least_powers(trial)
+        if rank(city, powered.design) < before and _holds(city, powered.design):
+            discard("branch", "it fails among the links that were planned at the same time", len(troubled))
+            return powered, taken
         suspects = _nearest(city, taken, troubled)
         discard("window", "the city does not hold with its change", len(suspects))
         taken = [change for index, change in enumerate(taken) if index not in suspects]
-    return design, []
+    return None
 
 
 def _worth_taking(city: EquipmentNetwork, design: Design, changes: Sequence[Change], limit: Rank) -> list[Change]:

@@ -38,7 +38,7 @@ def mend(
     powered = control.least_powers(design)
     for attempt in range(PARAMS.rounds):
         design, failing, far_mw = powered
-        log.info("Mending, round %d: %d of %d links fail", attempt, len(failing), len(design.links))
+        log.debug("Mending, round %d: %d of %d links fail", attempt, len(failing), len(design.links))
         if len(failing) == 0:
             break
         forecast = None if exposure is None else FarForecast.of(network, exposure, design, far_mw, 1.0)

@@ -51,6 +51,7 @@ class PowerControl:
         self._gain = csr_array((n_ways, n_ways), dtype=np.float32)  # (receiver, sender), with the channels' overlap
         self._faint_mw = np.zeros((n_ways, 2))  # never too little, while no sender passes its `_counted_dbm`
         self._counted_dbm = np.full(n_ways, -np.inf)
+        self._allowed_mw = far_mw(network, design.rows(self._rows)).reshape(-1, 2)  # from the far field
 
     def least_powers(self, design: Design) -> Powered:
         """Those at which each way reaches the step that it needs. All start from their lowest, and only rise."""
@@ -69,14 +70,15 @@ class PowerControl:
         def raised(power_dbm: Floats, distant_mw: Floats) -> Floats:
             return np.asarray(np.maximum(power_dbm, np.minimum(np.ceil(wanted_dbm(power_dbm, distant_mw)), most_dbm)))
 
-        power_dbm, allowed_mw = about["least_dbm"].astype(float), far_mw(self._network, on_air).reshape(-1, 2)
+        power_dbm = about["least_dbm"].astype(float)
         while True:
-            while ((higher_dbm := raised(power_dbm, PARAMS.far_headroom * allowed_mw)) > power_dbm).any():
+            while ((higher_dbm := raised(power_dbm, PARAMS.far_headroom * self._allowed_mw)) > power_dbm).any():
                 power_dbm = higher_dbm
             true_mw = far_mw(self._network, replace(on_air, power_dbm=power_dbm.reshape(-1, 2))).reshape(-1, 2)
+            self._allowed_mw = np.maximum(self._allowed_mw, true_mw)
             if (raised(power_dbm, true_mw) == power_dbm).all():
                 break
-            allowed_mw = np.maximum(allowed_mw, true_mw)
+        self._allowed_mw = true_mw
         powers, distant_mw = design.power_dbm.copy(), np.zeros((len(design.links), 2, 2))
         powers[self._rows], distant_mw[self._rows] = power_dbm.reshape(-1, 2), true_mw.reshape(-1, 2, 2)
         is_failing = (wanted_dbm(power_dbm, true_mw) > power_dbm).reshape(-1, 2).any(axis=1)
@@ -94,7 +96,9 @@ class PowerControl:
 
     def _renew(self, ways: _Ways, settings: Ints, most_dbm: Floats) -> None:
         """The rows and columns of the ways that have another setting, or could pass the power that was counted."""
-        is_new = (settings != self._settings).any(axis=1) | (most_dbm > self._counted_dbm)
+        is_retuned = (settings != self._settings).any(axis=1)
+        self._allowed_mw[is_retuned & np.isfinite(self._counted_dbm)] = 0.0  # it was for another channel
+        is_new = is_retuned | (most_dbm > self._counted_dbm)
         self._settings, self._faint_mw[is_new] = settings, 0.0
         self._counted_dbm[is_new] = most_dbm[is_new] + PARAMS.most_rise_db
         old = self._gain.tocoo()
