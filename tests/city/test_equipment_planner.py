@@ -16,8 +16,9 @@ from fdflow.city.run.stored import StoredRun
 from fdflow.equipment.bound import fibre
 from fdflow.equipment.dataset import network_from_dataset
 from fdflow.equipment.steps import steps_from_dataset
-from fdflow.equipment.verifier import cost_breakdown, find_violations
+from fdflow.equipment.verifier import cost_breakdown, find_violations, survival
 from fdflow.errors import InputError
+from fdflow.report.equipment.detours import all_detours, cut_offs
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.store.run_store import RunStore
 from tests.city import towns
@@ -140,6 +141,17 @@ def test_windows_are_whole_branches_that_touch_no_other_window(monkeypatch):
     assert len(chosen) > 1
     assert ((one == other) | (one < 0) | (other < 0)).all()
     assert (one == other)[is_inner].all()
+
+
+def test_failures_that_are_routed_area_by_area_take_the_same_detours(monkeypatch):
+    def detours():
+        found = all_detours(planned_town().plan, cut_offs(planned_town().plan))
+        return [[part.round(6).tolist() for part in detour] for kind in found.values() for detour in kind]
+
+    in_the_whole = detours()
+    monkeypatch.setattr(survival, "_SITES_PER_TILE", 8)
+    assert detours() == in_the_whole
+    assert sum(bool(ways) for ways, _, _ in in_the_whole) > 50
 
 
 def test_each_cluster_is_stored_as_a_problem_with_steps_that_hold_on_it():

@@ -21,6 +21,7 @@ from fdflow.radio.kernel import kernel
 from fdflow.radio.path_model import PathModel
 from fdflow.radio.propagation import from_db
 
+# A stored plan holds under this grid, and might not under a coarser one.
 _SLABS_PER_OCTAVE = 4  # even, and in step with OCTAVE_REACH
 _COLUMNS_PER_SECTOR = 8
 _MOST_CELLS, _FEWEST_CELLS, _CELLS_PER_SITE = 2_000_000, 20_000, 30  # beyond these, columns get wider
