@@ -7,7 +7,7 @@ import re
 OTHER = "*"
 RUN_ORDER = (
     "request", "scenario", "run", "paths", OTHER, "city", "fibre", "partition", "probes", "spectrum", "clusters",
-    "exposure", "districts",
+    "earlier", "exposure", "districts",
 )  # fmt: skip
 STUDY_ORDER = ("design", "scenarios", OTHER, "points", "shared", "result")
 

@@ -4,7 +4,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from fdflow.city.districts.joining import join
+from fdflow.city.districts.inheriting import inherit
+from fdflow.city.districts.joining import count_refused, join, with_all
 from fdflow.city.districts.layout import Layout, count_districts
 from fdflow.city.models.subchannels import MODELS
 from fdflow.city.parts.atlas import Atlas
@@ -12,8 +13,11 @@ from fdflow.city.parts.merging import split_into_branches
 from fdflow.city.parts.near_power import NearPower
 from fdflow.city.parts.state import State, as_change
 from fdflow.city.retune import on_links_of, retune_city
+from fdflow.city.run import driver
 from fdflow.city.run.options import PlanOptions
 from fdflow.city.run.stored import read_run
+from fdflow.city.stages import start
+from fdflow.city.stages.coordination.rounds import round_from_dataset
 from fdflow.cli.main import main
 from fdflow.discards import counting_discards
 from fdflow.formats.iterations import iterations_from_dataset
@@ -133,6 +137,93 @@ def test_an_earlier_run_lends_its_near_field_and_its_plan():
     run = Planned(large_town(), previous=planned().store)
     assert not run.kinds["near"] and not run.store.has("districts")
     assert run.record.convergence["stage"][0] == "previous" and run.plan.cost <= planned().plan.cost
+
+
+def first_round(run):
+    return round_from_dataset(run.store.read("rounds/0000"))
+
+
+def with_more_demand(sites, factor=1.2):
+    scenario = large_town()
+    downlink_mbps = scenario.sites.downlink_mbps.copy()
+    downlink_mbps[sites] *= factor
+    return replace(scenario, sites=replace(scenario.sites, downlink_mbps=downlink_mbps))
+
+
+def test_a_change_of_demand_costs_only_its_branch_and_a_worker_takes_in_the_rest(monkeypatch):
+    changed = max(branches(), key=lambda branch: len(branch.sites))
+    scenario = with_more_demand(changed.sites[0])
+    here = Planned(scenario, previous=planned().store, effort=0.1)
+    first = first_round(here)
+    assert np.flatnonzero(~first.state.allocation.served).tolist() == changed.sites.tolist()
+    assert {*planned().state.allocation.links} - {*first.state.allocation.links} == {*changed.links}
+    assert here.plan.unserved == [] and holds_on_every_pair(here)
+
+    monkeypatch.setattr(start, "MERGES", replace(start.MERGES, least_sites=0))
+    there = Planned(scenario, previous=planned().store, effort=0.1)
+    assert there.store.names("merges") == ["merges/earlier"] and there.plan.to_json() == here.plan.to_json()
+    assert first_round(there).summary.discarded == first.summary.discarded
+
+
+def test_an_earlier_plan_of_which_little_holds_gives_way_to_the_plan_of_a_fresh_run(monkeypatch):
+    for module in (start, driver):
+        monkeypatch.setattr(module, "MERGES", replace(driver.MERGES, least_sites=0))
+    earlier, scenario = Planned(large_town(n_sites=70), effort=0.1), large_town({"demand.downlink_mbps": 110}, 70)
+    run = Planned(scenario, previous=earlier.store, effort=0.1)
+    assert (
+        first_round(run).summary.stage == "clusters"
+        and run.plan.to_json() == Planned(scenario, effort=0.1).plan.to_json()
+    )
+
+
+def inherited(city):
+    return inherit(MODELS["auto"], city, Atlas(city), planned().state)
+
+
+@pytest.mark.parametrize("rule", [{"root_downlink_mbps": 1500.0}, {"max_neighbours": 2}, {"min_angle_deg": 25.0}])
+def test_a_root_keeps_as_many_of_its_earlier_branches_as_a_new_rule_allows(rule):
+    city = replace(planned().city, rules=replace(planned().city.rules, **rule))
+    after = inherited(city)
+    left_out = [branch for branch in branches() if not after.allocation.served[branch.sites].all()]
+    assert left_out and not find_violations(city, after.allocation)
+    for branch in left_out:
+        with_it = with_all(city, after, [replace(branch, power_w=1e-9 * branch.target)]).allocation
+        assert {fault.rule for fault in find_violations(city, with_it)} - {"C6"}, "C6 is only for its token powers"
+
+
+def test_an_earlier_link_that_has_lost_its_path_costs_only_its_branch():
+    city, lost = planned().city, branches()[3]
+    gain = city.desired_gain.copy()
+    gain[lost.links[0]] = 0
+    after = inherited(replace(city, desired_gain=gain)).allocation
+    assert np.flatnonzero(~after.served).tolist() == lost.sites.tolist()
+
+
+def test_earlier_branches_that_lack_the_power_are_left_out_without_widening_the_margins():
+    city = replace(planned().city, noise_w=100 * planned().city.noise_w)
+    with counting_discards() as discards:
+        after = inherited(city).allocation
+    assert not find_violations(city, after) and 0 < after.n_unserved < city.n_sites / 2
+    assert discards.total() > 0 and count_refused(discards) == 0
+
+
+def test_switching_off_whole_branches_keeps_more_of_a_plan_that_fails_in_many_places():
+    city = replace(planned().city, site_power_w=planned().city.site_power_w / 300)
+    link_by_link = join(MODELS["auto"], city, State.of(city, Allocation.empty(city)), branches()).allocation
+    after = inherited(city).allocation
+    assert not find_violations(city, after) and 0 < after.n_unserved < link_by_link.n_unserved
+
+
+def test_targets_do_not_rise_from_run_to_run():
+    before, after = planned().state, inherited(planned().city)
+    assert (after.target <= before.target).all() and (after.allocation.power_w == before.allocation.power_w).all()
+
+
+def test_a_change_whose_link_cannot_carry_its_load_is_left_out_alone():
+    city, changes = planned().city, branches()
+    changes[3] = replace(changes[3], target=changes[3].target / 10)
+    after = join(MODELS["auto"], city, State.of(city, Allocation.empty(city)), changes).allocation
+    assert np.flatnonzero(~after.served).tolist() == changes[3].sites.tolist()
 
 
 def test_blocks_are_not_lent_to_another_radius_or_to_other_named_links():

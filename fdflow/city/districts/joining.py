@@ -15,10 +15,12 @@ from fdflow.discards import discard
 from fdflow.model.arrays import Bools, Ints
 from fdflow.model.network import Network
 from fdflow.radio.city import City
+from fdflow.verifier import Violation
 
 log = logging.getLogger(__name__)
 
 _REFUSED = "the whole city does not hold with it"
+_OUTGROWN = "the earlier run's, since the city no longer holds with it"
 
 
 @dataclass(frozen=True)
@@ -63,11 +65,14 @@ def with_all(city: Network, state: State, changes: Sequence[Change]) -> State:
     return Choices(city, state, changes).state(np.ones(len(changes), bool))
 
 
-def join(model: Model, city: City, state: State, changes: Sequence[Change]) -> State:
-    """With new powers for the whole city, which the verifier accepts but for pinned links that are still to come."""
+def join(model: Model, city: City, state: State, changes: Sequence[Change], are_inherited: bool = False) -> State:
+    """With new powers for the whole city, which the verifier accepts but for pinned links that are still to come.
+
+    Inherited changes were not made for this city, so many may fail, and that says nothing about the districts' margins.
+    """
     choices, is_taken = Choices(city, state, changes), np.ones(len(changes), bool)
-    rows, system = choices.rows, NearPower(city, choices.rows.allocation.links)
-    attempt = 0
+    rows, attempt = choices.rows, 0
+    system = NearPower(city, rows.allocation.links, choices.change_of_row if are_inherited else None)
     while is_taken.any():
         on_air = choices.on_air(is_taken)
         power_w, overload = system.control(rows.target * on_air[:, None], rows.allocation.power_w)
@@ -76,16 +81,22 @@ def join(model: Model, city: City, state: State, changes: Sequence[Change]) -> S
         if not overload.any():
             overload[on_air] = limit_use(city, after)
         if not (overload > 1).any():
-            faults = [fault.where for fault in model.violations(city, after.allocation) if fault.rule != "pinned"]
-            if not faults:
+            faults = model.violations(city, after.allocation)
+            if all(fault.rule == "pinned" for fault in faults):
                 return after
-            links, sites = rows.allocation.links, city.find_sites(faults)
-            overload = 2.0 * on_air * (np.isin(city.link_from[links], sites) | np.isin(city.link_to[links], sites))
+            overload = 2.0 * on_air * at_fault(city, rows.allocation.links, faults)
         blamed = _blamed(city, choices, is_taken, system, np.flatnonzero(overload > 1), attempt)
         log.info("%d links fail, so %d changes are left out", (overload > 1).sum(), len(blamed))
-        discard("branch", _REFUSED, len(blamed))
+        discard("branch", _OUTGROWN if are_inherited else _REFUSED, len(blamed))
         is_taken[blamed], attempt = False, attempt + 1
     return state
+
+
+def at_fault(city: Network, links: Ints, faults: Sequence[Violation]) -> Bools:
+    """Whether a fault names each link or one of its ends. Pinned links that are off the air are left to repairs."""
+    named = {fault.where for fault in faults if fault.rule != "pinned"}
+    sites, is_named = city.find_sites(named), np.array([city.link_name(link) in named for link in links], bool)
+    return np.asarray(is_named | np.isin(city.link_from[links], sites) | np.isin(city.link_to[links], sites))
 
 
 def count_refused(discarded: Mapping[str, int]) -> int:

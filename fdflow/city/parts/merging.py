@@ -15,6 +15,7 @@ from fdflow.city.parts.window import Window, cut_window
 from fdflow.discards import Work, discard
 from fdflow.model.allocation import Allocation
 from fdflow.model.arrays import Floats
+from fdflow.model.tiling import members_of
 from fdflow.radio.city import City
 
 
@@ -78,10 +79,13 @@ def split_into_branches(atlas: Atlas, change: Change) -> Iterator[Change]:
     city, branch = atlas.city, atlas.branches(change.links)
     senders, receivers = city.link_from[change.links], city.link_to[change.links]
     branch_of_link = np.where(city.is_root[senders], branch[receivers], branch[senders])
-    for label in np.unique(branch_of_link):
-        inside, rows = branch[change.sites] == label, branch_of_link == label
-        flows = change.uplink_mbps[rows], change.downlink_mbps[rows]
-        yield Change(change.sites[inside], change.served[inside], change.links[rows], change.target[rows], *flows)
+    sites_of = members_of(branch[change.sites])
+    for label, rows in enumerate(members_of(branch_of_link)):
+        if len(rows):
+            inside = sites_of[label] if label < len(sites_of) else rows[:0]
+            by_link = change.links[rows], change.target[rows], change.uplink_mbps[rows], change.downlink_mbps[rows]
+            power_w = None if change.power_w is None else change.power_w[rows]
+            yield Change(change.sites[inside], change.served[inside], *by_link, power_w)
 
 
 def _with_powers(model: Model, city: City, state: State) -> tuple[State, Floats, bool]:

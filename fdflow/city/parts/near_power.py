@@ -6,6 +6,7 @@ that would pass its limit is switched off. That stops powers from running away, 
 """
 
 import logging
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fdflow.city.parts.short_floats import Shorts, shortened, widened
-from fdflow.model.arrays import Bools, Floats, Ints
+from fdflow.model.arrays import Bools, Floats, Ints, rank_within
 from fdflow.radio.city import City
 from fdflow.solver.power import alike_subchannels
 
@@ -28,6 +29,9 @@ class NearPowerParams:
     settled_change: float = 5e-4  # of any power in one step
     most_steps: int = 300
     most_refreshes: int = 25
+    # Where whole branches are switched off, a link may be over its limit only because a louder one is.
+    worst_share: float = 0.25  # so only this share of those links goes in one step,
+    setback: float = 0.5  # and all powers then rise again from this share of what they were
 
 
 PARAMS = NearPowerParams()
@@ -49,9 +53,13 @@ class _System(NamedTuple):
 
 
 class NearPower:
-    """For these links, of which any may be on the air. A link's gains are worked out when it first is."""
+    """For these links, of which any may be on the air. A link's gains are worked out when it first is.
 
-    def __init__(self, city: City, links: Ints) -> None:
+    With `branch_of_row`, a link that is switched off takes its branch with it, which leaves room for the others.
+    """
+
+    def __init__(self, city: City, links: Ints, branch_of_row: Ints | None = None) -> None:
+        self._branch_of_row = branch_of_row
         self._city, self._links, self._is_known = city, links, np.zeros(len(links), bool)
         self._strong, self._weak = csr_array((len(links), len(links))), list[_Block]()
         self._weak_sum = np.zeros(len(links))  # for each source
@@ -98,14 +106,25 @@ class NearPower:
             before_w, level = power_w, np.where(system.has_level, self._weak_sum @ power_w, 1.0)
             power_w = scale * (system.noise_w + self._strong @ power_w + system.rest_w * level)
             sent_w = power_w @ n_subchannels
-            over = np.flatnonzero(sent_w > limit_w)
+            over: Ints = np.flatnonzero(sent_w > limit_w)
             power_w[over] *= ((1 - 1e-9) * limit_w[over] / sent_w[over])[:, None]
             over = over[sent_w[over] * PARAMS.met > limit_w[over] * PARAMS.aim]  # the others still meet their targets
+            if self._branch_of_row is not None:
+                over = self._worst_branches(self._branch_of_row, over, sent_w)
+                power_w *= PARAMS.setback if len(over) else 1.0
             is_off[over], scale[over], power_w[over] = True, 0.0, 0.0
             np.maximum(self._peak_w, np.minimum(sent_w, limit_w), out=self._peak_w)
             if (np.abs(power_w - before_w) <= PARAMS.settled_change * before_w).all():
                 break
         return power_w, is_off
+
+    def _worst_branches(self, branch_of_row: Ints, over: Ints, sent_w: Floats) -> Ints:
+        """All rows of some that are over a limit. At a site that is over its budget, the loudest link counts so."""
+        senders = self._city.link_from[self._links]
+        crowded = np.flatnonzero(np.bincount(senders, sent_w)[senders] > self._city.site_power_w[senders])
+        over = np.union1d(over, crowded[rank_within(senders[crowded], -sent_w[crowded]) == 0])
+        worst = over[np.argsort(-sent_w[over], kind="stable")[: math.ceil(PARAMS.worst_share * len(over))]]
+        return np.flatnonzero(np.isin(branch_of_row, branch_of_row[worst]))
 
     def _weak_w(self, power_w: Floats) -> Floats:
         # Single precision would lose the faintest products.

@@ -8,12 +8,14 @@ from fdflow.city.run.stored import StoredRun
 from fdflow.city.stages.coordination.rounds import Round, round_from_dataset, round_name
 from fdflow.city.stages.coordination.windows import merged_windows
 from fdflow.city.stages.districts import joined_windows
-from fdflow.city.stages.start import merged_clusters
+from fdflow.city.stages.start import EARLIER, inherited_plan, merged_clusters
 
 
 def merge_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
-    """The state from which the round of this number is made."""
-    if index := int(label):
+    """The state from which the round of this number is made, or what still holds of an earlier run's plan."""
+    if label == EARLIER:
+        state = inherited_plan(run)
+    elif index := int(label):
         state = merged_wave(run, index - 1, round_from_dataset(run.store.read(round_name(index - 1))))
     else:
         state = merged_clusters(run)

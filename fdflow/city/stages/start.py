@@ -4,10 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
+from fdflow.budget import Budget
+from fdflow.city.districts.inheriting import inherit
 from fdflow.city.parts.merging import Terms, merge, split_into_branches
-from fdflow.city.parts.state import Change, State, as_change, count_paid, state_from_dataset
-from fdflow.city.run.driver import Driver
+from fdflow.city.parts.state import Change, State, as_change, count_paid, state_from_dataset, state_to_dataset
+from fdflow.city.run.driver import MERGES, Driver
+from fdflow.city.run.job import Job
 from fdflow.city.run.stored import StoredRun
 from fdflow.city.stages.clusters import plan_clusters
 from fdflow.city.stages.coordination.summary import Summary
@@ -16,15 +20,18 @@ from fdflow.discards import discard
 from fdflow.formats.iterations import iterations_from_dataset
 from fdflow.formats.problem_file import problem_from_dataset
 from fdflow.model.allocation import Allocation, Iteration
+from fdflow.model.network import Network
 from fdflow.model.problem import Problem
 from fdflow.solver.history import best_among_neighbours, best_iteration
 from fdflow.store.run_store import RunStore
+
+EARLIER = "earlier"  # the group that holds an earlier run's plan, and the label of the merge that takes it in
 
 
 def first_state(driver: Driver, previous: RunStore | None) -> tuple[State, Summary]:
     """Starts from the earlier plan if most of it still holds."""
     run, city = driver.run, driver.run.city
-    if previous is not None and (state := _inherit_plan(run, previous)):
+    if previous is not None and (state := _inherit_plan(driver, previous)):
         if 2 * (state.allocation.served & city.has_demand).sum() > city.has_demand.sum():
             discard("plan", "a cluster's, since the earlier run's plan is the start", len(_cluster_changes(run)))
             return state, Summary("previous", n_paid=count_paid(city, state.allocation), keeps_links=True)
@@ -52,11 +59,38 @@ def _merge_into_nothing(run: StoredRun, branches: Sequence[Change], n_paid: int 
     return merge(run.model, city, State.of(city, Allocation.empty(city)), branches, terms)
 
 
-def _inherit_plan(run: StoredRun, previous: RunStore) -> State | None:
+def _inherit_plan(driver: Driver, previous: RunStore) -> State | None:
     """The earlier plan as it is, if it holds in this city; or else each of its branches that can be made to."""
+    run, city = driver.run, driver.run.city
+    if (earlier := _earlier_plan(city, previous)) is None:
+        return None
+    if run.has_districts:
+        run.store.commit(EARLIER, state_to_dataset(city, earlier))  # a worker may not reach the earlier run's store
+        stored = _inherited_by_a_worker(driver)
+        return inherited_plan(run) if stored is None else state_from_dataset(stored)
+    if not run.model.violations(city, earlier.allocation):
+        return State.of(city, earlier.allocation)
+    whole = as_change(earlier, np.arange(city.n_sites), np.arange(city.n_links), city.is_root)
+    return _merge_into_nothing(run, list(split_into_branches(run.atlas, whole)), None)
+
+
+def _inherited_by_a_worker(driver: Driver) -> xr.Dataset | None:
+    """Not the merge for round 0, which the clusters need if too little of the earlier plan is left."""
+    n_sites = driver.run.city.n_sites
+    job = Job("merge", f"merges/{EARLIER}", Budget(timeout_s=MERGES.timeout_s + MERGES.timeout_per_site_s * n_sites))
+    return driver.run.read_result(job.name) if n_sites >= MERGES.least_sites and driver.complete([job]) else None
+
+
+def inherited_plan(run: StoredRun) -> State:
+    """In a city that has districts."""
+    return inherit(run.model, run.city, run.atlas, state_from_dataset(run.store.read(EARLIER)))
+
+
+def _earlier_plan(city: Network, previous: RunStore) -> State | None:
+    """On the sites and links that this city still has, and unchecked."""
     if not previous.has("plan"):
         return None
-    city, stored = run.city, previous.read("plan")
+    stored = previous.read("plan")
     if "subchannel" not in stored.sizes:
         discard("plan", "the earlier run's, since it has a catalogue and this one has none")
         return None
@@ -68,13 +102,7 @@ def _inherit_plan(run: StoredRun, previous: RunStore) -> State | None:
     old = state_from_dataset(stored.isel(link=links >= 0))
     served = ~city.has_demand
     served[sites[(sites >= 0) & old.allocation.served]] = True
-    allocation = replace(old.allocation, links=links[links >= 0], served=served)
-    if not run.model.violations(city, allocation):
-        return State.of(city, allocation)
-    members = np.flatnonzero(~city.is_root)
-    flows = allocation.uplink_mbps, allocation.downlink_mbps
-    whole = Change(members, served[members], allocation.links, old.target, *flows)
-    return _merge_into_nothing(run, list(split_into_branches(run.atlas, whole)), None)
+    return State(replace(old.allocation, links=links[links >= 0], served=served), old.target)
 
 
 def _cluster_changes(run: StoredRun) -> list[Change]:
