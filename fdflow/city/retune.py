@@ -1,15 +1,18 @@
 """Keeping a run's links, and fitting their powers, subchannels and routes to new demand or attenuation."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 
 from fdflow.budget import Budget
+from fdflow.city.districts.district import District
 from fdflow.city.equipment.earlier import with_equipment_of
 from fdflow.city.jobs import run_in_process
+from fdflow.city.parts.atlas import Atlas
 from fdflow.city.parts.state import State
 from fdflow.city.parts.window import cut_window
 from fdflow.city.planner import plan_city
@@ -19,8 +22,10 @@ from fdflow.city.run.stored import StoredRun
 from fdflow.equipment.plan import EquipmentPlan
 from fdflow.errors import InputError
 from fdflow.model.allocation import Allocation
-from fdflow.model.arrays import Bools
+from fdflow.model.arrays import Bools, Ints
 from fdflow.model.problem import Problem
+from fdflow.model.tiling import members_of
+from fdflow.radio.city import City
 from fdflow.result import Plan, Unserved
 from fdflow.scenario.model import LinkTable, Scenario
 from fdflow.solver.search.portfolio import Search
@@ -72,11 +77,12 @@ def _shortfalls(run: StoredRun, state: State) -> dict[str, Unserved]:
     is_short = reachable_sites(city) & ~served
     groups = run.atlas.windows(np.flatnonzero(city.is_built), np.flatnonzero(is_short), repeat(0), None)
     shares = np.zeros(city.n_sites)
-    for index in range(groups.max(initial=-1) + 1):
-        members = np.flatnonzero(groups == index)
-        offered = run.atlas.links_for(members, state.allocation.links)
-        window = cut_window(city, state, members, offered, int((~city.is_access).sum()), 1.0)
-        shares[members] = _largest_share(window.problem, is_short[window.sites], window.present(state))
+    for part in _parts(run, state, groups):
+        for members in filter(len, members_of(part.group_of_site)):
+            offered = part.atlas.links_for(members, part.state.allocation.links)
+            window = cut_window(part.city, part.state, members, offered, int((~city.is_access).sum()), 1.0)
+            start = window.present(part.state)
+            shares[part.sites[members]] = _largest_share(window.problem, is_short[part.sites[window.sites]], start)
     for site in np.flatnonzero(~served):
         missing, name = 1 - shares[site] * is_short[site], city.site_ids[site]
         amount = (
@@ -89,6 +95,26 @@ def _shortfalls(run: StoredRun, state: State) -> dict[str, Unserved]:
         else:
             reasons[name] = replace(reasons[name], reason=f"{reasons[name].reason} {amount}")
     return reasons
+
+
+class _Part(NamedTuple):
+    city: City
+    atlas: Atlas
+    state: State
+    sites: Ints  # in the whole city
+    group_of_site: Ints
+
+
+def _parts(run: StoredRun, state: State, group_of_site: Ints) -> Iterator[_Part]:
+    """The whole city or, if it is large, the districts of these groups, so that no window works through all of it."""
+    if not run.has_districts:
+        yield _Part(run.city, run.atlas, state, np.arange(run.city.n_sites), group_of_site)
+        return
+    district_of_site = run.layout.divide(group_of_site, np.random.default_rng(run.options.seed))
+    for index, members in enumerate(members_of(district_of_site)):
+        heard = run.layout.with_halo(district_of_site, index)
+        one = District(run.model, run.city, run.exposure, state, members, heard, has_strays=False)
+        yield _Part(one.city, one.atlas, one.state, one.sites, np.where(one.is_member, group_of_site[one.sites], -1))
 
 
 def _largest_share(problem: Problem, is_short: Bools, start: Allocation | None) -> float:

@@ -1,17 +1,20 @@
+import re
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 
+from fdflow.city import retune
 from fdflow.city.districts.inheriting import inherit
 from fdflow.city.districts.joining import count_refused, join, with_all
-from fdflow.city.districts.layout import Layout, count_districts
+from fdflow.city.districts.layout import DistrictParams, Layout, count_districts
 from fdflow.city.models.subchannels import MODELS
 from fdflow.city.parts.atlas import Atlas
 from fdflow.city.parts.merging import split_into_branches
 from fdflow.city.parts.near_power import NearPower
 from fdflow.city.parts.state import State, as_change
+from fdflow.city.parts.window import cut_window
 from fdflow.city.retune import on_links_of, retune_city
 from fdflow.city.run import driver
 from fdflow.city.run.options import PlanOptions
@@ -248,6 +251,23 @@ def test_a_retune_keeps_the_links():
     plan = retune_city(scenario, RunStore.in_memory(), planned().store, PlanOptions(), lambda progress: None).plan
     assert plan.unserved == [] and plan.costs.links == 0
     assert not find_violations(trace_city(scenario), plan.allocation)
+
+
+def test_a_retune_says_by_how_much_a_site_falls_short_from_its_district_alone(monkeypatch):
+    site = branches()[3].sites[0]
+    scenario, n_sites_seen = on_links_of(planned().plan, with_more_demand(site, factor=30)), []
+
+    def noting_cut(city, *others):
+        n_sites_seen.append(city.n_sites)
+        return cut_window(city, *others)
+
+    monkeypatch.setattr(retune, "cut_window", noting_cut)
+    monkeypatch.setattr(
+        "fdflow.city.districts.layout.PARAMS", DistrictParams(halo_cells=5)
+    )  # the usual halo covers this town
+    plan = retune_city(scenario, RunStore.in_memory(), planned().store, PlanOptions(), lambda progress: None).plan
+    share = re.search(r"carry (\d+)% of its demand", plan.reasons[plan.network.site_ids[site]].reason)[1]
+    assert 1 <= int(share) < 50 and 0 < max(n_sites_seen) < plan.network.n_sites
 
 
 def test_power_control_finds_nearly_the_least_powers_that_the_bound_allows():
