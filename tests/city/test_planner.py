@@ -114,6 +114,12 @@ def test_paths_that_are_never_traced_are_an_error():
         Planned(town(n_sites=12), pick=lambda jobs: jobs[1:])
 
 
+def test_fewer_subchannels_are_probed_only_where_they_could_pay():
+    cheap = planned_town()
+    assert {name[-4:] for name in cheap.store.names("probes")} == {"-all"}
+    assert cheap.store.read("spectrum").attrs["paid_subchannels"] == cheap.city.n_subchannels
+
+
 def test_dear_subchannels_are_chosen_once_for_all_clusters():
     dear = Planned(town({"cost.subchannel": 300}))
     assert dear.plan.unserved == []

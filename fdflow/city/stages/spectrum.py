@@ -24,18 +24,25 @@ class SpectrumParams:
 
 
 PARAMS = SpectrumParams()
+_ON_ALL = "-all"  # ends the name of a probe that tries only all subchannels
 
 
 def choose_subchannels(driver: Driver, n_clusters: int) -> int:
     city, budget = driver.run.city, driver.budget(PARAMS.probe_timeout_s).without_deadline()
     sample = np.unique(np.linspace(0, n_clusters - 1, PARAMS.probed_clusters).round().astype(int))
-    jobs = [Job("probe", f"probes/{index:04d}", budget) for index in sample if is_worth_saving(city)]
-    return _cheapest_count(city, [driver.run.read_result(name) for name in driver.complete(jobs)])
+
+    def cheapest_count(ending: str) -> int:
+        jobs = [Job("probe", f"probes/{index:04d}{ending}", budget) for index in sample if is_worth_saving(city)]
+        return _cheapest_count(city, [driver.run.read_result(name) for name in driver.complete(jobs)])
+
+    # The least loss from fewer subchannels follows from the cost on all, and mostly rules them out untried.
+    n_open = int((~city.is_access).sum())
+    return n_open if cheapest_count(_ON_ALL) == n_open else cheapest_count("")
 
 
 def probe_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
     """A rough plan with each number of paid subchannels, from all down to where more sites are left out."""
-    index = int(label)
+    index = int(label.removesuffix(_ON_ALL))
     problem = run.model.cut(run.city, *run.atlas.cluster_parts(run.site_cluster, index))
     counts = np.arange((~problem.is_access).sum(), 0, -1)
     cost, unserved = np.full((2, len(counts)), np.inf)
@@ -46,6 +53,9 @@ def probe_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
             break
         costs = cost_breakdown(problem, found)
         cost[row], unserved[row] = costs.links + costs.power, found.n_unserved
+        if label.endswith(_ON_ALL):  # at best, fewer would cost no more
+            cost[:], unserved[:] = cost[0], unserved[0]
+            break
     return xr.Dataset(
         {"cost": ("paid_subchannels", cost), "unserved": ("paid_subchannels", unserved)},
         coords={"paid_subchannels": counts},
