@@ -18,6 +18,7 @@ from fdflow.city.stages.coordination import windows
 from fdflow.discards import counting_discards
 from fdflow.equipment import solve as equipment_solver
 from fdflow.radio import warm_up as radio_kernels
+from fdflow.report.job import report_job
 from fdflow.scenario.model import Scenario
 from fdflow.solver.search import warm_up as search_kernels
 from fdflow.store.run_store import RunStore
@@ -34,6 +35,7 @@ _WORK: dict[str, _Work] = {
     "windows": windows.windows_job,
     "merge": merges.merge_job,
     "bound": bound.bound_job,
+    "report": report_job,
 }
 _EQUIPMENT_WORK: dict[str, _Work] = {
     "paths": channels.paths_job,
@@ -44,6 +46,7 @@ _EQUIPMENT_WORK: dict[str, _Work] = {
     "windows": part_jobs.window_job,
     "merge": equipment_merges.merge_job,
     "bound": equipment_bound.bound_job,
+    "report": report_job,
 }
 
 # A worker keeps its last run, since reading a city costs more than most jobs.
@@ -62,7 +65,7 @@ def warm_up(scenario: Scenario | None = None) -> None:
 def run_job(store: RunStore, job: Job) -> None:
     if not _last_run or (_last_run[0].store.url, _last_run[0].store.id) != (store.url, store.id):
         _last_run[:] = [StoredRun(store)]
-    if job.kind == "merge":  # it needs more than any other job, and mostly in one piece
+    if job.kind in ("merge", "report"):  # they need more than any other job, and mostly in one piece
         _release_free_memory()
     _run(_last_run[0], job)
 

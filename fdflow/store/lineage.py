@@ -16,8 +16,9 @@ _IN_A_ROUND = {"merges": -1, "rounds": 0, "windows": 1, "bounds": 1}
 
 
 def run_rests_on(name: str, other: str) -> bool:
-    if "plan" in (name, other):
-        return other != "plan"
+    for last in ("report", "plan"):
+        if last in (name, other):
+            return other != last
     if other.startswith("bounds"):  # only the plan uses a bound
         return False
     return _place_in_run(name) > _place_in_run(other)

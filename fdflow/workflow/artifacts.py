@@ -58,15 +58,18 @@ class ProgressBar:
             self._shown_at = time.monotonic()
 
 
-def publish_plan(record: AnyRecord, tables: "AnyTables | None" = None) -> None:
-    from fdflow.report.picture import map_png  # slow to import, and workers import this module
+def publish_plan(record: AnyRecord, tables: "AnyTables | None" = None, png: bytes | None = None) -> None:
+    """`tables` and `png`, the map, are for a caller that has them."""
+    if png is None:
+        from fdflow.report.picture import map_png  # slow to import, and workers import this module
 
+        png = map_png(record, tables=tables)
     name = markdown_text(record.scenario.settings.name)
     clusters = json.loads(record.clusters.round(2).to_json(orient="records"))
     for artifact in (
         MarkdownArtifact(key="cost-breakdown", markdown=cost_markdown(record), description=f"The cost of {name}"),
         TableArtifact(key="cluster-table", table=clusters, description=f"The clusters of {name}, as first planned"),
-        ImageArtifact(key="map", image_url=png_url(map_png(record, tables=tables)), description=f"The links of {name}"),
+        ImageArtifact(key="map", image_url=png_url(png), description=f"The links of {name}"),
     ):
         publish(artifact)
 

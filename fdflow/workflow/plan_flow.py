@@ -1,9 +1,8 @@
 """The flow that plans a city, and the function that sees one run through from its files to its report."""
 
-import gc
 import os
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache, partial
@@ -24,6 +23,7 @@ from fdflow.city.run.record import AnyRecord
 from fdflow.city.run.stored import read_run
 from fdflow.errors import InputError
 from fdflow.outages import patiently
+from fdflow.report.job import collecting_later, drawn_by_a_worker, is_for_a_worker
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Scenario
 from fdflow.store.folders import open_folder
@@ -138,8 +138,8 @@ def _open_previous(previous: str, run: str | os.PathLike[str]) -> RunStore:
 
 def _run_flow(session: _Session, scenario_path: str | Path) -> AnyRecord:
     if session.options.time_limit_s is not None:
-        for module in REPORT_IMPORTS:  # seconds that are better spent before the deadline than after it
-            import_module(module)
+        for chore in _report_chores(session.scenario):  # seconds that are better spent before the deadline than after
+            chore()
     token = _session.set(session)
     try:
         options = session.options
@@ -148,6 +148,14 @@ def _run_flow(session: _Session, scenario_path: str | Path) -> AnyRecord:
         ).record
     finally:
         _session.reset(token)
+
+
+def _report_chores(scenario: Scenario) -> list[Callable[[], object]]:
+    """What can be done ahead for a report that this process is going to draw."""
+    if is_for_a_worker(len(scenario.sites.ids)):
+        return []
+    imports = [partial(import_module, module) for module in REPORT_IMPORTS]
+    return [*imports, lambda: import_module("fdflow.report.html").compile_templates()]
 
 
 class _Opaque:
@@ -169,9 +177,8 @@ def _plan_city_flow(scenario: str, run: str, method: str, seed: int) -> _Opaque:
         session.watcher.on_warning(text)
 
     with dask_jobs(claimed.store, run_job, runtime.local_workers, warn) as jobs:
-        for module in REPORT_IMPORTS:
-            jobs.when_idle(partial(import_module, module))
-        jobs.when_idle(lambda: import_module("fdflow.report.html").compile_templates())
+        for chore in _report_chores(session.scenario):
+            jobs.when_idle(chore)
 
         def report(progress: Progress) -> None:
             if progress.stage != "channels":
@@ -183,23 +190,12 @@ def _plan_city_flow(scenario: str, run: str, method: str, seed: int) -> _Opaque:
                 listener(progress)
 
         record = plan_city(session.scenario, claimed.store, jobs, session.options, report, session.previous)
-        with _collecting_later():
-            publish_plan(record, claimed.write_outputs(record))
+        drawn = drawn_by_a_worker(claimed.store, jobs, len(session.scenario.sites.ids))
+        with collecting_later():
+            publish_plan(record, claimed.write_outputs(record, drawn), drawn.map_png if drawn else None)
         bar.show(Progress("done", 1.0))
     logger.info("%r", record.plan)
     return _Opaque(record)
-
-
-@contextmanager
-def _collecting_later() -> Iterator[None]:
-    """A large city's report makes millions of small objects, which Python would search for cycles again and again."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _take_over_in_prefect(claimed: ClaimedRun, is_embedded: bool) -> None:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from fdflow.city.run.options import PlanOptions, Progress
 from fdflow.city.run.record import AnyRecord, EquipmentRecord
 from fdflow.errors import FdflowError, InputError
+from fdflow.report.job import Drawn
 from fdflow.scenario.model import Scenario
 from fdflow.solvers import check_method
 from fdflow.store.errors import StoreError
@@ -66,15 +67,17 @@ class ClaimedRun:
             if self._is_held():
                 self._folder.write(STATUS_NAME, self.status.model_dump_json(indent=1).encode() + b"\n")
 
-    def write_outputs(self, record: AnyRecord) -> "AnyTables | None":
-        """plan.json and report.html. A finished run keeps those that it has. Gives the tables of a new report."""
+    def write_outputs(self, record: AnyRecord, drawn: Drawn | None = None) -> "AnyTables | None":
+        """plan.json and report.html. A finished run keeps those that it has. Gives the tables, if it made any."""
         self._check_lock()
-        began = time.time()
+        began = time.time() - (drawn.waited_s if drawn else 0.0)
         kept = self._folder.entries() if self.is_finished else []
         tables = None
         if PLAN_NAME not in kept:
             self._folder.write(PLAN_NAME, record.plan.to_json().encode())
-        if REPORT_NAME not in kept:
+        if drawn:
+            self._folder.write(REPORT_NAME, drawn.html)
+        elif REPORT_NAME not in kept:
             from fdflow.report.html import render_report  # slow to import, and workers import this module
             from fdflow.report.tables import tabulate
 

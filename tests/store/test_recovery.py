@@ -96,6 +96,7 @@ def test_a_commit_is_flushed_before_it_gets_its_name_and_the_name_after(tmp_path
 
 def test_a_large_citys_groups_rest_on_each_other_in_the_order_in_which_they_are_made():
     order = ["near/0003", "city", "partition", "exposure", "districts/0001", "merges/0000", "windows/0000-0002"]
+    order += ["plan", "report"]
     for index, name in enumerate(order):
         assert [other for other in order if run_rests_on(name, other)] == order[:index]
     assert run_rests_on("districts/0001", "clusters/0007"), "only a district's job makes its clusters again"

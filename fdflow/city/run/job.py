@@ -12,8 +12,9 @@ JOB_SECONDS = "job_s"
 """The attribute that says how long the job took, with what its worker had to read first, but without the commit."""
 
 Kind = Literal[
-    "paths", "near", "exposure", "probe", "fibre", "cluster", "district", "windows", "merge", "bound", "point", "share"
-]
+    "paths", "near", "exposure", "probe", "fibre", "cluster", "district", "windows", "merge", "bound", "report",
+    "point", "share",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
