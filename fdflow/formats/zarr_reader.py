@@ -11,19 +11,19 @@ import zlib
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import fsspec
 import numcodecs
 import numpy as np
-import zarr
 from numpy.typing import NDArray
-from zarr.core.buffer import cpu
-from zarr.storage import MemoryStore
 
 from fdflow.errors import InputError
 from fdflow.formats.atomic import is_url
 from fdflow.formats.faults import refuse
+
+if TYPE_CHECKING:
+    import zarr
 
 MAX_UNPACKED_BYTES = 2 * 2**30
 MAX_METADATA_BYTES = 2**20
@@ -140,6 +140,10 @@ def _read_json(files: _Files, key: str) -> dict[str, Any]:
 
 
 def _read_array(files: _Files, name: str, keys: list[str], room_bytes: int) -> Variable:
+    import zarr  # slow to import, and a run's own store is read without it
+    from zarr.core.buffer import cpu
+    from zarr.storage import MemoryStore
+
     documents = {file: _read_json(files, f"{name}/{file}") for file in _METADATA_FILES}
     codecs = _codec_names(documents["zarr.json"] or documents[".zarray"])
     content: dict[str, Any] = {

@@ -8,8 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from rasterio import Affine
-from rasterio.features import geometry_mask
 from scipy import ndimage
 
 from fdflow.errors import InputError
@@ -187,6 +185,9 @@ def _read_layer(key: str, mosaic: _Mosaic, grid: Grid, area: Area, findings: Fin
 
 def _between_sites(grid: Grid, area: Area) -> Bools:
     """The cells that a path may cross."""
+    from rasterio import Affine  # slow to import, and most scenarios have no raster
+    from rasterio.features import geometry_mask
+
     points_m = np.column_stack([area.x_m, area.y_m])
     hull = shapely.MultiPoint(points_m[np.isfinite(area.x_m)]).convex_hull
     to_map = Affine(grid.cell_m, 0, grid.west_m, 0, grid.cell_m, grid.south_m)

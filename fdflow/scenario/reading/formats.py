@@ -25,7 +25,6 @@ from fdflow.scenario.reading.kml import read_kml
 from fdflow.scenario.reading.schema import Schema
 from fdflow.scenario.reading.table import Table
 from fdflow.scenario.reading.text import peek
-from fdflow.scenario.reading.workbook import read_workbook
 
 REFUSED = {
     (b"\xd0\xcf\x11\xe0",): "an .xls or password-protected workbook. Save it as .xlsx or CSV",
@@ -46,6 +45,8 @@ def read_table(file: InputFile, schema: Schema, findings: Findings) -> Table:
     with open_archive(file) as archive:
         if "[Content_Types].xml" in archive.namelist():
             check_members(file, archive.infolist(), limits.MAX_TEXT_BYTES)
+            from fdflow.scenario.reading.workbook import read_workbook  # openpyxl takes long to import
+
             return read_workbook(file, schema, findings)
         member = unpack(file, archive, _choose_member(file, archive, schema))
     return _read_plain(member, schema, findings)

@@ -16,9 +16,6 @@ from typing import Any
 
 import numpy as np
 import pyproj
-import rasterio
-import rasterio.errors
-from rasterio.windows import Window
 
 from fdflow.errors import InputError
 from fdflow.model.arrays import Bools, Floats
@@ -140,6 +137,9 @@ class GeoTiff:
             yield (down, across), heights_m, np.asarray(is_inside.reshape(blocks).any(axis=(1, 3)))
 
     def _read(self, rows: Floats, columns: Floats) -> tuple[Floats, Bools]:
+        from rasterio.errors import RasterioError
+        from rasterio.windows import Window
+
         dataset = self._dataset
         is_inside = (rows >= 0) & (rows < dataset.height) & (columns >= 0) & (columns < dataset.width)
         values = np.full(rows.shape, np.nan, np.float32)
@@ -148,7 +148,7 @@ class GeoTiff:
             window = Window.from_slices((row.min(), row.max() + 1), (column.min(), column.max() + 1))
             try:
                 raw = dataset.read(1, window=window, masked=True)[row - row.min(), column - column.min()]
-            except rasterio.errors.RasterioError:
+            except RasterioError:
                 raise InputError(f"{self.name}: damaged or cut short. Export or download it again") from None
             metres = (raw.astype(float).filled(np.nan) * dataset.scales[0] + dataset.offsets[0]) * self._metres
             values[is_inside] = np.where((metres > PLAUSIBLE_M[0]) & (metres < PLAUSIBLE_M[1]), metres, np.nan)
@@ -174,6 +174,9 @@ def _as_srtm(file: InputFile) -> Path:
 
 @contextmanager
 def open_geotiff(file: InputFile) -> Iterator[Any]:
+    import rasterio  # slow to import, and most scenarios have no raster
+    import rasterio.errors
+
     path, driver = (file.path, "GTiff") if file.head().startswith(TIFF_MARKS) else (_as_srtm(file), "SRTMHGT")
     with rasterio.Env(GDAL_CACHEMAX=256_000_000), warnings.catch_warnings(action="ignore"):
         try:
