@@ -6,8 +6,8 @@ import re
 # A group that is not listed takes the place of OTHER.
 OTHER = "*"
 RUN_ORDER = (
-    "request", "scenario", "run", "paths", OTHER, "city", "fibre", "partition", "probes", "spectrum", "clusters",
-    "earlier", "exposure", "districts",
+    "request", "scenario", "run", "paths", OTHER, "city", "fibre", "fibres", "partition", "probes", "spectrum",
+    "clusters", "earlier", "exposure", "districts",
 )  # fmt: skip
 STUDY_ORDER = ("design", "scenarios", OTHER, "points", "shared", "result")
 

@@ -86,11 +86,14 @@ class Driver:
         discard("job", "it failed, hung or lost its worker", len(jobs) - len(committed))
         return committed
 
-    def merged_by_a_worker(self, round_index: int) -> xr.Dataset | None:
-        """None if the caller is to merge: in a small city, where that is quicker, or because the job failed."""
+    def merged_by_a_worker(self, label: int | str) -> xr.Dataset | None:
+        """None if the caller is to merge: in a small city, where that is quicker, or because the job failed.
+
+        The label is a round's number, or the name of another merge.
+        """
         n_sites = len(self.run.scenario.sites.ids)
         budget = Budget(timeout_s=MERGES.timeout_s + MERGES.timeout_per_site_s * n_sites)
-        job = Job("merge", f"merges/{round_index:04d}", budget)
+        job = Job("merge", f"merges/{label:0>4}", budget)
         return self.run.read_result(job.name) if n_sites >= MERGES.least_sites and self.complete([job]) else None
 
     def take_discards(self) -> Mapping[str, int]:

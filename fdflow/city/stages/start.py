@@ -4,14 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import xarray as xr
 
-from fdflow.budget import Budget
 from fdflow.city.districts.inheriting import inherit
 from fdflow.city.parts.merging import Terms, merge, split_into_branches
 from fdflow.city.parts.state import Change, State, as_change, count_paid, state_from_dataset, state_to_dataset
-from fdflow.city.run.driver import MERGES, Driver
-from fdflow.city.run.job import Job
+from fdflow.city.run.driver import Driver
 from fdflow.city.run.stored import StoredRun
 from fdflow.city.stages.clusters import plan_clusters
 from fdflow.city.stages.coordination.summary import Summary
@@ -66,19 +63,12 @@ def _inherit_plan(driver: Driver, previous: RunStore) -> State | None:
         return None
     if run.has_districts:
         run.store.commit(EARLIER, state_to_dataset(city, earlier))  # a worker may not reach the earlier run's store
-        stored = _inherited_by_a_worker(driver)
+        stored = driver.merged_by_a_worker(EARLIER)  # round 0's merge is kept for the clusters, in case this fails
         return inherited_plan(run) if stored is None else state_from_dataset(stored)
     if not run.model.violations(city, earlier.allocation):
         return State.of(city, earlier.allocation)
     whole = as_change(earlier, np.arange(city.n_sites), np.arange(city.n_links), city.is_root)
     return _merge_into_nothing(run, list(split_into_branches(run.atlas, whole)), None)
-
-
-def _inherited_by_a_worker(driver: Driver) -> xr.Dataset | None:
-    """Not the merge for round 0, which the clusters need if too little of the earlier plan is left."""
-    n_sites = driver.run.city.n_sites
-    job = Job("merge", f"merges/{EARLIER}", Budget(timeout_s=MERGES.timeout_s + MERGES.timeout_per_site_s * n_sites))
-    return driver.run.read_result(job.name) if n_sites >= MERGES.least_sites and driver.complete([job]) else None
 
 
 def inherited_plan(run: StoredRun) -> State:
