@@ -19,7 +19,6 @@ from fdflow.city.retune import on_links_of, retune_city
 from fdflow.city.run import driver
 from fdflow.city.run.options import PlanOptions
 from fdflow.city.run.stored import read_run
-from fdflow.city.stages import start
 from fdflow.city.stages.coordination.rounds import round_from_dataset
 from fdflow.cli.main import main
 from fdflow.discards import counting_discards
@@ -162,15 +161,14 @@ def test_a_change_of_demand_costs_only_its_branch_and_a_worker_takes_in_the_rest
     assert {*planned().state.allocation.links} - {*first.state.allocation.links} == {*changed.links}
     assert here.plan.unserved == [] and holds_on_every_pair(here)
 
-    monkeypatch.setattr(start, "MERGES", replace(start.MERGES, least_sites=0))
+    monkeypatch.setattr(driver, "MERGES", replace(driver.MERGES, least_sites=0))
     there = Planned(scenario, previous=planned().store, effort=0.1)
     assert there.store.names("merges") == ["merges/earlier"] and there.plan.to_json() == here.plan.to_json()
     assert first_round(there).summary.discarded == first.summary.discarded
 
 
 def test_an_earlier_plan_of_which_little_holds_gives_way_to_the_plan_of_a_fresh_run(monkeypatch):
-    for module in (start, driver):
-        monkeypatch.setattr(module, "MERGES", replace(driver.MERGES, least_sites=0))
+    monkeypatch.setattr(driver, "MERGES", replace(driver.MERGES, least_sites=0))
     earlier, scenario = Planned(large_town(n_sites=70), effort=0.1), large_town({"demand.downlink_mbps": 110}, 70)
     run = Planned(scenario, previous=earlier.store, effort=0.1)
     assert (
