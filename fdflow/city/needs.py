@@ -27,7 +27,9 @@ class NeedsParams:
     trace_s_per_pair: float = 2.7e-6
     reflections_s_per_site: float = 0.075
     search_s_per_site: float = 0.035
-    catalogue_search_s_per_site: float = 0.6
+    catalogue_search_s_per_site: float = 0.3
+    surviving_search_s_per_site: float = 0.6
+    catalogue_gb_per_site: float = 1.1e-4
     serial_s_per_site: float = 0.004
     serial_s_per_pair: float = 1.4e-6
     sites_per_busy_worker: int = 60  # a smaller city has too few jobs for more workers
@@ -39,7 +41,7 @@ class NeedsParams:
     district_serial_s_per_site: float = 0.004
     sites_per_busy_district_worker: int = 2000
     catalogue_serial_s_per_site: float = 0.03
-    sites_per_busy_catalogue_worker: int = 650
+    sites_per_busy_catalogue_worker: int = 1000
 
 
 PARAMS = NeedsParams()
@@ -65,20 +67,23 @@ def likely_process_gb(scenario: Scenario) -> float:
     n_sites, (n_pairs, is_near) = len(scenario.sites.ids), _count_pairs(scenario)
     reflections_gb = PARAMS.reflections_gb_per_site * n_sites * _traces_reflections(scenario)
     merge_gb = (PARAMS.near_merge_bytes_per_pair if is_near else PARAMS.merge_bytes_per_pair) * n_pairs / 1e9
-    tables_gb = PARAMS.libraries_gb + PARAMS.tables_gb_per_site * n_sites
+    site_gb = PARAMS.tables_gb_per_site + PARAMS.catalogue_gb_per_site * (scenario.catalogue is not None)
+    tables_gb = PARAMS.libraries_gb + site_gb * n_sites
     return tables_gb + least_process_gb(scenario) + reflections_gb + merge_gb
 
 
 def likely_seconds(scenario: Scenario, workers: int) -> float:
     n_sites, (n_pairs, is_near) = len(scenario.sites.ids), _count_pairs(scenario)
+    survives = scenario.settings.rules.survive is not None
+    catalogue_s = PARAMS.surviving_search_s_per_site if survives else PARAMS.catalogue_search_s_per_site
     if is_near and scenario.catalogue is not None:
-        site_s, per_worker = PARAMS.catalogue_search_s_per_site, PARAMS.sites_per_busy_catalogue_worker
+        site_s, per_worker = catalogue_s, PARAMS.sites_per_busy_catalogue_worker
         serial_s = PARAMS.catalogue_serial_s_per_site * n_sites
     elif is_near:
         site_s, per_worker = PARAMS.district_search_s_per_site, PARAMS.sites_per_busy_district_worker
         serial_s = PARAMS.district_serial_s_per_site * n_sites
     else:
-        site_s = PARAMS.search_s_per_site if scenario.catalogue is None else PARAMS.catalogue_search_s_per_site
+        site_s = PARAMS.search_s_per_site if scenario.catalogue is None else catalogue_s
         per_worker = PARAMS.sites_per_busy_worker
         serial_s = PARAMS.serial_s_per_site * n_sites + PARAMS.serial_s_per_pair * n_pairs
     site_s += PARAMS.reflections_s_per_site * _traces_reflections(scenario)
