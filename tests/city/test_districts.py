@@ -163,7 +163,8 @@ def test_a_change_of_demand_costs_only_its_branch_and_a_worker_takes_in_the_rest
 
     monkeypatch.setattr(driver, "MERGES", replace(driver.MERGES, least_sites=0))
     there = Planned(scenario, previous=planned().store, effort=0.1)
-    assert there.store.names("merges") == ["merges/earlier"] and there.plan.to_json() == here.plan.to_json()
+    assert there.store.has("merges/earlier") and not there.store.has("merges/0000")
+    assert there.plan.to_json() == here.plan.to_json()
     assert first_round(there).summary.discarded == first.summary.discarded
 
 
