@@ -137,11 +137,11 @@ def _budget_lines(budget: Budget) -> Iterator[str]:
 
 
 def budget_line(name: str, value: float, unit: str) -> str:
-    return f"{name:<28}{value:>8.1f} {unit}"
+    return f"{name:<28}{value:>z8.1f} {unit}"
 
 
 def fade_depth(survey: PathSurvey) -> str:
-    return f"{survey.own_fade_db:.1f} dB{' or more' * (survey.own_fade_db >= DEEPEST_FADE_DB - 0.05)}"
+    return f"{survey.own_fade_db:z.1f} dB{' or more' * (survey.own_fade_db >= DEEPEST_FADE_DB - 0.05)}"
 
 
 def _reflection_lines(survey: Survey) -> Iterator[str]:

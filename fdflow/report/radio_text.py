@@ -71,7 +71,7 @@ def _radio_lines(survey: RadioSurvey) -> Iterator[str]:
 def _setting_line(setting: Setting) -> str:
     channel = f"{setting.channel_mhz:g} MHz{', full duplex' * setting.is_full_duplex}"
     sinr_db = math.floor(10 * setting.sinr_db) / 10  # so that it never seems to reach a step that it misses
-    numbers = f"{sinr_db:.1f}", f"{setting.bit_per_hz:g}", f"{setting.mbps:,.1f}"
+    numbers = f"{sinr_db:z.1f}", f"{setting.bit_per_hz:g}", f"{setting.mbps:,.1f}"
     return _COLUMNS.format(channel, *numbers, _yearly(setting.step_outage), _yearly(setting.link_outage)).rstrip()
 
 

@@ -37,7 +37,7 @@ def draw_reflections(above: Axes, side: Axes, survey: PathSurvey, ray_colour: st
 
 
 def _label(number: int, reflection: Reflection) -> str:
-    return f"reflection {number}: {reflection.share_db:.1f} dB".replace("-", "−")
+    return f"reflection {number}: {reflection.share_db:z.1f} dB".replace("-", "−")
 
 
 def _turned(survey: PathSurvey, points_m: Floats) -> Floats:

@@ -4,6 +4,7 @@ import re
 import pytest
 from markdown_it import MarkdownIt
 
+from fdflow.report.link_text import budget_line
 from fdflow.report.text import cell_text, markdown_text
 
 
@@ -50,3 +51,7 @@ def test_a_formula_gets_an_apostrophe(name):
 
 def test_a_formula_after_a_semicolon_gets_an_apostrophe():
     assert cell_text("a;=1+1; b") == "a;'=1+1; b"
+
+
+def test_a_level_that_rounds_to_zero_has_no_sign():
+    assert budget_line("gases", -0.001, "dB").split() == ["gases", "0.0", "dB"]
