@@ -19,7 +19,7 @@ from fdflow.city.retune import on_links_of, retune_city
 from fdflow.city.run import driver
 from fdflow.city.run.options import PlanOptions
 from fdflow.city.run.stored import read_run
-from fdflow.city.stages.coordination.rounds import round_from_dataset
+from fdflow.city.stages.coordination.rounds import read_round
 from fdflow.cli.main import main
 from fdflow.discards import counting_discards
 from fdflow.formats.iterations import iterations_from_dataset
@@ -57,6 +57,15 @@ def test_a_plan_made_in_districts_holds_with_every_pair_traced():
     assert run.plan.unserved == [] and holds_on_every_pair(run)
     assert (run.plan.sinr <= exact_sinr(trace_city(run.record.scenario), run.plan.allocation)).all()
     assert read_run(run.store).plan.to_json() == run.plan.to_json()
+
+
+def test_a_round_stores_what_changed_and_holds_when_read_back():
+    run = planned()
+    stored = [run.store.read(name) for name in run.store.names("rounds")]
+    assert any(one.sizes.get("changed_link", np.inf) < one.sizes["link"] / 2 for one in stored)
+    for one in (read_round(run.store, index) for index in range(len(stored))):
+        assert find_violations(run.city, one.state.allocation) == []
+        assert (exact_sinr(run.city, one.state.allocation) >= one.state.target).all()
 
 
 def test_each_cluster_is_stored_as_a_problem_with_its_solution():
@@ -142,7 +151,7 @@ def test_an_earlier_run_lends_its_near_field_and_its_plan():
 
 
 def first_round(run):
-    return round_from_dataset(run.store.read("rounds/0000"))
+    return read_round(run.store, 0)
 
 
 def with_more_demand(sites, factor=1.2):

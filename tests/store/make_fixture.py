@@ -28,14 +28,21 @@ def write_run(scenario, run, name):
     print(shutil.make_archive(str(Path(__file__).with_name(name)), "zip", run))
 
 
+def with_a_far_field(folder, n_sites):
+    """The sizes are ones at which some round is stored as a difference."""
+    return load_scenario(generate_city(folder, n_sites), {"propagation.near_field_m": 300})
+
+
 def main():
     with tempfile.TemporaryDirectory() as folder:
         scenario = load_scenario(generate_city(Path(folder) / "city", 6))
         write_run(scenario, Path(folder) / "run", f"version-{FORMAT_VERSION}")
-        wide = load_scenario(generate_city(Path(folder) / "wide", 30), {"propagation.near_field_m": 300})
-        write_run(wide, Path(folder) / "near", f"version-{FORMAT_VERSION}-near-field")
+        write_run(
+            with_a_far_field(Path(folder) / "40", 40), Path(folder) / "near", f"version-{FORMAT_VERSION}-near-field"
+        )
         scenario = with_catalogue(scenario, {"rules.survive": "link", "demand.downlink_mbps": 30})
         write_run(scenario, Path(folder) / "catalogue", f"version-{FORMAT_VERSION}-catalogue")
+        wide = with_a_far_field(Path(folder) / "30", 30)
         wide = with_catalogue(wide, {"demand.downlink_mbps": 30, "propagation.reflections": 0})
         write_run(wide, Path(folder) / "both", f"version-{FORMAT_VERSION}-catalogue-near-field")
 

@@ -5,16 +5,19 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
+from fdflow.city.equipment.rounds import Round
 from fdflow.city.run.stored import open_run
+from fdflow.city.stages.coordination.rounds import read_round
 from fdflow.cli.main import main
 from fdflow.equipment.channels import trace_network
 from fdflow.equipment.steps import steps_from_dataset
+from fdflow.equipment.verifier import find_violations as equipment_violations
 from fdflow.formats.iterations import iterations_from_dataset
 from fdflow.formats.problem_file import load_problem
 from fdflow.radio.city import trace_city
 from fdflow.store.run_store import FORMAT_VERSION, RunStore
 from fdflow.store.status import read_status
-from fdflow.verifier import exact_sinr
+from fdflow.verifier import exact_sinr, find_violations
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
@@ -53,6 +56,13 @@ def test_so_does_a_run_with_a_near_field_and_its_blocks_give_the_gains_that_are_
     assert record.plan.network.has_far_field
     assert record.plan.cost == pytest.approx(read_status(tmp_path).cost)
     assert record.plan.sinr == pytest.approx(exact_sinr(trace_city(record.scenario, 300.0), record.plan.allocation))
+    allocation = read_round(*last_difference(tmp_path)).state.allocation
+    assert len(allocation.links) > 0 and find_violations(record.plan.network, allocation) == []
+
+
+def last_difference(run):
+    store = RunStore.open(run / "store.zarr")
+    return store, max(int(name[-4:]) for name in store.names("rounds") if "differs_from" in store.read(name).attrs)
 
 
 @pytest.mark.parametrize("version", range(4, FORMAT_VERSION + 1))
@@ -60,6 +70,8 @@ def test_so_does_a_run_with_both_and_it_is_verified_and_exported_with_every_pair
     shutil.unpack_archive(Path(__file__).with_name(f"version-{version}-catalogue-near-field.zip"), tmp_path)
     record = open_run(tmp_path)
     assert record.plan.network.has_far_field
+    design = Round.read(*last_difference(tmp_path)).design
+    assert len(design.links) > 0 and equipment_violations(record.plan.network, design) == []
     assert main(["verify", str(tmp_path)]) == 0
     assert "over 300 m count with a bound" in capsys.readouterr().out
     assert main(["verify", str(tmp_path), "--exact"]) == 0

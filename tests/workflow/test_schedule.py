@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import pytest
 
-from fdflow.city.stages.coordination.rounds import round_from_dataset
+from fdflow.city.stages.coordination.rounds import read_round
 from fdflow.store.status import is_dead, read_status
 from fdflow.synthetic import generate_city
 from fdflow.workflow.nightly_runs import scheduled_runs
@@ -100,7 +100,7 @@ def changes_of(run):
 
 
 def started_from(run):
-    return round_from_dataset(sound_store(run).read("rounds/0000")).summary.stage
+    return read_round(sound_store(run), 0).summary.stage
 
 
 def test_scheduled_runs_fire_and_complete_in_folders_of_their_own(week):

@@ -18,7 +18,6 @@ from fdflow.city.run.job import Job
 from fdflow.city.run.options import Progress
 from fdflow.city.run.stored import EXPOSURE
 from fdflow.city.stages.bound import IN_REACH, early_bound_job
-from fdflow.city.stages.coordination.rounds import round_name
 from fdflow.discards import discard
 from fdflow.equipment.branches import with_fibre
 from fdflow.equipment.cluster import hopeless_sites
@@ -140,7 +139,7 @@ class Coordinator:
             discarded=self._driver.take_discards(),
         )
         self.now = Round(design, summary, visits, windows, merged.far_mw)
-        self._store.commit(round_name(self.index), self.now.to_dataset())
+        self.now.commit(self._driver.run, self.index)
         log.info("Round %d (%s): %s", self.index, summary.stage, worth)
 
     def _next_wave(self, design: Design, summary: Summary) -> tuple[str, Ints]:

@@ -10,7 +10,7 @@ from fdflow.budget import Budget
 from fdflow.city.equipment.merging import Change, merge
 from fdflow.city.equipment.part_jobs import read_proposal
 from fdflow.city.equipment.partition import NO_CLUSTER, Partition
-from fdflow.city.equipment.rounds import Round, far_field_of, with_far_field
+from fdflow.city.equipment.rounds import Round, design_of_round, far_field_of
 from fdflow.city.run.stored import StoredRun
 from fdflow.discards import discard
 from fdflow.equipment.cluster import earnings
@@ -60,4 +60,4 @@ def merge_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
     """The design from which the round of this number is made."""
     index, partition = int(label) - 1, Partition.from_dataset(run.store.read("partition"))
     merged = merged_parts(run, partition, index, Round.read(run.store, index))
-    return with_far_field(merged.design, merged.far_mw).assign_attrs(earned=merged.earned)
+    return design_of_round(run, index + 1, merged.design, merged.far_mw).assign_attrs(earned=merged.earned)

@@ -7,10 +7,12 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
+from fdflow.city.run.stored import StoredRun
 from fdflow.city.stages.coordination.rounds import round_name
 from fdflow.equipment.design import Design
 from fdflow.equipment.steps import design_from_dataset, design_to_dataset
 from fdflow.model.arrays import Floats, Ints
+from fdflow.store.differences import as_difference, in_full
 from fdflow.store.run_store import RunStore
 
 
@@ -41,16 +43,17 @@ class Round:
     windows: tuple[Ints, ...] = ()  # the members of each
     far_mw: Floats | None = None  # (row, side, phase), where the city has a far field
 
-    def to_dataset(self) -> xr.Dataset:
+    def commit(self, run: StoredRun, index: int) -> None:
         members = np.concatenate([np.zeros(0, np.int64), *self.windows])
-        dataset = with_far_field(self.design, self.far_mw).assign(
+        dataset = design_of_round(run, index, self.design, self.far_mw).assign(
             visits=("site", self.visits), members=("member", members)
         )
-        return dataset.assign_attrs(asdict(self.summary), window_sizes=[len(window) for window in self.windows])
+        sizes = [len(window) for window in self.windows]
+        run.store.commit(round_name(index), dataset.assign_attrs(asdict(self.summary), window_sizes=sizes))
 
     @classmethod
     def read(cls, store: RunStore, index: int) -> Self:
-        dataset = store.read(round_name(index))
+        dataset = in_full(store, store.read(round_name(index)))
         summary = Summary(**{field.name: dataset.attrs[field.name] for field in fields(Summary)})
         windows = np.split(dataset["members"].values, np.cumsum(dataset.attrs["window_sizes"], dtype=np.int64))[:-1]
         return cls(
@@ -58,9 +61,14 @@ class Round:
         )
 
 
-def with_far_field(design: Design, far_mw: Floats | None) -> xr.Dataset:
+def design_of_round(run: StoredRun, index: int, design: Design, far_mw: Floats | None) -> xr.Dataset:
+    """A large city's has only what changed, and every power."""
     dataset = design_to_dataset(design)
-    return dataset if far_mw is None else dataset.assign(far_mw=(("link", "side", "in_phase"), far_mw))
+    if far_mw is not None:
+        dataset = dataset.assign(far_mw=(("link", "side", "in_phase"), far_mw))
+    if index == 0 or run.near_blocks is None:
+        return dataset
+    return as_difference(run.store, dataset, round_name(index - 1), "links", whole=["power_dbm", "far_mw"])
 
 
 def far_field_of(dataset: xr.Dataset) -> Floats | None:

@@ -16,6 +16,7 @@ from fdflow.city.run.job import Job, RunJobs
 from fdflow.city.run.options import PlanOptions, Progress
 from fdflow.city.run.stored import StoredRun
 from fdflow.discards import discard
+from fdflow.store.differences import in_full
 
 log = logging.getLogger(__name__)
 
@@ -94,7 +95,9 @@ class Driver:
         n_sites = len(self.run.scenario.sites.ids)
         budget = Budget(timeout_s=MERGES.timeout_s + MERGES.timeout_per_site_s * n_sites)
         job = Job("merge", f"merges/{label:0>4}", budget)
-        return self.run.read_result(job.name) if n_sites >= MERGES.least_sites and self.complete([job]) else None
+        if n_sites < MERGES.least_sites or not self.complete([job]):
+            return None
+        return in_full(self.run.store, self.run.read_result(job.name))
 
     def take_discards(self) -> Mapping[str, int]:
         """Those not yet stored, for the caller to store."""

@@ -6,7 +6,7 @@ import xarray as xr
 
 from fdflow.budget import Budget
 from fdflow.city.models.interface import Bound
-from fdflow.city.parts.state import State, state_from_dataset
+from fdflow.city.parts.state import State
 from fdflow.city.run.driver import Driver
 from fdflow.city.run.job import Job
 from fdflow.city.run.stored import StoredRun
@@ -55,10 +55,7 @@ def published_bound(proven: xr.Dataset | None, cost: float) -> Bound:
 
 def bound_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
     """For all sites in reach, or for those that a round serves."""
-    if label == IN_REACH:
-        served = reachable_sites(run.city)
-    else:
-        served = state_from_dataset(run.store.read(f"rounds/{label}")).allocation.served
+    served = reachable_sites(run.city) if label == IN_REACH else run.store.read(f"rounds/{label}")["served"].values
     return xr.Dataset({"served": ("site", served)}, attrs=run.model.lower_bound(run.city, served, budget)._asdict())
 
 

@@ -19,7 +19,7 @@ from fdflow.city.run.job import Job
 from fdflow.city.run.stored import EXPOSURE, StoredRun
 from fdflow.city.stages.cluster_groups import cluster_groups
 from fdflow.city.stages.coordination import waves, windows
-from fdflow.city.stages.coordination.rounds import Round, round_from_dataset
+from fdflow.city.stages.coordination.rounds import Round, read_round
 from fdflow.city.stages.coordination.summary import Summary
 from fdflow.discards import discard
 from fdflow.model.allocation import Allocation
@@ -109,7 +109,7 @@ def district_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
     if budget.is_out_of_time:
         discard("window", "the time was up before its district's turn")
         return changes_to_dataset([], run.city.n_subchannels)
-    before = round_from_dataset(run.store.read(f"rounds/{round_label[0]}"))
+    before = read_round(run.store, int(round_label[0]))
     district = _open(run, f"windows/{round_label[0]}-", before.window_of_site, int(index), before.state)
     wave, summary = before.wave, before.summary
     least_gain = math.inf if before.opens_subchannel else windows.PARAMS.real_gain * summary.keeps_links

@@ -5,7 +5,7 @@ import xarray as xr
 from fdflow.budget import Budget
 from fdflow.city.parts.state import State, state_to_dataset
 from fdflow.city.run.stored import StoredRun
-from fdflow.city.stages.coordination.rounds import Round, round_from_dataset, round_name
+from fdflow.city.stages.coordination.rounds import Round, read_round, state_of_round
 from fdflow.city.stages.coordination.windows import merged_windows
 from fdflow.city.stages.districts import joined_windows
 from fdflow.city.stages.start import EARLIER, inherited_plan, merged_clusters
@@ -14,12 +14,10 @@ from fdflow.city.stages.start import EARLIER, inherited_plan, merged_clusters
 def merge_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
     """The state from which the round of this number is made, or what still holds of an earlier run's plan."""
     if label == EARLIER:
-        state = inherited_plan(run)
-    elif index := int(label):
-        state = merged_wave(run, index - 1, round_from_dataset(run.store.read(round_name(index - 1))))
-    else:
-        state = merged_clusters(run)
-    return state_to_dataset(run.city, state)
+        return state_to_dataset(run.city, inherited_plan(run))
+    index = int(label)
+    state = merged_wave(run, index - 1, read_round(run.store, index - 1)) if index else merged_clusters(run)
+    return state_of_round(run, index, state)
 
 
 def merged_wave(run: StoredRun, index: int, before: Round) -> State:

@@ -15,7 +15,7 @@ from fdflow.city.run.driver import STAGE_STARTS, Driver
 from fdflow.city.run.options import Progress
 from fdflow.city.stages import districts
 from fdflow.city.stages.coordination import waves, windows
-from fdflow.city.stages.coordination.rounds import Round, round_from_dataset, round_name, round_to_dataset
+from fdflow.city.stages.coordination.rounds import Round, commit_round, read_round
 from fdflow.city.stages.coordination.spreading import squeezed
 from fdflow.city.stages.coordination.summary import Summary
 from fdflow.city.stages.coordination.waves import Pace, next_wave
@@ -54,7 +54,7 @@ class Coordinator:
     def run(self) -> None:
         """Goes on from the last stored round."""
         index = len(self._store.names("rounds")) - 1
-        now = round_from_dataset(self._store.read(round_name(index)))
+        now = read_round(self._store, index)
         self._driver.elapsed_before_s += max(0.0, now.summary.elapsed_s - self._driver.elapsed_s)
         while after := self._next_round(index, now):
             index, now = index + 1, after
@@ -131,7 +131,7 @@ class Coordinator:
         random = np.random.default_rng([driver.options.seed, index])
         layout = driver.run.layout if driver.run.has_districts else None
         after = Round(state, summary, *next_wave(driver.run.atlas, layout, state, summary, to_repair, pace, random))
-        self._store.commit(round_name(index), round_to_dataset(city, after))
+        commit_round(driver.run, index, after)
         log.info("Round %d (%s) costs %.2f, with %d unserved", index, summary.stage, summary.cost, summary.unserved)
         return after
 

@@ -7,12 +7,13 @@ from typing import Any
 import xarray as xr
 
 from fdflow.city.parts.state import State, state_from_dataset, state_to_dataset
+from fdflow.city.run.stored import StoredRun
 from fdflow.city.stages.coordination.summary import Summary
 from fdflow.city.stages.coordination.waves import Wave
 from fdflow.errors import FdflowError
 from fdflow.model.arrays import Ints
-from fdflow.model.network import Network
 from fdflow.solver.solve import PINNED_CONFLICT
+from fdflow.store.differences import as_difference, in_full
 from fdflow.store.run_store import RunStore
 
 
@@ -29,13 +30,22 @@ class Round:
         return self.wave.n_paid > self.summary.n_paid
 
 
-def round_to_dataset(network: Network, one: Round) -> xr.Dataset:
-    dataset = state_to_dataset(network, one.state).assign(window=("site", one.window_of_site))
-    return dataset.assign_attrs(asdict(one.summary), wave=asdict(one.wave))
+def state_of_round(run: StoredRun, index: int, state: State) -> xr.Dataset:
+    """A large city's has only what changed. That is always every power, since each answers to all the others."""
+    dataset = state_to_dataset(run.city, state)
+    if index == 0 or run.near_blocks is None:
+        return dataset
+    return as_difference(run.store, dataset, round_name(index - 1), "link", whole=["power_w"])
 
 
-def round_from_dataset(dataset: xr.Dataset) -> Round:
+def commit_round(run: StoredRun, index: int, one: Round) -> None:
+    dataset = state_of_round(run, index, one.state).assign(window=("site", one.window_of_site))
+    run.store.commit(round_name(index), dataset.assign_attrs(asdict(one.summary), wave=asdict(one.wave)))
+
+
+def read_round(store: RunStore, index: int) -> Round:
     """Store version 1 lacks some of a summary's fields, and has one more for a wave."""
+    dataset = in_full(store, store.read(round_name(index)))
     summary, wave = Summary(**_fields_of(Summary, dataset.attrs)), Wave(**_fields_of(Wave, dataset.attrs["wave"]))
     return Round(state_from_dataset(dataset), summary, wave, dataset["window"].values)
 
@@ -51,9 +61,9 @@ def round_name(index: int) -> str:
 def best_round(store: RunStore) -> tuple[int, State, list[Summary]]:
     """The round that serves most sites most cheaply, its state, and the summaries of all."""
     count = len(store.names("rounds"))
-    summaries = [round_from_dataset(store.read(round_name(index))).summary for index in range(count)]
+    summaries = [Summary(**_fields_of(Summary, store.read(round_name(index)).attrs)) for index in range(count)]
     holding = [index for index in range(count) if summaries[index].holds]
     if not holding:
         raise FdflowError(PINNED_CONFLICT)
     best = min(holding, key=lambda index: (summaries[index].unserved, summaries[index].cost))
-    return best, round_from_dataset(store.read(round_name(best))).state, summaries
+    return best, read_round(store, best).state, summaries

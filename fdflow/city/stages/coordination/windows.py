@@ -13,7 +13,7 @@ from fdflow.city.parts.state import Change, State, as_change, changes_from_datas
 from fdflow.city.parts.window import cut_window
 from fdflow.city.run.job import Job
 from fdflow.city.run.stored import StoredRun
-from fdflow.city.stages.coordination.rounds import Round, round_from_dataset
+from fdflow.city.stages.coordination.rounds import Round, read_round
 from fdflow.city.stages.coordination.spreading import wave_start
 from fdflow.discards import discard
 from fdflow.model.arrays import Ints
@@ -59,7 +59,7 @@ def _job_names(index: int, before: Round) -> list[str]:
 
 def windows_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
     round_label, part = label.split("-")
-    before = round_from_dataset(run.store.read(f"rounds/{round_label}"))
+    before = read_round(run.store, int(round_label))
     before, changes = replace(before, state=wave_start(run.city, before)), []
     for index in _share_of_windows(before.window_of_site, before.wave.n_jobs, int(part)):
         if budget.is_out_of_time:
