@@ -28,6 +28,7 @@ class WaveParams:
     paying_share: float = 0.0015
     sites_per_idle_wave: int = 12  # a town runs out of ways to be cut: it gets one for every so many sites,
     least_idle_waves: int = 2  # but at least this many
+    most_idle_waves: int = 5  # after so many, a further wave saves a fifth of the paying share on average
     idle_site_waves: int = 1000  # idle waves times sites, at most; in a large city one wave is a fair sample
 
     window_sites: tuple[int, int] = (32, 56)  # the range from which the size of an `improve` window is drawn
@@ -110,7 +111,7 @@ def next_wave(
 
 def _may_improve(summary: Summary, pace: Pace, n_sites: int) -> bool:
     town_patience = max(PARAMS.least_idle_waves, n_sites // PARAMS.sites_per_idle_wave)
-    patience = min(town_patience, max(1, PARAMS.idle_site_waves // n_sites))
+    patience = min(town_patience, PARAMS.most_idle_waves, max(1, PARAMS.idle_site_waves // n_sites))
     return math.isinf(pace.improvements) or (
         summary.improvements < pace.improvements and summary.failed_improvements < patience
     )
