@@ -7,7 +7,7 @@ import xarray as xr
 
 from fdflow.store.run_store import RunStore
 
-BASE = "differs_from"
+_BASE = "differs_from"
 _BASE_ROW = "base_row"
 _CHANGED = "changed_link"
 
@@ -18,8 +18,8 @@ def as_difference(store: RunStore, dataset: xr.Dataset, earlier: str, key: str, 
     `key` names each link. It and the variables in `whole`, which change all the time, keep every row.
     """
     base = store.read(earlier)
-    if BASE in base.attrs:
-        earlier = base.attrs[BASE]
+    if _BASE in base.attrs:
+        earlier = base.attrs[_BASE]
         base = store.read(earlier)
     names = [name for name in dataset.data_vars if dataset[name].dims[:1] == ("link",) and name not in (key, *whole)]
     _, rows, base_rows = np.intersect1d(dataset[key].values, base[key].values, return_indices=True)
@@ -32,19 +32,19 @@ def as_difference(store: RunStore, dataset: xr.Dataset, earlier: str, key: str, 
     base_row = np.full(dataset.sizes["link"], -1)
     base_row[rows] = base_rows
     changed = {name: ((_CHANGED, *dataset[name].dims[1:]), dataset[name].values[base_row < 0]) for name in names}
-    return dataset.assign({**changed, _BASE_ROW: ("link", base_row)}).assign_attrs({BASE: earlier})
+    return dataset.assign({**changed, _BASE_ROW: ("link", base_row)}).assign_attrs({_BASE: earlier})
 
 
 def in_full(store: RunStore, stored: xr.Dataset) -> xr.Dataset:
     """Undoes `as_difference`. Any other dataset comes back as it is."""
-    if BASE not in stored.attrs:
+    if _BASE not in stored.attrs:
         return stored
-    base, base_row = store.read(stored.attrs[BASE]), stored[_BASE_ROW].values
+    base, base_row = store.read(stored.attrs[_BASE]), stored[_BASE_ROW].values
     full = stored.drop_vars(_BASE_ROW)
     for name, changed in stored.data_vars.items():
         if _CHANGED in changed.dims:
             values = base[name].values[base_row].astype(changed.dtype)
             values[base_row < 0] = changed.values
             full[name] = ("link", *changed.dims[1:]), values
-    full.attrs = {name: value for name, value in stored.attrs.items() if name != BASE}
+    full.attrs = {name: value for name, value in stored.attrs.items() if name != _BASE}
     return full

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from fdflow.city.run.stored import StoredRun
-from fdflow.city.stages.coordination.rounds import round_name
+from fdflow.city.stages.coordination.rounds import round_name, what_changed
 from fdflow.equipment.design import Design
 from fdflow.equipment.steps import design_from_dataset, design_to_dataset
 from fdflow.model.arrays import Floats, Ints
-from fdflow.store.differences import as_difference, in_full
+from fdflow.store.differences import in_full
 from fdflow.store.run_store import RunStore
 
 
@@ -62,13 +62,10 @@ class Round:
 
 
 def design_of_round(run: StoredRun, index: int, design: Design, far_mw: Floats | None) -> xr.Dataset:
-    """A large city's has only what changed, and every power."""
     dataset = design_to_dataset(design)
     if far_mw is not None:
         dataset = dataset.assign(far_mw=(("link", "side", "in_phase"), far_mw))
-    if index == 0 or run.near_blocks is None:
-        return dataset
-    return as_difference(run.store, dataset, round_name(index - 1), "links", whole=["power_dbm", "far_mw"])
+    return what_changed(run, index, dataset, "links", whole=["power_dbm", "far_mw"])
 
 
 def far_field_of(dataset: xr.Dataset) -> Floats | None:

@@ -30,12 +30,16 @@ class Round:
         return self.wave.n_paid > self.summary.n_paid
 
 
-def state_of_round(run: StoredRun, index: int, state: State) -> xr.Dataset:
-    """A large city's has only what changed. That is always every power, since each answers to all the others."""
-    dataset = state_to_dataset(run.city, state)
+def what_changed(run: StoredRun, index: int, dataset: xr.Dataset, key: str, whole: list[str]) -> xr.Dataset:
+    """What round `index` stores of a dataset: in a large city its difference from an earlier round, and else all."""
     if index == 0 or run.near_blocks is None:
         return dataset
-    return as_difference(run.store, dataset, round_name(index - 1), "link", whole=["power_w"])
+    return as_difference(run.store, dataset, round_name(index - 1), key, whole)
+
+
+def state_of_round(run: StoredRun, index: int, state: State) -> xr.Dataset:
+    """Every power changes, since each answers to all the others."""
+    return what_changed(run, index, state_to_dataset(run.city, state), "link", whole=["power_w"])
 
 
 def commit_round(run: StoredRun, index: int, one: Round) -> None:
