@@ -6,7 +6,7 @@ from dataclasses import replace
 from benchmarks.bench import Bench
 from benchmarks.figures import Case, Figure, at_least
 from benchmarks.runs import Targets, earnings, headline, record_of, stage_times
-from fdflow.solver.unserved import reachable_sites
+from fdflow.models.paper.unserved import reachable_sites
 
 
 def munich(bench: Bench) -> Iterator[Case]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from benchmarks.bench import Bench
 from benchmarks.figures import Case, Figure, at_least, at_most, must_hold
 from fdflow.cli.exit_codes import DONE, PARTIAL
-from fdflow.result import OPTIMAL_GAP
+from fdflow.core.plans import OPTIMAL_GAP
 
 _SUFFIX = ".zarr.zip"
 _PAPER_COST = {"munich-08": 220, "munich-15": 370, "munich-23": 710}

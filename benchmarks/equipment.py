@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from benchmarks.bench import Bench, Run
 from benchmarks.figures import Case, Figure, at_most, must_hold
 from benchmarks.runs import Targets, headline, stage_times
-from fdflow.city.run.record import EquipmentRecord
-from fdflow.city.run.stored import open_run
 from fdflow.cli.exit_codes import DONE, FAILED
+from fdflow.engine.record import EquipmentRecord
+from fdflow.runs.reading import open_run
 
 
 def munich(bench: Bench) -> Iterator[Case]:

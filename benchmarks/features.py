@@ -11,10 +11,10 @@ import numpy as np
 from benchmarks.bench import Bench, Run
 from benchmarks.figures import Case, Figure, at_most
 from benchmarks.runs import Targets, headline
-from fdflow.radio.city import City, trace_city
+from fdflow.models.paper.city.network import City, trace_city
 from fdflow.report.changes import compare_plans
 from fdflow.scenario.load import load_scenario
-from fdflow.scenario.presets import PRESETS
+from fdflow.scenario.settings.presets import PRESETS
 
 Pairs = set[frozenset[str]]
 

@@ -11,10 +11,10 @@ from benchmarks.bench import Bench, Run
 from benchmarks.figures import Case, Figure, at_least, at_most
 from benchmarks.runs import Targets, headline, stage_times
 from fdflow.cli.exit_codes import DONE, FAILED
-from fdflow.model.paths import PathList
-from fdflow.radio.city import trace_city
+from fdflow.models.paper.city.network import trace_city
+from fdflow.physics.paths import PathList
+from fdflow.scenario.links.paths import with_paths
 from fdflow.scenario.load import load_scenario
-from fdflow.scenario.paths import with_paths
 
 _MARGIN = {"radio.fade_margin_db": 3}
 _SIONNA_EXAMPLE = Path(__file__).parents[1] / "examples" / "sionna_paths.py"

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 from fdflow.workflow.environment import prepare_command
 
 if TYPE_CHECKING:
-    from fdflow.city.run.job import Job
+    from fdflow.engine.job import Job
     from fdflow.store.run_store import RunStore
 
 OUTCOME = "replay.json"
@@ -36,8 +36,8 @@ def replay(run: Path, out: Path, n_workers: int) -> None:
 
     from benchmarks import replay as importable
     from benchmarks.timeline import read_batches
-    from fdflow.budget import Budget
-    from fdflow.city.run.job import Job
+    from fdflow.core.budget import Budget
+    from fdflow.engine.job import Job
     from fdflow.store.run_store import STORE_NAME, RunStore
     from fdflow.workflow.dask_jobs import dask_jobs
     from fdflow.workflow.fork_server import forking_workers

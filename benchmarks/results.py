@@ -12,7 +12,7 @@ from typing import Any
 import psutil
 
 from benchmarks.figures import Case, Figure
-from fdflow.formats.atomic import write_text
+from fdflow.core.atomic import write_text
 
 
 class Results:

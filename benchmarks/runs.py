@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from benchmarks.bench import Run
 from benchmarks.figures import Figure, at_most
-from fdflow.city.run.record import RunRecord
-from fdflow.city.run.stored import open_run
+from fdflow.engine.record import RunRecord
 from fdflow.report.convergence import stage_earnings
+from fdflow.runs.reading import open_run
 from fdflow.store.status import read_status
 
 

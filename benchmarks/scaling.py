@@ -10,9 +10,10 @@ from benchmarks.bench import WORKERS, Bench, Run
 from benchmarks.figures import Case, Figure, at_least, at_most, must_hold
 from benchmarks.runs import Targets, headline, record_of, stage_times
 from benchmarks.timeline import read_batches, scheduled_seconds
-from fdflow.city.run.stored import StoredRun, open_store
 from fdflow.cli.exit_codes import DONE, FAILED
+from fdflow.engine.stored import StoredRun
 from fdflow.radio.blocks import city_obstacles
+from fdflow.runs.reading import open_store
 
 _DIRECT: dict[str, object] = {"propagation.reflections": 0}
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
-from fdflow.city.run.job import JOB_SECONDS
+from fdflow.engine.job import JOB_SECONDS
 from fdflow.store.run_store import RunStore
 
 

@@ -7,8 +7,8 @@ from typing import Any
 from unittest.mock import patch
 
 from fdflow.cli.main import main
-from fdflow.result import Plan
-from fdflow.solver.solve import solve
+from fdflow.models.paper.plan import Plan
+from fdflow.models.paper.solve import solve
 
 
 def run(steps_path: Path, words: list[str]) -> int:
@@ -27,7 +27,7 @@ def run(steps_path: Path, words: list[str]) -> int:
         steps_path.write_text(json.dumps(steps, indent=1))
         return plan
 
-    with patch("fdflow.solver.solve.solve", solve_and_save):
+    with patch("fdflow.models.paper.solve.solve", solve_and_save):
         return main(words)
 
 

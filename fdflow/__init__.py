@@ -3,17 +3,17 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from fdflow.errors import FdflowError, InputError
+from fdflow.core.errors import FdflowError, InputError
 
 if TYPE_CHECKING:
     from fdflow.api import load_plan, plan, solve, verify
-    from fdflow.equipment.plan import EquipmentPlan
-    from fdflow.formats.problem_file import load_problem
-    from fdflow.model.problem import Problem
-    from fdflow.result import Plan
+    from fdflow.core.violations import Violation
+    from fdflow.models.equipment.plan import EquipmentPlan
+    from fdflow.models.paper.files.problem_file import load_problem
+    from fdflow.models.paper.plan import Plan
+    from fdflow.models.paper.problem import Problem
     from fdflow.scenario.load import load_scenario
     from fdflow.scenario.model import Scenario
-    from fdflow.verifier import Violation
 
     __version__: str
 

@@ -6,23 +6,24 @@ from typing import Literal
 
 import xarray as xr
 
-from fdflow.city.run.options import PlanOptions
-from fdflow.city.run.stored import open_run
-from fdflow.equipment import verifier as equipment_verifier
-from fdflow.equipment.dataset import is_equipment, network_from_dataset
-from fdflow.equipment.network import EquipmentNetwork
-from fdflow.equipment.plan import EquipmentPlan
-from fdflow.errors import InputError
-from fdflow.formats.plan_file import read_plan_file
-from fdflow.formats.problem_file import load_problem, problem_from_dataset
-from fdflow.model.problem import Problem
-from fdflow.result import Plan
+from fdflow.core.errors import InputError
+from fdflow.core.violations import Violation
+from fdflow.engine.options import PlanOptions
+from fdflow.models.equipment import verifier as equipment_verifier
+from fdflow.models.equipment.files.dataset import is_equipment, network_from_dataset
+from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.paper.files.plan_file import read_plan_file
+from fdflow.models.paper.files.problem_file import load_problem, problem_from_dataset
+from fdflow.models.paper.plan import Plan
+from fdflow.models.paper.problem import Problem
+from fdflow.models.paper.solve import check_options
+from fdflow.models.paper.verifier import find_violations
+from fdflow.models.solvers import solver_for
+from fdflow.runs.in_process import plan_here
+from fdflow.runs.reading import open_run
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Scenario
-from fdflow.solver.solve import check_options
-from fdflow.solvers import solver_for
-from fdflow.verifier import Violation, find_violations
-from fdflow.workflow.in_process import plan_here
 
 ProblemSource = Problem | EquipmentNetwork | xr.Dataset | str | Path
 

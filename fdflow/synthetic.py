@@ -14,9 +14,9 @@ import pyproj
 import shapely
 from numpy.typing import NDArray
 
-from fdflow.errors import InputError
-from fdflow.formats.atomic import check_writable, is_url, write_bytes
-from fdflow.model.arrays import Floats, Ints
+from fdflow.core.arrays import Floats, Ints
+from fdflow.core.atomic import check_writable, is_url, write_bytes
+from fdflow.core.errors import InputError
 
 Shapes = NDArray[np.object_]
 

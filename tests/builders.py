@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import fdflow
-from fdflow.model.allocation import Allocation
-from fdflow.model.problem import Problem
+from fdflow.models.paper.allocation import Allocation
+from fdflow.models.paper.problem import Problem
 
 MUNICH = Path(fdflow.__file__).parent / "data" / "munich" / "scenario.toml"
 SHARED = Path(__file__).parents[2] / "shared"

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import fdflow
-from fdflow.formats.problem_file import problem_to_dataset, save_problem
+from fdflow.models.paper.files.problem_file import problem_to_dataset, save_problem
 from tests.builders import make_problem
 
 PUBLIC = {

@@ -4,7 +4,7 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 import fdflow
-from fdflow.kernel_cache import _imported_files, watched_files
+from fdflow.core.kernel_cache import _imported_files, watched_files
 
 PACKAGE = Path(fdflow.__file__).parent
 
@@ -16,5 +16,8 @@ def test_no_modules_import_each_other_in_a_circle():
 
 
 def test_the_verifier_rests_on_the_model_alone():
-    parts = {file.relative_to(PACKAGE).parts[0] for file in watched_files(PACKAGE / "verifier.py", PACKAGE.parent)}
-    assert parts <= {"verifier.py", "model", "errors.py"}
+    parts = {
+        file.relative_to(PACKAGE).parts[0]
+        for file in watched_files(PACKAGE / "models/paper/verifier.py", PACKAGE.parent)
+    }
+    assert parts <= {"models", "core", "physics"}

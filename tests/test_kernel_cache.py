@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import fdflow
-from fdflow.kernel_cache import watched_files
+from fdflow.core.kernel_cache import watched_files
 
 PACKAGE = Path(fdflow.__file__).parent
 
@@ -29,7 +29,7 @@ def edit(file, old, new):
 
 @pytest.mark.parametrize(
     ("module", "inner", "outer"),
-    [("fdflow.radio.kernel", "kernel", "kernel"), ("fdflow.solver.jit", "inlined", "entry_point")],
+    [("fdflow.physics.kernel", "kernel", "kernel"), ("fdflow.core.jit", "inlined", "entry_point")],
 )
 def test_an_edit_to_an_inlined_function_or_a_constant_changes_the_result(tmp_path, module, inner, outer):
     shutil.copytree(PACKAGE, tmp_path / "fdflow", ignore=shutil.ignore_patterns("__pycache__", "data"))
@@ -55,10 +55,10 @@ def test_an_edit_to_an_inlined_function_or_a_constant_changes_the_result(tmp_pat
 @pytest.mark.parametrize(
     ("kernels", "watched", "ignored"),
     [
-        ("radio/coupling.py", "radio/antenna.py", "solver/jit.py"),
-        ("radio/tracing.py", "radio/propagation.py", "radio/antenna.py"),
-        ("solver/search/anneal.py", "model/network.py", "solver/search/portfolio.py"),
-        ("solver/bound/refutation.py", "solver/bound/propagation.py", "solver/search/anneal.py"),
+        ("physics/coupling.py", "physics/antenna.py", "core/jit.py"),
+        ("physics/tracing.py", "physics/propagation.py", "physics/antenna.py"),
+        ("models/paper/search/anneal.py", "models/paper/network.py", "models/paper/search/portfolio.py"),
+        ("models/paper/bound/refutation.py", "models/paper/bound/propagation.py", "models/paper/search/anneal.py"),
     ],
 )
 def test_kernels_watch_the_files_that_they_draw_on(kernels, watched, ignored):

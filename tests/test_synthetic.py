@@ -3,9 +3,9 @@ import pytest
 from scipy.spatial import KDTree
 
 from fdflow.cli.main import main
-from fdflow.radio.city import trace_city
+from fdflow.models.paper.city.network import trace_city
+from fdflow.models.paper.unserved import reachable_sites
 from fdflow.scenario.load import load_scenario
-from fdflow.solver.unserved import reachable_sites
 from fdflow.synthetic import generate_city
 
 

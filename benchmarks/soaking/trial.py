@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from benchmarks.soaking.stack import Program, Stack, wait_until
-from fdflow.errors import FdflowError
+from fdflow.core.errors import FdflowError
 from fdflow.store.folders import METADATA, open_folder
 from fdflow.store.recovery import SET_ASIDE
 from fdflow.store.run_store import STORE_NAME, RunStore

@@ -9,7 +9,7 @@ LOG_NAME = "SOAK_WITNESS"
 
 
 def dask_setup(worker: object) -> None:
-    from fdflow.city import jobs
+    from fdflow.runs import jobs
 
     run_job = jobs.run_job
     current: dict[str, Any] = {}

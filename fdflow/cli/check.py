@@ -2,13 +2,13 @@
 
 import argparse
 
-from fdflow.city.needs import describe_needs, memory_gb, misfit
 from fdflow.cli.arguments import add_set_argument
 from fdflow.cli.exit_codes import DONE
+from fdflow.runs.needs import describe_needs, memory_gb, misfit
+from fdflow.scenario.checks.summary import describe, foresee
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.load import read_scenario
 from fdflow.scenario.overrides import parse_overrides
-from fdflow.scenario.summary import describe, foresee
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +21,7 @@ def run(args: argparse.Namespace) -> int:
     scenario = read_scenario(args.scenario, parse_overrides(args.overrides), findings)
     topics, foreseen = describe(scenario), Findings()
     if scenario.catalogue is not None:
-        from fdflow.equipment.forecast import forecast  # slow to import, and the paper's model has no use for it
+        from fdflow.models.equipment.forecast import forecast  # slow to import, and the paper's model has no use for it
 
         if candidates := forecast(scenario, foreseen):
             topics["candidates"] = candidates

@@ -3,9 +3,9 @@
 import argparse
 import sys
 
-from fdflow.city.run.stored import open_run
 from fdflow.cli.exit_codes import DONE
 from fdflow.report.export.write import FORMATS, write_export
+from fdflow.runs.reading import open_run
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

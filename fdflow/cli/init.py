@@ -7,7 +7,7 @@ from pathlib import Path
 from fdflow.cli.arguments import add_set_argument
 from fdflow.cli.exit_codes import DONE
 from fdflow.scenario.overrides import parse_overrides
-from fdflow.scenario.presets import PRESETS
+from fdflow.scenario.settings.presets import PRESETS
 from fdflow.scenario.template import write_scenario
 
 

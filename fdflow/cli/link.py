@@ -5,9 +5,9 @@ import re
 
 from fdflow.cli.arguments import add_set_argument
 from fdflow.cli.exit_codes import DONE
-from fdflow.equipment.survey import survey_radios
-from fdflow.errors import InputError
-from fdflow.formats.atomic import check_writable, write_bytes
+from fdflow.core.atomic import check_writable, write_bytes
+from fdflow.core.errors import InputError
+from fdflow.models.equipment.survey import survey_radios
 from fdflow.radio.survey import Survey
 from fdflow.report.link_text import explain_link
 from fdflow.report.profile import profile_png, radios_profile_png

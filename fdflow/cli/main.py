@@ -8,7 +8,7 @@ from importlib import import_module
 import fdflow
 from fdflow.cli.exit_codes import BAD_INPUT, FAILED
 from fdflow.cli.logs import showing_logs
-from fdflow.errors import FdflowError, InputError
+from fdflow.core.errors import FdflowError, InputError
 
 COMMANDS = {
     "demo": "plan the shipped Munich scenario",

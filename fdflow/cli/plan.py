@@ -5,12 +5,12 @@ import gc
 import time
 from contextlib import ExitStack
 
-from fdflow.city.run.options import PlanOptions
 from fdflow.cli.arguments import add_set_argument, add_solver_arguments
 from fdflow.cli.imports import without_collecting
 from fdflow.cli.progress import ProgressPrinter
+from fdflow.engine.options import PlanOptions
+from fdflow.runs.signals import stop_on_signals
 from fdflow.workflow.environment import prepare_command
-from fdflow.workflow.signals import stop_on_signals
 
 MOST_WORKERS = 1024
 MOST_IMPORT_S = 3.0

@@ -4,8 +4,8 @@ import shutil
 import sys
 import time
 
-from fdflow.city.run.options import Progress
 from fdflow.cli.logs import CLEAR_LINE
+from fdflow.engine.options import Progress
 from fdflow.report.text import one_line
 
 LOG_EVERY_S = 15.0

@@ -4,8 +4,8 @@ import argparse
 import os
 
 from fdflow.cli.arguments import add_set_argument
+from fdflow.runs.signals import stop_on_signals
 from fdflow.workflow.environment import ONE_THREAD
-from fdflow.workflow.signals import stop_on_signals
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,8 +21,8 @@ def run(args: argparse.Namespace) -> int:
     # BLAS reads these when numpy is first imported, so the imports wait.
     os.environ.update(ONE_THREAD | os.environ)
     from fdflow.cli.summary import print_summary
+    from fdflow.runs.in_process import retune_run
     from fdflow.scenario.overrides import parse_overrides
-    from fdflow.workflow.in_process import retune_run
 
     with stop_on_signals():
         overrides = parse_overrides(args.overrides)

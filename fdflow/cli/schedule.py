@@ -10,8 +10,8 @@ from fdflow.cli.arguments import add_set_argument, add_solver_arguments
 from fdflow.cli.dashboard import port_number
 from fdflow.cli.exit_codes import DONE
 from fdflow.cli.plan import add_cluster_arguments
+from fdflow.runs.signals import stop_on_signals
 from fdflow.workflow.environment import prepare_command
-from fdflow.workflow.signals import stop_on_signals
 
 LONGEST_INTERVAL_S = 366 * 86400
 

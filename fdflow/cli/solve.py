@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 from fdflow.cli.arguments import add_solver_arguments
 from fdflow.cli.exit_codes import DONE, PARTIAL
 from fdflow.cli.imports import without_collecting
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.report.text import counted, one_line
 from fdflow.workflow.environment import ONE_THREAD
 
 if TYPE_CHECKING:
-    from fdflow.equipment.plan import EquipmentPlan
-    from fdflow.result import Plan
+    from fdflow.models.equipment.plan import EquipmentPlan
+    from fdflow.models.paper.plan import Plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,9 +28,9 @@ def run(args: argparse.Namespace) -> int:
     # BLAS reads these when numpy is first imported, so the imports wait.
     os.environ.update(ONE_THREAD | os.environ)
     with without_collecting():
-        from fdflow.formats.atomic import check_writable, write_text
-        from fdflow.formats.problem_file import load_problem
-        from fdflow.solvers import solver_for
+        from fdflow.core.atomic import check_writable, write_text
+        from fdflow.models.paper.files.problem_file import load_problem
+        from fdflow.models.solvers import solver_for
 
     if Path(args.out).resolve().is_relative_to(Path(args.problem).resolve()):
         raise InputError(f"--out {args.out}: would be written over or into the problem. Name another file.")
@@ -62,7 +62,7 @@ def _summary(plan: "Plan | EquipmentPlan", out: str) -> str:
 
 
 def _uses(plan: "Plan | EquipmentPlan") -> str:
-    from fdflow.result import Plan
+    from fdflow.models.paper.plan import Plan
 
     if isinstance(plan, Plan):
         links = counted(int(plan.allocation.is_powered.sum()), "link")

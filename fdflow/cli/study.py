@@ -3,13 +3,13 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from fdflow.city.run.options import PlanOptions
 from fdflow.cli.arguments import add_set_argument, add_solver_arguments
 from fdflow.cli.exit_codes import DONE, PARTIAL
 from fdflow.cli.plan import add_cluster_arguments
 from fdflow.cli.progress import ProgressPrinter
+from fdflow.engine.options import PlanOptions
+from fdflow.runs.signals import stop_on_signals
 from fdflow.workflow.environment import prepare_command
-from fdflow.workflow.signals import stop_on_signals
 
 if TYPE_CHECKING:
     from fdflow.study.layout import Study

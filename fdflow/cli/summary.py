@@ -1,14 +1,14 @@
 """What a command says of a finished run."""
 
-from fdflow.city.run.record import AnyRecord
 from fdflow.cli.exit_codes import DONE, PARTIAL
-from fdflow.equipment.plan import EquipmentPlan
+from fdflow.engine.record import Record
+from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.report.cautions import cautions
 from fdflow.report.summary import fibre_to_buy, plan_size, radios_to_buy, survival_terms
 from fdflow.report.text import counted, money, one_line
 
 
-def print_summary(record: AnyRecord, run: str) -> int:
+def print_summary(record: Record, run: str) -> int:
     """Returns the exit code."""
     plan, n_sites = record.plan, record.plan.network.n_sites
     parts = ", ".join(f"{part} {cost:,.1f}" for part, cost in vars(plan.costs).items())

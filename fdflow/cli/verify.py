@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fdflow.cli.exit_codes import DONE, FAILED
-from fdflow.errors import InputError
-from fdflow.formats.atomic import is_url
+from fdflow.core.atomic import is_url
+from fdflow.core.errors import InputError
 from fdflow.formats.plan_document import StatedPlan
-from fdflow.formats.plan_file import read_plan_file
-from fdflow.formats.problem_file import load_problem
+from fdflow.models.paper.files.plan_file import read_plan_file
+from fdflow.models.paper.files.problem_file import load_problem
 from fdflow.report.text import counted, one_line
 from fdflow.store.run_store import STORE_NAME, RunStore
 
 if TYPE_CHECKING:
-    from fdflow.equipment.network import EquipmentNetwork
+    from fdflow.models.equipment.network import EquipmentNetwork
     from fdflow.scenario.model import Scenario
 
 _MOST_SHOWN = 50
@@ -65,10 +65,10 @@ def run(args: argparse.Namespace) -> int:
 def _read_on_run(plan_file: str, run_location: str, args: argparse.Namespace) -> tuple[StatedPlan, float | None]:
     """Also the length from which it is judged on a bound, if it is."""
     # A problem file needs none of the city's libraries.
-    from fdflow.city.run.stored import StoredRun
-    from fdflow.radio.city import on_table
+    from fdflow.engine.stored import StoredRun
+    from fdflow.models.paper.city.network import on_table
+    from fdflow.scenario.links.paths import with_paths
     from fdflow.scenario.overrides import apply_overrides
-    from fdflow.scenario.paths import with_paths
 
     stored = StoredRun(RunStore.open(f"{run_location}/{STORE_NAME}"))
     if not stored.store.has("plan"):
@@ -88,7 +88,7 @@ def _read_on_run(plan_file: str, run_location: str, args: argparse.Namespace) ->
 
 
 def _read_design_on_table(plan_file: str, network: "EquipmentNetwork", scenario: "Scenario") -> StatedPlan:
-    from fdflow.equipment.table_links import read_on_table
+    from fdflow.models.equipment.files.table_links import read_on_table
 
     stated, beyond = read_on_table(plan_file, network, scenario)
     if beyond:

@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
+from fdflow.core.errors import FdflowError
 from fdflow.dashboard.runs import PLAN_NAME, REPORT_NAME, Run, Snapshot, parse_run_status, start_order
 from fdflow.dashboard.sources import Listing, Source, UnreadableError
-from fdflow.errors import FdflowError
 from fdflow.store.errors import StoreError
 from fdflow.store.status import STATUS_NAME, is_dead
 

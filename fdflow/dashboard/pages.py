@@ -12,6 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 
+from fdflow.core.errors import FdflowError
 from fdflow.dashboard.catalogue import Catalogue
 from fdflow.dashboard.charts import history_charts, stage_colours
 from fdflow.dashboard.comparison import MAX_FILE_BYTES, plan_changes, run_figures
@@ -20,7 +21,6 @@ from fdflow.dashboard.metrics import RunCollector
 from fdflow.dashboard.runs import PLAN_NAME, REPORT_NAME, STATES, Run, Snapshot, start_order
 from fdflow.dashboard.sources import UnreadableError
 from fdflow.dashboard.templating import template_environment
-from fdflow.errors import FdflowError
 
 PAGE_SIZE = 25
 SPANS = (30, 90, 365, 2000)  # how many runs the charts can show

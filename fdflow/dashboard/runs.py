@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, get_args
 
-from fdflow.errors import FdflowError
+from fdflow.core.errors import FdflowError
 from fdflow.report.text import one_line
 from fdflow.store.status import STATUS_NAME, RunStatus, parse_status
 

@@ -17,12 +17,12 @@ from starlette.responses import FileResponse, PlainTextResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
+from fdflow.core.errors import FdflowError, InputError
 from fdflow.dashboard.catalogue import Catalogue, is_run
 from fdflow.dashboard.guard import HEALTH_PATH, Guard
 from fdflow.dashboard.pages import Pages
 from fdflow.dashboard.runs import PLAN_NAME, REPORT_NAME
 from fdflow.dashboard.sources import open_source
-from fdflow.errors import FdflowError, InputError
 
 PASSWORD_VARIABLE = "FDFLOW_DASHBOARD_PASSWORD"
 

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from fdflow.errors import FdflowError, InputError
+from fdflow.core.errors import FdflowError, InputError
 from fdflow.store.errors import storage_errors
 from fdflow.store.folders import DiskFolder, bucket_filesystem, open_folder
 

@@ -1,1 +1,1 @@
-"""The files that outside programs rely on: problems, plans and iteration histories."""
+"""What the problem files and plan files of both models share."""

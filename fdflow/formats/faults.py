@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 
 MAX_LISTED = 30
 

@@ -11,12 +11,12 @@ import fsspec
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from fdflow.errors import InputError
-from fdflow.formats.atomic import is_url
+from fdflow.core.arrays import Bools
+from fdflow.core.atomic import is_url
+from fdflow.core.errors import InputError
+from fdflow.core.plans import OPTIMAL_GAP
+from fdflow.core.violations import RELATIVE_SLACK, Violation
 from fdflow.formats.faults import refuse
-from fdflow.model.arrays import Bools
-from fdflow.result import OPTIMAL_GAP
-from fdflow.verifier import RELATIVE_SLACK, Violation
 
 MAX_PLAN_BYTES = 256 * 2**20
 _WANTED = {

@@ -18,8 +18,8 @@ import numcodecs
 import numpy as np
 from numpy.typing import NDArray
 
-from fdflow.errors import InputError
-from fdflow.formats.atomic import is_url
+from fdflow.core.atomic import is_url
+from fdflow.core.errors import InputError
 from fdflow.formats.faults import refuse
 
 if TYPE_CHECKING:

@@ -1,1 +1,1 @@
-"""Obstruction, path loss and antennas, as pure functions."""
+"""A scenario's radio paths: traced in blocks, and turned into the gains between any two aimed antennas."""

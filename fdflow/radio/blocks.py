@@ -14,16 +14,16 @@ from functools import lru_cache
 import numpy as np
 import xarray as xr
 
-from fdflow.errors import FdflowError, InputError
-from fdflow.model.arrays import Floats, Ints
-from fdflow.model.paths import FREQUENCY_TOLERANCE, PathList
-from fdflow.radio.direct import antenna_positions_m, count_direct_blocks, read_rows, trace_direct
-from fdflow.radio.frequencies import frequencies_ghz
-from fdflow.radio.obstacles import Obstacles, earth_level_m, scenario_obstacles
-from fdflow.radio.reflections.scene import Scene, build_scene
-from fdflow.radio.reflections.tracer import trace_reflections
-from fdflow.radio.tracing import CURVED_FROM_M
-from fdflow.scenario.model import Buildings, Scenario, Surface
+from fdflow.core.arrays import Floats, Ints
+from fdflow.core.errors import FdflowError, InputError
+from fdflow.physics.obstacles import Obstacles, earth_level_m, scenario_obstacles
+from fdflow.physics.paths import FREQUENCY_TOLERANCE, PathList
+from fdflow.physics.reflections.scene import Scene, build_scene
+from fdflow.physics.reflections.tracer import trace_reflections
+from fdflow.physics.tracing import CURVED_FROM_M
+from fdflow.radio.direct import count_direct_blocks, read_rows, trace_direct
+from fdflow.scenario.frequencies import frequencies_ghz
+from fdflow.scenario.model import Buildings, Scenario, Surface, antenna_positions_m
 from fdflow.scenario.reading.limits import MAX_PATHS
 
 _SOURCES_PER_BLOCK = 64

@@ -1,9 +1,9 @@
 """The parts of a link budget that follow from a scenario's settings."""
 
-from fdflow.model.arrays import Floats
-from fdflow.radio.antenna import Antenna, measured_antenna, parabolic_antenna
-from fdflow.radio.atmosphere import rain_fade_db
-from fdflow.radio.propagation import Values, from_db
+from fdflow.core.arrays import Floats
+from fdflow.physics.antenna import Antenna, measured_antenna, parabolic_antenna
+from fdflow.physics.atmosphere import rain_fade_db
+from fdflow.physics.propagation import Values, from_db
 from fdflow.scenario.model import Scenario
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdflow.model.arrays import Bools, Floats, Ints
-from fdflow.model.paths import pair_keys
+from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.physics.paths import pair_keys
 from fdflow.scenario.model import LinkTable, Scenario
 
 

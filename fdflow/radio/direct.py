@@ -11,13 +11,13 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import xarray as xr
 
-from fdflow.errors import FdflowError
-from fdflow.model.arrays import Bools, Floats, Ints
-from fdflow.radio.frequencies import frequencies_ghz
-from fdflow.radio.obstacles import Obstacles
-from fdflow.radio.propagation import CLEAR_V, knife_edge_db
-from fdflow.radio.tracing import roofs_m, trace_paths
-from fdflow.scenario.model import Scenario, Sites
+from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.core.errors import FdflowError
+from fdflow.physics.obstacles import Obstacles
+from fdflow.physics.propagation import CLEAR_V, knife_edge_db
+from fdflow.physics.tracing import roofs_m, trace_paths
+from fdflow.scenario.frequencies import frequencies_ghz
+from fdflow.scenario.model import Scenario, antenna_positions_m
 
 _STEPS_PER_DB = 512
 _PAIRS_PER_BLOCK = 1_000_000
@@ -86,10 +86,6 @@ def obstruction_codes(v: Floats, is_buried: Bools) -> Ints:
 
 def diffraction_db(codes: Ints) -> Floats:
     return np.asarray((np.maximum(codes, 1) - 1) / _STEPS_PER_DB)
-
-
-def antenna_positions_m(sites: Sites) -> Floats:
-    return np.column_stack([sites.x_m, sites.y_m, sites.z_m]).astype(np.float64)
 
 
 def _first_pairs(n_sites: int) -> Ints:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from fdflow.errors import InputError
-from fdflow.model.arrays import Floats, Ints
-from fdflow.model.paths import PathList
+from fdflow.core.arrays import Floats, Ints
+from fdflow.core.errors import InputError
+from fdflow.physics.paths import PathList
 from fdflow.radio.blocks import BlockReader, city_obstacles, count_blocks, listed_blocks, trace_block
 from fdflow.radio.far.near_field import NearBlocks, NearField
 from fdflow.radio.medium import Medium

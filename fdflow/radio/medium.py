@@ -7,11 +7,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fdflow.model.arrays import Floats, Ints, joined_ranges
-from fdflow.model.paths import PathList
-from fdflow.radio.antenna import Antenna
-from fdflow.radio.blocks import city_obstacles
-from fdflow.radio.coupling import (
+from fdflow.core.arrays import Floats, Ints, joined_ranges
+from fdflow.physics.antenna import Antenna
+from fdflow.physics.coupling import (
     Aims,
     Air,
     Arrivals,
@@ -21,9 +19,11 @@ from fdflow.radio.coupling import (
     index_aims,
     index_arrivals,
 )
+from fdflow.physics.paths import PathList
+from fdflow.physics.propagation import from_db
+from fdflow.radio.blocks import city_obstacles
 from fdflow.radio.far.field import Ends
 from fdflow.radio.far.near_field import NearField, TracedGains
-from fdflow.radio.propagation import from_db
 from fdflow.scenario.model import Scenario
 
 DirectGains = Floats | NearField | TracedGains

@@ -1,11 +1,10 @@
 """The single paths behind a gain: which join two links, how they run, and how deep they could fade a link."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fdflow.model.arrays import Floats, Ints
-from fdflow.radio.city import City
+from fdflow.core.arrays import Floats, Ints
 from fdflow.radio.medium import Beams, Medium, antenna_gains
 
 DEEPEST_FADE_DB = 40.0
@@ -20,8 +19,17 @@ class Couplings(NamedTuple):
     gain: Floats  # with both antennas
 
 
+class Aimed(Protocol):
+    """Directed links with one kind of antenna in one medium."""
+
+    @property
+    def medium(self) -> Medium: ...
+
+    def beams(self, links: Ints) -> Beams: ...
+
+
 class AimedLinks(NamedTuple):
-    """Directed links with one kind of antenna in one medium, as those of a `City` are."""
+    """Those of a list of beams."""
 
     medium: Medium
     all_beams: Beams
@@ -31,7 +39,7 @@ class AimedLinks(NamedTuple):
         return Beams(antenna, *(column[links] for column in columns))
 
 
-def listed_couplings(aimed: City | AimedLinks, victims: Ints, sources: Ints) -> Couplings:
+def listed_couplings(aimed: Aimed, victims: Ints, sources: Ints) -> Couplings:
     """For each victim with the source beside it. A link with itself gives its own paths."""
     medium, hearing, sending = aimed.medium, aimed.beams(victims), aimed.beams(sources)
     arrivals, n_sites = medium.arrivals, len(medium.xyz_m)
@@ -48,7 +56,7 @@ def listed_couplings(aimed: City | AimedLinks, victims: Ints, sources: Ints) -> 
     return Couplings(pair[order], arrivals.path[entry[order]], gain[order])
 
 
-def own_reflections(aimed: City | AimedLinks, links: Ints) -> Couplings:
+def own_reflections(aimed: Aimed, links: Ints) -> Couplings:
     """Each link's reflections, with their gain as a share of its direct path's."""
     medium, beams = aimed.medium, aimed.beams(links)
     pair, path, gain = listed_couplings(aimed, links, links)
@@ -58,7 +66,7 @@ def own_reflections(aimed: City | AimedLinks, links: Ints) -> Couplings:
     return Couplings(pair[is_reflected], path[is_reflected], gain[is_reflected] / direct_gain[pair[is_reflected]])
 
 
-def own_fade_db(aimed: City | AimedLinks, links: Ints) -> Floats:
+def own_fade_db(aimed: Aimed, links: Ints) -> Floats:
     """How far each link's signal would fall if its own reflections all arrived in the worst phase.
 
     Phases turn on centimetres, which no map gives. So amplitudes are summed: the strongest less all the others.
@@ -70,7 +78,7 @@ def own_fade_db(aimed: City | AimedLinks, links: Ints) -> Floats:
     return np.asarray(20 * np.log10(1 / left.clip(10 ** (-DEEPEST_FADE_DB / 20), 1.0)))
 
 
-def route_m(aimed: City | AimedLinks, path: int) -> Floats:
+def route_m(aimed: Aimed, path: int) -> Floats:
     """(point, 3) from a listed path's first site to its second.
 
     A table says only how a path leaves and arrives. That fixes one bounce; of several, the outer two are sketched.

@@ -5,13 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from fdflow.model.arrays import Floats, Ints
-from fdflow.model.paths import PathList, pair_keys
-from fdflow.radio import propagation
-from fdflow.radio.atmosphere import gas_db_per_km
-from fdflow.radio.direct import antenna_positions_m, diffraction_db
-from fdflow.radio.propagation import Values
-from fdflow.scenario.model import LinkTable, Scenario
+from fdflow.core.arrays import Floats, Ints
+from fdflow.physics import propagation
+from fdflow.physics.atmosphere import gas_db_per_km
+from fdflow.physics.paths import PathList, pair_keys
+from fdflow.physics.propagation import Values
+from fdflow.radio.direct import diffraction_db
+from fdflow.scenario.model import LinkTable, Scenario, antenna_positions_m
 
 _RAY_IS_CUT_DB = float(propagation.knife_edge_db(0.0))
 _SHORTEST_STREET_M = 10.0

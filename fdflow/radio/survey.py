@@ -9,23 +9,22 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from fdflow.errors import InputError
-from fdflow.model.arrays import Floats, Ints
+from fdflow.core.arrays import Floats, Ints
+from fdflow.core.errors import InputError
+from fdflow.models.paper.city.network import City, build_city
+from fdflow.models.paper.verifier import radio_mbps
+from fdflow.physics.obstacles import scenario_obstacles
+from fdflow.physics.propagation import CLEAR_V
+from fdflow.physics.tracing import CURVED_FROM_M, Edge, roofs_m, trace_paths
 from fdflow.radio.blocks import BlockReader, count_blocks, trace_block
 from fdflow.radio.budget import rain_db
 from fdflow.radio.candidates import choose_candidates
-from fdflow.radio.city import City, build_city
-from fdflow.radio.direct import antenna_positions_m
 from fdflow.radio.multipath import AimedLinks, own_fade_db, own_reflections, route_m
-from fdflow.radio.obstacles import scenario_obstacles
 from fdflow.radio.path_model import PathModel
-from fdflow.radio.propagation import CLEAR_V
-from fdflow.radio.roofs import Roofs, tops_m
-from fdflow.radio.sight import Sight
-from fdflow.radio.tracing import CURVED_FROM_M, Edge, roofs_m, trace_paths
 from fdflow.scenario.findings import shown
-from fdflow.scenario.model import LinkTable, Scenario, Sites
-from fdflow.verifier import radio_mbps
+from fdflow.scenario.model import LinkTable, Scenario, Sites, antenna_positions_m
+from fdflow.scenario.terrain.roofs import Roofs, tops_m
+from fdflow.scenario.terrain.sight import Sight
 
 _ANY_V = -1e9
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image, ImageColor, ImageDraw
 
-from fdflow.model.arrays import Floats, Ints
+from fdflow.core.arrays import Floats, Ints
 from fdflow.report.colours import PAPER
 from fdflow.scenario.model import Buildings, Scenario, Sites, Surface
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdflow.model.arrays import Floats, Ints
+from fdflow.core.arrays import Floats, Ints
 from fdflow.report.tables import PlanTables, Tables
 
 INK = "#16222e"

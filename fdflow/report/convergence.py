@@ -5,13 +5,13 @@ import pandas as pd
 from bokeh.models import ColumnDataSource, HoverTool, NumeralTickFormatter
 from bokeh.plotting import figure
 
-from fdflow.city.run.record import AnyRecord
+from fdflow.engine.record import Record
 from fdflow.report.colours import ACCENT, MUTED
 
 _GRID = "#e6eaee"
 
 
-def stage_earnings(record: AnyRecord) -> pd.DataFrame:
+def stage_earnings(record: Record) -> pd.DataFrame:
     """For each stage, in order of first use: its number of steps, the cost and unserved sites that it left, and the
     sum of its changes to the cost. The first state is no change.
     """
@@ -21,11 +21,11 @@ def stage_earnings(record: AnyRecord) -> pd.DataFrame:
     return last.assign(steps=stages.size(), change=stages["change"].sum(min_count=1)).reset_index()
 
 
-def _shortfalls(record: AnyRecord) -> list[str]:
+def _shortfalls(record: Record) -> list[str]:
     return ["unserved", "exposed"] if "exposed" in record.convergence else ["unserved"]
 
 
-def convergence_plot(record: AnyRecord) -> figure:
+def convergence_plot(record: Record) -> figure:
     states = record.convergence
     is_whole = states["holds"].to_numpy(bool)
     for kind in _shortfalls(record):

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdflow.model.arrays import Bools, Ints
+from fdflow.core.arrays import Bools, Ints
+from fdflow.models.equipment.report import colours as equipment
 from fdflow.report.colours import Colouring, colourings
-from fdflow.report.equipment import colours as equipment
 from fdflow.report.marks import SiteMark, Strokes, link_strokes, site_marks
 from fdflow.report.tables import AnyTables, EquipmentTables
 

@@ -11,9 +11,9 @@ from typing import Literal, NamedTuple
 import networkx as nx
 import numpy as np
 
-from fdflow.model.allocation import Allocation
-from fdflow.model.arrays import Bools, Ints
-from fdflow.model.network import Network
+from fdflow.core.arrays import Bools, Ints
+from fdflow.models.paper.allocation import Allocation
+from fdflow.models.paper.network import Network
 
 _CORE = -1  # the fibre network behind all roots
 

@@ -3,8 +3,8 @@
 import numpy as np
 import shapely
 
-from fdflow.model.arrays import Bools, Floats, Ints
-from fdflow.radio.tracing import CURVED_FROM_M
+from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.physics.tracing import CURVED_FROM_M
 from fdflow.scenario.model import Scenario
 
 

@@ -14,21 +14,21 @@ from bokeh.embed import json_item
 from bokeh.resources import Resources
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from fdflow.city.run.record import AnyRecord
+from fdflow.engine.record import Record
+from fdflow.models.equipment.report import sections as equipment
+from fdflow.models.equipment.report.detours import all_detours
 from fdflow.report import sections
 from fdflow.report.backdrop import around
 from fdflow.report.cautions import cautions
 from fdflow.report.convergence import convergence_plot, stage_earnings
 from fdflow.report.drawing import Drawing, draw
-from fdflow.report.equipment import sections as equipment
-from fdflow.report.equipment.detours import all_detours
 from fdflow.report.map_plot import map_plot
 from fdflow.report.sections import rows_of
 from fdflow.report.tables import AnyTables, EquipmentTables, Tables, rounded, tabulate
 from fdflow.report.text import counted
 
 
-def render_report(record: AnyRecord, tables: AnyTables | None = None) -> str:
+def render_report(record: Record, tables: AnyTables | None = None) -> str:
     """`tables` are the record's, for a caller that has them."""
     tables = tables or tabulate(record)
     drawing, links, sites = draw(tables), sections.priced_links(tables), tables.sites

@@ -1,19 +1,20 @@
-"""What disturbs each link of a plan: its loudest interferers, its own reflections, and the paths that they take."""
+"""Ranking a link's interferers, and tracing the paths that they and its own reflections take."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdflow.model.arrays import Floats, Ints
-from fdflow.radio.city import City
+from fdflow.core.arrays import Floats, Ints
 from fdflow.radio.medium import antenna_gains
-from fdflow.radio.multipath import AimedLinks, listed_couplings, own_reflections, route_m
-from fdflow.result import Plan
+from fdflow.radio.multipath import Aimed, listed_couplings, own_reflections, route_m
 
 MOST_SHOWN = 3  # of a link's interferers, and of its own reflections
 
+
 Rows = slice | Ints
+
+
 DrawnPath = dict[str, Any]
 """It runs `from` a site `to` a site, and `via` has the bounces between them."""
 
@@ -23,23 +24,6 @@ class Interferers(NamedTuple):
 
     rows: Ints  # -1 where there are no more
     received_w: Floats  # on the subchannels that the victim uses
-
-
-def city_of(plan: Plan) -> City:
-    assert isinstance(plan.network, City), "a run's plan is on a city"
-    return plan.network
-
-
-def loudest_interferers(plan: Plan) -> Interferers:
-    """Where a city has a far field, of those that reach each link through its near field or by reflection."""
-    city, links, power_w = plan.network, plan.allocation.links, plan.allocation.power_w
-
-    def heard_w(victims: Rows, sources: Rows) -> Floats:
-        gain = city.interference_block(links[victims], links[sources])[:, :, 0]
-        return np.asarray(gain * (1.0 * (power_w[victims] > 0) @ power_w[sources].T))
-
-    blocks = city.blocks(city.link_to[links], city.link_from[links])
-    return rank_loudest(((victims, sources, heard_w(victims, sources)) for victims, sources in blocks), len(links))
 
 
 def rank_loudest(blocks: Iterable[tuple[Rows, Rows, Floats]], n_links: int) -> Interferers:
@@ -54,22 +38,7 @@ def rank_loudest(blocks: Iterable[tuple[Rows, Rows, Floats]], n_links: int) -> I
     return Interferers(np.where(received_w > 0, rows, -1), received_w)
 
 
-def drawn_paths(plan: Plan, interferers: Interferers) -> list[dict[str, list[DrawnPath]]]:
-    """For each row of the allocation, what the map lists and draws."""
-    city, links = city_of(plan), plan.allocation.links
-    drawn: list[dict[str, list[DrawnPath]]] = [
-        {"own": own if is_powered else [], "others": []}
-        for own, is_powered in zip(own_paths(city, links), plan.allocation.is_powered, strict=True)
-    ]
-    rows, ranks = np.nonzero(interferers.rows >= 0)
-    sources = interferers.rows[rows, ranks]
-    paths = interfering_paths(city, links[rows], links[sources], interferers.received_w[rows, ranks])
-    for row, source, path in zip(rows, sources, paths, strict=True):
-        drawn[row]["others"].append({"link": int(source), **path})
-    return drawn
-
-
-def own_paths(aimed: City | AimedLinks, links: Ints) -> list[list[DrawnPath]]:
+def own_paths(aimed: Aimed, links: Ints) -> list[list[DrawnPath]]:
     """Each link's loudest reflections."""
     beams, drawn = aimed.beams(links), [list[DrawnPath]() for _ in links]
     for link, path, share in zip(*own_reflections(aimed, links), strict=True):
@@ -78,14 +47,14 @@ def own_paths(aimed: City | AimedLinks, links: Ints) -> list[list[DrawnPath]]:
     return drawn
 
 
-def interfering_paths(aimed: City | AimedLinks, victims: Ints, sources: Ints, received_w: Floats) -> list[DrawnPath]:
+def interfering_paths(aimed: Aimed, victims: Ints, sources: Ints, received_w: Floats) -> list[DrawnPath]:
     """For each victim, the loudest path from the source beside it."""
     senders, receivers = aimed.beams(sources).senders, aimed.beams(victims).receivers
     ways = zip(_loudest_paths(aimed, victims, sources), senders, receivers, strict=True)
     return [{"dbm": _db(1000 * watts), **_way(aimed, *way)} for watts, way in zip(received_w, ways, strict=True)]
 
 
-def _loudest_paths(aimed: City | AimedLinks, victims: Ints, sources: Ints) -> Ints:
+def _loudest_paths(aimed: Aimed, victims: Ints, sources: Ints) -> Ints:
     """For each pair of links the listed path that couples them most, or -1 if the straight line does."""
     pair, path, gain = listed_couplings(aimed, victims, sources)
     pair, loudest = np.unique(pair, return_index=True)
@@ -102,7 +71,7 @@ def _loudest_paths(aimed: City | AimedLinks, victims: Ints, sources: Ints) -> In
     return paths
 
 
-def _way(aimed: City | AimedLinks, path: int, sender: int, receiver: int) -> DrawnPath:
+def _way(aimed: Aimed, path: int, sender: int, receiver: int) -> DrawnPath:
     ends, paths = {"from": int(sender), "to": int(receiver)}, aimed.medium.paths
     if path < 0:
         return ends | {"bounces": 0, "via": []}

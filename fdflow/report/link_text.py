@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fdflow.physics.propagation import earth_bulge_m, fresnel_radius_m
 from fdflow.radio.multipath import DEEPEST_FADE_DB
-from fdflow.radio.propagation import earth_bulge_m, fresnel_radius_m
-from fdflow.radio.sight import TALLEST_MAST_M
 from fdflow.radio.survey import Budget, PathSurvey, Survey
 from fdflow.report.guesses import guessed_heights
 from fdflow.report.reflection_plot import MOST_SHOWN
 from fdflow.report.text import counted, one_line
+from fdflow.scenario.terrain.sight import TALLEST_MAST_M
 
 
 def subject(survey: PathSurvey) -> str:

@@ -10,7 +10,7 @@ from bokeh.models import BooleanFilter, CDSView, ColumnDataSource, CustomJS, Pan
 from bokeh.plotting import figure
 from PIL import Image
 
-from fdflow.model.arrays import Floats
+from fdflow.core.arrays import Floats
 from fdflow.report.backdrop import Extent, around, draw_backdrop, roof_shades, shade_colours, shrunk
 from fdflow.report.colours import ALERT, INK, NEUTRAL, PAPER
 from fdflow.report.drawing import Drawing

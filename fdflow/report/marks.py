@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fdflow.model.arrays import Bools, Floats
+from fdflow.core.arrays import Bools, Floats
 from fdflow.report.colours import ALERT, INK
 from fdflow.report.tables import PlanTables
 

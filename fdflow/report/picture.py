@@ -15,15 +15,15 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import BboxBase
 from PIL import Image
 
-from fdflow.city.run.record import AnyRecord
-from fdflow.equipment.plan import EquipmentPlan
+from fdflow.engine.record import Record
+from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.paper.plan import Plan
 from fdflow.report.backdrop import Extent, around, draw_backdrop, shrunk
 from fdflow.report.colours import INK, MUTED, PAPER
 from fdflow.report.drawing import Drawing, draw
 from fdflow.report.summary import plan_size
 from fdflow.report.tables import AnyTables, Tables, tabulate
 from fdflow.report.text import counted, money, one_line
-from fdflow.result import Plan
 from fdflow.scenario.model import Sites
 
 _WIDTH_IN, _HEADER_IN, _FOOTER_IN, _ROW_IN, _DPI = 10.0, 0.75, 0.5, 0.25, 140
@@ -47,7 +47,7 @@ class _Backdrop(Artist):
         renderer.draw_image(renderer.new_gc(), left, bottom, np.asarray(fitted)[::-1].copy())
 
 
-def map_png(record: AnyRecord, *, tables: AnyTables | None = None) -> bytes:
+def map_png(record: Record, *, tables: AnyTables | None = None) -> bytes:
     """The links over the buildings, coloured by radio or in the paper's model by load, with figures and credit."""
     tables = tables or tabulate(record)
     drawing = draw(tables)

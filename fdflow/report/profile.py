@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fdflow.equipment.survey import RadioSurvey
-from fdflow.model.arrays import Floats
-from fdflow.radio.propagation import CLEAR_V, earth_bulge_m, fresnel_radius_m
+from fdflow.core.arrays import Floats
+from fdflow.models.equipment.survey import RadioSurvey
+from fdflow.physics.propagation import CLEAR_V, earth_bulge_m, fresnel_radius_m
 from fdflow.radio.survey import PathSurvey, Survey
 from fdflow.report.link_text import headline
 from fdflow.report.radio_text import radios_headline

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from fdflow.equipment.survey import RadioSurvey, Setting
-from fdflow.radio.outage import MINUTES_PER_YEAR, outage_qualifier
+from fdflow.models.equipment.survey import RadioSurvey, Setting
+from fdflow.physics.outage import MINUTES_PER_YEAR, outage_qualifier
 from fdflow.report import link_text
 from fdflow.report.text import one_line
 

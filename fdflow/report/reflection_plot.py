@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.path import Path
 
-from fdflow.model.arrays import Floats
+from fdflow.core.arrays import Floats
 from fdflow.radio.survey import PathSurvey, Reflection
 from fdflow.report.text import one_line
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fdflow.models.paper.report.interference import drawn_paths
+from fdflow.models.paper.verifier import radio_mbps
 from fdflow.report.colours import distinct_colour
-from fdflow.report.interference import drawn_paths
 from fdflow.report.tables import AnyTables, PlanTables, Tables
-from fdflow.scenario.catalogue_settings import ENTRIES
-from fdflow.scenario.settings import Settings, names_a_file
-from fdflow.verifier import radio_mbps
+from fdflow.scenario.settings.catalogue_keys import ENTRIES
+from fdflow.scenario.settings.keys import Settings, names_a_file
 
 TOP = 10
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fdflow.equipment.plan import EquipmentPlan
-from fdflow.model.arrays import Bools
-from fdflow.report.equipment.materials import is_bought, radios_bought
+from fdflow.core.arrays import Bools
+from fdflow.core.violations import TRAFFIC_SLACK_MBPS
+from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.report.materials import is_bought, radios_bought
+from fdflow.models.paper.plan import Plan
 from fdflow.report.text import counted
-from fdflow.result import Plan
-from fdflow.verifier import TRAFFIC_SLACK_MBPS
 
 _MOST_NAMED = 12
 

@@ -6,19 +6,20 @@ from typing import overload
 import numpy as np
 import pandas as pd
 
-from fdflow.city.run.record import AnyRecord, EquipmentRecord, RunRecord
-from fdflow.equipment.availability import availability
-from fdflow.model.arrays import Ints
-from fdflow.report.equipment import link_table as equipment_links
-from fdflow.report.equipment import site_table as equipment_sites
-from fdflow.report.equipment.detours import cut_offs
-from fdflow.report.equipment.interference import disturbance
-from fdflow.report.equipment.materials import bill_of_materials
+from fdflow.core.arrays import Ints
+from fdflow.engine.record import EquipmentRecord, Record, RunRecord
+from fdflow.models.equipment.availability import availability
+from fdflow.models.equipment.report import link_table as equipment_links
+from fdflow.models.equipment.report import site_table as equipment_sites
+from fdflow.models.equipment.report.detours import cut_offs
+from fdflow.models.equipment.report.interference import disturbance
+from fdflow.models.equipment.report.materials import bill_of_materials
+from fdflow.models.paper.plan import Plan
+from fdflow.models.paper.report.interference import loudest_interferers
+from fdflow.models.paper.report.link_table import link_table
+from fdflow.models.paper.report.site_table import site_table
 from fdflow.report.failure import FailureImpact, failure_impact
-from fdflow.report.interference import Interferers, loudest_interferers
-from fdflow.report.link_table import link_table
-from fdflow.report.site_table import site_table
-from fdflow.result import Plan
+from fdflow.report.interference import Interferers
 
 _DECIMALS = {"lat": 7, "lon": 7, "availability_percent": 7, "protected_share": 6} | dict.fromkeys(
     ("centre_mhz", "paired_centre_mhz", "offset_mhz", "channel_mhz", "hardware_outage_min"), 4
@@ -27,7 +28,7 @@ _DECIMALS = {"lat": 7, "lon": 7, "availability_percent": 7, "protected_share": 6
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    record: AnyRecord
+    record: Record
     links: pd.DataFrame
     sites: pd.DataFrame
     materials: pd.DataFrame
@@ -61,7 +62,7 @@ AnyTables = PlanTables | EquipmentTables
 def tabulate(record: RunRecord) -> PlanTables: ...
 @overload
 def tabulate(record: EquipmentRecord) -> EquipmentTables: ...
-def tabulate(record: AnyRecord) -> AnyTables:
+def tabulate(record: Record) -> AnyTables:
     return _equipment_tables(record) if isinstance(record, EquipmentRecord) else _plan_tables(record)
 
 

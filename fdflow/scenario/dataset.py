@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fdflow.model.catalogue import Band, Catalogue, Radio
-from fdflow.model.network import RateModel
-from fdflow.model.paths import PathList
-from fdflow.scenario.catalogue_settings import ENTRIES
+from fdflow.physics.paths import PathList
+from fdflow.physics.rates import RateModel
+from fdflow.scenario.catalogue.products import Band, Catalogue, Radio
 from fdflow.scenario.model import (
     AntennaPattern,
     Buildings,
@@ -23,7 +22,8 @@ from fdflow.scenario.model import (
     StepTable,
     Surface,
 )
-from fdflow.scenario.settings import FILE_KEYS, KEYS, Settings
+from fdflow.scenario.settings.catalogue_keys import ENTRIES
+from fdflow.scenario.settings.keys import FILE_KEYS, KEYS, Settings
 
 SITE_COLUMNS = ("lat", "lon", "x_m", "y_m", "height_m", "ground_m", "is_root", "uplink_mbps", "downlink_mbps")
 OWN_COLUMNS = ("own_uplink_mbps", "own_downlink_mbps", "given_lat", "given_lon", "default_uplinks", "default_downlinks")

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.scenario.model import Notice
 
 EXAMPLES = 10  # places listed for each kind of fault or doubt

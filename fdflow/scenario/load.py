@@ -12,36 +12,36 @@ from typing import Any
 
 import numpy as np
 
-from fdflow.errors import InputError
-from fdflow.model.arrays import Bools
-from fdflow.radio.siting import moved_on_roofs
-from fdflow.scenario.antenna import read_antenna
-from fdflow.scenario.area import Area
-from fdflow.scenario.buildings import read_buildings
-from fdflow.scenario.built import read_built
-from fdflow.scenario.catalogue import read_catalogue
+from fdflow.core.arrays import Bools
+from fdflow.core.errors import InputError
+from fdflow.scenario.catalogue.assembly import read_catalogue
+from fdflow.scenario.catalogue.mcs import read_mcs
+from fdflow.scenario.catalogue.patterns import read_antenna
+from fdflow.scenario.checks.physics import doubt_reflections
+from fdflow.scenario.checks.plausibility import doubt_physics
 from fdflow.scenario.findings import Findings, shown
-from fdflow.scenario.links import BUILT, check_conflicts, read_links
-from fdflow.scenario.mcs import read_mcs
-from fdflow.scenario.merging import merge_sites
+from fdflow.scenario.links.built import read_built
+from fdflow.scenario.links.paths import read_paths
+from fdflow.scenario.links.tables import BUILT, check_conflicts, read_links
 from fdflow.scenario.model import Guesses, LinkTable, Scenario, Sites
-from fdflow.scenario.names import SiteNames
 from fdflow.scenario.overrides import own_or_default, rate_model, with_demand, with_shares
-from fdflow.scenario.paths import read_paths
-from fdflow.scenario.physics import doubt_reflections
-from fdflow.scenario.placement import Obstacles, ground_buildings, place_antennas
-from fdflow.scenario.plausibility import doubt_physics
-from fdflow.scenario.rasters import read_relief
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.files import InputFile, fetch, locate
 from fdflow.scenario.reading.frame import offline
+from fdflow.scenario.reading.names import SiteNames
 from fdflow.scenario.reading.schema import spelling
 from fdflow.scenario.reading.table import listed
 from fdflow.scenario.reading.text import read_text
 from fdflow.scenario.reading.tiles import fetch_tiles
-from fdflow.scenario.settings import Settings
-from fdflow.scenario.sites import SiteRows, read_sites
-from fdflow.scenario.validation import validate_settings
+from fdflow.scenario.settings.keys import Settings
+from fdflow.scenario.settings.validation import validate_settings
+from fdflow.scenario.sites.merging import merge_sites
+from fdflow.scenario.sites.placement import Obstacles, ground_buildings, place_antennas
+from fdflow.scenario.sites.siting import moved_on_roofs
+from fdflow.scenario.sites.table import SiteRows, read_sites
+from fdflow.scenario.terrain.area import Area
+from fdflow.scenario.terrain.buildings import read_buildings
+from fdflow.scenario.terrain.rasters import read_relief
 
 RASTER_KEYS = ("input.terrain", "input.surface", "input.above_terrain")
 LINK_FIELDS = {

@@ -8,11 +8,11 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from fdflow.model.arrays import Bools, Floats, Ints
-from fdflow.model.catalogue import Catalogue
-from fdflow.model.network import RateModel
-from fdflow.model.paths import PathList
-from fdflow.scenario.settings import Settings
+from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.physics.paths import PathList
+from fdflow.physics.rates import RateModel
+from fdflow.scenario.catalogue.products import Catalogue
+from fdflow.scenario.settings.keys import Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,3 +145,7 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"Scenario({self.settings.name!r}, {len(self.sites.ids)} sites, {self.sites.is_root.sum()} roots)"
+
+
+def antenna_positions_m(sites: Sites) -> Floats:
+    return np.column_stack([sites.x_m, sites.y_m, sites.z_m]).astype(np.float64)

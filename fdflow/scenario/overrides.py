@@ -6,16 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdflow.errors import InputError
-from fdflow.model.arrays import Floats
-from fdflow.model.network import MAX_STEP_BIT_PER_HZ, RateModel
-from fdflow.scenario.catalogue import make_catalogue, measured_patterns
+from fdflow.core.arrays import Floats
+from fdflow.core.errors import InputError
+from fdflow.core.fields import MAX_STEP_BIT_PER_HZ
+from fdflow.physics.rates import RateModel
+from fdflow.scenario.catalogue.assembly import make_catalogue, measured_patterns
+from fdflow.scenario.checks.plausibility import doubt_physics
 from fdflow.scenario.findings import Findings, shown
+from fdflow.scenario.links.paths import paths_in_use
 from fdflow.scenario.model import Scenario, Sites
-from fdflow.scenario.paths import paths_in_use
-from fdflow.scenario.plausibility import doubt_physics
-from fdflow.scenario.settings import DemandSettings, RadioSettings, Settings
-from fdflow.scenario.validation import validate_settings
+from fdflow.scenario.settings.keys import DemandSettings, RadioSettings, Settings
+from fdflow.scenario.settings.validation import validate_settings
 
 READING_SECTIONS = ("input", "columns", "values")
 """Their keys say how the files are read."""

@@ -11,19 +11,19 @@ from pathlib import Path
 import numpy as np
 from pydantic.fields import FieldInfo
 
-from fdflow.errors import InputError
-from fdflow.scenario.applicability import foreign_keys
-from fdflow.scenario.catalogue_settings import ENTRIES
+from fdflow.core.errors import InputError
+from fdflow.scenario.catalogue.typical import TYPICAL_NOTES
+from fdflow.scenario.checks.summary import neighbour_distances_m
 from fdflow.scenario.findings import Findings, Reading
 from fdflow.scenario.load import read_inputs
 from fdflow.scenario.model import Sites
-from fdflow.scenario.presets import PRESETS
 from fdflow.scenario.reading.files import locate, split_part
 from fdflow.scenario.reading.schema import spelling
-from fdflow.scenario.settings import KEYS, Settings
-from fdflow.scenario.summary import neighbour_distances_m
-from fdflow.scenario.typical_catalogue import TYPICAL_NOTES
-from fdflow.scenario.validation import validate_settings
+from fdflow.scenario.settings.applicability import foreign_keys
+from fdflow.scenario.settings.catalogue_keys import ENTRIES
+from fdflow.scenario.settings.keys import KEYS, Settings
+from fdflow.scenario.settings.presets import PRESETS
+from fdflow.scenario.settings.validation import validate_settings
 
 INTRODUCTION = """\
 # An fdflow scenario. Files are named relative to this one.

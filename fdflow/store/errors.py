@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 from botocore.exceptions import BotoCoreError, ClientError
 
-from fdflow.errors import FdflowError
-from fdflow.outages import is_passing
+from fdflow.core.errors import FdflowError
+from fdflow.core.outages import is_passing
 
 DAMAGE_REMEDY = "Restore it from a copy, or plan again with --overwrite."
 

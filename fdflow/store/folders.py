@@ -17,9 +17,9 @@ from typing import Any, TypeVar
 
 import fsspec
 
-from fdflow.errors import InputError
-from fdflow.formats.atomic import flush, flush_all, make_folder
-from fdflow.outages import http_status, patiently
+from fdflow.core.atomic import flush, flush_all, make_folder
+from fdflow.core.errors import InputError
+from fdflow.core.outages import http_status, patiently
 from fdflow.store.errors import storage_errors
 
 log = logging.getLogger(__name__)

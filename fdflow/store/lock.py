@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from filelock import FileLock, Timeout
 from pydantic import ValidationError
 
-from fdflow.errors import FdflowError
-from fdflow.formats.atomic import make_folder
+from fdflow.core.atomic import make_folder
+from fdflow.core.errors import FdflowError
 from fdflow.store.errors import StoreError, storage_errors
 from fdflow.store.folders import BucketFolder, DiskFolder, open_folder
 from fdflow.store.status import DEAD_AFTER_S, Heartbeat, beating, is_on_this_machine, is_seen_gone, own_heartbeat

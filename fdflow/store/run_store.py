@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import xarray as xr
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.store.encoding import DamageError, decode_group, encode_group, normalise
 from fdflow.store.errors import DAMAGE_REMEDY, DamagedError, StoreError
 from fdflow.store.folders import METADATA, Folder, open_folder

@@ -13,7 +13,7 @@ from typing import Any, Literal
 import psutil
 from pydantic import BaseModel, ConfigDict, SerializerFunctionWrapHandler, ValidationError, model_serializer
 
-from fdflow.errors import FdflowError
+from fdflow.core.errors import FdflowError
 from fdflow.store.errors import StoreError
 from fdflow.store.folders import open_folder
 

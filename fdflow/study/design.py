@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.scenario.findings import shown
 from fdflow.scenario.overrides import parse_overrides
 

@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from fdflow.city.jobs import run_in_process
-from fdflow.city.planner import plan_city
-from fdflow.city.run.options import PlanOptions
-from fdflow.city.run.record import EquipmentRecord
-from fdflow.equipment.channels import build_network
-from fdflow.equipment.design import BOTH_PHASES, Design
-from fdflow.equipment.network import NO_RADIO, EquipmentNetwork
-from fdflow.equipment.plan import EquipmentPlan
-from fdflow.equipment.verifier import cost_breakdown, find_violations
-from fdflow.model.arrays import Floats
+from fdflow.core.arrays import Floats
+from fdflow.core.plans import sound_bound
+from fdflow.engine.options import PlanOptions
+from fdflow.engine.record import EquipmentRecord
+from fdflow.models.equipment.channels import build_network
+from fdflow.models.equipment.design import BOTH_PHASES, Design
+from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
+from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.verifier import cost_breakdown, find_violations
 from fdflow.radio.blocks import geometry_key
-from fdflow.result import sound_bound
+from fdflow.runs.jobs import run_in_process
+from fdflow.runs.planning import plan_city
 from fdflow.scenario.model import Scenario
 from fdflow.store.run_store import RunStore
 from fdflow.study.sharing import route

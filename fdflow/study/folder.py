@@ -6,7 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.store.folders import DiskFolder, open_folder
 from fdflow.store.lineage import study_rests_on
 from fdflow.store.lock import hold_lock

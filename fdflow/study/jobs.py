@@ -7,19 +7,19 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from fdflow.budget import Budget
-from fdflow.city import jobs as city_jobs
-from fdflow.city.planner import plan_city
-from fdflow.city.run.job import Job
-from fdflow.city.run.options import PlanOptions
-from fdflow.model.problem import cut_problem
+from fdflow.core.budget import Budget
+from fdflow.engine.job import Job
+from fdflow.engine.options import PlanOptions
+from fdflow.models.paper import bound
+from fdflow.models.paper.city.network import build_city, trace_city
+from fdflow.models.paper.plan import Plan
+from fdflow.models.paper.problem import cut_problem
+from fdflow.models.paper.solve import solve
 from fdflow.radio.blocks import count_blocks, geometry_key, trace_block
-from fdflow.radio.city import build_city, trace_city
-from fdflow.result import Plan
+from fdflow.runs import jobs as city_jobs
+from fdflow.runs.planning import plan_city
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.overrides import apply_overrides
-from fdflow.solver import bound
-from fdflow.solver.solve import solve
 from fdflow.store.run_store import RunStore
 from fdflow.study.equipment_points import paths_group, plan_equipment, share_equipment, storable
 from fdflow.study.layout import Point, Study, read_point_scenario, read_points

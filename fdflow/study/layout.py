@@ -9,16 +9,16 @@ from typing import Any
 
 import xarray as xr
 
-from fdflow.city.run.options import PlanOptions
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
+from fdflow.engine.options import PlanOptions
+from fdflow.models.paper.solve import Method, check_options
+from fdflow.scenario.checks.physics import before_reflections
 from fdflow.scenario.dataset import scenario_fingerprint, scenario_from_dataset, scenario_to_dataset
 from fdflow.scenario.findings import shown
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.overrides import READING_SECTIONS, apply_overrides
-from fdflow.scenario.physics import before_reflections
-from fdflow.scenario.settings import names_a_file
-from fdflow.solver.solve import Method, check_options
+from fdflow.scenario.settings.keys import names_a_file
 from fdflow.store.folders import open_folder
 from fdflow.store.run_store import RunStore, predates_reflections
 from fdflow.study.design import Experiment

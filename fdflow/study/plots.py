@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fdflow.model.arrays import Floats
+from fdflow.core.arrays import Floats
 from fdflow.study.design import SWEEP
 from fdflow.study.equipment_points import BOUGHT
 from fdflow.study.result import EQUIPMENT_COSTS, bought_counts

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from fdflow.city.run.job import Job, RunJobs
-from fdflow.errors import FdflowError
-from fdflow.model.arrays import Floats
+from fdflow.core.arrays import Floats
+from fdflow.core.errors import FdflowError
+from fdflow.engine.job import Job, RunJobs
 from fdflow.store.run_store import RunStore
 from fdflow.study.design import Experiment
 from fdflow.study.equipment_points import BOUGHT

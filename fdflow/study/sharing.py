@@ -8,11 +8,12 @@ import xarray as xr
 from scipy.sparse import csc_array, eye_array
 from scipy.sparse.linalg import spsolve
 
-from fdflow.model.allocation import Allocation
-from fdflow.model.arrays import Floats, Ints
-from fdflow.model.network import Network
-from fdflow.result import Plan, sound_bound
-from fdflow.verifier import cost_breakdown, find_violations
+from fdflow.core.arrays import Floats, Ints
+from fdflow.core.plans import sound_bound
+from fdflow.models.paper.allocation import Allocation
+from fdflow.models.paper.network import Network
+from fdflow.models.paper.plan import Plan
+from fdflow.models.paper.verifier import cost_breakdown, find_violations
 
 _LEAK = 1e-12  # keeps a loop of traffic from making the system singular
 

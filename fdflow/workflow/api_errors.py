@@ -2,7 +2,7 @@
 
 import httpx
 
-from fdflow.errors import FdflowError
+from fdflow.core.errors import FdflowError
 
 
 class ApiOutageError(FdflowError):

@@ -18,9 +18,9 @@ from prefect.artifacts import (
 )
 from prefect.client.schemas import objects
 
-from fdflow.city.run.options import Progress
-from fdflow.city.run.record import AnyRecord, EquipmentRecord
-from fdflow.report.equipment.materials import bill_of_materials
+from fdflow.engine.options import Progress
+from fdflow.engine.record import EquipmentRecord, Record
+from fdflow.models.equipment.report.materials import bill_of_materials
 from fdflow.report.summary import survival_terms
 from fdflow.report.text import counted, markdown_text
 
@@ -58,7 +58,7 @@ class ProgressBar:
             self._shown_at = time.monotonic()
 
 
-def publish_plan(record: AnyRecord, tables: "AnyTables | None" = None, png: bytes | None = None) -> None:
+def publish_plan(record: Record, tables: "AnyTables | None" = None, png: bytes | None = None) -> None:
     """`tables` and `png`, the map, are for a caller that has them."""
     if png is None:
         from fdflow.report.picture import map_png  # slow to import, and workers import this module
@@ -74,7 +74,7 @@ def publish_plan(record: AnyRecord, tables: "AnyTables | None" = None, png: byte
         publish(artifact)
 
 
-def cost_markdown(record: AnyRecord) -> str:
+def cost_markdown(record: Record) -> str:
     plan, currency = record.plan, record.scenario.settings.cost.currency
     n_sites = plan.network.n_sites
     lines = [
@@ -102,7 +102,7 @@ def cost_markdown(record: AnyRecord) -> str:
     return "\n".join(lines)
 
 
-def _cost_rows(record: AnyRecord) -> list[tuple[str, str, float]]:
+def _cost_rows(record: Record) -> list[tuple[str, str, float]]:
     if isinstance(record, EquipmentRecord):
         units = {"spectrum": "{:,g} MHz", "power": "{:,.3f} W"}
         return [

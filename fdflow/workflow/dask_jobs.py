@@ -12,15 +12,15 @@ from uuid import uuid4
 
 from distributed import Client, Future, KilledWorker
 
-from fdflow.city.run.job import Job
-from fdflow.errors import FdflowError, InputError
+from fdflow.core.errors import FdflowError, InputError
+from fdflow.engine.job import Job
+from fdflow.runs.signals import raise_if_stopping
 from fdflow.store.errors import StoreError
 from fdflow.store.run_store import RunStore
 from fdflow.workflow.api_errors import ApiOutageError
 from fdflow.workflow.dask_workers import SchedulerLostError, Workers, naming_a_lost_scheduler
 from fdflow.workflow.job_task import News, Work, news_topic, pack_flow_context, run_job_task
 from fdflow.workflow.run_states import TaskLedger, closing_task_runs, flow_client
-from fdflow.workflow.signals import raise_if_stopping
 
 POLL_S = 1.0
 IDLE_S = 0.3  # without news for this long, the jobs are no quick ones that a chore would hold up

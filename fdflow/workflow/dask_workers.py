@@ -10,7 +10,7 @@ from typing import Any
 
 from distributed import Client, Nanny
 
-from fdflow.errors import FdflowError
+from fdflow.core.errors import FdflowError
 
 WATCH_EVERY_S = 1.0
 NO_WORKERS_WARNING_S = 15.0

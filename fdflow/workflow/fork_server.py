@@ -18,9 +18,9 @@ from typing import Any, NoReturn
 
 import dask.config
 
+from fdflow.runs.signals import STOP_SIGNALS, WATCH_THREAD
 from fdflow.workflow.environment import ONE_THREAD
 from fdflow.workflow.parent_watch import die_with_parent
-from fdflow.workflow.signals import STOP_SIGNALS, WATCH_THREAD
 
 START_METHOD = "distributed.worker.multiprocessing-method"
 # multiprocessing has no public way to adopt a fork server, so later versions start their workers afresh.

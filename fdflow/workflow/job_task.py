@@ -23,8 +23,8 @@ from prefect.context import (
 from prefect.filesystems import LocalFileSystem
 from prefect.task_engine import run_task_sync
 
-from fdflow.city.run.job import Job
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
+from fdflow.engine.job import Job
 from fdflow.store.errors import StoreError
 from fdflow.store.run_store import RunStore
 from fdflow.workflow.api_errors import api_error, http_failure

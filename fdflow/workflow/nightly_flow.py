@@ -10,17 +10,17 @@ from prefect.artifacts import MarkdownArtifact
 from prefect.runtime import flow_run
 from prefect.states import Cancelled, Completed
 
-from fdflow.city.run.options import PlanOptions
-from fdflow.equipment.plan import EquipmentPlan
+from fdflow.engine.options import PlanOptions
+from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.paper.plan import Plan
 from fdflow.report.changes import compare_plans
 from fdflow.report.text import counted
-from fdflow.result import Plan
+from fdflow.runs.nightly_changes import CHANGES_NAME, changes_json, changes_markdown
+from fdflow.runs.nightly_runs import GoodRun, last_good_run, name_for_flow_run, scheduled_runs, seed_of_run
 from fdflow.scenario.overrides import parse_overrides
 from fdflow.store.folders import open_folder
 from fdflow.store.lock import LockedError, hold_lock
 from fdflow.workflow.artifacts import publish
-from fdflow.workflow.nightly_changes import CHANGES_NAME, changes_json, changes_markdown
-from fdflow.workflow.nightly_runs import GoodRun, last_good_run, name_for_flow_run, scheduled_runs, seed_of_run
 from fdflow.workflow.plan_flow import plan_city_flow, run_plan
 from fdflow.workflow.retries import until_done
 from fdflow.workflow.run_states import close_flow_run, open_flow_runs

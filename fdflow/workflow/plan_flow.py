@@ -15,15 +15,17 @@ from numba.core.registry import cpu_target
 from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
-from fdflow.city.jobs import run_job
-from fdflow.city.needs import refuse_misfit
-from fdflow.city.planner import plan_city
-from fdflow.city.run.options import PlanOptions, Progress
-from fdflow.city.run.record import AnyRecord
-from fdflow.city.run.stored import read_run
-from fdflow.errors import InputError
-from fdflow.outages import patiently
-from fdflow.report.job import collecting_later, drawn_by_a_worker, is_for_a_worker
+from fdflow.core.errors import InputError
+from fdflow.core.outages import patiently
+from fdflow.engine.options import PlanOptions, Progress
+from fdflow.engine.record import Record
+from fdflow.runs.jobs import run_job
+from fdflow.runs.needs import refuse_misfit
+from fdflow.runs.planning import plan_city
+from fdflow.runs.reading import read_run
+from fdflow.runs.report_job import collecting_later, drawn_by_a_worker, is_for_a_worker
+from fdflow.runs.request import with_physics_of
+from fdflow.runs.run_folder import ClaimedRun, claim_run, earlier_status, has_finished
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Scenario
 from fdflow.store.folders import open_folder
@@ -31,8 +33,6 @@ from fdflow.store.run_store import STORE_NAME, RunStore
 from fdflow.workflow.artifacts import ProgressBar, publish_plan
 from fdflow.workflow.dask_jobs import dask_jobs
 from fdflow.workflow.prefect_server import PrefectServer
-from fdflow.workflow.request import with_physics_of
-from fdflow.workflow.run_folder import ClaimedRun, claim_run, earlier_status, has_finished
 from fdflow.workflow.run_states import close_flow_run
 from fdflow.workflow.runtime import Runtime, open_runtime
 from fdflow.workflow.warm_up import warming_up
@@ -88,7 +88,7 @@ def run_plan(
     previous: str | None = None,
     watcher: Watcher | None = None,
     server: PrefectServer | None = None,
-) -> AnyRecord:
+) -> Record:
     """Plans into the folder or URL `run`, resumes it if it is unfinished, and only reads it if it is finished.
 
     `previous` is a finished RUN whose channel work and plan are reused. Inside a flow run this runs as a subflow.
@@ -136,7 +136,7 @@ def _open_previous(previous: str, run: str | os.PathLike[str]) -> RunStore:
     return RunStore.open(open_folder(previous, STORE_NAME).url)
 
 
-def _run_flow(session: _Session, scenario_path: str | Path) -> AnyRecord:
+def _run_flow(session: _Session, scenario_path: str | Path) -> Record:
     if session.options.time_limit_s is not None:
         for chore in _report_chores(session.scenario):  # seconds that are better spent before the deadline than after
             chore()
@@ -161,7 +161,7 @@ def _report_chores(scenario: Scenario) -> list[Callable[[], object]]:
 class _Opaque:
     """Prefect searches a flow's result for futures, through every dataclass and list in it."""
 
-    def __init__(self, record: AnyRecord) -> None:
+    def __init__(self, record: Record) -> None:
         self.record = record
 
 

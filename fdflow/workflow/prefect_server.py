@@ -15,7 +15,7 @@ from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from typing import IO
 
-from fdflow.errors import FdflowError
+from fdflow.core.errors import FdflowError
 from fdflow.workflow.environment import NO_TELEMETRY
 
 START_TIMEOUT_S = 600.0  # a new database on a busy machine takes minutes

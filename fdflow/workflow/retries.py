@@ -8,8 +8,8 @@ from typing import TypeVar
 from prefect import get_run_logger
 from tenacity import RetryCallState, Retrying, retry_if_exception, stop_after_attempt, wait_exponential
 
-from fdflow.errors import InputError
-from fdflow.outages import patience_s
+from fdflow.core.errors import InputError
+from fdflow.core.outages import patience_s
 
 ATTEMPTS = 5
 

@@ -26,7 +26,7 @@ from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 from prefect.states import Completed, Crashed
 from prefect_dask.task_runners import DaskTaskRunner
 
-from fdflow.workflow.signals import before_forced_exit
+from fdflow.runs.signals import before_forced_exit
 
 SETTLE_S = 20.0
 SETTLE_AFTER_ERROR_S = 3.0

@@ -18,14 +18,14 @@ from prefect.client.orchestration import get_client
 from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, get_current_settings, temporary_settings
 from prefect_dask.task_runners import DaskTaskRunner
 
-from fdflow.errors import FdflowError, InputError
-from fdflow.outages import patience_s
+from fdflow.core.errors import FdflowError, InputError
+from fdflow.core.outages import patience_s
+from fdflow.runs.signals import raise_if_stopping
 from fdflow.workflow.api_errors import ApiOutageError, api_error, http_failure
 from fdflow.workflow.dask_workers import SchedulerLostError, naming_a_lost_scheduler
 from fdflow.workflow.local_cluster import START_TIMEOUT_S, start_local_cluster, usable_cores
 from fdflow.workflow.prefect_server import PrefectServer, server_for_one_run
 from fdflow.workflow.run_states import flush_reports
-from fdflow.workflow.signals import raise_if_stopping
 
 log = logging.getLogger(__name__)
 

@@ -21,7 +21,8 @@ from prefect.states import Cancelling
 from prefect.types.entrypoint import EntrypointType
 from slugify import slugify
 
-from fdflow.errors import FdflowError, InputError
+from fdflow.core.errors import FdflowError, InputError
+from fdflow.runs.signals import raise_if_stopping
 from fdflow.store.folders import open_folder
 from fdflow.store.lock import LockedError, hold_lock
 from fdflow.workflow.api_errors import api_error
@@ -30,7 +31,6 @@ from fdflow.workflow.prefect_server import start_prefect_server
 from fdflow.workflow.run_states import close_flow_run
 from fdflow.workflow.runtime import check_api
 from fdflow.workflow.schedule_runner import ScheduleRunner, in_background
-from fdflow.workflow.signals import raise_if_stopping
 
 SCHEDULE_LOCK = ".schedule.lock"
 POLL_S = 2.0

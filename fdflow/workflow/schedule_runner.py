@@ -12,7 +12,7 @@ from multiprocessing import resource_tracker
 
 from prefect.runner import Runner
 
-from fdflow.workflow.signals import before_forced_exit
+from fdflow.runs.signals import before_forced_exit
 
 CANCEL_S = 4.0
 ASK_AGAIN_S = 0.5

@@ -11,8 +11,9 @@ from prefect import flow, get_run_logger
 from prefect.artifacts import ImageArtifact, TableArtifact
 from prefect.runtime import flow_run
 
-from fdflow.city.run.options import PlanOptions, Progress
+from fdflow.engine.options import PlanOptions, Progress
 from fdflow.report.text import markdown_text
+from fdflow.runs.nightly_runs import name_for_flow_run
 from fdflow.scenario.overrides import parse_overrides
 from fdflow.store.folders import open_folder
 from fdflow.store.run_store import RunStore
@@ -25,7 +26,6 @@ from fdflow.study.result import RESULT, conduct, read_result
 from fdflow.study.tables import label_text, point_table
 from fdflow.workflow.artifacts import png_url, publish
 from fdflow.workflow.dask_jobs import dask_jobs
-from fdflow.workflow.nightly_runs import name_for_flow_run
 from fdflow.workflow.plan_flow import Watcher
 from fdflow.workflow.retries import until_done
 from fdflow.workflow.run_states import close_flow_run

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 
-from fdflow.equipment import solve as equipment_solver
-from fdflow.radio import warm_up as radio_kernels
+from fdflow.models.equipment import solve as equipment_solver
+from fdflow.models.paper import bound
+from fdflow.models.paper.city import warm_up as radio_kernels
+from fdflow.models.paper.search import warm_up as search_kernels
 from fdflow.scenario.model import Scenario
-from fdflow.solver import bound
-from fdflow.solver.search import warm_up as search_kernels
 from fdflow.workflow.local_cluster import usable_cores
 from fdflow.workflow.side_compiler import compiling_aside
 

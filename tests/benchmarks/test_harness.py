@@ -10,10 +10,10 @@ from benchmarks.figures import Case, at_least, at_most
 from benchmarks.process import CommandError, measure
 from benchmarks.results import Results
 from benchmarks.timeline import TimedJob, read_batches, scheduled_seconds
-from fdflow.city.run.options import PlanOptions
-from fdflow.city.run.stored import open_store
-from fdflow.workflow.in_process import plan_here
-from tests.city.towns import town
+from fdflow.engine.options import PlanOptions
+from fdflow.runs.in_process import plan_here
+from fdflow.runs.reading import open_store
+from tests.engine.towns import town
 
 
 def steps(*states):

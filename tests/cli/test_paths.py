@@ -10,7 +10,7 @@ import pytest
 
 import fdflow
 from fdflow.cli.main import main
-from fdflow.radio.city import trace_city
+from fdflow.models.paper.city.network import trace_city
 from fdflow.report.export.paths import paths_table
 from fdflow.synthetic import generate_city
 from tests.builders import SHARED, needs_shared, powered_links

@@ -5,9 +5,9 @@ import sys
 import pytest
 
 from fdflow.cli.main import main
-from fdflow.formats.problem_file import save_problem
+from fdflow.models.paper.files.problem_file import save_problem
 from tests.builders import make_problem
-from tests.solver.worked_cases import PAIR
+from tests.models.paper.worked_cases import PAIR
 
 
 @pytest.fixture(scope="module")

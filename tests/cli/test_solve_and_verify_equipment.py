@@ -8,11 +8,11 @@ import pytest
 
 import fdflow
 from fdflow.cli.main import main
-from fdflow.equipment.dataset import network_to_dataset
-from fdflow.equipment.plan import EquipmentPlan
-from fdflow.formats.problem_file import save_problem
+from fdflow.models.equipment.files.dataset import network_to_dataset
+from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.paper.files.problem_file import save_problem
 from tests.builders import make_problem
-from tests.equipment.worked_cases import CASES
+from tests.models.equipment.worked_cases import CASES
 
 CASE = CASES["a_site_with_one_path_is_served_and_exposed"]()
 
@@ -73,5 +73,5 @@ def test_solve_exits_3_for_an_exposed_site_and_imports_neither_prefect_nor_dask(
 @pytest.mark.system
 def test_the_papers_problems_load_nothing_of_a_catalogue(tmp_path):
     save_problem(make_problem("R>A A>R"), tmp_path / "pair.zarr")
-    done = solve_in_a_process(tmp_path / "pair.zarr", tmp_path / "plan.json", {"fdflow.equipment"})
+    done = solve_in_a_process(tmp_path / "pair.zarr", tmp_path / "plan.json", {"fdflow.models.equipment"})
     assert (done.returncode, done.stderr) == (0, "")

@@ -10,9 +10,9 @@ import httpx
 import pytest
 from distributed import Client, get_worker
 
+from fdflow.runs.nightly_runs import scheduled_runs
 from fdflow.store.folders import open_folder
 from fdflow.synthetic import generate_city
-from fdflow.workflow.nightly_runs import scheduled_runs
 from tests.deploy.control_plane import control_plane
 from tests.deploy.installation import OPERATOR, PASSWORD, dask_operator, install
 from tests.deploy.manifests import COMPONENT, NAMESPACE

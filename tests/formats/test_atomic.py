@@ -3,8 +3,8 @@ import os
 import fsspec
 import pytest
 
-from fdflow.errors import FdflowError, InputError
-from fdflow.formats.atomic import check_writable, write_text
+from fdflow.core.atomic import check_writable, write_text
+from fdflow.core.errors import FdflowError, InputError
 
 
 def test_a_failed_write_keeps_the_old_file_and_leaves_nothing_behind(tmp_path, monkeypatch):

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from fdflow.formats.iterations import iterations_from_dataset, iterations_to_dataset
-from fdflow.model.allocation import Iteration
+from fdflow.models.paper.allocation import Iteration
+from fdflow.models.paper.files.iterations import iterations_from_dataset, iterations_to_dataset
 from fdflow.store.run_store import RunStore
 from tests.builders import make_allocation, make_problem
-from tests.solver.worked_cases import RING, TRIANGLE, TWO_WAY
+from tests.models.paper.worked_cases import RING, TRIANGLE, TWO_WAY
 
 PROBLEM = make_problem(TRIANGLE)
 HISTORY = (

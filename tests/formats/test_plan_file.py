@@ -2,11 +2,11 @@ import json
 
 import pytest
 
-from fdflow.errors import InputError
-from fdflow.formats.plan_file import read_plan_file
-from fdflow.result import Plan
+from fdflow.core.errors import InputError
+from fdflow.models.paper.files.plan_file import read_plan_file
+from fdflow.models.paper.plan import Plan
 from tests.builders import make_allocation, make_problem
-from tests.solver.worked_cases import CHAIN, TWO_WAY
+from tests.models.paper.worked_cases import CHAIN, TWO_WAY
 
 PROBLEM = make_problem(CHAIN, site_ids=("Röt", "7", "B"))
 TEXT = Plan(PROBLEM, make_allocation(make_problem(CHAIN), TWO_WAY, unserved="B"), lower_bound=50.0).to_json()

@@ -11,14 +11,14 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from fdflow.errors import InputError
-from fdflow.formats.problem_file import load_problem, problem_from_dataset, problem_to_dataset, save_problem
-from fdflow.model.rules import Rules
-from fdflow.result import Plan
+from fdflow.core.errors import InputError
+from fdflow.core.rules import Rules
+from fdflow.models.paper.files.problem_file import load_problem, problem_from_dataset, problem_to_dataset, save_problem
+from fdflow.models.paper.plan import Plan
 from fdflow.store.run_store import RunStore
 from tests.builders import SHARED, make_allocation, make_problem, needs_shared
-from tests.solver.random_problems import FEATURES, random_problem
-from tests.solver.worked_cases import PAIR, RING, TRIANGLE
+from tests.models.paper.random_problems import FEATURES, random_problem
+from tests.models.paper.worked_cases import PAIR, RING, TRIANGLE
 
 PLAIN = make_problem(TRIANGLE, crosstalk=1e-10)
 FULL = random_problem(7, set(FEATURES) - {"window"})

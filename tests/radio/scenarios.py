@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from fdflow.model.network import RateModel
+from fdflow.physics.rates import RateModel
 from fdflow.scenario.model import Buildings, LinkTable, Scenario, Sites
 from fdflow.scenario.overrides import apply_overrides
-from fdflow.scenario.settings import Settings
+from fdflow.scenario.settings.keys import Settings
 
 
 def make_scenario(places, buildings=(), settings=None, **fields):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fdflow.radio.antenna import antenna_gain, measured_antenna, parabolic_antenna
+from fdflow.physics.antenna import antenna_gain, measured_antenna, parabolic_antenna
 from fdflow.scenario.model import AntennaPattern
 from tests.radio.scenarios import db
 

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fdflow.errors import FdflowError
+from fdflow.core.errors import FdflowError
+from fdflow.models.paper.city.network import build_city, trace_city
 from fdflow.radio import direct
 from fdflow.radio.blocks import count_blocks, geometry_key, trace_block
-from fdflow.radio.city import build_city, trace_city
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Surface
 from fdflow.scenario.overrides import apply_overrides

@@ -6,10 +6,10 @@ import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from fdflow.errors import InputError
-from fdflow.model.network import Network
+from fdflow.core.errors import InputError
+from fdflow.models.paper.city.network import build_city, city_from_dataset, city_to_dataset, trace_city
+from fdflow.models.paper.network import Network
 from fdflow.radio.blocks import count_blocks, trace_block
-from fdflow.radio.city import build_city, city_from_dataset, city_to_dataset, trace_city
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import AntennaPattern
 from fdflow.store.run_store import RunStore

@@ -6,15 +6,15 @@ import pytest
 import shapely
 import shapely.affinity
 
-from fdflow.model.allocation import Allocation
-from fdflow.radio.antenna import measured_antenna, parabolic_antenna
-from fdflow.radio.city import trace_city
+from fdflow.models.paper.allocation import Allocation
+from fdflow.models.paper.city.network import trace_city
+from fdflow.models.paper.verifier import exact_sinr, find_violations
+from fdflow.physics.antenna import measured_antenna, parabolic_antenna
+from fdflow.radio.far.azimuths import AZIMUTH_BIN_RAD
 from fdflow.radio.far.envelope import Envelope
 from fdflow.radio.far.pairs import choose_near_field_m
-from fdflow.radio.far.sectors import SECTOR_RAD
 from fdflow.radio.medium import antenna_gains
 from fdflow.scenario.model import AntennaPattern
-from fdflow.verifier import exact_sinr, find_violations
 from tests.radio.scenarios import link, make_scenario, table, wall
 
 PHYSICS = [
@@ -81,8 +81,8 @@ def test_no_skyline_takes_more_than_a_far_path_loses(seed):
     here, there = np.nonzero(~np.eye(150, dtype=bool))
     way_m = (whole.x_m + 1j * whole.y_m)[there] - (whole.x_m + 1j * whole.y_m)[here]
     here, there, way_m = (values[np.abs(way_m) > radius_m] for values in (here, there, way_m))
-    sector, octave = np.floor(np.angle(way_m) / SECTOR_RAD), np.log2(np.abs(way_m) / radius_m)
-    least_db = far.skyline[sector.astype(int), octave.astype(int), here] / 4
+    azimuth_bin, octave = np.floor(np.angle(way_m) / AZIMUTH_BIN_RAD), np.log2(np.abs(way_m) / radius_m)
+    least_db = far.skyline[azimuth_bin.astype(int), octave.astype(int), here] / 4
     clear_gain = whole.path_model.direct_gain(here, there, np.zeros(len(here), np.uint16))
     loss_db = 10 * np.log10(clear_gain / whole.path_gain[here, there])
     assert (least_db <= loss_db + 1e-5).all()
@@ -90,12 +90,12 @@ def test_no_skyline_takes_more_than_a_far_path_loses(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_an_envelope_covers_every_direction_of_its_sector(seed):
+def test_an_envelope_covers_every_direction_of_its_bin(seed):
     random, count = np.random.default_rng(seed), 20_000
     antenna = measured_antenna(ragged_pattern(random)) if seed % 2 else parabolic_antenna(30, 1 + 4 * seed, 40)
     aim = random.normal(size=(count, 3)) * 10 ** random.uniform(-2, 1, (count, 1)) + (1, 0, 0)
     aim /= np.linalg.norm(aim, axis=1, keepdims=True)
-    azimuth, elevation = random.uniform(-1, 1, (2, count)) * [[SECTOR_RAD / 2], [0.03]]
+    azimuth, elevation = random.uniform(-1, 1, (2, count)) * [[AZIMUTH_BIN_RAD / 2], [0.03]]
     towards = np.column_stack([np.cos(azimuth), np.sin(azimuth), np.tan(elevation)])
     assert (Envelope(antenna, 0.03).gain(aim[:, 0]) >= antenna_gains(antenna, aim, towards)).all()
 

@@ -7,10 +7,10 @@ the SNR at full power down to 12 dB (15.85) from 18 dB or more, so the best plan
 import numpy as np
 import pytest
 
-from fdflow.model.problem import cut_problem
-from fdflow.radio.city import trace_city
-from fdflow.solver.solve import solve
-from fdflow.verifier import find_violations
+from fdflow.models.paper.city.network import trace_city
+from fdflow.models.paper.problem import cut_problem
+from fdflow.models.paper.solve import solve
+from fdflow.models.paper.verifier import find_violations
 from tests.radio.scenarios import db, make_scenario
 
 PLACES = {"R": (0, 0, 20), "A": (1000, 0, 20)}

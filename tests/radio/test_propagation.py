@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.special import fresnel
 
-from fdflow.errors import InputError
-from fdflow.radio import propagation
-from fdflow.radio.atmosphere import gas_db_per_km, rain_coefficients, rain_fade_db
+from fdflow.core.errors import InputError
+from fdflow.physics import propagation
+from fdflow.physics.atmosphere import gas_db_per_km, rain_coefficients, rain_fade_db
 
 
 @pytest.mark.parametrize(

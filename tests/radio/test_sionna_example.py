@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from benchmarks.reflections import matched_share
-from fdflow.radio.city import trace_city
+from fdflow.models.paper.city.network import trace_city
 from fdflow.scenario.load import load_scenario
 from fdflow.synthetic import generate_city
 

@@ -7,7 +7,7 @@ import shapely
 from matplotlib.image import imread
 
 from fdflow.cli.main import main
-from fdflow.radio.city import trace_city
+from fdflow.models.paper.city.network import trace_city
 from fdflow.radio.survey import Survey
 from fdflow.report.link_text import explain_link
 from fdflow.report.profile import profile_png

@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 import shapely
 
+from fdflow.physics.obstacles import scenario_obstacles
+from fdflow.physics.propagation import CLEAR_V
+from fdflow.physics.tracing import trace_paths
 from fdflow.radio.blocks import geometry_key
-from fdflow.radio.direct import antenna_positions_m
-from fdflow.radio.obstacles import scenario_obstacles
-from fdflow.radio.propagation import CLEAR_V
-from fdflow.radio.tracing import trace_paths
 from fdflow.scenario.load import load_scenario
-from fdflow.scenario.model import Surface
+from fdflow.scenario.model import Surface, antenna_positions_m
 from tests.builders import MUNICH
 from tests.radio.scenarios import make_scenario, wall
 

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from pyproj import Geod
 
-from fdflow.city.run.record import EquipmentRecord
-from fdflow.equipment.channels import trace_network
-from fdflow.equipment.plan import EquipmentPlan
-from fdflow.equipment.plan_file import read_design
-from fdflow.equipment.reasons import explain
+from fdflow.engine.record import EquipmentRecord
+from fdflow.models.equipment.channels import trace_network
+from fdflow.models.equipment.files.plan_file import read_design
+from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.reasons import explain
 from fdflow.scenario.load import load_scenario
 
 PLACES = {

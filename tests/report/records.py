@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from pyproj import Transformer
 
-from fdflow.city.run.record import RunRecord
-from fdflow.model.network import RateModel
-from fdflow.radio.city import trace_city
-from fdflow.result import Plan, Unserved
+from fdflow.core.plans import Unserved
+from fdflow.engine.record import RunRecord
+from fdflow.models.paper.city.network import trace_city
+from fdflow.models.paper.plan import Plan
+from fdflow.physics.rates import RateModel
 from fdflow.scenario.model import Buildings, LinkTable, Scenario, Sites
-from fdflow.scenario.settings import Settings
+from fdflow.scenario.settings.keys import Settings
 from tests.builders import make_allocation
 
 # The town lies 150 km east of the frame's meridian at 60° N, where grid north is 2.3° east of true north.

@@ -2,7 +2,7 @@
 
 import pytest
 
-from fdflow.report.equipment.detours import all_detours, cut_offs
+from fdflow.models.equipment.report.detours import all_detours, cut_offs
 from tests.report.equipment_records import LINKS, make_equipment_record
 
 

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 from defusedxml import ElementTree
 
-from fdflow.equipment.channels import trace_network
-from fdflow.equipment.plan_file import read_design
-from fdflow.formats.problem_file import load_problem
+from fdflow.models.equipment.channels import trace_network
+from fdflow.models.equipment.files.plan_file import read_design
+from fdflow.models.paper.files.problem_file import load_problem
 from fdflow.report.export.write import write_export
 from fdflow.report.html import render_report
 from fdflow.scenario.load import load_scenario

@@ -10,8 +10,8 @@ import pyogrio
 import pytest
 from defusedxml import ElementTree
 
-from fdflow.errors import InputError
-from fdflow.formats.problem_file import load_problem
+from fdflow.core.errors import InputError
+from fdflow.models.paper.files.problem_file import load_problem
 from fdflow.report.export import write
 from fdflow.report.export.write import write_export
 from tests.builders import SHARED, needs_shared

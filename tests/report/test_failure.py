@@ -3,8 +3,8 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from fdflow.model.allocation import Allocation
-from fdflow.model.network import Prices
+from fdflow.models.paper.allocation import Allocation
+from fdflow.models.paper.network import Prices
 from fdflow.report.failure import failure_impact
 from tests.builders import make_problem
 

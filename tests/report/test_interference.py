@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import shapely
 
+from fdflow.models.paper.report.interference import drawn_paths, loudest_interferers
 from fdflow.radio.survey import Survey
 from fdflow.report.cautions import cautions
 from fdflow.report.html import render_report
-from fdflow.report.interference import drawn_paths, loudest_interferers
 from fdflow.report.link_text import explain_link
 from fdflow.report.profile import profile_png
 from tests.radio.scenarios import make_scenario

@@ -2,14 +2,14 @@ import json
 
 import pytest
 
-from fdflow.city.jobs import run_in_process
-from fdflow.city.planner import plan_city
-from fdflow.city.run.options import PlanOptions
-from fdflow.report import job
+from fdflow.engine.options import PlanOptions
 from fdflow.report.picture import map_png
+from fdflow.runs import report_job as job
+from fdflow.runs.jobs import run_in_process
+from fdflow.runs.planning import plan_city
+from fdflow.runs.run_folder import claim_run
 from fdflow.scenario.load import load_scenario
 from fdflow.synthetic import generate_city
-from fdflow.workflow.run_folder import claim_run
 
 LARGE = job.PARAMS.least_sites
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from PIL import Image, ImageColor
 
+from fdflow.models.equipment.report.colours import channel_colours
+from fdflow.models.equipment.report.spectrum import Channel
 from fdflow.report.backdrop import Extent, draw_backdrop
 from fdflow.report.colours import ALERT, by_load, distinct_colour
 from fdflow.report.drawing import draw
-from fdflow.report.equipment.colours import channel_colours
-from fdflow.report.equipment.spectrum import Channel
 from fdflow.report.picture import map_png
 from fdflow.report.tables import tabulate
 from fdflow.scenario.model import Surface

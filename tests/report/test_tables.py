@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from fdflow.model.network import RateModel
+from fdflow.physics.rates import RateModel
 from fdflow.report import sections
 from fdflow.report.colours import colourings
 from fdflow.report.convergence import stage_earnings

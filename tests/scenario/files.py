@@ -12,7 +12,7 @@ import pytest
 import rasterio
 import shapely
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.scenario.load import load_scenario
 
 SITES = "id,lat,lon,height_m,role\nA,48.137,11.575,20.5,root\nB,48.138,11.576,21,site\nC,48.139,11.574,22,site\n"

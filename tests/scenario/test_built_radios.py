@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.scenario.overrides import apply_overrides
 from tests.scenario.catalogues import ONE_RADIO, TWO_RADIOS, sites_with
 from tests.scenario.files import SITES, linked, roots, warning

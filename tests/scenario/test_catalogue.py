@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 import shapely
 
-from fdflow.errors import InputError
-from fdflow.model.catalogue import Band, Radio
-from fdflow.scenario.applicability import CATALOGUE_KEYS, PAPER_KEYS
+from fdflow.core.errors import InputError
+from fdflow.scenario.catalogue.link_budget import reach_m
+from fdflow.scenario.catalogue.products import Band, Radio
 from fdflow.scenario.dataset import scenario_fingerprint, scenario_from_dataset, scenario_to_dataset
 from fdflow.scenario.findings import Findings
-from fdflow.scenario.link_budget import reach_m
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.overrides import apply_overrides
-from fdflow.scenario.settings import KEYS
-from fdflow.scenario.validation import validate_settings
+from fdflow.scenario.settings.applicability import CATALOGUE_KEYS, PAPER_KEYS
+from fdflow.scenario.settings.keys import KEYS
+from fdflow.scenario.settings.validation import validate_settings
 from fdflow.store.run_store import RunStore
 from tests.builders import SHARED, needs_shared
 from tests.scenario.catalogues import DISH, ONE_RADIO, SUB6, TWO_RADIOS, one_radio, sites_with, table

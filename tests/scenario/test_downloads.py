@@ -13,7 +13,7 @@ import pytest
 import rasterio
 import shapely
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.files import InputFile, gunzip

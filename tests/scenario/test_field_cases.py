@@ -7,8 +7,8 @@ import pytest
 import fdflow
 from fdflow.radio.survey import Survey
 from fdflow.report.link_text import explain_link
+from fdflow.scenario.checks.summary import foresee
 from fdflow.scenario.load import load_scenario
-from fdflow.scenario.summary import foresee
 from tests.scenario.files import linked, roots, warning
 
 FIELD = Path(__file__).parent / "field"

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 import rasterio
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.reading import limits
 from tests.scenario.files import (

@@ -8,8 +8,8 @@ import pytest
 from fdflow.cli.main import main
 from fdflow.scenario.findings import Findings
 from fdflow.scenario.load import load_scenario
+from fdflow.scenario.settings.validation import known_keys, validate_settings
 from fdflow.scenario.template import render_scenario, toml_value
-from fdflow.scenario.validation import known_keys, validate_settings
 from tests.builders import MUNICH
 from tests.scenario.files import (
     SITES,

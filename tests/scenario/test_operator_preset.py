@@ -7,10 +7,10 @@ import shapely
 
 from fdflow.cli import demo
 from fdflow.cli.main import main
-from fdflow.scenario.catalogue_settings import ENTRIES
 from fdflow.scenario.findings import Findings
 from fdflow.scenario.load import load_scenario
-from fdflow.scenario.validation import validate_settings
+from fdflow.scenario.settings.catalogue_keys import ENTRIES
+from fdflow.scenario.settings.validation import validate_settings
 from tests.builders import MUNICH
 from tests.scenario.catalogues import ONE_RADIO, TWO_RADIOS, sites_with
 from tests.scenario.files import SITES, geojson

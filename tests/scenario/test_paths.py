@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from fdflow.cli.main import main
-from fdflow.radio.city import trace_city
-from fdflow.scenario.paths import COLUMNS
+from fdflow.models.paper.city.network import trace_city
+from fdflow.scenario.links.paths import COLUMNS
 from fdflow.scenario.reading import limits
 from tests.radio.scenarios import db, link_names
 from tests.scenario.files import warning

@@ -2,7 +2,7 @@ import boto3
 import numpy as np
 import pytest
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.scenario.load import load_scenario
 from tests.scenario.files import SITES, assert_usual_sites, write_raster
 from tests.servers import s3_server, using_s3

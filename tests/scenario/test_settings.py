@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.scenario.dataset import scenario_fingerprint
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.overrides import apply_overrides, parse_overrides

@@ -7,14 +7,14 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from fdflow.city.jobs import run_in_process
-from fdflow.city.planner import plan_city
-from fdflow.city.run.options import PlanOptions
+from fdflow.engine.options import PlanOptions
+from fdflow.runs.jobs import run_in_process
+from fdflow.runs.planning import plan_city
+from fdflow.runs.run_folder import LOCK_NAME, REPORT_NAME, claim_run
 from fdflow.scenario.load import load_scenario
 from fdflow.store.run_store import FORMAT_VERSION
 from fdflow.synthetic import generate_city
-from fdflow.workflow.run_folder import LOCK_NAME, REPORT_NAME, claim_run
-from tests.equipment.scenarios import with_catalogue
+from tests.models.equipment.scenarios import with_catalogue
 
 
 def write_run(scenario, run, name):

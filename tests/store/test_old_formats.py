@@ -5,19 +5,19 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
-from fdflow.city.equipment.rounds import Round
-from fdflow.city.run.stored import open_run
-from fdflow.city.stages.coordination.rounds import read_round
 from fdflow.cli.main import main
-from fdflow.equipment.channels import trace_network
-from fdflow.equipment.steps import steps_from_dataset
-from fdflow.equipment.verifier import find_violations as equipment_violations
-from fdflow.formats.iterations import iterations_from_dataset
-from fdflow.formats.problem_file import load_problem
-from fdflow.radio.city import trace_city
+from fdflow.models.equipment.channels import trace_network
+from fdflow.models.equipment.city.rounds import Round
+from fdflow.models.equipment.files.steps import steps_from_dataset
+from fdflow.models.equipment.verifier import find_violations as equipment_violations
+from fdflow.models.paper.city.network import trace_city
+from fdflow.models.paper.files.iterations import iterations_from_dataset
+from fdflow.models.paper.files.problem_file import load_problem
+from fdflow.models.paper.stages.rounds import read_round
+from fdflow.models.paper.verifier import exact_sinr, find_violations
+from fdflow.runs.reading import open_run
 from fdflow.store.run_store import FORMAT_VERSION, RunStore
 from fdflow.store.status import read_status
-from fdflow.verifier import exact_sinr, find_violations
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))

@@ -5,19 +5,19 @@ from datetime import timedelta
 import pytest
 import xarray as xr
 
-from fdflow import outages
-from fdflow.city.run.options import PlanOptions
-from fdflow.errors import FdflowError, InputError
-from fdflow.formats.atomic import write_text
-from fdflow.outages import PATIENCE_NAME, patience_s
+from fdflow.core import outages
+from fdflow.core.atomic import write_text
+from fdflow.core.errors import FdflowError, InputError
+from fdflow.core.outages import PATIENCE_NAME, patience_s
+from fdflow.engine.options import PlanOptions
+from fdflow.runs.in_process import plan_here
+from fdflow.runs.nightly_runs import last_good_run
 from fdflow.scenario.load import load_scenario
 from fdflow.store.errors import StoreError
 from fdflow.store.folders import open_folder
 from fdflow.store.lock import LockedError, hold_lock
 from fdflow.store.run_store import RunStore
 from fdflow.synthetic import generate_city
-from fdflow.workflow.in_process import plan_here
-from fdflow.workflow.nightly_runs import last_good_run
 from tests.servers import new_bucket, using_s3
 from tests.store.gateway import HANG_UP, LOSE_ANSWER, gateway_to
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.store import encoding
 from fdflow.store.errors import StoreError
 from fdflow.store.folders import BucketFolder, open_folder

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from fdflow.errors import FdflowError
+from fdflow.core.errors import FdflowError
 from fdflow.store.status import DEAD_AFTER_S, RunStatus, is_dead, own_heartbeat, parse_status, read_status
 
 

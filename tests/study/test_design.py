@@ -5,9 +5,9 @@ import sys
 
 import pytest
 
-from fdflow.city.run.options import PlanOptions
-from fdflow.errors import InputError
-from fdflow.radio.city import trace_city
+from fdflow.core.errors import InputError
+from fdflow.engine.options import PlanOptions
+from fdflow.models.paper.city.network import trace_city
 from fdflow.radio.survey import Survey
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.overrides import apply_overrides

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from fdflow.city.run.options import PlanOptions
-from fdflow.city.stages import channels
-from fdflow.equipment.design import BOTH_PHASES
-from fdflow.equipment.plan import EquipmentPlan
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
+from fdflow.engine import channels
+from fdflow.engine.options import PlanOptions
+from fdflow.models.equipment.design import BOTH_PHASES
+from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.store.run_store import RunStore
 from fdflow.study.design import sweep_experiment
 from fdflow.study.equipment_points import best_design, storable
@@ -19,7 +19,7 @@ from fdflow.study.folder import OUTPUTS, claim_study, write_outputs
 from fdflow.study.jobs import path_jobs
 from fdflow.study.layout import lay_out
 from fdflow.study.result import EQUIPMENT_COSTS, is_partial
-from tests.equipment.worked_cases import AS_WIDE, CHEAP, WIDE, WIRE, make_design, make_network
+from tests.models.equipment.worked_cases import AS_WIDE, CHEAP, WIDE, WIRE, make_design, make_network
 from tests.scenario.catalogues import TWO_RADIOS, sites_with
 from tests.scenario.files import Project
 from tests.study.test_result import run

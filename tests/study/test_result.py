@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from fdflow.city.run.options import PlanOptions
-from fdflow.errors import FdflowError, InputError
+from fdflow.core.errors import FdflowError, InputError
+from fdflow.engine.options import PlanOptions
 from fdflow.store.lock import LockedError
 from fdflow.store.run_store import RunStore
 from fdflow.study import jobs as study_jobs

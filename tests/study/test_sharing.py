@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fdflow.result import Plan
+from fdflow.models.paper.plan import Plan
 from fdflow.study.sharing import best_plan
 from tests.builders import make_allocation, make_problem, powered_links
 

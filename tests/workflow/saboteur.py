@@ -9,7 +9,7 @@ from pathlib import Path
 
 
 def dask_setup(worker):
-    from fdflow.city import jobs
+    from fdflow.runs import jobs
 
     folder, run_job = Path(os.environ["SABOTAGE"]), jobs.run_job
 

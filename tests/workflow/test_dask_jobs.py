@@ -8,9 +8,9 @@ from contextvars import copy_context
 import psutil
 import pytest
 
-from fdflow.budget import Budget
-from fdflow.city.run.job import Job
-from fdflow.errors import FdflowError, InputError
+from fdflow.core.budget import Budget
+from fdflow.core.errors import FdflowError, InputError
+from fdflow.engine.job import Job
 from fdflow.store.errors import StoreError
 from fdflow.store.run_store import RunStore
 from tests.servers import (

@@ -5,14 +5,14 @@ from uuid import uuid4
 
 import pytest
 
-from fdflow.city.run.options import PlanOptions
 from fdflow.cli.main import main
+from fdflow.engine.options import PlanOptions
 from fdflow.report.changes import PlanChanges
+from fdflow.runs.in_process import plan_here
+from fdflow.runs.nightly_changes import MOST_LISTED, changes_markdown
+from fdflow.runs.nightly_runs import last_good_run, name_for_flow_run
 from fdflow.scenario.load import load_scenario
 from fdflow.synthetic import generate_city
-from fdflow.workflow.in_process import plan_here
-from fdflow.workflow.nightly_changes import MOST_LISTED, changes_markdown
-from fdflow.workflow.nightly_runs import last_good_run, name_for_flow_run
 
 NIGHTS = [f"2026-01-0{day}T020000Z-0000000{day}" for day in range(1, 6)]
 

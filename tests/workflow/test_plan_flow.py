@@ -7,12 +7,12 @@ import psutil
 import pytest
 import xarray as xr
 
-from fdflow.city.run.options import PlanOptions
-from fdflow.formats.problem_file import load_problem
+from fdflow.engine.options import PlanOptions
+from fdflow.models.paper.files.problem_file import load_problem
+from fdflow.runs.in_process import plan_here
 from fdflow.scenario.load import load_scenario
 from fdflow.store.status import read_status
 from fdflow.synthetic import generate_city
-from fdflow.workflow.in_process import plan_here
 from tests.workflow.commands import Bench, verified_plan
 
 ISLAND = "<b>[far](x)</b>"

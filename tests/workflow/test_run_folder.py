@@ -4,16 +4,16 @@ from dataclasses import replace
 import pytest
 import xarray as xr
 
-from fdflow.city.run.options import PlanOptions, Progress
-from fdflow.errors import FdflowError, InputError
+from fdflow.core.errors import FdflowError, InputError
+from fdflow.engine.options import PlanOptions, Progress
+from fdflow.runs.in_process import plan_here
+from fdflow.runs.run_folder import claim_run
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.store.errors import StoreError
 from fdflow.store.lock import LockedError
 from fdflow.store.status import read_status
 from fdflow.synthetic import generate_city
-from fdflow.workflow.in_process import plan_here
-from fdflow.workflow.run_folder import claim_run
 from tests.report.records import make_record
 
 OPTIONS = PlanOptions()

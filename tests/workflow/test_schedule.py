@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import pytest
 
-from fdflow.city.stages.coordination.rounds import read_round
+from fdflow.models.paper.stages.rounds import read_round
+from fdflow.runs.nightly_runs import scheduled_runs
 from fdflow.store.status import is_dead, read_status
 from fdflow.synthetic import generate_city
-from fdflow.workflow.nightly_runs import scheduled_runs
 from tests.servers import wait_for
 from tests.workflow.commands import PATIENT_FDFLOW, Bench, sound_store, verified_plan
 

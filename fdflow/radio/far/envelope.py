@@ -1,29 +1,29 @@
-"""The most gain that an aimed antenna has towards any far site of a sector."""
+"""The most gain that an aimed antenna has towards any far site of a bin."""
 
 import math
 
 import numpy as np
 
-from fdflow.model.arrays import Floats
-from fdflow.radio.antenna import Antenna
-from fdflow.radio.far.sectors import SECTOR_RAD
-from fdflow.radio.propagation import from_db
+from fdflow.core.arrays import Floats
+from fdflow.physics.antenna import Antenna
+from fdflow.physics.propagation import from_db
+from fdflow.radio.far.azimuths import AZIMUTH_BIN_RAD
 
 _N_CHORDS = 4096
 _ROUNDING_DB = 1e-9
 
 
 class Envelope:
-    """A table over the chord between the aim and a sector's axis. Far sites lie within `elevation_rad` of level."""
+    """A table over the chord between the aim and a bin's axis. Far sites lie within `elevation_rad` of level."""
 
     def __init__(self, antenna: Antenna, elevation_rad: float) -> None:
         to_axis_rad = 2 * np.arcsin(np.arange(_N_CHORDS + 1) / _N_CHORDS)
-        off_aim_deg = np.degrees(to_axis_rad - math.hypot(SECTOR_RAD / 2, elevation_rad) - 1e-6).clip(min=0)
+        off_aim_deg = np.degrees(to_axis_rad - math.hypot(AZIMUTH_BIN_RAD / 2, elevation_rad) - 1e-6).clip(min=0)
         loss_db = np.minimum(_least_loss_db(antenna, off_aim_deg), antenna.floor_db)
         self._gain = from_db(antenna.gain_dbi - loss_db + _ROUNDING_DB)
 
     def gain(self, cosine: Floats) -> Floats:
-        """From the cosine of the angle between the aim and the sector's axis."""
+        """From the cosine of the angle between the aim and the bin's axis."""
         return np.asarray(self._gain[(np.sqrt(np.abs(1 - cosine) / 2) * _N_CHORDS).astype(np.intp)])
 
 

@@ -1,8 +1,8 @@
 """An upper bound on what each receiver hears from beyond the near field, in time that grows with the sites alone.
 
 A far path loses at least what the skyline at either end takes, and so at least the mean of the two in decibels. Within
-one sector its gain thus falls into a factor for each end and one for the distance. Senders are summed in a grid that is
-turned along the sector, and each receiver reads the cells that its sector touches, each at its least distance.
+one bin its gain thus falls into a factor for each end and one for the distance. Senders are summed in a grid that is
+turned along the bin, and each receiver reads the cells that its bin touches, each at its least distance.
 """
 
 import math
@@ -12,20 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdflow.model.arrays import Floats, Ints
-from fdflow.radio.antenna import Antenna, parabolic_antenna
+from fdflow.core.arrays import Floats, Ints
+from fdflow.physics.antenna import Antenna, parabolic_antenna
+from fdflow.physics.kernel import kernel
+from fdflow.physics.propagation import from_db
+from fdflow.radio.far.azimuths import AZIMUTH_BIN_RAD, N_AZIMUTH_BINS, bin_axes, octave_starts_m
 from fdflow.radio.far.envelope import Envelope
-from fdflow.radio.far.sectors import N_SECTORS, SECTOR_RAD, octave_starts_m, sector_axes
 from fdflow.radio.far.skyline import STEPS_PER_DB
-from fdflow.radio.kernel import kernel
 from fdflow.radio.path_model import PathModel
-from fdflow.radio.propagation import from_db
 
 # A stored plan holds under this grid, and might not under a coarser one.
 _SLABS_PER_OCTAVE = 4  # even, and in step with OCTAVE_REACH
-_COLUMNS_PER_SECTOR = 8
+_COLUMNS_PER_BIN = 8
 _MOST_CELLS, _FEWEST_CELLS, _CELLS_PER_SITE = 2_000_000, 20_000, 30  # beyond these, columns get wider
-_HALF_WIDTH = 1.0001 * math.tan(SECTOR_RAD / 2)
+_HALF_WIDTH = 1.0001 * math.tan(AZIMUTH_BIN_RAD / 2)
 _SHARED_EXCESS = 1.15
 _ROUNDING = 1.00001  # above that of an exact gain, which is held in single precision
 _HALF_LOSS = from_db(-np.arange(256) / STEPS_PER_DB / 2)
@@ -41,7 +41,7 @@ class Ends(NamedTuple):
 
 
 class _Turned(NamedTuple):
-    """Places along a sector's axis and across it, none below zero."""
+    """Places along a bin's axis and across it, none below zero."""
 
     along_m: Floats
     across_m: Floats
@@ -62,23 +62,23 @@ def far_envelope(antenna: Antenna, model: PathModel, radius_m: float) -> Envelop
 class FarBound:
     model: PathModel
     radius_m: float
-    skyline: Ints  # (sector, octave, site), in steps
+    skyline: Ints  # (bin, octave, site), in steps
 
     def heard_w(self, receivers: Ends, senders: Ends, sent_w: Floats, own: Ints) -> Floats:
         """(receiver, channel) never less than the sum over far senders. `own` is each one's wanted sender, or -1."""
         heard_w = np.zeros((len(own), sent_w.shape[1]))
         for channels in _similar_channels(sent_w):
-            sectors = self._by_sector(receivers, senders, sent_w[:, channels].max(axis=1), own)
-            heard_w[:, channels] = np.asarray(sum(sectors))[:, None]
+            by_bin = self._by_azimuth(receivers, senders, sent_w[:, channels].max(axis=1), own)
+            heard_w[:, channels] = np.asarray(sum(by_bin))[:, None]
         return heard_w
 
-    def gain_by_sector(self, sites: Ints) -> Iterator[Floats]:
+    def gain_by_azimuth(self, sites: Ints) -> Iterator[Floats]:
         """Between isotropic antennas, into these sites from all others together."""
         isotropic, every = parabolic_antenna(0.0, 360.0, 0.0), np.arange(len(self.model.xyz_m))
         receivers, senders = (Ends(isotropic, ends, np.zeros((len(ends), 3))) for ends in (sites, every))
-        return self._by_sector(receivers, senders, np.ones(len(every)), np.full(len(sites), -1))
+        return self._by_azimuth(receivers, senders, np.ones(len(every)), np.full(len(sites), -1))
 
-    def _by_sector(self, receivers: Ends, senders: Ends, sent_w: Floats, own: Ints) -> Iterator[Floats]:
+    def _by_azimuth(self, receivers: Ends, senders: Ends, sent_w: Floats, own: Ints) -> Iterator[Floats]:
         xy_m = self.model.xyz_m[:, :2]
         starts_m = octave_starts_m(xy_m, self.radius_m)
         gain_m2 = _ROUNDING * self.model.most_clear_gain(starts_m) * starts_m**2
@@ -86,11 +86,11 @@ class FarBound:
         hears_at, sends_at = (np.ascontiguousarray(ends.aim[:, :2]) for ends in (receivers, senders))
         last_layer = max(int(np.max(ends.layer, initial=0)) for ends in (receivers, senders))
         n_cells = min(_MOST_CELLS, _FEWEST_CELLS + _CELLS_PER_SITE * len(xy_m))
-        for sector, (east, north) in enumerate(sector_axes()):
+        for azimuth_bin, (east, north) in enumerate(bin_axes()):
             along_m, across_m = xy_m @ (east, north), xy_m @ (-north, east)
             along_m, across_m = along_m - along_m.min(), across_m - across_m.min()
-            # Layers lie side by side in one grid, further apart than a sector is wide.
-            layer_m = across_m.max() + 2 * SECTOR_RAD * along_m.max()
+            # Layers lie side by side in one grid, further apart than a bin is wide.
+            layer_m = across_m.max() + 2 * AZIMUTH_BIN_RAD * along_m.max()
             width_m = across_m.max() + last_layer * layer_m
             here, there = (
                 _Turned(along_m[ends.sites], across_m[ends.sites] + ends.layer * layer_m)
@@ -99,18 +99,20 @@ class FarBound:
             towards_w, heard_w = sent_w * sending.gain(sends_at @ (-east, -north)), np.zeros(len(own))
             for index, start_m in enumerate(starts_m[starts_m <= along_m.max()].tolist()):
                 n_slabs = int(along_m.max() / start_m * _SLABS_PER_OCTAVE) + 2
-                column_m = max(start_m * SECTOR_RAD / _COLUMNS_PER_SECTOR, width_m * n_slabs / n_cells)
+                column_m = max(start_m * AZIMUTH_BIN_RAD / _COLUMNS_PER_BIN, width_m * n_slabs / n_cells)
                 octave = _Octave(start_m / _SLABS_PER_OCTAVE, float(column_m), self.radius_m, index == 0)
                 cells_w, arriving = np.zeros((n_slabs, int(width_m / column_m) + 3)), np.zeros(len(own))
-                leaving_w = towards_w * self._open(sector - N_SECTORS // 2, index, senders.sites)
+                leaving_w = towards_w * self._open(azimuth_bin - N_AZIMUTH_BINS // 2, index, senders.sites)
                 _sum_octave(octave, here, there, leaving_w, own, cells_w, arriving)
-                heard_w += gain_m2[index] * arriving * self._open(sector, index, receivers.sites)
+                heard_w += gain_m2[index] * arriving * self._open(azimuth_bin, index, receivers.sites)
             yield heard_w * hearing.gain(hears_at @ (east, north))
 
-    def _open(self, sector: int, octave: int, sites: Ints) -> Floats | float:
+    def _open(self, azimuth_bin: int, octave: int, sites: Ints) -> Floats | float:
         """The other models of obstruction may take less than a knife edge does."""
         return (
-            _HALF_LOSS.take(self.skyline[sector, octave].take(sites)) if self.model.obstructed == "knife-edge" else 1.0
+            _HALF_LOSS.take(self.skyline[azimuth_bin, octave].take(sites))
+            if self.model.obstructed == "knife-edge"
+            else 1.0
         )
 
 

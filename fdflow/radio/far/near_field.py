@@ -10,19 +10,19 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import xarray as xr
 
-from fdflow.errors import FdflowError
-from fdflow.model.arrays import Floats, Ints
-from fdflow.model.tiling import members_of, split_evenly
-from fdflow.radio.direct import antenna_positions_m, trace_pairs
+from fdflow.core.arrays import Floats, Ints
+from fdflow.core.errors import FdflowError
+from fdflow.core.tiling import members_of, split_evenly
+from fdflow.physics.obstacles import Obstacles
+from fdflow.physics.propagation import from_db
+from fdflow.radio.direct import trace_pairs
+from fdflow.radio.far.azimuths import N_AZIMUTH_BINS, octave_starts_m
 from fdflow.radio.far.field import FarBound
 from fdflow.radio.far.pairs import NearPairs, named_far_pairs
-from fdflow.radio.far.sectors import N_SECTORS, octave_starts_m
 from fdflow.radio.far.skyline import trace_skylines
-from fdflow.radio.frequencies import frequencies_ghz
-from fdflow.radio.obstacles import Obstacles
 from fdflow.radio.path_model import PathModel
-from fdflow.radio.propagation import from_db
-from fdflow.scenario.model import Scenario
+from fdflow.scenario.frequencies import frequencies_ghz
+from fdflow.scenario.model import Scenario, antenna_positions_m
 
 _SITES_PER_TILE = 64  # smaller tiles take in fewer far pairs, and more calls
 _PAIRS_IN_CACHE = 16_000
@@ -41,7 +41,10 @@ def trace_near_block(scenario: Scenario, pairs: NearPairs, block: int, obstacles
     traced = xr.Dataset(
         {
             "obstruction": (("frequency", "pair"), codes),
-            "skyline": (("site", "sector", "octave"), trace_skylines(obstacles, xyz_m, pairs, block, carriers_ghz[0])),
+            "skyline": (
+                ("site", "azimuth_bin", "octave"),
+                trace_skylines(obstacles, xyz_m, pairs, block, carriers_ghz[0]),
+            ),
             "named_ends": (("end", "named"), named),
             "named_obstruction": (("frequency", "named"), named_codes),
         }
@@ -75,7 +78,7 @@ class NearField:
         self._named = self._named_gains(read_block(0))
         self._is_read = np.zeros(len(self.pairs.blocks), bool)
         self._gain = np.zeros(self.pairs.n_places, np.float32)  # takes memory only where it is written
-        self._skyline = np.zeros((N_SECTORS, len(octave_starts_m(model.xyz_m, radius_m)), self._n_sites), np.uint8)
+        self._skyline = np.zeros((N_AZIMUTH_BINS, len(octave_starts_m(model.xyz_m, radius_m)), self._n_sites), np.uint8)
 
     @property
     def has_far_field(self) -> bool:

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from fdflow.model.arrays import Bools, Floats, Ints, joined_ranges
-from fdflow.model.paths import pair_keys
-from fdflow.model.tiling import members_of, split_evenly
-from fdflow.radio.kernel import kernel
+from fdflow.core.arrays import Bools, Floats, Ints, joined_ranges
+from fdflow.core.tiling import members_of, split_evenly
+from fdflow.physics.kernel import kernel
+from fdflow.physics.paths import pair_keys
 from fdflow.scenario.model import Scenario, Sites
 
 # Stored blocks depend on these two.

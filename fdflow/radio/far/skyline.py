@@ -1,4 +1,4 @@
-"""The least that the buildings around a site take from any of its far paths, by sector and octave.
+"""The least that the buildings around a site take from any of its far paths, by bin and octave.
 
 A path loses what its worst edge takes, so at least what any one wall near its end does. A wall at a distance d, which
 stands h above a ray of length L, has v = h / √(λ d (1 − d/L) / 2), and so more than h / √(λ d / 2). The ray is taken to
@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdflow.model.arrays import Floats, Ints
+from fdflow.core.arrays import Floats, Ints
+from fdflow.physics.kernel import inner, kernel
+from fdflow.physics.obstacles import Obstacles
+from fdflow.physics.propagation import EARTH_RADIUS_M, knife_edge_db, wavelength_m
+from fdflow.radio.far.azimuths import N_AZIMUTH_BINS, OCTAVE_REACH, octave_starts_m
 from fdflow.radio.far.pairs import NearPairs
-from fdflow.radio.far.sectors import N_SECTORS, OCTAVE_REACH, octave_starts_m
-from fdflow.radio.kernel import inner, kernel
-from fdflow.radio.obstacles import Obstacles
-from fdflow.radio.propagation import EARTH_RADIUS_M, knife_edge_db, wavelength_m
 
 STEPS_PER_DB = 4
-_SLITS_PER_SECTOR = 16  # a wall counts in the slits that it covers wholly, and a sector is as open as its best slit
-_N_SLITS = N_SECTORS * _SLITS_PER_SECTOR
+_SLITS_PER_BIN = 16  # a wall counts in the slits that it covers wholly, and a bin is as open as its best slit
+_N_SLITS = N_AZIMUTH_BINS * _SLITS_PER_BIN
 _DEPTH_M = 3000.0  # beyond it few buildings are as wide as a slit
 _CLOSEST_M, _WIDEST_WALL_RAD = 0.1, 3.0  # the tracer passes over a wall that all but touches the antenna
 
@@ -36,16 +36,16 @@ class _View(NamedTuple):
 
 
 def trace_skylines(obstacles: Obstacles, xyz_m: Floats, pairs: NearPairs, block: int, frequency_ghz: float) -> Ints:
-    """(site of the block, sector, octave) in steps, rounded down."""
+    """(site of the block, bin, octave) in steps, rounded down."""
     sites, starts_m = pairs.blocks[block], octave_starts_m(xyz_m, pairs.radius_m)
     if len(starts_m) == 0:
-        return np.zeros((len(sites), N_SECTORS, 0), np.uint8)
+        return np.zeros((len(sites), N_AZIMUTH_BINS, 0), np.uint8)
     half_wave_m = wavelength_m(frequency_ghz) / 2 * math.hypot(1, np.ptp(xyz_m[:, 2]) / starts_m[0])
-    v = np.empty((len(sites), len(starts_m), N_SECTORS))
+    v = np.empty((len(sites), len(starts_m), N_AZIMUTH_BINS))
     for row, slope in enumerate(_steepest_slopes(xyz_m, pairs, sites, starts_m)):
         slits, (x_m, y_m, z_m) = np.zeros((len(starts_m), _N_SLITS)), xyz_m[sites[row]].tolist()
         _shade(obstacles, _View(x_m, y_m, z_m, slope, starts_m, half_wave_m), slits)
-        v[row] = slits.reshape(len(starts_m), N_SECTORS, -1).min(axis=2)
+        v[row] = slits.reshape(len(starts_m), N_AZIMUTH_BINS, -1).min(axis=2)
     loss_db = np.where(v > 0, knife_edge_db(v) - 0.01, 0.0)  # less than the rounding of a traced path
     return (loss_db * STEPS_PER_DB).clip(max=255).astype(np.uint8).transpose(0, 2, 1)
 

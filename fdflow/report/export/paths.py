@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from fdflow.city.run.record import AnyRecord, EquipmentRecord
-from fdflow.errors import InputError
-from fdflow.model.paths import PathList, angles_deg
-from fdflow.radio.city import City
+from fdflow.core.errors import InputError
+from fdflow.engine.record import EquipmentRecord, Record
+from fdflow.models.paper.city.network import City
+from fdflow.physics.paths import PathList, angles_deg
 from fdflow.radio.medium import Medium
 from fdflow.report.text import cell_text
-from fdflow.scenario.paths import COLUMNS, grid_north_deg
+from fdflow.scenario.links.paths import COLUMNS, grid_north_deg
 from fdflow.scenario.reading.limits import MAX_PATHS
 
 _NAMES = [*COLUMNS, "fdflow_origin"]  # the last says "traced" or "given", and tells an export from a user's own table
@@ -24,7 +24,7 @@ _ROWS_AT_ONCE = 500_000
 _DECIMALS = 6  # powers are trimmed so finely that a plan would not hold on its own paths, were they rounded to 0.001
 
 
-def paths_table(record: AnyRecord, out: str) -> bytes:
+def paths_table(record: Record, out: str) -> bytes:
     """Gzipped if `out` ends in .gz. At each frequency the direct paths come first."""
     media, content = _media(record, out), io.BytesIO()
     _check_fits(media.values(), out)
@@ -57,7 +57,7 @@ def paths_table(record: AnyRecord, out: str) -> bytes:
     return content.getvalue()
 
 
-def _media(record: AnyRecord, out: str) -> dict[float, Medium]:
+def _media(record: Record, out: str) -> dict[float, Medium]:
     """By frequency: of every band that has a radio in the catalogue, so that the table can also be planned on."""
     if isinstance(record, EquipmentRecord):
         network = record.plan.network.with_every_pair(record.scenario)

@@ -11,14 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-from fdflow.city.run.record import AnyRecord, EquipmentRecord
-from fdflow.equipment.network import EquipmentNetwork
-from fdflow.errors import InputError
-from fdflow.formats.atomic import check_writable, is_url, write_bytes
-from fdflow.formats.problem_file import save_problem
-from fdflow.model.problem import Problem, cut_problem
+from fdflow.core.atomic import check_writable, is_url, write_bytes
+from fdflow.core.errors import InputError
+from fdflow.engine.record import EquipmentRecord, Record
+from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.paper.files.problem_file import save_problem
+from fdflow.models.paper.problem import Problem, cut_problem
+from fdflow.models.paper.report.interference import city_of
 from fdflow.report.export import csv_tables, geojson, kml, paths
-from fdflow.report.interference import city_of
 from fdflow.report.tables import AnyTables, tabulate
 from fdflow.store.folders import open_folder
 from fdflow.store.run_store import STORE_NAME
@@ -30,7 +30,7 @@ MOST_PROBLEM_SITES = 6_000
 _HEADER_BYTES = 1024
 
 
-def write_export(record: AnyRecord, kind: str, out: str) -> list[str]:
+def write_export(record: Record, kind: str, out: str) -> list[str]:
     """Writes one of `FORMATS` to a path or an s3:// URL, and returns what it wrote."""
     if not out.strip() or (is_url(out) and not out.startswith("s3://")):
         raise InputError(f"'{out}' cannot take an export. Give a path, or a URL such as s3://bucket/name.")
@@ -39,7 +39,7 @@ def write_export(record: AnyRecord, kind: str, out: str) -> list[str]:
     return FORMATS[kind](record, out)
 
 
-def _write_problem(record: AnyRecord, out: str) -> list[str]:
+def _write_problem(record: Record, out: str) -> list[str]:
     if out.lower().endswith(".zip"):
         _check_replaceable(out, _is_zipped_problem)
     elif not is_url(out) and not Path(out).is_dir():
@@ -48,7 +48,7 @@ def _write_problem(record: AnyRecord, out: str) -> list[str]:
     return [out]
 
 
-def _cut_to_plan(record: AnyRecord, out: str) -> Problem | EquipmentNetwork:
+def _cut_to_plan(record: Record, out: str) -> Problem | EquipmentNetwork:
     sites = np.arange(record.plan.network.n_sites)
     if isinstance(record, EquipmentRecord):
         if len(sites) > MOST_PROBLEM_SITES:
@@ -66,7 +66,7 @@ def _cut_to_plan(record: AnyRecord, out: str) -> Problem | EquipmentNetwork:
     return cut_problem(city_of(record.plan).with_every_pair(record.scenario), sites, np.sort(links))
 
 
-def _write_tables(record: AnyRecord, out: str) -> list[str]:
+def _write_tables(record: Record, out: str) -> list[str]:
     """Into the folder `out`; or, if that ends in .csv, the links there and the other tables beside them."""
     if out.lower().endswith(".csv") and not Path(out).is_dir():
         files = {name: f"{out[:-4]}-{name}{out[-4:]}" for name in csv_tables.HEADERS} | {"links": out}
@@ -79,19 +79,19 @@ def _write_tables(record: AnyRecord, out: str) -> list[str]:
     return list(files.values())
 
 
-def _write_paths(record: AnyRecord, out: str) -> list[str]:
+def _write_paths(record: Record, out: str) -> list[str]:
     _check_replaceable(out, _is_exported_paths)
     write_bytes(out, paths.paths_table(record, out))
     return [out]
 
 
-def _write_document(header: bytes, render: Callable[[AnyTables], bytes], record: AnyRecord, out: str) -> list[str]:
+def _write_document(header: bytes, render: Callable[[AnyTables], bytes], record: Record, out: str) -> list[str]:
     _check_replaceable(out, partial(_starts_with, header))
     write_bytes(out, render(tabulate(record)))
     return [out]
 
 
-FORMATS: dict[str, Callable[[AnyRecord, str], list[str]]] = {
+FORMATS: dict[str, Callable[[Record, str], list[str]]] = {
     "problem": _write_problem,
     "paths": _write_paths,
     "csv": _write_tables,

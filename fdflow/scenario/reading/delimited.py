@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import TextIO
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.cells import trim

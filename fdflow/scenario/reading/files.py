@@ -22,7 +22,7 @@ from typing import IO
 import fsspec
 import numpy as np
 
-from fdflow.errors import FdflowError, InputError
+from fdflow.core.errors import FdflowError, InputError
 from fdflow.scenario.findings import shown
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.limits import check_limit

@@ -4,7 +4,7 @@ import posixpath
 import re
 import zipfile
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.delimited import read_delimited

@@ -9,8 +9,8 @@ import pyproj
 from pyproj.exceptions import ProjError
 from pyproj.network import is_network_enabled, set_network_enabled  # type: ignore[attr-defined]
 
-from fdflow.errors import InputError
-from fdflow.model.arrays import Floats
+from fdflow.core.arrays import Floats
+from fdflow.core.errors import InputError
 from fdflow.scenario.findings import shown
 
 WGS84 = "EPSG:4326"

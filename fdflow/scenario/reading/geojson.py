@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.files import InputFile

@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 import pyproj
 
-from fdflow.errors import InputError
-from fdflow.model.arrays import Bools, Floats
+from fdflow.core.arrays import Bools, Floats
+from fdflow.core.errors import InputError
 from fdflow.scenario.findings import shown
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.cells import LENGTH_UNITS

@@ -15,7 +15,7 @@ import pyogrio.errors
 import pyogrio.raw
 import shapely
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.cells import Cell

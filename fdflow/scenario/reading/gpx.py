@@ -3,7 +3,7 @@
 from xml.sax.handler import ContentHandler
 from xml.sax.xmlreader import AttributesImpl
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings
 from fdflow.scenario.reading.files import InputFile
 from fdflow.scenario.reading.limits import check_limit

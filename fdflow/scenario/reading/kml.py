@@ -7,8 +7,8 @@ from xml.sax.xmlreader import AttributesImpl
 import numpy as np
 import shapely
 
-from fdflow.errors import InputError
-from fdflow.model.arrays import Floats
+from fdflow.core.arrays import Floats
+from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.reading.files import InputFile
 from fdflow.scenario.reading.limits import check_limit

@@ -1,6 +1,6 @@
 """How much input is accepted. Each limit is far above real use, and is checked before the memory is spent."""
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 
 MAX_FILE_BYTES = 2_000_000_000  # binary GIS files, packed or unpacked
 MAX_TEXT_BYTES = 250_000_000  # CSV, GeoJSON, KML and the inside of a workbook

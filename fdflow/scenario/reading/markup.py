@@ -7,7 +7,7 @@ from xml.sax.handler import ContentHandler
 from defusedxml import DefusedXmlException
 from defusedxml.expatreader import DefusedExpatParser
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings
 from fdflow.scenario.reading.files import CHUNK_BYTES, InputFile
 from fdflow.scenario.reading.text import open_text

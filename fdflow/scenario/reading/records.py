@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.reading.limits import check_limit
 from fdflow.scenario.reading.rows import Features, as_cell, table_from_rows, with_wkt_shapes

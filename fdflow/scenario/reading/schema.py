@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.scenario.findings import shown
 from fdflow.scenario.reading.cells import BYTE_RATE, DECIBELS, LENGTH_UNITS, POWERS, RATE_UNITS
 

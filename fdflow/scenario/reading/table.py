@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fdflow.errors import InputError
-from fdflow.model.arrays import Floats, Ints
+from fdflow.core.arrays import Floats, Ints
+from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.reading.cells import Cell, as_text, decimal_marks, is_given, may_be_thousands, parse_quantity
 from fdflow.scenario.reading.schema import COMPOSED, UNIT, Match, Schema

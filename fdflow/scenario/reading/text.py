@@ -6,7 +6,7 @@ from typing import TextIO
 
 import charset_normalizer
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.files import CHUNK_BYTES, InputFile

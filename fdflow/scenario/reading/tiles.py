@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.files import (

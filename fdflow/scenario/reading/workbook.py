@@ -9,7 +9,7 @@ from typing import Any
 
 import openpyxl
 
-from fdflow.errors import InputError
+from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.cells import Cell

@@ -1,1 +1,0 @@
-"""The stages of a run, in order: channels, clusters (with spectrum), start, coordination, bound and publish."""

@@ -1,1 +1,0 @@
-"""Waves of windows that repair and improve the plan of the whole city."""

@@ -1,0 +1,1 @@
+"""What every layer builds on. It knows nothing of radios, scenarios or runs."""

@@ -1,0 +1,105 @@
+"""Writing a file so that a reader sees the old content or the new, never a part."""
+
+import errno
+import os
+import uuid
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import fsspec
+
+from fdflow.core.errors import FdflowError, InputError
+from fdflow.core.outages import patiently
+
+_FLUSHES_AT_ONCE = 8  # more threads are no faster
+
+
+def is_url(path: str | Path) -> bool:
+    return "://" in str(path)
+
+
+def scratch_beside(path: Path) -> Path:
+    """An unused name in the same folder, from which a rename is atomic."""
+    return path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex}.part")
+
+
+def flush(path: Path) -> None:
+    """Makes a file's content, or a folder's list of names, outlast a power cut."""
+    if not os.access(path, os.R_OK):  # a drop folder, which may be written but not opened
+        return
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network file systems cannot flush a folder
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def flush_all(paths: Iterable[Path]) -> None:
+    """Side by side, so that the file system can serve many with one write of its journal."""
+    with ThreadPoolExecutor(_FLUSHES_AT_ONCE) as pool:
+        list(pool.map(flush, paths))
+
+
+def make_folder(path: Path) -> None:
+    """With those above it, and so that they outlast a power cut."""
+    missing = [folder for folder in (path, *path.parents) if not folder.exists()]
+    path.mkdir(parents=True, exist_ok=True)
+    for folder in missing:
+        flush(folder.parent)
+
+
+def write_text(path_or_url: str | Path, text: str) -> None:
+    write_bytes(path_or_url, text.encode())
+
+
+def write_bytes(path_or_url: str | Path, content: bytes) -> None:
+    """Creates missing folders. An object store publishes an object only when it is whole, so it needs no rename."""
+    path = str(path_or_url).removeprefix("file://")
+    try:
+        if is_url(path):
+            filesystem, key = fsspec.core.url_to_fs(path)
+            patiently(path, lambda: filesystem.pipe_file(key, content))
+        else:
+            _write_local(Path(path), content)
+    except OSError as error:
+        raise FdflowError(f"{path}: cannot be written: {error.strerror or error}") from error
+
+
+def check_writable(path_or_url: str | Path) -> None:
+    """Refuses a local path that cannot take a file, so that no work is done for nothing."""
+    if is_url(path_or_url):
+        return
+    path = Path(path_or_url)
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder. Name a file, such as {path / 'plan.json'}.")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir():
+        raise InputError(f"{path}: cannot be written, because {folder} is not a folder. Choose another path.")
+    if not os.access(path if _is_stream(path) else folder, os.W_OK):
+        raise InputError(f"{path}: there is no permission to write in {folder}. Choose another path.")
+
+
+def _is_stream(path: Path) -> bool:
+    return path.is_char_device() or path.is_fifo()
+
+
+def _write_local(path: Path, content: bytes) -> None:
+    if _is_stream(path):  # a rename would put a plain file in the place of /dev/null
+        path.write_bytes(content)
+        return
+    path = path.resolve()
+    make_folder(path.parent)
+    scratch = scratch_beside(path)
+    try:
+        with scratch.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(path)
+        flush(path.parent)
+    finally:
+        scratch.unlink(missing_ok=True)

@@ -1,0 +1,83 @@
+"""What the plans of every model have in common."""
+
+import json
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from fdflow.core.discards import discard
+from fdflow.core.errors import FdflowError
+from fdflow.core.violations import RELATIVE_SLACK, Violation
+
+OPTIMAL_GAP = 1e-3
+"""A plan is called optimal when its proven bound is within this share of its cost."""
+
+
+def sound_bound(bound: float | None, cost: float) -> float | None:
+    """The bound to publish with a verified plan. One above its cost must be false, and is dropped with a warning."""
+    if bound is None or bound <= cost:
+        return bound
+    if bound <= cost * (1 + RELATIVE_SLACK):
+        return cost  # rounding
+    discard("bound", "it is above the cost of a verified plan, which is a fault in fdflow", level=logging.WARNING)
+    return None
+
+
+@dataclass(frozen=True)
+class Unserved:
+    """Why a site is left out or exposed. docs/formats.md lists the causes."""
+
+    cause: Literal["no-path", "rules", "capacity", "demand", "single-path", "single-root"]
+    reason: str
+    remedy: str
+
+
+class VerifiedPlan(ABC):
+    """What the plans of both models have in common."""
+
+    lower_bound: float | None
+    reasons: Mapping[str, Unserved]
+
+    @property
+    @abstractmethod
+    def cost(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def unserved(self) -> list[str]: ...
+
+    @property
+    def exposed(self) -> list[str]:
+        """The sites that are served, but not protected against the failures that the rules name."""
+        return []
+
+    @property
+    def gap(self) -> float | None:
+        """The most, as a share of the cost, that any plan for the same sites could save."""
+        if self.lower_bound is None:
+            return None
+        return max(0.0, 1 - self.lower_bound / self.cost) if self.cost > 0 else 0.0
+
+    @property
+    def status(self) -> Literal["optimal", "feasible", "partial"]:
+        if self.unserved or self.exposed:
+            return "partial"
+        return "optimal" if self.gap is not None and self.gap <= OPTIMAL_GAP else "feasible"
+
+    def _refuse(self, violations: list[Violation]) -> None:
+        """Raises if there are any, or if the bound is false."""
+        faults = [str(violation) for violation in violations]
+        if not faults and self.lower_bound is not None and self.lower_bound > self.cost * (1 + RELATIVE_SLACK):
+            faults.append(f"the lower bound {self.lower_bound} is above the cost {self.cost}")
+        if faults:
+            raise FdflowError(f"The verifier rejects this plan ({len(faults)} violations): " + "; ".join(faults[:5]))
+
+    def _claims(self) -> dict[str, Any]:
+        return {"status": self.status, "cost": self.cost, "lower_bound": self.lower_bound}
+
+    def _json(self, links: list[dict[str, Any]], **sites: list[str]) -> str:
+        reasons = {site: vars(reason) for site, reason in self.reasons.items()}
+        document = {**self._claims(), "unserved": self.unserved, **sites, "reasons": reasons, "links": links}
+        return json.dumps(document, indent=1, allow_nan=False) + "\n"

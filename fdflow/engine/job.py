@@ -1,0 +1,31 @@
+"""The unit of work that a run hands to a worker."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from fdflow.core.budget import Budget
+
+DISCARDED = "discarded"
+"""The attribute in which a job's group counts what the job threw away."""
+JOB_SECONDS = "job_s"
+"""The attribute that says how long the job took, with what its worker had to read first, but without the commit."""
+
+Kind = Literal[
+    "paths", "near", "exposure", "probe", "fibre", "cluster", "district", "windows", "merge", "bound", "report",
+    "point", "share",
+]  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Job:
+    """Work that reads all it needs from the store and commits one group, `name`. Running it twice is harmless."""
+
+    kind: Kind
+    name: str
+    budget: Budget
+    after: tuple[str, ...] = ()  # jobs that come before it in its batch, and must have ended before it starts
+
+
+RunJobs = Callable[[Sequence[Job]], None]
+"""Runs jobs in any order that `after` allows, and returns when each has committed its group or has been given up."""

@@ -1,1 +1,0 @@
-"""The immutable data that every other layer shares."""

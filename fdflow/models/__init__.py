@@ -1,0 +1,1 @@
+"""The planning models. Each has its own data, verifier, search, MILP and bound."""

@@ -1,0 +1,196 @@
+"""A MILP that every true plan satisfies at no more than its cost. docs/bounds.md says why, row by row."""
+
+from collections.abc import Sequence
+from enum import Enum, auto
+
+import numpy as np
+from scipy import sparse
+
+from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.core.program import ALL, Program, Terms
+from fdflow.models.equipment.bound.borders import list_borders
+from fdflow.models.equipment.bound.task import Task
+from fdflow.models.equipment.bound.uses import Uses
+
+
+class Form(Enum):
+    LINEAR = auto()  # everything is bought in any fraction
+    POOLED = auto()  # whole roots, and whole totals at each price; but a district's sites share their rows
+    WHOLE = auto()  # whole roots, links and upgrades
+
+
+class Relaxation:
+    """Traffic counts in sites of typical demand. Every variable has an upper bound."""
+
+    def __init__(self, task: Task, uses: Uses, form: Form) -> None:
+        self._task, self._network, self._uses = task, task.network, uses
+        self.program = program = Program()
+        self._integers: list[Ints] = []
+        network = task.network
+        self._roots = np.flatnonzero(task.may_be_root)
+        self._link, self._tail, self._head = uses.way // 2, task.senders[uses.way], task.receivers[uses.way]
+        self._district = task.groups(task.is_usable & ~network.is_root[network.ends].any(axis=1))
+        # A first-order method takes long to find the sum of many rows, so the linear form has both kinds.
+        self._pools: list[Ints] = [] if form is Form.POOLED else [np.arange(network.n_sites)]
+        if form is not Form.WHOLE:
+            self._pools.append(self._district)
+        # A wire needs no radio, and a built radio beside it may stand for it.
+        self._has_radio = ~network.wired_mbps[self._link].any(axis=1) | (uses.upgrade > 0)
+        price = task.least_price[self._link] + uses.upgrade
+        self._shares = program.add_continuous(len(uses.way), upper=1, cost=price * (form is Form.LINEAR))
+        fibre_cost = np.where(task.may_be_root & ~network.is_root, network.fibre_cost, 0.0)
+        self._is_root = self._add_integers(network.is_root, task.may_be_root, fibre_cost)
+        self._add_links(form)
+        self._add_air()
+        self._add_sites()
+        self._add_connection()
+        self._add_flow()
+        self._add_whole_sites()
+        if task.must_survive.any():
+            self._add_second_links()
+            self._add_spare_feeders()
+        if form is not Form.LINEAR:
+            self._add_purchases("upgrade", uses.upgrade, form)
+            self._add_purchases("bought", task.least_price[self._link], form)
+            if network.survive == "site":
+                self._add_root_failures()
+
+    @property
+    def is_integer(self) -> Bools:
+        return np.isin(np.arange(self.program.n_columns), np.concatenate(self._integers))
+
+    def _add_integers(self, lower: Bools | Floats, upper: Bools | Floats, cost: Floats | float) -> Ints:
+        self._integers.append(self.program.add_continuous(len(lower), lower, upper, cost))
+        return self._integers[-1]
+
+    def _sum(self, labels: Ints, label_of: Ints, kept: Bools | bool = True, weights: Floats | float = 1.0) -> Terms:
+        """The shares of the uses that are kept, each in the row of its label if there is one. Labels rise."""
+        kept = np.isin(label_of, labels) & kept & (np.asarray(weights) != 0)
+        return np.searchsorted(labels, label_of[kept]), np.broadcast_to(weights, kept.shape)[kept], self._shares[kept]
+
+    def _add_needs(
+        self,
+        family: str,
+        pools: list[Ints],
+        needed: Floats,
+        *uses: tuple[Ints, Floats | Bools],
+        others: Sequence[Terms] = (),
+    ) -> None:
+        """For each pool of sites: Σ weighted shares at its sites ≥ what those of them need that get no fibre."""
+        for pool in pools:
+            least = np.bincount(pool, needed)
+            shares = ((pool[site[part != 0]], part[part != 0], self._shares[part != 0]) for site, part in uses)
+            roots = pool, needed, self._is_root
+            self.program.add_rows(family, np.arange(len(least)), *shares, *others, roots, lower=least)
+
+    def _add_links(self, form: Form) -> None:
+        """link: Σ a link's shares ≤ 1.  feeder: Σ a way's shares as a root's ≤ its sender is a root."""
+        uses = self._uses
+        links = np.unique(self._link[uses.from_root] if form is Form.POOLED else self._link)
+        self.program.add_rows("link", links, self._sum(links, self._link), upper=1)
+        ways = np.unique(uses.way[uses.from_root & ~self._network.is_root[self._tail]])
+        has_fibre = ALL, -1, self._is_root[self._task.senders[ways]]
+        self.program.add_rows("feeder", ways, self._sum(ways, uses.way, uses.from_root), has_fibre, upper=0)
+
+    def _add_purchases(self, family: str, price: Floats, form: Form) -> None:
+        """bought, upgrade: Σ shares at one price ≤ a whole number that is paid for."""
+        is_paid = price > 0
+        keys = np.column_stack([price, self._link * (form is Form.WHOLE)])[is_paid]
+        kinds, kind = np.unique(keys, axis=0, return_inverse=True)
+        most = 1.0 if form is Form.WHOLE else self._network.n_links
+        bought = self._add_integers(np.zeros(len(kinds)), np.full(len(kinds), most), kinds[:, 0])
+        self.program.add_rows(family, bought, (kind, 1, self._shares[is_paid]), (ALL, -1, bought), upper=0)
+
+    def _add_air(self) -> None:
+        """air: Σ air of a root's links ≤ 2 · the band.  spectrum, width: they fit into the MHz that are paid for."""
+        task, uses, program = self._task, self._uses, self.program
+        for index, band in enumerate(self._network.catalogue.bands):
+            in_band = uses.band == index
+            roots = np.unique(self._tail[in_band & (uses.air_mhz > 0)])
+            air = self._sum(roots, self._tail, in_band, uses.air_mhz / (2 * band.width_mhz))
+            program.add_rows(f"air.{band.name}", roots, air, (ALL, -1, self._is_root[roots]), upper=0)
+            if band.price_per_mhz == 0 or not in_band.any():
+                continue
+            # Where the narrowest channel divides the others, any union of channels is a whole number of them.
+            widths = task.modes.channel_mhz[task.modes.band == index]
+            step = widths.min()
+            steps = program.add_continuous(1, upper=band.width_mhz / step, cost=step * band.price_per_mhz)
+            if not (widths % step).any():
+                self._integers.append(steps)
+            program.add_rows(f"spectrum.{band.name}", roots, air, (ALL, -step / band.width_mhz, steps), upper=0)
+            ways = np.unique(uses.way[in_band])
+            width = self._sum(ways, uses.way, in_band, uses.channel_mhz / step)
+            program.add_rows(f"width.{band.name}", ways, width, (ALL, -1, steps), upper=0)
+
+    def _add_sites(self) -> None:
+        """mast: Σ a link's shares with a radio ≤ either end is paid for.  radios: a site has no more than it may."""
+        task, network, program = self._task, self._network, self.program
+        is_paid = self._add_integers(task.pays_site, task.pays_site | (network.site_cost > 0), network.site_cost)
+        for ends in network.ends.T:
+            links = np.flatnonzero(((network.site_cost > 0) & ~task.pays_site)[ends])
+            shares = self._sum(links, self._link, self._has_radio)
+            program.add_rows("mast", links, shares, (ALL, -1, is_paid[ends[links]]), upper=0)
+        sites = np.flatnonzero(np.bincount(task.senders, minlength=network.n_sites) > task.most_radios)
+        at_ends = (self._sum(sites, end, self._has_radio) for end in (self._tail, self._head))
+        program.add_rows("radios", sites, *at_ends, upper=task.most_radios[sites])
+
+    def _add_connection(self) -> None:
+        """parent: Σ shares into a site + it is a root ≥ 1.  border: see `Border`."""
+        task, program, n_uses = self._task, self.program, len(self._shares)
+        self._add_needs("parent", self._pools, 1.0 * task.must_connect, (self._head, task.must_connect[self._head]))
+        of_way = sparse.csr_array((np.ones(n_uses), (self._uses.way, np.arange(n_uses))), (len(task.senders), n_uses))
+        row = np.zeros(1, np.int64)
+        for index, border in enumerate(list_borders(task)):
+            ways = border.ways if border.is_directed else np.append(border.ways, border.ways ^ 1)
+            terms = (row, 1, self._shares[of_way[ways].indices]), (row, border.weights, self._is_root[border.roots])
+            program.add_rows("border", [index], *terms, lower=border.least)
+
+    def _add_flow(self) -> None:
+        """flow: what enters a site - what it relays ≥ its demand.  fibre: a group's roots can take its demand."""
+        task, uses, program, roots = self._task, self._uses, self.program, self._roots
+        demand, relayed = task.demand_mbps / task.unit_mbps, uses.sites * ~uses.from_root
+        self._add_needs("flow", self._pools, demand, (self._head, uses.sites), (self._tail, -relayed))
+        if np.isfinite(task.fibre_mbps[roots]).any():
+            group = task.groups(task.is_usable)
+            needed = np.bincount(group, demand)
+            supply = np.minimum(task.fibre_mbps / task.unit_mbps + demand, needed[group])
+            program.add_rows("fibre", np.arange(len(needed)), (group, supply, self._is_root), lower=needed)
+
+    def _add_whole_sites(self) -> None:
+        """whole: in a district, Σ whole sites that the feeders carry + links beyond one a site ≥ whole demand."""
+        task = self._task
+        needed = np.floor(task.demand_mbps / task.unit_mbps) + task.must_connect
+        self._add_needs("whole", [self._district], needed, (self._head, 1 + self._uses.whole_sites))
+
+    def _add_second_links(self) -> None:
+        """second: a protected site has two links, unless it is a root."""
+        must_survive = self._task.must_survive
+        outwards = self._tail, must_survive[self._tail] & ~self._uses.from_root
+        self._add_needs("second", self._pools, 2.0 * must_survive, (self._head, must_survive[self._head]), outwards)
+
+    def _add_spare_feeders(self) -> None:
+        """spare: some feeders of a district carry what it is owed.  loops: each is a link beyond one a site."""
+        task, uses, program = self._task, self._uses, self.program
+        keys = np.column_stack([self._district[self._head], uses.sites])[uses.from_root]
+        kinds, kind, count = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+        district, sites = kinds[:, 0].astype(np.int64), kinds[:, 1]
+        owed = task.owed_mbps / task.unit_mbps
+        enough = np.bincount(self._district, owed)[district] / sites
+        spare = program.add_continuous(len(kinds), upper=np.minimum(count, enough))
+        program.add_rows("spare.kind", spare, (kind, 1, self._shares[uses.from_root]), (ALL, -1, spare), lower=0)
+        self._add_needs("spare", [self._district], owed, others=[(district, sites, spare)])
+        links = self._head, np.ones(len(self._shares))
+        self._add_needs("loops", [self._district], 1.0 * task.must_connect, links, others=[(district, -1, spare)])
+
+    def _add_root_failures(self) -> None:
+        """failure: without any one root, the feeders of the others in its group carry what is owed."""
+        task, uses, program, roots = self._task, self._uses, self.program, self._roots
+        owed, group = task.owed_mbps / task.unit_mbps, task.groups(task.is_usable)
+        total_owed = np.bincount(group, owed)
+        supply = program.add_continuous(len(roots), upper=total_owed[group[roots]])
+        feeders = self._sum(roots, self._tail, uses.from_root, uses.sites)
+        program.add_rows("supply", roots, feeders, (ALL, owed[roots], self._is_root[roots]), (ALL, -1, supply), lower=0)
+        total = program.add_continuous(len(total_owed), upper=2 * total_owed)
+        program.add_rows("supply.total", total, (group[roots], 1, supply), (ALL, -1, total), lower=0)
+        terms = (ALL, 1, total[group[roots]]), (ALL, -1, supply)
+        program.add_rows("failure", roots, *terms, lower=total_owed[group[roots]] - owed[roots])

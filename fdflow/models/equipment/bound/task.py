@@ -1,0 +1,203 @@
+"""What a plan is asked for, and what each link could do for it alone on the air."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
+
+# More room than the verifier gives, so that the bound covers every plan that it accepts.
+SPARE_MBPS = 0.005
+SPARE_DB = 0.03
+
+
+class Modes(NamedTuple):
+    """Every radio at every channel width and MCS step. A wire alone comes last, as one more radio without a band."""
+
+    radio: Ints
+    band: Ints  # -1 for the wire
+    channel_mhz: Floats
+    sinr: Floats  # linear, that the step needs
+    phases: Ints  # in which one way can send
+    mbps: Floats  # one way, in all of those phases
+    least_gain: Floats  # that reaches the step at full power, against noise alone
+
+
+def list_modes(network: EquipmentNetwork) -> Modes:
+    catalogue, rows = network.catalogue, []
+    for index, radio in enumerate(catalogue.radios):
+        band, powers_dbm, phases = catalogue.band_of(radio), catalogue.powers_dbm(radio), 1 + radio.full_duplex
+        for mhz in radio.channel_mhz:
+            if powers_dbm and band.count_channels(mhz):
+                for needed_db, bit_per_hz in zip(radio.mcs_sinr_db, radio.mcs_bit_per_hz, strict=True):
+                    sinr = 10 ** ((needed_db - SPARE_DB) / 10)
+                    mbps = phases * mhz * bit_per_hz * (0.5 if band.duplexing == "tdd" else 1.0)
+                    least_gain = sinr * 10 ** ((radio.noise_dbm(mhz) - powers_dbm[-1]) / 10)
+                    rows.append((index, radio.band, mhz, sinr, phases, mbps, least_gain))
+    rows.append((len(catalogue.radios), -1, 0.0, 0.0, 1, 0.0, 0.0))
+    return Modes(*(np.array(column) for column in zip(*rows, strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Traffic is downlink, unless there is more uplink. That is then reversed, so that it too flows from the roots."""
+
+    network: EquipmentNetwork
+    served: Bools
+    protected: Bools
+
+    @cached_property
+    def must_connect(self) -> Bools:
+        network = self.network
+        return self.served & ~network.is_root & (np.maximum(network.uplink_mbps, network.downlink_mbps) > SPARE_MBPS)
+
+    @cached_property
+    def must_survive(self) -> Bools:
+        network = self.network
+        owed_mbps = network.survive_share * np.maximum(network.uplink_mbps, network.downlink_mbps)
+        return self.must_connect & self.protected & network.needs_protection & (owed_mbps > SPARE_MBPS)
+
+    @cached_property
+    def is_uplink(self) -> bool:
+        return bool((self.network.uplink_mbps - self.network.downlink_mbps)[self.must_connect].sum() > 0)
+
+    @cached_property
+    def demand_mbps(self) -> Floats:
+        mbps = self.network.uplink_mbps if self.is_uplink else self.network.downlink_mbps
+        return np.asarray((mbps - SPARE_MBPS).clip(min=0) * self.must_connect)
+
+    @cached_property
+    def owed_mbps(self) -> Floats:
+        """After a failure."""
+        return np.asarray((self.demand_mbps * self.network.survive_share - SPARE_MBPS).clip(min=0) * self.must_survive)
+
+    @cached_property
+    def unit_mbps(self) -> float:
+        """The demand of a typical site: one that some site has, so that it divides demands that are all alike."""
+        demands = np.sort(self.demand_mbps[self.demand_mbps > 0])
+        return float(demands[len(demands) // 2]) if len(demands) else 1.0
+
+    @cached_property
+    def fibre_mbps(self) -> Floats:
+        rules = self.network.rules
+        limit = rules.root_uplink_mbps if self.is_uplink else rules.root_downlink_mbps
+        return np.full(self.network.n_sites, limit + SPARE_MBPS)
+
+    @cached_property
+    def may_be_root(self) -> Bools:
+        return self.network.is_root | np.isfinite(self.network.fibre_cost)
+
+    @cached_property
+    def most_radios(self) -> Floats:
+        """At each site."""
+        rules = self.network.rules
+        around = max(1.0, np.floor(360.01 / rules.min_angle_deg)) if rules.min_angle_deg > 0 else np.inf
+        return np.full(self.network.n_sites, np.minimum(rules.max_neighbours, around))
+
+    @cached_property
+    def senders(self) -> Ints:
+        """By way."""
+        return self.network.ends.reshape(-1)
+
+    @cached_property
+    def receivers(self) -> Ints:
+        return self.network.ends[:, ::-1].reshape(-1)
+
+    @cached_property
+    def ways(self) -> Ints:
+        """Those that can be of use. Traffic counts from the last root that it passes, so none enters a root."""
+        return np.flatnonzero(np.repeat(self.is_usable, 2) & ~self.network.is_root[self.receivers])
+
+    @cached_property
+    def ways_into(self) -> sparse.csr_array:
+        """(site, way)"""
+        shape = self.network.n_sites, len(self.senders)
+        return sparse.csr_array((np.ones(len(self.ways)), (self.receivers[self.ways], self.ways)), shape)
+
+    @cached_property
+    def wired_mbps(self) -> Floats:
+        """By way. Uplink runs against the way that stands for it."""
+        return self.network.wired_mbps[:, :: -1 if self.is_uplink else 1].reshape(-1)
+
+    @cached_property
+    def modes(self) -> Modes:
+        return list_modes(self.network)
+
+    @cached_property
+    def closes(self) -> Bools:
+        """(link, mode): whether the link can work so."""
+        network, radio = self.network, self.modes.radio
+        gain = np.column_stack([network.desired_gain, network.wired_mbps.max(axis=1)])[:, radio]
+        is_allowed = ~network.is_pinned[:, None] | (network.built_radio[:, None] == radio) | (self.modes.band < 0)
+        return np.asarray((gain > 0) & (gain >= self.modes.least_gain) & is_allowed)
+
+    @cached_property
+    def price(self) -> Floats:
+        """(link, radio), with the least power at both ends. The last radio is the wire alone."""
+        network = self.network
+        least_w = np.array([10 ** (radio.min_power_dbm / 10 - 3) for radio in network.catalogue.radios])
+        return np.column_stack([network.radio_price + 2 * least_w * network.power_per_w, np.zeros(network.n_links)])
+
+    @cached_property
+    def least_price(self) -> Floats:
+        """Of each link; infinite if it can carry nothing."""
+        return np.asarray(np.where(self.closes, self.price[:, self.modes.radio], np.inf).min(axis=1))
+
+    @cached_property
+    def typical_price(self) -> float:
+        """Of the cheapest link that a site can have, where none is built or wired."""
+        network = self.network
+        is_new = self.is_usable & (network.built_radio == NO_RADIO) & ~network.wired_mbps.any(axis=1)
+        cheapest = np.full(network.n_sites, np.inf)
+        np.minimum.at(cheapest, network.ends[is_new], self.least_price[is_new, None])
+        return float(np.median(cheapest[np.isfinite(cheapest)])) if is_new.any() else 0.0
+
+    def upgrade(self, ways: Ints, modes: Ints) -> Floats:
+        """What each mode costs beyond its link's least price."""
+        return np.asarray(self.price[ways // 2, self.modes.radio[modes]] - self.least_price[ways // 2])
+
+    @cached_property
+    def is_usable(self) -> Bools:
+        return np.isfinite(self.least_price)
+
+    @cached_property
+    def pays_site(self) -> Bools:
+        """The sites that have a radio in every plan."""
+        network = self.network
+        pays = self.must_connect & ~self.may_be_root
+        pays[network.ends[network.wired_mbps.any(axis=1)]] = False
+        pays[network.ends[network.is_pinned]] = True
+        return pays
+
+    @property
+    def has_fibre_to_choose(self) -> bool:
+        return bool((self.may_be_root & ~self.network.is_root).any() and self.must_connect.any())
+
+    def among(self, sites: Ints) -> Self:
+        """These sites, which must rise, and the links between them."""
+        links = np.flatnonzero(np.isin(self.network.ends, sites).all(axis=1))
+        return type(self)(self.network.cut(sites, links), self.served[sites], self.protected[sites])
+
+    def graph(self, links: Bools) -> sparse.csr_array:
+        ends, n_sites = self.network.ends[links].astype(np.int32), self.network.n_sites
+        return sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(n_sites, n_sites))
+
+    def hops_from(self, sites: Ints) -> Floats:
+        """(one of these sites, any site)"""
+        return np.asarray(dijkstra(self.graph(self.is_usable), False, sites, unweighted=True))
+
+    def hops_from_nearest(self, among: Bools) -> Floats:
+        graph = self.graph(self.is_usable)
+        return np.asarray(dijkstra(graph, False, np.flatnonzero(among), unweighted=True, min_only=True))
+
+    def in_reach(self, hops: Floats) -> Bools:
+        return np.asarray(np.isfinite(hops) & (hops <= self.network.rules.max_hops))
+
+    def groups(self, links: Bools) -> Ints:
+        """A label for each site, shared by those that these links join."""
+        return np.asarray(connected_components(self.graph(links), directed=False)[1], np.int64)

@@ -1,0 +1,79 @@
+"""Dividing a network: its branches, and the links that a part of it may choose from.
+
+A *branch* is a set of sites that hang together once the roots are taken away. No failure or route joins two branches,
+so one can be planned again while the others keep their traffic.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from fdflow.core.arrays import Bools, Ints, rank_within
+from fdflow.core.graphs import site_graph
+from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
+
+
+@dataclass(frozen=True)
+class OfferParams:
+    """A search's table of gains grows with the square of the links that it is offered."""
+
+    most_links: int = 3000  # long links matter too: they leave a crowded site in other directions
+    root_choices: int = 5  # of a site's shortest links to roots
+    trunk_choices: int = 3  # to sites that are fewer hops from a root, for the hop limit and for trunks
+
+
+PARAMS = OfferParams()
+
+
+def roots_of(network: EquipmentNetwork, design: Design) -> Bools:
+    return network.is_root | design.is_new_root
+
+
+def label_branches(network: EquipmentNetwork, design: Design) -> Ints:
+    """(site,) shared by the sites of one branch. A root, or a site without links, has a label of its own."""
+    ends = network.ends[np.union1d(design.links, np.flatnonzero(network.is_pinned))]
+    ends = ends[~roots_of(network, design)[ends].any(axis=1)]
+    return np.asarray(connected_components(site_graph(network.n_sites, *ends.T), directed=False)[1])
+
+
+def rows_at(network: EquipmentNetwork, design: Design, sites: Ints) -> Bools:
+    return np.asarray(np.isin(network.ends[design.links], sites).any(axis=1))
+
+
+def without_branches(network: EquipmentNetwork, design: Design, sites: Ints) -> Design:
+    """With the branches that hold these sites taken down, and their sites unserved."""
+    label, is_root = label_branches(network, design), roots_of(network, design)
+    is_lost = np.isin(label, label[sites]) & ~is_root
+    kept = design.rows(~rows_at(network, design, np.flatnonzero(is_lost)))
+    return replace(kept, served=kept.served & ~(is_lost & network.has_demand), exposed=kept.exposed & ~is_lost)
+
+
+def with_fibre(network: EquipmentNetwork, sites: Ints) -> Design:
+    """No links yet, and fibre at these sites."""
+    empty, is_new_root = Design.empty(network), np.isin(np.arange(network.n_sites), sites)
+    return replace(empty, is_new_root=is_new_root, served=empty.served | is_new_root)
+
+
+def offer_links(network: EquipmentNetwork, design: Design) -> Ints:
+    """All links, if they are few. Else each site's shortest and its ways to roots, and all that are owned or in use."""
+    ends, is_root = network.ends, roots_of(network, design)
+    if network.n_links <= PARAMS.most_links:
+        return np.union1d(design.links, np.flatnonzero(network.is_pinned | ~network.is_root[ends].all(axis=1)))
+    hops = np.zeros(network.n_sites)
+    if is_root.any():
+        graph = site_graph(network.n_sites, *ends.T)
+        hops = dijkstra(graph, directed=False, indices=np.flatnonzero(is_root), unweighted=True, min_only=True)
+    far_ends, length_m = ends[:, ::-1], network.length_m.repeat(2)
+    is_chosen = (network.built_radio != NO_RADIO) | network.wired_mbps.any(axis=1)
+    is_chosen[design.links] = True
+    for is_of_kind, count in (
+        (~is_root[far_ends], max(3, PARAMS.most_links // network.n_sites)),
+        (is_root[far_ends], PARAMS.root_choices),
+        (np.isfinite(network.fibre_cost[far_ends]) & ~is_root[far_ends], 1),
+        (hops[far_ends] < hops[ends], PARAMS.trunk_choices),
+    ):
+        rank = rank_within((2 * ends + is_of_kind).ravel(), length_m).reshape(-1, 2)
+        is_chosen |= (is_of_kind & ~network.is_root[ends] & (rank < count)).any(axis=1)
+    return np.flatnonzero(is_chosen)

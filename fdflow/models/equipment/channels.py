@@ -1,0 +1,166 @@
+"""The network of a scenario that has a catalogue: its paths in every band, and the radios that each pair can have."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.core.errors import InputError
+from fdflow.core.rules import Rules
+from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
+from fdflow.physics.atmosphere import rain_fade_db
+from fdflow.physics.paths import pair_keys
+from fdflow.physics.propagation import Values, from_db
+from fdflow.radio.far.near_field import NearBlocks
+from fdflow.radio.media import Traced, longest_candidate_m, read_media, table_medium, trace_here
+from fdflow.radio.medium import Medium
+from fdflow.radio.path_model import PathModel
+from fdflow.scenario.catalogue.products import Catalogue, Radio
+from fdflow.scenario.findings import shown
+from fdflow.scenario.frequencies import at_frequency, frequencies_ghz
+from fdflow.scenario.model import LinkTable, Scenario
+
+
+def trace_network(scenario: Scenario, near_field_m: float | None = None) -> EquipmentNetwork:
+    """Traces every path in this process, or the direct ones only so far, and builds the network."""
+    return build_network(scenario, *trace_here(scenario, near_field_m))
+
+
+def build_network(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBlocks | None = None) -> EquipmentNetwork:
+    """A pair is a candidate if it has a wire or a built radio, or if some radio closes it when nothing interferes."""
+    catalogue, sites, settings = catalogue_of(scenario), scenario.sites, scenario.settings
+    bands = read_bands(scenario, blocks, near, longest_candidate_m(scenario))
+    media = tuple(band.medium for band in bands)
+    open_pairs = [open_pair_keys(scenario, *band.clear) for band in bands]
+    keys = np.unique(np.concatenate([*open_pairs, _keys(scenario.wired)]))
+    ends = np.column_stack(np.divmod(keys, 1 << 32))
+    gain = _desired_gain(scenario, media, ends)
+    gain *= np.column_stack([np.isin(keys, open_pairs[radio.band]) for radio in catalogue.radios])
+    built_radio, is_pinned = _built(scenario, keys, gain)
+    can_close = gain >= [least_gain(catalogue, radio) for radio in catalogue.radios]
+    _check_pins(scenario, ends[is_pinned], built_radio[is_pinned], can_close[is_pinned])
+    gain *= can_close | (built_radio[:, None] == np.arange(len(catalogue.radios)))
+    wired, wired_mbps = scenario.wired, np.zeros((len(keys), 2))
+    np.add.at(wired_mbps, (np.searchsorted(keys, _keys(wired)), 1 * (wired.senders > wired.receivers)), wired.values)
+    kept = gain.any(axis=1) | wired_mbps.any(axis=1)
+    return EquipmentNetwork(
+        catalogue=catalogue,
+        media=media,
+        site_ids=sites.ids,
+        is_root=sites.is_root,
+        uplink_mbps=sites.uplink_mbps,
+        downlink_mbps=sites.downlink_mbps,
+        fibre_cost=np.where(sites.is_root, np.inf, _stated(sites.fibre_cost, np.inf, len(sites.ids))),
+        site_cost=_stated(sites.site_cost, 0.0, len(sites.ids)),
+        survive_share=_stated(sites.survive_share, settings.rules.survive_share, len(sites.ids)),
+        ends=ends[kept],
+        desired_gain=gain[kept],
+        wired_mbps=wired_mbps[kept],
+        built_radio=built_radio[kept],
+        is_pinned=is_pinned[kept],
+        rules=Rules.from_keys(settings.rules.model_dump()),
+        survive=settings.rules.survive,
+        power_per_w=settings.cost.power_per_w,
+    )
+
+
+def on_table(network: EquipmentNetwork, scenario: Scenario, radios: Ints | None = None) -> EquipmentNetwork:
+    """The network's links on the table of paths, and with the margins, of a scenario that has the same sites.
+
+    The table must have the frequency of each of these `radios`, by default all. In a band that it lacks, no link holds.
+    """
+    assert scenario.paths is not None
+    catalogue = network.catalogue
+    for position in range(len(catalogue.radios)) if radios is None else np.unique(radios[radios != NO_RADIO]):
+        band = catalogue.band_of(catalogue.radios[position])
+        if not len(scenario.paths.at_frequency(band.frequency_ghz)):
+            raise InputError(
+                f"{scenario.settings.input.paths}: no row has frequency_ghz = {band.frequency_ghz:g}, which band "
+                f"{shown(band.name)} needs. Trace at that frequency and add the rows."
+            )
+    media = tuple(
+        table_medium(network.xyz_m, scenario.paths.at_frequency(band.frequency_ghz)) for band in catalogue.bands
+    )
+    gain = _desired_gain(scenario, media, network.ends) * (network.desired_gain > 0)
+    return replace(network, media=media, desired_gain=gain)
+
+
+def catalogue_of(scenario: Scenario) -> Catalogue:
+    assert scenario.catalogue is not None, "a scenario in the paper's model becomes a City"
+    return scenario.catalogue
+
+
+def read_bands(
+    scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBlocks | None = None, max_length_m: float = -np.inf
+) -> list[Traced]:
+    """One for each band."""
+    carriers_ghz = frequencies_ghz(scenario)
+    models = [PathModel.from_scenario(at_frequency(scenario, frequency_ghz)) for frequency_ghz in carriers_ghz]
+    traced = read_media(models, blocks, near, max_length_m)
+    return [traced[carriers_ghz.index(band.frequency_ghz)] for band in catalogue_of(scenario).bands]
+
+
+def open_pair_keys(scenario: Scenario, first: Ints, second: Ints) -> Ints:
+    """The pairs that may have a radio, given those that are clear and short enough."""
+    possible = pair_keys(first, second) if scenario.allowed is None else _keys(scenario.allowed)
+    return np.setdiff1d(np.concatenate([possible, _keys(scenario.built)]), _keys(scenario.forbidden))
+
+
+def radio_gain(scenario: Scenario, radio: Radio, path_gain: Values, length_m: Values) -> Floats:
+    """With both antennas, and the rain and the margin, which weaken the wanted signal only."""
+    settings, frequency_ghz = scenario.settings, catalogue_of(scenario).band_of(radio).frequency_ghz
+    rain_db = rain_fade_db(length_m, frequency_ghz, settings.propagation.rain_mm_per_h)
+    return path_gain * from_db(2 * radio.gain_dbi - rain_db - settings.radio.fade_margin_db)
+
+
+def least_gain(catalogue: Catalogue, radio: Radio) -> float:
+    """At which it just closes a link: its lowest step, in its narrowest channel and at full power."""
+    powers_dbm = catalogue.powers_dbm(radio)
+    widths_mhz = [mhz for mhz in radio.channel_mhz if catalogue.band_of(radio).count_channels(mhz)]
+    if not powers_dbm or not widths_mhz:
+        return np.inf
+    return float(from_db(radio.mcs_sinr_db[0] + radio.noise_dbm(min(widths_mhz)) - powers_dbm[-1]))
+
+
+def _desired_gain(scenario: Scenario, media: tuple[Medium, ...], ends: Ints) -> Floats:
+    """(link, radio) whether or not the link may have that radio."""
+    first, second = ends.T
+    length_m = np.linalg.norm(media[0].xyz_m[second] - media[0].xyz_m[first], axis=1)
+    path_gain = [medium.path_gain[first, second] for medium in media]
+    radios = catalogue_of(scenario).radios
+    return np.column_stack([radio_gain(scenario, radio, path_gain[radio.band], length_m) for radio in radios])
+
+
+def _built(scenario: Scenario, keys: Ints, gain: Floats) -> tuple[Ints, Bools]:
+    """Each link's built radio, and its pin. One that is forbidden, or has no direct path in a table, goes unused."""
+    built_radio, is_pinned = np.full(len(keys), NO_RADIO), np.zeros(len(keys), bool)
+    if scenario.built_radios is not None:
+        rows = np.flatnonzero(np.isin(_keys(scenario.built), keys) & (scenario.built_radios != NO_RADIO))
+        links = np.searchsorted(keys, _keys(scenario.built)[rows])
+        is_usable = gain[links, scenario.built_radios[rows]] > 0
+        rows, links = rows[is_usable], links[is_usable]
+        built_radio[links] = scenario.built_radios[rows]
+        is_pinned[links[scenario.built.values[rows] > 0]] = True
+    return built_radio, is_pinned
+
+
+def _check_pins(scenario: Scenario, ends: Ints, radios: Ints, can_close: Bools) -> None:
+    ids, weak = scenario.sites.ids, np.flatnonzero(~can_close[np.arange(len(radios)), radios])
+    if len(weak):
+        first, second = ends[weak[0]]
+        more = f" Nor can those of {len(weak) - 1:,} more." if len(weak) > 1 else ""
+        raise InputError(
+            f"{scenario.settings.input.built_links}: the link from {shown(ids[first])} to {shown(ids[second])} is "
+            f"pinned, but its radio {shown(catalogue_of(scenario).radios[radios[weak[0]]].name)} cannot close it."
+            f"{more} `fdflow link` gives the link budget. Unpin it, or correct its radio or its sites' heights."
+        )
+
+
+def _keys(table: LinkTable) -> Ints:
+    return pair_keys(table.senders, table.receivers)
+
+
+def _stated(column: Floats | None, default: float, n_sites: int) -> Floats:
+    return np.full(n_sites, float(default)) if column is None else np.where(np.isnan(column), default, column)

@@ -1,0 +1,121 @@
+"""A worker's part: it plans one cluster or one window among the rest of the city, and commits every step."""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from fdflow.core.arrays import Ints
+from fdflow.core.budget import Budget
+from fdflow.engine.stored import StoredRun
+from fdflow.models.equipment.city.partition import Partition, is_one_cluster
+from fdflow.models.equipment.city.rounds import Round
+from fdflow.models.equipment.cluster import ClusterSolver, best_step
+from fdflow.models.equipment.design import Design, Step
+from fdflow.models.equipment.files.dataset import network_to_dataset
+from fdflow.models.equipment.files.steps import steps_from_dataset, steps_to_dataset
+from fdflow.models.equipment.part import Part
+from fdflow.models.equipment.search.far_forecast import FarExposure, FarForecast
+from fdflow.models.equipment.solve import fibre_to_try, warm_up
+
+
+@dataclass(frozen=True)
+class JobParams:
+    margin_db: float = 0.5  # of SINR on a part's links, where a city has several
+    close_share: float = 0.1  # of the best cost, by which another set of fibre may be dearer and get a long search
+    # Each share is of the time that is left when a step begins.
+    fibre_share: float = 0.15
+    search_share: float = 0.8
+
+
+PARAMS = JobParams()
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    part: Part
+    steps: tuple[Step, ...]
+    best: Step | None
+
+
+def exposure_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
+    return xr.Dataset({"loss_db": (("band", "site", "azimuth_bin"), FarExposure.survey(run.network).loss_db)})
+
+
+def cluster_job(run: StoredRun, label: str, budget: Budget) -> dict[str, xr.Dataset]:
+    city, index, partition = run.network, int(label), Partition.from_dataset(run.store.read("partition"))
+    before = Round.read(run.store, partition.turn[index])
+    around, is_asking = before.design, city.has_demand
+    members = np.flatnonzero((partition.cluster == index) & ~city.is_root)
+    part = Part.cut(city, around, members, partition.open_roots(index), takes_strays=index == 0)
+    share_on_air = around.served[is_asking].sum() / max(1, is_asking.sum())
+    solver, started_at = _solver(run, part, before, [index], share_on_air), time.time()
+    if partition.is_inherited:
+        solver.keep(part.own(partition.start), budget)
+    else:
+        # The roots of earlier turns have little air to spare, so fibre is chosen as if they were not there.
+        alone = Part.cut(city, around, members, partition.cluster == index, takes_strays=False)
+        fibre_sets = fibre_to_try(alone.network, replace(budget, effort=1.0).share(PARAMS.fibre_share))
+        solver.solve(
+            [np.searchsorted(part.sites, alone.sites[sites]) for sites in fibre_sets], budget.share(PARAMS.search_share)
+        )
+    solver.refine(budget)
+    groups = _result(part, solver)
+    groups["iterations"].attrs["solve_s"] = time.time() - started_at
+    return groups | {"problem": network_to_dataset(part.network)}
+
+
+def window_job(run: StoredRun, label: str, budget: Budget) -> dict[str, xr.Dataset]:
+    city, (round_index, index) = run.network, map(int, label.split("-"))
+    before = Round.read(run.store, round_index)
+    part = Part.cut(city, before.design, before.windows[index], np.ones(city.n_sites, bool), takes_strays=index == 0)
+    solver = _solver(run, part, before, [round_index, index], 1.0)
+    if run.store.read("partition").attrs["is_inherited"]:
+        solver.prefer(part.own(before.design))
+    if before.summary.next_wave == "repair":
+        solver.repair(budget, before.summary.failed_repairs)
+    elif index and is_one_cluster(city) and (fibre := _runner_up_fibre(run, before.design)) is not None:
+        solver.start_over(np.searchsorted(part.sites, fibre), budget)
+    else:
+        solver.improve(budget)
+    return _result(part, solver)
+
+
+def _runner_up_fibre(run: StoredRun, design: Design) -> Ints | None:
+    """Of the only cluster, if it came close. A short trial favours more fibre, with which the search is easier."""
+    if not run.store.has("clusters/0000"):
+        return None
+    sites = run.store.read("clusters/0000/positions")["city_site"].values
+    steps = steps_from_dataset(run.store.read("clusters/0000/iterations"))
+    best = best_step(steps)
+    other = best_step([step for step in steps if (step.design.is_new_root != design.is_new_root[sites]).any()])
+    if best is None or other is None or other.rank > (*best.rank[:2], (1 + PARAMS.close_share) * best.cost):
+        return None
+    return np.asarray(sites[other.design.is_new_root])
+
+
+def read_proposal(run: StoredRun, name: str) -> Proposal:
+    positions, iterations = run.store.read(f"{name}/positions"), run.read_result(f"{name}/iterations")
+    sites, links = positions["city_site"].values, positions["city_link"].values
+    part = Part(run.network, sites[positions["is_member"].values], sites, links)
+    steps, best = steps_from_dataset(iterations), iterations.attrs["best"]
+    return Proposal(part, steps, None if best is None else steps[best])
+
+
+def _solver(run: StoredRun, part: Part, before: Round, seed: list[int], share_on_air: float) -> ClusterSolver:
+    warm_up()  # not to be timed
+    margin_db = 0.0 if is_one_cluster(run.network) else PARAMS.margin_db
+    far = None
+    if run.far_exposure is not None and before.far_mw is not None:
+        far = FarForecast.of(run.network, run.far_exposure, before.design, before.far_mw, share_on_air)
+    return ClusterSolver(part, before.design, [run.options.seed, *seed], margin_db, far)
+
+
+def _result(part: Part, solver: ClusterSolver) -> dict[str, xr.Dataset]:
+    positions = {"city_site": ("site", part.sites), "is_member": ("site", part.is_member)}
+    best = None if solver.best is None else solver.steps.index(solver.best)
+    return {
+        "positions": xr.Dataset(positions | {"city_link": ("link", part.links)}),
+        "iterations": steps_to_dataset(part.network, solver.steps).assign_attrs(best=best),
+    }

@@ -1,0 +1,236 @@
+"""Planning one part of a city on one core: fibre, then spectrum, then a longer search, and then SCIP's iterations."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fdflow.core.arrays import Bools, Ints
+from fdflow.core.budget import Budget
+from fdflow.core.discards import discard
+from fdflow.models.equipment import reach
+from fdflow.models.equipment.branches import offer_links, with_fibre
+from fdflow.models.equipment.design import Design, Step
+from fdflow.models.equipment.milp import refine
+from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.part import Part
+from fdflow.models.equipment.search.far_forecast import FarForecast
+from fdflow.models.equipment.search.menu import Menu
+from fdflow.models.equipment.search.search import FRESH, GENTLE, REHEAT, Schedule, Search, price_unit
+from fdflow.models.equipment.search.window import Scope
+from fdflow.models.equipment.verifier import cost_breakdown, find_violations
+
+
+@dataclass(frozen=True)
+class ClusterParams:
+    """Efforts are for each site, and a unit is about a second."""
+
+    fibre_effort: float = 0.04  # for each set of fibre that is tried
+    spectrum_effort: float = 0.01  # for each narrower band that is tried
+    spectrum_trials: int = 6  # in one band
+    search_effort: float = 0.06  # on the best of them
+    improve_effort: float = 0.1
+    gentle_effort: float = 0.01
+    survival_factor: float = 2.0  # rings take more moves to settle than trees
+    small_sites: int = 40  # below this, effort falls with the square of the size, and every set of fibre is tried
+
+
+PARAMS = ClusterParams()
+
+
+def best_step(steps: Sequence[Step]) -> Step | None:
+    return min((step for step in steps if step.holds), key=lambda step: step.rank, default=None)
+
+
+def earnings(steps: Sequence[Step]) -> dict[str, float]:
+    """What each stage saved on the best before it, where both serve and protect as many sites."""
+    earned: dict[str, float] = {}
+    for index, step in enumerate(steps):
+        before = best_step(steps[:index])
+        if step.holds and before is not None and step.rank[:2] == before.rank[:2] and step.cost < before.cost:
+            earned[step.stage] = earned.get(step.stage, 0.0) + before.cost - step.cost
+    return earned
+
+
+def site_effort(network: EquipmentNetwork, n_sites: int) -> float:
+    """What so many sites count for, where an effort is given for each."""
+    return n_sites * min(1.0, n_sites / PARAMS.small_sites) * (PARAMS.survival_factor if network.survive else 1.0)
+
+
+def hopeless_sites(network: EquipmentNetwork) -> tuple[Bools, Bools]:
+    """The sites that no plan can serve, and the others that none can protect."""
+    servable = reach.servable(network)
+    return ~servable, servable & ~reach.protectable(network)
+
+
+def channels_in_use(menu: Menu, design: Design) -> Bools:
+    """Those that cost nothing more: all of a free band's, and else those below the top of what the design uses."""
+    used, top_mhz = menu.settings_of(design.rows(design.has_radio))[1], np.zeros(len(menu.catalogue.bands))
+    used = used[used >= 0]
+    np.maximum.at(top_mhz, menu.channel_band[used], menu.high_mhz[used])
+    top_mhz[[band.price_per_mhz == 0 for band in menu.catalogue.bands]] = np.inf
+    return np.asarray(menu.high_mhz <= top_mhz[menu.channel_band])
+
+
+class ClusterSolver:
+    """Its searches hear and spare the links that the city's design, `around`, has outside the part.
+
+    Its `steps` are on the part's own network, and each has been judged by the verifier.
+    """
+
+    def __init__(
+        self, part: Part, around: Design, seed: list[int], margin_db: float = 0.0, far: FarForecast | None = None
+    ) -> None:
+        self._part, self._network, self._around, self._seed = part, part.network, around, seed
+        self._margin_db, self._menu, self._began_at = margin_db, Menu(part.city.catalogue), time.time()
+        self._far = far
+        self._size = site_effort(self._network, len(part.members))
+        self._share = len(part.members) / max(1, (~part.city.is_root).sum())  # of the price of spectrum
+        self._is_paid = channels_in_use(self._menu, part.others(around))
+        unservable, unprotectable = hopeless_sites(self._network)
+        self._n_hopeless = int(unservable.sum()), int(unprotectable.sum())
+        self._preferred: Design | None = None
+        self._last: tuple[Ints, Search] | None = None  # with the links that it was offered
+        self.steps: list[Step] = []
+        present = part.own(around)
+        if np.isin(np.flatnonzero(self._network.is_pinned), present.links).all():
+            self._record("start", present)
+
+    @property
+    def best(self) -> Step | None:
+        """For the city, which pays for spectrum only once."""
+        return min((step for step in self.steps if step.holds), key=self._rank, default=None)
+
+    def solve(self, fibre_sets: Sequence[Ints], budget: Budget) -> None:
+        """From nothing. Where there is no choice of fibre or spectrum, one long search does better than two."""
+        starts = [with_fibre(self._network, sites) for sites in fibre_sets]
+        is_alone = len(starts) == 1 and self._is_paid.all()
+        self._search(*starts)
+        for index, start in enumerate(starts):
+            trial = budget.scaled((PARAMS.fibre_effort + PARAMS.search_effort * is_alone) * self._size)
+            trial = trial.share(0.6 if is_alone else 1 / (len(starts) - index + 2))
+            if index == 0 or self._is_worth_trying(start):
+                self._run("fibre" if index else "start", start, FRESH, trial, self._all_channels)
+        if (best := self.best) is not None:
+            self._narrow(best, budget.share(0.5))
+        if not is_alone:
+            self._reheat(REHEAT, budget.scaled(PARAMS.search_effort * self._size).share(0.9))
+
+    def prefer(self, design: Design) -> None:
+        """From now on, each change to this design must save more than a little."""
+        self._preferred, self._last = design, None
+
+    def keep(self, earlier: Design, budget: Budget) -> None:
+        """From a design that may no longer hold, with few changes."""
+        self.prefer(earlier)
+        trial = budget.scaled(PARAMS.gentle_effort * self._size).share(0.3)
+        step = self._run("start", earlier, GENTLE, trial, self._open_channels(earlier))
+        if step is None or step.rank[:2] > self._n_hopeless:
+            trial = budget.scaled(PARAMS.search_effort * self._size)
+            self._run("search", earlier if step is None else step.design, REHEAT, trial, self._all_channels)
+
+    def repair(self, budget: Budget, n_failures: int) -> None:
+        """For the sites that are left out: with little change to the others, unless that has failed before."""
+        if self.best is None or 2 * self.best.design.n_unserved > self._network.has_demand.sum():
+            self.solve([np.flatnonzero(self._part.own(self._around).is_new_root)], budget)
+        elif n_failures:
+            self.improve(budget)
+        else:
+            self._reheat(GENTLE, budget.scaled(PARAMS.gentle_effort * self._size))
+
+    def improve(self, budget: Budget) -> None:
+        self._reheat(REHEAT, budget.scaled(PARAMS.improve_effort * self._size))
+
+    def start_over(self, fibre: Ints, budget: Budget) -> None:
+        trial = budget.scaled(PARAMS.improve_effort * self._size)
+        is_open = self._all_channels if self.best is None else self._open_channels(self.best.design)
+        self._run("fibre", with_fibre(self._network, fibre), FRESH, trial, is_open)
+
+    def refine(self, budget: Budget) -> None:
+        """SCIP sees the part alone, so among other links a short search then fits its result to them."""
+        start = Design.empty(self._network) if self.best is None else self.best.design
+        designs = list(refine(self._network, start, np.flatnonzero(self._part.is_member), self._seed[0], budget))
+        if designs and self._part.others(self._around).has_radio.any():
+            trial = budget.scaled(PARAMS.gentle_effort * self._size)
+            self._run("milp", designs[-1], GENTLE, trial, self._open_channels(designs[-1]))
+        else:
+            for design in designs:
+                self._record("milp", design)
+        if not designs and self.best is not None:
+            # The steps then show how long the stage took, and that it gained nothing.
+            self.steps.append(replace(self.best, stage="milp", elapsed_s=time.time() - self._began_at))
+
+    @property
+    def _all_channels(self) -> Bools:
+        return np.ones(len(self._is_paid), bool)
+
+    def _open_channels(self, design: Design) -> Bools:
+        return channels_in_use(self._menu, design) | self._is_paid
+
+    def _is_worth_trying(self, start: Design) -> bool:
+        """More fibre can save about what the dear radios and the spectrum cost. Less pays only where those are few."""
+        network, best = self._network, self.best
+        if best is None or best.rank[:2] > self._n_hopeless or len(self._part.members) < PARAMS.small_sites:
+            return True
+        costs, design = cost_breakdown(network, best.design), best.design
+        prices = network.radio_price[design.links[design.has_radio], design.radio[design.has_radio]]
+        avoidable = (prices - price_unit(network)).clip(min=0).sum() + costs.spectrum + costs.sites
+        more_fibre = cost_breakdown(network, start).fibre - costs.fibre
+        return bool(avoidable > more_fibre if more_fibre >= 0 else avoidable < -more_fibre)
+
+    def _search(self, *designs: Design) -> Search:
+        """One that can start from these. Its tables take seconds, so the last is kept while it has their links."""
+        if self._last is None or not all(np.isin(design.links, self._last[0]).all() for design in designs):
+            part, kept = self._part, [] if self._preferred is None else [self._preferred]
+            offered = np.unique(np.concatenate([offer_links(self._network, design) for design in (*designs, *kept)]))
+            scope = Scope(part.members, part.links[offered], margin_db=self._margin_db, far=self._far)
+            self._last = offered, Search(part.city, self._around, scope, [*self._seed, len(self.steps)])
+            for design in kept:
+                self._last[1].prefer(part.placed(design, self._around))
+        return self._last[1]
+
+    def _run(self, stage: str, start: Design, schedule: Schedule, budget: Budget, is_open: Bools) -> Step | None:
+        search = self._search(start)
+        search.confine(is_open)
+        found = search.run(self._part.placed(start, self._around), schedule, budget, self._n_hopeless)
+        if found is None:
+            discard("find", "its search met no state in which all links work")
+            return None
+        return self._record(stage, self._part.own(found))
+
+    def _record(self, stage: str, design: Design) -> Step | None:
+        """The step, if it holds."""
+        cost, holds = cost_breakdown(self._network, design).total, not find_violations(self._network, design)
+        self.steps.append(Step(stage, design, cost, time.time() - self._began_at, holds))
+        discard("find", "the verifier rejects it", int(not holds))
+        return self.steps[-1] if holds else None
+
+    def _reheat(self, schedule: Schedule, budget: Budget) -> None:
+        if (best := self.best) is not None:
+            is_open = self._open_channels(best.design) | (best.rank[:2] > self._n_hopeless)
+            self._run("search", best.design, schedule, budget, is_open)
+
+    def _narrow(self, best: Step, budget: Budget) -> None:
+        """Gives back the top of each band that has a price: a third at a time, and less after each failure."""
+        menu = self._menu
+        for band in (index for index, band in enumerate(menu.catalogue.bands) if band.price_per_mhz > 0):
+            in_band, cut = menu.channel_band == band, 1 / 3
+            for _ in range(0 if budget.is_out_of_time else PARAMS.spectrum_trials):
+                is_open = self._open_channels(best.design)
+                top_mhz = menu.high_mhz[is_open & in_band].max(initial=0.0)
+                if not (is_open & in_band & ~self._is_paid).any():
+                    break
+                is_open &= ~in_band | self._is_paid | (menu.high_mhz <= (1 - cut) * top_mhz + 1e-9)
+                trial = budget.scaled(PARAMS.spectrum_effort * self._size).share(0.4)
+                step = self._run("spectrum", best.design, REHEAT, trial, is_open)
+                if step is not None and self._rank(step) < self._rank(best):
+                    best = step
+                elif menu.high_mhz[is_open & in_band].max(initial=0.0) + menu.channel_mhz[in_band].min() >= top_mhz:
+                    break
+                else:
+                    cut /= 2
+
+    def _rank(self, step: Step) -> tuple[int, int, float]:
+        spectrum = cost_breakdown(self._network, step.design).spectrum
+        return step.design.n_unserved, step.design.n_exposed, step.cost - (1 - self._share) * spectrum

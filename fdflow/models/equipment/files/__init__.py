@@ -1,0 +1,1 @@
+"""Problems, plans and iterations with a catalogue as files."""

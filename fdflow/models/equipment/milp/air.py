@@ -1,0 +1,227 @@
+"""Who hears whom among links whose settings are known, and the least powers at which they reach given rates.
+
+An MCS step is counted from 1. Step 0 needs no signal and carries nothing.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.core.rules import PINNED_MBPS
+from fdflow.models.equipment.design import BOTH_PHASES, Design
+from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.scenario.catalogue.products import Catalogue
+
+SLACK_MBPS = 1e-4  # for the rounding of linear programs; the verifier forgives more
+_BLOCK_ROWS = 256
+
+
+class RadioTable(NamedTuple):
+    """The catalogue as arrays, by radio."""
+
+    band: Ints
+    rejection: Floats
+    noise_w_per_mhz: Floats
+    least_dbm: Floats
+    most_dbm: Floats
+    sinr: Floats  # (radio, step); infinite beyond a radio's last step
+    mbps_per_mhz: Floats  # (radio, step), in one phase
+
+    def step_at(self, radio: Ints, sinr: Floats) -> Ints:
+        """The best step for each SINR of (row, side, phase)."""
+        return np.asarray((sinr[..., None] >= self.sinr[radio, None, None, 1:]).sum(axis=-1))
+
+    def rate_mbps(self, rows: Design, steps: Ints) -> Floats:
+        """(row, side), from the steps of (row, side, phase)."""
+        return np.asarray(self.mbps_per_mhz[rows.radio[:, None, None], steps].sum(axis=2) * rows.channel_mhz[:, None])
+
+
+@cache
+def radio_table(catalogue: Catalogue) -> RadioTable:
+    radios, bands = catalogue.radios, [catalogue.band_of(radio) for radio in catalogue.radios]
+    sinr = np.full((len(radios), 1 + max(len(radio.mcs_sinr_db) for radio in radios)), np.inf)
+    mbps_per_mhz = np.zeros_like(sinr)
+    for index, (radio, band) in enumerate(zip(radios, bands, strict=True)):
+        steps = slice(1, 1 + len(radio.mcs_sinr_db))
+        sinr[index, 0], sinr[index, steps] = 0.0, 10 ** (np.array(radio.mcs_sinr_db) / 10)
+        mbps_per_mhz[index, steps] = np.array(radio.mcs_bit_per_hz) * (0.5 if band.duplexing == "tdd" else 1.0)
+    return RadioTable(
+        band=np.array([radio.band for radio in radios]),
+        rejection=np.array([10 ** (-band.rejection_db / 10) for band in bands]),
+        noise_w_per_mhz=watts(np.array([radio.noise_dbm(1.0) for radio in radios])),
+        least_dbm=np.array([catalogue.powers_dbm(radio).start for radio in radios], float),
+        most_dbm=np.array([catalogue.powers_dbm(radio).stop - 1 for radio in radios], float),
+        sinr=sinr,
+        mbps_per_mhz=np.maximum.accumulate(mbps_per_mhz, axis=1),
+    )
+
+
+def watts(power_dbm: Floats) -> Floats:
+    return np.asarray(10 ** (power_dbm / 10 - 3))
+
+
+def dbm(power_w: Floats) -> Floats:
+    return np.asarray(10 * np.log10(np.maximum(power_w, 1e-30)) + 30)
+
+
+def sends(phase: Ints) -> Bools:
+    """(row, side, phase)"""
+    return np.asarray((phase[:, None, None] == np.array([[0, 1], [1, 0]])) | (phase == BOTH_PHASES)[:, None, None])
+
+
+def overlap(victim_mhz: Floats, victim_channel: Ints, source_mhz: Floats, source_channel: Ints) -> Floats:
+    """(victim, source): the share of the source's channel that lies in the victim's."""
+    low = np.maximum.outer(victim_channel * victim_mhz, source_channel * source_mhz)
+    high = np.minimum.outer((victim_channel + 1) * victim_mhz, (source_channel + 1) * source_mhz)
+    return np.asarray((high - low).clip(min=0) / source_mhz)
+
+
+def coupling(network: EquipmentNetwork, victims: Design, sources: Design) -> Floats:
+    """(victim, side, source, side), with their channels. All rows have radios; many may be for the same link."""
+    n_radios = len(network.catalogue.radios)
+    (heard, victim), (sent, source) = (
+        np.unique((rows.ways * n_radios + rows.radio[:, None]).ravel(), return_inverse=True)
+        for rows in (victims, sources)
+    )
+    gain = network.interference(heard // n_radios, heard % n_radios, sent // n_radios, sent % n_radios)
+    gain = gain[np.ix_(victim, source)].reshape(len(victims.links), 2, len(sources.links), 2)
+    share = overlap(victims.channel_mhz, victims.channel, sources.channel_mhz, sources.channel)
+    share = np.maximum(share, radio_table(network.catalogue).rejection[victims.radio, None])
+    return np.asarray(gain * share[:, None, :, None])
+
+
+def sent_w(rows: Design) -> Floats:
+    """(row, side, phase)"""
+    return watts(rows.power_dbm)[:, :, None] * sends(rows.phase)
+
+
+def interference_w(network: EquipmentNetwork, victims: Design, sources: Design) -> Floats:
+    """(victim, side, phase), summed in blocks so that a city's rows fit in memory."""
+    heard_w = np.zeros((len(victims.links), 2, 2))
+    for start in range(0, len(sources.links), _BLOCK_ROWS):
+        block = sources.rows(np.arange(start, min(start + _BLOCK_ROWS, len(sources.links))))
+        heard_w += np.tensordot(coupling(network, victims, block), sent_w(block))
+    return heard_w
+
+
+def same_settings(old: Design, new: Design) -> tuple[Ints, Ints]:
+    """The rows of each that the other has too, whatever their traffic."""
+    _, before, after = np.intersect1d(old.links, new.links, return_indices=True)
+    is_same = (old.power_dbm[before] == new.power_dbm[after]).all(axis=1)
+    for name in ("radio", "channel_mhz", "channel", "phase"):
+        is_same &= getattr(old, name)[before] == getattr(new, name)[after]
+    return before[is_same], after[is_same]
+
+
+@dataclass(frozen=True, eq=False)
+class Air:
+    """Some rows, all with radios, and nothing else on the air. Arrays are (row, side, phase) unless they say so."""
+
+    network: EquipmentNetwork
+    rows: Design
+    interference_w: Floats
+
+    @classmethod
+    def of(cls, network: EquipmentNetwork, design: Design) -> "Air":
+        rows = design.rows(design.has_radio)
+        return cls(network, rows, interference_w(network, rows, rows))
+
+    def changed_to(self, design: Design) -> "Air":
+        """As `of`, but only the rows that differ are coupled with the others."""
+        network, rows = self.network, design.rows(design.has_radio)
+        before, after = same_settings(self.rows, rows)
+        gone, new = np.delete(np.arange(len(self.rows.links)), before), np.delete(np.arange(len(rows.links)), after)
+        kept, heard_w = rows.rows(after), np.zeros((len(rows.links), 2, 2))
+        heard_w[after] = (self.interference_w[before] - interference_w(network, kept, self.rows.rows(gone))).clip(min=0)
+        if len(new):
+            heard_w[after] += interference_w(network, kept, rows.rows(new))
+            heard_w[new] = interference_w(network, rows.rows(new), rows)
+        return Air(network, rows, heard_w)
+
+    @property
+    def table(self) -> RadioTable:
+        return radio_table(self.network.catalogue)
+
+    @cached_property
+    def desired_gain(self) -> Floats:
+        return self.network.desired_gain[self.rows.links, self.rows.radio, None, None]
+
+    @cached_property
+    def sends(self) -> Bools:
+        return sends(self.rows.phase)
+
+    @cached_property
+    def sent_w(self) -> Floats:
+        return sent_w(self.rows)
+
+    @cached_property
+    def heard_w(self) -> Floats:
+        """Noise and interference."""
+        noise_w = self.table.noise_w_per_mhz[self.rows.radio] * self.rows.channel_mhz
+        return np.asarray(noise_w[:, None, None] + self.interference_w)
+
+    @cached_property
+    def steps(self) -> Ints:
+        return self.table.step_at(self.rows.radio, self.desired_gain * self.sent_w / self.heard_w)
+
+    @cached_property
+    def need_mbps(self) -> Floats:
+        """(row, side): what the radio must carry of the traffic that is reserved."""
+        links = self.rows.links
+        beyond_wire = np.maximum(self.rows.reserved_mbps, self.rows.load_mbps) - self.network.wired_mbps[links]
+        return np.asarray(np.maximum(beyond_wire, PINNED_MBPS * self.network.is_pinned[links, None]))
+
+    @cached_property
+    def meets_need(self) -> Bools:
+        """(row, side)"""
+        return np.asarray(self.table.rate_mbps(self.rows, self.steps) >= self.need_mbps - SLACK_MBPS)
+
+    @property
+    def steps_for_need(self) -> Ints:
+        """Those that each way has, or its radio's highest where they fall short."""
+        highest = np.isfinite(self.table.sinr).sum(axis=1)[self.rows.radio, None, None] - 1
+        return np.where(self.meets_need[:, :, None], self.steps, highest * self.sends)
+
+    def needed_sinr(self, steps: Ints) -> Floats:
+        """That of the lowest steps, up to these, that meet the need. In full duplex the higher is lowered first."""
+        for _ in range(2 * self.table.sinr.shape[1]):
+            is_higher = np.arange(2) == steps.argmax(axis=2)[:, :, None]
+            lower = (steps - is_higher).clip(min=0)
+            suffices = self.table.rate_mbps(self.rows, lower) >= self.need_mbps - SLACK_MBPS
+            steps = np.where(suffices[:, :, None], lower, steps)
+        return np.asarray(self.table.sinr[self.rows.radio[:, None, None], steps])
+
+    @cached_property
+    def headroom_w(self) -> Floats:
+        """How much more each receiver may hear and still meet its need."""
+        sinr = self.needed_sinr(self.steps)
+        bearable_w = np.divide(self.desired_gain * self.sent_w, sinr, out=np.full(sinr.shape, np.inf), where=sinr > 0)
+        return np.asarray(np.maximum(bearable_w - self.heard_w, 1e-9 * self.heard_w))
+
+    def with_least_powers(self, steps: Ints, is_free: Bools) -> "Air | None":
+        """With the least whole dBm on the free rows that give all rows their `needed_sinr`; None if no powers do.
+
+        More power only ever makes others need more, so rising from the bottom stops at the least solution.
+        """
+        sinr, radio = self.needed_sinr(steps), self.rows.radio[:, None]
+        power_dbm = np.where(is_free[:, None], self.table.least_dbm[radio], self.rows.power_dbm)
+        most_dbm = np.where(is_free[:, None], self.table.most_dbm[radio], self.rows.power_dbm)
+        gain = coupling(self.network, self.rows, self.rows.rows(is_free))
+        while (power_dbm <= most_dbm).all():
+            rows = replace(self.rows, power_dbm=power_dbm)
+            more_w = np.tensordot(gain, (sent_w(rows) - self.sent_w)[is_free])
+            air = Air(self.network, rows, self.interference_w + more_w)
+            wanted_dbm = np.ceil(dbm((sinr * air.heard_w / self.desired_gain).max(axis=2)) - 1e-9)
+            if (wanted_dbm <= power_dbm).all():
+                return air
+            power_dbm = np.maximum(power_dbm, wanted_dbm)
+        return None
+
+    def applied_to(self, design: Design) -> Design:
+        """The design that these rows are from, with their powers."""
+        power_dbm = design.power_dbm.copy()
+        power_dbm[design.has_radio] = self.rows.power_dbm
+        return replace(design, power_dbm=power_dbm)

@@ -1,0 +1,52 @@
+"""A few changes in a wide window: SCIP chooses links, radios and routes first, and their settings second."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from fdflow.core.arrays import Ints
+from fdflow.core.program import Limits
+from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.milp import constraints
+from fdflow.models.equipment.milp.air import Air
+from fdflow.models.equipment.milp.choose import Freedom
+from fdflow.models.equipment.milp.model import Lessons, Model, objective
+from fdflow.models.equipment.milp.options import held_options, new_options
+from fdflow.models.equipment.milp.tune import settle
+from fdflow.models.equipment.milp.window import Window
+from fdflow.models.equipment.verifier import cost_breakdown
+
+
+@dataclass(frozen=True)
+class SketchParams:
+    tries: int = 2  # of the sketches from one tree, the best first
+    per_change: float = 0.2  # as a share of the least gain, so that no link changes for nothing
+
+
+PARAMS = SketchParams()
+
+
+def rework(
+    design: Design, air: Air, freedom: Freedom, n_changes: int, free: Ints, limits: Limits, lessons: Lessons
+) -> Design | None:
+    """A design that serves or protects more, or is cheaper by the limits' gap. The `free` links may be tuned for it.
+
+    Each new option of a sketch fits by itself into the air as it is, so most sketches hold with little tuning.
+    """
+    network, window = air.network, Window(design, air, freedom.members, freedom.offered)
+    lessons.work.count_window()
+    is_inside = np.isin(freedom.changeable, window.links)
+    new = new_options(window, freedom.changeable[is_inside], freedom.most_price[is_inside], spared=window.fixed.links)
+    held = held_options(window)
+    options = held.joined([of_radio.undominated(window.traffic.demand_mbps.sum()) for of_radio in new])
+    model = Model(window, options, np.setdiff1d(held.rows.links, freedom.changeable), lessons, is_exact=False)
+    constraints.few_changes(model.v, n_changes, PARAMS.per_change * limits.gap)
+    sketches = model.solve(replace(limits, cutoff=objective(window, design) - limits.gap))
+    for sketch in islice(sketches, PARAMS.tries):
+        helps_sites = (sketch.n_unserved, sketch.n_exposed) < (design.n_unserved, design.n_exposed)
+        cutoff = math.inf if helps_sites else cost_breakdown(network, design).total - limits.gap
+        if (found := settle(air, sketch, free, replace(limits, cutoff=cutoff), lessons.work)) is not None:
+            return found
+    return None

@@ -1,0 +1,98 @@
+"""Exact channels, phases and powers for a sketch, whose links and traffic are settled."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fdflow.core.arrays import Floats, Ints
+from fdflow.core.program import Limits
+from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.milp import constraints, sinr
+from fdflow.models.equipment.milp.air import SLACK_MBPS, Air, coupling, same_settings
+from fdflow.models.equipment.milp.options import Options, list_options
+from fdflow.models.equipment.milp.sinr import Signals
+from fdflow.models.equipment.milp.variables import Choices
+from fdflow.models.equipment.milp.window import Window
+from fdflow.models.equipment.milp.work import Work
+from fdflow.models.equipment.verifier import cost_breakdown
+
+
+@dataclass(frozen=True)
+class TuneParams:
+    neighbours: int = 4  # unchanged links that are tuned too
+    most_options: int = 64  # the rows grow with the square of this
+
+
+PARAMS = TuneParams()
+
+
+def settle(air: Air, sketch: Design, free: Ints, limits: Limits, work: Work) -> Design | None:
+    """The sketch with settings that hold, by powers alone if that is enough. `air` is that of the design before it."""
+    found = with_powers(air, sketch, free)
+    if found is not None and cost_breakdown(air.network, found).total <= limits.cutoff:
+        return found
+    changed = np.setdiff1d(sketch.links[sketch.has_radio], sketch.links[same_settings(air.rows, sketch)[1]])
+    return tune(air, sketch, changed, free, limits, work) if len(changed) else None
+
+
+def with_powers(air: Air, design: Design, free: Ints) -> Design | None:
+    """With the least powers on the free links at which every row carries what it has reserved, if there are any."""
+    air = air.changed_to(design)
+    found = air.with_least_powers(air.steps_for_need, np.isin(air.rows.links, free))
+    return None if found is None else found.applied_to(design)
+
+
+def tune(air: Air, sketch: Design, changed: Ints, free: Ints, limits: Limits, work: Work) -> Design | None:
+    """Chooses the radios of the changed links again, and of the free links that are most in their way.
+
+    The cutoff is for the cost of the whole design.
+    """
+    work.count_window()
+    air = air.changed_to(sketch)
+    offered = np.union1d(changed, in_the_way(air, changed, free))
+    window = Window(sketch, air, np.zeros(0, np.int64), offered, reroutes=False)
+    before = sketch.rows(np.searchsorted(sketch.links, offered))
+    most_price = air.network.radio_price[offered, before.radio]
+    need_mbps = air.need_mbps[np.searchsorted(air.rows.links, offered)]
+    options = shortlist(list_options(window, most_price), sketch, offered, need_mbps)
+    if len(np.unique(options.rows.links)) < len(offered):
+        return None
+    v = Choices(window, options, required=offered)
+    signals = Signals(v, need_mbps[v.link] - SLACK_MBPS, is_needed=True)
+    constraints.one_option(v)
+    constraints.least_rate(v, signals.capacity, (need_mbps - SLACK_MBPS).clip(min=0).ravel())
+    constraints.spectrum(v)
+    constraints.site_cost(v)
+    sinr.add_all(signals, spared=window.outside.links)
+    cutoff = limits.cutoff - cost_breakdown(air.network, window.fixed).total
+    if not (found := v.program.search(replace(limits, cutoff=cutoff), work)):
+        return None
+    rows = options.rows.rows(found[0][v.chosen] > 0.5)
+    rows = rows.rows(np.argsort(rows.links))
+    rows = replace(rows, **{name: getattr(before, name) for name in ("uplink_mbps", "downlink_mbps", "reserved_mbps")})
+    design = window.fixed.with_rows_of([rows])
+    tuned = with_powers(air, design.rows(np.argsort(design.links)), free)
+    return tuned if tuned is not None and cost_breakdown(air.network, tuned).total <= limits.cutoff else None
+
+
+def in_the_way(air: Air, changed: Ints, free: Ints) -> Ints:
+    """The free links that lack most at the sketch's settings, or that the changed ones hear most."""
+    is_changed = np.isin(air.rows.links, changed)
+    heard = coupling(air.network, air.rows.rows(is_changed), air.rows)
+    share = np.einsum("vsuz,uzp,vsp->u", heard, air.sent_w, air.sends[is_changed] / air.heard_w[is_changed])
+    is_short = ~np.asarray(air.meets_need.all(axis=1))
+    others = np.flatnonzero(np.isin(air.rows.links, free) & ~is_changed)
+    return air.rows.links[others[np.lexsort((-share[others], ~is_short[others]))[: PARAMS.neighbours]]]
+
+
+def shortlist(options: Options, sketch: Design, offered: Ints, need_mbps: Floats) -> Options:
+    """Of those that could meet their need: the sketch's own, and those with the most to spare."""
+    need_mbps = need_mbps[np.searchsorted(offered, options.rows.links)]
+    rows, own = options.rows, sketch.rows(np.searchsorted(sketch.links, options.rows.links))
+    is_own = (rows.radio == own.radio) & (rows.channel_mhz == own.channel_mhz) & (rows.channel == own.channel)
+    is_own &= rows.phase == own.phase
+    spare = np.log1p(options.best_sinr).sum(axis=2) * rows.channel_mhz[:, None] / need_mbps.clip(min=1)
+    merit = np.where(is_own, math.inf, spare.min(axis=1))
+    is_kept = np.flatnonzero((options.best_mbps >= need_mbps - SLACK_MBPS).all(axis=1))
+    return options.take(is_kept).shortlist(PARAMS.most_options, merit[is_kept])

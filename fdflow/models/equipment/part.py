@@ -1,0 +1,75 @@
+"""A cluster or a window: some of a city's sites, with the roots that they may use, as a network of its own."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from fdflow.core.arrays import Bools, Ints
+from fdflow.models.equipment.branches import roots_of
+from fdflow.models.equipment.design import SITE_FIELDS, Design
+from fdflow.models.equipment.network import EquipmentNetwork
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Positions are the city's, and rise. Each site that is not a member is a root, and stays one."""
+
+    city: EquipmentNetwork
+    members: Ints
+    sites: Ints
+    links: Ints
+
+    @classmethod
+    def whole(cls, city: EquipmentNetwork) -> Self:
+        return cls(city, np.flatnonzero(~city.is_root), np.arange(city.n_sites), np.arange(city.n_links))
+
+    @classmethod
+    def cut(cls, city: EquipmentNetwork, design: Design, members: Ints, is_open: Bools, takes_strays: bool) -> Self:
+        """`members` are whole branches, and `is_open` marks the roots that they may build new links to.
+
+        Strays are pinned links between two roots that are not on the air yet. They belong to no branch.
+        """
+        is_member, is_root = np.isin(np.arange(city.n_sites), members), roots_of(city, design)
+        is_used = np.isin(np.arange(city.n_links), design.links)
+        may_end = (is_member | is_open & is_root)[city.ends].all(axis=1)
+        is_stray = city.is_pinned & ~is_used & is_root[city.ends].all(axis=1)
+        is_kept = is_member[city.ends].any(axis=1) & (may_end | is_used | city.is_pinned)
+        links = np.flatnonzero(is_kept | is_stray & takes_strays)
+        return cls(city, members, np.union1d(members, city.ends[links]), links)
+
+    @cached_property
+    def is_member(self) -> Bools:
+        """Along `sites`."""
+        return np.isin(self.sites, self.members)
+
+    @cached_property
+    def network(self) -> EquipmentNetwork:
+        """It hears nothing of the rest of the city."""
+        cut, is_member = self.city.cut(self.sites, self.links), self.is_member
+        demand: dict[str, Any] = {name: getattr(cut, name) * is_member for name in ("uplink_mbps", "downlink_mbps")}
+        return replace(cut, is_root=~is_member, **demand)
+
+    def own(self, design: Design) -> Design:
+        """This part of the city's design, on `network`."""
+        rows = design.rows(np.isin(design.links, self.links))
+        return replace(
+            rows,
+            links=np.searchsorted(self.links, rows.links),
+            is_new_root=design.is_new_root[self.sites] & self.is_member,
+            served=design.served[self.sites] | ~self.is_member,
+            exposed=design.exposed[self.sites] & self.is_member,
+        )
+
+    def others(self, design: Design) -> Design:
+        """The rest of the city's links."""
+        return design.rows(~np.isin(design.links, self.links))
+
+    def placed(self, own: Design, design: Design) -> Design:
+        """The city's design, with `own` for this part."""
+        flags: dict[str, Any] = {name: getattr(design, name).copy() for name in SITE_FIELDS}
+        for name, values in flags.items():
+            values[self.members] = getattr(own, name)[self.is_member]
+        whole = replace(self.others(design), **flags).with_rows_of([replace(own, links=self.links[own.links])])
+        return whole.rows(np.argsort(whole.links))

@@ -1,0 +1,148 @@
+"""A plan with real equipment: a design that the verifier has accepted, with what is known about it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fdflow.core.arrays import Bools, Floats, copy_arrays
+from fdflow.core.plans import Unserved, VerifiedPlan
+from fdflow.models.equipment import verifier
+from fdflow.models.equipment.design import BOTH_PHASES, FIELDS, Design, Step
+from fdflow.models.equipment.network import ARRAYS, NO_RADIO, EquipmentNetwork
+
+_SETTINGS = {"radio": "object", "channel_mhz": "float", "channel": "Int64", "phase": "Int64", "power_dbm": "Int64"}
+"""What a radio is set to, with each one's type in a table. A wire alone has none of them."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EquipmentPlan(VerifiedPlan):
+    """Holds under exact SINR and after each failure: constructing one runs the verifier, and fails on any violation.
+
+    It keeps read-only copies of its design and its network. The paths between sites are large, and are shared.
+    """
+
+    network: EquipmentNetwork
+    design: Design
+    lower_bound: float | None = None
+    reasons: Mapping[str, Unserved] = field(default_factory=dict)  # for unserved and for exposed sites
+    history: tuple[Step, ...] = ()
+
+    def __post_init__(self) -> None:
+        rules = replace(self.network.rules, **copy_arrays(vars(self.network.rules), writable=False))
+        object.__setattr__(self, "network", replace(self.network, **_read_only(self.network, ARRAYS), rules=rules))
+        object.__setattr__(self, "design", replace(self.design, **_read_only(self.design, FIELDS)))
+        object.__setattr__(self, "reasons", dict(self.reasons))
+        self._refuse(verifier.find_violations(self.network, self.design))
+
+    @cached_property
+    def costs(self) -> verifier.EquipmentCosts:
+        return verifier.cost_breakdown(self.network, self.design)
+
+    @property
+    def cost(self) -> float:
+        return self.costs.total
+
+    @property
+    def unserved(self) -> list[str]:
+        return self._ids(~self.design.served)
+
+    @property
+    def exposed(self) -> list[str]:
+        return self._ids(self.design.exposed)
+
+    @property
+    def new_roots(self) -> list[str]:
+        return self._ids(self.design.is_new_root)
+
+    @cached_property
+    def sinr(self) -> Floats:
+        """Exact and linear, for each row of the design: (row, side, phase). It is 0 where a way is silent."""
+        sinr = verifier.exact_sinr(self.network, self.design)
+        sinr.flags.writeable = False
+        return sinr
+
+    @cached_property
+    def capacity_mbps(self) -> Floats:
+        """(row, side), with any wire."""
+        capacity_mbps = verifier.radio_mbps(self.network, self.design, self.sinr)
+        capacity_mbps += self.network.wired_mbps[self.design.links]
+        capacity_mbps.flags.writeable = False
+        return capacity_mbps
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """The rows of `plan.json`, two for each link, with their capacity."""
+        table = pd.DataFrame(self._rows(), columns=["from", "to", *_SETTINGS, "uplink_mbps", "downlink_mbps"])
+        table = table.astype(_SETTINGS | {"uplink_mbps": "float", "downlink_mbps": "float"})
+        return table.assign(capacity_mbps=self.capacity_mbps.flatten())
+
+    def to_dataset(self) -> xr.Dataset:
+        """Settings, SINR, capacity and traffic of each direction of each link, and each site's flags. Yours to change.
+
+        A wire alone has the radio "", and NaN for its settings.
+        """
+        table, design = self.to_dataframe(), self.design
+        numbers = table.drop(columns=["from", "to", "radio", "phase"]).astype(float)
+        sinr = self.sinr.reshape(-1, 2)
+        return xr.Dataset(
+            {
+                "radio": ("link", np.array([name or "" for name in table.radio], object)),
+                **{name: ("link", column.to_numpy()) for name, column in numbers.items()},
+                "sends": (("link", "phase"), sinr > 0),
+                "sinr": (("link", "phase"), sinr),
+                **{name: ("site", getattr(design, name)) for name in ("served", "exposed", "is_new_root")},
+            },
+            coords={
+                "site": np.array(self.network.site_ids, object),
+                **{end: ("link", table[end].to_numpy(object)) for end in ("from", "to")},
+            },
+            attrs=self._claims(),
+        ).copy(deep=True)
+
+    def to_json(self) -> str:
+        """The text of `plan.json`."""
+        return self._json(self._rows(), exposed=self.exposed, new_roots=self.new_roots)
+
+    def _rows(self) -> list[dict[str, Any]]:
+        ids, design = self.network.site_ids, self.design
+        return [
+            {
+                "from": ids[ends[side]],
+                "to": ids[ends[1 - side]],
+                **self._settings(row, side),
+                "uplink_mbps": float(design.uplink_mbps[row, side]),
+                "downlink_mbps": float(design.downlink_mbps[row, side]),
+            }
+            for row, ends in enumerate(self.network.ends[design.links])
+            for side in (0, 1)
+        ]
+
+    def _settings(self, row: int, side: int) -> dict[str, Any]:
+        design = self.design
+        if design.radio[row] == NO_RADIO:
+            return dict.fromkeys(_SETTINGS)
+        channel_mhz, phase = float(design.channel_mhz[row]), int(design.phase[row])
+        return {
+            "radio": self.network.catalogue.radios[design.radio[row]].name,
+            "channel_mhz": int(channel_mhz) if channel_mhz.is_integer() else channel_mhz,
+            "channel": int(design.channel[row]),
+            "phase": None if phase == BOTH_PHASES else phase ^ side,
+            "power_dbm": int(design.power_dbm[row, side]),
+        }
+
+    def _ids(self, sites: Bools) -> list[str]:
+        return [self.network.site_ids[site] for site in np.flatnonzero(sites)]
+
+    def __repr__(self) -> str:
+        return (
+            f"EquipmentPlan({self.status}, cost {self.cost:.2f}, {self.design.has_radio.sum()} links, "
+            f"{len(self.new_roots)} new roots, {len(self.unserved)} unserved, {len(self.exposed)} exposed)"
+        )
+
+
+def _read_only(owner: object, names: Mapping[str, object]) -> dict[str, Any]:
+    return copy_arrays({name: getattr(owner, name) for name in names}, writable=False)

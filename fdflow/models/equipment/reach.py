@@ -1,0 +1,131 @@
+"""Which sites any plan could serve or protect, by connectivity alone and with all the fibre that is on offer.
+
+Downlink is read as the mirror image of uplink, so a direction's arrays are for steps towards a root.
+"""
+
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.models.equipment.network import EquipmentNetwork
+
+NOWHERE = -1
+_SINR_MARGIN = 1 + 1e-5  # more than the verifier forgives on an MCS threshold
+
+
+class Direction(NamedTuple):
+    name: str
+    demand_mbps: Floats  # (site,)
+    most_mbps: Floats  # (link, side): what it could carry from that side inwards, with no interference
+    fibre_mbps: float | Floats  # what a root can take
+
+
+class WeakPoints(NamedTuple):
+    """For each site, the places that all its paths pass through: sites, or links if only those may fail."""
+
+    nearest: Ints
+    farthest: Ints  # two sites that share any weak point share this one
+
+
+def best_radio_mbps(network: EquipmentNetwork) -> Floats:
+    """(link,): the most that any radio carries each way, at full power and with no interference."""
+    catalogue, best_mbps = network.catalogue, np.zeros(network.n_links)
+    for index, radio in enumerate(catalogue.radios):
+        band, powers_dbm = catalogue.band_of(radio), catalogue.powers_dbm(radio)
+        share_of_time = (0.5 if band.duplexing == "tdd" else 1.0) * (2 if radio.full_duplex else 1)
+        thresholds, bit_per_hz = 10 ** (np.array(radio.mcs_sinr_db) / 10), np.array([0, *radio.mcs_bit_per_hz])
+        for channel_mhz in filter(band.count_channels, radio.channel_mhz if powers_dbm else ()):
+            snr = network.desired_gain[:, index] * 10 ** ((powers_dbm[-1] - radio.noise_dbm(channel_mhz)) / 10)
+            reached = np.searchsorted(thresholds, snr * _SINR_MARGIN)
+            best_mbps = np.maximum(best_mbps, bit_per_hz[reached] * channel_mhz * share_of_time)
+    return best_mbps
+
+
+def directions(network: EquipmentNetwork) -> tuple[Direction, Direction]:
+    most_mbps, rules = best_radio_mbps(network)[:, None] + network.wired_mbps, network.rules
+    return (
+        Direction("uplink", network.uplink_mbps * network.has_demand, most_mbps, rules.root_uplink_mbps),
+        Direction("downlink", network.downlink_mbps * network.has_demand, most_mbps[:, ::-1], rules.root_downlink_mbps),
+    )
+
+
+def possible_roots(network: EquipmentNetwork) -> Bools:
+    return network.is_root | np.isfinite(network.fibre_cost)
+
+
+def usable_links(network: EquipmentNetwork) -> Bools:
+    """Links with a wire, or a radio that reaches its first step. No plan has traffic on another."""
+    return np.asarray((best_radio_mbps(network) > 0) | (network.wired_mbps > 0).any(axis=1))
+
+
+def servable(network: EquipmentNetwork) -> Bools:
+    """Sites with a path to a root, within the hop limit, in each direction in which they have demand."""
+    reached = np.ones(network.n_sites, bool)
+    for direction in directions(network):
+        hops = fewest_hops(network, direction)
+        reached &= (direction.demand_mbps <= 0) | (np.isfinite(hops) & (hops <= network.rules.max_hops))
+    return reached
+
+
+def protectable(network: EquipmentNetwork) -> Bools:
+    """Servable sites that no one failure cuts off. That includes those that need no protection."""
+    is_safe = servable(network)
+    if network.needs_protection.any():
+        for direction, weak in zip(directions(network), weak_points(network), strict=True):
+            is_safe &= ~network.needs_protection | (direction.demand_mbps <= 0) | (weak.nearest == NOWHERE)
+    return is_safe
+
+
+def fewest_hops(network: EquipmentNetwork, direction: Direction) -> Floats:
+    """For each site, the fewest links between it and a possible root; infinite where there is no path."""
+    if not possible_roots(network).any():
+        return np.full(network.n_sites, np.inf)
+    roots = np.flatnonzero(possible_roots(network))
+    return np.asarray(dijkstra(outward_graph(network, direction), indices=roots, unweighted=True, min_only=True))
+
+
+def outward_graph(network: EquipmentNetwork, direction: Direction) -> csr_array:
+    """(inner site, outer site), for each step that has any rate."""
+    is_usable = direction.most_mbps > 0
+    inner, outer = network.ends[:, ::-1][is_usable].astype(np.int32), network.ends[is_usable].astype(np.int32)
+    return csr_array((np.ones(len(inner)), (inner, outer)), shape=(network.n_sites, network.n_sites))
+
+
+def weak_points(network: EquipmentNetwork) -> tuple[WeakPoints, WeakPoints]:
+    """Of uplink and of downlink, which differ only where a wire runs one way."""
+    uplink, downlink = directions(network)
+    first = _weak_points(network, uplink)
+    is_symmetric = np.array_equal(uplink.most_mbps > 0, downlink.most_mbps > 0)
+    return first, first if is_symmetric else _weak_points(network, downlink)
+
+
+def _weak_points(network: EquipmentNetwork, direction: Direction) -> WeakPoints:
+    """From the dominator tree of the paths that start at a core behind all the roots."""
+    core = network.n_sites
+    graph = nx.DiGraph(np.column_stack(outward_graph(network, direction).nonzero()).tolist())
+    graph.add_node(core)
+    graph.add_edges_from((core, root) for root in np.flatnonzero(possible_roots(network)).tolist())
+    above = {site: parent for site, parent in nx.immediate_dominators(graph, core).items() if site != core}
+
+    def is_behind(site: int, gate: int) -> bool:
+        while site not in (gate, core):
+            site = above[site]
+        return site == gate
+
+    def own_weak_point(site: int, parent: int) -> int:
+        if network.survive == "site":
+            return parent
+        entries = [other for other in graph.predecessors(site) if other in above and not is_behind(other, site)]
+        return int(network.find_links(np.array([site]), np.array(entries))[0]) if len(entries) == 1 else NOWHERE
+
+    nearest, farthest = np.full((2, core), NOWHERE)
+    for _, site in nx.bfs_edges(graph, core):  # reaches each site after all that dominate it
+        if (parent := above[site]) != core:
+            own = own_weak_point(site, parent)
+            nearest[site] = nearest[parent] if own == NOWHERE else own
+            farthest[site] = own if farthest[parent] == NOWHERE else farthest[parent]
+    return WeakPoints(nearest, farthest)

@@ -1,0 +1,198 @@
+"""What to tell a planner about each site that a design leaves unserved or exposed."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from fdflow.core.arrays import Bools, Floats
+from fdflow.core.plans import Unserved
+from fdflow.models.equipment import reach
+from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.reach import NOWHERE, Direction
+
+
+def explain(network: EquipmentNetwork, design: Design) -> dict[str, Unserved]:
+    """A cause, a reason and a remedy for each of those sites, by its id."""
+    left_out = np.flatnonzero(~design.served | design.exposed)
+    if len(left_out) == 0:
+        return {}
+    survey = _Survey(network, network.is_root | design.is_new_root)
+    return {network.site_ids[site]: survey.explain(int(site), bool(design.exposed[site])) for site in left_out}
+
+
+class _Survey:
+    """What is known about every site without planning. The reasons are tried from the most to the least certain."""
+
+    def __init__(self, network: EquipmentNetwork, has_fibre: Bools) -> None:
+        self.network, self.has_fibre, self.may_be_root = network, has_fibre, reach.possible_roots(network)
+        self.directions = reach.directions(network)
+        self.hops = {direction.name: reach.fewest_hops(network, direction) for direction in self.directions}
+        self.island = connected_components(reach.outward_graph(network, self.directions[0]), directed=False)[1]
+
+    @cached_property
+    def weak_points(self) -> dict[str, reach.WeakPoints]:
+        return dict(zip(self.hops, reach.weak_points(self.network), strict=True))
+
+    def explain(self, site: int, is_exposed: bool) -> Unserved:
+        if self.may_be_root[site]:
+            return Unserved(
+                "capacity",
+                f"No plan was found that {'protects' if is_exposed else 'serves'} it, though its own fibre would.",
+                "Plan for longer, or mark it as a root.",
+            )
+        tests = (
+            (self._single_path, self._no_spare_rate, self._no_spare_fibre)
+            if is_exposed
+            else (self._no_path, self._too_many_hops, self._too_much_demand, self._too_little_fibre)
+        )
+        needed = [direction for direction in self.directions if direction.demand_mbps[site] > 0]
+        found = (test(site, direction) for test in tests for direction in needed)
+        return next(filter(None, found), None) or self._no_room(site, is_exposed)
+
+    def _no_path(self, site: int, direction: Direction) -> Unserved | None:
+        network, is_connected = self.network, np.isfinite(self.hops[direction.name])
+        if is_connected[site]:
+            return None
+        if not self.may_be_root.any():
+            remedy = "Mark a site with fibre as a root, or give one a fibre_cost."
+            return Unserved("no-path", "The network has no root, and no site can get fibre.", remedy)
+        island = self.island == self.island[site]
+        means = "a higher mast, a relay or a wire"
+        if self.may_be_root[island].any():
+            reason = f"The wires that join it to a root run one way only, so its {direction.name} has no path."
+        elif (n_others := int(island.sum()) - 1) > 0:
+            reason = f"Its links reach only {n_others} other site{'s' * (n_others > 1)}, and no root."
+        elif (network.ends == site).any():
+            reason = "No radio of the catalogue reaches its first MCS step on any of its links, even at full power."
+            means = "a radio with more gain or power, a relay or a wire"
+        else:
+            reason = "It has no clear path to any site: each is blocked, too long or not allowed."
+        target = self._nearest(site, is_connected, "site with a path to a root")
+        return Unserved("no-path", reason, f"Open a link to {target}, with {means}; or give it a fibre_cost.")
+
+    def _too_many_hops(self, site: int, direction: Direction) -> Unserved | None:
+        hops, limit = self.hops[direction.name], self.network.rules.max_hops
+        if hops[site] <= limit:
+            return None
+        return Unserved(
+            "rules",
+            f"It is {hops[site]:.0f} hops from the nearest root or offer of fibre, and rules.max_hops is {limit:g}.",
+            f"Raise rules.max_hops to {hops[site]:.0f}, give it or a site near it a fibre_cost, or open a link to "
+            f"{self._nearest(site, hops < limit, 'site with a hop to spare')}.",
+        )
+
+    def _too_much_demand(self, site: int, direction: Direction) -> Unserved | None:
+        most_mbps, demand_mbps = self._own_rates_mbps(site, direction).sum(), direction.demand_mbps[site]
+        if most_mbps >= demand_mbps:
+            return None
+        return Unserved(
+            "demand",
+            f"It asks for {demand_mbps:,g} Mbit/s of {direction.name}. With the best radio on each and no "
+            f"interference, the links that it may have carry {most_mbps:,g} Mbit/s together.",
+            "Lower its demand, add a faster radio to the catalogue, or give it a wire or a fibre_cost.",
+        )
+
+    def _too_little_fibre(self, site: int, direction: Direction) -> Unserved | None:
+        fibre_mbps, is_asking = self._fibre_and_askers(site, direction)
+        if fibre_mbps.sum() >= (asked_mbps := direction.demand_mbps[is_asking].sum()):
+            return None
+        return Unserved(
+            "rules",
+            f"The sites around it ask for {asked_mbps:,g} Mbit/s of {direction.name}, and the roots in their reach "
+            f"can take {fibre_mbps.sum():,g} Mbit/s, so some must be left out.",
+            f"Raise rules.root_capacity_mbps to at least {np.ceil(asked_mbps / len(fibre_mbps)):.0f}, or add a root.",
+        )
+
+    def _single_path(self, site: int, direction: Direction) -> Unserved | None:
+        network, weak = self.network, self.weak_points[direction.name]
+        nearest, farthest = weak.nearest[site], weak.farthest[site]
+        if nearest == NOWHERE:
+            return None
+        is_apart = np.isfinite(self.hops[direction.name]) & (weak.farthest != farthest)
+        if network.survive == "site":
+            is_apart[farthest] = False
+        target = self._nearest(site, is_apart, "site with an independent path")
+        remedy = f"Open a link to {target}, with a higher mast, a relay or a wire; or give it a fibre_cost."
+        if network.survive != "site":
+            reason = f"Every path between it and a root uses the link {network.link_name(nearest)}."
+            return Unserved("single-path", reason, remedy)
+        gate, last = network.site_ids[nearest], network.site_ids[farthest]
+        if self.may_be_root[self.island == self.island[site]].sum() == 1:
+            through = f", and every path to it passes through {gate}" * (gate != last)
+            remedy = remedy if is_apart.any() else "Add a second root in its reach, or give it a fibre_cost."
+            return Unserved("single-root", f"{last} is the only root in its reach{through}.", remedy)
+        beyond = f", and then through {last}" * (gate != last)
+        return Unserved("single-path", f"Every path between it and a root passes through {gate}{beyond}.", remedy)
+
+    def _no_spare_rate(self, site: int, direction: Direction) -> Unserved | None:
+        rates_mbps = self._own_rates_mbps(site, direction)
+        left_mbps, demand_mbps = rates_mbps[:-1].sum(), direction.demand_mbps[site]
+        if left_mbps >= (owed_mbps := demand_mbps * self.network.survive_share[site]):
+            return None
+        if len(rates_mbps) < 2:
+            reason = "It needs a second link, which rules.max_neighbours forbids."
+            return Unserved("rules", reason, "Raise rules.max_neighbours, or give it a wire or a fibre_cost.")
+        return Unserved(
+            "demand",
+            f"It is owed {owed_mbps:,g} Mbit/s of {direction.name} after a failure. Without its best link the others "
+            f"carry {left_mbps:,g} Mbit/s together, with the best radio on each and no interference.",
+            f"Lower its survive_share to {np.floor(100 * left_mbps / demand_mbps) / 100:g}, add a faster radio to the "
+            "catalogue, or give it a wire or a fibre_cost.",
+        )
+
+    def _no_spare_fibre(self, site: int, direction: Direction) -> Unserved | None:
+        fibre_mbps, is_asking = self._fibre_and_askers(site, direction)
+        is_asking &= self.weak_points[direction.name].nearest == NOWHERE
+        left_mbps, owed_mbps = (
+            fibre_mbps[:-1].sum(),
+            (direction.demand_mbps * self.network.survive_share)[is_asking].sum(),
+        )
+        if self.network.survive != "site" or left_mbps >= owed_mbps:
+            return None
+        return Unserved(
+            "rules",
+            f"The sites around it are owed {owed_mbps:,g} Mbit/s of {direction.name} when a root fails, and the other "
+            f"roots in their reach can take {left_mbps:,g} Mbit/s, so some must be exposed.",
+            f"Raise rules.root_capacity_mbps to at least {np.ceil(owed_mbps / (len(fibre_mbps) - 1)):.0f}, lower "
+            "rules.survive_share, or add a root.",
+        )
+
+    def _no_room(self, site: int, is_exposed: bool) -> Unserved:
+        network = self.network
+        share = network.survive_share[site] if is_exposed else 1.0
+        traffic = f"{share * network.uplink_mbps[site]:,g} Mbit/s up and {share * network.downlink_mbps[site]:,g} down"
+        options = ["widen a band", "add a faster radio", f"lower {'its survive_share' if is_exposed else 'the demand'}"]
+        options += [f"ease rules.{key}" for key in network.rules.keys_in_force()]
+        has, when = ("No one failure cuts it off", " after each") if is_exposed else ("It has a path to a root", "")
+        return Unserved(
+            "capacity",
+            f"{has}, but no plan was found with room for its {traffic}{when}, beside the other sites' traffic and "
+            "interference. One may still exist.",
+            f"Plan for longer, {', '.join(options)}, or offer fibre closer than "
+            f"{self._nearest(site, self.has_fibre, 'root')}.",
+        )
+
+    def _own_rates_mbps(self, site: int, direction: Direction) -> Floats:
+        """The most that each of its links could carry, rising. Of those without a wire, only as many as it may have."""
+        network, ways = self.network, np.flatnonzero(self.network.ends == site)
+        ways = ways[direction.most_mbps.flat[ways] > 0]
+        rates_mbps, has_wire = direction.most_mbps.flat[ways], network.wired_mbps[ways // 2].any(axis=1)
+        most_radios = np.broadcast_to(network.rules.max_neighbours, network.n_sites)[site]
+        wireless_mbps = np.sort(rates_mbps[~has_wire])[::-1][: int(min(most_radios, len(rates_mbps)))]
+        return np.sort(np.concatenate([rates_mbps[has_wire], wireless_mbps]))
+
+    def _fibre_and_askers(self, site: int, direction: Direction) -> tuple[Floats, Bools]:
+        """What each possible root of its island can take, rising; and the sites there that need a link to one."""
+        island = self.island == self.island[site]
+        fibre_mbps = np.broadcast_to(direction.fibre_mbps, self.network.n_sites)[island & self.may_be_root]
+        hops = self.hops[direction.name]
+        return np.sort(fibre_mbps), island & (hops > 0) & np.isfinite(hops) & (hops <= self.network.rules.max_hops)
+
+    def _nearest(self, site: int, among: Bools, kind: str) -> str:
+        if not among.any():
+            return f"a {kind}"
+        place_m = self.network.xyz_m[:, :2]
+        distance_m = np.where(among, np.linalg.norm(place_m - place_m[site], axis=1), np.inf)
+        return f"{self.network.site_ids[distance_m.argmin()]} ({distance_m.min():,.0f} m away, the nearest {kind})"

@@ -1,0 +1,94 @@
+"""How the links and sites of a plan from a catalogue are told apart."""
+
+import colorsys
+
+import numpy as np
+
+from fdflow.models.equipment.report.spectrum import Channel, channels_in_use
+from fdflow.report import colours
+from fdflow.report.colours import ALERT, INK, N_DISTINCT, NEUTRAL, RISK, Colouring, distinct_colour
+from fdflow.report.marks import SiteMark
+from fdflow.report.tables import EquipmentTables
+
+_FIBRE, _EXPOSED = "#ffd43b", "#f28c1b"
+_GOLDEN_TURN = 0.382  # steps of this much of the colour wheel never meet
+_OUTAGE_STEPS_MIN = (5.3, 15, 53, 530)  # a year has 5.3 minutes at 99.999 %, and 53 at 99.99 %
+
+
+def colourings(tables: EquipmentTables) -> dict[str, Colouring]:
+    ways = {
+        "radio": _by_radio(tables),
+        "channel": _by_channel(tables),
+        "load": colours.by_load(tables),
+        "cluster": colours.by_cluster(tables),
+    }
+    if tables.failures.by_link.any():
+        ways["failure"] = colours.by_failure(tables)
+    if tables.record.scenario.settings.propagation.rain_mm_per_h:
+        ways["rain"] = _by_rain(tables)
+    if (tables.links["status"] == "built").any():
+        ways["status"] = colours.by_status(tables)
+    return ways
+
+
+def channel_colours(channels: list[Channel]) -> list[str]:
+    """The channels with most links get the colours that differ most. Any beyond those get paler ones."""
+    busiest_first = np.argsort([-len(channel.rows) for channel in channels], kind="stable")
+    ranks = busiest_first.argsort().tolist()
+    return [distinct_colour(rank) if rank < N_DISTINCT else _pale_colour(rank) for rank in ranks]
+
+
+def _pale_colour(index: int) -> str:
+    shade = colorsys.hls_to_rgb(index * _GOLDEN_TURN, 0.66, 0.7)
+    return "#" + bytes(round(255 * part) for part in shade).hex()
+
+
+def site_marks(tables: EquipmentTables) -> list[SiteMark]:
+    """The kinds of site that the plan has, in drawing order."""
+    design, role = tables.record.plan.design, tables.sites["role"].to_numpy()
+    marks = [
+        SiteMark("unused site", "circle", 0.7, NEUTRAL, "white", role == "unused"),
+        SiteMark("site", "circle", 1.0, "white", INK, (role == "site") & design.served & ~design.exposed),
+        SiteMark("relay", "diamond", 1.5, INK, INK, role == "relay"),
+        SiteMark("root", "square", 1.7, INK, INK, tables.record.plan.network.is_root),
+        SiteMark("new fibre", "square", 1.9, _FIBRE, INK, design.is_new_root),
+        SiteMark("exposed", "triangle", 1.7, _EXPOSED, INK, design.exposed),
+        SiteMark("unserved", "x", 1.8, ALERT, ALERT, ~design.served),
+    ]
+    return [mark for mark in marks if mark.sites.any()]
+
+
+def _by_radio(tables: EquipmentTables) -> Colouring:
+    design, radios = tables.record.plan.design, tables.record.plan.network.catalogue.radios
+    return Colouring(
+        title="Radio",
+        caption="The radio at both ends",
+        labels=(*(radio.name for radio in radios), "wire"),
+        colours=(*map(distinct_colour, range(len(radios))), NEUTRAL),
+        classes=np.where(design.has_radio, design.radio, len(radios)),
+    )
+
+
+def _by_channel(tables: EquipmentTables) -> Colouring:
+    bands, channels = tables.record.plan.network.catalogue.bands, channels_in_use(tables.record.plan)
+    classes = np.full(len(tables.links), len(channels))
+    for place, channel in enumerate(channels):
+        classes[channel.rows] = place
+    return Colouring(
+        title="Channel",
+        caption="Band, channel / width in MHz, and its links",
+        labels=(*(f"{bands[each.band].name} {each.number}/{each.width_mhz:g}" for each in channels), "wire"),
+        colours=(*channel_colours(channels), NEUTRAL),
+        classes=classes,
+    )
+
+
+def _by_rain(tables: EquipmentTables) -> Colouring:
+    outage_min = tables.links["rain_outage_min"].fillna(0).to_numpy()
+    return Colouring(
+        title="Rain",
+        caption="Minutes a year that rain takes the link out",
+        labels=(*(f"≤ {top:g}" for top in _OUTAGE_STEPS_MIN), f"> {_OUTAGE_STEPS_MIN[-1]:g}"),
+        colours=(NEUTRAL, *RISK[: len(_OUTAGE_STEPS_MIN)]),
+        classes=np.searchsorted(_OUTAGE_STEPS_MIN, outage_min),
+    )

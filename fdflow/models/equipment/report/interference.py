@@ -1,0 +1,82 @@
+"""What disturbs each link of a plan from a catalogue. A way is 2·row + side of the design."""
+
+from collections.abc import Iterator
+from itertools import starmap
+from typing import NamedTuple
+
+import numpy as np
+
+from fdflow.core.arrays import Floats, Ints
+from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.report.spectrum import band_of_rows
+from fdflow.radio.medium import Beams
+from fdflow.radio.multipath import AimedLinks, own_fade_db
+from fdflow.report.interference import MOST_SHOWN, DrawnPath, Interferers, interfering_paths, own_paths, rank_loudest
+
+
+class Disturbance(NamedTuple):
+    interferers: Interferers  # of each way, as ways
+    own_fade_db: Floats  # (row,) NaN for a wire alone
+
+
+def disturbance(plan: EquipmentPlan) -> Disturbance:
+    design, bands = plan.design, band_of_rows(plan).repeat(2)
+    loudest = Interferers(np.full((len(bands), MOST_SHOWN), -1), np.zeros((len(bands), MOST_SHOWN)))
+    for band in np.unique(bands[bands >= 0]):
+        ways = np.flatnonzero(bands == band)
+        found = _loudest_in_band(plan, ways, plan.network.catalogue.bands[band].rejection_db)
+        loudest.rows[ways], loudest.received_w[ways] = np.append(ways, -1)[found.rows], found.received_w
+    fade_db = np.full(len(design.links), np.nan)
+    for rows, aimed in _by_radio(plan):
+        fade_db[rows] = own_fade_db(aimed, 2 * rows)
+    return Disturbance(loudest, fade_db)
+
+
+def drawn_paths(plan: EquipmentPlan, interferers: Interferers) -> list[dict[str, list[DrawnPath]]]:
+    """For each row of the design: its own reflections, and the loudest interferers of its two ends together."""
+    radio = plan.design.radio
+    drawn: list[dict[str, list[DrawnPath]]] = [{"own": [], "others": []} for _ in radio]
+    heard_w, sources = interferers.received_w.reshape(-1, 2 * MOST_SHOWN), interferers.rows.reshape(-1, 2 * MOST_SHOWN)
+    for rows, aimed in _by_radio(plan):
+        for row, paths in zip(rows, own_paths(aimed, 2 * rows), strict=True):
+            drawn[row]["own"] = paths
+        row_of, rank = rows.repeat(MOST_SHOWN), np.argsort(-heard_w[rows], axis=1)[:, :MOST_SHOWN].ravel()
+        victims, source, received_w = 2 * row_of + rank // MOST_SHOWN, sources[row_of, rank], heard_w[row_of, rank]
+        for sending in np.unique(radio[source[source >= 0] // 2]):
+            pairs = np.flatnonzero((source >= 0) & (radio[source // 2] == sending))
+            paths = interfering_paths(aimed, victims[pairs], source[pairs], received_w[pairs])
+            for pair, path in zip(pairs, paths, strict=True):
+                drawn[row_of[pair]]["others"].append(path | {"link": int(source[pair] // 2)})
+    for each in drawn:
+        each["others"].sort(key=lambda path: -path["dbm"])
+    return drawn
+
+
+def _loudest_in_band(plan: EquipmentPlan, ways: Ints, rejection_db: float) -> Interferers:
+    """As positions among these ways. Where a city has a far field, of those that are near or reflected."""
+    design, rows = plan.design, ways // 2
+    in_network, radio, width_mhz = design.ways.ravel()[ways], design.radio[rows], design.channel_mhz[rows]
+    low_mhz, high_mhz = design.channel[rows] * width_mhz, (design.channel[rows] + 1) * width_mhz
+    sends, sent_w = plan.sinr.reshape(-1, 2)[ways] > 0, 10 ** (design.power_dbm.ravel()[ways] / 10 - 3)
+
+    def heard_w(victims: Ints, sources: Ints, gain: Floats) -> tuple[Ints, Ints, Floats]:
+        top_mhz = np.minimum(high_mhz[victims, None], high_mhz[sources])
+        overlap = (top_mhz - np.maximum(low_mhz[victims, None], low_mhz[sources])) / width_mhz[sources]
+        passed = overlap.clip(min=10 ** (-rejection_db / 10)) * (sends[victims] @ sends[sources].T)
+        return victims, sources, gain * passed * sent_w[sources]
+
+    return rank_loudest(starmap(heard_w, plan.network.blocks(in_network, radio, in_network, radio)), len(ways))
+
+
+def _by_radio(plan: EquipmentPlan) -> Iterator[tuple[Ints, AimedLinks]]:
+    """The rows of each radio in use, with all the ways of the plan as links in its band."""
+    network, design = plan.network, plan.design
+
+    class Ways(AimedLinks):
+        def beams(self, links: Ints) -> Beams:
+            """An interferer may have another antenna than its victim. Each list of ways has one kind."""
+            return network.beams(design.ways.ravel()[links], design.radio[links[0] // 2])
+
+    for position in np.unique(design.radio[design.has_radio]):
+        medium = network.media[network.catalogue.radios[position].band]
+        yield np.flatnonzero(design.radio == position), Ways(medium, network.beams(design.ways.ravel(), position))

@@ -1,0 +1,140 @@
+"""The links of a plan from a catalogue: how to aim and set the radio at each end, and what it carries.
+
+Arrays are (row, side) as in the design: each entry is for the radio at that end, and for what it sends.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fdflow.core.arrays import Floats, Ints
+from fdflow.core.violations import RELATIVE_SLACK, TRAFFIC_SLACK_MBPS
+from fdflow.engine.record import EquipmentRecord
+from fdflow.models.equipment.design import BOTH_PHASES
+from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.report.interference import Disturbance
+from fdflow.models.equipment.report.materials import is_bought
+from fdflow.models.equipment.verifier import radio_mbps
+from fdflow.physics.atmosphere import rain_fade_db
+from fdflow.report.guesses import guessed_heights
+from fdflow.report.link_columns import aim, decibels, length_m, spare_fade_db
+from fdflow.report.summary import is_spare
+
+Columns = dict[str, NDArray[Any]]
+
+LINK_COLUMNS = (
+    "from", "to", "radio", "status", "use", "band", "channel_mhz", "channel", "duplex", "length_m", "sites_lost",
+    "rain_margin_db", "rain_outage_min", "rain_qualifier", "guessed_heights", "own_fade_db",
+)  # fmt: skip
+"""Those that are the same at both ends."""
+
+_WHOLE = ("channel", "phase", "power_dbm", "mcs_step")
+_PHASE_NAMES = {"tdd": ("first half", "second half", "both halves"), "fdd": ("low block", "high block", "both blocks")}
+
+
+def end_table(
+    record: EquipmentRecord, sites_lost: Ints, outages: pd.DataFrame, disturbance: Disturbance
+) -> pd.DataFrame:
+    """Row 2·r + side is for that end of the design's row r. What a wire alone does not have is NaN, or empty text."""
+    plan, sites = record.plan, record.scenario.sites
+    network, design = plan.network, plan.design
+    ends, ids = network.ends[design.links], np.array(sites.ids, dtype=object)
+    near, far, on_air = ends.ravel(), ends[:, ::-1].ravel(), design.has_radio
+    aims = {name.removeprefix("from_"): values for name, values in aim(sites, near, far).items() if "from_" in name}
+    settings = _radio_columns(record)
+    columns = {
+        "from": ids[near],
+        "to": ids[far],
+        "radio": settings.pop("radio"),
+        "status": np.select([~on_air, is_bought(plan)], ["wire", "new"], "built").repeat(2),
+        "use": np.where(is_spare(plan), "spare", "working").repeat(2),
+        **settings,
+        "length_m": length_m(sites, near, far),
+        **{name: np.where(on_air.repeat(2), values, np.nan) for name, values in aims.items()},
+        "capacity_mbps": plan.capacity_mbps,
+        "wired_mbps": network.wired_mbps[design.links],
+        "load_mbps": design.load_mbps,
+        "uplink_mbps": design.uplink_mbps,
+        "downlink_mbps": design.downlink_mbps,
+        "margin_db": _margin_db(plan),
+        "rain_margin_db": outages["rain_margin_db"].replace([-np.inf, np.inf], np.nan).to_numpy().repeat(2),
+        "rain_outage_min": np.where(on_air, outages["rain_outage_min"], np.nan).repeat(2),
+        "rain_qualifier": np.where(on_air & outages["rain_outage_min"].notna(), outages["qualifier"], "").repeat(2),
+        "sites_lost": sites_lost.repeat(2),
+        "guessed_heights": np.where(on_air, guessed_heights(record.scenario, ends[:, 0], ends[:, 1]), "").repeat(2),
+        "own_fade_db": disturbance.own_fade_db.repeat(2),
+        "interferer_from": np.append(ids[near], "")[disturbance.interferers.rows[:, 0]],
+        "interferer_to": np.append(ids[far], "")[disturbance.interferers.rows[:, 0]],
+        "interferer_dbm": decibels(disturbance.interferers.received_w[:, 0]) + 30,
+    }
+    table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+    return table.astype(dict.fromkeys(_WHOLE, "Int64"))
+
+
+def link_table(ends: pd.DataFrame, first_ends: Ints) -> pd.DataFrame:
+    """One row for each link. `first_ends` are the rows of `ends` that become its `from`."""
+    near, far = (ends.iloc[rows].reset_index(drop=True) for rows in (first_ends, first_ends ^ 1))
+    own = [near.drop(columns=list(LINK_COLUMNS)), far.drop(columns=list(LINK_COLUMNS))]
+    both = near[list(LINK_COLUMNS)].assign(load_mbps=near["load_mbps"] + far["load_mbps"])
+    return pd.concat([both, own[0].add_prefix("from_"), own[1].add_prefix("to_")], axis=1)
+
+
+def _radio_columns(record: EquipmentRecord) -> Columns:
+    n_rows, columns = len(record.plan.design.links), Columns()
+    for position in range(len(record.plan.network.catalogue.radios)):
+        rows = np.flatnonzero(record.plan.design.radio == position)
+        for name, values in (_settings(record.plan, rows, position) | _levels(record, rows, position)).items():
+            is_text = np.asarray(values).dtype.kind == "U"
+            blank = np.full((n_rows, 2), "", object) if is_text else np.full((n_rows, 2), np.nan)
+            columns.setdefault(name, blank)[rows] = values
+    return columns
+
+
+def _settings(plan: EquipmentPlan, rows: Ints, position: int) -> dict[str, Any]:
+    """A band is taken to be centred on its frequency, and under FDD its two blocks to meet there."""
+    design, radio = plan.design.rows(rows), plan.network.catalogue.radios[position]
+    band, is_full = plan.network.catalogue.band_of(radio), design.phase[:, None] == BOTH_PHASES
+    phase = np.where(is_full, BOTH_PHASES, design.phase[:, None] ^ np.arange(2))
+    offset_mhz = ((design.channel + 0.5) * design.channel_mhz)[:, None]
+    apart_mhz = band.width_mhz if band.duplexing == "fdd" else 0.0
+    lowest_mhz = 1000 * band.frequency_ghz - (band.width_mhz + apart_mhz) / 2 + offset_mhz
+    return {
+        "radio": radio.name,
+        "band": band.name,
+        "centre_mhz": lowest_mhz + apart_mhz * (phase == 1),
+        "paired_centre_mhz": lowest_mhz + apart_mhz * (phase != 1) if apart_mhz else np.nan,
+        "offset_mhz": offset_mhz,
+        "channel_mhz": design.channel_mhz[:, None],
+        "channel": design.channel[:, None],
+        "duplex": np.where(is_full, "full", band.duplexing),
+        "phase": np.where(is_full, np.nan, phase),
+        "sends_in": np.array(_PHASE_NAMES[band.duplexing])[phase],
+        "power_dbm": design.power_dbm,
+        "eirp_dbm": design.power_dbm + radio.gain_dbi,
+    }
+
+
+def _levels(record: EquipmentRecord, rows: Ints, position: int) -> dict[str, Any]:
+    """In full duplex, those of the worse phase."""
+    network, design, settings = record.plan.network, record.plan.design.rows(rows), record.scenario.settings
+    radio, sinr = network.catalogue.radios[position], record.plan.sinr[rows]
+    frequency_ghz = network.catalogue.band_of(radio).frequency_ghz
+    rain_db = rain_fade_db(network.length_m[design.links], frequency_ghz, settings.propagation.rain_mm_per_h)
+    received_dbm = design.power_dbm + decibels(network.desired_gain[design.links, position])[:, None]
+    sinr_db = decibels(np.where(sinr > 0, sinr, np.inf).min(axis=2) * (1 + RELATIVE_SLACK))
+    step = np.searchsorted(radio.mcs_sinr_db, sinr_db, side="right")
+    return {
+        "expected_rx_dbm": received_dbm[:, ::-1] + rain_db[:, None] + settings.radio.fade_margin_db,
+        "received_dbm": received_dbm,
+        "sinr_db": sinr_db,
+        "mcs_step": step,
+        "bit_per_hz": np.array([0.0, *radio.mcs_bit_per_hz])[step],
+    }
+
+
+def _margin_db(plan: EquipmentPlan) -> Floats:
+    network, design = plan.network, plan.design
+    needed_mbps = design.load_mbps - network.wired_mbps[design.links] - TRAFFIC_SLACK_MBPS
+    return spare_fade_db(plan.sinr, lambda sinr: radio_mbps(network, design, sinr), needed_mbps)

@@ -1,0 +1,122 @@
+"""What only the report of a plan from a catalogue says, and what its page's scripts need."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fdflow.core.arrays import Bools
+from fdflow.models.equipment.report.colours import channel_colours
+from fdflow.models.equipment.report.detours import Detour, DetoursByKind
+from fdflow.models.equipment.report.interference import drawn_paths
+from fdflow.models.equipment.report.materials import radios_bought
+from fdflow.models.equipment.report.spectrum import channels_in_use, occupied_mhz, total_mhz
+from fdflow.report.sections import TOP, rows_of
+from fdflow.report.summary import owed_share, survival_terms
+from fdflow.report.tables import EquipmentTables
+
+_WIDEST_DETOURS = 5
+
+
+def page_context(tables: EquipmentTables, detours: DetoursByKind) -> dict[str, Any]:
+    plan, links, sites = tables.record.plan, tables.links, tables.sites
+    reached = sites[(sites["role"] == "site") & sites["served"]]
+    in_rain = links.dropna(subset="rain_outage_min")
+    wet = in_rain[(in_rain["rain_qualifier"] != "better than") & (in_rain["rain_outage_min"] > 0)]
+    fading = _fading_links(links)
+    return {
+        "survival": survival_terms(plan) if plan.network.survive else None,
+        "n_spare": int(((links["use"] == "spare") & (links["status"] != "wire")).sum()),
+        "n_protected": int(sites["protected_share"].notna().sum()),
+        "bought": radios_bought(plan),
+        "radio_use": _radio_use(tables),
+        "bands": _spectrum_use(tables),
+        "detoured_links": _widest_detours(links, detours["link"]),
+        "detoured_sites": _widest_detours(sites, detours["site"]),
+        "assumptions": tables.assumptions,
+        "n_in_rain": len(in_rain),
+        "n_wet": len(wet),
+        "wettest_links": rows_of(wet.sort_values("rain_margin_db").nlargest(TOP, "rain_outage_min")),
+        "least_available": rows_of(reached.nlargest(TOP, "outage_min")),
+        "median_site": {name: _middle_row(reached, name) for name in ("outage_min", "one_path_outage_min")},
+        "n_fading": len(fading),
+        "weakest": rows_of(fading.head(TOP)),
+    }
+
+
+def script_data(tables: EquipmentTables, detours: DetoursByKind) -> dict[str, Any]:
+    plan = tables.record.plan
+    is_turned = tables.senders != plan.network.ends[plan.design.links, 0]
+    return {
+        "survive": plan.network.survive,
+        "share": owed_share(plan),
+        "currency": tables.record.scenario.settings.cost.currency,
+        "paths": drawn_paths(plan, tables.interferers),
+        "detours": {kind: [_flat(detour, is_turned) for detour in found] for kind, found in detours.items()},
+    }
+
+
+def _widest_detours(places: pd.DataFrame, detours: list[Detour | None]) -> list[dict[Any, Any]]:
+    """The links, or the sites, whose failure puts traffic on most other links."""
+    places = places.assign(n_taking=np.array([len(detour.ways) if detour else 0 for detour in detours], np.int64))
+    return rows_of(places[places["n_taking"] > 0].nlargest(_WIDEST_DETOURS, "n_taking"))
+
+
+def _flat(detour: Detour | None, is_turned: Bools) -> list[float] | None:
+    """Three numbers for each link: 2·row, plus 1 if it leads towards its `from`; its gain in Mbit/s; and % in use."""
+    if detour is None:
+        return None
+    ways = detour.ways ^ is_turned[detour.ways // 2]
+    numbers = np.column_stack([ways, detour.gained_mbps.round(2), (100 * detour.used_share).round()])
+    return [int(number) if number.is_integer() else number for number in numbers.ravel().tolist()]
+
+
+def _median(values: "pd.Series[float]") -> float:
+    return float(values.median()) if values.notna().any() else np.nan
+
+
+def _middle_row(table: pd.DataFrame, column: str) -> dict[Any, Any] | None:
+    """A whole row, since an outage is read with its qualifier."""
+    rows = rows_of(table.sort_values(column))
+    return rows[len(rows) // 2] if rows else None
+
+
+def _radio_use(tables: EquipmentTables) -> list[dict[str, Any]]:
+    catalogue, design = tables.record.plan.network.catalogue, tables.record.plan.design
+    rows = []
+    for position, radio in enumerate(catalogue.radios):
+        links = tables.links[design.radio == position]
+        rows.append(
+            {
+                "radio": radio,
+                "band": catalogue.band_of(radio),
+                "links": len(links),
+                "spare": int((links["use"] == "spare").sum()),
+                "full_duplex": int((links["duplex"] == "full").sum()),
+                "length_m": _median(links["length_m"]),
+                "load_mbps": _median(links["load_mbps"]),
+                "most_mbps": links["load_mbps"].max(),
+            }
+        )
+    return rows
+
+
+def _spectrum_use(tables: EquipmentTables) -> list[dict[str, Any]]:
+    """For each band, the channels in use of each width."""
+    plan, channels = tables.record.plan, channels_in_use(tables.record.plan)
+    bands: list[dict[str, Any]] = [
+        {"band": band, "used_mhz": total_mhz(occupied_mhz(plan, position)), "links": 0, "widths": {}}
+        for position, band in enumerate(plan.network.catalogue.bands)
+    ]
+    for channel, colour in zip(channels, channel_colours(channels), strict=True):
+        use = bands[channel.band]
+        use["links"] += len(channel.rows)
+        shown = {"number": channel.number, "links": len(channel.rows), "colour": colour}
+        use["widths"].setdefault(channel.width_mhz, []).append(shown)
+    return bands
+
+
+def _fading_links(links: pd.DataFrame) -> pd.DataFrame:
+    """Those whose own reflections could fade them past what they ride out on a dry day, the furthest first."""
+    links = links.assign(spare_db=links["rain_margin_db"] - links["own_fade_db"])
+    return links[links["spare_db"] < 0].sort_values("spare_db", kind="stable")

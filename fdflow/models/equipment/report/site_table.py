@@ -1,0 +1,41 @@
+"""One row for each site of a plan from a catalogue: what stands on it, its fibre, and how well it is protected."""
+
+import numpy as np
+import pandas as pd
+
+from fdflow.core.arrays import Ints
+from fdflow.engine.record import EquipmentRecord
+from fdflow.models.equipment.report.materials import is_bought
+from fdflow.report.link_columns import decibels
+from fdflow.report.site_columns import hop_columns, place_columns, remark_columns
+
+
+def site_table(record: EquipmentRecord, sites_lost: Ints, outages: pd.DataFrame) -> pd.DataFrame:
+    """Rows follow the scenario's sites."""
+    network, design = record.plan.network, record.plan.design
+    ends, is_root = network.ends[design.links], network.is_root | design.is_new_root
+    n_links, n_radios, n_new_radios = (
+        np.bincount(some.ravel(), minlength=network.n_sites)
+        for some in (ends, ends[design.has_radio], ends[is_bought(record.plan)])
+    )
+    roles = np.select([is_root, network.has_demand, n_links > 0], ["root", "site", "relay"], "unused")
+    sent_mw = 10 ** (design.power_dbm[design.has_radio].ravel() / 10)
+    is_protected = network.needs_protection & design.served & ~design.exposed & ~is_root
+    flows_mbps = design.uplink_mbps.ravel(), design.downlink_mbps.ravel()
+    return pd.DataFrame(
+        {
+            **place_columns(record, roles, design.served),
+            "radios": n_radios,
+            "new_radios": n_new_radios,
+            "fibre": np.select([network.is_root, design.is_new_root], ["built", "new"], ""),
+            "fibre_cost": np.where(design.is_new_root, network.fibre_cost, np.nan),
+            "site_cost": np.where(n_radios > 0, network.site_cost, 0.0),
+            "exposed": design.exposed,
+            "protected_share": np.where(is_protected, network.survive_share, np.nan),
+            **{str(name): column.to_numpy() for name, column in outages.items()},
+            "power_dbm": decibels(np.bincount(ends[design.has_radio].ravel(), sent_mw, network.n_sites).astype(float)),
+            **hop_columns(is_root, ends.ravel(), ends[:, ::-1].ravel(), *flows_mbps),
+            "sites_lost": sites_lost,
+            **remark_columns(record),
+        }
+    )

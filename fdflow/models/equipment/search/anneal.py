@@ -1,0 +1,307 @@
+"""The annealing loop: try a move, work out its routes and radios, and keep or undo it.
+
+The chance of a move is drawn first, as the most energy that it may add. Most moves then fail on price alone, before
+any work on the air.
+"""
+
+import math
+
+from fdflow.core.angles import too_close
+from fdflow.core.arrays import Ints
+from fdflow.core.jit import entry_point, inlined, kernel, pick, uniform
+from fdflow.core.references import by_reference
+from fdflow.models.equipment.search.air import (
+    control_power,
+    keep_air,
+    measure,
+    put_on_air,
+    radio_mbps,
+    set_needs,
+    take_off_air,
+    undo_air,
+)
+from fdflow.models.equipment.search.chains import likely_rise
+from fdflow.models.equipment.search.edits import (
+    far_end,
+    keep_graph,
+    link_in_use,
+    set_role,
+    touch_site,
+    undo_graph,
+    way_from,
+)
+from fdflow.models.equipment.search.moves import pick_link, reshape, retune
+from fdflow.models.equipment.search.records import (
+    NO_FAILURE,
+    NONE,
+    OFF,
+    POWER_DBM,
+    SENT,
+    Air,
+    Graph,
+    Radios,
+    Record,
+    Records,
+    Routing,
+    Snapshot,
+    State,
+)
+from fdflow.models.equipment.search.routes import drop_idle, route_failures, route_forest
+from fdflow.models.equipment.search.setting import choose_setting, least_price, retune_price
+
+_MOST_RELIEF_DB = 8.0  # a move is not expected to mend more than this
+_STRAIN_RELIEF = 3.0  # nor to unload more than this many receivers
+_UNSCREENED = 0.03  # of the moves are routed whatever the estimate, which can be wrong
+
+
+@entry_point
+def anneal(state: State, radios: Radios, weighting: Records, given: Snapshot, adopted: Ints, n_moves: int) -> bool:
+    """Takes in the `adopted` links with their `given` roles and settings, and then tries so many moves.
+
+    False if those links cannot be routed so. The two jobs share an entry point, since each would compile all kernels.
+    """
+    graph, routing, air, best = (
+        by_reference(state.graph),
+        by_reference(state.routing),
+        by_reference(state.air),
+        by_reference(state.best),
+    )
+    tables, weights, is_adopted = by_reference(radios), weighting[0], True
+    measure(graph, air, weights)
+    graph.tally[1] = graph.tally[0]
+    for move in range(-1 if len(adopted) else 0, n_moves):
+        limit, is_retune = math.inf, False
+        if move < 0:
+            _adopt(graph, given, adopted)
+        else:
+            link = pick_link(graph, air, weights)
+            is_retune = weights.only_tunes or uniform(graph.rng) < weights.retune_share
+            if not (retune(graph, air, link) if is_retune else reshape(graph, air, weights, link)):
+                undo_graph(graph)
+                continue
+            limit = _energy(graph.tally[1], weights) - weights.temperature * math.log(uniform(graph.rng))
+        is_kept = _settle(graph, routing, tables, air, weights, limit, not is_retune)
+        is_adopted = is_adopted and (is_kept or move >= 0)
+        if is_kept and move >= 0:
+            _note_best(graph, air, weights, best)
+    if not len(adopted):
+        _note_best(graph, air, weights, best)
+    return is_adopted
+
+
+@inlined
+def _adopt(graph: Graph, given: Snapshot, links: Ints) -> None:
+    for link in links:
+        set_role(graph, link, given.links[link].role)
+        record, wanted = graph.links[link], given.links[link]
+        record.mode, record.channel, record.phase = wanted.mode, wanted.channel, wanted.phase
+        for way in (2 * link, 2 * link + 1):
+            graph.ways[way] = given.ways[way]
+
+
+@inlined
+def _energy(tally: Record, weights: Record) -> float:
+    return float(_fixed_energy(tally, weights) + tally.strain + weights.per_db * tally.lack_db)
+
+
+@inlined
+def _fixed_energy(tally: Record, weights: Record) -> float:
+    return float(tally.cost + weights.per_unserved * tally.n_unserved + weights.per_exposed * tally.n_exposed)
+
+
+@kernel
+def _settle(
+    graph: Graph, routing: Routing, radios: Radios, air: Air, weights: Record, limit: float, reroutes: bool
+) -> bool:
+    """Works out all that follows from the edits. Keeps them if the energy stays below `limit`, and else undoes them."""
+    kept = graph.tally[1]
+    relief = weights.per_db * min(kept.lack_db, _MOST_RELIEF_DB) + _STRAIN_RELIEF * weights.per_load
+    fixed_limit = limit - kept.strain - weights.per_db * kept.lack_db + relief
+    if reroutes and not _route(graph, routing, radios, weights, fixed_limit):
+        undo_graph(graph)
+        return False
+    owed = _mark_settings(graph, radios)
+    if not (_fixed_energy(graph.tally[0], weights) + owed < fixed_limit and _keeps_rules(graph)):
+        undo_graph(graph)
+        return False
+    graph.counts[0].n_tuned += 1
+    if _tune(graph, radios, air, weights, fixed_limit - owed):
+        control_power(graph, radios, air, weights)
+        if _energy(graph.tally[0], weights) <= limit:
+            graph.counts[0].n_accepted += 1
+            keep_air(graph, air)
+            keep_graph(graph)
+            return True
+    undo_air(graph, air)
+    undo_graph(graph)
+    return False
+
+
+@inlined
+def _route(graph: Graph, routing: Routing, radios: Radios, weights: Record, fixed_limit: float) -> bool:
+    """Gives up early where the move is likely too dear, or leaves more sites out than all its links could pay for."""
+    is_screened = graph.failures != NO_FAILURE and fixed_limit < math.inf and uniform(graph.rng) > _UNSCREENED
+    if (
+        is_screened
+        and _fixed_energy(graph.tally[1], weights) + likely_rise(graph, routing, radios, weights) > fixed_limit
+    ):
+        return False
+    n_reached = route_forest(graph, routing)
+    if graph.tally[0].n_unserved > graph.tally[1].n_unserved + 3 and fixed_limit < math.inf:
+        return False
+    if graph.failures != NO_FAILURE:
+        route_failures(graph, routing, n_reached)
+    drop_idle(graph)
+    return True
+
+
+@kernel
+def _mark_settings(graph: Graph, radios: Radios) -> float:
+    """Takes the price off the links that need a new setting, or no radio. Returns the least that the former cost."""
+    tally, owed = graph.tally[0], 0.0
+    for index in range(graph.counts[0].n_links):
+        link = graph.touched_links[index]
+        record = graph.links[link]
+        if record.slot != NONE and not record.needs_setting and _has_same_loads(graph, link):
+            continue
+        mbps = max(radio_mbps(graph, 2 * link), radio_mbps(graph, 2 * link + 1)) if record.role != OFF else 0.0
+        if (mbps > 0) != (record.slot != NONE):
+            _count_radio(graph, record, 1 if mbps > 0 else -1)
+        if mbps <= 0:
+            tally.cost -= record.price
+            record.price, record.mode, record.needs_setting = 0.0, NONE, False
+            continue
+        price = least_price(graph, radios, link)
+        is_too_weak = record.mode == NONE or radios.most_mbps[link, record.mode] < mbps
+        if is_too_weak or (record.slot != NONE and price < record.price and uniform(graph.rng) < 0.7):
+            record.needs_setting = True
+        if record.needs_setting or record.slot == NONE:
+            tally.cost -= record.price
+            record.price = 0.0
+            owed += price
+    return owed
+
+
+@inlined
+def _has_same_loads(graph: Graph, link: int) -> bool:
+    ways, kept = graph.ways, graph.kept_ways
+    is_same = ways[2 * link].load_mbps == kept[2 * link].load_mbps
+    return bool(is_same and ways[2 * link + 1].load_mbps == kept[2 * link + 1].load_mbps)
+
+
+@inlined
+def _count_radio(graph: Graph, link: Record, change: int) -> None:
+    for site in (link.first, link.second):
+        touch_site(graph, site)
+        record = graph.sites[site]
+        graph.tally[0].cost += record.site_cost * (int(record.n_radios + change > 0) - int(record.n_radios > 0))
+        record.n_radios += change
+
+
+@kernel
+def _keeps_rules(graph: Graph) -> bool:
+    """Neighbours, angles and root capacity, at the ends of the touched links."""
+    for index in range(graph.counts[0].n_links):
+        link = graph.touched_links[index]
+        record = graph.links[link]
+        if record.role == OFF:
+            continue
+        for site in (record.first, record.second):
+            about = graph.sites[site]
+            is_new = record.slot == NONE and _gets_radio(record)
+            if is_new and about.n_radios > about.most_radios:
+                return False
+            if is_new and graph.min_angle_deg > 0 and _is_crowded(graph, site, link):
+                return False
+            is_limited = about.is_root and about.root_uplink_mbps + about.root_downlink_mbps < math.inf
+            if is_limited and not _has_same_loads(graph, link) and _is_over_capacity(graph, site):
+                return False
+    return True
+
+
+@inlined
+def _gets_radio(link: Record) -> bool:
+    return bool(link.needs_setting or link.mode != NONE)
+
+
+@inlined
+def _is_crowded(graph: Graph, site: int, link: int) -> bool:
+    here, there = graph.sites[site], graph.sites[far_end(graph, link, site)]
+    for entry in range(here.degree):
+        other = link_in_use(graph, site, entry)
+        beside = graph.sites[far_end(graph, other, site)]
+        offsets_m = (
+            complex(there.x_m - here.x_m, there.y_m - here.y_m),
+            complex(beside.x_m - here.x_m, beside.y_m - here.y_m),
+        )
+        if other != link and _gets_radio(graph.links[other]) and too_close(*offsets_m, graph.min_angle_deg):  # type: ignore[arg-type]
+            return True
+    return False
+
+
+@inlined
+def _is_over_capacity(graph: Graph, root: int) -> bool:
+    """As if every link had its worst failure at once, which is safe."""
+    record, uplink_mbps, downlink_mbps = graph.sites[root], 0.0, 0.0
+    for entry in range(record.degree):
+        outward = way_from(graph, link_in_use(graph, root, entry), root)
+        downlink_mbps += graph.ways[outward].load_mbps
+        uplink_mbps += graph.ways[outward ^ 1].load_mbps
+    return bool(uplink_mbps > record.root_uplink_mbps + 1e-6 or downlink_mbps > record.root_downlink_mbps + 1e-6)
+
+
+@kernel
+def _tune(graph: Graph, radios: Radios, air: Air, weights: Record, fixed_limit: float) -> bool:
+    """Brings the air into line with the touched links. Gives up once their prices pass the limit."""
+    n_links, tally = graph.counts[0].n_links, graph.tally[0]
+    for index in range(n_links):
+        link = graph.touched_links[index]
+        record = graph.links[link]
+        if record.slot != NONE and (record.needs_setting or record.mode == NONE):
+            take_off_air(graph, radios, air, link)
+        elif record.slot != NONE and not _has_same_loads(graph, link):
+            set_needs(graph, radios, air, link)
+    start = pick(graph.rng, n_links)
+    for index in range(n_links):
+        link = graph.touched_links[(start + index) % n_links]
+        record = graph.links[link]
+        if record.slot == NONE and _gets_radio(record):
+            if record.needs_setting and not choose_setting(graph, radios, air, weights, link):
+                return False
+            record.price = radios.price[link, radios.modes[record.mode].radio]
+            record.price += retune_price(record, weights, record.channel, record.phase)
+            tally.cost += record.price
+            fixed_limit += least_price(graph, radios, link)
+            if _fixed_energy(tally, weights) > fixed_limit or not put_on_air(graph, radios, air, link):
+                return False
+    return True
+
+
+@kernel
+def _note_best(graph: Graph, air: Air, weights: Record, best: Snapshot) -> None:
+    """Of two states at one price, the one with less strain leaves more room for others."""
+    now, so_far = graph.tally[1], graph.tally[2]
+    rank, best_rank = (now.n_unserved, now.n_exposed), (so_far.n_unserved, so_far.n_exposed)
+    if now.lack_db > 0 or rank > best_rank:
+        return
+    cost = now.cost + _power_cost(graph, air, weights)
+    if rank == best_rank and cost + 1e-3 * now.strain >= so_far.cost + 1e-3 * (so_far.strain - weights.per_load):
+        return
+    graph.tally[2] = now
+    graph.tally[2].cost = cost
+    for site in range(len(graph.sites)):
+        best.sites[site] = graph.sites[site]
+    for link in range(len(graph.links)):
+        best.links[link] = graph.links[link]
+        for side in range(2 if graph.links[link].role != OFF else 0):
+            best.ways[2 * link + side] = graph.ways[2 * link + side]
+            if graph.links[link].slot != NONE:
+                best.ways[2 * link + side].power_dbm = int(air.now[POWER_DBM, 2 * graph.links[link].slot + side])
+
+
+@inlined
+def _power_cost(graph: Graph, air: Air, weights: Record) -> float:
+    total_mw = 0.0
+    for end in range(graph.tally[1].n_ends):
+        total_mw += max(air.now[SENT, end], air.now[SENT + 1, end])
+    return float(weights.per_mw * total_mw)

@@ -1,0 +1,160 @@
+"""The arrays that the kernels work on. Sites and links are numbered within one window.
+
+A move edits `sites`, `links` and `ways` in place, and notes what it touches. Accepting copies those rows to the `kept_`
+arrays, and rejecting copies them back.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fdflow.core.arrays import Floats, Ints
+from fdflow.core.jit import RandomState
+
+Records = NDArray[Any]
+Record = Any
+
+
+def _record(**kinds: str) -> np.dtype[Any]:
+    """Each keyword is a type, such as `f8`, with the names of the fields that have it."""
+    return np.dtype([(name, kind) for kind, names in kinds.items() for name in names.split()], align=True)
+
+
+NONE = -1
+
+# A link's role. Traffic with nothing failed runs on the TREE links. One OUTSIDE belongs to the rest of the city.
+OFF, TREE, SPARE, OUTSIDE = range(4)
+# What a site asks for, what the search tries to give it, and what it gets.
+NOTHING, SERVICE, PROTECTION = range(3)
+NO_FAILURE, LINK_FAILURE, SITE_FAILURE = range(3)
+
+SITE = _record(
+    f8="uplink_mbps downlink_mbps share fibre_cost site_cost root_uplink_mbps root_downlink_mbps x_m y_m",
+    # `first` is where its entries start in `choices` and in `in_use`. `parent` is its link towards a root.
+    i4="first n_choices degree n_radios most_radios fewest_hops parent",
+    i1="asks aim gets",
+    b1="is_member is_root is_touched",
+)
+LINK = _record(
+    f8="price",
+    # `slot` is its place on the air, and `phase` the one in which its first end sends.
+    i4="first second slot mode channel phase old_channel old_phase",
+    i1="role",
+    b1="is_pinned is_tunable is_touched needs_setting",
+)
+WAY = _record(f8="uplink_mbps downlink_mbps load_mbps wired_mbps", i4="power_dbm")
+"""`load_mbps` is the most that it carries, with or without a failure."""
+
+# A mode is a radio at one width, in half or in full duplex. Radios of one band with the same antenna share `antenna`.
+MODE = _record(
+    f8="noise_mw leak_gain",
+    i4="radio band antenna first_channel end_channel n_steps least_dbm most_dbm",
+    b1="is_full_duplex",
+)
+CHANNEL = _record(i4="first_piece end_piece", b1="is_open")
+BAND = _record(i8="table_start", i4="first_aerial n_aerials first_channel end_channel")
+
+# The end of a link that is on the air. Ends 2·slot and 2·slot + 1 face each other.
+END = _record(f8="leak_gain", i4="link site band column channel least_dbm most_dbm")
+
+# What a site needs while its branch is being routed.
+VISIT = _record(
+    f8="uplink_mbps downlink_mbps owed_up_mbps owed_down_mbps moved_up_mbps moved_down_mbps added_up_mbps "
+    "added_down_mbps",
+    i8="region_mark failure_mark detour_mark",
+    i4="depth size position next_position detour",
+)
+
+TALLY = _record(
+    f8="cost lack_db strain",  # `cost` leaves out power; `strain` is what brings receivers near their limits
+    i4="n_unserved n_exposed n_ends",
+)
+COUNTS = _record(i8="mark n_accepted n_tuned", i4="n_links n_sites n_region n_failing")
+
+WEIGHTS = _record(
+    f8="temperature per_db per_unserved per_exposed per_load per_power_db per_mw per_retune harm focus retune_share",
+    b1="trades_fibre only_tunes",
+)
+
+# The rows of `Air.now`. HEARD, SENT and WEIGHT have a row for each phase.
+HEARD, SENT, WEIGHT, LOAD, POWER_DBM, NEED, IS_ON, SENDS, BOOST_DB = 0, 2, 4, 6, 7, 8, 9, 10, 11
+N_AIR_ROWS = 12
+
+
+class Graph(NamedTuple):
+    sites: Records
+    links: Records
+    ways: Records  # 2·link + side is sent from the link's first end, or its second
+    kept_sites: Records
+    kept_links: Records
+    kept_ways: Records
+    choices: Ints  # each site's candidate links, the shortest first
+    in_use: Ints  # and those of them that are not OFF
+    between: Ints  # (site, site) the link, or NONE
+    touched_sites: Ints
+    touched_links: Ints
+    counts: Records  # one of COUNTS
+    tally: Records  # TALLY: on trial, kept, and of the best plan
+    rng: RandomState
+    n_members: int  # they come first
+    max_hops: int
+    min_angle_deg: float
+    failures: int
+
+
+class Routing(NamedTuple):
+    visits: Records
+    region: Ints  # the sites of the branches that a move touches
+    order: Ints  # those that a root reaches, the nearest first
+    preorder: Ints  # the same, with each subtree in one run
+    rerouted: Ints
+    burdened: Ints
+
+
+class Radios(NamedTuple):
+    """What does not change. An *aerial* is one kind of antenna at one end of a candidate link."""
+
+    modes: Records
+    step_mbps: Floats  # (mode, step)
+    step_sinr: Floats
+    channels: Records
+    bands: Records
+    overlap: Floats  # (sending channel, hearing channel) the share of the power that gets through
+    piece_price: Floats  # of each piece of spectrum that channels are made of
+    price: Floats  # (link, radio)
+    gain: Floats  # (link, radio)
+    most_mbps: Floats  # (link, mode) alone on the air, or below zero where the link cannot have that mode
+    column: Ints  # (link, antenna) of its first end's aerial in its band's table; its second end's is the next
+    table: Floats  # for each band, (aerial, aerial) the gain between them
+    far_mw: Floats  # (aerial, channel within its band, phase) from the links that are not heard one by one
+    mw_of_dbm: Floats  # from LEAST_DBM up
+
+
+LEAST_DBM = -250
+
+
+class Air(NamedTuple):
+    """The links that are on the air. A new setting takes a free slot, so `ends` and `gain` need no undoing."""
+
+    ends: Records
+    gain: Floats  # (sending end, hearing end), with the overlap of their channels
+    now: Floats  # (row, end)
+    kept: Floats
+    piece_users: Ints  # (2, piece): on trial, and kept
+    failing: Ints  # the ends that lack SINR in the kept state
+    bins: Floats  # (channel, 12) for choosing a setting
+    raised: Ints  # (step, 2) an end and its power before
+
+
+class Snapshot(NamedTuple):
+    sites: Records
+    links: Records
+    ways: Records
+
+
+class State(NamedTuple):
+    graph: Graph
+    routing: Routing
+    air: Air
+    best: Snapshot  # so far, of the states in which every receiver works; its tally is the graph's last

@@ -1,0 +1,172 @@
+"""Annealing runs on one window: how the temperature falls and the penalties rise."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdflow.core.arrays import Bools, Floats
+from fdflow.core.budget import Budget
+from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.search.records import NONE, OUTSIDE, WEIGHTS, Records, State
+from fdflow.models.equipment.search.window import Scope, Window
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Each pair is a value at the start of a run and at its end, as a share of the cheapest radio's price."""
+
+    temperature: tuple[float, float]
+    per_db: tuple[float, float]  # of SINR that a receiver lacks
+    per_left_out: tuple[float, float]  # a site that is exposed; one that is unserved counts twice
+    deters_dear_radios: bool = True  # at first; once bought, they are hard to be rid of
+
+
+FRESH = Schedule((0.25, 0.10), (0.02, 0.12), (1.2, 6.0))
+"""From nothing. Sites are cheap to leave out at first, so that no dear radio is bought for the sake of a poor start."""
+REHEAT = Schedule((0.25, 0.10), (0.025, 0.15), (6.0, 12.0))
+GENTLE = Schedule((0.04, 0.02), (0.2, 0.5), (6.0, 20.0), deters_dear_radios=False)
+"""Changes little but what must change."""
+
+
+@dataclass(frozen=True)
+class SearchParams:
+    """Prices are shares of the cheapest radio's."""
+
+    moves_per_effort: int = 100_000  # so that a unit of effort is about a second
+    least_moves: int = 3000  # made whatever the deadline
+    batches: int = 100  # of moves at the same weights
+    calm_every: int = 8  # batches
+    # A radio's premium is its price above the cheapest. A run starts with it raised by these factors.
+    inner_premium: float = 3.0  # away from roots, where one would be bought for every overlong chain
+    duplex_premium: float = 1.6  # for full duplex, which looks cheaper than it is while interference counts for little
+    premium_fades: tuple[float, float] = (0.5, 0.8)  # between these shares of a run
+    per_load: float = 0.015  # for a receiver at its limit, which keeps room for the next move
+    per_power_db: float = 0.004  # above the least power
+    harm: float = 0.5  # how much of a new link's harm is taken to remain after power control
+    focus: float = 0.5  # the share of moves at links that fail
+    retune_share: float = 0.05
+    # A run that ends with a failing receiver or a site left out goes on, with penalties that double in each round.
+    closing_rounds: int = 12
+    closing_share: float = 0.015  # of the run's moves, for each round
+    most_harmed: int = 6  # receivers outside a window, that its result may leave failing
+    per_change: float = 0.2  # for each link that differs from the plan that is to be kept
+    per_retune: float = 0.08  # and each of its links that changes channel
+
+
+PARAMS = SearchParams()
+
+
+class Search:
+    def __init__(self, network: EquipmentNetwork, design: Design, scope: Scope, seed: list[int]) -> None:
+        self.window, self._random = Window(network, design, scope), np.random.default_rng(seed)
+        self.unit = price_unit(network)
+        self._dearest = _dearest_site(network) + self.unit
+        self._weights = weights = np.zeros(1, WEIGHTS)
+        weights["per_load"], weights["per_power_db"] = self.unit * PARAMS.per_load, self.unit * PARAMS.per_power_db
+        weights["harm"], weights["focus"], weights["retune_share"] = PARAMS.harm, PARAMS.focus, PARAMS.retune_share
+        weights["per_mw"], weights["only_tunes"] = network.power_per_w / 1000, len(scope.members) == 0
+
+    def prefer(self, design: Design) -> None:
+        """Later runs keep its links and channels unless a change saves more than a little."""
+        self.window.prefer(design, self.unit * PARAMS.per_change)
+        self._weights["per_retune"] = self.unit * PARAMS.per_retune
+
+    def confine(self, is_open: Bools) -> None:
+        """Later runs use only these channels, and take them as paid for."""
+        self.window.radios.channels["is_open"] = is_open
+        self.window.radios.piece_price[:] = 0.0
+
+    def run(
+        self, start: Design, schedule: Schedule, budget: Budget, n_hopeless: tuple[int, int] = (0, 0)
+    ) -> Design | None:
+        """The best design in which every receiver works, if any was met. It is not yet verified.
+
+        The last design is preferred if it leaves fewer sites out and only a few links outside fail, since those can be
+        re-tuned later. `n_hopeless` are the members that no plan can serve, and those that none can protect.
+        """
+        state = self._anneal(start, schedule, budget, n_hopeless)
+        now, best = ((tally["n_unserved"], tally["n_exposed"]) for tally in state.graph.tally[1:])
+        failing = state.air.ends["link"][state.air.failing[: state.graph.counts[0]["n_failing"]]]
+        is_mendable = len(failing) <= PARAMS.most_harmed and (state.graph.links["role"][failing] == OUTSIDE).all()
+        found = self.window.now(state) if now < best and is_mendable else state.best
+        if found is state.best and best[0] > len(self.window.sites):
+            return None
+        is_off_air = found.links["is_pinned"] & (found.links["slot"] == NONE)
+        return None if is_off_air.any() else self.window.design_of(found, start)
+
+    def retune(self, start: Design, budget: Budget) -> Design:
+        """As `run`, but where some receiver always fails it gives the last state."""
+        state = self._anneal(start, GENTLE, budget, (0, 0))
+        return self.window.design_of(
+            state.best if state.graph.tally[2]["n_unserved"] == 0 else self.window.now(state), start
+        )
+
+    def _anneal(self, start: Design, schedule: Schedule, budget: Budget, n_hopeless: tuple[int, int]) -> State:
+        weights, began_at, seconds = self._weights, time.time(), budget.seconds_left
+        n_moves = max(PARAMS.least_moves, PARAMS.moves_per_effort * budget.effort)
+        self._weigh(schedule, 0.0)
+        weights["trades_fibre"] = False
+        state = self.window.start(start, weights, int(self._random.integers(2**63)))
+        self.window.run(state, weights, 0)
+        surcharge, charged = self._surcharge(state) * schedule.deters_dear_radios, 0.0
+        for batch in range(PARAMS.batches):
+            share = float(np.interp(batch / PARAMS.batches, PARAMS.premium_fades, (1, 0)))
+            self.window.surcharge(state, (share - charged) * surcharge)
+            charged = share
+            if batch % PARAMS.calm_every == 0:
+                self.window.calm(state, start)
+            is_late = (time.time() - began_at) * PARAMS.batches > seconds * (batch + 1)
+            self._weigh(schedule, batch / (PARAMS.batches - 1))
+            weights["trades_fibre"] = 2 * batch > PARAMS.batches
+            self.window.run(state, weights, int((PARAMS.least_moves if is_late else n_moves) / PARAMS.batches))
+        self._close(state, budget, n_moves, n_hopeless)
+        return state
+
+    def _surcharge(self, state: State) -> Floats:
+        """(link, radio)"""
+        is_root, links, network = state.graph.sites["is_root"], state.graph.links, self.window.network
+        by_link = np.where(is_root[links["first"]] | is_root[links["second"]], 1.0, PARAMS.inner_premium)
+        by_radio = [PARAMS.duplex_premium if radio.full_duplex else 1.0 for radio in network.catalogue.radios]
+        premium = (network.radio_price[self.window.links] - self.unit).clip(min=0)
+        return np.asarray(premium * (np.outer(by_link, by_radio) - 1))
+
+    def _weigh(self, schedule: Schedule, progress: float) -> None:
+        def at(span: tuple[float, float]) -> float:
+            return float(self.unit * span[0] * (span[1] / span[0]) ** progress)
+
+        weights = self._weights
+        weights["temperature"], weights["per_db"] = at(schedule.temperature), at(schedule.per_db)
+        weights["per_exposed"], weights["per_unserved"] = at(schedule.per_left_out), 2 * at(schedule.per_left_out)
+
+    def _close(self, state: State, budget: Budget, n_moves: float, n_hopeless: tuple[int, int]) -> None:
+        """In the end a site outweighs any price, and a failing receiver outweighs a site."""
+        weights: Records = self._weights
+        tally = state.graph.tally
+        growth = (4 * self._dearest / weights["per_exposed"][0]) ** (3 / PARAMS.closing_rounds)
+        for _ in range(PARAMS.closing_rounds):
+            now, best = tally[1], tally[2]
+            is_complete = (best["n_unserved"], best["n_exposed"]) <= n_hopeless
+            if is_complete and (now["lack_db"] == 0 or now["cost"] >= best["cost"]):
+                return
+            weights["per_exposed"] = min(weights["per_exposed"][0] * max(growth, 1), 4 * self._dearest)
+            weights["per_unserved"] = 4 * weights["per_exposed"]
+            weights["per_db"] *= max(2.0, (100 * self._dearest / self.unit) ** (1.3 / PARAMS.closing_rounds))
+            share = 0.0 if budget.is_out_of_time else PARAMS.closing_share
+            self.window.run(state, weights, int(max(PARAMS.least_moves / 3, share * n_moves)))
+
+
+def price_unit(network: EquipmentNetwork) -> float:
+    """The cheapest radio that has a price: the step in which cost moves."""
+    return min((radio.price for radio in network.catalogue.radios if radio.price > 0), default=1.0)
+
+
+def _dearest_site(network: EquipmentNetwork) -> float:
+    """More than it can cost to serve one more site, by fibre or by a few of the dearest links."""
+    catalogue = network.catalogue
+    link = max(radio.price for radio in catalogue.radios) + network.site_cost.max(initial=0)
+    spectrum = sum(band.width_mhz * band.price_per_mhz for band in catalogue.bands)
+    power = 2 * network.power_per_w * max(10 ** (radio.max_power_dbm / 10 - 3) for radio in catalogue.radios)
+    return float(3 * (link + power) + spectrum + network.fibre_cost[network.fibre_cost < math.inf].max(initial=0))

@@ -1,0 +1,150 @@
+"""Choosing a link's radio, channel, phase and powers: the setting that hears and harms least for its price."""
+
+import math
+
+from fdflow.core.jit import inlined, kernel, uniform
+from fdflow.models.equipment.search.air import lack_db, needed_sinr, radio_mbps, rough_db
+from fdflow.models.equipment.search.records import (
+    HEARD,
+    IS_ON,
+    LEAST_DBM,
+    NONE,
+    SENT,
+    WEIGHT,
+    Air,
+    Graph,
+    Radios,
+    Record,
+)
+
+# A bin holds, for each end of the link and each phase: the power that it would hear from other sites, the power that
+# is sent at its own site, and the harm that a milliwatt from it would do. The last bin is for one channel's sums.
+_FAR, _NEAR, _HARM, _PER_SIDE = 0, 2, 4, 6
+_SLACK = 0.25  # a receiver's harm is its added load over the room that it has, plus this
+
+
+@inlined
+def least_price(graph: Graph, radios: Radios, link: int) -> float:
+    return price_for(radios, link, max(radio_mbps(graph, 2 * link), radio_mbps(graph, 2 * link + 1)))
+
+
+@inlined
+def price_for(radios: Radios, link: int, mbps: float) -> float:
+    """Of the cheapest radio that could carry so much alone on the air; infinite if none could."""
+    price = math.inf if mbps > 0 else 0.0
+    for mode in range(len(radios.modes) if mbps > 0 else 0):
+        if radios.most_mbps[link, mode] >= mbps:
+            price = min(price, radios.price[link, radios.modes[mode].radio])
+    return price
+
+
+@inlined
+def retune_price(link: Record, weights: Record, channel: int, phase: int) -> float:
+    is_retuned = link.old_channel != NONE and (channel != link.old_channel or phase != link.old_phase)
+    return float(weights.per_retune * is_retuned)
+
+
+@kernel
+def choose_setting(graph: Graph, radios: Radios, air: Air, weights: Record, link: int) -> bool:
+    """Writes it into the records of the link, which is off the air. False if no channel is open to it."""
+    record, best, scanned = graph.links[link], math.inf, NONE
+    first_mbps, second_mbps = radio_mbps(graph, 2 * link), radio_mbps(graph, 2 * link + 1)
+    powers_mw = 0.0, 0.0
+    for index in range(len(radios.modes)):
+        mode = radios.modes[index]
+        price = radios.price[link, mode.radio]
+        if price >= best or radios.most_mbps[link, index] < max(first_mbps, second_mbps):
+            continue
+        if mode.antenna != scanned:
+            _scan(graph, radios, air, link, mode)
+            scanned = mode.antenna
+        gain = radios.gain[link, mode.radio]
+        needs = needed_sinr(radios, index, first_mbps) / gain, needed_sinr(radios, index, second_mbps) / gain
+        for channel in range(mode.first_channel, mode.end_channel):
+            fixed = price + _opening_price(radios, air, channel)
+            if fixed >= best:
+                continue
+            _sum_bins(radios, air, link, mode, channel)
+            for phase in range(1 if mode.is_full_duplex else 2):
+                first_score, first_mw = _score_way(radios, air, weights, mode, 0, phase, needs[0])
+                second_score, second_mw = _score_way(radios, air, weights, mode, 1, 1 - phase, needs[1])
+                score = fixed + (first_score + second_score) * (0.6 + 0.8 * uniform(graph.rng))
+                score += retune_price(record, weights, channel, phase)
+                if score < best:
+                    best, powers_mw = score, (first_mw, second_mw)
+                    record.mode, record.channel, record.phase = index, channel, phase
+    if best == math.inf:
+        return False
+    mode = radios.modes[record.mode]
+    for way, power_mw in ((2 * link, powers_mw[0]), (2 * link + 1, powers_mw[1])):
+        graph.ways[way].power_dbm = min(math.ceil(10 * math.log10(power_mw) - 1e-9), mode.most_dbm)
+    return True
+
+
+@inlined
+def _opening_price(radios: Radios, air: Air, channel: int) -> float:
+    price = 0.0 if radios.channels[channel].is_open else math.inf
+    for piece in range(radios.channels[channel].first_piece, radios.channels[channel].end_piece):
+        if air.piece_users[0, piece] == 0:
+            price += radios.piece_price[piece]
+    return price
+
+
+@inlined
+def _scan(graph: Graph, radios: Radios, air: Air, link: int, mode: Record) -> None:
+    """One pass over the band's ends, binned by their channels."""
+    record, band, now, bins = graph.links[link], radios.bands[mode.band], air.now, air.bins
+    for channel in range(band.first_channel, band.end_channel):
+        for entry in range(2 * _PER_SIDE):
+            bins[channel, entry] = 0.0
+    row = band.table_start + radios.column[link, mode.antenna] * band.n_aerials
+    for end in range(graph.tally[0].n_ends):
+        there = air.ends[end]
+        if there.band != mode.band or now[IS_ON, end] == 0:
+            continue
+        first_harm = now[WEIGHT, end] / (max(1 - now[WEIGHT, end] * now[HEARD, end], 0.0) + _SLACK)
+        second_harm = now[WEIGHT + 1, end] / (max(1 - now[WEIGHT + 1, end] * now[HEARD + 1, end], 0.0) + _SLACK)
+        for side, site in ((0, record.first), (1, record.second)):
+            outward = inward = float(radios.table[row + side * band.n_aerials + there.column])
+            heard = side * _PER_SIDE + _FAR
+            if there.site == site:
+                outward, inward, heard = there.leak_gain, 1.0, side * _PER_SIDE + _NEAR
+            bins[there.channel, heard] += inward * now[SENT, end]
+            bins[there.channel, heard + 1] += inward * now[SENT + 1, end]
+            bins[there.channel, side * _PER_SIDE + _HARM] += outward * first_harm
+            bins[there.channel, side * _PER_SIDE + _HARM + 1] += outward * second_harm
+
+
+@inlined
+def _sum_bins(radios: Radios, air: Air, link: int, mode: Record, channel: int) -> None:
+    """Into the last bin: all that each end would hear on this channel, under _FAR, and its harm."""
+    band, bins = radios.bands[mode.band], air.bins
+    aerial = band.first_aerial + radios.column[link, mode.antenna]
+    for side in (0, 1):
+        for phase in (0, 1):
+            entry = side * _PER_SIDE + phase
+            heard_mw = mode.noise_mw + radios.far_mw[aerial + side, channel - band.first_channel, phase]
+            harm = 0.0
+            for other in range(band.first_channel, band.end_channel):
+                sent_mw = bins[other, entry + _FAR] + mode.leak_gain * bins[other, entry + _NEAR]
+                heard_mw += radios.overlap[other, channel] * sent_mw
+                harm += radios.overlap[channel, other] * bins[other, entry + _HARM]
+            bins[len(bins) - 1, entry + _FAR], bins[len(bins) - 1, entry + _HARM] = heard_mw, harm
+
+
+@inlined
+def _score_way(
+    radios: Radios, air: Air, weights: Record, mode: Record, side: int, phase: int, need: float
+) -> tuple[float, float]:
+    """An estimate of the energy that one way would add, and the power that it would send."""
+    sums, sender, receiver = air.bins[len(air.bins) - 1], side * _PER_SIDE, (1 - side) * _PER_SIDE
+    heard_mw, harm = sums[receiver + _FAR + phase], sums[sender + _HARM + phase]
+    if mode.is_full_duplex:
+        heard_mw = max(heard_mw, sums[receiver + _FAR + 1 - phase])
+        harm += sums[sender + _HARM + 1 - phase]
+    least_mw, most_mw = radios.mw_of_dbm[mode.least_dbm - LEAST_DBM], radios.mw_of_dbm[mode.most_dbm - LEAST_DBM]
+    power_mw = min(max(need * heard_mw, least_mw), most_mw)
+    load = need * heard_mw / power_mw
+    score = weights.per_db * (lack_db(load) + weights.harm * rough_db(1 + harm * power_mw))
+    score += weights.per_load * min(load, 1.0) + weights.per_power_db * rough_db(power_mw / least_mw)
+    return score + weights.per_mw * power_mw, power_mw

@@ -1,0 +1,314 @@
+"""A part of a planned network, set up for the kernels, in which the rest is heard and protected.
+
+Links outside keep their routes and what they must carry. The most closely coupled are on the air in the window, where
+their powers follow. The others add to its noise.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from fdflow.core.arrays import Floats, Ints
+from fdflow.models.equipment.branches import rows_at
+from fdflow.models.equipment.design import BOTH_PHASES, Design
+from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
+from fdflow.models.equipment.search import records
+from fdflow.models.equipment.search.anneal import anneal
+from fdflow.models.equipment.search.far_forecast import FarForecast
+from fdflow.models.equipment.search.menu import Menu
+from fdflow.models.equipment.search.records import (
+    NONE,
+    OFF,
+    OUTSIDE,
+    SPARE,
+    TREE,
+    Air,
+    Graph,
+    Records,
+    Routing,
+    Snapshot,
+    State,
+)
+from fdflow.models.equipment.search.tables import build_radios
+
+
+@dataclass(frozen=True)
+class WindowParams:
+    heard_links: int = 160  # outside; each slows every move
+    spare_slots: int = 40  # for a move's new settings, which come before the old ones go
+    power_steps: int = 12  # after one move
+
+
+PARAMS = WindowParams()
+_FAILURES = {None: records.NO_FAILURE, "link": records.LINK_FAILURE, "site": records.SITE_FAILURE}
+
+
+def _no_positions() -> Ints:
+    return np.zeros(0, np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """What a search may change. Positions are the network's, and rise."""
+
+    members: Ints = field(default_factory=_no_positions)  # whole branches; new roots only with all their branches
+    offered: Ints = field(default_factory=_no_positions)  # links among the members and roots
+    tunable: Ints = field(default_factory=_no_positions)  # links outside that may take another setting
+    margin_db: float = 0.0  # on the links inside: room for those that are planned elsewhere, at once or later
+    far: FarForecast | None = None
+
+
+class Window:
+    def __init__(self, network: EquipmentNetwork, design: Design, scope: Scope) -> None:
+        self.network, self.menu, self._scope = network, Menu(network.catalogue), scope
+        is_inside = np.isin(network.ends[design.links], scope.members).any(axis=1) | np.isin(
+            design.links, scope.offered
+        )
+        inside, outside = np.union1d(scope.offered, design.links[is_inside]), design.rows(~is_inside)
+        is_heard = self._choose_heard(np.union1d(inside, scope.tunable), outside)
+        self._unheard, self._n_inside = outside.rows(~is_heard), len(inside)
+        self.links = np.concatenate([inside, outside.links[is_heard]])
+        self.sites = np.concatenate([scope.members, np.setdiff1d(network.ends[self.links], scope.members)])
+        most_mbps = self.menu.most_mbps(network, self.links)
+        is_fixed = ~np.isin(outside.links[is_heard], scope.tunable)
+        is_other_radio = outside.radio[is_heard, None] != self.menu.mode_records["radio"]
+        most_mbps[len(inside) :][is_fixed[:, None] & is_other_radio] = -1.0
+        self._old_channel, self._old_phase = np.full((2, len(self.links)), NONE)
+        self.radios = build_radios(network, self.menu, self.links, most_mbps, self._unheard, scope.far)
+        self.radios.gain[: len(inside)] *= 10 ** (-scope.margin_db / 10)
+
+    def _choose_heard(self, free: Ints, outside: Design) -> np.ndarray[Any, Any]:
+        """Those at the same sites, and then those that the free links could disturb most for their own signal."""
+        network, rows = self.network, np.flatnonzero(outside.has_radio)
+        if network.has_far_field and len(free):
+            rows = rows[rows_at(network, outside, network.media[0].heard_sites(np.unique(network.ends[free])))[rows]]
+        harm = np.zeros(len(outside.links))
+        if len(rows) > PARAMS.heard_links:
+            ways, radios = outside.ways[rows].ravel(), outside.radio[rows].repeat(2)
+            wanted_mw = network.desired_gain[ways // 2, radios] * 10 ** (outside.power_dbm[rows].ravel() / 10)
+            sample = free[:: 1 + len(free) // 400]
+            for radio in np.unique(self.menu.antenna_of_radio[radios]):
+                sources = (2 * sample[:, None] + np.arange(2)).ravel()
+                amplitude = np.zeros(len(ways))
+                for victims, _, gain in network.blocks(ways, radios, sources, np.full(len(sources), radio)):
+                    amplitude[victims] = np.sqrt(gain).sum(axis=1)
+                harm[rows] += (amplitude / np.sqrt(wanted_mw)).reshape(-1, 2).max(axis=1)
+        is_heard = rows_at(network, outside, network.ends[free])
+        is_heard[rows[np.argsort(-harm[rows], kind="stable")[: PARAMS.heard_links]]] = True
+        return is_heard
+
+    def start(self, design: Design, weighting: Records, seed: int) -> State:
+        """The kernels' state for a design that agrees with the window's outside. A branch that has split traffic which
+        no tree can carry is left out."""
+        graph = self._new_graph(design, seed)
+        n_sites, n_members = len(self.sites), len(self._scope.members)
+        routing = Routing(np.zeros(n_sites, records.VISIT), *np.zeros((5, n_sites), np.int32))
+        n_held = np.isin(self.links, design.links) | self.network.is_pinned[self.links]
+        n_ends = 2 * (min(self._n_inside, 2 * n_members) + int(n_held.sum()) + PARAMS.spare_slots)
+        air = Air(
+            ends=np.zeros(n_ends, records.END),
+            gain=np.zeros((n_ends, n_ends), np.float32),
+            now=np.zeros((records.N_AIR_ROWS, n_ends)),
+            kept=np.zeros((records.N_AIR_ROWS, n_ends)),
+            piece_users=np.zeros((2, len(self.radios.piece_price)), np.int32),
+            failing=np.zeros(n_ends, np.int32),
+            bins=np.zeros((len(self.radios.channels) + 1, 12)),
+            raised=np.zeros((PARAMS.power_steps, 2), np.int32),
+        )
+        given = self._given(graph, design)
+        state = State(graph, routing, air, Snapshot(graph.sites.copy(), graph.links.copy(), graph.ways.copy()))
+        for links in self._branches(graph, given):
+            if not anneal(state, self.radios, weighting, given, links, 0):
+                given.links["mode"][links] = NONE
+                anneal(state, self.radios, weighting, given, links[given.links["is_pinned"][links]], 0)
+        return state
+
+    def run(self, state: State, weighting: Records, n_moves: int) -> None:
+        anneal(state, self.radios, weighting, state.best, _no_positions(), n_moves)
+
+    def prefer(self, design: Design, per_change: float) -> None:
+        """Makes each other link, and each other radio on one of its own, dearer by so much."""
+        held, rows = self._held(design)
+        self.radios.price[:] += per_change
+        self.radios.price[rows[held.has_radio], held.radio[held.has_radio]] -= per_change
+        self._old_channel[rows], self._old_phase[rows] = self.menu.settings_of(held)[1], held.phase.clip(min=0)
+
+    def surcharge(self, state: State, extra: Floats) -> None:
+        """Adds to the price of each (link, radio), also where it is on the air."""
+        graph = state.graph
+        self.radios.price[:] += extra
+        for index, links in enumerate((graph.links, graph.kept_links, state.best.links)):
+            on_air = np.flatnonzero(links["slot"] != NONE)
+            added = extra[on_air, self.radios.modes["radio"][links["mode"][on_air]]]
+            links["price"][on_air] += added
+            graph.tally["cost"][index] += added.sum()
+
+    def calm(self, state: State, design: Design) -> None:
+        """Takes the links outside back to their powers in the design.
+
+        Two that have driven each other to full power would stay there, long after the link that began it has gone.
+        """
+        air, links, (held, rows) = state.air, state.graph.links, self._held(design)
+        is_fixed = ~links["is_tunable"][rows] & (links["slot"][rows] != NONE)
+        ends = (2 * links["slot"][rows[is_fixed], None] + np.arange(2)).ravel()
+        change_db = np.minimum(held.power_dbm[is_fixed].ravel() - air.now[records.POWER_DBM, ends], 0.0)
+        factor = 10 ** (change_db / 10)
+        for phase in range(2):
+            air.now[records.HEARD + phase] += (air.now[records.SENT + phase, ends] * (factor - 1)) @ air.gain[ends]
+            air.now[records.SENT + phase, ends] *= factor
+            air.now[records.WEIGHT + phase, ends ^ 1] /= factor
+        air.now[records.POWER_DBM, ends] += change_db
+        air.now[records.BOOST_DB, ends] += change_db
+        air.kept[:] = air.now
+
+    def now(self, state: State) -> Snapshot:
+        """The state as it stands, whether or not every receiver works."""
+        links, ways = state.graph.links, state.graph.ways.copy()
+        on_air = links["slot"] != NONE
+        powers_dbm = state.air.kept[records.POWER_DBM].reshape(-1, 2)[links["slot"][on_air]]
+        ways.reshape(-1, 2)["power_dbm"][on_air] = powers_dbm
+        return Snapshot(state.graph.sites, links, ways)
+
+    def _held(self, design: Design) -> tuple[Design, Ints]:
+        """The design's rows whose links the window has, and the positions of those in it."""
+        position = np.full(self.network.n_links, NONE)
+        position[self.links] = np.arange(len(self.links))
+        held = design.rows(position[design.links] != NONE)
+        return held, position[held.links]
+
+    def _new_graph(self, design: Design, seed: int) -> Graph:
+        """With the design's fibre, and no links."""
+        network, n_sites, n_links = self.network, len(self.sites), len(self.links)
+        position = np.full(network.n_sites, NONE)
+        position[self.sites] = np.arange(n_sites)
+        ends, is_inside = position[network.ends[self.links]], np.arange(n_links) < self._n_inside
+        links, ways = np.zeros(n_links, records.LINK), np.zeros(2 * n_links, records.WAY)
+        links["first"], links["second"] = ends.T
+        links["slot"] = links["mode"] = NONE
+        links["old_channel"], links["old_phase"] = self._old_channel, self._old_phase
+        links["is_pinned"] = network.is_pinned[self.links]
+        links["is_tunable"] = is_inside | np.isin(self.links, self._scope.tunable)
+        ways["wired_mbps"] = network.wired_mbps[self.links].ravel()
+        between = np.full((n_sites, n_sites), NONE, np.int32)
+        between[ends[is_inside, 0], ends[is_inside, 1]] = np.arange(self._n_inside)
+        between = np.maximum(between, between.T)
+        is_owned = (network.built_radio[self.links] != NO_RADIO) | network.wired_mbps[self.links].any(axis=1)
+        appeal_m = np.where(is_inside, network.length_m[self.links] * ~is_owned, np.inf)
+        choices = (np.lexsort((appeal_m.repeat(2), ends.ravel())) // 2).astype(np.int32)
+        sites = self._new_sites(design, ends, between)
+        tally = np.zeros(3, records.TALLY)
+        tally["cost"] = sites["fibre_cost"][sites["is_root"] & sites["is_member"]].sum()
+        tally["n_unserved"] = ((sites["asks"] != records.NOTHING) & (sites["gets"] == records.NOTHING)).sum()
+        tally["n_unserved"][2] = n_sites + 1
+        return Graph(
+            sites=sites,
+            links=links,
+            ways=ways,
+            kept_sites=sites.copy(),
+            kept_links=links.copy(),
+            kept_ways=ways.copy(),
+            choices=choices,
+            in_use=np.zeros_like(choices),
+            between=between,
+            touched_sites=np.zeros(n_sites, np.int32),
+            touched_links=np.zeros(n_links, np.int32),
+            counts=np.zeros(1, records.COUNTS),
+            tally=tally,
+            rng=np.array([seed], np.uint64),
+            n_members=len(self._scope.members),
+            max_hops=int(min(network.rules.max_hops, n_sites)),
+            min_angle_deg=float(network.rules.min_angle_deg),
+            failures=_FAILURES[network.survive],
+        )
+
+    def _new_sites(self, design: Design, ends: Ints, between: Ints) -> Records:
+        network, at, rules = self.network, self.sites, self.network.rules.at_sites(self.sites)
+        sites = np.zeros(len(at), records.SITE)
+        for name in ("uplink_mbps", "downlink_mbps", "fibre_cost", "site_cost"):
+            sites[name] = getattr(network, name)[at]
+        sites["share"], (sites["x_m"], sites["y_m"]) = network.survive_share[at], network.xyz_m[at, :2].T
+        sites["root_uplink_mbps"], sites["root_downlink_mbps"] = rules.root_uplink_mbps, rules.root_downlink_mbps
+        sites["most_radios"] = np.minimum(rules.max_neighbours, len(at))
+        n_candidates = np.bincount(ends.ravel(), minlength=len(at))
+        sites["first"], sites["n_choices"] = n_candidates.cumsum() - n_candidates, (between != NONE).sum(axis=1)
+        sites["is_member"] = np.arange(len(at)) < len(self._scope.members)
+        sites["is_root"], sites["parent"] = (network.is_root | design.is_new_root)[at], NONE
+        roots = np.flatnonzero(sites["is_root"])
+        if len(roots):
+            hops = dijkstra(csr_array(between != NONE), indices=roots, unweighted=True, min_only=True)
+            sites["fewest_hops"] = hops.clip(max=len(at))
+        sites["asks"] = (1 * network.has_demand + network.needs_protection)[at] * sites["is_member"]
+        is_linked = np.isin(at, network.ends[design.links])
+        achieved = np.where(design.exposed[at], records.SERVICE, sites["asks"] * design.served[at])
+        sites["aim"] = np.where(is_linked, achieved, sites["asks"])
+        sites["gets"] = sites["asks"] * sites["is_root"]
+        return sites
+
+    def _given(self, graph: Graph, design: Design) -> Snapshot:
+        """The records that the design's links would have. Pinned links that it lacks are spares without a setting."""
+        links, ways = graph.links.copy(), graph.ways.copy().reshape(-1, 2)
+        links["role"][links["is_pinned"]] = SPARE
+        held, rows = self._held(design)
+        links["role"][rows] = np.where(
+            rows >= self._n_inside, OUTSIDE, np.where(held.load_mbps.any(axis=1), TREE, SPARE)
+        )
+        links["mode"][rows], links["channel"][rows] = self.menu.settings_of(held)
+        is_closed = ~np.append(self.radios.channels["is_open"], True)[links["channel"]]
+        links["mode"][is_closed & links["is_tunable"]] = NONE
+        links["phase"][rows] = held.phase.clip(min=0)
+        for name in ("uplink_mbps", "downlink_mbps", "power_dbm"):
+            ways[name][rows] = getattr(held, name)
+        ways["load_mbps"][rows] = held.reserved_mbps
+        return Snapshot(graph.sites, links, ways.ravel())
+
+    def _branches(self, graph: Graph, given: Snapshot) -> list[Ints]:
+        """The links outside, and then those of each branch."""
+        role, is_root = given.links["role"], graph.sites["is_root"]
+        used = np.flatnonzero((role != OFF) & (role != OUTSIDE))
+        first, second = given.links["first"][used], given.links["second"][used]
+        inner = ~is_root[first] & ~is_root[second]
+        joined = csr_array((np.ones(inner.sum()), (first[inner], second[inner])), shape=(len(is_root),) * 2)
+        branch = connected_components(joined, directed=False)[1][np.where(is_root[first], second, first)]
+        parts = [np.flatnonzero(role == OUTSIDE), *(used[branch == label] for label in np.unique(branch))]
+        return [links for links in parts if len(links)]
+
+    def design_of(self, best: Snapshot, start: Design) -> Design:
+        """The whole network's design, with the window's part as these records have it."""
+        used = np.flatnonzero(best.links["role"] != OFF)
+        links, ways, menu = best.links[used], best.ways.reshape(-1, 2)[used], self.menu
+        has_radio = links["slot"] != NONE
+        modes, channel = menu.mode_records[links["mode"][has_radio]], links["channel"][has_radio]
+
+        def setting(values: np.ndarray[Any, Any], of_a_wire: float = 0) -> np.ndarray[Any, Any]:
+            column = np.full(len(used), of_a_wire, float if values.dtype.kind == "f" else np.int64)
+            column[has_radio] = values
+            return column
+
+        members, sites = self._scope.members, best.sites[: len(self._scope.members)]
+        is_new_root, served, exposed = (
+            start.is_new_root.copy(),
+            start.served.copy(),
+            start.exposed.copy(),
+        )
+        is_new_root[members] = sites["is_root"]
+        served[members] = (sites["gets"] != records.NOTHING) | (sites["asks"] == records.NOTHING)
+        exposed[members] = (sites["gets"] == records.SERVICE) & (sites["asks"] == records.PROTECTION)
+        own = Design(
+            links=self.links[used],
+            radio=setting(modes["radio"], NO_RADIO),
+            channel_mhz=setting(menu.channel_mhz[channel]),
+            channel=setting(menu.channel_number[channel]),
+            phase=setting(np.where(modes["is_full_duplex"], BOTH_PHASES, links["phase"][has_radio])),
+            power_dbm=1.0 * ways["power_dbm"] * has_radio[:, None],
+            uplink_mbps=ways["uplink_mbps"],
+            downlink_mbps=ways["downlink_mbps"],
+            reserved_mbps=ways["load_mbps"],
+            is_new_root=is_new_root,
+            served=served,
+            exposed=exposed,
+        )
+        whole = own.with_rows_of([self._unheard])
+        return whole.rows(np.argsort(whole.links))

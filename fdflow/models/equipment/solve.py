@@ -1,0 +1,105 @@
+"""One network in, one plan out, in this process and on one core."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from fdflow.core.arrays import Bools, Ints
+from fdflow.core.budget import Budget
+from fdflow.core.errors import FdflowError
+from fdflow.core.plans import OPTIMAL_GAP, sound_bound
+from fdflow.models.equipment import reach
+from fdflow.models.equipment.bound import choose_fibre, lower_bound
+from fdflow.models.equipment.cluster import ClusterSolver
+from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
+from fdflow.models.equipment.part import Part
+from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.reasons import explain
+from fdflow.models.equipment.search.search import FRESH, Search
+from fdflow.models.equipment.search.window import Scope
+from fdflow.physics.paths import PathList
+from fdflow.radio.medium import Medium
+from fdflow.scenario.catalogue.products import Band, Catalogue, Radio
+
+PINNED_CONFLICT = (
+    "No plan keeps all pinned links on the air with their radios and within the rules. Unpin some of them."
+)
+
+
+@dataclass(frozen=True)
+class SolveParams:
+    """Each share is of the time that is left when a step begins."""
+
+    fibre_share: float = 0.15
+    search_share: float = 0.6
+    refine_share: float = 0.4
+    bound_share: float = 0.7
+    closing_share: float = 0.03  # of the whole limit, to verify and explain
+    least_overtime_s: float = 0.2  # no further search starts with less
+
+
+PARAMS = SolveParams()
+
+
+def solve(network: EquipmentNetwork, *, seed: int = 0, time_limit_s: float | None = None) -> EquipmentPlan:
+    """The usual effort comes first. What is then left of a time limit goes into further searches."""
+    warm_up()
+    budget = Budget.within(time_limit_s).share(1 - PARAMS.closing_share)
+    solver = ClusterSolver(Part.whole(network), Design.empty(network), [seed])
+    solver.solve(fibre_to_try(network, budget.share(PARAMS.fibre_share)), budget.share(PARAMS.search_share))
+    solver.refine(budget.share(PARAMS.refine_share))
+    if (best := solver.best) is None:
+        raise FdflowError(PINNED_CONFLICT)
+    bound = lower_bound(network, *what_it_achieves(best.design), budget.share(PARAMS.bound_share))
+    has_overtime = time_limit_s is not None and bound < (1 - OPTIMAL_GAP) * best.cost
+    while has_overtime and budget.seconds_left >= PARAMS.least_overtime_s:
+        solver.improve(budget)
+    final = solver.best or best
+    if not is_covered(what_it_achieves(best.design), final.design):
+        bound = lower_bound(network, *what_it_achieves(final.design), budget)
+    reasons = explain(network, final.design)
+    return EquipmentPlan(network, final.design, sound_bound(bound, final.cost), reasons, tuple(solver.steps))
+
+
+def fibre_to_try(network: EquipmentNetwork, budget: Budget) -> list[Ints]:
+    return choose_fibre(network, reach.servable(network), reach.protectable(network), budget)
+
+
+def what_it_achieves(design: Design) -> tuple[Bools, Bools]:
+    """The sites that it serves, and those that it protects."""
+    return design.served, design.served & ~design.exposed
+
+
+def is_covered(bounded: tuple[Bools, Bools], design: Design) -> bool:
+    """Whether a bound for these served and protected sites holds for the design, which may achieve more."""
+    return all((achieved >= wanted).all() for achieved, wanted in zip(what_it_achieves(design), bounded, strict=True))
+
+
+@cache
+def warm_up() -> None:
+    """Searches a root and one site. The first call on a machine compiles; later ones load the cache."""
+    radio = Radio(
+        name="", band=0, price=1.0, channel_mhz=(1.0,), min_power_dbm=0, max_power_dbm=0, noise_figure_db=0,
+        gain_dbi=0, cancellation_db=0, mcs_sinr_db=(0.0,), mcs_bit_per_hz=(4.0,),
+    )  # fmt: skip
+    is_root, zeros = np.array([True, False]), np.zeros(2)
+    network = EquipmentNetwork(
+        catalogue=Catalogue((Band("", 1.0, 1.0, "tdd"),), (radio,)),
+        media=(Medium(np.eye(2, 3), np.ones((2, 2), np.float32), PathList.joined([])),),
+        site_ids=("root", "site"),
+        is_root=is_root,
+        uplink_mbps=1.0 * ~is_root,
+        downlink_mbps=zeros,
+        fibre_cost=zeros + np.inf,
+        site_cost=zeros,
+        survive_share=zeros,
+        ends=np.array([[0, 1]]),
+        desired_gain=np.ones((1, 1)),
+        wired_mbps=np.zeros((1, 2)),
+        built_radio=np.array([NO_RADIO]),
+        is_pinned=np.array([False]),
+    )
+    start = Design.empty(network)
+    Search(network, start, Scope(np.array([1]), np.array([0])), [0]).run(start, FRESH, Budget(0.0))

@@ -1,0 +1,119 @@
+"""One path in detail, for each radio of a catalogue: whether it may have that radio, and what it would carry."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from fdflow.models.equipment.channels import catalogue_of, open_pair_keys, read_bands
+from fdflow.physics.antenna import radio_antenna
+from fdflow.physics.outage import rain_outage_share
+from fdflow.physics.paths import pair_keys
+from fdflow.radio.blocks import BlockReader, count_blocks, trace_block
+from fdflow.radio.medium import Beams
+from fdflow.radio.multipath import AimedLinks
+from fdflow.radio.path_model import PathModel
+from fdflow.radio.survey import PathSurvey
+from fdflow.scenario.frequencies import at_frequency, frequencies_ghz
+from fdflow.scenario.model import Scenario
+
+
+class Setting(NamedTuple):
+    """One way to run a radio at full power, with nothing else on the air."""
+
+    channel_mhz: float
+    is_full_duplex: bool  # then each end also hears its own transmitter
+    sinr_db: float  # in the scenario's rain, and less its margin
+    bit_per_hz: float  # of the best step, or 0
+    mbps: float  # each way
+    # The shares of the year in which rain takes it below that step, and below its first. NaN without rain or a step.
+    step_outage: float
+    link_outage: float
+
+
+def survey_radios(scenario: Scenario, sender_id: str, receiver_id: str) -> list["RadioSurvey"]:
+    """One for each radio of the catalogue. The path is traced once for all."""
+    first = RadioSurvey(scenario, 0, sender_id, receiver_id)
+    others = range(1, len(catalogue_of(scenario).radios))
+    return [first, *(RadioSurvey(scenario, radio, sender_id, receiver_id, first.blocks) for radio in others)]
+
+
+class RadioSurvey(PathSurvey):
+    """Its `scenario` is at the frequency of the radio's band."""
+
+    def __init__(
+        self, scenario: Scenario, radio: int, sender_id: str, receiver_id: str, blocks: list[xr.Dataset] | None = None
+    ) -> None:
+        catalogue = catalogue_of(scenario)
+        self.radio, self.band = catalogue.radios[radio], catalogue.band_of(catalogue.radios[radio])
+        super().__init__(at_frequency(scenario, self.band.frequency_ghz), sender_id, receiver_id)
+        self.power_dbm = catalogue.powers_dbm(self.radio)[-1]
+        self._all_bands = pair = self._ends_alone(scenario)
+        self.blocks = blocks or [trace_block(pair, index, self._obstacles) for index in range(count_blocks(pair))]
+        self._medium = read_bands(pair, self.blocks)[self.radio.band].medium
+        is_this_link = (scenario.built.senders == self.sender) & (scenario.built.receivers == self.receiver)
+        self.is_built = scenario.built_radios is not None and radio in scenario.built_radios[is_this_link]
+
+    @property
+    def has_direct_path(self) -> bool:
+        return bool(self._medium.path_gain[1, 0] > 0)
+
+    @cached_property
+    def is_open(self) -> bool:
+        """Whether its clearance, its length and the link tables let the path have a radio in this band."""
+        ends = np.array([[self.sender], [self.receiver]])
+        open_keys = open_pair_keys(self.scenario, *ends[:, : int(self.is_clear and not self.is_too_long)])
+        return bool(np.isin(pair_keys(*ends), open_keys).all())
+
+    @property
+    def is_candidate(self) -> bool:
+        return self.has_direct_path and self.is_open and self.shortfall_db <= 0
+
+    @property
+    def shortfall_db(self) -> float:
+        """What it lacks for its first step, in its narrowest channel. It closes the link at 0 or less."""
+        return self.radio.mcs_sinr_db[0] - max(setting.sinr_db for setting in self.settings)
+
+    @cached_property
+    def terms_db(self) -> dict[str, float]:
+        """Gains and, below zero, losses. The path must have a direct path."""
+        codes = dict(BlockReader(self.blocks, 2).rows())[0]
+        codes = codes[frequencies_ghz(self._all_bands).index(self.band.frequency_ghz)]
+        model = PathModel.from_scenario(self._ends_alone(self.scenario))
+        return self._terms_db(model, codes, float(self._medium.path_gain[1, 0]), self.radio.gain_dbi)
+
+    @property
+    def received_dbm(self) -> float:
+        return self.power_dbm + sum(self.terms_db.values())
+
+    @cached_property
+    def settings(self) -> list[Setting]:
+        return list(self._settings())
+
+    def _settings(self) -> Iterator[Setting]:
+        radio, share_of_time = self.radio, 0.5 if self.band.duplexing == "tdd" else 1.0
+        for is_full_duplex in (False, True)[: 1 + radio.full_duplex]:
+            leak_mw = is_full_duplex * 10 ** ((self.power_dbm - radio.cancellation_db) / 10)
+            for channel_mhz in sorted(radio.channel_mhz):
+                sinr_db = self.received_dbm - 10 * math.log10(10 ** (radio.noise_dbm(channel_mhz) / 10) + leak_mw)
+                if not (n_steps := int(np.searchsorted(radio.mcs_sinr_db, sinr_db, "right"))):
+                    yield Setting(channel_mhz, is_full_duplex, sinr_db, 0.0, 0.0, math.nan, math.nan)
+                    continue
+                bit_per_hz = radio.mcs_bit_per_hz[n_steps - 1]
+                mbps = channel_mhz * bit_per_hz * share_of_time * (1 + is_full_duplex)
+                outages = (self._outage(sinr_db - radio.mcs_sinr_db[step]) for step in (n_steps - 1, 0))
+                yield Setting(channel_mhz, is_full_duplex, sinr_db, bit_per_hz, mbps, *outages)
+
+    def _outage(self, spare_db: float) -> float:
+        if not (rain_mm_per_h := self.scenario.settings.propagation.rain_mm_per_h):
+            return math.nan
+        margin_db = spare_db - self.terms_db["rain"] - self.terms_db["fade margin"]
+        return float(rain_outage_share(margin_db, self.length_m, self.band.frequency_ghz, rain_mm_per_h))
+
+    @property
+    def _aimed(self) -> AimedLinks:
+        sender = np.zeros(1, np.int64)
+        return AimedLinks(self._medium, Beams(radio_antenna(self.radio), sender, sender, sender + 1))

@@ -1,0 +1,123 @@
+"""Routing uplink and downlink at once, where both share the capacity of each way.
+
+Way 2·link + side leaves `ends[link, side]`. Flows are (direction, way), with uplink as direction 0. Downlink is read as
+the mirror image of uplink, so a step towards a sink along `way` loads `way ^ direction`.
+"""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import cast
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.core.errors import FdflowError
+from fdflow.core.violations import TRAFFIC_SLACK_MBPS
+
+_NOTHING_MBPS = 1e-9
+_TOLERANCE_MBPS = 1e-7  # that of the linear program
+
+
+class Router:
+    """A sink takes and gives any amount. Every other node has a demand, (direction, node), to be met exactly."""
+
+    def __init__(self, ends: Ints, is_sink: Bools) -> None:
+        self.is_sink, self.tails, self.heads = is_sink, ends.ravel(), ends[:, ::-1].ravel()
+        self.exits: list[list[tuple[int, int]]] = [[] for _ in is_sink]  # each node's ways, with where they lead
+        for way, (tail, head) in enumerate(zip(self.tails.tolist(), self.heads.tolist(), strict=True)):
+            self.exits[tail].append((way, head))
+        self._sinks, self._tails = is_sink.tolist(), self.tails.tolist()
+        ways = np.arange(len(self.tails))
+        signs = np.concatenate([1.0 * ~is_sink[self.tails], -1.0 * ~is_sink[self.heads]])
+        places = np.concatenate([self.tails, self.heads]), np.tile(ways, 2)
+        self._net_out = sparse.csr_array((signs, places), shape=(len(is_sink), len(ways)))
+
+    def unmet_mbps(self, flow_mbps: Floats, demand_mbps: Floats) -> Floats:
+        """(direction, node): negative where more is routed than the node asks for."""
+        return np.asarray(demand_mbps - [self._net_out @ flow_mbps[0], -(self._net_out @ flow_mbps[1])])
+
+    def holds(self, flow_mbps: Floats, demand_mbps: Floats, capacity_mbps: Floats) -> bool:
+        return bool(
+            flow_mbps.min(initial=0) >= 0
+            and (flow_mbps[0] + flow_mbps[1] <= capacity_mbps + TRAFFIC_SLACK_MBPS + _TOLERANCE_MBPS).all()
+            and np.abs(self.unmet_mbps(flow_mbps, demand_mbps)).max(initial=0) <= _TOLERANCE_MBPS
+        )
+
+    def mend(self, flow_mbps: Floats, demand_mbps: Floats, capacity_mbps: Floats) -> None:
+        """Moves the flows towards meeting the demand, by augmenting paths. It is quick, but can miss a routing."""
+        unmet_mbps = self.unmet_mbps(flow_mbps, demand_mbps)
+        # Single entries of a memoryview are several times quicker than those of an array.
+        flows, capacity = (flow_mbps[0].data, flow_mbps[1].data), cast("memoryview[float]", capacity_mbps.data)
+        waiting = []
+        for direction, node in np.argwhere(np.abs(unmet_mbps) > _NOTHING_MBPS).tolist():
+            if (amount := float(unmet_mbps[direction, node])) < 0:
+                self._withdraw(node, -amount, direction, flows[direction])
+            else:
+                waiting.append((node, amount, direction))
+        # One direction often has to give up a way before the other can take it, so they take turns.
+        for _ in range(2 + len(waiting)):
+            left = [(node, self._send(node, amount, side, flows, capacity), side) for node, amount, side in waiting]
+            if left == waiting:
+                return
+            waiting = [entry for entry in left if entry[1] > _NOTHING_MBPS]
+
+    def solve(self, ways: Ints, demand_mbps: Floats, capacity_mbps: Floats) -> Floats | None:
+        """Exact: the least traffic on these ways that meets the demand, as (direction, len(ways)), if there is any."""
+        nodes = np.union1d(self.tails[ways], np.flatnonzero(demand_mbps.any(axis=0)))
+        if len(ways) == 0:
+            return None if len(nodes) else np.zeros((2, 0))
+        net_out, each = self._net_out[nodes][:, ways], sparse.eye_array(len(ways))
+        result = linprog(
+            np.ones(2 * len(ways)),
+            sparse.hstack([each, each]),
+            np.minimum(capacity_mbps[ways], demand_mbps.sum()) + TRAFFIC_SLACK_MBPS,
+            sparse.block_diag([net_out, -net_out]),
+            demand_mbps[:, nodes].ravel(),
+        )
+        if result.status not in (0, 2):
+            raise FdflowError(f"The verifier could not tell whether a failure can be routed: {result.message}")
+        return result.x.reshape(2, -1).clip(min=0) if result.status == 0 else None
+
+    def _withdraw(self, node: int, amount: float, direction: int, flow: "memoryview[float]") -> None:
+        """Takes traffic off the paths that carry it from this node to the sinks."""
+        while amount > _NOTHING_MBPS and (path := self._path(node, lambda way: flow[way ^ direction])):
+            taken = min(amount, *(flow[way ^ direction] for way in path))
+            for way in path:
+                flow[way ^ direction] -= taken
+            amount -= taken
+
+    def _send(
+        self, node: int, amount: float, direction: int, flows: Sequence["memoryview[float]"], limit: "memoryview[float]"
+    ) -> float:
+        """Returns what found no room. Going against the same direction's traffic cancels it, and so takes no room."""
+        own, other = flows[direction], flows[1 - direction]
+
+        def room(step: int) -> float:
+            way = step ^ direction
+            return max(0.0, limit[way] - own[way] - other[way]) + own[way ^ 1]
+
+        while amount > _NOTHING_MBPS and (path := self._path(node, room)):
+            sent = min(amount, *map(room, path))
+            for way in (step ^ direction for step in path):
+                cancelled = min(sent, own[way ^ 1])
+                own[way ^ 1] -= cancelled
+                own[way] += sent - cancelled
+            amount -= sent
+        return amount
+
+    def _path(self, start: int, room: Callable[[int], float]) -> list[int]:
+        """The ways of a shortest path with room to any sink, or none."""
+        came_by, queue = {start: -1}, deque([start])
+        while queue:
+            for way, node in self.exits[queue.popleft()]:
+                if node not in came_by and room(way) > _NOTHING_MBPS:
+                    came_by[node] = way
+                    if self._sinks[node]:
+                        path = [way]
+                        while (earlier := came_by[self._tails[path[-1]]]) >= 0:
+                            path.append(earlier)
+                        return path
+                    queue.append(node)
+        return []

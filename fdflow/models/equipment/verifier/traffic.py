@@ -1,0 +1,53 @@
+"""The traffic with nothing failed."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fdflow.core.arrays import Floats
+from fdflow.core.rules import PINNED_MBPS
+from fdflow.core.violations import TRAFFIC_SLACK_MBPS, Violation, longest_hops
+from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.verifier.form import at_links, at_sites
+
+
+def check_traffic(network: EquipmentNetwork, design: Design, wireless_mbps: Floats) -> Iterator[Violation]:
+    yield from _check_capacity(network, design, wireless_mbps)
+    yield from _check_flows(network, design)
+
+
+def _check_capacity(network: EquipmentNetwork, design: Design, wireless_mbps: Floats) -> Iterator[Violation]:
+    load_mbps, capacity_mbps = design.load_mbps, wireless_mbps + network.wired_mbps[design.links]
+    over = ~(load_mbps <= capacity_mbps + TRAFFIC_SLACK_MBPS)
+    for way, load, capacity in zip(design.ways[over], load_mbps[over], capacity_mbps[over], strict=True):
+        yield Violation("capacity", network.way_name(way), f"carries {load:.3f} Mbit/s, but can carry {capacity:.3f}")
+    is_kept = design.radio == network.built_radio[design.links]
+    on_air = design.links[is_kept & (wireless_mbps >= PINNED_MBPS - TRAFFIC_SLACK_MBPS).all(axis=1)]
+    lost = np.setdiff1d(np.flatnonzero(network.is_pinned), on_air)
+    yield from at_links(network, lost, "pinned", "is pinned, but its built radio is not on the air both ways")
+
+
+def _check_flows(network: EquipmentNetwork, design: Design) -> Iterator[Violation]:
+    """Downlink is checked as the mirror image of uplink: each way is read from its outer end to its inner one.
+
+    A root may pass on what its own fibre has no room for.
+    """
+    ends, rules, n_sites = network.ends[design.links], network.rules, network.n_sites
+    senders, receivers, is_root = ends.ravel(), ends[:, ::-1].ravel(), network.is_root | design.is_new_root
+    for name, flow_mbps, outer, inner, demand_mbps, fibre_mbps in (
+        ("uplink", design.uplink_mbps.ravel(), senders, receivers, network.uplink_mbps, rules.root_uplink_mbps),
+        ("downlink", design.downlink_mbps.ravel(), receivers, senders, network.downlink_mbps, rules.root_downlink_mbps),
+    ):
+        own_mbps = np.bincount(outer, flow_mbps, n_sites) - np.bincount(inner, flow_mbps, n_sites)
+        unbalanced = ~is_root & ~(np.abs(own_mbps - demand_mbps * design.served) <= TRAFFIC_SLACK_MBPS)
+        yield from at_sites(network, unbalanced, "demand", f"{name} demand is not met")
+        backwards = is_root & (own_mbps > TRAFFIC_SLACK_MBPS)
+        yield from at_sites(network, backwards, "traffic", f"{name} traffic runs the wrong way at a root")
+        over = is_root & (-own_mbps > fibre_mbps + TRAFFIC_SLACK_MBPS)
+        yield from at_sites(network, over, "root_capacity_mbps", f"{name} traffic exceeds the root's fibre")
+        carrying = flow_mbps > TRAFFIC_SLACK_MBPS
+        hops = longest_hops(n_sites, outer[carrying], inner[carrying])
+        yield from at_sites(network, np.isinf(hops), "traffic", f"{name} traffic runs in a loop")
+        far = np.isfinite(hops) & (hops > rules.max_hops)
+        yield from at_sites(network, far, "max_hops", f"{name} traffic takes more than {rules.max_hops:g} hops")

@@ -1,0 +1,1 @@
+"""The paper's model, in which a link has a continuous power on each subchannel."""

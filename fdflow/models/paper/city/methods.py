@@ -1,0 +1,150 @@
+"""The paper's model, in which a link has a power on each subchannel, with its two methods."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from fdflow.core.arrays import Bools, Ints
+from fdflow.core.budget import Budget
+from fdflow.core.violations import Violation
+from fdflow.models.paper.algorithm1 import iterate_paper
+from fdflow.models.paper.allocation import Allocation, Iteration
+from fdflow.models.paper.bound import lower_bound
+from fdflow.models.paper.bound.ladder import LADDER
+from fdflow.models.paper.city.method import Bound, Model, Surroundings
+from fdflow.models.paper.history import History
+from fdflow.models.paper.milp.refine import refine
+from fdflow.models.paper.network import Network
+from fdflow.models.paper.problem import Problem, cut_problem, within_subchannels
+from fdflow.models.paper.search import warm_up
+from fdflow.models.paper.search.portfolio import Search, search_price
+from fdflow.models.paper.verifier import cost_breakdown, find_violations
+
+
+@dataclass(frozen=True)
+class SubchannelParams:
+    """Efforts are the search's, about a second each."""
+
+    least_effort: float = 0.03  # made whatever the deadline, so that every cluster has a plan
+    effort_per_site: float = 0.005  # little, since windows go over every cluster again
+    lone_effort_per_site: float = 0.05  # for a cluster that is the whole city
+    probe_effort_per_site: float = 0.004
+    # A cluster is planned before its neighbours are known, so it leaves room for them:
+    interference_margin: float = 1.8  # it plans for this much more interference than its own
+    far_margin_exponent: float = 1.5  # and for more of the far margin than a window, which hears its neighbours
+    access_share: float = 0.6  # and takes only this much of each access cell's limit
+    barrier_price: float = 0.06  # links for each nat of the barrier, which is what makes room for later waves
+    flat_share: float = 0.6  # of a search among neighbours, in which links only spread evenly over the subchannels
+    lean_links_per_site: float = 1.25  # if that serves all with no more links than this, so does the rest of it
+
+
+PARAMS = SubchannelParams()
+
+
+class SearchedSubchannels:
+    """`--method auto`: a search, and then SCIP's iterations."""
+
+    cluster_sites = 30
+    cluster_timeout_s = 120.0
+    improves = True
+
+    def warm_up(self) -> None:
+        warm_up.warm_up()
+
+    def cut(self, city: Network, sites: Ints, links: Ints) -> Problem:
+        return cut_problem(city, sites, links)
+
+    def solve_cluster(
+        self, problem: Problem, around: Surroundings | None, seed: list[int], budget: Budget
+    ) -> list[Iteration]:
+        history, is_alone = History(problem), around is None
+        task = problem if around is None or around.is_window else _leaving_room(problem, around)
+        search = Search(task, seed, barrier_price=0.0 if is_alone else PARAMS.barrier_price)
+        history.record("start", [] if search.best is None else [search.best])
+        if is_alone:
+            history.record("search", search.run(Budget(PARAMS.least_effort)))
+            history.record("search", search.run(budget.scaled(PARAMS.lone_effort_per_site * problem.n_sites)))
+        else:
+            history.record("search", _flat_first(search, task, Budget(PARAMS.least_effort)))
+            history.record("search", _flat_first(search, task, budget.scaled(PARAMS.effort_per_site * task.n_sites)))
+        if search.best is not None:
+            # Among neighbours the city sets every power again, and repair windows take on the sites that are left out.
+            thorough, trims = is_alone and budget.effort >= 1, 2 if is_alone else 0
+            history.record(
+                "milp", refine(task, search.best, thorough=thorough, trims=trims, seed=seed[0], budget=budget)
+            )
+        return history.iterations
+
+    def probe(self, problem: Problem, around: Surroundings, seed: list[int], budget: Budget) -> Allocation | None:
+        task = _leaving_room(problem, around)
+        search = Search(task, seed)
+        effort = PARAMS.least_effort + PARAMS.probe_effort_per_site * budget.effort * problem.n_sites
+        list(_flat_first(search, task, replace(budget, effort=effort)))
+        return search.best
+
+    def solve_window(
+        self, problem: Problem, start: Allocation | None, seed: list[int], budget: Budget, *, tries_all: bool
+    ) -> Allocation | None:
+        search = Search(problem, seed, start, PARAMS.barrier_price)
+        found = list(_flat_first(search, problem, budget))
+        if tries_all and search.best is not None and search.best.n_unserved:
+            refined = refine(problem, search.best, thorough=True, seed=seed[0], budget=budget)
+            found += [allocation for allocation in refined if allocation.n_unserved < search.best.n_unserved]
+        return found[-1] if found else None
+
+    def window_price(self, problem: Problem, allocation: Allocation) -> float:
+        return search_price(problem, allocation, PARAMS.barrier_price)
+
+    def lower_bound(self, city: Network, served: Bools, budget: Budget) -> Bound:
+        scope = f"The bound covers all {city.n_links:,} candidate links of the city"
+        scope += ", in any layout that serves the same sites."
+        if city.n_links > LADDER.most_searched_links:
+            scope += " It leaves out interference and power, so the true gap is likely to be smaller."
+        return Bound(lower_bound(city, served, budget=budget), scope)
+
+    def violations(self, network: Network, allocation: Allocation) -> list[Violation]:
+        return find_violations(network, allocation)
+
+    def cost(self, network: Network, allocation: Allocation) -> float:
+        return cost_breakdown(network, allocation).total
+
+
+class PaperSubchannels(SearchedSubchannels):
+    """`--method paper`: Algorithm 1 on each cluster. It has no windows, so the search mends what merging breaks."""
+
+    cluster_sites = 10
+    cluster_timeout_s = 3600.0
+    improves = False
+
+    def solve_cluster(
+        self, problem: Problem, around: Surroundings | None, seed: list[int], budget: Budget
+    ) -> list[Iteration]:
+        history = History(problem)
+        history.record("paper", iterate_paper(problem, seed=seed[0], budget=budget))
+        return history.iterations
+
+
+MODELS: dict[str, Model] = {"auto": SearchedSubchannels(), "paper": PaperSubchannels()}
+
+
+def _flat_first(search: Search, problem: Problem, budget: Budget) -> Iterator[Allocation]:
+    """Other ways to share the subchannels are several times slower, here and in every window that later hears them."""
+    yield from search.run(budget.scaled(PARAMS.flat_share), stays_flat=True)
+    is_lean = search.best is not None and search.serves_all and _is_lean(problem, search.best)
+    yield from search.run(budget.scaled(1 - PARAMS.flat_share), stays_flat=is_lean)
+
+
+def _is_lean(problem: Problem, allocation: Allocation) -> bool:
+    n_served = (allocation.served & problem.has_demand).sum()
+    return bool(
+        cost_breakdown(problem, allocation).links <= PARAMS.lean_links_per_site * problem.prices.link * n_served
+    )
+
+
+def _leaving_room(problem: Problem, around: Surroundings) -> Problem:
+    """Built links were seen to work together, and a margin would only make the search buy others in their place."""
+    margin = PARAMS.interference_margin * around.far_margin**PARAMS.far_margin_exponent
+    return replace(
+        within_subchannels(problem, around.n_paid),
+        interference_gain=(1.0 if problem.is_built.any() else margin) * problem.interference_gain,
+        access_limit_w=PARAMS.access_share * problem.access_limit_w,
+    )

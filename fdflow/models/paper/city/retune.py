@@ -1,0 +1,133 @@
+"""Keeping a run's links, and fitting their powers, subchannels and routes to new demand or attenuation."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import repeat
+from typing import NamedTuple
+
+import numpy as np
+
+from fdflow.core.arrays import Bools, Ints
+from fdflow.core.budget import Budget
+from fdflow.core.errors import InputError
+from fdflow.core.plans import Unserved
+from fdflow.core.tiling import members_of
+from fdflow.engine.options import PlanOptions, Progress
+from fdflow.engine.record import Record
+from fdflow.engine.stored import StoredRun
+from fdflow.models.equipment.city.earlier import with_equipment_of
+from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.paper.allocation import Allocation
+from fdflow.models.paper.city.atlas import Atlas
+from fdflow.models.paper.city.districts.district import District
+from fdflow.models.paper.city.network import City
+from fdflow.models.paper.city.state import State
+from fdflow.models.paper.city.window import cut_window
+from fdflow.models.paper.plan import Plan
+from fdflow.models.paper.problem import Problem
+from fdflow.models.paper.search.portfolio import Search
+from fdflow.models.paper.unserved import explain_unserved, reachable_sites
+from fdflow.runs.jobs import run_in_process
+from fdflow.runs.planning import plan_city
+from fdflow.scenario.model import LinkTable, Scenario
+from fdflow.store.run_store import RunStore
+
+
+@dataclass(frozen=True)
+class RetuneParams:
+    effort: float = 0.15  # of a full plan's: with no links to choose there is little to search
+    trial_effort: float = 0.02  # of the search that tries one share of a site's demand
+    halvings: int = 6  # of the range of that share
+
+
+PARAMS = RetuneParams()
+
+
+def on_links_of(plan: Plan | EquipmentPlan, scenario: Scenario) -> Scenario:
+    """The scenario with the plan's radios, and those built before it, as the only ones: owned, and so free."""
+    if isinstance(plan, Plan) != (scenario.catalogue is None):
+        raise InputError(
+            "Either the run or the scenario has a catalogue of radios, and the other has none, so the run's links "
+            "mean nothing there. Give a scenario of the run's kind, or plan afresh."
+        )
+    if isinstance(plan, EquipmentPlan):
+        return with_equipment_of(plan, scenario)
+    network, allocation = plan.network, plan.allocation
+    links = np.union1d(allocation.links[allocation.is_powered], np.flatnonzero(network.is_built))
+    position = {site: index for index, site in enumerate(scenario.sites.ids)}
+    moved = np.array([position.get(site, -1) for site in network.site_ids], np.int64)
+    links = links[(moved[network.link_from[links]] >= 0) & (moved[network.link_to[links]] >= 0)]
+    table = LinkTable(moved[network.link_from[links]], moved[network.link_to[links]], 1.0 * network.is_pinned[links])
+    return replace(scenario, allowed=table, built=table, own_pins=table.values)
+
+
+def retune_city(
+    scenario: Scenario, store: RunStore, source: RunStore, options: PlanOptions, on_progress: Callable[[Progress], None]
+) -> Record:
+    """`scenario` comes from `on_links_of`. Runs in this process."""
+    options = replace(options, effort=PARAMS.effort)
+    run_jobs = run_in_process(store)
+    return plan_city(scenario, store, run_jobs, options, on_progress, source, _shortfalls, buys_radios=False)
+
+
+def _shortfalls(run: StoredRun, state: State) -> dict[str, Unserved]:
+    """For each site left out, how much of its demand the links could still carry while the served keep all theirs."""
+    city, served = run.city, state.allocation.served
+    reasons = explain_unserved(city, served)
+    is_short = reachable_sites(city) & ~served
+    groups = run.atlas.windows(np.flatnonzero(city.is_built), np.flatnonzero(is_short), repeat(0), None)
+    shares = np.zeros(city.n_sites)
+    for part in _parts(run, state, groups):
+        for members in filter(len, members_of(part.group_of_site)):
+            offered = part.atlas.links_for(members, part.state.allocation.links)
+            window = cut_window(part.city, part.state, members, offered, int((~city.is_access).sum()), 1.0)
+            start = window.present(part.state)
+            shares[part.sites[members]] = _largest_share(window.problem, is_short[part.sites[window.sites]], start)
+    for site in np.flatnonzero(~served):
+        missing, name = 1 - shares[site] * is_short[site], city.site_ids[site]
+        amount = (
+            f"It is short by {missing * city.uplink_mbps[site]:.0f} Mbit/s up and "
+            f"{missing * city.downlink_mbps[site]:.0f} Mbit/s down."
+        )
+        if is_short[site]:
+            reason = f"The run's links were found to carry {1 - missing:.0%} of its demand. {amount}"
+            reasons[name] = Unserved("capacity", reason, "Plan again with these links as input.built_links.")
+        else:
+            reasons[name] = replace(reasons[name], reason=f"{reasons[name].reason} {amount}")
+    return reasons
+
+
+class _Part(NamedTuple):
+    city: City
+    atlas: Atlas
+    state: State
+    sites: Ints  # in the whole city
+    group_of_site: Ints
+
+
+def _parts(run: StoredRun, state: State, group_of_site: Ints) -> Iterator[_Part]:
+    """The whole city or, if it is large, the districts of these groups, so that no window works through all of it."""
+    if not run.has_districts:
+        yield _Part(run.city, run.atlas, state, np.arange(run.city.n_sites), group_of_site)
+        return
+    district_of_site = run.layout.divide(group_of_site, np.random.default_rng(run.options.seed))
+    for index, members in enumerate(members_of(district_of_site)):
+        heard = run.layout.with_halo(district_of_site, index)
+        one = District(run.model, run.city, run.exposure, state, members, heard, has_strays=False)
+        yield _Part(one.city, one.atlas, one.state, one.sites, np.where(one.is_member, group_of_site[one.sites], -1))
+
+
+def _largest_share(problem: Problem, is_short: Bools, start: Allocation | None) -> float:
+    """By bisection; rounded down to a whole per cent."""
+    low, high = 0.0, 1.0
+    for _ in range(PARAMS.halvings):
+        share = (low + high) / 2
+        scale = np.where(is_short, share, 1.0)
+        trial = replace(problem, uplink_mbps=scale * problem.uplink_mbps, downlink_mbps=scale * problem.downlink_mbps)
+        search = Search(trial, 0, start)
+        if any(search.serves_all for _ in search.run(Budget(PARAMS.trial_effort))):
+            low = share
+        else:
+            high = share
+    return math.floor(100 * low) / 100

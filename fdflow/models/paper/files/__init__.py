@@ -1,0 +1,1 @@
+"""Problems, plans and iterations of the paper's model as files."""

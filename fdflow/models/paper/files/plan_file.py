@@ -1,0 +1,80 @@
+"""Reading `plan.json`, against a network of either model."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fdflow.core.violations import Violation
+from fdflow.formats.faults import refuse
+from fdflow.formats.plan_document import Claims, LinkRow, Number, StatedPlan, listed_sites, read_document
+from fdflow.models.paper.allocation import Allocation
+from fdflow.models.paper.network import Network
+from fdflow.models.paper.verifier import cost_breakdown, find_violations
+
+if TYPE_CHECKING:
+    from fdflow.models.equipment.network import EquipmentNetwork
+
+
+class _Link(LinkRow):
+    power_w: list[Number]
+
+
+class _Document(Claims):
+    links: list[_Link]
+
+
+@dataclass(frozen=True, eq=False)
+class StatedAllocation(StatedPlan):
+    network: Network
+    allocation: Allocation
+
+    @property
+    def true_cost(self) -> float:
+        return cost_breakdown(self.network, self.allocation).total
+
+    @property
+    def left_out(self) -> dict[str, int]:
+        return {"unserved": self.allocation.n_unserved}
+
+    def _verify(self) -> list[Violation]:
+        return find_violations(self.network, self.allocation)
+
+
+def read_plan_file(path: str | Path, network: "Network | EquipmentNetwork") -> StatedPlan:
+    """A malformed file is an InputError; a well-formed plan that does not hold is returned, to be judged."""
+    if isinstance(network, Network):
+        return _read_allocation(str(path), network)
+    from fdflow.models.equipment.files.plan_file import read_design  # the paper's model needs none of its libraries
+
+    return read_design(str(path), network)
+
+
+def _read_allocation(path: str, network: Network) -> StatedAllocation:
+    document = read_document(path, _Document)
+    refuse(
+        path,
+        [
+            f"links[{row}].power_w: has {len(link.power_w)} entries. Give one for each of the "
+            f"{network.n_subchannels} subchannels."
+            for row, link in enumerate(document.links)
+            if len(link.power_w) != network.n_subchannels
+        ],
+    )
+    position = {site: index for index, site in enumerate(network.site_ids)}
+    ends = np.array([[position.get(link.sender, -1), position.get(link.receiver, -1)] for link in document.links], int)
+    ends = ends.reshape(-1, 2)
+    links = np.where((ends >= 0).all(axis=1), network.find_links(ends[:, 0], ends[:, 1]), -1)
+    known = [row for row, link in zip(document.links, links, strict=True) if link >= 0]
+    rows = zip(document.links, links, strict=True)
+    misfits = [Violation("links", row.name, "is no candidate link") for row, link in rows if link < 0]
+    unserved, strangers = listed_sites(network.site_ids, document.unserved, "unserved")
+    allocation = Allocation(
+        links=links[links >= 0],
+        power_w=np.array([row.power_w for row in known], float).reshape(-1, network.n_subchannels),
+        uplink_mbps=np.array([row.uplink_mbps for row in known], float),
+        downlink_mbps=np.array([row.downlink_mbps for row in known], float),
+        served=~unserved,
+    )
+    return StatedAllocation(document, (*misfits, *strangers), network, allocation)

@@ -1,0 +1,1 @@
+"""The tables and sections that only a plan in the paper's model has."""

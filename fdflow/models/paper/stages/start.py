@@ -1,0 +1,121 @@
+"""The third stage: the city's first state, from an earlier run's plan or else from the clusters' plans."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fdflow.core.discards import discard
+from fdflow.engine.driver import Driver
+from fdflow.engine.stored import StoredRun
+from fdflow.models.paper.allocation import Allocation, Iteration
+from fdflow.models.paper.city.districts.inheriting import inherit
+from fdflow.models.paper.city.merging import Terms, merge, split_into_branches
+from fdflow.models.paper.city.state import Change, State, as_change, count_paid, state_from_dataset, state_to_dataset
+from fdflow.models.paper.files.iterations import iterations_from_dataset
+from fdflow.models.paper.files.problem_file import problem_from_dataset
+from fdflow.models.paper.history import best_among_neighbours, best_iteration
+from fdflow.models.paper.network import Network
+from fdflow.models.paper.problem import Problem
+from fdflow.models.paper.stages.clusters import plan_clusters
+from fdflow.models.paper.stages.districts import joined_clusters
+from fdflow.models.paper.stages.summary import Summary
+from fdflow.store.run_store import RunStore
+
+EARLIER = "earlier"  # the group that holds an earlier run's plan, and the label of the merge that takes it in
+
+
+def first_state(driver: Driver, previous: RunStore | None) -> tuple[State, Summary]:
+    """Starts from the earlier plan if most of it still holds."""
+    run, city = driver.run, driver.run.city
+    if previous is not None and (state := _inherit_plan(driver, previous)):
+        if 2 * (state.allocation.served & city.has_demand).sum() > city.has_demand.sum():
+            discard("plan", "a cluster's, since the earlier run's plan is the start", len(_cluster_changes(run)))
+            return state, Summary("previous", n_paid=count_paid(city, state.allocation), keeps_links=True)
+        discard("plan", "the earlier run's, since it no longer serves most sites")
+    if previous is not None and run.has_districts:
+        plan_clusters(driver)
+    stored = driver.merged_by_a_worker(0)
+    state = merged_clusters(run) if stored is None else state_from_dataset(stored)
+    return state, Summary("clusters", n_paid=run.n_paid or count_paid(city, state.allocation))
+
+
+def merged_clusters(run: StoredRun) -> State:
+    """Windows later take on the sites of the clusters that failed."""
+    if run.has_districts:
+        return joined_clusters(run)
+    branches = [branch for change in _cluster_changes(run) for branch in split_into_branches(run.atlas, change)]
+    branches.sort(key=lambda branch: not run.city.is_pinned[branch.links].any())
+    return _merge_into_nothing(run, branches, run.n_paid)
+
+
+def _merge_into_nothing(run: StoredRun, branches: Sequence[Change], n_paid: int | None) -> State:
+    city = run.city
+    n_open = int((~city.is_access).sum()) if n_paid is None else n_paid
+    terms = Terms("branch", n_open, far_margin=run.far_margin, is_of_clusters=n_paid is not None)
+    return merge(run.model, city, State.of(city, Allocation.empty(city)), branches, terms)
+
+
+def _inherit_plan(driver: Driver, previous: RunStore) -> State | None:
+    """The earlier plan as it is, if it holds in this city; or else each of its branches that can be made to."""
+    run, city = driver.run, driver.run.city
+    if (earlier := _earlier_plan(city, previous)) is None:
+        return None
+    if run.has_districts:
+        run.store.commit(EARLIER, state_to_dataset(city, earlier))  # a worker may not reach the earlier run's store
+        stored = driver.merged_by_a_worker(EARLIER)  # round 0's merge is kept for the clusters, in case this fails
+        return inherited_plan(run) if stored is None else state_from_dataset(stored)
+    if not run.model.violations(city, earlier.allocation):
+        return State.of(city, earlier.allocation)
+    whole = as_change(earlier, np.arange(city.n_sites), np.arange(city.n_links), city.is_root)
+    return _merge_into_nothing(run, list(split_into_branches(run.atlas, whole)), None)
+
+
+def inherited_plan(run: StoredRun) -> State:
+    """In a city that has districts."""
+    return inherit(run.model, run.city, run.atlas, state_from_dataset(run.store.read(EARLIER)))
+
+
+def _earlier_plan(city: Network, previous: RunStore) -> State | None:
+    """On the sites and links that this city still has, and unchecked."""
+    if not previous.has("plan"):
+        return None
+    stored = previous.read("plan")
+    if "subchannel" not in stored.sizes:
+        discard("plan", "the earlier run's, since it has a catalogue and this one has none")
+        return None
+    if stored.sizes["subchannel"] != city.n_subchannels:
+        discard("plan", "the earlier run's, since it has another number of subchannels")
+        return None
+    sites, senders, receivers = (city.find_sites(stored[name].values) for name in ("site", "from", "to"))
+    links = np.where((senders >= 0) & (receivers >= 0), city.find_links(senders, receivers), -1)
+    old = state_from_dataset(stored.isel(link=links >= 0))
+    served = ~city.has_demand
+    served[sites[(sites >= 0) & old.allocation.served]] = True
+    return State(replace(old.allocation, links=links[links >= 0], served=served), old.target)
+
+
+def _cluster_changes(run: StoredRun) -> list[Change]:
+    return [change for name in run.store.names("clusters") if (change := _cluster_change(run, name))]
+
+
+def _cluster_change(run: StoredRun, name: str) -> Change | None:
+    problem = problem_from_dataset(run.store.read(f"{name}/problem"), f"{run.store.url}/{name}/problem")
+    iterations = iterations_from_dataset(run.read_result(f"{name}/iterations"))
+    state = _cluster_state(problem, iterations, is_alone=run.n_paid is None)
+    if state is None:
+        discard("plan", "a cluster's, since none of its iterates holds")
+        return None
+    return as_change(state, *run.cluster_positions(name), problem.is_root)
+
+
+def _cluster_state(problem: Problem, iterations: Sequence[Iteration], is_alone: bool) -> State | None:
+    """What a cluster brings to the city, moved onto the first subchannels."""
+    best = best_iteration(iterations) if is_alone else best_among_neighbours(problem, iterations)
+    if best is None:
+        return None
+    state, paid = State.of(problem, best.allocation), np.flatnonzero(~problem.is_access)
+    order = np.arange(problem.n_subchannels)
+    if is_alone or best.stage == "paper":
+        order[paid] = paid[np.argsort(~state.target[:, paid].any(axis=0), kind="stable")]
+    return State(replace(state.allocation, power_w=state.allocation.power_w[:, order]), state.target[:, order])

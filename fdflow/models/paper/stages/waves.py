@@ -1,0 +1,164 @@
+"""Waves of windows: which kind comes next, and where its windows lie."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import repeat
+from typing import Literal
+
+import numpy as np
+
+from fdflow.core.arrays import Ints
+from fdflow.models.paper.city.atlas import Atlas
+from fdflow.models.paper.city.districts.layout import Layout, count_districts
+from fdflow.models.paper.city.state import State
+from fdflow.models.paper.stages.summary import Summary
+
+
+@dataclass(frozen=True)
+class WaveParams:
+    """Efforts are for a window of the usual size, and a unit is about a second."""
+
+    # A small city gets more `improve` waves: each link is a larger share of its cost, and a wave is quick.
+    usual_waves: int = 7
+    most_waves: int = 20
+    fewest_waves: int = 2
+    small_city_site_waves: int = 6000  # waves times sites, while that gives more than the usual number
+    large_city_site_waves: int = 20_000  # likewise, while that gives fewer
+    # A wave is idle if it saves no link, or less than this share of the cost. Too many in a row end the waves.
+    paying_share: float = 0.0015
+    sites_per_idle_wave: int = 12  # a town runs out of ways to be cut: it gets one for every so many sites,
+    least_idle_waves: int = 2  # but at least this many
+    most_idle_waves: int = 5  # after so many, a further wave saves a fifth of the paying share on average
+    idle_site_waves: int = 1000  # idle waves times sites, at most; in a large city one wave is a fair sample
+
+    window_sites: tuple[int, int] = (32, 56)  # the range from which the size of an `improve` window is drawn
+    covered_share: float = 0.6  # of the sites in one wave; the last windows of a full cover would be too small
+    seed_noise: float = 0.3  # the spread of the logarithm of a random factor on a branch's size, when seeds are ranked
+    sites_per_effort: int = 60  # the windows of a wave share this effort for the city's size,
+    most_shared_effort: float = 1.6  # up to this,
+    least_window_effort: float = 0.4  # but each gets at least this
+
+    # A `repair` window grows, and is searched for longer, with each failure in a row.
+    repair_sites: int = 20
+    repair_sites_per_failure: int = 6
+    most_repair_sites: int = 40
+    repair_effort: float = 0.25
+    most_repair_effort: float = 0.75
+    most_repairs: int = 14  # besides one for each subchannel that can be opened
+
+    job_effort: float = 3.0  # enough to outweigh what Prefect spends on a task
+
+
+PARAMS = WaveParams()
+
+
+@dataclass(frozen=True)
+class Wave:
+    """`repair` windows lie around the sites that are left out; `improve` windows lie anywhere."""
+
+    kind: Literal["repair", "improve"]
+    n_paid: int
+    effort: float  # for a window of the usual size
+    uses_milp: bool
+    n_jobs: int  # none ends the waves
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How long coordination goes on, and how hard it searches."""
+
+    improvements: float  # waves; infinite in overtime
+    effort: float = 1.0
+
+    @classmethod
+    def usual(cls, n_sites: int, effort: float) -> "Pace":
+        small_city = max(PARAMS.usual_waves, PARAMS.small_city_site_waves // n_sites)
+        large_city = max(PARAMS.fewest_waves, PARAMS.large_city_site_waves // n_sites)
+        return cls(int(min(PARAMS.most_waves, small_city, large_city) * effort**2), effort)
+
+
+def next_wave(
+    atlas: Atlas,
+    layout: Layout | None,
+    state: State,
+    summary: Summary,
+    to_repair: Ints,
+    pace: Pace,
+    random: np.random.Generator,
+) -> tuple[Wave, Ints]:
+    """The wave and each site's window or, with a layout, its district."""
+    # Two repairs as the city stands, then one for each further subchannel, and the last with the MILP's help.
+    last_try, failures = 1 + int((~atlas.city.is_access).sum()) - summary.n_paid, summary.failed_repairs
+    is_short = len(to_repair) > 0 or not summary.holds
+    may_repair = failures <= last_try and summary.repairs < PARAMS.most_repairs + last_try
+    is_repair, links, seeds = is_short and may_repair, state.allocation.links, random.permutation(to_repair)
+    if summary.stage == "spectrum" or not (is_repair or _may_improve(summary, pace, atlas.city.n_sites)):
+        return Wave("improve", summary.n_paid, 0.0, False, 0), np.full(atlas.city.n_sites, -1)
+    if is_repair:
+        effort = repair_effort(failures, pace.effort)
+        wave = Wave("repair", summary.n_paid + max(0, failures - 1), effort, failures == last_try, 0)
+    else:
+        wave = Wave("improve", summary.n_paid, pace.effort * PARAMS.least_window_effort, False, 0)
+    if layout is not None:
+        district_of_site = layout.divide(atlas.units(links, seeds), random, seeds if is_repair else None)
+        return replace(wave, n_jobs=count_districts(district_of_site)), district_of_site
+    if not is_repair:
+        return _improve_wave(atlas, state, summary, seeds, pace, random)
+    window_of_site = atlas.windows(links, seeds, repeat(repair_size(failures)), random)
+    # Pinned links between roots are repaired in the first window, even if that holds no other site.
+    return replace(wave, n_jobs=_count_jobs(max(1, _count_windows(window_of_site)), wave.effort)), window_of_site
+
+
+def _may_improve(summary: Summary, pace: Pace, n_sites: int) -> bool:
+    town_patience = max(PARAMS.least_idle_waves, n_sites // PARAMS.sites_per_idle_wave)
+    patience = min(town_patience, PARAMS.most_idle_waves, max(1, PARAMS.idle_site_waves // n_sites))
+    return math.isinf(pace.improvements) or (
+        summary.improvements < pace.improvements and summary.failed_improvements < patience
+    )
+
+
+def repair_size(failures: int) -> int:
+    return min(PARAMS.repair_sites + PARAMS.repair_sites_per_failure * failures, PARAMS.most_repair_sites)
+
+
+def repair_effort(failures: int, run_effort: float) -> float:
+    return min(PARAMS.repair_effort * (1 + failures), PARAMS.most_repair_effort) * (1.0 if failures else run_effort)
+
+
+def count_improve_windows(n_sites: int) -> int:
+    return max(2, 2 * round(PARAMS.covered_share * n_sites / sum(PARAMS.window_sites)))
+
+
+def improve_sizes(n_sites: int, random: np.random.Generator) -> list[int]:
+    """Of one wave's windows among so many sites."""
+    return list(map(int, random.integers(*PARAMS.window_sites, size=count_improve_windows(n_sites))))
+
+
+def _improve_wave(
+    atlas: Atlas, state: State, summary: Summary, to_repair: Ints, pace: Pace, random: np.random.Generator
+) -> tuple[Wave, Ints]:
+    """Up to half of the windows start at sites that are still left out."""
+    city = atlas.city
+    n_sites = int((~city.is_root).sum())
+    seeds = np.concatenate([to_repair[: count_improve_windows(n_sites) // 2], likeliest_first(atlas, state, random)])
+    window_of_site = atlas.windows(state.allocation.links, seeds, improve_sizes(n_sites, random), random)
+    n_windows = _count_windows(window_of_site)
+    shared_effort = min(city.n_sites / PARAMS.sites_per_effort, PARAMS.most_shared_effort)
+    effort = pace.effort * max(PARAMS.least_window_effort, shared_effort / max(1, n_windows))
+    return Wave("improve", summary.n_paid, effort, False, _count_jobs(n_windows, effort)), window_of_site
+
+
+def likeliest_first(atlas: Atlas, state: State, random: np.random.Generator) -> Ints:
+    """The sites, from small branches to large. A link is saved where the neighbours can take in all of a branch."""
+    branch = atlas.branches(state.allocation.links)
+    sizes = np.bincount(branch)
+    return np.argsort((sizes * random.lognormal(0, PARAMS.seed_noise, len(sizes)))[branch], kind="stable")
+
+
+def _count_windows(window_of_site: Ints) -> int:
+    return int(window_of_site.max(initial=-1)) + 1
+
+
+def _count_jobs(n_windows: int, effort: float) -> int:
+    """An even number where it can be, since a laptop's cores are."""
+    return min(n_windows, 2 * math.ceil(n_windows * effort / PARAMS.job_effort / 2))

@@ -1,0 +1,1 @@
+"""Tools that both models use on a city."""

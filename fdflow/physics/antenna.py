@@ -1,0 +1,106 @@
+"""The gain of an aimed antenna in any direction."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fdflow.core.arrays import Floats
+from fdflow.physics.kernel import inner, kernel
+from fdflow.scenario.catalogue.products import Radio
+from fdflow.scenario.model import AntennaPattern
+
+Vector = tuple[float, float, float]  # east, north, up
+_NEPERS_PER_DB = math.log(10) / 10
+
+
+class Antenna(NamedTuple):
+    """A parabolic main lobe above a flat floor or, where the cuts are not empty, a measured pattern."""
+
+    gain_dbi: float
+    beamwidth_deg: float
+    floor_db: float
+    floor_gain: float  # linear
+    floor_cosine: float  # of the angle at which the main lobe meets the floor; below -1 if it never does
+    horizontal_db: Floats
+    vertical_db: Floats
+
+
+def parabolic_antenna(gain_dbi: float, beamwidth_deg: float, floor_db: float) -> Antenna:
+    """At θ degrees off axis its gain is gain_dbi − min(12 (θ / beamwidth_deg)², floor_db)."""
+    floor_deg = beamwidth_deg * math.sqrt(floor_db / 12)
+    floor_cosine = math.cos(math.radians(floor_deg)) if floor_deg < 180 else -2.0
+    floor_gain = 10 ** ((gain_dbi - floor_db) / 10)
+    cut = np.zeros(0)
+    return Antenna(float(gain_dbi), float(beamwidth_deg), float(floor_db), floor_gain, floor_cosine, cut, cut)
+
+
+def measured_antenna(pattern: AntennaPattern) -> Antenna:
+    """The pattern with its peak on the axis, as an installer aims an antenna that has electrical tilt."""
+    horizontal_db, vertical_db = _peak_first(pattern.horizontal_db), _peak_first(pattern.vertical_db)
+    deepest_db = max(horizontal_db.max(), vertical_db.max())
+    plain = parabolic_antenna(pattern.gain_dbi, 360.0, float(deepest_db))
+    return plain._replace(horizontal_db=horizontal_db, vertical_db=vertical_db)
+
+
+def radio_antenna(radio: Radio) -> Antenna:
+    if radio.horizontal_db:
+        return measured_antenna(
+            AntennaPattern(radio.gain_dbi, np.array(radio.horizontal_db), np.array(radio.vertical_db))
+        )
+    return parabolic_antenna(radio.gain_dbi, radio.beamwidth_deg, radio.floor_db)
+
+
+def directivity_dbi(pattern: AntennaPattern) -> float:
+    """The gain that an antenna of this shape would have if it lost no power: its peak over its mean on the sphere."""
+    around_db, down_db = _peak_first(pattern.horizontal_db), _peak_first(pattern.vertical_db)
+    level = np.cos(np.arange(len(down_db)) * 2 * np.pi / len(down_db)).clip(min=0)
+    return float(-10 * np.log10(np.mean(10 ** (-around_db / 10)) * np.average(10 ** (-down_db / 10), weights=level)))
+
+
+def _peak_first(cut_db: Floats) -> Floats:
+    samples = np.arange(len(cut_db))
+    peak = np.lexsort((np.minimum(samples, len(cut_db) - samples), cut_db))[0]
+    return np.asarray(np.roll(cut_db, -peak) - cut_db[peak], np.float64)
+
+
+@inner
+def antenna_gain(antenna: Antenna, aim: Vector, towards: Vector) -> float:
+    """Linear gain towards a vector of any length, when aimed along the unit vector `aim`."""
+    along = aim[0] * towards[0] + aim[1] * towards[1] + aim[2] * towards[2]
+    length_squared = towards[0] ** 2 + towards[1] ** 2 + towards[2] ** 2
+    is_off_lobe = along * abs(along) <= antenna.floor_cosine * abs(antenna.floor_cosine) * length_squared
+    if is_off_lobe & (length_squared > 0) & (len(antenna.horizontal_db) == 0):
+        return antenna.floor_gain  # most directions, and found without a call, a root or an arc cosine
+    return _lobe_gain(antenna, aim, towards, along, length_squared)
+
+
+@kernel
+def _lobe_gain(antenna: Antenna, aim: Vector, towards: Vector, along: float, length_squared: float) -> float:
+    if length_squared == 0:
+        loss_db = 0.0
+    elif len(antenna.horizontal_db):
+        loss_db = _pattern_loss_db(antenna, aim, towards, along)
+    else:
+        off_axis_deg = math.degrees(math.acos(max(-1.0, min(1.0, along / math.sqrt(length_squared)))))
+        loss_db = 12 * (off_axis_deg / antenna.beamwidth_deg) ** 2
+    return math.exp(_NEPERS_PER_DB * (antenna.gain_dbi - min(loss_db, antenna.floor_db)))
+
+
+@kernel
+def _pattern_loss_db(antenna: Antenna, aim: Vector, towards: Vector, along: float) -> float:
+    """The sum of both cuts, in the frame of an antenna that is turned and tilted but not rolled."""
+    level = math.sqrt(aim[0] ** 2 + aim[1] ** 2)
+    east, north = (aim[0] / level, aim[1] / level) if level > 0 else (0.0, 1.0)
+    right = north * towards[0] - east * towards[1]
+    down = aim[2] * (east * towards[0] + north * towards[1]) - level * towards[2]
+    azimuth, depression = math.atan2(right, along), math.atan2(down, math.sqrt(along**2 + right**2))
+    return _sample_db(antenna.horizontal_db, azimuth) + _sample_db(antenna.vertical_db, depression)
+
+
+@kernel
+def _sample_db(cut_db: Floats, angle_rad: float) -> float:
+    position = (angle_rad / (2 * math.pi) + 1) * len(cut_db)
+    before = int(position)
+    share = position - before
+    return float((1 - share) * cut_db[before % len(cut_db)] + share * cut_db[(before + 1) % len(cut_db)])

@@ -1,0 +1,75 @@
+"""The faces that reflect and the sites that listen, indexed on one grid.
+
+A face is a number. A wall has that of its first vertex, the ground is -1, and the roof of building b is -2 - b.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fdflow.core.arrays import Floats, Ints
+from fdflow.physics.obstacles import Obstacles, index_obstacles
+from fdflow.scenario.model import Buildings, Scenario, antenna_positions_m
+
+GROUND = -1
+FIRST_ROOF = -2
+
+
+class Listeners(NamedTuple):
+    """The sites, by their cell of the obstacles' grid."""
+
+    first_entry: Ints  # (cell + 1,)
+    site: Ints  # (entry,)
+    xyz_m: Floats  # (entry, 3)
+    highest_m: float
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    xyz_m: Floats  # (site, 3)
+    listeners: Listeners
+    prisms: Obstacles  # the buildings alone; each ring runs with its building on the left
+    raster: Obstacles | None  # the raster alone, which blocks but has no faces
+    roof_m: Floats  # (building,)
+    wall_top_m: Floats  # (vertex,)
+
+
+def build_scene(scenario: Scenario, earth_m: float) -> Scene:
+    """The grid covers every building, since a path may leave the sites' bounds."""
+    xyz_m = antenna_positions_m(scenario.sites)
+    buildings = _oriented(scenario.buildings) if scenario.buildings else None
+    x_m, y_m = np.concatenate([xyz_m[:, :2], buildings.xy_m] if buildings else [xyz_m[:, :2]]).T
+    prisms = index_obstacles(buildings, None, x_m, y_m, earth_m)
+    roof_m = buildings.top_m if buildings else np.zeros(0)
+    return Scene(
+        xyz_m=xyz_m,
+        listeners=_listeners(prisms, xyz_m),
+        prisms=prisms,
+        raster=index_obstacles(None, scenario.surface, x_m, y_m, earth_m) if scenario.surface else None,
+        roof_m=roof_m,
+        wall_top_m=np.repeat(roof_m, np.diff(prisms.ring_offsets[prisms.building_offsets])),
+    )
+
+
+def _oriented(buildings: Buildings) -> Buildings:
+    """With outlines anticlockwise and courtyards clockwise."""
+    starts, ends = buildings.ring_offsets[:-1], buildings.ring_offsets[1:]
+    ring = np.repeat(np.arange(len(starts)), ends - starts)
+    x_m, y_m = (buildings.xy_m - buildings.xy_m[starts[ring]]).T  # zero at both ends of each ring
+    is_anticlockwise = np.bincount(ring, x_m * np.roll(y_m, -1) - y_m * np.roll(x_m, -1)) > 0
+    is_outline = np.isin(np.arange(len(starts)), buildings.building_offsets)
+    vertex = np.arange(len(ring))
+    reversed_vertex = (starts + ends - 1)[ring] - vertex
+    return replace(
+        buildings, xy_m=buildings.xy_m[np.where((is_anticlockwise == is_outline)[ring], vertex, reversed_vertex)]
+    )
+
+
+def _listeners(prisms: Obstacles, xyz_m: Floats) -> Listeners:
+    grid = prisms.grid
+    column, row = ((xyz_m[:, :2] - (grid.west_m, grid.south_m)) // grid.cell_m).astype(np.int64).T
+    cell = row * grid.top_m.shape[1] + column
+    order = np.argsort(cell, kind="stable")
+    first_entry = np.searchsorted(cell[order], np.arange(grid.top_m.size + 1))
+    return Listeners(first_entry, order, np.array(xyz_m[order], np.float64, order="C"), float(xyz_m[:, 2].max()))

@@ -1,0 +1,139 @@
+"""The memory and time that planning a scenario is likely to take, and the refusal of a run that cannot fit."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from fdflow.core.errors import InputError
+from fdflow.radio.far.pairs import choose_near_field_m, sites_within
+from fdflow.scenario.frequencies import frequencies_ghz
+from fdflow.scenario.model import Scenario
+
+_CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
+_BYTES_PER_GAIN = 4
+
+
+@dataclass(frozen=True)
+class NeedsParams:
+    """From the runs in docs/benchmarks.md. Times are of one core, at the default method and with no time limit."""
+
+    libraries_gb: float = 0.5
+    reflections_gb_per_site: float = 2.4e-4
+    merge_bytes_per_pair: float = 4.0
+    start_s: float = 15.0
+    trace_s_per_pair: float = 2.7e-6
+    reflections_s_per_site: float = 0.075
+    search_s_per_site: float = 0.035
+    catalogue_search_s_per_site: float = 0.3
+    surviving_search_s_per_site: float = 0.6
+    catalogue_gb_per_site: float = 1.1e-4
+    serial_s_per_site: float = 0.004
+    serial_s_per_pair: float = 1.4e-6
+    sites_per_busy_worker: int = 60  # a smaller city has too few jobs for more workers
+
+    # With a near field:
+    tables_gb_per_site: float = 1e-5  # its sites, buildings and candidate links
+    near_merge_bytes_per_pair: float = 8.0
+    district_search_s_per_site: float = 0.026
+    district_serial_s_per_site: float = 0.004
+    sites_per_busy_district_worker: int = 2000
+    catalogue_serial_s_per_site: float = 0.03
+    sites_per_busy_catalogue_worker: int = 1000
+
+
+PARAMS = NeedsParams()
+
+
+def _count_pairs(scenario: Scenario) -> tuple[float, bool]:
+    """Of sites whose direct paths are held, and whether those are a near field."""
+    n_sites, radius_m = len(scenario.sites.ids), choose_near_field_m(scenario)
+    if radius_m is None:
+        return n_sites**2 / 2, False
+    return n_sites * float(sites_within(scenario.sites, np.array([radius_m]))[0] - 1) / 2, True
+
+
+def least_process_gb(scenario: Scenario) -> float:
+    """What the command is certain to hold. Where a table lists the paths, only those pairs count."""
+    n_pairs, is_near = _count_pairs(scenario)
+    n_gains = 0 if scenario.paths is not None else n_pairs * (1 if is_near else 2) * len(frequencies_ghz(scenario))
+    return _BYTES_PER_GAIN * n_gains / 1e9
+
+
+def likely_process_gb(scenario: Scenario) -> float:
+    """In the largest, which is the one that merges."""
+    n_sites, (n_pairs, is_near) = len(scenario.sites.ids), _count_pairs(scenario)
+    reflections_gb = PARAMS.reflections_gb_per_site * n_sites * _traces_reflections(scenario)
+    merge_gb = (PARAMS.near_merge_bytes_per_pair if is_near else PARAMS.merge_bytes_per_pair) * n_pairs / 1e9
+    site_gb = PARAMS.tables_gb_per_site + PARAMS.catalogue_gb_per_site * (scenario.catalogue is not None)
+    tables_gb = PARAMS.libraries_gb + site_gb * n_sites
+    return tables_gb + least_process_gb(scenario) + reflections_gb + merge_gb
+
+
+def likely_seconds(scenario: Scenario, workers: int) -> float:
+    n_sites, (n_pairs, is_near) = len(scenario.sites.ids), _count_pairs(scenario)
+    survives = scenario.settings.rules.survive is not None
+    catalogue_s = PARAMS.surviving_search_s_per_site if survives else PARAMS.catalogue_search_s_per_site
+    if is_near and scenario.catalogue is not None:
+        site_s, per_worker = catalogue_s, PARAMS.sites_per_busy_catalogue_worker
+        serial_s = PARAMS.catalogue_serial_s_per_site * n_sites
+    elif is_near:
+        site_s, per_worker = PARAMS.district_search_s_per_site, PARAMS.sites_per_busy_district_worker
+        serial_s = PARAMS.district_serial_s_per_site * n_sites
+    else:
+        site_s = PARAMS.search_s_per_site if scenario.catalogue is None else catalogue_s
+        per_worker = PARAMS.sites_per_busy_worker
+        serial_s = PARAMS.serial_s_per_site * n_sites + PARAMS.serial_s_per_pair * n_pairs
+    site_s += PARAMS.reflections_s_per_site * _traces_reflections(scenario)
+    parallel_s = site_s * n_sites + PARAMS.trace_s_per_pair * n_pairs
+    return PARAMS.start_s + serial_s + parallel_s / min(workers, max(1.0, n_sites / per_worker))
+
+
+def describe_needs(scenario: Scenario) -> str:
+    few, many = (_duration(likely_seconds(scenario, workers)) for workers in (2, 16))
+    times = few if few == many else f"{few} on 2 workers or {many} on 16"
+    return f"roughly {likely_process_gb(scenario):,.1f} GB in each process, and {times} (a projection)"
+
+
+def memory_gb() -> float:
+    """All that this machine has, swap included, or its container's limit."""
+    limits = [psutil.virtual_memory().total + psutil.swap_memory().total]
+    for file in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):  # there is no container, or its limit is "max"
+            limits.append(int(file.read_text(encoding="ascii")))
+    return min(limits) / 1e9
+
+
+def misfit(scenario: Scenario, local_workers: int, available_gb: float) -> str | None:
+    """Why the command and these workers cannot fit, and the remedy. It goes by what is certain, not by the likely."""
+    each_gb = least_process_gb(scenario)
+    # Of a near field a worker reads only its districts' part, unless it merges.
+    is_near = _count_pairs(scenario)[1]
+    n_holders = 1 + (min(1, local_workers) if is_near else local_workers)
+    if each_gb * n_holders <= available_gb:
+        return None
+    most_workers = int(available_gb / likely_process_gb(scenario)) - 1
+    remedy = "Plan the city in parts, or on a larger machine."
+    if is_near:
+        remedy = "Lower propagation.near_field_m, or use a larger machine."
+    elif most_workers > 0:
+        remedy = f"Give --workers {most_workers}, or put the workers on other machines with --scheduler."
+    return (
+        f"The gains between {len(scenario.sites.ids):,} sites take {each_gb:,.1f} GB in each process, so "
+        f"{each_gb * n_holders:,.1f} GB on this machine, which has {available_gb:,.1f}. {remedy}"
+    )
+
+
+def refuse_misfit(scenario: Scenario, name: str, local_workers: int) -> None:
+    if reason := misfit(scenario, local_workers, memory_gb()):
+        raise InputError(f"{name}: cannot be planned here. {reason}")
+
+
+def _traces_reflections(scenario: Scenario) -> bool:
+    return scenario.paths is None and scenario.settings.propagation.reflections > 0
+
+
+def _duration(seconds: float) -> str:
+    return f"{max(1, round(seconds / 60))} min" if seconds < 7200 else f"{seconds / 3600:,.0f} h"

@@ -1,0 +1,21 @@
+"""Opening a finished run."""
+
+import os
+
+from fdflow.engine.record import Record
+from fdflow.engine.stored import StoredRun
+from fdflow.store.folders import open_folder
+from fdflow.store.run_store import STORE_NAME, RunStore
+
+
+def read_run(store: RunStore) -> Record:
+    return StoredRun(store).record()
+
+
+def open_run(run: str | os.PathLike[str]) -> Record:
+    """A finished run, from its folder or URL."""
+    return read_run(open_store(run))
+
+
+def open_store(run: str | os.PathLike[str]) -> RunStore:
+    return RunStore.open(open_folder(run, STORE_NAME).url)

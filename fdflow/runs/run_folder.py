@@ -1,0 +1,226 @@
+"""Claims a RUN folder and writes its plan.json, report.html and run.json. Imports neither Prefect nor Dask."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
+
+from fdflow.core.errors import FdflowError, InputError
+from fdflow.engine.options import PlanOptions, Progress
+from fdflow.engine.record import Record
+from fdflow.models.solvers import check_method
+from fdflow.runs.outcome import outcome
+from fdflow.runs.report_job import Drawn
+from fdflow.runs.request import GROUP, Request
+from fdflow.runs.signals import before_forced_exit, raise_if_stopping
+from fdflow.scenario.model import Scenario
+from fdflow.store.errors import StoreError
+from fdflow.store.folders import PENDING, DiskFolder, Folder, open_folder
+from fdflow.store.lineage import run_rests_on
+from fdflow.store.lock import LockedError, hold_lock
+from fdflow.store.recovery import SET_ASIDE, set_aside_damage, set_aside_if_nameless
+from fdflow.store.run_store import STORE_NAME, RunStore, format_version
+from fdflow.store.status import STATUS_NAME, RunStatus, beating, own_heartbeat, read_status
+
+if TYPE_CHECKING:
+    from fdflow.report.tables import AnyTables
+
+PLAN_NAME = "plan.json"
+REPORT_NAME = "report.html"
+LOCK_NAME = "run.lock"
+OUTPUTS = (PLAN_NAME, REPORT_NAME, STORE_NAME, STATUS_NAME)
+
+
+class ClaimedRun:
+    """A RUN that this process alone may write. `is_finished`: an earlier attempt has planned it to the end."""
+
+    def __init__(self, folder: Folder, store: RunStore, status: RunStatus, is_held: Callable[[], bool]) -> None:
+        self.url, self.store, self.status = folder.url, store, status
+        self.is_finished = status.state != "running"
+        self._folder, self._is_held = folder, is_held
+        self._outcome: dict[str, object] | None = None
+        self._mutex = threading.Lock()
+
+    def on_progress(self, progress: Progress) -> None:
+        """For `plan_city`. Written with the next heartbeat, or now if a stage begins."""
+        raise_if_stopping()
+        self._check_lock()
+        if not self.status.stage_seconds:
+            self.update(stage_seconds={"start-up": time.time() - self.status.started_at})
+        is_new_stage = progress.stage != self.status.stage
+        self.update(**{key: value for key, value in vars(progress).items() if value is not None})
+        if is_new_stage:
+            self.save()
+
+    def update(self, **fields: object) -> None:
+        """Sets fields of the status."""
+        with self._mutex:
+            now = time.time()
+            core_seconds = self.status.core_seconds + self.status.workers * max(0.0, now - self.status.heartbeat_at)
+            changes = {"heartbeat_at": now, "core_seconds": core_seconds} | fields
+            self.status = RunStatus.model_validate(self.status.model_dump() | changes)
+
+    def save(self) -> None:
+        self.update()
+        with self._mutex:
+            if self._is_held():
+                self._folder.write(STATUS_NAME, self.status.model_dump_json(indent=1).encode() + b"\n")
+
+    def write_outputs(self, record: Record, drawn: Drawn | None = None) -> "AnyTables | None":
+        """plan.json and report.html. A finished run keeps those that it has. Gives the tables, if it made any."""
+        self._check_lock()
+        began = time.time() - (drawn.waited_s if drawn else 0.0)
+        kept = self._folder.entries() if self.is_finished else []
+        tables = None
+        if PLAN_NAME not in kept:
+            self._folder.write(PLAN_NAME, record.plan.to_json().encode())
+        if drawn:
+            self._folder.write(REPORT_NAME, drawn.html)
+        elif REPORT_NAME not in kept:
+            from fdflow.report.html import render_report  # slow to import, and workers import this module
+            from fdflow.report.tables import tabulate
+
+            tables = tabulate(record)
+            self._folder.write(REPORT_NAME, render_report(record, tables).encode())
+        stage_seconds = self.status.stage_seconds | record.stage_seconds | {"report": time.time() - began}
+        self._outcome = outcome(record) | {"stage_seconds": stage_seconds}
+        return tables
+
+    def _check_lock(self) -> None:
+        if not self._is_held():
+            raise LockedError(f"This run has lost its lock on {self.url}: another took it over, or it was deleted.")
+
+    def _end(self, error: BaseException | None) -> None:
+        if error is None:
+            assert self._outcome, "a run that ends well has written its outputs"
+            self.update(**self._outcome, finished_at=time.time())
+            self.save()
+            return
+        if isinstance(error, Exception):
+            message = str(error) if isinstance(error, FdflowError) else f"{type(error).__name__}: {error}"
+            self.update(state="failed", error=message, finished_at=time.time())
+        else:
+            self.update(state="interrupted", finished_at=time.time())
+        with suppress(StoreError):
+            self.save()
+
+
+def earlier_status(run: str | os.PathLike[str]) -> RunStatus | None:
+    """None if the RUN has no run.json that this fdflow can read."""
+    try:
+        return read_status(run)
+    except StoreError:
+        raise
+    except FdflowError:
+        return None
+
+
+def has_finished(status: RunStatus | None) -> bool:
+    return status is not None and status.state in ("completed", "partial")
+
+
+@contextmanager
+def claim_run(
+    run: str | os.PathLike[str],
+    scenario: Scenario,
+    options: PlanOptions,
+    *,
+    overwrite: bool = False,
+    purpose: str = "plan",
+) -> Iterator[ClaimedRun]:
+    """Locks RUN and keeps its run.json true, however the block ends. The block must call `write_outputs`.
+
+    A RUN that holds another scenario, method, seed or `purpose` is refused. With `overwrite`, what fdflow wrote there
+    is removed instead, so call this only once the new input is known to be good.
+    """
+    check_method(options.method, scenario.catalogue)
+    folder, request = open_folder(run), Request.of(scenario, options, purpose)
+    _refuse_foreign_files(folder)
+    with hold_lock(folder.url, LOCK_NAME) as is_held:
+        earlier = earlier_status(folder.url)
+        store = None if overwrite else _resumable_store(folder, request, _is_unfinished(folder, earlier))
+        if store and earlier and has_finished(earlier) and store.has("plan"):
+            yield ClaimedRun(folder, store, earlier, is_held)
+            return
+        status = RunStatus(
+            **own_heartbeat().model_dump(),
+            name=scenario.settings.name,
+            method=options.method,
+            fingerprint=request.fingerprint,
+            state="running",
+            started_at=options.started_at,
+            sites=len(scenario.sites.ids),
+            workers=1,
+            core_seconds=earlier.core_seconds if earlier and store else 0.0,
+            flow_run_id=earlier.flow_run_id if earlier else None,  # kept until Prefect has been told that it is over
+        )
+        store = _clear(folder, store, status)
+        if overwrite:
+            folder.remove(STORE_NAME + SET_ASIDE)
+        request.commit(store)
+        with _reporting(ClaimedRun(folder, store, status, is_held)) as claimed:
+            yield claimed
+
+
+@contextmanager
+def _reporting(claimed: ClaimedRun) -> Iterator[ClaimedRun]:
+    try:
+        with before_forced_exit(lambda: claimed._end(KeyboardInterrupt())), beating(claimed.save):
+            yield claimed
+    except BaseException as error:
+        claimed._end(error)
+        raise
+    claimed._end(None)
+
+
+def _refuse_foreign_files(folder: Folder) -> None:
+    """A run always has fdflow's store or status, which come first and go last."""
+    if isinstance(folder, DiskFolder):
+        nearest = next(path for path in [folder.path, *folder.path.parents] if path.exists())
+        if not nearest.is_dir():
+            raise InputError(f"{folder.url} cannot hold a run, because {nearest} is a file. Choose another --out.")
+    present = [name for name in OUTPUTS if name in folder.entries()]
+    store = open_folder(folder.url, STORE_NAME)
+    if format_version(store) is not None:
+        RunStore.open(store.url)  # refuses a newer format
+    elif present and earlier_status(folder.url) is None:
+        raise InputError(
+            f"{folder.url} has {' and '.join(present)}, but is not a run of fdflow's, so nothing there is replaced, "
+            "even with --overwrite. Move them, or choose another --out."
+        )
+
+
+def _is_unfinished(folder: Folder, earlier: RunStatus | None) -> bool:
+    return not has_finished(earlier) if earlier else PLAN_NAME not in folder.entries()
+
+
+def _resumable_store(folder: Folder, request: Request, is_unfinished: bool) -> RunStore | None:
+    """Damage in a finished run is refused, since others may rely on its plan."""
+    if is_unfinished:
+        set_aside_if_nameless(folder, STORE_NAME, GROUP)
+    if STORE_NAME not in folder.entries():
+        if PLAN_NAME in folder.entries() and not is_unfinished:
+            raise InputError(f"{folder.url} has a plan but no {STORE_NAME}. Add --overwrite to plan it again.")
+        return None
+    store = RunStore.open(f"{folder.url}/{STORE_NAME}")
+    request.check_against(store, folder.url)
+    if is_unfinished:
+        set_aside_damage(folder, STORE_NAME, run_rests_on)
+    else:
+        store.check()
+    return store
+
+
+def _clear(folder: Folder, resumed: RunStore | None, status: RunStatus) -> RunStore:
+    """The status is written first, so that a folder that is left half cleared is known for fdflow's, and unfinished."""
+    folder.write(STATUS_NAME, status.model_dump_json(indent=1).encode() + b"\n")
+    if resumed is None:
+        for name in (PLAN_NAME, REPORT_NAME, STORE_NAME):
+            folder.remove(name)
+    if resumed is None or isinstance(folder, DiskFolder):  # in a bucket, a pending write may be a commit half unpacked
+        for name in folder.entries():
+            if name.startswith(tuple(output + PENDING for output in OUTPUTS)):
+                folder.remove(name)
+    return resumed or RunStore.create(f"{folder.url}/{STORE_NAME}")

@@ -1,0 +1,1 @@
+"""Bands, radios, antenna patterns and MCS tables."""

@@ -1,0 +1,57 @@
+"""How far each radio of a catalogue reaches at best: on a clear path, with nothing else on the air."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fdflow.core.arrays import Floats
+from fdflow.physics.atmosphere import gas_db_per_km, rain_fade_db
+from fdflow.physics.propagation import free_space_db
+from fdflow.scenario.catalogue.products import Catalogue, Radio
+from fdflow.scenario.model import Scenario
+from fdflow.scenario.settings.keys import Settings
+
+_LENGTHS_M = np.geomspace(0.1, 500_000, 3000)  # in steps of 0.5 %
+
+
+def least_gain_db(catalogue: Catalogue, radio: Radio) -> float:
+    """From transmitter to receiver, that its first step needs at full power on its narrowest channel."""
+    return radio.noise_dbm(min(radio.channel_mhz)) + radio.mcs_sinr_db[0] - catalogue.powers_dbm(radio)[-1]
+
+
+def reach_m(settings: Settings, catalogue: Catalogue, radio: Radio) -> float:
+    """In free space, which no other model beats, with the scenario's rain, gas and margin."""
+    closes = _clear_gain_db(settings, catalogue, radio, _LENGTHS_M) >= least_gain_db(catalogue, radio)
+    return float(_LENGTHS_M[closes].max(initial=0))
+
+
+def best_gain_db(scenario: Scenario, catalogue: Catalogue, radio: Radio) -> float:
+    """No link of the scenario has more from transmitter to receiver. Minus infinity if there is no link to judge."""
+    settings = scenario.settings
+    if scenario.paths is None:
+        return float(_clear_gain_db(settings, catalogue, radio, _lengths_m(scenario)).max(initial=-np.inf))
+    paths = scenario.paths.at_frequency(catalogue.band_of(radio).frequency_ghz)
+    gain_db = paths.gain_db + _antennas_less_fades_db(settings, catalogue, radio, paths.length_m)
+    return float(gain_db[paths.bounces == 0].max(initial=-np.inf))
+
+
+def _lengths_m(scenario: Scenario) -> Floats:
+    """Among them is that of the shortest link that could be a candidate."""
+    sites = scenario.sites
+    xyz_m = np.column_stack([sites.x_m, sites.y_m, sites.z_m])
+    if scenario.allowed is None:
+        return np.asarray(KDTree(xyz_m).query(xyz_m, k=[2])[0][: len(xyz_m) * (len(xyz_m) > 1), 0])
+    offsets_m = [xyz_m[table.senders] - xyz_m[table.receivers] for table in (scenario.allowed, scenario.built)]
+    return np.asarray(np.linalg.norm(np.concatenate(offsets_m), axis=1))
+
+
+def _clear_gain_db(settings: Settings, catalogue: Catalogue, radio: Radio, length_m: Floats) -> Floats:
+    frequency_ghz, length_m = catalogue.band_of(radio).frequency_ghz, length_m.clip(min=_LENGTHS_M[0])
+    gas_db = gas_db_per_km(frequency_ghz) * length_m / 1000 if settings.propagation.gas else 0.0
+    return (
+        _antennas_less_fades_db(settings, catalogue, radio, length_m) - free_space_db(length_m, frequency_ghz) - gas_db
+    )
+
+
+def _antennas_less_fades_db(settings: Settings, catalogue: Catalogue, radio: Radio, length_m: Floats) -> Floats:
+    rain_db = rain_fade_db(length_m, catalogue.band_of(radio).frequency_ghz, settings.propagation.rain_mm_per_h)
+    return 2 * radio.gain_dbi - settings.radio.fade_margin_db - rain_db

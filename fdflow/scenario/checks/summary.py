@@ -1,0 +1,126 @@
+"""What a scenario was understood to be, in a few lines."""
+
+import math
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import Delaunay, KDTree
+
+from fdflow.core.arrays import Bools, Floats
+from fdflow.scenario.checks.catalogue_summary import describe_catalogue
+from fdflow.scenario.findings import Findings, shown
+from fdflow.scenario.model import Notice, Scenario, Sites
+from fdflow.scenario.settings.applicability import CATALOGUE_KEYS
+
+
+def neighbour_distances_m(sites: Sites, rank: int) -> Floats:
+    """How far each site is from its nearest neighbour (`rank` 1), or a later one if there are as many."""
+    points = np.column_stack([sites.x_m, sites.y_m, sites.z_m])
+    return np.asarray(KDTree(points).query(points, k=[max(min(rank, len(points) - 1), 1) + 1])[0][:, 0])
+
+
+def describe(scenario: Scenario) -> dict[str, str]:
+    """Some topics have several lines."""
+    sites, settings = scenario.sites, scenario.settings
+    rules = [f"{key} {value:g}" for key, value in settings.rules if value and f"rules.{key}" not in CATALOGUE_KEYS]
+    return {
+        "sites": f"{len(sites.ids):,} sites, {sites.is_root.sum():,} of them roots, over "
+        f"{np.ptp(sites.x_m) / 1000:.1f} by {np.ptp(sites.y_m) / 1000:.1f} km "
+        f"around lat {np.median(sites.lat):.4f}, lon {np.median(sites.lon):.4f}",
+        "antennas": f"{_span(sites.height_m)} m above the ground, which lies at {_span(sites.ground_m)} m",
+        "demand": f"{sites.uplink_mbps.sum():,.10g} Mbit/s up and {sites.downlink_mbps.sum():,.10g} down, in all",
+        "obstacles": _obstacles(scenario),
+        "paths": _paths(scenario),
+        "links": _links(scenario),
+        **(describe_catalogue(scenario, scenario.catalogue) if scenario.catalogue else {"radio": _radio(scenario)}),
+        "rules": ", ".join(rules) or "none",
+    }
+
+
+def foresee(scenario: Scenario) -> tuple[Notice, ...]:
+    """Troubles that lie in the settings rather than in the files, and that planning would run into."""
+    findings = Findings()
+    sites, reach_m = scenario.sites, scenario.settings.links.max_length_m
+    is_listed = np.zeros(len(sites.ids), bool)
+    for table in filter(None, (scenario.allowed, scenario.wired, scenario.built, scenario.path_gains)):
+        is_listed[table.senders] = is_listed[table.receivers] = True
+    nearest_m = neighbour_distances_m(sites, 1)
+    needs_link = ~sites.may_be_root & ((sites.uplink_mbps + sites.downlink_mbps > 0) | (scenario.catalogue is None))
+    for site in np.flatnonzero(~is_listed & needs_link):
+        name = shown(sites.ids[site])
+        if scenario.allowed is not None:
+            findings.doubt("sites in no row of input.allowed_links cannot be served. Add links for them", name)
+        elif nearest_m[site] > reach_m:
+            message = f"sites with no neighbour within {reach_m:g} m cannot be served. Raise links.max_length_m"
+            findings.doubt(message, f"{name}: {nearest_m[site]:,.0f} m")
+    for site in np.flatnonzero(_is_stranded(scenario, is_listed) & (nearest_m <= reach_m) & needs_link):
+        message = f"sites that no chain of links within {reach_m:g} m joins to a root. Raise links.max_length_m"
+        findings.doubt(message, shown(sites.ids[site]))
+    return findings.notices()
+
+
+def _is_stranded(scenario: Scenario, is_listed: Bools) -> Bools:
+    """By distance on the map alone. A triangulation holds every shortest gap between two groups of sites."""
+    sites, count = scenario.sites, len(scenario.sites.ids)
+    if scenario.allowed is not None or count < 3:
+        return np.zeros(count, bool)
+    points_m = np.column_stack([sites.x_m, sites.y_m])
+    triangles = Delaunay(points_m, qhull_options="QJ").simplices if count > 3 else np.array([[0, 1, 2]])
+    first, second = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
+    is_near = np.hypot(*(points_m[first] - points_m[second]).T) <= scenario.settings.links.max_length_m
+    graph = coo_array((np.ones(is_near.sum()), (first[is_near], second[is_near])), (count, count))
+    group = connected_components(graph, directed=False)[1]
+    return ~np.isin(group, group[sites.may_be_root | is_listed])
+
+
+def _span(values: Floats) -> str:
+    return " to ".join(dict.fromkeys(f"{value:.1f}" for value in (values.min(), values.max())))
+
+
+def _obstacles(scenario: Scenario) -> str:
+    parts = []
+    if buildings := scenario.buildings:
+        parts.append(f"{len(buildings.top_m):,} building polygons with tops at {_span(buildings.top_m)} m")
+    if surface := scenario.surface:
+        tops_m = _span(surface.top_m[~np.isnan(surface.top_m)])
+        parts.append(f"a surface at {tops_m} m, in cells of {surface.cell_m:g} m")
+    return "; ".join(parts) or "none: free space"
+
+
+def _paths(scenario: Scenario) -> str:
+    models = scenario.settings.propagation
+    if scenario.paths is not None:
+        return "those of input.paths"
+    if not models.reflections:
+        return "direct ones alone"
+    faces = f"{models.material} buildings and the ground" if scenario.buildings else "the ground"
+    return f"direct, and with up to {models.reflections} bounce{'s' * (models.reflections > 1)} off {faces}"
+
+
+def _links(scenario: Scenario) -> str:
+    counts = {
+        "forbidden": len(scenario.forbidden.senders),
+        "wired": len(scenario.wired.senders),
+        "built": len(scenario.built.senders),
+        "pinned": int(scenario.built.values.sum()),
+        "with a path gain": len(scenario.path_gains.senders),
+    }
+    listed = [f"{count:,} {kind}" for kind, count in counts.items() if count]
+    if scenario.allowed is not None:
+        return ", ".join([f"only the {len(scenario.allowed.senders):,} allowed", *listed]) + " (each direction counts)"
+    clear = f"clear paths up to {scenario.settings.links.max_length_m:g} m"
+    return f"{clear}; {', '.join(listed)} (each direction counts)" if listed else clear
+
+
+def _radio(scenario: Scenario) -> str:
+    radio, rate = scenario.settings.radio, scenario.rate
+    curve = "Shannon's rate"
+    curve += f" less {rate.shannon_gap_db:g} dB" if rate.shannon_gap_db else ""
+    curve += f" up to {rate.max_bit_per_hz:g} bit/s/Hz" if rate.max_bit_per_hz < math.inf else ""
+    if rate.mcs_sinr_db:
+        curve = f"{len(rate.mcs_sinr_db)} MCS steps up to {rate.mcs_bit_per_hz[-1] * rate.subchannel_mhz:g} Mbit/s"
+    return (
+        f"{radio.frequency_ghz:g} GHz, {radio.subchannels} subchannels of {radio.subchannel_mhz:g} MHz, "
+        f"{radio.duplex} duplex, {(scenario.antenna_pattern or scenario.settings.antenna).gain_dbi:g} dBi, {curve}"
+    )

@@ -1,0 +1,1 @@
+"""Tables of links and of paths."""

@@ -1,0 +1,102 @@
+"""The keys of a `[bands.NAME]` and of a `[radios.NAME]` table."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from fdflow.core.fields import MAX_STEP_BIT_PER_HZ
+from fdflow.scenario.catalogue.products import Band
+from fdflow.scenario.settings.section import NAMES_FILES, Amount, GainDbi, OptionalFile, PowerDbm, Section
+
+WidthMhz = Annotated[float, Field(ge=0.001, le=100_000)]
+Steps = tuple[tuple[float, float], ...]
+PLAIN_ANTENNA = ("gain_dbi", "beamwidth_deg", "floor_db")
+
+
+class BandEntry(Section):
+    frequency_ghz: float = Field(ge=0.01, le=350, description="paths, rain and gas are worked out here")
+    width_mhz: WidthMhz = Field(description='all that the plan may use; under "fdd", of each block')
+    duplexing: Literal["tdd", "fdd"] = Field(description='"tdd": two halves of time; "fdd": a low and a high block')
+    max_eirp_dbm: PowerDbm | None = Field(default=None, description="a regulator's limit", examples=[36])
+    rejection_db: float = Field(
+        default=Band.rejection_db, ge=0, le=300, description="the loss between channels that do not overlap"
+    )
+    price_per_mhz: Amount = Field(default=0.0, description="paid once for each MHz that any link uses")
+
+    @field_validator("duplexing", mode="before")
+    @classmethod
+    def _any_case(cls, value: object) -> object:
+        return value.lower() if isinstance(value, str) else value
+
+
+class RadioEntry(Section):
+    band: str = Field(max_length=100, description="the NAME of one of the bands")
+    price: Amount = Field(description="of one link, both ends")
+    full_duplex: bool = Field(default=False, description="it may send both ways at once on one channel")
+    channel_mhz: tuple[WidthMhz, ...] = Field(description="the widths on offer")
+    min_power_dbm: PowerDbm = Field(description="power is set in whole dBm")
+    max_power_dbm: PowerDbm = Field(description="the band's EIRP limit may allow less")
+    noise_figure_db: float = Field(ge=0, le=100, description="added to -174 dBm/Hz over the channel")
+    gain_dbi: GainDbi | None = Field(default=None, description="on the axis")
+    beamwidth_deg: float | None = Field(default=None, gt=0, le=360, description="between the half-power points")
+    floor_db: float | None = Field(default=None, ge=0, le=300, description="the most loss off the axis")
+    pattern: OptionalFile = Field(
+        default=None, description="an MSI/Planet or NSMA file, in place of these three", examples=["antenna.msi"]
+    )
+    cancellation_db: float = Field(ge=0, allow_inf_nan=True, description="from every transmitter at its site")
+    mcs: Steps | None = Field(default=None, description="steps of [sinr_db, bit_per_hz]")
+    mcs_table: OptionalFile = Field(
+        default=None, description="sinr_db,bit_per_hz: a file in place of those steps", examples=["mcs.csv"]
+    )
+
+    @field_validator("channel_mhz", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: object) -> object:
+        widths = value if isinstance(value, list | tuple) else [value]
+        if not widths or any(isinstance(width, bool) for width in widths):
+            raise ValueError("list the widths in MHz, such as [20, 40, 80]")
+        return widths
+
+    @field_validator("mcs", mode="before")
+    @classmethod
+    def _pairs(cls, value: object) -> object:
+        if value is None or (isinstance(value, str) and value in ("none", "")):
+            return None
+        steps = value if isinstance(value, list | tuple) else ()
+        if not steps or not all(isinstance(step, list | tuple) and len(step) == 2 for step in steps):
+            raise ValueError("list steps of [sinr_db, bit_per_hz], such as [[5, 1.0], [8, 2.0]]; a file is mcs_table")
+        return value
+
+    @field_validator("mcs")
+    @classmethod
+    def _rising(cls, steps: Steps | None) -> Steps | None:
+        for number, (sinr_db, bit_per_hz) in enumerate(steps or (), 1):
+            if not (-50 <= sinr_db <= 100 and 0 < bit_per_hz <= MAX_STEP_BIT_PER_HZ):
+                raise ValueError(
+                    f"step {number}, [{sinr_db:g}, {bit_per_hz:g}], is no [sinr_db, bit_per_hz]. Give -50 to 100 dB, "
+                    f"then over 0 and up to {MAX_STEP_BIT_PER_HZ} bit/s/Hz, which is Mbit/s divided by MHz"
+                )
+        for number, (low, high) in enumerate(pairwise(steps or ()), 2):
+            if high[0] <= low[0] or high[1] <= low[1]:
+                raise ValueError(
+                    f"its steps are out of order: step {number}, [{high[0]:g}, {high[1]:g}], follows "
+                    f"[{low[0]:g}, {low[1]:g}]. Give each step more SINR and more rate than the one before"
+                )
+        return steps
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        lacks = []
+        if self.pattern is None and (missing := [key for key in PLAIN_ANTENNA if getattr(self, key) is None]):
+            lacks.append(f"its antenna lacks {' and '.join(missing)}. Add that, or name a file in pattern")
+        if self.mcs is None and self.mcs_table is None:
+            lacks.append("it has no rates. Add mcs = [[sinr_db, bit_per_hz], ...], or name a file in mcs_table")
+        if lacks:
+            raise ValueError("; ".join(lacks))
+        return self
+
+
+ENTRIES: dict[str, type[Section]] = {"bands": BandEntry, "radios": RadioEntry}
+"""The sections that hold one table for each name."""
+RADIO_FILES = tuple(key for key, spec in RadioEntry.model_fields.items() if NAMES_FILES in spec.metadata)

@@ -1,0 +1,354 @@
+"""Every key of a scenario file, with its limits, its note and its default. The defaults are the paper's set-up."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    create_model,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
+from pydantic.fields import FieldInfo
+
+from fdflow.core.rules import RULES, Rule, switched_off
+from fdflow.physics.materials import MaterialName
+from fdflow.scenario.catalogue.products import Survive
+from fdflow.scenario.settings.applicability import foreign_keys
+from fdflow.scenario.settings.catalogue_keys import ENTRIES, RADIO_FILES, BandEntry, RadioEntry
+from fdflow.scenario.settings.section import (
+    NAMES_FILES,
+    Amount,
+    FileName,
+    GainDbi,
+    NoiseDbm,
+    OptionalFile,
+    PowerDbm,
+    Section,
+    Tiles,
+)
+
+
+class InputSettings(Section):
+    sites: Annotated[FileName, NAMES_FILES] = Field(description="CSV, xlsx, JSON, GeoJSON, GeoPackage, KML, KMZ or GPX")
+    buildings: OptionalFile = Field(
+        default=None, description="footprints with heights or storeys", examples=["buildings.geojson"]
+    )
+    terrain: Tiles = Field(
+        default=None,
+        description="the bare ground: GeoTIFF or .hgt, or a list or folder of tiles",
+        examples=["terrain.tif"],
+    )
+    surface: Tiles = Field(
+        default=None, description="likewise, the ground with all that stands on it", examples=["surface.tif"]
+    )
+    above_terrain: Annotated[tuple[FileName, ...], NAMES_FILES] = Field(
+        default=(), description="GeoTIFFs of heights above the terrain", examples=[("buildings.tif", "trees.tif")]
+    )
+    allowed_links: OptionalFile = Field(
+        default=None, description="from,to: the only radio links to consider", examples=["allowed.csv"]
+    )
+    forbidden_links: OptionalFile = Field(default=None, description="from,to", examples=["forbidden.csv"])
+    wired_links: OptionalFile = Field(default=None, description="from,to,capacity_mbps", examples=["wired.csv"])
+    built_links: OptionalFile = Field(
+        default=None, description="from,to, or an earlier run; these cost nothing", examples=["built.csv"]
+    )
+    path_gains: OptionalFile = Field(
+        default=None, description="from,to,gain_db: measured, in place of the model", examples=["gains.csv"]
+    )
+    paths: OptionalFile = Field(
+        default=None, description="a ray tracer's paths, in place of fdflow's own", examples=["paths.csv.gz"]
+    )
+    roots: tuple[str, ...] = Field(
+        default=(), description="ids of sites with fibre, besides those marked in the file", examples=[("A", "B")]
+    )
+    crs: str | None = Field(
+        default=None, description="of x and y, and of files that state none", examples=["EPSG:25832"]
+    )
+    encoding: str | None = Field(default=None, description="of text that is not Unicode", examples=["cp1252"])
+    altitude: Literal["auto", "above-ground", "above-sea"] = Field(
+        default="auto", description='what an altitude counts from: "above-ground" or "above-sea"'
+    )
+    mast_m: float = Field(default=3.0, gt=0, le=1000, description="above the roof, for sites without a height")
+    merge_within_m: float | None = Field(
+        default=None,
+        ge=1,
+        le=1000,
+        description="make one site of nodes this close, with their summed demand",
+        examples=[5],
+    )
+    move_on_roof: bool = Field(default=False, description="put each antenna at the best spot on its roof")
+    storey_m: float = Field(default=3.0, gt=0, le=100, description="for buildings that give only storeys")
+    building_height_m: float | None = Field(
+        default=None,
+        gt=0,
+        le=1000,
+        description="for buildings without a height; else the median of the rest",
+        examples=[15],
+    )
+    building_height_column: str | None = Field(
+        default=None, description="if the attribute has an unusual name", examples=["roof_height"]
+    )
+    obstacle_unit: Literal["m", "ft"] | None = Field(
+        default=None, description="of bare heights in buildings and rasters", examples=["ft"]
+    )
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "a".encode(encoding or "utf-8")
+        except LookupError:
+            raise ValueError('name an encoding such as "cp1252" or "shift_jis"') from None
+        return encoding
+
+    @field_validator("terrain", "surface", mode="before")
+    @classmethod
+    def _no_tiles(cls, value: object) -> object:
+        return None if value in ([], ()) else value
+
+    @field_validator("above_terrain", "roots", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: object) -> object:
+        if isinstance(value, str | int):
+            return () if value in ("none", "") else (value,)
+        return value
+
+
+class Meanings(Section):
+    """Each key is a table from what a file says to what that means."""
+
+    def __hash__(self) -> int:
+        return hash(tuple(frozenset(meanings.items()) for _, meanings in self))
+
+
+class ColumnSettings(Meanings):
+    sites: dict[str, str] = Field(
+        default={}, description='what each column means, with its unit, or "unused"', examples=[{"Top": "height_ft"}]
+    )
+    links: dict[str, str] = Field(default={}, description="likewise, in every link table", examples=[{"Up": "from"}])
+    buildings: dict[str, str] = Field(default={}, description="likewise", examples=[{"Z_MAX": "top_m"}])
+
+
+class ValueSettings(Meanings):
+    role: dict[str, Literal["root", "site", "absent"]] = Field(
+        default={}, description='what each role means: "root", "site" or "absent"', examples=[{"Headend": "root"}]
+    )
+    status: dict[str, Literal["built", "planned", "wire", "absent"]] = Field(
+        default={}, description='and each status: "built", "planned", "wire" or "absent"', examples=[{"Lit": "built"}]
+    )
+
+
+class RadioSettings(Section):
+    frequency_ghz: float = Field(default=5.0, ge=0.01, le=350, description="the carrier")
+    subchannels: int = Field(default=8, ge=1, le=60, description="how many the plan may use")
+    subchannel_mhz: float = Field(default=20.0, ge=0.001, le=100_000, description="the width of each")
+    noise_dbm: NoiseDbm = Field(default=-97.0, description="per subchannel, noise figure included")
+    link_power_dbm: PowerDbm = Field(default=30.0, description="the most for one link, over all subchannels")
+    site_power_dbm: PowerDbm = Field(default=30.0, description="the most for all links of one site")
+    duplex: Literal["full", "half"] = Field(
+        default="full", description='"half": no site sends and receives on one subchannel'
+    )
+    cancellation_db: float = Field(
+        default=110.0,
+        ge=0,
+        allow_inf_nan=True,
+        description="from a site's transmitters to its receivers; inf is perfect",
+    )
+    max_bit_per_hz: float = Field(default=math.inf, gt=0, allow_inf_nan=True, description="the radio's top rate")
+    shannon_gap_db: float = Field(
+        default=0.0, ge=0, le=100, description="how far the radio falls short of Shannon's rate"
+    )
+    mcs_table: OptionalFile = Field(
+        default=None, description="sinr_db,mbps: steps in place of Shannon's curve", examples=["mcs.csv"]
+    )
+    max_eirp_dbm: PowerDbm | None = Field(default=None, description="a regulator's limit", examples=[36])
+    fade_margin_db: float = Field(default=0.0, ge=0, le=200, description="kept in reserve on every link")
+
+
+class AntennaSettings(Section):
+    gain_dbi: GainDbi = Field(default=13.0, description="on the axis")
+    beamwidth_deg: float = Field(default=15.0, gt=0, le=360, description="between the half-power points")
+    floor_db: float = Field(default=25.0, ge=0, le=300, description="the most loss off the axis")
+    pattern: OptionalFile = Field(
+        default=None, description="an MSI/Planet file, in place of these three", examples=["antenna.msi"]
+    )
+
+
+class PropagationSettings(Section):
+    line_of_sight: Literal["free-space", "winner-b1", "winner-b5a"] = Field(
+        default="free-space", description='or "winner-b1", "winner-b5a"'
+    )
+    obstructed: Literal["knife-edge", "winner-b1", "winner-b5f"] = Field(
+        default="knife-edge", description='or "winner-b1", "winner-b5f"'
+    )
+    reflections: int = Field(default=2, ge=0, le=3, description="the most bounces on a path; 0 for direct paths alone")
+    material: MaterialName = Field(default="concrete", description='of walls and roofs, or "brick", "glass", "metal"')
+    rain_mm_per_h: float = Field(default=0.0, ge=0, le=1000, description="the rain that links must survive")
+    gas: bool = Field(default=False, description="absorption by the air; it matters at 60 GHz")
+    near_field_m: float | None = Field(
+        default=None, gt=0, description="longer direct paths are bounded; a large city chooses its own", examples=[3000]
+    )
+
+
+class LinkSettings(Section):
+    max_length_m: float = Field(default=300.0, gt=0, description="of a candidate link")
+    pin_built: bool = Field(default=False, description="keep every built link on the air")
+
+
+class DemandSettings(Section):
+    uplink_mbps: Amount = Field(default=100.0, description="of each site that states none")
+    downlink_mbps: Amount = Field(default=100.0, description="likewise")
+
+
+class AccessSettings(Section):
+    subchannels: int = Field(default=0, ge=0, description="how many belong to the access network, and are free")
+    limit_dbm: PowerDbm = Field(default=-97.0, description="the most interference into an access cell")
+    gain_dbi: GainDbi = Field(default=0.0, description="of the access receiver")
+    interference_dbm: NoiseDbm = Field(default=-97.0, description="from the access network into a backhaul receiver")
+
+
+class CostSettings(Section):
+    power_per_w: Amount = Field(default=1.0, description="per watt sent")
+    link: Amount = Field(default=20.0, description="per link")
+    subchannel: Amount = Field(default=10.0, description="per subchannel, once for the city")
+    link_pricing: Literal["direction", "pair"] = Field(
+        default="direction", description='"direction", or "pair": both directions cost one link'
+    )
+    currency: str = Field(default="", max_length=12, description="of all prices", examples=["EUR"])
+
+    @model_serializer(mode="wrap")
+    def _without_blank_currency(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """In the paper's model the dump is then just the fields of `Prices`."""
+        return {key: value for key, value in dump(self).items() if value != ""}
+
+    @field_validator("currency")
+    @classmethod
+    def _plain_currency(cls, currency: str) -> str:
+        if not currency.isprintable():
+            raise ValueError('write a code or a sign, such as "EUR" or "$"')
+        return "" if currency == "none" else currency.strip()
+
+
+def _rule_key(name: str, rule: Rule) -> tuple[Any, FieldInfo]:
+    """The type and the field of a rule's key. TOML's way to switch a limit off is "none", not infinity."""
+    is_count, is_unlimited = rule.kind == "count", math.isinf(switched_off(name))
+    number: Any = int if is_count else float
+    least: dict[str, Any] = {"ge": 1} if is_count else {"gt": 0} if is_unlimited else {"ge": 0}
+    default, examples = (None, [rule.example]) if is_unlimited else (switched_off(name), None)
+    field: Any = Field(default=default, le=rule.most, description=rule.note, examples=examples, **least)
+    return number | None if is_unlimited else number, field
+
+
+_RULE_KEYS: dict[str, Any] = {rule.key: _rule_key(name, rule) for name, rule in RULES.items()}
+
+
+class RuleSettings(create_model("RuleKeys", __base__=Section, **_RULE_KEYS)):  # type: ignore[misc]
+    """One key for each rule that fdflow/model/rules.py declares, and what a catalogue's plan must survive."""
+
+    survive: Survive | None = Field(
+        default=None, description='any one "link" may fail, or also any one "site"', examples=["site"]
+    )
+    survive_share: float = Field(default=1.0, ge=0, le=1, description="of its demand, that each site then still gets")
+
+
+class Settings(Section):
+    name: str = Field(default="city", description="shown in the report")
+    credit: str = Field(default="", description="the data's credit, shown under maps")
+    input: InputSettings
+    columns: ColumnSettings = ColumnSettings()
+    values: ValueSettings = ValueSettings()
+    radio: RadioSettings = RadioSettings()
+    antenna: AntennaSettings = AntennaSettings()
+    propagation: PropagationSettings = PropagationSettings()
+    links: LinkSettings = LinkSettings()
+    demand: DemandSettings = DemandSettings()
+    access: AccessSettings = AccessSettings()
+    cost: CostSettings = CostSettings()
+    rules: RuleSettings = RuleSettings()
+    bands: dict[str, BandEntry] = Field(default={})
+    radios: dict[str, RadioEntry] = Field(default={})  # any of these puts a catalogue in place of the paper's model
+
+    def __hash__(self) -> int:
+        return hash(tuple(frozenset(value.items()) if name in ENTRIES else value for name, value in self))
+
+    @model_serializer(mode="wrap")
+    def _without_foreign_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A dump holds only the keys of this scenario's model, so that it can be read again."""
+        document: dict[str, Any] = dump(self)
+        for key in foreign_keys(has_catalogue=bool(self.radios)):
+            section, _, name = key.partition(".")
+            document.get(section, {}).pop(name, None)
+        unused = ("antenna", "access") if self.radios else ENTRIES
+        return {name: value for name, value in document.items() if name not in unused}
+
+    @model_validator(mode="after")
+    def _check_across_sections(self) -> Self:
+        clashes = []
+        if self.access.subchannels > self.radio.subchannels:
+            clashes.append(
+                f"access.subchannels ({self.access.subchannels}) are some of radio.subchannels "
+                f"({self.radio.subchannels}): lower the first or raise the second"
+            )
+        if self.input.above_terrain and not self.input.terrain:
+            clashes.append("input.above_terrain needs the ground under it: name a GeoTIFF in input.terrain")
+        if self.input.paths and self.input.path_gains:
+            clashes.append("input.paths and input.path_gains both replace the model: keep one")
+        for key, frequency_ghz in self.frequencies_ghz().items():
+            if self.propagation.gas and not 1 <= frequency_ghz <= 175:
+                clashes.append(f"propagation.gas is modelled from 1 to 175 GHz: switch it off or change {key}")
+            if self.propagation.rain_mm_per_h and frequency_ghz < 1:
+                clashes.append(f"propagation.rain_mm_per_h is modelled from 1 GHz: set it to 0 or raise {key}")
+        if clashes := [*clashes, *self._catalogue_clashes()]:
+            raise ValueError("; ".join(clashes))
+        return self
+
+    def _catalogue_clashes(self) -> Iterator[str]:
+        if self.bands and not self.radios:
+            yield f"bands.{next(iter(self.bands))} has no use without radios: add [radios.NAME], or remove the bands"
+        for name, radio in self.radios.items():
+            if radio.band not in self.bands:
+                choice = f"write {' or '.join(map(repr, self.bands))}, or " if self.bands else ""
+                yield f"radios.{name}.band names the unknown band {radio.band!r}: {choice}add its [bands.NAME] table"
+
+    def frequencies_ghz(self) -> dict[str, float]:
+        """Each frequency that paths are worked out at, by the key that sets it."""
+        if not self.radios:
+            return {"radio.frequency_ghz": self.radio.frequency_ghz}
+        return {f"bands.{name}.frequency_ghz": band.frequency_ghz for name, band in self.bands.items()}
+
+    def files(self) -> dict[str, str]:
+        """Each key that names a file, with the name as typed. The rasters of a list are numbered from 0."""
+        named: dict[str, str] = {}
+        for key in FILE_KEYS:
+            section, name = key.split(".")
+            value = getattr(getattr(self, section), name)
+            if isinstance(value, tuple):
+                named |= {f"{key}.{position}": item for position, item in enumerate(value)}
+            elif value is not None:
+                named[key] = value
+        for name, radio in self.radios.items():
+            named |= {f"radios.{name}.{key}": file for key in RADIO_FILES if (file := getattr(radio, key))}
+        return named
+
+
+def _declared_keys() -> dict[str, FieldInfo]:
+    keys: dict[str, FieldInfo] = {}
+    for name, spec in Settings.model_fields.items():
+        if isinstance(spec.annotation, type) and issubclass(spec.annotation, Section):
+            keys |= {f"{name}.{key}": inner for key, inner in spec.annotation.model_fields.items()}
+        elif name not in ENTRIES:
+            keys[name] = spec
+    return keys
+
+
+KEYS = _declared_keys()
+"""Every key, such as "cost.link", with its declaration. Those of bands and radios follow from `ENTRIES`."""
+FILE_KEYS = tuple(key for key, spec in KEYS.items() if NAMES_FILES in spec.metadata)
+
+
+def names_a_file(key: str) -> bool:
+    return key in FILE_KEYS or (key.startswith("radios.") and key.rpartition(".")[2] in RADIO_FILES)

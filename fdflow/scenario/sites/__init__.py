@@ -1,0 +1,1 @@
+"""From a table of sites to antennas on the map."""

@@ -1,0 +1,165 @@
+"""Each antenna's height and the ground under it, from what the sites file says and what stands there."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from fdflow.core.arrays import Bools, Floats
+from fdflow.scenario.findings import Findings
+from fdflow.scenario.settings.keys import InputSettings
+from fdflow.scenario.sites.heights import Footing, antenna_heights, elevations_as_ground
+from fdflow.scenario.sites.table import SiteRows
+from fdflow.scenario.terrain.area import Area
+from fdflow.scenario.terrain.buildings import Footprints
+from fdflow.scenario.terrain.doubts import compare_with_buildings
+from fdflow.scenario.terrain.rasters import Relief
+
+SAME_SPOT_M = 1.0
+EDGE_M = 100.0  # how far outside the buildings' outline a site may stand before that is doubted
+
+
+@dataclass(frozen=True, eq=False)
+class Obstacles:
+    footprints: Footprints | None
+    relief: Relief | None
+
+
+def ground_buildings(obstacles: Obstacles, findings: Findings) -> Obstacles:
+    """A building without `ground_m` stands on the terrain, or else as high as the nearest one that has it."""
+    footprints, relief = obstacles.footprints, obstacles.relief
+    if footprints is None:
+        return obstacles
+    box = shapely.bounds(footprints.polygons)
+    x_m, y_m = ((box[:, :2] + box[:, 2:]) / 2).T
+    ground_m = footprints.ground_m
+    if relief:
+        mapped_m = relief.grid.lookup(relief.ground_m, x_m, y_m)
+        if not relief.is_ground_estimated and (count := int((abs(ground_m - mapped_m) > 10).sum())):
+            message = (
+                f"{footprints.name}: ground_m is over 10 m off the terrain, and counts. Check both and their datums"
+            )
+            findings.doubt(message, count=count)
+        ground_m = np.where(np.isnan(ground_m), mapped_m, ground_m)
+    footprints = replace(footprints, ground_m=_from_nearest(ground_m, x_m, y_m))
+    if relief:
+        terrain_m = None if relief.is_ground_estimated else relief.ground_m
+        compare_with_buildings(footprints, relief.grid, terrain_m, relief.surface_m, findings)
+    _doubt_datum(footprints, findings)
+    return Obstacles(footprints, relief)
+
+
+def _doubt_datum(footprints: Footprints, findings: Findings) -> None:
+    is_elevated = footprints.ground_m > 30
+    if is_elevated.any() and np.mean(footprints.height_m[is_elevated] > footprints.ground_m[is_elevated]) > 0.95:
+        findings.doubt(
+            f"{footprints.name}: the heights all exceed the elevation of the ground, as if they counted from the sea. "
+            'If they do, call that column "top" under [columns.buildings]'
+        )
+
+
+def place_antennas(
+    rows: SiteRows, area: Area, obstacles: Obstacles, settings: InputSettings, findings: Findings
+) -> tuple[Floats, Floats, Bools]:
+    """The height of each antenna above the ground, the elevation of that ground, and which heights are guesses."""
+    if not obstacles.footprints and not obstacles.relief and settings.altitude != "above-ground":
+        rows = elevations_as_ground(rows, findings)
+    roof_m, building_ground_m = _beneath(area, obstacles)
+    ground_m, is_ground_known = _ground(rows, area, obstacles, building_ground_m, findings)
+    footing = Footing(ground_m, np.fmax(roof_m - ground_m, 0), is_ground_known)
+    height_m, is_guessed = antenna_heights(rows, footing, settings, findings)
+    if settings.merge_within_m is None:
+        _check_spots(rows, area, ground_m + height_m, findings)
+    _check_coverage(rows, area, obstacles, findings)
+    return height_m, ground_m, is_guessed
+
+
+def _from_nearest(values: Floats, x_m: Floats, y_m: Floats) -> Floats:
+    points = np.column_stack([x_m, y_m])
+    is_placed = np.isfinite(x_m)
+    is_known, is_wanted = ~np.isnan(values) & is_placed, np.isnan(values) & is_placed
+    filled = values.copy()
+    if is_known.any() and is_wanted.any():
+        filled[is_wanted] = values[is_known][KDTree(points[is_known]).query(points[is_wanted])[1]]
+    return filled
+
+
+def _beneath(area: Area, obstacles: Obstacles) -> tuple[Floats, Floats]:
+    """Under each site, the elevation of the highest roof or surface, and of the building's ground. NaN for none."""
+    roof_m, ground_m = np.full((2, len(area.x_m)), np.nan)
+    if footprints := obstacles.footprints:
+        points = np.where(np.isnan(area.x_m), None, shapely.points(area.x_m, area.y_m))  # type: ignore[call-overload]
+        sites, buildings = shapely.STRtree(footprints.polygons).query(points, predicate="intersects")
+        np.fmax.at(roof_m, sites, footprints.top_m[buildings])
+        np.fmin.at(ground_m, sites, footprints.ground_m[buildings])
+    if relief := obstacles.relief:
+        roof_m = np.fmax(roof_m, relief.grid.lookup(relief.top_m, area.x_m, area.y_m))
+    return roof_m, ground_m
+
+
+def _ground(
+    rows: SiteRows, area: Area, obstacles: Obstacles, building_ground_m: Floats, findings: Findings
+) -> tuple[Floats, bool]:
+    """The site's own, or the terrain's, or its building's, or the nearest site's; or else a flat world at zero."""
+    footprints, relief = obstacles.footprints, obstacles.relief
+    ground_m = rows.ground_m
+    if relief:
+        mapped_m = relief.grid.lookup(relief.ground_m, area.x_m, area.y_m)
+        if relief.is_ground_estimated:
+            message = "the ground was estimated from the surface. Name input.terrain, or add ground_m"
+            rows.doubt(np.isnan(ground_m) & (rows.height_m > 0), message, findings)
+        else:
+            rows.doubt(abs(ground_m - mapped_m) > 10, "ground_m is over 10 m off the terrain. Check both", findings)
+        ground_m = np.where(np.isnan(ground_m), mapped_m, ground_m)
+    if footprints and np.isnan(footprints.ground_m).all() and np.isnan(footprints.stated_top_m).all():
+        message = (
+            f"ground_m lifts these sites, but the buildings of {footprints.name} stand at 0 m. "
+            "Name input.terrain, or give both files ground_m"
+        )
+        rows.doubt(abs(ground_m) > 1, message, findings)
+    ground_m = np.where(np.isnan(ground_m), building_ground_m, ground_m)
+    is_known = not np.isnan(ground_m).all()
+    if is_known:
+        message = "sites without ground_m were given that of the nearest site. Add it, or name input.terrain"
+        rows.doubt(np.isnan(ground_m) & np.isfinite(area.x_m), message, findings)
+    elif footprints and np.nan_to_num(footprints.ground_m).any():
+        findings.doubt(
+            f"{rows.table.name}: the sites stand at 0 m, but the buildings have ground_m. Give the sites theirs"
+        )
+    elif footprints and np.isfinite(footprints.stated_top_m).any():
+        findings.doubt(
+            f"{footprints.name}: its tops are elevations, but the ground is not known, so they were taken as heights "
+            "above it. Name input.terrain, or give ground_m"
+        )
+    return np.nan_to_num(_from_nearest(ground_m, area.x_m, area.y_m)), is_known
+
+
+def _check_spots(rows: SiteRows, area: Area, z_m: Floats, findings: Findings) -> None:
+    placed = np.flatnonzero(np.isfinite(area.x_m))
+    spots, first, spot_of = np.unique(area.x_m[placed] + 1j * area.y_m[placed], return_index=True, return_inverse=True)
+    points = np.column_stack([spots.real, spots.imag])
+    apart_m, neighbours = KDTree(points).query(points, k=2)
+    twins = np.where(apart_m[:, 1] < SAME_SPOT_M, neighbours[:, 1], np.arange(len(spots)))
+    pairs = {*zip(placed[first[spot_of]], placed, strict=True), *zip(placed[first], placed[first[twins]], strict=True)}
+    for one, other in sorted({(min(pair), max(pair)) for pair in pairs if pair[0] != pair[1]}):
+        report = findings.fault if abs(z_m[one] - z_m[other]) < SAME_SPOT_M else findings.doubt
+        report(
+            f"{rows.table.name}: two sites at one spot. Set input.merge_within_m, say to 5, to make one site of "
+            "them with their summed demand; or correct the position of one",
+            f"{rows.table.place(one)} and {rows.table.place(other)}",
+        )
+
+
+def _check_coverage(rows: SiteRows, area: Area, obstacles: Obstacles, findings: Findings) -> None:
+    """Only a raster says where it ends. Buildings are taken to end at the convex outline of them all."""
+    remedy = "Paths there count as clear: extend the data, or check the positions"
+    is_placed = np.isfinite(area.x_m)
+    if footprints := obstacles.footprints:
+        corners = shapely.bounds(footprints.polygons)[:, [0, 1, 2, 1, 2, 3, 0, 3]].reshape(-1, 2)
+        outline = shapely.LineString(corners).convex_hull.buffer(EDGE_M)
+        is_beyond = ~shapely.contains_xy(outline, area.x_m, area.y_m) & is_placed
+        rows.doubt(is_beyond, f"sites beyond the obstacle data, outside {footprints.name}. {remedy}", findings)
+    if relief := obstacles.relief:
+        is_beyond = (relief.grid.lookup(relief.is_covered, area.x_m, area.y_m) != 1) & is_placed
+        rows.doubt(is_beyond, f"sites beyond the obstacle data, outside a raster. {remedy}", findings)

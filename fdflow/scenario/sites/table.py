@@ -1,0 +1,251 @@
+"""The sites file, as it stands. `placement` then puts its antennas on the map."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from fdflow.core.arrays import Bools, Floats
+from fdflow.core.errors import InputError
+from fdflow.scenario.findings import Findings, shown
+from fdflow.scenario.reading import limits
+from fdflow.scenario.reading.cells import LENGTH_UNITS, NO, RATE_UNITS, YES, as_text
+from fdflow.scenario.reading.files import InputFile
+from fdflow.scenario.reading.formats import read_table
+from fdflow.scenario.reading.headers import site_column
+from fdflow.scenario.reading.hints import doubt_unused
+from fdflow.scenario.reading.names import SiteNames, same_id
+from fdflow.scenario.reading.schema import Schema, header_words, spelling
+from fdflow.scenario.reading.status import STANDING, doubt_statuses, is_planned, rows_to_keep
+from fdflow.scenario.reading.table import Table
+from fdflow.scenario.settings.keys import Settings
+from fdflow.scenario.sites.coordinates import with_one_position
+from fdflow.scenario.sites.positions import find_strays, read_positions
+from fdflow.scenario.sites.roles import find_roots, mentions_root, read_roles, role_of
+from fdflow.scenario.sites.terms import doubt_terms, read_terms, with_terms
+
+ABOVE_GROUND, ABOVE_SEA = r"agl|a\.g\.l\.", r"amsl|asl|msl|a\.s\.l\."  # as a cell may end
+ELEVATION_RANGE_M = (-500.0, 9000.0)
+GROUND_NAMES = (
+    "ground_m, ground elevation, ground elev, ground level, ground height, ground altitude, terrain, base elevation"
+)
+
+SITES = Schema(
+    subject="sites",
+    columns={
+        "id": "id, site id, node id, name, site name, node name, site, node, site code, code, label, title, "
+        "identifier, standort, nom, nombre, feature id",
+        "lat": "lat, latitude, base lat, site lat, site latitude, gps lat, gps latitude, lat y, "
+        "breite, breitengrad, latitud",
+        "lon": "lon, longitude, lng, long, base lon, site lon, site longitude, gps lon, gps longitude, lon x, "
+        "länge, längengrad, longitud",
+        "lat_min": "lat minutes",
+        "lat_sec": "lat seconds",
+        "lat_side": "ns, north south, hemisphere",
+        "lon_min": "lon minutes",
+        "lon_sec": "lon seconds",
+        "lon_side": "ew, east west",
+        "lat_lon": "lat lon, lat long, lat lng, latitude longitude",
+        "lon_lat": "lon lat, lng lat, long lat, longitude latitude",
+        "position": "coordinates, coordinate, coords, gps coordinates, gps, position, location, koordinaten",
+        "x": "x, easting, east, x coord, x coordinate, utm x, point x, rechtswert",
+        "y": "y, northing, north, y coord, y coordinate, utm y, point y, hochwert",
+        "crs": "crs, epsg, srid",
+        "wkt": "wkt, geometry, geom, the geom",
+        "height": "height_m, antenna height, height agl, antenna height agl, agl, height above ground, altitude agl, "
+        "alt agl, ant height, site height, höhe, hauteur, altura, z relativeToGround",
+        "mast": "mast_m, mast height, height above roof, pole height",
+        "structure": "tower height, structure height, maximum height",
+        "roof": "roof height, building height",
+        "altitude": "altitude, alt, antenna altitude, altitude asl, altitude amsl, height asl, height amsl, "
+        "z absolute, z, elevation, elev, ele",
+        "ground": GROUND_NAMES,
+        "role": "role, site role, site type, node type, type, kind, category, rolle, typ, tipo",
+        "is_root": "is_root, root, is pop, pop, is gateway, gateway, has fibre, has fiber, fibre, fiber",
+        "is_hub": "is hub, hub",
+        "status": "status, site status, node status",
+        "uplink": "uplink_mbps, uplink demand, ul, upload, up, upstream",
+        "downlink": "downlink_mbps, downlink demand, dl, download, down, downstream",
+        "demand": "demand_mbps",
+    },
+    example="id,lat,lon,height_m,role",
+    max_rows=limits.MAX_SITES,
+    shape="point",
+    units=dict.fromkeys(["x", "y", "height", "mast", "structure", "roof", "altitude", "ground"], LENGTH_UNITS)
+    | dict.fromkeys(["uplink", "downlink", "demand"], RATE_UNITS),
+    compose=site_column,
+    telltales={
+        "lat": "lat latitude",
+        "lon": "lon lng longitude",
+        "ground": "ground terrain",
+        "mast": "mast",
+        "altitude": "altitude elevation elev amsl asl",
+        "height": "height hgt agl centerline centreline hohe hauteur altura",
+        "uplink": "uplink upload",
+        "downlink": "downlink download",
+        "demand": "demand bandwidth mbps gbps",
+    },
+)
+
+
+@dataclass(frozen=True, eq=False)
+class SiteRows:
+    """NaN where the file says nothing, or where a fault was reported."""
+
+    table: Table
+    names: SiteNames
+    lat: Floats
+    lon: Floats
+    is_root: Bools
+    height_m: Floats
+    mast_m: Floats
+    structure_m: Floats  # the top of a tower, above the ground
+    roof_m: Floats  # likewise
+    altitude_m: Floats
+    ground_m: Floats
+    uplink_mbps: Floats
+    downlink_mbps: Floats
+    terms: dict[str, Floats]  # the fields of `Sites` that only a catalogue has
+
+    def doubt(self, concerned: Bools, message: str, findings: Findings) -> None:
+        for row in np.flatnonzero(concerned):
+            findings.doubt(f"{self.table.name}: {message}", self.table.place(row))
+
+
+def read_sites(file: InputFile, settings: Settings, findings: Findings) -> SiteRows:
+    schema = (with_terms(SITES) if settings.radios else SITES).told(settings.columns.sites)
+    table = _without_drawings(read_table(file, schema, findings), findings)
+    table = with_one_position(table, schema, findings)
+    _doubt_by_content(table, schema, findings)
+    doubt_statuses(table, schema, findings)
+    roles = read_roles(table, settings.values.role, bool(settings.input.roots), findings)
+    kinds = np.array([role.kind for role in roles], object)
+    if skipped := int((kinds == "demand").sum()):
+        findings.doubt(f"{table.name}: points of type DEMAND are not sites, and were left out", count=skipped)
+    if absent := int((kinds == "absent").sum()):
+        findings.fact(f"{table.name}: {absent:,} rows were left out by values.role")
+    is_kept = rows_to_keep(table, settings.values.status, STANDING, findings, is_cautious=True)
+    is_kept &= (kinds != "demand") & (kinds != "absent")
+    left_out = [name for column in _all_names(table.take(np.flatnonzero(~is_kept))) for name in column]
+    table, roles = table.take(np.flatnonzero(is_kept)), [roles[row] for row in np.flatnonzero(is_kept)]
+    if not len(table):
+        raise InputError(f"{table.name}: it has no sites. Add a row or a point for each")
+    lat, lon = read_positions(table, schema, settings.input.crs, findings)
+    if not np.isnan(lat).all():
+        lat = find_strays(table, lat, lon, settings.links.max_length_m, findings)
+    names = SiteNames.of(tuple(_read_ids(table, findings)), _all_names(table)[1:], left_out)
+    uplink, downlink, both = (
+        table.numbers(key, RATE_UNITS, findings.fault, (0, 1e6)) for key in ("uplink", "downlink", "demand")
+    )
+    for row in np.flatnonzero(
+        (both != uplink) & (both != downlink) & (both != uplink + downlink) & np.isfinite(both + uplink + downlink)
+    ):
+        message = f"{table.name}: the demand is not used beside an uplink and a downlink that differ from it. Keep one"
+        findings.doubt(message, table.place(row))
+    if not settings.radios:
+        doubt_terms(table, schema, findings)
+    terms = read_terms(table, settings.cost.currency, findings)
+    is_root = find_roots(table, names, roles, settings.input.roots, findings)
+    if not is_root.any() and not np.isfinite(terms.get("fibre_cost", np.inf)).any():
+        offer = ". Or let the plan choose: give a fibre_cost to each site that could get fibre" * bool(settings.radios)
+        findings.fault(
+            f"{table.name}: no root. Give each site that has fibre the role root (or POP, gateway) in a column "
+            f"called role, list them in input.roots, or say under [values.role] which role is a root{offer}"
+        )
+    for row in np.flatnonzero(is_root & is_planned(table, settings.values.status)):
+        message = f"{table.name}: roots that are only planned count as having fibre. If they may not, change their role"
+        findings.doubt(message, table.place(row))
+    return SiteRows(
+        table=table,
+        names=names,
+        lat=lat,
+        lon=lon,
+        is_root=is_root,
+        height_m=table.numbers("height", LENGTH_UNITS, findings.fault, (0, 2000), datum=ABOVE_GROUND),
+        mast_m=table.numbers("mast", LENGTH_UNITS, findings.fault, (0, 1000)),
+        structure_m=table.numbers("structure", LENGTH_UNITS, findings.doubt, (0, 2000), datum=ABOVE_GROUND),
+        roof_m=table.numbers("roof", LENGTH_UNITS, findings.doubt, (0, 1200), datum=ABOVE_GROUND),
+        altitude_m=_read_altitudes(table, findings),
+        ground_m=table.numbers("ground", LENGTH_UNITS, findings.fault, ELEVATION_RANGE_M, datum=ABOVE_SEA),
+        uplink_mbps=np.where(np.isnan(uplink), both, uplink),
+        downlink_mbps=np.where(np.isnan(downlink), both, downlink),
+        terms=terms,
+    )
+
+
+def _all_names(table: Table) -> list[list[str]]:
+    """The ids, then what any other column calls the sites."""
+    return [list(map(as_text, source.cells)) for source in table.columns["id"].sources] if "id" in table.columns else []
+
+
+def _doubt_by_content(table: Table, schema: Schema, findings: Findings) -> None:
+    """Whatever it is called, a column that is not read may show by its values that it bears on the plan."""
+    for header, samples in table.unused.items():
+        values = set(map(spelling, samples))
+        is_switch = bool(values & YES) and 2 * len(values & (YES | NO)) >= len(values)
+        if values & {"s", "south"} and values <= {"n", "s", "north", "south"}:
+            key = "lat_side"
+        elif values & {"w", "west"} and values <= {"e", "w", "east", "west"}:
+            key = "lon_side"
+        elif is_switch and mentions_root(" ".join(header_words(header))):
+            key = "is_root"
+        elif len(values) <= 20 and "root" in map(role_of, samples):
+            key = "role"
+        else:
+            continue
+        doubt_unused(table, schema, header, key, findings)
+
+
+def _without_drawings(table: Table, findings: Findings) -> Table:
+    if table.shapes is None:
+        return table
+    shapes = table.shapes
+    kinds = shapely.get_type_id(shapes)
+    if {"lat", "lon"} <= table.columns.keys() and shapely.GeometryType.POINT not in kinds:
+        return replace(table, shapes=None)
+    is_lone = (kinds == shapely.GeometryType.MULTIPOINT) & (shapely.get_num_geometries(shapes) == 1)
+    shapes[is_lone] = shapely.get_geometry(shapes[is_lone], 0)
+    is_drawing = (kinds > shapely.GeometryType.POINT) & ~is_lone
+    if is_drawing.any():
+        findings.doubt(
+            f"{table.name}: lines and areas are not sites, and were left out. "
+            "If the lines are the candidate links, name this file in input.allowed_links too",
+            count=int(is_drawing.sum()),
+        )
+    return table.take(np.flatnonzero(~is_drawing))
+
+
+def _read_ids(table: Table, findings: Findings) -> list[str]:
+    ids = table.texts("id")
+    first: dict[str, int] = {}
+    for row, name in enumerate(ids):
+        place = f"{table.row_word} {table.row_numbers[row]}"
+        if not name:
+            ids[row] = name = place.replace(" ", "-")
+            findings.doubt(f"{table.name}: sites without an id are named after their place. Add an id or name", place)
+        if len(name) > 500 or re.search("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", name):
+            findings.fault(f"{table.name}: an id must be one line of plain text. Retype it", f"{place}: {shown(name)}")
+        if (earlier := first.setdefault(same_id(name), row)) != row:
+            findings.fault(
+                f"{table.name}: duplicate id. Give each site its own, or remove the copy",
+                f"{place}: {shown(name)} is also in {table.row_word} {table.row_numbers[earlier]}",
+            )
+    return ids
+
+
+def _read_altitudes(table: Table, findings: Findings) -> Floats:
+    """A column, or else the points' own z unless that is zero throughout."""
+    altitude_m = table.numbers("altitude", LENGTH_UNITS, findings.fault, ELEVATION_RANGE_M, datum=ABOVE_SEA)
+    if table.shapes is None:
+        return altitude_m
+    z_m = np.where(shapely.has_z(table.shapes), shapely.get_z(table.shapes), np.nan)
+    if "altitude" in table.columns:
+        for row in np.flatnonzero((np.abs(z_m - altitude_m) > 1) & (z_m != 0)):
+            message = f"{table.name}: the point's z and its altitude disagree, and the altitude counts. Correct one"
+            findings.doubt(message, f"{table.place(row)}: {z_m[row]:g} and {altitude_m[row]:g} m")
+        return altitude_m
+    for row in np.flatnonzero(np.abs(z_m) > ELEVATION_RANGE_M[1]):
+        findings.fault(f"{table.name}: the point's z is no altitude in metres. Correct it", table.place(row))
+        z_m[row] = np.nan
+    return z_m if np.nan_to_num(z_m).any() else altitude_m

@@ -1,0 +1,118 @@
+"""The site columns that only a catalogue has a use for: prices, and the share that must survive a failure."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from fdflow.core.arrays import Floats
+from fdflow.scenario.findings import Findings, shown
+from fdflow.scenario.reading.cells import NO, Cell, trim
+from fdflow.scenario.reading.schema import Schema
+from fdflow.scenario.reading.table import Column, Table, listed
+from fdflow.scenario.settings.applicability import ADD_A_CATALOGUE
+
+COLUMNS = {
+    "fibre_cost": "fibre_cost, fiber cost, fibre price, fiber price, cost of fibre, cost of fiber",
+    "site_cost": "site_cost, site price, cost of site",
+    "survive_share": "survive_share, survival share",
+}
+_TELLTALES = {"fibre_cost": "fibre fiber", "site_cost": "cost price rent lease capex", "survive_share": "survive"}
+_SIGNS = {"€": "EUR", "£": "GBP", "¥": "JPY CNY", "₹": "INR", "$": "USD CAD AUD NZD MXN SGD HKD BRL"}
+_CODES = {*" ".join(_SIGNS.values()).split(), "CHF", "SEK", "NOK", "DKK", "PLN", "CZK", "ZAR", "KES", "NGN", "KRW"}
+_CURRENCY = re.compile(rf"[{''.join(_SIGNS)}]|(?<![A-Z])(?:{'|'.join(sorted(_CODES))})(?![A-Z])", re.IGNORECASE)
+_PERCENT = re.compile(r"%|(?<![A-Z])(?:percent|pct)(?![A-Z])", re.IGNORECASE)
+_MONEY = "|".join([*map(re.escape, _SIGNS), *sorted(_CODES)])
+_MULTIPLE = re.compile(rf"(?i)(?<![A-Z])(?:[KMT] ?(?:{_MONEY})|K|thousands?|millions?|tsd|mio)(?![A-Z])|000")
+_THREE_PLACES = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_MOST_PRICE = 1e9
+
+
+def with_terms(schema: Schema) -> Schema:
+    """A header may name its currency, as "Fibre cost (EUR)" does."""
+    terms = replace(schema, columns=COLUMNS, compose=None)
+
+    def compose(parts: list[str]) -> str | None:
+        match = terms.match(_PERCENT.sub("", _CURRENCY.sub("", " ".join(parts))))
+        return match.key if match and match.key in COLUMNS else schema.compose(parts) if schema.compose else None
+
+    columns, telltales = {**schema.columns, **COLUMNS}, {**schema.telltales, **_TELLTALES}
+    return replace(schema, columns=columns, compose=compose, telltales=telltales)
+
+
+def doubt_terms(table: Table, schema: Schema, findings: Findings) -> None:
+    """For the paper's model, which reads none of them."""
+    wider = with_terms(schema)
+    for header, samples in table.unused.items():
+        if samples and (match := wider.match(header)) and match.key in COLUMNS:
+            findings.doubt(
+                f"{table.name}: column {shown(header)} is not used without a catalogue of radios. Call it "
+                f'"unused" under [{schema.setting}], or {ADD_A_CATALOGUE}'
+            )
+
+
+def read_terms(table: Table, currency: str, findings: Findings) -> dict[str, Floats]:
+    """The fields of `Sites` for which the table has a column."""
+    _check_currencies(table, currency, findings)
+    plain = {key: _plain(key, column) for key, column in table.columns.items() if key in COLUMNS}
+    table = replace(table, columns={**table.columns, **plain})
+    terms = {}
+    for key, blank in (("fibre_cost", np.inf), ("site_cost", 0.0)):
+        if key in plain:
+            terms[key] = np.nan_to_num(table.numbers(key, {}, findings.fault, (0, _MOST_PRICE)), nan=blank)
+            _doubt_thousands(table, plain[key], terms[key], findings)
+    if "survive_share" in plain:
+        terms["survive_share"] = table.numbers("survive_share", {"pct": 0.01}, findings.fault, (0, 1))
+        _doubt_percent(table, plain["survive_share"], terms["survive_share"], findings)
+    return terms
+
+
+def _doubt_thousands(table: Table, column: Column, prices: Floats, findings: Findings) -> None:
+    """No price has three decimals, whatever mark the rest of its file uses for them."""
+    name = f"{table.name}: {shown(column.header)}"
+    if _MULTIPLE.search(column.header):
+        findings.doubt(f"{name} was read as it stands, not as thousands or millions. Give it in the radios' unit")
+    for row, cell in enumerate(column.cells):
+        if isinstance(cell, str) and _THREE_PLACES.fullmatch(cell) and 0 < prices[row] < 1000:
+            message = f"{name} was read with three decimals. If the mark parts thousands, remove it"
+            findings.doubt(message, table.with_value(row, cell))
+
+
+def _doubt_percent(table: Table, column: Column, shares: Floats, findings: Findings) -> None:
+    """A workbook stores a cell that it shows as 50 % as 0.5."""
+    if column.unit and 0 < np.nan_to_num(shares).max(initial=0) <= 0.01:
+        findings.doubt(
+            f"{table.name}: {shown(column.header)} was read in per cent, so no share is above 1 %. If they are "
+            "fractions, name the column survive_share"
+        )
+
+
+def _plain(key: str, column: Column) -> Column:
+    """Without the signs of a currency, and with a percentage as a unit."""
+
+    def plain(cell: Cell) -> Cell:
+        if not isinstance(cell, str):
+            return cell
+        if key == "survive_share":
+            return _PERCENT.sub(" pct", cell[:200])
+        if key == "fibre_cost" and cell.lower() in {*NO, "inf"} - {"0"}:
+            return None
+        return trim(_CURRENCY.sub("", cell[:200]))
+
+    return column._replace(
+        cells=list(map(plain, column.cells)),
+        unit="pct" if key == "survive_share" and _PERCENT.search(column.header) else None,
+        rivals=tuple(_plain(key, rival) for rival in column.rivals),
+    )
+
+
+def _check_currencies(table: Table, currency: str, findings: Findings) -> None:
+    """Nothing is converted, so all the signs and codes must be able to mean one currency."""
+    columns = [table.columns[key] for key in ("fibre_cost", "site_cost") if key in table.columns]
+    texts = {text for column in columns for text in (column.header, *column.cells)}
+    named = sorted({mark.upper() for text in [*texts, currency] for mark in _CURRENCY.findall(str(text)[:200])})
+    if named and not set.intersection(*(set(_SIGNS.get(mark, mark).split()) for mark in named)):
+        findings.fault(
+            f"{table.name}: its prices{' and cost.currency' * bool(currency)} name several currencies, "
+            f"{listed(named)}. Give all prices in one"
+        )

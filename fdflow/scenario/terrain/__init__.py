@@ -1,0 +1,1 @@
+"""Buildings and rasters, and what they hide."""

@@ -1,1 +1,0 @@
-"""Plans one problem on one core: search, MILP and bound."""

@@ -1,0 +1,274 @@
+"""The optimum of a tiny network by trying every plan, and seeded networks that are small enough for that.
+
+It follows the model's definitions directly, and shares no code with any solver or with the verifier.
+"""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import linprog
+
+from fdflow.core.rules import PINNED_MBPS, Rules
+from fdflow.models.equipment.network import NO_RADIO
+from fdflow.scenario.catalogue.products import Band, Catalogue, Radio
+from tests.models.equipment.networks import free_space
+
+SLACK_MBPS = 1e-6
+
+
+def optimum(network):
+    """(sites unserved, sites exposed, cost) of the best plan; None if the pinned links cannot all work."""
+    costs, capacities = _all_equipment(network)
+    best = None
+    for left_out, is_root, served, protected in sorted(_all_promises(network), key=lambda promise: promise[0]):
+        if best is not None and left_out > best[:2]:
+            break
+        fibre = network.fibre_cost[is_root & ~network.is_root].sum()
+        cases = list(_cases(network, is_root, served, protected))
+        hopeful = np.logical_and.reduce([_passes_cuts(network, capacities, *case) for case in cases])
+        while hopeful.any():
+            cost, capacity = costs[hopeful.argmax()] + fibre, capacities[hopeful.argmax()]
+            if best is not None and cost >= best[2]:
+                break
+            hopeful &= (capacities > capacity).any(axis=1)  # less capacity for more money cannot do better
+            if _routes_within_hops(network, capacity, *cases[0]) and all(
+                _routes(network, capacity, *case) for case in cases[1:]
+            ):
+                best = (*left_out, float(cost))
+    return best
+
+
+def _all_promises(network):
+    """Every choice of fibre, of the sites to serve, and of those to protect."""
+    choices = [
+        ["idle" if not network.has_demand[site] else "unserved"]
+        + ["served"] * bool(network.has_demand[site])
+        + ["protected"] * bool(network.needs_protection[site])
+        + ["fibre"] * bool(np.isfinite(network.fibre_cost[site]) and not network.is_root[site])
+        for site in range(network.n_sites)
+    ]
+    for state in map(np.array, itertools.product(*choices)):
+        left_out = int((state == "unserved").sum()), int(((state == "served") & network.needs_protection).sum())
+        protected = state == "protected"
+        yield left_out, network.is_root | (state == "fibre"), (state == "served") | protected, protected
+
+
+def _all_equipment(network):
+    """The cost and the capacity of each way, for every choice of radios and settings; the cheapest first."""
+    choices = [
+        [network.built_radio[link]] if network.is_pinned[link] else [NO_RADIO, *np.flatnonzero(gain > 0)]
+        for link, gain in enumerate(network.desired_gain)
+    ]
+    found = [np.zeros((0, 1 + 2 * network.n_links))]
+    for radios in map(np.array, itertools.product(*choices)):
+        links = np.flatnonzero(radios != NO_RADIO)
+        if _obeys_site_rules(network, links):
+            costs, capacities = _all_settings(network, links, radios[links])
+            works = (capacities[:, np.repeat(network.is_pinned, 2)] >= PINNED_MBPS).all(axis=1)
+            found.append(np.column_stack([costs, capacities + network.wired_mbps.ravel()])[works])
+    table = np.concatenate(found)
+    table = table[np.argsort(table[:, 0], kind="stable")]
+    cheapest_of_each = {}
+    for row in table:
+        cheapest_of_each.setdefault(row[1:].tobytes(), row)
+    table = np.array(list(cheapest_of_each.values())).reshape(-1, table.shape[1])
+    return table[:, 0], table[:, 1:]
+
+
+def _obeys_site_rules(network, links):
+    most = np.broadcast_to(network.rules.max_neighbours, network.n_sites)
+    for site in range(network.n_sites):
+        others = [sum(ends) - site for ends in network.ends[links].tolist() if site in ends]
+        bearings = [math.degrees(math.atan2(*(network.xyz_m[other] - network.xyz_m[site])[:2])) for other in others]
+        angles = [abs((a - b + 180) % 360 - 180) for a, b in itertools.combinations(bearings, 2)]
+        if len(others) > most[site] or min(angles, default=180) < network.rules.min_angle_deg - 1e-9:
+            return False
+    return True
+
+
+def _settings(catalogue, radio):
+    """Rows of width, lower edge, phase (2 for both), and the watts at each end."""
+    watts = [10 ** (dbm / 10 - 3) for dbm in catalogue.powers_dbm(radio)]
+    rows = [
+        (mhz, channel * mhz, *rest)
+        for mhz in radio.channel_mhz
+        for channel in range(int(catalogue.band_of(radio).width_mhz // mhz))
+        for rest in itertools.product(range(3 if radio.full_duplex else 2), watts, watts)
+    ]
+    return np.array(rows).reshape(-1, 5)
+
+
+def _all_settings(network, links, kinds):
+    """The cost, and the radio rate of each way, for every combination of settings of these links."""
+    if not len(links):
+        return np.zeros(1), np.zeros((1, 2 * network.n_links))
+    catalogue = network.catalogue
+    radios = [catalogue.radios[kind] for kind in kinds]
+    tables = [_settings(catalogue, radio) for radio in radios]
+    picks = np.indices([len(table) for table in tables]).reshape(len(links), -1)
+    mhz, low, phase, *watts = np.stack([table[pick].T for table, pick in zip(tables, picks, strict=True)], axis=1)
+    ways = (2 * links[:, None] + [0, 1]).ravel()
+    gain = network.interference(ways, kinds.repeat(2), ways, kinds.repeat(2))
+    places = list(itertools.product(range(len(links)), (0, 1)))
+    rates = np.zeros((picks.shape[1], 2 * network.n_links))
+    for now in (0, 1):
+        sent_w = [watts[side][k] * ((phase[k] == 2) | (phase[k] == now ^ side)) for k, side in places]
+        for victim, (k, _) in enumerate(places):
+            radio, band = radios[k], catalogue.band_of(radios[k])
+            heard_w = 10 ** ((radio.noise_figure_db - 174) / 10 - 3) * mhz[k] * 1e6
+            for source, (j, _) in enumerate(places):
+                shared_mhz = np.minimum(low[k] + mhz[k], low[j] + mhz[j]) - np.maximum(low[k], low[j])
+                share = np.maximum(shared_mhz / mhz[j], 10 ** (-band.rejection_db / 10))
+                heard_w = heard_w + gain[victim, source] * share * sent_w[source]
+            sinr = network.desired_gain[links[k], kinds[k]] * sent_w[victim] / heard_w
+            step = np.searchsorted(10 ** (np.array(radio.mcs_sinr_db) / 10), sinr, side="right")
+            time_share = 0.5 if band.duplexing == "tdd" else 1.0
+            rates[:, ways[victim]] += np.array([0, *radio.mcs_bit_per_hz])[step] * mhz[k] * time_share
+    cost = network.power_per_w * (watts[0] + watts[1]).sum(axis=0)
+    cost += sum(
+        radio.price for radio, is_new in zip(radios, network.built_radio[links] != kinds, strict=True) if is_new
+    )
+    cost += network.site_cost[np.unique(network.ends[links])].sum()
+    for index, band in enumerate(catalogue.bands):
+        here = np.array([radio.band == index for radio in radios])
+        edges = np.sort(np.concatenate([low[here], (low + mhz)[here]]), axis=0)
+        for start, end in itertools.pairwise(edges):
+            is_used = ((low[here] <= start) & (end <= (low + mhz)[here])).any(axis=0)
+            cost += band.price_per_mhz * (end - start) * is_used
+    return cost, rates
+
+
+def _cases(network, is_root, served, protected):
+    """Which ways work, which sites have fibre, and each site's share of its demand: first with nothing failed."""
+    yield np.ones(2 * network.n_links, bool), is_root, 1.0 * served
+    if not protected.any():
+        return
+    owed = network.survive_share * protected
+    for link in range(network.n_links):
+        yield (np.arange(network.n_links) != link).repeat(2), is_root, owed
+    for site in range(network.n_sites if network.survive == "site" else 0):
+        is_up = np.arange(network.n_sites) != site
+        yield is_up[network.ends].all(axis=1).repeat(2), is_root & is_up, owed * is_up
+
+
+def _directions(network):
+    """For uplink and downlink: each way's end that is further from the roots, its other end, demand, and fibre."""
+    senders, receivers = network.ends.ravel(), network.ends[:, ::-1].ravel()
+    return (
+        (senders, receivers, network.uplink_mbps, network.rules.root_uplink_mbps),
+        (receivers, senders, network.downlink_mbps, network.rules.root_downlink_mbps),
+    )
+
+
+def _passes_cuts(network, capacities, works, is_root, share):
+    """Only saves time: no set of sites can get more than the ways around it and its own fibre carry."""
+    passes = np.ones(len(capacities), bool)
+    for outer, inner, demand_mbps, fibre_mbps in _directions(network):
+        lacking_mbps = share * demand_mbps - np.where(is_root, fibre_mbps, 0)
+        passes &= _crosses_every_cut(capacities * works, outer, inner, lacking_mbps)
+    return passes
+
+
+def _crosses_every_cut(capacities, outer, inner, lacking_mbps):
+    inside = np.array(list(itertools.product((False, True), repeat=len(lacking_mbps))))
+    leaves = inside[:, outer] & ~inside[:, inner]
+    return (capacities @ leaves.T >= np.where(inside, lacking_mbps, 0).sum(axis=1) - SLACK_MBPS).all(axis=1)
+
+
+def _routes_within_hops(network, capacity, works, is_root, share):
+    """Gives each site a depth for each direction. Traffic only steps to a lesser depth; a full root passes it on."""
+    most = int(min(network.rules.max_hops, network.n_sites - 1))
+    is_end = is_root & np.isinf(network.rules.root_uplink_mbps) & np.isinf(network.rules.root_downlink_mbps)
+    depths = list(map(np.array, itertools.product(*([0] if end else range(most + 1) for end in is_end))))
+    choices = []
+    for outer, inner, demand_mbps, fibre_mbps in _directions(network):
+        allowed = {frozenset(np.flatnonzero((depth[outer] > depth[inner]) & (capacity > 0))) for depth in depths}
+        widest = [ways for ways in allowed if not any(ways < others for others in allowed)]
+        masks = np.array([np.isin(np.arange(len(works)), list(ways)) for ways in widest])
+        lacking_mbps = share * demand_mbps - np.where(is_root, fibre_mbps, 0)
+        choices.append(masks[_crosses_every_cut(masks * capacity, outer, inner, lacking_mbps)])
+    return any(_routes(network, capacity, np.array(pair), is_root, share) for pair in itertools.product(*choices))
+
+
+def _routes(network, capacity, works, is_root, share):
+    """Whether uplink and downlink fit at once. `works` is by way, or by direction and way."""
+    n_ways, sites = len(capacity), np.arange(network.n_sites)[:, None]
+    rows, limits = [np.hstack([np.eye(n_ways)] * 2)], [capacity + SLACK_MBPS]
+    for index, (outer, inner, demand_mbps, fibre_mbps) in enumerate(_directions(network)):
+        net_out = np.zeros((network.n_sites, 2, n_ways))
+        net_out[:, index] = 1.0 * (sites == outer) - (sites == inner)
+        net_out = net_out.reshape(network.n_sites, -1)
+        rows += [net_out, -net_out]
+        limits += [share * demand_mbps, np.where(is_root, np.minimum(fibre_mbps, 1e9), -share * demand_mbps)]
+    bounds = [(0, None if is_open else 0) for is_open in np.broadcast_to(works, (2, n_ways)).ravel()]
+    return linprog(np.zeros(2 * n_ways), np.vstack(rows), np.concatenate(limits), bounds=bounds).status == 0
+
+
+def tiny_network(seed):
+    """Three or four sites on crowded air, with a random mix of all that the model has."""
+    rng = np.random.default_rng(seed)
+
+    def pick(*values):
+        return values[rng.integers(len(values))]
+
+    n_sites = pick(3, 4)
+    pairs = list(itertools.combinations(range(n_sites), 2))
+    pairs = [pairs[index] for index in rng.permutation(len(pairs))[:4]]
+    network = free_space(
+        rng.uniform(0, 400, (n_sites, 2)),
+        pairs,
+        roots=pick((0,), (0,), (0, 1)) if n_sites == 4 else (0,),
+        catalogue=_tiny_catalogue(pick, is_rich=n_sites == 3),
+        uplink_mbps=rng.choice([0.0, 10.0, 20.0, 45.0], n_sites),
+        downlink_mbps=rng.choice([15.0, 30.0, 50.0, 90.0], n_sites),
+    )
+    n_links = network.n_links
+    is_relay = (np.arange(n_sites) == n_sites - 2) & (rng.random() < 0.25)
+    built_radio = np.where(rng.random(n_links) < pick(0, 0, 0.4), rng.integers(2, size=n_links), NO_RADIO)
+    is_blocked = (rng.random((n_links, 2)) < 0.15) & (built_radio[:, None] != np.arange(2))
+    fibre_mbps = pick(math.inf, math.inf, math.inf, 100.0)
+    return replace(
+        network,
+        uplink_mbps=network.uplink_mbps * ~is_relay,
+        downlink_mbps=network.downlink_mbps * ~is_relay,
+        fibre_cost=np.where(~network.is_root & (rng.random(n_sites) < 0.25), pick(700.0, 2500.0), np.inf),
+        site_cost=rng.choice([0.0, 150.0], n_sites) * pick(0, 1),
+        survive=pick(None, "link", "site"),
+        survive_share=rng.choice([0.0, 0.3, 0.5, 0.5, 1.0], n_sites),
+        desired_gain=network.desired_gain * ~is_blocked,
+        wired_mbps=(rng.random((n_links, 1)) < pick(0, 0, 0.4)) * rng.choice([0.0, 25.0, 60.0], (n_links, 2)),
+        built_radio=built_radio,
+        is_pinned=(built_radio != NO_RADIO) & (np.cumsum(built_radio != NO_RADIO) == 1) & pick(False, True),
+        power_per_w=pick(1.0, 1.0, 20_000.0),
+        rules=Rules(
+            max_hops=pick(math.inf, math.inf, 1.0, 2.0),
+            max_neighbours=pick(math.inf, math.inf, math.inf, 1.0, 2.0),
+            min_angle_deg=pick(0.0, 0.0, 0.0, 40.0),
+            root_uplink_mbps=fibre_mbps,
+            root_downlink_mbps=fibre_mbps,
+        ),
+    )
+
+
+def _tiny_catalogue(pick, is_rich):
+    """A dish, and a full-duplex radio or one in a second band. Three links can afford more settings than four."""
+    band_mhz, widths, n_powers = pick(
+        *([(40.0, (20.0, 40.0), 1), (40.0, (20.0,), 2), (20.0, (20.0,), 3)] if is_rich else []),
+        (40.0, (20.0, 40.0), 1),
+        (20.0, (20.0,), 2),
+    )
+    least_dbm = pick(-10, 0)
+    dish = Radio(
+        name="dish", band=0, price=400.0, channel_mhz=widths, min_power_dbm=least_dbm,
+        max_power_dbm=least_dbm + n_powers - 1, noise_figure_db=6.0, gain_dbi=18.0, beamwidth_deg=25.0, floor_db=22.0,
+        cancellation_db=pick(60.0, 80.0), mcs_sinr_db=(5.0, 11.0, 17.0, 23.0), mcs_bit_per_hz=(1.5, 3.0, 6.0, 9.0),
+    )  # fmt: skip
+    low = Band("low", 5.0, band_mhz, pick("tdd", "tdd", "fdd"), price_per_mhz=pick(0.0, 0.0, 12.0))
+    high = Band("high", 28.0, 50.0, pick("tdd", "fdd"), price_per_mhz=pick(0.0, 3.0))
+    full_duplex = replace(dish, name="full-duplex", price=650.0, cancellation_db=105.0, full_duplex=True)
+    trunk = replace(
+        dish, name="trunk", band=1, price=1100.0, channel_mhz=(50.0,), max_power_dbm=least_dbm, gain_dbi=26.0
+    )
+    return pick(Catalogue((low,), (dish, full_duplex)), Catalogue((low, high), (dish, trunk)))

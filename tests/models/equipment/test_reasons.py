@@ -1,0 +1,84 @@
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fdflow.core.rules import Rules
+from fdflow.models.equipment.reach import protectable, servable, usable_links
+from fdflow.models.equipment.reasons import explain
+from tests.models.equipment.random_networks import random_network
+from tests.models.equipment.worked_cases import FORTY, make_design, make_network
+from tests.models.paper.random_problems import seeded
+
+SITE = {"survive": "site"}
+
+
+@pytest.mark.parametrize(
+    ("links", "fields", "cause", "reason", "remedy"),
+    [
+        ("AD", {"roots": ""}, "no-path", "has no root", "fibre_cost"),
+        ("AB BE", {}, "no-path", "no clear path", "link to B (150 m away"),
+        ("AB CD", {}, "no-path", "reach only 1 other site,", "link to B"),
+        ("AD", {"desired_gain": {"AD": 1e-11}}, "no-path", "first MCS step", "more gain"),
+        ("AD-", {"wired_mbps": {"AD": (99, 0)}}, "no-path", "so its uplink has no path", "link to A"),
+        ("AB BC CD", {"rules": Rules(max_hops=2)}, "rules", "3 hops", "max_hops to 3"),
+        ("AD BD", {"roots": "AB", "down": 401.0}, "demand", "carry 400 Mbit/s", "faster radio"),
+        ("AD BD", {"roots": "AB", "down": 201.0, "rules": Rules(max_neighbours=1)}, "demand", "carry 200", "demand"),
+        ("AC AD", {"rules": FORTY}, "rules", "ask for 60 Mbit/s of downlink", "at least 60"),
+        ("AC CD", {"down": 150.0}, "capacity", "150 down", "closer than A"),
+    ],
+)
+def test_why_d_is_unserved(links, fields, cause, reason, remedy):
+    network = make_network(links, **fields)
+    why = explain(network, make_design(network, "", "", unserved="D"))["D"]
+    assert (why.cause, reason in why.reason, remedy in why.remedy) == (cause, True, True), why
+
+
+@pytest.mark.parametrize(
+    ("links", "fields", "cause", "reason", "remedy"),
+    [
+        ("AB BC BD CD", {"survive": "link"}, "single-path", "the link A-B", "link to A"),
+        ("AC BC CD", {"roots": "AB", **SITE}, "single-path", "through C.", "link to B"),
+        ("AB AC BD CD", SITE, "single-root", "A is the only root in its reach.", "second root"),
+        ("AB BD", SITE, "single-root", "passes through B", "second root"),
+        ("AD BD", {"roots": "AB", "down": 250.0, **SITE}, "demand", "carry 200", "survive_share to 0.8,"),
+        ("AD BD", {"roots": "AB", "rules": Rules(max_neighbours=1), **SITE}, "rules", "second link", "max_neighbours"),
+        ("AC BC AD BD", {"roots": "AB", "rules": FORTY, **SITE}, "rules", "owed 60", "at least 60"),
+        ("AC CD BD", {"roots": "AB", "down": 150.0, **SITE}, "capacity", "No one failure cuts it off", "survive_share"),
+    ],
+)
+def test_why_d_is_exposed(links, fields, cause, reason, remedy):
+    network = make_network(links, **fields)
+    why = explain(network, make_design(network, "", "", exposed="D"))["D"]
+    assert (why.cause, reason in why.reason, remedy in why.remedy) == (cause, True, True), why
+
+
+def test_a_link_is_usable_from_its_first_step():
+    """At 10 dBm, 9.5 dB takes a gain of -100.5 dB."""
+    network = make_network("AB AC AD-", desired_gain={"AB": 10**-10.049, "AC": 10**-10.051}, wired_mbps={"AD": (0, 1)})
+    assert usable_links(network).tolist() == [True, False, True]
+
+
+@seeded(25)
+@given(st.integers(0, 2**32), st.sampled_from(["link", "site"]), st.sets(st.sampled_from(["fibre", "hops", "shares"])))
+def test_protectable_sites_are_those_that_no_failure_cuts_off(seed, survive, features):
+    network = random_network(seed, {survive, *features}, most_sites=9)
+    has_wire = np.random.default_rng(seed).random((network.n_links, 2)) < 0.65
+    network = replace(network, desired_gain=0 * network.desired_gain, wired_mbps=1.0 * has_wire)
+    roots = np.flatnonzero(network.is_root | np.isfinite(network.fibre_cost))
+    is_safe = servable(network)
+    for demand_mbps, ways in ((network.downlink_mbps, has_wire), (network.uplink_mbps, has_wire[:, ::-1])):
+        steps = [
+            *zip(network.ends[ways], network.ends[:, ::-1][ways], strict=True),
+            *(("core", root) for root in roots),
+        ]
+        failures = [([], [(a, b), (b, a)]) for a, b in network.ends]
+        failures += [([site], []) for site in range(network.n_sites) if survive == "site"]
+        graph = nx.DiGraph(steps)
+        for lost, cut in failures:
+            reached = {*lost, *nx.descendants(nx.restricted_view(graph, lost, cut), "core")}
+            is_safe &= [site in reached or not owed for site, owed in enumerate(demand_mbps * network.survive_share)]
+    assert protectable(network).tolist() == is_safe.tolist()
