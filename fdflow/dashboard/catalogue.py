@@ -39,7 +39,7 @@ class _Seen:
         return self.at + min(LONGEST_REST_S, (self.at - self.run.last_seen_at) / 10)
 
 
-class Catalogue:
+class RunIndex:
     def __init__(self, source: Source, clock: Callable[[], float] = time.time) -> None:
         self.source = source
         self.clock = clock

@@ -13,7 +13,7 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 
 from fdflow.core.errors import FdflowError
-from fdflow.dashboard.catalogue import Catalogue
+from fdflow.dashboard.catalogue import RunIndex
 from fdflow.dashboard.charts import history_charts, stage_colours
 from fdflow.dashboard.comparison import MAX_FILE_BYTES, plan_changes, run_figures
 from fdflow.dashboard.guard import SANDBOX_HEADERS
@@ -29,7 +29,7 @@ _CACHED_CHARTS = 16
 
 
 class Pages:
-    def __init__(self, catalogue: Catalogue, core_hour_price: float, prefect_ui_url: str | None) -> None:
+    def __init__(self, catalogue: RunIndex, core_hour_price: float, prefect_ui_url: str | None) -> None:
         self._catalogue = catalogue
         self._price = core_hour_price
         self._templates = template_environment(prefect_ui_url)

@@ -18,7 +18,7 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
 from fdflow.core.errors import FdflowError, InputError
-from fdflow.dashboard.catalogue import Catalogue, is_run
+from fdflow.dashboard.catalogue import RunIndex, is_run
 from fdflow.dashboard.guard import HEALTH_PATH, Guard
 from fdflow.dashboard.pages import Pages
 from fdflow.dashboard.runs import PLAN_NAME, REPORT_NAME
@@ -68,7 +68,7 @@ def serve(runs: str, host: str, port: int, core_hour_price: float, on_ready: Cal
     source = open_source(runs)
     if is_run(source.list_folder("")):
         raise InputError(f"{runs} is one run. Give the folder that holds it.")
-    pages = Pages(Catalogue(source), core_hour_price, os.environ.get("PREFECT_UI_URL"))
+    pages = Pages(RunIndex(source), core_hour_price, os.environ.get("PREFECT_UI_URL"))
     app = build_app(pages, password, host if is_loopback else None)
     config = uvicorn.Config(app, log_level="warning", ws="none", server_header=False, timeout_graceful_shutdown=3)
     with _listen(family, address, port) as listener:

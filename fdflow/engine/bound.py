@@ -11,7 +11,7 @@ from fdflow.engine.driver import Driver
 from fdflow.engine.job import Job
 from fdflow.engine.stored import StoredRun
 from fdflow.models.paper.city.method import Bound
-from fdflow.models.paper.city.state import State
+from fdflow.models.paper.city.state import CityState
 from fdflow.models.paper.unserved import reachable_sites
 
 IN_REACH = "in-reach"
@@ -32,7 +32,7 @@ def early_bound_job(driver: Driver) -> Job:
     return Job("bound", f"bounds/{IN_REACH}", bound_budget(driver).share(PARAMS.early_time_share))
 
 
-def prove_bound(driver: Driver, index: int, state: State) -> Bound:
+def prove_bound(driver: Driver, index: int, state: CityState) -> Bound:
     """The bound for the sites that are served in the state of round `index`."""
     run, name = driver.run, f"bounds/{IN_REACH}"
     proven = driver.run.read_result(name) if run.store.has(name) else None

@@ -22,7 +22,7 @@ class Arrivals(NamedTuple):
     far_towards: Floats  # and at the far site
 
 
-class Air(NamedTuple):
+class SharedPaths(NamedTuple):
     """What all links of a city share."""
 
     xyz_m: Floats  # (site, 3)
@@ -37,7 +37,7 @@ class Aims(NamedTuple):
     antenna: Antenna
     links: Ints
     sites: Ints
-    slots: Ints  # where each has its row or column in `Air.straight_gain`
+    slots: Ints  # where each has its row or column in `SharedPaths.straight_gain`
     aim: Floats  # (antenna, 3) unit vectors
     by_site: Ints  # their rows, ordered by site
     first_by_site: Ints  # (site + 1,) into `by_site`
@@ -62,7 +62,7 @@ def _starts(sites: Ints, n_sites: int) -> Ints:
 
 
 @kernel
-def fill_interference(air: Air, receivers: Aims, senders: Aims, gain: Floats) -> None:
+def fill_interference(air: SharedPaths, receivers: Aims, senders: Aims, gain: Floats) -> None:
     """`gain` comes in as zeros."""
     for victim in range(len(receivers.links)):
         site, slot, aim = receivers.sites[victim], receivers.slots[victim], _row(receivers.aim, victim)
@@ -82,7 +82,7 @@ def fill_interference(air: Air, receivers: Aims, senders: Aims, gain: Floats) ->
 
 
 @kernel
-def fill_access(air: Air, cells: Ints, slots: Ints, cell_gain: float, senders: Aims, gain: Floats) -> None:
+def fill_access(air: SharedPaths, cells: Ints, slots: Ints, cell_gain: float, senders: Aims, gain: Floats) -> None:
     """`gain` comes in as zeros."""
     for row in range(len(cells)):
         for entry in range(air.arrivals.first_entry[cells[row]], air.arrivals.first_entry[cells[row] + 1]):
@@ -101,7 +101,7 @@ def fill_antenna_gains(antenna: Antenna, aim: Floats, towards: Floats, gain: Flo
 
 
 @inner
-def _add_arrival(air: Air, senders: Aims, entry: int, receiving_gain: float, gain: Floats) -> None:
+def _add_arrival(air: SharedPaths, senders: Aims, entry: int, receiving_gain: float, gain: Floats) -> None:
     """Adds one listed path to the gain from each transmitter at its far end."""
     far_site = air.arrivals.far_site[entry]
     for position in range(senders.first_by_site[far_site], senders.first_by_site[far_site + 1]):
@@ -111,7 +111,7 @@ def _add_arrival(air: Air, senders: Aims, entry: int, receiving_gain: float, gai
 
 
 @inner
-def _straight_gain(air: Air, senders: Aims, source: int, site: int, slot: int) -> float:
+def _straight_gain(air: SharedPaths, senders: Aims, source: int, site: int, slot: int) -> float:
     """From a link's transmitter to an isotropic antenna at another site."""
     sender = senders.sites[source]
     sending_gain = antenna_gain(senders.antenna, _row(senders.aim, source), _offset_m(air, sender, site))
@@ -119,7 +119,7 @@ def _straight_gain(air: Air, senders: Aims, source: int, site: int, slot: int) -
 
 
 @inner
-def _offset_m(air: Air, start: int, end: int) -> Vector:
+def _offset_m(air: SharedPaths, start: int, end: int) -> Vector:
     here, there = _row(air.xyz_m, start), _row(air.xyz_m, end)
     return there[0] - here[0], there[1] - here[1], there[2] - here[2]
 

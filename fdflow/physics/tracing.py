@@ -38,7 +38,7 @@ class Ray(NamedTuple):
     zone_m: float  # an edge has v = 1 when it is this times √(t (1 − t)) above the ray
 
 
-class Step(NamedTuple):
+class CellCrossing(NamedTuple):
     """A ray's passage through one cell of a grid."""
 
     row: int
@@ -122,7 +122,7 @@ def _walk(obstacles: Obstacles, ray: Ray, first: float, last: float, worst: Edge
 
 
 @inner
-def _harmless_top_m(ray: Ray, step: Step, v: float) -> float:
+def _harmless_top_m(ray: Ray, step: CellCrossing, v: float) -> float:
     """Nothing in this cell that is at most so high can have a diffraction parameter above v."""
     middle = min(max(0.5, step.enter), step.leave)
     widest = middle * (1 - middle)
@@ -195,7 +195,7 @@ def _covers(obstacles: Obstacles, building: int, x_m: float, y_m: float) -> bool
 
 
 @inner
-def _over_surface(surface: Grid, ray: Ray, passage: Step, harmless_m: float, worst: Edge) -> Edge:
+def _over_surface(surface: Grid, ray: Ray, passage: CellCrossing, harmless_m: float, worst: Edge) -> Edge:
     """Each cell is a flat roof, but for those of the two antennas: a raster cannot say what is where in a cell."""
     step = _first_step(surface, ray, passage.enter, passage.leave)
     while step.enter < passage.leave:
@@ -208,12 +208,12 @@ def _over_surface(surface: Grid, ray: Ray, passage: Step, harmless_m: float, wor
 
 
 @inner
-def _holds_an_end(grid: Grid, ray: Ray, step: Step) -> bool:
+def _holds_an_end(grid: Grid, ray: Ray, step: CellCrossing) -> bool:
     return (step.row, step.column) == _cell_at(grid, ray, 0.0) or (step.row, step.column) == _cell_at(grid, ray, 1.0)
 
 
 @inner
-def _top_m(grid: Grid, step: Step) -> float:
+def _top_m(grid: Grid, step: CellCrossing) -> float:
     inside = 0 <= step.row < grid.top_m.shape[0] and 0 <= step.column < grid.top_m.shape[1]
     return float(grid.top_m[step.row, step.column]) if inside else -math.inf
 
@@ -225,17 +225,17 @@ def _cell_at(grid: Grid, ray: Ray, t: float) -> tuple[int, int]:
 
 
 @inner
-def _first_step(grid: Grid, ray: Ray, first: float, last: float) -> Step:
+def _first_step(grid: Grid, ray: Ray, first: float, last: float) -> CellCrossing:
     row, column = _cell_at(grid, ray, first)
     to_row_m = grid.south_m + (row + (ray.dy_m > 0)) * grid.cell_m - ray.y_m
     to_column_m = grid.west_m + (column + (ray.dx_m > 0)) * grid.cell_m - ray.x_m
     next_row = max(first, to_row_m / ray.dy_m) if ray.dy_m else math.inf
     next_column = max(first, to_column_m / ray.dx_m) if ray.dx_m else math.inf
-    return Step(row, column, first, min(next_row, next_column, last), next_row, next_column)
+    return CellCrossing(row, column, first, min(next_row, next_column, last), next_row, next_column)
 
 
 @inner
-def _next_step(grid: Grid, ray: Ray, step: Step, last: float) -> Step:
+def _next_step(grid: Grid, ray: Ray, step: CellCrossing, last: float) -> CellCrossing:
     row, column, _, enter, next_row, next_column = step
     if next_row < next_column:
         row += 1 if ray.dy_m > 0 else -1
@@ -243,4 +243,4 @@ def _next_step(grid: Grid, ray: Ray, step: Step, last: float) -> Step:
     else:
         column += 1 if ray.dx_m > 0 else -1
         next_column += grid.cell_m / abs(ray.dx_m)
-    return Step(row, column, enter, min(next_row, next_column, last), next_row, next_column)
+    return CellCrossing(row, column, enter, min(next_row, next_column, last), next_row, next_column)

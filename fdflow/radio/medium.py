@@ -11,8 +11,8 @@ from fdflow.core.arrays import Floats, Ints, joined_ranges
 from fdflow.physics.antenna import Antenna
 from fdflow.physics.coupling import (
     Aims,
-    Air,
     Arrivals,
+    SharedPaths,
     fill_access,
     fill_antenna_gains,
     fill_interference,
@@ -158,7 +158,7 @@ class Medium:
         starts = self.arrivals.first_entry[sites]
         return joined_ranges(starts, self.arrivals.first_entry[1:][sites] - starts)
 
-    def _air(self, receivers: Ints, senders: Ints, leak_gain: float) -> tuple[Air, Ints, Ints]:
+    def _air(self, receivers: Ints, senders: Ints, leak_gain: float) -> tuple[SharedPaths, Ints, Ints]:
         """With the row of its gains for each receiver, and the column for each sender."""
         if isinstance(self.path_gain, np.ndarray):
             gain = self.path_gain[:0] if self.is_table else self.path_gain
@@ -166,7 +166,7 @@ class Medium:
         else:
             (hearing, rows), (sending, columns) = (np.unique(end, return_inverse=True) for end in (receivers, senders))
             gain = self.path_gain[np.ix_(hearing, sending)]
-        return Air(self.xyz_m, gain, self.arrivals, leak_gain), rows, columns
+        return SharedPaths(self.xyz_m, gain, self.arrivals, leak_gain), rows, columns
 
     def _aims(self, beams: Beams, near: Ints, far: Ints, slots: Ints) -> Aims:
         ids, near = np.array(beams.ids, np.int64), np.array(near, np.int64)

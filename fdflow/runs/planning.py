@@ -14,7 +14,7 @@ from fdflow.engine.options import PlanOptions, Progress
 from fdflow.engine.record import Record
 from fdflow.engine.stored import StoredRun
 from fdflow.models.equipment.city.stages import plan_equipment
-from fdflow.models.paper.city.state import State
+from fdflow.models.paper.city.state import CityState
 from fdflow.models.paper.plan import Plan
 from fdflow.models.paper.stages.clusters import plan_clusters
 from fdflow.models.paper.stages.coordinator import Coordinator
@@ -31,10 +31,10 @@ from fdflow.scenario.dataset import scenario_to_dataset
 from fdflow.scenario.model import Scenario
 from fdflow.store.run_store import RunStore
 
-Explain = Callable[[StoredRun, State], Mapping[str, Unserved]]
+Explain = Callable[[StoredRun, CityState], Mapping[str, Unserved]]
 
 
-def _explain(run: StoredRun, state: State) -> Mapping[str, Unserved]:
+def _explain(run: StoredRun, state: CityState) -> Mapping[str, Unserved]:
     return with_remedies(run.scenario, run.city, explain_unserved(run.city, state.allocation.served))
 
 

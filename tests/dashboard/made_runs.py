@@ -12,7 +12,7 @@ from contextlib import contextmanager
 
 import httpx
 
-from fdflow.dashboard.catalogue import Catalogue
+from fdflow.dashboard.catalogue import RunIndex
 from fdflow.dashboard.pages import Pages
 from fdflow.dashboard.server import PASSWORD_VARIABLE, build_app
 from fdflow.dashboard.sources import open_source
@@ -88,7 +88,7 @@ class Dashboard:
     def __init__(self, runs, *, password=None, local_name="127.0.0.1", prefect_ui_url=None):
         self.clock, self.calls, source = Clock(), [], open_source(str(runs))
         source.read, source.list_folder = self._noting("read", source.read), self._noting("list", source.list_folder)
-        self.catalogue = Catalogue(source, self.clock)
+        self.catalogue = RunIndex(source, self.clock)
         self.app = build_app(Pages(self.catalogue, 0.25, prefect_ui_url), password, local_name)
 
     def request(self, method, url, **options):

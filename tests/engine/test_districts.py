@@ -21,7 +21,7 @@ from fdflow.models.paper.city.methods import MODELS
 from fdflow.models.paper.city.near_power import NearPower
 from fdflow.models.paper.city.network import trace_city
 from fdflow.models.paper.city.retune import on_links_of, retune_city
-from fdflow.models.paper.city.state import State, as_change
+from fdflow.models.paper.city.state import CityState, as_change
 from fdflow.models.paper.city.window import cut_window
 from fdflow.models.paper.files.iterations import iterations_from_dataset
 from fdflow.models.paper.files.problem_file import load_problem, problem_from_dataset
@@ -220,7 +220,7 @@ def test_earlier_branches_that_lack_the_power_are_left_out_without_widening_the_
 
 def test_switching_off_whole_branches_keeps_more_of_a_plan_that_fails_in_many_places():
     city = replace(planned().city, site_power_w=planned().city.site_power_w / 300)
-    link_by_link = join(MODELS["auto"], city, State.of(city, Allocation.empty(city)), branches()).allocation
+    link_by_link = join(MODELS["auto"], city, CityState.of(city, Allocation.empty(city)), branches()).allocation
     after = inherited(city).allocation
     assert not find_violations(city, after) and 0 < after.n_unserved < link_by_link.n_unserved
 
@@ -233,7 +233,7 @@ def test_targets_do_not_rise_from_run_to_run():
 def test_a_change_whose_link_cannot_carry_its_load_is_left_out_alone():
     city, changes = planned().city, branches()
     changes[3] = replace(changes[3], target=changes[3].target / 10)
-    after = join(MODELS["auto"], city, State.of(city, Allocation.empty(city)), changes).allocation
+    after = join(MODELS["auto"], city, CityState.of(city, Allocation.empty(city)), changes).allocation
     assert np.flatnonzero(~after.served).tolist() == changes[3].sites.tolist()
 
 
@@ -306,7 +306,7 @@ def branches():
 def test_a_change_that_no_powers_can_carry_is_left_out_and_most_others_stay(is_first):
     city, changes = planned().city, branches()
     changes[3] = replace(changes[3], target=1e6 * changes[3].target)
-    before = State.of(city, Allocation.empty(city)) if is_first else planned().state
+    before = CityState.of(city, Allocation.empty(city)) if is_first else planned().state
     with counting_discards() as discards:
         after = join(MODELS["auto"], city, before, changes).allocation
     assert 1 <= discards.total() < len(changes) / 2
@@ -319,7 +319,7 @@ def test_changes_that_break_a_rule_together_are_left_out_where_they_meet():
     sent_mbps = np.bincount(city.link_from[planned().state.allocation.links], planned().state.allocation.downlink_mbps)
     limit_mbps = sent_mbps[city.is_root[: len(sent_mbps)]].max() - 1
     city = replace(city, rules=replace(city.rules, root_downlink_mbps=limit_mbps))
-    after = join(MODELS["auto"], city, State.of(city, Allocation.empty(city)), branches()).allocation
+    after = join(MODELS["auto"], city, CityState.of(city, Allocation.empty(city)), branches()).allocation
     assert not find_violations(city, after) and 0 < after.n_unserved < city.n_sites / 2
 
 

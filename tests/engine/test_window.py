@@ -14,7 +14,7 @@ from fdflow.models.paper.city.methods import MODELS
 from fdflow.models.paper.city.on_air import OnAir
 from fdflow.models.paper.city.power_control import control_power
 from fdflow.models.paper.city.short_floats import shortened, widened
-from fdflow.models.paper.city.state import Change, State
+from fdflow.models.paper.city.state import Change, CityState
 from fdflow.models.paper.city.window import cut_window, rows_at
 from fdflow.models.paper.power import least_power_w, log_det_barrier
 from fdflow.models.paper.verifier import exact_sinr, find_violations
@@ -75,7 +75,7 @@ def test_power_control_meets_every_target_from_a_poor_guess(run):
 
 def test_powers_from_the_short_gains_of_a_large_city_exceed_every_target_a_little(run, monkeypatch):
     monkeypatch.setattr(on_air, "PARAMS", replace(on_air.PARAMS, most_exact_links=0, gains_at_once=500))
-    state = State(run.state.allocation, 0.9 * run.state.target)
+    state = CityState(run.state.allocation, 0.9 * run.state.target)
     city = OnAir.of(run.city, state.allocation.links)
     tuned, overload = control_power(city, state)
     assert city.gains.itemsize == 2 and overload.max() <= 1
@@ -95,7 +95,7 @@ def test_a_short_gain_is_never_below_the_exact_one():
 
 def test_power_control_reports_targets_that_no_powers_can_meet(run):
     _, overload = control_power(
-        OnAir.of(run.city, run.state.allocation.links), State(run.state.allocation, 100 * run.state.target)
+        OnAir.of(run.city, run.state.allocation.links), CityState(run.state.allocation, 100 * run.state.target)
     )
     assert overload.max() > 1
 
@@ -116,7 +116,7 @@ def test_branches_that_hold_alone_but_not_together_are_merged_in_part(run, monke
     target = 1.6 * run.state.target
     assert least_power_w(city, now.links, target) is None
     whole = Change(members, now.served[members], now.links, target, now.uplink_mbps, now.downlink_mbps)
-    branches, empty = list(split_into_branches(Atlas(city), whole)), State.of(city, Allocation.empty(city))
+    branches, empty = list(split_into_branches(Atlas(city), whole)), CityState.of(city, Allocation.empty(city))
     with counting_discards() as discards:
         merged = merge(MODELS["auto"], city, empty, branches, Terms("branch", city.n_subchannels)).allocation
     assert discards["branch: no powers for the whole city meet its targets"] > 0

@@ -16,7 +16,7 @@ def detours_of(plan):
 
     names = [*map(name, range(0, ends.size, 2)), *ids]
     return {
-        failed: detour and dict(zip(map(name, detour.ways), detour.gained_mbps, strict=True))
+        failed: detour and dict(zip(map(name, detour.arcs), detour.gained_mbps, strict=True))
         for failed, detour in zip(names, found["link"] + found["site"], strict=True)
     }
 

@@ -57,7 +57,7 @@ def with_fibre(network: EquipmentNetwork, sites: Ints) -> Design:
 
 
 def offer_links(network: EquipmentNetwork, design: Design) -> Ints:
-    """All links, if they are few. Else each site's shortest and its ways to roots, and all that are owned or in use."""
+    """All links, if they are few. Else each site's shortest and its arcs to roots, and all that are owned or in use."""
     ends, is_root = network.ends, roots_of(network, design)
     if network.n_links <= PARAMS.most_links:
         return np.union1d(design.links, np.flatnonzero(network.is_pinned | ~network.is_root[ends].all(axis=1)))

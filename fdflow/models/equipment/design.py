@@ -18,7 +18,7 @@ BOTH_PHASES = -1
 class Design:
     """One row for each link in use. A wire counts only where it has a row, even if that is idle until a failure.
 
-    Along `side`, each entry is for the way that is sent from that end. A wire alone has zero for every setting.
+    Along `side`, each entry is for the arc that is sent from that end. A wire alone has zero for every setting.
     """
 
     links: Annotated[Ints, Array(("link",), "index")]  # positions among the network's links, each at most once
@@ -30,7 +30,7 @@ class Design:
     # With nothing failed:
     uplink_mbps: Annotated[Floats, Array(("link", "side"), "amount")]
     downlink_mbps: Annotated[Floats, Array(("link", "side"), "amount")]
-    # The most that the solver's own routes put on each way, wire included, with or without a failure. Other solvers
+    # The most that the solver's own routes put on each arc, wire included, with or without a failure. Other solvers
     # keep this much capacity on links that they leave alone. The verifier ignores it, and finds its own routes.
     reserved_mbps: Annotated[Floats, Array(("link", "side"), "amount")]
 
@@ -53,7 +53,7 @@ class Design:
         return np.asarray(self.radio != NO_RADIO)
 
     @property
-    def ways(self) -> Ints:
+    def arcs(self) -> Ints:
         """(row, side)"""
         return 2 * self.links[:, None] + np.arange(2)
 

@@ -1,4 +1,4 @@
-"""What each way of a design hears from beyond a large city's near field, at most.
+"""What each arc of a design hears from beyond a large city's near field, at most.
 
 A band is cut into pieces at the edges of all channels in use. Each piece in each phase is a layer of the bound, and a
 sender spreads its power over the pieces of its channel. One more layer has what leaks between any two channels.
@@ -18,16 +18,16 @@ _ANY_PHASE = 2
 
 
 class _Entries(NamedTuple):
-    """A way, 2·row + side, in one layer."""
+    """An arc, 2·row + side, in one layer."""
 
-    way: Ints
+    arc: Ints
     layer: Ints
     phase: Ints
     share: Floats  # of its power
 
 
 def far_mw(network: EquipmentNetwork, design: Design) -> Floats:
-    """(row, side, phase) at the receiver of the way that is sent from that side, in the phases in which it sends."""
+    """(row, side, phase) at the receiver of the arc that is sent from that side, in the phases in which it sends."""
     heard_mw = np.zeros((len(design.links), 2, 2))
     for position in range(len(network.media) if network.has_far_field else 0):
         radios = [index for index, radio in enumerate(network.catalogue.radios) if radio.band == position]
@@ -37,19 +37,19 @@ def far_mw(network: EquipmentNetwork, design: Design) -> Floats:
 
 
 def _in_band(network: EquipmentNetwork, design: Design, band: int) -> Floats:
-    """(way, phase)"""
+    """(arc, phase)"""
     medium, entries = network.media[band], _entries(design, network.catalogue.bands[band])
-    ways, kind = design.ways.ravel()[entries.way], antenna_kinds(network.catalogue)[design.radio[entries.way // 2]]
-    sent_mw = 10 ** (design.power_dbm.ravel()[entries.way] / 10) * entries.share
+    arcs, kind = design.arcs.ravel()[entries.arc], antenna_kinds(network.catalogue)[design.radio[entries.arc // 2]]
+    sent_mw = 10 ** (design.power_dbm.ravel()[entries.arc] / 10) * entries.share
     heard_mw = np.zeros((2 * len(design.links), 1 + _ANY_PHASE))
     assert medium.near_field is not None
     for hearing, sending in product(np.unique(kind), repeat=2):
         victims, sources = np.flatnonzero(kind == hearing), np.flatnonzero(kind == sending)
-        receivers = medium.receiving_ends(network.beams(ways[victims], hearing))._replace(layer=entries.layer[victims])
-        senders = medium.sending_ends(network.beams(ways[sources], sending))._replace(layer=entries.layer[sources])
+        receivers = medium.receiving_ends(network.beams(arcs[victims], hearing))._replace(layer=entries.layer[victims])
+        senders = medium.sending_ends(network.beams(arcs[sources], sending))._replace(layer=entries.layer[sources])
         own = np.arange(len(victims)) if hearing == sending else np.full(len(victims), -1)
         arriving_mw = medium.near_field.far_bound().heard_w(receivers, senders, sent_mw[sources, None], own)
-        np.add.at(heard_mw, (entries.way[victims], entries.phase[victims]), arriving_mw[:, 0])
+        np.add.at(heard_mw, (entries.arc[victims], entries.phase[victims]), arriving_mw[:, 0])
     return heard_mw[:, :_ANY_PHASE] + heard_mw[:, _ANY_PHASE:]
 
 
@@ -58,14 +58,14 @@ def _entries(design: Design, band: Band) -> _Entries:
     low_mhz, every = design.channel.repeat(2) * width_mhz, np.arange(len(width_mhz))
     edges_mhz, at = np.unique([low_mhz, low_mhz + width_mhz], return_inverse=True)
     first, end = at.reshape(2, -1)
-    way, phase = np.nonzero((own_phase == BOTH_PHASES) | (own_phase ^ (every[:, None] & 1) == np.arange(2)))
-    piece = joined_ranges(first[way], (end - first)[way])
-    way, phase = (values.repeat((end - first)[way]) for values in (way, phase))
+    arc, phase = np.nonzero((own_phase == BOTH_PHASES) | (own_phase ^ (every[:, None] & 1) == np.arange(2)))
+    piece = joined_ranges(first[arc], (end - first)[arc])
+    arc, phase = (values.repeat((end - first)[arc]) for values in (arc, phase))
     return _Entries(
-        way=np.append(way, every),
+        arc=np.append(arc, every),
         layer=np.append(1 + np.unique(2 * piece + phase, return_inverse=True)[1], 0 * every),
         phase=np.append(phase, np.full(len(every), _ANY_PHASE)),
         share=np.append(
-            np.diff(edges_mhz)[piece] / width_mhz[way], np.full(len(every), 10 ** (-band.rejection_db / 10))
+            np.diff(edges_mhz)[piece] / width_mhz[arc], np.full(len(every), 10 ** (-band.rejection_db / 10))
         ),
     )

@@ -1,6 +1,6 @@
 """The task of planning with a catalogue: a whole city, or a cluster that is cut from one.
 
-A *link* joins two sites both ways. Its two directions are *ways*: way 2·link + side is sent from `ends[link, side]`.
+A *link* joins two sites both ways. Its two directions are *arcs*: arc 2·link + side is sent from `ends[link, side]`.
 """
 
 from collections.abc import Iterable, Iterator
@@ -92,9 +92,9 @@ class EquipmentNetwork:
         return np.where(self.built_radio[:, None] == np.arange(len(prices)), 0.0, prices)
 
     def interference(self, victims: Ints, victim_radios: Ints, sources: Ints, source_radios: Ints) -> Floats:
-        """(victim, source) between two lists of ways, each with its radio, as if all were on one channel.
+        """(victim, source) between two lists of arcs, each with its radio, as if all were on one channel.
 
-        It is zero between bands and from a way to itself. Within a site it is the victim's cancellation.
+        It is zero between bands and from an arc to itself. Within a site it is the victim's cancellation.
         Where the city has a far field, that is left out.
         """
         radios, gain = self.catalogue.radios, np.zeros((len(victims), len(sources)))
@@ -139,9 +139,9 @@ class EquipmentNetwork:
         """Exact, and slow where there is a far field."""
         return replace(self, media=tuple(medium.with_every_pair(scenario) for medium in self.media))
 
-    def beams(self, ways: Ints, radio: int) -> Beams:
+    def beams(self, arcs: Ints, radio: int) -> Beams:
         senders = self.ends.reshape(-1)
-        return Beams(radio_antenna(self.catalogue.radios[radio]), ways, senders[ways], senders[ways ^ 1])
+        return Beams(radio_antenna(self.catalogue.radios[radio]), arcs, senders[arcs], senders[arcs ^ 1])
 
     def find_sites(self, site_ids: Iterable[str]) -> Ints:
         """The position of each site, or -1 where there is none with that id."""
@@ -154,8 +154,8 @@ class EquipmentNetwork:
         found = np.searchsorted(keys[:-1], wanted)
         return np.where((keys[found] == wanted) & (found < self.n_links), found, -1)
 
-    def way_name(self, way: int) -> str:
-        return f"{self.site_ids[self.ends.flat[way]]}>{self.site_ids[self.ends.flat[way ^ 1]]}"
+    def arc_name(self, arc: int) -> str:
+        return f"{self.site_ids[self.ends.flat[arc]]}>{self.site_ids[self.ends.flat[arc ^ 1]]}"
 
     def link_name(self, link: int) -> str:
         return "-".join(self.site_ids[site] for site in self.ends[link])

@@ -61,7 +61,7 @@ class EquipmentPlan(VerifiedPlan):
 
     @cached_property
     def sinr(self) -> Floats:
-        """Exact and linear, for each row of the design: (row, side, phase). It is 0 where a way is silent."""
+        """Exact and linear, for each row of the design: (row, side, phase). It is 0 where an arc is silent."""
         sinr = verifier.exact_sinr(self.network, self.design)
         sinr.flags.writeable = False
         return sinr

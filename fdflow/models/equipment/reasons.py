@@ -176,9 +176,9 @@ class _Survey:
 
     def _own_rates_mbps(self, site: int, direction: Direction) -> Floats:
         """The most that each of its links could carry, rising. Of those without a wire, only as many as it may have."""
-        network, ways = self.network, np.flatnonzero(self.network.ends == site)
-        ways = ways[direction.most_mbps.flat[ways] > 0]
-        rates_mbps, has_wire = direction.most_mbps.flat[ways], network.wired_mbps[ways // 2].any(axis=1)
+        network, arcs = self.network, np.flatnonzero(self.network.ends == site)
+        arcs = arcs[direction.most_mbps.flat[arcs] > 0]
+        rates_mbps, has_wire = direction.most_mbps.flat[arcs], network.wired_mbps[arcs // 2].any(axis=1)
         most_radios = np.broadcast_to(network.rules.max_neighbours, network.n_sites)[site]
         wireless_mbps = np.sort(rates_mbps[~has_wire])[::-1][: int(min(most_radios, len(rates_mbps)))]
         return np.sort(np.concatenate([rates_mbps[has_wire], wireless_mbps]))

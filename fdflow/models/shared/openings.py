@@ -34,7 +34,7 @@ _ROUNDING_M = 0.1  # heights are stated to this, and rounded up
 _RAISED_ENDS = ((True, False), (False, True), (True, True))  # the outer and the inner
 
 
-class Step(NamedTuple):
+class PossibleLink(NamedTuple):
     """A link that would exist if its ends rose by so much, and links could be so long."""
 
     inner: int  # the end that is nearer to a root
@@ -53,7 +53,7 @@ class Opening:
     hops: float
     limit_m: float
     rises_m: Mapping[int, float] = field(default_factory=dict)
-    opened: tuple[Step, ...] = ()
+    opened: tuple[PossibleLink, ...] = ()
 
 
 class Barred(NamedTuple):
@@ -62,7 +62,7 @@ class Barred(NamedTuple):
     sites: frozenset[int] = frozenset()
     links: frozenset[frozenset[int]] = frozenset()
 
-    def bars(self, step: Step) -> bool:
+    def bars(self, step: PossibleLink) -> bool:
         return not self.sites.isdisjoint(step[:2]) or frozenset(step[:2]) in self.links
 
 
@@ -82,17 +82,21 @@ class Openings:
         steps = self.steps_into(is_cut_off, is_cut_off)
         return self._search(steps, is_cut_off, self.mesh.hops, self.mesh.demand_mbps)
 
-    def steps_into(self, is_wanted: Bools, is_cut_off: Bools) -> list[Step]:
+    def steps_into(self, is_wanted: Bools, is_cut_off: Bools) -> list[PossibleLink]:
         """Those worth trying that lead to the wanted sites, all of which are cut off."""
         return [step for site in np.flatnonzero(is_wanted).tolist() for step in self._steps_to(site, is_cut_off)]
 
-    def second_paths(self, steps: list[Step], is_cut_off: Bools, barred: Barred, share: Floats) -> dict[int, Opening]:
+    def second_paths(
+        self, steps: list[PossibleLink], is_cut_off: Bools, barred: Barred, share: Floats
+    ) -> dict[int, Opening]:
         """For the sites that are cut off when what is barred fails. Routes may then take any number of hops."""
         steps = [step for step in steps if not barred.bars(step)]
         return self._search(steps, is_cut_off, np.full(len(is_cut_off), -np.inf), share * self.mesh.demand_mbps)
 
-    def _search(self, steps: list[Step], is_cut_off: Bools, hops: Floats, owed_mbps: Floats) -> dict[int, Opening]:
-        onward: dict[int, list[Step]] = defaultdict(list)
+    def _search(
+        self, steps: list[PossibleLink], is_cut_off: Bools, hops: Floats, owed_mbps: Floats
+    ) -> dict[int, Opening]:
+        onward: dict[int, list[PossibleLink]] = defaultdict(list)
         for step in steps:
             onward[step.inner].append(step._replace(is_too_weak=bool(step.mbps < owed_mbps[step.outer])))
         order = count()
@@ -106,8 +110,8 @@ class Openings:
                     heapq.heappush(heap, (self._effort_m(longer), next(order), step.outer, longer))
         return {site: opening for site, opening in found.items() if is_cut_off[site]}
 
-    def _steps_to(self, site: int, is_cut_off: Bools) -> Iterator[Step]:
-        yield from (Step(other, site) for other in self.mesh.linked[site])
+    def _steps_to(self, site: int, is_cut_off: Bools) -> Iterator[PossibleLink]:
+        yield from (PossibleLink(other, site) for other in self.mesh.linked[site])
         others = self._worth_trying(site, is_cut_off)
         for (at_outer, at_inner), (frequency_ghz, sight) in product(_RAISED_ENDS, self.sights.items()):
             rises_m = sight.least_rise_m(self.at_m[site], self.at_m[others], at_outer, at_inner)
@@ -117,7 +121,7 @@ class Openings:
                 rates_mbps = self._alone_mbps(offer, site, inner, rises_m)
                 for other, rise_m, mbps in zip(inner.tolist(), rises_m.tolist(), rates_mbps.tolist(), strict=True):
                     if mbps > 0:
-                        yield Step(other, site, offer, at_inner * rise_m, at_outer * rise_m, mbps)
+                        yield PossibleLink(other, site, offer, at_inner * rise_m, at_outer * rise_m, mbps)
 
     def _worth_trying(self, site: int, is_cut_off: Bools) -> Ints:
         lengths_m = np.linalg.norm(self.at_m - self.at_m[site], axis=1)
@@ -154,7 +158,7 @@ class Openings:
         given_gain = np.minimum(offer.path_gain[site, others], offer.path_gain[others, site])
         return offer.alone_mbps(site, others, np.where(is_given, given_gain, path_gain), longest_m)
 
-    def _extended(self, opening: Opening, step: Step) -> Opening:
+    def _extended(self, opening: Opening, step: PossibleLink) -> Opening:
         if step.offer is None:
             return replace(opening, hops=opening.hops + 1)
         rises_m = dict(opening.rises_m)

@@ -13,7 +13,7 @@ from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.paper.city.network import City
 from fdflow.models.shared.offers import Mesh, city_mesh, equipment_mesh
-from fdflow.models.shared.openings import Barred, Opening, Openings, Step
+from fdflow.models.shared.openings import Barred, Opening, Openings, PossibleLink
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.reading.frame import WGS84, offline, transformer
 from fdflow.scenario.terrain.roofs import Roofs
@@ -113,11 +113,11 @@ class _Adviser:
             remedy += self._move(opening.opened[0])
         return replace(unserved, reason=unserved.reason + own_roofs, remedy=remedy)
 
-    def _link(self, step: Step) -> str:
+    def _link(self, step: PossibleLink) -> str:
         radio = f" with the radio {step.offer.name}" if step.offer and step.offer.name else ""
         return f"from {self._ids[step.inner]} to {self._ids[step.outer]}{radio}"
 
-    def _sight(self, step: Step) -> Sight:
+    def _sight(self, step: PossibleLink) -> Sight:
         assert step.offer is not None
         return self.openings.sights[step.offer.model.frequency_ghz]
 
@@ -138,14 +138,14 @@ class _Adviser:
         for step in opening.opened if self._scenario.allowed is not None else ():
             yield f"add {self._ids[step.inner]},{self._ids[step.outer]} to input.allowed_links"
 
-    def _own_roof(self, step: Step) -> Iterator[str]:
+    def _own_roof(self, step: PossibleLink) -> Iterator[str]:
         ends = [step.outer, step.inner]
         ends_m = self.openings.at_m[ends]
         edge = self._sight(step).blocking_edge(*ends_m)
         if (end := self._roofs.in_the_way(ends_m, self._scenario.sites.ground_m[ends], edge)) is not None:
             yield f" The own roof of {self._ids[ends[end]]} blocks its path to {self._ids[ends[1 - end]]}."
 
-    def _move(self, step: Step) -> str:
+    def _move(self, step: PossibleLink) -> str:
         """The shortest move of either end that opens the link instead, and keeps the links that the site has."""
         at_m, moves = self.openings.at_m, []
         for site, other in (

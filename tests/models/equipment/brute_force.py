@@ -56,7 +56,7 @@ def _all_promises(network):
 
 
 def _all_equipment(network):
-    """The cost and the capacity of each way, for every choice of radios and settings; the cheapest first."""
+    """The cost and the capacity of each arc, for every choice of radios and settings; the cheapest first."""
     choices = [
         [network.built_radio[link]] if network.is_pinned[link] else [NO_RADIO, *np.flatnonzero(gain > 0)]
         for link, gain in enumerate(network.desired_gain)
@@ -101,7 +101,7 @@ def _settings(catalogue, radio):
 
 
 def _all_settings(network, links, kinds):
-    """The cost, and the radio rate of each way, for every combination of settings of these links."""
+    """The cost, and the radio rate of each arc, for every combination of settings of these links."""
     if not len(links):
         return np.zeros(1), np.zeros((1, 2 * network.n_links))
     catalogue = network.catalogue
@@ -109,8 +109,8 @@ def _all_settings(network, links, kinds):
     tables = [_settings(catalogue, radio) for radio in radios]
     picks = np.indices([len(table) for table in tables]).reshape(len(links), -1)
     mhz, low, phase, *watts = np.stack([table[pick].T for table, pick in zip(tables, picks, strict=True)], axis=1)
-    ways = (2 * links[:, None] + [0, 1]).ravel()
-    gain = network.interference(ways, kinds.repeat(2), ways, kinds.repeat(2))
+    arcs = (2 * links[:, None] + [0, 1]).ravel()
+    gain = network.interference(arcs, kinds.repeat(2), arcs, kinds.repeat(2))
     places = list(itertools.product(range(len(links)), (0, 1)))
     rates = np.zeros((picks.shape[1], 2 * network.n_links))
     for now in (0, 1):
@@ -125,7 +125,7 @@ def _all_settings(network, links, kinds):
             sinr = network.desired_gain[links[k], kinds[k]] * sent_w[victim] / heard_w
             step = np.searchsorted(10 ** (np.array(radio.mcs_sinr_db) / 10), sinr, side="right")
             time_share = 0.5 if band.duplexing == "tdd" else 1.0
-            rates[:, ways[victim]] += np.array([0, *radio.mcs_bit_per_hz])[step] * mhz[k] * time_share
+            rates[:, arcs[victim]] += np.array([0, *radio.mcs_bit_per_hz])[step] * mhz[k] * time_share
     cost = network.power_per_w * (watts[0] + watts[1]).sum(axis=0)
     cost += sum(
         radio.price for radio, is_new in zip(radios, network.built_radio[links] != kinds, strict=True) if is_new
@@ -141,7 +141,7 @@ def _all_settings(network, links, kinds):
 
 
 def _cases(network, is_root, served, protected):
-    """Which ways work, which sites have fibre, and each site's share of its demand: first with nothing failed."""
+    """Which arcs work, which sites have fibre, and each site's share of its demand: first with nothing failed."""
     yield np.ones(2 * network.n_links, bool), is_root, 1.0 * served
     if not protected.any():
         return
@@ -154,7 +154,7 @@ def _cases(network, is_root, served, protected):
 
 
 def _directions(network):
-    """For uplink and downlink: each way's end that is further from the roots, its other end, demand, and fibre."""
+    """For uplink and downlink: each arc's end that is further from the roots, its other end, demand, and fibre."""
     senders, receivers = network.ends.ravel(), network.ends[:, ::-1].ravel()
     return (
         (senders, receivers, network.uplink_mbps, network.rules.root_uplink_mbps),
@@ -163,7 +163,7 @@ def _directions(network):
 
 
 def _passes_cuts(network, capacities, works, is_root, share):
-    """Only saves time: no set of sites can get more than the ways around it and its own fibre carry."""
+    """Only saves time: no set of sites can get more than the arcs around it and its own fibre carry."""
     passes = np.ones(len(capacities), bool)
     for outer, inner, demand_mbps, fibre_mbps in _directions(network):
         lacking_mbps = share * demand_mbps - np.where(is_root, fibre_mbps, 0)
@@ -185,25 +185,25 @@ def _routes_within_hops(network, capacity, works, is_root, share):
     choices = []
     for outer, inner, demand_mbps, fibre_mbps in _directions(network):
         allowed = {frozenset(np.flatnonzero((depth[outer] > depth[inner]) & (capacity > 0))) for depth in depths}
-        widest = [ways for ways in allowed if not any(ways < others for others in allowed)]
-        masks = np.array([np.isin(np.arange(len(works)), list(ways)) for ways in widest])
+        widest = [arcs for arcs in allowed if not any(arcs < others for others in allowed)]
+        masks = np.array([np.isin(np.arange(len(works)), list(arcs)) for arcs in widest])
         lacking_mbps = share * demand_mbps - np.where(is_root, fibre_mbps, 0)
         choices.append(masks[_crosses_every_cut(masks * capacity, outer, inner, lacking_mbps)])
     return any(_routes(network, capacity, np.array(pair), is_root, share) for pair in itertools.product(*choices))
 
 
 def _routes(network, capacity, works, is_root, share):
-    """Whether uplink and downlink fit at once. `works` is by way, or by direction and way."""
-    n_ways, sites = len(capacity), np.arange(network.n_sites)[:, None]
-    rows, limits = [np.hstack([np.eye(n_ways)] * 2)], [capacity + SLACK_MBPS]
+    """Whether uplink and downlink fit at once. `works` is by arc, or by direction and arc."""
+    n_arcs, sites = len(capacity), np.arange(network.n_sites)[:, None]
+    rows, limits = [np.hstack([np.eye(n_arcs)] * 2)], [capacity + SLACK_MBPS]
     for index, (outer, inner, demand_mbps, fibre_mbps) in enumerate(_directions(network)):
-        net_out = np.zeros((network.n_sites, 2, n_ways))
+        net_out = np.zeros((network.n_sites, 2, n_arcs))
         net_out[:, index] = 1.0 * (sites == outer) - (sites == inner)
         net_out = net_out.reshape(network.n_sites, -1)
         rows += [net_out, -net_out]
         limits += [share * demand_mbps, np.where(is_root, np.minimum(fibre_mbps, 1e9), -share * demand_mbps)]
-    bounds = [(0, None if is_open else 0) for is_open in np.broadcast_to(works, (2, n_ways)).ravel()]
-    return linprog(np.zeros(2 * n_ways), np.vstack(rows), np.concatenate(limits), bounds=bounds).status == 0
+    bounds = [(0, None if is_open else 0) for is_open in np.broadcast_to(works, (2, n_arcs)).ravel()]
+    return linprog(np.zeros(2 * n_arcs), np.vstack(rows), np.concatenate(limits), bounds=bounds).status == 0
 
 
 def tiny_network(seed):

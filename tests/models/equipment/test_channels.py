@@ -15,7 +15,7 @@ from fdflow.radio.blocks import count_blocks, geometry_key, trace_block
 from fdflow.report.export.paths import paths_table
 from fdflow.scenario.links.paths import with_paths
 from fdflow.store.encoding import normalise
-from tests.models.equipment.scenarios import COMPACT, both_ways, catalogue_scenario, offered, with_catalogue
+from tests.models.equipment.scenarios import COMPACT, both_arcs, catalogue_scenario, offered, with_catalogue
 from tests.radio.scenarios import db, make_scenario, table, wall
 
 PAIR = {"A": (0, 0, 20), "B": (200, 0, 20)}
@@ -32,8 +32,8 @@ def town(settings=AIR):
 
 
 def all_gains(network):
-    ways, radios = np.tile(np.arange(2 * network.n_links), 2), np.repeat([0, 1], 2 * network.n_links)
-    return network.interference(ways, radios, ways, radios)
+    arcs, radios = np.tile(np.arange(2 * network.n_links), 2), np.repeat([0, 1], 2 * network.n_links)
+    return network.interference(arcs, radios, arcs, radios)
 
 
 @pytest.fixture(scope="module")
@@ -63,9 +63,9 @@ def test_tracing_once_gives_each_band_what_tracing_it_alone_gives(network, band,
     links = network.find_links(city.link_from, city.link_to)
     assert set(links) == set(np.flatnonzero(network.desired_gain[:, radio]))
     assert network.desired_gain[links, radio] == pytest.approx(city.desired_gain[:, 0], rel=1e-9, abs=0)
-    ways, radios, every = 2 * links + (city.link_from > city.link_to), np.full(len(links), radio), np.arange(len(links))
+    arcs, radios, every = 2 * links + (city.link_from > city.link_to), np.full(len(links), radio), np.arange(len(links))
     theirs = city.interference_block(every, every)[..., 0]
-    assert np.allclose(network.interference(ways, radios, ways, radios), theirs, rtol=1e-3, atol=0)
+    assert np.allclose(network.interference(arcs, radios, arcs, radios), theirs, rtol=1e-3, atol=0)
 
 
 def test_the_wanted_gain_has_the_rain_and_the_gas_of_its_own_band():
@@ -99,18 +99,18 @@ def test_link_tables_decide_which_pairs_have_radios():
         return trace_network(catalogue_scenario(places, [wall(100, 19.5)], **fields))
 
     assert offered(traced()) == {"A-B": {"compact"}, "A-C": BOTH, "B-C": BOTH}
-    assert offered(traced(allowed=both_ways((0, 1, 1), (2, 3, 1)))) == {"A-B": BOTH, "C-D": BOTH}
-    wired = traced(forbidden=both_ways((0, 2, 1), (1, 2, 1)), wired=table((2, 0, 70)))
+    assert offered(traced(allowed=both_arcs((0, 1, 1), (2, 3, 1)))) == {"A-B": BOTH, "C-D": BOTH}
+    wired = traced(forbidden=both_arcs((0, 2, 1), (1, 2, 1)), wired=table((2, 0, 70)))
     assert offered(wired) == {"A-B": {"compact"}, "A-C": set()}
     assert wired.wired_mbps.tolist() == [[0, 0], [0, 70]]
-    built = traced(built=both_ways((0, 1, 0), (2, 3, 1)), built_radios=np.array([0, 1, 0, 1]))
+    built = traced(built=both_arcs((0, 1, 0), (2, 3, 1)), built_radios=np.array([0, 1, 0, 1]))
     assert offered(built) == dict.fromkeys(("A-B", "A-C", "B-C", "C-D"), BOTH)
     assert built.built_radio.tolist() == [0, NO_RADIO, NO_RADIO, 1]
     assert built.is_pinned.tolist() == [False, False, False, True]
 
 
 def test_a_pinned_link_that_its_radio_cannot_close_is_refused_by_name():
-    pinned = {"built": both_ways((0, 1, 1)), "built_radios": np.array([1, 1])}
+    pinned = {"built": both_arcs((0, 1, 1)), "built_radios": np.array([1, 1])}
     with pytest.raises(InputError, match=r"from .A. to .B. is pinned, but its radio .compact. cannot close it"):
         trace_network(catalogue_scenario(PAIR, (), {"radio.fade_margin_db": 30}, **pinned))
 
@@ -140,9 +140,9 @@ def test_a_stored_city_comes_back_from_its_blocks(scenario, blocks, network):
 def test_a_cut_keeps_the_gains_among_its_sites(network):
     sites = np.array([1, 2, 5, 6, 9, 10])
     links = np.flatnonzero(np.isin(network.ends, sites).all(axis=1))
-    ways = np.tile(np.isin(np.arange(2 * network.n_links) // 2, links), 2)
+    arcs = np.tile(np.isin(np.arange(2 * network.n_links) // 2, links), 2)
     assert len(links) > 3
-    assert np.array_equal(all_gains(network.cut(sites, links)), all_gains(network)[np.ix_(ways, ways)])
+    assert np.array_equal(all_gains(network.cut(sites, links)), all_gains(network)[np.ix_(arcs, arcs)])
 
 
 @pytest.fixture(scope="module")

@@ -128,7 +128,7 @@ def test_the_forecast_has_what_a_receiver_hears_now_and_the_average_for_other_ch
     network, design = two_links()
     heard_mw, menu, exposure = far_mw(network, design), Menu(network.catalogue), FarExposure.survey(network)
     forecast = FarForecast.of(network, exposure, design, heard_mw, 1.0)
-    expected_mw = forecast.heard_mw(network, menu, design.ways.ravel(), design.radio.repeat(2))
+    expected_mw = forecast.heard_mw(network, menu, design.arcs.ravel(), design.radio.repeat(2))
     channel = menu.settings_of(design)[1][0]
     assert expected_mw[0, channel, 0] == heard_mw[0, 0, 0] > 0
     assert expected_mw[:, channel + 1, 0].sum() == pytest.approx(

@@ -10,7 +10,7 @@ from fdflow.core.budget import Budget
 from fdflow.core.discards import counting_discards
 from fdflow.core.rules import Rules
 from fdflow.models.equipment.design import FIELDS, ROW_FIELDS, Design
-from fdflow.models.equipment.milp.air import Air
+from fdflow.models.equipment.milp.air import FixedLinks
 from fdflow.models.equipment.verifier import find_violations
 from fdflow.scenario.catalogue.products import Catalogue
 from tests.models.equipment.networks import DISH, FULL_DUPLEX, SUB6, free_space
@@ -62,7 +62,7 @@ def at_site(site, value, otherwise, n_sites=9):
     return np.where(np.arange(n_sites) == site, value, otherwise)
 
 
-def test_dear_radios_give_way_to_cheap_ones():
+def test_dear_radios_give_arc_to_cheap_ones():
     network = wheel()
     assert outcome(network, spokes(network, dear=[2, 5, 7])) == (0, 0, 8 * 400)
 
@@ -151,4 +151,6 @@ def test_the_air_after_a_change_is_the_air_of_the_new_design():
     before = spokes(network, range(1, 7))
     after = spokes(network, range(1, 9), dear=[3]).rows(np.arange(1, 8))
     after = replace(after, channel=after.channel % 4, phase=(after.links == 1) * 1)
-    assert Air.of(network, before).changed_to(after).heard_w == pytest.approx(Air.of(network, after).heard_w, 1e-6, 0)
+    assert FixedLinks.of(network, before).changed_to(after).heard_w == pytest.approx(
+        FixedLinks.of(network, after).heard_w, 1e-6, 0
+    )

@@ -70,9 +70,9 @@ def test_protectable_sites_are_those_that_no_failure_cuts_off(seed, survive, fea
     network = replace(network, desired_gain=0 * network.desired_gain, wired_mbps=1.0 * has_wire)
     roots = np.flatnonzero(network.is_root | np.isfinite(network.fibre_cost))
     is_safe = servable(network)
-    for demand_mbps, ways in ((network.downlink_mbps, has_wire), (network.uplink_mbps, has_wire[:, ::-1])):
+    for demand_mbps, arcs in ((network.downlink_mbps, has_wire), (network.uplink_mbps, has_wire[:, ::-1])):
         steps = [
-            *zip(network.ends[ways], network.ends[:, ::-1][ways], strict=True),
+            *zip(network.ends[arcs], network.ends[:, ::-1][arcs], strict=True),
             *(("core", root) for root in roots),
         ]
         failures = [([], [(a, b), (b, a)]) for a, b in network.ends]

@@ -46,7 +46,7 @@ def random_mesh(seed):
 
 
 def plain_program(network, design, failure):
-    """A x ≤ b and the most of each x, for the whole network: x is the uplink and then the downlink of each way."""
+    """A x ≤ b and the most of each x, for the whole network: x is the uplink and then the downlink of each arc."""
     is_up = np.array([failure != ("site", site) for site in range(network.n_sites)])
     works = np.array([is_up[ends].all() and failure != ("link", row) for row, ends in enumerate(network.ends)], bool)
     everyone = np.arange(network.n_sites)[:, None]

@@ -1,7 +1,7 @@
 """A case for each rule, worked out by hand: its best plan, and broken plans with the rule that each one breaks.
 
 Antennas are isotropic. Each candidate link loses 80 dB, and other pairs do not hear each other. Noise is -100 dBm on
-10 MHz, so the SNR is the power plus 20 dB. CHEAP costs 400 and carries 20, 50 and 100 Mbit/s each way from -10, 0 and
+10 MHz, so the SNR is the power plus 20 dB. CHEAP costs 400 and carries 20, 50 and 100 Mbit/s each arc from -10, 0 and
 10 dBm. WIDE costs 700 and carries twice that. A is the root, and the other sites ask for 10 up and 30 down.
 """
 
@@ -284,7 +284,7 @@ def a_wire_fails_with_its_radio():
 
 
 @case
-def uplink_and_downlink_share_a_way():
+def uplink_and_downlink_share_a_arc():
     """One-way wires lead B's 30 up, and E's 30 down, through C to D. That wire has 50, so it needs a radio: 400."""
     wires = {"BC": (30, 0), "AC": (30, 0), "CD": (50, 0), "AD": (0, 30), "DE": (30, 0)}
     net = make_network(

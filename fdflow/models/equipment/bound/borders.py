@@ -15,9 +15,9 @@ _MOST_NESTING = 10  # borders around the average site, at one price; the smalles
 
 
 class Border(NamedTuple):
-    """Links in use on these ways, which lead into the set, plus the weights of its new roots, are at least `least`."""
+    """Links in use on these arcs, which lead into the set, plus the weights of its new roots, are at least `least`."""
 
-    ways: Ints
+    arcs: Ints
     roots: Ints
     weights: Floats
     least: int
@@ -30,14 +30,14 @@ def list_borders(task: Task) -> list[Border]:
     for price in np.unique(task.least_price[task.is_usable]) if task.is_usable.any() else [0.0]:
         links = task.least_price <= price
         for inside in _islands(task, links):
-            ways, roots = _around(task, inside)
-            found.append(Border(ways, roots, np.ones(len(roots)), 1, is_directed=True))
+            arcs, roots = _around(task, inside)
+            found.append(Border(arcs, roots, np.ones(len(roots)), 1, is_directed=True))
             if task.must_survive[inside].any():
                 found.append(_two_paths(task, inside))
         for anchors in (task.network.is_root, task.may_be_root) if task.must_survive.any() else ():
             for gate, inside in _behind_gates(task, links, anchors):
                 found.append(_past_gate(task, gate, inside))
-    distinct = {(tuple(border.ways), tuple(border.roots), border.least, border.is_directed): border for border in found}
+    distinct = {(tuple(border.arcs), tuple(border.roots), border.least, border.is_directed): border for border in found}
     return list(distinct.values())
 
 
@@ -82,19 +82,19 @@ def _behind_gates(task: Task, links: Bools, anchors: Bools) -> Iterator[tuple[in
 def _past_gate(task: Task, gate: int, inside: Ints) -> Border:
     if task.network.survive != "site":
         return _two_paths(task, inside)
-    ways, roots = _around(task, inside)
-    return Border(ways[task.senders[ways] != gate], roots, np.ones(len(roots)), 1)
+    arcs, roots = _around(task, inside)
+    return Border(arcs[task.senders[arcs] != gate], roots, np.ones(len(roots)), 1)
 
 
 def _two_paths(task: Task, inside: Ints) -> Border:
     """Where a root may fail, a protected site needs two of them, unless it is one itself."""
-    ways, roots = _around(task, inside)
+    arcs, roots = _around(task, inside)
     protected = inside[task.must_survive[inside]]
     site = protected[task.may_be_root[protected].argmin()]
-    return Border(ways, roots, np.where((roots == site) | (task.network.survive != "site"), 2.0, 1.0), 2)
+    return Border(arcs, roots, np.where((roots == site) | (task.network.survive != "site"), 2.0, 1.0), 2)
 
 
 def _around(task: Task, inside: Ints) -> tuple[Ints, Ints]:
-    """The ways that enter a set, and its sites that may get fibre."""
-    ways = task.ways_into[inside].indices.astype(np.int64)
-    return np.sort(ways[~np.isin(task.senders[ways], inside)]), inside[task.may_be_root[inside]]
+    """The arcs that enter a set, and its sites that may get fibre."""
+    arcs = task.arcs_into[inside].indices.astype(np.int64)
+    return np.sort(arcs[~np.isin(task.senders[arcs], inside)]), inside[task.may_be_root[inside]]

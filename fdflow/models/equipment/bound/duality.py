@@ -41,9 +41,9 @@ class _Scaled(NamedTuple):
 
     def is_met(self, values: Floats, bound: float) -> bool:
         """Whether these values nearly hold and cost nearly the bound, so that it cannot rise."""
-        lacking = np.linalg.norm((self.least - self.matrix @ values).clip(min=0))
+        residual = np.linalg.norm((self.least - self.matrix @ values).clip(min=0))
         is_close = abs(self.cost @ values - bound) <= _CONVERGED * bound
-        return bool(is_close and lacking <= _CONVERGED * np.linalg.norm(self.least))
+        return bool(is_close and residual <= _CONVERGED * np.linalg.norm(self.least))
 
 
 def price_rows(program: LinearProgram, iterations: float, budget: Budget) -> float:

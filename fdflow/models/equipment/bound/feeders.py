@@ -1,4 +1,4 @@
-"""The ways that leave a root, or a site that may become one, and how much of their band each takes up there."""
+"""The arcs that leave a root, or a site that may become one, and how much of their band each takes up there."""
 
 from typing import NamedTuple, Self
 
@@ -9,9 +9,9 @@ from fdflow.models.equipment.bound.task import Task
 
 
 class Feeders(NamedTuple):
-    """One entry for each such way in each mode that it can work in."""
+    """One entry for each such arc in each mode that it can work in."""
 
-    way: Ints
+    arc: Ints
     mode: Ints
     mbps: Floats  # with its wire
     air_mhz: Floats  # summed over its phases. All that one site sends in a band shares twice the band's width.
@@ -22,30 +22,30 @@ class Feeders(NamedTuple):
 
 def list_feeders(task: Task, roots: Bools, crowding_db: float = 0.0) -> Feeders:
     """`crowding_db` raises the interference between a site's links, to stand for that from all other sites."""
-    modes, ways = task.modes, task.ways[roots[task.senders[task.ways]]]
-    row, mode = np.nonzero(task.closes[ways // 2])
-    leak = _side_lobes(task, ways)[row, modes.radio[mode]] * modes.sinr[mode] * 10 ** (crowding_db / 10)
+    modes, arcs = task.modes, task.arcs[roots[task.senders[task.arcs]]]
+    row, mode = np.nonzero(task.closes[arcs // 2])
+    leak = _side_lobes(task, arcs)[row, modes.radio[mode]] * modes.sinr[mode] * 10 ** (crowding_db / 10)
     air_mhz = modes.phases[mode] * modes.channel_mhz[mode] * leak / (1 + leak)
-    return Feeders(ways[row], mode, modes.mbps[mode] + task.wired_mbps[ways[row]], air_mhz)
+    return Feeders(arcs[row], mode, modes.mbps[mode] + task.wired_mbps[arcs[row]], air_mhz)
 
 
-def _side_lobes(task: Task, ways: Ints) -> Floats:
-    """(way, radio): the least gain between its far end and the root's other links, over its own gain.
+def _side_lobes(task: Task, arcs: Ints) -> Floats:
+    """(arc, radio): the least gain between its far end and the root's other links, over its own gain.
 
     Each gain is taken relative to the floor of the antenna at the root, so that one number holds against every radio.
     """
     network, radios = task.network, task.network.catalogue.radios
     floor = np.array([10 ** ((radio.gain_dbi - radio.floor_db) / 10) for radio in radios])
     band = np.array([radio.band for radio in radios])
-    closes = task.closes[ways // 2] @ (task.modes.radio[:, None] == np.arange(len(radios)))
-    senders, least = task.senders[ways], np.zeros((len(ways), len(radios) + 1))
+    closes = task.closes[arcs // 2] @ (task.modes.radio[:, None] == np.arange(len(radios)))
+    senders, least = task.senders[arcs], np.zeros((len(arcs), len(radios) + 1))
     for site in np.unique(senders):
         own = np.flatnonzero(senders == site)
         row, radio = np.nonzero(closes[own])
-        way = ways[own[row]] ^ task.is_uplink
-        gain = network.interference(way, radio, way, radio)
+        arc = arcs[own[row]] ^ task.is_uplink
+        gain = network.interference(arc, radio, arc, radio)
         gain = (gain.T if task.is_uplink else gain) / floor[radio]
-        is_rival = (way[:, None] != way) & (band[radio][:, None] == band[radio])
+        is_rival = (arc[:, None] != arc) & (band[radio][:, None] == band[radio])
         weakest = np.where(is_rival.any(axis=1), gain.min(axis=1, where=is_rival, initial=np.inf), 0.0)
-        least[own[row], radio] = weakest * floor[radio] / network.desired_gain[way // 2, radio]
+        least[own[row], radio] = weakest * floor[radio] / network.desired_gain[arc // 2, radio]
     return least

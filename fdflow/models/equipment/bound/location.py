@@ -105,7 +105,7 @@ class Location:
         """A set without enough new roots pays for the cheapest links across its border, beyond a typical one."""
         row = np.zeros(1, np.int64)
         for index, border in enumerate(self._borders):
-            dearer = np.sort(self._task.least_price[border.ways // 2] - self._task.typical_price).clip(min=0)
+            dearer = np.sort(self._task.least_price[border.arcs // 2] - self._task.typical_price).clip(min=0)
             price = np.append(dearer, [self.penalty / 4] * border.least)[: border.least]
             roots = row, border.weights, is_root[np.searchsorted(self._roots, border.roots)]
             links = row, 1, program.add_continuous(border.least, upper=1, cost=price)

@@ -28,7 +28,7 @@ def list_offers(task: Task, crowding_db: float) -> Offers:
     sites = feeders.mbps / task.unit_mbps
     sites = np.where(sites < 1, sites, np.floor(sites)).clip(max=1 if network.rules.max_hops == 1 else np.inf)
     radio = modes.radio[feeders.mode]
-    _, choice = np.unique(np.column_stack([feeders.way, radio]), axis=0, return_inverse=True)
+    _, choice = np.unique(np.column_stack([feeders.arc, radio]), axis=0, return_inverse=True)
     best = np.zeros(len(sites))
     np.maximum.at(best, choice, sites)
     # Of the modes that feed equally many, the one that takes the least air.
@@ -36,8 +36,8 @@ def list_offers(task: Task, crowding_db: float) -> Offers:
     kept = order[np.unique(np.column_stack([choice, sites])[order], axis=0, return_index=True)[1]]
     kept = kept[sites[kept] > best[choice[kept]] / 2]
     feeders, sites, radio = feeders.take(kept), sites[kept], radio[kept]
-    root = np.searchsorted(np.flatnonzero(task.may_be_root), task.senders[feeders.way])
-    upgrade = (task.price[feeders.way // 2, radio] - task.typical_price).clip(min=0)
+    root = np.searchsorted(np.flatnonzero(task.may_be_root), task.senders[feeders.arc])
+    upgrade = (task.price[feeders.arc // 2, radio] - task.typical_price).clip(min=0)
     keys = np.column_stack([root, radio, sites, upgrade])
     _, first, alike, count = np.unique(keys, axis=0, return_index=True, return_inverse=True, return_counts=True)
     air_mhz = np.bincount(alike, feeders.air_mhz) / count

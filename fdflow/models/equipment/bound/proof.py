@@ -35,7 +35,7 @@ def prove(task: Task, budget: Budget, params: ProofParams = PROOF) -> float:
     if math.isinf(bound) or not task.must_connect.any() or not has_room:
         return bound
     uses = list_uses(task)
-    if len(uses.way) <= params.most_whole_uses:
+    if len(uses.arc) <= params.most_whole_uses:
         forms = [Form.POOLED, Form.WHOLE]
     else:
         forms = [Form.POOLED, Form.LINEAR] if uses.from_root.sum() <= params.most_pooled_feeders else [Form.LINEAR]

@@ -28,7 +28,7 @@ class Relaxation:
         self._integers: list[Ints] = []
         network = task.network
         self._roots = np.flatnonzero(task.may_be_root)
-        self._link, self._tail, self._head = uses.way // 2, task.senders[uses.way], task.receivers[uses.way]
+        self._link, self._tail, self._head = uses.arc // 2, task.senders[uses.arc], task.receivers[uses.arc]
         self._district = task.groups(task.is_usable & ~network.is_root[network.ends].any(axis=1))
         # A first-order method takes long to find the sum of many rows, so the linear form has both kinds.
         self._pools: list[Ints] = [] if form is Form.POOLED else [np.arange(network.n_sites)]
@@ -37,7 +37,7 @@ class Relaxation:
         # A wire needs no radio, and a built radio beside it may stand for it.
         self._has_radio = ~network.wired_mbps[self._link].any(axis=1) | (uses.upgrade > 0)
         price = task.least_price[self._link] + uses.upgrade
-        self._shares = program.add_continuous(len(uses.way), upper=1, cost=price * (form is Form.LINEAR))
+        self._shares = program.add_continuous(len(uses.arc), upper=1, cost=price * (form is Form.LINEAR))
         fibre_cost = np.where(task.may_be_root & ~network.is_root, network.fibre_cost, 0.0)
         self._is_root = self._add_integers(network.is_root, task.may_be_root, fibre_cost)
         self._add_links(form)
@@ -84,13 +84,13 @@ class Relaxation:
             self.program.add_rows(family, np.arange(len(least)), *shares, *others, roots, lower=least)
 
     def _add_links(self, form: Form) -> None:
-        """link: Σ a link's shares ≤ 1.  feeder: Σ a way's shares as a root's ≤ its sender is a root."""
+        """link: Σ a link's shares ≤ 1.  feeder: Σ an arc's shares as a root's ≤ its sender is a root."""
         uses = self._uses
         links = np.unique(self._link[uses.from_root] if form is Form.POOLED else self._link)
         self.program.add_rows("link", links, self._sum(links, self._link), upper=1)
-        ways = np.unique(uses.way[uses.from_root & ~self._network.is_root[self._tail]])
-        has_fibre = ALL, -1, self._is_root[self._task.senders[ways]]
-        self.program.add_rows("feeder", ways, self._sum(ways, uses.way, uses.from_root), has_fibre, upper=0)
+        arcs = np.unique(uses.arc[uses.from_root & ~self._network.is_root[self._tail]])
+        has_fibre = ALL, -1, self._is_root[self._task.senders[arcs]]
+        self.program.add_rows("feeder", arcs, self._sum(arcs, uses.arc, uses.from_root), has_fibre, upper=0)
 
     def _add_purchases(self, family: str, price: Floats, form: Form) -> None:
         """bought, upgrade: Σ shares at one price ≤ a whole number that is paid for."""
@@ -118,9 +118,9 @@ class Relaxation:
             if not (widths % step).any():
                 self._integers.append(steps)
             program.add_rows(f"spectrum.{band.name}", roots, air, (ALL, -step / band.width_mhz, steps), upper=0)
-            ways = np.unique(uses.way[in_band])
-            width = self._sum(ways, uses.way, in_band, uses.channel_mhz / step)
-            program.add_rows(f"width.{band.name}", ways, width, (ALL, -1, steps), upper=0)
+            arcs = np.unique(uses.arc[in_band])
+            width = self._sum(arcs, uses.arc, in_band, uses.channel_mhz / step)
+            program.add_rows(f"width.{band.name}", arcs, width, (ALL, -1, steps), upper=0)
 
     def _add_sites(self) -> None:
         """mast: Σ a link's shares with a radio ≤ either end is paid for.  radios: a site has no more than it may."""
@@ -138,11 +138,11 @@ class Relaxation:
         """parent: Σ shares into a site + it is a root ≥ 1.  border: see `Border`."""
         task, program, n_uses = self._task, self.program, len(self._shares)
         self._add_needs("parent", self._pools, 1.0 * task.must_connect, (self._head, task.must_connect[self._head]))
-        of_way = sparse.csr_array((np.ones(n_uses), (self._uses.way, np.arange(n_uses))), (len(task.senders), n_uses))
+        of_arc = sparse.csr_array((np.ones(n_uses), (self._uses.arc, np.arange(n_uses))), (len(task.senders), n_uses))
         row = np.zeros(1, np.int64)
         for index, border in enumerate(list_borders(task)):
-            ways = border.ways if border.is_directed else np.append(border.ways, border.ways ^ 1)
-            terms = (row, 1, self._shares[of_way[ways].indices]), (row, border.weights, self._is_root[border.roots])
+            arcs = border.arcs if border.is_directed else np.append(border.arcs, border.arcs ^ 1)
+            terms = (row, 1, self._shares[of_arc[arcs].indices]), (row, border.weights, self._is_root[border.roots])
             program.add_rows("border", [index], *terms, lower=border.least)
 
     def _add_flow(self) -> None:

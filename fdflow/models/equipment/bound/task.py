@@ -23,8 +23,8 @@ class Modes(NamedTuple):
     band: Ints  # -1 for the wire
     channel_mhz: Floats
     sinr: Floats  # linear, that the step needs
-    phases: Ints  # in which one way can send
-    mbps: Floats  # one way, in all of those phases
+    phases: Ints  # in which an arc can send
+    mbps: Floats  # one arc, in all of those phases
     least_gain: Floats  # that reaches the step at full power, against noise alone
 
 
@@ -101,7 +101,7 @@ class Task:
 
     @cached_property
     def senders(self) -> Ints:
-        """By way."""
+        """By arc."""
         return self.network.ends.reshape(-1)
 
     @cached_property
@@ -109,19 +109,19 @@ class Task:
         return self.network.ends[:, ::-1].reshape(-1)
 
     @cached_property
-    def ways(self) -> Ints:
+    def arcs(self) -> Ints:
         """Those that can be of use. Traffic counts from the last root that it passes, so none enters a root."""
         return np.flatnonzero(np.repeat(self.is_usable, 2) & ~self.network.is_root[self.receivers])
 
     @cached_property
-    def ways_into(self) -> sparse.csr_array:
-        """(site, way)"""
+    def arcs_into(self) -> sparse.csr_array:
+        """(site, arc)"""
         shape = self.network.n_sites, len(self.senders)
-        return sparse.csr_array((np.ones(len(self.ways)), (self.receivers[self.ways], self.ways)), shape)
+        return sparse.csr_array((np.ones(len(self.arcs)), (self.receivers[self.arcs], self.arcs)), shape)
 
     @cached_property
     def wired_mbps(self) -> Floats:
-        """By way. Uplink runs against the way that stands for it."""
+        """By arc. Uplink runs against the arc that stands for it."""
         return self.network.wired_mbps[:, :: -1 if self.is_uplink else 1].reshape(-1)
 
     @cached_property
@@ -157,9 +157,9 @@ class Task:
         np.minimum.at(cheapest, network.ends[is_new], self.least_price[is_new, None])
         return float(np.median(cheapest[np.isfinite(cheapest)])) if is_new.any() else 0.0
 
-    def upgrade(self, ways: Ints, modes: Ints) -> Floats:
+    def upgrade(self, arcs: Ints, modes: Ints) -> Floats:
         """What each mode costs beyond its link's least price."""
-        return np.asarray(self.price[ways // 2, self.modes.radio[modes]] - self.least_price[ways // 2])
+        return np.asarray(self.price[arcs // 2, self.modes.radio[modes]] - self.least_price[arcs // 2])
 
     @cached_property
     def is_usable(self) -> Bools:

@@ -1,4 +1,4 @@
-"""The uses to which the relaxation can put a link. A real link is a mixture of those of one of its two ways."""
+"""The uses to which the relaxation can put a link. A real link is a mixture of those of one of its two arcs."""
 
 from typing import NamedTuple
 
@@ -8,13 +8,13 @@ from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.models.equipment.bound.feeders import list_feeders
 from fdflow.models.equipment.bound.task import Task
 
-_MOST_FEEDERS = 60_000  # ways that are listed in every mode; each takes about 20 columns
+_MOST_FEEDERS = 60_000  # arcs that are listed in every mode; each takes about 20 columns
 
 
 class Uses(NamedTuple):
-    """A way is idle, or a relay's and full, or a root's in one mode. Traffic counts in sites of typical demand."""
+    """An arc is idle, or a relay's and full, or a root's in one mode. Traffic counts in sites of typical demand."""
 
-    way: Ints
+    arc: Ints
     band: Ints  # -1 unless its air is counted
     from_root: Bools
     upgrade: Floats
@@ -25,52 +25,52 @@ class Uses(NamedTuple):
 
 
 def list_uses(task: Task) -> Uses:
-    network, ways = task.network, task.ways
-    sender = task.senders[ways]
+    network, arcs = task.network, task.arcs
+    sender = task.senders[arcs]
     may_relay = ~network.is_root & (task.hops_from_nearest(task.may_be_root) < network.rules.max_hops)
     # Air is counted at as many roots as there is room for, and first at those that have fibre.
     by_price = np.argsort(np.where(network.is_root, -1.0, network.fibre_cost), kind="stable")
     fits = np.bincount(sender, minlength=network.n_sites)[by_price].cumsum() <= _MOST_FEEDERS
     counts_air = task.may_be_root & np.isin(np.arange(network.n_sites), by_price[fits])
     parts = (
-        _off_the_air(ways, np.zeros(len(ways)), np.zeros(len(ways)), from_root=False),
-        _at_best_rates(task, ways[may_relay[sender]], from_root=False),
-        _at_best_rates(task, ways[(task.may_be_root & ~counts_air)[sender]], from_root=True),
+        _off_the_air(arcs, np.zeros(len(arcs)), np.zeros(len(arcs)), from_root=False),
+        _at_best_rates(task, arcs[may_relay[sender]], from_root=False),
+        _at_best_rates(task, arcs[(task.may_be_root & ~counts_air)[sender]], from_root=True),
         _in_every_mode(task, counts_air),
     )
     return Uses(*(np.concatenate(part) for part in zip(*parts, strict=True)))
 
 
-def _off_the_air(way: Ints, upgrade: Floats, sites: Floats, from_root: bool) -> Uses:
-    whole, nothing = _round_down(sites) * from_root, np.zeros(len(way))
-    return Uses(way, np.full(len(way), -1), np.full(len(way), from_root), upgrade, sites, whole, nothing, nothing)
+def _off_the_air(arc: Ints, upgrade: Floats, sites: Floats, from_root: bool) -> Uses:
+    whole, nothing = _round_down(sites) * from_root, np.zeros(len(arc))
+    return Uses(arc, np.full(len(arc), -1), np.full(len(arc), from_root), upgrade, sites, whole, nothing, nothing)
 
 
-def _at_best_rates(task: Task, ways: Ints, from_root: bool) -> Uses:
+def _at_best_rates(task: Task, arcs: Ints, from_root: bool) -> Uses:
     """Each radio at its best rate, unless one that costs no more is as fast."""
     modes = task.modes
     fastest_first = np.argsort(-modes.mbps, kind="stable")
     of_radios = [fastest_first[modes.radio[fastest_first] == radio] for radio in np.unique(modes.radio)]
     best = np.column_stack([own[task.closes[:, own].argmax(axis=1)] for own in of_radios])
-    row, column = np.nonzero(np.take_along_axis(task.closes, best, axis=1)[ways // 2])
-    way, mode = ways[row], best[ways[row] // 2, column]
-    sites, upgrade = _in_sites(task, modes.mbps[mode] + task.wired_mbps[way]), task.upgrade(way, mode)
-    order = np.lexsort((-sites, upgrade, way))
-    rank = way[order] * (len(way) + 1) + np.unique(sites, return_inverse=True)[1][order]
+    row, column = np.nonzero(np.take_along_axis(task.closes, best, axis=1)[arcs // 2])
+    arc, mode = arcs[row], best[arcs[row] // 2, column]
+    sites, upgrade = _in_sites(task, modes.mbps[mode] + task.wired_mbps[arc]), task.upgrade(arc, mode)
+    order = np.lexsort((-sites, upgrade, arc))
+    rank = arc[order] * (len(arc) + 1) + np.unique(sites, return_inverse=True)[1][order]
     kept = order[(rank > np.append(-1, np.maximum.accumulate(rank)[:-1])) & (sites[order] > 0)]
-    return _off_the_air(way[kept], upgrade[kept], sites[kept], from_root)
+    return _off_the_air(arc[kept], upgrade[kept], sites[kept], from_root)
 
 
 def _in_every_mode(task: Task, roots: Bools) -> Uses:
     """Each mode, unless a part of another mode of that radio does as much with no more of the band."""
     modes, feeders = task.modes, list_feeders(task, roots)
     feeders = feeders.take(_in_sites(task, feeders.mbps) > 0)
-    way, mode, sites = feeders.way, feeders.mode, _in_sites(task, feeders.mbps)
+    arc, mode, sites = feeders.arc, feeders.mode, _in_sites(task, feeders.mbps)
     # A full-duplex link may be a mixture of two modes, and the whole sites of a mixture are not a mixture of theirs.
     whole = np.where(modes.phases[mode] == 1, _round_down(sites), sites)
     bands = task.network.catalogue.bands
     has_price = np.array([band.price_per_mhz > 0 for band in bands] + [False])[modes.band[mode]]
-    air_mhz = feeders.air_mhz * (has_price | _may_run_out(task, way, modes.band[mode], feeders.air_mhz))
+    air_mhz = feeders.air_mhz * (has_price | _may_run_out(task, arc, modes.band[mode], feeders.air_mhz))
     channel_mhz = modes.channel_mhz[mode] * has_price
     amounts = np.stack([sites, whole / sites, -air_mhz / sites, -channel_mhz / sites])
     # Where the air costs nothing, the whole of a faster mode will do.
@@ -78,8 +78,8 @@ def _in_every_mode(task: Task, roots: Bools) -> Uses:
     is_needed = np.ones(len(sites), bool)
     for radio in np.unique(modes.radio):
         own = np.flatnonzero(modes.radio[mode] == radio)
-        is_needed[own] = ~_is_beaten(way[own], mode[own], amounts[:, own])
-    uses = Uses(way, modes.band[mode], sites > 0, task.upgrade(way, mode), sites, whole, air_mhz, channel_mhz)
+        is_needed[own] = ~_is_beaten(arc[own], mode[own], amounts[:, own])
+    uses = Uses(arc, modes.band[mode], sites > 0, task.upgrade(arc, mode), sites, whole, air_mhz, channel_mhz)
     return Uses(*(part[is_needed] for part in uses))  # type: ignore[arg-type]
 
 
@@ -92,22 +92,22 @@ def _round_down(sites: Floats) -> Floats:
     return np.asarray(np.floor(sites + 1e-6))
 
 
-def _may_run_out(task: Task, way: Ints, band: Ints, air_mhz: Floats) -> Bools:
+def _may_run_out(task: Task, arc: Ints, band: Ints, air_mhz: Floats) -> Bools:
     """For each feeder, whether its root's links in that band could take up more than there is."""
     width_mhz = np.array([band.width_mhz for band in task.network.catalogue.bands] + [np.inf])
     most = np.zeros((len(task.senders), len(width_mhz)))
-    np.maximum.at(most, (way, band), air_mhz)
+    np.maximum.at(most, (arc, band), air_mhz)
     total = np.zeros((task.network.n_sites, len(width_mhz)))
     np.add.at(total, task.senders, most)
-    return np.asarray((total > 2 * width_mhz)[task.senders[way], band])
+    return np.asarray((total > 2 * width_mhz)[task.senders[arc], band])
 
 
-def _is_beaten(way: Ints, mode: Ints, amounts: Floats) -> Bools:
+def _is_beaten(arc: Ints, mode: Ints, amounts: Floats) -> Bools:
     """Whether another mode of the same way has at least as much of every amount, and more of the first."""
-    row, column = np.unique(way, return_inverse=True)[1], np.unique(mode, return_inverse=True)[1]
+    row, column = np.unique(arc, return_inverse=True)[1], np.unique(mode, return_inverse=True)[1]
     table = np.full((len(amounts), row.max(initial=0) + 1, column.max(initial=0) + 1), -np.inf)
     table[:, row, column] = amounts
-    is_beaten = np.zeros(len(way), bool)
+    is_beaten = np.zeros(len(arc), bool)
     for rival in np.moveaxis(table, 2, 0):
         is_beaten |= (rival[:, row] >= amounts - 1e-12).all(axis=0) & (rival[0, row] > amounts[0])
     return is_beaten

@@ -30,7 +30,7 @@ class Summary:
     improvements: int = 0  # waves so far
     is_overtime: bool = False  # the usual effort has been made, and waves now use what is left of a time limit
     next_wave: str = ""  # "repair", "improve", or blank for none
-    # On the way from the round before:
+    # On the arc from the round before:
     earned: Mapping[str, float] = field(default_factory=dict)
     discarded: Mapping[str, int] = field(default_factory=dict)
 

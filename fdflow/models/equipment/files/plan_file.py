@@ -15,7 +15,7 @@ from fdflow.models.equipment.verifier import cost_breakdown, find_violations
 _MOST_CHANNELS = 2**53  # whole numbers are exact up to here
 
 
-class _Way(LinkRow):
+class _Arc(LinkRow):
     radio: str | None
     channel_mhz: Number | None = None
     channel: Number | None = None
@@ -26,7 +26,7 @@ class _Way(LinkRow):
 class _Document(Claims):
     exposed: list[str] = []  # noqa: RUF012
     new_roots: list[str] = []  # noqa: RUF012
-    links: list[_Way]
+    links: list[_Arc]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ def read_design(path: str, network: EquipmentNetwork) -> StatedDesign:
     receivers = network.find_sites(row.receiver for row in document.links)
     links = np.where((senders >= 0) & (receivers >= 0), network.find_links(senders, receivers), -1)
     misfits: list[Violation] = []
-    by_link: dict[int, tuple[list[_Way], list[_Way]]] = defaultdict(lambda: ([], []))
+    by_link: dict[int, tuple[list[_Arc], list[_Arc]]] = defaultdict(lambda: ([], []))
     for row, link, side in zip(document.links, links.tolist(), (senders > receivers).tolist(), strict=True):
         if link < 0:
             misfits.append(Violation("links", row.name, "is no candidate link"))
@@ -94,7 +94,7 @@ def read_design(path: str, network: EquipmentNetwork) -> StatedDesign:
     return StatedDesign(document, tuple(misfits), network, design)
 
 
-def _faults(out: list[_Way], back: list[_Way], radios: Sequence[str | None]) -> Iterator[tuple[str, str]]:
+def _faults(out: list[_Arc], back: list[_Arc], radios: Sequence[str | None]) -> Iterator[tuple[str, str]]:
     """The rule and the detail of all that a design could not even express about one link."""
     if len(out) != 1 or len(back) != 1:
         yield "links", f"needs one row for each direction, but has {len(out)} and {len(back)}"
@@ -116,7 +116,7 @@ def _faults(out: list[_Way], back: list[_Way], radios: Sequence[str | None]) -> 
             yield "power", "needs a power_dbm at each end"
 
 
-def _phase(row: _Way) -> int:
+def _phase(row: _Arc) -> int:
     if row.phase is None:
         return 0 if row.radio is None else BOTH_PHASES
     return int(row.phase)

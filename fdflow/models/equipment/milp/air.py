@@ -83,7 +83,7 @@ def coupling(network: EquipmentNetwork, victims: Design, sources: Design) -> Flo
     """(victim, side, source, side), with their channels. All rows have radios; many may be for the same link."""
     n_radios = len(network.catalogue.radios)
     (heard, victim), (sent, source) = (
-        np.unique((rows.ways * n_radios + rows.radio[:, None]).ravel(), return_inverse=True)
+        np.unique((rows.arcs * n_radios + rows.radio[:, None]).ravel(), return_inverse=True)
         for rows in (victims, sources)
     )
     gain = network.interference(heard // n_radios, heard % n_radios, sent // n_radios, sent % n_radios)
@@ -117,7 +117,7 @@ def same_settings(old: Design, new: Design) -> tuple[Ints, Ints]:
 
 
 @dataclass(frozen=True, eq=False)
-class Air:
+class FixedLinks:
     """Some rows, all with radios, and nothing else on the air. Arrays are (row, side, phase) unless they say so."""
 
     network: EquipmentNetwork
@@ -125,11 +125,11 @@ class Air:
     interference_w: Floats
 
     @classmethod
-    def of(cls, network: EquipmentNetwork, design: Design) -> "Air":
+    def of(cls, network: EquipmentNetwork, design: Design) -> "FixedLinks":
         rows = design.rows(design.has_radio)
         return cls(network, rows, interference_w(network, rows, rows))
 
-    def changed_to(self, design: Design) -> "Air":
+    def changed_to(self, design: Design) -> "FixedLinks":
         """As `of`, but only the rows that differ are coupled with the others."""
         network, rows = self.network, design.rows(design.has_radio)
         before, after = same_settings(self.rows, rows)
@@ -139,7 +139,7 @@ class Air:
         if len(new):
             heard_w[after] += interference_w(network, kept, rows.rows(new))
             heard_w[new] = interference_w(network, rows.rows(new), rows)
-        return Air(network, rows, heard_w)
+        return FixedLinks(network, rows, heard_w)
 
     @property
     def table(self) -> RadioTable:
@@ -181,7 +181,7 @@ class Air:
 
     @property
     def steps_for_need(self) -> Ints:
-        """Those that each way has, or its radio's highest where they fall short."""
+        """Those that each arc has, or its radio's highest where they fall short."""
         highest = np.isfinite(self.table.sinr).sum(axis=1)[self.rows.radio, None, None] - 1
         return np.where(self.meets_need[:, :, None], self.steps, highest * self.sends)
 
@@ -213,7 +213,7 @@ class Air:
         while (power_dbm <= most_dbm).all():
             rows = replace(self.rows, power_dbm=power_dbm)
             more_w = np.tensordot(gain, (sent_w(rows) - self.sent_w)[is_free])
-            air = Air(self.network, rows, self.interference_w + more_w)
+            air = FixedLinks(self.network, rows, self.interference_w + more_w)
             wanted_dbm = np.ceil(dbm((sinr * air.heard_w / self.desired_gain).max(axis=2)) - 1e-9)
             if (wanted_dbm <= power_dbm).all():
                 return air

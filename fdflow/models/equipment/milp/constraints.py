@@ -1,6 +1,6 @@
 """The rows for links, sites and traffic, one function for each family. variables.py has the letters.
 
-L_l = Σ X_o over the options of link l says that it has a radio. K_w is the radio rate of way w.
+L_l = Σ X_o over the options of link l says that it has a radio. K_w is the radio rate of arc w.
 """
 
 import numpy as np
@@ -25,7 +25,7 @@ def one_option(v: Choices) -> None:
 def least_rate(v: Choices, capacity: Capacity, need_mbps: Floats | float = 0.0) -> None:
     """K_w ≥ PINNED_MBPS both ways on a pinned link, and K_w ≥ its need where the traffic is settled already."""
     least_mbps = np.maximum(need_mbps, PINNED_MBPS * v.window.part.is_pinned.repeat(2))
-    rate = (capacity.way, np.minimum(capacity.mbps, least_mbps[capacity.way]), capacity.column)
+    rate = (capacity.arc, np.minimum(capacity.mbps, least_mbps[capacity.arc]), capacity.column)
     v.program.add_rows("least_rate", range(len(least_mbps)), rate, lower=least_mbps)
 
 
@@ -106,15 +106,15 @@ def flow_conservation(v: Variables) -> None:
         v.program.add_rows(f"fibre_{name}", sites, (ALL, 1, drained), (ALL, -fibre_mbps, v.root), upper=0)
 
 
-def way_capacity(v: Variables, capacity: Capacity) -> None:
+def arc_capacity(v: Variables, capacity: Capacity) -> None:
     """F_up,w + F_down,w ≤ K_w + the wire."""
-    rate = (capacity.way, -capacity.mbps.clip(max=v.window.traffic.demand_mbps.sum()), capacity.column)
+    rate = (capacity.arc, -capacity.mbps.clip(max=v.window.traffic.demand_mbps.sum()), capacity.column)
     wired_mbps = v.window.part.wired_mbps.ravel()
     v.program.add_rows("capacity", range(len(wired_mbps)), (ALL, 1, v.flow), rate, upper=wired_mbps)
 
 
 def reaches_root(v: Variables) -> None:
-    """A_w + A_w' ≤ L_l for the two ways of a link, Σ A_w ≥ C_i over the ways from site i, and Σ L_l ≥ C_i + S_i there.
+    """A_w + A_w' ≤ L_l for the two arcs of a link, Σ A_w ≥ C_i over the arcs from site i, and Σ L_l ≥ C_i + S_i there.
 
     Valid inequalities: the served sites hang in a forest, and a safe one has two links. A wire has L = 1. They lift the
     LP relaxation from a fraction of a link for each site to a whole one.
@@ -133,15 +133,15 @@ def reaches_root(v: Variables) -> None:
 def max_hops(v: Variables) -> Ints:
     """H_outer ≥ H_inner + 1 where Y_d,w = 1, with 0 ≤ H ≤ max_hops; F_d,w = 0 where Y_d,w = 0. Returns Y."""
     traffic, part = v.window.traffic, v.window.part
-    most, ways = np.floor(part.rules.max_hops), range(2 * part.n_links)
+    most, arcs = np.floor(part.rules.max_hops), range(2 * part.n_links)
     carries = v.add_binaries(v.flow.size, upper=~v.window.ends_traffic[traffic.outer].ravel(), priority=1).reshape(
         2, -1
     )
     for name, outer, inner, demand_mbps, _, flow, used in zip(DIRECTIONS, *traffic, v.flow, carries, strict=True):
         hops = v.program.add_continuous(part.n_sites, upper=most * ~v.window.ends_traffic)
-        v.program.add_rows(f"carries_{name}", ways, (ALL, 1, flow), (ALL, -demand_mbps.sum(), used), upper=0)
+        v.program.add_rows(f"carries_{name}", arcs, (ALL, 1, flow), (ALL, -demand_mbps.sum(), used), upper=0)
         further = ((ALL, 1, hops[outer]), (ALL, -1, hops[inner]), (ALL, -(most + 1), used))
-        v.program.add_rows(f"max_hops_{name}", ways, *further, lower=-most)
+        v.program.add_rows(f"max_hops_{name}", arcs, *further, lower=-most)
         has_route = ((outer, 1, used), (ALL, -1.0 * (demand_mbps > 0), v.carried))
         v.program.add_rows(f"route_{name}", v.window.sites, *has_route, lower=0)
     return carries
@@ -169,14 +169,14 @@ def survival(v: Variables, capacity: Capacity, cut: Cut) -> None:
         return
     direction = np.arange(2)[:, None]
     fall = (potential[direction, traffic.outer] - potential[direction, traffic.inner]).max(axis=0)
-    way_price = fall.clip(min=0) * cut.failure.spares_links(v.window).repeat(2)
+    arc_price = fall.clip(min=0) * cut.failure.spares_links(v.window).repeat(2)
     potential = potential * cut.failure.spares_sites(v.window)
     owed = (potential * traffic.demand_mbps).sum(axis=0) * part.survive_share
     most = owed.sum()  # no binary need count for more
-    rate = np.minimum(way_price[capacity.way] * capacity.mbps, most)
+    rate = np.minimum(arc_price[capacity.arc] * capacity.mbps, most)
     fibre = np.minimum((potential * traffic.fibre_mbps).sum(axis=0), most)
     terms = ((ALL, rate, capacity.column), (ALL, fibre, v.root), (ALL, -owed, v.safe))
-    v.program.add_rows("survival", [cut.failure], *terms, lower=-way_price @ part.wired_mbps.ravel())
+    v.program.add_rows("survival", [cut.failure], *terms, lower=-arc_price @ part.wired_mbps.ravel())
 
 
 def other_radios(v: Choices, tried: Bools) -> None:

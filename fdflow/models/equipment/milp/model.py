@@ -14,7 +14,7 @@ from fdflow.models.equipment.milp.options import Options
 from fdflow.models.equipment.milp.routing import Cut, Router, fewest_hops
 from fdflow.models.equipment.milp.sinr import Signals
 from fdflow.models.equipment.milp.variables import Choices, Penalties, Variables
-from fdflow.models.equipment.milp.window import Window
+from fdflow.models.equipment.milp.window import Neighbourhood
 from fdflow.models.equipment.milp.work import Work
 from fdflow.models.equipment.network import NO_RADIO
 from fdflow.models.equipment.verifier import cost_breakdown
@@ -30,13 +30,15 @@ class Lessons:
     work: Work = field(default_factory=Work)
 
 
-class Model:
+class WindowMilp:
     """Exact, or else a relaxation in which offered links do not hear each other and take nothing from held rows.
 
     The relaxation needs no SINR rows. Its designs say which radios to try, but their channels and powers do not hold.
     """
 
-    def __init__(self, window: Window, options: Options, required: Ints, lessons: Lessons, *, is_exact: bool) -> None:
+    def __init__(
+        self, window: Neighbourhood, options: Options, required: Ints, lessons: Lessons, *, is_exact: bool
+    ) -> None:
         self.window, self.lessons = window, lessons
         self.v = v = Variables(window, options, required)
         self.signals = Signals(v, window.traffic.demand_mbps.sum()) if is_exact else None
@@ -56,7 +58,7 @@ class Model:
         constraints.min_angle(v)
         constraints.service(v)
         constraints.flow_conservation(v)
-        constraints.way_capacity(v, self.capacity)
+        constraints.arc_capacity(v, self.capacity)
         constraints.reaches_root(v)
 
     def solve(self, limits: Limits) -> Iterator[Design]:
@@ -85,7 +87,7 @@ class Model:
         self._n_cuts = len(self.lessons.cuts)
 
     def _router(self, values: Floats) -> Router:
-        capacity_mbps = self.capacity.by_way(values, len(self.window.links)) + self.window.part.wired_mbps.ravel()
+        capacity_mbps = self.capacity.by_arc(values, len(self.window.links)) + self.window.part.wired_mbps.ravel()
         return Router(self.window, capacity_mbps, values[self.v.root] > 0.5)
 
     def _promise(self, values: Floats) -> bytes:
@@ -108,7 +110,7 @@ class Model:
             return not len(far)
         router = self._router(values)
         flow = router.flow_within_hops(is_on[v.carried])
-        self.lessons.work.count_routings(router.n_routings, len(router.ways))
+        self.lessons.work.count_routings(router.n_routings, len(router.arcs))
         return flow is not None
 
     def _survives(self, values: Floats) -> bool:
@@ -117,7 +119,7 @@ class Model:
         if is_safe.any():
             router = self._router(values)
             reserved_mbps, cuts = router.after_failures(is_safe)
-            self.lessons.work.count_routings(router.n_routings, len(router.ways))
+            self.lessons.work.count_routings(router.n_routings, len(router.arcs))
             if cuts:
                 self.lessons.cuts += cuts
                 self._learn()
@@ -158,7 +160,7 @@ class Model:
         return None
 
 
-def objective(window: Window, design: Design) -> float:
+def objective(window: Neighbourhood, design: Design) -> float:
     """What the window's MILP minimises: the penalties of its members, and the cost that it can influence."""
     network, members, penalties = window.network, window.members, Penalties.of(window)
     is_settled = ~np.isin(np.arange(network.n_sites), members)
@@ -169,7 +171,7 @@ def objective(window: Window, design: Design) -> float:
     return float(cost_breakdown(network, design).total - paid + left_out)
 
 
-def with_traffic(window: Window, radios: Design, flow: Floats, reserved_mbps: Floats) -> Design:
+def with_traffic(window: Neighbourhood, radios: Design, flow: Floats, reserved_mbps: Floats) -> Design:
     """The outside rows, these rows for the window's radios, and a row for each wire that is held or has traffic."""
     reserved_mbps = np.maximum(reserved_mbps, flow.sum(axis=0)).reshape(-1, 2)
     is_kept = window.part.wired_mbps.any(axis=1) & (reserved_mbps.any(axis=1) | ~np.isin(window.links, window.offered))

@@ -9,7 +9,7 @@ import numpy as np
 from fdflow.core.arrays import Bools, Floats, Ints, rank_within
 from fdflow.models.equipment.design import BOTH_PHASES, Design
 from fdflow.models.equipment.milp.air import dbm, overlap, radio_table, sends, watts
-from fdflow.models.equipment.milp.window import Window
+from fdflow.models.equipment.milp.window import Neighbourhood
 from fdflow.models.equipment.network import EquipmentNetwork
 
 
@@ -69,12 +69,12 @@ def _starts_group(links: Ints, radios: Ints) -> Bools:
     return np.asarray((np.diff(links, prepend=-1) != 0) | (np.diff(radios, prepend=-1) != 0))
 
 
-def list_options(window: Window, most_price: Floats | float = math.inf) -> Options:
+def list_options(window: Neighbourhood, most_price: Floats | float = math.inf) -> Options:
     """Those of the held rows and of the offered links."""
     return held_options(window).joined(new_options(window, window.offered, most_price, spared=window.outside.links))
 
 
-def held_options(window: Window) -> Options:
+def held_options(window: Neighbourhood) -> Options:
     air = window.air
     return Options(
         rows=air.rows,
@@ -86,7 +86,7 @@ def held_options(window: Window) -> Options:
     ).take(np.isin(air.rows.links, window.links))
 
 
-def new_options(window: Window, links: Ints, most_price: Floats | float, spared: Ints) -> list[Options]:
+def new_options(window: Neighbourhood, links: Ints, most_price: Floats | float, spared: Ints) -> list[Options]:
     """For each radio. None has the power to take, by itself, what one of the `spared` links has reserved."""
     network, air = window.network, window.air
     headroom_w = np.where(np.isin(air.rows.links, spared)[:, None, None], air.headroom_w, np.inf)
@@ -106,7 +106,7 @@ def channels(network: EquipmentNetwork, radio: int) -> tuple[Floats, Ints]:
     return np.repeat(np.array(kind.channel_mhz, float), counts), np.concatenate([np.arange(n) for n in counts])
 
 
-def _options_with(window: Window, radio: int, links: Ints, headroom_w: Floats) -> Options:
+def _options_with(window: Neighbourhood, radio: int, links: Ints, headroom_w: Floats) -> Options:
     network, table = window.network, radio_table(window.network.catalogue)
     mhz, number = channels(network, radio)
     heard_w, harmless_w = _among_fixed_rows(window, radio, links, headroom_w)
@@ -138,14 +138,14 @@ def _options_with(window: Window, radio: int, links: Ints, headroom_w: Floats) -
     return options.take((rows.power_dbm >= table.least_dbm[radio]).all(axis=1) & best_mbps.any(axis=1))
 
 
-def _among_fixed_rows(window: Window, radio: int, links: Ints, headroom_w: Floats) -> tuple[Floats, Floats]:
-    """(link, side, channel, phase): what each way would hear, and the most that it could send within the headroom."""
+def _among_fixed_rows(window: Neighbourhood, radio: int, links: Ints, headroom_w: Floats) -> tuple[Floats, Floats]:
+    """(link, side, channel, phase): what each arc would hear, and the most that it could send within the headroom."""
     network, air, table = window.network, window.air, window.air.table
     mhz, number = channels(network, radio)
     in_band = table.band[air.rows.radio] == table.band[radio]
     rows = air.rows.rows(in_band)
     theirs, their_channels = (
-        (rows.ways.ravel(), rows.radio.repeat(2)),
+        (rows.arcs.ravel(), rows.radio.repeat(2)),
         (rows.channel_mhz.repeat(2), rows.channel.repeat(2)),
     )
     ours = (2 * links[:, None] + np.arange(2)).ravel(), np.full(2 * len(links), radio)
@@ -164,7 +164,7 @@ def _among_fixed_rows(window: Window, radio: int, links: Ints, headroom_w: Float
     return heard_w.reshape(shape), 1 / harm_per_w.reshape(shape)
 
 
-def unpaid_slices(window: Window, band: int, mhz: Floats, number: Ints) -> tuple[Floats, Bools]:
+def unpaid_slices(window: Neighbourhood, band: int, mhz: Floats, number: Ints) -> tuple[Floats, Bools]:
     """Cuts the band at every channel's edges. Of the slices that no fixed row uses: widths, and (channel, slice)."""
     fixed = window.air.rows.rows(window.air.table.band[window.air.rows.radio] == band)
     all_mhz, all_numbers = np.append(mhz, fixed.channel_mhz), np.append(number, fixed.channel)

@@ -9,14 +9,14 @@ from fdflow.core.arrays import Ints
 from fdflow.core.budget import USUAL, Budget
 from fdflow.core.program import Limits
 from fdflow.models.equipment.design import Design
-from fdflow.models.equipment.milp.air import Air
+from fdflow.models.equipment.milp.air import FixedLinks
 from fdflow.models.equipment.milp.choose import Area, Focus
 from fdflow.models.equipment.milp.model import Lessons
 from fdflow.models.equipment.milp.routing import Cut
 from fdflow.models.equipment.milp.sketch import rework
 from fdflow.models.equipment.milp.solve import holds, improvements
 from fdflow.models.equipment.milp.tune import tune
-from fdflow.models.equipment.milp.window import Window
+from fdflow.models.equipment.milp.window import Neighbourhood
 from fdflow.models.equipment.milp.work import Work
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier import cost_breakdown
@@ -45,7 +45,9 @@ def refine(
     if budget.effort <= 0 or budget.is_out_of_time:
         return
     if len(area.members) <= PARAMS.whole_sites:
-        yield from improvements(Window(design, Air.of(network, design), area.members, area.links), seed, budget)
+        yield from improvements(
+            Neighbourhood(design, FixedLinks.of(network, design), area.members, area.links), seed, budget
+        )
         return
     finds = _finds(area, design, seed, budget)
     for found in finds if len(design.links) <= PARAMS.verified_rows else list(finds)[-1:]:
@@ -65,7 +67,7 @@ def _finds(area: Area, design: Design, seed: int, budget: Budget) -> Iterator[De
         while focus := next((focus for focus in area.focuses(design, seed) if focus not in tried), None):
             if work.is_spent or budget.is_out_of_time:
                 return
-            air = Air.of(network, design) if air is None else air
+            air = FixedLinks.of(network, design) if air is None else air
             if focus.kind == "spectrum":
                 cheaper = replace(limits, cutoff=cost_breakdown(network, design).total - limits.gap)
                 found = tune(air, design, np.array(focus.links), area.links, cheaper, work)

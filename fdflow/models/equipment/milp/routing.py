@@ -8,7 +8,7 @@ from pyscipopt import LP
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.models.equipment.milp.air import SLACK_MBPS
-from fdflow.models.equipment.milp.window import Window
+from fdflow.models.equipment.milp.window import Neighbourhood
 
 _SHORTFALL_COST = 1e5  # of one Mbit/s that is not routed, where each hop of one that is costs 1
 _MOST_CUTS = 8  # from one design; further failures mostly show the same fault again
@@ -20,10 +20,10 @@ class Failure(NamedTuple):
     link: int
     site: int
 
-    def spares_sites(self, window: Window) -> Bools:
+    def spares_sites(self, window: Neighbourhood) -> Bools:
         return np.asarray(window.sites != self.site)
 
-    def spares_links(self, window: Window) -> Bools:
+    def spares_links(self, window: Neighbourhood) -> Bools:
         return np.asarray((window.links != self.link) & self.spares_sites(window)[window.part.ends].all(axis=1))
 
 
@@ -34,7 +34,7 @@ class Cut(NamedTuple):
     sites: Ints  # of the network, rising
     potential: Floats  # (direction, site), up to 1 where no traffic gets through; 0 at all other sites
 
-    def potential_in(self, window: Window) -> Floats:
+    def potential_in(self, window: Neighbourhood) -> Floats:
         _, here, own = np.intersect1d(window.sites, self.sites, assume_unique=True, return_indices=True)
         potential = np.zeros((2, len(window.sites)))
         potential[:, here] = self.potential[:, own]
@@ -44,17 +44,17 @@ class Cut(NamedTuple):
 class Router:
     """One LP that sends traffic over the fewest hops. A failure only moves a few bounds, so it takes a few pivots."""
 
-    def __init__(self, window: Window, capacity_mbps: Floats, is_root: Bools) -> None:
-        self.window, self.is_root, self.ways = window, is_root, np.flatnonzero(capacity_mbps > 0)
+    def __init__(self, window: Neighbourhood, capacity_mbps: Floats, is_root: Bools) -> None:
+        self.window, self.is_root, self.arcs = window, is_root, np.flatnonzero(capacity_mbps > 0)
         self.n_routings = 0
         traffic, n_sites = window.traffic, len(window.sites)
-        # Rows: what each site sends towards the roots in each direction, then the load of each way.
+        # Rows: what each site sends towards the roots in each direction, then the load of each arc.
         self.lp, self.demand_mbps = LP(), np.zeros(2 * n_sites)
-        lowest = [0.0] * (2 * n_sites) + [-self.lp.infinity()] * len(self.ways)
-        self.lp.addRows([[] for _ in lowest], lowest, [0.0] * (2 * n_sites) + capacity_mbps[self.ways].tolist())
+        lowest = [0.0] * (2 * n_sites) + [-self.lp.infinity()] * len(self.arcs)
+        self.lp.addRows([[] for _ in lowest], lowest, [0.0] * (2 * n_sites) + capacity_mbps[self.arcs].tolist())
         # Columns: the flows, what each site's fibre takes, and what each site is short of.
         offset = np.array([[0], [n_sites]])
-        outer, inner = ((end[:, self.ways] + offset).ravel().tolist() for end in (traffic.outer, traffic.inner))
+        outer, inner = ((end[:, self.arcs] + offset).ravel().tolist() for end in (traffic.outer, traffic.inner))
         load = 2 * list(range(2 * n_sites, len(lowest)))
         flows = [[(a, 1.0), (b, -1.0), (c, 1.0)] for a, b, c in zip(outer, inner, load, strict=True)]
         at_sites = [[(row, 1.0)] for row in range(2 * n_sites)]
@@ -63,7 +63,7 @@ class Router:
         self.upper = np.full(len(flows) + len(at_sites), self.lp.infinity())
 
     def normal_flow(self, is_carried: Bools, allowed: Bools | bool) -> Floats | None:
-        """(direction, way), on the allowed ways of each direction; None if it does not fit."""
+        """(direction, arc), on the allowed arcs of each direction; None if it does not fit."""
         return self._route(1.0 * is_carried, allowed, self.is_root)
 
     def flow_within_hops(self, is_carried: Bools) -> Floats | None:
@@ -72,7 +72,7 @@ class Router:
         allowed = np.ones(traffic.outer.shape, bool)
         flow = self.normal_flow(is_carried, allowed)
         while flow is not None and (is_long := too_long(window, flow)).any():
-            hops = fewest_hops(window, np.isin(np.arange(len(window.links)), self.ways // 2), self.is_root)
+            hops = fewest_hops(window, np.isin(np.arange(len(window.links)), self.arcs // 2), self.is_root)
             detours = np.flatnonzero(is_long & (hops[traffic.outer] <= hops[traffic.inner]))
             used_mbps, flow = flow.ravel(), None
             for detour in detours[np.argsort(used_mbps[detours], kind="stable")]:
@@ -83,12 +83,12 @@ class Router:
         return flow
 
     def after_failures(self, is_safe: Bools) -> tuple[Floats, list[Cut]]:
-        """The most that any failure puts on each way, and a cut for each failure that leaves sites short."""
+        """The most that any failure puts on each arc, and a cut for each failure that leaves sites short."""
         window, part = self.window, self.window.part
         most_mbps, cuts = np.zeros(2 * part.n_links), []
         owed = part.survive_share * is_safe
         # What some routing of all that is owed does without need not be tried.
-        needs_link = np.isin(np.arange(part.n_links), self.ways // 2) & is_safe.any()
+        needs_link = np.isin(np.arange(part.n_links), self.arcs // 2) & is_safe.any()
         needs_site = np.isin(np.arange(part.n_sites), part.ends[needs_link]) & (part.survive == "site")
 
         def failures() -> Iterator[Failure]:
@@ -118,7 +118,7 @@ class Router:
 
     def _route(self, share: Floats, allowed: Bools | bool, has_fibre: Bools) -> Floats | None:
         traffic = self.window.traffic
-        is_open = np.broadcast_to(allowed, traffic.outer.shape)[:, self.ways]
+        is_open = np.broadcast_to(allowed, traffic.outer.shape)[:, self.arcs]
         upper = np.append(is_open * self.lp.infinity(), traffic.fibre_mbps * has_fibre)
         for column in np.flatnonzero(upper != self.upper).tolist():
             self.lp.chgBound(column, 0.0, upper[column])
@@ -132,11 +132,11 @@ class Router:
         if values[len(upper) :].sum() > SLACK_MBPS:
             return None
         flow = np.zeros(traffic.outer.shape)
-        flow[:, self.ways] = values[: is_open.size].reshape(2, -1)
+        flow[:, self.arcs] = values[: is_open.size].reshape(2, -1)
         return np.where(flow > 1e-7, flow, 0.0)
 
 
-def fewest_hops(window: Window, has_link: Bools, is_root: Bools) -> Ints:
+def fewest_hops(window: Neighbourhood, has_link: Bools, is_root: Bools) -> Ints:
     """From each site to a root over these links, or max_hops + 1 if that is less."""
     ends, beyond = window.part.ends[has_link], int(window.part.rules.max_hops) + 1
     hops = np.where(is_root, 0, beyond)
@@ -145,15 +145,15 @@ def fewest_hops(window: Window, has_link: Bools, is_root: Bools) -> Ints:
     return hops
 
 
-def too_long(window: Window, flow: Floats) -> Bools:
-    """(direction, way): those on a chain that carries one direction's traffic over more hops than the rule allows."""
+def too_long(window: Neighbourhood, flow: Floats) -> Bools:
+    """(direction, arc): those on a chain that carries one direction's traffic over more hops than the rule allows."""
     most, is_long = window.part.rules.max_hops, np.zeros(flow.shape, bool)
     for direction in range(2 if most < len(window.sites) else 0):
-        ways = np.flatnonzero(flow[direction])
-        outer, inner = window.traffic.outer[direction, ways], window.traffic.inner[direction, ways]
+        arcs = np.flatnonzero(flow[direction])
+        outer, inner = window.traffic.outer[direction, arcs], window.traffic.inner[direction, arcs]
         inwards, outwards = np.zeros((2, len(window.sites)))
         for _ in range(int(most)):
             np.maximum.at(inwards, outer, inwards[inner] + 1)
             np.maximum.at(outwards, inner, outwards[outer] + 1)
-        is_long[direction, ways] = inwards[inner] + 1 + outwards[outer] > most
+        is_long[direction, arcs] = inwards[inner] + 1 + outwards[outer] > most
     return is_long

@@ -1,6 +1,6 @@
 """The rows for power and SINR. With MCS steps they are linear, so nothing is approximated.
 
-P_o,s is the power that side s of option o sends, as a share of the most that it may. Each *receiver* r is one way of an
+P_o,s is the power that side s of option o sends, as a share of the most that it may. Each *receiver* r is one arc of an
 option in one phase. I_r is what it hears of the offered links, as a multiple of its background, and Z_r,m says that it
 reaches step m.
 """
@@ -19,9 +19,9 @@ FAINT = 1e-3
 
 
 class Signals:
-    """P, I and Z. No way gets steps beyond the first that carries `enough_mbps`, of (option, side), in one phase.
+    """P, I and Z. No arc gets steps beyond the first that carries `enough_mbps`, of (option, side), in one phase.
 
-    Where that is also the least that it must carry, a way that sends in one phase has that step alone.
+    Where that is also the least that it must carry, an arc that sends in one phase has that step alone.
     """
 
     def __init__(self, v: Choices, enough_mbps: Floats | float, *, is_needed: bool = False) -> None:
@@ -147,7 +147,7 @@ def headroom(s: Signals, spared: Ints) -> None:
 
 
 def whole_dbm(s: Signals) -> None:
-    """Σ_o watts of P_o,s = Σ_k (k dBm in watts) × Q_w,k and Σ_k Q_w,k = L_l, for each way w of an offered link."""
+    """Σ_o watts of P_o,s = Σ_k (k dBm in watts) × Q_w,k and Σ_k Q_w,k = L_l, for each arc w of an offered link."""
     v = s.v
     for link in np.unique(v.link[s.sources]):
         options = np.flatnonzero(v.link == link)

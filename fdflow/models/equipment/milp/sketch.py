@@ -10,12 +10,12 @@ from fdflow.core.arrays import Ints
 from fdflow.core.program import Limits
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.milp import constraints
-from fdflow.models.equipment.milp.air import Air
+from fdflow.models.equipment.milp.air import FixedLinks
 from fdflow.models.equipment.milp.choose import Freedom
-from fdflow.models.equipment.milp.model import Lessons, Model, objective
+from fdflow.models.equipment.milp.model import Lessons, WindowMilp, objective
 from fdflow.models.equipment.milp.options import held_options, new_options
 from fdflow.models.equipment.milp.tune import settle
-from fdflow.models.equipment.milp.window import Window
+from fdflow.models.equipment.milp.window import Neighbourhood
 from fdflow.models.equipment.verifier import cost_breakdown
 
 
@@ -29,19 +29,19 @@ PARAMS = SketchParams()
 
 
 def rework(
-    design: Design, air: Air, freedom: Freedom, n_changes: int, free: Ints, limits: Limits, lessons: Lessons
+    design: Design, air: FixedLinks, freedom: Freedom, n_changes: int, free: Ints, limits: Limits, lessons: Lessons
 ) -> Design | None:
     """A design that serves or protects more, or is cheaper by the limits' gap. The `free` links may be tuned for it.
 
     Each new option of a sketch fits by itself into the air as it is, so most sketches hold with little tuning.
     """
-    network, window = air.network, Window(design, air, freedom.members, freedom.offered)
+    network, window = air.network, Neighbourhood(design, air, freedom.members, freedom.offered)
     lessons.work.count_window()
     is_inside = np.isin(freedom.changeable, window.links)
     new = new_options(window, freedom.changeable[is_inside], freedom.most_price[is_inside], spared=window.fixed.links)
     held = held_options(window)
     options = held.joined([of_radio.undominated(window.traffic.demand_mbps.sum()) for of_radio in new])
-    model = Model(window, options, np.setdiff1d(held.rows.links, freedom.changeable), lessons, is_exact=False)
+    model = WindowMilp(window, options, np.setdiff1d(held.rows.links, freedom.changeable), lessons, is_exact=False)
     constraints.few_changes(model.v, n_changes, PARAMS.per_change * limits.gap)
     sketches = model.solve(replace(limits, cutoff=objective(window, design) - limits.gap))
     for sketch in islice(sketches, PARAMS.tries):

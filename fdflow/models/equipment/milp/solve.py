@@ -11,10 +11,10 @@ from fdflow.core.discards import discard
 from fdflow.core.program import Limits
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.milp import constraints
-from fdflow.models.equipment.milp.model import Lessons, Model, objective
+from fdflow.models.equipment.milp.model import Lessons, WindowMilp, objective
 from fdflow.models.equipment.milp.options import Options, list_options
 from fdflow.models.equipment.milp.tune import settle
-from fdflow.models.equipment.milp.window import Window
+from fdflow.models.equipment.milp.window import Neighbourhood
 from fdflow.models.equipment.milp.work import Work
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations
@@ -32,7 +32,7 @@ class WindowParams:
 WINDOW = WindowParams()
 
 
-def improvements(window: Window, seed: int, budget: Budget) -> Iterator[Design]:
+def improvements(window: Neighbourhood, seed: int, budget: Budget) -> Iterator[Design]:
     """Each is verified, and better than the last.
 
     The relaxation proposes radios. They are tuned first for its own routes, and then by the exact model. That is far
@@ -46,7 +46,7 @@ def improvements(window: Window, seed: int, budget: Budget) -> Iterator[Design]:
     keeps_pinned = np.isin(window.links[window.part.is_pinned], window.design.links[window.design.has_radio]).all()
     if keeps_pinned:
         limits = to_beat(window, window.design, limits)
-    relaxed = Model(window, options.undominated(window.traffic.demand_mbps.sum()), held, lessons, is_exact=False)
+    relaxed = WindowMilp(window, options.undominated(window.traffic.demand_mbps.sum()), held, lessons, is_exact=False)
     if (sketch := next(relaxed.solve(limits), None)) is None:
         return
     any_cost = replace(limits, cutoff=math.inf, gap=least_gain(window.network, sketch))
@@ -62,7 +62,7 @@ def improvements(window: Window, seed: int, budget: Budget) -> Iterator[Design]:
         if guess < WINDOW.guesses:
             kept, required = options.take(options.have_radios_of(sketch)), sketch.links[sketch.has_radio]
             constraints.other_radios(relaxed.v, relaxed.v.options.have_radios_of(sketch))
-        found = next(Model(window, shortlist(kept), required, lessons, is_exact=True).solve(limits), None)
+        found = next(WindowMilp(window, shortlist(kept), required, lessons, is_exact=True).solve(limits), None)
         if found is not None and holds(window.network, found):
             limits = to_beat(window, found, limits)
             yield found
@@ -72,7 +72,7 @@ def least_gain(network: EquipmentNetwork, design: Design) -> float:
     return WINDOW.least_gain * max(cost_breakdown(network, design).total, 1.0)
 
 
-def to_beat(window: Window, design: Design, limits: Limits) -> Limits:
+def to_beat(window: Neighbourhood, design: Design, limits: Limits) -> Limits:
     gain = least_gain(window.network, design)
     return replace(limits, cutoff=objective(window, design) - gain, gap=gain)
 

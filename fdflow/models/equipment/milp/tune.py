@@ -9,11 +9,11 @@ from fdflow.core.arrays import Floats, Ints
 from fdflow.core.program import Limits
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.milp import constraints, sinr
-from fdflow.models.equipment.milp.air import SLACK_MBPS, Air, coupling, same_settings
+from fdflow.models.equipment.milp.air import SLACK_MBPS, FixedLinks, coupling, same_settings
 from fdflow.models.equipment.milp.options import Options, list_options
 from fdflow.models.equipment.milp.sinr import Signals
 from fdflow.models.equipment.milp.variables import Choices
-from fdflow.models.equipment.milp.window import Window
+from fdflow.models.equipment.milp.window import Neighbourhood
 from fdflow.models.equipment.milp.work import Work
 from fdflow.models.equipment.verifier import cost_breakdown
 
@@ -27,7 +27,7 @@ class TuneParams:
 PARAMS = TuneParams()
 
 
-def settle(air: Air, sketch: Design, free: Ints, limits: Limits, work: Work) -> Design | None:
+def settle(air: FixedLinks, sketch: Design, free: Ints, limits: Limits, work: Work) -> Design | None:
     """The sketch with settings that hold, by powers alone if that is enough. `air` is that of the design before it."""
     found = with_powers(air, sketch, free)
     if found is not None and cost_breakdown(air.network, found).total <= limits.cutoff:
@@ -36,22 +36,22 @@ def settle(air: Air, sketch: Design, free: Ints, limits: Limits, work: Work) -> 
     return tune(air, sketch, changed, free, limits, work) if len(changed) else None
 
 
-def with_powers(air: Air, design: Design, free: Ints) -> Design | None:
+def with_powers(air: FixedLinks, design: Design, free: Ints) -> Design | None:
     """With the least powers on the free links at which every row carries what it has reserved, if there are any."""
     air = air.changed_to(design)
     found = air.with_least_powers(air.steps_for_need, np.isin(air.rows.links, free))
     return None if found is None else found.applied_to(design)
 
 
-def tune(air: Air, sketch: Design, changed: Ints, free: Ints, limits: Limits, work: Work) -> Design | None:
-    """Chooses the radios of the changed links again, and of the free links that are most in their way.
+def tune(air: FixedLinks, sketch: Design, changed: Ints, free: Ints, limits: Limits, work: Work) -> Design | None:
+    """Chooses the radios of the changed links again, and of the free links that are most in their arc.
 
     The cutoff is for the cost of the whole design.
     """
     work.count_window()
     air = air.changed_to(sketch)
     offered = np.union1d(changed, in_the_way(air, changed, free))
-    window = Window(sketch, air, np.zeros(0, np.int64), offered, reroutes=False)
+    window = Neighbourhood(sketch, air, np.zeros(0, np.int64), offered, reroutes=False)
     before = sketch.rows(np.searchsorted(sketch.links, offered))
     most_price = air.network.radio_price[offered, before.radio]
     need_mbps = air.need_mbps[np.searchsorted(air.rows.links, offered)]
@@ -76,8 +76,8 @@ def tune(air: Air, sketch: Design, changed: Ints, free: Ints, limits: Limits, wo
     return tuned if tuned is not None and cost_breakdown(air.network, tuned).total <= limits.cutoff else None
 
 
-def in_the_way(air: Air, changed: Ints, free: Ints) -> Ints:
-    """The free links that lack most at the sketch's settings, or that the changed ones hear most."""
+def in_the_way(air: FixedLinks, changed: Ints, free: Ints) -> Ints:
+    """The free links that fall furthest short at the sketch's settings, or that the changed ones hear most."""
     is_changed = np.isin(air.rows.links, changed)
     heard = coupling(air.network, air.rows.rows(is_changed), air.rows)
     share = np.einsum("vsuz,uzp,vsp->u", heard, air.sent_w, air.sends[is_changed] / air.heard_w[is_changed])

@@ -9,18 +9,18 @@ from fdflow.core.arrays import Floats, Ints
 from fdflow.models.equipment.milp.air import radio_table, watts
 from fdflow.models.equipment.milp.options import Options
 from fdflow.models.equipment.milp.scip import LazyProgram
-from fdflow.models.equipment.milp.window import Window
+from fdflow.models.equipment.milp.window import Neighbourhood
 
 
 class Capacity(NamedTuple):
-    """The radio rate of a window's way is the sum of its entries whose binaries are 1."""
+    """The radio rate of a window's arc is the sum of its entries whose binaries are 1."""
 
-    way: Ints
+    arc: Ints
     mbps: Floats
     column: Ints
 
-    def by_way(self, values: Floats, n_links: int) -> Floats:
-        return np.bincount(self.way, self.mbps * values[self.column], 2 * n_links).astype(float)
+    def by_arc(self, values: Floats, n_links: int) -> Floats:
+        return np.bincount(self.arc, self.mbps * values[self.column], 2 * n_links).astype(float)
 
 
 class Penalties(NamedTuple):
@@ -30,7 +30,7 @@ class Penalties(NamedTuple):
     exposed: float
 
     @classmethod
-    def of(cls, window: Window) -> "Penalties":
+    def of(cls, window: Neighbourhood) -> "Penalties":
         network, part = window.network, window.part
         most_w = 2 * watts(radio_table(network.catalogue).most_dbm)
         link_costs = (part.radio_price + network.power_per_w * most_w) * (part.desired_gain > 0)
@@ -47,7 +47,7 @@ class Penalties(NamedTuple):
 class Choices:
     """X_o: the link of option o has that radio, channel and phase. It costs the radio and its least power."""
 
-    def __init__(self, window: Window, options: Options, required: Ints) -> None:
+    def __init__(self, window: Neighbourhood, options: Options, required: Ints) -> None:
         """Each of the `required` links must have a radio."""
         self.window, self.options, self.program = window, options, LazyProgram()
         network, rows = window.network, options.rows
@@ -65,17 +65,17 @@ class Choices:
 
     def at_best(self) -> Capacity:
         """With each option's rate when no other offered link is heard."""
-        ways = 2 * self.link[:, None] + np.arange(2)
-        return Capacity(ways.ravel(), self.options.best_mbps.ravel(), self.chosen.repeat(2))
+        arcs = 2 * self.link[:, None] + np.arange(2)
+        return Capacity(arcs.ravel(), self.options.best_mbps.ravel(), self.chosen.repeat(2))
 
 
 class Variables(Choices):
     """Adds, by site: R has fibre, U is unserved, C is carried by links, and then E is exposed or S is safe.
 
-    F_d,w is the traffic of direction d on way w with nothing failed.
+    F_d,w is the traffic of direction d on arc w with nothing failed.
     """
 
-    def __init__(self, window: Window, options: Options, required: Ints) -> None:
+    def __init__(self, window: Neighbourhood, options: Options, required: Ints) -> None:
         super().__init__(window, options, required)
         part, design, sites, is_member = window.part, window.design, window.sites, window.is_member
         penalties = Penalties.of(window)

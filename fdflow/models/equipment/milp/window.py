@@ -10,21 +10,21 @@ from scipy.sparse.csgraph import connected_components
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.models.equipment.design import Design
-from fdflow.models.equipment.milp.air import Air
+from fdflow.models.equipment.milp.air import FixedLinks
 from fdflow.models.equipment.network import EquipmentNetwork
 
 
 class Traffic(NamedTuple):
-    """Uplink, then downlink, along the first axis. Sites and ways are a window's own."""
+    """Uplink, then downlink, along the first axis. Sites and arcs are a window's own."""
 
-    outer: Ints  # (direction, way): the end that this traffic keeps further from the roots
+    outer: Ints  # (direction, arc): the end that this traffic keeps further from the roots
     inner: Ints
     demand_mbps: Floats  # (direction, site)
     fibre_mbps: Floats  # (direction, site): the most that it could take from the window as a root
 
 
 @dataclass(frozen=True, eq=False)
-class Window:
+class Neighbourhood:
     """Each row of the design is one of three kinds.
 
     An *offered* link is chosen afresh. A *held* row keeps its settings, but is in a branch that the window touches, so
@@ -32,7 +32,7 @@ class Window:
     """
 
     design: Design
-    design_air: Air
+    design_air: FixedLinks
     members: Ints  # the sites whose fibre and service may change
     offered: Ints
     reroutes: bool = True  # if not, no row is held, and each offered link must carry what it has reserved
@@ -47,7 +47,7 @@ class Window:
         return self.design.rows(~np.isin(self.design.links, self.offered))
 
     @cached_property
-    def air(self) -> Air:
+    def air(self) -> FixedLinks:
         return self.design_air.changed_to(self.fixed)
 
     @cached_property

@@ -14,7 +14,7 @@ class WorkParams:
     per_entry: float = 2e-6  # of the matrix
     per_pivot: float = 3e-5
     per_pivot_and_entry: float = 2.5e-9  # where a column counts as ten entries
-    per_routed_way: float = 2.5e-6
+    per_routed_arc: float = 2.5e-6
 
 
 PARAMS = WorkParams()
@@ -37,5 +37,5 @@ class Work:
     def count_pivots(self, count: int, n_columns: int, n_entries: int) -> None:
         self.left -= count * (PARAMS.per_pivot + PARAMS.per_pivot_and_entry * (n_entries + 10 * n_columns))
 
-    def count_routings(self, count: int, n_ways: int) -> None:
-        self.left -= PARAMS.per_routed_way * count * n_ways
+    def count_routings(self, count: int, n_arcs: int) -> None:
+        self.left -= PARAMS.per_routed_arc * count * n_arcs

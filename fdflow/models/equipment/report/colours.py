@@ -16,19 +16,19 @@ _OUTAGE_STEPS_MIN = (5.3, 15, 53, 530)  # a year has 5.3 minutes at 99.999 %, an
 
 
 def colourings(tables: EquipmentTables) -> dict[str, Colouring]:
-    ways = {
+    arcs = {
         "radio": _by_radio(tables),
         "channel": _by_channel(tables),
         "load": colours.by_load(tables),
         "cluster": colours.by_cluster(tables),
     }
     if tables.failures.by_link.any():
-        ways["failure"] = colours.by_failure(tables)
+        arcs["failure"] = colours.by_failure(tables)
     if tables.record.scenario.settings.propagation.rain_mm_per_h:
-        ways["rain"] = _by_rain(tables)
+        arcs["rain"] = _by_rain(tables)
     if (tables.links["status"] == "built").any():
-        ways["status"] = colours.by_status(tables)
-    return ways
+        arcs["status"] = colours.by_status(tables)
+    return arcs
 
 
 def channel_colours(channels: list[Channel]) -> list[str]:

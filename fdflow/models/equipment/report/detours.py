@@ -16,7 +16,7 @@ _LEAST_MBPS = 0.005  # less is rounding
 class Detour(NamedTuple):
     """The links that take on traffic. Only these are kept, since a failure changes few of a city's routes."""
 
-    ways: Ints  # 2·row + side: of each link, the direction in which the traffic leads away from the roots
+    arcs: Ints  # 2·row + side: of each link, the direction in which the traffic leads away from the roots
     gained_mbps: Floats  # uplink and downlink together; traffic that turns round on a link counts as gained
     used_share: Floats  # of the capacity, in the link's fuller direction
 
@@ -30,9 +30,9 @@ def cut_offs(plan: EquipmentPlan) -> FailureImpact:
     """Paths may use each direction of the plan's links that has any capacity."""
     network, design = plan.network, plan.design
     ends, is_root = network.ends[design.links], network.is_root | design.is_new_root
-    ways = np.stack([ends, ends[:, ::-1]], axis=1)
+    arcs = np.stack([ends, ends[:, ::-1]], axis=1)
     needs = (design.served & ~is_root & (demand_mbps > 0) for demand_mbps in _demand_mbps(plan))
-    return impact_on(Topology(is_root, ways[plan.capacity_mbps > 0], ends, fails_in_pairs=True), *needs)
+    return impact_on(Topology(is_root, arcs[plan.capacity_mbps > 0], ends, fails_in_pairs=True), *needs)
 
 
 def all_detours(plan: EquipmentPlan, impact: FailureImpact) -> DetoursByKind:

@@ -1,4 +1,4 @@
-"""What disturbs each link of a plan from a catalogue. A way is 2·row + side of the design."""
+"""What disturbs each link of a plan from a catalogue. An arc is 2·row + side of the design."""
 
 from collections.abc import Iterator
 from itertools import starmap
@@ -15,7 +15,7 @@ from fdflow.report.interference import MOST_SHOWN, DrawnPath, Interferers, inter
 
 
 class Disturbance(NamedTuple):
-    interferers: Interferers  # of each way, as ways
+    interferers: Interferers  # of each arc, as arcs
     own_fade_db: Floats  # (row,) NaN for a wire alone
 
 
@@ -23,9 +23,9 @@ def disturbance(plan: EquipmentPlan) -> Disturbance:
     design, bands = plan.design, band_of_rows(plan).repeat(2)
     loudest = Interferers(np.full((len(bands), MOST_SHOWN), -1), np.zeros((len(bands), MOST_SHOWN)))
     for band in np.unique(bands[bands >= 0]):
-        ways = np.flatnonzero(bands == band)
-        found = _loudest_in_band(plan, ways, plan.network.catalogue.bands[band].rejection_db)
-        loudest.rows[ways], loudest.received_w[ways] = np.append(ways, -1)[found.rows], found.received_w
+        arcs = np.flatnonzero(bands == band)
+        found = _loudest_in_band(plan, arcs, plan.network.catalogue.bands[band].rejection_db)
+        loudest.rows[arcs], loudest.received_w[arcs] = np.append(arcs, -1)[found.rows], found.received_w
     fade_db = np.full(len(design.links), np.nan)
     for rows, aimed in _by_radio(plan):
         fade_db[rows] = own_fade_db(aimed, 2 * rows)
@@ -52,12 +52,12 @@ def drawn_paths(plan: EquipmentPlan, interferers: Interferers) -> list[dict[str,
     return drawn
 
 
-def _loudest_in_band(plan: EquipmentPlan, ways: Ints, rejection_db: float) -> Interferers:
-    """As positions among these ways. Where a city has a far field, of those that are near or reflected."""
-    design, rows = plan.design, ways // 2
-    in_network, radio, width_mhz = design.ways.ravel()[ways], design.radio[rows], design.channel_mhz[rows]
+def _loudest_in_band(plan: EquipmentPlan, arcs: Ints, rejection_db: float) -> Interferers:
+    """As positions among these arcs. Where a city has a far field, of those that are near or reflected."""
+    design, rows = plan.design, arcs // 2
+    in_network, radio, width_mhz = design.arcs.ravel()[arcs], design.radio[rows], design.channel_mhz[rows]
     low_mhz, high_mhz = design.channel[rows] * width_mhz, (design.channel[rows] + 1) * width_mhz
-    sends, sent_w = plan.sinr.reshape(-1, 2)[ways] > 0, 10 ** (design.power_dbm.ravel()[ways] / 10 - 3)
+    sends, sent_w = plan.sinr.reshape(-1, 2)[arcs] > 0, 10 ** (design.power_dbm.ravel()[arcs] / 10 - 3)
 
     def heard_w(victims: Ints, sources: Ints, gain: Floats) -> tuple[Ints, Ints, Floats]:
         top_mhz = np.minimum(high_mhz[victims, None], high_mhz[sources])
@@ -65,18 +65,18 @@ def _loudest_in_band(plan: EquipmentPlan, ways: Ints, rejection_db: float) -> In
         passed = overlap.clip(min=10 ** (-rejection_db / 10)) * (sends[victims] @ sends[sources].T)
         return victims, sources, gain * passed * sent_w[sources]
 
-    return rank_loudest(starmap(heard_w, plan.network.blocks(in_network, radio, in_network, radio)), len(ways))
+    return rank_loudest(starmap(heard_w, plan.network.blocks(in_network, radio, in_network, radio)), len(arcs))
 
 
 def _by_radio(plan: EquipmentPlan) -> Iterator[tuple[Ints, AimedLinks]]:
-    """The rows of each radio in use, with all the ways of the plan as links in its band."""
+    """The rows of each radio in use, with all the arcs of the plan as links in its band."""
     network, design = plan.network, plan.design
 
-    class Ways(AimedLinks):
+    class Arcs(AimedLinks):
         def beams(self, links: Ints) -> Beams:
-            """An interferer may have another antenna than its victim. Each list of ways has one kind."""
-            return network.beams(design.ways.ravel()[links], design.radio[links[0] // 2])
+            """An interferer may have another antenna than its victim. Each list of arcs has one kind."""
+            return network.beams(design.arcs.ravel()[links], design.radio[links[0] // 2])
 
     for position in np.unique(design.radio[design.has_radio]):
         medium = network.media[network.catalogue.radios[position].band]
-        yield np.flatnonzero(design.radio == position), Ways(medium, network.beams(design.ways.ravel(), position))
+        yield np.flatnonzero(design.radio == position), Arcs(medium, network.beams(design.arcs.ravel(), position))

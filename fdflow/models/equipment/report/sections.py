@@ -58,7 +58,7 @@ def script_data(tables: EquipmentTables, detours: DetoursByKind) -> dict[str, An
 
 def _widest_detours(places: pd.DataFrame, detours: list[Detour | None]) -> list[dict[Any, Any]]:
     """The links, or the sites, whose failure puts traffic on most other links."""
-    places = places.assign(n_taking=np.array([len(detour.ways) if detour else 0 for detour in detours], np.int64))
+    places = places.assign(n_taking=np.array([len(detour.arcs) if detour else 0 for detour in detours], np.int64))
     return rows_of(places[places["n_taking"] > 0].nlargest(_WIDEST_DETOURS, "n_taking"))
 
 
@@ -66,8 +66,8 @@ def _flat(detour: Detour | None, is_turned: Bools) -> list[float] | None:
     """Three numbers for each link: 2·row, plus 1 if it leads towards its `from`; its gain in Mbit/s; and % in use."""
     if detour is None:
         return None
-    ways = detour.ways ^ is_turned[detour.ways // 2]
-    numbers = np.column_stack([ways, detour.gained_mbps.round(2), (100 * detour.used_share).round()])
+    arcs = detour.arcs ^ is_turned[detour.arcs // 2]
+    numbers = np.column_stack([arcs, detour.gained_mbps.round(2), (100 * detour.used_share).round()])
     return [int(number) if number.is_integer() else number for number in numbers.ravel().tolist()]
 
 

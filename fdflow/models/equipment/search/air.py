@@ -19,8 +19,8 @@ from fdflow.models.equipment.search.records import (
     SENDS,
     SENT,
     WEIGHT,
-    Air,
     Graph,
+    OnAir,
     Radios,
     Record,
 )
@@ -39,15 +39,15 @@ def rough_db(ratio: float) -> float:
 
 
 @inlined
-def lack_db(load: float) -> float:
+def shortfall_db(load: float) -> float:
     return _LACK_AT_ONCE_DB + rough_db(load) if load > 1 else 0.0
 
 
 @inlined
-def radio_mbps(graph: Graph, way: int) -> float:
+def radio_mbps(graph: Graph, arc: int) -> float:
     """What the radio must carry beside the wire."""
-    mbps = graph.ways[way].load_mbps - graph.ways[way].wired_mbps - ROUNDING_MBPS
-    return float(max(mbps, PINNED_MBPS if graph.links[way >> 1].is_pinned else 0.0))
+    mbps = graph.arcs[arc].load_mbps - graph.arcs[arc].wired_mbps - ROUNDING_MBPS
+    return float(max(mbps, PINNED_MBPS if graph.links[arc >> 1].is_pinned else 0.0))
 
 
 @inlined
@@ -62,10 +62,10 @@ def needed_sinr(radios: Radios, mode: int, mbps: float) -> float:
 
 
 @kernel
-def take_off_air(graph: Graph, radios: Radios, air: Air, link: int) -> None:
+def take_off_air(graph: Graph, radios: Radios, air: OnAir, link: int) -> None:
     record, now = graph.links[link], air.now
     for end in (2 * record.slot, 2 * record.slot + 1):
-        graph.ways[2 * link + (end & 1)].power_dbm = int(now[POWER_DBM, end])
+        graph.arcs[2 * link + (end & 1)].power_dbm = int(now[POWER_DBM, end])
         _send(air, graph.tally[0].n_ends, end, 0.0)
         now[WEIGHT, end] = now[WEIGHT + 1, end] = now[NEED, end] = now[IS_ON, end] = now[BOOST_DB, end] = 0.0
     _use_spectrum(graph, radios, air, record.channel, -1)
@@ -73,7 +73,7 @@ def take_off_air(graph: Graph, radios: Radios, air: Air, link: int) -> None:
 
 
 @kernel
-def put_on_air(graph: Graph, radios: Radios, air: Air, link: int) -> bool:
+def put_on_air(graph: Graph, radios: Radios, air: OnAir, link: int) -> bool:
     """With the setting and the powers that its records hold. False if there is no free slot."""
     record, now, tally = graph.links[link], air.now, graph.tally[0]
     first = 0
@@ -95,20 +95,20 @@ def put_on_air(graph: Graph, radios: Radios, air: Air, link: int) -> bool:
         _couple(radios, air, tally.n_ends, first + side, mode.noise_mw)
     set_needs(graph, radios, air, link)
     for side in (0, 1):
-        set_power(radios, air, tally.n_ends, first + side, graph.ways[2 * link + side].power_dbm)
+        set_power(radios, air, tally.n_ends, first + side, graph.arcs[2 * link + side].power_dbm)
     _use_spectrum(graph, radios, air, record.channel, 1)
     return True
 
 
 @inlined
-def _couple(radios: Radios, air: Air, n_ends: int, end: int, noise_mw: float) -> None:
+def _couple(radios: Radios, air: OnAir, n_ends: int, end: int, noise_mw: float) -> None:
     """Fills the end's row and column of `gain`, and works out what it hears."""
     about, now = air.ends[end], air.now
     band = radios.bands[about.band]
     row = band.table_start + about.column * band.n_aerials
-    aerial, channel = band.first_aerial + about.column, about.channel - band.first_channel
-    first_mw = noise_mw + radios.far_mw[aerial, channel, 0]
-    second_mw = noise_mw + radios.far_mw[aerial, channel, 1]
+    end_antenna, channel = band.first_end_antenna + about.column, about.channel - band.first_channel
+    first_mw = noise_mw + radios.far_mw[end_antenna, channel, 0]
+    second_mw = noise_mw + radios.far_mw[end_antenna, channel, 1]
     for other in range(n_ends):
         there = air.ends[other]
         if there.band != about.band or other == end ^ 1:
@@ -125,7 +125,7 @@ def _couple(radios: Radios, air: Air, n_ends: int, end: int, noise_mw: float) ->
 
 
 @inlined
-def _use_spectrum(graph: Graph, radios: Radios, air: Air, channel: int, change: int) -> None:
+def _use_spectrum(graph: Graph, radios: Radios, air: OnAir, channel: int, change: int) -> None:
     for piece in range(radios.channels[channel].first_piece, radios.channels[channel].end_piece):
         was_used = air.piece_users[0, piece] > 0
         air.piece_users[0, piece] += change
@@ -133,7 +133,7 @@ def _use_spectrum(graph: Graph, radios: Radios, air: Air, channel: int, change: 
 
 
 @inlined
-def set_needs(graph: Graph, radios: Radios, air: Air, link: int) -> None:
+def set_needs(graph: Graph, radios: Radios, air: OnAir, link: int) -> None:
     """For a link that is on the air, from its loads."""
     record = graph.links[link]
     gain = radios.gain[link, radios.modes[record.mode].radio]
@@ -144,7 +144,7 @@ def set_needs(graph: Graph, radios: Radios, air: Air, link: int) -> None:
 
 
 @inlined
-def _weigh(air: Air, sender: int) -> None:
+def _weigh(air: OnAir, sender: int) -> None:
     """A receiver's weight in each phase turns what it hears into its load."""
     for phase in (0, 1):
         sent_mw = air.now[SENT + phase, sender]
@@ -152,7 +152,7 @@ def _weigh(air: Air, sender: int) -> None:
 
 
 @inlined
-def _send(air: Air, n_ends: int, end: int, power_mw: float) -> None:
+def _send(air: OnAir, n_ends: int, end: int, power_mw: float) -> None:
     for phase in range(2):
         if int(air.now[SENDS, end]) >> phase & 1:
             change_mw = power_mw - air.now[SENT + phase, end]
@@ -163,19 +163,19 @@ def _send(air: Air, n_ends: int, end: int, power_mw: float) -> None:
 
 
 @kernel
-def set_power(radios: Radios, air: Air, n_ends: int, end: int, power_dbm: int) -> None:
+def set_power(radios: Radios, air: OnAir, n_ends: int, end: int, power_dbm: int) -> None:
     air.now[POWER_DBM, end], air.now[BOOST_DB, end] = power_dbm, power_dbm - air.ends[end].least_dbm
     _send(air, n_ends, end, radios.mw_of_dbm[power_dbm - LEAST_DBM])
     _weigh(air, end)
 
 
 @kernel
-def measure(graph: Graph, air: Air, weights: Record) -> float:
+def measure(graph: Graph, air: OnAir, weights: Record) -> float:
     """Fills in every load, and returns the energy of the air."""
     now, tally = air.now, graph.tally[0]
     load, boost_db, first_sent, second_sent = now[LOAD], now[BOOST_DB], now[SENT], now[SENT + 1]
     first_weight, second_weight, first_heard, second_heard = now[WEIGHT], now[WEIGHT + 1], now[HEARD], now[HEARD + 1]
-    strain = over = 0.0
+    load_penalty = over = 0.0
     per_load, per_mw, per_power_db = weights.per_load, weights.per_mw, weights.per_power_db
     for end in range(tally.n_ends):
         first, second = first_weight[end] * first_heard[end], second_weight[end] * second_heard[end]
@@ -184,17 +184,17 @@ def measure(graph: Graph, air: Air, weights: Record) -> float:
         bearable = worst if worst < 1.0 else 1.0
         over += worst - bearable
         sent_mw = first_sent[end] if first_sent[end] > second_sent[end] else second_sent[end]
-        strain += per_load * bearable + per_mw * sent_mw + per_power_db * boost_db[end]
+        load_penalty += per_load * bearable + per_mw * sent_mw + per_power_db * boost_db[end]
     total_db = 0.0
     for end in range(tally.n_ends if over > 0 else 0):
         if load[end] > 1:
-            total_db += lack_db(load[end])
-    tally.lack_db, tally.strain = total_db, strain
-    return float(strain + weights.per_db * total_db)
+            total_db += shortfall_db(load[end])
+    tally.shortfall_db, tally.load_penalty = total_db, load_penalty
+    return float(load_penalty + weights.per_db * total_db)
 
 
 @kernel
-def control_power(graph: Graph, radios: Radios, air: Air, weights: Record) -> None:
+def control_power(graph: Graph, radios: Radios, air: OnAir, weights: Record) -> None:
     """Lowers what is too loud. Then raises, worst first, for receivers that the move has made fail, as far as pays."""
     now, n_ends = air.now, graph.tally[0].n_ends
     energy, has_changed = measure(graph, air, weights), False
@@ -210,7 +210,7 @@ def control_power(graph: Graph, radios: Radios, air: Air, weights: Record) -> No
     n_failing = graph.counts[0].n_failing
     retried = air.failing[pick(graph.rng, n_failing)] if n_failing and uniform(graph.rng) < _RETRY_SHARE else NONE
     for _ in range(len(air.raised)):
-        if graph.tally[0].lack_db == 0 or n_steps == best_steps + _PATIENCE:
+        if graph.tally[0].shortfall_db == 0 or n_steps == best_steps + _PATIENCE:
             break
         sender, load = _neediest(air, n_ends, retried)
         if sender == NONE:
@@ -229,7 +229,7 @@ def control_power(graph: Graph, radios: Radios, air: Air, weights: Record) -> No
 
 
 @inlined
-def _neediest(air: Air, n_ends: int, retried: int) -> tuple[int, float]:
+def _neediest(air: OnAir, n_ends: int, retried: int) -> tuple[int, float]:
     """A receiver that fails just as it did before the move was found not to be worth more power, unless `retried`."""
     sender, most_load = NONE, 1.0
     for end in range(n_ends):
@@ -241,25 +241,25 @@ def _neediest(air: Air, n_ends: int, retried: int) -> tuple[int, float]:
 
 
 @kernel
-def keep_air(graph: Graph, air: Air) -> None:
+def keep_air(graph: Graph, air: OnAir) -> None:
     tally, counts = graph.tally[0], graph.counts[0]
     _copy(air, max(tally.n_ends, graph.tally[1].n_ends), 0)
     while tally.n_ends and air.now[IS_ON, tally.n_ends - 1] == 0:
         tally.n_ends -= 2
     counts.n_failing = 0
-    for end in range(tally.n_ends if tally.lack_db > 0 else 0):
+    for end in range(tally.n_ends if tally.shortfall_db > 0 else 0):
         if air.now[LOAD, end] > 1:
             air.failing[counts.n_failing] = end
             counts.n_failing += 1
 
 
 @kernel
-def undo_air(graph: Graph, air: Air) -> None:
+def undo_air(graph: Graph, air: OnAir) -> None:
     _copy(air, graph.tally[0].n_ends, 1)
 
 
 @inlined
-def _copy(air: Air, n_ends: int, source: int) -> None:
+def _copy(air: OnAir, n_ends: int, source: int) -> None:
     """From the trial to what is kept, or with `source` 1 back."""
     origin, target = (air.kept, air.now) if source else (air.now, air.kept)
     for row in range(len(origin)):

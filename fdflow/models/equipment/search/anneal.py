@@ -22,13 +22,13 @@ from fdflow.models.equipment.search.air import (
 )
 from fdflow.models.equipment.search.chains import likely_rise
 from fdflow.models.equipment.search.edits import (
+    arc_from,
     far_end,
     keep_graph,
     link_in_use,
     set_role,
     touch_site,
     undo_graph,
-    way_from,
 )
 from fdflow.models.equipment.search.moves import pick_link, reshape, retune
 from fdflow.models.equipment.search.records import (
@@ -37,14 +37,14 @@ from fdflow.models.equipment.search.records import (
     OFF,
     POWER_DBM,
     SENT,
-    Air,
+    AnnealState,
     Graph,
+    OnAir,
     Radios,
     Record,
     Records,
     Routing,
     Snapshot,
-    State,
 )
 from fdflow.models.equipment.search.routes import drop_idle, route_failures, route_forest
 from fdflow.models.equipment.search.setting import choose_setting, least_price, retune_price
@@ -55,7 +55,9 @@ _UNSCREENED = 0.03  # of the moves are routed whatever the estimate, which can b
 
 
 @entry_point
-def anneal(state: State, radios: Radios, weighting: Records, given: Snapshot, adopted: Ints, n_moves: int) -> bool:
+def anneal(
+    state: AnnealState, radios: Radios, weighting: Records, given: Snapshot, adopted: Ints, n_moves: int
+) -> bool:
     """Takes in the `adopted` links with their `given` roles and settings, and then tries so many moves.
 
     False if those links cannot be routed so. The two jobs share an entry point, since each would compile all kernels.
@@ -95,13 +97,13 @@ def _adopt(graph: Graph, given: Snapshot, links: Ints) -> None:
         set_role(graph, link, given.links[link].role)
         record, wanted = graph.links[link], given.links[link]
         record.mode, record.channel, record.phase = wanted.mode, wanted.channel, wanted.phase
-        for way in (2 * link, 2 * link + 1):
-            graph.ways[way] = given.ways[way]
+        for arc in (2 * link, 2 * link + 1):
+            graph.arcs[arc] = given.arcs[arc]
 
 
 @inlined
 def _energy(tally: Record, weights: Record) -> float:
-    return float(_fixed_energy(tally, weights) + tally.strain + weights.per_db * tally.lack_db)
+    return float(_fixed_energy(tally, weights) + tally.load_penalty + weights.per_db * tally.shortfall_db)
 
 
 @inlined
@@ -111,12 +113,12 @@ def _fixed_energy(tally: Record, weights: Record) -> float:
 
 @kernel
 def _settle(
-    graph: Graph, routing: Routing, radios: Radios, air: Air, weights: Record, limit: float, reroutes: bool
+    graph: Graph, routing: Routing, radios: Radios, air: OnAir, weights: Record, limit: float, reroutes: bool
 ) -> bool:
     """Works out all that follows from the edits. Keeps them if the energy stays below `limit`, and else undoes them."""
     kept = graph.tally[1]
-    relief = weights.per_db * min(kept.lack_db, _MOST_RELIEF_DB) + _STRAIN_RELIEF * weights.per_load
-    fixed_limit = limit - kept.strain - weights.per_db * kept.lack_db + relief
+    relief = weights.per_db * min(kept.shortfall_db, _MOST_RELIEF_DB) + _STRAIN_RELIEF * weights.per_load
+    fixed_limit = limit - kept.load_penalty - weights.per_db * kept.shortfall_db + relief
     if reroutes and not _route(graph, routing, radios, weights, fixed_limit):
         undo_graph(graph)
         return False
@@ -184,9 +186,9 @@ def _mark_settings(graph: Graph, radios: Radios) -> float:
 
 @inlined
 def _has_same_loads(graph: Graph, link: int) -> bool:
-    ways, kept = graph.ways, graph.kept_ways
-    is_same = ways[2 * link].load_mbps == kept[2 * link].load_mbps
-    return bool(is_same and ways[2 * link + 1].load_mbps == kept[2 * link + 1].load_mbps)
+    arcs, kept = graph.arcs, graph.kept_arcs
+    is_same = arcs[2 * link].load_mbps == kept[2 * link].load_mbps
+    return bool(is_same and arcs[2 * link + 1].load_mbps == kept[2 * link + 1].load_mbps)
 
 
 @inlined
@@ -244,14 +246,14 @@ def _is_over_capacity(graph: Graph, root: int) -> bool:
     """As if every link had its worst failure at once, which is safe."""
     record, uplink_mbps, downlink_mbps = graph.sites[root], 0.0, 0.0
     for entry in range(record.degree):
-        outward = way_from(graph, link_in_use(graph, root, entry), root)
-        downlink_mbps += graph.ways[outward].load_mbps
-        uplink_mbps += graph.ways[outward ^ 1].load_mbps
+        outward = arc_from(graph, link_in_use(graph, root, entry), root)
+        downlink_mbps += graph.arcs[outward].load_mbps
+        uplink_mbps += graph.arcs[outward ^ 1].load_mbps
     return bool(uplink_mbps > record.root_uplink_mbps + 1e-6 or downlink_mbps > record.root_downlink_mbps + 1e-6)
 
 
 @kernel
-def _tune(graph: Graph, radios: Radios, air: Air, weights: Record, fixed_limit: float) -> bool:
+def _tune(graph: Graph, radios: Radios, air: OnAir, weights: Record, fixed_limit: float) -> bool:
     """Brings the air into line with the touched links. Gives up once their prices pass the limit."""
     n_links, tally = graph.counts[0].n_links, graph.tally[0]
     for index in range(n_links):
@@ -278,14 +280,16 @@ def _tune(graph: Graph, radios: Radios, air: Air, weights: Record, fixed_limit: 
 
 
 @kernel
-def _note_best(graph: Graph, air: Air, weights: Record, best: Snapshot) -> None:
-    """Of two states at one price, the one with less strain leaves more room for others."""
+def _note_best(graph: Graph, air: OnAir, weights: Record, best: Snapshot) -> None:
+    """Of two states at one price, the one with the lower load penalty leaves more room for others."""
     now, so_far = graph.tally[1], graph.tally[2]
     rank, best_rank = (now.n_unserved, now.n_exposed), (so_far.n_unserved, so_far.n_exposed)
-    if now.lack_db > 0 or rank > best_rank:
+    if now.shortfall_db > 0 or rank > best_rank:
         return
     cost = now.cost + _power_cost(graph, air, weights)
-    if rank == best_rank and cost + 1e-3 * now.strain >= so_far.cost + 1e-3 * (so_far.strain - weights.per_load):
+    if rank == best_rank and cost + 1e-3 * now.load_penalty >= so_far.cost + 1e-3 * (
+        so_far.load_penalty - weights.per_load
+    ):
         return
     graph.tally[2] = now
     graph.tally[2].cost = cost
@@ -294,13 +298,13 @@ def _note_best(graph: Graph, air: Air, weights: Record, best: Snapshot) -> None:
     for link in range(len(graph.links)):
         best.links[link] = graph.links[link]
         for side in range(2 if graph.links[link].role != OFF else 0):
-            best.ways[2 * link + side] = graph.ways[2 * link + side]
+            best.arcs[2 * link + side] = graph.arcs[2 * link + side]
             if graph.links[link].slot != NONE:
-                best.ways[2 * link + side].power_dbm = int(air.now[POWER_DBM, 2 * graph.links[link].slot + side])
+                best.arcs[2 * link + side].power_dbm = int(air.now[POWER_DBM, 2 * graph.links[link].slot + side])
 
 
 @inlined
-def _power_cost(graph: Graph, air: Air, weights: Record) -> float:
+def _power_cost(graph: Graph, air: OnAir, weights: Record) -> float:
     total_mw = 0.0
     for end in range(graph.tally[1].n_ends):
         total_mw += max(air.now[SENT, end], air.now[SENT + 1, end])

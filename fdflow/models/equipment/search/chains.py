@@ -42,7 +42,7 @@ def likely_rise(graph: Graph, routing: Routing, radios: Radios, weights: Record)
 def _price_now(graph: Graph, radios: Radios, link: int) -> float:
     """A new link counts as the cheapest that it could be."""
     if graph.kept_links[link].role == OFF:
-        return price_for(radios, link, 1.0 - graph.ways[2 * link].wired_mbps)
+        return price_for(radios, link, 1.0 - graph.arcs[2 * link].wired_mbps)
     return float(graph.links[link].price)
 
 
@@ -72,9 +72,9 @@ def _chain_rise(graph: Graph, routing: Routing, radios: Radios, weights: Record,
     if at == first_end and graph.failures == SITE_FAILURE:
         return float(weights.per_exposed * n_protected)
     fuller_mbps = max(owed_mbps, mbps / 2)
-    one_way = _end_rise(graph, radios, first_link, fuller_mbps) + _end_rise(graph, radios, link, owed_mbps)
-    other_way = _end_rise(graph, radios, first_link, owed_mbps) + _end_rise(graph, radios, link, fuller_mbps)
-    return min(one_way, other_way)
+    one_arc = _end_rise(graph, radios, first_link, fuller_mbps) + _end_rise(graph, radios, link, owed_mbps)
+    other_arc = _end_rise(graph, radios, first_link, owed_mbps) + _end_rise(graph, radios, link, fuller_mbps)
+    return min(one_arc, other_arc)
 
 
 @inlined
@@ -89,5 +89,5 @@ def _walk(graph: Graph, site: int, link: int) -> tuple[int, int]:
 
 @inlined
 def _end_rise(graph: Graph, radios: Radios, link: int, mbps: float) -> float:
-    wired_mbps = max(graph.ways[2 * link].wired_mbps, graph.ways[2 * link + 1].wired_mbps)
+    wired_mbps = max(graph.arcs[2 * link].wired_mbps, graph.arcs[2 * link + 1].wired_mbps)
     return price_for(radios, link, mbps - wired_mbps - 1e-6) - _price_now(graph, radios, link)

@@ -10,7 +10,7 @@ def far_end(graph: Graph, link: int, site: int) -> int:
 
 
 @inlined
-def way_from(graph: Graph, link: int, site: int) -> int:
+def arc_from(graph: Graph, link: int, site: int) -> int:
     return 2 * link + int(graph.links[link].first != site)
 
 
@@ -86,8 +86,8 @@ def keep_graph(graph: Graph) -> None:
         link = graph.touched_links[index]
         graph.links[link].is_touched = graph.links[link].needs_setting = False
         graph.kept_links[link] = graph.links[link]
-        for way in (2 * link, 2 * link + 1):
-            graph.kept_ways[way] = graph.ways[way]
+        for arc in (2 * link, 2 * link + 1):
+            graph.kept_arcs[arc] = graph.arcs[arc]
     for index in range(counts.n_sites):
         site = graph.touched_sites[index]
         graph.sites[site].is_touched = False
@@ -112,8 +112,8 @@ def undo_graph(graph: Graph) -> None:
             _list_at(graph, link, record.first, True)
             _list_at(graph, link, record.second, True)
         graph.links[link] = graph.kept_links[link]
-        for way in (2 * link, 2 * link + 1):
-            graph.ways[way] = graph.kept_ways[way]
+        for arc in (2 * link, 2 * link + 1):
+            graph.arcs[arc] = graph.kept_arcs[arc]
     for index in range(counts.n_sites):
         graph.sites[graph.touched_sites[index]] = graph.kept_sites[graph.touched_sites[index]]
     counts.n_links = counts.n_sites = 0

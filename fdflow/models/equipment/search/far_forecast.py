@@ -1,6 +1,6 @@
 """What a search expects to hear from a large city's far field. It bears on cost and time, never on what holds.
 
-A receiver that is on the air hears what the last merge worked out for it. Any other aerial or channel is expected to
+A receiver that is on the air hears what the last merge worked out for it. Any other antenna or channel is expected to
 hear as much, for its width and its exposure, as those receivers do on average.
 """
 
@@ -23,7 +23,7 @@ from fdflow.radio.far.field import far_envelope
 @dataclass(frozen=True)
 class ForecastParams:
     caution: float = 1.5  # on what is expected, since a few aligned senders can make it much more
-    ways_per_site: float = 2.0  # before any link is on the air
+    arcs_per_site: float = 2.0  # before any link is on the air
     sampled_links: int = 1000  # of each band, for the average
 
 
@@ -44,12 +44,12 @@ class FarExposure:
             bands.append(np.column_stack([loss_db.clip(min=0).astype(np.uint8) for loss_db in losses_db]))
         return cls(np.stack(bands))
 
-    def of_receivers(self, network: EquipmentNetwork, ways: Ints, radios: Ints) -> Floats:
-        """With the antenna at which each way arrives."""
-        gain = np.zeros(len(ways))
+    def of_receivers(self, network: EquipmentNetwork, arcs: Ints, radios: Ints) -> Floats:
+        """With the antenna at which each arc arrives."""
+        gain = np.zeros(len(arcs))
         for radio in np.unique(radios):
             rows, band = np.flatnonzero(radios == radio), network.catalogue.radios[radio].band
-            ends = network.media[band].receiving_ends(network.beams(ways[rows], radio))
+            ends = network.media[band].receiving_ends(network.beams(arcs[rows], radio))
             towards = _envelope(network, radio).gain(ends.aim[:, :2] @ bin_axes().T)
             gain[rows] = (towards * from_db(-np.arange(256.0))[self.loss_db[band, ends.sites]]).sum(axis=1)
         return gain
@@ -76,19 +76,19 @@ class FarForecast:
             rows = np.flatnonzero(band_of_row == band)
             rows = rows[:: 1 + len(rows) // PARAMS.sampled_links]
             sample = design.rows(rows)
-            gain = exposure.of_receivers(network, sample.ways.ravel(), sample.radio.repeat(2))
+            gain = exposure.of_receivers(network, sample.arcs.ravel(), sample.radio.repeat(2))
             mw_per_mhz[band] = far_mw[rows].max(axis=2).sum() / (gain @ sample.channel_mhz.repeat(2)) / share_on_air
         return cls(exposure, design, far_mw, mw_per_mhz, 1 - share_on_air)
 
-    def heard_mw(self, network: EquipmentNetwork, menu: Menu, ways: Ints, radios: Ints) -> Floats:
-        """(way, channel, phase) at the receivers of these ways."""
+    def heard_mw(self, network: EquipmentNetwork, menu: Menu, arcs: Ints, radios: Ints) -> Floats:
+        """(arc, channel, phase) at the receivers of these arcs."""
         by_channel = PARAMS.caution * self.mw_per_mhz[menu.channel_band] * menu.channel_mhz
-        heard_mw = np.outer(self.exposure.of_receivers(network, ways, radios), by_channel)[:, :, None].repeat(2, axis=2)
-        held = np.flatnonzero(np.isin(ways // 2, self.design.links))
-        rows = np.searchsorted(self.design.links, ways[held] // 2)
+        heard_mw = np.outer(self.exposure.of_receivers(network, arcs, radios), by_channel)[:, :, None].repeat(2, axis=2)
+        held = np.flatnonzero(np.isin(arcs // 2, self.design.links))
+        rows = np.searchsorted(self.design.links, arcs[held] // 2)
         is_same = menu.antenna_of_radio[radios[held]] == menu.antenna_of_radio[self.design.radio[rows]]
         held, rows = held[is_same], rows[is_same]
-        on_air, sides = self.design.rows(rows), ways[held] & 1
+        on_air, sides = self.design.rows(rows), arcs[held] & 1
         entry, phase = np.nonzero(menu.sends(on_air)[np.arange(len(held)), sides])
         place = held[entry], menu.settings_of(on_air)[1][entry], phase
         heard_mw[place] = self.known_mw[rows[entry], sides[entry], phase] + self.share_to_come * heard_mw[place]
@@ -100,7 +100,7 @@ def _first_guess(network: EquipmentNetwork) -> Floats:
     catalogue, mw_per_mhz = network.catalogue, np.zeros(len(network.media))
     index, radio = min(enumerate(catalogue.radios), key=lambda entry: entry[1].price)
     eirp_mw = from_db(radio.min_power_dbm) * _envelope(network, index).gain(bin_axes()[:, 0]).mean()
-    mw_per_mhz[radio.band] = PARAMS.ways_per_site * eirp_mw / (2 * catalogue.band_of(radio).width_mhz)
+    mw_per_mhz[radio.band] = PARAMS.arcs_per_site * eirp_mw / (2 * catalogue.band_of(radio).width_mhz)
     return mw_per_mhz
 
 

@@ -65,7 +65,7 @@ def _around(network: EquipmentNetwork, design: Design, rows: Ints) -> Ints:
     is_beside = np.isin(network.ends[on_air.links], network.ends[failing.links]).any(axis=1)
     sent_mw, chosen = 10 ** (on_air.power_dbm.ravel() / 10) * ~is_beside.repeat(2), [on_air.links[is_beside]]
     for _, sources, gain in network.blocks(
-        failing.ways.ravel(), failing.radio.repeat(2), on_air.ways.ravel(), on_air.radio.repeat(2)
+        failing.arcs.ravel(), failing.radio.repeat(2), on_air.arcs.ravel(), on_air.radio.repeat(2)
     ):
         loudest = np.argsort(-gain * sent_mw[sources], axis=1, kind="stable")[:, : PARAMS.disturbers]
         chosen.append(on_air.links[sources[loudest.ravel()] // 2])

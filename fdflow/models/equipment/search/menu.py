@@ -116,13 +116,13 @@ class Menu:
         phase = design.phase[:, None, None]
         return np.asarray((phase == BOTH_PHASES) | (phase ^ np.arange(2)[:, None] == np.arange(2)))
 
-    def heard_mw(self, network: EquipmentNetwork, ways: Ints, radios: Ints, sources: Design) -> Floats:
-        """(way, channel, phase): what the receivers of these ways would hear from `sources` on each channel."""
-        heard_mw = np.zeros((len(ways), len(self.low_mhz), 2))
+    def heard_mw(self, network: EquipmentNetwork, arcs: Ints, radios: Ints, sources: Design) -> Floats:
+        """(arc, channel, phase): what the receivers of these arcs would hear from `sources` on each channel."""
+        heard_mw = np.zeros((len(arcs), len(self.low_mhz), 2))
         sources = sources.rows(sources.has_radio)
         sent_mw = 10 ** (sources.power_dbm[:, :, None] / 10) * self.sends(sources)
         by_channel = self.overlap[self.settings_of(sources)[1], None, :, None] * sent_mw[:, :, None, :]
         by_channel = by_channel.reshape(2 * len(sources.links), 2 * len(self.low_mhz))
-        for rows, columns, gain in network.blocks(ways, radios, sources.ways.ravel(), sources.radio.repeat(2)):
+        for rows, columns, gain in network.blocks(arcs, radios, sources.arcs.ravel(), sources.radio.repeat(2)):
             heard_mw[rows] = (gain @ by_channel[columns]).reshape(len(gain), -1, 2)
         return heard_mw

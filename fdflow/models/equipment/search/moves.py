@@ -13,8 +13,8 @@ from fdflow.models.equipment.search.records import (
     SPARE,
     TREE,
     WEIGHT,
-    Air,
     Graph,
+    OnAir,
     Record,
 )
 from fdflow.models.equipment.search.routes import set_gets
@@ -24,7 +24,7 @@ _MOST_SWAPPED = 6  # links at a site that trades places
 
 
 @kernel
-def pick_link(graph: Graph, air: Air, weights: Record) -> int:
+def pick_link(graph: Graph, air: OnAir, weights: Record) -> int:
     """One that fails or disturbs one that fails, as often as `focus` says; otherwise any on the air, or NONE."""
     n_ends, n_failing = graph.tally[0].n_ends, graph.counts[0].n_failing
     if n_failing and uniform(graph.rng) < weights.focus:
@@ -38,7 +38,7 @@ def pick_link(graph: Graph, air: Air, weights: Record) -> int:
 
 
 @kernel
-def _disturber(graph: Graph, air: Air, end: int) -> int:
+def _disturber(graph: Graph, air: OnAir, end: int) -> int:
     """An end that this one hears, drawn by how much it adds to its load; or itself, if it hears none."""
     now, chosen, total = air.now, end, 0.0
     for other in range(graph.tally[0].n_ends):
@@ -52,7 +52,7 @@ def _disturber(graph: Graph, air: Air, end: int) -> int:
 
 
 @kernel
-def retune(graph: Graph, air: Air, link: int) -> bool:
+def retune(graph: Graph, air: OnAir, link: int) -> bool:
     """Has this link choose its setting again, at times together with links that disturb it or share a site."""
     if link == NONE or not _unset(graph, link):
         return False
@@ -77,7 +77,7 @@ def _unset(graph: Graph, link: int) -> bool:
 
 
 @kernel
-def reshape(graph: Graph, air: Air, weights: Record, link: int) -> bool:
+def reshape(graph: Graph, air: OnAir, weights: Record, link: int) -> bool:
     """One move on the routes, at an end of the link or else at any site."""
     rng, sites = graph.rng, graph.sites
     site = pick(rng, graph.n_members)
@@ -105,7 +105,7 @@ def reshape(graph: Graph, air: Air, weights: Record, link: int) -> bool:
 
 
 @inlined
-def _reshape_tree(graph: Graph, air: Air, site: int) -> bool:
+def _reshape_tree(graph: Graph, air: OnAir, site: int) -> bool:
     draw, other = uniform(graph.rng), _neighbour(graph, air, site)
     if draw < 0.35:
         return _hang_elsewhere(graph, air, site)
@@ -121,7 +121,7 @@ def _reshape_tree(graph: Graph, air: Air, site: int) -> bool:
 
 
 @inlined
-def _reshape_rings(graph: Graph, air: Air, site: int) -> bool:
+def _reshape_rings(graph: Graph, air: OnAir, site: int) -> bool:
     draw, other, link = uniform(graph.rng), _neighbour(graph, air, site), _any_link(graph, site)
     role = graph.links[link].role
     if draw < 0.20:
@@ -158,7 +158,7 @@ def _any_link(graph: Graph, site: int) -> int:
 
 
 @kernel
-def _neighbour(graph: Graph, air: Air, site: int) -> int:
+def _neighbour(graph: Graph, air: OnAir, site: int) -> int:
     """A site that it could link to, or NONE: mostly a near one, and else one that has many links already."""
     record, n_ends = graph.sites[site], graph.tally[0].n_ends
     for _ in range(12 if n_ends and uniform(graph.rng) < 0.35 else 0):
@@ -173,7 +173,7 @@ def _neighbour(graph: Graph, air: Air, site: int) -> int:
 
 
 @kernel
-def _connect(graph: Graph, air: Air, site: int, role: int) -> bool:
+def _connect(graph: Graph, air: OnAir, site: int, role: int) -> bool:
     """A new link, and more of them through sites that have none, until the path meets the network."""
     for step in range(_LONGEST_PATH):
         other = _neighbour(graph, air, site)
@@ -189,7 +189,7 @@ def _connect(graph: Graph, air: Air, site: int, role: int) -> bool:
 
 
 @inlined
-def _hang_elsewhere(graph: Graph, air: Air, site: int) -> bool:
+def _hang_elsewhere(graph: Graph, air: OnAir, site: int) -> bool:
     """Gives a subtree that holds the site a new parent, which it reaches through that site."""
     top = site
     while graph.sites[top].parent != NONE and uniform(graph.rng) < 0.25:
@@ -204,7 +204,7 @@ def _hang_elsewhere(graph: Graph, air: Air, site: int) -> bool:
 
 
 @inlined
-def _adopt(graph: Graph, air: Air, site: int) -> bool:
+def _adopt(graph: Graph, air: OnAir, site: int) -> bool:
     """Makes the site the parent of a few others, so that a trunk radio can pay at once."""
     n_adopted = 0
     for _ in range(2 + pick(graph.rng, 3)):
@@ -257,7 +257,7 @@ def _cross(graph: Graph, site: int, other: int) -> bool:
 
 
 @kernel
-def _take_out(graph: Graph, air: Air, site: int) -> bool:
+def _take_out(graph: Graph, air: OnAir, site: int) -> bool:
     """Cuts all its links. Its other neighbours are linked to its parent, or failing that elsewhere."""
     parent = graph.sites[site].parent
     if parent == NONE or graph.sites[site].degree > 3 or not cut(graph, parent):
@@ -321,7 +321,7 @@ def _change_aim(graph: Graph, site: int) -> bool:
 
 
 @kernel
-def _trade_fibre(graph: Graph, air: Air, site: int) -> bool:
+def _trade_fibre(graph: Graph, air: OnAir, site: int) -> bool:
     """Buys it fibre, or gives its fibre up and links it instead."""
     record = graph.sites[site]
     if not record.fibre_cost < 1e300:

@@ -1,4 +1,4 @@
-"""The least powers of a whole network. It keeps the couplings between ways, and renews only those that change."""
+"""The least powers of a whole network. It keeps the couplings between arcs, and renews only those that change."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -31,13 +31,13 @@ class Powered(NamedTuple):
     far_mw: Floats  # (row, side, phase)
 
 
-class _Ways(NamedTuple):
+class _Arcs(NamedTuple):
     """Those of the rows that have a radio."""
 
     ids: Ints
     radio: Ints
     channel: Ints
-    sends: Bools  # (way, phase)
+    sends: Bools  # (arc, phase)
     noise_mw: Floats
 
 
@@ -46,26 +46,26 @@ class PowerControl:
 
     def __init__(self, network: EquipmentNetwork, design: Design) -> None:
         self._network, self._menu, self._rows = network, Menu(network.catalogue), np.flatnonzero(design.has_radio)
-        n_ways = 2 * len(self._rows)
-        self._settings = np.full((n_ways, 3), -1)
-        self._gain = csr_array((n_ways, n_ways), dtype=np.float32)  # (receiver, sender), with the channels' overlap
-        self._faint_mw = np.zeros((n_ways, 2))  # never too little, while no sender passes its `_counted_dbm`
-        self._counted_dbm = np.full(n_ways, -np.inf)
+        n_arcs = 2 * len(self._rows)
+        self._settings = np.full((n_arcs, 3), -1)
+        self._gain = csr_array((n_arcs, n_arcs), dtype=np.float32)  # (receiver, sender), with the channels' overlap
+        self._faint_mw = np.zeros((n_arcs, 2))  # never too little, while no sender passes its `_counted_dbm`
+        self._counted_dbm = np.full(n_arcs, -np.inf)
         self._allowed_mw = far_mw(network, design.rows(self._rows)).reshape(-1, 2)  # from the far field
 
     def least_powers(self, design: Design) -> Powered:
-        """Those at which each way reaches the step that it needs. All start from their lowest, and only rise."""
+        """Those at which each arc reaches the step that it needs. All start from their lowest, and only rise."""
         menu, on_air = self._menu, design.rows(self._rows)
         modes, channels = (values.repeat(2) for values in menu.settings_of(on_air))
         about, sends = menu.mode_records[modes], menu.sends(on_air).reshape(-1, 2)
-        ways = _Ways(on_air.ways.ravel(), about["radio"], channels, sends, about["noise_mw"])
+        arcs = _Arcs(on_air.arcs.ravel(), about["radio"], channels, sends, about["noise_mw"])
         most_dbm = np.minimum(about["most_dbm"], on_air.power_dbm.ravel() + PARAMS.most_rise_db)
-        self._renew(ways, np.column_stack([modes, channels, on_air.phase.repeat(2)]), most_dbm)
+        self._renew(arcs, np.column_stack([modes, channels, on_air.phase.repeat(2)]), most_dbm)
         need = self._need(on_air, modes)
 
         def wanted_dbm(power_dbm: Floats, distant_mw: Floats) -> Floats:
             heard_mw = self._gain @ (10 ** (power_dbm[:, None] / 10) * sends) + self._faint_mw + distant_mw
-            return np.asarray(10 * np.log10((need * ((heard_mw * sends).max(axis=1) + ways.noise_mw)).clip(min=1e-300)))
+            return np.asarray(10 * np.log10((need * ((heard_mw * sends).max(axis=1) + arcs.noise_mw)).clip(min=1e-300)))
 
         def raised(power_dbm: Floats, distant_mw: Floats) -> Floats:
             return np.asarray(np.maximum(power_dbm, np.minimum(np.ceil(wanted_dbm(power_dbm, distant_mw)), most_dbm)))
@@ -85,7 +85,7 @@ class PowerControl:
         return Powered(replace(design, power_dbm=powers), self._rows[is_failing], distant_mw)
 
     def _need(self, on_air: Design, modes: Ints) -> Floats:
-        """(way,) the SINR that it needs, over its own gain."""
+        """(arc,) the SINR that it needs, over its own gain."""
         network, menu = self._network, self._menu
         mbps = on_air.reserved_mbps - network.wired_mbps[on_air.links] - ROUNDING_MBPS
         mbps = np.maximum(mbps, PINNED_MBPS * network.is_pinned[on_air.links, None]).ravel()
@@ -94,8 +94,8 @@ class PowerControl:
             menu.step_sinr[modes, step] * (mbps > 0) / network.desired_gain[on_air.links, on_air.radio].repeat(2)
         )
 
-    def _renew(self, ways: _Ways, settings: Ints, most_dbm: Floats) -> None:
-        """The rows and columns of the ways that have another setting, or could pass the power that was counted."""
+    def _renew(self, arcs: _Arcs, settings: Ints, most_dbm: Floats) -> None:
+        """The rows and columns of the arcs that have another setting, or could pass the power that was counted."""
         is_retuned = (settings != self._settings).any(axis=1)
         self._allowed_mw[is_retuned & np.isfinite(self._counted_dbm)] = 0.0  # it was for another channel
         is_new = is_retuned | (most_dbm > self._counted_dbm)
@@ -107,19 +107,19 @@ class PowerControl:
         new, kept = np.flatnonzero(is_new), np.flatnonzero(~is_new)
         for victims, sources in ((new, np.arange(len(is_new))), (kept, new)):
             for rows, columns, gain in self._network.blocks(
-                ways.ids[victims], ways.radio[victims], ways.ids[sources], ways.radio[sources]
+                arcs.ids[victims], arcs.radio[victims], arcs.ids[sources], arcs.radio[sources]
             ):
-                entries.append(self._strong(ways, victims[rows], sources[columns], gain))
+                entries.append(self._strong(arcs, victims[rows], sources[columns], gain))
         gains, receivers, senders = map(np.concatenate, zip(*entries, strict=True))
         self._gain = coo_array((gains, (receivers, senders)), shape=old.shape).tocsr()
 
-    def _strong(self, ways: _Ways, victims: Ints, sources: Ints, gain: Floats) -> tuple[Floats, Ints, Ints]:
+    def _strong(self, arcs: _Arcs, victims: Ints, sources: Ints, gain: Floats) -> tuple[Floats, Ints, Ints]:
         """The entries of a block that are worth keeping. The rest go into the receivers' noise."""
-        gain *= self._menu.overlap.T[ways.channel[victims]].take(ways.channel[sources], axis=1)
+        gain *= self._menu.overlap.T[arcs.channel[victims]].take(arcs.channel[sources], axis=1)
         most_mw = 10 ** (self._counted_dbm[sources] / 10)
-        rows, columns = np.nonzero(gain * most_mw > PARAMS.faint_share * ways.noise_mw[victims, None])
+        rows, columns = np.nonzero(gain * most_mw > PARAMS.faint_share * arcs.noise_mw[victims, None])
         strong, gain[rows, columns] = gain[rows, columns], 0.0
-        self._faint_mw[victims] += gain @ (most_mw[:, None] * ways.sends[sources])
+        self._faint_mw[victims] += gain @ (most_mw[:, None] * arcs.sends[sources])
         receivers, senders = victims[rows].astype(np.int32), sources[columns].astype(np.int32)
-        meet = (ways.sends[receivers] & ways.sends[senders]).any(axis=1)
+        meet = (arcs.sends[receivers] & arcs.sends[senders]).any(axis=1)
         return strong[meet].astype(np.float32), receivers[meet], senders[meet]

@@ -1,6 +1,6 @@
 """The arrays that the kernels work on. Sites and links are numbered within one window.
 
-A move edits `sites`, `links` and `ways` in place, and notes what it touches. Accepting copies those rows to the `kept_`
+A move edits `sites`, `links` and `arcs` in place, and notes what it touches. Accepting copies those rows to the `kept_`
 arrays, and rejecting copies them back.
 """
 
@@ -43,7 +43,7 @@ LINK = _record(
     i1="role",
     b1="is_pinned is_tunable is_touched needs_setting",
 )
-WAY = _record(f8="uplink_mbps downlink_mbps load_mbps wired_mbps", i4="power_dbm")
+ARC = _record(f8="uplink_mbps downlink_mbps load_mbps wired_mbps", i4="power_dbm")
 """`load_mbps` is the most that it carries, with or without a failure."""
 
 # A mode is a radio at one width, in half or in full duplex. Radios of one band with the same antenna share `antenna`.
@@ -53,7 +53,7 @@ MODE = _record(
     b1="is_full_duplex",
 )
 CHANNEL = _record(i4="first_piece end_piece", b1="is_open")
-BAND = _record(i8="table_start", i4="first_aerial n_aerials first_channel end_channel")
+BAND = _record(i8="table_start", i4="first_end_antenna n_aerials first_channel end_channel")
 
 # The end of a link that is on the air. Ends 2·slot and 2·slot + 1 face each other.
 END = _record(f8="leak_gain", i4="link site band column channel least_dbm most_dbm")
@@ -67,7 +67,7 @@ VISIT = _record(
 )
 
 TALLY = _record(
-    f8="cost lack_db strain",  # `cost` leaves out power; `strain` is what brings receivers near their limits
+    f8="cost shortfall_db load_penalty",  # `cost` leaves out power; the penalty grows as receivers near their limits
     i4="n_unserved n_exposed n_ends",
 )
 COUNTS = _record(i8="mark n_accepted n_tuned", i4="n_links n_sites n_region n_failing")
@@ -77,7 +77,7 @@ WEIGHTS = _record(
     b1="trades_fibre only_tunes",
 )
 
-# The rows of `Air.now`. HEARD, SENT and WEIGHT have a row for each phase.
+# The rows of `OnAir.now`. HEARD, SENT and WEIGHT have a row for each phase.
 HEARD, SENT, WEIGHT, LOAD, POWER_DBM, NEED, IS_ON, SENDS, BOOST_DB = 0, 2, 4, 6, 7, 8, 9, 10, 11
 N_AIR_ROWS = 12
 
@@ -85,10 +85,10 @@ N_AIR_ROWS = 12
 class Graph(NamedTuple):
     sites: Records
     links: Records
-    ways: Records  # 2·link + side is sent from the link's first end, or its second
+    arcs: Records  # 2·link + side is sent from the link's first end, or its second
     kept_sites: Records
     kept_links: Records
-    kept_ways: Records
+    kept_arcs: Records
     choices: Ints  # each site's candidate links, the shortest first
     in_use: Ints  # and those of them that are not OFF
     between: Ints  # (site, site) the link, or NONE
@@ -113,7 +113,7 @@ class Routing(NamedTuple):
 
 
 class Radios(NamedTuple):
-    """What does not change. An *aerial* is one kind of antenna at one end of a candidate link."""
+    """What does not change. An *end antenna* is one kind of antenna at one end of a candidate link."""
 
     modes: Records
     step_mbps: Floats  # (mode, step)
@@ -125,16 +125,16 @@ class Radios(NamedTuple):
     price: Floats  # (link, radio)
     gain: Floats  # (link, radio)
     most_mbps: Floats  # (link, mode) alone on the air, or below zero where the link cannot have that mode
-    column: Ints  # (link, antenna) of its first end's aerial in its band's table; its second end's is the next
-    table: Floats  # for each band, (aerial, aerial) the gain between them
-    far_mw: Floats  # (aerial, channel within its band, phase) from the links that are not heard one by one
+    column: Ints  # (link, antenna) of its first end antenna in its band's table; its second end's is the next
+    table: Floats  # for each band, (end antenna, end antenna) the gain between them
+    far_mw: Floats  # (end antenna, channel within its band, phase) from the links that are not heard one by one
     mw_of_dbm: Floats  # from LEAST_DBM up
 
 
 LEAST_DBM = -250
 
 
-class Air(NamedTuple):
+class OnAir(NamedTuple):
     """The links that are on the air. A new setting takes a free slot, so `ends` and `gain` need no undoing."""
 
     ends: Records
@@ -142,7 +142,7 @@ class Air(NamedTuple):
     now: Floats  # (row, end)
     kept: Floats
     piece_users: Ints  # (2, piece): on trial, and kept
-    failing: Ints  # the ends that lack SINR in the kept state
+    failing: Ints  # the ends that are short of SINR in the kept state
     bins: Floats  # (channel, 12) for choosing a setting
     raised: Ints  # (step, 2) an end and its power before
 
@@ -150,11 +150,11 @@ class Air(NamedTuple):
 class Snapshot(NamedTuple):
     sites: Records
     links: Records
-    ways: Records
+    arcs: Records
 
 
-class State(NamedTuple):
+class AnnealState(NamedTuple):
     graph: Graph
     routing: Routing
-    air: Air
+    air: OnAir
     best: Snapshot  # so far, of the states in which every receiver works; its tally is the graph's last

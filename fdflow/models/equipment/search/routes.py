@@ -5,7 +5,7 @@ link, and goes on along the tree that it finds there. Only the branches that a m
 """
 
 from fdflow.core.jit import inlined, kernel
-from fdflow.models.equipment.search.edits import far_end, link_in_use, set_role, touch_link, touch_site, way_from
+from fdflow.models.equipment.search.edits import arc_from, far_end, link_in_use, set_role, touch_link, touch_site
 from fdflow.models.equipment.search.records import (
     LINK_FAILURE,
     NONE,
@@ -42,15 +42,15 @@ def route_forest(graph: Graph, routing: Routing) -> int:
         if graph.links[link].role == TREE:
             graph.links[link].role = SPARE
         if graph.links[link].role != OUTSIDE:
-            for way in (graph.ways[2 * link], graph.ways[2 * link + 1]):
-                way.uplink_mbps = way.downlink_mbps = way.load_mbps = 0.0
+            for arc in (graph.arcs[2 * link], graph.arcs[2 * link + 1]):
+                arc.uplink_mbps = arc.downlink_mbps = arc.load_mbps = 0.0
     for index in range(n_reached - 1, -1, -1):
         site = routing.order[index]
         link, visit = sites[site].parent, visits[site]
         graph.links[link].role = TREE
-        inward = way_from(graph, link, site)
-        graph.ways[inward].uplink_mbps = graph.ways[inward].load_mbps = visit.uplink_mbps
-        graph.ways[inward ^ 1].downlink_mbps = graph.ways[inward ^ 1].load_mbps = visit.downlink_mbps
+        inward = arc_from(graph, link, site)
+        graph.arcs[inward].uplink_mbps = graph.arcs[inward].load_mbps = visit.uplink_mbps
+        graph.arcs[inward ^ 1].downlink_mbps = graph.arcs[inward ^ 1].load_mbps = visit.downlink_mbps
         if visit.depth > 1:
             above = visits[far_end(graph, link, site)]
             above.uplink_mbps += visit.uplink_mbps
@@ -146,7 +146,7 @@ def _attach(graph: Graph, routing: Routing, site: int, link: int, depth: int, n_
 def route_failures(graph: Graph, routing: Routing, n_reached: int) -> None:
     """Raises each load to the worst of all failures. Sites that one of them cuts off are exposed.
 
-    A failed site's own traffic is left on its way to the root. That makes the same routes hold when only the link
+    A failed site's own traffic is left on its arc to the root. That makes the same routes hold when only the link
     below it fails, so links need no failures of their own where sites can fail.
     """
     sites, visits = graph.sites, routing.visits
@@ -228,7 +228,7 @@ def _reroute(graph: Graph, routing: Routing, first: int, end: int, lost_site: in
 
 @inlined
 def _find_detours(graph: Graph, routing: Routing, first: int, end: int, lost_site: int) -> int:
-    """Breadth first from the links that leave the part that is cut off. Returns how many of its sites have a way."""
+    """Breadth first from the links that leave the part that is cut off. Returns how many of its sites have an arc."""
     sites, visits, mark = graph.sites, routing.visits, graph.counts[0].mark
     n_found = done = 0
     for position in range(first, end):
@@ -276,9 +276,9 @@ def _burden(graph: Graph, routing: Routing, site: int, up_mbps: float, down_mbps
 
 @inlined
 def _carry(graph: Graph, link: int, outer: int, up_mbps: float, down_mbps: float) -> None:
-    inward = way_from(graph, link, outer)
-    graph.ways[inward].load_mbps = max(graph.ways[inward].load_mbps, up_mbps)
-    graph.ways[inward ^ 1].load_mbps = max(graph.ways[inward ^ 1].load_mbps, down_mbps)
+    inward = arc_from(graph, link, outer)
+    graph.arcs[inward].load_mbps = max(graph.arcs[inward].load_mbps, up_mbps)
+    graph.arcs[inward ^ 1].load_mbps = max(graph.arcs[inward ^ 1].load_mbps, down_mbps)
 
 
 @kernel
@@ -287,7 +287,7 @@ def drop_idle(graph: Graph) -> None:
     for index in range(graph.counts[0].n_links):
         link = graph.touched_links[index]
         record = graph.links[link]
-        is_idle = graph.ways[2 * link].load_mbps + graph.ways[2 * link + 1].load_mbps <= 0
+        is_idle = graph.arcs[2 * link].load_mbps + graph.arcs[2 * link + 1].load_mbps <= 0
         if is_idle and record.role != OFF and record.role != OUTSIDE and not record.is_pinned:
             set_role(graph, link, OFF)
             for site in (record.first, record.second):

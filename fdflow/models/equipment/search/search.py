@@ -10,8 +10,8 @@ from fdflow.core.arrays import Bools, Floats
 from fdflow.core.budget import Budget
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.models.equipment.search.records import NONE, OUTSIDE, WEIGHTS, Records, State
-from fdflow.models.equipment.search.window import Scope, Window
+from fdflow.models.equipment.search.records import NONE, OUTSIDE, WEIGHTS, AnnealState, Records
+from fdflow.models.equipment.search.window import Scope, SearchSpace
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ PARAMS = SearchParams()
 
 class Search:
     def __init__(self, network: EquipmentNetwork, design: Design, scope: Scope, seed: list[int]) -> None:
-        self.window, self._random = Window(network, design, scope), np.random.default_rng(seed)
+        self.window, self._random = SearchSpace(network, design, scope), np.random.default_rng(seed)
         self.unit = price_unit(network)
         self._dearest = _dearest_site(network) + self.unit
         self._weights = weights = np.zeros(1, WEIGHTS)
@@ -104,7 +104,7 @@ class Search:
             state.best if state.graph.tally[2]["n_unserved"] == 0 else self.window.now(state), start
         )
 
-    def _anneal(self, start: Design, schedule: Schedule, budget: Budget, n_hopeless: tuple[int, int]) -> State:
+    def _anneal(self, start: Design, schedule: Schedule, budget: Budget, n_hopeless: tuple[int, int]) -> AnnealState:
         weights, began_at, seconds = self._weights, time.time(), budget.seconds_left
         n_moves = max(PARAMS.least_moves, PARAMS.moves_per_effort * budget.effort)
         self._weigh(schedule, 0.0)
@@ -125,7 +125,7 @@ class Search:
         self._close(state, budget, n_moves, n_hopeless)
         return state
 
-    def _surcharge(self, state: State) -> Floats:
+    def _surcharge(self, state: AnnealState) -> Floats:
         """(link, radio)"""
         is_root, links, network = state.graph.sites["is_root"], state.graph.links, self.window.network
         by_link = np.where(is_root[links["first"]] | is_root[links["second"]], 1.0, PARAMS.inner_premium)
@@ -141,7 +141,7 @@ class Search:
         weights["temperature"], weights["per_db"] = at(schedule.temperature), at(schedule.per_db)
         weights["per_exposed"], weights["per_unserved"] = at(schedule.per_left_out), 2 * at(schedule.per_left_out)
 
-    def _close(self, state: State, budget: Budget, n_moves: float, n_hopeless: tuple[int, int]) -> None:
+    def _close(self, state: AnnealState, budget: Budget, n_moves: float, n_hopeless: tuple[int, int]) -> None:
         """In the end a site outweighs any price, and a failing receiver outweighs a site."""
         weights: Records = self._weights
         tally = state.graph.tally
@@ -149,7 +149,7 @@ class Search:
         for _ in range(PARAMS.closing_rounds):
             now, best = tally[1], tally[2]
             is_complete = (best["n_unserved"], best["n_exposed"]) <= n_hopeless
-            if is_complete and (now["lack_db"] == 0 or now["cost"] >= best["cost"]):
+            if is_complete and (now["shortfall_db"] == 0 or now["cost"] >= best["cost"]):
                 return
             weights["per_exposed"] = min(weights["per_exposed"][0] * max(growth, 1), 4 * self._dearest)
             weights["per_unserved"] = 4 * weights["per_exposed"]

@@ -3,7 +3,7 @@
 import math
 
 from fdflow.core.jit import inlined, kernel, uniform
-from fdflow.models.equipment.search.air import lack_db, needed_sinr, radio_mbps, rough_db
+from fdflow.models.equipment.search.air import needed_sinr, radio_mbps, rough_db, shortfall_db
 from fdflow.models.equipment.search.records import (
     HEARD,
     IS_ON,
@@ -11,8 +11,8 @@ from fdflow.models.equipment.search.records import (
     NONE,
     SENT,
     WEIGHT,
-    Air,
     Graph,
+    OnAir,
     Radios,
     Record,
 )
@@ -45,7 +45,7 @@ def retune_price(link: Record, weights: Record, channel: int, phase: int) -> flo
 
 
 @kernel
-def choose_setting(graph: Graph, radios: Radios, air: Air, weights: Record, link: int) -> bool:
+def choose_setting(graph: Graph, radios: Radios, air: OnAir, weights: Record, link: int) -> bool:
     """Writes it into the records of the link, which is off the air. False if no channel is open to it."""
     record, best, scanned = graph.links[link], math.inf, NONE
     first_mbps, second_mbps = radio_mbps(graph, 2 * link), radio_mbps(graph, 2 * link + 1)
@@ -66,8 +66,8 @@ def choose_setting(graph: Graph, radios: Radios, air: Air, weights: Record, link
                 continue
             _sum_bins(radios, air, link, mode, channel)
             for phase in range(1 if mode.is_full_duplex else 2):
-                first_score, first_mw = _score_way(radios, air, weights, mode, 0, phase, needs[0])
-                second_score, second_mw = _score_way(radios, air, weights, mode, 1, 1 - phase, needs[1])
+                first_score, first_mw = _score_arc(radios, air, weights, mode, 0, phase, needs[0])
+                second_score, second_mw = _score_arc(radios, air, weights, mode, 1, 1 - phase, needs[1])
                 score = fixed + (first_score + second_score) * (0.6 + 0.8 * uniform(graph.rng))
                 score += retune_price(record, weights, channel, phase)
                 if score < best:
@@ -76,13 +76,13 @@ def choose_setting(graph: Graph, radios: Radios, air: Air, weights: Record, link
     if best == math.inf:
         return False
     mode = radios.modes[record.mode]
-    for way, power_mw in ((2 * link, powers_mw[0]), (2 * link + 1, powers_mw[1])):
-        graph.ways[way].power_dbm = min(math.ceil(10 * math.log10(power_mw) - 1e-9), mode.most_dbm)
+    for arc, power_mw in ((2 * link, powers_mw[0]), (2 * link + 1, powers_mw[1])):
+        graph.arcs[arc].power_dbm = min(math.ceil(10 * math.log10(power_mw) - 1e-9), mode.most_dbm)
     return True
 
 
 @inlined
-def _opening_price(radios: Radios, air: Air, channel: int) -> float:
+def _opening_price(radios: Radios, air: OnAir, channel: int) -> float:
     price = 0.0 if radios.channels[channel].is_open else math.inf
     for piece in range(radios.channels[channel].first_piece, radios.channels[channel].end_piece):
         if air.piece_users[0, piece] == 0:
@@ -91,7 +91,7 @@ def _opening_price(radios: Radios, air: Air, channel: int) -> float:
 
 
 @inlined
-def _scan(graph: Graph, radios: Radios, air: Air, link: int, mode: Record) -> None:
+def _scan(graph: Graph, radios: Radios, air: OnAir, link: int, mode: Record) -> None:
     """One pass over the band's ends, binned by their channels."""
     record, band, now, bins = graph.links[link], radios.bands[mode.band], air.now, air.bins
     for channel in range(band.first_channel, band.end_channel):
@@ -116,14 +116,14 @@ def _scan(graph: Graph, radios: Radios, air: Air, link: int, mode: Record) -> No
 
 
 @inlined
-def _sum_bins(radios: Radios, air: Air, link: int, mode: Record, channel: int) -> None:
+def _sum_bins(radios: Radios, air: OnAir, link: int, mode: Record, channel: int) -> None:
     """Into the last bin: all that each end would hear on this channel, under _FAR, and its harm."""
     band, bins = radios.bands[mode.band], air.bins
-    aerial = band.first_aerial + radios.column[link, mode.antenna]
+    end_antenna = band.first_end_antenna + radios.column[link, mode.antenna]
     for side in (0, 1):
         for phase in (0, 1):
             entry = side * _PER_SIDE + phase
-            heard_mw = mode.noise_mw + radios.far_mw[aerial + side, channel - band.first_channel, phase]
+            heard_mw = mode.noise_mw + radios.far_mw[end_antenna + side, channel - band.first_channel, phase]
             harm = 0.0
             for other in range(band.first_channel, band.end_channel):
                 sent_mw = bins[other, entry + _FAR] + mode.leak_gain * bins[other, entry + _NEAR]
@@ -133,10 +133,10 @@ def _sum_bins(radios: Radios, air: Air, link: int, mode: Record, channel: int) -
 
 
 @inlined
-def _score_way(
-    radios: Radios, air: Air, weights: Record, mode: Record, side: int, phase: int, need: float
+def _score_arc(
+    radios: Radios, air: OnAir, weights: Record, mode: Record, side: int, phase: int, need: float
 ) -> tuple[float, float]:
-    """An estimate of the energy that one way would add, and the power that it would send."""
+    """An estimate of the energy that one arc would add, and the power that it would send."""
     sums, sender, receiver = air.bins[len(air.bins) - 1], side * _PER_SIDE, (1 - side) * _PER_SIDE
     heard_mw, harm = sums[receiver + _FAR + phase], sums[sender + _HARM + phase]
     if mode.is_full_duplex:
@@ -145,6 +145,6 @@ def _score_way(
     least_mw, most_mw = radios.mw_of_dbm[mode.least_dbm - LEAST_DBM], radios.mw_of_dbm[mode.most_dbm - LEAST_DBM]
     power_mw = min(max(need * heard_mw, least_mw), most_mw)
     load = need * heard_mw / power_mw
-    score = weights.per_db * (lack_db(load) + weights.harm * rough_db(1 + harm * power_mw))
+    score = weights.per_db * (shortfall_db(load) + weights.harm * rough_db(1 + harm * power_mw))
     score += weights.per_load * min(load, 1.0) + weights.per_power_db * rough_db(power_mw / least_mw)
     return score + weights.per_mw * power_mw, power_mw

@@ -1,4 +1,4 @@
-"""A window's radios as the kernels' arrays: modes, channels, and the gains between all its aerials."""
+"""A window's radios as the kernels' arrays: modes, channels, and the gains between all its end antennas."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from fdflow.models.equipment.search.far_forecast import FarForecast
 from fdflow.models.equipment.search.menu import Menu
 from fdflow.models.equipment.search.records import BAND, CHANNEL, LEAST_DBM, Radios
 
-_WAYS_AT_ONCE = 512
+_ARCS_AT_ONCE = 512
 
 
 def build_radios(
@@ -20,35 +20,35 @@ def build_radios(
     column, bands = np.full((len(links), len(menu.antenna_of_radio)), -1, np.int32), np.zeros(n_bands, BAND)
     bands["first_channel"] = np.searchsorted(menu.channel_band, np.arange(n_bands))
     bands["end_channel"] = np.searchsorted(menu.channel_band, np.arange(n_bands), side="right")
-    aerials: list[tuple[Ints, Ints]] = []  # of each band: the way that each sends, and a radio that it may be
+    end_antennas: list[tuple[Ints, Ints]] = []  # of each band: the arc that each sends, and a radio that it may be
     for band in range(n_bands):
-        ways: Ints = np.zeros(0, np.int64)
-        radios = ways
+        arcs: Ints = np.zeros(0, np.int64)
+        radios = arcs
         for antenna in np.unique(modes["antenna"][modes["band"] == band]):
             is_possible = (most_mbps > 0) & (modes["antenna"] == antenna)
             rows = np.flatnonzero(is_possible.any(axis=1))
-            column[rows, antenna] = len(ways) + 2 * np.arange(len(rows))
-            ways = np.append(ways, 2 * links[rows, None] + np.arange(2))
+            column[rows, antenna] = len(arcs) + 2 * np.arange(len(rows))
+            arcs = np.append(arcs, 2 * links[rows, None] + np.arange(2))
             radios = np.append(radios, modes["radio"][is_possible[rows].argmax(axis=1)].repeat(2))
-        aerials.append((ways, radios))
-    sizes = np.array([len(ways) for ways, _ in aerials], np.int64)
-    bands["n_aerials"], bands["first_aerial"], bands["table_start"] = (
+        end_antennas.append((arcs, radios))
+    sizes = np.array([len(arcs) for arcs, _ in end_antennas], np.int64)
+    bands["n_aerials"], bands["first_end_antenna"], bands["table_start"] = (
         sizes,
         sizes.cumsum() - sizes,
         (sizes**2).cumsum() - sizes**2,
     )
     table = np.zeros((sizes**2).sum(), np.float32)
     far_mw = np.zeros((sizes.sum(), (bands["end_channel"] - bands["first_channel"]).max(), 2))
-    for record, (ways, radios) in zip(bands, aerials, strict=True):
-        square = table[record["table_start"] :][: len(ways) ** 2].reshape(len(ways), len(ways))
-        for start in range(0, len(ways), _WAYS_AT_ONCE):
-            block = slice(start, start + _WAYS_AT_ONCE)
-            square[block] = network.interference(ways[block] ^ 1, radios[block], ways, radios)
+    for record, (arcs, radios) in zip(bands, end_antennas, strict=True):
+        square = table[record["table_start"] :][: len(arcs) ** 2].reshape(len(arcs), len(arcs))
+        for start in range(0, len(arcs), _ARCS_AT_ONCE):
+            block = slice(start, start + _ARCS_AT_ONCE)
+            square[block] = network.interference(arcs[block] ^ 1, radios[block], arcs, radios)
         own = slice(record["first_channel"], record["end_channel"])
-        heard_mw = menu.heard_mw(network, ways ^ 1, radios, unheard)[:, own]
+        heard_mw = menu.heard_mw(network, arcs ^ 1, radios, unheard)[:, own]
         if far is not None:
-            heard_mw += far.heard_mw(network, menu, ways ^ 1, radios)[:, own]
-        far_mw[record["first_aerial"] :][: len(ways), : heard_mw.shape[1]] = heard_mw
+            heard_mw += far.heard_mw(network, menu, arcs ^ 1, radios)[:, own]
+        far_mw[record["first_end_antenna"] :][: len(arcs), : heard_mw.shape[1]] = heard_mw
     channels = np.zeros(len(menu.low_mhz), CHANNEL)
     channels["first_piece"], channels["end_piece"], piece_price = menu.pieces()
     channels["is_open"] = True

@@ -25,12 +25,12 @@ from fdflow.models.equipment.search.records import (
     OUTSIDE,
     SPARE,
     TREE,
-    Air,
+    AnnealState,
     Graph,
+    OnAir,
     Records,
     Routing,
     Snapshot,
-    State,
 )
 from fdflow.models.equipment.search.tables import build_radios
 
@@ -61,7 +61,7 @@ class Scope:
     far: FarForecast | None = None
 
 
-class Window:
+class SearchSpace:
     def __init__(self, network: EquipmentNetwork, design: Design, scope: Scope) -> None:
         self.network, self.menu, self._scope = network, Menu(network.catalogue), scope
         is_inside = np.isin(network.ends[design.links], scope.members).any(axis=1) | np.isin(
@@ -87,20 +87,20 @@ class Window:
             rows = rows[rows_at(network, outside, network.media[0].heard_sites(np.unique(network.ends[free])))[rows]]
         harm = np.zeros(len(outside.links))
         if len(rows) > PARAMS.heard_links:
-            ways, radios = outside.ways[rows].ravel(), outside.radio[rows].repeat(2)
-            wanted_mw = network.desired_gain[ways // 2, radios] * 10 ** (outside.power_dbm[rows].ravel() / 10)
+            arcs, radios = outside.arcs[rows].ravel(), outside.radio[rows].repeat(2)
+            wanted_mw = network.desired_gain[arcs // 2, radios] * 10 ** (outside.power_dbm[rows].ravel() / 10)
             sample = free[:: 1 + len(free) // 400]
             for radio in np.unique(self.menu.antenna_of_radio[radios]):
                 sources = (2 * sample[:, None] + np.arange(2)).ravel()
-                amplitude = np.zeros(len(ways))
-                for victims, _, gain in network.blocks(ways, radios, sources, np.full(len(sources), radio)):
+                amplitude = np.zeros(len(arcs))
+                for victims, _, gain in network.blocks(arcs, radios, sources, np.full(len(sources), radio)):
                     amplitude[victims] = np.sqrt(gain).sum(axis=1)
                 harm[rows] += (amplitude / np.sqrt(wanted_mw)).reshape(-1, 2).max(axis=1)
         is_heard = rows_at(network, outside, network.ends[free])
         is_heard[rows[np.argsort(-harm[rows], kind="stable")[: PARAMS.heard_links]]] = True
         return is_heard
 
-    def start(self, design: Design, weighting: Records, seed: int) -> State:
+    def start(self, design: Design, weighting: Records, seed: int) -> AnnealState:
         """The kernels' state for a design that agrees with the window's outside. A branch that has split traffic which
         no tree can carry is left out."""
         graph = self._new_graph(design, seed)
@@ -108,7 +108,7 @@ class Window:
         routing = Routing(np.zeros(n_sites, records.VISIT), *np.zeros((5, n_sites), np.int32))
         n_held = np.isin(self.links, design.links) | self.network.is_pinned[self.links]
         n_ends = 2 * (min(self._n_inside, 2 * n_members) + int(n_held.sum()) + PARAMS.spare_slots)
-        air = Air(
+        air = OnAir(
             ends=np.zeros(n_ends, records.END),
             gain=np.zeros((n_ends, n_ends), np.float32),
             now=np.zeros((records.N_AIR_ROWS, n_ends)),
@@ -119,14 +119,14 @@ class Window:
             raised=np.zeros((PARAMS.power_steps, 2), np.int32),
         )
         given = self._given(graph, design)
-        state = State(graph, routing, air, Snapshot(graph.sites.copy(), graph.links.copy(), graph.ways.copy()))
+        state = AnnealState(graph, routing, air, Snapshot(graph.sites.copy(), graph.links.copy(), graph.arcs.copy()))
         for links in self._branches(graph, given):
             if not anneal(state, self.radios, weighting, given, links, 0):
                 given.links["mode"][links] = NONE
                 anneal(state, self.radios, weighting, given, links[given.links["is_pinned"][links]], 0)
         return state
 
-    def run(self, state: State, weighting: Records, n_moves: int) -> None:
+    def run(self, state: AnnealState, weighting: Records, n_moves: int) -> None:
         anneal(state, self.radios, weighting, state.best, _no_positions(), n_moves)
 
     def prefer(self, design: Design, per_change: float) -> None:
@@ -136,7 +136,7 @@ class Window:
         self.radios.price[rows[held.has_radio], held.radio[held.has_radio]] -= per_change
         self._old_channel[rows], self._old_phase[rows] = self.menu.settings_of(held)[1], held.phase.clip(min=0)
 
-    def surcharge(self, state: State, extra: Floats) -> None:
+    def surcharge(self, state: AnnealState, extra: Floats) -> None:
         """Adds to the price of each (link, radio), also where it is on the air."""
         graph = state.graph
         self.radios.price[:] += extra
@@ -146,7 +146,7 @@ class Window:
             links["price"][on_air] += added
             graph.tally["cost"][index] += added.sum()
 
-    def calm(self, state: State, design: Design) -> None:
+    def calm(self, state: AnnealState, design: Design) -> None:
         """Takes the links outside back to their powers in the design.
 
         Two that have driven each other to full power would stay there, long after the link that began it has gone.
@@ -164,13 +164,13 @@ class Window:
         air.now[records.BOOST_DB, ends] += change_db
         air.kept[:] = air.now
 
-    def now(self, state: State) -> Snapshot:
+    def now(self, state: AnnealState) -> Snapshot:
         """The state as it stands, whether or not every receiver works."""
-        links, ways = state.graph.links, state.graph.ways.copy()
+        links, arcs = state.graph.links, state.graph.arcs.copy()
         on_air = links["slot"] != NONE
         powers_dbm = state.air.kept[records.POWER_DBM].reshape(-1, 2)[links["slot"][on_air]]
-        ways.reshape(-1, 2)["power_dbm"][on_air] = powers_dbm
-        return Snapshot(state.graph.sites, links, ways)
+        arcs.reshape(-1, 2)["power_dbm"][on_air] = powers_dbm
+        return Snapshot(state.graph.sites, links, arcs)
 
     def _held(self, design: Design) -> tuple[Design, Ints]:
         """The design's rows whose links the window has, and the positions of those in it."""
@@ -185,13 +185,13 @@ class Window:
         position = np.full(network.n_sites, NONE)
         position[self.sites] = np.arange(n_sites)
         ends, is_inside = position[network.ends[self.links]], np.arange(n_links) < self._n_inside
-        links, ways = np.zeros(n_links, records.LINK), np.zeros(2 * n_links, records.WAY)
+        links, arcs = np.zeros(n_links, records.LINK), np.zeros(2 * n_links, records.ARC)
         links["first"], links["second"] = ends.T
         links["slot"] = links["mode"] = NONE
         links["old_channel"], links["old_phase"] = self._old_channel, self._old_phase
         links["is_pinned"] = network.is_pinned[self.links]
         links["is_tunable"] = is_inside | np.isin(self.links, self._scope.tunable)
-        ways["wired_mbps"] = network.wired_mbps[self.links].ravel()
+        arcs["wired_mbps"] = network.wired_mbps[self.links].ravel()
         between = np.full((n_sites, n_sites), NONE, np.int32)
         between[ends[is_inside, 0], ends[is_inside, 1]] = np.arange(self._n_inside)
         between = np.maximum(between, between.T)
@@ -206,10 +206,10 @@ class Window:
         return Graph(
             sites=sites,
             links=links,
-            ways=ways,
+            arcs=arcs,
             kept_sites=sites.copy(),
             kept_links=links.copy(),
-            kept_ways=ways.copy(),
+            kept_arcs=arcs.copy(),
             choices=choices,
             in_use=np.zeros_like(choices),
             between=between,
@@ -249,7 +249,7 @@ class Window:
 
     def _given(self, graph: Graph, design: Design) -> Snapshot:
         """The records that the design's links would have. Pinned links that it lacks are spares without a setting."""
-        links, ways = graph.links.copy(), graph.ways.copy().reshape(-1, 2)
+        links, arcs = graph.links.copy(), graph.arcs.copy().reshape(-1, 2)
         links["role"][links["is_pinned"]] = SPARE
         held, rows = self._held(design)
         links["role"][rows] = np.where(
@@ -260,9 +260,9 @@ class Window:
         links["mode"][is_closed & links["is_tunable"]] = NONE
         links["phase"][rows] = held.phase.clip(min=0)
         for name in ("uplink_mbps", "downlink_mbps", "power_dbm"):
-            ways[name][rows] = getattr(held, name)
-        ways["load_mbps"][rows] = held.reserved_mbps
-        return Snapshot(graph.sites, links, ways.ravel())
+            arcs[name][rows] = getattr(held, name)
+        arcs["load_mbps"][rows] = held.reserved_mbps
+        return Snapshot(graph.sites, links, arcs.ravel())
 
     def _branches(self, graph: Graph, given: Snapshot) -> list[Ints]:
         """The links outside, and then those of each branch."""
@@ -278,7 +278,7 @@ class Window:
     def design_of(self, best: Snapshot, start: Design) -> Design:
         """The whole network's design, with the window's part as these records have it."""
         used = np.flatnonzero(best.links["role"] != OFF)
-        links, ways, menu = best.links[used], best.ways.reshape(-1, 2)[used], self.menu
+        links, arcs, menu = best.links[used], best.arcs.reshape(-1, 2)[used], self.menu
         has_radio = links["slot"] != NONE
         modes, channel = menu.mode_records[links["mode"][has_radio]], links["channel"][has_radio]
 
@@ -302,10 +302,10 @@ class Window:
             channel_mhz=setting(menu.channel_mhz[channel]),
             channel=setting(menu.channel_number[channel]),
             phase=setting(np.where(modes["is_full_duplex"], BOTH_PHASES, links["phase"][has_radio])),
-            power_dbm=1.0 * ways["power_dbm"] * has_radio[:, None],
-            uplink_mbps=ways["uplink_mbps"],
-            downlink_mbps=ways["downlink_mbps"],
-            reserved_mbps=ways["load_mbps"],
+            power_dbm=1.0 * arcs["power_dbm"] * has_radio[:, None],
+            uplink_mbps=arcs["uplink_mbps"],
+            downlink_mbps=arcs["downlink_mbps"],
+            reserved_mbps=arcs["load_mbps"],
             is_new_root=is_new_root,
             served=served,
             exposed=exposed,

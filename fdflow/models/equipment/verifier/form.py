@@ -24,8 +24,8 @@ def at_links(network: EquipmentNetwork, links: Ints, rule: str, detail: str) -> 
     return (Violation(rule, network.link_name(link), detail) for link in links)
 
 
-def at_ways(network: EquipmentNetwork, ways: Ints, rule: str, detail: str) -> Iterator[Violation]:
-    return (Violation(rule, network.way_name(way), detail) for way in ways)
+def at_arcs(network: EquipmentNetwork, arcs: Ints, rule: str, detail: str) -> Iterator[Violation]:
+    return (Violation(rule, network.arc_name(arc), detail) for arc in arcs)
 
 
 def at_sites(network: EquipmentNetwork, broken: Bools, rule: str, detail: str) -> Iterator[Violation]:
@@ -59,7 +59,7 @@ def _check_domains(network: EquipmentNetwork, design: Design) -> Iterator[Violat
     yield from at_links(network, distinct[counts > 1], "links", "is listed twice")
     has_width = np.isfinite(design.channel_mhz) & (design.channel_mhz > 0)
     yield from at_links(network, design.links[design.has_radio & ~has_width], "channel", "its channel has no width")
-    yield from at_ways(network, design.ways[~(np.abs(design.power_dbm) <= _FARTHEST_DBM)], "power", "has no real power")
+    yield from at_arcs(network, design.arcs[~(np.abs(design.power_dbm) <= _FARTHEST_DBM)], "power", "has no real power")
     for flow_mbps in (design.uplink_mbps, design.downlink_mbps):
         is_sound = np.isfinite(flow_mbps) & (flow_mbps >= -TRAFFIC_SLACK_MBPS)
-        yield from at_ways(network, design.ways[~is_sound], "traffic", "traffic is negative or not finite")
+        yield from at_arcs(network, design.arcs[~is_sound], "traffic", "traffic is negative or not finite")

@@ -1,4 +1,4 @@
-"""The exact SINR of each way in each phase, and the rate that follows. Summed in blocks, so memory stays bounded.
+"""The exact SINR of each arc in each phase, and the rate that follows. Summed in blocks, so memory stays bounded.
 
 A large city's far field counts with its upper bound, and each SINR is then a lower limit.
 """
@@ -24,7 +24,7 @@ def rows_by_band(network: EquipmentNetwork, design: Design) -> Iterator[tuple[Ba
 
 
 def exact_sinr(network: EquipmentNetwork, design: Design) -> Floats:
-    """(row, side, phase), linear: of the way that is sent from that side, and 0 in a phase in which it is silent."""
+    """(row, side, phase), linear: of the arc that is sent from that side, and 0 in a phase in which it is silent."""
     sinr = np.zeros((len(design.links), 2, 2))
     for band, rows in rows_by_band(network, design):
         sinr[rows] = _sinr_in_band(network, design.rows(rows), band).reshape(-1, 2, 2)
@@ -49,16 +49,16 @@ def capacity_mbps(network: EquipmentNetwork, design: Design) -> Floats:
 
 
 def _sinr_in_band(network: EquipmentNetwork, design: Design, band: Band) -> Floats:
-    """(way, phase), for a design whose radios are all in this band."""
-    ways, radio, width_mhz = design.ways.ravel(), design.radio.repeat(2), design.channel_mhz.repeat(2)
+    """(arc, phase), for a design whose radios are all in this band."""
+    arcs, radio, width_mhz = design.arcs.ravel(), design.radio.repeat(2), design.channel_mhz.repeat(2)
     low_mhz = design.channel.repeat(2) * width_mhz
     high_mhz = low_mhz + width_mhz
     phase = design.phase.repeat(2)[:, None]
-    sends = (phase == BOTH_PHASES) | ((phase ^ (ways[:, None] & 1)) == np.arange(2))
+    sends = (phase == BOTH_PHASES) | ((phase ^ (arcs[:, None] & 1)) == np.arange(2))
     sent_mw = 10 ** (design.power_dbm.reshape(-1, 1) / 10) * sends
 
     heard_mw = far_mw(network, design).reshape(-1, 2)
-    for victims, sources, gain in network.blocks(ways, radio, ways, radio):
+    for victims, sources, gain in network.blocks(arcs, radio, arcs, radio):
         top_mhz, bottom_mhz = (
             np.minimum(high_mhz[victims, None], high_mhz[sources]),
             np.maximum(low_mhz[victims, None], low_mhz[sources]),
@@ -68,5 +68,5 @@ def _sinr_in_band(network: EquipmentNetwork, design: Design, band: Band) -> Floa
 
     radios = network.catalogue.radios
     noise_dbm = np.array([radios[kind].noise_dbm(float(mhz)) for kind, mhz in zip(radio, width_mhz, strict=True)])
-    wanted_mw = network.desired_gain[ways // 2, radio][:, None] * sent_mw
+    wanted_mw = network.desired_gain[arcs // 2, radio][:, None] * sent_mw
     return np.asarray(wanted_mw / (heard_mw + 10 ** (noise_dbm[:, None] / 10)))

@@ -1,7 +1,7 @@
-"""Routing uplink and downlink at once, where both share the capacity of each way.
+"""Routing uplink and downlink at once, where both share the capacity of each arc.
 
-Way 2·link + side leaves `ends[link, side]`. Flows are (direction, way), with uplink as direction 0. Downlink is read as
-the mirror image of uplink, so a step towards a sink along `way` loads `way ^ direction`.
+Arc 2·link + side leaves `ends[link, side]`. Flows are (direction, arc), with uplink as direction 0. Downlink is read as
+the mirror image of uplink, so a step towards a sink along `arc` loads `arc ^ direction`.
 """
 
 from collections import deque
@@ -25,14 +25,14 @@ class Router:
 
     def __init__(self, ends: Ints, is_sink: Bools) -> None:
         self.is_sink, self.tails, self.heads = is_sink, ends.ravel(), ends[:, ::-1].ravel()
-        self.exits: list[list[tuple[int, int]]] = [[] for _ in is_sink]  # each node's ways, with where they lead
-        for way, (tail, head) in enumerate(zip(self.tails.tolist(), self.heads.tolist(), strict=True)):
-            self.exits[tail].append((way, head))
+        self.exits: list[list[tuple[int, int]]] = [[] for _ in is_sink]  # each node's arcs, with where they lead
+        for arc, (tail, head) in enumerate(zip(self.tails.tolist(), self.heads.tolist(), strict=True)):
+            self.exits[tail].append((arc, head))
         self._sinks, self._tails = is_sink.tolist(), self.tails.tolist()
-        ways = np.arange(len(self.tails))
+        arcs = np.arange(len(self.tails))
         signs = np.concatenate([1.0 * ~is_sink[self.tails], -1.0 * ~is_sink[self.heads]])
-        places = np.concatenate([self.tails, self.heads]), np.tile(ways, 2)
-        self._net_out = sparse.csr_array((signs, places), shape=(len(is_sink), len(ways)))
+        places = np.concatenate([self.tails, self.heads]), np.tile(arcs, 2)
+        self._net_out = sparse.csr_array((signs, places), shape=(len(is_sink), len(arcs)))
 
     def unmet_mbps(self, flow_mbps: Floats, demand_mbps: Floats) -> Floats:
         """(direction, node): negative where more is routed than the node asks for."""
@@ -56,23 +56,23 @@ class Router:
                 self._withdraw(node, -amount, direction, flows[direction])
             else:
                 waiting.append((node, amount, direction))
-        # One direction often has to give up a way before the other can take it, so they take turns.
+        # One direction often has to give up an arc before the other can take it, so they take turns.
         for _ in range(2 + len(waiting)):
             left = [(node, self._send(node, amount, side, flows, capacity), side) for node, amount, side in waiting]
             if left == waiting:
                 return
             waiting = [entry for entry in left if entry[1] > _NOTHING_MBPS]
 
-    def solve(self, ways: Ints, demand_mbps: Floats, capacity_mbps: Floats) -> Floats | None:
-        """Exact: the least traffic on these ways that meets the demand, as (direction, len(ways)), if there is any."""
-        nodes = np.union1d(self.tails[ways], np.flatnonzero(demand_mbps.any(axis=0)))
-        if len(ways) == 0:
+    def solve(self, arcs: Ints, demand_mbps: Floats, capacity_mbps: Floats) -> Floats | None:
+        """Exact: the least traffic on these arcs that meets the demand, as (direction, len(arcs)), if there is any."""
+        nodes = np.union1d(self.tails[arcs], np.flatnonzero(demand_mbps.any(axis=0)))
+        if len(arcs) == 0:
             return None if len(nodes) else np.zeros((2, 0))
-        net_out, each = self._net_out[nodes][:, ways], sparse.eye_array(len(ways))
+        net_out, each = self._net_out[nodes][:, arcs], sparse.eye_array(len(arcs))
         result = linprog(
-            np.ones(2 * len(ways)),
+            np.ones(2 * len(arcs)),
             sparse.hstack([each, each]),
-            np.minimum(capacity_mbps[ways], demand_mbps.sum()) + TRAFFIC_SLACK_MBPS,
+            np.minimum(capacity_mbps[arcs], demand_mbps.sum()) + TRAFFIC_SLACK_MBPS,
             sparse.block_diag([net_out, -net_out]),
             demand_mbps[:, nodes].ravel(),
         )
@@ -82,10 +82,10 @@ class Router:
 
     def _withdraw(self, node: int, amount: float, direction: int, flow: "memoryview[float]") -> None:
         """Takes traffic off the paths that carry it from this node to the sinks."""
-        while amount > _NOTHING_MBPS and (path := self._path(node, lambda way: flow[way ^ direction])):
-            taken = min(amount, *(flow[way ^ direction] for way in path))
-            for way in path:
-                flow[way ^ direction] -= taken
+        while amount > _NOTHING_MBPS and (path := self._path(node, lambda arc: flow[arc ^ direction])):
+            taken = min(amount, *(flow[arc ^ direction] for arc in path))
+            for arc in path:
+                flow[arc ^ direction] -= taken
             amount -= taken
 
     def _send(
@@ -95,27 +95,27 @@ class Router:
         own, other = flows[direction], flows[1 - direction]
 
         def room(step: int) -> float:
-            way = step ^ direction
-            return max(0.0, limit[way] - own[way] - other[way]) + own[way ^ 1]
+            arc = step ^ direction
+            return max(0.0, limit[arc] - own[arc] - other[arc]) + own[arc ^ 1]
 
         while amount > _NOTHING_MBPS and (path := self._path(node, room)):
             sent = min(amount, *map(room, path))
-            for way in (step ^ direction for step in path):
-                cancelled = min(sent, own[way ^ 1])
-                own[way ^ 1] -= cancelled
-                own[way] += sent - cancelled
+            for arc in (step ^ direction for step in path):
+                cancelled = min(sent, own[arc ^ 1])
+                own[arc ^ 1] -= cancelled
+                own[arc] += sent - cancelled
             amount -= sent
         return amount
 
     def _path(self, start: int, room: Callable[[int], float]) -> list[int]:
-        """The ways of a shortest path with room to any sink, or none."""
+        """The arcs of a shortest path with room to any sink, or none."""
         came_by, queue = {start: -1}, deque([start])
         while queue:
-            for way, node in self.exits[queue.popleft()]:
-                if node not in came_by and room(way) > _NOTHING_MBPS:
-                    came_by[node] = way
+            for arc, node in self.exits[queue.popleft()]:
+                if node not in came_by and room(arc) > _NOTHING_MBPS:
+                    came_by[node] = arc
                     if self._sinks[node]:
-                        path = [way]
+                        path = [arc]
                         while (earlier := came_by[self._tails[path[-1]]]) >= 0:
                             path.append(earlier)
                         return path

@@ -9,7 +9,7 @@ import numpy as np
 from fdflow.core.violations import RELATIVE_SLACK, Violation
 from fdflow.models.equipment.design import BOTH_PHASES, Design
 from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.models.equipment.verifier.form import at_links, at_sites, at_ways
+from fdflow.models.equipment.verifier.form import at_arcs, at_links, at_sites
 
 
 def check_rules(network: EquipmentNetwork, design: Design) -> Iterator[Violation]:
@@ -38,7 +38,7 @@ def _check_radio(network: EquipmentNetwork, design: Design, index: int) -> Itera
         (~in_range, "power", f"its power is not from {radio.min_power_dbm:g} to {radio.max_power_dbm:g} dBm"),
         (power_dbm > band.max_eirp_dbm - radio.gain_dbi, "max_eirp_dbm", f"exceeds {band.max_eirp_dbm:g} dBm EIRP"),
     ):
-        yield from at_ways(network, design.ways[broken], rule, detail)
+        yield from at_arcs(network, design.arcs[broken], rule, detail)
 
 
 def _check_wires(network: EquipmentNetwork, design: Design) -> Iterator[Violation]:

@@ -53,29 +53,29 @@ class _Area:
     """Some links with their nodes, both rising. The other arguments are for all links and nodes."""
 
     def __init__(self, links: Ints, nodes: Ints, ends: Ints, is_sink: Bools, capacity_mbps: Floats) -> None:
-        self.links, self.nodes, self.ways = links, nodes, (2 * links[:, None] + np.arange(2)).ravel()
+        self.links, self.nodes, self.arcs = links, nodes, (2 * links[:, None] + np.arange(2)).ravel()
         ends, is_sink = np.searchsorted(nodes, ends[links]), is_sink[nodes]
-        self.router, self.capacity_mbps = Router(ends, is_sink), capacity_mbps[self.ways]
+        self.router, self.capacity_mbps = Router(ends, is_sink), capacity_mbps[self.arcs]
         inner = ends[~is_sink[ends].any(axis=1)]
         graph = coo_array((np.ones(len(inner)), tuple(inner.T)), shape=(len(nodes), len(nodes)))
         self.node_branch = np.where(is_sink, -1, connected_components(graph, directed=False)[1])
-        self.way_branch = self.node_branch[ends].max(axis=1).repeat(2)
+        self.arc_branch = self.node_branch[ends].max(axis=1).repeat(2)
 
-    def ways_down(self, failure: Failure) -> Ints:
+    def arcs_down(self, failure: Failure) -> Ints:
         if failure.kind == "link":
-            ways = [2 * int(np.searchsorted(self.links, failure.position))]
+            arcs = [2 * int(np.searchsorted(self.links, failure.position))]
         else:
-            ways = [way for way, _ in self.router.exits[np.searchsorted(self.nodes, failure.position)]]
-        return np.array([*ways, *(way ^ 1 for way in ways)], np.int64)
+            arcs = [arc for arc, _ in self.router.exits[np.searchsorted(self.nodes, failure.position)]]
+        return np.array([*arcs, *(arc ^ 1 for arc in arcs)], np.int64)
 
     def route(self, flow_mbps: Floats, owed_mbps: Floats, down: Ints, branches: Ints) -> Floats | None:
-        """Without the ways that are down. The flows, which it changes, must hold already outside these branches."""
+        """Without the arcs that are down. The flows, which it changes, must hold already outside these branches."""
         router, capacity_mbps, before_mbps = self.router, self.capacity_mbps.copy(), flow_mbps.copy()
         capacity_mbps[down] = flow_mbps[:, down] = 0
         router.mend(flow_mbps, owed_mbps, capacity_mbps)
         if router.holds(flow_mbps, owed_mbps, capacity_mbps) and not flow_mbps[:, down].any():
             return flow_mbps
-        is_open = np.isin(self.way_branch, branches)
+        is_open = np.isin(self.arc_branch, branches)
         is_open[down] = False
         asked_mbps = owed_mbps * np.isin(self.node_branch, branches)
         if (found_mbps := router.solve(np.flatnonzero(is_open), asked_mbps, capacity_mbps)) is None:
@@ -105,10 +105,10 @@ class Survival:
 
     def failures(self, near: Ints | None = None) -> list[Failure]:
         """Those that the rules ask it to survive; with `near`, only in the branches that these sites' links are in."""
-        n_rows, way_branch = len(self._design.links), self._whole.way_branch
+        n_rows, arc_branch = len(self._design.links), self._whole.arc_branch
         rows = np.arange(n_rows)
         if near is not None:
-            rows = rows[np.isin(way_branch[: 2 * n_rows : 2], way_branch[np.isin(self._ends.ravel(), near)])]
+            rows = rows[np.isin(arc_branch[: 2 * n_rows : 2], arc_branch[np.isin(self._ends.ravel(), near)])]
         ends = self._network.ends[self._design.links[rows]]
         sites: list[int] = np.unique(ends).tolist() if self._network.survive == "site" else []
         return [*(Failure("link", int(row)) for row in rows), *(Failure("site", site) for site in sites)]
@@ -149,16 +149,16 @@ class Survival:
     def _in_area(self, area: _Area, is_inner: Bools, failure: Failure, excused: Ints) -> Rerouted | None:
         """A node that also has links outside must send into the area just what it did before."""
         assert self._intact_mbps is not None
-        flow_mbps, owed_mbps = self._intact_mbps.take(area.ways, axis=1), self._owed_mbps.take(area.nodes, axis=1)
+        flow_mbps, owed_mbps = self._intact_mbps.take(area.arcs, axis=1), self._owed_mbps.take(area.nodes, axis=1)
         if not (is_inner | area.router.is_sink).all():
             owed_mbps -= area.router.unmet_mbps(flow_mbps, owed_mbps) * ~is_inner
-        down, spared = area.ways_down(failure), np.searchsorted(area.nodes, excused)
+        down, spared = area.arcs_down(failure), np.searchsorted(area.nodes, excused)
         if len(spared):
             owed_mbps[:, spared] = 0
             area.router.mend(flow_mbps, owed_mbps, area.capacity_mbps)  # while their paths still lead to a root
         if failure.kind == "site":
             owed_mbps[:, np.searchsorted(area.nodes, failure.position)] = 0
-        found_mbps = area.route(flow_mbps, owed_mbps, down, np.append(area.way_branch[down], area.node_branch[spared]))
+        found_mbps = area.route(flow_mbps, owed_mbps, down, np.append(area.arc_branch[down], area.node_branch[spared]))
         n_rows = np.searchsorted(area.links, len(self._design.links))
         return None if found_mbps is None else Rerouted(area.links[:n_rows], found_mbps.reshape(2, -1, 2)[:, :n_rows])
 
@@ -166,10 +166,10 @@ class Survival:
     def _intact_mbps(self) -> Floats | None:
         """Starts from the design's own traffic, so that routes change only where a failure makes them."""
         design, flow_mbps, router = self._design, np.zeros((2, len(self._capacity_mbps))), self._whole.router
-        n_ways = design.uplink_mbps.size
-        flow_mbps[:, :n_ways] = np.clip([design.uplink_mbps.ravel(), design.downlink_mbps.ravel()], 0, None)
+        n_arcs = design.uplink_mbps.size
+        flow_mbps[:, :n_arcs] = np.clip([design.uplink_mbps.ravel(), design.downlink_mbps.ravel()], 0, None)
         gathered_mbps = router.unmet_mbps(flow_mbps, np.zeros_like(self._owed_mbps)).clip(min=0)
-        flow_mbps[0, n_ways::2], flow_mbps[1, n_ways + 1 :: 2] = gathered_mbps[:, router.tails[n_ways::2]]
+        flow_mbps[0, n_arcs::2], flow_mbps[1, n_arcs + 1 :: 2] = gathered_mbps[:, router.tails[n_arcs::2]]
         return self._whole.route(flow_mbps, self._owed_mbps, np.zeros(0, np.int64), self._whole.node_branch)
 
     def _area(self, links: Ints, nodes: Ints) -> _Area:

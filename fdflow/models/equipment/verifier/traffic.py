@@ -20,8 +20,8 @@ def check_traffic(network: EquipmentNetwork, design: Design, wireless_mbps: Floa
 def _check_capacity(network: EquipmentNetwork, design: Design, wireless_mbps: Floats) -> Iterator[Violation]:
     load_mbps, capacity_mbps = design.load_mbps, wireless_mbps + network.wired_mbps[design.links]
     over = ~(load_mbps <= capacity_mbps + TRAFFIC_SLACK_MBPS)
-    for way, load, capacity in zip(design.ways[over], load_mbps[over], capacity_mbps[over], strict=True):
-        yield Violation("capacity", network.way_name(way), f"carries {load:.3f} Mbit/s, but can carry {capacity:.3f}")
+    for arc, load, capacity in zip(design.arcs[over], load_mbps[over], capacity_mbps[over], strict=True):
+        yield Violation("capacity", network.arc_name(arc), f"carries {load:.3f} Mbit/s, but can carry {capacity:.3f}")
     is_kept = design.radio == network.built_radio[design.links]
     on_air = design.links[is_kept & (wireless_mbps >= PINNED_MBPS - TRAFFIC_SLACK_MBPS).all(axis=1)]
     lost = np.setdiff1d(np.flatnonzero(network.is_pinned), on_air)
@@ -29,7 +29,7 @@ def _check_capacity(network: EquipmentNetwork, design: Design, wireless_mbps: Fl
 
 
 def _check_flows(network: EquipmentNetwork, design: Design) -> Iterator[Violation]:
-    """Downlink is checked as the mirror image of uplink: each way is read from its outer end to its inner one.
+    """Downlink is checked as the mirror image of uplink: each arc is read from its outer end to its inner one.
 
     A root may pass on what its own fibre has no room for.
     """

@@ -43,7 +43,7 @@ class FlowGraph(NamedTuple):
     least_step_mbps: float  # smaller changes are dropped, so that narrowing ends
     # Working space
     stale: Bools  # (node,) whether a range there has changed since it was last balanced
-    lacking: Ints  # (side, node) how many more links must be bought there
+    links_needed: Ints  # (side, node) how many more links must be bought there
 
 
 @kernel
@@ -98,7 +98,7 @@ def side_total(graph: FlowGraph, mbps: Floats, kind: int, side: int, node: int) 
 @inlined
 def _balance(graph: FlowGraph, box: Box, node: int) -> bool:
     """C7 to C10: what leaves a node is what enters it plus its supply."""
-    graph.lacking[OUT, node] = graph.lacking[IN, node] = 0
+    graph.links_needed[OUT, node] = graph.links_needed[IN, node] = 0
     for kind in range(BOTH + 1):
         supply = graph.supply_mbps[kind, node]
         low_out = side_total(graph, box.low_mbps, kind, OUT, node)
@@ -131,8 +131,8 @@ def _fit_side(
         free = min(high, graph.wired_mbps[link]) if box.radio[link] == UNDECIDED else high
         paid_for, widest = paid_for + free, max(widest, high - free)
     if least > paid_for + ROUNDING_MBPS and widest > ROUNDING_MBPS:
-        lacking = math.ceil((least - paid_for - ROUNDING_MBPS) / widest)
-        graph.lacking[side, node] = max(graph.lacking[side, node], lacking)
+        links_needed = math.ceil((least - paid_for - ROUNDING_MBPS) / widest)
+        graph.links_needed[side, node] = max(graph.links_needed[side, node], links_needed)
     return True
 
 
@@ -146,12 +146,12 @@ def _limit_items(graph: FlowGraph, box: Box, most_items: int) -> bool:
     for side in range(2):
         spare = items_left
         for node in range(len(graph.stale)):
-            spare -= 0 if graph.stale[node] else graph.lacking[side, node]
+            spare -= 0 if graph.stale[node] else graph.links_needed[side, node]
         if spare < 0:
             return False
         for link in range(n_links if spare == 0 else 0):
             node = graph.ends[side, link]
-            if box.radio[link] == UNDECIDED and (graph.stale[node] or graph.lacking[side, node] == 0):
+            if box.radio[link] == UNDECIDED and (graph.stale[node] or graph.links_needed[side, node] == 0):
                 box.radio[link] = OFF
     for link in range(n_links):
         wired = graph.wired_mbps[link]

@@ -120,7 +120,7 @@ def _build_graph(task: Task, links: Ints, pairs: PairLimits, n_paid: int) -> Flo
         in_series=-np.sort(-np.where(in_series, np.arange(len(links)), -1), axis=1),
         least_step_mbps=float(max(step_mbps, 100 * ROUNDING_MBPS)),
         stale=np.ones(n_nodes, bool),
-        lacking=np.zeros((2, n_nodes), np.int64),
+        links_needed=np.zeros((2, n_nodes), np.int64),
     )
 
 

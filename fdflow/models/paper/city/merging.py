@@ -15,7 +15,7 @@ from fdflow.models.paper.city.atlas import Atlas
 from fdflow.models.paper.city.method import Model
 from fdflow.models.paper.city.network import City
 from fdflow.models.paper.city.power_control import power_use, set_powers
-from fdflow.models.paper.city.state import Change, State, missing_pinned
+from fdflow.models.paper.city.state import Change, CityState, missing_pinned
 from fdflow.models.paper.city.window import Window, cut_window
 
 
@@ -48,7 +48,7 @@ class _RefusedError(Exception):
     """A change is left out. The message is the reason."""
 
 
-def merge(model: Model, city: City, state: State, changes: Sequence[Change], terms: Terms) -> State:
+def merge(model: Model, city: City, state: CityState, changes: Sequence[Change], terms: Terms) -> CityState:
     """Admit one change after another by a local check, then set all powers of the city again.
 
     Where that fails, the changes nearest to the failures are left out, twice as many each time.
@@ -88,7 +88,7 @@ def split_into_branches(atlas: Atlas, change: Change) -> Iterator[Change]:
             yield Change(change.sites[inside], change.served[inside], *by_link, power_w)
 
 
-def _with_powers(model: Model, city: City, state: State) -> tuple[State, Floats, bool]:
+def _with_powers(model: Model, city: City, state: CityState) -> tuple[CityState, Floats, bool]:
     """Also each row's overload, and whether the verifier finds no fault but pinned links that are still to come."""
     after, overload, on_air = set_powers(city, state)
     if not (overload <= 1).all():
@@ -96,7 +96,7 @@ def _with_powers(model: Model, city: City, state: State) -> tuple[State, Floats,
     return after, overload, all(fault.rule == "pinned" for fault in model.violations(on_air, after.allocation))
 
 
-def _admit(model: Model, city: City, state: State, change: Change, terms: Terms) -> State:
+def _admit(model: Model, city: City, state: CityState, change: Change, terms: Terms) -> CityState:
     window = cut_window(city, state, change.sites, change.links, terms.n_paid, PARAMS.limit_share)
     new = window.allocate(change)
     if new is None:
@@ -117,11 +117,11 @@ def _admit(model: Model, city: City, state: State, change: Change, terms: Terms)
     return after
 
 
-def overloads_neighbours(city: City, before: State, after: State) -> bool:
+def overloads_neighbours(city: City, before: CityState, after: CityState) -> bool:
     return bool(power_use(city, after).max(initial=0) > power_use(city, before).max(initial=PARAMS.limit_share))
 
 
-def replace_rows(state: State, window: Window, change: Change, new: Allocation) -> State:
+def replace_rows(state: CityState, window: Window, change: Change, new: Allocation) -> CityState:
     now = state.allocation
     power_w, served = now.power_w.copy(), now.served.copy()
     power_w[window.response.rows] = window.response.power_w(new)
@@ -138,10 +138,12 @@ def replace_rows(state: State, window: Window, change: Change, new: Allocation) 
         downlink_mbps=swap(now.downlink_mbps, change.downlink_mbps),
         served=served,
     )
-    return State(allocation, swap(state.target, change.target))
+    return CityState(allocation, swap(state.target, change.target))
 
 
-def _without_blamed(city: City, state: State, overload: Floats, changes: list[Change], breadth: int) -> list[Change]:
+def _without_blamed(
+    city: City, state: CityState, overload: Floats, changes: list[Change], breadth: int
+) -> list[Change]:
     """The changes but for the `breadth` nearest to each of the worst rows, or the loudest if much of the city fails.
 
     At most half go at once: a city whose links are too many together can still take some of them.
@@ -156,7 +158,9 @@ def _without_blamed(city: City, state: State, overload: Floats, changes: list[Ch
     return [changes[index] for index in np.sort(quietest[:n_kept])]
 
 
-def _nearest_to_the_worst(city: City, state: State, overload: Floats, changes: list[Change], breadth: int) -> set[int]:
+def _nearest_to_the_worst(
+    city: City, state: CityState, overload: Floats, changes: list[Change], breadth: int
+) -> set[int]:
     place = city.x_m + 1j * city.y_m
     worst = np.flatnonzero((overload > 1) & (overload >= overload.max() / (2 * breadth)))
     spots = place[city.link_to[state.allocation.links[worst]]]

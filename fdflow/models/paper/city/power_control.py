@@ -10,7 +10,7 @@ from fdflow.core.arrays import Floats
 from fdflow.models.paper.city.near_power import NearPower
 from fdflow.models.paper.city.network import City
 from fdflow.models.paper.city.on_air import OnAir, row_slices
-from fdflow.models.paper.city.state import State
+from fdflow.models.paper.city.state import CityState
 from fdflow.models.paper.network import Network
 from fdflow.models.paper.power import TARGET_MARGIN, alike_subchannels
 
@@ -30,18 +30,18 @@ class PowerControlParams:
 PARAMS = PowerControlParams()
 
 
-def set_powers(city: City, state: State) -> tuple[State, Floats, Network]:
+def set_powers(city: City, state: CityState) -> tuple[CityState, Floats, Network]:
     """As `control_power`, and the network on which the result is most quickly verified."""
     now = state.allocation
     if city.near_field_m is None:
         on_air = OnAir.of(city, now.links)
         return *control_power(on_air, state), on_air
     power_w, overload = NearPower(city, now.links).control(state.target, now.power_w)
-    after = State(replace(now, power_w=power_w), state.target)
+    after = CityState(replace(now, power_w=power_w), state.target)
     return after, overload if overload.any() else limit_use(city, after), city
 
 
-def control_power(city: OnAir, state: State) -> tuple[State, Floats]:
+def control_power(city: OnAir, state: CityState) -> tuple[CityState, Floats]:
     """The state with new powers, and each row's overload. The state holds if none is above 1.
 
     An overload is the share that a row takes of a limit, or above 2 where no powers meet its target.
@@ -62,7 +62,7 @@ def control_power(city: OnAir, state: State) -> tuple[State, Floats]:
         )
         overload = np.maximum(overload, has_no_power * (2 + np.abs(growth)))
         power_w[:, group] = (np.abs(growth) * guess_w)[:, None]
-    after = State(replace(now, power_w=power_w), state.target)
+    after = CityState(replace(now, power_w=power_w), state.target)
     return after, overload if overload.any() else limit_use(city, after)
 
 
@@ -95,12 +95,12 @@ def _solve(city: OnAir, weight: Floats, guess_w: Floats, alone: Floats) -> tuple
     return growth, np.abs(alone - left_side(growth))
 
 
-def limit_use(city: Network, state: State) -> Floats:
+def limit_use(city: Network, state: CityState) -> Floats:
     """For each row, the largest share that it takes of any limit on power."""
     return np.asarray(np.maximum(power_use(city, state), _access_use(city, state)))
 
 
-def power_use(city: Network, state: State) -> Floats:
+def power_use(city: Network, state: CityState) -> Floats:
     """For each row, the larger of the shares that it takes of its link's budget (C3) and its sender's (C4)."""
     now = state.allocation
     sent_w, senders = now.power_w.sum(axis=1), city.link_from[now.links]
@@ -109,7 +109,7 @@ def power_use(city: Network, state: State) -> Floats:
     return np.asarray(np.maximum(link_use, site_use))
 
 
-def _access_use(city: Network, state: State) -> Floats:
+def _access_use(city: Network, state: CityState) -> Floats:
     """The share of its limit (C5) that each access cell hears, put on the row that is loudest there."""
     now = state.allocation
     use, cells = np.zeros(len(now.links)), np.arange(len(city.access_limit_w))

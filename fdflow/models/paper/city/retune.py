@@ -22,7 +22,7 @@ from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.city.atlas import Atlas
 from fdflow.models.paper.city.districts.district import District
 from fdflow.models.paper.city.network import City
-from fdflow.models.paper.city.state import State
+from fdflow.models.paper.city.state import CityState
 from fdflow.models.paper.city.window import cut_window
 from fdflow.models.paper.plan import Plan
 from fdflow.models.paper.problem import Problem
@@ -71,7 +71,7 @@ def retune_city(
     return plan_city(scenario, store, run_jobs, options, on_progress, source, _shortfalls, buys_radios=False)
 
 
-def _shortfalls(run: StoredRun, state: State) -> dict[str, Unserved]:
+def _shortfalls(run: StoredRun, state: CityState) -> dict[str, Unserved]:
     """For each site left out, how much of its demand the links could still carry while the served keep all theirs."""
     city, served = run.city, state.allocation.served
     reasons = explain_unserved(city, served)
@@ -101,12 +101,12 @@ def _shortfalls(run: StoredRun, state: State) -> dict[str, Unserved]:
 class _Part(NamedTuple):
     city: City
     atlas: Atlas
-    state: State
+    state: CityState
     sites: Ints  # in the whole city
     group_of_site: Ints
 
 
-def _parts(run: StoredRun, state: State, group_of_site: Ints) -> Iterator[_Part]:
+def _parts(run: StoredRun, state: CityState, group_of_site: Ints) -> Iterator[_Part]:
     """The whole city or, if it is large, the districts of these groups, so that no window works through all of it."""
     if not run.has_districts:
         yield _Part(run.city, run.atlas, state, np.arange(run.city.n_sites), group_of_site)

@@ -16,20 +16,20 @@ from fdflow.models.paper.verifier import radio_mbps
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class CityState:
     """Each link is promised an SINR on each subchannel. Powers follow from all these targets together."""
 
     allocation: Allocation
     target: Floats  # (row, subchannel)
 
     @classmethod
-    def of(cls, network: Network, allocation: Allocation) -> "State":
+    def of(cls, network: Network, allocation: Allocation) -> "CityState":
         return cls(allocation, reached_targets(network, allocation))
 
-    def rows(self, rows: Ints) -> "State":
+    def rows(self, rows: Ints) -> "CityState":
         now = self.allocation
         columns = now.links[rows], now.power_w[rows], now.uplink_mbps[rows], now.downlink_mbps[rows]
-        return State(Allocation(*columns, now.served), self.target[rows])
+        return CityState(Allocation(*columns, now.served), self.target[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Change:
     power_w: Floats | None = None  # from a district, for its neighbours to hear
 
 
-def as_change(state: State, sites: Ints, links: Ints, is_root: Bools) -> Change:
+def as_change(state: CityState, sites: Ints, links: Ints, is_root: Bools) -> Change:
     """The state of a cut-out problem, whose sites and links are these of the city."""
     allocation = state.allocation
     return Change(
@@ -68,7 +68,7 @@ def count_paid(network: Network, allocation: Allocation) -> int:
     return int(used.max(initial=-1)) + 1
 
 
-def state_to_dataset(network: Network, state: State) -> xr.Dataset:
+def state_to_dataset(network: Network, state: CityState) -> xr.Dataset:
     """`link` holds positions among the city's links."""
     now, by_subchannel = state.allocation, ("link", "subchannel")
     return xr.Dataset(
@@ -84,9 +84,9 @@ def state_to_dataset(network: Network, state: State) -> xr.Dataset:
     )
 
 
-def state_from_dataset(dataset: xr.Dataset) -> State:
+def state_from_dataset(dataset: xr.Dataset) -> CityState:
     names = "link", "power_w", "uplink_mbps", "downlink_mbps", "served"
-    return State(Allocation(*(dataset[name].values for name in names)), dataset["sinr"].values)
+    return CityState(Allocation(*(dataset[name].values for name in names)), dataset["sinr"].values)
 
 
 def changes_to_dataset(changes: Sequence[Change], n_subchannels: int) -> xr.Dataset:

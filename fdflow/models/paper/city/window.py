@@ -15,7 +15,7 @@ from fdflow.core.rules import LinksInUse
 from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.city.atlas import with_roots
 from fdflow.models.paper.city.network import City
-from fdflow.models.paper.city.state import Change, State
+from fdflow.models.paper.city.state import Change, CityState
 from fdflow.models.paper.network import Network
 from fdflow.models.paper.power import TARGET_MARGIN, alike_subchannels, least_power_w
 from fdflow.models.paper.problem import Problem, cut_problem, within_subchannels
@@ -75,7 +75,7 @@ class Window:
         served[np.searchsorted(self.sites, change.sites)] = change.served
         return None if power_w is None else Allocation(links, power_w, change.uplink_mbps, change.downlink_mbps, served)
 
-    def present(self, state: State) -> Allocation | None:
+    def present(self, state: CityState) -> Allocation | None:
         """What the window holds now, with the least powers under the window's own view of the outside."""
         now, members = state.allocation, self.sites[~self.problem.is_root]
         flows = now.uplink_mbps[self.rows], now.downlink_mbps[self.rows]
@@ -84,12 +84,12 @@ class Window:
         )
 
 
-def rows_at(city: Network, state: State, sites: Ints) -> Ints:
+def rows_at(city: Network, state: CityState, sites: Ints) -> Ints:
     links = state.allocation.links
     return np.flatnonzero(np.isin(city.link_from[links], sites) | np.isin(city.link_to[links], sites))
 
 
-def cut_window(city: City, state: State, members: Ints, offered: Ints, n_paid: int, share: float) -> Window:
+def cut_window(city: City, state: CityState, members: Ints, offered: Ints, n_paid: int, share: float) -> Window:
     """`members` must be whole branches of the state. New uses of power may take `share` of each limit."""
     now = state.allocation
     rows = np.union1d(rows_at(city, state, members), np.flatnonzero(np.isin(now.links, offered)))
@@ -140,7 +140,7 @@ def _room(free: Floats, used: Floats) -> Floats:
 
 
 def _respond(
-    city: City, state: State, links: Ints, rows: Ints, heard: Ints, incoming: Floats, is_open: Bools
+    city: City, state: CityState, links: Ints, rows: Ints, heard: Ints, incoming: Floats, is_open: Bools
 ) -> Response:
     now = state.allocation
     outgoing = city.interference_block(now.links[heard], links)[:, :, 0]

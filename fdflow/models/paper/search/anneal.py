@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from fdflow.core.arrays import Floats
 from fdflow.core.jit import RandomState, entry_point, inlined, uniform
-from fdflow.models.paper.search.graph import RoutingGraph, State
+from fdflow.models.paper.search.graph import Routing, RoutingGraph
 from fdflow.models.paper.search.moves import Neighbourhood, copy_state, is_same_state, propose
 from fdflow.models.paper.search.rules import RuleCheck, rule_infeasibility
 from fdflow.models.paper.search.spectrum import Spectrum
@@ -73,7 +73,7 @@ class Rank(NamedTuple):
 class Solution(NamedTuple):
     """A feasible state, with what it takes to make an allocation of it."""
 
-    state: State
+    state: Routing
     carried_mbps: Floats  # (direction, site)
     target: Floats  # (band, link)
 
@@ -106,8 +106,8 @@ def anneal(
     space: Workspace,
     schedule: Schedule,
     rng: RandomState,
-    state: State,
-    trial: State,
+    state: Routing,
+    trial: Routing,
     best: Solution,
     best_rank: Rank,
 ) -> tuple[Rank, float]:
@@ -212,7 +212,7 @@ def _evaluate(
     graph: RoutingGraph,
     spectrum: Spectrum,
     space: Workspace,
-    trial: State,
+    trial: Routing,
     schedule: Schedule,
     link_weight: float,
     threshold: float,

@@ -11,7 +11,7 @@ from fdflow.models.paper.power import least_power_w
 from fdflow.models.paper.problem import Problem
 from fdflow.models.paper.reach import DOWN, UP
 from fdflow.models.paper.search.anneal import Rank, Schedule, Solution, Workspace, anneal
-from fdflow.models.paper.search.graph import RoutingGraph, State, clone
+from fdflow.models.paper.search.graph import Routing, RoutingGraph, clone
 from fdflow.models.paper.search.rules import new_rule_check
 from fdflow.models.paper.search.spectrum import Layout, build_spectrum
 from fdflow.models.paper.search.targets import new_power_control
@@ -36,7 +36,7 @@ class Find:
     """An allocation that the verifier accepts, with the state that led to it."""
 
     allocation: Allocation
-    state: State
+    state: Routing
 
 
 class Annealer:
@@ -55,7 +55,7 @@ class Annealer:
         )
 
     def run(
-        self, state: State, schedule: Schedule, incumbent: Allocation | None, to_beat: Rank
+        self, state: Routing, schedule: Schedule, incumbent: Allocation | None, to_beat: Rank
     ) -> tuple[Find | None, float]:
         """Moves `state`. Returns the best find below `to_beat`, and the least infeasibility within the item ceiling."""
         self._start_powers_near(incumbent)

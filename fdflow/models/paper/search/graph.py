@@ -46,7 +46,7 @@ class RoutingGraph(NamedTuple):
     in_pairs: bool  # whether both directions between two sites are one item
 
 
-class State(NamedTuple):
+class Routing(NamedTuple):
     """One point of the search. Loads and powers follow from it.
 
     Where sites take turns, each sends in the half of the bands that its downlink parent does not. The last two arrays
@@ -59,8 +59,8 @@ class State(NamedTuple):
     flipped_bands: Ints  # (site,): one bit for each band in which the site departs from its half
 
 
-def clone(state: State) -> State:
-    return State._make(array.copy() for array in state)
+def clone(state: Routing) -> Routing:
+    return Routing._make(array.copy() for array in state)
 
 
 def build_graph(network: Network) -> RoutingGraph:
@@ -106,7 +106,7 @@ def shortest_paths(network: Network, direction: int, length: Floats) -> tuple[Fl
     return distance, parent_link
 
 
-def first_state(network: Network, graph: RoutingGraph, start: Allocation | None) -> State:
+def first_state(network: Network, graph: RoutingGraph, start: Allocation | None) -> Routing:
     """Serves every site in reach: along the heaviest flows of `start`, and otherwise along cheap, strong links."""
     n_sites, length = network.n_sites, route_lengths(network)
     parent_link = np.zeros((2, n_sites), np.int64)
@@ -121,7 +121,7 @@ def first_state(network: Network, graph: RoutingGraph, start: Allocation | None)
             heaviest[graph.parent_end[1 - direction, links]] = links
             if _all_lead_to_roots(graph, direction, heaviest):
                 parent_link[direction] = heaviest
-    return State(parent_link, graph.can_serve.copy(), np.zeros(n_sites, bool), np.zeros(n_sites, np.int64))
+    return Routing(parent_link, graph.can_serve.copy(), np.zeros(n_sites, bool), np.zeros(n_sites, np.int64))
 
 
 def route_lengths(network: Network) -> Floats:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from fdflow.core.arrays import Ints
 from fdflow.core.jit import RandomState, inlined, pick, uniform
 from fdflow.models.paper.reach import DOWN, UP
-from fdflow.models.paper.search.graph import RoutingGraph, State
+from fdflow.models.paper.search.graph import Routing, RoutingGraph
 
 
 class MoveParams(NamedTuple):
@@ -54,7 +54,7 @@ class Neighbourhood(NamedTuple):
 
 
 @inlined
-def propose(graph: RoutingGraph, state: State, neighbourhood: Neighbourhood, rng: RandomState) -> None:
+def propose(graph: RoutingGraph, state: Routing, neighbourhood: Neighbourhood, rng: RandomState) -> None:
     if neighbourhood.n_bands and uniform(rng) < MOVES.band_odds:
         _change_bands(graph, state, rng, neighbourhood.n_bands)
         if uniform(rng) < MOVES.band_alone_odds:
@@ -83,7 +83,7 @@ def propose(graph: RoutingGraph, state: State, neighbourhood: Neighbourhood, rng
 
 
 @inlined
-def copy_state(source: State, target: State, neighbourhood: Neighbourhood) -> None:
+def copy_state(source: Routing, target: Routing, neighbourhood: Neighbourhood) -> None:
     """Only the parts that moves can change; the rest must already agree."""
     for index in range(source.parent_link.size):
         target.parent_link.flat[index] = source.parent_link.flat[index]
@@ -94,7 +94,7 @@ def copy_state(source: State, target: State, neighbourhood: Neighbourhood) -> No
 
 
 @inlined
-def is_same_state(first: State, second: State, neighbourhood: Neighbourhood) -> bool:
+def is_same_state(first: Routing, second: Routing, neighbourhood: Neighbourhood) -> bool:
     differences = 0
     for index in range(first.parent_link.size):
         differences |= int(first.parent_link.flat[index] ^ second.parent_link.flat[index])
@@ -210,7 +210,7 @@ def _hang_two_way(graph: RoutingGraph, parent_link: Ints, rng: RandomState, site
 
 
 @inlined
-def _change_service(graph: RoutingGraph, state: State, rng: RandomState, site: int) -> None:
+def _change_service(graph: RoutingGraph, state: Routing, rng: RandomState, site: int) -> None:
     """Start or stop serving the site. One that stops leaves its ring if it can, and another may be served instead."""
     is_served, parent_link = state.is_served, state.parent_link
     is_served[site] = graph.can_serve[site] and not is_served[site]
@@ -228,7 +228,7 @@ def _change_service(graph: RoutingGraph, state: State, rng: RandomState, site: i
 
 
 @inlined
-def _change_bands(graph: RoutingGraph, state: State, rng: RandomState, n_bands: int) -> None:
+def _change_bands(graph: RoutingGraph, state: Routing, rng: RandomState, n_bands: int) -> None:
     site = pick(rng, len(graph.is_root))
     if graph.is_root[site] or uniform(rng) < MOVES.swap_halves_odds:
         state.swaps_halves[site] ^= uniform(rng) > 0.5

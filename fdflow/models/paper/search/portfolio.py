@@ -19,7 +19,7 @@ from fdflow.models.paper.problem import Problem
 from fdflow.models.paper.search import schedules
 from fdflow.models.paper.search.anneal import Rank, Schedule
 from fdflow.models.paper.search.annealer import Annealer
-from fdflow.models.paper.search.graph import State, build_graph, clone, first_state
+from fdflow.models.paper.search.graph import Routing, build_graph, clone, first_state
 from fdflow.models.paper.search.spectrum import Layout, layouts
 from fdflow.models.paper.verifier import CostBreakdown, cost_breakdown, find_violations
 
@@ -80,7 +80,7 @@ class _Arm:
 @dataclass(frozen=True, eq=False)
 class _Incumbent:
     allocation: Allocation
-    state: State
+    state: Routing
     costs: CostBreakdown
     n_unserved: int  # of the sites in reach
     price: float  # in links, the barrier included
@@ -90,7 +90,7 @@ class _Incumbent:
 @dataclass(frozen=True, eq=False)
 class _Run:
     arm: _Arm
-    state: State
+    state: Routing
     schedule: Schedule
     aims_lower: bool = False  # whether it is pressed to cost less than the incumbent, which tests its arm
 
@@ -227,7 +227,7 @@ class Search:
             return None
         return find.allocation
 
-    def _consider(self, allocation: Allocation, state: State, arm: _Arm | None) -> bool:
+    def _consider(self, allocation: Allocation, state: Routing, arm: _Arm | None) -> bool:
         costs, best = cost_breakdown(self._problem, allocation), self._incumbent
         price = search_price(self._problem, allocation, self._barrier_price)
         n_unserved = int((self._graph.can_serve & ~allocation.served).sum())

@@ -9,7 +9,7 @@ from fdflow.core.arrays import Floats, Ints
 from fdflow.core.jit import inlined, kernel
 from fdflow.models.paper.network import Network
 from fdflow.models.paper.reach import DOWN, UP, directions, site_positions_m
-from fdflow.models.paper.search.graph import RoutingGraph, State
+from fdflow.models.paper.search.graph import Routing, RoutingGraph
 from fdflow.models.paper.search.traffic import Radios, Traffic
 
 
@@ -55,7 +55,7 @@ def new_rule_check(network: Network, graph: RoutingGraph) -> RuleCheck:
 
 @kernel
 def rule_infeasibility(
-    graph: RoutingGraph, state: State, traffic: Traffic, radios: Radios, n_radios: int, check: RuleCheck
+    graph: RoutingGraph, state: Routing, traffic: Traffic, radios: Radios, n_radios: int, check: RuleCheck
 ) -> float:
     """In nats. Zero only if every rule holds."""
     breaches = 0.0
@@ -74,7 +74,7 @@ def rule_infeasibility(
 
 
 @inlined
-def _excess_hops(graph: RoutingGraph, state: State, traffic: Traffic, check: RuleCheck, direction: int) -> int:
+def _excess_hops(graph: RoutingGraph, state: Routing, traffic: Traffic, check: RuleCheck, direction: int) -> int:
     """How many sites with traffic lie beyond the hop limit."""
     hops, excess = check.hops, 0
     for site in range(len(hops)):

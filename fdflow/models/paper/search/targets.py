@@ -14,7 +14,7 @@ import numpy as np
 from fdflow.core.arrays import Floats, Ints
 from fdflow.core.jit import POSITION, inlined, kernel
 from fdflow.models.paper.reach import DOWN, UP
-from fdflow.models.paper.search.graph import RoutingGraph, State
+from fdflow.models.paper.search.graph import Routing, RoutingGraph
 from fdflow.models.paper.search.lanes import (
     LANES,
     load,
@@ -82,7 +82,7 @@ def new_power_control(graph: RoutingGraph, radios: Radios, n_bands: int) -> Powe
 
 
 @inlined
-def assign_site_bands(graph: RoutingGraph, state: State, traffic: Traffic, site_bands: Ints) -> None:
+def assign_site_bands(graph: RoutingGraph, state: Routing, traffic: Traffic, site_bands: Ints) -> None:
     """For sites that take turns: each sends in the half of the bands that its downlink parent does not."""
     for site in range(len(site_bands)):
         site_bands[site] = ~_EVEN_BANDS if state.swaps_halves[site] else _EVEN_BANDS

@@ -8,7 +8,7 @@ from fdflow.core.arrays import Floats, Ints
 from fdflow.core.jit import POSITION, inlined
 from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.paper.reach import DOWN, UP
-from fdflow.models.paper.search.graph import RoutingGraph, State
+from fdflow.models.paper.search.graph import Routing, RoutingGraph
 
 
 class Traffic(NamedTuple):
@@ -63,7 +63,7 @@ def _add(links: LinkSet, stamp: int, link: int) -> bool:
 
 
 @inlined
-def fewest_items(graph: RoutingGraph, state: State, seen: LinkSet) -> tuple[int, int]:
+def fewest_items(graph: RoutingGraph, state: Routing, seen: LinkSet) -> tuple[int, int]:
     """The items that sites need for their own traffic, which takes no routing, and the number of sites left out."""
     stamp, n_items, n_unserved = _empty(seen), 0, 0
     for site in graph.sites:
@@ -78,7 +78,7 @@ def fewest_items(graph: RoutingGraph, state: State, seen: LinkSet) -> tuple[int,
 
 
 @inlined
-def route(graph: RoutingGraph, state: State, traffic: Traffic) -> bool:
+def route(graph: RoutingGraph, state: Routing, traffic: Traffic) -> bool:
     """Add up the traffic from the leaves inwards. False if some site's parents do not lead to a root."""
     parent_link, n_children, carried_mbps = state.parent_link, traffic.n_children, traffic.carried_mbps
     for direction in range(2):
@@ -108,7 +108,9 @@ def route(graph: RoutingGraph, state: State, traffic: Traffic) -> bool:
 
 
 @inlined
-def list_radios(graph: RoutingGraph, state: State, traffic: Traffic, seen: LinkSet, radios: Radios) -> tuple[int, int]:
+def list_radios(
+    graph: RoutingGraph, state: Routing, traffic: Traffic, seen: LinkSet, radios: Radios
+) -> tuple[int, int]:
     """List the links that are pinned or carry more than their wire. Returns how many they are, and how many items."""
     parent_link, carried_mbps = state.parent_link, traffic.carried_mbps
     stamp, n_radios, n_pinned = _empty(seen), 0, len(graph.pinned)

@@ -13,7 +13,7 @@ from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.engine.driver import STAGE_STARTS, Driver
 from fdflow.engine.options import Progress
-from fdflow.models.paper.city.state import State, count_paid, missing_pinned, state_from_dataset
+from fdflow.models.paper.city.state import CityState, count_paid, missing_pinned, state_from_dataset
 from fdflow.models.paper.stages import districts, waves, windows
 from fdflow.models.paper.stages.merges import merged_wave
 from fdflow.models.paper.stages.rounds import Round, commit_round, read_round
@@ -45,7 +45,7 @@ class Coordinator:
         self._has_overtime = self._model.improves and driver.options.time_limit_s is not None
         self._merge_s = 0.0  # how long the last wave took to merge
 
-    def begin(self, first_state: Callable[[], tuple[State, Summary]]) -> None:
+    def begin(self, first_state: Callable[[], tuple[CityState, Summary]]) -> None:
         started_at = time.time()
         self._commit(0, *first_state())
         self._merge_s = time.time() - started_at
@@ -91,7 +91,7 @@ class Coordinator:
         self._merge_s = time.time() - started_at
         return after
 
-    def _merge(self, index: int, before: Round) -> tuple[State, Summary]:
+    def _merge(self, index: int, before: Round) -> tuple[CityState, Summary]:
         wave, summary, city = before.wave, before.summary, self._city
         stored = self._driver.merged_by_a_worker(index + 1)
         state = merged_wave(self._driver.run, index, before) if stored is None else state_from_dataset(stored)
@@ -109,10 +109,10 @@ class Coordinator:
         failures = 0 if has_paid else summary.failed_improvements + 1
         return state, replace(summary, improvements=summary.improvements + 1, failed_improvements=failures)
 
-    def _shortfall(self, state: State) -> tuple[int, int]:
+    def _shortfall(self, state: CityState) -> tuple[int, int]:
         return len(missing_pinned(self._city, state.allocation)), state.allocation.n_unserved
 
-    def _commit(self, index: int, state: State, summary: Summary) -> Round:
+    def _commit(self, index: int, state: CityState, summary: Summary) -> Round:
         city, now, driver = self._city, state.allocation, self._driver
         off_air = missing_pinned(city, now)
         summary = replace(

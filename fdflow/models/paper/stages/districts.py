@@ -19,7 +19,7 @@ from fdflow.models.paper.city.districts.district import District, Terms
 from fdflow.models.paper.city.districts.exposure import survey_exposure
 from fdflow.models.paper.city.districts.joining import count_refused, join, with_all
 from fdflow.models.paper.city.districts.layout import count_districts
-from fdflow.models.paper.city.state import State, changes_from_dataset, changes_to_dataset
+from fdflow.models.paper.city.state import CityState, changes_from_dataset, changes_to_dataset
 from fdflow.models.paper.network import Network
 from fdflow.models.paper.stages import waves, windows
 from fdflow.models.paper.stages.cluster_groups import cluster_groups
@@ -68,15 +68,15 @@ def _names(prefix: str, district_of_site: Ints) -> list[str]:
     return [f"{prefix}{index:04d}" for index in range(count_districts(district_of_site))]
 
 
-def joined_clusters(run: StoredRun) -> State:
+def joined_clusters(run: StoredRun) -> CityState:
     return _joined(run, _nothing(run), _names("districts/", run.site_district))
 
 
-def joined_windows(run: StoredRun, index: int, before: Round) -> State:
+def joined_windows(run: StoredRun, index: int, before: Round) -> CityState:
     return _joined(run, before.state, _names(f"windows/{index:04d}-", before.window_of_site))
 
 
-def _joined(run: StoredRun, state: State, names: Sequence[str]) -> State:
+def _joined(run: StoredRun, state: CityState, names: Sequence[str]) -> CityState:
     results = map(run.read_result, filter(run.store.has, names))
     return join(run.model, run.city, state, [change for result in results for change in changes_from_dataset(result)])
 
@@ -92,8 +92,8 @@ def after_refusals(city: Network, summary: Summary) -> Summary:
     return replace(summary, caution=growth * summary.caution, refusals=summary.refusals + 1, failed_repairs=failures)
 
 
-def _nothing(run: StoredRun) -> State:
-    return State(Allocation.empty(run.city), np.zeros((0, run.city.n_subchannels)))
+def _nothing(run: StoredRun) -> CityState:
+    return CityState(Allocation.empty(run.city), np.zeros((0, run.city.n_subchannels)))
 
 
 def exposure_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
@@ -123,7 +123,7 @@ def district_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
     return changes_to_dataset(list(district.changes()), run.city.n_subchannels)
 
 
-def _open(run: StoredRun, prefix: str, district_of_site: Ints, index: int, state: State) -> District:
+def _open(run: StoredRun, prefix: str, district_of_site: Ints, index: int, state: CityState) -> District:
     """With what its earlier neighbours have changed."""
     names = _names(prefix, district_of_site)
     earlier = filter(run.store.has, (names[other] for other in run.layout.waits_for(district_of_site)[index]))

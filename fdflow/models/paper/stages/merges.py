@@ -4,7 +4,7 @@ import xarray as xr
 
 from fdflow.core.budget import Budget
 from fdflow.engine.stored import StoredRun
-from fdflow.models.paper.city.state import State, state_to_dataset
+from fdflow.models.paper.city.state import CityState, state_to_dataset
 from fdflow.models.paper.stages.districts import joined_windows
 from fdflow.models.paper.stages.rounds import Round, read_round, state_of_round
 from fdflow.models.paper.stages.start import EARLIER, inherited_plan, merged_clusters
@@ -20,6 +20,6 @@ def merge_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
     return state_of_round(run, index, state)
 
 
-def merged_wave(run: StoredRun, index: int, before: Round) -> State:
+def merged_wave(run: StoredRun, index: int, before: Round) -> CityState:
     """With what the wave that follows round `index` has proposed."""
     return (joined_windows if run.has_districts else merged_windows)(run, index, before)

@@ -10,7 +10,7 @@ import xarray as xr
 from fdflow.engine.driver import Driver
 from fdflow.engine.stored import StoredRun
 from fdflow.models.paper.city.method import Bound
-from fdflow.models.paper.city.state import State, state_to_dataset
+from fdflow.models.paper.city.state import CityState, state_to_dataset
 from fdflow.models.paper.files.iterations import iterations_from_dataset
 from fdflow.models.paper.history import best_iteration
 from fdflow.models.paper.plan import Plan
@@ -23,7 +23,7 @@ _CONVERGENCE_COLUMNS = ("stage", "elapsed_s", "cost", "unserved", "holds")
 def plan_dataset(
     driver: Driver,
     plan: Plan,
-    state: State,
+    state: CityState,
     summaries: list[Summary],
     bound: Bound,
 ) -> xr.Dataset:

@@ -9,7 +9,7 @@ import xarray as xr
 from fdflow.core.arrays import Ints
 from fdflow.core.errors import FdflowError
 from fdflow.engine.stored import StoredRun
-from fdflow.models.paper.city.state import State, state_from_dataset, state_to_dataset
+from fdflow.models.paper.city.state import CityState, state_from_dataset, state_to_dataset
 from fdflow.models.paper.solve import PINNED_CONFLICT
 from fdflow.models.paper.stages.summary import Summary
 from fdflow.models.paper.stages.waves import Wave
@@ -19,7 +19,7 @@ from fdflow.store.run_store import RunStore
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    state: State
+    state: CityState
     summary: Summary
     wave: Wave
     window_of_site: Ints
@@ -37,7 +37,7 @@ def what_changed(run: StoredRun, index: int, dataset: xr.Dataset, key: str, whol
     return as_difference(run.store, dataset, round_name(index - 1), key, whole)
 
 
-def state_of_round(run: StoredRun, index: int, state: State) -> xr.Dataset:
+def state_of_round(run: StoredRun, index: int, state: CityState) -> xr.Dataset:
     """Every power changes, since each answers to all the others."""
     return what_changed(run, index, state_to_dataset(run.city, state), "link", whole=["power_w"])
 
@@ -62,7 +62,7 @@ def round_name(index: int) -> str:
     return f"rounds/{index:04d}"
 
 
-def best_round(store: RunStore) -> tuple[int, State, list[Summary]]:
+def best_round(store: RunStore) -> tuple[int, CityState, list[Summary]]:
     """The round that serves most sites most cheaply, its state, and the summaries of all."""
     count = len(store.names("rounds"))
     summaries = [Summary(**_fields_of(Summary, store.read(round_name(index)).attrs)) for index in range(count)]

@@ -7,7 +7,7 @@ import numpy as np
 from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.paper.city.network import City
 from fdflow.models.paper.city.power_control import set_powers
-from fdflow.models.paper.city.state import State, count_paid
+from fdflow.models.paper.city.state import CityState, count_paid
 from fdflow.models.paper.milp.curve import sinr_for
 from fdflow.models.paper.power import least_power_w
 from fdflow.models.paper.stages.rounds import Round
@@ -16,7 +16,7 @@ from fdflow.models.paper.verifier import cost_breakdown, find_violations
 _SAMPLED_ROWS = 500
 
 
-def spread(city: City, state: State, n_paid: int) -> State | None:
+def spread(city: City, state: CityState, n_paid: int) -> CityState | None:
     """Every link shares its load evenly among the open subchannels. None if that does not hold, as in half duplex."""
     now, is_open = state.allocation, city.open_subchannels(n_paid)
     if not is_open.any() or not now.is_powered.any():
@@ -29,16 +29,16 @@ def spread(city: City, state: State, n_paid: int) -> State | None:
     sample = np.argsort(city.x_m[city.link_to[now.links]], kind="stable")[:_SAMPLED_ROWS]
     if least_power_w(city, now.links[sample], target[sample]) is None:
         return None
-    after, overload, on_air = set_powers(city, State(replace(now, power_w=guess_w), target))
+    after, overload, on_air = set_powers(city, CityState(replace(now, power_w=guess_w), target))
     return after if (overload <= 1).all() and not find_violations(on_air, after.allocation) else None
 
 
-def wave_start(city: City, before: Round) -> State:
+def wave_start(city: City, before: Round) -> CityState:
     """A wave that opens a subchannel finds the whole city spread onto it, which leaves more room in every window."""
     return (before.opens_subchannel and spread(city, before.state, before.wave.n_paid)) or before.state
 
 
-def squeezed(city: City, state: State) -> State | None:
+def squeezed(city: City, state: CityState) -> CityState | None:
     """The state on one paid subchannel fewer, if that holds and saves more than the extra power costs."""
     n_paid = count_paid(city, state.allocation)
     after = spread(city, state, n_paid - 1) if n_paid and city.prices.subchannel > 0 else None

@@ -11,7 +11,14 @@ from fdflow.engine.stored import StoredRun
 from fdflow.models.paper.allocation import Allocation, Iteration
 from fdflow.models.paper.city.districts.inheriting import inherit
 from fdflow.models.paper.city.merging import Terms, merge, split_into_branches
-from fdflow.models.paper.city.state import Change, State, as_change, count_paid, state_from_dataset, state_to_dataset
+from fdflow.models.paper.city.state import (
+    Change,
+    CityState,
+    as_change,
+    count_paid,
+    state_from_dataset,
+    state_to_dataset,
+)
 from fdflow.models.paper.files.iterations import iterations_from_dataset
 from fdflow.models.paper.files.problem_file import problem_from_dataset
 from fdflow.models.paper.history import best_among_neighbours, best_iteration
@@ -25,7 +32,7 @@ from fdflow.store.run_store import RunStore
 EARLIER = "earlier"  # the group that holds an earlier run's plan, and the label of the merge that takes it in
 
 
-def first_state(driver: Driver, previous: RunStore | None) -> tuple[State, Summary]:
+def first_state(driver: Driver, previous: RunStore | None) -> tuple[CityState, Summary]:
     """Starts from the earlier plan if most of it still holds."""
     run, city = driver.run, driver.run.city
     if previous is not None and (state := _inherit_plan(driver, previous)):
@@ -40,7 +47,7 @@ def first_state(driver: Driver, previous: RunStore | None) -> tuple[State, Summa
     return state, Summary("clusters", n_paid=run.n_paid or count_paid(city, state.allocation))
 
 
-def merged_clusters(run: StoredRun) -> State:
+def merged_clusters(run: StoredRun) -> CityState:
     """Windows later take on the sites of the clusters that failed."""
     if run.has_districts:
         return joined_clusters(run)
@@ -49,14 +56,14 @@ def merged_clusters(run: StoredRun) -> State:
     return _merge_into_nothing(run, branches, run.n_paid)
 
 
-def _merge_into_nothing(run: StoredRun, branches: Sequence[Change], n_paid: int | None) -> State:
+def _merge_into_nothing(run: StoredRun, branches: Sequence[Change], n_paid: int | None) -> CityState:
     city = run.city
     n_open = int((~city.is_access).sum()) if n_paid is None else n_paid
     terms = Terms("branch", n_open, far_margin=run.far_margin, is_of_clusters=n_paid is not None)
-    return merge(run.model, city, State.of(city, Allocation.empty(city)), branches, terms)
+    return merge(run.model, city, CityState.of(city, Allocation.empty(city)), branches, terms)
 
 
-def _inherit_plan(driver: Driver, previous: RunStore) -> State | None:
+def _inherit_plan(driver: Driver, previous: RunStore) -> CityState | None:
     """The earlier plan as it is, if it holds in this city; or else each of its branches that can be made to."""
     run, city = driver.run, driver.run.city
     if (earlier := _earlier_plan(city, previous)) is None:
@@ -66,17 +73,17 @@ def _inherit_plan(driver: Driver, previous: RunStore) -> State | None:
         stored = driver.merged_by_a_worker(EARLIER)  # round 0's merge is kept for the clusters, in case this fails
         return inherited_plan(run) if stored is None else state_from_dataset(stored)
     if not run.model.violations(city, earlier.allocation):
-        return State.of(city, earlier.allocation)
+        return CityState.of(city, earlier.allocation)
     whole = as_change(earlier, np.arange(city.n_sites), np.arange(city.n_links), city.is_root)
     return _merge_into_nothing(run, list(split_into_branches(run.atlas, whole)), None)
 
 
-def inherited_plan(run: StoredRun) -> State:
+def inherited_plan(run: StoredRun) -> CityState:
     """In a city that has districts."""
     return inherit(run.model, run.city, run.atlas, state_from_dataset(run.store.read(EARLIER)))
 
 
-def _earlier_plan(city: Network, previous: RunStore) -> State | None:
+def _earlier_plan(city: Network, previous: RunStore) -> CityState | None:
     """On the sites and links that this city still has, and unchecked."""
     if not previous.has("plan"):
         return None
@@ -92,7 +99,7 @@ def _earlier_plan(city: Network, previous: RunStore) -> State | None:
     old = state_from_dataset(stored.isel(link=links >= 0))
     served = ~city.has_demand
     served[sites[(sites >= 0) & old.allocation.served]] = True
-    return State(replace(old.allocation, links=links[links >= 0], served=served), old.target)
+    return CityState(replace(old.allocation, links=links[links >= 0], served=served), old.target)
 
 
 def _cluster_changes(run: StoredRun) -> list[Change]:
@@ -109,13 +116,13 @@ def _cluster_change(run: StoredRun, name: str) -> Change | None:
     return as_change(state, *run.cluster_positions(name), problem.is_root)
 
 
-def _cluster_state(problem: Problem, iterations: Sequence[Iteration], is_alone: bool) -> State | None:
+def _cluster_state(problem: Problem, iterations: Sequence[Iteration], is_alone: bool) -> CityState | None:
     """What a cluster brings to the city, moved onto the first subchannels."""
     best = best_iteration(iterations) if is_alone else best_among_neighbours(problem, iterations)
     if best is None:
         return None
-    state, paid = State.of(problem, best.allocation), np.flatnonzero(~problem.is_access)
+    state, paid = CityState.of(problem, best.allocation), np.flatnonzero(~problem.is_access)
     order = np.arange(problem.n_subchannels)
     if is_alone or best.stage == "paper":
         order[paid] = paid[np.argsort(~state.target[:, paid].any(axis=0), kind="stable")]
-    return State(replace(state.allocation, power_w=state.allocation.power_w[:, order]), state.target[:, order])
+    return CityState(replace(state.allocation, power_w=state.allocation.power_w[:, order]), state.target[:, order])

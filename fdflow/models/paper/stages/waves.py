@@ -10,7 +10,7 @@ import numpy as np
 from fdflow.core.arrays import Ints
 from fdflow.models.paper.city.atlas import Atlas
 from fdflow.models.paper.city.districts.layout import Layout, count_districts
-from fdflow.models.paper.city.state import State
+from fdflow.models.paper.city.state import CityState
 from fdflow.models.paper.stages.summary import Summary
 
 
@@ -80,7 +80,7 @@ class Pace:
 def next_wave(
     atlas: Atlas,
     layout: Layout | None,
-    state: State,
+    state: CityState,
     summary: Summary,
     to_repair: Ints,
     pace: Pace,
@@ -135,7 +135,7 @@ def improve_sizes(n_sites: int, random: np.random.Generator) -> list[int]:
 
 
 def _improve_wave(
-    atlas: Atlas, state: State, summary: Summary, to_repair: Ints, pace: Pace, random: np.random.Generator
+    atlas: Atlas, state: CityState, summary: Summary, to_repair: Ints, pace: Pace, random: np.random.Generator
 ) -> tuple[Wave, Ints]:
     """Up to half of the windows start at sites that are still left out."""
     city = atlas.city
@@ -148,7 +148,7 @@ def _improve_wave(
     return Wave("improve", summary.n_paid, effort, False, _count_jobs(n_windows, effort)), window_of_site
 
 
-def likeliest_first(atlas: Atlas, state: State, random: np.random.Generator) -> Ints:
+def likeliest_first(atlas: Atlas, state: CityState, random: np.random.Generator) -> Ints:
     """The sites, from small branches to large. A link is saved where the neighbours can take in all of a branch."""
     branch = atlas.branches(state.allocation.links)
     sizes = np.bincount(branch)

@@ -15,7 +15,7 @@ from fdflow.models.paper.city.atlas import pinned_between_roots
 from fdflow.models.paper.city.merging import Terms, merge
 from fdflow.models.paper.city.state import (
     Change,
-    State,
+    CityState,
     as_change,
     changes_from_dataset,
     changes_to_dataset,
@@ -51,7 +51,7 @@ def wave_jobs(index: int, before: Round, budget: Budget) -> list[Job]:
     return [Job("windows", name, budget) for name in _job_names(index, before)]
 
 
-def merged_windows(run: StoredRun, index: int, before: Round) -> State:
+def merged_windows(run: StoredRun, index: int, before: Round) -> CityState:
     """With what the wave that follows round `index` has proposed."""
     names = filter(run.store.has, _job_names(index, before))
     changes = [change for name in names for change in changes_from_dataset(run.read_result(name))]
@@ -102,7 +102,7 @@ def _search_window(run: StoredRun, before: Round, index: int, seed: list[int], b
     start = replace(window, problem=problem).present(state)
     budget = window_budget(budget, len(members))
     found = run.model.solve_window(problem, start, seed, budget, tries_all=before.wave.uses_milp)
-    return as_change(State.of(problem, found), window.sites, window.links, problem.is_root) if found else None
+    return as_change(CityState.of(problem, found), window.sites, window.links, problem.is_root) if found else None
 
 
 def window_budget(budget: Budget, n_sites: int) -> Budget:

@@ -15,7 +15,7 @@ from fdflow.models.paper.city.districts.exposure import Exposure
 from fdflow.models.paper.city.merging import overloads_neighbours, replace_rows
 from fdflow.models.paper.city.method import Model, Surroundings
 from fdflow.models.paper.city.network import City
-from fdflow.models.paper.city.state import Change, State, as_change, missing_pinned
+from fdflow.models.paper.city.state import Change, CityState, as_change, missing_pinned
 from fdflow.models.paper.city.window import Window, cut_window
 from fdflow.models.paper.history import best_among_neighbours
 from fdflow.models.paper.problem import Problem
@@ -58,7 +58,14 @@ class District:
     """Sites and links are numbered within the district and its halo, except in what `changes` gives."""
 
     def __init__(
-        self, model: Model, whole: City, exposure: Exposure, state: State, members: Ints, heard: Ints, has_strays: bool
+        self,
+        model: Model,
+        whole: City,
+        exposure: Exposure,
+        state: CityState,
+        members: Ints,
+        heard: Ints,
+        has_strays: bool,
     ) -> None:
         """`members` are whole branches of the state, and `heard` has them, their roots and the halo."""
         is_member, is_heard = np.zeros((2, whole.n_sites), bool)
@@ -75,7 +82,7 @@ class District:
         self.is_member, self._strays = is_member[self.sites], np.searchsorted(self._links, strays)
         taken = state.rows(rows)
         links, served = np.searchsorted(self._links, now.links[rows]), now.served[self.sites]
-        self.state = self._first = State(replace(taken.allocation, links=links, served=served), taken.target)
+        self.state = self._first = CityState(replace(taken.allocation, links=links, served=served), taken.target)
         self._is_changed = np.zeros(len(self.sites), bool)
 
     @property
@@ -132,7 +139,7 @@ class District:
         return cut_window(self.city, self.state, members, offered, terms.n_paid, PARAMS.limit_share)
 
     def _take(self, members: Ints, window: Window, problem: Problem, found: Allocation) -> None:
-        change = as_change(State.of(problem, found), window.sites, window.links, problem.is_root)
+        change = as_change(CityState.of(problem, found), window.sites, window.links, problem.is_root)
         after = replace_rows(self.state, window, change, window.allocate(change) or found)
         if overloads_neighbours(self.city, self.state, after):
             discard("window", "its neighbours would need more power than they have")

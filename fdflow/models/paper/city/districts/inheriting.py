@@ -13,17 +13,17 @@ from fdflow.models.paper.city.districts.joining import at_fault, join, with_all
 from fdflow.models.paper.city.merging import split_into_branches
 from fdflow.models.paper.city.method import Model
 from fdflow.models.paper.city.network import City
-from fdflow.models.paper.city.state import Change, State
+from fdflow.models.paper.city.state import Change, CityState
 from fdflow.models.paper.network import Network
 from fdflow.models.paper.power import TARGET_MARGIN
 from fdflow.models.paper.verifier import radio_mbps
 
 
-def inherit(model: Model, city: City, atlas: Atlas, earlier: State) -> State:
+def inherit(model: Model, city: City, atlas: Atlas, earlier: CityState) -> CityState:
     """The earlier plan as it is, if it holds in this city; or else those of its branches that can be made to."""
     if not model.violations(city, earlier.allocation):
         return _with_lowest_targets(city, earlier)
-    nothing = State(Allocation.empty(city), np.zeros((0, city.n_subchannels)))
+    nothing = CityState(Allocation.empty(city), np.zeros((0, city.n_subchannels)))
     quiet, branches = _Quiet(**city.network_fields()), list(split_into_branches(atlas, _as_change(city, earlier)))
     branches.sort(key=lambda branch: (not city.is_pinned[branch.links].any(), -len(branch.sites)))
     lawful = _within_the_rules(model, quiet, nothing, branches)
@@ -33,13 +33,13 @@ def inherit(model: Model, city: City, atlas: Atlas, earlier: State) -> State:
     return join(model, city, nothing, lawful, are_inherited=True)
 
 
-def _with_lowest_targets(city: City, earlier: State) -> State:
+def _with_lowest_targets(city: City, earlier: CityState) -> CityState:
     """Power control aims above its targets, so taking what it reached for new ones would raise them with each run."""
     now = earlier.allocation
-    reached = State.of(city, now).target
+    reached = CityState.of(city, now).target
     lower = np.minimum(earlier.target, reached)
     suffices = radio_mbps(city, TARGET_MARGIN * lower).sum(axis=1) + city.wired_mbps[now.links] >= now.load_mbps
-    return State(now, np.where(suffices[:, None], lower, reached))
+    return CityState(now, np.where(suffices[:, None], lower, reached))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -55,13 +55,13 @@ class _Quiet(Network):
     def blocks(self, receivers: Ints, senders: Ints) -> Iterator[tuple[slice | Ints, slice | Ints]]:
         return iter(())
 
-    def with_least_powers(self, state: State) -> Allocation:
+    def with_least_powers(self, state: CityState) -> Allocation:
         links, is_on = state.allocation.links, state.target > 0
         needed_w = TARGET_MARGIN * state.target * self.noise_w[links]
         return replace(state.allocation, power_w=needed_w / np.where(is_on, self.desired_gain[links], 1.0))
 
 
-def _as_change(city: City, earlier: State) -> Change:
+def _as_change(city: City, earlier: CityState) -> Change:
     """Its powers stay, as power control's first guess. A link that has lost its radio path has no target."""
     now, sites = earlier.allocation, np.flatnonzero(~city.is_root)
     target = earlier.target * (city.desired_gain[now.links] * city.link_power_w[now.links, None] > 0)
@@ -70,7 +70,7 @@ def _as_change(city: City, earlier: State) -> Change:
     return Change(sites, served, now.links, target, now.uplink_mbps, now.downlink_mbps, now.power_w)
 
 
-def _within_the_rules(model: Model, quiet: _Quiet, nothing: State, branches: Sequence[Change]) -> list[Change]:
+def _within_the_rules(model: Model, quiet: _Quiet, nothing: CityState, branches: Sequence[Change]) -> list[Change]:
     """Branches that share a root are added in turns, so that it keeps as many as its fibre and its rules allow."""
     kept: list[Change] = []
     for turn in _turns(quiet, branches):

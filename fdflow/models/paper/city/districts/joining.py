@@ -14,7 +14,7 @@ from fdflow.models.paper.city.method import Model
 from fdflow.models.paper.city.near_power import NearPower
 from fdflow.models.paper.city.network import City
 from fdflow.models.paper.city.power_control import limit_use
-from fdflow.models.paper.city.state import Change, State
+from fdflow.models.paper.city.state import Change, CityState
 from fdflow.models.paper.network import Network
 
 log = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ PARAMS = JoiningParams()
 class Choices:
     """A state's rows followed by those of some changes, of which any may be taken. No two have a site in common."""
 
-    def __init__(self, city: Network, state: State, changes: Sequence[Change]) -> None:
+    def __init__(self, city: Network, state: CityState, changes: Sequence[Change]) -> None:
         now = state.allocation
         self._change_of_site = np.full(city.n_sites, -1)
         self._served_after = now.served.copy()
@@ -48,24 +48,26 @@ class Choices:
         names = "links", "power_w", "uplink_mbps", "downlink_mbps"
         columns = {name: np.concatenate([getattr(part, name) for part in (now, *changes)]) for name in names}
         target = np.concatenate([state.target, *(change.target for change in changes)])
-        self.rows = State(replace(now, **columns), target)
+        self.rows = CityState(replace(now, **columns), target)
 
     def on_air(self, is_taken: Bools) -> Bools:
         return np.asarray(np.append(is_taken, False)[self.change_of_row] == self.is_new)
 
-    def state(self, is_taken: Bools, rows: State | None = None) -> State:
+    def state(self, is_taken: Bools, rows: CityState | None = None) -> CityState:
         """`rows` are all of them with other powers."""
         after = (rows or self.rows).rows(np.flatnonzero(self.on_air(is_taken)))
         served = np.where(np.append(is_taken, False)[self._change_of_site], self._served_after, after.allocation.served)
-        return State(replace(after.allocation, served=served), after.target)
+        return CityState(replace(after.allocation, served=served), after.target)
 
 
-def with_all(city: Network, state: State, changes: Sequence[Change]) -> State:
+def with_all(city: Network, state: CityState, changes: Sequence[Change]) -> CityState:
     """With the powers that the changes bring, and unchecked."""
     return Choices(city, state, changes).state(np.ones(len(changes), bool))
 
 
-def join(model: Model, city: City, state: State, changes: Sequence[Change], are_inherited: bool = False) -> State:
+def join(
+    model: Model, city: City, state: CityState, changes: Sequence[Change], are_inherited: bool = False
+) -> CityState:
     """With new powers for the whole city, which the verifier accepts but for pinned links that are still to come.
 
     Inherited changes were not made for this city, so many may fail, and that says nothing about the districts' margins.
@@ -76,7 +78,7 @@ def join(model: Model, city: City, state: State, changes: Sequence[Change], are_
     while is_taken.any():
         on_air = choices.on_air(is_taken)
         power_w, overload = system.control(rows.target * on_air[:, None], rows.allocation.power_w)
-        rows = State(replace(rows.allocation, power_w=power_w), rows.target)
+        rows = CityState(replace(rows.allocation, power_w=power_w), rows.target)
         after = choices.state(is_taken, rows)
         if not overload.any():
             overload[on_air] = limit_use(city, after)
