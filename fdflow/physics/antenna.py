@@ -7,8 +7,7 @@ import numpy as np
 
 from fdflow.core.arrays import Floats
 from fdflow.physics.kernel import inner, kernel
-from fdflow.scenario.catalogue.products import Radio
-from fdflow.scenario.model import AntennaPattern
+from fdflow.physics.patterns import AntennaPattern, DataSheet
 
 Vector = tuple[float, float, float]  # east, north, up
 _NEPERS_PER_DB = math.log(10) / 10
@@ -43,7 +42,7 @@ def measured_antenna(pattern: AntennaPattern) -> Antenna:
     return plain._replace(horizontal_db=horizontal_db, vertical_db=vertical_db)
 
 
-def radio_antenna(radio: Radio) -> Antenna:
+def radio_antenna(radio: DataSheet) -> Antenna:
     if radio.horizontal_db:
         return measured_antenna(
             AntennaPattern(radio.gain_dbi, np.array(radio.horizontal_db), np.array(radio.vertical_db))

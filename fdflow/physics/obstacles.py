@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdflow.core.arrays import Floats, Ints
-from fdflow.scenario.model import Buildings, Scenario, Surface
+from fdflow.physics.buildings import Buildings, Surface
 
 _CELL_M = 128.0
 _MOST_CELLS_ACROSS = 1024
@@ -34,17 +34,6 @@ class Obstacles(NamedTuple):
     ring_offsets: Ints
     building_offsets: Ints
     earth_m: float  # the level of the smooth earth under all else
-
-
-def earth_level_m(scenario: Scenario) -> float:
-    """The lowest ground that is known. Where no raster says more, the land is taken to be level at this height."""
-    mapped_m = np.fmin.reduce(scenario.surface.top_m, axis=None, initial=np.inf) if scenario.surface else np.inf
-    return float(min(scenario.sites.ground_m.min(), mapped_m))
-
-
-def scenario_obstacles(scenario: Scenario, x_m: Floats, y_m: Floats) -> Obstacles:
-    """All that the scenario puts in the way of straight paths between the given points."""
-    return index_obstacles(scenario.buildings, scenario.surface, x_m, y_m, earth_level_m(scenario))
 
 
 def index_obstacles(

@@ -16,14 +16,16 @@ import xarray as xr
 
 from fdflow.core.arrays import Floats, Ints
 from fdflow.core.errors import FdflowError, InputError
-from fdflow.physics.obstacles import Obstacles, earth_level_m, scenario_obstacles
+from fdflow.physics.buildings import Buildings, Surface
+from fdflow.physics.obstacles import Obstacles
 from fdflow.physics.paths import FREQUENCY_TOLERANCE, PathList
 from fdflow.physics.reflections.scene import Scene, build_scene
 from fdflow.physics.reflections.tracer import trace_reflections
 from fdflow.physics.tracing import CURVED_FROM_M
 from fdflow.radio.direct import count_direct_blocks, read_rows, trace_direct
 from fdflow.scenario.frequencies import frequencies_ghz
-from fdflow.scenario.model import Buildings, Scenario, Surface, antenna_positions_m
+from fdflow.scenario.model import Scenario, antenna_positions_m
+from fdflow.scenario.obstacles import earth_level_m, scenario_obstacles
 from fdflow.scenario.reading.limits import MAX_PATHS
 
 _SOURCES_PER_BLOCK = 64
@@ -47,7 +49,8 @@ def trace_block(scenario: Scenario, index: int, obstacles: Obstacles | None = No
     if scenario.paths is not None:
         return xr.Dataset(_rows_in_use(scenario.paths, carriers_ghz).to_variables(), attrs=attrs)
     scene = _scene(scenario, obstacles.earth_m if obstacles else earth_level_m(scenario))
-    paths, gains_db = trace_reflections(scene, scenario.settings.propagation, sources, carriers_ghz)
+    models = scenario.settings.propagation
+    paths, gains_db = trace_reflections(scene, sources, models.reflections, models.material, carriers_ghz)
     # Twice a block's share, since some sites see more than others.
     _check_count(len(paths) * (len(scenario.sites.ids) // _SOURCES_PER_BLOCK) // 2)
     block = xr.Dataset(paths.to_variables(), attrs=attrs)
@@ -142,7 +145,7 @@ def city_obstacles(scenario: Scenario) -> Obstacles:
 
 @lru_cache(maxsize=1)
 def _scene(scenario: Scenario, earth_m: float) -> Scene:
-    return build_scene(scenario, earth_m)
+    return build_scene(antenna_positions_m(scenario.sites), scenario.buildings, scenario.surface, earth_m)
 
 
 def _arrays(part: Buildings | Surface | PathList | None) -> list[Floats]:

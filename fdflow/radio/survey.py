@@ -13,7 +13,6 @@ from fdflow.core.arrays import Floats, Ints
 from fdflow.core.errors import InputError
 from fdflow.models.paper.city.network import City, build_city
 from fdflow.models.paper.verifier import radio_mbps
-from fdflow.physics.obstacles import scenario_obstacles
 from fdflow.physics.propagation import CLEAR_V
 from fdflow.physics.tracing import CURVED_FROM_M, Edge, roofs_m, trace_paths
 from fdflow.radio.blocks import BlockReader, count_blocks, trace_block
@@ -23,6 +22,7 @@ from fdflow.radio.multipath import AimedLinks, own_fade_db, own_reflections, rou
 from fdflow.radio.path_model import PathModel
 from fdflow.scenario.findings import shown
 from fdflow.scenario.model import LinkTable, Scenario, Sites, antenna_positions_m
+from fdflow.scenario.obstacles import scenario_obstacles
 from fdflow.scenario.terrain.roofs import Roofs, tops_m
 from fdflow.scenario.terrain.sight import Sight
 

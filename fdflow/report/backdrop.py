@@ -6,8 +6,9 @@ import numpy as np
 from PIL import Image, ImageColor, ImageDraw
 
 from fdflow.core.arrays import Floats, Ints
+from fdflow.physics.buildings import Buildings, Surface
 from fdflow.report.colours import PAPER
-from fdflow.scenario.model import Buildings, Scenario, Sites, Surface
+from fdflow.scenario.model import Scenario, Sites
 
 _N_SHADES = 24
 _DARKEST = "#aeb9c6"

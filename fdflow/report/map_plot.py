@@ -11,10 +11,11 @@ from bokeh.plotting import figure
 from PIL import Image
 
 from fdflow.core.arrays import Floats
+from fdflow.physics.buildings import Buildings
 from fdflow.report.backdrop import Extent, around, draw_backdrop, roof_shades, shade_colours, shrunk
 from fdflow.report.colours import ALERT, INK, NEUTRAL, PAPER
 from fdflow.report.drawing import Drawing
-from fdflow.scenario.model import Buildings, Scenario, Sites
+from fdflow.scenario.model import Scenario, Sites
 
 _MOST_VECTOR_VERTICES = 30_000
 _IMAGE_PX, _FINEST_PX_PER_M, _OVERVIEW_FACTOR = 4200, 2, 3

@@ -8,20 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fdflow.physics.buildings import Buildings, Surface
 from fdflow.physics.paths import PathList
+from fdflow.physics.patterns import AntennaPattern
 from fdflow.physics.rates import RateModel
 from fdflow.scenario.catalogue.products import Band, Catalogue, Radio
-from fdflow.scenario.model import (
-    AntennaPattern,
-    Buildings,
-    Guesses,
-    LinkTable,
-    Notice,
-    Scenario,
-    Sites,
-    StepTable,
-    Surface,
-)
+from fdflow.scenario.model import Guesses, LinkTable, Notice, Scenario, Sites, StepTable
 from fdflow.scenario.settings.catalogue_keys import ENTRIES
 from fdflow.scenario.settings.keys import FILE_KEYS, KEYS, Settings
 

@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
-import shapely
-from numpy.typing import NDArray
 
 from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.physics.buildings import Buildings, Surface
 from fdflow.physics.paths import PathList
+from fdflow.physics.patterns import AntennaPattern
 from fdflow.physics.rates import RateModel
 from fdflow.scenario.catalogue.products import Catalogue
 from fdflow.scenario.settings.keys import Settings
@@ -50,45 +49,12 @@ class Sites:
 
 
 @dataclass(frozen=True, eq=False)
-class Buildings:
-    """Flat-roofed prisms, which may overlap, in the layout of `shapely.to_ragged_array` for polygons."""
-
-    xy_m: Floats  # (vertex, 2); each ring repeats its first vertex
-    ring_offsets: Ints  # (ring + 1,) into `xy_m`
-    building_offsets: Ints  # (building + 1,) into the rings; the first is the outline, the rest are courtyards
-    top_m: Floats  # (building,) ground plus height
-
-    def outlines(self) -> NDArray[Any]:
-        offsets = (self.ring_offsets, self.building_offsets)
-        return shapely.from_ragged_array(shapely.GeometryType.POLYGON, self.xy_m, offsets)
-
-
-@dataclass(frozen=True, eq=False)
-class Surface:
-    """The top of terrain and all that stands on it. Cell [row, column] spans north and east of its corner."""
-
-    top_m: Floats  # float32; row 0 is the southernmost; NaN where unknown
-    west_m: float
-    south_m: float
-    cell_m: float
-
-
-@dataclass(frozen=True, eq=False)
 class LinkTable:
     """Directed pairs of positions in `Sites`, each with one number. A row for both directions appears twice."""
 
     senders: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     receivers: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     values: Floats = field(default_factory=lambda: np.zeros(0))
-
-
-@dataclass(frozen=True, eq=False)
-class AntennaPattern:
-    """Loss from the peak in two cuts, sampled evenly over 360° from the boresight, as in an MSI file."""
-
-    gain_dbi: float
-    horizontal_db: Floats  # clockwise seen from above
-    vertical_db: Floats  # downwards
 
 
 @dataclass(frozen=True)

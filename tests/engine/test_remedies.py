@@ -11,9 +11,9 @@ import shapely
 from fdflow.models.paper.city.network import trace_city
 from fdflow.models.paper.unserved import explain_unserved, reachable_sites
 from fdflow.models.shared.remedies import with_remedies
+from fdflow.physics.buildings import Surface
 from fdflow.physics.rates import RateModel
 from fdflow.scenario.findings import Findings
-from fdflow.scenario.model import Surface
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.scenario.sites.siting import moved_on_roofs
 from tests.radio.scenarios import make_scenario, table, wall

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fdflow.physics.antenna import antenna_gain, measured_antenna, parabolic_antenna
-from fdflow.scenario.model import AntennaPattern
+from fdflow.physics.patterns import AntennaPattern
 from tests.radio.scenarios import db
 
 ANGLES = np.arange(360.0)

@@ -9,13 +9,13 @@ from shapely import affinity
 from benchmarks.reflections import matched_share
 from fdflow.core.errors import FdflowError, InputError
 from fdflow.models.paper.city.network import build_city, city_from_dataset, city_to_dataset, trace_city
+from fdflow.physics.buildings import Surface
 from fdflow.physics.materials import MATERIALS
 from fdflow.physics.reflections.fresnel import fresnel_coefficients
 from fdflow.radio.blocks import count_blocks, geometry_key, trace_block
 from fdflow.radio.multipath import own_fade_db
 from fdflow.scenario.links.paths import with_paths
 from fdflow.scenario.load import load_scenario
-from fdflow.scenario.model import Surface
 from tests.builders import MUNICH, SHARED, needs_shared
 from tests.radio.brute_force import all_paths
 from tests.radio.scenarios import db, link, make_scenario, table

@@ -8,11 +8,11 @@ from matplotlib.image import imread
 
 from fdflow.cli.main import main
 from fdflow.models.paper.city.network import trace_city
+from fdflow.physics.buildings import Surface
 from fdflow.radio.survey import Survey
 from fdflow.report.link_text import explain_link
 from fdflow.report.profile import profile_png
 from fdflow.scenario.load import load_scenario
-from fdflow.scenario.model import Surface
 from tests.builders import MUNICH
 from tests.radio.scenarios import db, link, link_names, make_scenario, table, wall
 

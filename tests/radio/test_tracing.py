@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 import shapely
 
-from fdflow.physics.obstacles import scenario_obstacles
+from fdflow.physics.buildings import Surface
 from fdflow.physics.propagation import CLEAR_V
 from fdflow.physics.tracing import trace_paths
 from fdflow.radio.blocks import geometry_key
 from fdflow.scenario.load import load_scenario
-from fdflow.scenario.model import Surface, antenna_positions_m
+from fdflow.scenario.model import antenna_positions_m
+from fdflow.scenario.obstacles import scenario_obstacles
 from tests.builders import MUNICH
 from tests.radio.scenarios import make_scenario, wall
 

@@ -3,9 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fdflow.physics.buildings import Surface
 from fdflow.report.html import render_report
 from fdflow.report.tables import tabulate
-from fdflow.scenario.model import Guesses, Surface
+from fdflow.scenario.model import Guesses
 from tests.report.records import make_buildings, make_record, square
 
 

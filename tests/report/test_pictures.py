@@ -6,12 +6,12 @@ from PIL import Image, ImageColor
 
 from fdflow.models.equipment.report.colours import channel_colours
 from fdflow.models.equipment.report.spectrum import Channel
+from fdflow.physics.buildings import Surface
 from fdflow.report.backdrop import Extent, draw_backdrop
 from fdflow.report.colours import ALERT, by_load, distinct_colour
 from fdflow.report.drawing import draw
 from fdflow.report.picture import map_png
 from fdflow.report.tables import tabulate
-from fdflow.scenario.model import Surface
 from tests.report.equipment_records import make_equipment_record
 from tests.report.records import HOSTILE, make_buildings, make_record, make_scenario, square
 

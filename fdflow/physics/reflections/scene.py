@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fdflow.core.arrays import Floats, Ints
+from fdflow.physics.buildings import Buildings, Surface
 from fdflow.physics.obstacles import Obstacles, index_obstacles
-from fdflow.scenario.model import Buildings, Scenario, antenna_positions_m
 
 GROUND = -1
 FIRST_ROOF = -2
@@ -35,10 +35,9 @@ class Scene:
     wall_top_m: Floats  # (vertex,)
 
 
-def build_scene(scenario: Scenario, earth_m: float) -> Scene:
+def build_scene(xyz_m: Floats, buildings: Buildings | None, surface: Surface | None, earth_m: float) -> Scene:
     """The grid covers every building, since a path may leave the sites' bounds."""
-    xyz_m = antenna_positions_m(scenario.sites)
-    buildings = _oriented(scenario.buildings) if scenario.buildings else None
+    buildings = _oriented(buildings) if buildings else None
     x_m, y_m = np.concatenate([xyz_m[:, :2], buildings.xy_m] if buildings else [xyz_m[:, :2]]).T
     prisms = index_obstacles(buildings, None, x_m, y_m, earth_m)
     roof_m = buildings.top_m if buildings else np.zeros(0)
@@ -46,7 +45,7 @@ def build_scene(scenario: Scenario, earth_m: float) -> Scene:
         xyz_m=xyz_m,
         listeners=_listeners(prisms, xyz_m),
         prisms=prisms,
-        raster=index_obstacles(None, scenario.surface, x_m, y_m, earth_m) if scenario.surface else None,
+        raster=index_obstacles(None, surface, x_m, y_m, earth_m) if surface else None,
         roof_m=roof_m,
         wall_top_m=np.repeat(roof_m, np.diff(prisms.ring_offsets[prisms.building_offsets])),
     )

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
-from fdflow.physics.materials import MATERIALS, MEDIUM_DRY_GROUND
+from fdflow.physics.materials import MATERIALS, MEDIUM_DRY_GROUND, MaterialName
 from fdflow.physics.paths import PathList
 from fdflow.physics.propagation import free_space_db
 from fdflow.physics.reflections.beams import Sweep, arrive, reflect
@@ -19,7 +19,6 @@ from fdflow.physics.reflections.horizon import new_horizon
 from fdflow.physics.reflections.images import Routes, exact_routes
 from fdflow.physics.reflections.scene import GROUND, Scene
 from fdflow.physics.reflections.wedge import BEAM, NEAR_M, Beams
-from fdflow.scenario.settings.keys import PropagationSettings
 
 _BEAMS_AT_ONCE = 4096  # their children are followed to the end before the next are swept, which bounds the memory
 _SOURCES_AT_ONCE = 8
@@ -28,13 +27,12 @@ _SAME_PLACE_M = 0.05  # overlapping prisms have faces in common, each of which g
 
 
 def trace_reflections(
-    scene: Scene, models: PropagationSettings, sources: range, frequencies_ghz: Sequence[float]
+    scene: Scene, sources: range, most_bounces: int, material: MaterialName, frequencies_ghz: Sequence[float]
 ) -> tuple[PathList, Floats]:
     """The paths that are traced from these sites, in free space and without gas. All sites together give each once.
 
     They run alike at every frequency. The list is for the first, and the gains in dB, (frequency, path), for all.
     """
-    most_bounces = models.reflections
     found: dict[int, list[Routes]] = {}
     for start in range(0, len(sources), _SOURCES_AT_ONCE):
         sites = np.array(sources[start : start + _SOURCES_AT_ONCE])
@@ -43,7 +41,7 @@ def trace_reflections(
         for routes in _follow(scene, beams, sites[beams["parent"]], no_faces, most_bounces):
             found.setdefault(routes.faces.shape[1], []).append(routes)
     routes_by_bounces = (Routes(*map(np.concatenate, zip(*found[count], strict=True))) for count in sorted(found))
-    parts = [_as_paths(_distinct(routes), models, frequencies_ghz) for routes in routes_by_bounces]
+    parts = [_as_paths(_distinct(routes), most_bounces, material, frequencies_ghz) for routes in routes_by_bounces]
     gains_db = [np.zeros((len(frequencies_ghz), 0)), *(gain_db for _, gain_db in parts)]
     return PathList.joined([paths for paths, _ in parts]), np.concatenate(gains_db, axis=1)
 
@@ -120,18 +118,20 @@ def _distinct(routes: Routes) -> Routes:
     return routes.take(~is_copy)
 
 
-def _as_paths(routes: Routes, models: PropagationSettings, frequencies_ghz: Sequence[float]) -> tuple[PathList, Floats]:
+def _as_paths(
+    routes: Routes, most_bounces: int, material: MaterialName, frequencies_ghz: Sequence[float]
+) -> tuple[PathList, Floats]:
     n_paths, bounces = routes.faces.shape
     legs_m = np.diff(routes.points_m, axis=1)
     leg_lengths_m = np.linalg.norm(legs_m, axis=2)
     directions, length_m = legs_m / leg_lengths_m[..., None], leg_lengths_m.sum(axis=1)
-    materials = MEDIUM_DRY_GROUND, MATERIALS[models.material]
+    materials = MEDIUM_DRY_GROUND, MATERIALS[material]
     gain_db = np.empty((len(frequencies_ghz), n_paths))
     for row, frequency_ghz in enumerate(frequencies_ghz):
         permittivity = np.where(routes.faces == GROUND, *(kind.permittivity(frequency_ghz) for kind in materials))
         bounces_db = bounce_loss_db(directions, routes.normals, permittivity)
         gain_db[row] = -free_space_db(length_m, frequency_ghz) - bounces_db
-    bounce_m = np.full((n_paths, models.reflections, 3), np.nan)
+    bounce_m = np.full((n_paths, most_bounces, 3), np.nan)
     bounce_m[:, :bounces] = routes.points_m[:, 1:-1]
     paths = PathList(
         first=routes.ends[:, 0],

@@ -7,8 +7,8 @@ import numpy as np
 
 from fdflow.core.arrays import Floats
 from fdflow.core.errors import InputError
+from fdflow.physics.patterns import AntennaPattern
 from fdflow.scenario.findings import Findings, shown
-from fdflow.scenario.model import AntennaPattern
 from fdflow.scenario.reading.cells import tidy
 
 DIPOLE_DBI = 2.15

@@ -7,9 +7,9 @@ import numpy as np
 
 from fdflow.core.arrays import Floats
 from fdflow.core.errors import InputError
+from fdflow.physics.patterns import AntennaPattern
 from fdflow.scenario.catalogue.nsma import DIPOLE_DBI, NUMBER, as_number, is_nsma, read_nsma
 from fdflow.scenario.findings import Findings, shown
-from fdflow.scenario.model import AntennaPattern
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.cells import tidy
 from fdflow.scenario.reading.files import ZIP_MARKS, InputFile, check_members, gunzip, open_archive, unpack

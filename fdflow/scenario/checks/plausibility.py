@@ -7,11 +7,12 @@ import numpy as np
 
 from fdflow.physics.antenna import directivity_dbi
 from fdflow.physics.atmosphere import gas_db_per_km
+from fdflow.physics.patterns import AntennaPattern
 from fdflow.physics.tracing import CURVED_FROM_M
 from fdflow.scenario.catalogue.assembly import measured_patterns
 from fdflow.scenario.catalogue.products import Radio
 from fdflow.scenario.checks.catalogue import doubt_catalogue
-from fdflow.scenario.model import AntennaPattern, Notice, Scenario
+from fdflow.scenario.model import Notice, Scenario
 from fdflow.scenario.settings.keys import AntennaSettings
 
 THERMAL_DBM_PER_HZ = -173.98  # kT at 290 K

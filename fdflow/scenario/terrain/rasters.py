@@ -12,8 +12,8 @@ from scipy import ndimage
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.errors import InputError
+from fdflow.physics.buildings import Surface
 from fdflow.scenario.findings import Findings, shown
-from fdflow.scenario.model import Surface
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.files import InputFile
 from fdflow.scenario.reading.geotiff import GeoTiff, Grid, open_geotiff
