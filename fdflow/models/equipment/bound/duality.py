@@ -7,7 +7,7 @@ from scipy import sparse
 
 from fdflow.core.arrays import Floats
 from fdflow.core.budget import Budget
-from fdflow.core.program import LinearProgram
+from fdflow.core.scip import LinearProgram
 
 _ROUND = 100  # iterations between two looks at the bound
 _RESTART_SHARE = 0.25  # of all iterations so far, that pass before the next restart

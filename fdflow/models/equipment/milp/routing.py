@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from pyscipopt import LP
 
 from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.core.scip import WarmLp
 from fdflow.models.equipment.milp.air import SLACK_MBPS
 from fdflow.models.equipment.milp.window import Neighbourhood
 
@@ -49,18 +49,14 @@ class Router:
         self.n_routings = 0
         traffic, n_sites = window.traffic, len(window.sites)
         # Rows: what each site sends towards the roots in each direction, then the load of each arc.
-        self.lp, self.demand_mbps = LP(), np.zeros(2 * n_sites)
-        lowest = [0.0] * (2 * n_sites) + [-self.lp.infinity()] * len(self.arcs)
-        self.lp.addRows([[] for _ in lowest], lowest, [0.0] * (2 * n_sites) + capacity_mbps[self.arcs].tolist())
         # Columns: the flows, what each site's fibre takes, and what each site is short of.
         offset = np.array([[0], [n_sites]])
         outer, inner = ((end[:, self.arcs] + offset).ravel().tolist() for end in (traffic.outer, traffic.inner))
-        load = 2 * list(range(2 * n_sites, len(lowest)))
+        load = 2 * list(range(2 * n_sites, 2 * n_sites + len(self.arcs)))
         flows = [[(a, 1.0), (b, -1.0), (c, 1.0)] for a, b, c in zip(outer, inner, load, strict=True)]
         at_sites = [[(row, 1.0)] for row in range(2 * n_sites)]
         costs = [1.0] * len(flows) + [0.0] * len(at_sites) + [_SHORTFALL_COST] * len(at_sites)
-        self.lp.addCols(flows + 2 * at_sites, costs)
-        self.upper = np.full(len(flows) + len(at_sites), self.lp.infinity())
+        self.lp = WarmLp(flows + 2 * at_sites, costs, 2 * n_sites, capacity_mbps[self.arcs])
 
     def normal_flow(self, is_carried: Bools, allowed: Bools | bool) -> Floats | None:
         """(direction, arc), on the allowed arcs of each direction; None if it does not fit."""
@@ -111,24 +107,17 @@ class Router:
         return most_mbps, cuts
 
     def _cut(self, failure: Failure) -> Cut:
-        dual = np.reshape(self.lp.getDual()[: 2 * len(self.window.sites)], (2, -1))
-        potential = (dual / _SHORTFALL_COST).round(3).clip(0, 1)
+        potential = (self.lp.duals().reshape(2, -1) / _SHORTFALL_COST).round(3).clip(0, 1)
         is_short = potential.any(axis=0)
         return Cut(failure, self.window.sites[is_short], potential[:, is_short])
 
     def _route(self, share: Floats, allowed: Bools | bool, has_fibre: Bools) -> Floats | None:
         traffic = self.window.traffic
         is_open = np.broadcast_to(allowed, traffic.outer.shape)[:, self.arcs]
-        upper = np.append(is_open * self.lp.infinity(), traffic.fibre_mbps * has_fibre)
-        for column in np.flatnonzero(upper != self.upper).tolist():
-            self.lp.chgBound(column, 0.0, upper[column])
         demand_mbps = (traffic.demand_mbps * share).ravel()
-        for row in np.flatnonzero(demand_mbps != self.demand_mbps).tolist():
-            self.lp.chgSide(row, demand_mbps[row], demand_mbps[row])
-        self.upper, self.demand_mbps = upper, demand_mbps
-        self.lp.solve()
+        upper = np.append(np.where(is_open, np.inf, 0.0), traffic.fibre_mbps * has_fibre)
+        values = self.lp.solve(np.append(upper, np.full(len(demand_mbps), np.inf)), demand_mbps)
         self.n_routings += 1
-        values = np.array(self.lp.getPrimal())
         if values[len(upper) :].sum() > SLACK_MBPS:
             return None
         flow = np.zeros(traffic.outer.shape)

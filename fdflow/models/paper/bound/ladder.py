@@ -107,9 +107,7 @@ class Ladder:
     def _relax(self, borders: Borders, n_paid: int, cost_scale: float) -> Iterator[bool]:
         relaxation = Relaxation(borders, self._pairs, n_paid, self._items[n_paid], cost_scale)
         self._work_left -= LADDER.milp_start_cases * len(self._task.links)
-        is_final = False
-        while not is_final:
-            cost, is_final = relaxation.advance(LADDER.milp_slice_nodes, self._budget)
+        for cost in relaxation.bounds(LADDER.milp_slice_nodes, self._budget):
             self._costs[n_paid] = max(self._costs[n_paid], cost)
             self._work_left -= LADDER.milp_slice_nodes * LADDER.milp_node_cases * len(self._task.links)
             yield True
