@@ -17,7 +17,7 @@ import httpx
 import psutil
 
 from benchmarks.soaking import witness
-from fdflow.store.folders import bucket_filesystem
+from fdflow.core.buckets import filesystem_of
 from fdflow.workflow.environment import NO_TELEMETRY, ONE_THREAD
 
 BUCKET = "soak"
@@ -152,7 +152,7 @@ def running_stack(folder: Path, minio: str) -> Iterator[Stack]:
     supervisor.start()
     try:
         stack.wait_until_healthy()
-        bucket_filesystem().mkdir(BUCKET)
+        filesystem_of("s3://").mkdir(BUCKET)
         yield stack
     finally:
         stop.set()

@@ -7,8 +7,7 @@ from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import fsspec
-
+from fdflow.core.buckets import filesystem_of
 from fdflow.core.errors import FdflowError, InputError
 from fdflow.core.outages import patiently
 
@@ -61,8 +60,7 @@ def write_bytes(path_or_url: str | Path, content: bytes) -> None:
     path = str(path_or_url).removeprefix("file://")
     try:
         if is_url(path):
-            filesystem, key = fsspec.core.url_to_fs(path)
-            patiently(path, lambda: filesystem.pipe_file(key, content))
+            patiently(path, lambda: filesystem_of(path).pipe_file(path, content))
         else:
             _write_local(Path(path), content)
     except OSError as error:

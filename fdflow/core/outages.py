@@ -4,7 +4,7 @@ import logging
 import math
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from http import HTTPStatus
 from typing import TypeVar
@@ -23,8 +23,19 @@ FORGET_AFTER_S = 30.0  # more than a pause and a request's timeouts, so a failur
 
 # 409 is Amazon's answer to two conditional writes at once.
 _TRY_AGAIN = {HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.CONFLICT, HTTPStatus.TOO_MANY_REQUESTS, 500, 502, 503, 504}
+_PASSING_CODES = {"InternalError", "OperationAborted", "RequestTimeout", "ServiceUnavailable", "SlowDown"}
 
 Result = TypeVar("Result")
+
+
+class NotRemovedError(OSError):
+    """A bucket accepted a request to delete objects, and kept some. Each failure has a code, but no HTTP status."""
+
+    def __init__(self, failures: Sequence[Mapping[str, str]]) -> None:
+        worst = min(failures, key=lambda failure: failure.get("Code") in _PASSING_CODES)
+        self.is_passing = worst.get("Code") in _PASSING_CODES
+        others = f" and {len(failures) - 1} more" if len(failures) > 1 else ""
+        super().__init__(f"it did not delete {worst.get('Key')}{others} ({worst.get('Code')}: {worst.get('Message')})")
 
 
 def patience_s() -> float:
@@ -62,6 +73,8 @@ def is_passing(error: BaseException) -> bool:
     for cause in _causes(error):
         if isinstance(cause, boto.ClientError):
             return http_status(cause) in _TRY_AGAIN or cause.response.get("Error", {}).get("Code") == "RequestTimeout"
+        if isinstance(cause, NotRemovedError):
+            return cause.is_passing
         if isinstance(cause, boto.SSLError):
             return False
         if isinstance(cause, boto.ConnectionError | boto.HTTPClientError | boto.IncompleteReadError):

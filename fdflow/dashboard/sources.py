@@ -8,9 +8,10 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from fdflow.core.buckets import filesystem_of
 from fdflow.core.errors import FdflowError, InputError
 from fdflow.store.errors import storage_errors
-from fdflow.store.folders import DiskFolder, bucket_filesystem, open_folder
+from fdflow.store.folders import DiskFolder, open_folder
 
 
 class UnreadableError(FdflowError):
@@ -90,7 +91,7 @@ class BucketSource(Source):
 
     def __init__(self, url: str) -> None:
         self.url = url
-        self._fs = bucket_filesystem()
+        self._fs = filesystem_of(url)
 
     def list_folder(self, folder: str) -> Listing:
         prefix = f"{self.url}/{folder}".removeprefix("s3://").rstrip("/") + "/"
@@ -111,7 +112,6 @@ class BucketSource(Source):
         )
 
     def _read_start(self, folder: str, name: str, n_bytes: int) -> bytes:
-
         with storage_errors(self.url):
             try:
                 return bytes(self._fs.cat_file(f"{self.url}/{folder}/{name}", start=0, end=n_bytes))

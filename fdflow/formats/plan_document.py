@@ -4,15 +4,13 @@ import json
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
-import fsspec
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from fdflow.core.arrays import Bools
-from fdflow.core.atomic import is_url
+from fdflow.core.buckets import filesystem_of
 from fdflow.core.errors import InputError
 from fdflow.core.plans import OPTIMAL_GAP
 from fdflow.core.violations import RELATIVE_SLACK, Violation
@@ -100,7 +98,7 @@ def listed_sites(site_ids: Sequence[str], listed: Sequence[str], key: str) -> tu
 
 def read_document(path: str, layout: type[Document]) -> Document:
     try:
-        with fsspec.open(path, expand=False) if is_url(path) else Path(path).open("rb") as file:
+        with filesystem_of(path).open(path) as file:
             content = file.read(MAX_PLAN_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror or 'no such file'}). Name a plan.json.") from error

@@ -13,12 +13,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import fsspec
 import numcodecs
 import numpy as np
 from numpy.typing import NDArray
 
-from fdflow.core.atomic import is_url
+from fdflow.core.buckets import filesystem_of
 from fdflow.core.errors import InputError
 from fdflow.formats.faults import refuse
 
@@ -67,7 +66,7 @@ def read_group(path: str | Path, wanted: Collection[str]) -> Group:
 
 @contextmanager
 def _open_files(path: str) -> Iterator[_Files]:
-    filesystem, root = fsspec.core.url_to_fs(path) if is_url(path) else (fsspec.filesystem("file"), path)
+    filesystem, root = filesystem_of(path), path
     if not filesystem.exists(root):
         raise InputError(f"{path}: no such file or folder. Name a problem: a zarr folder or .zarr.zip.")
     if filesystem.isdir(root):

@@ -160,6 +160,7 @@ def claim_run(
         if overwrite:
             folder.remove(STORE_NAME + SET_ASIDE)
         request.commit(store)
+        request.check_against(store, folder.url)  # a commit that an earlier attempt began is the one that counts
         with _reporting(ClaimedRun(folder, store, status, is_held)) as claimed:
             yield claimed
 

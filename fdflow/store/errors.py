@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from botocore.exceptions import BotoCoreError, ClientError
 
 from fdflow.core.errors import FdflowError
-from fdflow.core.outages import is_passing
+from fdflow.core.outages import NotRemovedError, is_passing
 
 DAMAGE_REMEDY = "Restore it from a copy, or plan again with --overwrite."
 
@@ -37,6 +37,8 @@ def storage_errors(url: str) -> Iterator[None]:
             raise
         if url.startswith("s3://"):
             remedy = "Check that the bucket exists, and check AWS_ENDPOINT_URL and the AWS credentials"
+            if isinstance(error, NotRemovedError):
+                remedy = "Check the permission to delete and any object lock, then run the same command again"
             raise StoreError(f"Cannot use the bucket at {url}: {str(error).rstrip('.')}. {remedy}.") from error
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             remedy = "Free some space, then run the same command to resume"

@@ -13,18 +13,17 @@ from email.utils import parsedate_to_datetime
 from functools import partial
 from http import HTTPStatus
 from pathlib import Path
-from typing import Any, TypeVar
-
-import fsspec
+from typing import TypeVar
 
 from fdflow.core.atomic import flush, flush_all, make_folder
+from fdflow.core.buckets import ZARR_METADATA, filesystem_of, find_objects, remove_objects
 from fdflow.core.errors import InputError
 from fdflow.core.outages import http_status, patiently
 from fdflow.store.errors import storage_errors
 
 log = logging.getLogger(__name__)
 
-METADATA = "zarr.json"
+METADATA = ZARR_METADATA
 PENDING = ".pending"
 """Unfinished writes lie beside their target, with this after its name, so that no reader of the target meets them."""
 
@@ -156,21 +155,13 @@ def _pending_path(target: Path) -> Path:
     return target.with_name(f"{target.name}{PENDING}-{uuid.uuid4().hex}")
 
 
-def bucket_filesystem(attempts: int = 2) -> Any:
-    """s3fs, whose defaults spend minutes on a bucket that does not answer, and list what was there a while ago."""
-    config = {"connect_timeout": 5, "read_timeout": 20, "retries": {"mode": "standard", "total_max_attempts": attempts}}
-    filesystem = fsspec.filesystem("s3", use_listings_cache=False, config_kwargs=config)
-    filesystem.retries = attempts
-    return filesystem
-
-
 _probed_buckets: set[str] = set()
 
 
 class BucketFolder(Folder):
     def __init__(self, url: str) -> None:
         self.url = url
-        self._fs = bucket_filesystem(attempts=1)  # `_ask` repeats
+        self._fs = filesystem_of(url, attempts=1)  # `_ask` repeats
 
     def _url(self, *keys: str) -> str:
         return "/".join(filter(None, (self.url, *keys)))
@@ -243,26 +234,17 @@ class BucketFolder(Folder):
         prefix = self._url(key).removeprefix("s3://") + "/"
         return sorted({path.removeprefix(prefix) for path in self._ask(request) if path.startswith(prefix)} - {""})
 
-    def _files(self, key: str) -> list[str]:
-        """The file `key`, or all files under it."""
-
-        def request() -> list[str]:
-            with suppress(FileNotFoundError):
-                return list(self._fs.find(self._url(key)))
-            return []
-
-        prefix = self.url.removeprefix("s3://") + "/"
-        return [path.removeprefix(prefix) for path in self._ask(request)]
-
     def _delete(self, key: str) -> None:
         self._ask(lambda: self._fs.rm_file(self._url(key)))
 
     def remove(self, key: str) -> None:
-        if paths := [self._url(name) for name in self._files(key)]:
-            self._ask(lambda: self._fs.rm(paths))
+        with storage_errors(self.url):
+            remove_objects(self._fs, self._url(key))
 
     def move(self, key: str, target: str) -> None:
-        for name in self._files(key):
+        with storage_errors(self.url):
+            paths = find_objects(self._fs, self._url(key))
+        for name in (f"s3://{path}".removeprefix(f"{self.url}/") for path in paths):
             if (data := self.read(name)) is not None:
                 self.write(target + name.removeprefix(key), data)
         self.remove(key)

@@ -11,7 +11,7 @@ import xarray as xr
 from fdflow.core.errors import InputError
 from fdflow.store.encoding import DamageError, decode_group, encode_group, normalise
 from fdflow.store.errors import DAMAGE_REMEDY, DamagedError, StoreError
-from fdflow.store.folders import METADATA, Folder, open_folder
+from fdflow.store.folders import METADATA, PENDING, Folder, open_folder
 
 STORE_NAME = "store.zarr"
 FORMAT_KEY = "fdflow_format"
@@ -29,10 +29,13 @@ class RunStore(ABC):
 
     @staticmethod
     def create(url: str | os.PathLike[str]) -> "RunStore":
-        """Opens the store at a path or s3:// URL, making it first if there is none."""
-        folder = open_folder(url)
-        if not folder.entries():
-            folder.publish("", encode_group(xr.Dataset(attrs={FORMAT_KEY: FORMAT_VERSION, "id": uuid.uuid4().hex})))
+        """A new, empty store at a path or s3:// URL. It never takes over what is there."""
+        folder, root = open_folder(url), xr.Dataset(attrs={FORMAT_KEY: FORMAT_VERSION, "id": uuid.uuid4().hex})
+        is_taken = bool(folder.entries())
+        if not is_taken:
+            open_folder(folder.url + PENDING).remove("")  # an earlier store's commits, which were never unpacked
+        if is_taken or not folder.publish("", encode_group(root)):
+            raise StoreError(f"{folder.url} is not empty, so no new store is made there. Remove it, or use another.")
         return RunStore.open(url)
 
     @staticmethod

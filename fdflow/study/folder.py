@@ -30,7 +30,8 @@ def claim_study(location: str, study: Study) -> Iterator[RunStore]:
     if STORE_NAME not in entries and (taken := [name for name in OUTPUTS if name in entries]):
         raise InputError(f"{location} has {taken[0]}, but is not a study of fdflow's. Choose another --out.")
     with hold_lock(folder.url, LOCK_NAME):
-        store = RunStore.create(open_folder(location, STORE_NAME).url)
+        inside = open_folder(location, STORE_NAME)
+        store = RunStore.open(inside.url) if inside.entries() else RunStore.create(inside.url)
         if not set(OUTPUTS) & set(entries):  # it is unfinished
             set_aside_damage(folder, STORE_NAME, study_rests_on)
         study.commit(store, location)

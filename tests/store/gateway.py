@@ -1,6 +1,7 @@
 """A gateway in front of the test's own MinIO, which fails as real buckets and networks do."""
 
 import http.client
+import re
 import threading
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ class Gateway:
     env: dict = field(default_factory=dict)
     faults: list = field(default_factory=list)  # for the next requests that match: a status, HANG_UP or LOSE_ANSWER
     matching: str = ""  # a part of "METHOD /path"
+    kept: list = field(default_factory=list)  # for the next bulk deletes of `matching`: the error code for every key
     ignores_conditions: bool = False
     names_condition: bool = False  # in a 412, as Amazon does and MinIO does not
     clock_shift: object = None  # a timedelta, by which the bucket's clock is ahead
@@ -31,7 +33,11 @@ class _Handler(BaseHTTPRequestHandler):
         with self.server.mutex:
             is_hit = gateway.faults and gateway.matching in f"{self.command} {unquote(self.path)}"
             fault = gateway.faults.pop(0) if is_hit else None
-        if fault in CODES:
+            is_kept = gateway.kept and "?delete" in self.path and gateway.matching.encode() in body
+            code = gateway.kept.pop(0) if is_kept else None
+        if is_kept:
+            self._keep(body.decode(), code)
+        elif fault in CODES:
             self._refuse(fault)
         elif fault is None:
             self._answer(*self._forward(body))
@@ -45,6 +51,13 @@ class _Handler(BaseHTTPRequestHandler):
     def _refuse(self, status):
         text = f"<Error><Code>{CODES[status]}</Code><Message>{CODES[status]}</Message></Error>".encode()
         self._answer(status, {"Content-Length": str(len(text))}, text)
+
+    def _keep(self, request, code):
+        """Answers 200 and deletes nothing. Without a code it does not even say so."""
+        keys = re.findall("<Key>.*?</Key>", request) if code else []
+        errors = "".join(f"<Error>{key}<Code>{code}</Code><Message>{code}</Message></Error>" for key in keys)
+        text = f"<DeleteResult>{errors}</DeleteResult>".encode()
+        self._answer(200, {"Content-Length": str(len(text))}, text)
 
     def _forward(self, body):
         gateway = self.server.gateway

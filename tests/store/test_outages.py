@@ -12,24 +12,16 @@ from fdflow.core.outages import PATIENCE_NAME, patience_s
 from fdflow.engine.options import PlanOptions
 from fdflow.runs.in_process import plan_here
 from fdflow.runs.nightly_runs import last_good_run
+from fdflow.runs.run_folder import claim_run
 from fdflow.scenario.load import load_scenario
 from fdflow.store.errors import StoreError
 from fdflow.store.folders import open_folder
 from fdflow.store.lock import LockedError, hold_lock
 from fdflow.store.run_store import RunStore
 from fdflow.synthetic import generate_city
-from tests.servers import new_bucket, using_s3
-from tests.store.gateway import HANG_UP, LOSE_ANSWER, gateway_to
+from tests.store.gateway import HANG_UP, LOSE_ANSWER
 
 pytestmark = pytest.mark.system
-
-
-@pytest.fixture
-def gateway(s3, monkeypatch):
-    monkeypatch.setattr(outages, "LONGEST_PAUSE_S", 0.01)
-    with gateway_to(s3) as gateway, using_s3(gateway.env):
-        gateway.bucket = new_bucket()
-        yield gateway
 
 
 @pytest.mark.parametrize("fault", [500, 503, HANG_UP])
@@ -137,3 +129,35 @@ def test_an_outage_is_not_taken_for_a_damaged_last_night(gateway, tmp_path, monk
         with pytest.raises(StoreError, match="Internal"):
             last_good_run(gateway.bucket, tonight, skipped.append)
     assert not skipped
+
+
+def test_keys_that_a_bulk_delete_keeps_for_a_while_are_deleted_again(gateway):
+    folder = open_folder(gateway.bucket)
+    folder.write("a/b", b"1")
+    gateway.kept = ["InternalError", "SlowDown"]
+    folder.remove("a")
+    assert (folder.entries(), gateway.kept) == ([], [])
+
+
+@pytest.mark.parametrize(
+    ("kept", "code", "message"),
+    [
+        ("store.zarr/zarr.json", "AccessDenied", r"did not delete run/store.zarr/zarr.json \(AccessDenied"),
+        ("store.zarr/plan", "AccessDenied", r"did not delete .* more \(AccessDenied.*permission to delete"),
+        ("store.zarr", None, "is not empty"),
+    ],
+)
+def test_a_store_that_overwrite_cannot_remove_never_answers_for_the_new_scenario(
+    gateway, tmp_path, kept, code, message
+):
+    run, town = f"{gateway.bucket}/run", generate_city(tmp_path, 4)
+    old, dearer = plan_here(load_scenario(town), PlanOptions(), run), load_scenario(town, {"cost.link": 200})
+    gateway.matching, gateway.kept = kept, [code] * 10
+    with pytest.raises(StoreError, match=message), claim_run(run, dearer, PlanOptions(), overwrite=True):
+        pass
+    gateway.kept = []
+    if kept == "store.zarr/plan":  # the store has lost its root, and is set aside
+        assert plan_here(dearer, PlanOptions(), run).plan.cost > 2 * old.plan.cost
+    else:
+        with pytest.raises(InputError, match=r"cost\.link was 20"):
+            plan_here(dearer, PlanOptions(), run)

@@ -201,15 +201,19 @@ def test_a_newer_format_is_refused_by_name(store):
     root = json.loads(folder.read("zarr.json"))
     root["attributes"]["fdflow_format"] = 99
     folder.write("zarr.json", json.dumps(root).encode())
-    for opener in (RunStore.open, RunStore.create):
-        with pytest.raises(InputError, match=r"format version 99.*Upgrade fdflow"):
-            opener(store.url)
+    with pytest.raises(InputError, match=r"format version 99.*Upgrade fdflow"):
+        RunStore.open(store.url)
+
+
+def test_a_new_store_never_takes_over_what_is_there(store):
+    with pytest.raises(StoreError, match="is not empty"):
+        RunStore.create(store.url)
 
 
 def test_another_programs_zarr_is_not_taken_for_a_store(tmp_path):
     xr.Dataset({"x": 1}).to_zarr(tmp_path / "other.zarr", consolidated=False)
     with pytest.raises(InputError, match="not an fdflow store"):
-        RunStore.create(tmp_path / "other.zarr")
+        RunStore.open(tmp_path / "other.zarr")
     with pytest.raises(InputError, match="no store"):
         RunStore.open(tmp_path / "absent.zarr")
 

@@ -246,7 +246,7 @@ def test_a_deployed_flow_tries_again_unless_its_input_is_bad(api_url, tmp_path, 
 
     def fail(scenario, run, **options):
         folders.append(run)
-        RunStore.create(f"{run}/store.zarr")
+        RunStore.create(f"{run}/{len(folders)}.zarr")
         time.sleep(0.3)  # so that a new name would differ
         raise error("no luck")
 

@@ -19,9 +19,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
 
-import fsspec
 import numpy as np
 
+from fdflow.core.buckets import filesystem_of
 from fdflow.core.errors import FdflowError, InputError
 from fdflow.scenario.findings import shown
 from fdflow.scenario.reading import limits
@@ -36,7 +36,6 @@ _BINARY_SUFFIXES = (".shp", ".gpkg", ".fgb", ".parquet", ".geoparquet", ".pbf", 
 _BEST_DEFLATE_RATIO = 1032
 _GRACE_BYTES = 50_000_000  # a raster may begin with this much sea before the part read so far is held to the ratio
 CHUNK_BYTES = 1 << 20
-S3_PATIENCE = {"connect_timeout": 5, "read_timeout": 30, "retries": {"max_attempts": 1}}
 
 
 @dataclass(frozen=True)
@@ -95,9 +94,9 @@ def fetch(location: str, scratch: Path, limit: int = limits.MAX_FILE_BYTES, enco
 def list_folder(location: str) -> list[str] | None:
     """The names in a folder, those of folders with a / after them; None if it is none. On S3 a folder ends in /."""
     location = location.removeprefix("file://")
-    if location.startswith("s3://") and location.endswith("/") and "::" not in location:
+    if location.startswith("s3://") and location.endswith("/"):
+        filesystem, path = filesystem_of(location), location.removeprefix("s3://")
         try:
-            filesystem, path = fsspec.url_to_fs(location, config_kwargs=S3_PATIENCE, use_listings_cache=False)
             found = [item for item in filesystem.ls(path, detail=True) if item["name"].rstrip("/") != path.rstrip("/")]
         except FileNotFoundError:
             return []
@@ -143,15 +142,15 @@ def _open_local(location: str, limit: int) -> IO[bytes]:
 def _open_url(location: str, limit: int) -> IO[bytes]:
     if location.startswith("file://"):
         return _open_local(location.removeprefix("file://"), limit)
-    if not location.startswith("s3://") or "::" in location:
+    if not location.startswith("s3://"):
         raise InputError(f"{location}: only paths and s3:// URLs are read. Download the file and name the copy")
     try:
-        filesystem, path = fsspec.url_to_fs(location, config_kwargs=S3_PATIENCE, use_listings_cache=False)
-        info = filesystem.info(path)
+        filesystem = filesystem_of(location)
+        info = filesystem.info(location)
         if info["type"] != "file":
             raise InputError(f"{location}: this is a folder. Name a file")
         check_limit(location, info["size"], limit, "bytes")
-        source: IO[bytes] = filesystem.open(path, "rb")
+        source: IO[bytes] = filesystem.open(location, "rb")
     except (FileNotFoundError, InputError):
         raise
     except Exception as error:  # botocore's errors have no common base with OSError
