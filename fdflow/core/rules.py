@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.fields import Kind, declared
+
+ModelName = Literal["paper", "equipment"]
 
 
 class LinksInUse(NamedTuple):
@@ -43,6 +45,7 @@ class Rule:
     kind: Kind
     note: str  # beside the key in the file that `fdflow init` writes
     example: float | None = None  # shown there, for a rule that is off at infinity
+    enforced_by: tuple[ModelName, ...] = ()  # any other model refuses a scenario or a problem file that sets it
     key: str = ""  # in a scenario's [rules] and a problem file's attributes, where it differs from the field's name
     most: float | None = None
     needs: tuple[str, ...] = ()  # optional arrays of the network
@@ -50,7 +53,10 @@ class Rule:
     used_by: Callable[[LinksInUse], Floats] | None = None
 
 
-_FIBRE = Rule("limit", "of a root's fibre, in each direction", example=10_000, key="root_capacity_mbps")
+_BOTH: tuple[ModelName, ...] = ("paper", "equipment")
+_FIBRE = Rule(
+    "limit", "of a root's fibre, in each direction", example=10_000, enforced_by=_BOTH, key="root_capacity_mbps"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +67,14 @@ class Rules:
     A site's neighbours are the sites that it has a powered link to or from.
     """
 
-    max_hops: Annotated[float, Rule("count", "to or from a root", example=6)] = math.inf
+    max_hops: Annotated[float, Rule("count", "to or from a root", example=6, enforced_by=_BOTH)] = math.inf
     max_neighbours: Annotated[
-        float | Floats, Rule("count", "that a site has radios towards", example=4, used_by=LinksInUse.neighbours)
+        float | Floats,
+        Rule("count", "that a site has radios towards", example=4, enforced_by=_BOTH, used_by=LinksInUse.neighbours),
     ] = math.inf
-    min_angle_deg: Annotated[float, Rule("amount", "between a site's neighbours", most=180, needs=("x_m", "y_m"))] = 0.0
+    min_angle_deg: Annotated[
+        float, Rule("amount", "between a site's neighbours", enforced_by=_BOTH, most=180, needs=("x_m", "y_m"))
+    ] = 0.0
     root_uplink_mbps: Annotated[float | Floats, replace(_FIBRE, used_by=LinksInUse.uplink_received_mbps)] = math.inf
     root_downlink_mbps: Annotated[float | Floats, replace(_FIBRE, used_by=LinksInUse.downlink_sent_mbps)] = math.inf
 

@@ -19,7 +19,7 @@ from fdflow.scenario.load import read_inputs
 from fdflow.scenario.model import Sites
 from fdflow.scenario.reading.files import locate, split_part
 from fdflow.scenario.reading.schema import spelling
-from fdflow.scenario.settings.applicability import foreign_keys
+from fdflow.scenario.settings.applicability import why_refused
 from fdflow.scenario.settings.catalogue_keys import ENTRIES
 from fdflow.scenario.settings.keys import KEYS, Settings
 from fdflow.scenario.settings.presets import PRESETS
@@ -47,9 +47,9 @@ def toml_value(value: object) -> str:
 def render_scenario(values: Mapping[str, object], readings: Mapping[str, Mapping[str, Reading]] | None = None) -> str:
     """Every key with a note. Those that are not in `values` are commented out. `readings` are those of `Findings`."""
     lines = [INTRODUCTION]
-    current, left_out = "", foreign_keys(has_catalogue=any(key.startswith("radios.") for key in values))
+    current, has_catalogue = "", any(key.startswith("radios.") for key in values)
     for key, spec in KEYS.items():
-        if key in left_out:
+        if why_refused(key, has_catalogue):
             continue
         section, _, name = key.rpartition(".")
         if isinstance(spec.default, dict):

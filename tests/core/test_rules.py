@@ -12,7 +12,7 @@ from fdflow.scenario.template import render_scenario
 from tests.radio.scenarios import make_scenario
 
 
-@pytest.mark.parametrize("name", RULES)
+@pytest.mark.parametrize("name", [name for name, rule in RULES.items() if "paper" in rule.enforced_by])
 def test_a_rule_goes_from_the_scenario_through_the_store_into_a_problem_file(name):
     key = RULES[name].key
     scenario = make_scenario({"R": (0, 0, 10), "A": (50, 0, 10)}, settings={f"rules.{key}": 7})

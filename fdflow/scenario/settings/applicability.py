@@ -1,8 +1,36 @@
-"""The keys that only one of the two models has a use for, each with what to write in the other."""
+"""Which model uses which key. A model refuses every key that is not declared for it, so that none is ignored.
+
+The fields of `Rules` are not listed here: each names its models in `enforced_by`.
+"""
+
+from collections.abc import Iterable, Iterator
+
+from fdflow.core.rules import RULES, ModelName
+
+_SHARED_BY_SECTION = {
+    "input": (
+        "sites buildings terrain surface above_terrain allowed_links forbidden_links wired_links built_links paths "
+        "roots crs encoding altitude mast_m merge_within_m move_on_roof storey_m building_height_m "
+        "building_height_column obstacle_unit"
+    ),
+    "columns": "sites links buildings",
+    "values": "role status",
+    "radio": "fade_margin_db",
+    "propagation": "line_of_sight obstructed reflections material rain_mm_per_h gas near_field_m",
+    "links": "max_length_m pin_built",
+    "demand": "uplink_mbps downlink_mbps",
+    "cost": "power_per_w",
+}
+_SHARED_KEYS = (
+    "name",
+    "credit",
+    *(f"{section}.{name}" for section, names in _SHARED_BY_SECTION.items() for name in names.split()),
+)
 
 _NO_ACCESS = "a catalogue has no access network, so leave its spectrum out of bands.NAME.width_mhz"
 _STEPS = "give the rates in radios.NAME.mcs"
 
+# The keys of the paper's model alone, each with what to write in a catalogue.
 PAPER_KEYS = {
     "input.path_gains": "gains differ from band to band, so give input.paths, which has a frequency in each row",
     "radio.frequency_ghz": "set bands.NAME.frequency_ghz",
@@ -26,11 +54,44 @@ PAPER_KEYS = {
 CATALOGUE_KEYS = ("rules.survive", "rules.survive_share", "cost.currency")
 ADD_A_CATALOGUE = "add [bands.NAME] and [radios.NAME] tables, as `fdflow init --preset operator` writes them"
 
+MODELS_OF_KEY: dict[str, tuple[ModelName, ...]] = {
+    **dict.fromkeys(_SHARED_KEYS, ("paper", "equipment")),
+    **dict.fromkeys(PAPER_KEYS, ("paper",)),
+    **dict.fromkeys(CATALOGUE_KEYS, ("equipment",)),
+    **{f"rules.{rule.key}": rule.enforced_by for rule in RULES.values()},
+}
 
-def foreign_keys(has_catalogue: bool) -> dict[str, str]:
-    """Each key that a scenario of this kind cannot have, with why and what to do."""
-    if has_catalogue:
-        return {
-            key: f"has no meaning with a catalogue of radios. Remove it; {remedy}" for key, remedy in PAPER_KEYS.items()
-        }
-    return dict.fromkeys(CATALOGUE_KEYS, f"needs a catalogue of radios. Remove it, or {ADD_A_CATALOGUE}")
+# The limits and prices that only the other model's problem files have, other than rules.
+_FOREIGN_IN_PROBLEMS = {
+    "paper": "fibre_cost site_cost power_per_w",
+    "equipment": (
+        "duplex max_bit_per_hz shannon_gap_db site_power_w link_power_w is_built access_limit_w "
+        "cost_power_per_w cost_link cost_subchannel link_pricing"
+    ),
+}
+
+
+def why_refused(key: str, has_catalogue: bool) -> str | None:
+    """Why a scenario of this kind cannot have the key, and what to do; None if it can."""
+    models = MODELS_OF_KEY.get(key, ())
+    if ("equipment" if has_catalogue else "paper") in models:
+        return None
+    if not models:
+        return "is used by neither model. Remove it"
+    if not has_catalogue:
+        return f"needs a catalogue of radios. Remove it, or {ADD_A_CATALOGUE}"
+    return f"has no meaning with a catalogue of radios. Remove it; {PAPER_KEYS.get(key, 'it would not be enforced')}"
+
+
+def foreign_keys(has_catalogue: bool) -> list[str]:
+    """The declared keys that a scenario of this kind cannot have."""
+    return [key for key in MODELS_OF_KEY if why_refused(key, has_catalogue)]
+
+
+def unenforced_in_problem(names: Iterable[str], model: ModelName) -> Iterator[str]:
+    """A fault for each of a problem file's variables and attributes that states what this model would ignore."""
+    for name in sorted(names):
+        models = MODELS_OF_KEY.get(f"rules.{RULES[name].key if name in RULES else name}")
+        if name in _FOREIGN_IN_PROBLEMS[model].split() or (models is not None and model not in models):
+            kind = "in the paper's model" if model == "paper" else "with a catalogue"
+            yield f"{name}: is not enforced in a problem {kind}. Remove it, or rename it if it is a note of your own."

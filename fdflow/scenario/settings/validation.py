@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails
 
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.reading.cells import NOT_GIVEN
-from fdflow.scenario.settings.applicability import foreign_keys
+from fdflow.scenario.settings.applicability import why_refused
 from fdflow.scenario.settings.catalogue_keys import ENTRIES
 from fdflow.scenario.settings.keys import KEYS, Settings
 
@@ -78,8 +78,9 @@ class _Given:
 
     def refuse_foreign_keys(self) -> None:
         """To switch off a key that the other model has is no fault."""
-        for key, reason in foreign_keys(has_catalogue=bool(self._entries)).items():
-            if (path := tuple(key.split("."))) in self.values:
+        for key in KEYS:
+            path = tuple(key.split("."))
+            if path in self.values and (reason := why_refused(key, has_catalogue=bool(self._entries))):
                 value = self.values.pop(path)
                 if not (_is_off(value) and not KEYS[key].default):
                     self._findings.fault(f"{self.origins[path]}: {key} {reason}")
