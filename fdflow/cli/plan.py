@@ -3,14 +3,14 @@
 import argparse
 import gc
 import time
-from contextlib import ExitStack
 
 from fdflow.cli.arguments import add_set_argument, add_solver_arguments
-from fdflow.cli.imports import without_collecting
 from fdflow.cli.progress import ProgressPrinter
 from fdflow.engine.options import PlanOptions
 from fdflow.runs.signals import stop_on_signals
 from fdflow.workflow.environment import prepare_command
+from fdflow.workflow.prefect_server import server_for_one_run
+from fdflow.workflow.worker_start import prepare_workers
 
 MOST_WORKERS = 1024
 MOST_IMPORT_S = 3.0
@@ -50,27 +50,19 @@ def run(args: argparse.Namespace) -> int:
     options = PlanOptions(args.method, args.seed, args.time_limit, _command_started_at())
     printer = ProgressPrinter(options.started_at)
     prepare_command()
-    from fdflow.workflow.prefect_server import server_for_one_run
+    # The workers and the server start on cores that would idle through the imports below.
+    if args.scheduler is None:
+        prepare_workers()
+    with stop_on_signals(), server_for_one_run() as server:
+        from fdflow.cli.summary import print_summary
+        from fdflow.scenario.overrides import parse_overrides
+        from fdflow.workflow.plan_flow import run_plan
 
-    # The server starts on a core that would idle through the imports below.
-    with stop_on_signals(), ExitStack() as stack:
-        with without_collecting():
-            server = stack.enter_context(server_for_one_run())
-            from fdflow.cli.summary import print_summary
-            from fdflow.scenario.overrides import parse_overrides
-
-            overrides = parse_overrides(args.overrides)
-            from fdflow.workflow.fork_server import forking_workers
-            from fdflow.workflow.plan_flow import import_for_workers, run_plan
-
-            import_for_workers()
-        if args.scheduler is None:
-            stack.enter_context(forking_workers())
         try:
             record = run_plan(
                 args.scenario,
                 args.out,
-                overrides=overrides,
+                overrides=parse_overrides(args.overrides),
                 options=options,
                 workers=args.workers,
                 scheduler=args.scheduler,

@@ -13,7 +13,6 @@ from types import FrameType
 
 GRACE_S = 8.0
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
-WATCH_THREAD = "stop-watch"
 
 _stop_requested = threading.Event()
 _last_words: list[Callable[[], None]] = []
@@ -51,7 +50,7 @@ def stop_on_signals() -> Iterator[None]:
     # Python writes each signal's number here, whoever's handler is in place and whatever the main thread is doing.
     reader, writer = socket.socketpair()
     writer.setblocking(False)
-    threading.Thread(target=_watch, args=[reader], name=WATCH_THREAD, daemon=True).start()
+    threading.Thread(target=_watch, args=[reader], name="stop-watch", daemon=True).start()
     wakeup_fd = signal.set_wakeup_fd(writer.fileno())
     handlers = {number: signal.signal(number, interrupt) for number in STOP_SIGNALS}
     try:

@@ -9,7 +9,7 @@ class ApiOutageError(FdflowError):
     """The Prefect API does not answer, or answers that it is failing."""
 
 
-def http_failure(error: Exception) -> httpx.HTTPError | None:
+def http_failure(error: BaseException | None) -> httpx.HTTPError | None:
     """Prefect's check of the server's version wraps what it meets in a RuntimeError."""
     cause = error.__cause__ if isinstance(error, RuntimeError) else error
     return cause if isinstance(cause, httpx.HTTPError) else None

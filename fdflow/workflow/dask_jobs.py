@@ -6,39 +6,44 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
-from uuid import uuid4
 
 from distributed import Client, Future, KilledWorker
+from prefect.settings import get_current_settings
+from prefect_dask.task_runners import PrefectDaskFuture
 
 from fdflow.core.errors import FdflowError, InputError
 from fdflow.engine.job import Job
 from fdflow.runs.signals import raise_if_stopping
 from fdflow.store.errors import StoreError
 from fdflow.store.run_store import RunStore
-from fdflow.workflow.api_errors import ApiOutageError
+from fdflow.workflow.api_errors import api_error, http_failure
 from fdflow.workflow.dask_workers import SchedulerLostError, Workers, naming_a_lost_scheduler
-from fdflow.workflow.job_task import News, Work, news_topic, pack_flow_context, run_job_task
+from fdflow.workflow.job_task import News, Work, job_task, news_topic
 from fdflow.workflow.run_states import TaskLedger, closing_task_runs, flow_client
 
 POLL_S = 1.0
 IDLE_S = 0.3  # without news for this long, the jobs are no quick ones that a chore would hold up
 TURNS_ALONE = 2
+TASK_S = 5.0  # short jobs share a task up to this length, since Prefect spends about 0.2 s on each task
 CLUSTER_TOPIC = "all"  # where the scheduler says that a worker has gone
 
 
 @dataclass
 class _Attempt:
-    job: Job
+    """One task."""
+
+    jobs: dict[str, Job]  # by name, those that are not yet done
     future: Future[Any]
+    failures: dict[str, str] = field(default_factory=dict)
+    running: str = ""  # the job that `worker` has until `hung_at` to finish
     worker: str = ""
     hung_at: float = math.inf
-    failure: str = "it committed nothing"
 
 
 class DaskJobs:
-    """A `RunJobs`. `max_in_flight` is how many jobs may be with the scheduler at once; None hands it all of them."""
+    """A `RunJobs`. `max_in_flight` is how many tasks may be with the scheduler at once; None hands it every job."""
 
     def __init__(
         self,
@@ -54,7 +59,7 @@ class DaskJobs:
         self._news: deque[News] = deque()
         self._wake = threading.Event()
         self._chores: deque[Callable[[], object]] = deque()
-        self._flow_context = pack_flow_context(is_local=max_in_flight is not None)
+        self._last_job_s: dict[str, float] = {}  # by kind
         self._client: Client = flow_client()
         self._workers = Workers(self._client, on_warning, is_local=max_in_flight is not None)
         self._client.subscribe_topic(news_topic(), self._receive)
@@ -93,9 +98,11 @@ class DaskJobs:
         while waiting or self._attempts:
             raise_if_stopping()
             has_room = max_in_flight is None or len(self._attempts) < max_in_flight
-            if has_room and (ready := self._first_ready(waiting)):
-                waiting.remove(ready)
-                self._submit(ready)
+            if has_room and (ready := self._ready(waiting)):
+                together = self._for_one_task(ready, max_in_flight)
+                for job in together:
+                    waiting.remove(job)
+                self._submit(together)
             elif not self._chores:
                 self._wake.wait(POLL_S)
             elif not self._wake.wait(IDLE_S):
@@ -107,24 +114,30 @@ class DaskJobs:
             for task_run_id in ended:
                 casualties += self._finish(task_run_id)
             self._workers.watch(busy={attempt.worker for attempt in self._attempts.values()})
-            self._kill_hung_jobs()
+            waiting.extendleft(reversed(self._kill_hung_jobs()))
         return casualties
 
-    def _first_ready(self, waiting: Sequence[Job]) -> Job | None:
-        unfinished = {attempt.job.name for attempt in self._attempts.values()}
+    def _ready(self, waiting: Sequence[Job]) -> list[Job]:
+        unfinished = {name for attempt in self._attempts.values() for name in attempt.jobs}
+        ready = []
         for job in waiting:
             if unfinished.isdisjoint(job.after):
-                return job
+                ready.append(job)
             unfinished.add(job.name)
-        return None
+        return ready
 
-    def _submit(self, job: Job) -> None:
+    def _for_one_task(self, ready: Sequence[Job], max_in_flight: int | None) -> list[Job]:
+        """No more than half of a worker's share, so that all workers end together. An autoscaler sees each job."""
+        alike = [job for job in ready if job.kind == ready[0].kind]
+        half_share = len(alike) / (2 * max_in_flight) if max_in_flight else 1
+        return alike[: math.ceil(min(half_share, TASK_S / self._last_job_s.get(ready[0].kind, TASK_S)))]
+
+    def _submit(self, jobs: Sequence[Job]) -> None:
         self._workers.check_connection()
-        task_run_id = uuid4()
-        arguments = (self._flow_context, task_run_id, self._work, self._store.url, job)
-        future = self._client.submit(run_job_task, *arguments, key=f"{job.kind}-{task_run_id.hex}")
-        future.add_done_callback(lambda _: self._wake.set())
-        self._attempts[str(task_run_id)] = _Attempt(job, future)
+        submitted = job_task.submit(self._work, self._store.url, jobs)
+        assert isinstance(submitted, PrefectDaskFuture)
+        submitted.wrapped_future.add_done_callback(lambda _: self._wake.set())
+        self._attempts[str(submitted.task_run_id)] = _Attempt({job.name: job for job in jobs}, submitted.wrapped_future)
 
     def _receive(self, event: tuple[float, Sequence[Any]]) -> None:
         self._news.append(News(*event[1]))
@@ -132,7 +145,7 @@ class DaskJobs:
 
     def _receive_cluster_event(self, event: tuple[float, Any]) -> None:
         if isinstance(event[1], dict) and event[1].get("action") == "remove-worker":
-            self._news.append(News("", "worker-lost", event[1]["worker"]))
+            self._news.append(News("", "", "worker-lost", event[1]["worker"]))
 
     def _stop_clocks(self, worker: str) -> None:
         """The jobs of a lost worker wait for another, and their time counts again from when they start there."""
@@ -145,38 +158,50 @@ class DaskJobs:
             self._stop_clocks(news.text)
             return
         self._ledger.started.add(news.task_run_id)
-        if news.event == "done":
-            self._ledger.succeeded.add(news.task_run_id)
-            self._workers.note_progress()
         if news.event == "store-failed":
             raise StoreError(news.text)
         if news.event == "bad-input":
             raise InputError(news.text)
-        if attempt := self._attempts.get(news.task_run_id):
-            attempt.worker, attempt.hung_at = "", math.inf
-            if news.event == "started":
-                attempt.worker, attempt.hung_at = news.text, time.monotonic() + attempt.job.budget.hung_after_s
-            elif news.event == "failed":
-                attempt.failure = news.text
+        if not (attempt := self._attempts.get(news.task_run_id)):
+            return
+        attempt.worker, attempt.hung_at = "", math.inf
+        if not (job := attempt.jobs.get(news.job_name)):  # done in the task's first try
+            return
+        if news.event == "started":
+            attempt.running, attempt.worker = job.name, news.text
+            attempt.hung_at = time.monotonic() + job.budget.hung_after_s
+        elif news.event == "failed":
+            attempt.failures[job.name] = news.text
+        else:
+            del attempt.jobs[job.name]
+            self._last_job_s[job.kind] = float(news.text)
+            self._workers.note_progress()
+            if not attempt.jobs:
+                self._ledger.succeeded.add(news.task_run_id)
+            self._give_up(job, "it committed nothing")
 
     def _finish(self, task_run_id: str) -> list[Job]:
+        """Returns the jobs whose worker died."""
         attempt = self._attempts.pop(task_run_id)
-        job, status = attempt.job, attempt.future.status
+        status = attempt.future.status
         error = attempt.future.exception() if status == "error" else None
         attempt.future.release()
         if status not in ("error", "cancelled"):
-            self._give_up(job, attempt.failure)
+            for job in attempt.jobs.values():
+                self._give_up(job, attempt.failures.get(job.name, "its task ended early"))
             return []
         self._ledger.lost.add(task_run_id)
         if status == "cancelled":  # by the client itself, when its connection breaks
             raise SchedulerLostError
-        if isinstance(error, ApiOutageError):
-            raise error
+        if failure := http_failure(error):
+            raise api_error(str(get_current_settings().api.url), failure)
         if not isinstance(error, KilledWorker):
-            raise FdflowError(f"A Dask worker could not start the job {job.name}: {error!r}")
-        return [] if self._store.has(job.name) else [job]
+            raise FdflowError(f"A Dask worker could not start {', '.join(attempt.jobs)}: {error!r}")
+        return [job for job in attempt.jobs.values() if not self._store.has(job.name)]
 
-    def _kill_hung_jobs(self) -> None:
+    def _kill_hung_jobs(self) -> list[Job]:
+        """Returns the jobs that shared their tasks, which need new ones."""
+        bystanders: list[Job] = []
         for task_run_id, attempt in list(self._attempts.items()):
             if time.monotonic() <= attempt.hung_at or self._news:  # unread news may clear it
                 continue
@@ -187,9 +212,13 @@ class DaskJobs:
             self._ledger.lost.add(task_run_id)
             attempt.future.cancel()  # first, or Dask would run it again on the next worker
             self._workers.restart(attempt.worker)
-            self._give_up(attempt.job, f"it was still running after {attempt.job.budget.timeout_s:.0f} s")
+            hung = attempt.jobs.pop(attempt.running)
+            self._give_up(hung, f"it was still running after {hung.budget.timeout_s:.0f} s")
+            bystanders += attempt.jobs.values()
+        return bystanders
 
     def _give_up(self, job: Job, reason: str) -> None:
+        """Unless it has committed its group."""
         if not self._store.has(job.name):
             self._warn(f"The job {job.name} was given up: {reason}")
 

@@ -9,12 +9,15 @@ NO_TELEMETRY = {
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
 }
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+FOR_A_COMMAND = {
+    "PREFECT_CLIENT_MAX_RETRIES": "3",  # the default of five takes a minute to notice that the API has gone
+    "PYTHONSAFEPATH": "1",  # or the fork server would take a file in the user's folder for a library of that name
+}
 
 
 def prepare_command() -> None:
     """For a command that runs a flow. Call it first: Prefect reports its own import unless it is told not to."""
-    # The default of five retries takes a minute to notice that the API has gone.
-    for name, value in (NO_TELEMETRY | ONE_THREAD | {"PREFECT_CLIENT_MAX_RETRIES": "3"}).items():
+    for name, value in (NO_TELEMETRY | ONE_THREAD | FOR_A_COMMAND).items():
         os.environ.setdefault(name, value)
     if proxy_exceptions := _proxy_exceptions():
         os.environ["no_proxy"] = os.environ["NO_PROXY"] = proxy_exceptions

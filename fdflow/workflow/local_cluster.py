@@ -1,21 +1,22 @@
 """A Dask scheduler and its workers on loopback, which start in the background and stop at once."""
 
 import asyncio
-import gc
 import os
 import signal
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker
 from typing import Any
 
 import dask.config
+from dask.system import cpu_count
 from distributed import Nanny, Scheduler, Worker
 
 from fdflow.workflow.environment import ONE_THREAD, wants_library_logs
 from fdflow.workflow.parent_watch import die_with_parent
+from fdflow.workflow.worker_start import prepare_workers
 
 LOOPBACK = "127.0.0.1"
 START_TIMEOUT_S = 600.0
@@ -40,14 +41,12 @@ CONFIG = {
 
 def usable_cores() -> int:
     """Counts the affinity mask and a container's CPU quota."""
-    from dask.system import cpu_count
-
     return int(cpu_count())
 
 
 @contextmanager
-def start_local_cluster(workers: int, preload: Sequence[str] = ()) -> Iterator[Future[str]]:
-    """Gives the scheduler's address, which is known once every worker is up and has imported `preload`.
+def start_local_cluster(workers: int) -> Iterator[Future[str]]:
+    """Gives the scheduler's address, which is known once every worker is up.
 
     LocalCluster is not used because it waits for busy workers when it closes, and gives up on one that restarts slowly.
     """
@@ -59,12 +58,12 @@ def start_local_cluster(workers: int, preload: Sequence[str] = ()) -> Iterator[F
         resource_tracker.ensure_running()
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         try:
-            asyncio.run(_serve(workers, preload, address, stop))
+            asyncio.run(_serve(workers, address, stop))
         except Exception as error:
             if not address.done():
                 address.set_exception(error)
 
-    with dask.config.set(CONFIG):
+    with dask.config.set(CONFIG | {"distributed.worker.multiprocessing-method": prepare_workers()}):
         thread = threading.Thread(target=serve, name="dask-cluster", daemon=True)
         thread.start()
         try:
@@ -74,12 +73,13 @@ def start_local_cluster(workers: int, preload: Sequence[str] = ()) -> Iterator[F
             thread.join(timeout=3)
 
 
-async def _serve(workers: int, preload: Sequence[str], address: Future[str], stop: Future[None]) -> None:
+async def _serve(workers: int, address: Future[str], stop: Future[None]) -> None:
     quiet: dict[str, Any] = {"host": LOOPBACK, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
     async with Scheduler(port=0, **quiet) as scheduler:
         options: dict[str, Any] = quiet | {"nthreads": 1, "memory_limit": 0, "death_timeout": START_TIMEOUT_S}
-        modules = [*preload, *dask.config.get("distributed.worker.preload"), __name__]
-        nannies = [Nanny(scheduler.address, preload=modules, **options) for _ in range(workers)]
+        modules = [*dask.config.get("distributed.worker.preload"), __name__]
+        environment = dict(os.environ)  # the fork server has that of the process's first run
+        nannies = [Nanny(scheduler.address, preload=modules, env=environment, **options) for _ in range(workers)]
         starting: asyncio.Future[Any] = asyncio.gather(*(nanny.start() for nanny in nannies))
         stopping = asyncio.wrap_future(stop)
         try:
@@ -109,4 +109,3 @@ def dask_setup(worker: Worker) -> None:
         null = os.open(os.devnull, os.O_WRONLY)
         os.dup2(null, 1)
         os.dup2(null, 2)
-    gc.freeze()

@@ -11,8 +11,7 @@ from prefect.runtime import flow_run
 from prefect.states import Cancelled, Completed
 
 from fdflow.engine.options import PlanOptions
-from fdflow.models.equipment.plan import EquipmentPlan
-from fdflow.models.paper.plan import Plan
+from fdflow.engine.record import Record
 from fdflow.report.changes import compare_plans
 from fdflow.report.text import counted
 from fdflow.runs.nightly_changes import CHANGES_NAME, changes_json, changes_markdown
@@ -72,7 +71,7 @@ def nightly_plan(
                 scheduler=scheduler or None,
                 previous=previous.url if previous else None,
             )
-            return Completed(message=_report_changes(runs, name, previous, record.plan))
+            return Completed(message=_report_changes(runs, name, previous, record))
 
     return until_done(attempt)
 
@@ -85,8 +84,9 @@ def close_killed_run(runs: str) -> None:
             close_flow_run(attempt.id)
 
 
-def _report_changes(runs: str, name: str, previous: GoodRun | None, plan: Plan | EquipmentPlan) -> str:
+def _report_changes(runs: str, name: str, previous: GoodRun | None, record: Record) -> str:
     """Writes the file and the artifact, and gives one line for the flow run's state."""
+    plan = record.plan
     changes = compare_plans(previous.plan if previous else NO_PLAN, json.loads(plan.to_json()))
     since = previous.name if previous else None
     open_folder(runs, name).write(CHANGES_NAME, changes_json(changes, since).encode())

@@ -11,15 +11,15 @@ from pathlib import Path
 from typing import Protocol
 from uuid import UUID
 
-from numba.core.registry import cpu_target
 from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
+from prefect.utilities.annotations import quote
 
 from fdflow.core.errors import InputError
 from fdflow.core.outages import patiently
 from fdflow.engine.options import PlanOptions, Progress
 from fdflow.engine.record import Record
-from fdflow.runs.jobs import run_job
+from fdflow.runs.jobs import run_job, warm_up
 from fdflow.runs.needs import refuse_misfit
 from fdflow.runs.planning import plan_city
 from fdflow.runs.reading import read_run
@@ -35,9 +35,7 @@ from fdflow.workflow.dask_jobs import dask_jobs
 from fdflow.workflow.prefect_server import PrefectServer
 from fdflow.workflow.run_states import close_flow_run
 from fdflow.workflow.runtime import Runtime, open_runtime
-from fdflow.workflow.warm_up import warming_up
 
-WORKER_IMPORTS = (__name__, "dask.array")  # xarray imports dask.array at its first use
 REPORT_IMPORTS = ("fdflow.report.html", "fdflow.report.picture")
 
 
@@ -69,7 +67,6 @@ class _Session:
     previous: RunStore | None
     runtime: Runtime
     watcher: Watcher
-    wait_for_search: Callable[[], None]  # whose kernels may still be compiling
 
 
 # Not flow parameters, since Prefect sends those to its API and to every worker.
@@ -97,9 +94,7 @@ def run_plan(
     options, watcher = options or PlanOptions(), watcher or _Unwatched()
     with ExitStack() as stack:
         runtime: Callable[[], Runtime] = cache(
-            lambda: stack.enter_context(
-                open_runtime(workers=workers, scheduler=scheduler, preload=WORKER_IMPORTS, server=server)
-            )
+            lambda: stack.enter_context(open_runtime(workers=workers, scheduler=scheduler, server=server))
         )
         if will_plan := overwrite or not has_finished(earlier_status(run)):
             runtime()  # starts while the files are read, and is known to be reachable before anything is overwritten
@@ -118,16 +113,8 @@ def run_plan(
                 watcher.on_note("Resuming an unfinished run.")
             claimed.update(workers=runtime().local_workers or 1)
             watcher.on_progress(Progress("starting", 0.0))
-            with warming_up(scenario) as wait_for_search:
-                session = _Session(scenario, options, claimed, previous_store, runtime(), watcher, wait_for_search)
-                return _run_flow(session, scenario_path)
-
-
-def import_for_workers() -> None:
-    """Loads what the command and each worker would at first use, so that workers that are its copies have it."""
-    for module in WORKER_IMPORTS:
-        import_module(module)
-    cpu_target.target_context.refresh()  # numba's own tables, which it fills before it loads a first kernel
+            warm_up(scenario)  # while the servers start, and once for all workers, which find the kernels on disk
+            return _run_flow(_Session(scenario, options, claimed, previous_store, runtime(), watcher), scenario_path)
 
 
 def _open_previous(previous: str, run: str | os.PathLike[str]) -> RunStore:
@@ -143,9 +130,9 @@ def _run_flow(session: _Session, scenario_path: str | Path) -> Record:
     token = _session.set(session)
     try:
         options = session.options
-        return session.runtime.run(
-            plan_city_flow, str(scenario_path), session.claimed.url, options.method, options.seed
-        ).record
+        parameters = str(scenario_path), session.claimed.url, options.method, options.seed
+        record: Record = session.runtime.run(plan_city_flow, *parameters).unquote()
+        return record
     finally:
         _session.reset(token)
 
@@ -158,14 +145,7 @@ def _report_chores(scenario: Scenario) -> list[Callable[[], object]]:
     return [*imports, lambda: import_module("fdflow.report.html").compile_templates()]
 
 
-class _Opaque:
-    """Prefect searches a flow's result for futures, through every dataclass and list in it."""
-
-    def __init__(self, record: Record) -> None:
-        self.record = record
-
-
-def _plan_city_flow(scenario: str, run: str, method: str, seed: int) -> _Opaque:
+def _plan_city_flow(scenario: str, run: str, method: str, seed: int) -> quote:
     """Plans one city. The parameters are for the record: start it with `fdflow plan` or `run_plan`."""
     session, logger = _session.get(), get_run_logger()
     claimed, runtime = session.claimed, session.runtime
@@ -181,8 +161,6 @@ def _plan_city_flow(scenario: str, run: str, method: str, seed: int) -> _Opaque:
             jobs.when_idle(chore)
 
         def report(progress: Progress) -> None:
-            if progress.stage != "channels":
-                session.wait_for_search()
             if progress.stage != claimed.status.stage:
                 logger.info("Stage: %s", progress.stage)
             claimed.update(workers=jobs.cores)
@@ -195,7 +173,7 @@ def _plan_city_flow(scenario: str, run: str, method: str, seed: int) -> _Opaque:
             publish_plan(record, claimed.write_outputs(record, drawn), drawn.map_png if drawn else None)
         bar.show(Progress("done", 1.0))
     logger.info("%r", record.plan)
-    return _Opaque(record)
+    return quote(record)  # or Prefect would search all of it for futures
 
 
 def _take_over_in_prefect(claimed: ClaimedRun, is_embedded: bool) -> None:

@@ -1,4 +1,4 @@
-"""A Prefect server on loopback that cannot outlive this process. Importing this does not import Prefect."""
+"""A Prefect server on loopback that cannot outlive this process. Importing this is quick."""
 
 import os
 import shutil
@@ -8,7 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
@@ -78,40 +78,6 @@ def start_prefect_server(
 
     A full server has the UI and runs schedules. Both kinds keep their records in the database of PREFECT_HOME.
     """
-    with _held_server(port, full, env) as server:
-        yield _released(server)
-
-
-@contextmanager
-def server_for_one_run() -> Iterator[PrefectServer | None]:
-    """Starts one, unless the user's Prefect settings name an API."""
-    with ExitStack() as stack:
-        # Reading the settings takes Prefect's import, during which a server that is likely to be needed does its own.
-        is_likely = "prefect" not in sys.modules and not os.environ.get("PREFECT_API_URL")
-        held = stack.enter_context(_held_server()) if is_likely else None
-        if _names_an_api():
-            stack.close()
-            yield None
-        else:
-            yield _released(held or stack.enter_context(_held_server()))
-
-
-def _names_an_api() -> bool:
-    from prefect.settings import get_current_settings
-
-    return bool(get_current_settings().api.url)
-
-
-def _released(server: PrefectServer) -> PrefectServer:
-    assert server.process.stdin
-    with suppress(BrokenPipeError):  # `wait_until_ready` says why it has ended
-        os.write(server.process.stdin.fileno(), b"\n")
-    return server
-
-
-@contextmanager
-def _held_server(port: int = 0, full: bool = False, env: Mapping[str, str] | None = None) -> Iterator[PrefectServer]:
-    """One that does no more than its imports until it is released."""
     with tempfile.TemporaryFile() as log:
         with _listen(port) as listener:
             url = f"http://127.0.0.1:{listener.getsockname()[1]}"
@@ -133,6 +99,13 @@ def _held_server(port: int = 0, full: bool = False, env: Mapping[str, str] | Non
                 yield PrefectServer(url, process, log, Path(settings.get("PREFECT_HOME", "~/.prefect")).expanduser())
             finally:
                 _stop(process)
+
+
+def server_for_one_run() -> AbstractContextManager[PrefectServer | None]:
+    """Starts one, unless the user's Prefect settings name an API."""
+    from prefect.settings import get_current_settings
+
+    return nullcontext() if get_current_settings().api.url else start_prefect_server()
 
 
 def _listen(port: int) -> socket.socket:

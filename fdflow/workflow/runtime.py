@@ -4,7 +4,7 @@ import logging
 import socket
 import time
 import urllib.request
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -98,15 +98,11 @@ class Runtime:
 
 @contextmanager
 def open_runtime(
-    *,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    preload: Sequence[str] = (),
-    server: PrefectServer | None = None,
+    *, workers: int | None = None, scheduler: str | None = None, server: PrefectServer | None = None
 ) -> Iterator[Runtime]:
     """Returns while its servers are still starting, so that the caller can read inputs and compile meanwhile.
 
-    Without `scheduler`, `workers` processes (one a core by default) start and import the modules in `preload`.
+    Without `scheduler`, `workers` processes (one a core by default) start.
     Without PREFECT_API_URL, one Prefect server starts, unless the caller has started `server`. What starts here is
     stopped however the block ends.
     """
@@ -121,7 +117,7 @@ def open_runtime(
             stack.callback(flush_reports)
         if scheduler is None:
             workers = workers or usable_cores()
-            address = stack.enter_context(start_local_cluster(workers, ["prefect_dask", *preload]))
+            address = stack.enter_context(start_local_cluster(workers))
         else:
             _check_cluster(scheduler, api_url)
             workers, address = None, Future()

@@ -2,14 +2,11 @@
 
 import asyncio
 import gc
-import os
 import socket
 import sys
 from pathlib import Path
 
 from fdflow.workflow.parent_watch import exit_with_parent
-
-ROUTES_OF_A_RUN = ("/flows", "/flow_runs", "/task_runs", "/logs", "/artifacts", "/events", "/admin", "/csrf-token")
 
 
 async def _migrate() -> None:
@@ -38,18 +35,13 @@ async def _migrate() -> None:
 
 
 def main(socket_fd: int, is_full: bool) -> None:
+    exit_with_parent()
     gc.disable()  # start-up makes millions of objects that all stay; collecting meanwhile only costs time
     import uvicorn
-    from prefect.server.api import server
+    from prefect.server.api.server import create_app
 
-    if not os.read(sys.stdin.fileno(), 1):  # the parent's leave to go on, before the database is touched
-        return
-    exit_with_parent()
     asyncio.run(_migrate())
-    # FastAPI builds each router when a request first has to be matched against it. All would take a second.
-    routers = sorted(server.API_ROUTERS, key=lambda router: router.prefix not in ROUTES_OF_A_RUN)
-    vars(server)["API_ROUTERS"] = tuple(routers)
-    app = server.create_app(ephemeral=not is_full)
+    app = create_app(ephemeral=not is_full)
     gc.freeze()
     gc.enable()
     config = uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=1, timeout_keep_alive=60)

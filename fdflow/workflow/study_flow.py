@@ -30,7 +30,6 @@ from fdflow.workflow.plan_flow import Watcher
 from fdflow.workflow.retries import until_done
 from fdflow.workflow.run_states import close_flow_run
 from fdflow.workflow.runtime import open_runtime
-from fdflow.workflow.warm_up import warm_up_side_by_side
 
 _FLOW_RUNS = "flow_runs"
 
@@ -81,8 +80,7 @@ def run_study(
         if done := store.names("points"):
             watcher.on_note(f"Resuming a study with {len(done)} of {len(study.points)} points planned.")
         watcher.on_progress(Progress("starting", 0.0))
-        with open_runtime(workers=workers, scheduler=scheduler, preload=(__name__, "dask.array")) as runtime:
-            warm_up_side_by_side(study.scenarios[0])
+        with open_runtime(workers=workers, scheduler=scheduler) as runtime:
             warm_up(study.scenarios[0])
             token = _session.set(_Session(study, store, runtime.local_workers, watcher))
             try:

@@ -22,7 +22,7 @@ FDFLOW = [sys.executable, "-m", "fdflow"]
 PATIENT_FDFLOW = [
     sys.executable,
     "-c",
-    "from fdflow.cli.main import main; from fdflow.workflow import signals; signals.GRACE_S = 600; exit(main())",
+    "from fdflow.cli.main import main; from fdflow.runs import signals; signals.GRACE_S = 600; exit(main())",
 ]
 
 

@@ -4,6 +4,7 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from contextvars import copy_context
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -139,6 +140,19 @@ def test_jobs_that_hang_or_kill_their_workers_do_not_take_the_others_along(runti
     assert ("good/0", "CRASHED") not in states
 
 
+@pytest.mark.parametrize("runtime", ["local"], indirect=True)
+def test_short_jobs_share_tasks_and_a_fault_costs_only_its_own_job(runtime, store, api_url):
+    good = [f"good/{number:02}" for number in range(40)]
+    names = [*good[:4], "fails/0", *good[4:8], "hangs/0", *good[8:20], "crashes/0", *good[20:]]
+    run_jobs(runtime, store, " ".join(names), warnings := [])
+    assert store.names("good") == good
+    assert all(starts(store).count(name) == 1 for name in [*good, "hangs/0"])
+    assert sorted(text.split()[2] for text in warnings) == ["crashes/0", "fails/0", "hangs/0"]
+    states = task_states(api_url, store)
+    assert any(name.endswith(" more") for name, _ in states)
+    assert {state for _, state in states} <= {"COMPLETED", "FAILED", "CRASHED"}
+
+
 class OwnCluster:
     """A scheduler and workers that the test starts one by one."""
 
@@ -225,15 +239,16 @@ def test_a_flow_resumes_on_a_restarted_scheduler(cluster, store, monkeypatch):
 def test_a_flow_resumes_when_a_worker_has_missed_the_prefect_api(runtime, store, monkeypatch):
     from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
-    from fdflow.workflow.job_task import pack_flow_context
+    from fdflow.workflow.job_task import job_task
 
     with closed_port() as port:
-        with temporary_settings({PREFECT_API_URL: f"http://127.0.0.1:{port}/api", PREFECT_CLIENT_MAX_RETRIES: 0}):
-            astray = [pack_flow_context()]
-        monkeypatch.setattr(
-            "fdflow.workflow.dask_jobs.pack_flow_context",
-            lambda **how: astray.pop() if astray else pack_flow_context(**how),
-        )
+        astray = [{PREFECT_API_URL: f"http://127.0.0.1:{port}/api", PREFECT_CLIENT_MAX_RETRIES: 0}]
+
+        def submit(*arguments):
+            with temporary_settings(astray.pop() if astray else {}):
+                return job_task.submit(*arguments)
+
+        monkeypatch.setattr("fdflow.workflow.dask_jobs.job_task", SimpleNamespace(submit=submit))
         run_jobs(runtime, store, "good/0", [])
     assert (astray, starts(store)) == ([], ["good/0"])
 

@@ -35,12 +35,12 @@ IMPATIENT = """
 import dataclasses, sys
 from fdflow.workflow.environment import prepare_command
 prepare_command()
-from fdflow.budget import Budget
+from fdflow.core.budget import Budget
 from fdflow.cli.main import main
 from fdflow.workflow.dask_jobs import DaskJobs
 submit = DaskJobs._submit
-DaskJobs._submit = lambda self, job: submit(
-    self, dataclasses.replace(job, budget=Budget(timeout_s=3)) if job.name == "clusters/0001" else job
+DaskJobs._submit = lambda self, jobs: submit(
+    self, [dataclasses.replace(job, budget=Budget(timeout_s=3)) if job.name == "clusters/0001" else job for job in jobs]
 )
 sys.exit(main())
 """

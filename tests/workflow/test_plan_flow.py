@@ -48,7 +48,7 @@ def test_with_no_configuration_the_real_flow_plans_a_town_on_dask_workers(tmp_pa
 def check_while_running(bench, command, worker):
     assert worker != command.process.pid
     if sys.platform == "linux":
-        assert psutil.Process(worker).cmdline() == command.process.args, "a copy of the command"
+        assert "worker_preload" in psutil.Process(worker).cmdline()[-1], "forked with its imports done"
     processes = command.processes()
     assert sum("fdflow.workflow.server_process" in process.cmdline() for process in processes) == 1
     sockets = [each for process in processes for each in process.net_connections()]

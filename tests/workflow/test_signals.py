@@ -6,7 +6,7 @@ import pytest
 
 SCRIPT = """
 import contextlib, os, time
-from fdflow.workflow import signals
+from fdflow.runs import signals
 signals.GRACE_S = {grace_s}
 try:
     with signals.stop_on_signals(), signals.before_forced_exit(lambda: print("forced", flush=True)):

@@ -1,4 +1,4 @@
-"""Local workers of a process that has, or could not have, a fork server."""
+"""How local workers start and end."""
 
 import os
 import signal
@@ -13,19 +13,18 @@ from tests.workflow.commands import Command
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="workers are forked on Linux alone")
 
 SCRIPT = """
-import os, pathlib, signal, sys, threading, time
+import os, pathlib, signal, time
 from fdflow.workflow.environment import prepare_command
 prepare_command()
 from distributed import Client
-from fdflow.workflow.fork_server import forking_workers
 from fdflow.workflow.local_cluster import start_local_cluster
-from fdflow.workflow.signals import stop_on_signals
+from fdflow.runs.signals import stop_on_signals
 
 def ask(client, question):
     return client.submit(eval, question, {{}}, pure=False).result()
 
 def report(client):
-    print("copy" if ask(client, "hasattr(__import__('sys'), 'inherited')") else "fresh", flush=True)
+    print("preloaded" if ask(client, "'fdflow.runs.jobs' in __import__('sys').modules") else "fresh", flush=True)
 
 def replace_worker(client):
     before = set(client.nthreads())
@@ -33,9 +32,8 @@ def replace_worker(client):
     while not set(client.nthreads()) - before:
         time.sleep(0.1)
 
-sys.inherited = True
 {before}
-with stop_on_signals(), forking_workers(), start_local_cluster(1) as address, Client(address.result()) as client:
+with stop_on_signals(), start_local_cluster(1) as address, Client(address.result()) as client:
     report(client)
     {then}
 """
@@ -46,15 +44,15 @@ def start(folder, before="", then=""):
     return closing(Command([], clean_env(folder), program=program, cwd=folder))
 
 
-def test_a_worker_and_its_replacement_are_copies_of_the_command(tmp_path):
+def test_a_worker_and_its_replacement_start_with_their_imports_done(tmp_path):
     with start(tmp_path, then="replace_worker(client); report(client)") as command:
-        assert (command.wait().out.split(), command.code) == (["copy", "copy"], 0), command.err
+        assert (command.wait().out.split(), command.code) == (["preloaded", "preloaded"], 0), command.err
 
 
 def test_a_fork_server_that_is_killed_is_replaced(tmp_path):
     kill = "os.kill(ask(client, '__import__(\"os\").getppid()'), signal.SIGKILL); time.sleep(1); report(client)"
     with start(tmp_path, then=kill) as command:
-        assert (command.wait().out.split(), command.code) == (["copy", "fresh"], 0), command.err
+        assert (command.wait().out.split(), command.code) == (["preloaded", "fresh"], 0), command.err
 
 
 def test_a_worker_that_holds_the_gil_ends_with_a_command_that_is_killed(tmp_path):
@@ -65,15 +63,8 @@ def test_a_worker_that_holds_the_gil_ends_with_a_command_that_is_killed(tmp_path
         assert command.wait().code == -signal.SIGKILL
 
 
-@pytest.mark.parametrize(
-    "obstacle",
-    [
-        "threading.Thread(target=time.sleep, args=[600], daemon=True).start()",
-        "os.environ['OMP_NUM_THREADS'] = '4'",
-        "import tempfile; tempfile.tempdir = os.path.abspath('long' * 30); os.mkdir(tempfile.tempdir)",
-    ],
-)
-def test_workers_start_afresh_where_a_copy_would_not_do(tmp_path, obstacle):
+def test_workers_start_afresh_where_the_temporary_folder_is_too_deep_for_a_socket(tmp_path):
+    obstacle = "import tempfile; tempfile.tempdir = os.path.abspath('long' * 30); os.mkdir(tempfile.tempdir)"
     with start(tmp_path, before=obstacle) as command:
         assert (command.wait().out.split(), command.code) == (["fresh"], 0), command.err
 
