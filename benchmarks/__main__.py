@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from benchmarks import cities, clusters, equipment, features, reflections, release, scaling
+from benchmarks import cities, clusters, equipment, features, reflections, scaling
 from benchmarks.bench import FULL, TRIAL, Bench
 from benchmarks.figures import Case, Figure
 from benchmarks.results import Results
@@ -31,9 +31,6 @@ PARTS: dict[str, Callable[[Bench], Iterator[Case]]] = {
     "growth": scaling.growth,
     "largest": scaling.largest,
     "workers": scaling.workers,
-    "release-start": release.start,
-    "release-cities": release.cities,
-    "release-scale": release.scale,
     "anytime": cities.anytime,
 }
 BUNDLED_PARTS = ["clusters", "paper", "munich"]

@@ -95,7 +95,7 @@ class Bench:
         return self.python(label, "-m", "fdflow", *words, allowed_codes=allowed_codes)
 
     def compile_kernels(self) -> None:
-        self.python("compile", "-c", "from fdflow.study.jobs import warm_up; warm_up()")
+        self.python("compile", "-c", "from fdflow.runs.jobs import warm_up; warm_up()")
 
     def plan(
         self,

@@ -1,12 +1,14 @@
 """Cities that are planned from a catalogue of radios."""
 
 from collections.abc import Iterator
+from typing import cast
 
 from benchmarks.bench import Bench, Run
 from benchmarks.figures import Case, Figure, at_most, must_hold
 from benchmarks.runs import Targets, headline, stage_times
 from fdflow.cli.exit_codes import DONE, FAILED
-from fdflow.engine.record import EquipmentRecord
+from fdflow.engine.record import RecordOf
+from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.runs.reading import open_run
 
 
@@ -29,8 +31,7 @@ def tokyo(bench: Bench) -> Iterator[Case]:
 
 def _case(bench: Bench, name: str, targets: Targets, most_exposed: int = 0, exports_paths: bool = True) -> Case:
     run = bench.plan(name, bench.data(f"equipment/{name}.toml"))
-    record = open_run(str(run.folder))
-    assert isinstance(record, EquipmentRecord)
+    record = cast(RecordOf[EquipmentPlan], open_run(str(run.folder)))
     design, radios = record.plan.design, record.plan.network.catalogue.radios
     figures = [
         *(figure for figure in headline(run, targets) if figure.name != "subchannels"),

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import cast
 
 from benchmarks.bench import Run
 from benchmarks.figures import Figure, at_most
-from fdflow.engine.record import RunRecord
+from fdflow.engine.record import RecordOf
+from fdflow.models.paper.plan import Plan
 from fdflow.report.convergence import stage_earnings
 from fdflow.runs.reading import open_run
 from fdflow.store.status import read_status
@@ -21,10 +23,8 @@ class Targets:
     subchannels: int | None = None
 
 
-def record_of(run: Run) -> RunRecord:
-    record = open_run(str(run.folder))
-    assert isinstance(record, RunRecord)
-    return record
+def record_of(run: Run) -> RecordOf[Plan]:
+    return cast(RecordOf[Plan], open_run(str(run.folder)))
 
 
 def headline(run: Run, targets: Targets) -> list[Figure]:
@@ -46,7 +46,7 @@ def stage_times(run: Run) -> list[Figure]:
     return [Figure(f"{stage}, s", seconds) for stage, seconds in read_status(run.folder).stage_seconds.items()]
 
 
-def earnings(record: RunRecord) -> list[Figure]:
+def earnings(record: RecordOf[Plan]) -> list[Figure]:
     """The clusters' own sums count each subchannel once for each cluster, so only their difference is shown."""
     saved = (record.clusters["search_cost"] - record.clusters["milp_cost"]).sum()
     figures = [Figure("clusters", len(record.clusters)), Figure("MILP saved on the search, all clusters", float(saved))]

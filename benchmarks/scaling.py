@@ -11,9 +11,10 @@ from benchmarks.figures import Case, Figure, at_least, at_most, must_hold
 from benchmarks.runs import Targets, headline, record_of, stage_times
 from benchmarks.timeline import read_batches, scheduled_seconds
 from fdflow.cli.exit_codes import DONE, FAILED
-from fdflow.engine.stored import StoredRun
+from fdflow.models.paper.stages.run import PaperRun
 from fdflow.radio.blocks import city_obstacles
 from fdflow.runs.reading import open_store
+from fdflow.scenario.dataset import scenario_from_dataset
 
 _DIRECT: dict[str, object] = {"propagation.reflections": 0}
 
@@ -100,7 +101,8 @@ def on_many_workers(bench: Bench, run: Run) -> Iterator[Case]:
 
 def _reading_seconds(run: Run) -> dict[str, float]:
     """What a worker reads before its first job of each kind. With many workers, any job may be such a first one."""
-    stored, started_at = StoredRun(open_store(run.folder)), time.time()
+    store, started_at = open_store(run.folder), time.time()
+    stored = PaperRun(store, scenario_from_dataset(store.read("scenario")))
     city_obstacles(stored.scenario)
     tracing_s, started_at = time.time() - started_at, time.time()
     near = stored.city.medium.near_field

@@ -27,7 +27,7 @@ def run(steps_path: Path, words: list[str]) -> int:
         steps_path.write_text(json.dumps(steps, indent=1))
         return plan
 
-    with patch("fdflow.models.paper.solve.solve", solve_and_save):
+    with patch("fdflow.models.paper.model.solve", solve_and_save):
         return main(words)
 
 

@@ -8,8 +8,9 @@ from pathlib import Path
 import pytest
 
 import fdflow
-from fdflow.models.paper.files.problem_file import problem_to_dataset, save_problem
+from fdflow.models.paper.files.problem_file import problem_to_dataset
 from tests.builders import make_problem
+from tests.files import save_problem
 
 PUBLIC = {
     "EquipmentPlan", "FdflowError", "InputError", "Plan", "Problem", "Scenario", "Violation",

@@ -9,6 +9,7 @@ LOG_NAME = "SOAK_WITNESS"
 
 
 def dask_setup(worker: object) -> None:
+    from fdflow.engine.worker import work_of
     from fdflow.runs import jobs
 
     run_job = jobs.run_job
@@ -22,11 +23,12 @@ def dask_setup(worker: object) -> None:
         note("computing")
         return work(*arguments)
 
+    def witnessed_work(model: Any) -> dict[str, Any]:
+        return {kind: partial(compute, work) for kind, work in work_of(model).items()}
+
     def witnessed(store: Any, job: Any) -> None:
         current.update(store=store, job=job)
         run_job(store, job)
         note("committed")
 
-    for kind, work in jobs._WORK.items():
-        jobs._WORK[kind] = partial(compute, work)
-    jobs.run_job = witnessed
+    vars(jobs).update(run_job=witnessed, work_of=witnessed_work)

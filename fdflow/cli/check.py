@@ -4,6 +4,7 @@ import argparse
 
 from fdflow.cli.arguments import add_set_argument
 from fdflow.cli.exit_codes import DONE
+from fdflow.models.choice import model_of
 from fdflow.runs.needs import describe_needs, memory_gb, misfit
 from fdflow.scenario.checks.summary import describe, foresee
 from fdflow.scenario.findings import Findings, shown
@@ -20,11 +21,8 @@ def run(args: argparse.Namespace) -> int:
     findings = Findings()
     scenario = read_scenario(args.scenario, parse_overrides(args.overrides), findings)
     topics, foreseen = describe(scenario), Findings()
-    if scenario.catalogue is not None:
-        from fdflow.models.equipment.forecast import forecast  # slow to import, and the paper's model has no use for it
-
-        if candidates := forecast(scenario, foreseen):
-            topics["candidates"] = candidates
+    if candidates := model_of(scenario).forecast(scenario, foreseen):
+        topics["candidates"] = candidates
     topics["needs"] = describe_needs(scenario)
     if reason := misfit(scenario, 1, memory_gb()):
         foreseen.doubt(f"this machine is too small even for one worker. {reason.removesuffix('.')}")

@@ -4,7 +4,7 @@ import argparse
 import sys
 
 from fdflow.cli.exit_codes import DONE
-from fdflow.report.export.write import FORMATS, write_export
+from fdflow.runs.export import FORMATS, write_export
 from fdflow.runs.reading import open_run
 
 

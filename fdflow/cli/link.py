@@ -7,11 +7,7 @@ from fdflow.cli.arguments import add_set_argument
 from fdflow.cli.exit_codes import DONE
 from fdflow.core.atomic import check_writable, write_bytes
 from fdflow.core.errors import InputError
-from fdflow.models.equipment.survey import survey_radios
-from fdflow.radio.survey import Survey
-from fdflow.report.link_text import explain_link
-from fdflow.report.profile import profile_png, radios_profile_png
-from fdflow.report.radio_text import explain_radios
+from fdflow.models.choice import model_of
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.overrides import parse_overrides
 
@@ -30,13 +26,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--out {out}: the picture is a PNG. Give a name that ends in .png.")
     check_writable(out)
     scenario = load_scenario(args.scenario, parse_overrides(args.overrides))
-    if scenario.catalogue is None:
-        survey = Survey(scenario, args.sender, args.receiver)
-        print(explain_link(survey))
-        write_bytes(out, profile_png(survey))
-    else:
-        surveys = survey_radios(scenario, args.sender, args.receiver)
-        print(explain_radios(surveys))
-        write_bytes(out, radios_profile_png(surveys))
+    text, png = model_of(scenario).explain_link(scenario, args.sender, args.receiver)
+    print(text)
+    write_bytes(out, png)
     print(f"\nPath profile: {out}")
     return DONE

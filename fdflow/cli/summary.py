@@ -1,33 +1,42 @@
 """What a command says of a finished run."""
 
 from fdflow.cli.exit_codes import DONE, PARTIAL
+from fdflow.core.plans import VerifiedPlan
 from fdflow.engine.record import Record
-from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.choice import model_of
 from fdflow.report.cautions import cautions
-from fdflow.report.summary import fibre_to_buy, plan_size, radios_to_buy, survival_terms
+from fdflow.report.digest import Digest
 from fdflow.report.text import counted, money, one_line
 
 
 def print_summary(record: Record, run: str) -> int:
     """Returns the exit code."""
-    plan, n_sites = record.plan, record.plan.network.n_sites
-    parts = ", ".join(f"{part} {cost:,.1f}" for part, cost in vars(plan.costs).items())
-    bound = "no bound was proven" if plan.gap is None else f"{plan.gap:.1%} (lower bound {plan.lower_bound:,.1f})"
-    rows = [
-        ("cost", f"{money(plan.cost, record.scenario.settings.cost.currency, 1)} ({parts})"),
-        ("gap", bound),
-        ("served", f"{n_sites - len(plan.unserved):,} of {counted(n_sites, 'site')}"),
-        ("uses", ", ".join(plan_size(plan))),
-    ]
-    if isinstance(plan, EquipmentPlan):
-        rows += [("to buy", radios_to_buy(plan)), ("fibre", fibre_to_buy(plan))]
-        rows += [("survives", survival_terms(plan))] if plan.network.survive else []
+    plan, scenario = record.plan, record.scenario
+    digest = model_of(scenario).digest(plan)
+    rows = plan_rows(plan, digest, scenario.settings.cost.currency, decimals=1)
     for state, sites in (("unserved", plan.unserved), ("exposed", plan.exposed)):
         rows += [(state, f"{site}: {plan.reasons[site].reason}" if site in plan.reasons else site) for site in sites]
-    rows += [("caution", caution) for caution in cautions(record.scenario)]
-    rows += [("warning", notice.message) for notice in record.scenario.warnings]
+    rows += [("caution", caution) for caution in cautions(scenario, digest)]
+    rows += [("warning", notice.message) for notice in scenario.warnings]
     rows += [("plan", f"{run.rstrip('/')}/plan.json"), ("report", f"{run.rstrip('/')}/report.html")]
-    print(f"{one_line(record.scenario.settings.name)}: {plan.status} plan, verified under exact SINR")
-    for label, text in rows:
-        print(f"  {label:<9}{one_line(text)}")
+    print(aligned(f"{one_line(scenario.settings.name)}: {plan.status} plan, verified under exact SINR", rows))
     return PARTIAL if plan.status == "partial" else DONE
+
+
+def plan_rows(plan: VerifiedPlan, digest: Digest, currency: str, decimals: int) -> list[tuple[str, str]]:
+    n_sites, parts = plan.network.n_sites, (f"{part} {cost:,.{decimals}f}" for part, cost in vars(plan.costs).items())
+    gap = (
+        "no bound was proven" if plan.gap is None else f"{plan.gap:.1%} (lower bound {plan.lower_bound:,.{decimals}f})"
+    )
+    return [
+        ("cost", f"{money(plan.cost, currency, decimals)} ({', '.join(parts)})"),
+        ("gap", gap),
+        ("served", f"{n_sites - len(plan.unserved):,} of {counted(n_sites, 'site')}"),
+        ("uses", ", ".join(digest.size)),
+        *digest.details.items(),
+        *([("survives", digest.survives)] if digest.survives else []),
+    ]
+
+
+def aligned(title: str, rows: list[tuple[str, str]]) -> str:
+    return "\n".join([title, *(f"  {label:<9}{one_line(text)}" for label, text in rows)])

@@ -3,20 +3,16 @@
 import argparse
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from fdflow.cli.exit_codes import DONE, FAILED
 from fdflow.core.atomic import is_url
 from fdflow.core.errors import InputError
 from fdflow.formats.plan_document import StatedPlan
-from fdflow.models.paper.files.plan_file import read_plan_file
-from fdflow.models.paper.files.problem_file import load_problem
+from fdflow.models.choice import city_model, load_problem, model_of, read_plan_file
 from fdflow.report.text import counted, one_line
+from fdflow.scenario.links.paths import with_paths
+from fdflow.scenario.overrides import apply_overrides
 from fdflow.store.run_store import STORE_NAME, RunStore
-
-if TYPE_CHECKING:
-    from fdflow.models.equipment.network import EquipmentNetwork
-    from fdflow.scenario.model import Scenario
 
 _MOST_SHOWN = 50
 
@@ -64,34 +60,21 @@ def run(args: argparse.Namespace) -> int:
 
 def _read_on_run(plan_file: str, run_location: str, args: argparse.Namespace) -> tuple[StatedPlan, float | None]:
     """Also the length from which it is judged on a bound, if it is."""
-    # A problem file needs none of the city's libraries.
-    from fdflow.engine.stored import StoredRun
-    from fdflow.models.paper.city.network import on_table
-    from fdflow.scenario.links.paths import with_paths
-    from fdflow.scenario.overrides import apply_overrides
-
-    stored = StoredRun(RunStore.open(f"{run_location}/{STORE_NAME}"))
-    if not stored.store.has("plan"):
+    store = RunStore.open(f"{run_location}/{STORE_NAME}")
+    if not store.has("plan"):
         raise InputError(f"{run_location}: the run is not finished. Resume it with the same `fdflow plan` command.")
-    stored.store.check()
+    store.check()
+    run = city_model(store).run
+    model, city = model_of(run.scenario), run.city
     if args.paths is None:
-        city = stored.network if stored.scenario.catalogue else stored.city
-        city = city.with_every_pair(stored.scenario) if args.exact else city
-        return read_plan_file(plan_file, city), city.near_field_m if city.has_far_field else None
-    scenario = with_paths(replace(stored.scenario, warnings=()), args.paths)
+        city = city.with_every_pair(run.scenario) if args.exact else city
+        return model.read_plan_file(plan_file, city), city.near_field_m if city.has_far_field else None
+    scenario = with_paths(replace(run.scenario, warnings=()), args.paths)
     for notice in scenario.warnings:
         print(f"warning: {one_line(notice.message)}")
     scenario = apply_overrides(scenario, {"radio.fade_margin_db": 0} if args.no_margin else {})
-    if stored.scenario.catalogue:
-        return _read_design_on_table(plan_file, stored.network, scenario), None
-    return read_plan_file(plan_file, on_table(stored.city, scenario)), None
-
-
-def _read_design_on_table(plan_file: str, network: "EquipmentNetwork", scenario: "Scenario") -> StatedPlan:
-    from fdflow.models.equipment.files.table_links import read_on_table
-
-    stated, beyond = read_on_table(plan_file, network, scenario)
+    stated, beyond = model.read_on_paths(plan_file, city, scenario)
     if beyond:
         links, names = counted(len(beyond), "link"), one_line(", ".join(beyond[:_MOST_SHOWN]))
         print(f"warning: on the run's own paths {links} would lack clearance or signal; the table decides: {names}")
-    return stated
+    return stated, None

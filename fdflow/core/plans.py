@@ -5,8 +5,12 @@ import logging
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from functools import cached_property
+from typing import Any, Literal, Protocol
 
+import xarray as xr
+
+from fdflow.core.arrays import Bools, Floats
 from fdflow.core.discards import discard
 from fdflow.core.errors import FdflowError
 from fdflow.core.violations import RELATIVE_SLACK, Violation
@@ -34,11 +38,39 @@ class Unserved:
     remedy: str
 
 
+class Sited(Protocol):
+    """What the networks of all models have in common."""
+
+    @property
+    def site_ids(self) -> tuple[str, ...]: ...
+    @property
+    def n_sites(self) -> int: ...
+    @property
+    def has_demand(self) -> Bools: ...
+    @property
+    def uplink_mbps(self) -> Floats: ...
+    @property
+    def downlink_mbps(self) -> Floats: ...
+
+
 class VerifiedPlan(ABC):
     """What the plans of both models have in common."""
 
+    network: Sited
     lower_bound: float | None
     reasons: Mapping[str, Unserved]
+
+    @abstractmethod
+    def to_json(self) -> str:
+        """The text of `plan.json`."""
+
+    @abstractmethod
+    def to_dataset(self) -> xr.Dataset: ...
+
+    @cached_property
+    @abstractmethod
+    def costs(self) -> object:
+        """The terms of the cost, one attribute each."""
 
     @property
     @abstractmethod
@@ -81,3 +113,6 @@ class VerifiedPlan(ABC):
         reasons = {site: vars(reason) for site, reason in self.reasons.items()}
         document = {**self._claims(), "unserved": self.unserved, **sites, "reasons": reasons, "links": links}
         return json.dumps(document, indent=1, allow_nan=False) + "\n"
+
+
+PINNED_CONFLICT = "No plan keeps all pinned links on the air within the power limits and rules. Unpin some of them."

@@ -67,7 +67,7 @@ def _plan_values(runs: Sequence[Run], field: str) -> list[float | None]:
 
 
 def shortfall_colours(runs: Sequence[Run]) -> dict[str, str]:
-    return {"unserved": "#d9776b"} | ({"exposed": "#e8a33d"} if any(run.has_catalogue for run in runs) else {})
+    return {"unserved": "#d9776b"} | ({"exposed": "#e8a33d"} if any(run.states("exposed") for run in runs) else {})
 
 
 def _shortfall_chart(runs: Sequence[Run]) -> figure:

@@ -37,8 +37,13 @@ def run_figures(run: Run, core_hour_price: float, beside: Run | None = None) -> 
     """Also has a place for the figures of the run `beside` it, which may have been planned in the other model."""
     plan, runs = vars(run.plan) if run.plan else {}, [run, beside or run]
     money = partial(Figure, show=amount, less_is_better=True, currency=run.currency)
-    has_catalogue = any(each.has_catalogue for each in runs)
-    has_subchannels = not has_catalogue or any(each.has_plan and not each.has_catalogue for each in runs)
+    counts = {
+        "Exposed sites": "exposed",
+        "Links": "links",
+        "New fibre roots": "new_roots",
+        "Subchannels": "subchannels",
+    }
+    shown = {title: name for title, name in counts.items() if name == "links" or any(one.states(name) for one in runs)}
     core_hours = run.core_hours if run.status else None
     return {
         "Network cost": money(plan.get("cost")),
@@ -47,10 +52,7 @@ def run_figures(run: Run, core_hour_price: float, beside: Run | None = None) -> 
         "Gap": Figure(plan.get("gap"), percent, less_is_better=True),
         "Sites": Figure(plan.get("sites"), count),
         "Unserved sites": Figure(plan.get("unserved"), count, less_is_better=True),
-        **({"Exposed sites": Figure(plan.get("exposed"), count, less_is_better=True)} if has_catalogue else {}),
-        "Links": Figure(plan.get("links"), count),
-        **({"New fibre roots": Figure(plan.get("new_roots"), count)} if has_catalogue else {}),
-        **({"Subchannels": Figure(plan.get("subchannels"), count)} if has_subchannels else {}),
+        **{title: Figure(plan.get(name), count, less_is_better=name == "exposed") for title, name in shown.items()},
         "Core-hours": Figure(core_hours, amount),
         "Compute cost": Figure(None if core_hours is None else core_hours * core_hour_price, amount),
         "Wall time": Figure(run.wall_s, duration),

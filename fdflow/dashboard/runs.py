@@ -48,9 +48,9 @@ class Run:
         """The status, if its figures are those of a finished plan."""
         return self.status if self.has_plan else None
 
-    @property
-    def has_catalogue(self) -> bool:
-        return self.plan is not None and self.plan.fibre_cost is not None
+    def states(self, field: str) -> bool:
+        """Whether its plan has a figure for this field of run.json."""
+        return getattr(self.plan, field, None) is not None
 
     @property
     def cost_parts(self) -> dict[str, float | None]:

@@ -15,8 +15,9 @@ from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.engine.job import Job, RunJobs
 from fdflow.engine.options import PlanOptions, Progress
-from fdflow.engine.stored import StoredRun
+from fdflow.engine.stored import AnyRun
 from fdflow.store.differences import in_full
+from fdflow.store.run_store import RunStore
 
 log = logging.getLogger(__name__)
 
@@ -48,11 +49,13 @@ MERGES = MergeJobParams()
 
 @dataclass(eq=False)
 class Driver:
-    run: StoredRun
+    run: AnyRun
     run_jobs: RunJobs
     options: PlanOptions
     on_progress: Callable[[Progress], None]
     discards: Counter[str]  # since they were last stored
+    previous: RunStore | None = None  # lends its traced paths, where the geometry is the same, and its plan as a start
+    buys_links: bool = True  # false in a retune, where only the links that are built may be used
     stage_seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     # Of this attempt: how long the command waited for each batch, and its jobs with those that each came after.
     batches: list[dict[str, Any]] = field(default_factory=list)
@@ -71,7 +74,7 @@ class Driver:
         options, limit_s = self.options, self.options.time_limit_s
         if limit_s is None:
             return Budget(options.effort, None, timeout_s)
-        closing_s = CLOSING.fixed_s + CLOSING.per_site_s * len(self.run.scenario.sites.ids)
+        closing_s = CLOSING.fixed_s + CLOSING.per_site_s * self.run.n_sites
         closing_s = min(closing_s, CLOSING.most_share * limit_s)
         return Budget(options.effort, options.started_at + limit_s - closing_s, timeout_s)
 
@@ -87,15 +90,10 @@ class Driver:
         discard("job", "it failed, hung or lost its worker", len(jobs) - len(committed))
         return committed
 
-    def merged_by_a_worker(self, label: int | str) -> xr.Dataset | None:
-        """None if the caller is to merge: in a small city, where that is quicker, or because the job failed.
-
-        The label is a round's number, or the name of another merge.
-        """
-        n_sites = len(self.run.scenario.sites.ids)
-        budget = Budget(timeout_s=MERGES.timeout_s + MERGES.timeout_per_site_s * n_sites)
-        job = Job("merge", f"merges/{label:0>4}", budget)
-        if n_sites < MERGES.least_sites or not self.complete([job]):
+    def merged_by_a_worker(self, kind: str, name: str) -> xr.Dataset | None:
+        """None if the caller is to merge: in a small city, where that is quicker, or because the job failed."""
+        job = Job(kind, name, Budget(timeout_s=MERGES.timeout_s + MERGES.timeout_per_site_s * self.run.n_sites))
+        if self.run.n_sites < MERGES.least_sites or not self.complete([job]):
             return None
         return in_full(self.run.store, self.run.read_result(job.name))
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+
+import xarray as xr
 
 from fdflow.core.budget import Budget
 
@@ -11,17 +12,15 @@ DISCARDED = "discarded"
 JOB_SECONDS = "job_s"
 """The attribute that says how long the job took, with what its worker had to read first, but without the commit."""
 
-Kind = Literal[
-    "paths", "near", "exposure", "probe", "fibre", "cluster", "district", "windows", "merge", "bound", "report",
-    "point", "share",
-]  # fmt: skip
+JobResult = xr.Dataset | dict[str, xr.Dataset]
+"""One group, or several under the job's name, of which one is `iterations`."""
 
 
 @dataclass(frozen=True)
 class Job:
     """Work that reads all it needs from the store and commits one group, `name`. Running it twice is harmless."""
 
-    kind: Kind
+    kind: str
     name: str
     budget: Budget
     after: tuple[str, ...] = ()  # jobs that come before it in its batch, and must have ended before it starts

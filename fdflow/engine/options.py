@@ -1,8 +1,11 @@
 """How a city is to be planned, and how far that has come."""
 
+import math
 import time
 from dataclasses import dataclass, field
 from typing import Literal
+
+from fdflow.core.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -20,3 +23,12 @@ class Progress:
     fraction: float  # of the whole run
     cost: float | None = None
     unserved: int | None = None
+
+
+def check_options(method: str, seed: int, time_limit_s: float | None) -> None:
+    if method not in ("auto", "paper"):
+        raise InputError(f'There is no method {method!r}. Use "auto" or "paper".')
+    if not 0 <= seed < 2**63:
+        raise InputError(f"The seed is {seed}. Give a whole number from 0 to 2^63 - 1.")
+    if time_limit_s is not None and not 0 < time_limit_s < math.inf:
+        raise InputError(f"The time limit is {time_limit_s}. Give a number of seconds above zero, or none.")

@@ -1,41 +1,44 @@
 """What a finished run knows, for reports and exports."""
 
 from dataclasses import dataclass, field
+from typing import Generic, NamedTuple, TypeVar
 
 import pandas as pd
 
 from fdflow.core.arrays import Ints
-from fdflow.models.equipment.plan import EquipmentPlan
-from fdflow.models.paper.plan import Plan
+from fdflow.core.plans import VerifiedPlan
 from fdflow.scenario.model import Scenario
 
+PlanT = TypeVar("PlanT", bound=VerifiedPlan, covariant=True)
 
-@dataclass(frozen=True, eq=False)
-class _Record:
+
+class ClusterRow(NamedTuple):
+    """A cluster as it was first planned. Under the paper's method there is no search, and both costs are the MILP's."""
+
+    cluster: int
+    sites: int
+    roots: int
+    links: int
+    unserved: int
+    search_cost: float
+    milp_cost: float
+    solve_s: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RecordOf(Generic[PlanT]):
     """The plan's network has the scenario's sites, in their order."""
 
     scenario: Scenario
+    plan: PlanT
     site_cluster: Ints  # (site,) the cluster that each site was first planned in, or -1
-    clusters: pd.DataFrame  # cluster, sites, roots, links, unserved, search_cost, milp_cost, solve_s
-    convergence: pd.DataFrame  # one row per state of the city: stage, elapsed_s, cost, unserved, holds
+    clusters: pd.DataFrame  # the columns of `ClusterRow`
+    convergence: pd.DataFrame  # one row per state of the city: stage, elapsed_s, cost, holds, and the sites left out
     stage_seconds: dict[str, float]  # wall time of "channels", "clusters", "coordination" and "bound"
-    parallel_seconds: float = field(default=0.0, kw_only=True)  # the part of that spent waiting for jobs
     bound_scope: str  # a sentence that says which candidate links the lower bound covers
+    parallel_seconds: float = 0.0  # the part of the stages' time that was spent waiting for jobs
+    earned: dict[str, float] = field(default_factory=dict)  # the money that each kind of work saved, if that is counted
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class RunRecord(_Record):
-    """In the paper's model."""
-
-    plan: Plan  # its network is the City
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class EquipmentRecord(_Record):
-    """With a catalogue. `convergence` also counts the `exposed` sites."""
-
-    plan: EquipmentPlan
-    earned: dict[str, float] = field(default_factory=dict)  # the money that each kind of work saved
-
-
-Record = RunRecord | EquipmentRecord
+Record = RecordOf[VerifiedPlan]
+"""With the verified plan of any model."""

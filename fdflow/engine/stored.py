@@ -1,41 +1,26 @@
 """Reading a run back from its store."""
 
 import logging
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, Protocol, Self
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from fdflow.core.arrays import Ints
 from fdflow.core.discards import count_as_own
 from fdflow.core.errors import FdflowError, InputError
-from fdflow.core.plans import Unserved
+from fdflow.core.plans import Sited
 from fdflow.engine.job import DISCARDED
 from fdflow.engine.options import PlanOptions
-from fdflow.engine.record import EquipmentRecord, Record, RunRecord
-from fdflow.models.equipment.files import dataset as equipment_dataset
-from fdflow.models.equipment.files.steps import design_from_dataset
-from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.models.equipment.plan import EquipmentPlan
-from fdflow.models.equipment.search.far_forecast import FarExposure
-from fdflow.models.paper.city.atlas import Atlas
-from fdflow.models.paper.city.districts.exposure import Exposure
-from fdflow.models.paper.city.districts.layout import Layout
-from fdflow.models.paper.city.far_margin import far_margin
-from fdflow.models.paper.city.method import Model
-from fdflow.models.paper.city.methods import MODELS
-from fdflow.models.paper.city.network import City, city_from_dataset
-from fdflow.models.paper.city.state import state_from_dataset
-from fdflow.models.paper.files.problem_file import problem_from_dataset
-from fdflow.models.paper.plan import Plan
+from fdflow.engine.rounds import Round, StateT, Summary, WaveT, round_name
 from fdflow.radio.far.near_field import NearBlocks
 from fdflow.radio.far.pairs import NearPairs
-from fdflow.scenario.dataset import scenario_from_dataset
 from fdflow.scenario.model import Scenario, antenna_positions_m
+from fdflow.store.differences import as_difference, in_full
 from fdflow.store.run_store import RunStore
 
 log = logging.getLogger(__name__)
@@ -43,34 +28,33 @@ log = logging.getLogger(__name__)
 EXPOSURE = "exposure"
 
 
-def _read_channels(store: RunStore) -> tuple[xr.Dataset, Iterator[xr.Dataset]]:
-    if not store.has("city"):
-        raise InputError(
-            f"The run in {store.url} has not traced its channels yet. Run `fdflow plan` again to finish it."
-        )
-    return store.read("city"), (store.read(name) for name in store.names("paths"))
+class WholeCity(Sited, Protocol):
+    @property
+    def has_far_field(self) -> bool: ...
+    @property
+    def near_field_m(self) -> float | None: ...
+    def with_every_pair(self, scenario: Scenario) -> Self: ...
 
 
 def near_name(block: int) -> str:
     return f"near/{block:04d}"
 
 
-def _near_blocks(store: RunStore) -> NearBlocks | None:
-    radius_m = store.read("run").attrs.get("near_field_m")  # from store version 4 on
-    return None if radius_m is None else NearBlocks(radius_m, lambda block: store.read(near_name(block)))
-
-
-def read_city(store: RunStore) -> City:
-    return city_from_dataset(*_read_channels(store), _near_blocks(store))
-
-
 @dataclass(eq=False)
-class StoredRun:
-    """The parts of a store that every job needs, each read once."""
+class StoredRun(ABC, Generic[StateT, WaveT]):
+    """The parts of a store that every job needs, each read once. A model adds its own, and its rounds' layout."""
 
     store: RunStore
-    verified: Plan | None = None  # the stored plan, where this process has just made it
-    verified_equipment: EquipmentPlan | None = None
+    scenario: Scenario
+
+    @property
+    def n_sites(self) -> int:
+        return len(self.scenario.sites.ids)
+
+    @cached_property
+    @abstractmethod
+    def city(self) -> WholeCity:
+        """The model's own network of all sites and candidate links."""
 
     @cached_property
     def options(self) -> PlanOptions:
@@ -78,85 +62,34 @@ class StoredRun:
         return PlanOptions(attrs["method"], attrs["seed"], effort=attrs["effort"])
 
     @cached_property
-    def scenario(self) -> Scenario:
-        return scenario_from_dataset(self.store.read("scenario"))
-
-    @cached_property
-    def city(self) -> City:
-        return read_city(self.store)
-
-    @cached_property
-    def network(self) -> EquipmentNetwork:
-        """In place of `city`, where the scenario has a catalogue."""
-        city, blocks = _read_channels(self.store)
-        return equipment_dataset.city_from_dataset(city, self.scenario, blocks, self.near_blocks)
-
-    @cached_property
-    def atlas(self) -> Atlas:
-        return Atlas(self.city)
-
-    @cached_property
     def near_blocks(self) -> NearBlocks | None:
-        return _near_blocks(self.store)
+        radius_m = self.store.read("run").attrs.get("near_field_m")  # from store version 4 on
+        return None if radius_m is None else NearBlocks(radius_m, lambda block: self.store.read(near_name(block)))
 
     @cached_property
     def near_pairs(self) -> NearPairs:
         assert self.near_blocks is not None
         return NearPairs(antenna_positions_m(self.scenario.sites), self.near_blocks.radius_m)
 
-    @property
-    def has_districts(self) -> bool:
-        return self.near_blocks is not None and self.model.improves
-
     @cached_property
-    def layout(self) -> Layout:
-        return Layout(self.city)
+    def site_cluster(self) -> Ints:
+        return np.asarray(self.store.read("partition")["cluster"].values)
 
-    @cached_property
-    def site_district(self) -> Ints:
-        """In which the clusters are planned."""
-        return np.asarray(self.store.read("partition")["district"].values)
+    def read_city(self) -> xr.Dataset:
+        if not self.store.has("city"):
+            raise InputError(
+                f"The run in {self.store.url} has not traced its channels yet. Run `fdflow plan` again to finish it."
+            )
+        return self.store.read("city")
 
-    @cached_property
-    def exposure(self) -> Exposure:
-        return Exposure.of(self.city, self.read_exposure())
-
-    @cached_property
-    def far_exposure(self) -> FarExposure | None:
-        """In place of `exposure`, where a network with a catalogue has a far field."""
-        return FarExposure(self.read_exposure()["loss_db"].values) if self.network.has_far_field else None
+    def read_paths(self) -> Iterator[xr.Dataset]:
+        """Block by block, so that each can be let go."""
+        return map(self.store.read, self.store.names("paths"))
 
     def read_exposure(self) -> xr.Dataset:
         if not self.store.has(EXPOSURE):
             raise FdflowError("The sites' exposure could not be surveyed. Run the command again to retry.")
         return self.store.read(EXPOSURE)
-
-    @cached_property
-    def far_margin(self) -> float:
-        return far_margin(self.city.medium)
-
-    @property
-    def model(self) -> Model:
-        return MODELS[self.options.method]
-
-    @cached_property
-    def site_cluster(self) -> Ints:
-        return np.asarray(self.store.read("partition")["cluster"].values)
-
-    @cached_property
-    def n_paid(self) -> int | None:
-        """The subchannels that the clusters share, or None where each chooses for itself."""
-        n_paid: int | None = self.store.read("spectrum").attrs["paid_subchannels"]
-        return n_paid
-
-    def cluster_positions(self, name: str) -> tuple[Ints, Ints]:
-        """Where a stored cluster's sites and links are in the city. Store version 1 has only the sites' ids."""
-        if self.store.has(f"{name}/positions"):
-            stored = self.store.read(f"{name}/positions")
-            return stored["city_site"].values, stored["city_link"].values
-        problem = problem_from_dataset(self.store.read(f"{name}/problem"), f"{self.store.url}/{name}/problem")
-        sites = self.city.find_sites(problem.site_ids)
-        return sites, self.city.find_links(sites[problem.link_from], sites[problem.link_to])
 
     def read_result(self, name: str) -> xr.Dataset:
         """What a job committed. Read it so only once, since that adds the job's discards to the reader's."""
@@ -166,28 +99,34 @@ class StoredRun:
         count_as_own(result.attrs.get(DISCARDED, {}))
         return result
 
-    def record(self) -> Record:
-        """Runs the verifier on the stored plan."""
-        if not self.store.has("plan"):
-            raise InputError(
-                f"The run in {self.store.url} is unfinished. Run the same `fdflow plan` again to resume it."
-            )
-        stored = self.store.read("plan")
-        attrs = stored.attrs
-        reasons = {site: Unserved(**reason) for site, reason in attrs["reasons"].items()}
-        common: dict[str, Any] = {
-            "scenario": self.scenario,
-            "site_cluster": stored["cluster"].values,
-            **{name: pd.DataFrame(attrs[name]) for name in ("clusters", "convergence")},
-            **{name: attrs[name] for name in ("stage_seconds", "parallel_seconds", "bound_scope")},
-        }
-        media = (self.city.medium,) if self.scenario.catalogue is None else self.network.media
-        for near in filter(None, (medium.near_field for medium in media)):
-            near.read_all()  # so that the plan outlives its store
-        if self.scenario.catalogue is None:
-            allocation = state_from_dataset(stored).allocation
-            plan = self.verified or Plan(self.city, allocation, attrs["lower_bound"], reasons)
-            return RunRecord(**common, plan=plan)
-        design = design_from_dataset(stored)
-        equipment = self.verified_equipment or EquipmentPlan(self.network, design, attrs["lower_bound"], reasons)
-        return EquipmentRecord(**common, plan=equipment, earned=attrs["earned"])
+    @abstractmethod
+    def state_to_dataset(self, state: StateT, index: int) -> xr.Dataset:
+        """As round `index` stores it, which may be as its difference from an earlier one."""
+
+    @abstractmethod
+    def state_from_dataset(self, stored: xr.Dataset) -> StateT:
+        """Of a round, a merge or the plan."""
+
+    @abstractmethod
+    def with_wave(self, stored: xr.Dataset, wave: WaveT) -> xr.Dataset: ...
+
+    @abstractmethod
+    def wave_from_dataset(self, stored: xr.Dataset, index: int) -> WaveT: ...
+
+    def commit_round(self, one: Round[StateT, WaveT]) -> None:
+        stored = self.with_wave(self.state_to_dataset(one.state, one.index), one.wave)
+        self.store.commit(round_name(one.index), stored.assign_attrs(asdict(one.summary)))
+
+    def read_round(self, index: int) -> Round[StateT, WaveT]:
+        stored = in_full(self.store, self.store.read(round_name(index)))
+        summary = Summary.from_attrs(stored.attrs)
+        return Round(index, self.state_from_dataset(stored), summary, self.wave_from_dataset(stored, index))
+
+    def what_changed(self, dataset: xr.Dataset, index: int, key: str, whole: list[str]) -> xr.Dataset:
+        """What round `index` stores: in a large city the dataset's difference from an earlier round, and else all."""
+        if index == 0 or self.near_blocks is None:
+            return dataset
+        return as_difference(self.store, dataset, round_name(index - 1), key, whole)
+
+
+AnyRun = StoredRun[Any, Any]

@@ -7,18 +7,13 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
-import xarray as xr
 
 from fdflow.core.arrays import Floats, Ints
 from fdflow.core.errors import InputError
-from fdflow.models.paper.city.network import City, build_city
-from fdflow.models.paper.verifier import radio_mbps
 from fdflow.physics.propagation import CLEAR_V
 from fdflow.physics.tracing import CURVED_FROM_M, Edge, roofs_m, trace_paths
-from fdflow.radio.blocks import BlockReader, count_blocks, trace_block
 from fdflow.radio.budget import rain_db
-from fdflow.radio.candidates import choose_candidates
-from fdflow.radio.multipath import AimedLinks, own_fade_db, own_reflections, route_m
+from fdflow.radio.multipath import Aimed, own_fade_db, own_reflections, route_m
 from fdflow.radio.path_model import PathModel
 from fdflow.scenario.findings import shown
 from fdflow.scenario.model import LinkTable, Scenario, Sites, antenna_positions_m
@@ -27,21 +22,6 @@ from fdflow.scenario.terrain.roofs import Roofs, tops_m
 from fdflow.scenario.terrain.sight import Sight
 
 _ANY_V = -1e9
-
-
-@dataclass(frozen=True)
-class Budget:
-    """One direction at full power, with no interference."""
-
-    power_dbm: float
-    terms_db: dict[str, float]  # gains and, below zero, losses
-    noise_dbm: float
-    capacity_mbps: float
-    n_subchannels: int  # that reach this capacity
-
-    @property
-    def received_dbm(self) -> float:
-        return self.power_dbm + sum(self.terms_db.values())
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +63,7 @@ class PathSurvey(ABC):
 
     @property
     @abstractmethod
-    def _aimed(self) -> City | AimedLinks:
+    def _aimed(self) -> Aimed:
         """Among the two ends alone. Its first link is this one, if that has a direct path."""
 
     def listed(self, table: LinkTable | None) -> Floats:
@@ -167,42 +147,6 @@ class PathSurvey(ABC):
         frequency_ghz = self.scenario.settings.radio.frequency_ghz
         v, t, top_m = trace_paths(self._obstacles, ends_m[first], ends_m[second, None], frequency_ghz, _ANY_V)[0]
         return None if np.isnan(t) else Edge(float(v), float(1 - t if first else t), float(top_m))
-
-
-class Survey(PathSurvey):
-    """In the paper's model."""
-
-    @cached_property
-    def is_candidate(self) -> bool:
-        paths = np.array([[self.sender], [self.receiver]])[:, : int(self.is_clear and not self.is_too_long)]
-        links = choose_candidates(self.scenario, *paths)
-        return bool((links.has_radio & (links.senders == self.sender) & (links.receivers == self.receiver)).any())
-
-    @property
-    def has_direct_path(self) -> bool:
-        return bool(self._aimed.n_links)
-
-    def budget(self) -> Budget:
-        city, codes = self._aimed, dict(BlockReader(self._blocks, 2).rows())[0][0]
-        terms_db = self._terms_db(city.path_model, codes, float(city.path_gain[1, 0]), city.antenna.gain_dbi)
-        power_w, noise_dbm = min(city.link_power_w[0], city.site_power_w[0]), self.scenario.settings.radio.noise_dbm
-        return Budget(10 * math.log10(power_w) + 30, terms_db, noise_dbm, *_best_split(city, power_w))
-
-    @cached_property
-    def _aimed(self) -> City:
-        return build_city(self._ends_alone(self.scenario), self._blocks)
-
-    @cached_property
-    def _blocks(self) -> list[xr.Dataset]:
-        pair = self._ends_alone(self.scenario)
-        return [trace_block(pair, index, self._obstacles) for index in range(count_blocks(pair))]
-
-
-def _best_split(city: City, power_w: float) -> tuple[float, int]:
-    """The most that the city's one link carries with its power split evenly, and over how many subchannels."""
-    snr = np.sort(power_w * city.desired_gain[0] / city.noise_w[0])[::-1]
-    rates_mbps = [radio_mbps(city, snr[:count] / count).sum() for count in range(1, len(snr) + 1)]
-    return float(max(rates_mbps)), int(np.argmax(rates_mbps)) + 1
 
 
 def _find_site(scenario: Scenario, site_id: str) -> int:

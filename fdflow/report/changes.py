@@ -1,8 +1,8 @@
 """What differs between two plans of a city."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from fdflow.report.text import counted
 
@@ -21,6 +21,22 @@ class PlanChanges:
     cost_after: float
     newly_unserved: tuple[str, ...]
     no_longer_unserved: tuple[str, ...]
+    joint: ClassVar[str] = "→"  # between the two ends in a link's name
+
+    @property
+    def lists(self) -> dict[str, Sequence[str | tuple[str, ...]]]:
+        """Under the headings that people read."""
+        return {
+            "Newly unserved": self.newly_unserved,
+            "No longer unserved": self.no_longer_unserved,
+            "Links added": self.added,
+            "Links removed": self.removed,
+        }
+
+    @property
+    def work(self) -> str:
+        """What has to be done besides adding and removing links. It holds no name."""
+        return ""
 
     @property
     def cost_change(self) -> float:
@@ -29,7 +45,8 @@ class PlanChanges:
     def __str__(self) -> str:
         """One line that holds no name, so it is safe in any format."""
         return (
-            f"{counted(len(self.added), 'link')} added, {len(self.removed):,} removed, {self.n_kept:,} kept; "
+            f"{counted(len(self.added), 'link')} added, {len(self.removed):,} removed, {self.n_kept:,} kept"
+            f"{', ' * bool(self.work)}{self.work}; "
             f"cost {self.cost_before:,.2f} to {self.cost_after:,.2f} ({self.cost_change:+,.2f})"
         )
 
@@ -44,18 +61,25 @@ class EquipmentChanges(PlanChanges):
     fibre_removed: tuple[str, ...]
     newly_exposed: tuple[str, ...]
     no_longer_exposed: tuple[str, ...]  # and still served
+    joint = "↔"
+
+    @property
+    def lists(self) -> dict[str, Sequence[str | tuple[str, ...]]]:
+        return super().lists | {
+            "Newly exposed": self.newly_exposed,
+            "No longer exposed": self.no_longer_exposed,
+            "Fibre added": self.fibre_added,
+            "Fibre removed": self.fibre_removed,
+            "Another radio": self.other_radio,
+            "Retuned": self.retuned,
+        }
 
     @property
     def work(self) -> str:
-        """What has to be done besides adding and removing links. It holds no name."""
         return (
             f"{len(self.other_radio):,} with another radio, {len(self.retuned):,} retuned; "
             f"fibre added at {counted(len(self.fibre_added), 'site')}, removed at {len(self.fibre_removed):,}"
         )
-
-    def __str__(self) -> str:
-        links, _, cost = super().__str__().partition("; ")
-        return f"{links}, {self.work}; {cost}"
 
 
 def compare_plans(before: Mapping[str, Any], after: Mapping[str, Any]) -> PlanChanges:
@@ -97,7 +121,7 @@ def _radio_links(plan: Mapping[str, Any], in_pairs: bool) -> dict[Ends, list[Map
     """The rows of each link."""
     links: dict[Ends, list[Mapping[str, Any]]] = {}
     for row in plan["links"]:
-        is_on_air = row["radio"] is not None if "new_roots" in plan else any(watts > 0 for watts in row["power_w"])
+        is_on_air = row.get("radio") is not None or any(watts > 0 for watts in row.get("power_w", ()))
         if is_on_air:
             ends = row["from"], row["to"]
             links.setdefault(min(ends, ends[::-1]) if in_pairs else ends, []).append(row)

@@ -1,11 +1,10 @@
 """The ways to colour links, as classes with a legend, shared by every map."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from fdflow.core.arrays import Floats, Ints
-from fdflow.report.tables import PlanTables, Tables
+from fdflow.core.arrays import Floats
+from fdflow.report.drawing import Colouring
+from fdflow.report.tables import Tables
 
 INK = "#16222e"
 MUTED = "#5b6875"
@@ -22,32 +21,6 @@ _DISTINCT = (
 )  # fmt: skip
 N_DISTINCT = len(_DISTINCT)
 _LOSS_STEPS = (1, 2, 4, 8, 16)
-
-
-@dataclass(frozen=True, eq=False)
-class Colouring:
-    title: str
-    caption: str
-    labels: tuple[str, ...]  # one for each class, or none if they are too many to list
-    colours: tuple[str, ...]
-    classes: Ints  # (row of the link table,)
-    unit: str = ""  # for a legend that has no room for the caption
-
-    @property
-    def link_colours(self) -> list[str]:
-        return [self.colours[index] for index in self.classes]
-
-
-def colourings(tables: PlanTables) -> dict[str, Colouring]:
-    ways = {
-        "load": by_load(tables),
-        "subchannel": _by_subchannel(tables),
-        "cluster": by_cluster(tables),
-        "failure": by_failure(tables),
-    }
-    if tables.record.plan.network.is_built.any():
-        ways["status"] = by_status(tables)
-    return ways
 
 
 def by_load(tables: Tables) -> Colouring:
@@ -75,18 +48,6 @@ def _round_steps(highest: float) -> Floats:
     widths = np.array([1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10]) * 10 ** np.floor(np.log10(least_width))
     tops = (widths[widths >= least_width * (1 - 1e-9)][0] * np.arange(1, len(_LOAD) + 1)).round(6)
     return np.asarray(tops[: np.searchsorted(tops, highest) + 1])
-
-
-def _by_subchannel(tables: PlanTables) -> Colouring:
-    plan = tables.record.plan
-    numbers = range(plan.network.n_subchannels)
-    return Colouring(
-        title="Subchannel",
-        caption="The subchannel on which each link has its best SINR",
-        labels=(*(str(index + 1) for index in numbers), "wire"),
-        colours=(*(distinct_colour(index) for index in numbers), NEUTRAL),
-        classes=np.where(plan.allocation.is_powered, plan.sinr.argmax(axis=1), len(numbers)),
-    )
 
 
 def by_cluster(tables: Tables) -> Colouring:

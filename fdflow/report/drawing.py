@@ -1,14 +1,44 @@
 """What every map shows of a plan, whichever model it was made in."""
 
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
-import numpy as np
+from fdflow.core.arrays import Bools, Floats, Ints
 
-from fdflow.core.arrays import Bools, Ints
-from fdflow.models.equipment.report import colours as equipment
-from fdflow.report.colours import Colouring, colourings
-from fdflow.report.marks import SiteMark, Strokes, link_strokes, site_marks
-from fdflow.report.tables import AnyTables, EquipmentTables
+
+@dataclass(frozen=True, eq=False)
+class Colouring:
+    title: str
+    caption: str
+    labels: tuple[str, ...]  # one for each class, or none if they are too many to list
+    colours: tuple[str, ...]
+    classes: Ints  # (row of the link table,)
+    unit: str = ""  # for a legend that has no room for the caption
+
+    @property
+    def link_colours(self) -> list[str]:
+        return [self.colours[index] for index in self.classes]
+
+
+class Strokes(NamedTuple):
+    x0: Floats
+    y0: Floats
+    x1: Floats
+    y1: Floats
+
+
+class SiteMark(NamedTuple):
+    label: str
+    shape: Literal["circle", "square", "diamond", "triangle", "x"]
+    size: float  # relative to a plain site's
+    fill: str
+    edge: str
+    sites: Bools
+
+    @property
+    def stands_out(self) -> bool:
+        """An unserved or exposed site keeps its size in a city of any size."""
+        return self.shape in ("x", "triangle")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,27 +61,3 @@ class Drawing:
     def joint(self) -> str:
         """What stands between the two ends in a link's name."""
         return "→" if self.is_one_way else "↔"
-
-
-def draw(tables: AnyTables) -> Drawing:
-    if isinstance(tables, EquipmentTables):
-        sites, network = tables.record.scenario.sites, tables.record.plan.network
-        ends = (axis[end] for end in (tables.senders, tables.receivers) for axis in (sites.x_m, sites.y_m))
-        return Drawing(
-            strokes=Strokes(*ends),
-            is_one_way=False,
-            is_spare=tables.links["use"].to_numpy() == "spare",
-            wires=network.ends[network.wired_mbps.any(axis=1)],
-            colourings=equipment.colourings(tables),
-            marks=equipment.site_marks(tables),
-        )
-    city = tables.record.plan.network
-    wires = np.column_stack([city.link_from, city.link_to])[city.wired_mbps > 0]
-    return Drawing(
-        strokes=link_strokes(tables),
-        is_one_way=True,
-        is_spare=np.zeros(len(tables.links), bool),
-        wires=np.unique(np.sort(wires, axis=1), axis=0),
-        colourings=colourings(tables),
-        marks=site_marks(tables),
-    )

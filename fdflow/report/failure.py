@@ -12,8 +12,6 @@ import networkx as nx
 import numpy as np
 
 from fdflow.core.arrays import Bools, Ints
-from fdflow.models.paper.allocation import Allocation
-from fdflow.models.paper.network import Network
 
 _CORE = -1  # the fibre network behind all roots
 
@@ -48,16 +46,6 @@ class FailureImpact:
 
     def cut_off_by_link(self, row: int) -> Ints:
         return np.union1d(self.uplink.cut_off("link", row), self.downlink.cut_off("link", row))
-
-
-def failure_impact(network: Network, allocation: Allocation) -> FailureImpact:
-    """Paths may use any link on the air and any wire, idle or not. Whether they have the capacity is not asked."""
-    usable = np.union1d(allocation.links[allocation.is_powered], np.flatnonzero(network.wired_mbps > 0))
-    ends = np.column_stack([network.link_from, network.link_to])
-    topology = Topology(network.is_root, ends[usable], ends[allocation.links], network.prices.link_pricing == "pair")
-    return impact_on(
-        topology, *(allocation.served & (mbps > 0) for mbps in (network.uplink_mbps, network.downlink_mbps))
-    )
 
 
 def impact_on(topology: Topology, needs_uplink: Bools, needs_downlink: Bools) -> FailureImpact:

@@ -12,74 +12,63 @@ from typing import Any
 import pandas as pd
 from bokeh.embed import json_item
 from bokeh.resources import Resources
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
-from fdflow.engine.record import Record
-from fdflow.models.equipment.report import sections as equipment
-from fdflow.models.equipment.report.detours import all_detours
 from fdflow.report import sections
 from fdflow.report.backdrop import around
 from fdflow.report.cautions import cautions
 from fdflow.report.convergence import convergence_plot, stage_earnings
-from fdflow.report.drawing import Drawing, draw
+from fdflow.report.drawing import Drawing
 from fdflow.report.map_plot import map_plot
 from fdflow.report.sections import rows_of
-from fdflow.report.tables import AnyTables, EquipmentTables, Tables, rounded, tabulate
+from fdflow.report.tables import Tables, rounded
 from fdflow.report.text import counted
 
 
-def render_report(record: Record, tables: AnyTables | None = None) -> str:
-    """`tables` are the record's, for a caller that has them."""
-    tables = tables or tabulate(record)
-    drawing, links, sites = draw(tables), sections.priced_links(tables), tables.sites
-    if isinstance(tables, EquipmentTables):
-        model, detours = "equipment", all_detours(tables.record.plan, tables.failures)
-        context, data = equipment.page_context(tables, detours), equipment.script_data(tables, detours)
-    else:
-        model, context, data = "subchannels", sections.page_context(tables), sections.script_data(tables)
-    template = _environment().get_template(f"{model}.html")
-    return template.render(
-        {"in_pairs": False} | context,
-        record=record,
-        plan=record.plan,
-        costs=vars(record.plan.costs),
-        settings=record.scenario.settings,
-        in_currency=f", {record.scenario.settings.cost.currency}".removesuffix(", "),
-        counts=sections.site_counts(tables),
-        link_counts={status: int((links["status"] == status).sum()) for status in ("new", "built", "wire")},
-        drawing=drawing,
-        stages=rows_of(stage_earnings(record)),
-        cautions=cautions(record.scenario),
-        fragile_links=rows_of(sections.fragile_links(tables)),
-        fragile_sites=rows_of(sections.fragile_sites(tables)),
-        n_exposed=sections.n_exposed_sites(tables),
-        unserved=rows_of(sites[~sites["served"]]),
-        exposed=rows_of(sites[sites["id"].isin(record.plan.exposed)]),
-        guessed_links=rows_of(links[links["guessed_heights"] != ""]),
-        moved_sites=rows_of(sites[sites["moved_m"] > 0]),
-        materials=rows_of(tables.materials),
-        new_links=rows_of(links[links["status"] == "new"]) if "status" in drawing.colourings else [],
-        setting_rows=sections.setting_rows(record.scenario.settings),
-        data=_map_data(tables, drawing) | data,
-        plots={
-            "map": json_item(map_plot(record.scenario, drawing)),
-            "convergence": json_item(convergence_plot(record)),
-        },
-        scripts=_scripts(model),
-        version=version("fdflow"),
+def render_report(tables: Tables) -> str:
+    record, drawing, links, sites = tables.record, tables.draw(), tables.priced_links, tables.sites
+    context, data = tables.page_data()
+    return (
+        _environment(tables.page_package)
+        .get_template("model.html")
+        .render(
+            {"in_pairs": False} | context,
+            record=record,
+            plan=record.plan,
+            digest=tables.digest,
+            costs=vars(record.plan.costs),
+            settings=record.scenario.settings,
+            in_currency=f", {record.scenario.settings.cost.currency}".removesuffix(", "),
+            counts=sections.site_counts(tables),
+            link_counts={status: int((links["status"] == status).sum()) for status in ("new", "built", "wire")},
+            drawing=drawing,
+            stages=rows_of(stage_earnings(record)),
+            cautions=cautions(record.scenario, tables.digest),
+            fragile_links=rows_of(sections.fragile_links(tables)),
+            fragile_sites=rows_of(sections.fragile_sites(tables)),
+            n_exposed=sections.n_exposed_sites(tables),
+            unserved=rows_of(sites[~sites["served"]]),
+            exposed=rows_of(sites[sites["id"].isin(record.plan.exposed)]),
+            guessed_links=rows_of(links[links["guessed_heights"] != ""]),
+            moved_sites=rows_of(sites[sites["moved_m"] > 0]),
+            materials=rows_of(tables.materials),
+            new_links=rows_of(links[links["status"] == "new"]) if "status" in drawing.colourings else [],
+            setting_rows=sections.setting_rows(record.scenario.settings),
+            data=_map_data(tables, drawing) | data,
+            plots={
+                "map": json_item(map_plot(record.scenario, drawing)),
+                "convergence": json_item(convergence_plot(record)),
+            },
+            scripts=_scripts(tables.page_package),
+            version=version("fdflow"),
+        )
     )
 
 
-def compile_templates() -> None:
-    """For a caller that has time to spare before `render_report`."""
-    for name in _environment().list_templates(["html"]):
-        _environment().get_template(name)
-
-
 @cache
-def _environment() -> Environment:
+def _environment(model_package: str) -> Environment:
     environment = Environment(
-        loader=PackageLoader("fdflow.report", "page"),
+        loader=ChoiceLoader([PackageLoader(package, "page") for package in (model_package, "fdflow.report")]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -90,13 +79,11 @@ def _environment() -> Environment:
     return environment
 
 
-def _scripts(model: str) -> list[str]:
+def _scripts(model_package: str) -> list[str]:
     bokeh = Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw
-    folder = files("fdflow.report") / "page"
-    return [
-        *bokeh,
-        *((folder / name).read_text("utf-8") for name in ("details.js", f"{model}.js", "map.js", "report.js")),
-    ]
+    shared, own = files("fdflow.report") / "page", files(model_package) / "page"
+    scripts = (shared / "details.js", own / "model.js", shared / "map.js", shared / "report.js")
+    return [*bokeh, *(script.read_text("utf-8") for script in scripts)]
 
 
 def _number(value: float, decimals: int = 0, sign: str = "") -> str:

@@ -7,37 +7,15 @@ import numpy as np
 
 from fdflow.physics.propagation import earth_bulge_m, fresnel_radius_m
 from fdflow.radio.multipath import DEEPEST_FADE_DB
-from fdflow.radio.survey import Budget, PathSurvey, Survey
+from fdflow.radio.survey import PathSurvey
 from fdflow.report.guesses import guessed_heights
-from fdflow.report.reflection_plot import MOST_SHOWN
-from fdflow.report.text import counted, one_line
+from fdflow.report.text import one_line
 from fdflow.scenario.terrain.sight import TALLEST_MAST_M
 
 
 def subject(survey: PathSurvey) -> str:
     sender, receiver = map(one_line, survey.ends.ids)
     return f"A radio link from {sender} to {receiver} ({survey.length_m:,.1f} m)"
-
-
-def headline(survey: Survey) -> str:
-    return f"{subject(survey)} {'is possible' if survey.is_candidate else 'is not possible'}"
-
-
-def explain_link(survey: Survey) -> str:
-    tables = table_facts(survey, survey.is_candidate) if survey.has_direct_path else _no_path_facts(survey)
-    sections = {
-        f"{headline(survey)}.": [*tables, *path_facts(survey), *clearance(survey), *guesses(survey)],
-        "To clear the path, raise one of:": [] if survey.is_clear else list(masts(survey)),
-    }
-    if survey.has_direct_path:
-        sections["Link budget, at full power and with no interference:"] = list(_budget_lines(survey.budget()))
-        sections["Reflections, beside the direct path and through both antennas:"] = list(_reflection_lines(survey))
-    return "\n\n".join("\n  ".join([title, *lines]) for title, lines in sections.items() if lines)
-
-
-def _no_path_facts(survey: Survey) -> Iterator[str]:
-    yield "input.paths has no direct path between the two sites."
-    yield from _wire_facts(survey)
 
 
 def table_facts(survey: PathSurvey, is_open: bool) -> Iterator[str]:
@@ -52,10 +30,10 @@ def table_facts(survey: PathSurvey, is_open: bool) -> Iterator[str]:
         yield "It is not listed in input.allowed_links, which names the only candidates."
     elif len(survey.listed(scenario.built)) or (is_open and (survey.is_too_long or not survey.is_clear)):
         yield "It is already built, so neither its length nor its clearance counts against it."
-    yield from _wire_facts(survey)
+    yield from wire_facts(survey)
 
 
-def _wire_facts(survey: PathSurvey) -> Iterator[str]:
+def wire_facts(survey: PathSurvey) -> Iterator[str]:
     if len(wired_mbps := survey.listed(survey.scenario.wired)):
         yield f"A wire of {wired_mbps.sum():g} Mbit/s joins the two sites."
 
@@ -124,33 +102,9 @@ def _round_up(height_m: float) -> float:
     return math.ceil(round(height_m * 10, 6)) / 10
 
 
-def _budget_lines(budget: Budget) -> Iterator[str]:
-    rows = [
-        ("transmit power", budget.power_dbm, "dBm"),
-        *((name, value_db, "dB") for name, value_db in budget.terms_db.items() if value_db),
-        ("received", budget.received_dbm, "dBm"),
-        ("noise on one subchannel", budget.noise_dbm, "dBm"),
-        ("SNR on one subchannel", budget.received_dbm - budget.noise_dbm, "dB"),
-        (f"capacity on {counted(budget.n_subchannels, 'subchannel')}", budget.capacity_mbps, "Mbit/s"),
-    ]
-    return (budget_line(*row) for row in rows)
-
-
 def budget_line(name: str, value: float, unit: str) -> str:
     return f"{name:<28}{value:>z8.1f} {unit}"
 
 
 def fade_depth(survey: PathSurvey) -> str:
     return f"{survey.own_fade_db:z.1f} dB{' or more' * (survey.own_fade_db >= DEEPEST_FADE_DB - 0.05)}"
-
-
-def _reflection_lines(survey: Survey) -> Iterator[str]:
-    for number, reflection in enumerate(survey.reflections[:MOST_SHOWN], 1):
-        way = f"{number}: {counted(reflection.bounces, 'bounce')}, {reflection.length_m:,.1f} m"
-        yield budget_line(way, reflection.share_db, "dB")
-    if len(survey.reflections) > MOST_SHOWN:
-        yield f"and {len(survey.reflections) - MOST_SHOWN:,} weaker"
-    if survey.reflections:
-        yield f"In their worst phases they would fade the link by {fade_depth(survey)}."
-    elif survey.scenario.paths is not None or survey.scenario.settings.propagation.reflections:
-        yield "none"

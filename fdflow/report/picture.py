@@ -15,14 +15,10 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import BboxBase
 from PIL import Image
 
-from fdflow.engine.record import Record
-from fdflow.models.equipment.plan import EquipmentPlan
-from fdflow.models.paper.plan import Plan
 from fdflow.report.backdrop import Extent, around, draw_backdrop, shrunk
 from fdflow.report.colours import INK, MUTED, PAPER
-from fdflow.report.drawing import Drawing, draw
-from fdflow.report.summary import plan_size
-from fdflow.report.tables import AnyTables, Tables, tabulate
+from fdflow.report.drawing import Drawing
+from fdflow.report.tables import Tables
 from fdflow.report.text import counted, money, one_line
 from fdflow.scenario.model import Sites
 
@@ -47,10 +43,9 @@ class _Backdrop(Artist):
         renderer.draw_image(renderer.new_gc(), left, bottom, np.asarray(fitted)[::-1].copy())
 
 
-def map_png(record: Record, *, tables: AnyTables | None = None) -> bytes:
+def map_png(tables: Tables) -> bytes:
     """The links over the buildings, coloured by radio or in the paper's model by load, with figures and credit."""
-    tables = tables or tabulate(record)
-    drawing = draw(tables)
+    record, drawing = tables.record, tables.draw()
     legends = _legend_rows(_site_entries(drawing), _link_entries(drawing))
     footer_in = _FOOTER_IN + _ROW_IN * (len(legends) - 1)
     extent, map_in = _frame(around(record.scenario.sites, 0.04))
@@ -179,9 +174,9 @@ def _write_captions(axes: Axes, tables: Tables) -> None:
     n_sites, n_roots = len(tables.sites), int((tables.sites["role"] == "root").sum())
     figures = [
         f"{counted(n_sites, 'site')}, {n_roots:,} of them with fibre",
-        *plan_size(plan),
+        *tables.digest.size,
         f"cost {money(plan.cost, settings.cost.currency, 0)}",
-        *_survival(plan),
+        *tables.digest.highlights,
         *([f"{len(plan.unserved):,} unserved"] if plan.unserved else []),
         *([f"{len(plan.exposed):,} exposed"] if plan.exposed else []),
     ]
@@ -192,12 +187,6 @@ def _write_captions(axes: Axes, tables: Tables) -> None:
     ):
         label = axes.annotate(one_line(text), corner, offset, "axes fraction", "offset points", parse_math=False)
         label.update(style)
-
-
-def _survival(plan: Plan | EquipmentPlan) -> list[str]:
-    if isinstance(plan, Plan) or not (plan.network.survive and plan.network.needs_protection.any()):
-        return []
-    return [f"survives any one {'link ' * (plan.network.survive == 'link')}failure"]
 
 
 def _encode(figure: Figure) -> bytes:

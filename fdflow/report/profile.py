@@ -11,11 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fdflow.core.arrays import Floats
-from fdflow.models.equipment.survey import RadioSurvey
 from fdflow.physics.propagation import CLEAR_V, earth_bulge_m, fresnel_radius_m
-from fdflow.radio.survey import PathSurvey, Survey
-from fdflow.report.link_text import headline
-from fdflow.report.radio_text import radios_headline
+from fdflow.radio.survey import PathSurvey
 from fdflow.report.reflection_plot import draw_reflections
 from fdflow.report.text import one_line
 
@@ -23,17 +20,8 @@ _SAMPLES = 3000
 _RAY, _OBSTACLE, _BLOCKING, _RAISED = "#0072b2", "#b9b9b9", "#d55e00", "#009e73"
 
 
-def profile_png(survey: Survey) -> bytes:
-    return _picture(survey, headline(survey), ())
-
-
-def radios_profile_png(surveys: Sequence[RadioSurvey]) -> bytes:
-    """At the lowest frequency. For each higher one it adds the line that obstacles must stay under."""
-    lowest = min(surveys, key=lambda survey: survey.band.frequency_ghz)
-    return _picture(lowest, radios_headline(surveys), sorted({survey.band.frequency_ghz for survey in surveys})[1:])
-
-
-def _picture(survey: PathSurvey, title: str, higher_ghz: Sequence[float]) -> bytes:
+def profile_png(survey: PathSurvey, title: str, higher_ghz: Sequence[float] = ()) -> bytes:
+    """For each higher frequency it adds the line that obstacles must stay under."""
     n_panels = 2 if survey.reflections else 1
     figure = Figure(figsize=(10, 1 + 4 * n_panels), dpi=120, layout="constrained")
     axes, *below = figure.subplots(n_panels, squeeze=False)[:, 0]

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from fdflow.core.errors import InputError
 from fdflow.engine.options import PlanOptions
 from fdflow.engine.record import Record
-from fdflow.models.paper.city.retune import on_links_of, retune_city
 from fdflow.runs.jobs import run_in_process
 from fdflow.runs.planning import plan_city
 from fdflow.runs.reading import open_store, read_run
 from fdflow.runs.request import with_physics_of
+from fdflow.runs.retune import on_links_of, retune_city
 from fdflow.runs.run_folder import claim_run
 from fdflow.scenario.links.paths import with_paths
 from fdflow.scenario.load import load_scenario

@@ -8,6 +8,7 @@ import numpy as np
 import psutil
 
 from fdflow.core.errors import InputError
+from fdflow.models.choice import model_of
 from fdflow.radio.far.pairs import choose_near_field_m, sites_within
 from fdflow.scenario.frequencies import frequencies_ghz
 from fdflow.scenario.model import Scenario
@@ -26,22 +27,9 @@ class NeedsParams:
     start_s: float = 15.0
     trace_s_per_pair: float = 2.7e-6
     reflections_s_per_site: float = 0.075
-    search_s_per_site: float = 0.035
-    catalogue_search_s_per_site: float = 0.3
-    surviving_search_s_per_site: float = 0.6
-    catalogue_gb_per_site: float = 1.1e-4
-    serial_s_per_site: float = 0.004
     serial_s_per_pair: float = 1.4e-6
     sites_per_busy_worker: int = 60  # a smaller city has too few jobs for more workers
-
-    # With a near field:
-    tables_gb_per_site: float = 1e-5  # its sites, buildings and candidate links
     near_merge_bytes_per_pair: float = 8.0
-    district_search_s_per_site: float = 0.026
-    district_serial_s_per_site: float = 0.004
-    sites_per_busy_district_worker: int = 2000
-    catalogue_serial_s_per_site: float = 0.03
-    sites_per_busy_catalogue_worker: int = 1000
 
 
 PARAMS = NeedsParams()
@@ -67,26 +55,17 @@ def likely_process_gb(scenario: Scenario) -> float:
     n_sites, (n_pairs, is_near) = len(scenario.sites.ids), _count_pairs(scenario)
     reflections_gb = PARAMS.reflections_gb_per_site * n_sites * _traces_reflections(scenario)
     merge_gb = (PARAMS.near_merge_bytes_per_pair if is_near else PARAMS.merge_bytes_per_pair) * n_pairs / 1e9
-    site_gb = PARAMS.tables_gb_per_site + PARAMS.catalogue_gb_per_site * (scenario.catalogue is not None)
+    site_gb = model_of(scenario).appetite(scenario, is_near).tables_gb
     tables_gb = PARAMS.libraries_gb + site_gb * n_sites
     return tables_gb + least_process_gb(scenario) + reflections_gb + merge_gb
 
 
 def likely_seconds(scenario: Scenario, workers: int) -> float:
     n_sites, (n_pairs, is_near) = len(scenario.sites.ids), _count_pairs(scenario)
-    survives = scenario.settings.rules.survive is not None
-    catalogue_s = PARAMS.surviving_search_s_per_site if survives else PARAMS.catalogue_search_s_per_site
-    if is_near and scenario.catalogue is not None:
-        site_s, per_worker = catalogue_s, PARAMS.sites_per_busy_catalogue_worker
-        serial_s = PARAMS.catalogue_serial_s_per_site * n_sites
-    elif is_near:
-        site_s, per_worker = PARAMS.district_search_s_per_site, PARAMS.sites_per_busy_district_worker
-        serial_s = PARAMS.district_serial_s_per_site * n_sites
-    else:
-        site_s = PARAMS.search_s_per_site if scenario.catalogue is None else catalogue_s
-        per_worker = PARAMS.sites_per_busy_worker
-        serial_s = PARAMS.serial_s_per_site * n_sites + PARAMS.serial_s_per_pair * n_pairs
-    site_s += PARAMS.reflections_s_per_site * _traces_reflections(scenario)
+    appetite = model_of(scenario).appetite(scenario, is_near)
+    per_worker = appetite.sites_per_busy_worker if is_near else PARAMS.sites_per_busy_worker
+    serial_s = appetite.serial_s * n_sites + (0 if is_near else PARAMS.serial_s_per_pair * n_pairs)
+    site_s = appetite.search_s + PARAMS.reflections_s_per_site * _traces_reflections(scenario)
     parallel_s = site_s * n_sites + PARAMS.trace_s_per_pair * n_pairs
     return PARAMS.start_s + serial_s + parallel_s / min(workers, max(1.0, n_sites / per_worker))
 

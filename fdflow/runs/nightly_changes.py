@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict
 
-from fdflow.report.changes import EquipmentChanges, PlanChanges
+from fdflow.report.changes import PlanChanges
 from fdflow.report.text import markdown_text
 
 CHANGES_NAME = "changes.json"
@@ -16,24 +16,16 @@ def changes_json(changes: PlanChanges, previous: str | None) -> str:
 
 
 def changes_markdown(changes: PlanChanges, previous: str | None) -> str:
-    joint = " ↔ " if isinstance(changes, EquipmentChanges) else " → "
-    lists: dict[str, Sequence[str]] = {
-        "Links added": [joint.join(ends) for ends in changes.added],
-        "Links removed": [joint.join(ends) for ends in changes.removed],
-        "Newly unserved": changes.newly_unserved,
-        "No longer unserved": changes.no_longer_unserved,
-    }
-    if isinstance(changes, EquipmentChanges):
-        lists |= {
-            "Another radio": [f"{one}{joint}{other}: {then} to {now}" for one, other, then, now in changes.other_radio],
-            "Retuned": [joint.join(ends) for ends in changes.retuned],
-            "Fibre added": changes.fibre_added,
-            "Fibre removed": changes.fibre_removed,
-            "Newly exposed": changes.newly_exposed,
-            "No longer exposed": changes.no_longer_exposed,
-        }
+    lists = {heading: [_entry(each, changes.joint) for each in found] for heading, found in changes.lists.items()}
     title = f"# Changes since {previous}" if previous else "# The first plan"
     return "\n\n".join([title, f"{changes}.", *(_section(*item) for item in lists.items() if item[1])]) + "\n"
+
+
+def _entry(entry: str | tuple[str, ...], joint: str) -> str:
+    """A site; a link's two ends; or those with what it was and what it is now."""
+    if isinstance(entry, str):
+        return entry
+    return f" {joint} ".join(entry[:2]) + (f": {' to '.join(entry[2:])}" if entry[2:] else "")
 
 
 def _section(heading: str, names: Sequence[str]) -> str:

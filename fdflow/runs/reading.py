@@ -2,14 +2,15 @@
 
 import os
 
+from fdflow.engine.publish import read_record
 from fdflow.engine.record import Record
-from fdflow.engine.stored import StoredRun
+from fdflow.models.choice import city_model
 from fdflow.store.folders import open_folder
 from fdflow.store.run_store import STORE_NAME, RunStore
 
 
 def read_run(store: RunStore) -> Record:
-    return StoredRun(store).record()
+    return read_record(city_model(store))
 
 
 def open_run(run: str | os.PathLike[str]) -> Record:

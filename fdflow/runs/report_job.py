@@ -12,7 +12,9 @@ import xarray as xr
 
 from fdflow.core.budget import Budget
 from fdflow.engine.job import Job, RunJobs
-from fdflow.engine.stored import StoredRun
+from fdflow.engine.model import AnyCityModel
+from fdflow.engine.publish import read_record
+from fdflow.models.choice import tabulate
 from fdflow.store.run_store import RunStore
 
 GROUP = "report"
@@ -61,13 +63,12 @@ def collecting_later() -> Iterator[None]:
             gc.enable()
 
 
-def report_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
+def report_job(model: AnyCityModel, label: str, budget: Budget) -> xr.Dataset:
     from fdflow.report.html import render_report  # slow to import, and every worker imports this module
     from fdflow.report.picture import map_png
-    from fdflow.report.tables import tabulate
 
-    record = run.record()
+    record = read_record(model)
     with collecting_later():
         tables = tabulate(record)
-        files = {"html": render_report(record, tables).encode(), "map_png": map_png(record, tables=tables)}
+        files = {"html": render_report(tables).encode(), "map_png": map_png(tables)}
     return xr.Dataset({name: (f"{name}_byte", np.frombuffer(data, np.uint8)) for name, data in files.items()})

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from fdflow.core.errors import FdflowError, InputError
 from fdflow.engine.options import PlanOptions, Progress
 from fdflow.engine.record import Record
-from fdflow.models.solvers import check_method
+from fdflow.models.choice import model_of, tabulate
 from fdflow.runs.outcome import outcome
 from fdflow.runs.report_job import Drawn
 from fdflow.runs.request import GROUP, Request
@@ -25,7 +25,7 @@ from fdflow.store.run_store import STORE_NAME, RunStore, format_version
 from fdflow.store.status import STATUS_NAME, RunStatus, beating, own_heartbeat, read_status
 
 if TYPE_CHECKING:
-    from fdflow.report.tables import AnyTables
+    from fdflow.report.tables import Tables
 
 PLAN_NAME = "plan.json"
 REPORT_NAME = "report.html"
@@ -68,7 +68,7 @@ class ClaimedRun:
             if self._is_held():
                 self._folder.write(STATUS_NAME, self.status.model_dump_json(indent=1).encode() + b"\n")
 
-    def write_outputs(self, record: Record, drawn: Drawn | None = None) -> "AnyTables | None":
+    def write_outputs(self, record: Record, drawn: Drawn | None = None) -> "Tables | None":
         """plan.json and report.html. A finished run keeps those that it has. Gives the tables, if it made any."""
         self._check_lock()
         began = time.time() - (drawn.waited_s if drawn else 0.0)
@@ -80,10 +80,9 @@ class ClaimedRun:
             self._folder.write(REPORT_NAME, drawn.html)
         elif REPORT_NAME not in kept:
             from fdflow.report.html import render_report  # slow to import, and workers import this module
-            from fdflow.report.tables import tabulate
 
             tables = tabulate(record)
-            self._folder.write(REPORT_NAME, render_report(record, tables).encode())
+            self._folder.write(REPORT_NAME, render_report(tables).encode())
         stage_seconds = self.status.stage_seconds | record.stage_seconds | {"report": time.time() - began}
         self._outcome = outcome(record) | {"stage_seconds": stage_seconds}
         return tables
@@ -135,7 +134,7 @@ def claim_run(
     A RUN that holds another scenario, method, seed or `purpose` is refused. With `overwrite`, what fdflow wrote there
     is removed instead, so call this only once the new input is known to be good.
     """
-    check_method(options.method, scenario.catalogue)
+    model_of(scenario).check_method(options.method)
     folder, request = open_folder(run), Request.of(scenario, options, purpose)
     _refuse_foreign_files(folder)
     with hold_lock(folder.url, LOCK_NAME) as is_held:

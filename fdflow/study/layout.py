@@ -10,8 +10,9 @@ from typing import Any
 import xarray as xr
 
 from fdflow.core.errors import InputError
-from fdflow.engine.options import PlanOptions
-from fdflow.models.paper.solve import Method, check_options
+from fdflow.engine.options import PlanOptions, check_options
+from fdflow.models.choice import model_of
+from fdflow.models.paper.solve import Method
 from fdflow.scenario.checks.physics import before_reflections
 from fdflow.scenario.dataset import scenario_fingerprint, scenario_from_dataset, scenario_to_dataset
 from fdflow.scenario.findings import shown
@@ -86,8 +87,7 @@ def lay_out(
             scenario = scenario_numbers.setdefault(repr(files), len(scenario_numbers))
             if scenario == len(study.scenarios):
                 study.scenarios.append(load_scenario(path, {**overrides, **files}))
-            if method == "paper" and study.scenarios[scenario].catalogue is not None:
-                raise InputError("--method paper has no meaning with a catalogue of radios. Leave the method out.")
+            model_of(study.scenarios[scenario]).check_method(method)
             settings, identity = _settle(study.scenarios[scenario], settings)
             number = point_numbers.setdefault((scenario, identity, method, seed), len(point_numbers))
             if number == len(study.points):

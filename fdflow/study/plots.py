@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fdflow.core.arrays import Floats
+from fdflow.models.interface import BOUGHT
 from fdflow.study.design import SWEEP
-from fdflow.study.equipment_points import BOUGHT
-from fdflow.study.result import EQUIPMENT_COSTS, bought_counts
+from fdflow.study.result import bought_counts, cost_parts
 from fdflow.study.tables import label_text
 
 _MOST_LEGEND_LINES = 12
@@ -73,7 +73,7 @@ def _draw_cost_parts(axes: Axes, sweep: xr.Dataset) -> None:
     along, *others = sweep["cost"].dims
     line = _in_order(sweep).isel(dict.fromkeys(others, -1))
     places, bottom = np.arange(line.sizes[along]), np.zeros(line.sizes[along])
-    for index, name in enumerate(EQUIPMENT_COSTS):
+    for index, name in enumerate(cost_parts(sweep)):
         if (line[name] > _VISIBLE_SHARE * line["cost"]).any():
             axes.bar(places, line[name].values, 0.6, bottom, color=f"C{index}", label=name.removesuffix("_cost"))
         bottom = bottom + line[name].values

@@ -8,15 +8,15 @@ import xarray as xr
 from fdflow.core.arrays import Floats
 from fdflow.core.errors import FdflowError
 from fdflow.engine.job import Job, RunJobs
+from fdflow.models.choice import AnyModel, model_of
+from fdflow.models.interface import BOUGHT
 from fdflow.store.run_store import RunStore
 from fdflow.study.design import Experiment
-from fdflow.study.equipment_points import BOUGHT
 from fdflow.study.jobs import path_jobs, point_jobs, point_name, share_jobs, shared_name
 from fdflow.study.layout import Study
 
 RESULT = "result"
 _SAME_COST = 1.001
-EQUIPMENT_COSTS = ("radio_cost", "fibre_cost", "site_cost", "spectrum_cost", "power_cost")
 
 
 def conduct(study: Study, store: RunStore, run_jobs: RunJobs) -> None:
@@ -25,7 +25,7 @@ def conduct(study: Study, store: RunStore, run_jobs: RunJobs) -> None:
         run_jobs([job for job in jobs if not store.has(job.name)])
         _require(jobs, store)
     pairs = [(store.read(point_name(point)), store.read(shared_name(point))) for point in range(len(study.points))]
-    store.commit(RESULT, {one.name: _gather(one, study.grids[one.name], pairs) for one in study.experiments})
+    store.commit(RESULT, {one.name: _gather(study, one, pairs) for one in study.experiments})
 
 
 def read_result(study: Study, store: RunStore) -> dict[str, xr.Dataset]:
@@ -41,9 +41,10 @@ def _require(jobs: Sequence[Job], store: RunStore) -> None:
         )
 
 
-def _gather(experiment: Experiment, grid: list[int], pairs: list[tuple[xr.Dataset, xr.Dataset]]) -> xr.Dataset:
-    dimensions = [axis.name for axis in experiment.axes]
-    rows = [_figures(*pairs[point]) | {"point": point} for point in grid]
+def _gather(study: Study, experiment: Experiment, pairs: list[tuple[xr.Dataset, xr.Dataset]]) -> xr.Dataset:
+    dimensions, grid = [axis.name for axis in experiment.axes], study.grids[experiment.name]
+    models = [model_of(study.scenarios[point.scenario]) for point in study.points]
+    rows = [_figures(models[point], *pairs[point]) | {"point": point} for point in grid]
     names = dict.fromkeys(name for row in rows for name in row)  # a point may lack a radio, and so buys none
     result = xr.Dataset(
         {name: (dimensions, np.reshape([row.get(name, 0) for row in rows], experiment.shape)) for name in names},
@@ -60,10 +61,13 @@ def _serving_costs(own: xr.Dataset) -> Floats:
     return np.where(own["iteration_serves"], own["iteration_cost"], np.nan)
 
 
-def _figures(own: xr.Dataset, shared: xr.Dataset) -> dict[str, float]:
+def _figures(model: AnyModel, own: xr.Dataset, shared: xr.Dataset) -> dict[str, float]:
     found_s = own["iteration_s"].values[_serving_costs(own) <= own.attrs["cost"] * _SAME_COST]
     return {
-        **(_equipment_figures(shared) if "exposed" in shared else _paper_figures(shared)),
+        "cost": shared.attrs["cost"],
+        **{name: cost for name, cost in shared.attrs.items() if name.endswith("_cost") and not name.startswith(BOUGHT)},
+        "lower_bound": np.nan if shared.attrs["lower_bound"] is None else shared.attrs["lower_bound"],
+        **model.study_figures(shared),
         "own_cost": own.attrs["cost"],
         "found_s": found_s[0] if len(found_s) else np.nan,
         "cpu_s": own.attrs["cpu_s"],
@@ -72,30 +76,9 @@ def _figures(own: xr.Dataset, shared: xr.Dataset) -> dict[str, float]:
     }
 
 
-def _paper_figures(plan: xr.Dataset) -> dict[str, float]:
-    is_on = plan["power_w"].values > 0
-    return {
-        **_costs(plan, ("link_cost", "spectrum_cost", "power_cost")),
-        "links": int(is_on.any(axis=1).sum()),
-        "subchannels": int(is_on.any(axis=0).sum()),
-        "unserved": int((~plan["served"].values).sum()),
-    }
-
-
-def _equipment_figures(plan: xr.Dataset) -> dict[str, float]:
-    return {
-        **_costs(plan, EQUIPMENT_COSTS),
-        "links": int((plan["radio"].values != "").sum()) // 2,
-        **{name: count for name, count in plan.attrs.items() if name.startswith(BOUGHT)},
-        "new_roots": int(plan["is_new_root"].values.sum()),
-        "unserved": int((~plan["served"].values).sum()),
-        "exposed": int(plan["exposed"].values.sum()),
-    }
-
-
-def _costs(plan: xr.Dataset, parts: Sequence[str]) -> dict[str, float]:
-    bound = plan.attrs["lower_bound"]
-    return {name: plan.attrs[name] for name in ("cost", *parts)} | {"lower_bound": np.nan if bound is None else bound}
+def cost_parts(experiment: xr.Dataset) -> list[str]:
+    names = [name for name in map(str, experiment.data_vars) if not name.startswith((BOUGHT, "own_"))]
+    return [name for name in names if name.endswith("_cost")]
 
 
 def bought_counts(experiment: xr.Dataset) -> list[str]:

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 import xarray as xr
 
+from fdflow.models.interface import BOUGHT
 from fdflow.report.text import cell_text, one_line
 from fdflow.study.design import SWEEP
-from fdflow.study.equipment_points import BOUGHT
 from fdflow.study.paper import TABLE_III
-from fdflow.study.result import EQUIPMENT_COSTS, bought_counts
+from fdflow.study.result import bought_counts, cost_parts
 
 DUPLEX = "radio.duplex"
 _SHOWN = ["cost", "lower_bound", "links", "subchannels", "unserved", "cpu_s"]
@@ -51,7 +51,7 @@ def _sweep_sections(sweep: xr.Dataset) -> Iterator[str]:
 
 def _equipment_sections(sweep: xr.Dataset) -> Iterator[str]:
     table = point_table(sweep)
-    costs = table[["cost", "lower_bound", *EQUIPMENT_COSTS, "unserved", "exposed", "cpu_s"]]
+    costs = table[["cost", "lower_bound", *cost_parts(sweep), "unserved", "exposed", "cpu_s"]]
     yield f"Cost\n{_text(costs.rename(columns=lambda name: name.removesuffix('_cost')))}"
     bought = table[[*bought_counts(sweep), "new_roots"]]
     yield f"Links bought, by radio\n{_text(bought.rename(columns=lambda name: name.removeprefix(BOUGHT)))}"

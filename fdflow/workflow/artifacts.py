@@ -4,7 +4,6 @@ import base64
 import json
 import logging
 import time
-from typing import TYPE_CHECKING
 from uuid import UUID
 
 import httpx
@@ -19,13 +18,10 @@ from prefect.artifacts import (
 from prefect.client.schemas import objects
 
 from fdflow.engine.options import Progress
-from fdflow.engine.record import EquipmentRecord, Record
-from fdflow.models.equipment.report.materials import bill_of_materials
-from fdflow.report.summary import survival_terms
+from fdflow.engine.record import Record
+from fdflow.models.choice import model_of, tabulate
+from fdflow.report.tables import Tables
 from fdflow.report.text import counted, markdown_text
-
-if TYPE_CHECKING:
-    from fdflow.report.tables import AnyTables
 
 log = logging.getLogger(__name__)
 
@@ -58,12 +54,12 @@ class ProgressBar:
             self._shown_at = time.monotonic()
 
 
-def publish_plan(record: Record, tables: "AnyTables | None" = None, png: bytes | None = None) -> None:
+def publish_plan(record: Record, tables: Tables | None = None, png: bytes | None = None) -> None:
     """`tables` and `png`, the map, are for a caller that has them."""
     if png is None:
         from fdflow.report.picture import map_png  # slow to import, and workers import this module
 
-        png = map_png(record, tables=tables)
+        png = map_png(tables or tabulate(record))
     name = markdown_text(record.scenario.settings.name)
     clusters = json.loads(record.clusters.round(2).to_json(orient="records"))
     for artifact in (
@@ -76,19 +72,19 @@ def publish_plan(record: Record, tables: "AnyTables | None" = None, png: bytes |
 
 def cost_markdown(record: Record) -> str:
     plan, currency = record.plan, record.scenario.settings.cost.currency
-    n_sites = plan.network.n_sites
+    n_sites, digest = plan.network.n_sites, model_of(record.scenario).digest(plan)
     lines = [
         f"# {markdown_text(record.scenario.settings.name)}",
         "",
         f"| item | quantity | cost{', ' * bool(currency)}{markdown_text(currency)} |",
         "|---|---|--:|",
-        *(f"| {item} | {quantity} | {cost:,.2f} |" for item, quantity, cost in _cost_rows(record)),
+        *(f"| {markdown_text(item)} | {quantity} | {cost:,.2f} |" for item, quantity, cost in digest.costs),
         f"| **total** | | **{plan.cost:,.2f}** |",
         "",
         f"{n_sites - len(plan.unserved):,} of {counted(n_sites, 'site')} served.",
     ]
-    if isinstance(record, EquipmentRecord) and record.plan.network.survive:
-        lines += ["", f"Survives {survival_terms(record.plan)}."]
+    if digest.survives:
+        lines += ["", f"Survives {digest.survives}."]
     if plan.gap is not None:
         lines += ["", f"Lower bound {plan.lower_bound:,.2f}, gap {plan.gap:.1%}. {markdown_text(record.bound_scope)}"]
     for state, sites in (("unserved", plan.unserved), ("exposed", plan.exposed)):
@@ -100,18 +96,3 @@ def cost_markdown(record: Record) -> str:
         if len(sites) > MOST_UNSERVED_LISTED:
             lines += ["", "The report lists the rest."]
     return "\n".join(lines)
-
-
-def _cost_rows(record: Record) -> list[tuple[str, str, float]]:
-    if isinstance(record, EquipmentRecord):
-        units = {"spectrum": "{:,g} MHz", "power": "{:,.3f} W"}
-        return [
-            (markdown_text(row["item"]), units.get(row["part"], "{:,.0f}").format(row["quantity"]), row["cost"])
-            for row in bill_of_materials(record.plan, "").to_dict("records")
-        ]
-    plan = record.plan
-    return [
-        ("links", f"{int(plan.allocation.is_powered.sum()):,}", plan.costs.links),
-        ("spectrum", counted(plan.n_subchannels, "subchannel"), plan.costs.spectrum),
-        ("power", f"{plan.allocation.power_w.sum():,.3f} W", plan.costs.power),
-    ]

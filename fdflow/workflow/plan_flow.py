@@ -141,8 +141,7 @@ def _report_chores(scenario: Scenario) -> list[Callable[[], object]]:
     """What can be done ahead for a report that this process is going to draw."""
     if is_for_a_worker(len(scenario.sites.ids)):
         return []
-    imports = [partial(import_module, module) for module in REPORT_IMPORTS]
-    return [*imports, lambda: import_module("fdflow.report.html").compile_templates()]
+    return [partial(import_module, module) for module in REPORT_IMPORTS]
 
 
 def _plan_city_flow(scenario: str, run: str, method: str, seed: int) -> quote:

@@ -13,6 +13,7 @@ from prefect.runtime import flow_run
 
 from fdflow.engine.options import PlanOptions, Progress
 from fdflow.report.text import markdown_text
+from fdflow.runs.jobs import warm_up
 from fdflow.runs.nightly_runs import name_for_flow_run
 from fdflow.scenario.overrides import parse_overrides
 from fdflow.store.folders import open_folder
@@ -20,7 +21,7 @@ from fdflow.store.run_store import RunStore
 from fdflow.store.status import beating
 from fdflow.study.design import parse_value, sweep_experiment
 from fdflow.study.folder import PICTURE_NAME, claim_study, write_outputs
-from fdflow.study.jobs import run_study_job, warm_up
+from fdflow.study.jobs import run_study_job
 from fdflow.study.layout import Study, lay_out
 from fdflow.study.result import RESULT, conduct, read_result
 from fdflow.study.tables import label_text, point_table

@@ -11,9 +11,9 @@ import pytest
 import fdflow
 from fdflow.cli.main import main
 from fdflow.models.paper.city.network import trace_city
-from fdflow.report.export.paths import paths_table
 from fdflow.synthetic import generate_city
 from tests.builders import SHARED, needs_shared, powered_links
+from tests.files import paths_table
 from tests.report.records import make_record
 
 

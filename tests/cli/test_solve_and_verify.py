@@ -5,8 +5,8 @@ import sys
 import pytest
 
 from fdflow.cli.main import main
-from fdflow.models.paper.files.problem_file import save_problem
 from tests.builders import make_problem
+from tests.files import save_problem
 from tests.models.paper.worked_cases import PAIR
 
 

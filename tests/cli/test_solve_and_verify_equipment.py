@@ -10,8 +10,8 @@ import fdflow
 from fdflow.cli.main import main
 from fdflow.models.equipment.files.dataset import network_to_dataset
 from fdflow.models.equipment.plan import EquipmentPlan
-from fdflow.models.paper.files.problem_file import save_problem
 from tests.builders import make_problem
+from tests.files import save_problem
 from tests.models.equipment.worked_cases import CASES
 
 CASE = CASES["a_site_with_one_path_is_served_and_exposed"]()
@@ -66,7 +66,7 @@ def test_solve_exits_3_for_an_exposed_site_and_imports_neither_prefect_nor_dask(
     done = solve_in_a_process(problem, tmp_path / "plan.json", {"prefect", "dask", "distributed"})
     assert (done.returncode, done.stderr) == (3, "")
     assert "exposed  D: Every path between it and a root uses the link C-D." in done.stdout
-    assert "4 links (4 cheap), 0 new roots" in done.stdout
+    assert "to buy   4 cheap" in done.stdout and "fibre    none new" in done.stdout
     assert run("verify", problem, tmp_path / "plan.json") == 0
 
 

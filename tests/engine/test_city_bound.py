@@ -5,15 +5,20 @@ import pytest
 
 from fdflow.core.budget import Budget
 from fdflow.core.rules import Rules
-from fdflow.models.paper.city.methods import MODELS
+from fdflow.engine.bound import Bound
 from fdflow.models.paper.city.network import trace_city
 from fdflow.models.paper.network import Prices
+from fdflow.models.paper.stages.city_model import bound_of_city
 from fdflow.physics.rates import RateModel
 from fdflow.scenario.load import load_scenario
 from tests.builders import MUNICH, make_problem
 
 N_SITES = 108  # of Munich, beside its roots
-city_bound = MODELS["auto"].lower_bound
+
+
+def city_bound(city, served, budget):
+    bound = bound_of_city(city, served, budget)
+    return Bound(bound.attrs["value"], bound.attrs["scope"])
 
 
 @pytest.fixture(scope="module")

@@ -10,29 +10,28 @@ from fdflow.core.discards import counting_discards
 from fdflow.core.tiling import members_of
 from fdflow.engine import driver
 from fdflow.engine.options import PlanOptions
+from fdflow.models.choice import load_problem
 from fdflow.models.paper.allocation import Allocation
-from fdflow.models.paper.city import retune
 from fdflow.models.paper.city.atlas import Atlas
 from fdflow.models.paper.city.districts.inheriting import inherit
 from fdflow.models.paper.city.districts.joining import count_refused, join, with_all
 from fdflow.models.paper.city.districts.layout import DistrictParams, Layout, count_districts
 from fdflow.models.paper.city.merging import split_into_branches
-from fdflow.models.paper.city.methods import MODELS
 from fdflow.models.paper.city.near_power import NearPower
 from fdflow.models.paper.city.network import trace_city
-from fdflow.models.paper.city.retune import on_links_of, retune_city
 from fdflow.models.paper.city.state import CityState, as_change
 from fdflow.models.paper.city.window import cut_window
 from fdflow.models.paper.files.iterations import iterations_from_dataset
-from fdflow.models.paper.files.problem_file import load_problem, problem_from_dataset
-from fdflow.models.paper.stages.rounds import read_round
+from fdflow.models.paper.files.problem_file import problem_from_dataset
+from fdflow.models.paper.stages import retune
 from fdflow.models.paper.verifier import exact_sinr, find_violations
 from fdflow.radio.far import pairs
 from fdflow.runs.in_process import plan_here
 from fdflow.runs.reading import read_run
+from fdflow.runs.retune import on_links_of, retune_city
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.store.run_store import RunStore
-from tests.engine.towns import Planned, town
+from tests.engine.towns import Planned, stored_round, town
 from tests.radio.scenarios import table
 
 NEAR = {"propagation.near_field_m": 500, "propagation.reflections": 0}
@@ -63,7 +62,7 @@ def test_a_round_stores_what_changed_and_holds_when_read_back():
     run = planned()
     stored = [run.store.read(name) for name in run.store.names("rounds")]
     assert any(one.sizes.get("changed_link", np.inf) < one.sizes["link"] / 2 for one in stored)
-    for one in (read_round(run.store, index) for index in range(len(stored))):
+    for one in (stored_round(run.store, index) for index in range(len(stored))):
         assert find_violations(run.city, one.state.allocation) == []
         assert (exact_sinr(run.city, one.state.allocation) >= one.state.target).all()
 
@@ -151,7 +150,7 @@ def test_an_earlier_run_lends_its_near_field_and_its_plan():
 
 
 def first_round(run):
-    return read_round(run.store, 0)
+    return stored_round(run.store, 0)
 
 
 def with_more_demand(sites, factor=1.2):
@@ -188,7 +187,7 @@ def test_an_earlier_plan_of_which_little_holds_gives_way_to_the_plan_of_a_fresh_
 
 
 def inherited(city):
-    return inherit(MODELS["auto"], city, Atlas(city), planned().state)
+    return inherit(city, Atlas(city), planned().state)
 
 
 @pytest.mark.parametrize("rule", [{"root_downlink_mbps": 1500.0}, {"max_neighbours": 2}, {"min_angle_deg": 25.0}])
@@ -220,7 +219,7 @@ def test_earlier_branches_that_lack_the_power_are_left_out_without_widening_the_
 
 def test_switching_off_whole_branches_keeps_more_of_a_plan_that_fails_in_many_places():
     city = replace(planned().city, site_power_w=planned().city.site_power_w / 300)
-    link_by_link = join(MODELS["auto"], city, CityState.of(city, Allocation.empty(city)), branches()).allocation
+    link_by_link = join(city, CityState.of(city, Allocation.empty(city)), branches()).allocation
     after = inherited(city).allocation
     assert not find_violations(city, after) and 0 < after.n_unserved < link_by_link.n_unserved
 
@@ -233,7 +232,7 @@ def test_targets_do_not_rise_from_run_to_run():
 def test_a_change_whose_link_cannot_carry_its_load_is_left_out_alone():
     city, changes = planned().city, branches()
     changes[3] = replace(changes[3], target=changes[3].target / 10)
-    after = join(MODELS["auto"], city, CityState.of(city, Allocation.empty(city)), changes).allocation
+    after = join(city, CityState.of(city, Allocation.empty(city)), changes).allocation
     assert np.flatnonzero(~after.served).tolist() == changes[3].sites.tolist()
 
 
@@ -308,7 +307,7 @@ def test_a_change_that_no_powers_can_carry_is_left_out_and_most_others_stay(is_f
     changes[3] = replace(changes[3], target=1e6 * changes[3].target)
     before = CityState.of(city, Allocation.empty(city)) if is_first else planned().state
     with counting_discards() as discards:
-        after = join(MODELS["auto"], city, before, changes).allocation
+        after = join(city, before, changes).allocation
     assert 1 <= discards.total() < len(changes) / 2
     assert not find_violations(city, after)
     assert after.served[changes[3].sites].tolist() == [not is_first] * len(changes[3].sites)
@@ -319,7 +318,7 @@ def test_changes_that_break_a_rule_together_are_left_out_where_they_meet():
     sent_mbps = np.bincount(city.link_from[planned().state.allocation.links], planned().state.allocation.downlink_mbps)
     limit_mbps = sent_mbps[city.is_root[: len(sent_mbps)]].max() - 1
     city = replace(city, rules=replace(city.rules, root_downlink_mbps=limit_mbps))
-    after = join(MODELS["auto"], city, CityState.of(city, Allocation.empty(city)), branches()).allocation
+    after = join(city, CityState.of(city, Allocation.empty(city)), branches()).allocation
     assert not find_violations(city, after) and 0 < after.n_unserved < city.n_sites / 2
 
 

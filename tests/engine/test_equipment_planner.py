@@ -10,18 +10,18 @@ import pytest
 from fdflow.core.errors import InputError
 from fdflow.engine import driver
 from fdflow.engine.options import PlanOptions
-from fdflow.engine.stored import StoredRun
 from fdflow.models.equipment.bound import fibre
 from fdflow.models.equipment.city import partition, windows
-from fdflow.models.equipment.city.rounds import Round
 from fdflow.models.equipment.files.dataset import network_from_dataset
 from fdflow.models.equipment.files.steps import steps_from_dataset
 from fdflow.models.equipment.report.detours import all_detours, cut_offs
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations, survival
-from fdflow.models.paper.city.retune import on_links_of, retune_city
+from fdflow.runs.reading import read_run
+from fdflow.runs.retune import on_links_of, retune_city
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.store.run_store import RunStore
 from tests.engine import towns
+from tests.engine.towns import stored_round
 from tests.models.equipment.scenarios import both_ways, with_catalogue
 
 SETTINGS = {
@@ -63,10 +63,10 @@ def test_a_city_of_several_clusters_is_served_and_protected_within_its_bound():
 
 def test_every_round_holds_states_its_true_cost_and_is_no_worse_than_the_last():
     run = planned_town()
-    rounds = [Round.read(run.store, index) for index in range(len(run.store.names("rounds")))]
+    rounds = [stored_round(run.store, index) for index in range(len(run.store.names("rounds")))]
     for one in rounds:
-        assert find_violations(run.city, one.design) == []
-        assert one.summary.cost == pytest.approx(cost_breakdown(run.city, one.design).total)
+        assert find_violations(run.city, one.state.design) == []
+        assert one.summary.cost == pytest.approx(cost_breakdown(run.city, one.state.design).total)
     ranks = [(one.summary.unserved, one.summary.exposed, one.summary.cost) for one in rounds]
     assert all(after <= before for before, after in pairwise(ranks))
 
@@ -100,7 +100,7 @@ def test_with_a_far_field_merges_on_workers_and_jobs_in_another_order_give_the_s
         pick=lambda jobs: sorted(jobs, key=lambda job: (not job.after, job.name), reverse=True),
     )
     assert run.kinds["merge"] > 0
-    assert run.plan.to_json() == usual.plan.to_json() == StoredRun(run.store).record().plan.to_json()
+    assert run.plan.to_json() == usual.plan.to_json() == read_run(run.store).plan.to_json()
 
 
 def test_a_plan_with_a_far_field_is_kept_while_it_holds_and_mended_when_demand_grows():
@@ -163,12 +163,12 @@ def test_each_cluster_is_stored_as_a_problem_with_steps_that_hold_on_it():
         assert [find_violations(network, step.design) for step in steps] == [[]] * len(steps)
 
 
-def test_clusters_of_one_turn_have_no_link_between_them():
+def test_clusters_of_one_wave_have_no_link_between_them():
     run = planned_town()
     parts = partition.Partition.from_dataset(run.store.read("partition"))
     one, other = parts.cluster[run.city.ends].T
     assert (one != other).any()
-    assert (parts.turn[one] != parts.turn[other])[one != other].all()
+    assert (parts.wave[one] != parts.wave[other])[one != other].all()
 
 
 @pytest.mark.parametrize("kind", ["cluster", "windows"])
@@ -187,7 +187,7 @@ def test_a_run_that_stops_half_way_resumes_to_the_same_plan_and_repeats_no_job(k
     resumed = plan(town(), store=store, pick=reversed)
     assert sorted(job.name for job in done + resumed.jobs) == sorted(job.name for job in planned_town().jobs)
     assert resumed.plan.to_json() == planned_town().plan.to_json()
-    assert StoredRun(store).record().plan.to_json() == resumed.plan.to_json()
+    assert read_run(store).plan.to_json() == resumed.plan.to_json()
 
 
 def test_windows_serve_the_sites_of_a_cluster_that_never_commits():

@@ -9,7 +9,7 @@ from fdflow.models.equipment.channels import trace_network
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.reach import protectable, servable
 from fdflow.models.equipment.reasons import explain
-from fdflow.models.shared.remedies import with_equipment_remedies
+from fdflow.models.equipment.remedies import with_remedies
 from tests.engine.test_remedies import followed, random_town
 from tests.models.equipment.scenarios import catalogue_scenario, with_catalogue
 from tests.radio.scenarios import wall
@@ -21,7 +21,7 @@ def remedies_of(scenario):
     served = servable(network)
     design = replace(Design.empty(network), served=served, exposed=served & ~protectable(network))
     reasons = explain(network, design)
-    return reasons, with_equipment_remedies(scenario, network, design, reasons)
+    return reasons, with_remedies(scenario, network, design, reasons)
 
 
 def check_town(seed, survive):

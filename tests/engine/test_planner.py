@@ -8,14 +8,12 @@ import pytest
 
 from fdflow.core.errors import FdflowError
 from fdflow.engine import driver
-from fdflow.engine.stored import StoredRun
 from fdflow.models.paper.city.atlas import Atlas
-from fdflow.models.paper.city.method import Bound
-from fdflow.models.paper.city.methods import SearchedSubchannels
 from fdflow.models.paper.city.state import state_from_dataset
 from fdflow.models.paper.files.iterations import iterations_from_dataset
 from fdflow.models.paper.files.problem_file import problem_from_dataset
 from fdflow.models.paper.problem import cut_problem
+from fdflow.models.paper.stages.run import PaperRun
 from fdflow.models.paper.verifier import cost_breakdown, find_violations
 from fdflow.scenario.model import LinkTable
 from fdflow.store.run_store import RunStore
@@ -86,7 +84,7 @@ def test_windows_serve_the_sites_of_a_cluster_that_never_commits():
 def test_a_city_too_large_for_a_window_to_hear_is_planned_with_a_margin(monkeypatch):
     scenario = town({"cost.subchannel": 0})  # or the room that the margin leaves would be traded for a subchannel
     usual = Planned(scenario)
-    monkeypatch.setattr(StoredRun, "far_margin", 2.4)  # about that of 10,000 generated sites
+    monkeypatch.setattr(PaperRun, "far_margin", 2.4)  # about that of 10,000 generated sites
     run = Planned(scenario)
     assert run.plan.unserved == []
     assert run.plan.allocation.power_w.sum() < usual.plan.allocation.power_w.sum()
@@ -212,7 +210,7 @@ def test_pinned_links_stay_on_the_air_even_between_roots():
 
 
 def test_a_false_bound_is_dropped_with_a_warning_and_the_plan_is_kept(monkeypatch, caplog):
-    monkeypatch.setattr(SearchedSubchannels, "lower_bound", lambda *_: Bound(1e9, "all"))
+    monkeypatch.setattr("fdflow.models.paper.stages.city_model.lower_bound", lambda *_, budget: 1e9)
     run = Planned(town(n_sites=12))
     assert (run.plan.status, run.plan.lower_bound, run.plan.unserved) == ("feasible", None, [])
     assert "false" in run.record.bound_scope

@@ -9,8 +9,8 @@ import pytest
 import shapely
 
 from fdflow.models.paper.city.network import trace_city
+from fdflow.models.paper.remedies import with_remedies
 from fdflow.models.paper.unserved import explain_unserved, reachable_sites
-from fdflow.models.shared.remedies import with_remedies
 from fdflow.physics.buildings import Surface
 from fdflow.physics.rates import RateModel
 from fdflow.scenario.findings import Findings

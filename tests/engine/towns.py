@@ -5,6 +5,7 @@ from collections import Counter
 from functools import cache
 
 from fdflow.engine.options import PlanOptions
+from fdflow.models.choice import city_model
 from fdflow.models.paper.city.state import state_from_dataset
 from fdflow.runs.jobs import run_in_process
 from fdflow.runs.planning import plan_city
@@ -47,6 +48,10 @@ class Planned:
     @property
     def state(self):
         return state_from_dataset(self.store.read("plan"))
+
+
+def stored_round(store, index):
+    return city_model(store).run.read_round(index)
 
 
 @cache

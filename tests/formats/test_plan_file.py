@@ -3,7 +3,7 @@ import json
 import pytest
 
 from fdflow.core.errors import InputError
-from fdflow.models.paper.files.plan_file import read_plan_file
+from fdflow.models.choice import read_plan_file
 from fdflow.models.paper.plan import Plan
 from tests.builders import make_allocation, make_problem
 from tests.models.paper.worked_cases import CHAIN, TWO_WAY

@@ -13,10 +13,12 @@ import xarray as xr
 
 from fdflow.core.errors import InputError
 from fdflow.core.rules import Rules
-from fdflow.models.paper.files.problem_file import load_problem, problem_from_dataset, problem_to_dataset, save_problem
+from fdflow.models.choice import load_problem
+from fdflow.models.paper.files.problem_file import problem_from_dataset, problem_to_dataset
 from fdflow.models.paper.plan import Plan
 from fdflow.store.run_store import RunStore
 from tests.builders import SHARED, make_allocation, make_problem, needs_shared
+from tests.files import save_problem
 from tests.models.paper.random_problems import FEATURES, random_problem
 from tests.models.paper.worked_cases import PAIR, RING, TRIANGLE
 

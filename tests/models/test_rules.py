@@ -17,7 +17,7 @@ from fdflow.scenario.settings.applicability import MODELS_OF_KEY
 from fdflow.scenario.settings.keys import FILE_KEYS, KEYS
 from tests.builders import make_problem
 from tests.models.equipment import worked_cases as equipment
-from tests.models.equipment.scenarios import both_arcs, with_catalogue
+from tests.models.equipment.scenarios import both_ways, with_catalogue
 from tests.models.paper import worked_cases as paper
 from tests.radio.scenarios import make_scenario, wall
 
@@ -57,7 +57,7 @@ def town(model):
     scenario = make_scenario(
         {"R": (0, 0, 10), "A": (100, 0, 10), "B": (200, 0, 10)}, buildings, {"propagation.reflections": 1}
     )
-    scenario = replace(scenario, built=both_arcs((1, 2, 0)))
+    scenario = replace(scenario, built=both_ways((1, 2, 0)))
     if model == "paper":
         return apply_overrides(scenario, {"access.subchannels": 1})
     return with_catalogue(scenario, built_radios=np.zeros(2, np.int64))

@@ -8,9 +8,9 @@ from matplotlib.image import imread
 
 from fdflow.cli.main import main
 from fdflow.models.paper.city.network import trace_city
+from fdflow.models.paper.report.link_text import link_text
+from fdflow.models.paper.survey import Survey
 from fdflow.physics.buildings import Surface
-from fdflow.radio.survey import Survey
-from fdflow.report.link_text import explain_link
 from fdflow.report.profile import profile_png
 from fdflow.scenario.load import load_scenario
 from tests.builders import MUNICH
@@ -38,7 +38,7 @@ def test_the_advised_mast_makes_the_link_a_candidate_and_a_shorter_one_does_not(
 
 
 def test_no_mast_at_the_far_end_helps_an_antenna_inside_a_building():
-    text = explain_link(Survey(make_scenario(PAIR, **OBSTACLES["own building"]), "B", "A"))
+    text = link_text(Survey(make_scenario(PAIR, **OBSTACLES["own building"]), "B", "A"))
     assert "The antenna of A is inside a building, 2.0 m below its roof" in text
     assert "B: no mast of up to 300 m is enough" in text
 
@@ -83,12 +83,12 @@ def test_the_budget_adds_up_to_the_gain_that_plans_use(given):
     ],
 )
 def test_the_explanation_names_the_reason(parts, phrases):
-    text = explain_link(Survey(make_scenario(PAIR, **parts), "A", "B"))
+    text = link_text(Survey(make_scenario(PAIR, **parts), "A", "B"))
     assert all(phrase in text for phrase in phrases), text
 
 
 def test_the_earth_is_named_with_its_bulge():
-    text = explain_link(Survey(make_scenario({"A": (0, 0, 10), "B": (45_000, 0, 10)}), "A", "B"))
+    text = link_text(Survey(make_scenario({"A": (0, 0, 10), "B": (45_000, 0, 10)}), "A", "B"))
     assert "is the earth, 22,500.0 m from A: it bulges by 29.8 m, to 19.8 m above the ray" in text
     assert "obstruction (knife-edge)       -14.4 dB" in text
 
@@ -103,7 +103,7 @@ def test_the_earth_is_named_with_its_bulge():
     ids=["footprint", "raster", "the house next door"],
 )
 def test_an_antennas_own_roof_is_named(obstacle, is_own):
-    text = explain_link(Survey(make_scenario({"A": (0, 0, 43), "B": (200, 0, 21)}, **obstacle), "B", "A"))
+    text = link_text(Survey(make_scenario({"A": (0, 0, 43), "B": (200, 0, 21)}, **obstacle), "B", "A"))
     assert "is not possible" in text
     assert ("That is the own roof of A" in text) == is_own
 
@@ -112,8 +112,8 @@ def test_an_antennas_own_roof_is_named(obstacle, is_own):
 @pytest.mark.parametrize("far_end", [(100, 0, 20), (0, 0, 20)])
 def test_any_name_and_any_length_can_be_explained_and_drawn(far_end):
     survey = Survey(make_scenario({"$\\frac$ 東京": (0, 0, 20), "\x1b[2J": far_end}), "$\\frac$ 東京", "\x1b[2J")
-    assert "\x1b" not in explain_link(survey)
-    assert profile_png(survey).startswith(b"\x89PNG")
+    assert "\x1b" not in link_text(survey)
+    assert profile_png(survey, "title").startswith(b"\x89PNG")
 
 
 def test_the_command_prints_a_height_that_works_and_draws_the_obstacle(tmp_path, monkeypatch, capsys):

@@ -3,6 +3,7 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from fdflow.models.choice import tabulate
 from fdflow.report.html import render_report
 from tests.report.browser import CHROMIUM, LAPTOP
 
@@ -14,7 +15,7 @@ def open_report(tmp_path_factory):
     @contextmanager
     def open_page(record, device=LAPTOP):
         path = tmp_path_factory.mktemp("report") / "report.html"
-        path.write_text(render_report(record), "utf-8")
+        path.write_text(render_report(tabulate(record)), "utf-8")
         page, faults = browser.new_page(offline=True, **device), []
         page.set_default_timeout(60_000)
         page.on("pageerror", faults.append)

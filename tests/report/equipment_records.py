@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from pyproj import Geod
 
-from fdflow.engine.record import EquipmentRecord
+from fdflow.engine.record import RecordOf
 from fdflow.models.equipment.channels import trace_network
 from fdflow.models.equipment.files.plan_file import read_design
 from fdflow.models.equipment.plan import EquipmentPlan
@@ -122,7 +122,7 @@ def make_equipment_record(folder, links=LINKS, overrides=None, names=None, unser
 
 def record_of(scenario, plan):
     short = len(plan.unserved), len(plan.exposed)
-    return EquipmentRecord(
+    return RecordOf(
         scenario=scenario,
         plan=plan,
         site_cluster=np.arange(plan.network.n_sites) // 4,

@@ -10,7 +10,7 @@ import pandas as pd
 from pyproj import Transformer
 
 from fdflow.core.plans import Unserved
-from fdflow.engine.record import RunRecord
+from fdflow.engine.record import RecordOf
 from fdflow.models.paper.city.network import trace_city
 from fdflow.models.paper.plan import Plan
 from fdflow.physics.buildings import Buildings
@@ -104,7 +104,7 @@ def make_record(rows=ROWS, unserved="U", lower_bound=120.0, **scenario_fields):
         ids[site]: Unserved("no-path", f"{ids[site]} sees no site.", "Add a relay.") for site in unserved.split()
     }
     plan = Plan(trace_city(scenario), make_allocation(plain, rows, unserved), lower_bound, reasons)
-    return RunRecord(
+    return RecordOf(
         scenario=scenario,
         plan=plan,
         site_cluster=np.array([0, 0, 0, 0, 1, 1, -1]),

@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 from defusedxml import ElementTree
 
+from fdflow.models.choice import load_problem, tabulate
 from fdflow.models.equipment.channels import trace_network
 from fdflow.models.equipment.files.plan_file import read_design
-from fdflow.models.paper.files.problem_file import load_problem
-from fdflow.report.export.write import write_export
 from fdflow.report.html import render_report
+from fdflow.runs.export import write_export
 from fdflow.scenario.load import load_scenario
 from fdflow.workflow.artifacts import cost_markdown
 from tests.report.equipment_records import make_equipment_record, write_town
@@ -148,7 +148,7 @@ def test_an_export_replaces_its_own_kind(town, tmp_path, kind, name):
 
 def test_a_plan_without_links_has_a_report_and_exports(tmp_path):
     record = make_equipment_record(tmp_path, links={}, unserved="ABDEU", exposed="")
-    assert "fibre at C" in render_report(record)
+    assert "fibre at C" in render_report(tabulate(record))
     for kind in ("csv", "geojson", "kml"):
         written = write_export(record, kind, str(tmp_path / kind))
         assert any(b"no clear path" in Path(path).read_bytes() for path in written)

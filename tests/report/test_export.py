@@ -11,9 +11,9 @@ import pytest
 from defusedxml import ElementTree
 
 from fdflow.core.errors import InputError
-from fdflow.models.paper.files.problem_file import load_problem
-from fdflow.report.export import write
-from fdflow.report.export.write import write_export
+from fdflow.models.choice import load_problem
+from fdflow.runs import export as write
+from fdflow.runs.export import write_export
 from tests.builders import SHARED, needs_shared
 from tests.report.records import HOSTILE, ROWS, make_record
 
@@ -68,7 +68,7 @@ def test_the_independent_judge_accepts_the_exported_problem(tmp_path, name, scen
 
 
 def test_a_plan_too_large_for_a_dense_problem_is_sent_to_verify(town, tmp_path, monkeypatch):
-    monkeypatch.setattr(write, "MOST_PROBLEM_LINKS", len(ROWS) - 1)
+    monkeypatch.setattr("fdflow.models.paper.model.MOST_PROBLEM_LINKS", len(ROWS) - 1)
     with pytest.raises(InputError, match="fdflow verify"):
         export(town, "problem", tmp_path / "city.zarr")
 

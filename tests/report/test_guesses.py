@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fdflow.models.choice import tabulate
 from fdflow.physics.buildings import Surface
 from fdflow.report.html import render_report
-from fdflow.report.tables import tabulate
 from fdflow.scenario.model import Guesses
 from tests.report.records import make_buildings, make_record, square
 
@@ -18,7 +18,7 @@ def marks(record):
 def test_stated_heights_leave_no_mark():
     record = make_record()
     assert marks(record) == {}
-    assert 'id="guessed"' not in render_report(record)
+    assert 'id="guessed"' not in render_report(tabulate(record))
 
 
 def test_radio_links_are_marked_by_what_was_guessed():
@@ -26,7 +26,7 @@ def test_radio_links_are_marked_by_what_was_guessed():
     record = make_record(buildings=buildings, guesses=Guesses(sites=np.array([1, 5]), buildings=np.array([0, 1])))
     assert marks(record) == {"R>A": "antenna and building", "A>B": "antenna", "B>C": "building"}
     assert tabulate(record).sites.query("height_guessed")["id"].tolist() == ["A", "E"]
-    assert render_report(record).partition('id="guessed"')[2].partition("</table>")[0].count("data-link") == 3
+    assert render_report(tabulate(record)).partition('id="guessed"')[2].partition("</table>")[0].count("data-link") == 3
 
 
 def test_links_over_a_void_or_beyond_the_raster_are_marked():
@@ -42,4 +42,4 @@ def test_a_moved_antenna_is_listed_with_its_move():
     record = replace(record, scenario=replace(record.scenario, sites=sites))
     moved = tabulate(record).sites.query("moved_m > 0")
     assert moved[["id", "moved_m", "moved_azimuth_deg"]].values.tolist() == [["B", pytest.approx(11.14, abs=0.01), 180]]
-    assert "11.1<td>180°" in render_report(record)
+    assert "11.1<td>180°" in render_report(tabulate(record))

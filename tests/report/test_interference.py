@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 import shapely
 
+from fdflow.models.choice import tabulate
+from fdflow.models.paper.report.digest import digest
 from fdflow.models.paper.report.interference import drawn_paths, loudest_interferers
-from fdflow.radio.survey import Survey
+from fdflow.models.paper.report.link_text import link_text
+from fdflow.models.paper.survey import Survey
 from fdflow.report.cautions import cautions
 from fdflow.report.html import render_report
-from fdflow.report.link_text import explain_link
 from fdflow.report.profile import profile_png
 from tests.radio.scenarios import make_scenario
 from tests.report.records import WALLED, make_record
@@ -23,12 +25,12 @@ from tests.report.records import WALLED, make_record
     ],
 )
 def test_a_plan_is_cautioned_for_what_its_settings_leave_out(settings, missing):
-    said = cautions(make_scenario({"A": (0, 0, 9), "B": (99, 0, 9)}, settings=settings))
+    said = cautions(make_scenario({"A": (0, 0, 9), "B": (99, 0, 9)}, settings=settings), digest(make_record().plan))
     assert all(words in caution for words, caution in zip(missing, said, strict=True))
 
 
 def test_the_report_cautions_before_it_gives_the_cost():
-    page = render_report(make_record())
+    page = render_report(tabulate(make_record()))
     assert page.index("no fade margin") < page.index('id="cost"')
 
 
@@ -52,5 +54,5 @@ def test_link_lists_and_draws_the_reflections():
     plain, reflected = (
         Survey(make_scenario(places, walls, {"propagation.reflections": bounces}), "A", "B") for bounces in (0, 1)
     )
-    assert "1: 1 bounce, 201.0 m" in explain_link(reflected) and "Reflections" not in explain_link(plain)
-    assert profile_png(reflected) != profile_png(plain)
+    assert "1: 1 bounce, 201.0 m" in link_text(reflected) and "Reflections" not in link_text(plain)
+    assert profile_png(reflected, "title") != profile_png(plain, "title")

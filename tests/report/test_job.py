@@ -3,6 +3,7 @@ import json
 import pytest
 
 from fdflow.engine.options import PlanOptions
+from fdflow.models.choice import tabulate
 from fdflow.report.picture import map_png
 from fdflow.runs import report_job as job
 from fdflow.runs.jobs import run_in_process
@@ -27,7 +28,7 @@ def test_a_large_citys_report_and_map_come_from_one_job_that_is_never_repeated(p
     claimed, record = planned
     assert job.drawn_by_a_worker(claimed.store, pytest.fail, LARGE - 1) is None
     drawn = job.drawn_by_a_worker(claimed.store, run_in_process(claimed.store), LARGE)
-    assert drawn.map_png == map_png(record)
+    assert drawn.map_png == map_png(tabulate(record))
     assert job.drawn_by_a_worker(claimed.store, pytest.fail, LARGE).html == drawn.html
     claimed.write_outputs(record, drawn)
     assert (tmp_path / "run/report.html").read_bytes() == drawn.html

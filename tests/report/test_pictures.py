@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 from PIL import Image, ImageColor
 
+from fdflow.models.choice import tabulate
 from fdflow.models.equipment.report.colours import channel_colours
 from fdflow.models.equipment.report.spectrum import Channel
 from fdflow.physics.buildings import Surface
 from fdflow.report.backdrop import Extent, draw_backdrop
 from fdflow.report.colours import ALERT, by_load, distinct_colour
-from fdflow.report.drawing import draw
 from fdflow.report.picture import map_png
-from fdflow.report.tables import tabulate
 from tests.report.equipment_records import make_equipment_record
 from tests.report.records import HOSTILE, make_buildings, make_record, make_scenario, square
 
@@ -55,19 +54,19 @@ def test_obstacles_that_lie_elsewhere_leave_the_map_blank():
 def test_the_picture_shows_links_and_unserved_sites_whatever_the_names():
     record = make_record(names=HOSTILE, settings={"name": r"$\nonsense$ 渋谷", "credit": "$^$"})
     wanted = {ALERT, *by_load(tabulate(record)).link_colours}
-    assert {ImageColor.getrgb(colour) for colour in wanted} <= colours_of(map_png(record))
+    assert {ImageColor.getrgb(colour) for colour in wanted} <= colours_of(map_png(tabulate(record)))
 
 
 def test_an_empty_plan_in_free_space_has_a_picture():
     record = make_record({}, "A B C D E U", lower_bound=None, buildings=None)
-    assert ImageColor.getrgb(ALERT) in colours_of(map_png(record))
+    assert ImageColor.getrgb(ALERT) in colours_of(map_png(tabulate(record)))
 
 
 def test_the_picture_of_a_catalogue_plan_shows_each_radio_and_kind_of_site(tmp_path):
     record = make_equipment_record(tmp_path)
-    drawing = draw(tabulate(record))
+    drawing = tabulate(record).draw()
     wanted = {*drawing.colourings["radio"].link_colours, *(mark.fill for mark in drawing.marks)}
-    assert {ImageColor.getrgb(colour) for colour in wanted} <= colours_of(map_png(record))
+    assert {ImageColor.getrgb(colour) for colour in wanted} <= colours_of(map_png(tabulate(record)))
 
 
 def test_many_channels_each_have_a_colour_and_the_busiest_the_boldest():

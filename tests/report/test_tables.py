@@ -3,11 +3,11 @@ import math
 import numpy as np
 import pytest
 
+from fdflow.models.choice import tabulate
+from fdflow.models.paper.report.drawing import colourings
 from fdflow.physics.rates import RateModel
 from fdflow.report import sections
-from fdflow.report.colours import colourings
 from fdflow.report.convergence import stage_earnings
-from fdflow.report.tables import tabulate
 from tests.report.records import ROWS, make_record
 
 PAIRS = {"cost": {"link_pricing": "pair"}}

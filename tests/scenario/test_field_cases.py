@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 import fdflow
-from fdflow.radio.survey import Survey
-from fdflow.report.link_text import explain_link
+from fdflow.models.paper.report.link_text import link_text
+from fdflow.models.paper.survey import Survey
 from fdflow.scenario.checks.summary import foresee
 from fdflow.scenario.load import load_scenario
 from tests.scenario.files import linked, roots, warning
@@ -27,7 +27,7 @@ def test_only_active_links_are_built():
 
 def test_the_earth_is_an_obstacle_without_terrain():
     scenario = load("earth-bulge-without-terrain")
-    assert "bulges by 29.8 m, to 19.8 m above the ray" in explain_link(Survey(scenario, "A", "B"))
+    assert "bulges by 29.8 m, to 19.8 m above the ray" in link_text(Survey(scenario, "A", "B"))
     assert "45.0 km" in warning(scenario, "with no terrain").message
     assert fdflow.plan(scenario).unserved == ["B"]
 
@@ -61,7 +61,7 @@ def test_a_position_in_one_cell_and_an_elevation_above_ground():
 def test_a_missing_tile_of_zeros_is_a_void():
     scenario = load("missing-tile-as-zero")
     assert warning(scenario, "voids, 32 % of the area")
-    assert "guessed terrain" in explain_link(Survey(scenario, "A", "B"))
+    assert "guessed terrain" in link_text(Survey(scenario, "A", "B"))
 
 
 def test_a_site_answers_to_its_name_and_its_id():
@@ -97,7 +97,7 @@ def test_the_own_roof_is_named_and_can_be_got_round():
     unserved = fdflow.plan(scenario).reasons["B"]
     assert "The own roof of A blocks its path to B." in unserved.reason
     assert "Raise the mast at A by 0.6 m (to height_m 43.6)" in unserved.remedy
-    assert "own roof of A" in explain_link(Survey(scenario, "A", "B"))
+    assert "own roof of A" in link_text(Survey(scenario, "A", "B"))
     assert fdflow.plan(load("roof-midpoint", input__move_on_roof=True)).unserved == []
 
 

@@ -6,18 +6,17 @@ import pytest
 import xarray as xr
 
 from fdflow.cli.main import main
+from fdflow.models.choice import load_problem
 from fdflow.models.equipment.channels import trace_network
-from fdflow.models.equipment.city.rounds import Round
 from fdflow.models.equipment.files.steps import steps_from_dataset
 from fdflow.models.equipment.verifier import find_violations as equipment_violations
 from fdflow.models.paper.city.network import trace_city
 from fdflow.models.paper.files.iterations import iterations_from_dataset
-from fdflow.models.paper.files.problem_file import load_problem
-from fdflow.models.paper.stages.rounds import read_round
 from fdflow.models.paper.verifier import exact_sinr, find_violations
 from fdflow.runs.reading import open_run
 from fdflow.store.run_store import FORMAT_VERSION, RunStore
 from fdflow.store.status import read_status
+from tests.engine.towns import stored_round
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
@@ -56,7 +55,7 @@ def test_so_does_a_run_with_a_near_field_and_its_blocks_give_the_gains_that_are_
     assert record.plan.network.has_far_field
     assert record.plan.cost == pytest.approx(read_status(tmp_path).cost)
     assert record.plan.sinr == pytest.approx(exact_sinr(trace_city(record.scenario, 300.0), record.plan.allocation))
-    allocation = read_round(*last_difference(tmp_path)).state.allocation
+    allocation = stored_round(*last_difference(tmp_path)).state.allocation
     assert len(allocation.links) > 0 and find_violations(record.plan.network, allocation) == []
 
 
@@ -70,7 +69,7 @@ def test_so_does_a_run_with_both_and_it_is_verified_and_exported_with_every_pair
     shutil.unpack_archive(Path(__file__).with_name(f"version-{version}-catalogue-near-field.zip"), tmp_path)
     record = open_run(tmp_path)
     assert record.plan.network.has_far_field
-    design = Round.read(*last_difference(tmp_path)).design
+    design = stored_round(*last_difference(tmp_path)).state.design
     assert len(design.links) > 0 and equipment_violations(record.plan.network, design) == []
     assert main(["verify", str(tmp_path)]) == 0
     assert "over 300 m count with a bound" in capsys.readouterr().out

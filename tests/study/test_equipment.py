@@ -12,13 +12,13 @@ from fdflow.engine import channels
 from fdflow.engine.options import PlanOptions
 from fdflow.models.equipment.design import BOTH_PHASES
 from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.sharing import best_design
 from fdflow.store.run_store import RunStore
 from fdflow.study.design import sweep_experiment
-from fdflow.study.equipment_points import best_design, storable
 from fdflow.study.folder import OUTPUTS, claim_study, write_outputs
 from fdflow.study.jobs import path_jobs
 from fdflow.study.layout import lay_out
-from fdflow.study.result import EQUIPMENT_COSTS, is_partial
+from fdflow.study.result import cost_parts, is_partial
 from tests.models.equipment.worked_cases import AS_WIDE, CHEAP, WIDE, WIRE, make_design, make_network
 from tests.scenario.catalogues import TWO_RADIOS, sites_with
 from tests.scenario.files import Project
@@ -29,7 +29,7 @@ TRIANGLE = "AB AC BC"
 
 def stored(network, links, routes, bound=None, **settings):
     store = RunStore.in_memory()
-    store.commit("plan", storable(EquipmentPlan(network, make_design(network, links, routes, **settings), bound)))
+    store.commit("plan", EquipmentPlan(network, make_design(network, links, routes, **settings), bound).to_dataset())
     return store.read("plan")
 
 
@@ -71,7 +71,7 @@ def test_a_plan_moves_by_names_with_its_wires_phases_and_fibre_and_not_where_one
 
     donor, plan = kept(make_network("AB BC CD DE", radios=(duplex, replace(CHEAP, price=1.0)), **terms))
     assert (donor, plan.cost, plan.new_roots) == (1, 801, ["D"])
-    xr.testing.assert_allclose(storable(plan).drop_vars("sinr"), offer.drop_vars("sinr"))
+    xr.testing.assert_allclose(plan.to_dataset().drop_vars("sinr"), offer.drop_vars("sinr"))
     assert kept(make_network("AB BC CD DE", radios=(CHEAP, replace(duplex, name="other")), **terms))[0] == 0
     assert kept(make_network("AB BC CD DE", radios=(CHEAP, duplex), wired_mbps=terms["wired_mbps"]))[0] == 0
 
@@ -106,7 +106,7 @@ def test_a_study_says_what_survival_costs_and_when_full_duplex_is_bought(tmp_pat
     assert sweep["radio_cost"].values.tolist() == [[600, 800], [900, 1200]]
     assert sweep["bought_full-duplex"].values.tolist() == [[2, 0], [3, 0]]
     assert sweep["bought_dish"].values.tolist() == [[0, 2], [0, 3]] and not is_partial(sweep)
-    assert sum(sweep[name] for name in EQUIPMENT_COSTS).values == pytest.approx(sweep["cost"].values)
+    assert sum(sweep[name] for name in cost_parts(sweep)).values == pytest.approx(sweep["cost"].values)
     assert pd.read_csv(io.BytesIO((out / "study.csv").read_bytes()))["links"].tolist() == [2, 2, 3, 3]
     assert "Links bought, by radio" in (out / "study.txt").read_text() and all(
         (out / name).exists() for name in OUTPUTS

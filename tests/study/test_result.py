@@ -11,9 +11,9 @@ import xarray as xr
 
 from fdflow.core.errors import FdflowError, InputError
 from fdflow.engine.options import PlanOptions
+from fdflow.models.paper import model as paper_model
 from fdflow.store.lock import LockedError
 from fdflow.store.run_store import RunStore
-from fdflow.study import jobs as study_jobs
 from fdflow.study.design import Axis, sweep_experiment
 from fdflow.study.folder import OUTPUTS, claim_study, write_outputs
 from fdflow.study.jobs import run_study_job
@@ -87,8 +87,8 @@ def test_a_failed_point_stops_the_study_and_a_second_run_does_only_what_is_missi
 
 
 def test_a_scenario_too_large_for_one_problem_is_planned_as_a_city(town, monkeypatch):
-    monkeypatch.setattr(study_jobs, "MOST_SITES_IN_ONE", 3)
-    monkeypatch.setattr(study_jobs, "solve", None)
+    monkeypatch.setattr(paper_model, "MOST_SITES_IN_ONE", 3)
+    monkeypatch.setattr(paper_model, "solve", None)
     sweep = run(make_study(town, (DEMAND, [20])), RunStore.in_memory())["sweep"]
     assert sweep["cost"].item() == pytest.approx(90, abs=0.1)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fdflow.models.paper.plan import Plan
-from fdflow.study.sharing import best_plan
+from fdflow.models.paper.sharing import best_plan
 from tests.builders import make_allocation, make_problem, powered_links
 
 LINKS = "R>A A>R A>B B>A B>R R>B"

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from fdflow.engine.options import PlanOptions
-from fdflow.models.paper.files.problem_file import load_problem
+from fdflow.models.choice import load_problem
 from fdflow.runs.in_process import plan_here
 from fdflow.scenario.load import load_scenario
 from fdflow.store.status import read_status

@@ -26,7 +26,7 @@ def record():
 
 @pytest.fixture(autouse=True)
 def short_report(monkeypatch):
-    monkeypatch.setattr("fdflow.report.html.render_report", lambda record, tables: "report")
+    monkeypatch.setattr("fdflow.report.html.render_report", lambda tables: "report")
 
 
 def finish(run, record, options=OPTIONS, **choices):

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import pytest
 
-from fdflow.models.paper.stages.rounds import read_round
 from fdflow.runs.nightly_runs import scheduled_runs
 from fdflow.store.status import is_dead, read_status
 from fdflow.synthetic import generate_city
+from tests.engine.towns import stored_round
 from tests.servers import wait_for
 from tests.workflow.commands import PATIENT_FDFLOW, Bench, sound_store, verified_plan
 
@@ -100,7 +100,7 @@ def changes_of(run):
 
 
 def started_from(run):
-    return read_round(sound_store(run), 0).summary.stage
+    return stored_round(sound_store(run), 0).summary.stage
 
 
 def test_scheduled_runs_fire_and_complete_in_folders_of_their_own(week):

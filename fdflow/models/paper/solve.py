@@ -1,6 +1,5 @@
 """One problem in, one plan out."""
 
-import math
 import time
 from dataclasses import dataclass
 from typing import Literal
@@ -8,8 +7,9 @@ from typing import Literal
 import numpy as np
 
 from fdflow.core.budget import Budget
-from fdflow.core.errors import FdflowError, InputError
-from fdflow.core.plans import OPTIMAL_GAP, sound_bound
+from fdflow.core.errors import FdflowError
+from fdflow.core.plans import OPTIMAL_GAP, PINNED_CONFLICT, sound_bound
+from fdflow.engine.options import check_options
 from fdflow.models.paper.algorithm1 import iterate_paper
 from fdflow.models.paper.allocation import Allocation, Iteration
 from fdflow.models.paper.bound import lower_bound
@@ -23,8 +23,6 @@ from fdflow.models.paper.search.warm_up import warm_up
 from fdflow.models.paper.unserved import explain_unserved
 
 Method = Literal["auto", "paper"]
-
-PINNED_CONFLICT = "No plan keeps all pinned links on the air within the power limits and rules. Unpin some of them."
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,7 @@ PARAMS = SolveParams()
 def solve(
     problem: Problem,
     *,
-    method: Method = "auto",
+    method: str = "auto",
     seed: int = 0,
     time_limit_s: float | None = None,
     start: Allocation | None = None,
@@ -69,15 +67,6 @@ def solve(
     reasons = explain_unserved(problem, best.allocation.served)
     bound = sound_bound(solving.bound, best.cost)
     return Plan(problem, best.allocation, bound, reasons, tuple(solving.history.iterations))
-
-
-def check_options(method: str, seed: int, time_limit_s: float | None) -> None:
-    if method not in ("auto", "paper"):
-        raise InputError(f'There is no method {method!r}. Use "auto" or "paper".')
-    if not 0 <= seed < 2**63:
-        raise InputError(f"The seed is {seed}. Give a whole number from 0 to 2^63 - 1.")
-    if time_limit_s is not None and not 0 < time_limit_s < math.inf:
-        raise InputError(f"The time limit is {time_limit_s}. Give a number of seconds above zero, or none.")
 
 
 class _Solving:

@@ -1,19 +1,14 @@
 """What to tell a planner about a site that has no path: the least change that gives it one, or a second."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from fdflow.core.arrays import Bools
 from fdflow.core.plans import Unserved
-from fdflow.models.equipment import reach
-from fdflow.models.equipment.design import Design
-from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.models.paper.city.network import City
-from fdflow.models.shared.offers import Mesh, city_mesh, equipment_mesh
-from fdflow.models.shared.openings import Barred, Opening, Openings, PossibleLink
+from fdflow.models.shared.offers import Mesh
+from fdflow.models.shared.openings import Opening, Openings, PossibleLink
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.reading.frame import WGS84, offline, transformer
 from fdflow.scenario.terrain.roofs import Roofs
@@ -21,77 +16,13 @@ from fdflow.scenario.terrain.sight import TALLEST_MAST_M, Sight
 
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 _MOST_LINKS_NAMED = 3
-_BEYOND_MASTS = (
+BEYOND_MASTS = (
     f"No mast of up to {TALLEST_MAST_M:g} m and no longer limit was found to open a link that is allowed and strong "
     "enough. Add a relay or a wire, use antennas with more gain, or bring fibre to this site."
 )
 
 
-def with_remedies(scenario: Scenario, city: City, reasons: Mapping[str, Unserved]) -> dict[str, Unserved]:
-    """The same reasons, with a computed remedy for each site without a path that masts and limits can help."""
-    remedied = dict(reasons)
-    pathless = [site for site, name in enumerate(city.site_ids) if name in reasons and reasons[name].cause == "no-path"]
-    if pathless and city.is_root.any():
-        adviser = _Adviser(scenario, city_mesh(scenario, city))
-        openings = adviser.openings.first_paths()
-        for site, name in ((site, city.site_ids[site]) for site in pathless):
-            if site not in openings:
-                remedied[name] = replace(reasons[name], remedy=_BEYOND_MASTS)
-            elif openings[site].opened:
-                remedied[name] = adviser.advise(reasons[name], openings[site])
-    return remedied
-
-
-def with_equipment_remedies(
-    scenario: Scenario, network: EquipmentNetwork, design: Design, reasons: Mapping[str, Unserved]
-) -> dict[str, Unserved]:
-    """Likewise, and also for each exposed site without a second path. Any other keeps its own remedy."""
-    remedied, ids = dict(reasons), network.site_ids
-    causes = np.array([reasons[name].cause if name in reasons else "" for name in ids])
-    is_pathless = ~design.served & (causes == "no-path")
-    has_one_path = design.exposed & np.isin(causes, ("single-path", "single-root"))
-    if (is_pathless | has_one_path).any() and reach.possible_roots(network).any():
-        adviser = _Adviser(scenario, equipment_mesh(scenario, network))
-        firsts = adviser.openings.first_paths() if is_pathless.any() else {}
-        openings = {site: opening for site, opening in firsts.items() if is_pathless[site]}
-        openings |= _second_paths(adviser.openings, network, has_one_path)
-        for site in (site for site, opening in openings.items() if opening.opened):
-            remedied[ids[site]] = adviser.advise(reasons[ids[site]], openings[site])
-    return remedied
-
-
-def _second_paths(openings: Openings, network: EquipmentNetwork, has_one_path: Bools) -> dict[int, Opening]:
-    """A path that avoids all of a site's weak points is enough: no other failure cut the site off before."""
-    found: dict[int, Opening] = {}
-    for weak in reach.weak_points(network) if has_one_path.any() else ():
-        is_waiting = has_one_path & (weak.nearest != reach.NOWHERE) & ~np.isin(np.arange(network.n_sites), list(found))
-        for gate in np.unique(weak.farthest[is_waiting]):
-            is_behind = weak.farthest == gate
-            is_cut_off = is_behind | np.isinf(openings.mesh.hops)
-            if network.survive == "site":
-                is_cut_off[gate] = True
-            steps = [] if is_cut_off.all() else openings.steps_into(is_behind, is_cut_off)
-            for nearest in np.unique(weak.nearest[is_waiting & is_behind]).tolist():
-                barred = _weak_points_from(network, weak, nearest)
-                seconds = openings.second_paths(steps, is_cut_off, barred, network.survive_share)
-                found |= {site: seconds[site] for site in seconds if is_waiting[site] and weak.nearest[site] == nearest}
-    return found
-
-
-def _weak_points_from(network: EquipmentNetwork, weak: reach.WeakPoints, point: int) -> Barred:
-    """This one, and all that lie between it and the roots."""
-    sites, links = set(), set()
-    while point != reach.NOWHERE:
-        if network.survive == "site":
-            sites.add(point)
-            point = int(weak.nearest[point])
-        else:
-            links.add(frozenset(network.ends[point].tolist()))
-            point = next(int(inner) for inner in weak.nearest[network.ends[point]] if inner != point)
-    return Barred(frozenset(sites), frozenset(links))
-
-
-class _Adviser:
+class Adviser:
     def __init__(self, scenario: Scenario, mesh: Mesh) -> None:
         self.openings = Openings(scenario, mesh)
         self._scenario, self._ids, self._max_hops = scenario, scenario.sites.ids, mesh.max_hops

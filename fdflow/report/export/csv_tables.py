@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from fdflow.report.tables import AnyTables, EquipmentTables, rounded
+from fdflow.report.tables import Tables, rounded
 from fdflow.report.text import cell_text
 
 HEADERS: dict[str, bytes | tuple[bytes, ...]] = {
@@ -16,14 +16,9 @@ HEADERS: dict[str, bytes | tuple[bytes, ...]] = {
 """How each table starts, by which an earlier export is told from a user's own file."""
 
 
-def csv_tables(tables: AnyTables) -> dict[str, bytes]:
-    if isinstance(tables, EquipmentTables):
-        links = rounded(tables.ends)
-    else:
-        links = rounded(tables.links)
-        links.insert(2, "directed", True)  # without it, a table of links is read back as both directions
+def csv_tables(tables: Tables) -> dict[str, bytes]:
     # Costs keep their digits, so that they add up to the plan's.
-    named = {"links": links, "sites": rounded(tables.sites), "materials": tables.materials}
+    named = {"links": rounded(tables.directions), "sites": rounded(tables.sites), "materials": tables.materials}
     return {name: _csv(table) for name, table in named.items()}
 
 

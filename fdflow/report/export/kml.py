@@ -8,8 +8,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import pandas as pd
 
 from fdflow.report.colours import ALERT
-from fdflow.report.drawing import draw
-from fdflow.report.tables import AnyTables, rounded
+from fdflow.report.tables import Tables, rounded
 from fdflow.report.text import one_line
 
 HEADER = b'<?xml version="1.0" encoding="UTF-8"?>\n<!-- Written by fdflow -->\n'
@@ -22,13 +21,13 @@ _MORE_SITE_STYLES = {
 }
 
 
-def kml_document(tables: AnyTables) -> bytes:
+def kml_document(tables: Tables) -> bytes:
     scenario = tables.record.scenario
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _add(
         root, "Document", name=one_line(scenario.settings.name), description=_html(scenario.settings.credit)
     )
-    drawing, site_rows = draw(tables), rounded(tables.sites).to_dict("records")
+    drawing, site_rows = tables.draw(), rounded(tables.sites).to_dict("records")
     colouring, line_style = drawing.colouring, next(iter(drawing.colourings))
     used = set(map(_site_style, site_rows))
     site_styles = _SITE_STYLES | {name: style for name, style in _MORE_SITE_STYLES.items() if name in used}

@@ -3,19 +3,18 @@
 import gzip
 import io
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
 from fdflow.core.errors import InputError
-from fdflow.engine.record import EquipmentRecord, Record
-from fdflow.models.paper.city.network import City
 from fdflow.physics.paths import PathList, angles_deg
 from fdflow.radio.medium import Medium
 from fdflow.report.text import cell_text
 from fdflow.scenario.links.paths import COLUMNS, grid_north_deg
+from fdflow.scenario.model import Scenario
 from fdflow.scenario.reading.limits import MAX_PATHS
 
 _NAMES = [*COLUMNS, "fdflow_origin"]  # the last says "traced" or "given", and tells an export from a user's own table
@@ -24,14 +23,14 @@ _ROWS_AT_ONCE = 500_000
 _DECIMALS = 6  # powers are trimmed so finely that a plan would not hold on its own paths, were they rounded to 0.001
 
 
-def paths_table(record: Record, out: str) -> bytes:
+def paths_table(scenario: Scenario, media: Mapping[float, Medium], out: str) -> bytes:
     """Gzipped if `out` ends in .gz. At each frequency the direct paths come first."""
-    media, content = _media(record, out), io.BytesIO()
+    content = io.BytesIO()
     _check_fits(media.values(), out)
-    ids = [cell_text(site) for site in record.plan.network.site_ids]
+    ids = [cell_text(site) for site in scenario.sites.ids]
     needs_quotes = any(mark in site for site in ids for mark in ',"')
     options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="needed" if needs_quotes else "none")
-    names, north_deg = pa.array(ids), grid_north_deg(record.scenario)
+    names, north_deg = pa.array(ids), grid_north_deg(scenario)
     file = gzip.GzipFile("", "wb", 4, content, mtime=0) if out.lower().endswith(".gz") else content
     file.write(HEADER + b"\n")
     for frequency_ghz, paths in ((ghz, part) for ghz, medium in media.items() for part in _parts(ghz, medium)):
@@ -55,24 +54,6 @@ def paths_table(record: Record, out: str) -> bytes:
     if file is not content:
         file.close()
     return content.getvalue()
-
-
-def _media(record: Record, out: str) -> dict[float, Medium]:
-    """By frequency: of every band that has a radio in the catalogue, so that the table can also be planned on."""
-    if isinstance(record, EquipmentRecord):
-        network = record.plan.network.with_every_pair(record.scenario)
-        bands = sorted({radio.band for radio in network.catalogue.radios})
-        return {network.catalogue.bands[band].frequency_ghz: network.media[band] for band in bands}
-    city = record.plan.network
-    assert isinstance(city, City), "a run's plan is on a city"
-    given = city.path_model.given
-    is_uneven = city.path_gain[given.senders, given.receivers] != city.path_gain[given.receivers, given.senders]
-    for sender, receiver in zip(given.senders[is_uneven], given.receivers[is_uneven], strict=True):
-        raise InputError(
-            f"{out}: a row of paths stands for both directions, but input.path_gains gives {city.site_ids[sender]} "
-            f"and {city.site_ids[receiver]} another gain each way. Use --format problem."
-        )
-    return {city.path_model.frequency_ghz: city.with_every_pair(record.scenario).medium}
 
 
 def _check_fits(media: Iterable[Medium], out: str) -> None:

@@ -28,7 +28,7 @@ def catalogue_scenario(places, buildings=(), settings=None, radios=RADIOS, **fie
     return with_catalogue(make_scenario(places, buildings), settings, radios, **fields)
 
 
-def both_arcs(*rows):
+def both_ways(*rows):
     return table(*rows, *((receiver, sender, value) for sender, receiver, value in rows))
 
 

@@ -6,16 +6,16 @@ import pytest
 import shapely
 
 from fdflow.core.errors import InputError
-from fdflow.engine.record import EquipmentRecord
+from fdflow.engine.record import RecordOf
 from fdflow.models.equipment.channels import build_network, on_table, trace_network
 from fdflow.models.equipment.files.dataset import city_from_dataset, city_to_dataset
 from fdflow.models.equipment.network import ARRAYS, NO_RADIO
 from fdflow.models.paper.city.network import trace_city
 from fdflow.radio.blocks import count_blocks, geometry_key, trace_block
-from fdflow.report.export.paths import paths_table
 from fdflow.scenario.links.paths import with_paths
 from fdflow.store.encoding import normalise
-from tests.models.equipment.scenarios import COMPACT, both_arcs, catalogue_scenario, offered, with_catalogue
+from tests.files import paths_table
+from tests.models.equipment.scenarios import COMPACT, both_ways, catalogue_scenario, offered, with_catalogue
 from tests.radio.scenarios import db, make_scenario, table, wall
 
 PAIR = {"A": (0, 0, 20), "B": (200, 0, 20)}
@@ -99,18 +99,18 @@ def test_link_tables_decide_which_pairs_have_radios():
         return trace_network(catalogue_scenario(places, [wall(100, 19.5)], **fields))
 
     assert offered(traced()) == {"A-B": {"compact"}, "A-C": BOTH, "B-C": BOTH}
-    assert offered(traced(allowed=both_arcs((0, 1, 1), (2, 3, 1)))) == {"A-B": BOTH, "C-D": BOTH}
-    wired = traced(forbidden=both_arcs((0, 2, 1), (1, 2, 1)), wired=table((2, 0, 70)))
+    assert offered(traced(allowed=both_ways((0, 1, 1), (2, 3, 1)))) == {"A-B": BOTH, "C-D": BOTH}
+    wired = traced(forbidden=both_ways((0, 2, 1), (1, 2, 1)), wired=table((2, 0, 70)))
     assert offered(wired) == {"A-B": {"compact"}, "A-C": set()}
     assert wired.wired_mbps.tolist() == [[0, 0], [0, 70]]
-    built = traced(built=both_arcs((0, 1, 0), (2, 3, 1)), built_radios=np.array([0, 1, 0, 1]))
+    built = traced(built=both_ways((0, 1, 0), (2, 3, 1)), built_radios=np.array([0, 1, 0, 1]))
     assert offered(built) == dict.fromkeys(("A-B", "A-C", "B-C", "C-D"), BOTH)
     assert built.built_radio.tolist() == [0, NO_RADIO, NO_RADIO, 1]
     assert built.is_pinned.tolist() == [False, False, False, True]
 
 
 def test_a_pinned_link_that_its_radio_cannot_close_is_refused_by_name():
-    pinned = {"built": both_arcs((0, 1, 1)), "built_radios": np.array([1, 1])}
+    pinned = {"built": both_ways((0, 1, 1)), "built_radios": np.array([1, 1])}
     with pytest.raises(InputError, match=r"from .A. to .B. is pinned, but its radio .compact. cannot close it"):
         trace_network(catalogue_scenario(PAIR, (), {"radio.fade_margin_db": 30}, **pinned))
 
@@ -148,7 +148,7 @@ def test_a_cut_keeps_the_gains_among_its_sites(network):
 @pytest.fixture(scope="module")
 def tabled(scenario, network, tmp_path_factory):
     blank = dict.fromkeys(("site_cluster", "clusters", "convergence", "stage_seconds", "bound_scope"))
-    record = EquipmentRecord(scenario=scenario, plan=SimpleNamespace(network=network), **blank)
+    record = RecordOf(scenario=scenario, plan=SimpleNamespace(network=network), **blank)
     file = tmp_path_factory.mktemp("paths") / "paths.csv.gz"
     file.write_bytes(paths_table(record, file.name))
     return with_paths(scenario, str(file))

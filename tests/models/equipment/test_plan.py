@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import fdflow
+from fdflow.models.choice import read_plan_file
 from fdflow.models.equipment.design import FIELDS, Design, Step
 from fdflow.models.equipment.files.steps import (
     design_from_dataset,
@@ -14,7 +15,6 @@ from fdflow.models.equipment.files.steps import (
 )
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.reasons import explain
-from fdflow.models.paper.files.plan_file import read_plan_file
 from fdflow.store.run_store import RunStore
 from tests.models.equipment.worked_cases import CASES, WIRE, make_design, make_network
 

@@ -3,13 +3,13 @@ import pytest
 
 from fdflow.cli.main import main
 from fdflow.models.equipment.channels import trace_network
+from fdflow.models.equipment.report.link_text import explain_radios
 from fdflow.models.equipment.survey import survey_radios
-from fdflow.report.radio_text import explain_radios
 from tests.models.equipment.scenarios import (
     BANDS,
     COMPACT,
     DISH,
-    both_arcs,
+    both_ways,
     catalogue_scenario,
     offered,
     with_catalogue,
@@ -62,9 +62,9 @@ def test_the_outage_spends_the_rain_and_the_margin():
         ),
         ({"settings": {"radio.fade_margin_db": 30}}, ["compact is not possible: it lacks 8.4 dB for its first step."]),
         ({"settings": {"links.max_length_m": 150}}, ["m) is not possible.", "the link is too long."]),
-        ({"forbidden": both_arcs((0, 1, 1))}, ["listed in input.forbidden_links", "the link is not allowed."]),
+        ({"forbidden": both_ways((0, 1, 1))}, ["listed in input.forbidden_links", "the link is not allowed."]),
         (
-            {"buildings": [wall(100, 20)], "built": both_arcs((0, 1, 0)), "built_radios": np.array([0, 0])},
+            {"buildings": [wall(100, 20)], "built": both_ways((0, 1, 0)), "built_radios": np.array([0, 0])},
             ["It is already built", "Radio dish, which is built here, is possible."],
         ),
     ],

@@ -8,9 +8,9 @@ import xarray as xr
 
 from fdflow.core.arrays import Ints
 from fdflow.core.budget import Budget
-from fdflow.engine.stored import StoredRun
-from fdflow.models.equipment.city.partition import Partition, is_one_cluster
-from fdflow.models.equipment.city.rounds import Round
+from fdflow.engine.record import ClusterRow
+from fdflow.models.equipment.city.partition import is_one_cluster
+from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun
 from fdflow.models.equipment.cluster import ClusterSolver, best_step
 from fdflow.models.equipment.design import Design, Step
 from fdflow.models.equipment.files.dataset import network_to_dataset
@@ -18,6 +18,7 @@ from fdflow.models.equipment.files.steps import steps_from_dataset, steps_to_dat
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.search.far_forecast import FarExposure, FarForecast
 from fdflow.models.equipment.solve import fibre_to_try, warm_up
+from fdflow.store.run_store import RunStore
 
 
 @dataclass(frozen=True)
@@ -39,14 +40,14 @@ class Proposal:
     best: Step | None
 
 
-def exposure_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
-    return xr.Dataset({"loss_db": (("band", "site", "azimuth_bin"), FarExposure.survey(run.network).loss_db)})
+def exposure_job(run: EquipmentRun, label: str, budget: Budget) -> xr.Dataset:
+    return xr.Dataset({"loss_db": (("band", "site", "azimuth_bin"), FarExposure.survey(run.city).loss_db)})
 
 
-def cluster_job(run: StoredRun, label: str, budget: Budget) -> dict[str, xr.Dataset]:
-    city, index, partition = run.network, int(label), Partition.from_dataset(run.store.read("partition"))
-    before = Round.read(run.store, partition.turn[index])
-    around, is_asking = before.design, city.has_demand
+def cluster_job(run: EquipmentRun, label: str, budget: Budget) -> dict[str, xr.Dataset]:
+    city, index, partition = run.city, int(label), run.partition
+    before = run.read_round(int(partition.wave[index]))
+    around, is_asking = before.state.design, city.has_demand
     members = np.flatnonzero((partition.cluster == index) & ~city.is_root)
     part = Part.cut(city, around, members, partition.open_roots(index), takes_strays=index == 0)
     share_on_air = around.served[is_asking].sum() / max(1, is_asking.sum())
@@ -54,7 +55,7 @@ def cluster_job(run: StoredRun, label: str, budget: Budget) -> dict[str, xr.Data
     if partition.is_inherited:
         solver.keep(part.own(partition.start), budget)
     else:
-        # The roots of earlier turns have little air to spare, so fibre is chosen as if they were not there.
+        # The roots of earlier waves have little air to spare, so fibre is chosen as if they were not there.
         alone = Part.cut(city, around, members, partition.cluster == index, takes_strays=False)
         fibre_sets = fibre_to_try(alone.network, replace(budget, effort=1.0).share(PARAMS.fibre_share))
         solver.solve(
@@ -66,23 +67,25 @@ def cluster_job(run: StoredRun, label: str, budget: Budget) -> dict[str, xr.Data
     return groups | {"problem": network_to_dataset(part.network)}
 
 
-def window_job(run: StoredRun, label: str, budget: Budget) -> dict[str, xr.Dataset]:
-    city, (round_index, index) = run.network, map(int, label.split("-"))
-    before = Round.read(run.store, round_index)
-    part = Part.cut(city, before.design, before.windows[index], np.ones(city.n_sites, bool), takes_strays=index == 0)
+def window_job(run: EquipmentRun, label: str, budget: Budget) -> dict[str, xr.Dataset]:
+    city, (round_index, index) = run.city, map(int, label.split("-"))
+    before = run.read_round(round_index)
+    part = Part.cut(
+        city, before.state.design, before.wave.windows[index], np.ones(city.n_sites, bool), takes_strays=index == 0
+    )
     solver = _solver(run, part, before, [round_index, index], 1.0)
-    if run.store.read("partition").attrs["is_inherited"]:
-        solver.prefer(part.own(before.design))
-    if before.summary.next_wave == "repair":
+    if run.partition.is_inherited:
+        solver.prefer(part.own(before.state.design))
+    if before.wave.kind == "repair":
         solver.repair(budget, before.summary.failed_repairs)
-    elif index and is_one_cluster(city) and (fibre := _runner_up_fibre(run, before.design)) is not None:
+    elif index and is_one_cluster(city) and (fibre := _runner_up_fibre(run, before.state.design)) is not None:
         solver.start_over(np.searchsorted(part.sites, fibre), budget)
     else:
         solver.improve(budget)
     return _result(part, solver)
 
 
-def _runner_up_fibre(run: StoredRun, design: Design) -> Ints | None:
+def _runner_up_fibre(run: EquipmentRun, design: Design) -> Ints | None:
     """Of the only cluster, if it came close. A short trial favours more fibre, with which the search is easier."""
     if not run.store.has("clusters/0000"):
         return None
@@ -95,21 +98,23 @@ def _runner_up_fibre(run: StoredRun, design: Design) -> Ints | None:
     return np.asarray(sites[other.design.is_new_root])
 
 
-def read_proposal(run: StoredRun, name: str) -> Proposal:
+def read_proposal(run: EquipmentRun, name: str) -> Proposal:
     positions, iterations = run.store.read(f"{name}/positions"), run.read_result(f"{name}/iterations")
     sites, links = positions["city_site"].values, positions["city_link"].values
-    part = Part(run.network, sites[positions["is_member"].values], sites, links)
+    part = Part(run.city, sites[positions["is_member"].values], sites, links)
     steps, best = steps_from_dataset(iterations), iterations.attrs["best"]
     return Proposal(part, steps, None if best is None else steps[best])
 
 
-def _solver(run: StoredRun, part: Part, before: Round, seed: list[int], share_on_air: float) -> ClusterSolver:
+def _solver(
+    run: EquipmentRun, part: Part, before: EquipmentRound, seed: list[int], share_on_air: float
+) -> ClusterSolver:
     warm_up()  # not to be timed
-    margin_db = 0.0 if is_one_cluster(run.network) else PARAMS.margin_db
+    margin_db = 0.0 if is_one_cluster(run.city) else PARAMS.margin_db
     far = None
-    if run.far_exposure is not None and before.far_mw is not None:
-        far = FarForecast.of(run.network, run.far_exposure, before.design, before.far_mw, share_on_air)
-    return ClusterSolver(part, before.design, [run.options.seed, *seed], margin_db, far)
+    if run.far_exposure is not None and before.state.far_mw is not None:
+        far = FarForecast.of(run.city, run.far_exposure, before.state.design, before.state.far_mw, share_on_air)
+    return ClusterSolver(part, before.state.design, [run.options.seed, *seed], margin_db, far)
 
 
 def _result(part: Part, solver: ClusterSolver) -> dict[str, xr.Dataset]:
@@ -119,3 +124,20 @@ def _result(part: Part, solver: ClusterSolver) -> dict[str, xr.Dataset]:
         "positions": xr.Dataset(positions | {"city_link": ("link", part.links)}),
         "iterations": steps_to_dataset(part.network, solver.steps).assign_attrs(best=best),
     }
+
+
+def cluster_row(store: RunStore, name: str) -> ClusterRow:
+    stored, is_member = store.read(f"{name}/iterations"), store.read(f"{name}/positions")["is_member"].values
+    steps = steps_from_dataset(stored)
+    best = best_step(steps)
+    found = best_step([step for step in steps if step.stage != "milp"]) or best
+    return ClusterRow(
+        cluster=int(name.rpartition("/")[2]),
+        sites=int(is_member.sum()),
+        roots=int((~is_member).sum()),
+        links=int(best.design.has_radio.sum()) if best else 0,
+        unserved=best.design.n_unserved if best else int(is_member.sum()),
+        search_cost=found.cost if found else 0.0,
+        milp_cost=best.cost if best else 0.0,
+        solve_s=stored.attrs["solve_s"],
+    )

@@ -1,11 +1,10 @@
-"""Dividing a city into clusters, around its roots and those that SCIP would add, and giving each cluster its turn.
+"""Dividing a city into clusters, around its roots and those that SCIP would add, and giving each cluster its wave.
 
-Clusters that could link to each other or to one root have different turns. Each hears those of the turns before it.
+Clusters that could link to each other or to one root are in different waves. Each hears those of the waves before it.
 """
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Self
 
 import networkx as nx
 import numpy as np
@@ -18,19 +17,17 @@ from fdflow.core.budget import Budget
 from fdflow.core.graphs import site_graph
 from fdflow.engine.driver import Driver
 from fdflow.engine.job import Job
-from fdflow.engine.stored import StoredRun
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.bound.fibre import best_in_tile, split_into_tiles
 from fdflow.models.equipment.bound.task import Task
 from fdflow.models.equipment.branches import label_branches, roots_of, with_fibre
+from fdflow.models.equipment.city.clusters import NO_CLUSTER, Partition
+from fdflow.models.equipment.city.run import EquipmentRun
 from fdflow.models.equipment.design import Design
-from fdflow.models.equipment.files.steps import design_from_dataset, design_to_dataset
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.solve import fibre_to_try
 from fdflow.models.equipment.verifier import find_violations
 from fdflow.models.shared.grouping import Units, tie_sites
-
-NO_CLUSTER = -1
 
 
 @dataclass(frozen=True)
@@ -44,31 +41,6 @@ class PartitionParams:
 PARAMS = PartitionParams()
 
 
-@dataclass(frozen=True, eq=False)
-class Partition:
-    cluster: Ints  # (site,); a root with NO_CLUSTER is open to all
-    turn: Ints  # (cluster,)
-    start: Design  # an earlier run's plan, or else empty
-    is_inherited: bool
-
-    @property
-    def n_turns(self) -> int:
-        return int(self.turn.max(initial=-1)) + 1
-
-    def open_roots(self, index: int) -> Bools:
-        """A cluster leaves alone the roots of those whose turn is still to come."""
-        return np.asarray((np.append(self.turn, -1)[self.cluster] < self.turn[index]) | (self.cluster == index))
-
-    def to_dataset(self) -> xr.Dataset:
-        dataset = design_to_dataset(self.start).assign(cluster=("site", self.cluster))
-        return dataset.assign_attrs(turn=self.turn.tolist(), is_inherited=self.is_inherited)
-
-    @classmethod
-    def from_dataset(cls, dataset: xr.Dataset) -> Self:
-        turn = np.array(dataset.attrs["turn"], np.int64)
-        return cls(dataset["cluster"].values, turn, design_from_dataset(dataset), dataset.attrs["is_inherited"])
-
-
 def is_one_cluster(network: EquipmentNetwork) -> bool:
     return bool((~network.is_root).sum() <= PARAMS.whole_sites)
 
@@ -78,9 +50,9 @@ def ties_of(network: EquipmentNetwork) -> csr_array:
     return tie_sites(network.n_sites, ends.ravel(), ends[:, ::-1].ravel(), -network.length_m.repeat(2))
 
 
-def divide(driver: Driver, earlier: Design | None) -> Partition:
+def divide(run: EquipmentRun, driver: Driver, earlier: Design | None) -> Partition:
     """An earlier plan that still holds needs no clusters."""
-    network = driver.run.network
+    network = run.city
     start, is_inherited = earlier or Design.empty(network), earlier is not None
     if is_inherited and not find_violations(network, start):
         return Partition(np.full(network.n_sites, NO_CLUSTER), np.zeros(0, np.int64), start, True)
@@ -89,16 +61,16 @@ def divide(driver: Driver, earlier: Design | None) -> Partition:
     if is_inherited:
         cluster = _gather(network, label_branches(network, start), ~roots_of(network, start))
     else:
-        catchments = _catchments(network, with_fibre(network, _choose_fibre(driver)))
+        catchments = _catchments(network, with_fibre(network, _choose_fibre(run, driver)))
         cluster = _gather(network, catchments, np.ones(network.n_sites, bool))
-    return Partition(cluster, _turns(network, cluster, roots_of(network, start)), start, is_inherited)
+    return Partition(cluster, _waves(network, cluster, roots_of(network, start)), start, is_inherited)
 
 
-def fibre_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
+def fibre_job(run: EquipmentRun, label: str, budget: Budget) -> xr.Dataset:
     """For the whole city, or for the tile with this number."""
     if not label:
-        return xr.Dataset({"new_roots": ("root", fibre_to_try(run.network, budget)[0])})
-    task = _fibre_task(run.network)
+        return xr.Dataset({"new_roots": ("root", fibre_to_try(run.city, budget)[0])})
+    task = _fibre_task(run.city)
     return xr.Dataset({"new_roots": ("root", best_in_tile(task, list(split_into_tiles(task))[int(label)], budget))})
 
 
@@ -107,15 +79,15 @@ def _fibre_task(network: EquipmentNetwork) -> Task:
     return Task(network, reach.servable(network), reach.protectable(network))
 
 
-def _choose_fibre(driver: Driver) -> Ints:
+def _choose_fibre(run: EquipmentRun, driver: Driver) -> Ints:
     """It only shapes the clusters, which choose their own. Where a job fails they form around the roots that stand."""
-    network = driver.run.network
+    network = run.city
     if not (np.isfinite(network.fibre_cost) & ~network.is_root).any():
         return np.zeros(0, np.int64)
     n_tiles = len(list(split_into_tiles(Task(network, network.has_demand, network.has_demand))))
     names = [f"fibres/{index:04d}" for index in range(n_tiles)] if n_tiles > 1 else ["fibre"]
     budget = replace(driver.budget(PARAMS.fibre_timeout_s), effort=1.0).share(PARAMS.fibre_time_share)
-    found = map(driver.run.read_result, driver.complete([Job("fibre", name, budget) for name in names]))
+    found = map(run.read_result, driver.complete([Job("fibre", name, budget) for name in names]))
     return np.concatenate([np.zeros(0, np.int64), *(result["new_roots"].values for result in found)])
 
 
@@ -145,7 +117,7 @@ def _gather(network: EquipmentNetwork, labels: Ints, is_member: Bools) -> Ints:
     return units.group_of_site()
 
 
-def _turns(network: EquipmentNetwork, cluster: Ints, is_root: Bools) -> Ints:
+def _waves(network: EquipmentNetwork, cluster: Ints, is_root: Bools) -> Ints:
     n_clusters, near, far = cluster.max() + 1, network.ends.ravel(), network.ends[:, ::-1].ravel()
     neighbours = nx.empty_graph(n_clusters)
     neighbours.add_edges_from(np.unique(cluster[network.ends], axis=0).tolist())

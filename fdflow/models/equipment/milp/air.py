@@ -201,7 +201,7 @@ class FixedLinks:
         bearable_w = np.divide(self.desired_gain * self.sent_w, sinr, out=np.full(sinr.shape, np.inf), where=sinr > 0)
         return np.asarray(np.maximum(bearable_w - self.heard_w, 1e-9 * self.heard_w))
 
-    def with_least_powers(self, steps: Ints, is_free: Bools) -> "Air | None":
+    def with_least_powers(self, steps: Ints, is_free: Bools) -> "FixedLinks | None":
         """With the least whole dBm on the free rows that give all rows their `needed_sinr`; None if no powers do.
 
         More power only ever makes others need more, so rising from the bottom stops at the least solution.

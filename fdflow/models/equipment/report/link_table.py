@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 
 from fdflow.core.arrays import Floats, Ints
 from fdflow.core.violations import RELATIVE_SLACK, TRAFFIC_SLACK_MBPS
-from fdflow.engine.record import EquipmentRecord
+from fdflow.engine.record import RecordOf
 from fdflow.models.equipment.design import BOTH_PHASES
 from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.report.digest import is_spare
 from fdflow.models.equipment.report.interference import Disturbance
 from fdflow.models.equipment.report.materials import is_bought
 from fdflow.models.equipment.verifier import radio_mbps
 from fdflow.physics.atmosphere import rain_fade_db
 from fdflow.report.guesses import guessed_heights
 from fdflow.report.link_columns import aim, decibels, length_m, spare_fade_db
-from fdflow.report.summary import is_spare
 
 Columns = dict[str, NDArray[Any]]
 
@@ -35,7 +35,7 @@ _PHASE_NAMES = {"tdd": ("first half", "second half", "both halves"), "fdd": ("lo
 
 
 def end_table(
-    record: EquipmentRecord, sites_lost: Ints, outages: pd.DataFrame, disturbance: Disturbance
+    record: RecordOf[EquipmentPlan], sites_lost: Ints, outages: pd.DataFrame, disturbance: Disturbance
 ) -> pd.DataFrame:
     """Row 2·r + side is for that end of the design's row r. What a wire alone does not have is NaN, or empty text."""
     plan, sites = record.plan, record.scenario.sites
@@ -81,7 +81,7 @@ def link_table(ends: pd.DataFrame, first_ends: Ints) -> pd.DataFrame:
     return pd.concat([both, own[0].add_prefix("from_"), own[1].add_prefix("to_")], axis=1)
 
 
-def _radio_columns(record: EquipmentRecord) -> Columns:
+def _radio_columns(record: RecordOf[EquipmentPlan]) -> Columns:
     n_rows, columns = len(record.plan.design.links), Columns()
     for position in range(len(record.plan.network.catalogue.radios)):
         rows = np.flatnonzero(record.plan.design.radio == position)
@@ -116,7 +116,7 @@ def _settings(plan: EquipmentPlan, rows: Ints, position: int) -> dict[str, Any]:
     }
 
 
-def _levels(record: EquipmentRecord, rows: Ints, position: int) -> dict[str, Any]:
+def _levels(record: RecordOf[EquipmentPlan], rows: Ints, position: int) -> dict[str, Any]:
     """In full duplex, those of the worse phase."""
     network, design, settings = record.plan.network, record.plan.design.rows(rows), record.scenario.settings
     radio, sinr = network.catalogue.radios[position], record.plan.sinr[rows]

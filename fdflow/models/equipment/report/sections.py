@@ -8,17 +8,17 @@ import pandas as pd
 from fdflow.core.arrays import Bools
 from fdflow.models.equipment.report.colours import channel_colours
 from fdflow.models.equipment.report.detours import Detour, DetoursByKind
+from fdflow.models.equipment.report.digest import owed_share, survival_terms
 from fdflow.models.equipment.report.interference import drawn_paths
 from fdflow.models.equipment.report.materials import radios_bought
+from fdflow.models.equipment.report.rows import EquipmentRows
 from fdflow.models.equipment.report.spectrum import channels_in_use, occupied_mhz, total_mhz
 from fdflow.report.sections import TOP, rows_of
-from fdflow.report.summary import owed_share, survival_terms
-from fdflow.report.tables import EquipmentTables
 
 _WIDEST_DETOURS = 5
 
 
-def page_context(tables: EquipmentTables, detours: DetoursByKind) -> dict[str, Any]:
+def page_context(tables: EquipmentRows, detours: DetoursByKind) -> dict[str, Any]:
     plan, links, sites = tables.record.plan, tables.links, tables.sites
     reached = sites[(sites["role"] == "site") & sites["served"]]
     in_rain = links.dropna(subset="rain_outage_min")
@@ -26,6 +26,7 @@ def page_context(tables: EquipmentTables, detours: DetoursByKind) -> dict[str, A
     fading = _fading_links(links)
     return {
         "survival": survival_terms(plan) if plan.network.survive else None,
+        "clusters_were": "Before they were merged",
         "n_spare": int(((links["use"] == "spare") & (links["status"] != "wire")).sum()),
         "n_protected": int(sites["protected_share"].notna().sum()),
         "bought": radios_bought(plan),
@@ -44,7 +45,7 @@ def page_context(tables: EquipmentTables, detours: DetoursByKind) -> dict[str, A
     }
 
 
-def script_data(tables: EquipmentTables, detours: DetoursByKind) -> dict[str, Any]:
+def script_data(tables: EquipmentRows, detours: DetoursByKind) -> dict[str, Any]:
     plan = tables.record.plan
     is_turned = tables.senders != plan.network.ends[plan.design.links, 0]
     return {
@@ -81,7 +82,7 @@ def _middle_row(table: pd.DataFrame, column: str) -> dict[Any, Any] | None:
     return rows[len(rows) // 2] if rows else None
 
 
-def _radio_use(tables: EquipmentTables) -> list[dict[str, Any]]:
+def _radio_use(tables: EquipmentRows) -> list[dict[str, Any]]:
     catalogue, design = tables.record.plan.network.catalogue, tables.record.plan.design
     rows = []
     for position, radio in enumerate(catalogue.radios):
@@ -101,7 +102,7 @@ def _radio_use(tables: EquipmentTables) -> list[dict[str, Any]]:
     return rows
 
 
-def _spectrum_use(tables: EquipmentTables) -> list[dict[str, Any]]:
+def _spectrum_use(tables: EquipmentRows) -> list[dict[str, Any]]:
     """For each band, the channels in use of each width."""
     plan, channels = tables.record.plan, channels_in_use(tables.record.plan)
     bands: list[dict[str, Any]] = [

@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 
 from fdflow.core.arrays import Ints
-from fdflow.engine.record import EquipmentRecord
+from fdflow.engine.record import RecordOf
+from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.materials import is_bought
 from fdflow.report.link_columns import decibels
 from fdflow.report.site_columns import hop_columns, place_columns, remark_columns
 
 
-def site_table(record: EquipmentRecord, sites_lost: Ints, outages: pd.DataFrame) -> pd.DataFrame:
+def site_table(record: RecordOf[EquipmentPlan], sites_lost: Ints, outages: pd.DataFrame) -> pd.DataFrame:
     """Rows follow the scenario's sites."""
     network, design = record.plan.network, record.plan.design
     ends, is_root = network.ends[design.links], network.is_root | design.is_new_root

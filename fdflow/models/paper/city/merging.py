@@ -12,11 +12,12 @@ from fdflow.core.discards import Work, discard
 from fdflow.core.tiling import members_of
 from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.city.atlas import Atlas
-from fdflow.models.paper.city.method import Model
+from fdflow.models.paper.city.method import Method
 from fdflow.models.paper.city.network import City
 from fdflow.models.paper.city.power_control import power_use, set_powers
 from fdflow.models.paper.city.state import Change, CityState, missing_pinned
 from fdflow.models.paper.city.window import Window, cut_window
+from fdflow.models.paper.verifier import find_violations
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class _RefusedError(Exception):
     """A change is left out. The message is the reason."""
 
 
-def merge(model: Model, city: City, state: CityState, changes: Sequence[Change], terms: Terms) -> CityState:
+def merge(method: Method, city: City, state: CityState, changes: Sequence[Change], terms: Terms) -> CityState:
     """Admit one change after another by a local check, then set all powers of the city again.
 
     Where that fails, the changes nearest to the failures are left out, twice as many each time.
@@ -58,13 +59,13 @@ def merge(model: Model, city: City, state: CityState, changes: Sequence[Change],
         merged, admitted = state, []
         for change in changes:
             try:
-                merged = _admit(model, city, merged, change, terms)
+                merged = _admit(method, city, merged, change, terms)
                 admitted.append(change)
             except _RefusedError as refusal:
                 discard(terms.work, str(refusal))
         if not admitted:
             return state
-        after, overload, is_accepted = _with_powers(model, city, merged)
+        after, overload, is_accepted = _with_powers(city, merged)
         if (overload <= 1).all():
             if is_accepted:
                 return after
@@ -88,27 +89,27 @@ def split_into_branches(atlas: Atlas, change: Change) -> Iterator[Change]:
             yield Change(change.sites[inside], change.served[inside], *by_link, power_w)
 
 
-def _with_powers(model: Model, city: City, state: CityState) -> tuple[CityState, Floats, bool]:
+def _with_powers(city: City, state: CityState) -> tuple[CityState, Floats, bool]:
     """Also each row's overload, and whether the verifier finds no fault but pinned links that are still to come."""
     after, overload, on_air = set_powers(city, state)
     if not (overload <= 1).all():
         return after, overload, False
-    return after, overload, all(fault.rule == "pinned" for fault in model.violations(on_air, after.allocation))
+    return after, overload, all(fault.rule == "pinned" for fault in find_violations(on_air, after.allocation))
 
 
-def _admit(model: Model, city: City, state: CityState, change: Change, terms: Terms) -> CityState:
+def _admit(method: Method, city: City, state: CityState, change: Change, terms: Terms) -> CityState:
     window = cut_window(city, state, change.sites, change.links, terms.n_paid, PARAMS.limit_share)
     new = window.allocate(change)
     if new is None:
         raise _RefusedError("no powers meet its targets beside its neighbours")
-    if model.violations(window.problem, new):
+    if find_violations(window.problem, new):
         raise _RefusedError("it breaks a limit beside its neighbours")
     exponent = PARAMS.cluster_far_margin_exponent if terms.is_of_clusters else PARAMS.far_margin_exponent
     if window.allocate(replace(change, target=terms.far_margin**exponent * change.target)) is None:
         raise _RefusedError("it leaves no margin for far links")
     old = window.present(state)
     if old is not None and not len(missing_pinned(window.problem, old)):
-        old_price, new_price = (model.window_price(window.problem, one) for one in (old, new))
+        old_price, new_price = (method.window_price(window.problem, one) for one in (old, new))
         if (new.n_unserved, new_price + terms.least_gain) >= (old.n_unserved, old_price):
             raise _RefusedError("it gains too little beside its neighbours")
     after = replace_rows(state, window, change, new)

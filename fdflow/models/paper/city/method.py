@@ -1,12 +1,9 @@
-"""All that the stages of a run ask of a planning model."""
+"""What the stages of a run ask of a `--method`."""
 
 from typing import NamedTuple, Protocol
 
-from fdflow.core.arrays import Bools, Ints
 from fdflow.core.budget import Budget
-from fdflow.core.violations import Violation
 from fdflow.models.paper.allocation import Allocation, Iteration
-from fdflow.models.paper.network import Network
 from fdflow.models.paper.problem import Problem
 
 
@@ -18,13 +15,8 @@ class Surroundings(NamedTuple):
     is_window: bool = False  # its problem has the neighbours and the margins in it already
 
 
-class Bound(NamedTuple):
-    value: float | None
-    scope: str  # a sentence that says what the bound covers, or why there is none
-
-
-class Model(Protocol):
-    """A cluster's problem, its solver and its verifier."""
+class Method(Protocol):
+    """How clusters and windows are solved."""
 
     cluster_sites: int  # how many a cluster should hold
     cluster_timeout_s: float
@@ -32,9 +24,6 @@ class Model(Protocol):
 
     def warm_up(self) -> None:
         """Compiles the solver's kernels, or loads them from the cache."""
-
-    def cut(self, city: Network, sites: Ints, links: Ints) -> Problem:
-        """These sites and links of the city as a problem of their own."""
 
     def solve_cluster(
         self, problem: Problem, around: Surroundings | None, seed: list[int], budget: Budget
@@ -51,10 +40,3 @@ class Model(Protocol):
 
     def window_price(self, problem: Problem, allocation: Allocation) -> float:
         """What `solve_window` lowers, counted in links."""
-
-    def lower_bound(self, city: Network, served: Bools, budget: Budget) -> Bound:
-        """No plan that serves these sites costs less, however it is split into clusters."""
-
-    def violations(self, network: Network, allocation: Allocation) -> list[Violation]: ...
-
-    def cost(self, network: Network, allocation: Allocation) -> float: ...

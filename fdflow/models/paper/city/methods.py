@@ -1,23 +1,18 @@
-"""The paper's model, in which a link has a power on each subchannel, with its two methods."""
+"""The two methods of the paper's model: a search that SCIP refines, and Algorithm 1."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from fdflow.core.arrays import Bools, Ints
 from fdflow.core.budget import Budget
-from fdflow.core.violations import Violation
 from fdflow.models.paper.algorithm1 import iterate_paper
 from fdflow.models.paper.allocation import Allocation, Iteration
-from fdflow.models.paper.bound import lower_bound
-from fdflow.models.paper.bound.ladder import LADDER
-from fdflow.models.paper.city.method import Bound, Model, Surroundings
+from fdflow.models.paper.city.method import Method, Surroundings
 from fdflow.models.paper.history import History
 from fdflow.models.paper.milp.refine import refine
-from fdflow.models.paper.network import Network
-from fdflow.models.paper.problem import Problem, cut_problem, within_subchannels
+from fdflow.models.paper.problem import Problem, within_subchannels
 from fdflow.models.paper.search import warm_up
 from fdflow.models.paper.search.portfolio import Search, search_price
-from fdflow.models.paper.verifier import cost_breakdown, find_violations
+from fdflow.models.paper.verifier import cost_breakdown
 
 
 @dataclass(frozen=True)
@@ -49,9 +44,6 @@ class SearchedSubchannels:
 
     def warm_up(self) -> None:
         warm_up.warm_up()
-
-    def cut(self, city: Network, sites: Ints, links: Ints) -> Problem:
-        return cut_problem(city, sites, links)
 
     def solve_cluster(
         self, problem: Problem, around: Surroundings | None, seed: list[int], budget: Budget
@@ -94,19 +86,6 @@ class SearchedSubchannels:
     def window_price(self, problem: Problem, allocation: Allocation) -> float:
         return search_price(problem, allocation, PARAMS.barrier_price)
 
-    def lower_bound(self, city: Network, served: Bools, budget: Budget) -> Bound:
-        scope = f"The bound covers all {city.n_links:,} candidate links of the city"
-        scope += ", in any layout that serves the same sites."
-        if city.n_links > LADDER.most_searched_links:
-            scope += " It leaves out interference and power, so the true gap is likely to be smaller."
-        return Bound(lower_bound(city, served, budget=budget), scope)
-
-    def violations(self, network: Network, allocation: Allocation) -> list[Violation]:
-        return find_violations(network, allocation)
-
-    def cost(self, network: Network, allocation: Allocation) -> float:
-        return cost_breakdown(network, allocation).total
-
 
 class PaperSubchannels(SearchedSubchannels):
     """`--method paper`: Algorithm 1 on each cluster. It has no windows, so the search mends what merging breaks."""
@@ -123,7 +102,7 @@ class PaperSubchannels(SearchedSubchannels):
         return history.iterations
 
 
-MODELS: dict[str, Model] = {"auto": SearchedSubchannels(), "paper": PaperSubchannels()}
+METHODS: dict[str, Method] = {"auto": SearchedSubchannels(), "paper": PaperSubchannels()}
 
 
 def _flat_first(search: Search, problem: Problem, budget: Budget) -> Iterator[Allocation]:

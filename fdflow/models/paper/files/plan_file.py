@@ -1,8 +1,6 @@
-"""Reading `plan.json`, against a network of either model."""
+"""Reading `plan.json`, against a network in the paper's model."""
 
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,9 +10,6 @@ from fdflow.formats.plan_document import Claims, LinkRow, Number, StatedPlan, li
 from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.network import Network
 from fdflow.models.paper.verifier import cost_breakdown, find_violations
-
-if TYPE_CHECKING:
-    from fdflow.models.equipment.network import EquipmentNetwork
 
 
 class _Link(LinkRow):
@@ -42,16 +37,7 @@ class StatedAllocation(StatedPlan):
         return find_violations(self.network, self.allocation)
 
 
-def read_plan_file(path: str | Path, network: "Network | EquipmentNetwork") -> StatedPlan:
-    """A malformed file is an InputError; a well-formed plan that does not hold is returned, to be judged."""
-    if isinstance(network, Network):
-        return _read_allocation(str(path), network)
-    from fdflow.models.equipment.files.plan_file import read_design  # the paper's model needs none of its libraries
-
-    return read_design(str(path), network)
-
-
-def _read_allocation(path: str, network: Network) -> StatedAllocation:
+def read_allocation(path: str, network: Network) -> StatedAllocation:
     document = read_document(path, _Document)
     refuse(
         path,

@@ -1,48 +1,25 @@
 """Problem files: an xarray Dataset in a zarr folder or `.zarr.zip`. docs/formats.md lists what they hold."""
 
-import io
-import shutil
-import tempfile
-import zipfile
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import fsspec
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from fdflow.core.arrays import Floats
-from fdflow.core.atomic import is_url, scratch_beside, write_bytes
-from fdflow.core.errors import InputError
 from fdflow.core.fields import Array, declared
 from fdflow.core.rules import RULES, Rules, switched_off
 from fdflow.formats.faults import refuse
 from fdflow.formats.variables import site_ids
-from fdflow.formats.zarr_reader import Group, Variable, read_group
+from fdflow.formats.zarr_reader import Group, Variable
 from fdflow.models.paper.files.problem_schema import SCALARS, VARIABLES, expected_dims, find_faults
 from fdflow.models.paper.network import Prices
 from fdflow.models.paper.problem import Problem
 from fdflow.physics.rates import RateModel
 
-if TYPE_CHECKING:
-    from fdflow.models.equipment.network import EquipmentNetwork
-
 _ARRAYS = declared(Problem, Array)
-
-
-def load_problem(path: str | Path) -> "Problem | EquipmentNetwork":
-    """Reads and checks a problem: a zarr folder, a `.zarr.zip`, or a cluster's group in a run's store."""
-    group = read_group(path, VARIABLES)
-    if "link_from" not in group.variables:
-        # Imported here, as the paper's model needs none of a catalogue's libraries.
-        from fdflow.models.equipment.files import dataset, dataset_schema
-
-        if dataset.is_equipment(group):
-            return dataset.network_from_group(read_group(path, dataset_schema.VARIABLES), str(path))
-    return _checked_problem(group, str(path))
 
 
 def problem_from_dataset(dataset: xr.Dataset, origin: str = "problem") -> Problem:
@@ -53,7 +30,7 @@ def problem_from_dataset(dataset: xr.Dataset, origin: str = "problem") -> Proble
         if name in VARIABLES
     }
     others = [str(name) for name in dataset.variables if name not in VARIABLES]
-    return _checked_problem(Group(variables, dict(dataset.attrs), others), origin)
+    return problem_from_group(Group(variables, dict(dataset.attrs), others), origin)
 
 
 def problem_to_dataset(problem: Problem) -> xr.Dataset:
@@ -74,47 +51,6 @@ def problem_to_dataset(problem: Problem) -> xr.Dataset:
         dims = expected_dims(name, layout)
         variables[name] = (dims[:-1], values[..., 0]) if same_on_all else (dims, values)
     return xr.Dataset(variables, coords={"site": np.array(problem.site_ids, object)}, attrs=attrs)
-
-
-def save_problem(problem: "Problem | EquipmentNetwork", path: str | Path) -> None:
-    """A path that ends in `.zip` gets one file, any other a folder. Only another problem's folder is replaced."""
-    from fdflow.models.equipment.files import dataset_schema
-    from fdflow.models.equipment.files.dataset import network_to_dataset
-
-    dataset = problem_to_dataset(problem) if isinstance(problem, Problem) else network_to_dataset(problem)
-    if str(path).lower().endswith(".zip"):
-        write_bytes(path, _zipped(dataset))
-        return
-    filesystem, root = fsspec.core.url_to_fs(path) if is_url(path) else (fsspec.filesystem("file"), str(path))
-    if filesystem.exists(root):
-        names = {name.rstrip("/").rpartition("/")[2] for name in filesystem.ls(root, detail=False)}
-        if not filesystem.isdir(root) or names - {*VARIABLES, *dataset_schema.VARIABLES, "zarr.json"}:
-            raise InputError(
-                f"{path}: exists and is not a problem folder. Choose another path, or end it in .zarr.zip."
-            )
-    if is_url(path):
-        dataset.to_zarr(str(path), mode="w", consolidated=False)
-        return
-    target = Path(path).resolve()
-    fresh, stale = scratch_beside(target), scratch_beside(target)
-    try:
-        dataset.to_zarr(fresh, consolidated=False)
-        if target.exists():
-            target.rename(stale)
-        fresh.rename(target)
-    finally:
-        for leftover in (fresh, stale):
-            shutil.rmtree(leftover, ignore_errors=True)
-
-
-def _zipped(dataset: xr.Dataset) -> bytes:
-    """By way of a folder, because zarr rewrites its metadata and a zip would keep every version."""
-    buffer = io.BytesIO()
-    with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(buffer, "w") as archive:
-        dataset.to_zarr(folder, mode="w", consolidated=False)
-        for file in sorted(file for file in Path(folder).rglob("*") if file.is_file()):
-            archive.write(file, file.relative_to(folder))
-    return buffer.getvalue()
 
 
 def _says_something(problem: Problem, name: str) -> bool:
@@ -149,7 +85,7 @@ def _collapsed(values: Floats) -> Floats:
     return values[..., :1] if values.shape[-1] > 1 and (values == values[..., :1]).all() else values
 
 
-def _checked_problem(group: Group, origin: str) -> Problem:
+def problem_from_group(group: Group, origin: str) -> Problem:
     refuse(origin, find_faults(group))
     attrs = group.attrs
     given: dict[str, Any] = {name: _in_model_order(name, group) for name in group.variables}

@@ -5,7 +5,7 @@ import pandas as pd
 
 from fdflow.core.arrays import Floats, Ints
 from fdflow.core.violations import TRAFFIC_SLACK_MBPS
-from fdflow.engine.record import RunRecord
+from fdflow.engine.record import RecordOf
 from fdflow.models.paper.plan import Plan
 from fdflow.models.paper.report.interference import city_of
 from fdflow.models.paper.verifier import radio_mbps
@@ -15,7 +15,7 @@ from fdflow.report.interference import Interferers
 from fdflow.report.link_columns import aim, decibels, length_m, spare_fade_db
 
 
-def link_table(record: RunRecord, sites_lost: Ints, interferers: Interferers) -> pd.DataFrame:
+def link_table(record: RecordOf[Plan], sites_lost: Ints, interferers: Interferers) -> pd.DataFrame:
     """Rows follow the allocation. What a link does not have, such as the power of a wire, is NaN."""
     plan, sites = record.plan, record.scenario.sites
     network, allocation = plan.network, plan.allocation

@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 
 from fdflow.core.arrays import Ints
-from fdflow.engine.record import RunRecord
+from fdflow.engine.record import RecordOf
 from fdflow.models.paper.network import Network
+from fdflow.models.paper.plan import Plan
 from fdflow.report.link_columns import decibels
 from fdflow.report.site_columns import hop_columns, place_columns, remark_columns
 
 
-def site_table(record: RunRecord, sites_lost: Ints) -> pd.DataFrame:
+def site_table(record: RecordOf[Plan], sites_lost: Ints) -> pd.DataFrame:
     """Rows follow the scenario's sites."""
     plan, sites = record.plan, record.scenario.sites
     network, allocation = plan.network, plan.allocation

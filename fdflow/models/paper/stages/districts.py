@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from fdflow.core.arrays import Ints
 from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.engine.job import Job
-from fdflow.engine.stored import EXPOSURE, StoredRun
+from fdflow.engine.stored import EXPOSURE
 from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.city.atlas import pinned_between_roots
 from fdflow.models.paper.city.districts.district import District, Terms
@@ -23,8 +23,8 @@ from fdflow.models.paper.city.state import CityState, changes_from_dataset, chan
 from fdflow.models.paper.network import Network
 from fdflow.models.paper.stages import waves, windows
 from fdflow.models.paper.stages.cluster_groups import cluster_groups
-from fdflow.models.paper.stages.rounds import Round, read_round
-from fdflow.models.paper.stages.summary import Summary
+from fdflow.models.paper.stages.run import PaperRound, PaperRun
+from fdflow.models.paper.stages.waves import Stance
 
 
 @dataclass(frozen=True)
@@ -41,17 +41,19 @@ class DistrictJobParams:
 PARAMS = DistrictJobParams()
 
 
-def first_jobs(run: StoredRun, budget: Budget) -> list[Job]:
+def first_jobs(run: PaperRun, budget: Budget) -> list[Job]:
     """The survey of the sites' exposure, and each district's clusters."""
     return _jobs(run, "districts/", run.site_district, budget)
 
 
-def wave_jobs(run: StoredRun, index: int, before: Round, budget: Budget) -> list[Job]:
-    """Those of the wave that follows round `index`."""
-    return _jobs(run, f"windows/{index:04d}-", before.window_of_site, replace(budget, effort=before.wave.effort))
+def wave_jobs(run: PaperRun, before: PaperRound, budget: Budget) -> list[Job]:
+    """Those of the wave that follows this round."""
+    return _jobs(
+        run, f"windows/{before.index:04d}-", before.wave.window_of_site, replace(budget, effort=before.wave.effort)
+    )
 
 
-def _jobs(run: StoredRun, prefix: str, district_of_site: Ints, budget: Budget) -> list[Job]:
+def _jobs(run: PaperRun, prefix: str, district_of_site: Ints, budget: Budget) -> list[Job]:
     if (district_of_site < 0).all() and len(pinned_between_roots(run.city)) == 0:
         return []
     largest = np.bincount(district_of_site[district_of_site >= 0], minlength=1).max()
@@ -68,39 +70,38 @@ def _names(prefix: str, district_of_site: Ints) -> list[str]:
     return [f"{prefix}{index:04d}" for index in range(count_districts(district_of_site))]
 
 
-def joined_clusters(run: StoredRun) -> CityState:
+def joined_clusters(run: PaperRun) -> CityState:
     return _joined(run, _nothing(run), _names("districts/", run.site_district))
 
 
-def joined_windows(run: StoredRun, index: int, before: Round) -> CityState:
-    return _joined(run, before.state, _names(f"windows/{index:04d}-", before.window_of_site))
+def joined_windows(run: PaperRun, before: PaperRound) -> CityState:
+    return _joined(run, before.state, _names(f"windows/{before.index:04d}-", before.wave.window_of_site))
 
 
-def _joined(run: StoredRun, state: CityState, names: Sequence[str]) -> CityState:
+def _joined(run: PaperRun, state: CityState, names: Sequence[str]) -> CityState:
     results = map(run.read_result, filter(run.store.has, names))
-    return join(run.model, run.city, state, [change for result in results for change in changes_from_dataset(result)])
+    return join(run.city, state, [change for result in results for change in changes_from_dataset(result)])
 
 
-def after_refusals(city: Network, summary: Summary) -> Summary:
-    """Changes that the city refused call for wider margins. A repair has then not failed, but is to be tried again."""
-    if not (n_refused := count_refused(summary.discarded)):
-        return replace(summary, refusals=0)
+def after_refusals(city: Network, stance: Stance, discarded: Mapping[str, int]) -> Stance:
+    """Changes that the city refused call for wider margins."""
+    if not (n_refused := count_refused(discarded)):
+        return replace(stance, refusals=0)
     growth = min(PARAMS.refused_caution, 1 + PARAMS.caution_per_refused_share * n_refused / city.n_sites)
-    failures = max(0, summary.failed_repairs - (summary.stage == "repair"))
     if growth == PARAMS.refused_caution:  # much of the city failed; spectrum that is spare is given back at the end
-        summary = replace(summary, n_paid=int((~city.is_access).sum()))
-    return replace(summary, caution=growth * summary.caution, refusals=summary.refusals + 1, failed_repairs=failures)
+        stance = replace(stance, n_paid=int((~city.is_access).sum()))
+    return replace(stance, caution=growth * stance.caution, refusals=stance.refusals + 1)
 
 
-def _nothing(run: StoredRun) -> CityState:
+def _nothing(run: PaperRun) -> CityState:
     return CityState(Allocation.empty(run.city), np.zeros((0, run.city.n_subchannels)))
 
 
-def exposure_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
+def exposure_job(run: PaperRun, label: str, budget: Budget) -> xr.Dataset:
     return survey_exposure(run.city)
 
 
-def district_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
+def district_job(run: PaperRun, label: str, budget: Budget) -> xr.Dataset:
     """A label of one number is for the district's clusters, and one of two for its windows after that round."""
     *round_label, index = label.split("-")
     seed = [run.options.seed, int(index), *(1 + int(number) for number in round_label)]
@@ -109,32 +110,36 @@ def district_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
     if budget.is_out_of_time:
         discard("window", "the time was up before its district's turn")
         return changes_to_dataset([], run.city.n_subchannels)
-    before = read_round(run.store, int(round_label[0]))
-    district = _open(run, f"windows/{round_label[0]}-", before.window_of_site, int(index), before.state)
+    before = run.read_round(int(round_label[0]))
+    district = _open(run, f"windows/{round_label[0]}-", before.wave.window_of_site, int(index), before.state)
     wave, summary = before.wave, before.summary
-    least_gain = math.inf if before.opens_subchannel else windows.PARAMS.real_gain * summary.keeps_links
-    was_never_refused = summary.caution == 1
-    terms = Terms(wave.n_paid, summary.caution, least_gain, wave.kind == "repair", wave.uses_milp, was_never_refused)
+    least_gain = math.inf if before.wave.opens_subchannel else windows.PARAMS.real_gain * wave.stance.keeps_links
+    was_never_refused = wave.stance.caution == 1
+    terms = Terms(
+        wave.n_paid, wave.stance.caution, least_gain, wave.kind == "repair", wave.uses_milp, was_never_refused
+    )
     if wave.kind == "improve":
         _improve(district, terms, seed, budget)
     else:
-        factor = PARAMS.retry_caution**summary.failed_repairs * PARAMS.refused_caution ** max(0, summary.refusals - 1)
+        factor = PARAMS.retry_caution**summary.failed_repairs * PARAMS.refused_caution ** max(
+            0, wave.stance.refusals - 1
+        )
         _repair(district, replace(terms, caution=factor * terms.caution), summary.failed_repairs, seed, budget)
     return changes_to_dataset(list(district.changes()), run.city.n_subchannels)
 
 
-def _open(run: StoredRun, prefix: str, district_of_site: Ints, index: int, state: CityState) -> District:
+def _open(run: PaperRun, prefix: str, district_of_site: Ints, index: int, state: CityState) -> District:
     """With what its earlier neighbours have changed."""
     names = _names(prefix, district_of_site)
     earlier = filter(run.store.has, (names[other] for other in run.layout.waits_for(district_of_site)[index]))
     state = with_all(run.city, state, [one for name in earlier for one in changes_from_dataset(run.store.read(name))])
     members, heard = np.flatnonzero(district_of_site == index), run.layout.with_halo(district_of_site, index)
-    return District(run.model, run.city, run.exposure, state, members, heard, has_strays=index == 0)
+    return District(run.method, run.city, run.exposure, state, members, heard, has_strays=index == 0)
 
 
-def _plan_clusters(run: StoredRun, district: District, seed: list[int], budget: Budget) -> xr.Dataset:
+def _plan_clusters(run: PaperRun, district: District, seed: list[int], budget: Budget) -> xr.Dataset:
     """Each is also stored by itself, as it is in a smaller city."""
-    run.model.warm_up()  # not to be timed
+    run.method.warm_up()  # not to be timed
     cluster = np.where(district.is_member, run.site_cluster[district.sites], -1)
     terms = Terms(run.n_paid or int((~run.city.is_access).sum()))
     for index in np.unique(cluster[cluster >= 0]).tolist():

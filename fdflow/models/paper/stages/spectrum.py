@@ -9,9 +9,10 @@ import xarray as xr
 from fdflow.core.budget import Budget
 from fdflow.engine.driver import Driver
 from fdflow.engine.job import Job
-from fdflow.engine.stored import StoredRun
 from fdflow.models.paper.city.method import Surroundings
 from fdflow.models.paper.network import Network
+from fdflow.models.paper.problem import cut_problem
+from fdflow.models.paper.stages.run import PaperRun
 from fdflow.models.paper.verifier import cost_breakdown
 
 
@@ -27,28 +28,28 @@ PARAMS = SpectrumParams()
 _ON_ALL = "-all"  # ends the name of a probe that tries only all subchannels
 
 
-def choose_subchannels(driver: Driver, n_clusters: int) -> int:
-    city, budget = driver.run.city, driver.budget(PARAMS.probe_timeout_s).without_deadline()
+def choose_subchannels(run: PaperRun, driver: Driver, n_clusters: int) -> int:
+    city, budget = run.city, driver.budget(PARAMS.probe_timeout_s).without_deadline()
     sample = np.unique(np.linspace(0, n_clusters - 1, PARAMS.probed_clusters).round().astype(int))
 
     def cheapest_count(ending: str) -> int:
         jobs = [Job("probe", f"probes/{index:04d}{ending}", budget) for index in sample if is_worth_saving(city)]
-        return _cheapest_count(city, [driver.run.read_result(name) for name in driver.complete(jobs)])
+        return _cheapest_count(city, [run.read_result(name) for name in driver.complete(jobs)])
 
     # The least loss from fewer subchannels follows from the cost on all, and mostly rules them out untried.
     n_open = int((~city.is_access).sum())
     return n_open if cheapest_count(_ON_ALL) == n_open else cheapest_count("")
 
 
-def probe_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
+def probe_job(run: PaperRun, label: str, budget: Budget) -> xr.Dataset:
     """A rough plan with each number of paid subchannels, from all down to where more sites are left out."""
     index = int(label.removesuffix(_ON_ALL))
-    problem = run.model.cut(run.city, *run.atlas.cluster_parts(run.site_cluster, index))
+    problem = cut_problem(run.city, *run.atlas.cluster_parts(run.site_cluster, index))
     counts = np.arange((~problem.is_access).sum(), 0, -1)
     cost, unserved = np.full((2, len(counts)), np.inf)
     for row, n_paid in enumerate(counts):
         around = Surroundings(n_paid, run.far_margin)
-        found = run.model.probe(problem, around, [run.options.seed, index, n_paid], budget)
+        found = run.method.probe(problem, around, [run.options.seed, index, n_paid], budget)
         if found is None or found.n_unserved > unserved[0]:
             break
         costs = cost_breakdown(problem, found)

@@ -10,7 +10,7 @@ from fdflow.models.paper.city.power_control import set_powers
 from fdflow.models.paper.city.state import CityState, count_paid
 from fdflow.models.paper.milp.curve import sinr_for
 from fdflow.models.paper.power import least_power_w
-from fdflow.models.paper.stages.rounds import Round
+from fdflow.models.paper.stages.run import PaperRound
 from fdflow.models.paper.verifier import cost_breakdown, find_violations
 
 _SAMPLED_ROWS = 500
@@ -33,9 +33,9 @@ def spread(city: City, state: CityState, n_paid: int) -> CityState | None:
     return after if (overload <= 1).all() and not find_violations(on_air, after.allocation) else None
 
 
-def wave_start(city: City, before: Round) -> CityState:
+def wave_start(city: City, before: PaperRound) -> CityState:
     """A wave that opens a subchannel finds the whole city spread onto it, which leaves more room in every window."""
-    return (before.opens_subchannel and spread(city, before.state, before.wave.n_paid)) or before.state
+    return (before.wave.opens_subchannel and spread(city, before.state, before.wave.n_paid)) or before.state
 
 
 def squeezed(city: City, state: CityState) -> CityState | None:

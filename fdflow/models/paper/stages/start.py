@@ -1,13 +1,14 @@
-"""The third stage: the city's first state, from an earlier run's plan or else from the clusters' plans."""
+"""The city's first state, from an earlier run's plan or else from the clusters' plans."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
+from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.engine.driver import Driver
-from fdflow.engine.stored import StoredRun
 from fdflow.models.paper.allocation import Allocation, Iteration
 from fdflow.models.paper.city.districts.inheriting import inherit
 from fdflow.models.paper.city.merging import Terms, merge, split_into_branches
@@ -15,7 +16,6 @@ from fdflow.models.paper.city.state import (
     Change,
     CityState,
     as_change,
-    count_paid,
     state_from_dataset,
     state_to_dataset,
 )
@@ -24,30 +24,28 @@ from fdflow.models.paper.files.problem_file import problem_from_dataset
 from fdflow.models.paper.history import best_among_neighbours, best_iteration
 from fdflow.models.paper.network import Network
 from fdflow.models.paper.problem import Problem
-from fdflow.models.paper.stages.clusters import plan_clusters
 from fdflow.models.paper.stages.districts import joined_clusters
-from fdflow.models.paper.stages.summary import Summary
+from fdflow.models.paper.stages.run import PaperRun
+from fdflow.models.paper.verifier import find_violations
 from fdflow.store.run_store import RunStore
 
 EARLIER = "earlier"  # the group that holds an earlier run's plan, and the label of the merge that takes it in
 
 
-def first_state(driver: Driver, previous: RunStore | None) -> tuple[CityState, Summary]:
-    """Starts from the earlier plan if most of it still holds."""
-    run, city = driver.run, driver.run.city
-    if previous is not None and (state := _inherit_plan(driver, previous)):
-        if 2 * (state.allocation.served & city.has_demand).sum() > city.has_demand.sum():
-            discard("plan", "a cluster's, since the earlier run's plan is the start", len(_cluster_changes(run)))
-            return state, Summary("previous", n_paid=count_paid(city, state.allocation), keeps_links=True)
+def inherited_state(run: PaperRun, driver: Driver) -> CityState | None:
+    """What still holds of an earlier run's plan, if that serves most sites."""
+    city = run.city
+    if driver.previous is None or (earlier := _earlier_plan(city, driver.previous)) is None:
+        return None
+    state = _what_holds(run, driver, earlier)
+    if 2 * (state.allocation.served & city.has_demand).sum() <= city.has_demand.sum():
         discard("plan", "the earlier run's, since it no longer serves most sites")
-    if previous is not None and run.has_districts:
-        plan_clusters(driver)
-    stored = driver.merged_by_a_worker(0)
-    state = merged_clusters(run) if stored is None else state_from_dataset(stored)
-    return state, Summary("clusters", n_paid=run.n_paid or count_paid(city, state.allocation))
+        return None
+    discard("plan", "a cluster's, since the earlier run's plan is the start", len(_cluster_changes(run)))
+    return state
 
 
-def merged_clusters(run: StoredRun) -> CityState:
+def merged_clusters(run: PaperRun) -> CityState:
     """Windows later take on the sites of the clusters that failed."""
     if run.has_districts:
         return joined_clusters(run)
@@ -56,31 +54,33 @@ def merged_clusters(run: StoredRun) -> CityState:
     return _merge_into_nothing(run, branches, run.n_paid)
 
 
-def _merge_into_nothing(run: StoredRun, branches: Sequence[Change], n_paid: int | None) -> CityState:
+def _merge_into_nothing(run: PaperRun, branches: Sequence[Change], n_paid: int | None) -> CityState:
     city = run.city
     n_open = int((~city.is_access).sum()) if n_paid is None else n_paid
     terms = Terms("branch", n_open, far_margin=run.far_margin, is_of_clusters=n_paid is not None)
-    return merge(run.model, city, CityState.of(city, Allocation.empty(city)), branches, terms)
+    return merge(run.method, city, CityState.of(city, Allocation.empty(city)), branches, terms)
 
 
-def _inherit_plan(driver: Driver, previous: RunStore) -> CityState | None:
+def _what_holds(run: PaperRun, driver: Driver, earlier: CityState) -> CityState:
     """The earlier plan as it is, if it holds in this city; or else each of its branches that can be made to."""
-    run, city = driver.run, driver.run.city
-    if (earlier := _earlier_plan(city, previous)) is None:
-        return None
+    city = run.city
     if run.has_districts:
         run.store.commit(EARLIER, state_to_dataset(city, earlier))  # a worker may not reach the earlier run's store
-        stored = driver.merged_by_a_worker(EARLIER)  # round 0's merge is kept for the clusters, in case this fails
-        return inherited_plan(run) if stored is None else state_from_dataset(stored)
-    if not run.model.violations(city, earlier.allocation):
+        stored = driver.merged_by_a_worker("inherit", f"merges/{EARLIER}")
+        return _inherited_plan(run) if stored is None else state_from_dataset(stored)
+    if not find_violations(city, earlier.allocation):
         return CityState.of(city, earlier.allocation)
     whole = as_change(earlier, np.arange(city.n_sites), np.arange(city.n_links), city.is_root)
     return _merge_into_nothing(run, list(split_into_branches(run.atlas, whole)), None)
 
 
-def inherited_plan(run: StoredRun) -> CityState:
+def inherit_job(run: PaperRun, label: str, budget: Budget) -> xr.Dataset:
+    return state_to_dataset(run.city, _inherited_plan(run))
+
+
+def _inherited_plan(run: PaperRun) -> CityState:
     """In a city that has districts."""
-    return inherit(run.model, run.city, run.atlas, state_from_dataset(run.store.read(EARLIER)))
+    return inherit(run.city, run.atlas, state_from_dataset(run.store.read(EARLIER)))
 
 
 def _earlier_plan(city: Network, previous: RunStore) -> CityState | None:
@@ -102,11 +102,11 @@ def _earlier_plan(city: Network, previous: RunStore) -> CityState | None:
     return CityState(replace(old.allocation, links=links[links >= 0], served=served), old.target)
 
 
-def _cluster_changes(run: StoredRun) -> list[Change]:
+def _cluster_changes(run: PaperRun) -> list[Change]:
     return [change for name in run.store.names("clusters") if (change := _cluster_change(run, name))]
 
 
-def _cluster_change(run: StoredRun, name: str) -> Change | None:
+def _cluster_change(run: PaperRun, name: str) -> Change | None:
     problem = problem_from_dataset(run.store.read(f"{name}/problem"), f"{run.store.url}/{name}/problem")
     iterations = iterations_from_dataset(run.read_result(f"{name}/iterations"))
     state = _cluster_state(problem, iterations, is_alone=run.n_paid is None)

@@ -3,15 +3,15 @@
 import math
 from dataclasses import dataclass, replace
 from itertools import repeat
-from typing import Literal
+from typing import Self
 
 import numpy as np
 
 from fdflow.core.arrays import Ints
+from fdflow.engine.rounds import Summary, WaveKind
 from fdflow.models.paper.city.atlas import Atlas
 from fdflow.models.paper.city.districts.layout import Layout, count_districts
 from fdflow.models.paper.city.state import CityState
-from fdflow.models.paper.stages.summary import Summary
 
 
 @dataclass(frozen=True)
@@ -53,14 +53,31 @@ PARAMS = WaveParams()
 
 
 @dataclass(frozen=True)
-class Wave:
-    """`repair` windows lie around the sites that are left out; `improve` windows lie anywhere."""
+class Stance:
+    """What one wave passes on to the next."""
 
-    kind: Literal["repair", "improve"]
-    n_paid: int
-    effort: float  # for a window of the usual size
-    uses_milp: bool
-    n_jobs: int  # none ends the waves
+    n_paid: int  # the subchannels that the city has paid for
+    keeps_links: bool = False  # the run started from an earlier plan, and changes it only for a real gain
+    caution: float = 1.0  # scales the margins with which a district's windows are searched
+    refusals: int = 0  # rounds in a row in which the city could not take in all that its districts proposed
+
+
+@dataclass(frozen=True, eq=False)
+class Wave:
+    kind: WaveKind | None
+    stance: Stance
+    n_paid: int  # that its windows may use
+    window_of_site: Ints  # or in a large city, each site's district
+    n_jobs: int = 0
+    effort: float = 0.0  # for a window of the usual size
+    uses_milp: bool = False
+
+    @property
+    def opens_subchannel(self) -> bool:
+        return self.n_paid > self.stance.n_paid
+
+    def unless_empty(self) -> Self:
+        return self if self.n_jobs else replace(self, kind=None)
 
 
 @dataclass(frozen=True)
@@ -70,11 +87,11 @@ class Pace:
     improvements: float  # waves; infinite in overtime
     effort: float = 1.0
 
-    @classmethod
-    def usual(cls, n_sites: int, effort: float) -> "Pace":
-        small_city = max(PARAMS.usual_waves, PARAMS.small_city_site_waves // n_sites)
-        large_city = max(PARAMS.fewest_waves, PARAMS.large_city_site_waves // n_sites)
-        return cls(int(min(PARAMS.most_waves, small_city, large_city) * effort**2), effort)
+
+def usual_improvements(n_sites: int, effort: float) -> int:
+    small_city = max(PARAMS.usual_waves, PARAMS.small_city_site_waves // n_sites)
+    large_city = max(PARAMS.fewest_waves, PARAMS.large_city_site_waves // n_sites)
+    return int(min(PARAMS.most_waves, small_city, large_city) * effort**2)
 
 
 def next_wave(
@@ -82,31 +99,34 @@ def next_wave(
     layout: Layout | None,
     state: CityState,
     summary: Summary,
+    stance: Stance,
     to_repair: Ints,
     pace: Pace,
     random: np.random.Generator,
-) -> tuple[Wave, Ints]:
-    """The wave and each site's window or, with a layout, its district."""
+) -> Wave:
+    """Of windows or, with a layout, of districts."""
     # Two repairs as the city stands, then one for each further subchannel, and the last with the MILP's help.
-    last_try, failures = 1 + int((~atlas.city.is_access).sum()) - summary.n_paid, summary.failed_repairs
+    last_try, failures = 1 + int((~atlas.city.is_access).sum()) - stance.n_paid, summary.failed_repairs
     is_short = len(to_repair) > 0 or not summary.holds
     may_repair = failures <= last_try and summary.repairs < PARAMS.most_repairs + last_try
     is_repair, links, seeds = is_short and may_repair, state.allocation.links, random.permutation(to_repair)
+    wave = Wave(None, stance, stance.n_paid, np.full(atlas.city.n_sites, -1))
     if summary.stage == "spectrum" or not (is_repair or _may_improve(summary, pace, atlas.city.n_sites)):
-        return Wave("improve", summary.n_paid, 0.0, False, 0), np.full(atlas.city.n_sites, -1)
+        return wave
     if is_repair:
-        effort = repair_effort(failures, pace.effort)
-        wave = Wave("repair", summary.n_paid + max(0, failures - 1), effort, failures == last_try, 0)
+        n_paid, effort = stance.n_paid + max(0, failures - 1), repair_effort(failures, pace.effort)
+        wave = replace(wave, kind="repair", n_paid=n_paid, effort=effort, uses_milp=failures == last_try)
     else:
-        wave = Wave("improve", summary.n_paid, pace.effort * PARAMS.least_window_effort, False, 0)
+        wave = replace(wave, kind="improve", effort=pace.effort * PARAMS.least_window_effort)
     if layout is not None:
         district_of_site = layout.divide(atlas.units(links, seeds), random, seeds if is_repair else None)
-        return replace(wave, n_jobs=count_districts(district_of_site)), district_of_site
+        return replace(wave, n_jobs=count_districts(district_of_site), window_of_site=district_of_site)
     if not is_repair:
-        return _improve_wave(atlas, state, summary, seeds, pace, random)
+        return _with_improve_windows(wave, atlas, state, seeds, pace, random)
     window_of_site = atlas.windows(links, seeds, repeat(repair_size(failures)), random)
     # Pinned links between roots are repaired in the first window, even if that holds no other site.
-    return replace(wave, n_jobs=_count_jobs(max(1, _count_windows(window_of_site)), wave.effort)), window_of_site
+    n_jobs = _count_jobs(max(1, _count_windows(window_of_site)), wave.effort)
+    return replace(wave, n_jobs=n_jobs, window_of_site=window_of_site)
 
 
 def _may_improve(summary: Summary, pace: Pace, n_sites: int) -> bool:
@@ -134,9 +154,9 @@ def improve_sizes(n_sites: int, random: np.random.Generator) -> list[int]:
     return list(map(int, random.integers(*PARAMS.window_sites, size=count_improve_windows(n_sites))))
 
 
-def _improve_wave(
-    atlas: Atlas, state: CityState, summary: Summary, to_repair: Ints, pace: Pace, random: np.random.Generator
-) -> tuple[Wave, Ints]:
+def _with_improve_windows(
+    wave: Wave, atlas: Atlas, state: CityState, to_repair: Ints, pace: Pace, random: np.random.Generator
+) -> Wave:
     """Up to half of the windows start at sites that are still left out."""
     city = atlas.city
     n_sites = int((~city.is_root).sum())
@@ -145,7 +165,7 @@ def _improve_wave(
     n_windows = _count_windows(window_of_site)
     shared_effort = min(city.n_sites / PARAMS.sites_per_effort, PARAMS.most_shared_effort)
     effort = pace.effort * max(PARAMS.least_window_effort, shared_effort / max(1, n_windows))
-    return Wave("improve", summary.n_paid, effort, False, _count_jobs(n_windows, effort)), window_of_site
+    return replace(wave, effort=effort, n_jobs=_count_jobs(n_windows, effort), window_of_site=window_of_site)
 
 
 def likeliest_first(atlas: Atlas, state: CityState, random: np.random.Generator) -> Ints:

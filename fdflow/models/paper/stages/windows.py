@@ -10,7 +10,6 @@ from fdflow.core.arrays import Ints
 from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.engine.job import Job
-from fdflow.engine.stored import StoredRun
 from fdflow.models.paper.city.atlas import pinned_between_roots
 from fdflow.models.paper.city.merging import Terms, merge
 from fdflow.models.paper.city.state import (
@@ -23,7 +22,7 @@ from fdflow.models.paper.city.state import (
 )
 from fdflow.models.paper.city.window import cut_window
 from fdflow.models.paper.problem import Problem
-from fdflow.models.paper.stages.rounds import Round, read_round
+from fdflow.models.paper.stages.run import PaperRound, PaperRun
 from fdflow.models.paper.stages.spreading import wave_start
 
 
@@ -41,34 +40,34 @@ class WindowSearchParams:
 PARAMS = WindowSearchParams()
 
 
-def wave_jobs(index: int, before: Round, budget: Budget) -> list[Job]:
-    """The jobs of the wave that follows round `index`."""
+def wave_jobs(before: PaperRound, budget: Budget) -> list[Job]:
+    """The jobs of the wave that follows this round."""
     wave = before.wave
-    windows_each = (before.window_of_site.max(initial=0) + 1) / wave.n_jobs
+    windows_each = (before.wave.window_of_site.max(initial=0) + 1) / wave.n_jobs
     effort_each = windows_each * (wave.effort + PARAMS.milp_effort * wave.uses_milp)
     timeout_s = float(PARAMS.timeout_s + PARAMS.timeout_per_effort_s * effort_each)
     budget = replace(budget, effort=wave.effort, timeout_s=timeout_s)
-    return [Job("windows", name, budget) for name in _job_names(index, before)]
+    return [Job("windows", name, budget) for name in _job_names(before)]
 
 
-def merged_windows(run: StoredRun, index: int, before: Round) -> CityState:
-    """With what the wave that follows round `index` has proposed."""
-    names = filter(run.store.has, _job_names(index, before))
+def merged_windows(run: PaperRun, before: PaperRound) -> CityState:
+    """With what the wave that follows this round has proposed."""
+    names = filter(run.store.has, _job_names(before))
     changes = [change for name in names for change in changes_from_dataset(run.read_result(name))]
-    least_gain = math.inf if before.opens_subchannel else PARAMS.real_gain * before.summary.keeps_links
+    least_gain = math.inf if before.wave.opens_subchannel else PARAMS.real_gain * before.wave.stance.keeps_links
     terms = Terms("window", before.wave.n_paid, least_gain, run.far_margin)
-    return merge(run.model, run.city, wave_start(run.city, before), changes, terms)
+    return merge(run.method, run.city, wave_start(run.city, before), changes, terms)
 
 
-def _job_names(index: int, before: Round) -> list[str]:
-    return [f"windows/{index:04d}-{part:04d}" for part in range(before.wave.n_jobs)]
+def _job_names(before: PaperRound) -> list[str]:
+    return [f"windows/{before.index:04d}-{part:04d}" for part in range(before.wave.n_jobs)]
 
 
-def windows_job(run: StoredRun, label: str, budget: Budget) -> xr.Dataset:
+def windows_job(run: PaperRun, label: str, budget: Budget) -> xr.Dataset:
     round_label, part = label.split("-")
-    before = read_round(run.store, int(round_label))
+    before = run.read_round(int(round_label))
     before, changes = replace(before, state=wave_start(run.city, before)), []
-    for index in _share_of_windows(before.window_of_site, before.wave.n_jobs, int(part)):
+    for index in _share_of_windows(before.wave.window_of_site, before.wave.n_jobs, int(part)):
         if budget.is_out_of_time:
             discard("window", "the time was up before its turn")
         elif change := _search_window(run, before, index, [run.options.seed, int(round_label), index], budget):
@@ -88,9 +87,9 @@ def _share_of_windows(window_of_site: Ints, n_jobs: int, part: int) -> list[int]
     return mine
 
 
-def _search_window(run: StoredRun, before: Round, index: int, seed: list[int], budget: Budget) -> Change | None:
+def _search_window(run: PaperRun, before: PaperRound, index: int, seed: list[int], budget: Budget) -> Change | None:
     """The best that is found for one window of the wave, if that beats what it holds now."""
-    city, state, members = run.city, before.state, np.flatnonzero(before.window_of_site == index)
+    city, state, members = run.city, before.state, np.flatnonzero(before.wave.window_of_site == index)
     offered = run.atlas.links_for(members, state.allocation.links)
     if index == 0:
         off_air = np.intersect1d(pinned_between_roots(city), missing_pinned(city, state.allocation))
@@ -101,7 +100,7 @@ def _search_window(run: StoredRun, before: Round, index: int, seed: list[int], b
     problem = _with_far_links(window.problem, run.far_margin)
     start = replace(window, problem=problem).present(state)
     budget = window_budget(budget, len(members))
-    found = run.model.solve_window(problem, start, seed, budget, tries_all=before.wave.uses_milp)
+    found = run.method.solve_window(problem, start, seed, budget, tries_all=before.wave.uses_milp)
     return as_change(CityState.of(problem, found), window.sites, window.links, problem.is_root) if found else None
 
 

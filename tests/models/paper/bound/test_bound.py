@@ -8,8 +8,8 @@ import pytest
 
 from fdflow.core.budget import Budget
 from fdflow.core.rules import Rules
+from fdflow.models.choice import load_problem
 from fdflow.models.paper.bound import lower_bound
-from fdflow.models.paper.files.problem_file import load_problem
 from fdflow.models.paper.network import Prices
 from fdflow.models.paper.verifier import cost_breakdown, find_violations
 from fdflow.physics.rates import RateModel

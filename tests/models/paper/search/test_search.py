@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fdflow.core.budget import Budget
-from fdflow.models.paper.files.problem_file import load_problem
+from fdflow.models.choice import load_problem
 from fdflow.models.paper.power import least_power_w, log_det_barrier
 from fdflow.models.paper.search.portfolio import Search
 from fdflow.models.paper.verifier import cost_breakdown, find_violations

@@ -13,12 +13,13 @@ from fdflow.models.paper.allocation import Allocation, Iteration
 from fdflow.models.paper.city.atlas import Atlas, pinned_between_roots, with_roots
 from fdflow.models.paper.city.districts.exposure import Exposure
 from fdflow.models.paper.city.merging import overloads_neighbours, replace_rows
-from fdflow.models.paper.city.method import Model, Surroundings
+from fdflow.models.paper.city.method import Method, Surroundings
 from fdflow.models.paper.city.network import City
 from fdflow.models.paper.city.state import Change, CityState, as_change, missing_pinned
 from fdflow.models.paper.city.window import Window, cut_window
 from fdflow.models.paper.history import best_among_neighbours
-from fdflow.models.paper.problem import Problem
+from fdflow.models.paper.problem import Problem, cut_problem
+from fdflow.models.paper.verifier import cost_breakdown, find_violations
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class District:
 
     def __init__(
         self,
-        model: Model,
+        method: Method,
         whole: City,
         exposure: Exposure,
         state: CityState,
@@ -78,7 +79,7 @@ class District:
         self._links = np.unique(np.concatenate([own, strays, now.links[rows]]))
         self.sites = with_roots(whole, heard, self._links)
         self.city, self._exposure = whole.part(self.sites, self._links), exposure.among(self.sites)
-        self.atlas, self._model = Atlas(self.city, may_end[self.sites]), model
+        self.atlas, self._method = Atlas(self.city, may_end[self.sites]), method
         self.is_member, self._strays = is_member[self.sites], np.searchsorted(self._links, strays)
         taken = state.rows(rows)
         links, served = np.searchsorted(self._links, now.links[rows]), now.served[self.sites]
@@ -100,20 +101,20 @@ class District:
         """Sites that have no links yet. Each step holds among the neighbours, and so on the cluster alone too."""
         window = self._cut(members, terms)
         problem, _ = self._with_margins(window, terms)
-        steps = self._model.solve_cluster(problem, Surroundings(terms.n_paid, 1.0, is_window=True), seed, budget)
+        steps = self._method.solve_cluster(problem, Surroundings(terms.n_paid, 1.0, is_window=True), seed, budget)
         if best := best_among_neighbours(problem, steps):
             self._take(members, window, problem, best.allocation)
         else:
             discard("plan", "a cluster's, since none of its iterates holds")
-        alone = self._model.cut(self.city, window.sites, window.links)
-        steps = [replace(step, cost=self._model.cost(alone, step.allocation)) for step in steps]
+        alone = cut_problem(self.city, window.sites, window.links)
+        steps = [replace(step, cost=cost_breakdown(alone, step.allocation).total) for step in steps]
         return PlannedCluster(alone, self.sites[window.sites], self._links[window.links], steps)
 
     def search(self, members: Ints, terms: Terms, seed: list[int], budget: Budget) -> None:
         """One window of whole branches."""
         window = self._cut(members, terms)
         problem, start = self._with_margins(window, terms)
-        found = self._model.solve_window(problem, start, seed, budget, tries_all=terms.tries_all)
+        found = self._method.solve_window(problem, start, seed, budget, tries_all=terms.tries_all)
         if found is not None and self._is_better(window, problem, start, found, terms.least_gain):
             self._take(members, window, problem, found)
         else:
@@ -156,7 +157,7 @@ class District:
         for caution in cautions:
             problem = echo.added_to(window.problem, 1 + caution * PARAMS.near_excess, caution * PARAMS.echo_factor)
             start = replace(window, problem=problem).present(self.state)
-            if start is not None and all(fault.rule == "pinned" for fault in self._model.violations(problem, start)):
+            if start is not None and all(fault.rule == "pinned" for fault in find_violations(problem, start)):
                 return problem, start
         return problem, None
 
@@ -169,4 +170,4 @@ class District:
             return True
         if start is None or found.n_unserved > n_unserved:
             return False
-        return self._model.window_price(problem, found) + least_gain < self._model.window_price(problem, start)
+        return self._method.window_price(problem, found) + least_gain < self._method.window_price(problem, start)

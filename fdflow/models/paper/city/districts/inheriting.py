@@ -11,26 +11,25 @@ from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.city.atlas import Atlas
 from fdflow.models.paper.city.districts.joining import at_fault, join, with_all
 from fdflow.models.paper.city.merging import split_into_branches
-from fdflow.models.paper.city.method import Model
 from fdflow.models.paper.city.network import City
 from fdflow.models.paper.city.state import Change, CityState
 from fdflow.models.paper.network import Network
 from fdflow.models.paper.power import TARGET_MARGIN
-from fdflow.models.paper.verifier import radio_mbps
+from fdflow.models.paper.verifier import find_violations, radio_mbps
 
 
-def inherit(model: Model, city: City, atlas: Atlas, earlier: CityState) -> CityState:
+def inherit(city: City, atlas: Atlas, earlier: CityState) -> CityState:
     """The earlier plan as it is, if it holds in this city; or else those of its branches that can be made to."""
-    if not model.violations(city, earlier.allocation):
+    if not find_violations(city, earlier.allocation):
         return _with_lowest_targets(city, earlier)
     nothing = CityState(Allocation.empty(city), np.zeros((0, city.n_subchannels)))
     quiet, branches = _Quiet(**city.network_fields()), list(split_into_branches(atlas, _as_change(city, earlier)))
     branches.sort(key=lambda branch: (not city.is_pinned[branch.links].any(), -len(branch.sites)))
-    lawful = _within_the_rules(model, quiet, nothing, branches)
+    lawful = _within_the_rules(quiet, nothing, branches)
     discard(
         "branch", "the earlier run's, since it breaks a rule even without interference", len(branches) - len(lawful)
     )
-    return join(model, city, nothing, lawful, are_inherited=True)
+    return join(city, nothing, lawful, are_inherited=True)
 
 
 def _with_lowest_targets(city: City, earlier: CityState) -> CityState:
@@ -70,13 +69,13 @@ def _as_change(city: City, earlier: CityState) -> Change:
     return Change(sites, served, now.links, target, now.uplink_mbps, now.downlink_mbps, now.power_w)
 
 
-def _within_the_rules(model: Model, quiet: _Quiet, nothing: CityState, branches: Sequence[Change]) -> list[Change]:
+def _within_the_rules(quiet: _Quiet, nothing: CityState, branches: Sequence[Change]) -> list[Change]:
     """Branches that share a root are added in turns, so that it keeps as many as its fibre and its rules allow."""
     kept: list[Change] = []
     for turn in _turns(quiet, branches):
         now = quiet.with_least_powers(with_all(quiet, nothing, [*kept, *turn]))
         is_failing = np.zeros(quiet.n_links, bool)
-        is_failing[now.links] = at_fault(quiet, now.links, model.violations(quiet, now))
+        is_failing[now.links] = at_fault(quiet, now.links, find_violations(quiet, now))
         kept += [branch for branch in turn if not is_failing[branch.links].any()]
     return kept
 

@@ -10,12 +10,12 @@ from scipy.spatial import KDTree
 from fdflow.core.arrays import Bools, Ints
 from fdflow.core.discards import discard
 from fdflow.core.violations import Violation
-from fdflow.models.paper.city.method import Model
 from fdflow.models.paper.city.near_power import NearPower
 from fdflow.models.paper.city.network import City
 from fdflow.models.paper.city.power_control import limit_use
 from fdflow.models.paper.city.state import Change, CityState
 from fdflow.models.paper.network import Network
+from fdflow.models.paper.verifier import find_violations
 
 log = logging.getLogger(__name__)
 
@@ -65,9 +65,7 @@ def with_all(city: Network, state: CityState, changes: Sequence[Change]) -> City
     return Choices(city, state, changes).state(np.ones(len(changes), bool))
 
 
-def join(
-    model: Model, city: City, state: CityState, changes: Sequence[Change], are_inherited: bool = False
-) -> CityState:
+def join(city: City, state: CityState, changes: Sequence[Change], are_inherited: bool = False) -> CityState:
     """With new powers for the whole city, which the verifier accepts but for pinned links that are still to come.
 
     Inherited changes were not made for this city, so many may fail, and that says nothing about the districts' margins.
@@ -83,7 +81,7 @@ def join(
         if not overload.any():
             overload[on_air] = limit_use(city, after)
         if not (overload > 1).any():
-            faults = model.violations(city, after.allocation)
+            faults = find_violations(city, after.allocation)
             if all(fault.rule == "pinned" for fault in faults):
                 return after
             overload = 2.0 * on_air * at_fault(city, rows.allocation.links, faults)

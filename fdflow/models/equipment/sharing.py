@@ -1,4 +1,4 @@
-"""The points of a study with a catalogue: their paths, traced once, and each one's plan tried at the others."""
+"""Trying the plan of one point of a study at another. The verifier decides whether it holds there."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,51 +8,21 @@ import xarray as xr
 
 from fdflow.core.arrays import Floats
 from fdflow.core.plans import sound_bound
-from fdflow.engine.options import PlanOptions
-from fdflow.engine.record import EquipmentRecord
-from fdflow.models.equipment.channels import build_network
 from fdflow.models.equipment.design import BOTH_PHASES, Design
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations
-from fdflow.radio.blocks import geometry_key
-from fdflow.runs.jobs import run_in_process
-from fdflow.runs.planning import plan_city
-from fdflow.scenario.model import Scenario
-from fdflow.store.run_store import RunStore
-from fdflow.study.sharing import route
-
-BOUGHT = "bought_"  # starts the name of each radio's count
+from fdflow.models.interface import BOUGHT
+from fdflow.models.shared.rerouting import route
 
 
-def paths_group(scenario: Scenario) -> str:
-    """Where a study keeps the blocks of all points that have this geometry."""
-    return f"paths/{geometry_key(scenario)[:16]}"
-
-
-def plan_equipment(study_store: RunStore, scenario: Scenario, options: PlanOptions) -> EquipmentRecord:
-    store = RunStore.in_memory()
-    for index, name in enumerate(study_store.names(paths_group(scenario))):
-        store.commit(f"paths/{index:04}", study_store.read(name))
-    record = plan_city(scenario, store, run_in_process(store), options, lambda _: None)
-    assert isinstance(record, EquipmentRecord)
-    return record
-
-
-def storable(plan: EquipmentPlan) -> xr.Dataset:
-    """A store holds no NaN among text, so a wire's radio is blank."""
-    dataset = plan.to_dataset()
-    return dataset.assign(radio=dataset["radio"].fillna(""))
-
-
-def share_equipment(store: RunStore, scenario: Scenario, plans: Mapping[int, xr.Dataset], own: int) -> xr.Dataset:
+def best_of(network: EquipmentNetwork, plans: Mapping[int, xr.Dataset], own: int) -> xr.Dataset:
     """The plan that the point keeps, with its figures among the attributes."""
-    network = build_network(scenario, map(store.read, store.names(paths_group(scenario))))
     donor, plan = best_design(network, plans, own)
     design, costs = plan.design, plan.costs
     is_bought = design.has_radio & (design.radio != network.built_radio[design.links])
     counts = np.bincount(design.radio[is_bought], minlength=len(network.catalogue.radios))
-    return storable(plan).assign_attrs(
+    return plan.to_dataset().assign_attrs(
         plan_from=donor,
         radio_cost=costs.radios,
         fibre_cost=costs.fibre,
@@ -62,6 +32,16 @@ def share_equipment(store: RunStore, scenario: Scenario, plans: Mapping[int, xr.
         candidate_links=network.n_links,
         **{BOUGHT + radio.name: int(count) for radio, count in zip(network.catalogue.radios, counts, strict=True)},
     )
+
+
+def figures(kept: xr.Dataset) -> dict[str, float]:
+    return {
+        "links": int((kept["radio"].values != "").sum()) // 2,
+        **{name: count for name, count in kept.attrs.items() if name.startswith(BOUGHT)},
+        "new_roots": int(kept["is_new_root"].values.sum()),
+        "unserved": int((~kept["served"].values).sum()),
+        "exposed": int(kept["exposed"].values.sum()),
+    }
 
 
 def best_design(network: EquipmentNetwork, plans: Mapping[int, xr.Dataset], own: int) -> tuple[int, EquipmentPlan]:

@@ -9,24 +9,16 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from fdflow.core.atomic import check_writable, is_url, write_bytes
 from fdflow.core.errors import InputError
-from fdflow.engine.record import EquipmentRecord, Record
-from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.models.paper.files.problem_file import save_problem
-from fdflow.models.paper.problem import Problem, cut_problem
-from fdflow.models.paper.report.interference import city_of
+from fdflow.engine.record import Record
+from fdflow.formats.zarr_writer import save_dataset
+from fdflow.models.choice import PROBLEM_VARIABLES, model_of, tabulate
 from fdflow.report.export import csv_tables, geojson, kml, paths
-from fdflow.report.tables import AnyTables, tabulate
+from fdflow.report.tables import Tables
 from fdflow.store.folders import open_folder
 from fdflow.store.run_store import STORE_NAME
 
-MOST_PROBLEM_LINKS = 15_000
-"""A problem holds a gain for every pair of links: 1.8 GB at this size."""
-MOST_PROBLEM_SITES = 6_000
-"""With a catalogue it holds one for every pair of sites in each band, and tracing them takes 2 GB at this size."""
 _HEADER_BYTES = 1024
 
 
@@ -44,26 +36,8 @@ def _write_problem(record: Record, out: str) -> list[str]:
         _check_replaceable(out, _is_zipped_problem)
     elif not is_url(out) and not Path(out).is_dir():
         check_writable(out)
-    save_problem(_cut_to_plan(record, out), out)
+    save_dataset(model_of(record.scenario).exported_problem(record, out), out, PROBLEM_VARIABLES)
     return [out]
-
-
-def _cut_to_plan(record: Record, out: str) -> Problem | EquipmentNetwork:
-    sites = np.arange(record.plan.network.n_sites)
-    if isinstance(record, EquipmentRecord):
-        if len(sites) > MOST_PROBLEM_SITES:
-            raise InputError(
-                f"{out}: a problem file holds at most {MOST_PROBLEM_SITES:,} sites, and this city has {len(sites):,}. "
-                "Use `fdflow verify RUN`, which needs no dense tensor."
-            )
-        return record.plan.network.with_every_pair(record.scenario).cut(sites, np.sort(record.plan.design.links))
-    links = record.plan.allocation.links
-    if len(links) > MOST_PROBLEM_LINKS:
-        raise InputError(
-            f"{out}: a problem file holds at most {MOST_PROBLEM_LINKS:,} links, and this plan has {len(links):,}. "
-            "Use `fdflow verify RUN`, which needs no dense tensor."
-        )
-    return cut_problem(city_of(record.plan).with_every_pair(record.scenario), sites, np.sort(links))
 
 
 def _write_tables(record: Record, out: str) -> list[str]:
@@ -81,11 +55,11 @@ def _write_tables(record: Record, out: str) -> list[str]:
 
 def _write_paths(record: Record, out: str) -> list[str]:
     _check_replaceable(out, _is_exported_paths)
-    write_bytes(out, paths.paths_table(record, out))
+    write_bytes(out, paths.paths_table(record.scenario, model_of(record.scenario).exported_media(record, out), out))
     return [out]
 
 
-def _write_document(header: bytes, render: Callable[[AnyTables], bytes], record: Record, out: str) -> list[str]:
+def _write_document(header: bytes, render: Callable[[Tables], bytes], record: Record, out: str) -> list[str]:
     _check_replaceable(out, partial(_starts_with, header))
     write_bytes(out, render(tabulate(record)))
     return [out]

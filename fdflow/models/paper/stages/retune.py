@@ -1,7 +1,7 @@
-"""Keeping a run's links, and fitting their powers, subchannels and routes to new demand or attenuation."""
+"""A retune keeps a run's links. This makes its scenario, and says how far short they fall for each site left out."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import repeat
 from typing import NamedTuple
@@ -10,14 +10,8 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Ints
 from fdflow.core.budget import Budget
-from fdflow.core.errors import InputError
 from fdflow.core.plans import Unserved
 from fdflow.core.tiling import members_of
-from fdflow.engine.options import PlanOptions, Progress
-from fdflow.engine.record import Record
-from fdflow.engine.stored import StoredRun
-from fdflow.models.equipment.city.earlier import with_equipment_of
-from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.city.atlas import Atlas
 from fdflow.models.paper.city.districts.district import District
@@ -27,16 +21,13 @@ from fdflow.models.paper.city.window import cut_window
 from fdflow.models.paper.plan import Plan
 from fdflow.models.paper.problem import Problem
 from fdflow.models.paper.search.portfolio import Search
+from fdflow.models.paper.stages.run import PaperRun
 from fdflow.models.paper.unserved import explain_unserved, reachable_sites
-from fdflow.runs.jobs import run_in_process
-from fdflow.runs.planning import plan_city
 from fdflow.scenario.model import LinkTable, Scenario
-from fdflow.store.run_store import RunStore
 
 
 @dataclass(frozen=True)
 class RetuneParams:
-    effort: float = 0.15  # of a full plan's: with no links to choose there is little to search
     trial_effort: float = 0.02  # of the search that tries one share of a site's demand
     halvings: int = 6  # of the range of that share
 
@@ -44,15 +35,8 @@ class RetuneParams:
 PARAMS = RetuneParams()
 
 
-def on_links_of(plan: Plan | EquipmentPlan, scenario: Scenario) -> Scenario:
-    """The scenario with the plan's radios, and those built before it, as the only ones: owned, and so free."""
-    if isinstance(plan, Plan) != (scenario.catalogue is None):
-        raise InputError(
-            "Either the run or the scenario has a catalogue of radios, and the other has none, so the run's links "
-            "mean nothing there. Give a scenario of the run's kind, or plan afresh."
-        )
-    if isinstance(plan, EquipmentPlan):
-        return with_equipment_of(plan, scenario)
+def on_links_of(plan: Plan, scenario: Scenario) -> Scenario:
+    """The scenario with the plan's links, and those built before it, as the only ones: owned, and so free."""
     network, allocation = plan.network, plan.allocation
     links = np.union1d(allocation.links[allocation.is_powered], np.flatnonzero(network.is_built))
     position = {site: index for index, site in enumerate(scenario.sites.ids)}
@@ -62,16 +46,7 @@ def on_links_of(plan: Plan | EquipmentPlan, scenario: Scenario) -> Scenario:
     return replace(scenario, allowed=table, built=table, own_pins=table.values)
 
 
-def retune_city(
-    scenario: Scenario, store: RunStore, source: RunStore, options: PlanOptions, on_progress: Callable[[Progress], None]
-) -> Record:
-    """`scenario` comes from `on_links_of`. Runs in this process."""
-    options = replace(options, effort=PARAMS.effort)
-    run_jobs = run_in_process(store)
-    return plan_city(scenario, store, run_jobs, options, on_progress, source, _shortfalls, buys_radios=False)
-
-
-def _shortfalls(run: StoredRun, state: CityState) -> dict[str, Unserved]:
+def shortfalls(run: PaperRun, state: CityState) -> dict[str, Unserved]:
     """For each site left out, how much of its demand the links could still carry while the served keep all theirs."""
     city, served = run.city, state.allocation.served
     reasons = explain_unserved(city, served)
@@ -106,7 +81,7 @@ class _Part(NamedTuple):
     group_of_site: Ints
 
 
-def _parts(run: StoredRun, state: CityState, group_of_site: Ints) -> Iterator[_Part]:
+def _parts(run: PaperRun, state: CityState, group_of_site: Ints) -> Iterator[_Part]:
     """The whole city or, if it is large, the districts of these groups, so that no window works through all of it."""
     if not run.has_districts:
         yield _Part(run.city, run.atlas, state, np.arange(run.city.n_sites), group_of_site)
@@ -114,7 +89,7 @@ def _parts(run: StoredRun, state: CityState, group_of_site: Ints) -> Iterator[_P
     district_of_site = run.layout.divide(group_of_site, np.random.default_rng(run.options.seed))
     for index, members in enumerate(members_of(district_of_site)):
         heard = run.layout.with_halo(district_of_site, index)
-        one = District(run.model, run.city, run.exposure, state, members, heard, has_strays=False)
+        one = District(run.method, run.city, run.exposure, state, members, heard, has_strays=False)
         yield _Part(one.city, one.atlas, one.state, one.sites, np.where(one.is_member, group_of_site[one.sites], -1))
 
 

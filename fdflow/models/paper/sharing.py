@@ -5,17 +5,29 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
-from scipy.sparse import csc_array, eye_array
-from scipy.sparse.linalg import spsolve
 
-from fdflow.core.arrays import Floats, Ints
 from fdflow.core.plans import sound_bound
 from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.network import Network
 from fdflow.models.paper.plan import Plan
 from fdflow.models.paper.verifier import cost_breakdown, find_violations
+from fdflow.models.shared.rerouting import route
 
-_LEAK = 1e-12  # keeps a loop of traffic from making the system singular
+
+def best_of(network: Network, plans: Mapping[int, xr.Dataset], own: int) -> xr.Dataset:
+    """The plan that the point keeps, with its figures among the attributes."""
+    donor, plan = best_plan(network, plans, own)
+    costs = {"link_cost": plan.costs.links, "spectrum_cost": plan.costs.spectrum, "power_cost": plan.costs.power}
+    return plan.to_dataset().assign_attrs(costs, plan_from=donor, candidate_links=network.n_links)
+
+
+def figures(kept: xr.Dataset) -> dict[str, float]:
+    is_on = kept["power_w"].values > 0
+    return {
+        "links": int(is_on.any(axis=1).sum()),
+        "subchannels": int(is_on.any(axis=0).sum()),
+        "unserved": int((~kept["served"].values).sum()),
+    }
 
 
 def best_plan(network: Network, plans: Mapping[int, xr.Dataset], own: int) -> tuple[int, Plan]:
@@ -61,12 +73,3 @@ def _for_demand(allocation: Allocation, network: Network) -> Allocation:
         uplink_mbps=route(senders, receivers, allocation.uplink_mbps, network.uplink_mbps * allocation.served),
         downlink_mbps=route(receivers, senders, allocation.downlink_mbps, network.downlink_mbps * allocation.served),
     )
-
-
-def route(outer: Ints, inner: Ints, flow_mbps: Floats, demand_mbps: Floats) -> Floats:
-    """Traffic between the sites and the roots, split at each `outer` end in the shares of `flow_mbps`."""
-    n_sites, flow_mbps = len(demand_mbps), flow_mbps.clip(min=0)
-    share = flow_mbps / np.maximum(np.bincount(outer, flow_mbps, n_sites)[outer], np.finfo(float).tiny)
-    passed_on = csc_array((share * (1 - _LEAK), (inner, outer)), shape=(n_sites, n_sites))
-    through_mbps = spsolve(eye_array(n_sites, format="csc") - passed_on, demand_mbps)
-    return np.asarray(share * through_mbps[outer])

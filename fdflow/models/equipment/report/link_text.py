@@ -3,12 +3,21 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from fdflow.models.equipment.survey import RadioSurvey, Setting
+from fdflow.models.equipment.survey import RadioSurvey, Setting, survey_radios
 from fdflow.physics.outage import MINUTES_PER_YEAR, outage_qualifier
 from fdflow.report import link_text
+from fdflow.report.profile import profile_png
 from fdflow.report.text import one_line
+from fdflow.scenario.model import Scenario
 
 _COLUMNS = "{:<22}{:>9}{:>10}{:>10}{:>22}{:>22}"
+
+
+def explain_link(scenario: Scenario, sender_id: str, receiver_id: str) -> tuple[str, bytes]:
+    surveys = survey_radios(scenario, sender_id, receiver_id)
+    lowest = min(surveys, key=lambda survey: survey.band.frequency_ghz)
+    higher_ghz = sorted({survey.band.frequency_ghz for survey in surveys})[1:]
+    return explain_radios(surveys), profile_png(lowest, radios_headline(surveys), higher_ghz)
 
 
 def radios_headline(surveys: Sequence[RadioSurvey]) -> str:

@@ -1,22 +1,42 @@
-"""A plan in a few phrases, which the terminal, the picture, the report and Prefect share. Names are as typed."""
+"""A plan from a catalogue in a few phrases. Names are as typed."""
 
 import numpy as np
 
 from fdflow.core.arrays import Bools
 from fdflow.core.violations import TRAFFIC_SLACK_MBPS
 from fdflow.models.equipment.plan import EquipmentPlan
-from fdflow.models.equipment.report.materials import is_bought, radios_bought
-from fdflow.models.paper.plan import Plan
+from fdflow.models.equipment.report.materials import bill_of_materials, is_bought, radios_bought
+from fdflow.report.digest import Digest
 from fdflow.report.text import counted
 
 _MOST_NAMED = 12
 
 
-def plan_size(plan: Plan | EquipmentPlan) -> list[str]:
-    if isinstance(plan, Plan):
-        return [counted(int(plan.allocation.is_powered.sum()), "link"), counted(plan.n_subchannels, "subchannel")]
+def digest(plan: EquipmentPlan) -> Digest:
+    network, costs, units = plan.network, plan.costs, {"spectrum": "{:,g} MHz", "power": "{:,.3f} W"}
     n_links, n_spare = int(plan.design.has_radio.sum()), int((is_spare(plan) & plan.design.has_radio).sum())
-    return [counted(n_links, "link") + (f" ({n_spare:,} spare)" if n_spare else "")]
+    is_protected = network.survive and network.needs_protection.any()
+    return Digest(
+        size=[counted(n_links, "link") + (f" ({n_spare:,} spare)" if n_spare else "")],
+        details={"to buy": radios_to_buy(plan), "fibre": fibre_to_buy(plan)},
+        survives=survival_terms(plan) if network.survive else "",
+        highlights=[f"survives any one {'link ' * (network.survive == 'link')}failure"] if is_protected else [],
+        no_margin_risk=", so a slight fade can drop a link to a slower step than its traffic needs",
+        costs=[
+            (row["item"], units.get(row["part"], "{:,.0f}").format(row["quantity"]), row["cost"])
+            for row in bill_of_materials(plan, "").to_dict("records")
+        ],
+        figures={
+            "link_cost": costs.radios,
+            "fibre_cost": costs.fibre,
+            "site_cost": costs.sites,
+            "spectrum_cost": costs.spectrum,
+            "power_cost": costs.power,
+            "links": n_links,
+            "exposed": len(plan.exposed),
+            "new_roots": len(plan.new_roots),
+        },
+    )
 
 
 def is_spare(plan: EquipmentPlan) -> Bools:

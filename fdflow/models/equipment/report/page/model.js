@@ -5,7 +5,7 @@ const INVITATION = "Click a link or a site for its settings, and to see where it
 const MOST_STEPS_UNFOLDED = 6;
 const DUPLEX = {tdd: "TDD", fdd: "FDD", full: "full duplex"};
 
-// The links that take on traffic if a place fails, each leading away from the roots. report/equipment/sections.py
+// The links that take on traffic if a place fails, each leading away from the roots. ../sections.py
 // packs them.
 function detourAround({kind, index}) {
   const packed = plan.detours[kind][index] ?? [];

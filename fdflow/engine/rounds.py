@@ -1,0 +1,69 @@
+"""A round: the state of the whole city, what it is worth, and the wave of jobs that follows it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Generic, Literal, NamedTuple, Protocol, Self, TypeVar
+
+WaveKind = Literal["clusters", "repair", "improve"]
+"""`repair` windows lie around the sites that are left out; `improve` windows lie anywhere."""
+
+
+class Wave(Protocol):
+    """Each model adds where the wave's parts lie, and what it remembers from wave to wave."""
+
+    @property
+    def kind(self) -> WaveKind | None:
+        """None if no wave follows."""
+
+
+StateT = TypeVar("StateT")
+WaveT = TypeVar("WaveT", bound=Wave)
+
+
+class Score(NamedTuple):
+    """Lower is better."""
+
+    pinned_off_air: int
+    unserved: int
+    exposed: int
+    cost: float
+
+    def leaves_out_less(self, other: Self) -> bool:
+        return self._replace(cost=0.0) < other._replace(cost=0.0)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What a state is worth, and the counts that decide which wave follows it."""
+
+    stage: str  # what made the state: a kind of wave, "previous", "overtime" or a model's last touch
+    cost: float = 0.0
+    unserved: int = 0
+    exposed: int = 0
+    holds: bool = True  # false while a pinned link is off the air
+    elapsed_s: float = 0.0
+    repairs: int = 0  # waves so far
+    failed_repairs: int = 0  # in a row
+    improvements: int = 0
+    failed_improvements: int = 0
+    is_overtime: bool = False  # the usual effort has been made, and waves now use what is left of a time limit
+    # On the way from the round before:
+    earned: Mapping[str, float] = field(default_factory=dict)  # by kind of work
+    discarded: Mapping[str, int] = field(default_factory=dict)  # by work and reason
+
+    @classmethod
+    def from_attrs(cls, attrs: Mapping[str, Any]) -> Self:
+        """Stores before version 5 lack some of the fields."""
+        return cls(**{one.name: attrs[one.name] for one in fields(cls) if one.name in attrs})
+
+
+@dataclass(frozen=True, eq=False)
+class Round(Generic[StateT, WaveT]):
+    index: int
+    state: StateT
+    summary: Summary
+    wave: WaveT
+
+
+def round_name(index: int) -> str:
+    return f"rounds/{index:04d}"

@@ -1,0 +1,36 @@
+"""What a worker does. Each job reads all that it needs from the store and commits one group."""
+
+import time
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import xarray as xr
+
+from fdflow.core.budget import Budget
+from fdflow.core.discards import counting_discards
+from fdflow.engine.bound import bound_job
+from fdflow.engine.channels import near_job, paths_job
+from fdflow.engine.job import DISCARDED, JOB_SECONDS, Job, JobResult
+from fdflow.engine.merges import merge_job
+from fdflow.engine.model import AnyCityModel
+
+Work = Callable[[str, Budget], JobResult]
+"""It takes the last part of a job's name, and the job's budget."""
+
+
+def work_of(model: AnyCityModel) -> dict[str, Work]:
+    """By kind of job: the engine's own, and the model's."""
+    on_the_run = {"paths": paths_job, "near": near_job, **model.work}
+    work: dict[str, Work] = {"merge": partial(merge_job, model), "bound": partial(bound_job, model)}
+    return work | {kind: partial(job, model.run) for kind, job in on_the_run.items()}
+
+
+def complete(model: AnyCityModel, work: Mapping[str, Work], job: Job) -> None:
+    if model.run.store.has(job.name):
+        return
+    started_at = time.time()
+    with counting_discards() as discards:
+        result = work[job.kind](job.name.partition("/")[2], job.budget)
+    attrs = (result if isinstance(result, xr.Dataset) else result["iterations"]).attrs
+    attrs.update({JOB_SECONDS: time.time() - started_at} | ({DISCARDED: dict(discards)} if discards else {}))
+    model.run.store.commit(job.name, result)

@@ -1,0 +1,125 @@
+"""A city with a catalogue, as the engine runs it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from fdflow.core.budget import Budget
+from fdflow.core.plans import Unserved
+from fdflow.engine.driver import Driver
+from fdflow.engine.job import Job
+from fdflow.engine.model import CityModel, Outcome
+from fdflow.engine.record import ClusterRow
+from fdflow.engine.rounds import Score, Summary
+from fdflow.models.equipment import reach
+from fdflow.models.equipment.bound import lower_bound, scope
+from fdflow.models.equipment.branches import with_fibre
+from fdflow.models.equipment.channels import build_network
+from fdflow.models.equipment.city import part_jobs, waves
+from fdflow.models.equipment.city.clusters import NO_CLUSTER
+from fdflow.models.equipment.city.earlier import earlier_design
+from fdflow.models.equipment.city.merges import merged_parts
+from fdflow.models.equipment.city.merging import rank
+from fdflow.models.equipment.city.partition import divide, fibre_job
+from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun, PartsWave, PoweredDesign
+from fdflow.models.equipment.far_field import far_mw
+from fdflow.models.equipment.files.dataset import city_to_dataset
+from fdflow.models.equipment.files.steps import design_to_dataset
+from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.reasons import explain
+from fdflow.models.equipment.remedies import with_remedies
+from fdflow.models.equipment.solve import is_covered, what_it_achieves
+
+
+class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
+    shortfalls = ("unserved", "exposed")
+    kinds_of_work = ("fibre", "spectrum", "search", "milp", "windows")
+
+    def __init__(self, run: EquipmentRun) -> None:
+        super().__init__(run)
+        self._waves = waves.Waves(run)
+        self.work = {
+            "fibre": fibre_job,
+            "exposure": part_jobs.exposure_job,
+            "cluster": part_jobs.cluster_job,
+            "windows": part_jobs.window_job,
+        }
+
+    def build_city(self, buys_links: bool) -> xr.Dataset:
+        """In a retune each link has its built radio or none."""
+        network = build_network(self.run.scenario, self.run.read_paths(), self.run.near_blocks)
+        is_built = network.built_radio[:, None] == np.arange(len(network.catalogue.radios))
+        self.run.city = network if buys_links else replace(network, desired_gain=network.desired_gain * is_built)
+        return city_to_dataset(self.run.city)
+
+    def start(self, driver: Driver) -> Outcome[PoweredDesign]:
+        """With the fibre that no cluster may give up, or with an earlier plan that needs no clusters."""
+        run, city = self.run, self.run.city
+        if not run.store.has("partition"):
+            run.store.commit("partition", divide(run, driver, earlier_design(city, driver.previous)).to_dataset())
+        partition = run.partition
+        fixed_fibre = np.flatnonzero(partition.start.is_new_root & (partition.cluster == NO_CLUSTER))
+        first = with_fibre(city, fixed_fibre) if partition.n_waves else partition.start
+        state = PoweredDesign(first, far_mw(city, first) if city.has_far_field else None)
+        return Outcome(state, "previous" if partition.is_inherited else "clusters")
+
+    @property
+    def n_cluster_waves(self) -> int:
+        return self.run.partition.n_waves
+
+    def next_wave(
+        self, before: EquipmentRound | None, state: PoweredDesign, summary: Summary, random: np.random.Generator
+    ) -> PartsWave:
+        return self._waves.after(before, state.design, summary, random)
+
+    def wave_jobs(self, driver: Driver, now: EquipmentRound, budget: Budget) -> list[Job]:
+        return self._waves.jobs(driver, now, budget)
+
+    def merge(self, before: EquipmentRound | None) -> Outcome[PoweredDesign]:
+        assert before is not None, "round 0 needs no merge"
+        return merged_parts(self.run, before)
+
+    @property
+    def usual_improvements(self) -> float:
+        return waves.PARAMS.improvements
+
+    def score(self, state: PoweredDesign) -> Score:
+        return Score(*rank(self.run.city, state.design))
+
+    def bound(self, state: PoweredDesign | None, budget: Budget) -> xr.Dataset:
+        city = self.run.city
+        served, protected = what_it_achieves(state.design) if state else (reach.servable(city), reach.protectable(city))
+        value = lower_bound(city, served, protected, budget)
+        attrs = {"value": value if math.isfinite(value) else None, "scope": scope(city)}
+        return xr.Dataset({"served": ("site", served), "protected": ("site", protected)}, attrs=attrs)
+
+    def is_bounded_by(self, bound: xr.Dataset, state: PoweredDesign) -> bool:
+        return is_covered((bound["served"].values, bound["protected"].values), state.design)
+
+    def explain(self, state: PoweredDesign, buys_links: bool) -> Mapping[str, Unserved]:
+        reasons = explain(self.run.city, state.design)
+        if buys_links:
+            return with_remedies(self.run.scenario, self.run.city, state.design, reasons)
+        remedy = "Plan again with these links as input.built_links."
+        return {site: replace(reason, remedy=remedy) for site, reason in reasons.items()}
+
+    def verify(self, state: PoweredDesign, bound: float | None, reasons: Mapping[str, Unserved]) -> EquipmentPlan:
+        for near in filter(None, (medium.near_field for medium in self.run.city.media)):
+            near.read_all()
+        return EquipmentPlan(self.run.city, state.design, bound, reasons)
+
+    def cluster_row(self, name: str) -> ClusterRow:
+        return part_jobs.cluster_row(self.run.store, name)
+
+    def plan_to_dataset(self, state: PoweredDesign) -> xr.Dataset:
+        network, design = self.run.city, state.design
+        ids, ends = np.array(network.site_ids, object), network.ends[design.links]
+        radio_names = np.array([*(radio.name for radio in network.catalogue.radios), ""], object)
+        stored = design_to_dataset(design).assign(
+            cluster=("site", np.where(network.is_root, NO_CLUSTER, self.run.partition.cluster)),
+            radio_name=("link", radio_names[design.radio]),
+        )
+        return stored.assign_coords({"site": ids, "from": ("link", ids[ends[:, 0]]), "to": ("link", ids[ends[:, 1]])})

@@ -1,0 +1,38 @@
+"""The clusters of a city, and the wave in which each is planned."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from fdflow.core.arrays import Bools, Ints
+from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.files.steps import design_from_dataset, design_to_dataset
+
+NO_CLUSTER = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    cluster: Ints  # (site,); a root with NO_CLUSTER is open to all
+    wave: Ints  # (cluster,); stored as `turn`
+    start: Design  # an earlier run's plan, or else empty
+    is_inherited: bool
+
+    @property
+    def n_waves(self) -> int:
+        return int(self.wave.max(initial=-1)) + 1
+
+    def open_roots(self, index: int) -> Bools:
+        """A cluster leaves alone the roots of those whose wave is still to come."""
+        return np.asarray((np.append(self.wave, -1)[self.cluster] < self.wave[index]) | (self.cluster == index))
+
+    def to_dataset(self) -> xr.Dataset:
+        dataset = design_to_dataset(self.start).assign(cluster=("site", self.cluster))
+        return dataset.assign_attrs(turn=self.wave.tolist(), is_inherited=self.is_inherited)
+
+    @classmethod
+    def from_dataset(cls, dataset: xr.Dataset) -> Self:
+        wave = np.array(dataset.attrs["turn"], np.int64)
+        return cls(dataset["cluster"].values, wave, design_from_dataset(dataset), dataset.attrs["is_inherited"])

@@ -1,0 +1,68 @@
+"""What the jobs of a run with a catalogue read from its store, and how its rounds are stored."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from fdflow.core.arrays import Floats, Ints
+from fdflow.engine.rounds import Round, WaveKind
+from fdflow.engine.stored import StoredRun
+from fdflow.models.equipment.city.clusters import Partition
+from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.files.dataset import city_from_dataset
+from fdflow.models.equipment.files.steps import design_from_dataset, design_to_dataset
+from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.search.far_forecast import FarExposure
+
+
+@dataclass(frozen=True, eq=False)
+class PoweredDesign:
+    design: Design
+    far_mw: Floats | None = None  # (row, side, phase) what each receiver hears from a large city's far field
+
+
+@dataclass(frozen=True, eq=False)
+class PartsWave:
+    """Of clusters, which the partition names, or of windows."""
+
+    kind: WaveKind | None
+    visits: Ints  # (site,) how many windows of earlier waves have tried to improve it
+    windows: tuple[Ints, ...] = ()  # the members of each
+
+
+EquipmentRound = Round[PoweredDesign, PartsWave]
+
+
+class EquipmentRun(StoredRun[PoweredDesign, PartsWave]):
+    @cached_property
+    def city(self) -> EquipmentNetwork:
+        return city_from_dataset(self.read_city(), self.scenario, self.read_paths(), self.near_blocks)
+
+    @cached_property
+    def partition(self) -> Partition:
+        return Partition.from_dataset(self.store.read("partition"))
+
+    @cached_property
+    def far_exposure(self) -> FarExposure | None:
+        return FarExposure(self.read_exposure()["loss_db"].values) if self.city.has_far_field else None
+
+    def state_to_dataset(self, state: PoweredDesign, index: int) -> xr.Dataset:
+        dataset = design_to_dataset(state.design)
+        if state.far_mw is not None:
+            dataset = dataset.assign(far_mw=(("link", "side", "in_phase"), state.far_mw))
+        return self.what_changed(dataset, index, "links", whole=["power_dbm", "far_mw"])
+
+    def state_from_dataset(self, stored: xr.Dataset) -> PoweredDesign:
+        return PoweredDesign(design_from_dataset(stored), stored["far_mw"].values if "far_mw" in stored else None)
+
+    def with_wave(self, stored: xr.Dataset, wave: PartsWave) -> xr.Dataset:
+        members = np.concatenate([np.zeros(0, np.int64), *wave.windows])
+        stored = stored.assign(visits=("site", wave.visits), members=("member", members))
+        return stored.assign_attrs(next_wave=wave.kind, window_sizes=[len(window) for window in wave.windows])
+
+    def wave_from_dataset(self, stored: xr.Dataset, index: int) -> PartsWave:
+        windows = np.split(stored["members"].values, np.cumsum(stored.attrs["window_sizes"], dtype=np.int64))[:-1]
+        kind: WaveKind | None = "clusters" if index < self.partition.n_waves else stored.attrs["next_wave"] or None
+        return PartsWave(kind, stored["visits"].values, tuple(windows))

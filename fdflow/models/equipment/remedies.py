@@ -1,0 +1,108 @@
+"""Remedies for the sites that have no path with a catalogue, or no second one."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.core.plans import Unserved
+from fdflow.models.equipment import reach
+from fdflow.models.equipment.channels import radio_gain
+from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.shared.offers import Mesh, Offer, linked_both_ways
+from fdflow.models.shared.openings import Barred, Opening, Openings
+from fdflow.models.shared.remedies import Adviser
+from fdflow.radio.path_model import PathModel
+from fdflow.scenario.frequencies import at_frequency
+from fdflow.scenario.model import Scenario
+
+
+def with_remedies(
+    scenario: Scenario, network: EquipmentNetwork, design: Design, reasons: Mapping[str, Unserved]
+) -> dict[str, Unserved]:
+    """The same reasons, with a computed remedy for each site that masts and limits can give a path, or a second."""
+    remedied, ids = dict(reasons), network.site_ids
+    causes = np.array([reasons[name].cause if name in reasons else "" for name in ids])
+    is_pathless = ~design.served & (causes == "no-path")
+    has_one_path = design.exposed & np.isin(causes, ("single-path", "single-root"))
+    if (is_pathless | has_one_path).any() and reach.possible_roots(network).any():
+        adviser = Adviser(scenario, equipment_mesh(scenario, network))
+        firsts = adviser.openings.first_paths() if is_pathless.any() else {}
+        openings = {site: opening for site, opening in firsts.items() if is_pathless[site]}
+        openings |= _second_paths(adviser.openings, network, has_one_path)
+        for site in (site for site, opening in openings.items() if opening.opened):
+            remedied[ids[site]] = adviser.advise(reasons[ids[site]], openings[site])
+    return remedied
+
+
+def _second_paths(openings: Openings, network: EquipmentNetwork, has_one_path: Bools) -> dict[int, Opening]:
+    """A path that avoids all of a site's weak points is enough: no other failure cut the site off before."""
+    found: dict[int, Opening] = {}
+    for weak in reach.weak_points(network) if has_one_path.any() else ():
+        is_waiting = has_one_path & (weak.nearest != reach.NOWHERE) & ~np.isin(np.arange(network.n_sites), list(found))
+        for gate in np.unique(weak.farthest[is_waiting]):
+            is_behind = weak.farthest == gate
+            is_cut_off = is_behind | np.isinf(openings.mesh.hops)
+            if network.survive == "site":
+                is_cut_off[gate] = True
+            steps = [] if is_cut_off.all() else openings.steps_into(is_behind, is_cut_off)
+            for nearest in np.unique(weak.nearest[is_waiting & is_behind]).tolist():
+                barred = _weak_points_from(network, weak, nearest)
+                seconds = openings.second_paths(steps, is_cut_off, barred, network.survive_share)
+                found |= {site: seconds[site] for site in seconds if is_waiting[site] and weak.nearest[site] == nearest}
+    return found
+
+
+def _weak_points_from(network: EquipmentNetwork, weak: reach.WeakPoints, point: int) -> Barred:
+    """This one, and all that lie between it and the roots."""
+    sites, links = set(), set()
+    while point != reach.NOWHERE:
+        if network.survive == "site":
+            sites.add(point)
+            point = int(weak.nearest[point])
+        else:
+            links.add(frozenset(network.ends[point].tolist()))
+            point = next(int(inner) for inner in weak.nearest[network.ends[point]] if inner != point)
+    return Barred(frozenset(sites), frozenset(links))
+
+
+def equipment_mesh(scenario: Scenario, network: EquipmentNetwork) -> Mesh:
+    """Any fibre that is on offer counts as a root."""
+    catalogue, ways = network.catalogue, reach.directions(network)
+    is_usable, cheapest = ways[0].most_mbps > 0, min(radio.price for radio in catalogue.radios)
+    offers = [
+        Offer(
+            PathModel.from_scenario(at_frequency(scenario, catalogue.band_of(radio).frequency_ghz)),
+            network.media[radio.band].path_gain,
+            partial(_with_radio_mbps, scenario, network, position),
+            radio.name,
+            math.log2((1 + radio.price) / (1 + cheapest)),
+        )
+        for position, radio in enumerate(catalogue.radios)
+    ]
+    return Mesh(
+        hops=np.max([reach.fewest_hops(network, way) for way in ways], axis=0),
+        max_hops=network.rules.max_hops,
+        demand_mbps=np.maximum(network.uplink_mbps, network.downlink_mbps),
+        linked=linked_both_ways(network.n_sites, network.ends[is_usable], network.ends[:, ::-1][is_usable]),
+        offers=offers,
+    )
+
+
+def _with_radio_mbps(
+    scenario: Scenario,
+    network: EquipmentNetwork,
+    radio: int,
+    site: int,
+    others: Ints,
+    path_gain: Floats,
+    length_m: Floats,
+) -> Floats:
+    gain = np.zeros((len(others), len(network.catalogue.radios)))
+    gain[:, radio] = radio_gain(scenario, network.catalogue.radios[radio], path_gain, length_m)
+    ends = np.column_stack([np.minimum(site, others), np.maximum(site, others)])
+    return reach.best_radio_mbps(replace(network, ends=ends, desired_gain=gain))

@@ -1,0 +1,15 @@
+"""A plan in a few phrases, which the terminal, the picture, Prefect and run.json share. Names are as typed."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True, kw_only=True)
+class Digest:
+    size: Sequence[str]  # such as "12 links"
+    details: Mapping[str, str] = field(default_factory=dict)  # further lines of a summary, by their label
+    survives: str = ""  # what the plan is proven to survive; it holds no name
+    highlights: Sequence[str] = ()  # for the caption of a picture
+    no_margin_risk: str  # ends the sentence "This plan has no fade margin"
+    costs: Sequence[tuple[str, str, float]]  # each item, its quantity and its cost
+    figures: Mapping[str, float]  # the fields of run.json that only the model can fill
