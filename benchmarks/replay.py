@@ -7,7 +7,6 @@ scheduler, Prefect and the store at a width for which the machine has no cores. 
 import json
 import sys
 import time
-from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -40,8 +39,6 @@ def replay(run: Path, out: Path, n_workers: int) -> None:
     from fdflow.engine.job import Job
     from fdflow.store.run_store import STORE_NAME, RunStore
     from fdflow.workflow.dask_jobs import dask_jobs
-    from fdflow.workflow.fork_server import forking_workers
-    from fdflow.workflow.plan_flow import import_for_workers
     from fdflow.workflow.runtime import open_runtime
 
     source, store = RunStore.open(run / STORE_NAME), RunStore.create(out / STORE_NAME)
@@ -55,10 +52,8 @@ def replay(run: Path, out: Path, n_workers: int) -> None:
                 run_jobs([Job("windows", job.name, Budget(job.seconds), tuple(job.after)) for job in batch])
                 seconds.append(time.time() - started_at)
 
-    import_for_workers()
-    with ExitStack() as stack:
-        stack.enter_context(forking_workers())
-        stack.enter_context(open_runtime(workers=n_workers)).run(replay_flow)
+    with open_runtime(workers=n_workers) as runtime:
+        runtime.run(replay_flow)
     store.check()
     n_committed = sum(store.has(job.name) for batch in batches for job in batch)
     (out / OUTCOME).write_text(json.dumps({"seconds": seconds, "committed": n_committed, "warnings": warnings}))
