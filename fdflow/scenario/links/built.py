@@ -81,16 +81,16 @@ def _table_feeders(table: Table, findings: Findings) -> list[str]:
     """Without a row for each end, plain `uplink` and `downlink` are more likely a link's rates than its traffic."""
     ends = list(zip(table.texts("from"), table.texts("to"), strict=True))
     if table.columns.keys() >= {"from", "to", *TRAFFIC[2:]}:
-        ways = {"from_": ends, "to_": [pair[::-1] for pair in ends]}
+        arcs = {"from_": ends, "to_": [pair[::-1] for pair in ends]}
     elif table.columns.keys() >= {"from", "to", *TRAFFIC[:2]} and set(ends) == {pair[::-1] for pair in ends}:
-        ways = {"": ends}
+        arcs = {"": ends}
     else:
         return []
     findings.fact(f"{table.name}: its traffic shows the new roots, but none that feeds no link. Its plan.json has all")
     mbps = {key: np.nan_to_num(table.numbers(key, RATE_UNITS, findings.doubt)) for key in TRAFFIC}
     return find_feeders(
         (*pair, outwards_mbps)
-        for end, pairs in ways.items()
+        for end, pairs in arcs.items()
         for pair, outwards_mbps in zip(pairs, mbps[f"{end}downlink"] - mbps[f"{end}uplink"], strict=True)
     )
 
