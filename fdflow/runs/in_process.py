@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 
 from fdflow.core.errors import InputError
 from fdflow.engine.options import PlanOptions
@@ -9,27 +11,28 @@ from fdflow.engine.record import Record
 from fdflow.runs.jobs import run_in_process
 from fdflow.runs.planning import plan_city
 from fdflow.runs.reading import open_store, read_run
-from fdflow.runs.request import with_physics_of
+from fdflow.runs.request import SCENARIO
 from fdflow.runs.retune import on_links_of, retune_city
 from fdflow.runs.run_folder import claim_run
 from fdflow.scenario.links.paths import with_paths
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.overrides import apply_overrides
+from fdflow.scenario.statement import Statement, read_statement, scenario_values
 from fdflow.store.folders import open_folder
 from fdflow.store.run_store import RunStore
 
 Location = str | os.PathLike[str]
 
 
-def plan_here(scenario: Scenario, options: PlanOptions, run: Location | None = None) -> Record:
+def plan_here(source: Scenario | str | Path, options: PlanOptions, run: Location | None = None) -> Record:
     """Without a `run` folder the store is held in memory."""
+    scenario, path = (source, None) if isinstance(source, Scenario) else (load_scenario(source), source)
     if run is None:
         store = RunStore.in_memory()
         return plan_city(scenario, store, run_in_process(store), options, lambda progress: None)
-    scenario = with_physics_of(run, scenario)
-    with claim_run(run, scenario, options) as claimed:
-        record = plan_city(scenario, claimed.store, run_in_process(claimed.store), options, claimed.on_progress)
+    with claim_run(run, scenario, options, statement=Statement.of(scenario, path)) as claimed:
+        record = plan_city(claimed.scenario, claimed.store, run_in_process(claimed.store), options, claimed.on_progress)
         claimed.write_outputs(record)
     return record
 
@@ -49,10 +52,26 @@ def retune_run(
     before = read_run(store)
     if not scenario_path and isinstance(table := overrides.get("input.paths"), str):
         paths, overrides = paths or table, {key: value for key, value in overrides.items() if key != "input.paths"}
-    changed = load_scenario(scenario_path, overrides) if scenario_path else apply_overrides(before.scenario, overrides)
-    changed = with_paths(changed, paths) if paths else with_physics_of(source, changed)
-    scenario = on_links_of(before.plan, changed)
-    with claim_run(run, scenario, options, overwrite=overwrite, purpose=f"a re-tune of store {store.id}") as claimed:
-        record = retune_city(scenario, claimed.store, store, options, claimed.on_progress)
+    changed, statement = _changed_scenario(store, before.scenario, scenario_path, overrides)
+    scenario = on_links_of(before.plan, with_paths(changed, paths) if paths else changed)
+    statement = replace(statement, keys=[*statement.keys, *scenario.input_hashes], preset="", is_as_read=True)
+    purpose = f"a re-tune of store {store.id}"
+    with claim_run(run, scenario, options, statement=statement, overwrite=overwrite, purpose=purpose) as claimed:
+        record = retune_city(claimed.scenario, claimed.store, store, options, claimed.on_progress)
         claimed.write_outputs(record)
     return record
+
+
+def _changed_scenario(
+    store: RunStore, stored: Scenario, path: str | None, overrides: Mapping[str, object]
+) -> tuple[Scenario, Statement]:
+    """A key that neither the run's user nor this one stated keeps the run's value, whatever its default is today."""
+    then = scenario_values(stored)
+    earlier = read_statement(store.read(SCENARIO), then, store.first_format)
+    if not path:
+        return apply_overrides(stored, overrides), replace(earlier, overrides=[*earlier.overrides, *overrides])
+    scenario = load_scenario(path, overrides)
+    statement, now = Statement.of(scenario, path, overrides), scenario_values(scenario)
+    unstated = [key for key in now if key in then and not (earlier.states(key) or statement.states(key))]
+    kept = {key: then[key] for key in unstated if then[key] != now[key]}
+    return load_scenario(path, {**overrides, **kept}) if kept else scenario, statement

@@ -13,9 +13,11 @@ from fdflow.engine.record import Record
 from fdflow.models.choice import model_of, tabulate
 from fdflow.runs.outcome import outcome
 from fdflow.runs.report_job import Drawn
-from fdflow.runs.request import GROUP, Request
+from fdflow.runs.request import GROUPS, Request
 from fdflow.runs.signals import before_forced_exit, raise_if_stopping
+from fdflow.scenario.dataset import scenario_fingerprint
 from fdflow.scenario.model import Scenario
+from fdflow.scenario.statement import Statement
 from fdflow.store.errors import StoreError
 from fdflow.store.folders import PENDING, DiskFolder, Folder, open_folder
 from fdflow.store.lineage import run_rests_on
@@ -34,14 +36,23 @@ OUTPUTS = (PLAN_NAME, REPORT_NAME, STORE_NAME, STATUS_NAME)
 
 
 class ClaimedRun:
-    """A RUN that this process alone may write. `is_finished`: an earlier attempt has planned it to the end."""
+    """A RUN that this process alone may write. `is_finished`: an earlier attempt has planned it to the end.
 
-    def __init__(self, folder: Folder, store: RunStore, status: RunStatus, is_held: Callable[[], bool]) -> None:
-        self.url, self.store, self.status = folder.url, store, status
+    Plan its `scenario`, which is the stored one if the run was begun earlier.
+    """
+
+    def __init__(
+        self, folder: Folder, store: RunStore, scenario: Scenario, status: RunStatus, is_held: Callable[[], bool]
+    ) -> None:
+        self.url, self.store, self.scenario, self.status = folder.url, store, scenario, status
         self.is_finished = status.state != "running"
         self._folder, self._is_held = folder, is_held
         self._outcome: dict[str, object] | None = None
         self._mutex = threading.Lock()
+
+    @property
+    def holds_work(self) -> bool:
+        return bool(set(self.store.names("")) - set(GROUPS))
 
     def on_progress(self, progress: Progress) -> None:
         """For `plan_city`. Written with the next heartbeat, or now if a stage begins."""
@@ -126,6 +137,7 @@ def claim_run(
     scenario: Scenario,
     options: PlanOptions,
     *,
+    statement: Statement | None = None,
     overwrite: bool = False,
     purpose: str = "plan",
 ) -> Iterator[ClaimedRun]:
@@ -135,19 +147,23 @@ def claim_run(
     is removed instead, so call this only once the new input is known to be good.
     """
     model_of(scenario).check_method(options.method)
-    folder, request = open_folder(run), Request.of(scenario, options, purpose)
+    folder, request = open_folder(run), Request(scenario, statement or Statement.of(scenario), options, purpose)
     _refuse_foreign_files(folder)
     with hold_lock(folder.url, LOCK_NAME) as is_held:
         earlier = earlier_status(folder.url)
-        store = None if overwrite else _resumable_store(folder, request, _is_unfinished(folder, earlier))
+        is_unfinished = not has_finished(earlier) if earlier else PLAN_NAME not in folder.entries()
+        store = None if overwrite else _earlier_store(folder, is_unfinished)
+        if store:
+            scenario = request.settle(store, folder.url)
+            _deal_with_damage(folder, store, is_unfinished)
         if store and earlier and has_finished(earlier) and store.has("plan"):
-            yield ClaimedRun(folder, store, earlier, is_held)
+            yield ClaimedRun(folder, store, scenario, earlier, is_held)
             return
         status = RunStatus(
             **own_heartbeat().model_dump(),
             name=scenario.settings.name,
             method=options.method,
-            fingerprint=request.fingerprint,
+            fingerprint=scenario_fingerprint(scenario),
             state="running",
             started_at=options.started_at,
             sites=len(scenario.sites.ids),
@@ -155,12 +171,13 @@ def claim_run(
             core_seconds=earlier.core_seconds if earlier and store else 0.0,
             flow_run_id=earlier.flow_run_id if earlier else None,  # kept until Prefect has been told that it is over
         )
-        store = _clear(folder, store, status)
+        _clear(folder, store, status)
         if overwrite:
             folder.remove(STORE_NAME + SET_ASIDE)
-        request.commit(store)
-        request.check_against(store, folder.url)  # a commit that an earlier attempt began is the one that counts
-        with _reporting(ClaimedRun(folder, store, status, is_held)) as claimed:
+        if store is None:
+            store = RunStore.create(f"{folder.url}/{STORE_NAME}")
+            request.settle(store, folder.url)
+        with _reporting(ClaimedRun(folder, store, scenario, status, is_held)) as claimed:
             yield claimed
 
 
@@ -192,28 +209,25 @@ def _refuse_foreign_files(folder: Folder) -> None:
         )
 
 
-def _is_unfinished(folder: Folder, earlier: RunStatus | None) -> bool:
-    return not has_finished(earlier) if earlier else PLAN_NAME not in folder.entries()
-
-
-def _resumable_store(folder: Folder, request: Request, is_unfinished: bool) -> RunStore | None:
-    """Damage in a finished run is refused, since others may rely on its plan."""
+def _earlier_store(folder: Folder, is_unfinished: bool) -> RunStore | None:
     if is_unfinished:
-        set_aside_if_nameless(folder, STORE_NAME, GROUP)
+        set_aside_if_nameless(folder, STORE_NAME, GROUPS)
     if STORE_NAME not in folder.entries():
         if PLAN_NAME in folder.entries() and not is_unfinished:
             raise InputError(f"{folder.url} has a plan but no {STORE_NAME}. Add --overwrite to plan it again.")
         return None
-    store = RunStore.open(f"{folder.url}/{STORE_NAME}")
-    request.check_against(store, folder.url)
+    return RunStore.open(f"{folder.url}/{STORE_NAME}")
+
+
+def _deal_with_damage(folder: Folder, store: RunStore, is_unfinished: bool) -> None:
+    """Damage in a finished run is refused, since others may rely on its plan."""
     if is_unfinished:
         set_aside_damage(folder, STORE_NAME, run_rests_on)
     else:
         store.check()
-    return store
 
 
-def _clear(folder: Folder, resumed: RunStore | None, status: RunStatus) -> RunStore:
+def _clear(folder: Folder, resumed: RunStore | None, status: RunStatus) -> None:
     """The status is written first, so that a folder that is left half cleared is known for fdflow's, and unfinished."""
     folder.write(STATUS_NAME, status.model_dump_json(indent=1).encode() + b"\n")
     if resumed is None:
@@ -223,4 +237,3 @@ def _clear(folder: Folder, resumed: RunStore | None, status: RunStatus) -> RunSt
         for name in folder.entries():
             if name.startswith(tuple(output + PENDING for output in OUTPUTS)):
                 folder.remove(name)
-    return resumed or RunStore.create(f"{folder.url}/{STORE_NAME}")

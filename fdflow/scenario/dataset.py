@@ -15,7 +15,8 @@ from fdflow.physics.rates import RateModel
 from fdflow.scenario.catalogue.products import Band, Catalogue, Radio
 from fdflow.scenario.model import Guesses, LinkTable, Notice, Scenario, Sites, StepTable
 from fdflow.scenario.settings.catalogue_keys import ENTRIES
-from fdflow.scenario.settings.keys import FILE_KEYS, KEYS, Settings
+from fdflow.scenario.settings.earlier import fill_lacking_keys
+from fdflow.scenario.settings.keys import FILE_KEYS, Settings
 
 SITE_COLUMNS = ("lat", "lon", "x_m", "y_m", "height_m", "ground_m", "is_root", "uplink_mbps", "downlink_mbps")
 OWN_COLUMNS = ("own_uplink_mbps", "own_downlink_mbps", "given_lat", "given_lon", "default_uplinks", "default_downlinks")
@@ -23,24 +24,6 @@ TERM_COLUMNS = ("fibre_cost", "site_cost", "survive_share", "least_share")
 LINK_TABLES = ("wired", "allowed", "forbidden", "path_gains", "built")
 _PATH = "path_"  # starts the names of the columns of `input.paths`
 _GUESSED = "guessed_"  # starts the name of a variable that says how heights were come by, and changes no plan
-
-# The keys that every fingerprint holds. This list never grows: any other key counts only where it is set away from its
-# default, so a new key leaves the fingerprint of each stored run as it is, and the run can be resumed.
-_FIRST_KEYS = {
-    "": "name credit",
-    "input": "roots crs encoding altitude mast_m storey_m building_height_m building_height_column obstacle_unit",
-    "radio": "frequency_ghz subchannels subchannel_mhz noise_dbm link_power_dbm site_power_dbm duplex "
-    "cancellation_db max_bit_per_hz shannon_gap_db max_eirp_dbm fade_margin_db",
-    "antenna": "gain_dbi beamwidth_deg floor_db",
-    "propagation": "line_of_sight obstructed rain_mm_per_h gas",
-    "links": "max_length_m pin_built",
-    "demand": "uplink_mbps downlink_mbps",
-    "access": "subchannels limit_dbm gain_dbi interference_dbm",
-    "cost": "power_per_w link subchannel link_pricing",
-    "rules": "max_hops max_neighbours min_angle_deg root_capacity_mbps",
-}
-# For a later key whose default changes results: the value that runs had before it. That stands for its default here.
-_ONCE_FIXED = {"propagation.reflections": 0}
 
 
 def scenario_to_dataset(scenario: Scenario) -> xr.Dataset:
@@ -123,9 +106,7 @@ def scenario_from_dataset(dataset: xr.Dataset) -> Scenario:
     if "catalogue" in dataset.attrs:
         parts |= _catalogue_from_json(dataset.attrs["catalogue"], dataset.attrs["step_tables"])
     settings = json.loads(dataset.attrs["settings"])
-    for key, value in _ONCE_FIXED.items():
-        section, _, name = key.partition(".")
-        settings[section].setdefault(name, value)
+    fill_lacking_keys(settings)
     return Scenario(
         settings=Settings.model_validate(settings),
         crs=dataset.attrs["crs"],
@@ -158,14 +139,8 @@ def scenario_fingerprint(scenario: Scenario) -> str:
     """A SHA-256 of the settings and of all that was read, but not of where the files lie or how they are spelt."""
     dataset = scenario_to_dataset(scenario)
     settings = scenario.settings.model_dump(exclude=set(ENTRIES))  # the catalogue stands for those
-    for key, spec in KEYS.items():
-        section, _, name = key.rpartition(".")
-        values = settings.get(section, {}) if section else settings
-        is_first = name in _FIRST_KEYS.get(section, "").split()
-        usual = _ONCE_FIXED.get(key, spec.get_default(call_default_factory=True))
-        if name in values and (key in FILE_KEYS or not (is_first or values[name] != usual)):
-            del values[name]
-    settings = {name: value for name, value in settings.items() if value != {}}
+    for section, name in (key.split(".") for key in FILE_KEYS):
+        settings.get(section, {}).pop(name, None)
     digest = hashlib.sha256(json.dumps([settings, scenario.crs, dataset.attrs["rate"], scenario.sites.ids]).encode())
     digest.update(dataset.attrs.get("catalogue", "").encode())
     for name in sorted(name for name in map(str, dataset.data_vars) if not name.startswith(_GUESSED)):

@@ -27,8 +27,6 @@ def run_rests_on(name: str, other: str) -> bool:
 def study_rests_on(name: str, other: str) -> bool:
     if any(group.startswith("flow_runs") for group in (name, other)):  # notes for Prefect
         return False
-    if name.startswith("points") and other.startswith("scenarios"):  # the design vouches for their content
-        return False
     return _place(name, STUDY_ORDER) > _place(other, STUDY_ORDER)
 
 

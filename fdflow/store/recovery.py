@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
 
 import xarray as xr
@@ -21,14 +21,17 @@ RestsOn = Callable[[str, str], bool]
 """Whether the first group was computed from the second, directly or not."""
 
 
-def set_aside_if_nameless(folder: Folder, store_name: str, identity: str) -> None:
-    """Sets the whole store aside if its root, or the group `identity` that says what it is for, is damaged."""
+def set_aside_if_nameless(folder: Folder, store_name: str, identity: Sequence[str]) -> None:
+    """Sets the whole store aside if its root, or one of the groups that say what it is for, is damaged."""
     if store_name not in folder.entries():
         return
     inside = open_folder(folder.url, store_name)
     if format_version(inside) is None:
         cause = f"The {METADATA} of {inside.url} is missing or damaged"
-    elif not (store := RunStore.open(inside.url)).has(identity) or not (cause := _damage(store, identity)):
+    else:
+        store = RunStore.open(inside.url)
+        cause = next(filter(None, (_damage(store, name) for name in identity if store.has(name))), "")
+    if not cause:
         return
     target = _new_place(store_name)
     folder.remove(store_name + PENDING)

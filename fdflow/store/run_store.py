@@ -5,6 +5,7 @@ import os
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from typing import Any
 
 import xarray as xr
 
@@ -15,8 +16,8 @@ from fdflow.store.folders import METADATA, PENDING, Folder, open_folder
 
 STORE_NAME = "store.zarr"
 FORMAT_KEY = "fdflow_format"
-FORMAT_VERSION = 4
-REMEDY = DAMAGE_REMEDY
+FORMAT_VERSION = 5
+_FIRST_FORMAT_KEY = "fdflow_first_format"  # only in a store that was begun in an earlier format
 
 Content = xr.Dataset | Mapping[str, "Content"]
 
@@ -26,6 +27,7 @@ class RunStore(ABC):
 
     url: str
     id: str  # tells a store from an earlier one at the same URL
+    first_format: int = FORMAT_VERSION  # in which it was begun; its earliest groups have that layout
 
     @staticmethod
     def create(url: str | os.PathLike[str]) -> "RunStore":
@@ -45,7 +47,9 @@ class RunStore(ABC):
         if version is None and not folder.entries():
             raise InputError(f"There is no store at {folder.url}. Give the folder that `fdflow plan --out` wrote.")
         if version is None:
-            raise InputError(f"{folder.url} is not an fdflow store, or its {METADATA} is missing or damaged. {REMEDY}")
+            raise InputError(
+                f"{folder.url} is not an fdflow store, or its {METADATA} is missing or damaged. {DAMAGE_REMEDY}"
+            )
         if version > FORMAT_VERSION:
             raise InputError(
                 f"{folder.url} has store format version {version}, which is newer than this fdflow reads "
@@ -117,12 +121,7 @@ def format_version(folder: Folder) -> int | None:
     return version if isinstance(version, int) else None
 
 
-def predates_reflections(folder: Folder) -> bool:
-    """Whether the folder is a store of version 1, whose plans rest on direct paths alone."""
-    return format_version(folder) == 1
-
-
-def _root_attributes(folder: Folder) -> dict[str, object]:
+def _root_attributes(folder: Folder) -> dict[str, Any]:
     try:
         return dict(json.loads(folder.read(METADATA) or b"")["attributes"])
     except (ValueError, LookupError, TypeError):
@@ -143,7 +142,8 @@ class _ZarrStore(RunStore):
     def __init__(self, folder: Folder) -> None:
         self.url = folder.url
         self._folder = folder
-        self.id = str(_root_attributes(folder).get("id"))
+        root = _root_attributes(folder)
+        self.id, self.first_format = str(root.get("id")), root.get(_FIRST_FORMAT_KEY, root[FORMAT_KEY])
 
     def has(self, name: str) -> bool:
         return bool(self._folder.published([name]))
@@ -156,15 +156,19 @@ class _ZarrStore(RunStore):
         groups = _groups(content).items()
         files = {path + key: data for path, group in groups for key, data in encode_group(*group).items()}
         # A worker can outlive its run, and must not write into the store that --overwrite has put in its place.
-        if _root_attributes(self._folder).get("id") != self.id:
+        root = _root_attributes(self._folder)
+        if root.get("id") != self.id:
             raise StoreError(f"The store {self.url} was removed or replaced while it was in use. Plan again.")
+        if root[FORMAT_KEY] < FORMAT_VERSION:  # the release that began it could not read this group, and must say so
+            attrs = {FORMAT_KEY: FORMAT_VERSION, "id": self.id, _FIRST_FORMAT_KEY: self.first_format}
+            self._folder.write(METADATA, encode_group(xr.Dataset(attrs=attrs))[METADATA])
         return self._folder.publish(name, files)
 
     def _load(self, name: str) -> tuple[xr.Dataset, list[str]]:
         try:
             return decode_group(lambda keys: self._folder.read_many([f"{name}/{key}" for key in keys]))
         except DamageError as damage:
-            raise DamagedError(f"The group {name} of {self.url} is damaged: {damage}. {REMEDY}") from damage
+            raise DamagedError(f"The group {name} of {self.url} is damaged: {damage}. {DAMAGE_REMEDY}") from damage
 
 
 class _MemoryStore(RunStore):

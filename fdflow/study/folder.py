@@ -10,9 +10,9 @@ from fdflow.core.errors import InputError
 from fdflow.store.folders import DiskFolder, open_folder
 from fdflow.store.lineage import study_rests_on
 from fdflow.store.lock import hold_lock
-from fdflow.store.recovery import set_aside_damage
+from fdflow.store.recovery import set_aside_damage, set_aside_if_nameless
 from fdflow.store.run_store import RunStore
-from fdflow.study.layout import Study
+from fdflow.study.layout import DESIGN, SCENARIOS, Study
 from fdflow.study.tables import csv_text, summary_text
 
 STORE_NAME = "study.zarr"
@@ -21,8 +21,8 @@ LOCK_NAME = "study.lock"
 
 
 @contextmanager
-def claim_study(location: str, study: Study) -> Iterator[RunStore]:
-    """Locks the folder and gives its store, new or begun for this very study. No one else's file is replaced."""
+def claim_study(location: str, study: Study) -> Iterator[tuple[Study, RunStore]]:
+    """Locks the folder and gives the study as stored, and its store. No one else's file is replaced."""
     folder = open_folder(location)
     if isinstance(folder, DiskFolder) and not _nearest_existing(folder.path).is_dir():
         raise InputError(f"{location} cannot hold a study, because a file is in the way. Choose another --out.")
@@ -31,11 +31,15 @@ def claim_study(location: str, study: Study) -> Iterator[RunStore]:
         raise InputError(f"{location} has {taken[0]}, but is not a study of fdflow's. Choose another --out.")
     with hold_lock(folder.url, LOCK_NAME):
         inside = open_folder(location, STORE_NAME)
+        is_unfinished = not set(OUTPUTS) & set(entries)
+        if inside.entries():
+            RunStore.open(inside.url)  # refuses another program's store, and a newer format
+            if is_unfinished:
+                set_aside_if_nameless(folder, STORE_NAME, (DESIGN, SCENARIOS))
         store = RunStore.open(inside.url) if inside.entries() else RunStore.create(inside.url)
-        if not set(OUTPUTS) & set(entries):  # it is unfinished
+        if is_unfinished:
             set_aside_damage(folder, STORE_NAME, study_rests_on)
-        study.commit(store, location)
-        yield store
+        yield study.commit(store, location), store
 
 
 def write_outputs(location: str, study: Study, result: Mapping[str, xr.Dataset]) -> None:

@@ -1,10 +1,9 @@
 """A study with its files read and its points numbered, and its place in a store."""
 
-import hashlib
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import xarray as xr
@@ -13,18 +12,18 @@ from fdflow.core.errors import InputError
 from fdflow.engine.options import PlanOptions, check_options
 from fdflow.models.choice import model_of
 from fdflow.models.paper.solve import Method
-from fdflow.scenario.checks.physics import before_reflections
-from fdflow.scenario.dataset import scenario_fingerprint, scenario_from_dataset, scenario_to_dataset
+from fdflow.runs.request import UNRECORDED, first_few, note_new_defaults
+from fdflow.scenario.dataset import scenario_from_dataset
 from fdflow.scenario.findings import shown
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.overrides import READING_SECTIONS, apply_overrides
 from fdflow.scenario.settings.keys import names_a_file
-from fdflow.store.folders import open_folder
-from fdflow.store.run_store import RunStore, predates_reflections
+from fdflow.scenario.statement import Statement, compare, stated_dataset
+from fdflow.store.run_store import RunStore
 from fdflow.study.design import Experiment
 
-DESIGN = "design"
+DESIGN, SCENARIOS, RESULT = "design", "scenarios", "result"
 
 
 @dataclass(frozen=True)
@@ -43,22 +42,74 @@ class Study:
     scenario_path: str
     experiments: Sequence[Experiment]
     scenarios: list[Scenario]  # one for each set of files
-    points: list[Point]  # no two alike
-    grids: dict[str, list[int]]  # the point at each place of each experiment's grid
+    statements: list[Statement]  # of each scenario
+    wanted: dict[str, list[Point]]  # at each place of each experiment's grid
+    points: list[Point] = field(init=False, default_factory=list)  # no two alike
+    grids: dict[str, list[int]] = field(init=False, default_factory=dict)  # `wanted`, as positions in `points`
 
-    def commit(self, store: RunStore, location: str) -> None:
-        """Refuses a store that was begun for another study. One that predates reflections goes on without them."""
-        is_earlier = predates_reflections(open_folder(store.url))
-        scenarios = [before_reflections(scenario) if is_earlier else scenario for scenario in self.scenarios]
-        points = json.dumps([asdict(point) for point in self.points])
-        axes = [(axis.name, axis.labels) for experiment in self.experiments for axis in experiment.axes]
-        identity = json.dumps([points, self.grids, axes, [scenario_fingerprint(one) for one in scenarios]])
-        fingerprint = hashlib.sha256(identity.encode()).hexdigest()
-        store.commit(DESIGN, xr.Dataset(attrs={"points": points, "fingerprint": fingerprint}))
-        if store.read(DESIGN).attrs["fingerprint"] != fingerprint:
-            raise InputError(f"{location} holds a study with other inputs, values or options. Choose another --out.")
-        for index, scenario in enumerate(scenarios):
-            store.commit(f"scenarios/{index:04}", scenario_to_dataset(scenario))
+    def __post_init__(self) -> None:
+        numbers: dict[tuple[object, ...], int] = {}
+        for name, wanted in self.wanted.items():
+            for point in wanted:
+                settings, identity = _settle(self.scenarios[point.scenario], point.settings)
+                number = numbers.setdefault((point.scenario, identity, point.method, point.seed), len(numbers))
+                if number == len(self.points):
+                    self.points.append(replace(point, settings=settings))
+                self.grids.setdefault(name, []).append(number)
+
+    def commit(self, store: RunStore, location: str) -> "Study":
+        """Gives this study on the scenarios that the store keeps. Refuses a store that was begun for another."""
+        inputs = [DESIGN, *map(_scenario_name, range(len(self.scenarios)))]
+        study, new_defaults = self._as_stored(store, location)
+        if not all(map(store.has, inputs)):
+            _refuse(location, [UNRECORDED] if set(store.names("")) - {DESIGN, SCENARIOS} else [])
+            store.commit(DESIGN, xr.Dataset(attrs={"points": study._points_json()}))
+            for name, scenario, statement in zip(inputs[1:], self.scenarios, self.statements, strict=True):
+                store.commit(name, stated_dataset(scenario, statement))
+            study, new_defaults = self._as_stored(store, location)  # a commit that an earlier attempt began wins
+        note_new_defaults(location, list(dict.fromkeys(new_defaults)), "choose another --out")
+        return study
+
+    def _as_stored(self, store: RunStore, location: str) -> tuple["Study", list[str]]:
+        scenarios, new_defaults = list(self.scenarios), []
+        for index, statement in enumerate(self.statements):
+            if store.has(name := _scenario_name(index)):
+                scenarios[index], differences, new = compare(
+                    store.read(name), store.first_format, scenarios[index], statement
+                )
+                _refuse(location, differences)
+                new_defaults += [phrase for phrase in new if not self._sweeps(phrase.split()[0])]
+        study = replace(self, scenarios=scenarios)
+        is_other = store.has(DESIGN) and store.read(DESIGN).attrs["points"] != study._points_json()
+        if is_other or (store.has(RESULT) and not all(study._has_grid(store, one) for one in self.experiments)):
+            _refuse(location, ["its swept values or options differ"])
+        return study, new_defaults
+
+    def _sweeps(self, key: str) -> bool:
+        return all(key in point.settings for point in self.points)
+
+    def _points_json(self) -> str:
+        return json.dumps([asdict(point) for point in self.points])
+
+    def _has_grid(self, store: RunStore, experiment: Experiment) -> bool:
+        """Other axes can have the same points, but a result is laid out along its own."""
+        if not store.has(name := f"{RESULT}/{experiment.name}"):
+            return False
+        grid = store.read(name)["point"]
+        axes = [(dimension, tuple(grid[dimension].values)) for dimension in grid.dims]
+        is_same = grid.values.ravel().tolist() == self.grids[experiment.name]
+        return is_same and axes == [(axis.name, axis.labels) for axis in experiment.axes]
+
+
+def _refuse(location: str, differences: Sequence[str]) -> None:
+    if differences:
+        raise InputError(
+            f"{location} holds a study with other inputs ({first_few(differences)}). Choose another --out."
+        )
+
+
+def _scenario_name(index: int) -> str:
+    return f"{SCENARIOS}/{index:04}"
 
 
 def read_points(store: RunStore) -> list[Point]:
@@ -66,16 +117,17 @@ def read_points(store: RunStore) -> list[Point]:
 
 
 def read_point_scenario(store: RunStore, point: Point) -> Scenario:
-    return apply_overrides(scenario_from_dataset(store.read(f"scenarios/{point.scenario:04}")), point.settings)
+    return apply_overrides(scenario_from_dataset(store.read(_scenario_name(point.scenario))), point.settings)
 
 
 def lay_out(
     path: str, experiments: Sequence[Experiment], overrides: Mapping[str, object], options: PlanOptions
 ) -> Study:
     """Reads the files and checks every point's settings, so that bad input stops the study before it begins."""
-    study = Study(path, experiments, [], [], {experiment.name: [] for experiment in experiments})
+    scenarios: list[Scenario] = []
+    statements: list[Statement] = []
+    wanted: dict[str, list[Point]] = {experiment.name: [] for experiment in experiments}
     scenario_numbers: dict[str, int] = {}
-    point_numbers: dict[tuple[object, ...], int] = {}
     for experiment in experiments:
         for settings in experiment.grid():
             method, seed = _solver_options(settings, options)
@@ -85,15 +137,12 @@ def lay_out(
                 if key.split(".")[0] in READING_SECTIONS or names_a_file(key)
             }
             scenario = scenario_numbers.setdefault(repr(files), len(scenario_numbers))
-            if scenario == len(study.scenarios):
-                study.scenarios.append(load_scenario(path, {**overrides, **files}))
-            model_of(study.scenarios[scenario]).check_method(method)
-            settings, identity = _settle(study.scenarios[scenario], settings)
-            number = point_numbers.setdefault((scenario, identity, method, seed), len(point_numbers))
-            if number == len(study.points):
-                study.points.append(Point(scenario, settings, method, seed, options.time_limit_s))
-            study.grids[experiment.name].append(number)
-    return study
+            if scenario == len(scenarios):
+                scenarios.append(load_scenario(path, {**overrides, **files}))
+                statements.append(Statement.of(scenarios[-1], path, [*overrides, *files]))
+            model_of(scenarios[scenario]).check_method(method)
+            wanted[experiment.name].append(Point(scenario, settings, method, seed, options.time_limit_s))
+    return Study(str(path), experiments, scenarios, statements, wanted)
 
 
 def _solver_options(settings: dict[str, Any], options: PlanOptions) -> tuple[Method, int]:

@@ -1,11 +1,11 @@
 """The experiments of the paper's section IV."""
 
 import math
-from importlib.resources import files
 
+from fdflow.scenario.shipped import ShippedPath
 from fdflow.study.design import Axis, Experiment
 
-PAPER_SCENARIO = str(files("fdflow") / "data" / "paper" / "scenario.toml")
+PAPER_SCENARIO = ShippedPath.named("paper/scenario.toml")
 DEMAND = "demand.uplink_mbps+demand.downlink_mbps"
 
 TABLE_III = {8: (12, 6, 360), 15: (24, 6, 1020), 23: (40, 10, 10_200), 30: (120, 10, 30_050)}

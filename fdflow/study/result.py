@@ -13,9 +13,8 @@ from fdflow.models.interface import BOUGHT
 from fdflow.store.run_store import RunStore
 from fdflow.study.design import Experiment
 from fdflow.study.jobs import path_jobs, point_jobs, point_name, share_jobs, shared_name
-from fdflow.study.layout import Study
+from fdflow.study.layout import RESULT, Study
 
-RESULT = "result"
 _SAME_COST = 1.001
 
 

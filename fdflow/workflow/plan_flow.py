@@ -24,10 +24,10 @@ from fdflow.runs.needs import refuse_misfit
 from fdflow.runs.planning import plan_city
 from fdflow.runs.reading import read_run
 from fdflow.runs.report_job import collecting_later, drawn_by_a_worker, is_for_a_worker
-from fdflow.runs.request import with_physics_of
 from fdflow.runs.run_folder import ClaimedRun, claim_run, earlier_status, has_finished
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Scenario
+from fdflow.scenario.statement import Statement
 from fdflow.store.folders import open_folder
 from fdflow.store.run_store import STORE_NAME, RunStore
 from fdflow.workflow.artifacts import ProgressBar, publish_plan
@@ -99,17 +99,18 @@ def run_plan(
         if will_plan := overwrite or not has_finished(earlier_status(run)):
             runtime()  # starts while the files are read, and is known to be reachable before anything is overwritten
         scenario = patiently(str(scenario_path), lambda: load_scenario(scenario_path, overrides))
-        scenario = scenario if overwrite else with_physics_of(run, scenario)
+        statement = Statement.of(scenario, scenario_path, overrides or {})
         if will_plan:
             refuse_misfit(scenario, str(scenario_path), runtime().local_workers or 0)
         previous_store = _open_previous(previous, run) if previous else None
-        with claim_run(run, scenario, options, overwrite=overwrite) as claimed:
+        with claim_run(run, scenario, options, statement=statement, overwrite=overwrite) as claimed:
+            scenario = claimed.scenario
             if claimed.is_finished:
                 watcher.on_note("This run is finished, so there is nothing to do. --overwrite would plan it again.")
                 record = read_run(claimed.store)
                 claimed.write_outputs(record)
                 return record
-            if claimed.store.has("scenario"):
+            if claimed.holds_work:
                 watcher.on_note("Resuming an unfinished run.")
             claimed.update(workers=runtime().local_workers or 1)
             watcher.on_progress(Progress("starting", 0.0))

@@ -22,8 +22,8 @@ from fdflow.store.status import beating
 from fdflow.study.design import parse_value, sweep_experiment
 from fdflow.study.folder import PICTURE_NAME, claim_study, write_outputs
 from fdflow.study.jobs import run_study_job
-from fdflow.study.layout import Study, lay_out
-from fdflow.study.result import RESULT, conduct, read_result
+from fdflow.study.layout import RESULT, Study, lay_out
+from fdflow.study.result import conduct, read_result
 from fdflow.study.tables import label_text, point_table
 from fdflow.workflow.artifacts import png_url, publish
 from fdflow.workflow.dask_jobs import dask_jobs
@@ -68,12 +68,12 @@ _session: ContextVar[_Session] = ContextVar("session")
 
 
 def run_study(
-    study: Study, out: str, watcher: Watcher, *, workers: int | None = None, scheduler: str | None = None
+    asked: Study, out: str, watcher: Watcher, *, workers: int | None = None, scheduler: str | None = None
 ) -> dict[str, xr.Dataset]:
     """Runs the study into the folder or URL `out`, resumes it if unfinished, and only reads it if finished."""
-    for message in dict.fromkeys(notice.message for scenario in study.scenarios for notice in scenario.warnings):
+    for message in dict.fromkeys(notice.message for scenario in asked.scenarios for notice in scenario.warnings):
         watcher.on_warning(message)
-    with claim_study(out, study) as store:
+    with claim_study(out, asked) as (study, store):
         if store.has(RESULT):
             watcher.on_note("This study is finished, so there is nothing to do.")
             write_outputs(out, study, read_result(study, store))

@@ -107,13 +107,13 @@ def test_exports_and_plans_are_written_and_read_by_their_exact_name(location, tm
     run, out = tmp_path_factory.mktemp("run"), f"{location}/{name}"
     shutil.unpack_archive(Path(__file__).with_name("version-4.zip"), run)
     put(f"{location}/{NEIGHBOUR}", run)
-    for kind, file in {"problem": "city.zarr.zip", "csv": "tables", "kml": "city.kml"}.items():
+    for kind, file in {"problem": "city.zarr", "csv": "tables", "kml": "city.kml"}.items():
         assert main(["export", str(run), "--format", kind, "--out", f"{out}/{file}"]) == 0
-    assert open_folder(out).entries() == ["city.kml", "city.zarr.zip", "tables"]
+    assert open_folder(out).entries() == ["city.kml", "city.zarr", "tables"]
     with pytest.raises(InputError, match="cannot be read"):
-        fdflow.verify(f"{out}/city.zarr.zip", f"{out}/plan.json")
+        fdflow.verify(f"{out}/city.zarr", f"{out}/plan.json")
     open_folder(out).write("plan.json", (run / "plan.json").read_bytes())
-    assert fdflow.verify(f"{out}/city.zarr.zip", f"{out}/plan.json") == []
+    assert fdflow.verify(f"{out}/city.zarr", f"{out}/plan.json") == []
 
 
 def test_the_one_name_that_s3fs_would_cut_short_is_refused():
@@ -124,4 +124,4 @@ def test_the_one_name_that_s3fs_would_cut_short_is_refused():
 def test_only_one_module_gets_file_systems_from_fsspec():
     package = Path(fdflow.__file__).parent
     users = [path for path in package.rglob("*.py") if re.search(r"(import|from) (fsspec|s3fs)", path.read_text())]
-    assert {path.name for path in users} - {"problem_file.py"} == {"buckets.py"}
+    assert {path.name for path in users} == {"buckets.py"}

@@ -23,6 +23,7 @@ import pytest
 
 import fdflow
 from fdflow.cli.main import main
+from fdflow.store.run_store import FORMAT_VERSION
 from tests.workflow.commands import Bench
 
 SCENARIO = "city/scenario.toml"
@@ -98,6 +99,8 @@ def test_an_unfinished_run_is_finished_on_what_it_has_stored(release):
     plan = fdflow.plan(SCENARIO, out="unfinished")
     assert plan.status != "partial" and plan.cost < 1.03 * plan_file("finished")["cost"]
     assert before.items() <= groups("unfinished").items()
+    root = json.loads(Path("unfinished/store.zarr/zarr.json").read_text())["attributes"]
+    assert (root["fdflow_format"], root["fdflow_first_format"]) == (FORMAT_VERSION, int(release[0]))
     assert main(["verify", "unfinished"]) == 0
     assert reflects("unfinished") == (release in TOWNS[1:])
 
@@ -106,7 +109,7 @@ def test_an_unfinished_run_is_finished_on_what_it_has_stored(release):
 @pytest.mark.parametrize("run", ["finished", "unfinished"])
 def test_other_physics_is_refused_for_a_run_that_was_begun(release, run):
     before = files(f"{run}/store.zarr")
-    with pytest.raises(fdflow.InputError, match="--overwrite"):
+    with pytest.raises(fdflow.InputError, match=r"propagation\.reflections was [02] and is now 3.*--overwrite"):
         fdflow.plan(fdflow.load_scenario(SCENARIO, {"propagation.reflections": 3}), out=run)
     assert files(f"{run}/store.zarr") == before
 

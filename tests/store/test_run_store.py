@@ -14,7 +14,7 @@ from fdflow.core.errors import InputError
 from fdflow.store import encoding
 from fdflow.store.errors import StoreError
 from fdflow.store.folders import BucketFolder, open_folder
-from fdflow.store.run_store import RunStore
+from fdflow.store.run_store import FORMAT_VERSION, RunStore
 from tests.servers import closed_port, s3_env, using_s3
 
 
@@ -56,7 +56,7 @@ def test_a_group_comes_back_as_it_was_committed(store):
 def test_xarray_reads_the_same_values_as_the_store(store):
     store.commit("clusters/0000", {"problem": sample(), "iterations": xr.Dataset({"cost": ("link", [1.0])})})
     tree = open_tree(store.url)
-    assert tree.attrs["fdflow_format"] == 4
+    assert tree.attrs["fdflow_format"] == FORMAT_VERSION
     xr.testing.assert_equal(tree["clusters/0000/problem"].to_dataset(), sample())
     assert tree["clusters/0000/iterations/cost"].item() == 1
 

@@ -99,7 +99,7 @@ def test_a_study_says_what_survival_costs_and_when_full_duplex_is_bought(tmp_pat
     study = make_study(tmp_path, *sweeps, sites=sites, rules__survive="link", bands__sub6__width_mhz=240)
     monkeypatch.setattr(channels, "trace_block", None)  # no point may trace for itself
     out = tmp_path / "study"
-    with claim_study(str(out), study) as store:
+    with claim_study(str(out), study) as (study, store):
         result = run(study, store)
         write_outputs(str(out), study, result)
     sweep = result["sweep"]

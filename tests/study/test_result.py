@@ -52,7 +52,7 @@ def run(study, store, *, skip=(), ran=None):
 
 def test_a_study_stores_a_labelled_grid_that_xarray_opens_with_its_files_beside_it(town, tmp_path):
     study = make_study(town, (DEMAND, [20, 10]), DUPLEX)
-    with claim_study(str(tmp_path), study) as store:
+    with claim_study(str(tmp_path), study) as (study, store):
         write_outputs(str(tmp_path), study, run(study, store))
     sweep = xr.open_datatree(tmp_path / "study.zarr", engine="zarr", consolidated=False)["result/sweep"].to_dataset()
     assert sweep["cost"].sizes == {DEMAND: 2, "radio.duplex": 2} and not sweep["unserved"].any()
@@ -72,6 +72,7 @@ def test_full_duplex_takes_the_half_duplex_plan_when_its_own_is_dearer(town):
     poor = RunStore.in_memory()
     run(make_study(town, ("radio.duplex", ["half"]), **{"radio.noise_dbm": -70}), poor)
     store = RunStore.in_memory()
+    make_study(town, DUPLEX).commit(store, "here")
     store.commit("points/0000", poor.read("points/0000").assign_attrs(lower_bound=None))  # valid, but far too loud
     sweep = run(make_study(town, DUPLEX), store)["sweep"]
     assert sweep["own_cost"][0] > sweep["cost"][0] == sweep["cost"][1]
@@ -118,10 +119,10 @@ def test_the_papers_experiments_give_figure_3_and_table_iii(town):
 
 def test_an_unfinished_study_sets_only_its_damaged_point_aside(town, tmp_path):
     study = make_study(town, DUPLEX)
-    with claim_study(str(tmp_path), study) as store:
+    with claim_study(str(tmp_path), study) as (study, store):
         costs = run(study, store)["sweep"]["cost"]
     (tmp_path / "study.zarr/points/0001/zarr.json").write_text("{")
-    with claim_study(str(tmp_path), study) as store:
+    with claim_study(str(tmp_path), study) as (study, store):
         assert run(study, store)["sweep"]["cost"].equals(costs)
     assert [path.name for path in tmp_path.glob("study.zarr.damaged/*/points/*")] == ["0001"]
 

@@ -1,6 +1,4 @@
-"""Doubts about the reflections that a scenario asks for, and the physics of runs that were stored without them."""
-
-from dataclasses import replace
+"""Doubts about the reflections that a scenario asks for."""
 
 from fdflow.physics.materials import MATERIALS
 from fdflow.scenario.findings import Findings
@@ -26,12 +24,3 @@ def doubt_reflections(scenario: Scenario, findings: Findings) -> None:
             "rasters block reflected paths, but have no walls or roofs to make any: only level ground at the lowest "
             "elevation reflects, so interference is understated in a town. Name input.buildings too, or input.paths"
         )
-
-
-def before_reflections(scenario: Scenario) -> Scenario:
-    """What the scenario meant when stores had version 1: no reflections, unless it asks for them by name."""
-    settings = scenario.settings
-    if "reflections" in settings.propagation.model_fields_set:
-        return scenario
-    direct_alone = settings.propagation.model_copy(update={"reflections": 0})
-    return replace(scenario, settings=settings.model_copy(update={"propagation": direct_alone}))
