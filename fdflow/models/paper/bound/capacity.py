@@ -1,4 +1,4 @@
-"""The most that a link can carry when nothing disturbs it."""
+"""The most that a link can carry without interference."""
 
 import math
 
@@ -70,9 +70,9 @@ class LinkCapacity:
         if network.is_access.any() and 0 < n_cells * network.n_links <= _MAX_ACCESS_ENTRIES:
             gain = network.access_block(np.arange(n_cells), np.arange(network.n_links)).astype(np.float64)
             for subchannel in np.flatnonzero(network.is_access):
-                heard = gain[:, :, min(subchannel, gain.shape[2] - 1)]
+                cell_gain = gain[:, :, min(subchannel, gain.shape[2] - 1)]
                 allowed_w = MARGIN * network.access_limit_w[:, subchannel, None]
-                most_w = np.divide(allowed_w, heard, out=np.full(heard.shape, np.inf), where=heard > 0)
+                most_w = np.divide(allowed_w, cell_gain, out=np.full(cell_gain.shape, np.inf), where=cell_gain > 0)
                 limit_w[:, subchannel] = np.minimum(self.budget_w, most_w.min(axis=0))
         return limit_w[:, network.is_access]
 

@@ -35,7 +35,7 @@ def raise_by_covers(borders: Borders, budget: Budget) -> Iterator[float]:
         if stalled == COVERS.patience or not 0 < nonzeros <= COVERS.most_nonzeros:
             return
         options = {"maxiter": COVERS.most_pivots, "time_limit": max(0, budget.seconds_left)}
-        ones = np.ones(borders.task.n_items)
+        ones = np.ones(borders.instance.n_items)
         solved = linprog(ones, -covers.items, -covers.least, bounds=(0, 1), method="highs-ds", options=options)
         if not solved.success:
             return
@@ -57,7 +57,7 @@ def _dual_value(covers: Covers, prices: Floats) -> float:
 
 def _broken_covers(borders: Borders, bought: Floats) -> Covers:
     """Separation: tries the components of the solution, which finds rings that miss the roots or are too long."""
-    use = np.append(bought, 0.0)[borders.task.item] + borders.has_free_capacity
+    use = np.append(bought, 0.0)[borders.instance.item] + borders.has_free_capacity
     groupings = (
         borders.sets_joined_by(use > level, kind) for level in COVERS.bought_above for kind in ("weak", "strong")
     )

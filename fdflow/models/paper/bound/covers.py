@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.graphs import site_graph
-from fdflow.models.paper.bound.task import FREE, Task
+from fdflow.models.paper.bound.instance import FREE, Instance
 from fdflow.models.paper.reach import DOWN, UP
 
 NO_SET = -1
@@ -28,28 +28,28 @@ class Covers(NamedTuple):
 
 
 class Borders:
-    """The covers of one task on a given number of paid subchannels."""
+    """The covers of one instance on a given number of paid subchannels."""
 
-    def __init__(self, task: Task, n_paid: int) -> None:
-        self.task = task
-        radio_mbps, is_free = task.radio_mbps(n_paid), task.item == FREE
-        self._free_mbps = task.network.wired_mbps + radio_mbps * is_free
+    def __init__(self, instance: Instance, n_paid: int) -> None:
+        self.instance = instance
+        radio_mbps, is_free = instance.radio_mbps(n_paid), instance.item == FREE
+        self._free_mbps = instance.network.wired_mbps + radio_mbps * is_free
         self._bought_mbps = radio_mbps * ~is_free
         self.has_free_capacity: Bools = self._free_mbps > 0
-        each_site = np.where(task.network.is_root, NO_SET, np.arange(task.network.n_sites))
-        districts = self.sets_joined_by(task.carries[UP] | task.carries[DOWN])
+        each_site = np.where(instance.network.is_root, NO_SET, np.arange(instance.network.n_sites))
+        components = self.sets_joined_by(instance.carries[UP] | instance.carries[DOWN])
         self._at_sites = [self.around(each_site, direction) for direction in (UP, DOWN)]
-        self._at_roots = [self.around(districts, direction) for direction in (UP, DOWN)]
+        self._at_roots = [self.around(components, direction) for direction in (UP, DOWN)]
 
     def basic(self) -> Covers:
-        """Around each site, and around each district that is joined to the others only through roots."""
+        """Around each site, and around each component that is joined to the others only through roots."""
         return Covers.stack(self._at_sites + self._at_roots)
 
     def fewest_items(self) -> float:
         """The best of the counting arguments."""
         if np.isinf(self.basic().least).any():
             return math.inf
-        if self.task.network.prices.link_pricing == "pair":
+        if self.instance.network.prices.link_pricing == "pair":
             return max(self._items_to_connect(), *(covers.least.sum() for covers in self._at_roots))
         # Links out of sites carry uplink and links out of roots downlink, so the two sums share no link.
         by_ends = (
@@ -60,42 +60,43 @@ class Borders:
 
     def sets_joined_by(self, links: Bools, connection: str = "weak") -> Ints:
         """A label for each site: the components of these links once the roots are taken out."""
-        network = self.task.network
+        network = self.instance.network
         links = links & ~network.is_root[network.link_from] & ~network.is_root[network.link_to]
         graph = site_graph(network.n_sites, network.link_from[links], network.link_to[links])
         return np.where(network.is_root, NO_SET, connected_components(graph, connection=connection)[1])
 
     def around(self, labels: Ints, direction: int) -> Covers:
         """The traffic of each set of sites crosses its border, on what is free and on links that are bought."""
-        task, ends = self.task, self.task.directions[direction]
+        instance, ends = self.instance, self.instance.directions[direction]
         n_sets, inside = int(labels.max(initial=NO_SET)) + 1, labels != NO_SET
         own, other = labels[ends.outer], labels[ends.inner]
-        crossing = np.flatnonzero(task.carries[direction] & (own != other) & (own != NO_SET))
-        limit_mbps = np.where(task.network.is_root, ends.fibre_mbps, np.inf)[ends.inner]
+        crossing = np.flatnonzero(instance.carries[direction] & (own != other) & (own != NO_SET))
+        limit_mbps = np.where(instance.network.is_root, ends.fibre_mbps, np.inf)[ends.inner]
         demand_mbps = np.bincount(labels[inside], ends.demand_mbps[inside], n_sets)
         short_mbps = demand_mbps - np.bincount(own[crossing], np.minimum(self._free_mbps, limit_mbps)[crossing], n_sets)
         short = short_mbps > _ROUNDING * demand_mbps
         offered = crossing[short[own[crossing]] & (self._bought_mbps[crossing] > 0)]
         rows = (np.cumsum(short) - 1)[own[offered]]
-        items = csr_array((np.ones(len(rows)), (rows, task.item[offered])), shape=(int(short.sum()), task.n_items))
+        shape = int(short.sum()), instance.n_items
+        items = csr_array((np.ones(len(rows)), (rows, instance.item[offered])), shape=shape)
         shares = np.minimum(self._bought_mbps, limit_mbps)[offered] / short_mbps[own[offered]]
         return Covers(items, _fewest_to_fill(rows, shares.clip(max=1), items.shape[0]))
 
     def _items_to_connect(self) -> float:
         """One item joins at most two of the groups that free links leave, and each group with demand needs a root."""
-        network, free = self.task.network, self.has_free_capacity
+        network, free = self.instance.network, self.has_free_capacity
         graph = site_graph(network.n_sites, network.link_from[free], network.link_to[free])
         group = connected_components(graph, directed=False)[1]
-        has_demand = sum(direction.demand_mbps for direction in self.task.directions) > 0
+        has_demand = sum(direction.demand_mbps for direction in self.instance.directions) > 0
         return float(len(np.setdiff1d(group[has_demand], group[network.is_root])))
 
     def _items_for_hop_limit(self) -> float:
         """A tree of shortest uplink paths has a leaf for every `max_hops` sites, and a leaf needs a link into it."""
-        max_hops = self.task.network.rules.max_hops
+        max_hops = self.instance.network.rules.max_hops
         if math.isinf(max_hops):
             return 0.0
-        up, down = (direction.demand_mbps > 0 for direction in self.task.directions)
-        n_free = (self.has_free_capacity & (self.task.carries[UP] | self.task.carries[DOWN])).sum()
+        up, down = (direction.demand_mbps > 0 for direction in self.instance.directions)
+        n_free = (self.has_free_capacity & (self.instance.carries[UP] | self.instance.carries[DOWN])).sum()
         return float((up & down).sum() + math.ceil(max(up.sum(), down.sum()) / max(1, max_hops)) - n_free)
 
 

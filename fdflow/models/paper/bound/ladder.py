@@ -11,10 +11,10 @@ from fdflow.core.budget import Budget
 from fdflow.core.plans import OPTIMAL_GAP
 from fdflow.models.paper.bound.cover_lp import raise_by_covers
 from fdflow.models.paper.bound.covers import Borders
+from fdflow.models.paper.bound.instance import Instance
 from fdflow.models.paper.bound.refutation import Refutation, Verdict
 from fdflow.models.paper.bound.relaxation import Relaxation
 from fdflow.models.paper.bound.sharing import PairLimits
-from fdflow.models.paper.bound.task import Task
 
 
 @dataclass(frozen=True)
@@ -36,19 +36,19 @@ LADDER = LadderParams()
 
 
 class Ladder:
-    def __init__(self, task: Task, budget: Budget) -> None:
-        self._task, self._budget = task, budget
+    def __init__(self, instance: Instance, budget: Budget) -> None:
+        self._instance, self._budget = instance, budget
         self._work_left = budget.effort * LADDER.work_per_effort
         # Indexed by the number of paid subchannels
-        self._items = np.zeros(task.n_paid + 1)
-        self._costs = np.zeros(task.n_paid + 1)
+        self._items = np.zeros(instance.n_paid + 1)
+        self._costs = np.zeros(instance.n_paid + 1)
 
     def climb(self, upper_cost: float) -> float:
         """The best bound within the budget. It stops once a plan at `upper_cost` is optimal."""
-        counts = range(self._task.n_paid, -1, -1)
+        counts = range(self._instance.n_paid, -1, -1)
         steps = {n_paid: self._steps(n_paid) for n_paid in counts}
         # What holds with every subchannel holds with fewer, so even a past deadline gets this much.
-        next(steps[self._task.n_paid])
+        next(steps[self._instance.n_paid])
         while True:
             lowest = min(counts, key=self._bound)
             proven = self._bound(lowest)
@@ -58,42 +58,42 @@ class Ladder:
                 return min(map(self._bound, counts))
 
     def _bound(self, n_paid: int) -> float:
-        return float(max(self._task.cost(n_paid, self._items[n_paid]), self._costs[n_paid]))
+        return float(max(self._instance.cost(n_paid, self._items[n_paid]), self._costs[n_paid]))
 
     def _prove_items(self, n_paid: int, n_items: float) -> None:
         self._items[: n_paid + 1] = self._items[: n_paid + 1].clip(min=n_items)
 
     @cached_property
     def _pairs(self) -> PairLimits:
-        return PairLimits(self._task)
+        return PairLimits(self._instance)
 
     def _steps(self, n_paid: int) -> Iterator[bool]:
-        """From the cheapest argument to the dearest, pausing after each slice of work."""
-        task = self._task
-        borders = Borders(task, n_paid)
-        self._prove_items(n_paid, borders.fewest_items() if task.keeps_pins(n_paid) else math.inf)
+        """From the quickest argument to the slowest, pausing after each slice of work."""
+        instance = self._instance
+        borders = Borders(instance, n_paid)
+        self._prove_items(n_paid, borders.fewest_items() if instance.keeps_pins(n_paid) else math.inf)
         yield True
-        counts_directions = task.network.prices.link_pricing == "direction"
-        if counts_directions and task.network.prices.link > 0:
+        counts_directions = instance.network.prices.link_pricing == "direction"
+        if counts_directions and instance.network.prices.link > 0:
             for n_items in raise_by_covers(borders, self._budget):
                 self._prove_items(n_paid, n_items)
                 yield True
-        if not 0 < len(task.links) <= LADDER.most_searched_links:
+        if not 0 < len(instance.links) <= LADDER.most_searched_links:
             return
-        power_cost = task.likely_power_cost(n_paid)
-        if counts_directions and power_cost < task.network.prices.link:
+        power_cost = instance.likely_power_cost(n_paid)
+        if counts_directions and power_cost < instance.network.prices.link:
             yield from self._refute(n_paid)
             power_matters = power_cost > LADDER.negligible_power * self._bound(n_paid)
-            if not (power_matters or task.has_fibre_limit):
+            if not (power_matters or instance.has_fibre_limit):
                 return
         yield from self._relax(borders, n_paid, max(self._bound(n_paid), power_cost) or 1.0)
 
     def _refute(self, n_paid: int) -> Iterator[bool]:
         """Refutes K items, then K + 1, until it fails. A proof for more subchannels may raise K meanwhile."""
-        case_work = max(LADDER.least_case_work, len(self._task.links))
+        case_work = max(LADDER.least_case_work, len(self._instance.links))
         while True:
             n_items = self._items[n_paid]
-            refutation = Refutation(self._task, self._pairs, n_paid, int(n_items))
+            refutation = Refutation(self._instance, self._pairs, n_paid, int(n_items))
             self._work_left -= LADDER.slice_work
             while self._items[n_paid] == n_items:
                 verdict = refutation.advance(LADDER.slice_work // case_work)
@@ -101,13 +101,13 @@ class Ladder:
                 if verdict is Verdict.NOT_REFUTED:
                     return
                 if verdict is Verdict.IMPOSSIBLE:
-                    self._prove_items(n_paid, n_items + 1 if n_items < self._task.n_items else math.inf)
+                    self._prove_items(n_paid, n_items + 1 if n_items < self._instance.n_items else math.inf)
                 yield True
 
     def _relax(self, borders: Borders, n_paid: int, cost_scale: float) -> Iterator[bool]:
         relaxation = Relaxation(borders, self._pairs, n_paid, self._items[n_paid], cost_scale)
-        self._work_left -= LADDER.milp_start_cases * len(self._task.links)
+        self._work_left -= LADDER.milp_start_cases * len(self._instance.links)
         for cost in relaxation.bounds(LADDER.milp_slice_nodes, self._budget):
             self._costs[n_paid] = max(self._costs[n_paid], cost)
-            self._work_left -= LADDER.milp_slice_nodes * LADDER.milp_node_cases * len(self._task.links)
+            self._work_left -= LADDER.milp_slice_nodes * LADDER.milp_node_cases * len(self._instance.links)
             yield True

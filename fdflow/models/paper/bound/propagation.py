@@ -27,7 +27,7 @@ class Box(NamedTuple):
 
 
 class FlowGraph(NamedTuple):
-    """The task's links and what they can carry, which no case changes."""
+    """The instance's links and what they can carry, which no case changes."""
 
     ends: Ints  # (side, link) the node that has this link on that side
     offsets: Ints  # (side, node + 1) into `incident`
@@ -138,7 +138,7 @@ def _fit_side(
 
 @kernel
 def _limit_items(graph: FlowGraph, box: Box, most_items: int) -> bool:
-    """What nodes lack on one side adds up, as a link has one end there. If it takes all items, others get none."""
+    """The links needed on one side of the nodes add up. If they take all items, no other node gets a link."""
     n_links = len(box.radio)
     items_left = most_items
     for link in range(n_links):
@@ -163,12 +163,12 @@ def _limit_items(graph: FlowGraph, box: Box, most_items: int) -> bool:
 
 @kernel
 def _share_spectrum(graph: FlowGraph, box: Box) -> bool:
-    """A link's least load limits each other link, by their joint limit. Nor does one kind of traffic run both ways."""
+    """A link's least load limits each other link, by their joint limit. It also bars its kind from the reverse."""
     for link in range(len(box.radio)):
         back = graph.reverse[link]
         for kind in range(BOTH if back >= 0 else 0):
-            circles = box.low_mbps[kind, link] > graph.least_step_mbps and box.high_mbps[kind, back] > 0
-            if circles and not restrict(graph, box, back, kind, 0.0, 0.0):
+            forms_loop = box.low_mbps[kind, link] > graph.least_step_mbps and box.high_mbps[kind, back] > 0
+            if forms_loop and not restrict(graph, box, back, kind, 0.0, 0.0):
                 return False
         load = box.low_mbps[BOTH, link] - graph.wired_mbps[link]
         if load > box.propagated_mbps[link] + graph.least_step_mbps:

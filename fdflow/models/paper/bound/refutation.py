@@ -6,6 +6,7 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.jit import entry_point, inlined, kernel
+from fdflow.models.paper.bound.instance import FREE, Instance
 from fdflow.models.paper.bound.propagation import (
     BOTH,
     IN,
@@ -21,7 +22,6 @@ from fdflow.models.paper.bound.propagation import (
     side_total,
 )
 from fdflow.models.paper.bound.sharing import PairLimits
-from fdflow.models.paper.bound.task import FREE, Task
 
 _SPARE_DEPTH = 200  # for splitting ranges, beside one level for each link
 _MAX_CONFINED_SUBCHANNELS = 16  # with more, whole subchannels are too fine a grain to pay for their tables
@@ -36,17 +36,17 @@ class Verdict(IntEnum):
 class Refutation:
     """A depth-first search that can be run in slices. It counts each direction as a link of its own."""
 
-    def __init__(self, task: Task, pairs: PairLimits, n_paid: int, n_items: int) -> None:
-        links = task.links
-        self._graph = _build_graph(task, links, pairs, n_paid)
+    def __init__(self, instance: Instance, pairs: PairLimits, n_paid: int, n_items: int) -> None:
+        links = instance.links
+        self._graph = _build_graph(instance, links, pairs, n_paid)
         self._most_items = n_items
         self._stack = _new_stack(len(links) + _SPARE_DEPTH, len(links))
         self._depth = self.last_cases = 0
         box = _box_at(self._stack, 0)
-        box.high_mbps[BOTH] = task.radio_mbps(n_paid)[links] + self._graph.wired_mbps
-        for kind, (direction, carries) in enumerate(zip(task.directions, task.carries, strict=True)):
+        box.high_mbps[BOTH] = instance.radio_mbps(n_paid)[links] + self._graph.wired_mbps
+        for kind, (direction, carries) in enumerate(zip(instance.directions, instance.carries, strict=True)):
             room_mbps = np.where(
-                task.network.is_root, direction.fibre_mbps, direction.demand_mbps.sum() - direction.demand_mbps
+                instance.network.is_root, direction.fibre_mbps, direction.demand_mbps.sum() - direction.demand_mbps
             )
             box.high_mbps[kind] = np.minimum(
                 box.high_mbps[BOTH], np.where(carries, room_mbps[direction.inner], 0)[links]
@@ -89,23 +89,23 @@ def _copy_box(source: Box, target: Box) -> None:
             target.high_mbps[kind, link] = source.high_mbps[kind, link]
 
 
-def _build_graph(task: Task, links: Ints, pairs: PairLimits, n_paid: int) -> FlowGraph:
-    network = task.network
+def _build_graph(instance: Instance, links: Ints, pairs: PairLimits, n_paid: int) -> FlowGraph:
+    network = instance.network
     node = np.where(network.is_root, 0, np.cumsum(~network.is_root))
     n_nodes = int(node.max()) + 1
     ends = np.array([node[network.link_from[links]], node[network.link_to[links]]], np.int64)
     incident = np.argsort(ends, axis=1, kind="stable")
     offsets = np.array([np.searchsorted(np.sort(side), np.arange(n_nodes + 1)) for side in ends], np.int64)
-    up, down = (np.bincount(node, direction.demand_mbps, n_nodes) for direction in task.directions)
+    up, down = (np.bincount(node, direction.demand_mbps, n_nodes) for direction in instance.directions)
     step_mbps = 0.01 * (up + down).sum() / max(1, np.count_nonzero(up + down))
     up[0], down[0] = -up.sum(), -down.sum()
     position = np.full(network.n_links + 1, -1)  # the last entry maps "no link" to itself
     position[links] = np.arange(len(links))
-    n_in_use = n_paid + task.n_access
+    n_in_use = n_paid + instance.n_access
     layers = range(n_in_use + 1 if network.duplex == "half" and n_in_use <= _MAX_CONFINED_SUBCHANNELS else 0)
     confined_mbps = np.zeros((len(layers), len(links), len(links)))
     for count in layers:
-        confined_mbps[count] = _symmetric(pairs.with_any(count), task.capacity.with_any(count)[links])
+        confined_mbps[count] = _symmetric(pairs.with_any(count), instance.capacity.with_any(count)[links])
     in_series = _symmetric(pairs.in_series, np.zeros(len(links))) > 0
     return FlowGraph(
         ends=ends,
@@ -114,7 +114,7 @@ def _build_graph(task: Task, links: Ints, pairs: PairLimits, n_paid: int) -> Flo
         reverse=position[network.reverse_link[links]],
         supply_mbps=np.array([up, -down, up - down]),
         wired_mbps=network.wired_mbps[links].astype(np.float64),
-        for_sale=task.item[links] != FREE,
+        for_sale=instance.item[links] != FREE,
         joint_mbps=_symmetric(pairs.with_paid(n_paid), np.full(len(links), np.inf)),
         confined_mbps=confined_mbps,
         in_series=-np.sort(-np.where(in_series, np.arange(len(links)), -1), axis=1),

@@ -10,8 +10,8 @@ from fdflow.core.discards import discard
 from fdflow.core.program import ALL, Program, Terms
 from fdflow.core.scip import Limits, Solver, Strategy
 from fdflow.models.paper.bound.covers import Borders
+from fdflow.models.paper.bound.instance import FREE
 from fdflow.models.paper.bound.sharing import PairLimits
-from fdflow.models.paper.bound.task import FREE
 from fdflow.models.paper.reach import DOWN, UP
 
 _TANGENT_ROWS = 1200  # shared among the links; more tighten the power curves but slow every node
@@ -23,20 +23,21 @@ class Relaxation:
     """For one number of paid subchannels. Traffic and cost are scaled to be near one."""
 
     def __init__(self, borders: Borders, pairs: PairLimits, n_paid: int, fewest_items: float, cost_scale: float):
-        self._task = task = borders.task
+        self._instance = instance = borders.instance
         self._n_paid, self._cost_scale = n_paid, cost_scale
-        self._unit_mbps = max(float(direction.demand_mbps.max()) for direction in task.directions)
-        self._most = task.radio_mbps(n_paid) / self._unit_mbps
+        self._unit_mbps = max(float(direction.demand_mbps.max()) for direction in instance.directions)
+        self._most = instance.radio_mbps(n_paid) / self._unit_mbps
         self._program = program = Program()
-        self._bought = program.add_binaries(np.zeros(task.n_items, bool), cost=task.network.prices.link / cost_scale)
-        self._radio = np.zeros(task.network.n_links, np.int64)  # the column of each usable link's radio traffic
-        self._radio[task.links] = program.add_continuous(len(task.links), upper=self._most[task.links])
+        link_price = instance.network.prices.link / cost_scale
+        self._bought = program.add_binaries(np.zeros(instance.n_items, bool), cost=link_price)
+        self._radio = np.zeros(instance.network.n_links, np.int64)  # the column of each usable link's radio traffic
+        self._radio[instance.links] = program.add_continuous(len(instance.links), upper=self._most[instance.links])
         if fewest_items > 0:
             program.add_rows("count", [0], (np.zeros(1, np.int64), 1, self._bought), lower=fewest_items)
         self._add_capacities([self._add_flows(direction) for direction in (UP, DOWN)])
         self._add_covers(borders)
         self._add_pairs(pairs)
-        if task.network.prices.power_per_w > 0:
+        if instance.network.prices.power_per_w > 0:
             self._add_power()
 
     def bounds(self, n_nodes: int, budget: Budget) -> Iterator[float]:
@@ -45,15 +46,15 @@ class Relaxation:
         solver = Solver(program.relaxed(), program.columns.priority, _STRATEGY, limits, program.row_names)
         while solver.optimise():
             variable_cost = max(0, solver.dual_bound(absolute_error=_SOLVER_ERROR)) * self._cost_scale
-            yield self._task.cost(self._n_paid, 0) + variable_cost
+            yield self._instance.cost(self._n_paid, 0) + variable_cost
             if not solver.stopped_at_node_limit:
                 return
         discard("bound", "SCIP failed on the relaxation")  # the bounds so far still stand
 
     def _add_flows(self, index: int) -> tuple[Ints, Ints]:
         """C7 to C10 and each root's fibre, in one direction. Returns the links that carry it, and their columns."""
-        direction, links = self._task.directions[index], np.flatnonzero(self._task.carries[index])
-        flow, is_root = self._program.add_continuous(len(links)), self._task.network.is_root
+        direction, links = self._instance.directions[index], np.flatnonzero(self._instance.carries[index])
+        flow, is_root = self._program.add_continuous(len(links)), self._instance.network.is_root
         sites = np.flatnonzero(~is_root | np.isfinite(direction.fibre_mbps))
         outer, inner = direction.outer[links], direction.inner[links]
         arrives = np.isin(inner, sites)
@@ -66,17 +67,17 @@ class Relaxation:
 
     def _add_capacities(self, flows: list[tuple[Ints, Ints]]) -> None:
         """C6 without interference: traffic beyond a link's wire needs its radio, and the radio needs its item."""
-        for link in self._task.links.tolist():
+        for link in self._instance.links.tolist():
             load = np.concatenate([columns[links == link] for links, columns in flows])
             terms = (np.zeros(1, np.int64), 1, load), (ALL, -1, self._radio[link])
-            wired = self._task.network.wired_mbps[link] / self._unit_mbps
+            wired = self._instance.network.wired_mbps[link] / self._unit_mbps
             self._program.add_rows("load", [link], *terms, upper=wired)
             on, constant = self._if_on(link, self._most[[link]])
             self._program.add_rows("radio", [link], (ALL, 1, self._radio[link]), *on, upper=constant)
 
     def _if_on(self, link: int, amounts: Floats) -> tuple[list[Terms], Floats]:
         """Right-hand sides that count only if the link is on: as terms for the left, or constants if it is free."""
-        item = self._task.item[link]
+        item = self._instance.item[link]
         return ([], amounts) if item == FREE else ([(ALL, -amounts, self._bought[item])], np.zeros(len(amounts)))
 
     def _add_covers(self, borders: Borders) -> None:
@@ -92,13 +93,13 @@ class Relaxation:
         self._program.add_rows("pair", binds, (ALL, 1, first), (ALL, 1, second), upper=joint[binds])
 
     def _add_power(self) -> None:
-        """Tangents to the convex power of an undisturbed link, as perspective cuts on the link's binary."""
-        task = self._task
-        n_subchannels, price = self._n_paid + task.n_access, task.network.prices.power_per_w / self._cost_scale
-        shares = np.linspace(0, 1, int(np.clip(_TANGENT_ROWS // len(task.links), 4, 100)))
-        for link in task.links[self._most[task.links] != 0].tolist():
+        """Tangents to the convex power of a link without interference, as perspective cuts on its binary."""
+        instance = self._instance
+        n_subchannels, price = self._n_paid + instance.n_access, instance.network.prices.power_per_w / self._cost_scale
+        shares = np.linspace(0, 1, int(np.clip(_TANGENT_ROWS // len(instance.links), 4, 100)))
+        for link in instance.links[self._most[instance.links] != 0].tolist():
             loads = shares * self._most[link]
-            power_w, slope = task.capacity.least_power_w(link, loads * self._unit_mbps, n_subchannels)
+            power_w, slope = instance.capacity.least_power_w(link, loads * self._unit_mbps, n_subchannels)
             costs, slopes = price * power_w, price * slope * self._unit_mbps
             at = np.flatnonzero(_well_scaled(slopes))
             on, constant = self._if_on(link, costs[at] - slopes[at] * loads[at])

@@ -7,7 +7,7 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Floats
 from fdflow.models.paper.bound.capacity import MARGIN, top_sinr
-from fdflow.models.paper.bound.task import Task
+from fdflow.models.paper.bound.instance import Instance
 
 # Shares of a link's power budget on one subchannel, and prices of that share in nats.
 _SHARES = np.concatenate([[0.0], 2 ** np.arange(-9, -5, 0.5), 2 ** np.linspace(-5, 0, 41)])
@@ -15,13 +15,13 @@ _SHARE_PRICES = np.concatenate([[0.0], 2 ** np.arange(-2, 6.1, 0.5)])
 
 
 class PairLimits:
-    """Limits on the sum of the radio rates of the links `first[i]` and `second[i]`, for all pairs of a task's links."""
+    """Limits on the sum of the radio rates of the links `first[i]` and `second[i]`, for all pairs of usable links."""
 
-    def __init__(self, task: Task) -> None:
-        network, budget_w = task.network, task.capacity.budget_w
-        self._task = task
-        self._rows, self._columns = np.triu_indices(len(task.links), 1)
-        self.first, self.second = first, second = task.links[self._rows], task.links[self._columns]
+    def __init__(self, instance: Instance) -> None:
+        network, budget_w = instance.network, instance.capacity.budget_w
+        self._instance = instance
+        self._rows, self._columns = np.triu_indices(len(instance.links), 1)
+        self.first, self.second = first, second = instance.links[self._rows], instance.links[self._columns]
         sender, receiver = network.link_from, network.link_to
         same_sender = sender[first] == sender[second]
         self.in_series: Bools = (sender[first] == receiver[second]) | (sender[second] == receiver[first])
@@ -32,26 +32,26 @@ class PairLimits:
         self._total_share = np.where(same_sender, np.minimum(site_share, 2), 2)
         self._paid_lagrangian = self._lagrangian(~network.is_access, budget_w)
         self._access_lagrangian = self._lagrangian(
-            network.is_access, task.capacity.access_power_w.max(axis=1, initial=0)
+            network.is_access, instance.capacity.access_power_w.max(axis=1, initial=0)
         )
 
     def with_paid(self, n_paid: int) -> Floats:
         """Mbit/s of each pair on `n_paid` paid subchannels and all access subchannels."""
-        return self._mbps(n_paid * self._paid_lagrangian + self._task.n_access * self._access_lagrangian)
+        return self._mbps(n_paid * self._paid_lagrangian + self._instance.n_access * self._access_lagrangian)
 
     def with_any(self, n_subchannels: int) -> Floats:
         return self._mbps(n_subchannels * np.maximum(self._paid_lagrangian, self._access_lagrangian))
 
     def _mbps(self, lagrangian: Floats) -> Floats:
         nats = (lagrangian + _SHARE_PRICES[:, None] * self._total_share).min(axis=0)
-        return np.asarray(self._task.network.rate.subchannel_mhz * nats / math.log(2))
+        return np.asarray(self._instance.network.rate.subchannel_mhz * nats / math.log(2))
 
     def _lagrangian(self, subchannels: Bools, limit_w: Floats) -> Floats:
         """The maximum of rate less priced power on one of these subchannels: (price, pair)."""
         lagrangian = np.zeros((len(_SHARE_PRICES), len(self.first)))
         if not subchannels.any():
             return lagrangian
-        network, capacity, links = self._task.network, self._task.capacity, self._task.links
+        network, capacity, links = self._instance.network, self._instance.capacity, self._instance.links
         snr_per_w = capacity.gain_per_w[:, subchannels].max(axis=1)
         crosstalk = network.interference_block(links, links) / network.noise_w[links, None]
         inr_per_w = crosstalk[:, :, subchannels].min(axis=2)

@@ -46,7 +46,7 @@ def access_interference(v: Variables) -> None:
     for subchannel in np.flatnonzero(problem.is_access).tolist():
         slots = np.flatnonzero(region.subchannel == subchannel)
         limit_w = problem.access_limit_w[:, subchannel]
-        cells = np.flatnonzero(limit_w > 0)  # the region has no slot that a cell with a limit of zero would hear
+        cells = np.flatnonzero(limit_w > 0)  # the region has no slot that reaches a cell with a limit of zero
         gain = on_subchannel(problem.access_gain, subchannel)[np.ix_(cells, region.link[slots])]
         terms = (np.arange(len(cells))[:, None], gain * region.unit_w[slots] / limit_w[cells, None], v.power[slots])
         v.program.add_rows("C5", [f"{cell},{subchannel}" for cell in cells], terms, upper=1)
@@ -97,13 +97,13 @@ def subchannel_order(v: Variables) -> None:
             region.link[slots],
             region.unit_w[slots],
             region.sinr[slots],
-            region.disturbance_w[slots],
+            region.interference_noise_w[slots],
         ].tobytes()
-        if (before := last_alike.get(traits)) is not None and _guide_allows(v, before, subchannel):
+        if (before := last_alike.get(traits)) is not None and _warm_start_allows(v, before, subchannel):
             terms = ((ALL, 1, v.subchannel_on[before]), (ALL, -1, v.subchannel_on[subchannel]))
             v.program.add_rows("subchannel_order", [subchannel], *terms, lower=0)
         last_alike[traits] = subchannel
 
 
-def _guide_allows(v: Variables, before: int, after: int) -> bool:
-    return bool(v.guide.power_w[:, before].any() or not v.guide.power_w[:, after].any())
+def _warm_start_allows(v: Variables, before: int, after: int) -> bool:
+    return bool(v.warm_start.power_w[:, before].any() or not v.warm_start.power_w[:, after].any())

@@ -52,12 +52,12 @@ class Descent:
         return solve_at_held_power(self.problem, region, point, Goal(self.wanted, in_part), limits)
 
     def step(
-        self, point: Point, radius: float = DESCENT.radius, spare: Bools | None = None, *, in_part: bool = False
+        self, point: Point, radius: float = DESCENT.radius, extra_slots: Bools | None = None, *, in_part: bool = False
     ) -> Point | None:
         """One solve of (11) around the point."""
         if self.limits.budget.is_out_of_time:
             return None
-        region = trust_region(self.problem, point, radius, spare)
+        region = trust_region(self.problem, point, radius, extra_slots)
         if region.n_couplings > DESCENT.most_couplings:
             discard("iterate", "its linear program would be too large")
             return None

@@ -1,4 +1,4 @@
-"""The best allocation so far, and the ways of moving Algorithm 1 off a stable point to look for a better one."""
+"""The best allocation so far, and the restarts that move Algorithm 1 off a stable point to look for a better one."""
 
 import logging
 from collections.abc import Iterable, Iterator
@@ -93,8 +93,8 @@ class Incumbent:
         if is_small or not point.served[self.descent.wanted].all():
             subchannels[:] = True
         room = int(np.sqrt(most_couplings / max(subchannels.sum(), 1))) - point.is_powered.sum()
-        spare = np.outer(point.is_powered | self._extra_links(point, room), subchannels)
-        if moved := self.descent.step(point, spare=spare, in_part=True):
+        extra_slots = np.outer(point.is_powered | self._extra_links(point, room), subchannels)
+        if moved := self.descent.step(point, extra_slots=extra_slots, in_part=True):
             yield from self.offer(settle(problem, moved))
             yield from self.restart(moved)
 
@@ -120,15 +120,15 @@ class Incumbent:
         region = held_region(problem, power_w, power_w * point.is_powered[:, None])
         optimistic = replace(region, sinr=region.sinr * 2 ** rng.uniform(0, RESTARTS.most_optimism_bits))
         limits = replace(self.descent.limits, nodes=RESTARTS.redraw_nodes, seed=int(rng.integers(2**30)))
-        guide = Point.without_traffic(problem, power_w)
-        drawn = solve_at_held_power(problem, optimistic, guide, Goal(self.descent.wanted, in_part=True), limits)
+        warm_start = Point.without_traffic(problem, power_w)
+        drawn = solve_at_held_power(problem, optimistic, warm_start, Goal(self.descent.wanted, in_part=True), limits)
         if drawn is None:
             return
         if (slots := np.packbits(drawn.power_w > 0).tobytes()) in self._drawn:
             discard("iterate", "its slots have been tried before", level=logging.DEBUG)
             return
         self._drawn.add(slots)
-        yield from self.restart(replace(drawn, share=guide.share))
+        yield from self.restart(replace(drawn, share=warm_start.share))
 
     def _best_point(self) -> Point:
         return Point.of(self.descent.problem, self.best or Allocation.empty(self.descent.problem))

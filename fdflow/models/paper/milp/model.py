@@ -13,21 +13,21 @@ from fdflow.models.paper.milp.variables import Goal, Variables, add_variables
 from fdflow.models.paper.problem import Problem
 
 
-def build_model(problem: Problem, region: Region, guide: Point, goal: Goal) -> Variables:
+def build_model(problem: Problem, region: Region, warm_start: Point, goal: Goal) -> Variables:
     """Equation (11) over the slots of the region."""
-    v = add_variables(problem, region, guide, goal, hold_power=False)
+    v = add_variables(problem, region, warm_start, goal, hold_power=False)
     constraints.slot_power(v)
     constraints.link_power(v)
     constraints.site_power(v)
     constraints.access_interference(v)
-    (rates.mcs_rate if problem.rate.mcs_sinr_db else rates.shannon_rate)(v, rates.disturbance(v))
+    (rates.mcs_rate if problem.rate.mcs_sinr_db else rates.shannon_rate)(v, rates.interference_plus_noise(v))
     _add_network_rows(v, problem.rate.subchannel_mhz)
     return v
 
 
-def solve_model(problem: Problem, region: Region, guide: Point, goal: Goal, limits: Limits) -> Point | None:
-    """First with the guide's binaries, then from that start with all of them free, unless `limits.nodes` is 0."""
-    v = build_model(problem, region, guide, goal)
+def solve_model(problem: Problem, region: Region, warm_start: Point, goal: Goal, limits: Limits) -> Point | None:
+    """First with the warm start's binaries, then from there with all of them free, unless `limits.nodes` is 0."""
+    v = build_model(problem, region, warm_start, goal)
     values = v.program.solve_as_guessed(limits)
     if limits.nodes:
         values = v.program.solve(limits, values)
@@ -37,13 +37,13 @@ def solve_model(problem: Problem, region: Region, guide: Point, goal: Goal, limi
     return v.point(values)
 
 
-def solve_at_held_power(problem: Problem, region: Region, guide: Point, goal: Goal, limits: Limits) -> Point | None:
+def solve_at_held_power(problem: Problem, region: Region, start: Point, goal: Goal, limits: Limits) -> Point | None:
     """The part of (11) in which a slot has its unit of power and the region's SINR, or is off.
 
     Switching off harms no one, so this needs no interference rows, and SCIP searches it far faster than the whole.
     The units must meet C3 to C5.
     """
-    v = add_variables(problem, region, guide, goal, hold_power=True)
+    v = add_variables(problem, region, start, goal, hold_power=True)
     _add_network_rows(v, problem.rate.subchannel_mhz * bit_per_hz(problem.rate, region.sinr))
     values = v.program.solve(limits, v.program.solve_as_guessed(limits))
     if values is None:

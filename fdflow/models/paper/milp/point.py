@@ -45,14 +45,14 @@ def on_subchannel(gain: Floats, subchannel: int) -> Floats:
     return gain[:, :, min(subchannel, gain.shape[2] - 1)]
 
 
-def heard_w(gain: Floats, power_w: Floats) -> Floats:
-    """What each receiver of Γ or Ω hears on each subchannel."""
+def received_w(gain: Floats, power_w: Floats) -> Floats:
+    """The power that each receiver of Γ or Ω gets on each subchannel."""
     return np.asarray(gain[:, :, 0] @ power_w if gain.shape[2] == 1 else np.einsum("vsf,sf->vf", gain, power_w))
 
 
-def disturbance_w(problem: Problem, power_w: Floats) -> Floats:
+def interference_noise_w(problem: Problem, power_w: Floats) -> Floats:
     """Interference plus noise at each link's receiver: (link, subchannel)."""
-    return heard_w(problem.interference_gain, power_w) + problem.noise_w
+    return received_w(problem.interference_gain, power_w) + problem.noise_w
 
 
 def total_by(groups: Ints, values: Floats, n_groups: int) -> Floats:
@@ -60,7 +60,7 @@ def total_by(groups: Ints, values: Floats, n_groups: int) -> Floats:
 
 
 def most_power_w(problem: Problem) -> Floats:
-    """The most that each link could send on each subchannel if it were alone; 0 where it would not be heard."""
+    """The most that each link could send on each subchannel if it were alone; 0 where it has no gain."""
     budget_w = np.minimum(problem.link_power_w, problem.site_power_w[problem.link_from])
     most_w = budget_w[:, None] * (problem.desired_gain > 0)
     for subchannel in np.flatnonzero(problem.is_access).tolist():
@@ -78,7 +78,7 @@ def _use_of_limits(problem: Problem, power_w: Floats) -> tuple[Floats, Floats]:
 
     sent_w = power_w.sum(axis=1)
     of_site = share(total_by(problem.link_from, sent_w, problem.n_sites), problem.site_power_w)
-    of_cells = share(heard_w(problem.access_gain, power_w), problem.access_limit_w).max(axis=0, initial=0)
+    of_cells = share(received_w(problem.access_gain, power_w), problem.access_limit_w).max(axis=0, initial=0)
     return np.maximum(share(sent_w, problem.link_power_w), of_site[problem.link_from]), of_cells * problem.is_access
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.models.paper.milp.curve import bit_per_hz, sinr_for
-from fdflow.models.paper.milp.point import Point, disturbance_w, most_power_w
+from fdflow.models.paper.milp.point import Point, interference_noise_w, most_power_w
 from fdflow.models.paper.problem import Problem
 
 
@@ -18,7 +18,7 @@ class Region:
     link: Ints
     subchannel: Ints
     unit_w: Floats  # the last power; for a slot that was off, a typical one
-    disturbance_w: Floats  # the last interference plus noise
+    interference_noise_w: Floats  # the last interference plus noise
     sinr: Floats  # of one unit of power against that
     radius: Floats  # the factor by which the received power may change
     most_units: Floats
@@ -36,11 +36,11 @@ class Region:
         return int((np.bincount(self.subchannel) ** 2).sum())
 
 
-def trust_region(problem: Problem, point: Point, radius: float, spare: Bools | None = None) -> Region:
-    """The slots that have power, and those of `spare` (link, subchannel), which may be switched on."""
-    most_w, last_w = most_power_w(problem), disturbance_w(problem, point.power_w)
+def trust_region(problem: Problem, point: Point, radius: float, extra_slots: Bools | None = None) -> Region:
+    """The slots that have power, and those of `extra_slots` (link, subchannel), which may be switched on."""
+    most_w, last_w = most_power_w(problem), interference_noise_w(problem, point.power_w)
     is_on = point.power_w > 0
-    slots = np.nonzero((is_on if spare is None else is_on | spare) & (most_w > 0))
+    slots = np.nonzero((is_on if extra_slots is None else is_on | extra_slots) & (most_w > 0))
     sinr_per_w = problem.desired_gain / last_w
     typical_w = np.minimum(_typical_sinr(problem, sinr_per_w * point.power_w) / sinr_per_w[slots], most_w[slots])
     unit_w = np.where(is_on[slots], point.power_w[slots], typical_w)
@@ -55,7 +55,7 @@ def trust_region(problem: Problem, point: Point, radius: float, spare: Bools | N
 def held_region(problem: Problem, power_w: Floats, interfering_w: Floats) -> Region:
     """The slots of `power_w`, fixed there, with the SINRs that they have while the links send `interfering_w`."""
     slots = np.nonzero(power_w * problem.desired_gain > 0)
-    last_w, ones = disturbance_w(problem, interfering_w)[slots], np.ones(len(slots[0]))
+    last_w, ones = interference_noise_w(problem, interfering_w)[slots], np.ones(len(slots[0]))
     sinr = problem.desired_gain[slots] * power_w[slots] / last_w
     return Region(slots[0], slots[1], power_w[slots], last_w, sinr, ones, ones)
 

@@ -25,7 +25,7 @@ def half_duplex(v: Variables) -> None:
     if problem.duplex != "half":
         return
     guess = np.zeros((problem.n_sites, problem.n_subchannels), bool)
-    np.logical_or.at(guess, problem.link_from, v.guide.power_w > 0)
+    np.logical_or.at(guess, problem.link_from, v.warm_start.power_w > 0)
     sends = v.program.add_binaries(guess.ravel()).reshape(guess.shape)
     sender, receiver = (sends[ends[region.link], region.subchannel] for ends in (problem.link_from, problem.link_to))
     v.program.add_rows("half_send", region.labels, (ALL, 1, v.slot_on), (ALL, -1, sender), upper=0)
@@ -36,7 +36,7 @@ def _add_pairs(v: Variables, family: str, links: Ints, cost: float) -> tuple[Int
     """A binary for each pair of sites, at least J of each of its links. Returns the pairs' sites and columns."""
     ends = np.sort(np.column_stack([v.problem.link_from[links], v.problem.link_to[links]]), axis=1)
     sites, pair = np.unique(ends, axis=0, return_inverse=True)
-    guess = np.bincount(pair, v.guide.is_powered[links], len(sites)) > 0
+    guess = np.bincount(pair, v.warm_start.is_powered[links], len(sites)) > 0
     pair_on = v.program.add_binaries(guess, cost=cost, priority=3)
     v.program.add_rows(family, links, (ALL, 1, v.link_on[links]), (ALL, -1, pair_on[pair]), upper=0)
     return sites, pair_on
@@ -75,11 +75,11 @@ def max_hops(v: Variables) -> None:
         return
     most = min(np.floor(problem.rules.max_hops), problem.n_sites)
     links = np.union1d(v.region.link, np.flatnonzero(problem.wired_mbps > 0))
-    guide_flows = (v.guide.uplink_mbps, v.guide.downlink_mbps)
-    for direction, flow, guide_mbps in zip(directions(problem), v.flows, guide_flows, strict=True):
+    start_flows = (v.warm_start.uplink_mbps, v.warm_start.downlink_mbps)
+    for direction, flow, start_mbps in zip(directions(problem), v.flows, start_flows, strict=True):
         hops = v.program.add_continuous(problem.n_sites, upper=most * ~problem.is_root)
         outer, inner = direction.outer[links], direction.inner[links]
-        carries = v.program.add_binaries(guide_mbps[links] > 1e-6, upper=~problem.is_root[outer])
+        carries = v.program.add_binaries(start_mbps[links] > 1e-6, upper=~problem.is_root[outer])
         traffic = ((ALL, 1, flow[links]), (ALL, -direction.demand_mbps.sum(), carries))
         v.program.add_rows(f"carries_{direction.name}", links, *traffic, upper=0)
         further = ((ALL, 1, hops[outer]), (ALL, -1, hops[inner]), (ALL, -(most + 1), carries))

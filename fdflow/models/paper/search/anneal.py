@@ -31,7 +31,7 @@ class AnnealParams(NamedTuple):
     sweeps: int = 4  # for later states, which differ from the last in a few links
     # Infeasibility is measured with a margin, so a state below these may prove feasible, and is worth the exact check.
     promising_nats: float = 1.5
-    promising_nats_per_radio: float = 0.3  # for water-filling, which is never at zero, and for the run's closest state
+    promising_nats_per_radio: float = 0.3  # for water-filling, which is never at zero, and the least infeasible state
     # What each step adds to the count of work: about its nanoseconds, so that equal efforts take similar times.
     move_work: int = 60
     move_work_per_site: int = 4
@@ -51,7 +51,7 @@ class Schedule(NamedTuple):
     last_temperature: float
     first_link_weight: float  # nats for the price of one link
     last_link_weight: float
-    item_ceiling: float  # each item beyond it weighs `excess_weight` more
+    max_items: float  # each item beyond it weighs `excess_weight` more
     excess_weight: float
     unserved_weight: float  # in links; 0 keeps the served sites as they are
     power_weight: float  # nats per watt, beyond its price
@@ -113,11 +113,11 @@ def anneal(
 ) -> tuple[Rank, float]:
     """Moves `state`, and writes each feasible state that beats `best_rank` to `best`. All three start out equal.
 
-    Returns the best rank, and the least infeasibility of any state within the item ceiling.
+    Returns the best rank, and the least infeasibility of any state within `max_items`.
     """
-    neighbourhood = Neighbourhood(schedule.unserved_weight > 0, len(spectrum.width) * spectrum.takes_turns)
+    neighbourhood = Neighbourhood(schedule.unserved_weight > 0, len(spectrum.width) * spectrum.alternates_bands)
     current = Evaluation(True, 0, 0, 0, 0.0, Outcome(math.inf, 0.0, 0.0, 0.0))
-    work, next_cooling, temperature, link_weight, closest = 0.0, 0.0, 0.0, 0.0, math.inf
+    work, next_cooling, temperature, link_weight, least_infeasibility = 0.0, 0.0, 0.0, 0.0, math.inf
     while work < schedule.work:
         if work >= next_cooling:
             temperature, link_weight = _cooled(schedule, work / schedule.work)
@@ -130,7 +130,7 @@ def anneal(
             if is_same_state(state, trial, neighbourhood):
                 continue
 
-        # The Metropolis rule, drawn in advance so that the evaluation can stop as soon as the trial is too dear.
+        # The Metropolis rule, drawn in advance so that the evaluation can stop as soon as the trial costs too much.
         threshold = _energy(schedule, link_weight, current) - temperature * math.log(uniform(rng))
         candidate = _evaluate(graph, spectrum, space, trial, schedule, link_weight, threshold)
         work += candidate.outcome.work
@@ -141,18 +141,18 @@ def anneal(
         if spectrum.waterfills:
             keep_usage(space.radios, current.n_radios, space.filling.usage, space.accepted_usage)
 
-        is_within_aim = current.n_items <= schedule.item_ceiling and current.n_unserved <= best_rank.n_unserved
-        is_closest = is_within_aim and current.outcome.infeasibility < closest
-        if is_closest:
-            closest = current.outcome.infeasibility
-        if _is_promising(current, spectrum.waterfills or is_closest) and _beats(schedule, current, best_rank):
+        is_eligible = current.n_items <= schedule.max_items and current.n_unserved <= best_rank.n_unserved
+        is_least_infeasible = is_eligible and current.outcome.infeasibility < least_infeasibility
+        if is_least_infeasible:
+            least_infeasibility = current.outcome.infeasibility
+        if _is_promising(current, spectrum.waterfills or is_least_infeasible) and _beats(schedule, current, best_rank):
             exact = _evaluate_exactly(spectrum, space, schedule, current)
             work += exact.outcome.work
             if exact.is_accepted and _beats(schedule, exact, best_rank):
                 best_rank = Rank(float(exact.n_unserved), _price(schedule, exact))
                 copy_state(state, best.state, neighbourhood)
                 _record(space.traffic, space.radios, exact.n_radios, space.control.target, best)
-    return best_rank, closest
+    return best_rank, least_infeasibility
 
 
 @inlined
@@ -174,7 +174,7 @@ def _energy(schedule: Schedule, link_weight: float, of: Evaluation) -> float:
 @inlined
 def _item_energy(schedule: Schedule, link_weight: float, n_items: int, n_unserved: int) -> float:
     links = schedule.link_price * n_items + schedule.unserved_weight * n_unserved
-    return link_weight * links + schedule.excess_weight * max(0.0, n_items - schedule.item_ceiling)
+    return link_weight * links + schedule.excess_weight * max(0.0, n_items - schedule.max_items)
 
 
 @inlined
@@ -229,26 +229,26 @@ def _evaluate(
 
     work += ANNEALING.list_work_per_site * n_sites * (1 + space.rules.any_in_force)
     n_radios, n_items = list_radios(graph, trial, traffic, space.seen, radios)
-    room, certain = threshold - _item_energy(schedule, link_weight, n_items, n_unserved), 0.0
-    if space.rules.any_in_force and room >= 0:
+    slack, certain = threshold - _item_energy(schedule, link_weight, n_items, n_unserved), 0.0
+    if space.rules.any_in_force and slack >= 0:
         certain = rule_infeasibility(graph, trial, traffic, radios, n_radios, space.rules)
-    if certain > room:
+    if certain > slack:
         return _rejected(work)
 
-    if spectrum.takes_turns:
+    if spectrum.alternates_bands:
         assign_site_bands(graph, trial, traffic, control.site_bands)
     assign_bands(graph.parent_end, spectrum, radios, n_radios, control)
     if spectrum.waterfills:
         sweeps = ANNEALING.first_sweeps if threshold == math.inf else ANNEALING.sweeps
         start = space.accepted_usage
-        powers = water_fill(spectrum, radios, n_radios, control.bands, space.filling, start, sweeps, room - certain)
+        powers = water_fill(spectrum, radios, n_radios, control.bands, space.filling, start, sweeps, slack - certain)
     else:
         certain += spread_evenly(spectrum, radios, n_radios, control)
-        if certain > room:
+        if certain > slack:
             return _rejected(work)
-        powers = meet_targets(spectrum, radios, n_radios, control, schedule.soft_loop_gain, room - certain)
+        powers = meet_targets(spectrum, radios, n_radios, control, schedule.soft_loop_gain, slack - certain)
     outcome = Outcome(certain + powers.infeasibility, powers.barrier, powers.power_w, work + powers.work)
-    is_accepted = _radio_energy(schedule, link_weight, outcome) <= room
+    is_accepted = _radio_energy(schedule, link_weight, outcome) <= slack
     return Evaluation(is_accepted, n_radios, n_items, n_unserved, certain, outcome)
 
 
@@ -257,7 +257,7 @@ def _evaluate_exactly(spectrum: Spectrum, space: Workspace, schedule: Schedule, 
     """Accepts the state that was evaluated last if it has powers with no target lowered."""
     radios, n_radios, filling, control = space.radios, last.n_radios, space.filling, space.control
     if spectrum.waterfills and not set_targets(
-        spectrum, radios, n_radios, filling.nats, filling.vessel, control.target
+        spectrum, radios, n_radios, filling.nats, filling.link_bands, control.target
     ):
         return _rejected(float(ANNEALING.target_work_per_radio * n_radios))
     outcome = meet_targets(spectrum, radios, n_radios, control, schedule.max_loop_gain, 0.0)

@@ -24,7 +24,7 @@ from fdflow.models.paper.verifier import find_violations
 class StartPowerParams:
     """Where water-filling starts in each run."""
 
-    unused_share: float = 1e-4  # of its limit, for a link not in use: low, so that it joins without drowning others
+    unused_share: float = 1e-4  # of its limit, for a link not in use: low, so that it joins with little interference
     noise_nats: float = 1.0  # random, since bands that start out equal would stay equal
 
 
@@ -57,14 +57,14 @@ class Annealer:
     def run(
         self, state: Routing, schedule: Schedule, incumbent: Allocation | None, to_beat: Rank
     ) -> tuple[Find | None, float]:
-        """Moves `state`. Returns the best find below `to_beat`, and the least infeasibility within the item ceiling."""
+        """Moves `state`. Returns the best find below `to_beat`, and the least infeasibility within `max_items`."""
         self._start_powers_near(incumbent)
         best = Solution(clone(state), np.zeros((2, self._problem.n_sites)), np.zeros(self._spectrum.gain.shape))
         rng = self._rng.integers(2**63, size=1, dtype=np.uint64)
-        rank, closest = anneal(
+        rank, least_infeasibility = anneal(
             self._graph, self._spectrum, self._space, schedule, rng, state, clone(state), best, to_beat
         )
-        return (None if rank == to_beat else self._read(best)), closest
+        return (None if rank == to_beat else self._read(best)), least_infeasibility
 
     def _start_powers_near(self, allocation: Allocation | None) -> None:
         power_w, price_per_w = self._space.accepted_usage

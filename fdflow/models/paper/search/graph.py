@@ -49,7 +49,7 @@ class RoutingGraph(NamedTuple):
 class Routing(NamedTuple):
     """One point of the search. Loads and powers follow from it.
 
-    Where sites take turns, each sends in the half of the bands that its downlink parent does not. The last two arrays
+    Where bands alternate, each site sends in the half of them that its downlink parent does not. The last two arrays
     hold the exceptions.
     """
 

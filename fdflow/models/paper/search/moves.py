@@ -28,7 +28,7 @@ class MoveParams(NamedTuple):
 
     two_way_odds: float = 0.04  # rare, since a two-way link is two items
     paired_two_way_odds: float = 0.8  # with pair pricing it is one, and the best plans are trees
-    parent_follows_odds: float = 0.25  # the old parent hangs on the moved site, which turns a path round
+    parent_follows_odds: float = 0.25  # the old parent attaches to the moved site, which reverses a path
     other_moves_odds: float = 0.2  # another site moves too, so that two can trade places
 
     reverse_odds: float = 0.15  # keeps the order of sites, but changes which links interfere
@@ -68,7 +68,7 @@ def propose(graph: RoutingGraph, state: Routing, neighbourhood: Neighbourhood, r
             return
     draw = uniform(rng)
     if draw < (MOVES.paired_two_way_odds if graph.in_pairs else MOVES.two_way_odds):
-        _hang_two_way(graph, state.parent_link, rng, site)
+        _attach_two_way(graph, state.parent_link, rng, site)
         return
     if draw > 1 - MOVES.reverse_odds:
         _reverse(graph, state.parent_link, rng, site)
@@ -150,7 +150,7 @@ def _ejection_chain(graph: RoutingGraph, parent_link: Ints, rng: RandomState, di
 
 @inlined
 def _reverse(graph: RoutingGraph, parent_link: Ints, rng: RandomState, site: int) -> None:
-    """Turn round the whole ring that the site lies on, or a stretch of it that starts there."""
+    """Reverse the whole ring that the site lies on, or a stretch of it that starts there."""
     parent_end, is_whole = graph.parent_end, uniform(rng) < MOVES.whole_ring_odds
     first = site
     for _ in range(len(graph.sites) * is_whole):
@@ -188,8 +188,8 @@ def _reverse(graph: RoutingGraph, parent_link: Ints, rng: RandomState, site: int
 
 
 @inlined
-def _hang_two_way(graph: RoutingGraph, parent_link: Ints, rng: RandomState, site: int) -> None:
-    """Hang the site on one parent in both directions. Its old parent may follow, or another site may move."""
+def _attach_two_way(graph: RoutingGraph, parent_link: Ints, rng: RandomState, site: int) -> None:
+    """Attach the site to one parent in both directions. Its old parent may follow, or another site may move."""
     link = -1
     for _ in range(MOVES.longest_chain):
         if graph.n_choices[DOWN, site] == 0 or parent_link[UP, site] < 0:

@@ -1,6 +1,6 @@
 """Many short annealing runs, shared out as in a multi-armed bandit.
 
-An *arm* is a number of paid subchannels with one layout of them. The arms whose runs came closest to beating the
+An *arm* is a number of paid subchannels with one layout of them. The arms whose runs came nearest to beating the
 *incumbent*, the best allocation so far, get the most runs.
 """
 
@@ -44,18 +44,18 @@ class PortfolioParams:
     most_first_runs_on_fewer: int = 8  # subchannel counts below the highest that get a first run; the bandit tries all
     serving_odds: float = 0.7  # while sites are left out, which matters more than any cost
     polish_odds: float = 0.15  # rare, since power is a small part of the cost
-    forcing_odds: float = 0.25  # in a small problem, temperature alone often merges two rings
-    large_forcing_odds: float = 0.8  # in a large one, or among neighbours' interference, it seldom does
+    removal_odds: float = 0.25  # in a small problem, temperature alone often merges two rings
+    large_removal_odds: float = 0.8  # in a large one, or among neighbours' interference, it seldom does
     large_sites: int = 32  # the size beyond which a problem counts as large
 
     other_sharing_weight: float = 0.2  # the incumbent's way of sharing the bands is likely to stay the best
     fewer_subchannels_weight: float = 0.02  # while sites are left out, less spectrum hardly helps
-    distance_exponent: float = 1.5  # how sharply close arms are preferred
-    most_distance: float = 25.0  # nats; so that a hopeless arm keeps some chance
-    distance_rise: float = 0.2  # the weight of a worse run, so that one bad run does not condemn an arm
-    distance_drift: float = 0.1  # nats for each run, so that an arm which once came close is not favoured for ever
-    least_distance: float = 0.01  # tells an arm that has been tried from one that has not
-    forgetting_gain: float = 0.25  # in links; a larger gain moves every arm's aim, so their distances are void
+    preference_exponent: float = 1.5  # how sharply nearly feasible arms are preferred
+    most_infeasibility: float = 25.0  # nats; so that a hopeless arm keeps some chance
+    infeasibility_rise: float = 0.2  # the weight of a worse run, so that one bad run does not condemn an arm
+    infeasibility_drift: float = 0.1  # nats for each run, so that one good run does not favour an arm for ever
+    tried_infeasibility: float = 0.01  # tells an arm that has been tried from one that has not
+    forgetting_gain: float = 0.25  # in links; a larger gain changes what each arm must beat, so its estimate is reset
 
 
 PORTFOLIO = PortfolioParams()
@@ -66,15 +66,13 @@ class _Arm:
     n_paid: int
     layout: Layout
     annealer: Annealer | None = None
-    distance: float = 0.0  # the least infeasibility, of late, of states that would beat the incumbent; 0 if untried
+    infeasibility: float = 0.0  # the recent least, among states that would beat the incumbent; 0 if untried
 
-    def learn(self, closest: float) -> None:
-        """The distance falls at once and rises slowly."""
-        closest, rise = min(closest, PORTFOLIO.most_distance), PORTFOLIO.distance_rise
-        if self.distance:
-            self.distance = min(closest, rise * closest + (1 - rise) * self.distance + PORTFOLIO.distance_drift)
-        else:
-            self.distance = closest + PORTFOLIO.least_distance
+    def learn(self, least: float) -> None:
+        """From a run's least infeasibility. The estimate falls at once and rises slowly."""
+        least, rise = min(least, PORTFOLIO.most_infeasibility), PORTFOLIO.infeasibility_rise
+        smoothed = rise * least + (1 - rise) * self.infeasibility + PORTFOLIO.infeasibility_drift
+        self.infeasibility = min(least, smoothed) if self.infeasibility else least + PORTFOLIO.tried_infeasibility
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +90,7 @@ class _Run:
     arm: _Arm
     state: Routing
     schedule: Schedule
-    aims_lower: bool = False  # whether it is pressed to cost less than the incumbent, which tests its arm
+    must_cost_less: bool = False  # than the incumbent; only such a run tells how promising its arm is
 
 
 class Search:
@@ -166,7 +164,7 @@ class Search:
             [
                 (1 if arm.layout.sharing == sharing else PORTFOLIO.other_sharing_weight)
                 * (1 if self.serves_all or arm.n_paid == most_paid else PORTFOLIO.fewer_subchannels_weight)
-                / (1 + arm.distance) ** PORTFOLIO.distance_exponent
+                / (1 + arm.infeasibility) ** PORTFOLIO.preference_exponent
                 for arm in arms
             ]
         )
@@ -196,13 +194,13 @@ class Search:
             return _Run(best.arm, state, schedules.polishing(schedule, best.costs.links / self._unit, power_w))
         if self._problem.prices.link == 0:
             return _Run(arm, state, schedule)
-        schedule = schedule._replace(item_ceiling=self._item_ceiling(best, arm))
+        schedule = schedule._replace(max_items=self._max_items(best, arm))
         is_large = self._barrier_price > 0 or len(self._graph.sites) > PORTFOLIO.large_sites
-        if rng.random() < (PORTFOLIO.large_forcing_odds if is_large else PORTFOLIO.forcing_odds):
-            schedule = schedules.forcing(rng, schedule)
-        return _Run(arm, state, schedule, aims_lower=True)
+        if rng.random() < (PORTFOLIO.large_removal_odds if is_large else PORTFOLIO.removal_odds):
+            schedule = schedules.removing_links(rng, schedule)
+        return _Run(arm, state, schedule, must_cost_less=True)
 
-    def _item_ceiling(self, best: _Incumbent, arm: _Arm) -> float:
+    def _max_items(self, best: _Incumbent, arm: _Arm) -> float:
         """The most items with which the arm beats the incumbent by half a link or subchannel, and not just by power."""
         least_step = min(1.0, self._problem.prices.subchannel / self._unit or 1.0)
         return float(math.floor(best.costs.total / self._unit - self._spectrum_price(arm) - least_step / 2))
@@ -217,9 +215,9 @@ class Search:
             to_beat = Rank(float(best.n_unserved), best.price - self._spectrum_price(arm) - 1e-7)
         if arm.annealer is None:
             arm.annealer = Annealer(self._problem, self._graph, arm.layout, self._rng)
-        find, closest = arm.annealer.run(run.state, run.schedule, self.best, to_beat)
-        if run.aims_lower:
-            arm.learn(closest)
+        find, least_infeasibility = arm.annealer.run(run.state, run.schedule, self.best, to_beat)
+        if run.must_cost_less:
+            arm.learn(least_infeasibility)
         if find is None:
             return None
         if not self._consider(find.allocation, find.state, arm):
@@ -235,7 +233,7 @@ class Search:
             return False
         if best is None or n_unserved < best.n_unserved or price < best.price - PORTFOLIO.forgetting_gain:
             for other in self._arms:
-                other.distance = 0.0
+                other.infeasibility = 0.0
         self._incumbent = _Incumbent(allocation, state, costs, n_unserved, price, arm)
         source = "as offered" if arm is None else f"{arm.layout.sharing} on {arm.n_paid} paid subchannels"
         log.debug("The search is at cost %.6g with %d sites left out (%s)", costs.total, n_unserved, source)

@@ -27,8 +27,8 @@ BANDS = BandParams()
 class Layout:
     """Which subchannels a search uses, and how links share them.
 
-    `flat`: every link spreads its load evenly over all. `alternate`: sites take turns along a path, and each sends
-    evenly in its own bands. `waterfill`: each link favours the bands where it does and suffers least harm.
+    `flat`: every link spreads its load evenly over all. `alternate`: successive sites on a path send in opposite
+    halves of the bands. `waterfill`: each link favours the bands where it causes and receives least interference.
     """
 
     sharing: Literal["flat", "alternate", "waterfill"]
@@ -52,7 +52,7 @@ class Spectrum(NamedTuple):
     max_nats: float
     step_nats: Floats  # (MCS step,)
     step_sinr: Floats
-    takes_turns: bool  # whether each site sends in only some of the bands
+    alternates_bands: bool  # whether each site sends in only some of the bands
     is_half_duplex: bool
     waterfills: bool
 
@@ -90,7 +90,7 @@ def build_spectrum(problem: Problem, layout: Layout) -> Spectrum:
         max_nats=float(max_nats),
         step_nats=step_nats,
         step_sinr=step_sinr,
-        takes_turns=layout.sharing == "alternate" or problem.duplex == "half",
+        alternates_bands=layout.sharing == "alternate" or problem.duplex == "half",
         is_half_duplex=problem.duplex == "half",
         waterfills=layout.sharing == "waterfill",
     )

@@ -83,7 +83,7 @@ def new_power_control(graph: RoutingGraph, radios: Radios, n_bands: int) -> Powe
 
 @inlined
 def assign_site_bands(graph: RoutingGraph, state: Routing, traffic: Traffic, site_bands: Ints) -> None:
-    """For sites that take turns: each sends in the half of the bands that its downlink parent does not."""
+    """Where bands alternate, each site sends in the half of them that its downlink parent does not."""
     for site in range(len(site_bands)):
         site_bands[site] = ~_EVEN_BANDS if state.swaps_halves[site] else _EVEN_BANDS
     for position in range(len(graph.sites) - 1, -1, -1):
@@ -100,7 +100,7 @@ def assign_bands(parent_end: Ints, spectrum: Spectrum, radios: Radios, n_radios:
     """A link may use the bands in which it has gain, its sender sends and, in half duplex, its receiver does not."""
     for radio in range(n_radios):
         link, bands = radios.link[radio], -1
-        if spectrum.takes_turns:
+        if spectrum.alternates_bands:
             bands = control.site_bands[parent_end[DOWN, link]]
             if spectrum.is_half_duplex:
                 bands &= ~control.site_bands[parent_end[UP, link]]

@@ -2,7 +2,7 @@
 
 Each link in turn puts its rate where a watt is cheapest, and a watt's price includes what its interference costs the
 other receivers. A link's *level*, the log of its water level, is its shortfall in rate divided by `softness`. So a link
-that is short raises its power and the price of disturbing it, and one with rate to spare gives way. The result only
+that is short raises its power and its interference price, and one with rate to spare lowers both. The result only
 proposes targets; `meet_targets` judges them.
 """
 
@@ -22,10 +22,10 @@ _CLOSED = 1e3  # the floor of a band that a link may not use, which no level rea
 
 class WaterFillParams(NamedTuple):
     softness: float = 0.25  # nats per subchannel of shortfall for each unit of level; soft demand damps the iteration
-    max_level: float = 6.0  # keeps a link that can never carry its load from drowning all the others
-    own_power_price: float = 10.0  # of a link's whole power budget, so that it saves power where it disturbs no one
+    max_level: float = 6.0  # keeps a link that can never carry its load from jamming all the others
+    own_power_price: float = 10.0  # of a link's whole power budget, so that it saves power even where it is alone
     most_even_shares: float = 2.0  # of its budget that a link may put in one band, so that C3 is about kept
-    hoped_gain: float = 4.0  # the nats of infeasibility that later sweeps could remove; any more ends the sweeps
+    expected_gain: float = 4.0  # the nats of infeasibility that later sweeps could remove; any more ends the sweeps
     access_rounds: int = 4  # of dividing the cells' limits; the shares are scaled to fit afterwards, so few do
     newton_steps: int = 12  # the rate is piecewise linear in the level, so the bracket closes fast
 
@@ -40,8 +40,8 @@ class Usage(NamedTuple):
     price_per_w: Floats  # what one watt of interference at its receiver costs the link
 
 
-class Vessel(NamedTuple):
-    """What one link pours its rate into: (band,)."""
+class LinkBands(NamedTuple):
+    """The bands among which one link divides its rate: (band,)."""
 
     floor: Floats  # the level at which the band comes into use
     most_nats: Floats
@@ -60,7 +60,7 @@ class WaterFilling(NamedTuple):
     nats: Floats  # (band, radio)
     crosstalk: Floats  # (matrix, victim, source) float32: Γ among the radios
     transposed: Floats  # (matrix, source, victim), so that both sums run along memory
-    vessel: Vessel
+    link_bands: LinkBands
     access: AccessShares
 
 
@@ -77,7 +77,7 @@ def new_water_filling(spectrum: Spectrum, radios: Radios) -> WaterFilling:
         nats=np.zeros(by_band),
         crosstalk=np.zeros(by_pair, np.float32),
         transposed=np.zeros(by_pair, np.float32),
-        vessel=Vessel._make(np.zeros(n_bands) for _ in Vessel._fields),
+        link_bands=LinkBands._make(np.zeros(n_bands) for _ in LinkBands._fields),
         access=AccessShares(np.zeros(n_radios), np.zeros(n_cells), np.zeros(n_cells)),
     )
 
@@ -105,7 +105,7 @@ def water_fill(
             level = _best_response(spectrum, radios, n_radios, bands[radio], filling, radio)
             infeasibility += FILLING.softness * (math.exp(level) if level < 0 else 1 + level)
         work += n_radios * (80 + n_bands * (50 + n_radios / 2))
-        if sweep and infeasibility > give_up_at + FILLING.hoped_gain * (sweeps - 1 - sweep) / sweep:
+        if sweep and infeasibility > give_up_at + FILLING.expected_gain * (sweeps - 1 - sweep) / sweep:
             break
     return Outcome(infeasibility, 0.0, 0.0, work)
 
@@ -164,51 +164,51 @@ def _best_response(
     spectrum: Spectrum, radios: Radios, n_radios: int, open_bands: int, filling: WaterFilling, radio: int
 ) -> float:
     """Set one link's powers and prices, given those of the others. Returns its level."""
-    link, usage, vessel, bands = radios.link[radio], filling.usage, filling.vessel, range(len(spectrum.width))
+    link, usage, link_bands, bands = radios.link[radio], filling.usage, filling.link_bands, range(len(spectrum.width))
     total_width = 0.0
     for band in bands:
         total_width += spectrum.width[band]
     for band in bands:
-        vessel.floor[band], vessel.most_nats[band], vessel.w_per_sinr[band] = _CLOSED, 0.0, 1.0
+        link_bands.floor[band], link_bands.most_nats[band], link_bands.w_per_sinr[band] = _CLOSED, 0.0, 1.0
         if open_bands >> band & 1:
-            matrix, heard_w, price_per_w = min(band, len(spectrum.crosstalk) - 1), np.float32(0), np.float32(0)
+            matrix, interference_w, price_per_w = min(band, len(spectrum.crosstalk) - 1), np.float32(0), np.float32(0)
             for other in range(n_radios):
-                heard_w += filling.crosstalk[matrix, radio, other] * usage.power_w[band, other]
+                interference_w += filling.crosstalk[matrix, radio, other] * usage.power_w[band, other]
                 price_per_w += filling.transposed[matrix, radio, other] * usage.price_per_w[band, other]
-            w_per_sinr = (heard_w + spectrum.noise_w[band, link]) * spectrum.gap / spectrum.gain[band, link]
+            w_per_sinr = (interference_w + spectrum.noise_w[band, link]) * spectrum.gap / spectrum.gain[band, link]
             even_w = spectrum.link_power_w[link] / total_width
             most_w = FILLING.most_even_shares * even_w
             if spectrum.is_access[band]:
                 most_w = min(most_w, filling.access.most_w[radio])
-            vessel.floor[band] = math.log((price_per_w + FILLING.own_power_price / even_w) * w_per_sinr)
-            vessel.most_nats[band] = min(math.log(1 + most_w / w_per_sinr), spectrum.max_nats)
-            vessel.w_per_sinr[band] = w_per_sinr
+            link_bands.floor[band] = math.log((price_per_w + FILLING.own_power_price / even_w) * w_per_sinr)
+            link_bands.most_nats[band] = min(math.log(1 + most_w / w_per_sinr), spectrum.max_nats)
+            link_bands.w_per_sinr[band] = w_per_sinr
     need_nats = radios.need_mbps[radio] * spectrum.nats_per_mbps
-    wanted_level = _water_level(spectrum.width, vessel, need_nats, total_width * FILLING.softness)
+    wanted_level = _water_level(spectrum.width, link_bands, need_nats, total_width * FILLING.softness)
     level = min(wanted_level, FILLING.max_level)
     for band in bands:
-        nats = filling.nats[band, radio] = max(0.0, min(level - vessel.floor[band], vessel.most_nats[band]))
+        nats = filling.nats[band, radio] = max(0.0, min(level - link_bands.floor[band], link_bands.most_nats[band]))
         sinr = math.exp(nats) - 1
-        usage.power_w[band, radio] = sinr * vessel.w_per_sinr[band]
+        usage.power_w[band, radio] = sinr * link_bands.w_per_sinr[band]
         usage.price_per_w[band, radio] = 0
         if nats > 0:
             # At the radio's top rate, interference costs the link only the power to make up for it.
-            log_worth = vessel.floor[band] + nats if nats >= spectrum.max_nats else level
-            disturbance_w = vessel.w_per_sinr[band] * spectrum.gain[band, link] / spectrum.gap
-            usage.price_per_w[band, radio] = math.exp(log_worth) * sinr / (1 + sinr) / disturbance_w
+            log_worth = link_bands.floor[band] + nats if nats >= spectrum.max_nats else level
+            interference_noise_w = link_bands.w_per_sinr[band] * spectrum.gain[band, link] / spectrum.gap
+            usage.price_per_w[band, radio] = math.exp(log_worth) * sinr / (1 + sinr) / interference_noise_w
     return wanted_level
 
 
 @inlined
-def _water_level(width: Floats, vessel: Vessel, need_nats: float, softness: float) -> float:
+def _water_level(width: Floats, link_bands: LinkBands, need_nats: float, softness: float) -> float:
     """The level at which the rate is the need less `softness` times the level: Newton's method, kept in a bracket."""
     low, high, level = -40.0, need_nats / softness, 0.0
     for _ in range(FILLING.newton_steps):
         surplus, slope = softness * level - need_nats, softness
         for band in range(len(width)):
-            depth = level - vessel.floor[band]
-            surplus += width[band] * max(0.0, min(depth, vessel.most_nats[band]))
-            slope += width[band] * (0 < depth < vessel.most_nats[band])
+            depth = level - link_bands.floor[band]
+            surplus += width[band] * max(0.0, min(depth, link_bands.most_nats[band]))
+            slope += width[band] * (0 < depth < link_bands.most_nats[band])
         if abs(surplus) < 1e-4:
             break
         low, high = (low, level) if surplus > 0 else (level, high)
@@ -220,20 +220,20 @@ def _water_level(width: Floats, vessel: Vessel, need_nats: float, softness: floa
 
 @kernel
 def set_targets(
-    spectrum: Spectrum, radios: Radios, n_radios: int, nats: Floats, vessel: Vessel, target: Floats
+    spectrum: Spectrum, radios: Radios, n_radios: int, nats: Floats, link_bands: LinkBands, target: Floats
 ) -> bool:
     """Shift each link's `nats` to carry its load exactly, and set its SINR targets. False if a link cannot carry it."""
     bands = range(len(spectrum.width))
     for radio in range(n_radios):
         need_nats = radios.need_mbps[radio] * spectrum.nats_per_mbps
         for band in bands:
-            vessel.floor[band] = -nats[band, radio] if nats[band, radio] > 0 else _CLOSED
-            vessel.most_nats[band] = nats[band, radio] if spectrum.is_access[band] else spectrum.max_nats
+            link_bands.floor[band] = -nats[band, radio] if nats[band, radio] > 0 else _CLOSED
+            link_bands.most_nats[band] = nats[band, radio] if spectrum.is_access[band] else spectrum.max_nats
         # With next to no softness, and aimed above the need by more than Newton's method may miss it.
-        shift = _water_level(spectrum.width, vessel, need_nats + 2e-4, 1e-6)
-        missing_nats, granted_nats = need_nats, vessel.granted_nats
+        shift = _water_level(spectrum.width, link_bands, need_nats + 2e-4, 1e-6)
+        missing_nats, granted_nats = need_nats, link_bands.granted_nats
         for band in bands:
-            nats[band, radio] = max(0.0, min(shift - vessel.floor[band], vessel.most_nats[band]))
+            nats[band, radio] = max(0.0, min(shift - link_bands.floor[band], link_bands.most_nats[band]))
             granted_nats[band] = _round_down(spectrum.step_nats, nats[band, radio])
             missing_nats -= spectrum.width[band] * granted_nats[band]
         while missing_nats > 1e-9 and len(spectrum.step_nats):

@@ -7,9 +7,9 @@ import numpy as np
 from pyscipopt import Model, quicksum
 
 from fdflow.models.paper.bound.capacity import LinkCapacity
+from fdflow.models.paper.bound.instance import FREE, Instance
 from fdflow.models.paper.bound.refutation import Refutation, Verdict
 from fdflow.models.paper.bound.sharing import PairLimits
-from fdflow.models.paper.bound.task import FREE, Task
 from tests.builders import make_problem
 from tests.models.paper.bound.planted import exact_mbps, planted_plan, random_powers, random_radio
 
@@ -26,9 +26,9 @@ def test_no_powers_beat_a_links_capacity_or_a_pairs_limit():
     rng, closest = np.random.default_rng(0), []
     for _ in range(60):
         problem = random_radio(rng, "R>A R>B A>B B>R A>R")
-        task = Task(problem, np.ones(3, bool))
-        pairs = PairLimits(task)
-        alone, joint = task.capacity.with_paid(task.n_paid), pairs.with_paid(task.n_paid)
+        instance = Instance(problem, np.ones(3, bool))
+        pairs = PairLimits(instance)
+        alone, joint = instance.capacity.with_paid(instance.n_paid), pairs.with_paid(instance.n_paid)
         for (pair, links), _ in itertools.product(enumerate(zip(pairs.first, pairs.second, strict=True)), range(8)):
             mbps = exact_mbps(problem, random_powers(rng, problem, np.isin(np.arange(5), links)))
             assert (mbps <= alone + 1e-9).all()
@@ -38,21 +38,23 @@ def test_no_powers_beat_a_links_capacity_or_a_pairs_limit():
     assert max(closest) > 0.97
 
 
-def fewest_items_by_scip(task, pairs, n_paid):
-    network, most = task.network, task.radio_mbps(n_paid)
+def fewest_items_by_scip(instance, pairs, n_paid):
+    network, most = instance.network, instance.radio_mbps(n_paid)
     model = Model()
     model.hideOutput()
     radio = [model.addVar(ub=limit) for limit in most]
-    flows = [[model.addVar(ub=1e6 * allowed) for allowed in carries] for carries in task.carries]
+    flows = [[model.addVar(ub=1e6 * allowed) for allowed in carries] for carries in instance.carries]
     for link in range(network.n_links):
         model.addCons(flows[0][link] + flows[1][link] <= radio[link] + network.wired_mbps[link])
-        if task.item[link] != FREE:
+        if instance.item[link] != FREE:
             model.addCons(radio[link] <= most[link] * model.addVar(vtype="B", obj=1))
-    for (way, flow), site in itertools.product(
-        zip(task.directions, flows, strict=True), np.flatnonzero(~network.is_root)
+    for (direction, flow), site in itertools.product(
+        zip(instance.directions, flows, strict=True), np.flatnonzero(~network.is_root)
     ):
-        signs = 1 * (way.outer == site) - (way.inner == site)
-        model.addCons(quicksum(signs[link] * flow[link] for link in np.flatnonzero(signs)) == way.demand_mbps[site])
+        signs = 1 * (direction.outer == site) - (direction.inner == site)
+        model.addCons(
+            quicksum(signs[link] * flow[link] for link in np.flatnonzero(signs)) == direction.demand_mbps[site]
+        )
     for first, second, limit in zip(pairs.first, pairs.second, pairs.with_paid(n_paid), strict=True):
         model.addCons(radio[first] + radio[second] <= limit)
     model.optimize()
@@ -71,12 +73,12 @@ def compare_with_scip(seed):
         rules=type(problem.rules)(),
         duplex="full",
     )
-    task = Task(problem, allocation.served)
-    pairs = PairLimits(task)
-    if not (fewest := fewest_items_by_scip(task, pairs, task.n_paid)):
+    instance = Instance(problem, allocation.served)
+    pairs = PairLimits(instance)
+    if not (fewest := fewest_items_by_scip(instance, pairs, instance.n_paid)):
         return None
-    assert Refutation(task, pairs, task.n_paid, fewest).advance(10**6) is Verdict.NOT_REFUTED, f"seed {seed}"
-    return Refutation(task, pairs, task.n_paid, fewest - 1).advance(10**6) is Verdict.IMPOSSIBLE
+    assert Refutation(instance, pairs, instance.n_paid, fewest).advance(10**6) is Verdict.NOT_REFUTED, f"seed {seed}"
+    return Refutation(instance, pairs, instance.n_paid, fewest - 1).advance(10**6) is Verdict.IMPOSSIBLE
 
 
 def test_the_search_refutes_nothing_that_scip_can_solve_and_nearly_all_that_it_cannot():

@@ -15,7 +15,7 @@ FORGIVEN_MBPS = 5e-3
 FREE = -1
 
 
-class Task:
+class Instance:
     """Traffic to be carried, and the things that can be bought for it.
 
     An *item* is what the link price pays for: one link, or with pair pricing both directions between two sites.
@@ -42,7 +42,7 @@ class Task:
         self.n_items = int(self.item.max(initial=FREE)) + 1
 
     def radio_mbps(self, n_paid: int) -> Floats:
-        """The most traffic on each link's radio: its capacity, or all the traffic that could come its way."""
+        """The most traffic on each link's radio: its capacity, or all the traffic that could reach it."""
         traffic_mbps = sum(
             carries * (direction.demand_mbps.sum() - direction.demand_mbps[direction.inner])
             for direction, carries in zip(self.directions, self.carries, strict=True)
