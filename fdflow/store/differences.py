@@ -22,6 +22,8 @@ def as_difference(store: RunStore, dataset: xr.Dataset, earlier: str, key: str, 
         earlier = base.attrs[_BASE]
         base = store.read(earlier)
     names = [name for name in dataset.data_vars if dataset[name].dims[:1] == ("link",) and name not in (key, *whole)]
+    if any(name not in base or base[name].dims != dataset[name].dims for name in names):
+        return dataset  # a run that was begun under an earlier format
     _, rows, base_rows = np.intersect1d(dataset[key].values, base[key].values, return_indices=True)
     for name in names:
         is_equal = dataset[name].values[rows] == base[name].values[base_rows]

@@ -12,6 +12,7 @@ from fdflow.models.equipment.files.dataset import network_to_dataset
 from fdflow.models.equipment.plan import EquipmentPlan
 from tests.builders import make_problem
 from tests.files import save_problem
+from tests.models.equipment.sector_cases import cell, one_sector
 from tests.models.equipment.worked_cases import CASES
 
 CASE = CASES["a_site_with_one_path_is_served_and_exposed"]()
@@ -75,3 +76,25 @@ def test_the_papers_problems_load_nothing_of_a_catalogue(tmp_path):
     save_problem(make_problem("R>A A>R"), tmp_path / "pair.zarr")
     done = solve_in_a_process(tmp_path / "pair.zarr", tmp_path / "plan.json", {"fdflow.models.equipment"})
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_verify_accepts_one_sector_with_three_clients_until_its_airtime_is_over_one(tmp_path):
+    """Each link carries 80 Mbit/s by itself, so 25 for each takes 0.94 of the sector's time, and 30 takes 1.13."""
+
+    def verify(down_mbps):
+        problem, plan = tmp_path / f"{down_mbps}.zarr.zip", tmp_path / "plan.json"
+        save_problem(cell(downlink_mbps=down_mbps), problem)
+        plan.write_text(json.dumps(one_sector(down=down_mbps)))
+        done = subprocess.run([sys.executable, "-m", "fdflow", "verify", problem, plan], capture_output=True, text=True)
+        return done.returncode, done.stdout.splitlines(), [one.rule for one in fdflow.verify(problem, plan)]
+
+    totals = "0 sites unserved, 0 sites exposed, cost 750.00"
+    assert verify(25.0) == (0, [f"The plan holds under exact SINR: 0 violations, {totals}"], [])
+    fault = "sector A at 0°: needs 1.125 of its airtime to send, but has 1 (airtime)"
+    assert verify(30.0) == (1, [fault, f"The plan does not hold: 1 violation, {totals}"], ["airtime"])
+
+
+def test_solve_refuses_a_problem_with_sectors(tmp_path, capsys):
+    save_problem(cell(), problem := tmp_path / "cell.zarr.zip")
+    assert run("solve", problem, "--out", tmp_path / "plan.json") == 2
+    assert "has sectors or clients, which fdflow can verify but not yet plan" in capsys.readouterr().err

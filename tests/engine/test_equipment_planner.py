@@ -158,14 +158,14 @@ def test_each_cluster_is_stored_as_a_problem_with_steps_that_hold_on_it():
     store = planned_town().store
     for name in store.names("clusters"):
         network = network_from_dataset(store.read(f"{name}/problem"))
-        steps = steps_from_dataset(store.read(f"{name}/iterations"))
+        steps = steps_from_dataset(network.catalogue, network.ends, store.read(f"{name}/iterations"))
         assert steps[-1].stage == "milp"
         assert [find_violations(network, step.design) for step in steps] == [[]] * len(steps)
 
 
 def test_clusters_of_one_wave_have_no_link_between_them():
     run = planned_town()
-    parts = partition.Partition.from_dataset(run.store.read("partition"))
+    parts = partition.Partition.from_dataset(run.city, run.store.read("partition"))
     one, other = parts.cluster[run.city.ends].T
     assert (one != other).any()
     assert (parts.wave[one] != parts.wave[other])[one != other].all()

@@ -46,3 +46,10 @@ def test_a_difference_is_always_from_a_whole_group_and_gives_way_to_one_once_hal
 def test_a_state_may_have_no_links(store):
     assert "differs_from" not in commit(store, "empty", state([], []), "first").attrs
     assert "differs_from" not in commit(store, "next", state([1], [10]), "empty").attrs
+
+
+def test_a_round_is_whole_if_the_one_before_it_has_an_earlier_layout(store):
+    same = state([1, 2, 3, 4, 5], [10, 20, 30, 40, 50])
+    store.commit("narrow", same.assign(flow=same["flow"][:, 0]))
+    assert "differs_from" not in commit(store, "more", same.assign(unit=("link", np.arange(5))), "first").attrs
+    assert "differs_from" not in commit(store, "wider", same, "narrow").attrs

@@ -49,8 +49,9 @@ def test_so_does_a_run_with_a_catalogue(tmp_path, version):
     plan = open_run(tmp_path).plan
     assert json.loads(plan.to_json())["links"] == written["links"] != []
     assert plan.cost == pytest.approx(written["cost"]) == read_status(tmp_path).cost
-    assert load_problem(tmp_path / "store.zarr/clusters/0000/problem").n_sites == 6
-    assert steps_from_dataset(store.read("clusters/0000/iterations"))[-1].holds
+    cluster = load_problem(tmp_path / "store.zarr/clusters/0000/problem")
+    last = steps_from_dataset(cluster.catalogue, cluster.ends, store.read("clusters/0000/iterations"))[-1]
+    assert (cluster.n_sites, last.holds, equipment_violations(cluster, last.design)) == (6, True, [])
 
 
 @pytest.mark.parametrize("version", versions("-near-field"))

@@ -85,7 +85,7 @@ def test_points_share_their_paths_unless_a_frequency_differs_and_bad_points_stop
     prices = ("radios.dish.price", [1, 2, 3])
     once = path_jobs(make_study(tmp_path, prices))
     assert len(path_jobs(make_study(tmp_path, prices, ("bands.sub6.frequency_ghz", [5, 6])))) == 2 * len(once) > 0
-    with pytest.raises(InputError, match="--method paper has no meaning"):
+    with pytest.raises(InputError, match="knows no catalogue"):
         make_study(tmp_path, prices, method="paper")
     with pytest.raises(InputError, match=r"--sweep: cost\.link has no meaning"):
         make_study(tmp_path, ("cost.link", [1, 2]))

@@ -11,6 +11,7 @@ import pandas as pd
 from fdflow.core.arrays import Floats
 from fdflow.core.violations import TRAFFIC_SLACK_MBPS
 from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.verifier.antennas import both_antennas_gain, wanted_gain
 from fdflow.physics.outage import MINUTES_PER_YEAR, outage_qualifier, rain_outage_share
 
 _CORE = -1  # a node behind all the roots
@@ -102,19 +103,21 @@ def _rain_margin_db(plan: EquipmentPlan, load_mbps: Floats) -> Floats:
     network, design = plan.network, plan.design
     margin_db, wired_mbps = np.full((len(design.links), 2), np.inf), network.wired_mbps[design.links]
     needed_mbps = np.minimum(load_mbps, plan.capacity_mbps) - wired_mbps - TRAFFIC_SLACK_MBPS
-    for index, radio in enumerate(network.catalogue.radios):
+    antennas_gain, faded_gain = both_antennas_gain(network, design), wanted_gain(network, design)
+    for index, radio in enumerate(network.catalogue.band_products):
         rows = np.flatnonzero(design.radio == index)
         first, second = network.ends[design.links[rows]].T
-        dry_gain = network.media[radio.band].path_gain[first, second] * 10 ** (radio.gain_dbi / 5)
-        dry_sinr = plan.sinr[rows] * (dry_gain / network.desired_gain[design.links[rows], index])[:, None, None]
+        dry_gain = network.media[radio.band].path_gain[first, second] * antennas_gain[rows]
+        dry_sinr = plan.sinr[rows] * (dry_gain / faded_gain[rows])[:, None, None]
         # (row, side, step of either phase): the fade at which that step is lost, and the rate that goes with it.
         with np.errstate(divide="ignore"):
             lost_at_db = 10 * np.log10(dry_sinr)[..., None] - radio.mcs_sinr_db
         lost_at_db = lost_at_db.reshape(len(rows), 2, 2 * len(radio.mcs_sinr_db))
-        share_of_time = 0.5 if network.catalogue.band_of(radio).duplexing == "tdd" else 1.0
+        share_of_time = network.catalogue.band_of(radio).share_of_time
         step_bit_per_hz = np.tile(np.diff(radio.mcs_bit_per_hz, prepend=0), 2) * share_of_time
         left_bit_per_hz = (lost_at_db[..., None, :] >= lost_at_db[..., None]) @ step_bit_per_hz
-        is_enough = left_bit_per_hz * design.channel_mhz[rows, None, None] >= needed_mbps[rows, :, None]
+        width_mhz = network.catalogue.channels.width_mhz[design.channel[rows]]
+        is_enough = left_bit_per_hz * width_mhz[:, None, None] >= needed_mbps[rows, :, None]
         margin_db[rows] = lost_at_db.max(axis=-1, where=is_enough, initial=-np.inf)
     return np.asarray(np.where((wired_mbps > 0) & (needed_mbps <= 0), np.inf, margin_db).min(axis=1))
 
@@ -122,7 +125,7 @@ def _rain_margin_db(plan: EquipmentPlan, load_mbps: Floats) -> Floats:
 def _rain_share(plan: EquipmentPlan, margin_db: Floats, rain_mm_per_h: float) -> Floats:
     """(row,) of the year."""
     network, design, share = plan.network, plan.design, np.zeros(len(margin_db))
-    for index, radio in enumerate(network.catalogue.radios if rain_mm_per_h else ()):
+    for index, radio in enumerate(network.catalogue.band_products if rain_mm_per_h else ()):
         rows = (design.radio == index) & (margin_db < np.inf)
         frequency_ghz, length_m = network.catalogue.band_of(radio).frequency_ghz, network.length_m[design.links[rows]]
         share[rows] = rain_outage_share(margin_db[rows], length_m, frequency_ghz, rain_mm_per_h)

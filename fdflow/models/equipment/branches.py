@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from fdflow.core.arrays import Bools, Ints, rank_within
 from fdflow.core.graphs import site_graph
-from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.design import Design, Topology
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 
 
@@ -27,18 +27,18 @@ class OfferParams:
 PARAMS = OfferParams()
 
 
-def roots_of(network: EquipmentNetwork, design: Design) -> Bools:
+def roots_of(network: EquipmentNetwork, design: Topology) -> Bools:
     return network.is_root | design.is_new_root
 
 
-def label_branches(network: EquipmentNetwork, design: Design) -> Ints:
+def label_branches(network: EquipmentNetwork, design: Topology) -> Ints:
     """(site,) shared by the sites of one branch. A root, or a site without links, has a label of its own."""
     ends = network.ends[np.union1d(design.links, np.flatnonzero(network.is_pinned))]
     ends = ends[~roots_of(network, design)[ends].any(axis=1)]
     return np.asarray(connected_components(site_graph(network.n_sites, *ends.T), directed=False)[1])
 
 
-def rows_at(network: EquipmentNetwork, design: Design, sites: Ints) -> Bools:
+def rows_at(network: EquipmentNetwork, design: Topology, sites: Ints) -> Bools:
     return np.asarray(np.isin(network.ends[design.links], sites).any(axis=1))
 
 
@@ -57,7 +57,7 @@ def with_fibre(network: EquipmentNetwork, sites: Ints) -> Design:
 
 
 def offer_links(network: EquipmentNetwork, design: Design) -> Ints:
-    """All links, if they are few. Else each site's shortest and its arcs to roots, and all that are owned or in use."""
+    """All links, if they are few. Else each site's shortest, some towards roots, and all that are owned or in use."""
     ends, is_root = network.ends, roots_of(network, design)
     if network.n_links <= PARAMS.most_links:
         return np.union1d(design.links, np.flatnonzero(network.is_pinned | ~network.is_root[ends].all(axis=1)))

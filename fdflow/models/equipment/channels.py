@@ -57,6 +57,7 @@ def build_network(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBl
         survive_share=_stated(sites.survive_share, settings.rules.survive_share, len(sites.ids)),
         ends=ends[kept],
         desired_gain=gain[kept],
+        sector_gain=np.zeros((kept.sum(), 0)),
         wired_mbps=wired_mbps[kept],
         built_radio=built_radio[kept],
         is_pinned=is_pinned[kept],
@@ -118,7 +119,7 @@ def radio_gain(scenario: Scenario, radio: Radio, path_gain: Values, length_m: Va
 def least_gain(catalogue: Catalogue, radio: Radio) -> float:
     """At which it just closes a link: its lowest step, in its narrowest channel and at full power."""
     powers_dbm = catalogue.powers_dbm(radio)
-    widths_mhz = [mhz for mhz in radio.channel_mhz if catalogue.band_of(radio).count_channels(mhz)]
+    widths_mhz = [mhz for mhz in radio.channel_mhz if catalogue.band_of(radio).fits(mhz)]
     if not powers_dbm or not widths_mhz:
         return np.inf
     return float(from_db(radio.mcs_sinr_db[0] + radio.noise_dbm(min(widths_mhz)) - powers_dbm[-1]))

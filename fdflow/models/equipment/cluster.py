@@ -9,17 +9,20 @@ import numpy as np
 from fdflow.core.arrays import Bools, Ints
 from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
+from fdflow.engine.rounds import Score
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.branches import offer_links, with_fibre
-from fdflow.models.equipment.design import Design, Step
+from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.milp import refine
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.search.far_forecast import FarForecast
-from fdflow.models.equipment.search.menu import Menu
 from fdflow.models.equipment.search.search import FRESH, GENTLE, REHEAT, Schedule, Search, price_unit
 from fdflow.models.equipment.search.window import Scope
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations
+from fdflow.scenario.catalogue.channel_table import NO_CHANNEL
+from fdflow.scenario.catalogue.products import Catalogue
 
 
 @dataclass(frozen=True)
@@ -39,20 +42,6 @@ class ClusterParams:
 PARAMS = ClusterParams()
 
 
-def best_step(steps: Sequence[Step]) -> Step | None:
-    return min((step for step in steps if step.holds), key=lambda step: step.rank, default=None)
-
-
-def earnings(steps: Sequence[Step]) -> dict[str, float]:
-    """What each stage saved on the best before it, where both serve and protect as many sites."""
-    earned: dict[str, float] = {}
-    for index, step in enumerate(steps):
-        before = best_step(steps[:index])
-        if step.holds and before is not None and step.rank[:2] == before.rank[:2] and step.cost < before.cost:
-            earned[step.stage] = earned.get(step.stage, 0.0) + before.cost - step.cost
-    return earned
-
-
 def site_effort(network: EquipmentNetwork, n_sites: int) -> float:
     """What so many sites count for, where an effort is given for each."""
     return n_sites * min(1.0, n_sites / PARAMS.small_sites) * (PARAMS.survival_factor if network.survive else 1.0)
@@ -64,13 +53,12 @@ def hopeless_sites(network: EquipmentNetwork) -> tuple[Bools, Bools]:
     return ~servable, servable & ~reach.protectable(network)
 
 
-def channels_in_use(menu: Menu, design: Design) -> Bools:
+def channels_in_use(catalogue: Catalogue, design: Design) -> Bools:
     """Those that cost nothing more: all of a free band's, and else those below the top of what the design uses."""
-    used, top_mhz = menu.settings_of(design.rows(design.has_radio))[1], np.zeros(len(menu.catalogue.bands))
-    used = used[used >= 0]
-    np.maximum.at(top_mhz, menu.channel_band[used], menu.high_mhz[used])
-    top_mhz[[band.price_per_mhz == 0 for band in menu.catalogue.bands]] = np.inf
-    return np.asarray(menu.high_mhz <= top_mhz[menu.channel_band])
+    channels, used = catalogue.channels, design.units.channel[design.units.channel != NO_CHANNEL]
+    top_mhz = np.array([-np.inf if band.price_per_mhz else np.inf for band in catalogue.bands])
+    np.maximum.at(top_mhz, channels.band[used], channels.high_mhz[used])
+    return np.asarray(channels.high_mhz <= top_mhz[channels.band])
 
 
 class ClusterSolver:
@@ -83,13 +71,12 @@ class ClusterSolver:
         self, part: Part, around: Design, seed: list[int], margin_db: float = 0.0, far: FarForecast | None = None
     ) -> None:
         self._part, self._network, self._around, self._seed = part, part.network, around, seed
-        self._margin_db, self._menu, self._began_at = margin_db, Menu(part.city.catalogue), time.time()
-        self._far = far
+        self._margin_db, self._far, self._began_at = margin_db, far, time.time()
         self._size = site_effort(self._network, len(part.members))
         self._share = len(part.members) / max(1, (~part.city.is_root).sum())  # of the price of spectrum
-        self._is_paid = channels_in_use(self._menu, part.others(around))
+        self._is_paid = channels_in_use(self._network.catalogue, part.others(around))
         unservable, unprotectable = hopeless_sites(self._network)
-        self._n_hopeless = int(unservable.sum()), int(unprotectable.sum())
+        self._unavoidable = Score(0, int(unservable.sum()), int(unprotectable.sum()), 0.0)
         self._preferred: Design | None = None
         self._last: tuple[Ints, Search] | None = None  # with the links that it was offered
         self.steps: list[Step] = []
@@ -100,7 +87,7 @@ class ClusterSolver:
     @property
     def best(self) -> Step | None:
         """For the city, which pays for spectrum only once."""
-        return min((step for step in self.steps if step.holds), key=self._rank, default=None)
+        return min((step for step in self.steps if step.holds), key=self._score_in_city, default=None)
 
     def solve(self, fibre_sets: Sequence[Ints], budget: Budget) -> None:
         """From nothing. Where there is no choice of fibre or spectrum, one long search does better than two."""
@@ -126,7 +113,7 @@ class ClusterSolver:
         self.prefer(earlier)
         trial = budget.scaled(PARAMS.gentle_effort * self._size).share(0.3)
         step = self._run("start", earlier, GENTLE, trial, self._open_channels(earlier))
-        if step is None or step.rank[:2] > self._n_hopeless:
+        if step is None or self._unavoidable.leaves_out_less(step.score):
             trial = budget.scaled(PARAMS.search_effort * self._size)
             self._run("search", earlier if step is None else step.design, REHEAT, trial, self._all_channels)
 
@@ -166,12 +153,16 @@ class ClusterSolver:
         return np.ones(len(self._is_paid), bool)
 
     def _open_channels(self, design: Design) -> Bools:
-        return channels_in_use(self._menu, design) | self._is_paid
+        return channels_in_use(self._network.catalogue, design) | self._is_paid
 
     def _is_worth_trying(self, start: Design) -> bool:
         """More fibre can save about what the dear radios and the spectrum cost. Less pays only where those are few."""
         network, best = self._network, self.best
-        if best is None or best.rank[:2] > self._n_hopeless or len(self._part.members) < PARAMS.small_sites:
+        if (
+            best is None
+            or self._unavoidable.leaves_out_less(best.score)
+            or len(self._part.members) < PARAMS.small_sites
+        ):
             return True
         costs, design = cost_breakdown(network, best.design), best.design
         prices = network.radio_price[design.links[design.has_radio], design.radio[design.has_radio]]
@@ -193,7 +184,7 @@ class ClusterSolver:
     def _run(self, stage: str, start: Design, schedule: Schedule, budget: Budget, is_open: Bools) -> Step | None:
         search = self._search(start)
         search.confine(is_open)
-        found = search.run(self._part.placed(start, self._around), schedule, budget, self._n_hopeless)
+        found = search.run(self._part.placed(start, self._around), schedule, budget, self._unavoidable)
         if found is None:
             discard("find", "its search met no state in which all links work")
             return None
@@ -208,29 +199,30 @@ class ClusterSolver:
 
     def _reheat(self, schedule: Schedule, budget: Budget) -> None:
         if (best := self.best) is not None:
-            is_open = self._open_channels(best.design) | (best.rank[:2] > self._n_hopeless)
+            is_open = self._open_channels(best.design) | self._unavoidable.leaves_out_less(best.score)
             self._run("search", best.design, schedule, budget, is_open)
 
     def _narrow(self, best: Step, budget: Budget) -> None:
         """Gives back the top of each band that has a price: a third at a time, and less after each failure."""
-        menu = self._menu
-        for band in (index for index, band in enumerate(menu.catalogue.bands) if band.price_per_mhz > 0):
-            in_band, cut = menu.channel_band == band, 1 / 3
+        catalogue, channels = self._network.catalogue, self._network.catalogue.channels
+        for band in (index for index, band in enumerate(catalogue.bands) if band.price_per_mhz > 0):
+            in_band, cut = channels.band == band, 1 / 3
+            high_mhz = channels.high_mhz - catalogue.bands[band].low_mhz
             for _ in range(0 if budget.is_out_of_time else PARAMS.spectrum_trials):
                 is_open = self._open_channels(best.design)
-                top_mhz = menu.high_mhz[is_open & in_band].max(initial=0.0)
+                top_mhz = high_mhz[is_open & in_band].max(initial=0.0)
                 if not (is_open & in_band & ~self._is_paid).any():
                     break
-                is_open &= ~in_band | self._is_paid | (menu.high_mhz <= (1 - cut) * top_mhz + 1e-9)
+                is_open &= ~in_band | self._is_paid | (high_mhz <= (1 - cut) * top_mhz + 1e-9)
                 trial = budget.scaled(PARAMS.spectrum_effort * self._size).share(0.4)
                 step = self._run("spectrum", best.design, REHEAT, trial, is_open)
-                if step is not None and self._rank(step) < self._rank(best):
+                if step is not None and self._score_in_city(step) < self._score_in_city(best):
                     best = step
-                elif menu.high_mhz[is_open & in_band].max(initial=0.0) + menu.channel_mhz[in_band].min() >= top_mhz:
+                elif high_mhz[is_open & in_band].max(initial=0.0) + channels.width_mhz[in_band].min() >= top_mhz:
                     break
                 else:
                     cut /= 2
 
-    def _rank(self, step: Step) -> tuple[int, int, float]:
+    def _score_in_city(self, step: Step) -> Score:
         spectrum = cost_breakdown(self._network, step.design).spectrum
-        return step.design.n_unserved, step.design.n_exposed, step.cost - (1 - self._share) * spectrum
+        return step.score._replace(cost=step.cost - (1 - self._share) * spectrum)

@@ -1,32 +1,34 @@
-"""Which links to build, with their settings and traffic: what a solver proposes and the verifier judges."""
+"""Which units and links to build, with their settings and traffic: what a solver proposes and the verifier judges."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Annotated, Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.fields import Array, declared
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
+from fdflow.scenario.catalogue.channel_table import NO_CHANNEL
+from fdflow.scenario.catalogue.products import Catalogue
 
 BOTH_PHASES = -1
-"""The phase of a link that runs in full duplex."""
+"""The phase of a unit that runs in full duplex."""
+
+NO_UNIT = -1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Design:
-    """One row for each link in use. A wire counts only where it has a row, even if that is idle until a failure.
+class Topology:
+    """One row for each link in use, with its traffic, and what each site gets. It says nothing of radios.
 
-    Along `side`, each entry is for the arc that is sent from that end. A wire alone has zero for every setting.
+    A wire counts only where it has a row, even if that is idle until a failure. Along `side`, each entry is for the
+    arc that is sent from that end.
     """
 
     links: Annotated[Ints, Array(("link",), "index")]  # positions among the network's links, each at most once
-    radio: Annotated[Ints, Array(("link",), "index")]  # in the catalogue, or NO_RADIO
-    channel_mhz: Annotated[Floats, Array(("link",), "amount")]
-    channel: Annotated[Ints, Array(("link",), "index")]
-    phase: Annotated[Ints, Array(("link",), "index")]  # in which side 0 sends, and side 1 does not; or BOTH_PHASES
-    power_dbm: Annotated[Floats, Array(("link", "side"), "decibel")]
     # With nothing failed:
     uplink_mbps: Annotated[Floats, Array(("link", "side"), "amount")]
     downlink_mbps: Annotated[Floats, Array(("link", "side"), "amount")]
@@ -37,20 +39,6 @@ class Design:
     is_new_root: Annotated[Bools, Array(("site",), "flag")]
     served: Annotated[Bools, Array(("site",), "flag")]  # true for roots and for sites without demand
     exposed: Annotated[Bools, Array(("site",), "flag")]  # served, but owed nothing after a failure
-
-    @classmethod
-    def empty(cls, network: EquipmentNetwork) -> Self:
-        """Builds nothing and serves no site that has demand."""
-        rows: dict[str, Any] = {
-            name: np.zeros((0, 2)[: len(FIELDS[name].dims)], np.int64 if FIELDS[name].kind == "index" else float)
-            for name in ROW_FIELDS
-        }
-        nowhere = np.zeros(network.n_sites, bool)
-        return cls(**rows, is_new_root=nowhere, served=~network.has_demand, exposed=nowhere.copy())
-
-    @property
-    def has_radio(self) -> Bools:
-        return np.asarray(self.radio != NO_RADIO)
 
     @property
     def arcs(self) -> Ints:
@@ -71,32 +59,130 @@ class Design:
 
     def rows(self, kept: Ints | Bools) -> Self:
         """With only these rows, and the sites as they are."""
-        return replace(self, **{name: getattr(self, name)[kept] for name in ROW_FIELDS})
+        return replace(self, **{name: getattr(self, name)[kept] for name in fields_along("link", type(self))})
 
-    def with_rows_of(self, others: Sequence["Design"]) -> Self:
+    def with_rows_of(self, others: Sequence[Self]) -> Self:
         """With their rows after its own, and the sites as they are."""
-        joined: dict[str, Any] = {
-            name: np.concatenate([getattr(part, name) for part in (self, *others)]) for name in ROW_FIELDS
-        }
-        return replace(self, **joined)
+        return replace(self, **_joined([self, *others], fields_along("link", type(self))))
 
 
-FIELDS = declared(Design, Array)
-ROW_FIELDS = tuple(name for name, array in FIELDS.items() if array.dims[0] == "link")
-SITE_FIELDS = tuple(name for name, array in FIELDS.items() if array.dims[0] == "site")
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Units:
+    """One row for each radio with its antenna. A dish or a client has one link, and is aimed along it."""
+
+    site: Annotated[Ints, Array(("unit",), "index")]
+    product: Annotated[Ints, Array(("unit",), "index")]  # a position among the catalogue's products
+    # A sector's aim, clockwise from north and up from level:
+    azimuth_deg: Annotated[Floats, Array(("unit",), "real")]
+    tilt_deg: Annotated[Floats, Array(("unit",), "real")]
+    channel: Annotated[Ints, Array(("unit",), "index")]  # a row of the catalogue's channels, or NO_CHANNEL
+    phase: Annotated[Ints, Array(("unit",), "index")]  # in which it sends, or BOTH_PHASES
+    power_dbm: Annotated[Floats, Array(("unit",), "decibel")]
+
+    def __len__(self) -> int:
+        return len(self.site)
+
+    def take(self, kept: Ints | Bools) -> Self:
+        return replace(self, **{name: values[kept] for name, values in vars(self).items()})
 
 
-@dataclass(frozen=True, eq=False)
-class Step:
-    """One step towards a plan. It has passed the verifier if `holds`."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Design(Topology):
+    """A link joins two units, or none if it is a wire alone. A sector is the unit of several links."""
 
-    stage: str  # "search" or "milp"
-    design: Design
-    cost: float
-    elapsed_s: float
-    holds: bool = True
+    unit_at: Annotated[Ints, Array(("link", "side"), "index")]  # a row of `units`, or NO_UNIT
+    units: Units
+
+    @classmethod
+    def empty(cls, network: EquipmentNetwork) -> Self:
+        """Builds nothing and serves no site that has demand."""
+        nowhere, units = np.zeros(network.n_sites, bool), Units(**_without_rows("unit", Units))
+        flags = {"is_new_root": nowhere, "served": ~network.has_demand, "exposed": nowhere.copy()}
+        return cls(**_without_rows("link", cls), **flags, units=units)
+
+    @classmethod
+    def of_ends(cls, topology: Topology, label: Ints, **columns: NDArray[Any]) -> Self:
+        """From the columns of `Units`, given for each (row, side). Ends with one `label` share the first one's unit."""
+        _, first, same = np.unique(label, return_index=True, return_inverse=True)
+        units = Units(**{name: np.broadcast_to(values, label.shape).ravel() for name, values in columns.items()})
+        unit_at = np.where(label == NO_UNIT, NO_UNIT, first[same].reshape(label.shape))
+        return cls(**topology_of(topology), unit_at=unit_at, units=units)._renumbered()
+
+    def at_ends(self, column: NDArray[Any], of_a_wire: Any = 0) -> NDArray[Any]:
+        """(row, side), from a value for each unit."""
+        return np.asarray(np.append(column, of_a_wire)[self.unit_at])
 
     @property
-    def rank(self) -> tuple[int, int, float]:
-        """Lower is better: sites served, then sites protected, then cost."""
-        return self.design.n_unserved, self.design.n_exposed, self.cost
+    def has_radio(self) -> Bools:
+        return np.asarray(self.unit_at[:, 0] != NO_UNIT)
+
+    @property
+    def radio(self) -> Ints:
+        """(row,) the dish or the sector whose band and steps the link has, or NO_RADIO. Clients come after those."""
+        return np.asarray(self.at_ends(self.units.product, NO_RADIO).min(axis=1))
+
+    @property
+    def channel(self) -> Ints:
+        """(row,)"""
+        return self.at_ends(self.units.channel, NO_CHANNEL)[:, 0]
+
+    @property
+    def sends(self) -> Bools:
+        """(row, side, phase)"""
+        phase = self.at_ends(self.units.phase)[:, :, None]
+        return np.asarray(((phase == BOTH_PHASES) | (phase == np.arange(2))) & self.has_radio[:, None, None])
+
+    def bands(self, catalogue: Catalogue) -> Ints:
+        """(row,) a position among the catalogue's bands, or -1 for a wire alone."""
+        return np.append(catalogue.channels.band, -1)[self.channel]
+
+    def rows(self, kept: Ints | Bools) -> Self:
+        """With only these links and their units, and the sites as they are."""
+        return super().rows(kept)._renumbered()
+
+    def with_rows_of(self, others: Sequence[Self]) -> Self:
+        """With their links and their units after its own, and the sites as they are."""
+        starts = np.cumsum([len(part.units) for part in (self, *others)])[:-1]
+        shifted = [
+            replace(part, unit_at=part.unit_at + start * (part.unit_at != NO_UNIT))
+            for part, start in zip(others, starts, strict=True)
+        ]
+        units = Units(**_joined([part.units for part in (self, *others)], fields_along("unit", Units)))
+        return replace(super().with_rows_of(shifted), units=units)
+
+    def _renumbered(self) -> Self:
+        """With only the units that have a link, in the order of their first ends."""
+        used, first = np.unique(self.unit_at[self.unit_at != NO_UNIT], return_index=True)
+        kept, position = used[np.argsort(first)], np.full(len(self.units), NO_UNIT)
+        position[kept] = np.arange(len(kept))
+        return replace(self, unit_at=self.at_ends(position, NO_UNIT), units=self.units.take(kept))
+
+
+def fields_along(dim: str, table: type) -> tuple[str, ...]:
+    """The names of a table's arrays that run over links, units or sites."""
+    return tuple(name for name, array in _arrays_of(table).items() if array.dims[0] == dim)
+
+
+@cache
+def _arrays_of(table: type) -> dict[str, Array]:
+    return declared(table, Array)
+
+
+def topology_of(table: Topology) -> dict[str, Any]:
+    return {name: getattr(table, name) for name in TOPOLOGY_FIELDS}
+
+
+def _joined(parts: Sequence[object], names: Sequence[str]) -> dict[str, Any]:
+    return {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+
+
+def _without_rows(dim: str, table: type) -> dict[str, Any]:
+    arrays = {name: _arrays_of(table)[name] for name in fields_along(dim, table)}
+    return {
+        name: np.zeros((0, 2)[: len(array.dims)], np.int64 if array.kind == "index" else float)
+        for name, array in arrays.items()
+    }
+
+
+TOPOLOGY_FIELDS = declared(Topology, Array)
+SITE_FIELDS = fields_along("site", Topology)

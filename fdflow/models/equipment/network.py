@@ -52,6 +52,8 @@ class EquipmentNetwork:
     ends: Annotated[Ints, Array(("link", "side"), "index")]
     # With both antennas, rain and the margin; 0 where the link cannot have that radio.
     desired_gain: Annotated[Floats, Array(("link", "radio"), "amount")]
+    # The same in each sector's band, but without antennas, since their gains depend on its aim.
+    sector_gain: Annotated[Floats, Array(("link", "sector"), "amount")]
     wired_mbps: Annotated[Floats, Array(("link", "side"), "amount")]  # adds to a radio's rate, and fails with it
     built_radio: Annotated[Ints, Array(("link",), "real")]  # owned already, and so free; or NO_RADIO
     is_pinned: Annotated[Bools, Array(("link",), "flag")]  # its built radio must stay on the air, both ways
@@ -92,7 +94,7 @@ class EquipmentNetwork:
         return np.where(self.built_radio[:, None] == np.arange(len(prices)), 0.0, prices)
 
     def interference(self, victims: Ints, victim_radios: Ints, sources: Ints, source_radios: Ints) -> Floats:
-        """(victim, source) between two lists of arcs, each with its radio, as if all were on one channel.
+        """(victim, source) between two lists of arcs, each with its pair of dishes, as if all were on one channel.
 
         It is zero between bands and from an arc to itself. Within a site it is the victim's cancellation.
         Where the city has a far field, that is left out.

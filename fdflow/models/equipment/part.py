@@ -44,6 +44,11 @@ class Part:
         """Along `sites`."""
         return np.isin(self.sites, self.members)
 
+    @property
+    def ends(self) -> Ints:
+        """Those of `network`, which takes far longer to cut."""
+        return np.searchsorted(self.sites, self.city.ends[self.links])
+
     @cached_property
     def network(self) -> EquipmentNetwork:
         """It hears nothing of the rest of the city."""
@@ -57,6 +62,7 @@ class Part:
         return replace(
             rows,
             links=np.searchsorted(self.links, rows.links),
+            units=replace(rows.units, site=np.searchsorted(self.sites, rows.units.site)),
             is_new_root=design.is_new_root[self.sites] & self.is_member,
             served=design.served[self.sites] | ~self.is_member,
             exposed=design.exposed[self.sites] & self.is_member,
@@ -71,5 +77,6 @@ class Part:
         flags: dict[str, Any] = {name: getattr(design, name).copy() for name in SITE_FIELDS}
         for name, values in flags.items():
             values[self.members] = getattr(own, name)[self.is_member]
-        whole = replace(self.others(design), **flags).with_rows_of([replace(own, links=self.links[own.links])])
+        own = replace(own, links=self.links[own.links], units=replace(own.units, site=self.sites[own.units.site]))
+        whole = replace(self.others(design), **flags).with_rows_of([own])
         return whole.rows(np.argsort(whole.links))

@@ -1,5 +1,6 @@
 """A plan with real equipment: a design that the verifier has accepted, with what is known about it."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,10 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from fdflow.core.arrays import Bools, Floats, copy_arrays
+from fdflow.core.fields import Array, declared
 from fdflow.core.plans import Unserved, VerifiedPlan
 from fdflow.models.equipment import verifier
-from fdflow.models.equipment.design import BOTH_PHASES, FIELDS, Design, Step
-from fdflow.models.equipment.network import ARRAYS, NO_RADIO, EquipmentNetwork
+from fdflow.models.equipment.design import BOTH_PHASES, NO_UNIT, Design
+from fdflow.models.equipment.history import Step
+from fdflow.models.equipment.network import EquipmentNetwork
 
 _SETTINGS = {"radio": "object", "channel_mhz": "float", "channel": "Int64", "phase": "Int64", "power_dbm": "Int64"}
 """What a radio is set to, with each one's type in a table. A wire alone has none of them."""
@@ -34,8 +37,9 @@ class EquipmentPlan(VerifiedPlan):
 
     def __post_init__(self) -> None:
         rules = replace(self.network.rules, **copy_arrays(vars(self.network.rules), writable=False))
-        object.__setattr__(self, "network", replace(self.network, **_read_only(self.network, ARRAYS), rules=rules))
-        object.__setattr__(self, "design", replace(self.design, **_read_only(self.design, FIELDS)))
+        object.__setattr__(self, "network", replace(self.network, **_read_only(self.network), rules=rules))
+        units = replace(self.design.units, **_read_only(self.design.units))
+        object.__setattr__(self, "design", replace(self.design, **_read_only(self.design), units=units))
         object.__setattr__(self, "reasons", dict(self.reasons))
         self._refuse(verifier.find_violations(self.network, self.design))
 
@@ -68,7 +72,7 @@ class EquipmentPlan(VerifiedPlan):
 
     @cached_property
     def capacity_mbps(self) -> Floats:
-        """(row, side), with any wire."""
+        """(row, side), with any wire, and with all of its units' airtime."""
         capacity_mbps = verifier.radio_mbps(self.network, self.design, self.sinr)
         capacity_mbps += self.network.wired_mbps[self.design.links]
         capacity_mbps.flags.writeable = False
@@ -76,7 +80,8 @@ class EquipmentPlan(VerifiedPlan):
 
     def to_dataframe(self) -> pd.DataFrame:
         """The rows of `plan.json`, two for each link, with their capacity."""
-        table = pd.DataFrame(self._rows(), columns=["from", "to", *_SETTINGS, "uplink_mbps", "downlink_mbps"])
+        columns = ["from", "to", *_SETTINGS, *["sector"] * bool(self._sector_ids), "uplink_mbps", "downlink_mbps"]
+        table = pd.DataFrame(self._rows(), columns=columns)
         table = table.astype(_SETTINGS | {"uplink_mbps": "float", "downlink_mbps": "float"})
         return table.assign(capacity_mbps=self.capacity_mbps.flatten())
 
@@ -86,11 +91,11 @@ class EquipmentPlan(VerifiedPlan):
         A wire alone has the radio "", and NaN for its settings.
         """
         table, design = self.to_dataframe(), self.design
-        numbers = table.drop(columns=["from", "to", "radio", "phase"]).astype(float)
+        numbers = table.drop(columns=["from", "to", "radio", "sector", "phase"], errors="ignore").astype(float)
         sinr = self.sinr.reshape(-1, 2)
         return xr.Dataset(
             {
-                "radio": ("link", np.array([name or "" for name in table.radio], object)),
+                "radio": ("link", table["radio"].fillna("").to_numpy(object)),
                 **{name: ("link", column.to_numpy()) for name, column in numbers.items()},
                 "sends": (("link", "phase"), sinr > 0),
                 "sinr": (("link", "phase"), sinr),
@@ -105,7 +110,20 @@ class EquipmentPlan(VerifiedPlan):
 
     def to_json(self) -> str:
         """The text of `plan.json`."""
-        return self._json(self._rows(), exposed=self.exposed, new_roots=self.new_roots)
+        units, lists = self.design.units, dict[str, list[Any]](exposed=self.exposed, new_roots=self.new_roots)
+        for unit, name in self._sector_ids.items():
+            aim = {"azimuth_deg": int(units.azimuth_deg[unit]), "tilt_deg": int(units.tilt_deg[unit])}
+            lists.setdefault("sectors", []).append({"id": name, "site": self.network.site_ids[units.site[unit]], **aim})
+        return self._json(self._rows(), **lists)
+
+    @cached_property
+    def _sector_ids(self) -> dict[int, str]:
+        """By unit: the site's id, and a number from 1 among that site's sectors."""
+        ids, counts, units = {}, Counter[int](), self.design.units
+        for unit in np.flatnonzero(self.network.catalogue.is_sector(units.product)).tolist():
+            counts[site := units.site[unit]] += 1
+            ids[unit] = f"{self.network.site_ids[site]}/{counts[site]}"
+        return ids
 
     def _rows(self) -> list[dict[str, Any]]:
         ids, design = self.network.site_ids, self.design
@@ -113,7 +131,7 @@ class EquipmentPlan(VerifiedPlan):
             {
                 "from": ids[ends[side]],
                 "to": ids[ends[1 - side]],
-                **self._settings(row, side),
+                **self._settings(int(design.unit_at[row, side])),
                 "uplink_mbps": float(design.uplink_mbps[row, side]),
                 "downlink_mbps": float(design.downlink_mbps[row, side]),
             }
@@ -121,17 +139,18 @@ class EquipmentPlan(VerifiedPlan):
             for side in (0, 1)
         ]
 
-    def _settings(self, row: int, side: int) -> dict[str, Any]:
-        design = self.design
-        if design.radio[row] == NO_RADIO:
+    def _settings(self, unit: int) -> dict[str, Any]:
+        if unit == NO_UNIT:
             return dict.fromkeys(_SETTINGS)
-        channel_mhz, phase = float(design.channel_mhz[row]), int(design.phase[row])
+        catalogue, units = self.network.catalogue, self.design.units
+        channel_mhz, phase = float(catalogue.channels.width_mhz[units.channel[unit]]), int(units.phase[unit])
         return {
-            "radio": self.network.catalogue.radios[design.radio[row]].name,
+            "radio": catalogue.products[units.product[unit]].name,
+            **({"sector": self._sector_ids[unit]} if unit in self._sector_ids else {}),
             "channel_mhz": int(channel_mhz) if channel_mhz.is_integer() else channel_mhz,
-            "channel": int(design.channel[row]),
-            "phase": None if phase == BOTH_PHASES else phase ^ side,
-            "power_dbm": int(design.power_dbm[row, side]),
+            "channel": int(catalogue.channels.number[units.channel[unit]]),
+            "phase": None if phase == BOTH_PHASES else phase,
+            "power_dbm": int(units.power_dbm[unit]),
         }
 
     def _ids(self, sites: Bools) -> list[str]:
@@ -144,5 +163,5 @@ class EquipmentPlan(VerifiedPlan):
         )
 
 
-def _read_only(owner: object, names: Mapping[str, object]) -> dict[str, Any]:
-    return copy_arrays({name: getattr(owner, name) for name in names}, writable=False)
+def _read_only(table: object) -> dict[str, Any]:
+    return copy_arrays({name: getattr(table, name) for name in declared(type(table), Array)}, writable=False)

@@ -36,9 +36,9 @@ def best_radio_mbps(network: EquipmentNetwork) -> Floats:
     catalogue, best_mbps = network.catalogue, np.zeros(network.n_links)
     for index, radio in enumerate(catalogue.radios):
         band, powers_dbm = catalogue.band_of(radio), catalogue.powers_dbm(radio)
-        share_of_time = (0.5 if band.duplexing == "tdd" else 1.0) * (2 if radio.full_duplex else 1)
+        share_of_time = band.share_of_time * (2 if radio.full_duplex else 1)
         thresholds, bit_per_hz = 10 ** (np.array(radio.mcs_sinr_db) / 10), np.array([0, *radio.mcs_bit_per_hz])
-        for channel_mhz in filter(band.count_channels, radio.channel_mhz if powers_dbm else ()):
+        for channel_mhz in filter(band.fits, radio.channel_mhz if powers_dbm else ()):
             snr = network.desired_gain[:, index] * 10 ** ((powers_dbm[-1] - radio.noise_dbm(channel_mhz)) / 10)
             reached = np.searchsorted(thresholds, snr * _SINR_MARGIN)
             best_mbps = np.maximum(best_mbps, bit_per_hz[reached] * channel_mhz * share_of_time)

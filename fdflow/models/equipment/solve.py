@@ -7,7 +7,7 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Ints
 from fdflow.core.budget import Budget
-from fdflow.core.errors import FdflowError
+from fdflow.core.errors import FdflowError, InputError
 from fdflow.core.plans import OPTIMAL_GAP, sound_bound
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.bound import choose_fibre, lower_bound
@@ -45,6 +45,11 @@ PARAMS = SolveParams()
 
 def solve(network: EquipmentNetwork, *, seed: int = 0, time_limit_s: float | None = None) -> EquipmentPlan:
     """The usual effort comes first. What is then left of a time limit goes into further searches."""
+    if network.catalogue.sectors or network.catalogue.clients:
+        raise InputError(
+            "This problem has sectors or clients, which fdflow can verify but not yet plan, so remove them from it "
+            "or give a plan of your own to `fdflow verify`."
+        )
     warm_up()
     budget = Budget.within(time_limit_s).share(1 - PARAMS.closing_share)
     solver = ClusterSolver(Part.whole(network), Design.empty(network), [seed])
@@ -97,6 +102,7 @@ def warm_up() -> None:
         survive_share=zeros,
         ends=np.array([[0, 1]]),
         desired_gain=np.ones((1, 1)),
+        sector_gain=np.zeros((1, 0)),
         wired_mbps=np.zeros((1, 2)),
         built_radio=np.array([NO_RADIO]),
         is_pinned=np.array([False]),

@@ -94,7 +94,7 @@ class RadioSurvey(PathSurvey):
         return list(self._settings())
 
     def _settings(self) -> Iterator[Setting]:
-        radio, share_of_time = self.radio, 0.5 if self.band.duplexing == "tdd" else 1.0
+        radio, share_of_time = self.radio, self.band.share_of_time
         for is_full_duplex in (False, True)[: 1 + radio.full_duplex]:
             leak_mw = is_full_duplex * 10 ** ((self.power_dbm - radio.cancellation_db) / 10)
             for channel_mhz in sorted(radio.channel_mhz):

@@ -91,7 +91,7 @@ def _with_steps(radio: Radio, table: StepTable, file_name: str, findings: Findin
 
 
 def _with_fitting_widths(radio: Radio, band: Band, findings: Findings) -> Radio:
-    fitting = tuple(width for width in radio.channel_mhz if band.count_channels(width))
+    fitting = tuple(width for width in radio.channel_mhz if band.fits(width))
     if not fitting:
         findings.fault(
             f"radios.{radio.name}.channel_mhz: even {radio.channel_mhz[0]:g} MHz does not fit in "

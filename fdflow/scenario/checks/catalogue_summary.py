@@ -34,7 +34,7 @@ def _band(band: Band, scenario: Scenario) -> str:
 
 def _radio(scenario: Scenario, catalogue: Catalogue, radio: Radio) -> str:
     band, powers_dbm = catalogue.band_of(radio), catalogue.powers_dbm(radio)
-    phases = (2 if radio.full_duplex else 1) * (0.5 if band.duplexing == "tdd" else 1)
+    phases = (2 if radio.full_duplex else 1) * band.share_of_time
     parts = [
         f"{_money(radio.price, scenario)} a link in {band.name}{', full duplex' * radio.full_duplex}",
         f"{'/'.join(f'{width:g}' for width in radio.channel_mhz)} MHz",

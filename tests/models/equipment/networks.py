@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from fdflow.models.equipment.design import Design, topology_of
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
+from fdflow.models.equipment.pairs import DishPairs
 from fdflow.physics.paths import PathList
 from fdflow.radio.medium import Medium
 from fdflow.scenario.catalogue.products import Band, Catalogue, Radio
@@ -28,7 +30,8 @@ def free_space(places_m, pairs=None, roots=(0,), catalogue=CATALOGUE, uplink_mbp
     ends = np.array(sorted(sorted(pair) for pair in pairs), np.int64).reshape(-1, 2)
     distance_m = np.linalg.norm(xyz_m[:, None] - xyz_m, axis=2) + np.diag(np.full(n_sites, np.inf))
     gains = [(0.299792458 / band.frequency_ghz / (4 * np.pi * distance_m)) ** 2 for band in catalogue.bands]
-    desired = [gains[radio.band][tuple(ends.T)] * 10 ** (radio.gain_dbi / 5) for radio in catalogue.radios]
+    path_gain = np.column_stack([gain[tuple(ends.T)] for gain in gains])
+    antennas_gain = [10 ** (radio.gain_dbi / 5) for radio in catalogue.radios]
     is_root = np.isin(np.arange(n_sites), roots)
     network = EquipmentNetwork(
         catalogue=catalogue,
@@ -41,9 +44,35 @@ def free_space(places_m, pairs=None, roots=(0,), catalogue=CATALOGUE, uplink_mbp
         site_cost=np.zeros(n_sites),
         survive_share=np.ones(n_sites),
         ends=ends,
-        desired_gain=np.column_stack(desired),
+        desired_gain=path_gain[:, [radio.band for radio in catalogue.radios]] * antennas_gain,
+        sector_gain=path_gain[:, [sector.band for sector in catalogue.sectors]],
         wired_mbps=np.zeros((len(ends), 2)),
         built_radio=np.full(len(ends), NO_RADIO),
         is_pinned=np.zeros(len(ends), bool),
     )
     return replace(network, **fields)
+
+
+def dishes(network, links, *, radio, channel_mhz, channel, phase, power_dbm, **fields):
+    """A design with a pair of dishes on each of these links. `channel` is its number, and `phase` is that of side 0."""
+    catalogue, radio, idle = network.catalogue, np.array(radio, int), np.zeros((len(links), 2))
+    band = np.array([*(each.band for each in catalogue.radios), -1])[radio]
+    traffic = dict.fromkeys(("uplink_mbps", "downlink_mbps", "reserved_mbps"), idle)
+    return DishPairs(
+        **topology_of(Design.empty(network)) | traffic | {"links": np.array(links, int)} | fields,
+        radio=radio,
+        channel=catalogue.channels.find(band, channel_mhz, channel),
+        channel_mhz=np.array(channel_mhz, float),
+        phase=np.array(phase, int),
+        power_dbm=np.array(power_dbm, float).reshape(-1, 2),
+    ).as_design(network)
+
+
+def with_units(design, **columns):
+    return replace(design, units=replace(design.units, **{name: np.array(each) for name, each in columns.items()}))
+
+
+def assert_same(one, other):
+    arrays = [vars(design) | {"units": None} | vars(design.units) for design in (one, other)]
+    for name in arrays[0]:
+        np.testing.assert_array_equal(arrays[0][name], arrays[1][name], err_msg=name, strict=True)

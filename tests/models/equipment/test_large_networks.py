@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 from fdflow.models.equipment.channels import trace_network
-from fdflow.models.equipment.design import BOTH_PHASES, Design
+from fdflow.models.equipment.design import BOTH_PHASES
 from fdflow.models.equipment.far_field import far_mw
 from fdflow.models.equipment.search import far_forecast
 from fdflow.models.equipment.search.far_forecast import FarExposure, FarForecast
 from fdflow.models.equipment.search.menu import Menu
 from fdflow.models.equipment.search.power import PowerControl
 from fdflow.models.equipment.verifier import capacity_mbps, exact_sinr, find_violations
+from tests.models.equipment.networks import dishes, with_units
 from tests.models.equipment.scenarios import COMPACT, catalogue_scenario, with_catalogue
 from tests.radio.scenarios import make_scenario, table
 from tests.radio.test_far_field import random_city
@@ -37,21 +38,16 @@ def random_design(network, random, links):
     radios, catalogue = network.catalogue.radios, network.catalogue
     radio = np.array([random.choice(np.flatnonzero(gains)) for gains in network.desired_gain[links]])
     width_mhz = np.array([float(random.choice(radios[kind].channel_mhz)) for kind in radio])
-    n_channels = [
-        catalogue.band_of(radios[kind]).count_channels(mhz) for kind, mhz in zip(radio, width_mhz, strict=True)
-    ]
-    idle = np.zeros((len(links), 2))
-    return replace(
-        Design.empty(network),
-        links=links,
+    n_channels = [len(catalogue.band_of(radios[kind]).tile(mhz)) for kind, mhz in zip(radio, width_mhz, strict=True)]
+    return dishes(
+        network,
+        links,
         radio=radio,
         channel_mhz=width_mhz,
         channel=random.integers(n_channels),
         phase=random.integers([BOTH_PHASES if radios[kind].full_duplex else 0 for kind in radio], 2),
         power_dbm=1.0 * random.integers(-10, 12, (len(links), 2)),
-        uplink_mbps=idle,
-        downlink_mbps=idle,
-        reserved_mbps=idle + 20,
+        reserved_mbps=np.full((len(links), 2), 20.0),
     )
 
 
@@ -80,8 +76,7 @@ def two_links(**settings):
     places = {"A": (200, 0, 20), "B": (0, 0, 20), "C": (2000, 0, 20), "D": (1800, 0, 20)}
     network = trace_network(catalogue_scenario(places, allowed=table((0, 1, 1), (2, 3, 1))), 500.0)
     same = {"radio": [0, 0], "channel_mhz": [40.0, 40.0], "channel": [0, 0], "phase": [0, 0]} | settings
-    design = random_design(network, np.random.default_rng(0), np.arange(2))
-    return network, replace(design, power_dbm=np.zeros((2, 2)), **{name: np.array(each) for name, each in same.items()})
+    return network, dishes(network, [0, 1], power_dbm=np.zeros((2, 2)), **same)
 
 
 @pytest.mark.parametrize(
@@ -103,7 +98,7 @@ def test_a_far_sender_of_the_other_phase_hardly_counts():
 def test_the_verifier_counts_the_far_field():
     network, design = two_links()
     design = replace(design, downlink_mbps=capacity_mbps(network, design) * [[1, 0], [0, 0]])
-    louder = replace(design, power_dbm=np.array([[0.0, 0], [10, 0]]))
+    louder = with_units(design, power_dbm=[0.0, 0, 10, 0])
     assert not network.interference(np.array([0]), np.array([0]), np.array([2]), np.array([0])).any()
     over = [
         [one.where for one in find_violations(network, each) if one.rule == "capacity"] for each in (design, louder)
@@ -129,7 +124,7 @@ def test_the_forecast_has_what_a_receiver_hears_now_and_the_average_for_other_ch
     heard_mw, menu, exposure = far_mw(network, design), Menu(network.catalogue), FarExposure.survey(network)
     forecast = FarForecast.of(network, exposure, design, heard_mw, 1.0)
     expected_mw = forecast.heard_mw(network, menu, design.arcs.ravel(), design.radio.repeat(2))
-    channel = menu.settings_of(design)[1][0]
+    channel = design.channel[0]
     assert expected_mw[0, channel, 0] == heard_mw[0, 0, 0] > 0
     assert expected_mw[:, channel + 1, 0].sum() == pytest.approx(
         far_forecast.PARAMS.caution * heard_mw.max(axis=2).sum()

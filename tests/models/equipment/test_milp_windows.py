@@ -9,11 +9,12 @@ import pytest
 from fdflow.core.budget import Budget
 from fdflow.core.discards import counting_discards
 from fdflow.core.rules import Rules
-from fdflow.models.equipment.design import FIELDS, ROW_FIELDS, Design
+from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.milp.air import FixedLinks
+from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.verifier import find_violations
 from fdflow.scenario.catalogue.products import Catalogue
-from tests.models.equipment.networks import DISH, FULL_DUPLEX, SUB6, free_space
+from tests.models.equipment.networks import DISH, FULL_DUPLEX, SUB6, assert_same, dishes, free_space
 from tests.models.equipment.random_networks import FEATURES, random_network
 from tests.models.equipment.test_milp import rank, refined
 
@@ -36,9 +37,9 @@ def spokes(network, sites=None, dear=(), idle=()):
     count, is_spoke = len(pairs), pairs[:, :1] == 0
     uplink_mbps, downlink_mbps = is_spoke * [0.0, 10.0], is_spoke * [30.0, 0.0]
     is_linked = np.isin(np.arange(network.n_sites), sites)
-    design = replace(
-        Design.empty(network),
-        links=network.find_links(*pairs.T),
+    design = dishes(
+        network,
+        network.find_links(*pairs.T),
         radio=1 * (np.isin(pairs[:, 1], dear) & is_spoke[:, 0]),
         channel_mhz=np.full(count, 20.0),
         channel=np.arange(count),
@@ -62,7 +63,7 @@ def at_site(site, value, otherwise, n_sites=9):
     return np.where(np.arange(n_sites) == site, value, otherwise)
 
 
-def test_dear_radios_give_arc_to_cheap_ones():
+def test_dear_radios_give_way_to_cheap_ones():
     network = wheel()
     assert outcome(network, spokes(network, dear=[2, 5, 7])) == (0, 0, 8 * 400)
 
@@ -116,14 +117,14 @@ def test_only_the_members_change():
     design = refined(network, start, np.arange(1, 9), budget=AMPLE)
     assert rank(network, design)[2] == pytest.approx(11 * 400 + 900, abs=0.5)
     before, after = (rows.rows((network.ends[rows.links] > 8).any(axis=1)) for rows in (start, design))
-    assert all(np.array_equal(getattr(before, name), getattr(after, name)) for name in ROW_FIELDS)
+    assert_same(before, after)
 
 
 def test_work_is_counted_so_that_a_solve_repeats_and_grows_with_effort():
     network = wheel()
     start = spokes(network, dear=range(1, 9))
     brief, again, longer = (refined(network, start, budget=Budget(effort)) for effort in (0.2, 0.2, 10.0))
-    assert all(np.array_equal(getattr(brief, name), getattr(again, name)) for name in FIELDS)
+    assert_same(brief, again)
     assert rank(network, longer)[2] + 400 < rank(network, brief)[2] < rank(network, start)[2] - 400
 
 
@@ -149,8 +150,8 @@ def test_all_that_windows_find_in_random_networks_holds():
 def test_the_air_after_a_change_is_the_air_of_the_new_design():
     network = wheel()
     before = spokes(network, range(1, 7))
-    after = spokes(network, range(1, 9), dear=[3]).rows(np.arange(1, 8))
+    after = DishPairs.of(network, spokes(network, range(1, 9), dear=[3])).rows(np.arange(1, 8))
     after = replace(after, channel=after.channel % 4, phase=(after.links == 1) * 1)
-    assert FixedLinks.of(network, before).changed_to(after).heard_w == pytest.approx(
+    assert FixedLinks.of(network, DishPairs.of(network, before)).changed_to(after).heard_w == pytest.approx(
         FixedLinks.of(network, after).heard_w, 1e-6, 0
     )

@@ -1,21 +1,18 @@
 import json
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 import fdflow
 from fdflow.models.choice import read_plan_file
-from fdflow.models.equipment.design import FIELDS, Design, Step
-from fdflow.models.equipment.files.steps import (
-    design_from_dataset,
-    design_to_dataset,
-    steps_from_dataset,
-    steps_to_dataset,
-)
+from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.files.designs import design_from_dataset, design_to_dataset
+from fdflow.models.equipment.files.steps import steps_from_dataset, steps_to_dataset
+from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.reasons import explain
 from fdflow.store.run_store import RunStore
+from tests.models.equipment.networks import assert_same
 from tests.models.equipment.worked_cases import CASES, WIRE, make_design, make_network
 
 NETWORK = make_network("AB AC BC CD", wired_mbps={"AB": 90}, fibre_cost={"B": 5}, survive="link")
@@ -25,11 +22,6 @@ DESIGN = make_design(NETWORK, "CD AB AC BC", "AC ACD", fibre="B", exposed="D", A
 @pytest.fixture(scope="module")
 def plan():
     return EquipmentPlan(NETWORK, DESIGN, 1000.0, explain(NETWORK, DESIGN))
-
-
-def assert_same(one, other):
-    for name in FIELDS:
-        np.testing.assert_array_equal(getattr(one, name), getattr(other, name), strict=True)
 
 
 def test_the_file_has_two_rows_for_each_link(plan):
@@ -53,10 +45,16 @@ def test_a_plan_cannot_be_changed_through_anything_that_it_takes_or_gives():
     case = CASES["a_wire_is_free"]()
     plan = EquipmentPlan(case.network, case.best)
     before = plan.to_json(), plan.to_dataset()
-    case.best.power_dbm[:] = case.network.desired_gain[:] = 0
+    case.best.units.power_dbm[:] = case.network.desired_gain[:] = 0
     for variable in plan.to_dataset().data_vars.values():
         variable.values[...] = 0
-    for array in (plan.design.power_dbm, plan.sinr, plan.capacity_mbps, plan.network.desired_gain):
+    for array in (
+        plan.design.units.power_dbm,
+        plan.design.unit_at,
+        plan.sinr,
+        plan.capacity_mbps,
+        plan.network.desired_gain,
+    ):
         with pytest.raises(ValueError, match="read-only"):
             array *= 2
     assert (plan.to_json(), plan.to_dataset().identical(before[1]), fdflow.verify(plan)) == (before[0], True, [])
@@ -75,10 +73,10 @@ def test_designs_and_steps_come_back_from_a_store_as_they_were():
     steps = [Step("search", Design.empty(NETWORK), 0.0, 0.5), Step("search", DESIGN.rows([2, 0]), 805.0, 1.0, False)]
     steps += [Step("milp", DESIGN, 1205.0, 2.0)]
     store = RunStore.in_memory()
-    store.commit("design", design_to_dataset(DESIGN))
+    store.commit("design", design_to_dataset(NETWORK, DESIGN))
     store.commit("steps", steps_to_dataset(NETWORK, steps))
-    assert_same(design_from_dataset(store.read("design")), DESIGN)
-    for read, step in zip(steps_from_dataset(store.read("steps")), steps, strict=True):
+    assert_same(design_from_dataset(NETWORK, store.read("design")), DESIGN)
+    for read, step in zip(steps_from_dataset(NETWORK.catalogue, NETWORK.ends, store.read("steps")), steps, strict=True):
         assert_same(read.design, step.design)
         assert vars(replace(read, design=None)) == vars(replace(step, design=None))
     assert store.read("steps").capacity_mbps.values[:, :, 0].tolist() == [

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from fdflow.core.rules import Rules
-from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.design import NO_UNIT, Design
 from fdflow.models.equipment.verifier import Failure, Survival, find_violations, reroute
 from fdflow.models.equipment.verifier import survival as survival_module
 from tests.models.equipment.networks import free_space
@@ -37,6 +37,7 @@ def random_mesh(seed):
     return network, replace(
         Design.empty(network),
         links=np.arange(len(pairs)),
+        unit_at=np.full((len(pairs), 2), NO_UNIT),
         uplink_mbps=traffic_mbps[0],
         downlink_mbps=traffic_mbps[1],
         is_new_root=np.arange(n_sites) == rng.integers(2, 12),

@@ -7,12 +7,19 @@ import pytest
 import fdflow
 from fdflow.core.kernel_cache import watched_files
 from fdflow.core.rules import Rules
-from fdflow.models.equipment.design import BOTH_PHASES, FIELDS
+from fdflow.models.equipment.design import BOTH_PHASES
 from fdflow.models.equipment.verifier import capacity_mbps, cost_breakdown, exact_sinr, find_violations
 from tests.models.equipment.worked_cases import AS_WIDE, BAND, CHEAP, WIDE, make_design, make_network
 
 HUB = make_network("AB AC")
 STAR = make_design(HUB, "AB AC", "AB AC")
+ARRAYS = {name: array for name, array in (vars(STAR) | vars(STAR.units)).items() if name != "units"}
+
+
+def star_with(name, array):
+    if name in vars(STAR):
+        return replace(STAR, **{name: array})
+    return replace(STAR, units=replace(STAR.units, **{name: array}))
 
 
 def rules_broken(network, design):
@@ -59,27 +66,28 @@ def test_each_cost_has_its_own_term():
     assert costs.total == pytest.approx(1299)
 
 
-@pytest.mark.parametrize("name", FIELDS)
+@pytest.mark.parametrize("name", ARRAYS)
 def test_arrays_of_another_shape_or_type_are_refused(name):
-    array = getattr(STAR, name)
+    array = ARRAYS[name]
     for wrong in (array[:1], array[None], array.tolist(), array.astype(bool if array.dtype != bool else int)):
-        assert rules_broken(HUB, replace(STAR, **{name: wrong})) == {"shape"}
+        assert rules_broken(HUB, star_with(name, wrong)) == {"shape"}
 
 
 @pytest.mark.parametrize(
     ("name", "value", "rule"),
     [
-        ("links", -1, "shape"), ("links", 2, "shape"), ("links", 1, "links"), ("radio", 2, "shape"),
-        ("radio", -2, "shape"), ("phase", 2, "shape"), ("channel_mhz", 0, "channel"),
-        ("channel_mhz", np.nan, "channel"),
+        ("links", -1, "shape"), ("links", 2, "shape"), ("links", 1, "links"), ("product", 2, "shape"),
+        ("product", -1, "shape"), ("phase", 2, "shape"), ("channel", 18, "shape"), ("channel", -2, "shape"),
+        ("unit_at", 4, "shape"), ("unit_at", -1, "shape"), ("site", 2, "links"), ("product", 1, "links"),
+        ("channel", 1, "links"), ("phase", 1, "phase"), ("azimuth_deg", np.nan, "aim"),
         ("power_dbm", np.nan, "power"), ("power_dbm", 1e300, "power"), ("power_dbm", -np.inf, "power"),
         ("uplink_mbps", np.nan, "traffic"), ("downlink_mbps", -0.01, "traffic"), ("uplink_mbps", np.inf, "traffic"),
     ],
 )  # fmt: skip
 def test_values_outside_their_domain_are_refused(name, value, rule):
-    array = getattr(STAR, name).copy()
+    array = ARRAYS[name].copy()
     array[0] = value
-    assert rules_broken(HUB, replace(STAR, **{name: array})) == {rule}
+    assert rules_broken(HUB, star_with(name, array)) == {rule}
 
 
 def test_traffic_may_neither_circle_nor_leave_a_root_for_nowhere():

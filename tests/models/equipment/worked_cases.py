@@ -1,7 +1,7 @@
 """A case for each rule, worked out by hand: its best plan, and broken plans with the rule that each one breaks.
 
 Antennas are isotropic. Each candidate link loses 80 dB, and other pairs do not hear each other. Noise is -100 dBm on
-10 MHz, so the SNR is the power plus 20 dB. CHEAP costs 400 and carries 20, 50 and 100 Mbit/s each arc from -10, 0 and
+10 MHz, so the SNR is the power plus 20 dB. CHEAP costs 400 and carries 20, 50 and 100 Mbit/s each way from -10, 0 and
 10 dBm. WIDE costs 700 and carries twice that. A is the root, and the other sites ask for 10 up and 30 down.
 """
 
@@ -14,7 +14,7 @@ from fdflow.core.rules import Rules
 from fdflow.models.equipment.design import BOTH_PHASES, Design
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.scenario.catalogue.products import Band, Catalogue, Radio
-from tests.models.equipment.networks import free_space
+from tests.models.equipment.networks import dishes, free_space, with_units
 
 BAND = Band("low", 5.0, 120.0, "tdd", rejection_db=60.0)
 CHEAP = Radio(
@@ -70,11 +70,10 @@ def make_design(network, links, routes, *, fibre="", unserved="", exposed="", **
             row, side = names.index("".join(sorted(inner + outer))), int(inner > outer)
             downlink_mbps[row, side] += network.downlink_mbps[site] / n_routes
             uplink_mbps[row, 1 - side] += network.uplink_mbps[site] / n_routes
-    return Design(
-        links=network.find_links(*np.array([sites(name) for name in names], int).reshape(-1, 2).T),
-        **{name: np.array([row[name] for row in rows], int) for name in ("radio", "channel", "phase")},
-        channel_mhz=np.array([row["channel_mhz"] for row in rows], float),
-        power_dbm=np.array([row["power_dbm"] for row in rows], float).reshape(-1, 2),
+    return dishes(
+        network,
+        network.find_links(*np.array([sites(name) for name in names], int).reshape(-1, 2).T),
+        **{name: [row[name] for row in rows] for name in ("radio", "channel_mhz", "channel", "phase", "power_dbm")},
         uplink_mbps=uplink_mbps,
         downlink_mbps=downlink_mbps,
         reserved_mbps=uplink_mbps + downlink_mbps,
@@ -145,7 +144,7 @@ def full_duplex_sends_in_both_phases():
     net = make_network("AB", radios=(replace(CHEAP, cancellation_db=130.0), full), up=150.0, down=150.0)
     best = make_design(net, "AB", "AB", AB={"radio": 1, "phase": BOTH_PHASES})
     half = make_design(net, "AB", "AB", AB={"radio": 1})
-    return Case(net, 600, best, [("phase", replace(best, radio=np.array([0]))), ("capacity", half)])
+    return Case(net, 600, best, [("phase", with_units(best, product=[0, 0])), ("capacity", half)])
 
 
 @case
@@ -264,8 +263,7 @@ def a_wire_is_free():
     """B's wire carries its 30, and C has none: 400."""
     net = make_network("AB AC", wired_mbps={"AB": 60})
     no_wire = make_design(net, "AB AC", "AB", unserved="C", AB=WIRE, AC=WIRE)
-    powered = make_design(net, "AB AC", "AB AC", AB=WIRE | {"power_dbm": (3, 0)})
-    return Case(net, 400, make_design(net, "AB AC", "AB AC", AB=WIRE), [("wire", no_wire), ("wire", powered)])
+    return Case(net, 400, make_design(net, "AB AC", "AB AC", AB=WIRE), [("wire", no_wire)])
 
 
 @case
@@ -284,7 +282,7 @@ def a_wire_fails_with_its_radio():
 
 
 @case
-def uplink_and_downlink_share_a_arc():
+def uplink_and_downlink_share_an_arc():
     """One-way wires lead B's 30 up, and E's 30 down, through C to D. That wire has 50, so it needs a radio: 400."""
     wires = {"BC": (30, 0), "AC": (30, 0), "CD": (50, 0), "AD": (0, 30), "DE": (30, 0)}
     net = make_network(

@@ -33,10 +33,10 @@ def list_modes(network: EquipmentNetwork) -> Modes:
     for index, radio in enumerate(catalogue.radios):
         band, powers_dbm, phases = catalogue.band_of(radio), catalogue.powers_dbm(radio), 1 + radio.full_duplex
         for mhz in radio.channel_mhz:
-            if powers_dbm and band.count_channels(mhz):
+            if powers_dbm and band.fits(mhz):
                 for needed_db, bit_per_hz in zip(radio.mcs_sinr_db, radio.mcs_bit_per_hz, strict=True):
                     sinr = 10 ** ((needed_db - SPARE_DB) / 10)
-                    mbps = phases * mhz * bit_per_hz * (0.5 if band.duplexing == "tdd" else 1.0)
+                    mbps = phases * mhz * bit_per_hz * band.share_of_time
                     least_gain = sinr * 10 ** ((radio.noise_dbm(mhz) - powers_dbm[-1]) / 10)
                     rows.append((index, radio.band, mhz, sinr, phases, mbps, least_gain))
     rows.append((len(catalogue.radios), -1, 0.0, 0.0, 1, 0.0, 0.0))

@@ -103,7 +103,7 @@ def _may_run_out(task: Task, arc: Ints, band: Ints, air_mhz: Floats) -> Bools:
 
 
 def _is_beaten(arc: Ints, mode: Ints, amounts: Floats) -> Bools:
-    """Whether another mode of the same way has at least as much of every amount, and more of the first."""
+    """Whether another mode of the same arc has at least as much of every amount, and more of the first."""
     row, column = np.unique(arc, return_inverse=True)[1], np.unique(mode, return_inverse=True)[1]
     table = np.full((len(amounts), row.max(initial=0) + 1, column.max(initial=0) + 1), -np.inf)
     table[:, row, column] = amounts

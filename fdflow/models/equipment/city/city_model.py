@@ -22,12 +22,12 @@ from fdflow.models.equipment.city import part_jobs, waves
 from fdflow.models.equipment.city.clusters import NO_CLUSTER
 from fdflow.models.equipment.city.earlier import earlier_design
 from fdflow.models.equipment.city.merges import merged_parts
-from fdflow.models.equipment.city.merging import rank
 from fdflow.models.equipment.city.partition import divide, fibre_job
 from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun, PartsWave, PoweredDesign
 from fdflow.models.equipment.far_field import far_mw
 from fdflow.models.equipment.files.dataset import city_to_dataset
-from fdflow.models.equipment.files.steps import design_to_dataset
+from fdflow.models.equipment.files.designs import design_to_dataset
+from fdflow.models.equipment.objective import score
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.reasons import explain
 from fdflow.models.equipment.remedies import with_remedies
@@ -59,7 +59,7 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
         """With the fibre that no cluster may give up, or with an earlier plan that needs no clusters."""
         run, city = self.run, self.run.city
         if not run.store.has("partition"):
-            run.store.commit("partition", divide(run, driver, earlier_design(city, driver.previous)).to_dataset())
+            run.store.commit("partition", divide(run, driver, earlier_design(city, driver.previous)).to_dataset(city))
         partition = run.partition
         fixed_fibre = np.flatnonzero(partition.start.is_new_root & (partition.cluster == NO_CLUSTER))
         first = with_fibre(city, fixed_fibre) if partition.n_waves else partition.start
@@ -87,7 +87,7 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
         return waves.PARAMS.improvements
 
     def score(self, state: PoweredDesign) -> Score:
-        return Score(*rank(self.run.city, state.design))
+        return score(self.run.city, state.design)
 
     def bound(self, state: PoweredDesign | None, budget: Budget) -> xr.Dataset:
         city = self.run.city
@@ -112,14 +112,14 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
         return EquipmentPlan(self.run.city, state.design, bound, reasons)
 
     def cluster_row(self, name: str) -> ClusterRow:
-        return part_jobs.cluster_row(self.run.store, name)
+        return part_jobs.cluster_row(self.run, name)
 
     def plan_to_dataset(self, state: PoweredDesign) -> xr.Dataset:
         network, design = self.run.city, state.design
         ids, ends = np.array(network.site_ids, object), network.ends[design.links]
-        radio_names = np.array([*(radio.name for radio in network.catalogue.radios), ""], object)
-        stored = design_to_dataset(design).assign(
+        names = np.array([product.name for product in network.catalogue.products], object)
+        stored = design_to_dataset(network, design).assign(
             cluster=("site", np.where(network.is_root, NO_CLUSTER, self.run.partition.cluster)),
-            radio_name=("link", radio_names[design.radio]),
+            radio_name=(("link", "side"), design.at_ends(names[design.units.product], "")),
         )
         return stored.assign_coords({"site": ids, "from": ("link", ids[ends[:, 0]]), "to": ("link", ids[ends[:, 1]])})

@@ -8,7 +8,8 @@ import xarray as xr
 
 from fdflow.core.arrays import Bools, Ints
 from fdflow.models.equipment.design import Design
-from fdflow.models.equipment.files.steps import design_from_dataset, design_to_dataset
+from fdflow.models.equipment.files.designs import design_from_dataset, design_to_dataset
+from fdflow.models.equipment.network import EquipmentNetwork
 
 NO_CLUSTER = -1
 
@@ -28,11 +29,11 @@ class Partition:
         """A cluster leaves alone the roots of those whose wave is still to come."""
         return np.asarray((np.append(self.wave, -1)[self.cluster] < self.wave[index]) | (self.cluster == index))
 
-    def to_dataset(self) -> xr.Dataset:
-        dataset = design_to_dataset(self.start).assign(cluster=("site", self.cluster))
+    def to_dataset(self, city: EquipmentNetwork) -> xr.Dataset:
+        dataset = design_to_dataset(city, self.start).assign(cluster=("site", self.cluster))
         return dataset.assign_attrs(turn=self.wave.tolist(), is_inherited=self.is_inherited)
 
     @classmethod
-    def from_dataset(cls, dataset: xr.Dataset) -> Self:
+    def from_dataset(cls, city: EquipmentNetwork, dataset: xr.Dataset) -> Self:
         wave = np.array(dataset.attrs["turn"], np.int64)
-        return cls(dataset["cluster"].values, wave, design_from_dataset(dataset), dataset.attrs["is_inherited"])
+        return cls(dataset["cluster"].values, wave, design_from_dataset(city, dataset), dataset.attrs["is_inherited"])

@@ -3,12 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-import xarray as xr
 
 from fdflow.core.discards import discard
 from fdflow.core.errors import InputError
-from fdflow.models.equipment.design import BOTH_PHASES, Design
-from fdflow.models.equipment.files.steps import design_from_dataset
+from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.files.designs import arrays_of, moved_to
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.scenario.catalogue.products import Catalogue
@@ -24,49 +23,18 @@ def earlier_design(network: EquipmentNetwork, previous: RunStore | None) -> Desi
     if "radio_name" not in stored:
         discard("plan", "the earlier run's, since it has no catalogue")
         return None
-    design = _with_valid_settings(network.catalogue, _moved(network, stored))
+    design = _with_valid_powers(network.catalogue, moved_to(network, arrays_of(stored)))
     if 2 * (design.served & network.has_demand).sum() <= network.has_demand.sum():
         discard("plan", "the earlier run's, since it no longer serves most sites")
         return None
     return design
 
 
-def _moved(network: EquipmentNetwork, stored: xr.Dataset) -> Design:
-    old, sites = design_from_dataset(stored), network.find_sites(stored["site"].values)
-    first, second = (network.find_sites(stored[end].values) for end in ("from", "to"))
-    links = np.where((first >= 0) & (second >= 0), network.find_links(first, second), -1)
-    position = {radio.name: index for index, radio in enumerate(network.catalogue.radios)}
-    radio = np.array([position.get(name, NO_RADIO) for name in stored["radio_name"].values], np.int64)
-    is_turned, flags = first > second, np.zeros((3, network.n_sites), bool)
-    flags[:, sites[sites >= 0]] = np.array([old.is_new_root, old.served, old.exposed])[:, sites >= 0]
-    is_new_root = flags[0] & np.isfinite(network.fibre_cost) & ~network.is_root
-    is_reached = is_new_root | np.isin(np.arange(network.n_sites), network.ends[links[links >= 0]])
-    by_side = {
-        name: np.where(is_turned[:, None], getattr(old, name)[:, ::-1], getattr(old, name))
-        for name in ("power_dbm", "uplink_mbps", "downlink_mbps", "reserved_mbps")
-    }
-    moved = replace(
-        old,
-        **by_side,
-        links=links,
-        radio=radio,
-        phase=np.where(is_turned & old.has_radio & (old.phase != BOTH_PHASES), 1 - old.phase, old.phase),
-        is_new_root=is_new_root,
-        served=flags[1] & is_reached | ~network.has_demand,
-        exposed=flags[2] & is_reached & network.needs_protection,
-    )
-    return moved.rows((links >= 0) & (moved.has_radio == old.has_radio))
-
-
-def _with_valid_settings(catalogue: Catalogue, design: Design) -> Design:
-    """A channel that is gone gets the width 0, which has the search choose another."""
-    channel_mhz, power_dbm = design.channel_mhz.copy(), design.power_dbm.copy()
-    for row in np.flatnonzero(design.has_radio):
-        radio = catalogue.radios[design.radio[row]]
-        powers_dbm = catalogue.powers_dbm(radio) or range(1)
-        power_dbm[row] = power_dbm[row].clip(powers_dbm[0], powers_dbm[-1])
-        channel_mhz[row] *= design.channel[row] < catalogue.band_of(radio).count_channels(channel_mhz[row])
-    return replace(design, channel_mhz=channel_mhz, power_dbm=power_dbm)
+def _with_valid_powers(catalogue: Catalogue, design: Design) -> Design:
+    """A channel that is gone needs no such care: it has become NO_CHANNEL, and the search chooses another."""
+    ranges_dbm = [catalogue.powers_dbm(radio) or range(1) for radio in catalogue.radios]
+    least_dbm, most_dbm = np.array([(powers[0], powers[-1]) for powers in ranges_dbm])[design.units.product].T
+    return replace(design, units=replace(design.units, power_dbm=design.units.power_dbm.clip(least_dbm, most_dbm)))
 
 
 def with_equipment_of(plan: EquipmentPlan, scenario: Scenario) -> Scenario:

@@ -10,7 +10,7 @@ from fdflow.models.equipment.city.clusters import NO_CLUSTER, Partition
 from fdflow.models.equipment.city.merging import Change, merge
 from fdflow.models.equipment.city.part_jobs import read_proposal
 from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun, PoweredDesign
-from fdflow.models.equipment.cluster import earnings
+from fdflow.models.equipment.history import earnings
 from fdflow.models.equipment.search.search import price_unit
 
 _REAL_GAIN = 0.5  # of the cheapest radio's price, for which a window changes an earlier run's plan

@@ -11,15 +11,17 @@ from scipy.spatial import KDTree
 from fdflow.core.arrays import Ints
 from fdflow.core.budget import USUAL
 from fdflow.core.discards import discard
+from fdflow.engine.rounds import Score
 from fdflow.models.equipment.branches import without_branches
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.far_field import far_mw
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.objective import score
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.search.far_forecast import FarExposure
 from fdflow.models.equipment.search.mending import mend
 from fdflow.models.equipment.search.power import PowerControl, Powered
-from fdflow.models.equipment.verifier import cost_breakdown, find_violations
+from fdflow.models.equipment.verifier import find_violations
 
 log = logging.getLogger(__name__)
 
@@ -27,24 +29,6 @@ log = logging.getLogger(__name__)
 class Change(NamedTuple):
     part: Part
     own: Design
-
-
-class Rank(NamedTuple):
-    """Lower is better."""
-
-    pinned_off_air: int
-    unserved: int
-    exposed: int
-    cost: float
-
-
-def pinned_off_air(city: EquipmentNetwork, design: Design) -> Ints:
-    return np.setdiff1d(np.flatnonzero(city.is_pinned), design.links)
-
-
-def rank(city: EquipmentNetwork, design: Design) -> Rank:
-    cost = cost_breakdown(city, design).total
-    return Rank(len(pinned_off_air(city, design)), design.n_unserved, design.n_exposed, cost)
 
 
 def merge(
@@ -56,7 +40,7 @@ def merge(
     least_gain: float,
 ) -> tuple[Powered, list[Change]] | None:
     """The new design, and the changes in it; or None without any. One that only saves money must save `least_gain`."""
-    before = rank(city, design)
+    before = score(city, design)
     taken = _worth_taking(city, design, changes, before._replace(cost=before.cost - least_gain))
     while taken:
         trial = design
@@ -70,7 +54,7 @@ def merge(
             log.info("No settings were found for %d links after a merge", len(troubled))
             trial = without_branches(city, powered.design, troubled.ravel())
             powered = PowerControl(city, trial).least_powers(trial)
-        if rank(city, powered.design) < before and _holds(city, powered.design):
+        if score(city, powered.design) < before and _holds(city, powered.design):
             discard("branch", "it fails among the links that were planned at the same time", len(troubled))
             return powered, taken
         suspects = _nearest(city, taken, troubled)
@@ -79,13 +63,13 @@ def merge(
     return None
 
 
-def _worth_taking(city: EquipmentNetwork, design: Design, changes: Sequence[Change], limit: Rank) -> list[Change]:
+def _worth_taking(city: EquipmentNetwork, design: Design, changes: Sequence[Change], limit: Score) -> list[Change]:
     """The best first. Of rivals for the same sites only one is taken."""
-    ranks = [rank(city, change.part.placed(change.own, design)) for change in changes]
+    scores = [score(city, change.part.placed(change.own, design)) for change in changes]
     is_taken, taken = np.zeros(city.n_sites, bool), []
-    for index in sorted(range(len(changes)), key=ranks.__getitem__):
+    for index in sorted(range(len(changes)), key=scores.__getitem__):
         members = changes[index].part.members
-        if ranks[index] < limit and not is_taken[members].any():
+        if scores[index] < limit and not is_taken[members].any():
             is_taken[members] = True
             taken.append(changes[index])
     discard("window", "it is no better than the plan, or than a rival", len(changes) - len(taken))

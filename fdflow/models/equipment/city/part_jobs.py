@@ -11,14 +11,15 @@ from fdflow.core.budget import Budget
 from fdflow.engine.record import ClusterRow
 from fdflow.models.equipment.city.partition import is_one_cluster
 from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun
-from fdflow.models.equipment.cluster import ClusterSolver, best_step
-from fdflow.models.equipment.design import Design, Step
+from fdflow.models.equipment.cluster import ClusterSolver
+from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.files.dataset import network_to_dataset
 from fdflow.models.equipment.files.steps import steps_from_dataset, steps_to_dataset
+from fdflow.models.equipment.history import Step, best_step
+from fdflow.models.equipment.objective import score_at
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.search.far_forecast import FarExposure, FarForecast
 from fdflow.models.equipment.solve import fibre_to_try, warm_up
-from fdflow.store.run_store import RunStore
 
 
 @dataclass(frozen=True)
@@ -89,20 +90,25 @@ def _runner_up_fibre(run: EquipmentRun, design: Design) -> Ints | None:
     """Of the only cluster, if it came close. A short trial favours more fibre, with which the search is easier."""
     if not run.store.has("clusters/0000"):
         return None
-    sites = run.store.read("clusters/0000/positions")["city_site"].values
-    steps = steps_from_dataset(run.store.read("clusters/0000/iterations"))
+    proposal = _proposal(run, "clusters/0000", run.store.read("clusters/0000/iterations"))
+    sites, steps = proposal.part.sites, proposal.steps
     best = best_step(steps)
     other = best_step([step for step in steps if (step.design.is_new_root != design.is_new_root[sites]).any()])
-    if best is None or other is None or other.rank > (*best.rank[:2], (1 + PARAMS.close_share) * best.cost):
+    if best is None or other is None or other.score > score_at(best.design, (1 + PARAMS.close_share) * best.cost):
         return None
     return np.asarray(sites[other.design.is_new_root])
 
 
 def read_proposal(run: EquipmentRun, name: str) -> Proposal:
-    positions, iterations = run.store.read(f"{name}/positions"), run.read_result(f"{name}/iterations")
+    """For the merge, which takes on the job's discards."""
+    return _proposal(run, name, run.read_result(f"{name}/iterations"))
+
+
+def _proposal(run: EquipmentRun, name: str, iterations: xr.Dataset) -> Proposal:
+    positions = run.store.read(f"{name}/positions")
     sites, links = positions["city_site"].values, positions["city_link"].values
     part = Part(run.city, sites[positions["is_member"].values], sites, links)
-    steps, best = steps_from_dataset(iterations), iterations.attrs["best"]
+    steps, best = steps_from_dataset(run.city.catalogue, part.ends, iterations), iterations.attrs["best"]
     return Proposal(part, steps, None if best is None else steps[best])
 
 
@@ -126,9 +132,9 @@ def _result(part: Part, solver: ClusterSolver) -> dict[str, xr.Dataset]:
     }
 
 
-def cluster_row(store: RunStore, name: str) -> ClusterRow:
-    stored, is_member = store.read(f"{name}/iterations"), store.read(f"{name}/positions")["is_member"].values
-    steps = steps_from_dataset(stored)
+def cluster_row(run: EquipmentRun, name: str) -> ClusterRow:
+    proposal = _proposal(run, name, stored := run.store.read(f"{name}/iterations"))
+    steps, is_member = proposal.steps, proposal.part.is_member
     best = best_step(steps)
     found = best_step([step for step in steps if step.stage != "milp"]) or best
     return ClusterRow(

@@ -12,7 +12,7 @@ from fdflow.engine.stored import StoredRun
 from fdflow.models.equipment.city.clusters import Partition
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.files.dataset import city_from_dataset
-from fdflow.models.equipment.files.steps import design_from_dataset, design_to_dataset
+from fdflow.models.equipment.files.designs import design_from_dataset, design_to_dataset
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.search.far_forecast import FarExposure
 
@@ -42,20 +42,21 @@ class EquipmentRun(StoredRun[PoweredDesign, PartsWave]):
 
     @cached_property
     def partition(self) -> Partition:
-        return Partition.from_dataset(self.store.read("partition"))
+        return Partition.from_dataset(self.city, self.store.read("partition"))
 
     @cached_property
     def far_exposure(self) -> FarExposure | None:
         return FarExposure(self.read_exposure()["loss_db"].values) if self.city.has_far_field else None
 
     def state_to_dataset(self, state: PoweredDesign, index: int) -> xr.Dataset:
-        dataset = design_to_dataset(state.design)
+        dataset = design_to_dataset(self.city, state.design)
         if state.far_mw is not None:
             dataset = dataset.assign(far_mw=(("link", "side", "in_phase"), state.far_mw))
         return self.what_changed(dataset, index, "links", whole=["power_dbm", "far_mw"])
 
     def state_from_dataset(self, stored: xr.Dataset) -> PoweredDesign:
-        return PoweredDesign(design_from_dataset(stored), stored["far_mw"].values if "far_mw" in stored else None)
+        far_mw = stored["far_mw"].values if "far_mw" in stored else None
+        return PoweredDesign(design_from_dataset(self.city, stored), far_mw)
 
     def with_wave(self, stored: xr.Dataset, wave: PartsWave) -> xr.Dataset:
         members = np.concatenate([np.zeros(0, np.int64), *wave.windows])

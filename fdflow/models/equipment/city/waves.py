@@ -14,12 +14,12 @@ from fdflow.engine.job import Job
 from fdflow.engine.rounds import Summary, WaveKind
 from fdflow.engine.stored import EXPOSURE
 from fdflow.models.equipment.city.merges import part_names
-from fdflow.models.equipment.city.merging import pinned_off_air
 from fdflow.models.equipment.city.partition import is_one_cluster
 from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun, PartsWave
 from fdflow.models.equipment.city.windows import choose_windows
 from fdflow.models.equipment.cluster import hopeless_sites
 from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.objective import pinned_off_air
 
 
 @dataclass(frozen=True)

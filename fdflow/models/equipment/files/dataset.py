@@ -1,10 +1,11 @@
 """A network as a labelled Dataset: a run's city, a stored cluster or a problem file. docs/formats.md has the layout."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -15,8 +16,7 @@ from fdflow.models.equipment.channels import read_bands
 from fdflow.models.equipment.files.dataset_schema import (
     BAND_FIELDS,
     PATH_VARIABLES,
-    RADIO_FIELDS,
-    RADIO_LISTS,
+    PRODUCT_FIELDS,
     VARIABLES,
     checked_arrays,
 )
@@ -24,7 +24,7 @@ from fdflow.models.equipment.network import ARRAYS, NO_RADIO, EquipmentNetwork
 from fdflow.physics.paths import PathList
 from fdflow.radio.far.near_field import NearBlocks
 from fdflow.radio.medium import Medium
-from fdflow.scenario.catalogue.products import Band, Catalogue, Radio
+from fdflow.scenario.catalogue.products import Band, Catalogue, Client, Radio, Sector
 from fdflow.scenario.model import Scenario
 
 Arrays = Mapping[str, NDArray[Any]]
@@ -33,6 +33,8 @@ _UNSTATED: dict[str, Any] = {
     "fibre_cost": np.inf,
     "site_cost": 0.0,
     "survive_share": 1.0,
+    "desired_gain": 0.0,
+    "sector_gain": 0.0,
     "wired_mbps": 0.0,
     "built_radio": NO_RADIO,
     "is_pinned": False,
@@ -98,6 +100,7 @@ def _dataset(network: EquipmentNetwork, more: Arrays) -> xr.Dataset:
             attrs[rule.key] = float(limits[0])
     stated = Rules.from_keys(attrs)
     arrays = {name: getattr(network, name) for name in ARRAYS} | _catalogue_arrays(network.catalogue) | dict(more)
+    arrays = {name: values for name, values in arrays.items() if all(values.shape[1:])}  # no such products or lists
     for name, limit in vars(network.rules).items():
         if np.ndim(limit) or limit != getattr(stated, name):
             arrays[name] = np.full(network.n_sites, limit, float)
@@ -107,28 +110,43 @@ def _dataset(network: EquipmentNetwork, more: Arrays) -> xr.Dataset:
 
 def _catalogue_arrays(catalogue: Catalogue) -> dict[str, NDArray[Any]]:
     arrays: dict[str, NDArray[Any]] = {}
-    for items, fields in ((catalogue.bands, BAND_FIELDS), (catalogue.radios, RADIO_FIELDS)):
+    for dim, fields in ({"band": BAND_FIELDS} | PRODUCT_FIELDS).items():
         for name, field in fields.items():
+            values = [getattr(item, field) for item in getattr(catalogue, f"{dim}s")]
+            if all(value is None for value in values):
+                continue
+            if len(VARIABLES[name].dims) > 1:
+                values = [[*own, *[np.nan] * (max(map(len, values)) - len(own))] for own in values]
             kind = {"text": object, "flag": bool, "index": np.int64}.get(VARIABLES[name].kind, float)
-            arrays[name] = np.array([getattr(item, field) for item in items], kind)
-    for name in RADIO_LISTS:
-        lists = [getattr(radio, name) for radio in catalogue.radios]
-        if longest := max(map(len, lists)):
-            arrays[name] = np.array([[*values, *[np.nan] * (longest - len(values))] for values in lists], float)
+            arrays[name] = np.array(values, kind)
+    if sectors := catalogue.sectors:
+        arrays["sector_links_to"] = np.array([[to.name in one.links_to for to in catalogue.clients] for one in sectors])
+        arrays["sector_links_to_own_kind"] = np.array([one.name in one.links_to for one in sectors])
     return arrays
 
 
 def _catalogue(arrays: Arrays) -> Catalogue:
-    def stated(fields: Mapping[str, str], row: int) -> dict[str, Any]:
-        return {field: arrays[name].tolist()[row] for name, field in fields.items() if name in arrays}
+    def entries(dim: str, fields: Mapping[str, str]) -> Iterator[dict[str, Any]]:
+        """NaN fills a list that is shorter than another's, and stands for a value that is not given."""
+        for row in range(len(arrays.get(dim, ()))):
+            entry = {field: arrays[name].tolist()[row] for name, field in fields.items() if name in arrays}
+            yield {
+                field: tuple(filter(pd.notna, value)) if isinstance(value, list) else value
+                for field, value in entry.items()
+                if isinstance(value, list) or pd.notna(value)
+            }
 
-    def lists(row: int) -> dict[str, Any]:
-        rows = {name: arrays[name][row] for name in RADIO_LISTS if name in arrays}
-        return {name: tuple(values[~np.isnan(values)].tolist()) for name, values in rows.items()}
+    def links_to(row: int) -> tuple[str, ...]:
+        clients = arrays["client"][arrays["sector_links_to"][row]] if "client" in arrays else ()
+        has_own_kind = "sector_links_to_own_kind" in arrays and arrays["sector_links_to_own_kind"][row]
+        return (*clients, arrays["sector"][row]) if has_own_kind else tuple(clients)
 
+    radios, sectors, clients = (entries(kind, fields) for kind, fields in PRODUCT_FIELDS.items())
     return Catalogue(
-        tuple(Band(**stated(BAND_FIELDS, row)) for row in range(len(arrays["band"]))),
-        tuple(Radio(**stated(RADIO_FIELDS, row), **lists(row)) for row in range(len(arrays["radio"]))),
+        tuple(Band(**entry) for entry in entries("band", BAND_FIELDS)),
+        tuple(Radio(**entry) for entry in radios),
+        tuple(Sector(**entry, links_to=links_to(row)) for row, entry in enumerate(sectors)),
+        tuple(Client(**entry) for entry in clients),
     )
 
 
@@ -150,6 +168,7 @@ def _medium(arrays: Arrays, band: int) -> Medium:
 
 def _network(arrays: Arrays, attrs: Mapping[str, Any], media: tuple[Medium, ...]) -> EquipmentNetwork:
     sizes = {"site": len(arrays["site"]), "link": len(arrays["ends"]), "side": 2}
+    sizes |= {kind: len(arrays.get(kind, ())) for kind in PRODUCT_FIELDS}
     fields: dict[str, Any] = {
         name: arrays[name] if name in arrays else np.full([sizes[dim] for dim in array.dims], _UNSTATED[name])
         for name, array in ARRAYS.items()

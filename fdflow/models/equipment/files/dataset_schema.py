@@ -36,28 +36,51 @@ _BAND = {
     "max_eirp_dbm": Array(("band",), "decibel", optional=True),
     "rejection_db": Array(("band",), "limit", optional=True),
     "price_per_mhz": Array(("band",), "amount", optional=True),
+    "sector_eirp_dbm": Array(("band",), "decibel", optional=True),
 }
-_RADIO = {
-    "radio": Array(("radio",), "text"),
-    "radio_band": Array(("radio",), "index"),
-    "price": Array(("radio",), "amount"),
-    "min_power_dbm": Array(("radio",), "decibel"),
-    "max_power_dbm": Array(("radio",), "decibel"),
-    "noise_figure_db": Array(("radio",), "decibel"),
-    "gain_dbi": Array(("radio",), "decibel"),
-    "beamwidth_deg": Array(("radio",), "positive", optional=True),
-    "floor_db": Array(("radio",), "amount", optional=True),
-    "cancellation_db": Array(("radio",), "limit"),
-    "full_duplex": Array(("radio",), "flag", optional=True),
+# The fields of each class of product. One with a dimension is a list, and a shorter list is filled with NaN.
+_PRODUCT = {
+    "name": Array((), "text"),
+    "price": Array((), "amount"),
+    "min_power_dbm": Array((), "decibel"),
+    "max_power_dbm": Array((), "decibel"),
+    "noise_figure_db": Array((), "decibel"),
+    "gain_dbi": Array((), "decibel"),
+    "beamwidth_deg": Array((), "positive", optional=True),
+    "floor_db": Array((), "amount", optional=True),
+    "cancellation_db": Array((), "limit"),
+    "horizontal_db": Array(("azimuth",), "amount", optional=True),
+    "vertical_db": Array(("elevation",), "amount", optional=True),
 }
-RADIO_LISTS = {
-    "channel_mhz": Array(("radio", "width"), "positive"),
-    "mcs_sinr_db": Array(("radio", "mcs"), "decibel"),
-    "mcs_bit_per_hz": Array(("radio", "mcs"), "efficiency"),
-    "horizontal_db": Array(("radio", "azimuth"), "amount", optional=True),
-    "vertical_db": Array(("radio", "elevation"), "amount", optional=True),
+_BAND_PRODUCT = _PRODUCT | {
+    "band": Array((), "index"),
+    "channel_mhz": Array(("width",), "positive"),
+    "mcs_sinr_db": Array(("mcs",), "decibel"),
+    "mcs_bit_per_hz": Array(("mcs",), "efficiency"),
 }
-"""A radio that has fewer values than another fills its row with NaN."""
+_SECTOR = {
+    "max_links": Array((), "index"),
+    "width_deg": Array((), "positive"),
+    "vertical_beamwidth_deg": Array((), "positive", optional=True),
+    "steered": Array((), "flag", optional=True),
+}
+_KINDS = {
+    "radio": _BAND_PRODUCT | {"full_duplex": Array((), "flag", optional=True)},
+    "sector": _BAND_PRODUCT | _SECTOR,
+    "client": _PRODUCT,
+}
+
+
+def _named(kind: str, field: str) -> str:
+    """A field's variable or dimension: `price` is a radio's, and `sector_price` a sector's."""
+    return kind if field == "name" else field if kind == "radio" and field != "band" else f"{kind}_{field}"
+
+
+_PRODUCTS = {
+    _named(kind, field): replace(array, dims=(kind, *(_named(kind, dim) for dim in array.dims)))
+    for kind, fields in _KINDS.items()
+    for field, array in fields.items()
+}
 _PATH = {
     "path_band": Array(("path",), "index", optional=True),
     "path_ends": Array(("path", "side"), "index", optional=True),
@@ -73,22 +96,28 @@ VARIABLES = {
     **{name: replace(array, optional=name in _OPTIONAL) for name, array in ARRAYS.items()},
     **{name: Array(("site",), rule.kind, optional=True) for name, rule in RULES.items() if rule.used_by},
     **_BAND,
-    **_RADIO,
-    **RADIO_LISTS,
+    **_PRODUCTS,
+    "sector_links_to": Array(("sector", "client"), "flag"),
+    "sector_links_to_own_kind": Array(("sector",), "flag", optional=True),
     "direct_gain": Array(("band", "site", "sender"), "amount"),
     "lists_direct_paths": Array(("band",), "flag", optional=True),
     **_PATH,
 }
 
-# Each variable with the field of a `Band`, a `Radio` or a `PathList` that it holds.
+# Each variable with the field of a `Band`, a product or a `PathList` that it holds.
 BAND_FIELDS = {name: name for name in _BAND} | {"band": "name"}
-RADIO_FIELDS = {name: name for name in _RADIO} | {"radio": "name", "radio_band": "band"}
+PRODUCT_FIELDS = {kind: {_named(kind, field): field for field in fields} for kind, fields in _KINDS.items()}
 PATH_VARIABLES = {name: name.removeprefix("path_") for name in _PATH if name not in ("path_band", "path_ends")}
 
 _RULE_KEYS = tuple(dict.fromkeys(rule.key for rule in RULES.values()))
 _ATTRIBUTES = ("survive", "power_per_w", *_RULE_KEYS)
-_TOGETHER = (tuple(_PATH), ("horizontal_db", "vertical_db"))
+_TOGETHER = (tuple(_PATH), *((_named(kind, "horizontal_db"), _named(kind, "vertical_db")) for kind in _KINDS))
+_MAY_BE_NAN = {name for name, array in _PRODUCTS.items() if len(array.dims) > 1}
+_MAY_BE_NAN |= {"sector_eirp_dbm", "sector_vertical_beamwidth_deg"}
+_MOST_CHANNELS = 100_000  # of one width in one band
+_NAMED = ("site", "band", *_KINDS)
 _TYPES: dict[str, Any] = {"flag": bool, "index": np.int64}
+_ALWAYS = "every problem with a catalogue needs it"
 _UNIT_TOLERANCE = 1e-3
 
 Arrays = Mapping[str, NDArray[Any]]
@@ -99,22 +128,27 @@ def checked_arrays(group: Group, origin: str) -> Arrays:
     sizes = agreed_sizes(group.variables.values()) | {"side": 2, "xyz": 3}
     sizes["sender"] = sizes.get("site", 0)
     faults = [*_missing(group), *_misspelt(group), *_setting_faults(group.attrs)]
-    faults += [
-        f"dimension {dim}: is empty. Give at least one." for dim in ("site", "band", "radio") if sizes.get(dim) == 0
-    ]
+    faults += [f"dimension {dim}: is empty. Give at least one." for dim in _NAMED if sizes.get(dim) == 0]
     for name, variable in group.variables.items():
         spec = VARIABLES[name]
         if fault := shape_fault(variable, spec.dims, sizes) or value_fault(_without_blanks(name, variable), spec.kind):
             faults.append(f"{name}: {fault}")
     refuse(origin, faults)
     arrays = {name: _in_model_order(name, variable) for name, variable in group.variables.items()}
-    checks = (_name_faults, _site_faults, _radio_faults, _link_faults, _path_faults)
+    checks = (_name_faults, _site_faults, _product_faults, _link_faults, _path_faults)
     refuse(origin, [fault for check in checks for fault in check(arrays)])
     return arrays
 
 
 def _missing(group: Group) -> Iterator[str]:
-    needs = {name: "every problem with a catalogue needs it" for name, spec in VARIABLES.items() if not spec.optional}
+    """A problem needs radios unless it has sectors, and has all the variables of each kind of product or none."""
+    kinds = {dim for name in group.variables for dim in VARIABLES[name].dims if dim in _KINDS}
+    absent = _KINDS.keys() - (kinds if "sector" in kinds else kinds | {"radio"})
+    needs = {
+        name: next((f"its {dim}s need it" for dim in spec.dims if dim in ("sector", "client")), _ALWAYS)
+        for name, spec in VARIABLES.items()
+        if not spec.optional and absent.isdisjoint(spec.dims)
+    }
     for names in _TOGETHER:
         for given in (name for name in names if name in group.variables):
             needs |= dict.fromkeys(names, f"{given} needs it")
@@ -145,9 +179,10 @@ def _setting_faults(attrs: Mapping[str, Any]) -> Iterator[str]:
 def _without_blanks(name: str, variable: Variable) -> Variable:
     """With a sound value wherever the variable may say that it has none."""
     values = variable.values
-    if values.dtype.kind != "f" or name not in (*RADIO_LISTS, "max_eirp_dbm"):
+    if values.dtype.kind != "f" or not (name in _MAY_BE_NAN or name.endswith("eirp_dbm")):
         return variable
-    return variable._replace(values=np.where(np.isnan(values) if name in RADIO_LISTS else values == np.inf, 1, values))
+    is_blank = np.isnan(values) & (name in _MAY_BE_NAN) | (values == np.inf) & name.endswith("eirp_dbm")
+    return variable._replace(values=np.where(is_blank, 1, values))
 
 
 def _in_model_order(name: str, variable: Variable) -> NDArray[Any]:
@@ -165,8 +200,10 @@ def _wrong(name: str, is_wrong: Bools | np.bool_, what: str) -> Iterator[str]:
 
 
 def _name_faults(arrays: Arrays) -> Iterator[str]:
-    for name in ("site", "band", "radio"):
-        counts = Counter(arrays[name].tolist())
+    products: Counter[str] = Counter()
+    for name in (name for name in _NAMED if name in arrays):
+        counts = products if name in _KINDS else Counter()  # a plan tells products apart by their names alone
+        counts.update(arrays[name].tolist())
         if repeated := [label for label, count in counts.items() if count > 1]:
             yield f"{name}: has {repeated[0]!r} twice{and_more(len(repeated))}. Give each {name} a name of its own."
         if "" in counts:
@@ -182,25 +219,34 @@ def _site_faults(arrays: Arrays) -> Iterator[str]:
     yield from _wrong("survive_share", arrays.get("survive_share", np.zeros(0)) > 1, "it is above 1. Give 0 to 1")
 
 
-def _radio_faults(arrays: Arrays) -> Iterator[str]:
-    widths_mhz, band = arrays["channel_mhz"], arrays["radio_band"]
-    is_unknown = band >= len(arrays["band"])
-    yield from _wrong("radio_band", is_unknown, "it is no band. Give a position in `band`, from 0")
-    yield from _wrong("channel_mhz", np.isnan(widths_mhz).all(axis=1), "it has no width. Give at least one")
+def _product_faults(arrays: Arrays) -> Iterator[str]:
+    for kind in (kind for kind in _KINDS if kind in arrays):
+        own = {field: arrays[name] for name, field in PRODUCT_FIELDS[kind].items() if name in arrays}
+        for field, is_wrong, what in _field_faults(own, arrays["width_mhz"]):
+            yield from _wrong(_named(kind, field), is_wrong, what)
+
+
+def _field_faults(own: Arrays, band_mhz: NDArray[Any]) -> Iterator[tuple[str, Bools | np.bool_, str]]:
+    """Of the products of one kind: a field, the products at which it is wrong, and why."""
+    yield "min_power_dbm", own["min_power_dbm"] > own["max_power_dbm"], "it is above max_power_dbm. Correct one"
+    if "horizontal_db" in own:
+        has_one_cut = np.isnan(own["horizontal_db"]).all(axis=1) != np.isnan(own["vertical_db"]).all(axis=1)
+        yield "horizontal_db", has_one_cut, "the pattern has one cut. Give it and vertical_db, or neither"
+    if "band" not in own:
+        return
+    yield "band", (is_unknown := own["band"] >= len(band_mhz)), "it is no band. Give a position in `band`, from 0"
+    yield "channel_mhz", np.isnan(own["channel_mhz"]).all(axis=1), "it has no width. Give at least one"
     if not is_unknown.any():
-        is_too_wide = (widths_mhz > arrays["width_mhz"][band, None]).any(axis=1)
-        yield from _wrong("channel_mhz", is_too_wide, "a channel is wider than its band. Remove it, or widen the band")
-    is_reversed = arrays["min_power_dbm"] > arrays["max_power_dbm"]
-    yield from _wrong("min_power_dbm", is_reversed, "it is above max_power_dbm. Correct one")
-    is_blank = np.isnan(arrays["mcs_sinr_db"])
-    is_uneven = (is_blank != np.isnan(arrays["mcs_bit_per_hz"])).any(axis=1) | is_blank.all(axis=1)
-    yield from _wrong("mcs_sinr_db", is_uneven, "steps are missing. Give at least one, each with its mcs_bit_per_hz")
-    for name in ("mcs_sinr_db", "mcs_bit_per_hz"):
-        falls = np.array([(np.diff(steps[~np.isnan(steps)]) <= 0).any() for steps in arrays[name]])
-        yield from _wrong(name, falls, "the steps are out of order. Each must be above the one before")
-    if "horizontal_db" in arrays:
-        has_one_cut = np.isnan(arrays["horizontal_db"]).all(axis=1) != np.isnan(arrays["vertical_db"]).all(axis=1)
-        yield from _wrong("horizontal_db", has_one_cut, "the pattern has one cut. Give it and vertical_db, or neither")
+        counts = band_mhz[own["band"], None] / own["channel_mhz"]
+        yield "channel_mhz", (counts < 1).any(axis=1), "a channel is wider than its band. Remove it, or widen the band"
+        is_narrow = (counts > _MOST_CHANNELS).any(axis=1)
+        yield "channel_mhz", is_narrow, f"its band would have over {_MOST_CHANNELS:,} channels. Give both widths in MHz"
+    is_blank = np.isnan(own["mcs_sinr_db"])
+    is_uneven = (is_blank != np.isnan(own["mcs_bit_per_hz"])).any(axis=1) | is_blank.all(axis=1)
+    yield "mcs_sinr_db", is_uneven, "steps are missing. Give at least one, each with its mcs_bit_per_hz"
+    for field in ("mcs_sinr_db", "mcs_bit_per_hz"):
+        falls = np.array([(np.diff(steps[~np.isnan(steps)]) <= 0).any() for steps in own[field]])
+        yield field, falls, "the steps are out of order. Each must be above the one before"
 
 
 def _end_faults(name: str, arrays: Arrays) -> Iterator[str]:
@@ -216,7 +262,7 @@ def _link_faults(arrays: Arrays) -> Iterator[str]:
     yield from _end_faults("ends", arrays)
     is_unordered = np.diff(pair_keys(*arrays["ends"].T), prepend=-1) <= 0
     yield from _wrong("ends", is_unordered, "the link repeats or is out of order. Sort by first end, then by second")
-    gain = arrays["desired_gain"]
+    gain = arrays.get("desired_gain", np.zeros((len(arrays["ends"]), 0)))
     built = arrays.get("built_radio", np.full(len(gain), NO_RADIO))
     is_known = np.isin(built, np.arange(NO_RADIO, gain.shape[1]))
     yield from _wrong("built_radio", ~is_known, f"it is no radio. Give a position in `radio`, or {NO_RADIO} for none")

@@ -1,31 +1,49 @@
 """Reading the `plan.json` of a plan with a catalogue, which has a row for each direction of each link."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from pydantic import BaseModel, ConfigDict
 
 from fdflow.core.violations import Violation
 from fdflow.formats.plan_document import Claims, LinkRow, Number, StatedPlan, listed_sites, read_document
-from fdflow.models.equipment.design import BOTH_PHASES, Design
+from fdflow.models.equipment.design import BOTH_PHASES, NO_UNIT, Design
+from fdflow.models.equipment.files.designs import design_from_arrays
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations
+from fdflow.scenario.catalogue.products import Catalogue
 
-_MOST_CHANNELS = 2**53  # whole numbers are exact up to here
+_NUMBERS = ("channel_mhz", "channel", "power_dbm", "uplink_mbps", "downlink_mbps")
 
 
 class _Arc(LinkRow):
     radio: str | None
+    sector: str | None = None
     channel_mhz: Number | None = None
     channel: Number | None = None
     phase: Number | None = None
     power_dbm: Number | None = None
 
+    @property
+    def settings(self) -> tuple[object, ...]:
+        return self.radio, self.channel_mhz, self.channel, self.phase, self.power_dbm
+
+
+class _Sector(BaseModel):
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    id: str
+    site: str
+    azimuth_deg: Number
+    tilt_deg: Number
+
 
 class _Document(Claims):
     exposed: list[str] = []  # noqa: RUF012
     new_roots: list[str] = []  # noqa: RUF012
+    sectors: list[_Sector] = []  # noqa: RUF012
     links: list[_Arc]
 
 
@@ -48,9 +66,10 @@ class StatedDesign(StatedPlan):
 
 
 def read_design(path: str, network: EquipmentNetwork) -> StatedDesign:
-    """A link whose rows make no sense together is a violation, and is left out of the design."""
-    document = read_document(path, _Document)
-    radios = {None: NO_RADIO} | {radio.name: index for index, radio in enumerate(network.catalogue.radios)}
+    """A link whose rows no design could express is a violation, and is left out of the design."""
+    document, products = read_document(path, _Document), network.catalogue.products
+    radios = {None: NO_RADIO} | {product.name: index for index, product in enumerate(products)}
+    sectors = {sector.id: sector for sector in document.sectors}
     senders = network.find_sites(row.sender for row in document.links)
     receivers = network.find_sites(row.receiver for row in document.links)
     links = np.where((senders >= 0) & (receivers >= 0), network.find_links(senders, receivers), -1)
@@ -61,62 +80,76 @@ def read_design(path: str, network: EquipmentNetwork) -> StatedDesign:
             misfits.append(Violation("links", row.name, "is no candidate link"))
         else:
             by_link[link][side].append(row)
-    pairs = {}
+    kept, rows = [], []
     for link, (out, back) in by_link.items():
-        faults = [Violation(rule, network.link_name(link), detail) for rule, detail in _faults(out, back, [*radios])]
-        misfits += faults
+        faults = [fault for row in (*out, *back) for fault in _row_faults(row, network.catalogue, radios, sectors)]
+        if len(out) != 1 or len(back) != 1:
+            faults = [("links", f"needs one row for each direction, but has {len(out)} and {len(back)}")]
+        misfits += [Violation(rule, network.link_name(link), detail) for rule, detail in dict.fromkeys(faults)]
         if not faults:
-            pairs[link] = out[0], back[0]
-
-    def by_side(name: str) -> np.ndarray:
-        return np.array([getattr(row, name) or 0 for pair in pairs.values() for row in pair], float).reshape(-1, 2)
-
+            kept.append(link)
+            rows += out + back
+    misfits += _sector_misfits(document)
     flags = {}
     for key in ("unserved", "exposed", "new_roots"):
         flags[key], strangers = listed_sites(network.site_ids, getattr(document, key), key)
         misfits += strangers
     repeated = [site for site, count in Counter(document.new_roots).items() if count > 1]
     misfits += [Violation("new_roots", site, "is listed twice") for site in repeated]
-    design = Design(
-        links=np.array([*pairs], np.int64),
-        radio=np.array([radios[row.radio] for row, _ in pairs.values()], np.int64),
-        channel_mhz=by_side("channel_mhz")[:, 0],
-        channel=by_side("channel")[:, 0].astype(np.int64),
-        phase=np.array([_phase(row) for row, _ in pairs.values()], np.int64),
-        power_dbm=by_side("power_dbm"),
-        uplink_mbps=by_side("uplink_mbps"),
-        downlink_mbps=by_side("downlink_mbps"),
-        reserved_mbps=np.zeros((len(pairs), 2)),
-        is_new_root=flags["new_roots"],
-        served=~flags["unserved"],
-        exposed=flags["exposed"],
-    )
-    return StatedDesign(document, tuple(misfits), network, design)
+    arrays = _by_end(rows, radios, sectors) | {"links": np.array(kept, np.int64)}
+    arrays |= {"is_new_root": flags["new_roots"], "served": ~flags["unserved"], "exposed": flags["exposed"]}
+    return StatedDesign(document, tuple(misfits), network, design_from_arrays(network.catalogue, network.ends, arrays))
 
 
-def _faults(out: list[_Arc], back: list[_Arc], radios: Sequence[str | None]) -> Iterator[tuple[str, str]]:
-    """The rule and the detail of all that a design could not even express about one link."""
-    if len(out) != 1 or len(back) != 1:
-        yield "links", f"needs one row for each direction, but has {len(out)} and {len(back)}"
-        return
-    one, other = out[0], back[0]
-    if (one.radio, one.channel_mhz, one.channel) != (other.radio, other.channel_mhz, other.channel):
-        yield "links", "its two rows differ in radio, channel_mhz or channel"
-    elif one.radio not in radios:
-        yield "radio", f"the catalogue has no radio {one.radio!r}"
-    elif one.radio is None:
-        if {one.channel_mhz, one.channel, one.phase, one.power_dbm, other.phase, other.power_dbm} != {None}:
+def _by_end(
+    rows: list[_Arc], radios: Mapping[str | None, int], sectors: Mapping[str, _Sector]
+) -> dict[str, np.ndarray]:
+    """From the two rows of each link in turn."""
+    sector_unit: dict[str | None, int] = {row.sector: end for end, row in enumerate(rows) if row.sector is not None}
+    aims = [None if row.sector is None else sectors[row.sector] for row in rows]
+    numbers = {name: [getattr(row, name) or 0 for row in rows] for name in _NUMBERS}
+    numbers |= {name: [getattr(aim, name, 0) for aim in aims] for name in ("azimuth_deg", "tilt_deg")}
+    indices = {
+        "unit": [NO_UNIT if row.radio is None else sector_unit.get(row.sector, end) for end, row in enumerate(rows)],
+        "radio": [radios[row.radio] for row in rows],
+        "phase": [BOTH_PHASES if row.phase is None else row.phase for row in rows],
+    }
+    arrays = {name: np.array(values, float) for name, values in (numbers | {"reserved_mbps": [0] * len(rows)}).items()}
+    arrays |= {name: np.array(values, np.int64) for name, values in indices.items()}
+    return {name: values.reshape(-1, 2) for name, values in arrays.items()}
+
+
+def _row_faults(
+    row: _Arc, catalogue: Catalogue, radios: Mapping[str | None, int], sectors: Mapping[str, _Sector]
+) -> Iterator[tuple[str, str]]:
+    """The rule and the detail of each."""
+    if row.radio not in radios:
+        yield "radio", f"the catalogue has no radio {row.radio!r}"
+    elif row.radio is None:
+        if {row.sector, *row.settings} != {None}:
             yield "wire", "has a radio's settings, but no radio"
-    else:
-        if one.channel is None or not (one.channel.is_integer() and abs(one.channel) < _MOST_CHANNELS):
-            yield "channel", f"has no channel {one.channel}"
-        if {one.phase, other.phase} not in ({0, 1}, {None}):
+    elif not any(row.radio == product.name for product in catalogue.sectors):
+        if row.sector is not None:
+            yield "sectors", f"names the sector {row.sector!r}, but {row.radio} is no sector"
+    elif row.sector is None or row.sector not in sectors or sectors[row.sector].site != row.sender:
+        yield "sectors", f"its {row.radio} needs the id of a sector at {row.sender} from the plan's `sectors`"
+    if row.radio is not None:
+        if row.channel is None:
+            yield "channel", "needs a channel at each end"
+        if row.phase not in (0, 1, None):
             yield "phase", "its two directions need the phases 0 and 1, or both null in full duplex"
-        if None in (one.power_dbm, other.power_dbm):
+        if row.power_dbm is None:
             yield "power", "needs a power_dbm at each end"
 
 
-def _phase(row: _Arc) -> int:
-    if row.phase is None:
-        return 0 if row.radio is None else BOTH_PHASES
-    return int(row.phase)
+def _sector_misfits(document: _Document) -> Iterator[Violation]:
+    settings = defaultdict(set)
+    for row in document.links:
+        settings[row.sector].add(row.settings)
+    for name, count in Counter(sector.id for sector in document.sectors).items():
+        if count > 1:
+            yield Violation("sectors", name, "is listed twice")
+        if not settings[name]:
+            yield Violation("sectors", name, "has no link")
+        if len(settings[name]) > 1:
+            yield Violation("sectors", name, "its rows differ in radio, channel_mhz, channel, phase or power_dbm")

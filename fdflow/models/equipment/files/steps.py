@@ -1,24 +1,19 @@
-"""A design, and the steps of a solve, as labelled datasets for the store."""
+"""The steps of a solve, as a labelled dataset for the store."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from fdflow.models.equipment.design import FIELDS, ROW_FIELDS, SITE_FIELDS, Design, Step
-from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
+from fdflow.core.arrays import Ints
+from fdflow.models.equipment.design import SITE_FIELDS, Design
+from fdflow.models.equipment.files.designs import DIMS, arrays_of, design_from_arrays, design_to_arrays
+from fdflow.models.equipment.history import Step
+from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier import capacity_mbps
+from fdflow.scenario.catalogue.products import Catalogue
 
-_SETTINGS = tuple(name for name in ROW_FIELDS if name != "links")
-
-
-def design_to_dataset(design: Design) -> xr.Dataset:
-    return xr.Dataset({name: (array.dims, getattr(design, name)) for name, array in FIELDS.items()})
-
-
-def design_from_dataset(dataset: xr.Dataset) -> Design:
-    return Design(**{name: dataset[name].values.copy() for name in FIELDS})
+_BY_END = tuple(name for name, dims in DIMS.items() if "side" in dims)
 
 
 def steps_to_dataset(network: EquipmentNetwork, steps: Sequence[Step]) -> xr.Dataset:
@@ -26,22 +21,22 @@ def steps_to_dataset(network: EquipmentNetwork, steps: Sequence[Step]) -> xr.Dat
 
     `row` is a link's place in that step's design, or -1 where the step does not use it.
     """
-    empty = Design.empty(network)
-    links = np.unique(empty.with_rows_of([step.design for step in steps]).links)
+    empty = design_to_arrays(network, Design.empty(network))
+    links = np.unique(np.concatenate([empty["links"], *(step.design.links for step in steps)]))
     sizes = {"iteration": len(steps), "link": len(links), "side": 2, "site": network.n_sites}
-    layout = {name: (FIELDS[name].dims, getattr(empty, name).dtype) for name in (*_SETTINGS, *SITE_FIELDS)}
-    layout |= {"row": layout["radio"], "capacity_mbps": layout["uplink_mbps"]}
+    layout = {name: (DIMS[name], empty[name].dtype) for name in (*_BY_END, *SITE_FIELDS)}
+    layout |= {"row": (("link",), empty["links"].dtype), "capacity_mbps": layout["uplink_mbps"]}
     dims = {name: ("iteration", *own) for name, (own, _) in layout.items()}
     arrays = {name: np.zeros([sizes[dim] for dim in dims[name]], kind) for name, (_, kind) in layout.items()}
-    arrays["row"][:], arrays["radio"][:] = -1, NO_RADIO
+    arrays["row"][:] = arrays["unit"][:] = arrays["radio"][:] = -1
     for index, design in enumerate(step.design for step in steps):
-        places = np.searchsorted(links, design.links)
+        places, own = np.searchsorted(links, design.links), design_to_arrays(network, design)
         arrays["row"][index, places] = np.arange(len(places))
         arrays["capacity_mbps"][index, places] = capacity_mbps(network, design)
-        for name in _SETTINGS:
-            arrays[name][index, places] = getattr(design, name)
+        for name in _BY_END:
+            arrays[name][index, places] = own[name]
         for name in SITE_FIELDS:
-            arrays[name][index] = getattr(design, name)
+            arrays[name][index] = own[name]
     return xr.Dataset(
         {
             **{name: (dims[name], values) for name, values in arrays.items()},
@@ -53,15 +48,15 @@ def steps_to_dataset(network: EquipmentNetwork, steps: Sequence[Step]) -> xr.Dat
     )
 
 
-def steps_from_dataset(dataset: xr.Dataset) -> tuple[Step, ...]:
-    values = {name: variable.values for name, variable in dataset.variables.items()}
+def steps_from_dataset(catalogue: Catalogue, ends: Ints, dataset: xr.Dataset) -> tuple[Step, ...]:
+    """`ends` are those of the links of the network that the steps are on."""
+    values = arrays_of(dataset)
 
     def design(index: int) -> Design:
         row = values["row"][index]
         places = np.argsort(row)[(row < 0).sum() :]
-        arrays: dict[str, Any] = {name: values[name][index, places] for name in _SETTINGS}
-        arrays |= {name: values[name][index].copy() for name in SITE_FIELDS}
-        return Design(links=values["link"][places], **arrays)
+        arrays = {name: values[name][index, places] for name in _BY_END} | {"links": values["link"][places]}
+        return design_from_arrays(catalogue, ends, arrays | {name: values[name][index] for name in SITE_FIELDS})
 
     return tuple(
         Step(str(values["stage"][index]), design(index), float(values["cost"][index]), float(elapsed_s), bool(holds))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fdflow.models.equipment.channels import on_table, open_pair_keys
+from fdflow.models.equipment.design import fields_along
 from fdflow.models.equipment.files.plan_file import StatedDesign, read_design
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.physics.paths import pair_keys
@@ -32,9 +33,10 @@ def _with_table_links(network: EquipmentNetwork, scenario: Scenario) -> Equipmen
     open_keys = open_pair_keys(scenario, direct.first[is_short], direct.second[is_short])
     keys = np.union1d(pair_keys(*network.ends.T), open_keys)
     arrays: dict[str, Any] = {}
-    for name, blank in (("desired_gain", 0), ("wired_mbps", 0), ("built_radio", NO_RADIO), ("is_pinned", False)):
-        known = getattr(network, name)
+    for name in fields_along("link", EquipmentNetwork):
+        known, blank = getattr(network, name), NO_RADIO if name == "built_radio" else 0
         arrays[name] = np.full((len(keys), *known.shape[1:]), blank, known.dtype)
         arrays[name][np.searchsorted(keys, pair_keys(*network.ends.T))] = known
     arrays["desired_gain"][np.isin(keys, open_keys)] = 1.0
-    return replace(network, ends=np.column_stack(np.divmod(keys, 1 << 32)), **arrays)
+    arrays["ends"] = np.column_stack(np.divmod(keys, 1 << 32))
+    return replace(network, **arrays)

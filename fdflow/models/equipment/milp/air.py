@@ -11,8 +11,8 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.rules import PINNED_MBPS
-from fdflow.models.equipment.design import BOTH_PHASES, Design
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.pairs import DishPairs
 from fdflow.scenario.catalogue.products import Catalogue
 
 SLACK_MBPS = 1e-4  # for the rounding of linear programs; the verifier forgives more
@@ -34,7 +34,7 @@ class RadioTable(NamedTuple):
         """The best step for each SINR of (row, side, phase)."""
         return np.asarray((sinr[..., None] >= self.sinr[radio, None, None, 1:]).sum(axis=-1))
 
-    def rate_mbps(self, rows: Design, steps: Ints) -> Floats:
+    def rate_mbps(self, rows: DishPairs, steps: Ints) -> Floats:
         """(row, side), from the steps of (row, side, phase)."""
         return np.asarray(self.mbps_per_mhz[rows.radio[:, None, None], steps].sum(axis=2) * rows.channel_mhz[:, None])
 
@@ -47,7 +47,7 @@ def radio_table(catalogue: Catalogue) -> RadioTable:
     for index, (radio, band) in enumerate(zip(radios, bands, strict=True)):
         steps = slice(1, 1 + len(radio.mcs_sinr_db))
         sinr[index, 0], sinr[index, steps] = 0.0, 10 ** (np.array(radio.mcs_sinr_db) / 10)
-        mbps_per_mhz[index, steps] = np.array(radio.mcs_bit_per_hz) * (0.5 if band.duplexing == "tdd" else 1.0)
+        mbps_per_mhz[index, steps] = np.array(radio.mcs_bit_per_hz) * band.share_of_time
     return RadioTable(
         band=np.array([radio.band for radio in radios]),
         rejection=np.array([10 ** (-band.rejection_db / 10) for band in bands]),
@@ -67,19 +67,7 @@ def dbm(power_w: Floats) -> Floats:
     return np.asarray(10 * np.log10(np.maximum(power_w, 1e-30)) + 30)
 
 
-def sends(phase: Ints) -> Bools:
-    """(row, side, phase)"""
-    return np.asarray((phase[:, None, None] == np.array([[0, 1], [1, 0]])) | (phase == BOTH_PHASES)[:, None, None])
-
-
-def overlap(victim_mhz: Floats, victim_channel: Ints, source_mhz: Floats, source_channel: Ints) -> Floats:
-    """(victim, source): the share of the source's channel that lies in the victim's."""
-    low = np.maximum.outer(victim_channel * victim_mhz, source_channel * source_mhz)
-    high = np.minimum.outer((victim_channel + 1) * victim_mhz, (source_channel + 1) * source_mhz)
-    return np.asarray((high - low).clip(min=0) / source_mhz)
-
-
-def coupling(network: EquipmentNetwork, victims: Design, sources: Design) -> Floats:
+def coupling(network: EquipmentNetwork, victims: DishPairs, sources: DishPairs) -> Floats:
     """(victim, side, source, side), with their channels. All rows have radios; many may be for the same link."""
     n_radios = len(network.catalogue.radios)
     (heard, victim), (sent, source) = (
@@ -88,17 +76,17 @@ def coupling(network: EquipmentNetwork, victims: Design, sources: Design) -> Flo
     )
     gain = network.interference(heard // n_radios, heard % n_radios, sent // n_radios, sent % n_radios)
     gain = gain[np.ix_(victim, source)].reshape(len(victims.links), 2, len(sources.links), 2)
-    share = overlap(victims.channel_mhz, victims.channel, sources.channel_mhz, sources.channel)
+    share = network.catalogue.channels.overlap(victims.channel, sources.channel)
     share = np.maximum(share, radio_table(network.catalogue).rejection[victims.radio, None])
     return np.asarray(gain * share[:, None, :, None])
 
 
-def sent_w(rows: Design) -> Floats:
+def sent_w(rows: DishPairs) -> Floats:
     """(row, side, phase)"""
-    return watts(rows.power_dbm)[:, :, None] * sends(rows.phase)
+    return watts(rows.power_dbm)[:, :, None] * rows.sends
 
 
-def interference_w(network: EquipmentNetwork, victims: Design, sources: Design) -> Floats:
+def interference_w(network: EquipmentNetwork, victims: DishPairs, sources: DishPairs) -> Floats:
     """(victim, side, phase), summed in blocks so that a city's rows fit in memory."""
     heard_w = np.zeros((len(victims.links), 2, 2))
     for start in range(0, len(sources.links), _BLOCK_ROWS):
@@ -107,11 +95,11 @@ def interference_w(network: EquipmentNetwork, victims: Design, sources: Design) 
     return heard_w
 
 
-def same_settings(old: Design, new: Design) -> tuple[Ints, Ints]:
+def same_settings(old: DishPairs, new: DishPairs) -> tuple[Ints, Ints]:
     """The rows of each that the other has too, whatever their traffic."""
     _, before, after = np.intersect1d(old.links, new.links, return_indices=True)
     is_same = (old.power_dbm[before] == new.power_dbm[after]).all(axis=1)
-    for name in ("radio", "channel_mhz", "channel", "phase"):
+    for name in ("radio", "channel", "phase"):
         is_same &= getattr(old, name)[before] == getattr(new, name)[after]
     return before[is_same], after[is_same]
 
@@ -121,15 +109,15 @@ class FixedLinks:
     """Some rows, all with radios, and nothing else on the air. Arrays are (row, side, phase) unless they say so."""
 
     network: EquipmentNetwork
-    rows: Design
+    rows: DishPairs
     interference_w: Floats
 
     @classmethod
-    def of(cls, network: EquipmentNetwork, design: Design) -> "FixedLinks":
+    def of(cls, network: EquipmentNetwork, design: DishPairs) -> "FixedLinks":
         rows = design.rows(design.has_radio)
         return cls(network, rows, interference_w(network, rows, rows))
 
-    def changed_to(self, design: Design) -> "FixedLinks":
+    def changed_to(self, design: DishPairs) -> "FixedLinks":
         """As `of`, but only the rows that differ are coupled with the others."""
         network, rows = self.network, design.rows(design.has_radio)
         before, after = same_settings(self.rows, rows)
@@ -151,7 +139,7 @@ class FixedLinks:
 
     @cached_property
     def sends(self) -> Bools:
-        return sends(self.rows.phase)
+        return self.rows.sends
 
     @cached_property
     def sent_w(self) -> Floats:
@@ -220,7 +208,7 @@ class FixedLinks:
             power_dbm = np.maximum(power_dbm, wanted_dbm)
         return None
 
-    def applied_to(self, design: Design) -> Design:
+    def applied_to(self, design: DishPairs) -> DishPairs:
         """The design that these rows are from, with their powers."""
         power_dbm = design.power_dbm.copy()
         power_dbm[design.has_radio] = self.rows.power_dbm

@@ -10,9 +10,9 @@ import numpy as np
 from fdflow.core.arrays import Bools, Floats, Ints, rank_within
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.branches import label_branches, roots_of
-from fdflow.models.equipment.design import Design
-from fdflow.models.equipment.milp.air import overlap, radio_table
+from fdflow.models.equipment.milp.air import radio_table
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.pairs import DishPairs
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Freedom(NamedTuple):
 class Area:
     """The members, and the links among them and to roots. No other link gets new settings."""
 
-    def __init__(self, network: EquipmentNetwork, design: Design, members: Ints) -> None:
+    def __init__(self, network: EquipmentNetwork, design: DishPairs, members: Ints) -> None:
         self.network, self.members = network, members
         self._is_member = np.isin(np.arange(network.n_sites), members)
         self._stays_root = network.is_root | (design.is_new_root & ~self._is_member)
@@ -52,7 +52,7 @@ class Area:
         self.links = np.flatnonzero(self._is_member[network.ends].any(axis=1) & may_end[network.ends].all(axis=1))
         self._ends = network.ends[self.links]
 
-    def focuses(self, design: Design, seed: int) -> Iterator[Focus]:
+    def focuses(self, design: DishPairs, seed: int) -> Iterator[Focus]:
         """The most promising first."""
         network, rows = self.network, self._bought(design)
         yield from (Focus("left out", (site,)) for site in self._left_out(design).tolist())
@@ -74,7 +74,7 @@ class Area:
         for link in rows.links[idle[np.lexsort((tie, reserved_mbps[idle]))]].tolist():
             yield Focus("spare", links=(link,))
 
-    def around(self, design: Design, focus: Focus, n_sites: int, least_gain: float) -> Freedom:
+    def around(self, design: DishPairs, focus: Focus, n_sites: int, least_gain: float) -> Freedom:
         """The links of so many sites near the focus may change, and the shortest links among them are offered."""
         network, is_root, rows = self.network, roots_of(self.network, design), self._bought(design)
         sites, links = np.array(focus.sites, np.int64), np.array(focus.links, np.int64)
@@ -109,29 +109,29 @@ class Area:
         is_hopeful[:, sites] = reach.servable(part), reach.protectable(part)
         return is_hopeful & self._is_member
 
-    def _left_out(self, design: Design) -> Ints:
+    def _left_out(self, design: DishPairs) -> Ints:
         """The unserved members, then the exposed ones, without those that no plan could help."""
         is_left_out = np.array([~design.served, design.exposed]) & self._is_member
         return np.nonzero(is_left_out & self._hopeful if is_left_out.any() else is_left_out)[1]
 
-    def _bought(self, design: Design) -> Design:
+    def _bought(self, design: DishPairs) -> DishPairs:
         """The rows of the area whose radios have a price."""
         rows = design.rows(np.isin(design.links, self.links) & design.has_radio)
         return rows.rows(self.network.radio_price[rows.links, rows.radio] > 0)
 
-    def _surcharge(self, rows: Design) -> Floats:
+    def _surcharge(self, rows: DishPairs) -> Floats:
         """What each costs above the cheapest radio that its link could have."""
         network, price = self.network, self.network.radio_price[rows.links]
         cheapest = np.where(network.desired_gain[rows.links] > 0, price, np.inf).min(axis=1)
         return np.asarray(network.radio_price[rows.links, rows.radio] - cheapest)
 
-    def _thin_channels(self, design: Design) -> Iterator[Focus]:
+    def _thin_channels(self, design: DishPairs) -> Iterator[Focus]:
         """The few links that overlap one channel of a band with a price, if all of them are in the area."""
         for index, band in enumerate(self.network.catalogue.bands):
             if band.price_per_mhz > 0:
                 rows = design.rows(design.has_radio & (radio_table(self.network.catalogue).band[design.radio] == index))
-                mhz, number = np.unique([rows.channel_mhz, rows.channel], axis=1)
-                users = [rows.links[share > 0] for share in overlap(mhz, number, rows.channel_mhz, rows.channel)]
+                shares = self.network.catalogue.channels.overlap(np.unique(rows.channel), rows.channel)
+                users = [rows.links[share > 0] for share in shares]
                 for links in sorted(users, key=len):
                     if len(links) <= PARAMS.channel_links and np.isin(links, self.links).all():
                         yield Focus("spectrum", links=tuple(links.tolist()))

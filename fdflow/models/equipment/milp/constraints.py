@@ -35,7 +35,7 @@ def spectrum(v: Choices) -> None:
     for index, band in enumerate(network.catalogue.bands):
         here = np.flatnonzero((radio_table(network.catalogue).band[rows.radio] == index) & (v.options.new_mhz > 0))
         if len(here):
-            width_mhz, is_covered = unpaid_slices(v.window, index, rows.channel_mhz[here], rows.channel[here])
+            width_mhz, is_covered = unpaid_slices(v.window, index, rows.channel[here])
             bought = v.add_binaries(len(width_mhz), cost=band.price_per_mhz * width_mhz, priority=3)
             option, piece = np.nonzero(is_covered)
             pairs, row = np.unique(v.link[here[option]] * len(bought) + piece, return_inverse=True)

@@ -7,17 +7,17 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.program import Limits
-from fdflow.models.equipment.design import ROW_FIELDS, Design
+from fdflow.models.equipment.design import fields_along
 from fdflow.models.equipment.milp import constraints, sinr
 from fdflow.models.equipment.milp.air import watts
 from fdflow.models.equipment.milp.options import Options
 from fdflow.models.equipment.milp.routing import Cut, Router, fewest_hops
 from fdflow.models.equipment.milp.sinr import Signals
-from fdflow.models.equipment.milp.variables import Choices, Penalties, Variables
+from fdflow.models.equipment.milp.variables import Choices, Variables, penalties_of
 from fdflow.models.equipment.milp.window import Neighbourhood
 from fdflow.models.equipment.milp.work import Work
 from fdflow.models.equipment.network import NO_RADIO
-from fdflow.models.equipment.verifier import cost_breakdown
+from fdflow.models.equipment.pairs import DishPairs
 
 
 @dataclass
@@ -61,7 +61,7 @@ class WindowMilp:
         constraints.arc_capacity(v, self.capacity)
         constraints.reaches_root(v)
 
-    def solve(self, limits: Limits) -> Iterator[Design]:
+    def solve(self, limits: Limits) -> Iterator[DishPairs]:
         """The designs found whose `objective` is below the cutoff, the best first."""
         for _ in range(3):  # hops and whole dBm need columns, so each takes a new tree
             if self.lessons.work.is_spent:
@@ -127,7 +127,7 @@ class WindowMilp:
         self._reserved_mbps[self._promise(values)] = reserved_mbps
         return True
 
-    def _routed(self, values: Floats) -> Design | None:
+    def _routed(self, values: Floats) -> DishPairs | None:
         v, window, router, is_on = self.v, self.window, self._router(values), values > 0.5
         if self._carries is None:
             flow = router.flow_within_hops(is_on[v.carried])
@@ -144,7 +144,7 @@ class WindowMilp:
         served[window.sites], exposed[window.sites] = ~is_on[v.unserved], is_on[v.exposed]
         return replace(design, is_new_root=is_new_root, served=served, exposed=exposed)
 
-    def _powered(self, signals: Signals, design: Design, values: Floats, gap: float) -> Design | None:
+    def _powered(self, signals: Signals, design: DishPairs, values: Floats, gap: float) -> DishPairs | None:
         """Whole dBm follow from the steps. Only where that fails, or costs more, does SCIP have to choose them."""
         powered = with_whole_dbm(signals, design, values)
         if self._has_whole_dbm:
@@ -160,23 +160,23 @@ class WindowMilp:
         return None
 
 
-def objective(window: Neighbourhood, design: Design) -> float:
+def objective(window: Neighbourhood, design: DishPairs) -> float:
     """What the window's MILP minimises: the penalties of its members, and the cost that it can influence."""
-    network, members, penalties = window.network, window.members, Penalties.of(window)
+    network, members, penalties = window.network, window.members, penalties_of(window)
     is_settled = ~np.isin(np.arange(network.n_sites), members)
     fixed = replace(window.fixed, is_new_root=window.design.is_new_root & is_settled)
     held = fixed.rows(np.isin(fixed.links, window.links) & fixed.has_radio)
-    paid = cost_breakdown(network, fixed).total - network.radio_price[held.links, held.radio].sum()
+    paid = fixed.cost(network) - network.radio_price[held.links, held.radio].sum()
     left_out = penalties.unserved * (~design.served[members]).sum() + penalties.exposed * design.exposed[members].sum()
-    return float(cost_breakdown(network, design).total - paid + left_out)
+    return float(design.cost(network) - paid + left_out)
 
 
-def with_traffic(window: Neighbourhood, radios: Design, flow: Floats, reserved_mbps: Floats) -> Design:
+def with_traffic(window: Neighbourhood, radios: DishPairs, flow: Floats, reserved_mbps: Floats) -> DishPairs:
     """The outside rows, these rows for the window's radios, and a row for each wire that is held or has traffic."""
     reserved_mbps = np.maximum(reserved_mbps, flow.sum(axis=0)).reshape(-1, 2)
     is_kept = window.part.wired_mbps.any(axis=1) & (reserved_mbps.any(axis=1) | ~np.isin(window.links, window.offered))
     wires = np.setdiff1d(window.links[is_kept], radios.links)
-    like = {name: getattr(radios, name) for name in ROW_FIELDS}
+    like = {name: getattr(radios, name) for name in fields_along("link", DishPairs)}
     blank = {name: np.zeros((len(wires), *array.shape[1:]), array.dtype) for name, array in like.items()}
     rows = radios.with_rows_of([replace(radios, **blank | {"links": wires, "radio": np.full(len(wires), NO_RADIO)})])
     link = np.searchsorted(window.links, rows.links)
@@ -186,7 +186,7 @@ def with_traffic(window: Neighbourhood, radios: Design, flow: Floats, reserved_m
     return design.rows(np.argsort(design.links))
 
 
-def with_whole_dbm(signals: Signals, design: Design, values: Floats) -> Design | None:
+def with_whole_dbm(signals: Signals, design: DishPairs, values: Floats) -> DishPairs | None:
     """The design, whose settings are those of the solution, with the least powers on the offered links."""
     v: Choices = signals.v
     air, before = v.window.air.changed_to(design), v.window.air

@@ -7,17 +7,18 @@ from typing import Self
 import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints, rank_within
-from fdflow.models.equipment.design import BOTH_PHASES, Design
-from fdflow.models.equipment.milp.air import dbm, overlap, radio_table, sends, watts
+from fdflow.models.equipment.design import BOTH_PHASES
+from fdflow.models.equipment.milp.air import dbm, radio_table, watts
 from fdflow.models.equipment.milp.window import Neighbourhood
-from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.pairs import DishPairs
 
 
 @dataclass(frozen=True, eq=False)
 class Options:
     """An option is a link with a radio, a channel and a phase. A held row has one, and an offered link has many."""
 
-    rows: Design  # with the most power that each may have
+    rows: DishPairs  # with the most power that each may have
+    number: Ints  # of its channel
     is_held: Bools
     background_w: Floats  # (option, side, phase): noise, and what it hears of the fixed rows
     best_sinr: Floats  # (option, side, phase): at its most power, with the other offered links silent
@@ -34,7 +35,7 @@ class Options:
         arrays = {name: np.concatenate([getattr(part, name) for part in (self, *others)]) for name in _ARRAYS}
         return replace(self, rows=self.rows.with_rows_of([part.rows for part in others]), **arrays)
 
-    def have_radios_of(self, design: Design) -> Bools:
+    def have_radios_of(self, design: DishPairs) -> Bools:
         """Which of them are for a link that has their radio in the design."""
         same = (self.rows.links[:, None] == design.links) & (self.rows.radio[:, None] == design.radio)
         return np.asarray(same.any(axis=1))
@@ -58,7 +59,7 @@ class Options:
         rows = self.rows
         kinds, kind = np.unique([rows.links, rows.radio, rows.channel_mhz], axis=1, return_inverse=True)
         # Among equals, links crowd into spectrum that has a price, and spread over the rest.
-        tie = np.where(self.new_mhz > 0, rows.channel, (rows.channel + rows.links) % 3)
+        tie = np.where(self.new_mhz > 0, self.number, (self.number + rows.links) % 3)
         return self.take(rank_within(kind, 1e-6 * tie - merit) < max(2, most // kinds.shape[1]))
 
 
@@ -78,6 +79,7 @@ def held_options(window: Neighbourhood) -> Options:
     air = window.air
     return Options(
         rows=air.rows,
+        number=window.network.catalogue.channels.number[air.rows.channel],
         is_held=np.ones(len(air.rows.links), bool),
         background_w=air.heard_w,
         best_sinr=air.desired_gain * air.sent_w / air.heard_w,
@@ -91,85 +93,78 @@ def new_options(window: Neighbourhood, links: Ints, most_price: Floats | float, 
     network, air = window.network, window.air
     headroom_w = np.where(np.isin(air.rows.links, spared)[:, None, None], air.headroom_w, np.inf)
     options = []
-    for radio in range(len(network.catalogue.radios)):
+    for radio, product in enumerate(network.catalogue.radios):
         may_have = ~network.is_pinned[links] | (network.built_radio[links] == radio)
         may_have &= (network.desired_gain[links, radio] > 0) & (network.radio_price[links, radio] <= most_price)
-        if may_have.any() and len(channels(network, radio)[0]):
+        if may_have.any() and len(network.catalogue.channels_of(product)):
             options.append(_options_with(window, radio, links[may_have], headroom_w))
     return options
 
 
-def channels(network: EquipmentNetwork, radio: int) -> tuple[Floats, Ints]:
-    """The width and the number of each channel that the radio has."""
-    kind = network.catalogue.radios[radio]
-    counts = [network.catalogue.band_of(kind).count_channels(mhz) for mhz in kind.channel_mhz]
-    return np.repeat(np.array(kind.channel_mhz, float), counts), np.concatenate([np.arange(n) for n in counts])
-
-
 def _options_with(window: Neighbourhood, radio: int, links: Ints, headroom_w: Floats) -> Options:
     network, table = window.network, radio_table(window.network.catalogue)
-    mhz, number = channels(network, radio)
-    heard_w, harmless_w = _among_fixed_rows(window, radio, links, headroom_w)
+    channels, offered = network.catalogue.channels, network.catalogue.channels_of(network.catalogue.radios[radio])
+    heard_w, harmless_w = _among_fixed_rows(window, radio, links, offered, headroom_w)
     phases = np.array([0, 1, BOTH_PHASES] if network.catalogue.radios[radio].full_duplex else [0, 1])
-    link, channel, mode = np.indices((len(links), len(mhz), len(phases))).reshape(3, -1)
-    is_sent, no_traffic = sends(phases[mode]), np.zeros((len(link), 2))
-    most_w = np.where(is_sent, harmless_w[link, :, channel], np.inf).min(axis=2)
+    link, channel, mode = np.indices((len(links), len(offered), len(phases))).reshape(3, -1)
+    no_traffic = np.zeros((len(link), 2))
     rows = replace(
         window.design,
         links=links[link],
         radio=np.full(len(link), radio),
-        channel_mhz=mhz[channel],
-        channel=number[channel],
+        channel_mhz=channels.width_mhz[offered[channel]],
+        channel=offered[channel],
         phase=phases[mode],
-        power_dbm=np.minimum(np.floor(dbm(most_w) + 1e-9), table.most_dbm[radio]),
         uplink_mbps=no_traffic,
         downlink_mbps=no_traffic,
         reserved_mbps=no_traffic,
     )
+    most_w = np.where(rows.sends, harmless_w[link, :, channel], np.inf).min(axis=2)
+    rows = replace(rows, power_dbm=np.minimum(np.floor(dbm(most_w) + 1e-9), table.most_dbm[radio]))
     background_w = heard_w[link, :, channel]
     signal_w = network.desired_gain[rows.links, radio, None] * watts(rows.power_dbm)
-    best_sinr = signal_w[:, :, None] * is_sent / background_w
+    best_sinr = signal_w[:, :, None] * rows.sends / background_w
     best_mbps = table.rate_mbps(rows, table.step_at(rows.radio, best_sinr))
     new_mhz: Floats = np.zeros(len(link))
     if network.catalogue.bands[table.band[radio]].price_per_mhz > 0:
-        width_mhz, is_covered = unpaid_slices(window, table.band[radio], mhz, number)
+        width_mhz, is_covered = unpaid_slices(window, table.band[radio], offered)
         new_mhz = (is_covered @ width_mhz)[channel]
-    options = Options(rows, np.zeros(len(link), bool), background_w, best_sinr, best_mbps, new_mhz)
+    is_held = np.zeros(len(link), bool)
+    options = Options(rows, channels.number[rows.channel], is_held, background_w, best_sinr, best_mbps, new_mhz)
     return options.take((rows.power_dbm >= table.least_dbm[radio]).all(axis=1) & best_mbps.any(axis=1))
 
 
-def _among_fixed_rows(window: Neighbourhood, radio: int, links: Ints, headroom_w: Floats) -> tuple[Floats, Floats]:
+def _among_fixed_rows(
+    window: Neighbourhood, radio: int, links: Ints, offered: Ints, headroom_w: Floats
+) -> tuple[Floats, Floats]:
     """(link, side, channel, phase): what each arc would hear, and the most that it could send within the headroom."""
     network, air, table = window.network, window.air, window.air.table
-    mhz, number = channels(network, radio)
+    channels = network.catalogue.channels
     in_band = table.band[air.rows.radio] == table.band[radio]
     rows = air.rows.rows(in_band)
-    theirs, their_channels = (
-        (rows.arcs.ravel(), rows.radio.repeat(2)),
-        (rows.channel_mhz.repeat(2), rows.channel.repeat(2)),
-    )
+    theirs, their_channels = (rows.arcs.ravel(), rows.radio.repeat(2)), rows.channel.repeat(2)
     ours = (2 * links[:, None] + np.arange(2)).ravel(), np.full(2 * len(links), radio)
-    share_in = overlap(mhz, number, *their_channels).clip(min=table.rejection[radio])
+    share_in = channels.overlap(offered, their_channels).clip(min=table.rejection[radio])
     arriving_w = share_in.T[:, :, None] * air.sent_w[in_band].reshape(-1, 1, 2)
     is_other = ours[0][:, None] // 2 != theirs[0] // 2  # a held row is gone if its link takes a new option
     heard_w = np.tensordot(network.interference(*ours, *theirs) * is_other, arriving_w, 1)
-    heard_w += table.noise_w_per_mhz[radio] * mhz[:, None]
-    share_out = overlap(*their_channels, mhz, number).clip(min=table.rejection[radio])
+    heard_w += table.noise_w_per_mhz[radio] * channels.width_mhz[offered, None]
+    share_out = channels.overlap(their_channels, offered).clip(min=table.rejection[radio])
     gain_out, harm_per_w = network.interference(*theirs, *ours) * is_other.T, np.zeros_like(heard_w)
     for phase, room_w in enumerate(headroom_w[in_band].reshape(-1, 2).T):
         near = gain_out.max(axis=1) * watts(table.most_dbm[radio]) > room_w
         harm = gain_out[near, :, None] * (share_out[near] / room_w[near, None])[:, None]
         harm_per_w[:, :, phase] = harm.max(axis=0, initial=1e-30)
-    shape = (len(links), 2, len(mhz), 2)
+    shape = (len(links), 2, len(offered), 2)
     return heard_w.reshape(shape), 1 / harm_per_w.reshape(shape)
 
 
-def unpaid_slices(window: Neighbourhood, band: int, mhz: Floats, number: Ints) -> tuple[Floats, Bools]:
+def unpaid_slices(window: Neighbourhood, band: int, offered: Ints) -> tuple[Floats, Bools]:
     """Cuts the band at every channel's edges. Of the slices that no fixed row uses: widths, and (channel, slice)."""
     fixed = window.air.rows.rows(window.air.table.band[window.air.rows.radio] == band)
-    all_mhz, all_numbers = np.append(mhz, fixed.channel_mhz), np.append(number, fixed.channel)
-    low, high = all_numbers * all_mhz, (all_numbers + 1) * all_mhz
+    channels, every = window.network.catalogue.channels, np.append(offered, fixed.channel)
+    low, high = channels.low_mhz[every], channels.high_mhz[every]
     edges = np.union1d(low, high)
     is_covered = (low[:, None] <= edges[:-1]) & (edges[1:] <= high[:, None])
-    is_unpaid = ~is_covered[len(mhz) :].any(axis=0)
-    return np.diff(edges)[is_unpaid], is_covered[: len(mhz), is_unpaid]
+    is_unpaid = ~is_covered[len(offered) :].any(axis=0)
+    return np.diff(edges)[is_unpaid], is_covered[: len(offered), is_unpaid]

@@ -19,7 +19,7 @@ from fdflow.models.equipment.milp.tune import tune
 from fdflow.models.equipment.milp.window import Neighbourhood
 from fdflow.models.equipment.milp.work import Work
 from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.models.equipment.verifier import cost_breakdown
+from fdflow.models.equipment.pairs import DishPairs
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,13 @@ def refine(
     network: EquipmentNetwork, design: Design, members: Ints, seed: int = 0, budget: Budget = USUAL
 ) -> Iterator[Design]:
     """Yields designs that pass the verifier, each better than the last. Only the members' links get new settings."""
-    area, design = Area(network, design, np.unique(members).astype(np.int64)), design.rows(np.argsort(design.links))
+    pairs = DishPairs.of(network, design).rows(np.argsort(design.links))
+    area = Area(network, pairs, np.unique(members).astype(np.int64))
+    return (found.as_design(network) for found in _verified_finds(area, pairs, seed, budget))
+
+
+def _verified_finds(area: Area, design: DishPairs, seed: int, budget: Budget) -> Iterator[DishPairs]:
+    network = area.network
     if budget.effort <= 0 or budget.is_out_of_time:
         return
     if len(area.members) <= PARAMS.whole_sites:
@@ -56,7 +62,7 @@ def refine(
         yield found
 
 
-def _finds(area: Area, design: Design, seed: int, budget: Budget) -> Iterator[Design]:
+def _finds(area: Area, design: DishPairs, seed: int, budget: Budget) -> Iterator[DishPairs]:
     network, air = area.network, None
     work = Work(PARAMS.work_per_site * len(area.members) * budget.effort)
     cheapest = min((radio.price for radio in network.catalogue.radios if radio.price > 0), default=1.0)
@@ -69,7 +75,7 @@ def _finds(area: Area, design: Design, seed: int, budget: Budget) -> Iterator[De
                 return
             air = FixedLinks.of(network, design) if air is None else air
             if focus.kind == "spectrum":
-                cheaper = replace(limits, cutoff=cost_breakdown(network, design).total - limits.gap)
+                cheaper = replace(limits, cutoff=design.cost(network) - limits.gap)
                 found = tune(air, design, np.array(focus.links), area.links, cheaper, work)
             else:
                 freedom = area.around(design, focus, n_sites, limits.gap)

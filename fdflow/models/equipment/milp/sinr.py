@@ -11,7 +11,7 @@ from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.program import ALL
 from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.equipment.design import BOTH_PHASES
-from fdflow.models.equipment.milp.air import coupling, dbm, radio_table, sends, watts
+from fdflow.models.equipment.milp.air import coupling, dbm, radio_table, watts
 from fdflow.models.equipment.milp.variables import Capacity, Choices
 
 FAINT = 1e-3
@@ -62,7 +62,7 @@ class Signals:
 
     def heard(self, gain: Floats, phase: Ints) -> Floats:
         """(receiver, source, side) at the sources' most power, from such gains and each receiver's phase."""
-        sent_w = self.most_w[self.sources, :, None] * sends(self.v.options.rows.phase[self.sources])
+        sent_w = self.most_w[self.sources, :, None] * self.v.options.rows.sends[self.sources]
         return np.asarray(gain * sent_w.transpose(2, 0, 1)[phase])
 
     def worst(self, heard: Floats) -> Floats:

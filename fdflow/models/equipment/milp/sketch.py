@@ -8,7 +8,6 @@ import numpy as np
 
 from fdflow.core.arrays import Ints
 from fdflow.core.program import Limits
-from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.milp import constraints
 from fdflow.models.equipment.milp.air import FixedLinks
 from fdflow.models.equipment.milp.choose import Freedom
@@ -16,7 +15,8 @@ from fdflow.models.equipment.milp.model import Lessons, WindowMilp, objective
 from fdflow.models.equipment.milp.options import held_options, new_options
 from fdflow.models.equipment.milp.tune import settle
 from fdflow.models.equipment.milp.window import Neighbourhood
-from fdflow.models.equipment.verifier import cost_breakdown
+from fdflow.models.equipment.objective import score_at
+from fdflow.models.equipment.pairs import DishPairs
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,8 @@ PARAMS = SketchParams()
 
 
 def rework(
-    design: Design, air: FixedLinks, freedom: Freedom, n_changes: int, free: Ints, limits: Limits, lessons: Lessons
-) -> Design | None:
+    design: DishPairs, air: FixedLinks, freedom: Freedom, n_changes: int, free: Ints, limits: Limits, lessons: Lessons
+) -> DishPairs | None:
     """A design that serves or protects more, or is cheaper by the limits' gap. The `free` links may be tuned for it.
 
     Each new option of a sketch fits by itself into the air as it is, so most sketches hold with little tuning.
@@ -45,8 +45,8 @@ def rework(
     constraints.few_changes(model.v, n_changes, PARAMS.per_change * limits.gap)
     sketches = model.solve(replace(limits, cutoff=objective(window, design) - limits.gap))
     for sketch in islice(sketches, PARAMS.tries):
-        helps_sites = (sketch.n_unserved, sketch.n_exposed) < (design.n_unserved, design.n_exposed)
-        cutoff = math.inf if helps_sites else cost_breakdown(network, design).total - limits.gap
+        helps_sites = score_at(sketch) < score_at(design)
+        cutoff = math.inf if helps_sites else design.cost(network) - limits.gap
         if (found := settle(air, sketch, free, replace(limits, cutoff=cutoff), lessons.work)) is not None:
             return found
     return None

@@ -9,7 +9,6 @@ import numpy as np
 from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.core.program import Limits
-from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.milp import constraints
 from fdflow.models.equipment.milp.model import Lessons, WindowMilp, objective
 from fdflow.models.equipment.milp.options import Options, list_options
@@ -17,7 +16,8 @@ from fdflow.models.equipment.milp.tune import settle
 from fdflow.models.equipment.milp.window import Neighbourhood
 from fdflow.models.equipment.milp.work import Work
 from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.models.equipment.verifier import cost_breakdown, find_violations
+from fdflow.models.equipment.pairs import DishPairs
+from fdflow.models.equipment.verifier import find_violations
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class WindowParams:
 WINDOW = WindowParams()
 
 
-def improvements(window: Neighbourhood, seed: int, budget: Budget) -> Iterator[Design]:
+def improvements(window: Neighbourhood, seed: int, budget: Budget) -> Iterator[DishPairs]:
     """Each is verified, and better than the last.
 
     The relaxation proposes radios. They are tuned first for its own routes, and then by the exact model. That is far
@@ -68,11 +68,11 @@ def improvements(window: Neighbourhood, seed: int, budget: Budget) -> Iterator[D
             yield found
 
 
-def least_gain(network: EquipmentNetwork, design: Design) -> float:
-    return WINDOW.least_gain * max(cost_breakdown(network, design).total, 1.0)
+def least_gain(network: EquipmentNetwork, design: DishPairs) -> float:
+    return WINDOW.least_gain * max(design.cost(network), 1.0)
 
 
-def to_beat(window: Neighbourhood, design: Design, limits: Limits) -> Limits:
+def to_beat(window: Neighbourhood, design: DishPairs, limits: Limits) -> Limits:
     gain = least_gain(window.network, design)
     return replace(limits, cutoff=objective(window, design) - gain, gap=gain)
 
@@ -84,7 +84,7 @@ def shortlist(options: Options) -> Options:
     return options.take(options.is_held).joined([offered.shortlist(WINDOW.most_options, merit)])
 
 
-def holds(network: EquipmentNetwork, design: Design) -> bool:
-    if violations := find_violations(network, design):
+def holds(network: EquipmentNetwork, design: DishPairs) -> bool:
+    if violations := find_violations(network, design.as_design(network)):
         discard("iterate", f"broke the rule {violations[0].rule}")
     return not violations

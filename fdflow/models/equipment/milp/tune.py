@@ -7,7 +7,6 @@ import numpy as np
 
 from fdflow.core.arrays import Floats, Ints
 from fdflow.core.program import Limits
-from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.milp import constraints, sinr
 from fdflow.models.equipment.milp.air import SLACK_MBPS, FixedLinks, coupling, same_settings
 from fdflow.models.equipment.milp.options import Options, list_options
@@ -15,7 +14,7 @@ from fdflow.models.equipment.milp.sinr import Signals
 from fdflow.models.equipment.milp.variables import Choices
 from fdflow.models.equipment.milp.window import Neighbourhood
 from fdflow.models.equipment.milp.work import Work
-from fdflow.models.equipment.verifier import cost_breakdown
+from fdflow.models.equipment.pairs import DishPairs
 
 
 @dataclass(frozen=True)
@@ -27,24 +26,24 @@ class TuneParams:
 PARAMS = TuneParams()
 
 
-def settle(air: FixedLinks, sketch: Design, free: Ints, limits: Limits, work: Work) -> Design | None:
+def settle(air: FixedLinks, sketch: DishPairs, free: Ints, limits: Limits, work: Work) -> DishPairs | None:
     """The sketch with settings that hold, by powers alone if that is enough. `air` is that of the design before it."""
     found = with_powers(air, sketch, free)
-    if found is not None and cost_breakdown(air.network, found).total <= limits.cutoff:
+    if found is not None and found.cost(air.network) <= limits.cutoff:
         return found
     changed = np.setdiff1d(sketch.links[sketch.has_radio], sketch.links[same_settings(air.rows, sketch)[1]])
     return tune(air, sketch, changed, free, limits, work) if len(changed) else None
 
 
-def with_powers(air: FixedLinks, design: Design, free: Ints) -> Design | None:
+def with_powers(air: FixedLinks, design: DishPairs, free: Ints) -> DishPairs | None:
     """With the least powers on the free links at which every row carries what it has reserved, if there are any."""
     air = air.changed_to(design)
     found = air.with_least_powers(air.steps_for_need, np.isin(air.rows.links, free))
     return None if found is None else found.applied_to(design)
 
 
-def tune(air: FixedLinks, sketch: Design, changed: Ints, free: Ints, limits: Limits, work: Work) -> Design | None:
-    """Chooses the radios of the changed links again, and of the free links that are most in their arc.
+def tune(air: FixedLinks, sketch: DishPairs, changed: Ints, free: Ints, limits: Limits, work: Work) -> DishPairs | None:
+    """Chooses the radios of the changed links again, and of the free links that are most in their way.
 
     The cutoff is for the cost of the whole design.
     """
@@ -65,7 +64,7 @@ def tune(air: FixedLinks, sketch: Design, changed: Ints, free: Ints, limits: Lim
     constraints.spectrum(v)
     constraints.site_cost(v)
     sinr.add_all(signals, spared=window.outside.links)
-    cutoff = limits.cutoff - cost_breakdown(air.network, window.fixed).total
+    cutoff = limits.cutoff - window.fixed.cost(air.network)
     if not (found := v.program.search(replace(limits, cutoff=cutoff), work)):
         return None
     rows = options.rows.rows(found[0][v.chosen] > 0.5)
@@ -73,7 +72,7 @@ def tune(air: FixedLinks, sketch: Design, changed: Ints, free: Ints, limits: Lim
     rows = replace(rows, **{name: getattr(before, name) for name in ("uplink_mbps", "downlink_mbps", "reserved_mbps")})
     design = window.fixed.with_rows_of([rows])
     tuned = with_powers(air, design.rows(np.argsort(design.links)), free)
-    return tuned if tuned is not None and cost_breakdown(air.network, tuned).total <= limits.cutoff else None
+    return tuned if tuned is not None and tuned.cost(air.network) <= limits.cutoff else None
 
 
 def in_the_way(air: FixedLinks, changed: Ints, free: Ints) -> Ints:
@@ -86,12 +85,11 @@ def in_the_way(air: FixedLinks, changed: Ints, free: Ints) -> Ints:
     return air.rows.links[others[np.lexsort((-share[others], ~is_short[others]))[: PARAMS.neighbours]]]
 
 
-def shortlist(options: Options, sketch: Design, offered: Ints, need_mbps: Floats) -> Options:
+def shortlist(options: Options, sketch: DishPairs, offered: Ints, need_mbps: Floats) -> Options:
     """Of those that could meet their need: the sketch's own, and those with the most to spare."""
     need_mbps = need_mbps[np.searchsorted(offered, options.rows.links)]
     rows, own = options.rows, sketch.rows(np.searchsorted(sketch.links, options.rows.links))
-    is_own = (rows.radio == own.radio) & (rows.channel_mhz == own.channel_mhz) & (rows.channel == own.channel)
-    is_own &= rows.phase == own.phase
+    is_own = (rows.radio == own.radio) & (rows.channel == own.channel) & (rows.phase == own.phase)
     spare = np.log1p(options.best_sinr).sum(axis=2) * rows.channel_mhz[:, None] / need_mbps.clip(min=1)
     merit = np.where(is_own, math.inf, spare.min(axis=1))
     is_kept = np.flatnonzero((options.best_mbps >= need_mbps - SLACK_MBPS).all(axis=1))

@@ -10,6 +10,7 @@ from fdflow.models.equipment.milp.air import radio_table, watts
 from fdflow.models.equipment.milp.options import Options
 from fdflow.models.equipment.milp.scip import LazyProgram
 from fdflow.models.equipment.milp.window import Neighbourhood
+from fdflow.models.equipment.objective import Penalties
 
 
 class Capacity(NamedTuple):
@@ -23,25 +24,17 @@ class Capacity(NamedTuple):
         return np.bincount(self.arc, self.mbps * values[self.column], 2 * n_links).astype(float)
 
 
-class Penalties(NamedTuple):
-    """They rank plans as the model does: each is more than all that comes after it could add up to."""
-
-    unserved: float
-    exposed: float
-
-    @classmethod
-    def of(cls, window: Neighbourhood) -> "Penalties":
-        network, part = window.network, window.part
-        most_w = 2 * watts(radio_table(network.catalogue).most_dbm)
-        link_costs = (part.radio_price + network.power_per_w * most_w) * (part.desired_gain > 0)
-        exposed = (
-            1.0
-            + link_costs.max(axis=1, initial=0).sum()
-            + part.fibre_cost[window.is_member & np.isfinite(part.fibre_cost)].sum()
-            + part.site_cost.sum()
-            + sum(band.price_per_mhz * band.width_mhz for band in network.catalogue.bands)
-        )
-        return cls(float(exposed * (1 + (window.is_member & part.needs_protection).sum())), float(exposed))
+def penalties_of(window: Neighbourhood) -> Penalties:
+    network, part = window.network, window.part
+    most_w = 2 * watts(radio_table(network.catalogue).most_dbm)
+    link_costs = (part.radio_price + network.power_per_w * most_w) * (part.desired_gain > 0)
+    most_cost = (
+        link_costs.max(axis=1, initial=0).sum()
+        + part.fibre_cost[window.is_member & np.isfinite(part.fibre_cost)].sum()
+        + part.site_cost.sum()
+        + sum(band.price_per_mhz * band.width_mhz for band in network.catalogue.bands)
+    )
+    return Penalties.above(most_cost, (window.is_member & part.needs_protection).sum())
 
 
 class Choices:
@@ -78,7 +71,7 @@ class Variables(Choices):
     def __init__(self, window: Neighbourhood, options: Options, required: Ints) -> None:
         super().__init__(window, options, required)
         part, design, sites, is_member = window.part, window.design, window.sites, window.is_member
-        penalties = Penalties.of(window)
+        penalties = penalties_of(window)
 
         def add(now: ArrayLike, possible: ArrayLike, cost: ArrayLike) -> Ints:
             is_free = is_member & np.asarray(possible)

@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from fdflow.core.arrays import Bools, Floats, Ints
-from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.milp.air import FixedLinks
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.pairs import DishPairs
 
 
 class Traffic(NamedTuple):
@@ -31,7 +31,7 @@ class Neighbourhood:
     its traffic is routed anew. An *outside* row also keeps its traffic and the capacity that it has reserved.
     """
 
-    design: Design
+    design: DishPairs
     design_air: FixedLinks
     members: Ints  # the sites whose fibre and service may change
     offered: Ints
@@ -42,7 +42,7 @@ class Neighbourhood:
         return self.design_air.network
 
     @cached_property
-    def fixed(self) -> Design:
+    def fixed(self) -> DishPairs:
         """The rows that are held or outside."""
         return self.design.rows(~np.isin(self.design.links, self.offered))
 
@@ -68,7 +68,7 @@ class Neighbourhood:
         return np.union1d(self.members, self.network.ends[self.links])
 
     @cached_property
-    def outside(self) -> Design:
+    def outside(self) -> DishPairs:
         return self.fixed.rows(~np.isin(self.fixed.links, self.links))
 
     @cached_property
@@ -100,7 +100,7 @@ class Neighbourhood:
         has_room = self.traffic.fibre_mbps >= self.traffic.demand_mbps.sum(axis=1, keepdims=True)
         return np.asarray(stays_root & has_room.all(axis=0))
 
-    def count_radios(self, rows: Design) -> Ints:
+    def count_radios(self, rows: DishPairs) -> Ints:
         """At each of the window's sites."""
         ends = self.network.ends[rows.links[rows.has_radio]]
         return np.bincount(ends.ravel(), minlength=self.network.n_sites)[self.sites]

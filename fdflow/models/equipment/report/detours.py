@@ -64,7 +64,9 @@ class _Detours:
 
     def around(self, failure: Failure) -> Detour | None:
         """None if the links that are left cannot carry it all. That is never so for a failure that the rules name."""
-        lost = [each.cut_off(*failure) for each in (self._impact.uplink, self._impact.downlink)]
+        kind, position = failure
+        assert kind != "sector"
+        lost = [each.cut_off(kind, position) for each in (self._impact.uplink, self._impact.downlink)]
         lost_mbps = sum(owed_mbps[sites].sum() for owed_mbps, sites in zip(self._owed_mbps, lost, strict=True))
         if self._passing_mbps(failure) - lost_mbps < _LEAST_MBPS:
             return _NO_DETOUR

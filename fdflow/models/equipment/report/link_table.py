@@ -18,6 +18,7 @@ from fdflow.models.equipment.report.digest import is_spare
 from fdflow.models.equipment.report.interference import Disturbance
 from fdflow.models.equipment.report.materials import is_bought
 from fdflow.models.equipment.verifier import radio_mbps
+from fdflow.models.equipment.verifier.antennas import wanted_gain
 from fdflow.physics.atmosphere import rain_fade_db
 from fdflow.report.guesses import guessed_heights
 from fdflow.report.link_columns import aim, decibels, length_m, spare_fade_db
@@ -28,7 +29,7 @@ LINK_COLUMNS = (
     "from", "to", "radio", "status", "use", "band", "channel_mhz", "channel", "duplex", "length_m", "sites_lost",
     "rain_margin_db", "rain_outage_min", "rain_qualifier", "guessed_heights", "own_fade_db",
 )  # fmt: skip
-"""Those that are the same at both ends."""
+"""Those that are given once for a link, as they are at its `from`."""
 
 _WHOLE = ("channel", "phase", "power_dbm", "mcs_step")
 _PHASE_NAMES = {"tdd": ("first half", "second half", "both halves"), "fdd": ("low block", "high block", "both blocks")}
@@ -83,7 +84,7 @@ def link_table(ends: pd.DataFrame, first_ends: Ints) -> pd.DataFrame:
 
 def _radio_columns(record: RecordOf[EquipmentPlan]) -> Columns:
     n_rows, columns = len(record.plan.design.links), Columns()
-    for position in range(len(record.plan.network.catalogue.radios)):
+    for position in range(len(record.plan.network.catalogue.band_products)):
         rows = np.flatnonzero(record.plan.design.radio == position)
         for name, values in (_settings(record.plan, rows, position) | _levels(record, rows, position)).items():
             is_text = np.asarray(values).dtype.kind == "U"
@@ -93,36 +94,34 @@ def _radio_columns(record: RecordOf[EquipmentPlan]) -> Columns:
 
 
 def _settings(plan: EquipmentPlan, rows: Ints, position: int) -> dict[str, Any]:
-    """A band is taken to be centred on its frequency, and under FDD its two blocks to meet there."""
-    design, radio = plan.design.rows(rows), plan.network.catalogue.radios[position]
-    band, is_full = plan.network.catalogue.band_of(radio), design.phase[:, None] == BOTH_PHASES
-    phase = np.where(is_full, BOTH_PHASES, design.phase[:, None] ^ np.arange(2))
-    offset_mhz = ((design.channel + 0.5) * design.channel_mhz)[:, None]
-    apart_mhz = band.width_mhz if band.duplexing == "fdd" else 0.0
-    lowest_mhz = 1000 * band.frequency_ghz - (band.width_mhz + apart_mhz) / 2 + offset_mhz
+    catalogue, design = plan.network.catalogue, plan.design.rows(rows)
+    channels, band = catalogue.channels, catalogue.band_of(catalogue.band_products[position])
+    units = design.units.take(design.unit_at)
+    phase, is_full, apart_mhz = units.phase, units.phase == BOTH_PHASES, band.duplex_spacing_mhz
+    lowest_mhz = (channels.low_mhz + channels.high_mhz)[units.channel] / 2
     return {
-        "radio": radio.name,
+        "radio": np.array([product.name for product in catalogue.products])[units.product],
         "band": band.name,
         "centre_mhz": lowest_mhz + apart_mhz * (phase == 1),
         "paired_centre_mhz": lowest_mhz + apart_mhz * (phase != 1) if apart_mhz else np.nan,
-        "offset_mhz": offset_mhz,
-        "channel_mhz": design.channel_mhz[:, None],
-        "channel": design.channel[:, None],
+        "offset_mhz": lowest_mhz - band.low_mhz,
+        "channel_mhz": channels.width_mhz[units.channel],
+        "channel": channels.number[units.channel],
         "duplex": np.where(is_full, "full", band.duplexing),
         "phase": np.where(is_full, np.nan, phase),
         "sends_in": np.array(_PHASE_NAMES[band.duplexing])[phase],
-        "power_dbm": design.power_dbm,
-        "eirp_dbm": design.power_dbm + radio.gain_dbi,
+        "power_dbm": units.power_dbm,
+        "eirp_dbm": units.power_dbm + np.array([product.gain_dbi for product in catalogue.products])[units.product],
     }
 
 
 def _levels(record: RecordOf[EquipmentPlan], rows: Ints, position: int) -> dict[str, Any]:
     """In full duplex, those of the worse phase."""
     network, design, settings = record.plan.network, record.plan.design.rows(rows), record.scenario.settings
-    radio, sinr = network.catalogue.radios[position], record.plan.sinr[rows]
+    radio, sinr = network.catalogue.band_products[position], record.plan.sinr[rows]
     frequency_ghz = network.catalogue.band_of(radio).frequency_ghz
     rain_db = rain_fade_db(network.length_m[design.links], frequency_ghz, settings.propagation.rain_mm_per_h)
-    received_dbm = design.power_dbm + decibels(network.desired_gain[design.links, position])[:, None]
+    received_dbm = design.at_ends(design.units.power_dbm) + decibels(wanted_gain(network, design))[:, None]
     sinr_db = decibels(np.where(sinr > 0, sinr, np.inf).min(axis=2) * (1 + RELATIVE_SLACK))
     step = np.searchsorted(radio.mcs_sinr_db, sinr_db, side="right")
     return {

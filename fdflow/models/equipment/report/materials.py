@@ -8,21 +8,23 @@ import pandas as pd
 from fdflow.core.arrays import Bools
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.spectrum import occupied_mhz, total_mhz
+from fdflow.models.equipment.verifier import units_bought
+from fdflow.scenario.catalogue.products import Radio
 
 Row = tuple[str, str, str, float, float]
 
 
 def is_bought(plan: EquipmentPlan) -> Bools:
-    """For each row of the design. Another radio on a built link is bought too."""
-    design = plan.design
-    return np.asarray(design.has_radio & (design.radio != plan.network.built_radio[design.links]))
+    """For each row of the design, whether it has a unit that is bought."""
+    return np.asarray(plan.design.at_ends(units_bought(plan.network, plan.design), False).any(axis=1))
 
 
 def radios_bought(plan: EquipmentPlan) -> dict[str, int]:
-    """The new links of each radio that has any, in the catalogue's order."""
-    radios = plan.network.catalogue.radios
-    counts = np.bincount(plan.design.radio[is_bought(plan)], minlength=len(radios))
-    return {radio.name: int(count) for radio, count in zip(radios, counts, strict=True) if count}
+    """How many are new of each product that has any, in the catalogue's order. Dishes are counted in pairs."""
+    catalogue, design = plan.network.catalogue, plan.design
+    counts = np.bincount(design.units.product[units_bought(plan.network, design)], minlength=len(catalogue.products))
+    counts[: len(catalogue.radios)] //= 2
+    return {product.name: int(count) for product, count in zip(catalogue.products, counts, strict=True) if count}
 
 
 def bill_of_materials(plan: EquipmentPlan, currency: str) -> pd.DataFrame:
@@ -35,12 +37,15 @@ def bill_of_materials(plan: EquipmentPlan, currency: str) -> pd.DataFrame:
 def _rows(plan: EquipmentPlan) -> Iterator[Row]:
     network, design, bought = plan.network, plan.design, radios_bought(plan)
     catalogue = network.catalogue
-    for radio in (radio for radio in catalogue.radios if radio.name in bought):
-        description = f"link at {catalogue.band_of(radio).frequency_ghz:g} GHz, with a radio and an antenna at each end"
-        yield "radios", radio.name, description, bought[radio.name], radio.price
+    for product in (product for product in catalogue.products if product.name in bought):
+        description = f"{type(product).__name__.lower()}, with its antenna"
+        if isinstance(product, Radio):
+            frequency_ghz = catalogue.band_of(product).frequency_ghz
+            description = f"link at {frequency_ghz:g} GHz, with a radio and an antenna at each end"
+        yield "radios", product.name, description, bought[product.name], product.price
     for site in np.flatnonzero(design.is_new_root):
         yield "fibre", f"fibre at {network.site_ids[site]}", "makes the site a root", 1, network.fibre_cost[site]
-    prices = network.site_cost[np.unique(network.ends[design.links[design.has_radio]])]
+    prices = network.site_cost[np.unique(design.units.site)]
     for price, count in zip(*np.unique(prices[prices > 0], return_counts=True), strict=True):
         yield "sites", "sites", "that have a radio, at this site_cost", count, price
     for position, band in enumerate(catalogue.bands):
@@ -49,5 +54,5 @@ def _rows(plan: EquipmentPlan) -> Iterator[Row]:
             description = f"MHz: {used} from the lower edge"
             yield "spectrum", f"spectrum in {band.name}", description, total_mhz(stretches), band.price_per_mhz
     if design.has_radio.any():
-        sent_w = float((10 ** (design.power_dbm[design.has_radio] / 10 - 3)).sum())
+        sent_w = float((10 ** (design.units.power_dbm / 10 - 3)).sum())
         yield "power", "power", "watts sent by all links together", sent_w, network.power_per_w

@@ -6,21 +6,21 @@ import pandas as pd
 from fdflow.core.arrays import Ints
 from fdflow.engine.record import RecordOf
 from fdflow.models.equipment.plan import EquipmentPlan
-from fdflow.models.equipment.report.materials import is_bought
+from fdflow.models.equipment.verifier import units_bought
 from fdflow.report.link_columns import decibels
 from fdflow.report.site_columns import hop_columns, place_columns, remark_columns
 
 
 def site_table(record: RecordOf[EquipmentPlan], sites_lost: Ints, outages: pd.DataFrame) -> pd.DataFrame:
     """Rows follow the scenario's sites."""
-    network, design = record.plan.network, record.plan.design
+    network, design, units = record.plan.network, record.plan.design, record.plan.design.units
     ends, is_root = network.ends[design.links], network.is_root | design.is_new_root
     n_links, n_radios, n_new_radios = (
         np.bincount(some.ravel(), minlength=network.n_sites)
-        for some in (ends, ends[design.has_radio], ends[is_bought(record.plan)])
+        for some in (ends, units.site, units.site[units_bought(network, design)])
     )
     roles = np.select([is_root, network.has_demand, n_links > 0], ["root", "site", "relay"], "unused")
-    sent_mw = 10 ** (design.power_dbm[design.has_radio].ravel() / 10)
+    sent_mw = 10 ** (units.power_dbm / 10)
     is_protected = network.needs_protection & design.served & ~design.exposed & ~is_root
     flows_mbps = design.uplink_mbps.ravel(), design.downlink_mbps.ravel()
     return pd.DataFrame(
@@ -34,7 +34,7 @@ def site_table(record: RecordOf[EquipmentPlan], sites_lost: Ints, outages: pd.Da
             "exposed": design.exposed,
             "protected_share": np.where(is_protected, network.survive_share, np.nan),
             **{str(name): column.to_numpy() for name, column in outages.items()},
-            "power_dbm": decibels(np.bincount(ends[design.has_radio].ravel(), sent_mw, network.n_sites).astype(float)),
+            "power_dbm": decibels(np.bincount(units.site, sent_mw, network.n_sites).astype(float)),
             **hop_columns(is_root, ends.ravel(), ends[:, ::-1].ravel(), *flows_mbps),
             "sites_lost": sites_lost,
             **remark_columns(record),

@@ -17,29 +17,21 @@ class Channel(NamedTuple):
 
 def channels_in_use(plan: EquipmentPlan) -> list[Channel]:
     """In the order of their bands, and then of their centres."""
-    design = plan.design
-    keys = np.column_stack([band_of_rows(plan), (design.channel + 0.5) * design.channel_mhz, design.channel_mhz])
-    found = [np.flatnonzero((keys == key).all(axis=1)) for key in np.unique(keys[design.has_radio], axis=0)]
+    table, channel = plan.network.catalogue.channels, plan.design.channel
+    used = np.unique(channel[plan.design.has_radio])
+    used = used[np.lexsort(((table.low_mhz + table.high_mhz)[used], table.band[used]))]
     return [
-        Channel(int(keys[rows[0], 0]), float(keys[rows[0], 2]), int(design.channel[rows[0]]), rows) for rows in found
+        Channel(int(table.band[row]), float(table.width_mhz[row]), int(table.number[row]), np.where(channel == row)[0])
+        for row in used
     ]
-
-
-def band_of_rows(plan: EquipmentPlan) -> Ints:
-    """A position among the catalogue's bands for each row of the design, or -1 for a wire alone."""
-    return np.array([*(radio.band for radio in plan.network.catalogue.radios), -1])[plan.design.radio]
 
 
 def occupied_mhz(plan: EquipmentPlan, band: int) -> list[tuple[float, float]]:
     """The stretches that any link uses, rising, counted from the band's lower edge."""
-    design, stretches = plan.design.rows(band_of_rows(plan) == band), list[tuple[float, float]]()
-    edges_mhz = (design.channel[:, None] + np.arange(2)) * design.channel_mhz[:, None]
-    for low_mhz, high_mhz in np.unique(edges_mhz, axis=0).tolist():
-        if stretches and low_mhz <= stretches[-1][1]:
-            low_mhz, reached_mhz = stretches.pop()
-            high_mhz = max(high_mhz, reached_mhz)
-        stretches.append((low_mhz, high_mhz))
-    return stretches
+    catalogue, design = plan.network.catalogue, plan.design
+    stretches = catalogue.channels.occupied_mhz(design.channel[design.bands(catalogue) == band])
+    edge_mhz = catalogue.bands[band].low_mhz
+    return [(low_mhz - edge_mhz, high_mhz - edge_mhz) for low_mhz, high_mhz in stretches]
 
 
 def total_mhz(stretches: list[tuple[float, float]]) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 from fdflow.core.arrays import Floats, Ints
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.search.menu import Menu
 from fdflow.physics.antenna import radio_antenna
 from fdflow.physics.propagation import from_db
@@ -58,7 +59,7 @@ class FarExposure:
 @dataclass(frozen=True, eq=False)
 class FarForecast:
     exposure: FarExposure
-    design: Design  # the rows that have a radio, by rising link
+    design: DishPairs  # the rows that have a radio, by rising link
     known_mw: Floats  # (row, side, phase)
     mw_per_mhz: Floats  # (band,) in each phase, for an exposure of 1, once the whole city is on the air
     share_to_come: float
@@ -69,27 +70,27 @@ class FarForecast:
     ) -> Self:
         """`far_mw` is for the design, which has that share of the city on the air."""
         by_link = np.flatnonzero(design.has_radio)[np.argsort(design.links[design.has_radio])]
-        design, far_mw = design.rows(by_link), far_mw[by_link]
-        band_of_row = np.array([radio.band for radio in network.catalogue.radios])[design.radio]
+        pairs, far_mw = DishPairs.of(network, design).rows(by_link), far_mw[by_link]
+        band_of_row = np.array([radio.band for radio in network.catalogue.radios])[pairs.radio]
         mw_per_mhz = _first_guess(network)
         for band in np.unique(band_of_row) if share_on_air > 0 else ():
             rows = np.flatnonzero(band_of_row == band)
             rows = rows[:: 1 + len(rows) // PARAMS.sampled_links]
-            sample = design.rows(rows)
+            sample = pairs.rows(rows)
             gain = exposure.of_receivers(network, sample.arcs.ravel(), sample.radio.repeat(2))
             mw_per_mhz[band] = far_mw[rows].max(axis=2).sum() / (gain @ sample.channel_mhz.repeat(2)) / share_on_air
-        return cls(exposure, design, far_mw, mw_per_mhz, 1 - share_on_air)
+        return cls(exposure, pairs, far_mw, mw_per_mhz, 1 - share_on_air)
 
     def heard_mw(self, network: EquipmentNetwork, menu: Menu, arcs: Ints, radios: Ints) -> Floats:
         """(arc, channel, phase) at the receivers of these arcs."""
-        by_channel = PARAMS.caution * self.mw_per_mhz[menu.channel_band] * menu.channel_mhz
+        by_channel = PARAMS.caution * self.mw_per_mhz[menu.channels.band] * menu.channels.width_mhz
         heard_mw = np.outer(self.exposure.of_receivers(network, arcs, radios), by_channel)[:, :, None].repeat(2, axis=2)
         held = np.flatnonzero(np.isin(arcs // 2, self.design.links))
         rows = np.searchsorted(self.design.links, arcs[held] // 2)
         is_same = menu.antenna_of_radio[radios[held]] == menu.antenna_of_radio[self.design.radio[rows]]
         held, rows = held[is_same], rows[is_same]
         on_air, sides = self.design.rows(rows), arcs[held] & 1
-        entry, phase = np.nonzero(menu.sends(on_air)[np.arange(len(held)), sides])
+        entry, phase = np.nonzero(on_air.sends[np.arange(len(held)), sides])
         place = held[entry], menu.settings_of(on_air)[1][entry], phase
         heard_mw[place] = self.known_mw[rows[entry], sides[entry], phase] + self.share_to_come * heard_mw[place]
         return heard_mw

@@ -11,6 +11,7 @@ from fdflow.core.budget import Budget
 from fdflow.core.tiling import members_of, split_evenly
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.search.far_forecast import FarExposure, FarForecast
 from fdflow.models.equipment.search.power import PowerControl, Powered
 from fdflow.models.equipment.search.search import Search
@@ -43,7 +44,7 @@ def mend(
             break
         forecast = None if exposure is None else FarForecast.of(network, exposure, design, far_mw, 1.0)
         for index, links in enumerate(_close_together(network, design.links[failing], attempt)):
-            tunable = _around(network, design, np.flatnonzero(np.isin(design.links, links)))
+            tunable = _around(network, DishPairs.of(network, design), np.flatnonzero(np.isin(design.links, links)))
             search = Search(network, design, Scope(tunable=tunable, far=forecast), [*seed, attempt, index])
             design = search.retune(
                 design, replace(budget, effort=PARAMS.effort_per_link * (1 + attempt) * len(tunable))
@@ -59,7 +60,7 @@ def _close_together(network: EquipmentNetwork, links: Ints, attempt: int) -> lis
     return [links[members] for members in members_of(tiles)]
 
 
-def _around(network: EquipmentNetwork, design: Design, rows: Ints) -> Ints:
+def _around(network: EquipmentNetwork, design: DishPairs, rows: Ints) -> Ints:
     """The links of these rows, those that share a site with them, and those that they hear loudest."""
     on_air, failing = design.rows(design.has_radio), design.rows(rows)
     is_beside = np.isin(network.ends[on_air.links], network.ends[failing.links]).any(axis=1)

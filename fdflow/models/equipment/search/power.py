@@ -11,6 +11,7 @@ from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.far_field import far_mw
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.search.air import ROUNDING_MBPS
 from fdflow.models.equipment.search.menu import Menu
 
@@ -55,9 +56,10 @@ class PowerControl:
 
     def least_powers(self, design: Design) -> Powered:
         """Those at which each arc reaches the step that it needs. All start from their lowest, and only rise."""
-        menu, on_air = self._menu, design.rows(self._rows)
+        network, menu, pairs = self._network, self._menu, DishPairs.of(self._network, design)
+        on_air = pairs.rows(self._rows)
         modes, channels = (values.repeat(2) for values in menu.settings_of(on_air))
-        about, sends = menu.mode_records[modes], menu.sends(on_air).reshape(-1, 2)
+        about, sends = menu.mode_records[modes], on_air.sends.reshape(-1, 2)
         arcs = _Arcs(on_air.arcs.ravel(), about["radio"], channels, sends, about["noise_mw"])
         most_dbm = np.minimum(about["most_dbm"], on_air.power_dbm.ravel() + PARAMS.most_rise_db)
         self._renew(arcs, np.column_stack([modes, channels, on_air.phase.repeat(2)]), most_dbm)
@@ -74,17 +76,18 @@ class PowerControl:
         while True:
             while ((higher_dbm := raised(power_dbm, PARAMS.far_headroom * self._allowed_mw)) > power_dbm).any():
                 power_dbm = higher_dbm
-            true_mw = far_mw(self._network, replace(on_air, power_dbm=power_dbm.reshape(-1, 2))).reshape(-1, 2)
+            powered = replace(on_air, power_dbm=power_dbm.reshape(-1, 2))
+            true_mw = far_mw(network, powered.as_design(network)).reshape(-1, 2)
             self._allowed_mw = np.maximum(self._allowed_mw, true_mw)
             if (raised(power_dbm, true_mw) == power_dbm).all():
                 break
         self._allowed_mw = true_mw
-        powers, distant_mw = design.power_dbm.copy(), np.zeros((len(design.links), 2, 2))
+        powers, distant_mw = pairs.power_dbm.copy(), np.zeros((len(design.links), 2, 2))
         powers[self._rows], distant_mw[self._rows] = power_dbm.reshape(-1, 2), true_mw.reshape(-1, 2, 2)
         is_failing = (wanted_dbm(power_dbm, true_mw) > power_dbm).reshape(-1, 2).any(axis=1)
-        return Powered(replace(design, power_dbm=powers), self._rows[is_failing], distant_mw)
+        return Powered(replace(pairs, power_dbm=powers).as_design(network), self._rows[is_failing], distant_mw)
 
-    def _need(self, on_air: Design, modes: Ints) -> Floats:
+    def _need(self, on_air: DishPairs, modes: Ints) -> Floats:
         """(arc,) the SINR that it needs, over its own gain."""
         network, menu = self._network, self._menu
         mbps = on_air.reserved_mbps - network.wired_mbps[on_air.links] - ROUNDING_MBPS

@@ -146,7 +146,7 @@ def _attach(graph: Graph, routing: Routing, site: int, link: int, depth: int, n_
 def route_failures(graph: Graph, routing: Routing, n_reached: int) -> None:
     """Raises each load to the worst of all failures. Sites that one of them cuts off are exposed.
 
-    A failed site's own traffic is left on its arc to the root. That makes the same routes hold when only the link
+    A failed site's own traffic is left on its path to the root. That makes the same routes hold when only the link
     below it fails, so links need no failures of their own where sites can fail.
     """
     sites, visits = graph.sites, routing.visits

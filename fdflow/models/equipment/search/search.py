@@ -8,8 +8,10 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Floats
 from fdflow.core.budget import Budget
+from fdflow.engine.rounds import Score
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.search.records import NONE, OUTSIDE, WEIGHTS, AnnealState, Records
 from fdflow.models.equipment.search.window import Scope, SearchSpace
 
@@ -56,12 +58,14 @@ class SearchParams:
     per_retune: float = 0.08  # and each of its links that changes channel
 
 
+_NONE_LEFT_OUT = Score(0, 0, 0, 0.0)
 PARAMS = SearchParams()
 
 
 class Search:
     def __init__(self, network: EquipmentNetwork, design: Design, scope: Scope, seed: list[int]) -> None:
-        self.window, self._random = SearchSpace(network, design, scope), np.random.default_rng(seed)
+        self._network, self._random = network, np.random.default_rng(seed)
+        self.window = SearchSpace(network, DishPairs.of(network, design), scope)
         self.unit = price_unit(network)
         self._dearest = _dearest_site(network) + self.unit
         self._weights = weights = np.zeros(1, WEIGHTS)
@@ -71,7 +75,7 @@ class Search:
 
     def prefer(self, design: Design) -> None:
         """Later runs keep its links and channels unless a change saves more than a little."""
-        self.window.prefer(design, self.unit * PARAMS.per_change)
+        self.window.prefer(DishPairs.of(self._network, design), self.unit * PARAMS.per_change)
         self._weights["per_retune"] = self.unit * PARAMS.per_retune
 
     def confine(self, is_open: Bools) -> None:
@@ -80,14 +84,15 @@ class Search:
         self.window.radios.piece_price[:] = 0.0
 
     def run(
-        self, start: Design, schedule: Schedule, budget: Budget, n_hopeless: tuple[int, int] = (0, 0)
+        self, start: Design, schedule: Schedule, budget: Budget, unavoidable: Score = _NONE_LEFT_OUT
     ) -> Design | None:
         """The best design in which every receiver works, if any was met. It is not yet verified.
 
         The last design is preferred if it leaves fewer sites out and only a few links outside fail, since those can be
-        re-tuned later. `n_hopeless` are the members that no plan can serve, and those that none can protect.
+        re-tuned later. `unavoidable` counts the members that no plan can serve, and those that none can protect.
         """
-        state = self._anneal(start, schedule, budget, n_hopeless)
+        pairs = DishPairs.of(self._network, start)
+        state = self._anneal(pairs, schedule, budget, unavoidable)
         now, best = ((tally["n_unserved"], tally["n_exposed"]) for tally in state.graph.tally[1:])
         failing = state.air.ends["link"][state.air.failing[: state.graph.counts[0]["n_failing"]]]
         is_mendable = len(failing) <= PARAMS.most_harmed and (state.graph.links["role"][failing] == OUTSIDE).all()
@@ -95,16 +100,16 @@ class Search:
         if found is state.best and best[0] > len(self.window.sites):
             return None
         is_off_air = found.links["is_pinned"] & (found.links["slot"] == NONE)
-        return None if is_off_air.any() else self.window.design_of(found, start)
+        return None if is_off_air.any() else self.window.design_of(found, pairs).as_design(self._network)
 
     def retune(self, start: Design, budget: Budget) -> Design:
         """As `run`, but where some receiver always fails it gives the last state."""
-        state = self._anneal(start, GENTLE, budget, (0, 0))
-        return self.window.design_of(
-            state.best if state.graph.tally[2]["n_unserved"] == 0 else self.window.now(state), start
-        )
+        pairs = DishPairs.of(self._network, start)
+        state = self._anneal(pairs, GENTLE, budget, _NONE_LEFT_OUT)
+        found = state.best if state.graph.tally[2]["n_unserved"] == 0 else self.window.now(state)
+        return self.window.design_of(found, pairs).as_design(self._network)
 
-    def _anneal(self, start: Design, schedule: Schedule, budget: Budget, n_hopeless: tuple[int, int]) -> AnnealState:
+    def _anneal(self, start: DishPairs, schedule: Schedule, budget: Budget, unavoidable: Score) -> AnnealState:
         weights, began_at, seconds = self._weights, time.time(), budget.seconds_left
         n_moves = max(PARAMS.least_moves, PARAMS.moves_per_effort * budget.effort)
         self._weigh(schedule, 0.0)
@@ -122,7 +127,7 @@ class Search:
             self._weigh(schedule, batch / (PARAMS.batches - 1))
             weights["trades_fibre"] = 2 * batch > PARAMS.batches
             self.window.run(state, weights, int((PARAMS.least_moves if is_late else n_moves) / PARAMS.batches))
-        self._close(state, budget, n_moves, n_hopeless)
+        self._close(state, budget, n_moves, unavoidable)
         return state
 
     def _surcharge(self, state: AnnealState) -> Floats:
@@ -141,14 +146,14 @@ class Search:
         weights["temperature"], weights["per_db"] = at(schedule.temperature), at(schedule.per_db)
         weights["per_exposed"], weights["per_unserved"] = at(schedule.per_left_out), 2 * at(schedule.per_left_out)
 
-    def _close(self, state: AnnealState, budget: Budget, n_moves: float, n_hopeless: tuple[int, int]) -> None:
+    def _close(self, state: AnnealState, budget: Budget, n_moves: float, unavoidable: Score) -> None:
         """In the end a site outweighs any price, and a failing receiver outweighs a site."""
         weights: Records = self._weights
         tally = state.graph.tally
         growth = (4 * self._dearest / weights["per_exposed"][0]) ** (3 / PARAMS.closing_rounds)
         for _ in range(PARAMS.closing_rounds):
             now, best = tally[1], tally[2]
-            is_complete = (best["n_unserved"], best["n_exposed"]) <= n_hopeless
+            is_complete = not unavoidable.leaves_out_less(Score(0, best["n_unserved"], best["n_exposed"], 0.0))
             if is_complete and (now["shortfall_db"] == 0 or now["cost"] >= best["cost"]):
                 return
             weights["per_exposed"] = min(weights["per_exposed"][0] * max(growth, 1), 4 * self._dearest)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fdflow.core.arrays import Floats, Ints
-from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.search.far_forecast import FarForecast
 from fdflow.models.equipment.search.menu import Menu
 from fdflow.models.equipment.search.records import BAND, CHANNEL, LEAST_DBM, Radios
@@ -13,13 +13,13 @@ _ARCS_AT_ONCE = 512
 
 
 def build_radios(
-    network: EquipmentNetwork, menu: Menu, links: Ints, most_mbps: Floats, unheard: Design, far: FarForecast | None
+    network: EquipmentNetwork, menu: Menu, links: Ints, most_mbps: Floats, unheard: DishPairs, far: FarForecast | None
 ) -> Radios:
     """For these links, each with the modes that `most_mbps` gives it. The `unheard` and `far` add to the noise."""
     modes, n_bands = menu.mode_records, len(menu.catalogue.bands)
     column, bands = np.full((len(links), len(menu.antenna_of_radio)), -1, np.int32), np.zeros(n_bands, BAND)
-    bands["first_channel"] = np.searchsorted(menu.channel_band, np.arange(n_bands))
-    bands["end_channel"] = np.searchsorted(menu.channel_band, np.arange(n_bands), side="right")
+    bands["first_channel"] = np.searchsorted(menu.channels.band, np.arange(n_bands))
+    bands["end_channel"] = np.searchsorted(menu.channels.band, np.arange(n_bands), side="right")
     end_antennas: list[tuple[Ints, Ints]] = []  # of each band: the arc that each sends, and a radio that it may be
     for band in range(n_bands):
         arcs: Ints = np.zeros(0, np.int64)
@@ -49,7 +49,7 @@ def build_radios(
         if far is not None:
             heard_mw += far.heard_mw(network, menu, arcs ^ 1, radios)[:, own]
         far_mw[record["first_end_antenna"] :][: len(arcs), : heard_mw.shape[1]] = heard_mw
-    channels = np.zeros(len(menu.low_mhz), CHANNEL)
+    channels = np.zeros(len(menu.channels), CHANNEL)
     channels["first_piece"], channels["end_piece"], piece_price = menu.pieces()
     channels["is_open"] = True
     for channel in channels[np.unique(menu.settings_of(unheard.rows(unheard.has_radio))[1])]:

@@ -13,8 +13,9 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from fdflow.core.arrays import Floats, Ints
 from fdflow.models.equipment.branches import rows_at
-from fdflow.models.equipment.design import BOTH_PHASES, Design
+from fdflow.models.equipment.design import BOTH_PHASES
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
+from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.search import records
 from fdflow.models.equipment.search.anneal import anneal
 from fdflow.models.equipment.search.far_forecast import FarForecast
@@ -62,7 +63,7 @@ class Scope:
 
 
 class SearchSpace:
-    def __init__(self, network: EquipmentNetwork, design: Design, scope: Scope) -> None:
+    def __init__(self, network: EquipmentNetwork, design: DishPairs, scope: Scope) -> None:
         self.network, self.menu, self._scope = network, Menu(network.catalogue), scope
         is_inside = np.isin(network.ends[design.links], scope.members).any(axis=1) | np.isin(
             design.links, scope.offered
@@ -80,7 +81,7 @@ class SearchSpace:
         self.radios = build_radios(network, self.menu, self.links, most_mbps, self._unheard, scope.far)
         self.radios.gain[: len(inside)] *= 10 ** (-scope.margin_db / 10)
 
-    def _choose_heard(self, free: Ints, outside: Design) -> np.ndarray[Any, Any]:
+    def _choose_heard(self, free: Ints, outside: DishPairs) -> np.ndarray[Any, Any]:
         """Those at the same sites, and then those that the free links could disturb most for their own signal."""
         network, rows = self.network, np.flatnonzero(outside.has_radio)
         if network.has_far_field and len(free):
@@ -100,7 +101,7 @@ class SearchSpace:
         is_heard[rows[np.argsort(-harm[rows], kind="stable")[: PARAMS.heard_links]]] = True
         return is_heard
 
-    def start(self, design: Design, weighting: Records, seed: int) -> AnnealState:
+    def start(self, design: DishPairs, weighting: Records, seed: int) -> AnnealState:
         """The kernels' state for a design that agrees with the window's outside. A branch that has split traffic which
         no tree can carry is left out."""
         graph = self._new_graph(design, seed)
@@ -129,7 +130,7 @@ class SearchSpace:
     def run(self, state: AnnealState, weighting: Records, n_moves: int) -> None:
         anneal(state, self.radios, weighting, state.best, _no_positions(), n_moves)
 
-    def prefer(self, design: Design, per_change: float) -> None:
+    def prefer(self, design: DishPairs, per_change: float) -> None:
         """Makes each other link, and each other radio on one of its own, dearer by so much."""
         held, rows = self._held(design)
         self.radios.price[:] += per_change
@@ -146,7 +147,7 @@ class SearchSpace:
             links["price"][on_air] += added
             graph.tally["cost"][index] += added.sum()
 
-    def calm(self, state: AnnealState, design: Design) -> None:
+    def calm(self, state: AnnealState, design: DishPairs) -> None:
         """Takes the links outside back to their powers in the design.
 
         Two that have driven each other to full power would stay there, long after the link that began it has gone.
@@ -172,14 +173,14 @@ class SearchSpace:
         arcs.reshape(-1, 2)["power_dbm"][on_air] = powers_dbm
         return Snapshot(state.graph.sites, links, arcs)
 
-    def _held(self, design: Design) -> tuple[Design, Ints]:
+    def _held(self, design: DishPairs) -> tuple[DishPairs, Ints]:
         """The design's rows whose links the window has, and the positions of those in it."""
         position = np.full(self.network.n_links, NONE)
         position[self.links] = np.arange(len(self.links))
         held = design.rows(position[design.links] != NONE)
         return held, position[held.links]
 
-    def _new_graph(self, design: Design, seed: int) -> Graph:
+    def _new_graph(self, design: DishPairs, seed: int) -> Graph:
         """With the design's fibre, and no links."""
         network, n_sites, n_links = self.network, len(self.sites), len(self.links)
         position = np.full(network.n_sites, NONE)
@@ -224,7 +225,7 @@ class SearchSpace:
             failures=_FAILURES[network.survive],
         )
 
-    def _new_sites(self, design: Design, ends: Ints, between: Ints) -> Records:
+    def _new_sites(self, design: DishPairs, ends: Ints, between: Ints) -> Records:
         network, at, rules = self.network, self.sites, self.network.rules.at_sites(self.sites)
         sites = np.zeros(len(at), records.SITE)
         for name in ("uplink_mbps", "downlink_mbps", "fibre_cost", "site_cost"):
@@ -247,7 +248,7 @@ class SearchSpace:
         sites["gets"] = sites["asks"] * sites["is_root"]
         return sites
 
-    def _given(self, graph: Graph, design: Design) -> Snapshot:
+    def _given(self, graph: Graph, design: DishPairs) -> Snapshot:
         """The records that the design's links would have. Pinned links that it lacks are spares without a setting."""
         links, arcs = graph.links.copy(), graph.arcs.copy().reshape(-1, 2)
         links["role"][links["is_pinned"]] = SPARE
@@ -275,7 +276,7 @@ class SearchSpace:
         parts = [np.flatnonzero(role == OUTSIDE), *(used[branch == label] for label in np.unique(branch))]
         return [links for links in parts if len(links)]
 
-    def design_of(self, best: Snapshot, start: Design) -> Design:
+    def design_of(self, best: Snapshot, start: DishPairs) -> DishPairs:
         """The whole network's design, with the window's part as these records have it."""
         used = np.flatnonzero(best.links["role"] != OFF)
         links, arcs, menu = best.links[used], best.arcs.reshape(-1, 2)[used], self.menu
@@ -296,11 +297,11 @@ class SearchSpace:
         is_new_root[members] = sites["is_root"]
         served[members] = (sites["gets"] != records.NOTHING) | (sites["asks"] == records.NOTHING)
         exposed[members] = (sites["gets"] == records.SERVICE) & (sites["asks"] == records.PROTECTION)
-        own = Design(
+        own = DishPairs(
             links=self.links[used],
             radio=setting(modes["radio"], NO_RADIO),
-            channel_mhz=setting(menu.channel_mhz[channel]),
-            channel=setting(menu.channel_number[channel]),
+            channel_mhz=setting(menu.channels.width_mhz[channel]),
+            channel=setting(channel),
             phase=setting(np.where(modes["is_full_duplex"], BOTH_PHASES, links["phase"][has_radio])),
             power_dbm=1.0 * arcs["power_dbm"] * has_radio[:, None],
             uplink_mbps=arcs["uplink_mbps"],

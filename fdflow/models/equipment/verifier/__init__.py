@@ -4,7 +4,7 @@ from fdflow.core.arrays import Ints
 from fdflow.core.violations import Violation
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.models.equipment.verifier.cost import EquipmentCosts, cost_breakdown
+from fdflow.models.equipment.verifier.cost import EquipmentCosts, cost_breakdown, units_bought
 from fdflow.models.equipment.verifier.form import find_malformed
 from fdflow.models.equipment.verifier.rates import capacity_mbps, exact_sinr, radio_mbps
 from fdflow.models.equipment.verifier.rules import check_rules
@@ -23,6 +23,7 @@ __all__ = [
     "find_violations",
     "radio_mbps",
     "reroute",
+    "units_bought",
 ]
 
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdflow.core.arrays import Floats
-from fdflow.models.equipment.design import Design
+from fdflow.core.arrays import Bools
+from fdflow.models.equipment.design import NO_UNIT, Design
 from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.models.equipment.verifier.rates import rows_by_band
+from fdflow.scenario.catalogue.products import Radio
 
 
 @dataclass(frozen=True)
@@ -24,24 +24,27 @@ class EquipmentCosts:
 
 
 def cost_breakdown(network: EquipmentNetwork, design: Design) -> EquipmentCosts:
-    """Wires and built radios are free. Each MHz is paid for once, however many links use it."""
-    links, radio = design.links[design.has_radio], design.radio[design.has_radio]
-    prices = np.array([kind.price for kind in network.catalogue.radios], float)
+    """Wires and built radios are free. Each unit and each MHz is paid for once, however many links use it."""
+    catalogue, units, bands = network.catalogue, design.units, design.bands(network.catalogue)
+    prices = np.array([each.price / (2 if isinstance(each, Radio) else 1) for each in catalogue.products])
     spectrum = sum(
-        band.price_per_mhz * _covered_mhz(design.channel[rows] * design.channel_mhz[rows], design.channel_mhz[rows])
-        for band, rows in rows_by_band(network, design)
+        band.price_per_mhz * (high_mhz - low_mhz)
+        for position, band in enumerate(catalogue.bands)
+        if band.price_per_mhz
+        for low_mhz, high_mhz in catalogue.channels.occupied_mhz(design.channel[bands == position])
     )
     return EquipmentCosts(
-        radios=float(prices[radio[radio != network.built_radio[links]]].sum()),
+        radios=float(prices[units.product[units_bought(network, design)]].sum()),
         fibre=float(network.fibre_cost[design.is_new_root].sum()),
-        sites=float(network.site_cost[np.unique(network.ends[links])].sum()),
+        sites=float(network.site_cost[np.unique(units.site)].sum()),
         spectrum=float(spectrum),
-        power=float(network.power_per_w * (10 ** (design.power_dbm[design.has_radio] / 10 - 3)).sum()),
+        power=float(network.power_per_w * (10 ** (units.power_dbm / 10 - 3)).sum()),
     )
 
 
-def _covered_mhz(low_mhz: Floats, width_mhz: Floats) -> float:
-    """The length of the union of some channels."""
-    order = np.argsort(low_mhz)
-    reached_mhz = np.maximum.accumulate((low_mhz + width_mhz)[order])
-    return float((reached_mhz - np.maximum(low_mhz[order], np.append(-np.inf, reached_mhz[:-1]))).sum())
+def units_bought(network: EquipmentNetwork, design: Design) -> Bools:
+    """(unit,) all but the dishes that are built. Another radio on a built link is bought too."""
+    is_built = design.at_ends(design.units.product) == network.built_radio[design.links, None]
+    is_bought = np.ones(len(design.units), bool)
+    is_bought[design.unit_at[is_built & (design.unit_at != NO_UNIT)]] = False
+    return is_bought

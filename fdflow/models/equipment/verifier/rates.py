@@ -9,37 +9,31 @@ import numpy as np
 
 from fdflow.core.arrays import Floats, Ints
 from fdflow.core.violations import RELATIVE_SLACK
-from fdflow.models.equipment.design import BOTH_PHASES, Design
+from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.far_field import far_mw
 from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.scenario.catalogue.products import Band
-
-
-def rows_by_band(network: EquipmentNetwork, design: Design) -> Iterator[tuple[Band, Ints]]:
-    """Each band in use, with the rows that have one of its radios."""
-    for position, band in enumerate(network.catalogue.bands):
-        radios = [index for index, radio in enumerate(network.catalogue.radios) if radio.band == position]
-        if len(rows := np.flatnonzero(np.isin(design.radio, radios))):
-            yield band, rows
+from fdflow.models.equipment.verifier.antennas import Antennas, wanted_gain
+from fdflow.scenario.catalogue.products import THERMAL_NOISE_DBM_PER_HZ
 
 
 def exact_sinr(network: EquipmentNetwork, design: Design) -> Floats:
     """(row, side, phase), linear: of the arc that is sent from that side, and 0 in a phase in which it is silent."""
-    sinr = np.zeros((len(design.links), 2, 2))
-    for band, rows in rows_by_band(network, design):
-        sinr[rows] = _sinr_in_band(network, design.rows(rows), band).reshape(-1, 2, 2)
+    sinr, bands = np.zeros((len(design.links), 2, 2)), design.bands(network.catalogue)
+    for band in np.unique(bands[bands >= 0]):
+        sinr[bands == band] = _sinr_in_band(network, design.rows(bands == band), band).reshape(-1, 2, 2)
     return sinr
 
 
 def radio_mbps(network: EquipmentNetwork, design: Design, sinr: Floats) -> Floats:
-    """(row, side): over both phases, width × the best step that the SINR reaches, halved under TDD."""
-    rate_mbps = np.zeros((len(design.links), 2))
-    for index, radio in enumerate(network.catalogue.radios):
-        rows = design.radio == index
-        reached = sinr[rows][..., None] * (1 + RELATIVE_SLACK) >= 10 ** (np.array(radio.mcs_sinr_db) / 10)
-        bit_per_hz = (reached * np.array(radio.mcs_bit_per_hz)).max(axis=-1).sum(axis=-1)
-        share_of_time = 0.5 if network.catalogue.band_of(radio).duplexing == "tdd" else 1.0
-        rate_mbps[rows] = design.channel_mhz[rows, None] * bit_per_hz * share_of_time
+    """(row, side) with all of its units' airtime: over both phases, width × the best step that the SINR reaches."""
+    catalogue, rate_mbps = network.catalogue, np.zeros((len(design.links), 2))
+    radio, channel = design.radio, design.channel
+    for index, product in enumerate(catalogue.band_products):
+        rows = radio == index
+        reached = sinr[rows][..., None] * (1 + RELATIVE_SLACK) >= 10 ** (np.array(product.mcs_sinr_db) / 10)
+        bit_per_hz = (reached * np.array(product.mcs_bit_per_hz)).max(axis=-1).sum(axis=-1)
+        width_mhz = catalogue.channels.width_mhz[channel[rows], None]
+        rate_mbps[rows] = width_mhz * bit_per_hz * catalogue.band_of(product).share_of_time
     return rate_mbps
 
 
@@ -48,25 +42,44 @@ def capacity_mbps(network: EquipmentNetwork, design: Design) -> Floats:
     return np.asarray(radio_mbps(network, design, exact_sinr(network, design)) + network.wired_mbps[design.links])
 
 
-def _sinr_in_band(network: EquipmentNetwork, design: Design, band: Band) -> Floats:
-    """(arc, phase), for a design whose radios are all in this band."""
-    arcs, radio, width_mhz = design.arcs.ravel(), design.radio.repeat(2), design.channel_mhz.repeat(2)
-    low_mhz = design.channel.repeat(2) * width_mhz
-    high_mhz = low_mhz + width_mhz
-    phase = design.phase.repeat(2)[:, None]
-    sends = (phase == BOTH_PHASES) | ((phase ^ (arcs[:, None] & 1)) == np.arange(2))
-    sent_mw = 10 ** (design.power_dbm.reshape(-1, 1) / 10) * sends
+def couplings(network: EquipmentNetwork, design: Design, band: int) -> Iterator[tuple[Ints, Ints, Floats]]:
+    """For a design whose links are all in this band, in blocks: victims, sources, and what counts of each one's power.
 
+    Both are arcs, 2·row + side. No victim comes twice. Phases and any far field are left out.
+    """
+    catalogue, arcs, radio = network.catalogue, design.arcs.ravel(), design.radio.repeat(2)
+    has_sectors = catalogue.is_sector(radio).any()
+    in_use, channel = np.unique(design.channel.repeat(2), return_inverse=True)
+    passed = catalogue.channels.overlap(in_use, in_use).clip(min=10 ** (-catalogue.bands[band].rejection_db / 10))
+    blocks = Antennas(network, design, band).blocks() if has_sectors else network.blocks(arcs, radio, arcs, radio)
+    for victims, sources, gain in blocks:
+        gain *= passed[channel[victims]].take(channel[sources], axis=1)
+        yield victims, sources, _worst_case(network, design, victims, gain) if has_sectors else gain
+
+
+def _worst_case(network: EquipmentNetwork, design: Design, victims: Ints, gain: Floats) -> Floats:
+    """Keeps only the loudest arc of each dish, of each sector, and of each sector's clients, since those take turns.
+
+    An arc that has the victim's own sender or receiver is never on the air with it.
+    """
+    sender, receiver = design.unit_at.ravel(), design.unit_at[:, ::-1].ravel()
+    gain = gain * ((sender[victims, None] != sender) & (receiver[victims, None] != receiver))
+    is_client = design.units.product[sender] >= len(network.catalogue.band_products)
+    group = np.where(is_client, len(design.units) + receiver, sender)
+    heard_mw, kept = gain * 10 ** (design.units.power_dbm[sender] / 10), np.zeros(gain.shape, bool)
+    for arcs in (np.flatnonzero(group == each) for each in np.unique(group)):
+        kept[np.arange(len(victims)), arcs[heard_mw[:, arcs].argmax(axis=1)]] = True
+    return np.asarray(gain * kept)
+
+
+def _sinr_in_band(network: EquipmentNetwork, design: Design, band: int) -> Floats:
+    """(arc, phase), for a design whose links are all in this band."""
+    catalogue, units = network.catalogue, design.units
+    sent_mw = 10 ** (design.at_ends(units.power_dbm).reshape(-1, 1) / 10) * design.sends.reshape(-1, 2)
     heard_mw = far_mw(network, design).reshape(-1, 2)
-    for victims, sources, gain in network.blocks(arcs, radio, arcs, radio):
-        top_mhz, bottom_mhz = (
-            np.minimum(high_mhz[victims, None], high_mhz[sources]),
-            np.maximum(low_mhz[victims, None], low_mhz[sources]),
-        )
-        passed = np.maximum((top_mhz - bottom_mhz) / width_mhz[sources], 10 ** (-band.rejection_db / 10))
-        heard_mw[victims] += (gain * passed) @ sent_mw[sources]
-
-    radios = network.catalogue.radios
-    noise_dbm = np.array([radios[kind].noise_dbm(float(mhz)) for kind, mhz in zip(radio, width_mhz, strict=True)])
-    wanted_mw = network.desired_gain[arcs // 2, radio][:, None] * sent_mw
-    return np.asarray(wanted_mw / (heard_mw + 10 ** (noise_dbm[:, None] / 10)))
+    for victims, sources, gain in couplings(network, design, band):
+        heard_mw[victims] += gain @ sent_mw[sources]
+    figure_db = np.array([product.noise_figure_db for product in catalogue.products])[units.product]
+    noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * np.log10(catalogue.channels.width_mhz[units.channel] * 1e6) + figure_db
+    noise_mw = 10 ** (design.at_ends(noise_dbm)[:, ::-1].reshape(-1, 1) / 10)
+    return np.asarray(wanted_gain(network, design).repeat(2)[:, None] * sent_mw / (heard_mw + noise_mw))

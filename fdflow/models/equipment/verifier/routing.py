@@ -21,9 +21,13 @@ _TOLERANCE_MBPS = 1e-7  # that of the linear program
 
 
 class Router:
-    """A sink takes and gives any amount. Every other node has a demand, (direction, node), to be met exactly."""
+    """A sink takes and gives any amount. Every other node has a demand, (direction, node), to be met exactly.
 
-    def __init__(self, ends: Ints, is_sink: Bools) -> None:
+    Each row of `airtime` is a share of time for each Mbit/s on each arc, and may add up to 1.
+    """
+
+    def __init__(self, ends: Ints, is_sink: Bools, airtime: sparse.csr_array | None = None) -> None:
+        self._airtime = airtime
         self.is_sink, self.tails, self.heads = is_sink, ends.ravel(), ends[:, ::-1].ravel()
         self.exits: list[list[tuple[int, int]]] = [[] for _ in is_sink]  # each node's arcs, with where they lead
         for arc, (tail, head) in enumerate(zip(self.tails.tolist(), self.heads.tolist(), strict=True)):
@@ -42,6 +46,7 @@ class Router:
         return bool(
             flow_mbps.min(initial=0) >= 0
             and (flow_mbps[0] + flow_mbps[1] <= capacity_mbps + TRAFFIC_SLACK_MBPS + _TOLERANCE_MBPS).all()
+            and (self._airtime is None or (self._airtime @ (flow_mbps.sum(axis=0) - TRAFFIC_SLACK_MBPS) <= 1).all())
             and np.abs(self.unmet_mbps(flow_mbps, demand_mbps)).max(initial=0) <= _TOLERANCE_MBPS
         )
 
@@ -68,11 +73,15 @@ class Router:
         nodes = np.union1d(self.tails[arcs], np.flatnonzero(demand_mbps.any(axis=0)))
         if len(arcs) == 0:
             return None if len(nodes) else np.zeros((2, 0))
-        net_out, each = self._net_out[nodes][:, arcs], sparse.eye_array(len(arcs))
+        net_out, loads = self._net_out[nodes][:, arcs], sparse.eye_array(len(arcs))
+        limits = np.minimum(capacity_mbps[arcs], demand_mbps.sum()) + TRAFFIC_SLACK_MBPS
+        if self._airtime is not None:
+            loads = sparse.vstack([loads, self._airtime[:, arcs]])
+            limits = np.append(limits, 1 + self._airtime.sum(axis=1) * TRAFFIC_SLACK_MBPS)
         result = linprog(
             np.ones(2 * len(arcs)),
-            sparse.hstack([each, each]),
-            np.minimum(capacity_mbps[arcs], demand_mbps.sum()) + TRAFFIC_SLACK_MBPS,
+            sparse.hstack([loads, loads]),
+            limits,
             sparse.block_diag([net_out, -net_out]),
             demand_mbps[:, nodes].ravel(),
         )

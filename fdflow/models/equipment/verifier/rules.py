@@ -1,4 +1,4 @@
-"""The rules that need no SINR: each link's settings, each site's flags, and the radios that one mast may hold."""
+"""The rules that need no SINR: each unit's settings, each site's flags, and the units that one mast may hold."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -9,44 +9,53 @@ import numpy as np
 from fdflow.core.violations import RELATIVE_SLACK, Violation
 from fdflow.models.equipment.design import BOTH_PHASES, Design
 from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.models.equipment.verifier.form import at_arcs, at_links, at_sites
+from fdflow.models.equipment.verifier.antennas import Antennas, off_azimuth_deg, wanted_gain
+from fdflow.models.equipment.verifier.form import at_arcs, at_links, at_sites, at_units
+from fdflow.scenario.catalogue.products import Radio, Sector
+
+_MOST_TILT_DEG = 30
 
 
 def check_rules(network: EquipmentNetwork, design: Design) -> Iterator[Violation]:
-    for index in np.unique(design.radio[design.has_radio]):
-        yield from _check_radio(network, design.rows(design.radio == index), index)
-    yield from _check_wires(network, design.rows(~design.has_radio))
+    on_air = design.rows(design.has_radio)
+    yield from _check_links(network, design)
+    for product in np.unique(design.units.product):
+        yield from _check_units(network, on_air, product)
     yield from _check_flags(network, design)
-    yield from _check_masts(network, design.rows(design.has_radio))
+    crowded = np.bincount(design.units.site, minlength=network.n_sites) > network.rules.max_neighbours
+    yield from at_sites(network, crowded, "max_neighbours", "has too many radios")
+    yield from _check_bearings(network, on_air)
 
 
-def _check_radio(network: EquipmentNetwork, design: Design, index: int) -> Iterator[Violation]:
-    """The settings of links that all have this radio."""
-    radio = network.catalogue.radios[index]
-    band, power_dbm = network.catalogue.band_of(radio), design.power_dbm
-    fits = (design.channel >= 0) & (design.channel < band.width_mhz // design.channel_mhz)
+def _check_links(network: EquipmentNetwork, design: Design) -> Iterator[Violation]:
+    has_radio, has_wire = design.has_radio, (network.wired_mbps[design.links] > 0).any(axis=1)
+    one, other = design.at_ends(design.units.phase).T
+    takes_turns = np.where(one == BOTH_PHASES, other == BOTH_PHASES, other == 1 - one)
     for broken, rule, detail in (
-        (~(network.desired_gain[design.links, index] > 0), "radio", f"has no clear path for {radio.name}"),
-        (~np.isin(design.channel_mhz, radio.channel_mhz), "channel", f"{radio.name} has no channel of that width"),
-        (~fits, "channel", f"its channel lies outside the band {band.name}"),
-        ((design.phase == BOTH_PHASES) & (not radio.full_duplex), "phase", f"{radio.name} cannot run in full duplex"),
+        (has_radio & ~(wanted_gain(network, design) > 0), "radio", "has no clear path for its radios"),
+        (has_radio & ~takes_turns, "phase", "its two ends need the phases 0 and 1, or both to run in full duplex"),
+        (~has_radio & ~has_wire, "wire", "has neither a radio nor a wire"),
     ):
         yield from at_links(network, design.links[broken], rule, detail)
-    in_range = (power_dbm >= radio.min_power_dbm) & (power_dbm <= radio.max_power_dbm)
+
+
+def _check_units(network: EquipmentNetwork, design: Design, index: int) -> Iterator[Violation]:
+    """The settings of the units that are of this product. Every link has radios."""
+    product, channels, units = network.catalogue.products[index], network.catalogue.channels, design.units
+    least_dbm, most_dbm, power_dbm = product.min_power_dbm, product.max_power_dbm, units.power_dbm
+    is_sector, can_duplex = isinstance(product, Sector), isinstance(product, Radio) and product.full_duplex
+    most_links, limit = (product.max_links, "sector_eirp_dbm") if isinstance(product, Sector) else (1, "max_eirp_dbm")
+    is_aimed = (units.azimuth_deg % 1 == 0) & (units.tilt_deg % 1 == 0) & (np.abs(units.tilt_deg) <= _MOST_TILT_DEG)
     for broken, rule, detail in (
         (power_dbm % 1 != 0, "power", "its power is not a whole dBm"),
-        (~in_range, "power", f"its power is not from {radio.min_power_dbm:g} to {radio.max_power_dbm:g} dBm"),
-        (power_dbm > band.max_eirp_dbm - radio.gain_dbi, "max_eirp_dbm", f"exceeds {band.max_eirp_dbm:g} dBm EIRP"),
+        (power_dbm > most_dbm, "power", f"its power is above {most_dbm:g} dBm"),
+        (power_dbm < least_dbm, "power", f"its power is below {least_dbm:g} dBm"),
+        (power_dbm > getattr(channels, limit)[units.channel] - product.gain_dbi, limit, "exceeds its channel's EIRP"),
+        ((units.phase == BOTH_PHASES) & (not can_duplex), "phase", f"{product.name} cannot run in full duplex"),
+        (np.bincount(design.unit_at.ravel()) > most_links, "max_links", f"has more links than {most_links}"),
+        (is_sector & ~is_aimed, "aim", f"needs whole degrees, and a tilt within {_MOST_TILT_DEG}° of level"),
     ):
-        yield from at_arcs(network, design.arcs[broken], rule, detail)
-
-
-def _check_wires(network: EquipmentNetwork, design: Design) -> Iterator[Violation]:
-    """Links that have no radio."""
-    has_wire = (network.wired_mbps[design.links] > 0).any(axis=1)
-    yield from at_links(network, design.links[~has_wire], "wire", "has neither a radio nor a wire")
-    is_set = np.column_stack([design.channel_mhz, design.channel, design.phase, design.power_dbm]).any(axis=1)
-    yield from at_links(network, design.links[is_set], "wire", "has a radio's settings, but no radio")
+        yield from at_units(network, design, broken & (units.product == index), rule, detail)
 
 
 def _check_flags(network: EquipmentNetwork, design: Design) -> Iterator[Violation]:
@@ -61,20 +70,20 @@ def _check_flags(network: EquipmentNetwork, design: Design) -> Iterator[Violatio
         yield from at_sites(network, broken, rule, detail)
 
 
-def _check_masts(network: EquipmentNetwork, design: Design) -> Iterator[Violation]:
-    """Links that have a radio. A bearing is that of the direct path in the radio's own band."""
-    ends, rules = network.ends[design.links], network.rules
-    crowded = np.bincount(ends.ravel(), minlength=network.n_sites) > rules.max_neighbours
-    yield from at_sites(network, crowded, "max_neighbours", "has radios towards too many neighbours")
-    if rules.min_angle_deg <= 0:
-        return
+def _check_bearings(network: EquipmentNetwork, design: Design) -> Iterator[Violation]:
+    """Every link has radios. A bearing is that of the direct path in the link's own band."""
+    catalogue, rules, bands = network.catalogue, network.rules, design.bands(network.catalogue)
+    width_deg = np.array([each.width_deg if isinstance(each, Sector) else np.inf for each in catalogue.products])
     bearings: dict[int, list[tuple[int, complex]]] = defaultdict(list)
-    for index in np.unique(design.radio):
-        pairs = ends[design.radio == index]
-        near, far = pairs.ravel(), pairs[:, ::-1].ravel()
-        towards = network.media[network.catalogue.radios[index].band].direction(near, far)
-        for site, other, (east, north, _) in zip(near, far, towards, strict=True):
-            bearings[site].append((other, complex(east, north)))
+    for band in np.unique(bands):
+        in_band = design.rows(bands == band)
+        antennas, arcs = Antennas(network, in_band, band), in_band.arcs.ravel()
+        units, towards = antennas.units, antennas.along_link
+        off_deg = np.where(towards[:, :2].any(axis=1), np.abs(off_azimuth_deg(towards, units.azimuth_deg)), 180)
+        is_outside = off_deg > width_deg[units.product] / 2 * (1 + RELATIVE_SLACK)
+        yield from at_arcs(network, arcs[is_outside], "width_deg", "lies too far from its sector's azimuth")
+        for end in np.flatnonzero(~catalogue.is_sector(units.product)) if rules.min_angle_deg > 0 else ():
+            bearings[units.site[end]].append((units.site[end ^ 1], complex(*towards[end, :2])))
     for site, seen in sorted(bearings.items()):
         for (first, one), (second, another) in combinations(seen, 2):
             turn = one * another.conjugate()

@@ -7,6 +7,9 @@ with unlimited fibre join to the rest. Limited fibre is one more link, from its 
 So that the time grows only with the sites, a failure is first routed in the *area* around it, while all other links
 keep their traffic. That is a proof if it succeeds, or if it fails in an area of whole branches. Otherwise the whole
 design decides.
+
+Links that share a sector's airtime depend on each other across roots, so a design that has any is one branch and one
+area. A wire beside such a link is taken to share that airtime too, which can only reject more.
 """
 
 import math
@@ -23,7 +26,9 @@ from fdflow.core.tiling import split_evenly
 from fdflow.core.violations import Violation
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.verifier.form import unit_name
 from fdflow.models.equipment.verifier.routing import Router
+from fdflow.models.equipment.verifier.traffic import shared_airtime
 
 _SITES_PER_TILE = 150  # whose failures share one area
 _MOST_AREA_LINKS = 1000
@@ -31,8 +36,8 @@ _NO_SITES = np.zeros(0, np.int64)
 
 
 class Failure(NamedTuple):
-    kind: Literal["link", "site"]
-    position: int  # a row of the design, or a site
+    kind: Literal["link", "sector", "site"]
+    position: int  # a row of the design, a unit, or a site
 
 
 class Routes(NamedTuple):
@@ -52,18 +57,24 @@ class Rerouted(NamedTuple):
 class _Area:
     """Some links with their nodes, both rising. The other arguments are for all links and nodes."""
 
-    def __init__(self, links: Ints, nodes: Ints, ends: Ints, is_sink: Bools, capacity_mbps: Floats) -> None:
+    def __init__(
+        self, links: Ints, nodes: Ints, ends: Ints, is_sink: Bools, capacity_mbps: Floats, airtime: csr_array | None
+    ) -> None:
         self.links, self.nodes, self.arcs = links, nodes, (2 * links[:, None] + np.arange(2)).ravel()
         ends, is_sink = np.searchsorted(nodes, ends[links]), is_sink[nodes]
-        self.router, self.capacity_mbps = Router(ends, is_sink), capacity_mbps[self.arcs]
+        self.router, self.capacity_mbps = Router(ends, is_sink, airtime), capacity_mbps[self.arcs]
         inner = ends[~is_sink[ends].any(axis=1)]
         graph = coo_array((np.ones(len(inner)), tuple(inner.T)), shape=(len(nodes), len(nodes)))
         self.node_branch = np.where(is_sink, -1, connected_components(graph, directed=False)[1])
+        if airtime is not None:
+            self.node_branch[:] = 0
         self.arc_branch = self.node_branch[ends].max(axis=1).repeat(2)
 
-    def arcs_down(self, failure: Failure) -> Ints:
+    def arcs_down(self, failure: Failure, design: Design) -> Ints:
         if failure.kind == "link":
             arcs = [2 * int(np.searchsorted(self.links, failure.position))]
+        elif failure.kind == "sector":
+            arcs = np.searchsorted(self.arcs, np.flatnonzero(design.unit_at == failure.position)).tolist()
         else:
             arcs = [arc for arc, _ in self.router.exits[np.searchsorted(self.nodes, failure.position)]]
         return np.array([*arcs, *(arc ^ 1 for arc in arcs)], np.int64)
@@ -97,6 +108,9 @@ class Survival:
         self._ends, self._is_sink = np.concatenate([network.ends[design.links], fibres]), np.append(is_unlimited, True)
         self._capacity_mbps = np.concatenate([capacity_mbps, fibre_mbps[limited]], dtype=float).ravel()
         self._degree = np.bincount(self._ends.ravel(), minlength=core + 1)
+        shared, airtime = shared_airtime(design, capacity_mbps)
+        airtime.resize(len(shared), len(self._capacity_mbps))
+        self._airtime = airtime if len(shared) else None
         self._whole = self._area(np.arange(len(self._ends)), np.arange(core + 1))
         self._areas: dict[int, _Area] = {}  # by tile
 
@@ -111,17 +125,27 @@ class Survival:
             rows = rows[np.isin(arc_branch[: 2 * n_rows : 2], arc_branch[np.isin(self._ends.ravel(), near)])]
         ends = self._network.ends[self._design.links[rows]]
         sites: list[int] = np.unique(ends).tolist() if self._network.survive == "site" else []
-        return [*(Failure("link", int(row)) for row in rows), *(Failure("site", site) for site in sites)]
+        sectors = np.flatnonzero(self._network.catalogue.is_sector(self._design.units.product))
+        return [
+            *(Failure("link", int(row)) for row in rows),
+            *(Failure("sector", int(unit)) for unit in sectors),
+            *(Failure("site", site) for site in sites),
+        ]
 
     def check(self, near: Ints | None = None) -> Iterator[Violation]:
-        network = self._network
         if self._intact_mbps is None:
             yield Violation("survive", "plan", "cannot carry what it owes after a failure, even with nothing failed")
             return
-        for kind, position in self.failures(near):
-            if self.around(Failure(kind, position)) is None:
-                name = network.link_name(self._design.links[position]) if kind == "link" else network.site_ids[position]
-                yield Violation("survive", f"{kind} {name}", "its failure leaves sites short")
+        for failure in self.failures(near):
+            if self.around(failure) is None:
+                yield Violation("survive", self._name(failure), "its failure leaves sites short")
+
+    def _name(self, failure: Failure) -> str:
+        network, (kind, position) = self._network, failure
+        if kind == "sector":
+            return unit_name(network, self._design, position)
+        name = network.link_name(self._design.links[position]) if kind == "link" else network.site_ids[position]
+        return f"{kind} {name}"
 
     def reroute(self, failure: Failure | None) -> Routes | None:
         """None if no routing exists. Without a failure it gives the routes that all the others are changes to."""
@@ -138,7 +162,7 @@ class Survival:
         """None if no routing exists. The `excused` sites are owed nothing."""
         if self._intact_mbps is None:
             return None
-        area = self._area_of(failure.position if failure.kind == "site" else self._ends[failure.position, 0])
+        area = self._area_of(failure)
         is_inner = np.bincount(area.router.tails, minlength=len(area.nodes)) == self._degree[area.nodes]
         if not len(excused) or np.isin(excused, area.nodes[is_inner]).all():
             found = self._in_area(area, is_inner, failure, excused)
@@ -152,7 +176,7 @@ class Survival:
         flow_mbps, owed_mbps = self._intact_mbps.take(area.arcs, axis=1), self._owed_mbps.take(area.nodes, axis=1)
         if not (is_inner | area.router.is_sink).all():
             owed_mbps -= area.router.unmet_mbps(flow_mbps, owed_mbps) * ~is_inner
-        down, spared = area.arcs_down(failure), np.searchsorted(area.nodes, excused)
+        down, spared = area.arcs_down(failure, self._design), np.searchsorted(area.nodes, excused)
         if len(spared):
             owed_mbps[:, spared] = 0
             area.router.mend(flow_mbps, owed_mbps, area.capacity_mbps)  # while their paths still lead to a root
@@ -173,12 +197,13 @@ class Survival:
         return self._whole.route(flow_mbps, self._owed_mbps, np.zeros(0, np.int64), self._whole.node_branch)
 
     def _area(self, links: Ints, nodes: Ints) -> _Area:
-        return _Area(links, nodes, self._ends, self._is_sink, self._capacity_mbps)
+        return _Area(links, nodes, self._ends, self._is_sink, self._capacity_mbps, self._airtime)
 
-    def _area_of(self, site: int) -> _Area:
+    def _area_of(self, failure: Failure) -> _Area:
         """The links of its tile's sites, and the rest of their branches as far as an area's size allows."""
-        if self._network.n_sites <= _SITES_PER_TILE:
+        if self._network.n_sites <= _SITES_PER_TILE or self._airtime is not None or failure.kind == "sector":
             return self._whole
+        site = failure.position if failure.kind == "site" else self._ends[failure.position, 0]
         if (tile := int(self._tile_of_site[site])) not in self._areas:
             sites = reached = np.flatnonzero(self._tile_of_site == tile)
             links = np.zeros(0, np.int64)

@@ -3,17 +3,19 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from fdflow.core.arrays import Floats
+from fdflow.core.arrays import Floats, Ints
 from fdflow.core.rules import PINNED_MBPS
 from fdflow.core.violations import TRAFFIC_SLACK_MBPS, Violation, longest_hops
-from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.design import NO_UNIT, Design
 from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.models.equipment.verifier.form import at_links, at_sites
+from fdflow.models.equipment.verifier.form import at_links, at_sites, unit_name
 
 
 def check_traffic(network: EquipmentNetwork, design: Design, wireless_mbps: Floats) -> Iterator[Violation]:
     yield from _check_capacity(network, design, wireless_mbps)
+    yield from _check_airtime(network, design, wireless_mbps)
     yield from _check_flows(network, design)
 
 
@@ -26,6 +28,29 @@ def _check_capacity(network: EquipmentNetwork, design: Design, wireless_mbps: Fl
     on_air = design.links[is_kept & (wireless_mbps >= PINNED_MBPS - TRAFFIC_SLACK_MBPS).all(axis=1)]
     lost = np.setdiff1d(np.flatnonzero(network.is_pinned), on_air)
     yield from at_links(network, lost, "pinned", "is pinned, but its built radio is not on the air both ways")
+
+
+def shared_airtime(design: Design, rate_mbps: Floats) -> tuple[Ints, csr_array]:
+    """For each unit that has several links, 2·unit for sending and 2·unit + 1 for listening; and (those, arc), the
+    share of its time that one Mbit/s on each arc takes. `rate_mbps` is (row, side)."""
+    sender, rate_mbps = design.unit_at.ravel(), rate_mbps.ravel()
+    n_links = np.bincount(sender[sender != NO_UNIT], minlength=len(design.units))
+    ends = np.flatnonzero(design.at_ends(n_links) > 1)
+    shared, row = np.unique(np.append(2 * sender[ends], 2 * sender[ends] + 1), return_inverse=True)
+    arcs = np.append(ends, ends ^ 1)
+    # An arc without a rate has no capacity, which keeps traffic off it already.
+    per_mbps = np.divide(1, rate_mbps[arcs], out=np.zeros(len(arcs)), where=rate_mbps[arcs] > 0)
+    return shared, csr_array((per_mbps, (row, arcs)), shape=(len(shared), len(sender)))
+
+
+def _check_airtime(network: EquipmentNetwork, design: Design, wireless_mbps: Floats) -> Iterator[Violation]:
+    """A unit works one link at a time. For a unit with one link, that is the check of its capacity."""
+    shared, per_mbps = shared_airtime(design, wireless_mbps)
+    on_air_mbps = design.load_mbps - network.wired_mbps[design.links] - TRAFFIC_SLACK_MBPS
+    for position, airtime in zip(shared, per_mbps @ on_air_mbps.clip(min=0).ravel(), strict=True):
+        if not airtime <= 1:
+            detail = f"needs {airtime:.3f} of its airtime to {('send', 'listen')[position % 2]}, but has 1"
+            yield Violation("airtime", unit_name(network, design, position // 2), detail)
 
 
 def _check_flows(network: EquipmentNetwork, design: Design) -> Iterator[Violation]:

@@ -1,0 +1,108 @@
+"""The gains of antennas where some of them are sectors. An *end* is 2·row + side of a design, and sends that arc."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from fdflow.core.arrays import Floats, Ints, joined_ranges
+from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.physics.antenna import radio_antenna
+from fdflow.radio.medium import antenna_gains
+from fdflow.scenario.catalogue.products import Product, Sector
+
+_VICTIMS_AT_ONCE = 256
+
+
+def off_azimuth_deg(towards: Floats, azimuth_deg: Floats) -> Floats:
+    """From -180 to 180, for vectors east, north and up."""
+    return np.asarray((np.degrees(np.arctan2(towards[:, 0], towards[:, 1])) - azimuth_deg + 180) % 360 - 180)
+
+
+class Antennas:
+    """At both ends of some links that are all in one band, each as it is while it works that link."""
+
+    def __init__(self, network: EquipmentNetwork, design: Design, band: int) -> None:
+        self._products, self._medium = network.catalogue.products, network.media[band]
+        self.units = design.units.take(design.unit_at.ravel())  # by end
+        self.along_link = self._medium.direction(self.units.site, network.ends[design.links, ::-1].ravel())
+
+    def gain(self, ends: Ints, towards: Floats) -> Floats:
+        """Linear, of each of these ends in the direction beside it."""
+        gain = np.empty(len(ends))
+        for product in np.unique(self.units.product[ends]):
+            own = self.units.product[ends] == product
+            gain[own] = self._gain_of(self._products[product], ends[own], towards[own])
+        return gain
+
+    def blocks(self) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """As `EquipmentNetwork.blocks`, from every arc to every arc: the sum over the paths between their sites."""
+        near, far, path_gain, towards, far_towards = self._paths()
+        hearing, sending = self._on_paths(near, towards), self._on_paths(far, far_towards).multiply(path_gain).T.tocsr()
+        leak_gain = 10 ** (-np.array([product.cancellation_db for product in self._products]) / 10)
+        site, arcs = self.units.site, np.arange(len(self.units))
+        for victims in np.array_split(arcs, 1 + len(arcs) // _VICTIMS_AT_ONCE):
+            ends = victims ^ 1
+            through_air = (hearing[ends] @ sending).toarray()
+            gain = np.where(site[ends, None] == site, leak_gain[self.units.product[ends], None], through_air)
+            yield victims, arcs, gain * (victims[:, None] != arcs)
+
+    def _gain_of(self, product: Product, ends: Ints, towards: Floats) -> Floats:
+        antenna, azimuth_deg, tilt_deg = radio_antenna(product), self.units.azimuth_deg[ends], self.units.tilt_deg[ends]
+        if not isinstance(product, Sector):
+            return antenna_gains(antenna, self.along_link[ends], towards)
+        if product.steered:
+            scan_gain = np.cos(np.radians(off_azimuth_deg(self.along_link[ends], azimuth_deg))).clip(min=0)
+            return np.asarray(antenna_gains(antenna, self.along_link[ends], towards) * scan_gain)
+        if product.horizontal_db:
+            azimuth, tilt = np.radians(azimuth_deg), np.radians(tilt_deg)
+            aim = np.column_stack([np.sin(azimuth) * np.cos(tilt), np.cos(azimuth) * np.cos(tilt), np.sin(tilt)])
+            return antenna_gains(antenna, aim, towards)
+        elevation_deg = np.degrees(np.arctan2(towards[:, 2], np.hypot(towards[:, 0], towards[:, 1])))
+        across = off_azimuth_deg(towards, azimuth_deg) / product.beamwidth_deg
+        up = (elevation_deg - tilt_deg) / (product.vertical_beamwidth_deg or product.beamwidth_deg)
+        loss_db = np.minimum(12 * (across**2 + up**2), product.floor_db) * towards.any(axis=1)  # none at one spot
+        return np.asarray(10 ** ((product.gain_dbi - loss_db) / 10))
+
+    def _paths(self) -> list[NDArray[Any]]:
+        """Each path from both of its ends: the site that hears, the other, the gain, and the direction at each."""
+        medium, sites = self._medium, np.unique(self.units.site)
+        arrivals, entries = medium.arrivals, medium.entries_at(sites)
+        near = sites.repeat(np.diff(arrivals.first_entry)[sites])
+        columns = arrivals.far_site, arrivals.gain, arrivals.towards, arrivals.far_towards
+        listed = [near, *(column[entries] for column in columns)]
+        if medium.is_table:
+            return listed
+        gain = medium.path_gain[np.ix_(sites, sites)]
+        near, far = (sites[positions] for positions in np.nonzero(gain))
+        offset_m = medium.xyz_m[far] - medium.xyz_m[near]
+        straight = near, far, gain[gain != 0], offset_m, -offset_m
+        return [np.concatenate(both) for both in zip(listed, straight, strict=True)]
+
+    def _on_paths(self, site: Ints, towards: Floats) -> csr_array:
+        """(end, path): the gain of each end along each of the paths that are at its site."""
+        order = np.argsort(site)
+        first, last = (np.searchsorted(site[order], self.units.site, side) for side in ("left", "right"))
+        ends, paths = np.arange(len(first)).repeat(last - first), order[joined_ranges(first, last - first)]
+        return csr_array((self.gain(ends, towards[paths]), (ends, paths)), shape=(len(first), len(site)))
+
+
+def both_antennas_gain(network: EquipmentNetwork, design: Design) -> Floats:
+    """(row,) linear, along the link. It is 1 for a wire alone."""
+    catalogue, bands = network.catalogue, design.bands(network.catalogue)
+    peak_dbi = np.array([product.gain_dbi for product in catalogue.products])[design.units.product]
+    gain, has_sector = 10 ** (design.at_ends(peak_dbi).sum(axis=1) / 10), catalogue.is_sector(design.radio)
+    for band in np.unique(bands[has_sector]):
+        antennas = Antennas(network, design.rows(rows := has_sector & (bands == band)), band)
+        gain[rows] = antennas.gain(np.arange(2 * rows.sum()), antennas.along_link).reshape(-1, 2).prod(axis=1)
+    return np.asarray(gain)
+
+
+def wanted_gain(network: EquipmentNetwork, design: Design) -> Floats:
+    """(row,) with both antennas, rain and the margin. It is 0 for a wire alone, and where there is no clear path."""
+    links, radio = design.links, design.radio
+    by_sector = network.sector_gain[links] * both_antennas_gain(network, design)[:, None]
+    return np.column_stack([network.desired_gain[links], by_sector, 0 * links])[np.arange(len(links)), radio]
