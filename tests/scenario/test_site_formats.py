@@ -5,6 +5,7 @@ import pyproj
 import pytest
 import shapely
 
+from fdflow.scenario.reading.files import CHUNK_BYTES
 from tests.scenario.files import (
     EAST,
     HEIGHT_M,
@@ -120,7 +121,11 @@ def test_ids_stay_as_typed(project):
 
 @pytest.mark.parametrize(
     ("name", "encoding"),
-    [("Straße Süd", "cp1252"), ("Большая Никитская улица", "cp1251"), ("新宿駅の東口ビル", "cp932")],
+    [
+        *((name, "cp1252") for name in ("Straße Süd", "Café 1", "Città 2", "Peñón", "Tromsø", "Château d’eau")),
+        ("新宿駅の東口ビル", "cp932"),
+        ("서울역", "cp949"),
+    ],
 )
 def test_a_code_page_is_guessed_aloud(project, name, encoding):
     scenario = project.load(sites=SITES.replace("B,", f"{name},").encode(encoding))
@@ -128,8 +133,26 @@ def test_a_code_page_is_guessed_aloud(project, name, encoding):
     assert encoding in warning(scenario, "input.encoding").message
 
 
-def test_a_stated_code_page_is_obeyed(project):
-    assert project.load(sites=SITES.replace("B,", "Łódź,").encode("cp1250"), encoding="cp1250").sites.ids[1] == "Łódź"
+@pytest.mark.parametrize(("name", "code_page"), [("Łódź", "cp1250"), ("Школа", "cp1251"), ("上海", "gb18030")])
+def test_a_stated_code_page_is_obeyed_for_text_that_is_not_unicode(project, name, code_page):
+    for encoding in (code_page, "utf-8", "utf-16"):
+        scenario = project.load(sites=SITES.replace("B,", f"{name},").encode(encoding), encoding=code_page)
+        assert scenario.sites.ids[1] == name
+        assert not any("input.encoding" in notice.message for notice in scenario.warnings)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("offset", [CHUNK_BYTES - 1, 3 * CHUNK_BYTES])
+def test_the_first_accent_may_lie_far_down(project, encoding, offset):
+    text = SITES.ljust(offset, "\n") + "École,48.14,11.575,9,site\n"
+    assert project.load(sites=text.encode(encoding)).sites.ids[-1] == "École"
+
+
+@pytest.mark.parametrize("encoding", ["cp1250", "utf-8"])
+def test_xml_is_read_in_the_code_page_that_it_declares(project, encoding):
+    point = "<Point><coordinates>11.5,48.1</coordinates></Point>"
+    text = f'<?xml version="1.0" encoding="windows-1250"?><kml><Placemark><name>Łódź</name>{point}</Placemark></kml>'
+    assert project.load(sites=text.encode(encoding), roots="Łódź").sites.ids == ("Łódź",)
 
 
 def test_units_come_from_the_cell_or_else_the_header(project):

@@ -22,7 +22,8 @@ class EarlierPlan(NamedTuple):
 
 def read_plan(file: InputFile, findings: Findings) -> EarlierPlan | None:
     """None if the file is a table instead."""
-    if not peek(file).startswith("{") or "Feature" in peek(file):
+    start = peek(file)
+    if not start.startswith("{") or "Feature" in start:
         return None
     plan, *others = parse_json(file.name, read_text(file, findings))
     if others or not isinstance(links := plan.get("links"), list):

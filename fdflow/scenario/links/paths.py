@@ -140,9 +140,7 @@ def _find_header(name: str, lines: Sequence[str]) -> tuple[int, str, list[str]]:
         (number, mark, [re.sub(r"[\W_]+", "_", cell.casefold()).strip("_") for cell in cells])
         for number, line in enumerate(lines)
         for mark in ",;\t|"
-        for cells in csv.reader(
-            [line.lstrip("\ufeff")[: csv.field_size_limit()]], delimiter=mark, skipinitialspace=True
-        )
+        for cells in csv.reader([line[: csv.field_size_limit()]], delimiter=mark, skipinitialspace=True)
     ]
     number, mark, header = max(trials, key=lambda trial: len(set(trial[2]) & set(COLUMNS)), default=(0, ",", []))
     if missing := [column for column in COLUMNS if column not in header]:

@@ -34,7 +34,7 @@ def read_delimited(file: InputFile, schema: Schema, findings: Findings) -> Table
         stream.seek(0)
         lines = enumerate(stream, 1)
         number = next(islice((number for number, line in lines if line.strip()), position, None))
-        rows = _split(file.name, chain([head[position].lstrip("\ufeff")], stream), separator, number - 1)
+        rows = _split(file.name, chain([head[position]], stream), separator, number - 1)
         header = next(rows)
         if any(_holds_rows(str(cell), separator, len(header[1])) for cell in header[1]):
             raise InputError(f"{file.name}: row {number}, the header, has an unclosed quote. Close or remove it")
@@ -56,7 +56,7 @@ def _check_extent(name: str, stream: TextIO, schema: Schema) -> None:
 def _split_alone(line: str, separator: str) -> Row:
     """One line by itself, so that a stray quote in a title does no harm."""
     try:
-        return next(_split("", [line.lstrip("\ufeff")], separator, 0), (0, []))
+        return next(_split("", [line], separator, 0), (0, []))
     except InputError:
         return 0, []
 

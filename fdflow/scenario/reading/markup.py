@@ -1,11 +1,14 @@
 """XML, parsed as a stream that expands no entity and fetches nothing."""
 
+import codecs
 import re
+from contextlib import suppress
+from dataclasses import replace
 from xml.sax import SAXParseException
 from xml.sax.handler import ContentHandler
 
 from defusedxml import DefusedXmlException
-from defusedxml.expatreader import DefusedExpatParser
+from defusedxml.sax import make_parser
 
 from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings
@@ -16,7 +19,10 @@ MAX_DEPTH = 200
 
 
 def parse_xml(file: InputFile, handler: ContentHandler, findings: Findings) -> None:
-    parser = DefusedExpatParser()
+    if declared := re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", file.head(), re.IGNORECASE):
+        with suppress(LookupError):
+            file = replace(file, encoding=file.encoding or codecs.lookup(declared[1].decode()).name)
+    parser = make_parser()
     parser.setContentHandler(handler)
     try:
         with open_text(file, findings) as stream:
