@@ -11,7 +11,9 @@ import fdflow
 from fdflow.core.errors import InputError
 from fdflow.core.rules import RULES, Rules, switched_off
 from fdflow.models.equipment.channels import trace_network
+from fdflow.models.equipment.files.dataset import network_to_dataset
 from fdflow.models.paper.city.network import trace_city
+from fdflow.models.paper.files.problem_file import problem_to_dataset
 from fdflow.scenario.overrides import READING_SECTIONS, apply_overrides
 from fdflow.scenario.settings.applicability import MODELS_OF_KEY
 from fdflow.scenario.settings.keys import FILE_KEYS, KEYS
@@ -63,6 +65,14 @@ def town(model):
     return with_catalogue(scenario, built_radios=np.zeros(2, np.int64))
 
 
+def problem_file(model):
+    return (
+        problem_to_dataset(make_problem("R>A A>R"))
+        if model == "paper"
+        else network_to_dataset(equipment.make_network("AB"))
+    )
+
+
 def another_value(key):
     spec = KEYS[key]
     if isinstance(spec.default, bool):
@@ -95,6 +105,9 @@ def test_a_model_enforces_a_rule_or_refuses_it(name, model, tmp_path):
     if model not in MODELS_OF_KEY.get(key, ()):
         with pytest.raises(InputError, match=f"{key} (needs|has no meaning|is used by neither)"):
             apply_overrides(town(model), {key: another_value(key)})
+        attribute = key.removeprefix("rules.")
+        with pytest.raises(InputError, match=f"{attribute}: is not enforced"):
+            fdflow.solve(problem_file(model).assign_attrs({attribute: another_value(key)}))
         return
     for problem, best_cost in worked_cases(model):
         if (unruled := without(problem, name)) is not None:
@@ -104,6 +117,13 @@ def test_a_model_enforces_a_rule_or_refuses_it(name, model, tmp_path):
                 assert (fdflow.verify(plan), plan.cost) == ([], pytest.approx(best_cost, abs=0.01))
                 return
     pytest.fail(f"tests/models/{model}/worked_cases.py has no case in which the verifier rejects a breach of {name}")
+
+
+@pytest.mark.parametrize(("model", "name"), [("paper", "fibre_cost"), ("equipment", "site_power_w")])
+def test_a_problem_file_cannot_hold_a_limit_or_a_price_of_the_other_model(model, name):
+    dataset = problem_file(model)
+    with pytest.raises(InputError, match=f"{name}: is not enforced"):
+        fdflow.solve(dataset.assign({name: dataset.uplink_mbps}))
 
 
 # The keys of the other sections say how files are read, which is done before either model sees them.

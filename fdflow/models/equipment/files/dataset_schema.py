@@ -26,6 +26,7 @@ from fdflow.formats.zarr_reader import Group, Variable
 from fdflow.models.equipment.network import ARRAYS, NO_RADIO
 from fdflow.physics.paths import pair_keys
 from fdflow.scenario.catalogue.products import Survive
+from fdflow.scenario.settings.applicability import unenforced_in_problem
 
 _OPTIONAL = ("fibre_cost", "site_cost", "survive_share", "wired_mbps", "built_radio", "is_pinned")
 _BAND = {
@@ -128,6 +129,7 @@ def checked_arrays(group: Group, origin: str) -> Arrays:
     sizes = agreed_sizes(group.variables.values()) | {"side": 2, "xyz": 3}
     sizes["sender"] = sizes.get("site", 0)
     faults = [*_missing(group), *_misspelt(group), *_setting_faults(group.attrs)]
+    faults += unenforced_in_problem({*group.variables, *group.other_names, *group.attrs}, "equipment")
     faults += [f"dimension {dim}: is empty. Give at least one." for dim in _NAMED if sizes.get(dim) == 0]
     for name, variable in group.variables.items():
         spec = VARIABLES[name]

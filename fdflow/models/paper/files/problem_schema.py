@@ -24,6 +24,7 @@ from fdflow.formats.zarr_reader import Group
 from fdflow.models.paper.network import Prices
 from fdflow.models.paper.problem import Problem
 from fdflow.physics.rates import RateModel
+from fdflow.scenario.settings.applicability import unenforced_in_problem
 
 MAX_SIZES = {"site": 200_000, "subchannel": 256, "mcs": 256}
 
@@ -54,6 +55,7 @@ def expected_dims(name: str, group: Group) -> tuple[str, ...]:
 def find_faults(group: Group) -> list[str]:
     """Checks between variables use only those that are sound in themselves, so that one fault is named once."""
     faults = [*_missing(group), *_misspelt(group), *attribute_faults(group.attrs, ATTRIBUTES)]
+    faults += unenforced_in_problem({*group.variables, *group.other_names, *group.attrs}, "paper")
     sizes = agreed_sizes(group.variables.values())
     sound = {}
     for name, variable in group.variables.items():
