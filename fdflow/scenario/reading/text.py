@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import TextIO
 
 import chardet
+import chardetng_py
 
 from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings, shown
@@ -13,8 +14,8 @@ from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.files import CHUNK_BYTES, InputFile
 
 _UNICODE = ["ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"]
-# With more to choose from, a table that has a few Western names is often taken for Cyrillic, Greek or Chinese.
-_CODE_PAGES = ["cp1252", "cp932", "euc_jp", "cp949"]
+# Browsers read these names as the wider code pages that Windows really writes.
+_AS_ON_WINDOWS = {"Shift_JIS": "cp932", "EUC-KR": "cp949", "Big5": "cp950"}
 
 
 def peek(file: InputFile) -> str:
@@ -51,12 +52,15 @@ def read_text(file: InputFile, findings: Findings, limit: int = limits.MAX_TEXT_
 
 
 def _encoding(file: InputFile, sample: bytes) -> str:
-    """A stated code page is for the files that are not Unicode, since one scenario often has both kinds."""
-    choices = _UNICODE if file.encoding else _UNICODE + _CODE_PAGES
-    found = chardet.detect(
-        sample, max_bytes=CHUNK_BYTES * 3 // 2, include_encodings=choices, no_match_encoding=None, compat_names=False
-    )
-    return found["encoding"] or file.encoding or "utf-8"
+    """A stated code page is for the files that are not Unicode, since one scenario often has both kinds.
+
+    Each library does what the other cannot: chardetng knows no UTF-16, and chardet takes "Città" for Cyrillic.
+    """
+    unicode = chardet.detect(
+        sample, max_bytes=CHUNK_BYTES * 3 // 2, include_encodings=_UNICODE, no_match_encoding=None, compat_names=False
+    )["encoding"]
+    encoding = unicode or file.encoding or chardetng_py.detect(sample, tld=b"de")  # which favours Western text
+    return _AS_ON_WINDOWS.get(encoding, encoding)
 
 
 def _sample(file: InputFile) -> bytes:
