@@ -258,3 +258,10 @@ def test_an_unfinished_study_whose_request_is_damaged_starts_afresh(town, group)
     with claim_study("study", study()) as (_, store):
         assert store.names("") == ["design", "scenarios"]
     assert list(Path("study").glob("study.zarr.damaged/*/points/0000"))
+
+
+def test_the_demo_command_chooses_its_scenario_as_a_preset(monkeypatch):
+    asked = []
+    monkeypatch.setattr("fdflow.cli.plan.run", lambda args: asked.append(args.scenario) or 0)
+    main(["demo", "--preset", "operator"])
+    assert Statement.of(fdflow.load_scenario(asked[0]), asked[0]).preset == "munich/operator.toml"
