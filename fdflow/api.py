@@ -17,7 +17,7 @@ from fdflow.models.paper.plan import Plan
 from fdflow.models.paper.problem import Problem
 from fdflow.runs.in_process import plan_here
 from fdflow.runs.reading import open_run
-from fdflow.scenario.load import load_scenario
+from fdflow.scenario.load import load_scenario as load_scenario
 from fdflow.scenario.model import Scenario
 
 ProblemSource = Problem | EquipmentNetwork | xr.Dataset | str | Path
@@ -48,8 +48,7 @@ def plan(
     """Plans a city in this process, as `fdflow plan` does on workers. With `out` it writes or resumes that RUN."""
     check_options(method, seed, time_limit_s)
     options = PlanOptions(method, seed, time_limit_s)
-    record = plan_here(scenario if isinstance(scenario, Scenario) else load_scenario(scenario), options, out)
-    return cast(Plan | EquipmentPlan, record.plan)
+    return cast(Plan | EquipmentPlan, plan_here(scenario, options, out).plan)
 
 
 def load_plan(run: str | os.PathLike[str]) -> Plan | EquipmentPlan:

@@ -21,5 +21,5 @@ def merged(model: AnyCityModel, driver: Driver, before: Round[Any, Any] | None) 
 def merge_job(model: AnyCityModel, label: str, budget: Budget) -> xr.Dataset:
     index = int(label)
     outcome = model.merge(model.run.read_round(index - 1) if index else None)
-    stored: xr.Dataset = model.run.state_to_dataset(outcome.state, index)
+    stored: xr.Dataset = model.run.state_to_dataset(outcome.state)
     return stored.assign_attrs(earned=dict(outcome.earned))

@@ -20,7 +20,7 @@ from fdflow.engine.rounds import Round, StateT, Summary, WaveT, round_name
 from fdflow.radio.far.near_field import NearBlocks
 from fdflow.radio.far.pairs import NearPairs
 from fdflow.scenario.model import Scenario, antenna_positions_m
-from fdflow.store.differences import as_difference, in_full
+from fdflow.store.differences import in_full
 from fdflow.store.run_store import RunStore
 
 log = logging.getLogger(__name__)
@@ -100,8 +100,7 @@ class StoredRun(ABC, Generic[StateT, WaveT]):
         return result
 
     @abstractmethod
-    def state_to_dataset(self, state: StateT, index: int) -> xr.Dataset:
-        """As round `index` stores it, which may be as its difference from an earlier one."""
+    def state_to_dataset(self, state: StateT) -> xr.Dataset: ...
 
     @abstractmethod
     def state_from_dataset(self, stored: xr.Dataset) -> StateT:
@@ -114,19 +113,13 @@ class StoredRun(ABC, Generic[StateT, WaveT]):
     def wave_from_dataset(self, stored: xr.Dataset, index: int) -> WaveT: ...
 
     def commit_round(self, one: Round[StateT, WaveT]) -> None:
-        stored = self.with_wave(self.state_to_dataset(one.state, one.index), one.wave)
+        stored = self.with_wave(self.state_to_dataset(one.state), one.wave)
         self.store.commit(round_name(one.index), stored.assign_attrs(asdict(one.summary)))
 
     def read_round(self, index: int) -> Round[StateT, WaveT]:
         stored = in_full(self.store, self.store.read(round_name(index)))
         summary = Summary.from_attrs(stored.attrs)
         return Round(index, self.state_from_dataset(stored), summary, self.wave_from_dataset(stored, index))
-
-    def what_changed(self, dataset: xr.Dataset, index: int, key: str, whole: list[str]) -> xr.Dataset:
-        """What round `index` stores: in a large city the dataset's difference from an earlier round, and else all."""
-        if index == 0 or self.near_blocks is None:
-            return dataset
-        return as_difference(self.store, dataset, round_name(index - 1), key, whole)
 
 
 AnyRun = StoredRun[Any, Any]

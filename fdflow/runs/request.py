@@ -33,29 +33,25 @@ class Request:
         Raises InputError if the store was begun for another request.
         """
         groups = set(store.names(""))
-        _refuse(run, [UNRECORDED] if groups - set(GROUPS) and set(GROUPS) - groups else [])
+        refuse_other_inputs(run, [UNRECORDED] if groups - set(GROUPS) and set(GROUPS) - groups else [])
         now = {"method": self.options.method, "seed": self.options.seed, "purpose": self.purpose}
         store.commit(REQUEST, xr.Dataset(attrs=now))
         then = store.read(REQUEST).attrs
-        _refuse(run, [f"{_LABELS[key]} was {then[key]} and is now {now[key]}" for key in now if then[key] != now[key]])
+        changed = [key for key in now if then[key] != now[key]]
+        refuse_other_inputs(run, [f"{_LABELS[key]} was {then[key]} and is now {now[key]}" for key in changed])
         if store.commit(SCENARIO, stated_dataset(self.scenario, self.statement)):
             return self.scenario
         comparison = compare(store.read(SCENARIO), store.first_format, self.scenario, self.statement)
-        _refuse(run, comparison.differences)
+        refuse_other_inputs(run, comparison.differences)
         note_new_defaults(run, comparison.new_defaults, "choose another --out or add --overwrite")
         return comparison.stored
 
 
-def _refuse(run: str, differences: Sequence[str]) -> None:
+def refuse_other_inputs(location: str, differences: Sequence[str], what: str = "run") -> None:
     if differences:
-        raise InputError(
-            f"{run} holds a run with other inputs ({first_few(differences)}). Choose another --out, or add "
-            "--overwrite to replace it."
-        )
-
-
-def first_few(differences: Sequence[str]) -> str:
-    return "; ".join(differences[:_MOST_LISTED]) + ("; and more" if len(differences) > _MOST_LISTED else "")
+        listed = "; ".join(differences[:_MOST_LISTED]) + ("; and more" if len(differences) > _MOST_LISTED else "")
+        overwrite = ", or add --overwrite to replace it" if what == "run" else ""
+        raise InputError(f"{location} holds a {what} with other inputs ({listed}). Choose another --out{overwrite}.")
 
 
 def note_new_defaults(location: str, new_defaults: Sequence[str], remedy: str) -> None:

@@ -12,7 +12,7 @@ from fdflow.core.errors import InputError
 from fdflow.engine.options import PlanOptions, check_options
 from fdflow.models.choice import model_of
 from fdflow.models.paper.solve import Method
-from fdflow.runs.request import UNRECORDED, first_few, note_new_defaults
+from fdflow.runs.request import UNRECORDED, note_new_defaults, refuse_other_inputs
 from fdflow.scenario.dataset import scenario_from_dataset
 from fdflow.scenario.findings import shown
 from fdflow.scenario.load import load_scenario
@@ -62,7 +62,7 @@ class Study:
         inputs = [DESIGN, *map(_scenario_name, range(len(self.scenarios)))]
         study, new_defaults = self._as_stored(store, location)
         if not all(map(store.has, inputs)):
-            _refuse(location, [UNRECORDED] if set(store.names("")) - {DESIGN, SCENARIOS} else [])
+            refuse_other_inputs(location, [UNRECORDED] if set(store.names("")) - {DESIGN, SCENARIOS} else [], "study")
             store.commit(DESIGN, xr.Dataset(attrs={"points": study._points_json()}))
             for name, scenario, statement in zip(inputs[1:], self.scenarios, self.statements, strict=True):
                 store.commit(name, stated_dataset(scenario, statement))
@@ -77,12 +77,12 @@ class Study:
                 scenarios[index], differences, new = compare(
                     store.read(name), store.first_format, scenarios[index], statement
                 )
-                _refuse(location, differences)
+                refuse_other_inputs(location, differences, "study")
                 new_defaults += [phrase for phrase in new if not self._sweeps(phrase.split()[0])]
         study = replace(self, scenarios=scenarios)
         is_other = store.has(DESIGN) and store.read(DESIGN).attrs["points"] != study._points_json()
         if is_other or (store.has(RESULT) and not all(study._has_grid(store, one) for one in self.experiments)):
-            _refuse(location, ["its swept values or options differ"])
+            refuse_other_inputs(location, ["its swept values or options differ"], "study")
         return study, new_defaults
 
     def _sweeps(self, key: str) -> bool:
@@ -99,13 +99,6 @@ class Study:
         axes = [(dimension, tuple(grid[dimension].values)) for dimension in grid.dims]
         is_same = grid.values.ravel().tolist() == self.grids[experiment.name]
         return is_same and axes == [(axis.name, axis.labels) for axis in experiment.axes]
-
-
-def _refuse(location: str, differences: Sequence[str]) -> None:
-    if differences:
-        raise InputError(
-            f"{location} holds a study with other inputs ({first_few(differences)}). Choose another --out."
-        )
 
 
 def _scenario_name(index: int) -> str:

@@ -29,7 +29,6 @@ def write_run(scenario, run, name):
 
 
 def with_a_far_field(folder, n_sites):
-    """The sizes are ones at which some round is stored as a difference."""
     return load_scenario(generate_city(folder, n_sites), {"propagation.near_field_m": 300})
 
 

@@ -68,8 +68,10 @@ def test_so_does_a_run_with_a_near_field_and_its_blocks_give_the_gains_that_are_
 
 
 def last_difference(run):
+    """The last round that is stored as a difference, as in format 4, or else the last of all."""
     store = RunStore.open(run / "store.zarr")
-    return store, max(int(name[-4:]) for name in store.names("rounds") if "differs_from" in store.read(name).attrs)
+    names = sorted(store.names("rounds"), key=lambda name: "differs_from" in store.read(name).attrs)
+    return store, int(names[-1][-4:])
 
 
 @pytest.mark.parametrize("version", versions("-catalogue-near-field"))

@@ -48,11 +48,9 @@ class EquipmentRun(StoredRun[PoweredDesign, PartsWave]):
     def far_exposure(self) -> FarExposure | None:
         return FarExposure(self.read_exposure()["loss_db"].values) if self.city.has_far_field else None
 
-    def state_to_dataset(self, state: PoweredDesign, index: int) -> xr.Dataset:
-        dataset = design_to_dataset(self.city, state.design)
-        if state.far_mw is not None:
-            dataset = dataset.assign(far_mw=(("link", "side", "in_phase"), state.far_mw))
-        return self.what_changed(dataset, index, "links", whole=["power_dbm", "far_mw"])
+    def state_to_dataset(self, state: PoweredDesign) -> xr.Dataset:
+        stored = design_to_dataset(self.city, state.design)
+        return stored if state.far_mw is None else stored.assign(far_mw=(("link", "side", "in_phase"), state.far_mw))
 
     def state_from_dataset(self, stored: xr.Dataset) -> PoweredDesign:
         far_mw = stored["far_mw"].values if "far_mw" in stored else None

@@ -73,9 +73,8 @@ class PaperRun(StoredRun[CityState, Wave]):
         sites = self.city.find_sites(problem.site_ids)
         return sites, self.city.find_links(sites[problem.link_from], sites[problem.link_to])
 
-    def state_to_dataset(self, state: CityState, index: int) -> xr.Dataset:
-        """Every power changes from round to round, since each answers to all the others."""
-        return self.what_changed(state_to_dataset(self.city, state), index, "link", whole=["power_w"])
+    def state_to_dataset(self, state: CityState) -> xr.Dataset:
+        return state_to_dataset(self.city, state)
 
     def state_from_dataset(self, stored: xr.Dataset) -> CityState:
         return state_from_dataset(stored)
