@@ -17,6 +17,7 @@ from fdflow.radio.far.near_field import NearBlocks
 from fdflow.radio.media import Traced, longest_candidate_m, read_media, table_medium, trace_here
 from fdflow.radio.medium import Medium
 from fdflow.radio.path_model import PathModel
+from fdflow.scenario.catalogue.link_budget import least_gain_db
 from fdflow.scenario.catalogue.products import Catalogue, Radio
 from fdflow.scenario.findings import shown
 from fdflow.scenario.frequencies import at_frequency, frequencies_ghz
@@ -39,7 +40,7 @@ def build_network(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBl
     gain = _desired_gain(scenario, media, ends)
     gain *= np.column_stack([np.isin(keys, open_pairs[radio.band]) for radio in catalogue.radios])
     built_radio, is_pinned = _built(scenario, keys, gain)
-    can_close = gain >= [least_gain(catalogue, radio) for radio in catalogue.radios]
+    can_close = closes_link(catalogue, gain)
     _check_pins(scenario, ends[is_pinned], built_radio[is_pinned], can_close[is_pinned])
     gain *= can_close | (built_radio[:, None] == np.arange(len(catalogue.radios)))
     wired, wired_mbps = scenario.wired, np.zeros((len(keys), 2))
@@ -116,13 +117,9 @@ def radio_gain(scenario: Scenario, radio: Radio, path_gain: Values, length_m: Va
     return path_gain * from_db(2 * radio.gain_dbi - rain_db - settings.radio.fade_margin_db)
 
 
-def least_gain(catalogue: Catalogue, radio: Radio) -> float:
-    """At which it just closes a link: its lowest step, in its narrowest channel and at full power."""
-    powers_dbm = catalogue.powers_dbm(radio)
-    widths_mhz = [mhz for mhz in radio.channel_mhz if catalogue.band_of(radio).fits(mhz)]
-    if not powers_dbm or not widths_mhz:
-        return np.inf
-    return float(from_db(radio.mcs_sinr_db[0] + radio.noise_dbm(min(widths_mhz)) - powers_dbm[-1]))
+def closes_link(catalogue: Catalogue, gain: Floats) -> Bools:
+    """(link, radio): whether it reaches its lowest step, in its narrowest channel and at full power."""
+    return np.asarray(gain >= from_db(np.array([least_gain_db(catalogue, radio) for radio in catalogue.radios])))
 
 
 def _desired_gain(scenario: Scenario, media: tuple[Medium, ...], ends: Ints) -> Floats:

@@ -18,7 +18,7 @@ from fdflow.models.equipment.milp import refine
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.search.far_forecast import FarForecast
-from fdflow.models.equipment.search.search import FRESH, GENTLE, REHEAT, Schedule, Search, price_unit
+from fdflow.models.equipment.search.search import FRESH, GENTLE, REHEAT, Schedule, Search
 from fdflow.models.equipment.search.window import Scope
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations
 from fdflow.scenario.catalogue.channel_table import NO_CHANNEL
@@ -166,7 +166,7 @@ class ClusterSolver:
             return True
         costs, design = cost_breakdown(network, best.design), best.design
         prices = network.radio_price[design.links[design.has_radio], design.radio[design.has_radio]]
-        avoidable = (prices - price_unit(network)).clip(min=0).sum() + costs.spectrum + costs.sites
+        avoidable = (prices - network.catalogue.price_unit).clip(min=0).sum() + costs.spectrum + costs.sites
         more_fibre = cost_breakdown(network, start).fibre - costs.fibre
         return bool(avoidable > more_fibre if more_fibre >= 0 else avoidable < -more_fibre)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fdflow.core.arrays import Bools
-from fdflow.models.equipment.channels import catalogue_of, least_gain, trace_network
+from fdflow.models.equipment.channels import catalogue_of, closes_link, trace_network
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.reach import protectable, servable
 from fdflow.scenario.catalogue.link_budget import best_gain_db, least_gain_db
@@ -26,7 +26,7 @@ def forecast(scenario: Scenario, findings: Findings) -> str | None:
     is_useful, summary = any(may_close), None
     if len(sites.ids) <= MOST_SITES_TRACED:
         network = trace_network(_without_reflections(scenario))
-        closes = network.desired_gain >= [least_gain(catalogue, radio) for radio in catalogue.radios]
+        closes = closes_link(catalogue, network.desired_gain)
         counts = {radio.name: count for radio, count in zip(catalogue.radios, closes.sum(axis=0), strict=True)}
         is_useful, summary = bool(closes.any()), ", ".join(f"{count:,} for {name}" for name, count in counts.items())
         for name in (name for name, is_near in zip(counts, may_close, strict=True) if is_near and not counts[name]):

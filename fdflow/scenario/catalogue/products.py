@@ -127,6 +127,11 @@ class Catalogue:
         """A unit names its product by a position here, which is also that among `radios` or `band_products`."""
         return (*self.band_products, *self.clients)
 
+    @property
+    def price_unit(self) -> float:
+        """That of the cheapest radio that has a price: the step in which cost moves."""
+        return min((radio.price for radio in self.radios if radio.price > 0), default=1.0)
+
     @cached_property
     def channels(self) -> Channels:
         """Of each width that a product offers."""

@@ -9,10 +9,10 @@ from scipy.optimize import linprog
 
 from fdflow.core.rules import Rules
 from fdflow.models.equipment.design import NO_UNIT, Design
-from fdflow.models.equipment.verifier import Failure, Survival, find_violations, reroute
+from fdflow.models.equipment.verifier import Failure, Survival, capacity_mbps
 from fdflow.models.equipment.verifier import survival as survival_module
 from tests.models.equipment.networks import free_space
-from tests.models.equipment.worked_cases import CASES, WIRE, make_design, make_network, sites
+from tests.models.equipment.worked_cases import CASES, WIRE, make_design, make_network
 from tests.models.paper.random_problems import seeded
 
 
@@ -77,6 +77,10 @@ def test_the_proof_agrees_with_a_plain_linear_program(sites_per_tile, most_area_
         check_against_a_plain_program(*random_mesh(seed))
 
 
+def reroute(network, design, failure):
+    return Survival(network, design, capacity_mbps(network, design)).reroute(failure)
+
+
 def check_against_a_plain_program(network, design):
     survival = Survival(network, design, network.wired_mbps)
     for failure in [None, *survival.failures()] if network.n_links else []:
@@ -108,13 +112,3 @@ def test_routes_change_only_where_a_failure_makes_them():
     after = reroute(case.network, case.best, Failure("link", 1))
     assert after.downlink_mbps.tolist() == [[100, 0], [0, 0], [80, 0]]
     assert after.uplink_mbps.tolist() == [[0, 12.5], [0, 0], [0, 10]]
-
-
-@pytest.mark.parametrize(
-    ("near", "failing"), [("B", ["A-B"]), ("D", ["A-C", "C-D"]), ("A", ["A-B", "A-C", "C-D"]), ("", [])]
-)
-def test_near_tries_only_the_branches_of_those_sites(near, failing):
-    network = make_network("AB AC CD", survive="link")
-    design = make_design(network, "AB AC CD", "AB AC ACD", AB={"power_dbm": (10, 9.5)})
-    found = find_violations(network, design, near=np.array(sites(near), int))
-    assert [(one.rule, one.where) for one in found] == [("power", "B>A"), *(("survive", f"link {x}") for x in failing)]

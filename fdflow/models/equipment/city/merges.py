@@ -11,7 +11,6 @@ from fdflow.models.equipment.city.merging import Change, merge
 from fdflow.models.equipment.city.part_jobs import read_proposal
 from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun, PoweredDesign
 from fdflow.models.equipment.history import earnings
-from fdflow.models.equipment.search.search import price_unit
 
 _REAL_GAIN = 0.5  # of the cheapest radio's price, for which a window changes an earlier run's plan
 
@@ -30,7 +29,9 @@ def merged_parts(run: EquipmentRun, before: EquipmentRound) -> Outcome[PoweredDe
     proposals = [read_proposal(run, name) for name in part_names(partition, before) if run.store.has(name)]
     changes = [Change(proposal.part, proposal.best.design) for proposal in proposals if proposal.best is not None]
     discard("plan", "a cluster's or a window's, since none of its steps holds", len(proposals) - len(changes))
-    least_gain = _REAL_GAIN * price_unit(city) if partition.is_inherited and index >= partition.n_waves else 0.0
+    least_gain = (
+        _REAL_GAIN * city.catalogue.price_unit if partition.is_inherited and index >= partition.n_waves else 0.0
+    )
     merged = merge(city, before.state.design, changes, run.far_exposure, [run.options.seed, index], least_gain)
     if merged is None:
         return Outcome(before.state, stage)

@@ -65,7 +65,7 @@ def _verified_finds(area: Area, design: DishPairs, seed: int, budget: Budget) ->
 def _finds(area: Area, design: DishPairs, seed: int, budget: Budget) -> Iterator[DishPairs]:
     network, air = area.network, None
     work = Work(PARAMS.work_per_site * len(area.members) * budget.effort)
-    cheapest = min((radio.price for radio in network.catalogue.radios if radio.price > 0), default=1.0)
+    cheapest = network.catalogue.price_unit
     limits = Limits(PARAMS.nodes, seed, budget, gap=PARAMS.least_gain * cheapest)
     cuts: list[Cut] = []
     for n_sites, n_changes in PARAMS.sizes:

@@ -29,7 +29,7 @@ ROUNDING_MBPS = 1e-6
 _ONE_DB_LESS = 10**-0.1
 _PATIENCE = 4  # steps of power control without a gain
 _RETRY_SHARE = 0.2  # of the moves try more power for a receiver that has failed for a while
-_LACK_AT_ONCE_DB = 0.5  # counted for any receiver that fails, so that many small lacks are no bargain
+_LEAST_SHORTFALL_DB = 0.5  # counted for any receiver that fails, so that many small shortfalls are no bargain
 
 
 @inlined
@@ -40,7 +40,7 @@ def rough_db(ratio: float) -> float:
 
 @inlined
 def shortfall_db(load: float) -> float:
-    return _LACK_AT_ONCE_DB + rough_db(load) if load > 1 else 0.0
+    return _LEAST_SHORTFALL_DB + rough_db(load) if load > 1 else 0.0
 
 
 @inlined
@@ -105,7 +105,7 @@ def _couple(radios: Radios, air: OnAir, n_ends: int, end: int, noise_mw: float) 
     """Fills the end's row and column of `gain`, and works out what it hears."""
     about, now = air.ends[end], air.now
     band = radios.bands[about.band]
-    row = band.table_start + about.column * band.n_aerials
+    row = band.table_start + about.column * band.n_end_antennas
     end_antenna, channel = band.first_end_antenna + about.column, about.channel - band.first_channel
     first_mw = noise_mw + radios.far_mw[end_antenna, channel, 0]
     second_mw = noise_mw + radios.far_mw[end_antenna, channel, 1]

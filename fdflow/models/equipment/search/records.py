@@ -53,7 +53,7 @@ MODE = _record(
     b1="is_full_duplex",
 )
 CHANNEL = _record(i4="first_piece end_piece", b1="is_open")
-BAND = _record(i8="table_start", i4="first_end_antenna n_aerials first_channel end_channel")
+BAND = _record(i8="table_start", i4="first_end_antenna n_end_antennas first_channel end_channel")
 
 # The end of a link that is on the air. Ends 2·slot and 2·slot + 1 face each other.
 END = _record(f8="leak_gain", i4="link site band column channel least_dbm most_dbm")

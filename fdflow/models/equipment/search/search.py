@@ -66,7 +66,7 @@ class Search:
     def __init__(self, network: EquipmentNetwork, design: Design, scope: Scope, seed: list[int]) -> None:
         self._network, self._random = network, np.random.default_rng(seed)
         self.window = SearchSpace(network, DishPairs.of(network, design), scope)
-        self.unit = price_unit(network)
+        self.unit = network.catalogue.price_unit
         self._dearest = _dearest_site(network) + self.unit
         self._weights = weights = np.zeros(1, WEIGHTS)
         weights["per_load"], weights["per_power_db"] = self.unit * PARAMS.per_load, self.unit * PARAMS.per_power_db
@@ -161,11 +161,6 @@ class Search:
             weights["per_db"] *= max(2.0, (100 * self._dearest / self.unit) ** (1.3 / PARAMS.closing_rounds))
             share = 0.0 if budget.is_out_of_time else PARAMS.closing_share
             self.window.run(state, weights, int(max(PARAMS.least_moves / 3, share * n_moves)))
-
-
-def price_unit(network: EquipmentNetwork) -> float:
-    """The cheapest radio that has a price: the step in which cost moves."""
-    return min((radio.price for radio in network.catalogue.radios if radio.price > 0), default=1.0)
 
 
 def _dearest_site(network: EquipmentNetwork) -> float:

@@ -97,7 +97,7 @@ def _scan(graph: Graph, radios: Radios, air: OnAir, link: int, mode: Record) -> 
     for channel in range(band.first_channel, band.end_channel):
         for entry in range(2 * _PER_SIDE):
             bins[channel, entry] = 0.0
-    row = band.table_start + radios.column[link, mode.antenna] * band.n_aerials
+    row = band.table_start + radios.column[link, mode.antenna] * band.n_end_antennas
     for end in range(graph.tally[0].n_ends):
         there = air.ends[end]
         if there.band != mode.band or now[IS_ON, end] == 0:
@@ -105,7 +105,7 @@ def _scan(graph: Graph, radios: Radios, air: OnAir, link: int, mode: Record) -> 
         first_harm = now[WEIGHT, end] / (max(1 - now[WEIGHT, end] * now[HEARD, end], 0.0) + _SLACK)
         second_harm = now[WEIGHT + 1, end] / (max(1 - now[WEIGHT + 1, end] * now[HEARD + 1, end], 0.0) + _SLACK)
         for side, site in ((0, record.first), (1, record.second)):
-            outward = inward = float(radios.table[row + side * band.n_aerials + there.column])
+            outward = inward = float(radios.table[row + side * band.n_end_antennas + there.column])
             heard = side * _PER_SIDE + _FAR
             if there.site == site:
                 outward, inward, heard = there.leak_gain, 1.0, side * _PER_SIDE + _NEAR

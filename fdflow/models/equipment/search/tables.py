@@ -32,7 +32,7 @@ def build_radios(
             radios = np.append(radios, modes["radio"][is_possible[rows].argmax(axis=1)].repeat(2))
         end_antennas.append((arcs, radios))
     sizes = np.array([len(arcs) for arcs, _ in end_antennas], np.int64)
-    bands["n_aerials"], bands["first_end_antenna"], bands["table_start"] = (
+    bands["n_end_antennas"], bands["first_end_antenna"], bands["table_start"] = (
         sizes,
         sizes.cumsum() - sizes,
         (sizes**2).cumsum() - sizes**2,

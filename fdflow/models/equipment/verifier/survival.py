@@ -117,26 +117,22 @@ class Survival:
         share = network.survive_share * (design.served & ~design.exposed & ~is_root)
         self._owed_mbps = np.pad(share * [network.uplink_mbps, network.downlink_mbps], [(0, 0), (0, 1)]).astype(float)
 
-    def failures(self, near: Ints | None = None) -> list[Failure]:
-        """Those that the rules ask it to survive; with `near`, only in the branches that these sites' links are in."""
-        n_rows, arc_branch = len(self._design.links), self._whole.arc_branch
-        rows = np.arange(n_rows)
-        if near is not None:
-            rows = rows[np.isin(arc_branch[: 2 * n_rows : 2], arc_branch[np.isin(self._ends.ravel(), near)])]
-        ends = self._network.ends[self._design.links[rows]]
+    def failures(self) -> list[Failure]:
+        """Those that the rules ask it to survive."""
+        ends = self._network.ends[self._design.links]
         sites: list[int] = np.unique(ends).tolist() if self._network.survive == "site" else []
         sectors = np.flatnonzero(self._network.catalogue.is_sector(self._design.units.product))
         return [
-            *(Failure("link", int(row)) for row in rows),
+            *(Failure("link", row) for row in range(len(ends))),
             *(Failure("sector", int(unit)) for unit in sectors),
             *(Failure("site", site) for site in sites),
         ]
 
-    def check(self, near: Ints | None = None) -> Iterator[Violation]:
+    def check(self) -> Iterator[Violation]:
         if self._intact_mbps is None:
             yield Violation("survive", "plan", "cannot carry what it owes after a failure, even with nothing failed")
             return
-        for failure in self.failures(near):
+        for failure in self.failures():
             if self.around(failure) is None:
                 yield Violation("survive", self._name(failure), "its failure leaves sites short")
 
