@@ -1,7 +1,7 @@
 """A design as the store and the plan file have it: with the settings of a unit at each end of each of its links.
 
 A channel is given by its width and number, and a unit by the first arc that it sends. So a row means the same in
-another round or another catalogue, and a round can be stored as the rows that have changed.
+another round or another catalogue.
 """
 
 from collections.abc import Mapping
