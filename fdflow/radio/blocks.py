@@ -75,10 +75,10 @@ def geometry_key(scenario: Scenario) -> str:
 
 
 class BlockReader:
-    """Reads each block once and lets it go, in any order: first `rows`, to the end, and then `listed`."""
+    """Reads each block once and lets it go, in any order: first `rows`, if they are wanted, and then `listed`."""
 
     def __init__(self, blocks: Iterable[xr.Dataset], n_sites: int) -> None:
-        self._blocks, self._n_sites = blocks, n_sites
+        self._blocks, self._n_sites = iter(blocks), n_sites
         self._lists: dict[tuple[int, int], PathList] = {}
         self._gains_db: dict[tuple[int, int], Floats] = {}
 
@@ -86,13 +86,10 @@ class BlockReader:
         """Each site with the obstruction codes, (frequency, later site), of its direct paths to all later sites."""
         return read_rows(self._direct_blocks(), self._n_sites)
 
-    def skip_rows(self) -> None:
-        """In place of `rows`, where a near field holds the direct paths."""
-        for _ in self._direct_blocks():
-            pass
-
     def listed(self, carriers_ghz: Sequence[float], is_expected: bool) -> list[PathList]:
         """At each frequency of the blocks. Lists of reflections share all arrays but their gains and frequencies."""
+        for _ in self._direct_blocks():  # all are left where a near field holds the direct paths
+            pass
         ranges = sorted(self._lists)
         if [0, *(end for _, end in ranges)] != [*(first for first, _ in ranges), self._n_sites * is_expected]:
             raise FdflowError("Some paths between sites have not been traced. Run the same command again.")

@@ -10,11 +10,13 @@ import xarray as xr
 from fdflow.core.arrays import Floats, Ints
 from fdflow.core.errors import InputError
 from fdflow.physics.paths import PathList
+from fdflow.physics.propagation import from_db
 from fdflow.radio.blocks import BlockReader, city_obstacles, count_blocks, listed_blocks, trace_block
-from fdflow.radio.far.near_field import NearBlocks, NearField
+from fdflow.radio.far.near_field import NearBlocks, NearField, trace_near_block
+from fdflow.radio.far.pairs import NearPairs
 from fdflow.radio.medium import Medium
-from fdflow.radio.path_model import PathModel, listed_direct_gains
-from fdflow.scenario.model import Scenario
+from fdflow.radio.path_model import MOST_LOSS_DB, PathModel
+from fdflow.scenario.model import Scenario, antenna_positions_m
 
 MOST_CLEAR_LINKS = 10_000_000
 
@@ -33,55 +35,54 @@ def trace_here(scenario: Scenario, near_field_m: float | None) -> tuple[Iterator
     """What `read_media` needs, traced in this process."""
     if near_field_m is None:
         return (trace_block(scenario, index) for index in range(count_blocks(scenario))), None
-    near = NearBlocks.traced(scenario, near_field_m, city_obstacles(scenario))
-    return (trace_block(scenario, index) for index in listed_blocks(scenario)), near
+    pairs, obstacles = NearPairs(antenna_positions_m(scenario.sites), near_field_m), city_obstacles(scenario)
+    near = [trace_near_block(scenario, pairs, index, obstacles) for index in range(len(pairs.blocks))]
+    lists = (trace_block(scenario, index) for index in listed_blocks(scenario))
+    return lists, NearBlocks(near_field_m, near.__getitem__)
 
 
 def read_media(
     models: Sequence[PathModel], blocks: Iterable[xr.Dataset], near: NearBlocks | None, max_length_m: float = -math.inf
 ) -> list[Traced]:
     """`models` has one for each frequency of the blocks. Each block is read once and then let go."""
-    if near is not None:
-        return _read_near_media(models, blocks, near, max_length_m)
     xyz_m, listed = models[0].xyz_m, models[0].listed
     reader = BlockReader(blocks, len(xyz_m))
-    gains = [np.zeros((len(xyz_m), len(xyz_m)), np.float32) for _ in models if listed != "table"]
     clear = [_ClearPaths(model, max_length_m) for model in models]
-    for site, codes in reader.rows():
-        for position, model in enumerate(models):
-            clear[position].collect(site, codes[position])
-            if gains:
-                model.fill_gains(gains[position], site, codes[position])
+    whole_gains = _read_every_pair(models, reader, clear) if near is None else []
     lists = reader.listed([model.frequency_ghz for model in models], is_expected=listed != "none")
     media: list[Medium] = []
     for position, (model, paths) in enumerate(zip(models, lists, strict=True)):
         if listed == "table":
             media.append(table_medium(xyz_m, paths))
-        else:
-            model.fill_given(gains[position])
-            media.append(Medium(xyz_m, gains[position], model.settled(paths), alike=media[0] if media else None))
+            continue
+        gains = whole_gains[position] if near is None else NearField(model, *near.at_frequency(position))
+        if isinstance(gains, NearField) and max_length_m > 0:  # else no block of the near field is read yet
+            for ends in gains.clear_pairs(max_length_m):
+                clear[position].add(ends)
+        media.append(Medium(xyz_m, gains, model.settled(paths), alike=media[0] if media else None))
     return [Traced(medium, np.concatenate(found.ends, axis=1)) for medium, found in zip(media, clear, strict=True)]
 
 
-def _read_near_media(
-    models: Sequence[PathModel], lists: Iterable[xr.Dataset], near: NearBlocks, max_length_m: float
-) -> list[Traced]:
-    """`lists` are the blocks of reflections. Without a length to look for, no block of the near field is read yet."""
-    reader, traced = BlockReader(lists, len(models[0].xyz_m)), list[Traced]()
-    reader.skip_rows()
-    reflections = reader.listed([model.frequency_ghz for model in models], is_expected=models[0].listed != "none")
-    for position, (model, paths) in enumerate(zip(models, reflections, strict=True)):
-        gains, clear = NearField(model, *near.at_frequency(position)), _ClearPaths(model, max_length_m)
-        for ends in gains.clear_pairs(max_length_m) if max_length_m > 0 else ():
-            clear.add(ends)
-        medium = Medium(model.xyz_m, gains, model.settled(paths), alike=traced[0].medium if traced else None)
-        traced.append(Traced(medium, np.concatenate(clear.ends, axis=1)))
-    return traced
+def _read_every_pair(models: Sequence[PathModel], reader: BlockReader, clear: list["_ClearPaths"]) -> list[Floats]:
+    """The direct gains, (receiver, sender), at each frequency; none where a table gives them."""
+    gains = [np.zeros((len(model.xyz_m),) * 2, np.float32) for model in models if model.listed != "table"]
+    for site, codes in reader.rows():
+        for position, model in enumerate(models):
+            clear[position].collect(site, codes[position])
+            if gains:
+                gain, later = gains[position], slice(site + 1, None)
+                gain[site, later] = gain[later, site] = model.direct_gain(site, later, codes[position])
+    for model, gain in zip(models, gains, strict=False):
+        gain[model.given.receivers, model.given.senders] = from_db(model.given.values)
+    return gains
 
 
 def table_medium(xyz_m: Floats, paths: PathList) -> Medium:
-    """`paths` are a table's rows at one frequency."""
-    return Medium(xyz_m, listed_direct_gains(paths, len(xyz_m)), paths, is_table=True)
+    """`paths` are a table's rows at one frequency. A pair without a direct path gets a direct gain of zero."""
+    gain, direct = np.zeros((len(xyz_m), len(xyz_m)), np.float32), paths.take(paths.bounces == 0)
+    linear = from_db(direct.gain_db.clip(min=-MOST_LOSS_DB))
+    gain[direct.first, direct.second] = gain[direct.second, direct.first] = linear
+    return Medium(xyz_m, gain, paths, is_table=True)
 
 
 class _ClearPaths:

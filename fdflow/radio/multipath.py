@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fdflow.core.arrays import Floats, Ints
+from fdflow.core.arrays import Floats, Ints, joined_ranges
 from fdflow.radio.medium import Beams, Medium, antenna_gains
 
 DEEPEST_FADE_DB = 40.0
@@ -47,7 +47,7 @@ def listed_couplings(aimed: Aimed, victims: Ints, sources: Ints) -> Couplings:
     wanted = hearing.receivers * n_sites + sending.senders
     first, end = (np.searchsorted(keys, wanted, side) for side in ("left", "right"))
     pair = np.repeat(np.arange(len(victims)), end - first)
-    entry = np.arange(len(pair)) + (end - np.cumsum(end - first))[pair]
+    entry = joined_ranges(first, end - first)
     hears_at = medium.direction(hearing.receivers, hearing.senders)[pair]
     sends_at = medium.direction(sending.senders, sending.receivers)[pair]
     gain = antenna_gains(sending.antenna, sends_at, arrivals.far_towards[entry]) * arrivals.gain[entry]

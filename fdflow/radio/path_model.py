@@ -15,7 +15,7 @@ from fdflow.scenario.model import LinkTable, Scenario, antenna_positions_m
 
 _RAY_IS_CUT_DB = float(propagation.knife_edge_db(0.0))
 _SHORTEST_STREET_M = 10.0
-_MOST_LOSS_DB = 300.0  # stays within float32
+MOST_LOSS_DB = 300.0  # stays within float32
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,21 +66,13 @@ class PathModel:
             obstruction_db = np.where(obstruction_db > _RAY_IS_CUT_DB, (cut_db - clear_db).clip(min=0), 0.0)
         return clear_db, obstruction_db, distance_m * (self.gas_db_per_km / 1000)
 
-    def fill_gains(self, gain: Floats, site: int, codes: Ints) -> None:
-        """Enters a site's direct paths to all later sites in `gain`, which is (receiver, sender)."""
-        later = slice(site + 1, None)
-        gain[site, later] = gain[later, site] = self.direct_gain(site, later, codes)
-
     def direct_gain(self, site: int | Ints, others: slice | Ints, codes: Ints) -> Floats:
-        return propagation.from_db(-np.minimum(sum(self.losses_db(site, others, codes)), _MOST_LOSS_DB))
+        return propagation.from_db(-np.minimum(sum(self.losses_db(site, others, codes)), MOST_LOSS_DB))
 
     def most_clear_gain(self, distance_m: Floats) -> Floats:
         """At any heights. Beyond each distance it falls at least with its square."""
         law = propagation.winner_b5a_db if self.line_of_sight == "winner-b5a" else propagation.free_space_db
         return propagation.from_db(-law(distance_m, self.frequency_ghz) - distance_m * (self.gas_db_per_km / 1000))
-
-    def fill_given(self, gain: Floats) -> None:
-        gain[self.given.receivers, self.given.senders] = propagation.from_db(self.given.values)
 
     def settled(self, paths: PathList) -> PathList:
         """Traced reflections under the model's law of distance and its gas. A given gain replaces all of its pair's."""
@@ -101,11 +93,3 @@ class PathModel:
             street_db = propagation.winner_b1_los_db(distance_m, self.frequency_ghz, first_height_m, second_height_m)
             return np.maximum(clear_db, street_db)
         return clear_db
-
-
-def listed_direct_gains(paths: PathList, n_sites: int) -> Floats:
-    """(receiver, sender), float32, from the direct paths of a table. A pair that has none gets zero."""
-    gain, direct = np.zeros((n_sites, n_sites), np.float32), paths.take(paths.bounces == 0)
-    linear = propagation.from_db(direct.gain_db.clip(min=-_MOST_LOSS_DB))
-    gain[direct.first, direct.second] = gain[direct.second, direct.first] = linear
-    return gain

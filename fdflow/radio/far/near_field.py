@@ -58,13 +58,6 @@ class NearBlocks(NamedTuple):
     radius_m: float
     read: Callable[[int], xr.Dataset]
 
-    @classmethod
-    def traced(cls, scenario: Scenario, radius_m: float, obstacles: Obstacles) -> Self:
-        """In this process."""
-        pairs = NearPairs(antenna_positions_m(scenario.sites), radius_m)
-        blocks = [trace_near_block(scenario, pairs, index, obstacles) for index in range(len(pairs.blocks))]
-        return cls(radius_m, blocks.__getitem__)
-
     def at_frequency(self, position: int) -> Self:
         return self._replace(read=lambda block: self.read(block).isel(frequency=position, missing_dims="ignore"))
 
