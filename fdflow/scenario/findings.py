@@ -50,6 +50,7 @@ class Findings:
         self.facts: list[str] = []
         self.readings: dict[str, dict[str, Reading]] = {}  # by a key such as "values.role", then by the file's text
         self.headers: dict[str, set[str]] = {}  # by a key such as "columns.sites"
+        self.other_currency = ""  # that of the sites' prices, if `cost.currency` names another
         self._faults: dict[str, _Kind] = {}
         self._doubts: dict[str, _Kind] = {}
 

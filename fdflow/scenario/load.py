@@ -17,8 +17,7 @@ from fdflow.core.errors import InputError
 from fdflow.scenario.catalogue.assembly import read_catalogue
 from fdflow.scenario.catalogue.mcs import read_mcs
 from fdflow.scenario.catalogue.patterns import read_antenna
-from fdflow.scenario.checks.physics import doubt_reflections
-from fdflow.scenario.checks.plausibility import doubt_physics
+from fdflow.scenario.checks.plausibility import doubt_physics, doubt_reflections
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.links.built import read_built
 from fdflow.scenario.links.paths import read_paths
@@ -72,8 +71,8 @@ def read_inputs(location: str, settings: Settings | None, findings: Findings) ->
     scenario = None
     if settings is not None:
         with tempfile.TemporaryDirectory(prefix="fdflow-") as scratch, offline(), np.errstate(all="ignore"):
-            rasters = _fetch_rasters(location, settings, Path(scratch), findings)
-            scenario = _assemble(settings, _fetch_all(location, settings, Path(scratch), findings), rasters, findings)
+            files, rasters = _fetch_all(location, settings, Path(scratch), findings)
+            scenario = _assemble(settings, files, rasters, findings)
         _check_stated_columns(settings, findings)
     findings.raise_faults()
     assert scenario is not None
@@ -107,34 +106,27 @@ def _parse_toml(file: InputFile, findings: Findings) -> dict[str, Any]:
         raise InputError(f"{file.name}: not valid TOML: {error}{f': {shown(line)}' * bool(line)}. {remedy}") from None
 
 
-def _fetch_all(location: str, settings: Settings, scratch: Path, findings: Findings) -> dict[str, InputFile]:
-    files = {}
+def _fetch_all(
+    location: str, settings: Settings, scratch: Path, findings: Findings
+) -> tuple[dict[str, InputFile], dict[str, list[InputFile]]]:
+    """The files, and the tiles of each raster: none if one is missing. Each of `above_terrain` is its own raster."""
+    files: dict[str, InputFile] = {}
+    rasters: dict[str, list[InputFile]] = {}
+    is_raster_missing = False
     for key, name in settings.files().items():
-        if key.startswith(RASTER_KEYS):
-            continue
         where = locate(location, name)
         if key == BUILT and _is_run_folder(where):
             where = f"{where.rstrip('/')}/plan.json"
         try:
-            files[key] = fetch(where, scratch, encoding=settings.input.encoding)
+            if key.startswith(RASTER_KEYS):
+                whole = key if "above_terrain" in key else ".".join(key.split(".")[:2])
+                rasters.setdefault(whole, []).extend(fetch_tiles(where, scratch, findings))
+            else:
+                files[key] = fetch(where, scratch, encoding=settings.input.encoding)
         except InputError as error:
             findings.fault(f"{error} ({key})")
-    return files
-
-
-def _fetch_rasters(location: str, settings: Settings, scratch: Path, findings: Findings) -> dict[str, list[InputFile]]:
-    """The tiles of each raster; none at all if one is missing. Each entry of `above_terrain` is a raster of its own."""
-    rasters: dict[str, list[InputFile]] = {}
-    is_complete = True
-    for key, name in settings.files().items():
-        if key.startswith(RASTER_KEYS):
-            whole = key if "above_terrain" in key else ".".join(key.split(".")[:2])
-            try:
-                rasters.setdefault(whole, []).extend(fetch_tiles(locate(location, name), scratch, findings))
-            except InputError as error:
-                findings.fault(f"{error} ({key})")
-                is_complete = False
-    return rasters if is_complete else {}
+            is_raster_missing |= key.startswith(RASTER_KEYS)
+    return files, {} if is_raster_missing else rasters
 
 
 def _hashes(files: dict[str, InputFile], rasters: dict[str, list[InputFile]]) -> dict[str, str]:
@@ -235,9 +227,8 @@ def _read_link_tables(
                     parts[name] = read_links(key, files[key], names, settings, findings)
     if built := parts.get("built"):
         parts["own_pins"] = built.values
-        parts["built"] = replace(
-            built, values=own_or_default(built.values, settings.links.pin_built, len(built.values))
-        )
+        pins = own_or_default(built.values, settings.links.pin_built, len(built.values))
+        parts["built"] = replace(built, values=pins)
     return parts, new_roots
 
 

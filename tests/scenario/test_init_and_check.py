@@ -8,7 +8,8 @@ import pytest
 from fdflow.cli.main import main
 from fdflow.scenario.findings import Findings
 from fdflow.scenario.load import load_scenario
-from fdflow.scenario.settings.validation import known_keys, validate_settings
+from fdflow.scenario.settings.keys import KEYS
+from fdflow.scenario.settings.validation import validate_settings
 from fdflow.scenario.template import render_scenario, toml_value
 from tests.builders import MUNICH
 from tests.scenario.files import (
@@ -78,6 +79,6 @@ def test_the_manual_lists_every_key_with_its_default():
     documented = dict(
         re.findall(r"(?m)^\| `([\w.]+)` \| `?(.+?)`? \|", (DOCS / "scenario.md").read_text().split("## Presets")[0])
     )
-    defaults = known_keys() | {"input.sites": None}
+    defaults = {key: spec.default for key, spec in KEYS.items()} | {"input.sites": None}
     expected = {key: "none" if value in (None, (), {}) else toml_value(value) for key, value in defaults.items()}
     assert documented == expected | {"input.sites": "required"}

@@ -7,7 +7,7 @@ from fdflow.core.arrays import Floats
 from fdflow.physics.atmosphere import gas_db_per_km, rain_fade_db
 from fdflow.physics.propagation import free_space_db
 from fdflow.scenario.catalogue.products import Catalogue, Radio
-from fdflow.scenario.model import Scenario
+from fdflow.scenario.model import Scenario, antenna_positions_m
 from fdflow.scenario.settings.keys import Settings
 
 _LENGTHS_M = np.geomspace(0.1, 500_000, 3000)  # in steps of 0.5 %
@@ -36,8 +36,7 @@ def best_gain_db(scenario: Scenario, catalogue: Catalogue, radio: Radio) -> floa
 
 def _lengths_m(scenario: Scenario) -> Floats:
     """Among them is that of the shortest link that could be a candidate."""
-    sites = scenario.sites
-    xyz_m = np.column_stack([sites.x_m, sites.y_m, sites.z_m])
+    xyz_m = antenna_positions_m(scenario.sites)
     if scenario.allowed is None:
         return np.asarray(KDTree(xyz_m).query(xyz_m, k=[2])[0][: len(xyz_m) * (len(xyz_m) > 1), 0])
     offsets_m = [xyz_m[table.senders] - xyz_m[table.receivers] for table in (scenario.allowed, scenario.built)]

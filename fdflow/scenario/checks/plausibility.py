@@ -7,11 +7,13 @@ import numpy as np
 
 from fdflow.physics.antenna import directivity_dbi
 from fdflow.physics.atmosphere import gas_db_per_km
+from fdflow.physics.materials import MATERIALS
 from fdflow.physics.patterns import AntennaPattern
 from fdflow.physics.tracing import CURVED_FROM_M
 from fdflow.scenario.catalogue.assembly import measured_patterns
 from fdflow.scenario.catalogue.products import Radio
 from fdflow.scenario.checks.catalogue import doubt_catalogue
+from fdflow.scenario.findings import Findings
 from fdflow.scenario.model import Notice, Scenario
 from fdflow.scenario.settings.keys import AntennaSettings
 
@@ -28,6 +30,27 @@ def doubt_physics(scenario: Scenario) -> tuple[Notice, ...]:
     of_radios = _noise(scenario) if scenario.catalogue is None else doubt_catalogue(scenario, scenario.catalogue)
     doubts = (*of_radios, *_gas(scenario, longest_m), *_gains(scenario), *_long_paths(scenario, longest_m))
     return tuple(map(Notice, doubts))
+
+
+def doubt_reflections(scenario: Scenario, findings: Findings) -> None:
+    models = scenario.settings.propagation
+    if scenario.paths is not None:
+        for key in sorted(models.model_fields_set & {"reflections", "material"}):
+            findings.doubt(f"propagation.{key} is not used, since every row of input.paths counts. Remove one of them")
+    elif models.reflections and scenario.buildings is not None:
+        least_ghz, most_ghz = MATERIALS[models.material].valid_ghz
+        for key, frequency_ghz in scenario.settings.frequencies_ghz().items():
+            if not least_ghz <= frequency_ghz <= most_ghz:
+                findings.doubt(
+                    f"reflections off {models.material} are known from {least_ghz:g} to {most_ghz:g} GHz, and are "
+                    "extrapolated here. Choose another propagation.material, or give input.paths",
+                    f"{key} = {frequency_ghz:g}" if scenario.settings.radios else "",
+                )
+    elif models.reflections and scenario.surface is not None:
+        findings.doubt(
+            "rasters block reflected paths, but have no walls or roofs to make any: only level ground at the lowest "
+            "elevation reflects, so interference is understated in a town. Name input.buildings too, or input.paths"
+        )
 
 
 def _longest_link_m(scenario: Scenario) -> float:

@@ -10,13 +10,13 @@ from scipy.spatial import Delaunay, KDTree
 from fdflow.core.arrays import Bools, Floats
 from fdflow.scenario.checks.catalogue_summary import describe_catalogue
 from fdflow.scenario.findings import Findings, shown
-from fdflow.scenario.model import Notice, Scenario, Sites
+from fdflow.scenario.model import Notice, Scenario, Sites, antenna_positions_m
 from fdflow.scenario.settings.applicability import CATALOGUE_KEYS
 
 
 def neighbour_distances_m(sites: Sites, rank: int) -> Floats:
     """How far each site is from its nearest neighbour (`rank` 1), or a later one if there are as many."""
-    points = np.column_stack([sites.x_m, sites.y_m, sites.z_m])
+    points = antenna_positions_m(sites)
     return np.asarray(KDTree(points).query(points, k=[max(min(rank, len(points) - 1), 1) + 1])[0][:, 0])
 
 

@@ -55,8 +55,8 @@ def read_built(
     """Where the sites could not be read, the file is only checked."""
     if (plan := read_plan(file, findings)) is None:
         found = read_link_rows(BUILT, _WITH_RADIOS, file, settings, findings)
-        rows, new_roots = _table_rows(found, names, settings, findings), []
-        feeders = _table_feeders(found.unfiltered, findings)
+        rows, new_roots = _table_rows(found, names, settings), []
+        feeders = _table_feeders(found.unfiltered)
     else:
         rows, new_roots, feeders = _plan_rows(file, plan, names, settings, findings), plan.new_roots, plan.feeders
     if names is None or sites is None:
@@ -77,7 +77,7 @@ def read_built(
     )
 
 
-def _table_feeders(table: Table, findings: Findings) -> list[str]:
+def _table_feeders(table: Table) -> list[str]:
     """Without a row for each end, plain `uplink` and `downlink` are more likely a link's rates than its traffic."""
     ends = list(zip(table.texts("from"), table.texts("to"), strict=True))
     if table.columns.keys() >= {"from", "to", *TRAFFIC[2:]}:
@@ -86,8 +86,8 @@ def _table_feeders(table: Table, findings: Findings) -> list[str]:
         arcs = {"": ends}
     else:
         return []
-    findings.fact(f"{table.name}: its traffic shows the new roots, but none that feeds no link. Its plan.json has all")
-    mbps = {key: np.nan_to_num(table.numbers(key, RATE_UNITS, findings.doubt)) for key in TRAFFIC}
+    table.fact("its traffic shows the new roots, but none that feeds no link. Its plan.json has all")
+    mbps = {key: np.nan_to_num(table.numbers(key, RATE_UNITS, table.doubt)) for key in TRAFFIC}
     return find_feeders(
         (*pair, outwards_mbps)
         for end, pairs in arcs.items()
@@ -95,7 +95,7 @@ def _table_feeders(table: Table, findings: Findings) -> list[str]:
     )
 
 
-def _table_rows(found: LinkRows, names: SiteNames | None, settings: Settings, findings: Findings) -> list[_Row]:
+def _table_rows(found: LinkRows, names: SiteNames | None, settings: Settings) -> list[_Row]:
     table = found.table
     if "radio" not in table.columns and len(table) and len(settings.radios) > 1:
         raise InputError(
@@ -104,7 +104,7 @@ def _table_rows(found: LinkRows, names: SiteNames | None, settings: Settings, fi
         )
     if names is None:
         return []
-    doubt_one_way(found, find_rows(found, names, findings), findings)
+    doubt_one_way(found, find_rows(found, names))
     rows = []
     for row, radio in enumerate(table.texts("radio")):  # repeated rows too, which may name another radio
         sender, receiver = map(names.find, found.ends[row])

@@ -98,10 +98,10 @@ def read_links(key: str, file: InputFile, names: SiteNames | None, settings: Set
     found = read_link_rows(key, KINDS[key], file, settings, findings)
     if names is None:
         return LinkTable()
-    rows = find_rows(found, names, findings)
+    rows = find_rows(found, names)
     is_two_way = bool(settings.radios) and key != "input.wired_links"
     if is_two_way:
-        doubt_one_way(found, rows, findings)
+        doubt_one_way(found, rows)
     links = {(b, a): found.values[row] for (a, b), row in rows.items() if is_two_way or not found.is_directed[row]}
     links |= {pair: found.values[row] for pair, row in rows.items()}
     return link_table(between_sites(links, names, operator.add if key == "input.wired_links" else np.fmax))
@@ -111,27 +111,27 @@ def read_link_rows(key: str, kind: Kind, file: InputFile, settings: Settings, fi
     schema = _schema(kind, settings)
     table = read_table(file, schema, findings)
     if table.shapes is not None:  # a map of sites and links
-        table = table.take(np.flatnonzero(shapely.get_type_id(table.shapes) != shapely.GeometryType.POINT))
-    explain_columns(table, schema, findings)
+        table = table.take(shapely.get_type_id(table.shapes) != shapely.GeometryType.POINT)
+    explain_columns(table, schema)
     if kind.statuses:
-        doubt_statuses(table, schema, findings)
+        doubt_statuses(table, schema)
     if not len(table) and key != "input.allowed_links":
-        findings.doubt(f"{table.name}: it has a header but no links. Add rows, or remove {key}")
+        table.doubt(f"it has a header but no links. Add rows, or remove {key}")
     unfiltered = table
-    table = table.take(np.flatnonzero(rows_to_keep(table, settings.values.status, kind.statuses, findings)))
+    table = table.take(rows_to_keep(table, settings.values.status, kind.statuses))
     ends = _read_ends(table, schema)
-    values = _read_values(key, table, schema, findings)
-    is_directed = table.parse("directed", parse_switch, findings.fault) == 1
+    values = _read_values(key, table, schema)
+    is_directed = table.parse("directed", parse_switch, table.fault) == 1
     if key == "input.allowed_links" and not len(table):
         raise InputError(f"{table.name}: it allows no link at all. Add rows, or remove input.allowed_links")
     return LinkRows(table, ends, values, is_directed, unfiltered)
 
 
-def doubt_one_way(found: LinkRows, rows: dict[tuple[int, int], int], findings: Findings) -> None:
+def doubt_one_way(found: LinkRows, rows: dict[tuple[int, int], int]) -> None:
     for (sender, receiver), row in rows.items():
         if found.is_directed[row] and (receiver, sender) not in rows:
             message = "with a catalogue a radio link is two-way, so directed rows count for both directions"
-            findings.doubt(f"{found.table.name}: {message}. Remove that column", found.table.place(row))
+            found.table.doubt(f"{message}. Remove that column", found.table.place(row))
 
 
 def _schema(kind: Kind, settings: Settings) -> Schema:
@@ -168,24 +168,24 @@ def _read_ends(table: Table, schema: Schema) -> list[tuple[str, str]]:
     return list(zip(table.texts("from"), table.texts("to"), strict=True))
 
 
-def _read_values(key: str, table: Table, schema: Schema, findings: Findings) -> Floats:
+def _read_values(key: str, table: Table, schema: Schema) -> Floats:
     if key == "input.wired_links":
         table.require(schema, "capacity")
-        return table.numbers("capacity", RATE_UNITS, findings.fault, (0, 1e9), is_required=True)
+        return table.numbers("capacity", RATE_UNITS, table.fault, (0, 1e9), is_required=True)
     if key == BUILT:
-        return table.parse("pinned", parse_switch, findings.fault)
+        return table.parse("pinned", parse_switch, table.fault)
     if key != "input.path_gains":
         return np.ones(len(table))
     if "loss" in table.columns and "gain" not in table.columns:
-        return -table.numbers("loss", DECIBELS, findings.fault, (1, 400), is_required=True)
+        return -table.numbers("loss", DECIBELS, table.fault, (1, 400), is_required=True)
     table.require(schema, "gain")
-    gain_db = table.numbers("gain", DECIBELS, findings.fault, (-400, -1), is_required=True)
-    for row in np.flatnonzero(np.abs(gain_db + table.numbers("loss", DECIBELS, findings.doubt)) > 0.5):
-        findings.doubt(f"{table.name}: gain and loss disagree, and the gain counts. Correct one", table.place(row))
+    gain_db = table.numbers("gain", DECIBELS, table.fault, (-400, -1), is_required=True)
+    loss_db = table.numbers("loss", DECIBELS, table.doubt)
+    table.doubt_rows(np.abs(gain_db + loss_db) > 0.5, "gain and loss disagree, and the gain counts. Correct one")
     return gain_db
 
 
-def find_rows(found: LinkRows, names: SiteNames, findings: Findings) -> dict[tuple[int, int], int]:
+def find_rows(found: LinkRows, names: SiteNames) -> dict[tuple[int, int], int]:
     """The row of each pair of sites."""
     table, ends, values, *_ = found
     rows: dict[tuple[int, int], int] = {}
@@ -194,35 +194,33 @@ def find_rows(found: LinkRows, names: SiteNames, findings: Findings) -> dict[tup
         sender, receiver = map(names.find, pair)
         name = pair[0] if sender is None else pair[1]
         if None in (sender, receiver) and same_id(name) in names.left_out:
-            message = f"{table.name}: links to sites that were left out for their role or status are left out too"
-            findings.doubt(message, table.with_value(row, name))
+            message = "links to sites that were left out for their role or status are left out too"
+            table.doubt(message, table.with_value(row, name))
         elif sender is None or receiver is None:
             unknown += 1
             hint = names.hint(name) if unknown <= EXAMPLES else ""
-            message = f"{table.name}: unknown site. Use the ids of the sites file, or remove the row"
-            findings.fault(message, f"{table.place(row)}: {shown(name)}{hint}")
+            message = "unknown site. Use the ids of the sites file, or remove the row"
+            table.fault(message, f"{table.place(row)}: {shown(name)}{hint}")
         elif sender == receiver:
-            findings.fault(f"{table.name}: a link from a site to itself. Correct or remove it", table.place(row))
+            table.fault("a link from a site to itself. Correct or remove it", table.place(row))
         elif (earlier := rows.setdefault((sender, receiver), row)) != row:
             place = f"{table.place(earlier)} and {table.place(row)}"
             if np.array_equal(values[earlier], values[row], equal_nan=True) and "capacity" not in table.columns:
-                findings.doubt(f"{table.name}: a duplicate link counts once. Remove the copy", place)
+                table.doubt("a duplicate link counts once. Remove the copy", place)
             else:
-                findings.fault(f"{table.name}: a duplicate link with values of its own. Keep one row for it", place)
-    _compare_ends(table, names, findings)
+                table.fault("a duplicate link with values of its own. Keep one row for it", place)
+    _compare_ends(table, names)
     return rows
 
 
-def _compare_ends(table: Table, names: SiteNames, findings: Findings) -> None:
+def _compare_ends(table: Table, names: SiteNames) -> None:
     """An end may be given both by its id and by its name."""
     for column in (table.columns[key] for key in ("from", "to") if key in table.columns):
         for rival in column.rivals:
             for row, cells in enumerate(zip(column.cells, rival.cells, strict=True)):
                 if len({names.find(as_text(cell)) for cell in cells} - {None}) > 1:
                     both = f"{shown(column.header)} and {shown(rival.header)}"
-                    findings.doubt(
-                        f"{table.name}: {both} disagree, and the first counts. Correct one", table.place(row)
-                    )
+                    table.doubt(f"{both} disagree, and the first counts. Correct one", table.place(row))
 
 
 def check_conflicts(ids: Sequence[str], built: LinkTable, forbidden: LinkTable, findings: Findings) -> None:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from difflib import get_close_matches
 
-from fdflow.scenario.findings import Findings, shown
+from fdflow.scenario.findings import shown
 from fdflow.scenario.reading.cells import as_text
 from fdflow.scenario.reading.schema import DEGREES, UNUSED, Schema, header_words, meaning_of, spelling, units_in
 from fdflow.scenario.reading.table import Table, listed
@@ -14,26 +14,21 @@ _OF_OTHER_THINGS = {"tree", "trees", "clutter", "canopy", "obstacle", "accuracy"
 _OF_A_PART = {"roof", "eave", "eaves", "floor", "storey"}  # such a height rightly differs from that of the whole
 
 
-def explain_columns(table: Table, schema: Schema, findings: Findings) -> None:
-    read = [
-        f"{key} from {' and '.join(shown(source.header) for source in column.sources)}"
-        for key, column in table.columns.items()
-    ]
+def explain_columns(table: Table, schema: Schema) -> None:
+    read = [f"{key} from {' and '.join(shown(each.header) for each in table.sources(key))}" for key in table.columns]
     unused = f"; not used: {listed(table.unused)}" if table.unused else ""
-    findings.fact(f"{table.name}: {', '.join(read) or 'no known columns'}{unused}")
-    findings.headers.setdefault(schema.setting, set()).update(table.headers)
+    table.fact(f"{', '.join(read) or 'no known columns'}{unused}")
+    table.findings.headers.setdefault(schema.setting, set()).update(table.headers)
     for key, column in table.columns.items():
-        findings.read_as(schema.setting, column.header, meaning_of(key, column.unit))
+        table.findings.read_as(schema.setting, column.header, meaning_of(key, column.unit))
     for header in list(table.unused)[:_MOST_HINTS]:
         if not schema.match(header):
             misspelt = _misspelt_key(table, schema, header)
             if likely := misspelt or _telltale_key(table, schema, header):
-                doubt_unused(table, schema, header, likely, findings, is_slip=bool(misspelt))
+                doubt_unused(table, schema, header, likely, is_slip=bool(misspelt))
 
 
-def doubt_unused(
-    table: Table, schema: Schema, header: str, key: str, findings: Findings, is_slip: bool = False
-) -> None:
+def doubt_unused(table: Table, schema: Schema, header: str, key: str, is_slip: bool = False) -> None:
     """A line to copy is offered only where it cannot change a unit: a word that is not known may be one."""
     if spelling(header) in (schema.stated or {}):
         return
@@ -46,16 +41,11 @@ def doubt_unused(
     elif schema.stated is None:
         remedy = "rename it so"
     else:
-        remedy = f"write {assignment(header, meaning)}"
-        findings.read_as(schema.setting, header, meaning, is_sure=False)
+        remedy = f'write {json.dumps(header[:200], ensure_ascii=not header.isprintable())} = "{meaning}"'
+        table.findings.read_as(schema.setting, header, meaning, is_sure=False)
     where = "" if schema.stated is None else f" under [{schema.setting}]; if not, write {UNUSED!r} there"
     beside = f" beside {shown(table.columns[key].header)}" if key in table.columns else ""
-    findings.doubt(f"{table.name}: column {shown(header)} is not used{beside}. If it means {meaning}, {remedy}{where}")
-
-
-def assignment(text: str, meaning: str) -> str:
-    """A line of TOML."""
-    return f'{json.dumps(text[:200], ensure_ascii=not text.isprintable())} = "{meaning}"'
+    table.doubt(f"column {shown(header)} is not used{beside}. If it means {meaning}, {remedy}{where}")
 
 
 def _misspelt_key(table: Table, schema: Schema, header: str) -> str | None:

@@ -129,10 +129,9 @@ class _Reader(ContentHandler):
 def _vertices(text: str) -> Floats:
     """Longitude, latitude and altitude; no rows if any is unreadable, as with decimal commas."""
     vertices = [vertex.split(",") for vertex in " ".join(text.split()).replace(", ", ",").replace(" ,", ",").split()]
+    with_altitudes = [[*vertex, 0] if len(vertex) == 2 else vertex for vertex in vertices]
     try:
-        return np.array([[*vertex, 0] if len(vertex) == 2 else vertex for vertex in vertices], float).reshape(
-            len(vertices), 3
-        )
+        return np.array(with_altitudes, float).reshape(len(vertices), 3)
     except ValueError:
         return np.zeros((0, 3))
 

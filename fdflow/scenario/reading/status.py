@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from fdflow.core.arrays import Bools
-from fdflow.scenario.findings import Findings, shown
+from fdflow.scenario.findings import shown
 from fdflow.scenario.reading.cells import NO, YES, as_text, is_given
 from fdflow.scenario.reading.hints import doubt_unused
 from fdflow.scenario.reading.schema import Schema, header_words, spelling
@@ -34,12 +34,7 @@ _EFFECTS = {"built": "built", "planned": "only planned", "wire": "a wire", "abse
 
 
 def rows_to_keep(
-    table: Table,
-    stated: Mapping[str, str],
-    wanted: Collection[str | None],
-    findings: Findings,
-    *,
-    is_cautious: bool = False,
+    table: Table, stated: Mapping[str, str], wanted: Collection[str | None], *, is_cautious: bool = False
 ) -> Bools:
     """The rows whose status is blank or `wanted`, where None is one that is not known. A status is taken whole.
 
@@ -47,15 +42,12 @@ def rows_to_keep(
     """
     told = {spelling(text): status for text, status in stated.items()}
     is_kept = np.ones(len(table), bool)
-    columns = [
-        (key, source) for key in ("status", "medium") if key in table.columns for source in table.columns[key].sources
-    ]
+    columns = [(key, source) for key in ("status", "medium") for source in table.sources(key)]
     for key, column in columns:
-        texts = [as_text(cell) if is_given(cell) else "" for cell in column.cells]
         rows_of: dict[str, list[int]] = {}
-        for row, text in enumerate(texts):
-            rows_of.setdefault(text, []).append(row)
-        rows_of.pop("", None)
+        for row, cell in enumerate(column.cells):
+            if is_given(cell):
+                rows_of.setdefault(as_text(cell), []).append(row)
         for text, rows in rows_of.items():
             is_told = spelling(text) in told
             status = told.get(spelling(text)) or (None if "?" in text else STATUSES.get(spelling(text)))
@@ -67,15 +59,14 @@ def rows_to_keep(
             is_left_out = is_unwanted and (is_told or not is_cautious)
             is_kept[rows] &= not is_left_out
             is_sure = is_told or (status is not None and not is_unwanted)
-            findings.read_as(SETTING, text, status or ("absent" if is_left_out else "built"), is_sure)
-            outcome = (
-                f"rows whose {shown(column.header)} is {_EFFECTS[status]} were {'left out' if is_left_out else 'kept'}"
-            )
+            table.findings.read_as(SETTING, text, status or ("absent" if is_left_out else "built"), is_sure)
+            effect = "left out" if is_left_out else "kept"
+            outcome = f"rows whose {shown(column.header)} is {_EFFECTS[status]} were {effect}"
             if is_left_out and (is_told or text == "wire"):  # `fdflow export` lists the wires too
-                findings.fact(f"{table.name}: {len(rows):,} {outcome}: {shown(text)}")
+                table.fact(f"{len(rows):,} {outcome}: {shown(text)}")
             elif not is_sure:
                 remedy = f'Say under [{SETTING}] whether each value is "built", "planned", "wire" or "absent"'
-                findings.doubt(f"{table.name}: {outcome}. {remedy}", shown(text), len(rows))
+                table.doubt(f"{outcome}. {remedy}", shown(text), len(rows))
     return is_kept
 
 
@@ -86,15 +77,15 @@ def is_planned(table: Table, stated: Mapping[str, str]) -> Bools:
     return np.array([text in planned for text in table.texts("status")], bool)
 
 
-def doubt_statuses(table: Table, schema: Schema, findings: Findings) -> None:
+def doubt_statuses(table: Table, schema: Schema) -> None:
     """Columns that are not read, but whose values or header say that some rows may not count."""
     for header, samples in table.unused.items():
         known = [STATUSES.get(spelling(text)) for text in samples if text.lower() not in YES | NO]
         if {"planned", "absent"} & set(known) and 2 * known.count(None) <= len(known):
-            doubt_unused(table, schema, header, "status", findings)
+            doubt_unused(table, schema, header, "status")
         elif samples and _is_telltale(header, samples) and spelling(header) not in (schema.stated or {}):
-            findings.doubt(
-                f"{table.name}: column {shown(header)} is not used, so every row counts whatever it says. Remove the "
+            table.doubt(
+                f"column {shown(header)} is not used, so every row counts whatever it says. Remove the "
                 f'rows that should not, or call it "status" or "unused" under [{schema.setting}]'
             )
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from itertools import chain, islice
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fdflow.core.arrays import Floats, Ints
+from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.reading.cells import Cell, as_text, decimal_marks, is_given, may_be_thousands, parse_quantity
@@ -24,7 +24,7 @@ _NEVER_COMPARED = ("wkt", "crs", "pair", "position", "lat_lon", "lon_lat")
 
 Shapes = NDArray[Any]  # of shapely geometries, or None
 Position = int | np.integer[Any]
-Report = Callable[[str, str], None]  # `Findings.fault` or `Findings.doubt`
+Report = Callable[[str, str], None]  # `Table.fault` or `Table.doubt`
 
 
 class Column(NamedTuple):
@@ -32,10 +32,6 @@ class Column(NamedTuple):
     unit: str | None
     cells: Sequence[Cell]
     rivals: tuple["Column", ...] = ()  # other columns that give the same fact, best first
-
-    @property
-    def sources(self) -> tuple["Column", ...]:
-        return (self, *self.rivals)
 
     def take(self, rows: list[int]) -> "Column":
         rivals = tuple(rival.take(rows) for rival in self.rivals)
@@ -47,12 +43,12 @@ class Table:
     name: str
     columns: Mapping[str, Column]  # by the schema's keys
     unused: Mapping[str, Sequence[str]]  # the other headers, each with some of its values
-    doubt: Report
+    findings: Findings  # takes what is found in it
     row_numbers: Ints  # as the user's own program counts them
     row_word: str = "row"
     shapes: Shapes | None = None
     crs: str | None = None
-    folders: Sequence[str] = field(default=())  # of a KML file
+    folders: Sequence[str] = ()  # of a KML file
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -61,8 +57,21 @@ class Table:
         label = as_text(self.columns["id"].cells[int(row)]) if "id" in self.columns else ""
         return f"{self.row_word} {self.row_numbers[row]}" + (f", {shown(label)}" if label else "")
 
-    def take(self, rows: Ints) -> "Table":
-        picks = rows.tolist()
+    def fault(self, message: str, place: str = "") -> None:
+        self.findings.fault(f"{self.name}: {message}", place)
+
+    def doubt(self, message: str, place: str = "", count: int = 1) -> None:
+        self.findings.doubt(f"{self.name}: {message}", place, count)
+
+    def fact(self, message: str) -> None:
+        self.findings.fact(f"{self.name}: {message}")
+
+    def doubt_rows(self, concerned: Bools, message: str) -> None:
+        for row in np.flatnonzero(concerned):
+            self.doubt(message, self.place(row))
+
+    def take(self, rows: Ints | Bools) -> "Table":
+        picks = np.arange(len(self))[rows].tolist()
         return replace(
             self,
             columns={key: column.take(picks) for key, column in self.columns.items()},
@@ -74,12 +83,17 @@ class Table:
     def texts(self, key: str) -> list[str]:
         return list(map(as_text, self.columns[key].cells)) if key in self.columns else [""] * len(self)
 
+    def sources(self, *keys: str) -> list[Column]:
+        """Every column that gives one of these keys, the best for each first."""
+        columns = (self.columns[key] for key in keys if key in self.columns)
+        return [source for column in columns for source in (column, *column.rivals)]
+
     @property
     def headers(self) -> list[str]:
-        return [*(source.header for column in self.columns.values() for source in column.sources), *self.unused]
+        return [*(source.header for source in self.sources(*self.columns)), *self.unused]
 
     def without(self, *keys: str) -> "Table":
-        dropped = {source.header: () for key in keys if key in self.columns for source in self.columns[key].sources}
+        dropped = {source.header: () for source in self.sources(*keys)}
         columns = {key: column for key, column in self.columns.items() if key not in keys}
         return replace(self, columns=columns, unused={**self.unused, **dropped})
 
@@ -116,7 +130,7 @@ class Table:
                     raise ValueError(f"is not from {within[0]:,.0f} to {within[1]:,.0f}; check its sign and unit")
                 if 1000 * value <= within[1] < math.inf and may_be_thousands(cell) and not marks():
                     self.doubt(
-                        f"{self.name}: a point in {shown(column.header)} was read as a decimal point. "
+                        f"a point in {shown(column.header)} was read as a decimal point. "
                         "If it parts thousands, remove it",
                         shown(cell),
                     )
@@ -154,13 +168,13 @@ class Table:
             others = self._parse(rival, parser_of(rival), self.doubt)
             for row in np.flatnonzero(np.abs(values - others) > slack[0] + slack[1] * np.abs(values)):
                 self.doubt(
-                    f"{self.name}: columns {shown(column.header)} and {shown(rival.header)} disagree on {key}, and "
+                    f"columns {shown(column.header)} and {shown(rival.header)} disagree on {key}, and "
                     'the first counts. Correct one, or call it "unused" under [columns]',
                     f"{self.place(row)}: {values[row]:.8g} and {others[row]:.8g}",
                 )
             values = np.where(is_blank & np.isnan(values), others, values)
         for row in np.flatnonzero(is_blank & np.isnan(values) & is_required):
-            message = f"{self.name}: correct {shown(column.header)} where it is missing; fill it in or remove the row"
+            message = f"correct {shown(column.header)} where it is missing; fill it in or remove the row"
             report(message, self.with_value(row, column.cells[int(row)]))
         return values
 
@@ -171,7 +185,7 @@ class Table:
                 if is_given(cell):
                     values[row] = parser(cell)
             except ValueError as error:
-                report(f"{self.name}: correct {shown(column.header)} where it {error}", self.with_value(row, cell))
+                report(f"correct {shown(column.header)} where it {error}", self.with_value(row, cell))
         return values
 
     @cached_property
@@ -225,7 +239,7 @@ def table_maker(
         if header and position not in used
     }
     ordered = {key: columns[key] for key in (*schema.columns, *columns) if key in columns}
-    return partial(Table, name, _with_units(name, schema, ordered, findings), unused, findings.doubt)
+    return partial(Table, name, _with_units(name, schema, ordered, findings), unused, findings)
 
 
 def _holds_units(cells: Sequence[Cell], schema: Schema) -> bool:

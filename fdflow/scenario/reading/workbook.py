@@ -25,9 +25,7 @@ SHEET_ROWS = 1_048_576  # Excel's own limit
 def read_workbook(file: InputFile, schema: Schema, findings: Findings) -> Table:
     try:
         with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
-            formulas, results = (
-                stack.enter_context(closing(_open(stack, file, data_only))) for data_only in (False, True)
-            )
+            formulas, results = (_open(stack, file, data_only) for data_only in (False, True))
             title = _choose_sheet(file, results, schema, findings)
             name = f"{file.name}, sheet {shown(title)}"
             rows = _rows(name, formulas[title], results[title])
@@ -42,7 +40,8 @@ def read_workbook(file: InputFile, schema: Schema, findings: Findings) -> Table:
 
 def _open(stack: ExitStack, file: InputFile, data_only: bool) -> openpyxl.Workbook:
     stream = stack.enter_context(file.path.open("rb"))
-    return openpyxl.load_workbook(stream, read_only=True, data_only=data_only, keep_links=False)
+    book = openpyxl.load_workbook(stream, read_only=True, data_only=data_only, keep_links=False)
+    return stack.enter_context(closing(book))
 
 
 def _choose_sheet(file: InputFile, book: openpyxl.Workbook, schema: Schema, findings: Findings) -> str:

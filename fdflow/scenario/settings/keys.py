@@ -118,14 +118,9 @@ class InputSettings(Section):
         return value
 
 
-class Meanings(Section):
-    """Each key is a table from what a file says to what that means."""
+class ColumnSettings(Section):
+    """Each key is a table from a file's header to what that means."""
 
-    def __hash__(self) -> int:
-        return hash(tuple(frozenset(meanings.items()) for _, meanings in self))
-
-
-class ColumnSettings(Meanings):
     sites: dict[str, str] = Field(
         default={}, description='what each column means, with its unit, or "unused"', examples=[{"Top": "height_ft"}]
     )
@@ -133,7 +128,7 @@ class ColumnSettings(Meanings):
     buildings: dict[str, str] = Field(default={}, description="likewise", examples=[{"Z_MAX": "top_m"}])
 
 
-class ValueSettings(Meanings):
+class ValueSettings(Section):
     role: dict[str, Literal["root", "site", "absent"]] = Field(
         default={}, description='what each role means: "root", "site" or "absent"', examples=[{"Headend": "root"}]
     )
@@ -247,7 +242,7 @@ _RULE_KEYS: dict[str, Any] = {rule.key: _rule_key(name, rule) for name, rule in 
 
 
 class RuleSettings(create_model("RuleKeys", __base__=Section, **_RULE_KEYS)):  # type: ignore[misc]
-    """One key for each rule that fdflow/model/rules.py declares, and what a catalogue's plan must survive."""
+    """One key for each rule that fdflow/core/rules.py declares, and what a catalogue's plan must survive."""
 
     survive: Survive | None = Field(
         default=None, description='any one "link" may fail, or also any one "site"', examples=["site"]
@@ -271,9 +266,6 @@ class Settings(Section):
     rules: RuleSettings = RuleSettings()
     bands: dict[str, BandEntry] = Field(default={})
     radios: dict[str, RadioEntry] = Field(default={})  # any of these puts a catalogue in place of the paper's model
-
-    def __hash__(self) -> int:
-        return hash(tuple(frozenset(value.items()) if name in ENTRIES else value for name, value in self))
 
     @model_serializer(mode="wrap")
     def _without_foreign_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:

@@ -17,12 +17,8 @@ from fdflow.scenario.settings.catalogue_keys import ENTRIES
 from fdflow.scenario.settings.keys import KEYS, Settings
 
 KeyPath = tuple[str, ...]  # such as ("cost", "link") or ("radios", "dish", "price")
+_TABLE_KEYS = [key for key, spec in KEYS.items() if isinstance(spec.default, dict)]
 _NAME = re.compile(r"[^\W_]([\w .+()-]{0,59}[\w.+()-])?")
-
-
-def known_keys() -> dict[str, Any]:
-    """Every key, such as "cost.link", with its default. `input.sites` has none."""
-    return {key: spec.default for key, spec in KEYS.items()}
 
 
 def validate_settings(
@@ -61,7 +57,7 @@ class _Given:
         name, _, text = rest.partition(".")
         if section in ENTRIES:
             self._add_to_catalogue(section, rest, value, source)
-        elif text and isinstance(known_keys().get(f"{section}.{name}"), dict):  # such as values.role.Hub
+        elif text and f"{section}.{name}" in _TABLE_KEYS:  # such as values.role.Hub
             earlier = self.values.get((section, name))
             self._set((section, name), (earlier if isinstance(earlier, dict) else {}) | {_bare(text): value}, source)
         elif f"{section}s" in ENTRIES and key not in KEYS and isinstance(value, dict):
@@ -114,11 +110,10 @@ class _Given:
             self.remove((section, _bare(rest)))
         elif not name:
             names = ", ".join(other for kind, other in self._entries if kind == section)
+            hint = f". The names here are {names}" if names else ""
             self._findings.fault(
                 f"{source}: {shown(f'{section}.{rest}'.rstrip('.'))} is no key: each of the {section} has a table "
-                f"[{section}.NAME], with keys such as {section}.NAME.{next(iter(keys))}"
-                + f". The names here are {names}"
-                * bool(names)
+                f"[{section}.NAME], with keys such as {section}.NAME.{next(iter(keys))}{hint}"
             )
         elif key not in keys:
             hint = _suggestion(key, list(keys))

@@ -8,20 +8,20 @@ from functools import partial
 import numpy as np
 
 from fdflow.core.arrays import Floats
-from fdflow.scenario.findings import Findings, shown
+from fdflow.scenario.findings import shown
 from fdflow.scenario.reading.cells import Cell, as_text, is_given, parse_degrees, parse_side, tidy
 from fdflow.scenario.reading.headers import names_negative_side
 from fdflow.scenario.reading.hints import explain_columns
-from fdflow.scenario.reading.pairs import split_position
 from fdflow.scenario.reading.rows import with_wkt_shapes
 from fdflow.scenario.reading.schema import Schema, header_words
 from fdflow.scenario.reading.table import Column, Report, Table
 
 _HEMISPHERES = {"lat": "ns", "lon": "ew"}
+_BETWEEN_ANGLES = (r"\s*[;/|]\s*", r"\s*,\s+", ",", r"(?<=[NSns])\s*(?=[\dEWew])", r"\s+(?=[EWew])", r"\s+")
 _ROUNDING_DEG = 3e-4  # a second of arc
 
 
-def with_one_position(table: Table, schema: Schema, findings: Findings) -> Table:
+def with_one_position(table: Table, schema: Schema) -> Table:
     """Explains the columns, then splits one that holds both angles. Beside `lat` and `lon` it is their rival."""
     columns = dict(table.columns)
     if "lat_sec" in columns and not columns.keys() & {"lat", "lat_min"}:  # "Latitude (S)" is south, not seconds
@@ -30,16 +30,16 @@ def with_one_position(table: Table, schema: Schema, findings: Findings) -> Table
     if "wkt" not in columns and any(text.upper().startswith("POINT") for text in table.texts("position")):
         columns["wkt"] = columns.pop("position")
         table = with_wkt_shapes(table)
-    splits = {key: _split(table, key, findings) for key in ("lat_lon", "lon_lat", "position") if key in columns}
+    splits = {key: _split(table, key) for key in ("lat_lon", "lon_lat", "position") if key in columns}
     table = table.without(*(key for key, split in splits.items() if not split))
-    explain_columns(table, schema, findings)
+    explain_columns(table, schema)
     columns = {key: column for key, column in table.columns.items() if key not in splits}
     for key, column in (item for split in splits.values() for item in split.items()):
         columns[key] = columns[key]._replace(rivals=(*columns[key].rivals, column)) if key in columns else column
     return replace(table, columns=columns)
 
 
-def _split(table: Table, key: str, findings: Findings) -> dict[str, Column]:
+def _split(table: Table, key: str) -> dict[str, Column]:
     """Nothing if no cell is a position, as where a "location" is an address."""
     header, states_order = table.columns[key].header, key != "position"
     rows: list[tuple[Cell, ...]] = []
@@ -47,7 +47,7 @@ def _split(table: Table, key: str, findings: Findings) -> dict[str, Column]:
     for text in table.texts(key):
         is_gis = text.startswith("[") or (text.count(",") == 2 and "." in text)  # GeoJSON's and KML's order
         try:
-            rows.append((*split_position(text, key == "lon_lat" if states_order else is_gis), None))
+            rows.append((*_split_position(text, key == "lon_lat" if states_order else is_gis), None))
         except ValueError:  # it is then reported as a bad angle; in brackets, so that no lone angle passes for both
             rows.append((f"({text})", f"({text})", None) if is_given(text) else (None,) * 3)
         else:
@@ -55,14 +55,33 @@ def _split(table: Table, key: str, findings: Findings) -> dict[str, Column]:
     if not is_position:
         return {}
     if is_reversed:
-        findings.doubt(
-            f"{table.name}: {shown(header)} was read with the longitude first, as GeoJSON and KML write it. "
+        table.doubt(
+            f"{shown(header)} was read with the longitude first, as GeoJSON and KML write it. "
             'Call it "lon_lat" or "lat_lon" under [columns.sites]'
         )
     columns = {
         part: Column(header, None, [row[at] for row in rows]) for at, part in enumerate(("lat", "lon", "altitude"))
     }
     return {part: column for part, column in columns.items() if any(column.cells)}
+
+
+def _split_position(text: str, lon_first: bool) -> list[str]:
+    """The latitude, the longitude and any altitude that share a cell. Letters such as N and E outrank `lon_first`."""
+    bare = re.sub(r"(?i)^geo:|\b(lat(itude)?|lo?ng?|longitude)\b\s*[:=]?\s*", "", text[:200].strip("()[] "))
+    for separator in _BETWEEN_ANGLES:
+        parts = re.split(separator, bare)
+        if len(parts) not in (2, 3) or (separator in (",", r"\s+") and not _are_whole_angles(parts[:2])):
+            continue
+        for lat, lon in (parts[1::-1], parts[:2])[:: 1 if lon_first else -1]:
+            with suppress(ValueError):
+                parse_degrees(lat, "ns"), parse_degrees(lon, "ew")
+                return [lat, lon, *parts[2:]]
+    raise ValueError("is not a position such as 48.1372, 11.5756")
+
+
+def _are_whole_angles(parts: list[str]) -> bool:
+    """48,1372 and 48 08 are each one angle, and not two."""
+    return not any(part.lstrip("+-").isdecimal() for part in parts)
 
 
 def read_degrees(table: Table, report: Report) -> tuple[Floats, Floats]:
@@ -81,16 +100,15 @@ def _read_angle(table: Table, key: str, report: Report) -> Floats:
     if names_negative_side(header_words(column.header)):
         side = np.nan_to_num(side, nan=-1.0)
     for row in np.flatnonzero((side > 0) & (degrees < 0)):
-        report(f"{table.name}: a minus sign contradicts the hemisphere. Correct one", table.place(row))
+        report("a minus sign contradicts the hemisphere. Correct one", table.place(row))
     if (side < 0).any():
-        for row in np.flatnonzero(np.isnan(side) & (degrees > 0)):
-            table.doubt(f"{table.name}: without a hemisphere, north or east was taken. Fill it in", table.place(row))
+        table.doubt_rows(np.isnan(side) & (degrees > 0), "without a hemisphere, north or east was taken. Fill it in")
     degrees = np.where(side < 0, -np.abs(degrees), degrees)
     for rival in column.rivals if has_parts else ():
         others = replace(table, columns={key: rival}).parse(key, parser, table.doubt)
-        for row in np.flatnonzero((np.abs(np.abs(degrees) - np.abs(others)) > _ROUNDING_DEG) & (others % 1 != 0)):
-            both = f"{shown(column.header)} and {shown(rival.header)}"
-            table.doubt(f"{table.name}: {both} disagree, and the first counts. Correct one", table.place(row))
+        both = f"{shown(column.header)} and {shown(rival.header)}"
+        differs = (np.abs(np.abs(degrees) - np.abs(others)) > _ROUNDING_DEG) & (others % 1 != 0)
+        table.doubt_rows(differs, f"{both} disagree, and the first counts. Correct one")
         degrees = np.where((others < 0) & np.isnan(side), -np.abs(degrees), degrees)
     return degrees
 
@@ -98,7 +116,7 @@ def _read_angle(table: Table, key: str, report: Report) -> Floats:
 def _with_minutes(table: Table, key: str, degrees: Floats, report: Report) -> Floats:
     if (degrees % 1 > 0).any():
         header = table.columns[f"{key}_min"].header
-        table.doubt(f"{table.name}: {shown(header)} is not used, since the degrees have decimals. Keep one form", "")
+        table.doubt(f"{shown(header)} is not used, since the degrees have decimals. Keep one form")
         return degrees
     minutes = table.parse(f"{key}_min", _sixtieths, report, is_required=True)
     seconds = np.nan_to_num(table.parse(f"{key}_sec", _sixtieths, report))
@@ -107,10 +125,7 @@ def _with_minutes(table: Table, key: str, degrees: Floats, report: Report) -> Fl
 
 def _sixtieths(cell: Cell) -> float:
     with suppress(ValueError):
-        if (
-            0
-            <= (value := float(re.sub(r"(min|sec)\w*\.?$", "", tidy(as_text(cell))).strip("'\" ").replace(",", ".")))
-            <= 60
-        ):
+        value = float(re.sub(r"(min|sec)\w*\.?$", "", tidy(as_text(cell))).strip("'\" ").replace(",", "."))
+        if 0 <= value <= 60:
             return value
     raise ValueError("is not from 0 to 60")

@@ -37,10 +37,8 @@ def ground_buildings(obstacles: Obstacles, findings: Findings) -> Obstacles:
     if relief:
         mapped_m = relief.grid.lookup(relief.ground_m, x_m, y_m)
         if not relief.is_ground_estimated and (count := int((abs(ground_m - mapped_m) > 10).sum())):
-            message = (
-                f"{footprints.name}: ground_m is over 10 m off the terrain, and counts. Check both and their datums"
-            )
-            findings.doubt(message, count=count)
+            message = "ground_m is over 10 m off the terrain, and counts. Check both and their datums"
+            findings.doubt(f"{footprints.name}: {message}", count=count)
         ground_m = np.where(np.isnan(ground_m), mapped_m, ground_m)
     footprints = replace(footprints, ground_m=_from_nearest(ground_m, x_m, y_m))
     if relief:
@@ -64,14 +62,14 @@ def place_antennas(
 ) -> tuple[Floats, Floats, Bools]:
     """The height of each antenna above the ground, the elevation of that ground, and which heights are guesses."""
     if not obstacles.footprints and not obstacles.relief and settings.altitude != "above-ground":
-        rows = elevations_as_ground(rows, findings)
+        rows = elevations_as_ground(rows)
     roof_m, building_ground_m = _beneath(area, obstacles)
     ground_m, is_ground_known = _ground(rows, area, obstacles, building_ground_m, findings)
     footing = Footing(ground_m, np.fmax(roof_m - ground_m, 0), is_ground_known)
-    height_m, is_guessed = antenna_heights(rows, footing, settings, findings)
+    height_m, is_guessed = antenna_heights(rows, footing, settings)
     if settings.merge_within_m is None:
-        _check_spots(rows, area, ground_m + height_m, findings)
-    _check_coverage(rows, area, obstacles, findings)
+        _check_spots(rows, area, ground_m + height_m)
+    _check_coverage(rows, area, obstacles)
     return height_m, ground_m, is_guessed
 
 
@@ -108,25 +106,23 @@ def _ground(
         mapped_m = relief.grid.lookup(relief.ground_m, area.x_m, area.y_m)
         if relief.is_ground_estimated:
             message = "the ground was estimated from the surface. Name input.terrain, or add ground_m"
-            rows.doubt(np.isnan(ground_m) & (rows.height_m > 0), message, findings)
+            rows.table.doubt_rows(np.isnan(ground_m) & (rows.height_m > 0), message)
         else:
-            rows.doubt(abs(ground_m - mapped_m) > 10, "ground_m is over 10 m off the terrain. Check both", findings)
+            rows.table.doubt_rows(abs(ground_m - mapped_m) > 10, "ground_m is over 10 m off the terrain. Check both")
         ground_m = np.where(np.isnan(ground_m), mapped_m, ground_m)
     if footprints and np.isnan(footprints.ground_m).all() and np.isnan(footprints.stated_top_m).all():
         message = (
             f"ground_m lifts these sites, but the buildings of {footprints.name} stand at 0 m. "
             "Name input.terrain, or give both files ground_m"
         )
-        rows.doubt(abs(ground_m) > 1, message, findings)
+        rows.table.doubt_rows(abs(ground_m) > 1, message)
     ground_m = np.where(np.isnan(ground_m), building_ground_m, ground_m)
     is_known = not np.isnan(ground_m).all()
     if is_known:
         message = "sites without ground_m were given that of the nearest site. Add it, or name input.terrain"
-        rows.doubt(np.isnan(ground_m) & np.isfinite(area.x_m), message, findings)
+        rows.table.doubt_rows(np.isnan(ground_m) & np.isfinite(area.x_m), message)
     elif footprints and np.nan_to_num(footprints.ground_m).any():
-        findings.doubt(
-            f"{rows.table.name}: the sites stand at 0 m, but the buildings have ground_m. Give the sites theirs"
-        )
+        rows.table.doubt("the sites stand at 0 m, but the buildings have ground_m. Give the sites theirs")
     elif footprints and np.isfinite(footprints.stated_top_m).any():
         findings.doubt(
             f"{footprints.name}: its tops are elevations, but the ground is not known, so they were taken as heights "
@@ -135,7 +131,7 @@ def _ground(
     return np.nan_to_num(_from_nearest(ground_m, area.x_m, area.y_m)), is_known
 
 
-def _check_spots(rows: SiteRows, area: Area, z_m: Floats, findings: Findings) -> None:
+def _check_spots(rows: SiteRows, area: Area, z_m: Floats) -> None:
     placed = np.flatnonzero(np.isfinite(area.x_m))
     spots, first, spot_of = np.unique(area.x_m[placed] + 1j * area.y_m[placed], return_index=True, return_inverse=True)
     points = np.column_stack([spots.real, spots.imag])
@@ -143,15 +139,15 @@ def _check_spots(rows: SiteRows, area: Area, z_m: Floats, findings: Findings) ->
     twins = np.where(apart_m[:, 1] < SAME_SPOT_M, neighbours[:, 1], np.arange(len(spots)))
     pairs = {*zip(placed[first[spot_of]], placed, strict=True), *zip(placed[first], placed[first[twins]], strict=True)}
     for one, other in sorted({(min(pair), max(pair)) for pair in pairs if pair[0] != pair[1]}):
-        report = findings.fault if abs(z_m[one] - z_m[other]) < SAME_SPOT_M else findings.doubt
+        report = rows.table.fault if abs(z_m[one] - z_m[other]) < SAME_SPOT_M else rows.table.doubt
         report(
-            f"{rows.table.name}: two sites at one spot. Set input.merge_within_m, say to 5, to make one site of "
+            "two sites at one spot. Set input.merge_within_m, say to 5, to make one site of "
             "them with their summed demand; or correct the position of one",
             f"{rows.table.place(one)} and {rows.table.place(other)}",
         )
 
 
-def _check_coverage(rows: SiteRows, area: Area, obstacles: Obstacles, findings: Findings) -> None:
+def _check_coverage(rows: SiteRows, area: Area, obstacles: Obstacles) -> None:
     """Only a raster says where it ends. Buildings are taken to end at the convex outline of them all."""
     remedy = "Paths there count as clear: extend the data, or check the positions"
     is_placed = np.isfinite(area.x_m)
@@ -159,7 +155,7 @@ def _check_coverage(rows: SiteRows, area: Area, obstacles: Obstacles, findings: 
         corners = shapely.bounds(footprints.polygons)[:, [0, 1, 2, 1, 2, 3, 0, 3]].reshape(-1, 2)
         outline = shapely.LineString(corners).convex_hull.buffer(EDGE_M)
         is_beyond = ~shapely.contains_xy(outline, area.x_m, area.y_m) & is_placed
-        rows.doubt(is_beyond, f"sites beyond the obstacle data, outside {footprints.name}. {remedy}", findings)
+        rows.table.doubt_rows(is_beyond, f"sites beyond the obstacle data, outside {footprints.name}. {remedy}")
     if relief := obstacles.relief:
         is_beyond = (relief.grid.lookup(relief.is_covered, area.x_m, area.y_m) != 1) & is_placed
-        rows.doubt(is_beyond, f"sites beyond the obstacle data, outside a raster. {remedy}", findings)
+        rows.table.doubt_rows(is_beyond, f"sites beyond the obstacle data, outside a raster. {remedy}")

@@ -1,7 +1,6 @@
 """Where the sites are, and whether that can be true."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -23,44 +22,42 @@ MAX_RADIUS_M = 500_000.0  # here the local frame's lengths are 0.3 % off
 _OLDER_DATUM = re.compile(r"(?i)nad.?(19)?27|ed.?(19)?50|osgb|agd|dhdn|potsdam|tokyo|pulkovo|sad.?69|nzgd.?49")
 
 
-def read_positions(table: Table, schema: Schema, crs: str | None, findings: Findings) -> tuple[Floats, Floats]:
+def read_positions(table: Table, schema: Schema, crs: str | None) -> tuple[Floats, Floats]:
     """Latitude and longitude, NaN where a fault was reported. Shapes come first, then degrees, then x and y."""
     has_degrees, has_xy = ({*keys} <= table.columns.keys() for keys in (("lat", "lon"), "xy"))
     if table.shapes is not None and not shapely.is_missing(table.shapes).all():
         xy = np.column_stack([shapely.get_x(table.shapes), shapely.get_y(table.shapes)])
         for row in np.flatnonzero(~np.isfinite(xy).all(axis=1)):
-            findings.fault(f"{table.name}: no readable point. Place the site or remove it", table.place(row))
-        lat, lon = _to_degrees(table, xy, crs, findings)
+            table.fault("no readable point. Place the site or remove it", table.place(row))
+        lat, lon = _to_degrees(table, xy, crs)
         if has_degrees:
-            _compare(table, (lat, lon), read_degrees(table, lambda *_: None), "its point and its lat and lon", findings)
+            _compare(table, (lat, lon), read_degrees(table, lambda *_: None), "its point and its lat and lon")
     elif has_xy and not has_degrees:
-        lat, lon = _to_degrees(table, _read_xy(table, findings.fault), crs, findings)
+        lat, lon = _to_degrees(table, _read_xy(table, table.fault), crs)
     else:
         table.require(schema, "lat", "lon")
-        lat, lon = read_degrees(table, findings.fault)
-        _doubt_whole_degrees(table, lat, lon, findings)
+        lat, lon = read_degrees(table, table.fault)
+        _doubt_whole_degrees(table, lat, lon)
         if has_xy:
-            _compare_xy(table, (lat, lon), crs, findings)
-    _doubt_datum(table, findings)
+            _compare_xy(table, (lat, lon), crs)
+    _doubt_datum(table)
     off_globe = (np.abs(lat) > 90) | (np.abs(lon) > 360)
     for row in np.flatnonzero(off_globe):
         remedy = "Write degrees with their decimal mark, or call the columns x and y and set input.crs"
         if abs(lon[row]) <= 90 and abs(lat[row]) <= 180:
             remedy = "Latitude and longitude look swapped: exchange them"
-        findings.fault(f"{table.name}: not a place on earth. {remedy}", _place(table, row, lat, lon))
+        table.fault(f"not a place on earth. {remedy}", _place(table, row, lat, lon))
     is_lost = off_globe | np.isnan(lat + lon)
     return np.where(is_lost, np.nan, lat), np.where(is_lost, np.nan, np.where(lon > 180, lon - 360, lon))
 
 
-def _doubt_datum(table: Table, findings: Findings) -> None:
+def _doubt_datum(table: Table) -> None:
     """Older datums lie some 100 m off WGS 84."""
     for header, samples in table.unused.items():
         older = [text for text in samples if _OLDER_DATUM.search(text)]
         if older and "datum" in header_words(header) and not table.crs:
-            findings.doubt(
-                f"{table.name}: {shown(header)} is not used, and degrees count as WGS 84. Convert the positions",
-                listed(older, 3),
-            )
+            message = f"{shown(header)} is not used, and degrees count as WGS 84. Convert the positions"
+            table.doubt(message, listed(older, 3))
 
 
 def _read_xy(table: Table, report: Report) -> Floats:
@@ -68,37 +65,35 @@ def _read_xy(table: Table, report: Report) -> Floats:
     return np.column_stack([table.numbers(key, units, report, is_required=True) for key in "xy"])
 
 
-def _compare_xy(table: Table, used: tuple[Floats, Floats], crs: str | None, findings: Findings) -> None:
-    are_degrees = (np.abs(_read_xy(table, lambda *_: None)) <= 180).all()
-    if not crs and "crs" not in table.columns and not are_degrees:
-        findings.fact(f"{table.name}: x and y are not used beside lat and lon")
+def _compare_xy(table: Table, used: tuple[Floats, Floats], crs: str | None) -> None:
+    xy = _read_xy(table, lambda *_: None)
+    if not crs and "crs" not in table.columns and not (np.abs(xy) <= 180).all():
+        table.fact("x and y are not used beside lat and lon")
         return
     try:
-        others = _to_degrees(replace(table, shapes=None), _read_xy(table, lambda *_: None), crs, Findings())
+        others = _to_degrees(replace(table, shapes=None, findings=Findings()), xy, crs)
     except InputError as error:
-        findings.doubt(f"x and y are not used, and could not be compared with lat and lon: {error}")
+        table.findings.doubt(f"x and y are not used, and could not be compared with lat and lon: {error}")
     else:
-        _compare(table, used, others, "its lat and lon and its x and y", findings)
+        _compare(table, used, others, "its lat and lon and its x and y")
 
 
-def _compare(
-    table: Table, used: tuple[Floats, Floats], others: tuple[Floats, Floats], both: str, findings: Findings
-) -> None:
+def _compare(table: Table, used: tuple[Floats, Floats], others: tuple[Floats, Floats], both: str) -> None:
     apart_m = distance_m(*used, *others)
     for row in np.flatnonzero(apart_m > SAME_PLACE_M):
-        message = f"{table.name}: {both} disagree on where a site is, and the first counts. Correct one"
-        findings.doubt(message, f"{table.place(row)}: {apart_m[row]:,.0f} m apart")
+        message = f"{both} disagree on where a site is, and the first counts. Correct one"
+        table.doubt(message, f"{table.place(row)}: {apart_m[row]:,.0f} m apart")
 
 
-def _doubt_whole_degrees(table: Table, lat: Floats, lon: Floats, findings: Findings) -> None:
+def _doubt_whole_degrees(table: Table, lat: Floats, lon: Floats) -> None:
     if len(lat) > 1 and (lat % 1 == 0).all() and (lon % 1 == 0).all():
-        findings.doubt(
-            f"{table.name}: every position is in whole degrees. If minutes and seconds are among the columns that are "
+        table.doubt(
+            "every position is in whole degrees. If minutes and seconds are among the columns that are "
             f"not used ({listed(table.unused)}), call them lat_min, lat_sec, lon_min and lon_sec"
         )
 
 
-def _to_degrees(table: Table, xy: Floats, fallback: str | None, findings: Findings) -> tuple[Floats, Floats]:
+def _to_degrees(table: Table, xy: Floats, fallback: str | None) -> tuple[Floats, Floats]:
     stated = {f"EPSG:{text}" if text.isdigit() else text for text in table.texts("crs") if text}
     if len(stated) > 1 and not table.crs:
         raise InputError(f"{table.name}: the rows state different CRSs. Convert them all to one")
@@ -106,23 +101,18 @@ def _to_degrees(table: Table, xy: Floats, fallback: str | None, findings: Findin
     if table.shapes is None and not own:  # columns called x and y are what `input.crs` is for
         own = fallback
         if not own and np.abs(xy[np.isfinite(xy)]).max(initial=0) <= 180:
-            findings.doubt(f"{table.name}: x and y were read as longitude and latitude. If they are not, set input.crs")
+            table.doubt("x and y were read as longitude and latitude. If they are not, set input.crs")
     crs = crs_of(table.name, own, fallback, xy)
-    findings.fact(f"{table.name}: coordinates in {crs.name}")
+    table.fact(f"coordinates in {crs.name}")
     unit = table.columns["x"].unit if table.shapes is None else None
     if unit and crs.is_projected and not 0.99 < LENGTH_UNITS[unit] / crs.axis_info[0].unit_conversion_factor < 1.01:
-        findings.fault(f"{table.name}: x and y are in {unit}, but {crs.name} is not. Convert them, or correct the CRS")
+        table.fault(f"x and y are in {unit}, but {crs.name} is not. Convert them, or correct the CRS")
     lon, lat = transformer(table.name, crs, WGS84).transform(xy[:, 0], xy[:, 1])
     is_known = np.isfinite(xy).all(axis=1)
     if crs.is_projected and (area := crs.area_of_use) and area.west < area.east:
-        outside = (abs(lat - np.clip(lat, area.south, area.north)) > 5) | (
-            abs(lon - np.clip(lon, area.west, area.east)) > 10
-        )
-        for row in np.flatnonzero(outside & is_known):
-            findings.doubt(
-                f"{table.name}: outside the area of {crs.name}. Check the CRS, and whether x and y are swapped",
-                table.place(row),
-            )
+        north_deg, east_deg = lat - np.clip(lat, area.south, area.north), lon - np.clip(lon, area.west, area.east)
+        is_outside = ((abs(north_deg) > 5) | (abs(east_deg) > 10)) & is_known
+        table.doubt_rows(is_outside, f"outside the area of {crs.name}. Check the CRS, and whether x and y are swapped")
     return np.where(is_known, lat, np.nan), np.where(is_known, lon, np.nan)
 
 
@@ -130,27 +120,23 @@ def middle(lat: Floats, lon: Floats) -> tuple[float, float]:
     """The point nearest the median of them all, which neither strays nor the date line can move."""
     north, east = np.radians(lat), np.radians(lon)
     directions = np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
-    nearest = np.nanargmin(
-        np.linalg.norm(directions - np.nanmedian(directions, axis=0), axis=1).round(12) + lat * 1e-15
-    )
+    off_median = np.linalg.norm(directions - np.nanmedian(directions, axis=0), axis=1)
+    nearest = np.nanargmin(off_median.round(12) + lat * 1e-15)
     return float(lat[nearest]), float(lon[nearest])
 
 
-def _slips(lat: float, lon: float) -> Iterator[tuple[str, float, float]]:
-    yield "Latitude and longitude look swapped: exchange them", lon, lat
-    yield "The longitude's minus sign looks lost or wrong: correct it", lat, -lon
-    yield "The latitude's minus sign looks lost or wrong: correct it", -lat, lon
-    yield "Both minus signs look lost or wrong: correct them", -lat, -lon
-
-
 def likely_slip(lat: float, lon: float, near: tuple[float, float], within_m: float) -> str | None:
-    """The remedy for the slip of the hand whose repair brings a point near another, if there is one."""
-    return next(
-        (remedy for remedy, north, east in _slips(lat, lon) if distance_m(north, east, *near) <= within_m), None
-    )
+    """The remedy for the typing error whose repair brings a point near another, if there is one."""
+    repairs = {
+        "Latitude and longitude look swapped: exchange them": (lon, lat),
+        "The longitude's minus sign looks lost or wrong: correct it": (lat, -lon),
+        "The latitude's minus sign looks lost or wrong: correct it": (-lat, lon),
+        "Both minus signs look lost or wrong: correct them": (-lat, -lon),
+    }
+    return next((remedy for remedy, point in repairs.items() if distance_m(*point, *near) <= within_m), None)
 
 
-def find_strays(table: Table, lat: Floats, lon: Floats, link_m: float, findings: Findings) -> Floats:
+def find_strays(table: Table, lat: Floats, lon: Floats, link_m: float) -> Floats:
     """Report the sites that lie far from the rest. Returns the latitudes, with NaN for those at fault."""
     centre = middle(lat, lon)
     away_m = distance_m(lat, lon, *centre)
@@ -161,13 +147,13 @@ def find_strays(table: Table, lat: Floats, lon: Floats, link_m: float, findings:
     for row in strays:
         slip = likely_slip(lat[row], lon[row], centre, min(max(reach_m, away_m[row] / 20), away_m[row] / 3))
         place = f"{_place(table, row, lat, lon)} is {away_m[row] / 1000:,.0f} km away"
-        message = f"{table.name}: far from the other sites. {slip or 'Check the coordinates, or plan it separately'}"
+        message = f"far from the other sites. {slip or 'Check the coordinates, or plan it separately'}"
         is_remote = away_m[row] > LOST_M
         if away_m[row] > MAX_RADIUS_M or (slip and is_remote) or (are_few and (slip or is_remote)):
-            findings.fault(message, place)
+            table.fault(message, place)
             lat[row] = np.nan
         elif are_few or slip:
-            findings.doubt(message, place)
+            table.doubt(message, place)
     return lat
 
 

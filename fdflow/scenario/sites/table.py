@@ -108,78 +108,72 @@ class SiteRows:
     downlink_mbps: Floats
     terms: dict[str, Floats]  # the fields of `Sites` that only a catalogue has
 
-    def doubt(self, concerned: Bools, message: str, findings: Findings) -> None:
-        for row in np.flatnonzero(concerned):
-            findings.doubt(f"{self.table.name}: {message}", self.table.place(row))
+    @property
+    def rise_m(self) -> Floats:
+        """Of the mast or the tower, whichever is taller."""
+        return np.asarray(np.fmax(self.mast_m, self.structure_m))
 
 
 def read_sites(file: InputFile, settings: Settings, findings: Findings) -> SiteRows:
     schema = (with_terms(SITES) if settings.radios else SITES).told(settings.columns.sites)
-    table = _without_drawings(read_table(file, schema, findings), findings)
-    table = with_one_position(table, schema, findings)
-    _doubt_by_content(table, schema, findings)
-    doubt_statuses(table, schema, findings)
-    roles = read_roles(table, settings.values.role, bool(settings.input.roots), findings)
+    table = _without_drawings(read_table(file, schema, findings))
+    table = with_one_position(table, schema)
+    _doubt_by_content(table, schema)
+    doubt_statuses(table, schema)
+    roles = read_roles(table, settings.values.role, bool(settings.input.roots))
     kinds = np.array([role.kind for role in roles], object)
     if skipped := int((kinds == "demand").sum()):
-        findings.doubt(f"{table.name}: points of type DEMAND are not sites, and were left out", count=skipped)
+        table.doubt("points of type DEMAND are not sites, and were left out", count=skipped)
     if absent := int((kinds == "absent").sum()):
-        findings.fact(f"{table.name}: {absent:,} rows were left out by values.role")
-    is_kept = rows_to_keep(table, settings.values.status, STANDING, findings, is_cautious=True)
+        table.fact(f"{absent:,} rows were left out by values.role")
+    is_kept = rows_to_keep(table, settings.values.status, STANDING, is_cautious=True)
     is_kept &= (kinds != "demand") & (kinds != "absent")
-    left_out = [name for column in _all_names(table.take(np.flatnonzero(~is_kept))) for name in column]
-    table, roles = table.take(np.flatnonzero(is_kept)), [roles[row] for row in np.flatnonzero(is_kept)]
+    left_out = [as_text(cell) for column in table.take(~is_kept).sources("id") for cell in column.cells]
+    table, roles = table.take(is_kept), [roles[row] for row in np.flatnonzero(is_kept)]
     if not len(table):
         raise InputError(f"{table.name}: it has no sites. Add a row or a point for each")
-    lat, lon = read_positions(table, schema, settings.input.crs, findings)
+    lat, lon = read_positions(table, schema, settings.input.crs)
     if not np.isnan(lat).all():
-        lat = find_strays(table, lat, lon, settings.links.max_length_m, findings)
-    names = SiteNames.of(tuple(_read_ids(table, findings)), _all_names(table)[1:], left_out)
+        lat = find_strays(table, lat, lon, settings.links.max_length_m)
+    other_names = [list(map(as_text, column.cells)) for column in table.sources("id")[1:]]
+    names = SiteNames.of(tuple(_read_ids(table)), other_names, left_out)
     uplink, downlink, both = (
-        table.numbers(key, RATE_UNITS, findings.fault, (0, 1e6)) for key in ("uplink", "downlink", "demand")
+        table.numbers(key, RATE_UNITS, table.fault, (0, 1e6)) for key in ("uplink", "downlink", "demand")
     )
-    for row in np.flatnonzero(
-        (both != uplink) & (both != downlink) & (both != uplink + downlink) & np.isfinite(both + uplink + downlink)
-    ):
-        message = f"{table.name}: the demand is not used beside an uplink and a downlink that differ from it. Keep one"
-        findings.doubt(message, table.place(row))
+    message = "the demand is not used beside an uplink and a downlink that differ from it. Keep one"
+    differs = (both != uplink) & (both != downlink) & (both != uplink + downlink)
+    table.doubt_rows(differs & np.isfinite(both + uplink + downlink), message)
     if not settings.radios:
-        doubt_terms(table, schema, findings)
-    terms = read_terms(table, settings.cost.currency, findings)
-    is_root = find_roots(table, names, roles, settings.input.roots, findings)
+        doubt_terms(table, schema)
+    terms = read_terms(table, settings.cost.currency)
+    is_root = find_roots(table, names, roles, settings.input.roots)
     if not is_root.any() and not np.isfinite(terms.get("fibre_cost", np.inf)).any():
         offer = ". Or let the plan choose: give a fibre_cost to each site that could get fibre" * bool(settings.radios)
-        findings.fault(
-            f"{table.name}: no root. Give each site that has fibre the role root (or POP, gateway) in a column "
+        table.fault(
+            "no root. Give each site that has fibre the role root (or POP, gateway) in a column "
             f"called role, list them in input.roots, or say under [values.role] which role is a root{offer}"
         )
-    for row in np.flatnonzero(is_root & is_planned(table, settings.values.status)):
-        message = f"{table.name}: roots that are only planned count as having fibre. If they may not, change their role"
-        findings.doubt(message, table.place(row))
+    message = "roots that are only planned count as having fibre. If they may not, change their role"
+    table.doubt_rows(is_root & is_planned(table, settings.values.status), message)
     return SiteRows(
         table=table,
         names=names,
         lat=lat,
         lon=lon,
         is_root=is_root,
-        height_m=table.numbers("height", LENGTH_UNITS, findings.fault, (0, 2000), datum=ABOVE_GROUND),
-        mast_m=table.numbers("mast", LENGTH_UNITS, findings.fault, (0, 1000)),
-        structure_m=table.numbers("structure", LENGTH_UNITS, findings.doubt, (0, 2000), datum=ABOVE_GROUND),
-        roof_m=table.numbers("roof", LENGTH_UNITS, findings.doubt, (0, 1200), datum=ABOVE_GROUND),
-        altitude_m=_read_altitudes(table, findings),
-        ground_m=table.numbers("ground", LENGTH_UNITS, findings.fault, ELEVATION_RANGE_M, datum=ABOVE_SEA),
+        height_m=table.numbers("height", LENGTH_UNITS, table.fault, (0, 2000), datum=ABOVE_GROUND),
+        mast_m=table.numbers("mast", LENGTH_UNITS, table.fault, (0, 1000)),
+        structure_m=table.numbers("structure", LENGTH_UNITS, table.doubt, (0, 2000), datum=ABOVE_GROUND),
+        roof_m=table.numbers("roof", LENGTH_UNITS, table.doubt, (0, 1200), datum=ABOVE_GROUND),
+        altitude_m=_read_altitudes(table),
+        ground_m=table.numbers("ground", LENGTH_UNITS, table.fault, ELEVATION_RANGE_M, datum=ABOVE_SEA),
         uplink_mbps=np.where(np.isnan(uplink), both, uplink),
         downlink_mbps=np.where(np.isnan(downlink), both, downlink),
         terms=terms,
     )
 
 
-def _all_names(table: Table) -> list[list[str]]:
-    """The ids, then what any other column calls the sites."""
-    return [list(map(as_text, source.cells)) for source in table.columns["id"].sources] if "id" in table.columns else []
-
-
-def _doubt_by_content(table: Table, schema: Schema, findings: Findings) -> None:
+def _doubt_by_content(table: Table, schema: Schema) -> None:
     """Whatever it is called, a column that is not read may show by its values that it bears on the plan."""
     for header, samples in table.unused.items():
         values = set(map(spelling, samples))
@@ -194,10 +188,10 @@ def _doubt_by_content(table: Table, schema: Schema, findings: Findings) -> None:
             key = "role"
         else:
             continue
-        doubt_unused(table, schema, header, key, findings)
+        doubt_unused(table, schema, header, key)
 
 
-def _without_drawings(table: Table, findings: Findings) -> Table:
+def _without_drawings(table: Table) -> Table:
     if table.shapes is None:
         return table
     shapes = table.shapes
@@ -208,44 +202,44 @@ def _without_drawings(table: Table, findings: Findings) -> Table:
     shapes[is_lone] = shapely.get_geometry(shapes[is_lone], 0)
     is_drawing = (kinds > shapely.GeometryType.POINT) & ~is_lone
     if is_drawing.any():
-        findings.doubt(
-            f"{table.name}: lines and areas are not sites, and were left out. "
+        table.doubt(
+            "lines and areas are not sites, and were left out. "
             "If the lines are the candidate links, name this file in input.allowed_links too",
             count=int(is_drawing.sum()),
         )
-    return table.take(np.flatnonzero(~is_drawing))
+    return table.take(~is_drawing)
 
 
-def _read_ids(table: Table, findings: Findings) -> list[str]:
+def _read_ids(table: Table) -> list[str]:
     ids = table.texts("id")
     first: dict[str, int] = {}
     for row, name in enumerate(ids):
         place = f"{table.row_word} {table.row_numbers[row]}"
         if not name:
             ids[row] = name = place.replace(" ", "-")
-            findings.doubt(f"{table.name}: sites without an id are named after their place. Add an id or name", place)
+            table.doubt("sites without an id are named after their place. Add an id or name", place)
         if len(name) > 500 or re.search("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", name):
-            findings.fault(f"{table.name}: an id must be one line of plain text. Retype it", f"{place}: {shown(name)}")
+            table.fault("an id must be one line of plain text. Retype it", f"{place}: {shown(name)}")
         if (earlier := first.setdefault(same_id(name), row)) != row:
-            findings.fault(
-                f"{table.name}: duplicate id. Give each site its own, or remove the copy",
+            table.fault(
+                "duplicate id. Give each site its own, or remove the copy",
                 f"{place}: {shown(name)} is also in {table.row_word} {table.row_numbers[earlier]}",
             )
     return ids
 
 
-def _read_altitudes(table: Table, findings: Findings) -> Floats:
+def _read_altitudes(table: Table) -> Floats:
     """A column, or else the points' own z unless that is zero throughout."""
-    altitude_m = table.numbers("altitude", LENGTH_UNITS, findings.fault, ELEVATION_RANGE_M, datum=ABOVE_SEA)
+    altitude_m = table.numbers("altitude", LENGTH_UNITS, table.fault, ELEVATION_RANGE_M, datum=ABOVE_SEA)
     if table.shapes is None:
         return altitude_m
     z_m = np.where(shapely.has_z(table.shapes), shapely.get_z(table.shapes), np.nan)
     if "altitude" in table.columns:
         for row in np.flatnonzero((np.abs(z_m - altitude_m) > 1) & (z_m != 0)):
-            message = f"{table.name}: the point's z and its altitude disagree, and the altitude counts. Correct one"
-            findings.doubt(message, f"{table.place(row)}: {z_m[row]:g} and {altitude_m[row]:g} m")
+            message = "the point's z and its altitude disagree, and the altitude counts. Correct one"
+            table.doubt(message, f"{table.place(row)}: {z_m[row]:g} and {altitude_m[row]:g} m")
         return altitude_m
     for row in np.flatnonzero(np.abs(z_m) > ELEVATION_RANGE_M[1]):
-        findings.fault(f"{table.name}: the point's z is no altitude in metres. Correct it", table.place(row))
+        table.fault("the point's z is no altitude in metres. Correct it", table.place(row))
         z_m[row] = np.nan
     return z_m if np.nan_to_num(z_m).any() else altitude_m

@@ -1,12 +1,13 @@
 """The site columns that only a catalogue has a use for: prices, and the share that must survive a failure."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from fdflow.core.arrays import Floats
-from fdflow.scenario.findings import Findings, shown
+from fdflow.scenario.findings import shown
 from fdflow.scenario.reading.cells import NO, Cell, trim
 from fdflow.scenario.reading.schema import Schema
 from fdflow.scenario.reading.table import Column, Table, listed
@@ -40,49 +41,49 @@ def with_terms(schema: Schema) -> Schema:
     return replace(schema, columns=columns, compose=compose, telltales=telltales)
 
 
-def doubt_terms(table: Table, schema: Schema, findings: Findings) -> None:
+def doubt_terms(table: Table, schema: Schema) -> None:
     """For the paper's model, which reads none of them."""
     wider = with_terms(schema)
     for header, samples in table.unused.items():
         if samples and (match := wider.match(header)) and match.key in COLUMNS:
-            findings.doubt(
-                f"{table.name}: column {shown(header)} is not used without a catalogue of radios. Call it "
+            table.doubt(
+                f"column {shown(header)} is not used without a catalogue of radios. Call it "
                 f'"unused" under [{schema.setting}], or {ADD_A_CATALOGUE}'
             )
 
 
-def read_terms(table: Table, currency: str, findings: Findings) -> dict[str, Floats]:
+def read_terms(table: Table, currency: str) -> dict[str, Floats]:
     """The fields of `Sites` for which the table has a column."""
-    _check_currencies(table, currency, findings)
+    _check_currencies(table, currency)
     plain = {key: _plain(key, column) for key, column in table.columns.items() if key in COLUMNS}
     table = replace(table, columns={**table.columns, **plain})
     terms = {}
     for key, blank in (("fibre_cost", np.inf), ("site_cost", 0.0)):
         if key in plain:
-            terms[key] = np.nan_to_num(table.numbers(key, {}, findings.fault, (0, _MOST_PRICE)), nan=blank)
-            _doubt_thousands(table, plain[key], terms[key], findings)
+            terms[key] = np.nan_to_num(table.numbers(key, {}, table.fault, (0, _MOST_PRICE)), nan=blank)
+            _doubt_thousands(table, plain[key], terms[key])
     if "survive_share" in plain:
-        terms["survive_share"] = table.numbers("survive_share", {"pct": 0.01}, findings.fault, (0, 1))
-        _doubt_percent(table, plain["survive_share"], terms["survive_share"], findings)
+        terms["survive_share"] = table.numbers("survive_share", {"pct": 0.01}, table.fault, (0, 1))
+        _doubt_percent(table, plain["survive_share"], terms["survive_share"])
     return terms
 
 
-def _doubt_thousands(table: Table, column: Column, prices: Floats, findings: Findings) -> None:
+def _doubt_thousands(table: Table, column: Column, prices: Floats) -> None:
     """No price has three decimals, whatever mark the rest of its file uses for them."""
-    name = f"{table.name}: {shown(column.header)}"
+    header = shown(column.header)
     if _MULTIPLE.search(column.header):
-        findings.doubt(f"{name} was read as it stands, not as thousands or millions. Give it in the radios' unit")
+        table.doubt(f"{header} was read as it stands, not as thousands or millions. Give it in the radios' unit")
     for row, cell in enumerate(column.cells):
         if isinstance(cell, str) and _THREE_PLACES.fullmatch(cell) and 0 < prices[row] < 1000:
-            message = f"{name} was read with three decimals. If the mark parts thousands, remove it"
-            findings.doubt(message, table.with_value(row, cell))
+            message = f"{header} was read with three decimals. If the mark parts thousands, remove it"
+            table.doubt(message, table.with_value(row, cell))
 
 
-def _doubt_percent(table: Table, column: Column, shares: Floats, findings: Findings) -> None:
+def _doubt_percent(table: Table, column: Column, shares: Floats) -> None:
     """A workbook stores a cell that it shows as 50 % as 0.5."""
     if column.unit and 0 < np.nan_to_num(shares).max(initial=0) <= 0.01:
-        findings.doubt(
-            f"{table.name}: {shown(column.header)} was read in per cent, so no share is above 1 %. If they are "
+        table.doubt(
+            f"{shown(column.header)} was read in per cent, so no share is above 1 %. If they are "
             "fractions, name the column survive_share"
         )
 
@@ -106,13 +107,25 @@ def _plain(key: str, column: Column) -> Column:
     )
 
 
-def _check_currencies(table: Table, currency: str, findings: Findings) -> None:
+def _check_currencies(table: Table, currency: str) -> None:
     """Nothing is converted, so all the signs and codes must be able to mean one currency."""
     columns = [table.columns[key] for key in ("fibre_cost", "site_cost") if key in table.columns]
     texts = {text for column in columns for text in (column.header, *column.cells)}
-    named = sorted({mark.upper() for text in [*texts, currency] for mark in _CURRENCY.findall(str(text)[:200])})
-    if named and not set.intersection(*(set(_SIGNS.get(mark, mark).split()) for mark in named)):
-        findings.fault(
-            f"{table.name}: its prices{' and cost.currency' * bool(currency)} name several currencies, "
-            f"{listed(named)}. Give all prices in one"
-        )
+    in_file = _currency_marks(texts)
+    named = sorted(in_file | _currency_marks([currency]))
+    if _possible_codes(named):
+        return
+    table.fault(
+        f"its prices{' and cost.currency' * bool(currency)} name several currencies, "
+        f"{listed(named)}. Give all prices in one"
+    )
+    if in_file and (codes := _possible_codes(in_file)):
+        table.findings.other_currency = min(codes if len(codes) == 1 else in_file)
+
+
+def _currency_marks(cells: Iterable[Cell]) -> set[str]:
+    return {mark.upper() for cell in cells for mark in _CURRENCY.findall(str(cell)[:200])}
+
+
+def _possible_codes(marks: Iterable[str]) -> set[str]:
+    return _CODES.intersection(*(_SIGNS.get(mark, mark).split() for mark in marks))

@@ -76,13 +76,13 @@ def read_buildings(file: InputFile, scenario: Settings, area: Area | None, findi
     if column := settings.building_height_column:
         schema = replace(schema, columns={**schema.columns, "height": column.replace(",", " ")}, compose=None)
     table = read_table(file, schema, findings)
-    explain_columns(table, schema, findings)
+    explain_columns(table, schema)
     if column and "height" not in table.columns:
         raise InputError(
             f"input.building_height_column: {file.name} has no {shown(column)}, only {listed(table.unused)}"
         )
-    table = _standing(table, scenario, findings)
-    polygons, rows = _readable_polygons(table, findings)
+    table = _standing(table, scenario)
+    polygons, rows = _readable_polygons(table)
     corners = shapely.bounds(polygons)[:, :2]
     crs = crs_of(table.name, table.crs, settings.crs, corners)
     if area is None:
@@ -95,32 +95,24 @@ def read_buildings(file: InputFile, scenario: Settings, area: Area | None, findi
     if not is_near.any():
         raise area.off_the_map(table.name, crs, *np.median(corners, axis=0))
     for row in rows[is_near & ((box[:, 2:] - box[:, :2]).max(axis=1) > HUGE_M)]:
-        findings.doubt(
-            f"{table.name}: buildings over {HUGE_M:,.0f} m across. Look for a wrong vertex", table.place(row)
-        )
-    polygons, rows = _repaired(table, polygons[is_near], rows[is_near], findings)
+        table.doubt(f"buildings over {HUGE_M:,.0f} m across. Look for a wrong vertex", table.place(row))
+    polygons, rows = _repaired(table, polygons[is_near], rows[is_near])
     kept, owners = np.unique(rows, return_inverse=True)
-    if (
-        is_in_feet(crs)
-        and not settings.obstacle_unit
-        and "height" in table.columns
-        and not table.columns["height"].unit
-    ):
-        findings.doubt(
-            f"{table.name}: its CRS is in feet, but bare heights were read as metres. Set input.obstacle_unit"
-        )
-    columns = _read_heights(table.take(kept), settings, findings)
-    findings.fact(f"{table.name}: {len(kept):,} of {len(table):,} features are buildings near the sites, in {crs.name}")
+    has_bare_heights = "height" in table.columns and not table.columns["height"].unit
+    if has_bare_heights and is_in_feet(crs) and not settings.obstacle_unit:
+        table.doubt("its CRS is in feet, but bare heights were read as metres. Set input.obstacle_unit")
+    columns = _read_heights(table.take(kept), settings)
+    table.fact(f"{len(kept):,} of {len(table):,} features are buildings near the sites, in {crs.name}")
     return Footprints(table.name, polygons, *(column[owners] for column in columns))
 
 
-def _standing(table: Table, settings: Settings, findings: Findings) -> Table:
-    is_kept = rows_to_keep(table, settings.values.status, STANDING, findings, is_cautious=True)
-    is_underground = table.parse("underground", parse_switch, findings.doubt) == 1
+def _standing(table: Table, settings: Settings) -> Table:
+    is_kept = rows_to_keep(table, settings.values.status, STANDING, is_cautious=True)
+    is_underground = table.parse("underground", parse_switch, table.doubt) == 1
     if is_underground.any():
-        findings.fact(f"{table.name}: {is_underground.sum():,} features are underground, and no obstacle")
+        table.fact(f"{is_underground.sum():,} features are underground, and no obstacle")
     is_kept &= ~is_underground
-    return table if is_kept.all() else table.take(np.flatnonzero(is_kept))
+    return table if is_kept.all() else table.take(is_kept)
 
 
 def _polygons_in(shapes: Shapes) -> tuple[Shapes, Ints]:
@@ -133,44 +125,44 @@ def _polygons_in(shapes: Shapes) -> tuple[Shapes, Ints]:
     return shapes[is_area], owners[is_area]
 
 
-def _readable_polygons(table: Table, findings: Findings) -> tuple[Shapes, Ints]:
+def _readable_polygons(table: Table) -> tuple[Shapes, Ints]:
     polygons, rows = _polygons_in(np.array([], object) if table.shapes is None else shapely.force_2d(table.shapes))
     is_finite = np.isfinite(shapely.length(polygons))
     if not is_finite.any():
         raise InputError(f"{table.name}: it has no polygons. Export the building footprints, or remove input.buildings")
     for row in np.setdiff1d(np.arange(len(table)), np.setdiff1d(rows, rows[~is_finite])):
-        findings.doubt(f"{table.name}: no readable polygon, so no obstacle. Redraw any that matter", table.place(row))
+        table.doubt("no readable polygon, so no obstacle. Redraw any that matter", table.place(row))
     return polygons[is_finite], rows[is_finite]
 
 
-def _repaired(table: Table, polygons: Shapes, rows: Ints, findings: Findings) -> tuple[Shapes, Ints]:
+def _repaired(table: Table, polygons: Shapes, rows: Ints) -> tuple[Shapes, Ints]:
     """A crossed outline keeps all that it encloses. Nothing is lost, so that is no cause for a warning."""
     invalid = np.flatnonzero(~shapely.is_valid(polygons))
     if not len(invalid):
         return polygons, rows
     polygons[invalid] = shapely.make_valid(polygons[invalid], method="structure", keep_collapsed=False)
-    findings.fact(f"{table.name}: {len(invalid):,} invalid polygons were repaired")
+    table.fact(f"{len(invalid):,} invalid polygons were repaired")
     parts, owners = _polygons_in(polygons)
     if not len(parts):
         raise InputError(f"{table.name}: no polygon near the sites has an area. Export the footprints again")
     for row in np.setdiff1d(rows, rows[owners]):
-        findings.doubt(f"{table.name}: a polygon without area is no obstacle. Redraw any that matter", table.place(row))
+        table.doubt("a polygon without area is no obstacle. Redraw any that matter", table.place(row))
     return parts, rows[owners]
 
 
-def _read_heights(table: Table, settings: InputSettings, findings: Findings) -> tuple[NDArray[Any], ...]:
+def _read_heights(table: Table, settings: InputSettings) -> tuple[NDArray[Any], ...]:
     """The last four fields of `Footprints`. Few users can correct a city's data, so a bad value counts as missing."""
     unit = settings.obstacle_unit or "m"
-    height_m = table.numbers("height", LENGTH_UNITS, findings.doubt, (0, 1200), unit=unit)
-    ground_m = table.numbers("ground", LENGTH_UNITS, findings.doubt, ELEVATION_RANGE_M, unit=unit)
-    top_m = table.numbers("top", LENGTH_UNITS, findings.doubt, ELEVATION_RANGE_M, unit=unit)
-    storeys = table.numbers("storeys", {}, findings.doubt, (0, 250))
-    _compare_heights(table, height_m, top_m - ground_m, storeys, findings)
+    height_m = table.numbers("height", LENGTH_UNITS, table.doubt, (0, 1200), unit=unit)
+    ground_m = table.numbers("ground", LENGTH_UNITS, table.doubt, ELEVATION_RANGE_M, unit=unit)
+    top_m = table.numbers("top", LENGTH_UNITS, table.doubt, ELEVATION_RANGE_M, unit=unit)
+    storeys = table.numbers("storeys", {}, table.doubt, (0, 250))
+    _compare_heights(table, height_m, top_m - ground_m, storeys)
     top_m[height_m > 0] = np.nan
     unknown = np.flatnonzero(~(height_m > 0) & np.isnan(top_m))
     height_m[unknown] = storeys[unknown] * settings.storey_m
     if by_storeys := int((height_m[unknown] > 0).sum()):
-        findings.fact(f"{table.name}: {by_storeys:,} heights come from storeys, at {settings.storey_m:g} m each")
+        table.fact(f"{by_storeys:,} heights come from storeys, at {settings.storey_m:g} m each")
     is_guessed = np.isin(np.arange(len(table)), unknown)  # the height of a storey is a guess too
     unknown = unknown[~(height_m[unknown] > 0)]
     if not len(unknown):
@@ -183,20 +175,20 @@ def _read_heights(table: Table, settings: InputSettings, findings: Findings) -> 
         )
     height_m[unknown] = assumed_m = settings.building_height_m or float(np.median(height_m[height_m > 0]))
     for row in unknown:
-        findings.doubt(
-            f"{table.name}: buildings without heights were given {assumed_m:.1f} m. "
+        table.doubt(
+            f"buildings without heights were given {assumed_m:.1f} m. "
             "Add height_m or storeys, or choose input.building_height_m",
             table.place(row),
         )
     return height_m, ground_m, top_m, is_guessed
 
 
-def _compare_heights(table: Table, height_m: Floats, by_top_m: Floats, storeys: Floats, findings: Findings) -> None:
+def _compare_heights(table: Table, height_m: Floats, by_top_m: Floats, storeys: Floats) -> None:
     """A hall or a church has few storeys for its height, so only what a wrong unit or datum would give is doubted."""
     is_odd = (storeys > 0) & ((height_m < 1.8 * storeys) | (height_m > 7 * storeys + 6))
     for row in np.flatnonzero(is_odd & (height_m > 0)):
-        message = f"{table.name}: the height and the storeys disagree, and the height counts. Check both and the unit"
-        findings.doubt(message, f"{table.place(row)}: {height_m[row]:.1f} m and {storeys[row]:g}")
+        message = "the height and the storeys disagree, and the height counts. Check both and the unit"
+        table.doubt(message, f"{table.place(row)}: {height_m[row]:.1f} m and {storeys[row]:g}")
     for row in np.flatnonzero((np.abs(height_m - by_top_m) > 3) & (height_m > 0)):
-        message = f"{table.name}: the height and the top less the ground disagree, and the height counts. Check both"
-        findings.doubt(message, f"{table.place(row)}: {height_m[row]:.1f} and {by_top_m[row]:.1f} m")
+        message = "the height and the top less the ground disagree, and the height counts. Check both"
+        table.doubt(message, f"{table.place(row)}: {height_m[row]:.1f} and {by_top_m[row]:.1f} m")
