@@ -131,6 +131,12 @@ def write_scenario(
             values["links.max_length_m"] = reach_m
         if "rules.survive" not in overrides and settings.rules.survive and sites.may_be_root.sum() == 1:
             values["rules.survive"] = "link"  # nothing survives the loss of the only root
+    if theirs := findings.other_currency:
+        raise InputError(
+            f"{files['input.sites']}: its prices are in {theirs}, but those of the radios are in "
+            f"{settings.cost.currency}, and nothing is converted. Add --set cost.currency={theirs} and then correct "
+            f"the radios' prices in {path}, or give the sites' prices in {settings.cost.currency}"
+        )
     try:
         content = render_scenario(values, findings.readings).encode()
         with path.open("xb") as file:

@@ -47,6 +47,28 @@ def test_a_town_with_one_root_is_asked_to_survive_links_alone_and_every_comment_
     findings.raise_faults()
 
 
+@pytest.mark.parametrize(
+    ("header", "price", "stated", "theirs"),
+    [
+        ("Fibre cost (EUR)", "4000", (), "EUR"),
+        ("site_cost", "£50", (), "GBP"),
+        ("fibre_cost", "¥4000", (), "¥"),
+        ("Fibre cost (EUR)", "4000", ("--set", "cost.currency=CHF"), "EUR"),
+    ],
+)
+def test_init_stops_at_prices_in_another_currency_and_its_remedy_works(capsys, header, price, stated, theirs):
+    sites = sites_with(header, "", price, "")
+    Path("sites.csv").write_text(sites)
+    assert main(["init", "sites.csv", "--preset", "operator", *stated]) == 2
+    assert f"Add --set cost.currency={theirs} " in capsys.readouterr().err
+    assert not Path("scenario.toml").exists()
+    assert init(sites, "--set", f"cost.currency={theirs}").settings.cost.currency == theirs
+
+
+def test_init_keeps_dollars_beside_a_dollar_sign():
+    assert init(sites_with("fibre_cost", "", "$4000", "")).settings.cost.currency == "USD"
+
+
 def test_check_sums_up_the_catalogue(project, capsys):
     sites = sites_with("fibre_cost,site_cost,demand_mbps", ",,", "4000,,", ",50,0")
     assert main(["check", str(project.write(**TWO_RADIOS, sites=sites, cost__currency="EUR"))]) == 0
