@@ -7,7 +7,8 @@ from typing import Literal, cast
 import xarray as xr
 
 from fdflow.core.errors import InputError
-from fdflow.core.plans import Sited, VerifiedPlan
+from fdflow.core.networks import BaseNetwork
+from fdflow.core.plans import VerifiedPlan
 from fdflow.core.violations import Violation
 from fdflow.engine.options import PlanOptions, check_options
 from fdflow.models.choice import load_problem, model_of_network, problem_from_dataset, read_plan_file
@@ -61,7 +62,7 @@ def verify(source: Plan | EquipmentPlan | ProblemSource, plan_file: str | Path |
     if isinstance(source, VerifiedPlan):
         if plan_file is None:
             return model_of_network(source.network).find_violations(source)
-        network: Sited = source.network
+        network: BaseNetwork = source.network
     elif plan_file is not None:
         network = _as_problem(source)
     elif isinstance(source, str | Path):

@@ -4,15 +4,16 @@ import json
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, Protocol
+from typing import Any, Literal
 
 import xarray as xr
 
-from fdflow.core.arrays import Bools, Floats
+from fdflow.core.arrays import copy_arrays
 from fdflow.core.discards import discard
 from fdflow.core.errors import FdflowError
+from fdflow.core.networks import BaseNetwork
 from fdflow.core.violations import RELATIVE_SLACK, Violation
 
 OPTIMAL_GAP = 1e-3
@@ -38,25 +39,10 @@ class Unserved:
     remedy: str
 
 
-class Sited(Protocol):
-    """What the networks of all models have in common."""
-
-    @property
-    def site_ids(self) -> tuple[str, ...]: ...
-    @property
-    def n_sites(self) -> int: ...
-    @property
-    def has_demand(self) -> Bools: ...
-    @property
-    def uplink_mbps(self) -> Floats: ...
-    @property
-    def downlink_mbps(self) -> Floats: ...
-
-
 class VerifiedPlan(ABC):
     """What the plans of both models have in common."""
 
-    network: Sited
+    network: BaseNetwork
     lower_bound: float | None
     reasons: Mapping[str, Unserved]
 
@@ -98,6 +84,11 @@ class VerifiedPlan(ABC):
             return "partial"
         return "optimal" if self.gap is not None and self.gap <= OPTIMAL_GAP else "feasible"
 
+    def _keep_copies(self, **tables: object) -> None:
+        """Replaces its network, its reasons and these fields with copies, so that nothing can change a plan."""
+        copies = {name: _read_only(table) for name, table in tables.items()}
+        vars(self).update(copies, network=self.network.copy(writable=False), reasons=dict(self.reasons))
+
     def _refuse(self, violations: list[Violation]) -> None:
         """Raises if there are any, or if the bound is false."""
         faults = [str(violation) for violation in violations]
@@ -113,6 +104,13 @@ class VerifiedPlan(ABC):
         reasons = {site: vars(reason) for site, reason in self.reasons.items()}
         document = {**self._claims(), "unserved": self.unserved, **sites, "reasons": reasons, "links": links}
         return json.dumps(document, indent=1, allow_nan=False) + "\n"
+
+
+def _read_only(table: Any) -> Any:
+    """A copy of a dataclass of arrays, and of any within it."""
+    values = {spec.name: getattr(table, spec.name) for spec in fields(table)}
+    inner = {name: _read_only(value) for name, value in values.items() if is_dataclass(value)}
+    return replace(table, **copy_arrays(values, writable=False), **inner)
 
 
 PINNED_CONFLICT = "No plan keeps all pinned links on the air within the power limits and rules. Unpin some of them."

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any, Generic, Protocol, Self
+from typing import Any, Generic, Protocol
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,7 @@ import xarray as xr
 from fdflow.core.arrays import Ints
 from fdflow.core.discards import count_as_own
 from fdflow.core.errors import FdflowError, InputError
-from fdflow.core.plans import Sited
+from fdflow.core.networks import BaseNetwork
 from fdflow.engine.job import DISCARDED
 from fdflow.engine.options import PlanOptions
 from fdflow.engine.rounds import Round, StateT, Summary, WaveT, round_name
@@ -28,12 +28,12 @@ log = logging.getLogger(__name__)
 EXPOSURE = "exposure"
 
 
-class WholeCity(Sited, Protocol):
+class WholeCity(Protocol):
     @property
     def has_far_field(self) -> bool: ...
     @property
     def near_field_m(self) -> float | None: ...
-    def with_every_pair(self, scenario: Scenario) -> Self: ...
+    def with_every_pair(self, scenario: Scenario) -> BaseNetwork: ...
 
 
 def near_name(block: int) -> str:

@@ -9,9 +9,10 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from fdflow.core.arrays import Bools
+from fdflow.core.arrays import Bools, Ints
 from fdflow.core.buckets import filesystem_of
 from fdflow.core.errors import InputError
+from fdflow.core.networks import BaseNetwork
 from fdflow.core.plans import OPTIMAL_GAP
 from fdflow.core.violations import RELATIVE_SLACK, Violation
 from fdflow.formats.faults import refuse
@@ -87,6 +88,13 @@ class StatedPlan(ABC):
             yield Violation("status", "plan", f"is called {claims.status} with {counts}")
         if claims.status == "optimal" and (claims.lower_bound or 0) < true_cost * (1 - OPTIMAL_GAP) - slack:
             yield Violation("status", "plan", "is called optimal, but its lower bound does not prove that")
+
+
+def listed_links(network: BaseNetwork, rows: Sequence[LinkRow]) -> tuple[Ints, Ints, list[Violation]]:
+    """What `find_by_ids` gives for the rows, and those of them that are no link."""
+    links, ends = network.find_by_ids((row.sender for row in rows), (row.receiver for row in rows))
+    unknown = (row for row, link in zip(rows, links, strict=True) if link < 0)
+    return links, ends, [Violation("links", row.name, "is no candidate link") for row in unknown]
 
 
 def listed_sites(site_ids: Sequence[str], listed: Sequence[str], key: str) -> tuple[Bools, list[Violation]]:

@@ -1,21 +1,19 @@
 """Checking a problem file's variables and attributes against their declarations."""
 
+import difflib
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fdflow.core.fields import MAX_STEP_BIT_PER_HZ, Kind, Scalar
-from fdflow.core.rules import RULES
-from fdflow.formats.zarr_reader import Variable
+from fdflow.formats.zarr_reader import Group, Variable
 
 MAX_MAGNITUDE = 1e12
-RULE_ATTRIBUTES = {rule.key: Scalar(rule.kind, rule.key, optional=True) for rule in RULES.values()}
-
-
+DTYPES: dict[Kind, type] = {"text": object, "flag": bool, "index": np.int64}  # any other kind is float
 _EXPECTED: dict[Kind, str] = {
     "flag": "true or false",
     "index": "a whole number from 0",
@@ -27,6 +25,15 @@ _EXPECTED: dict[Kind, str] = {
     "count": "a whole number from 0, or inf",
     "efficiency": f"a number from 0 to {MAX_STEP_BIT_PER_HZ}, in bit/s/Hz and not in Mbit/s",
 }
+
+
+def misspelt(group: Group, variables: Collection[str], attributes: Collection[str]) -> Iterator[str]:
+    """Other names are the user's own, but a near miss of an absent one would drop a rule in silence."""
+    names = {*group.variables, *group.other_names}
+    for label, given, known in (("", names, set(variables)), ("attribute ", set(group.attrs), set(attributes))):
+        for name in sorted(given - known):
+            for near in difflib.get_close_matches(name.lower(), known - given, n=1, cutoff=0.87):
+                yield f"{label}{name}: is not known. Did you mean {near}?"
 
 
 def attribute_faults(attrs: Mapping[str, Any], known: Mapping[str, Scalar]) -> Iterator[str]:
@@ -48,14 +55,15 @@ def agreed_sizes(variables: Iterable[Variable]) -> dict[str, int]:
     return sizes | ({"source": sizes["link"]} if "link" in sizes else {})
 
 
-def shape_fault(variable: Variable, dims: tuple[str, ...], sizes: Mapping[str, int]) -> str | None:
+def variable_fault(variable: Variable, dims: tuple[str, ...], kind: Kind, sizes: Mapping[str, int]) -> str | None:
+    """What is wrong with its shape, or else with its values."""
     shorter = dims[:-1] if dims[1:] and dims[-1] == "subchannel" else dims
     if sorted(variable.dims) not in (sorted(dims), sorted(shorter)):
         return f"has dimensions ({', '.join(variable.dims)}). Give it ({', '.join(dims)})."
     for dim, size in zip(variable.dims, variable.values.shape, strict=True):
         if size != sizes[dim]:
             return f"has length {size} along {dim}. Give it {sizes[dim]}, one for each {dim.replace('source', 'link')}."
-    return None
+    return _value_fault(variable, kind)
 
 
 def _fits(values: NDArray[Any], kind: Kind) -> NDArray[np.bool_]:
@@ -81,7 +89,7 @@ def _fits(values: NDArray[Any], kind: Kind) -> NDArray[np.bool_]:
     return np.asarray(fits)
 
 
-def value_fault(variable: Variable, kind: Kind) -> str | None:
+def _value_fault(variable: Variable, kind: Kind) -> str | None:
     values = variable.values
     if kind == "text":
         return None if values.dtype.kind in "OUSTiu" else f"holds {values.dtype} values. Give each site a text id."
@@ -98,7 +106,3 @@ def value_fault(variable: Variable, kind: Kind) -> str | None:
 
 def and_more(count: int) -> str:
     return f" (and wrong in {count - 1:,} more places)" if count > 1 else ""
-
-
-def site_ids(values: NDArray[Any]) -> tuple[str, ...]:
-    return tuple(site.decode(errors="replace") if isinstance(site, bytes) else str(site) for site in values.tolist())

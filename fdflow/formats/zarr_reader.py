@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numcodecs
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from fdflow.core.buckets import filesystem_of
@@ -53,6 +54,13 @@ class _Files(NamedTuple):
 
 class _UnsoundError(Exception):
     """What is wrong with one array."""
+
+
+def group_of(dataset: xr.Dataset, wanted: Collection[str]) -> Group:
+    """What `read_group` would give for a file of this dataset."""
+    arrays = {str(name): array for name, array in dataset.variables.items()}
+    kept = {name: Variable(tuple(map(str, one.dims)), one.values) for name, one in arrays.items() if name in wanted}
+    return Group(kept, dict(dataset.attrs), [name for name in arrays if name not in wanted])
 
 
 def read_group(path: str | Path, wanted: Collection[str]) -> Group:

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from fdflow.core.plans import Sited
+from fdflow.core.networks import BaseNetwork
 from fdflow.engine.model import AnyCityModel
 from fdflow.engine.record import Record
 from fdflow.formats.plan_document import StatedPlan
@@ -33,7 +33,7 @@ def model_of(scenario: Scenario) -> AnyModel:
     return _PAPER if scenario.catalogue is None else _EQUIPMENT
 
 
-def model_of_network(network: Sited) -> AnyModel:
+def model_of_network(network: BaseNetwork) -> AnyModel:
     return _EQUIPMENT if isinstance(network, EquipmentNetwork) else _PAPER
 
 
@@ -61,5 +61,5 @@ def problem_from_dataset(stated: xr.Dataset) -> Problem | EquipmentNetwork:
     return read(stated)
 
 
-def read_plan_file(path: str | Path, network: Sited) -> StatedPlan:
+def read_plan_file(path: str | Path, network: BaseNetwork) -> StatedPlan:
     return model_of_network(network).read_plan_file(str(path), network)

@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from fdflow.core.errors import InputError
-from fdflow.core.plans import Sited, VerifiedPlan
+from fdflow.core.networks import BaseNetwork
+from fdflow.core.plans import VerifiedPlan
 from fdflow.core.violations import Violation
 from fdflow.engine.model import AnyCityModel
 from fdflow.engine.options import PlanOptions
@@ -23,11 +24,11 @@ from fdflow.store.run_store import RunStore
 
 BOUGHT = "bought_"  # starts the name of a study's count of one product
 
-NetworkT = TypeVar("NetworkT", bound=Sited)
+NetworkT = TypeVar("NetworkT", bound=BaseNetwork)
 PlanT = TypeVar("PlanT", bound=VerifiedPlan)
 
 
-class Appetite(NamedTuple):
+class NeedsPerSite(NamedTuple):
     """What planning takes for each site, from the runs in docs/benchmarks.md. Times are of one core."""
 
     search_s: float
@@ -76,7 +77,7 @@ class Model(ABC, Generic[NetworkT, PlanT]):
         """Why a link is or is not possible: in words, and as a PNG of its path."""
 
     @abstractmethod
-    def appetite(self, scenario: Scenario, has_near_field: bool) -> Appetite: ...
+    def needs_per_site(self, scenario: Scenario, has_near_field: bool) -> NeedsPerSite: ...
 
     # A run
 

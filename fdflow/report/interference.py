@@ -11,10 +11,7 @@ from fdflow.radio.multipath import Aimed, listed_couplings, own_reflections, rou
 
 MOST_SHOWN = 3  # of a link's interferers, and of its own reflections
 
-
 Rows = slice | Ints
-
-
 DrawnPath = dict[str, Any]
 """It runs `from` a site `to` a site, and `via` has the bounces between them."""
 

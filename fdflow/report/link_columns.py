@@ -9,8 +9,6 @@ from fdflow.core.arrays import Floats, Ints
 from fdflow.scenario.model import Sites
 
 _REFRACTED_EARTH_RADIUS_M = 8_500_000.0
-
-
 _WIDEST_MARGIN_DB = 100.0
 
 

@@ -1,5 +1,6 @@
 """The columns that every table of sites has: positions, hops and remarks."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import networkx as nx
@@ -14,19 +15,24 @@ from fdflow.engine.record import Record
 from fdflow.scenario.model import Sites
 
 
-def place_columns(record: Record, roles: NDArray[np.str_], served: Bools) -> dict[str, Any]:
+def site_frame(record: Record, roles: NDArray[np.str_], served: Bools, own: Mapping[str, Any]) -> pd.DataFrame:
+    """A model's `own` columns, after those on each site's place and demand, and before the remarks."""
     sites, network = record.scenario.sites, record.plan.network
-    return {
+    reasons = [record.plan.reasons.get(site) for site in sites.ids]
+    columns = {
         "id": np.array(sites.ids, dtype=object),
         "role": roles,
         "served": served,
-        "lat": sites.lat,
-        "lon": sites.lon,
-        "ground_m": sites.ground_m,
-        "height_m": sites.height_m,
+        **{name: getattr(sites, name) for name in ("lat", "lon", "ground_m", "height_m")},
         "uplink_mbps": network.uplink_mbps,
         "downlink_mbps": network.downlink_mbps,
+        **own,
+        "cluster": pd.Series(np.where(record.site_cluster >= 0, record.site_cluster, np.nan), dtype="Int64"),
+        "reason": [reason.reason if reason else "" for reason in reasons],
+        "remedy": [reason.remedy if reason else "" for reason in reasons],
+        "height_guessed": np.isin(np.arange(len(sites.ids)), record.scenario.guesses.sites),
     }
+    return pd.DataFrame(columns | _moves(sites))
 
 
 def hop_columns(
@@ -35,18 +41,6 @@ def hop_columns(
     return {
         "uplink_hops": pd.Series(_hops(is_root, senders, receivers, uplink_mbps), dtype="Int64"),
         "downlink_hops": pd.Series(_hops(is_root, receivers, senders, downlink_mbps), dtype="Int64"),
-    }
-
-
-def remark_columns(record: Record) -> dict[str, Any]:
-    sites = record.scenario.sites
-    reasons = [record.plan.reasons.get(site) for site in sites.ids]
-    return {
-        "cluster": pd.Series(np.where(record.site_cluster >= 0, record.site_cluster, np.nan), dtype="Int64"),
-        "reason": [reason.reason if reason else "" for reason in reasons],
-        "remedy": [reason.remedy if reason else "" for reason in reasons],
-        "height_guessed": np.isin(np.arange(len(sites.ids)), record.scenario.guesses.sites),
-        **_moves(sites),
     }
 
 

@@ -2,15 +2,17 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic
 
 import pandas as pd
 
 from fdflow.core.arrays import Ints
-from fdflow.engine.record import Record
+from fdflow.core.plans import VerifiedPlan
+from fdflow.engine.record import PlanT, RecordOf
 from fdflow.report.digest import Digest
 from fdflow.report.drawing import Drawing
 from fdflow.report.failure import FailureImpact
+from fdflow.report.interference import Interferers
 
 _DECIMALS = {"lat": 7, "lon": 7, "availability_percent": 7, "protected_share": 6} | dict.fromkeys(
     ("centre_mhz", "paired_centre_mhz", "offset_mhz", "channel_mhz", "hardware_outage_min"), 4
@@ -18,15 +20,17 @@ _DECIMALS = {"lat": 7, "lon": 7, "availability_percent": 7, "protected_share": 6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Tables(ABC):
+class TablesOf(ABC, Generic[PlanT]):
     page_package: ClassVar[str]  # whose folder `page` has the model's part of the report: model.html and model.js
 
-    record: Record
+    record: RecordOf[PlanT]
     digest: Digest
     links: pd.DataFrame
+    directions: pd.DataFrame  # one row for each direction of each link, for installers
     sites: pd.DataFrame
     materials: pd.DataFrame
     failures: FailureImpact
+    interferers: Interferers  # of each row of `directions`
     senders: Ints  # for each row of `links`, a row of `sites`
     receivers: Ints
 
@@ -35,17 +39,15 @@ class Tables(ABC):
         """The rows of `links` that stand for what is bought, and what fails, as one."""
         return self.links
 
-    @property
-    @abstractmethod
-    def directions(self) -> pd.DataFrame:
-        """One row for each direction of each link, for installers."""
-
     @abstractmethod
     def draw(self) -> Drawing: ...
 
     @abstractmethod
     def page_data(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """What only this model's report has: for its template, and for its script."""
+
+
+Tables = TablesOf[VerifiedPlan]
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:

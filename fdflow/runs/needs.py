@@ -55,17 +55,17 @@ def likely_process_gb(scenario: Scenario) -> float:
     n_sites, (n_pairs, is_near) = len(scenario.sites.ids), _count_pairs(scenario)
     reflections_gb = PARAMS.reflections_gb_per_site * n_sites * _traces_reflections(scenario)
     merge_gb = (PARAMS.near_merge_bytes_per_pair if is_near else PARAMS.merge_bytes_per_pair) * n_pairs / 1e9
-    site_gb = model_of(scenario).appetite(scenario, is_near).tables_gb
+    site_gb = model_of(scenario).needs_per_site(scenario, is_near).tables_gb
     tables_gb = PARAMS.libraries_gb + site_gb * n_sites
     return tables_gb + least_process_gb(scenario) + reflections_gb + merge_gb
 
 
 def likely_seconds(scenario: Scenario, workers: int) -> float:
     n_sites, (n_pairs, is_near) = len(scenario.sites.ids), _count_pairs(scenario)
-    appetite = model_of(scenario).appetite(scenario, is_near)
-    per_worker = appetite.sites_per_busy_worker if is_near else PARAMS.sites_per_busy_worker
-    serial_s = appetite.serial_s * n_sites + (0 if is_near else PARAMS.serial_s_per_pair * n_pairs)
-    site_s = appetite.search_s + PARAMS.reflections_s_per_site * _traces_reflections(scenario)
+    per_site = model_of(scenario).needs_per_site(scenario, is_near)
+    per_worker = per_site.sites_per_busy_worker if is_near else PARAMS.sites_per_busy_worker
+    serial_s = per_site.serial_s * n_sites + (0 if is_near else PARAMS.serial_s_per_pair * n_pairs)
+    site_s = per_site.search_s + PARAMS.reflections_s_per_site * _traces_reflections(scenario)
     parallel_s = site_s * n_sites + PARAMS.trace_s_per_pair * n_pairs
     return PARAMS.start_s + serial_s + parallel_s / min(workers, max(1.0, n_sites / per_worker))
 

@@ -17,10 +17,11 @@ def problem(tmp_path_factory):
     return str(path)
 
 
-def test_solve_imports_neither_prefect_nor_dask_nor_botocore(problem, tmp_path):
+def test_solve_imports_neither_prefect_nor_dask_nor_what_only_buckets_and_pictures_need(problem, tmp_path):
     script = (
         "import sys; from fdflow.cli.main import main; code = main(sys.argv[1:]);"
-        "sys.exit(code or sorted({'prefect', 'dask', 'distributed', 'botocore'} & set(sys.modules)) or 0)"
+        "unwanted = {'prefect', 'dask', 'distributed', 's3fs', 'bokeh', 'matplotlib'};"
+        "sys.exit(code or sorted(unwanted & set(sys.modules)) or 0)"
     )
     command = [sys.executable, "-c", script, "solve", problem, "--out", tmp_path / "plan.json"]
     done = subprocess.run(command, capture_output=True, text=True)

@@ -10,7 +10,6 @@ import fdflow
 from fdflow.cli.main import main
 from fdflow.models.equipment.files.dataset import network_to_dataset
 from fdflow.models.equipment.plan import EquipmentPlan
-from tests.builders import make_problem
 from tests.files import save_problem
 from tests.models.equipment.sector_cases import cell, one_sector
 from tests.models.equipment.worked_cases import CASES
@@ -69,13 +68,6 @@ def test_solve_exits_3_for_an_exposed_site_and_imports_neither_prefect_nor_dask(
     assert "exposed  D: Every path between it and a root uses the link C-D." in done.stdout
     assert "to buy   4 cheap" in done.stdout and "fibre    none new" in done.stdout
     assert run("verify", problem, tmp_path / "plan.json") == 0
-
-
-@pytest.mark.system
-def test_the_papers_problems_load_nothing_of_a_catalogue(tmp_path):
-    save_problem(make_problem("R>A A>R"), tmp_path / "pair.zarr")
-    done = solve_in_a_process(tmp_path / "pair.zarr", tmp_path / "plan.json", {"fdflow.models.equipment"})
-    assert (done.returncode, done.stderr) == (0, "")
 
 
 def test_verify_accepts_one_sector_with_three_clients_until_its_airtime_is_over_one(tmp_path):

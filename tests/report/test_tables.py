@@ -5,6 +5,7 @@ import pytest
 
 from fdflow.models.choice import tabulate
 from fdflow.models.paper.report.drawing import colourings
+from fdflow.models.paper.report.sections import link_fades, weakest_links
 from fdflow.physics.rates import RateModel
 from fdflow.report import sections
 from fdflow.report.convergence import stage_earnings
@@ -113,7 +114,7 @@ def test_one_link_stands_for_its_whole_ring_among_the_fragile(town):
 
 
 def test_the_weakest_link_comes_first_and_wires_are_left_out(town):
-    weakest = sections.weakest_links(sections.link_fades(town))
+    weakest = weakest_links(link_fades(town))
     assert len(weakest) == 6
     assert weakest["spare_db"].iloc[0] == (town.links["margin_db"] - town.links["own_fade_db"]).min()
 

@@ -15,18 +15,9 @@ from fdflow.models.equipment.verifier.antennas import both_antennas_gain, wanted
 from fdflow.physics.outage import MINUTES_PER_YEAR, outage_qualifier, rain_outage_share
 
 _CORE = -1  # a node behind all the roots
-
-
-@dataclass(frozen=True)
-class HardwareParams:
-    """Of the radio at one end of a link; typical figures, and no product's."""
-
-    hours_between_failures: float = 100_000.0
-    hours_to_mend: float = 4.0
-
-    @property
-    def share_up(self) -> float:
-        return self.hours_between_failures / (self.hours_between_failures + self.hours_to_mend)
+# Of the radio at one end of a link. These are typical figures, and no product's.
+HOURS_BETWEEN_FAILURES = 100_000.0
+HOURS_TO_MEND = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +38,6 @@ class Availability:
 
     links: pd.DataFrame
     sites: pd.DataFrame
-    assumptions: tuple[str, ...]
 
 
 class _Outage(NamedTuple):
@@ -58,14 +48,14 @@ class _Outage(NamedTuple):
     total: float
 
 
-def availability(plan: EquipmentPlan, rain_mm_per_h: float, hardware: HardwareParams | None = None) -> Availability:
+def availability(plan: EquipmentPlan, rain_mm_per_h: float) -> Availability:
     """`rain_mm_per_h` is the rate that is exceeded 0.01 % of the time."""
-    network, design, hardware = plan.network, plan.design, hardware or HardwareParams()
+    network, design = plan.network, plan.design
     margin_db = _rain_margin_db(plan, design.load_mbps)
     rain = _rain_share(plan, margin_db, rain_mm_per_h)
     detour_margin_db = _rain_margin_db(plan, np.maximum(design.load_mbps, design.reserved_mbps))
     detour_rain = _rain_share(plan, detour_margin_db, rain_mm_per_h)
-    share_up = np.where(design.has_radio, hardware.share_up**2, 1.0)
+    share_up = np.where(design.has_radio, (HOURS_BETWEEN_FAILURES / (HOURS_BETWEEN_FAILURES + HOURS_TO_MEND)) ** 2, 1.0)
     routes = _Routes(plan, 1 - share_up + detour_rain)
 
     has_fibre = network.is_root | design.is_new_root
@@ -95,7 +85,7 @@ def availability(plan: EquipmentPlan, rain_mm_per_h: float, hardware: HardwarePa
             f"{prefix}qualifier": outage_qualifier(by_rain),
         }
     sites["availability_percent"] = 100 * (1 - both_paths[:, -1])
-    return Availability(pd.DataFrame(links), pd.DataFrame(sites), _assumptions(rain_mm_per_h, hardware))
+    return Availability(pd.DataFrame(links), pd.DataFrame(sites))
 
 
 def _rain_margin_db(plan: EquipmentPlan, load_mbps: Floats) -> Floats:
@@ -151,10 +141,8 @@ class _Routes:
 
     def __init__(self, plan: EquipmentPlan, outage: Floats) -> None:
         network, design = plan.network, plan.design
-        self._has_fibre, self._is_uplink = (
-            network.is_root | design.is_new_root,
-            network.uplink_mbps > network.downlink_mbps,
-        )
+        self._has_fibre = network.is_root | design.is_new_root
+        self._is_uplink = network.uplink_mbps > network.downlink_mbps
         self._graph = nx.DiGraph()
         self._graph.add_edges_from((root, _CORE, {"outage": 0}) for root in np.flatnonzero(self._has_fibre).tolist())
         for row, ends in enumerate(network.ends[design.links].tolist()):
@@ -203,7 +191,8 @@ class _Routes:
         return paths
 
 
-def _assumptions(rain_mm_per_h: float, hardware: HardwareParams) -> tuple[str, ...]:
+def assumptions(rain_mm_per_h: float) -> tuple[str, ...]:
+    """What the outages rest on, in the words of the report."""
     rain = (
         f"Rain exceeds {rain_mm_per_h:g} mm/h for 0.01 % of the year, and fades follow ITU-R P.530. Outside its range, "
         'from 0.001 to 1 % of the year, an outage is only "better than" or "worse than" that.',
@@ -214,8 +203,8 @@ def _assumptions(rain_mm_per_h: float, hardware: HardwareParams) -> tuple[str, .
     )
     return (
         *(rain if rain_mm_per_h else ("Rain is not counted, since propagation.rain_mm_per_h is 0.",)),
-        f"Each radio fails by itself, once in {hardware.hours_between_failures:,.0f} hours, and takes "
-        f"{hardware.hours_to_mend:g} hours to mend. A link has two.",
+        f"Each radio fails by itself, once in {HOURS_BETWEEN_FAILURES:,.0f} hours, and takes "
+        f"{HOURS_TO_MEND:g} hours to mend. A link has two.",
         "A site's first path is the one that most of its traffic takes. Only a protected site has a second, which "
         "shares no link with the first, takes over at once, and gives it its survive_share.",
         "Fibre, wires and a site's power never fail, and multipath fading is not counted.",

@@ -1,16 +1,12 @@
 """The equipment model as commands, reports and studies use it."""
 
-from collections.abc import Iterable, Mapping, Sequence
-
 import numpy as np
 import xarray as xr
 
 from fdflow.core.errors import InputError
 from fdflow.core.violations import Violation
 from fdflow.engine.record import RecordOf
-from fdflow.formats.plan_document import StatedPlan
 from fdflow.models.equipment import sharing
-from fdflow.models.equipment.channels import build_network
 from fdflow.models.equipment.city.city_model import EquipmentCity
 from fdflow.models.equipment.city.earlier import with_equipment_of
 from fdflow.models.equipment.city.run import EquipmentRun
@@ -21,13 +17,11 @@ from fdflow.models.equipment.forecast import forecast
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.digest import digest
-from fdflow.models.equipment.report.tables import EquipmentTables, tabulate
+from fdflow.models.equipment.report.tables import tabulate
 from fdflow.models.equipment.solve import solve, warm_up
 from fdflow.models.equipment.verifier import find_violations
-from fdflow.models.interface import Appetite, Model
+from fdflow.models.interface import Model, NeedsPerSite
 from fdflow.radio.medium import Medium
-from fdflow.report.digest import Digest
-from fdflow.scenario.findings import Findings
 from fdflow.scenario.model import Scenario
 from fdflow.store.run_store import RunStore
 
@@ -37,9 +31,15 @@ MOST_PROBLEM_SITES = 6_000
 
 class EquipmentModel(Model[EquipmentNetwork, EquipmentPlan]):
     methods = ("auto",)
-
-    def warm_up(self) -> None:
-        warm_up()
+    warm_up = staticmethod(warm_up)
+    read_plan_file = staticmethod(read_design)
+    read_on_paths = staticmethod(read_on_table)
+    forecast = staticmethod(forecast)
+    on_links_of = staticmethod(with_equipment_of)
+    digest = staticmethod(digest)
+    tabulate = staticmethod(tabulate)
+    best_of = staticmethod(sharing.best_of)
+    study_figures = staticmethod(sharing.figures)
 
     def solve(self, problem: EquipmentNetwork, method: str, seed: int, time_limit_s: float | None) -> EquipmentPlan:
         self.check_method(method)
@@ -48,37 +48,17 @@ class EquipmentModel(Model[EquipmentNetwork, EquipmentPlan]):
     def find_violations(self, plan: EquipmentPlan) -> list[Violation]:
         return find_violations(plan.network, plan.design)
 
-    def read_plan_file(self, path: str, network: EquipmentNetwork) -> StatedPlan:
-        return read_design(path, network)
-
-    def digest(self, plan: EquipmentPlan) -> Digest:
-        return digest(plan)
-
-    def forecast(self, scenario: Scenario, findings: Findings) -> str | None:
-        return forecast(scenario, findings)
-
     def explain_link(self, scenario: Scenario, sender_id: str, receiver_id: str) -> tuple[str, bytes]:
         from fdflow.models.equipment.report.link_text import explain_link  # matplotlib is slow to import
 
         return explain_link(scenario, sender_id, receiver_id)
 
-    def appetite(self, scenario: Scenario, has_near_field: bool) -> Appetite:
+    def needs_per_site(self, scenario: Scenario, has_near_field: bool) -> NeedsPerSite:
         search_s, serial_s = 0.6 if scenario.settings.rules.survive else 0.3, 0.03 if has_near_field else 0.004
-        return Appetite(search_s=search_s, serial_s=serial_s, sites_per_busy_worker=1000, tables_gb=1.2e-4)
+        return NeedsPerSite(search_s=search_s, serial_s=serial_s, sites_per_busy_worker=1000, tables_gb=1.2e-4)
 
     def city_model(self, store: RunStore, scenario: Scenario) -> EquipmentCity:
         return EquipmentCity(EquipmentRun(store, scenario))
-
-    def on_links_of(self, plan: EquipmentPlan, scenario: Scenario) -> Scenario:
-        return with_equipment_of(plan, scenario)
-
-    def read_on_paths(
-        self, path: str, network: EquipmentNetwork, scenario: Scenario
-    ) -> tuple[StatedPlan, Sequence[str]]:
-        return read_on_table(path, network, scenario)
-
-    def tabulate(self, record: RecordOf[EquipmentPlan]) -> EquipmentTables:
-        return tabulate(record)
 
     def exported_problem(self, record: RecordOf[EquipmentPlan], out: str) -> xr.Dataset:
         network, links = record.plan.network, np.sort(record.plan.design.links)
@@ -94,11 +74,3 @@ class EquipmentModel(Model[EquipmentNetwork, EquipmentPlan]):
         network = record.plan.network.with_every_pair(record.scenario)
         bands = sorted({radio.band for radio in network.catalogue.radios})
         return {network.catalogue.bands[band].frequency_ghz: network.media[band] for band in bands}
-
-    def best_of(
-        self, scenario: Scenario, blocks: Iterable[xr.Dataset], plans: Mapping[int, xr.Dataset], own: int
-    ) -> xr.Dataset:
-        return sharing.best_of(build_network(scenario, blocks), plans, own)
-
-    def study_figures(self, kept: xr.Dataset) -> dict[str, float]:
-        return sharing.figures(kept)

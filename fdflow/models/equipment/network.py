@@ -4,7 +4,7 @@ A *link* joins two sites both ways. Its two directions are *arcs*: arc 2·link +
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.fields import Array, declared
-from fdflow.core.rules import Rules
+from fdflow.core.networks import BaseNetwork
 from fdflow.physics.antenna import radio_antenna
 from fdflow.physics.paths import pair_keys
 from fdflow.radio.medium import Beams, Medium
@@ -33,17 +33,13 @@ def antenna_kinds(catalogue: Catalogue) -> Ints:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class EquipmentNetwork:
+class EquipmentNetwork(BaseNetwork):
     """Gains are linear."""
 
     catalogue: Catalogue
     media: tuple[Medium, ...]  # one for each band
 
-    # Roots have no demand. That of a site which gets fibre rides its fibre.
-    site_ids: tuple[str, ...]
-    is_root: Annotated[Bools, Array(("site",), "flag")]
-    uplink_mbps: Annotated[Floats, Array(("site",), "amount")]
-    downlink_mbps: Annotated[Floats, Array(("site",), "amount")]
+    # The demand of a site that gets fibre rides its fibre.
     fibre_cost: Annotated[Floats, Array(("site",), "limit")]  # infinite where a site cannot become a root
     site_cost: Annotated[Floats, Array(("site",), "amount")]  # paid if it has any radio
     survive_share: Annotated[Floats, Array(("site",), "amount")]  # of its demand, from 0 to 1
@@ -58,13 +54,8 @@ class EquipmentNetwork:
     built_radio: Annotated[Ints, Array(("link",), "real")]  # owned already, and so free; or NO_RADIO
     is_pinned: Annotated[Bools, Array(("link",), "flag")]  # its built radio must stay on the air, both ways
 
-    rules: Rules = field(default_factory=Rules)
     survive: Survive | None = None
     power_per_w: float = 1.0
-
-    @property
-    def n_sites(self) -> int:
-        return len(self.site_ids)
 
     @property
     def n_links(self) -> int:
@@ -73,10 +64,6 @@ class EquipmentNetwork:
     @property
     def xyz_m(self) -> Floats:
         return self.media[0].xyz_m
-
-    @property
-    def has_demand(self) -> Bools:
-        return ~self.is_root & (self.uplink_mbps + self.downlink_mbps > 0)
 
     @property
     def needs_protection(self) -> Bools:
@@ -144,11 +131,6 @@ class EquipmentNetwork:
     def beams(self, arcs: Ints, radio: int) -> Beams:
         senders = self.ends.reshape(-1)
         return Beams(radio_antenna(self.catalogue.radios[radio]), arcs, senders[arcs], senders[arcs ^ 1])
-
-    def find_sites(self, site_ids: Iterable[str]) -> Ints:
-        """The position of each site, or -1 where there is none with that id."""
-        position = {site: index for index, site in enumerate(self.site_ids)}
-        return np.array([position.get(site, -1) for site in site_ids], np.int64)
 
     def find_links(self, one: Ints, other: Ints) -> Ints:
         """The link between each two sites, in either order, or -1 where there is none."""

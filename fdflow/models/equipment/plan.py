@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdflow.core.arrays import Bools, Floats, copy_arrays
-from fdflow.core.fields import Array, declared
+from fdflow.core.arrays import Floats
 from fdflow.core.plans import Unserved, VerifiedPlan
 from fdflow.models.equipment import verifier
 from fdflow.models.equipment.design import BOTH_PHASES, NO_UNIT, Design
@@ -36,11 +35,7 @@ class EquipmentPlan(VerifiedPlan):
     history: tuple[Step, ...] = ()
 
     def __post_init__(self) -> None:
-        rules = replace(self.network.rules, **copy_arrays(vars(self.network.rules), writable=False))
-        object.__setattr__(self, "network", replace(self.network, **_read_only(self.network), rules=rules))
-        units = replace(self.design.units, **_read_only(self.design.units))
-        object.__setattr__(self, "design", replace(self.design, **_read_only(self.design), units=units))
-        object.__setattr__(self, "reasons", dict(self.reasons))
+        self._keep_copies(design=self.design)
         self._refuse(verifier.find_violations(self.network, self.design))
 
     @cached_property
@@ -53,15 +48,15 @@ class EquipmentPlan(VerifiedPlan):
 
     @property
     def unserved(self) -> list[str]:
-        return self._ids(~self.design.served)
+        return self.network.ids_of(~self.design.served)
 
     @property
     def exposed(self) -> list[str]:
-        return self._ids(self.design.exposed)
+        return self.network.ids_of(self.design.exposed)
 
     @property
     def new_roots(self) -> list[str]:
-        return self._ids(self.design.is_new_root)
+        return self.network.ids_of(self.design.is_new_root)
 
     @cached_property
     def sinr(self) -> Floats:
@@ -153,15 +148,8 @@ class EquipmentPlan(VerifiedPlan):
             "power_dbm": int(units.power_dbm[unit]),
         }
 
-    def _ids(self, sites: Bools) -> list[str]:
-        return [self.network.site_ids[site] for site in np.flatnonzero(sites)]
-
     def __repr__(self) -> str:
         return (
             f"EquipmentPlan({self.status}, cost {self.cost:.2f}, {self.design.has_radio.sum()} links, "
             f"{len(self.new_roots)} new roots, {len(self.unserved)} unserved, {len(self.exposed)} exposed)"
         )
-
-
-def _read_only(table: object) -> dict[str, Any]:
-    return copy_arrays({name: getattr(table, name) for name in declared(type(table), Array)}, writable=False)

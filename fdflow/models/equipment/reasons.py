@@ -145,10 +145,8 @@ class _Survey:
     def _no_spare_fibre(self, site: int, direction: Direction) -> Unserved | None:
         fibre_mbps, is_asking = self._fibre_and_askers(site, direction)
         is_asking &= self.weak_points[direction.name].nearest == NOWHERE
-        left_mbps, owed_mbps = (
-            fibre_mbps[:-1].sum(),
-            (direction.demand_mbps * self.network.survive_share)[is_asking].sum(),
-        )
+        left_mbps = fibre_mbps[:-1].sum()
+        owed_mbps = (direction.demand_mbps * self.network.survive_share)[is_asking].sum()
         if self.network.survive != "site" or left_mbps >= owed_mbps:
             return None
         return Unserved(

@@ -74,11 +74,18 @@ def equipment_mesh(scenario: Scenario, network: EquipmentNetwork) -> Mesh:
     """Any fibre that is on offer counts as a root."""
     catalogue, ways = network.catalogue, reach.directions(network)
     is_usable, cheapest = ways[0].most_mbps > 0, min(radio.price for radio in catalogue.radios)
+
+    def rate_mbps(radio: int, site: int, others: Ints, path_gain: Floats, length_m: Floats) -> Floats:
+        gain = np.zeros((len(others), len(catalogue.radios)))
+        gain[:, radio] = radio_gain(scenario, catalogue.radios[radio], path_gain, length_m)
+        ends = np.column_stack([np.minimum(site, others), np.maximum(site, others)])
+        return reach.best_radio_mbps(replace(network, ends=ends, desired_gain=gain))
+
     offers = [
         Offer(
             PathModel.from_scenario(at_frequency(scenario, catalogue.band_of(radio).frequency_ghz)),
             network.media[radio.band].path_gain,
-            partial(_with_radio_mbps, scenario, network, position),
+            partial(rate_mbps, position),
             radio.name,
             math.log2((1 + radio.price) / (1 + cheapest)),
         )
@@ -91,18 +98,3 @@ def equipment_mesh(scenario: Scenario, network: EquipmentNetwork) -> Mesh:
         linked=linked_both_ways(network.n_sites, network.ends[is_usable], network.ends[:, ::-1][is_usable]),
         offers=offers,
     )
-
-
-def _with_radio_mbps(
-    scenario: Scenario,
-    network: EquipmentNetwork,
-    radio: int,
-    site: int,
-    others: Ints,
-    path_gain: Floats,
-    length_m: Floats,
-) -> Floats:
-    gain = np.zeros((len(others), len(network.catalogue.radios)))
-    gain[:, radio] = radio_gain(scenario, network.catalogue.radios[radio], path_gain, length_m)
-    ends = np.column_stack([np.minimum(site, others), np.maximum(site, others)])
-    return reach.best_radio_mbps(replace(network, ends=ends, desired_gain=gain))

@@ -1,11 +1,12 @@
 """Trying the plan of one point of a study at another. The verifier decides whether it holds there."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import xarray as xr
 
 from fdflow.core.plans import sound_bound
+from fdflow.models.equipment.channels import build_network
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.files.designs import design_of_plan
 from fdflow.models.equipment.network import EquipmentNetwork
@@ -15,12 +16,13 @@ from fdflow.models.equipment.report.materials import radios_bought
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations
 from fdflow.models.interface import BOUGHT
 from fdflow.models.shared.rerouting import route
+from fdflow.scenario.model import Scenario
 
 
-def best_of(network: EquipmentNetwork, plans: Mapping[int, xr.Dataset], own: int) -> xr.Dataset:
+def best_of(scenario: Scenario, blocks: Iterable[xr.Dataset], plans: Mapping[int, xr.Dataset], own: int) -> xr.Dataset:
     """The plan that the point keeps, with its figures among the attributes."""
-    donor, plan = best_design(network, plans, own)
-    costs, counts = plan.costs, radios_bought(plan)
+    donor, plan = best_design(build_network(scenario, blocks), plans, own)
+    network, costs, counts = plan.network, plan.costs, radios_bought(plan)
     return plan.to_dataset().assign_attrs(
         plan_from=donor,
         radio_cost=costs.radios,

@@ -28,7 +28,7 @@ class Setting(NamedTuple):
     is_full_duplex: bool  # then each end also hears its own transmitter
     sinr_db: float  # in the scenario's rain, and less its margin
     bit_per_hz: float  # of the best step, or 0
-    mbps: float  # each way
+    mbps: float  # in each direction
     # The shares of the year in which rain takes it below that step, and below its first. NaN without rain or a step.
     step_outage: float
     link_outage: float
@@ -74,7 +74,7 @@ class RadioSurvey(PathSurvey):
 
     @property
     def shortfall_db(self) -> float:
-        """What it lacks for its first step, in its narrowest channel. It closes the link at 0 or less."""
+        """How far it is short of its first step, in its narrowest channel. It closes the link at 0 or less."""
         return self.radio.mcs_sinr_db[0] - max(setting.sinr_db for setting in self.settings)
 
     @cached_property

@@ -1,6 +1,6 @@
 """The paper's model as commands, reports and studies use it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import cast
 
 import numpy as np
@@ -12,7 +12,7 @@ from fdflow.core.violations import Violation
 from fdflow.engine.options import PlanOptions
 from fdflow.engine.record import RecordOf
 from fdflow.formats.plan_document import StatedPlan
-from fdflow.models.interface import Appetite, Model
+from fdflow.models.interface import Model, NeedsPerSite
 from fdflow.models.paper import bound, sharing
 from fdflow.models.paper.city.network import City, build_city, on_table
 from fdflow.models.paper.files.plan_file import read_allocation
@@ -22,7 +22,7 @@ from fdflow.models.paper.plan import Plan
 from fdflow.models.paper.problem import Problem, cut_problem
 from fdflow.models.paper.report.digest import digest
 from fdflow.models.paper.report.interference import city_of
-from fdflow.models.paper.report.tables import PaperTables, tabulate
+from fdflow.models.paper.report.tables import tabulate
 from fdflow.models.paper.search import warm_up
 from fdflow.models.paper.solve import solve
 from fdflow.models.paper.stages.city_model import PaperCity
@@ -30,7 +30,6 @@ from fdflow.models.paper.stages.retune import on_links_of
 from fdflow.models.paper.stages.run import PaperRun
 from fdflow.models.paper.verifier import find_violations
 from fdflow.radio.medium import Medium
-from fdflow.report.digest import Digest
 from fdflow.scenario.model import Scenario
 from fdflow.store.run_store import RunStore
 
@@ -43,6 +42,12 @@ MOST_LINKS_IN_ONE = 600
 
 class PaperModel(Model[Network, Plan]):
     methods = ("auto", "paper")
+    read_plan_file = staticmethod(read_allocation)
+    on_links_of = staticmethod(on_links_of)
+    digest = staticmethod(digest)
+    tabulate = staticmethod(tabulate)
+    best_of = staticmethod(sharing.best_of)
+    study_figures = staticmethod(sharing.figures)
 
     def warm_up(self) -> None:
         warm_up.warm_up()
@@ -54,32 +59,20 @@ class PaperModel(Model[Network, Plan]):
     def find_violations(self, plan: Plan) -> list[Violation]:
         return find_violations(plan.network, plan.allocation)
 
-    def read_plan_file(self, path: str, network: Network) -> StatedPlan:
-        return read_allocation(path, network)
-
-    def digest(self, plan: Plan) -> Digest:
-        return digest(plan)
-
     def explain_link(self, scenario: Scenario, sender_id: str, receiver_id: str) -> tuple[str, bytes]:
         from fdflow.models.paper.report.link_text import explain_link  # matplotlib is slow to import
 
         return explain_link(scenario, sender_id, receiver_id)
 
-    def appetite(self, scenario: Scenario, has_near_field: bool) -> Appetite:
+    def needs_per_site(self, scenario: Scenario, has_near_field: bool) -> NeedsPerSite:
         search_s = 0.026 if has_near_field else 0.035
-        return Appetite(search_s=search_s, serial_s=0.004, sites_per_busy_worker=2000, tables_gb=1e-5)
+        return NeedsPerSite(search_s=search_s, serial_s=0.004, sites_per_busy_worker=2000, tables_gb=1e-5)
 
     def city_model(self, store: RunStore, scenario: Scenario) -> PaperCity:
         return PaperCity(PaperRun(store, scenario))
 
-    def on_links_of(self, plan: Plan, scenario: Scenario) -> Scenario:
-        return on_links_of(plan, scenario)
-
     def read_on_paths(self, path: str, network: Network, scenario: Scenario) -> tuple[StatedPlan, Sequence[str]]:
         return read_allocation(path, on_table(cast(City, network), scenario)), ()
-
-    def tabulate(self, record: RecordOf[Plan]) -> PaperTables:
-        return tabulate(record)
 
     def exported_problem(self, record: RecordOf[Plan], out: str) -> xr.Dataset:
         city, links = city_of(record.plan), np.sort(record.plan.allocation.links)
@@ -112,11 +105,3 @@ class PaperModel(Model[Network, Plan]):
         plan = self.solve(problem, options.method, options.seed, options.time_limit_s)
         steps = [(step.cost, step.elapsed_s, step.holds, step.allocation.n_unserved) for step in plan.history]
         return plan, pd.DataFrame(steps, columns=["cost", "elapsed_s", "holds", "unserved"])
-
-    def best_of(
-        self, scenario: Scenario, blocks: Iterable[xr.Dataset], plans: Mapping[int, xr.Dataset], own: int
-    ) -> xr.Dataset:
-        return sharing.best_of(build_city(scenario, blocks), plans, own)
-
-    def study_figures(self, kept: xr.Dataset) -> dict[str, float]:
-        return sharing.figures(kept)

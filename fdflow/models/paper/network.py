@@ -1,16 +1,16 @@
 """What a single problem and a whole city have in common: sites, candidate links, prices and rules."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, fields, replace
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from fdflow.core.arrays import Bools, Floats, Ints, copy_arrays
+from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.fields import Array, Scalar, declared
-from fdflow.core.rules import Rules
+from fdflow.core.networks import BaseNetwork
 from fdflow.physics.rates import RateModel
 
 _BLOCK_ENTRIES = 2_000_000
@@ -27,14 +27,9 @@ class Prices:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Network(ABC):
+class Network(BaseNetwork):
     """Everything about a planning task but how its interference is held. Gains are linear."""
 
-    # Roots have no demand.
-    site_ids: tuple[str, ...]
-    is_root: Annotated[Bools, Array(("site",), "flag")]
-    uplink_mbps: Annotated[Floats, Array(("site",), "amount")]
-    downlink_mbps: Annotated[Floats, Array(("site",), "amount")]
     site_power_w: Annotated[Floats, Array(("site",), "amount")]
     x_m: Annotated[Floats | None, Array(("site",), "real", optional=True)] = None
     y_m: Annotated[Floats | None, Array(("site",), "real", optional=True)] = None
@@ -56,7 +51,6 @@ class Network(ABC):
     duplex: Annotated[Literal["full", "half"], Scalar(("full", "half"))] = "full"
     rate: RateModel = field(default_factory=RateModel)
     prices: Prices = field(default_factory=Prices)
-    rules: Rules = field(default_factory=Rules)
 
     @abstractmethod
     def interference_block(self, victims: Ints, sources: Ints) -> Floats:
@@ -80,20 +74,12 @@ class Network(ABC):
         return 0.0
 
     @property
-    def n_sites(self) -> int:
-        return len(self.site_ids)
-
-    @property
     def n_links(self) -> int:
         return len(self.link_from)
 
     @property
     def n_subchannels(self) -> int:
         return len(self.is_access)
-
-    @property
-    def has_demand(self) -> Bools:
-        return ~self.is_root & (self.uplink_mbps + self.downlink_mbps > 0)
 
     @cached_property
     def reverse_link(self) -> Ints:
@@ -104,13 +90,7 @@ class Network(ABC):
         """The access subchannels, and the first so many of the paid ones."""
         return np.asarray(self.is_access | (np.cumsum(~self.is_access) <= n_paid))
 
-    def find_sites(self, site_ids: Iterable[str]) -> Ints:
-        """The position of each site, or -1 where there is none with that id."""
-        position = {site: index for index, site in enumerate(self.site_ids)}
-        return np.array([position.get(site, -1) for site in site_ids], np.int64)
-
     def find_links(self, senders: Ints, receivers: Ints) -> Ints:
-        """The link from each sender to its receiver, or -1 where there is none."""
         if self.n_links == 0:
             return np.full(len(senders), -1)
         keys = self.link_from.astype(np.int64) * self.n_sites + self.link_to
@@ -137,12 +117,6 @@ class Network(ABC):
                 values = cut[name][kept[array.dims[0]]]
                 cut[name] = position[values] if array.kind == "index" else values
         return cut | {"site_ids": tuple(self.site_ids[site] for site in sites), "rules": self.rules.at_sites(sites)}
-
-    def copy(self, *, writable: bool = True) -> Self:
-        """With arrays of its own, so that changing either network leaves the other as it is."""
-        arrays: dict[str, Any] = {name: getattr(self, name) for name in declared(type(self), Array)}
-        rules = replace(self.rules, **copy_arrays(vars(self.rules), writable))
-        return replace(self, **copy_arrays(arrays, writable), rules=rules)
 
     def __repr__(self) -> str:
         return (

@@ -1,14 +1,14 @@
 """A plan: an allocation that the verifier has accepted, with what is known about it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdflow.core.arrays import Floats, copy_arrays
+from fdflow.core.arrays import Floats
 from fdflow.core.plans import Unserved, VerifiedPlan
 from fdflow.models.paper.allocation import Allocation, Iteration
 from fdflow.models.paper.network import Network
@@ -27,18 +27,16 @@ class Plan(VerifiedPlan):
     lower_bound: float | None = None
     reasons: Mapping[str, Unserved] = field(default_factory=dict)
     history: tuple[Iteration, ...] = ()
-    _sinr: Floats = field(init=False)
+    sinr: Floats = field(init=False)
+    """Linear, for each row of the allocation: (row, subchannel). Exact, or lower where a far field is bounded."""
 
     def __post_init__(self) -> None:
-        allocation = replace(self.allocation, **copy_arrays(vars(self.allocation), writable=False))
-        object.__setattr__(self, "allocation", allocation)
-        object.__setattr__(self, "network", self.network.copy(writable=False))
-        object.__setattr__(self, "reasons", dict(self.reasons))
+        self._keep_copies(allocation=self.allocation)
         violations, sinr = judge(self.network, self.allocation)
         self._refuse(violations)
         assert sinr is not None
         sinr.flags.writeable = False
-        object.__setattr__(self, "_sinr", sinr)
+        object.__setattr__(self, "sinr", sinr)
 
     @cached_property
     def costs(self) -> CostBreakdown:
@@ -50,17 +48,12 @@ class Plan(VerifiedPlan):
 
     @property
     def unserved(self) -> list[str]:
-        return [self.network.site_ids[site] for site in np.flatnonzero(~self.allocation.served)]
+        return self.network.ids_of(~self.allocation.served)
 
     @property
     def n_subchannels(self) -> int:
         """How many subchannels carry power, access subchannels included."""
         return int((self.allocation.power_w > 0).any(axis=0).sum())
-
-    @property
-    def sinr(self) -> Floats:
-        """Linear, for each row of the allocation: (row, subchannel). Exact, or lower where a far field is bounded."""
-        return self._sinr
 
     def to_dataset(self) -> xr.Dataset:
         """Power, SINR, capacity and traffic of each link in use, and which sites are served. Yours to change."""

@@ -1,6 +1,6 @@
 """Trying one point's plan at another. The verifier decides; no setting is assumed to be easier than another."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,17 +8,19 @@ import xarray as xr
 
 from fdflow.core.plans import sound_bound
 from fdflow.models.paper.allocation import Allocation
+from fdflow.models.paper.city.network import build_city
 from fdflow.models.paper.network import Network
 from fdflow.models.paper.plan import Plan
 from fdflow.models.paper.verifier import cost_breakdown, find_violations
 from fdflow.models.shared.rerouting import route
+from fdflow.scenario.model import Scenario
 
 
-def best_of(network: Network, plans: Mapping[int, xr.Dataset], own: int) -> xr.Dataset:
+def best_of(scenario: Scenario, blocks: Iterable[xr.Dataset], plans: Mapping[int, xr.Dataset], own: int) -> xr.Dataset:
     """The plan that the point keeps, with its figures among the attributes."""
-    donor, plan = best_plan(network, plans, own)
+    donor, plan = best_plan(build_city(scenario, blocks), plans, own)
     costs = {"link_cost": plan.costs.links, "spectrum_cost": plan.costs.spectrum, "power_cost": plan.costs.power}
-    return plan.to_dataset().assign_attrs(costs, plan_from=donor, candidate_links=network.n_links)
+    return plan.to_dataset().assign_attrs(costs, plan_from=donor, candidate_links=plan.network.n_links)
 
 
 def figures(kept: xr.Dataset) -> dict[str, float]:
@@ -48,20 +50,15 @@ def best_plan(network: Network, plans: Mapping[int, xr.Dataset], own: int) -> tu
 
 def _move(plan: xr.Dataset, network: Network) -> Allocation | None:
     """The plan's links, powers and traffic, matched by site id. None if the network lacks a link or a subchannel."""
-    senders, receivers = network.find_sites(plan["from"].values), network.find_sites(plan["to"].values)
-    if (senders < 0).any() or (receivers < 0).any():
-        return None
-    links, power_w = network.find_links(senders, receivers), plan["power_w"].values
+    links, ends = network.find_by_ids(plan["from"].values, plan["to"].values)
+    power_w = plan["power_w"].values
     unused = np.flatnonzero(~power_w.any(axis=0))[::-1]
     power_w = np.delete(power_w, unused[: max(0, power_w.shape[1] - network.n_subchannels)], axis=1)
     if (links < 0).any() or power_w.shape[1] > network.n_subchannels:
         return None
     power_w = np.pad(power_w, ((0, 0), (0, network.n_subchannels - power_w.shape[1])))
-    reached = np.zeros(network.n_sites, bool)
-    reached[senders] = reached[receivers] = True
     left_out = network.find_sites(plan["site"].values[~plan["served"].values])
-    reached[left_out[left_out >= 0]] = False
-    served = reached | ~network.has_demand
+    served = np.isin(np.arange(network.n_sites), np.setdiff1d(ends, left_out)) | ~network.has_demand
     return Allocation(links, power_w, plan["uplink_mbps"].values, plan["downlink_mbps"].values, served)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fdflow.models.equipment.availability import HardwareParams, availability
+from fdflow.models.equipment.availability import assumptions, availability
 from fdflow.models.equipment.design import BOTH_PHASES
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.physics.outage import MINUTES_PER_YEAR, outage_qualifier, rain_outage_share
@@ -15,9 +15,9 @@ V_BAND = (replace(BAND, frequency_ghz=60.0),)
 LINK_DOWN = 1 - (100_000 / 100_004) ** 2
 
 
-def outages(network, links, routes, rain_mm_per_h=32, hardware=None, **settings):
+def outages(network, links, routes, rain_mm_per_h=32, **settings):
     plan = EquipmentPlan(network, make_design(network, links, routes, **settings))
-    return availability(plan, rain_mm_per_h, hardware)
+    return availability(plan, rain_mm_per_h)
 
 
 @pytest.mark.parametrize(
@@ -72,10 +72,11 @@ def test_a_path_is_out_for_as_long_as_its_worst_link_but_its_radios_add_up():
     assert (far.has_second_path, root.availability_percent, np.isnan(unserved.outage_min)) == (False, 100, True)
 
 
-def test_with_a_second_path_a_site_is_out_only_while_both_are():
+def test_with_a_second_path_a_site_is_out_only_while_both_are(monkeypatch):
+    monkeypatch.setattr("fdflow.models.equipment.availability.HOURS_BETWEEN_FAILURES", 100)
     network = make_network("AB AC BC", bands=V_BAND, survive="link", survive_share=np.full(3, 0.5))
     weak = {"power_dbm": (0, 0)}
-    found = outages(network, "AB AC BC", "AB AC", hardware=HardwareParams(100, 4), AB=weak, AC=weak)
+    found = outages(network, "AB AC BC", "AB AC", AB=weak, AC=weak)
     site, (own, other, _) = found.sites.iloc[1], found.links.rain_outage_min / MINUTES_PER_YEAR
     assert own < other  # its second path has the longer link
     rng, n = np.random.default_rng(0), 1_000_000
@@ -93,7 +94,7 @@ def test_only_a_protected_site_has_a_second_path_and_without_a_rain_rate_only_ra
         MINUTES_PER_YEAR * np.array([0, 2 * LINK_DOWN**2, LINK_DOWN]), rel=1e-3
     )
     assert found.links.rain_outage_min.isna().all()
-    assert "Rain is not counted" in found.assumptions[0]
+    assert "Rain is not counted" in assumptions(0)[0]
 
 
 def test_two_paths_are_found_even_where_the_first_bars_every_other():

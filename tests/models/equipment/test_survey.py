@@ -60,7 +60,10 @@ def test_the_outage_spends_the_rain_and_the_margin():
             {"buildings": [wall(100, 19.5)]},
             ["is possible with compact.", "dish is not possible: the path is not clear.", "A and B by 0.6 m"],
         ),
-        ({"settings": {"radio.fade_margin_db": 30}}, ["compact is not possible: it lacks 8.4 dB for its first step."]),
+        (
+            {"settings": {"radio.fade_margin_db": 30}},
+            ["compact is not possible: it is short of its first step by 8.4 dB."],
+        ),
         ({"settings": {"links.max_length_m": 150}}, ["m) is not possible.", "the link is too long."]),
         ({"forbidden": both_ways((0, 1, 1))}, ["listed in input.forbidden_links", "the link is not allowed."]),
         (

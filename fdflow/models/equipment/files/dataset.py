@@ -9,15 +9,16 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from fdflow.core.rules import RULES, Rules, switched_off
-from fdflow.formats.variables import site_ids
-from fdflow.formats.zarr_reader import Group, Variable
+from fdflow.formats.sites_and_rules import base_fields, stated_rules
+from fdflow.formats.variables import DTYPES
+from fdflow.formats.zarr_reader import Group, group_of
 from fdflow.models.equipment.channels import read_bands
 from fdflow.models.equipment.files.dataset_schema import (
     BAND_FIELDS,
     PATH_VARIABLES,
     PRODUCT_FIELDS,
     VARIABLES,
+    Arrays,
     checked_arrays,
 )
 from fdflow.models.equipment.network import ARRAYS, NO_RADIO, EquipmentNetwork
@@ -26,8 +27,6 @@ from fdflow.radio.far.near_field import NearBlocks
 from fdflow.radio.medium import Medium
 from fdflow.scenario.catalogue.products import Band, Catalogue, Client, Radio, Sector
 from fdflow.scenario.model import Scenario
-
-Arrays = Mapping[str, NDArray[Any]]
 
 _UNSTATED: dict[str, Any] = {
     "fibre_cost": np.inf,
@@ -75,13 +74,7 @@ def network_to_dataset(network: EquipmentNetwork) -> xr.Dataset:
 
 def network_from_dataset(dataset: xr.Dataset, origin: str = "problem") -> EquipmentNetwork:
     """Checks the dataset as a file is checked; messages name it `origin`."""
-    variables = {
-        str(name): Variable(tuple(map(str, variable.dims)), variable.values)
-        for name, variable in dataset.variables.items()
-        if name in VARIABLES
-    }
-    others = [str(name) for name in dataset.variables if name not in VARIABLES]
-    return network_from_group(Group(variables, dict(dataset.attrs), others), origin)
+    return network_from_group(group_of(dataset, VARIABLES), origin)
 
 
 def network_from_group(group: Group, origin: str) -> EquipmentNetwork:
@@ -94,18 +87,12 @@ def _dataset(network: EquipmentNetwork, more: Arrays) -> xr.Dataset:
     attrs: dict[str, Any] = {"power_per_w": float(network.power_per_w)}
     if network.survive is not None:
         attrs["survive"] = network.survive
-    for name, rule in RULES.items():
-        limits = [getattr(network.rules, other) for other in RULES if RULES[other].key == rule.key]
-        if all(np.ndim(limit) == 0 and limit == limits[0] != switched_off(name) for limit in limits):
-            attrs[rule.key] = float(limits[0])
-    stated = Rules.from_keys(attrs)
+    rule_attrs, limits = stated_rules(network)
     arrays = {name: getattr(network, name) for name in ARRAYS} | _catalogue_arrays(network.catalogue) | dict(more)
     arrays = {name: values for name, values in arrays.items() if all(values.shape[1:])}  # no such products or lists
-    for name, limit in vars(network.rules).items():
-        if np.ndim(limit) or limit != getattr(stated, name):
-            arrays[name] = np.full(network.n_sites, limit, float)
-    arrays |= {"site": np.array(network.site_ids, object), "xyz_m": network.xyz_m}
-    return xr.Dataset({name: (VARIABLES[name].dims, values) for name, values in arrays.items()}, attrs=attrs)
+    arrays |= limits | {"site": np.array(network.site_ids, object), "xyz_m": network.xyz_m}
+    variables = {name: (VARIABLES[name].dims, values) for name, values in arrays.items()}
+    return xr.Dataset(variables, attrs=attrs | rule_attrs)
 
 
 def _catalogue_arrays(catalogue: Catalogue) -> dict[str, NDArray[Any]]:
@@ -117,8 +104,7 @@ def _catalogue_arrays(catalogue: Catalogue) -> dict[str, NDArray[Any]]:
                 continue
             if len(VARIABLES[name].dims) > 1:
                 values = [[*own, *[np.nan] * (max(map(len, values)) - len(own))] for own in values]
-            kind = {"text": object, "flag": bool, "index": np.int64}.get(VARIABLES[name].kind, float)
-            arrays[name] = np.array(values, kind)
+            arrays[name] = np.array(values, DTYPES.get(VARIABLES[name].kind, float))
     if sectors := catalogue.sectors:
         arrays["sector_links_to"] = np.array([[to.name in one.links_to for to in catalogue.clients] for one in sectors])
         arrays["sector_links_to_own_kind"] = np.array([one.name in one.links_to for one in sectors])
@@ -174,15 +160,10 @@ def _network(arrays: Arrays, attrs: Mapping[str, Any], media: tuple[Medium, ...]
         for name, array in ARRAYS.items()
     }
     fields["built_radio"] = fields["built_radio"].astype(np.int64)
-    for name in ("uplink_mbps", "downlink_mbps"):
-        fields[name] = np.where(fields["is_root"], 0.0, fields[name])  # a root's own traffic rides its fibre
-    limits_by_site: dict[str, Any] = {name: arrays[name] for name in RULES if name in arrays}
     return EquipmentNetwork(
-        **fields,
+        **fields | base_fields(arrays, attrs),
         catalogue=_catalogue(arrays),
         media=media,
-        site_ids=site_ids(arrays["site"]),
-        rules=replace(Rules.from_keys(attrs), **limits_by_site),
         survive=attrs.get("survive"),
         power_per_w=float(attrs.get("power_per_w", EquipmentNetwork.power_per_w)),
     )

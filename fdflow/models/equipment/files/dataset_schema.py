@@ -1,6 +1,5 @@
 """What a problem file with a catalogue may hold, and every way in which one can be wrong."""
 
-import difflib
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -11,17 +10,9 @@ from numpy.typing import NDArray
 
 from fdflow.core.arrays import Bools
 from fdflow.core.fields import Array
-from fdflow.core.rules import RULES
 from fdflow.formats.faults import refuse
-from fdflow.formats.variables import (
-    RULE_ATTRIBUTES,
-    agreed_sizes,
-    and_more,
-    attribute_faults,
-    shape_fault,
-    site_ids,
-    value_fault,
-)
+from fdflow.formats.sites_and_rules import RULE_ATTRIBUTES, RULE_VARIABLES, site_ids
+from fdflow.formats.variables import DTYPES, agreed_sizes, and_more, attribute_faults, misspelt, variable_fault
 from fdflow.formats.zarr_reader import Group, Variable
 from fdflow.models.equipment.network import ARRAYS, NO_RADIO
 from fdflow.physics.paths import pair_keys
@@ -95,7 +86,7 @@ VARIABLES = {
     "site": Array(("site",), "text"),
     "xyz_m": Array(("site", "xyz"), "real"),
     **{name: replace(array, optional=name in _OPTIONAL) for name, array in ARRAYS.items()},
-    **{name: Array(("site",), rule.kind, optional=True) for name, rule in RULES.items() if rule.used_by},
+    **RULE_VARIABLES,
     **_BAND,
     **_PRODUCTS,
     "sector_links_to": Array(("sector", "client"), "flag"),
@@ -110,14 +101,12 @@ BAND_FIELDS = {name: name for name in _BAND} | {"band": "name"}
 PRODUCT_FIELDS = {kind: {_named(kind, field): field for field in fields} for kind, fields in _KINDS.items()}
 PATH_VARIABLES = {name: name.removeprefix("path_") for name in _PATH if name not in ("path_band", "path_ends")}
 
-_RULE_KEYS = tuple(dict.fromkeys(rule.key for rule in RULES.values()))
-_ATTRIBUTES = ("survive", "power_per_w", *_RULE_KEYS)
+_ATTRIBUTES = ("survive", "power_per_w", *RULE_ATTRIBUTES)
 _TOGETHER = (tuple(_PATH), *((_named(kind, "horizontal_db"), _named(kind, "vertical_db")) for kind in _KINDS))
 _MAY_BE_NAN = {name for name, array in _PRODUCTS.items() if len(array.dims) > 1}
 _MAY_BE_NAN |= {"sector_eirp_dbm", "sector_vertical_beamwidth_deg"}
 _MOST_CHANNELS = 100_000  # of one width in one band
 _NAMED = ("site", "band", *_KINDS)
-_TYPES: dict[str, Any] = {"flag": bool, "index": np.int64}
 _ALWAYS = "every problem with a catalogue needs it"
 _UNIT_TOLERANCE = 1e-3
 
@@ -128,12 +117,11 @@ def checked_arrays(group: Group, origin: str) -> Arrays:
     """The variables, with the model's axes and types. They are compared only once each is sound in itself."""
     sizes = agreed_sizes(group.variables.values()) | {"side": 2, "xyz": 3}
     sizes["sender"] = sizes.get("site", 0)
-    faults = [*_missing(group), *_misspelt(group), *_setting_faults(group.attrs)]
+    faults = [*_missing(group), *misspelt(group, VARIABLES, _ATTRIBUTES), *_setting_faults(group.attrs)]
     faults += unenforced_in_problem({*group.variables, *group.other_names, *group.attrs}, "equipment")
     faults += [f"dimension {dim}: is empty. Give at least one." for dim in _NAMED if sizes.get(dim) == 0]
     for name, variable in group.variables.items():
-        spec = VARIABLES[name]
-        if fault := shape_fault(variable, spec.dims, sizes) or value_fault(_without_blanks(name, variable), spec.kind):
+        if fault := variable_fault(_without_blanks(name, variable), VARIABLES[name].dims, VARIABLES[name].kind, sizes):
             faults.append(f"{name}: {fault}")
     refuse(origin, faults)
     arrays = {name: _in_model_order(name, variable) for name, variable in group.variables.items()}
@@ -156,17 +144,6 @@ def _missing(group: Group) -> Iterator[str]:
             needs |= dict.fromkeys(names, f"{given} needs it")
     for name in (name for name in needs if name not in group.variables):
         yield f"{name}: is missing, but {needs[name]}. Add it over ({', '.join(VARIABLES[name].dims)})."
-
-
-def _misspelt(group: Group) -> Iterator[str]:
-    """Other names are the user's own, but a near miss of an absent one would drop a rule in silence."""
-    for label, given, known in (
-        ("", [*group.variables, *group.other_names], VARIABLES),
-        ("attribute ", group.attrs, _ATTRIBUTES),
-    ):
-        for name in sorted(set(given) - set(known)):
-            for near in difflib.get_close_matches(name.lower(), set(known) - set(given), n=1, cutoff=0.87):
-                yield f"{label}{name}: is not known. Did you mean {near}?"
 
 
 def _setting_faults(attrs: Mapping[str, Any]) -> Iterator[str]:
@@ -192,7 +169,7 @@ def _in_model_order(name: str, variable: Variable) -> NDArray[Any]:
     if spec.kind == "text":
         return np.array(site_ids(variable.values), object)
     values = variable.values.transpose([variable.dims.index(dim) for dim in spec.dims])
-    return np.array(values, np.float32 if name == "direct_gain" else _TYPES.get(spec.kind, float), order="C")
+    return np.array(values, np.float32 if name == "direct_gain" else DTYPES.get(spec.kind, float), order="C")
 
 
 def _wrong(name: str, is_wrong: Bools | np.bool_, what: str) -> Iterator[str]:

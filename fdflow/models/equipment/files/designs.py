@@ -91,8 +91,7 @@ def moved_to(network: EquipmentNetwork, arrays: Arrays) -> Design:
 
     Sites are matched by the ids in `site`, `from` and `to`, and products by `radio_name`, which is "" for a wire.
     """
-    ends = np.column_stack([network.find_sites(arrays[end]) for end in ("from", "to")])
-    links = np.where((ends >= 0).all(axis=1), network.find_links(*ends.T), -1)
+    links, ends = network.find_by_ids(arrays["from"], arrays["to"])
     is_new_root, served, exposed = (np.isin(network.site_ids, arrays["site"][arrays[name]]) for name in SITE_FIELDS)
     is_new_root &= np.isfinite(network.fibre_cost) & ~network.is_root
     is_reached = is_new_root | np.isin(np.arange(network.n_sites), ends[links >= 0])

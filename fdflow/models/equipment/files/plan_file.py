@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from fdflow.core.violations import Violation
-from fdflow.formats.plan_document import Claims, LinkRow, Number, StatedPlan, listed_sites, read_document
+from fdflow.formats.plan_document import Claims, LinkRow, Number, StatedPlan, listed_links, listed_sites, read_document
 from fdflow.models.equipment.design import BOTH_PHASES, NO_UNIT, Design
 from fdflow.models.equipment.files.designs import design_from_arrays
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
@@ -70,16 +70,10 @@ def read_design(path: str, network: EquipmentNetwork) -> StatedDesign:
     document, products = read_document(path, _Document), network.catalogue.products
     radios = {None: NO_RADIO} | {product.name: index for index, product in enumerate(products)}
     sectors = {sector.id: sector for sector in document.sectors}
-    senders = network.find_sites(row.sender for row in document.links)
-    receivers = network.find_sites(row.receiver for row in document.links)
-    links = np.where((senders >= 0) & (receivers >= 0), network.find_links(senders, receivers), -1)
-    misfits: list[Violation] = []
+    links, ends, misfits = listed_links(network, document.links)
     by_link: dict[int, tuple[list[_Arc], list[_Arc]]] = defaultdict(lambda: ([], []))
-    for row, link, side in zip(document.links, links.tolist(), (senders > receivers).tolist(), strict=True):
-        if link < 0:
-            misfits.append(Violation("links", row.name, "is no candidate link"))
-        else:
-            by_link[link][side].append(row)
+    for row in np.flatnonzero(links >= 0):
+        by_link[int(links[row])][int(ends[row].argmin())].append(document.links[row])
     kept, rows = [], []
     for link, (out, back) in by_link.items():
         faults = [fault for row in (*out, *back) for fault in _row_faults(row, network.catalogue, radios, sectors)]

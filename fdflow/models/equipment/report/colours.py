@@ -4,18 +4,19 @@ import colorsys
 
 import numpy as np
 
-from fdflow.models.equipment.report.rows import EquipmentRows
+from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.spectrum import Channel, channels_in_use
 from fdflow.report import colours
 from fdflow.report.colours import ALERT, INK, N_DISTINCT, NEUTRAL, RISK, distinct_colour
 from fdflow.report.drawing import Colouring, Drawing, SiteMark, Strokes
+from fdflow.report.tables import TablesOf
 
 _FIBRE, _EXPOSED = "#ffd43b", "#f28c1b"
 _GOLDEN_TURN = 0.382  # steps of this much of the colour wheel never meet
 _OUTAGE_STEPS_MIN = (5.3, 15, 53, 530)  # a year has 5.3 minutes at 99.999 %, and 53 at 99.99 %
 
 
-def draw(tables: EquipmentRows) -> Drawing:
+def draw(tables: TablesOf[EquipmentPlan]) -> Drawing:
     sites, network = tables.record.scenario.sites, tables.record.plan.network
     ends = (axis[end] for end in (tables.senders, tables.receivers) for axis in (sites.x_m, sites.y_m))
     return Drawing(
@@ -28,7 +29,7 @@ def draw(tables: EquipmentRows) -> Drawing:
     )
 
 
-def colourings(tables: EquipmentRows) -> dict[str, Colouring]:
+def colourings(tables: TablesOf[EquipmentPlan]) -> dict[str, Colouring]:
     arcs = {
         "radio": _by_radio(tables),
         "channel": _by_channel(tables),
@@ -56,7 +57,7 @@ def _pale_colour(index: int) -> str:
     return "#" + bytes(round(255 * part) for part in shade).hex()
 
 
-def site_marks(tables: EquipmentRows) -> list[SiteMark]:
+def site_marks(tables: TablesOf[EquipmentPlan]) -> list[SiteMark]:
     """The kinds of site that the plan has, in drawing order."""
     design, role = tables.record.plan.design, tables.sites["role"].to_numpy()
     marks = [
@@ -71,7 +72,7 @@ def site_marks(tables: EquipmentRows) -> list[SiteMark]:
     return [mark for mark in marks if mark.sites.any()]
 
 
-def _by_radio(tables: EquipmentRows) -> Colouring:
+def _by_radio(tables: TablesOf[EquipmentPlan]) -> Colouring:
     design, radios = tables.record.plan.design, tables.record.plan.network.catalogue.radios
     return Colouring(
         title="Radio",
@@ -82,7 +83,7 @@ def _by_radio(tables: EquipmentRows) -> Colouring:
     )
 
 
-def _by_channel(tables: EquipmentRows) -> Colouring:
+def _by_channel(tables: TablesOf[EquipmentPlan]) -> Colouring:
     bands, channels = tables.record.plan.network.catalogue.bands, channels_in_use(tables.record.plan)
     classes = np.full(len(tables.links), len(channels))
     for place, channel in enumerate(channels):
@@ -96,7 +97,7 @@ def _by_channel(tables: EquipmentRows) -> Colouring:
     )
 
 
-def _by_rain(tables: EquipmentRows) -> Colouring:
+def _by_rain(tables: TablesOf[EquipmentPlan]) -> Colouring:
     outage_min = tables.links["rain_outage_min"].fillna(0).to_numpy()
     return Colouring(
         title="Rain",

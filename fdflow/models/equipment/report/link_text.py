@@ -35,7 +35,7 @@ def explain_radios(surveys: Sequence[RadioSurvey]) -> str:
         in_band = [survey for survey in surveys if survey.band == band]
         sections[f"Band {one_line(band.name)}, at {band.frequency_ghz:g} GHz:"] = list(_band_lines(in_band[0]))
         sections |= {_verdict(survey): list(_radio_lines(survey)) for survey in in_band}
-    sections["Budgets are at full power and with no interference. Rates are for each way."] = []
+    sections["Budgets are at full power and with no interference. Rates are for each direction."] = []
     return "\n\n".join("\n  ".join([title, *lines]) for title, lines in sections.items())
 
 
@@ -58,7 +58,7 @@ def _verdict(survey: RadioSurvey) -> str:
     elif not survey.is_open:
         causes += ["the path is not clear"] * (not survey.is_clear) + ["the link is too long"] * survey.is_too_long
     if survey.shortfall_db > 0:
-        causes.append(f"it lacks {math.ceil(10 * survey.shortfall_db) / 10:.1f} dB for its first step")
+        causes.append(f"it is short of its first step by {math.ceil(10 * survey.shortfall_db) / 10:.1f} dB")
     return f"{name} is not possible: {', and '.join(causes)}."
 
 

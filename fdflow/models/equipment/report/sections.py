@@ -6,19 +6,21 @@ import numpy as np
 import pandas as pd
 
 from fdflow.core.arrays import Bools
+from fdflow.models.equipment.availability import assumptions
+from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.colours import channel_colours
 from fdflow.models.equipment.report.detours import Detour, DetoursByKind
 from fdflow.models.equipment.report.digest import owed_share, survival_terms
 from fdflow.models.equipment.report.interference import drawn_paths
 from fdflow.models.equipment.report.materials import radios_bought
-from fdflow.models.equipment.report.rows import EquipmentRows
 from fdflow.models.equipment.report.spectrum import channels_in_use, occupied_mhz, total_mhz
 from fdflow.report.sections import TOP, rows_of
+from fdflow.report.tables import TablesOf
 
 _WIDEST_DETOURS = 5
 
 
-def page_context(tables: EquipmentRows, detours: DetoursByKind) -> dict[str, Any]:
+def page_context(tables: TablesOf[EquipmentPlan], detours: DetoursByKind) -> dict[str, Any]:
     plan, links, sites = tables.record.plan, tables.links, tables.sites
     reached = sites[(sites["role"] == "site") & sites["served"]]
     in_rain = links.dropna(subset="rain_outage_min")
@@ -34,7 +36,7 @@ def page_context(tables: EquipmentRows, detours: DetoursByKind) -> dict[str, Any
         "bands": _spectrum_use(tables),
         "detoured_links": _widest_detours(links, detours["link"]),
         "detoured_sites": _widest_detours(sites, detours["site"]),
-        "assumptions": tables.assumptions,
+        "assumptions": assumptions(tables.record.scenario.settings.propagation.rain_mm_per_h),
         "n_in_rain": len(in_rain),
         "n_wet": len(wet),
         "wettest_links": rows_of(wet.sort_values("rain_margin_db").nlargest(TOP, "rain_outage_min")),
@@ -45,7 +47,7 @@ def page_context(tables: EquipmentRows, detours: DetoursByKind) -> dict[str, Any
     }
 
 
-def script_data(tables: EquipmentRows, detours: DetoursByKind) -> dict[str, Any]:
+def script_data(tables: TablesOf[EquipmentPlan], detours: DetoursByKind) -> dict[str, Any]:
     plan = tables.record.plan
     is_turned = tables.senders != plan.network.ends[plan.design.links, 0]
     return {
@@ -82,7 +84,7 @@ def _middle_row(table: pd.DataFrame, column: str) -> dict[Any, Any] | None:
     return rows[len(rows) // 2] if rows else None
 
 
-def _radio_use(tables: EquipmentRows) -> list[dict[str, Any]]:
+def _radio_use(tables: TablesOf[EquipmentPlan]) -> list[dict[str, Any]]:
     catalogue, design = tables.record.plan.network.catalogue, tables.record.plan.design
     rows = []
     for position, radio in enumerate(catalogue.radios):
@@ -102,7 +104,7 @@ def _radio_use(tables: EquipmentRows) -> list[dict[str, Any]]:
     return rows
 
 
-def _spectrum_use(tables: EquipmentRows) -> list[dict[str, Any]]:
+def _spectrum_use(tables: TablesOf[EquipmentPlan]) -> list[dict[str, Any]]:
     """For each band, the channels in use of each width."""
     plan, channels = tables.record.plan, channels_in_use(tables.record.plan)
     bands: list[dict[str, Any]] = [

@@ -8,7 +8,7 @@ from fdflow.engine.record import RecordOf
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.verifier import units_bought
 from fdflow.report.link_columns import decibels
-from fdflow.report.site_columns import hop_columns, place_columns, remark_columns
+from fdflow.report.site_columns import hop_columns, site_frame
 
 
 def site_table(record: RecordOf[EquipmentPlan], sites_lost: Ints, outages: pd.DataFrame) -> pd.DataFrame:
@@ -23,20 +23,17 @@ def site_table(record: RecordOf[EquipmentPlan], sites_lost: Ints, outages: pd.Da
     sent_mw = 10 ** (units.power_dbm / 10)
     is_protected = network.needs_protection & design.served & ~design.exposed & ~is_root
     flows_mbps = design.uplink_mbps.ravel(), design.downlink_mbps.ravel()
-    return pd.DataFrame(
-        {
-            **place_columns(record, roles, design.served),
-            "radios": n_radios,
-            "new_radios": n_new_radios,
-            "fibre": np.select([network.is_root, design.is_new_root], ["built", "new"], ""),
-            "fibre_cost": np.where(design.is_new_root, network.fibre_cost, np.nan),
-            "site_cost": np.where(n_radios > 0, network.site_cost, 0.0),
-            "exposed": design.exposed,
-            "protected_share": np.where(is_protected, network.survive_share, np.nan),
-            **{str(name): column.to_numpy() for name, column in outages.items()},
-            "power_dbm": decibels(np.bincount(units.site, sent_mw, network.n_sites).astype(float)),
-            **hop_columns(is_root, ends.ravel(), ends[:, ::-1].ravel(), *flows_mbps),
-            "sites_lost": sites_lost,
-            **remark_columns(record),
-        }
-    )
+    columns = {
+        "radios": n_radios,
+        "new_radios": n_new_radios,
+        "fibre": np.select([network.is_root, design.is_new_root], ["built", "new"], ""),
+        "fibre_cost": np.where(design.is_new_root, network.fibre_cost, np.nan),
+        "site_cost": np.where(n_radios > 0, network.site_cost, 0.0),
+        "exposed": design.exposed,
+        "protected_share": np.where(is_protected, network.survive_share, np.nan),
+        **{str(name): column.to_numpy() for name, column in outages.items()},
+        "power_dbm": decibels(np.bincount(units.site, sent_mw, network.n_sites).astype(float)),
+        **hop_columns(is_root, ends.ravel(), ends[:, ::-1].ravel(), *flows_mbps),
+        "sites_lost": sites_lost,
+    }
+    return site_frame(record, roles, design.served, columns)

@@ -3,28 +3,25 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from fdflow.engine.record import RecordOf
 from fdflow.models.equipment.availability import availability
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report import colours, sections
-from fdflow.models.equipment.report import link_table as equipment_links
-from fdflow.models.equipment.report import site_table as equipment_sites
 from fdflow.models.equipment.report.detours import all_detours, cut_offs
 from fdflow.models.equipment.report.digest import digest
 from fdflow.models.equipment.report.interference import disturbance
+from fdflow.models.equipment.report.link_table import end_table, link_table
 from fdflow.models.equipment.report.materials import bill_of_materials
-from fdflow.models.equipment.report.rows import EquipmentRows
+from fdflow.models.equipment.report.site_table import site_table
 from fdflow.report.drawing import Drawing
+from fdflow.report.tables import TablesOf
 
 
-class EquipmentTables(EquipmentRows):
+class EquipmentTables(TablesOf[EquipmentPlan]):
+    """A link runs both ways, and its sender is the end that sends more downlink."""
+
     page_package = __package__
-
-    @property
-    def directions(self) -> pd.DataFrame:
-        return self.ends
 
     def draw(self) -> Drawing:
         return colours.draw(self)
@@ -38,19 +35,18 @@ def tabulate(record: RecordOf[EquipmentPlan]) -> EquipmentTables:
     plan, settings = record.plan, record.scenario.settings
     failures, heard = cut_offs(plan), disturbance(plan)
     outages = availability(plan, settings.propagation.rain_mm_per_h)
-    ends = equipment_links.end_table(record, failures.by_link, outages.links, heard)
+    ends = end_table(record, failures.by_link, outages.links, heard)
     first_ends = 2 * np.arange(len(plan.design.links)) + plan.design.downlink_mbps.argmax(axis=1)
     end_sites = plan.network.ends[plan.design.links].ravel()
     return EquipmentTables(
         record=record,
         digest=digest(plan),
-        links=equipment_links.link_table(ends, first_ends),
-        sites=equipment_sites.site_table(record, failures.by_site, outages.sites.drop(columns="id")),
+        links=link_table(ends, first_ends),
+        sites=site_table(record, failures.by_site, outages.sites.drop(columns="id")),
         materials=bill_of_materials(plan, settings.cost.currency),
         failures=failures,
         senders=end_sites[first_ends],
         receivers=end_sites[first_ends ^ 1],
-        ends=ends,
+        directions=ends,
         interferers=heard.interferers,
-        assumptions=outages.assumptions,
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from fdflow.core.violations import Violation
 from fdflow.formats.faults import refuse
-from fdflow.formats.plan_document import Claims, LinkRow, Number, StatedPlan, listed_sites, read_document
+from fdflow.formats.plan_document import Claims, LinkRow, Number, StatedPlan, listed_links, listed_sites, read_document
 from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.network import Network
 from fdflow.models.paper.verifier import cost_breakdown, find_violations
@@ -48,13 +48,8 @@ def read_allocation(path: str, network: Network) -> StatedAllocation:
             if len(link.power_w) != network.n_subchannels
         ],
     )
-    position = {site: index for index, site in enumerate(network.site_ids)}
-    ends = np.array([[position.get(link.sender, -1), position.get(link.receiver, -1)] for link in document.links], int)
-    ends = ends.reshape(-1, 2)
-    links = np.where((ends >= 0).all(axis=1), network.find_links(ends[:, 0], ends[:, 1]), -1)
+    links, _, misfits = listed_links(network, document.links)
     known = [row for row, link in zip(document.links, links, strict=True) if link >= 0]
-    rows = zip(document.links, links, strict=True)
-    misfits = [Violation("links", row.name, "is no candidate link") for row, link in rows if link < 0]
     unserved, strangers = listed_sites(network.site_ids, document.unserved, "unserved")
     allocation = Allocation(
         links=links[links >= 0],

@@ -1,7 +1,6 @@
 """Problem files: an xarray Dataset in a zarr folder or `.zarr.zip`. docs/formats.md lists what they hold."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,10 @@ from numpy.typing import NDArray
 
 from fdflow.core.arrays import Floats
 from fdflow.core.fields import Array, declared
-from fdflow.core.rules import RULES, Rules, switched_off
 from fdflow.formats.faults import refuse
-from fdflow.formats.variables import site_ids
-from fdflow.formats.zarr_reader import Group, Variable
+from fdflow.formats.sites_and_rules import base_fields, stated_rules
+from fdflow.formats.variables import DTYPES
+from fdflow.formats.zarr_reader import Group, group_of
 from fdflow.models.paper.files.problem_schema import SCALARS, VARIABLES, expected_dims, find_faults
 from fdflow.models.paper.network import Prices
 from fdflow.models.paper.problem import Problem
@@ -24,13 +23,7 @@ _ARRAYS = declared(Problem, Array)
 
 def problem_from_dataset(dataset: xr.Dataset, origin: str = "problem") -> Problem:
     """Checks the dataset as a file is checked; messages name it `origin`."""
-    variables = {
-        str(name): Variable(tuple(map(str, variable.dims)), variable.values)
-        for name, variable in dataset.variables.items()
-        if name in VARIABLES
-    }
-    others = [str(name) for name in dataset.variables if name not in VARIABLES]
-    return problem_from_group(Group(variables, dict(dataset.attrs), others), origin)
+    return problem_from_group(group_of(dataset, VARIABLES), origin)
 
 
 def problem_to_dataset(problem: Problem) -> xr.Dataset:
@@ -38,14 +31,11 @@ def problem_to_dataset(problem: Problem) -> xr.Dataset:
     arrays = {name: getattr(problem, name) for name in _ARRAYS if _says_something(problem, name)}
     if problem.rate.mcs_sinr_db:
         arrays |= {name: np.array(getattr(problem.rate, name), float) for name in declared(RateModel, Array)}
-    attrs = _attributes(problem)
-    stated = Rules.from_keys(attrs)
-    for name, limit in vars(problem.rules).items():
-        if np.ndim(limit) or limit != getattr(stated, name):
-            arrays[name] = np.full(problem.n_sites, limit, float)
+    rule_attrs, limits = stated_rules(problem)
+    attrs = _attributes(problem) | rule_attrs
     layout = Group({}, attrs, [])
     variables = {}
-    for name, values in arrays.items():
+    for name, values in (arrays | limits).items():
         values = _collapsed(values) if values.ndim > 1 else values
         same_on_all = values.ndim > 1 and values.shape[-1] == 1
         dims = expected_dims(name, layout)
@@ -70,10 +60,6 @@ def _attributes(problem: Problem) -> dict[str, Any]:
                 attrs[scalar.attribute] = value
             elif not scalar.optional or value != getattr(owner, name):
                 attrs[scalar.attribute] = float(value)
-    for name, rule in RULES.items():
-        limits = [getattr(problem.rules, other) for other in RULES if RULES[other].key == rule.key]
-        if all(np.ndim(limit) == 0 and limit == limits[0] != switched_off(name) for limit in limits):
-            attrs[rule.key] = float(limits[0])
     other_cells = problem.is_access.any() and len(problem.access_limit_w) != problem.n_sites
     if other_cells or np.diagonal(problem.interference_gain).any():
         attrs["is_window"] = True
@@ -100,17 +86,12 @@ def problem_from_group(group: Group, origin: str) -> Problem:
             given[name] = np.broadcast_to(given[name], (len(given[name]), n_subchannels)).copy()
         elif array.kind == "flag" and name not in given:
             given[name] = np.zeros(sizes[array.dims[0]], bool)
-    for name in ("uplink_mbps", "downlink_mbps"):
-        given[name] = np.where(given["is_root"], 0.0, given[name])  # a root's own traffic goes straight to its fibre
     sinr_db, bit_per_hz = _rising_steps(given.get("mcs_sinr_db", np.zeros(0)), given.get("mcs_bit_per_hz", np.zeros(0)))
-    limits_by_site: dict[str, Any] = {name: given[name] for name in RULES if name in given}
     return Problem(
-        **{name: given[name] for name in _ARRAYS if name in given},
+        **{name: given[name] for name in _ARRAYS if name in given} | base_fields(given, attrs),
         **_scalars(Problem, attrs),
-        site_ids=site_ids(given["site"]),
         rate=RateModel(**_scalars(RateModel, attrs), mcs_sinr_db=sinr_db, mcs_bit_per_hz=bit_per_hz),
         prices=Prices(**_scalars(Prices, attrs)),
-        rules=replace(Rules.from_keys(attrs), **limits_by_site),
     )
 
 
@@ -126,10 +107,7 @@ def _in_model_order(name: str, group: Group) -> NDArray[Any]:
     order = expected_dims(name, group)
     values = values.transpose([dims.index(dim) for dim in order if dim in dims])
     values = values if len(dims) == len(order) else values[..., None]
-    kind = VARIABLES[name].kind
-    return (
-        values if kind == "text" else np.ascontiguousarray(values, {"flag": bool, "index": np.int64}.get(kind, float))
-    )
+    return np.ascontiguousarray(values, DTYPES.get(VARIABLES[name].kind, float))
 
 
 def _rising_steps(sinr_db: Floats, bit_per_hz: Floats) -> tuple[tuple[float, ...], tuple[float, ...]]:

@@ -1,6 +1,5 @@
 """What a problem file may hold, and every way in which one can be wrong."""
 
-import difflib
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -11,15 +10,8 @@ from numpy.typing import NDArray
 
 from fdflow.core.fields import Array, Scalar, declared
 from fdflow.core.rules import RULES, switched_off
-from fdflow.formats.variables import (
-    RULE_ATTRIBUTES,
-    agreed_sizes,
-    and_more,
-    attribute_faults,
-    shape_fault,
-    site_ids,
-    value_fault,
-)
+from fdflow.formats.sites_and_rules import RULE_ATTRIBUTES, RULE_VARIABLES, site_ids
+from fdflow.formats.variables import agreed_sizes, and_more, attribute_faults, misspelt, variable_fault
 from fdflow.formats.zarr_reader import Group
 from fdflow.models.paper.network import Prices
 from fdflow.models.paper.problem import Problem
@@ -38,12 +30,9 @@ VARIABLES = {
     "site": Array(("site",), "text"),
     **declared(Problem, Array),
     **declared(RateModel, Array),
-    **{name: Array(("site",), rule.kind, optional=True) for name, rule in RULES.items() if rule.used_by},
+    **RULE_VARIABLES,
 }
-ATTRIBUTES = {
-    **{scalar.attribute: scalar for scalars in SCALARS.values() for scalar in scalars.values()},
-    **RULE_ATTRIBUTES,
-}
+ATTRIBUTES = {scalar.attribute: scalar for scalars in SCALARS.values() for scalar in scalars.values()} | RULE_ATTRIBUTES
 
 
 def expected_dims(name: str, group: Group) -> tuple[str, ...]:
@@ -54,13 +43,12 @@ def expected_dims(name: str, group: Group) -> tuple[str, ...]:
 
 def find_faults(group: Group) -> list[str]:
     """Checks between variables use only those that are sound in themselves, so that one fault is named once."""
-    faults = [*_missing(group), *_misspelt(group), *attribute_faults(group.attrs, ATTRIBUTES)]
+    faults = [*_missing(group), *misspelt(group, VARIABLES, ATTRIBUTES), *attribute_faults(group.attrs, ATTRIBUTES)]
     faults += unenforced_in_problem({*group.variables, *group.other_names, *group.attrs}, "paper")
     sizes = agreed_sizes(group.variables.values())
     sound = {}
     for name, variable in group.variables.items():
-        fault = shape_fault(variable, expected_dims(name, group), sizes) or value_fault(variable, VARIABLES[name].kind)
-        if fault:
+        if fault := variable_fault(variable, expected_dims(name, group), VARIABLES[name].kind, sizes):
             faults.append(f"{name}: {fault}")
         else:
             sound[name] = variable.values
@@ -86,18 +74,6 @@ def _missing(group: Group) -> Iterator[str]:
     for name, scalar in ATTRIBUTES.items():
         if not scalar.optional and name not in group.attrs:
             yield f"attribute {name}: is missing. Add it."
-
-
-def _misspelt(group: Group) -> Iterator[str]:
-    """Other names are the user's own, but a near miss of an absent one would drop a rule in silence."""
-    attributes = list(ATTRIBUTES)
-    for label, given, absent in (
-        ("", group.other_names, [name for name in VARIABLES if name not in group.variables]),
-        ("attribute ", set(group.attrs) - set(attributes), [name for name in attributes if name not in group.attrs]),
-    ):
-        for name in sorted(given):
-            for near in difflib.get_close_matches(name.lower(), absent, n=1, cutoff=0.87):
-                yield f"{label}{name}: is not known. Did you mean {near}?"
 
 
 def _site_faults(sound: Mapping[str, NDArray[Any]]) -> Iterator[str]:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from fdflow.models.paper.report.rows import PaperRows
+from fdflow.models.paper.plan import Plan
 from fdflow.report.colours import ALERT, INK, NEUTRAL, by_cluster, by_failure, by_load, by_status, distinct_colour
 from fdflow.report.drawing import Colouring, Drawing, SiteMark, Strokes
+from fdflow.report.tables import TablesOf
 
 
-def draw(tables: PaperRows) -> Drawing:
+def draw(tables: TablesOf[Plan]) -> Drawing:
     city = tables.record.plan.network
     wires = np.column_stack([city.link_from, city.link_to])[city.wired_mbps > 0]
     return Drawing(
@@ -20,7 +21,7 @@ def draw(tables: PaperRows) -> Drawing:
     )
 
 
-def link_strokes(tables: PaperRows) -> Strokes:
+def link_strokes(tables: TablesOf[Plan]) -> Strokes:
     """Of two opposite links, each takes the half next to its receiver, so that both can be seen and clicked."""
     sites, plan = tables.record.scenario.sites, tables.record.plan
     two_way = np.isin(plan.network.reverse_link[plan.allocation.links], plan.allocation.links)
@@ -28,7 +29,7 @@ def link_strokes(tables: PaperRows) -> Strokes:
     return Strokes(np.where(two_way, (x0 + x1) / 2, x0), np.where(two_way, (y0 + y1) / 2, y0), x1, y1)
 
 
-def site_marks(tables: PaperRows) -> list[SiteMark]:
+def site_marks(tables: TablesOf[Plan]) -> list[SiteMark]:
     """The kinds of site that the plan has, in drawing order. The shape gives the role; filled means full duplex."""
     root = tables.record.scenario.sites.is_root
     served, duplex = tables.sites["served"].to_numpy(), tables.sites["full_duplex"].to_numpy()
@@ -42,7 +43,7 @@ def site_marks(tables: PaperRows) -> list[SiteMark]:
     return [mark for mark in marks if mark.sites.any()]
 
 
-def colourings(tables: PaperRows) -> dict[str, Colouring]:
+def colourings(tables: TablesOf[Plan]) -> dict[str, Colouring]:
     ways = {
         "load": by_load(tables),
         "subchannel": _by_subchannel(tables),
@@ -54,7 +55,7 @@ def colourings(tables: PaperRows) -> dict[str, Colouring]:
     return ways
 
 
-def _by_subchannel(tables: PaperRows) -> Colouring:
+def _by_subchannel(tables: TablesOf[Plan]) -> Colouring:
     plan = tables.record.plan
     numbers = range(plan.network.n_subchannels)
     return Colouring(

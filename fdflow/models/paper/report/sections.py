@@ -4,15 +4,15 @@ from typing import Any
 
 import pandas as pd
 
+from fdflow.models.paper.plan import Plan
 from fdflow.models.paper.report.interference import drawn_paths
-from fdflow.models.paper.report.rows import PaperRows
 from fdflow.models.paper.verifier import radio_mbps
 from fdflow.report.colours import distinct_colour
 from fdflow.report.sections import TOP, rows_of
+from fdflow.report.tables import TablesOf
 
 
-def page_context(tables: PaperRows) -> dict[str, Any]:
-    """What only the report of the paper's model says."""
+def page_context(tables: TablesOf[Plan]) -> dict[str, Any]:
     fades, has_districts = link_fades(tables), getattr(tables.record.plan.network, "near_field_m", None)
     planned = "As first planned" if has_districts else "Planned alone"
     return {
@@ -26,14 +26,14 @@ def page_context(tables: PaperRows) -> dict[str, Any]:
     }
 
 
-def script_data(tables: PaperRows) -> dict[str, Any]:
+def script_data(tables: TablesOf[Plan]) -> dict[str, Any]:
     return {
         "paths": drawn_paths(tables.record.plan, tables.interferers),
         "subchannels": tables.record.plan.network.n_subchannels,
     }
 
 
-def spectrum_use(tables: PaperRows) -> list[dict[str, Any]]:
+def spectrum_use(tables: TablesOf[Plan]) -> list[dict[str, Any]]:
     plan = tables.record.plan
     power_w, capacity_mbps = plan.allocation.power_w, radio_mbps(plan.network, plan.sinr)
     return [
@@ -49,7 +49,7 @@ def spectrum_use(tables: PaperRows) -> list[dict[str, Any]]:
     ]
 
 
-def link_fades(tables: PaperRows) -> pd.DataFrame:
+def link_fades(tables: TablesOf[Plan]) -> pd.DataFrame:
     """The links that carry traffic by radio. `survives_db` is the fade that each rides out at the planned powers."""
     links = tables.links.assign(interferer=tables.interferers.rows[:, 0]).dropna(subset="margin_db")
     survives_db = links["margin_db"] + tables.record.scenario.settings.radio.fade_margin_db

@@ -8,7 +8,7 @@ from fdflow.engine.record import RecordOf
 from fdflow.models.paper.network import Network
 from fdflow.models.paper.plan import Plan
 from fdflow.report.link_columns import decibels
-from fdflow.report.site_columns import hop_columns, place_columns, remark_columns
+from fdflow.report.site_columns import hop_columns, site_frame
 
 
 def site_table(record: RecordOf[Plan], sites_lost: Ints) -> pd.DataFrame:
@@ -20,19 +20,16 @@ def site_table(record: RecordOf[Plan], sites_lost: Ints) -> pd.DataFrame:
     sent_w, incoming_w = np.zeros((2, network.n_sites, network.n_subchannels))
     np.add.at(sent_w, senders, allocation.power_w)
     np.add.at(incoming_w, receivers, allocation.power_w)
-    return pd.DataFrame(
-        {
-            **place_columns(record, np.where(sites.is_root, "root", "site"), allocation.served),
-            "radios": _radios(network, on_air, network.prices.link_pricing == "pair"),
-            "new_radios": _radios(network, on_air[~network.is_built[on_air]], network.prices.link_pricing == "pair"),
-            "neighbours": _radios(network, on_air, paired=True),
-            "full_duplex": ((sent_w > 0) & (incoming_w > 0)).any(axis=1),
-            "power_dbm": decibels(sent_w.sum(axis=1)) + 30,
-            **hop_columns(network.is_root, senders, receivers, allocation.uplink_mbps, allocation.downlink_mbps),
-            "sites_lost": sites_lost,
-            **remark_columns(record),
-        }
-    )
+    columns = {
+        "radios": _radios(network, on_air, network.prices.link_pricing == "pair"),
+        "new_radios": _radios(network, on_air[~network.is_built[on_air]], network.prices.link_pricing == "pair"),
+        "neighbours": _radios(network, on_air, paired=True),
+        "full_duplex": ((sent_w > 0) & (incoming_w > 0)).any(axis=1),
+        "power_dbm": decibels(sent_w.sum(axis=1)) + 30,
+        **hop_columns(network.is_root, senders, receivers, allocation.uplink_mbps, allocation.downlink_mbps),
+        "sites_lost": sites_lost,
+    }
+    return site_frame(record, np.where(sites.is_root, "root", "site"), allocation.served, columns)
 
 
 def _radios(network: Network, links: Ints, paired: bool) -> Ints:

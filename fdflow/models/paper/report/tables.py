@@ -12,12 +12,14 @@ from fdflow.models.paper.report.digest import digest
 from fdflow.models.paper.report.failure import failure_impact
 from fdflow.models.paper.report.interference import loudest_interferers
 from fdflow.models.paper.report.link_table import link_table
-from fdflow.models.paper.report.rows import PaperRows
 from fdflow.models.paper.report.site_table import site_table
 from fdflow.report.drawing import Drawing
+from fdflow.report.tables import TablesOf
 
 
-class PaperTables(PaperRows):
+class PaperTables(TablesOf[Plan]):
+    """A link runs one way."""
+
     page_package = __package__
 
     @property
@@ -30,12 +32,6 @@ class PaperTables(PaperRows):
         busiest_first = links.assign(low=ends[0], high=ends[1]).sort_values("load_mbps", ascending=False, kind="stable")
         return links.loc[busiest_first.drop_duplicates(["low", "high", "status"]).index].sort_index()
 
-    @property
-    def directions(self) -> pd.DataFrame:
-        links = self.links.copy()
-        links.insert(2, "directed", True)  # without it, a table of links is read back as both directions
-        return links
-
     def draw(self) -> Drawing:
         return drawing.draw(self)
 
@@ -47,10 +43,14 @@ def tabulate(record: RecordOf[Plan]) -> PaperTables:
     network, allocation = record.plan.network, record.plan.allocation
     failures = failure_impact(network, allocation)
     sites, interferers = site_table(record, failures.by_site), loudest_interferers(record.plan)
+    links = link_table(record, failures.by_link, interferers)
+    directions = links.copy()
+    directions.insert(2, "directed", True)  # without it, a table of links is read back as both directions
     return PaperTables(
         record=record,
         digest=digest(record.plan),
-        links=link_table(record, failures.by_link, interferers),
+        links=links,
+        directions=directions,
         sites=sites,
         materials=_materials(record.plan, n_new_radios=int(sites["new_radios"].sum())),
         failures=failures,
