@@ -10,7 +10,6 @@ from fdflow.models.paper.city import on_air
 from fdflow.models.paper.city import window as windows
 from fdflow.models.paper.city.atlas import Atlas
 from fdflow.models.paper.city.merging import Terms, merge, split_into_branches
-from fdflow.models.paper.city.methods import METHODS
 from fdflow.models.paper.city.on_air import OnAir
 from fdflow.models.paper.city.power_control import control_power
 from fdflow.models.paper.city.short_floats import shortened, widened
@@ -106,7 +105,7 @@ def test_power_control_reports_targets_that_no_powers_can_meet(run):
 def test_a_change_that_breaks_the_city_or_gains_nothing_is_not_merged_and_is_counted(run, factor, reason):
     state, terms = run.state, Terms("window", run.city.n_subchannels)
     with counting_discards() as discards:
-        assert merge(METHODS["auto"], run.city, state, [scaled_change(run, factor)], terms) is state
+        assert merge(run.city, state, [scaled_change(run, factor)], terms) is state
     assert [(what.startswith("window: "), reason in what, n) for what, n in discards.items()] == [(True, True, 1)]
 
 
@@ -118,7 +117,7 @@ def test_branches_that_hold_alone_but_not_together_are_merged_in_part(run, monke
     whole = Change(members, now.served[members], now.links, target, now.uplink_mbps, now.downlink_mbps)
     branches, empty = list(split_into_branches(Atlas(city), whole)), CityState.of(city, Allocation.empty(city))
     with counting_discards() as discards:
-        merged = merge(METHODS["auto"], city, empty, branches, Terms("branch", city.n_subchannels)).allocation
+        merged = merge(city, empty, branches, Terms("branch", city.n_subchannels)).allocation
     assert discards["branch: no powers for the whole city meet its targets"] > 0
     assert find_violations(city, merged) == []
     assert merged.served[members].any()

@@ -11,7 +11,7 @@ from fdflow.core.errors import FdflowError
 from fdflow.core.plans import OPTIMAL_GAP, PINNED_CONFLICT, sound_bound
 from fdflow.engine.options import check_options
 from fdflow.models.paper.algorithm1 import iterate_paper
-from fdflow.models.paper.allocation import Allocation, Iteration
+from fdflow.models.paper.allocation import Iteration
 from fdflow.models.paper.bound import lower_bound
 from fdflow.models.paper.bound import warm_up as warm_up_bound
 from fdflow.models.paper.history import History
@@ -43,15 +43,8 @@ class SolveParams:
 PARAMS = SolveParams()
 
 
-def solve(
-    problem: Problem,
-    *,
-    method: str = "auto",
-    seed: int = 0,
-    time_limit_s: float | None = None,
-    start: Allocation | None = None,
-) -> Plan:
-    """The best plan found for one problem, in this process and on one core. `auto` goes on from `start`."""
+def solve(problem: Problem, *, method: str = "auto", seed: int = 0, time_limit_s: float | None = None) -> Plan:
+    """The best plan found for one problem, in this process and on one core."""
     check_options(method, seed, time_limit_s)
     warm_up_bound()
     if method == "auto":
@@ -62,7 +55,7 @@ def solve(
     if method == "paper":
         solving.by_paper(budget)
     else:
-        solving.by_search(start, budget)
+        solving.by_search(budget)
     best = solving.best
     reasons = explain_unserved(problem, best.allocation.served)
     bound = sound_bound(solving.bound, best.cost)
@@ -88,9 +81,9 @@ class _Solving:
         self.history.record("paper", steps)
         self._prove(budget if budget.deadline is None else budget.until_deadline())
 
-    def by_search(self, start: Allocation | None, budget: Budget) -> None:
+    def by_search(self, budget: Budget) -> None:
         """The usual effort comes first, just as without a limit, so a longer limit can only make the plan cheaper."""
-        search = Search(self._problem, self._seed, start)
+        search = Search(self._problem, self._seed)
         searching = budget.scaled(PARAMS.effort_per_site * self._problem.n_sites)
         self.history.record("start", [] if search.best is None else [search.best])
         started_at = time.time()

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.core.arrays import Floats, Ints
 from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.core.program import ALL, Program, Terms
@@ -101,12 +101,8 @@ class Relaxation:
             loads = shares * self._most[link]
             power_w, slope = instance.capacity.least_power_w(link, loads * self._unit_mbps, n_subchannels)
             costs, slopes = price * power_w, price * slope * self._unit_mbps
-            at = np.flatnonzero(_well_scaled(slopes))
+            # Flatter tangents add nothing and steeper ones upset the solver. Leaving one out is always safe.
+            at = np.flatnonzero((slopes > 1e-4) & (slopes < 1e3))
             on, constant = self._if_on(link, costs[at] - slopes[at] * loads[at])
             terms = (ALL, 1, self._program.add_continuous(1, cost=1.0)), (ALL, -slopes[at], self._radio[link])
             self._program.add_rows(f"power.{link}", at, *terms, *on, lower=constant)
-
-
-def _well_scaled(slopes: Floats) -> Bools:
-    """Flatter tangents add nothing and steeper ones upset the solver. Leaving one out is always safe."""
-    return np.asarray((slopes > 1e-4) & (slopes < 1e3))

@@ -45,6 +45,7 @@ class Atlas:
             length[~(is_open[city.link_from] & is_open[city.link_to])] = np.inf
         paths = [shortest_paths(city, side, length) for side in (UP, DOWN)]
         self._distance = np.minimum(paths[DOWN][0], paths[UP][0])
+        self._is_member = np.isfinite(self._distance) & ~city.is_root  # roots and sites without a path are in no group
         self._parent_link = np.array([parents for _, parents in paths])
         self._strength = link_strength(city)
         self._must_offer = city.is_built | city.is_pinned | (city.wired_mbps > 0)
@@ -69,19 +70,17 @@ class Atlas:
             steps = steps[~is_on_way[steps]]
             is_on_way[steps], sites = True, np.union1d(city.link_from[steps], city.link_to[steps])
         labels = self.branches(np.union1d(links, np.flatnonzero(is_on_way)))
-        return np.where(np.isfinite(self._distance) & ~city.is_root, labels, -1)
+        return np.where(self._is_member, labels, -1)
 
     def clusters(self, size: int) -> Ints:
         """Each site's cluster, or -1 for roots and for sites that no path reaches. Clusters hold about `size` sites."""
-        city, forest = self.city, self._parent_link[self._parent_link >= 0]
-        is_member = np.isfinite(self._distance) & ~city.is_root
+        city, is_member, forest = self.city, self._is_member, self._parent_link[self._parent_link >= 0]
         if is_member.sum() <= PARAMS.whole_factor * size:
             return np.where(is_member, 0, -1)
         catchment = self.branches(forest, through_roots=True)
         is_small = np.bincount(catchment)[catchment] <= PARAMS.whole_factor * size
-        units = Units(
-            self.ties, self.city.is_root, np.where(is_small, catchment, city.n_sites + self.branches(forest)), is_member
-        )
+        labels = np.where(is_small, catchment, city.n_sites + self.branches(forest))
+        units = Units(self._ties, city.is_root, labels, is_member)
         sweep = np.argsort(city.x_m, kind="stable") if city.x_m is not None else np.arange(city.n_sites)
         for site in sweep[is_member[sweep]]:
             units.grow([site], size, None)
@@ -98,11 +97,8 @@ class Atlas:
 
     def windows(self, links: Ints, seeds: Ints, sizes: Iterable[int], random: np.random.Generator | None) -> Ints:
         """Each site's window, or -1. Each grows from the next free seed, along the plan that uses `links`."""
-        is_member = np.isfinite(self._distance) & ~self.city.is_root
-        units, free_seeds = (
-            Units(self.ties, self.city.is_root, self.branches(links), is_member),
-            iter(seeds[is_member[seeds]]),
-        )
+        units = Units(self._ties, self.city.is_root, self.branches(links), self._is_member)
+        free_seeds = iter(seeds[self._is_member[seeds]])
         is_linked = np.isin(np.arange(self.city.n_sites), [self.city.link_from[links], self.city.link_to[links]])
         for size in sizes:
             if not any(units.grow(self._way_in(seed, is_linked), size, random) for seed in free_seeds):
@@ -142,7 +138,7 @@ class Atlas:
         return np.where(rank_within(group_of_site, self._distance) < PARAMS.most_sites, group_of_site, -1)
 
     @cached_property
-    def ties(self) -> csr_array:
+    def _ties(self) -> csr_array:
         return tie_sites(self.city.n_sites, self.city.link_from, self.city.link_to, self._strength)
 
 

@@ -12,11 +12,12 @@ from fdflow.core.discards import Work, discard
 from fdflow.core.tiling import members_of
 from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.city.atlas import Atlas
-from fdflow.models.paper.city.method import Method
+from fdflow.models.paper.city.methods import window_price
 from fdflow.models.paper.city.network import City
 from fdflow.models.paper.city.power_control import power_use, set_powers
 from fdflow.models.paper.city.state import Change, CityState, missing_pinned
 from fdflow.models.paper.city.window import Window, cut_window
+from fdflow.models.paper.network import Network
 from fdflow.models.paper.verifier import find_violations
 
 
@@ -49,7 +50,7 @@ class _RefusedError(Exception):
     """A change is left out. The message is the reason."""
 
 
-def merge(method: Method, city: City, state: CityState, changes: Sequence[Change], terms: Terms) -> CityState:
+def merge(city: City, state: CityState, changes: Sequence[Change], terms: Terms) -> CityState:
     """Admit one change after another by a local check, then set all powers of the city again.
 
     Where that fails, the changes nearest to the failures are left out, twice as many each time.
@@ -59,15 +60,15 @@ def merge(method: Method, city: City, state: CityState, changes: Sequence[Change
         merged, admitted = state, []
         for change in changes:
             try:
-                merged = _admit(method, city, merged, change, terms)
+                merged = _admit(city, merged, change, terms)
                 admitted.append(change)
             except _RefusedError as refusal:
                 discard(terms.work, str(refusal))
         if not admitted:
             return state
-        after, overload, is_accepted = _with_powers(city, merged)
+        after, overload, on_air = set_powers(city, merged)
         if (overload <= 1).all():
-            if is_accepted:
+            if holds_but_for_pins(on_air, after.allocation):
                 return after
             discard(terms.work, "the verifier rejects the city with it and the others", len(admitted))
             return state
@@ -89,15 +90,12 @@ def split_into_branches(atlas: Atlas, change: Change) -> Iterator[Change]:
             yield Change(change.sites[inside], change.served[inside], *by_link, power_w)
 
 
-def _with_powers(city: City, state: CityState) -> tuple[CityState, Floats, bool]:
-    """Also each row's overload, and whether the verifier finds no fault but pinned links that are still to come."""
-    after, overload, on_air = set_powers(city, state)
-    if not (overload <= 1).all():
-        return after, overload, False
-    return after, overload, all(fault.rule == "pinned" for fault in find_violations(on_air, after.allocation))
+def holds_but_for_pins(network: Network, allocation: Allocation) -> bool:
+    """Pinned links may still be off the air, since repairs take them on."""
+    return all(fault.rule == "pinned" for fault in find_violations(network, allocation))
 
 
-def _admit(method: Method, city: City, state: CityState, change: Change, terms: Terms) -> CityState:
+def _admit(city: City, state: CityState, change: Change, terms: Terms) -> CityState:
     window = cut_window(city, state, change.sites, change.links, terms.n_paid, PARAMS.limit_share)
     new = window.allocate(change)
     if new is None:
@@ -109,7 +107,7 @@ def _admit(method: Method, city: City, state: CityState, change: Change, terms: 
         raise _RefusedError("it leaves no margin for far links")
     old = window.present(state)
     if old is not None and not len(missing_pinned(window.problem, old)):
-        old_price, new_price = (method.window_price(window.problem, one) for one in (old, new))
+        old_price, new_price = (window_price(window.problem, one) for one in (old, new))
         if (new.n_unserved, new_price + terms.least_gain) >= (old.n_unserved, old_price):
             raise _RefusedError("it gains too little beside its neighbours")
     after = replace_rows(state, window, change, new)
@@ -150,22 +148,13 @@ def _without_blamed(
     At most half go at once: a city whose links are too many together can still take some of them.
     """
     if (overload > 1).sum() <= PARAMS.most_local_overloads:
-        blamed = _nearest_to_the_worst(city, state, overload, changes, breadth)
+        place = (city.x_m + 1j * city.y_m)[city.link_to]
+        spots = place[state.allocation.links[(overload > 1) & (overload >= overload.max() / (2 * breadth))]]
+        distance_m = [np.abs(spots[:, None] - place[change.links]).min(axis=1, initial=np.inf) for change in changes]
+        blamed = np.unique(np.argsort(distance_m, axis=0, kind="stable")[:breadth])
         if len(blamed) <= len(changes) / 2:
             return [change for index, change in enumerate(changes) if index not in blamed]
     sent_w = np.bincount(state.allocation.links, state.allocation.power_w.sum(axis=1), city.n_links)
     quietest = np.argsort([sent_w[change.links].max(initial=0) for change in changes], kind="stable")
     n_kept = int(len(changes) * max(0.5, 1 - PARAMS.loudest_share * breadth))
     return [changes[index] for index in np.sort(quietest[:n_kept])]
-
-
-def _nearest_to_the_worst(
-    city: City, state: CityState, overload: Floats, changes: list[Change], breadth: int
-) -> set[int]:
-    place = city.x_m + 1j * city.y_m
-    worst = np.flatnonzero((overload > 1) & (overload >= overload.max() / (2 * breadth)))
-    spots = place[city.link_to[state.allocation.links[worst]]]
-    distance_m = np.array(
-        [np.abs(spots[:, None] - place[city.link_to[change.links]]).min(axis=1, initial=np.inf) for change in changes]
-    )
-    return set(np.argsort(distance_m, axis=0, kind="stable")[:breadth].ravel().tolist())

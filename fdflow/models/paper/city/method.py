@@ -1,9 +1,10 @@
-"""What the stages of a run ask of a `--method`."""
+"""What sets one `--method` apart from another. Windows are searched in the same way in all of them."""
 
-from typing import NamedTuple, Protocol
+from collections.abc import Callable
+from typing import NamedTuple
 
 from fdflow.core.budget import Budget
-from fdflow.models.paper.allocation import Allocation, Iteration
+from fdflow.models.paper.allocation import Iteration
 from fdflow.models.paper.problem import Problem
 
 
@@ -15,28 +16,9 @@ class Surroundings(NamedTuple):
     is_window: bool = False  # its problem has the neighbours and the margins in it already
 
 
-class Method(Protocol):
-    """How clusters and windows are solved."""
-
+class Method(NamedTuple):
+    # Gives every step, at the problem's own prices. A cluster without surroundings is the whole city.
+    solve_cluster: Callable[[Problem, Surroundings | None, list[int], Budget], list[Iteration]]
     cluster_sites: int  # how many a cluster should hold
     cluster_timeout_s: float
     improves: bool  # whether the subchannels are probed and `improve` waves run; otherwise windows only repair
-
-    def warm_up(self) -> None:
-        """Compiles the solver's kernels, or loads them from the cache."""
-
-    def solve_cluster(
-        self, problem: Problem, around: Surroundings | None, seed: list[int], budget: Budget
-    ) -> list[Iteration]:
-        """Every step, at the problem's own prices. A cluster with nothing `around` it is the whole city."""
-
-    def probe(self, problem: Problem, around: Surroundings, seed: list[int], budget: Budget) -> Allocation | None:
-        """A quick and rough plan, to compare numbers of subchannels."""
-
-    def solve_window(
-        self, problem: Problem, start: Allocation | None, seed: list[int], budget: Budget, *, tries_all: bool
-    ) -> Allocation | None:
-        """Something better than `start`, or None. `tries_all` spares no method to serve the sites left out."""
-
-    def window_price(self, problem: Problem, allocation: Allocation) -> float:
-        """What `solve_window` lowers, counted in links."""

@@ -1,4 +1,4 @@
-"""The two methods of the paper's model: a search that SCIP refines, and Algorithm 1."""
+"""How clusters and windows are solved: by a search that SCIP refines, or for clusters also by Algorithm 1."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,7 +10,6 @@ from fdflow.models.paper.city.method import Method, Surroundings
 from fdflow.models.paper.history import History
 from fdflow.models.paper.milp.refine import refine
 from fdflow.models.paper.problem import Problem, within_subchannels
-from fdflow.models.paper.search import warm_up
 from fdflow.models.paper.search.portfolio import Search, search_price
 from fdflow.models.paper.verifier import cost_breakdown
 
@@ -35,88 +34,74 @@ class SubchannelParams:
 PARAMS = SubchannelParams()
 
 
-class SearchedSubchannels:
-    """`--method auto`: a search, and then SCIP's iterations."""
-
-    cluster_sites = 30
-    cluster_timeout_s = 120.0
-    improves = True
-
-    def warm_up(self) -> None:
-        warm_up.warm_up()
-
-    def solve_cluster(
-        self, problem: Problem, around: Surroundings | None, seed: list[int], budget: Budget
-    ) -> list[Iteration]:
-        history, is_alone = History(problem), around is None
-        task = problem if around is None or around.is_window else _leaving_room(problem, around)
-        search = Search(task, seed, barrier_price=0.0 if is_alone else PARAMS.barrier_price)
-        history.record("start", [] if search.best is None else [search.best])
-        if is_alone:
-            history.record("search", search.run(Budget(PARAMS.least_effort)))
-            history.record("search", search.run(budget.scaled(PARAMS.lone_effort_per_site * problem.n_sites)))
-        else:
-            history.record("search", _flat_first(search, task, Budget(PARAMS.least_effort)))
-            history.record("search", _flat_first(search, task, budget.scaled(PARAMS.effort_per_site * task.n_sites)))
-        if search.best is not None:
-            # Among neighbours the city sets every power again, and repair windows take on the sites that are left out.
-            thorough, trims = is_alone and budget.effort >= 1, 2 if is_alone else 0
-            history.record(
-                "milp", refine(task, search.best, thorough=thorough, trims=trims, seed=seed[0], budget=budget)
-            )
-        return history.iterations
-
-    def probe(self, problem: Problem, around: Surroundings, seed: list[int], budget: Budget) -> Allocation | None:
-        task = _leaving_room(problem, around)
-        search = Search(task, seed)
-        effort = PARAMS.least_effort + PARAMS.probe_effort_per_site * budget.effort * problem.n_sites
-        list(_flat_first(search, task, replace(budget, effort=effort)))
-        return search.best
-
-    def solve_window(
-        self, problem: Problem, start: Allocation | None, seed: list[int], budget: Budget, *, tries_all: bool
-    ) -> Allocation | None:
-        search = Search(problem, seed, start, PARAMS.barrier_price)
-        found = list(_flat_first(search, problem, budget))
-        if tries_all and search.best is not None and search.best.n_unserved:
-            refined = refine(problem, search.best, thorough=True, seed=seed[0], budget=budget)
-            found += [allocation for allocation in refined if allocation.n_unserved < search.best.n_unserved]
-        return found[-1] if found else None
-
-    def window_price(self, problem: Problem, allocation: Allocation) -> float:
-        return search_price(problem, allocation, PARAMS.barrier_price)
+def search_cluster(problem: Problem, around: Surroundings | None, seed: list[int], budget: Budget) -> list[Iteration]:
+    """A search, and then SCIP's iterations."""
+    history, is_alone = History(problem), around is None
+    task = problem if around is None or around.is_window else _leaving_room(problem, around)
+    search = Search(task, seed, barrier_price=0.0 if is_alone else PARAMS.barrier_price)
+    history.record("start", [] if search.best is None else [search.best])
+    if is_alone:
+        history.record("search", search.run(Budget(PARAMS.least_effort)))
+        history.record("search", search.run(budget.scaled(PARAMS.lone_effort_per_site * problem.n_sites)))
+    else:
+        history.record("search", _flat_first(search, Budget(PARAMS.least_effort)))
+        history.record("search", _flat_first(search, budget.scaled(PARAMS.effort_per_site * task.n_sites)))
+    if search.best is not None:
+        # Among neighbours the city sets every power again, and repair windows take on the sites that are left out.
+        thorough, trims = is_alone and budget.effort >= 1, 2 if is_alone else 0
+        history.record("milp", refine(task, search.best, thorough=thorough, trims=trims, seed=seed[0], budget=budget))
+    return history.iterations
 
 
-class PaperSubchannels(SearchedSubchannels):
-    """`--method paper`: Algorithm 1 on each cluster. It has no windows, so the search mends what merging breaks."""
-
-    cluster_sites = 10
-    cluster_timeout_s = 3600.0
-    improves = False
-
-    def solve_cluster(
-        self, problem: Problem, around: Surroundings | None, seed: list[int], budget: Budget
-    ) -> list[Iteration]:
-        history = History(problem)
-        history.record("paper", iterate_paper(problem, seed=seed[0], budget=budget))
-        return history.iterations
+def _by_algorithm_1(problem: Problem, around: Surroundings | None, seed: list[int], budget: Budget) -> list[Iteration]:
+    """It takes no notice of the neighbours, so windows later mend what merging breaks."""
+    history = History(problem)
+    history.record("paper", iterate_paper(problem, seed=seed[0], budget=budget))
+    return history.iterations
 
 
-METHODS: dict[str, Method] = {"auto": SearchedSubchannels(), "paper": PaperSubchannels()}
+METHODS = {
+    "auto": Method(search_cluster, cluster_sites=30, cluster_timeout_s=120.0, improves=True),
+    "paper": Method(_by_algorithm_1, cluster_sites=10, cluster_timeout_s=3600.0, improves=False),
+}
 
 
-def _flat_first(search: Search, problem: Problem, budget: Budget) -> Iterator[Allocation]:
+def probe(problem: Problem, around: Surroundings, seed: list[int], budget: Budget) -> Allocation | None:
+    """A quick and rough plan, to compare numbers of subchannels."""
+    search = Search(_leaving_room(problem, around), seed)
+    effort = PARAMS.least_effort + PARAMS.probe_effort_per_site * budget.effort * problem.n_sites
+    list(_flat_first(search, replace(budget, effort=effort)))
+    return search.best
+
+
+def solve_window(
+    problem: Problem, start: Allocation | None, seed: list[int], budget: Budget, *, tries_all: bool
+) -> Allocation | None:
+    """Something better than `start`, or None. With `tries_all`, SCIP also tries to serve the sites left out."""
+    search = Search(problem, seed, start, PARAMS.barrier_price)
+    found = list(_flat_first(search, budget))
+    if tries_all and search.best is not None and search.best.n_unserved:
+        refined = refine(problem, search.best, thorough=True, seed=seed[0], budget=budget)
+        found += [allocation for allocation in refined if allocation.n_unserved < search.best.n_unserved]
+    return found[-1] if found else None
+
+
+def window_price(problem: Problem, allocation: Allocation) -> float:
+    """What `solve_window` lowers, counted in links."""
+    return search_price(problem, allocation, PARAMS.barrier_price)
+
+
+def _flat_first(search: Search, budget: Budget) -> Iterator[Allocation]:
     """Other ways to share the subchannels are several times slower, here and in every window that later hears them."""
     yield from search.run(budget.scaled(PARAMS.flat_share), stays_flat=True)
-    is_lean = search.best is not None and search.serves_all and _is_lean(problem, search.best)
+    is_lean = search.best is not None and search.serves_all and _is_lean(search.problem, search.best)
     yield from search.run(budget.scaled(1 - PARAMS.flat_share), stays_flat=is_lean)
 
 
 def _is_lean(problem: Problem, allocation: Allocation) -> bool:
     n_served = (allocation.served & problem.has_demand).sum()
-    return bool(
-        cost_breakdown(problem, allocation).links <= PARAMS.lean_links_per_site * problem.prices.link * n_served
-    )
+    lean_cost = PARAMS.lean_links_per_site * problem.prices.link * n_served
+    return bool(cost_breakdown(problem, allocation).links <= lean_cost)
 
 
 def _leaving_room(problem: Problem, around: Surroundings) -> Problem:

@@ -43,15 +43,6 @@ class _Block(NamedTuple):
     gain: Shorts  # rounded up, and without the strong couplings
 
 
-class _System(NamedTuple):
-    """(row, group of alike subchannels)."""
-
-    scale: Floats  # the watts to send for each watt heard
-    noise_w: Floats
-    rest_w: Floats  # for each unit of the level: the power sent, weighted by each source's weak couplings
-    has_level: Bools  # (group,). Without weak couplings the rest stays as it is.
-
-
 class NearPower:
     """For these links, of which any may be on the air. A link's gains are worked out when it first is.
 
@@ -82,11 +73,9 @@ class NearPower:
             is_short = (PARAMS.met * scale * (noise_w + self._strong @ power_w + rest_w) > power_w).any(axis=1)
             if refresh and not is_short.any():
                 break
-            level = self._weak_sum @ power_w
-            system = _System(PARAMS.aim * scale, noise_w, rest_w / np.where(level > 0, level, 1.0), level > 0)
             # From below no power overshoots. The rest may be too rough to give a link up for, so it gets a second try.
             was_off, start_w = is_off, power_w if refresh and not is_off.any() else 0 * power_w
-            power_w, is_off = self._settled(system, start_w, np.bincount(group_of))
+            power_w, is_off = self._settled(scale, noise_w, rest_w, power_w, start_w, np.bincount(group_of))
             if was_off.any() and is_off.any():
                 is_short = is_off
                 break
@@ -98,13 +87,20 @@ class NearPower:
         heard_w = csr_array(self._strong[rows].multiply(self._peak_w))
         return np.where(heard_w.sum(axis=1) > 0, heard_w.argmax(axis=1), rows)
 
-    def _settled(self, system: _System, power_w: Floats, n_subchannels: Ints) -> tuple[Floats, Bools]:
-        """Also which rows were switched off."""
-        scale, limit_w = system.scale.copy(), self._city.link_power_w[self._links]
+    def _settled(
+        self, scale: Floats, noise_w: Floats, rest_w: Floats, rest_from_w: Floats, power_w: Floats, n_subchannels: Ints
+    ) -> tuple[Floats, Bools]:
+        """Iterates from `power_w`, and also says which rows were switched off. Columns are groups of alike subchannels.
+
+        `scale` is the watts to send for each watt heard. `rest_w` is heard while links send `rest_from_w`, and follows
+        the level: the power sent, weighted by each source's weak couplings. Without such couplings it stays as it is.
+        """
+        scale, limit_w, level = PARAMS.aim * scale, self._city.link_power_w[self._links], self._weak_sum @ rest_from_w
+        has_level, rest_per_level_w = level > 0, rest_w / np.where(level > 0, level, 1.0)
         is_off, self._peak_w = np.zeros(len(limit_w), bool), np.zeros(len(limit_w))
         for _ in range(PARAMS.most_steps):
-            before_w, level = power_w, np.where(system.has_level, self._weak_sum @ power_w, 1.0)
-            power_w = scale * (system.noise_w + self._strong @ power_w + system.rest_w * level)
+            before_w, level = power_w, np.where(has_level, self._weak_sum @ power_w, 1.0)
+            power_w = scale * (noise_w + self._strong @ power_w + rest_per_level_w * level)
             sent_w = power_w @ n_subchannels
             over: Ints = np.flatnonzero(sent_w > limit_w)
             power_w[over] *= ((1 - 1e-9) * limit_w[over] / sent_w[over])[:, None]

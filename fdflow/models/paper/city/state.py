@@ -26,6 +26,10 @@ class CityState:
     def of(cls, network: Network, allocation: Allocation) -> "CityState":
         return cls(allocation, reached_targets(network, allocation))
 
+    @classmethod
+    def empty(cls, network: Network) -> "CityState":
+        return cls(Allocation.empty(network), np.zeros((0, network.n_subchannels)))
+
     def rows(self, rows: Ints) -> "CityState":
         now = self.allocation
         columns = now.links[rows], now.power_w[rows], now.uplink_mbps[rows], now.downlink_mbps[rows]

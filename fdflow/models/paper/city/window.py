@@ -99,9 +99,8 @@ def cut_window(city: City, state: CityState, members: Ints, offered: Ints, n_pai
     loudness = city.medium.loudness(sites)
     loudness[sites] = np.inf
     heard = outside[now.is_powered[outside]]
-    heard = _top(
-        heard, loudness[city.link_from[now.links[heard]]] + loudness[city.link_to[now.links[heard]]], PARAMS.heard_links
-    )
+    loudness_of_row = loudness[city.link_from[now.links]] + loudness[city.link_to[now.links]]
+    heard = _top(heard, loudness_of_row[heard], PARAMS.heard_links)
     incoming = city.interference_block(links, now.links[heard])[:, :, 0]
     response = _respond(city, state, links, rows, heard, incoming, city.open_subchannels(n_paid))
     responding, heard_w = np.searchsorted(heard, response.rows), now.power_w[heard]
@@ -113,14 +112,12 @@ def cut_window(city: City, state: CityState, members: Ints, offered: Ints, n_pai
         interference_gain=response.fold(alone.interference_gain[:, :, 0], incoming[:, responding]),
         noise_w=alone.noise_w + incoming @ heard_w,
     )
-    own = replace(now, links=np.searchsorted(links, now.links[rows]), power_w=now.power_w[rows])
     own_w = np.zeros(problem.desired_gain.shape)
-    own_w[own.links] = own.power_w
+    own_w[np.searchsorted(links, now.links[rows])] = now.power_w[rows]
     cells = sites[:0]
     if city.is_access.any():
-        cells = np.append(
-            sites, _top(np.flatnonzero(np.isfinite(loudness)), loudness[np.isfinite(loudness)], PARAMS.guarded_cells)
-        )
+        others = np.flatnonzero(np.isfinite(loudness))
+        cells = np.append(sites, _top(others, loudness[others], PARAMS.guarded_cells))
         from_outside = city.access_block(cells, now.links[heard])[:, :, 0]
         gain = response.fold(city.access_block(cells, links)[:, :, 0], from_outside[:, responding])
         limit_w = _room(share * city.access_limit_w[cells] - from_outside @ heard_w, (gain * own_w).sum(axis=1))

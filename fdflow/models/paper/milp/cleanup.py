@@ -11,7 +11,7 @@ from fdflow.core.discards import discard
 from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.milp.curve import bit_per_hz, mcs_step, mcs_steps, sinr_for
-from fdflow.models.paper.milp.point import Point, interference_noise_w, on_subchannel, within_limits
+from fdflow.models.paper.milp.point import Point, on_subchannel, sinr_at, within_limits
 from fdflow.models.paper.problem import Problem
 from fdflow.models.paper.verifier import cost_breakdown, find_violations
 from fdflow.physics.rates import RateModel
@@ -38,9 +38,8 @@ def settle(problem: Problem, point: Point) -> Allocation | None:
     uplink_mbps, downlink_mbps = (_without_loops(problem, flow) for flow in (point.uplink_mbps, point.downlink_mbps))
     radio_mbps = uplink_mbps + downlink_mbps - problem.wired_mbps
     radio_mbps = np.maximum(radio_mbps * (radio_mbps > _NEGLIGIBLE_MBPS), PINNED_MBPS * problem.is_pinned)
-    sinr = problem.desired_gain * point.power_w / interference_noise_w(problem, point.power_w)
     lower_rates = _lower_steps if problem.rate.mcs_sinr_db else _lower_evenly
-    bits = lower_rates(problem.rate, sinr, radio_mbps / problem.rate.subchannel_mhz)
+    bits = lower_rates(problem.rate, sinr_at(problem, point.power_w), radio_mbps / problem.rate.subchannel_mhz)
     least_w = _least_power_w(problem, sinr_for(problem.rate, bits) * (1 + 1e-9))
     reason = "its powers are not finite"
     for power_w in (least_w, point.power_w * (bits > 0)):

@@ -89,6 +89,7 @@ def subchannel_order(v: Variables) -> None:
     if problem.interference_gain.shape[2] > 1 or problem.access_gain.shape[2] > 1:
         return
     last_alike: dict[bytes, int] = {}
+    is_used = np.asarray(v.warm_start.power_w.any(axis=0))  # no row may cut off the warm start
     for subchannel in range(problem.n_subchannels):
         slots = region.subchannel == subchannel
         traits = np.r_[
@@ -99,11 +100,7 @@ def subchannel_order(v: Variables) -> None:
             region.sinr[slots],
             region.interference_noise_w[slots],
         ].tobytes()
-        if (before := last_alike.get(traits)) is not None and _warm_start_allows(v, before, subchannel):
+        if (before := last_alike.get(traits)) is not None and (is_used[before] or not is_used[subchannel]):
             terms = ((ALL, 1, v.subchannel_on[before]), (ALL, -1, v.subchannel_on[subchannel]))
             v.program.add_rows("subchannel_order", [subchannel], *terms, lower=0)
         last_alike[traits] = subchannel
-
-
-def _warm_start_allows(v: Variables, before: int, after: int) -> bool:
-    return bool(v.warm_start.power_w[:, before].any() or not v.warm_start.power_w[:, after].any())

@@ -13,7 +13,7 @@ from fdflow.models.paper.milp.variables import Goal, Variables, add_variables
 from fdflow.models.paper.problem import Problem
 
 
-def build_model(problem: Problem, region: Region, warm_start: Point, goal: Goal) -> Variables:
+def solve_model(problem: Problem, region: Region, warm_start: Point, goal: Goal, limits: Limits) -> Point | None:
     """Equation (11) over the slots of the region."""
     v = add_variables(problem, region, warm_start, goal, hold_power=False)
     constraints.slot_power(v)
@@ -22,19 +22,8 @@ def build_model(problem: Problem, region: Region, warm_start: Point, goal: Goal)
     constraints.access_interference(v)
     (rates.mcs_rate if problem.rate.mcs_sinr_db else rates.shannon_rate)(v, rates.interference_plus_noise(v))
     _add_network_rows(v, problem.rate.subchannel_mhz)
-    return v
-
-
-def solve_model(problem: Problem, region: Region, warm_start: Point, goal: Goal, limits: Limits) -> Point | None:
-    """First with the warm start's binaries, then from there with all of them free, unless `limits.nodes` is 0."""
-    v = build_model(problem, region, warm_start, goal)
-    values = v.program.solve_as_guessed(limits)
-    if limits.nodes:
-        values = v.program.solve(limits, values)
-    if values is None:
-        _count_unsolved(limits)
-        return None
-    return v.point(values)
+    values = _solve(v, limits)
+    return None if values is None else v.point(values)
 
 
 def solve_at_held_power(problem: Problem, region: Region, start: Point, goal: Goal, limits: Limits) -> Point | None:
@@ -45,17 +34,21 @@ def solve_at_held_power(problem: Problem, region: Region, start: Point, goal: Go
     """
     v = add_variables(problem, region, start, goal, hold_power=True)
     _add_network_rows(v, problem.rate.subchannel_mhz * bit_per_hz(problem.rate, region.sinr))
-    values = v.program.solve(limits, v.program.solve_as_guessed(limits))
-    if values is None:
-        _count_unsolved(limits)
+    if (values := _solve(v, limits)) is None:
         return None
     values[v.slot_on] = values[v.slot_on] > 1e-6
     return v.point(values)
 
 
-def _count_unsolved(limits: Limits) -> None:
-    reason = "the deadline came first" if limits.budget.is_out_of_time else "SCIP found no solution"
-    discard("iterate", reason, level=logging.DEBUG)
+def _solve(v: Variables, limits: Limits) -> Floats | None:
+    """First with the warm start's binaries, then from there with all of them free, unless `limits.nodes` is 0."""
+    values = v.program.solve_as_guessed(limits)
+    if limits.nodes:
+        values = v.program.solve(limits, values)
+    if values is None:
+        reason = "the deadline came first" if limits.budget.is_out_of_time else "SCIP found no solution"
+        discard("iterate", reason, level=logging.DEBUG)
+    return values
 
 
 def _add_network_rows(v: Variables, mbps_per_rate: Floats | float) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.core.arrays import Bools, Floats
 from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.problem import Problem
 
@@ -55,8 +55,8 @@ def interference_noise_w(problem: Problem, power_w: Floats) -> Floats:
     return received_w(problem.interference_gain, power_w) + problem.noise_w
 
 
-def total_by(groups: Ints, values: Floats, n_groups: int) -> Floats:
-    return np.bincount(groups, values, n_groups).astype(float)
+def sinr_at(problem: Problem, power_w: Floats) -> Floats:
+    return problem.desired_gain * power_w / interference_noise_w(problem, power_w)
 
 
 def most_power_w(problem: Problem) -> Floats:
@@ -77,7 +77,7 @@ def _use_of_limits(problem: Problem, power_w: Floats) -> tuple[Floats, Floats]:
         return np.asarray(used / np.maximum(limit, 1e-200))
 
     sent_w = power_w.sum(axis=1)
-    of_site = share(total_by(problem.link_from, sent_w, problem.n_sites), problem.site_power_w)
+    of_site = share(np.bincount(problem.link_from, sent_w, problem.n_sites).astype(float), problem.site_power_w)
     of_cells = share(received_w(problem.access_gain, power_w), problem.access_limit_w).max(axis=0, initial=0)
     return np.maximum(share(sent_w, problem.link_power_w), of_site[problem.link_from]), of_cells * problem.is_access
 

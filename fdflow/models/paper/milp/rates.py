@@ -9,10 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from fdflow.core.arrays import Floats, Ints
+from fdflow.core.arrays import Ints
 from fdflow.core.program import ALL
 from fdflow.models.paper.milp.curve import mcs_step, mcs_steps, shannon_gap
-from fdflow.models.paper.milp.point import interference_noise_w, on_subchannel
+from fdflow.models.paper.milp.point import on_subchannel, sinr_at
 from fdflow.models.paper.milp.variables import Variables
 
 
@@ -85,7 +85,7 @@ def mcs_rate(v: Variables, interference: Ints) -> None:
     thresholds, bits = mcs_steps(rate)
     steps = np.arange(len(bits))
     near = np.abs(steps - mcs_step(rate, region.sinr)[:, None]) <= LINEARISATION.mcs_reach
-    start_step = mcs_step(rate, _warm_start_sinr(v))
+    start_step = mcs_step(rate, sinr_at(v.problem, v.warm_start.power_w)[region.link, region.subchannel])
     slot, step = np.nonzero((near | (steps == start_step[:, None])) & (steps > 0))
     picked = v.program.add_binaries(step == start_step[slot])
     v.program.add_rows("mcs_one", region.labels, (slot, 1, picked), (ALL, -1, v.slot_on), upper=0)
@@ -98,8 +98,3 @@ def mcs_rate(v: Variables, interference: Ints) -> None:
     noise = v.problem.noise_w[region.link, region.subchannel] / region.interference_noise_w
     least = (slot, thresholds[step] * noise[slot] / region.sinr[slot], picked)
     v.program.add_rows("mcs_floor", region.labels, least, (ALL, -1, v.power), upper=0)
-
-
-def _warm_start_sinr(v: Variables) -> Floats:
-    sinr = v.problem.desired_gain * v.warm_start.power_w / interference_noise_w(v.problem, v.warm_start.power_w)
-    return np.asarray(sinr[v.region.link, v.region.subchannel])

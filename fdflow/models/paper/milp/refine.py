@@ -55,21 +55,16 @@ def refine(
     wanted = problem.has_demand & (start.served | reachable_sites(problem))
     descent = Descent(problem, wanted, Limits(REFINE.nodes, seed, budget))
     incumbent = Incumbent(descent, np.random.default_rng(seed), start)
-    yield from _on_same_slots(incumbent, start, trims)
+    point = Point.of(problem, start)
+    loudest = replace(point, power_w=scaled_up(problem, point.power_w, REFINE.held_power_factor))
+    if held := replace(descent, held_nodes=REFINE.held_nodes).at_held_power(loudest):
+        yield from incumbent.offer(settle(problem, held))
+    for trimmed in descent.trim(incumbent.best or start, trims):
+        yield from incumbent.offer(trimmed)
     if thorough:
         yield from _with_other_links(incumbent)
     if incumbent.best is start:
         yield start
-
-
-def _on_same_slots(incumbent: Incumbent, start: Allocation, trims: int) -> Iterator[Allocation]:
-    descent, problem = incumbent.descent, incumbent.descent.problem
-    point = Point.of(problem, start)
-    quick = replace(descent, held_nodes=REFINE.held_nodes)
-    if held := quick.at_held_power(replace(point, power_w=scaled_up(problem, point.power_w, REFINE.held_power_factor))):
-        yield from incumbent.offer(settle(problem, held))
-    for trimmed in descent.trim(incumbent.best or start, trims):
-        yield from incumbent.offer(trimmed)
 
 
 def _with_other_links(incumbent: Incumbent) -> Iterator[Allocation]:

@@ -31,14 +31,6 @@ class StartPowerParams:
 START_POWER = StartPowerParams()
 
 
-@dataclass(frozen=True, eq=False)
-class Find:
-    """An allocation that the verifier accepts, with the state that led to it."""
-
-    allocation: Allocation
-    state: Routing
-
-
 class Annealer:
     def __init__(self, problem: Problem, graph: RoutingGraph, layout: Layout, rng: np.random.Generator) -> None:
         self._problem, self._graph, self._layout, self._rng = problem, graph, layout, rng
@@ -56,15 +48,15 @@ class Annealer:
 
     def run(
         self, state: Routing, schedule: Schedule, incumbent: Allocation | None, to_beat: Rank
-    ) -> tuple[Find | None, float]:
-        """Moves `state`. Returns the best find below `to_beat`, and the least infeasibility within `max_items`."""
+    ) -> tuple[Allocation | None, Routing, float]:
+        """Moves `state`. Returns the best find below `to_beat`, its state, and the run's least infeasibility."""
         self._start_powers_near(incumbent)
         best = Solution(clone(state), np.zeros((2, self._problem.n_sites)), np.zeros(self._spectrum.gain.shape))
         rng = self._rng.integers(2**63, size=1, dtype=np.uint64)
         rank, least_infeasibility = anneal(
             self._graph, self._spectrum, self._space, schedule, rng, state, clone(state), best, to_beat
         )
-        return (None if rank == to_beat else self._read(best)), least_infeasibility
+        return (None if rank == to_beat else self._read(best)), best.state, least_infeasibility
 
     def _start_powers_near(self, allocation: Allocation | None) -> None:
         power_w, price_per_w = self._space.accepted_usage
@@ -75,7 +67,7 @@ class Annealer:
                 power_w[index, allocation.links] = allocation.power_w[:, band].mean(axis=1)
         power_w *= np.exp(self._rng.uniform(-START_POWER.noise_nats, START_POWER.noise_nats, power_w.shape))
 
-    def _read(self, solution: Solution) -> Find | None:
+    def _read(self, solution: Solution) -> Allocation | None:
         """The kernels work in single precision, so the powers are solved for again, and the result is verified."""
         problem = self._problem
         links = np.flatnonzero(solution.target.any(axis=0))
@@ -93,7 +85,7 @@ class Annealer:
         if violations := find_violations(problem, allocation):
             discard("find", f"the verifier rejects it under {violations[0].rule}")
             return None
-        return Find(allocation, solution.state)
+        return allocation
 
     def _flow(self, solution: Solution, direction: int) -> Floats:
         parent_link = solution.state.parent_link[direction]

@@ -99,7 +99,7 @@ class Search:
     def __init__(
         self, problem: Problem, seed: int | list[int], start: Allocation | None = None, barrier_price: float = 0.0
     ) -> None:
-        self._problem, self._barrier_price = problem, barrier_price
+        self.problem, self._barrier_price = problem, barrier_price
         self._rng = np.random.default_rng(seed)
         self._graph = build_graph(problem)
         self._first_state = first_state(problem, self._graph, start)  # each first run goes on where the last ended
@@ -124,22 +124,17 @@ class Search:
         """Go on from an allocation found elsewhere, if it holds and beats the incumbent."""
         if allocation is None:
             return False
-        if violations := find_violations(self._problem, allocation):
+        if violations := find_violations(self.problem, allocation):
             discard("find", f"it was offered as a start, but the verifier rejects it under {violations[0].rule}")
             return False
-        state = first_state(self._problem, self._graph, allocation)
+        state = first_state(self.problem, self._graph, allocation)
         state.is_served[~allocation.served] = False
         return self._consider(allocation, state, None)
-
-    @property
-    def is_flat(self) -> bool:
-        """Whether links may spread evenly over the subchannels, and those of the incumbent do."""
-        return self._sharing == "flat"
 
     def run(self, budget: Budget, *, stays_flat: bool = False) -> Iterator[Allocation]:
         """Yields each improvement until the budget is spent. With `stays_flat` a flat incumbent stays so."""
         work_left = budget.effort * PORTFOLIO.work_per_effort
-        stays_flat = stays_flat and self.is_flat
+        stays_flat = stays_flat and self._sharing == "flat"
         arms = [arm for arm in self._arms if arm.layout.sharing == "flat" or not stays_flat]
         while work_left > 0 and arms and not budget.is_out_of_time:
             arm = next((arm for arm in self._first_arms if arm in arms), None)
@@ -156,7 +151,7 @@ class Search:
     @property
     def _sharing(self) -> str:
         best = self._incumbent
-        return best.arm.layout.sharing if best and best.arm else _sharing_of(self._problem, self.best)
+        return best.arm.layout.sharing if best and best.arm else _sharing_of(self.problem, self.best)
 
     def _choose_arm(self, arms: list[_Arm]) -> _Arm:
         sharing, most_paid = self._sharing, arms[0].n_paid
@@ -183,7 +178,7 @@ class Search:
     def _choose_run(self, arm: _Arm, work: float, is_first: bool) -> _Run:
         """Serve more sites, polish the incumbent, or aim at a lower cost."""
         best, rng = self._incumbent, self._rng
-        schedule = schedules.plain(rng, work, self._problem.prices, self._barrier_price)
+        schedule = schedules.plain(rng, work, self.problem.prices, self._barrier_price)
         state = self._first_state if is_first or best is None else clone(best.state)
         if is_first or best is None or (best.n_unserved and rng.random() < PORTFOLIO.serving_odds):
             state.is_served[:] = self._graph.can_serve
@@ -192,7 +187,7 @@ class Search:
         if rng.random() < PORTFOLIO.polish_odds and best.arm is not None:
             power_w = float(best.allocation.power_w.sum())
             return _Run(best.arm, state, schedules.polishing(schedule, best.costs.links / self._unit, power_w))
-        if self._problem.prices.link == 0:
+        if self.problem.prices.link == 0:
             return _Run(arm, state, schedule)
         schedule = schedule._replace(max_items=self._max_items(best, arm))
         is_large = self._barrier_price > 0 or len(self._graph.sites) > PORTFOLIO.large_sites
@@ -202,11 +197,11 @@ class Search:
 
     def _max_items(self, best: _Incumbent, arm: _Arm) -> float:
         """The most items with which the arm beats the incumbent by half a link or subchannel, and not just by power."""
-        least_step = min(1.0, self._problem.prices.subchannel / self._unit or 1.0)
+        least_step = min(1.0, self.problem.prices.subchannel / self._unit or 1.0)
         return float(math.floor(best.costs.total / self._unit - self._spectrum_price(arm) - least_step / 2))
 
     def _spectrum_price(self, arm: _Arm) -> float:
-        return self._problem.prices.subchannel * arm.n_paid / self._unit
+        return self.problem.prices.subchannel * arm.n_paid / self._unit
 
     def _anneal(self, run: _Run) -> Allocation | None:
         """The new incumbent, if the run finds one."""
@@ -214,20 +209,18 @@ class Search:
         if best is not None:  # by more than rounding
             to_beat = Rank(float(best.n_unserved), best.price - self._spectrum_price(arm) - 1e-7)
         if arm.annealer is None:
-            arm.annealer = Annealer(self._problem, self._graph, arm.layout, self._rng)
-        find, least_infeasibility = arm.annealer.run(run.state, run.schedule, self.best, to_beat)
+            arm.annealer = Annealer(self.problem, self._graph, arm.layout, self._rng)
+        found, state, least_infeasibility = arm.annealer.run(run.state, run.schedule, self.best, to_beat)
         if run.must_cost_less:
             arm.learn(least_infeasibility)
-        if find is None:
-            return None
-        if not self._consider(find.allocation, find.state, arm):
-            discard("find", "it is no better than the incumbent in double precision", level=logging.DEBUG)
-            return None
-        return find.allocation
+        if found is None or self._consider(found, state, arm):
+            return found
+        discard("find", "it is no better than the incumbent in double precision", level=logging.DEBUG)
+        return None
 
     def _consider(self, allocation: Allocation, state: Routing, arm: _Arm | None) -> bool:
-        costs, best = cost_breakdown(self._problem, allocation), self._incumbent
-        price = search_price(self._problem, allocation, self._barrier_price)
+        costs, best = cost_breakdown(self.problem, allocation), self._incumbent
+        price = search_price(self.problem, allocation, self._barrier_price)
         n_unserved = int((self._graph.can_serve & ~allocation.served).sum())
         if best is not None and (n_unserved, price) >= (best.n_unserved, best.price):
             return False

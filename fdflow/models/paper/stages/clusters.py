@@ -11,12 +11,13 @@ from fdflow.engine.bound import early_bound_job
 from fdflow.engine.driver import Driver
 from fdflow.engine.job import Job
 from fdflow.engine.record import ClusterRow
+from fdflow.models.paper.city.cluster_groups import cluster_groups
 from fdflow.models.paper.city.method import Surroundings
 from fdflow.models.paper.files.iterations import iterations_from_dataset
 from fdflow.models.paper.history import best_iteration
 from fdflow.models.paper.problem import cut_problem
-from fdflow.models.paper.stages.cluster_groups import cluster_groups
-from fdflow.models.paper.stages.districts import first_jobs
+from fdflow.models.paper.search.warm_up import warm_up
+from fdflow.models.paper.stages.districts import wave_jobs
 from fdflow.models.paper.stages.run import PaperRun
 from fdflow.models.paper.stages.spectrum import choose_subchannels
 
@@ -37,7 +38,7 @@ def plan_clusters(run: PaperRun, driver: Driver, may_inherit: bool = False) -> N
     log.info("Planning %d clusters on %s paid subchannels", len(sizes), run.n_paid or "their own choice of")
     budget = driver.budget(method.cluster_timeout_s).share(_TIME_SHARE if len(sizes) > 1 else 1)
     if run.has_districts:
-        jobs = [] if may_inherit else first_jobs(run, budget)
+        jobs = [] if may_inherit else wave_jobs(run, None, budget)
     else:
         jobs = [Job("cluster", f"clusters/{index:04d}", budget) for index in np.argsort(-sizes, kind="stable")]
     driver.complete([early_bound_job(driver), *jobs])
@@ -56,10 +57,10 @@ def cluster_job(run: PaperRun, label: str, budget: Budget) -> dict[str, xr.Datas
     sites, links = run.atlas.cluster_parts(run.site_cluster, index)
     problem = cut_problem(run.city, sites, links)
     around = None if run.n_paid is None else Surroundings(run.n_paid, run.far_margin)
-    run.method.warm_up()  # not to be timed
+    warm_up()  # not to be timed
     started_at = time.time()
     steps = run.method.solve_cluster(problem, around, [run.options.seed, index], budget)
-    return cluster_groups(problem, sites, links, steps, time.time() - started_at)
+    return cluster_groups(problem, sites, links, steps, started_at)
 
 
 def cluster_row(run: PaperRun, name: str) -> ClusterRow:

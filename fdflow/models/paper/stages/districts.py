@@ -1,8 +1,6 @@
 """The jobs of a city that has a near field. Each plans one district, after the neighbours that come before it."""
 
-import math
-import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,16 +11,15 @@ from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.engine.job import Job
 from fdflow.engine.stored import EXPOSURE
-from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.city.atlas import pinned_between_roots
-from fdflow.models.paper.city.districts.district import District, Terms
+from fdflow.models.paper.city.districts.district import District, SearchTerms
 from fdflow.models.paper.city.districts.exposure import survey_exposure
 from fdflow.models.paper.city.districts.joining import count_refused, join, with_all
 from fdflow.models.paper.city.districts.layout import count_districts
 from fdflow.models.paper.city.state import CityState, changes_from_dataset, changes_to_dataset
 from fdflow.models.paper.network import Network
+from fdflow.models.paper.search.warm_up import warm_up
 from fdflow.models.paper.stages import waves, windows
-from fdflow.models.paper.stages.cluster_groups import cluster_groups
 from fdflow.models.paper.stages.run import PaperRound, PaperRun
 from fdflow.models.paper.stages.waves import Stance
 
@@ -41,24 +38,15 @@ class DistrictJobParams:
 PARAMS = DistrictJobParams()
 
 
-def first_jobs(run: PaperRun, budget: Budget) -> list[Job]:
-    """The survey of the sites' exposure, and each district's clusters."""
-    return _jobs(run, "districts/", run.site_district, budget)
-
-
-def wave_jobs(run: PaperRun, before: PaperRound, budget: Budget) -> list[Job]:
-    """Those of the wave that follows this round."""
-    return _jobs(
-        run, f"windows/{before.index:04d}-", before.wave.window_of_site, replace(budget, effort=before.wave.effort)
-    )
-
-
-def _jobs(run: PaperRun, prefix: str, district_of_site: Ints, budget: Budget) -> list[Job]:
+def wave_jobs(run: PaperRun, before: PaperRound | None, budget: Budget) -> list[Job]:
+    """Those of the wave that follows this round. Before the first round, the districts plan their clusters."""
+    names, district_of_site, _ = _districts_after(run, before)
     if (district_of_site < 0).all() and len(pinned_between_roots(run.city)) == 0:
         return []
+    effort = before.wave.effort if before else budget.effort
     largest = np.bincount(district_of_site[district_of_site >= 0], minlength=1).max()
-    timeout_s = PARAMS.timeout_s + PARAMS.timeout_per_site_s * float(largest) * max(1.0, budget.effort)
-    names, budget = _names(prefix, district_of_site), replace(budget, timeout_s=timeout_s)
+    timeout_s = PARAMS.timeout_s + PARAMS.timeout_per_site_s * float(largest) * max(1.0, effort)
+    budget = replace(budget, effort=effort, timeout_s=timeout_s)
     survey = Job("exposure", EXPOSURE, Budget(timeout_s=PARAMS.timeout_s + run.city.n_sites / 100))
     return [survey] + [
         Job("district", name, budget, after=(EXPOSURE, *(names[other] for other in earlier)))
@@ -66,21 +54,20 @@ def _jobs(run: PaperRun, prefix: str, district_of_site: Ints, budget: Budget) ->
     ]
 
 
-def _names(prefix: str, district_of_site: Ints) -> list[str]:
-    return [f"{prefix}{index:04d}" for index in range(count_districts(district_of_site))]
-
-
-def joined_clusters(run: PaperRun) -> CityState:
-    return _joined(run, _nothing(run), _names("districts/", run.site_district))
-
-
-def joined_windows(run: PaperRun, before: PaperRound) -> CityState:
-    return _joined(run, before.state, _names(f"windows/{before.index:04d}-", before.wave.window_of_site))
-
-
-def _joined(run: PaperRun, state: CityState, names: Sequence[str]) -> CityState:
+def joined_windows(run: PaperRun, before: PaperRound | None) -> CityState:
+    """With what the jobs of `wave_jobs` have proposed."""
+    names, _, state = _districts_after(run, before)
     results = map(run.read_result, filter(run.store.has, names))
     return join(run.city, state, [change for result in results for change in changes_from_dataset(result)])
+
+
+def _districts_after(run: PaperRun, before: PaperRound | None) -> tuple[list[str], Ints, CityState]:
+    """The names of their jobs, each site's district, and the state that they start from."""
+    if before is None:
+        prefix, district_of_site, state = "districts/", run.site_district, CityState.empty(run.city)
+    else:
+        prefix, district_of_site, state = f"windows/{before.index:04d}-", before.wave.window_of_site, before.state
+    return [f"{prefix}{index:04d}" for index in range(count_districts(district_of_site))], district_of_site, state
 
 
 def after_refusals(city: Network, stance: Stance, discarded: Mapping[str, int]) -> Stance:
@@ -93,10 +80,6 @@ def after_refusals(city: Network, stance: Stance, discarded: Mapping[str, int]) 
     return replace(stance, caution=growth * stance.caution, refusals=stance.refusals + 1)
 
 
-def _nothing(run: PaperRun) -> CityState:
-    return CityState(Allocation.empty(run.city), np.zeros((0, run.city.n_subchannels)))
-
-
 def exposure_job(run: PaperRun, label: str, budget: Budget) -> xr.Dataset:
     return survey_exposure(run.city)
 
@@ -106,85 +89,59 @@ def district_job(run: PaperRun, label: str, budget: Budget) -> xr.Dataset:
     *round_label, index = label.split("-")
     seed = [run.options.seed, int(index), *(1 + int(number) for number in round_label)]
     if not round_label:
-        return _plan_clusters(run, _open(run, "districts/", run.site_district, int(index), _nothing(run)), seed, budget)
+        return _plan_clusters(run, _open(run, None, int(index)), seed, budget)
     if budget.is_out_of_time:
         discard("window", "the time was up before its district's turn")
         return changes_to_dataset([], run.city.n_subchannels)
     before = run.read_round(int(round_label[0]))
-    district = _open(run, f"windows/{round_label[0]}-", before.wave.window_of_site, int(index), before.state)
-    wave, summary = before.wave, before.summary
-    least_gain = math.inf if before.wave.opens_subchannel else windows.PARAMS.real_gain * wave.stance.keeps_links
-    was_never_refused = wave.stance.caution == 1
-    terms = Terms(
-        wave.n_paid, wave.stance.caution, least_gain, wave.kind == "repair", wave.uses_milp, was_never_refused
-    )
-    if wave.kind == "improve":
-        _improve(district, terms, seed, budget)
-    else:
-        factor = PARAMS.retry_caution**summary.failed_repairs * PARAMS.refused_caution ** max(
-            0, wave.stance.refusals - 1
-        )
-        _repair(district, replace(terms, caution=factor * terms.caution), summary.failed_repairs, seed, budget)
+    district, wave, failures = _open(run, before, int(index)), before.wave, before.summary.failed_repairs
+    caution, repairs, was_never_refused = wave.stance.caution, wave.kind == "repair", wave.stance.caution == 1
+    if repairs:
+        caution *= PARAMS.retry_caution**failures * PARAMS.refused_caution ** max(0, wave.stance.refusals - 1)
+    terms = SearchTerms(wave.n_paid, caution, windows.least_gain(wave), repairs, wave.uses_milp, was_never_refused)
+    _search_windows(district, terms, failures, seed, budget)
     return changes_to_dataset(list(district.changes()), run.city.n_subchannels)
 
 
-def _open(run: PaperRun, prefix: str, district_of_site: Ints, index: int, state: CityState) -> District:
+def _open(run: PaperRun, before: PaperRound | None, index: int) -> District:
     """With what its earlier neighbours have changed."""
-    names = _names(prefix, district_of_site)
+    names, district_of_site, state = _districts_after(run, before)
     earlier = filter(run.store.has, (names[other] for other in run.layout.waits_for(district_of_site)[index]))
     state = with_all(run.city, state, [one for name in earlier for one in changes_from_dataset(run.store.read(name))])
     members, heard = np.flatnonzero(district_of_site == index), run.layout.with_halo(district_of_site, index)
-    return District(run.method, run.city, run.exposure, state, members, heard, has_strays=index == 0)
+    return District(run.city, run.exposure, state, members, heard, is_first=index == 0)
 
 
 def _plan_clusters(run: PaperRun, district: District, seed: list[int], budget: Budget) -> xr.Dataset:
     """Each is also stored by itself, as it is in a smaller city."""
-    run.method.warm_up()  # not to be timed
+    warm_up()  # not to be timed
     cluster = np.where(district.is_member, run.site_cluster[district.sites], -1)
-    terms = Terms(run.n_paid or int((~run.city.is_access).sum()))
+    terms = SearchTerms(run.n_paid or int((~run.city.is_access).sum()))
     for index in np.unique(cluster[cluster >= 0]).tolist():
-        members, started_at = np.flatnonzero(cluster == index), time.time()
-        planned = district.plan_cluster(members, terms, [*seed, 0, index], budget)
-        run.store.commit(f"clusters/{index:04d}", cluster_groups(*planned, time.time() - started_at))
+        groups = district.plan_cluster(np.flatnonzero(cluster == index), terms, [*seed, 0, index], budget)
+        run.store.commit(f"clusters/{index:04d}", groups)
     for failures in range(PARAMS.first_repairs):
         effort = waves.repair_effort(failures, budget.effort)
-        _repair(district, terms, failures, [*seed, 0, failures, 1], replace(budget, effort=effort))
+        _search_windows(district, terms, failures, [*seed, 0, failures, 1], replace(budget, effort=effort))
     return changes_to_dataset(list(district.changes()), run.city.n_subchannels)
 
 
-def _repair(district: District, terms: Terms, failures: int, seed: list[int], budget: Budget) -> None:
-    random = np.random.default_rng(seed)
-    if district.lacks_strays:
-        district.search(district.to_repair[:0], terms, seed, budget)
-
-    def seeds() -> Ints:
-        return random.permutation(district.to_repair)
-
-    _search_windows(district, terms, [waves.repair_size(failures)] * len(district.to_repair), seeds, random, budget)
-
-
-def _improve(district: District, terms: Terms, seed: list[int], budget: Budget) -> None:
-    random = np.random.default_rng(seed)
-
-    def seeds() -> Ints:
-        return np.concatenate([district.to_repair[:1], waves.likeliest_first(district.atlas, district.state, random)])
-
-    _search_windows(district, terms, waves.improve_sizes(int(district.is_member.sum()), random), seeds, random, budget)
-
-
-def _search_windows(
-    district: District,
-    terms: Terms,
-    sizes: list[int],
-    seeds: Callable[[], Ints],
-    random: np.random.Generator,
-    budget: Budget,
-) -> None:
-    """Each grows from the first seed that no window before it has held."""
-    is_fresh = district.is_member.copy()
+def _search_windows(district: District, terms: SearchTerms, failures: int, seed: list[int], budget: Budget) -> None:
+    """To repair, after so many failures, or to improve. Each grows from the first site that no earlier one has held."""
+    random, is_fresh = np.random.default_rng(seed), district.is_member.copy()
+    if terms.repairs:
+        if district.lacks_root_pins:
+            district.search(district.to_repair[:0], terms, seed, budget)
+        sizes = [waves.repair_size(failures)] * len(district.to_repair)
+    else:
+        sizes = waves.improve_sizes(int(district.is_member.sum()), random)
     for size in sizes:
-        fresh = (ranked := seeds())[is_fresh[ranked]]
-        members = np.flatnonzero(district.atlas.windows(district.state.allocation.links, fresh, [size], random) == 0)
+        atlas, state = district.atlas, district.state
+        if terms.repairs:
+            ranked = random.permutation(district.to_repair)
+        else:
+            ranked = np.concatenate([district.to_repair[:1], waves.likeliest_first(atlas, state, random)])
+        members = np.flatnonzero(atlas.windows(state.allocation.links, ranked[is_fresh[ranked]], [size], random) == 0)
         if len(members) == 0:
             return
         if budget.is_out_of_time:

@@ -1,14 +1,12 @@
 """A retune keeps a run's links. This makes its scenario, and says how far short they fall for each site left out."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import repeat
-from typing import NamedTuple
 
 import numpy as np
 
-from fdflow.core.arrays import Bools, Ints
+from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.budget import Budget
 from fdflow.core.plans import Unserved
 from fdflow.core.tiling import members_of
@@ -52,13 +50,16 @@ def shortfalls(run: PaperRun, state: CityState) -> dict[str, Unserved]:
     reasons = explain_unserved(city, served)
     is_short = reachable_sites(city) & ~served
     groups = run.atlas.windows(np.flatnonzero(city.is_built), np.flatnonzero(is_short), repeat(0), None)
-    shares = np.zeros(city.n_sites)
-    for part in _parts(run, state, groups):
-        for members in filter(len, members_of(part.group_of_site)):
-            offered = part.atlas.links_for(members, part.state.allocation.links)
-            window = cut_window(part.city, part.state, members, offered, int((~city.is_access).sum()), 1.0)
-            start = window.present(part.state)
-            shares[part.sites[members]] = _largest_share(window.problem, is_short[part.sites[window.sites]], start)
+    if run.has_districts:  # so that no window works through the whole city
+        shares: Floats = np.zeros(city.n_sites)
+        district_of_site = run.layout.divide(groups, np.random.default_rng(run.options.seed))
+        for index, members in enumerate(members_of(district_of_site)):
+            heard = run.layout.with_halo(district_of_site, index)
+            one = District(city, run.exposure, state, members, heard, is_first=False)
+            own_groups = np.where(one.is_member, groups[one.sites], -1)
+            shares[one.sites] += _shares(one.city, one.atlas, one.state, own_groups, is_short[one.sites])
+    else:
+        shares = _shares(city, run.atlas, state, groups, is_short)
     for site in np.flatnonzero(~served):
         missing, name = 1 - shares[site] * is_short[site], city.site_ids[site]
         amount = (
@@ -73,24 +74,14 @@ def shortfalls(run: PaperRun, state: CityState) -> dict[str, Unserved]:
     return reasons
 
 
-class _Part(NamedTuple):
-    city: City
-    atlas: Atlas
-    state: CityState
-    sites: Ints  # in the whole city
-    group_of_site: Ints
-
-
-def _parts(run: PaperRun, state: CityState, group_of_site: Ints) -> Iterator[_Part]:
-    """The whole city or, if it is large, the districts of these groups, so that no window works through all of it."""
-    if not run.has_districts:
-        yield _Part(run.city, run.atlas, state, np.arange(run.city.n_sites), group_of_site)
-        return
-    district_of_site = run.layout.divide(group_of_site, np.random.default_rng(run.options.seed))
-    for index, members in enumerate(members_of(district_of_site)):
-        heard = run.layout.with_halo(district_of_site, index)
-        one = District(run.method, run.city, run.exposure, state, members, heard, has_strays=False)
-        yield _Part(one.city, one.atlas, one.state, one.sites, np.where(one.is_member, group_of_site[one.sites], -1))
+def _shares(city: City, atlas: Atlas, state: CityState, group_of_site: Ints, is_short: Bools) -> Floats:
+    """For each site, the share of their demand that its group's links can carry for the sites that are short."""
+    shares = np.zeros(city.n_sites)
+    for members in filter(len, members_of(group_of_site)):
+        offered = atlas.links_for(members, state.allocation.links)
+        window = cut_window(city, state, members, offered, int((~city.is_access).sum()), 1.0)
+        shares[members] = _largest_share(window.problem, is_short[window.sites], window.present(state))
+    return shares
 
 
 def _largest_share(problem: Problem, is_short: Bools, start: Allocation | None) -> float:

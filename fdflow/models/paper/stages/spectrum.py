@@ -10,6 +10,7 @@ from fdflow.core.budget import Budget
 from fdflow.engine.driver import Driver
 from fdflow.engine.job import Job
 from fdflow.models.paper.city.method import Surroundings
+from fdflow.models.paper.city.methods import probe
 from fdflow.models.paper.network import Network
 from fdflow.models.paper.problem import cut_problem
 from fdflow.models.paper.stages.run import PaperRun
@@ -49,7 +50,7 @@ def probe_job(run: PaperRun, label: str, budget: Budget) -> xr.Dataset:
     cost, unserved = np.full((2, len(counts)), np.inf)
     for row, n_paid in enumerate(counts):
         around = Surroundings(n_paid, run.far_margin)
-        found = run.method.probe(problem, around, [run.options.seed, index, n_paid], budget)
+        found = probe(problem, around, [run.options.seed, index, n_paid], budget)
         if found is None or found.n_unserved > unserved[0]:
             break
         costs = cost_breakdown(problem, found)
@@ -79,11 +80,11 @@ def _least_link_cost(city: Network) -> float:
 
 def _cheapest_count(city: Network, probes: Sequence[xr.Dataset]) -> int:
     """The number of paid subchannels at which the probes, scaled up to the city, cost least."""
-    n_probed = sum(probe.attrs["sites"] for probe in probes)
-    if n_probed == 0 or any(probe["unserved"].values[0] > 0 for probe in probes):
+    n_probed = sum(one.attrs["sites"] for one in probes)
+    if n_probed == 0 or any(one["unserved"].values[0] > 0 for one in probes):
         return int((~city.is_access).sum())
     counts, n_sites = probes[0]["paid_subchannels"].values, city.has_demand.sum()
-    cost = sum(probe["cost"].values for probe in probes) * n_sites / n_probed
+    cost = sum(one["cost"].values for one in probes) * n_sites / n_probed
     # A cluster buys whole rings, so its cost can stay flat over several counts although the city's, whose borders
     # move, would not. Each ring costs one link more than its sites, and rings multiply as the spectrum shrinks.
     rings_cost = max(0.0, cost[0] - _least_link_cost(city))

@@ -9,22 +9,14 @@ import xarray as xr
 from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.engine.driver import Driver
-from fdflow.models.paper.allocation import Allocation, Iteration
 from fdflow.models.paper.city.districts.inheriting import inherit
 from fdflow.models.paper.city.merging import Terms, merge, split_into_branches
-from fdflow.models.paper.city.state import (
-    Change,
-    CityState,
-    as_change,
-    state_from_dataset,
-    state_to_dataset,
-)
+from fdflow.models.paper.city.state import Change, CityState, as_change, state_from_dataset, state_to_dataset
 from fdflow.models.paper.files.iterations import iterations_from_dataset
 from fdflow.models.paper.files.problem_file import problem_from_dataset
 from fdflow.models.paper.history import best_among_neighbours, best_iteration
 from fdflow.models.paper.network import Network
-from fdflow.models.paper.problem import Problem
-from fdflow.models.paper.stages.districts import joined_clusters
+from fdflow.models.paper.stages.districts import joined_windows
 from fdflow.models.paper.stages.run import PaperRun
 from fdflow.models.paper.verifier import find_violations
 from fdflow.store.run_store import RunStore
@@ -48,7 +40,7 @@ def inherited_state(run: PaperRun, driver: Driver) -> CityState | None:
 def merged_clusters(run: PaperRun) -> CityState:
     """Windows later take on the sites of the clusters that failed."""
     if run.has_districts:
-        return joined_clusters(run)
+        return joined_windows(run, None)
     branches = [branch for change in _cluster_changes(run) for branch in split_into_branches(run.atlas, change)]
     branches.sort(key=lambda branch: not run.city.is_pinned[branch.links].any())
     return _merge_into_nothing(run, branches, run.n_paid)
@@ -58,7 +50,7 @@ def _merge_into_nothing(run: PaperRun, branches: Sequence[Change], n_paid: int |
     city = run.city
     n_open = int((~city.is_access).sum()) if n_paid is None else n_paid
     terms = Terms("branch", n_open, far_margin=run.far_margin, is_of_clusters=n_paid is not None)
-    return merge(run.method, city, CityState.of(city, Allocation.empty(city)), branches, terms)
+    return merge(city, CityState.empty(city), branches, terms)
 
 
 def _what_holds(run: PaperRun, driver: Driver, earlier: CityState) -> CityState:
@@ -107,22 +99,16 @@ def _cluster_changes(run: PaperRun) -> list[Change]:
 
 
 def _cluster_change(run: PaperRun, name: str) -> Change | None:
-    problem = problem_from_dataset(run.store.read(f"{name}/problem"), f"{run.store.url}/{name}/problem")
-    iterations = iterations_from_dataset(run.read_result(f"{name}/iterations"))
-    state = _cluster_state(problem, iterations, is_alone=run.n_paid is None)
-    if state is None:
-        discard("plan", "a cluster's, since none of its iterates holds")
-        return None
-    return as_change(state, *run.cluster_positions(name), problem.is_root)
-
-
-def _cluster_state(problem: Problem, iterations: Sequence[Iteration], is_alone: bool) -> CityState | None:
     """What a cluster brings to the city, moved onto the first subchannels."""
+    problem = problem_from_dataset(run.store.read(f"{name}/problem"), f"{run.store.url}/{name}/problem")
+    iterations, is_alone = iterations_from_dataset(run.read_result(f"{name}/iterations")), run.n_paid is None
     best = best_iteration(iterations) if is_alone else best_among_neighbours(problem, iterations)
     if best is None:
+        discard("plan", "a cluster's, since none of its iterates holds")
         return None
     state, paid = CityState.of(problem, best.allocation), np.flatnonzero(~problem.is_access)
     order = np.arange(problem.n_subchannels)
     if is_alone or best.stage == "paper":
         order[paid] = paid[np.argsort(~state.target[:, paid].any(axis=0), kind="stable")]
-    return CityState(replace(state.allocation, power_w=state.allocation.power_w[:, order]), state.target[:, order])
+    change = as_change(state, *run.cluster_positions(name), problem.is_root)
+    return replace(change, target=change.target[:, order])

@@ -145,13 +145,13 @@ def repair_effort(failures: int, run_effort: float) -> float:
     return min(PARAMS.repair_effort * (1 + failures), PARAMS.most_repair_effort) * (1.0 if failures else run_effort)
 
 
-def count_improve_windows(n_sites: int) -> int:
+def _count_improve_windows(n_sites: int) -> int:
     return max(2, 2 * round(PARAMS.covered_share * n_sites / sum(PARAMS.window_sites)))
 
 
 def improve_sizes(n_sites: int, random: np.random.Generator) -> list[int]:
     """Of one wave's windows among so many sites."""
-    return list(map(int, random.integers(*PARAMS.window_sites, size=count_improve_windows(n_sites))))
+    return list(map(int, random.integers(*PARAMS.window_sites, size=_count_improve_windows(n_sites))))
 
 
 def _with_improve_windows(
@@ -160,7 +160,7 @@ def _with_improve_windows(
     """Up to half of the windows start at sites that are still left out."""
     city = atlas.city
     n_sites = int((~city.is_root).sum())
-    seeds = np.concatenate([to_repair[: count_improve_windows(n_sites) // 2], likeliest_first(atlas, state, random)])
+    seeds = np.concatenate([to_repair[: _count_improve_windows(n_sites) // 2], likeliest_first(atlas, state, random)])
     window_of_site = atlas.windows(state.allocation.links, seeds, improve_sizes(n_sites, random), random)
     n_windows = _count_windows(window_of_site)
     shared_effort = min(city.n_sites / PARAMS.sites_per_effort, PARAMS.most_shared_effort)

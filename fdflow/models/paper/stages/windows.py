@@ -12,6 +12,7 @@ from fdflow.core.discards import discard
 from fdflow.engine.job import Job
 from fdflow.models.paper.city.atlas import pinned_between_roots
 from fdflow.models.paper.city.merging import Terms, merge
+from fdflow.models.paper.city.methods import solve_window
 from fdflow.models.paper.city.state import (
     Change,
     CityState,
@@ -24,6 +25,7 @@ from fdflow.models.paper.city.window import cut_window
 from fdflow.models.paper.problem import Problem
 from fdflow.models.paper.stages.run import PaperRound, PaperRun
 from fdflow.models.paper.stages.spreading import wave_start
+from fdflow.models.paper.stages.waves import Wave
 
 
 @dataclass(frozen=True)
@@ -54,9 +56,13 @@ def merged_windows(run: PaperRun, before: PaperRound) -> CityState:
     """With what the wave that follows this round has proposed."""
     names = filter(run.store.has, _job_names(before))
     changes = [change for name in names for change in changes_from_dataset(run.read_result(name))]
-    least_gain = math.inf if before.wave.opens_subchannel else PARAMS.real_gain * before.wave.stance.keeps_links
-    terms = Terms("window", before.wave.n_paid, least_gain, run.far_margin)
-    return merge(run.method, run.city, wave_start(run.city, before), changes, terms)
+    terms = Terms("window", before.wave.n_paid, least_gain(before.wave), run.far_margin)
+    return merge(run.city, wave_start(run.city, before), changes, terms)
+
+
+def least_gain(wave: Wave) -> float:
+    """In links, for a change that serves no more sites."""
+    return math.inf if wave.opens_subchannel else PARAMS.real_gain * wave.stance.keeps_links
 
 
 def _job_names(before: PaperRound) -> list[str]:
@@ -100,7 +106,7 @@ def _search_window(run: PaperRun, before: PaperRound, index: int, seed: list[int
     problem = _with_far_links(window.problem, run.far_margin)
     start = replace(window, problem=problem).present(state)
     budget = window_budget(budget, len(members))
-    found = run.method.solve_window(problem, start, seed, budget, tries_all=before.wave.uses_milp)
+    found = solve_window(problem, start, seed, budget, tries_all=before.wave.uses_milp)
     return as_change(CityState.of(problem, found), window.sites, window.links, problem.is_root) if found else None
 
 

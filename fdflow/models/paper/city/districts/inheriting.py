@@ -22,14 +22,13 @@ def inherit(city: City, atlas: Atlas, earlier: CityState) -> CityState:
     """The earlier plan as it is, if it holds in this city; or else those of its branches that can be made to."""
     if not find_violations(city, earlier.allocation):
         return _with_lowest_targets(city, earlier)
-    nothing = CityState(Allocation.empty(city), np.zeros((0, city.n_subchannels)))
     quiet, branches = _Quiet(**city.network_fields()), list(split_into_branches(atlas, _as_change(city, earlier)))
     branches.sort(key=lambda branch: (not city.is_pinned[branch.links].any(), -len(branch.sites)))
-    lawful = _within_the_rules(quiet, nothing, branches)
+    lawful = _within_the_rules(quiet, branches)
     discard(
         "branch", "the earlier run's, since it breaks a rule even without interference", len(branches) - len(lawful)
     )
-    return join(city, nothing, lawful, are_inherited=True)
+    return join(city, CityState.empty(city), lawful, are_inherited=True)
 
 
 def _with_lowest_targets(city: City, earlier: CityState) -> CityState:
@@ -69,11 +68,11 @@ def _as_change(city: City, earlier: CityState) -> Change:
     return Change(sites, served, now.links, target, now.uplink_mbps, now.downlink_mbps, now.power_w)
 
 
-def _within_the_rules(quiet: _Quiet, nothing: CityState, branches: Sequence[Change]) -> list[Change]:
+def _within_the_rules(quiet: _Quiet, branches: Sequence[Change]) -> list[Change]:
     """Branches that share a root are added in turns, so that it keeps as many as its fibre and its rules allow."""
     kept: list[Change] = []
     for turn in _turns(quiet, branches):
-        now = quiet.with_least_powers(with_all(quiet, nothing, [*kept, *turn]))
+        now = quiet.with_least_powers(with_all(quiet, CityState.empty(quiet), [*kept, *turn]))
         is_failing = np.zeros(quiet.n_links, bool)
         is_failing[now.links] = at_fault(quiet, now.links, find_violations(quiet, now))
         kept += [branch for branch in turn if not is_failing[branch.links].any()]

@@ -41,8 +41,8 @@ class Layout:
         rank = rank_within(2 * feeder + is_up, -link_strength(city)[at_root])
         is_offered = (rank < atlas.PARAMS.root_choices) | (city.is_built | (city.wired_mbps > 0))[at_root]
         self._feeder, self._root = feeder[is_offered], root[is_offered]
-        strays = pinned_between_roots(city)
-        self._stray_ends = np.union1d(city.link_from[strays], city.link_to[strays])
+        pinned = pinned_between_roots(city)
+        self._pinned_roots = np.union1d(city.link_from[pinned], city.link_to[pinned])
 
     def divide(self, unit_of_site: Ints, random: np.random.Generator, wanted: Ints | None = None) -> Ints:
         """Whole units, between borders that are turned at random. With `wanted`, only the districts of those sites.
@@ -81,8 +81,8 @@ class Layout:
 
     def _cells_of(self, district_of_site: Ints) -> csr_array:
         """(district, cell): those of its sites, and of the roots that they are usually offered."""
-        district = np.concatenate([district_of_site, district_of_site[self._feeder], 0 * self._stray_ends])
-        cell = np.concatenate([self._cell, self._cell[self._root], self._cell[self._stray_ends]])
+        district = np.concatenate([district_of_site, district_of_site[self._feeder], 0 * self._pinned_roots])
+        cell = np.concatenate([self._cell, self._cell[self._root], self._cell[self._pinned_roots]])
         entries = np.ones((district >= 0).sum()), (district[district >= 0], cell[district >= 0])
         return csr_array(entries, shape=(count_districts(district_of_site), len(self._centres_m)))
 

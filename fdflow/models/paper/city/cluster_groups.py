@@ -1,5 +1,6 @@
 """What the store keeps of one cluster."""
 
+import time
 from collections.abc import Sequence
 
 import xarray as xr
@@ -12,9 +13,10 @@ from fdflow.models.paper.problem import Problem
 
 
 def cluster_groups(
-    problem: Problem, sites: Ints, links: Ints, steps: Sequence[Iteration], solve_s: float
+    problem: Problem, sites: Ints, links: Ints, steps: Sequence[Iteration], started_at: float
 ) -> dict[str, xr.Dataset]:
-    """`sites` and `links` are the problem's, in the city."""
+    """`sites` and `links` are the problem's, in the city. Its solve has just ended."""
+    solve_s = time.time() - started_at
     return {
         "problem": problem_to_dataset(problem),
         "positions": xr.Dataset({"city_site": ("site", sites), "city_link": ("link", links)}),
