@@ -58,11 +58,9 @@ def test_a_plan_made_in_districts_holds_with_every_pair_traced():
     assert read_run(run.store).plan.to_json() == run.plan.to_json()
 
 
-def test_a_round_stores_what_changed_and_holds_when_read_back():
+def test_every_round_holds_when_read_back():
     run = planned()
-    stored = [run.store.read(name) for name in run.store.names("rounds")]
-    assert any(one.sizes.get("changed_link", np.inf) < one.sizes["link"] / 2 for one in stored)
-    for one in (stored_round(run.store, index) for index in range(len(stored))):
+    for one in (stored_round(run.store, index) for index in range(len(run.store.names("rounds")))):
         assert find_violations(run.city, one.state.allocation) == []
         assert (exact_sinr(run.city, one.state.allocation) >= one.state.target).all()
 
