@@ -17,7 +17,7 @@ RUN uv venv /opt/venv \
         --constraints requirements.lock --requirements pyproject.toml --extra kubernetes
 COPY fdflow fdflow
 RUN uv pip install --python /opt/venv --no-cache --compile-bytecode --no-deps . \
-    && NUMBA_CACHE_DIR=/opt/kernels /opt/venv/bin/python -I -c "from fdflow.city.jobs import warm_up; warm_up()" \
+    && NUMBA_CACHE_DIR=/opt/kernels /opt/venv/bin/python -I -c "from fdflow.runs.jobs import warm_up; warm_up()" \
     && chmod -R a+rX /opt/kernels
 
 FROM base

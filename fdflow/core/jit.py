@@ -1,10 +1,12 @@
 """How the kernels of the search and the bound are compiled, and their random numbers."""
 
+from typing import cast
+
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from fdflow.core.kernel_cache import Function, compile_cached
-from fdflow.core.kernel_parts import compile_as_part
 
 RandomState = NDArray[np.uint64]
 """One element, which each draw advances."""
@@ -12,23 +14,23 @@ RandomState = NDArray[np.uint64]
 POSITION = np.uint32
 """For arrays of indices that are never -1. Unsigned, so that numba does not test each for being negative."""
 
-# Kernels allocate nothing, so reference counting is off. Infinities are in use, which rules out full fastmath.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+# Infinities are in use, which rules out full fastmath.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
 
 
 def inlined(function: Function) -> Function:
     """For short functions, where passing the named tuples would cost more than the work."""
-    return compile_as_part(function, forceinline=True, **_OPTIONS)
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:
     """For long functions, which are compiled once however many others call them."""
-    return compile_as_part(function, **_OPTIONS)
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def entry_point(function: Function) -> Function:
     """Callable from Python, and cached on disk."""
-    return compile_cached(function, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+    return compile_cached(function, nogil=True, **_OPTIONS)
 
 
 @inlined

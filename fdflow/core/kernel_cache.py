@@ -1,63 +1,83 @@
-"""Compiles kernels with numba, and keeps them on disk until any source that they could depend on changes.
+"""Compiles kernels with numba, and keeps them on disk until a source that they may draw on changes.
 
 numba alone watches only the file in which a kernel is defined, although it also compiles in the functions, constants
-and named tuples that the kernel takes from other files.
+and named tuples that the kernel takes from other files. tests/test_kernel_cache.py fails for a kernel that takes any
+from outside `watched_files`.
 """
 
 import hashlib
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
-from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import caching
+
+from fdflow.core.borrowing import borrow_tuples_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Parsing each file in full would slow the start of every process. A false match only watches one file too many.
-_FROM_IMPORT = re.compile(r"^[ \t]*from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
-_PLAIN_IMPORT = re.compile(r"^[ \t]*import (.*)", re.MULTILINE)
+_PACKAGE = Path(__file__).parents[1]
+# A kernel may draw on its own folder, and on the files that are listed here for any folder above it.
+_SHARED_SOURCES = {
+    ".": ["core/borrowing.py", "core/kernel_cache.py"],
+    "physics": ["physics/*.py"],
+    "radio": ["physics/*.py"],
+    "models": ["core/angles.py", "core/jit.py", "core/references.py", "core/rules.py"],
+    "models/paper": ["models/paper/reach.py"],
+}
 
 
 def compile_cached(function: Function, **options: Any) -> Function:
-    """`numba.njit` with a cache that is named after the function's file and all that this imports from its package."""
-    source = Path(function.__code__.co_filename)
-    depth = function.__module__.count(".") + (source.name == "__init__.py")
-    function.__qualname__ += "_" + _fingerprint(source, source.parents[depth])
-    return cast(Function, numba.njit(cache=True, **options)(function))
+    """`numba.njit` with a cache. The setting is put back, since a program's own kernels are none of our business."""
+    borrow_tuples_of(function)
+    usual = numba.config.CACHE_LOCATOR_CLASSES
+    numba.config.CACHE_LOCATOR_CLASSES = ",".join(f"{__name__}.{locator.__name__}" for locator in _LOCATORS)
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    finally:
+        numba.config.CACHE_LOCATOR_CLASSES = usual
 
 
-def watched_files(source: Path, root: Path) -> set[Path]:
-    """`source`, and each file of a package in the folder `root` that it imports, directly or through others."""
-    found, waiting = set(), [source]
-    while waiting:
-        if (file := waiting.pop()) not in found:
-            found.add(file)
-            waiting.extend(_imported_files(file, root))
-    return found
+def watched_files(folder: Path) -> list[Path]:
+    files = set(folder.glob("*.py"))
+    for above, patterns in _SHARED_SOURCES.items():
+        if folder.is_relative_to(_PACKAGE / above):
+            files.update(file for pattern in patterns for file in _PACKAGE.glob(pattern))
+    return sorted(files)
 
 
 @cache
-def _fingerprint(source: Path, root: Path) -> str:
-    contents = (file.read_bytes() for file in sorted(watched_files(source, root)))
-    return hashlib.sha256(b"\0".join(contents)).hexdigest()[:12]
+def _fingerprint(folder: Path) -> str:
+    return hashlib.sha256(b"\0".join(file.read_bytes() for file in watched_files(folder))).hexdigest()
 
 
-def _imported_files(file: Path, root: Path) -> Iterator[Path]:
-    package = file.parent.relative_to(root).parts
-    for module in _imported_names(file.read_text(encoding="utf-8"), ".".join(package)):
-        parts = module.split(".")
-        if package and parts[0] == package[0]:
-            path = root.joinpath(*parts)
-            yield from filter(Path.is_file, (path.with_suffix(".py"), path / "__init__.py"))
+class _Watching:
+    """The part of a cache locator that tells numba when to compile again, and to write over what it has."""
+
+    def __init__(self, function: Function, file: str) -> None:
+        super().__init__(function, file)  # type: ignore[call-arg]
+        self._folder = Path(file).parent
+
+    def get_source_stamp(self) -> str:
+        return _fingerprint(self._folder)
+
+    def get_disambiguator(self) -> str:
+        """numba's is the line number, which leaves files behind whenever a kernel moves."""
+        return "fdflow"
 
 
-def _imported_names(text: str, package: str) -> Iterator[str]:
-    """In `from a import b`, both `a` and `a.b` can be modules."""
-    for names in _PLAIN_IMPORT.findall(text):
-        yield from re.findall(r"\w[\w.]*", names)
-    for written, names in _FROM_IMPORT.findall(text):
-        yield (module := resolve_name(written, package))
-        yield from (f"{module}.{name}" for name in re.findall(r"\w+", names))
+class _InNumbaCacheDir(_Watching, caching.UserProvidedCacheLocator):  # type: ignore[misc]
+    pass
+
+
+class _BesideTheSource(_Watching, caching.InTreeCacheLocator):  # type: ignore[misc]
+    pass
+
+
+class _InTheUsersCache(_Watching, caching.UserWideCacheLocator):  # type: ignore[misc]
+    pass
+
+
+_LOCATORS = (_InNumbaCacheDir, _BesideTheSource, _InTheUsersCache)  # the first that can be written to is used

@@ -5,13 +5,12 @@ and every function slow to compile.
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 from numba import types
 from numba.core import cgutils
-from numba.core.imputils import lower_getattr_generic
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, models, overload_attribute, register_model
 
 Fields = TypeVar("Fields")
 
@@ -32,21 +31,32 @@ class _Pointer(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, reference, manager.lookup(reference.target).get_value_type().as_pointer())
 
 
-@infer_getattr
-class _FieldTypes(AttributeTemplate):  # type: ignore[misc]
-    key = Reference
+@cache
+def _define_field(name: str) -> None:
+    """Lets kernels write `reference.name`."""
 
-    def generic_resolve(self, reference: Reference, name: str) -> Any:
-        return dict(zip(reference.target.fields, reference.target.types, strict=True)).get(name)
+    @intrinsic  # type: ignore[untyped-decorator]
+    def load(typing_context: Any, reference: Reference) -> Any:
+        index = reference.target.fields.index(name)
 
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            field = builder.load(cgutils.gep_inbounds(builder, arguments[0], 0, index))
+            context.nrt.incref(builder, signature.return_type, field)
+            return field
 
-@lower_getattr_generic(Reference)  # type: ignore[untyped-decorator]
-def _load_field(context: Any, builder: Any, reference: Reference, pointer: Any, name: str) -> Any:
-    return builder.load(cgutils.gep_inbounds(builder, pointer, 0, reference.target.fields.index(name)))
+        return reference.target[index](reference), emit
+
+    overload_attribute(Reference, name, jit_options={"forceinline": True})(
+        lambda reference: lambda reference: load(reference)
+    )
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _by_reference(typing_context: Any, target: Any) -> Any:
+    for name in target.fields:
+        _define_field(name)
+    typing_context.refresh()  # so that the kernel that is being compiled knows them
+
     def copy_to_stack(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.alloca_once_value(builder, arguments[0])
 

@@ -1,9 +1,12 @@
-"""How the radio kernels are compiled. They allocate nothing, so passing arrays among them costs no reference counts."""
+"""How the radio kernels are compiled."""
+
+from typing import cast
+
+from numba.extending import register_jitable
 
 from fdflow.core.kernel_cache import Function, compile_cached
-from fdflow.core.kernel_parts import compile_as_part
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_OPTIONS = {"error_model": "numpy"}
 
 
 def kernel(function: Function) -> Function:
@@ -13,4 +16,4 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Called by kernels alone, which spares compiling a wrapper for Python."""
-    return compile_as_part(function, forceinline=True, **_OPTIONS)
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))

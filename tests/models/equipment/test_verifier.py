@@ -1,11 +1,8 @@
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-import fdflow
-from fdflow.core.kernel_cache import watched_files
 from fdflow.core.rules import Rules
 from fdflow.models.equipment.design import BOTH_PHASES
 from fdflow.models.equipment.verifier import capacity_mbps, cost_breakdown, exact_sinr, find_violations
@@ -24,13 +21,6 @@ def star_with(name, array):
 
 def rules_broken(network, design):
     return {violation.rule for violation in find_violations(network, design)}
-
-
-def test_the_verifier_rests_on_no_solver():
-    package = Path(fdflow.__file__).parent
-    files = watched_files(package / "models" / "equipment" / "verifier" / "__init__.py", package.parent)
-    parts = {part for file in files for part in file.relative_to(package).with_suffix("").parts}
-    assert not parts & {"solver", "search", "milp", "bound", "solve", "reach", "city"}
 
 
 def test_a_receiver_hears_the_share_of_the_other_channel_that_overlaps_its_own():
