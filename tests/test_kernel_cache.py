@@ -59,6 +59,17 @@ def test_an_edit_to_an_inlined_function_or_a_constant_changes_the_result(tmp_pat
     assert len(list((tmp_path / "cache").rglob("outer.*.nbc"))) == 1
 
 
+def test_a_kernel_still_runs_after_its_named_tuple_is_renamed(tmp_path):
+    for name in ("Before", "After"):
+        (tmp_path / "kernels.py").write_text(
+            "from collections import namedtuple\nfrom fdflow.core.jit import entry_point\n"
+            f"{name} = namedtuple('{name}', 'x')\n@entry_point\ndef first(pair):\n    return pair.x\n"
+        )
+        command = [sys.executable, "-B", "-c", f"from kernels import *; print(first({name}(7)))"]
+        env = os.environ | {"PYTHONPATH": str(tmp_path)}
+        assert subprocess.check_output(command, env=env, text=True) == "7\n"
+
+
 @cache
 def definitions(file):
     """Each global name of a module, with the statement that binds it."""

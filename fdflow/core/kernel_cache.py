@@ -35,9 +35,14 @@ def compile_cached(function: Function, **options: Any) -> Function:
     usual = numba.config.CACHE_LOCATOR_CLASSES
     numba.config.CACHE_LOCATOR_CLASSES = ",".join(f"{__name__}.{locator.__name__}" for locator in _LOCATORS)
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     finally:
         numba.config.CACHE_LOCATOR_CLASSES = usual
+    source = Path(function.__code__.co_filename)
+    for file in Path(compiled.stats.cache_path).glob(f"{source.stem}.{function.__qualname__}-*.nb[ic]"):
+        if _fingerprint(source.parent) not in file.name:
+            file.unlink(missing_ok=True)
+    return cast(Function, compiled)
 
 
 def watched_files(folder: Path) -> list[Path]:
@@ -50,22 +55,19 @@ def watched_files(folder: Path) -> list[Path]:
 
 @cache
 def _fingerprint(folder: Path) -> str:
-    return hashlib.sha256(b"\0".join(file.read_bytes() for file in watched_files(folder))).hexdigest()
+    return hashlib.sha256(b"\0".join(file.read_bytes() for file in watched_files(folder))).hexdigest()[:16]
 
 
 class _Watching:
-    """The part of a cache locator that tells numba when to compile again, and to write over what it has."""
+    """The part of a cache locator that puts the sources' fingerprint in the names of numba's files."""
 
     def __init__(self, function: Function, file: str) -> None:
         super().__init__(function, file)  # type: ignore[call-arg]
         self._folder = Path(file).parent
 
-    def get_source_stamp(self) -> str:
-        return _fingerprint(self._folder)
-
     def get_disambiguator(self) -> str:
-        """numba's is the line number, which leaves files behind whenever a kernel moves."""
-        return "fdflow"
+        """A source stamp would not do: to read it numba unpickles the old types, which may no longer exist."""
+        return _fingerprint(self._folder)
 
 
 class _InNumbaCacheDir(_Watching, caching.UserProvidedCacheLocator):  # type: ignore[misc]
