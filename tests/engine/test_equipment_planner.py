@@ -112,7 +112,7 @@ def test_a_plan_with_a_far_field_is_kept_while_it_holds_and_mended_when_demand_g
 
 
 def test_a_large_citys_fibre_is_chosen_by_a_job_for_each_tile(monkeypatch):
-    monkeypatch.setattr(fibre.split_into_tiles, "__defaults__", (replace(fibre.FIBRE, tile_size=120),))
+    monkeypatch.setattr(fibre, "PARAMS", replace(fibre.PARAMS, tile_size=120))
     scenario = town()
     offers = np.where(np.arange(70) % 3 == 0, 100.0, np.nan)
     run = plan(replace(scenario, sites=replace(scenario.sites, fibre_cost=offers)))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from fdflow.core.arrays import Bools, Ints, rank_within
+from fdflow.core.arrays import Bools, Floats, Ints, rank_within
 from fdflow.core.graphs import site_graph
 from fdflow.models.equipment.design import Design, Topology
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
@@ -34,8 +34,19 @@ def roots_of(network: EquipmentNetwork, design: Topology) -> Bools:
 def label_branches(network: EquipmentNetwork, design: Topology) -> Ints:
     """(site,) shared by the sites of one branch. A root, or a site without links, has a label of its own."""
     ends = network.ends[np.union1d(design.links, np.flatnonzero(network.is_pinned))]
-    ends = ends[~roots_of(network, design)[ends].any(axis=1)]
-    return np.asarray(connected_components(site_graph(network.n_sites, *ends.T), directed=False)[1])
+    return label_groups(ends, roots_of(network, design))
+
+
+def label_groups(ends: Ints, is_root: Bools) -> Ints:
+    """(site,) shared by the sites that links with these ends join without passing a root."""
+    graph = site_graph(len(is_root), *ends[~is_root[ends].any(axis=1)].T)
+    return np.asarray(connected_components(graph, directed=False)[1], np.int64)
+
+
+def hops_to_roots(ends: Ints, is_root: Bools) -> Floats:
+    """(site,) over links with these ends; infinite where they lead to no root."""
+    graph, roots = site_graph(len(is_root), *ends.T), np.flatnonzero(is_root)
+    return np.asarray(dijkstra(graph, directed=False, indices=roots, unweighted=True, min_only=True))
 
 
 def rows_at(network: EquipmentNetwork, design: Topology, sites: Ints) -> Bools:
@@ -61,11 +72,7 @@ def offer_links(network: EquipmentNetwork, design: Design) -> Ints:
     ends, is_root = network.ends, roots_of(network, design)
     if network.n_links <= PARAMS.most_links:
         return np.union1d(design.links, np.flatnonzero(network.is_pinned | ~network.is_root[ends].all(axis=1)))
-    hops = np.zeros(network.n_sites)
-    if is_root.any():
-        graph = site_graph(network.n_sites, *ends.T)
-        hops = dijkstra(graph, directed=False, indices=np.flatnonzero(is_root), unweighted=True, min_only=True)
-    far_ends, length_m = ends[:, ::-1], network.length_m.repeat(2)
+    hops, far_ends, length_m = hops_to_roots(ends, is_root), ends[:, ::-1], network.length_m.repeat(2)
     is_chosen = (network.built_radio != NO_RADIO) | network.wired_mbps.any(axis=1)
     is_chosen[design.links] = True
     for is_of_kind, count in (

@@ -14,11 +14,11 @@ from fdflow.models.equipment import reach
 from fdflow.models.equipment.branches import offer_links, with_fibre
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.history import Step
-from fdflow.models.equipment.milp import refine
+from fdflow.models.equipment.milp.refine import refine
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.search.far_forecast import FarForecast
-from fdflow.models.equipment.search.search import FRESH, GENTLE, REHEAT, Schedule, Search
+from fdflow.models.equipment.search.search import FRESH, GENTLE, REHEAT, Schedule, WindowAnnealer
 from fdflow.models.equipment.search.window import Scope
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations
 from fdflow.scenario.catalogue.channel_table import NO_CHANNEL
@@ -40,11 +40,6 @@ class ClusterParams:
 
 
 PARAMS = ClusterParams()
-
-
-def site_effort(network: EquipmentNetwork, n_sites: int) -> float:
-    """What so many sites count for, where an effort is given for each."""
-    return n_sites * min(1.0, n_sites / PARAMS.small_sites) * (PARAMS.survival_factor if network.survive else 1.0)
 
 
 def hopeless_sites(network: EquipmentNetwork) -> tuple[Bools, Bools]:
@@ -72,13 +67,14 @@ class ClusterSolver:
     ) -> None:
         self._part, self._network, self._around, self._seed = part, part.network, around, seed
         self._margin_db, self._far, self._began_at = margin_db, far, time.time()
-        self._size = site_effort(self._network, len(part.members))
-        self._share = len(part.members) / max(1, (~part.city.is_root).sum())  # of the price of spectrum
+        n_sites, factor = len(part.members), PARAMS.survival_factor if self._network.survive else 1.0
+        self._size = n_sites * min(1.0, n_sites / PARAMS.small_sites) * factor  # multiplies each effort
+        self._share = n_sites / max(1, (~part.city.is_root).sum())  # of the price of spectrum
         self._is_paid = channels_in_use(self._network.catalogue, part.others(around))
         unservable, unprotectable = hopeless_sites(self._network)
         self._unavoidable = Score(0, int(unservable.sum()), int(unprotectable.sum()), 0.0)
         self._preferred: Design | None = None
-        self._last: tuple[Ints, Search] | None = None  # with the links that it was offered
+        self._last: tuple[Ints, WindowAnnealer] | None = None  # with the links that it was offered
         self.steps: list[Step] = []
         present = part.own(around)
         if np.isin(np.flatnonzero(self._network.is_pinned), present.links).all():
@@ -158,11 +154,8 @@ class ClusterSolver:
     def _is_worth_trying(self, start: Design) -> bool:
         """More fibre can save about what the dear radios and the spectrum cost. Less pays only where those are few."""
         network, best = self._network, self.best
-        if (
-            best is None
-            or self._unavoidable.leaves_out_less(best.score)
-            or len(self._part.members) < PARAMS.small_sites
-        ):
+        is_small = len(self._part.members) < PARAMS.small_sites
+        if best is None or is_small or self._unavoidable.leaves_out_less(best.score):
             return True
         costs, design = cost_breakdown(network, best.design), best.design
         prices = network.radio_price[design.links[design.has_radio], design.radio[design.has_radio]]
@@ -170,13 +163,13 @@ class ClusterSolver:
         more_fibre = cost_breakdown(network, start).fibre - costs.fibre
         return bool(avoidable > more_fibre if more_fibre >= 0 else avoidable < -more_fibre)
 
-    def _search(self, *designs: Design) -> Search:
+    def _search(self, *designs: Design) -> WindowAnnealer:
         """One that can start from these. Its tables take seconds, so the last is kept while it has their links."""
         if self._last is None or not all(np.isin(design.links, self._last[0]).all() for design in designs):
             part, kept = self._part, [] if self._preferred is None else [self._preferred]
             offered = np.unique(np.concatenate([offer_links(self._network, design) for design in (*designs, *kept)]))
             scope = Scope(part.members, part.links[offered], margin_db=self._margin_db, far=self._far)
-            self._last = offered, Search(part.city, self._around, scope, [*self._seed, len(self.steps)])
+            self._last = offered, WindowAnnealer(part.city, self._around, scope, [*self._seed, len(self.steps)])
             for design in kept:
                 self._last[1].prefer(part.placed(design, self._around))
         return self._last[1]

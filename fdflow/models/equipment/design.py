@@ -61,6 +61,9 @@ class Topology:
         """With only these rows, and the sites as they are."""
         return replace(self, **{name: getattr(self, name)[kept] for name in fields_along("link", type(self))})
 
+    def by_link(self) -> Self:
+        return self.rows(np.argsort(self.links))
+
     def with_rows_of(self, others: Sequence[Self]) -> Self:
         """With their rows after its own, and the sites as they are."""
         return replace(self, **_joined([self, *others], fields_along("link", type(self))))
@@ -177,10 +180,10 @@ def _joined(parts: Sequence[object], names: Sequence[str]) -> dict[str, Any]:
 
 
 def _without_rows(dim: str, table: type) -> dict[str, Any]:
-    arrays = {name: _arrays_of(table)[name] for name in fields_along(dim, table)}
     return {
         name: np.zeros((0, 2)[: len(array.dims)], np.int64 if array.kind == "index" else float)
-        for name, array in arrays.items()
+        for name, array in _arrays_of(table).items()
+        if array.dims[0] == dim
     }
 
 

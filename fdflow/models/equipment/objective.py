@@ -3,8 +3,6 @@
 Every solver, merge and study compares the scores made here. The annealer's compiled loop keeps to the same order.
 """
 
-from typing import NamedTuple, Self
-
 import numpy as np
 
 from fdflow.core.arrays import Ints
@@ -12,18 +10,6 @@ from fdflow.engine.rounds import Score
 from fdflow.models.equipment.design import Design, Topology
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier import cost_breakdown
-
-
-class Penalties(NamedTuple):
-    """For a solver that minimises one number: added to the cost for each such site, they give the same order."""
-
-    unserved: float
-    exposed: float
-
-    @classmethod
-    def above(cls, most_cost: float, most_exposed: int) -> Self:
-        """Each is more than all that comes after it could add up to."""
-        return cls(float((1.0 + most_cost) * (1 + most_exposed)), float(1.0 + most_cost))
 
 
 def score(network: EquipmentNetwork, design: Design) -> Score:

@@ -78,5 +78,4 @@ class Part:
         for name, values in flags.items():
             values[self.members] = getattr(own, name)[self.is_member]
         own = replace(own, links=self.links[own.links], units=replace(own.units, site=self.sites[own.units.site]))
-        whole = replace(self.others(design), **flags).with_rows_of([own])
-        return whole.rows(np.argsort(whole.links))
+        return replace(self.others(design), **flags).with_rows_of([own]).by_link()

@@ -11,10 +11,12 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.core.graphs import site_graph
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.radio_table import list_modes
 
 NOWHERE = -1
-_SINR_MARGIN = 1 + 1e-5  # more than the verifier forgives on an MCS threshold
+_SPARE_DB = 10 * np.log10(1 + 1e-5)  # more than the verifier forgives on an MCS threshold
 
 
 class Direction(NamedTuple):
@@ -33,15 +35,12 @@ class WeakPoints(NamedTuple):
 
 def best_radio_mbps(network: EquipmentNetwork) -> Floats:
     """(link,): the most that any radio carries each way, at full power and with no interference."""
-    catalogue, best_mbps = network.catalogue, np.zeros(network.n_links)
-    for index, radio in enumerate(catalogue.radios):
-        band, powers_dbm = catalogue.band_of(radio), catalogue.powers_dbm(radio)
-        share_of_time = band.share_of_time * (2 if radio.full_duplex else 1)
-        thresholds, bit_per_hz = 10 ** (np.array(radio.mcs_sinr_db) / 10), np.array([0, *radio.mcs_bit_per_hz])
-        for channel_mhz in filter(band.fits, radio.channel_mhz if powers_dbm else ()):
-            snr = network.desired_gain[:, index] * 10 ** ((powers_dbm[-1] - radio.noise_dbm(channel_mhz)) / 10)
-            reached = np.searchsorted(thresholds, snr * _SINR_MARGIN)
-            best_mbps = np.maximum(best_mbps, bit_per_hz[reached] * channel_mhz * share_of_time)
+    modes, best_mbps = list_modes(network.catalogue, _SPARE_DB), np.zeros(network.n_links)
+    easiest_first = np.argsort(modes.least_gain)
+    for radio, gain in enumerate(network.desired_gain.T):
+        own = easiest_first[modes.radio[easiest_first] == radio]
+        mbps = np.maximum.accumulate(np.append(0, modes.mbps[own]))
+        best_mbps = np.maximum(best_mbps, mbps[np.searchsorted(modes.least_gain[own], gain)])
     return best_mbps
 
 
@@ -55,11 +54,6 @@ def directions(network: EquipmentNetwork) -> tuple[Direction, Direction]:
 
 def possible_roots(network: EquipmentNetwork) -> Bools:
     return network.is_root | np.isfinite(network.fibre_cost)
-
-
-def usable_links(network: EquipmentNetwork) -> Bools:
-    """Links with a wire, or a radio that reaches its first step. No plan has traffic on another."""
-    return np.asarray((best_radio_mbps(network) > 0) | (network.wired_mbps > 0).any(axis=1))
 
 
 def servable(network: EquipmentNetwork) -> Bools:
@@ -82,8 +76,6 @@ def protectable(network: EquipmentNetwork) -> Bools:
 
 def fewest_hops(network: EquipmentNetwork, direction: Direction) -> Floats:
     """For each site, the fewest links between it and a possible root; infinite where there is no path."""
-    if not possible_roots(network).any():
-        return np.full(network.n_sites, np.inf)
     roots = np.flatnonzero(possible_roots(network))
     return np.asarray(dijkstra(outward_graph(network, direction), indices=roots, unweighted=True, min_only=True))
 
@@ -91,8 +83,7 @@ def fewest_hops(network: EquipmentNetwork, direction: Direction) -> Floats:
 def outward_graph(network: EquipmentNetwork, direction: Direction) -> csr_array:
     """(inner site, outer site), for each step that has any rate."""
     is_usable = direction.most_mbps > 0
-    inner, outer = network.ends[:, ::-1][is_usable].astype(np.int32), network.ends[is_usable].astype(np.int32)
-    return csr_array((np.ones(len(inner)), (inner, outer)), shape=(network.n_sites, network.n_sites))
+    return site_graph(network.n_sites, network.ends[:, ::-1][is_usable], network.ends[is_usable])
 
 
 def weak_points(network: EquipmentNetwork) -> tuple[WeakPoints, WeakPoints]:

@@ -5,19 +5,19 @@ from functools import cache
 
 import numpy as np
 
-from fdflow.core.arrays import Bools, Ints
+from fdflow.core.arrays import Bools
 from fdflow.core.budget import Budget
 from fdflow.core.errors import FdflowError, InputError
 from fdflow.core.plans import OPTIMAL_GAP, sound_bound
-from fdflow.models.equipment import reach
-from fdflow.models.equipment.bound import choose_fibre, lower_bound
+from fdflow.models.equipment.bound import lower_bound
+from fdflow.models.equipment.bound.fibre import choose_fibre
 from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.reasons import explain
-from fdflow.models.equipment.search.search import FRESH, Search
+from fdflow.models.equipment.search.search import FRESH, WindowAnnealer
 from fdflow.models.equipment.search.window import Scope
 from fdflow.physics.paths import PathList
 from fdflow.radio.medium import Medium
@@ -53,7 +53,7 @@ def solve(network: EquipmentNetwork, *, seed: int = 0, time_limit_s: float | Non
     warm_up()
     budget = Budget.within(time_limit_s).share(1 - PARAMS.closing_share)
     solver = ClusterSolver(Part.whole(network), Design.empty(network), [seed])
-    solver.solve(fibre_to_try(network, budget.share(PARAMS.fibre_share)), budget.share(PARAMS.search_share))
+    solver.solve(choose_fibre(network, budget.share(PARAMS.fibre_share)), budget.share(PARAMS.search_share))
     solver.refine(budget.share(PARAMS.refine_share))
     if (best := solver.best) is None:
         raise FdflowError(PINNED_CONFLICT)
@@ -66,10 +66,6 @@ def solve(network: EquipmentNetwork, *, seed: int = 0, time_limit_s: float | Non
         bound = lower_bound(network, *what_it_achieves(final.design), budget)
     reasons = explain(network, final.design)
     return EquipmentPlan(network, final.design, sound_bound(bound, final.cost), reasons, tuple(solver.steps))
-
-
-def fibre_to_try(network: EquipmentNetwork, budget: Budget) -> list[Ints]:
-    return choose_fibre(network, reach.servable(network), reach.protectable(network), budget)
 
 
 def what_it_achieves(design: Design) -> tuple[Bools, Bools]:
@@ -108,4 +104,4 @@ def warm_up() -> None:
         is_pinned=np.array([False]),
     )
     start = Design.empty(network)
-    Search(network, start, Scope(np.array([1]), np.array([0])), [0]).run(start, FRESH, Budget(0.0))
+    WindowAnnealer(network, start, Scope(np.array([1]), np.array([0])), [0]).run(start, FRESH, Budget(0.0))

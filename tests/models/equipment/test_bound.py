@@ -14,7 +14,7 @@ from fdflow.models.equipment.bound import lower_bound, scope
 from fdflow.models.equipment.bound.counting import count_links
 from fdflow.models.equipment.bound.proof import solve_form
 from fdflow.models.equipment.bound.relaxation import Form
-from fdflow.models.equipment.bound.task import Task
+from fdflow.models.equipment.bound.task import ServiceTask
 from fdflow.models.equipment.bound.uses import list_uses
 from fdflow.scenario.catalogue.products import Catalogue
 from tests.models.equipment.brute_force import optimum, tiny_network
@@ -25,12 +25,12 @@ from tests.models.equipment.worked_cases import BAND, CASES, make_network
 LOOSE = {
     "power_is_paid_by_the_watt", "full_duplex_hears_itself", "overlapping_channels_interfere",
     "only_another_band_escapes_poor_rejection", "links_keep_an_angle_apart", "a_root_takes_only_so_much",
-    "a_root_takes_no_more_after_a_failure", "uplink_and_downlink_share_a_way", "a_second_path_needs_capacity",
+    "a_root_takes_no_more_after_a_failure", "uplink_and_downlink_share_an_arc", "a_second_path_needs_capacity",
 }  # fmt: skip
 
 
 def for_all(network):
-    return Task(network, np.ones(network.n_sites, bool), np.ones(network.n_sites, bool))
+    return ServiceTask(network, np.ones(network.n_sites, bool), np.ones(network.n_sites, bool))
 
 
 def bound_for_all(network, **budget):
@@ -48,7 +48,7 @@ def promises(network, n_unserved, n_exposed):
     for unserved in itertools.combinations(sites[network.has_demand], n_unserved):
         served = ~np.isin(sites, unserved)
         for exposed in itertools.combinations(sites[served & network.needs_protection], n_exposed):
-            yield Task(network, served, served & ~np.isin(sites, exposed))
+            yield ServiceTask(network, served, served & ~np.isin(sites, exposed))
 
 
 @pytest.mark.parametrize("seed", range(24))

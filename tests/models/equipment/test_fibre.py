@@ -9,16 +9,14 @@ import pytest
 from fdflow.core.budget import USUAL, Budget
 from fdflow.core.rules import Rules
 from fdflow.models.equipment import reach
-from fdflow.models.equipment.bound import choose_fibre
-from fdflow.models.equipment.bound.fibre import FibreParams, rank_fibre
-from fdflow.models.equipment.bound.task import Task
+from fdflow.models.equipment.bound import fibre
 from tests.models.equipment.networks import free_space
 from tests.models.equipment.random_networks import FEATURES, random_network
 from tests.models.equipment.worked_cases import CASES, make_network
 
 
 def ranked(network, budget=USUAL):
-    return choose_fibre(network, reach.servable(network), reach.protectable(network), budget)
+    return fibre.choose_fibre(network, budget)
 
 
 def first(network, budget=USUAL):
@@ -89,10 +87,10 @@ def test_without_time_every_site_is_still_brought_within_reach():
     assert reach.servable(with_only(network, sites)).all()
 
 
-def test_tiles_together_reach_every_site():
+def test_tiles_together_reach_every_site(monkeypatch):
     network = street(60, rules=Rules(max_hops=2))
-    task = Task(network, np.ones(60, bool), np.ones(60, bool))
-    (sites,) = rank_fibre(task, USUAL, FibreParams(tile_size=100))
+    monkeypatch.setattr(fibre, "PARAMS", replace(fibre.PARAMS, tile_size=100))
+    (sites,) = ranked(network)
     assert len(sites) == 8  # two for each tile of 15, where seven would do for the whole street
     assert reach.servable(with_only(network, sites)).all()
 

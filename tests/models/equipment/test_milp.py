@@ -5,7 +5,7 @@ import pytest
 
 from fdflow.core.program import ALL, Limits
 from fdflow.models.equipment.design import Design
-from fdflow.models.equipment.milp import refine
+from fdflow.models.equipment.milp.refine import refine
 from fdflow.models.equipment.milp.scip import LazyProgram
 from fdflow.models.equipment.milp.work import Work
 from fdflow.models.equipment.network import NO_RADIO

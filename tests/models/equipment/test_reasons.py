@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fdflow.core.rules import Rules
-from fdflow.models.equipment.reach import protectable, servable, usable_links
+from fdflow.models.equipment.reach import directions, protectable, servable
 from fdflow.models.equipment.reasons import explain
 from tests.models.equipment.random_networks import random_network
 from tests.models.equipment.worked_cases import FORTY, make_design, make_network
@@ -59,7 +59,7 @@ def test_why_d_is_exposed(links, fields, cause, reason, remedy):
 def test_a_link_is_usable_from_its_first_step():
     """At 10 dBm, 9.5 dB takes a gain of -100.5 dB."""
     network = make_network("AB AC AD-", desired_gain={"AB": 10**-10.049, "AC": 10**-10.051}, wired_mbps={"AD": (0, 1)})
-    assert usable_links(network).tolist() == [True, False, True]
+    assert directions(network)[0].most_mbps.any(axis=1).tolist() == [True, False, True]
 
 
 @seeded(25)

@@ -107,8 +107,8 @@ def test_uplink_and_downlink_must_fit_at_once():
 
 def test_routes_change_only_where_a_failure_makes_them():
     case = CASES["only_a_share_is_owed"]()  # rows A-B, A-C and B-C; B is owed 20 and C 80
-    assert reroute(case.network, case.best, None).downlink_mbps.tolist() == [[20, 0], [80, 0], [0, 0]]
-    assert reroute(case.network, case.best, Failure("link", 2)).downlink_mbps.tolist() == [[20, 0], [80, 0], [0, 0]]
-    after = reroute(case.network, case.best, Failure("link", 1))
-    assert after.downlink_mbps.tolist() == [[100, 0], [0, 0], [80, 0]]
-    assert after.uplink_mbps.tolist() == [[0, 12.5], [0, 0], [0, 10]]
+    assert reroute(case.network, case.best, None)[1].tolist() == [[20, 0], [80, 0], [0, 0]]
+    assert reroute(case.network, case.best, Failure("link", 2))[1].tolist() == [[20, 0], [80, 0], [0, 0]]
+    uplink_mbps, downlink_mbps = reroute(case.network, case.best, Failure("link", 1))
+    assert downlink_mbps.tolist() == [[100, 0], [0, 0], [80, 0]]
+    assert uplink_mbps.tolist() == [[0, 12.5], [0, 0], [0, 10]]

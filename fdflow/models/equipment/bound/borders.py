@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import depth_first_order
 
 from fdflow.core.arrays import Bools, Floats, Ints
-from fdflow.models.equipment.bound.task import Task
+from fdflow.models.equipment.bound.task import ServiceTask
 
 _MOST_FAR_SITES = 300  # that get a border of their own; neighbours have much the same one
 _MOST_NESTING = 10  # borders around the average site, at one price; the smallest come first
@@ -24,7 +24,7 @@ class Border(NamedTuple):
     is_directed: bool = False  # whether a link counts only if it points inwards
 
 
-def list_borders(task: Task) -> list[Border]:
+def list_borders(task: ServiceTask) -> list[Border]:
     """Around the sets that links up to some price join to no root, or through one site only, and around far sites."""
     found = list(_beyond_reach(task))
     for price in np.unique(task.least_price[task.is_usable]) if task.is_usable.any() else [0.0]:
@@ -41,7 +41,7 @@ def list_borders(task: Task) -> list[Border]:
     return list(distinct.values())
 
 
-def _beyond_reach(task: Task) -> Iterator[Border]:
+def _beyond_reach(task: ServiceTask) -> Iterator[Border]:
     """A site that no root reaches within the hop limit needs a new one that does."""
     far = np.flatnonzero(task.must_connect & ~task.in_reach(task.hops_from_nearest(task.network.is_root)))
     step = max(1, -(-len(far) // _MOST_FAR_SITES))
@@ -50,13 +50,13 @@ def _beyond_reach(task: Task) -> Iterator[Border]:
         yield Border(np.zeros(0, np.int64), roots, np.ones(len(roots)), 1)
 
 
-def _islands(task: Task, links: Bools) -> Iterator[Ints]:
+def _islands(task: ServiceTask, links: Bools) -> Iterator[Ints]:
     labels = task.groups(links)
     for label in np.setdiff1d(labels[task.must_connect], labels[task.network.is_root]):
         yield np.flatnonzero(labels == label)
 
 
-def _behind_gates(task: Task, links: Bools, anchors: Bools) -> Iterator[tuple[int, Ints]]:
+def _behind_gates(task: ServiceTask, links: Bools, anchors: Bools) -> Iterator[tuple[int, Ints]]:
     """Each set with a protected site, whose paths to the anchors over these links all pass one site: its gate."""
     core = task.network.n_sites
     to_core = np.column_stack([np.flatnonzero(anchors), np.full(anchors.sum(), core)])
@@ -79,14 +79,14 @@ def _behind_gates(task: Task, links: Bools, anchors: Bools) -> Iterator[tuple[in
             yield int(parent[top]), inside
 
 
-def _past_gate(task: Task, gate: int, inside: Ints) -> Border:
+def _past_gate(task: ServiceTask, gate: int, inside: Ints) -> Border:
     if task.network.survive != "site":
         return _two_paths(task, inside)
     arcs, roots = _around(task, inside)
     return Border(arcs[task.senders[arcs] != gate], roots, np.ones(len(roots)), 1)
 
 
-def _two_paths(task: Task, inside: Ints) -> Border:
+def _two_paths(task: ServiceTask, inside: Ints) -> Border:
     """Where a root may fail, a protected site needs two of them, unless it is one itself."""
     arcs, roots = _around(task, inside)
     protected = inside[task.must_survive[inside]]
@@ -94,7 +94,7 @@ def _two_paths(task: Task, inside: Ints) -> Border:
     return Border(arcs, roots, np.where((roots == site) | (task.network.survive != "site"), 2.0, 1.0), 2)
 
 
-def _around(task: Task, inside: Ints) -> tuple[Ints, Ints]:
+def _around(task: ServiceTask, inside: Ints) -> tuple[Ints, Ints]:
     """The arcs that enter a set, and its sites that may get fibre."""
     arcs = task.arcs_into[inside].indices.astype(np.int64)
     return np.sort(arcs[~np.isin(task.senders[arcs], inside)]), inside[task.may_be_root[inside]]

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
-from fdflow.models.equipment.bound.task import Task
+from fdflow.models.equipment.bound.task import ServiceTask
 
 
 class Feeders(NamedTuple):
@@ -20,7 +20,7 @@ class Feeders(NamedTuple):
         return type(self)(*(part[kept] for part in self))  # type: ignore[arg-type]
 
 
-def list_feeders(task: Task, roots: Bools, crowding_db: float = 0.0) -> Feeders:
+def list_feeders(task: ServiceTask, roots: Bools, crowding_db: float = 0.0) -> Feeders:
     """`crowding_db` raises the interference between a site's links, to stand for that from all other sites."""
     modes, arcs = task.modes, task.arcs[roots[task.senders[task.arcs]]]
     row, mode = np.nonzero(task.closes[arcs // 2])
@@ -29,7 +29,7 @@ def list_feeders(task: Task, roots: Bools, crowding_db: float = 0.0) -> Feeders:
     return Feeders(arcs[row], mode, modes.mbps[mode] + task.wired_mbps[arcs[row]], air_mhz)
 
 
-def _side_lobes(task: Task, arcs: Ints) -> Floats:
+def _side_lobes(task: ServiceTask, arcs: Ints) -> Floats:
     """(arc, radio): the least gain between its far end and the root's other links, over its own gain.
 
     Each gain is taken relative to the floor of the antenna at the root, so that one number holds against every radio.

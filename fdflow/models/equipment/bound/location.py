@@ -10,7 +10,7 @@ from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.program import ALL, Limits, Program
 from fdflow.models.equipment.bound.borders import list_borders
 from fdflow.models.equipment.bound.offers import list_offers
-from fdflow.models.equipment.bound.task import Task
+from fdflow.models.equipment.bound.task import ServiceTask
 
 
 @dataclass(frozen=True)
@@ -22,29 +22,29 @@ class LocationParams:
     hubs_tried: int = 2  # and the nearest of each sparse choice, so that a site need not have a root close by
 
 
-LOCATION = LocationParams()
+PARAMS = LocationParams()
 
 
-class Choice(NamedTuple):
+class FibreSet(NamedTuple):
     cost: float  # estimated, beyond one cheap link for each site
     sites: Ints
 
 
-class Location:
+class FacilityLocation:
     """Traffic counts in sites of typical demand."""
 
-    def __init__(self, task: Task, params: LocationParams = LOCATION) -> None:
-        self._task, self._params, network = task, params, task.network
+    def __init__(self, task: ServiceTask) -> None:
+        self._task, network = task, task.network
         self._roots, self._sites = np.flatnonzero(task.may_be_root), np.flatnonzero(task.must_connect)
         self._is_new = ~network.is_root[self._roots]
         self._hops = task.hops_from(self._roots)[:, self._sites]
-        self._offers = list_offers(task, params.crowding_db)
+        self._offers = list_offers(task, PARAMS.crowding_db)
         self._borders = list_borders(task)
         self.penalty = 10 * float(network.fibre_cost[self._roots][self._is_new].max() + task.price.max(initial=1.0))
         self._chain, self._trunk_price = self._trunks()
         self._homes = self._list_homes()
 
-    def solve(self, limits: Limits, fewest: float = 0, most: float = np.inf) -> Choice | None:
+    def solve(self, limits: Limits, fewest: float = 0, most: float = np.inf) -> FibreSet | None:
         """With this many new roots. None if the deadline cuts it short: SCIP's first finds buy nearly all fibre."""
         if fewest > self._is_new.sum() or limits.budget.is_out_of_time:
             return None
@@ -58,14 +58,14 @@ class Location:
         values = program.solve(limits)
         if values is None or limits.budget.is_out_of_time:
             return None
-        return Choice(program.cost_of(values), self._roots[self._is_new & (values[is_root] > 0.5)])
+        return FibreSet(program.cost_of(values), self._roots[self._is_new & (values[is_root] > 0.5)])
 
     def _add_supply(self, program: Program, is_root: Ints) -> Ints:
         """What each root can send: no more than its links carry, and those share its neighbours and its air."""
         task, offers, roots = self._task, self._offers, self._roots
         # A ring has two ends, and one link more than it has sites. The far end of a trunk starts several.
         rings = task.typical_price * np.maximum(1, offers.sites / self._chain) / 2
-        protection = rings + self._params.ring_premium * offers.upgrade
+        protection = rings + PARAMS.ring_premium * offers.upgrade
         price = offers.upgrade + protection * task.must_survive[self._sites].mean()
         links = program.add_continuous(len(offers.root), upper=offers.links, cost=price)
         supply = program.add_continuous(len(roots), upper=task.fibre_mbps[roots] / task.unit_mbps)
@@ -113,18 +113,18 @@ class Location:
 
     def _list_homes(self) -> tuple[Ints, Ints, Floats]:
         """Roots that sites may draw on, those sites, and the price. Beyond a few hops it takes trunk radios."""
-        task, params, network, hops = self._task, self._params, self._task.network, self._hops
+        task, network, hops = self._task, self._task.network, self._hops
         demand = task.demand_mbps[self._sites] / task.unit_mbps
         distance_m = cdist(network.xyz_m[self._roots], network.xyz_m[self._sites])
         typical_m = np.median(network.length_m) if network.n_links else 0.0
         price = self._trunk_price * demand * (hops.clip(max=network.n_sites) - self._chain).clip(min=0)
-        price += params.distance_price * self._task.typical_price * distance_m / max(typical_m, 1.0)
+        price += PARAMS.distance_price * self._task.typical_price * distance_m / max(typical_m, 1.0)
         # Those in reach come first. After a failure any root that links lead to will do.
         nearness = np.where(task.in_reach(hops), price, price + price.max() + 1)
-        pools = [(~self._is_new, params.roots_tried), (self._is_new, params.roots_tried)]
+        pools = [(~self._is_new, PARAMS.roots_tried), (self._is_new, PARAMS.roots_tried)]
         for radius in sorted({min(radius, network.rules.max_hops) for radius in (1, 2, 4, np.inf)}):
             hubs = cover(np.isfinite(hops) & (hops <= radius), network.fibre_cost[self._roots], ~self._is_new)
-            pools.append((hubs, params.hubs_tried))
+            pools.append((hubs, PARAMS.hubs_tried))
         is_tried = np.zeros(hops.shape, bool)
         for pool, count in pools:
             nearest = np.where(np.isfinite(hops[pool]), nearness[pool], np.inf).argsort(axis=0, kind="stable")[:count]

@@ -6,7 +6,7 @@ import numpy as np
 
 from fdflow.core.arrays import Floats, Ints
 from fdflow.models.equipment.bound.feeders import list_feeders
-from fdflow.models.equipment.bound.task import Task
+from fdflow.models.equipment.bound.task import ServiceTask
 
 
 class Offers(NamedTuple):
@@ -21,7 +21,7 @@ class Offers(NamedTuple):
     links: Ints  # how many are alike
 
 
-def list_offers(task: Task, crowding_db: float) -> Offers:
+def list_offers(task: ServiceTask, crowding_db: float) -> Offers:
     """Links feed whole sites, and run at more than half of their best rate: many slow links would not fit the city."""
     network, modes = task.network, task.modes
     feeders = list_feeders(task, task.may_be_root, crowding_db)

@@ -9,7 +9,7 @@ from scipy import sparse
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.program import ALL, Program, Terms
 from fdflow.models.equipment.bound.borders import list_borders
-from fdflow.models.equipment.bound.task import Task
+from fdflow.models.equipment.bound.task import ServiceTask
 from fdflow.models.equipment.bound.uses import Uses
 
 
@@ -22,7 +22,7 @@ class Form(Enum):
 class Relaxation:
     """Traffic counts in sites of typical demand. Every variable has an upper bound."""
 
-    def __init__(self, task: Task, uses: Uses, form: Form) -> None:
+    def __init__(self, task: ServiceTask, uses: Uses, form: Form) -> None:
         self._task, self._network, self._uses = task, task.network, uses
         self.program = program = Program()
         self._integers: list[Ints] = []

@@ -2,54 +2,36 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import dijkstra
 
 from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.core.graphs import site_graph
+from fdflow.models.equipment import reach
+from fdflow.models.equipment.branches import hops_to_roots, label_groups
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
+from fdflow.models.equipment.radio_table import McsModes, list_modes
 
 # More room than the verifier gives, so that the bound covers every plan that it accepts.
 SPARE_MBPS = 0.005
 SPARE_DB = 0.03
 
 
-class Modes(NamedTuple):
-    """Every radio at every channel width and MCS step. A wire alone comes last, as one more radio without a band."""
-
-    radio: Ints
-    band: Ints  # -1 for the wire
-    channel_mhz: Floats
-    sinr: Floats  # linear, that the step needs
-    phases: Ints  # in which an arc can send
-    mbps: Floats  # one arc, in all of those phases
-    least_gain: Floats  # that reaches the step at full power, against noise alone
-
-
-def list_modes(network: EquipmentNetwork) -> Modes:
-    catalogue, rows = network.catalogue, []
-    for index, radio in enumerate(catalogue.radios):
-        band, powers_dbm, phases = catalogue.band_of(radio), catalogue.powers_dbm(radio), 1 + radio.full_duplex
-        for mhz in radio.channel_mhz:
-            if powers_dbm and band.fits(mhz):
-                for needed_db, bit_per_hz in zip(radio.mcs_sinr_db, radio.mcs_bit_per_hz, strict=True):
-                    sinr = 10 ** ((needed_db - SPARE_DB) / 10)
-                    mbps = phases * mhz * bit_per_hz * band.share_of_time
-                    least_gain = sinr * 10 ** ((radio.noise_dbm(mhz) - powers_dbm[-1]) / 10)
-                    rows.append((index, radio.band, mhz, sinr, phases, mbps, least_gain))
-    rows.append((len(catalogue.radios), -1, 0.0, 0.0, 1, 0.0, 0.0))
-    return Modes(*(np.array(column) for column in zip(*rows, strict=True)))
-
-
 @dataclass(frozen=True, eq=False)
-class Task:
+class ServiceTask:
     """Traffic is downlink, unless there is more uplink. That is then reversed, so that it too flows from the roots."""
 
     network: EquipmentNetwork
     served: Bools
     protected: Bools
+
+    @classmethod
+    def utmost(cls, network: EquipmentNetwork) -> Self:
+        """All that connectivity allows."""
+        return cls(network, reach.servable(network), reach.protectable(network))
 
     @cached_property
     def must_connect(self) -> Bools:
@@ -90,7 +72,7 @@ class Task:
 
     @cached_property
     def may_be_root(self) -> Bools:
-        return self.network.is_root | np.isfinite(self.network.fibre_cost)
+        return reach.possible_roots(self.network)
 
     @cached_property
     def most_radios(self) -> Floats:
@@ -125,8 +107,8 @@ class Task:
         return self.network.wired_mbps[:, :: -1 if self.is_uplink else 1].reshape(-1)
 
     @cached_property
-    def modes(self) -> Modes:
-        return list_modes(self.network)
+    def modes(self) -> McsModes:
+        return list_modes(self.network.catalogue, SPARE_DB)
 
     @cached_property
     def closes(self) -> Bools:
@@ -183,21 +165,20 @@ class Task:
         links = np.flatnonzero(np.isin(self.network.ends, sites).all(axis=1))
         return type(self)(self.network.cut(sites, links), self.served[sites], self.protected[sites])
 
-    def graph(self, links: Bools) -> sparse.csr_array:
-        ends, n_sites = self.network.ends[links].astype(np.int32), self.network.n_sites
-        return sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(n_sites, n_sites))
+    @cached_property
+    def graph(self) -> sparse.csr_array:
+        return site_graph(self.network.n_sites, *self.network.ends[self.is_usable].T)
 
     def hops_from(self, sites: Ints) -> Floats:
         """(one of these sites, any site)"""
-        return np.asarray(dijkstra(self.graph(self.is_usable), False, sites, unweighted=True))
+        return np.asarray(dijkstra(self.graph, False, sites, unweighted=True))
 
     def hops_from_nearest(self, among: Bools) -> Floats:
-        graph = self.graph(self.is_usable)
-        return np.asarray(dijkstra(graph, False, np.flatnonzero(among), unweighted=True, min_only=True))
+        return hops_to_roots(self.network.ends[self.is_usable], among)
 
     def in_reach(self, hops: Floats) -> Bools:
         return np.asarray(np.isfinite(hops) & (hops <= self.network.rules.max_hops))
 
     def groups(self, links: Bools) -> Ints:
         """A label for each site, shared by those that these links join."""
-        return np.asarray(connected_components(self.graph(links), directed=False)[1], np.int64)
+        return label_groups(self.network.ends[links], np.zeros(self.network.n_sites, bool))

@@ -6,7 +6,7 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.models.equipment.bound.feeders import list_feeders
-from fdflow.models.equipment.bound.task import Task
+from fdflow.models.equipment.bound.task import ServiceTask
 
 _MOST_FEEDERS = 60_000  # arcs that are listed in every mode; each takes about 20 columns
 
@@ -24,7 +24,7 @@ class Uses(NamedTuple):
     channel_mhz: Floats  # 0 unless its band has a price
 
 
-def list_uses(task: Task) -> Uses:
+def list_uses(task: ServiceTask) -> Uses:
     network, arcs = task.network, task.arcs
     sender = task.senders[arcs]
     may_relay = ~network.is_root & (task.hops_from_nearest(task.may_be_root) < network.rules.max_hops)
@@ -46,7 +46,7 @@ def _off_the_air(arc: Ints, upgrade: Floats, sites: Floats, from_root: bool) -> 
     return Uses(arc, np.full(len(arc), -1), np.full(len(arc), from_root), upgrade, sites, whole, nothing, nothing)
 
 
-def _at_best_rates(task: Task, arcs: Ints, from_root: bool) -> Uses:
+def _at_best_rates(task: ServiceTask, arcs: Ints, from_root: bool) -> Uses:
     """Each radio at its best rate, unless one that costs no more is as fast."""
     modes = task.modes
     fastest_first = np.argsort(-modes.mbps, kind="stable")
@@ -61,7 +61,7 @@ def _at_best_rates(task: Task, arcs: Ints, from_root: bool) -> Uses:
     return _off_the_air(arc[kept], upgrade[kept], sites[kept], from_root)
 
 
-def _in_every_mode(task: Task, roots: Bools) -> Uses:
+def _in_every_mode(task: ServiceTask, roots: Bools) -> Uses:
     """Each mode, unless a part of another mode of that radio does as much with no more of the band."""
     modes, feeders = task.modes, list_feeders(task, roots)
     feeders = feeders.take(_in_sites(task, feeders.mbps) > 0)
@@ -83,7 +83,7 @@ def _in_every_mode(task: Task, roots: Bools) -> Uses:
     return Uses(*(part[is_needed] for part in uses))  # type: ignore[arg-type]
 
 
-def _in_sites(task: Task, mbps: Floats) -> Floats:
+def _in_sites(task: ServiceTask, mbps: Floats) -> Floats:
     """No link carries more than all demand."""
     return np.asarray(mbps.clip(max=task.demand_mbps.sum()) / task.unit_mbps)
 
@@ -92,7 +92,7 @@ def _round_down(sites: Floats) -> Floats:
     return np.asarray(np.floor(sites + 1e-6))
 
 
-def _may_run_out(task: Task, arc: Ints, band: Ints, air_mhz: Floats) -> Bools:
+def _may_run_out(task: ServiceTask, arc: Ints, band: Ints, air_mhz: Floats) -> Bools:
     """For each feeder, whether its root's links in that band could take up more than there is."""
     width_mhz = np.array([band.width_mhz for band in task.network.catalogue.bands] + [np.inf])
     most = np.zeros((len(task.senders), len(width_mhz)))

@@ -1,16 +1,31 @@
-"""From one round to the next: which clusters or windows are planned, and the design with what they propose."""
+"""Putting the clusters or windows of a wave into the city's design, so that the whole holds."""
 
+import logging
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
+from fdflow.core.arrays import Ints
 from fdflow.core.discards import discard
 from fdflow.engine.model import Outcome
+from fdflow.engine.rounds import Score
+from fdflow.models.equipment.branches import without_branches
 from fdflow.models.equipment.city.clusters import NO_CLUSTER, Partition
-from fdflow.models.equipment.city.merging import Change, merge
-from fdflow.models.equipment.city.part_jobs import read_proposal
+from fdflow.models.equipment.city.part_jobs import Proposal, read_proposal
 from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun, PoweredDesign
+from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.far_field import far_mw
 from fdflow.models.equipment.history import earnings
+from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.objective import score
+from fdflow.models.equipment.search.mending import mend
+from fdflow.models.equipment.search.power import PowerControl, Powered
+from fdflow.models.equipment.verifier import find_violations
+
+log = logging.getLogger(__name__)
 
 _REAL_GAIN = 0.5  # of the cheapest radio's price, for which a window changes an earlier run's plan
 
@@ -27,16 +42,69 @@ def merged_parts(run: EquipmentRun, before: EquipmentRound) -> Outcome[PoweredDe
     """With what each stage of the jobs has earned, for those whose changes are in it."""
     city, partition, index, stage = run.city, run.partition, before.index, str(before.wave.kind)
     proposals = [read_proposal(run, name) for name in part_names(partition, before) if run.store.has(name)]
-    changes = [Change(proposal.part, proposal.best.design) for proposal in proposals if proposal.best is not None]
+    changes = [proposal for proposal in proposals if proposal.best is not None]
     discard("plan", "a cluster's or a window's, since none of its steps holds", len(proposals) - len(changes))
-    least_gain = (
-        _REAL_GAIN * city.catalogue.price_unit if partition.is_inherited and index >= partition.n_waves else 0.0
-    )
-    merged = merge(city, before.state.design, changes, run.far_exposure, [run.options.seed, index], least_gain)
-    if merged is None:
+    keeps_earlier_plan = partition.is_inherited and index >= partition.n_waves
+    least_gain = _REAL_GAIN * city.catalogue.price_unit if keeps_earlier_plan else 0.0
+    if (merged := _merge(run, before.state.design, changes, [run.options.seed, index], least_gain)) is None:
         return Outcome(before.state, stage)
     powered, taken = merged
-    earned: Counter[str] = Counter()
-    for proposal in (one for one in proposals if any(one.part is change.part for change in taken)):
+    earned = Counter[str]()
+    for proposal in (one for one in proposals if one in taken):
         earned.update(earnings(proposal.steps))
     return Outcome(PoweredDesign(powered.design, powered.far_mw if city.has_far_field else None), stage, earned)
+
+
+def _merge(
+    run: EquipmentRun, design: Design, changes: Sequence[Proposal], seed: list[int], least_gain: float
+) -> tuple[Powered, list[Proposal]] | None:
+    """The new design, and the changes in it; or None without any. One that only saves money must save `least_gain`."""
+    city, before = run.city, score(run.city, design)
+    taken = _worth_taking(city, design, changes, before._replace(cost=before.cost - least_gain))
+    while taken:
+        trial = design
+        for change in taken:
+            trial = change.placed_in(trial)
+        if len(taken) == 1 and _holds(city, trial):
+            return Powered(trial, np.zeros(0, np.int64), far_mw(city, trial)), taken
+        powered = mend(city, trial, run.far_exposure, seed)
+        troubled = city.ends[powered.design.links[powered.failing]]
+        if len(troubled):
+            log.info("No settings were found for %d links after a merge", len(troubled))
+            trial = without_branches(city, powered.design, troubled.ravel())
+            powered = PowerControl(city, trial).least_powers(trial)
+        if score(city, powered.design) < before and _holds(city, powered.design):
+            discard("branch", "it fails among the links that were planned at the same time", len(troubled))
+            return powered, taken
+        suspects = _nearest(city, taken, troubled)
+        discard("window", "the city does not hold with its change", len(suspects))
+        taken = [change for index, change in enumerate(taken) if index not in suspects]
+    return None
+
+
+def _worth_taking(city: EquipmentNetwork, design: Design, changes: Sequence[Proposal], limit: Score) -> list[Proposal]:
+    """The best first. Of rivals for the same sites only one is taken."""
+    scores = [score(city, change.placed_in(design)) for change in changes]
+    is_taken, taken = np.zeros(city.n_sites, bool), []
+    for index in sorted(range(len(changes)), key=scores.__getitem__):
+        members = changes[index].part.members
+        if scores[index] < limit and not is_taken[members].any():
+            is_taken[members] = True
+            taken.append(changes[index])
+    discard("window", "it is no better than the plan, or than a rival", len(changes) - len(taken))
+    return taken
+
+
+def _holds(city: EquipmentNetwork, design: Design) -> bool:
+    """But for the pinned links that are still to come."""
+    is_on_air = np.isin(np.arange(city.n_links), design.links)
+    return not find_violations(replace(city, is_pinned=city.is_pinned & is_on_air), design)
+
+
+def _nearest(city: EquipmentNetwork, changes: Sequence[Proposal], ends: Ints) -> set[int]:
+    """For each link with these ends, the change that is likeliest to have harmed it; without any, the last."""
+    sites = np.concatenate([change.part.sites for change in changes])
+    if len(ends) == 0 or len(sites) == 0:
+        return {len(changes) - 1}
+    owner = np.repeat(np.arange(len(changes)), [len(change.part.sites) for change in changes])
+    return set(owner[KDTree(city.xyz_m[sites]).query(city.xyz_m[ends].mean(axis=1))[1]].tolist())

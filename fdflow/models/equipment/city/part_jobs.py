@@ -9,6 +9,7 @@ import xarray as xr
 from fdflow.core.arrays import Ints
 from fdflow.core.budget import Budget
 from fdflow.engine.record import ClusterRow
+from fdflow.models.equipment.bound.fibre import choose_fibre
 from fdflow.models.equipment.city.partition import is_one_cluster
 from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun
 from fdflow.models.equipment.cluster import ClusterSolver
@@ -19,7 +20,7 @@ from fdflow.models.equipment.history import Step, best_step
 from fdflow.models.equipment.objective import score_at
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.search.far_forecast import FarExposure, FarForecast
-from fdflow.models.equipment.solve import fibre_to_try, warm_up
+from fdflow.models.equipment.solve import warm_up
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,10 @@ class Proposal:
     steps: tuple[Step, ...]
     best: Step | None
 
+    def placed_in(self, design: Design) -> Design:
+        assert self.best is not None
+        return self.part.placed(self.best.design, design)
+
 
 def exposure_job(run: EquipmentRun, label: str, budget: Budget) -> xr.Dataset:
     return xr.Dataset({"loss_db": (("band", "site", "azimuth_bin"), FarExposure.survey(run.city).loss_db)})
@@ -58,10 +63,9 @@ def cluster_job(run: EquipmentRun, label: str, budget: Budget) -> dict[str, xr.D
     else:
         # The roots of earlier waves have little air to spare, so fibre is chosen as if they were not there.
         alone = Part.cut(city, around, members, partition.cluster == index, takes_strays=False)
-        fibre_sets = fibre_to_try(alone.network, replace(budget, effort=1.0).share(PARAMS.fibre_share))
-        solver.solve(
-            [np.searchsorted(part.sites, alone.sites[sites]) for sites in fibre_sets], budget.share(PARAMS.search_share)
-        )
+        fibre_sets = choose_fibre(alone.network, replace(budget, effort=1.0).share(PARAMS.fibre_share))
+        fibre_sets = [np.searchsorted(part.sites, alone.sites[sites]) for sites in fibre_sets]
+        solver.solve(fibre_sets, budget.share(PARAMS.search_share))
     solver.refine(budget)
     groups = _result(part, solver)
     groups["iterations"].attrs["solve_s"] = time.time() - started_at
@@ -70,10 +74,8 @@ def cluster_job(run: EquipmentRun, label: str, budget: Budget) -> dict[str, xr.D
 
 def window_job(run: EquipmentRun, label: str, budget: Budget) -> dict[str, xr.Dataset]:
     city, (round_index, index) = run.city, map(int, label.split("-"))
-    before = run.read_round(round_index)
-    part = Part.cut(
-        city, before.state.design, before.wave.windows[index], np.ones(city.n_sites, bool), takes_strays=index == 0
-    )
+    before, everywhere = run.read_round(round_index), np.ones(city.n_sites, bool)
+    part = Part.cut(city, before.state.design, before.wave.windows[index], everywhere, takes_strays=index == 0)
     solver = _solver(run, part, before, [round_index, index], 1.0)
     if run.partition.is_inherited:
         solver.prefer(part.own(before.state.design))

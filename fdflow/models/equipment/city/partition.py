@@ -17,15 +17,13 @@ from fdflow.core.budget import Budget
 from fdflow.core.graphs import site_graph
 from fdflow.engine.driver import Driver
 from fdflow.engine.job import Job
-from fdflow.models.equipment import reach
-from fdflow.models.equipment.bound.fibre import best_in_tile, split_into_tiles
-from fdflow.models.equipment.bound.task import Task
+from fdflow.models.equipment.bound.fibre import best_in_tile, choose_fibre, split_into_tiles
+from fdflow.models.equipment.bound.task import ServiceTask
 from fdflow.models.equipment.branches import label_branches, roots_of, with_fibre
 from fdflow.models.equipment.city.clusters import NO_CLUSTER, Partition
 from fdflow.models.equipment.city.run import EquipmentRun
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.models.equipment.solve import fibre_to_try
 from fdflow.models.equipment.verifier import find_violations
 from fdflow.models.shared.grouping import Units, tie_sites
 
@@ -39,6 +37,7 @@ class PartitionParams:
 
 
 PARAMS = PartitionParams()
+_fibre_task = lru_cache(maxsize=1)(ServiceTask.utmost)  # a worker takes many tiles of one city
 
 
 def is_one_cluster(network: EquipmentNetwork) -> bool:
@@ -61,7 +60,7 @@ def divide(run: EquipmentRun, driver: Driver, earlier: Design | None) -> Partiti
     if is_inherited:
         cluster = _gather(network, label_branches(network, start), ~roots_of(network, start))
     else:
-        catchments = _catchments(network, with_fibre(network, _choose_fibre(run, driver)))
+        catchments = _catchments(network, with_fibre(network, _fibre_from_jobs(run, driver)))
         cluster = _gather(network, catchments, np.ones(network.n_sites, bool))
     return Partition(cluster, _waves(network, cluster, roots_of(network, start)), start, is_inherited)
 
@@ -69,22 +68,17 @@ def divide(run: EquipmentRun, driver: Driver, earlier: Design | None) -> Partiti
 def fibre_job(run: EquipmentRun, label: str, budget: Budget) -> xr.Dataset:
     """For the whole city, or for the tile with this number."""
     if not label:
-        return xr.Dataset({"new_roots": ("root", fibre_to_try(run.city, budget)[0])})
+        return xr.Dataset({"new_roots": ("root", choose_fibre(run.city, budget)[0])})
     task = _fibre_task(run.city)
     return xr.Dataset({"new_roots": ("root", best_in_tile(task, list(split_into_tiles(task))[int(label)], budget))})
 
 
-@lru_cache(maxsize=1)
-def _fibre_task(network: EquipmentNetwork) -> Task:
-    return Task(network, reach.servable(network), reach.protectable(network))
-
-
-def _choose_fibre(run: EquipmentRun, driver: Driver) -> Ints:
+def _fibre_from_jobs(run: EquipmentRun, driver: Driver) -> Ints:
     """It only shapes the clusters, which choose their own. Where a job fails they form around the roots that stand."""
     network = run.city
     if not (np.isfinite(network.fibre_cost) & ~network.is_root).any():
         return np.zeros(0, np.int64)
-    n_tiles = len(list(split_into_tiles(Task(network, network.has_demand, network.has_demand))))
+    n_tiles = len(list(split_into_tiles(ServiceTask(network, network.has_demand, network.has_demand))))
     names = [f"fibres/{index:04d}" for index in range(n_tiles)] if n_tiles > 1 else ["fibre"]
     budget = replace(driver.budget(PARAMS.fibre_timeout_s), effort=1.0).share(PARAMS.fibre_time_share)
     found = map(run.read_result, driver.complete([Job("fibre", name, budget) for name in names]))

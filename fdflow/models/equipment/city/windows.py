@@ -17,7 +17,7 @@ from fdflow.models.shared.grouping import Units
 
 
 @dataclass(frozen=True)
-class WindowParams:
+class GrowthParams:
     rivals: int = 2  # that each take on all of a city of one cluster
     sites: int = 120
     unserved_sites: int = 80  # beyond those
@@ -26,7 +26,7 @@ class WindowParams:
     surrounding_sites: int = 2000  # among which a window grows, so that choosing it takes no longer in a larger city
 
 
-PARAMS = WindowParams()
+PARAMS = GrowthParams()
 
 
 def choose_windows(

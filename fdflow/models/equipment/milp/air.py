@@ -1,11 +1,7 @@
-"""Who hears whom among links whose settings are known, and the least powers at which they reach given rates.
-
-An MCS step is counted from 1. Step 0 needs no signal and carries nothing.
-"""
+"""Who hears whom among links whose settings are known, and the least powers at which they reach given rates."""
 
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
@@ -13,54 +9,10 @@ from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.pairs import DishPairs
-from fdflow.scenario.catalogue.products import Catalogue
+from fdflow.models.equipment.radio_table import RadioTable, radio_table, watts
 
 SLACK_MBPS = 1e-4  # for the rounding of linear programs; the verifier forgives more
 _BLOCK_ROWS = 256
-
-
-class RadioTable(NamedTuple):
-    """The catalogue as arrays, by radio."""
-
-    band: Ints
-    rejection: Floats
-    noise_w_per_mhz: Floats
-    least_dbm: Floats
-    most_dbm: Floats
-    sinr: Floats  # (radio, step); infinite beyond a radio's last step
-    mbps_per_mhz: Floats  # (radio, step), in one phase
-
-    def step_at(self, radio: Ints, sinr: Floats) -> Ints:
-        """The best step for each SINR of (row, side, phase)."""
-        return np.asarray((sinr[..., None] >= self.sinr[radio, None, None, 1:]).sum(axis=-1))
-
-    def rate_mbps(self, rows: DishPairs, steps: Ints) -> Floats:
-        """(row, side), from the steps of (row, side, phase)."""
-        return np.asarray(self.mbps_per_mhz[rows.radio[:, None, None], steps].sum(axis=2) * rows.channel_mhz[:, None])
-
-
-@cache
-def radio_table(catalogue: Catalogue) -> RadioTable:
-    radios, bands = catalogue.radios, [catalogue.band_of(radio) for radio in catalogue.radios]
-    sinr = np.full((len(radios), 1 + max(len(radio.mcs_sinr_db) for radio in radios)), np.inf)
-    mbps_per_mhz = np.zeros_like(sinr)
-    for index, (radio, band) in enumerate(zip(radios, bands, strict=True)):
-        steps = slice(1, 1 + len(radio.mcs_sinr_db))
-        sinr[index, 0], sinr[index, steps] = 0.0, 10 ** (np.array(radio.mcs_sinr_db) / 10)
-        mbps_per_mhz[index, steps] = np.array(radio.mcs_bit_per_hz) * band.share_of_time
-    return RadioTable(
-        band=np.array([radio.band for radio in radios]),
-        rejection=np.array([10 ** (-band.rejection_db / 10) for band in bands]),
-        noise_w_per_mhz=watts(np.array([radio.noise_dbm(1.0) for radio in radios])),
-        least_dbm=np.array([catalogue.powers_dbm(radio).start for radio in radios], float),
-        most_dbm=np.array([catalogue.powers_dbm(radio).stop - 1 for radio in radios], float),
-        sinr=sinr,
-        mbps_per_mhz=np.maximum.accumulate(mbps_per_mhz, axis=1),
-    )
-
-
-def watts(power_dbm: Floats) -> Floats:
-    return np.asarray(10 ** (power_dbm / 10 - 3))
 
 
 def dbm(power_w: Floats) -> Floats:
@@ -76,8 +28,7 @@ def coupling(network: EquipmentNetwork, victims: DishPairs, sources: DishPairs) 
     )
     gain = network.interference(heard // n_radios, heard % n_radios, sent // n_radios, sent % n_radios)
     gain = gain[np.ix_(victim, source)].reshape(len(victims.links), 2, len(sources.links), 2)
-    share = network.catalogue.channels.overlap(victims.channel, sources.channel)
-    share = np.maximum(share, radio_table(network.catalogue).rejection[victims.radio, None])
+    share = radio_table(network.catalogue).overlap.T[np.ix_(victims.channel, sources.channel)]
     return np.asarray(gain * share[:, None, :, None])
 
 
@@ -189,12 +140,12 @@ class FixedLinks:
         bearable_w = np.divide(self.desired_gain * self.sent_w, sinr, out=np.full(sinr.shape, np.inf), where=sinr > 0)
         return np.asarray(np.maximum(bearable_w - self.heard_w, 1e-9 * self.heard_w))
 
-    def with_least_powers(self, steps: Ints, is_free: Bools) -> "FixedLinks | None":
-        """With the least whole dBm on the free rows that give all rows their `needed_sinr`; None if no powers do.
+    def with_least_powers(self, design: DishPairs, steps: Ints, free: Ints) -> DishPairs | None:
+        """These rows' design, with the least whole dBm on the free links that give all their `needed_sinr`, if any do.
 
         More power only ever makes others need more, so rising from the bottom stops at the least solution.
         """
-        sinr, radio = self.needed_sinr(steps), self.rows.radio[:, None]
+        sinr, radio, is_free = self.needed_sinr(steps), self.rows.radio[:, None], np.isin(self.rows.links, free)
         power_dbm = np.where(is_free[:, None], self.table.least_dbm[radio], self.rows.power_dbm)
         most_dbm = np.where(is_free[:, None], self.table.most_dbm[radio], self.rows.power_dbm)
         gain = coupling(self.network, self.rows, self.rows.rows(is_free))
@@ -204,12 +155,8 @@ class FixedLinks:
             air = FixedLinks(self.network, rows, self.interference_w + more_w)
             wanted_dbm = np.ceil(dbm((sinr * air.heard_w / self.desired_gain).max(axis=2)) - 1e-9)
             if (wanted_dbm <= power_dbm).all():
-                return air
+                all_dbm = design.power_dbm.copy()
+                all_dbm[design.has_radio] = power_dbm
+                return replace(design, power_dbm=all_dbm)
             power_dbm = np.maximum(power_dbm, wanted_dbm)
         return None
-
-    def applied_to(self, design: DishPairs) -> DishPairs:
-        """The design that these rows are from, with their powers."""
-        power_dbm = design.power_dbm.copy()
-        power_dbm[design.has_radio] = self.rows.power_dbm
-        return replace(design, power_dbm=power_dbm)

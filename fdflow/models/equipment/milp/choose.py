@@ -10,9 +10,9 @@ import numpy as np
 from fdflow.core.arrays import Bools, Floats, Ints, rank_within
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.branches import label_branches, roots_of
-from fdflow.models.equipment.milp.air import radio_table
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.pairs import DishPairs
+from fdflow.models.equipment.radio_table import radio_table
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Freedom(NamedTuple):
     stake: float  # the price of the focus's links; infinite for a site that is left out
 
 
-class Area:
+class OpenArea:
     """The members, and the links among them and to roots. No other link gets new settings."""
 
     def __init__(self, network: EquipmentNetwork, design: DishPairs, members: Ints) -> None:

@@ -9,10 +9,10 @@ from fdflow.core.angles import too_close
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.program import ALL
 from fdflow.core.rules import PINNED_MBPS
-from fdflow.models.equipment.milp.air import radio_table
 from fdflow.models.equipment.milp.options import unpaid_slices
 from fdflow.models.equipment.milp.routing import Cut
 from fdflow.models.equipment.milp.variables import Capacity, Choices, Variables
+from fdflow.models.equipment.radio_table import radio_table
 
 DIRECTIONS = ("up", "down")
 
@@ -134,9 +134,8 @@ def max_hops(v: Variables) -> Ints:
     """H_outer ≥ H_inner + 1 where Y_d,w = 1, with 0 ≤ H ≤ max_hops; F_d,w = 0 where Y_d,w = 0. Returns Y."""
     traffic, part = v.window.traffic, v.window.part
     most, arcs = np.floor(part.rules.max_hops), range(2 * part.n_links)
-    carries = v.add_binaries(v.flow.size, upper=~v.window.ends_traffic[traffic.outer].ravel(), priority=1).reshape(
-        2, -1
-    )
+    may_carry = ~v.window.ends_traffic[traffic.outer]
+    carries = v.add_binaries(v.flow.size, upper=may_carry.ravel(), priority=1).reshape(2, -1)
     for name, outer, inner, demand_mbps, _, flow, used in zip(DIRECTIONS, *traffic, v.flow, carries, strict=True):
         hops = v.program.add_continuous(part.n_sites, upper=most * ~v.window.ends_traffic)
         v.program.add_rows(f"carries_{name}", arcs, (ALL, 1, flow), (ALL, -demand_mbps.sum(), used), upper=0)

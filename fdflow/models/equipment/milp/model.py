@@ -5,23 +5,23 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.core.arrays import Floats, Ints
 from fdflow.core.program import Limits
 from fdflow.models.equipment.design import fields_along
 from fdflow.models.equipment.milp import constraints, sinr
-from fdflow.models.equipment.milp.air import watts
 from fdflow.models.equipment.milp.options import Options
-from fdflow.models.equipment.milp.routing import Cut, Router, fewest_hops
+from fdflow.models.equipment.milp.routing import Cut, WindowRouter, fewest_hops
 from fdflow.models.equipment.milp.sinr import Signals
-from fdflow.models.equipment.milp.variables import Choices, Variables, penalties_of
+from fdflow.models.equipment.milp.variables import Variables, penalties_of
 from fdflow.models.equipment.milp.window import Neighbourhood
 from fdflow.models.equipment.milp.work import Work
 from fdflow.models.equipment.network import NO_RADIO
 from fdflow.models.equipment.pairs import DishPairs
+from fdflow.models.equipment.radio_table import watts
 
 
 @dataclass
-class Lessons:
+class CutPool:
     """What all the models of one window share: the rows that solutions have broken so far, and the work left."""
 
     cuts: list[Cut] = field(default_factory=list)
@@ -37,9 +37,9 @@ class WindowMilp:
     """
 
     def __init__(
-        self, window: Neighbourhood, options: Options, required: Ints, lessons: Lessons, *, is_exact: bool
+        self, window: Neighbourhood, options: Options, required: Ints, pool: CutPool, *, is_exact: bool
     ) -> None:
-        self.window, self.lessons = window, lessons
+        self.window, self.pool = window, pool
         self.v = v = Variables(window, options, required)
         self.signals = Signals(v, window.traffic.demand_mbps.sum()) if is_exact else None
         self.capacity = v.at_best() if self.signals is None else self.signals.capacity
@@ -64,31 +64,31 @@ class WindowMilp:
     def solve(self, limits: Limits) -> Iterator[DishPairs]:
         """The designs found whose `objective` is below the cutoff, the best first."""
         for _ in range(3):  # hops and whole dBm need columns, so each takes a new tree
-            if self.lessons.work.is_spent:
+            if self.pool.work.is_spent:
                 return
-            self._learn()
-            if self.lessons.counts_hops and self._carries is None:
+            self._add_new_cuts()
+            if self.pool.counts_hops and self._carries is None:
                 self._carries = constraints.max_hops(self.v)
             n_columns = self.v.program.n_columns
-            for values in self.v.program.search(limits, self.lessons.work, self._holds):
+            for values in self.v.program.search(limits, self.pool.work, self._holds):
                 design = self._routed(values)
                 if design is not None and self.signals is not None:
                     design = self._powered(self.signals, design, values, limits.gap)
                 if design is not None:
                     yield design
-                elif self.v.program.n_columns > n_columns or (self.lessons.counts_hops and self._carries is None):
+                elif self.v.program.n_columns > n_columns or (self.pool.counts_hops and self._carries is None):
                     break
             else:
                 return
 
-    def _learn(self) -> None:
-        for cut in self.lessons.cuts[self._n_cuts :]:
+    def _add_new_cuts(self) -> None:
+        for cut in self.pool.cuts[self._n_cuts :]:
             constraints.survival(self.v, self.capacity, cut)
-        self._n_cuts = len(self.lessons.cuts)
+        self._n_cuts = len(self.pool.cuts)
 
-    def _router(self, values: Floats) -> Router:
+    def _router(self, values: Floats) -> WindowRouter:
         capacity_mbps = self.capacity.by_arc(values, len(self.window.links)) + self.window.part.wired_mbps.ravel()
-        return Router(self.window, capacity_mbps, values[self.v.root] > 0.5)
+        return WindowRouter(self.window, capacity_mbps, values[self.v.root] > 0.5)
 
     def _promise(self, values: Floats) -> bytes:
         """All that decides whether a solution survives."""
@@ -106,11 +106,11 @@ class WindowMilp:
         far = np.flatnonzero((hops > part.rules.max_hops) & is_on[v.carried])
         for site in far.tolist():
             constraints.shortcut(v, hops, site)
-        if len(far) or self.lessons.proves_hops:
+        if len(far) or self.pool.proves_hops:
             return not len(far)
         router = self._router(values)
         flow = router.flow_within_hops(is_on[v.carried])
-        self.lessons.work.count_routings(router.n_routings, len(router.arcs))
+        self.pool.work.count_routings(router.n_routings, len(router.arcs))
         return flow is not None
 
     def _survives(self, values: Floats) -> bool:
@@ -119,10 +119,10 @@ class WindowMilp:
         if is_safe.any():
             router = self._router(values)
             reserved_mbps, cuts = router.after_failures(is_safe)
-            self.lessons.work.count_routings(router.n_routings, len(router.arcs))
+            self.pool.work.count_routings(router.n_routings, len(router.arcs))
             if cuts:
-                self.lessons.cuts += cuts
-                self._learn()
+                self.pool.cuts += cuts
+                self._add_new_cuts()
                 return False
         self._reserved_mbps[self._promise(values)] = reserved_mbps
         return True
@@ -134,11 +134,10 @@ class WindowMilp:
         else:
             flow = router.normal_flow(is_on[v.carried], is_on[self._carries])
         if flow is None:
-            self.lessons.counts_hops = window.part.rules.max_hops < len(window.sites)
+            self.pool.counts_hops = window.part.rules.max_hops < len(window.sites)
             return None
-        design = with_traffic(
-            window, v.options.rows.rows(is_on[v.chosen]), flow, self._reserved_mbps[self._promise(values)]
-        )
+        radios, reserved_mbps = v.options.rows.rows(is_on[v.chosen]), self._reserved_mbps[self._promise(values)]
+        design = with_traffic(window, radios, flow, reserved_mbps)
         is_new_root, served, exposed = design.is_new_root.copy(), design.served.copy(), design.exposed.copy()
         is_new_root[window.sites] = is_on[v.root] & ~window.part.is_root
         served[window.sites], exposed[window.sites] = ~is_on[v.unserved], is_on[v.exposed]
@@ -162,12 +161,12 @@ class WindowMilp:
 
 def objective(window: Neighbourhood, design: DishPairs) -> float:
     """What the window's MILP minimises: the penalties of its members, and the cost that it can influence."""
-    network, members, penalties = window.network, window.members, penalties_of(window)
+    network, members, (per_unserved, per_exposed) = window.network, window.members, penalties_of(window)
     is_settled = ~np.isin(np.arange(network.n_sites), members)
     fixed = replace(window.fixed, is_new_root=window.design.is_new_root & is_settled)
     held = fixed.rows(np.isin(fixed.links, window.links) & fixed.has_radio)
     paid = fixed.cost(network) - network.radio_price[held.links, held.radio].sum()
-    left_out = penalties.unserved * (~design.served[members]).sum() + penalties.exposed * design.exposed[members].sum()
+    left_out = per_unserved * (~design.served[members]).sum() + per_exposed * design.exposed[members].sum()
     return float(design.cost(network) - paid + left_out)
 
 
@@ -182,17 +181,14 @@ def with_traffic(window: Neighbourhood, radios: DishPairs, flow: Floats, reserve
     link = np.searchsorted(window.links, rows.links)
     uplink_mbps, downlink_mbps = flow.reshape(2, -1, 2)[:, link]
     rows = replace(rows, uplink_mbps=uplink_mbps, downlink_mbps=downlink_mbps, reserved_mbps=reserved_mbps[link])
-    design = window.outside.with_rows_of([rows])
-    return design.rows(np.argsort(design.links))
+    return window.outside.with_rows_of([rows]).by_link()
 
 
 def with_whole_dbm(signals: Signals, design: DishPairs, values: Floats) -> DishPairs | None:
     """The design, whose settings are those of the solution, with the least powers on the offered links."""
-    v: Choices = signals.v
-    air, before = v.window.air.changed_to(design), v.window.air
-    is_chosen: Bools = values[v.chosen] > 0.5
+    v, before = signals.v, signals.v.window.air
+    air, is_chosen = before.changed_to(design), values[v.chosen] > 0.5
     steps = np.zeros((len(air.rows.links), 2, 2), np.int64)
     steps[np.searchsorted(air.rows.links, before.rows.links)] = before.steps
     steps[np.searchsorted(air.rows.links, v.options.rows.links[is_chosen])] = signals.steps(values)[is_chosen]
-    powered = air.with_least_powers(steps, np.isin(air.rows.links, v.window.offered))
-    return None if powered is None else powered.applied_to(design)
+    return air.with_least_powers(design, steps, v.window.offered)

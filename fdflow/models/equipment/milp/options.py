@@ -8,9 +8,10 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints, rank_within
 from fdflow.models.equipment.design import BOTH_PHASES
-from fdflow.models.equipment.milp.air import dbm, radio_table, watts
+from fdflow.models.equipment.milp.air import dbm
 from fdflow.models.equipment.milp.window import Neighbourhood
 from fdflow.models.equipment.pairs import DishPairs
+from fdflow.models.equipment.radio_table import radio_table, watts
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class Options:
         left = np.lexsort((-merits.sum(axis=1), self.rows.radio, self.rows.links))
         kept = np.zeros(len(self), bool)
         while len(left):
-            starts = _starts_group(self.rows.links[left], self.rows.radio[left])
+            starts = np.diff([self.rows.links[left], self.rows.radio[left]], prepend=-1).any(axis=0)  # of a group
             kept[left[starts]] = True
             leader = left[starts][starts.cumsum() - 1]
             left = left[(merits[left] > merits[leader]).any(axis=1)]
@@ -64,10 +65,6 @@ class Options:
 
 
 _ARRAYS = [field.name for field in fields(Options) if field.name != "rows"]
-
-
-def _starts_group(links: Ints, radios: Ints) -> Bools:
-    return np.asarray((np.diff(links, prepend=-1) != 0) | (np.diff(radios, prepend=-1) != 0))
 
 
 def list_options(window: Neighbourhood, most_price: Floats | float = math.inf) -> Options:
@@ -139,17 +136,15 @@ def _among_fixed_rows(
 ) -> tuple[Floats, Floats]:
     """(link, side, channel, phase): what each arc would hear, and the most that it could send within the headroom."""
     network, air, table = window.network, window.air, window.air.table
-    channels = network.catalogue.channels
     in_band = table.band[air.rows.radio] == table.band[radio]
     rows = air.rows.rows(in_band)
     theirs, their_channels = (rows.arcs.ravel(), rows.radio.repeat(2)), rows.channel.repeat(2)
     ours = (2 * links[:, None] + np.arange(2)).ravel(), np.full(2 * len(links), radio)
-    share_in = channels.overlap(offered, their_channels).clip(min=table.rejection[radio])
-    arriving_w = share_in.T[:, :, None] * air.sent_w[in_band].reshape(-1, 1, 2)
+    arriving_w = table.overlap[np.ix_(their_channels, offered)][:, :, None] * air.sent_w[in_band].reshape(-1, 1, 2)
     is_other = ours[0][:, None] // 2 != theirs[0] // 2  # a held row is gone if its link takes a new option
     heard_w = np.tensordot(network.interference(*ours, *theirs) * is_other, arriving_w, 1)
-    heard_w += table.noise_w_per_mhz[radio] * channels.width_mhz[offered, None]
-    share_out = channels.overlap(their_channels, offered).clip(min=table.rejection[radio])
+    heard_w += table.noise_w_per_mhz[radio] * network.catalogue.channels.width_mhz[offered, None]
+    share_out = table.overlap.T[np.ix_(their_channels, offered)]
     gain_out, harm_per_w = network.interference(*theirs, *ours) * is_other.T, np.zeros_like(heard_w)
     for phase, room_w in enumerate(headroom_w[in_band].reshape(-1, 2).T):
         near = gain_out.max(axis=1) * watts(table.most_dbm[radio]) > room_w

@@ -10,8 +10,8 @@ from fdflow.core.budget import USUAL, Budget
 from fdflow.core.program import Limits
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.milp.air import FixedLinks
-from fdflow.models.equipment.milp.choose import Area, Focus
-from fdflow.models.equipment.milp.model import Lessons
+from fdflow.models.equipment.milp.choose import Focus, OpenArea
+from fdflow.models.equipment.milp.model import CutPool
 from fdflow.models.equipment.milp.routing import Cut
 from fdflow.models.equipment.milp.sketch import rework
 from fdflow.models.equipment.milp.solve import holds, improvements
@@ -41,31 +41,24 @@ def refine(
     network: EquipmentNetwork, design: Design, members: Ints, seed: int = 0, budget: Budget = USUAL
 ) -> Iterator[Design]:
     """Yields designs that pass the verifier, each better than the last. Only the members' links get new settings."""
-    pairs = DishPairs.of(network, design).rows(np.argsort(design.links))
-    area = Area(network, pairs, np.unique(members).astype(np.int64))
-    return (found.as_design(network) for found in _verified_finds(area, pairs, seed, budget))
-
-
-def _verified_finds(area: Area, design: DishPairs, seed: int, budget: Budget) -> Iterator[DishPairs]:
-    network = area.network
     if budget.effort <= 0 or budget.is_out_of_time:
         return
+    pairs = DishPairs.of(network, design).by_link()
+    area = OpenArea(network, pairs, np.unique(members).astype(np.int64))
     if len(area.members) <= PARAMS.whole_sites:
-        yield from improvements(
-            Neighbourhood(design, FixedLinks.of(network, design), area.members, area.links), seed, budget
-        )
+        whole = Neighbourhood(pairs, FixedLinks.of(network, pairs), area.members, area.links)
+        yield from (found.as_design(network) for found in improvements(whole, seed, budget))
         return
-    finds = _finds(area, design, seed, budget)
-    for found in finds if len(design.links) <= PARAMS.verified_rows else list(finds)[-1:]:
+    finds = _finds(area, pairs, seed, budget)
+    for found in finds if len(pairs.links) <= PARAMS.verified_rows else list(finds)[-1:]:
         if not holds(network, found):
             return
-        yield found
+        yield found.as_design(network)
 
 
-def _finds(area: Area, design: DishPairs, seed: int, budget: Budget) -> Iterator[DishPairs]:
-    network, air = area.network, None
+def _finds(area: OpenArea, design: DishPairs, seed: int, budget: Budget) -> Iterator[DishPairs]:
+    network, cheapest, air = area.network, area.network.catalogue.price_unit, None
     work = Work(PARAMS.work_per_site * len(area.members) * budget.effort)
-    cheapest = network.catalogue.price_unit
     limits = Limits(PARAMS.nodes, seed, budget, gap=PARAMS.least_gain * cheapest)
     cuts: list[Cut] = []
     for n_sites, n_changes in PARAMS.sizes:
@@ -80,8 +73,8 @@ def _finds(area: Area, design: DishPairs, seed: int, budget: Budget) -> Iterator
             else:
                 freedom = area.around(design, focus, n_sites, limits.gap)
                 nodes = int(PARAMS.nodes * np.clip(freedom.stake / cheapest / 2, 1, PARAMS.most_stake))
-                lessons = Lessons(cuts, proves_hops=False, work=work)
-                found = rework(design, air, freedom, n_changes, area.links, replace(limits, nodes=nodes), lessons)
+                pool = CutPool(cuts, proves_hops=False, work=work)
+                found = rework(design, air, freedom, n_changes, area.links, replace(limits, nodes=nodes), pool)
             if found is None:
                 tried.add(focus)
             else:

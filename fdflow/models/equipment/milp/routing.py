@@ -7,6 +7,7 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.scip import WarmLp
+from fdflow.models.equipment.branches import hops_to_roots
 from fdflow.models.equipment.milp.air import SLACK_MBPS
 from fdflow.models.equipment.milp.window import Neighbourhood
 
@@ -14,7 +15,7 @@ _SHORTFALL_COST = 1e5  # of one Mbit/s that is not routed, where each hop of one
 _MOST_CUTS = 8  # from one design; further failures mostly show the same fault again
 
 
-class Failure(NamedTuple):
+class Outage(NamedTuple):
     """Of one of the network's links, or of one of its sites; the other is -1."""
 
     link: int
@@ -30,7 +31,7 @@ class Failure(NamedTuple):
 class Cut(NamedTuple):
     """The proof that a failure leaves sites short: the dual values of their routing. It holds in every window."""
 
-    failure: Failure
+    failure: Outage
     sites: Ints  # of the network, rising
     potential: Floats  # (direction, site), up to 1 where no traffic gets through; 0 at all other sites
 
@@ -41,7 +42,7 @@ class Cut(NamedTuple):
         return potential
 
 
-class Router:
+class WindowRouter:
     """One LP that sends traffic over the fewest hops. A failure only moves a few bounds, so it takes a few pivots."""
 
     def __init__(self, window: Neighbourhood, capacity_mbps: Floats, is_root: Bools) -> None:
@@ -87,10 +88,10 @@ class Router:
         needs_link = np.isin(np.arange(part.n_links), self.arcs // 2) & is_safe.any()
         needs_site = np.isin(np.arange(part.n_sites), part.ends[needs_link]) & (part.survive == "site")
 
-        def failures() -> Iterator[Failure]:
-            yield from (Failure(-1, site) for site in window.sites[needs_site & self.is_root].tolist())
-            yield from (Failure(int(link), -1) for at, link in enumerate(window.links) if needs_link[at])
-            yield from (Failure(-1, site) for site in window.sites[needs_site & ~self.is_root].tolist())
+        def failures() -> Iterator[Outage]:
+            yield from (Outage(-1, site) for site in window.sites[needs_site & self.is_root].tolist())
+            yield from (Outage(int(link), -1) for at, link in enumerate(window.links) if needs_link[at])
+            yield from (Outage(-1, site) for site in window.sites[needs_site & ~self.is_root].tolist())
 
         for failure in failures():
             is_up = failure.spares_sites(window)
@@ -106,7 +107,7 @@ class Router:
                 needs_site &= self.is_root | (np.bincount(window.traffic.inner[flow > 0], minlength=part.n_sites) > 0)
         return most_mbps, cuts
 
-    def _cut(self, failure: Failure) -> Cut:
+    def _cut(self, failure: Outage) -> Cut:
         potential = (self.lp.duals().reshape(2, -1) / _SHORTFALL_COST).round(3).clip(0, 1)
         is_short = potential.any(axis=0)
         return Cut(failure, self.window.sites[is_short], potential[:, is_short])
@@ -127,11 +128,8 @@ class Router:
 
 def fewest_hops(window: Neighbourhood, has_link: Bools, is_root: Bools) -> Ints:
     """From each site to a root over these links, or max_hops + 1 if that is less."""
-    ends, beyond = window.part.ends[has_link], int(window.part.rules.max_hops) + 1
-    hops = np.where(is_root, 0, beyond)
-    for _ in range(min(beyond, len(hops))):
-        np.minimum.at(hops, ends, hops[ends[:, ::-1]] + 1)
-    return hops
+    hops = hops_to_roots(window.part.ends[has_link], is_root)
+    return hops.clip(max=int(window.part.rules.max_hops) + 1).astype(np.int64)
 
 
 def too_long(window: Neighbourhood, flow: Floats) -> Bools:

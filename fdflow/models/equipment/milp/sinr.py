@@ -11,8 +11,9 @@ from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.program import ALL
 from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.equipment.design import BOTH_PHASES
-from fdflow.models.equipment.milp.air import coupling, dbm, radio_table, watts
+from fdflow.models.equipment.milp.air import coupling, dbm
 from fdflow.models.equipment.milp.variables import Capacity, Choices
+from fdflow.models.equipment.radio_table import radio_table, watts
 
 FAINT = 1e-3
 """A source that adds less than this share to what a receiver can bear counts as always on, and leaves the row."""

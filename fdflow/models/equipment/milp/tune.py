@@ -38,8 +38,7 @@ def settle(air: FixedLinks, sketch: DishPairs, free: Ints, limits: Limits, work:
 def with_powers(air: FixedLinks, design: DishPairs, free: Ints) -> DishPairs | None:
     """With the least powers on the free links at which every row carries what it has reserved, if there are any."""
     air = air.changed_to(design)
-    found = air.with_least_powers(air.steps_for_need, np.isin(air.rows.links, free))
-    return None if found is None else found.applied_to(design)
+    return air.with_least_powers(design, air.steps_for_need, free)
 
 
 def tune(air: FixedLinks, sketch: DishPairs, changed: Ints, free: Ints, limits: Limits, work: Work) -> DishPairs | None:
@@ -67,11 +66,9 @@ def tune(air: FixedLinks, sketch: DishPairs, changed: Ints, free: Ints, limits: 
     cutoff = limits.cutoff - window.fixed.cost(air.network)
     if not (found := v.program.search(replace(limits, cutoff=cutoff), work)):
         return None
-    rows = options.rows.rows(found[0][v.chosen] > 0.5)
-    rows = rows.rows(np.argsort(rows.links))
+    rows = options.rows.rows(found[0][v.chosen] > 0.5).by_link()
     rows = replace(rows, **{name: getattr(before, name) for name in ("uplink_mbps", "downlink_mbps", "reserved_mbps")})
-    design = window.fixed.with_rows_of([rows])
-    tuned = with_powers(air, design.rows(np.argsort(design.links)), free)
+    tuned = with_powers(air, window.fixed.with_rows_of([rows]).by_link(), free)
     return tuned if tuned is not None and tuned.cost(air.network) <= limits.cutoff else None
 
 

@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdflow.core.arrays import Floats, Ints
-from fdflow.models.equipment.milp.air import radio_table, watts
 from fdflow.models.equipment.milp.options import Options
 from fdflow.models.equipment.milp.scip import LazyProgram
 from fdflow.models.equipment.milp.window import Neighbourhood
-from fdflow.models.equipment.objective import Penalties
+from fdflow.models.equipment.radio_table import radio_table, watts
 
 
 class Capacity(NamedTuple):
@@ -24,7 +23,8 @@ class Capacity(NamedTuple):
         return np.bincount(self.arc, self.mbps * values[self.column], 2 * n_links).astype(float)
 
 
-def penalties_of(window: Neighbourhood) -> Penalties:
+def penalties_of(window: Neighbourhood) -> tuple[float, float]:
+    """For an unserved site and for an exposed one. Each is more than all that ranks after it could add up to."""
     network, part = window.network, window.part
     most_w = 2 * watts(radio_table(network.catalogue).most_dbm)
     link_costs = (part.radio_price + network.power_per_w * most_w) * (part.desired_gain > 0)
@@ -34,7 +34,8 @@ def penalties_of(window: Neighbourhood) -> Penalties:
         + part.site_cost.sum()
         + sum(band.price_per_mhz * band.width_mhz for band in network.catalogue.bands)
     )
-    return Penalties.above(most_cost, (window.is_member & part.needs_protection).sum())
+    most_exposed = (window.is_member & part.needs_protection).sum()
+    return float((1.0 + most_cost) * (1 + most_exposed)), float(1.0 + most_cost)
 
 
 class Choices:
@@ -71,7 +72,7 @@ class Variables(Choices):
     def __init__(self, window: Neighbourhood, options: Options, required: Ints) -> None:
         super().__init__(window, options, required)
         part, design, sites, is_member = window.part, window.design, window.sites, window.is_member
-        penalties = penalties_of(window)
+        per_unserved, per_exposed = penalties_of(window)
 
         def add(now: ArrayLike, possible: ArrayLike, cost: ArrayLike) -> Ints:
             is_free = is_member & np.asarray(possible)
@@ -81,9 +82,9 @@ class Variables(Choices):
         is_root = part.is_root | design.is_new_root[sites]
         is_carried = part.has_demand & design.served[sites] & ~is_root
         self.root = add(is_root, ~part.is_root & np.isfinite(part.fibre_cost), part.fibre_cost)
-        self.unserved = add(~design.served[sites], part.has_demand, penalties.unserved)
+        self.unserved = add(~design.served[sites], part.has_demand, per_unserved)
         self.carried = add(is_carried, part.has_demand, 0.0)
-        self.exposed = add(design.exposed[sites], part.needs_protection, penalties.exposed)
+        self.exposed = add(design.exposed[sites], part.needs_protection, per_exposed)
         self.safe = add(is_carried & part.needs_protection & ~design.exposed[sites], part.needs_protection, 0.0)
         traffic = window.traffic
         most_mbps = traffic.demand_mbps.sum(axis=1, keepdims=True) * ~window.ends_traffic[traffic.outer]

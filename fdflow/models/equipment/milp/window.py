@@ -5,10 +5,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.models.equipment.branches import label_groups
 from fdflow.models.equipment.milp.air import FixedLinks
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.pairs import DishPairs
@@ -55,12 +54,10 @@ class Neighbourhood:
         """Those that are offered or held, rising."""
         if not self.reroutes:
             return self.offered
-        network, ends = self.network, self.network.ends[self.fixed.links]
-        is_member = np.isin(np.arange(network.n_sites), self.members)
-        stays_root = network.is_root | (self.design.is_new_root & ~is_member)
-        branch = branches(network, self.fixed.links, stays_root)
-        touched = np.union1d(self.members, network.ends[self.offered])
-        is_touched = np.isin(branch, branch[touched]) & ~stays_root
+        ends = self.network.ends[self.fixed.links]
+        branch = label_groups(ends, self._stays_root)
+        touched = np.union1d(self.members, self.network.ends[self.offered])
+        is_touched = np.isin(branch, branch[touched]) & ~self._stays_root
         return np.union1d(self.offered, self.fixed.links[is_touched[ends].any(axis=1)])
 
     @cached_property
@@ -96,19 +93,15 @@ class Neighbourhood:
     @cached_property
     def ends_traffic(self) -> Bools:
         """The sites that stay roots and have room for all traffic. Another root may have to pass some on."""
-        stays_root = self.part.is_root | (self.design.is_new_root[self.sites] & ~self.is_member)
         has_room = self.traffic.fibre_mbps >= self.traffic.demand_mbps.sum(axis=1, keepdims=True)
-        return np.asarray(stays_root & has_room.all(axis=0))
+        return np.asarray(self._stays_root[self.sites] & has_room.all(axis=0))
+
+    @cached_property
+    def _stays_root(self) -> Bools:
+        is_member = np.isin(np.arange(self.network.n_sites), self.members)
+        return self.network.is_root | (self.design.is_new_root & ~is_member)
 
     def count_radios(self, rows: DishPairs) -> Ints:
         """At each of the window's sites."""
         ends = self.network.ends[rows.links[rows.has_radio]]
         return np.bincount(ends.ravel(), minlength=self.network.n_sites)[self.sites]
-
-
-def branches(network: EquipmentNetwork, links: Ints, is_root: Bools) -> Ints:
-    """A label for each site, the same for those that the links join without passing a root."""
-    ends = network.ends[links]
-    ends = ends[~is_root[ends].any(axis=1)]
-    graph = sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(network.n_sites,) * 2)
-    return np.asarray(connected_components(graph, directed=False)[1], np.int64)

@@ -2,19 +2,20 @@
 
 import logging
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from fdflow.core.arrays import Ints
 from fdflow.core.budget import Budget
 from fdflow.core.tiling import members_of, split_evenly
+from fdflow.models.equipment.branches import rows_at
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.search.far_forecast import FarExposure, FarForecast
 from fdflow.models.equipment.search.power import PowerControl, Powered
-from fdflow.models.equipment.search.search import Search
+from fdflow.models.equipment.search.search import WindowAnnealer
 from fdflow.models.equipment.search.window import Scope
 
 log = logging.getLogger(__name__)
@@ -31,9 +32,7 @@ class MendParams:
 PARAMS = MendParams()
 
 
-def mend(
-    network: EquipmentNetwork, design: Design, exposure: FarExposure | None, seed: list[int], budget: Budget
-) -> Powered:
+def mend(network: EquipmentNetwork, design: Design, exposure: FarExposure | None, seed: list[int]) -> Powered:
     """Keeps every link and route, and changes settings around the rows that fail. Some may fail even so."""
     control = PowerControl(network, design)
     powered = control.least_powers(design)
@@ -44,11 +43,10 @@ def mend(
             break
         forecast = None if exposure is None else FarForecast.of(network, exposure, design, far_mw, 1.0)
         for index, links in enumerate(_close_together(network, design.links[failing], attempt)):
-            tunable = _around(network, DishPairs.of(network, design), np.flatnonzero(np.isin(design.links, links)))
-            search = Search(network, design, Scope(tunable=tunable, far=forecast), [*seed, attempt, index])
-            design = search.retune(
-                design, replace(budget, effort=PARAMS.effort_per_link * (1 + attempt) * len(tunable))
-            )
+            tunable = _around(network, DishPairs.of(network, design), links)
+            search = WindowAnnealer(network, design, Scope(tunable=tunable, far=forecast), [*seed, attempt, index])
+            effort = PARAMS.effort_per_link * (1 + attempt) * len(tunable)
+            design = search.retune(design, Budget(effort))
         powered = control.least_powers(design)
     return powered
 
@@ -60,14 +58,13 @@ def _close_together(network: EquipmentNetwork, links: Ints, attempt: int) -> lis
     return [links[members] for members in members_of(tiles)]
 
 
-def _around(network: EquipmentNetwork, design: DishPairs, rows: Ints) -> Ints:
-    """The links of these rows, those that share a site with them, and those that they hear loudest."""
-    on_air, failing = design.rows(design.has_radio), design.rows(rows)
-    is_beside = np.isin(network.ends[on_air.links], network.ends[failing.links]).any(axis=1)
+def _around(network: EquipmentNetwork, design: DishPairs, links: Ints) -> Ints:
+    """These links, those that share a site with them, and those that they hear loudest."""
+    on_air, failing = design.rows(design.has_radio), design.rows(np.isin(design.links, links))
+    is_beside = rows_at(network, on_air, network.ends[links])
     sent_mw, chosen = 10 ** (on_air.power_dbm.ravel() / 10) * ~is_beside.repeat(2), [on_air.links[is_beside]]
-    for _, sources, gain in network.blocks(
-        failing.arcs.ravel(), failing.radio.repeat(2), on_air.arcs.ravel(), on_air.radio.repeat(2)
-    ):
+    victims, senders = ((rows.arcs.ravel(), rows.radio.repeat(2)) for rows in (failing, on_air))
+    for _, sources, gain in network.blocks(*victims, *senders):
         loudest = np.argsort(-gain * sent_mw[sources], axis=1, kind="stable")[:, : PARAMS.disturbers]
         chosen.append(on_air.links[sources[loudest.ravel()] // 2])
     return np.unique(np.concatenate(chosen))

@@ -8,8 +8,9 @@ from fdflow.core.arrays import Floats, Ints
 from fdflow.models.equipment.design import BOTH_PHASES
 from fdflow.models.equipment.network import EquipmentNetwork, antenna_kinds
 from fdflow.models.equipment.pairs import DishPairs
-from fdflow.models.equipment.search.records import MODE
-from fdflow.scenario.catalogue.products import Catalogue, Radio
+from fdflow.models.equipment.radio_table import radio_table
+from fdflow.models.equipment.search.records import MODE, Records
+from fdflow.scenario.catalogue.products import Catalogue
 
 _SINR_MARGIN = 1 + 1e-5  # for gains in single precision
 
@@ -33,53 +34,31 @@ class Menu:
             if catalogue.powers_dbm(radio) and catalogue.band_of(radio).fits(mhz)
         ]
         self.channels, self.antenna_of_radio = catalogue.channels, antenna_kinds(catalogue)
-        every, band = np.arange(len(self.channels)), self.channels.band
-        rejection = np.array([10 ** (-band.rejection_db / 10) for band in catalogue.bands])[band]
-        self.overlap = np.maximum(self.channels.overlap(every, every).T, rejection) * (band[:, None] == band)
+        table, self.mode_records = radio_table(catalogue), self._records()
+        self.overlap, radio = table.overlap, self.mode_records["radio"]
+        mhz = np.array([(1 + mode.is_full_duplex) * mode.channel_mhz for mode in self.modes])  # over both phases
+        has_step = np.isfinite(table.sinr[radio, 1:])
+        self.step_mbps = np.where(has_step, table.mbps_per_mhz[radio, 1:] * mhz[:, None], np.inf)
+        self.step_sinr = np.where(has_step, _SINR_MARGIN * table.sinr[radio, 1:], 1e300)
 
-        n_steps = max(len(radio.mcs_sinr_db) for radio in radios)
-        self.step_mbps, self.step_sinr = (
-            np.zeros((len(self.modes), n_steps)),
-            np.full((len(self.modes), n_steps), 1e300),
-        )
-        self.mode_records = np.zeros(len(self.modes), MODE)
-        for index, mode in enumerate(self.modes):
-            self._describe(index, mode, radios[mode.radio])
-
-    def _describe(self, index: int, mode: Mode, radio: Radio) -> None:
-        band, record, powers_dbm = (
-            self.catalogue.band_of(radio),
-            self.mode_records[index],
-            self.catalogue.powers_dbm(radio),
-        )
-        phases = (1 + mode.is_full_duplex) * band.share_of_time
-        n_steps = len(radio.mcs_sinr_db)
-        self.step_mbps[index] = np.inf
-        self.step_mbps[index, :n_steps] = phases * mode.channel_mhz * np.array(radio.mcs_bit_per_hz)
-        self.step_sinr[index, :n_steps] = _SINR_MARGIN * 10 ** (np.array(radio.mcs_sinr_db) / 10)
-        channels = np.flatnonzero((self.channels.band == radio.band) & (self.channels.width_mhz == mode.channel_mhz))
-        values = {
-            "noise_mw": 10 ** (radio.noise_dbm(mode.channel_mhz) / 10),
-            "leak_gain": 10 ** (-radio.cancellation_db / 10),
-            "radio": mode.radio,
-            "band": radio.band,
-            "antenna": self.antenna_of_radio[mode.radio],
-            "first_channel": channels[0],
-            "end_channel": channels[-1] + 1,
-            "n_steps": n_steps,
-            "least_dbm": powers_dbm[0],
-            "most_dbm": powers_dbm[-1],
-            "is_full_duplex": mode.is_full_duplex,
-        }
-        for name, value in values.items():
-            record[name] = value
+    def _records(self) -> Records:
+        records, table = np.zeros(len(self.modes), MODE), radio_table(self.catalogue)
+        for record, (index, mhz, is_full_duplex) in zip(records, self.modes, strict=True):
+            radio = self.catalogue.radios[index]
+            channels = np.flatnonzero((self.channels.band == radio.band) & (self.channels.width_mhz == mhz))
+            record["radio"], record["band"], record["antenna"] = index, radio.band, self.antenna_of_radio[index]
+            record["noise_mw"] = 10 ** (radio.noise_dbm(mhz) / 10)
+            record["leak_gain"] = 10 ** (-radio.cancellation_db / 10)
+            record["first_channel"], record["end_channel"] = channels[0], channels[-1] + 1
+            record["least_dbm"], record["most_dbm"] = table.least_dbm[index], table.most_dbm[index]
+            record["n_steps"], record["is_full_duplex"] = len(radio.mcs_sinr_db), is_full_duplex
+        return records
 
     def settings_of(self, design: DishPairs) -> tuple[Ints, Ints]:
         """The mode and the channel of each row, or -1 for a wire."""
         index = {mode: position for position, mode in enumerate(self.modes)}
-        rows = zip(
-            design.radio.tolist(), design.channel_mhz.tolist(), (design.phase == BOTH_PHASES).tolist(), strict=True
-        )
+        is_full_duplex = design.phase == BOTH_PHASES
+        rows = zip(design.radio.tolist(), design.channel_mhz.tolist(), is_full_duplex.tolist(), strict=True)
         modes = np.array([index.get(Mode(*row), -1) for row in rows], np.int64)
         return modes, np.where(modes >= 0, design.channel, -1)
 

@@ -40,7 +40,7 @@ class SearchParams:
     moves_per_effort: int = 100_000  # so that a unit of effort is about a second
     least_moves: int = 3000  # made whatever the deadline
     batches: int = 100  # of moves at the same weights
-    calm_every: int = 8  # batches
+    reset_every: int = 8  # batches, after which the links outside go back to their own powers
     # A radio's premium is its price above the cheapest. A run starts with it raised by these factors.
     inner_premium: float = 3.0  # away from roots, where one would be bought for every overlong chain
     duplex_premium: float = 1.6  # for full duplex, which looks cheaper than it is while interference counts for little
@@ -62,7 +62,7 @@ _NONE_LEFT_OUT = Score(0, 0, 0, 0.0)
 PARAMS = SearchParams()
 
 
-class Search:
+class WindowAnnealer:
     def __init__(self, network: EquipmentNetwork, design: Design, scope: Scope, seed: list[int]) -> None:
         self._network, self._random = network, np.random.default_rng(seed)
         self.window = SearchSpace(network, DishPairs.of(network, design), scope)
@@ -121,8 +121,8 @@ class Search:
             share = float(np.interp(batch / PARAMS.batches, PARAMS.premium_fades, (1, 0)))
             self.window.surcharge(state, (share - charged) * surcharge)
             charged = share
-            if batch % PARAMS.calm_every == 0:
-                self.window.calm(state, start)
+            if batch % PARAMS.reset_every == 0:
+                self.window.reset_outside_powers(state, start)
             is_late = (time.time() - began_at) * PARAMS.batches > seconds * (batch + 1)
             self._weigh(schedule, batch / (PARAMS.batches - 1))
             weights["trades_fibre"] = 2 * batch > PARAMS.batches

@@ -32,11 +32,8 @@ def build_radios(
             radios = np.append(radios, modes["radio"][is_possible[rows].argmax(axis=1)].repeat(2))
         end_antennas.append((arcs, radios))
     sizes = np.array([len(arcs) for arcs, _ in end_antennas], np.int64)
-    bands["n_end_antennas"], bands["first_end_antenna"], bands["table_start"] = (
-        sizes,
-        sizes.cumsum() - sizes,
-        (sizes**2).cumsum() - sizes**2,
-    )
+    bands["n_end_antennas"], bands["first_end_antenna"] = sizes, sizes.cumsum() - sizes
+    bands["table_start"] = (sizes**2).cumsum() - sizes**2
     table = np.zeros((sizes**2).sum(), np.float32)
     far_mw = np.zeros((sizes.sum(), (bands["end_channel"] - bands["first_channel"]).max(), 2))
     for record, (arcs, radios) in zip(bands, end_antennas, strict=True):

@@ -4,15 +4,13 @@ Links outside keep their routes and what they must carry. The most closely coupl
 their powers follow. The others add to its noise.
 """
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, dijkstra
 
-from fdflow.core.arrays import Floats, Ints
-from fdflow.models.equipment.branches import rows_at
+from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.models.equipment.branches import hops_to_roots, label_groups, rows_at
 from fdflow.models.equipment.design import BOTH_PHASES
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.pairs import DishPairs
@@ -20,44 +18,28 @@ from fdflow.models.equipment.search import records
 from fdflow.models.equipment.search.anneal import anneal
 from fdflow.models.equipment.search.far_forecast import FarForecast
 from fdflow.models.equipment.search.menu import Menu
-from fdflow.models.equipment.search.records import (
-    NONE,
-    OFF,
-    OUTSIDE,
-    SPARE,
-    TREE,
-    AnnealState,
-    Graph,
-    OnAir,
-    Records,
-    Routing,
-    Snapshot,
-)
+from fdflow.models.equipment.search.records import NONE, AnnealState, Graph, OnAir, Records, Routing, Snapshot
 from fdflow.models.equipment.search.tables import build_radios
 
 
 @dataclass(frozen=True)
-class WindowParams:
+class SpaceParams:
     heard_links: int = 160  # outside; each slows every move
     spare_slots: int = 40  # for a move's new settings, which come before the old ones go
     power_steps: int = 12  # after one move
 
 
-PARAMS = WindowParams()
+PARAMS = SpaceParams()
 _FAILURES = {None: records.NO_FAILURE, "link": records.LINK_FAILURE, "site": records.SITE_FAILURE}
+_NO_POSITIONS = np.zeros(0, np.int64)
 
 
-def _no_positions() -> Ints:
-    return np.zeros(0, np.int64)
-
-
-@dataclass(frozen=True, eq=False)
-class Scope:
+class Scope(NamedTuple):
     """What a search may change. Positions are the network's, and rise."""
 
-    members: Ints = field(default_factory=_no_positions)  # whole branches; new roots only with all their branches
-    offered: Ints = field(default_factory=_no_positions)  # links among the members and roots
-    tunable: Ints = field(default_factory=_no_positions)  # links outside that may take another setting
+    members: Ints = _NO_POSITIONS  # whole branches; new roots only with all their branches
+    offered: Ints = _NO_POSITIONS  # links among the members and roots
+    tunable: Ints = _NO_POSITIONS  # links outside that may take another setting
     margin_db: float = 0.0  # on the links inside: room for those that are planned elsewhere, at once or later
     far: FarForecast | None = None
 
@@ -65,9 +47,7 @@ class Scope:
 class SearchSpace:
     def __init__(self, network: EquipmentNetwork, design: DishPairs, scope: Scope) -> None:
         self.network, self.menu, self._scope = network, Menu(network.catalogue), scope
-        is_inside = np.isin(network.ends[design.links], scope.members).any(axis=1) | np.isin(
-            design.links, scope.offered
-        )
+        is_inside = rows_at(network, design, scope.members) | np.isin(design.links, scope.offered)
         inside, outside = np.union1d(scope.offered, design.links[is_inside]), design.rows(~is_inside)
         is_heard = self._choose_heard(np.union1d(inside, scope.tunable), outside)
         self._unheard, self._n_inside = outside.rows(~is_heard), len(inside)
@@ -81,7 +61,7 @@ class SearchSpace:
         self.radios = build_radios(network, self.menu, self.links, most_mbps, self._unheard, scope.far)
         self.radios.gain[: len(inside)] *= 10 ** (-scope.margin_db / 10)
 
-    def _choose_heard(self, free: Ints, outside: DishPairs) -> np.ndarray[Any, Any]:
+    def _choose_heard(self, free: Ints, outside: DishPairs) -> Bools:
         """Those at the same sites, and then those that the free links could disturb most for their own signal."""
         network, rows = self.network, np.flatnonzero(outside.has_radio)
         if network.has_far_field and len(free):
@@ -128,7 +108,7 @@ class SearchSpace:
         return state
 
     def run(self, state: AnnealState, weighting: Records, n_moves: int) -> None:
-        anneal(state, self.radios, weighting, state.best, _no_positions(), n_moves)
+        anneal(state, self.radios, weighting, state.best, _NO_POSITIONS, n_moves)
 
     def prefer(self, design: DishPairs, per_change: float) -> None:
         """Makes each other link, and each other radio on one of its own, dearer by so much."""
@@ -147,7 +127,7 @@ class SearchSpace:
             links["price"][on_air] += added
             graph.tally["cost"][index] += added.sum()
 
-    def calm(self, state: AnnealState, design: DishPairs) -> None:
+    def reset_outside_powers(self, state: AnnealState, design: DishPairs) -> None:
         """Takes the links outside back to their powers in the design.
 
         Two that have driven each other to full power would stay there, long after the link that began it has gone.
@@ -237,10 +217,7 @@ class SearchSpace:
         sites["first"], sites["n_choices"] = n_candidates.cumsum() - n_candidates, (between != NONE).sum(axis=1)
         sites["is_member"] = np.arange(len(at)) < len(self._scope.members)
         sites["is_root"], sites["parent"] = (network.is_root | design.is_new_root)[at], NONE
-        roots = np.flatnonzero(sites["is_root"])
-        if len(roots):
-            hops = dijkstra(csr_array(between != NONE), indices=roots, unweighted=True, min_only=True)
-            sites["fewest_hops"] = hops.clip(max=len(at))
+        sites["fewest_hops"] = hops_to_roots(ends[: self._n_inside], sites["is_root"]).clip(max=len(at))
         sites["asks"] = (1 * network.has_demand + network.needs_protection)[at] * sites["is_member"]
         is_linked = np.isin(at, network.ends[design.links])
         achieved = np.where(design.exposed[at], records.SERVICE, sites["asks"] * design.served[at])
@@ -251,11 +228,10 @@ class SearchSpace:
     def _given(self, graph: Graph, design: DishPairs) -> Snapshot:
         """The records that the design's links would have. Pinned links that it lacks are spares without a setting."""
         links, arcs = graph.links.copy(), graph.arcs.copy().reshape(-1, 2)
-        links["role"][links["is_pinned"]] = SPARE
+        links["role"][links["is_pinned"]] = records.SPARE
         held, rows = self._held(design)
-        links["role"][rows] = np.where(
-            rows >= self._n_inside, OUTSIDE, np.where(held.load_mbps.any(axis=1), TREE, SPARE)
-        )
+        role_inside = np.where(held.load_mbps.any(axis=1), records.TREE, records.SPARE)
+        links["role"][rows] = np.where(rows >= self._n_inside, records.OUTSIDE, role_inside)
         links["mode"][rows], links["channel"][rows] = self.menu.settings_of(held)
         is_closed = ~np.append(self.radios.channels["is_open"], True)[links["channel"]]
         links["mode"][is_closed & links["is_tunable"]] = NONE
@@ -268,17 +244,15 @@ class SearchSpace:
     def _branches(self, graph: Graph, given: Snapshot) -> list[Ints]:
         """The links outside, and then those of each branch."""
         role, is_root = given.links["role"], graph.sites["is_root"]
-        used = np.flatnonzero((role != OFF) & (role != OUTSIDE))
+        used = np.flatnonzero((role != records.OFF) & (role != records.OUTSIDE))
         first, second = given.links["first"][used], given.links["second"][used]
-        inner = ~is_root[first] & ~is_root[second]
-        joined = csr_array((np.ones(inner.sum()), (first[inner], second[inner])), shape=(len(is_root),) * 2)
-        branch = connected_components(joined, directed=False)[1][np.where(is_root[first], second, first)]
-        parts = [np.flatnonzero(role == OUTSIDE), *(used[branch == label] for label in np.unique(branch))]
+        branch = label_groups(np.column_stack([first, second]), is_root)[np.where(is_root[first], second, first)]
+        parts = [np.flatnonzero(role == records.OUTSIDE), *(used[branch == label] for label in np.unique(branch))]
         return [links for links in parts if len(links)]
 
     def design_of(self, best: Snapshot, start: DishPairs) -> DishPairs:
         """The whole network's design, with the window's part as these records have it."""
-        used = np.flatnonzero(best.links["role"] != OFF)
+        used = np.flatnonzero(best.links["role"] != records.OFF)
         links, arcs, menu = best.links[used], best.arcs.reshape(-1, 2)[used], self.menu
         has_radio = links["slot"] != NONE
         modes, channel = menu.mode_records[links["mode"][has_radio]], links["channel"][has_radio]
@@ -289,11 +263,7 @@ class SearchSpace:
             return column
 
         members, sites = self._scope.members, best.sites[: len(self._scope.members)]
-        is_new_root, served, exposed = (
-            start.is_new_root.copy(),
-            start.served.copy(),
-            start.exposed.copy(),
-        )
+        is_new_root, served, exposed = start.is_new_root.copy(), start.served.copy(), start.exposed.copy()
         is_new_root[members] = sites["is_root"]
         served[members] = (sites["gets"] != records.NOTHING) | (sites["asks"] == records.NOTHING)
         exposed[members] = (sites["gets"] == records.SERVICE) & (sites["asks"] == records.PROTECTION)
@@ -311,5 +281,4 @@ class SearchSpace:
             served=served,
             exposed=exposed,
         )
-        whole = own.with_rows_of([self._unheard])
-        return whole.rows(np.argsort(whole.links))
+        return own.with_rows_of([self._unheard]).by_link()

@@ -18,10 +18,11 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.core.graphs import site_graph
 from fdflow.core.tiling import split_evenly
 from fdflow.core.violations import Violation
 from fdflow.models.equipment.design import Design
@@ -40,13 +41,6 @@ class Failure(NamedTuple):
     position: int  # a row of the design, a unit, or a site
 
 
-class Routes(NamedTuple):
-    """(row, side), as in a design. They carry only what is owed: each protected site's share of its demand."""
-
-    uplink_mbps: Floats
-    downlink_mbps: Floats
-
-
 class Rerouted(NamedTuple):
     """Routes for the rows around a failure. All others stay as they are with nothing failed."""
 
@@ -63,8 +57,7 @@ class _Area:
         self.links, self.nodes, self.arcs = links, nodes, (2 * links[:, None] + np.arange(2)).ravel()
         ends, is_sink = np.searchsorted(nodes, ends[links]), is_sink[nodes]
         self.router, self.capacity_mbps = Router(ends, is_sink, airtime), capacity_mbps[self.arcs]
-        inner = ends[~is_sink[ends].any(axis=1)]
-        graph = coo_array((np.ones(len(inner)), tuple(inner.T)), shape=(len(nodes), len(nodes)))
+        graph = site_graph(len(nodes), *ends[~is_sink[ends].any(axis=1)].T)
         self.node_branch = np.where(is_sink, -1, connected_components(graph, directed=False)[1])
         if airtime is not None:
             self.node_branch[:] = 0
@@ -143,8 +136,8 @@ class Survival:
         name = network.link_name(self._design.links[position]) if kind == "link" else network.site_ids[position]
         return f"{kind} {name}"
 
-    def reroute(self, failure: Failure | None) -> Routes | None:
-        """None if no routing exists. Without a failure it gives the routes that all the others are changes to."""
+    def reroute(self, failure: Failure | None) -> Floats | None:
+        """(uplink or downlink, row, side) of what is owed, or None if no routing exists. The failure may be none."""
         if self._intact_mbps is None:
             return None
         flow_mbps = self._intact_mbps.reshape(2, -1, 2)[:, : len(self._design.links)].copy()
@@ -152,7 +145,7 @@ class Survival:
             if (found := self.around(failure)) is None:
                 return None
             flow_mbps[:, found.rows] = found.flow_mbps
-        return Routes(*flow_mbps)
+        return flow_mbps
 
     def around(self, failure: Failure, excused: Ints = _NO_SITES) -> Rerouted | None:
         """None if no routing exists. The `excused` sites are owed nothing."""
