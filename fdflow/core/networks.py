@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Self
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from fdflow.core.arrays import Bools, Floats, Ints, copy_arrays
 from fdflow.core.fields import Array, declared
@@ -52,3 +53,7 @@ class BaseNetwork(ABC):
         arrays: dict[str, Any] = {name: getattr(self, name) for name in declared(type(self), Array)}
         rules = replace(self.rules, **copy_arrays(vars(self.rules), writable))
         return replace(self, **copy_arrays(arrays, writable), rules=rules)
+
+
+def site_graph(n_sites: int, tails: Ints, heads: Ints) -> csr_array:
+    return csr_array((np.ones(len(tails)), (tails.astype(np.int32), heads.astype(np.int32))), shape=(n_sites, n_sites))

@@ -51,7 +51,7 @@ class Coordinator:
         The best round becomes the plan, so more time never gives a dearer one.
         """
         self._report_coordination()
-        while self._run_next_wave() or self._touch_up() or self._begin_overtime():
+        while self._run_next_wave() or self._polish() or self._begin_overtime():
             self._report_coordination()
 
     @property
@@ -72,8 +72,8 @@ class Coordinator:
         self._run_wave(budget)
         return True
 
-    def _touch_up(self) -> bool:
-        if outcome := self._model.last_touch(self._now.state):
+    def _polish(self) -> bool:
+        if outcome := self._model.polish(self._now.state):
             self._commit(self._now, outcome, self._now.summary)
         return outcome is not None
 

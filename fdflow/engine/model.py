@@ -66,7 +66,7 @@ class CityModel(ABC, Generic[RunT, StateT, WaveT]):
         There is no round `before` where `start` itself asks for a merge.
         """
 
-    def last_touch(self, state: StateT) -> Outcome[StateT] | None:
+    def polish(self, state: StateT) -> Outcome[StateT] | None:
         """A cheaper state that needs no jobs, once the waves have ended."""
         return None
 

@@ -36,7 +36,7 @@ class Score(NamedTuple):
 class Summary:
     """What a state is worth, and the counts that decide which wave follows it."""
 
-    stage: str  # what made the state: a kind of wave, "previous", "overtime" or a model's last touch
+    stage: str  # what made the state: a kind of wave, "previous", "overtime" or a model's polish
     cost: float = 0.0
     unserved: int = 0
     exposed: int = 0

@@ -23,9 +23,7 @@ from fdflow.physics.reflections.scene import Scene, build_scene
 from fdflow.physics.reflections.tracer import trace_reflections
 from fdflow.physics.tracing import CURVED_FROM_M
 from fdflow.radio.direct import count_direct_blocks, read_rows, trace_direct
-from fdflow.scenario.frequencies import frequencies_ghz
-from fdflow.scenario.model import Scenario, antenna_positions_m
-from fdflow.scenario.obstacles import earth_level_m, scenario_obstacles
+from fdflow.scenario.model import Scenario, antenna_positions_m, earth_level_m, frequencies_ghz, scenario_obstacles
 from fdflow.scenario.reading.limits import MAX_PATHS
 
 _SOURCES_PER_BLOCK = 64

@@ -16,8 +16,7 @@ from fdflow.core.errors import FdflowError
 from fdflow.physics.obstacles import Obstacles
 from fdflow.physics.propagation import CLEAR_V, knife_edge_db
 from fdflow.physics.tracing import roofs_m, trace_paths
-from fdflow.scenario.frequencies import frequencies_ghz
-from fdflow.scenario.model import Scenario, antenna_positions_m
+from fdflow.scenario.model import Scenario, antenna_positions_m, frequencies_ghz
 
 _STEPS_PER_DB = 512
 _PAIRS_PER_BLOCK = 1_000_000

@@ -16,8 +16,7 @@ from fdflow.radio.budget import rain_db
 from fdflow.radio.multipath import Aimed, own_fade_db, own_reflections, route_m
 from fdflow.radio.path_model import PathModel
 from fdflow.scenario.findings import shown
-from fdflow.scenario.model import LinkTable, Scenario, Sites, antenna_positions_m
-from fdflow.scenario.obstacles import scenario_obstacles
+from fdflow.scenario.model import LinkTable, Scenario, Sites, antenna_positions_m, scenario_obstacles
 from fdflow.scenario.terrain.roofs import Roofs, tops_m
 from fdflow.scenario.terrain.sight import Sight
 

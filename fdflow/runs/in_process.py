@@ -9,10 +9,9 @@ from fdflow.core.errors import InputError
 from fdflow.engine.options import PlanOptions
 from fdflow.engine.record import Record
 from fdflow.runs.jobs import run_in_process
-from fdflow.runs.planning import plan_city
+from fdflow.runs.planning import on_links_of, plan_city, retune_city
 from fdflow.runs.reading import open_store, read_run
 from fdflow.runs.request import SCENARIO
-from fdflow.runs.retune import on_links_of, retune_city
 from fdflow.runs.run_folder import claim_run
 from fdflow.scenario.links.paths import with_paths
 from fdflow.scenario.load import load_scenario

@@ -10,8 +10,7 @@ import psutil
 from fdflow.core.errors import InputError
 from fdflow.models.choice import model_of
 from fdflow.radio.far.pairs import choose_near_field_m, sites_within
-from fdflow.scenario.frequencies import frequencies_ghz
-from fdflow.scenario.model import Scenario
+from fdflow.scenario.model import Scenario, frequencies_ghz
 
 _CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
 _BYTES_PER_GAIN = 4

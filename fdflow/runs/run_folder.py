@@ -11,7 +11,6 @@ from fdflow.core.errors import FdflowError, InputError
 from fdflow.engine.options import PlanOptions, Progress
 from fdflow.engine.record import Record
 from fdflow.models.choice import model_of, tabulate
-from fdflow.runs.outcome import outcome
 from fdflow.runs.report_job import Drawn
 from fdflow.runs.request import GROUPS, Request
 from fdflow.runs.signals import before_forced_exit, raise_if_stopping
@@ -20,9 +19,8 @@ from fdflow.scenario.model import Scenario
 from fdflow.scenario.statement import Statement
 from fdflow.store.errors import StoreError
 from fdflow.store.folders import PENDING, DiskFolder, Folder, open_folder
-from fdflow.store.lineage import run_rests_on
 from fdflow.store.lock import LockedError, hold_lock
-from fdflow.store.recovery import SET_ASIDE, set_aside_damage, set_aside_if_nameless
+from fdflow.store.recovery import SET_ASIDE, run_rests_on, set_aside_damage, set_aside_if_nameless
 from fdflow.store.run_store import STORE_NAME, RunStore, format_version
 from fdflow.store.status import STATUS_NAME, RunStatus, beating, own_heartbeat, read_status
 
@@ -237,3 +235,18 @@ def _clear(folder: Folder, resumed: RunStore | None, status: RunStatus) -> None:
         for name in folder.entries():
             if name.startswith(tuple(output + PENDING for output in OUTPUTS)):
                 folder.remove(name)
+
+
+def outcome(record: Record) -> dict[str, object]:
+    plan = record.plan
+    return {
+        **model_of(record.scenario).digest(plan).figures,
+        "state": "partial" if plan.status == "partial" else "completed",
+        "stage": "done",
+        "fraction": 1.0,
+        "cost": plan.cost,
+        "currency": record.scenario.settings.cost.currency or None,
+        "lower_bound": plan.lower_bound,
+        "gap": plan.gap,
+        "unserved": len(plan.unserved),
+    }

@@ -12,8 +12,9 @@ from fdflow.physics.buildings import Buildings, Surface
 from fdflow.physics.paths import PathList
 from fdflow.physics.patterns import AntennaPattern
 from fdflow.physics.rates import RateModel
-from fdflow.scenario.catalogue.products import Band, Catalogue, Radio
-from fdflow.scenario.model import Guesses, LinkTable, Notice, Scenario, Sites, StepTable
+from fdflow.scenario.findings import Notice
+from fdflow.scenario.model import Guesses, LinkTable, Scenario, Sites, StepTable
+from fdflow.scenario.products import Band, Catalogue, Radio
 from fdflow.scenario.settings.catalogue_keys import ENTRIES
 from fdflow.scenario.settings.earlier import fill_lacking_keys
 from fdflow.scenario.settings.keys import FILE_KEYS, Settings

@@ -6,9 +6,16 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fdflow.core.errors import InputError
-from fdflow.scenario.model import Notice
 
 EXAMPLES = 10  # places listed for each kind of fault or doubt
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A doubt about the input that does not stop planning. `count` is how many rows or features it concerns."""
+
+    message: str
+    count: int = 1
 
 
 def shown(value: object) -> str:

@@ -1,16 +1,18 @@
 """A scenario once all its files are read: plain arrays in one local, metric, conformal frame."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.physics.buildings import Buildings, Surface
+from fdflow.physics.obstacles import Obstacles, index_obstacles
 from fdflow.physics.paths import PathList
 from fdflow.physics.patterns import AntennaPattern
 from fdflow.physics.rates import RateModel
-from fdflow.scenario.catalogue.products import Catalogue
+from fdflow.scenario.findings import Notice
+from fdflow.scenario.products import Catalogue
 from fdflow.scenario.settings.keys import Settings
 
 
@@ -76,14 +78,6 @@ class Guesses:
     cells: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64))  # runs [first, end) of the flat `Surface`
 
 
-@dataclass(frozen=True)
-class Notice:
-    """A doubt about the input that does not stop planning. `count` is how many rows or features it concerns."""
-
-    message: str
-    count: int = 1
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
     settings: Settings
@@ -115,3 +109,27 @@ class Scenario:
 
 def antenna_positions_m(sites: Sites) -> Floats:
     return np.column_stack([sites.x_m, sites.y_m, sites.z_m]).astype(np.float64)
+
+
+def frequencies_ghz(scenario: Scenario) -> tuple[float, ...]:
+    """Rising. Bands at one frequency share their paths."""
+    if scenario.catalogue is None:
+        return (scenario.settings.radio.frequency_ghz,)
+    return tuple(sorted({float(band.frequency_ghz) for band in scenario.catalogue.bands}))
+
+
+def at_frequency(scenario: Scenario, frequency_ghz: float) -> Scenario:
+    """The same sites and obstacles with one carrier and no catalogue, for code that judges one frequency."""
+    radio = scenario.settings.radio.model_copy(update={"frequency_ghz": frequency_ghz})
+    return replace(scenario, settings=scenario.settings.model_copy(update={"radio": radio}), catalogue=None)
+
+
+def earth_level_m(scenario: Scenario) -> float:
+    """The lowest ground that is known. Where no raster says more, the land is taken to be level at this height."""
+    mapped_m = np.fmin.reduce(scenario.surface.top_m, axis=None, initial=np.inf) if scenario.surface else np.inf
+    return float(min(scenario.sites.ground_m.min(), mapped_m))
+
+
+def scenario_obstacles(scenario: Scenario, x_m: Floats, y_m: Floats) -> Obstacles:
+    """All that the scenario puts in the way of straight paths between the given points."""
+    return index_obstacles(scenario.buildings, scenario.surface, x_m, y_m, earth_level_m(scenario))

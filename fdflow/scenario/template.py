@@ -12,7 +12,6 @@ import numpy as np
 from pydantic.fields import FieldInfo
 
 from fdflow.core.errors import InputError
-from fdflow.scenario.catalogue.typical import TYPICAL_NOTES
 from fdflow.scenario.checks.summary import neighbour_distances_m
 from fdflow.scenario.findings import Findings, Reading
 from fdflow.scenario.load import read_inputs
@@ -22,7 +21,7 @@ from fdflow.scenario.reading.schema import spelling
 from fdflow.scenario.settings.applicability import why_refused
 from fdflow.scenario.settings.catalogue_keys import ENTRIES
 from fdflow.scenario.settings.keys import KEYS, Settings
-from fdflow.scenario.settings.presets import PRESETS
+from fdflow.scenario.settings.presets import PRESETS, TYPICAL_NOTES
 from fdflow.scenario.settings.validation import validate_settings
 
 INTRODUCTION = """\

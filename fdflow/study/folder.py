@@ -8,9 +8,8 @@ import xarray as xr
 
 from fdflow.core.errors import InputError
 from fdflow.store.folders import DiskFolder, open_folder
-from fdflow.store.lineage import study_rests_on
 from fdflow.store.lock import hold_lock
-from fdflow.store.recovery import set_aside_damage, set_aside_if_nameless
+from fdflow.store.recovery import set_aside_damage, set_aside_if_nameless, study_rests_on
 from fdflow.store.run_store import RunStore
 from fdflow.study.layout import DESIGN, SCENARIOS, Study
 from fdflow.study.tables import csv_text, summary_text

@@ -14,8 +14,16 @@ from fdflow.engine.options import PlanOptions
 from fdflow.engine.record import Record
 from fdflow.report.changes import compare_plans
 from fdflow.report.text import counted
-from fdflow.runs.nightly_changes import CHANGES_NAME, changes_json, changes_markdown
-from fdflow.runs.nightly_runs import GoodRun, last_good_run, name_for_flow_run, scheduled_runs, seed_of_run
+from fdflow.runs.nightly_runs import (
+    CHANGES_NAME,
+    GoodRun,
+    changes_json,
+    changes_markdown,
+    last_good_run,
+    name_for_flow_run,
+    scheduled_runs,
+    seed_of_run,
+)
 from fdflow.scenario.overrides import parse_overrides
 from fdflow.store.folders import open_folder
 from fdflow.store.lock import LockedError, hold_lock

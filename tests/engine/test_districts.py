@@ -12,10 +12,10 @@ from fdflow.engine import driver
 from fdflow.engine.options import PlanOptions
 from fdflow.models.choice import load_problem
 from fdflow.models.paper.allocation import Allocation
-from fdflow.models.paper.city.atlas import Atlas
 from fdflow.models.paper.city.districts.inheriting import inherit
 from fdflow.models.paper.city.districts.joining import count_refused, join, with_all
 from fdflow.models.paper.city.districts.layout import DistrictParams, Layout, count_districts
+from fdflow.models.paper.city.link_graph import LinkGraph
 from fdflow.models.paper.city.merging import split_into_branches
 from fdflow.models.paper.city.near_power import NearPower
 from fdflow.models.paper.city.network import trace_city
@@ -27,8 +27,8 @@ from fdflow.models.paper.stages import retune
 from fdflow.models.paper.verifier import exact_sinr, find_violations
 from fdflow.radio.far import pairs
 from fdflow.runs.in_process import plan_here
+from fdflow.runs.planning import on_links_of, retune_city
 from fdflow.runs.reading import read_run
-from fdflow.runs.retune import on_links_of, retune_city
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.store.run_store import RunStore
 from tests.engine.towns import Planned, stored_round, town
@@ -88,9 +88,9 @@ def test_any_order_that_the_jobs_allow_gives_the_same_plan():
 
 def test_districts_that_do_not_wait_for_each_other_share_no_root():
     city = trace_city(large_town(n_sites=1000), 300.0)
-    layout, atlas = Layout(city), Atlas(city)
-    district = layout.divide(atlas.clusters(30), np.random.default_rng(0))
-    offered = (atlas.links_for(members, members[:0]) for members in members_of(district))
+    layout, link_graph = Layout(city), LinkGraph(city)
+    district = layout.divide(link_graph.clusters(30), np.random.default_rng(0))
+    offered = (link_graph.links_for(members, members[:0]) for members in members_of(district))
     roots = [{*city.link_from[links], *city.link_to[links]} & {*np.flatnonzero(city.is_root)} for links in offered]
     free = [
         (one, other) for one, earlier in enumerate(layout.waits_for(district)) for other in {*range(one)} - {*earlier}
@@ -185,7 +185,7 @@ def test_an_earlier_plan_of_which_little_holds_gives_way_to_the_plan_of_a_fresh_
 
 
 def inherited(city):
-    return inherit(city, Atlas(city), planned().state)
+    return inherit(city, LinkGraph(city), planned().state)
 
 
 @pytest.mark.parametrize("rule", [{"root_downlink_mbps": 1500.0}, {"max_neighbours": 2}, {"min_angle_deg": 25.0}])
@@ -295,7 +295,7 @@ def test_a_link_fails_only_if_its_limit_is_below_its_target_and_not_just_below_t
 def branches():
     city, state = planned().city, planned().state
     whole = as_change(state, np.arange(city.n_sites), np.arange(city.n_links), city.is_root)
-    parts = split_into_branches(Atlas(city), whole)
+    parts = split_into_branches(LinkGraph(city), whole)
     return [replace(part, power_w=np.zeros(part.target.shape)) for part in parts]
 
 

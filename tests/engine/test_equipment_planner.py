@@ -16,8 +16,8 @@ from fdflow.models.equipment.files.dataset import network_from_dataset
 from fdflow.models.equipment.files.steps import steps_from_dataset
 from fdflow.models.equipment.report.detours import all_detours, cut_offs
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations, survival
+from fdflow.runs.planning import on_links_of, retune_city
 from fdflow.runs.reading import read_run
-from fdflow.runs.retune import on_links_of, retune_city
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.store.run_store import RunStore
 from tests.engine import towns

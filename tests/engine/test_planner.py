@@ -8,7 +8,7 @@ import pytest
 
 from fdflow.core.errors import FdflowError
 from fdflow.engine import driver
-from fdflow.models.paper.city.atlas import Atlas
+from fdflow.models.paper.city.link_graph import LinkGraph
 from fdflow.models.paper.city.state import state_from_dataset
 from fdflow.models.paper.files.iterations import iterations_from_dataset
 from fdflow.models.paper.files.problem_file import problem_from_dataset
@@ -222,8 +222,8 @@ def test_stored_clusters_are_merged_by_their_stored_positions_however_a_later_re
     store, finished = RunStore.in_memory(), planned_town().store
     for name in ("scenario", "run", "paths", "city", "partition", "spectrum", "clusters", "bounds"):
         store.copy_from(finished, name)
-    cut = Atlas.cluster_parts
-    monkeypatch.setattr(Atlas, "cluster_parts", lambda *args: tuple(part[::-1] for part in cut(*args)))
+    cut = LinkGraph.cluster_parts
+    monkeypatch.setattr(LinkGraph, "cluster_parts", lambda *args: tuple(part[::-1] for part in cut(*args)))
     Planned(town(), store=store, effort=0)
     assert store.read("rounds/0000")["link"].equals(finished.read("rounds/0000")["link"])
 

@@ -3,7 +3,7 @@ import pytest
 
 from fdflow.engine.rounds import Round, Summary
 from fdflow.models.paper.stages.spreading import spread, squeezed, wave_start
-from fdflow.models.paper.stages.waves import Stance, Wave
+from fdflow.models.paper.stages.waves import CarriedOver, Wave
 from tests.engine.towns import Planned
 from tests.radio.scenarios import make_scenario
 
@@ -42,6 +42,6 @@ def test_half_duplex_cannot_be_spread_evenly():
 
 @pytest.mark.parametrize("n_paid", [2, 3])
 def test_a_wave_starts_from_the_city_on_all_its_subchannels(ring, n_paid):
-    wave = Wave("repair", Stance(n_paid=2), n_paid, np.zeros(3, int))
+    wave = Wave("repair", CarriedOver(n_paid=2), n_paid, np.zeros(3, int))
     start = wave_start(ring.city, Round(0, ring.state, Summary("repair", unserved=1), wave))
     assert (start.allocation.power_w > 0).sum(axis=1).tolist() == [n_paid] * 3

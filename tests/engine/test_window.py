@@ -8,7 +8,7 @@ from fdflow.core.rules import RULES, Rules
 from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.city import on_air
 from fdflow.models.paper.city import window as windows
-from fdflow.models.paper.city.atlas import Atlas
+from fdflow.models.paper.city.link_graph import LinkGraph
 from fdflow.models.paper.city.merging import Terms, merge, split_into_branches
 from fdflow.models.paper.city.on_air import OnAir
 from fdflow.models.paper.city.power_control import control_power
@@ -26,7 +26,7 @@ def run():
 
 
 def one_branch(run):
-    branch = Atlas(run.city).branches(run.state.allocation.links)
+    branch = LinkGraph(run.city).branches(run.state.allocation.links)
     members = np.flatnonzero(branch == np.bincount(branch).argmax())
     return members, rows_at(run.city, run.state, members)
 
@@ -115,7 +115,7 @@ def test_branches_that_hold_alone_but_not_together_are_merged_in_part(run, monke
     target = 1.6 * run.state.target
     assert least_power_w(city, now.links, target) is None
     whole = Change(members, now.served[members], now.links, target, now.uplink_mbps, now.downlink_mbps)
-    branches, empty = list(split_into_branches(Atlas(city), whole)), CityState.of(city, Allocation.empty(city))
+    branches, empty = list(split_into_branches(LinkGraph(city), whole)), CityState.of(city, Allocation.empty(city))
     with counting_discards() as discards:
         merged = merge(city, empty, branches, Terms("branch", city.n_subchannels)).allocation
     assert discards["branch: no powers for the whole city meet its targets"] > 0
@@ -138,8 +138,8 @@ def test_a_window_keeps_every_rule_less_what_the_rest_of_the_city_uses(run):
 
 
 def test_windows_are_whole_branches_and_clusters_cover_every_site(run):
-    atlas, links, is_root = Atlas(run.city), run.state.allocation.links, run.city.is_root
-    window = atlas.windows(links, np.arange(run.city.n_sites), [20, 20], np.random.default_rng(0))
+    link_graph, links, is_root = LinkGraph(run.city), run.state.allocation.links, run.city.is_root
+    window = link_graph.windows(links, np.arange(run.city.n_sites), [20, 20], np.random.default_rng(0))
     assert set(window) == {-1, 0, 1}
-    assert len(set(zip(atlas.branches(links), window, strict=True))) == len(set(atlas.branches(links)))
-    assert ((atlas.clusters(15) < 0) == is_root).all()
+    assert len(set(zip(link_graph.branches(links), window, strict=True))) == len(set(link_graph.branches(links)))
+    assert ((link_graph.clusters(15) < 0) == is_root).all()

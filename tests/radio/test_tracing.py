@@ -11,8 +11,7 @@ from fdflow.physics.propagation import CLEAR_V
 from fdflow.physics.tracing import trace_paths
 from fdflow.radio.blocks import geometry_key
 from fdflow.scenario.load import load_scenario
-from fdflow.scenario.model import antenna_positions_m
-from fdflow.scenario.obstacles import scenario_obstacles
+from fdflow.scenario.model import antenna_positions_m, scenario_obstacles
 from tests.builders import MUNICH
 from tests.radio.scenarios import make_scenario, wall
 

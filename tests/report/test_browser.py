@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from fdflow.physics.buildings import Surface
-from fdflow.scenario.model import Notice
+from fdflow.scenario.findings import Notice
 from tests.report.browser import IN_BROWSER, PART, PHONE, click, link_colours, position, view
 from tests.report.records import HOSTILE, PLACES, WALLED, make_record
 

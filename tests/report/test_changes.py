@@ -1,7 +1,7 @@
 import json
 
 from fdflow.report.changes import compare_plans
-from fdflow.runs.nightly_changes import changes_json, changes_markdown
+from fdflow.runs.nightly_runs import changes_json, changes_markdown
 from tests.dashboard.made_runs import equipment_json
 
 

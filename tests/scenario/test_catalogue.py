@@ -6,11 +6,11 @@ import shapely
 
 from fdflow.core.errors import InputError
 from fdflow.scenario.catalogue.link_budget import reach_m
-from fdflow.scenario.catalogue.products import Band, Radio
 from fdflow.scenario.dataset import scenario_fingerprint, scenario_from_dataset, scenario_to_dataset
 from fdflow.scenario.findings import Findings
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.overrides import apply_overrides
+from fdflow.scenario.products import Band, Radio
 from fdflow.scenario.settings.applicability import CATALOGUE_KEYS, PAPER_KEYS
 from fdflow.scenario.settings.keys import KEYS
 from fdflow.scenario.settings.validation import validate_settings

@@ -5,8 +5,7 @@ import pytest
 import xarray as xr
 
 from fdflow.store.folders import open_folder
-from fdflow.store.lineage import run_rests_on, study_rests_on
-from fdflow.store.recovery import set_aside_damage
+from fdflow.store.recovery import run_rests_on, set_aside_damage, study_rests_on
 from fdflow.store.run_store import RunStore
 
 EARLY = "request scenario run paths/0000 paths/0001 novel/0000 city bounds/in-reach partition spectrum"

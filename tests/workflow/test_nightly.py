@@ -9,8 +9,7 @@ from fdflow.cli.main import main
 from fdflow.engine.options import PlanOptions
 from fdflow.report.changes import PlanChanges
 from fdflow.runs.in_process import plan_here
-from fdflow.runs.nightly_changes import MOST_LISTED, changes_markdown
-from fdflow.runs.nightly_runs import last_good_run, name_for_flow_run
+from fdflow.runs.nightly_runs import MOST_LISTED, changes_markdown, last_good_run, name_for_flow_run
 from fdflow.scenario.load import load_scenario
 from fdflow.synthetic import generate_city
 

@@ -12,7 +12,7 @@ from fdflow.core.arrays import Floats
 from fdflow.core.violations import TRAFFIC_SLACK_MBPS
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.verifier.antennas import both_antennas_gain, wanted_gain
-from fdflow.physics.outage import MINUTES_PER_YEAR, outage_qualifier, rain_outage_share
+from fdflow.physics.atmosphere import MINUTES_PER_YEAR, outage_qualifier, rain_outage_share
 
 _CORE = -1  # a node behind all the roots
 # Of the radio at one end of a link. These are typical figures, and no product's.

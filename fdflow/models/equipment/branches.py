@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from fdflow.core.arrays import Bools, Floats, Ints, rank_within
-from fdflow.core.graphs import site_graph
+from fdflow.core.networks import site_graph
 from fdflow.models.equipment.design import Design, Topology
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 

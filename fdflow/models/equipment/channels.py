@@ -18,10 +18,9 @@ from fdflow.radio.media import Traced, longest_candidate_m, read_media, table_me
 from fdflow.radio.medium import Medium
 from fdflow.radio.path_model import PathModel
 from fdflow.scenario.catalogue.link_budget import least_gain_db
-from fdflow.scenario.catalogue.products import Catalogue, Radio
 from fdflow.scenario.findings import shown
-from fdflow.scenario.frequencies import at_frequency, frequencies_ghz
-from fdflow.scenario.model import LinkTable, Scenario
+from fdflow.scenario.model import LinkTable, Scenario, at_frequency, frequencies_ghz
+from fdflow.scenario.products import Catalogue, Radio
 
 
 def trace_network(scenario: Scenario, near_field_m: float | None = None) -> EquipmentNetwork:

@@ -21,8 +21,8 @@ from fdflow.models.equipment.search.far_forecast import FarForecast
 from fdflow.models.equipment.search.search import FRESH, GENTLE, REHEAT, Schedule, WindowAnnealer
 from fdflow.models.equipment.search.window import Scope
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations
-from fdflow.scenario.catalogue.channel_table import NO_CHANNEL
-from fdflow.scenario.catalogue.products import Catalogue
+from fdflow.scenario.channel_table import NO_CHANNEL
+from fdflow.scenario.products import Catalogue
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.fields import Array, declared
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
-from fdflow.scenario.catalogue.channel_table import NO_CHANNEL
-from fdflow.scenario.catalogue.products import Catalogue
+from fdflow.scenario.channel_table import NO_CHANNEL
+from fdflow.scenario.products import Catalogue
 
 BOTH_PHASES = -1
 """The phase of a unit that runs in full duplex."""

@@ -12,7 +12,7 @@ import numpy as np
 from fdflow.core.arrays import Floats, Ints, joined_ranges
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork, antenna_kinds
-from fdflow.scenario.catalogue.products import Catalogue
+from fdflow.scenario.products import Catalogue
 
 _ANY_PHASE = 2
 

@@ -16,8 +16,8 @@ from fdflow.core.networks import BaseNetwork
 from fdflow.physics.antenna import radio_antenna
 from fdflow.physics.paths import pair_keys
 from fdflow.radio.medium import Beams, Medium
-from fdflow.scenario.catalogue.products import Catalogue, Survive
 from fdflow.scenario.model import Scenario
+from fdflow.scenario.products import Catalogue, Survive
 
 NO_RADIO = -1
 _BLOCK_ENTRIES = 2_000_000

@@ -10,7 +10,7 @@ import numpy as np
 
 from fdflow.core.arrays import Floats, Ints
 from fdflow.models.equipment.pairs import DishPairs
-from fdflow.scenario.catalogue.products import Catalogue
+from fdflow.scenario.products import Catalogue
 
 
 class RadioTable(NamedTuple):

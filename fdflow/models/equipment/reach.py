@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from fdflow.core.arrays import Bools, Floats, Ints
-from fdflow.core.graphs import site_graph
+from fdflow.core.networks import site_graph
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.radio_table import list_modes
 

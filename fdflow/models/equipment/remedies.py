@@ -13,12 +13,10 @@ from fdflow.models.equipment import reach
 from fdflow.models.equipment.channels import radio_gain
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.models.shared.offers import Mesh, Offer, linked_both_ways
-from fdflow.models.shared.openings import Barred, Opening, Openings
+from fdflow.models.shared.openings import Barred, Mesh, Offer, Opening, Openings, linked_both_ways
 from fdflow.models.shared.remedies import Adviser
 from fdflow.radio.path_model import PathModel
-from fdflow.scenario.frequencies import at_frequency
-from fdflow.scenario.model import Scenario
+from fdflow.scenario.model import Scenario, at_frequency
 
 
 def with_remedies(

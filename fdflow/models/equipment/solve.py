@@ -21,7 +21,7 @@ from fdflow.models.equipment.search.search import FRESH, WindowAnnealer
 from fdflow.models.equipment.search.window import Scope
 from fdflow.physics.paths import PathList
 from fdflow.radio.medium import Medium
-from fdflow.scenario.catalogue.products import Band, Catalogue, Radio
+from fdflow.scenario.products import Band, Catalogue, Radio
 
 PINNED_CONFLICT = (
     "No plan keeps all pinned links on the air with their radios and within the rules. Unpin some of them."

@@ -10,15 +10,14 @@ import xarray as xr
 
 from fdflow.models.equipment.channels import catalogue_of, open_pair_keys, read_bands
 from fdflow.physics.antenna import radio_antenna
-from fdflow.physics.outage import rain_outage_share
+from fdflow.physics.atmosphere import rain_outage_share
 from fdflow.physics.paths import pair_keys
 from fdflow.radio.blocks import BlockReader, count_blocks, trace_block
 from fdflow.radio.medium import Beams
 from fdflow.radio.multipath import AimedLinks
 from fdflow.radio.path_model import PathModel
 from fdflow.radio.survey import PathSurvey
-from fdflow.scenario.frequencies import at_frequency, frequencies_ghz
-from fdflow.scenario.model import Scenario
+from fdflow.scenario.model import Scenario, at_frequency, frequencies_ghz
 
 
 class Setting(NamedTuple):

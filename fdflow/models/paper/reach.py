@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from fdflow.core.angles import Offsets
 from fdflow.core.arrays import Bools, Floats, Ints
-from fdflow.core.graphs import site_graph
+from fdflow.core.networks import site_graph
 from fdflow.models.paper.network import Network
 
 UP, DOWN = 0, 1

@@ -11,7 +11,7 @@ from fdflow.core.plans import Unserved
 from fdflow.models.paper.city.network import City
 from fdflow.models.paper.reach import directions, fewest_hops, usable_links
 from fdflow.models.paper.verifier import radio_mbps
-from fdflow.models.shared.offers import Mesh, Offer, linked_both_ways
+from fdflow.models.shared.openings import Mesh, Offer, linked_both_ways
 from fdflow.models.shared.remedies import BEYOND_MASTS, Adviser
 from fdflow.physics.propagation import watts
 from fdflow.radio.budget import desired_gain, link_power_dbm

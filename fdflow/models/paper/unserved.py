@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from fdflow.core.arrays import Bools
-from fdflow.core.graphs import site_graph
+from fdflow.core.networks import site_graph
 from fdflow.core.plans import Unserved
 from fdflow.models.paper.bound.capacity import LinkCapacity
 from fdflow.models.paper.network import Network

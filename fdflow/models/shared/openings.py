@@ -7,7 +7,7 @@ would open, and its length is the effort of all the changes on the way.
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import count, product
 from typing import NamedTuple
@@ -15,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
-from fdflow.models.shared.offers import Mesh, Offer
 from fdflow.physics.propagation import CLEAR_V, from_db
+from fdflow.radio.medium import DirectGains
+from fdflow.radio.path_model import PathModel
 from fdflow.scenario.model import Scenario, antenna_positions_m
 from fdflow.scenario.sites.siting import partners
 from fdflow.scenario.terrain.sight import Sight
@@ -32,6 +33,37 @@ _TOO_WEAK_M = 1000.0  # a link that cannot carry the site's demand is the last r
 _NEAREST, _LEAST_BLOCKED, _CLEAR, _ALSO_CUT_OFF = 16, 16, 4, 8  # how many of each kind are tried from a site
 _ROUNDING_M = 0.1  # heights are stated to this, and rounded up
 _RAISED_ENDS = ((True, False), (False, True), (True, True))  # the outer and the inner
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """One kind of radio that a new link could have."""
+
+    model: PathModel
+    path_gain: DirectGains  # as the antennas stand now
+    # What links from a site to others would carry alone on the air, given their path gains and lengths.
+    alone_mbps: Callable[[int, Ints, Floats, Floats], Floats]
+    name: str = ""
+    price_doublings: float = 0.0  # above the cheapest
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """The links that exist, and the radios for new ones."""
+
+    hops: Floats  # (site,) the fewest to a root; infinite without a path
+    max_hops: float
+    demand_mbps: Floats  # (site,) in the direction that has more
+    linked: list[list[int]]  # for each site, those that it has a usable link with, both ways
+    offers: list[Offer]
+
+
+def linked_both_ways(n_sites: int, senders: Ints, receivers: Ints) -> list[list[int]]:
+    pairs = set(zip(senders.tolist(), receivers.tolist(), strict=True))
+    linked: list[list[int]] = [[] for _ in range(n_sites)]
+    for sender, receiver in sorted(pairs):
+        linked[sender] += [receiver] * ((receiver, sender) in pairs)
+    return linked
 
 
 class PossibleLink(NamedTuple):

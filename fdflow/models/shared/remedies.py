@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from fdflow.core.plans import Unserved
-from fdflow.models.shared.offers import Mesh
-from fdflow.models.shared.openings import Opening, Openings, PossibleLink
+from fdflow.models.shared.openings import Mesh, Opening, Openings, PossibleLink
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.reading.frame import WGS84, offline, transformer
 from fdflow.scenario.terrain.roofs import Roofs

@@ -16,8 +16,7 @@ from fdflow.core.arrays import Floats, Ints
 from fdflow.physics.antenna import Antenna, parabolic_antenna
 from fdflow.physics.kernel import kernel
 from fdflow.physics.propagation import from_db
-from fdflow.radio.far.azimuths import AZIMUTH_BIN_RAD, N_AZIMUTH_BINS, bin_axes, octave_starts_m
-from fdflow.radio.far.envelope import Envelope
+from fdflow.radio.far.azimuths import AZIMUTH_BIN_RAD, N_AZIMUTH_BINS, Envelope, bin_axes, octave_starts_m
 from fdflow.radio.far.skyline import STEPS_PER_DB
 from fdflow.radio.path_model import PathModel
 

@@ -21,8 +21,7 @@ from fdflow.radio.far.field import FarBound
 from fdflow.radio.far.pairs import NearPairs, named_far_pairs
 from fdflow.radio.far.skyline import trace_skylines
 from fdflow.radio.path_model import PathModel
-from fdflow.scenario.frequencies import frequencies_ghz
-from fdflow.scenario.model import Scenario, antenna_positions_m
+from fdflow.scenario.model import Scenario, antenna_positions_m, frequencies_ghz
 
 _SITES_PER_TILE = 64  # smaller tiles take in fewer far pairs, and more calls
 _PAIRS_IN_CACHE = 16_000

@@ -11,9 +11,9 @@ from fdflow.core.fields import MAX_STEP_BIT_PER_HZ
 from fdflow.physics.patterns import AntennaPattern
 from fdflow.scenario.catalogue.mcs import read_step_table
 from fdflow.scenario.catalogue.patterns import read_antenna
-from fdflow.scenario.catalogue.products import Band, Catalogue, Radio
 from fdflow.scenario.findings import Findings
 from fdflow.scenario.model import StepTable
+from fdflow.scenario.products import Band, Catalogue, Radio
 from fdflow.scenario.reading.files import InputFile
 from fdflow.scenario.settings.catalogue_keys import PLAIN_ANTENNA
 from fdflow.scenario.settings.keys import Settings

@@ -6,8 +6,8 @@ from scipy.spatial import KDTree
 from fdflow.core.arrays import Floats
 from fdflow.physics.atmosphere import gas_db_per_km, rain_fade_db
 from fdflow.physics.propagation import free_space_db
-from fdflow.scenario.catalogue.products import Catalogue, Radio
 from fdflow.scenario.model import Scenario, antenna_positions_m
+from fdflow.scenario.products import Catalogue, Radio
 from fdflow.scenario.settings.keys import Settings
 
 _LENGTHS_M = np.geomspace(0.1, 500_000, 3000)  # in steps of 0.5 %

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import combinations
 
 from fdflow.scenario.catalogue.link_budget import best_gain_db, least_gain_db, reach_m
-from fdflow.scenario.catalogue.products import Catalogue, Radio
 from fdflow.scenario.model import Scenario, StepTable
+from fdflow.scenario.products import Catalogue, Radio
 from fdflow.scenario.settings.catalogue_keys import PLAIN_ANTENNA, RadioEntry
 
 _STREAMS = 2  # one for each polarisation

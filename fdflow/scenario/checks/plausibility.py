@@ -11,10 +11,10 @@ from fdflow.physics.materials import MATERIALS
 from fdflow.physics.patterns import AntennaPattern
 from fdflow.physics.tracing import CURVED_FROM_M
 from fdflow.scenario.catalogue.assembly import measured_patterns
-from fdflow.scenario.catalogue.products import Radio
 from fdflow.scenario.checks.catalogue import doubt_catalogue
-from fdflow.scenario.findings import Findings
-from fdflow.scenario.model import Notice, Scenario
+from fdflow.scenario.findings import Findings, Notice
+from fdflow.scenario.model import Scenario
+from fdflow.scenario.products import Radio
 from fdflow.scenario.settings.keys import AntennaSettings
 
 THERMAL_DBM_PER_HZ = -173.98  # kT at 290 K

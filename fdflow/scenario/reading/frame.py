@@ -84,3 +84,23 @@ def distance_m(lat: Floats | float, lon: Floats | float, to_lat: Floats | float,
     north, east = np.radians(np.subtract(lat, to_lat)), np.radians(np.subtract(lon, to_lon))
     half = np.sin(north / 2) ** 2 + np.cos(np.radians(lat)) * np.cos(np.radians(to_lat)) * np.sin(east / 2) ** 2
     return np.asarray(2 * EARTH_RADIUS_M * np.arcsin(np.sqrt(half.clip(0, 1))))
+
+
+def middle(lat: Floats, lon: Floats) -> tuple[float, float]:
+    """The point nearest the median of them all, which neither strays nor the date line can move."""
+    north, east = np.radians(lat), np.radians(lon)
+    directions = np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    off_median = np.linalg.norm(directions - np.nanmedian(directions, axis=0), axis=1)
+    nearest = np.nanargmin(off_median.round(12) + lat * 1e-15)
+    return float(lat[nearest]), float(lon[nearest])
+
+
+def likely_slip(lat: float, lon: float, near: tuple[float, float], within_m: float) -> str | None:
+    """The remedy for the typing error whose repair brings a point near another, if there is one."""
+    repairs = {
+        "Latitude and longitude look swapped: exchange them": (lon, lat),
+        "The longitude's minus sign looks lost or wrong: correct it": (lat, -lon),
+        "The latitude's minus sign looks lost or wrong: correct it": (-lat, lon),
+        "Both minus signs look lost or wrong: correct them": (-lat, -lon),
+    }
+    return next((remedy for remedy, point in repairs.items() if distance_m(*point, *near) <= within_m), None)

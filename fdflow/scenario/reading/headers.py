@@ -97,3 +97,11 @@ def _angle(parts: list[str]) -> str | None:
     if not rest or (rest == "s" and DEGREES & set(parts)):
         return axes.pop()
     return next((axes.pop() + ending for ending, names in _ANGLE_PARTS.items() if rest in names), None)
+
+
+ELEVATION_RANGE_M = (-500.0, 9000.0)
+
+
+GROUND_NAMES = (
+    "ground_m, ground elevation, ground elev, ground level, ground height, ground altitude, terrain, base elevation"
+)

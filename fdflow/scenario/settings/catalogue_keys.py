@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from fdflow.core.fields import MAX_STEP_BIT_PER_HZ
-from fdflow.scenario.catalogue.products import Band
+from fdflow.scenario.products import Band
 from fdflow.scenario.settings.section import NAMES_FILES, Amount, GainDbi, OptionalFile, PowerDbm, Section
 
 WidthMhz = Annotated[float, Field(ge=0.001, le=100_000)]

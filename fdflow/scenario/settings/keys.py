@@ -16,7 +16,7 @@ from pydantic.fields import FieldInfo
 
 from fdflow.core.rules import RULES, Rule, switched_off
 from fdflow.physics.materials import MaterialName
-from fdflow.scenario.catalogue.products import Survive
+from fdflow.scenario.products import Survive
 from fdflow.scenario.settings.applicability import foreign_keys
 from fdflow.scenario.settings.catalogue_keys import ENTRIES, RADIO_FILES, BandEntry, RadioEntry
 from fdflow.scenario.settings.section import (

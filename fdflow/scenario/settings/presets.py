@@ -1,9 +1,22 @@
 """Named sets of settings, as overrides of the defaults."""
 
 import math
+import tomllib
+from importlib.resources import files
 
-from fdflow.scenario.catalogue.typical import TYPICAL_KEYS
+_TABLES = tomllib.loads((files("fdflow") / "data" / "typical-catalogue.toml").read_text("utf-8"))
 
+TYPICAL_KEYS: dict[str, object] = {
+    f"{section}.{name}.{key}": value
+    for section, entries in _TABLES.items()
+    for name, entry in entries.items()
+    for key, value in entry.items()
+    if key != "note"
+}
+TYPICAL_NOTES: dict[str, str] = {
+    f"{section}.{name}": entry["note"] for section, entries in _TABLES.items() for name, entry in entries.items()
+}
+"""What `fdflow init` writes above each table."""
 PRESETS: dict[str, dict[str, object]] = {
     "paper": {
         "radio.frequency_ghz": 5.0,

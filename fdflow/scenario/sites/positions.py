@@ -10,7 +10,7 @@ from fdflow.core.arrays import Floats
 from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.reading.cells import LENGTH_UNITS
-from fdflow.scenario.reading.frame import WGS84, crs_of, distance_m, transformer
+from fdflow.scenario.reading.frame import WGS84, crs_of, distance_m, likely_slip, middle, transformer
 from fdflow.scenario.reading.schema import Schema, header_words
 from fdflow.scenario.reading.table import Position, Report, Table, listed
 from fdflow.scenario.sites.coordinates import read_degrees
@@ -114,26 +114,6 @@ def _to_degrees(table: Table, xy: Floats, fallback: str | None) -> tuple[Floats,
         is_outside = ((abs(north_deg) > 5) | (abs(east_deg) > 10)) & is_known
         table.doubt_rows(is_outside, f"outside the area of {crs.name}. Check the CRS, and whether x and y are swapped")
     return np.where(is_known, lat, np.nan), np.where(is_known, lon, np.nan)
-
-
-def middle(lat: Floats, lon: Floats) -> tuple[float, float]:
-    """The point nearest the median of them all, which neither strays nor the date line can move."""
-    north, east = np.radians(lat), np.radians(lon)
-    directions = np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
-    off_median = np.linalg.norm(directions - np.nanmedian(directions, axis=0), axis=1)
-    nearest = np.nanargmin(off_median.round(12) + lat * 1e-15)
-    return float(lat[nearest]), float(lon[nearest])
-
-
-def likely_slip(lat: float, lon: float, near: tuple[float, float], within_m: float) -> str | None:
-    """The remedy for the typing error whose repair brings a point near another, if there is one."""
-    repairs = {
-        "Latitude and longitude look swapped: exchange them": (lon, lat),
-        "The longitude's minus sign looks lost or wrong: correct it": (lat, -lon),
-        "The latitude's minus sign looks lost or wrong: correct it": (-lat, lon),
-        "Both minus signs look lost or wrong: correct them": (-lat, -lon),
-    }
-    return next((remedy for remedy, point in repairs.items() if distance_m(*point, *near) <= within_m), None)
 
 
 def find_strays(table: Table, lat: Floats, lon: Floats, link_m: float) -> Floats:

@@ -13,7 +13,7 @@ from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.cells import LENGTH_UNITS, NO, RATE_UNITS, YES, as_text
 from fdflow.scenario.reading.files import InputFile
 from fdflow.scenario.reading.formats import read_table
-from fdflow.scenario.reading.headers import site_column
+from fdflow.scenario.reading.headers import ELEVATION_RANGE_M, GROUND_NAMES, site_column
 from fdflow.scenario.reading.hints import doubt_unused
 from fdflow.scenario.reading.names import SiteNames, same_id
 from fdflow.scenario.reading.schema import Schema, header_words, spelling
@@ -26,10 +26,6 @@ from fdflow.scenario.sites.roles import find_roots, mentions_root, read_roles, r
 from fdflow.scenario.sites.terms import doubt_terms, read_terms, with_terms
 
 ABOVE_GROUND, ABOVE_SEA = r"agl|a\.g\.l\.", r"amsl|asl|msl|a\.s\.l\."  # as a cell may end
-ELEVATION_RANGE_M = (-500.0, 9000.0)
-GROUND_NAMES = (
-    "ground_m, ground elevation, ground elev, ground level, ground height, ground altitude, terrain, base elevation"
-)
 
 SITES = Schema(
     subject="sites",

@@ -7,8 +7,7 @@ import pyproj
 
 from fdflow.core.arrays import Floats
 from fdflow.core.errors import InputError
-from fdflow.scenario.reading.frame import WGS84, distance_m, local_crs, transformer
-from fdflow.scenario.sites.positions import likely_slip, middle
+from fdflow.scenario.reading.frame import WGS84, distance_m, likely_slip, local_crs, middle, transformer
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,13 +16,12 @@ from fdflow.scenario.reading.cells import LENGTH_UNITS, parse_switch
 from fdflow.scenario.reading.files import InputFile
 from fdflow.scenario.reading.formats import read_table
 from fdflow.scenario.reading.frame import crs_of, is_in_feet, transformer
-from fdflow.scenario.reading.headers import building_column
+from fdflow.scenario.reading.headers import ELEVATION_RANGE_M, GROUND_NAMES, building_column
 from fdflow.scenario.reading.hints import explain_columns
 from fdflow.scenario.reading.schema import Schema
 from fdflow.scenario.reading.status import STANDING, rows_to_keep
 from fdflow.scenario.reading.table import Shapes, Table, listed
 from fdflow.scenario.settings.keys import InputSettings, Settings
-from fdflow.scenario.sites.table import ELEVATION_RANGE_M, GROUND_NAMES
 from fdflow.scenario.terrain.area import Area
 
 MARGIN_M = 1000.0  # of buildings kept around the sites, for the map

@@ -8,9 +8,7 @@ from fdflow.core.arrays import Bools, Floats
 from fdflow.physics.obstacles import Obstacles
 from fdflow.physics.propagation import CLEAR_V
 from fdflow.physics.tracing import Edge, roofs_m, trace_paths
-from fdflow.scenario.frequencies import frequencies_ghz
-from fdflow.scenario.model import Scenario
-from fdflow.scenario.obstacles import scenario_obstacles
+from fdflow.scenario.model import Scenario, frequencies_ghz, scenario_obstacles
 from fdflow.scenario.terrain.roofs import FARTHEST_MOVE_M
 
 TALLEST_MAST_M = 300.0

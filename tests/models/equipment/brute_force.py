@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 
 from fdflow.core.rules import PINNED_MBPS, Rules
 from fdflow.models.equipment.network import NO_RADIO
-from fdflow.scenario.catalogue.products import Band, Catalogue, Radio
+from fdflow.scenario.products import Band, Catalogue, Radio
 from tests.models.equipment.networks import free_space
 
 SLACK_MBPS = 1e-6

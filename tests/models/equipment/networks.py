@@ -10,7 +10,7 @@ from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.pairs import DishPairs
 from fdflow.physics.paths import PathList
 from fdflow.radio.medium import Medium
-from fdflow.scenario.catalogue.products import Band, Catalogue, Radio
+from fdflow.scenario.products import Band, Catalogue, Radio
 
 SUB6 = Band("sub6", 5.0, 80.0, "tdd", max_eirp_dbm=36.0)
 DISH = Radio(

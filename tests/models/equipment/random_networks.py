@@ -7,7 +7,7 @@ import numpy as np
 
 from fdflow.core.rules import Rules
 from fdflow.models.equipment.network import NO_RADIO
-from fdflow.scenario.catalogue.products import Band, Catalogue, Radio
+from fdflow.scenario.products import Band, Catalogue, Radio
 from tests.models.equipment.networks import free_space
 
 FEATURES = (

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from fdflow.models.equipment.files.plan_file import read_design
-from fdflow.scenario.catalogue.products import Catalogue, Client, Sector
+from fdflow.scenario.products import Catalogue, Client, Sector
 from tests.models.equipment.networks import DISH, SUB6, free_space
 
 COMMON = {"min_power_dbm": -10, "max_power_dbm": 25, "noise_figure_db": 6.0, "floor_db": 30.0, "cancellation_db": 60.0}

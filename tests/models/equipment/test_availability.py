@@ -8,7 +8,7 @@ import pytest
 from fdflow.models.equipment.availability import assumptions, availability
 from fdflow.models.equipment.design import BOTH_PHASES
 from fdflow.models.equipment.plan import EquipmentPlan
-from fdflow.physics.outage import MINUTES_PER_YEAR, outage_qualifier, rain_outage_share
+from fdflow.physics.atmosphere import MINUTES_PER_YEAR, outage_qualifier, rain_outage_share
 from tests.models.equipment.worked_cases import BAND, CHEAP, WIDE, WIRE, make_design, make_network
 
 V_BAND = (replace(BAND, frequency_ghz=60.0),)

@@ -11,12 +11,11 @@ import pytest
 from fdflow.core.budget import Budget
 from fdflow.core.rules import Rules
 from fdflow.models.equipment.bound import lower_bound, scope
-from fdflow.models.equipment.bound.counting import count_links
-from fdflow.models.equipment.bound.proof import solve_form
+from fdflow.models.equipment.bound.proof import count_links, solve_form
 from fdflow.models.equipment.bound.relaxation import Form
 from fdflow.models.equipment.bound.task import ServiceTask
 from fdflow.models.equipment.bound.uses import list_uses
-from fdflow.scenario.catalogue.products import Catalogue
+from fdflow.scenario.products import Catalogue
 from tests.models.equipment.brute_force import optimum, tiny_network
 from tests.models.equipment.networks import DISH, SUB6, free_space
 from tests.models.equipment.worked_cases import BAND, CASES, make_network

@@ -6,8 +6,7 @@ import pytest
 from fdflow.core.program import ALL, Limits
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.milp.refine import refine
-from fdflow.models.equipment.milp.scip import LazyProgram
-from fdflow.models.equipment.milp.work import Work
+from fdflow.models.equipment.milp.scip import LazyProgram, Work
 from fdflow.models.equipment.network import NO_RADIO
 from fdflow.models.equipment.verifier import Survival, capacity_mbps, cost_breakdown, find_violations
 from tests.models.equipment.brute_force import optimum, tiny_network

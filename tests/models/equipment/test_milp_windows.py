@@ -13,7 +13,7 @@ from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.milp.air import FixedLinks
 from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.verifier import find_violations
-from fdflow.scenario.catalogue.products import Catalogue
+from fdflow.scenario.products import Catalogue
 from tests.models.equipment.networks import DISH, FULL_DUPLEX, SUB6, assert_same, dishes, free_space
 from tests.models.equipment.random_networks import FEATURES, random_network
 from tests.models.equipment.test_milp import rank, refined

@@ -10,8 +10,8 @@ from fdflow.models.equipment.design import BOTH_PHASES, topology_of
 from fdflow.models.equipment.files.designs import design_from_dataset
 from fdflow.models.equipment.objective import score
 from fdflow.models.equipment.pairs import DishPairs
-from fdflow.scenario.catalogue.channel_table import NO_CHANNEL
-from fdflow.scenario.catalogue.products import Band, Catalogue
+from fdflow.scenario.channel_table import NO_CHANNEL
+from fdflow.scenario.products import Band, Catalogue
 from tests.models.equipment.networks import DISH, assert_same
 from tests.models.equipment.sector_cases import cell, one_sector, stated
 from tests.models.equipment.worked_cases import AS_WIDE, WIRE, make_design, make_network

@@ -13,7 +13,7 @@ import numpy as np
 from fdflow.core.rules import Rules
 from fdflow.models.equipment.design import BOTH_PHASES, Design
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
-from fdflow.scenario.catalogue.products import Band, Catalogue, Radio
+from fdflow.scenario.products import Band, Catalogue, Radio
 from tests.models.equipment.networks import dishes, free_space, with_units
 
 BAND = Band("low", 5.0, 120.0, "tdd", rejection_db=60.0)

@@ -2,16 +2,32 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
-from fdflow.core.arrays import Bools
+import numpy as np
+
+from fdflow.core.arrays import Bools, rank_within
 from fdflow.core.budget import USUAL, Budget
-from fdflow.models.equipment.bound.branching import branch_and_bound, merge_twins
-from fdflow.models.equipment.bound.counting import count_links
+from fdflow.core.scip import Limits, LinearProgram, Solver, Strategy
 from fdflow.models.equipment.bound.duality import price_rows
 from fdflow.models.equipment.bound.relaxation import Form, Relaxation
 from fdflow.models.equipment.bound.task import ServiceTask
 from fdflow.models.equipment.bound.uses import Uses, list_uses
 from fdflow.models.equipment.network import EquipmentNetwork
+
+_TOLERANCE = 1e-6  # relative and absolute, for SCIP's rounding
+
+# Only the dual bound is wanted, and a few variables decide it.
+_STRATEGY = Strategy(
+    {
+        "misc/usesymmetry": 0,
+        "presolving/maxrestarts": 0,
+        "branching/pscost/priority": 100_000,
+        "nodeselection/bfs/stdpriority": 1_000_000,
+        "limits/gap": 1e-5,
+    },
+    trims=False,
+)
 
 
 @dataclass(frozen=True)
@@ -67,3 +83,35 @@ def solve_form(task: ServiceTask, uses: Uses, form: Form, budget: Budget) -> flo
     program, is_integer = merge_twins(program, is_integer)
     nodes = min(PARAMS.most_nodes, PARAMS.node_work / len(is_integer))
     return branch_and_bound(program, is_integer, math.ceil(effort * nodes), budget)
+
+
+def count_links(task: ServiceTask) -> float:
+    """A site pays for the link to its parent, or else for half of each link that it needs. Fibre replaces either."""
+    network = task.network
+    sites, prices = network.ends.reshape(-1), np.repeat(task.least_price, 2)
+    place = rank_within(sites, prices)
+    cheapest = np.full((2, network.n_sites), np.inf)
+    cheapest[place[place < 2], sites[place < 2]] = prices[place < 2]
+    halves = (cheapest[0] + np.where(task.must_survive, cheapest[1], 0.0)) / 2
+    links = max(np.minimum(share, network.fibre_cost)[task.must_connect].sum() for share in (cheapest[0], halves))
+    return float(links + network.site_cost[task.pays_site].sum())
+
+
+def branch_and_bound(program: LinearProgram, is_integer: Bools, nodes: int, budget: Budget) -> float:
+    """SCIP's dual bound. If its LP solver fails, nothing is proven."""
+    solver = Solver(program, is_integer.astype(float), _STRATEGY, Limits(nodes, budget=budget))
+    return max(0.0, solver.dual_bound(_TOLERANCE, _TOLERANCE)) if solver.optimise() else 0.0
+
+
+def merge_twins(program: LinearProgram, is_integer: Bools) -> tuple[LinearProgram, Bools]:
+    """One variable for the sum of each set of continuous ones that have the same cost and column."""
+    columns = program.matrix.tocsc()
+    twins: dict[object, int] = {}
+    twin = np.zeros(len(is_integer), np.int64)
+    for index, (start, end) in enumerate(pairwise(columns.indptr.tolist())):
+        column = program.cost[index], columns.indices[start:end].tobytes(), columns.data[start:end].tobytes()
+        twin[index] = twins.setdefault(index if is_integer[index] else column, len(twins))
+    first = np.unique(twin, return_index=True)[1]
+    lower, upper = (np.bincount(twin, side).astype(float) for side in (program.lower, program.upper))
+    merged = program._replace(cost=program.cost[first], matrix=columns[:, first].tocsr(), lower=lower, upper=upper)
+    return merged, is_integer[first]

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from fdflow.core.arrays import Bools, Floats, Ints
-from fdflow.core.graphs import site_graph
+from fdflow.core.networks import site_graph
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.branches import hops_to_roots, label_groups
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork

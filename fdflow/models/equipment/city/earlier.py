@@ -10,8 +10,8 @@ from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.files.designs import arrays_of, moved_to
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.plan import EquipmentPlan
-from fdflow.scenario.catalogue.products import Catalogue
 from fdflow.scenario.model import LinkTable, Scenario
+from fdflow.scenario.products import Catalogue
 from fdflow.store.run_store import RunStore
 
 

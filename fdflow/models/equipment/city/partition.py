@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from fdflow.core.arrays import Bools, Ints
 from fdflow.core.budget import Budget
-from fdflow.core.graphs import site_graph
+from fdflow.core.networks import site_graph
 from fdflow.engine.driver import Driver
 from fdflow.engine.job import Job
 from fdflow.models.equipment.bound.fibre import best_in_tile, choose_fibre, split_into_tiles

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from fdflow.core.arrays import Bools, Ints
-from fdflow.core.graphs import site_graph
+from fdflow.core.networks import site_graph
 from fdflow.core.tiling import members_of
 from fdflow.models.equipment.branches import label_branches, roots_of
 from fdflow.models.equipment.city.partition import is_one_cluster, ties_of

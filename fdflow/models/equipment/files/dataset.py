@@ -25,8 +25,8 @@ from fdflow.models.equipment.network import ARRAYS, NO_RADIO, EquipmentNetwork
 from fdflow.physics.paths import PathList
 from fdflow.radio.far.near_field import NearBlocks
 from fdflow.radio.medium import Medium
-from fdflow.scenario.catalogue.products import Band, Catalogue, Client, Radio, Sector
 from fdflow.scenario.model import Scenario
+from fdflow.scenario.products import Band, Catalogue, Client, Radio, Sector
 
 _UNSTATED: dict[str, Any] = {
     "fibre_cost": np.inf,

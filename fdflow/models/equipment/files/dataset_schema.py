@@ -16,7 +16,7 @@ from fdflow.formats.variables import DTYPES, agreed_sizes, and_more, attribute_f
 from fdflow.formats.zarr_reader import Group, Variable
 from fdflow.models.equipment.network import ARRAYS, NO_RADIO
 from fdflow.physics.paths import pair_keys
-from fdflow.scenario.catalogue.products import Survive
+from fdflow.scenario.products import Survive
 from fdflow.scenario.settings.applicability import unenforced_in_problem
 
 _OPTIONAL = ("fibre_cost", "site_cost", "survive_share", "wired_mbps", "built_radio", "is_pinned")

@@ -23,7 +23,7 @@ from fdflow.models.equipment.design import (
 )
 from fdflow.models.equipment.files.old_layout import with_units
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
-from fdflow.scenario.catalogue.products import Catalogue
+from fdflow.scenario.products import Catalogue
 
 Arrays = Mapping[str, NDArray[Any]]
 

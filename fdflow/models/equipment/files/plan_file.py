@@ -13,7 +13,7 @@ from fdflow.models.equipment.design import BOTH_PHASES, NO_UNIT, Design
 from fdflow.models.equipment.files.designs import design_from_arrays
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations
-from fdflow.scenario.catalogue.products import Catalogue
+from fdflow.scenario.products import Catalogue
 
 _NUMBERS = ("channel_mhz", "channel", "power_dbm", "uplink_mbps", "downlink_mbps")
 

@@ -11,7 +11,7 @@ from fdflow.models.equipment.files.designs import DIMS, arrays_of, design_from_a
 from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier import capacity_mbps
-from fdflow.scenario.catalogue.products import Catalogue
+from fdflow.scenario.products import Catalogue
 
 _BY_END = tuple(name for name, dims in DIMS.items() if "side" in dims)
 

@@ -11,10 +11,10 @@ from fdflow.models.equipment.design import fields_along
 from fdflow.models.equipment.milp import constraints, sinr
 from fdflow.models.equipment.milp.options import Options
 from fdflow.models.equipment.milp.routing import Cut, WindowRouter, fewest_hops
+from fdflow.models.equipment.milp.scip import Work
 from fdflow.models.equipment.milp.sinr import Signals
 from fdflow.models.equipment.milp.variables import Variables, penalties_of
 from fdflow.models.equipment.milp.window import Neighbourhood
-from fdflow.models.equipment.milp.work import Work
 from fdflow.models.equipment.network import NO_RADIO
 from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.radio_table import watts

@@ -13,11 +13,11 @@ from fdflow.models.equipment.milp.air import FixedLinks
 from fdflow.models.equipment.milp.choose import Focus, OpenArea
 from fdflow.models.equipment.milp.model import CutPool
 from fdflow.models.equipment.milp.routing import Cut
+from fdflow.models.equipment.milp.scip import Work
 from fdflow.models.equipment.milp.sketch import rework
 from fdflow.models.equipment.milp.solve import holds, improvements
 from fdflow.models.equipment.milp.tune import tune
 from fdflow.models.equipment.milp.window import Neighbourhood
-from fdflow.models.equipment.milp.work import Work
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.pairs import DishPairs
 

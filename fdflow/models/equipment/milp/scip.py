@@ -1,13 +1,14 @@
-"""Branch and bound on a program that gains rows as solutions break them, all within one tree."""
+"""Branch and bound on a program that gains rows as solutions break them, within a counted amount of work."""
 
+import math
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import dataclass
 
 from fdflow.core.arrays import Floats
 from fdflow.core.discards import discard
 from fdflow.core.program import Limits, Program
 from fdflow.core.scip import Solver, Strategy
-from fdflow.models.equipment.milp.work import Work
 
 Judge = Callable[[Floats], bool]
 """Whether values hold. If not, it adds rows to the program that they break."""
@@ -28,6 +29,43 @@ _STRATEGY = Strategy(
     },
     separating="FAST",
 )
+
+
+@dataclass(frozen=True)
+class WorkParams:
+    """Fitted so that a unit is about a second of one core."""
+
+    per_window: float = 0.055  # to list its options and write its rows
+    per_tree: float = 0.01
+    per_column: float = 3e-5
+    per_entry: float = 2e-6  # of the matrix
+    per_pivot: float = 3e-5
+    per_pivot_and_entry: float = 2.5e-9  # where a column counts as ten entries
+    per_routed_arc: float = 2.5e-6
+
+
+PARAMS = WorkParams()
+
+
+@dataclass
+class Work:
+    left: float = math.inf
+
+    @property
+    def is_spent(self) -> bool:
+        return self.left <= 0
+
+    def count_window(self) -> None:
+        self.left -= PARAMS.per_window
+
+    def count_tree(self, n_columns: int, n_entries: int) -> None:
+        self.left -= PARAMS.per_tree + PARAMS.per_column * n_columns + PARAMS.per_entry * n_entries
+
+    def count_pivots(self, count: int, n_columns: int, n_entries: int) -> None:
+        self.left -= count * (PARAMS.per_pivot + PARAMS.per_pivot_and_entry * (n_entries + 10 * n_columns))
+
+    def count_routings(self, count: int, n_arcs: int) -> None:
+        self.left -= PARAMS.per_routed_arc * count * n_arcs
 
 
 class LazyProgram(Program):

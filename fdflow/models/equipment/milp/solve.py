@@ -12,9 +12,9 @@ from fdflow.core.program import Limits
 from fdflow.models.equipment.milp import constraints
 from fdflow.models.equipment.milp.model import CutPool, WindowMilp, objective
 from fdflow.models.equipment.milp.options import Options, list_options
+from fdflow.models.equipment.milp.scip import Work
 from fdflow.models.equipment.milp.tune import settle
 from fdflow.models.equipment.milp.window import Neighbourhood
-from fdflow.models.equipment.milp.work import Work
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.verifier import find_violations

@@ -10,10 +10,10 @@ from fdflow.core.program import Limits
 from fdflow.models.equipment.milp import constraints, sinr
 from fdflow.models.equipment.milp.air import SLACK_MBPS, FixedLinks, coupling, same_settings
 from fdflow.models.equipment.milp.options import Options, list_options
+from fdflow.models.equipment.milp.scip import Work
 from fdflow.models.equipment.milp.sinr import Signals
 from fdflow.models.equipment.milp.variables import Choices
 from fdflow.models.equipment.milp.window import Neighbourhood
-from fdflow.models.equipment.milp.work import Work
 from fdflow.models.equipment.pairs import DishPairs
 
 

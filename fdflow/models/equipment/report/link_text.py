@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from fdflow.models.equipment.survey import RadioSurvey, Setting, survey_radios
-from fdflow.physics.outage import MINUTES_PER_YEAR, outage_qualifier
+from fdflow.physics.atmosphere import MINUTES_PER_YEAR, outage_qualifier
 from fdflow.report import link_text
 from fdflow.report.profile import profile_png
 from fdflow.report.text import one_line

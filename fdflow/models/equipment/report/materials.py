@@ -9,7 +9,7 @@ from fdflow.core.arrays import Bools
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.spectrum import occupied_mhz, total_mhz
 from fdflow.models.equipment.verifier import units_bought
-from fdflow.scenario.catalogue.products import Radio
+from fdflow.scenario.products import Radio
 
 Row = tuple[str, str, str, float, float]
 

@@ -16,8 +16,7 @@ from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.search.menu import Menu
 from fdflow.physics.antenna import radio_antenna
 from fdflow.physics.propagation import from_db
-from fdflow.radio.far.azimuths import bin_axes
-from fdflow.radio.far.envelope import Envelope
+from fdflow.radio.far.azimuths import Envelope, bin_axes
 from fdflow.radio.far.field import far_envelope
 
 

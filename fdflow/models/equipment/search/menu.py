@@ -10,7 +10,7 @@ from fdflow.models.equipment.network import EquipmentNetwork, antenna_kinds
 from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.radio_table import radio_table
 from fdflow.models.equipment.search.records import MODE, Records
-from fdflow.scenario.catalogue.products import Catalogue
+from fdflow.scenario.products import Catalogue
 
 _SINR_MARGIN = 1 + 1e-5  # for gains in single precision
 

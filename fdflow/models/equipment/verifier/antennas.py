@@ -12,7 +12,7 @@ from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.physics.antenna import radio_antenna
 from fdflow.radio.medium import antenna_gains
-from fdflow.scenario.catalogue.products import Product, Sector
+from fdflow.scenario.products import Product, Sector
 
 _VICTIMS_AT_ONCE = 256
 

@@ -7,7 +7,7 @@ import numpy as np
 from fdflow.core.arrays import Bools
 from fdflow.models.equipment.design import NO_UNIT, Design
 from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.scenario.catalogue.products import Radio
+from fdflow.scenario.products import Radio
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from fdflow.core.fields import Array, declared
 from fdflow.core.violations import TRAFFIC_SLACK_MBPS, Violation
 from fdflow.models.equipment.design import BOTH_PHASES, NO_UNIT, Design
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
-from fdflow.scenario.catalogue.channel_table import NO_CHANNEL
-from fdflow.scenario.catalogue.products import Product, Radio, Sector
+from fdflow.scenario.channel_table import NO_CHANNEL
+from fdflow.scenario.products import Product, Radio, Sector
 
 _FARTHEST_DBM = 300.0  # no radio comes near, and sums of such powers are still finite
 

@@ -13,7 +13,7 @@ from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.far_field import far_mw
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier.antennas import Antennas, wanted_gain
-from fdflow.scenario.catalogue.products import THERMAL_NOISE_DBM_PER_HZ
+from fdflow.scenario.products import THERMAL_NOISE_DBM_PER_HZ
 
 
 def exact_sinr(network: EquipmentNetwork, design: Design) -> Floats:

@@ -11,7 +11,7 @@ from fdflow.models.equipment.design import BOTH_PHASES, Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier.antennas import Antennas, off_azimuth_deg, wanted_gain
 from fdflow.models.equipment.verifier.form import at_arcs, at_links, at_sites, at_units
-from fdflow.scenario.catalogue.products import Radio, Sector
+from fdflow.scenario.products import Radio, Sector
 
 _MOST_TILT_DEG = 30
 

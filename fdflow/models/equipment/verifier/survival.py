@@ -22,7 +22,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from fdflow.core.arrays import Bools, Floats, Ints
-from fdflow.core.graphs import site_graph
+from fdflow.core.networks import site_graph
 from fdflow.core.tiling import split_evenly
 from fdflow.core.violations import Violation
 from fdflow.models.equipment.design import Design

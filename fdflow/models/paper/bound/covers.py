@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, vstack
 from scipy.sparse.csgraph import connected_components
 
 from fdflow.core.arrays import Bools, Floats, Ints
-from fdflow.core.graphs import site_graph
+from fdflow.core.networks import site_graph
 from fdflow.models.paper.bound.instance import FREE, Instance
 from fdflow.models.paper.reach import DOWN, UP
 

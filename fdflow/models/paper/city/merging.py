@@ -11,7 +11,7 @@ from fdflow.core.arrays import Floats
 from fdflow.core.discards import Work, discard
 from fdflow.core.tiling import members_of
 from fdflow.models.paper.allocation import Allocation
-from fdflow.models.paper.city.atlas import Atlas
+from fdflow.models.paper.city.link_graph import LinkGraph
 from fdflow.models.paper.city.methods import window_price
 from fdflow.models.paper.city.network import City
 from fdflow.models.paper.city.power_control import power_use, set_powers
@@ -76,9 +76,9 @@ def merge(city: City, state: CityState, changes: Sequence[Change], terms: Terms)
         discard(terms.work, "no powers for the whole city meet its targets", len(admitted) - len(changes))
 
 
-def split_into_branches(atlas: Atlas, change: Change) -> Iterator[Change]:
+def split_into_branches(link_graph: LinkGraph, change: Change) -> Iterator[Change]:
     """So that a clash with the rest of the city costs one branch, not all. A link between roots stands alone."""
-    city, branch = atlas.city, atlas.branches(change.links)
+    city, branch = link_graph.city, link_graph.branches(change.links)
     senders, receivers = city.link_from[change.links], city.link_to[change.links]
     branch_of_link = np.where(city.is_root[senders], branch[receivers], branch[senders])
     sites_of = members_of(branch[change.sites])

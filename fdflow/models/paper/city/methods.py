@@ -1,17 +1,33 @@
 """How clusters and windows are solved: by a search that SCIP refines, or for clusters also by Algorithm 1."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from fdflow.core.budget import Budget
 from fdflow.models.paper.algorithm1 import iterate_paper
 from fdflow.models.paper.allocation import Allocation, Iteration
-from fdflow.models.paper.city.method import Method, Surroundings
 from fdflow.models.paper.history import History
 from fdflow.models.paper.milp.refine import refine
 from fdflow.models.paper.problem import Problem, within_subchannels
 from fdflow.models.paper.search.portfolio import Search, search_price
 from fdflow.models.paper.verifier import cost_breakdown
+
+
+class Surroundings(NamedTuple):
+    """What a cluster knows of the rest of the city."""
+
+    n_paid: int  # subchannels that the city has settled on
+    far_margin: float  # the factor on interference that stands for links too far away to be heard one by one
+    is_window: bool = False  # its problem has the neighbours and the margins in it already
+
+
+class Method(NamedTuple):
+    # Gives every step, at the problem's own prices. A cluster without surroundings is the whole city.
+    solve_cluster: Callable[[Problem, Surroundings | None, list[int], Budget], list[Iteration]]
+    cluster_sites: int  # how many a cluster should hold
+    cluster_timeout_s: float
+    improves: bool  # whether the subchannels are probed and `improve` waves run; otherwise windows only repair
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from fdflow.core.angles import too_close
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.rules import LinksInUse
 from fdflow.models.paper.allocation import Allocation
-from fdflow.models.paper.city.atlas import with_roots
+from fdflow.models.paper.city.link_graph import with_roots
 from fdflow.models.paper.city.network import City
 from fdflow.models.paper.city.state import Change, CityState
 from fdflow.models.paper.network import Network

@@ -1,12 +1,16 @@
-"""The history of a solve as one labelled dataset."""
+"""The history of a solve as a labelled dataset, and all that the store keeps of one cluster."""
 
+import time
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
+from fdflow.core.arrays import Ints
 from fdflow.models.paper.allocation import Allocation, Iteration
+from fdflow.models.paper.files.problem_file import problem_to_dataset
 from fdflow.models.paper.network import Network
+from fdflow.models.paper.problem import Problem
 from fdflow.models.paper.verifier import exact_sinr, radio_mbps
 
 
@@ -56,3 +60,15 @@ def iterations_from_dataset(dataset: xr.Dataset) -> tuple[Iteration, ...]:
         Iteration(str(stage[index]), allocation(index), float(cost[index]), float(elapsed_s), bool(holds))
         for index, (elapsed_s, holds) in enumerate(zip(dataset.attrs["elapsed_s"], dataset.attrs["holds"], strict=True))
     )
+
+
+def cluster_groups(
+    problem: Problem, sites: Ints, links: Ints, steps: Sequence[Iteration], started_at: float
+) -> dict[str, xr.Dataset]:
+    """`sites` and `links` are the problem's, in the city. Its solve has just ended."""
+    solve_s = time.time() - started_at
+    return {
+        "problem": problem_to_dataset(problem),
+        "positions": xr.Dataset({"city_site": ("site", sites), "city_link": ("link", links)}),
+        "iterations": iterations_to_dataset(problem, steps).assign_attrs(solve_s=solve_s),
+    }

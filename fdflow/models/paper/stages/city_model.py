@@ -29,7 +29,7 @@ from fdflow.models.paper.stages import clusters, districts, spectrum, start, wav
 from fdflow.models.paper.stages.retune import shortfalls
 from fdflow.models.paper.stages.run import PaperRound, PaperRun
 from fdflow.models.paper.stages.spreading import squeezed
-from fdflow.models.paper.stages.waves import Pace, Stance, Wave
+from fdflow.models.paper.stages.waves import CarriedOver, Pace, Wave
 from fdflow.models.paper.unserved import explain_unserved, reachable_sites
 from fdflow.models.paper.verifier import cost_breakdown
 
@@ -66,19 +66,21 @@ class PaperCity(CityModel[PaperRun, CityState, Wave]):
         self, before: PaperRound | None, state: CityState, summary: Summary, random: np.random.Generator
     ) -> Wave:
         run, city, off_air = self.run, self.run.city, missing_pinned(self.run.city, state.allocation)
-        stance = districts.after_refusals(city, self._stance(before, state, summary.stage), summary.discarded)
+        carried = districts.after_refusals(city, self._carried_over(before, state, summary.stage), summary.discarded)
         left_out = np.flatnonzero(self._in_reach & ~state.allocation.served)
         to_repair = np.unique(np.concatenate([left_out, city.link_from[off_air], city.link_to[off_air]]))
         pace = Pace(math.inf if summary.is_overtime else self.usual_improvements, run.options.effort)
         layout = run.layout if run.has_districts else None
-        return waves.next_wave(run.atlas, layout, state, summary, stance, to_repair, pace, random).unless_empty()
+        return waves.next_wave(run.link_graph, layout, state, summary, carried, to_repair, pace, random).unless_empty()
 
-    def _stance(self, before: PaperRound | None, state: CityState, stage: str) -> Stance:
+    def _carried_over(self, before: PaperRound | None, state: CityState, stage: str) -> CarriedOver:
         n_used = count_paid(self.run.city, state.allocation)
         if before is None:
-            return Stance(n_used, keeps_links=True) if stage == "previous" else Stance(self.run.n_paid or n_used)
-        stance = before.wave.stance
-        return replace(stance, n_paid=n_used if stage == "spectrum" else max(stance.n_paid, n_used))
+            return (
+                CarriedOver(n_used, keeps_links=True) if stage == "previous" else CarriedOver(self.run.n_paid or n_used)
+            )
+        carried = before.wave.carried
+        return replace(carried, n_paid=n_used if stage == "spectrum" else max(carried.n_paid, n_used))
 
     @cached_property
     def _in_reach(self) -> Bools:
@@ -90,13 +92,13 @@ class PaperCity(CityModel[PaperRun, CityState, Wave]):
     def merge(self, before: PaperRound | None) -> Outcome[CityState]:
         if before is None:
             return Outcome(start.merged_clusters(self.run), "clusters")
-        state = (districts.joined_windows if self.run.has_districts else windows.merged_windows)(self.run, before)
+        state = (districts.joined if self.run.has_districts else windows.merged_windows)(self.run, before)
         if before.wave.opens_subchannel and not self.score(state).leaves_out_less(self.score(before.state)):
             discard("wave", "the subchannel that it opened served no more sites")
             state = before.state
         return Outcome(state, str(before.wave.kind))
 
-    def last_touch(self, state: CityState) -> Outcome[CityState] | None:
+    def polish(self, state: CityState) -> Outcome[CityState] | None:
         """Gives a subchannel back."""
         may_squeeze = not self.run.has_districts or spectrum.is_worth_saving(self.run.city)
         after = squeezed(self.run.city, state) if may_squeeze else None

@@ -11,9 +11,8 @@ from fdflow.engine.bound import early_bound_job
 from fdflow.engine.driver import Driver
 from fdflow.engine.job import Job
 from fdflow.engine.record import ClusterRow
-from fdflow.models.paper.city.cluster_groups import cluster_groups
-from fdflow.models.paper.city.method import Surroundings
-from fdflow.models.paper.files.iterations import iterations_from_dataset
+from fdflow.models.paper.city.methods import Surroundings
+from fdflow.models.paper.files.iterations import cluster_groups, iterations_from_dataset
 from fdflow.models.paper.history import best_iteration
 from fdflow.models.paper.problem import cut_problem
 from fdflow.models.paper.search.warm_up import warm_up
@@ -45,7 +44,7 @@ def plan_clusters(run: PaperRun, driver: Driver, may_inherit: bool = False) -> N
 
 
 def _partition(run: PaperRun) -> xr.Dataset:
-    cluster = run.atlas.clusters(run.method.cluster_sites)
+    cluster = run.link_graph.clusters(run.method.cluster_sites)
     partition = xr.Dataset({"cluster": ("site", cluster)})
     if not run.has_districts:
         return partition
@@ -54,7 +53,7 @@ def _partition(run: PaperRun) -> xr.Dataset:
 
 def cluster_job(run: PaperRun, label: str, budget: Budget) -> dict[str, xr.Dataset]:
     index = int(label)
-    sites, links = run.atlas.cluster_parts(run.site_cluster, index)
+    sites, links = run.link_graph.cluster_parts(run.site_cluster, index)
     problem = cut_problem(run.city, sites, links)
     around = None if run.n_paid is None else Surroundings(run.n_paid, run.far_margin)
     warm_up()  # not to be timed

@@ -11,17 +11,17 @@ from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.engine.job import Job
 from fdflow.engine.stored import EXPOSURE
-from fdflow.models.paper.city.atlas import pinned_between_roots
 from fdflow.models.paper.city.districts.district import District, SearchTerms
 from fdflow.models.paper.city.districts.exposure import survey_exposure
 from fdflow.models.paper.city.districts.joining import count_refused, join, with_all
 from fdflow.models.paper.city.districts.layout import count_districts
+from fdflow.models.paper.city.link_graph import pinned_between_roots
 from fdflow.models.paper.city.state import CityState, changes_from_dataset, changes_to_dataset
 from fdflow.models.paper.network import Network
 from fdflow.models.paper.search.warm_up import warm_up
 from fdflow.models.paper.stages import waves, windows
 from fdflow.models.paper.stages.run import PaperRound, PaperRun
-from fdflow.models.paper.stages.waves import Stance
+from fdflow.models.paper.stages.waves import CarriedOver
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def wave_jobs(run: PaperRun, before: PaperRound | None, budget: Budget) -> list[
     ]
 
 
-def joined_windows(run: PaperRun, before: PaperRound | None) -> CityState:
+def joined(run: PaperRun, before: PaperRound | None) -> CityState:
     """With what the jobs of `wave_jobs` have proposed."""
     names, _, state = _districts_after(run, before)
     results = map(run.read_result, filter(run.store.has, names))
@@ -70,14 +70,14 @@ def _districts_after(run: PaperRun, before: PaperRound | None) -> tuple[list[str
     return [f"{prefix}{index:04d}" for index in range(count_districts(district_of_site))], district_of_site, state
 
 
-def after_refusals(city: Network, stance: Stance, discarded: Mapping[str, int]) -> Stance:
+def after_refusals(city: Network, carried: CarriedOver, discarded: Mapping[str, int]) -> CarriedOver:
     """Changes that the city refused call for wider margins."""
     if not (n_refused := count_refused(discarded)):
-        return replace(stance, refusals=0)
+        return replace(carried, refusals=0)
     growth = min(PARAMS.refused_caution, 1 + PARAMS.caution_per_refused_share * n_refused / city.n_sites)
     if growth == PARAMS.refused_caution:  # much of the city failed; spectrum that is spare is given back at the end
-        stance = replace(stance, n_paid=int((~city.is_access).sum()))
-    return replace(stance, caution=growth * stance.caution, refusals=stance.refusals + 1)
+        carried = replace(carried, n_paid=int((~city.is_access).sum()))
+    return replace(carried, caution=growth * carried.caution, refusals=carried.refusals + 1)
 
 
 def exposure_job(run: PaperRun, label: str, budget: Budget) -> xr.Dataset:
@@ -95,9 +95,9 @@ def district_job(run: PaperRun, label: str, budget: Budget) -> xr.Dataset:
         return changes_to_dataset([], run.city.n_subchannels)
     before = run.read_round(int(round_label[0]))
     district, wave, failures = _open(run, before, int(index)), before.wave, before.summary.failed_repairs
-    caution, repairs, was_never_refused = wave.stance.caution, wave.kind == "repair", wave.stance.caution == 1
+    caution, repairs, was_never_refused = wave.carried.caution, wave.kind == "repair", wave.carried.caution == 1
     if repairs:
-        caution *= PARAMS.retry_caution**failures * PARAMS.refused_caution ** max(0, wave.stance.refusals - 1)
+        caution *= PARAMS.retry_caution**failures * PARAMS.refused_caution ** max(0, wave.carried.refusals - 1)
     terms = SearchTerms(wave.n_paid, caution, windows.least_gain(wave), repairs, wave.uses_milp, was_never_refused)
     _search_windows(district, terms, failures, seed, budget)
     return changes_to_dataset(list(district.changes()), run.city.n_subchannels)
@@ -136,12 +136,14 @@ def _search_windows(district: District, terms: SearchTerms, failures: int, seed:
     else:
         sizes = waves.improve_sizes(int(district.is_member.sum()), random)
     for size in sizes:
-        atlas, state = district.atlas, district.state
+        link_graph, state = district.link_graph, district.state
         if terms.repairs:
             ranked = random.permutation(district.to_repair)
         else:
-            ranked = np.concatenate([district.to_repair[:1], waves.likeliest_first(atlas, state, random)])
-        members = np.flatnonzero(atlas.windows(state.allocation.links, ranked[is_fresh[ranked]], [size], random) == 0)
+            ranked = np.concatenate([district.to_repair[:1], waves.likeliest_first(link_graph, state, random)])
+        members = np.flatnonzero(
+            link_graph.windows(state.allocation.links, ranked[is_fresh[ranked]], [size], random) == 0
+        )
         if len(members) == 0:
             return
         if budget.is_out_of_time:

@@ -9,16 +9,15 @@ import xarray as xr
 from fdflow.core.arrays import Ints
 from fdflow.engine.rounds import Round
 from fdflow.engine.stored import StoredRun
-from fdflow.models.paper.city.atlas import Atlas
 from fdflow.models.paper.city.districts.exposure import Exposure
 from fdflow.models.paper.city.districts.layout import Layout
 from fdflow.models.paper.city.far_margin import far_margin
-from fdflow.models.paper.city.method import Method
-from fdflow.models.paper.city.methods import METHODS
+from fdflow.models.paper.city.link_graph import LinkGraph
+from fdflow.models.paper.city.methods import METHODS, Method
 from fdflow.models.paper.city.network import City, city_from_dataset
 from fdflow.models.paper.city.state import CityState, state_from_dataset, state_to_dataset
 from fdflow.models.paper.files.problem_file import problem_from_dataset
-from fdflow.models.paper.stages.waves import Stance, Wave
+from fdflow.models.paper.stages.waves import CarriedOver, Wave
 
 PaperRound = Round[CityState, Wave]
 _WAVE_ATTRS = ("kind", "n_paid", "effort", "uses_milp", "n_jobs")
@@ -30,8 +29,8 @@ class PaperRun(StoredRun[CityState, Wave]):
         return city_from_dataset(self.read_city(), self.read_paths(), self.near_blocks)
 
     @cached_property
-    def atlas(self) -> Atlas:
-        return Atlas(self.city)
+    def link_graph(self) -> LinkGraph:
+        return LinkGraph(self.city)
 
     @property
     def method(self) -> Method:
@@ -80,11 +79,13 @@ class PaperRun(StoredRun[CityState, Wave]):
         return state_from_dataset(stored)
 
     def with_wave(self, stored: xr.Dataset, wave: Wave) -> xr.Dataset:
-        attrs = asdict(wave.stance) | {"wave": {name: getattr(wave, name) for name in _WAVE_ATTRS}}
+        attrs = asdict(wave.carried) | {"wave": {name: getattr(wave, name) for name in _WAVE_ATTRS}}
         return stored.assign(window=("site", wave.window_of_site)).assign_attrs(attrs)
 
     def wave_from_dataset(self, stored: xr.Dataset, index: int) -> Wave:
-        """Store version 1 lacks some of the stance."""
-        stance = Stance(**{one.name: stored.attrs[one.name] for one in fields(Stance) if one.name in stored.attrs})
+        """Store version 1 lacks some of what is carried over."""
+        carried = CarriedOver(
+            **{one.name: stored.attrs[one.name] for one in fields(CarriedOver) if one.name in stored.attrs}
+        )
         settings = {name: stored.attrs["wave"][name] for name in _WAVE_ATTRS}
-        return Wave(stance=stance, window_of_site=stored["window"].values, **settings).unless_empty()
+        return Wave(carried=carried, window_of_site=stored["window"].values, **settings).unless_empty()

@@ -9,8 +9,7 @@ import xarray as xr
 from fdflow.core.budget import Budget
 from fdflow.engine.driver import Driver
 from fdflow.engine.job import Job
-from fdflow.models.paper.city.method import Surroundings
-from fdflow.models.paper.city.methods import probe
+from fdflow.models.paper.city.methods import Surroundings, probe
 from fdflow.models.paper.network import Network
 from fdflow.models.paper.problem import cut_problem
 from fdflow.models.paper.stages.run import PaperRun
@@ -45,7 +44,7 @@ def choose_subchannels(run: PaperRun, driver: Driver, n_clusters: int) -> int:
 def probe_job(run: PaperRun, label: str, budget: Budget) -> xr.Dataset:
     """A rough plan with each number of paid subchannels, from all down to where more sites are left out."""
     index = int(label.removesuffix(_ON_ALL))
-    problem = cut_problem(run.city, *run.atlas.cluster_parts(run.site_cluster, index))
+    problem = cut_problem(run.city, *run.link_graph.cluster_parts(run.site_cluster, index))
     counts = np.arange((~problem.is_access).sum(), 0, -1)
     cost, unserved = np.full((2, len(counts)), np.inf)
     for row, n_paid in enumerate(counts):

@@ -16,7 +16,7 @@ from fdflow.models.paper.files.iterations import iterations_from_dataset
 from fdflow.models.paper.files.problem_file import problem_from_dataset
 from fdflow.models.paper.history import best_among_neighbours, best_iteration
 from fdflow.models.paper.network import Network
-from fdflow.models.paper.stages.districts import joined_windows
+from fdflow.models.paper.stages.districts import joined
 from fdflow.models.paper.stages.run import PaperRun
 from fdflow.models.paper.verifier import find_violations
 from fdflow.store.run_store import RunStore
@@ -40,8 +40,8 @@ def inherited_state(run: PaperRun, driver: Driver) -> CityState | None:
 def merged_clusters(run: PaperRun) -> CityState:
     """Windows later take on the sites of the clusters that failed."""
     if run.has_districts:
-        return joined_windows(run, None)
-    branches = [branch for change in _cluster_changes(run) for branch in split_into_branches(run.atlas, change)]
+        return joined(run, None)
+    branches = [branch for change in _cluster_changes(run) for branch in split_into_branches(run.link_graph, change)]
     branches.sort(key=lambda branch: not run.city.is_pinned[branch.links].any())
     return _merge_into_nothing(run, branches, run.n_paid)
 
@@ -63,7 +63,7 @@ def _what_holds(run: PaperRun, driver: Driver, earlier: CityState) -> CityState:
     if not find_violations(city, earlier.allocation):
         return CityState.of(city, earlier.allocation)
     whole = as_change(earlier, np.arange(city.n_sites), np.arange(city.n_links), city.is_root)
-    return _merge_into_nothing(run, list(split_into_branches(run.atlas, whole)), None)
+    return _merge_into_nothing(run, list(split_into_branches(run.link_graph, whole)), None)
 
 
 def inherit_job(run: PaperRun, label: str, budget: Budget) -> xr.Dataset:
@@ -72,7 +72,7 @@ def inherit_job(run: PaperRun, label: str, budget: Budget) -> xr.Dataset:
 
 def _inherited_plan(run: PaperRun) -> CityState:
     """In a city that has districts."""
-    return inherit(run.city, run.atlas, state_from_dataset(run.store.read(EARLIER)))
+    return inherit(run.city, run.link_graph, state_from_dataset(run.store.read(EARLIER)))
 
 
 def _earlier_plan(city: Network, previous: RunStore) -> CityState | None:

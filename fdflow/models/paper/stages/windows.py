@@ -10,7 +10,7 @@ from fdflow.core.arrays import Ints
 from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.engine.job import Job
-from fdflow.models.paper.city.atlas import pinned_between_roots
+from fdflow.models.paper.city.link_graph import pinned_between_roots
 from fdflow.models.paper.city.merging import Terms, merge
 from fdflow.models.paper.city.methods import solve_window
 from fdflow.models.paper.city.state import (
@@ -62,7 +62,7 @@ def merged_windows(run: PaperRun, before: PaperRound) -> CityState:
 
 def least_gain(wave: Wave) -> float:
     """In links, for a change that serves no more sites."""
-    return math.inf if wave.opens_subchannel else PARAMS.real_gain * wave.stance.keeps_links
+    return math.inf if wave.opens_subchannel else PARAMS.real_gain * wave.carried.keeps_links
 
 
 def _job_names(before: PaperRound) -> list[str]:
@@ -96,7 +96,7 @@ def _share_of_windows(window_of_site: Ints, n_jobs: int, part: int) -> list[int]
 def _search_window(run: PaperRun, before: PaperRound, index: int, seed: list[int], budget: Budget) -> Change | None:
     """The best that is found for one window of the wave, if that beats what it holds now."""
     city, state, members = run.city, before.state, np.flatnonzero(before.wave.window_of_site == index)
-    offered = run.atlas.links_for(members, state.allocation.links)
+    offered = run.link_graph.links_for(members, state.allocation.links)
     if index == 0:
         off_air = np.intersect1d(pinned_between_roots(city), missing_pinned(city, state.allocation))
         offered = np.union1d(offered, off_air)

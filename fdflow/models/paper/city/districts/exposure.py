@@ -17,8 +17,7 @@ from fdflow.models.paper.city.network import City
 from fdflow.models.paper.city.window import Window
 from fdflow.models.paper.problem import Problem
 from fdflow.physics.propagation import from_db
-from fdflow.radio.far.azimuths import N_AZIMUTH_BINS, bin_axes
-from fdflow.radio.far.envelope import Envelope
+from fdflow.radio.far.azimuths import N_AZIMUTH_BINS, Envelope, bin_axes
 
 _N_DIRECTIONS = 60
 

@@ -8,8 +8,8 @@ import numpy as np
 from fdflow.core.arrays import Floats, Ints
 from fdflow.core.discards import discard
 from fdflow.models.paper.allocation import Allocation
-from fdflow.models.paper.city.atlas import Atlas
 from fdflow.models.paper.city.districts.joining import at_fault, join, with_all
+from fdflow.models.paper.city.link_graph import LinkGraph
 from fdflow.models.paper.city.merging import split_into_branches
 from fdflow.models.paper.city.network import City
 from fdflow.models.paper.city.state import Change, CityState
@@ -18,11 +18,11 @@ from fdflow.models.paper.power import TARGET_MARGIN
 from fdflow.models.paper.verifier import find_violations, radio_mbps
 
 
-def inherit(city: City, atlas: Atlas, earlier: CityState) -> CityState:
+def inherit(city: City, link_graph: LinkGraph, earlier: CityState) -> CityState:
     """The earlier plan as it is, if it holds in this city; or else those of its branches that can be made to."""
     if not find_violations(city, earlier.allocation):
         return _with_lowest_targets(city, earlier)
-    quiet, branches = _Quiet(**city.network_fields()), list(split_into_branches(atlas, _as_change(city, earlier)))
+    quiet, branches = _Quiet(**city.network_fields()), list(split_into_branches(link_graph, _as_change(city, earlier)))
     branches.sort(key=lambda branch: (not city.is_pinned[branch.links].any(), -len(branch.sites)))
     lawful = _within_the_rules(quiet, branches)
     discard(

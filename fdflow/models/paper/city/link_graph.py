@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from fdflow.core.arrays import Bools, Floats, Ints, rank_within
-from fdflow.core.graphs import site_graph
+from fdflow.core.networks import site_graph
 from fdflow.models.paper.network import Network
 from fdflow.models.paper.reach import DOWN, UP
 from fdflow.models.paper.search.graph import route_lengths, shortest_paths
@@ -34,7 +34,7 @@ class GroupingParams:
 PARAMS = GroupingParams()
 
 
-class Atlas:
+class LinkGraph:
     """A city's candidate links as a graph: shortest paths to the roots, and how closely sites are tied together."""
 
     def __init__(self, city: Network, is_open: Bools | None = None) -> None:

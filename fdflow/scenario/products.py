@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from fdflow.core.arrays import Bools, Ints
-from fdflow.scenario.catalogue.channel_table import Channels
+from fdflow.scenario.channel_table import Channels
 
 Survive = Literal["link", "site"]
 """What may fail: any one link or sector, or also any one site with its links and its fibre."""
