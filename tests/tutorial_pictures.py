@@ -26,8 +26,8 @@ def main(folder):
         page = browser.new_page(viewport={"width": WIDTH, "height": 720})
         page.goto((folder / "run" / "report.html").as_uri())
         page.wait_for_selector("#map canvas")
-        link_graph = page.locator("#atlas").bounding_box()
-        top = {"x": 0, "y": 0, "width": WIDTH, "height": link_graph["y"] + link_graph["height"] + 10}
+        panel = page.locator("#atlas").bounding_box()
+        top = {"x": 0, "y": 0, "width": WIDTH, "height": panel["y"] + panel["height"] + 10}
         save(page.screenshot(full_page=True, clip=top), "report")
         page.locator("#failures").get_by_role("button", name="Depot", exact=True).click()
         page.wait_for_timeout(1500)  # the map glides to the site

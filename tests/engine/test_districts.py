@@ -88,9 +88,9 @@ def test_any_order_that_the_jobs_allow_gives_the_same_plan():
 
 def test_districts_that_do_not_wait_for_each_other_share_no_root():
     city = trace_city(large_town(n_sites=1000), 300.0)
-    layout, link_graph = Layout(city), LinkGraph(city)
-    district = layout.divide(link_graph.clusters(30), np.random.default_rng(0))
-    offered = (link_graph.links_for(members, members[:0]) for members in members_of(district))
+    layout, graph = Layout(city), LinkGraph(city)
+    district = layout.divide(graph.clusters(30), np.random.default_rng(0))
+    offered = (graph.links_for(members, members[:0]) for members in members_of(district))
     roots = [{*city.link_from[links], *city.link_to[links]} & {*np.flatnonzero(city.is_root)} for links in offered]
     free = [
         (one, other) for one, earlier in enumerate(layout.waits_for(district)) for other in {*range(one)} - {*earlier}

@@ -138,8 +138,8 @@ def test_a_window_keeps_every_rule_less_what_the_rest_of_the_city_uses(run):
 
 
 def test_windows_are_whole_branches_and_clusters_cover_every_site(run):
-    link_graph, links, is_root = LinkGraph(run.city), run.state.allocation.links, run.city.is_root
-    window = link_graph.windows(links, np.arange(run.city.n_sites), [20, 20], np.random.default_rng(0))
+    graph, links, is_root = LinkGraph(run.city), run.state.allocation.links, run.city.is_root
+    window = graph.windows(links, np.arange(run.city.n_sites), [20, 20], np.random.default_rng(0))
     assert set(window) == {-1, 0, 1}
-    assert len(set(zip(link_graph.branches(links), window, strict=True))) == len(set(link_graph.branches(links)))
-    assert ((link_graph.clusters(15) < 0) == is_root).all()
+    assert len(set(zip(graph.branches(links), window, strict=True))) == len(set(graph.branches(links)))
+    assert ((graph.clusters(15) < 0) == is_root).all()

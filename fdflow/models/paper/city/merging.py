@@ -76,9 +76,9 @@ def merge(city: City, state: CityState, changes: Sequence[Change], terms: Terms)
         discard(terms.work, "no powers for the whole city meet its targets", len(admitted) - len(changes))
 
 
-def split_into_branches(link_graph: LinkGraph, change: Change) -> Iterator[Change]:
+def split_into_branches(graph: LinkGraph, change: Change) -> Iterator[Change]:
     """So that a clash with the rest of the city costs one branch, not all. A link between roots stands alone."""
-    city, branch = link_graph.city, link_graph.branches(change.links)
+    city, branch = graph.city, graph.branches(change.links)
     senders, receivers = city.link_from[change.links], city.link_to[change.links]
     branch_of_link = np.where(city.is_root[senders], branch[receivers], branch[senders])
     sites_of = members_of(branch[change.sites])

@@ -71,7 +71,7 @@ class PaperCity(CityModel[PaperRun, CityState, Wave]):
         to_repair = np.unique(np.concatenate([left_out, city.link_from[off_air], city.link_to[off_air]]))
         pace = Pace(math.inf if summary.is_overtime else self.usual_improvements, run.options.effort)
         layout = run.layout if run.has_districts else None
-        return waves.next_wave(run.link_graph, layout, state, summary, carried, to_repair, pace, random).unless_empty()
+        return waves.next_wave(run.graph, layout, state, summary, carried, to_repair, pace, random).unless_empty()
 
     def _carried_over(self, before: PaperRound | None, state: CityState, stage: str) -> CarriedOver:
         n_used = count_paid(self.run.city, state.allocation)

@@ -44,7 +44,7 @@ def plan_clusters(run: PaperRun, driver: Driver, may_inherit: bool = False) -> N
 
 
 def _partition(run: PaperRun) -> xr.Dataset:
-    cluster = run.link_graph.clusters(run.method.cluster_sites)
+    cluster = run.graph.clusters(run.method.cluster_sites)
     partition = xr.Dataset({"cluster": ("site", cluster)})
     if not run.has_districts:
         return partition
@@ -53,7 +53,7 @@ def _partition(run: PaperRun) -> xr.Dataset:
 
 def cluster_job(run: PaperRun, label: str, budget: Budget) -> dict[str, xr.Dataset]:
     index = int(label)
-    sites, links = run.link_graph.cluster_parts(run.site_cluster, index)
+    sites, links = run.graph.cluster_parts(run.site_cluster, index)
     problem = cut_problem(run.city, sites, links)
     around = None if run.n_paid is None else Surroundings(run.n_paid, run.far_margin)
     warm_up()  # not to be timed

@@ -136,14 +136,12 @@ def _search_windows(district: District, terms: SearchTerms, failures: int, seed:
     else:
         sizes = waves.improve_sizes(int(district.is_member.sum()), random)
     for size in sizes:
-        link_graph, state = district.link_graph, district.state
+        graph, state = district.graph, district.state
         if terms.repairs:
             ranked = random.permutation(district.to_repair)
         else:
-            ranked = np.concatenate([district.to_repair[:1], waves.likeliest_first(link_graph, state, random)])
-        members = np.flatnonzero(
-            link_graph.windows(state.allocation.links, ranked[is_fresh[ranked]], [size], random) == 0
-        )
+            ranked = np.concatenate([district.to_repair[:1], waves.likeliest_first(graph, state, random)])
+        members = np.flatnonzero(graph.windows(state.allocation.links, ranked[is_fresh[ranked]], [size], random) == 0)
         if len(members) == 0:
             return
         if budget.is_out_of_time:

@@ -49,7 +49,7 @@ def shortfalls(run: PaperRun, state: CityState) -> dict[str, Unserved]:
     city, served = run.city, state.allocation.served
     reasons = explain_unserved(city, served)
     is_short = reachable_sites(city) & ~served
-    groups = run.link_graph.windows(np.flatnonzero(city.is_built), np.flatnonzero(is_short), repeat(0), None)
+    groups = run.graph.windows(np.flatnonzero(city.is_built), np.flatnonzero(is_short), repeat(0), None)
     if run.has_districts:  # so that no window works through the whole city
         shares: Floats = np.zeros(city.n_sites)
         district_of_site = run.layout.divide(groups, np.random.default_rng(run.options.seed))
@@ -57,9 +57,9 @@ def shortfalls(run: PaperRun, state: CityState) -> dict[str, Unserved]:
             heard = run.layout.with_halo(district_of_site, index)
             one = District(city, run.exposure, state, members, heard, is_first=False)
             own_groups = np.where(one.is_member, groups[one.sites], -1)
-            shares[one.sites] += _shares(one.city, one.link_graph, one.state, own_groups, is_short[one.sites])
+            shares[one.sites] += _shares(one.city, one.graph, one.state, own_groups, is_short[one.sites])
     else:
-        shares = _shares(city, run.link_graph, state, groups, is_short)
+        shares = _shares(city, run.graph, state, groups, is_short)
     for site in np.flatnonzero(~served):
         missing, name = 1 - shares[site] * is_short[site], city.site_ids[site]
         amount = (
@@ -74,11 +74,11 @@ def shortfalls(run: PaperRun, state: CityState) -> dict[str, Unserved]:
     return reasons
 
 
-def _shares(city: City, link_graph: LinkGraph, state: CityState, group_of_site: Ints, is_short: Bools) -> Floats:
+def _shares(city: City, graph: LinkGraph, state: CityState, group_of_site: Ints, is_short: Bools) -> Floats:
     """For each site, the share of their demand that its group's links can carry for the sites that are short."""
     shares = np.zeros(city.n_sites)
     for members in filter(len, members_of(group_of_site)):
-        offered = link_graph.links_for(members, state.allocation.links)
+        offered = graph.links_for(members, state.allocation.links)
         window = cut_window(city, state, members, offered, int((~city.is_access).sum()), 1.0)
         shares[members] = _largest_share(window.problem, is_short[window.sites], window.present(state))
     return shares

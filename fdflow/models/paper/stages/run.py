@@ -29,7 +29,7 @@ class PaperRun(StoredRun[CityState, Wave]):
         return city_from_dataset(self.read_city(), self.read_paths(), self.near_blocks)
 
     @cached_property
-    def link_graph(self) -> LinkGraph:
+    def graph(self) -> LinkGraph:
         return LinkGraph(self.city)
 
     @property

@@ -44,7 +44,7 @@ def choose_subchannels(run: PaperRun, driver: Driver, n_clusters: int) -> int:
 def probe_job(run: PaperRun, label: str, budget: Budget) -> xr.Dataset:
     """A rough plan with each number of paid subchannels, from all down to where more sites are left out."""
     index = int(label.removesuffix(_ON_ALL))
-    problem = cut_problem(run.city, *run.link_graph.cluster_parts(run.site_cluster, index))
+    problem = cut_problem(run.city, *run.graph.cluster_parts(run.site_cluster, index))
     counts = np.arange((~problem.is_access).sum(), 0, -1)
     cost, unserved = np.full((2, len(counts)), np.inf)
     for row, n_paid in enumerate(counts):

@@ -41,7 +41,7 @@ def merged_clusters(run: PaperRun) -> CityState:
     """Windows later take on the sites of the clusters that failed."""
     if run.has_districts:
         return joined(run, None)
-    branches = [branch for change in _cluster_changes(run) for branch in split_into_branches(run.link_graph, change)]
+    branches = [branch for change in _cluster_changes(run) for branch in split_into_branches(run.graph, change)]
     branches.sort(key=lambda branch: not run.city.is_pinned[branch.links].any())
     return _merge_into_nothing(run, branches, run.n_paid)
 
@@ -63,7 +63,7 @@ def _what_holds(run: PaperRun, driver: Driver, earlier: CityState) -> CityState:
     if not find_violations(city, earlier.allocation):
         return CityState.of(city, earlier.allocation)
     whole = as_change(earlier, np.arange(city.n_sites), np.arange(city.n_links), city.is_root)
-    return _merge_into_nothing(run, list(split_into_branches(run.link_graph, whole)), None)
+    return _merge_into_nothing(run, list(split_into_branches(run.graph, whole)), None)
 
 
 def inherit_job(run: PaperRun, label: str, budget: Budget) -> xr.Dataset:
@@ -72,7 +72,7 @@ def inherit_job(run: PaperRun, label: str, budget: Budget) -> xr.Dataset:
 
 def _inherited_plan(run: PaperRun) -> CityState:
     """In a city that has districts."""
-    return inherit(run.city, run.link_graph, state_from_dataset(run.store.read(EARLIER)))
+    return inherit(run.city, run.graph, state_from_dataset(run.store.read(EARLIER)))
 
 
 def _earlier_plan(city: Network, previous: RunStore) -> CityState | None:

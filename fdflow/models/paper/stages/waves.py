@@ -95,7 +95,7 @@ def usual_improvements(n_sites: int, effort: float) -> int:
 
 
 def next_wave(
-    link_graph: LinkGraph,
+    graph: LinkGraph,
     layout: Layout | None,
     state: CityState,
     summary: Summary,
@@ -106,12 +106,12 @@ def next_wave(
 ) -> Wave:
     """Of windows or, with a layout, of districts."""
     # Two repairs as the city stands, then one for each further subchannel, and the last with the MILP's help.
-    last_try, failures = 1 + int((~link_graph.city.is_access).sum()) - carried.n_paid, summary.failed_repairs
+    last_try, failures = 1 + int((~graph.city.is_access).sum()) - carried.n_paid, summary.failed_repairs
     is_short = len(to_repair) > 0 or not summary.holds
     may_repair = failures <= last_try and summary.repairs < PARAMS.most_repairs + last_try
     is_repair, links, seeds = is_short and may_repair, state.allocation.links, random.permutation(to_repair)
-    wave = Wave(None, carried, carried.n_paid, np.full(link_graph.city.n_sites, -1))
-    if summary.stage == "spectrum" or not (is_repair or _may_improve(summary, pace, link_graph.city.n_sites)):
+    wave = Wave(None, carried, carried.n_paid, np.full(graph.city.n_sites, -1))
+    if summary.stage == "spectrum" or not (is_repair or _may_improve(summary, pace, graph.city.n_sites)):
         return wave
     if is_repair:
         n_paid, effort = carried.n_paid + max(0, failures - 1), repair_effort(failures, pace.effort)
@@ -119,11 +119,11 @@ def next_wave(
     else:
         wave = replace(wave, kind="improve", effort=pace.effort * PARAMS.least_window_effort)
     if layout is not None:
-        district_of_site = layout.divide(link_graph.units(links, seeds), random, seeds if is_repair else None)
+        district_of_site = layout.divide(graph.units(links, seeds), random, seeds if is_repair else None)
         return replace(wave, n_jobs=count_districts(district_of_site), window_of_site=district_of_site)
     if not is_repair:
-        return _with_improve_windows(wave, link_graph, state, seeds, pace, random)
-    window_of_site = link_graph.windows(links, seeds, repeat(repair_size(failures)), random)
+        return _with_improve_windows(wave, graph, state, seeds, pace, random)
+    window_of_site = graph.windows(links, seeds, repeat(repair_size(failures)), random)
     # Pinned links between roots are repaired in the first window, even if that holds no other site.
     n_jobs = _count_jobs(max(1, _count_windows(window_of_site)), wave.effort)
     return replace(wave, n_jobs=n_jobs, window_of_site=window_of_site)
@@ -155,24 +155,22 @@ def improve_sizes(n_sites: int, random: np.random.Generator) -> list[int]:
 
 
 def _with_improve_windows(
-    wave: Wave, link_graph: LinkGraph, state: CityState, to_repair: Ints, pace: Pace, random: np.random.Generator
+    wave: Wave, graph: LinkGraph, state: CityState, to_repair: Ints, pace: Pace, random: np.random.Generator
 ) -> Wave:
     """Up to half of the windows start at sites that are still left out."""
-    city = link_graph.city
+    city = graph.city
     n_sites = int((~city.is_root).sum())
-    seeds = np.concatenate(
-        [to_repair[: _count_improve_windows(n_sites) // 2], likeliest_first(link_graph, state, random)]
-    )
-    window_of_site = link_graph.windows(state.allocation.links, seeds, improve_sizes(n_sites, random), random)
+    seeds = np.concatenate([to_repair[: _count_improve_windows(n_sites) // 2], likeliest_first(graph, state, random)])
+    window_of_site = graph.windows(state.allocation.links, seeds, improve_sizes(n_sites, random), random)
     n_windows = _count_windows(window_of_site)
     shared_effort = min(city.n_sites / PARAMS.sites_per_effort, PARAMS.most_shared_effort)
     effort = pace.effort * max(PARAMS.least_window_effort, shared_effort / max(1, n_windows))
     return replace(wave, effort=effort, n_jobs=_count_jobs(n_windows, effort), window_of_site=window_of_site)
 
 
-def likeliest_first(link_graph: LinkGraph, state: CityState, random: np.random.Generator) -> Ints:
+def likeliest_first(graph: LinkGraph, state: CityState, random: np.random.Generator) -> Ints:
     """The sites, from small branches to large. A link is saved where the neighbours can take in all of a branch."""
-    branch = link_graph.branches(state.allocation.links)
+    branch = graph.branches(state.allocation.links)
     sizes = np.bincount(branch)
     return np.argsort((sizes * random.lognormal(0, PARAMS.seed_noise, len(sizes)))[branch], kind="stable")
 

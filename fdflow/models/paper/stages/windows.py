@@ -96,7 +96,7 @@ def _share_of_windows(window_of_site: Ints, n_jobs: int, part: int) -> list[int]
 def _search_window(run: PaperRun, before: PaperRound, index: int, seed: list[int], budget: Budget) -> Change | None:
     """The best that is found for one window of the wave, if that beats what it holds now."""
     city, state, members = run.city, before.state, np.flatnonzero(before.wave.window_of_site == index)
-    offered = run.link_graph.links_for(members, state.allocation.links)
+    offered = run.graph.links_for(members, state.allocation.links)
     if index == 0:
         off_air = np.intersect1d(pinned_between_roots(city), missing_pinned(city, state.allocation))
         offered = np.union1d(offered, off_air)

@@ -70,7 +70,7 @@ class District:
         self._links = np.unique(np.concatenate([own, root_pins, now.links[rows]]))
         self.sites = with_roots(whole, heard, self._links)
         self.city, self._exposure = whole.part(self.sites, self._links), exposure.among(self.sites)
-        self.link_graph = LinkGraph(self.city, may_end[self.sites])
+        self.graph = LinkGraph(self.city, may_end[self.sites])
         self.is_member, self._root_pins = is_member[self.sites], np.searchsorted(self._links, root_pins)
         taken = state.rows(rows)
         links, served = np.searchsorted(self._links, now.links[rows]), now.served[self.sites]
@@ -114,7 +114,7 @@ class District:
     def changes(self) -> Iterator[Change]:
         """In the whole city's positions, and split so that any can be taken without the others."""
         city, now = self.city, self.state.allocation
-        group = self.link_graph.branches(np.union1d(self._first.allocation.links, now.links))
+        group = self.graph.branches(np.union1d(self._first.allocation.links, now.links))
         senders, receivers = city.link_from[now.links], city.link_to[now.links]
         group_of_row = np.where(city.is_root[senders], group[receivers], group[senders])
         group_of_row[np.isin(now.links, self._root_pins)] = -1
@@ -127,7 +127,7 @@ class District:
     def _cut(self, members: Ints, terms: SearchTerms) -> Window:
         """It also takes on the pinned links between roots that are off the air."""
         links = self.state.allocation.links
-        offered = np.union1d(self.link_graph.links_for(members, links), np.setdiff1d(self._root_pins, links))
+        offered = np.union1d(self.graph.links_for(members, links), np.setdiff1d(self._root_pins, links))
         return cut_window(self.city, self.state, members, offered, terms.n_paid, PARAMS.limit_share)
 
     def _take(self, members: Ints, window: Window, problem: Problem, found: Allocation) -> None:

@@ -18,11 +18,11 @@ from fdflow.models.paper.power import TARGET_MARGIN
 from fdflow.models.paper.verifier import find_violations, radio_mbps
 
 
-def inherit(city: City, link_graph: LinkGraph, earlier: CityState) -> CityState:
+def inherit(city: City, graph: LinkGraph, earlier: CityState) -> CityState:
     """The earlier plan as it is, if it holds in this city; or else those of its branches that can be made to."""
     if not find_violations(city, earlier.allocation):
         return _with_lowest_targets(city, earlier)
-    quiet, branches = _Quiet(**city.network_fields()), list(split_into_branches(link_graph, _as_change(city, earlier)))
+    quiet, branches = _Quiet(**city.network_fields()), list(split_into_branches(graph, _as_change(city, earlier)))
     branches.sort(key=lambda branch: (not city.is_pinned[branch.links].any(), -len(branch.sites)))
     lawful = _within_the_rules(quiet, branches)
     discard(
