@@ -4,8 +4,7 @@ from fdflow.cli.exit_codes import DONE, PARTIAL
 from fdflow.core.plans import VerifiedPlan
 from fdflow.engine.record import Record
 from fdflow.models.choice import model_of
-from fdflow.report.cautions import cautions
-from fdflow.report.digest import Digest
+from fdflow.report.digest import Digest, cautions
 from fdflow.report.text import counted, money, one_line
 
 

@@ -1,15 +1,19 @@
-"""Checking a problem file's variables and attributes against their declarations."""
+"""A problem file's variables and attributes: checking them, and how they hold the fields that every network has."""
 
 import difflib
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fdflow.core.fields import MAX_STEP_BIT_PER_HZ, Kind, Scalar
+from fdflow.core.arrays import Floats
+from fdflow.core.fields import MAX_STEP_BIT_PER_HZ, Array, Kind, Scalar
+from fdflow.core.networks import BaseNetwork
+from fdflow.core.rules import RULES, Rules, switched_off
 from fdflow.formats.zarr_reader import Group, Variable
 
 MAX_MAGNITUDE = 1e12
@@ -25,6 +29,8 @@ _EXPECTED: dict[Kind, str] = {
     "count": "a whole number from 0, or inf",
     "efficiency": f"a number from 0 to {MAX_STEP_BIT_PER_HZ}, in bit/s/Hz and not in Mbit/s",
 }
+RULE_ATTRIBUTES = {rule.key: Scalar(rule.kind, rule.key, optional=True) for rule in RULES.values()}
+RULE_VARIABLES = {name: Array(("site",), rule.kind, optional=True) for name, rule in RULES.items() if rule.used_by}
 
 
 def misspelt(group: Group, variables: Collection[str], attributes: Collection[str]) -> Iterator[str]:
@@ -106,3 +112,28 @@ def _value_fault(variable: Variable, kind: Kind) -> str | None:
 
 def and_more(count: int) -> str:
     return f" (and wrong in {count - 1:,} more places)" if count > 1 else ""
+
+
+def stated_rules(network: BaseNetwork) -> tuple[dict[str, float], dict[str, Floats]]:
+    """The attributes for the rules in force, and a variable over `site` for each limit that no attribute can state."""
+    attrs, limits = {}, vars(network.rules)
+    for name, rule in RULES.items():
+        alike = [limits[other] for other in RULES if RULES[other].key == rule.key]
+        if all(np.ndim(limit) == 0 and limit == alike[0] != switched_off(name) for limit in alike):
+            attrs[rule.key] = float(alike[0])
+    stated = vars(Rules.from_keys(attrs))
+    by_site = [name for name, limit in limits.items() if np.ndim(limit) or limit != stated[name]]
+    return attrs, {name: np.full(network.n_sites, limits[name], float) for name in by_site}
+
+
+def base_fields(arrays: Mapping[str, Any], attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """The ids, demand and rules of a `BaseNetwork`. A root's own traffic goes straight to its fibre."""
+    return {
+        "site_ids": site_ids(arrays["site"]),
+        **{name: np.where(arrays["is_root"], 0.0, arrays[name]) for name in ("uplink_mbps", "downlink_mbps")},
+        "rules": replace(Rules.from_keys(attrs), **{name: arrays[name] for name in RULES if name in arrays}),
+    }
+
+
+def site_ids(values: NDArray[Any]) -> tuple[str, ...]:
+    return tuple(site.decode(errors="replace") if isinstance(site, bytes) else str(site) for site in values.tolist())

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from fdflow.scenario.model import Scenario
+
 
 @dataclass(frozen=True, kw_only=True)
 class Digest:
@@ -13,3 +15,15 @@ class Digest:
     no_margin_risk: str  # ends the sentence "This plan has no fade margin"
     costs: Sequence[tuple[str, str, float]]  # each item, its quantity and its cost
     figures: Mapping[str, float]  # the fields of run.json that only the model can fill
+
+
+def cautions(scenario: Scenario, digest: Digest) -> list[str]:
+    settings, found = scenario.settings, []
+    if not settings.radio.fade_margin_db:
+        found.append(f"This plan has no fade margin{digest.no_margin_risk}. Set radio.fade_margin_db, such as 3.")
+    if scenario.paths is None and not settings.propagation.reflections:
+        found.append(
+            "This plan counts direct paths alone, and reflections add interference that can break it. "
+            "Plan anew with propagation.reflections = 2."
+        )
+    return found

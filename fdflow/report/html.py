@@ -16,8 +16,8 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from fdflow.report import sections
 from fdflow.report.backdrop import around
-from fdflow.report.cautions import cautions
 from fdflow.report.convergence import convergence_plot, stage_earnings
+from fdflow.report.digest import cautions
 from fdflow.report.drawing import Drawing
 from fdflow.report.map_plot import map_plot
 from fdflow.report.sections import rows_of

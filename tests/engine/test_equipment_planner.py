@@ -13,7 +13,7 @@ from fdflow.engine.options import PlanOptions
 from fdflow.models.equipment.bound import fibre
 from fdflow.models.equipment.city import partition, windows
 from fdflow.models.equipment.files.dataset import network_from_dataset
-from fdflow.models.equipment.files.steps import steps_from_dataset
+from fdflow.models.equipment.history import steps_from_dataset
 from fdflow.models.equipment.report.detours import all_detours, cut_offs
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations, survival
 from fdflow.runs.planning import on_links_of, retune_city

@@ -8,8 +8,7 @@ from matplotlib.image import imread
 
 from fdflow.cli.main import main
 from fdflow.models.paper.city.network import trace_city
-from fdflow.models.paper.report.link_text import link_text
-from fdflow.models.paper.survey import Survey
+from fdflow.models.paper.report.link_text import Survey, link_text
 from fdflow.physics.buildings import Surface
 from fdflow.report.profile import profile_png
 from fdflow.scenario.load import load_scenario

@@ -5,7 +5,7 @@ import pytest
 
 from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.network import Prices
-from fdflow.models.paper.report.failure import failure_impact
+from fdflow.models.paper.report.tables import failure_impact
 from tests.builders import make_problem
 
 TREE = "R>A A>R A>B B>A B>C C>B"

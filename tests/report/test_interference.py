@@ -7,9 +7,8 @@ import shapely
 from fdflow.models.choice import tabulate
 from fdflow.models.paper.report.digest import digest
 from fdflow.models.paper.report.interference import drawn_paths, loudest_interferers
-from fdflow.models.paper.report.link_text import link_text
-from fdflow.models.paper.survey import Survey
-from fdflow.report.cautions import cautions
+from fdflow.models.paper.report.link_text import Survey, link_text
+from fdflow.report.digest import cautions
 from fdflow.report.html import render_report
 from fdflow.report.profile import profile_png
 from tests.radio.scenarios import make_scenario

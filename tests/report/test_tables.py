@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from fdflow.models.choice import tabulate
-from fdflow.models.paper.report.drawing import colourings
-from fdflow.models.paper.report.sections import link_fades, weakest_links
+from fdflow.models.paper.report.sections import colourings, link_fades, weakest_links
 from fdflow.physics.rates import RateModel
 from fdflow.report import sections
 from fdflow.report.convergence import stage_earnings

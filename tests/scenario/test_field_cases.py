@@ -5,8 +5,7 @@ from pathlib import Path
 import pytest
 
 import fdflow
-from fdflow.models.paper.report.link_text import link_text
-from fdflow.models.paper.survey import Survey
+from fdflow.models.paper.report.link_text import Survey, link_text
 from fdflow.scenario.checks.summary import foresee
 from fdflow.scenario.load import load_scenario
 from tests.scenario.files import linked, roots, warning

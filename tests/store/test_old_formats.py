@@ -9,7 +9,7 @@ import xarray as xr
 from fdflow.cli.main import main
 from fdflow.models.choice import load_problem
 from fdflow.models.equipment.channels import trace_network
-from fdflow.models.equipment.files.steps import steps_from_dataset
+from fdflow.models.equipment.history import steps_from_dataset
 from fdflow.models.equipment.verifier import find_violations as equipment_violations
 from fdflow.models.paper.city.network import trace_city
 from fdflow.models.paper.files.iterations import iterations_from_dataset

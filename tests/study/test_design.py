@@ -8,7 +8,7 @@ import pytest
 from fdflow.core.errors import InputError
 from fdflow.engine.options import PlanOptions
 from fdflow.models.paper.city.network import trace_city
-from fdflow.models.paper.survey import Survey
+from fdflow.models.paper.report.link_text import Survey
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.study.design import parse_sweep, sweep_experiment

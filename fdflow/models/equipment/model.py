@@ -11,8 +11,7 @@ from fdflow.models.equipment.city.city_model import EquipmentCity
 from fdflow.models.equipment.city.earlier import with_equipment_of
 from fdflow.models.equipment.city.run import EquipmentRun
 from fdflow.models.equipment.files.dataset import network_to_dataset
-from fdflow.models.equipment.files.plan_file import read_design
-from fdflow.models.equipment.files.table_links import read_on_table
+from fdflow.models.equipment.files.plan_file import read_design, read_on_table
 from fdflow.models.equipment.forecast import forecast
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.plan import EquipmentPlan

@@ -8,7 +8,7 @@ from functools import cache
 import pytest
 
 from fdflow.models.equipment.channels import trace_network
-from fdflow.models.equipment.files.table_links import read_on_table
+from fdflow.models.equipment.files.plan_file import read_on_table
 from fdflow.scenario.links.paths import with_paths
 from fdflow.scenario.load import load_scenario
 from tests.builders import SHARED, needs_shared

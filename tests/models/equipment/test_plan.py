@@ -7,8 +7,7 @@ import fdflow
 from fdflow.models.choice import read_plan_file
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.files.designs import design_from_dataset, design_to_dataset
-from fdflow.models.equipment.files.steps import steps_from_dataset, steps_to_dataset
-from fdflow.models.equipment.history import Step
+from fdflow.models.equipment.history import Step, steps_from_dataset, steps_to_dataset
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.reasons import explain
 from fdflow.store.run_store import RunStore

@@ -10,8 +10,7 @@ from fdflow.core.errors import InputError
 from fdflow.core.rules import Rules
 from fdflow.models.equipment.files.dataset import network_from_dataset, network_to_dataset
 from fdflow.models.equipment.files.designs import design_from_dataset, design_to_dataset
-from fdflow.models.equipment.files.steps import steps_from_dataset, steps_to_dataset
-from fdflow.models.equipment.history import Step
+from fdflow.models.equipment.history import Step, steps_from_dataset, steps_to_dataset
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.materials import bill_of_materials

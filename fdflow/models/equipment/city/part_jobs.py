@@ -15,8 +15,7 @@ from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun
 from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.files.dataset import network_to_dataset
-from fdflow.models.equipment.files.steps import steps_from_dataset, steps_to_dataset
-from fdflow.models.equipment.history import Step, best_step
+from fdflow.models.equipment.history import Step, best_step, steps_from_dataset, steps_to_dataset
 from fdflow.models.equipment.objective import score_at
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.search.far_forecast import FarExposure, FarForecast

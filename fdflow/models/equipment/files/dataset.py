@@ -9,8 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from fdflow.formats.sites_and_rules import base_fields, stated_rules
-from fdflow.formats.variables import DTYPES
+from fdflow.formats.variables import DTYPES, base_fields, stated_rules
 from fdflow.formats.zarr_reader import Group, group_of
 from fdflow.models.equipment.channels import read_bands
 from fdflow.models.equipment.files.dataset_schema import (

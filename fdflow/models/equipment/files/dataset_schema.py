@@ -11,8 +11,17 @@ from numpy.typing import NDArray
 from fdflow.core.arrays import Bools
 from fdflow.core.fields import Array
 from fdflow.formats.faults import refuse
-from fdflow.formats.sites_and_rules import RULE_ATTRIBUTES, RULE_VARIABLES, site_ids
-from fdflow.formats.variables import DTYPES, agreed_sizes, and_more, attribute_faults, misspelt, variable_fault
+from fdflow.formats.variables import (
+    DTYPES,
+    RULE_ATTRIBUTES,
+    RULE_VARIABLES,
+    agreed_sizes,
+    and_more,
+    attribute_faults,
+    misspelt,
+    site_ids,
+    variable_fault,
+)
 from fdflow.formats.zarr_reader import Group, Variable
 from fdflow.models.equipment.network import ARRAYS, NO_RADIO
 from fdflow.physics.paths import pair_keys

@@ -2,17 +2,22 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from fdflow.core.violations import Violation
 from fdflow.formats.plan_document import Claims, LinkRow, Number, StatedPlan, listed_links, listed_sites, read_document
-from fdflow.models.equipment.design import BOTH_PHASES, NO_UNIT, Design
+from fdflow.models.equipment.channels import on_table, open_pair_keys
+from fdflow.models.equipment.design import BOTH_PHASES, NO_UNIT, Design, fields_along
 from fdflow.models.equipment.files.designs import design_from_arrays
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations
+from fdflow.physics.paths import pair_keys
+from fdflow.radio.media import longest_candidate_m
+from fdflow.scenario.model import Scenario
 from fdflow.scenario.products import Catalogue
 
 _NUMBERS = ("channel_mhz", "channel", "power_dbm", "uplink_mbps", "downlink_mbps")
@@ -147,3 +152,31 @@ def _sector_misfits(document: _Document) -> Iterator[Violation]:
             yield Violation("sectors", name, "has no link")
         if len(settings[name]) > 1:
             yield Violation("sectors", name, "its rows differ in radio, channel_mhz, channel, phase or power_dbm")
+
+
+def read_on_table(path: str, network: EquipmentNetwork, scenario: Scenario) -> tuple[StatedDesign, list[str]]:
+    """The plan on the scenario's table, and those of its links that have a radio which the network does not offer."""
+    widened = _with_table_links(network, scenario)
+    stated = read_design(path, widened)
+    links, radio = stated.design.links[stated.design.has_radio], stated.design.radio[stated.design.has_radio]
+    own_gain = np.pad(network.desired_gain, [(0, 1), (0, 0)])  # the last row is for links that it lacks
+    beyond = links[own_gain[network.find_links(*widened.ends[links].T), radio] == 0]
+    return replace(stated, network=on_table(widened, scenario, radio)), [widened.link_name(link) for link in beyond]
+
+
+def _with_table_links(network: EquipmentNetwork, scenario: Scenario) -> EquipmentNetwork:
+    """Adds each pair with a direct path in the table that is short enough and allowed. `on_table` gives their gains."""
+    assert scenario.paths is not None
+    direct = scenario.paths.take(scenario.paths.bounces == 0)
+    length_m = np.linalg.norm(network.xyz_m[direct.first] - network.xyz_m[direct.second], axis=1)
+    is_short = length_m <= longest_candidate_m(scenario)
+    open_keys = open_pair_keys(scenario, direct.first[is_short], direct.second[is_short])
+    keys = np.union1d(pair_keys(*network.ends.T), open_keys)
+    arrays: dict[str, Any] = {}
+    for name in fields_along("link", EquipmentNetwork):
+        known, blank = getattr(network, name), NO_RADIO if name == "built_radio" else 0
+        arrays[name] = np.full((len(keys), *known.shape[1:]), blank, known.dtype)
+        arrays[name][np.searchsorted(keys, pair_keys(*network.ends.T))] = known
+    arrays["desired_gain"][np.isin(keys, open_keys)] = 1.0
+    arrays["ends"] = np.column_stack(np.divmod(keys, 1 << 32))
+    return replace(network, **arrays)

@@ -5,7 +5,7 @@ import colorsys
 import numpy as np
 
 from fdflow.models.equipment.plan import EquipmentPlan
-from fdflow.models.equipment.report.spectrum import Channel, channels_in_use
+from fdflow.models.equipment.report.materials import Channel, channels_in_use
 from fdflow.report import colours
 from fdflow.report.colours import ALERT, INK, N_DISTINCT, NEUTRAL, RISK, distinct_colour
 from fdflow.report.drawing import Colouring, Drawing, SiteMark, Strokes

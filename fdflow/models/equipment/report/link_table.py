@@ -20,8 +20,8 @@ from fdflow.models.equipment.report.materials import is_bought
 from fdflow.models.equipment.verifier import radio_mbps
 from fdflow.models.equipment.verifier.antennas import wanted_gain
 from fdflow.physics.atmosphere import rain_fade_db
+from fdflow.report.columns import aim, decibels, length_m, spare_fade_db
 from fdflow.report.guesses import guessed_heights
-from fdflow.report.link_columns import aim, decibels, length_m, spare_fade_db
 
 Columns = dict[str, NDArray[Any]]
 

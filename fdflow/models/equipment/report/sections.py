@@ -12,8 +12,7 @@ from fdflow.models.equipment.report.colours import channel_colours
 from fdflow.models.equipment.report.detours import Detour, DetoursByKind
 from fdflow.models.equipment.report.digest import owed_share, survival_terms
 from fdflow.models.equipment.report.interference import drawn_paths
-from fdflow.models.equipment.report.materials import radios_bought
-from fdflow.models.equipment.report.spectrum import channels_in_use, occupied_mhz, total_mhz
+from fdflow.models.equipment.report.materials import channels_in_use, occupied_mhz, radios_bought, total_mhz
 from fdflow.report.sections import TOP, rows_of
 from fdflow.report.tables import TablesOf
 

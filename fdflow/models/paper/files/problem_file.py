@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from fdflow.core.arrays import Floats
 from fdflow.core.fields import Array, declared
 from fdflow.formats.faults import refuse
-from fdflow.formats.sites_and_rules import base_fields, stated_rules
-from fdflow.formats.variables import DTYPES
+from fdflow.formats.variables import DTYPES, base_fields, stated_rules
 from fdflow.formats.zarr_reader import Group, group_of
 from fdflow.models.paper.files.problem_schema import SCALARS, VARIABLES, expected_dims, find_faults
 from fdflow.models.paper.network import Prices

@@ -10,8 +10,16 @@ from numpy.typing import NDArray
 
 from fdflow.core.fields import Array, Scalar, declared
 from fdflow.core.rules import RULES, switched_off
-from fdflow.formats.sites_and_rules import RULE_ATTRIBUTES, RULE_VARIABLES, site_ids
-from fdflow.formats.variables import agreed_sizes, and_more, attribute_faults, misspelt, variable_fault
+from fdflow.formats.variables import (
+    RULE_ATTRIBUTES,
+    RULE_VARIABLES,
+    agreed_sizes,
+    and_more,
+    attribute_faults,
+    misspelt,
+    site_ids,
+    variable_fault,
+)
 from fdflow.formats.zarr_reader import Group
 from fdflow.models.paper.network import Prices
 from fdflow.models.paper.problem import Problem

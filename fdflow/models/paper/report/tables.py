@@ -1,19 +1,27 @@
-"""Makes the tables of a run in the paper's model, with their drawing and their part of the report."""
+"""A run in the paper's model as tables: its links, its sites and what to buy."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fdflow.core.arrays import Floats, Ints
+from fdflow.core.violations import TRAFFIC_SLACK_MBPS
 from fdflow.engine.record import RecordOf
+from fdflow.models.paper.allocation import Allocation
+from fdflow.models.paper.network import Network
 from fdflow.models.paper.plan import Plan
-from fdflow.models.paper.report import drawing, sections
+from fdflow.models.paper.report import sections
+from fdflow.models.paper.report import sections as drawing
 from fdflow.models.paper.report.digest import digest
-from fdflow.models.paper.report.failure import failure_impact
-from fdflow.models.paper.report.interference import loudest_interferers
-from fdflow.models.paper.report.link_table import link_table
-from fdflow.models.paper.report.site_table import site_table
+from fdflow.models.paper.report.interference import city_of, loudest_interferers
+from fdflow.models.paper.verifier import radio_mbps
+from fdflow.radio.multipath import own_fade_db
+from fdflow.report.columns import aim, decibels, hop_columns, length_m, site_frame, spare_fade_db
 from fdflow.report.drawing import Drawing
+from fdflow.report.failure import FailureImpact, Topology, impact_on
+from fdflow.report.guesses import guessed_heights
+from fdflow.report.interference import Interferers
 from fdflow.report.tables import TablesOf
 
 
@@ -74,3 +82,95 @@ def _materials(plan: Plan, n_new_radios: int) -> pd.DataFrame:
     ]
     table = pd.DataFrame([row for row in rows if row[2] > 0], columns=["item", "description", "quantity", "unit_price"])
     return table.assign(cost=table["quantity"] * table["unit_price"])
+
+
+def failure_impact(network: Network, allocation: Allocation) -> FailureImpact:
+    """Paths may use any link on the air and any wire, idle or not. Whether they have the capacity is not asked."""
+    usable = np.union1d(allocation.links[allocation.is_powered], np.flatnonzero(network.wired_mbps > 0))
+    ends = np.column_stack([network.link_from, network.link_to])
+    topology = Topology(network.is_root, ends[usable], ends[allocation.links], network.prices.link_pricing == "pair")
+    return impact_on(
+        topology, *(allocation.served & (mbps > 0) for mbps in (network.uplink_mbps, network.downlink_mbps))
+    )
+
+
+def site_table(record: RecordOf[Plan], sites_lost: Ints) -> pd.DataFrame:
+    """Rows follow the scenario's sites."""
+    plan, sites = record.plan, record.scenario.sites
+    network, allocation = plan.network, plan.allocation
+    senders, receivers = network.link_from[allocation.links], network.link_to[allocation.links]
+    on_air = allocation.links[allocation.is_powered]
+    sent_w, incoming_w = np.zeros((2, network.n_sites, network.n_subchannels))
+    np.add.at(sent_w, senders, allocation.power_w)
+    np.add.at(incoming_w, receivers, allocation.power_w)
+    columns = {
+        "radios": _radios(network, on_air, network.prices.link_pricing == "pair"),
+        "new_radios": _radios(network, on_air[~network.is_built[on_air]], network.prices.link_pricing == "pair"),
+        "neighbours": _radios(network, on_air, paired=True),
+        "full_duplex": ((sent_w > 0) & (incoming_w > 0)).any(axis=1),
+        "power_dbm": decibels(sent_w.sum(axis=1)) + 30,
+        **hop_columns(network.is_root, senders, receivers, allocation.uplink_mbps, allocation.downlink_mbps),
+        "sites_lost": sites_lost,
+    }
+    return site_frame(record, np.where(sites.is_root, "root", "site"), allocation.served, columns)
+
+
+def _radios(network: Network, links: Ints, paired: bool) -> Ints:
+    """A link has a radio at each end. Paired, the two directions between two sites share theirs."""
+    ends = np.column_stack([network.link_from[links], network.link_to[links]])
+    if paired:
+        ends = np.unique(np.sort(ends, axis=1), axis=0)
+    return np.bincount(ends.ravel(), minlength=network.n_sites)
+
+
+def link_table(record: RecordOf[Plan], sites_lost: Ints, interferers: Interferers) -> pd.DataFrame:
+    """Rows follow the allocation. What a link does not have, such as the power of a wire, is NaN."""
+    plan, sites = record.plan, record.scenario.sites
+    network, allocation = plan.network, plan.allocation
+    links, on_air = allocation.links, allocation.is_powered
+    senders, receivers = network.link_from[links], network.link_to[links]
+    ids = np.array(sites.ids, dtype=object)
+    power_dbm, sinr_db = decibels(allocation.power_w) + 30, decibels(plan.sinr)
+    columns = {
+        "from": ids[senders],
+        "to": ids[receivers],
+        "status": np.select([~on_air, network.is_built[links]], ["wire", "built"], "new"),
+        "length_m": length_m(sites, senders, receivers),
+        **{name: np.where(on_air, values, np.nan) for name, values in aim(sites, senders, receivers).items()},
+        "uplink_mbps": allocation.uplink_mbps,
+        "downlink_mbps": allocation.downlink_mbps,
+        "load_mbps": allocation.load_mbps,
+        "capacity_mbps": radio_mbps(network, plan.sinr).sum(axis=1) + network.wired_mbps[links],
+        "wired_mbps": network.wired_mbps[links],
+        "sites_lost": sites_lost,
+        "power_dbm": decibels(allocation.power_w.sum(axis=1)) + 30,
+        "received_dbm": decibels((allocation.power_w * network.desired_gain[links]).sum(axis=1)) + 30,
+        "margin_db": _margin_db(plan),
+        "headroom_db": _headroom_db(plan),
+    }
+    for index in range(network.n_subchannels):
+        columns[f"power_dbm_{index + 1}"] = power_dbm[:, index]
+        columns[f"sinr_db_{index + 1}"] = sinr_db[:, index]
+    columns["guessed_heights"] = np.where(on_air, guessed_heights(record.scenario, senders, receivers), "")
+    loudest = interferers.rows[:, 0]
+    return pd.DataFrame(columns).assign(
+        own_fade_db=np.where(on_air, own_fade_db(city_of(plan), links), np.nan),
+        interferer_from=np.where(loudest >= 0, columns["from"][loudest], ""),
+        interferer_to=np.where(loudest >= 0, columns["to"][loudest], ""),
+        interferer_dbm=decibels(interferers.received_w[:, 0]) + 30,
+    )
+
+
+def _margin_db(plan: Plan) -> Floats:
+    network, allocation = plan.network, plan.allocation
+    needed_mbps = allocation.load_mbps - network.wired_mbps[allocation.links] - TRAFFIC_SLACK_MBPS
+    return spare_fade_db(plan.sinr, lambda sinr: radio_mbps(network, sinr).sum(axis=1), needed_mbps)
+
+
+def _headroom_db(plan: Plan) -> Floats:
+    """How far the link alone could be turned up before it meets its own power limit or its site's."""
+    network, allocation = plan.network, plan.allocation
+    senders, sent_w = network.link_from[allocation.links], allocation.power_w.sum(axis=1)
+    site_spare_w = network.site_power_w - np.bincount(senders, sent_w, minlength=network.n_sites)
+    most_w = np.minimum(network.link_power_w[allocation.links], sent_w + site_spare_w[senders])
+    return np.asarray((decibels(most_w) - decibels(sent_w)).clip(min=0))

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from fdflow.core.arrays import Floats, Ints, rank_within
 from fdflow.core.tiling import split_evenly
-from fdflow.models.paper.city import graph
+from fdflow.models.paper.city import link_graph
 from fdflow.models.paper.city.link_graph import link_strength, pinned_between_roots
 from fdflow.models.paper.city.network import City
 
@@ -39,7 +39,7 @@ class Layout:
         is_up = city.is_root[ends[1]]
         feeder, root = np.where(is_up, ends, ends[::-1])
         rank = rank_within(2 * feeder + is_up, -link_strength(city)[at_root])
-        is_offered = (rank < graph.PARAMS.root_choices) | (city.is_built | (city.wired_mbps > 0))[at_root]
+        is_offered = (rank < link_graph.PARAMS.root_choices) | (city.is_built | (city.wired_mbps > 0))[at_root]
         self._feeder, self._root = feeder[is_offered], root[is_offered]
         pinned = pinned_between_roots(city)
         self._pinned_roots = np.union1d(city.link_from[pinned], city.link_to[pinned])
