@@ -7,10 +7,12 @@ from typing import Literal
 
 from fdflow.core.errors import InputError
 
+Method = Literal["auto", "paper"]
+
 
 @dataclass(frozen=True)
 class PlanOptions:
-    method: Literal["auto", "paper"] = "auto"
+    method: Method = "auto"
     seed: int = 0
     time_limit_s: float | None = None
     effort: float = field(default=1.0, kw_only=True)  # scales every search

@@ -22,7 +22,7 @@ def stage_earnings(record: Record) -> pd.DataFrame:
 
 
 def _shortfalls(record: Record) -> list[str]:
-    return ["unserved", "exposed"] if "exposed" in record.convergence else ["unserved"]
+    return [kind for kind in ("unserved", "exposed") if kind in record.convergence]
 
 
 def convergence_plot(record: Record) -> figure:

@@ -9,9 +9,8 @@ from typing import Any
 import xarray as xr
 
 from fdflow.core.errors import InputError
-from fdflow.engine.options import PlanOptions, check_options
+from fdflow.engine.options import Method, PlanOptions, check_options
 from fdflow.models.choice import model_of
-from fdflow.models.paper.solve import Method
 from fdflow.runs.request import UNRECORDED, note_new_defaults, refuse_other_inputs
 from fdflow.scenario.dataset import scenario_from_dataset
 from fdflow.scenario.findings import shown

@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -21,8 +20,6 @@ from fdflow.models.paper.problem import Problem
 from fdflow.models.paper.search.portfolio import Search
 from fdflow.models.paper.search.warm_up import warm_up
 from fdflow.models.paper.unserved import explain_unserved
-
-Method = Literal["auto", "paper"]
 
 
 @dataclass(frozen=True)
