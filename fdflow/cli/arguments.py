@@ -2,19 +2,29 @@
 
 import argparse
 import math
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+
+MOST_WORKERS = 1024
 
 
-def positive_seconds(text: str) -> float:
-    seconds = float(text)
-    if not 0 < seconds < math.inf:
-        raise argparse.ArgumentTypeError(f"give a number of seconds above zero, not {text}")
-    return seconds
+def number_between(kind: Callable[[str], float], least: float, most: float, wanted: str) -> Callable[[str], float]:
+    """An argument's type. `wanted` tells the user what to give."""
+
+    def parse(text: str) -> float:
+        with suppress(ValueError):
+            if least <= kind(text) <= most:
+                return kind(text)
+        raise argparse.ArgumentTypeError(f"give {wanted}, not {text}")
+
+    return parse
 
 
-def seed_number(text: str) -> int:
-    if not 0 <= int(text) < 2**63:
-        raise argparse.ArgumentTypeError(f"give a whole number from 0 to 2^63 - 1, not {text}")
-    return int(text)
+positive_seconds = number_between(float, math.ulp(0), sys.float_info.max, "a number of seconds above zero")
+seed_number = number_between(int, 0, 2**63 - 1, "a whole number from 0 to 2^63 - 1")
+port_number = number_between(int, 0, 65535, "a port from 0 to 65535")
+worker_count = number_between(int, 1, MOST_WORKERS, f"a whole number from 1 to {MOST_WORKERS}")
 
 
 def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,3 +49,9 @@ def add_set_argument(parser: argparse.ArgumentParser) -> None:
         metavar="SECTION.KEY=VALUE",
         help="override a scenario setting; the value is TOML, or else a bare string",
     )
+
+
+def add_cluster_arguments(parser: argparse.ArgumentParser) -> None:
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=worker_count, metavar="N", help="local Dask workers (default: one a core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler, such as tcp://host:8786")

@@ -3,21 +3,10 @@
 import argparse
 from contextlib import suppress
 
+from fdflow.cli.arguments import number_between, port_number
 from fdflow.cli.exit_codes import DONE
 
 DEFAULT_CORE_HOUR_PRICE = 0.05
-
-
-def port_number(text: str) -> int:
-    if not 0 <= int(text) <= 65535:
-        raise argparse.ArgumentTypeError(f"give a port from 0 to 65535, not {text}")
-    return int(text)
-
-
-def price(text: str) -> float:
-    if not 0 <= float(text) <= 1e12:
-        raise argparse.ArgumentTypeError(f"give a price from 0 to 1e12, not {text}")
-    return float(text)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--port", type=port_number, default=8050, help="default %(default)s; 0 takes a free one")
     parser.add_argument(
         "--core-hour-price",
-        type=price,
+        type=number_between(float, 0, 1e12, "a price from 0 to 1e12"),
         default=DEFAULT_CORE_HOUR_PRICE,
         metavar="PRICE",
         help="what one core costs for an hour (default %(default)s)",

@@ -27,7 +27,6 @@ def run(args: argparse.Namespace) -> int:
     check_writable(out)
     scenario = load_scenario(args.scenario, parse_overrides(args.overrides))
     text, png = model_of(scenario).explain_link(scenario, args.sender, args.receiver)
-    print(text)
     write_bytes(out, png)
-    print(f"\nPath profile: {out}")
+    print(f"{text}\n\nPath profile: {out}")
     return DONE

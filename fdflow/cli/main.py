@@ -1,13 +1,14 @@
 """The `fdflow` command. Each subcommand is a module with `add_arguments(parser)` and `run(args) -> exit code`."""
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
 import fdflow
 from fdflow.cli.exit_codes import BAD_INPUT, FAILED
-from fdflow.cli.logs import showing_logs
+from fdflow.cli.progress import showing_logs
 from fdflow.core.errors import FdflowError, InputError
 
 COMMANDS = {
@@ -49,7 +50,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = build_parser(*words[:1]).parse_args(words)
         with showing_logs(args.verbose):
-            return int(args.run(args))
+            exit_code = int(args.run(args))
+        print(end="", flush=True)
+        return exit_code
+    except BrokenPipeError:  # the reader has had enough, as with `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python's last flush would fail aloud
+        return FAILED
     except (FdflowError, OSError) as error:
         print(f"fdflow: {error}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED

@@ -4,7 +4,7 @@ import argparse
 import gc
 import time
 
-from fdflow.cli.arguments import add_set_argument, add_solver_arguments
+from fdflow.cli.arguments import add_cluster_arguments, add_set_argument, add_solver_arguments
 from fdflow.cli.progress import ProgressPrinter
 from fdflow.engine.options import PlanOptions
 from fdflow.runs.signals import stop_on_signals
@@ -12,20 +12,7 @@ from fdflow.workflow.environment import prepare_command
 from fdflow.workflow.prefect_server import server_for_one_run
 from fdflow.workflow.worker_start import prepare_workers
 
-MOST_WORKERS = 1024
 MOST_IMPORT_S = 3.0
-
-
-def worker_count(text: str) -> int:
-    if not 1 <= int(text) <= MOST_WORKERS:
-        raise argparse.ArgumentTypeError(f"give a whole number from 1 to {MOST_WORKERS}, not {text}")
-    return int(text)
-
-
-def add_cluster_arguments(parser: argparse.ArgumentParser) -> None:
-    where = parser.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=worker_count, metavar="N", help="local Dask workers (default: one a core)")
-    where.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler, such as tcp://host:8786")
 
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
@@ -67,7 +54,8 @@ def run(args: argparse.Namespace) -> int:
                 workers=args.workers,
                 scheduler=args.scheduler,
                 overwrite=args.overwrite,
-                watcher=printer,
+                on_progress=printer.on_progress,
+                say=printer.say,
                 server=server,
             )
         finally:

@@ -6,20 +6,19 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from fdflow.cli.arguments import add_set_argument, add_solver_arguments
-from fdflow.cli.dashboard import port_number
+from fdflow.cli.arguments import (
+    add_cluster_arguments,
+    add_set_argument,
+    add_solver_arguments,
+    number_between,
+    port_number,
+)
 from fdflow.cli.exit_codes import DONE
-from fdflow.cli.plan import add_cluster_arguments
 from fdflow.runs.signals import stop_on_signals
 from fdflow.workflow.environment import prepare_command
 
 LONGEST_INTERVAL_S = 366 * 86400
-
-
-def interval_seconds(text: str) -> float:
-    if not 1 <= float(text) <= LONGEST_INTERVAL_S:
-        raise argparse.ArgumentTypeError(f"give a number of seconds from 1 to {LONGEST_INTERVAL_S}, not {text}")
-    return float(text)
+interval_seconds = number_between(float, 1, LONGEST_INTERVAL_S, f"a number of seconds from 1 to {LONGEST_INTERVAL_S}")
 
 
 def time_zone(text: str) -> str:

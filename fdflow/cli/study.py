@@ -1,18 +1,13 @@
 """`fdflow study`. The heavy imports wait until the arguments are parsed and the libraries are told to be quiet."""
 
 import argparse
-from typing import TYPE_CHECKING
 
-from fdflow.cli.arguments import add_set_argument, add_solver_arguments
+from fdflow.cli.arguments import add_cluster_arguments, add_set_argument, add_solver_arguments
 from fdflow.cli.exit_codes import DONE, PARTIAL
-from fdflow.cli.plan import add_cluster_arguments
 from fdflow.cli.progress import ProgressPrinter
 from fdflow.engine.options import PlanOptions
 from fdflow.runs.signals import stop_on_signals
 from fdflow.workflow.environment import prepare_command
-
-if TYPE_CHECKING:
-    from fdflow.study.layout import Study
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,27 +34,29 @@ def run(args: argparse.Namespace) -> int:
     printer = ProgressPrinter(options.started_at)
     prepare_command()
     with stop_on_signals():
-        study = _lay_out(args, options)
+        from fdflow.scenario.overrides import parse_overrides
+        from fdflow.study.design import parse_sweep, sweep_experiment
+        from fdflow.study.layout import lay_out
+        from fdflow.study.paper import PAPER_EXPERIMENTS, PAPER_SCENARIO
+
+        sweeps = [parse_sweep(text) for text in args.sweep]  # with the preset, these replace its experiments
+        experiments = PAPER_EXPERIMENTS if args.preset and not sweeps else [sweep_experiment(sweeps)]
+        study = lay_out(args.scenario or PAPER_SCENARIO, experiments, parse_overrides(args.overrides), options)
         from fdflow.study.folder import OUTPUTS, STORE_NAME
         from fdflow.study.result import is_partial
         from fdflow.study.tables import summary_text
         from fdflow.workflow.study_flow import run_study
 
         try:
-            result = run_study(study, args.out, printer, workers=args.workers, scheduler=args.scheduler)
+            result = run_study(
+                study,
+                args.out,
+                workers=args.workers,
+                scheduler=args.scheduler,
+                say=printer.say,
+                on_progress=printer.on_progress,
+            )
         finally:
             printer.clear()
     print(f"{summary_text(result)}\nIn {args.out}: {', '.join([*OUTPUTS, STORE_NAME])}")
     return PARTIAL if any(map(is_partial, result.values())) else DONE
-
-
-def _lay_out(args: argparse.Namespace, options: PlanOptions) -> "Study":
-    """With the preset, --sweep replaces its experiments and keeps its scenario."""
-    from fdflow.scenario.overrides import parse_overrides
-    from fdflow.study.design import parse_sweep, sweep_experiment
-    from fdflow.study.layout import lay_out
-    from fdflow.study.paper import PAPER_EXPERIMENTS, PAPER_SCENARIO
-
-    sweeps = [parse_sweep(text) for text in args.sweep]
-    experiments = PAPER_EXPERIMENTS if args.preset and not sweeps else [sweep_experiment(sweeps)]
-    return lay_out(args.scenario or PAPER_SCENARIO, experiments, parse_overrides(args.overrides), options)

@@ -1,9 +1,11 @@
 """Writing a file so that a reader sees the old content or the new, never a part."""
 
 import errno
+import io
 import os
 import uuid
-from collections.abc import Iterable
+import zipfile
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -61,8 +63,11 @@ def write_bytes(path_or_url: str | Path, content: bytes) -> None:
     try:
         if is_url(path):
             patiently(path, lambda: filesystem_of(path).pipe_file(path, content))
+        elif _is_stream(Path(path)):  # a rename would put a plain file in the place of /dev/null
+            Path(path).write_bytes(content)
         else:
-            _write_local(Path(path), content)
+            target = Path(path).resolve()
+            replace_file(target, content, scratch_beside(target))
     except OSError as error:
         raise FdflowError(f"{path}: cannot be written: {error.strerror or error}") from error
 
@@ -85,13 +90,9 @@ def _is_stream(path: Path) -> bool:
     return path.is_char_device() or path.is_fifo()
 
 
-def _write_local(path: Path, content: bytes) -> None:
-    if _is_stream(path):  # a rename would put a plain file in the place of /dev/null
-        path.write_bytes(content)
-        return
-    path = path.resolve()
+def replace_file(path: Path, content: bytes, scratch: Path) -> None:
+    """By way of `scratch`, an unused name in the same folder."""
     make_folder(path.parent)
-    scratch = scratch_beside(path)
     try:
         with scratch.open("xb") as file:
             file.write(content)
@@ -101,3 +102,12 @@ def _write_local(path: Path, content: bytes) -> None:
         flush(path.parent)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def zipped(files: Mapping[str, bytes]) -> bytes:
+    """Many files as one, which can be written in one step."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for key, content in files.items():
+            archive.writestr(key, content)
+    return buffer.getvalue()

@@ -1,16 +1,14 @@
 """Saving a Dataset as a zarr folder or zip, on a disk or in a bucket."""
 
-import io
 import shutil
 import tempfile
-import zipfile
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import xarray as xr
 from botocore.exceptions import BotoCoreError
 
-from fdflow.core.atomic import is_url, scratch_beside, write_bytes
+from fdflow.core.atomic import is_url, scratch_beside, write_bytes, zipped
 from fdflow.core.buckets import ZARR_METADATA, filesystem_of, remove_objects
 from fdflow.core.errors import FdflowError, InputError
 
@@ -22,7 +20,7 @@ def save_dataset(dataset: xr.Dataset, path: str | Path, variables: Collection[st
     """
     location, files = str(path).removeprefix("file://"), _zarr_files(dataset)
     if location.lower().endswith(".zip"):
-        write_bytes(location, _zipped(files))
+        write_bytes(location, zipped(files))
         return
     try:
         _check_replaceable(location, variables)
@@ -40,14 +38,6 @@ def _zarr_files(dataset: xr.Dataset) -> dict[str, bytes]:
         dataset.to_zarr(folder, mode="w", consolidated=False)
         files = sorted(file for file in Path(folder).rglob("*") if file.is_file())
         return {file.relative_to(folder).as_posix(): file.read_bytes() for file in files}
-
-
-def _zipped(files: Mapping[str, bytes]) -> bytes:
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for key, content in files.items():
-            archive.writestr(key, content)
-    return buffer.getvalue()
 
 
 def _check_replaceable(location: str, variables: Collection[str]) -> None:

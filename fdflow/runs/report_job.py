@@ -1,9 +1,6 @@
 """A large city's report and map, drawn by a worker so that the command has little work of its own."""
 
-import gc
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -51,24 +48,10 @@ def drawn_by_a_worker(store: RunStore, run_jobs: RunJobs, n_sites: int) -> Drawn
     return Drawn(stored["html"].values.tobytes(), stored["map_png"].values.tobytes(), time.time() - started_at)
 
 
-@contextmanager
-def collecting_later() -> Iterator[None]:
-    """A large city's report makes millions of small objects, which Python would search for cycles again and again."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
 def report_job(model: AnyCityModel, label: str, budget: Budget) -> xr.Dataset:
     from fdflow.report.html import render_report  # slow to import, and every worker imports this module
     from fdflow.report.picture import map_png
 
-    record = read_record(model)
-    with collecting_later():
-        tables = tabulate(record)
-        files = {"html": render_report(tables).encode(), "map_png": map_png(tables)}
+    tables = tabulate(read_record(model))
+    files = {"html": render_report(tables).encode(), "map_png": map_png(tables)}
     return xr.Dataset({name: (f"{name}_byte", np.frombuffer(data, np.uint8)) for name, data in files.items()})

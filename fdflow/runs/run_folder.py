@@ -18,7 +18,7 @@ from fdflow.scenario.dataset import scenario_fingerprint
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.statement import Statement
 from fdflow.store.errors import StoreError
-from fdflow.store.folders import PENDING, DiskFolder, Folder, open_folder
+from fdflow.store.folders import PENDING, DiskFolder, Folder, open_folder, refuse_file_in_the_way
 from fdflow.store.lock import LockedError, hold_lock
 from fdflow.store.recovery import SET_ASIDE, run_rests_on, set_aside_damage, set_aside_if_nameless
 from fdflow.store.run_store import STORE_NAME, RunStore, format_version
@@ -153,7 +153,10 @@ def claim_run(
         store = None if overwrite else _earlier_store(folder, is_unfinished)
         if store:
             scenario = request.settle(store, folder.url)
-            _deal_with_damage(folder, store, is_unfinished)
+            if is_unfinished:
+                set_aside_damage(folder, STORE_NAME, run_rests_on)
+            else:
+                store.check()  # damage in a finished run is refused, since others may rely on its plan
         if store and earlier and has_finished(earlier) and store.has("plan"):
             yield ClaimedRun(folder, store, scenario, earlier, is_held)
             return
@@ -175,27 +178,19 @@ def claim_run(
         if store is None:
             store = RunStore.create(f"{folder.url}/{STORE_NAME}")
             request.settle(store, folder.url)
-        with _reporting(ClaimedRun(folder, store, scenario, status, is_held)) as claimed:
-            yield claimed
-
-
-@contextmanager
-def _reporting(claimed: ClaimedRun) -> Iterator[ClaimedRun]:
-    try:
-        with before_forced_exit(lambda: claimed._end(KeyboardInterrupt())), beating(claimed.save):
-            yield claimed
-    except BaseException as error:
-        claimed._end(error)
-        raise
-    claimed._end(None)
+        claimed = ClaimedRun(folder, store, scenario, status, is_held)
+        try:
+            with before_forced_exit(lambda: claimed._end(KeyboardInterrupt())), beating(claimed.save):
+                yield claimed
+        except BaseException as error:
+            claimed._end(error)
+            raise
+        claimed._end(None)
 
 
 def _refuse_foreign_files(folder: Folder) -> None:
     """A run always has fdflow's store or status, which come first and go last."""
-    if isinstance(folder, DiskFolder):
-        nearest = next(path for path in [folder.path, *folder.path.parents] if path.exists())
-        if not nearest.is_dir():
-            raise InputError(f"{folder.url} cannot hold a run, because {nearest} is a file. Choose another --out.")
+    refuse_file_in_the_way(folder)
     present = [name for name in OUTPUTS if name in folder.entries()]
     store = open_folder(folder.url, STORE_NAME)
     if format_version(store) is not None:
@@ -215,14 +210,6 @@ def _earlier_store(folder: Folder, is_unfinished: bool) -> RunStore | None:
             raise InputError(f"{folder.url} has a plan but no {STORE_NAME}. Add --overwrite to plan it again.")
         return None
     return RunStore.open(f"{folder.url}/{STORE_NAME}")
-
-
-def _deal_with_damage(folder: Folder, store: RunStore, is_unfinished: bool) -> None:
-    """Damage in a finished run is refused, since others may rely on its plan."""
-    if is_unfinished:
-        set_aside_damage(folder, STORE_NAME, run_rests_on)
-    else:
-        store.check()
 
 
 def _clear(folder: Folder, resumed: RunStore | None, status: RunStatus) -> None:

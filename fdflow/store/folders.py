@@ -15,7 +15,7 @@ from http import HTTPStatus
 from pathlib import Path
 from typing import TypeVar
 
-from fdflow.core.atomic import flush, flush_all, make_folder
+from fdflow.core.atomic import flush, flush_all, make_folder, replace_file, zipped
 from fdflow.core.buckets import ZARR_METADATA, filesystem_of, find_objects, remove_objects
 from fdflow.core.errors import InputError
 from fdflow.core.outages import http_status, patiently
@@ -59,7 +59,8 @@ class Folder(ABC):
 
     def begun(self, group: str) -> list[str]:
         """The full names of all inside a zarr group, whole or not, but for those that are still being published."""
-        return [f"{group}/{entry}".lstrip("/") for entry in self.entries(group) if _may_be_a_group(entry)]
+        entries = [entry for entry in self.entries(group) if not entry.startswith((METADATA, "."))]
+        return [f"{group}/{entry}".lstrip("/") for entry in entries]
 
     @abstractmethod
     def published(self, groups: Sequence[str]) -> list[str]:
@@ -80,17 +81,8 @@ class DiskFolder(Folder):
             return [_read_file(self.path / key) for key in keys]
 
     def write(self, key: str, data: bytes) -> None:
-        pending = _pending_path(self.path / key)
         with storage_errors(self.url):
-            try:
-                make_folder(self.path)
-                pending.write_bytes(data)
-                flush(pending)
-                pending.replace(self.path / key)
-                flush(pending.parent)
-            finally:
-                with suppress(OSError):
-                    pending.unlink()
+            replace_file(self.path / key, data, _pending_path(self.path / key))
 
     def entries(self, key: str = "") -> list[str]:
         with storage_errors(self.url), suppress(FileNotFoundError, NotADirectoryError):
@@ -138,10 +130,6 @@ class DiskFolder(Folder):
                 shutil.rmtree(pending, ignore_errors=True)
             flush((self.path / group).parent)
         return True
-
-
-def _may_be_a_group(entry: str) -> bool:
-    return not entry.startswith((METADATA, "."))
 
 
 def _read_file(path: Path) -> bytes | None:
@@ -265,7 +253,7 @@ class BucketFolder(Folder):
         the whole group, decides whose files count; every writer then unpacks that object, the group's metadata last.
         """
         claims, key = BucketFolder(self.url + PENDING), f"{group}.zip"
-        is_first = claims.create(key, _pack(files))
+        is_first = claims.create(key, zipped(files))
         claim = None if is_first else claims.read(key)
         # A claim is deleted only after its group is published, so one that was seen before this check is the first.
         was_published = bool(self.published([group]))
@@ -286,14 +274,6 @@ class BucketFolder(Folder):
             self._ask(partial(self._fs.pipe, level))
 
 
-def _pack(files: Mapping[str, bytes]) -> bytes:
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for key, data in files.items():
-            archive.writestr(key, data)
-    return buffer.getvalue()
-
-
 def _unpack(packed: bytes) -> dict[str, bytes]:
     with zipfile.ZipFile(io.BytesIO(packed)) as archive:
         return {key: archive.read(key) for key in archive.namelist()}
@@ -307,3 +287,10 @@ def open_folder(location: str | os.PathLike[str], *inside: str) -> Folder:
     if not text or "://" in text.removeprefix("file://"):
         raise InputError(f"'{text}' cannot hold a run. Give a folder, or a URL such as s3://bucket/run.")
     return DiskFolder(Path(text.removeprefix("file://")).expanduser().joinpath(*inside).resolve())
+
+
+def refuse_file_in_the_way(folder: Folder) -> None:
+    if isinstance(folder, DiskFolder):
+        nearest = next(path for path in [folder.path, *folder.path.parents] if path.exists())
+        if not nearest.is_dir():
+            raise InputError(f"{folder.url} cannot be a folder, because {nearest} is a file. Choose another --out.")

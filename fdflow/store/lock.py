@@ -4,7 +4,8 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
 
 from filelock import FileLock, Timeout
 from pydantic import ValidationError
@@ -12,7 +13,7 @@ from pydantic import ValidationError
 from fdflow.core.atomic import make_folder
 from fdflow.core.errors import FdflowError
 from fdflow.store.errors import StoreError, storage_errors
-from fdflow.store.folders import BucketFolder, DiskFolder, open_folder
+from fdflow.store.folders import BucketFolder, Folder, open_folder
 from fdflow.store.status import DEAD_AFTER_S, Heartbeat, beating, is_on_this_machine, is_seen_gone, own_heartbeat
 
 _unreleased: set[str] = set()
@@ -23,20 +24,13 @@ class LockedError(FdflowError):
     """Another live process holds the lock."""
 
 
-@contextmanager
-def hold_lock(location: str | os.PathLike[str], name: str) -> Iterator[Callable[[], bool]]:
+def hold_lock(location: str | os.PathLike[str], name: str) -> AbstractContextManager[Callable[[], bool]]:
     """Raises LockedError if it is held. Gives a function that says whether it is still this process's.
 
     A lock in a bucket is lost if its holder stalls for so long that another process takes it for dead.
     """
     folder = open_folder(location)
-    if isinstance(folder, BucketFolder):
-        with _lease(folder, name) as is_held:
-            yield is_held
-    else:
-        assert isinstance(folder, DiskFolder)
-        with _file_lock(folder, name):
-            yield lambda: True
+    return _lease(folder, name) if isinstance(folder, BucketFolder) else _file_lock(folder, name)
 
 
 def _locked(url: str, holder: Heartbeat | None = None) -> LockedError:
@@ -45,17 +39,17 @@ def _locked(url: str, holder: Heartbeat | None = None) -> LockedError:
 
 
 @contextmanager
-def _file_lock(folder: DiskFolder, name: str) -> Iterator[None]:
+def _file_lock(folder: Folder, name: str) -> Iterator[Callable[[], bool]]:
     """The operating system releases it when the process ends."""
-    lock = FileLock(folder.path / name, blocking=False, thread_local=False)
+    lock = FileLock(Path(folder.url) / name, blocking=False, thread_local=False)
     with storage_errors(folder.url):
-        make_folder(folder.path)
+        make_folder(Path(folder.url))
         try:
             lock.acquire()
         except Timeout:
             raise _locked(folder.url) from None
     try:
-        yield
+        yield lambda: True
     finally:
         lock.release()
 

@@ -109,8 +109,9 @@ def read_status(run: str | os.PathLike[str]) -> RunStatus:
 
 
 def is_dead(status: RunStatus, now: float | None = None) -> bool:
-    """Whether a run that says "running" has crashed."""
-    return status.state == "running" and has_stopped(status, now)
+    """Whether a run that says "running" has crashed: its heartbeat is old, or its process is seen to be gone."""
+    silent_s = (time.time() if now is None else now) - status.heartbeat_at
+    return status.state == "running" and (silent_s > DEAD_AFTER_S or is_seen_gone(status))
 
 
 def own_heartbeat() -> Heartbeat:
@@ -123,13 +124,6 @@ def own_heartbeat() -> Heartbeat:
 def is_on_this_machine(beat: Heartbeat) -> bool:
     own = own_heartbeat()
     return beat.host == own.host and beat.pid_namespace in (None, own.pid_namespace)
-
-
-def has_stopped(beat: Heartbeat, now: float | None = None) -> bool:
-    """The heartbeat is old, or its process is seen to be gone."""
-    if (time.time() if now is None else now) - beat.heartbeat_at > DEAD_AFTER_S:
-        return True
-    return is_seen_gone(beat)
 
 
 def is_seen_gone(beat: Heartbeat) -> bool:

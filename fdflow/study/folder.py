@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 
 import xarray as xr
 
 from fdflow.core.errors import InputError
-from fdflow.store.folders import DiskFolder, open_folder
+from fdflow.store.folders import open_folder, refuse_file_in_the_way
 from fdflow.store.lock import hold_lock
 from fdflow.store.recovery import set_aside_damage, set_aside_if_nameless, study_rests_on
 from fdflow.store.run_store import RunStore
@@ -23,8 +22,7 @@ LOCK_NAME = "study.lock"
 def claim_study(location: str, study: Study) -> Iterator[tuple[Study, RunStore]]:
     """Locks the folder and gives the study as stored, and its store. No one else's file is replaced."""
     folder = open_folder(location)
-    if isinstance(folder, DiskFolder) and not _nearest_existing(folder.path).is_dir():
-        raise InputError(f"{location} cannot hold a study, because a file is in the way. Choose another --out.")
+    refuse_file_in_the_way(folder)
     entries = folder.entries()
     if STORE_NAME not in entries and (taken := [name for name in OUTPUTS if name in entries]):
         raise InputError(f"{location} has {taken[0]}, but is not a study of fdflow's. Choose another --out.")
@@ -53,7 +51,3 @@ def write_outputs(location: str, study: Study, result: Mapping[str, xr.Dataset])
     }
     for name in contents.keys() - folder.entries():
         folder.write(name, contents[name])
-
-
-def _nearest_existing(path: Path) -> Path:
-    return next(place for place in (path, *path.parents) if place.exists())

@@ -1,13 +1,11 @@
 """Running a study's jobs, and gathering what they found as one labelled tree."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import xarray as xr
 
 from fdflow.core.arrays import Floats
 from fdflow.core.errors import FdflowError
-from fdflow.engine.job import Job, RunJobs
+from fdflow.engine.job import RunJobs
 from fdflow.models.choice import AnyModel, model_of
 from fdflow.models.interface import BOUGHT
 from fdflow.store.run_store import RunStore
@@ -22,7 +20,11 @@ def conduct(study: Study, store: RunStore, run_jobs: RunJobs) -> None:
     """Does whatever the store still lacks, and commits the result."""
     for jobs in (path_jobs(study), point_jobs(study), share_jobs(study)):
         run_jobs([job for job in jobs if not store.has(job.name)])
-        _require(jobs, store)
+        if failed := [job.name for job in jobs if not store.has(job.name)]:
+            raise FdflowError(
+                f"{len(failed)} of the study's jobs failed, among them {failed[0]}. The others are kept: run the same "
+                "command again to retry these."
+            )
     pairs = [(store.read(point_name(point)), store.read(shared_name(point))) for point in range(len(study.points))]
     store.commit(RESULT, {one.name: _gather(study, one, pairs) for one in study.experiments})
 
@@ -30,14 +32,6 @@ def conduct(study: Study, store: RunStore, run_jobs: RunJobs) -> None:
 def read_result(study: Study, store: RunStore) -> dict[str, xr.Dataset]:
     """One Dataset for each experiment."""
     return {experiment.name: store.read(f"{RESULT}/{experiment.name}") for experiment in study.experiments}
-
-
-def _require(jobs: Sequence[Job], store: RunStore) -> None:
-    if failed := [job.name for job in jobs if not store.has(job.name)]:
-        raise FdflowError(
-            f"{len(failed)} of the study's jobs failed, among them {failed[0]}. The others are kept: run the same "
-            "command again to retry these."
-        )
 
 
 def _gather(study: Study, experiment: Experiment, pairs: list[tuple[xr.Dataset, xr.Dataset]]) -> xr.Dataset:

@@ -1,5 +1,6 @@
 """Runs a city's jobs as Prefect tasks on Dask workers, and outlasts those that fail, crash or hang."""
 
+import logging
 import math
 import threading
 import time
@@ -10,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
+from prefect import get_run_logger
 from prefect.settings import get_current_settings
 from prefect_dask.task_runners import PrefectDaskFuture
 
@@ -23,8 +25,9 @@ from fdflow.workflow.dask_workers import SchedulerLostError, Workers, naming_a_l
 from fdflow.workflow.job_task import News, Work, job_task, news_topic
 from fdflow.workflow.run_states import TaskLedger, closing_task_runs, flow_client
 
+log = logging.getLogger(__name__)
+
 POLL_S = 1.0
-IDLE_S = 0.3  # without news for this long, the jobs are no quick ones that a chore would hold up
 TURNS_ALONE = 2
 TASK_S = 5.0  # short jobs share a task up to this length, since Prefect spends about 0.2 s on each task
 CLUSTER_TOPIC = "all"  # where the scheduler says that a worker has gone
@@ -58,7 +61,6 @@ class DaskJobs:
         self._attempts: dict[str, _Attempt] = {}  # by task run id
         self._news: deque[News] = deque()
         self._wake = threading.Event()
-        self._chores: deque[Callable[[], object]] = deque()
         self._last_job_s: dict[str, float] = {}  # by kind
         self._client: Client = flow_client()
         self._workers = Workers(self._client, on_warning, is_local=max_in_flight is not None)
@@ -76,10 +78,6 @@ class DaskJobs:
         for job in casualties:
             if all(self._run([job], 1) for _ in range(TURNS_ALONE)):
                 self._give_up(job, "it kills its worker, perhaps for want of memory")
-
-    def when_idle(self, chore: Callable[[], object]) -> None:
-        """Does a second's work at most while the flow only waits for jobs. If it never does, the chore is left out."""
-        self._chores.append(chore)
 
     def abandon(self) -> None:
         """Withdraws the jobs that wait. Those that run on the user's cluster end by themselves."""
@@ -103,10 +101,8 @@ class DaskJobs:
                 for job in together:
                     waiting.remove(job)
                 self._submit(together)
-            elif not self._chores:
+            else:
                 self._wake.wait(POLL_S)
-            elif not self._wake.wait(IDLE_S):
-                self._chores.popleft()()
             self._wake.clear()
             ended = [key for key, attempt in self._attempts.items() if attempt.future.status not in ("pending", "lost")]
             while self._news:  # after looking at the futures: a job's last news comes before its end
@@ -223,9 +219,14 @@ class DaskJobs:
             self._warn(f"The job {job.name} was given up: {reason}")
 
 
+def _warn_in_both_logs(text: str) -> None:
+    get_run_logger().warning("%s", text)
+    log.warning("%s", text)
+
+
 @contextmanager
 def dask_jobs(
-    store: RunStore, work: Work, max_in_flight: int | None, on_warning: Callable[[str], None]
+    store: RunStore, work: Work, max_in_flight: int | None, on_warning: Callable[[str], None] = _warn_in_both_logs
 ) -> Iterator[DaskJobs]:
     """For use inside a flow that a Runtime runs. `work` must be importable on the workers."""
     with closing_task_runs() as ledger, naming_a_lost_scheduler():

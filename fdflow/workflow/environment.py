@@ -19,22 +19,16 @@ def prepare_command() -> None:
     """For a command that runs a flow. Call it first: Prefect reports its own import unless it is told not to."""
     for name, value in (NO_TELEMETRY | ONE_THREAD | FOR_A_COMMAND).items():
         os.environ.setdefault(name, value)
-    if proxy_exceptions := _proxy_exceptions():
-        os.environ["no_proxy"] = os.environ["NO_PROXY"] = proxy_exceptions
+    listed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+    if listed != "*" and any(name.lower() in ("http_proxy", "all_proxy") for name in os.environ):
+        # A proxy cannot reach the embedded server.
+        os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join(filter(None, [listed, "127.0.0.1"]))
     if not wants_library_logs():
         _keep_logs_off_the_terminal()
 
 
 def wants_library_logs() -> bool:
     return "PREFECT_LOGGING_LEVEL" in os.environ
-
-
-def _proxy_exceptions() -> str | None:
-    """A proxy cannot reach the embedded server."""
-    if not any(name.lower() in ("http_proxy", "all_proxy") for name in os.environ):
-        return None
-    listed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
-    return None if listed == "*" else ",".join(filter(None, [listed, "127.0.0.1"]))
 
 
 def _keep_logs_off_the_terminal() -> None:

@@ -15,8 +15,7 @@ from dask.system import cpu_count
 from distributed import Nanny, Scheduler, Worker
 
 from fdflow.workflow.environment import ONE_THREAD, wants_library_logs
-from fdflow.workflow.parent_watch import die_with_parent
-from fdflow.workflow.worker_start import prepare_workers
+from fdflow.workflow.worker_start import die_with_parent, prepare_workers
 
 LOOPBACK = "127.0.0.1"
 START_TIMEOUT_S = 600.0

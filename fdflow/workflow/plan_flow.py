@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import Protocol
+from typing import cast
 from uuid import UUID
 
 from prefect import flow, get_run_logger
@@ -22,14 +22,14 @@ from fdflow.engine.record import Record
 from fdflow.runs.jobs import run_job, warm_up
 from fdflow.runs.needs import refuse_misfit
 from fdflow.runs.planning import plan_city
-from fdflow.runs.reading import read_run
-from fdflow.runs.report_job import collecting_later, drawn_by_a_worker, is_for_a_worker
+from fdflow.runs.reading import open_store, read_run
+from fdflow.runs.report_job import drawn_by_a_worker, is_for_a_worker
 from fdflow.runs.run_folder import ClaimedRun, claim_run, earlier_status, has_finished
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.statement import Statement
 from fdflow.store.folders import open_folder
-from fdflow.store.run_store import STORE_NAME, RunStore
+from fdflow.store.run_store import RunStore
 from fdflow.workflow.artifacts import ProgressBar, publish_plan
 from fdflow.workflow.dask_jobs import dask_jobs
 from fdflow.workflow.prefect_server import PrefectServer
@@ -39,26 +39,6 @@ from fdflow.workflow.runtime import Runtime, open_runtime
 REPORT_IMPORTS = ("fdflow.report.html", "fdflow.report.picture")
 
 
-class Watcher(Protocol):
-    """Hears how a run goes."""
-
-    def on_progress(self, progress: Progress) -> None: ...
-
-    def on_note(self, text: str) -> None: ...
-
-    def on_warning(self, text: str) -> None: ...
-
-
-class _Unwatched:
-    def on_progress(self, progress: Progress) -> None:
-        pass
-
-    def on_note(self, text: str) -> None:
-        pass
-
-    on_warning = on_note
-
-
 @dataclass(frozen=True)
 class _Session:
     scenario: Scenario
@@ -66,7 +46,7 @@ class _Session:
     claimed: ClaimedRun
     previous: RunStore | None
     runtime: Runtime
-    watcher: Watcher
+    on_progress: Callable[[Progress], None]
 
 
 # Not flow parameters, since Prefect sends those to its API and to every worker.
@@ -83,7 +63,8 @@ def run_plan(
     scheduler: str | None = None,
     overwrite: bool = False,
     previous: str | None = None,
-    watcher: Watcher | None = None,
+    on_progress: Callable[[Progress], None] = lambda progress: None,
+    say: Callable[[str], None] = lambda text: None,
     server: PrefectServer | None = None,
 ) -> Record:
     """Plans into the folder or URL `run`, resumes it if it is unfinished, and only reads it if it is finished.
@@ -91,7 +72,7 @@ def run_plan(
     `previous` is a finished RUN whose channel work and plan are reused. Inside a flow run this runs as a subflow.
     `server` is from `server_for_one_run`, for a caller that started it before importing this module.
     """
-    options, watcher = options or PlanOptions(), watcher or _Unwatched()
+    options = options or PlanOptions()
     with ExitStack() as stack:
         runtime: Callable[[], Runtime] = cache(
             lambda: stack.enter_context(open_runtime(workers=workers, scheduler=scheduler, server=server))
@@ -102,47 +83,28 @@ def run_plan(
         statement = Statement.of(scenario, scenario_path, overrides or {})
         if will_plan:
             refuse_misfit(scenario, str(scenario_path), runtime().local_workers or 0)
-        previous_store = _open_previous(previous, run) if previous else None
+        if previous and open_folder(previous).url == open_folder(run).url:
+            raise InputError(f"{previous} cannot be both the earlier run and the new one. Choose another folder.")
+        previous_store = open_store(previous) if previous else None
         with claim_run(run, scenario, options, statement=statement, overwrite=overwrite) as claimed:
             scenario = claimed.scenario
             if claimed.is_finished:
-                watcher.on_note("This run is finished, so there is nothing to do. --overwrite would plan it again.")
+                say("This run is finished, so there is nothing to do. --overwrite would plan it again.")
                 record = read_run(claimed.store)
                 claimed.write_outputs(record)
                 return record
             if claimed.holds_work:
-                watcher.on_note("Resuming an unfinished run.")
+                say("Resuming an unfinished run.")
             claimed.update(workers=runtime().local_workers or 1)
-            watcher.on_progress(Progress("starting", 0.0))
+            on_progress(Progress("starting", 0.0))
             warm_up(scenario)  # while the servers start, and once for all workers, which find the kernels on disk
-            return _run_flow(_Session(scenario, options, claimed, previous_store, runtime(), watcher), scenario_path)
-
-
-def _open_previous(previous: str, run: str | os.PathLike[str]) -> RunStore:
-    if open_folder(previous).url == open_folder(run).url:
-        raise InputError(f"{previous} cannot be both the earlier run and the new one. Choose another folder.")
-    return RunStore.open(open_folder(previous, STORE_NAME).url)
-
-
-def _run_flow(session: _Session, scenario_path: str | Path) -> Record:
-    if session.options.time_limit_s is not None:
-        for chore in _report_chores(session.scenario):  # seconds that are better spent before the deadline than after
-            chore()
-    token = _session.set(session)
-    try:
-        options = session.options
-        parameters = str(scenario_path), session.claimed.url, options.method, options.seed
-        record: Record = session.runtime.run(plan_city_flow, *parameters).unquote()
-        return record
-    finally:
-        _session.reset(token)
-
-
-def _report_chores(scenario: Scenario) -> list[Callable[[], object]]:
-    """What can be done ahead for a report that this process is going to draw."""
-    if is_for_a_worker(len(scenario.sites.ids)):
-        return []
-    return [partial(import_module, module) for module in REPORT_IMPORTS]
+            if not is_for_a_worker(len(scenario.sites.ids)):
+                for module in REPORT_IMPORTS:  # seconds that are better spent now than after a deadline
+                    import_module(module)
+            token = _session.set(_Session(scenario, options, claimed, previous_store, runtime(), on_progress))
+            stack.callback(_session.reset, token)
+            quoted = runtime().run(plan_city_flow, str(scenario_path), claimed.url, options.method, options.seed)
+            return cast(Record, quoted.unquote())
 
 
 def _plan_city_flow(scenario: str, run: str, method: str, seed: int) -> quote:
@@ -152,25 +114,18 @@ def _plan_city_flow(scenario: str, run: str, method: str, seed: int) -> quote:
     _take_over_in_prefect(claimed, is_embedded=runtime.server is not None)
     bar = ProgressBar()
 
-    def warn(text: str) -> None:
-        logger.warning("%s", text)
-        session.watcher.on_warning(text)
-
-    with dask_jobs(claimed.store, run_job, runtime.local_workers, warn) as jobs:
-        for chore in _report_chores(session.scenario):
-            jobs.when_idle(chore)
+    with dask_jobs(claimed.store, run_job, runtime.local_workers) as jobs:
 
         def report(progress: Progress) -> None:
             if progress.stage != claimed.status.stage:
                 logger.info("Stage: %s", progress.stage)
             claimed.update(workers=jobs.cores)
-            for listener in (claimed.on_progress, session.watcher.on_progress, bar.show):
+            for listener in (claimed.on_progress, session.on_progress, bar.show):
                 listener(progress)
 
         record = plan_city(session.scenario, claimed.store, jobs, session.options, report, session.previous)
         drawn = drawn_by_a_worker(claimed.store, jobs, len(session.scenario.sites.ids))
-        with collecting_later():
-            publish_plan(record, claimed.write_outputs(record, drawn), drawn.map_png if drawn else None)
+        publish_plan(record, claimed.write_outputs(record, drawn), drawn.map_png if drawn else None)
         bar.show(Progress("done", 1.0))
     logger.info("%r", record.plan)
     return quote(record)  # or Prefect would search all of it for futures

@@ -2,11 +2,17 @@
 
 import asyncio
 import gc
+import os
 import socket
 import sys
+import threading
 from pathlib import Path
 
-from fdflow.workflow.parent_watch import exit_with_parent
+
+def _exit_with_parent() -> None:
+    """The parent holds the other end of standard input, which closes however the parent ends."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
 
 
 async def _migrate() -> None:
@@ -35,7 +41,7 @@ async def _migrate() -> None:
 
 
 def main(socket_fd: int, is_full: bool) -> None:
-    exit_with_parent()
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
     gc.disable()  # start-up makes millions of objects that all stay; collecting meanwhile only costs time
     import uvicorn
     from prefect.server.api.server import create_app

@@ -1,6 +1,7 @@
 """The flows that sweep a scenario's settings, and the function that sees one study through."""
 
-from collections.abc import Mapping
+import logging
+from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
@@ -27,10 +28,11 @@ from fdflow.study.result import conduct, read_result
 from fdflow.study.tables import label_text, point_table
 from fdflow.workflow.artifacts import png_url, publish
 from fdflow.workflow.dask_jobs import dask_jobs
-from fdflow.workflow.plan_flow import Watcher
 from fdflow.workflow.retries import until_done
 from fdflow.workflow.run_states import close_flow_run
 from fdflow.workflow.runtime import open_runtime
+
+log = logging.getLogger(__name__)
 
 _FLOW_RUNS = "flow_runs"
 
@@ -40,27 +42,11 @@ class _Session:
     study: Study
     store: RunStore
     local_workers: int | None
-    watcher: Watcher
+    on_progress: Callable[[Progress], None]
 
     def show_progress(self) -> None:
         share = len(self.store.names("points")) / len(self.study.points)
-        self.watcher.on_progress(Progress("planning points" if share < 1 else "sharing plans", 0.95 * share))
-
-
-class _FlowLog:
-    """A watcher that writes to the log of the flow run in which it is made."""
-
-    def __init__(self) -> None:
-        self._logger = get_run_logger()
-
-    def on_progress(self, progress: Progress) -> None:
-        self._logger.debug("%s: %.0f %%", progress.stage, 100 * progress.fraction)
-
-    def on_note(self, text: str) -> None:
-        self._logger.info("%s", text)
-
-    def on_warning(self, text: str) -> None:
-        self._logger.warning("%s", text)
+        self.on_progress(Progress("planning points" if share < 1 else "sharing plans", 0.95 * share))
 
 
 # Not flow parameters, since Prefect sends those to its API and to every worker.
@@ -68,22 +54,28 @@ _session: ContextVar[_Session] = ContextVar("session")
 
 
 def run_study(
-    asked: Study, out: str, watcher: Watcher, *, workers: int | None = None, scheduler: str | None = None
+    asked: Study,
+    out: str,
+    *,
+    workers: int | None,
+    scheduler: str | None,
+    say: Callable[[str], None],
+    on_progress: Callable[[Progress], None] = lambda progress: None,
 ) -> dict[str, xr.Dataset]:
     """Runs the study into the folder or URL `out`, resumes it if unfinished, and only reads it if finished."""
     for message in dict.fromkeys(notice.message for scenario in asked.scenarios for notice in scenario.warnings):
-        watcher.on_warning(message)
+        log.warning("%s", message)
     with claim_study(out, asked) as (study, store):
         if store.has(RESULT):
-            watcher.on_note("This study is finished, so there is nothing to do.")
+            say("This study is finished, so there is nothing to do.")
             write_outputs(out, study, read_result(study, store))
             return read_result(study, store)
         if done := store.names("points"):
-            watcher.on_note(f"Resuming a study with {len(done)} of {len(study.points)} points planned.")
-        watcher.on_progress(Progress("starting", 0.0))
+            say(f"Resuming a study with {len(done)} of {len(study.points)} points planned.")
+        on_progress(Progress("starting", 0.0))
         with open_runtime(workers=workers, scheduler=scheduler) as runtime:
             warm_up(study.scenarios[0])
-            token = _session.set(_Session(study, store, runtime.local_workers, watcher))
+            token = _session.set(_Session(study, store, runtime.local_workers, on_progress))
             try:
                 runtime.run(sweep_flow, study.scenario_path, open_folder(out).url)
             finally:
@@ -93,14 +85,9 @@ def run_study(
 
 def _sweep(scenario: str, out: str) -> None:
     """Plans every point of a study. The parameters are for the record: start it with `fdflow study`."""
-    session, logger = _session.get(), get_run_logger()
+    session = _session.get()
     _take_over_in_prefect(session.store)
-
-    def warn(text: str) -> None:
-        logger.warning("%s", text)
-        session.watcher.on_warning(text)
-
-    with dask_jobs(session.store, run_study_job, session.local_workers, warn) as jobs, beating(session.show_progress):
+    with dask_jobs(session.store, run_study_job, session.local_workers) as jobs, beating(session.show_progress):
         conduct(session.study, session.store, jobs)
     result = read_result(session.study, session.store)
     write_outputs(out, session.study, result)
@@ -141,7 +128,7 @@ def cost_study(
     def attempt() -> str:
         out = open_folder(studies, name_for_flow_run(studies, UUID(flow_run.id))).url
         study = lay_out(scenario, [sweep_experiment(sweeps)], parse_overrides(overrides or []), options)
-        run_study(study, out, _FlowLog(), workers=workers, scheduler=scheduler or None)
+        run_study(study, out, workers=workers, scheduler=scheduler or None, say=get_run_logger().info)
         return out
 
     return until_done(attempt)

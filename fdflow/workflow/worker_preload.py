@@ -5,7 +5,7 @@ import os
 from importlib import import_module
 
 from fdflow.workflow.environment import ONE_THREAD
-from fdflow.workflow.parent_watch import die_with_parent
+from fdflow.workflow.worker_start import die_with_parent
 
 die_with_parent()  # each worker dies with the server in turn
 os.environ.update(ONE_THREAD)  # BLAS reads these when numpy is imported

@@ -1,8 +1,11 @@
-"""How local workers start: as forks of one process that has done their imports. Importing this is quick."""
+"""How local workers start, as forks of one process that has done their imports, and end. Importing this is quick."""
 
+import ctypes
 import signal
 import sys
 from multiprocessing import forkserver, resource_tracker
+
+PR_SET_PDEATHSIG = 1
 
 
 def prepare_workers() -> str:
@@ -23,3 +26,9 @@ def prepare_workers() -> str:
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     return "forkserver"
+
+
+def die_with_parent() -> None:
+    """On Linux alone. It needs no thread, which a kernel that holds the GIL would keep from running."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)

@@ -91,24 +91,6 @@ def test_jobs_run_side_by_side_as_prefect_tasks_and_a_committed_one_is_skipped(r
     assert not warnings
 
 
-def test_a_chore_is_done_while_the_flow_waits_for_a_job(runtime, store):
-    from prefect import flow
-
-    from fdflow.workflow.dask_jobs import dask_jobs
-
-    max_in_flight, url = runtime.local_workers, store.url
-
-    @flow(name=store.id)
-    def batch():
-        here, partner = RunStore.open(url), Job("cluster", "meets/1", Budget())
-        with dask_jobs(here, work, max_in_flight, print) as jobs:
-            jobs.when_idle(lambda: work(here, partner))
-            jobs([Job("cluster", "meets/0", Budget(timeout_s=600))])
-
-    runtime.run(batch)
-    assert store.names("meets") == ["meets/0", "meets/1"]
-
-
 def test_a_failing_job_is_retried_once_and_then_given_up(runtime, store, api_url):
     run_jobs(runtime, store, "fails/0 fails-once/0 good/0", warnings := [])
     assert Counter(starts(store)) == {"fails/0": 2, "fails-once/0": 2, "good/0": 1}
