@@ -44,9 +44,8 @@ def measured_antenna(pattern: AntennaPattern) -> Antenna:
 
 def radio_antenna(radio: DataSheet) -> Antenna:
     if radio.horizontal_db:
-        return measured_antenna(
-            AntennaPattern(radio.gain_dbi, np.array(radio.horizontal_db), np.array(radio.vertical_db))
-        )
+        pattern = AntennaPattern(radio.gain_dbi, np.array(radio.horizontal_db), np.array(radio.vertical_db))
+        return measured_antenna(pattern)
     return parabolic_antenna(radio.gain_dbi, radio.beamwidth_deg, radio.floor_db)
 
 

@@ -48,9 +48,8 @@ def index_arrivals(paths: PathList, n_sites: int) -> Arrivals:
     order = np.lexsort((far_site, site))
     path, towards = order % max(len(paths), 1), np.concatenate([paths.departure, paths.arrival])
     far_towards = towards[(order + len(paths)) % max(len(towards), 1)]
-    return Arrivals(
-        _starts(site, n_sites), far_site[order], path, from_db(paths.gain_db)[path], towards[order], far_towards
-    )
+    gain = from_db(paths.gain_db)[path]
+    return Arrivals(_starts(site, n_sites), far_site[order], path, gain, towards[order], far_towards)
 
 
 def index_aims(antenna: Antenna, links: Ints, sites: Ints, slots: Ints, aim: Floats, n_sites: int) -> Aims:

@@ -43,7 +43,8 @@ def index_obstacles(
     buildings, surface = buildings or _NO_BUILDINGS, surface or _NO_SURFACE
     corner_m = np.array([x_m.min(), y_m.min()]) - 1.0
     size_m = np.array([x_m.max(), y_m.max()]) + 1.0 - corner_m
-    low_m, high_m = _bounds_m(buildings)
+    starts = buildings.ring_offsets[buildings.building_offsets[:-1]]
+    low_m, high_m = np.minimum.reduceat(buildings.xy_m, starts), np.maximum.reduceat(buildings.xy_m, starts)
     cell_m = max(_CELL_M, float(size_m.max()) / _MOST_CELLS_ACROSS)
     while True:
         shape = (size_m // cell_m).astype(np.int64) + 1
@@ -73,11 +74,6 @@ def index_obstacles(
     )
 
 
-def _bounds_m(buildings: Buildings) -> tuple[Floats, Floats]:
-    starts = buildings.ring_offsets[buildings.building_offsets[:-1]]
-    return np.minimum.reduceat(buildings.xy_m, starts), np.maximum.reduceat(buildings.xy_m, starts)
-
-
 def _entries(first: Ints, spans: Ints, top_m: Floats, n_columns: int) -> tuple[Ints, Ints]:
     """Each building with each cell that its bounding box touches, by cell and then by falling height."""
     counts = spans.prod(axis=1)
@@ -93,9 +89,8 @@ def _coarsen(surface: Surface, grid: Grid) -> Floats:
     top_m = surface.top_m
     if top_m.size == 0:
         return np.full_like(grid.top_m, -np.inf)
-    for count, offset_m in zip(
-        grid.top_m.shape, (grid.south_m - surface.south_m, grid.west_m - surface.west_m), strict=True
-    ):
+    offsets_m = grid.south_m - surface.south_m, grid.west_m - surface.west_m
+    for count, offset_m in zip(grid.top_m.shape, offsets_m, strict=True):
         borders = ((offset_m + grid.cell_m * np.arange(count + 1)) // surface.cell_m).astype(np.int64)
         strips = zip(borders[:-1].clip(min=0), (borders[1:] + 1).clip(min=0), strict=True)
         top_m = np.column_stack([np.fmax.reduce(top_m[start:stop], initial=-np.inf) for start, stop in strips])

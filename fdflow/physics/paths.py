@@ -41,9 +41,8 @@ class PathList:
     def joined(cls, parts: Sequence[Self]) -> Self:
         if not parts:
             sizes = {"path": 0, "bounce": 0, "xyz": 3}
-            return cls(
-                **{name: np.zeros([sizes[dim] for dim in dims], kind) for name, (kind, dims) in _COLUMNS.items()}
-            )
+            empty = {name: np.zeros([sizes[dim] for dim in dims], kind) for name, (kind, dims) in _COLUMNS.items()}
+            return cls(**empty)
         return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS})
 
     def take(self, rows: Ints | Bools | slice) -> Self:
@@ -57,9 +56,8 @@ class PathList:
         paths = self.take((self.first == min(one, other)) & (self.second == max(one, other)))
         if one > other:
             paths = replace(paths, departure=paths.arrival, arrival=paths.departure)
-        return replace(
-            paths, first=np.zeros(len(paths), int), second=np.ones(len(paths), int), bounce_m=paths.bounce_m[:, :0]
-        )
+        first, second = np.zeros(len(paths), int), np.ones(len(paths), int)
+        return replace(paths, first=first, second=second, bounce_m=paths.bounce_m[:, :0])
 
     def pair_keys(self) -> Ints:
         return pair_keys(self.first, self.second)

@@ -88,7 +88,6 @@ def worst_edges(
 
 @kernel
 def fill_roofs(obstacles: Obstacles, points_m: Floats, top_m: Floats) -> None:
-    """The highest roof over each point, or -inf."""
     grid = obstacles.grid
     for point in range(len(points_m)):
         x_m, y_m = points_m[point, 0], points_m[point, 1]
@@ -176,9 +175,9 @@ def _over_building(obstacles: Obstacles, entry: int, ray: Ray, worst: Edge) -> E
             last_side, last_along = side, along
     if worst.v < 0:
         t = _deepest_place(ray, top_m)
-        inner = _worse(ray, t, top_m, worst)
-        if inner.v > worst.v and _covers(obstacles, building, ray.x_m + t * ray.dx_m, ray.y_m + t * ray.dy_m):
-            return inner
+        deepest = _worse(ray, t, top_m, worst)
+        if deepest.v > worst.v and _covers(obstacles, building, ray.x_m + t * ray.dx_m, ray.y_m + t * ray.dy_m):
+            return deepest
     return worst
 
 

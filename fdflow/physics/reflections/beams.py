@@ -7,27 +7,20 @@ too little: `images` has the last word.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
 
 from fdflow.core.arrays import Ints
 from fdflow.physics.kernel import inner, kernel
 from fdflow.physics.obstacles import Obstacles
 from fdflow.physics.reflections.horizon import Horizon, bin_tangent, count_bins, hide, open_horizon, opening, settle
 from fdflow.physics.reflections.scene import FIRST_ROOF, GROUND, Listeners
-from fdflow.physics.reflections.wedge import (
-    NEAR_M,
-    Beam,
-    Beams,
-    Wedge,
-    band_cells,
-    bands,
-    clip,
-    on_map,
-    past_aperture,
-    reach_m,
-    turned,
-    wedge_in,
-)
+from fdflow.physics.reflections.wedge import NEAR_M, Beam, Wedge, band_cells, bands, clip, on_map, turned, wedge_in
+
+Beams = NDArray[Any]  # of wedge.BEAM
+Offset = tuple[float, float]  # east and north
+Segment = tuple[float, float, float, float]  # the depth and side of its start, and its extent in both
 
 _ROUNDING = 1e-9
 _PATCH_BINS, _PATCHES_DEEP = 48, 3  # the size of a patch of ground: in bins across, and patches to a band
@@ -64,7 +57,7 @@ def reflect(prisms: Obstacles, sweep: Sweep, beams: Beams) -> int:
             wedge = wedge_in(beams[row], quarter)
             if wedge.right < wedge.left:
                 first = count
-                count = _sweep(prisms, sweep, beams[row], past_aperture(wedge), 4 * row + quarter, count)
+                count = _sweep(prisms, sweep, beams[row], _past_aperture(wedge), 4 * row + quarter, count)
                 for child in range(first, min(count, len(sweep.children))):
                     sweep.children[child].parent = row
     return count
@@ -80,7 +73,7 @@ def arrive(prisms: Obstacles, listeners: Listeners, beams: Beams, found: Ints) -
             wedge = wedge_in(beam, quarter)
             if wedge.right >= wedge.left:
                 continue
-            near_m, end_m = bands(wedge, grid, reach_m(beam, prisms.earth_m, listeners.highest_m))
+            near_m, end_m = bands(wedge, grid, _reach_m(beam, prisms.earth_m, listeners.highest_m))
             while near_m <= end_m:
                 cells = band_cells(wedge, grid, near_m)
                 for grid_row in range(cells.first_row, cells.end_row if cells.first_column < cells.end_column else 0):
@@ -93,6 +86,20 @@ def arrive(prisms: Obstacles, listeners: Listeners, beams: Beams, found: Ints) -
                             count += 1
                 near_m += grid.cell_m
     return count
+
+
+@inner
+def _reach_m(beam: Beam, lowest_m: float, highest_m: float) -> float:
+    """How far from the source every ray has risen above the one height, or fallen below the other."""
+    if beam.low >= 0:
+        return float((highest_m - beam.z_m) / beam.low + NEAR_M) if beam.low > 0 else math.inf
+    return float((lowest_m - beam.z_m) / beam.high + NEAR_M) if beam.high < 0 else math.inf
+
+
+@inner
+def _past_aperture(wedge: Wedge) -> Wedge:
+    x_m, y_m, axis_x, axis_y, right, left, normal_depth, normal_side, aperture_m = wedge
+    return Wedge(x_m, y_m, axis_x, axis_y, right, left, normal_depth, normal_side, aperture_m + NEAR_M)
 
 
 @inner
@@ -109,7 +116,7 @@ def _holds(beam: Beam, wedge: Wedge, listeners: Listeners, entry: int) -> bool:
 def _sweep(prisms: Obstacles, sweep: Sweep, beam: Beam, wedge: Wedge, label: int, count: int) -> int:
     grid = prisms.grid
     open_horizon(sweep.horizon, wedge, beam.low)
-    near_m, end_m = bands(wedge, grid, reach_m(beam, prisms.earth_m, sweep.highest_m))
+    near_m, end_m = bands(wedge, grid, _reach_m(beam, prisms.earth_m, sweep.highest_m))
     while near_m <= end_m:
         from_m = max(near_m, NEAR_M)
         if settle(sweep.horizon, wedge, from_m) > _steepest(sweep, beam, from_m):
@@ -155,9 +162,9 @@ def _meet_building(prisms: Obstacles, sweep: Sweep, beam: Beam, wedge: Wedge, en
     """Lights its faces, and raises the horizon behind it."""
     top_m, radius_m = prisms.entry_disc[entry, 0], prisms.entry_disc[entry, 3]
     depth_m, side_m = turned(wedge, prisms.entry_disc[entry, 1] - wedge.x_m, prisms.entry_disc[entry, 2] - wedge.y_m)
-    if wedge.right * depth_m - side_m > radius_m * math.sqrt(
-        1 + wedge.right**2
-    ) or side_m - wedge.left * depth_m > radius_m * math.sqrt(1 + wedge.left**2):
+    if wedge.right * depth_m - side_m > radius_m * math.sqrt(1 + wedge.right**2):
+        return count
+    if side_m - wedge.left * depth_m > radius_m * math.sqrt(1 + wedge.left**2):
         return count
     building = prisms.entry_building[entry]
     if beam.low < 0 and top_m < beam.z_m:
@@ -173,11 +180,9 @@ def _meet_ring(prisms: Obstacles, sweep: Sweep, beam: Beam, wedge: Wedge, ring: 
     """Walls that join and face the same way hide as one run, or rays would slip through the bins at their corners."""
     run, run_faces_source, run_goes_on = _NOTHING, False, False
     for wall in range(prisms.ring_offsets[ring], prisms.ring_offsets[ring + 1] - 1):
-        depth_m, side_m = turned(wedge, prisms.xy_m[wall, 0] - wedge.x_m, prisms.xy_m[wall, 1] - wedge.y_m)
-        east_m, north_m = (
-            prisms.xy_m[wall + 1, 0] - prisms.xy_m[wall, 0],
-            prisms.xy_m[wall + 1, 1] - prisms.xy_m[wall, 1],
-        )
+        x_m, y_m = prisms.xy_m[wall, 0], prisms.xy_m[wall, 1]
+        east_m, north_m = prisms.xy_m[wall + 1, 0] - x_m, prisms.xy_m[wall + 1, 1] - y_m
+        depth_m, side_m = turned(wedge, x_m - wedge.x_m, y_m - wedge.y_m)
         deeper_m, across_m = turned(wedge, east_m, north_m)
         faces_source = depth_m * across_m < side_m * deeper_m
         span, enter, leave = _NOTHING, 1.0, 0.0
@@ -235,14 +240,7 @@ def _hide_behind(sweep: Sweep, beam: Beam, wedge: Wedge, run: Span, top_m: float
 
 @inner
 def _light_wall(
-    sweep: Sweep,
-    beam: Beam,
-    wedge: Wedge,
-    span: Span,
-    top_m: float,
-    wall: int,
-    segment: tuple[float, float, float, float],
-    count: int,
+    sweep: Sweep, beam: Beam, wedge: Wedge, span: Span, top_m: float, wall: int, segment: Segment, count: int
 ) -> int:
     rise_m = top_m - beam.z_m
     high = min(_steepest(sweep, beam, span.near_m), max(rise_m / span.near_m, rise_m / span.far_m))
@@ -275,9 +273,8 @@ def _light_level(sweep: Sweep, beam: Beam, wedge: Wedge, span: Span, level_m: fl
     if count < len(sweep.children):
         depth_m = span.near_m / math.sqrt(1 + max(right**2, left**2))  # of an aperture that lies before the face
         child = sweep.children[count]
-        _place(
-            child, wedge, (0.0, 0.0), on_map(wedge, depth_m, right * depth_m), on_map(wedge, depth_m, left * depth_m)
-        )
+        first, second = on_map(wedge, depth_m, right * depth_m), on_map(wedge, depth_m, left * depth_m)
+        _place(child, wedge, (0.0, 0.0), first, second)
         child.z_m, child.low, child.high = 2 * level_m - beam.z_m, -high, -low
         child.floor_m, child.real_from_m, child.face = level_m, span.far_m, face
     return count + 1
@@ -299,9 +296,7 @@ def _light_ground(
 
 
 @inner
-def _place(
-    child: Beam, wedge: Wedge, image: tuple[float, float], first: tuple[float, float], second: tuple[float, float]
-) -> None:
+def _place(child: Beam, wedge: Wedge, image: Offset, first: Offset, second: Offset) -> None:
     """Sets the child's source and aperture, from offsets that count from the wedge's source."""
     child.x_m, child.y_m = wedge.x_m + image[0], wedge.y_m + image[1]
     child.first_x_m, child.first_y_m = first[0] - image[0], first[1] - image[1]

@@ -29,9 +29,8 @@ def bounce_loss_db(directions: Floats, normals: Floats, permittivity: Complexes)
         incoming, outgoing, normal = directions[:, bounce], directions[:, bounce + 1], normals[:, bounce]
         te, tm = fresnel_coefficients(permittivity[:, bounce], np.abs(np.vecdot(incoming, normal)))
         across = _perpendicular(incoming, normal)
-        field = (te * np.vecdot(across, field))[:, None] * across + (tm * np.vecdot(np.cross(across, incoming), field))[
-            :, None
-        ] * np.cross(across, outgoing)
+        te_part, tm_part = te * np.vecdot(across, field), tm * np.vecdot(np.cross(across, incoming), field)
+        field = te_part[:, None] * across + tm_part[:, None] * np.cross(across, outgoing)
     received = np.abs(np.vecdot(_vertical(directions[:, -1]), field))
     return np.asarray(-20 * np.log10(received.clip(min=10 ** (-_MOST_LOSS_DB / 20))))
 

@@ -88,10 +88,8 @@ def _is_on_wall(scene: Scene, faces: Ints, points_m: Floats) -> Bools:
 
 def _is_in_the_open(scene: Scene, routes: Routes, bounce: int) -> Bools:
     """Prisms may overlap, so a bounce can lie inside another building. One on a roof must have that roof under it."""
-    faces, off_face_m = (
-        routes.faces[:, bounce],
-        routes.points_m[:, bounce + 1] + _OFF_FACE_M * routes.normals[:, bounce],
-    )
+    faces = routes.faces[:, bounce]
+    off_face_m = routes.points_m[:, bounce + 1] + _OFF_FACE_M * routes.normals[:, bounce]
     roof_m = roofs_m(scene.prisms, off_face_m)
     return np.asarray((roof_m < off_face_m[:, 2]) & ((faces >= GROUND) | (roof_m >= _levels_m(scene, faces))))
 

@@ -60,9 +60,8 @@ def _oriented(buildings: Buildings) -> Buildings:
     is_outline = np.isin(np.arange(len(starts)), buildings.building_offsets)
     vertex = np.arange(len(ring))
     reversed_vertex = (starts + ends - 1)[ring] - vertex
-    return replace(
-        buildings, xy_m=buildings.xy_m[np.where((is_anticlockwise == is_outline)[ring], vertex, reversed_vertex)]
-    )
+    order = np.where((is_anticlockwise == is_outline)[ring], vertex, reversed_vertex)
+    return replace(buildings, xy_m=buildings.xy_m[order])
 
 
 def _listeners(prisms: Obstacles, xyz_m: Floats) -> Listeners:

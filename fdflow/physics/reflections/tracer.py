@@ -13,12 +13,12 @@ from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.physics.materials import MATERIALS, MEDIUM_DRY_GROUND, MaterialName
 from fdflow.physics.paths import PathList
 from fdflow.physics.propagation import free_space_db
-from fdflow.physics.reflections.beams import Sweep, arrive, reflect
+from fdflow.physics.reflections.beams import Beams, Sweep, arrive, reflect
 from fdflow.physics.reflections.fresnel import bounce_loss_db
 from fdflow.physics.reflections.horizon import new_horizon
 from fdflow.physics.reflections.images import Routes, exact_routes
 from fdflow.physics.reflections.scene import GROUND, Scene
-from fdflow.physics.reflections.wedge import BEAM, NEAR_M, Beams
+from fdflow.physics.reflections.wedge import BEAM, NEAR_M
 
 _BEAMS_AT_ONCE = 4096  # their children are followed to the end before the next are swept, which bounds the memory
 _SOURCES_AT_ONCE = 8
@@ -106,15 +106,12 @@ def _distinct(routes: Routes) -> Routes:
     routes, length_m = routes.take(order), length_m[order]
     is_copy = np.zeros(len(order), bool)
     for back in range(1, len(order)):  # in a symmetric scene, other paths of the same length lie between two copies
-        later = back + np.flatnonzero(
-            (routes.ends[back:] == routes.ends[:-back]).all(axis=1)
-            & (length_m[back:] - length_m[:-back] < _SAME_PLACE_M)
-        )
+        is_same_pair = (routes.ends[back:] == routes.ends[:-back]).all(axis=1)
+        later = back + np.flatnonzero(is_same_pair & (length_m[back:] - length_m[:-back] < _SAME_PLACE_M))
         if not len(later):
             break
-        is_copy[later] |= (
-            np.abs(routes.points_m[later] - routes.points_m[later - back]).max(axis=(1, 2)) < _SAME_PLACE_M
-        )
+        apart_m = np.abs(routes.points_m[later] - routes.points_m[later - back]).max(axis=(1, 2))
+        is_copy[later] |= apart_m < _SAME_PLACE_M
     return routes.take(~is_copy)
 
 

@@ -29,7 +29,6 @@ BEAM = np.dtype(
     align=True,
 )
 Beam = Any  # one record of BEAM
-Beams = np.ndarray[Any, np.dtype[Any]]
 
 NEAR_M = 1e-3
 """A wall counts from this far beyond an aperture, which leaves out the wall that is the aperture."""
@@ -71,9 +70,8 @@ def wedge_in(beam: Beam, quarter: int) -> Wedge:
     moment_m2 = depth_m * across_m - side_m * deeper_m
     scale = math.copysign(1 / math.sqrt(deeper_m**2 + across_m**2), moment_m2)
     right, left = min(one, other), max(one, other)
-    return Wedge(
-        beam.x_m, beam.y_m, axis_x, axis_y, right, left, across_m * scale, -deeper_m * scale, moment_m2 * scale
-    )
+    normal_depth, normal_side = across_m * scale, -deeper_m * scale
+    return Wedge(beam.x_m, beam.y_m, axis_x, axis_y, right, left, normal_depth, normal_side, moment_m2 * scale)
 
 
 @inner
@@ -103,12 +101,6 @@ def _within(enter: float, leave: float, start: float, change: float) -> tuple[fl
     if start < 0:
         return (max(enter, -start / change), leave) if start + change > 0 else (1.0, 0.0)
     return (enter, min(leave, -start / change)) if start + change < 0 else (enter, leave)
-
-
-@inner
-def past_aperture(wedge: Wedge) -> Wedge:
-    x_m, y_m, axis_x, axis_y, right, left, normal_depth, normal_side, aperture_m = wedge
-    return Wedge(x_m, y_m, axis_x, axis_y, right, left, normal_depth, normal_side, aperture_m + NEAR_M)
 
 
 @inner
@@ -142,11 +134,3 @@ def band_cells(wedge: Wedge, grid: Grid, near_m: float) -> Cells:
         max(math.floor((min(one[0], other[0]) - west_m) / grid.cell_m), 0),
         min(math.floor((max(one[0], other[0]) - west_m) / grid.cell_m) + 1, columns),
     )
-
-
-@inner
-def reach_m(beam: Beam, lowest_m: float, highest_m: float) -> float:
-    """How far from the source every ray has risen above the one height, or fallen below the other."""
-    if beam.low >= 0:
-        return float((highest_m - beam.z_m) / beam.low + NEAR_M) if beam.low > 0 else math.inf
-    return float((lowest_m - beam.z_m) / beam.high + NEAR_M) if beam.high < 0 else math.inf

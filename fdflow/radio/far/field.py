@@ -108,11 +108,9 @@ class FarBound:
 
     def _open(self, azimuth_bin: int, octave: int, sites: Ints) -> Floats | float:
         """The other models of obstruction may take less than a knife edge does."""
-        return (
-            _HALF_LOSS.take(self.skyline[azimuth_bin, octave].take(sites))
-            if self.model.obstructed == "knife-edge"
-            else 1.0
-        )
+        if self.model.obstructed != "knife-edge":
+            return 1.0
+        return np.asarray(_HALF_LOSS.take(self.skyline[azimuth_bin, octave].take(sites)))
 
 
 def _similar_channels(sent_w: Floats) -> list[list[int]]:

@@ -34,16 +34,13 @@ def trace_near_block(scenario: Scenario, pairs: NearPairs, block: int, obstacles
     """
     xyz_m, carriers_ghz = antenna_positions_m(scenario.sites), frequencies_ghz(scenario)
     named = named_far_pairs(scenario, pairs.radius_m) if block == 0 else np.zeros((2, 0), np.int64)
-    codes, named_codes = (
-        trace_pairs(obstacles, xyz_m, ends[-2], ends[-1], carriers_ghz) for ends in (pairs.in_block(block), named)
-    )
+    codes = trace_pairs(obstacles, xyz_m, *pairs.in_block(block)[1:], carriers_ghz)
+    named_codes = trace_pairs(obstacles, xyz_m, named[0], named[1], carriers_ghz)
+    skylines = trace_skylines(obstacles, xyz_m, pairs, block, carriers_ghz[0])
     traced = xr.Dataset(
         {
             "obstruction": (("frequency", "pair"), codes),
-            "skyline": (
-                ("site", "azimuth_bin", "octave"),
-                trace_skylines(obstacles, xyz_m, pairs, block, carriers_ghz[0]),
-            ),
+            "skyline": (("site", "azimuth_bin", "octave"), skylines),
             "named_ends": (("end", "named"), named),
             "named_obstruction": (("frequency", "named"), named_codes),
         }

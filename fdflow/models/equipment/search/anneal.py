@@ -5,53 +5,37 @@ any work on the air.
 """
 
 import math
+from typing import NamedTuple
 
 from fdflow.core.angles import too_close
 from fdflow.core.arrays import Ints
 from fdflow.core.jit import entry_point, inlined, kernel, pick, uniform
 from fdflow.core.references import by_reference
-from fdflow.models.equipment.search.air import (
-    control_power,
-    keep_air,
-    measure,
-    put_on_air,
-    radio_mbps,
-    set_needs,
-    take_off_air,
-    undo_air,
-)
+from fdflow.models.equipment.search import edits, transmission
 from fdflow.models.equipment.search.chains import likely_rise
-from fdflow.models.equipment.search.edits import (
-    arc_from,
-    far_end,
-    keep_graph,
-    link_in_use,
-    set_role,
-    touch_site,
-    undo_graph,
-)
+from fdflow.models.equipment.search.edits import arc_from, far_end, link_in_use
 from fdflow.models.equipment.search.moves import pick_link, reshape, retune
-from fdflow.models.equipment.search.records import (
-    NO_FAILURE,
-    NONE,
-    OFF,
-    POWER_DBM,
-    SENT,
-    AnnealState,
-    Graph,
-    OnAir,
-    Radios,
-    Record,
-    Records,
-    Routing,
-    Snapshot,
-)
+from fdflow.models.equipment.search.records import NONE, OFF, Graph, OnAir, Radios, Record, Records, Routing
 from fdflow.models.equipment.search.routes import drop_idle, route_failures, route_forest
 from fdflow.models.equipment.search.setting import choose_setting, least_price, retune_price
+from fdflow.models.equipment.search.transmission import POWER_DBM, SENT, radio_mbps
 
 _MOST_RELIEF_DB = 8.0  # a move is not expected to mend more than this
 _STRAIN_RELIEF = 3.0  # nor to unload more than this many receivers
 _UNSCREENED = 0.03  # of the moves are routed whatever the estimate, which can be wrong
+
+
+class Snapshot(NamedTuple):
+    sites: Records
+    links: Records
+    arcs: Records
+
+
+class AnnealState(NamedTuple):
+    graph: Graph
+    routing: Routing
+    air: OnAir
+    best: Snapshot  # so far, of the states in which every receiver works; its tally is the graph's last
 
 
 @entry_point
@@ -62,14 +46,10 @@ def anneal(
 
     False if those links cannot be routed so. The two jobs share an entry point, since each would compile all kernels.
     """
-    graph, routing, air, best = (
-        by_reference(state.graph),
-        by_reference(state.routing),
-        by_reference(state.air),
-        by_reference(state.best),
-    )
-    tables, weights, is_adopted = by_reference(radios), weighting[0], True
-    measure(graph, air, weights)
+    graph, routing, air = by_reference(state.graph), by_reference(state.routing), by_reference(state.air)
+    best, tables = by_reference(state.best), by_reference(radios)
+    weights, is_adopted = weighting[0], True
+    transmission.measure(graph, air, weights)
     graph.tally[1] = graph.tally[0]
     for move in range(-1 if len(adopted) else 0, n_moves):
         limit, is_retune = math.inf, False
@@ -79,7 +59,7 @@ def anneal(
             link = pick_link(graph, air, weights)
             is_retune = weights.only_tunes or uniform(graph.rng) < weights.retune_share
             if not (retune(graph, air, link) if is_retune else reshape(graph, air, weights, link)):
-                undo_graph(graph)
+                edits.undo_graph(graph)
                 continue
             limit = _energy(graph.tally[1], weights) - weights.temperature * math.log(uniform(graph.rng))
         is_kept = _settle(graph, routing, tables, air, weights, limit, not is_retune)
@@ -94,7 +74,7 @@ def anneal(
 @inlined
 def _adopt(graph: Graph, given: Snapshot, links: Ints) -> None:
     for link in links:
-        set_role(graph, link, given.links[link].role)
+        edits.set_role(graph, link, given.links[link].role)
         record, wanted = graph.links[link], given.links[link]
         record.mode, record.channel, record.phase = wanted.mode, wanted.channel, wanted.phase
         for arc in (2 * link, 2 * link + 1):
@@ -120,38 +100,34 @@ def _settle(
     relief = weights.per_db * min(kept.shortfall_db, _MOST_RELIEF_DB) + _STRAIN_RELIEF * weights.per_load
     fixed_limit = limit - kept.load_penalty - weights.per_db * kept.shortfall_db + relief
     if reroutes and not _route(graph, routing, radios, weights, fixed_limit):
-        undo_graph(graph)
+        edits.undo_graph(graph)
         return False
     owed = _mark_settings(graph, radios)
     if not (_fixed_energy(graph.tally[0], weights) + owed < fixed_limit and _keeps_rules(graph)):
-        undo_graph(graph)
+        edits.undo_graph(graph)
         return False
-    graph.counts[0].n_tuned += 1
     if _tune(graph, radios, air, weights, fixed_limit - owed):
-        control_power(graph, radios, air, weights)
+        transmission.control_power(graph, radios, air, weights)
         if _energy(graph.tally[0], weights) <= limit:
-            graph.counts[0].n_accepted += 1
-            keep_air(graph, air)
-            keep_graph(graph)
+            transmission.keep_air(graph, air)
+            edits.keep_graph(graph)
             return True
-    undo_air(graph, air)
-    undo_graph(graph)
+    transmission.undo_air(graph, air)
+    edits.undo_graph(graph)
     return False
 
 
 @inlined
 def _route(graph: Graph, routing: Routing, radios: Radios, weights: Record, fixed_limit: float) -> bool:
     """Gives up early where the move is likely too dear, or leaves more sites out than all its links could pay for."""
-    is_screened = graph.failures != NO_FAILURE and fixed_limit < math.inf and uniform(graph.rng) > _UNSCREENED
-    if (
-        is_screened
-        and _fixed_energy(graph.tally[1], weights) + likely_rise(graph, routing, radios, weights) > fixed_limit
-    ):
+    is_screened = graph.links_fail and fixed_limit < math.inf and uniform(graph.rng) > _UNSCREENED
+    kept_energy = _fixed_energy(graph.tally[1], weights)
+    if is_screened and kept_energy + likely_rise(graph, routing, radios, weights) > fixed_limit:
         return False
     n_reached = route_forest(graph, routing)
     if graph.tally[0].n_unserved > graph.tally[1].n_unserved + 3 and fixed_limit < math.inf:
         return False
-    if graph.failures != NO_FAILURE:
+    if graph.links_fail:
         route_failures(graph, routing, n_reached)
     drop_idle(graph)
     return True
@@ -194,7 +170,7 @@ def _has_same_loads(graph: Graph, link: int) -> bool:
 @inlined
 def _count_radio(graph: Graph, link: Record, change: int) -> None:
     for site in (link.first, link.second):
-        touch_site(graph, site)
+        edits.touch_site(graph, site)
         record = graph.sites[site]
         graph.tally[0].cost += record.site_cost * (int(record.n_radios + change > 0) - int(record.n_radios > 0))
         record.n_radios += change
@@ -229,14 +205,12 @@ def _gets_radio(link: Record) -> bool:
 @inlined
 def _is_crowded(graph: Graph, site: int, link: int) -> bool:
     here, there = graph.sites[site], graph.sites[far_end(graph, link, site)]
+    own_m = complex(there.x_m - here.x_m, there.y_m - here.y_m)
     for entry in range(here.degree):
         other = link_in_use(graph, site, entry)
         beside = graph.sites[far_end(graph, other, site)]
-        offsets_m = (
-            complex(there.x_m - here.x_m, there.y_m - here.y_m),
-            complex(beside.x_m - here.x_m, beside.y_m - here.y_m),
-        )
-        if other != link and _gets_radio(graph.links[other]) and too_close(*offsets_m, graph.min_angle_deg):  # type: ignore[arg-type]
+        other_m = complex(beside.x_m - here.x_m, beside.y_m - here.y_m)
+        if other != link and _gets_radio(graph.links[other]) and too_close(own_m, other_m, graph.min_angle_deg):  # type: ignore[arg-type]
             return True
     return False
 
@@ -260,9 +234,9 @@ def _tune(graph: Graph, radios: Radios, air: OnAir, weights: Record, fixed_limit
         link = graph.touched_links[index]
         record = graph.links[link]
         if record.slot != NONE and (record.needs_setting or record.mode == NONE):
-            take_off_air(graph, radios, air, link)
+            transmission.take_off_air(graph, radios, air, link)
         elif record.slot != NONE and not _has_same_loads(graph, link):
-            set_needs(graph, radios, air, link)
+            transmission.set_needs(graph, radios, air, link)
     start = pick(graph.rng, n_links)
     for index in range(n_links):
         link = graph.touched_links[(start + index) % n_links]
@@ -274,7 +248,7 @@ def _tune(graph: Graph, radios: Radios, air: OnAir, weights: Record, fixed_limit
             record.price += retune_price(record, weights, record.channel, record.phase)
             tally.cost += record.price
             fixed_limit += least_price(graph, radios, link)
-            if _fixed_energy(tally, weights) > fixed_limit or not put_on_air(graph, radios, air, link):
+            if _fixed_energy(tally, weights) > fixed_limit or not transmission.put_on_air(graph, radios, air, link):
                 return False
     return True
 
@@ -287,9 +261,8 @@ def _note_best(graph: Graph, air: OnAir, weights: Record, best: Snapshot) -> Non
     if now.shortfall_db > 0 or rank > best_rank:
         return
     cost = now.cost + _power_cost(graph, air, weights)
-    if rank == best_rank and cost + 1e-3 * now.load_penalty >= so_far.cost + 1e-3 * (
-        so_far.load_penalty - weights.per_load
-    ):
+    to_beat = so_far.cost + 1e-3 * (so_far.load_penalty - weights.per_load)
+    if rank == best_rank and cost + 1e-3 * now.load_penalty >= to_beat:
         return
     graph.tally[2] = now
     graph.tally[2].cost = cost

@@ -6,17 +6,8 @@ are owed. Most moves make some chain too long for its radios, or leave it with o
 
 from fdflow.core.jit import inlined, kernel
 from fdflow.models.equipment.search.edits import far_end, link_in_use
-from fdflow.models.equipment.search.records import (
-    NONE,
-    NOTHING,
-    OFF,
-    PROTECTION,
-    SITE_FAILURE,
-    Graph,
-    Radios,
-    Record,
-    Routing,
-)
+from fdflow.models.equipment.search.records import NONE, OFF, Graph, Radios, Record, Routing
+from fdflow.models.equipment.search.routes import NOTHING, PROTECTION
 from fdflow.models.equipment.search.setting import price_for
 
 
@@ -69,12 +60,12 @@ def _chain_rise(graph: Graph, routing: Routing, radios: Radios, weights: Record,
         at = far_end(graph, link, at)
         if sites[at].is_root or sites[at].degree > 2:
             break
-    if at == first_end and graph.failures == SITE_FAILURE:
+    if at == first_end and graph.sites_fail:
         return float(weights.per_exposed * n_protected)
     fuller_mbps = max(owed_mbps, mbps / 2)
-    one_arc = _end_rise(graph, radios, first_link, fuller_mbps) + _end_rise(graph, radios, link, owed_mbps)
-    other_arc = _end_rise(graph, radios, first_link, owed_mbps) + _end_rise(graph, radios, link, fuller_mbps)
-    return min(one_arc, other_arc)
+    one_way = _end_rise(graph, radios, first_link, fuller_mbps) + _end_rise(graph, radios, link, owed_mbps)
+    other_way = _end_rise(graph, radios, first_link, owed_mbps) + _end_rise(graph, radios, link, fuller_mbps)
+    return min(one_way, other_way)
 
 
 @inlined

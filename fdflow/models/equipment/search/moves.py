@@ -2,22 +2,9 @@
 
 from fdflow.core.jit import inlined, kernel, pick, uniform
 from fdflow.models.equipment.search.edits import cut, far_end, join, link_in_use, set_role, touch_link, touch_site
-from fdflow.models.equipment.search.records import (
-    IS_ON,
-    NO_FAILURE,
-    NONE,
-    NOTHING,
-    OFF,
-    OUTSIDE,
-    SENT,
-    SPARE,
-    TREE,
-    WEIGHT,
-    Graph,
-    OnAir,
-    Record,
-)
-from fdflow.models.equipment.search.routes import set_gets
+from fdflow.models.equipment.search.records import NONE, OFF, OUTSIDE, SPARE, TREE, Graph, OnAir, Record
+from fdflow.models.equipment.search.routes import NOTHING, set_gets
+from fdflow.models.equipment.search.transmission import IS_ON, SENT, WEIGHT
 
 _LONGEST_PATH = 12  # of new links in one move
 _MOST_SWAPPED = 6  # links at a site that trades places
@@ -42,9 +29,8 @@ def _disturber(graph: Graph, air: OnAir, end: int) -> int:
     """An end that this one hears, drawn by how much it adds to its load; or itself, if it hears none."""
     now, chosen, total = air.now, end, 0.0
     for other in range(graph.tally[0].n_ends):
-        load = air.gain[other, end] * (
-            now[WEIGHT, end] * now[SENT, other] + now[WEIGHT + 1, end] * now[SENT + 1, other]
-        )
+        load_per_gain = now[WEIGHT, end] * now[SENT, other] + now[WEIGHT + 1, end] * now[SENT + 1, other]
+        load = air.gain[other, end] * load_per_gain
         if load > 0.02:
             total += load
             chosen = other if uniform(graph.rng) * total < load else chosen
@@ -96,7 +82,7 @@ def reshape(graph: Graph, air: OnAir, weights: Record, link: int) -> bool:
         return _change_aim(graph, site)
     if sites[site].degree == 0:
         return _connect(graph, air, site, TREE) if draw < 0.6 else _insert(graph, site, _neighbour(graph, air, site))
-    if graph.failures == NO_FAILURE:
+    if not graph.links_fail:
         return _reshape_tree(graph, air, site)
     is_made = _reshape_rings(graph, air, site)
     for index in range(graph.counts[0].n_sites if is_made and uniform(rng) < 0.6 else 0):
@@ -250,10 +236,8 @@ def _cross(graph: Graph, site: int, other: int) -> bool:
         return False
     roles = graph.links[first].role, graph.links[second].role
     which = pick(graph.rng, 2)
-    is_cut = cut(graph, first) and cut(graph, second)
-    return (
-        is_cut and join(graph, site, other, roles[which]) and join(graph, beyond_first, beyond_second, roles[1 - which])
-    )
+    is_joined = cut(graph, first) and cut(graph, second) and join(graph, site, other, roles[which])
+    return is_joined and join(graph, beyond_first, beyond_second, roles[1 - which])
 
 
 @kernel

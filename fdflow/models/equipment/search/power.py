@@ -12,8 +12,8 @@ from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.far_field import far_mw
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.pairs import DishPairs
-from fdflow.models.equipment.search.air import ROUNDING_MBPS
 from fdflow.models.equipment.search.menu import Menu
+from fdflow.models.equipment.search.transmission import ROUNDING_MBPS
 
 
 @dataclass(frozen=True)

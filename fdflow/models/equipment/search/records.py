@@ -25,9 +25,6 @@ NONE = -1
 
 # A link's role. Traffic with nothing failed runs on the TREE links. One OUTSIDE belongs to the rest of the city.
 OFF, TREE, SPARE, OUTSIDE = range(4)
-# What a site asks for, what the search tries to give it, and what it gets.
-NOTHING, SERVICE, PROTECTION = range(3)
-NO_FAILURE, LINK_FAILURE, SITE_FAILURE = range(3)
 
 SITE = _record(
     f8="uplink_mbps downlink_mbps share fibre_cost site_cost root_uplink_mbps root_downlink_mbps x_m y_m",
@@ -70,16 +67,12 @@ TALLY = _record(
     f8="cost shortfall_db load_penalty",  # `cost` leaves out power; the penalty grows as receivers near their limits
     i4="n_unserved n_exposed n_ends",
 )
-COUNTS = _record(i8="mark n_accepted n_tuned", i4="n_links n_sites n_region n_failing")
+COUNTS = _record(i8="mark", i4="n_links n_sites n_region n_failing")
 
 WEIGHTS = _record(
     f8="temperature per_db per_unserved per_exposed per_load per_power_db per_mw per_retune harm focus retune_share",
     b1="trades_fibre only_tunes",
 )
-
-# The rows of `OnAir.now`. HEARD, SENT and WEIGHT have a row for each phase.
-HEARD, SENT, WEIGHT, LOAD, POWER_DBM, NEED, IS_ON, SENDS, BOOST_DB = 0, 2, 4, 6, 7, 8, 9, 10, 11
-N_AIR_ROWS = 12
 
 
 class Graph(NamedTuple):
@@ -100,7 +93,8 @@ class Graph(NamedTuple):
     n_members: int  # they come first
     max_hops: int
     min_angle_deg: float
-    failures: int
+    links_fail: bool  # whether sites must survive the loss of any link
+    sites_fail: bool  # and of any other site too
 
 
 class Routing(NamedTuple):
@@ -131,9 +125,6 @@ class Radios(NamedTuple):
     mw_of_dbm: Floats  # from LEAST_DBM up
 
 
-LEAST_DBM = -250
-
-
 class OnAir(NamedTuple):
     """The links that are on the air. A new setting takes a free slot, so `ends` and `gain` need no undoing."""
 
@@ -145,16 +136,3 @@ class OnAir(NamedTuple):
     failing: Ints  # the ends that are short of SINR in the kept state
     bins: Floats  # (channel, 12) for choosing a setting
     raised: Ints  # (step, 2) an end and its power before
-
-
-class Snapshot(NamedTuple):
-    sites: Records
-    links: Records
-    arcs: Records
-
-
-class AnnealState(NamedTuple):
-    graph: Graph
-    routing: Routing
-    air: OnAir
-    best: Snapshot  # so far, of the states in which every receiver works; its tally is the graph's last

@@ -6,19 +6,10 @@ link, and goes on along the tree that it finds there. Only the branches that a m
 
 from fdflow.core.jit import inlined, kernel
 from fdflow.models.equipment.search.edits import arc_from, far_end, link_in_use, set_role, touch_link, touch_site
-from fdflow.models.equipment.search.records import (
-    LINK_FAILURE,
-    NONE,
-    NOTHING,
-    OFF,
-    OUTSIDE,
-    PROTECTION,
-    SERVICE,
-    SPARE,
-    TREE,
-    Graph,
-    Routing,
-)
+from fdflow.models.equipment.search.records import NONE, OFF, OUTSIDE, SPARE, TREE, Graph, Routing
+
+# What a site asks for, what the search tries to give it, and what it gets.
+NOTHING, SERVICE, PROTECTION = range(3)
 
 
 @kernel
@@ -154,11 +145,11 @@ def route_failures(graph: Graph, routing: Routing, n_reached: int) -> None:
     for index in range(n_reached):
         site = routing.order[index]
         first, end = visits[site].position, visits[site].position + visits[site].size
-        if graph.failures == LINK_FAILURE:
+        if not graph.sites_fail:
             _reroute(graph, routing, first, end, NONE, far_end(graph, sites[site].parent, site))
         elif end > first + 1:
             _reroute(graph, routing, first + 1, end, site, site)
-    for index in range(n_roots if graph.failures != LINK_FAILURE else 0):
+    for index in range(n_roots if graph.sites_fail else 0):
         root = routing.order[n_reached + index]
         _reroute(graph, routing, visits[root].position, visits[root].position + visits[root].size, root, root)
 
@@ -238,10 +229,8 @@ def _find_detours(graph: Graph, routing: Routing, first: int, end: int, lost_sit
             if graph.links[link].role != SPARE:
                 continue
             other = far_end(graph, link, site)
-            is_beyond = sites[other].is_root or (
-                sites[other].parent != NONE and not first <= visits[other].position < end
-            )
-            if is_beyond and other != lost_site:
+            is_unharmed = sites[other].parent != NONE and not first <= visits[other].position < end
+            if (sites[other].is_root or is_unharmed) and other != lost_site:
                 visits[site].failure_mark, visits[site].detour, routing.rerouted[n_found] = mark, link, site
                 n_found += 1
                 break

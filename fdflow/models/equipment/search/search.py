@@ -12,7 +12,8 @@ from fdflow.engine.rounds import Score
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.pairs import DishPairs
-from fdflow.models.equipment.search.records import NONE, OUTSIDE, WEIGHTS, AnnealState, Records
+from fdflow.models.equipment.search.anneal import AnnealState
+from fdflow.models.equipment.search.records import NONE, OUTSIDE, WEIGHTS, Records
 from fdflow.models.equipment.search.window import Scope, SearchSpace
 
 

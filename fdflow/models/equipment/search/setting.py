@@ -3,19 +3,9 @@
 import math
 
 from fdflow.core.jit import inlined, kernel, uniform
-from fdflow.models.equipment.search.air import needed_sinr, radio_mbps, rough_db, shortfall_db
-from fdflow.models.equipment.search.records import (
-    HEARD,
-    IS_ON,
-    LEAST_DBM,
-    NONE,
-    SENT,
-    WEIGHT,
-    Graph,
-    OnAir,
-    Radios,
-    Record,
-)
+from fdflow.models.equipment.search import transmission
+from fdflow.models.equipment.search.records import NONE, Graph, OnAir, Radios, Record
+from fdflow.models.equipment.search.transmission import HEARD, IS_ON, LEAST_DBM, SENT, WEIGHT, radio_mbps
 
 # A bin holds, for each end of the link and each phase: the power that it would hear from other sites, the power that
 # is sent at its own site, and the harm that a milliwatt from it would do. The last bin is for one channel's sums.
@@ -59,15 +49,16 @@ def choose_setting(graph: Graph, radios: Radios, air: OnAir, weights: Record, li
             _scan(graph, radios, air, link, mode)
             scanned = mode.antenna
         gain = radios.gain[link, mode.radio]
-        needs = needed_sinr(radios, index, first_mbps) / gain, needed_sinr(radios, index, second_mbps) / gain
+        first_need = transmission.needed_sinr(radios, index, first_mbps) / gain
+        second_need = transmission.needed_sinr(radios, index, second_mbps) / gain
         for channel in range(mode.first_channel, mode.end_channel):
             fixed = price + _opening_price(radios, air, channel)
             if fixed >= best:
                 continue
             _sum_bins(radios, air, link, mode, channel)
             for phase in range(1 if mode.is_full_duplex else 2):
-                first_score, first_mw = _score_arc(radios, air, weights, mode, 0, phase, needs[0])
-                second_score, second_mw = _score_arc(radios, air, weights, mode, 1, 1 - phase, needs[1])
+                first_score, first_mw = _score_arc(radios, air, weights, mode, 0, phase, first_need)
+                second_score, second_mw = _score_arc(radios, air, weights, mode, 1, 1 - phase, second_need)
                 score = fixed + (first_score + second_score) * (0.6 + 0.8 * uniform(graph.rng))
                 score += retune_price(record, weights, channel, phase)
                 if score < best:
@@ -145,6 +136,7 @@ def _score_arc(
     least_mw, most_mw = radios.mw_of_dbm[mode.least_dbm - LEAST_DBM], radios.mw_of_dbm[mode.most_dbm - LEAST_DBM]
     power_mw = min(max(need * heard_mw, least_mw), most_mw)
     load = need * heard_mw / power_mw
-    score = weights.per_db * (shortfall_db(load) + weights.harm * rough_db(1 + harm * power_mw))
-    score += weights.per_load * min(load, 1.0) + weights.per_power_db * rough_db(power_mw / least_mw)
+    harm_db = transmission.rough_db(1 + harm * power_mw)
+    score = weights.per_db * (transmission.shortfall_db(load) + weights.harm * harm_db)
+    score += weights.per_load * min(load, 1.0) + weights.per_power_db * transmission.rough_db(power_mw / least_mw)
     return score + weights.per_mw * power_mw, power_mw

@@ -7,7 +7,8 @@ from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.search.far_forecast import FarForecast
 from fdflow.models.equipment.search.menu import Menu
-from fdflow.models.equipment.search.records import BAND, CHANNEL, LEAST_DBM, Radios
+from fdflow.models.equipment.search.records import BAND, CHANNEL, Radios
+from fdflow.models.equipment.search.transmission import LEAST_DBM
 
 _ARCS_AT_ONCE = 512
 

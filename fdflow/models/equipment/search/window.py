@@ -15,11 +15,13 @@ from fdflow.models.equipment.design import BOTH_PHASES
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.search import records
-from fdflow.models.equipment.search.anneal import anneal
+from fdflow.models.equipment.search.anneal import AnnealState, Snapshot, anneal
 from fdflow.models.equipment.search.far_forecast import FarForecast
 from fdflow.models.equipment.search.menu import Menu
-from fdflow.models.equipment.search.records import NONE, AnnealState, Graph, OnAir, Records, Routing, Snapshot
+from fdflow.models.equipment.search.records import NONE, Graph, OnAir, Records, Routing
+from fdflow.models.equipment.search.routes import NOTHING, PROTECTION, SERVICE
 from fdflow.models.equipment.search.tables import build_radios
+from fdflow.models.equipment.search.transmission import BOOST_DB, HEARD, N_AIR_ROWS, POWER_DBM, SENT, WEIGHT
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,6 @@ class SpaceParams:
 
 
 PARAMS = SpaceParams()
-_FAILURES = {None: records.NO_FAILURE, "link": records.LINK_FAILURE, "site": records.SITE_FAILURE}
 _NO_POSITIONS = np.zeros(0, np.int64)
 
 
@@ -92,8 +93,8 @@ class SearchSpace:
         air = OnAir(
             ends=np.zeros(n_ends, records.END),
             gain=np.zeros((n_ends, n_ends), np.float32),
-            now=np.zeros((records.N_AIR_ROWS, n_ends)),
-            kept=np.zeros((records.N_AIR_ROWS, n_ends)),
+            now=np.zeros((N_AIR_ROWS, n_ends)),
+            kept=np.zeros((N_AIR_ROWS, n_ends)),
             piece_users=np.zeros((2, len(self.radios.piece_price)), np.int32),
             failing=np.zeros(n_ends, np.int32),
             bins=np.zeros((len(self.radios.channels) + 1, 12)),
@@ -135,21 +136,21 @@ class SearchSpace:
         air, links, (held, rows) = state.air, state.graph.links, self._held(design)
         is_fixed = ~links["is_tunable"][rows] & (links["slot"][rows] != NONE)
         ends = (2 * links["slot"][rows[is_fixed], None] + np.arange(2)).ravel()
-        change_db = np.minimum(held.power_dbm[is_fixed].ravel() - air.now[records.POWER_DBM, ends], 0.0)
+        change_db = np.minimum(held.power_dbm[is_fixed].ravel() - air.now[POWER_DBM, ends], 0.0)
         factor = 10 ** (change_db / 10)
         for phase in range(2):
-            air.now[records.HEARD + phase] += (air.now[records.SENT + phase, ends] * (factor - 1)) @ air.gain[ends]
-            air.now[records.SENT + phase, ends] *= factor
-            air.now[records.WEIGHT + phase, ends ^ 1] /= factor
-        air.now[records.POWER_DBM, ends] += change_db
-        air.now[records.BOOST_DB, ends] += change_db
+            air.now[HEARD + phase] += (air.now[SENT + phase, ends] * (factor - 1)) @ air.gain[ends]
+            air.now[SENT + phase, ends] *= factor
+            air.now[WEIGHT + phase, ends ^ 1] /= factor
+        air.now[POWER_DBM, ends] += change_db
+        air.now[BOOST_DB, ends] += change_db
         air.kept[:] = air.now
 
     def now(self, state: AnnealState) -> Snapshot:
         """The state as it stands, whether or not every receiver works."""
         links, arcs = state.graph.links, state.graph.arcs.copy()
         on_air = links["slot"] != NONE
-        powers_dbm = state.air.kept[records.POWER_DBM].reshape(-1, 2)[links["slot"][on_air]]
+        powers_dbm = state.air.kept[POWER_DBM].reshape(-1, 2)[links["slot"][on_air]]
         arcs.reshape(-1, 2)["power_dbm"][on_air] = powers_dbm
         return Snapshot(state.graph.sites, links, arcs)
 
@@ -182,7 +183,7 @@ class SearchSpace:
         sites = self._new_sites(design, ends, between)
         tally = np.zeros(3, records.TALLY)
         tally["cost"] = sites["fibre_cost"][sites["is_root"] & sites["is_member"]].sum()
-        tally["n_unserved"] = ((sites["asks"] != records.NOTHING) & (sites["gets"] == records.NOTHING)).sum()
+        tally["n_unserved"] = ((sites["asks"] != NOTHING) & (sites["gets"] == NOTHING)).sum()
         tally["n_unserved"][2] = n_sites + 1
         return Graph(
             sites=sites,
@@ -202,7 +203,8 @@ class SearchSpace:
             n_members=len(self._scope.members),
             max_hops=int(min(network.rules.max_hops, n_sites)),
             min_angle_deg=float(network.rules.min_angle_deg),
-            failures=_FAILURES[network.survive],
+            links_fail=network.survive is not None,
+            sites_fail=network.survive == "site",
         )
 
     def _new_sites(self, design: DishPairs, ends: Ints, between: Ints) -> Records:
@@ -220,7 +222,7 @@ class SearchSpace:
         sites["fewest_hops"] = hops_to_roots(ends[: self._n_inside], sites["is_root"]).clip(max=len(at))
         sites["asks"] = (1 * network.has_demand + network.needs_protection)[at] * sites["is_member"]
         is_linked = np.isin(at, network.ends[design.links])
-        achieved = np.where(design.exposed[at], records.SERVICE, sites["asks"] * design.served[at])
+        achieved = np.where(design.exposed[at], SERVICE, sites["asks"] * design.served[at])
         sites["aim"] = np.where(is_linked, achieved, sites["asks"])
         sites["gets"] = sites["asks"] * sites["is_root"]
         return sites
@@ -265,8 +267,8 @@ class SearchSpace:
         members, sites = self._scope.members, best.sites[: len(self._scope.members)]
         is_new_root, served, exposed = start.is_new_root.copy(), start.served.copy(), start.exposed.copy()
         is_new_root[members] = sites["is_root"]
-        served[members] = (sites["gets"] != records.NOTHING) | (sites["asks"] == records.NOTHING)
-        exposed[members] = (sites["gets"] == records.SERVICE) & (sites["asks"] == records.PROTECTION)
+        served[members] = (sites["gets"] != NOTHING) | (sites["asks"] == NOTHING)
+        exposed[members] = (sites["gets"] == SERVICE) & (sites["asks"] == PROTECTION)
         own = DishPairs(
             links=self.links[used],
             radio=setting(modes["radio"], NO_RADIO),

@@ -71,11 +71,9 @@ def restrict(graph: FlowGraph, box: Box, link: int, kind: int, low: float, high:
     box.low_mbps[BOTH, link] = max(box.low_mbps[BOTH, link], box.low_mbps[UP, link] + box.low_mbps[DOWN, link])
     box.high_mbps[BOTH, link] = min(box.high_mbps[BOTH, link], box.high_mbps[UP, link] + box.high_mbps[DOWN, link])
     for one in range(BOTH):
-        opposite = 1 - one
-        box.low_mbps[one, link] = max(box.low_mbps[one, link], box.low_mbps[BOTH, link] - box.high_mbps[opposite, link])
-        box.high_mbps[one, link] = min(
-            box.high_mbps[one, link], box.high_mbps[BOTH, link] - box.low_mbps[opposite, link]
-        )
+        box.low_mbps[one, link] = max(box.low_mbps[one, link], box.low_mbps[BOTH, link] - box.high_mbps[1 - one, link])
+        room_mbps = box.high_mbps[BOTH, link] - box.low_mbps[1 - one, link]
+        box.high_mbps[one, link] = min(box.high_mbps[one, link], room_mbps)
         if box.low_mbps[one, link] > box.high_mbps[one, link] + ROUNDING_MBPS:
             return False
     if box.radio[link] == UNDECIDED and box.low_mbps[BOTH, link] > graph.wired_mbps[link] + ROUNDING_MBPS:
@@ -184,11 +182,8 @@ def _share_half_duplex(graph: FlowGraph, box: Box) -> bool:
     """In half duplex, all links in series with one link make do with the whole subchannels that it leaves."""
     n_subchannels = len(graph.confined_mbps) - 1
     for link in range(len(box.radio)):
-        left = n_subchannels
-        while (
-            left > 0
-            and graph.confined_mbps[n_subchannels - left, link, link] < box.propagated_mbps[link] - ROUNDING_MBPS
-        ):
+        left, load = n_subchannels, box.propagated_mbps[link] - ROUNDING_MBPS
+        while left > 0 and graph.confined_mbps[n_subchannels - left, link, link] < load:
             left -= 1
         for one in graph.in_series[link]:
             if one < 0 or left == n_subchannels:
@@ -198,9 +193,8 @@ def _share_half_duplex(graph: FlowGraph, box: Box) -> bool:
             for other in graph.in_series[link]:
                 if other < 0 or box.propagated_mbps[one] == 0:
                     break
-                if other != one and not _limit_radio(
-                    graph, box, other, graph.confined_mbps[left, one, other] - box.propagated_mbps[one]
-                ):
+                most_mbps = graph.confined_mbps[left, one, other] - box.propagated_mbps[one]
+                if other != one and not _limit_radio(graph, box, other, most_mbps):
                     return False
     return True
 
@@ -208,6 +202,5 @@ def _share_half_duplex(graph: FlowGraph, box: Box) -> bool:
 @inlined
 def _limit_radio(graph: FlowGraph, box: Box, link: int, most_mbps: float) -> bool:
     high = most_mbps + graph.wired_mbps[link]
-    return bool(high >= box.high_mbps[BOTH, link] - graph.least_step_mbps) or restrict(
-        graph, box, link, BOTH, 0.0, high
-    )
+    is_no_tighter = bool(high >= box.high_mbps[BOTH, link] - graph.least_step_mbps)
+    return is_no_tighter or restrict(graph, box, link, BOTH, 0.0, high)

@@ -45,12 +45,9 @@ class Refutation:
         box = _box_at(self._stack, 0)
         box.high_mbps[BOTH] = instance.radio_mbps(n_paid)[links] + self._graph.wired_mbps
         for kind, (direction, carries) in enumerate(zip(instance.directions, instance.carries, strict=True)):
-            room_mbps = np.where(
-                instance.network.is_root, direction.fibre_mbps, direction.demand_mbps.sum() - direction.demand_mbps
-            )
-            box.high_mbps[kind] = np.minimum(
-                box.high_mbps[BOTH], np.where(carries, room_mbps[direction.inner], 0)[links]
-            )
+            others_mbps = direction.demand_mbps.sum() - direction.demand_mbps
+            room_mbps = np.where(instance.network.is_root, direction.fibre_mbps, others_mbps)[direction.inner]
+            box.high_mbps[kind] = np.minimum(box.high_mbps[BOTH], np.where(carries, room_mbps, 0)[links])
         box.radio[:] = np.where(self._graph.for_sale, UNDECIDED, ON)
 
     def advance(self, n_cases: int) -> Verdict:
@@ -158,11 +155,9 @@ def _most_unplaced(graph: FlowGraph, box: Box) -> tuple[int, int, int, float]:
     best, best_score = (0, 0, -1, 0.0), 0.0
     for node in range(len(graph.stale)):
         for kind in range(BOTH + 1):
-            excess = (
-                graph.supply_mbps[kind, node]
-                + side_total(graph, box.low_mbps, kind, IN, node)
-                - side_total(graph, box.low_mbps, kind, OUT, node)
-            )
+            placed_in = side_total(graph, box.low_mbps, kind, IN, node)
+            placed_out = side_total(graph, box.low_mbps, kind, OUT, node)
+            excess = graph.supply_mbps[kind, node] + placed_in - placed_out
             side, unplaced = (OUT, excess) if excess > 0 else (IN, -excess)
             if unplaced <= best_score:
                 continue
@@ -183,10 +178,8 @@ def _branch(graph: FlowGraph, later: Box, first: Box, kind: int, side: int, node
     chosen, best = -1, (False, -np.inf)
     for at in range(graph.offsets[side, node], graph.offsets[side, node + 1]):
         link = graph.incident[side, at]
-        rank = (
-            first.radio[link] == UNDECIDED and first.high_mbps[kind, link] > 0,
-            first.high_mbps[kind, link] - first.low_mbps[kind, link],
-        )
+        is_undecided = first.radio[link] == UNDECIDED and first.high_mbps[kind, link] > 0
+        rank = is_undecided, first.high_mbps[kind, link] - first.low_mbps[kind, link]
         if rank > best:
             chosen, best = link, rank
     if best[0]:

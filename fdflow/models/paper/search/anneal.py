@@ -120,7 +120,8 @@ def anneal(
     work, next_cooling, temperature, link_weight, least_infeasibility = 0.0, 0.0, 0.0, 0.0, math.inf
     while work < schedule.work:
         if work >= next_cooling:
-            temperature, link_weight = _cooled(schedule, work / schedule.work)
+            temperature = _geometric(schedule.first_temperature, schedule.last_temperature, work / schedule.work)
+            link_weight = _geometric(schedule.first_link_weight, schedule.last_link_weight, work / schedule.work)
             next_cooling = work + schedule.work / ANNEALING.cooling_steps
 
         work += ANNEALING.move_work + ANNEALING.move_work_per_site * len(graph.sites)
@@ -156,19 +157,14 @@ def anneal(
 
 
 @inlined
-def _cooled(schedule: Schedule, done: float) -> tuple[float, float]:
-    """The temperature and the weight of a link, when this share of the run is done."""
-    return (
-        schedule.first_temperature * (schedule.last_temperature / schedule.first_temperature) ** done,
-        schedule.first_link_weight * (schedule.last_link_weight / schedule.first_link_weight) ** done,
-    )
+def _geometric(first: float, last: float, share: float) -> float:
+    return float(first * (last / first) ** share)
 
 
 @inlined
 def _energy(schedule: Schedule, link_weight: float, of: Evaluation) -> float:
-    return _item_energy(schedule, link_weight, of.n_items, of.n_unserved) + _radio_energy(
-        schedule, link_weight, of.outcome
-    )
+    of_items = _item_energy(schedule, link_weight, of.n_items, of.n_unserved)
+    return of_items + _radio_energy(schedule, link_weight, of.outcome)
 
 
 @inlined
@@ -256,9 +252,7 @@ def _evaluate(
 def _evaluate_exactly(spectrum: Spectrum, space: Workspace, schedule: Schedule, last: Evaluation) -> Evaluation:
     """Accepts the state that was evaluated last if it has powers with no target lowered."""
     radios, n_radios, filling, control = space.radios, last.n_radios, space.filling, space.control
-    if spectrum.waterfills and not set_targets(
-        spectrum, radios, n_radios, filling.nats, filling.link_bands, control.target
-    ):
+    if spectrum.waterfills and not set_targets(spectrum, radios, n_radios, filling, control.target):
         return _rejected(float(ANNEALING.target_work_per_radio * n_radios))
     outcome = meet_targets(spectrum, radios, n_radios, control, schedule.max_loop_gain, 0.0)
     return Evaluation(outcome.infeasibility == 0, n_radios, last.n_items, last.n_unserved, 0.0, outcome)

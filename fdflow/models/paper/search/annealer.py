@@ -6,6 +6,7 @@ import numpy as np
 
 from fdflow.core.arrays import Floats
 from fdflow.core.discards import discard
+from fdflow.core.jit import POSITION
 from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.power import least_power_w
 from fdflow.models.paper.problem import Problem
@@ -15,8 +16,8 @@ from fdflow.models.paper.search.graph import Routing, RoutingGraph, clone
 from fdflow.models.paper.search.rules import new_rule_check
 from fdflow.models.paper.search.spectrum import Layout, build_spectrum
 from fdflow.models.paper.search.targets import new_power_control
-from fdflow.models.paper.search.traffic import new_link_set, new_radios, new_traffic
-from fdflow.models.paper.search.waterfill import new_usage, new_water_filling
+from fdflow.models.paper.search.traffic import LinkSet, Radios, Traffic
+from fdflow.models.paper.search.waterfill import Usage, new_water_filling
 from fdflow.models.paper.verifier import find_violations
 
 
@@ -35,15 +36,16 @@ class Annealer:
     def __init__(self, problem: Problem, graph: RoutingGraph, layout: Layout, rng: np.random.Generator) -> None:
         self._problem, self._graph, self._layout, self._rng = problem, graph, layout, rng
         self._spectrum = spectrum = build_spectrum(problem, layout)
-        radios = new_radios(graph)
+        n_sites, most_radios = problem.n_sites, 2 * len(graph.sites) + len(graph.pinned)
+        radios = Radios(np.zeros(most_radios, POSITION), np.zeros(most_radios))
         self._space = Workspace(
-            seen=new_link_set(graph),
-            traffic=new_traffic(graph),
+            seen=LinkSet(np.zeros(problem.n_links, np.int64), np.zeros(1, np.int64)),
+            traffic=Traffic(np.zeros((2, n_sites)), np.full((2, n_sites + 1), -1), np.zeros(n_sites, np.int64)),
             radios=radios,
             rules=new_rule_check(problem, graph),
             control=new_power_control(graph, radios, len(layout.bands)),
             filling=new_water_filling(spectrum, radios),
-            accepted_usage=new_usage(spectrum),
+            accepted_usage=Usage(np.zeros(spectrum.gain.shape), np.zeros(spectrum.gain.shape)),
         )
 
     def run(

@@ -171,9 +171,8 @@ class Search:
         usual = PORTFOLIO.run_work * scale
         length = PORTFOLIO.first_run_length if is_first else float(self._rng.choice(PORTFOLIO.run_lengths))
         most_s = max(PORTFOLIO.least_run_s, PORTFOLIO.most_time_share * budget.seconds_left)
-        return min(
-            usual * length, max(work_left, usual * PORTFOLIO.last_run_length), most_s * PORTFOLIO.work_per_effort
-        )
+        most_work = max(work_left, usual * PORTFOLIO.last_run_length)
+        return min(usual * length, most_work, most_s * PORTFOLIO.work_per_effort)
 
     def _choose_run(self, arm: _Arm, work: float, is_first: bool) -> _Run:
         """Serve more sites, polish the incumbent, or aim at a lower cost."""

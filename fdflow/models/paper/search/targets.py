@@ -14,17 +14,9 @@ import numpy as np
 from fdflow.core.arrays import Floats, Ints
 from fdflow.core.jit import POSITION, inlined, kernel
 from fdflow.models.paper.reach import DOWN, UP
+from fdflow.models.paper.search import lanes
 from fdflow.models.paper.search.graph import Routing, RoutingGraph
-from fdflow.models.paper.search.lanes import (
-    LANES,
-    load,
-    multiple_beyond,
-    new_rows,
-    plus_multiple,
-    store,
-    vector_start,
-    zeros,
-)
+from fdflow.models.paper.search.lanes import LANES, load, multiple_beyond, plus_multiple, store, vector_start, zeros
 from fdflow.models.paper.search.spectrum import Spectrum
 from fdflow.models.paper.search.traffic import Radios, Traffic
 
@@ -76,7 +68,7 @@ def new_power_control(graph: RoutingGraph, radios: Radios, n_bands: int) -> Powe
         site_w=np.zeros(n_sites),
         row_radio=np.zeros(n_radios, POSITION),
         row_link=np.zeros(n_radios, POSITION),
-        rows=new_rows(n_radios + _PANEL, n_radios + 1),
+        rows=lanes.new_rows(n_radios + _PANEL, n_radios + 1),
         row=np.zeros(n_radios + 1, np.float32),
     )
 
@@ -220,9 +212,9 @@ def _reduce_panel(rows: Floats, first: int, width: int) -> None:
         earlier = np.uint64(0)
         for n_known in range(min(column, first), min(column + LANES, first) + 1):
             while earlier < np.uint64(n_known):
-                lanes = load(rows, earlier, column)
-                a, b = plus_multiple(a, rows[row_a, earlier], lanes), plus_multiple(b, rows[row_b, earlier], lanes)
-                c, d = plus_multiple(c, rows[row_c, earlier], lanes), plus_multiple(d, rows[row_d, earlier], lanes)
+                known = load(rows, earlier, column)
+                a, b = plus_multiple(a, rows[row_a, earlier], known), plus_multiple(b, rows[row_b, earlier], known)
+                c, d = plus_multiple(c, rows[row_c, earlier], known), plus_multiple(d, rows[row_d, earlier], known)
                 earlier += np.uint64(1)
             store(rows, row_a, column, a)
             store(rows, row_b, column, b)

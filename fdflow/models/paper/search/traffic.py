@@ -2,10 +2,8 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from fdflow.core.arrays import Floats, Ints
-from fdflow.core.jit import POSITION, inlined
+from fdflow.core.jit import inlined
 from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.paper.reach import DOWN, UP
 from fdflow.models.paper.search.graph import Routing, RoutingGraph
@@ -31,20 +29,6 @@ class LinkSet(NamedTuple):
 
     stamp: Ints  # (link,)
     current: Ints  # (1,)
-
-
-def new_traffic(graph: RoutingGraph) -> Traffic:
-    n_sites = len(graph.is_root)
-    return Traffic(np.zeros((2, n_sites)), np.full((2, n_sites + 1), -1), np.zeros(n_sites, np.int64))
-
-
-def new_radios(graph: RoutingGraph) -> Radios:
-    most = 2 * len(graph.sites) + len(graph.pinned)
-    return Radios(np.zeros(most, POSITION), np.zeros(most))
-
-
-def new_link_set(graph: RoutingGraph) -> LinkSet:
-    return LinkSet(np.zeros(len(graph.item), np.int64), np.zeros(1, np.int64))
 
 
 @inlined

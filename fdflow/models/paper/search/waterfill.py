@@ -64,10 +64,6 @@ class WaterFilling(NamedTuple):
     access: AccessShares
 
 
-def new_usage(spectrum: Spectrum) -> Usage:
-    return Usage(np.zeros(spectrum.gain.shape), np.zeros(spectrum.gain.shape))
-
-
 def new_water_filling(spectrum: Spectrum, radios: Radios) -> WaterFilling:
     n_bands, n_cells = len(spectrum.width), spectrum.cell_load_per_w.shape[1]
     n_radios = len(radios.link) * spectrum.waterfills
@@ -219,11 +215,9 @@ def _water_level(width: Floats, link_bands: LinkBands, need_nats: float, softnes
 
 
 @kernel
-def set_targets(
-    spectrum: Spectrum, radios: Radios, n_radios: int, nats: Floats, link_bands: LinkBands, target: Floats
-) -> bool:
+def set_targets(spectrum: Spectrum, radios: Radios, n_radios: int, filling: WaterFilling, target: Floats) -> bool:
     """Shift each link's `nats` to carry its load exactly, and set its SINR targets. False if a link cannot carry it."""
-    bands = range(len(spectrum.width))
+    nats, link_bands, bands = filling.nats, filling.link_bands, range(len(spectrum.width))
     for radio in range(n_radios):
         need_nats = radios.need_mbps[radio] * spectrum.nats_per_mbps
         for band in bands:

@@ -7,24 +7,13 @@ import math
 
 from fdflow.core.jit import inlined, kernel, pick, uniform
 from fdflow.core.rules import PINNED_MBPS
-from fdflow.models.equipment.search.records import (
-    BOOST_DB,
-    HEARD,
-    IS_ON,
-    LEAST_DBM,
-    LOAD,
-    NEED,
-    NONE,
-    POWER_DBM,
-    SENDS,
-    SENT,
-    WEIGHT,
-    Graph,
-    OnAir,
-    Radios,
-    Record,
-)
+from fdflow.models.equipment.search.records import NONE, Graph, OnAir, Radios, Record
 
+# The rows of `OnAir.now`. HEARD, SENT and WEIGHT have a row for each phase.
+HEARD, SENT, WEIGHT, LOAD, POWER_DBM, NEED, IS_ON, SENDS, BOOST_DB = 0, 2, 4, 6, 7, 8, 9, 10, 11
+N_AIR_ROWS = 12
+
+LEAST_DBM = -250
 ROUNDING_MBPS = 1e-6
 _ONE_DB_LESS = 10**-0.1
 _PATIENCE = 4  # steps of power control without a gain
