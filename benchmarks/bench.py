@@ -10,7 +10,7 @@ from typing import Any
 import fdflow
 from benchmarks.figures import Figure, must_hold
 from benchmarks.process import Outcome, measure
-from fdflow.cli.exit_codes import DONE, FAILED, PARTIAL
+from fdflow.cli.arguments import DONE, FAILED, PARTIAL
 
 BUNDLED = Path(fdflow.__file__).parent / "data" / "munich"
 WORKERS = 2  # the targets are set for two cores

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from benchmarks.bench import Bench
 from benchmarks.figures import Case, Figure, at_least, at_most, must_hold
-from fdflow.cli.exit_codes import DONE, PARTIAL
+from fdflow.cli.arguments import DONE, PARTIAL
 from fdflow.core.plans import OPTIMAL_GAP
 
 _SUFFIX = ".zarr.zip"

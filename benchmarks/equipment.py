@@ -6,10 +6,10 @@ from typing import cast
 from benchmarks.bench import Bench, Run
 from benchmarks.figures import Case, Figure, at_most, must_hold
 from benchmarks.runs import Targets, headline, stage_times
-from fdflow.cli.exit_codes import DONE, FAILED
+from fdflow.cli.arguments import DONE, FAILED
 from fdflow.engine.record import RecordOf
 from fdflow.models.equipment.plan import EquipmentPlan
-from fdflow.runs.reading import open_run
+from fdflow.runs.planning import open_run
 
 
 def munich(bench: Bench) -> Iterator[Case]:

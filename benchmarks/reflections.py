@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.bench import Bench, Run
 from benchmarks.figures import Case, Figure, at_least, at_most
 from benchmarks.runs import Targets, headline, stage_times
-from fdflow.cli.exit_codes import DONE, FAILED
+from fdflow.cli.arguments import DONE, FAILED
 from fdflow.models.paper.city.network import trace_city
 from fdflow.physics.paths import PathList
 from fdflow.scenario.links.paths import with_paths

@@ -9,7 +9,7 @@ from benchmarks.figures import Figure, at_most
 from fdflow.engine.record import RecordOf
 from fdflow.models.paper.plan import Plan
 from fdflow.report.convergence import stage_earnings
-from fdflow.runs.reading import open_run
+from fdflow.runs.planning import open_run
 from fdflow.store.status import read_status
 
 

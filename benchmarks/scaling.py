@@ -10,10 +10,10 @@ from benchmarks.bench import WORKERS, Bench, Run
 from benchmarks.figures import Case, Figure, at_least, at_most, must_hold
 from benchmarks.runs import Targets, headline, record_of, stage_times
 from benchmarks.timeline import read_batches, scheduled_seconds
-from fdflow.cli.exit_codes import DONE, FAILED
+from fdflow.cli.arguments import DONE, FAILED
 from fdflow.models.paper.stages.run import PaperRun
 from fdflow.radio.blocks import city_obstacles
-from fdflow.runs.reading import open_store
+from fdflow.runs.planning import open_store
 from fdflow.scenario.dataset import scenario_from_dataset
 
 _DIRECT: dict[str, object] = {"propagation.reflections": 0}

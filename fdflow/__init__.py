@@ -7,11 +7,11 @@ from fdflow.core.errors import FdflowError, InputError
 
 if TYPE_CHECKING:
     from fdflow.api import load_plan, plan, solve, verify
-    from fdflow.core.violations import Violation
+    from fdflow.core.plans import Violation
     from fdflow.models.choice import load_problem
     from fdflow.models.equipment.plan import EquipmentPlan
+    from fdflow.models.paper.network import Problem
     from fdflow.models.paper.plan import Plan
-    from fdflow.models.paper.problem import Problem
     from fdflow.scenario.load import load_scenario
     from fdflow.scenario.model import Scenario
 

@@ -8,16 +8,15 @@ import xarray as xr
 
 from fdflow.core.errors import InputError
 from fdflow.core.networks import BaseNetwork
-from fdflow.core.plans import VerifiedPlan
-from fdflow.core.violations import Violation
+from fdflow.core.plans import VerifiedPlan, Violation
 from fdflow.engine.options import PlanOptions, check_options
 from fdflow.models.choice import load_problem, model_of_network, problem_from_dataset, read_plan_file
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.paper.network import Problem
 from fdflow.models.paper.plan import Plan
-from fdflow.models.paper.problem import Problem
 from fdflow.runs.in_process import plan_here
-from fdflow.runs.reading import open_run
+from fdflow.runs.planning import open_run
 from fdflow.scenario.load import load_scenario as load_scenario
 from fdflow.scenario.model import Scenario
 

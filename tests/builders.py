@@ -7,7 +7,7 @@ import pytest
 
 import fdflow
 from fdflow.models.paper.allocation import Allocation
-from fdflow.models.paper.problem import Problem
+from fdflow.models.paper.network import Problem
 
 MUNICH = Path(fdflow.__file__).parent / "data" / "munich" / "scenario.toml"
 SHARED = Path(__file__).parents[2] / "shared"

@@ -4,7 +4,7 @@ from fdflow.formats.zarr_writer import save_dataset
 from fdflow.models.choice import PROBLEM_VARIABLES, model_of
 from fdflow.models.equipment.files.dataset import network_to_dataset
 from fdflow.models.paper.files.problem_file import problem_to_dataset
-from fdflow.models.paper.problem import Problem
+from fdflow.models.paper.network import Problem
 from fdflow.report.export import paths
 
 

@@ -1,4 +1,4 @@
-"""Arguments that several commands share."""
+"""What the commands share: their arguments and their exit codes."""
 
 import argparse
 import math
@@ -6,6 +6,10 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 
+DONE = 0
+FAILED = 1  # or `verify` found a violation
+BAD_INPUT = 2
+PARTIAL = 3  # a valid plan was written, but some sites are unserved or exposed
 MOST_WORKERS = 1024
 
 

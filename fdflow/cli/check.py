@@ -2,8 +2,7 @@
 
 import argparse
 
-from fdflow.cli.arguments import add_set_argument
-from fdflow.cli.exit_codes import DONE
+from fdflow.cli.arguments import DONE, add_set_argument
 from fdflow.models.choice import model_of
 from fdflow.runs.needs import describe_needs, memory_gb, misfit
 from fdflow.scenario.checks.summary import describe, foresee

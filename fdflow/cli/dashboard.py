@@ -3,8 +3,7 @@
 import argparse
 from contextlib import suppress
 
-from fdflow.cli.arguments import number_between, port_number
-from fdflow.cli.exit_codes import DONE
+from fdflow.cli.arguments import DONE, number_between, port_number
 
 DEFAULT_CORE_HOUR_PRICE = 0.05
 

@@ -3,9 +3,9 @@
 import argparse
 import sys
 
-from fdflow.cli.exit_codes import DONE
+from fdflow.cli.arguments import DONE
 from fdflow.runs.export import FORMATS, write_export
-from fdflow.runs.reading import open_run
+from fdflow.runs.planning import open_run
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

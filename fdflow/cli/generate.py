@@ -3,8 +3,7 @@
 import argparse
 import shlex
 
-from fdflow.cli.arguments import seed_number
-from fdflow.cli.exit_codes import DONE
+from fdflow.cli.arguments import DONE, seed_number
 from fdflow.synthetic import generate_city
 
 

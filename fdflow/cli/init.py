@@ -4,8 +4,7 @@ import argparse
 import shlex
 from pathlib import Path
 
-from fdflow.cli.arguments import add_set_argument
-from fdflow.cli.exit_codes import DONE
+from fdflow.cli.arguments import DONE, add_set_argument
 from fdflow.scenario.overrides import parse_overrides
 from fdflow.scenario.settings.presets import PRESETS
 from fdflow.scenario.template import write_scenario

@@ -3,8 +3,7 @@
 import argparse
 import re
 
-from fdflow.cli.arguments import add_set_argument
-from fdflow.cli.exit_codes import DONE
+from fdflow.cli.arguments import DONE, add_set_argument
 from fdflow.core.atomic import check_writable, write_bytes
 from fdflow.core.errors import InputError
 from fdflow.models.choice import model_of

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 import fdflow
-from fdflow.cli.exit_codes import BAD_INPUT, FAILED
+from fdflow.cli.arguments import BAD_INPUT, FAILED
 from fdflow.cli.progress import showing_logs
 from fdflow.core.errors import FdflowError, InputError
 

@@ -6,19 +6,17 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+from fdflow.cli import arguments
 from fdflow.cli.arguments import (
-    add_cluster_arguments,
-    add_set_argument,
-    add_solver_arguments,
-    number_between,
-    port_number,
+    DONE,
 )
-from fdflow.cli.exit_codes import DONE
 from fdflow.runs.signals import stop_on_signals
 from fdflow.workflow.environment import prepare_command
 
 LONGEST_INTERVAL_S = 366 * 86400
-interval_seconds = number_between(float, 1, LONGEST_INTERVAL_S, f"a number of seconds from 1 to {LONGEST_INTERVAL_S}")
+interval_seconds = arguments.number_between(
+    float, 1, LONGEST_INTERVAL_S, f"a number of seconds from 1 to {LONGEST_INTERVAL_S}"
+)
 
 
 def time_zone(text: str) -> str:
@@ -35,10 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     when.add_argument("--every", type=interval_seconds, metavar="SECONDS", help="run at this interval instead")
     parser.add_argument("--timezone", type=time_zone, default="UTC", metavar="ZONE", help="of --cron (default UTC)")
     parser.add_argument("--now", action="store_true", help="also start a run at once")
-    parser.add_argument("--port", type=port_number, default=4200, help="of Prefect (default 4200); 0 takes a free one")
-    add_set_argument(parser)
-    add_solver_arguments(parser)
-    add_cluster_arguments(parser)
+    parser.add_argument(
+        "--port", type=arguments.port_number, default=4200, help="of Prefect (default 4200); 0 takes a free one"
+    )
+    arguments.add_set_argument(parser)
+    arguments.add_solver_arguments(parser)
+    arguments.add_cluster_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:

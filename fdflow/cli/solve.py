@@ -5,8 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-from fdflow.cli.arguments import add_solver_arguments
-from fdflow.cli.exit_codes import DONE, PARTIAL
+from fdflow.cli.arguments import DONE, PARTIAL, add_solver_arguments
 from fdflow.core.errors import InputError
 from fdflow.workflow.environment import ONE_THREAD
 

@@ -2,8 +2,7 @@
 
 import argparse
 
-from fdflow.cli.arguments import add_cluster_arguments, add_set_argument, add_solver_arguments
-from fdflow.cli.exit_codes import DONE, PARTIAL
+from fdflow.cli.arguments import DONE, PARTIAL, add_cluster_arguments, add_set_argument, add_solver_arguments
 from fdflow.cli.progress import ProgressPrinter
 from fdflow.engine.options import PlanOptions
 from fdflow.runs.signals import stop_on_signals
@@ -35,9 +34,8 @@ def run(args: argparse.Namespace) -> int:
     prepare_command()
     with stop_on_signals():
         from fdflow.scenario.overrides import parse_overrides
-        from fdflow.study.design import parse_sweep, sweep_experiment
+        from fdflow.study.design import PAPER_EXPERIMENTS, PAPER_SCENARIO, parse_sweep, sweep_experiment
         from fdflow.study.layout import lay_out
-        from fdflow.study.paper import PAPER_EXPERIMENTS, PAPER_SCENARIO
 
         sweeps = [parse_sweep(text) for text in args.sweep]  # with the preset, these replace its experiments
         experiments = PAPER_EXPERIMENTS if args.preset and not sweeps else [sweep_experiment(sweeps)]

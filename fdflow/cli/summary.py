@@ -1,6 +1,6 @@
 """What a command says of a finished run."""
 
-from fdflow.cli.exit_codes import DONE, PARTIAL
+from fdflow.cli.arguments import DONE, PARTIAL
 from fdflow.core.plans import VerifiedPlan
 from fdflow.engine.record import Record
 from fdflow.models.choice import model_of

@@ -4,7 +4,7 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from fdflow.cli.exit_codes import DONE, FAILED
+from fdflow.cli.arguments import DONE, FAILED
 from fdflow.core.atomic import is_url
 from fdflow.core.errors import InputError
 from fdflow.formats.plan_document import StatedPlan

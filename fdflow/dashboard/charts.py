@@ -4,17 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from bokeh import models
 from bokeh.embed import json_item
-from bokeh.models import (
-    BasicTicker,
-    BooleanFilter,
-    CDSView,
-    ColumnDataSource,
-    FixedTicker,
-    HoverTool,
-    NumeralTickFormatter,
-    Range1d,
-)
 from bokeh.plotting import figure
 
 from fdflow.dashboard.runs import MAX_STAGES, Run
@@ -127,19 +118,19 @@ def _bar_chart(
         "run": [run.name for run in runs],
         "started": [f"{moment(run.started_at)} UTC, {run.state}" for run in runs],
     }
-    source = ColumnDataSource(columns | heights | texts, name="runs")
+    source = models.ColumnDataSource(columns | heights | texts, name="runs")
     chart = _empty_chart(runs, top, tick_format)
     if layers:
         # Outlines close the seams between bars that touch; a bar of no height must not get one.
         bars = chart.vbar_stack(list(heights), x="place", width=_bar_width(runs), color=colours, source=source)
         for bar, values in zip(bars, heights.values(), strict=True):
             bar.glyph.line_width = 0.7 if len(runs) > _MOST_SPACED_BARS else 0
-            bar.view = CDSView(filter=BooleanFilter(booleans=[value > 0 for value in values]))
+            bar.view = models.CDSView(filter=models.BooleanFilter(booleans=[value > 0 for value in values]))
     # The whole column answers to the pointer, even where its bar has no height.
     column = chart.vbar(x="place", top=top, width=1, source=source, fill_alpha=0, line_color=None)
     column.hover_glyph = column.glyph.clone(fill_color=_INK, fill_alpha=0.08)
     rows = [("run", "@run"), ("started", "@started"), *zip(told, (f"@{text}" for text in texts), strict=True)]
-    chart.add_tools(HoverTool(renderers=[column], tooltips=rows, point_policy="follow_mouse"))
+    chart.add_tools(models.HoverTool(renderers=[column], tooltips=rows, point_policy="follow_mouse"))
     return chart
 
 
@@ -150,8 +141,8 @@ def _bar_width(runs: Sequence[Run]) -> float:
 def _empty_chart(runs: Sequence[Run], top: float, tick_format: str) -> figure:
     chart = figure(
         sizing_mode="stretch_both",
-        x_range=Range1d(start=-0.6, end=max(len(runs), _FEWEST_SLOTS) - 0.4),
-        y_range=Range1d(start=0, end=top),
+        x_range=models.Range1d(start=-0.6, end=max(len(runs), _FEWEST_SLOTS) - 0.4),
+        y_range=models.Range1d(start=0, end=top),
         toolbar_location=None,
         outline_line_color=None,
         min_border_right=16,
@@ -161,10 +152,10 @@ def _empty_chart(runs: Sequence[Run], top: float, tick_format: str) -> figure:
     ticks = list(range(min(step // 2, len(runs) - 1), len(runs), step))
     span_days = (runs[-1].started_at - runs[0].started_at) / 86400
     pattern = "%H:%M" if span_days < 1 else "%d %b" if span_days < 300 else "%b %Y"
-    chart.xaxis.ticker = FixedTicker(ticks=ticks)
+    chart.xaxis.ticker = models.FixedTicker(ticks=ticks)
     chart.xaxis.major_label_overrides = {tick: moment(runs[tick].started_at, pattern) for tick in ticks}
-    chart.yaxis.formatter = NumeralTickFormatter(format=tick_format)
-    chart.yaxis.ticker = BasicTicker(desired_num_ticks=4)
+    chart.yaxis.formatter = models.NumeralTickFormatter(format=tick_format)
+    chart.yaxis.ticker = models.BasicTicker(desired_num_ticks=4)
     for axis in chart.axis:
         axis.update(axis_line_color=None, major_tick_line_color=None, minor_tick_line_color=None)
         axis.update(major_label_text_color=_MUTED, major_label_text_font_size="11px")

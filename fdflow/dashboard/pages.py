@@ -5,27 +5,76 @@ import json
 import math
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
+from urllib.parse import quote, urlencode
 
+import bokeh
+from jinja2 import Environment, PackageLoader, StrictUndefined
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 
 from fdflow.core.errors import FdflowError
+from fdflow.dashboard import wording
 from fdflow.dashboard.catalogue import RunIndex
-from fdflow.dashboard.charts import history_charts, stage_colours
-from fdflow.dashboard.comparison import MAX_FILE_BYTES, plan_changes, run_figures
+from fdflow.dashboard.charts import history_charts, part_colours, shortfall_colours, stage_colours
+from fdflow.dashboard.comparison import MAX_FILE_BYTES, change_between, plan_changes, run_figures
 from fdflow.dashboard.guard import SANDBOX_HEADERS
 from fdflow.dashboard.metrics import RunCollector
 from fdflow.dashboard.runs import PLAN_NAME, REPORT_NAME, STATES, Run, Snapshot, start_order
 from fdflow.dashboard.sources import UnreadableError
-from fdflow.dashboard.templating import template_environment
+from fdflow.report.text import counted
 
+LOCAL_PREFECT_UI_URL = "http://127.0.0.1:4200"
+"""Where `prefect server start` shows the runs that used the embedded server."""
 PAGE_SIZE = 25
 SPANS = (30, 90, 365, 2000)  # how many runs the charts can show
 DEFAULT_SPAN = 90
 _CACHED_CHARTS = 16
+
+
+def template_environment(prefect_ui_url: str | None) -> Environment:
+    environment = Environment(
+        loader=PackageLoader("fdflow.dashboard"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    filters = (wording.amount, wording.count, wording.duration, wording.moment, wording.percent, counted)
+    environment.filters.update({function.__name__: function for function in filters})
+    environment.globals.update(
+        link=link,
+        flow_run_url=partial(flow_run_url, prefect_ui_url=prefect_ui_url),
+        change_between=change_between,
+        part_colours=part_colours,
+        shortfall_colours=shortfall_colours,
+        root="",
+        bokeh_version=bokeh.__version__,
+        STATES=STATES,
+        PLAN_NAME=PLAN_NAME,
+        REPORT_NAME=REPORT_NAME,
+    )
+    return environment
+
+
+def link(route: str, **query: object) -> str:
+    """Relative, so that the pages work under any prefix that a proxy gives them."""
+    given = {name: value for name, value in query.items() if value}
+    return f"./{route}?{urlencode(given, doseq=True, safe='/')}" if given else f"./{route}"
+
+
+def flow_run_url(run: Run, prefect_ui_url: str | None) -> str | None:
+    """The dashboard's own setting wins: the address that a run recorded may be one that only its cluster can reach."""
+    if run.status is None:
+        return None
+    url = run.status.flow_run_url
+    if run.status.flow_run_id and (prefect_ui_url or not url):
+        server = (prefect_ui_url or LOCAL_PREFECT_UI_URL).rstrip("/")
+        url = f"{server}/runs/flow-run/{quote(run.status.flow_run_id, safe='', errors='replace')}"
+    return url if url and url.startswith(("http://", "https://")) else None
 
 
 class Pages:

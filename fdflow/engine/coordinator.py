@@ -11,10 +11,10 @@ import numpy as np
 from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.engine.driver import STAGE_STARTS, Driver
-from fdflow.engine.merges import merged
 from fdflow.engine.model import AnyCityModel, Outcome
 from fdflow.engine.options import Progress
 from fdflow.engine.rounds import Round, Score, Summary
+from fdflow.engine.worker import merged
 
 log = logging.getLogger(__name__)
 

@@ -15,8 +15,7 @@ from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.engine.job import Job, RunJobs
 from fdflow.engine.options import PlanOptions, Progress
-from fdflow.engine.stored import AnyRun
-from fdflow.store.differences import in_full
+from fdflow.engine.stored import AnyRun, in_full
 from fdflow.store.run_store import RunStore
 
 log = logging.getLogger(__name__)

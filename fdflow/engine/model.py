@@ -1,8 +1,7 @@
 """All that the engine asks of a planning model."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -26,22 +25,18 @@ class Outcome(NamedTuple, Generic[StateT]):
     earned: Mapping[str, float] = {}
 
 
-class CityModel(ABC, Generic[RunT, StateT, WaveT]):
+class CityModel(Protocol[RunT, StateT, WaveT]):
     """One run as a model plans it. The engine never looks inside a state, and reads only the kind of a wave."""
 
     shortfalls: ClassVar[tuple[str, ...]]  # the fields of a summary that count the sites left out
     kinds_of_work: ClassVar[tuple[str, ...]] = ()  # whose earnings the plan lists
     # The model's own jobs by kind. Each takes the run, the last part of the job's name, and the job's budget.
     work: Mapping[str, Callable[[RunT, str, Budget], JobResult]]
+    run: RunT
 
-    def __init__(self, run: RunT) -> None:
-        self.run = run
-
-    @abstractmethod
     def build_city(self, buys_links: bool) -> xr.Dataset:
         """The candidate links, from the paths in the store."""
 
-    @abstractmethod
     def start(self, driver: Driver) -> Outcome[StateT]:
         """Divides the city into clusters, and gives the state of round 0. It may run jobs."""
 
@@ -50,16 +45,13 @@ class CityModel(ABC, Generic[RunT, StateT, WaveT]):
         """The first so many rounds hold only some of the clusters, and are no plans of the city."""
         return 0
 
-    @abstractmethod
     def next_wave(
         self, before: Round[StateT, WaveT] | None, state: StateT, summary: Summary, random: np.random.Generator
     ) -> WaveT:
         """The one that follows a new state."""
 
-    @abstractmethod
     def wave_jobs(self, driver: Driver, now: Round[StateT, WaveT], budget: Budget) -> list[Job]: ...
 
-    @abstractmethod
     def merge(self, before: Round[StateT, WaveT] | None) -> Outcome[StateT]:
         """The state with all that the wave's jobs propose and the city can take in. It must hold.
 
@@ -83,33 +75,25 @@ class CityModel(ABC, Generic[RunT, StateT, WaveT]):
         return True
 
     @property
-    @abstractmethod
     def usual_improvements(self) -> float:
         """The most `improve` waves without a time limit, to show progress."""
 
-    @abstractmethod
     def score(self, state: StateT) -> Score: ...
 
-    @abstractmethod
     def bound(self, state: StateT | None, budget: Budget) -> xr.Dataset:
         """The attributes `value` and `scope`, for the sites that the state serves, or else for all in reach."""
 
-    @abstractmethod
     def is_bounded_by(self, bound: xr.Dataset, state: StateT) -> bool:
         """Whether the sites that the bound is for make it one for this state."""
 
-    @abstractmethod
     def explain(self, state: StateT, buys_links: bool) -> Mapping[str, Unserved]:
         """Why each site is left out, and the remedy."""
 
-    @abstractmethod
     def verify(self, state: StateT, bound: float | None, reasons: Mapping[str, Unserved]) -> VerifiedPlan:
         """Raises unless the state holds under exact SINR. The plan needs the store no longer."""
 
-    @abstractmethod
     def cluster_row(self, name: str) -> ClusterRow: ...
 
-    @abstractmethod
     def plan_to_dataset(self, state: StateT) -> xr.Dataset:
         """Whole, with each site's `cluster`, and with the names by which a later run takes it over."""
 

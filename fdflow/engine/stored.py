@@ -20,12 +20,14 @@ from fdflow.engine.rounds import Round, StateT, Summary, WaveT, round_name
 from fdflow.radio.far.near_field import NearBlocks
 from fdflow.radio.far.pairs import NearPairs
 from fdflow.scenario.model import Scenario, antenna_positions_m
-from fdflow.store.differences import in_full
 from fdflow.store.run_store import RunStore
 
 log = logging.getLogger(__name__)
 
 EXPOSURE = "exposure"
+_BASE = "differs_from"
+_BASE_ROW = "base_row"
+_CHANGED = "changed_link"
 
 
 class WholeCity(Protocol):
@@ -123,3 +125,18 @@ class StoredRun(ABC, Generic[StateT, WaveT]):
 
 
 AnyRun = StoredRun[Any, Any]
+
+
+def in_full(store: RunStore, stored: xr.Dataset) -> xr.Dataset:
+    """Store format 4 kept a large city's rounds and merges as their differences from an earlier round."""
+    if _BASE not in stored.attrs:
+        return stored
+    base, base_row = store.read(stored.attrs[_BASE]), stored[_BASE_ROW].values
+    full = stored.drop_vars(_BASE_ROW)
+    for name, changed in stored.data_vars.items():
+        if _CHANGED in changed.dims:
+            values = base[name].values[base_row].astype(changed.dtype)
+            values[base_row < 0] = changed.values
+            full[name] = ("link", *changed.dims[1:]), values
+    full.attrs = {name: value for name, value in stored.attrs.items() if name != _BASE}
+    return full

@@ -1,8 +1,9 @@
-"""What a worker does. Each job reads all that it needs from the store and commits one group."""
+"""What a worker does, and the merge, which a small city's command does itself. A job commits one group."""
 
 import time
 from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 import xarray as xr
 
@@ -10,9 +11,10 @@ from fdflow.core.budget import Budget
 from fdflow.core.discards import counting_discards
 from fdflow.engine.bound import bound_job
 from fdflow.engine.channels import near_job, paths_job
+from fdflow.engine.driver import Driver
 from fdflow.engine.job import DISCARDED, JOB_SECONDS, Job, JobResult
-from fdflow.engine.merges import merge_job
-from fdflow.engine.model import AnyCityModel
+from fdflow.engine.model import AnyCityModel, Outcome
+from fdflow.engine.rounds import Round
 
 Work = Callable[[str, Budget], JobResult]
 """It takes the last part of a job's name, and the job's budget."""
@@ -34,3 +36,18 @@ def complete(model: AnyCityModel, work: Mapping[str, Work], job: Job) -> None:
     attrs = (result if isinstance(result, xr.Dataset) else result["iterations"]).attrs
     attrs.update({JOB_SECONDS: time.time() - started_at} | ({DISCARDED: dict(discards)} if discards else {}))
     model.run.store.commit(job.name, result)
+
+
+def merged(model: AnyCityModel, driver: Driver, before: Round[Any, Any] | None) -> Outcome[Any]:
+    """The state from which the round after `before` is made, or round 0."""
+    index, stage = (before.index + 1, before.wave.kind) if before else (0, "clusters")
+    if (stored := driver.merged_by_a_worker("merge", f"merges/{index:04d}")) is None:
+        return model.merge(before)
+    return Outcome(model.run.state_from_dataset(stored), stage, stored.attrs.get("earned", {}))
+
+
+def merge_job(model: AnyCityModel, label: str, budget: Budget) -> xr.Dataset:
+    index = int(label)
+    outcome = model.merge(model.run.read_round(index - 1) if index else None)
+    stored: xr.Dataset = model.run.state_to_dataset(outcome.state)
+    return stored.assign_attrs(earned=dict(outcome.earned))

@@ -11,11 +11,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from fdflow.core.arrays import Bools, Ints
 from fdflow.core.buckets import filesystem_of
-from fdflow.core.errors import InputError
+from fdflow.core.errors import InputError, refuse
 from fdflow.core.networks import BaseNetwork
-from fdflow.core.plans import OPTIMAL_GAP
-from fdflow.core.violations import RELATIVE_SLACK, Violation
-from fdflow.formats.faults import refuse
+from fdflow.core.plans import OPTIMAL_GAP, RELATIVE_SLACK, Violation
 
 MAX_PLAN_BYTES = 256 * 2**20
 _WANTED = {

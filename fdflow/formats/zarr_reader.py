@@ -19,8 +19,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from fdflow.core.buckets import filesystem_of
-from fdflow.core.errors import InputError
-from fdflow.formats.faults import refuse
+from fdflow.core.errors import InputError, refuse
 
 if TYPE_CHECKING:
     import zarr

@@ -16,7 +16,7 @@ from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.interface import Model
 from fdflow.models.paper.files import problem_file, problem_schema
 from fdflow.models.paper.model import PaperModel
-from fdflow.models.paper.problem import Problem
+from fdflow.models.paper.network import Problem
 from fdflow.report.tables import Tables
 from fdflow.scenario.dataset import scenario_from_dataset
 from fdflow.scenario.model import Scenario

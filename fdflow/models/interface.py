@@ -1,16 +1,14 @@
 """All that commands, reports and studies ask of a planning model. `engine.model` has what planning a city asks."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import ClassVar, Generic, NamedTuple, TypeVar
+from typing import ClassVar, NamedTuple, Protocol, TypeVar
 
 import pandas as pd
 import xarray as xr
 
 from fdflow.core.errors import InputError
 from fdflow.core.networks import BaseNetwork
-from fdflow.core.plans import VerifiedPlan
-from fdflow.core.violations import Violation
+from fdflow.core.plans import VerifiedPlan, Violation
 from fdflow.engine.model import AnyCityModel
 from fdflow.engine.options import PlanOptions
 from fdflow.engine.record import RecordOf
@@ -24,7 +22,7 @@ from fdflow.store.run_store import RunStore
 
 BOUGHT = "bought_"  # starts the name of a study's count of one product
 
-NetworkT = TypeVar("NetworkT", bound=BaseNetwork)
+NetworkT = TypeVar("NetworkT", bound=BaseNetwork, contravariant=True)
 PlanT = TypeVar("PlanT", bound=VerifiedPlan)
 
 
@@ -37,7 +35,7 @@ class NeedsPerSite(NamedTuple):
     tables_gb: float
 
 
-class Model(ABC, Generic[NetworkT, PlanT]):
+class Model(Protocol[NetworkT, PlanT]):
     methods: ClassVar[tuple[str, ...]]
 
     def check_method(self, method: str) -> None:
@@ -47,23 +45,18 @@ class Model(ABC, Generic[NetworkT, PlanT]):
                 "has one. Leave the method at auto."
             )
 
-    @abstractmethod
     def warm_up(self) -> None:
         """Compiles the kernels of its search and its bound, or loads them from the cache."""
 
     # One problem
 
-    @abstractmethod
     def solve(self, problem: NetworkT, method: str, seed: int, time_limit_s: float | None) -> PlanT: ...
 
-    @abstractmethod
     def find_violations(self, plan: PlanT) -> list[Violation]: ...
 
-    @abstractmethod
     def read_plan_file(self, path: str, network: NetworkT) -> StatedPlan:
         """A malformed file is an InputError; a well-formed plan that does not hold is returned, to be judged."""
 
-    @abstractmethod
     def digest(self, plan: PlanT) -> Digest: ...
 
     # A scenario, before it is planned
@@ -72,34 +65,26 @@ class Model(ABC, Generic[NetworkT, PlanT]):
         """What `fdflow check` can tell of the candidate links."""
         return None
 
-    @abstractmethod
     def explain_link(self, scenario: Scenario, sender_id: str, receiver_id: str) -> tuple[str, bytes]:
         """Why a link is or is not possible: in words, and as a PNG of its path."""
 
-    @abstractmethod
     def needs_per_site(self, scenario: Scenario, has_near_field: bool) -> NeedsPerSite: ...
 
     # A run
 
-    @abstractmethod
     def city_model(self, store: RunStore, scenario: Scenario) -> AnyCityModel: ...
 
-    @abstractmethod
     def on_links_of(self, plan: PlanT, scenario: Scenario) -> Scenario:
         """The scenario with the plan's links, and those built before it, as the only ones: owned, and so free."""
 
-    @abstractmethod
     def read_on_paths(self, path: str, network: NetworkT, scenario: Scenario) -> tuple[StatedPlan, Sequence[str]]:
         """A plan file on the scenario's table of paths, and its links that only this table makes possible."""
 
-    @abstractmethod
     def tabulate(self, record: RecordOf[PlanT]) -> Tables: ...
 
-    @abstractmethod
     def exported_problem(self, record: RecordOf[PlanT], out: str) -> xr.Dataset:
         """The whole city, cut down to the plan's links. Errors name the file `out`."""
 
-    @abstractmethod
     def exported_media(self, record: RecordOf[PlanT], out: str) -> dict[float, Medium]:
         """By frequency, with every pair of sites."""
 
@@ -111,12 +96,10 @@ class Model(ABC, Generic[NetworkT, PlanT]):
         """For a scenario that is small enough to be one problem: its plan, and its steps as a run's `convergence`."""
         return None
 
-    @abstractmethod
     def best_of(
         self, scenario: Scenario, blocks: Iterable[xr.Dataset], plans: Mapping[int, xr.Dataset], own: int
     ) -> xr.Dataset:
         """Of the plans of a study's points, the best that holds in this scenario, which is that of point `own`."""
 
-    @abstractmethod
     def study_figures(self, kept: xr.Dataset) -> dict[str, float]:
         """Of what `best_of` gave: what it builds, and what it leaves out."""

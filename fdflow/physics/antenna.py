@@ -1,16 +1,40 @@
-"""The gain of an aimed antenna in any direction."""
+"""Antennas as their vendors describe them, and the gain of an aimed one in any direction."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from fdflow.core.arrays import Floats
 from fdflow.physics.kernel import inner, kernel
-from fdflow.physics.patterns import AntennaPattern, DataSheet
 
 Vector = tuple[float, float, float]  # east, north, up
 _NEPERS_PER_DB = math.log(10) / 10
+
+
+@dataclass(frozen=True, eq=False)
+class AntennaPattern:
+    """Loss from the peak in two cuts, sampled evenly over 360° from the boresight, as in an MSI file."""
+
+    gain_dbi: float
+    horizontal_db: Floats  # clockwise seen from above
+    vertical_db: Floats  # downwards
+
+
+class DataSheet(Protocol):
+    """A product's antenna as a catalogue describes it. Where the cuts are not empty, they replace the parabola."""
+
+    @property
+    def gain_dbi(self) -> float: ...
+    @property
+    def beamwidth_deg(self) -> float: ...
+    @property
+    def floor_db(self) -> float: ...
+    @property
+    def horizontal_db(self) -> tuple[float, ...]: ...
+    @property
+    def vertical_db(self) -> tuple[float, ...]: ...
 
 
 class Antenna(NamedTuple):

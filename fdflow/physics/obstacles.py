@@ -1,15 +1,43 @@
 """Buildings and the raster surface, indexed on one coarse grid so that a path can skip all that is too low."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
+from numpy.typing import NDArray
 
 from fdflow.core.arrays import Floats, Ints
-from fdflow.physics.buildings import Buildings, Surface
 
 _CELL_M = 128.0
 _MOST_CELLS_ACROSS = 1024
 _MOST_ENTRIES = 8_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Buildings:
+    """Flat-roofed prisms, which may overlap, in the layout of `shapely.to_ragged_array` for polygons."""
+
+    xy_m: Floats  # (vertex, 2); each ring repeats its first vertex
+    ring_offsets: Ints  # (ring + 1,) into `xy_m`
+    building_offsets: Ints  # (building + 1,) into the rings; the first is the outline, the rest are courtyards
+    top_m: Floats  # (building,) ground plus height
+
+    def outlines(self) -> NDArray[Any]:
+        offsets = (self.ring_offsets, self.building_offsets)
+        return shapely.from_ragged_array(shapely.GeometryType.POLYGON, self.xy_m, offsets)
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """The top of terrain and all that stands on it. Cell [row, column] spans north and east of its corner."""
+
+    top_m: Floats  # float32; row 0 is the southernmost; NaN where unknown
+    west_m: float
+    south_m: float
+    cell_m: float
+
+
 _NO_BUILDINGS = Buildings(np.zeros((0, 2)), np.zeros(1, np.int64), np.zeros(1, np.int64), np.zeros(0))
 _NO_SURFACE = Surface(np.zeros((0, 0), np.float32), 0.0, 0.0, 1.0)
 

@@ -16,8 +16,7 @@ import xarray as xr
 
 from fdflow.core.arrays import Floats, Ints
 from fdflow.core.errors import FdflowError, InputError
-from fdflow.physics.buildings import Buildings, Surface
-from fdflow.physics.obstacles import Obstacles
+from fdflow.physics.obstacles import Buildings, Obstacles, Surface
 from fdflow.physics.paths import FREQUENCY_TOLERANCE, PathList
 from fdflow.physics.reflections.scene import Scene, build_scene
 from fdflow.physics.reflections.tracer import trace_reflections

@@ -1,11 +1,14 @@
-"""Which links a plan may use, from the clear paths and the scenario's link tables."""
+"""Which links a plan may use, and the parts of their link budget that follow from a scenario's settings."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.physics.antenna import Antenna, measured_antenna, parabolic_antenna
+from fdflow.physics.atmosphere import rain_fade_db
 from fdflow.physics.paths import pair_keys
+from fdflow.physics.propagation import Values, from_db
 from fdflow.scenario.model import LinkTable, Scenario
 
 
@@ -53,3 +56,29 @@ def choose_candidates(scenario: Scenario, first: Ints, second: Ints) -> Candidat
         is_built=has_radio & np.isin(links, built),
         is_pinned=has_radio & np.isin(links, pinned),
     )
+
+
+def scenario_antenna(scenario: Scenario) -> Antenna:
+    if scenario.antenna_pattern is not None:
+        return measured_antenna(scenario.antenna_pattern)
+    settings = scenario.settings.antenna
+    return parabolic_antenna(settings.gain_dbi, settings.beamwidth_deg, settings.floor_db)
+
+
+def link_power_dbm(scenario: Scenario) -> float:
+    """The most that a link may send over all its subchannels: the radio's limit, or less under an EIRP limit."""
+    radio = scenario.settings.radio
+    if radio.max_eirp_dbm is None:
+        return radio.link_power_dbm
+    return min(radio.link_power_dbm, radio.max_eirp_dbm - scenario_antenna(scenario).gain_dbi)
+
+
+def rain_db(scenario: Scenario, length_m: Values) -> Floats:
+    settings = scenario.settings
+    return rain_fade_db(length_m, settings.radio.frequency_ghz, settings.propagation.rain_mm_per_h)
+
+
+def desired_gain(scenario: Scenario, path_gain: Values, length_m: Values) -> Floats:
+    """Λ. Rain and the fade margin weaken the wanted signal only: an interferer's path may be dry and steady."""
+    fades_db = scenario.settings.radio.fade_margin_db + rain_db(scenario, length_m)
+    return path_gain * from_db(2 * scenario_antenna(scenario).gain_dbi - fades_db)

@@ -8,16 +8,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fdflow.core.arrays import Floats, Ints, joined_ranges
+from fdflow.physics import coupling
 from fdflow.physics.antenna import Antenna
 from fdflow.physics.coupling import (
     Aims,
     Arrivals,
     SharedPaths,
-    fill_access,
-    fill_antenna_gains,
-    fill_interference,
-    index_aims,
-    index_arrivals,
 )
 from fdflow.physics.paths import PathList
 from fdflow.physics.propagation import from_db
@@ -42,7 +38,7 @@ class Beams(NamedTuple):
 def antenna_gains(antenna: Antenna, aim: Floats, towards: Floats) -> Floats:
     """Linear, for each row's aim and direction."""
     gain = np.empty(len(aim))
-    fill_antenna_gains(antenna, np.array(aim, order="C"), np.array(towards, order="C"), gain)
+    coupling.fill_antenna_gains(antenna, np.array(aim, order="C"), np.array(towards, order="C"), gain)
     return gain
 
 
@@ -59,7 +55,9 @@ class Medium:
         gain = np.zeros((len(victims.ids), len(sources.ids)))
         air, rows, columns = self._air(victims.receivers, sources.senders, leak_gain)
         receivers = self._aims(victims, victims.receivers, victims.senders, rows)
-        fill_interference(air, receivers, self._aims(sources, sources.senders, sources.receivers, columns), gain)
+        coupling.fill_interference(
+            air, receivers, self._aims(sources, sources.senders, sources.receivers, columns), gain
+        )
         return gain
 
     def into_cells(self, cells: Ints, cell_gain: float, sources: Beams, leak_gain: float) -> Floats:
@@ -67,7 +65,7 @@ class Medium:
         gain = np.zeros((len(cells), len(sources.ids)))
         air, rows, columns = self._air(cells, sources.senders, leak_gain)
         senders = self._aims(sources, sources.senders, sources.receivers, columns)
-        fill_access(air, np.array(cells, np.int64), rows, cell_gain, senders, gain)
+        coupling.fill_access(air, np.array(cells, np.int64), rows, cell_gain, senders, gain)
         return gain
 
     @property
@@ -142,7 +140,7 @@ class Medium:
     @cached_property
     def arrivals(self) -> Arrivals:
         if self.alike is None:
-            return index_arrivals(self.paths, len(self.xyz_m))
+            return coupling.index_arrivals(self.paths, len(self.xyz_m))
         return self.alike.arrivals._replace(gain=from_db(self.paths.gain_db)[self.alike.arrivals.path])
 
     @cached_property
@@ -170,7 +168,7 @@ class Medium:
 
     def _aims(self, beams: Beams, near: Ints, far: Ints, slots: Ints) -> Aims:
         ids, near = np.array(beams.ids, np.int64), np.array(near, np.int64)
-        return index_aims(beams.antenna, ids, near, slots, self.direction(near, far), len(self.xyz_m))
+        return coupling.index_aims(beams.antenna, ids, near, slots, self.direction(near, far), len(self.xyz_m))
 
 
 class _Occupants(NamedTuple):

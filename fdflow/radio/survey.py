@@ -12,7 +12,7 @@ from fdflow.core.arrays import Floats, Ints
 from fdflow.core.errors import InputError
 from fdflow.physics.propagation import CLEAR_V
 from fdflow.physics.tracing import CURVED_FROM_M, Edge, roofs_m, trace_paths
-from fdflow.radio.budget import rain_db
+from fdflow.radio.candidates import rain_db
 from fdflow.radio.multipath import Aimed, own_fade_db, own_reflections, route_m
 from fdflow.radio.path_model import PathModel
 from fdflow.scenario.findings import shown

@@ -6,7 +6,7 @@ import numpy as np
 from PIL import Image, ImageColor, ImageDraw
 
 from fdflow.core.arrays import Floats, Ints
-from fdflow.physics.buildings import Buildings, Surface
+from fdflow.physics.obstacles import Buildings, Surface
 from fdflow.report.colours import PAPER
 from fdflow.scenario.model import Scenario, Sites
 

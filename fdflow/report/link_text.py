@@ -8,7 +8,7 @@ import numpy as np
 from fdflow.physics.propagation import earth_bulge_m, fresnel_radius_m
 from fdflow.radio.multipath import DEEPEST_FADE_DB
 from fdflow.radio.survey import PathSurvey
-from fdflow.report.guesses import guessed_heights
+from fdflow.report.columns import guessed_heights
 from fdflow.report.text import one_line
 from fdflow.scenario.terrain.sight import TALLEST_MAST_M
 

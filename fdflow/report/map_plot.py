@@ -11,7 +11,7 @@ from bokeh.plotting import figure
 from PIL import Image
 
 from fdflow.core.arrays import Floats
-from fdflow.physics.buildings import Buildings
+from fdflow.physics.obstacles import Buildings
 from fdflow.report.backdrop import Extent, around, draw_backdrop, roof_shades, shade_colours, shrunk
 from fdflow.report.colours import ALERT, INK, NEUTRAL, PAPER
 from fdflow.report.drawing import Drawing

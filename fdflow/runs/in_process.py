@@ -9,8 +9,7 @@ from fdflow.core.errors import InputError
 from fdflow.engine.options import PlanOptions
 from fdflow.engine.record import Record
 from fdflow.runs.jobs import run_in_process
-from fdflow.runs.planning import on_links_of, plan_city, retune_city
-from fdflow.runs.reading import open_store, read_run
+from fdflow.runs.planning import on_links_of, open_store, plan_city, read_run, retune_city
 from fdflow.runs.request import SCENARIO
 from fdflow.runs.run_folder import claim_run
 from fdflow.scenario.links.paths import with_paths

@@ -1,17 +1,23 @@
-"""Running a city's jobs, on a worker or in this process."""
+"""Running a city's jobs, on a worker or in this process, and making their kernels ready."""
 
 import ctypes
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, partial
+
+import numpy as np
 
 from fdflow.engine.job import Job, RunJobs
 from fdflow.engine.model import AnyCityModel
 from fdflow.engine.worker import complete, work_of
 from fdflow.models.choice import MODELS, city_model, model_of
-from fdflow.runs import radio_warm_up as radio_kernels
+from fdflow.models.paper.city.network import trace_city
+from fdflow.physics.rates import RateModel
+from fdflow.radio.far.pairs import choose_near_field_m
 from fdflow.runs.report_job import report_job
-from fdflow.scenario.model import Scenario
+from fdflow.scenario.model import LinkTable, Scenario, Sites
+from fdflow.scenario.settings.keys import InputSettings, Settings
 from fdflow.store.run_store import RunStore
 
 # A worker keeps its last run, since reading a city costs more than most jobs.
@@ -20,7 +26,7 @@ _last: list[AnyCityModel] = []
 
 def warm_up(scenario: Scenario | None = None) -> None:
     """Compiles or loads the kernels that this scenario needs, or those of any."""
-    radio_kernels.warm_up(scenario)
+    warm_up_tracing(scenario)
     for model in MODELS if scenario is None else [model_of(scenario)]:
         model.warm_up()
 
@@ -52,3 +58,23 @@ def _release_free_memory() -> None:
     """glibc keeps what earlier jobs have freed, in pieces too small for a large array. Other libraries lack this."""
     with suppress(AttributeError):
         ctypes.CDLL(None).malloc_trim(0)
+
+
+def warm_up_tracing(scenario: Scenario | None = None) -> None:
+    """Traces a town of two sites. Half of the work is for reflections, which not every scenario has."""
+    settings = Settings(input=InputSettings(sites="none"))
+    if scenario is not None and not scenario.settings.propagation.reflections:
+        settings = settings.model_copy(
+            update={"propagation": settings.propagation.model_copy(update={"reflections": 0})}
+        )
+    zeros, x_m, height_m = np.zeros(2), np.array([0.0, 100.0]), np.full(2, 10.0)
+    sites = Sites(("A", "B"), zeros, zeros, x_m, zeros, height_m, zeros, x_m == 0, zeros, zeros)
+    town = Scenario(settings, "EPSG:3857", sites, RateModel())
+    city = trace_city(town)
+    both = np.arange(2)
+    city.interference_block(both, both)
+    city.access_block(both, both)
+    city.antenna_gains(np.eye(3), np.eye(3))
+    if scenario is None or choose_near_field_m(scenario) is not None:
+        city = trace_city(replace(town, allowed=LinkTable(both, both[::-1], zeros)), near_field_m=50.0)
+        city.far_interference_w(both, both, np.ones((2, city.n_subchannels)))

@@ -12,7 +12,7 @@ from uuid import UUID
 from fdflow.core.errors import FdflowError
 from fdflow.report.changes import PlanChanges
 from fdflow.report.text import markdown_text
-from fdflow.runs.reading import open_store, read_run
+from fdflow.runs.planning import open_store, read_run
 from fdflow.store.errors import DamagedError, StoreError
 from fdflow.store.folders import open_folder
 from fdflow.store.status import read_status

@@ -1,5 +1,6 @@
-"""Planning a city into a store, afresh or on an earlier run's links, with the model that its scenario calls for."""
+"""Planning a city into a store, afresh or on an earlier run's links, and reading the finished run."""
 
+import os
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -10,11 +11,13 @@ from fdflow.engine.driver import Driver
 from fdflow.engine.job import RunJobs
 from fdflow.engine.options import PlanOptions, Progress
 from fdflow.engine.planner import begin_run, run_stages
+from fdflow.engine.publish import read_record
 from fdflow.engine.record import Record
 from fdflow.models.choice import city_model, model_of, model_of_network
 from fdflow.runs.jobs import run_in_process
 from fdflow.scenario.model import Scenario
-from fdflow.store.run_store import RunStore
+from fdflow.store.folders import open_folder
+from fdflow.store.run_store import STORE_NAME, RunStore
 
 _EFFORT = 0.15  # of a full plan's: with no links to choose there is little to search
 
@@ -53,3 +56,16 @@ def retune_city(
     """`scenario` comes from `on_links_of`. Runs in this process."""
     options = replace(options, effort=_EFFORT)
     return plan_city(scenario, store, run_in_process(store), options, on_progress, source, buys_links=False)
+
+
+def read_run(store: RunStore) -> Record:
+    return read_record(city_model(store))
+
+
+def open_run(run: str | os.PathLike[str]) -> Record:
+    """A finished run, from its folder or URL."""
+    return read_run(open_store(run))
+
+
+def open_store(run: str | os.PathLike[str]) -> RunStore:
+    return RunStore.open(open_folder(run, STORE_NAME).url)

@@ -2,21 +2,23 @@
 
 import hashlib
 import json
+import tomllib
 from dataclasses import asdict
+from functools import cache
+from importlib.resources import files
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from fdflow.physics.buildings import Buildings, Surface
+from fdflow.physics.antenna import AntennaPattern
+from fdflow.physics.obstacles import Buildings, Surface
 from fdflow.physics.paths import PathList
-from fdflow.physics.patterns import AntennaPattern
 from fdflow.physics.rates import RateModel
 from fdflow.scenario.findings import Notice
 from fdflow.scenario.model import Guesses, LinkTable, Scenario, Sites, StepTable
 from fdflow.scenario.products import Band, Catalogue, Radio
 from fdflow.scenario.settings.catalogue_keys import ENTRIES
-from fdflow.scenario.settings.earlier import fill_lacking_keys
 from fdflow.scenario.settings.keys import FILE_KEYS, Settings
 
 SITE_COLUMNS = ("lat", "lon", "x_m", "y_m", "height_m", "ground_m", "is_root", "uplink_mbps", "downlink_mbps")
@@ -25,6 +27,29 @@ TERM_COLUMNS = ("fibre_cost", "site_cost", "survive_share", "least_share")
 LINK_TABLES = ("wired", "allowed", "forbidden", "path_gains", "built")
 _PATH = "path_"  # starts the names of the columns of `input.paths`
 _GUESSED = "guessed_"  # starts the name of a variable that says how heights were come by, and changes no plan
+
+
+@cache
+def earlier_values(store_format: int, table: str = "defaults") -> dict[str, Any]:
+    """By key, such as "cost.link" or "bands.*.rejection_db". `table` may name a shipped scenario instead."""
+    formats = tomllib.loads((files("fdflow") / "data" / "earlier-settings.toml").read_text("utf-8"))
+    values: dict[str, Any] = {}
+    for number in sorted(map(int, formats), reverse=True):
+        if number >= store_format:
+            values |= formats[str(number)].get(table, {})
+    return {key: None if value == "none" else value for key, value in values.items()}
+
+
+def fill_lacking_keys(stored: dict[str, Any]) -> None:
+    """Stored settings that lack a key are older than that key, so it gets the earliest value, never today's default."""
+    for key, value in earlier_values(1).items():
+        section, name = key.partition(".")[0], key.rpartition(".")[2]
+        if section in ENTRIES:
+            tables = stored.get(section, {}).values()
+        else:
+            tables = [stored.setdefault(section, {}) if "." in key else stored]
+        for table in tables:
+            table.setdefault(name, value)
 
 
 def scenario_to_dataset(scenario: Scenario) -> xr.Dataset:

@@ -34,8 +34,7 @@ from fdflow.scenario.reading.text import read_text
 from fdflow.scenario.reading.tiles import fetch_tiles
 from fdflow.scenario.settings.keys import Settings
 from fdflow.scenario.settings.validation import validate_settings
-from fdflow.scenario.sites.merging import merge_sites
-from fdflow.scenario.sites.placement import Obstacles, ground_buildings, place_antennas
+from fdflow.scenario.sites.placement import Obstacles, ground_buildings, merge_sites, place_antennas
 from fdflow.scenario.sites.siting import moved_on_roofs
 from fdflow.scenario.sites.table import SiteRows, read_sites
 from fdflow.scenario.terrain.area import Area

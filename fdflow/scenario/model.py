@@ -6,10 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
-from fdflow.physics.buildings import Buildings, Surface
-from fdflow.physics.obstacles import Obstacles, index_obstacles
+from fdflow.physics.antenna import AntennaPattern
+from fdflow.physics.obstacles import Buildings, Obstacles, Surface, index_obstacles
 from fdflow.physics.paths import PathList
-from fdflow.physics.patterns import AntennaPattern
 from fdflow.physics.rates import RateModel
 from fdflow.scenario.findings import Notice
 from fdflow.scenario.products import Catalogue

@@ -12,11 +12,10 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from fdflow.core.errors import InputError
-from fdflow.scenario.dataset import scenario_fingerprint, scenario_from_dataset, scenario_to_dataset
+from fdflow.scenario.dataset import earlier_values, scenario_fingerprint, scenario_from_dataset, scenario_to_dataset
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.scenario.settings.catalogue_keys import ENTRIES
-from fdflow.scenario.settings.earlier import earlier_values
 from fdflow.scenario.settings.keys import names_a_file
 from fdflow.scenario.shipped import ShippedPath
 

@@ -7,8 +7,7 @@ import xarray as xr
 
 from fdflow.models.interface import BOUGHT
 from fdflow.report.text import cell_text, one_line
-from fdflow.study.design import SWEEP
-from fdflow.study.paper import TABLE_III
+from fdflow.study.design import SWEEP, TABLE_III
 from fdflow.study.result import bought_counts, cost_parts
 
 DUPLEX = "radio.duplex"

@@ -7,14 +7,7 @@ import time
 from uuid import UUID
 
 import httpx
-from prefect.artifacts import (
-    Artifact,
-    ImageArtifact,
-    MarkdownArtifact,
-    ProgressArtifact,
-    TableArtifact,
-    update_progress_artifact,
-)
+from prefect import artifacts
 from prefect.client.schemas import objects
 
 from fdflow.engine.options import Progress
@@ -29,7 +22,7 @@ PROGRESS_EVERY_S = 2.0
 MOST_UNSERVED_LISTED = 200
 
 
-def publish(artifact: Artifact) -> UUID:
+def publish(artifact: artifacts.Artifact) -> UUID:
     """For a flow that is not async, where Prefect creates it at once."""
     created = artifact.create()
     assert isinstance(created, objects.Artifact)
@@ -42,13 +35,13 @@ def png_url(png: bytes) -> str:
 
 class ProgressBar:
     def __init__(self) -> None:
-        self._id = publish(ProgressArtifact(key="progress", progress=0, description="starting"))
+        self._id = publish(artifacts.ProgressArtifact(key="progress", progress=0, description="starting"))
         self._shown_at = time.monotonic()
 
     def show(self, progress: Progress) -> None:
         if progress.fraction >= 1 or time.monotonic() - self._shown_at >= PROGRESS_EVERY_S:
             try:
-                update_progress_artifact(self._id, 100 * progress.fraction, progress.stage)
+                artifacts.update_progress_artifact(self._id, 100 * progress.fraction, progress.stage)
             except httpx.HTTPError as error:  # planning can go on without the API
                 log.info("Prefect missed an update of the progress: %r", error)
             self._shown_at = time.monotonic()
@@ -63,9 +56,13 @@ def publish_plan(record: Record, tables: Tables | None = None, png: bytes | None
     name = markdown_text(record.scenario.settings.name)
     clusters = json.loads(record.clusters.round(2).to_json(orient="records"))
     for artifact in (
-        MarkdownArtifact(key="cost-breakdown", markdown=cost_markdown(record), description=f"The cost of {name}"),
-        TableArtifact(key="cluster-table", table=clusters, description=f"The clusters of {name}, as first planned"),
-        ImageArtifact(key="map", image_url=png_url(png), description=f"The links of {name}"),
+        artifacts.MarkdownArtifact(
+            key="cost-breakdown", markdown=cost_markdown(record), description=f"The cost of {name}"
+        ),
+        artifacts.TableArtifact(
+            key="cluster-table", table=clusters, description=f"The clusters of {name}, as first planned"
+        ),
+        artifacts.ImageArtifact(key="map", image_url=png_url(png), description=f"The links of {name}"),
     ):
         publish(artifact)
 

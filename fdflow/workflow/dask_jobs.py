@@ -20,10 +20,9 @@ from fdflow.engine.job import Job
 from fdflow.runs.signals import raise_if_stopping
 from fdflow.store.errors import StoreError
 from fdflow.store.run_store import RunStore
-from fdflow.workflow.api_errors import api_error, http_failure
 from fdflow.workflow.dask_workers import SchedulerLostError, Workers, naming_a_lost_scheduler
 from fdflow.workflow.job_task import News, Work, job_task, news_topic
-from fdflow.workflow.run_states import TaskLedger, closing_task_runs, flow_client
+from fdflow.workflow.run_states import TaskLedger, api_error, closing_task_runs, flow_client, http_failure
 
 log = logging.getLogger(__name__)
 

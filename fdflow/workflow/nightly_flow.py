@@ -14,15 +14,9 @@ from fdflow.engine.options import PlanOptions
 from fdflow.engine.record import Record
 from fdflow.report.changes import compare_plans
 from fdflow.report.text import counted
+from fdflow.runs import nightly_runs
 from fdflow.runs.nightly_runs import (
-    CHANGES_NAME,
     GoodRun,
-    changes_json,
-    changes_markdown,
-    last_good_run,
-    name_for_flow_run,
-    scheduled_runs,
-    seed_of_run,
 )
 from fdflow.scenario.overrides import parse_overrides
 from fdflow.store.folders import open_folder
@@ -68,13 +62,13 @@ def nightly_plan(
             except LockedError:
                 return Cancelled(name="Skipped", message="The last run is still going.")
             close_killed_run(runs)
-            name = name_for_flow_run(runs, UUID(flow_run.id))
-            previous = last_good_run(runs, name, get_run_logger().warning)
+            name = nightly_runs.name_for_flow_run(runs, UUID(flow_run.id))
+            previous = nightly_runs.last_good_run(runs, name, get_run_logger().warning)
             record = run_plan(
                 scenario,
                 open_folder(runs, name).url,
                 overrides=parse_overrides(overrides or []),
-                options=PlanOptions(method, seed_of_run(name, seed), time_limit_s),
+                options=PlanOptions(method, nightly_runs.seed_of_run(name, seed), time_limit_s),
                 workers=workers,
                 scheduler=scheduler or None,
                 previous=previous.url if previous else None,
@@ -86,7 +80,7 @@ def nightly_plan(
 
 def close_killed_run(runs: str) -> None:
     """Tells Prefect if the latest run was killed. Only for the holder of RUN_LOCK, who knows that none is alive."""
-    latest = [open_folder(runs, name).url for name in scheduled_runs(runs)[:1]]
+    latest = [open_folder(runs, name).url for name in nightly_runs.scheduled_runs(runs)[:1]]
     for attempt in open_flow_runs(plan_city_flow.name):
         if attempt.parameters.get("run") in latest:
             close_flow_run(attempt.id)
@@ -97,8 +91,8 @@ def _report_changes(runs: str, name: str, previous: GoodRun | None, record: Reco
     plan = record.plan
     changes = compare_plans(previous.plan if previous else NO_PLAN, json.loads(plan.to_json()))
     since = previous.name if previous else None
-    open_folder(runs, name).write(CHANGES_NAME, changes_json(changes, since).encode())
-    publish(MarkdownArtifact(key="changes", markdown=changes_markdown(changes, since), description=name))
+    open_folder(runs, name).write(nightly_runs.CHANGES_NAME, nightly_runs.changes_json(changes, since).encode())
+    publish(MarkdownArtifact(key="changes", markdown=nightly_runs.changes_markdown(changes, since), description=name))
     short = {"unserved": plan.unserved, "exposed": plan.exposed}
     counts = (f"{counted(len(sites), 'site')} {state}" for state, sites in short.items() if sites)
     return "; ".join([f"{name}: {changes}", *counts])

@@ -21,8 +21,7 @@ from fdflow.engine.options import PlanOptions, Progress
 from fdflow.engine.record import Record
 from fdflow.runs.jobs import run_job, warm_up
 from fdflow.runs.needs import refuse_misfit
-from fdflow.runs.planning import plan_city
-from fdflow.runs.reading import open_store, read_run
+from fdflow.runs.planning import open_store, plan_city, read_run
 from fdflow.runs.report_job import drawn_by_a_worker, is_for_a_worker
 from fdflow.runs.run_folder import ClaimedRun, claim_run, earlier_status, has_finished
 from fdflow.scenario.load import load_scenario

@@ -1,4 +1,4 @@
-"""Makes sure that Prefect shows nothing as Running once its process is gone.
+"""Tells an outage of Prefect's API from a refusal, and leaves nothing Running there once its process is gone.
 
 A task's states are sent from its worker, so a killed worker leaves its task Running for ever unless someone says so.
 """
@@ -26,6 +26,7 @@ from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 from prefect.states import Completed, Crashed
 from prefect_dask.task_runners import DaskTaskRunner
 
+from fdflow.core.errors import FdflowError
 from fdflow.runs.signals import before_forced_exit
 
 SETTLE_S = 20.0
@@ -129,3 +130,28 @@ def _open_task_runs(client: SyncPrefectClient, flow_run_id: UUID) -> set[str]:
 def _ask(client: SyncPrefectClient, route: ServerRoutes, flow_run_id: UUID, condition: dict[str, Any]) -> Any:
     query = {"task_runs": {"flow_run_id": {"any_": [str(flow_run_id)]}, **condition}}
     return client.request("POST", route, json=query).json()
+
+
+class ApiOutageError(FdflowError):
+    """The Prefect API does not answer, or answers that it is failing."""
+
+
+def http_failure(error: BaseException | None) -> httpx.HTTPError | None:
+    """Prefect's check of the server's version wraps what it meets in a RuntimeError."""
+    cause = error.__cause__ if isinstance(error, RuntimeError) else error
+    return cause if isinstance(cause, httpx.HTTPError) else None
+
+
+def api_error(api_url: str, error: BaseException) -> FdflowError:
+    shown = httpx.URL(api_url).copy_with(userinfo=b"")
+    if isinstance(error, httpx.HTTPStatusError):
+        cause = f"it answers {error.response.status_code} {error.response.reason_phrase}"
+    else:
+        cause = str(error) or type(error).__name__
+    is_outage = isinstance(error, httpx.TransportError) or (
+        isinstance(error, httpx.HTTPStatusError) and error.response.is_server_error
+    )
+    return (ApiOutageError if is_outage else FdflowError)(
+        f"Cannot use the Prefect API at {shown}: {cause}. Check PREFECT_API_URL (it ends in /api) and "
+        "PREFECT_API_AUTH_STRING, or unset them to use an embedded server."
+    )

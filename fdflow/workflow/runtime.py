@@ -21,11 +21,10 @@ from prefect_dask.task_runners import DaskTaskRunner
 from fdflow.core.errors import FdflowError, InputError
 from fdflow.core.outages import patience_s
 from fdflow.runs.signals import raise_if_stopping
-from fdflow.workflow.api_errors import ApiOutageError, api_error, http_failure
 from fdflow.workflow.dask_workers import SchedulerLostError, naming_a_lost_scheduler
 from fdflow.workflow.local_cluster import START_TIMEOUT_S, start_local_cluster, usable_cores
 from fdflow.workflow.prefect_server import PrefectServer, server_for_one_run
-from fdflow.workflow.run_states import flush_reports
+from fdflow.workflow.run_states import ApiOutageError, api_error, flush_reports, http_failure
 
 log = logging.getLogger(__name__)
 

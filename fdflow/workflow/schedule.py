@@ -25,10 +25,9 @@ from fdflow.core.errors import FdflowError, InputError
 from fdflow.runs.signals import raise_if_stopping
 from fdflow.store.folders import open_folder
 from fdflow.store.lock import LockedError, hold_lock
-from fdflow.workflow.api_errors import api_error
 from fdflow.workflow.nightly_flow import RUN_LOCK, close_killed_run, nightly_plan
 from fdflow.workflow.prefect_server import start_prefect_server
-from fdflow.workflow.run_states import close_flow_run
+from fdflow.workflow.run_states import api_error, close_flow_run
 from fdflow.workflow.runtime import check_api
 from fdflow.workflow.schedule_runner import ScheduleRunner, in_background
 

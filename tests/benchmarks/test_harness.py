@@ -12,7 +12,7 @@ from benchmarks.results import Results
 from benchmarks.timeline import TimedJob, read_batches, scheduled_seconds
 from fdflow.engine.options import PlanOptions
 from fdflow.runs.in_process import plan_here
-from fdflow.runs.reading import open_store
+from fdflow.runs.planning import open_store
 from tests.engine.towns import town
 
 

@@ -6,7 +6,7 @@ import pytest
 from fdflow.core.rules import RULES
 from fdflow.models.paper.city.network import build_city, city_from_dataset, city_to_dataset
 from fdflow.models.paper.files.problem_file import problem_from_dataset, problem_to_dataset
-from fdflow.models.paper.problem import cut_problem
+from fdflow.models.paper.network import cut_problem
 from fdflow.radio.blocks import trace_block
 from fdflow.scenario.template import render_scenario
 from tests.radio.scenarios import make_scenario

@@ -27,8 +27,7 @@ from fdflow.models.paper.stages import retune
 from fdflow.models.paper.verifier import exact_sinr, find_violations
 from fdflow.radio.far import pairs
 from fdflow.runs.in_process import plan_here
-from fdflow.runs.planning import on_links_of, retune_city
-from fdflow.runs.reading import read_run
+from fdflow.runs.planning import on_links_of, read_run, retune_city
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.store.run_store import RunStore
 from tests.engine.towns import Planned, stored_round, town

@@ -11,13 +11,12 @@ from fdflow.core.errors import InputError
 from fdflow.engine import driver
 from fdflow.engine.options import PlanOptions
 from fdflow.models.equipment.bound import fibre
-from fdflow.models.equipment.city import partition, windows
+from fdflow.models.equipment.city import partition, waves
 from fdflow.models.equipment.files.dataset import network_from_dataset
 from fdflow.models.equipment.history import steps_from_dataset
 from fdflow.models.equipment.report.detours import all_detours, cut_offs
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations, survival
-from fdflow.runs.planning import on_links_of, retune_city
-from fdflow.runs.reading import read_run
+from fdflow.runs.planning import on_links_of, read_run, retune_city
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.store.run_store import RunStore
 from tests.engine import towns
@@ -33,7 +32,7 @@ SETTINGS = {
 @pytest.fixture(autouse=True)
 def small_clusters(monkeypatch):
     monkeypatch.setattr(partition, "PARAMS", replace(partition.PARAMS, whole_sites=30, cluster_sites=24))
-    monkeypatch.setattr(windows, "PARAMS", replace(windows.PARAMS, sites=16))
+    monkeypatch.setattr(waves, "GROWTH", replace(waves.GROWTH, sites=16))
 
 
 def town(settings=None, n_sites=70, **fields):
@@ -130,7 +129,7 @@ def test_clusters_form_around_the_roots_that_stand_if_no_fibre_job_commits():
 
 
 def test_windows_are_whole_branches_that_touch_no_other_window(monkeypatch):
-    monkeypatch.setattr(windows, "PARAMS", replace(windows.PARAMS, sites=4, nearest_branches=0, surrounding_sites=12))
+    monkeypatch.setattr(waves, "GROWTH", replace(waves.GROWTH, sites=4, nearest_branches=0, surrounding_sites=12))
     city, design = planned_town().city, planned_town().plan.design
     chosen = windows.choose_windows(city, design, np.flatnonzero(~city.is_root), np.random.default_rng(0))
     window_of_site = np.full(city.n_sites, -1)

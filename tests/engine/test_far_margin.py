@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fdflow.models.paper.city.far_margin import PARAMS, far_margin
+from fdflow.models.paper.city.window import PARAMS, far_margin
 from fdflow.physics.paths import PathList
 from fdflow.radio.medium import Medium
 

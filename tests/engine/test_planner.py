@@ -12,7 +12,7 @@ from fdflow.models.paper.city.link_graph import LinkGraph
 from fdflow.models.paper.city.state import state_from_dataset
 from fdflow.models.paper.files.iterations import iterations_from_dataset
 from fdflow.models.paper.files.problem_file import problem_from_dataset
-from fdflow.models.paper.problem import cut_problem
+from fdflow.models.paper.network import cut_problem
 from fdflow.models.paper.stages.run import PaperRun
 from fdflow.models.paper.verifier import cost_breakdown, find_violations
 from fdflow.scenario.model import LinkTable

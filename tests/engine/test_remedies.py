@@ -11,7 +11,7 @@ import shapely
 from fdflow.models.paper.city.network import trace_city
 from fdflow.models.paper.remedies import with_remedies
 from fdflow.models.paper.unserved import explain_unserved, reachable_sites
-from fdflow.physics.buildings import Surface
+from fdflow.physics.obstacles import Surface
 from fdflow.physics.rates import RateModel
 from fdflow.scenario.findings import Findings
 from fdflow.scenario.overrides import apply_overrides

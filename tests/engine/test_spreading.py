@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fdflow.engine.rounds import Round, Summary
-from fdflow.models.paper.stages.spreading import spread, squeezed, wave_start
+from fdflow.models.paper.stages.spectrum import spread, squeezed, wave_start
 from fdflow.models.paper.stages.waves import CarriedOver, Wave
 from tests.engine.towns import Planned
 from tests.radio.scenarios import make_scenario

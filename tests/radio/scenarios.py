@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from fdflow.physics.buildings import Buildings
+from fdflow.physics.obstacles import Buildings
 from fdflow.physics.rates import RateModel
 from fdflow.scenario.model import LinkTable, Scenario, Sites
 from fdflow.scenario.overrides import apply_overrides

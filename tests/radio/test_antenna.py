@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from fdflow.physics.antenna import antenna_gain, measured_antenna, parabolic_antenna
-from fdflow.physics.patterns import AntennaPattern
+from fdflow.physics.antenna import AntennaPattern, antenna_gain, measured_antenna, parabolic_antenna
 from tests.radio.scenarios import db
 
 ANGLES = np.arange(360.0)

@@ -5,7 +5,7 @@ import pytest
 
 from fdflow.core.errors import FdflowError
 from fdflow.models.paper.city.network import build_city, trace_city
-from fdflow.physics.buildings import Surface
+from fdflow.physics.obstacles import Surface
 from fdflow.radio import direct
 from fdflow.radio.blocks import count_blocks, geometry_key, trace_block
 from fdflow.scenario.load import load_scenario

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from fdflow.core.errors import InputError
 from fdflow.models.paper.city.network import build_city, city_from_dataset, city_to_dataset, trace_city
 from fdflow.models.paper.network import Network
-from fdflow.physics.patterns import AntennaPattern
+from fdflow.physics.antenna import AntennaPattern
 from fdflow.radio.blocks import count_blocks, trace_block
 from fdflow.scenario.load import load_scenario
 from fdflow.store.run_store import RunStore

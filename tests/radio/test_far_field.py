@@ -9,8 +9,7 @@ import shapely.affinity
 from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.city.network import trace_city
 from fdflow.models.paper.verifier import exact_sinr, find_violations
-from fdflow.physics.antenna import measured_antenna, parabolic_antenna
-from fdflow.physics.patterns import AntennaPattern
+from fdflow.physics.antenna import AntennaPattern, measured_antenna, parabolic_antenna
 from fdflow.radio.far.azimuths import AZIMUTH_BIN_RAD, Envelope
 from fdflow.radio.far.pairs import choose_near_field_m
 from fdflow.radio.medium import antenna_gains

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from fdflow.models.paper.city.network import trace_city
-from fdflow.models.paper.problem import cut_problem
+from fdflow.models.paper.network import cut_problem
 from fdflow.models.paper.solve import solve
 from fdflow.models.paper.verifier import find_violations
 from tests.radio.scenarios import db, make_scenario

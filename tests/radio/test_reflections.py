@@ -9,9 +9,8 @@ from shapely import affinity
 from benchmarks.reflections import matched_share
 from fdflow.core.errors import FdflowError, InputError
 from fdflow.models.paper.city.network import build_city, city_from_dataset, city_to_dataset, trace_city
-from fdflow.physics.buildings import Surface
-from fdflow.physics.materials import MATERIALS
-from fdflow.physics.reflections.fresnel import fresnel_coefficients
+from fdflow.physics.obstacles import Surface
+from fdflow.physics.reflections.fresnel import MATERIALS, fresnel_coefficients
 from fdflow.radio.blocks import count_blocks, geometry_key, trace_block
 from fdflow.radio.multipath import own_fade_db
 from fdflow.scenario.links.paths import with_paths

@@ -9,7 +9,7 @@ from matplotlib.image import imread
 from fdflow.cli.main import main
 from fdflow.models.paper.city.network import trace_city
 from fdflow.models.paper.report.link_text import Survey, link_text
-from fdflow.physics.buildings import Surface
+from fdflow.physics.obstacles import Surface
 from fdflow.report.profile import profile_png
 from fdflow.scenario.load import load_scenario
 from tests.builders import MUNICH

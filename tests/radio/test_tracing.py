@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import shapely
 
-from fdflow.physics.buildings import Surface
+from fdflow.physics.obstacles import Surface
 from fdflow.physics.propagation import CLEAR_V
 from fdflow.physics.tracing import trace_paths
 from fdflow.radio.blocks import geometry_key

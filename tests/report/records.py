@@ -13,7 +13,7 @@ from fdflow.core.plans import Unserved
 from fdflow.engine.record import RecordOf
 from fdflow.models.paper.city.network import trace_city
 from fdflow.models.paper.plan import Plan
-from fdflow.physics.buildings import Buildings
+from fdflow.physics.obstacles import Buildings
 from fdflow.physics.rates import RateModel
 from fdflow.scenario.model import LinkTable, Scenario, Sites
 from fdflow.scenario.settings.keys import Settings

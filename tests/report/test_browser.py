@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from fdflow.physics.buildings import Surface
+from fdflow.physics.obstacles import Surface
 from fdflow.scenario.findings import Notice
 from tests.report.browser import IN_BROWSER, PART, PHONE, click, link_colours, position, view
 from tests.report.records import HOSTILE, PLACES, WALLED, make_record

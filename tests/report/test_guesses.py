@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fdflow.models.choice import tabulate
-from fdflow.physics.buildings import Surface
+from fdflow.physics.obstacles import Surface
 from fdflow.report.html import render_report
 from fdflow.scenario.model import Guesses
 from tests.report.records import make_buildings, make_record, square

@@ -5,9 +5,9 @@ import pytest
 import shapely
 
 from fdflow.models.choice import tabulate
-from fdflow.models.paper.report.digest import digest
-from fdflow.models.paper.report.interference import drawn_paths, loudest_interferers
 from fdflow.models.paper.report.link_text import Survey, link_text
+from fdflow.models.paper.report.sections import drawn_paths, loudest_interferers
+from fdflow.models.paper.report.tables import digest
 from fdflow.report.digest import cautions
 from fdflow.report.html import render_report
 from fdflow.report.profile import profile_png

@@ -7,7 +7,7 @@ from PIL import Image, ImageColor
 from fdflow.models.choice import tabulate
 from fdflow.models.equipment.report.colours import channel_colours
 from fdflow.models.equipment.report.materials import Channel
-from fdflow.physics.buildings import Surface
+from fdflow.physics.obstacles import Surface
 from fdflow.report.backdrop import Extent, draw_backdrop
 from fdflow.report.colours import ALERT, by_load, distinct_colour
 from fdflow.report.picture import map_png

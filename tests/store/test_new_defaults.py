@@ -14,11 +14,10 @@ import fdflow
 from fdflow.cli.main import main
 from fdflow.engine.options import PlanOptions
 from fdflow.runs.in_process import plan_here
-from fdflow.runs.reading import open_run
+from fdflow.runs.planning import open_run
 from fdflow.runs.run_folder import claim_run
-from fdflow.scenario.dataset import scenario_from_dataset, scenario_to_dataset
+from fdflow.scenario.dataset import earlier_values, scenario_from_dataset, scenario_to_dataset
 from fdflow.scenario.settings.catalogue_keys import ENTRIES, BandEntry
-from fdflow.scenario.settings.earlier import earlier_values
 from fdflow.scenario.settings.keys import KEYS, Settings
 from fdflow.scenario.shipped import ShippedPath
 from fdflow.scenario.statement import Statement, compare

@@ -14,7 +14,7 @@ from fdflow.models.equipment.verifier import find_violations as equipment_violat
 from fdflow.models.paper.city.network import trace_city
 from fdflow.models.paper.files.iterations import iterations_from_dataset
 from fdflow.models.paper.verifier import exact_sinr, find_violations
-from fdflow.runs.reading import open_run
+from fdflow.runs.planning import open_run
 from fdflow.store.run_store import RunStore
 from fdflow.store.status import read_status
 from tests.engine.towns import stored_round

@@ -11,9 +11,8 @@ from fdflow.models.paper.city.network import trace_city
 from fdflow.models.paper.report.link_text import Survey
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.overrides import apply_overrides
-from fdflow.study.design import parse_sweep, sweep_experiment
+from fdflow.study.design import PAPER_EXPERIMENTS, PAPER_SCENARIO, TABLE_III, parse_sweep, sweep_experiment
 from fdflow.study.layout import lay_out
-from fdflow.study.paper import PAPER_EXPERIMENTS, PAPER_SCENARIO, TABLE_III
 from tests.builders import MUNICH
 from tests.scenario.files import SITES, Project
 

@@ -14,11 +14,10 @@ from fdflow.engine.options import PlanOptions
 from fdflow.models.paper import model as paper_model
 from fdflow.store.lock import LockedError
 from fdflow.store.run_store import RunStore
-from fdflow.study.design import Axis, sweep_experiment
+from fdflow.study.design import DEMAND, PAPER_EXPERIMENTS, Axis, sweep_experiment
 from fdflow.study.folder import OUTPUTS, claim_study, write_outputs
 from fdflow.study.jobs import run_study_job
 from fdflow.study.layout import lay_out
-from fdflow.study.paper import DEMAND, PAPER_EXPERIMENTS
 from fdflow.study.plots import study_png
 from fdflow.study.result import conduct, read_result
 from fdflow.study.tables import csv_text, summary_text

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-from fdflow.runs.reading import open_run
+from fdflow.runs.planning import open_run
 from fdflow.store.folders import open_folder
 from fdflow.store.run_store import RunStore
 from tests.servers import PATIENCE_S, clean_env, wait_for

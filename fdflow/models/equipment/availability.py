@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fdflow.core.arrays import Floats
-from fdflow.core.violations import TRAFFIC_SLACK_MBPS
+from fdflow.core.plans import TRAFFIC_SLACK_MBPS
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.verifier.antennas import both_antennas_gain, wanted_gain
 from fdflow.physics.atmosphere import MINUTES_PER_YEAR, outage_qualifier, rain_outage_share

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from fdflow.core.errors import InputError
-from fdflow.core.violations import Violation
+from fdflow.core.plans import Violation
 from fdflow.engine.record import RecordOf
 from fdflow.models.equipment import sharing
 from fdflow.models.equipment.city.city_model import EquipmentCity
@@ -12,9 +12,9 @@ from fdflow.models.equipment.city.earlier import with_equipment_of
 from fdflow.models.equipment.city.run import EquipmentRun
 from fdflow.models.equipment.files.dataset import network_to_dataset
 from fdflow.models.equipment.files.plan_file import read_design, read_on_table
-from fdflow.models.equipment.forecast import forecast
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.reasons import forecast
 from fdflow.models.equipment.report.digest import digest
 from fdflow.models.equipment.report.tables import tabulate
 from fdflow.models.equipment.solve import solve, warm_up

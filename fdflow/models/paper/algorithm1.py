@@ -12,7 +12,7 @@ from fdflow.models.paper.milp.cleanup import beats, settle
 from fdflow.models.paper.milp.descent import DESCENT, Descent
 from fdflow.models.paper.milp.incumbent import Incumbent
 from fdflow.models.paper.milp.point import Point, all_on
-from fdflow.models.paper.problem import Problem
+from fdflow.models.paper.network import Problem
 from fdflow.models.paper.unserved import reachable_sites
 from fdflow.models.paper.verifier import find_violations
 

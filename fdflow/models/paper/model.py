@@ -8,21 +8,18 @@ import pandas as pd
 import xarray as xr
 
 from fdflow.core.errors import InputError
-from fdflow.core.violations import Violation
+from fdflow.core.plans import Violation
 from fdflow.engine.options import PlanOptions
 from fdflow.engine.record import RecordOf
 from fdflow.formats.plan_document import StatedPlan
 from fdflow.models.interface import Model, NeedsPerSite
 from fdflow.models.paper import bound, sharing
 from fdflow.models.paper.city.network import City, build_city, on_table
-from fdflow.models.paper.files.plan_file import read_allocation
-from fdflow.models.paper.files.problem_file import problem_to_dataset
-from fdflow.models.paper.network import Network
+from fdflow.models.paper.files.problem_file import problem_to_dataset, read_allocation
+from fdflow.models.paper.network import Network, Problem, cut_problem
 from fdflow.models.paper.plan import Plan
-from fdflow.models.paper.problem import Problem, cut_problem
-from fdflow.models.paper.report.digest import digest
-from fdflow.models.paper.report.interference import city_of
-from fdflow.models.paper.report.tables import tabulate
+from fdflow.models.paper.report.sections import city_of
+from fdflow.models.paper.report.tables import digest, tabulate
 from fdflow.models.paper.search import warm_up
 from fdflow.models.paper.solve import solve
 from fdflow.models.paper.stages.city_model import PaperCity

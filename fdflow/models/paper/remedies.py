@@ -14,7 +14,7 @@ from fdflow.models.paper.verifier import radio_mbps
 from fdflow.models.shared.openings import Mesh, Offer, linked_both_ways
 from fdflow.models.shared.remedies import BEYOND_MASTS, Adviser
 from fdflow.physics.propagation import watts
-from fdflow.radio.budget import desired_gain, link_power_dbm
+from fdflow.radio.candidates import desired_gain, link_power_dbm
 from fdflow.scenario.model import Scenario
 
 

@@ -15,8 +15,8 @@ from fdflow.models.paper.bound import lower_bound
 from fdflow.models.paper.bound import warm_up as warm_up_bound
 from fdflow.models.paper.history import History
 from fdflow.models.paper.milp.refine import refine
+from fdflow.models.paper.network import Problem
 from fdflow.models.paper.plan import Plan
-from fdflow.models.paper.problem import Problem
 from fdflow.models.paper.search.portfolio import Search
 from fdflow.models.paper.search.warm_up import warm_up
 from fdflow.models.paper.unserved import explain_unserved

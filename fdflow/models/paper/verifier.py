@@ -12,8 +12,8 @@ from itertools import combinations
 import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.core.plans import RELATIVE_SLACK, TRAFFIC_SLACK_MBPS, Violation, longest_hops
 from fdflow.core.rules import PINNED_MBPS
-from fdflow.core.violations import RELATIVE_SLACK, TRAFFIC_SLACK_MBPS, Violation, longest_hops
 from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.network import Network
 

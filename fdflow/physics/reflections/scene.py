@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdflow.core.arrays import Floats, Ints
-from fdflow.physics.buildings import Buildings, Surface
-from fdflow.physics.obstacles import Obstacles, index_obstacles
+from fdflow.physics.obstacles import Buildings, Obstacles, Surface, index_obstacles
 
 GROUND = -1
 FIRST_ROOF = -2

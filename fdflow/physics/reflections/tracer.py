@@ -10,11 +10,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
-from fdflow.physics.materials import MATERIALS, MEDIUM_DRY_GROUND, MaterialName
 from fdflow.physics.paths import PathList
 from fdflow.physics.propagation import free_space_db
 from fdflow.physics.reflections.beams import Beams, Sweep, arrive, reflect
-from fdflow.physics.reflections.fresnel import bounce_loss_db
+from fdflow.physics.reflections.fresnel import MATERIALS, MEDIUM_DRY_GROUND, MaterialName, bounce_loss_db
 from fdflow.physics.reflections.horizon import new_horizon
 from fdflow.physics.reflections.images import Routes, exact_routes
 from fdflow.physics.reflections.scene import GROUND, Scene

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fdflow.core.fields import MAX_STEP_BIT_PER_HZ
-from fdflow.physics.patterns import AntennaPattern
+from fdflow.physics.antenna import AntennaPattern
 from fdflow.scenario.catalogue.mcs import read_step_table
 from fdflow.scenario.catalogue.patterns import read_antenna
 from fdflow.scenario.findings import Findings

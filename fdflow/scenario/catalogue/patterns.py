@@ -7,7 +7,7 @@ import numpy as np
 
 from fdflow.core.arrays import Floats
 from fdflow.core.errors import InputError
-from fdflow.physics.patterns import AntennaPattern
+from fdflow.physics.antenna import AntennaPattern
 from fdflow.scenario.catalogue.nsma import DIPOLE_DBI, NUMBER, as_number, is_nsma, read_nsma
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.reading import limits

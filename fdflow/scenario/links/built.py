@@ -8,17 +8,10 @@ import numpy as np
 from fdflow.core.arrays import Ints
 from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings, shown
+from fdflow.scenario.links import tables
 from fdflow.scenario.links.earlier_plan import EarlierPlan, find_ends, find_feeders, read_plan
 from fdflow.scenario.links.tables import (
-    BUILT,
-    KINDS,
-    TRAFFIC,
     LinkRows,
-    between_sites,
-    doubt_one_way,
-    find_rows,
-    link_table,
-    read_link_rows,
 )
 from fdflow.scenario.model import LinkTable, Sites
 from fdflow.scenario.reading.cells import RATE_UNITS, is_given
@@ -28,7 +21,9 @@ from fdflow.scenario.reading.schema import spelling
 from fdflow.scenario.reading.table import Table, listed
 from fdflow.scenario.settings.keys import Settings
 
-_WITH_RADIOS = KINDS[BUILT]._replace(example="from,to,radio,pinned", keys=(*KINDS[BUILT].keys, "radio", *TRAFFIC))
+_WITH_RADIOS = tables.KINDS[tables.BUILT]._replace(
+    example="from,to,radio,pinned", keys=(*tables.KINDS[tables.BUILT].keys, "radio", *tables.TRAFFIC)
+)
 
 
 class Built(NamedTuple):
@@ -54,7 +49,7 @@ def read_built(
 ) -> Built:
     """Where the sites could not be read, the file is only checked."""
     if (plan := read_plan(file, findings)) is None:
-        found = read_link_rows(BUILT, _WITH_RADIOS, file, settings, findings)
+        found = tables.read_link_rows(tables.BUILT, _WITH_RADIOS, file, settings, findings)
         rows, new_roots = _table_rows(found, names, settings), []
         feeders = _table_feeders(found.unfiltered)
     else:
@@ -69,9 +64,9 @@ def read_built(
         radio = max(one.radio, other.radio, key=lambda radio: (prices[radio], radio))
         return _Link(radio, np.fmax(one.pin, other.pin))
 
-    links = between_sites(_two_way(file.name, rows, list(settings.radios), findings), names, dearer)
+    links = tables.between_sites(_two_way(file.name, rows, list(settings.radios), findings), names, dearer)
     return Built(
-        link_table({ends: link.pin for ends, link in links.items()}),
+        tables.link_table({ends: link.pin for ends, link in links.items()}),
         np.array([links[ends].radio for ends in sorted(links)], np.int64),
         _find_roots(file.name, new_roots, feeders, sites, names, findings),
     )
@@ -80,14 +75,14 @@ def read_built(
 def _table_feeders(table: Table) -> list[str]:
     """Without a row for each end, plain `uplink` and `downlink` are more likely a link's rates than its traffic."""
     ends = list(zip(table.texts("from"), table.texts("to"), strict=True))
-    if table.columns.keys() >= {"from", "to", *TRAFFIC[2:]}:
+    if table.columns.keys() >= {"from", "to", *tables.TRAFFIC[2:]}:
         arcs = {"from_": ends, "to_": [pair[::-1] for pair in ends]}
-    elif table.columns.keys() >= {"from", "to", *TRAFFIC[:2]} and set(ends) == {pair[::-1] for pair in ends}:
+    elif table.columns.keys() >= {"from", "to", *tables.TRAFFIC[:2]} and set(ends) == {pair[::-1] for pair in ends}:
         arcs = {"": ends}
     else:
         return []
     table.fact("its traffic shows the new roots, but none that feeds no link. Its plan.json has all")
-    mbps = {key: np.nan_to_num(table.numbers(key, RATE_UNITS, table.doubt)) for key in TRAFFIC}
+    mbps = {key: np.nan_to_num(table.numbers(key, RATE_UNITS, table.doubt)) for key in tables.TRAFFIC}
     return find_feeders(
         (*pair, outwards_mbps)
         for end, pairs in arcs.items()
@@ -104,7 +99,7 @@ def _table_rows(found: LinkRows, names: SiteNames | None, settings: Settings) ->
         )
     if names is None:
         return []
-    doubt_one_way(found, find_rows(found, names))
+    tables.doubt_one_way(found, tables.find_rows(found, names))
     rows = []
     for row, radio in enumerate(table.texts("radio")):  # repeated rows too, which may name another radio
         sender, receiver = map(names.find, found.ends[row])

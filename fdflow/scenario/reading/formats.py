@@ -6,17 +6,10 @@ import zipfile
 
 from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings
-from fdflow.scenario.reading import limits
+from fdflow.scenario.reading import files, limits
 from fdflow.scenario.reading.delimited import read_delimited
 from fdflow.scenario.reading.files import (
-    GZIP_MARK,
-    TIFF_MARKS,
-    ZIP_MARKS,
     InputFile,
-    check_members,
-    gunzip,
-    open_archive,
-    unpack,
 )
 from fdflow.scenario.reading.geojson import read_geojson
 from fdflow.scenario.reading.gis import choose_part, read_gis
@@ -28,10 +21,16 @@ from fdflow.scenario.reading.text import peek
 
 REFUSED = {
     (b"\xd0\xcf\x11\xe0",): "an .xls or password-protected workbook. Save it as .xlsx or CSV",
-    (GZIP_MARK, b"BZh9", b"7z\xbc\xaf", b"Rar!", b"\xfd7zXZ"): "an archive, but no single zip or gzip. Unpack it first",
+    (
+        files.GZIP_MARK,
+        b"BZh9",
+        b"7z\xbc\xaf",
+        b"Rar!",
+        b"\xfd7zXZ",
+    ): "an archive, but no single zip or gzip. Unpack it first",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which is never loaded. Export it as CSV",
     (b"%PDF",): "a PDF. Export the data as CSV",
-    TIFF_MARKS: "a raster. Name it in input.surface, input.terrain or input.above_terrain",
+    files.TIFF_MARKS: "a raster. Name it in input.surface, input.terrain or input.above_terrain",
 }
 ARCHIVED = (
     (".kml", ".shp", ".gpkg", ".fgb", ".geojson", ".gpx", ".parquet", ".geoparquet", ".pbf"),
@@ -40,15 +39,15 @@ ARCHIVED = (
 
 
 def read_table(file: InputFile, schema: Schema, findings: Findings) -> Table:
-    if not file.head().startswith(ZIP_MARKS):
-        return _read_plain(gunzip(file), schema, findings)
-    with open_archive(file) as archive:
+    if not file.head().startswith(files.ZIP_MARKS):
+        return _read_plain(files.gunzip(file), schema, findings)
+    with files.open_archive(file) as archive:
         if "[Content_Types].xml" in archive.namelist():
-            check_members(file, archive.infolist(), limits.MAX_TEXT_BYTES)
+            files.check_members(file, archive.infolist(), limits.MAX_TEXT_BYTES)
             from fdflow.scenario.reading.workbook import read_workbook  # openpyxl takes long to import
 
             return read_workbook(file, schema, findings)
-        member = unpack(file, archive, _choose_member(file, archive, schema))
+        member = files.unpack(file, archive, _choose_member(file, archive, schema))
     return _read_plain(member, schema, findings)
 
 

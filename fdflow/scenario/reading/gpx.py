@@ -7,10 +7,10 @@ from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings
 from fdflow.scenario.reading.files import InputFile
 from fdflow.scenario.reading.limits import check_limit
-from fdflow.scenario.reading.markup import MAX_DEPTH, described, parse_xml
 from fdflow.scenario.reading.rows import Features
 from fdflow.scenario.reading.schema import Schema
 from fdflow.scenario.reading.table import Table
+from fdflow.scenario.reading.text import MAX_DEPTH, described, parse_xml
 
 
 class _Reader(ContentHandler):

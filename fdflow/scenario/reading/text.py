@@ -1,12 +1,18 @@
-"""Text in whatever encoding it was saved."""
+"""Text in whatever encoding it was saved, and XML as a stream that expands no entity and fetches nothing."""
 
+import codecs
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import TextIO
+from xml.sax import SAXParseException
+from xml.sax.handler import ContentHandler
 
 import chardet
 import chardetng_py
+from defusedxml import DefusedXmlException
+from defusedxml.sax import make_parser
 
 from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings, shown
@@ -16,6 +22,7 @@ from fdflow.scenario.reading.files import CHUNK_BYTES, InputFile
 _UNICODE = ["ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"]
 # Browsers read these names as the wider code pages that Windows really writes.
 _AS_ON_WINDOWS = {"Shift_JIS": "cp932", "EUC-KR": "cp949", "Big5": "cp950"}
+MAX_DEPTH = 200
 
 
 def peek(file: InputFile) -> str:
@@ -70,3 +77,27 @@ def _sample(file: InputFile) -> bytes:
             if not chunk.isascii():
                 return chunk + stream.read(CHUNK_BYTES)
     return file.head()
+
+
+def parse_xml(file: InputFile, handler: ContentHandler, findings: Findings) -> None:
+    if declared := re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", file.head(), re.IGNORECASE):
+        with suppress(LookupError):
+            file = replace(file, encoding=file.encoding or codecs.lookup(declared[1].decode()).name)
+    parser = make_parser()
+    parser.setContentHandler(handler)
+    try:
+        with open_text(file, findings) as stream:
+            parser.feed(stream.read(CHUNK_BYTES).lstrip("\ufeff \t\n"))
+            while chunk := stream.read(CHUNK_BYTES):
+                parser.feed(chunk)
+            parser.close()
+    except DefusedXmlException:
+        raise InputError(f"{file.name}: XML entities are never expanded or fetched. Remove the DOCTYPE") from None
+    except SAXParseException as error:
+        place = f"line {error.getLineNumber()}: {error.getMessage()}"
+        raise InputError(f"{file.name}: not valid XML ({place}). Correct it, or save it again") from None
+
+
+def described(text: str) -> list[tuple[str, str]]:
+    """The `key: value` lines of a description."""
+    return re.findall(r"(?:^|[\n>;,]) *(\w[\w ()]{0,30})[:=] *([^\n<;]+)", text[:5000])

@@ -8,16 +8,9 @@ from pathlib import Path
 
 from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings, shown
-from fdflow.scenario.reading import limits
+from fdflow.scenario.reading import files, limits
 from fdflow.scenario.reading.files import (
-    ZIP_MARKS,
     InputFile,
-    check_members,
-    fetch,
-    gunzip,
-    list_folder,
-    open_archive,
-    unpack,
 )
 from fdflow.scenario.reading.limits import check_limit
 
@@ -28,9 +21,9 @@ _OTHER_RASTERS = re.compile(r"(?i)(\.(asc|img|jp2|bil|dem|dt[12]|xyz|nc|la[sz]|t
 
 def fetch_tiles(location: str, scratch: Path, findings: Findings) -> list[InputFile]:
     """A file, or those in a folder that are named like tiles. Sidecars and notes are passed over."""
-    names = list_folder(location)
+    names = files.list_folder(location)
     if names is None:
-        return [fetch(location, scratch)]
+        return [files.fetch(location, scratch)]
     visible = [name for name in names if not name.startswith(".")]
     tiles = [name for name in visible if name.lower().endswith(TILE_SUFFIXES + _PACKED_SUFFIXES)]
     for name in sorted(set(visible) - set(tiles)):
@@ -42,14 +35,14 @@ def fetch_tiles(location: str, scratch: Path, findings: Findings) -> list[InputF
             f"{location}: this folder has no .tif or .hgt files, plain or packed. Name the tiles' own folder"
         )
     check_limit(location, len(tiles), limits.MAX_TILES, "tiles")
-    return [fetch(f"{location.rstrip('/')}/{name}", scratch) for name in tiles]
+    return [files.fetch(f"{location.rstrip('/')}/{name}", scratch) for name in tiles]
 
 
 def unpacked_tiles(file: InputFile) -> Iterator[InputFile]:
-    if not file.head().startswith(ZIP_MARKS):
-        yield gunzip(file)
+    if not file.head().startswith(files.ZIP_MARKS):
+        yield files.gunzip(file)
         return
-    with open_archive(file) as archive:
+    with files.open_archive(file) as archive:
         members = [
             member
             for member in archive.infolist()
@@ -59,6 +52,6 @@ def unpacked_tiles(file: InputFile) -> Iterator[InputFile]:
         ]
         if not members:
             raise InputError(f"{file.name}: it holds no {file.part or '.tif or .hgt file'}. Check what is in it")
-        check_members(file, members, limits.MAX_FILE_BYTES)
+        files.check_members(file, members, limits.MAX_FILE_BYTES)
         for member in members:
-            yield replace(unpack(file, archive, member), name=f"{file.name}#{shown(member.filename[-60:])[1:-1]}")
+            yield replace(files.unpack(file, archive, member), name=f"{file.name}#{shown(member.filename[-60:])[1:-1]}")

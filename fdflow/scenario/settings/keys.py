@@ -15,7 +15,7 @@ from pydantic import (
 from pydantic.fields import FieldInfo
 
 from fdflow.core.rules import RULES, Rule, switched_off
-from fdflow.physics.materials import MaterialName
+from fdflow.physics.reflections.fresnel import MaterialName
 from fdflow.scenario.products import Survive
 from fdflow.scenario.settings.applicability import foreign_keys
 from fdflow.scenario.settings.catalogue_keys import ENTRIES, RADIO_FILES, BandEntry, RadioEntry

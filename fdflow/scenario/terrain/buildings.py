@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.errors import InputError
-from fdflow.physics.buildings import Buildings
+from fdflow.physics.obstacles import Buildings
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.cells import LENGTH_UNITS, parse_switch

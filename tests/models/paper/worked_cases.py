@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdflow.core.rules import Rules
-from fdflow.models.paper.network import Prices
-from fdflow.models.paper.problem import Problem
+from fdflow.models.paper.network import Prices, Problem
 from fdflow.physics.rates import RateModel
 from tests.builders import make_problem
 

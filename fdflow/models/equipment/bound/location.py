@@ -9,8 +9,8 @@ from scipy.spatial.distance import cdist
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.program import ALL, Limits, Program
 from fdflow.models.equipment.bound.borders import list_borders
-from fdflow.models.equipment.bound.feeders import list_feeders
 from fdflow.models.equipment.bound.task import ServiceTask
+from fdflow.models.equipment.bound.uses import list_feeders
 
 
 @dataclass(frozen=True)

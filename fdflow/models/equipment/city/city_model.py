@@ -39,7 +39,7 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
     kinds_of_work = ("fibre", "spectrum", "search", "milp", "windows")
 
     def __init__(self, run: EquipmentRun) -> None:
-        super().__init__(run)
+        self.run = run
         self._waves = waves.Waves(run)
         self.work = {
             "fibre": fibre_job,

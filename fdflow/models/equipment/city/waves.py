@@ -1,25 +1,31 @@
-"""Waves of clusters and then of windows: which comes next, and its jobs."""
+"""Waves of clusters and then of windows: which comes next, where its windows lie, and its jobs."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import KDTree
 
 from fdflow.core.arrays import Bools, Ints
 from fdflow.core.budget import Budget
+from fdflow.core.networks import site_graph
 from fdflow.core.plans import OPTIMAL_GAP
+from fdflow.core.tiling import members_of
 from fdflow.engine.bound import EARLY_BOUND, early_bound_job
 from fdflow.engine.driver import Driver
 from fdflow.engine.job import Job
 from fdflow.engine.rounds import Summary, WaveKind
 from fdflow.engine.stored import EXPOSURE
+from fdflow.models.equipment.branches import label_branches, roots_of
 from fdflow.models.equipment.city.merges import part_names
-from fdflow.models.equipment.city.partition import is_one_cluster
+from fdflow.models.equipment.city.partition import is_one_cluster, ties_of
 from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun, PartsWave
-from fdflow.models.equipment.city.windows import choose_windows
 from fdflow.models.equipment.cluster import hopeless_sites
 from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.objective import pinned_off_air
+from fdflow.models.shared.grouping import Units
 
 
 @dataclass(frozen=True)
@@ -94,3 +100,66 @@ class Waves:
         city, (unservable, unprotectable) = self.run.city, self._hopeless
         left_out = np.flatnonzero(~design.served & ~unservable | design.exposed & ~unprotectable)
         return np.union1d(left_out, city.ends[pinned_off_air(city, design)])
+
+
+@dataclass(frozen=True)
+class GrowthParams:
+    rivals: int = 2  # that each take on all of a city of one cluster
+    sites: int = 120
+    unserved_sites: int = 80  # beyond those
+    nearest_branches: int = 3  # of a seed's neighbours, which its window has whatever their size
+    most_sites: int = 300  # unless the seed's own branch has more
+    surrounding_sites: int = 2000  # among which a window grows, so that choosing it takes no longer in a larger city
+
+
+GROWTH = GrowthParams()
+
+
+def choose_windows(
+    network: EquipmentNetwork, design: Design, seeds: Ints, random: np.random.Generator
+) -> tuple[Ints, ...]:
+    """Each grows from the next seed that no window before it comes near."""
+    if is_one_cluster(network):
+        return (np.flatnonzero(~network.is_root),) * GROWTH.rivals
+    label, is_root, ties = label_branches(network, design), roots_of(network, design), ties_of(network)
+    in_use = site_graph(network.n_sites, *network.ends[np.union1d(design.links, np.flatnonzero(network.is_pinned))].T)
+    in_use, tree, branches = csr_array(in_use + in_use.T), KDTree(network.xyz_m[:, :2]), members_of(label)
+    sizes, is_free, windows = np.bincount(label), ~is_root, []
+
+    def tied_to(sites: Ints) -> Ints:
+        return np.union1d(sites, ties[sites].indices)
+
+    def whole_branches(sites: Ints) -> Ints:
+        return np.sort(np.concatenate([branches[index] for index in np.unique(label[sites])]))
+
+    for seed in seeds:
+        neighbours = ties.indices[ties.indptr[seed] : ties.indptr[seed + 1]]
+        if not (is_free[seed] and (is_free[neighbours] | is_root[neighbours]).all()):
+            continue
+        neighbours = neighbours[np.argsort(-ties.data[ties.indptr[seed] : ties.indptr[seed + 1]], kind="stable")]
+        core = np.append(seed, neighbours[is_free[neighbours]])
+        core = core[np.sort(np.unique(label[core], return_index=True)[1])][: 1 + GROWTH.nearest_branches]
+        core = core[: max(1, (sizes[label[core]].cumsum() <= GROWTH.most_sites).sum())]
+        near = whole_branches(np.append(core, tree.query(tree.data[seed], min(tree.n, GROWTH.surrounding_sites))[1]))
+        near_ties = ties[near][:, near]
+        units = Units(near_ties, is_root[near], label[near], is_free[near])
+        units.grow(np.searchsorted(near, core).tolist(), GROWTH.sites, random)
+        is_unserved = is_free[near] & ~design.served[near] & (sizes[label[near]] == 1)
+        members = near[_with_unserved(near_ties, units.group_of_site() == 0, is_unserved)]
+        windows.append(members := _with_own_fibre(members, tied_to(members), design.is_new_root, in_use))
+        beside = tied_to(members)
+        is_free[whole_branches(np.append(beside, tied_to(beside[is_root[beside]])))] = False
+    return tuple(windows)
+
+
+def _with_unserved(ties: csr_array, is_member: Bools, is_unserved: Bools) -> Bools:
+    """Adds those that are tied to it most closely, since a window otherwise grows towards whole branches."""
+    pull = (ties @ is_member) * (is_unserved & ~is_member)
+    nearest = np.argsort(-pull, kind="stable")[: GROWTH.unserved_sites]
+    return np.asarray(is_member | np.isin(np.arange(len(pull)), nearest[pull[nearest] > 0]))
+
+
+def _with_own_fibre(members: Ints, beside: Ints, is_new_root: Bools, in_use: csr_array) -> Ints:
+    """Adds each new root that has links to these sites alone, so that the search may give its fibre up."""
+    own = [root for root in beside[is_new_root[beside]] if np.isin(in_use[[root]].indices, members).all()]
+    return np.union1d(members, np.array(own, np.int64))

@@ -9,19 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdflow.core.arrays import Bools
+from fdflow.core.errors import refuse
 from fdflow.core.fields import Array
-from fdflow.formats.faults import refuse
-from fdflow.formats.variables import (
-    DTYPES,
-    RULE_ATTRIBUTES,
-    RULE_VARIABLES,
-    agreed_sizes,
-    and_more,
-    attribute_faults,
-    misspelt,
-    site_ids,
-    variable_fault,
-)
+from fdflow.formats import variables
+from fdflow.formats.variables import and_more
 from fdflow.formats.zarr_reader import Group, Variable
 from fdflow.models.equipment.network import ARRAYS, NO_RADIO
 from fdflow.physics.paths import pair_keys
@@ -95,7 +86,7 @@ VARIABLES = {
     "site": Array(("site",), "text"),
     "xyz_m": Array(("site", "xyz"), "real"),
     **{name: replace(array, optional=name in _OPTIONAL) for name, array in ARRAYS.items()},
-    **RULE_VARIABLES,
+    **variables.RULE_VARIABLES,
     **_BAND,
     **_PRODUCTS,
     "sector_links_to": Array(("sector", "client"), "flag"),
@@ -110,7 +101,7 @@ BAND_FIELDS = {name: name for name in _BAND} | {"band": "name"}
 PRODUCT_FIELDS = {kind: {_named(kind, field): field for field in fields} for kind, fields in _KINDS.items()}
 PATH_VARIABLES = {name: name.removeprefix("path_") for name in _PATH if name not in ("path_band", "path_ends")}
 
-_ATTRIBUTES = ("survive", "power_per_w", *RULE_ATTRIBUTES)
+_ATTRIBUTES = ("survive", "power_per_w", *variables.RULE_ATTRIBUTES)
 _TOGETHER = (tuple(_PATH), *((_named(kind, "horizontal_db"), _named(kind, "vertical_db")) for kind in _KINDS))
 _MAY_BE_NAN = {name for name, array in _PRODUCTS.items() if len(array.dims) > 1}
 _MAY_BE_NAN |= {"sector_eirp_dbm", "sector_vertical_beamwidth_deg"}
@@ -124,13 +115,15 @@ Arrays = Mapping[str, NDArray[Any]]
 
 def checked_arrays(group: Group, origin: str) -> Arrays:
     """The variables, with the model's axes and types. They are compared only once each is sound in itself."""
-    sizes = agreed_sizes(group.variables.values()) | {"side": 2, "xyz": 3}
+    sizes = variables.agreed_sizes(group.variables.values()) | {"side": 2, "xyz": 3}
     sizes["sender"] = sizes.get("site", 0)
-    faults = [*_missing(group), *misspelt(group, VARIABLES, _ATTRIBUTES), *_setting_faults(group.attrs)]
+    faults = [*_missing(group), *variables.misspelt(group, VARIABLES, _ATTRIBUTES), *_setting_faults(group.attrs)]
     faults += unenforced_in_problem({*group.variables, *group.other_names, *group.attrs}, "equipment")
     faults += [f"dimension {dim}: is empty. Give at least one." for dim in _NAMED if sizes.get(dim) == 0]
     for name, variable in group.variables.items():
-        if fault := variable_fault(_without_blanks(name, variable), VARIABLES[name].dims, VARIABLES[name].kind, sizes):
+        if fault := variables.variable_fault(
+            _without_blanks(name, variable), VARIABLES[name].dims, VARIABLES[name].kind, sizes
+        ):
             faults.append(f"{name}: {fault}")
     refuse(origin, faults)
     arrays = {name: _in_model_order(name, variable) for name, variable in group.variables.items()}
@@ -156,7 +149,7 @@ def _missing(group: Group) -> Iterator[str]:
 
 
 def _setting_faults(attrs: Mapping[str, Any]) -> Iterator[str]:
-    yield from attribute_faults(attrs, RULE_ATTRIBUTES)
+    yield from variables.attribute_faults(attrs, variables.RULE_ATTRIBUTES)
     if "survive" in attrs and attrs["survive"] not in get_args(Survive):
         yield f"attribute survive: is {attrs['survive']!r:.40}. Give 'link' or 'site', or leave it out."
     price = attrs.get("power_per_w", 0)
@@ -176,9 +169,9 @@ def _without_blanks(name: str, variable: Variable) -> Variable:
 def _in_model_order(name: str, variable: Variable) -> NDArray[Any]:
     spec = VARIABLES[name]
     if spec.kind == "text":
-        return np.array(site_ids(variable.values), object)
+        return np.array(variables.site_ids(variable.values), object)
     values = variable.values.transpose([variable.dims.index(dim) for dim in spec.dims])
-    return np.array(values, np.float32 if name == "direct_gain" else DTYPES.get(spec.kind, float), order="C")
+    return np.array(values, np.float32 if name == "direct_gain" else variables.DTYPES.get(spec.kind, float), order="C")
 
 
 def _wrong(name: str, is_wrong: Bools | np.bool_, what: str) -> Iterator[str]:

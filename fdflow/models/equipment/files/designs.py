@@ -21,7 +21,6 @@ from fdflow.models.equipment.design import (
     Topology,
     topology_of,
 )
-from fdflow.models.equipment.files.old_layout import with_units
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.scenario.products import Catalogue
 
@@ -109,4 +108,20 @@ def moved_to(network: EquipmentNetwork, arrays: Arrays) -> Design:
             "served": served & is_reached | ~network.has_demand,
             "exposed": exposed & is_reached & network.needs_protection,
         },
+    )
+
+
+def with_units(stored: xr.Dataset) -> xr.Dataset:
+    """Store formats 3 and 4 have a link's radio, channel and first phase once. Today's have them at each end."""
+    if "unit" in stored:
+        return stored
+    side, row = xr.DataArray([0, 1], dims="side"), xr.DataArray(range(stored.sizes["link"]), dims="link")
+    names = [name for name in ("radio", "radio_name", "channel_mhz", "channel", "phase") if name in stored]
+    ends = {name: stored[name].expand_dims(side=2, axis=-1) for name in names}
+    has_radio, phase, unaimed = ends["radio"] != NO_RADIO, ends["phase"], xr.zeros_like(stored["power_dbm"])
+    return stored.assign(ends).assign(
+        unit=(xr.zeros_like(phase) + 2 * row + side).where(has_radio, NO_UNIT),
+        phase=phase.where(~has_radio | (phase == BOTH_PHASES), phase ^ side),
+        azimuth_deg=unaimed,
+        tilt_deg=unaimed,
     )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from fdflow.core.violations import Violation
+from fdflow.core.plans import Violation
 from fdflow.formats.plan_document import Claims, LinkRow, Number, StatedPlan, listed_links, listed_sites, read_document
 from fdflow.models.equipment.channels import on_table, open_pair_keys
 from fdflow.models.equipment.design import BOTH_PHASES, NO_UNIT, Design, fields_along

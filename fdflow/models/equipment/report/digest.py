@@ -3,7 +3,7 @@
 import numpy as np
 
 from fdflow.core.arrays import Bools
-from fdflow.core.violations import TRAFFIC_SLACK_MBPS
+from fdflow.core.plans import TRAFFIC_SLACK_MBPS
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.materials import bill_of_materials, is_bought, radios_bought
 from fdflow.report.digest import Digest

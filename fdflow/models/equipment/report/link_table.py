@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fdflow.core.arrays import Floats, Ints
-from fdflow.core.violations import RELATIVE_SLACK, TRAFFIC_SLACK_MBPS
+from fdflow.core.plans import RELATIVE_SLACK, TRAFFIC_SLACK_MBPS
 from fdflow.engine.record import RecordOf
 from fdflow.models.equipment.design import BOTH_PHASES
 from fdflow.models.equipment.plan import EquipmentPlan
@@ -20,8 +20,7 @@ from fdflow.models.equipment.report.materials import is_bought
 from fdflow.models.equipment.verifier import radio_mbps
 from fdflow.models.equipment.verifier.antennas import wanted_gain
 from fdflow.physics.atmosphere import rain_fade_db
-from fdflow.report.columns import aim, decibels, length_m, spare_fade_db
-from fdflow.report.guesses import guessed_heights
+from fdflow.report.columns import aim, decibels, guessed_heights, length_m, spare_fade_db
 
 Columns = dict[str, NDArray[Any]]
 

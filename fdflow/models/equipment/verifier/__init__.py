@@ -1,6 +1,6 @@
 """The exact check that stands between a design and a plan. It shares no logic with any solver."""
 
-from fdflow.core.violations import Violation
+from fdflow.core.plans import Violation
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier.cost import EquipmentCosts, cost_breakdown, units_bought

@@ -6,7 +6,7 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Ints
 from fdflow.core.fields import Array, declared
-from fdflow.core.violations import TRAFFIC_SLACK_MBPS, Violation
+from fdflow.core.plans import TRAFFIC_SLACK_MBPS, Violation
 from fdflow.models.equipment.design import BOTH_PHASES, NO_UNIT, Design
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.scenario.channel_table import NO_CHANNEL

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fdflow.core.arrays import Floats, Ints
-from fdflow.core.violations import RELATIVE_SLACK
+from fdflow.core.plans import RELATIVE_SLACK
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.far_field import far_mw
 from fdflow.models.equipment.network import EquipmentNetwork

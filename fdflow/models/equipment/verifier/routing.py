@@ -14,7 +14,7 @@ from scipy.optimize import linprog
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.errors import FdflowError
-from fdflow.core.violations import TRAFFIC_SLACK_MBPS
+from fdflow.core.plans import TRAFFIC_SLACK_MBPS
 
 _NOTHING_MBPS = 1e-9
 _TOLERANCE_MBPS = 1e-7  # that of the linear program

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from fdflow.core.violations import RELATIVE_SLACK, Violation
+from fdflow.core.plans import RELATIVE_SLACK, Violation
 from fdflow.models.equipment.design import BOTH_PHASES, Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier.antennas import Antennas, off_azimuth_deg, wanted_gain

@@ -23,8 +23,8 @@ from scipy.sparse.csgraph import connected_components
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.networks import site_graph
+from fdflow.core.plans import Violation
 from fdflow.core.tiling import split_evenly
-from fdflow.core.violations import Violation
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier.form import unit_name

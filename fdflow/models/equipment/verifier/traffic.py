@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fdflow.core.arrays import Floats, Ints
+from fdflow.core.plans import TRAFFIC_SLACK_MBPS, Violation, longest_hops
 from fdflow.core.rules import PINNED_MBPS
-from fdflow.core.violations import TRAFFIC_SLACK_MBPS, Violation, longest_hops
 from fdflow.models.equipment.design import NO_UNIT, Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier.form import at_links, at_sites, unit_name

@@ -9,8 +9,7 @@ import numpy as np
 
 from fdflow.core.budget import Budget
 from fdflow.core.plans import OPTIMAL_GAP
-from fdflow.models.paper.bound.cover_lp import raise_by_covers
-from fdflow.models.paper.bound.covers import Borders
+from fdflow.models.paper.bound.covers import Borders, raise_by_covers
 from fdflow.models.paper.bound.instance import Instance
 from fdflow.models.paper.bound.refutation import Refutation, Verdict
 from fdflow.models.paper.bound.relaxation import Relaxation

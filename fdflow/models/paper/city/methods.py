@@ -9,7 +9,7 @@ from fdflow.models.paper.algorithm1 import iterate_paper
 from fdflow.models.paper.allocation import Allocation, Iteration
 from fdflow.models.paper.history import History
 from fdflow.models.paper.milp.refine import refine
-from fdflow.models.paper.problem import Problem, within_subchannels
+from fdflow.models.paper.network import Problem, within_subchannels
 from fdflow.models.paper.search.portfolio import Search, search_price
 from fdflow.models.paper.verifier import cost_breakdown
 

@@ -17,8 +17,7 @@ from fdflow.physics.antenna import Antenna, parabolic_antenna
 from fdflow.physics.paths import PathList
 from fdflow.physics.propagation import from_db, watts
 from fdflow.physics.rates import RateModel
-from fdflow.radio.budget import desired_gain, link_power_dbm, scenario_antenna
-from fdflow.radio.candidates import choose_candidates
+from fdflow.radio.candidates import choose_candidates, desired_gain, link_power_dbm, scenario_antenna
 from fdflow.radio.far.field import Ends
 from fdflow.radio.far.near_field import NearBlocks
 from fdflow.radio.media import longest_candidate_m, read_media, table_medium, trace_here

@@ -16,10 +16,10 @@ from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.city.link_graph import with_roots
 from fdflow.models.paper.city.network import City
 from fdflow.models.paper.city.state import Change, CityState
-from fdflow.models.paper.network import Network
+from fdflow.models.paper.network import Network, Problem, cut_problem, within_subchannels
 from fdflow.models.paper.power import TARGET_MARGIN, alike_subchannels, least_power_w
-from fdflow.models.paper.problem import Problem, cut_problem, within_subchannels
 from fdflow.models.paper.reach import site_positions_m
+from fdflow.radio.medium import Medium
 
 
 @dataclass(frozen=True)
@@ -197,3 +197,29 @@ def _has_angle(city: City, problem: Problem, sites: Ints, pairs: Ints) -> Bools:
             offsets_m = place[far_end] - place[root], place[neighbour] - place[root]
             is_clear &= (near_end != root) | ~too_close(*offsets_m, city.rules.min_angle_deg)
     return is_clear
+
+
+@dataclass(frozen=True)
+class FarMarginParams:
+    sampled_sites: int = 300
+    neighbour_rank: int = 3  # a site's path of this rank is about as strong as a link that a plan would use
+    per_far_gain: float = 5.0  # chosen on Tokyo and generated cities; it bears on cost and time, never on what holds
+    most: float = 4.0  # where nothing obstructs, near interference is high too, and more would only leave sites out
+
+
+FAR = FarMarginParams()
+
+
+def far_margin(medium: Medium) -> float:
+    """Grows with the gains that a site has to all but its loudest, summed, beside its gain to a neighbour."""
+    n_sites, n_near = len(medium.xyz_m), PARAMS.responding_links
+    if n_sites <= n_near:
+        return 1.0
+    sample = np.unique(np.linspace(0, n_sites - 1, FAR.sampled_sites).astype(int))
+    ranked = (np.sort(medium.loudness(site))[::-1] for site in sample[:, None])
+    neighbour, far = np.array([(gain[FAR.neighbour_rank - 1], gain[n_near:].sum(dtype=float)) for gain in ranked]).T
+    if medium.near_field is not None:
+        far = far + sum(medium.near_field.far_bound().gain_by_azimuth(sample))
+    if not far.any():
+        return 1.0
+    return min(FAR.most, 1 + FAR.per_far_gain * float(far.mean() / np.median(neighbour[neighbour > 0])))

@@ -9,8 +9,7 @@ import xarray as xr
 from fdflow.core.arrays import Ints
 from fdflow.models.paper.allocation import Allocation, Iteration
 from fdflow.models.paper.files.problem_file import problem_to_dataset
-from fdflow.models.paper.network import Network
-from fdflow.models.paper.problem import Problem
+from fdflow.models.paper.network import Network, Problem
 from fdflow.models.paper.verifier import exact_sinr, radio_mbps
 
 

@@ -10,19 +10,10 @@ from numpy.typing import NDArray
 
 from fdflow.core.fields import Array, Scalar, declared
 from fdflow.core.rules import RULES, switched_off
-from fdflow.formats.variables import (
-    RULE_ATTRIBUTES,
-    RULE_VARIABLES,
-    agreed_sizes,
-    and_more,
-    attribute_faults,
-    misspelt,
-    site_ids,
-    variable_fault,
-)
+from fdflow.formats import variables
+from fdflow.formats.variables import and_more
 from fdflow.formats.zarr_reader import Group
-from fdflow.models.paper.network import Prices
-from fdflow.models.paper.problem import Problem
+from fdflow.models.paper.network import Prices, Problem
 from fdflow.physics.rates import RateModel
 from fdflow.scenario.settings.applicability import unenforced_in_problem
 
@@ -38,9 +29,11 @@ VARIABLES = {
     "site": Array(("site",), "text"),
     **declared(Problem, Array),
     **declared(RateModel, Array),
-    **RULE_VARIABLES,
+    **variables.RULE_VARIABLES,
 }
-ATTRIBUTES = {scalar.attribute: scalar for scalars in SCALARS.values() for scalar in scalars.values()} | RULE_ATTRIBUTES
+ATTRIBUTES = {
+    scalar.attribute: scalar for scalars in SCALARS.values() for scalar in scalars.values()
+} | variables.RULE_ATTRIBUTES
 
 
 def expected_dims(name: str, group: Group) -> tuple[str, ...]:
@@ -51,12 +44,16 @@ def expected_dims(name: str, group: Group) -> tuple[str, ...]:
 
 def find_faults(group: Group) -> list[str]:
     """Checks between variables use only those that are sound in themselves, so that one fault is named once."""
-    faults = [*_missing(group), *misspelt(group, VARIABLES, ATTRIBUTES), *attribute_faults(group.attrs, ATTRIBUTES)]
+    faults = [
+        *_missing(group),
+        *variables.misspelt(group, VARIABLES, ATTRIBUTES),
+        *variables.attribute_faults(group.attrs, ATTRIBUTES),
+    ]
     faults += unenforced_in_problem({*group.variables, *group.other_names, *group.attrs}, "paper")
-    sizes = agreed_sizes(group.variables.values())
+    sizes = variables.agreed_sizes(group.variables.values())
     sound = {}
     for name, variable in group.variables.items():
-        if fault := variable_fault(variable, expected_dims(name, group), VARIABLES[name].kind, sizes):
+        if fault := variables.variable_fault(variable, expected_dims(name, group), VARIABLES[name].kind, sizes):
             faults.append(f"{name}: {fault}")
         else:
             sound[name] = variable.values
@@ -86,7 +83,7 @@ def _missing(group: Group) -> Iterator[str]:
 
 def _site_faults(sound: Mapping[str, NDArray[Any]]) -> Iterator[str]:
     if "site" in sound:
-        counts = Counter(site_ids(sound["site"]))
+        counts = Counter(variables.site_ids(sound["site"]))
         if repeated := [site for site, count in counts.items() if count > 1]:
             yield f"site: has the duplicate id {repeated[0]!r}{and_more(len(repeated))}. Give each site its own."
         if "" in counts:

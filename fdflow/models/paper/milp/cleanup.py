@@ -12,7 +12,7 @@ from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.milp.curve import bit_per_hz, mcs_step, mcs_steps, sinr_for
 from fdflow.models.paper.milp.point import Point, on_subchannel, sinr_at, within_limits
-from fdflow.models.paper.problem import Problem
+from fdflow.models.paper.network import Problem
 from fdflow.models.paper.verifier import cost_breakdown, find_violations
 from fdflow.physics.rates import RateModel
 

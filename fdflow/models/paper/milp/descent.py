@@ -15,7 +15,7 @@ from fdflow.models.paper.milp.model import solve_at_held_power, solve_model
 from fdflow.models.paper.milp.point import Point
 from fdflow.models.paper.milp.region import held_region, trust_region
 from fdflow.models.paper.milp.variables import Goal
-from fdflow.models.paper.problem import Problem
+from fdflow.models.paper.network import Problem
 
 
 @dataclass(frozen=True)

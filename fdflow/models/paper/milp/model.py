@@ -10,7 +10,7 @@ from fdflow.models.paper.milp.curve import bit_per_hz
 from fdflow.models.paper.milp.point import Point
 from fdflow.models.paper.milp.region import Region
 from fdflow.models.paper.milp.variables import Goal, Variables, add_variables
-from fdflow.models.paper.problem import Problem
+from fdflow.models.paper.network import Problem
 
 
 def solve_model(problem: Problem, region: Region, warm_start: Point, goal: Goal, limits: Limits) -> Point | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Floats
 from fdflow.models.paper.allocation import Allocation
-from fdflow.models.paper.problem import Problem
+from fdflow.models.paper.network import Problem
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from fdflow.models.paper.milp.cleanup import settle
 from fdflow.models.paper.milp.descent import Descent
 from fdflow.models.paper.milp.incumbent import Incumbent
 from fdflow.models.paper.milp.point import Point, all_on, scaled_up
-from fdflow.models.paper.problem import Problem
+from fdflow.models.paper.network import Problem
 from fdflow.models.paper.unserved import reachable_sites
 
 

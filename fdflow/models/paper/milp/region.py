@@ -8,7 +8,7 @@ import numpy as np
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.models.paper.milp.curve import bit_per_hz, sinr_for
 from fdflow.models.paper.milp.point import Point, interference_noise_w, most_power_w
-from fdflow.models.paper.problem import Problem
+from fdflow.models.paper.network import Problem
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.program import Program
 from fdflow.models.paper.milp.point import Point
 from fdflow.models.paper.milp.region import Region
-from fdflow.models.paper.problem import Problem
+from fdflow.models.paper.network import Problem
 
 
 @dataclass(frozen=True, eq=False)

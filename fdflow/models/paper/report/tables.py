@@ -6,23 +6,22 @@ import numpy as np
 import pandas as pd
 
 from fdflow.core.arrays import Floats, Ints
-from fdflow.core.violations import TRAFFIC_SLACK_MBPS
+from fdflow.core.plans import TRAFFIC_SLACK_MBPS
 from fdflow.engine.record import RecordOf
 from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.network import Network
 from fdflow.models.paper.plan import Plan
 from fdflow.models.paper.report import sections
-from fdflow.models.paper.report import sections as drawing
-from fdflow.models.paper.report.digest import digest
-from fdflow.models.paper.report.interference import city_of, loudest_interferers
+from fdflow.models.paper.report.sections import city_of, loudest_interferers
 from fdflow.models.paper.verifier import radio_mbps
 from fdflow.radio.multipath import own_fade_db
-from fdflow.report.columns import aim, decibels, hop_columns, length_m, site_frame, spare_fade_db
+from fdflow.report.columns import aim, decibels, guessed_heights, hop_columns, length_m, site_frame, spare_fade_db
+from fdflow.report.digest import Digest
 from fdflow.report.drawing import Drawing
 from fdflow.report.failure import FailureImpact, Topology, impact_on
-from fdflow.report.guesses import guessed_heights
 from fdflow.report.interference import Interferers
 from fdflow.report.tables import TablesOf
+from fdflow.report.text import counted
 
 
 class PaperTables(TablesOf[Plan]):
@@ -41,7 +40,7 @@ class PaperTables(TablesOf[Plan]):
         return links.loc[busiest_first.drop_duplicates(["low", "high", "status"]).index].sort_index()
 
     def draw(self) -> Drawing:
-        return drawing.draw(self)
+        return sections.draw(self)
 
     def page_data(self) -> tuple[dict[str, Any], dict[str, Any]]:
         return sections.page_context(self), sections.script_data(self)
@@ -174,3 +173,24 @@ def _headroom_db(plan: Plan) -> Floats:
     site_spare_w = network.site_power_w - np.bincount(senders, sent_w, minlength=network.n_sites)
     most_w = np.minimum(network.link_power_w[allocation.links], sent_w + site_spare_w[senders])
     return np.asarray((decibels(most_w) - decibels(sent_w)).clip(min=0))
+
+
+def digest(plan: Plan) -> Digest:
+    n_links, costs = int(plan.allocation.is_powered.sum()), plan.costs
+    subchannels = counted(plan.n_subchannels, "subchannel")
+    return Digest(
+        size=[counted(n_links, "link"), subchannels],
+        no_margin_risk=": its powers are the least that work, so a fade of 0.1 dB can break it",
+        costs=[
+            ("links", f"{n_links:,}", costs.links),
+            ("spectrum", subchannels, costs.spectrum),
+            ("power", f"{plan.allocation.power_w.sum():,.3f} W", costs.power),
+        ],
+        figures={
+            "link_cost": costs.links,
+            "spectrum_cost": costs.spectrum,
+            "power_cost": costs.power,
+            "links": n_links,
+            "subchannels": plan.n_subchannels,
+        },
+    )

@@ -8,8 +8,8 @@ from fdflow.core.arrays import Floats
 from fdflow.core.discards import discard
 from fdflow.core.jit import POSITION
 from fdflow.models.paper.allocation import Allocation
+from fdflow.models.paper.network import Problem
 from fdflow.models.paper.power import least_power_w
-from fdflow.models.paper.problem import Problem
 from fdflow.models.paper.reach import DOWN, UP
 from fdflow.models.paper.search.anneal import Rank, Schedule, Solution, Workspace, anneal
 from fdflow.models.paper.search.graph import Routing, RoutingGraph, clone

@@ -14,8 +14,8 @@ import numpy as np
 from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.models.paper.allocation import Allocation
+from fdflow.models.paper.network import Problem
 from fdflow.models.paper.power import log_det_barrier, reached_targets
-from fdflow.models.paper.problem import Problem
 from fdflow.models.paper.search import schedules
 from fdflow.models.paper.search.anneal import Rank, Schedule
 from fdflow.models.paper.search.annealer import Annealer

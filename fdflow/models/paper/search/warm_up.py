@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from fdflow.core.budget import Budget
-from fdflow.models.paper.problem import Problem
+from fdflow.models.paper.network import Problem
 from fdflow.models.paper.search.portfolio import Search
 
 

@@ -14,10 +14,10 @@ from fdflow.core.discards import discard
 from fdflow.core.plans import Unserved
 from fdflow.engine.driver import Driver
 from fdflow.engine.job import Job
-from fdflow.engine.merges import merged
 from fdflow.engine.model import CityModel, Outcome
 from fdflow.engine.record import ClusterRow
 from fdflow.engine.rounds import Score, Summary
+from fdflow.engine.worker import merged
 from fdflow.models.paper.bound import lower_bound
 from fdflow.models.paper.bound.ladder import LADDER
 from fdflow.models.paper.city.districts.joining import count_refused
@@ -25,10 +25,10 @@ from fdflow.models.paper.city.network import City, build_city, city_to_dataset
 from fdflow.models.paper.city.state import CityState, count_paid, missing_pinned, state_to_dataset
 from fdflow.models.paper.plan import Plan
 from fdflow.models.paper.remedies import with_remedies
-from fdflow.models.paper.stages import clusters, districts, spectrum, start, waves, windows
+from fdflow.models.paper.stages import districts, spectrum, start, waves, windows
 from fdflow.models.paper.stages.retune import shortfalls
 from fdflow.models.paper.stages.run import PaperRound, PaperRun
-from fdflow.models.paper.stages.spreading import squeezed
+from fdflow.models.paper.stages.spectrum import squeezed
 from fdflow.models.paper.stages.waves import CarriedOver, Pace, Wave
 from fdflow.models.paper.unserved import explain_unserved, reachable_sites
 from fdflow.models.paper.verifier import cost_breakdown
@@ -38,10 +38,10 @@ class PaperCity(CityModel[PaperRun, CityState, Wave]):
     shortfalls = ("unserved",)
 
     def __init__(self, run: PaperRun) -> None:
-        super().__init__(run)
+        self.run = run
         self.work = {
             "probe": spectrum.probe_job,
-            "cluster": clusters.cluster_job,
+            "cluster": start.cluster_job,
             "exposure": districts.exposure_job,
             "district": districts.district_job,
             "inherit": start.inherit_job,
@@ -55,11 +55,11 @@ class PaperCity(CityModel[PaperRun, CityState, Wave]):
     def start(self, driver: Driver) -> Outcome[CityState]:
         """From the earlier run's plan if most of that still holds, and else from the clusters' plans."""
         run = self.run
-        clusters.plan_clusters(run, driver, may_inherit=driver.previous is not None)
+        start.plan_clusters(run, driver, may_inherit=driver.previous is not None)
         if (state := start.inherited_state(run, driver)) is not None:
             return Outcome(state, "previous")
         if driver.previous is not None and run.has_districts:
-            clusters.plan_clusters(run, driver)
+            start.plan_clusters(run, driver)
         return merged(self, driver, None)
 
     def next_wave(
@@ -142,7 +142,7 @@ class PaperCity(CityModel[PaperRun, CityState, Wave]):
         return Plan(self.run.city, state.allocation, bound, reasons)
 
     def cluster_row(self, name: str) -> ClusterRow:
-        return clusters.cluster_row(self.run, name)
+        return start.cluster_row(self.run, name)
 
     def plan_to_dataset(self, state: CityState) -> xr.Dataset:
         city, links = self.run.city, state.allocation.links

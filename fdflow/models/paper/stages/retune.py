@@ -16,8 +16,8 @@ from fdflow.models.paper.city.link_graph import LinkGraph
 from fdflow.models.paper.city.network import City
 from fdflow.models.paper.city.state import CityState
 from fdflow.models.paper.city.window import cut_window
+from fdflow.models.paper.network import Problem
 from fdflow.models.paper.plan import Plan
-from fdflow.models.paper.problem import Problem
 from fdflow.models.paper.search.portfolio import Search
 from fdflow.models.paper.stages.run import PaperRun
 from fdflow.models.paper.unserved import explain_unserved, reachable_sites

@@ -11,11 +11,11 @@ from fdflow.engine.rounds import Round
 from fdflow.engine.stored import StoredRun
 from fdflow.models.paper.city.districts.exposure import Exposure
 from fdflow.models.paper.city.districts.layout import Layout
-from fdflow.models.paper.city.far_margin import far_margin
 from fdflow.models.paper.city.link_graph import LinkGraph
 from fdflow.models.paper.city.methods import METHODS, Method
 from fdflow.models.paper.city.network import City, city_from_dataset
 from fdflow.models.paper.city.state import CityState, state_from_dataset, state_to_dataset
+from fdflow.models.paper.city.window import far_margin
 from fdflow.models.paper.files.problem_file import problem_from_dataset
 from fdflow.models.paper.stages.waves import CarriedOver, Wave
 

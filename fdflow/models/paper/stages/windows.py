@@ -22,9 +22,9 @@ from fdflow.models.paper.city.state import (
     missing_pinned,
 )
 from fdflow.models.paper.city.window import cut_window
-from fdflow.models.paper.problem import Problem
+from fdflow.models.paper.network import Problem
 from fdflow.models.paper.stages.run import PaperRound, PaperRun
-from fdflow.models.paper.stages.spreading import wave_start
+from fdflow.models.paper.stages.spectrum import wave_start
 from fdflow.models.paper.stages.waves import Wave
 
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linprog
 
+from fdflow.core.plans import longest_hops
 from fdflow.core.rules import PINNED_MBPS, Rules
-from fdflow.core.violations import longest_hops
 from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.network import Prices
 from fdflow.models.paper.verifier import exact_sinr, radio_mbps

@@ -20,7 +20,7 @@ from fdflow.models.paper.city.state import Change, CityState, as_change, missing
 from fdflow.models.paper.city.window import Window, cut_window
 from fdflow.models.paper.files.iterations import cluster_groups
 from fdflow.models.paper.history import best_among_neighbours
-from fdflow.models.paper.problem import Problem, cut_problem
+from fdflow.models.paper.network import Problem, cut_problem
 from fdflow.models.paper.verifier import cost_breakdown
 
 

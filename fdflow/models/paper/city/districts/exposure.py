@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from fdflow.core.arrays import Floats, Ints
 from fdflow.models.paper.city.network import City
 from fdflow.models.paper.city.window import Window
-from fdflow.models.paper.problem import Problem
+from fdflow.models.paper.network import Problem
 from fdflow.physics.propagation import from_db
 from fdflow.radio.far.azimuths import N_AZIMUTH_BINS, Envelope, bin_axes
 

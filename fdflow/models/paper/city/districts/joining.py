@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from fdflow.core.arrays import Bools, Ints
 from fdflow.core.discards import discard
-from fdflow.core.violations import Violation
+from fdflow.core.plans import Violation
 from fdflow.models.paper.city.near_power import NearPower
 from fdflow.models.paper.city.network import City
 from fdflow.models.paper.city.power_control import limit_use
