@@ -131,7 +131,7 @@ def test_clusters_form_around_the_roots_that_stand_if_no_fibre_job_commits():
 def test_windows_are_whole_branches_that_touch_no_other_window(monkeypatch):
     monkeypatch.setattr(waves, "GROWTH", replace(waves.GROWTH, sites=4, nearest_branches=0, surrounding_sites=12))
     city, design = planned_town().city, planned_town().plan.design
-    chosen = windows.choose_windows(city, design, np.flatnonzero(~city.is_root), np.random.default_rng(0))
+    chosen = waves.choose_windows(city, design, np.flatnonzero(~city.is_root), np.random.default_rng(0))
     window_of_site = np.full(city.n_sites, -1)
     for index, members in enumerate(chosen):
         window_of_site[members] = index

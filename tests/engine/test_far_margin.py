@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fdflow.models.paper.city.window import PARAMS, far_margin
+from fdflow.models.paper.city.window import FAR, far_margin
 from fdflow.physics.paths import PathList
 from fdflow.radio.medium import Medium
 
@@ -16,7 +16,7 @@ def street(n_sites, far_gain):
 
 @pytest.mark.parametrize(
     ("n_sites", "far_gain", "expected"),
-    [(200, 0.5, 1), (421, 0, 1), (421, 1e-3, 1 + PARAMS.per_far_gain * 200 * 1e-3), (421, 0.5, PARAMS.most)],
+    [(200, 0.5, 1), (421, 0, 1), (421, 1e-3, 1 + FAR.per_far_gain * 200 * 1e-3), (421, 0.5, FAR.most)],
     ids=["all respond", "far sites unheard", "200 far sites", "open country"],
 )
 def test_the_margin_follows_from_the_citys_own_far_gains(n_sites, far_gain, expected):
