@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -22,7 +23,7 @@ from fdflow.engine.record import Record
 from fdflow.runs.jobs import run_job, warm_up
 from fdflow.runs.needs import refuse_misfit
 from fdflow.runs.planning import open_store, plan_city, read_run
-from fdflow.runs.report_job import drawn_by_a_worker, is_for_a_worker
+from fdflow.runs.report_job import drawn_by_a_worker
 from fdflow.runs.run_folder import ClaimedRun, claim_run, earlier_status, has_finished
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Scenario
@@ -97,9 +98,6 @@ def run_plan(
             claimed.update(workers=runtime().local_workers or 1)
             on_progress(Progress("starting", 0.0))
             warm_up(scenario)  # while the servers start, and once for all workers, which find the kernels on disk
-            if not is_for_a_worker(len(scenario.sites.ids)):
-                for module in REPORT_IMPORTS:  # seconds that are better spent now than after a deadline
-                    import_module(module)
             token = _session.set(_Session(scenario, options, claimed, previous_store, runtime(), on_progress))
             stack.callback(_session.reset, token)
             quoted = runtime().run(plan_city_flow, str(scenario_path), claimed.url, options.method, options.seed)
@@ -113,7 +111,8 @@ def _plan_city_flow(scenario: str, run: str, method: str, seed: int) -> quote:
     _take_over_in_prefect(claimed, is_embedded=runtime.server is not None)
     bar = ProgressBar()
 
-    with dask_jobs(claimed.store, run_job, runtime.local_workers) as jobs:
+    with dask_jobs(claimed.store, run_job, runtime.local_workers) as jobs, ThreadPoolExecutor(1) as aside:
+        imports = aside.map(import_module, REPORT_IMPORTS)  # slow, and better done while this thread waits for jobs
 
         def report(progress: Progress) -> None:
             if progress.stage != claimed.status.stage:
@@ -123,6 +122,7 @@ def _plan_city_flow(scenario: str, run: str, method: str, seed: int) -> quote:
                 listener(progress)
 
         record = plan_city(session.scenario, claimed.store, jobs, session.options, report, session.previous)
+        list(imports)
         drawn = drawn_by_a_worker(claimed.store, jobs, len(session.scenario.sites.ids))
         publish_plan(record, claimed.write_outputs(record, drawn), drawn.map_png if drawn else None)
         bar.show(Progress("done", 1.0))

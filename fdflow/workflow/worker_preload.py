@@ -13,5 +13,6 @@ gc.disable()  # with `freeze`, this keeps the forks' memory shared
 for module in ("fdflow.workflow.plan_flow", "dask.array"):  # xarray imports dask.array at its first use
     import_module(module)
 import_module("prefect.plugins").load_prefect_collections()  # or each worker would, at its first task
+import_module("numba").njit(lambda: 0)()  # likewise numba fills its tables before its first kernel
 gc.freeze()
 gc.enable()
