@@ -27,7 +27,7 @@ PlanT = TypeVar("PlanT", bound=VerifiedPlan)
 
 
 class NeedsPerSite(NamedTuple):
-    """What planning takes for each site, from the runs in docs/benchmarks.md. Times are of one core."""
+    """What planning takes for each site, fitted to runs of `python -m benchmarks`. Times are of one core."""
 
     search_s: float
     serial_s: float  # in the command and in merges, where more workers do not help

@@ -18,7 +18,7 @@ _BYTES_PER_GAIN = 4
 
 @dataclass(frozen=True)
 class NeedsParams:
-    """From the runs in docs/benchmarks.md. Times are of one core, at the default method and with no time limit."""
+    """Fitted to runs of `python -m benchmarks`. Times are of one core, by default and with no time limit."""
 
     libraries_gb: float = 0.5
     reflections_gb_per_site: float = 2.4e-4
