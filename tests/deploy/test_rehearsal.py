@@ -49,7 +49,7 @@ def test_a_nightly_run_plans_on_the_cluster_and_reaches_the_dashboard(rehearsal)
     assert rehearsal.run_deployment("nightly")["state_name"] == "Completed"
     (run,) = (rehearsal.folder / "runs").glob("2*")
     assert json.loads((run / "plan.json").read_text())["unserved"] == []
-    assert 'tasks_compute_seconds_total{task_prefix_name="cluster"}' in rehearsal.get(8787, "/metrics").text
+    assert 'tasks_compute_seconds_total{task_prefix_name="do_jobs"}' in rehearsal.get(8787, "/metrics").text
     auth = ("anyone", rehearsal.environment("dashboard")["FDFLOW_DASHBOARD_PASSWORD"])
     wait_for(lambda: run.name in rehearsal.get(8050, "/", auth=auth).text, "the dashboard", every_s=1)
 
