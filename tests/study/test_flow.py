@@ -38,8 +38,10 @@ def test_a_killed_study_resumes_without_planning_a_point_twice_and_then_has_noth
     }
     assert runs.keys() == {"CRASHED", "COMPLETED"}
     own = {"flow_runs": {"id": {"any_": [runs["COMPLETED"]["id"]]}}}
-    tasks = {task["name"] for task in prefect_records(api_url, "task_runs", **own)}
-    assert tasks == {f"points/{number:04}" for number in range(6)} - kept | {"shared/0000"}
+    tasks = [task["name"].split() for task in prefect_records(api_url, "task_runs", **own)]  # "NAME and 2 more"
+    wanted = {f"points/{number:04}" for number in range(6)} - kept | {"shared/0000"}
+    assert {name for name, *_ in tasks} <= wanted
+    assert sum(1 + (int(more[1]) if more else 0) for _, *more in tasks) == len(wanted)
     assert {artifact["key"] for artifact in prefect_records(api_url, "artifacts", **own)} == {
         "study-sweep",
         "study-plots",
