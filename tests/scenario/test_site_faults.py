@@ -125,7 +125,7 @@ def test_ground_in_only_the_sites_file_is_doubted(project):
     assert warning(project.load(sites=text, buildings=roofs(9, 9, 9)), "stand at 0 m").count == 3
 
 
-def test_mixed_encodings_never_pass_in_silence(project):
+def test_one_stray_byte_does_not_garble_utf_8(project):
     content = SITES.replace("B,", "Süd Straße,").encode().replace(b"C,", b"Caf\xe9,")
-    assert "such as 'SÃ¼d'" in warning(project.load(sites=content), "input.encoding").message
+    assert "mixed with another encoding" in project.refusal(sites=content)
     assert "not valid utf-8 text" in project.refusal(sites=content, encoding="utf-8")

@@ -39,6 +39,11 @@ def open_text(file: InputFile, findings: Findings, limit: int = limits.MAX_TEXT_
     sample = _sample(file)
     encoding = _encoding(file, sample)
     if encoding not in (*_UNICODE, file.encoding):
+        # A code page would garble all the sound UTF-8 for the sake of a few stray bytes.
+        as_utf8 = sample.decode("utf-8", "replace")
+        if 0 < 2 * as_utf8.count("\ufffd") <= len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)):
+            near = shown(as_utf8[max(as_utf8.index("\ufffd") - 20, 0) :][:40])
+            raise InputError(f"{file.name}: UTF-8 mixed with another encoding, at {near}. Retype that")
         word = re.search(r"\w{0,30}[^\x00-\x7f]+\w*", sample.decode(encoding, "replace"))
         findings.doubt(
             f"{file.name}: not UTF-8, so it was read as {encoding}. If names look wrong, set input.encoding",
