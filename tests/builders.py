@@ -8,10 +8,13 @@ import pytest
 import fdflow
 from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.network import Problem
+from fdflow.scenario.settings.presets import PAPER_PHYSICS
 
 MUNICH = Path(fdflow.__file__).parent / "data" / "munich" / "scenario.toml"
 SHARED = Path(__file__).parents[2] / "shared"
 needs_shared = pytest.mark.shared
+# For figures that are worked out by hand: no weather, no margin, no side lobes, and no obstacles needed.
+PLAIN_PHYSICS = PAPER_PHYSICS | {"input.open_ground": True}
 
 
 def make_problem(links, *, roots="R", subchannels=2, demand=100.0, gain=1e-6, crosstalk=0.0, **fields):

@@ -6,9 +6,9 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.physics.antenna import Antenna, measured_antenna, parabolic_antenna
-from fdflow.physics.atmosphere import rain_fade_db
 from fdflow.physics.paths import pair_keys
 from fdflow.physics.propagation import Values, from_db
+from fdflow.radio.fades import WantedLosses
 from fdflow.scenario.model import LinkTable, Scenario
 
 
@@ -59,10 +59,10 @@ def choose_candidates(scenario: Scenario, first: Ints, second: Ints) -> Candidat
 
 
 def scenario_antenna(scenario: Scenario) -> Antenna:
+    stated, side_lobes = scenario.settings.antenna, scenario.settings.propagation.side_lobes
     if scenario.antenna_pattern is not None:
-        return measured_antenna(scenario.antenna_pattern)
-    settings = scenario.settings.antenna
-    return parabolic_antenna(settings.gain_dbi, settings.beamwidth_deg, settings.floor_db)
+        return measured_antenna(scenario.antenna_pattern, side_lobes)
+    return parabolic_antenna(stated.gain_dbi, stated.beamwidth_deg, stated.floor_db, side_lobes)
 
 
 def link_power_dbm(scenario: Scenario) -> float:
@@ -73,12 +73,6 @@ def link_power_dbm(scenario: Scenario) -> float:
     return min(radio.link_power_dbm, radio.max_eirp_dbm - scenario_antenna(scenario).gain_dbi)
 
 
-def rain_db(scenario: Scenario, length_m: Values) -> Floats:
-    settings = scenario.settings
-    return rain_fade_db(length_m, settings.radio.frequency_ghz, settings.propagation.rain_mm_per_h)
-
-
-def desired_gain(scenario: Scenario, path_gain: Values, length_m: Values) -> Floats:
-    """Λ. Rain and the fade margin weaken the wanted signal only: an interferer's path may be dry and steady."""
-    fades_db = scenario.settings.radio.fade_margin_db + rain_db(scenario, length_m)
-    return path_gain * from_db(2 * scenario_antenna(scenario).gain_dbi - fades_db)
+def desired_gain(scenario: Scenario, path_gain: Values, losses: WantedLosses) -> Floats:
+    """Λ."""
+    return path_gain * from_db(2 * scenario_antenna(scenario).gain_dbi - losses.total_db)

@@ -7,9 +7,9 @@ import numpy as np
 
 from fdflow.core.arrays import Floats, Ints
 from fdflow.physics import propagation
-from fdflow.physics.atmosphere import gas_db_per_km
 from fdflow.physics.paths import PathList, pair_keys
 from fdflow.physics.propagation import Values
+from fdflow.physics.weather.gas import gas_db_per_km
 from fdflow.radio.direct import diffraction_db
 from fdflow.scenario.model import LinkTable, Scenario, antenna_positions_m
 

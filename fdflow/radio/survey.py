@@ -12,7 +12,7 @@ from fdflow.core.arrays import Floats, Ints
 from fdflow.core.errors import InputError
 from fdflow.physics.propagation import CLEAR_V
 from fdflow.physics.tracing import CURVED_FROM_M, Edge, roofs_m, trace_paths
-from fdflow.radio.candidates import rain_db
+from fdflow.radio.fades import WantedLosses, loss_terms_db, wanted_losses
 from fdflow.radio.multipath import Aimed, own_fade_db, own_reflections, route_m
 from fdflow.radio.path_model import PathModel
 from fdflow.scenario.findings import shown
@@ -108,6 +108,11 @@ class PathSurvey(ABC):
     def own_fade_db(self) -> float:
         return float(own_fade_db(self._aimed, np.arange(int(self.has_direct_path))).sum())
 
+    @cached_property
+    def losses(self) -> WantedLosses:
+        first, second = np.array([[self.sender], [self.receiver]])
+        return wanted_losses(self.scenario, first, second, self.scenario.settings.radio.frequency_ghz)
+
     def _terms_db(self, model: PathModel, codes: Ints, path_gain: float, gain_dbi: float) -> dict[str, float]:
         """Of the link budget. `model` and the obstruction `codes` are those of the two ends alone."""
         if len(self.listed(self.scenario.path_gains)) or self.scenario.paths is not None:
@@ -119,8 +124,7 @@ class PathSurvey(ABC):
         return {
             "sending antenna": gain_dbi,
             **path_db,
-            "rain": -float(rain_db(self.scenario, self.length_m)),
-            "fade margin": -self.scenario.settings.radio.fade_margin_db,
+            **{name: -loss_db for name, loss_db in loss_terms_db(self.scenario, self.losses, self.length_m).items()},
             "receiving antenna": gain_dbi,
         }
 

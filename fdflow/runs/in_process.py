@@ -12,6 +12,7 @@ from fdflow.runs.jobs import run_in_process
 from fdflow.runs.planning import on_links_of, open_store, plan_city, read_run, retune_city
 from fdflow.runs.request import SCENARIO
 from fdflow.runs.run_folder import claim_run
+from fdflow.scenario.checks.open_ground import refuse_without_obstacles
 from fdflow.scenario.links.paths import with_paths
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import Scenario
@@ -27,6 +28,7 @@ def plan_here(source: Scenario | str | Path, options: PlanOptions, run: Location
     """Without a `run` folder the store is held in memory."""
     scenario, path = (source, None) if isinstance(source, Scenario) else (load_scenario(source), source)
     if run is None:
+        refuse_without_obstacles(scenario.settings)
         store = RunStore.in_memory()
         return plan_city(scenario, store, run_in_process(store), options, lambda progress: None)
     with claim_run(run, scenario, options, statement=Statement.of(scenario, path)) as claimed:

@@ -13,7 +13,8 @@ from fdflow.engine.record import Record
 from fdflow.models.choice import model_of, tabulate
 from fdflow.runs.report_job import Drawn
 from fdflow.runs.request import GROUPS, Request
-from fdflow.runs.signals import before_forced_exit, raise_if_stopping
+from fdflow.runs.signals import before_forced_exit, is_stopping, raise_if_stopping
+from fdflow.scenario.checks.open_ground import refuse_without_obstacles
 from fdflow.scenario.dataset import scenario_fingerprint
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.statement import Statement
@@ -106,7 +107,8 @@ class ClaimedRun:
             self.update(**self._outcome, finished_at=time.time())
             self.save()
             return
-        if isinstance(error, Exception):
+        # A library may meet the signal first, and raise an error of its own.
+        if isinstance(error, Exception) and not is_stopping():
             message = str(error) if isinstance(error, FdflowError) else f"{type(error).__name__}: {error}"
             self.update(state="failed", error=message, finished_at=time.time())
         else:
@@ -147,6 +149,8 @@ def claim_run(
     model_of(scenario).check_method(options.method)
     folder, request = open_folder(run), Request(scenario, statement or Statement.of(scenario), options, purpose)
     _refuse_foreign_files(folder)
+    if purpose == "plan" and (overwrite or STORE_NAME not in folder.entries()):
+        refuse_without_obstacles(scenario.settings)
     with hold_lock(folder.url, LOCK_NAME) as is_held:
         earlier = earlier_status(folder.url)
         is_unfinished = not has_finished(earlier) if earlier else PLAN_NAME not in folder.entries()

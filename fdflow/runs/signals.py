@@ -18,9 +18,13 @@ _stop_requested = threading.Event()
 _last_words: list[Callable[[], None]] = []
 
 
+def is_stopping() -> bool:
+    return _stop_requested.is_set()
+
+
 def raise_if_stopping() -> None:
     """For loops to call: the exception that a signal raises is lost if it lands in a finaliser or a C callback."""
-    if _stop_requested.is_set():
+    if is_stopping():
         raise KeyboardInterrupt
 
 

@@ -201,11 +201,6 @@ def _read_obstacles(
             "input.terrain is the bare ground, so paths through trees and buildings count as clear. "
             "Name input.buildings, input.surface or input.above_terrain, or survey the links"
         )
-    elif not (named.buildings or named.surface or named.terrain):
-        findings.doubt(
-            "no obstacles were given, so the plan is for free space and every path counts as clear. "
-            "Name input.buildings, input.surface or input.terrain"
-        )
     return ground_buildings(Obstacles(footprints, relief), findings)
 
 

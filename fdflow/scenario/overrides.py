@@ -47,7 +47,7 @@ def apply_overrides(scenario: Scenario, overrides: Mapping[str, object]) -> Scen
         f"{section}.{key}"
         for section in READING_SECTIONS
         for key, value in getattr(settings, section)
-        if value != getattr(getattr(before, section), key)
+        if value != getattr(getattr(before, section), key) and key != "open_ground"
     ]
     changed += [key for key, name in settings.files().items() if name != before.files().get(key)]
     if changed:

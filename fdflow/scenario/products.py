@@ -72,6 +72,7 @@ class Product:
     # A measured pattern in place of the two above: loss from the peak, sampled evenly over 360°.
     horizontal_db: tuple[float, ...] = ()
     vertical_db: tuple[float, ...] = ()
+    side_lobes: bool = False  # a dish has them above its floor, and an aimed pattern is interpolated round its axis
     cancellation_db: float  # from every transmitter at its site into its receiver
 
     def noise_dbm(self, channel_mhz: float) -> float:

@@ -5,7 +5,7 @@ A stored run keeps its scenario. A later command is for that run if the two agre
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ import xarray as xr
 from fdflow.core.errors import InputError
 from fdflow.scenario.dataset import earlier_values, scenario_fingerprint, scenario_from_dataset, scenario_to_dataset
 from fdflow.scenario.model import Scenario
-from fdflow.scenario.overrides import apply_overrides
+from fdflow.scenario.overrides import READING_SECTIONS, apply_overrides
 from fdflow.scenario.settings.catalogue_keys import ENTRIES
 from fdflow.scenario.settings.keys import names_a_file
 from fdflow.scenario.shipped import ShippedPath
@@ -107,10 +107,14 @@ def compare(stored: xr.Dataset, store_format: int, scenario: Scenario, statement
 
 
 def _has_same_content(kept: Scenario, scenario: Scenario, kept_values: Mapping[str, Any]) -> bool:
+    """Keys that say how to read the files have had their effect, which the fingerprint of what was read shows."""
+    changeable = {key: value for key, value in kept_values.items() if key.partition(".")[0] not in READING_SECTIONS}
     try:
-        scenario = apply_overrides(scenario, kept_values) if kept_values else scenario
-    except InputError:  # they say how to read the files, which is done
+        scenario = apply_overrides(scenario, changeable) if changeable else scenario
+    except InputError:
         return False
+    as_read = {section: getattr(kept.settings, section) for section in READING_SECTIONS}
+    scenario = replace(scenario, settings=scenario.settings.model_copy(update=as_read))
     return scenario_fingerprint(scenario) == scenario_fingerprint(kept)
 
 

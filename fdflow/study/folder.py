@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import xarray as xr
 
 from fdflow.core.errors import InputError
+from fdflow.scenario.checks.open_ground import refuse_without_obstacles
 from fdflow.store.folders import open_folder, refuse_file_in_the_way
 from fdflow.store.lock import hold_lock
 from fdflow.store.recovery import set_aside_damage, set_aside_if_nameless, study_rests_on
@@ -26,6 +27,8 @@ def claim_study(location: str, study: Study) -> Iterator[tuple[Study, RunStore]]
     entries = folder.entries()
     if STORE_NAME not in entries and (taken := [name for name in OUTPUTS if name in entries]):
         raise InputError(f"{location} has {taken[0]}, but is not a study of fdflow's. Choose another --out.")
+    for scenario in study.scenarios if STORE_NAME not in entries else ():
+        refuse_without_obstacles(scenario.settings)
     with hold_lock(folder.url, LOCK_NAME):
         inside = open_folder(location, STORE_NAME)
         is_unfinished = not set(OUTPUTS) & set(entries)

@@ -10,6 +10,7 @@ from fdflow.physics.rates import RateModel
 from fdflow.scenario.model import LinkTable, Scenario, Sites
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.scenario.settings.keys import Settings
+from tests.builders import PLAIN_PHYSICS
 
 
 def make_scenario(places, buildings=(), settings=None, **fields):
@@ -18,7 +19,9 @@ def make_scenario(places, buildings=(), settings=None, **fields):
     is_root, zeros = np.arange(len(places)) == 0, np.zeros(len(places))
     sites = Sites(tuple(places), zeros, zeros, x_m, y_m, height_m, zeros, is_root, 100.0 * ~is_root, 100.0 * ~is_root)
     scenario = Scenario(Settings(input={"sites": "sites.csv"}), "EPSG:3857", sites, RateModel(), _prisms(buildings))
-    return replace(apply_overrides(scenario, {"propagation.reflections": 0} | (settings or {})), **fields)
+    return replace(
+        apply_overrides(scenario, PLAIN_PHYSICS | {"propagation.reflections": 0} | (settings or {})), **fields
+    )
 
 
 def _prisms(buildings):

@@ -17,8 +17,8 @@ from tests.radio.scenarios import link, make_scenario, table, wall
 
 PHYSICS = [
     {},
-    {"antenna.beamwidth_deg": 1.5, "antenna.gain_dbi": 40, "antenna.floor_db": 55},
-    {"radio.frequency_ghz": 60, "propagation.gas": True},
+    {"antenna.beamwidth_deg": 1.5, "antenna.gain_dbi": 40, "antenna.floor_db": 55, "propagation.side_lobes": True},
+    {"radio.frequency_ghz": 60, "propagation.gas": True, "propagation.side_lobes": True},
     {"propagation.line_of_sight": "winner-b5a"},
     {"propagation.line_of_sight": "winner-b1", "propagation.obstructed": "winner-b1"},
     {"propagation.obstructed": "winner-b5f"},
@@ -87,10 +87,13 @@ def test_no_skyline_takes_more_than_a_far_path_loses(seed):
     assert least_db.max() > 20
 
 
+@pytest.mark.parametrize("is_real", [False, True])
 @pytest.mark.parametrize("seed", range(4))
-def test_an_envelope_covers_every_direction_of_its_bin(seed):
+def test_an_envelope_covers_every_direction_of_its_bin(seed, is_real):
     random, count = np.random.default_rng(seed), 20_000
-    antenna = measured_antenna(ragged_pattern(random)) if seed % 2 else parabolic_antenna(30, 1 + 4 * seed, 40)
+    antenna = parabolic_antenna(30, 1 + 4 * seed, 50, is_real)
+    if seed % 2:
+        antenna = measured_antenna(ragged_pattern(random), is_real)
     aim = random.normal(size=(count, 3)) * 10 ** random.uniform(-2, 1, (count, 1)) + (1, 0, 0)
     aim /= np.linalg.norm(aim, axis=1, keepdims=True)
     azimuth, elevation = random.uniform(-1, 1, (2, count)) * [[AZIMUTH_BIN_RAD / 2], [0.03]]

@@ -2,9 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import fresnel
 
-from fdflow.core.errors import InputError
 from fdflow.physics import propagation
-from fdflow.physics.atmosphere import gas_db_per_km, rain_coefficients, rain_fade_db
 
 
 @pytest.mark.parametrize(
@@ -41,30 +39,3 @@ def test_knife_edge_loss_matches_the_check_values_and_the_fresnel_integral():
 def test_fresnel_radius_and_bulge_match_the_check_values():
     assert propagation.fresnel_radius_m(500, 500, 5.0) == pytest.approx(3.87, abs=0.005)
     assert propagation.earth_bulge_m(10_000, 17_000) == pytest.approx(10)
-
-
-@pytest.mark.parametrize(
-    ("frequency_ghz", "k", "alpha", "gas", "fade_db"),
-    [
-        (5, 0.0002428, 1.5317, 0.0087, 0.07),
-        (28, 0.1964, 0.9277, 0.102, 7.05),
-        (60, 0.8515, 0.7486, 14.78, 15.53),
-        (80, 1.1668, 0.7021, 0.342, 17.59),
-    ],
-)
-def test_rain_and_gas_match_the_check_values(frequency_ghz, k, alpha, gas, fade_db):
-    assert rain_coefficients(frequency_ghz) == pytest.approx((k, alpha), rel=3e-4)
-    assert gas_db_per_km(frequency_ghz) == pytest.approx(gas, rel=3e-3)
-    assert rain_fade_db(1000.0, frequency_ghz, 30) == pytest.approx(fade_db, abs=0.006)
-
-
-@pytest.mark.parametrize(("distance_m", "frequency_ghz", "rain_mm_per_h"), [(20, 60, 30), (40_000, 1, 0.1)])
-def test_the_rain_path_is_at_most_two_and_a_half_times_the_real_one(distance_m, frequency_ghz, rain_mm_per_h):
-    k, alpha = rain_coefficients(frequency_ghz)
-    expected_db = 2.5 * k * rain_mm_per_h**alpha * distance_m / 1000
-    assert rain_fade_db(distance_m, frequency_ghz, rain_mm_per_h) == pytest.approx(expected_db)
-
-
-def test_a_frequency_beyond_the_gas_table_is_refused():
-    with pytest.raises(InputError, match=r"propagation\.gas is modelled from 1 to 175 GHz"):
-        gas_db_per_km(300)

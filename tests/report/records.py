@@ -17,7 +17,7 @@ from fdflow.physics.obstacles import Buildings
 from fdflow.physics.rates import RateModel
 from fdflow.scenario.model import LinkTable, Scenario, Sites
 from fdflow.scenario.settings.keys import Settings
-from tests.builders import make_allocation
+from tests.builders import PLAIN_PHYSICS, make_allocation
 
 # The town lies 150 km east of the frame's meridian at 60° N, where grid north is 2.3° east of true north.
 CRS = "+proj=tmerc +lat_0=60 +lon_0=10 +x_0=-150000 +ellps=WGS84"
@@ -76,6 +76,15 @@ def link_table(links, value):
     return LinkTable(senders, receivers, np.full(len(senders), value))
 
 
+def plain_settings(document):
+    """With the plain physics wherever the document states no other."""
+    document = {"input": {"sites": "sites.csv"}} | document
+    for key, value in PLAIN_PHYSICS.items():
+        section, name = key.split(".")
+        document[section] = {name: value} | document.get(section, {})
+    return Settings.model_validate(document)
+
+
 def make_scenario(names=None, settings=None, built="", ground_m=0.0, **fields):
     x_m, y_m, height_m = np.array(list(PLACES.values()), float).T
     lon, lat = Transformer.from_crs(CRS, "EPSG:4326", always_xy=True).transform(x_m, y_m)
@@ -83,9 +92,7 @@ def make_scenario(names=None, settings=None, built="", ground_m=0.0, **fields):
     ids = tuple((names or {}).get(site, site) for site in PLACES)
     demand_mbps = 10.0 * ~is_root
     defaults = {
-        "settings": Settings.model_validate(
-            {"name": "town", "input": {"sites": "sites.csv"}, "radio": {"subchannels": 4}} | (settings or {})
-        ),
+        "settings": plain_settings({"name": "town", "radio": {"subchannels": 4}} | (settings or {})),
         "crs": CRS,
         "sites": Sites(ids, lat, lon, x_m, y_m, height_m, np.full(len(ids), ground_m), is_root, *[demand_mbps] * 2),
         "rate": RateModel(),

@@ -116,7 +116,7 @@ def test_what_will_not_work_as_meant_is_doubted(project, keys, phrase):
 def test_reach_is_that_of_a_link_budget_worked_by_hand(project):
     # 13 dBm + 2 × 23 dBi − 40 dB of margin − (−94.99 dBm + 5 dB) leaves 108.99 dB; 1 km at 5 GHz takes 106.43.
     scenario = project.load(**ONE_RADIO, radio__fade_margin_db=40)
-    reach = reach_m(scenario.settings, scenario.catalogue, scenario.catalogue.radios[0])
+    reach = reach_m(scenario, scenario.catalogue, scenario.catalogue.radios[0])
     assert reach == pytest.approx(1000 * 10 ** (2.56 / 20), rel=0.006)
 
 

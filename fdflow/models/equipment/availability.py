@@ -1,4 +1,4 @@
-"""How long each link and each site of a plan is out in an average year, by rain and by failed radios."""
+"""How long each link and each site of a plan is out in an average year, by the weather and by failed radios."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,7 +12,9 @@ from fdflow.core.arrays import Floats
 from fdflow.core.plans import TRAFFIC_SLACK_MBPS
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.verifier.antennas import both_antennas_gain, wanted_gain
-from fdflow.physics.atmosphere import MINUTES_PER_YEAR, outage_qualifier, rain_outage_share
+from fdflow.physics.propagation import Values
+from fdflow.physics.weather.climate import MINUTES_PER_YEAR, Climate, Outages, outage_qualifier
+from fdflow.physics.weather.multipath import NO_FADING_M, Hops
 
 _CORE = -1  # a node behind all the roots
 # Of the radio at one end of a link. These are typical figures, and no product's.
@@ -27,13 +29,13 @@ class Availability:
     `links` has a row for each row of the design:
         from, to
         rain_margin_db: the fade, from dry air, at which it first fails to carry its traffic; infinite if a wire does
-        rain_outage_min, qualifier
+        rain_outage_min, multipath_outage_min, weather_outage_min (by both), qualifier
     `sites` has a row for each site. Outages are 0 with fibre, and NaN where a site has no traffic:
         id, has_second_path
-        rain_outage_min, hardware_outage_min, outage_min (by both), qualifier, availability_percent
-        one_path_rain_outage_min, one_path_hardware_outage_min, one_path_outage_min, one_path_qualifier: the same
-            without its second path
-    Without a rain rate, outages by rain are NaN and the totals are by hardware alone.
+        rain_outage_min, multipath_outage_min, hardware_outage_min, outage_min (by all), qualifier
+        the same with the prefix one_path_: without its second path
+        availability_percent
+    The outages by a cause that the climate leaves out are NaN, and count as nothing in the totals.
     """
 
     links: pd.DataFrame
@@ -44,42 +46,52 @@ class _Outage(NamedTuple):
     """Shares of the year."""
 
     rain: float
+    multipath: float
     hardware: float
     total: float
 
 
-def availability(plan: EquipmentPlan, rain_mm_per_h: float) -> Availability:
-    """`rain_mm_per_h` is the rate that is exceeded 0.01 % of the time."""
+def availability(plan: EquipmentPlan, climate: Climate, more_edges_db: Values = 0.0) -> Availability:
+    """`more_edges_db` is what each row's signal loses to obstacles beyond its path's gain."""
     network, design = plan.network, plan.design
-    margin_db = _rain_margin_db(plan, design.load_mbps)
-    rain = _rain_share(plan, margin_db, rain_mm_per_h)
-    detour_margin_db = _rain_margin_db(plan, np.maximum(design.load_mbps, design.reserved_mbps))
-    detour_rain = _rain_share(plan, detour_margin_db, rain_mm_per_h)
+    margin_db = _rain_margin_db(plan, design.load_mbps) - more_edges_db
+    weather = _outages(plan, margin_db, climate)
+    detour_margin_db = _rain_margin_db(plan, np.maximum(design.load_mbps, design.reserved_mbps)) - more_edges_db
+    detour_weather = _outages(plan, detour_margin_db, climate)
     share_up = np.where(design.has_radio, (HOURS_BETWEEN_FAILURES / (HOURS_BETWEEN_FAILURES + HOURS_TO_MEND)) ** 2, 1.0)
-    routes = _Routes(plan, 1 - share_up + detour_rain)
+    routes = _Routes(plan, 1 - share_up + sum(detour_weather))
 
     has_fibre = network.is_root | design.is_new_root
     one_path = np.where(has_fibre[:, None], np.zeros(len(_Outage._fields)), np.nan)
     both_paths, has_second_path = one_path.copy(), np.zeros(network.n_sites, bool)
     for site in np.flatnonzero(network.has_demand & design.served & ~has_fibre).tolist():
         first = routes.first(site)
-        one_path[site] = both_paths[site] = _in_series(routes.rows(first), rain, share_up)
+        one_path[site] = both_paths[site] = _in_series(routes.rows(first), weather, share_up)
         # Only a protected site is sure of room on another path.
         if network.needs_protection[site] and not design.exposed[site] and (pair := routes.two_apart(first)):
             kept, detour = map(routes.rows, pair)
             paths = (
-                _in_series(kept, rain if pair[0] == first else detour_rain, share_up),
-                _in_series(detour, detour_rain, share_up),
+                _in_series(kept, weather if pair[0] == first else detour_weather, share_up),
+                _in_series(detour, detour_weather, share_up),
             )
             both_paths[site], has_second_path[site] = _in_parallel(*paths), True
 
-    ids, rain_minutes = np.array(network.site_ids, object), MINUTES_PER_YEAR if rain_mm_per_h else np.nan
+    ids = np.array(network.site_ids, object)
+    rain_minutes = MINUTES_PER_YEAR if climate.rain_mm_per_h else np.nan
+    multipath_minutes = MINUTES_PER_YEAR if climate.layering else np.nan
     links = dict(zip(("from", "to"), ids[network.ends[design.links]].T, strict=True))
-    links |= {"rain_margin_db": margin_db, "rain_outage_min": rain * rain_minutes, "qualifier": outage_qualifier(rain)}
+    links |= {
+        "rain_margin_db": margin_db,
+        "rain_outage_min": weather.rain * rain_minutes,
+        "multipath_outage_min": weather.multipath * multipath_minutes,
+        "weather_outage_min": sum(weather) * np.fmax(rain_minutes, multipath_minutes),
+        "qualifier": outage_qualifier(weather.rain),
+    }
     sites = {"id": ids, "has_second_path": has_second_path}
-    for prefix, (by_rain, by_hardware, total) in (("", both_paths.T), ("one_path_", one_path.T)):
+    for prefix, (by_rain, by_multipath, by_hardware, total) in (("", both_paths.T), ("one_path_", one_path.T)):
         sites |= {
             f"{prefix}rain_outage_min": by_rain * rain_minutes,
+            f"{prefix}multipath_outage_min": by_multipath * multipath_minutes,
             f"{prefix}hardware_outage_min": by_hardware * MINUTES_PER_YEAR,
             f"{prefix}outage_min": total * MINUTES_PER_YEAR,
             f"{prefix}qualifier": outage_qualifier(by_rain),
@@ -112,28 +124,37 @@ def _rain_margin_db(plan: EquipmentPlan, load_mbps: Floats) -> Floats:
     return np.asarray(np.where((wired_mbps > 0) & (needed_mbps <= 0), np.inf, margin_db).min(axis=1))
 
 
-def _rain_share(plan: EquipmentPlan, margin_db: Floats, rain_mm_per_h: float) -> Floats:
-    """(row,) of the year."""
-    network, design, share = plan.network, plan.design, np.zeros(len(margin_db))
-    for index, radio in enumerate(network.catalogue.band_products if rain_mm_per_h else ()):
-        rows = (design.radio == index) & (margin_db < np.inf)
-        frequency_ghz, length_m = network.catalogue.band_of(radio).frequency_ghz, network.length_m[design.links[rows]]
-        share[rows] = rain_outage_share(margin_db[rows], length_m, frequency_ghz, rain_mm_per_h)
-    return share
+def _outages(plan: EquipmentPlan, margin_db: Floats, climate: Climate) -> Outages:
+    """Of each row."""
+    network, design, shares = plan.network, plan.design, np.zeros((2, len(margin_db)))
+    hops = Hops.between(*network.xyz_m[network.ends[design.links].T])
+    for index, radio in enumerate(network.catalogue.band_products):
+        rows, frequency_ghz = (
+            (design.radio == index) & (margin_db < np.inf),
+            network.catalogue.band_of(radio).frequency_ghz,
+        )
+        shares[:, rows] = climate.outages(margin_db[rows], hops.take(rows), frequency_ghz)
+    return Outages(*shares)
 
 
-def _in_series(rows: list[int], rain: Floats, share_up: Floats) -> _Outage:
-    """One shower strikes all the links, so a path is out for as long as its worst. Radios fail each by itself."""
-    by_rain, by_hardware = float(rain[rows].max(initial=0)), float(1 - share_up[rows].prod())
-    return _Outage(by_rain, by_hardware, 1 - (1 - by_rain) * (1 - by_hardware))
+def _in_series(rows: list[int], weather: Outages, share_up: Floats) -> _Outage:
+    """One shower strikes all the links, so a path is out for as long as its worst. The rest strikes each by itself."""
+    by_rain, by_multipath = float(weather.rain[rows].max(initial=0)), float(1 - (1 - weather.multipath[rows]).prod())
+    by_hardware = float(1 - share_up[rows].prod())
+    return _Outage(by_rain, by_multipath, by_hardware, 1 - max(1 - by_rain - by_multipath, 0) * (1 - by_hardware))
 
 
 def _in_parallel(one: _Outage, other: _Outage) -> _Outage:
-    """Rain takes both paths, or only the worse, or neither. A path that it spares may still have a failed radio."""
-    better, worse = sorted((one, other))
-    by_hardware = better.hardware * worse.hardware
-    total = better.rain + (worse.rain - better.rain) * better.hardware + (1 - worse.rain) * by_hardware
-    return _Outage(better.rain, by_hardware, total)
+    """The weather takes both paths, or one, or neither. A path that it spares may have a failed radio.
+
+    The nights with layers are the same for both paths, so multipath too is taken to strike them together.
+    """
+    by_rain, by_multipath = min(one.rain, other.rain), min(one.multipath, other.multipath)
+    both, by_hardware = by_rain + by_multipath, one.hardware * other.hardware
+    only_one, only_other = (path.rain + path.multipath - both for path in (one, other))
+    neither = max(1 - both - only_one - only_other, 0)
+    total = both + only_one * other.hardware + only_other * one.hardware + neither * by_hardware
+    return _Outage(by_rain, by_multipath, by_hardware, min(total, 1))
 
 
 class _Routes:
@@ -191,21 +212,29 @@ class _Routes:
         return paths
 
 
-def assumptions(rain_mm_per_h: float) -> tuple[str, ...]:
+def assumptions(climate: Climate) -> tuple[str, ...]:
     """What the outages rest on, in the words of the report."""
     rain = (
-        f"Rain exceeds {rain_mm_per_h:g} mm/h for 0.01 % of the year, and fades follow ITU-R P.530. Outside its range, "
-        'from 0.001 to 1 % of the year, an outage is only "better than" or "worse than" that.',
-        "A link is out once rain takes it below the step that its traffic needs, or an idle one below its first. The "
-        "fade margin may be spent on this, and interference does not fade.",
+        f"Rain exceeds {climate.rain_mm_per_h:g} mm/h for 0.01 % of the year, and fades follow ITU-R P.530. Outside "
+        'its range, from 0.001 to 1 % of the year, an outage is only "better than" or "worse than" that.',
         "One shower strikes all links together. So a path is out for as long as its worst link, and a site with two "
         "paths for as long as its better path.",
     )
+    multipath = "Multipath fading is not counted, since propagation.multipath is off."
+    if layering := climate.layering:
+        multipath = (
+            f"Multipath fades links over {NO_FADING_M / 1000:g} km by ITU-R P.530, with a refractivity gradient of "
+            f"{layering.refractivity_gradient:g} and a roughness of {layering.roughness_m:g} m. "
+            "It adds up along a path."
+        )
     return (
-        *(rain if rain_mm_per_h else ("Rain is not counted, since propagation.rain_mm_per_h is 0.",)),
+        *(rain if climate.rain_mm_per_h else ("Rain is not counted, since propagation.rain_mm_per_h is 0.",)),
+        multipath,
+        "A link is out once a fade takes it below the step that its traffic needs, or an idle one below its first. "
+        "The fade margin may be spent on this, and interference does not fade.",
         f"Each radio fails by itself, once in {HOURS_BETWEEN_FAILURES:,.0f} hours, and takes "
         f"{HOURS_TO_MEND:g} hours to mend. A link has two.",
         "A site's first path is the one that most of its traffic takes. Only a protected site has a second, which "
         "shares no link with the first, takes over at once, and gives it its survive_share.",
-        "Fibre, wires and a site's power never fail, and multipath fading is not counted.",
+        "Fibre, wires and a site's power never fail.",
     )

@@ -9,10 +9,11 @@ import xarray as xr
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.errors import InputError
 from fdflow.core.rules import Rules
+from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
-from fdflow.physics.atmosphere import rain_fade_db
 from fdflow.physics.paths import pair_keys
 from fdflow.physics.propagation import Values, from_db
+from fdflow.radio.fades import WantedLosses, wanted_losses
 from fdflow.radio.far.near_field import NearBlocks
 from fdflow.radio.media import Traced, longest_candidate_m, read_media, table_medium, trace_here
 from fdflow.radio.medium import Medium
@@ -109,11 +110,20 @@ def open_pair_keys(scenario: Scenario, first: Ints, second: Ints) -> Ints:
     return np.setdiff1d(np.concatenate([possible, _keys(scenario.built)]), _keys(scenario.forbidden))
 
 
-def radio_gain(scenario: Scenario, radio: Radio, path_gain: Values, length_m: Values) -> Floats:
-    """With both antennas, and the rain and the margin, which weaken the wanted signal only."""
-    settings, frequency_ghz = scenario.settings, catalogue_of(scenario).band_of(radio).frequency_ghz
-    rain_db = rain_fade_db(length_m, frequency_ghz, settings.propagation.rain_mm_per_h)
-    return path_gain * from_db(2 * radio.gain_dbi - rain_db - settings.radio.fade_margin_db)
+def radio_gain(radio: Radio, path_gain: Values, losses: WantedLosses) -> Floats:
+    """With both antennas."""
+    return path_gain * from_db(2 * radio.gain_dbi - losses.total_db)
+
+
+def losses_of_plan(scenario: Scenario, network: EquipmentNetwork, design: Design) -> WantedLosses:
+    """Of each row of the design. A wire alone has none but the margin."""
+    losses_db = np.zeros((3, len(design.links)))
+    for position, radio in enumerate(network.catalogue.band_products):
+        rows, frequency_ghz = design.radio == position, network.catalogue.band_of(radio).frequency_ghz
+        first, second = network.ends[design.links[rows]].T
+        losses_db[:, rows] = wanted_losses(scenario, first, second, frequency_ghz)[:3]
+    more_edges_db, weather_db, low_k_db = losses_db
+    return WantedLosses(more_edges_db, weather_db, low_k_db, scenario.settings.radio.fade_margin_db)
 
 
 def closes_link(catalogue: Catalogue, gain: Floats) -> Bools:
@@ -124,10 +134,9 @@ def closes_link(catalogue: Catalogue, gain: Floats) -> Bools:
 def _desired_gain(scenario: Scenario, media: tuple[Medium, ...], ends: Ints) -> Floats:
     """(link, radio) whether or not the link may have that radio."""
     first, second = ends.T
-    length_m = np.linalg.norm(media[0].xyz_m[second] - media[0].xyz_m[first], axis=1)
-    path_gain = [medium.path_gain[first, second] for medium in media]
-    radios = catalogue_of(scenario).radios
-    return np.column_stack([radio_gain(scenario, radio, path_gain[radio.band], length_m) for radio in radios])
+    catalogue, path_gain = catalogue_of(scenario), [medium.path_gain[first, second] for medium in media]
+    losses = [wanted_losses(scenario, first, second, band.frequency_ghz) for band in catalogue.bands]
+    return np.column_stack([radio_gain(radio, path_gain[radio.band], losses[radio.band]) for radio in catalogue.radios])
 
 
 def _built(scenario: Scenario, keys: Ints, gain: Floats) -> tuple[Ints, Bools]:

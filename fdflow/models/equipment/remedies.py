@@ -15,6 +15,7 @@ from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.shared.openings import Barred, Mesh, Offer, Opening, Openings, linked_both_ways
 from fdflow.models.shared.remedies import Adviser
+from fdflow.radio.fades import losses_if_clear
 from fdflow.radio.path_model import PathModel
 from fdflow.scenario.model import Scenario, at_frequency
 
@@ -75,7 +76,8 @@ def equipment_mesh(scenario: Scenario, network: EquipmentNetwork) -> Mesh:
 
     def rate_mbps(radio: int, site: int, others: Ints, path_gain: Floats, length_m: Floats) -> Floats:
         gain = np.zeros((len(others), len(catalogue.radios)))
-        gain[:, radio] = radio_gain(scenario, catalogue.radios[radio], path_gain, length_m)
+        losses = losses_if_clear(scenario, site, others, catalogue.band_of(catalogue.radios[radio]).frequency_ghz)
+        gain[:, radio] = radio_gain(catalogue.radios[radio], path_gain, losses)
         ends = np.column_stack([np.minimum(site, others), np.maximum(site, others)])
         return reach.best_radio_mbps(replace(network, ends=ends, desired_gain=gain))
 

@@ -10,14 +10,21 @@ import xarray as xr
 
 from fdflow.models.equipment.channels import catalogue_of, open_pair_keys, read_bands
 from fdflow.physics.antenna import radio_antenna
-from fdflow.physics.atmosphere import rain_outage_share
 from fdflow.physics.paths import pair_keys
+from fdflow.physics.weather.climate import outage_qualifier
+from fdflow.physics.weather.multipath import Hops
 from fdflow.radio.blocks import BlockReader, count_blocks, trace_block
 from fdflow.radio.medium import Beams
 from fdflow.radio.multipath import AimedLinks
 from fdflow.radio.path_model import PathModel
 from fdflow.radio.survey import PathSurvey
 from fdflow.scenario.model import Scenario, at_frequency, frequencies_ghz
+from fdflow.scenario.weather import scenario_climate
+
+
+class Outage(NamedTuple):
+    share: float  # of the year
+    qualifier: str
 
 
 class Setting(NamedTuple):
@@ -25,12 +32,12 @@ class Setting(NamedTuple):
 
     channel_mhz: float
     is_full_duplex: bool  # then each end also hears its own transmitter
-    sinr_db: float  # in the scenario's rain, and less its margin
+    sinr_db: float  # in the scenario's weather, and less its margin
     bit_per_hz: float  # of the best step, or 0
     mbps: float  # in each direction
-    # The shares of the year in which rain takes it below that step, and below its first. NaN without rain or a step.
-    step_outage: float
-    link_outage: float
+    # For how long the weather takes it below that step, and below its first. None without weather or a step.
+    step_outage: Outage | None
+    link_outage: Outage | None
 
 
 def survey_radios(scenario: Scenario, sender_id: str, receiver_id: str) -> list["RadioSurvey"]:
@@ -99,18 +106,24 @@ class RadioSurvey(PathSurvey):
             for channel_mhz in sorted(radio.channel_mhz):
                 sinr_db = self.received_dbm - 10 * math.log10(10 ** (radio.noise_dbm(channel_mhz) / 10) + leak_mw)
                 if not (n_steps := int(np.searchsorted(radio.mcs_sinr_db, sinr_db, "right"))):
-                    yield Setting(channel_mhz, is_full_duplex, sinr_db, 0.0, 0.0, math.nan, math.nan)
+                    yield Setting(channel_mhz, is_full_duplex, sinr_db, 0.0, 0.0, None, None)
                     continue
                 bit_per_hz = radio.mcs_bit_per_hz[n_steps - 1]
                 mbps = channel_mhz * bit_per_hz * share_of_time * (1 + is_full_duplex)
                 outages = (self._outage(sinr_db - radio.mcs_sinr_db[step]) for step in (n_steps - 1, 0))
                 yield Setting(channel_mhz, is_full_duplex, sinr_db, bit_per_hz, mbps, *outages)
 
-    def _outage(self, spare_db: float) -> float:
-        if not (rain_mm_per_h := self.scenario.settings.propagation.rain_mm_per_h):
-            return math.nan
-        margin_db = spare_db - self.terms_db["rain"] - self.terms_db["fade margin"]
-        return float(rain_outage_share(margin_db, self.length_m, self.band.frequency_ghz, rain_mm_per_h))
+    @property
+    def has_weather(self) -> bool:
+        climate = scenario_climate(self.scenario)
+        return bool(climate.rain_mm_per_h or climate.layering)
+
+    def _outage(self, spare_db: float) -> Outage | None:
+        if not self.has_weather:
+            return None
+        hops, margin_db = Hops.between(self.ends_m[:1], self.ends_m[1:]), spare_db + self.losses.reserve_db
+        outages = scenario_climate(self.scenario).outages(margin_db, hops, self.band.frequency_ghz)
+        return Outage(float(outages.rain[0] + outages.multipath[0]), outage_qualifier(outages.rain).item())
 
     @property
     def _aimed(self) -> AimedLinks:

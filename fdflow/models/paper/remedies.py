@@ -15,6 +15,7 @@ from fdflow.models.shared.openings import Mesh, Offer, linked_both_ways
 from fdflow.models.shared.remedies import BEYOND_MASTS, Adviser
 from fdflow.physics.propagation import watts
 from fdflow.radio.candidates import desired_gain, link_power_dbm
+from fdflow.radio.fades import losses_if_clear
 from fdflow.scenario.model import Scenario
 
 
@@ -50,6 +51,7 @@ def _on_subchannels_mbps(
     """At full power over the best number of subchannels."""
     radio = scenario.settings.radio
     power_w = min(watts(link_power_dbm(scenario)), city.site_power_w[site])
-    snr = power_w * desired_gain(scenario, path_gain, length_m) / watts(radio.noise_dbm)
+    losses = losses_if_clear(scenario, site, others, radio.frequency_ghz)
+    snr = power_w * desired_gain(scenario, path_gain, losses) / watts(radio.noise_dbm)
     shares = np.arange(1, radio.subchannels + 1)
     return np.asarray((shares * radio_mbps(city, snr[:, None] / shares)).max(axis=1))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fdflow.core.arrays import Floats
-from fdflow.physics.antenna import Antenna
+from fdflow.physics.antenna import Antenna, side_lobe_gain
 from fdflow.physics.propagation import from_db
 from fdflow.radio.far.pairs import span_m
 
@@ -36,7 +36,8 @@ class Envelope:
         to_axis_rad = 2 * np.arcsin(np.arange(_N_CHORDS + 1) / _N_CHORDS)
         off_aim_deg = np.degrees(to_axis_rad - math.hypot(AZIMUTH_BIN_RAD / 2, elevation_rad) - 1e-6).clip(min=0)
         loss_db = np.minimum(_least_loss_db(antenna, off_aim_deg), antenna.floor_db)
-        self._gain = from_db(antenna.gain_dbi - loss_db + _ROUNDING_DB)
+        most_gain = np.maximum(from_db(antenna.gain_dbi - loss_db), side_lobe_gain(antenna, off_aim_deg))
+        self._gain = most_gain * from_db(_ROUNDING_DB)
 
     def gain(self, cosine: Floats) -> Floats:
         """From the cosine of the angle between the aim and the bin's axis."""
@@ -47,8 +48,11 @@ def _least_loss_db(antenna: Antenna, off_aim_deg: Floats) -> Floats:
     """In any direction that is at least so far off the aim."""
     if not len(antenna.horizontal_db):
         return 12 * (off_aim_deg / antenna.beamwidth_deg) ** 2
-    # A direction is no further off than the hypotenuse of its two angles, and each lies within a step of a sample.
     (across_deg, across_db), (down_deg, down_db) = _by_angle(antenna.horizontal_db), _by_angle(antenna.vertical_db)
+    if antenna.is_round:  # its loss lies between those of the two cuts
+        across, down = np.searchsorted(across_deg, off_aim_deg), np.searchsorted(down_deg, off_aim_deg)
+        return np.asarray(np.minimum(across_db[across], down_db[down]))
+    # A direction is no further off than the hypotenuse of its two angles, and each lies within a step of a sample.
     needed_deg = np.sqrt((off_aim_deg[:, None] ** 2 - across_deg**2).clip(min=0))
     return np.asarray((across_db + down_db[np.searchsorted(down_deg, needed_deg)]).min(axis=1))
 

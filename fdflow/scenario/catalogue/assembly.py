@@ -58,6 +58,7 @@ def make_catalogue(
             channel_mhz=tuple(sorted(set(entry.channel_mhz))),
             mcs_sinr_db=tuple(sinr_db for sinr_db, _ in entry.mcs or ()),
             mcs_bit_per_hz=tuple(bit_per_hz for _, bit_per_hz in entry.mcs or ()),
+            side_lobes=settings.propagation.side_lobes,
             **entry.model_dump(include=_TAKEN_AS_TYPED),
             **_antenna(patterns[name]) if entry.pattern else entry.model_dump(include=set(PLAIN_ANTENNA)),
         )

@@ -7,11 +7,12 @@ from itertools import combinations
 import numpy as np
 
 from fdflow.physics.antenna import AntennaPattern, directivity_dbi
-from fdflow.physics.atmosphere import gas_db_per_km
 from fdflow.physics.reflections.fresnel import MATERIALS
 from fdflow.physics.tracing import CURVED_FROM_M
+from fdflow.physics.weather.gas import HIGHEST_GAS_GHZ, gas_db_per_km
 from fdflow.scenario.catalogue.assembly import measured_patterns
 from fdflow.scenario.catalogue.link_budget import best_gain_db, least_gain_db, reach_m
+from fdflow.scenario.checks.open_ground import NO_OBSTACLES, lacks_obstacles
 from fdflow.scenario.findings import Findings, Notice
 from fdflow.scenario.model import Scenario, StepTable
 from fdflow.scenario.products import Catalogue, Radio
@@ -22,7 +23,6 @@ THERMAL_DBM_PER_HZ = -173.98  # kT at 290 K
 SQUARE_DEGREES = 41_253.0  # of a sphere
 _NOTABLE_GAS_DB = 3.0
 _OXYGEN_DB_PER_KM = 3.0  # exceeded from 54 to 65 GHz
-_FADING_FROM_M = 5_000.0  # on shorter paths multipath fading is negligible
 _ENVELOPE_SLACK_DB = 6.0  # a vendor's envelope lies above the real side lobes, and so seems to spill more power
 _STREAMS = 2  # one for each polarisation
 
@@ -31,7 +31,8 @@ def doubt_physics(scenario: Scenario) -> tuple[Notice, ...]:
     longest_m = _longest_link_m(scenario)
     of_radios = _noise(scenario) if scenario.catalogue is None else doubt_catalogue(scenario, scenario.catalogue)
     doubts = (*of_radios, *_gas(scenario, longest_m), *_gains(scenario), *_long_paths(scenario, longest_m))
-    return tuple(map(Notice, doubts))
+    refusals = [f"`fdflow plan` will refuse this scenario: {NO_OBSTACLES}"] * lacks_obstacles(scenario.settings)
+    return tuple(map(Notice, (*refusals, *doubts)))
 
 
 def doubt_reflections(scenario: Scenario, findings: Findings) -> None:
@@ -75,7 +76,7 @@ def _noise(scenario: Scenario) -> Iterator[str]:
 
 def _gas(scenario: Scenario, longest_m: float) -> Iterator[str]:
     for frequency_ghz in dict.fromkeys(scenario.settings.frequencies_ghz().values()):
-        if scenario.settings.propagation.gas or not 1 <= frequency_ghz <= 175:
+        if scenario.settings.propagation.gas or frequency_ghz > HIGHEST_GAS_GHZ:
             continue
         db_per_km = gas_db_per_km(frequency_ghz)
         if db_per_km > _OXYGEN_DB_PER_KM or db_per_km * longest_m / 1000 > _NOTABLE_GAS_DB:
@@ -118,15 +119,9 @@ def _stated_gain(section: str, antenna: AntennaSettings | Radio) -> Iterator[str
 
 
 def _long_paths(scenario: Scenario, longest_m: float) -> Iterator[str]:
-    radio, links = scenario.settings.radio, f"links may be {longest_m / 1000:,.1f} km long"
+    links = f"links may be {longest_m / 1000:,.1f} km long"
     if longest_m > CURVED_FROM_M and scenario.surface is None:
         yield f"{links}, but with no terrain the earth under them is smooth, and has no hills. Name input.terrain"
-    if longest_m > _FADING_FROM_M and not radio.fade_margin_db:
-        duplex = ', and radio.duplex = "half" unless the radios cancel their own signal'
-        duplex *= radio.duplex == "full" and scenario.catalogue is None
-        yield (
-            f"{links}, but have no fade margin, and such paths fade by 10 dB and more. Set radio.fade_margin_db{duplex}"
-        )
 
 
 def doubt_catalogue(scenario: Scenario, catalogue: Catalogue) -> Iterator[str]:
@@ -191,7 +186,7 @@ def _budget(scenario: Scenario, catalogue: Catalogue, radio: Radio) -> Iterator[
     if math.isinf(gain_db):
         return
     if (short_db := least_gain_db(catalogue, radio) - gain_db) > 0:
-        reach = f"it reaches {reach_m(scenario.settings, catalogue, radio):,.0f} m, and " * (scenario.paths is None)
+        reach = f"it reaches {reach_m(scenario, catalogue, radio):,.0f} m, and " * (scenario.paths is None)
         yield (
             f"radios.{radio.name} can close no link: {reach}even the best is {short_db:.1f} dB short of its first MCS "
             "step. Check its power, gain, noise figure and steps, its band's EIRP limit, the margin and the rain"

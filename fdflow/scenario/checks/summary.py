@@ -8,11 +8,12 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, KDTree
 
 from fdflow.core.arrays import Bools, Floats
+from fdflow.core.rules import RULES
 from fdflow.scenario.catalogue.link_budget import reach_m
 from fdflow.scenario.findings import Findings, Notice, shown
 from fdflow.scenario.model import Scenario, Sites, antenna_positions_m
 from fdflow.scenario.products import Band, Catalogue, Radio
-from fdflow.scenario.settings.applicability import CATALOGUE_KEYS
+from fdflow.scenario.weather import scenario_climate
 
 
 def neighbour_distances_m(sites: Sites, rank: int) -> Floats:
@@ -24,7 +25,8 @@ def neighbour_distances_m(sites: Sites, rank: int) -> Floats:
 def describe(scenario: Scenario) -> dict[str, str]:
     """Some topics have several lines."""
     sites, settings = scenario.sites, scenario.settings
-    rules = [f"{key} {value:g}" for key, value in settings.rules if value and f"rules.{key}" not in CATALOGUE_KEYS]
+    limits = {rule.key: getattr(settings.rules, rule.key) for rule in RULES.values()}
+    rules = [f"{key} {value:g}" for key, value in limits.items() if value]
     return {
         "sites": f"{len(sites.ids):,} sites, {sites.is_root.sum():,} of them roots, over "
         f"{np.ptp(sites.x_m) / 1000:.1f} by {np.ptp(sites.y_m) / 1000:.1f} km "
@@ -33,6 +35,7 @@ def describe(scenario: Scenario) -> dict[str, str]:
         "demand": f"{sites.uplink_mbps.sum():,.10g} Mbit/s up and {sites.downlink_mbps.sum():,.10g} down, in all",
         "obstacles": _obstacles(scenario),
         "paths": _paths(scenario),
+        "weather": describe_weather(scenario),
         "links": _links(scenario),
         **(describe_catalogue(scenario, scenario.catalogue) if scenario.catalogue else {"radio": _radio(scenario)}),
         "rules": ", ".join(rules) or "none",
@@ -99,6 +102,15 @@ def _paths(scenario: Scenario) -> str:
     return f"direct, and with up to {models.reflections} bounce{'s' * (models.reflections > 1)} off {faces}"
 
 
+def describe_weather(scenario: Scenario) -> str:
+    settings, climate = scenario.settings, scenario_climate(scenario)
+    guess = " (a cautious figure for the latitude)" * (settings.propagation.rain_mm_per_h is None)
+    fades = [f"rain of {climate.rain_mm_per_h:g} mm/h{guess}"] * (climate.rain_mm_per_h > 0)
+    fades += ["multipath fading"] * (climate.layering is not None)
+    borne = f"{settings.rules.availability_percent:g} % of the year in {' and '.join(fades)}" if fades else "none"
+    return f"{borne}; a margin of {settings.radio.fade_margin_db:g} dB{'; no gas' * (not settings.propagation.gas)}"
+
+
 def _links(scenario: Scenario) -> str:
     counts = {
         "forbidden": len(scenario.forbidden.senders),
@@ -158,7 +170,7 @@ def _product(scenario: Scenario, catalogue: Catalogue, radio: Radio) -> str:
         f"{powers_dbm[0]} to {powers_dbm[-1]} dBm",
         f"{radio.gain_dbi:g} dBi",
         f"up to {phases * max(radio.channel_mhz) * radio.mcs_bit_per_hz[-1]:,.0f} Mbit/s each way",
-        f"reaches {reach_m(scenario.settings, catalogue, radio) / 1000:,.3g} km",
+        f"reaches {reach_m(scenario, catalogue, radio) / 1000:,.3g} km",
     ]
     return f"{radio.name}: {', '.join(parts)}"
 

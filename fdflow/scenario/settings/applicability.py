@@ -11,12 +11,16 @@ _SHARED_BY_SECTION = {
     "input": (
         "sites buildings terrain surface above_terrain allowed_links forbidden_links wired_links built_links paths "
         "roots crs encoding altitude mast_m merge_within_m move_on_roof storey_m building_height_m "
-        "building_height_column obstacle_unit"
+        "building_height_column obstacle_unit open_ground cable_within_m"
     ),
     "columns": "sites links buildings",
     "values": "role status",
     "radio": "fade_margin_db",
-    "propagation": "line_of_sight obstructed reflections material rain_mm_per_h gas near_field_m",
+    "propagation": (
+        "line_of_sight obstructed reflections material raster_walls side_lobes all_edges clutter_m gas rain_mm_per_h "
+        "polarisation wet_antenna_db multipath refractivity_gradient roughness_m min_k_factor near_field_m"
+    ),
+    "rules": "availability_percent",
     "links": "max_length_m pin_built",
     "demand": "uplink_mbps downlink_mbps",
     "cost": "power_per_w",
@@ -51,7 +55,7 @@ PAPER_KEYS = {
     "cost.subchannel": "set bands.NAME.price_per_mhz",
     "cost.link_pricing": "set radios.NAME.price, which is for both ends and both directions",
 }
-CATALOGUE_KEYS = ("rules.survive", "rules.survive_share", "cost.currency")
+CATALOGUE_KEYS = ("rules.survive", "rules.survive_share", "cost.currency", "links.spend_on_margin")
 ADD_A_CATALOGUE = "add [bands.NAME] and [radios.NAME] tables, as `fdflow init --preset operator` writes them"
 
 MODELS_OF_KEY: dict[str, tuple[ModelName, ...]] = {

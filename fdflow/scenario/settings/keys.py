@@ -1,4 +1,4 @@
-"""Every key of a scenario file, with its limits, its note and its default. The defaults are the paper's set-up."""
+"""Every key of a scenario file, with its limits, its note and its default."""
 
 import math
 from collections.abc import Iterator
@@ -16,6 +16,8 @@ from pydantic.fields import FieldInfo
 
 from fdflow.core.rules import RULES, Rule, switched_off
 from fdflow.physics.reflections.fresnel import MaterialName
+from fdflow.physics.weather.gas import HIGHEST_GAS_GHZ
+from fdflow.physics.weather.rain import Polarisation
 from fdflow.scenario.products import Survive
 from fdflow.scenario.settings.applicability import foreign_keys
 from fdflow.scenario.settings.catalogue_keys import ENTRIES, RADIO_FILES, BandEntry, RadioEntry
@@ -48,6 +50,7 @@ class InputSettings(Section):
     above_terrain: Annotated[tuple[FileName, ...], NAMES_FILES] = Field(
         default=(), description="GeoTIFFs of heights above the terrain", examples=[("buildings.tif", "trees.tif")]
     )
+    open_ground: bool = Field(default=False, description="plan without obstacles: nothing stands between the sites")
     allowed_links: OptionalFile = Field(
         default=None, description="from,to: the only radio links to consider", examples=["allowed.csv"]
     )
@@ -80,6 +83,7 @@ class InputSettings(Section):
         description="make one site of nodes this close, with their summed demand",
         examples=[5],
     )
+    cable_within_m: float = Field(default=10.0, ge=0, le=1000, description="sites this close on one roof get a cable")
     move_on_roof: bool = Field(default=False, description="put each antenna at the best spot on its roof")
     storey_m: float = Field(default=3.0, gt=0, le=100, description="for buildings that give only storeys")
     building_height_m: float | None = Field(
@@ -161,7 +165,9 @@ class RadioSettings(Section):
         default=None, description="sinr_db,mbps: steps in place of Shannon's curve", examples=["mcs.csv"]
     )
     max_eirp_dbm: PowerDbm | None = Field(default=None, description="a regulator's limit", examples=[36])
-    fade_margin_db: float = Field(default=0.0, ge=0, le=200, description="kept in reserve on every link")
+    fade_margin_db: float = Field(
+        default=3.0, ge=0, le=200, description="kept on every link, beyond the weather's fade"
+    )
 
 
 class AntennaSettings(Section):
@@ -182,8 +188,35 @@ class PropagationSettings(Section):
     )
     reflections: int = Field(default=2, ge=0, le=3, description="the most bounces on a path; 0 for direct paths alone")
     material: MaterialName = Field(default="concrete", description='of walls and roofs, or "brick", "glass", "metal"')
-    rain_mm_per_h: float = Field(default=0.0, ge=0, le=1000, description="the rain that links must survive")
-    gas: bool = Field(default=False, description="absorption by the air; it matters at 60 GHz")
+    raster_walls: bool = Field(default=True, description="the walls in a fine raster reflect")
+    side_lobes: bool = Field(default=True, description="a dish has its real ones, and not just its floor")
+    all_edges: bool = Field(default=True, description="a wanted signal bears the loss of every edge in its way")
+    clutter_m: float = Field(
+        default=15.0, ge=0, le=200, description="of the trees and houses taken to be on bare terrain"
+    )
+    gas: bool = Field(default=True, description="absorption by the air; it matters at 60 GHz")
+    rain_mm_per_h: float | None = Field(
+        default=None,
+        ge=0,
+        le=1000,
+        description="exceeded 0.01 % of the year; else a cautious figure for the latitude",
+        examples=[35],
+    )
+    polarisation: Polarisation = Field(
+        default="horizontal", description='in rain; "vertical" only if no radio uses the other'
+    )
+    wet_antenna_db: float = Field(default=2.0, ge=0, le=50, description="that each antenna loses in rain, from 10 GHz")
+    multipath: bool = Field(default=True, description="long paths fade in clear air, and hold when k falls")
+    # Together these two make more multipath than any of 16 cities has, from London to Mumbai.
+    refractivity_gradient: float = Field(
+        default=-400.0, ge=-2000, le=0, description="dN1 of ITU-R P.530, in N-units a km; lower fades more"
+    )
+    roughness_m: float = Field(
+        default=100.0, ge=0, le=5000, description="the spread of the region's heights; lower fades more"
+    )
+    min_k_factor: float = Field(
+        default=0.667, ge=0.1, le=1.34, description="the least ratio of the earth's effective radius to its real one"
+    )
     near_field_m: float | None = Field(
         default=None, gt=0, description="longer direct paths are bounded; a large city chooses its own", examples=[3000]
     )
@@ -192,6 +225,7 @@ class PropagationSettings(Section):
 class LinkSettings(Section):
     max_length_m: float = Field(default=300.0, gt=0, description="of a candidate link")
     pin_built: bool = Field(default=False, description="keep every built link on the air")
+    spend_on_margin: bool = Field(default=True, description="spend spare power and channels on the weakest links")
 
 
 class DemandSettings(Section):
@@ -242,8 +276,11 @@ _RULE_KEYS: dict[str, Any] = {rule.key: _rule_key(name, rule) for name, rule in 
 
 
 class RuleSettings(create_model("RuleKeys", __base__=Section, **_RULE_KEYS)):  # type: ignore[misc]
-    """One key for each rule that fdflow/core/rules.py declares, and what a catalogue's plan must survive."""
+    """One key for each rule that fdflow/core/rules.py declares, the weather to bear, and the failures to survive."""
 
+    availability_percent: float = Field(
+        default=99.99, ge=99, le=99.999, description="of the year, in which each link bears rain and multipath"
+    )
     survive: Survive | None = Field(
         default=None, description='any one "link" may fail, or also any one "site"', examples=["site"]
     )
@@ -290,10 +327,11 @@ class Settings(Section):
         if self.input.paths and self.input.path_gains:
             clashes.append("input.paths and input.path_gains both replace the model: keep one")
         for key, frequency_ghz in self.frequencies_ghz().items():
-            if self.propagation.gas and not 1 <= frequency_ghz <= 175:
-                clashes.append(f"propagation.gas is modelled from 1 to 175 GHz: switch it off or change {key}")
-            if self.propagation.rain_mm_per_h and frequency_ghz < 1:
-                clashes.append(f"propagation.rain_mm_per_h is modelled from 1 GHz: set it to 0 or raise {key}")
+            if self.propagation.gas and frequency_ghz > HIGHEST_GAS_GHZ:
+                clashes.append(
+                    f"propagation.gas is modelled up to {HIGHEST_GAS_GHZ} GHz: change {key}, or switch it off and "
+                    "allow for the loss in radio.fade_margin_db"
+                )
         if clashes := [*clashes, *self._catalogue_clashes()]:
             raise ValueError("; ".join(clashes))
         return self

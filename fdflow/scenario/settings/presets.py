@@ -17,8 +17,20 @@ TYPICAL_NOTES: dict[str, str] = {
     f"{section}.{name}": entry["note"] for section, entries in _TABLES.items() for name, entry in entries.items()
 }
 """What `fdflow init` writes above each table."""
+PAPER_PHYSICS: dict[str, object] = {
+    "radio.fade_margin_db": 0.0,
+    "propagation.raster_walls": False,
+    "propagation.side_lobes": False,
+    "propagation.all_edges": False,
+    "propagation.clutter_m": 0.0,
+    "propagation.gas": False,
+    "propagation.rain_mm_per_h": 0.0,
+    "propagation.multipath": False,
+}
+"""The paper has no weather and no margin, and its antennas have a flat floor."""
 PRESETS: dict[str, dict[str, object]] = {
     "paper": {
+        **PAPER_PHYSICS,
         "radio.frequency_ghz": 5.0,
         "radio.subchannels": 8,
         "radio.subchannel_mhz": 20.0,

@@ -8,7 +8,8 @@ import pytest
 from fdflow.models.equipment.availability import assumptions, availability
 from fdflow.models.equipment.design import BOTH_PHASES
 from fdflow.models.equipment.plan import EquipmentPlan
-from fdflow.physics.atmosphere import MINUTES_PER_YEAR, outage_qualifier, rain_outage_share
+from fdflow.physics.weather.climate import MINUTES_PER_YEAR, Climate, outage_qualifier
+from fdflow.physics.weather.multipath import Hops
 from tests.models.equipment.worked_cases import BAND, CHEAP, WIDE, WIRE, make_design, make_network
 
 V_BAND = (replace(BAND, frequency_ghz=60.0),)
@@ -17,7 +18,12 @@ LINK_DOWN = 1 - (100_000 / 100_004) ** 2
 
 def outages(network, links, routes, rain_mm_per_h=32, **settings):
     plan = EquipmentPlan(network, make_design(network, links, routes, **settings))
-    return availability(plan, rain_mm_per_h)
+    return availability(plan, Climate(rain_mm_per_h, "vertical"))
+
+
+def rain_outage_share(margin_db, length_m, frequency_ghz, rain_mm_per_h):
+    hops = Hops(*np.array([[length_m], [0.0], [0.0]]))
+    return Climate(rain_mm_per_h, "vertical").outages(np.array([margin_db]), hops, frequency_ghz).rain.item()
 
 
 @pytest.mark.parametrize(
@@ -94,7 +100,7 @@ def test_only_a_protected_site_has_a_second_path_and_without_a_rain_rate_only_ra
         MINUTES_PER_YEAR * np.array([0, 2 * LINK_DOWN**2, LINK_DOWN]), rel=1e-3
     )
     assert found.links.rain_outage_min.isna().all()
-    assert "Rain is not counted" in assumptions(0)[0]
+    assert "Rain is not counted" in assumptions(Climate(0))[0]
 
 
 def test_two_paths_are_found_even_where_the_first_bars_every_other():

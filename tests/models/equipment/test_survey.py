@@ -45,11 +45,20 @@ def test_each_width_gets_its_best_step_and_full_duplex_hears_itself():
 
 
 def test_the_outage_spends_the_rain_and_the_margin():
-    settings = {"links.max_length_m": 1000, "propagation.rain_mm_per_h": 32, "radio.fade_margin_db": 1}
+    settings = {
+        "links.max_length_m": 1000,
+        "propagation.polarisation": "vertical",
+        "propagation.wet_antenna_db": 0,
+        "propagation.rain_mm_per_h": 32,
+        "radio.fade_margin_db": 1,
+    }
     # Its SNR in dry air is 12 + 80 − 128.01 + 72.66 dB, so its two steps have margins of 20 and 10 dB.
     radios = {"long": COMPACT | {"gain_dbi": 40, "mcs": [[16.645, 1], [26.645, 2]]}}
     (survey,) = survey_radios(catalogue_scenario(PAIR | {"B": (1000, 0, 20)}, (), settings, radios), "A", "B")
-    assert (survey.settings[0].bit_per_hz, survey.settings[0].link_outage) == (1, pytest.approx(0.005111e-2, rel=1e-3))
+    assert (survey.settings[0].bit_per_hz, survey.settings[0].link_outage.share) == (
+        1,
+        pytest.approx(0.005111e-2, rel=1e-3),
+    )
     assert "26.9 min/year" in explain_radios([survey])
 
 

@@ -40,6 +40,7 @@ _PRODUCT = {
     "gain_dbi": Array((), "decibel"),
     "beamwidth_deg": Array((), "positive", optional=True),
     "floor_db": Array((), "amount", optional=True),
+    "side_lobes": Array((), "flag", optional=True),
     "cancellation_db": Array((), "limit"),
     "horizontal_db": Array(("azimuth",), "amount", optional=True),
     "vertical_db": Array(("elevation",), "amount", optional=True),

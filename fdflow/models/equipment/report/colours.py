@@ -38,8 +38,8 @@ def colourings(tables: TablesOf[EquipmentPlan]) -> dict[str, Colouring]:
     }
     if tables.failures.by_link.any():
         arcs["failure"] = colours.by_failure(tables)
-    if tables.record.scenario.settings.propagation.rain_mm_per_h:
-        arcs["rain"] = _by_rain(tables)
+    if tables.links["weather_outage_min"].notna().any():
+        arcs["weather"] = _by_weather(tables)
     if (tables.links["status"] == "built").any():
         arcs["status"] = colours.by_status(tables)
     return arcs
@@ -97,11 +97,11 @@ def _by_channel(tables: TablesOf[EquipmentPlan]) -> Colouring:
     )
 
 
-def _by_rain(tables: TablesOf[EquipmentPlan]) -> Colouring:
-    outage_min = tables.links["rain_outage_min"].fillna(0).to_numpy()
+def _by_weather(tables: TablesOf[EquipmentPlan]) -> Colouring:
+    outage_min = tables.links["weather_outage_min"].fillna(0).to_numpy()
     return Colouring(
-        title="Rain",
-        caption="Minutes a year that rain takes the link out",
+        title="Weather",
+        caption="Minutes a year that rain and multipath take the link out",
         labels=(*(f"≤ {top:g}" for top in _OUTAGE_STEPS_MIN), f"> {_OUTAGE_STEPS_MIN[-1]:g}"),
         colours=(NEUTRAL, *RISK[: len(_OUTAGE_STEPS_MIN)]),
         classes=np.searchsorted(_OUTAGE_STEPS_MIN, outage_min),

@@ -19,23 +19,28 @@ from fdflow.models.equipment.report.interference import Disturbance
 from fdflow.models.equipment.report.materials import is_bought
 from fdflow.models.equipment.verifier import radio_mbps
 from fdflow.models.equipment.verifier.antennas import wanted_gain
-from fdflow.physics.atmosphere import rain_fade_db
 from fdflow.report.columns import aim, decibels, guessed_heights, length_m, spare_fade_db
 
 Columns = dict[str, NDArray[Any]]
 
 LINK_COLUMNS = (
     "from", "to", "radio", "status", "use", "band", "channel_mhz", "channel", "duplex", "length_m", "sites_lost",
-    "rain_margin_db", "rain_outage_min", "rain_qualifier", "guessed_heights", "own_fade_db",
+    "rain_margin_db", "rain_outage_min", "multipath_outage_min", "weather_outage_min", "rain_qualifier",
+    "guessed_heights", "own_fade_db",
 )  # fmt: skip
 """Those that are given once for a link, as they are at its `from`."""
 
+_OUTAGES = ("rain_outage_min", "multipath_outage_min", "weather_outage_min")
 _WHOLE = ("channel", "phase", "power_dbm", "mcs_step")
 _PHASE_NAMES = {"tdd": ("first half", "second half", "both halves"), "fdd": ("low block", "high block", "both blocks")}
 
 
 def end_table(
-    record: RecordOf[EquipmentPlan], sites_lost: Ints, outages: pd.DataFrame, disturbance: Disturbance
+    record: RecordOf[EquipmentPlan],
+    sites_lost: Ints,
+    outages: pd.DataFrame,
+    disturbance: Disturbance,
+    reserve_db: Floats,
 ) -> pd.DataFrame:
     """Row 2·r + side is for that end of the design's row r. What a wire alone does not have is NaN, or empty text."""
     plan, sites = record.plan, record.scenario.sites
@@ -43,7 +48,7 @@ def end_table(
     ends, ids = network.ends[design.links], np.array(sites.ids, dtype=object)
     near, far, on_air = ends.ravel(), ends[:, ::-1].ravel(), design.has_radio
     aims = {name.removeprefix("from_"): values for name, values in aim(sites, near, far).items() if "from_" in name}
-    settings = _radio_columns(record)
+    settings = _radio_columns(plan, reserve_db)
     columns = {
         "from": ids[near],
         "to": ids[far],
@@ -60,7 +65,7 @@ def end_table(
         "downlink_mbps": design.downlink_mbps,
         "margin_db": _margin_db(plan),
         "rain_margin_db": outages["rain_margin_db"].replace([-np.inf, np.inf], np.nan).to_numpy().repeat(2),
-        "rain_outage_min": np.where(on_air, outages["rain_outage_min"], np.nan).repeat(2),
+        **{name: np.where(on_air, outages[name], np.nan).repeat(2) for name in _OUTAGES},
         "rain_qualifier": np.where(on_air & outages["rain_outage_min"].notna(), outages["qualifier"], "").repeat(2),
         "sites_lost": sites_lost.repeat(2),
         "guessed_heights": np.where(on_air, guessed_heights(record.scenario, ends[:, 0], ends[:, 1]), "").repeat(2),
@@ -81,11 +86,11 @@ def link_table(ends: pd.DataFrame, first_ends: Ints) -> pd.DataFrame:
     return pd.concat([both, own[0].add_prefix("from_"), own[1].add_prefix("to_")], axis=1)
 
 
-def _radio_columns(record: RecordOf[EquipmentPlan]) -> Columns:
-    n_rows, columns = len(record.plan.design.links), Columns()
-    for position in range(len(record.plan.network.catalogue.band_products)):
-        rows = np.flatnonzero(record.plan.design.radio == position)
-        for name, values in (_settings(record.plan, rows, position) | _levels(record, rows, position)).items():
+def _radio_columns(plan: EquipmentPlan, reserve_db: Floats) -> Columns:
+    n_rows, columns = len(plan.design.links), Columns()
+    for position in range(len(plan.network.catalogue.band_products)):
+        rows = np.flatnonzero(plan.design.radio == position)
+        for name, values in (_settings(plan, rows, position) | _levels(plan, rows, position, reserve_db[rows])).items():
             is_text = np.asarray(values).dtype.kind == "U"
             blank = np.full((n_rows, 2), "", object) if is_text else np.full((n_rows, 2), np.nan)
             columns.setdefault(name, blank)[rows] = values
@@ -114,17 +119,15 @@ def _settings(plan: EquipmentPlan, rows: Ints, position: int) -> dict[str, Any]:
     }
 
 
-def _levels(record: RecordOf[EquipmentPlan], rows: Ints, position: int) -> dict[str, Any]:
+def _levels(plan: EquipmentPlan, rows: Ints, position: int, reserve_db: Floats) -> dict[str, Any]:
     """In full duplex, those of the worse phase."""
-    network, design, settings = record.plan.network, record.plan.design.rows(rows), record.scenario.settings
-    radio, sinr = network.catalogue.band_products[position], record.plan.sinr[rows]
-    frequency_ghz = network.catalogue.band_of(radio).frequency_ghz
-    rain_db = rain_fade_db(network.length_m[design.links], frequency_ghz, settings.propagation.rain_mm_per_h)
+    network, design = plan.network, plan.design.rows(rows)
+    radio, sinr = network.catalogue.band_products[position], plan.sinr[rows]
     received_dbm = design.at_ends(design.units.power_dbm) + decibels(wanted_gain(network, design))[:, None]
     sinr_db = decibels(np.where(sinr > 0, sinr, np.inf).min(axis=2) * (1 + RELATIVE_SLACK))
     step = np.searchsorted(radio.mcs_sinr_db, sinr_db, side="right")
     return {
-        "expected_rx_dbm": received_dbm[:, ::-1] + rain_db[:, None] + settings.radio.fade_margin_db,
+        "expected_rx_dbm": received_dbm[:, ::-1] + reserve_db[:, None],
         "received_dbm": received_dbm,
         "sinr_db": sinr_db,
         "mcs_step": step,

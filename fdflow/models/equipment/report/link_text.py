@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from fdflow.models.equipment.survey import RadioSurvey, Setting, survey_radios
-from fdflow.physics.atmosphere import MINUTES_PER_YEAR, outage_qualifier
+from fdflow.models.equipment.survey import Outage, RadioSurvey, Setting, survey_radios
+from fdflow.physics.weather.climate import MINUTES_PER_YEAR
 from fdflow.report import link_text
 from fdflow.report.profile import profile_png
 from fdflow.report.text import one_line
@@ -69,9 +69,8 @@ def _radio_lines(survey: RadioSurvey) -> Iterator[str]:
     yield link_text.budget_line("power, at the EIRP limit" if is_limited else "transmit power", survey.power_dbm, "dBm")
     yield from (link_text.budget_line(name, value_db, "dB") for name, value_db in survey.terms_db.items() if value_db)
     yield link_text.budget_line("received", survey.received_dbm, "dBm")
-    outages = ("rain takes this step", "rain takes the link")
-    has_rain = survey.scenario.settings.propagation.rain_mm_per_h > 0
-    yield _COLUMNS.format("channel", "SINR, dB", "bit/s/Hz", "Mbit/s", *(text * has_rain for text in outages)).rstrip()
+    outages = ("fades take this step", "fades take the link") if survey.has_weather else ("", "")
+    yield _COLUMNS.format("channel", "SINR, dB", "bit/s/Hz", "Mbit/s", *outages).rstrip()
     yield from map(_setting_line, survey.settings)
     if survey.reflections:
         yield f"In their worst phases its own reflections would fade it by {link_text.fade_depth(survey)}."
@@ -84,8 +83,8 @@ def _setting_line(setting: Setting) -> str:
     return _COLUMNS.format(channel, *numbers, _yearly(setting.step_outage), _yearly(setting.link_outage)).rstrip()
 
 
-def _yearly(share: float) -> str:
-    if math.isnan(share):
+def _yearly(outage: Outage | None) -> str:
+    if outage is None:
         return ""
-    bound = {"better than": "under ", "worse than": "over ", "": ""}[outage_qualifier(share).item()]
-    return f"{bound}{share * MINUTES_PER_YEAR:,.1f} min/year"
+    bound = {"better than": "under ", "worse than": "over ", "": ""}[outage.qualifier]
+    return f"{bound}{outage.share * MINUTES_PER_YEAR:,.1f} min/year"

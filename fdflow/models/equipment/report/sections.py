@@ -15,15 +15,17 @@ from fdflow.models.equipment.report.interference import drawn_paths
 from fdflow.models.equipment.report.materials import channels_in_use, occupied_mhz, radios_bought, total_mhz
 from fdflow.report.sections import TOP, rows_of
 from fdflow.report.tables import TablesOf
+from fdflow.scenario.weather import scenario_climate
 
 _WIDEST_DETOURS = 5
+_NOTABLE_OUTAGE_MIN = 5.3  # a year, at 99.999 %
 
 
 def page_context(tables: TablesOf[EquipmentPlan], detours: DetoursByKind) -> dict[str, Any]:
     plan, links, sites = tables.record.plan, tables.links, tables.sites
     reached = sites[(sites["role"] == "site") & sites["served"]]
-    in_rain = links.dropna(subset="rain_outage_min")
-    wet = in_rain[(in_rain["rain_qualifier"] != "better than") & (in_rain["rain_outage_min"] > 0)]
+    in_weather = links.dropna(subset="weather_outage_min")
+    faded = in_weather[in_weather["weather_outage_min"] > _NOTABLE_OUTAGE_MIN]
     fading = _fading_links(links)
     return {
         "survival": survival_terms(plan) if plan.network.survive else None,
@@ -35,10 +37,10 @@ def page_context(tables: TablesOf[EquipmentPlan], detours: DetoursByKind) -> dic
         "bands": _spectrum_use(tables),
         "detoured_links": _widest_detours(links, detours["link"]),
         "detoured_sites": _widest_detours(sites, detours["site"]),
-        "assumptions": assumptions(tables.record.scenario.settings.propagation.rain_mm_per_h),
-        "n_in_rain": len(in_rain),
-        "n_wet": len(wet),
-        "wettest_links": rows_of(wet.sort_values("rain_margin_db").nlargest(TOP, "rain_outage_min")),
+        "assumptions": assumptions(scenario_climate(tables.record.scenario)),
+        "n_in_weather": len(in_weather),
+        "n_faded": len(faded),
+        "faded_links": rows_of(faded.sort_values("rain_margin_db").nlargest(TOP, "weather_outage_min")),
         "least_available": rows_of(reached.nlargest(TOP, "outage_min")),
         "median_site": {name: _middle_row(reached, name) for name in ("outage_min", "one_path_outage_min")},
         "n_fading": len(fading),

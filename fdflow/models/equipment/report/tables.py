@@ -8,6 +8,7 @@ import pandas as pd
 from fdflow.core.arrays import Ints
 from fdflow.engine.record import RecordOf
 from fdflow.models.equipment.availability import availability
+from fdflow.models.equipment.channels import losses_of_plan
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report import colours, sections
 from fdflow.models.equipment.report.detours import all_detours, cut_offs
@@ -19,6 +20,7 @@ from fdflow.models.equipment.verifier import units_bought
 from fdflow.report.columns import decibels, hop_columns, site_frame
 from fdflow.report.drawing import Drawing
 from fdflow.report.tables import TablesOf
+from fdflow.scenario.weather import scenario_climate
 
 
 class EquipmentTables(TablesOf[EquipmentPlan]):
@@ -37,8 +39,9 @@ class EquipmentTables(TablesOf[EquipmentPlan]):
 def tabulate(record: RecordOf[EquipmentPlan]) -> EquipmentTables:
     plan, settings = record.plan, record.scenario.settings
     failures, heard = cut_offs(plan), disturbance(plan)
-    outages = availability(plan, settings.propagation.rain_mm_per_h)
-    ends = end_table(record, failures.by_link, outages.links, heard)
+    losses = losses_of_plan(record.scenario, plan.network, plan.design)
+    outages = availability(plan, scenario_climate(record.scenario), losses.more_edges_db)
+    ends = end_table(record, failures.by_link, outages.links, heard, losses.reserve_db)
     first_ends = 2 * np.arange(len(plan.design.links)) + plan.design.downlink_mbps.argmax(axis=1)
     end_sites = plan.network.ends[plan.design.links].ravel()
     return EquipmentTables(

@@ -60,7 +60,7 @@ class Antennas:
         if product.horizontal_db:
             azimuth, tilt = np.radians(azimuth_deg), np.radians(tilt_deg)
             aim = np.column_stack([np.sin(azimuth) * np.cos(tilt), np.cos(azimuth) * np.cos(tilt), np.sin(tilt)])
-            return antenna_gains(antenna, aim, towards)
+            return antenna_gains(antenna._replace(is_round=False), aim, towards)  # a panel's cuts add up
         elevation_deg = np.degrees(np.arctan2(towards[:, 2], np.hypot(towards[:, 0], towards[:, 1])))
         across = off_azimuth_deg(towards, azimuth_deg) / product.beamwidth_deg
         up = (elevation_deg - tilt_deg) / (product.vertical_beamwidth_deg or product.beamwidth_deg)

@@ -18,6 +18,7 @@ from fdflow.physics.paths import PathList
 from fdflow.physics.propagation import from_db, watts
 from fdflow.physics.rates import RateModel
 from fdflow.radio.candidates import choose_candidates, desired_gain, link_power_dbm, scenario_antenna
+from fdflow.radio.fades import wanted_losses
 from fdflow.radio.far.field import Ends
 from fdflow.radio.far.near_field import NearBlocks
 from fdflow.radio.media import longest_candidate_m, read_media, table_medium, trace_here
@@ -124,8 +125,8 @@ def build_city(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBlock
     settings, sites, model = scenario.settings, scenario.sites, PathModel.from_scenario(scenario)
     ((medium, clear),) = read_media([model], blocks, near, longest_candidate_m(scenario))
     links = choose_candidates(scenario, *clear)
-    length_m = model.distance_m(links.senders, links.receivers)
-    gain = desired_gain(scenario, medium.path_gain[links.receivers, links.senders], length_m)
+    losses = wanted_losses(scenario, links.senders, links.receivers, model.frequency_ghz)
+    gain = desired_gain(scenario, medium.path_gain[links.receivers, links.senders], losses)
     is_access = np.arange(settings.radio.subchannels) < settings.access.subchannels
     noise_w = watts(settings.radio.noise_dbm) + is_access * watts(settings.access.interference_dbm)
     n_cells = len(sites.ids) if is_access.any() else 0
@@ -211,7 +212,8 @@ def on_table(city: City, scenario: Scenario) -> City:
     assert scenario.paths is not None
     paths = scenario.paths.at_frequency(scenario.settings.radio.frequency_ghz)
     path_gain = table_medium(city.path_model.xyz_m, paths).path_gain
-    gain = desired_gain(scenario, path_gain[city.link_to, city.link_from], city.length_m)
+    losses = wanted_losses(scenario, city.link_from, city.link_to, scenario.settings.radio.frequency_ghz)
+    gain = desired_gain(scenario, path_gain[city.link_to, city.link_from], losses)
     return replace(
         city,
         desired_gain=np.repeat(gain[:, None], city.n_subchannels, axis=1),

@@ -81,7 +81,7 @@ function linkDetails(index) {
     ["Channel", `number ${link.channel}, ${link.channel_mhz} MHz wide`],
     ["Rides out a fade of", quantity(link.rain_margin_db, " dB", 1)],
     ["Worst own fade", quantity(link.own_fade_db, " dB", 1)],
-    ...(link.rain_outage_min === null ? [] : [["Out in rain", minutes(link.rain_outage_min, link.rain_qualifier)]]),
+    ...(link.weather_outage_min === null ? [] : [["Out by weather", minutes(link.weather_outage_min, link.rain_qualifier)]]),
   ];
   return [
     ...failureDetails({kind: "link", index}, link.sites_lost, "site"),

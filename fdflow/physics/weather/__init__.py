@@ -1,0 +1,1 @@
+"""What the air does to a path: absorption, rain and multipath fading."""
