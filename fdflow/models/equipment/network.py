@@ -56,6 +56,7 @@ class EquipmentNetwork(BaseNetwork):
 
     survive: Survive | None = None
     power_per_w: float = 1.0
+    spend_on_margin: bool = False  # whether planning ends with that stage
 
     @property
     def n_links(self) -> int:
