@@ -7,7 +7,9 @@ from fdflow.core.arrays import Floats
 Values = float | Floats
 
 LIGHT_M_PER_S = 299_792_458.0
-EARTH_RADIUS_M = 8_500_000.0  # four thirds of the real one, for refraction
+USUAL_K = 4 / 3
+"""The air bends rays as if they were straight and the earth's radius were k times its own."""
+EARTH_RADIUS_M = 8_500_000.0  # at the usual k
 CLEAR_V = -0.85
 """An edge leaves 60 % of the first Fresnel zone clear when its diffraction parameter is at most this."""
 
@@ -34,9 +36,13 @@ def fresnel_radius_m(first_m: Values, second_m: Values, frequency_ghz: float) ->
     return np.asarray(np.sqrt(wavelength_m(frequency_ghz) * first_m * second_m / (first_m + second_m)))
 
 
-def earth_bulge_m(first_m: Values, second_m: Values) -> Floats:
+def earth_radius_m(k_factor: float) -> float:
+    return EARTH_RADIUS_M * (k_factor / USUAL_K)
+
+
+def earth_bulge_m(first_m: Values, second_m: Values, k_factor: float = USUAL_K) -> Floats:
     """How far the earth rises above the chord at the given distances from its two ends."""
-    return np.asarray(first_m * second_m / (2 * EARTH_RADIUS_M))
+    return np.asarray(first_m * second_m / (2 * earth_radius_m(k_factor)))
 
 
 def knife_edge_db(v: Values) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from fdflow.core.arrays import Floats
 from fdflow.physics.kernel import inner, kernel
 from fdflow.physics.obstacles import Grid, Obstacles
-from fdflow.physics.propagation import EARTH_RADIUS_M, wavelength_m
+from fdflow.physics.propagation import USUAL_K, earth_radius_m, wavelength_m
 
 CURVED_FROM_M = 3000.0
 """On a shorter path the earth bulges by less than 14 cm, so ground that no file describes is left out."""
@@ -49,11 +49,23 @@ class CellCrossing(NamedTuple):
     next_column: float
 
 
-def trace_paths(obstacles: Obstacles, start_m: Floats, ends_m: Floats, frequency_ghz: float, least_v: float) -> Floats:
-    """For the path to each end, from one start or from its own, the v, place and top of its worst edge: (end, 3)."""
+def trace_paths(
+    obstacles: Obstacles,
+    start_m: Floats,
+    ends_m: Floats,
+    frequency_ghz: float,
+    least_v: float,
+    k_factor: float = USUAL_K,
+    spared_m: float = 0.0,
+) -> Floats:
+    """For the path to each end, from one start or from its own, the v, place and top of its worst edge: (end, 3).
+
+    With `spared_m`, the raster that near to either end is left out, and so is the earth where no raster covers it.
+    """
     edges = np.empty((len(ends_m), 3))
     starts_m = np.broadcast_to(start_m, ends_m.shape).copy()
-    worst_edges(obstacles, starts_m, np.ascontiguousarray(ends_m), wavelength_m(frequency_ghz), least_v, edges)
+    lambda_m, radius_m = wavelength_m(frequency_ghz), earth_radius_m(k_factor)
+    worst_edges(obstacles, starts_m, np.ascontiguousarray(ends_m), lambda_m, radius_m, spared_m, least_v, edges)
     return edges
 
 
@@ -66,7 +78,14 @@ def roofs_m(obstacles: Obstacles, points_m: Floats) -> Floats:
 
 @kernel
 def worst_edges(
-    obstacles: Obstacles, starts_m: Floats, ends_m: Floats, lambda_m: float, least_v: float, edges: Floats
+    obstacles: Obstacles,
+    starts_m: Floats,
+    ends_m: Floats,
+    lambda_m: float,
+    radius_m: float,
+    spared_m: float,
+    least_v: float,
+    edges: Floats,
 ) -> None:
     """Fills a row of `edges` with the `Edge` of each path. Its v is `least_v` if none is worse than that."""
     for row in range(len(ends_m)):
@@ -74,14 +93,14 @@ def worst_edges(
         dx_m, dy_m, dz_m = ends_m[row, 0] - start_m[0], ends_m[row, 1] - start_m[1], ends_m[row, 2] - start_m[2]
         run_m = math.sqrt(dx_m**2 + dy_m**2)
         zone_m = math.sqrt(lambda_m * math.sqrt(run_m**2 + dz_m**2) / 2)
-        ray = Ray(start_m[0], start_m[1], start_m[2], dx_m, dy_m, dz_m, run_m, run_m**2 / (2 * EARTH_RADIUS_M), zone_m)
+        ray = Ray(start_m[0], start_m[1], start_m[2], dx_m, dy_m, dz_m, run_m, run_m**2 / (2 * radius_m), zone_m)
         worst = Edge(least_v, math.nan, math.nan)
-        if run_m > _ON_WALL_M:
+        if run_m > 2 * spared_m + _ON_WALL_M:
             # The worst edge is mostly near an end, and once it is known nearly all of the middle is too low to matter.
-            stretch = min(0.5, _END_STRETCH_M / run_m)
-            for first, last in ((0.0, stretch), (1 - stretch, 1.0), (stretch, 1 - stretch)):
+            spared, stretch = spared_m / run_m, min(0.5, (spared_m + _END_STRETCH_M) / run_m)
+            for first, last in ((spared, stretch), (1 - stretch, 1 - spared), (stretch, 1 - stretch)):
                 worst = _walk(obstacles, ray, first, last, worst)
-        if run_m > CURVED_FROM_M:
+        if run_m > CURVED_FROM_M and not spared_m:
             worst = _over_earth(obstacles.earth_m, ray, worst)
         edges[row, 0], edges[row, 1], edges[row, 2] = worst
 
