@@ -16,13 +16,13 @@ import xarray as xr
 
 from fdflow.core.arrays import Floats, Ints
 from fdflow.core.errors import FdflowError, InputError
-from fdflow.physics.obstacles import Buildings, Obstacles, Surface
+from fdflow.physics.obstacles import Buildings, Obstacles, Surface, index_obstacles
 from fdflow.physics.paths import FREQUENCY_TOLERANCE, PathList
 from fdflow.physics.reflections.scene import Scene, build_scene
 from fdflow.physics.reflections.tracer import trace_reflections
 from fdflow.physics.tracing import CURVED_FROM_M
 from fdflow.radio.direct import count_direct_blocks, read_rows, trace_direct
-from fdflow.scenario.model import Scenario, antenna_positions_m, earth_level_m, frequencies_ghz, scenario_obstacles
+from fdflow.scenario.model import Scenario, Sites, antenna_positions_m, earth_level_m, frequencies_ghz
 from fdflow.scenario.reading.limits import MAX_PATHS
 
 _SOURCES_PER_BLOCK = 64
@@ -132,9 +132,14 @@ def _check_count(n_paths: int) -> None:
         )
 
 
-@lru_cache(maxsize=1)
 def city_obstacles(scenario: Scenario) -> Obstacles:
-    return scenario_obstacles(scenario, scenario.sites.x_m, scenario.sites.y_m)
+    """Scenarios that differ only in their settings, such as those of a catalogue's bands, share one index."""
+    return _indexed(scenario.sites, scenario.buildings, scenario.surface, earth_level_m(scenario))
+
+
+@lru_cache(maxsize=1)
+def _indexed(sites: Sites, buildings: Buildings | None, surface: Surface | None, earth_m: float) -> Obstacles:
+    return index_obstacles(buildings, surface, sites.x_m, sites.y_m, earth_m)
 
 
 @lru_cache(maxsize=1)

@@ -6,6 +6,7 @@ import numpy as np
 
 from fdflow.core.arrays import Floats, Ints
 from fdflow.physics.weather.multipath import Hops
+from fdflow.radio.diffraction import extra_diffraction_db
 from fdflow.scenario.model import Scenario, antenna_positions_m
 from fdflow.scenario.weather import outage_share, scenario_climate
 
@@ -13,7 +14,7 @@ from fdflow.scenario.weather import outage_share, scenario_climate
 class WantedLosses(NamedTuple):
     """Beyond the gain of each link's direct path."""
 
-    more_edges_db: Floats  # always there: the diffraction that one knife edge leaves out
+    more_edges_db: Floats  # always there: the diffraction that one knife edge leaves out. Infinite under clutter.
     weather_db: Floats  # by rain and multipath, at the availability that is asked for
     low_k_db: Floats  # when the air bends rays less, which is at other times. Infinite where that rules a link out.
     margin_db: float
@@ -29,7 +30,9 @@ class WantedLosses(NamedTuple):
 
 
 def wanted_losses(scenario: Scenario, first: Ints, second: Ints, frequency_ghz: float) -> WantedLosses:
-    return losses_if_clear(scenario, first, second, frequency_ghz)
+    more_edges_db, low_k_db = extra_diffraction_db(scenario, first, second, frequency_ghz)
+    losses = losses_if_clear(scenario, first, second, frequency_ghz)
+    return losses._replace(more_edges_db=more_edges_db, low_k_db=low_k_db)
 
 
 def losses_if_clear(scenario: Scenario, first: Ints | int, second: Ints, frequency_ghz: float) -> WantedLosses:

@@ -11,14 +11,15 @@ import numpy as np
 from fdflow.core.arrays import Floats, Ints
 from fdflow.core.errors import InputError
 from fdflow.physics.propagation import CLEAR_V
-from fdflow.physics.tracing import CURVED_FROM_M, Edge, roofs_m, trace_paths
-from fdflow.radio.fades import WantedLosses, loss_terms_db, wanted_losses
+from fdflow.physics.tracing import CURVED_FROM_M, Edge, roofs_m
+from fdflow.radio.diffraction import extra_diffraction_db, is_in
+from fdflow.radio.fades import WantedLosses, loss_terms_db, losses_if_clear
 from fdflow.radio.multipath import Aimed, own_fade_db, own_reflections, route_m
 from fdflow.radio.path_model import PathModel
 from fdflow.scenario.findings import shown
 from fdflow.scenario.model import LinkTable, Scenario, Sites, antenna_positions_m, scenario_obstacles
 from fdflow.scenario.terrain.roofs import Roofs, tops_m
-from fdflow.scenario.terrain.sight import Sight
+from fdflow.scenario.terrain.sight import ClearanceTest, Sight, further_tests
 
 _ANY_V = -1e9
 
@@ -45,9 +46,14 @@ class PathSurvey(ABC):
         self.run_m = float(np.linalg.norm(self.ends_m[1, :2] - self.ends_m[0, :2]))
         self._obstacles = scenario_obstacles(scenario, self.ends.x_m, self.ends.y_m)
         self.below_roof_m = roofs_m(self._obstacles, self.ends_m) - self.ends_m[:, 2]
-        self._sight = Sight(self._obstacles, scenario.settings.radio.frequency_ghz)
-        self.edge = self._worst_edge()
+        is_measured = is_in(scenario.path_gains, np.array([self.sender]), np.array([self.receiver]))[0]
+        tests = () if is_measured else further_tests(scenario)
+        self._sight = Sight(self._obstacles, scenario.settings.radio.frequency_ghz, tests)
+        self.edge = self._worst_edge(ClearanceTest())
+        # The worst edge in each further test that bears on this path: at the least k, and over assumed clutter.
+        self.further_edges = {test: edge for test in tests if (edge := self._worst_edge(test))}
         self.is_clear = bool((self.below_roof_m < 0).all()) and (self.edge is None or self.edge.v <= CLEAR_V)
+        self.is_clear &= all(edge.v <= test.clear_v for test, edge in self.further_edges.items())
         self.is_too_long = self.length_m > scenario.settings.links.max_length_m
 
     @property
@@ -110,8 +116,11 @@ class PathSurvey(ABC):
 
     @cached_property
     def losses(self) -> WantedLosses:
-        first, second = np.array([[self.sender], [self.receiver]])
-        return wanted_losses(self.scenario, first, second, self.scenario.settings.radio.frequency_ghz)
+        """Those that it would bear if it were built, whatever its clearance."""
+        scenario, frequency_ghz, start = self.scenario, self._sight.frequency_ghz, np.zeros(1, np.int64)
+        more_edges_db, low_k_db = extra_diffraction_db(self._ends_alone(scenario), start, start + 1, frequency_ghz)
+        losses = losses_if_clear(scenario, self.sender, start + self.receiver, frequency_ghz)
+        return losses._replace(more_edges_db=more_edges_db, low_k_db=low_k_db)
 
     def _terms_db(self, model: PathModel, codes: Ints, path_gain: float, gain_dbi: float) -> dict[str, float]:
         """Of the link budget. `model` and the obstruction `codes` are those of the two ends alone."""
@@ -142,13 +151,13 @@ class PathSurvey(ABC):
             forbidden=empty,
             built=empty,
             built_radios=None,
+            whole_earth_m=self._obstacles.earth_m,
         )
 
-    def _worst_edge(self) -> Edge | None:
+    def _worst_edge(self, test: ClearanceTest) -> Edge | None:
         ends_m = self.ends_m
         first, second = (0, 1) if self.sender < self.receiver else (1, 0)  # as the city traces it
-        frequency_ghz = self.scenario.settings.radio.frequency_ghz
-        v, t, top_m = trace_paths(self._obstacles, ends_m[first], ends_m[second, None], frequency_ghz, _ANY_V)[0]
+        v, t, top_m = self._sight.edges(ends_m[[first]], ends_m[[second]], test, _ANY_V)[0]
         return None if np.isnan(t) else Edge(float(v), float(1 - t if first else t), float(top_m))
 
 

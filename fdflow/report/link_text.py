@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fdflow.physics.propagation import earth_bulge_m, fresnel_radius_m
+from fdflow.physics.propagation import USUAL_K, earth_bulge_m, fresnel_radius_m
+from fdflow.physics.tracing import Edge
 from fdflow.radio.multipath import DEEPEST_FADE_DB
 from fdflow.radio.survey import PathSurvey
 from fdflow.report.columns import guessed_heights
@@ -49,11 +50,7 @@ def path_facts(survey: PathSurvey) -> Iterator[str]:
         has_obstacles = scenario.buildings is not None or scenario.surface is not None
         yield "No obstacle stands on the path." if has_obstacles else "The scenario has no obstacles: free space."
         return
-    first_m, second_m = edge.t * survey.length_m, (1 - edge.t) * survey.length_m
-    clear_share = -edge.v / math.sqrt(2)
-    below_ray_m = clear_share * float(fresnel_radius_m(first_m, second_m, scenario.settings.radio.frequency_ghz))
-    place = f"{edge.t * survey.run_m:,.1f} m from {one_line(survey.ends.ids[0])}"
-    from_ray = f"{abs(below_ray_m):.1f} m {'above' if edge.v > 0 else 'below'} the ray"
+    place, from_ray = _place(survey, edge), _from_ray(survey, edge)
     if survey.is_earth_worst:
         bulge_m = earth_bulge_m(edge.t * survey.run_m, (1 - edge.t) * survey.run_m)
         yield f"The worst obstacle is the earth, {place}: it bulges by {bulge_m:.1f} m, to {from_ray}."
@@ -65,6 +62,28 @@ def path_facts(survey: PathSurvey) -> Iterator[str]:
 
 
 def clearance(survey: PathSurvey, obstacle: str = "It") -> Iterator[str]:
+    yield from _usual_clearance(survey, obstacle)
+    for test, edge in survey.further_edges.items():
+        cases = [f"over {test.clutter_m:g} m of assumed clutter (propagation.clutter_m)"] * (test.clutter_m > 0)
+        cases += [f"when k falls to {test.k_factor:g} (propagation.min_k_factor)"] * (test.k_factor != USUAL_K)
+        case, percent = " and ".join(cases), math.floor(-100 * edge.v / math.sqrt(2))
+        share = "the whole" if percent >= 100 else f"{percent} % of the"
+        verdict = "cuts the line of sight" if edge.v > 0 else f"leaves {share} first Fresnel zone clear"
+        yield f"{case[0].upper()}{case[1:]}, the worst obstacle is {_place(survey, edge)}, {_from_ray(survey, edge)}."
+        yield f"  It {verdict}; a link needs over {-100 * test.clear_v / math.sqrt(2):.0f} %."
+
+
+def _place(survey: PathSurvey, edge: Edge) -> str:
+    return f"{edge.t * survey.run_m:,.1f} m from {one_line(survey.ends.ids[0])}"
+
+
+def _from_ray(survey: PathSurvey, edge: Edge) -> str:
+    first_m, second_m = edge.t * survey.length_m, (1 - edge.t) * survey.length_m
+    zone_m = float(fresnel_radius_m(first_m, second_m, survey.scenario.settings.radio.frequency_ghz))
+    return f"{abs(edge.v) / math.sqrt(2) * zone_m:.1f} m {'above' if edge.v > 0 else 'below'} the ray"
+
+
+def _usual_clearance(survey: PathSurvey, obstacle: str) -> Iterator[str]:
     if (edge := survey.edge) is None:
         return
     clear_share = -edge.v / math.sqrt(2)

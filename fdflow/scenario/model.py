@@ -101,6 +101,7 @@ class Scenario:
     catalogue: Catalogue | None = None
     built_radios: Ints | None = None  # per row of `built`, a position among the catalogue's radios
     step_tables: Mapping[str, StepTable] = field(default_factory=dict)  # by the radio's name
+    whole_earth_m: float | None = None  # where this is a part of a scenario, the earth's level in the whole
 
     def __repr__(self) -> str:
         return f"Scenario({self.settings.name!r}, {len(self.sites.ids)} sites, {self.sites.is_root.sum()} roots)"
@@ -125,6 +126,8 @@ def at_frequency(scenario: Scenario, frequency_ghz: float) -> Scenario:
 
 def earth_level_m(scenario: Scenario) -> float:
     """The lowest ground that is known. Where no raster says more, the land is taken to be level at this height."""
+    if scenario.whole_earth_m is not None:
+        return scenario.whole_earth_m
     mapped_m = np.fmin.reduce(scenario.surface.top_m, axis=None, initial=np.inf) if scenario.surface else np.inf
     return float(min(scenario.sites.ground_m.min(), mapped_m))
 

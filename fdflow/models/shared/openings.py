@@ -16,11 +16,12 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.physics.propagation import CLEAR_V, from_db
+from fdflow.radio.diffraction import beyond_one_edge_db
 from fdflow.radio.medium import DirectGains
 from fdflow.radio.path_model import PathModel
 from fdflow.scenario.model import Scenario, antenna_positions_m
 from fdflow.scenario.sites.siting import partners
-from fdflow.scenario.terrain.sight import Sight
+from fdflow.scenario.terrain.sight import UP, Sight
 
 # Efforts, in metres of mast.
 _SECOND_MAST_M = 1.0
@@ -149,8 +150,11 @@ class Openings:
             rises_m = sight.least_rise_m(self.at_m[site], self.at_m[others], at_outer, at_inner)
             is_possible = np.isfinite(rises_m) & ((rises_m > 0) | (not at_inner))
             inner, rises_m = others[is_possible], rises_m[is_possible]
+            up_m = rises_m[:, None] * UP
+            raised_m = self.at_m[site] + at_outer * up_m, self.at_m[inner] + at_inner * up_m
+            _, low_k_db = beyond_one_edge_db(self._scenario, sight, *raised_m)
             for offer in (offer for offer in self.mesh.offers if offer.model.frequency_ghz == frequency_ghz):
-                rates_mbps = self._alone_mbps(offer, site, inner, rises_m)
+                rates_mbps = self._alone_mbps(offer, site, inner, rises_m, low_k_db)
                 for other, rise_m, mbps in zip(inner.tolist(), rises_m.tolist(), rates_mbps.tolist(), strict=True):
                     if mbps > 0:
                         yield PossibleLink(other, site, offer, at_inner * rise_m, at_outer * rise_m, mbps)
@@ -171,8 +175,8 @@ class Openings:
         )
         return np.unique(np.concatenate(kinds))
 
-    def _alone_mbps(self, offer: Offer, site: int, others: Ints, rises_m: Floats) -> Floats:
-        """What each link would carry once it is clear."""
+    def _alone_mbps(self, offer: Offer, site: int, others: Ints, rises_m: Floats, low_k_db: Floats) -> Floats:
+        """What each link would carry once it is clear, with the loss that it would still have at the least k."""
         model = offer.model
         length_m = model.distance_m(site, others)
         longest_m = (
@@ -181,7 +185,7 @@ class Openings:
             + rises_m * np.abs(self.at_m[others, 2] - self.at_m[site, 2]) / length_m.clip(min=1)
         )
         path_gain = (
-            from_db(-sum(model.losses_db(site, others, np.zeros(len(others), np.uint16))))
+            from_db(-sum(model.losses_db(site, others, np.zeros(len(others), np.uint16))) - low_k_db)
             * (length_m.clip(min=1) / longest_m.clip(min=1)) ** 2
         )
         given = self._scenario.path_gains

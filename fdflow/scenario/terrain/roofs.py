@@ -29,7 +29,12 @@ class Roof(NamedTuple):
 
 def tops_m(obstacles: Obstacles, points_m: Floats) -> Floats:
     """The top of all that stands at each point, or -inf."""
-    top_m, surface = roofs_m(obstacles, points_m), obstacles.surface
+    return np.maximum(roofs_m(obstacles, points_m), raster_tops_m(obstacles, points_m))
+
+
+def raster_tops_m(obstacles: Obstacles, points_m: Floats) -> Floats:
+    """The top of the raster at each point, or -inf."""
+    top_m, surface = np.full(len(points_m), -np.inf), obstacles.surface
     cells = ((points_m[:, 1::-1] - (surface.south_m, surface.west_m)) // surface.cell_m).astype(np.int64)
     known = np.asarray(((cells >= 0) & (cells < surface.top_m.shape)).all(axis=1))
     top_m[known] = np.fmax(top_m[known], surface.top_m[cells[known, 0], cells[known, 1]])

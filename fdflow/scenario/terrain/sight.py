@@ -1,18 +1,54 @@
-"""Whether paths would be clear if their antennas stood elsewhere, or higher."""
+"""The clearance that a candidate link needs, and whether a path would have it if its antennas stood elsewhere."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fdflow.core.arrays import Bools, Floats
 from fdflow.physics.obstacles import Obstacles
-from fdflow.physics.propagation import CLEAR_V
-from fdflow.physics.tracing import Edge, roofs_m, trace_paths
+from fdflow.physics.propagation import CLEAR_V, USUAL_K
+from fdflow.physics.tracing import CURVED_FROM_M, Edge, roofs_m, trace_paths
 from fdflow.scenario.model import Scenario, frequencies_ghz, scenario_obstacles
 from fdflow.scenario.terrain.roofs import FARTHEST_MOVE_M
 
 TALLEST_MAST_M = 300.0
 UP = np.array([0.0, 0.0, 1.0])
+CLUTTER_FROM_M = 100.0
+"""Whoever puts up an antenna can see what stands this near, and picks a spot with a view. So clutter starts here."""
+_CLEAR_V_AT_LEAST_K = -0.3 * math.sqrt(2)  # 30 % of the first Fresnel zone, as ITU-R P.530 asks over long obstacles
+
+
+class ClearanceTest(NamedTuple):
+    """At this k, and with clutter of this height on the raster, no edge's v may be above `clear_v`."""
+
+    k_factor: float = USUAL_K
+    clutter_m: float = 0.0
+    clear_v: float = CLEAR_V
+
+
+def assumed_clutter_m(scenario: Scenario) -> float:
+    """The height of the trees and houses that are assumed where the files give only the bare ground, or else 0."""
+    named = scenario.settings.input
+    is_known = scenario.buildings or scenario.paths is not None or named.surface or named.above_terrain
+    return scenario.settings.propagation.clutter_m if named.terrain and not is_known else 0.0
+
+
+def least_k_factor(scenario: Scenario) -> float | None:
+    """The k down to which long paths must hold. None if that is not asked, or if their loss is not by diffraction."""
+    models = scenario.settings.propagation
+    is_asked = models.multipath and models.min_k_factor < USUAL_K
+    return models.min_k_factor if is_asked and models.obstructed == "knife-edge" and scenario.paths is None else None
+
+
+def further_tests(scenario: Scenario) -> tuple[ClearanceTest, ...]:
+    """Those that a candidate must pass besides the usual one."""
+    clutter_m, k_factor = assumed_clutter_m(scenario), least_k_factor(scenario)
+    tests = [] if k_factor is None else [ClearanceTest(k_factor, 0.0, _CLEAR_V_AT_LEAST_K)]
+    if clutter_m:
+        tests += [test._replace(clutter_m=clutter_m) for test in (ClearanceTest(), *tests)]
+    return tuple(tests)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +57,7 @@ class Sight:
 
     obstacles: Obstacles
     frequency_ghz: float
+    further: tuple[ClearanceTest, ...] = ()
 
     @classmethod
     def over_roofs(cls, scenario: Scenario) -> "Sight":
@@ -29,14 +66,30 @@ class Sight:
             np.array([axis.min() - FARTHEST_MOVE_M, axis.max() + FARTHEST_MOVE_M])
             for axis in (scenario.sites.x_m, scenario.sites.y_m)
         )
-        return cls(scenario_obstacles(scenario, x_m, y_m), frequencies_ghz(scenario)[0])
+        return cls(scenario_obstacles(scenario, x_m, y_m), frequencies_ghz(scenario)[0], further_tests(scenario))
+
+    def edges(self, starts_m: Floats, ends_m: Floats, test: ClearanceTest, least_v: float) -> Floats:
+        """(path, 3) as `trace_paths` gives them, with the clutter in each top. A lower k bears on long paths alone."""
+        edges = np.tile([least_v, np.nan, np.nan], (len(ends_m), 1))
+        is_tested = (test.k_factor == USUAL_K) | (np.hypot(*(ends_m - starts_m)[:, :2].T) > CURVED_FROM_M)
+        starts_m, ends_m = (points_m[is_tested] - test.clutter_m * UP for points_m in (starts_m, ends_m))
+        spared_m = CLUTTER_FROM_M if test.clutter_m else 0.0
+        found = trace_paths(self.obstacles, starts_m, ends_m, self.frequency_ghz, least_v, test.k_factor, spared_m)
+        edges[is_tested] = found + test.clutter_m * UP
+        return edges
 
     def worst_v(self, starts_m: Floats, ends_m: Floats) -> Floats:
-        """The diffraction parameter of each path: `CLEAR_V` if it is clear, and infinite from inside a building."""
+        """The diffraction parameter of each path: `CLEAR_V` if it is clear, and infinite from inside a building.
+
+        A path that fails only a further test is as far above `CLEAR_V` as it is above that test's limit.
+        """
         starts_m, ends_m = (np.array(points_m, order="C") for points_m in np.broadcast_arrays(starts_m, ends_m))
         v = trace_paths(self.obstacles, starts_m, ends_m, self.frequency_ghz, CLEAR_V)[:, 0]
         for points_m in (starts_m, ends_m):
             v[roofs_m(self.obstacles, points_m) >= points_m[:, 2]] = np.inf
+        for test in self.further:
+            is_clear = v <= CLEAR_V
+            v[is_clear] += self.edges(starts_m[is_clear], ends_m[is_clear], test, test.clear_v)[:, 0] - test.clear_v
         return v
 
     def is_clear(self, starts_m: Floats, ends_m: Floats) -> Bools:

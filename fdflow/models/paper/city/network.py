@@ -18,6 +18,7 @@ from fdflow.physics.paths import PathList
 from fdflow.physics.propagation import from_db, watts
 from fdflow.physics.rates import RateModel
 from fdflow.radio.candidates import choose_candidates, desired_gain, link_power_dbm, scenario_antenna
+from fdflow.radio.diffraction import extra_diffraction_db
 from fdflow.radio.fades import wanted_losses
 from fdflow.radio.far.field import Ends
 from fdflow.radio.far.near_field import NearBlocks
@@ -124,7 +125,8 @@ def build_city(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBlock
     """The city of a scenario from its traced blocks, each of which is read once and then let go."""
     settings, sites, model = scenario.settings, scenario.sites, PathModel.from_scenario(scenario)
     ((medium, clear),) = read_media([model], blocks, near, longest_candidate_m(scenario))
-    links = choose_candidates(scenario, *clear)
+    is_ruled_out = np.isinf(extra_diffraction_db(scenario, clear[0], clear[1], model.frequency_ghz)).any(axis=0)
+    links = choose_candidates(scenario, *clear[:, ~is_ruled_out])
     losses = wanted_losses(scenario, links.senders, links.receivers, model.frequency_ghz)
     gain = desired_gain(scenario, medium.path_gain[links.receivers, links.senders], losses)
     is_access = np.arange(settings.radio.subchannels) < settings.access.subchannels
