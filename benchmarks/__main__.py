@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from benchmarks import cities, clusters, equipment, features, reflections, scaling
+from benchmarks import cities, clusters, equipment, features, measured, reflections, scaling
 from benchmarks.bench import FULL, TRIAL, Bench
 from benchmarks.figures import Case, Figure
 from benchmarks.results import Results
@@ -24,6 +24,7 @@ PARTS: dict[str, Callable[[Bench], Iterator[Case]]] = {
     "tokyo-direct": reflections.tokyo_direct,
     "traced": reflections.traced,
     "sionna": reflections.sionna,
+    "measured": measured.measured,
     "subchannels": cities.subchannels,
     "features": features.features,
     "practical": features.practical,

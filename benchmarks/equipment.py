@@ -14,9 +14,9 @@ from fdflow.runs.planning import open_run
 
 def munich(bench: Bench) -> Iterator[Case]:
     """Munich from a catalogue: with four radios, with one band that has a price, and surviving any failure."""
-    yield _case(bench, "munich-mixed", Targets(cost=57_800, gap_percent=10, wall_s=120, memory_gb=3))
+    yield _case(bench, "munich-mixed", Targets(cost=53_500, gap_percent=10, wall_s=120, memory_gb=3))
     yield _case(bench, "munich-sub6", Targets(cost=48_000, gap_percent=10, wall_s=120, memory_gb=3))
-    yield _case(bench, "munich-survive", Targets(cost=69_500, gap_percent=20, wall_s=180, memory_gb=3))
+    yield _case(bench, "munich-survive", Targets(cost=70_500, gap_percent=20, wall_s=180, memory_gb=3))
 
 
 def new_york(bench: Bench) -> Iterator[Case]:
@@ -48,6 +48,12 @@ def _judge(bench: Bench, name: str, run: Run, exports_paths: bool) -> Figure:
     if exports_paths:
         paths = run.folder.with_suffix(".csv.gz")
         bench.fdflow(f"{name}-paths", "export", run.folder, "--format", "paths", "--out", paths)
-        judge = [bench.data("tools/check_city.py"), bench.data(f"equipment/{name}.toml"), run.plan_path, paths]
+        judge = [
+            bench.data("tools/check_city.py"),
+            bench.data(f"equipment/{name}.toml"),
+            run.plan_path,
+            paths,
+            "--field",
+        ]
     outcome = bench.python(f"{name}-check", *judge, allowed_codes=(DONE, FAILED))
     return must_hold(f"{'check_city.py' if exports_paths else 'fdflow verify'} accepts", outcome.exit_code == DONE)
