@@ -34,13 +34,15 @@ def run(args: argparse.Namespace) -> int:
     prepare_command()
     with stop_on_signals():
         from fdflow.scenario.overrides import parse_overrides
+        from fdflow.store.folders import open_folder
         from fdflow.study.design import PAPER_EXPERIMENTS, PAPER_SCENARIO, parse_sweep, sweep_experiment
+        from fdflow.study.folder import OUTPUTS, STORE_NAME
         from fdflow.study.layout import lay_out
 
         sweeps = [parse_sweep(text) for text in args.sweep]  # with the preset, these replace its experiments
         experiments = PAPER_EXPERIMENTS if args.preset and not sweeps else [sweep_experiment(sweeps)]
-        study = lay_out(args.scenario or PAPER_SCENARIO, experiments, parse_overrides(args.overrides), options)
-        from fdflow.study.folder import OUTPUTS, STORE_NAME
+        overrides, is_resuming = parse_overrides(args.overrides), STORE_NAME in open_folder(args.out).entries()
+        study = lay_out(args.scenario or PAPER_SCENARIO, experiments, overrides, options, is_resuming=is_resuming)
         from fdflow.study.result import is_partial
         from fdflow.study.tables import summary_text
         from fdflow.workflow.study_flow import run_study

@@ -11,12 +11,14 @@ from fdflow.engine.record import Record
 from fdflow.runs.jobs import run_in_process
 from fdflow.runs.planning import on_links_of, open_store, plan_city, read_run, retune_city
 from fdflow.runs.request import SCENARIO
-from fdflow.runs.run_folder import claim_run
+from fdflow.runs.run_folder import claim_run, load_for_run
 from fdflow.scenario.checks.open_ground import refuse_without_obstacles
+from fdflow.scenario.findings import Findings
 from fdflow.scenario.links.paths import with_paths
-from fdflow.scenario.load import load_scenario
+from fdflow.scenario.load import read_scenario
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.overrides import apply_overrides
+from fdflow.scenario.spectrum import refuse_new_overlaps
 from fdflow.scenario.statement import Statement, read_statement, scenario_values
 from fdflow.store.folders import open_folder
 from fdflow.store.run_store import RunStore
@@ -26,7 +28,7 @@ Location = str | os.PathLike[str]
 
 def plan_here(source: Scenario | str | Path, options: PlanOptions, run: Location | None = None) -> Record:
     """Without a `run` folder the store is held in memory."""
-    scenario, path = (source, None) if isinstance(source, Scenario) else (load_scenario(source), source)
+    scenario, path = (source, None) if isinstance(source, Scenario) else (load_for_run(source, {}, run), source)
     if run is None:
         refuse_without_obstacles(scenario.settings)
         store = RunStore.in_memory()
@@ -70,8 +72,11 @@ def _changed_scenario(
     earlier = read_statement(store.read(SCENARIO), then, store.first_format)
     if not path:
         return apply_overrides(stored, overrides), replace(earlier, overrides=[*earlier.overrides, *overrides])
-    scenario = load_scenario(path, overrides)
+    scenario = read_scenario(path, overrides, Findings(is_resuming=True))
     statement, now = Statement.of(scenario, path, overrides), scenario_values(scenario)
     unstated = [key for key in now if key in then and not (earlier.states(key) or statement.states(key))]
     kept = {key: then[key] for key in unstated if then[key] != now[key]}
-    return load_scenario(path, {**overrides, **kept}) if kept else scenario, statement
+    if kept:
+        scenario = read_scenario(path, {**overrides, **kept}, Findings(is_resuming=True))
+    refuse_new_overlaps(stored.catalogue, scenario.catalogue)
+    return scenario, statement

@@ -3,8 +3,9 @@
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fdflow.core.errors import FdflowError, InputError
@@ -16,6 +17,8 @@ from fdflow.runs.request import GROUPS, Request
 from fdflow.runs.signals import before_forced_exit, is_stopping, raise_if_stopping
 from fdflow.scenario.checks.open_ground import refuse_without_obstacles
 from fdflow.scenario.dataset import scenario_fingerprint
+from fdflow.scenario.findings import Findings
+from fdflow.scenario.load import read_scenario
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.statement import Statement
 from fdflow.store.errors import StoreError
@@ -115,6 +118,14 @@ class ClaimedRun:
             self.update(state="interrupted", finished_at=time.time())
         with suppress(StoreError):
             self.save()
+
+
+def load_for_run(
+    path: str | Path, overrides: Mapping[str, object], run: str | os.PathLike[str] | None, overwrite: bool = False
+) -> Scenario:
+    """As `load_scenario`. But a RUN that has been begun keeps its scenario, so it is spared the newer refusals."""
+    is_resuming = run is not None and not overwrite and STORE_NAME in open_folder(run).entries()
+    return read_scenario(str(path), overrides, Findings(is_resuming=is_resuming))
 
 
 def earlier_status(run: str | os.PathLike[str]) -> RunStatus | None:

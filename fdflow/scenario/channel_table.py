@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fdflow.core.arrays import Floats, Ints
+from fdflow.core.arrays import Bools, Floats, Ints
 
 NO_CHANNEL = -1
 
@@ -17,10 +17,12 @@ class Channels:
     band: Ints
     width_mhz: Floats
     number: Ints  # among the band's channels of this width, as files give it
+    block: Ints  # a position in its band's spectrum
     low_mhz: Floats
     high_mhz: Floats
     max_eirp_dbm: Floats
     sector_eirp_dbm: Floats
+    dfs: Bools
 
     def __len__(self) -> int:
         return len(self.band)

@@ -17,7 +17,7 @@ from fdflow.physics.paths import PathList
 from fdflow.physics.rates import RateModel
 from fdflow.scenario.findings import Notice
 from fdflow.scenario.model import Guesses, LinkTable, Scenario, Sites, StepTable
-from fdflow.scenario.products import Band, Catalogue, Radio
+from fdflow.scenario.products import Band, Block, Catalogue, Radio
 from fdflow.scenario.settings.catalogue_keys import ENTRIES
 from fdflow.scenario.settings.keys import FILE_KEYS, Settings
 
@@ -150,7 +150,10 @@ def scenario_from_dataset(dataset: xr.Dataset) -> Scenario:
 
 def _catalogue_from_json(catalogue: str, step_tables: str) -> dict[str, Any]:
     entries = json.loads(catalogue)
-    bands = tuple(Band(**band) for band in entries["bands"])
+    bands = tuple(
+        Band(**band | {"blocks": tuple(Block(**block) for block in band.get("blocks", ()))})
+        for band in entries["bands"]
+    )
     return {
         "catalogue": Catalogue(bands, tuple(Radio(**_with_tuples(radio)) for radio in entries["radios"])),
         "step_tables": {name: StepTable(**_with_tuples(table)) for name, table in json.loads(step_tables).items()},

@@ -50,10 +50,11 @@ class Findings:
     """Faults stop the run, doubts become warnings, and facts say how a file was understood.
 
     A `message` holds the file, the kind of fault and its remedy; a `place` holds the row and its value. Those with
-    the same message are counted together.
+    the same message are counted together. `is_resuming` says that a stored run was made from these files already.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, is_resuming: bool = False) -> None:
+        self._is_resuming = is_resuming
         self.facts: list[str] = []
         self.readings: dict[str, dict[str, Reading]] = {}  # by a key such as "values.role", then by the file's text
         self.headers: dict[str, set[str]] = {}  # by a key such as "columns.sites"
@@ -63,6 +64,10 @@ class Findings:
 
     def fault(self, message: str, place: str = "") -> None:
         self._faults.setdefault(message, _Kind()).add(place, 1)
+
+    def fault_unless_resuming(self, message: str) -> None:
+        """For input that earlier versions planned, whose stored runs must still be finished."""
+        (self.doubt if self._is_resuming else self.fault)(message)
 
     def doubt(self, message: str, place: str = "", count: int = 1) -> None:
         self._doubts.setdefault(message, _Kind()).add(place, count)

@@ -60,12 +60,16 @@ class LinkTable:
 
 @dataclass(frozen=True)
 class StepTable:
-    """A radio's `mcs_table` as its file states it. Levels and rates that are for one width are for its narrowest."""
+    """A radio's `mcs_table` as its file states it. Unless it names widths, its dBm and Mbit/s are for the narrowest."""
 
     thresholds: tuple[float, ...]
     rates: tuple[float, ...]
     is_in_dbm: bool = False  # sensitivities, and not SINR in dB
     is_in_mbps: bool = False  # and not in bit/s/Hz
+    # Each of these is empty if the file has no such column.
+    widths_mhz: tuple[float, ...] = ()
+    max_powers_dbm: tuple[float, ...] = ()  # infinite where a row has none
+    backoffs_db: tuple[float, ...] = ()  # below the radio's `max_power_dbm`
 
 
 @dataclass(frozen=True, eq=False)

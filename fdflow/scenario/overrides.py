@@ -17,6 +17,7 @@ from fdflow.scenario.links.paths import paths_in_use
 from fdflow.scenario.model import Scenario, Sites
 from fdflow.scenario.settings.keys import DemandSettings, RadioSettings, Settings
 from fdflow.scenario.settings.validation import validate_settings
+from fdflow.scenario.spectrum import refuse_new_overlaps
 
 READING_SECTIONS = ("input", "columns", "values")
 """Their keys say how the files are read."""
@@ -109,6 +110,7 @@ def _with_catalogue(scenario: Scenario, settings: Settings) -> Scenario:
     tables = {name: scenario.step_tables[name] for name, radio in settings.radios.items() if radio.mcs_table}
     catalogue = make_catalogue(settings, measured_patterns(scenario.catalogue), tables, findings)
     findings.raise_faults()
+    refuse_new_overlaps(scenario.catalogue, catalogue)
     if built_radios is not None:
         built = [scenario.catalogue.radios[radio].name for radio in built_radios]
         if gone := sorted(set(built) - set(names)):

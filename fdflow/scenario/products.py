@@ -4,57 +4,101 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fdflow.core.arrays import Bools, Ints
+from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.scenario.channel_table import Channels
 
 Survive = Literal["link", "site"]
 """What may fail: any one link or sector, or also any one site with its links and its fibre."""
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
-_WHOLE_HZ = 6  # decimals of a MHz; edges are rounded, so that those of different widths meet exactly
+WHOLE_HZ = 6  # decimals of a MHz; edges are rounded, so that those of different widths meet exactly
+
+
+@dataclass(frozen=True)
+class Block:
+    """One stretch of a band's spectrum. A limit that it states replaces the band's."""
+
+    low_mhz: float
+    high_mhz: float
+    max_eirp_dbm: float | None = None
+    sector_eirp_dbm: float | None = None
+    dfs: bool = False  # radios must listen for radar here; it changes no plan
+
+    def count(self, channel_mhz: float) -> int:
+        """How many channels of this width it holds."""
+        return int((self.high_mhz - self.low_mhz) / channel_mhz + 1e-9)
 
 
 @dataclass(frozen=True)
 class Band:
-    """It has two phases: the halves of synchronised time, or a low and a high block that are each `width_mhz` wide."""
+    """It has two phases: two parts of synchronised time, or its blocks and a copy of them higher up."""
 
     name: str
     frequency_ghz: float
-    width_mhz: float
+    width_mhz: float  # in one phase; with `blocks` it is set to their sum
     duplexing: Literal["tdd", "fdd"]
     max_eirp_dbm: float = math.inf
     rejection_db: float = 45.0  # between channels that do not overlap
     price_per_mhz: float = 0.0  # paid once for each MHz that any link of the city uses
     sector_eirp_dbm: float | None = None  # in place of `max_eirp_dbm`, for sectors
+    blocks: tuple[Block, ...] = ()
+    duplex_spacing_mhz: float | None = None  # under FDD; by default `width_mhz`
+    phase_share: float = 0.5  # under TDD, phase 0's share of the time
+
+    def __post_init__(self) -> None:
+        if self.blocks:
+            total_mhz = sum(block.high_mhz - block.low_mhz for block in self.blocks)
+            object.__setattr__(self, "width_mhz", round(total_mhz, WHOLE_HZ))
+
+    @property
+    def spectrum(self) -> tuple[Block, ...]:
+        """Of phase 0. Without `blocks` it is one block that is centred on the frequency, or under FDD ends there."""
+        low_mhz = round(1000 * self.frequency_ghz - self.width_mhz / (2 if self.duplexing == "tdd" else 1), WHOLE_HZ)
+        return self.blocks or (Block(low_mhz, low_mhz + self.width_mhz),)
+
+    @property
+    def phase_shares(self) -> tuple[float, float]:
+        """Of the time, that each phase has."""
+        return (self.phase_share, 1 - self.phase_share) if self.duplexing == "tdd" else (1.0, 1.0)
 
     @property
     def share_of_time(self) -> float:
-        """That each phase has."""
-        return 0.5 if self.duplexing == "tdd" else 1.0
+        """That the shorter phase has."""
+        return min(self.phase_shares)
 
     @property
-    def duplex_spacing_mhz(self) -> float:
+    def phase_1_offset_mhz(self) -> float:
         """How far phase 1 lies above phase 0."""
-        return self.width_mhz if self.duplexing == "fdd" else 0.0
+        return (self.duplex_spacing_mhz or self.width_mhz) if self.duplexing == "fdd" else 0.0
 
     @property
     def low_mhz(self) -> float:
-        """A band is centred on its frequency, and under FDD its two blocks meet there."""
-        return round(1000 * self.frequency_ghz - (self.width_mhz + self.duplex_spacing_mhz) / 2, _WHOLE_HZ)
+        return min(block.low_mhz for block in self.spectrum)
+
+    @property
+    def high_mhz(self) -> float:
+        return max(block.high_mhz for block in self.spectrum)
+
+    def eirp_limits_dbm(self, block: Block) -> tuple[float, float]:
+        """In this block: for dishes and clients, and for sectors."""
+        most_dbm = self.max_eirp_dbm if block.max_eirp_dbm is None else block.max_eirp_dbm
+        for_sectors = (block.sector_eirp_dbm, self.sector_eirp_dbm, most_dbm)
+        return most_dbm, next(limit for limit in for_sectors if limit is not None)
 
     def tile(self, channel_mhz: float) -> list[tuple[float, ...]]:
-        """The edges and the two EIRP limits of each channel of this width, by number. Nothing else lays them out."""
-        count = int(self.width_mhz // channel_mhz)
-        edges_mhz = [round(self.low_mhz + number * channel_mhz, _WHOLE_HZ) for number in range(count + 1)]
-        sector_eirp_dbm = self.max_eirp_dbm if self.sector_eirp_dbm is None else self.sector_eirp_dbm
-        return [(*edges, self.max_eirp_dbm, sector_eirp_dbm) for edges in pairwise(edges_mhz)]
+        """Each channel of this width, by number: its block, edges, EIRP limits and DFS. Nothing else lays them out."""
+        channels: list[tuple[float, ...]] = []
+        for position, block in enumerate(self.spectrum):
+            edges_mhz = [round(block.low_mhz + n * channel_mhz, WHOLE_HZ) for n in range(block.count(channel_mhz) + 1)]
+            channels += [(position, *edges, *self.eirp_limits_dbm(block), block.dfs) for edges in pairwise(edges_mhz)]
+        return channels
 
     def fits(self, channel_mhz: float) -> bool:
-        return channel_mhz <= self.width_mhz
+        return any(block.count(channel_mhz) for block in self.spectrum)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,9 +118,18 @@ class Product:
     vertical_db: tuple[float, ...] = ()
     side_lobes: bool = False  # a dish has them above its floor, and an aimed pattern is interpolated round its axis
     cancellation_db: float  # from every transmitter at its site into its receiver
+    max_rx_dbm: float = -30.0  # above this its receiver overloads; the verifier does not judge that
 
     def noise_dbm(self, channel_mhz: float) -> float:
         return THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(channel_mhz * 1e6) + self.noise_figure_db
+
+
+class McsSteps(NamedTuple):
+    """Those of one channel width."""
+
+    sinr_db: Floats  # both rise
+    bit_per_hz: Floats
+    max_power_dbm: Floats  # the most at which a sender can use the step, or infinite
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,8 +138,16 @@ class BandProduct(Product):
 
     band: int  # a position among the catalogue's bands
     channel_mhz: tuple[float, ...]
-    mcs_sinr_db: tuple[float, ...]  # both rise
+    # The rows of its MCS table, as `steps` reads them. The last two columns may be empty.
+    mcs_sinr_db: tuple[float, ...]
     mcs_bit_per_hz: tuple[float, ...]
+    mcs_max_power_dbm: tuple[float, ...] = ()
+    mcs_channel_mhz: tuple[float, ...] = ()  # the width that each row is for, where they differ by width
+
+    def steps(self, channel_mhz: float) -> McsSteps:
+        powers_dbm = self.mcs_max_power_dbm or [math.inf] * len(self.mcs_sinr_db)
+        rows = np.array([self.mcs_sinr_db, self.mcs_bit_per_hz, powers_dbm], float)
+        return McsSteps(*(rows[:, np.equal(self.mcs_channel_mhz, channel_mhz)] if self.mcs_channel_mhz else rows))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,8 +199,9 @@ class Catalogue:
         """Of each width that a product offers."""
         widths = sorted({(product.band, mhz) for product in self.band_products for mhz in product.channel_mhz})
         rows = [(band, mhz, n, *rest) for band, mhz in widths for n, rest in enumerate(self.bands[band].tile(mhz))]
-        band, width_mhz, number, *others = np.array(rows, float).reshape(-1, 7).T
-        return Channels(band.astype(np.int64), width_mhz, number.astype(np.int64), *others)
+        band, width_mhz, number, block, *others, dfs = np.array(rows, float).reshape(-1, 9).T
+        band, number, block = (column.astype(np.int64) for column in (band, number, block))
+        return Channels(band, width_mhz, number, block, *others, dfs=dfs > 0)
 
     def channels_of(self, product: BandProduct) -> Ints:
         is_offered = np.isin(self.channels.width_mhz, product.channel_mhz)
@@ -151,7 +213,16 @@ class Catalogue:
     def band_of(self, product: BandProduct) -> Band:
         return self.bands[product.band]
 
+    def step_powers_dbm(self, radio: Radio, channel_mhz: float) -> Floats:
+        """The most whole dBm for each step, on the best channel of this width. Minus infinity if it has no power."""
+        band = self.band_of(radio)
+        limits_dbm = (band.eirp_limits_dbm(block)[0] for block in band.spectrum if block.count(channel_mhz))
+        most_dbm = min(radio.max_power_dbm, max(limits_dbm, default=-math.inf) - radio.gain_dbi)
+        powers_dbm = np.floor(radio.steps(channel_mhz).max_power_dbm.clip(max=most_dbm))
+        return np.where(powers_dbm >= radio.min_power_dbm, powers_dbm, -np.inf)
+
     def powers_dbm(self, radio: Radio) -> range:
-        """The whole numbers that it may be set to. Empty if even its least power breaks the band's EIRP limit."""
-        most_dbm = min(radio.max_power_dbm, self.band_of(radio).max_eirp_dbm - radio.gain_dbi)
-        return range(math.ceil(radio.min_power_dbm), math.floor(most_dbm) + 1)
+        """The whole numbers at which it can use some step on some channel. There may be none."""
+        least_dbm = math.ceil(radio.min_power_dbm)
+        most_dbm = max(self.step_powers_dbm(radio, mhz).max(initial=least_dbm - 1) for mhz in radio.channel_mhz)
+        return range(least_dbm, int(most_dbm) + 1)

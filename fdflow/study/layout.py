@@ -13,8 +13,8 @@ from fdflow.engine.options import Method, PlanOptions, check_options
 from fdflow.models.choice import model_of
 from fdflow.runs.request import UNRECORDED, note_new_defaults, refuse_other_inputs
 from fdflow.scenario.dataset import scenario_from_dataset
-from fdflow.scenario.findings import shown
-from fdflow.scenario.load import load_scenario
+from fdflow.scenario.findings import Findings, shown
+from fdflow.scenario.load import read_scenario
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.overrides import READING_SECTIONS, apply_overrides
 from fdflow.scenario.settings.keys import names_a_file
@@ -113,7 +113,12 @@ def read_point_scenario(store: RunStore, point: Point) -> Scenario:
 
 
 def lay_out(
-    path: str, experiments: Sequence[Experiment], overrides: Mapping[str, object], options: PlanOptions
+    path: str,
+    experiments: Sequence[Experiment],
+    overrides: Mapping[str, object],
+    options: PlanOptions,
+    *,
+    is_resuming: bool = False,
 ) -> Study:
     """Reads the files and checks every point's settings, so that bad input stops the study before it begins."""
     scenarios: list[Scenario] = []
@@ -130,7 +135,7 @@ def lay_out(
             }
             scenario = scenario_numbers.setdefault(repr(files), len(scenario_numbers))
             if scenario == len(scenarios):
-                scenarios.append(load_scenario(path, {**overrides, **files}))
+                scenarios.append(read_scenario(str(path), {**overrides, **files}, Findings(is_resuming=is_resuming)))
                 statements.append(Statement.of(scenarios[-1], path, [*overrides, *files]))
             model_of(scenarios[scenario]).check_method(method)
             wanted[experiment.name].append(Point(scenario, settings, method, seed, options.time_limit_s))

@@ -24,8 +24,7 @@ from fdflow.runs.jobs import run_job, warm_up
 from fdflow.runs.needs import refuse_misfit
 from fdflow.runs.planning import open_store, plan_city, read_run
 from fdflow.runs.report_job import drawn_by_a_worker
-from fdflow.runs.run_folder import ClaimedRun, claim_run, earlier_status, has_finished
-from fdflow.scenario.load import load_scenario
+from fdflow.runs.run_folder import ClaimedRun, claim_run, earlier_status, has_finished, load_for_run
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.statement import Statement
 from fdflow.store.folders import open_folder
@@ -79,7 +78,7 @@ def run_plan(
         )
         if will_plan := overwrite or not has_finished(earlier_status(run)):
             runtime()  # starts while the files are read, and is known to be reachable before anything is overwritten
-        scenario = patiently(str(scenario_path), lambda: load_scenario(scenario_path, overrides))
+        scenario = patiently(str(scenario_path), lambda: load_for_run(scenario_path, overrides or {}, run, overwrite))
         statement = Statement.of(scenario, scenario_path, overrides or {})
         if will_plan:
             refuse_misfit(scenario, str(scenario_path), runtime().local_workers or 0)

@@ -49,11 +49,12 @@ def hopeless_sites(network: EquipmentNetwork) -> tuple[Bools, Bools]:
 
 
 def channels_in_use(catalogue: Catalogue, design: Design) -> Bools:
-    """Those that cost nothing more: all of a free band's, and else those below the top of what the design uses."""
+    """Those that cost nothing more: all of a free band's, and else those below the top in use in each block."""
     channels, used = catalogue.channels, design.units.channel[design.units.channel != NO_CHANNEL]
-    top_mhz = np.array([-np.inf if band.price_per_mhz else np.inf for band in catalogue.bands])
-    np.maximum.at(top_mhz, channels.band[used], channels.high_mhz[used])
-    return np.asarray(channels.high_mhz <= top_mhz[channels.band])
+    top_mhz = np.full((len(catalogue.bands), 1 + channels.block.max(initial=0)), -np.inf)
+    top_mhz[[not band.price_per_mhz for band in catalogue.bands]] = np.inf
+    np.maximum.at(top_mhz, (channels.band[used], channels.block[used]), channels.high_mhz[used])
+    return np.asarray(channels.high_mhz <= top_mhz[channels.band, channels.block])
 
 
 class ClusterSolver:
@@ -196,22 +197,23 @@ class ClusterSolver:
             self._run("search", best.design, schedule, budget, is_open)
 
     def _narrow(self, best: Step, budget: Budget) -> None:
-        """Gives back the top of each band that has a price: a third at a time, and less after each failure."""
+        """Gives back the top of each block that has a price: a third at a time, and less after each failure."""
         catalogue, channels = self._network.catalogue, self._network.catalogue.channels
-        for band in (index for index, band in enumerate(catalogue.bands) if band.price_per_mhz > 0):
-            in_band, cut = channels.band == band, 1 / 3
-            high_mhz = channels.high_mhz - catalogue.bands[band].low_mhz
+        priced = [(index, band) for index, band in enumerate(catalogue.bands) if band.price_per_mhz > 0]
+        for index, (position, block) in ((index, each) for index, band in priced for each in enumerate(band.spectrum)):
+            in_block, cut = (channels.band == index) & (channels.block == position), 1 / 3
+            high_mhz = channels.high_mhz - block.low_mhz
             for _ in range(0 if budget.is_out_of_time else PARAMS.spectrum_trials):
                 is_open = self._open_channels(best.design)
-                top_mhz = high_mhz[is_open & in_band].max(initial=0.0)
-                if not (is_open & in_band & ~self._is_paid).any():
+                top_mhz = high_mhz[is_open & in_block].max(initial=0.0)
+                if not (is_open & in_block & ~self._is_paid).any():
                     break
-                is_open &= ~in_band | self._is_paid | (high_mhz <= (1 - cut) * top_mhz + 1e-9)
+                is_open &= ~in_block | self._is_paid | (high_mhz <= (1 - cut) * top_mhz + 1e-9)
                 trial = budget.scaled(PARAMS.spectrum_effort * self._size).share(0.4)
                 step = self._run("spectrum", best.design, REHEAT, trial, is_open)
                 if step is not None and self._score_in_city(step) < self._score_in_city(best):
                     best = step
-                elif high_mhz[is_open & in_band].max(initial=0.0) + channels.width_mhz[in_band].min() >= top_mhz:
+                elif high_mhz[is_open & in_block].max(initial=0.0) + channels.width_mhz[in_block].min() >= top_mhz:
                     break
                 else:
                     cut /= 2

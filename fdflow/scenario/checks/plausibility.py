@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from itertools import combinations
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from fdflow.scenario.model import Scenario, StepTable
 from fdflow.scenario.products import Catalogue, Radio
 from fdflow.scenario.settings.catalogue_keys import PLAIN_ANTENNA, RadioEntry
 from fdflow.scenario.settings.keys import AntennaSettings
+from fdflow.scenario.spectrum import room_in
 
 THERMAL_DBM_PER_HZ = -173.98  # kT at 290 K
 SQUARE_DEGREES = 41_253.0  # of a sphere
@@ -145,21 +145,15 @@ def _bands(scenario: Scenario, catalogue: Catalogue) -> Iterator[str]:
             yield f"input.paths has no row at {band.frequency_ghz:g} GHz, so {key} has no links. Add rows for it"
         if band.width_mhz > 1000 * band.frequency_ghz:
             yield f"{key} is {band.width_mhz:g} MHz wide, which is more than its frequency. Check the units of both"
-    for one, other in combinations(catalogue.bands, 2):
-        if 1000 * abs(one.frequency_ghz - other.frequency_ghz) < (one.width_mhz + other.width_mhz) / 2 - 1e-6:
-            yield (
-                f"bands.{one.name} and bands.{other.name} overlap, but no interference between bands is counted. "
-                "Give each its own frequency_ghz, or put their radios in one band"
-            )
 
 
 def _unused_keys(catalogue: Catalogue, radio: Radio, entry: RadioEntry) -> Iterator[str]:
     key, band = f"radios.{radio.name}", catalogue.band_of(radio)
     for width_mhz in sorted(set(entry.channel_mhz) - set(radio.channel_mhz)):
-        yield (
-            f"{key}.channel_mhz: {width_mhz:g} MHz does not fit in bands.{band.name}.width_mhz = {band.width_mhz:g}, "
-            "and is not used. Remove it, or widen the band"
-        )
+        why, remedy = f"does not fit in {room_in(band)}", "widen the band"
+        if band.fits(width_mhz):
+            why, remedy = f"has no rows in {entry.mcs_table}", "add its rows"
+        yield f"{key}.channel_mhz: {width_mhz:g} MHz {why}, and is not used. Remove it, or {remedy}"
     if entry.pattern and (stated := [name for name in PLAIN_ANTENNA if getattr(entry, name) is not None]):
         yield f"{key}.pattern counts, and not its {' or '.join(stated)}. Remove one or the other"
     if entry.mcs_table and entry.mcs:
@@ -167,10 +161,10 @@ def _unused_keys(catalogue: Catalogue, radio: Radio, entry: RadioEntry) -> Itera
 
 
 def _steps(radio: Radio, entry: RadioEntry, table: StepTable | None) -> Iterator[str]:
-    if table and (table.is_in_dbm or table.is_in_mbps) and len(set(entry.channel_mhz)) > 1:
+    if table and not table.widths_mhz and (table.is_in_dbm or table.is_in_mbps) and len(set(entry.channel_mhz)) > 1:
         yield (
             f"{entry.mcs_table}: its Mbit/s or dBm were taken to be for {min(entry.channel_mhz):g} MHz, the narrowest "
-            f"channel of radios.{radio.name}. The columns sinr_db,bit_per_hz hold for every width"
+            f"channel of radios.{radio.name}. Add a column channel_mhz that gives each row's width"
         )
     for sinr_db, bit_per_hz in zip(radio.mcs_sinr_db, radio.mcs_bit_per_hz, strict=True):
         if bit_per_hz > _STREAMS * math.log2(1 + 10 ** (sinr_db / 10)):

@@ -156,20 +156,24 @@ def _money(amounts: Floats | float, scenario: Scenario) -> str:
 
 def _band(band: Band, scenario: Scenario) -> str:
     parts = [f"{band.frequency_ghz:g} GHz", f"{band.width_mhz:g} MHz", band.duplexing.upper()]
-    parts += [f"EIRP up to {band.max_eirp_dbm:g} dBm"] * math.isfinite(band.max_eirp_dbm)
+    parts += [f"{100 * band.phase_share:g} % of the time in phase 0"] * (band.phase_share != 0.5)
+    parts += [" and ".join(f"{each.low_mhz:g} to {each.high_mhz:g}" for each in band.blocks)] * bool(band.blocks)
+    eirp_dbm = max(band.eirp_limits_dbm(block)[0] for block in band.spectrum)
+    parts += [f"EIRP up to {eirp_dbm:g} dBm"] * math.isfinite(eirp_dbm)
     parts += [f"{_money(band.price_per_mhz, scenario)} a MHz"] * (band.price_per_mhz > 0)
     return f"{band.name}: {', '.join(parts)}"
 
 
 def _product(scenario: Scenario, catalogue: Catalogue, radio: Radio) -> str:
     band, powers_dbm = catalogue.band_of(radio), catalogue.powers_dbm(radio)
-    phases = (2 if radio.full_duplex else 1) * band.share_of_time
+    share = sum(band.phase_shares) if radio.full_duplex else min(band.phase_shares)
+    mbps = share * max(mhz * radio.steps(mhz).bit_per_hz[-1] for mhz in radio.channel_mhz)
     parts = [
         f"{_money(radio.price, scenario)} a link in {band.name}{', full duplex' * radio.full_duplex}",
         f"{'/'.join(f'{width:g}' for width in radio.channel_mhz)} MHz",
         f"{powers_dbm[0]} to {powers_dbm[-1]} dBm",
         f"{radio.gain_dbi:g} dBi",
-        f"up to {phases * max(radio.channel_mhz) * radio.mcs_bit_per_hz[-1]:,.0f} Mbit/s each way",
+        f"up to {mbps:,.0f} Mbit/s each way",
         f"reaches {reach_m(scenario, catalogue, radio) / 1000:,.3g} km",
     ]
     return f"{radio.name}: {', '.join(parts)}"

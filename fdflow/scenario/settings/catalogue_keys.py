@@ -6,18 +6,42 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from fdflow.core.fields import MAX_STEP_BIT_PER_HZ
-from fdflow.scenario.products import Band
+from fdflow.scenario.products import Band, Block, Product
 from fdflow.scenario.settings.section import NAMES_FILES, Amount, GainDbi, OptionalFile, PowerDbm, Section
+from fdflow.scenario.spectrum import band_faults
 
 WidthMhz = Annotated[float, Field(ge=0.001, le=100_000)]
-Steps = tuple[tuple[float, float], ...]
+Steps = tuple[tuple[float, ...], ...]
+SPECTRUM_KEYS = ("blocks", "width_mhz")  # a band has one or the other
 PLAIN_ANTENNA = ("gain_dbi", "beamwidth_deg", "floor_db")
+
+
+class BlockEntry(Section):
+    low_mhz: float = Field(gt=0, le=1e6)
+    high_mhz: float = Field(gt=0, le=1e6)
+    max_eirp_dbm: PowerDbm | None = None
+    sector_eirp_dbm: PowerDbm | None = None
+    dfs: bool = False
 
 
 class BandEntry(Section):
     frequency_ghz: float = Field(ge=0.01, le=350, description="paths, rain and gas are worked out here")
-    width_mhz: WidthMhz = Field(description='all that the plan may use; under "fdd", of each block')
-    duplexing: Literal["tdd", "fdd"] = Field(description='"tdd": two halves of time; "fdd": a low and a high block')
+    blocks: tuple[BlockEntry, ...] | None = Field(
+        default=None,
+        max_length=200,
+        description="all that the plan may use; each may have its own max_eirp_dbm and dfs",
+        examples=[[{"low_mhz": 5490, "high_mhz": 5590}]],
+    )
+    width_mhz: WidthMhz | None = Field(
+        default=None, description='in place of blocks: one around the frequency, or under "fdd" below it', examples=[80]
+    )
+    duplexing: Literal["tdd", "fdd"] = Field(description='"tdd": two parts of time; "fdd": low and high blocks')
+    duplex_spacing_mhz: WidthMhz | None = Field(
+        default=None, description='under "fdd", how far phase 1 lies above the blocks', examples=[10000]
+    )
+    phase_share: float | None = Field(
+        default=None, gt=0, lt=1, description='under "tdd", the share of the time that phase 0 has', examples=[0.5]
+    )
     max_eirp_dbm: PowerDbm | None = Field(default=None, description="a regulator's limit", examples=[36])
     rejection_db: float = Field(
         default=Band.rejection_db, ge=0, le=300, description="the loss between channels that do not overlap"
@@ -28,6 +52,35 @@ class BandEntry(Section):
     @classmethod
     def _any_case(cls, value: object) -> object:
         return value.lower() if isinstance(value, str) else value
+
+    @field_validator("blocks", mode="before")
+    @classmethod
+    def _tables(cls, value: object) -> object:
+        if value is None or (isinstance(value, str) and value in ("none", "")):
+            return None
+        blocks = value if isinstance(value, list | tuple) else [value]
+        if not blocks or not all(isinstance(block, dict | BlockEntry) for block in blocks):
+            raise ValueError("list tables, such as [{ low_mhz = 5490, high_mhz = 5590, max_eirp_dbm = 30 }]")
+        return blocks
+
+    @model_validator(mode="after")
+    def _has_sound_spectrum(self) -> Self:
+        if self.blocks is None and self.width_mhz is None:
+            raise ValueError("it has no spectrum. Add blocks = [{ low_mhz = ..., high_mhz = ... }], or width_mhz")
+        if self.blocks is not None and self.width_mhz is not None:
+            raise ValueError("blocks and width_mhz both give its spectrum. Remove one of them")
+        if self.duplexing == "fdd" and self.phase_share is not None:
+            raise ValueError('under "fdd" both phases have all the time. Remove phase_share, or write "tdd"')
+        if self.duplexing == "tdd" and self.duplex_spacing_mhz is not None:
+            raise ValueError('under "tdd" both phases have one frequency. Remove duplex_spacing_mhz, or write "fdd"')
+        if faults := list(band_faults(self.as_band(""))):
+            raise ValueError("; ".join(faults))
+        return self
+
+    def as_band(self, name: str) -> Band:
+        blocks = tuple(Block(**block.model_dump()) for block in self.blocks or ())
+        others = self.model_dump(exclude_none=True, exclude=set(SPECTRUM_KEYS))
+        return Band(name, width_mhz=self.width_mhz or 0.0, blocks=blocks, **others)
 
 
 class RadioEntry(Section):
@@ -45,7 +98,8 @@ class RadioEntry(Section):
         default=None, description="an MSI/Planet or NSMA file, in place of these three", examples=["antenna.msi"]
     )
     cancellation_db: float = Field(ge=0, allow_inf_nan=True, description="from every transmitter at its site")
-    mcs: Steps | None = Field(default=None, description="steps of [sinr_db, bit_per_hz]")
+    max_rx_dbm: PowerDbm = Field(default=Product.max_rx_dbm, description="above this level its receiver overloads")
+    mcs: Steps | None = Field(default=None, description="steps of [sinr_db, bit_per_hz]; a third is its most dBm")
     mcs_table: OptionalFile = Field(
         default=None, description="sinr_db,bit_per_hz: a file in place of those steps", examples=["mcs.csv"]
     )
@@ -60,18 +114,23 @@ class RadioEntry(Section):
 
     @field_validator("mcs", mode="before")
     @classmethod
-    def _pairs(cls, value: object) -> object:
+    def _rows(cls, value: object) -> object:
         if value is None or (isinstance(value, str) and value in ("none", "")):
             return None
         steps = value if isinstance(value, list | tuple) else ()
-        if not steps or not all(isinstance(step, list | tuple) and len(step) == 2 for step in steps):
-            raise ValueError("list steps of [sinr_db, bit_per_hz], such as [[5, 1.0], [8, 2.0]]; a file is mcs_table")
+        if not steps or not all(isinstance(step, list | tuple) and len(step) in (2, 3) for step in steps):
+            raise ValueError(
+                "list steps of [sinr_db, bit_per_hz], each with its most dBm if it has one, such as "
+                "[[5, 1.0], [8, 2.0, 22]]; a file is mcs_table"
+            )
         return value
 
     @field_validator("mcs")
     @classmethod
     def _rising(cls, steps: Steps | None) -> Steps | None:
-        for number, (sinr_db, bit_per_hz) in enumerate(steps or (), 1):
+        for number, (sinr_db, bit_per_hz, *most_dbm) in enumerate(steps or (), 1):
+            if most_dbm and not -200 <= most_dbm[0] <= 100:
+                raise ValueError(f"step {number} ends in {most_dbm[0]:g}, which is no power. Give its most dBm")
             if not (-50 <= sinr_db <= 100 and 0 < bit_per_hz <= MAX_STEP_BIT_PER_HZ):
                 raise ValueError(
                     f"step {number}, [{sinr_db:g}, {bit_per_hz:g}], is no [sinr_db, bit_per_hz]. Give -50 to 100 dB, "

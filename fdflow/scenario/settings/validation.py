@@ -13,7 +13,7 @@ from pydantic_core import ErrorDetails
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.reading.cells import NOT_GIVEN
 from fdflow.scenario.settings.applicability import why_refused
-from fdflow.scenario.settings.catalogue_keys import ENTRIES
+from fdflow.scenario.settings.catalogue_keys import ENTRIES, SPECTRUM_KEYS, BlockEntry
 from fdflow.scenario.settings.keys import KEYS, Settings
 
 KeyPath = tuple[str, ...]  # such as ("cost", "link") or ("radios", "dish", "price")
@@ -115,10 +115,15 @@ class _Given:
                 f"{source}: {shown(f'{section}.{rest}'.rstrip('.'))} is no key: each of the {section} has a table "
                 f"[{section}.NAME], with keys such as {section}.NAME.{next(iter(keys))}{hint}"
             )
+        elif f"{name}.".rpartition(".blocks.")[0] and section == "bands":
+            whole = f"bands.{f'{name}.'.rpartition('.blocks.')[0]}.blocks"
+            self._findings.fault(f"{source}: set {shown(whole)} as a whole: [{{ low_mhz = ..., high_mhz = ... }}, ...]")
         elif key not in keys:
             hint = _suggestion(key, list(keys))
             self._findings.fault(f"{source}: unknown key {shown(f'{section}.{rest}')}: {hint}")
         elif self._open(section, _bare(name), source):
+            if key in SPECTRUM_KEYS and source == "--set" and not _is_off(value):  # it replaces the other too
+                self.remove(*((section, _bare(name), other) for other in SPECTRUM_KEYS))
             self._set((section, _bare(name), key), value, source)
 
     def _open(self, section: str, name: str, source: str) -> bool:
@@ -187,8 +192,19 @@ def _suggestion(key: str, keys: list[str]) -> str:
 def _explain(path: KeyPath, detail: ErrorDetails) -> str:
     key = ".".join(path)
     reason = detail["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if path[2:] == ("blocks",) and len(detail["loc"]) > 4:
+        return f"{key}: block {int(detail['loc'][3]) + 1} {_explain_in_block(detail, reason)}"
     if detail["type"] == "missing":
         return f'{key} is missing: add sites = "sites.csv" under [input]'
     if len(path) == 2 and path[0] in ENTRIES:
         return f"{key}: {reason}"
     return f"{key} cannot be {shown(detail['input'])}: {reason}" if key else reason
+
+
+def _explain_in_block(detail: ErrorDetails, reason: str) -> str:
+    key = str(detail["loc"][4])
+    if detail["type"] == "missing":
+        return f"lacks {key}. Add it"
+    if detail["type"] == "extra_forbidden":
+        return f"has the unknown key {shown(key)}: {_suggestion(key, list(BlockEntry.model_fields))}"
+    return f"cannot have {key} = {shown(detail['input'])}: {reason}"

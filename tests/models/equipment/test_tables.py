@@ -26,10 +26,10 @@ def test_channels_tile_each_band_from_its_lower_edge():
     bands = Band("low", 5.6, 50.0, "tdd", max_eirp_dbm=30.0), Band("high", 80.0, 40.0, "fdd", sector_eirp_dbm=40.0)
     channels = Catalogue(bands, (replace(DISH, band=1, channel_mhz=(40.0,)), DISH)).channels
     assert np.column_stack(list(vars(channels).values())).tolist() == [
-        [0, 20, 0, 5575, 5595, 30, 30],
-        [0, 20, 1, 5595, 5615, 30, 30],
-        [0, 40, 0, 5575, 5615, 30, 30],
-        [1, 40, 0, 79960, 80000, np.inf, 40],
+        [0, 20, 0, 0, 5575, 5595, 30, 30, False],
+        [0, 20, 1, 0, 5595, 5615, 30, 30, False],
+        [0, 40, 0, 0, 5575, 5615, 30, 30, False],
+        [1, 40, 0, 0, 79960, 80000, np.inf, 40, False],
     ]
     assert channels.find([1, 0, 0, 1], [40, 20, 20, 20], [0, 1, 2, 0]).tolist() == [3, 1, NO_CHANNEL, NO_CHANNEL]
 

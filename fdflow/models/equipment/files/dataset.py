@@ -1,6 +1,6 @@
 """A network as a labelled Dataset: a run's city, a stored cluster or a problem file. docs/formats.md has the layout."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,11 +9,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from fdflow.core.errors import refuse
 from fdflow.formats.variables import DTYPES, base_fields, stated_rules
 from fdflow.formats.zarr_reader import Group, group_of
 from fdflow.models.equipment.channels import read_bands
 from fdflow.models.equipment.files.dataset_schema import (
     BAND_FIELDS,
+    BLOCK_FIELDS,
     PATH_VARIABLES,
     PRODUCT_FIELDS,
     VARIABLES,
@@ -25,7 +27,8 @@ from fdflow.physics.paths import PathList
 from fdflow.radio.far.near_field import NearBlocks
 from fdflow.radio.medium import Medium
 from fdflow.scenario.model import Scenario
-from fdflow.scenario.products import Band, Catalogue, Client, Radio, Sector
+from fdflow.scenario.products import Band, Block, Catalogue, Client, Radio, Sector
+from fdflow.scenario.spectrum import band_faults
 
 _UNSTATED: dict[str, Any] = {
     "fibre_cost": np.inf,
@@ -79,13 +82,17 @@ def network_from_dataset(dataset: xr.Dataset, origin: str = "problem") -> Equipm
 def network_from_group(group: Group, origin: str) -> EquipmentNetwork:
     """From a file that `read_group` has read the `VARIABLES` of."""
     arrays = checked_arrays(group, origin)
-    return _network(arrays, group.attrs, tuple(_medium(arrays, band) for band in range(len(arrays["band"]))))
+    network = _network(arrays, group.attrs, tuple(_medium(arrays, band) for band in range(len(arrays["band"]))))
+    refuse(origin, [f"band {band.name!r}: {fault}." for band in network.catalogue.bands for fault in band_faults(band)])
+    return network
 
 
 def _dataset(network: EquipmentNetwork, more: Arrays) -> xr.Dataset:
     attrs: dict[str, Any] = {"power_per_w": float(network.power_per_w)}
     if network.survive is not None:
         attrs["survive"] = network.survive
+    if network.spend_on_margin:
+        attrs["spend_on_margin"] = True
     rule_attrs, limits = stated_rules(network)
     arrays = {name: getattr(network, name) for name in ARRAYS} | _catalogue_arrays(network.catalogue) | dict(more)
     arrays = {name: values for name, values in arrays.items() if all(values.shape[1:])}  # no such products or lists
@@ -96,14 +103,21 @@ def _dataset(network: EquipmentNetwork, more: Arrays) -> xr.Dataset:
 
 def _catalogue_arrays(catalogue: Catalogue) -> dict[str, NDArray[Any]]:
     arrays: dict[str, NDArray[Any]] = {}
-    for dim, fields in ({"band": BAND_FIELDS} | PRODUCT_FIELDS).items():
+    blocks = [block for band in catalogue.bands for block in band.blocks]
+    tables: list[tuple[Sequence[object], Mapping[str, str]]] = [(catalogue.bands, BAND_FIELDS), (blocks, BLOCK_FIELDS)]
+    tables += [(getattr(catalogue, f"{kind}s"), fields) for kind, fields in PRODUCT_FIELDS.items()]
+    longest: dict[str, int] = {}  # by dimension; its first list is one that every product has, if any is
+    for items, fields in tables:
         for name, field in fields.items():
-            values = [getattr(item, field) for item in getattr(catalogue, f"{dim}s")]
-            if all(value is None for value in values):
+            values = [getattr(item, field) for item in items]
+            if all(value is None or value == () for value in values):
                 continue
-            if len(VARIABLES[name].dims) > 1:
-                values = [[*own, *[np.nan] * (max(map(len, values)) - len(own))] for own in values]
+            if len(dims := VARIABLES[name].dims) > 1:
+                length = longest.setdefault(dims[1], max(map(len, values)))
+                values = [[*own, *[np.nan] * (length - len(own))] for own in values]
             arrays[name] = np.array(values, DTYPES.get(VARIABLES[name].kind, float))
+    if blocks:
+        arrays["block_band"] = np.arange(len(catalogue.bands)).repeat([len(band.blocks) for band in catalogue.bands])
     if sectors := catalogue.sectors:
         arrays["sector_links_to"] = np.array([[to.name in one.links_to for to in catalogue.clients] for one in sectors])
         arrays["sector_links_to_own_kind"] = np.array([one.name in one.links_to for one in sectors])
@@ -126,9 +140,13 @@ def _catalogue(arrays: Arrays) -> Catalogue:
         has_own_kind = "sector_links_to_own_kind" in arrays and arrays["sector_links_to_own_kind"][row]
         return (*clients, arrays["sector"][row]) if has_own_kind else tuple(clients)
 
+    def blocks_of(band: int) -> tuple[Block, ...]:
+        rows = enumerate(entries("block_band", BLOCK_FIELDS))
+        return tuple(Block(**entry) for row, entry in rows if arrays["block_band"][row] == band)
+
     radios, sectors, clients = (entries(kind, fields) for kind, fields in PRODUCT_FIELDS.items())
     return Catalogue(
-        tuple(Band(**entry) for entry in entries("band", BAND_FIELDS)),
+        tuple(Band(**entry, blocks=blocks_of(row)) for row, entry in enumerate(entries("band", BAND_FIELDS))),
         tuple(Radio(**entry) for entry in radios),
         tuple(Sector(**entry, links_to=links_to(row)) for row, entry in enumerate(sectors)),
         tuple(Client(**entry) for entry in clients),
@@ -164,5 +182,6 @@ def _network(arrays: Arrays, attrs: Mapping[str, Any], media: tuple[Medium, ...]
         catalogue=_catalogue(arrays),
         media=media,
         survive=attrs.get("survive"),
+        spend_on_margin=bool(attrs.get("spend_on_margin", False)),
         power_per_w=float(attrs.get("power_per_w", EquipmentNetwork.power_per_w)),
     )

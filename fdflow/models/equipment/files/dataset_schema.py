@@ -29,6 +29,16 @@ _BAND = {
     "rejection_db": Array(("band",), "limit", optional=True),
     "price_per_mhz": Array(("band",), "amount", optional=True),
     "sector_eirp_dbm": Array(("band",), "decibel", optional=True),
+    "duplex_spacing_mhz": Array(("band",), "positive", optional=True),
+    "phase_share": Array(("band",), "positive", optional=True),
+}
+_BLOCK = {
+    "block_band": Array(("block",), "index", optional=True),
+    "block_low_mhz": Array(("block",), "positive", optional=True),
+    "block_high_mhz": Array(("block",), "positive", optional=True),
+    "block_max_eirp_dbm": Array(("block",), "decibel", optional=True),
+    "block_sector_eirp_dbm": Array(("block",), "decibel", optional=True),
+    "block_dfs": Array(("block",), "flag", optional=True),
 }
 # The fields of each class of product. One with a dimension is a list, and a shorter list is filled with NaN.
 _PRODUCT = {
@@ -42,6 +52,7 @@ _PRODUCT = {
     "floor_db": Array((), "amount", optional=True),
     "side_lobes": Array((), "flag", optional=True),
     "cancellation_db": Array((), "limit"),
+    "max_rx_dbm": Array((), "decibel", optional=True),
     "horizontal_db": Array(("azimuth",), "amount", optional=True),
     "vertical_db": Array(("elevation",), "amount", optional=True),
 }
@@ -50,6 +61,8 @@ _BAND_PRODUCT = _PRODUCT | {
     "channel_mhz": Array(("width",), "positive"),
     "mcs_sinr_db": Array(("mcs",), "decibel"),
     "mcs_bit_per_hz": Array(("mcs",), "efficiency"),
+    "mcs_max_power_dbm": Array(("mcs",), "decibel", optional=True),
+    "mcs_channel_mhz": Array(("mcs",), "positive", optional=True),
 }
 _SECTOR = {
     "max_links": Array((), "index"),
@@ -89,6 +102,7 @@ VARIABLES = {
     **{name: replace(array, optional=name in _OPTIONAL) for name, array in ARRAYS.items()},
     **variables.RULE_VARIABLES,
     **_BAND,
+    **_BLOCK,
     **_PRODUCTS,
     "sector_links_to": Array(("sector", "client"), "flag"),
     "sector_links_to_own_kind": Array(("sector",), "flag", optional=True),
@@ -97,15 +111,18 @@ VARIABLES = {
     **_PATH,
 }
 
-# Each variable with the field of a `Band`, a product or a `PathList` that it holds.
+# Each variable with the field of a `Band`, a `Block`, a product or a `PathList` that it holds.
 BAND_FIELDS = {name: name for name in _BAND} | {"band": "name"}
+BLOCK_FIELDS = {name: name.removeprefix("block_") for name in _BLOCK if name != "block_band"}
 PRODUCT_FIELDS = {kind: {_named(kind, field): field for field in fields} for kind, fields in _KINDS.items()}
 PATH_VARIABLES = {name: name.removeprefix("path_") for name in _PATH if name not in ("path_band", "path_ends")}
 
-_ATTRIBUTES = ("survive", "power_per_w", *variables.RULE_ATTRIBUTES)
+_ATTRIBUTES = ("survive", "power_per_w", "spend_on_margin", *variables.RULE_ATTRIBUTES)
 _TOGETHER = (tuple(_PATH), *((_named(kind, "horizontal_db"), _named(kind, "vertical_db")) for kind in _KINDS))
 _MAY_BE_NAN = {name for name, array in _PRODUCTS.items() if len(array.dims) > 1}
-_MAY_BE_NAN |= {"sector_eirp_dbm", "sector_vertical_beamwidth_deg"}
+_MAY_BE_NAN |= {"sector_eirp_dbm", "sector_vertical_beamwidth_deg", "duplex_spacing_mhz"}
+_MAY_BE_NAN |= {"block_max_eirp_dbm", "block_sector_eirp_dbm"}
+_NO_LIMIT_IF_INFINITE = ("eirp_dbm", "mcs_max_power_dbm")  # how their names end
 _MOST_CHANNELS = 100_000  # of one width in one band
 _NAMED = ("site", "band", *_KINDS)
 _ALWAYS = "every problem with a catalogue needs it"
@@ -128,7 +145,7 @@ def checked_arrays(group: Group, origin: str) -> Arrays:
             faults.append(f"{name}: {fault}")
     refuse(origin, faults)
     arrays = {name: _in_model_order(name, variable) for name, variable in group.variables.items()}
-    checks = (_name_faults, _site_faults, _product_faults, _link_faults, _path_faults)
+    checks = (_name_faults, _site_faults, _band_faults, _product_faults, _link_faults, _path_faults)
     refuse(origin, [fault for check in checks for fault in check(arrays)])
     return arrays
 
@@ -145,12 +162,16 @@ def _missing(group: Group) -> Iterator[str]:
     for names in _TOGETHER:
         for given in (name for name in names if name in group.variables):
             needs |= dict.fromkeys(names, f"{given} needs it")
+    for given in (name for name in _BLOCK if name in group.variables):
+        needs |= dict.fromkeys(("block_band", "block_low_mhz", "block_high_mhz"), f"{given} needs it")
     for name in (name for name in needs if name not in group.variables):
         yield f"{name}: is missing, but {needs[name]}. Add it over ({', '.join(VARIABLES[name].dims)})."
 
 
 def _setting_faults(attrs: Mapping[str, Any]) -> Iterator[str]:
     yield from variables.attribute_faults(attrs, variables.RULE_ATTRIBUTES)
+    if not isinstance(wish := attrs.get("spend_on_margin", False), bool | np.bool_):
+        yield f"attribute spend_on_margin: is {wish!r:.40}. Give true or false, or leave it out."
     if "survive" in attrs and attrs["survive"] not in get_args(Survive):
         yield f"attribute survive: is {attrs['survive']!r:.40}. Give 'link' or 'site', or leave it out."
     price = attrs.get("power_per_w", 0)
@@ -161,9 +182,9 @@ def _setting_faults(attrs: Mapping[str, Any]) -> Iterator[str]:
 def _without_blanks(name: str, variable: Variable) -> Variable:
     """With a sound value wherever the variable may say that it has none."""
     values = variable.values
-    if values.dtype.kind != "f" or not (name in _MAY_BE_NAN or name.endswith("eirp_dbm")):
+    if values.dtype.kind != "f" or not (name in _MAY_BE_NAN or name.endswith(_NO_LIMIT_IF_INFINITE)):
         return variable
-    is_blank = np.isnan(values) & (name in _MAY_BE_NAN) | (values == np.inf) & name.endswith("eirp_dbm")
+    is_blank = np.isnan(values) & (name in _MAY_BE_NAN) | (values == np.inf) & name.endswith(_NO_LIMIT_IF_INFINITE)
     return variable._replace(values=np.where(is_blank, 1, values))
 
 
@@ -201,6 +222,14 @@ def _site_faults(arrays: Arrays) -> Iterator[str]:
     yield from _wrong("survive_share", arrays.get("survive_share", np.zeros(0)) > 1, "it is above 1. Give 0 to 1")
 
 
+def _band_faults(arrays: Arrays) -> Iterator[str]:
+    if "block_band" in arrays:
+        is_unknown = arrays["block_band"] >= len(arrays["band"])
+        yield from _wrong("block_band", is_unknown, "it is no band. Give a position in `band`, from 0")
+    if "phase_share" in arrays:
+        yield from _wrong("phase_share", arrays["phase_share"] >= 1, "it is not below 1. Give phase 0's share of time")
+
+
 def _product_faults(arrays: Arrays) -> Iterator[str]:
     for kind in (kind for kind in _KINDS if kind in arrays):
         own = {field: arrays[name] for name, field in PRODUCT_FIELDS[kind].items() if name in arrays}
@@ -226,9 +255,17 @@ def _field_faults(own: Arrays, band_mhz: NDArray[Any]) -> Iterator[tuple[str, Bo
     is_blank = np.isnan(own["mcs_sinr_db"])
     is_uneven = (is_blank != np.isnan(own["mcs_bit_per_hz"])).any(axis=1) | is_blank.all(axis=1)
     yield "mcs_sinr_db", is_uneven, "steps are missing. Give at least one, each with its mcs_bit_per_hz"
+    for field in (field for field in ("mcs_max_power_dbm", "mcs_channel_mhz") if field in own):
+        is_partial = (np.isnan(own[field]) != is_blank).any(axis=1) & ~np.isnan(own[field]).all(axis=1)
+        yield field, is_partial, "only some steps have one. Give it for each step, or for none"
+    step_mhz = np.nan_to_num(own.get("mcs_channel_mhz", np.zeros(is_blank.shape)))
+    has_steps = (own["channel_mhz"][:, :, None] == step_mhz[:, None]).any(axis=2) | np.isnan(own["channel_mhz"])
+    is_lacking = step_mhz.any(axis=1) & ~has_steps.all(axis=1)
+    yield "mcs_channel_mhz", is_lacking, "a width in channel_mhz has no steps. Give it some, or remove it"
+    follows = np.tri(is_blank.shape[1], k=-1, dtype=bool) & (step_mhz[:, :, None] == step_mhz[:, None])
     for field in ("mcs_sinr_db", "mcs_bit_per_hz"):
-        falls = np.array([(np.diff(steps[~np.isnan(steps)]) <= 0).any() for steps in own[field]])
-        yield field, falls, "the steps are out of order. Each must be above the one before"
+        falls = (follows & (own[field][:, :, None] <= own[field][:, None])).any(axis=(1, 2))
+        yield field, falls, "the steps are out of order. Each must be above the one before of its width"
 
 
 def _end_faults(name: str, arrays: Arrays) -> Iterator[str]:

@@ -104,7 +104,7 @@ class FixedLinks:
 
     @cached_property
     def steps(self) -> Ints:
-        return self.table.step_at(self.rows.radio, self.desired_gain * self.sent_w / self.heard_w)
+        return self.table.step_at(self.rows, self.desired_gain * self.sent_w / self.heard_w)
 
     @cached_property
     def need_mbps(self) -> Floats:
@@ -121,33 +121,34 @@ class FixedLinks:
     @property
     def steps_for_need(self) -> Ints:
         """Those that each arc has, or its radio's highest where they fall short."""
-        highest = np.isfinite(self.table.sinr).sum(axis=1)[self.rows.radio, None, None] - 1
+        highest = np.isfinite(self.table.sinr).sum(axis=2)[self.rows.radio, self.rows.channel, None, None] - 1
         return np.where(self.meets_need[:, :, None], self.steps, highest * self.sends)
 
-    def needed_sinr(self, steps: Ints) -> Floats:
-        """That of the lowest steps, up to these, that meet the need. In full duplex the higher is lowered first."""
-        for _ in range(2 * self.table.sinr.shape[1]):
+    def needed_steps(self, steps: Ints) -> Ints:
+        """The lowest steps, up to these, that meet the need. In full duplex the higher is lowered first."""
+        for _ in range(2 * self.table.sinr.shape[2]):
             is_higher = np.arange(2) == steps.argmax(axis=2)[:, :, None]
             lower = (steps - is_higher).clip(min=0)
             suffices = self.table.rate_mbps(self.rows, lower) >= self.need_mbps - SLACK_MBPS
             steps = np.where(suffices[:, :, None], lower, steps)
-        return np.asarray(self.table.sinr[self.rows.radio[:, None, None], steps])
+        return steps
 
     @cached_property
     def headroom_w(self) -> Floats:
         """How much more each receiver may hear and still meet its need."""
-        sinr = self.needed_sinr(self.steps)
+        sinr = self.table.sinr_of(self.rows, self.needed_steps(self.steps))
         bearable_w = np.divide(self.desired_gain * self.sent_w, sinr, out=np.full(sinr.shape, np.inf), where=sinr > 0)
         return np.asarray(np.maximum(bearable_w - self.heard_w, 1e-9 * self.heard_w))
 
     def with_least_powers(self, design: DishPairs, steps: Ints, free: Ints) -> DishPairs | None:
-        """These rows' design, with the least whole dBm on the free links that give all their `needed_sinr`, if any do.
+        """These rows' design, with the least whole dBm on the free links that give all their `needed_steps`, if any do.
 
         More power only ever makes others need more, so rising from the bottom stops at the least solution.
         """
-        sinr, radio, is_free = self.needed_sinr(steps), self.rows.radio[:, None], np.isin(self.rows.links, free)
+        steps, radio, is_free = self.needed_steps(steps), self.rows.radio[:, None], np.isin(self.rows.links, free)
+        sinr, step_dbm = self.table.sinr_of(self.rows, steps), self.table.most_dbm_for(self.rows, steps)
         power_dbm = np.where(is_free[:, None], self.table.least_dbm[radio], self.rows.power_dbm)
-        most_dbm = np.where(is_free[:, None], self.table.most_dbm[radio], self.rows.power_dbm)
+        most_dbm = np.where(is_free[:, None], step_dbm, np.minimum(step_dbm, self.rows.power_dbm))
         gain = coupling(self.network, self.rows, self.rows.rows(is_free))
         while (power_dbm <= most_dbm).all():
             rows = replace(self.rows, power_dbm=power_dbm)

@@ -23,6 +23,7 @@ class Options:
     is_held: Bools
     background_w: Floats  # (option, side, phase): noise, and what it hears of the fixed rows
     best_sinr: Floats  # (option, side, phase): at its most power, with the other offered links silent
+    best_steps: Ints  # (option, side, phase): each at the power that suits it
     best_mbps: Floats  # (option, side)
     new_mhz: Floats  # of its channel, that no fixed row uses
 
@@ -80,6 +81,7 @@ def held_options(window: Neighbourhood) -> Options:
         is_held=np.ones(len(air.rows.links), bool),
         background_w=air.heard_w,
         best_sinr=air.desired_gain * air.sent_w / air.heard_w,
+        best_steps=air.steps,
         best_mbps=air.table.rate_mbps(air.rows, air.steps),
         new_mhz=np.zeros(len(air.rows.links)),
     ).take(np.isin(air.rows.links, window.links))
@@ -117,17 +119,18 @@ def _options_with(window: Neighbourhood, radio: int, links: Ints, headroom_w: Fl
         reserved_mbps=no_traffic,
     )
     most_w = np.where(rows.sends, harmless_w[link, :, channel], np.inf).min(axis=2)
-    rows = replace(rows, power_dbm=np.minimum(np.floor(dbm(most_w) + 1e-9), table.most_dbm[radio]))
+    rows = replace(rows, power_dbm=np.minimum(np.floor(dbm(most_w) + 1e-9), table.most_dbm[radio, rows.channel, None]))
     background_w = heard_w[link, :, channel]
     signal_w = network.desired_gain[rows.links, radio, None] * watts(rows.power_dbm)
     best_sinr = signal_w[:, :, None] * rows.sends / background_w
-    best_mbps = table.rate_mbps(rows, table.step_at(rows.radio, best_sinr))
+    best_steps = table.best_step(rows, best_sinr)
+    best_mbps = table.rate_mbps(rows, best_steps)
     new_mhz: Floats = np.zeros(len(link))
     if network.catalogue.bands[table.band[radio]].price_per_mhz > 0:
         width_mhz, is_covered = unpaid_slices(window, table.band[radio], offered)
         new_mhz = (is_covered @ width_mhz)[channel]
-    is_held = np.zeros(len(link), bool)
-    options = Options(rows, channels.number[rows.channel], is_held, background_w, best_sinr, best_mbps, new_mhz)
+    number, is_held = channels.number[rows.channel], np.zeros(len(link), bool)
+    options = Options(rows, number, is_held, background_w, best_sinr, best_steps, best_mbps, new_mhz)
     return options.take((rows.power_dbm >= table.least_dbm[radio]).all(axis=1) & best_mbps.any(axis=1))
 
 
@@ -147,7 +150,7 @@ def _among_fixed_rows(
     share_out = table.overlap.T[np.ix_(their_channels, offered)]
     gain_out, harm_per_w = network.interference(*theirs, *ours) * is_other.T, np.zeros_like(heard_w)
     for phase, room_w in enumerate(headroom_w[in_band].reshape(-1, 2).T):
-        near = gain_out.max(axis=1) * watts(table.most_dbm[radio]) > room_w
+        near = gain_out.max(axis=1) * watts(table.most_dbm[radio].max()) > room_w
         harm = gain_out[near, :, None] * (share_out[near] / room_w[near, None])[:, None]
         harm_per_w[:, :, phase] = harm.max(axis=0, initial=1e-30)
     shape = (len(links), 2, len(offered), 2)

@@ -36,10 +36,10 @@ class Signals:
         self.boost = v.program.add_continuous(price.size, upper=(1 - self.least).ravel(), cost=price.ravel())
         self.boost = self.boost.reshape(-1, 2)
 
-        mbps = table.mbps_per_mhz[rows.radio] * rows.channel_mhz[:, None]
+        mbps = table.mbps_per_mhz[rows.radio, rows.channel] * rows.channel_mhz[:, None, None]
         enough_mbps = np.maximum(enough_mbps, PINNED_MBPS * network.is_pinned[rows.links, None])
-        useful = (mbps[:, None] < np.broadcast_to(enough_mbps, self.most_w.shape)[:, :, None]).sum(axis=2)
-        top = np.minimum(table.step_at(rows.radio, options.best_sinr), useful[:, :, None])
+        useful = (mbps[:, None] < np.broadcast_to(enough_mbps, self.most_w.shape)[:, :, None, None]).sum(axis=3)
+        top = np.minimum(options.best_steps, useful)
         self.receivers = np.nonzero(top)
         last, steps = top[self.receivers], np.arange(1, 1 + top.max(initial=0))
         first = np.where(is_needed & (rows.phase[self.receivers[0]] != BOTH_PHASES), last, 1)
@@ -47,12 +47,13 @@ class Signals:
         self.step = steps[index]
         self.is_first, self.is_last = self.step == first[self.receiver], self.step == last[self.receiver]
         self.option, self.side, self.phase = (axis[self.receiver] for axis in self.receivers)
+        entry = rows.radio[self.option], rows.channel[self.option], self.step
+        self.step_power = watts(table.step_dbm[entry]) / self.most_w[self.option, self.side]  # as P counts it
         # How many times its background a receiver may hear at its most power, and still reach the step.
-        self.bearable = (
-            options.best_sinr[self.receivers][self.receiver] / table.sinr[rows.radio[self.option], self.step]
-        )
+        self.bearable = options.best_sinr[self.receivers][self.receiver] / table.sinr[entry]
         self.reached = v.add_binaries(len(self.step), priority=1)
-        gained_mbps = mbps[self.option, self.step] - mbps[self.option, self.step - 1] * ~self.is_first
+        below_mbps = mbps[self.option, self.phase, self.step - 1] * ~self.is_first
+        gained_mbps = mbps[self.option, self.phase, self.step] - below_mbps
         self.capacity = Capacity(2 * v.link[self.option] + self.side, gained_mbps, self.reached)
 
     def steps(self, values: Floats) -> Ints:
@@ -82,6 +83,7 @@ class Signals:
 def add_all(s: Signals, spared: Ints) -> None:
     power_range(s)
     step_order(s)
+    step_power(s)
     sinr(s)
     headroom(s, spared)
 
@@ -96,6 +98,18 @@ def step_order(s: Signals) -> None:
     """Z_r,1 ≤ X_o, and Z_r,m ≤ Z_r,m−1."""
     before = np.where(s.is_first, s.v.chosen[s.option], s.reached - 1)
     s.v.program.add_rows("step_order", range(len(before)), (ALL, 1, s.reached), (ALL, -1, before), upper=0)
+
+
+def step_power(s: Signals) -> None:
+    """P_r + (1 − the step's most power) × Z_r,m ≤ X_o, for each step that allows less power than its option."""
+    limited = np.flatnonzero(s.step_power < 1 - 1e-9)
+    option, side = s.option[limited], s.side[limited]
+    terms = (
+        (ALL, 1, s.boost[option, side]),
+        (ALL, s.least[option, side] - 1, s.v.chosen[option]),
+        (ALL, 1 - s.step_power[limited], s.reached[limited]),
+    )
+    s.v.program.add_rows("step_power", limited, *terms, upper=0)
 
 
 def sinr(s: Signals) -> None:

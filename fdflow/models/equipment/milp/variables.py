@@ -26,7 +26,7 @@ class Capacity(NamedTuple):
 def penalties_of(window: Neighbourhood) -> tuple[float, float]:
     """For an unserved site and for an exposed one. Each is more than all that ranks after it could add up to."""
     network, part = window.network, window.part
-    most_w = 2 * watts(radio_table(network.catalogue).most_dbm)
+    most_w = 2 * watts(radio_table(network.catalogue).most_dbm.max(axis=1))
     link_costs = (part.radio_price + network.power_per_w * most_w) * (part.desired_gain > 0)
     most_cost = (
         link_costs.max(axis=1, initial=0).sum()

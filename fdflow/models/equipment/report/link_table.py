@@ -19,20 +19,21 @@ from fdflow.models.equipment.report.interference import Disturbance
 from fdflow.models.equipment.report.materials import is_bought
 from fdflow.models.equipment.verifier import radio_mbps
 from fdflow.models.equipment.verifier.antennas import wanted_gain
+from fdflow.models.equipment.verifier.rates import step_ladder
 from fdflow.report.columns import aim, decibels, guessed_heights, length_m, spare_fade_db
+from fdflow.scenario.products import Band
 
 Columns = dict[str, NDArray[Any]]
 
 LINK_COLUMNS = (
-    "from", "to", "radio", "status", "use", "band", "channel_mhz", "channel", "duplex", "length_m", "sites_lost",
-    "rain_margin_db", "rain_outage_min", "multipath_outage_min", "weather_outage_min", "rain_qualifier",
+    "from", "to", "radio", "status", "use", "band", "channel_mhz", "channel", "dfs", "duplex", "length_m",
+    "sites_lost", "rain_margin_db", "rain_outage_min", "multipath_outage_min", "weather_outage_min", "rain_qualifier",
     "guessed_heights", "own_fade_db",
 )  # fmt: skip
 """Those that are given once for a link, as they are at its `from`."""
 
 _OUTAGES = ("rain_outage_min", "multipath_outage_min", "weather_outage_min")
 _WHOLE = ("channel", "phase", "power_dbm", "mcs_step")
-_PHASE_NAMES = {"tdd": ("first half", "second half", "both halves"), "fdd": ("low block", "high block", "both blocks")}
 
 
 def end_table(
@@ -75,7 +76,7 @@ def end_table(
         "interferer_dbm": decibels(disturbance.interferers.received_w[:, 0]) + 30,
     }
     table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
-    return table.astype(dict.fromkeys(_WHOLE, "Int64"))
+    return table.astype(dict.fromkeys(_WHOLE, "Int64") | {"dfs": "boolean"})
 
 
 def link_table(ends: pd.DataFrame, first_ends: Ints) -> pd.DataFrame:
@@ -101,7 +102,7 @@ def _settings(plan: EquipmentPlan, rows: Ints, position: int) -> dict[str, Any]:
     catalogue, design = plan.network.catalogue, plan.design.rows(rows)
     channels, band = catalogue.channels, catalogue.band_of(catalogue.band_products[position])
     units = design.units.take(design.unit_at)
-    phase, is_full, apart_mhz = units.phase, units.phase == BOTH_PHASES, band.duplex_spacing_mhz
+    phase, is_full, apart_mhz = units.phase, units.phase == BOTH_PHASES, band.phase_1_offset_mhz
     lowest_mhz = (channels.low_mhz + channels.high_mhz)[units.channel] / 2
     return {
         "radio": np.array([product.name for product in catalogue.products])[units.product],
@@ -111,12 +112,22 @@ def _settings(plan: EquipmentPlan, rows: Ints, position: int) -> dict[str, Any]:
         "offset_mhz": lowest_mhz - band.low_mhz,
         "channel_mhz": channels.width_mhz[units.channel],
         "channel": channels.number[units.channel],
+        "dfs": channels.dfs[units.channel],
         "duplex": np.where(is_full, "full", band.duplexing),
         "phase": np.where(is_full, np.nan, phase),
-        "sends_in": np.array(_PHASE_NAMES[band.duplexing])[phase],
+        "sends_in": np.array(_phase_names(band))[phase],
         "power_dbm": units.power_dbm,
         "eirp_dbm": units.power_dbm + np.array([product.gain_dbi for product in catalogue.products])[units.product],
     }
+
+
+def _phase_names(band: Band) -> tuple[str, str, str]:
+    """Of phase 0, of phase 1 and of full duplex."""
+    if band.duplexing == "fdd":
+        return "low block", "high block", "both blocks"
+    if band.phase_share == 0.5:
+        return "first half", "second half", "both halves"
+    return f"first {100 * band.phase_share:g} %", f"last {100 * (1 - band.phase_share):g} %", "all the time"
 
 
 def _levels(plan: EquipmentPlan, rows: Ints, position: int, reserve_db: Floats) -> dict[str, Any]:
@@ -125,13 +136,17 @@ def _levels(plan: EquipmentPlan, rows: Ints, position: int, reserve_db: Floats) 
     radio, sinr = network.catalogue.band_products[position], plan.sinr[rows]
     received_dbm = design.at_ends(design.units.power_dbm) + decibels(wanted_gain(network, design))[:, None]
     sinr_db = decibels(np.where(sinr > 0, sinr, np.inf).min(axis=2) * (1 + RELATIVE_SLACK))
-    step = np.searchsorted(radio.mcs_sinr_db, sinr_db, side="right")
+    needed_db, _ = step_ladder(network, design)
+    step = ((sinr_db[..., None] >= needed_db) * np.arange(1, 1 + needed_db.shape[2])).max(axis=2)
+    bit_per_hz, width_mhz = np.zeros(step.shape), network.catalogue.channels.width_mhz[design.channel]
+    for mhz in radio.channel_mhz:
+        bit_per_hz[width_mhz == mhz] = np.append(0.0, radio.steps(mhz).bit_per_hz)[step[width_mhz == mhz]]
     return {
         "expected_rx_dbm": received_dbm[:, ::-1] + reserve_db[:, None],
         "received_dbm": received_dbm,
         "sinr_db": sinr_db,
         "mcs_step": step,
-        "bit_per_hz": np.array([0.0, *radio.mcs_bit_per_hz])[step],
+        "bit_per_hz": bit_per_hz,
     }
 
 

@@ -18,6 +18,7 @@ class Channel(NamedTuple):
     band: int
     width_mhz: float
     number: int
+    low_mhz: float
     rows: Ints  # of the design
 
 
@@ -27,17 +28,21 @@ def channels_in_use(plan: EquipmentPlan) -> list[Channel]:
     used = np.unique(channel[plan.design.has_radio])
     used = used[np.lexsort(((table.low_mhz + table.high_mhz)[used], table.band[used]))]
     return [
-        Channel(int(table.band[row]), float(table.width_mhz[row]), int(table.number[row]), np.where(channel == row)[0])
+        Channel(
+            int(table.band[row]),
+            float(table.width_mhz[row]),
+            int(table.number[row]),
+            float(table.low_mhz[row]),
+            np.flatnonzero(channel == row),
+        )
         for row in used
     ]
 
 
 def occupied_mhz(plan: EquipmentPlan, band: int) -> list[tuple[float, float]]:
-    """The stretches that any link uses, rising, counted from the band's lower edge."""
+    """The stretches that any link uses, rising. Under FDD they are those of phase 0."""
     catalogue, design = plan.network.catalogue, plan.design
-    stretches = catalogue.channels.occupied_mhz(design.channel[design.bands(catalogue) == band])
-    edge_mhz = catalogue.bands[band].low_mhz
-    return [(low_mhz - edge_mhz, high_mhz - edge_mhz) for low_mhz, high_mhz in stretches]
+    return catalogue.channels.occupied_mhz(design.channel[design.bands(catalogue) == band])
 
 
 def total_mhz(stretches: list[tuple[float, float]]) -> float:
@@ -80,8 +85,8 @@ def _rows(plan: EquipmentPlan) -> Iterator[Row]:
         yield "sites", "sites", "that have a radio, at this site_cost", count, price
     for position, band in enumerate(catalogue.bands):
         if band.price_per_mhz and (stretches := occupied_mhz(plan, position)):
-            used = " and ".join(f"{low_mhz:g} to {high_mhz:g}" for low_mhz, high_mhz in stretches)
-            description = f"MHz: {used} from the lower edge"
+            used = " and ".join(f"{low_mhz:.10g} to {high_mhz:.10g}" for low_mhz, high_mhz in stretches)
+            description = f"MHz: {used}" + f", paired {band.phase_1_offset_mhz:g} higher" * (band.duplexing == "fdd")
             yield "spectrum", f"spectrum in {band.name}", description, total_mhz(stretches), band.price_per_mhz
     if design.has_radio.any():
         sent_w = float((10 ** (design.units.power_dbm / 10 - 3)).sum())

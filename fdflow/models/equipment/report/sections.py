@@ -115,7 +115,7 @@ def _spectrum_use(tables: TablesOf[EquipmentPlan]) -> list[dict[str, Any]]:
     for channel, colour in zip(channels, channel_colours(channels), strict=True):
         use = bands[channel.band]
         use["links"] += len(channel.rows)
-        shown = {"number": channel.number, "links": len(channel.rows), "colour": colour}
+        shown = {"number": channel.number, "low_mhz": channel.low_mhz, "links": len(channel.rows), "colour": colour}
         use["widths"].setdefault(channel.width_mhz, []).append(shown)
     return bands
 

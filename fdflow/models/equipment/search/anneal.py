@@ -17,7 +17,7 @@ from fdflow.models.equipment.search.edits import arc_from, far_end, link_in_use
 from fdflow.models.equipment.search.moves import pick_link, reshape, retune
 from fdflow.models.equipment.search.records import NONE, OFF, Graph, OnAir, Radios, Record, Records, Routing
 from fdflow.models.equipment.search.routes import drop_idle, route_failures, route_forest
-from fdflow.models.equipment.search.setting import choose_setting, least_price, retune_price
+from fdflow.models.equipment.search.setting import carries, choose_setting, least_price, retune_price
 from fdflow.models.equipment.search.transmission import POWER_DBM, SENT, radio_mbps
 
 _MOST_RELIEF_DB = 8.0  # a move is not expected to mend more than this
@@ -142,7 +142,8 @@ def _mark_settings(graph: Graph, radios: Radios) -> float:
         record = graph.links[link]
         if record.slot != NONE and not record.needs_setting and _has_same_loads(graph, link):
             continue
-        mbps = max(radio_mbps(graph, 2 * link), radio_mbps(graph, 2 * link + 1)) if record.role != OFF else 0.0
+        first_mbps, second_mbps = radio_mbps(graph, 2 * link), radio_mbps(graph, 2 * link + 1)
+        mbps = max(first_mbps, second_mbps) if record.role != OFF else 0.0
         if (mbps > 0) != (record.slot != NONE):
             _count_radio(graph, record, 1 if mbps > 0 else -1)
         if mbps <= 0:
@@ -150,7 +151,7 @@ def _mark_settings(graph: Graph, radios: Radios) -> float:
             record.price, record.mode, record.needs_setting = 0.0, NONE, False
             continue
         price = least_price(graph, radios, link)
-        is_too_weak = record.mode == NONE or radios.most_mbps[link, record.mode] < mbps
+        is_too_weak = record.mode == NONE or not carries(radios, link, record.mode, first_mbps, second_mbps)
         if is_too_weak or (record.slot != NONE and price < record.price and uniform(graph.rng) < 0.7):
             record.needs_setting = True
         if record.needs_setting or record.slot == NONE:

@@ -33,7 +33,7 @@ def likely_rise(graph: Graph, routing: Routing, radios: Radios, weights: Record)
 def _price_now(graph: Graph, radios: Radios, link: int) -> float:
     """A new link counts as the cheapest that it could be."""
     if graph.kept_links[link].role == OFF:
-        return price_for(radios, link, 1.0 - graph.arcs[2 * link].wired_mbps)
+        return price_for(radios, link, 1.0 - graph.arcs[2 * link].wired_mbps, 0.0)
     return float(graph.links[link].price)
 
 
@@ -81,4 +81,4 @@ def _walk(graph: Graph, site: int, link: int) -> tuple[int, int]:
 @inlined
 def _end_rise(graph: Graph, radios: Radios, link: int, mbps: float) -> float:
     wired_mbps = max(graph.arcs[2 * link].wired_mbps, graph.arcs[2 * link + 1].wired_mbps)
-    return price_for(radios, link, mbps - wired_mbps - 1e-6) - _price_now(graph, radios, link)
+    return price_for(radios, link, mbps - wired_mbps - 1e-6, 0.0) - _price_now(graph, radios, link)

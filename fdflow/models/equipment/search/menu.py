@@ -1,5 +1,7 @@
 """Every setting that a catalogue offers, numbered: its modes, and how its channels hear each other."""
 
+from collections.abc import Iterator
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -17,56 +19,74 @@ _SINR_MARGIN = 1 + 1e-5  # for gains in single precision
 
 class Mode(NamedTuple):
     radio: int
-    channel_mhz: float
+    channels: range  # rows of the catalogue's channels
+    phases: range  # in which a link's first end may send
     is_full_duplex: bool
+
+
+def _modes_of(catalogue: Catalogue, index: int) -> Iterator[Mode]:
+    radio, table = catalogue.radios[index], radio_table(catalogue)
+    first_share, second_share = catalogue.band_of(radio).phase_shares
+    orientations = [range(2)] if first_share == second_share else [range(1), range(1, 2)]
+    rows = catalogue.channels_of(radio).tolist()
+    alike = groupby(rows, lambda row: (catalogue.channels.width_mhz[row], table.most_dbm[index, row]))
+    for (_, most_dbm), run in alike:
+        run_rows = list(run)
+        channels = range(run_rows[0], run_rows[-1] + 1)
+        if most_dbm >= table.least_dbm[index]:
+            yield from (Mode(index, channels, phases, is_full_duplex=False) for phases in orientations)
+            yield from [Mode(index, channels, range(1), is_full_duplex=True)] * radio.full_duplex
 
 
 class Menu:
     """Modes are ordered by price."""
 
     def __init__(self, catalogue: Catalogue) -> None:
-        self.catalogue, radios = catalogue, catalogue.radios
-        self.modes = [
-            Mode(index, mhz, is_full_duplex)
-            for index, radio in sorted(enumerate(radios), key=lambda entry: entry[1].price)
-            for mhz in sorted(set(radio.channel_mhz))
-            for is_full_duplex in (False, True)[: 1 + radio.full_duplex]
-            if catalogue.powers_dbm(radio) and catalogue.band_of(radio).fits(mhz)
-        ]
-        self.channels, self.antenna_of_radio = catalogue.channels, antenna_kinds(catalogue)
-        table, self.mode_records = radio_table(catalogue), self._records()
-        self.overlap, radio = table.overlap, self.mode_records["radio"]
-        mhz = np.array([(1 + mode.is_full_duplex) * mode.channel_mhz for mode in self.modes])  # over both phases
-        has_step = np.isfinite(table.sinr[radio, 1:])
-        self.step_mbps = np.where(has_step, table.mbps_per_mhz[radio, 1:] * mhz[:, None], np.inf)
-        self.step_sinr = np.where(has_step, _SINR_MARGIN * table.sinr[radio, 1:], 1e300)
+        self.catalogue, radios, table = catalogue, catalogue.radios, radio_table(catalogue)
+        by_price = sorted(range(len(radios)), key=lambda index: radios[index].price)
+        self.modes = [mode for index in by_price for mode in _modes_of(catalogue, index)]
+        self.channels, self.antenna_of_radio, self.overlap = catalogue.channels, antenna_kinds(catalogue), table.overlap
+        self.mode_records = records = self._records()
+        radio, channel = records["radio"], records["first_channel"]
+        by_phase = table.mbps_per_mhz[radio, channel, :, 1:] * self.channels.width_mhz[channel, None, None]
+        mbps = np.where(records["is_full_duplex"][:, None], by_phase.sum(axis=1), by_phase.max(axis=1))
+        has_step = np.isfinite(table.sinr[radio, channel, 1:])
+        self.step_mbps = np.where(has_step, mbps, np.inf)
+        self.step_sinr = np.where(has_step, _SINR_MARGIN * table.sinr[radio, channel, 1:], 1e300)
+        self.step_dbm = table.step_dbm[radio, channel, 1:].astype(np.int64)
+        # (radio, channel, phase). The last entry along each axis is for NO_RADIO, NO_CHANNEL and BOTH_PHASES.
+        self._mode_at = np.full((len(radios) + 1, len(self.channels) + 1, 3), -1)
+        for position, mode in enumerate(self.modes):
+            phases = [BOTH_PHASES] if mode.is_full_duplex else mode.phases
+            self._mode_at[mode.radio][np.ix_(mode.channels, phases)] = position
 
     def _records(self) -> Records:
         records, table = np.zeros(len(self.modes), MODE), radio_table(self.catalogue)
-        for record, (index, mhz, is_full_duplex) in zip(records, self.modes, strict=True):
+        for record, (index, channels, phases, is_full_duplex) in zip(records, self.modes, strict=True):
             radio = self.catalogue.radios[index]
-            channels = np.flatnonzero((self.channels.band == radio.band) & (self.channels.width_mhz == mhz))
+            shares = self.catalogue.band_of(radio).phase_shares
             record["radio"], record["band"], record["antenna"] = index, radio.band, self.antenna_of_radio[index]
-            record["noise_mw"] = 10 ** (radio.noise_dbm(mhz) / 10)
+            record["noise_mw"] = 10 ** (radio.noise_dbm(self.channels.width_mhz[channels.start]) / 10)
             record["leak_gain"] = 10 ** (-radio.cancellation_db / 10)
-            record["first_channel"], record["end_channel"] = channels[0], channels[-1] + 1
-            record["least_dbm"], record["most_dbm"] = table.least_dbm[index], table.most_dbm[index]
-            record["n_steps"], record["is_full_duplex"] = len(radio.mcs_sinr_db), is_full_duplex
+            record["first_channel"], record["end_channel"] = channels.start, channels.stop
+            record["first_phase"], record["end_phase"] = phases.start, phases.stop
+            for name, phase in (("first_stretch", phases.start), ("second_stretch", 1 - phases.start)):
+                record[name] = 1.0 if is_full_duplex else max(shares) / shares[phase]
+            record["least_dbm"], record["is_full_duplex"] = table.least_dbm[index], is_full_duplex
+            record["n_steps"] = np.isfinite(table.sinr[index, channels.start, 1:]).sum()
         return records
 
     def settings_of(self, design: DishPairs) -> tuple[Ints, Ints]:
-        """The mode and the channel of each row, or -1 for a wire."""
-        index = {mode: position for position, mode in enumerate(self.modes)}
-        is_full_duplex = design.phase == BOTH_PHASES
-        rows = zip(design.radio.tolist(), design.channel_mhz.tolist(), is_full_duplex.tolist(), strict=True)
-        modes = np.array([index.get(Mode(*row), -1) for row in rows], np.int64)
+        """The mode and the channel of each row, or -1 for a wire and for a setting that is not on offer."""
+        modes = self._mode_at[design.radio, design.channel, design.phase]
         return modes, np.where(modes >= 0, design.channel, -1)
 
     def most_mbps(self, network: EquipmentNetwork, links: Ints) -> Floats:
-        """(link, mode) alone on the air at full power; -1 where the link cannot have the mode."""
+        """(link, mode) alone on the air, with each step at its most power; -1 where the link cannot have the mode."""
         records = self.mode_records
-        snr = network.desired_gain[links][:, records["radio"]] * 10 ** (records["most_dbm"] / 10) / records["noise_mw"]
-        mbps = np.where(snr[:, :, None] >= self.step_sinr, self.step_mbps, 0.0).max(axis=2, initial=0.0)
+        gain = network.desired_gain[links][:, records["radio"], None]
+        snr = gain * 10 ** (self.step_dbm / 10) / records["noise_mw"][:, None]
+        mbps = np.where(snr >= self.step_sinr, self.step_mbps, 0.0).max(axis=2, initial=0.0)
         is_barred = network.is_pinned[links, None] & (network.built_radio[links, None] != records["radio"])
         return np.where((mbps > 0) & ~is_barred, mbps, -1.0)
 

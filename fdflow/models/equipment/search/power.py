@@ -61,9 +61,9 @@ class PowerControl:
         modes, channels = (values.repeat(2) for values in menu.settings_of(on_air))
         about, sends = menu.mode_records[modes], on_air.sends.reshape(-1, 2)
         arcs = _Arcs(on_air.arcs.ravel(), about["radio"], channels, sends, about["noise_mw"])
-        most_dbm = np.minimum(about["most_dbm"], on_air.power_dbm.ravel() + PARAMS.most_rise_db)
+        need, step_dbm = self._need(on_air, modes)
+        most_dbm = np.minimum(step_dbm, on_air.power_dbm.ravel() + PARAMS.most_rise_db)
         self._renew(arcs, np.column_stack([modes, channels, on_air.phase.repeat(2)]), most_dbm)
-        need = self._need(on_air, modes)
 
         def wanted_dbm(power_dbm: Floats, distant_mw: Floats) -> Floats:
             heard_mw = self._gain @ (10 ** (power_dbm[:, None] / 10) * sends) + self._faint_mw + distant_mw
@@ -87,15 +87,15 @@ class PowerControl:
         is_failing = (wanted_dbm(power_dbm, true_mw) > power_dbm).reshape(-1, 2).any(axis=1)
         return Powered(replace(pairs, power_dbm=powers).as_design(network), self._rows[is_failing], distant_mw)
 
-    def _need(self, on_air: DishPairs, modes: Ints) -> Floats:
-        """(arc,) the SINR that it needs, over its own gain."""
-        network, menu = self._network, self._menu
+    def _need(self, on_air: DishPairs, modes: Ints) -> tuple[Floats, Ints]:
+        """(arc,) the SINR that it needs, over its own gain; and the most power that its step allows."""
+        network, menu, about = self._network, self._menu, self._menu.mode_records[modes]
         mbps = on_air.reserved_mbps - network.wired_mbps[on_air.links] - ROUNDING_MBPS
         mbps = np.maximum(mbps, PINNED_MBPS * network.is_pinned[on_air.links, None]).ravel()
-        step = (menu.step_mbps[modes] < mbps[:, None]).sum(axis=1).clip(max=menu.mode_records["n_steps"][modes] - 1)
-        return np.asarray(
-            menu.step_sinr[modes, step] * (mbps > 0) / network.desired_gain[on_air.links, on_air.radio].repeat(2)
-        )
+        mbps *= np.where(on_air.arcs.ravel() & 1, about["second_stretch"], about["first_stretch"])
+        step = (menu.step_mbps[modes] < mbps[:, None]).sum(axis=1).clip(max=about["n_steps"] - 1)
+        gain = network.desired_gain[on_air.links, on_air.radio].repeat(2)
+        return menu.step_sinr[modes, step] * (mbps > 0) / gain, menu.step_dbm[modes, step]
 
     def _renew(self, arcs: _Arcs, settings: Ints, most_dbm: Floats) -> None:
         """The rows and columns of the arcs that have another setting, or could pass the power that was counted."""

@@ -43,17 +43,19 @@ LINK = _record(
 ARC = _record(f8="uplink_mbps downlink_mbps load_mbps wired_mbps", i4="power_dbm")
 """`load_mbps` is the most that it carries, with or without a failure."""
 
-# A mode is a radio at one width, in half or in full duplex. Radios of one band with the same antenna share `antenna`.
+# A mode is a radio in half or in full duplex, on a run of channels that have one width and allow the same powers. Where
+# a band's phases are unequal, it also fixes the phase in which a link's first end sends. Its rates are those of the
+# longer phase, so each end's traffic counts `stretch` times. Radios of one band with the same antenna share `antenna`.
 MODE = _record(
-    f8="noise_mw leak_gain",
-    i4="radio band antenna first_channel end_channel n_steps least_dbm most_dbm",
+    f8="noise_mw leak_gain first_stretch second_stretch",
+    i4="radio band antenna first_channel end_channel first_phase end_phase n_steps least_dbm",
     b1="is_full_duplex",
 )
 CHANNEL = _record(i4="first_piece end_piece", b1="is_open")
 BAND = _record(i8="table_start", i4="first_end_antenna n_end_antennas first_channel end_channel")
 
 # The end of a link that is on the air. Ends 2·slot and 2·slot + 1 face each other.
-END = _record(f8="leak_gain", i4="link site band column channel least_dbm most_dbm")
+END = _record(f8="leak_gain", i4="link site band column channel least_dbm")
 
 # What a site needs while its branch is being routed.
 VISIT = _record(
@@ -112,6 +114,7 @@ class Radios(NamedTuple):
     modes: Records
     step_mbps: Floats  # (mode, step)
     step_sinr: Floats
+    step_dbm: Ints  # the most power at which a sender can use the step
     channels: Records
     bands: Records
     overlap: Floats  # (sending channel, hearing channel) the share of the power that gets through

@@ -5,7 +5,15 @@ import math
 from fdflow.core.jit import inlined, kernel, uniform
 from fdflow.models.equipment.search import transmission
 from fdflow.models.equipment.search.records import NONE, Graph, OnAir, Radios, Record
-from fdflow.models.equipment.search.transmission import HEARD, IS_ON, LEAST_DBM, SENT, WEIGHT, radio_mbps
+from fdflow.models.equipment.search.transmission import (
+    HEARD,
+    IS_ON,
+    LEAST_DBM,
+    SENT,
+    WEIGHT,
+    radio_mbps,
+    stretched_mbps,
+)
 
 # A bin holds, for each end of the link and each phase: the power that it would hear from other sites, the power that
 # is sent at its own site, and the harm that a milliwatt from it would do. The last bin is for one channel's sums.
@@ -14,16 +22,23 @@ _SLACK = 0.25  # a receiver's harm is its added load over the room that it has, 
 
 
 @inlined
-def least_price(graph: Graph, radios: Radios, link: int) -> float:
-    return price_for(radios, link, max(radio_mbps(graph, 2 * link), radio_mbps(graph, 2 * link + 1)))
+def carries(radios: Radios, link: int, mode: int, first_mbps: float, second_mbps: float) -> bool:
+    """Whether the mode could carry so much from the link's first and second end, alone on the air."""
+    return bool(radios.most_mbps[link, mode] >= stretched_mbps(radios.modes[mode], first_mbps, second_mbps))
 
 
 @inlined
-def price_for(radios: Radios, link: int, mbps: float) -> float:
-    """Of the cheapest radio that could carry so much alone on the air; infinite if none could."""
-    price = math.inf if mbps > 0 else 0.0
-    for mode in range(len(radios.modes) if mbps > 0 else 0):
-        if radios.most_mbps[link, mode] >= mbps:
+def least_price(graph: Graph, radios: Radios, link: int) -> float:
+    return price_for(radios, link, radio_mbps(graph, 2 * link), radio_mbps(graph, 2 * link + 1))
+
+
+@inlined
+def price_for(radios: Radios, link: int, first_mbps: float, second_mbps: float) -> float:
+    """Of the cheapest radio that `carries` so much; infinite if none does."""
+    needs_radio = max(first_mbps, second_mbps) > 0
+    price = math.inf if needs_radio else 0.0
+    for mode in range(len(radios.modes) if needs_radio else 0):
+        if carries(radios, link, mode, first_mbps, second_mbps):
             price = min(price, radios.price[link, radios.modes[mode].radio])
     return price
 
@@ -39,36 +54,36 @@ def choose_setting(graph: Graph, radios: Radios, air: OnAir, weights: Record, li
     """Writes it into the records of the link, which is off the air. False if no channel is open to it."""
     record, best, scanned = graph.links[link], math.inf, NONE
     first_mbps, second_mbps = radio_mbps(graph, 2 * link), radio_mbps(graph, 2 * link + 1)
-    powers_mw = 0.0, 0.0
+    powers_mw, most_dbm = (0.0, 0.0), (0, 0)
     for index in range(len(radios.modes)):
         mode = radios.modes[index]
         price = radios.price[link, mode.radio]
-        if price >= best or radios.most_mbps[link, index] < max(first_mbps, second_mbps):
+        if price >= best or not carries(radios, link, index, first_mbps, second_mbps):
             continue
         if mode.antenna != scanned:
             _scan(graph, radios, air, link, mode)
             scanned = mode.antenna
         gain = radios.gain[link, mode.radio]
-        first_need = transmission.needed_sinr(radios, index, first_mbps) / gain
-        second_need = transmission.needed_sinr(radios, index, second_mbps) / gain
+        first_sinr, first_dbm = transmission.needed_step(radios, index, 0, first_mbps)
+        second_sinr, second_dbm = transmission.needed_step(radios, index, 1, second_mbps)
+        first_need, second_need = first_sinr / gain, second_sinr / gain
         for channel in range(mode.first_channel, mode.end_channel):
             fixed = price + _opening_price(radios, air, channel)
             if fixed >= best:
                 continue
             _sum_bins(radios, air, link, mode, channel)
-            for phase in range(1 if mode.is_full_duplex else 2):
-                first_score, first_mw = _score_arc(radios, air, weights, mode, 0, phase, first_need)
-                second_score, second_mw = _score_arc(radios, air, weights, mode, 1, 1 - phase, second_need)
+            for phase in range(mode.first_phase, mode.end_phase):
+                first_score, first_mw = _score_arc(radios, air, weights, mode, 0, phase, first_need, first_dbm)
+                second_score, second_mw = _score_arc(radios, air, weights, mode, 1, 1 - phase, second_need, second_dbm)
                 score = fixed + (first_score + second_score) * (0.6 + 0.8 * uniform(graph.rng))
                 score += retune_price(record, weights, channel, phase)
                 if score < best:
-                    best, powers_mw = score, (first_mw, second_mw)
+                    best, powers_mw, most_dbm = score, (first_mw, second_mw), (first_dbm, second_dbm)
                     record.mode, record.channel, record.phase = index, channel, phase
     if best == math.inf:
         return False
-    mode = radios.modes[record.mode]
-    for arc, power_mw in ((2 * link, powers_mw[0]), (2 * link + 1, powers_mw[1])):
-        graph.arcs[arc].power_dbm = min(math.ceil(10 * math.log10(power_mw) - 1e-9), mode.most_dbm)
+    for side in range(2):
+        graph.arcs[2 * link + side].power_dbm = min(math.ceil(10 * math.log10(powers_mw[side]) - 1e-9), most_dbm[side])
     return True
 
 
@@ -125,7 +140,7 @@ def _sum_bins(radios: Radios, air: OnAir, link: int, mode: Record, channel: int)
 
 @inlined
 def _score_arc(
-    radios: Radios, air: OnAir, weights: Record, mode: Record, side: int, phase: int, need: float
+    radios: Radios, air: OnAir, weights: Record, mode: Record, side: int, phase: int, need: float, most_dbm: int
 ) -> tuple[float, float]:
     """An estimate of the energy that one arc would add, and the power that it would send."""
     sums, sender, receiver = air.bins[len(air.bins) - 1], side * _PER_SIDE, (1 - side) * _PER_SIDE
@@ -133,7 +148,7 @@ def _score_arc(
     if mode.is_full_duplex:
         heard_mw = max(heard_mw, sums[receiver + _FAR + 1 - phase])
         harm += sums[sender + _HARM + 1 - phase]
-    least_mw, most_mw = radios.mw_of_dbm[mode.least_dbm - LEAST_DBM], radios.mw_of_dbm[mode.most_dbm - LEAST_DBM]
+    least_mw, most_mw = radios.mw_of_dbm[mode.least_dbm - LEAST_DBM], radios.mw_of_dbm[most_dbm - LEAST_DBM]
     power_mw = min(max(need * heard_mw, least_mw), most_mw)
     load = need * heard_mw / power_mw
     harm_db = transmission.rough_db(1 + harm * power_mw)

@@ -56,6 +56,7 @@ def build_radios(
         modes=modes,
         step_mbps=menu.step_mbps,
         step_sinr=menu.step_sinr,
+        step_dbm=menu.step_dbm,
         channels=channels,
         bands=bands,
         overlap=menu.overlap,

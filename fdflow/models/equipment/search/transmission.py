@@ -40,14 +40,30 @@ def radio_mbps(graph: Graph, arc: int) -> float:
 
 
 @inlined
-def needed_sinr(radios: Radios, mode: int, mbps: float) -> float:
-    """The mode must have a step for it."""
-    if mbps <= 0:
-        return 0.0
-    step = 0
-    while step + 1 < radios.modes[mode].n_steps and radios.step_mbps[mode, step] < mbps:
+def stretched_mbps(mode: Record, first_mbps: float, second_mbps: float) -> float:
+    """The rate that a mode must have in its longer phase, to carry so much from a link's first and second end."""
+    return float(max(first_mbps * mode.first_stretch, second_mbps * mode.second_stretch))
+
+
+@inlined
+def needed_step(radios: Radios, mode: int, side: int, mbps: float) -> tuple[float, int]:
+    """The SINR and the most power of the lowest step that carries so much from that side. The mode must have one."""
+    about, step = radios.modes[mode], 0
+    stretched = mbps * (about.second_stretch if side else about.first_stretch)
+    while step + 1 < about.n_steps and radios.step_mbps[mode, step] < stretched:
         step += 1
-    return float(radios.step_sinr[mode, step])
+    return float(radios.step_sinr[mode, step]) if mbps > 0 else 0.0, int(radios.step_dbm[mode, step])
+
+
+@inlined
+def _most_dbm(graph: Graph, radios: Radios, air: OnAir, sender: int) -> int:
+    link, side = air.ends[sender].link, sender & 1
+    return needed_step(radios, graph.links[link].mode, side, radio_mbps(graph, 2 * link + side))[1]
+
+
+@inlined
+def _may_rise(graph: Graph, radios: Radios, air: OnAir, sender: int) -> bool:
+    return bool(air.now[POWER_DBM, sender] < _most_dbm(graph, radios, air, sender))
 
 
 @kernel
@@ -76,15 +92,15 @@ def put_on_air(graph: Graph, radios: Radios, air: OnAir, link: int) -> bool:
         end, about = first + side, air.ends[first + side]
         about.link, about.site = link, record.second if side else record.first
         about.band, about.column, about.channel = mode.band, radios.column[link, mode.antenna] + side, record.channel
-        about.leak_gain, about.least_dbm, about.most_dbm = mode.leak_gain, mode.least_dbm, mode.most_dbm
+        about.leak_gain, about.least_dbm = mode.leak_gain, mode.least_dbm
         now[SENDS, end] = 3 if mode.is_full_duplex else 1 << (record.phase ^ side)
         now[SENT, end] = now[SENT + 1, end] = 0.0
         now[IS_ON, end] = 1.0
     for side in (0, 1):
         _couple(radios, air, tally.n_ends, first + side, mode.noise_mw)
-    set_needs(graph, radios, air, link)
     for side in (0, 1):
-        set_power(radios, air, tally.n_ends, first + side, graph.arcs[2 * link + side].power_dbm)
+        most_dbm = _set_need(graph, radios, air, link, side)
+        set_power(radios, air, tally.n_ends, first + side, min(graph.arcs[2 * link + side].power_dbm, most_dbm))
     _use_spectrum(graph, radios, air, record.channel, 1)
     return True
 
@@ -123,13 +139,21 @@ def _use_spectrum(graph: Graph, radios: Radios, air: OnAir, channel: int, change
 
 @inlined
 def set_needs(graph: Graph, radios: Radios, air: OnAir, link: int) -> None:
-    """For a link that is on the air, from its loads."""
-    record = graph.links[link]
-    gain = radios.gain[link, radios.modes[record.mode].radio]
+    """For a link that is on the air, from its loads. A sender that is too loud for its new step is turned down."""
     for side in (0, 1):
-        sender = 2 * record.slot + side
-        air.now[NEED, sender ^ 1] = needed_sinr(radios, record.mode, radio_mbps(graph, 2 * link + side)) / gain
+        sender, most_dbm = 2 * graph.links[link].slot + side, _set_need(graph, radios, air, link, side)
+        if air.now[POWER_DBM, sender] > most_dbm:
+            set_power(radios, air, graph.tally[0].n_ends, sender, most_dbm)
         _weigh(air, sender)
+
+
+@inlined
+def _set_need(graph: Graph, radios: Radios, air: OnAir, link: int, side: int) -> int:
+    """Of the receiver of what that side sends. Returns the most power at which the sender can use its step."""
+    record = graph.links[link]
+    sinr, most_dbm = needed_step(radios, record.mode, side, radio_mbps(graph, 2 * link + side))
+    air.now[NEED, (2 * record.slot + side) ^ 1] = sinr / radios.gain[link, radios.modes[record.mode].radio]
+    return most_dbm
 
 
 @inlined
@@ -201,12 +225,12 @@ def control_power(graph: Graph, radios: Radios, air: OnAir, weights: Record) -> 
     for _ in range(len(air.raised)):
         if graph.tally[0].shortfall_db == 0 or n_steps == best_steps + _PATIENCE:
             break
-        sender, load = _neediest(air, n_ends, retried)
+        sender, load = _neediest(graph, radios, air, retried)
         if sender == NONE:
             break
         air.raised[n_steps, 0], air.raised[n_steps, 1] = sender, int(now[POWER_DBM, sender])
         wanted_dbm = now[POWER_DBM, sender] + math.ceil(10 * math.log10(load))
-        set_power(radios, air, n_ends, sender, min(int(wanted_dbm), air.ends[sender].most_dbm))
+        set_power(radios, air, n_ends, sender, min(int(wanted_dbm), _most_dbm(graph, radios, air, sender)))
         n_steps += 1
         after = measure(graph, air, weights)
         if after < energy:
@@ -218,13 +242,13 @@ def control_power(graph: Graph, radios: Radios, air: OnAir, weights: Record) -> 
 
 
 @inlined
-def _neediest(air: OnAir, n_ends: int, retried: int) -> tuple[int, float]:
+def _neediest(graph: Graph, radios: Radios, air: OnAir, retried: int) -> tuple[int, float]:
     """A receiver that fails just as it did before the move was found not to be worth more power, unless `retried`."""
     sender, most_load = NONE, 1.0
-    for end in range(n_ends):
+    for end in range(graph.tally[0].n_ends):
         load = air.now[LOAD, end]
         is_as_before = end != retried and air.kept[LOAD, end] > 1 and abs(load - air.kept[LOAD, end]) < 0.02 * load
-        if load > most_load and not is_as_before and air.now[POWER_DBM, end ^ 1] < air.ends[end ^ 1].most_dbm:
+        if load > most_load and not is_as_before and _may_rise(graph, radios, air, end ^ 1):
             sender, most_load = end ^ 1, load
     return sender, most_load
 

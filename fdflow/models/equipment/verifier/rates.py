@@ -24,17 +24,27 @@ def exact_sinr(network: EquipmentNetwork, design: Design) -> Floats:
     return sinr
 
 
-def radio_mbps(network: EquipmentNetwork, design: Design, sinr: Floats) -> Floats:
-    """(row, side) with all of its units' airtime: over both phases, width × the best step that the SINR reaches."""
-    catalogue, rate_mbps = network.catalogue, np.zeros((len(design.links), 2))
-    radio, channel = design.radio, design.channel
+def step_ladder(network: EquipmentNetwork, design: Design) -> tuple[Floats, Floats]:
+    """The MCS steps of each arc: the SINR in dB that each needs, (row, side, step), and its rate, (row, side, phase,
+    step). A step that the sender lacks at its width, or cannot use at its power, needs infinite SINR."""
+    catalogue, radio, power_dbm = network.catalogue, design.radio, design.at_ends(design.units.power_dbm)
+    width_mhz = np.append(catalogue.channels.width_mhz, 0.0)[design.channel]
+    n_steps = max(len(product.mcs_sinr_db) for product in catalogue.band_products)
+    needed_db, mbps = np.full((len(radio), 2, n_steps), np.inf), np.zeros((len(radio), 2, 2, n_steps))
     for index, product in enumerate(catalogue.band_products):
-        rows = radio == index
-        reached = sinr[rows][..., None] * (1 + RELATIVE_SLACK) >= 10 ** (np.array(product.mcs_sinr_db) / 10)
-        bit_per_hz = (reached * np.array(product.mcs_bit_per_hz)).max(axis=-1).sum(axis=-1)
-        width_mhz = catalogue.channels.width_mhz[channel[rows], None]
-        rate_mbps[rows] = width_mhz * bit_per_hz * catalogue.band_of(product).share_of_time
-    return rate_mbps
+        for mhz in product.channel_mhz:
+            rows, steps = (radio == index) & (width_mhz == mhz), product.steps(mhz)
+            own = slice(len(steps.sinr_db))
+            needed_db[rows, :, own] = np.where(power_dbm[rows, :, None] <= steps.max_power_dbm, steps.sinr_db, np.inf)
+            mbps[rows, :, :, own] = np.outer(catalogue.band_of(product).phase_shares, mhz * steps.bit_per_hz)
+    return needed_db, mbps
+
+
+def radio_mbps(network: EquipmentNetwork, design: Design, sinr: Floats) -> Floats:
+    """(row, side) with all of its units' airtime: over both phases, the rate of the best step that the SINR reaches."""
+    needed_db, mbps = step_ladder(network, design)
+    reached = sinr[..., None] * (1 + RELATIVE_SLACK) >= 10 ** (needed_db[:, :, None] / 10)
+    return np.asarray((reached * mbps).max(axis=-1).sum(axis=-1))
 
 
 def capacity_mbps(network: EquipmentNetwork, design: Design) -> Floats:

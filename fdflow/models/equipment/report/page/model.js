@@ -78,7 +78,7 @@ function linkDetails(index) {
   const onAir = [
     ["Radio", link.radio],
     ["Band", `${link.band}, ${DUPLEX[link.duplex]}`],
-    ["Channel", `number ${link.channel}, ${link.channel_mhz} MHz wide`],
+    ["Channel", `number ${link.channel}, ${link.channel_mhz} MHz wide${link.dfs ? ", DFS" : ""}`],
     ["Rides out a fade of", quantity(link.rain_margin_db, " dB", 1)],
     ["Worst own fade", quantity(link.own_fade_db, " dB", 1)],
     ...(link.weather_outage_min === null ? [] : [["Out by weather", minutes(link.weather_outage_min, link.rain_qualifier)]]),
