@@ -66,11 +66,6 @@ class Band:
         return (self.phase_share, 1 - self.phase_share) if self.duplexing == "tdd" else (1.0, 1.0)
 
     @property
-    def share_of_time(self) -> float:
-        """That the shorter phase has."""
-        return min(self.phase_shares)
-
-    @property
     def phase_1_offset_mhz(self) -> float:
         """How far phase 1 lies above phase 0."""
         return (self.duplex_spacing_mhz or self.width_mhz) if self.duplexing == "fdd" else 0.0

@@ -12,6 +12,7 @@ from fdflow.core.arrays import Floats
 from fdflow.core.plans import TRAFFIC_SLACK_MBPS
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.verifier.antennas import both_antennas_gain, wanted_gain
+from fdflow.models.equipment.verifier.rates import step_ladder
 from fdflow.physics.propagation import Values
 from fdflow.physics.weather.climate import MINUTES_PER_YEAR, Climate, Outages, outage_qualifier
 from fdflow.physics.weather.multipath import NO_FADING_M, Hops
@@ -103,24 +104,23 @@ def availability(plan: EquipmentPlan, climate: Climate, more_edges_db: Values = 
 def _rain_margin_db(plan: EquipmentPlan, load_mbps: Floats) -> Floats:
     """(row,) the deepest fade at which both ways still carry this load, (row, side), and an idle one its first step."""
     network, design = plan.network, plan.design
-    margin_db, wired_mbps = np.full((len(design.links), 2), np.inf), network.wired_mbps[design.links]
+    wired_mbps, dry_over_faded = network.wired_mbps[design.links], np.ones(len(design.links))
     needed_mbps = np.minimum(load_mbps, plan.capacity_mbps) - wired_mbps - TRAFFIC_SLACK_MBPS
     antennas_gain, faded_gain = both_antennas_gain(network, design), wanted_gain(network, design)
     for index, radio in enumerate(network.catalogue.band_products):
         rows = np.flatnonzero(design.radio == index)
         first, second = network.ends[design.links[rows]].T
         dry_gain = network.media[radio.band].path_gain[first, second] * antennas_gain[rows]
-        dry_sinr = plan.sinr[rows] * (dry_gain / faded_gain[rows])[:, None, None]
-        # (row, side, step of either phase): the fade at which that step is lost, and the rate that goes with it.
-        with np.errstate(divide="ignore"):
-            lost_at_db = 10 * np.log10(dry_sinr)[..., None] - radio.mcs_sinr_db
-        lost_at_db = lost_at_db.reshape(len(rows), 2, 2 * len(radio.mcs_sinr_db))
-        share_of_time = network.catalogue.band_of(radio).share_of_time
-        step_bit_per_hz = np.tile(np.diff(radio.mcs_bit_per_hz, prepend=0), 2) * share_of_time
-        left_bit_per_hz = (lost_at_db[..., None, :] >= lost_at_db[..., None]) @ step_bit_per_hz
-        width_mhz = network.catalogue.channels.width_mhz[design.channel[rows]]
-        is_enough = left_bit_per_hz * width_mhz[:, None, None] >= needed_mbps[rows, :, None]
-        margin_db[rows] = lost_at_db.max(axis=-1, where=is_enough, initial=-np.inf)
+        dry_over_faded[rows] = dry_gain / faded_gain[rows]
+    needed_db, step_mbps = step_ladder(network, design)
+    with np.errstate(divide="ignore"):  # (row, side, phase, step): the fade at which each step is lost
+        lost_at_db = 10 * np.log10(plan.sinr * dry_over_faded[:, None, None])[..., None] - needed_db[:, :, None]
+    margin_db = np.full(needed_mbps.shape, -np.inf)
+    for phase, step in np.ndindex(lost_at_db.shape[2:]):
+        fade_db = lost_at_db[:, :, phase, step]
+        left_mbps = (step_mbps * (lost_at_db >= fade_db[:, :, None, None])).max(axis=3).sum(axis=2)
+        margin_db = np.where(left_mbps >= needed_mbps, np.maximum(margin_db, fade_db), margin_db)
+    margin_db[~design.has_radio] = np.inf
     return np.asarray(np.where((wired_mbps > 0) & (needed_mbps <= 0), np.inf, margin_db).min(axis=1))
 
 

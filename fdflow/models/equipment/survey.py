@@ -1,8 +1,8 @@
 """One path in detail, for each radio of a catalogue: whether it may have that radio, and what it would carry."""
 
-import math
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -28,13 +28,15 @@ class Outage(NamedTuple):
 
 
 class Setting(NamedTuple):
-    """One way to run a radio at full power, with nothing else on the air."""
+    """One way to run a radio at the most power that its best step allows, with nothing else on the air."""
 
     channel_mhz: float
     is_full_duplex: bool  # then each end also hears its own transmitter
+    power_dbm: int
     sinr_db: float  # in the scenario's weather, and less its margin
+    shortfall_db: float  # of its easiest step; 0 or less if it has one
     bit_per_hz: float  # of the best step, or 0
-    mbps: float  # in each direction
+    mbps: float  # in each direction; where the phases are unequal, in the shorter
     # For how long the weather takes it below that step, and below its first. None without weather or a step.
     step_outage: Outage | None
     link_outage: Outage | None
@@ -53,7 +55,7 @@ class RadioSurvey(PathSurvey):
     def __init__(
         self, scenario: Scenario, radio: int, sender_id: str, receiver_id: str, blocks: list[xr.Dataset] | None = None
     ) -> None:
-        catalogue = catalogue_of(scenario)
+        self._catalogue = catalogue = catalogue_of(scenario)
         self.radio, self.band = catalogue.radios[radio], catalogue.band_of(catalogue.radios[radio])
         super().__init__(at_frequency(scenario, self.band.frequency_ghz), sender_id, receiver_id)
         self.power_dbm = catalogue.powers_dbm(self.radio)[-1]
@@ -81,7 +83,7 @@ class RadioSurvey(PathSurvey):
     @property
     def shortfall_db(self) -> float:
         """How far it is short of its first step, in its narrowest channel. It closes the link at 0 or less."""
-        return self.radio.mcs_sinr_db[0] - max(setting.sinr_db for setting in self.settings)
+        return min(setting.shortfall_db for setting in self.settings)
 
     @cached_property
     def terms_db(self) -> dict[str, float]:
@@ -100,18 +102,28 @@ class RadioSurvey(PathSurvey):
         return list(self._settings())
 
     def _settings(self) -> Iterator[Setting]:
-        radio, share_of_time = self.radio, self.band.share_of_time
-        for is_full_duplex in (False, True)[: 1 + radio.full_duplex]:
-            leak_mw = is_full_duplex * 10 ** ((self.power_dbm - radio.cancellation_db) / 10)
-            for channel_mhz in sorted(radio.channel_mhz):
-                sinr_db = self.received_dbm - 10 * math.log10(10 ** (radio.noise_dbm(channel_mhz) / 10) + leak_mw)
-                if not (n_steps := int(np.searchsorted(radio.mcs_sinr_db, sinr_db, "right"))):
-                    yield Setting(channel_mhz, is_full_duplex, sinr_db, 0.0, 0.0, None, None)
-                    continue
-                bit_per_hz = radio.mcs_bit_per_hz[n_steps - 1]
-                mbps = channel_mhz * bit_per_hz * share_of_time * (1 + is_full_duplex)
-                outages = (self._outage(sinr_db - radio.mcs_sinr_db[step]) for step in (n_steps - 1, 0))
-                yield Setting(channel_mhz, is_full_duplex, sinr_db, bit_per_hz, mbps, *outages)
+        radio, shares = self.radio, self.band.phase_shares
+        for is_full_duplex, channel_mhz in product((False, True)[: 1 + radio.full_duplex], sorted(radio.channel_mhz)):
+            steps, powers_dbm = radio.steps(channel_mhz), self._catalogue.step_powers_dbm(radio, channel_mhz)
+            if not len(usable := np.flatnonzero(np.isfinite(powers_dbm))):
+                continue
+            leak_mw = is_full_duplex * 10 ** ((powers_dbm - radio.cancellation_db) / 10)
+            heard_dbm = 10 * np.log10(10 ** (radio.noise_dbm(channel_mhz) / 10) + leak_mw)
+            sinr_db = self.received_dbm - (self.power_dbm - powers_dbm) - heard_dbm
+            spare_db, closing = sinr_db - steps.sinr_db, np.flatnonzero(sinr_db >= steps.sinr_db)
+            step = closing[-1] if len(closing) else usable[0]
+            bit_per_hz = float(steps.bit_per_hz[step]) * bool(len(closing))
+            yield Setting(
+                channel_mhz,
+                is_full_duplex,
+                int(powers_dbm[step]),
+                float(sinr_db[step]),
+                float(-spare_db.max()),
+                bit_per_hz,
+                channel_mhz * bit_per_hz * (sum(shares) if is_full_duplex else min(shares)),
+                self._outage(spare_db[step]) if len(closing) else None,
+                self._outage(spare_db.max()) if len(closing) else None,
+            )
 
     @property
     def has_weather(self) -> bool:

@@ -15,8 +15,11 @@ _LENGTHS_M = np.geomspace(0.1, 500_000, 3000)  # in steps of 0.5 %
 
 
 def least_gain_db(catalogue: Catalogue, radio: Radio) -> float:
-    """From transmitter to receiver, that its first step needs at full power on its narrowest channel."""
-    return radio.noise_dbm(min(radio.channel_mhz)) + radio.mcs_sinr_db[0] - catalogue.powers_dbm(radio)[-1]
+    """From transmitter to receiver, that its easiest step and width need at their most power."""
+    return min(
+        float((radio.noise_dbm(mhz) + radio.steps(mhz).sinr_db - catalogue.step_powers_dbm(radio, mhz)).min())
+        for mhz in radio.channel_mhz
+    )
 
 
 def reach_m(scenario: Scenario, catalogue: Catalogue, radio: Radio) -> float:

@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 
 from fdflow.core.rules import PINNED_MBPS, Rules
 from fdflow.models.equipment.network import NO_RADIO
-from fdflow.scenario.products import Band, Catalogue, Radio
+from fdflow.scenario.products import Band, Block, Catalogue, Radio
 from tests.models.equipment.networks import free_space
 
 SLACK_MBPS = 1e-6
@@ -90,14 +90,26 @@ def _obeys_site_rules(network, links):
 
 def _settings(catalogue, radio):
     """Rows of width, lower edge, phase (2 for both), and the watts at each end."""
-    watts = [10 ** (dbm / 10 - 3) for dbm in catalogue.powers_dbm(radio)]
-    rows = [
-        (mhz, channel * mhz, *rest)
-        for mhz in radio.channel_mhz
-        for channel in range(int(catalogue.band_of(radio).width_mhz // mhz))
-        for rest in itertools.product(range(3 if radio.full_duplex else 2), watts, watts)
-    ]
+    band, rows = catalogue.band_of(radio), []
+    for block, mhz in itertools.product(band.blocks or [Block(0.0, band.width_mhz)], radio.channel_mhz):
+        eirp_dbm = band.max_eirp_dbm if block.max_eirp_dbm is None else block.max_eirp_dbm
+        most_dbm = math.floor(min(radio.max_power_dbm, eirp_dbm - radio.gain_dbi))
+        watts = [10 ** (dbm / 10 - 3) for dbm in range(math.ceil(radio.min_power_dbm), most_dbm + 1)]
+        edges = block.low_mhz + mhz * np.arange((block.high_mhz - block.low_mhz) // mhz)
+        rows += itertools.product([mhz], edges, range(3 if radio.full_duplex else 2), watts, watts)
     return np.array(rows).reshape(-1, 5)
+
+
+def _bit_per_hz(radio, mhz, sinr, watts):
+    best = np.zeros(len(sinr))
+    for row, (sinr_db, bit_per_hz) in enumerate(zip(radio.mcs_sinr_db, radio.mcs_bit_per_hz, strict=True)):
+        is_usable = sinr >= 10 ** (sinr_db / 10)
+        if radio.mcs_max_power_dbm:
+            is_usable &= watts <= 10 ** (radio.mcs_max_power_dbm[row] / 10 - 3)
+        if radio.mcs_channel_mhz:
+            is_usable &= mhz == radio.mcs_channel_mhz[row]
+        best = np.maximum(best, bit_per_hz * is_usable)
+    return best
 
 
 def _all_settings(network, links, kinds):
@@ -123,9 +135,8 @@ def _all_settings(network, links, kinds):
                 share = np.maximum(shared_mhz / mhz[j], 10 ** (-band.rejection_db / 10))
                 heard_w = heard_w + gain[victim, source] * share * sent_w[source]
             sinr = network.desired_gain[links[k], kinds[k]] * sent_w[victim] / heard_w
-            step = np.searchsorted(10 ** (np.array(radio.mcs_sinr_db) / 10), sinr, side="right")
-            time_share = 0.5 if band.duplexing == "tdd" else 1.0
-            rates[:, arcs[victim]] += np.array([0, *radio.mcs_bit_per_hz])[step] * mhz[k] * time_share
+            time_share = (band.phase_share, 1 - band.phase_share)[now] if band.duplexing == "tdd" else 1.0
+            rates[:, arcs[victim]] += _bit_per_hz(radio, mhz[k], sinr, sent_w[victim]) * mhz[k] * time_share
     cost = network.power_per_w * (watts[0] + watts[1]).sum(axis=0)
     cost += sum(
         radio.price for radio, is_new in zip(radios, network.built_radio[links] != kinds, strict=True) if is_new
@@ -250,6 +261,42 @@ def tiny_network(seed):
             root_downlink_mbps=fibre_mbps,
         ),
     )
+
+
+def tiny_uneven_network(seed):
+    """Three sites, whose catalogue has blocks, unequal phases, step powers, and steps that differ by width.
+
+    Steps and powers lie 1 dB apart, and each link's signal lies among them, so that every limit can decide.
+    """
+    rng = np.random.default_rng(seed)
+
+    def pick(*values):
+        return values[rng.integers(len(values))]
+
+    n_powers, widths, wide_mhz = pick((3, (20.0,), 20.0), (2, (20.0, 40.0), 40.0))
+    blocks = Block(5000.0, 5000.0 + wide_mhz, pick(17.5, 18.0, 19.0)), Block(5100.0, 5120.0, pick(None, 19.0))
+    band = Band("low", 5.0, 0.0, "tdd", blocks=blocks, phase_share=pick(0.2, 0.7), price_per_mhz=pick(0.0, 6.0))
+    dish = Radio(
+        name="dish", band=0, price=400.0, channel_mhz=widths, min_power_dbm=0, max_power_dbm=n_powers - 1,
+        noise_figure_db=6.0, gain_dbi=18.0, beamwidth_deg=25.0, floor_db=pick(25.0, 40.0), cancellation_db=110.0,
+        mcs_sinr_db=(10.0, 11.0, 12.0, 7.5, 8.5, 9.5)[: 3 * len(widths)],
+        mcs_bit_per_hz=(2.0, 4.0, 8.0, 1.5, 3.5, 5.0)[: 3 * len(widths)],
+        mcs_max_power_dbm=pick((math.inf, 1.0, 0.0), (2.0, 1.5, 1.0), (math.inf, 0.0, 0.0)) * len(widths),
+        mcs_channel_mhz=(20.0, 20.0, 20.0, 40.0, 40.0, 40.0) if len(widths) > 1 else (),
+    )  # fmt: skip
+    dearer = replace(dish, name="dearer", price=650.0, max_power_dbm=1, mcs_max_power_dbm=())
+    dearer = pick(dearer, replace(dish, name="dearer", price=650.0, max_power_dbm=1, full_duplex=True))
+    network = free_space(
+        rng.uniform(0, 400, (3, 2)),
+        catalogue=Catalogue((band,), (dish, dearer)),
+        uplink_mbps=rng.choice([0.0, 7.0, 15.0], 3),
+        downlink_mbps=rng.choice([20.0, 45.0, 70.0], 3),
+        power_per_w=pick(1.0, 20_000.0),
+        survive=pick(None, None, "link"),
+        survive_share=np.full(3, 0.3),
+    )
+    gain_db = dish.noise_dbm(20.0) + rng.uniform(9.5, 12.5, (network.n_links, 1)) + [0.0, pick(0.0, 2.0)]
+    return replace(network, desired_gain=10 ** (gain_db / 10))
 
 
 def _tiny_catalogue(pick, is_rich):

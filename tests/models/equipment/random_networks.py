@@ -7,12 +7,13 @@ import numpy as np
 
 from fdflow.core.rules import Rules
 from fdflow.models.equipment.network import NO_RADIO
-from fdflow.scenario.products import Band, Catalogue, Radio
+from fdflow.scenario.products import Band, Block, Catalogue, Radio
 from tests.models.equipment.networks import free_space
 
 FEATURES = (
     "link", "site", "shares", "no roots", "fibre", "relays", "wires", "built", "pinned", "hops", "neighbours", "angle",
-    "root capacity", "spectrum", "dear power", "heavy", "blocked",
+    "root capacity", "spectrum", "dear power", "heavy", "blocked", "blocks", "phase share", "step powers",
+    "steps by width",
 )  # fmt: skip
 
 
@@ -53,6 +54,32 @@ def random_catalogue(rng, has_spectrum_price):
     return Catalogue(bands, tuple(radios))
 
 
+def made_uneven(catalogue, features, rng):
+    """Each band gains a block, which some radios may be unable to use. Step powers need not fall."""
+    bands, radios = [], []
+    for band in catalogue.bands:
+        if "blocks" in features:
+            added = Block(band.low_mhz - 100, band.low_mhz - 70, float(rng.choice([15.0, 30.0, 50.0])), dfs=True)
+            blocks = (*band.spectrum, added)[:: rng.choice([1, -1])]
+            band = replace(band, blocks=blocks, duplex_spacing_mhz=500.0 if band.duplexing == "fdd" else None)
+        bands.append(replace(band, phase_share=float(rng.choice([0.25, 0.8]))) if "phase share" in features else band)
+    for radio in catalogue.radios:
+        if "step powers" in features:
+            faster_dbm = rng.uniform(radio.min_power_dbm - 2, radio.max_power_dbm, len(radio.mcs_sinr_db) - 1)
+            radio = replace(radio, mcs_max_power_dbm=(np.inf, *faster_dbm.tolist()))
+        if "steps by width" in features:
+            nth = np.arange(len(radio.channel_mhz))[:, None]
+            radio = replace(
+                radio,
+                mcs_sinr_db=tuple((radio.mcs_sinr_db + 1.5 * nth).ravel().tolist()),
+                mcs_bit_per_hz=tuple((radio.mcs_bit_per_hz * 0.9**nth).ravel().tolist()),
+                mcs_max_power_dbm=radio.mcs_max_power_dbm * len(nth),
+                mcs_channel_mhz=tuple(np.repeat(radio.channel_mhz, len(radio.mcs_sinr_db)).tolist()),
+            )
+        radios.append(radio)
+    return Catalogue(tuple(bands), tuple(radios))
+
+
 def random_network(seed, features, most_sites=7):
     """Some sites may be beyond any plan, but the one pinned link can always be kept on the air."""
     rng = np.random.default_rng(seed)
@@ -70,7 +97,7 @@ def random_network(seed, features, most_sites=7):
         rng.uniform(0, 400, (n_sites, 2)),
         pairs,
         roots=when("no roots", (), range(1 + (n_sites > 3))),
-        catalogue=random_catalogue(rng, "spectrum" in features),
+        catalogue=made_uneven(random_catalogue(rng, "spectrum" in features), features, np.random.default_rng(seed + 1)),
         uplink_mbps=rng.choice([0.0, 3.3, 10.0], n_sites) * when("heavy", 8, 1) * has_demand,
         downlink_mbps=rng.choice([0.0, 7.5, 20.0, 20.0], n_sites) * when("heavy", 8, 1) * has_demand,
     )
@@ -78,7 +105,8 @@ def random_network(seed, features, most_sites=7):
     built_radio = np.where(some("built", n_links, 0.4), rng.integers(len(catalogue.radios), size=n_links), NO_RADIO)
     is_pinned = np.zeros(n_links, bool)
     radio = catalogue.radios[0]
-    snr = network.desired_gain[:, 0] * 10 ** ((catalogue.powers_dbm(radio)[-1] - radio.noise_dbm(40.0)) / 10)
+    power_dbm = catalogue.step_powers_dbm(radio, radio.channel_mhz[0])[0]
+    snr = network.desired_gain[:, 0] * 10 ** ((power_dbm - radio.noise_dbm(40.0)) / 10)
     if "pinned" in features and n_links and snr.max() > 10 ** (radio.mcs_sinr_db[0] / 10):
         is_pinned[snr.argmax()], built_radio[snr.argmax()] = True, 0
     is_built = built_radio[:, None] == np.arange(len(catalogue.radios))

@@ -13,7 +13,7 @@ import numpy as np
 from fdflow.core.rules import Rules
 from fdflow.models.equipment.design import BOTH_PHASES, Design
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
-from fdflow.scenario.products import Band, Catalogue, Radio
+from fdflow.scenario.products import Band, Block, Catalogue, Radio
 from tests.models.equipment.networks import dishes, free_space, with_units
 
 BAND = Band("low", 5.0, 120.0, "tdd", rejection_db=60.0)
@@ -110,6 +110,44 @@ def power_is_paid_by_the_watt():
 
     broken = [("capacity", at(-1, -10)), ("power", at(-0.5, -10)), ("power", at(11, -10)), ("power", at(0, -10.4))]
     return Case(net, 411, at(0, -10), broken)
+
+
+@case
+def each_block_has_its_own_eirp_limit():
+    """80 down needs 10 dBm, which only the third channel allows: it is the one of the second block."""
+    band = replace(BAND, blocks=(Block(5000, 5025, max_eirp_dbm=5.0), Block(5100, 5110)))
+    net = make_network("AB", bands=(band,), down=80.0)
+    broken = [("max_eirp_dbm", make_design(net, "AB", "AB", AB={"channel": 1}))]
+    broken += [("channel", make_design(net, "AB", "AB", AB={"channel": 3}))]
+    return Case(net, 400, make_design(net, "AB", "AB", AB={"channel": 2}), broken)
+
+
+@case
+def downlink_takes_the_longer_phase():
+    """Phase 1 has three quarters of the time, so CHEAP carries 150 in it and 50 in phase 0."""
+    net = make_network("AB", bands=(replace(BAND, phase_share=0.25),), up=45.0, down=140.0)
+    return Case(net, 400, make_design(net, "AB", "AB", AB={"phase": 1}), [("capacity", make_design(net, "AB", "AB"))])
+
+
+@case
+def a_fast_step_has_its_own_most_power():
+    """The third step needs 10 dBm but allows 9. So CHEAP carries 50, and WIDE 100 from 0 up to 4 dBm."""
+    radios = tuple(replace(radio, mcs_max_power_dbm=(np.inf, 4.0, 9.0)) for radio in (CHEAP, WIDE))
+    net = make_network("AB", radios=radios, down=80.0)
+
+    def wide_at(power_dbm):
+        return make_design(net, "AB", "AB", AB=AS_WIDE | {"power_dbm": (power_dbm, 10)})
+
+    return Case(net, 700, wide_at(4), [("capacity", make_design(net, "AB", "AB")), ("capacity", wide_at(5))])
+
+
+@case
+def each_width_has_its_own_steps():
+    """On 20 MHz CHEAP has one step, of 60. On 10 MHz its own carries 50. So 80 down needs WIDE."""
+    steps = {"mcs_sinr_db": (9.5, 9.5), "mcs_bit_per_hz": (10.0, 6.0), "mcs_channel_mhz": (10.0, 20.0)}
+    net = make_network("AB", radios=(replace(CHEAP, channel_mhz=(10.0, 20.0), **steps), WIDE), down=80.0)
+    broken = [("capacity", make_design(net, "AB", "AB", AB={"channel_mhz": 20.0}))]
+    return Case(net, 700, make_design(net, "AB", "AB", AB=AS_WIDE), broken)
 
 
 @case

@@ -65,13 +65,17 @@ def _verdict(survey: RadioSurvey) -> str:
 def _radio_lines(survey: RadioSurvey) -> Iterator[str]:
     if not survey.has_direct_path:
         return
-    is_limited = survey.power_dbm < math.floor(survey.radio.max_power_dbm)
+    most_dbm = min(survey.radio.max_power_dbm, max(survey.radio.mcs_max_power_dbm, default=math.inf))
+    is_limited = survey.power_dbm < math.floor(most_dbm)
     yield link_text.budget_line("power, at the EIRP limit" if is_limited else "transmit power", survey.power_dbm, "dBm")
     yield from (link_text.budget_line(name, value_db, "dB") for name, value_db in survey.terms_db.items() if value_db)
     yield link_text.budget_line("received", survey.received_dbm, "dBm")
     outages = ("fades take this step", "fades take the link") if survey.has_weather else ("", "")
     yield _COLUMNS.format("channel", "SINR, dB", "bit/s/Hz", "Mbit/s", *outages).rstrip()
-    yield from map(_setting_line, survey.settings)
+    for setting in survey.settings:
+        yield _setting_line(setting) + f"  at {setting.power_dbm} dBm" * (setting.power_dbm < survey.power_dbm)
+    if (ratio := max(survey.band.phase_shares) / min(survey.band.phase_shares)) > 1:
+        yield f"In half duplex these are the rates of the shorter phase. The longer carries {ratio:.3g} times as much."
     if survey.reflections:
         yield f"In their worst phases its own reflections would fade it by {link_text.fade_depth(survey)}."
 
