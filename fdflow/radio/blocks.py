@@ -24,6 +24,7 @@ from fdflow.physics.tracing import CURVED_FROM_M
 from fdflow.radio.direct import count_direct_blocks, read_rows, trace_direct
 from fdflow.scenario.model import Scenario, Sites, antenna_positions_m, earth_level_m, frequencies_ghz
 from fdflow.scenario.reading.limits import MAX_PATHS
+from fdflow.scenario.terrain.walls import has_raster_walls, reflectors
 
 _SOURCES_PER_BLOCK = 64
 _TRACER_VERSION = 1  # part of the geometry key: raise it when the same inputs give other blocks
@@ -60,6 +61,7 @@ def geometry_key(scenario: Scenario) -> str:
     parts: list[object] = [_TRACER_VERSION, count_direct_blocks(scenario), *frequencies_ghz(scenario)]
     if _source_ranges(scenario):
         parts += [earth_level_m(scenario), settings.propagation.reflections, settings.propagation.material]
+        parts += ["raster walls"] * has_raster_walls(scenario)
     elif math.hypot(np.ptp(scenario.sites.x_m), np.ptp(scenario.sites.y_m)) > CURVED_FROM_M:
         parts.append(earth_level_m(scenario))  # it bears on no shorter direct path
     digest = hashlib.sha256(repr(parts).encode())
@@ -144,7 +146,7 @@ def _indexed(sites: Sites, buildings: Buildings | None, surface: Surface | None,
 
 @lru_cache(maxsize=1)
 def _scene(scenario: Scenario, earth_m: float) -> Scene:
-    return build_scene(antenna_positions_m(scenario.sites), scenario.buildings, scenario.surface, earth_m)
+    return build_scene(antenna_positions_m(scenario.sites), *reflectors(scenario), earth_m)
 
 
 def _arrays(part: Buildings | Surface | PathList | None) -> list[Floats]:

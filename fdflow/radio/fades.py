@@ -10,6 +10,8 @@ from fdflow.radio.diffraction import extra_diffraction_db
 from fdflow.scenario.model import Scenario, antenna_positions_m
 from fdflow.scenario.weather import outage_share, scenario_climate
 
+_LEAST_LINE_DB = 0.05  # a smaller loss would be shown as 0.0, so it joins the line before it
+
 
 class WantedLosses(NamedTuple):
     """Beyond the gain of each link's direct path."""
@@ -55,9 +57,11 @@ def loss_terms_db(scenario: Scenario, losses: WantedLosses, length_m: float) -> 
         "multipath, beyond rain": losses.weather_db.item() - rain_db,
         "low k, beyond those": losses.low_k_db.item() - losses.weather_db.item(),
     }
-    return {
-        **({"further edges": losses.more_edges_db.item()} if losses.more_edges_db else {}),
-        "rain": rain_db,
-        **{name: loss_db for name, loss_db in beyond.items() if loss_db > 1e-6},
-        "fade margin": losses.margin_db,
-    }
+    terms_db = {"further edges": losses.more_edges_db.item()} if losses.more_edges_db else {}
+    terms_db["rain"] = rain_db
+    for name, loss_db in beyond.items():
+        if loss_db >= _LEAST_LINE_DB:
+            terms_db[name] = loss_db
+        elif loss_db > 0:
+            terms_db[next(reversed(terms_db))] += loss_db
+    return terms_db | {"fade margin": losses.margin_db}

@@ -11,13 +11,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fdflow.core.arrays import Floats
-from fdflow.physics.propagation import CLEAR_V, earth_bulge_m, fresnel_radius_m
+from fdflow.physics.propagation import CLEAR_V, USUAL_K, earth_bulge_m, fresnel_radius_m
 from fdflow.radio.survey import PathSurvey
 from fdflow.report.reflection_plot import draw_reflections
 from fdflow.report.text import one_line
+from fdflow.scenario.terrain.sight import CLUTTER_FROM_M
 
 _SAMPLES = 3000
 _RAY, _OBSTACLE, _BLOCKING, _RAISED = "#0072b2", "#b9b9b9", "#d55e00", "#009e73"
+_CLUTTER = "#7a9a3a"
 
 
 def profile_png(survey: PathSurvey, title: str, higher_ghz: Sequence[float] = ()) -> bytes:
@@ -54,8 +56,9 @@ def _draw_path(axes: Axes, survey: PathSurvey, places: Floats, higher_ghz: Seque
     top_m = top_m.clip(min=base_m)
     blocks = top_m > ray_m - needed_m
     axes.fill_between(along_m, base_m, top_m, color=_OBSTACLE, linewidth=0, label="obstacles")
-    if not survey.is_clear:
+    if not survey.is_clear and blocks.any():
         axes.fill_between(along_m, base_m, top_m, where=blocks.tolist(), color=_BLOCKING, lw=0.3, label="in the way")
+    _draw_further_tests(axes, survey, along_m, top_m)
     zone = f"first Fresnel zone at {frequency_ghz:g} GHz" if higher_ghz else "first Fresnel zone"
     for radius_m, alpha, label in ((zone_m, 0.15, zone), (needed_m, 0.3, "60 % of it")):
         axes.fill_between(along_m, ray_m - radius_m, ray_m + radius_m, color=_RAY, alpha=alpha, lw=0, label=label)
@@ -70,6 +73,20 @@ def _draw_path(axes: Axes, survey: PathSurvey, places: Floats, higher_ghz: Seque
     axes.update_datalim([(0, base_m)])
     axes.margins(x=0.03, y=0.12)
     axes.collections[0].sticky_edges.y.append(base_m)
+
+
+def _draw_further_tests(axes: Axes, survey: PathSurvey, along_m: Floats, top_m: Floats) -> None:
+    """The tops as they stand in each further test: under assumed clutter, and at the least k."""
+    rest_m = survey.run_m - along_m
+    for test in survey.further_edges:
+        raised_m = top_m + earth_bulge_m(along_m, rest_m, test.k_factor) - earth_bulge_m(along_m, rest_m)
+        raised_m += test.clutter_m * (np.minimum(along_m, rest_m) >= CLUTTER_FROM_M)
+        clutter = f"{test.clutter_m:g} m of assumed clutter"
+        if test.k_factor == USUAL_K:
+            axes.fill_between(along_m, top_m, raised_m, color=_CLUTTER, alpha=0.4, lw=0, label=clutter)
+        else:
+            colour, name = (_CLUTTER, "clutter") if test.clutter_m else ("dimgrey", "obstacles")
+            axes.plot(along_m, raised_m, "--", color=colour, linewidth=1, label=f"{name} at k = {test.k_factor:g}")
 
 
 def _draw_masts(axes: Axes, survey: PathSurvey) -> None:

@@ -9,6 +9,7 @@ from matplotlib.path import Path
 from fdflow.core.arrays import Floats
 from fdflow.radio.survey import PathSurvey, Reflection
 from fdflow.report.text import one_line
+from fdflow.scenario.terrain.walls import reflectors
 
 MOST_SHOWN = 5
 _COLOURS = ("#cc79a7", "#e69f00", "#009e73", "#56b4e9", "#7f3b08")
@@ -47,7 +48,7 @@ def _turned(survey: PathSurvey, points_m: Floats) -> Floats:
 
 
 def _draw_buildings(axes: Axes, survey: PathSurvey, within_m: float) -> None:
-    if (buildings := survey.scenario.buildings) is None:
+    if (buildings := reflectors(survey.scenario)[0]) is None:
         return
     outlines = buildings.outlines()
     near = np.flatnonzero(shapely.dwithin(outlines, shapely.Point(survey.ends_m[0, :2]), within_m))

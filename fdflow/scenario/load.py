@@ -195,12 +195,6 @@ def _read_obstacles(
     if rasters and area:
         with findings.collecting():
             relief = read_relief(rasters, settings.input, area, findings)
-    named = settings.input
-    if named.terrain and not (named.buildings or named.surface or named.above_terrain):
-        findings.doubt(
-            "input.terrain is the bare ground, so paths through trees and buildings count as clear. "
-            "Name input.buildings, input.surface or input.above_terrain, or survey the links"
-        )
     return ground_buildings(Obstacles(footprints, relief), findings)
 
 

@@ -1,6 +1,7 @@
 """A wanted signal bears all its edges and the least k, and clears assumed clutter. Interference does none of that."""
 
 import csv
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,12 +9,14 @@ import numpy as np
 import pytest
 import rasterio
 
-from fdflow.models.paper.report.link_text import Survey
+from fdflow.models.paper.city.network import trace_city
+from fdflow.models.paper.report.link_text import Survey, explain_link
 from fdflow.physics.obstacles import Surface
 from fdflow.physics.propagation import knife_edge_db, wavelength_m
 from fdflow.radio.blocks import city_obstacles
 from fdflow.radio.diffraction import extra_diffraction_db
 from fdflow.radio.direct import diffraction_db, trace_pairs
+from fdflow.scenario.checks.summary import describe
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import antenna_positions_m
 from fdflow.scenario.overrides import apply_overrides
@@ -136,6 +139,20 @@ def test_clutter_starts_some_way_from_each_antenna():
         assert not losses_db(on_bare_terrain(scenario, knoll_at_m)).any()
     for knoll_at_m in (CLUTTER_FROM_M + 10, 1980 - CLUTTER_FROM_M):
         assert losses_db(on_bare_terrain(scenario, knoll_at_m))[1] == np.inf
+
+
+def test_the_city_has_no_link_that_clutter_or_the_least_k_rules_out():
+    assert trace_city(hop(30_000, 28)).n_links == trace_city(on_bare_terrain(hop(2000, 10))).n_links == 0
+    assert trace_city(hop(30_000, 33)).n_links == trace_city(on_bare_terrain(hop(2000, 19))).n_links == 2
+
+
+def test_link_and_check_state_the_clutter_and_the_clearance_at_both_k():
+    scenario = on_bare_terrain(hop(30_000, 41, settings={"propagation.clutter_m": 10}))
+    text, _ = explain_link(scenario, "A", "B")
+    assert "27.8 m below the ray" in text
+    assert re.search(r"When k falls to 0.667 .* 14.5 m below the ray", text)
+    assert re.search(r"Over 10 m of assumed clutter .* and when k falls .* 4.5 m below the ray.\n.* 22 %.* 30 %", text)
+    assert "10 m of assumed clutter" in describe(scenario)["obstacles"]
 
 
 def reference_errors_db(folder):

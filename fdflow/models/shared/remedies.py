@@ -11,7 +11,7 @@ from fdflow.models.shared.openings import Mesh, Opening, Openings, PossibleLink
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.reading.frame import WGS84, offline, transformer
 from fdflow.scenario.terrain.roofs import Roofs
-from fdflow.scenario.terrain.sight import TALLEST_MAST_M, Sight
+from fdflow.scenario.terrain.sight import TALLEST_MAST_M, Sight, describe_clutter
 
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 _MOST_LINKS_NAMED = 3
@@ -41,6 +41,8 @@ class Adviser:
             remedy += f" It carries only {weakest.mbps:.3g} Mbit/s, so add a relay or use antennas with more gain."
         if len(opening.opened) == 1 and opening.rises_m and opening.hops <= self._max_hops:
             remedy += self._move(opening.opened[0])
+        if opening.rises_m and (clutter := describe_clutter(self._scenario)):
+            remedy += f" Heights allow for {clutter}; input.above_terrain can say what really stands there."
         return replace(unserved, reason=unserved.reason + own_roofs, remedy=remedy)
 
     def _link(self, step: PossibleLink) -> str:

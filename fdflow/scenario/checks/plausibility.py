@@ -18,6 +18,7 @@ from fdflow.scenario.products import Catalogue, Radio
 from fdflow.scenario.settings.catalogue_keys import PLAIN_ANTENNA, RadioEntry
 from fdflow.scenario.settings.keys import AntennaSettings
 from fdflow.scenario.spectrum import room_in
+from fdflow.scenario.terrain.walls import COARSEST_CELL_M, has_raster_walls
 
 THERMAL_DBM_PER_HZ = -173.98  # kT at 290 K
 SQUARE_DEGREES = 41_253.0  # of a sphere
@@ -36,11 +37,11 @@ def doubt_physics(scenario: Scenario) -> tuple[Notice, ...]:
 
 
 def doubt_reflections(scenario: Scenario, findings: Findings) -> None:
-    models = scenario.settings.propagation
+    models, named = scenario.settings.propagation, scenario.settings.input
     if scenario.paths is not None:
         for key in sorted(models.model_fields_set & {"reflections", "material"}):
             findings.doubt(f"propagation.{key} is not used, since every row of input.paths counts. Remove one of them")
-    elif models.reflections and scenario.buildings is not None:
+    elif models.reflections and (scenario.buildings is not None or has_raster_walls(scenario)):
         least_ghz, most_ghz = MATERIALS[models.material].valid_ghz
         for key, frequency_ghz in scenario.settings.frequencies_ghz().items():
             if not least_ghz <= frequency_ghz <= most_ghz:
@@ -49,10 +50,10 @@ def doubt_reflections(scenario: Scenario, findings: Findings) -> None:
                     "extrapolated here. Choose another propagation.material, or give input.paths",
                     f"{key} = {frequency_ghz:g}" if scenario.settings.radios else "",
                 )
-    elif models.reflections and scenario.surface is not None:
+    elif models.reflections and models.raster_walls and scenario.surface and (named.surface or named.above_terrain):
         findings.doubt(
-            "rasters block reflected paths, but have no walls or roofs to make any: only level ground at the lowest "
-            "elevation reflects, so interference is understated in a town. Name input.buildings too, or input.paths"
+            f"raster cells of {scenario.surface.cell_m:g} m are too coarse to show walls, and a town's "
+            f"interference is understated. Name input.buildings, or a raster with cells of up to {COARSEST_CELL_M:g} m"
         )
 
 

@@ -13,6 +13,8 @@ from fdflow.scenario.catalogue.link_budget import reach_m
 from fdflow.scenario.findings import Findings, Notice, shown
 from fdflow.scenario.model import Scenario, Sites, antenna_positions_m
 from fdflow.scenario.products import Band, Catalogue, Radio
+from fdflow.scenario.terrain.sight import describe_clutter
+from fdflow.scenario.terrain.walls import has_raster_walls
 from fdflow.scenario.weather import scenario_climate
 
 
@@ -89,6 +91,8 @@ def _obstacles(scenario: Scenario) -> str:
     if surface := scenario.surface:
         tops_m = _span(surface.top_m[~np.isnan(surface.top_m)])
         parts.append(f"a surface at {tops_m} m, in cells of {surface.cell_m:g} m")
+    if clutter := describe_clutter(scenario):
+        parts.append(clutter)
     return "; ".join(parts) or "none: free space"
 
 
@@ -98,7 +102,8 @@ def _paths(scenario: Scenario) -> str:
         return "those of input.paths"
     if not models.reflections:
         return "direct ones alone"
-    faces = f"{models.material} buildings and the ground" if scenario.buildings else "the ground"
+    has_walls = scenario.buildings or has_raster_walls(scenario)
+    faces = f"{models.material} buildings and the ground" if has_walls else "the ground"
     return f"direct, and with up to {models.reflections} bounce{'s' * (models.reflections > 1)} off {faces}"
 
 

@@ -22,6 +22,7 @@ from fdflow.scenario.reading.tiles import unpacked_tiles
 from fdflow.scenario.settings.keys import InputSettings
 from fdflow.scenario.terrain.area import Area
 from fdflow.scenario.terrain.buildings import Footprints
+from fdflow.scenario.terrain.walls import COARSEST_CELL_M
 
 TERRAIN, SURFACE = "input.terrain", "input.surface"
 MARGIN_M = 200.0
@@ -130,6 +131,12 @@ def _choose_grid(mosaics: Mapping[str, _Mosaic], area: Area, findings: Findings)
             f"the rasters were coarsened to cells of {cell_m:g} m, each as high as its highest point, which may "
             "block clear paths. Plan a smaller area at a time"
         )
+    for mosaic in (mosaic for key, mosaic in mosaics.items() if key != TERRAIN):
+        if cell_m <= COARSEST_CELL_M < mosaic.cell_m / 2:
+            findings.doubt(
+                f"{mosaic.name}: its cells of {mosaic.cell_m:.3g} m are too coarse to show walls, and beside a finer "
+                "raster their sides may reflect as if they were. Give a finer one, or name input.buildings"
+            )
     west, south = (math.floor(edge / cell_m) * cell_m for edge in (west, south))
     return Grid(west, south, cell_m, (math.ceil((north - south) / cell_m), math.ceil((east - west) / cell_m)))
 

@@ -15,7 +15,7 @@ from fdflow.scenario.terrain.roofs import FARTHEST_MOVE_M
 
 TALLEST_MAST_M = 300.0
 UP = np.array([0.0, 0.0, 1.0])
-CLUTTER_FROM_M = 100.0
+CLUTTER_FROM_M = 200.0
 """Whoever puts up an antenna can see what stands this near, and picks a spot with a view. So clutter starts here."""
 _CLEAR_V_AT_LEAST_K = -0.3 * math.sqrt(2)  # 30 % of the first Fresnel zone, as ITU-R P.530 asks over long obstacles
 
@@ -33,6 +33,13 @@ def assumed_clutter_m(scenario: Scenario) -> float:
     named = scenario.settings.input
     is_known = scenario.buildings or scenario.paths is not None or named.surface or named.above_terrain
     return scenario.settings.propagation.clutter_m if named.terrain and not is_known else 0.0
+
+
+def describe_clutter(scenario: Scenario) -> str:
+    """Empty where none is assumed, or where every link is listed."""
+    if scenario.allowed is not None or not (clutter_m := assumed_clutter_m(scenario)):
+        return ""
+    return f"{clutter_m:g} m of assumed clutter (propagation.clutter_m), from {CLUTTER_FROM_M:g} m off each antenna"
 
 
 def least_k_factor(scenario: Scenario) -> float | None:
