@@ -46,8 +46,7 @@ class PathSurvey(ABC):
         self.run_m = float(np.linalg.norm(self.ends_m[1, :2] - self.ends_m[0, :2]))
         self._obstacles = scenario_obstacles(scenario, self.ends.x_m, self.ends.y_m)
         self.below_roof_m = roofs_m(self._obstacles, self.ends_m) - self.ends_m[:, 2]
-        is_measured = is_in(scenario.path_gains, np.array([self.sender]), np.array([self.receiver]))[0]
-        tests = () if is_measured else further_tests(scenario)
+        tests = self._further_tests()
         self._sight = Sight(self._obstacles, scenario.settings.radio.frequency_ghz, tests)
         self.edge = self._worst_edge(ClearanceTest())
         # The worst edge in each further test that bears on this path: at the least k, and over assumed clutter.
@@ -152,6 +151,17 @@ class PathSurvey(ABC):
             built=empty,
             built_radios=None,
             whole_earth_m=self._obstacles.earth_m,
+        )
+
+    def _further_tests(self) -> tuple[ClearanceTest, ...]:
+        """None bears on a measured path, and no assumed clutter on one that is listed as allowed or built."""
+        scenario, (first, second) = self.scenario, np.array([[self.sender], [self.receiver]])
+        is_measured, *is_listed = (
+            is_in(table or LinkTable(), first, second)[0]
+            for table in (scenario.path_gains, scenario.allowed, scenario.built)
+        )
+        return tuple(
+            test for test in further_tests(scenario) if not (is_measured or (test.clutter_m and any(is_listed)))
         )
 
     def _worst_edge(self, test: ClearanceTest) -> Edge | None:

@@ -21,6 +21,7 @@ from fdflow.scenario.load import load_scenario
 from fdflow.scenario.model import antenna_positions_m
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.scenario.terrain.sight import CLUTTER_FROM_M
+from tests.engine.test_remedies import followed, has_path, reasons_of
 from tests.radio.scenarios import make_scenario, table, wall
 
 REFERENCE = Path(__file__).parents[3] / "shared" / "reference"
@@ -130,6 +131,7 @@ def test_clutter_is_not_assumed_where_a_file_or_a_survey_says_more():
     assert not losses_db(on_bare_terrain(hop(2000, 10), surface="dsm.tif")).any()
     assert not losses_db(on_bare_terrain(hop(2000, 10, [wall(500, 3)]))).any()
     assert not losses_db(on_bare_terrain(hop(2000, 10, allowed=LISTED))).any()
+    assert Survey(on_bare_terrain(hop(2000, 10, allowed=LISTED)), "A", "B").is_clear
     assert not losses_db(on_bare_terrain(hop(2000, 10, settings={"propagation.clutter_m": 0}))).any()
 
 
@@ -153,6 +155,16 @@ def test_link_and_check_state_the_clutter_and_the_clearance_at_both_k():
     assert re.search(r"When k falls to 0.667 .* 14.5 m below the ray", text)
     assert re.search(r"Over 10 m of assumed clutter .* and when k falls .* 4.5 m below the ray.\n.* 22 %.* 30 %", text)
     assert "10 m of assumed clutter" in describe(scenario)["obstacles"]
+
+
+@pytest.mark.parametrize(("run_m", "is_bare"), [(2000, True), (20_000, True), (30_000, False)])
+def test_a_remedy_asks_for_the_least_masts_that_pass_every_test(run_m, is_bare):
+    scenario = hop(run_m, 10, settings={"antenna.gain_dbi": 40})
+    scenario = on_bare_terrain(scenario) if is_bare else scenario
+    remedy = reasons_of(scenario)["B"].remedy
+    assert has_path(followed(scenario, remedy), "B")
+    assert not has_path(followed(scenario, remedy, short_by_m=0.2), "B")
+    assert ("assumed clutter" in remedy) == is_bare
 
 
 def reference_errors_db(folder):
