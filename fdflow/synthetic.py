@@ -38,6 +38,9 @@ name = "generated-{n_sites}"
 [input]
 sites = "sites.csv"
 buildings = "buildings.fgb"
+
+[links]
+max_length_m = 300
 """
 
 

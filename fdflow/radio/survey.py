@@ -53,7 +53,8 @@ class PathSurvey(ABC):
         self.further_edges = {test: edge for test in tests if (edge := self._worst_edge(test))}
         self.is_clear = bool((self.below_roof_m < 0).all()) and (self.edge is None or self.edge.v <= CLEAR_V)
         self.is_clear &= all(edge.v <= test.clear_v for test, edge in self.further_edges.items())
-        self.is_too_long = self.length_m > scenario.settings.links.max_length_m
+        self.is_long_link = len(self.listed(scenario.long_links)) > 0
+        self.is_too_long = self.length_m > scenario.settings.links.max_length_m and not self.is_long_link
 
     @property
     @abstractmethod
@@ -147,6 +148,7 @@ class PathSurvey(ABC):
             path_gains=replace(link, values=given_db) if len(given_db) else empty,
             paths=None if scenario.paths is None else scenario.paths.between(self.sender, self.receiver),
             wired=empty,
+            long_links=empty,
             forbidden=empty,
             built=empty,
             built_radios=None,

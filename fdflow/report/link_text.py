@@ -23,7 +23,9 @@ def table_facts(survey: PathSurvey, is_open: bool) -> Iterator[str]:
     """`is_open` says whether the path may have a radio."""
     scenario = survey.scenario
     is_forbidden, is_allowed = (len(survey.listed(table)) > 0 for table in (scenario.forbidden, scenario.allowed))
-    if is_forbidden:
+    if is_forbidden and survey.length_m <= scenario.settings.input.cable_within_m:
+        yield "It is no longer than input.cable_within_m, so its ends are better joined by a cable."
+    elif is_forbidden:
         yield "It is listed in input.forbidden_links."
     elif is_allowed:
         yield "It is listed in input.allowed_links, so neither its length nor its clearance counts against it."
@@ -42,7 +44,10 @@ def wire_facts(survey: PathSurvey) -> Iterator[str]:
 def path_facts(survey: PathSurvey) -> Iterator[str]:
     scenario, edge = survey.scenario, survey.edge
     limit_m = scenario.settings.links.max_length_m
-    yield f"It is {'longer than' if survey.is_too_long else 'within'} links.max_length_m = {limit_m:g}."
+    if survey.is_long_link:
+        yield f"It may be longer than the usual {limit_m:g} m, since one of its ends lacks a shorter way to a root."
+    else:
+        yield f"It is {'longer than' if survey.is_too_long else 'within'} links.max_length_m = {limit_m:g}."
     for name, depth_m in zip(survey.ends.ids, survey.below_roof_m, strict=True):
         if depth_m >= 0:
             yield f"The antenna of {one_line(name)} is inside a building, {depth_m:.1f} m below its roof."

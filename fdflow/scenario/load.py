@@ -20,6 +20,8 @@ from fdflow.scenario.catalogue.patterns import read_antenna
 from fdflow.scenario.checks.plausibility import doubt_physics, doubt_reflections
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.links.built import read_built
+from fdflow.scenario.links.cables import with_cables
+from fdflow.scenario.links.length_limit import with_length_limit
 from fdflow.scenario.links.paths import read_paths
 from fdflow.scenario.links.tables import BUILT, check_conflicts, read_links
 from fdflow.scenario.model import Guesses, LinkTable, Scenario, Sites
@@ -75,8 +77,10 @@ def read_inputs(location: str, settings: Settings | None, findings: Findings) ->
         _check_stated_columns(settings, findings)
     findings.raise_faults()
     assert scenario is not None
-    if scenario.settings.input.move_on_roof:
-        scenario = moved_on_roofs(scenario, findings)
+    scenario = with_cables(scenario, findings)
+    if scenario.settings.input.move_on_roof:  # which may bring two more antennas together
+        scenario = with_cables(moved_on_roofs(with_length_limit(scenario), findings), findings)
+    scenario = with_length_limit(scenario)
     return replace(scenario, warnings=(*findings.notices(), *doubt_physics(scenario)))
 
 

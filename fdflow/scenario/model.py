@@ -93,6 +93,8 @@ class Scenario:
     wired: LinkTable = field(default_factory=LinkTable)  # values: capacity in Mbit/s
     allowed: LinkTable | None = None  # if given, the only radio candidates, taken as surveyed: no length limit
     forbidden: LinkTable = field(default_factory=LinkTable)
+    # Candidates beyond a length limit that is not stated. Values: the lowest frequency, in GHz, at which each is clear.
+    long_links: LinkTable = field(default_factory=LinkTable)
     path_gains: LinkTable = field(default_factory=LinkTable)  # values: dB between isotropic antennas, below zero
     paths: PathList | None = None  # if given, every path among the sites, in place of the traced ones
     built: LinkTable = field(default_factory=LinkTable)  # values: 1 where pinned, else 0

@@ -13,8 +13,9 @@ from fdflow.physics.rates import RateModel
 from fdflow.scenario.catalogue.assembly import make_catalogue, measured_patterns
 from fdflow.scenario.checks.plausibility import doubt_physics
 from fdflow.scenario.findings import Findings, shown
+from fdflow.scenario.links.length_limit import is_length_stated, with_length_limit
 from fdflow.scenario.links.paths import paths_in_use
-from fdflow.scenario.model import Scenario, Sites
+from fdflow.scenario.model import LinkTable, Scenario, Sites
 from fdflow.scenario.settings.keys import DemandSettings, RadioSettings, Settings
 from fdflow.scenario.settings.validation import validate_settings
 from fdflow.scenario.spectrum import refuse_new_overlaps
@@ -62,7 +63,7 @@ def apply_overrides(scenario: Scenario, overrides: Mapping[str, object]) -> Scen
     if scenario.paths is not None:
         paths_in_use(str(settings.input.paths), scenario.paths, settings)
     outdated = doubt_physics(scenario)
-    scenario = _with_settings(_with_catalogue(scenario, settings), settings)
+    scenario = with_length_limit(_with_settings(_with_catalogue(scenario, settings), settings))
     kept = (notice for notice in scenario.warnings if notice not in outdated)
     return replace(scenario, warnings=(*kept, *doubt_physics(scenario)))
 
@@ -127,6 +128,8 @@ def _with_settings(scenario: Scenario, settings: Settings) -> Scenario:
     sites = with_shares(sites, settings.rules.survive_share)
     if settings.links.pin_built != before.links.pin_built:
         built = replace(built, values=own_or_default(scenario.own_pins, settings.links.pin_built, len(built.values)))
+    if not is_length_stated(before) or settings.links.max_length_m != before.links.max_length_m:
+        scenario = replace(scenario, long_links=LinkTable())
     if settings.radio.mcs_table is None and before.radio.mcs_table is not None:
         rate = RateModel()
     if settings.antenna.pattern is None and before.antenna.pattern is not None:

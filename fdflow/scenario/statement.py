@@ -13,6 +13,7 @@ import xarray as xr
 
 from fdflow.core.errors import InputError
 from fdflow.scenario.dataset import earlier_values, scenario_fingerprint, scenario_from_dataset, scenario_to_dataset
+from fdflow.scenario.links.length_limit import with_unstated_length
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.overrides import READING_SECTIONS, apply_overrides
 from fdflow.scenario.settings.catalogue_keys import ENTRIES
@@ -68,6 +69,13 @@ def scenario_values(scenario: Scenario, only_set: bool = False) -> dict[str, Any
 
 def stated_dataset(scenario: Scenario, statement: Statement) -> xr.Dataset:
     return scenario_to_dataset(scenario).assign_attrs({_STATEMENT: asdict(statement)})
+
+
+def scenario_as_stated(stored: xr.Dataset) -> Scenario:
+    """For a study: a length limit that the user did not state follows the radios of each point."""
+    scenario = scenario_from_dataset(stored)
+    is_stated = _STATEMENT not in stored.attrs or "links.max_length_m" in stored.attrs[_STATEMENT]["keys"]
+    return scenario if is_stated else with_unstated_length(scenario)
 
 
 def read_statement(stored: xr.Dataset, values: Mapping[str, Any], store_format: int, preset: str = "") -> Statement:

@@ -12,13 +12,12 @@ from fdflow.core.errors import InputError
 from fdflow.engine.options import Method, PlanOptions, check_options
 from fdflow.models.choice import model_of
 from fdflow.runs.request import UNRECORDED, note_new_defaults, refuse_other_inputs
-from fdflow.scenario.dataset import scenario_from_dataset
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.load import read_scenario
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.overrides import READING_SECTIONS, apply_overrides
 from fdflow.scenario.settings.keys import names_a_file
-from fdflow.scenario.statement import Statement, compare, stated_dataset
+from fdflow.scenario.statement import Statement, compare, scenario_as_stated, stated_dataset
 from fdflow.store.run_store import RunStore
 from fdflow.study.design import Experiment
 
@@ -109,7 +108,7 @@ def read_points(store: RunStore) -> list[Point]:
 
 
 def read_point_scenario(store: RunStore, point: Point) -> Scenario:
-    return apply_overrides(scenario_from_dataset(store.read(_scenario_name(point.scenario))), point.settings)
+    return apply_overrides(scenario_as_stated(store.read(_scenario_name(point.scenario))), point.settings)
 
 
 def lay_out(

@@ -19,9 +19,8 @@ def make_scenario(places, buildings=(), settings=None, **fields):
     is_root, zeros = np.arange(len(places)) == 0, np.zeros(len(places))
     sites = Sites(tuple(places), zeros, zeros, x_m, y_m, height_m, zeros, is_root, 100.0 * ~is_root, 100.0 * ~is_root)
     scenario = Scenario(Settings(input={"sites": "sites.csv"}), "EPSG:3857", sites, RateModel(), _prisms(buildings))
-    return replace(
-        apply_overrides(scenario, PLAIN_PHYSICS | {"propagation.reflections": 0} | (settings or {})), **fields
-    )
+    usual = PLAIN_PHYSICS | {"propagation.reflections": 0, "links.max_length_m": 300}
+    return replace(apply_overrides(scenario, usual | (settings or {})), **fields)
 
 
 def _prisms(buildings):

@@ -87,7 +87,7 @@ def test_long_links_without_a_margin_are_doubted():
 
 
 def test_the_remedy_for_a_far_site_is_the_length_limit():
-    remedy = fdflow.plan(load("remedy-ignores-length-limit")).reasons["C"].remedy
+    remedy = fdflow.plan(load("remedy-ignores-length-limit", links__max_length_m=300)).reasons["C"].remedy
     assert remedy == "Raise links.max_length_m to 320. That opens a link from B to C."
 
 
@@ -101,12 +101,12 @@ def test_the_own_roof_is_named_and_can_be_got_round():
 
 
 def test_a_root_without_links_gives_a_partial_plan_under_a_time_limit():
-    plan = fdflow.plan(load("root-without-links-crash"), time_limit_s=1)
+    plan = fdflow.plan(load("root-without-links-crash", links__max_length_m=300), time_limit_s=1)
     assert (plan.status, plan.cost, list(plan.reasons)) == ("partial", 0, ["B", "C"])
 
 
 def test_check_foresees_a_group_that_reaches_no_root():
-    (notice,) = foresee(load("root-without-links-crash"))
+    (notice,) = foresee(load("root-without-links-crash", links__max_length_m=300))
     assert notice.message.endswith("joins to a root. Raise links.max_length_m ('B'; 'C')")
     assert foresee(load("root-without-links-crash", links__max_length_m=2001)) == ()
     assert foresee(load("built-status-ignored")) == ()

@@ -20,6 +20,7 @@ from fdflow.radio.medium import Medium
 from fdflow.radio.path_model import PathModel
 from fdflow.scenario.catalogue.link_budget import least_gain_db
 from fdflow.scenario.findings import shown
+from fdflow.scenario.links.length_limit import long_pairs
 from fdflow.scenario.model import LinkTable, Scenario, at_frequency, frequencies_ghz
 from fdflow.scenario.products import Catalogue, Radio
 
@@ -34,7 +35,10 @@ def build_network(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBl
     catalogue, sites, settings = catalogue_of(scenario), scenario.sites, scenario.settings
     bands = read_bands(scenario, blocks, near, longest_candidate_m(scenario))
     media = tuple(band.medium for band in bands)
-    open_pairs = [open_pair_keys(scenario, *band.clear) for band in bands]
+    open_pairs = [
+        open_pair_keys(scenario, *np.hstack([traced.clear, long_pairs(scenario, band.frequency_ghz)]))
+        for traced, band in zip(bands, catalogue.bands, strict=True)
+    ]
     keys = np.unique(np.concatenate([*open_pairs, _keys(scenario.wired)]))
     ends = np.column_stack(np.divmod(keys, 1 << 32))
     gain = _desired_gain(scenario, media, ends)

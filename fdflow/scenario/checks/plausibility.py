@@ -58,10 +58,9 @@ def doubt_reflections(scenario: Scenario, findings: Findings) -> None:
 
 
 def _longest_link_m(scenario: Scenario) -> float:
-    x_m, y_m, allowed = scenario.sites.x_m, scenario.sites.y_m, scenario.allowed
-    if allowed is None:
-        return min(scenario.settings.links.max_length_m, math.hypot(np.ptp(x_m), np.ptp(y_m)))
-    return float(np.hypot(*(axis[allowed.senders] - axis[allowed.receivers] for axis in (x_m, y_m))).max(initial=0))
+    x_m, y_m, listed = scenario.sites.x_m, scenario.sites.y_m, scenario.allowed or scenario.long_links
+    usual_m = 0 if scenario.allowed else min(scenario.settings.links.max_length_m, math.hypot(np.ptp(x_m), np.ptp(y_m)))
+    return float(np.hypot(*(axis[listed.senders] - axis[listed.receivers] for axis in (x_m, y_m))).max(initial=usual_m))
 
 
 def _noise(scenario: Scenario) -> Iterator[str]:

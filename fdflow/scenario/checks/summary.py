@@ -11,6 +11,7 @@ from fdflow.core.arrays import Bools, Floats
 from fdflow.core.rules import RULES
 from fdflow.scenario.catalogue.link_budget import reach_m
 from fdflow.scenario.findings import Findings, Notice, shown
+from fdflow.scenario.links.length_limit import is_length_stated
 from fdflow.scenario.model import Scenario, Sites, antenna_positions_m
 from fdflow.scenario.products import Band, Catalogue, Radio
 from fdflow.scenario.terrain.sight import describe_clutter
@@ -49,19 +50,24 @@ def foresee(scenario: Scenario) -> tuple[Notice, ...]:
     findings = Findings()
     sites, reach_m = scenario.sites, scenario.settings.links.max_length_m
     is_listed = np.zeros(len(sites.ids), bool)
-    for table in filter(None, (scenario.allowed, scenario.wired, scenario.built, scenario.path_gains)):
+    for table in filter(
+        None, (scenario.allowed, scenario.wired, scenario.built, scenario.long_links, scenario.path_gains)
+    ):
         is_listed[table.senders] = is_listed[table.receivers] = True
     nearest_m = neighbour_distances_m(sites, 1)
     needs_link = ~sites.may_be_root & ((sites.uplink_mbps + sites.downlink_mbps > 0) | (scenario.catalogue is None))
+    remedy = "Raise links.max_length_m"
+    if not is_length_stated(scenario.settings):
+        remedy = "No radio has a longer link to them either: add a relay, raise a mast, or bring fibre"
     for site in np.flatnonzero(~is_listed & needs_link):
         name = shown(sites.ids[site])
         if scenario.allowed is not None:
             findings.doubt("sites in no row of input.allowed_links cannot be served. Add links for them", name)
         elif nearest_m[site] > reach_m:
-            message = f"sites with no neighbour within {reach_m:g} m cannot be served. Raise links.max_length_m"
+            message = f"sites with no neighbour within {reach_m:g} m cannot be served. {remedy}"
             findings.doubt(message, f"{name}: {nearest_m[site]:,.0f} m")
     for site in np.flatnonzero(_is_stranded(scenario, is_listed) & (nearest_m <= reach_m) & needs_link):
-        message = f"sites that no chain of links within {reach_m:g} m joins to a root. Raise links.max_length_m"
+        message = f"sites that no chain of links within {reach_m:g} m joins to a root. {remedy}"
         findings.doubt(message, shown(sites.ids[site]))
     return findings.notices()
 
@@ -128,6 +134,8 @@ def _links(scenario: Scenario) -> str:
     if scenario.allowed is not None:
         return ", ".join([f"only the {len(scenario.allowed.senders):,} allowed", *listed]) + " (each direction counts)"
     clear = f"clear paths up to {scenario.settings.links.max_length_m:g} m"
+    if n_long := len(scenario.long_links.senders) // 2:
+        clear += f", and {n_long:,} longer for the sites that need them"
     return f"{clear}; {', '.join(listed)} (each direction counts)" if listed else clear
 
 

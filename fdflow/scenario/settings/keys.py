@@ -223,7 +223,9 @@ class PropagationSettings(Section):
 
 
 class LinkSettings(Section):
-    max_length_m: float = Field(default=300.0, gt=0, description="of a candidate link")
+    max_length_m: float = Field(
+        default=300.0, gt=0, description="of a link; unless stated, it follows the radios' reach"
+    )
     pin_built: bool = Field(default=False, description="keep every built link on the air")
     spend_on_margin: bool = Field(default=True, description="spend spare power and channels on the weakest links")
 

@@ -25,6 +25,7 @@ from fdflow.radio.far.near_field import NearBlocks
 from fdflow.radio.media import longest_candidate_m, read_media, table_medium, trace_here
 from fdflow.radio.medium import Beams, DirectGains, Medium, antenna_gains
 from fdflow.radio.path_model import PathModel
+from fdflow.scenario.links.length_limit import long_pairs
 from fdflow.scenario.model import LinkTable, Scenario
 
 # Positions are stored once, with the heights, as `xyz_m`.
@@ -125,6 +126,7 @@ def build_city(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBlock
     """The city of a scenario from its traced blocks, each of which is read once and then let go."""
     settings, sites, model = scenario.settings, scenario.sites, PathModel.from_scenario(scenario)
     ((medium, clear),) = read_media([model], blocks, near, longest_candidate_m(scenario))
+    clear = np.hstack([clear, long_pairs(scenario, model.frequency_ghz)])
     is_ruled_out = np.isinf(extra_diffraction_db(scenario, clear[0], clear[1], model.frequency_ghz)).any(axis=0)
     links = choose_candidates(scenario, *clear[:, ~is_ruled_out])
     losses = wanted_losses(scenario, links.senders, links.receivers, model.frequency_ghz)
