@@ -49,7 +49,7 @@ def features(bench: Bench) -> Iterator[Case]:
 
 def practical(bench: Bench) -> Iterator[Case]:
     """New York under the practical preset, beside the network built there. The two do not carry the same demand."""
-    scenario, preset = bench.scenario("new-york"), PRESETS["practical"]
+    scenario, preset = bench.scenario("new-york"), PRESETS["practical"] | {"links.max_length_m": 2500}
     run = bench.plan("new-york-practical", scenario, preset)
     yield Case("plan", [*headline(run, Targets(unserved=None)), bench.judge_run(run)])
     city = trace_city(load_scenario(scenario, preset | {"links.max_length_m": _ANY_LENGTH_M}))

@@ -5,8 +5,10 @@ import shlex
 from pathlib import Path
 
 from fdflow.cli.arguments import DONE, add_set_argument
+from fdflow.scenario.checks.open_ground import NO_OBSTACLES, lacks_obstacles
+from fdflow.scenario.checks.summary import describe_weather
 from fdflow.scenario.overrides import parse_overrides
-from fdflow.scenario.settings.presets import PRESETS
+from fdflow.scenario.settings.presets import PRESETS, REGIONS, spectrum_note
 from fdflow.scenario.template import write_scenario
 
 
@@ -22,8 +24,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--preset",
         choices=list(PRESETS),
-        help="the paper's ideal radios, practical 5 GHz ones, or an operator's catalogue with rain and survival",
+        default="operator",
+        help="the paper's ideal radios, practical 5 GHz ones, or an operator's catalogue with survival (the default)",
     )
+    parser.add_argument("--region", choices=REGIONS, help="its channels and power limits, in place of those both have")
     parser.add_argument(
         "--out", type=Path, default=Path("scenario.toml"), metavar="FILE", help="a new file (default scenario.toml)"
     )
@@ -33,8 +37,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     named = {f"input.{key}": getattr(args, key) for key in ("sites", "buildings", "terrain", "surface")}
     files = {key: name for key, name in named.items() if name is not None}
-    write_scenario(args.out, files, args.preset, parse_overrides(args.overrides))
+    settings, scenario = write_scenario(args.out, files, args.preset, args.region, parse_overrides(args.overrides))
     path = shlex.quote(str(args.out))
-    print(f"Wrote {args.out}. Look at its [columns] and [values], set your radios, demand and prices, then:")
+    print(f"Wrote {args.out}, with the {args.preset} preset.")
+    if args.preset == "operator":
+        print(f"  spectrum   {spectrum_note(args.region)}")
+    if scenario is not None:
+        print(f"  weather    {describe_weather(scenario)}")
+    if lacks_obstacles(settings):
+        print(f"`fdflow plan` refuses it as it is: {NO_OBSTACLES}.")
+    print("Look at its [columns] and [values], set your radios, demand and prices, then:")
     print(f"  fdflow check {path}\n  fdflow plan {path} --out run")
     return DONE

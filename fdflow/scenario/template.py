@@ -1,28 +1,29 @@
 """A commented scenario file around a user's own files."""
 
 import json
-import math
 import os
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
 from pydantic.fields import FieldInfo
 
 from fdflow.core.errors import InputError
-from fdflow.scenario.checks.summary import neighbour_distances_m
+from fdflow.scenario.checks.open_ground import NO_OBSTACLES, lacks_obstacles
 from fdflow.scenario.findings import Findings, Reading
 from fdflow.scenario.load import read_inputs
-from fdflow.scenario.model import Sites
+from fdflow.scenario.model import Scenario
 from fdflow.scenario.reading.files import locate, split_part
 from fdflow.scenario.reading.schema import spelling
 from fdflow.scenario.settings.applicability import why_refused
 from fdflow.scenario.settings.catalogue_keys import ENTRIES
 from fdflow.scenario.settings.keys import KEYS, Settings
-from fdflow.scenario.settings.presets import PRESETS, TYPICAL_NOTES
+from fdflow.scenario.settings.presets import preset_keys, spectrum_note, table_notes
 from fdflow.scenario.settings.validation import validate_settings
+from fdflow.scenario.weather import scenario_climate
 
 INTRODUCTION = """\
 # An fdflow scenario. Files are named relative to this one.
@@ -35,7 +36,22 @@ CATALOGUE_INTRODUCTION = """\
 _MOST_READINGS = 60  # under one key; a column with more values is not one of roles
 
 
+class Notes(NamedTuple):
+    """What a scenario file says besides its keys."""
+
+    readings: Mapping[str, Mapping[str, Reading]] = {}  # those of `Findings`
+    derived: Mapping[str, object] = {}  # by key, what a default that follows the sites and radios comes to
+    tables: Mapping[str, str] = {}  # a comment above a table, by a name such as "input" or "bands.5ghz"
+
+
+class Written(NamedTuple):
+    settings: Settings
+    scenario: Scenario | None  # None if its files are at fault
+
+
 def toml_value(value: object) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {toml_value(item)}' for key, item in value.items() if item is not None)} }}"
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(toml_value, value))}]"
     if isinstance(value, float):
@@ -43,9 +59,9 @@ def toml_value(value: object) -> str:
     return json.dumps("none" if value is None else value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def render_scenario(values: Mapping[str, object], readings: Mapping[str, Mapping[str, Reading]] | None = None) -> str:
-    """Every key with a note. Those that are not in `values` are commented out. `readings` are those of `Findings`."""
-    lines = [INTRODUCTION]
+def render_scenario(values: Mapping[str, object], notes: Notes | None = None) -> str:
+    """Every key with a note. Those that are not in `values` are commented out."""
+    lines, notes = [INTRODUCTION], notes or Notes()
     current, has_catalogue = "", any(key.startswith("radios.") for key in values)
     for key, spec in KEYS.items():
         if why_refused(key, has_catalogue):
@@ -53,30 +69,50 @@ def render_scenario(values: Mapping[str, object], readings: Mapping[str, Mapping
         section, _, name = key.rpartition(".")
         if isinstance(spec.default, dict):
             stated = values.get(key)
-            entries = _meanings(stated if isinstance(stated, dict) else {}, (readings or {}).get(key, {}))
+            entries = _meanings(stated if isinstance(stated, dict) else {}, notes.readings.get(key, {}))
             examples = [f"# {_entry(*example)}" for example in (spec.examples or [{}])[0].items()]
             lines += ["", f"{f'[{key}]':<39}  # {spec.description}", *(entries or examples)]
             continue
         if section != current:
-            lines += ["", f"[{(current := section)}]"]
-        lines.append(_setting(name, spec, values, key))
-    return "\n".join([*lines, *_catalogue(values)]) + "\n"
+            lines += ["", *_comment(notes.tables.get(section, "")), f"[{(current := section)}]"]
+        lines.append(_setting(name, spec, key in values, {**notes.derived, **values}.get(key)))
+    return "\n".join([*lines, *_catalogue(values, notes)]) + "\n"
 
 
-def _setting(name: str, spec: FieldInfo, values: Mapping[str, object], key: str) -> str:
-    setting = f"{name} = {toml_value(values.get(key, spec.examples[0] if spec.examples else spec.default))}"
-    return f"{setting if key in values else f'# {setting}':<39}  # {spec.description}"
+def _comment(text: str) -> list[str]:
+    return [f"# {line}" for line in textwrap.wrap(text, 118, break_on_hyphens=False)]
 
 
-def _catalogue(values: Mapping[str, object]) -> list[str]:
+def _setting(name: str, spec: FieldInfo, is_stated: bool, value: object) -> str:
+    if not is_stated:
+        shown = (spec.examples[0] if spec.examples else spec.default) if value is None else value
+        return f"{f'# {name} = {toml_value(shown)}':<39}  # {spec.description}"
+    if isinstance(value, tuple | list) and any(isinstance(item, dict) for item in value):
+        return "\n".join(
+            [f"{f'{name} = [':<39}  # {spec.description}", *(f"    {toml_value(item)}," for item in value), "]"]
+        )
+    return f"{f'{name} = {toml_value(value)}':<39}  # {spec.description}"
+
+
+def _catalogue(values: Mapping[str, object], notes: Notes) -> list[str]:
     tables = dict.fromkeys(key.rpartition(".")[0] for key in values if key.partition(".")[0] in ENTRIES)
-    lines = ["", CATALOGUE_INTRODUCTION] if tables else []
+    lines = ["", CATALOGUE_INTRODUCTION, *_comment(notes.tables.get("bands", ""))] if tables else []
     for table in tables:
         section, _, name = table.partition(".")
-        lines += ["", f"# {TYPICAL_NOTES[table]}"] if table in TYPICAL_NOTES else [""]
+        lines += ["", *_comment(notes.tables.get(table, ""))]
         lines.append(f"[{section}.{name if re.fullmatch('[A-Za-z0-9_-]+', name) else toml_value(name)}]")
-        lines += [_setting(key, spec, values, f"{table}.{key}") for key, spec in ENTRIES[section].model_fields.items()]
+        for key, spec in ENTRIES[section].model_fields.items():
+            if key not in _ruled_out(values, table):
+                lines.append(_setting(key, spec, f"{table}.{key}" in values, values.get(f"{table}.{key}")))
     return lines
+
+
+def _ruled_out(values: Mapping[str, object], table: str) -> tuple[str, str]:
+    """The keys that a band would refuse beside those that it has."""
+    return (
+        "width_mhz" if values.get(f"{table}.blocks") else "blocks",
+        "phase_share" if values.get(f"{table}.duplexing") == "fdd" else "duplex_spacing_mhz",
+    )
 
 
 def _entry_values(settings: Settings) -> dict[str, object]:
@@ -104,8 +140,12 @@ def _meanings(stated: Mapping[str, object], readings: Mapping[str, Reading]) -> 
 
 
 def write_scenario(
-    path: Path, files: Mapping[str, str | Sequence[str]], preset: str | None, overrides: Mapping[str, object]
-) -> None:
+    path: Path,
+    files: Mapping[str, str | Sequence[str]],
+    preset: str,
+    region: str | None,
+    overrides: Mapping[str, object],
+) -> Written:
     """`files` maps keys to names as typed in the working folder. Never replaces a file."""
     if os.path.lexists(path):
         raise InputError(f"{path} exists already, and is left as it is. Choose another name with --out")
@@ -115,7 +155,7 @@ def write_scenario(
     for key, names in files.items():
         seen = [_as_seen_from(path, name) for name in ([names] if isinstance(names, str) else names)]
         values[key] = seen[0] if len(seen) == 1 else seen
-    values |= (PRESETS[preset] if preset else {}) | dict(overrides)
+    values |= preset_keys(preset, region) | dict(overrides)
     findings = Findings()
     settings = validate_settings({}, values, str(path), findings)
     findings.raise_faults()
@@ -124,11 +164,12 @@ def write_scenario(
     values |= {
         f"{section}.{key}": value for section in ("columns", "values") for key, value in getattr(settings, section)
     }
+    scenario, derived = None, {}
     with suppress(InputError):  # `fdflow check` says why, and the remedy may be a key in this very file
-        sites = read_inputs(str(path), settings, findings).sites
-        if "links.max_length_m" not in overrides and (reach_m := _fitting_reach_m(sites, settings)):
-            values["links.max_length_m"] = reach_m
-        if "rules.survive" not in overrides and settings.rules.survive and sites.may_be_root.sum() == 1:
+        scenario = read_inputs(str(path), settings, findings)
+        derived["links.max_length_m"] = scenario.settings.links.max_length_m
+        derived["propagation.rain_mm_per_h"] = scenario_climate(scenario).rain_mm_per_h
+        if "rules.survive" not in overrides and settings.rules.survive and scenario.sites.may_be_root.sum() == 1:
             values["rules.survive"] = "link"  # nothing survives the loss of the only root
     if theirs := findings.other_currency:
         raise InputError(
@@ -136,12 +177,16 @@ def write_scenario(
             f"{settings.cost.currency}, and nothing is converted. Add --set cost.currency={theirs} and then correct "
             f"the radios' prices in {path}, or give the sites' prices in {settings.cost.currency}"
         )
+    tables = table_notes(region) | ({"bands": spectrum_note(region)} if preset == "operator" else {})
+    if lacks_obstacles(settings):
+        tables["input"] = f"`fdflow plan` refuses this scenario as it is: {NO_OBSTACLES}."
     try:
-        content = render_scenario(values, findings.readings).encode()
+        content = render_scenario(values, Notes(findings.readings, derived, tables)).encode()
         with path.open("xb") as file:
             file.write(content)
     except (FileExistsError, PermissionError, UnicodeError) as error:
         raise InputError(f"{path} cannot be written ({error}). Choose another name with --out") from None
+    return Written(settings, scenario)
 
 
 def _name_after(sites: str) -> str:
@@ -157,9 +202,3 @@ def _as_seen_from(scenario: Path, name: str) -> str:
     if Path(name).is_absolute() and not Path(name).is_relative_to(scenario.parent.resolve()):
         return Path(name).as_posix()
     return Path(os.path.relpath(name, scenario.parent.resolve())).as_posix()
-
-
-def _fitting_reach_m(sites: Sites, settings: Settings) -> float | None:
-    """A length that gives nine sites in ten three neighbours, or six where each needs two paths; None if it has."""
-    needed_m = float(np.quantile(neighbour_distances_m(sites, 6 if settings.rules.survive else 3), 0.9))
-    return 100.0 * math.ceil(needed_m / 100) if settings.links.max_length_m < needed_m < math.inf else None

@@ -5,12 +5,17 @@ from pathlib import Path
 
 import pytest
 
+import fdflow
 from fdflow.cli.main import main
+from fdflow.physics.weather.climate import cautious_rain_mm_per_h
 from fdflow.scenario.findings import Findings
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.settings.keys import KEYS
+from fdflow.scenario.settings.presets import PAPER_PHYSICS
 from fdflow.scenario.settings.validation import validate_settings
+from fdflow.scenario.statement import scenario_values
 from fdflow.scenario.template import render_scenario, toml_value
+from fdflow.study.design import PAPER_SCENARIO
 from tests.builders import MUNICH
 from tests.scenario.files import (
     SITES,
@@ -32,7 +37,7 @@ def test_init_then_check_understands_munich(capsys):
     assert 'sites = "../my data/sites.csv"' in Path("plans/s.toml").read_text()
     assert main(["check", "plans/s.toml"]) == 0
     printed = capsys.readouterr().out
-    for phrase in ("120 sites, 12 of them roots", "1,188 features", "up to 300 m", "Nothing is in doubt"):
+    for phrase in ("120 sites, 12 of them roots", "1,188 features", "dish-5: 400 USD", "Nothing is in doubt"):
         assert phrase in printed
 
 
@@ -52,11 +57,38 @@ def test_the_presets_reach_the_scenario():
     assert (practical.cost.link_pricing, practical.antenna.gain_dbi, practical.rules.max_hops) == ("pair", 23, 6)
 
 
-def test_init_fits_the_link_length_to_sparse_sites_and_check_says_when_it_is_short(capsys):
-    Path("sites.csv").write_text("id,lat,lon,height,role\nA,48.1,11.5,9,root\nB,48.11,11.5,9,site\n")
+def test_the_papers_preset_and_experiments_have_the_papers_physics():
+    assert main(["init", "sites.csv", "--preset", "paper"]) == 0
+    for path in ("scenario.toml", PAPER_SCENARIO):
+        assert scenario_values(load_scenario(path)).items() >= PAPER_PHYSICS.items()
+
+
+def test_init_shows_the_rain_and_leaves_it_unstated(capsys):
     assert main(["init", "sites.csv"]) == 0
-    assert load_scenario("scenario.toml").settings.links.max_length_m == 1200
-    assert main(["check", "scenario.toml", "--set", "links.max_length_m=300"]) == 0
+    rain_mm_per_h = cautious_rain_mm_per_h(48.138)
+    assert f"rain of {rain_mm_per_h:g} mm/h" in capsys.readouterr().out
+    assert f"\n# rain_mm_per_h = {rain_mm_per_h:g} " in Path("scenario.toml").read_text()
+
+
+@pytest.mark.parametrize("words", [[], ["--set", "input.open_ground=true"]])
+def test_init_asks_for_obstacles_and_never_declares_open_ground_itself(capsys, words):
+    assert main(["init", "sites.csv", *words]) == 0
+    for text in (capsys.readouterr().out, Path("scenario.toml").read_text()):
+        assert ("`fdflow plan` refuses" in text) == (not words)
+    assert load_scenario("scenario.toml").settings.input.open_ground == bool(words)
+
+
+def test_a_region_needs_a_catalogue(capsys):
+    assert main(["init", "sites.csv", "--preset", "practical", "--region", "eu"]) == 2
+    assert "--preset practical has none" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("preset", "code"), [("operator", 2), ("practical", 0)])
+def test_init_strands_no_site_that_a_radio_reaches_and_check_says_when_a_limit_would(capsys, preset, code):
+    Path("sites.csv").write_text("id,lat,lon,height,role\nA,48.1,11.5,9,root\nB,48.11,11.5,9,site\n")
+    assert main(["init", "sites.csv", "--preset", preset, "--set", "input.open_ground=true"]) == 0
+    assert fdflow.plan(load_scenario("scenario.toml")).unserved == []
+    assert main(["check", "scenario.toml", "--set", "links.max_length_m=300"]) == code
     assert "'B': 1,112 m" in capsys.readouterr().out
 
 

@@ -203,7 +203,7 @@ def test_a_meaning_that_cannot_be_is_refused(project, key, meaning, phrase):
 def test_init_writes_its_guesses_and_check_names_the_roots(tmp_path, capsys):
     table, path = tmp_path / "sites.csv", tmp_path / "scenario.toml"
     table.write_text(sites("Tower Height (ft),Type", "100,POP", "50,Hub", "50,Tower"))
-    assert main(["init", str(table), "--out", str(path)]) == main(["check", str(path)]) == 0
+    assert main(["init", str(table), "--preset", "practical", "--out", str(path)]) == main(["check", str(path)]) == 0
     assert tomllib.loads(path.read_text())["columns"]["sites"]["Tower Height (ft)"] == "structure_ft"
     printed = capsys.readouterr().out
     assert "a root by 'POP' in 'Type': 'A'" in printed and "'Hub' in 'Type' was taken for a root" in printed

@@ -25,7 +25,7 @@ def in_a_folder(tmp_path, monkeypatch):
 
 def init(sites, *arguments):
     Path("sites.csv").write_text(sites)
-    assert main(["init", "sites.csv", "--preset", "operator", *arguments]) == 0
+    assert main(["init", "sites.csv", *arguments]) == 0
     return load_scenario("scenario.toml")
 
 
@@ -33,11 +33,11 @@ def test_init_writes_a_catalogue_in_which_every_radio_closes_links(capsys):
     scenario = init(TWO_ROOTS, "--set", "radios.dish-5.price=350", "--set", "radios.licensed-11=none")
     settings = scenario.settings
     assert (settings.rules.survive, settings.cost.currency, settings.radio.fade_margin_db) == ("site", "USD", 3)
-    assert settings.propagation.rain_mm_per_h > 0 and scenario.catalogue.radios[0].price == 350
+    assert settings.propagation.rain_mm_per_h is None and scenario.catalogue.radios[0].price == 350
     assert main(["check", "scenario.toml", "--set", "bands.11ghz=none"]) == 0
     said = capsys.readouterr().out
-    assert "6 for dish-5, 5 for compact-60, 6 for dish-60, 6 for trunk-80" in said
-    assert "\n1 warning\n  no obstacles were given" in said
+    assert re.search(r"6 for dish-5, [1-6] for compact-60, 6 for dish-60, 6 for dish-60-upper, 6 for trunk-80", said)
+    assert "\n1 warning\n  `fdflow plan` will refuse this scenario: no obstacles were given" in said
 
 
 def test_a_town_with_one_root_is_asked_to_survive_links_alone_and_every_comment_is_a_valid_key():

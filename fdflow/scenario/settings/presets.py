@@ -3,20 +3,32 @@
 import math
 import tomllib
 from importlib.resources import files
+from typing import Any
 
-_TABLES = tomllib.loads((files("fdflow") / "data" / "typical-catalogue.toml").read_text("utf-8"))
+from fdflow.core.errors import InputError
 
-TYPICAL_KEYS: dict[str, object] = {
-    f"{section}.{name}.{key}": value
-    for section, entries in _TABLES.items()
-    for name, entry in entries.items()
-    for key, value in entry.items()
-    if key != "note"
-}
-TYPICAL_NOTES: dict[str, str] = {
-    f"{section}.{name}": entry["note"] for section, entries in _TABLES.items() for name, entry in entries.items()
-}
-"""What `fdflow init` writes above each table."""
+_TYPICAL, _REGIONS = (
+    tomllib.loads((files("fdflow") / "data" / name).read_text("utf-8"))
+    for name in ("typical-catalogue.toml", "regions.toml")
+)
+REGIONS = tuple(_REGIONS)
+
+
+def _catalogue(region: str | None) -> dict[str, Any]:
+    """By key, such as "bands.5ghz.blocks". The key `note` is the comment above its table."""
+    return {
+        f"{section}.{name}.{key}": value
+        for tables in (_TYPICAL, _REGIONS[region] if region else {})
+        for section in ("bands", "radios")
+        for name, entry in tables.get(section, {}).items()
+        for key, value in entry.items()
+    }
+
+
+def _catalogue_keys(region: str | None) -> dict[str, object]:
+    return {key: value for key, value in _catalogue(region).items() if not key.endswith(".note")}
+
+
 PAPER_PHYSICS: dict[str, object] = {
     "radio.fade_margin_db": 0.0,
     "propagation.raster_walls": False,
@@ -45,31 +57,42 @@ PRESETS: dict[str, dict[str, object]] = {
         "cost.link_pricing": "direction",
     },
     "practical": {
-        "radio.frequency_ghz": 5.0,
+        "radio.frequency_ghz": 5.5,
         "radio.subchannels": 8,
         "radio.subchannel_mhz": 20.0,
         "radio.cancellation_db": 110.0,
         "radio.shannon_gap_db": 8.0,
         "radio.max_bit_per_hz": 8.0,
-        "radio.fade_margin_db": 3.0,
         "antenna.gain_dbi": 23.0,
         "antenna.beamwidth_deg": 10.0,
         "antenna.floor_db": 30.0,
-        "links.max_length_m": 2500.0,
         "cost.link_pricing": "pair",
         "rules.max_hops": 6,
     },
     "operator": {
-        "radio.fade_margin_db": 3.0,
-        "propagation.rain_mm_per_h": 35.0,
-        "propagation.gas": True,
-        "links.max_length_m": 500.0,
         "demand.uplink_mbps": 50.0,
         "demand.downlink_mbps": 150.0,
         "cost.currency": "USD",
         "rules.max_hops": 6,
         "rules.survive": "site",
         "rules.survive_share": 0.5,
-        **TYPICAL_KEYS,
+        **_catalogue_keys(None),
     },
 }
+
+
+def preset_keys(preset: str, region: str | None) -> dict[str, object]:
+    if region and preset != "operator":
+        raise InputError(
+            f"--region sets the bands of a catalogue, and --preset {preset} has none. Leave one of them out"
+        )
+    return PRESETS[preset] | (_catalogue_keys(region) if region else {})
+
+
+def table_notes(region: str | None) -> dict[str, str]:
+    """What `fdflow init` writes above each band and radio."""
+    return {key.removesuffix(".note"): text for key, text in _catalogue(region).items() if key.endswith(".note")}
+
+
+def spectrum_note(region: str | None) -> str:
+    return str((_REGIONS[region] if region else _TYPICAL)["note"])
