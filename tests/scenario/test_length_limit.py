@@ -1,5 +1,6 @@
 """A length limit that nobody stated strands no site, and does not swamp a city."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -121,3 +122,14 @@ def test_a_site_that_sees_only_one_at_the_hop_limit_gets_that_one_a_shorter_way(
     places = {"R": (0, 0, 20), "A": (250, 0, 20), "B": (500, 0, 20), "C": (500, 200, 20)}
     scenario = without_a_limit(places, [(shapely.box(480, 20, 481, 300), 50)], {"rules.max_hops": 2})
     assert linked(scenario, scenario.long_links) == {"R>B", "B>R"}
+
+
+def test_a_remedy_does_not_ask_for_a_limit_that_would_strand_another_site():
+    places, wall = (
+        {"R": (0, 0, 20), "far": (-2000, 0, 20), "hidden": (500, 0, 20)},
+        (shapely.box(480, -50, 481, 50), 22),
+    )
+    remedy = fdflow.plan(without_a_limit(places, [wall])).reasons["hidden"].remedy
+    assert "max_length_m" not in remedy
+    places["hidden"] = 500, 0, float(re.search(r"at hidden by [\d.]+ m \(to height_m ([\d.]+)\)", remedy)[1])
+    assert fdflow.plan(without_a_limit(places, [wall])).unserved == []

@@ -119,7 +119,7 @@ def test_ctrl_c_and_sigterm_stop_a_run_that_can_then_be_resumed(bench, city, und
 def test_a_run_from_the_operator_preset_resumes_after_a_kill(bench):
     town = generate_city(bench.folder / "town", 20).parent
     scenario = town / "operator.toml"
-    words = "init", town / "sites.csv", "--preset", "operator", "--out", scenario
+    words = "init", town / "sites.csv", "--set", "input.open_ground=true", "--out", scenario
     assert bench.start(*words).wait().code == 0
     bench.sabotage({"clusters/0000": "wait"})
     killed = bench.plan(scenario)

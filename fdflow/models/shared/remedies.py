@@ -63,7 +63,9 @@ class Adviser:
         for site, rise_m in opening.rises_m.items():
             height_m = math.ceil(round(10 * (self._scenario.sites.height_m[site] + rise_m), 6)) / 10
             yield f"raise the mast at {self._ids[site]} by {rise_m:.1f} m (to height_m {height_m:.1f})"
-        if opening.limit_m > self.openings.limit_m:
+        # A limit that is not stated lets such a link in by itself, and to state one would end the long links of others.
+        follows_masts = opening.rises_m and len(self._scenario.long_links.senders)
+        if opening.limit_m > self.openings.limit_m and not follows_masts:
             yield f"raise links.max_length_m to {math.ceil(opening.limit_m)}"
         if opening.hops > self._max_hops:
             yield f"raise rules.max_hops to {opening.hops:.0f}"
