@@ -13,6 +13,9 @@ def print_summary(record: Record, run: str) -> int:
     plan, scenario = record.plan, record.scenario
     digest = model_of(scenario).digest(plan)
     rows = plan_rows(plan, digest, scenario.settings.cost.currency, decimals=1)
+    if record.margin_widens_gap:
+        spent = money(record.spent_on_margin, scenario.settings.cost.currency, 2)
+        rows.append(("spent", f"{spent} on power for margin, which the cost and the gap include"))
     for state, sites in (("unserved", plan.unserved), ("exposed", plan.exposed)):
         rows += [(state, f"{site}: {plan.reasons[site].reason}" if site in plan.reasons else site) for site in sites]
     rows += [("caution", caution) for caution in cautions(scenario, digest)]
@@ -33,6 +36,7 @@ def plan_rows(plan: VerifiedPlan, digest: Digest, currency: str, decimals: int) 
         ("served", f"{n_sites - len(plan.unserved):,} of {counted(n_sites, 'site')}"),
         ("uses", ", ".join(digest.size)),
         *digest.details.items(),
+        *digest.margins.items(),
         *([("survives", digest.survives)] if digest.survives else []),
     ]
 

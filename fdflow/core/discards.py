@@ -9,7 +9,7 @@ from typing import Literal
 
 log = logging.getLogger(__name__)
 
-Work = Literal["find", "iterate", "branch", "window", "wave", "job", "plan", "bound"]
+Work = Literal["find", "iterate", "branch", "window", "wave", "job", "plan", "bound", "margin"]
 """A find comes from the search and an iterate from SCIP. docs/architecture.md explains the rest."""
 
 _tally: ContextVar[Counter[str] | None] = ContextVar("discards", default=None)

@@ -56,7 +56,9 @@ class Coordinator:
 
     @property
     def _budget(self) -> Budget:
-        return self._driver.budget().keeping(self._merge_s)
+        return self._driver.budget().keeping(
+            self._merge_s + self._model.margin_seconds(self._driver.options.time_limit_s)
+        )
 
     @property
     def _has_time(self) -> bool:

@@ -6,7 +6,7 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import xarray as xr
@@ -91,10 +91,15 @@ class Driver:
 
     def merged_by_a_worker(self, kind: str, name: str) -> xr.Dataset | None:
         """None if the caller is to merge: in a small city, where that is quicker, or because the job failed."""
-        job = Job(kind, name, Budget(timeout_s=MERGES.timeout_s + MERGES.timeout_per_site_s * self.run.n_sites))
-        if self.run.n_sites < MERGES.least_sites or not self.complete([job]):
+        if not self.left_to_a_worker(Job(kind, name, Budget())):
             return None
-        return in_full(self.run.store, self.run.read_result(job.name))
+        return in_full(self.run.store, self.run.read_result(name))
+
+    def left_to_a_worker(self, job: Job) -> bool:
+        """For a job on the whole city, which only a large one hands over. Returns whether a worker committed it."""
+        timeout_s = MERGES.timeout_s + MERGES.timeout_per_site_s * self.run.n_sites
+        job = replace(job, budget=replace(job.budget, timeout_s=timeout_s))
+        return self.run.n_sites >= MERGES.least_sites and bool(self.complete([job]))
 
     def take_discards(self) -> Mapping[str, int]:
         """Those not yet stored, for the caller to store."""

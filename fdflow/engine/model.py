@@ -78,6 +78,18 @@ class CityModel(Protocol[RunT, StateT, WaveT]):
     def usual_improvements(self) -> float:
         """The most `improve` waves without a time limit, to show progress."""
 
+    @property
+    def spends_on_margin(self) -> bool:
+        return False
+
+    def margin_seconds(self, time_limit_s: float | None) -> float:
+        """That the waves leave of a time limit, for `spend_on_margin`."""
+        return 0.0
+
+    def spend_on_margin(self, state: StateT, budget: Budget) -> StateT:
+        """The best round's state with more margin. It must hold, and may cost a little more for its power."""
+        return state
+
     def score(self, state: StateT) -> Score: ...
 
     def bound(self, state: StateT | None, budget: Budget) -> xr.Dataset:

@@ -10,6 +10,7 @@ from fdflow.engine.model import AnyCityModel
 from fdflow.engine.options import PlanOptions
 from fdflow.engine.publish import best_round, publish, read_record
 from fdflow.engine.record import Record
+from fdflow.engine.worker import with_margin
 from fdflow.radio.blocks import geometry_key
 from fdflow.radio.far import pairs
 from fdflow.radio.far.pairs import choose_near_field_m, near_field_key
@@ -28,10 +29,10 @@ def run_stages(model: AnyCityModel, driver: Driver) -> Record:
         coordinator.plan_clusters()
     with driver.stage("coordination"):
         coordinator.run_waves()
+        best = with_margin(model, driver, best_round(model)) if model.spends_on_margin else best_round(model)
     with driver.stage("bound"):
-        best = best_round(model)
         bound = prove_bound(model, driver, best)
-    return read_record(model, publish(model, driver, best.state, bound))
+    return read_record(model, publish(model, driver, best, bound))
 
 
 def begin_run(scenario: Scenario, store: RunStore, options: PlanOptions, previous: RunStore | None) -> None:

@@ -26,11 +26,12 @@ def best_round(model: AnyCityModel) -> Round[Any, Any]:
     return best
 
 
-def publish(model: AnyCityModel, driver: Driver, state: Any, bound: Bound) -> VerifiedPlan:
-    store, summaries = driver.run.store, _summaries(driver.run.store)
+def publish(model: AnyCityModel, driver: Driver, best: Round[Any, Any], bound: Bound) -> VerifiedPlan:
+    store, summaries, state = driver.run.store, _summaries(driver.run.store), best.state
     plan = model.verify(state, bound.value, model.explain(state, driver.buys_links))
     discarded = sum((Counter(summary.discarded) for summary in summaries), Counter(driver.take_discards()))
     clusters, whole = [model.cluster_row(name) for name in store.names("clusters")], summaries[model.n_cluster_waves :]
+    whole += [best.summary] * model.spends_on_margin
     converging = ("stage", "elapsed_s", "cost", *model.shortfalls, "holds")
     stored = model.plan_to_dataset(state).assign_attrs(
         status=plan.status,

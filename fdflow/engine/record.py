@@ -6,7 +6,7 @@ from typing import Generic, NamedTuple, TypeVar
 import pandas as pd
 
 from fdflow.core.arrays import Ints
-from fdflow.core.plans import VerifiedPlan
+from fdflow.core.plans import OPTIMAL_GAP, VerifiedPlan
 from fdflow.scenario.model import Scenario
 
 PlanT = TypeVar("PlanT", bound=VerifiedPlan, covariant=True)
@@ -38,6 +38,17 @@ class RecordOf(Generic[PlanT]):
     bound_scope: str  # a sentence that says which candidate links the lower bound covers
     parallel_seconds: float = 0.0  # the part of the stages' time that was spent waiting for jobs
     earned: dict[str, float] = field(default_factory=dict)  # the money that each kind of work saved, if that is counted
+
+    @property
+    def spent_on_margin(self) -> float:
+        """What the last stage added to the cost. The lower bound is for plans without it."""
+        states = self.convergence
+        return float(states["cost"].diff()[states["stage"] == "margin"].sum())
+
+    @property
+    def margin_widens_gap(self) -> bool:
+        """By enough to show, or to cost the plan its status."""
+        return self.plan.gap is not None and self.spent_on_margin > OPTIMAL_GAP / 2 * self.plan.cost
 
 
 Record = RecordOf[VerifiedPlan]

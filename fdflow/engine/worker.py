@@ -1,7 +1,8 @@
-"""What a worker does, and the merge, which a small city's command does itself. A job commits one group."""
+"""What a worker does, and what a small city's command does itself: merges and margin. A job commits one group."""
 
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -24,6 +25,7 @@ def work_of(model: AnyCityModel) -> dict[str, Work]:
     """By kind of job: the engine's own, and the model's."""
     on_the_run = {"paths": paths_job, "near": near_job, **model.work}
     work: dict[str, Work] = {"merge": partial(merge_job, model), "bound": partial(bound_job, model)}
+    work["margin"] = partial(margin_job, model)
     return work | {kind: partial(job, model.run) for kind, job in on_the_run.items()}
 
 
@@ -44,6 +46,23 @@ def merged(model: AnyCityModel, driver: Driver, before: Round[Any, Any] | None) 
     if (stored := driver.merged_by_a_worker("merge", f"merges/{index:04d}")) is None:
         return model.merge(before)
     return Outcome(model.run.state_from_dataset(stored), stage, stored.attrs.get("earned", {}))
+
+
+def with_margin(model: AnyCityModel, driver: Driver, best: Round[Any, Any]) -> Round[Any, Any]:
+    """The best round, after it has spent what it has to spare on margin."""
+    job = Job("margin", f"margins/{best.index:04d}", driver.budget())
+    if not driver.left_to_a_worker(job):
+        complete(model, work_of(model), job)
+    state = model.run.state_from_dataset(model.run.read_result(job.name))
+    summary = replace(best.summary, stage="margin", cost=model.score(state).cost, elapsed_s=driver.elapsed_s)
+    return replace(best, state=state, summary=summary)
+
+
+def margin_job(model: AnyCityModel, label: str, budget: Budget) -> xr.Dataset:
+    stored: xr.Dataset = model.run.state_to_dataset(
+        model.spend_on_margin(model.run.read_round(int(label)).state, budget)
+    )
+    return stored
 
 
 def merge_job(model: AnyCityModel, label: str, budget: Budget) -> xr.Dataset:

@@ -10,16 +10,17 @@ from fdflow.scenario.model import Scenario
 class Digest:
     size: Sequence[str]  # such as "12 links"
     details: Mapping[str, str] = field(default_factory=dict)  # further lines of a summary, by their label
+    margins: Mapping[str, str] = field(default_factory=dict)  # likewise, on what links have in hand; reports have them
     survives: str = ""  # what the plan is proven to survive; it holds no name
     highlights: Sequence[str] = ()  # for the caption of a picture
-    no_margin_risk: str  # ends the sentence "This plan has no fade margin"
+    no_margin_risk: str  # ends the sentence "This plan has no fade margin", unless it has margin all the same
     costs: Sequence[tuple[str, str, float]]  # each item, its quantity and its cost
     figures: Mapping[str, float]  # the fields of run.json that only the model can fill
 
 
 def cautions(scenario: Scenario, digest: Digest) -> list[str]:
     settings, found = scenario.settings, []
-    if not settings.radio.fade_margin_db:
+    if not settings.radio.fade_margin_db and digest.no_margin_risk:
         found.append(f"This plan has no fade margin{digest.no_margin_risk}. Set radio.fade_margin_db, such as 3.")
     if scenario.paths is None and not settings.propagation.reflections:
         found.append(

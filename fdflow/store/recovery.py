@@ -22,8 +22,8 @@ RUN_ORDER = (
 )  # fmt: skip
 STUDY_ORDER = ("design", "scenarios", OTHER, "points", "shared", "result")
 
-# These are numbered by their round, which is made from a merge. Windows and bounds start from its state.
-_IN_A_ROUND = {"merges": -1, "rounds": 0, "windows": 1, "bounds": 1}
+# These are numbered by their round, which is made from a merge. Windows, bounds and margins start from its state.
+_IN_A_ROUND = {"merges": -1, "rounds": 0, "windows": 1, "bounds": 1, "margins": 1}
 log = logging.getLogger(__name__)
 
 SET_ASIDE = ".damaged"
@@ -37,7 +37,7 @@ def run_rests_on(name: str, other: str) -> bool:
     for last in ("report", "plan"):
         if last in (name, other):
             return other != last
-    if other.startswith("bounds"):  # only the plan uses a bound
+    if other.startswith(("bounds", "margins")):  # only the plan uses these
         return False
     return _place_in_run(name) > _place_in_run(other)
 

@@ -8,12 +8,14 @@ import numpy as np
 import pytest
 
 from fdflow.core.errors import InputError
-from fdflow.engine import driver
+from fdflow.engine import driver, planner
 from fdflow.engine.options import PlanOptions
 from fdflow.models.equipment.bound import fibre
 from fdflow.models.equipment.city import partition, waves
 from fdflow.models.equipment.files.dataset import network_from_dataset
 from fdflow.models.equipment.history import steps_from_dataset
+from fdflow.models.equipment.margin import stage
+from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.detours import all_detours, cut_offs
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations, survival
 from fdflow.runs.planning import on_links_of, read_run, retune_city
@@ -25,7 +27,7 @@ from tests.models.equipment.scenarios import both_ways, with_catalogue
 
 SETTINGS = {
     "rules.survive": "site", "rules.survive_share": 0.5, "demand.uplink_mbps": 10, "demand.downlink_mbps": 30,
-    "links.max_length_m": 180, "propagation.reflections": 0,
+    "links.max_length_m": 180, "propagation.reflections": 0, "links.spend_on_margin": True,
 }  # fmt: skip
 
 
@@ -75,7 +77,39 @@ def test_a_large_citys_merges_are_jobs_and_give_the_same_plan(monkeypatch):
     monkeypatch.setattr(driver, "MERGES", replace(driver.MERGES, least_sites=0))
     run = plan(town())
     assert (usual.kinds["merge"], run.kinds["merge"]) == (0, len(run.store.names("rounds")) - 1)
+    assert (usual.kinds["margin"], run.kinds["margin"]) == (0, 1)
     assert (run.plan.to_json(), run.record.earned) == (usual.plan.to_json(), usual.record.earned)
+
+
+def test_the_last_stage_buys_nothing_and_stores_the_margins_before_and_after_it():
+    run = planned_town()
+    stored, states = run.store.read("plan"), run.record.convergence
+    best = stored_round(run.store, int(run.store.names("margins")[0][-4:])).state.design
+    np.testing.assert_array_equal(stored["margin_before_db"], EquipmentPlan(run.city, best).margin_db)
+    np.testing.assert_array_equal(stored["margin_db"], run.plan.margin_db)
+    before, after = (stored[name].quantile([0, 0.25, 0.5]) for name in ("margin_before_db", "margin_db"))
+    assert (after > before + 1).all()
+    assert (states.stage.iloc[-1], states.cost.iloc[-1]) == ("margin", run.plan.cost)
+    assert run.record.spent_on_margin == pytest.approx(run.plan.costs.power - cost_breakdown(run.city, best).power)
+
+
+def test_a_run_that_stops_after_the_last_stage_does_not_repeat_it(monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    store, scenario = RunStore.in_memory(), town(n_sites=8)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(planner, "publish", interrupt)
+        plan(scenario, store=store)
+    whole = plan(scenario).plan
+    monkeypatch.setattr(stage, "spend_on_margin", interrupt)
+    assert plan(scenario, store=store).plan.to_json() == whole.to_json()
+
+
+def test_without_the_last_stage_the_best_round_is_the_plan():
+    run = plan(town({"links.spend_on_margin": False}, n_sites=8))
+    assert (run.store.names("margins"), run.record.spent_on_margin) == ([], 0)
+    assert run.plan.cost == run.record.convergence.cost.min()
 
 
 @cache

@@ -15,6 +15,7 @@ from fdflow.core.plans import Unserved, VerifiedPlan
 from fdflow.models.equipment import verifier
 from fdflow.models.equipment.design import BOTH_PHASES, NO_UNIT, Design
 from fdflow.models.equipment.history import Step
+from fdflow.models.equipment.margin.measure import margins_db
 from fdflow.models.equipment.network import EquipmentNetwork
 
 _SETTINGS = {"radio": "object", "channel_mhz": "float", "channel": "Int64", "phase": "Int64", "power_dbm": "Int64"}
@@ -72,6 +73,14 @@ class EquipmentPlan(VerifiedPlan):
         capacity_mbps += self.network.wired_mbps[self.design.links]
         capacity_mbps.flags.writeable = False
         return capacity_mbps
+
+    @cached_property
+    def margin_db(self) -> Floats:
+        """(row, side): how much further the signal may fall before the plan no longer carries its load, with or without
+        a failure. It is NaN where no radio has anything to carry."""
+        margin_db = margins_db(self.network, self.design, self.sinr)
+        margin_db.flags.writeable = False
+        return margin_db
 
     def to_dataframe(self) -> pd.DataFrame:
         """The rows of `plan.json`, two for each link, with their capacity."""

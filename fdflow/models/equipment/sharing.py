@@ -5,10 +5,13 @@ from dataclasses import replace
 
 import xarray as xr
 
+from fdflow.core.budget import USUAL
 from fdflow.core.plans import sound_bound
 from fdflow.models.equipment.channels import build_network
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.files.designs import design_of_plan
+from fdflow.models.equipment.margin.measure import with_enough_reserve
+from fdflow.models.equipment.margin.stage import power_allowance, spend_on_margin
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.objective import score
 from fdflow.models.equipment.plan import EquipmentPlan
@@ -21,8 +24,9 @@ from fdflow.scenario.model import Scenario
 
 def best_of(scenario: Scenario, blocks: Iterable[xr.Dataset], plans: Mapping[int, xr.Dataset], own: int) -> xr.Dataset:
     """The plan that the point keeps, with its figures among the attributes."""
-    donor, plan = best_design(build_network(scenario, blocks), plans, own)
-    network, costs, counts = plan.network, plan.costs, radios_bought(plan)
+    network = replace(build_network(scenario, blocks), spend_on_margin=scenario.settings.links.spend_on_margin)
+    donor, plan = best_design(network, plans, own)
+    costs, counts = plan.costs, radios_bought(plan)
     return plan.to_dataset().assign_attrs(
         plan_from=donor,
         radio_cost=costs.radios,
@@ -49,10 +53,16 @@ def best_design(network: EquipmentNetwork, plans: Mapping[int, xr.Dataset], own:
     """Of the plans that hold on the network, the best, with its point."""
     moved = {point: found for point, plan in plans.items() if (found := design_of_plan(network, plan)) is not None}
 
-    for point in sorted(moved, key=lambda point: (score(network, moved[point]), point != own)):
+    scores = {point: score(network, design) for point, design in moved.items()}
+    if network.spend_on_margin:  # another plan is no better for having spent less on it
+        spent = min(cost_breakdown(network, moved[own]).power, power_allowance(network, moved[own]))
+        scores[own] = scores[own]._replace(cost=scores[own].cost - spent)
+    for point in sorted(moved, key=lambda point: (scores[point], point != own)):
         design = moved[point] if point == own else _for_demand(moved[point], network)
         if point == own or not find_violations(network, design):
             break
+    if point != own and network.spend_on_margin:
+        design = spend_on_margin(network, with_enough_reserve(network, design), USUAL).design
     same_sites = (design.served == moved[own].served).all() and (design.exposed == moved[own].exposed).all()
     bound = plans[own].attrs["lower_bound"] if same_sites else None
     return point, EquipmentPlan(network, design, sound_bound(bound, cost_breakdown(network, design).total))

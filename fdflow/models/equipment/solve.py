@@ -1,5 +1,6 @@
 """One network in, one plan out, in this process and on one core."""
 
+import time
 from dataclasses import dataclass
 from functools import cache
 
@@ -13,12 +14,15 @@ from fdflow.models.equipment.bound import lower_bound
 from fdflow.models.equipment.bound.fibre import choose_fibre
 from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.history import Step
+from fdflow.models.equipment.margin.stage import seconds_to_keep, spend_on_margin
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.reasons import explain
 from fdflow.models.equipment.search.search import FRESH, WindowAnnealer
 from fdflow.models.equipment.search.window import Scope
+from fdflow.models.equipment.verifier import cost_breakdown
 from fdflow.physics.paths import PathList
 from fdflow.radio.medium import Medium
 from fdflow.scenario.products import Band, Catalogue, Radio
@@ -51,7 +55,8 @@ def solve(network: EquipmentNetwork, *, seed: int = 0, time_limit_s: float | Non
             "or give a plan of your own to `fdflow verify`."
         )
     warm_up()
-    budget = Budget.within(time_limit_s).share(1 - PARAMS.closing_share)
+    began_at, whole_budget = time.time(), Budget.within(time_limit_s).share(1 - PARAMS.closing_share)
+    budget = whole_budget.keeping(seconds_to_keep(network, time_limit_s))
     solver = ClusterSolver(Part.whole(network), Design.empty(network), [seed])
     solver.solve(choose_fibre(network, budget.share(PARAMS.fibre_share)), budget.share(PARAMS.search_share))
     solver.refine(budget.share(PARAMS.refine_share))
@@ -64,6 +69,10 @@ def solve(network: EquipmentNetwork, *, seed: int = 0, time_limit_s: float | Non
     final = solver.best or best
     if not is_covered(what_it_achieves(best.design), final.design):
         bound = lower_bound(network, *what_it_achieves(final.design), budget)
+    if network.spend_on_margin:
+        design = spend_on_margin(network, final.design, whole_budget).design
+        final = Step("margin", design, cost_breakdown(network, design).total, time.time() - began_at)
+        solver.steps.append(final)
     reasons = explain(network, final.design)
     return EquipmentPlan(network, final.design, sound_bound(bound, final.cost), reasons, tuple(solver.steps))
 

@@ -20,13 +20,14 @@ from fdflow.models.equipment.branches import with_fibre
 from fdflow.models.equipment.channels import build_network
 from fdflow.models.equipment.city import part_jobs, waves
 from fdflow.models.equipment.city.clusters import NO_CLUSTER
-from fdflow.models.equipment.city.earlier import earlier_design
+from fdflow.models.equipment.city.earlier import at_least_powers, earlier_design, earlier_margin_db
 from fdflow.models.equipment.city.merges import merged_parts
 from fdflow.models.equipment.city.partition import divide, fibre_job
 from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun, PartsWave, PoweredDesign
 from fdflow.models.equipment.far_field import far_mw
 from fdflow.models.equipment.files.dataset import city_to_dataset
 from fdflow.models.equipment.files.designs import design_to_dataset
+from fdflow.models.equipment.margin import stage
 from fdflow.models.equipment.objective import score
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.reasons import explain
@@ -51,6 +52,7 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
     def build_city(self, buys_links: bool) -> xr.Dataset:
         """In a retune each link has its built radio or none."""
         network = build_network(self.run.scenario, self.run.read_paths(), self.run.near_blocks)
+        network = replace(network, spend_on_margin=self.spends_on_margin)
         is_built = network.built_radio[:, None] == np.arange(len(network.catalogue.radios))
         self.run.city = network if buys_links else replace(network, desired_gain=network.desired_gain * is_built)
         return city_to_dataset(self.run.city)
@@ -59,10 +61,15 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
         """With the fibre that no cluster may give up, or with an earlier plan that needs no clusters."""
         run, city = self.run, self.run.city
         if not run.store.has("partition"):
-            run.store.commit("partition", divide(run, driver, earlier_design(city, driver.previous)).to_dataset(city))
+            divided = divide(run, driver, earlier := earlier_design(city, driver.previous))
+            if earlier is not None and driver.previous is not None:
+                divided = replace(divided, start_margin_db=earlier_margin_db(city, driver.previous, earlier))
+            run.store.commit("partition", divided.to_dataset(city))
         partition = run.partition
         fixed_fibre = np.flatnonzero(partition.start.is_new_root & (partition.cluster == NO_CLUSTER))
         first = with_fibre(city, fixed_fibre) if partition.n_waves else partition.start
+        if partition.is_inherited and not partition.n_waves and self.spends_on_margin:
+            first = at_least_powers(city, first)
         state = PoweredDesign(first, far_mw(city, first) if city.has_far_field else None)
         return Outcome(state, "previous" if partition.is_inherited else "clusters")
 
@@ -85,6 +92,19 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
     @property
     def usual_improvements(self) -> float:
         return waves.PARAMS.improvements
+
+    @property
+    def spends_on_margin(self) -> bool:
+        return self.run.scenario.settings.links.spend_on_margin
+
+    def margin_seconds(self, time_limit_s: float | None) -> float:
+        return stage.seconds_to_keep(self.run.city, time_limit_s)
+
+    def spend_on_margin(self, state: PoweredDesign, budget: Budget) -> PoweredDesign:
+        start, margin_db = self.run.partition.start, self.run.partition.start_margin_db
+        earlier = None if margin_db is None else stage.Earlier(start, margin_db)
+        spent = stage.spend_on_margin(self.run.city, state.design, budget, earlier)
+        return PoweredDesign(spent.design, margin_before_db=spent.before_db, margin_db=spent.after_db)
 
     def score(self, state: PoweredDesign) -> Score:
         return score(self.run.city, state.design)
@@ -118,7 +138,8 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
         network, design = self.run.city, state.design
         ids, ends = np.array(network.site_ids, object), network.ends[design.links]
         names = np.array([product.name for product in network.catalogue.products], object)
-        stored = design_to_dataset(network, design).assign(
+        stored = design_to_dataset(network, design).assign(state.margins)
+        stored = stored.assign(
             cluster=("site", np.where(network.is_root, NO_CLUSTER, self.run.partition.cluster)),
             radio_name=(("link", "side"), design.at_ends(names[design.units.product], "")),
         )

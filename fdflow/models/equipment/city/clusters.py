@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from fdflow.core.arrays import Bools, Ints
+from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.files.designs import design_from_dataset, design_to_dataset
 from fdflow.models.equipment.network import EquipmentNetwork
@@ -20,6 +20,7 @@ class Partition:
     wave: Ints  # (cluster,); stored as `turn`
     start: Design  # an earlier run's plan, or else empty
     is_inherited: bool
+    start_margin_db: Floats | None = None  # (row, side), if the earlier run spent on margin
 
     @property
     def n_waves(self) -> int:
@@ -31,9 +32,15 @@ class Partition:
 
     def to_dataset(self, city: EquipmentNetwork) -> xr.Dataset:
         dataset = design_to_dataset(city, self.start).assign(cluster=("site", self.cluster))
+        if self.start_margin_db is not None:
+            dataset["margin_db"] = ("link", "side"), self.start_margin_db
         return dataset.assign_attrs(turn=self.wave.tolist(), is_inherited=self.is_inherited)
 
     @classmethod
     def from_dataset(cls, city: EquipmentNetwork, dataset: xr.Dataset) -> Self:
         wave = np.array(dataset.attrs["turn"], np.int64)
-        return cls(dataset["cluster"].values, wave, design_from_dataset(city, dataset), dataset.attrs["is_inherited"])
+        start, margin_db = (
+            design_from_dataset(city, dataset),
+            dataset["margin_db"].values if "margin_db" in dataset else None,
+        )
+        return cls(dataset["cluster"].values, wave, start, dataset.attrs["is_inherited"], margin_db)

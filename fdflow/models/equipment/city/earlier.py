@@ -4,12 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from fdflow.core.arrays import Floats
 from fdflow.core.discards import discard
 from fdflow.core.errors import InputError
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.files.designs import arrays_of, moved_to
+from fdflow.models.equipment.margin.measure import with_enough_reserve
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.search.power import PowerControl
+from fdflow.models.equipment.verifier import find_violations
 from fdflow.scenario.model import LinkTable, Scenario
 from fdflow.scenario.products import Catalogue
 from fdflow.store.run_store import RunStore
@@ -28,6 +32,25 @@ def earlier_design(network: EquipmentNetwork, previous: RunStore | None) -> Desi
         discard("plan", "the earlier run's, since it no longer serves most sites")
         return None
     return design
+
+
+def earlier_margin_db(network: EquipmentNetwork, previous: RunStore, design: Design) -> Floats | None:
+    """(row, side) of the `earlier_design`, as the earlier run left it; or None if that did not spend on margin."""
+    if "margin_db" not in (stored := previous.read("plan")):
+        return None
+    links, ends = network.find_by_ids(stored["from"].values, stored["to"].values)
+    margin_db = np.full((network.n_links, 2), np.nan)
+    margin_db[links[links >= 0]] = np.take_along_axis(stored["margin_db"].values, np.argsort(ends, axis=1), axis=1)[
+        links >= 0
+    ]
+    return margin_db[design.links]
+
+
+def at_least_powers(network: EquipmentNetwork, design: Design) -> Design:
+    """Of an earlier plan that holds. Windows then find as much room for new links as in a fresh plan."""
+    design = with_enough_reserve(network, design)
+    quieter = PowerControl(network, design).least_powers(design).design
+    return design if find_violations(network, quieter) else quieter
 
 
 def _with_valid_powers(catalogue: Catalogue, design: Design) -> Design:

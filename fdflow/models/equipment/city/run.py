@@ -16,11 +16,21 @@ from fdflow.models.equipment.files.designs import design_from_dataset, design_to
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.search.far_forecast import FarExposure
 
+_MARGINS = ("margin_before_db", "margin_db")
+
 
 @dataclass(frozen=True, eq=False)
 class PoweredDesign:
     design: Design
     far_mw: Floats | None = None  # (row, side, phase) what each receiver hears from a large city's far field
+    # (row, side), once the last stage has spent on margin: what each direction had before it, and has now
+    margin_before_db: Floats | None = None
+    margin_db: Floats | None = None
+
+    @property
+    def margins(self) -> dict[str, tuple[tuple[str, str], Floats]]:
+        """As variables of a dataset."""
+        return {name: (("link", "side"), getattr(self, name)) for name in _MARGINS if self.margin_db is not None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +59,12 @@ class EquipmentRun(StoredRun[PoweredDesign, PartsWave]):
         return FarExposure(self.read_exposure()["loss_db"].values) if self.city.has_far_field else None
 
     def state_to_dataset(self, state: PoweredDesign) -> xr.Dataset:
-        stored = design_to_dataset(self.city, state.design)
+        stored = design_to_dataset(self.city, state.design).assign(state.margins)
         return stored if state.far_mw is None else stored.assign(far_mw=(("link", "side", "in_phase"), state.far_mw))
 
     def state_from_dataset(self, stored: xr.Dataset) -> PoweredDesign:
-        far_mw = stored["far_mw"].values if "far_mw" in stored else None
-        return PoweredDesign(design_from_dataset(self.city, stored), far_mw)
+        more = {name: stored[name].values for name in ("far_mw", *_MARGINS) if name in stored}
+        return PoweredDesign(design_from_dataset(self.city, stored), **more)
 
     def with_wave(self, stored: xr.Dataset, wave: PartsWave) -> xr.Dataset:
         members = np.concatenate([np.zeros(0, np.int64), *wave.windows])

@@ -2,26 +2,30 @@
 
 import numpy as np
 
-from fdflow.core.arrays import Bools
+from fdflow.core.arrays import Bools, Floats
 from fdflow.core.plans import TRAFFIC_SLACK_MBPS
+from fdflow.models.equipment.margin.measure import overload_dbm, quartiles_db, reflection_fade_db
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.materials import bill_of_materials, is_bought, radios_bought
 from fdflow.report.digest import Digest
 from fdflow.report.text import counted
 
 _MOST_NAMED = 12
+_THIN_MARGIN_DB = 3.0
 
 
 def digest(plan: EquipmentPlan) -> Digest:
     network, costs, units = plan.network, plan.costs, {"spectrum": "{:,g} MHz", "power": "{:,.3f} W"}
     n_links, n_spare = int(plan.design.has_radio.sum()), int((is_spare(plan) & plan.design.has_radio).sum())
     is_protected = network.survive and network.needs_protection.any()
+    is_thin = bool((plan.margin_db < _THIN_MARGIN_DB).any())
     return Digest(
         size=[counted(n_links, "link") + (f" ({n_spare:,} spare)" if n_spare else "")],
         details={"to buy": radios_to_buy(plan), "fibre": fibre_to_buy(plan)},
+        margins=margin_lines(plan),
         survives=survival_terms(plan) if network.survive else "",
         highlights=[f"survives any one {'link ' * (network.survive == 'link')}failure"] if is_protected else [],
-        no_margin_risk=", so a slight fade can drop a link to a slower step than its traffic needs",
+        no_margin_risk=", so a slight fade can drop a link to a slower step than its traffic needs" * is_thin,
         costs=[
             (row["item"], units.get(row["part"], "{:,.0f}").format(row["quantity"]), row["cost"])
             for row in bill_of_materials(plan, "").to_dict("records")
@@ -54,6 +58,31 @@ def fibre_to_buy(plan: EquipmentPlan) -> str:
     sites = plan.new_roots
     more = f" and {len(sites) - _MOST_NAMED:,} more" if len(sites) > _MOST_NAMED else ""
     return f"new at {', '.join(sites[:_MOST_NAMED])}{more}" if sites else "none new"
+
+
+def margin_lines(plan: EquipmentPlan) -> dict[str, str]:
+    """By label: the least margin, and any receivers that are overloaded."""
+    network, design, margin_db, lines = plan.network, plan.design, plan.margin_db, {}
+    if quartiles := quartiles_db(margin_db):
+        weakest = network.arc_name(design.arcs.flat[np.nanargmin(margin_db)])
+        lines["margin"] = (
+            f"least {quartiles[0]:.1f} dB ({weakest}), median {quartiles[2]:.1f} dB; "
+            f"their own reflections could break {counted(int((spare_after_reflections_db(plan) < 0).sum()), 'link')}"
+        )
+    over_db = (design.at_ends(design.units.power_dbm) - overload_dbm(network, design)).max(axis=1)
+    if len(rows := np.flatnonzero(over_db > 0)):
+        worst = rows[np.argsort(-over_db[rows], kind="stable")[:_MOST_NAMED]]
+        named = ", ".join(f"{network.link_name(design.links[row])} by {over_db[row]:.1f} dB" for row in worst)
+        more = f" and {len(rows) - len(worst):,} more" if len(rows) > len(worst) else ""
+        lines["overload"] = (
+            f"{named}{more}, above max_rx_dbm in clear weather. Fit attenuators or use automatic power control."
+        )
+    return lines
+
+
+def spare_after_reflections_db(plan: EquipmentPlan) -> Floats:
+    """(row,) below zero if its own reflections could leave the plan short of its load, and NaN if it carries none."""
+    return np.asarray(np.fmin(*plan.margin_db.T) - reflection_fade_db(plan.network, plan.design))
 
 
 def survival_terms(plan: EquipmentPlan) -> str:

@@ -1,0 +1,131 @@
+"""Spending on margin, band by band. It buys nothing, and keeps every link, radio and route."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fdflow.core.arrays import Bools, Floats
+from fdflow.core.budget import Budget
+from fdflow.core.discards import discard
+from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.margin import ranking
+from fdflow.models.equipment.margin.measure import margins_db
+from fdflow.models.equipment.margin.moves import sweep
+from fdflow.models.equipment.margin.powers import balance_powers, mend_powers, trim_powers
+from fdflow.models.equipment.margin.tuning import Tuning
+from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.verifier import exact_sinr, find_violations
+
+
+@dataclass(frozen=True)
+class StageParams:
+    rounds: int = 8  # each balances all powers and then visits every link
+    settled_share: float = 0.01  # of the links; a round that moves no more is the last
+    corrections: int = 4  # for the error in the backgrounds, each after an exact SINR
+    most_power_share: float = 0.01  # of the radios' list price, that more watts may add to the cost
+    weakened_db: float = 1.0  # a link of an earlier plan that has lost no more keeps its channel
+    # What is kept back from a time limit:
+    fixed_s: float = 0.2
+    per_site_s: float = 0.01
+    most_time_share: float = 0.1
+
+
+PARAMS = StageParams()
+
+
+class Spent(NamedTuple):
+    """Margins are (row, side), and NaN where no radio has anything to carry."""
+
+    design: Design
+    before_db: Floats
+    after_db: Floats
+
+
+class Earlier(NamedTuple):
+    """An earlier run's plan on today's network, with the margins that this stage left it."""
+
+    design: Design
+    margin_db: Floats
+
+
+def seconds_to_keep(network: EquipmentNetwork, time_limit_s: float | None) -> float:
+    if time_limit_s is None or not network.spend_on_margin:
+        return 0.0
+    return min(PARAMS.fixed_s + PARAMS.per_site_s * network.n_sites, PARAMS.most_time_share * time_limit_s)
+
+
+def power_allowance(network: EquipmentNetwork, design: Design) -> float:
+    """The most that the stage adds to the cost. Built radios count too, so that a retune spends as a plan does."""
+    prices = np.array([radio.price or network.catalogue.price_unit for radio in network.catalogue.radios])
+    return PARAMS.most_power_share * float(prices[design.radio[design.has_radio]].sum())
+
+
+def spend_on_margin(network: EquipmentNetwork, design: Design, budget: Budget, earlier: Earlier | None = None) -> Spent:
+    """From a design of dishes that holds, to another. A deadline cuts the channels short, but powers are always set."""
+    sinr, bands = exact_sinr(network, design), design.bands(network.catalogue)
+    before_db, settings = margins_db(network, design, sinr), _settings_of(design)
+    for band in np.unique(bands[bands >= 0]):
+        rows = bands == band
+        own_budget = budget.share(float(rows.sum() / (bands >= band).sum()))
+        if found := _spend_in_band(network, design.rows(rows), sinr[rows], own_budget, earlier):
+            tuned, sinr[rows] = found
+            for name, values in settings.items():
+                values[design.unit_at[rows]] = getattr(tuned.units, name)[tuned.unit_at]
+    spent = replace(design, units=replace(design.units, **settings))
+    if find_violations(network, spent):
+        discard("margin", "the verifier rejects it")
+        return Spent(design, before_db, before_db)
+    return Spent(spent, before_db, margins_db(network, spent, sinr))
+
+
+def _settings_of(design: Design) -> dict[str, Any]:
+    return {name: getattr(design.units, name).copy() for name in ("channel", "phase", "power_dbm")}
+
+
+def _spend_in_band(
+    network: EquipmentNetwork, design: Design, sinr: Floats, budget: Budget, earlier: Earlier | None
+) -> tuple[Design, Floats] | None:
+    """With its exact SINR; or None if the band is to stay as it is."""
+    tuning, is_free = Tuning(network, design, sinr), np.ones(len(design.links), bool)
+    most_mw = tuning.total_mw + 1e3 * power_allowance(network, design) / (network.power_per_w or 1e-300)
+    if earlier is not None:
+        is_free = _restore(network, tuning, earlier)
+    for index in range(PARAMS.rounds if is_free.any() else 0):
+        balance_powers(tuning, is_free.repeat(2))
+        n_moved = sweep(tuning, is_free, budget)
+        if budget.is_out_of_time or (index and n_moved <= PARAMS.settled_share * len(is_free)):
+            break
+        if index == 0:  # powers have changed most by now
+            tuning.calibrate(exact_sinr(network, tuning.design))
+    trim_powers(tuning, most_mw)
+    for _ in range(PARAMS.corrections):
+        tuning.calibrate(sinr := exact_sinr(network, tuning.design))
+        if tuning.holds() and tuning.total_mw <= most_mw:
+            return tuning.design, sinr
+        mend_powers(tuning, tuning.power_dbm)
+        trim_powers(tuning, most_mw)
+    discard("margin", "a band's links do not hold with it, or their power costs too much")
+    return None
+
+
+def _restore(network: EquipmentNetwork, tuning: Tuning, earlier: Earlier) -> Bools:
+    """Gives the links that have kept their settings their earlier powers. Returns the rows that are new or weakened."""
+    design, sound_dbm = tuning.design, tuning.power_dbm
+    _, rows, then = np.intersect1d(design.links, earlier.design.links, return_indices=True)
+    now, before = design.units.take(design.unit_at[rows]), earlier.design.units.take(earlier.design.unit_at[then])
+    is_same = ((now.product == before.product) & (now.channel == before.channel) & (now.phase == before.phase)).all(
+        axis=1
+    )
+    is_same &= earlier.design.has_radio[then]
+    power_dbm, had_db = sound_dbm.reshape(-1, 2).copy(), np.full(design.arcs.shape, np.inf)
+    power_dbm[rows[is_same]], had_db[rows[is_same]] = before.power_dbm[is_same], earlier.margin_db[then[is_same]]
+    tuning.set_powers(np.minimum(power_dbm.ravel(), np.maximum(tuning.most_dbm, sound_dbm)))
+    tuning.calibrate(sinr := exact_sinr(network, tuning.design))
+    is_weakened = (
+        margins_db(network, tuning.design, sinr) < np.fmin(had_db, ranking.PARAMS.ceiling_db) - PARAMS.weakened_db
+    )
+    is_free = (is_weakened | np.isinf(had_db)).any(axis=1)
+    if is_free.any() or not tuning.holds():
+        mend_powers(tuning, sound_dbm)
+    return is_free
