@@ -246,6 +246,7 @@ def test_merged_nodes_take_the_cheapest_fibre_the_dearest_roof_and_the_strictest
 )
 def test_a_stored_scenario_takes_an_override_as_its_file_does_and_the_fingerprint_tells(project, overrides):
     keys = {"rules__survive": "link", "cost__currency": "EUR", "radios__dish__cancellation_db": "inf"}
+    keys["links__max_length_m"] = 500  # a stored scenario keeps the one that it came to
     path = project.write(
         **TWO_RADIOS | keys, sites=sites_with("fibre_cost", "", 9, ""), built_links="a,b,radio\nA,B,dish\n"
     )
