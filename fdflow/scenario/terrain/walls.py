@@ -26,6 +26,7 @@ _LEAST_ROOF_M2, _LEAST_ROOF_CELLS = 12.0, 6  # without its outermost cells; a tr
 _MOST_RELIEF_M = 3.0  # a patch whose cells are on average further from its mean height is a hillside
 _LEAST_WALLED_SHARE = 0.15  # of a roof's rim: a house between taller ones shows only its front and back
 _STRAIGHT_WITHIN_CELLS = 1.4  # a staircase keeps this near to the line between any two of its corners
+_STRIPS = 16  # `bincount` copies its input in 64 bits, which for a whole raster takes much memory
 _FARTHEST_CORNER_CELLS = 3.0  # walls that are nearly in line would meet far from their common corner
 
 
@@ -90,7 +91,8 @@ def _raised_patches(top_m: Floats, is_smooth: Bools, is_wall: Bools, cell_m: flo
     labels, heights_m, count = patches[is_smooth], top_m[is_smooth], last + 1
     level_m = _means(labels, heights_m, count).astype(np.float32)
     is_level = _means(labels, np.abs(heights_m - level_m[labels]), count) <= _MOST_RELIEF_M
-    is_large = np.bincount(labels, minlength=count) >= max(_LEAST_ROOF_M2 / cell_m**2, _LEAST_ROOF_CELLS)
+    is_large = _sizes(labels, count) >= max(_LEAST_ROOF_M2 / cell_m**2, _LEAST_ROOF_CELLS)
+    del labels, heights_m
     patches[~is_large[patches]] = 0
     grown = np.where(patches > 0, patches, ndimage.maximum_filter(patches, 3))
     is_rim = grown != patches
@@ -100,7 +102,13 @@ def _raised_patches(top_m: Floats, is_smooth: Bools, is_wall: Bools, cell_m: flo
 
 
 def _means(labels: Ints, values: Floats | Bools, count: int) -> Floats:
-    return np.asarray(np.bincount(labels, values, count) / np.bincount(labels, minlength=count).clip(min=1))
+    strips = zip(np.array_split(labels, _STRIPS), np.array_split(values, _STRIPS), strict=True)
+    sums = sum(np.bincount(*strip, count) for strip in strips)
+    return np.asarray(sums / _sizes(labels, count).clip(min=1))
+
+
+def _sizes(labels: Ints, count: int) -> Ints:
+    return np.asarray(sum(np.bincount(part, minlength=count) for part in np.array_split(labels, _STRIPS)))
 
 
 def _outlines(roofs: Ints) -> tuple[Shapes, Ints]:
@@ -112,7 +120,7 @@ def _outlines(roofs: Ints) -> tuple[Shapes, Ints]:
         return np.zeros(0, object), np.zeros(0, np.int64)
     staircases, labels = map(np.array, zip(*found, strict=True))
     rings, owners = shapely.get_rings(staircases, return_index=True)
-    return shapely.polygons(_straightened(rings), indices=owners), labels.astype(np.int64)
+    return np.asarray(shapely.polygons(_straightened(rings), indices=owners)), labels.astype(np.int64)
 
 
 def _straightened(rings: Shapes) -> Shapes:
