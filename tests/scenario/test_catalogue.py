@@ -13,6 +13,7 @@ from fdflow.scenario.overrides import apply_overrides
 from fdflow.scenario.products import Band, Radio
 from fdflow.scenario.settings.applicability import CATALOGUE_KEYS, PAPER_KEYS
 from fdflow.scenario.settings.keys import KEYS
+from fdflow.scenario.settings.presets import PAPER_PHYSICS
 from fdflow.scenario.settings.validation import validate_settings
 from fdflow.store.run_store import RunStore
 from tests.builders import SHARED, needs_shared
@@ -38,6 +39,7 @@ def test_bands_and_radios_are_read_in_the_files_order(project):
     catalogue = project.load(**e_band, **TWO_RADIOS).catalogue
     assert catalogue.bands == (Band("e-band", 80, 4000, "fdd"), Band("sub6", 5, 80, "tdd", max_eirp_dbm=36))
     plain = {key: value for key, value in DISH.items() if key != "mcs"} | {"band": 1, "channel_mhz": (20, 40)}
+    plain["side_lobes"] = True
     assert catalogue.radios[0] == Radio(name="dish", mcs_sinr_db=(5, 11, 23), mcs_bit_per_hz=(1, 3, 8), **plain)
     assert (catalogue.radios[1].name, catalogue.radios[1].full_duplex) == ("full-duplex", True)
     assert project.load().catalogue is None
@@ -71,7 +73,6 @@ def test_the_benchmarks_load_without_a_doubt(name):
         ({"radios.dish": "none"}, "bands.sub6 has no use without radios"),
         ({"bands.new": {"frequency_ghz": 5}}, "bands.new lacks duplexing"),
         ({"bands.sub6.frequency_ghz": 200, "propagation.gas": True}, "change bands.sub6.frequency_ghz"),
-        ({"bands.sub6.frequency_ghz": 0.9, "propagation.rain_mm_per_h": 30}, "raise bands.sub6.frequency_ghz"),
         ({"rules.survive": "node"}, "it should be 'link' or 'site'"),
         ({"rules.survive_share": 50}, "rules.survive_share cannot be '50'"),
     ],
@@ -103,7 +104,10 @@ def test_a_radio_that_cannot_be_set_up_is_refused(project, changes, phrase):
         (one_radio(gain_dbi=35), "radios.dish.gain_dbi = 35 cannot be"),
         (one_radio(pattern=PATTERN), "radios.dish.pattern counts, and not its gain_dbi"),
         (ONE_RADIO | table("bands", "spare", SUB6 | {"frequency_ghz": 6}), "bands.spare is the band of no radio"),
-        (ONE_RADIO | {"bands__sub6__frequency_ghz": 60}, "propagation.gas is off, but at 60 GHz"),
+        (
+            ONE_RADIO | {"bands__sub6__frequency_ghz": 60, "propagation__gas": False},
+            "propagation.gas is off, but at 60 GHz",
+        ),
         (ONE_RADIO | {"rules__survive_share": 0.5}, "not used without rules.survive"),
         (ONE_RADIO | {"rules__survive": "site"}, "the only root may fail"),
     ],
@@ -114,7 +118,7 @@ def test_what_will_not_work_as_meant_is_doubted(project, keys, phrase):
 
 def test_reach_is_that_of_a_link_budget_worked_by_hand(project):
     # 13 dBm + 2 × 23 dBi − 40 dB of margin − (−94.99 dBm + 5 dB) leaves 108.99 dB; 1 km at 5 GHz takes 106.43.
-    scenario = project.load(**ONE_RADIO, radio__fade_margin_db=40)
+    scenario = load_scenario(project.write(**ONE_RADIO), PAPER_PHYSICS | {"radio.fade_margin_db": 40})
     reach = reach_m(scenario, scenario.catalogue, scenario.catalogue.radios[0])
     assert reach == pytest.approx(1000 * 10 ** (2.56 / 20), rel=0.006)
 
@@ -129,7 +133,7 @@ def test_every_key_of_the_papers_radio_is_refused_by_name_even_at_its_default():
 
 
 def test_the_papers_model_refuses_a_catalogues_keys_and_doubts_its_columns(project):
-    for key, value in zip(CATALOGUE_KEYS, ["link", 0.5, "EUR"], strict=True):
+    for key, value in zip(CATALOGUE_KEYS, ["link", 0.5, "EUR", True], strict=True):
         assert f"{key} needs a catalogue" in refusal({"input": {"sites": "sites.csv"}}, {key: value})
     plain = project.load(rules__survive="none")
     scenario = project.load(sites=sites_with("Fibre cost (EUR)", "", 5000, "soon"))

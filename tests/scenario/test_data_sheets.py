@@ -76,6 +76,7 @@ def test_a_steps_most_power_is_read(project, keys, powers_dbm):
             with_sheet("Rx level 20 MHz (dBm),Rx level 40 MHz (dBm),Mbps\n-87,-84,25\n"),
             "columns are for several widths",
         ),
+        (with_sheet(SHEET.replace("Channel width (MHz)", "Kanal")), "'Kanal' seems to hold channel widths"),
         (with_sheet("snr,mbps,Tx power (mW)\n5,20,50\n"), "is not in dBm"),
         ({"radio__mcs_table": SHEET, "radio__subchannel_mhz": 10}, "but radio.subchannel_mhz is 10"),
         ({"radio__mcs_table": SHEET}, "Set radio.link_power_dbm = 20"),

@@ -18,6 +18,7 @@ from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.model import Scenario
 
 MOST_SITES_TRACED = 500  # their direct paths take about a second; more are judged by distance alone
+_REACH_HINT = " Radios reach further with a lower rules.availability_percent or radio.fade_margin_db."
 
 
 def explain(network: EquipmentNetwork, design: Design) -> dict[str, Unserved]:
@@ -66,7 +67,7 @@ class _Survey:
             remedy = "Mark a site with fibre as a root, or give one a fibre_cost."
             return Unserved("no-path", "The network has no root, and no site can get fibre.", remedy)
         island = self.island == self.island[site]
-        means = "a higher mast, a relay or a wire"
+        means, reach_hint = "a higher mast, a relay or a wire", ""
         if self.may_be_root[island].any():
             reason = f"The wires that join it to a root run one way only, so its {direction.name} has no path."
         elif (n_others := int(island.sum()) - 1) > 0:
@@ -74,10 +75,14 @@ class _Survey:
         elif (network.ends == site).any():
             reason = "No radio of the catalogue reaches its first MCS step on any of its links, even at full power."
             means = "a radio with more gain or power, a relay or a wire"
+            reach_hint = _REACH_HINT
         else:
-            reason = "It has no clear path to any site: each is blocked, too long or not allowed."
+            reason = "It has no clear path to any site: each is blocked, too long for the radios, or not allowed."
+            reach_hint = _REACH_HINT
         target = self._nearest(site, is_connected, "site with a path to a root")
-        return Unserved("no-path", reason, f"Open a link to {target}, with {means}; or give it a fibre_cost.")
+        return Unserved(
+            "no-path", reason, f"Open a link to {target}, with {means}; or give it a fibre_cost.{reach_hint}"
+        )
 
     def _too_many_hops(self, site: int, direction: Direction) -> Unserved | None:
         hops, limit = self.hops[direction.name], self.network.rules.max_hops
@@ -227,7 +232,8 @@ def forecast(scenario: Scenario, findings: Findings) -> str | None:
     if needs_link.any() and not is_useful and not len(scenario.wired.senders):
         findings.fault(
             "no radio of the catalogue can close any link, so there is nothing to plan. Check the radios, "
-            "radio.fade_margin_db, propagation.rain_mm_per_h, links.max_length_m and the sites' heights"
+            "radio.fade_margin_db, rules.availability_percent, propagation.rain_mm_per_h, links.max_length_m and the "
+            "sites' heights"
         )
     return summary
 

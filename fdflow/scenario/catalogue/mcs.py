@@ -21,6 +21,8 @@ from fdflow.scenario.settings.keys import RadioSettings
 
 _EFFICIENCIES = dict.fromkeys(("bit/s/hz", "bits/s/hz", "b/s/hz", "bps/hz", "bit/hz", "bits/hz"), 1.0)
 _WIDTHS = {"mhz": 1.0, "ghz": 1000.0, "khz": 0.001}
+_USUAL_MHZ = "5|7|10|14|20|28|30|40|50|56|60|80|100|112|160|250|320|500|1000|1080|2000|2160"
+_USUAL_WIDTH = re.compile(rf"(?i)(v?ht|he|eht)? ?({_USUAL_MHZ})(\.0)?|.*\d ?mhz")
 _WIDTH_IN_HEADER = re.compile(r"(\d+(?:[.,]\d+)?)[ _]?mhz", re.IGNORECASE)
 
 
@@ -141,6 +143,12 @@ def _widths_mhz(table: Table) -> Floats:
             f"{table.name}: its columns are for several widths. Give one row for each step and width, with the "
             "width in a column channel_mhz"
         )
+    for header, texts in () if named else table.unused.items():
+        if 2 <= len(texts) <= len(table) / 2 and all(map(_USUAL_WIDTH.fullmatch, texts)):
+            table.findings.fault_unless_resuming(
+                f"{table.name}: column {shown(header)} seems to hold channel widths. If so, name it channel_mhz and "
+                "give numbers of MHz. If not, remove it"
+            )
     return np.full(len(table), min(named, default=0.0))
 
 

@@ -183,7 +183,8 @@ def _budget(scenario: Scenario, catalogue: Catalogue, radio: Radio) -> Iterator[
         reach = f"it reaches {reach_m(scenario, catalogue, radio):,.0f} m, and " * (scenario.paths is None)
         yield (
             f"radios.{radio.name} can close no link: {reach}even the best is {short_db:.1f} dB short of its first MCS "
-            "step. Check its power, gain, noise figure and steps, its band's EIRP limit, the margin and the rain"
+            "step. Check its power, gain, noise figure and steps, its band's EIRP limit, the margin, the rain and "
+            "rules.availability_percent"
         )
     elif radio.full_duplex and (short_db := radio.mcs_sinr_db[0] - gain_db - radio.cancellation_db) > 0:
         yield (
