@@ -194,9 +194,11 @@ class Catalogue:
         """Of each width that a product offers."""
         widths = sorted({(product.band, mhz) for product in self.band_products for mhz in product.channel_mhz})
         rows = [(band, mhz, n, *rest) for band, mhz in widths for n, rest in enumerate(self.bands[band].tile(mhz))]
-        band, width_mhz, number, block, *others, dfs = np.array(rows, float).reshape(-1, 9).T
+        band, width_mhz, number, block, low_mhz, high_mhz, eirp_dbm, sector_dbm, dfs = (
+            np.array(rows, float).reshape(-1, 9).T
+        )
         band, number, block = (column.astype(np.int64) for column in (band, number, block))
-        return Channels(band, width_mhz, number, block, *others, dfs=dfs > 0)
+        return Channels(band, width_mhz, number, block, low_mhz, high_mhz, eirp_dbm, sector_dbm, dfs > 0)
 
     def channels_of(self, product: BandProduct) -> Ints:
         is_offered = np.isin(self.channels.width_mhz, product.channel_mhz)

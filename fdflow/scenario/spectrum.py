@@ -37,7 +37,8 @@ def band_faults(band: Band) -> Iterator[str]:
 def overlapping_bands(bands: Sequence[Band]) -> Iterator[str]:
     """A fault for each two that share spectrum, in either phase. Their links would not hear each other."""
     for one, other in combinations(bands, 2):
-        if shared := _first_shared(product(*(_stretches(band, 0) + _stretches(band, 1) for band in (one, other)))):
+        own, theirs = (_stretches(band, 0) + _stretches(band, 1) for band in (one, other))
+        if shared := _first_shared(product(own, theirs)):
             yield (
                 f"bands.{one.name} and bands.{other.name} overlap from {_named(shared)}, but only links of one band "
                 "hear each other. Put their radios in one band, or give each band blocks of its own"
