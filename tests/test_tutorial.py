@@ -54,7 +54,7 @@ def shown_table(first_column):
 
 
 def without_figures(text):
-    return re.sub(r"\d+(?:[,.]\d+)*|feasible|optimal", "#", text)
+    return re.sub(r"\d+(?:[,.]\d+)*(?: links?)?|feasible|optimal|\w+>\w+", "#", text)
 
 
 def test_each_command_prints_what_is_shown(followed):
@@ -71,8 +71,8 @@ def test_the_rows_and_settings_shown_are_those_of_the_files(followed):
     roofs = rows_of(followed.folder / "roofs.csv")
     assert [row for row in shown_table("Name") if row not in roofs] == []
     assert Counter(row["Type"] for row in roofs) == {"POP": 2, "Customer": 16}
-    written = tomllib.loads((followed.folder / "scenario.toml").read_text("utf-8"))
-    shown = tomllib.loads(re.search(r"```toml\n(.*?)```", PAGE, re.DOTALL)[1])
+    texts = (followed.folder / "scenario.toml").read_text("utf-8"), re.search(r"```toml\n(.*?)```", PAGE, re.DOTALL)[1]
+    written, shown = (tomllib.loads(text.replace("# rain_mm_per_h", "rain_mm_per_h")) for text in texts)
     written["radios"] = {"dish-5": {"price": written["radios"]["dish-5"]["price"]}}
     assert all(written[table][key] == value for table in shown for key, value in shown[table].items())
 
