@@ -10,6 +10,7 @@ from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.margin import ranking
+from fdflow.models.equipment.margin.annealing import anneal_weakest
 from fdflow.models.equipment.margin.measure import margins_db
 from fdflow.models.equipment.margin.moves import sweep
 from fdflow.models.equipment.margin.powers import balance_powers, mend_powers, trim_powers
@@ -20,8 +21,12 @@ from fdflow.models.equipment.verifier import exact_sinr, find_violations
 
 @dataclass(frozen=True)
 class StageParams:
-    rounds: int = 8  # each balances all powers and then visits every link
+    rounds: int = 6  # each balances all powers and then visits every link
     settled_share: float = 0.01  # of the links; a round that moves no more is the last
+    # The margin for which the weakest links are annealed: at first, and again after that has or has not helped.
+    first_db: float = 1.5
+    bolder_db: float = 2.5
+    humbler_db: float = 0.75
     corrections: int = 4  # for the error in the backgrounds, each after an exact SINR
     most_power_share: float = 0.01  # of the radios' list price, that more watts may add to the cost
     weakened_db: float = 1.0  # a link of an earlier plan that has lost no more keeps its channel
@@ -91,13 +96,8 @@ def _spend_in_band(
     most_mw = tuning.total_mw + 1e3 * power_allowance(network, design) / (network.power_per_w or 1e-300)
     if earlier is not None:
         is_free = _restore(network, tuning, earlier)
-    for index in range(PARAMS.rounds if is_free.any() else 0):
-        balance_powers(tuning, is_free.repeat(2))
-        n_moved = sweep(tuning, is_free, budget)
-        if budget.is_out_of_time or (index and n_moved <= PARAMS.settled_share * len(is_free)):
-            break
-        if index == 0:  # powers have changed most by now
-            tuning.calibrate(exact_sinr(network, tuning.design))
+    if is_free.any():
+        _raise_margins(network, tuning, is_free, budget)
     trim_powers(tuning, most_mw)
     for _ in range(PARAMS.corrections):
         tuning.calibrate(sinr := exact_sinr(network, tuning.design))
@@ -107,6 +107,33 @@ def _spend_in_band(
         trim_powers(tuning, most_mw)
     discard("margin", "a band's links do not hold with it, or their power costs too much")
     return None
+
+
+def _raise_margins(network: EquipmentNetwork, tuning: Tuning, is_free: Bools, budget: Budget) -> None:
+    def tune() -> int:
+        balance_powers(tuning, is_free.repeat(2))
+        return sweep(tuning, is_free, budget)
+
+    def lift(wanted_db: float) -> bool:
+        """Whether annealing for this margin has helped. If not, it is undone."""
+        before, penalty = tuning.design, tuning.total_penalty()
+        found = anneal_weakest(network, tuning, is_free, wanted_db, budget.share(0.3))
+        if found is None or not tuning.can_take(found):
+            return False
+        tuning.take(found)
+        tune()
+        if not (has_helped := tuning.total_penalty() < penalty):
+            tuning.take(before)
+        return has_helped
+
+    tune()
+    if budget.is_out_of_time:
+        return
+    tuning.calibrate(exact_sinr(network, tuning.design))  # powers have changed most by now
+    lift(PARAMS.bolder_db if lift(PARAMS.first_db) else PARAMS.humbler_db)
+    for _ in range(PARAMS.rounds):
+        if budget.is_out_of_time or tune() <= PARAMS.settled_share * len(is_free):
+            break
 
 
 def _restore(network: EquipmentNetwork, tuning: Tuning, earlier: Earlier) -> Bools:

@@ -40,8 +40,7 @@ class Tuning:
         self.reflection_db = reflection_fade_db(network, design).repeat(2)
         self.noise_mw_per_mhz = 1e3 * radio_table(network.catalogue).noise_w_per_mhz[design.radio].repeat(2)
         self.background_per_mhz = np.zeros(len(self.arcs))  # as a share of the band's total power
-        self.option = self.options.taken_by(design).repeat(2)
-        self.set_powers(design.at_ends(design.units.power_dbm).ravel())
+        self.take(design)
         self.calibrate(sinr)
         margin_db = self.margin_db()
         least_db = margin_db.min(where=self.is_loaded, initial=ranking.PARAMS.ceiling_db)
@@ -77,6 +76,16 @@ class Tuning:
         )
         gain.eliminate_zeros()
         return gain
+
+    def take(self, design: Design) -> None:
+        """The settings of a design that has the same rows, and only channels that are open."""
+        self.option = self.options.taken_by(design).repeat(2)
+        self.set_powers(design.at_ends(design.units.power_dbm).ravel())
+
+    def can_take(self, design: Design) -> bool:
+        if not np.isin(design.channel, self.options.channels).all():
+            return False
+        return bool(np.isfinite(self.options.sinr_db[self.arcs, self.options.taken_by(design).repeat(2)]).all())
 
     def set_powers(self, power_dbm: Floats, passed_gain: csr_array | None = None) -> None:
         """Giving the present `passed_gain` saves time."""
@@ -115,6 +124,9 @@ class Tuning:
         """Whether every direction carries its load, and is near its floor."""
         least_db = np.maximum(self.floor_db - PARAMS.tolerance_db, np.minimum(self.floor_db, 0) - 1e-6)
         return bool((self.margin_db() >= least_db)[self.is_loaded].all())
+
+    def total_penalty(self) -> float:
+        return float(self.penalty(self.arcs, self.margin_db()).sum())
 
     def penalty(self, arcs: Ints, margin_db: Floats) -> Floats:
         under_floor_db = np.maximum(self.floor_db[arcs] - margin_db, 0)
