@@ -123,6 +123,9 @@ def test_a_plan_under_the_far_fields_bound_holds_with_every_pair_and_costs_about
     assert (run.plan.unserved, run.plan.exposed) == ([], [])
     assert find_violations(planned_town().city, run.plan.design) == []
     assert run.plan.cost < 1.05 * planned_town().plan.cost
+    assert (
+        np.nanpercentile(run.plan.margin_db, 25) > np.nanpercentile(run.store.read("plan")["margin_before_db"], 25) + 1
+    )
 
 
 def test_with_a_far_field_merges_on_workers_and_jobs_in_another_order_give_the_same_plan(monkeypatch):
@@ -295,7 +298,10 @@ def test_a_city_with_nothing_to_choose_gets_a_plan(kind, n_sites):
         "only fibre": {"is_root": ~everywhere, "fibre_cost": 100.0 * everywhere},
     }
     scenario = replace(scenario, sites=replace(scenario.sites, **changes.get(kind, {})))
-    found, n_asking = plan(scenario).plan, (scenario.sites.downlink_mbps > 0).sum()
+    run, n_asking = plan(scenario), (scenario.sites.downlink_mbps > 0).sum()
+    found = run.plan
+    if n_sites == 8:
+        assert plan(scenario, previous=run.store).plan.to_json() == found.to_json()
     assert len(found.design.links) == 0
     assert len(found.unserved) == n_asking * (kind in ("no links", "no roots"))
     assert found.cost == 100 * n_asking * (kind == "only fibre")

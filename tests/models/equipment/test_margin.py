@@ -16,7 +16,7 @@ from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.digest import digest
 from fdflow.models.equipment.solve import solve
 from fdflow.models.equipment.verifier import cost_breakdown, exact_sinr, find_violations
-from fdflow.scenario.products import Catalogue
+from fdflow.scenario.products import Block, Catalogue
 from tests.models.equipment.networks import DISH, SUB6, assert_same, dishes, free_space, with_units
 from tests.models.equipment.random_networks import FEATURES, random_network
 
@@ -200,3 +200,23 @@ def test_any_plan_keeps_its_links_and_its_least_margin_even_if_few_sources_are_h
     assert after.total - after.power <= before.total - before.power
     least_before_db, least_after_db = (np.nanmin(db, initial=CEILING_DB) for db in spent[1:])
     assert least_after_db >= least_before_db - 0.2
+
+
+def test_a_step_that_the_load_needs_limits_the_power_and_a_higher_one_does_not():
+    network, design = parallel_links([5000], radio=replace(NARROW, mcs_max_power_dbm=(2.0, -5.0, -5.0, -5.0)))
+    assert spend(network, design).design.units.power_dbm.tolist() == [2, 2]
+
+
+def test_the_busier_direction_takes_the_longer_phase():
+    band, radio = replace(ONE_CHANNEL, phase_share=0.25), replace(NARROW, max_power_dbm=5)
+    network, design = parallel_links([5000], band=band, radio=radio, power_dbm=5)
+    network = replace(network, uplink_mbps=network.uplink_mbps / 2)
+    spent = spend(network, replace(design, uplink_mbps=design.uplink_mbps / 2))
+    assert spent.design.units.phase.tolist() == [1, 0]
+    assert spent.after_db.min() - spent.before_db.min() == pytest.approx(14 - 5, abs=0.01)
+
+
+def test_a_link_moves_to_the_block_that_allows_more_power():
+    band = replace(UNLIMITED, blocks=(Block(4960.0, 4980.0, 23.0), Block(5000.0, 5020.0, 26.0)))
+    spent = spend(*parallel_links([5000], band=band))
+    assert (spent.design.channel.tolist(), spent.design.units.power_dbm.tolist()) == ([1], [3, 3])

@@ -140,11 +140,9 @@ def _restore(network: EquipmentNetwork, tuning: Tuning, earlier: Earlier) -> Boo
     """Gives the links that have kept their settings their earlier powers. Returns the rows that are new or weakened."""
     design, sound_dbm = tuning.design, tuning.power_dbm
     _, rows, then = np.intersect1d(design.links, earlier.design.links, return_indices=True)
+    rows, then = rows[earlier.design.has_radio[then]], then[earlier.design.has_radio[then]]
     now, before = design.units.take(design.unit_at[rows]), earlier.design.units.take(earlier.design.unit_at[then])
-    is_same = ((now.product == before.product) & (now.channel == before.channel) & (now.phase == before.phase)).all(
-        axis=1
-    )
-    is_same &= earlier.design.has_radio[then]
+    is_same = ((now.product == before.product) & (now.channel == before.channel) & (now.phase == before.phase)).all(1)
     power_dbm, had_db = sound_dbm.reshape(-1, 2).copy(), np.full(design.arcs.shape, np.inf)
     power_dbm[rows[is_same]], had_db[rows[is_same]] = before.power_dbm[is_same], earlier.margin_db[then[is_same]]
     tuning.set_powers(np.minimum(power_dbm.ravel(), np.maximum(tuning.most_dbm, sound_dbm)))

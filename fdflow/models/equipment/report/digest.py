@@ -67,7 +67,7 @@ def margin_lines(plan: EquipmentPlan) -> dict[str, str]:
         weakest = network.arc_name(design.arcs.flat[np.nanargmin(margin_db)])
         lines["margin"] = (
             f"least {quartiles[0]:.1f} dB ({weakest}), median {quartiles[2]:.1f} dB; "
-            f"their own reflections could break {counted(int((spare_after_reflections_db(plan) < 0).sum()), 'link')}"
+            f"own reflections could break {counted(int((spare_after_reflections_db(plan) < 0).sum()), 'link')}"
         )
     over_db = (design.at_ends(design.units.power_dbm) - overload_dbm(network, design)).max(axis=1)
     if len(rows := np.flatnonzero(over_db > 0)):
