@@ -14,6 +14,7 @@ from fdflow.models.equipment.margin.measure import margins_db, with_enough_reser
 from fdflow.models.equipment.margin.stage import Earlier, spend_on_margin
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.digest import digest
+from fdflow.models.equipment.sharing import best_design
 from fdflow.models.equipment.solve import solve
 from fdflow.models.equipment.verifier import cost_breakdown, exact_sinr, find_violations
 from fdflow.scenario.products import Block, Catalogue
@@ -220,3 +221,16 @@ def test_a_link_moves_to_the_block_that_allows_more_power():
     band = replace(UNLIMITED, blocks=(Block(4960.0, 4980.0, 23.0), Block(5000.0, 5020.0, 26.0)))
     spent = spend(*parallel_links([5000], band=band))
     assert (spent.design.channel.tolist(), spent.design.units.power_dbm.tolist()) == ([1], [3, 3])
+
+
+@pytest.mark.parametrize(("own_radio", "kept"), [(0, "own"), (1, "other")])
+def test_a_studys_point_has_margin_whichever_plan_it_keeps(own_radio, kept):
+    network, design = parallel_links([5000], spend_on_margin=True)
+    catalogue = Catalogue((UNLIMITED,), (NARROW, replace(NARROW, name="dear", price=500.0)))
+    network = replace(network, catalogue=catalogue, desired_gain=network.desired_gain.repeat(2, axis=1))
+    designs = {"other": design, "own": spend(network, with_units(design, product=[own_radio] * 2)).design}
+    point, plan = best_design(
+        network, dict(enumerate(EquipmentPlan(network, one).to_dataset() for one in designs.values())), 1
+    )
+    assert (list(designs)[point], plan.costs.radios) == (kept, 400)
+    assert plan.margin_db.min() >= CEILING_DB

@@ -47,7 +47,7 @@ class _Link:
     def __init__(self, tuning: Tuning, row: int) -> None:
         self._tuning, self._arcs, options = tuning, 2 * row + _SIDES, tuning.options
         self._option, self._power_dbm = tuning.option[self._arcs[:1]], tuning.power_dbm[None, self._arcs]
-        reached = [_entries(tuning.couplings.by_source, arc) for arc in self._arcs]
+        reached = [_entries(tuning.couplings.by_source, arc) for arc in self._arcs.tolist()]
         self._victims = victims = np.union1d(reached[0][0], reached[1][0])
         self._gain = np.zeros((2, len(victims)))  # (side, victim)
         heard_mw = np.zeros((len(options.channels), 2, 2))  # (channel, side, phase)

@@ -11,6 +11,7 @@ from fdflow.core.discards import discard
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.margin import ranking
 from fdflow.models.equipment.margin.annealing import anneal_weakest
+from fdflow.models.equipment.margin.far_steps import raise_in_steps
 from fdflow.models.equipment.margin.measure import margins_db
 from fdflow.models.equipment.margin.moves import sweep
 from fdflow.models.equipment.margin.powers import balance_powers, mend_powers, trim_powers
@@ -92,20 +93,24 @@ def _spend_in_band(
     network: EquipmentNetwork, design: Design, sinr: Floats, budget: Budget, earlier: Earlier | None
 ) -> tuple[Design, Floats] | None:
     """With its exact SINR; or None if the band is to stay as it is."""
-    tuning, is_free = Tuning(network, design, sinr), np.ones(len(design.links), bool)
+    tuning = Tuning(network, design, sinr)
     most_mw = tuning.total_mw + 1e3 * power_allowance(network, design) / (network.power_per_w or 1e-300)
-    if earlier is not None:
-        is_free = _restore(network, tuning, earlier)
-    if is_free.any():
-        _raise_margins(network, tuning, is_free, budget)
-    trim_powers(tuning, most_mw)
-    for _ in range(PARAMS.corrections):
-        tuning.calibrate(sinr := exact_sinr(network, tuning.design))
-        if tuning.holds() and tuning.total_mw <= most_mw:
-            return tuning.design, sinr
-        mend_powers(tuning, tuning.power_dbm)
-        trim_powers(tuning, most_mw)
-    discard("margin", "a band's links do not hold with it, or their power costs too much")
+    # The last attempt is the most cautious one.
+    attempts = [(raise_in_steps if network.has_far_field else _raise_margins, earlier)]
+    attempts += [(raise_in_steps, None)] * (earlier is not None or not network.has_far_field)
+    for raise_margins, kept in attempts:
+        is_free = np.ones(len(design.links), bool) if kept is None else _restore(network, tuning, kept)
+        if is_free.any():
+            raise_margins(network, tuning, is_free, budget)
+        for _ in range(PARAMS.corrections):
+            trim_powers(tuning, most_mw)
+            tuning.calibrate(found_sinr := exact_sinr(network, tuning.design))
+            if tuning.holds() and tuning.total_mw <= most_mw:
+                return tuning.design, found_sinr
+            mend_powers(tuning, tuning.power_dbm)
+        discard("margin", "a band's links do not hold with it, or their power costs too much")
+        tuning.take(design)
+        tuning.calibrate(sinr)
     return None
 
 
@@ -153,4 +158,4 @@ def _restore(network: EquipmentNetwork, tuning: Tuning, earlier: Earlier) -> Boo
     is_free = (is_weakened | np.isinf(had_db)).any(axis=1)
     if is_free.any() or not tuning.holds():
         mend_powers(tuning, sound_dbm)
-    return is_free
+    return np.asarray(is_free)

@@ -61,7 +61,7 @@ class Tuning:
 
     def sends(self, arcs: Ints) -> Bools:
         """(arc, phase)"""
-        return self.options.sends[self.option[arcs], arcs & 1]
+        return np.asarray(self.options.sends[self.option[arcs], arcs & 1])
 
     def passed_gain(self) -> csr_array:
         """(victim, source) on the present channels, between arcs that share a phase."""
@@ -126,7 +126,9 @@ class Tuning:
         return bool((self.margin_db() >= least_db)[self.is_loaded].all())
 
     def total_penalty(self) -> float:
-        return float(self.penalty(self.arcs, self.margin_db()).sum())
+        """Zero once every direction is at its ceiling."""
+        at_ceiling = ranking.penalty(ranking.PARAMS.ceiling_db + self.reflection_db, self.reflection_db)
+        return float((self.penalty(self.arcs, self.margin_db()) - at_ceiling).sum())
 
     def penalty(self, arcs: Ints, margin_db: Floats) -> Floats:
         under_floor_db = np.maximum(self.floor_db[arcs] - margin_db, 0)

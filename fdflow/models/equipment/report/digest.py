@@ -64,7 +64,7 @@ def margin_lines(plan: EquipmentPlan) -> dict[str, str]:
     """By label: the least margin, and any receivers that are overloaded."""
     network, design, margin_db, lines = plan.network, plan.design, plan.margin_db, {}
     if quartiles := quartiles_db(margin_db):
-        weakest = network.arc_name(design.arcs.flat[np.nanargmin(margin_db)])
+        weakest = network.arc_name(int(design.arcs.flat[np.nanargmin(margin_db)]))
         lines["margin"] = (
             f"least {quartiles[0]:.1f} dB ({weakest}), median {quartiles[2]:.1f} dB; "
             f"own reflections could break {counted(int((spare_after_reflections_db(plan) < 0).sum()), 'link')}"
