@@ -9,7 +9,7 @@ import pytest
 from fdflow.core.budget import USUAL, Budget
 from fdflow.core.discards import counting_discards
 from fdflow.models.equipment.files.dataset import network_from_dataset, network_to_dataset
-from fdflow.models.equipment.margin import couplings, ranking
+from fdflow.models.equipment.margin import couplings, ranking, stage
 from fdflow.models.equipment.margin.measure import margins_db, with_enough_reserve
 from fdflow.models.equipment.margin.stage import Earlier, spend_on_margin
 from fdflow.models.equipment.plan import EquipmentPlan
@@ -234,3 +234,12 @@ def test_a_studys_point_has_margin_whichever_plan_it_keeps(own_radio, kept):
     )
     assert (list(designs)[point], plan.costs.radios) == (kept, 400)
     assert plan.margin_db.min() >= CEILING_DB
+
+
+def test_annealing_lifts_the_weakest_link_of_a_crowded_root_where_single_moves_cannot(monkeypatch):
+    places_m = np.random.default_rng(9).uniform(0, 600, (9, 2))
+    network = free_space(places_m, None, (0,), Catalogue((UNLIMITED,), (DISH,)), 60.0, 100.0)
+    design = solve(network).design
+    annealed_db = np.nanmin(spend(network, design).after_db)
+    monkeypatch.setattr(stage, "anneal_weakest", lambda *arguments: None)
+    assert annealed_db > np.nanmin(spend(network, design).after_db) + 1
