@@ -9,7 +9,7 @@ from benchmarks.runs import Targets, headline, stage_times
 from fdflow.cli.arguments import DONE, FAILED
 from fdflow.engine.record import RecordOf
 from fdflow.models.equipment.plan import EquipmentPlan
-from fdflow.runs.planning import open_run
+from fdflow.runs.planning import open_run, open_store
 
 
 def munich(bench: Bench) -> Iterator[Case]:
@@ -39,8 +39,16 @@ def _case(bench: Bench, name: str, targets: Targets, most_exposed: int = 0, expo
         Figure("new roots", len(record.plan.new_roots)),
         *(Figure(radio.name, int((design.radio == index).sum())) for index, radio in enumerate(radios)),
         *(Figure(f"{work} saved", saved) for work, saved in record.earned.items()),
+        *_margins(run),
     ]
     return Case(name, [*figures, _judge(bench, name, run, exports_paths), *stage_times(run)])
+
+
+def _margins(run: Run) -> Iterator[Figure]:
+    stored = open_store(run.folder).read("plan")
+    for name, when in (("margin_before_db", "before"), ("margin_db", "after")):
+        quartiles_db = stored[name].quantile([0, 0.25, 0.5, 0.75]).to_numpy()
+        yield Figure(f"least margin and quartiles {when}, dB", " / ".join(f"{each:.1f}" for each in quartiles_db))
 
 
 def _judge(bench: Bench, name: str, run: Run, exports_paths: bool) -> Figure:

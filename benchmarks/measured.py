@@ -23,8 +23,10 @@ def measured(bench: Bench) -> Iterator[Case]:
     levels = pd.read_csv(bench.data("reference/measured-nycmesh-links.csv")).dropna(subset="predicted_dbm")
     # The table's own prediction has the radios' powers and gains. Its path loss is replaced by today's.
     sent_dbm = levels["predicted_dbm"] + levels["free_space_db"] + levels["gas_db"]
-    gas_db = levels["frequency_ghz"].map(gas_db_per_km) * levels["length_m"] / 1000
-    loss_db = free_space_db(levels["length_m"].to_numpy(), levels["frequency_ghz"].to_numpy()) + gas_db
+    loss_db = [
+        float(free_space_db(length_m, ghz)) + gas_db_per_km(ghz) * length_m / 1000
+        for length_m, ghz in zip(levels["length_m"], levels["frequency_ghz"], strict=True)
+    ]
     yield _errors("levels in New York", levels["measured_dbm"] - (sent_dbm - loss_db))
 
     germany = pd.read_csv(bench.data("reference/measured-germany-rain.csv"))

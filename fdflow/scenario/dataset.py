@@ -18,6 +18,7 @@ from fdflow.physics.rates import RateModel
 from fdflow.scenario.findings import Notice
 from fdflow.scenario.model import Guesses, LinkTable, Scenario, Sites, StepTable
 from fdflow.scenario.products import Band, Block, Catalogue, Radio
+from fdflow.scenario.settings.applicability import foreign_keys
 from fdflow.scenario.settings.catalogue_keys import ENTRIES
 from fdflow.scenario.settings.keys import FILE_KEYS, Settings
 
@@ -42,7 +43,10 @@ def earlier_values(store_format: int, table: str = "defaults") -> dict[str, Any]
 
 def fill_lacking_keys(stored: dict[str, Any]) -> None:
     """Stored settings that lack a key are older than that key, so it gets the earliest value, never today's default."""
+    foreign = foreign_keys(has_catalogue=bool(stored.get("radios")))
     for key, value in earlier_values(1).items():
+        if key in foreign:
+            continue
         section, name = key.partition(".")[0], key.rpartition(".")[2]
         if section in ENTRIES:
             tables = stored.get(section, {}).values()

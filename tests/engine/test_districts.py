@@ -286,7 +286,7 @@ def test_power_control_finds_nearly_the_least_powers_that_the_bound_allows():
 def test_a_link_fails_only_if_its_limit_is_below_its_target_and_not_just_below_the_aim(limit_share, fails):
     city, state = planned().city, planned().state
     links, limit_w = state.allocation.links, city.link_power_w.copy()
-    limit_w[links[0]] = limit_share * NearPower(city, links).control(state.target, state.allocation.power_w)[0][0].sum()
+    limit_w[links[0]] = limit_share * NearPower(city, links).control(state.target, 0 * state.target)[0][0].sum()
     power_w, overload = NearPower(replace(city, link_power_w=limit_w), links).control(state.target, 0 * state.target)
     assert np.flatnonzero(overload).tolist() == [0] * fails and power_w[0].sum() <= limit_w[links[0]]
 

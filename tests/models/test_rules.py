@@ -14,10 +14,11 @@ from fdflow.models.equipment.channels import trace_network
 from fdflow.models.equipment.files.dataset import network_to_dataset
 from fdflow.models.paper.city.network import trace_city
 from fdflow.models.paper.files.problem_file import problem_to_dataset
+from fdflow.physics.obstacles import Surface
 from fdflow.scenario.overrides import READING_SECTIONS, apply_overrides
 from fdflow.scenario.settings.applicability import MODELS_OF_KEY
 from fdflow.scenario.settings.keys import FILE_KEYS, KEYS
-from tests.builders import make_problem
+from tests.builders import PLAIN_PHYSICS, make_problem
 from tests.models.equipment import worked_cases as equipment
 from tests.models.equipment.scenarios import both_ways, with_catalogue
 from tests.models.paper import worked_cases as paper
@@ -30,6 +31,7 @@ KEY_OF_RULE = {name: f"rules.{rule.key}" for name, rule in RULES.items()}
 KEY_OF_RULE |= {
     key.removeprefix("rules."): key for key in KEYS if key.startswith("rules.") and key not in KEY_OF_RULE.values()
 }
+del KEY_OF_RULE["availability_percent"]  # it is in the gains, which the last test checks
 
 
 def worked_cases(model):
@@ -65,6 +67,23 @@ def town(model):
     return with_catalogue(scenario, built_radios=np.zeros(2, np.int64))
 
 
+def countryside(model, raster):
+    """A lies 6 km from R, just above level ground, on dishes in rain. A house stands beside R and its neighbour B."""
+    top_m = np.zeros((40, 3100), np.float32)
+    top_m[26:36, 20:40] = 40
+    scenario = make_scenario(
+        {"R": (0, 0, 18), "A": (6000, 0, 18), "B": (100, 0, 18)},
+        settings={"links.max_length_m": 7000, "propagation.reflections": 1, "propagation.multipath": True},
+        surface=Surface(top_m, -10.0, -40.0, 2.0),
+    )
+    named = scenario.settings.input.model_copy(update={raster: "raster.tif"})
+    scenario = replace(scenario, settings=scenario.settings.model_copy(update={"input": named}))
+    scenario = apply_overrides(scenario, {"propagation.rain_mm_per_h": 5})
+    if model == "paper":
+        return apply_overrides(scenario, {"radio.frequency_ghz": 11, "antenna.gain_dbi": 30})
+    return with_catalogue(scenario)
+
+
 def problem_file(model):
     return (
         problem_to_dataset(make_problem("R>A A>R"))
@@ -76,7 +95,9 @@ def problem_file(model):
 def another_value(key):
     spec = KEYS[key]
     if isinstance(spec.default, bool):
-        return not spec.default
+        return not PLAIN_PHYSICS.get(key, spec.default)
+    if key in (numbers := {"rules.availability_percent": 99.9, "propagation.clutter_m": 20}):
+        return numbers[key]
     if isinstance(spec.default, int):
         return 2 if spec.default == 0 else spec.default // 3
     if isinstance(spec.default, float):
@@ -86,6 +107,7 @@ def another_value(key):
         "propagation.line_of_sight": "winner-b5a",
         "propagation.obstructed": "winner-b5f",
         "propagation.material": "metal",
+        "propagation.polarisation": "vertical",
         "cost.link_pricing": "pair",
     }
     return words.get(key) or spec.examples[0]
@@ -129,17 +151,20 @@ def test_a_problem_file_cannot_hold_a_limit_or_a_price_of_the_other_model(model,
 # The keys of the other sections say how files are read, which is done before either model sees them.
 PLANNING_KEYS = {key for key in KEYS if key.split(".")[0] not in READING_SECTIONS}
 # These reach the report and the engine, and not the network.
-NOT_IN_A_NETWORK = {"name", "credit", "cost.currency", "propagation.near_field_m"}
+NOT_IN_A_NETWORK = {"name", "credit", "cost.currency", "propagation.near_field_m", "links.spend_on_margin"}
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_every_key_that_a_model_accepts_changes_its_network(model):
-    def network(overrides):
-        scenario = apply_overrides(town(model), overrides)
+    def network(scenario, overrides):
+        scenario = apply_overrides(scenario, overrides)
         return pickle.dumps(trace_city(scenario) if model == "paper" else trace_network(scenario))
 
     keys = sorted(PLANNING_KEYS - NOT_IN_A_NETWORK - set(FILE_KEYS))
-    usual = network({})
-    assert network({}) == usual
-    accepted = [key for key in keys if model in MODELS_OF_KEY.get(key, ())]
-    assert [key for key in accepted if network({key: another_value(key)}) == usual] == []
+    idle = [key for key in keys if model in MODELS_OF_KEY.get(key, ())]
+    calm = apply_overrides(countryside(model, "surface"), {"propagation.multipath": False})
+    for scenario in (town(model), countryside(model, "terrain"), calm):
+        usual = network(scenario, {})
+        assert network(scenario, {}) == usual
+        idle = [key for key in idle if network(scenario, {key: another_value(key)}) == usual]
+    assert idle == []

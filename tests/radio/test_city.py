@@ -65,7 +65,8 @@ def test_winner_b1_takes_the_maps_axes_for_its_streets():
 
 
 def test_every_gain_in_munich_is_two_antenna_gains_times_the_path_gain():
-    scenario = load_scenario(MUNICH, {"access.subchannels": 1, "access.gain_dbi": 2, "propagation.reflections": 0})
+    settings = {"access.subchannels": 1, "access.gain_dbi": 2, "propagation.reflections": 0}
+    scenario = load_scenario(MUNICH, settings | {"propagation.gas": False, "propagation.rain_mm_per_h": 0})
     city, sites = trace_city(scenario), scenario.sites
     xyz_m = np.column_stack([sites.x_m, sites.y_m, sites.z_m])
 

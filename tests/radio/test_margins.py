@@ -18,7 +18,12 @@ CASES = {
     # The setting, the frequency, the loss that it brings and the constraint that the plan without it then breaks.
     "EIRP": ({"radio.max_eirp_dbm": 37}, 5, 6.0, "C3"),
     "fade margin": ({"radio.fade_margin_db": 6}, 5, 6.0, "C6"),
-    "rain": ({"propagation.rain_mm_per_h": 30}, 28, 7.05, "C6"),
+    "rain": (
+        {"propagation.rain_mm_per_h": 30, "propagation.wet_antenna_db": 0, "propagation.polarisation": "vertical"},
+        28,
+        7.05,
+        "C6",
+    ),
     "gas": ({"propagation.gas": True}, 60, 14.78, "C6"),
 }
 

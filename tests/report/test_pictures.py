@@ -70,5 +70,5 @@ def test_the_picture_of_a_catalogue_plan_shows_each_radio_and_kind_of_site(tmp_p
 
 
 def test_many_channels_each_have_a_colour_and_the_busiest_the_boldest():
-    colours = channel_colours([Channel(0, 20.0, number, np.arange(1 + number)) for number in range(40)])
+    colours = channel_colours([Channel(0, 20.0, number, 20.0 * number, np.arange(1 + number)) for number in range(40)])
     assert len(set(colours)) == 40 and colours[:-4:-1] == [distinct_colour(rank) for rank in range(3)]

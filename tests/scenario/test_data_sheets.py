@@ -86,6 +86,10 @@ def test_what_cannot_be_read_for_certain_is_refused(project, keys, phrase):
     assert phrase in project.refusal(**keys)
 
 
+def test_the_papers_model_adds_a_steps_back_off_to_its_sinr(project):
+    assert project.load(radio__mcs_table="snr,mbps,tx_backoff\n5,20,\n11,60,4\n").rate.mcs_sinr_db == (5, 15)
+
+
 def test_the_papers_model_reads_the_rows_of_its_own_width(project):
     scenario = project.load(radio__mcs_table=SHEET, radio__subchannel_mhz=40, radio__link_power_dbm=20)
     assert scenario.rate.mcs_bit_per_hz == (52.5 / 40, 5.25, 10.5)

@@ -14,6 +14,7 @@ FIELD = Path(__file__).parent / "field"
 
 
 def load(case, **overrides):
+    overrides = {"input__open_ground": True} | overrides
     return load_scenario(FIELD / case / "scenario.toml", {key.replace("__", "."): to for key, to in overrides.items()})
 
 
@@ -68,11 +69,14 @@ def test_a_site_answers_to_its_name_and_its_id():
     assert (roots(scenario), linked(scenario, scenario.built)) == (["11"], {"11>12", "12>11"})
 
 
-def test_noise_below_thermal_and_gas_left_off_are_doubted():
-    scenario = load("noise-below-thermal")
+def test_a_wide_subchannel_at_60_ghz_gets_its_noise_and_gas_unless_others_are_stated():
+    usual = load("noise-below-thermal").settings
+    assert (usual.radio.noise_dbm, usual.propagation.gas) == (pytest.approx(-76.67), True)
+    scenario = load("noise-below-thermal", radio__noise_dbm=-97, propagation__gas=False)
     assert "-80.6 dBm in 2160 MHz" in warning(scenario, "below thermal noise").message
     assert "29.6 dB" in warning(scenario, "propagation.gas is off").message
-    mended = load("noise-below-thermal", propagation__gas=True, radio__noise_dbm=-74, antenna__beamwidth_deg=5)
+    calm = {"radio__fade_margin_db": 0, "propagation__rain_mm_per_h": 0, "propagation__multipath": False}
+    mended = load("noise-below-thermal", radio__noise_dbm=-74, antenna__beamwidth_deg=5, **calm)
     assert mended.warnings == ()
     assert Survey(mended, "A", "B").budget().capacity_mbps == pytest.approx(34, abs=0.5)
 
@@ -82,8 +86,8 @@ def test_unknown_roles_are_sites_once_the_roots_are_named():
     assert (roots(scenario), len(scenario.sites.ids)) == (["A"], 4)
 
 
-def test_long_links_without_a_margin_are_doubted():
-    assert 'radio.duplex = "half"' in warning(load("practical-preset-zero-margin"), "no fade margin").message
+def test_a_long_link_bears_a_deep_fade_with_nothing_set():
+    assert Survey(load("practical-preset-zero-margin"), "A", "B").losses.reserve_db.item() > 15
 
 
 def test_the_remedy_for_a_far_site_is_the_length_limit():

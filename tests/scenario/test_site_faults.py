@@ -104,7 +104,7 @@ def test_antennas_inside_buildings_and_beyond_them_are_counted(project):
 
 
 def test_free_space_is_said_and_sound_input_gets_no_warning(project):
-    assert warning(project.load(), "free space").count == 1
+    assert warning(project.load(), "no obstacles").count == 1
     assert project.load(buildings=roofs(9, 9, 9)).warnings == ()
 
 

@@ -136,12 +136,12 @@ def test_a_preset_may_change_under_its_run_but_a_file_of_the_users_may_not(town)
     preset.name = "town.toml"
     claim("demo", preset, {"cost.link": 25})
     claim("own", town)
-    town.write_text(town.read_text() + "\n[radio]\nfade_margin_db = 3\n")
-    assert claim("demo", preset, {"cost.link": 25}).radio.fade_margin_db == 0
+    town.write_text(town.read_text() + "\n[radio]\nfade_margin_db = 5\n")
+    assert claim("demo", preset, {"cost.link": 25}).radio.fade_margin_db == 3
     for run, path, overrides, difference in [
-        ("own", town, {}, "radio.fade_margin_db was 0.0"),
-        ("demo", town, {"cost.link": 25}, "radio.fade_margin_db was 0.0"),
-        ("demo", preset, {"cost.link": 25, "radio.fade_margin_db": 3}, "radio.fade_margin_db was 0.0"),
+        ("own", town, {}, "radio.fade_margin_db was 3.0"),
+        ("demo", town, {"cost.link": 25}, "radio.fade_margin_db was 3.0"),
+        ("demo", preset, {"cost.link": 25, "radio.fade_margin_db": 5}, "radio.fade_margin_db was 3.0"),
         ("demo", preset, {}, "cost.link was 25.0"),
     ]:
         with refused(difference):
@@ -161,7 +161,6 @@ def test_a_demo_without_a_margin_was_the_presets_doing_only_in_the_first_format(
 @pytest.mark.parametrize("name", ["1-town", "4-town", "4-catalogue-town"])
 def test_a_run_of_an_earlier_format_keeps_its_defaults(name, new_default):
     unpack(name)
-    new_default("radio.fade_margin_db", 3.0)
     new_default("propagation.material", "glass")  # which format 1 lacks
     new_default("bands.rejection_db", 30.0)
     settings = claim("unfinished")
@@ -192,23 +191,22 @@ def test_every_key_says_what_it_stands_for_in_the_runs_that_lack_it():
     assert {key for key, spec in specs.items() if not spec.is_required()} == earlier_values(1).keys()
 
 
-def test_a_stored_scenario_that_lacks_a_key_does_not_get_todays_default(town, new_default):
+def test_a_stored_scenario_that_lacks_a_key_does_not_get_todays_default(town):
     stored = scenario_to_dataset(fdflow.load_scenario(town))
     settings = json.loads(stored.attrs["settings"])
     del settings["propagation"]["gas"]
-    new_default("propagation.gas", True)
     assert not scenario_from_dataset(stored.assign_attrs(settings=json.dumps(settings))).settings.propagation.gas
 
 
 @pytest.mark.parametrize("words", [[], ["--scenario", SCENARIO]], ids=["stored scenario", "scenario file"])
 def test_a_retune_keeps_the_runs_defaults_and_so_does_a_retune_of_that(town, new_default, words):
     fdflow.plan(town, out="run")
-    new_default("radio.fade_margin_db", 3.0)
+    new_default("radio.fade_margin_db", 5.0)
     retune = ["retune", "run", "--out", "new", *words]
     assert main([*retune, "--set", "cost.link=5"]) == main([*retune, "--set", "cost.link=5"]) == 0
     assert main(retune) == 2
     assert main(["retune", "new", "--out", "newer", "--scenario", SCENARIO]) == 0
-    assert open_run("newer").scenario.settings.radio.fade_margin_db == 0
+    assert open_run("newer").scenario.settings.radio.fade_margin_db == 3
 
 
 def study(*sweeps, **overrides):
@@ -219,15 +217,16 @@ def study(*sweeps, **overrides):
 @pytest.mark.parametrize("is_released", [False, True])
 def test_a_study_keeps_its_defaults_too(is_released, new_default, caplog):
     unpack("4-study")
-    out = "finished" if is_released else "begun"
+    out, margin_db = ("finished", 0.0) if is_released else ("begun", 3.0)
     with claim_study(out, study()):
-        new_default("radio.fade_margin_db", 3.0)
+        new_default("radio.fade_margin_db", 5.0)
         new_default("cost.link", 35.0)
     with claim_study(out, study()) as (kept, _):
-        assert kept.scenarios[0].settings.radio.fade_margin_db == 0
-    assert "differently: radio.fade_margin_db was 0.0 and is now 3.0. To plan" in caplog.text
+        assert kept.scenarios[0].settings.radio.fade_margin_db == margin_db
+    assert "cost.link" not in caplog.text  # it is swept
+    assert f"radio.fade_margin_db was {margin_db} and is now 5.0" in caplog.text
     for other, difference in [
-        (study(**{"radio.fade_margin_db": 3}), "radio.fade_margin_db was 0.0"),
+        (study(**{"radio.fade_margin_db": 5}), f"radio.fade_margin_db was {margin_db}"),
         (study(("cost.link", [10, 31])), "its swept values"),
     ]:
         with refused(difference), claim_study(out, other):

@@ -63,13 +63,13 @@ class Climate:
 
     def outages(self, margin_db: Floats, hops: Hops, frequency_ghz: float) -> Outages:
         """Rain's share is put just outside its method's range where it lies beyond, for `outage_qualifier` to know."""
-        by_rain, by_multipath = np.zeros((2, len(margin_db)))
+        by_rain: Floats = np.zeros(len(margin_db))
         if self.rain_mm_per_h:
             by_rain = self._rain_share(margin_db, self._rated_db(hops, frequency_ghz), frequency_ghz)
             by_rain = by_rain.clip(rain.LEAST_SHARE / _JUST_OUTSIDE, rain.MOST_SHARE * _JUST_OUTSIDE)
-        if self.layering is not None:
-            by_multipath = MultipathFading(hops, frequency_ghz, self.layering).share(margin_db)
-        return Outages(by_rain, by_multipath)
+        if self.layering is None:
+            return Outages(by_rain, np.zeros(len(margin_db)))
+        return Outages(by_rain, MultipathFading(hops, frequency_ghz, self.layering).share(margin_db))
 
     def _rated_db(self, hops: Hops, frequency_ghz: float) -> Floats:
         return rain.rated_fade_db(hops.length_m, frequency_ghz, self.rain_mm_per_h, self.polarisation).clip(min=1e-12)

@@ -80,14 +80,16 @@ def read_mcs(file: InputFile, radio: RadioSettings, findings: Findings) -> tuple
     table = _rows_of_width(table, subchannel_mhz)
     sinr_db = _thresholds_db(table, radio.noise_dbm, by_sensitivity)
     mbps = table.numbers("rate", RATE_UNITS, table.fault, (0, 1e6), is_required=True)
-    steps = _rising_steps(table, MCS, sinr_db, mbps, np.arange(len(table)))
+    # A step that is sent with less than the power that is set needs that much more SINR at the set power.
+    needed_db = sinr_db + np.nan_to_num(table.numbers("backoff", DECIBELS, table.fault, (0, 100)))
+    steps = _rising_steps(table, MCS, needed_db, mbps, np.arange(len(table)))
     _check_one_power(table, steps, min(radio.link_power_dbm, radio.site_power_dbm))
     if (mbps > subchannel_mhz * np.log2(1 + 10 ** (sinr_db / 10))).any():
         table.doubt(
             f"its rates exceed Shannon's limit for a subchannel of {subchannel_mhz:g} MHz. "
             "Set radio.subchannel_mhz and radio.noise_dbm to the channel that the table is for"
         )
-    return sinr_db[steps].tolist(), mbps[steps].tolist(), by_sensitivity
+    return needed_db[steps].tolist(), mbps[steps].tolist(), by_sensitivity
 
 
 def read_step_table(file: InputFile, findings: Findings) -> StepTable:
@@ -181,8 +183,6 @@ def _check_one_power(table: Table, steps: list[int], power_dbm: float) -> None:
             f"radio.link_power_dbm = {least_dbm:g}, remove the steps that allow less than you want, or plan with a "
             "catalogue, whose radios have a most power for each step"
         )
-    if (table.numbers("backoff", DECIBELS, table.fault) > 0).any():
-        table.doubt("tx_backoff is not modelled without a catalogue. Lower radio.link_power_dbm to allow for it")
 
 
 def _rising_steps(table: Table, schema: Schema, thresholds: Floats, rates: Floats, rows: Ints) -> list[int]:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     Field,
+    ModelWrapValidatorHandler,
     SerializerFunctionWrapHandler,
     create_model,
     field_validator,
@@ -145,7 +146,7 @@ class RadioSettings(Section):
     frequency_ghz: float = Field(default=5.0, ge=0.01, le=350, description="the carrier")
     subchannels: int = Field(default=8, ge=1, le=60, description="how many the plan may use")
     subchannel_mhz: float = Field(default=20.0, ge=0.001, le=100_000, description="the width of each")
-    noise_dbm: NoiseDbm = Field(default=-97.0, description="per subchannel, noise figure included")
+    noise_dbm: NoiseDbm = Field(default=-97.0, description="per subchannel, with noise figure; more above 20 MHz")
     link_power_dbm: PowerDbm = Field(default=30.0, description="the most for one link, over all subchannels")
     site_power_dbm: PowerDbm = Field(default=30.0, description="the most for all links of one site")
     duplex: Literal["full", "half"] = Field(
@@ -168,6 +169,17 @@ class RadioSettings(Section):
     fade_margin_db: float = Field(
         default=3.0, ge=0, le=200, description="kept on every link, beyond the weather's fade"
     )
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _noise_of_a_wide_subchannel(cls, stated: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        """The default noise is that of the default width. It grows with the width, and still counts as unstated."""
+        radio = validate(stated)
+        widening = radio.subchannel_mhz / cls.model_fields["subchannel_mhz"].default
+        if "noise_dbm" in radio.model_fields_set or widening <= 1:
+            return radio
+        noise_dbm = round(cls.model_fields["noise_dbm"].default + 10 * math.log10(widening), 2)
+        return cls.model_construct(radio.model_fields_set, **dict(radio) | {"noise_dbm": noise_dbm})
 
 
 class AntennaSettings(Section):

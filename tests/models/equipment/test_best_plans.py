@@ -20,7 +20,15 @@ TABLE = FOLDER / "munich-best-paths.csv.gz"
 
 @cache
 def city(name):
-    scenario = load_scenario(FOLDER / f"{name}.toml", {"propagation.reflections": 0})
+    """The best plans were made without side lobes, for vertical rain on dry antennas."""
+    physics = {
+        "side_lobes": False,
+        "polarisation": "vertical",
+        "wet_antenna_db": 0,
+        "all_edges": False,
+        "reflections": 0,
+    }
+    scenario = load_scenario(FOLDER / f"{name}.toml", {f"propagation.{key}": to for key, to in physics.items()})
     return trace_network(scenario), with_paths(scenario, str(TABLE))
 
 

@@ -72,7 +72,8 @@ def test_the_wanted_gain_has_the_rain_and_the_gas_of_its_own_band():
     settings = {"links.max_length_m": 1000, "propagation.gas": True, "propagation.rain_mm_per_h": 30}
     radios = {"long": COMPACT | {"gain_dbi": 46}}
     scenario = catalogue_scenario(PAIR | {"B": (1000, 0, 20)}, (), settings | {"radio.fade_margin_db": 3}, radios)
-    assert db(trace_network(scenario).desired_gain.item()) == pytest.approx(92 - 128.01 - 14.78 - 15.53 - 3, abs=0.02)
+    losses_db = 128.01 + 14.78 + 16.53 + 2 * 2 + 3  # distance, gas, rain, both wet antennas and the margin
+    assert db(trace_network(scenario).desired_gain.item()) == pytest.approx(92 - losses_db, abs=0.02)
 
 
 # 60 % of the zone is 1.04 m at 5 GHz and 0.30 m at 60 GHz.

@@ -10,7 +10,7 @@ from fdflow.models.equipment.availability import assumptions
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.colours import channel_colours
 from fdflow.models.equipment.report.detours import Detour, DetoursByKind
-from fdflow.models.equipment.report.digest import owed_share, survival_terms
+from fdflow.models.equipment.report.digest import owed_share, spare_after_reflections_db, survival_terms
 from fdflow.models.equipment.report.interference import drawn_paths
 from fdflow.models.equipment.report.materials import channels_in_use, occupied_mhz, radios_bought, total_mhz
 from fdflow.report.sections import TOP, rows_of
@@ -26,7 +26,7 @@ def page_context(tables: TablesOf[EquipmentPlan], detours: DetoursByKind) -> dic
     reached = sites[(sites["role"] == "site") & sites["served"]]
     in_weather = links.dropna(subset="weather_outage_min")
     faded = in_weather[in_weather["weather_outage_min"] > _NOTABLE_OUTAGE_MIN]
-    fading = _fading_links(links)
+    fading = _fading_links(plan, links)
     return {
         "survival": survival_terms(plan) if plan.network.survive else None,
         "clusters_were": "Before they were merged",
@@ -120,7 +120,8 @@ def _spectrum_use(tables: TablesOf[EquipmentPlan]) -> list[dict[str, Any]]:
     return bands
 
 
-def _fading_links(links: pd.DataFrame) -> pd.DataFrame:
+def _fading_links(plan: EquipmentPlan, links: pd.DataFrame) -> pd.DataFrame:
     """Those whose own reflections could fade them past what they ride out on a dry day, the furthest first."""
-    links = links.assign(spare_db=links["rain_margin_db"] - links["own_fade_db"])
+    spare_db = spare_after_reflections_db(plan)
+    links = links.assign(spare_db=spare_db, dry_margin_db=links["own_fade_db"] + spare_db)
     return links[links["spare_db"] < 0].sort_values("spare_db", kind="stable")
