@@ -72,7 +72,7 @@ def countryside(model, raster):
     top_m = np.zeros((40, 3100), np.float32)
     top_m[26:36, 20:40] = 40
     scenario = make_scenario(
-        {"R": (0, 0, 18), "A": (6000, 0, 18), "B": (100, 0, 18)},
+        {"R": (0, 0, 8), "A": (6000, 0, 8), "B": (100, 0, 8)},
         settings={"links.max_length_m": 7000, "propagation.reflections": 1, "propagation.multipath": True},
         surface=Surface(top_m, -10.0, -40.0, 2.0),
     )
@@ -96,7 +96,8 @@ def another_value(key):
     spec = KEYS[key]
     if isinstance(spec.default, bool):
         return not PLAIN_PHYSICS.get(key, spec.default)
-    if key in (numbers := {"rules.availability_percent": 99.9, "propagation.clutter_m": 20}):
+    numbers = {"rules.availability_percent": 99.9, "propagation.clutter_m": 22, "propagation.min_k_factor": 0.1}
+    if key in numbers:
         return numbers[key]
     if isinstance(spec.default, int):
         return 2 if spec.default == 0 else spec.default // 3

@@ -87,7 +87,8 @@ def test_unknown_roles_are_sites_once_the_roots_are_named():
 
 
 def test_a_long_link_bears_a_deep_fade_with_nothing_set():
-    assert Survey(load("practical-preset-zero-margin"), "A", "B").losses.reserve_db.item() > 15
+    losses = Survey(load("practical-preset-zero-margin"), "A", "B").losses
+    assert (losses.weather_db.item(), losses.margin_db) == (pytest.approx(10.4, abs=0.1), 3)
 
 
 def test_the_remedy_for_a_far_site_is_the_length_limit():

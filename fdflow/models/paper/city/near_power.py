@@ -29,6 +29,7 @@ class NearPowerParams:
     settled_change: float = 5e-4  # of any power in one step
     most_steps: int = 300
     most_refreshes: int = 25
+    most_rise: float = 1.15  # of the rest between refreshes; a longer guess overshoots, and gives up sound links
     # Where whole branches are switched off, a link may be over its limit only because a louder one is.
     worst_share: float = 0.25  # so only this share of those links goes in one step,
     setback: float = 0.5  # and all powers then rise again from this share of what they were
@@ -96,11 +97,11 @@ class NearPower:
         the level: the power sent, weighted by each source's weak couplings. Without such couplings it stays as it is.
         """
         scale, limit_w, level = PARAMS.aim * scale, self._city.link_power_w[self._links], self._weak_sum @ rest_from_w
-        has_level, rest_per_level_w = level > 0, rest_w / np.where(level > 0, level, 1.0)
+        has_level, rest_level = level > 0, np.where(level > 0, level, 1.0)
         is_off, self._peak_w = np.zeros(len(limit_w), bool), np.zeros(len(limit_w))
         for _ in range(PARAMS.most_steps):
-            before_w, level = power_w, np.where(has_level, self._weak_sum @ power_w, 1.0)
-            power_w = scale * (noise_w + self._strong @ power_w + rest_per_level_w * level)
+            before_w, rise = power_w, np.where(has_level, self._weak_sum @ power_w / rest_level, 1.0)
+            power_w = scale * (noise_w + self._strong @ power_w + rest_w * rise.clip(max=PARAMS.most_rise))
             sent_w = power_w @ n_subchannels
             over: Ints = np.flatnonzero(sent_w > limit_w)
             power_w[over] *= ((1 - 1e-9) * limit_w[over] / sent_w[over])[:, None]
