@@ -10,7 +10,7 @@ from fdflow.models.equipment.reach import protectable, servable
 from fdflow.models.equipment.solve import solve
 from tests.models.equipment.brute_force import optimum, tiny_network
 from tests.models.equipment.random_networks import FEATURES, random_network
-from tests.models.equipment.worked_cases import CASES
+from tests.models.equipment.worked_cases import CASES, make_network
 from tests.models.paper.random_problems import seeded
 
 
@@ -23,6 +23,15 @@ def test_it_reaches_the_optimum_and_its_bound_does_not_pass_it(name, caplog):
     assert 0 <= plan.lower_bound <= case.cost * (1 + 1e-6)
     assert {site: why.cause for site, why in plan.reasons.items()} == case.causes
     assert "Discarded bound" not in caplog.text
+
+
+@pytest.mark.parametrize(("links", "unserved", "cost"), [("AB AC", ["B"], 400), ("AB AC* BC*", [], 1400)])
+def test_a_pinned_radio_that_is_too_slow_for_its_site_stays_on_the_air(links, unserved, cost):
+    """B asks for 150 Mbit/s, and its pinned radio carries 100. Two wide radios can bring it all through C."""
+    pinned = {"built_radio": {"AB": 0}, "is_pinned": {"AB": True}}
+    plan = solve(make_network(links, downlink_mbps={"B": 150}, **pinned), seed=0, time_limit_s=None)
+    assert (plan.unserved, fdflow.verify(plan)) == (unserved, [])
+    assert plan.cost <= cost
 
 
 @pytest.mark.parametrize("seed", range(12))

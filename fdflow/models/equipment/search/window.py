@@ -103,9 +103,15 @@ class SearchSpace:
         given = self._given(graph, design)
         state = AnnealState(graph, routing, air, Snapshot(graph.sites.copy(), graph.links.copy(), graph.arcs.copy()))
         for links in self._branches(graph, given):
-            if not anneal(state, self.radios, weighting, given, links, 0):
-                given.links["mode"][links] = NONE
-                anneal(state, self.radios, weighting, given, links[given.links["is_pinned"][links]], 0)
+            if anneal(state, self.radios, weighting, given, links, 0):
+                continue
+            given.links["mode"][links] = NONE
+            pinned = links[given.links["is_pinned"][links]]
+            if not anneal(state, self.radios, weighting, given, pinned, 0):
+                # Their radios cannot carry their own sites' demand, so they start idle.
+                for sites in (graph.sites, graph.kept_sites):
+                    sites["aim"][given.links["first"][pinned]] = sites["aim"][given.links["second"][pinned]] = NOTHING
+                anneal(state, self.radios, weighting, given, pinned, 0)
         return state
 
     def run(self, state: AnnealState, weighting: Records, n_moves: int) -> None:
