@@ -72,6 +72,12 @@ def test_every_round_holds_states_its_true_cost_and_is_no_worse_than_the_last():
     assert all(after <= before for before, after in pairwise(ranks))
 
 
+@pytest.mark.parametrize(("real_gain", "n_waves"), [(-1.0, 2), (1e3, 1)])
+def test_rivals_try_again_for_a_city_of_one_cluster_only_while_that_pays(monkeypatch, real_gain, n_waves):
+    monkeypatch.setattr(waves, "PARAMS", replace(waves.PARAMS, real_gain=real_gain, settled_gap=-1.0))
+    assert plan(town(n_sites=20), effort=0.02).kinds["windows"] == 2 * n_waves
+
+
 def test_a_large_citys_merges_are_jobs_and_give_the_same_plan(monkeypatch):
     usual = planned_town()
     monkeypatch.setattr(driver, "MERGES", replace(driver.MERGES, least_sites=0))

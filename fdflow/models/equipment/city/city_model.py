@@ -93,6 +93,9 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
     def usual_improvements(self) -> float:
         return waves.PARAMS.improvements
 
+    def least_gain(self, cost: float) -> float:
+        return waves.PARAMS.real_gain * self.run.city.catalogue.price_unit
+
     @property
     def spends_on_margin(self) -> bool:
         return self.run.scenario.settings.links.spend_on_margin

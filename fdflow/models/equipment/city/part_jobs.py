@@ -80,23 +80,25 @@ def window_job(run: EquipmentRun, label: str, budget: Budget) -> dict[str, xr.Da
         solver.prefer(part.own(before.state.design))
     if before.wave.kind == "repair":
         solver.repair(budget, before.summary.failed_repairs)
-    elif index and is_one_cluster(city) and (fibre := _runner_up_fibre(run, before.state.design)) is not None:
-        solver.start_over(np.searchsorted(part.sites, fibre), budget)
+    elif index and is_one_cluster(city) and not run.partition.is_inherited:
+        # A search that goes on from a poor plan often stays in its rut, which a new one does not share.
+        solver.start_over(np.searchsorted(part.sites, _fibre_to_start_over_with(run, before.state.design)), budget)
     else:
         solver.improve(budget)
     return _result(part, solver)
 
 
-def _runner_up_fibre(run: EquipmentRun, design: Design) -> Ints | None:
-    """Of the only cluster, if it came close. A short trial favours more fibre, with which the search is easier."""
+def _fibre_to_start_over_with(run: EquipmentRun, design: Design) -> Ints:
+    """The only cluster's runner-up if that came close, since a short trial favours more fibre. Else the design's."""
+    own = np.flatnonzero(design.is_new_root)
     if not run.store.has("clusters/0000"):
-        return None
+        return own
     proposal = _proposal(run, "clusters/0000", run.store.read("clusters/0000/iterations"))
     sites, steps = proposal.part.sites, proposal.steps
     best = best_step(steps)
     other = best_step([step for step in steps if (step.design.is_new_root != design.is_new_root[sites]).any()])
     if best is None or other is None or other.score > score_at(best.design, (1 + PARAMS.close_share) * best.cost):
-        return None
+        return own
     return np.asarray(sites[other.design.is_new_root])
 
 

@@ -30,7 +30,8 @@ from fdflow.models.shared.grouping import Units
 
 @dataclass(frozen=True)
 class WaveParams:
-    improvements: int = 2  # waves, at the usual effort; a city of one cluster has no borders, and gets one
+    improvements: int = 2  # waves, at the usual effort; a city of one cluster stops at the first that fails
+    real_gain: float = 0.1  # of the cheapest radio's price; a wave that saves less has only shaved watts, and fails
     large_city_effort: float = 0.6  # of each cluster and window, where there are many
     least_sites: int = 12  # below this, a cluster's search and SCIP leave nothing for windows
     settled_gap: float = 0.03  # nor are they worth their time on a plan that is proven this close
@@ -85,7 +86,8 @@ class Waves:
         in_reach, partition = np.flatnonzero(self.run.city.has_demand & ~self._hopeless[0]), self.run.partition
         gap = 1.0 if len(left_out) else self._gap(summary.cost)
         is_settled = len(in_reach) < PARAMS.least_sites or partition.is_inherited or gap <= PARAMS.settled_gap
-        usual_waves = 0 if is_settled else min(PARAMS.improvements, len(partition.wave))
+        is_settled |= is_one_cluster(self.run.city) and summary.failed_improvements > 0
+        usual_waves = 0 if is_settled else PARAMS.improvements
         goes_on = gap > OPTIMAL_GAP if summary.is_overtime else summary.improvements < usual_waves
         return "improve", in_reach if goes_on else in_reach[:0]
 
