@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from fdflow.scenario.model import Scenario
+from fdflow.scenario.terrain.sight import describe_clutter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,5 +27,10 @@ def cautions(scenario: Scenario, digest: Digest) -> list[str]:
         found.append(
             "This plan counts direct paths alone, and reflections add interference that can break it. "
             "Plan anew with propagation.reflections = 2."
+        )
+    if clutter := describe_clutter(scenario):
+        found.append(
+            f"The terrain is bare, so new links clear {clutter}. "
+            "Name input.above_terrain or input.surface to plan over what really stands there."
         )
     return found

@@ -23,7 +23,6 @@ from fdflow.report.map_plot import map_plot
 from fdflow.report.sections import rows_of
 from fdflow.report.tables import Tables, rounded
 from fdflow.report.text import counted
-from fdflow.scenario.terrain.sight import describe_clutter
 
 
 def render_report(tables: Tables) -> str:
@@ -45,7 +44,6 @@ def render_report(tables: Tables) -> str:
             drawing=drawing,
             stages=rows_of(stage_earnings(record)),
             cautions=cautions(record.scenario, tables.digest),
-            clutter=describe_clutter(record.scenario),
             fragile_links=rows_of(sections.fragile_links(tables)),
             fragile_sites=rows_of(sections.fragile_sites(tables)),
             n_exposed=sections.n_exposed_sites(tables),

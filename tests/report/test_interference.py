@@ -12,6 +12,7 @@ from fdflow.report.digest import cautions
 from fdflow.report.html import render_report
 from fdflow.report.profile import profile_png
 from tests.radio.scenarios import make_scenario
+from tests.radio.test_diffraction import hop, on_bare_terrain
 from tests.report.records import WALLED, make_record
 
 
@@ -26,6 +27,11 @@ from tests.report.records import WALLED, make_record
 def test_a_plan_is_cautioned_for_what_its_settings_leave_out(settings, missing):
     said = cautions(make_scenario({"A": (0, 0, 9), "B": (99, 0, 9)}, settings=settings), digest(make_record().plan))
     assert all(words in caution for words, caution in zip(missing, said, strict=True))
+
+
+def test_a_plan_on_bare_terrain_says_what_clutter_it_assumes():
+    said = cautions(on_bare_terrain(hop(2000, 30)), digest(make_record().plan))
+    assert "new links clear 15 m of assumed clutter" in said[-1]
 
 
 def test_the_report_cautions_before_it_gives_the_cost():
