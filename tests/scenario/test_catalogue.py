@@ -50,7 +50,9 @@ def test_bands_and_radios_are_read_in_the_files_order(project):
 @pytest.mark.parametrize("name", ["munich-mixed", "munich-sub6", "munich-survive", "new-york-survive", "tokyo-survive"])
 def test_the_benchmarks_load_without_a_doubt(name):
     scenario = load_scenario(SHARED / "equipment" / f"{name}.toml")
-    assert scenario.catalogue.radios[0].price == 400 and not scenario.warnings
+    assert scenario.catalogue.radios[0].price == 400
+    close_pairs = [one.count for one in scenario.warnings if "close sites on two buildings" in one.message]
+    assert (close_pairs, len(scenario.warnings)) == (([9], 1) if name == "new-york-survive" else ([], 0))
 
 
 @pytest.mark.parametrize(

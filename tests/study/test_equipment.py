@@ -96,7 +96,8 @@ def test_a_study_says_what_survival_costs_and_when_full_duplex_is_bought(tmp_pat
     """B and C each need a link, and a third closes the ring. A dish carries 160 Mbit/s, and full duplex 320."""
     sweeps = ("rules.survive_share", [0, 0.5]), ("radios.full-duplex.price", [300, 900])
     sites = sites_with("fibre_cost", "", "", 5000)
-    study = make_study(tmp_path, *sweeps, sites=sites, rules__survive="link", bands__sub6__width_mhz=240)
+    keys = {"rules__survive": "link", "bands__sub6__width_mhz": 240, "input__open_ground": True}
+    study = make_study(tmp_path, *sweeps, sites=sites, **keys)
     monkeypatch.setattr(channels, "trace_block", None)  # no point may trace for itself
     out = tmp_path / "study"
     with claim_study(str(out), study) as (study, store):
