@@ -18,6 +18,7 @@ from fdflow.radio.multipath import Aimed, own_fade_db, own_reflections, route_m
 from fdflow.radio.path_model import PathModel
 from fdflow.scenario.findings import shown
 from fdflow.scenario.model import LinkTable, Scenario, Sites, antenna_positions_m, scenario_obstacles
+from fdflow.scenario.outside import OutsideSignals
 from fdflow.scenario.terrain.roofs import Roofs, tops_m
 from fdflow.scenario.terrain.sight import ClearanceTest, Sight, further_tests
 
@@ -152,6 +153,7 @@ class PathSurvey(ABC):
             forbidden=empty,
             built=empty,
             built_radios=None,
+            outside=OutsideSignals(),
             whole_earth_m=self._obstacles.earth_m,
         )
 

@@ -17,6 +17,7 @@ from fdflow.physics.paths import PathList
 from fdflow.physics.rates import RateModel
 from fdflow.scenario.findings import Notice
 from fdflow.scenario.model import Guesses, LinkTable, Scenario, Sites, StepTable
+from fdflow.scenario.outside import SIGNAL_COLUMNS, OutsideSignals
 from fdflow.scenario.products import Band, Block, Catalogue, Radio
 from fdflow.scenario.settings.applicability import foreign_keys
 from fdflow.scenario.settings.catalogue_keys import ENTRIES
@@ -77,6 +78,9 @@ def scenario_to_dataset(scenario: Scenario) -> xr.Dataset:
         variables["own_pins"] = ("built_row", scenario.own_pins)
     if scenario.built_radios is not None and len(scenario.built_radios):
         variables["built_radios"] = ("built_row", scenario.built_radios)
+    if len(scenario.outside):
+        rows = np.column_stack([getattr(scenario.outside, name) for name in SIGNAL_COLUMNS])
+        variables["outside"] = (("signal", "signal_column"), rows, {"columns": " ".join(SIGNAL_COLUMNS)})
     for name, positions in asdict(scenario.guesses).items():
         if len(positions):
             variables[f"{_GUESSED}{name}"] = ((f"{_GUESSED}{name}_row", "run_end")[: positions.ndim], positions)
@@ -122,6 +126,9 @@ def scenario_from_dataset(dataset: xr.Dataset) -> Scenario:
         for name, rows in arrays.items()
         if name in LINK_TABLES
     }
+    if "outside" in arrays:
+        site, *levels = arrays["outside"].T.copy()
+        parts["outside"] = OutsideSignals(site.astype(np.int64), *levels)
     if "building_top_m" in arrays:
         names = ("building_xy_m", "ring_offsets", "building_offsets", "building_top_m")
         parts["buildings"] = Buildings(*(arrays[name] for name in names))

@@ -37,6 +37,8 @@ from fdflow.scenario.reading.tiles import fetch_tiles
 from fdflow.scenario.settings.keys import Settings
 from fdflow.scenario.settings.validation import validate_settings
 from fdflow.scenario.sites.placement import Obstacles, ground_buildings, merge_sites, place_antennas
+from fdflow.scenario.sites.signals import KEY as SIGNALS_KEY
+from fdflow.scenario.sites.signals import read_signals
 from fdflow.scenario.sites.siting import moved_on_roofs
 from fdflow.scenario.sites.table import SiteRows, read_sites
 from fdflow.scenario.terrain.area import Area
@@ -162,6 +164,9 @@ def _assemble(
         sites, names, is_guessed = _sites(rows, area, obstacles, settings, findings)
     parts, new_roots = _read_link_tables(settings, files, sites, names, findings)
     parts |= _read_radio(settings, files, findings)
+    if SIGNALS_KEY in files:
+        with findings.collecting():
+            parts["outside"] = read_signals(files[SIGNALS_KEY], names, findings)
     if sites is None or area is None:
         return None
     sites = replace(sites, is_root=sites.is_root | np.isin(np.arange(len(sites.ids)), new_roots))

@@ -11,6 +11,7 @@ from fdflow.physics.obstacles import Buildings, Obstacles, Surface, index_obstac
 from fdflow.physics.paths import PathList
 from fdflow.physics.rates import RateModel
 from fdflow.scenario.findings import Notice
+from fdflow.scenario.outside import OutsideSignals
 from fdflow.scenario.products import Catalogue
 from fdflow.scenario.settings.keys import Settings
 
@@ -107,6 +108,7 @@ class Scenario:
     catalogue: Catalogue | None = None
     built_radios: Ints | None = None  # per row of `built`, a position among the catalogue's radios
     step_tables: Mapping[str, StepTable] = field(default_factory=dict)  # by the radio's name
+    outside: OutsideSignals = field(default_factory=OutsideSignals)
     whole_earth_m: float | None = None  # where this is a part of a scenario, the earth's level in the whole
 
     def __repr__(self) -> str:

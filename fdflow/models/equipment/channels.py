@@ -66,6 +66,7 @@ def build_network(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBl
         wired_mbps=wired_mbps[kept],
         built_radio=built_radio[kept],
         is_pinned=is_pinned[kept],
+        outside=scenario.outside,
         rules=Rules.from_keys(settings.rules.model_dump()),
         survive=settings.rules.survive,
         power_per_w=settings.cost.power_per_w,

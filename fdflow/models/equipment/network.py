@@ -4,7 +4,7 @@ A *link* joins two sites both ways. Its two directions are *arcs*: arc 2·link +
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -17,6 +17,7 @@ from fdflow.physics.antenna import radio_antenna
 from fdflow.physics.paths import pair_keys
 from fdflow.radio.medium import Beams, Medium
 from fdflow.scenario.model import Scenario
+from fdflow.scenario.outside import OutsideSignals
 from fdflow.scenario.products import Catalogue, Survive
 
 NO_RADIO = -1
@@ -54,6 +55,7 @@ class EquipmentNetwork(BaseNetwork):
     built_radio: Annotated[Ints, Array(("link",), "real")]  # owned already, and so free; or NO_RADIO
     is_pinned: Annotated[Bools, Array(("link",), "flag")]  # its built radio must stay on the air, both ways
 
+    outside: OutsideSignals = field(default_factory=OutsideSignals)
     survive: Survive | None = None
     power_per_w: float = 1.0
     spend_on_margin: bool = False  # whether planning ends with that stage
@@ -154,6 +156,7 @@ class EquipmentNetwork(BaseNetwork):
             **arrays | {"ends": np.searchsorted(sites, arrays["ends"])},
             site_ids=tuple(self.site_ids[site] for site in sites),
             media=tuple(medium.among(sites) for medium in self.media),
+            outside=self.outside.among(sites),
             rules=self.rules.at_sites(sites),
         )
 

@@ -175,11 +175,12 @@ class _Survey:
         traffic = f"{share * network.uplink_mbps[site]:,g} Mbit/s up and {share * network.downlink_mbps[site]:,g} down"
         options = ["widen a band", "add a faster radio", f"lower {'its survive_share' if is_exposed else 'the demand'}"]
         options += [f"ease rules.{key}" for key in network.rules.keys_in_force()]
+        outside = ", and the outside signals that it hears" * (site in network.outside.site)
         has, when = ("No one failure cuts it off", " after each") if is_exposed else ("It has a path to a root", "")
         return Unserved(
             "capacity",
             f"{has}, but no plan was found with room for its {traffic}{when}, beside the other sites' traffic and "
-            "interference. One may still exist.",
+            f"interference{outside}. One may still exist.",
             f"Plan for longer, {', '.join(options)}, or offer fibre closer than "
             f"{self._nearest(site, self.has_fibre, 'root')}.",
         )

@@ -1,6 +1,7 @@
 """What a scenario was understood to be, in a few lines."""
 
 import math
+from itertools import product
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -13,6 +14,7 @@ from fdflow.scenario.catalogue.link_budget import reach_m
 from fdflow.scenario.findings import Findings, Notice, shown
 from fdflow.scenario.links.length_limit import is_length_stated
 from fdflow.scenario.model import Scenario, Sites, antenna_positions_m
+from fdflow.scenario.outside import OutsideSignals
 from fdflow.scenario.products import Band, Catalogue, Radio
 from fdflow.scenario.terrain.sight import describe_clutter
 from fdflow.scenario.terrain.walls import has_raster_walls
@@ -41,8 +43,25 @@ def describe(scenario: Scenario) -> dict[str, str]:
         "weather": describe_weather(scenario),
         "links": _links(scenario),
         **(describe_catalogue(scenario, scenario.catalogue) if scenario.catalogue else {"radio": _radio(scenario)}),
+        **(
+            {"outside": _outside(scenario.outside, scenario.catalogue)}
+            if scenario.catalogue and scenario.outside
+            else {}
+        ),
         "rules": ", ".join(rules) or "none",
     }
+
+
+def _outside(signals: OutsideSignals, catalogue: Catalogue) -> str:
+    in_band = np.zeros(len(signals), bool)
+    for band in catalogue.bands:
+        for block, offset_mhz in product(band.spectrum, (0.0, band.phase_1_offset_mhz)):
+            apart_mhz = np.abs(signals.centre_mhz - offset_mhz - (block.low_mhz + block.high_mhz) / 2)
+            in_band |= apart_mhz < (signals.width_mhz + block.high_mhz - block.low_mhz) / 2
+    return (
+        f"signals of {signals.dbm.min():g} to {signals.dbm.max():g} dBm at {len(np.unique(signals.site)):,} of the "
+        f"sites; {in_band.sum():,} of {len(signals):,} in the bands"
+    )
 
 
 def foresee(scenario: Scenario) -> tuple[Notice, ...]:

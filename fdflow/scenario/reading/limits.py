@@ -15,6 +15,7 @@ MAX_ATTRIBUTES = 20_000
 MAX_JSON_LISTS = 20_000_000  # a vertex is a list
 MAX_SITES = 1_000_000
 MAX_LINKS = 5_000_000
+MAX_SIGNALS = 1_000_000
 MAX_PATHS = 20_000_000  # in a table, or reflected; each takes about 250 bytes in every process
 MAX_BUILDINGS = 5_000_000
 MAX_RASTER_CELLS = 500_000_000

@@ -55,7 +55,13 @@ PAPER_KEYS = {
     "cost.subchannel": "set bands.NAME.price_per_mhz",
     "cost.link_pricing": "set radios.NAME.price, which is for both ends and both directions",
 }
-CATALOGUE_KEYS = ("rules.survive", "rules.survive_share", "cost.currency", "links.spend_on_margin")
+CATALOGUE_KEYS = (
+    "input.outside_signals",
+    "rules.survive",
+    "rules.survive_share",
+    "cost.currency",
+    "links.spend_on_margin",
+)
 ADD_A_CATALOGUE = "add [bands.NAME] and [radios.NAME] tables, as `fdflow init --preset operator` writes them"
 
 MODELS_OF_KEY: dict[str, tuple[ModelName, ...]] = {
@@ -67,7 +73,7 @@ MODELS_OF_KEY: dict[str, tuple[ModelName, ...]] = {
 
 # The limits and prices that only the other model's problem files have, other than rules.
 _FOREIGN_IN_PROBLEMS = {
-    "paper": "fibre_cost site_cost power_per_w",
+    "paper": "fibre_cost site_cost power_per_w outside_dbm",
     "equipment": (
         "duplex max_bit_per_hz shannon_gap_db site_power_w link_power_w is_built access_limit_w "
         "cost_power_per_w cost_link cost_subchannel link_pricing"

@@ -63,6 +63,9 @@ class InputSettings(Section):
     path_gains: OptionalFile = Field(
         default=None, description="from,to,gain_db: measured, in place of the model", examples=["gains.csv"]
     )
+    outside_signals: OptionalFile = Field(
+        default=None, description="site,centre_mhz,width_mhz,dbm: other people's", examples=["signals.csv"]
+    )
     paths: OptionalFile = Field(
         default=None, description="a ray tracer's paths, in place of fdflow's own", examples=["paths.csv.gz"]
     )

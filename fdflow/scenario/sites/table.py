@@ -23,6 +23,7 @@ from fdflow.scenario.settings.keys import Settings
 from fdflow.scenario.sites.coordinates import with_one_position
 from fdflow.scenario.sites.positions import find_strays, read_positions
 from fdflow.scenario.sites.roles import find_roots, mentions_root, read_roles, role_of
+from fdflow.scenario.sites.signals import doubt_noise_columns
 from fdflow.scenario.sites.terms import doubt_terms, read_terms, with_terms
 
 ABOVE_GROUND, ABOVE_SEA = r"agl|a\.g\.l\.", r"amsl|asl|msl|a\.s\.l\."  # as a cell may end
@@ -141,6 +142,8 @@ def read_sites(file: InputFile, settings: Settings, findings: Findings) -> SiteR
     table.doubt_rows(differs & np.isfinite(both + uplink + downlink), message)
     if not settings.radios:
         doubt_terms(table, schema)
+    if settings.input.outside_signals is None:
+        doubt_noise_columns(table, schema, bool(settings.radios))
     terms = read_terms(table, settings.cost.currency)
     is_root = find_roots(table, names, roles, settings.input.roots)
     if not is_root.any() and not np.isfinite(terms.get("fibre_cost", np.inf)).any():

@@ -91,7 +91,7 @@ def _obeys_site_rules(network, links):
 def _settings(catalogue, radio):
     """Rows of width, lower edge, phase (2 for both), and the watts at each end."""
     band, rows = catalogue.band_of(radio), []
-    for block, mhz in itertools.product(band.blocks or [Block(0.0, band.width_mhz)], radio.channel_mhz):
+    for block, mhz in itertools.product(band.spectrum, radio.channel_mhz):
         eirp_dbm = band.max_eirp_dbm if block.max_eirp_dbm is None else block.max_eirp_dbm
         most_dbm = math.floor(min(radio.max_power_dbm, eirp_dbm - radio.gain_dbi))
         watts = [10 ** (dbm / 10 - 3) for dbm in range(math.ceil(radio.min_power_dbm), most_dbm + 1)]
@@ -112,6 +112,21 @@ def _bit_per_hz(radio, mhz, sinr, watts):
     return best
 
 
+def _outside_w(network, arc, radio, low_mhz, mhz):
+    """For a dish without side lobes, on a level link."""
+    sender, receiver = network.ends.flat[arc], network.ends.flat[arc ^ 1]
+    aim_deg, total_w = math.degrees(math.atan2(*(network.xyz_m[sender] - network.xyz_m[receiver])[:2])), 0.0
+    for site, centre_mhz, width_mhz, dbm, azimuth_deg in zip(*vars(network.outside).values(), strict=True):
+        off_deg = (azimuth_deg - aim_deg + 180) % 360 - 180
+        gain_dbi = radio.gain_dbi - min(12 * (off_deg / radio.beamwidth_deg) ** 2, radio.floor_db)
+        shared_mhz = np.minimum(low_mhz + mhz, centre_mhz + width_mhz / 2) - np.maximum(
+            low_mhz, centre_mhz - width_mhz / 2
+        )
+        watts = 10 ** ((dbm + (0 if math.isnan(azimuth_deg) else gain_dbi)) / 10 - 3)
+        total_w += (site == receiver) * watts * shared_mhz.clip(min=0) / width_mhz
+    return total_w
+
+
 def _all_settings(network, links, kinds):
     """The cost, and the radio rate of each arc, for every combination of settings of these links."""
     if not len(links):
@@ -130,6 +145,7 @@ def _all_settings(network, links, kinds):
         for victim, (k, _) in enumerate(places):
             radio, band = radios[k], catalogue.band_of(radios[k])
             heard_w = 10 ** ((radio.noise_figure_db - 174) / 10 - 3) * mhz[k] * 1e6
+            heard_w = heard_w + _outside_w(network, arcs[victim], radio, low[k] + now * band.phase_1_offset_mhz, mhz[k])
             for source, (j, _) in enumerate(places):
                 shared_mhz = np.minimum(low[k] + mhz[k], low[j] + mhz[j]) - np.maximum(low[k], low[j])
                 share = np.maximum(shared_mhz / mhz[j], 10 ** (-band.rejection_db / 10))

@@ -7,13 +7,14 @@ import numpy as np
 
 from fdflow.core.rules import Rules
 from fdflow.models.equipment.network import NO_RADIO
+from fdflow.scenario.outside import OutsideSignals
 from fdflow.scenario.products import Band, Block, Catalogue, Radio
 from tests.models.equipment.networks import free_space
 
 FEATURES = (
     "link", "site", "shares", "no roots", "fibre", "relays", "wires", "built", "pinned", "hops", "neighbours", "angle",
     "root capacity", "spectrum", "dear power", "heavy", "blocked", "blocks", "phase share", "step powers",
-    "steps by width",
+    "steps by width", "outside",
 )  # fmt: skip
 
 
@@ -80,6 +81,20 @@ def made_uneven(catalogue, features, rng):
     return Catalogue(tuple(bands), tuple(radios))
 
 
+def random_signals(network, rng, count):
+    """Around the channels of either phase, and from barely heard to jamming. Half of them have an azimuth."""
+    catalogue, channel = network.catalogue, rng.integers(len(network.catalogue.channels), size=count)
+    offset_mhz = np.array([band.phase_1_offset_mhz for band in catalogue.bands])[catalogue.channels.band[channel]]
+    low_mhz = catalogue.channels.low_mhz[channel] + offset_mhz * rng.integers(2, size=count)
+    return OutsideSignals(
+        site=rng.integers(network.n_sites, size=count),
+        centre_mhz=low_mhz + rng.uniform(0, 20, count),
+        width_mhz=rng.choice([5.0, 20.0, 80.0], count),
+        dbm=rng.uniform(-95, -55, count),
+        azimuth_deg=np.where(rng.random(count) < 0.5, rng.uniform(0, 360, count), np.nan),
+    )
+
+
 def random_network(seed, features, most_sites=7):
     """Some sites may be beyond any plan, but the one pinned link can always be kept on the air."""
     rng = np.random.default_rng(seed)
@@ -111,6 +126,7 @@ def random_network(seed, features, most_sites=7):
         is_pinned[snr.argmax()], built_radio[snr.argmax()] = True, 0
     is_built = built_radio[:, None] == np.arange(len(catalogue.radios))
     fibre_mbps = when("root capacity", float(rng.choice([25.0, 60.0])), np.inf)
+    signals = random_signals(network, np.random.default_rng(seed + 2), when("outside", 3 * n_sites, 0))
     return replace(
         network,
         fibre_cost=np.where(some("fibre", n_sites, 0.4) & ~network.is_root, rng.choice([300.0, 4e3], n_sites), np.inf),
@@ -121,6 +137,7 @@ def random_network(seed, features, most_sites=7):
         wired_mbps=some("wires", (n_links, 1), 0.35) * rng.choice([0.0, 12.0, 12.0, 500.0], (n_links, 2)),
         built_radio=built_radio,
         is_pinned=is_pinned,
+        outside=signals.take(~np.isin(signals.site, network.ends[is_pinned])),
         power_per_w=when("dear power", 5000.0, 1.0),
         rules=Rules(
             max_hops=when("hops", float(rng.integers(1, 3)), np.inf),

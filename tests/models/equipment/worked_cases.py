@@ -13,6 +13,7 @@ import numpy as np
 from fdflow.core.rules import Rules
 from fdflow.models.equipment.design import BOTH_PHASES, Design
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
+from fdflow.scenario.outside import OutsideSignals
 from fdflow.scenario.products import Band, Block, Catalogue, Radio
 from tests.models.equipment.networks import dishes, free_space, with_units
 
@@ -22,6 +23,7 @@ CHEAP = Radio(
     gain_dbi=0.0, cancellation_db=100.0, mcs_sinr_db=(9.5, 19.5, 29.5), mcs_bit_per_hz=(4.0, 10.0, 20.0),
 )  # fmt: skip
 WIDE = replace(CHEAP, name="wide", price=700.0, channel_mhz=(20.0,), noise_figure_db=1.0)
+CHEAP_TWIN = replace(CHEAP, name="twin", price=700.0)
 PLACES_M = [(0, 0), (100, 0), (200, 20), (100, 150), (-100, 80), (-50, -120)]
 WIRE = {"radio": NO_RADIO, "channel_mhz": 0, "channel": 0, "power_dbm": (0, 0)}
 AS_WIDE = {"radio": 1}
@@ -29,6 +31,12 @@ AS_WIDE = {"radio": 1}
 
 def sites(names):
     return [ord(name) - ord("A") for name in names]
+
+
+def outside(*rows):
+    """From rows of a site's name, centre_mhz, width_mhz, dbm and azimuth_deg."""
+    names, *columns = zip(*rows, strict=True)
+    return OutsideSignals(np.array(sites(names)), *np.array(columns, float))
 
 
 def make_network(links, roots="A", bands=(BAND,), radios=(CHEAP, WIDE), up=10.0, down=30.0, **fields):
@@ -120,6 +128,35 @@ def each_block_has_its_own_eirp_limit():
     broken = [("max_eirp_dbm", make_design(net, "AB", "AB", AB={"channel": 1}))]
     broken += [("channel", make_design(net, "AB", "AB", AB={"channel": 3}))]
     return Case(net, 400, make_design(net, "AB", "AB", AB={"channel": 2}), broken)
+
+
+@case
+def an_outside_signal_costs_power_by_its_share_of_the_channel():
+    """B hears -90 dBm over 20 MHz and its one channel holds half, so the noise rises from -100 to -92.2 dBm.
+
+    30 down then needs 8 dBm, and up still -10: 400 + 10,000 × (6.31 + 0.1) mW = 464.1.
+    """
+    band = replace(BAND, blocks=(Block(5000, 5010),))
+    heard = outside(("B", 5000, 20, -90, np.nan), ("A", 5020, 20, -40, np.nan))
+    net = make_network("AB", bands=(band,), radios=(CHEAP, CHEAP_TWIN), power_per_w=10_000.0, outside=heard)
+    best, quieter = (make_design(net, "AB", "AB", AB={"power_dbm": (dbm, -10)}) for dbm in (8, 7))
+    return Case(net, 400 + 10 * (10**0.8 + 0.1), best, [("capacity", quieter)])
+
+
+@case
+def under_fdd_an_outside_signal_takes_one_phase():
+    """A hears a loud signal in the high block and B one in the low, so A must send in the high one, phase 1."""
+    band = replace(BAND, duplexing="fdd", blocks=(Block(5000, 5010),), duplex_spacing_mhz=100.0)
+    heard = outside(("A", 5105, 10, -50, np.nan), ("B", 5005, 10, -50, np.nan))
+    net = make_network("AB", bands=(band,), radios=(CHEAP, CHEAP_TWIN), outside=heard)
+    return Case(net, 400, make_design(net, "AB", "AB", AB={"phase": 1}), [("capacity", make_design(net, "AB", "AB"))])
+
+
+@case
+def a_site_that_is_jammed_on_every_channel_is_unserved():
+    net = make_network("AB AC", outside=outside(("C", 5000, 200, -40, np.nan)))
+    broken = [("capacity", make_design(net, "AB AC", "AB AC"))]
+    return Case(net, 400, make_design(net, "AB", "AB", unserved="C"), broken, {"C": "capacity"})
 
 
 @case

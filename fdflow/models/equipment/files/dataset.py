@@ -27,6 +27,7 @@ from fdflow.physics.paths import PathList
 from fdflow.radio.far.near_field import NearBlocks
 from fdflow.radio.medium import Medium
 from fdflow.scenario.model import Scenario
+from fdflow.scenario.outside import SIGNAL_COLUMNS, OutsideSignals
 from fdflow.scenario.products import Band, Block, Catalogue, Client, Radio, Sector
 from fdflow.scenario.spectrum import band_faults
 
@@ -97,6 +98,8 @@ def _dataset(network: EquipmentNetwork, more: Arrays) -> xr.Dataset:
     arrays = {name: getattr(network, name) for name in ARRAYS} | _catalogue_arrays(network.catalogue) | dict(more)
     arrays = {name: values for name, values in arrays.items() if all(values.shape[1:])}  # no such products or lists
     arrays |= limits | {"site": np.array(network.site_ids, object), "xyz_m": network.xyz_m}
+    if len(network.outside):
+        arrays |= {f"outside_{name}": getattr(network.outside, name) for name in SIGNAL_COLUMNS}
     variables = {name: (VARIABLES[name].dims, values) for name, values in arrays.items()}
     return xr.Dataset(variables, attrs=attrs | rule_attrs)
 
@@ -169,6 +172,13 @@ def _medium(arrays: Arrays, band: int) -> Medium:
     return Medium(arrays["xyz_m"], arrays["direct_gain"][band].astype(np.float32), paths, is_table)
 
 
+def _outside(arrays: Arrays) -> OutsideSignals:
+    if "outside_site" not in arrays:
+        return OutsideSignals()
+    columns = {"outside_azimuth_deg": np.full(len(arrays["outside_site"]), np.nan), **arrays}
+    return OutsideSignals(*(columns[f"outside_{name}"] for name in SIGNAL_COLUMNS))
+
+
 def _network(arrays: Arrays, attrs: Mapping[str, Any], media: tuple[Medium, ...]) -> EquipmentNetwork:
     sizes = {"site": len(arrays["site"]), "link": len(arrays["ends"]), "side": 2}
     sizes |= {kind: len(arrays.get(kind, ())) for kind in PRODUCT_FIELDS}
@@ -181,6 +191,7 @@ def _network(arrays: Arrays, attrs: Mapping[str, Any], media: tuple[Medium, ...]
         **fields | base_fields(arrays, attrs),
         catalogue=_catalogue(arrays),
         media=media,
+        outside=_outside(arrays),
         survive=attrs.get("survive"),
         spend_on_margin=bool(attrs.get("spend_on_margin", False)),
         power_per_w=float(attrs.get("power_per_w", EquipmentNetwork.power_per_w)),

@@ -96,6 +96,12 @@ _PATH = {
     "path_departure": Array(("path", "xyz"), "real", optional=True),
     "path_arrival": Array(("path", "xyz"), "real", optional=True),
 }
+_OUTSIDE = {
+    "outside_site": Array(("signal",), "index", optional=True),
+    "outside_centre_mhz": Array(("signal",), "positive", optional=True),
+    "outside_width_mhz": Array(("signal",), "positive", optional=True),
+    "outside_dbm": Array(("signal",), "decibel", optional=True),
+}
 VARIABLES = {
     "site": Array(("site",), "text"),
     "xyz_m": Array(("site", "xyz"), "real"),
@@ -109,6 +115,8 @@ VARIABLES = {
     "direct_gain": Array(("band", "site", "sender"), "amount"),
     "lists_direct_paths": Array(("band",), "flag", optional=True),
     **_PATH,
+    **_OUTSIDE,
+    "outside_azimuth_deg": Array(("signal",), "real", optional=True),
 }
 
 # Each variable with the field of a `Band`, a `Block`, a product or a `PathList` that it holds.
@@ -118,10 +126,14 @@ PRODUCT_FIELDS = {kind: {_named(kind, field): field for field in fields} for kin
 PATH_VARIABLES = {name: name.removeprefix("path_") for name in _PATH if name not in ("path_band", "path_ends")}
 
 _ATTRIBUTES = ("survive", "power_per_w", "spend_on_margin", *variables.RULE_ATTRIBUTES)
-_TOGETHER = (tuple(_PATH), *((_named(kind, "horizontal_db"), _named(kind, "vertical_db")) for kind in _KINDS))
+_TOGETHER = (
+    tuple(_PATH),
+    tuple(_OUTSIDE),
+    *((_named(kind, "horizontal_db"), _named(kind, "vertical_db")) for kind in _KINDS),
+)
 _MAY_BE_NAN = {name for name, array in _PRODUCTS.items() if len(array.dims) > 1}
 _MAY_BE_NAN |= {"sector_eirp_dbm", "sector_vertical_beamwidth_deg", "duplex_spacing_mhz"}
-_MAY_BE_NAN |= {"block_max_eirp_dbm", "block_sector_eirp_dbm"}
+_MAY_BE_NAN |= {"block_max_eirp_dbm", "block_sector_eirp_dbm", "outside_azimuth_deg"}
 _NO_LIMIT_IF_INFINITE = ("eirp_dbm", "mcs_max_power_dbm")  # how their names end
 _MOST_CHANNELS = 100_000  # of one width in one band
 _NAMED = ("site", "band", *_KINDS)
@@ -164,6 +176,8 @@ def _missing(group: Group) -> Iterator[str]:
             needs |= dict.fromkeys(names, f"{given} needs it")
     for given in (name for name in _BLOCK if name in group.variables):
         needs |= dict.fromkeys(("block_band", "block_low_mhz", "block_high_mhz"), f"{given} needs it")
+    if "outside_azimuth_deg" in group.variables:
+        needs |= dict.fromkeys(_OUTSIDE, "outside_azimuth_deg needs it")
     for name in (name for name in needs if name not in group.variables):
         yield f"{name}: is missing, but {needs[name]}. Add it over ({', '.join(VARIABLES[name].dims)})."
 
@@ -220,6 +234,12 @@ def _site_faults(arrays: Arrays) -> Iterator[str]:
     if not arrays["is_root"].any() and np.isinf(arrays.get("fibre_cost", np.inf)).all():
         yield "is_root: no site is a root. Mark at least one, or give a site a finite fibre_cost."
     yield from _wrong("survive_share", arrays.get("survive_share", np.zeros(0)) > 1, "it is above 1. Give 0 to 1")
+    if "outside_site" in arrays:
+        is_unknown = arrays["outside_site"] >= len(arrays["site"])
+        yield from _wrong("outside_site", is_unknown, "it is no site. Give a position in `site`, from 0")
+        yield from _wrong(
+            "outside_dbm", arrays["outside_dbm"] >= 0, "it is not below 0 dBm. A level takes a minus sign"
+        )
 
 
 def _band_faults(arrays: Arrays) -> Iterator[str]:

@@ -52,9 +52,9 @@ def anneal_weakest(
 
 
 def _alone_db(tuning: Tuning) -> Floats:
-    """(row,) the margin of its weaker direction, with its best option and against noise alone."""
+    """(row,) the margin of its weaker direction, with its best option and with no other link on the air."""
     options = tuning.options
-    noise_dbm = 10 * np.log10(np.outer(tuning.noise_mw_per_mhz, options.width_mhz))
+    noise_dbm = 10 * np.log10(np.outer(tuning.noise_mw_per_mhz, options.width_mhz) + tuning.outside_mw)
     margin_db = options.most_dbm + tuning.gain_db[:, None] - options.sinr_db - noise_dbm
     return np.asarray(margin_db.reshape(-1, 2, len(options.channel)).min(axis=1).max(axis=1))
 

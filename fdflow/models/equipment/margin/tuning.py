@@ -16,6 +16,7 @@ from fdflow.models.equipment.margin.couplings import loudest_couplings
 from fdflow.models.equipment.margin.measure import needed_mbps, reflection_fade_db
 from fdflow.models.equipment.margin.options import list_options
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.outside import outside_mw
 from fdflow.models.equipment.radio_table import radio_table
 from fdflow.physics.propagation import from_db
 
@@ -39,6 +40,9 @@ class Tuning:
         self.gain_db = 10 * np.log10(network.desired_gain[design.links, design.radio]).repeat(2)
         self.reflection_db = reflection_fade_db(network, design).repeat(2)
         self.noise_mw_per_mhz = 1e3 * radio_table(network.catalogue).noise_w_per_mhz[design.radio].repeat(2)
+        by_channel_mw = outside_mw(network, design.arcs.ravel(), design.radio.repeat(2), self.options.channels)
+        sends = self.options.sends.transpose(1, 0, 2)[self.arcs & 1]
+        self.outside_mw = (by_channel_mw[:, self.options.channel] * sends).max(axis=2)  # (arc, option)
         self.background_per_mhz = np.zeros(len(self.arcs))  # as a share of the band's total power
         self.take(design)
         self.calibrate(sinr)
@@ -101,10 +105,11 @@ class Tuning:
         self.background_per_mhz = unexplained_mw / self.options.width_mhz[self.option] / self.total_mw
 
     def steady_mw(self, arcs: Ints, option: Ints, other_end_dbm: Floats) -> Floats:
-        """What no single other link changes: noise, the background, and in full duplex its own link's echo."""
+        """What no single other link changes: noise, outside signals, the background, and its echo in full duplex."""
         per_mhz = self.noise_mw_per_mhz[arcs] + self.background_per_mhz[arcs] * self.total_mw
         echo_gain = self.couplings.echo_gain[arcs] * (self.options.phase[option, 0] == BOTH_PHASES)
-        return np.asarray(per_mhz * self.options.width_mhz[option] + echo_gain * from_db(other_end_dbm))
+        echo_mw = echo_gain * from_db(other_end_dbm)
+        return np.asarray(per_mhz * self.options.width_mhz[option] + self.outside_mw[arcs, option] + echo_mw)
 
     def disturbance_mw(self, arcs: Ints, heard_mw: Floats) -> Floats:
         """Interference and noise in each arc's worse phase. `heard_mw` is (…, arc, phase), from other links."""

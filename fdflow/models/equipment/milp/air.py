@@ -8,6 +8,7 @@ import numpy as np
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.outside import outside_mw
 from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.radio_table import RadioTable, radio_table, watts
 
@@ -98,9 +99,11 @@ class FixedLinks:
 
     @cached_property
     def heard_w(self) -> Floats:
-        """Noise and interference."""
-        noise_w = self.table.noise_w_per_mhz[self.rows.radio] * self.rows.channel_mhz
-        return np.asarray(noise_w[:, None, None] + self.interference_w)
+        """Noise, outside signals and interference."""
+        rows = self.rows
+        noise_w = self.table.noise_w_per_mhz[rows.radio] * rows.channel_mhz
+        others_mw = outside_mw(self.network, rows.arcs.ravel(), rows.radio.repeat(2), rows.channel.repeat(2)[:, None])
+        return np.asarray(noise_w[:, None, None] + self.interference_w + others_mw.reshape(-1, 2, 2) / 1000)
 
     @cached_property
     def steps(self) -> Ints:

@@ -10,6 +10,7 @@ from fdflow.core.arrays import Bools, Floats, Ints, rank_within
 from fdflow.models.equipment.design import BOTH_PHASES
 from fdflow.models.equipment.milp.air import dbm
 from fdflow.models.equipment.milp.window import Neighbourhood
+from fdflow.models.equipment.outside import outside_mw
 from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.radio_table import radio_table, watts
 
@@ -147,6 +148,7 @@ def _among_fixed_rows(
     is_other = ours[0][:, None] // 2 != theirs[0] // 2  # a held row is gone if its link takes a new option
     heard_w = np.tensordot(network.interference(*ours, *theirs) * is_other, arriving_w, 1)
     heard_w += table.noise_w_per_mhz[radio] * network.catalogue.channels.width_mhz[offered, None]
+    heard_w += outside_mw(network, *ours, offered) / 1000
     share_out = table.overlap.T[np.ix_(their_channels, offered)]
     gain_out, harm_per_w = network.interference(*theirs, *ours) * is_other.T, np.zeros_like(heard_w)
     for phase, room_w in enumerate(headroom_w[in_band].reshape(-1, 2).T):

@@ -7,7 +7,7 @@ import numpy as np
 
 from fdflow.core.arrays import Floats, Ints
 from fdflow.models.equipment.plan import EquipmentPlan
-from fdflow.models.equipment.verifier.rates import couplings
+from fdflow.models.equipment.verifier.rates import couplings, heard_outside_mw
 from fdflow.radio.medium import Beams
 from fdflow.radio.multipath import AimedLinks, own_fade_db
 from fdflow.report.interference import MOST_SHOWN, DrawnPath, Interferers, interfering_paths, own_paths, rank_loudest
@@ -16,19 +16,23 @@ from fdflow.report.interference import MOST_SHOWN, DrawnPath, Interferers, inter
 class Disturbance(NamedTuple):
     interferers: Interferers  # of each arc, as arcs
     own_fade_db: Floats  # (row,) NaN but for a pair of dishes
+    outside_mw: Floats  # (arc,) of other people's signals, in the worse of the phases in which it sends
 
 
 def disturbance(plan: EquipmentPlan) -> Disturbance:
     design, bands = plan.design, plan.design.bands(plan.network.catalogue).repeat(2)
     loudest = Interferers(np.full((len(bands), MOST_SHOWN), -1), np.zeros((len(bands), MOST_SHOWN)))
+    outside_mw = np.zeros(len(bands))
     for band in np.unique(bands[bands >= 0]):
         arcs = np.flatnonzero(bands == band)
+        in_band = design.rows(arcs[::2] // 2)
+        outside_mw[arcs] = (heard_outside_mw(plan.network, in_band, band) * in_band.sends.reshape(-1, 2)).max(axis=1)
         found = _loudest_in_band(plan, arcs, band)
         loudest.rows[arcs], loudest.received_w[arcs] = np.append(arcs, -1)[found.rows], found.received_w
     fade_db = np.full(len(design.links), np.nan)
     for rows, aimed in _by_radio(plan):
         fade_db[rows] = own_fade_db(aimed, 2 * rows)
-    return Disturbance(loudest, fade_db)
+    return Disturbance(loudest, fade_db, outside_mw)
 
 
 def drawn_paths(plan: EquipmentPlan, interferers: Interferers) -> list[dict[str, list[DrawnPath]]]:

@@ -74,6 +74,7 @@ def end_table(
         "interferer_from": np.append(ids[near], "")[disturbance.interferers.rows[:, 0]],
         "interferer_to": np.append(ids[far], "")[disturbance.interferers.rows[:, 0]],
         "interferer_dbm": decibels(disturbance.interferers.received_w[:, 0]) + 30,
+        "outside_dbm": decibels(disturbance.outside_mw),
     }
     table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
     return table.astype(dict.fromkeys(_WHOLE, "Int64") | {"dfs": "boolean"})

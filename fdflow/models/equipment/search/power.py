@@ -11,6 +11,7 @@ from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.far_field import far_mw
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.outside import outside_mw
 from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.search.menu import Menu
 from fdflow.models.equipment.search.transmission import ROUNDING_MBPS
@@ -64,9 +65,10 @@ class PowerControl:
         need, step_dbm = self._need(on_air, modes)
         most_dbm = np.minimum(step_dbm, on_air.power_dbm.ravel() + PARAMS.most_rise_db)
         self._renew(arcs, np.column_stack([modes, channels, on_air.phase.repeat(2)]), most_dbm)
+        steady_mw = self._faint_mw + outside_mw(network, arcs.ids, arcs.radio, channels[:, None])[:, 0]
 
         def wanted_dbm(power_dbm: Floats, distant_mw: Floats) -> Floats:
-            heard_mw = self._gain @ (10 ** (power_dbm[:, None] / 10) * sends) + self._faint_mw + distant_mw
+            heard_mw = self._gain @ (10 ** (power_dbm[:, None] / 10) * sends) + steady_mw + distant_mw
             return np.asarray(10 * np.log10((need * ((heard_mw * sends).max(axis=1) + arcs.noise_mw)).clip(min=1e-300)))
 
         def raised(power_dbm: Floats, distant_mw: Floats) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 
 from fdflow.core.arrays import Floats, Ints
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.outside import outside_mw
 from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.search.far_forecast import FarForecast
 from fdflow.models.equipment.search.menu import Menu
@@ -16,7 +17,8 @@ _ARCS_AT_ONCE = 512
 def build_radios(
     network: EquipmentNetwork, menu: Menu, links: Ints, most_mbps: Floats, unheard: DishPairs, far: FarForecast | None
 ) -> Radios:
-    """For these links, each with the modes that `most_mbps` gives it. The `unheard` and `far` add to the noise."""
+    """For these links, each with the modes that `most_mbps` gives it. The `unheard`, `far` and outside signals add to
+    the noise."""
     modes, n_bands = menu.mode_records, len(menu.catalogue.bands)
     column, bands = np.full((len(links), len(menu.antenna_of_radio)), -1, np.int32), np.zeros(n_bands, BAND)
     bands["first_channel"] = np.searchsorted(menu.channels.band, np.arange(n_bands))
@@ -44,6 +46,7 @@ def build_radios(
             square[block] = network.interference(arcs[block] ^ 1, radios[block], arcs, radios)
         own = slice(record["first_channel"], record["end_channel"])
         heard_mw = menu.heard_mw(network, arcs ^ 1, radios, unheard)[:, own]
+        heard_mw += outside_mw(network, arcs ^ 1, radios, np.arange(own.start, own.stop))
         if far is not None:
             heard_mw += far.heard_mw(network, menu, arcs ^ 1, radios)[:, own]
         far_mw[record["first_end_antenna"] :][: len(arcs), : heard_mw.shape[1]] = heard_mw

@@ -41,7 +41,7 @@ class Antennas:
     def blocks(self) -> Iterator[tuple[Ints, Ints, Floats]]:
         """As `EquipmentNetwork.blocks`, from every arc to every arc: the sum over the paths between their sites."""
         near, far, path_gain, towards, far_towards = self._paths()
-        hearing, sending = self._on_paths(near, towards), self._on_paths(far, far_towards).multiply(path_gain).T.tocsr()
+        hearing, sending = self.on_paths(near, towards), self.on_paths(far, far_towards).multiply(path_gain).T.tocsr()
         leak_gain = 10 ** (-np.array([product.cancellation_db for product in self._products]) / 10)
         site, arcs = self.units.site, np.arange(len(self.units))
         for victims in np.array_split(arcs, 1 + len(arcs) // _VICTIMS_AT_ONCE):
@@ -82,7 +82,7 @@ class Antennas:
         straight = near, far, gain[gain != 0], offset_m, -offset_m
         return [np.concatenate(both) for both in zip(listed, straight, strict=True)]
 
-    def _on_paths(self, site: Ints, towards: Floats) -> csr_array:
+    def on_paths(self, site: Ints, towards: Floats) -> csr_array:
         """(end, path): the gain of each end along each of the paths that are at its site."""
         order = np.argsort(site)
         first, last = (np.searchsorted(site[order], self.units.site, side) for side in ("left", "right"))

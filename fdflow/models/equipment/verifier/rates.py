@@ -82,11 +82,28 @@ def _worst_case(network: EquipmentNetwork, design: Design, victims: Ints, gain: 
     return np.asarray(gain * kept)
 
 
+def heard_outside_mw(network: EquipmentNetwork, design: Design, band: int) -> Floats:
+    """(arc, phase) of other people's signals, for a design whose links are all in this band."""
+    signals, channels, heard_mw = network.outside, network.catalogue.channels, np.zeros((design.arcs.size, 2))
+    if not len(signals):
+        return heard_mw
+    gain = Antennas(network, design, band).on_paths(signals.site, signals.towards).tocoo()
+    heard, channel = signals.take(gain.col), design.channel[gain.row // 2]
+    mw_per_mhz = 10 ** (heard.dbm / 10) * np.where(np.isnan(heard.azimuth_deg), 1.0, gain.data) / heard.width_mhz
+    for phase, shift_mhz in enumerate((0.0, network.catalogue.bands[band].phase_1_offset_mhz)):
+        edges_mhz = heard.centre_mhz + np.outer((-0.5, 0.5), heard.width_mhz)
+        low_mhz, high_mhz = edges_mhz.clip(
+            channels.low_mhz[channel] + shift_mhz, channels.high_mhz[channel] + shift_mhz
+        )
+        heard_mw[:, phase] = np.bincount(gain.row ^ 1, mw_per_mhz * (high_mhz - low_mhz), len(heard_mw))
+    return heard_mw
+
+
 def _sinr_in_band(network: EquipmentNetwork, design: Design, band: int) -> Floats:
     """(arc, phase), for a design whose links are all in this band."""
     catalogue, units = network.catalogue, design.units
     sent_mw = 10 ** (design.at_ends(units.power_dbm).reshape(-1, 1) / 10) * design.sends.reshape(-1, 2)
-    heard_mw = far_mw(network, design).reshape(-1, 2)
+    heard_mw = far_mw(network, design).reshape(-1, 2) + heard_outside_mw(network, design, band)
     for victims, sources, gain in couplings(network, design, band):
         heard_mw[victims] += gain @ sent_mw[sources]
     figure_db = np.array([product.noise_figure_db for product in catalogue.products])[units.product]
