@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
+import fdflow
 from fdflow.core.errors import InputError
 from fdflow.scenario.catalogue.link_budget import reach_m
 from fdflow.scenario.dataset import scenario_fingerprint, scenario_from_dataset, scenario_to_dataset
@@ -135,7 +136,7 @@ def test_every_key_of_the_papers_radio_is_refused_by_name_even_at_its_default():
 
 
 def test_the_papers_model_refuses_a_catalogues_keys_and_doubts_its_columns(project):
-    for key, value in zip(CATALOGUE_KEYS, ["link", 0.5, "EUR", True], strict=True):
+    for key, value in zip(CATALOGUE_KEYS, ["signals.csv", "link", 0.5, "EUR", True], strict=True):
         assert f"{key} needs a catalogue" in refusal({"input": {"sites": "sites.csv"}}, {key: value})
     plain = project.load(rules__survive="none")
     scenario = project.load(sites=sites_with("Fibre cost (EUR)", "", 5000, "soon"))
@@ -223,6 +224,23 @@ def test_a_fault_in_a_site_column_is_named(project, sites, phrase):
 def test_a_town_needs_no_root_if_fibre_is_on_offer(project):
     scenario = project.load(**ONE_RADIO, sites=sites_with("fibre_cost", "", 0, "", root="site"))
     assert scenario.sites.may_be_root.tolist() == [False, True, False] and warning(scenario, "no site is a root")
+
+
+@pytest.mark.parametrize(("most", "links"), [("", {"A-B", "A-C"}), (1, {"A-B", "B-C"}), (0, set())])
+def test_a_sites_max_radios_replaces_the_rule(project, most, links):
+    """A-C is built, and so free, but the root may have no room for it beside the pinned A-B."""
+    built = f"from,to,pinned\nA,B,{'no' if most == 0 else 'yes'}\nA,C,no\n"
+    keys = {"built_links": built, "open_ground": True, "rules__max_neighbours": 2, "demand__downlink_mbps": 20}
+    plan = fdflow.plan(
+        project.load(**ONE_RADIO, sites=sites_with("Max radios", most, "", 5), demand__uplink_mbps=5, **keys)
+    )
+    assert plan.network.rules.max_neighbours.tolist() == [2 if most == "" else most, 2, 5]
+    assert {plan.network.link_name(link) for link in plan.design.links} == links
+
+
+@pytest.mark.parametrize(("cell", "phrase"), [(2.5, "is no whole number"), (-1, "is negative")])
+def test_a_sites_max_radios_must_be_a_count(project, cell, phrase):
+    assert f"'max_radios' where it {phrase}" in project.refusal(**ONE_RADIO, sites=sites_with("max_radios", 1, cell, 1))
 
 
 def test_merged_nodes_take_the_cheapest_fibre_the_dearest_roof_and_the_strictest_share(project):

@@ -67,10 +67,17 @@ def build_network(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBl
         built_radio=built_radio[kept],
         is_pinned=is_pinned[kept],
         outside=scenario.outside,
-        rules=Rules.from_keys(settings.rules.model_dump()),
+        rules=_rules(scenario),
         survive=settings.rules.survive,
         power_per_w=settings.cost.power_per_w,
     )
+
+
+def _rules(scenario: Scenario) -> Rules:
+    rules, max_radios = Rules.from_keys(scenario.settings.rules.model_dump()), scenario.sites.max_radios
+    if max_radios is None:
+        return rules
+    return replace(rules, max_neighbours=np.where(np.isnan(max_radios), rules.max_neighbours, max_radios))
 
 
 def on_table(network: EquipmentNetwork, scenario: Scenario, radios: Ints | None = None) -> EquipmentNetwork:

@@ -144,8 +144,8 @@ class _Survey:
         if left_mbps >= (owed_mbps := demand_mbps * self.network.survive_share[site]):
             return None
         if len(rates_mbps) < 2:
-            reason = "It needs a second link, which rules.max_neighbours forbids."
-            return Unserved("rules", reason, "Raise rules.max_neighbours, or give it a wire or a fibre_cost.")
+            reason = "It needs a second link, which its max_radios or rules.max_neighbours forbids."
+            return Unserved("rules", reason, "Raise that limit, or give it a wire or a fibre_cost.")
         return Unserved(
             "demand",
             f"It is owed {owed_mbps:,g} Mbit/s of {direction.name} after a failure. Without its best link the others "

@@ -200,18 +200,15 @@ def merge_sites(sites: Sites, within_m: float, findings: Findings) -> tuple[Site
 
 
 def _merged_terms(sites: Sites, site_of: Ints) -> dict[str, Any]:
-    """One roof takes the cheapest fibre on offer, is paid for once at the highest price, and keeps the most share."""
+    """One roof takes the cheapest fibre on offer, and the highest of each other term that its nodes state."""
 
     def joined(values: Floats, join: np.ufunc) -> Floats:
         result = np.full(site_of.max() + 1, np.nan)
         join.at(result, site_of, values)
         return result
 
-    terms = {
-        name: joined(values, join)
-        for name, join in (("fibre_cost", np.fmin), ("site_cost", np.fmax), ("survive_share", np.fmax))
-        if (values := getattr(sites, name)) is not None
-    }
+    joins = {"fibre_cost": np.fmin, "site_cost": np.fmax, "max_radios": np.fmax, "survive_share": np.fmax}
+    terms = {name: joined(values, join) for name, join in joins.items() if (values := getattr(sites, name)) is not None}
     if sites.survive_share is not None:
         follows_rule = np.bincount(site_of, np.isnan(sites.survive_share)) > 0
         terms["least_share"] = np.where(follows_rule, terms["survive_share"], np.nan)

@@ -1,4 +1,4 @@
-"""The site columns that only a catalogue has a use for: prices, and the share that must survive a failure."""
+"""The site columns that only a catalogue has a use for: prices, the most radios, and the share that must survive."""
 
 import re
 from collections.abc import Iterable
@@ -17,6 +17,7 @@ COLUMNS = {
     "fibre_cost": "fibre_cost, fiber cost, fibre price, fiber price, cost of fibre, cost of fiber",
     "site_cost": "site_cost, site price, cost of site",
     "survive_share": "survive_share, survival share",
+    "max_radios": "max_radios, maximum radios, radio limit, max antennas, maximum antennas",
 }
 _TELLTALES = {"fibre_cost": "fibre fiber", "site_cost": "cost price rent lease capex", "survive_share": "survive"}
 _SIGNS = {"€": "EUR", "£": "GBP", "¥": "JPY CNY", "₹": "INR", "$": "USD CAD AUD NZD MXN SGD HKD BRL"}
@@ -65,6 +66,10 @@ def read_terms(table: Table, currency: str) -> dict[str, Floats]:
     if "survive_share" in plain:
         terms["survive_share"] = table.numbers("survive_share", {"pct": 0.01}, table.fault, (0, 1))
         _doubt_percent(table, plain["survive_share"], terms["survive_share"])
+    if "max_radios" in plain:
+        terms["max_radios"] = table.numbers("max_radios", {}, table.fault, (0, 1000))
+        for row in np.flatnonzero(terms["max_radios"] % 1 > 0):
+            table.fault(f"correct {shown(plain['max_radios'].header)} where it is no whole number", table.place(row))
     return terms
 
 
