@@ -5,6 +5,7 @@ depth-first order of the dominator tree, all that one part dominates is one slic
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -21,6 +22,7 @@ class Topology(NamedTuple):
     usable: Ints  # (step, 2): each sender with a receiver that a path may go on to
     failing: Ints  # (row of the plan, 2): the sender and the receiver of each link that may fail
     fails_in_pairs: bool  # a link takes the opposite direction with it
+    dead_ends: Sequence[int] = ()  # sites that pass on no traffic but their own
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,8 @@ def impact_on(topology: Topology, needs_uplink: Bools, needs_downlink: Bools) ->
 
 def _dependence(topology: Topology, needs_path: Bools) -> Dependence:
     """Each step is a link read from its end nearer the roots to its outer end."""
-    is_root, steps, failing_steps, fails_in_pairs = topology
+    is_root, steps, failing_steps, fails_in_pairs, dead_ends = topology
+    steps = steps[~np.isin(steps[:, 0], dead_ends)]
     graph = nx.DiGraph(steps.tolist())
     graph.add_node(_CORE)
     graph.add_edges_from((_CORE, root) for root in np.flatnonzero(is_root).tolist())

@@ -37,6 +37,7 @@ class Sites:
     # With a catalogue alone, and each None where the sites file has no such column.
     fibre_cost: Floats | None = None  # of making it a root; infinite where it cannot become one
     site_cost: Floats | None = None  # paid if it has any radio
+    can_relay: Floats | None = None  # 1 or 0
     max_radios: Floats | None = None  # NaN where `rules.max_neighbours` applies
     survive_share: Floats | None = None  # NaN where `rules.survive_share` applies
     least_share: Floats | None = None  # of a merged site where only some nodes state a share: the highest; else NaN

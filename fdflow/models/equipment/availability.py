@@ -166,8 +166,9 @@ class _Routes:
         self._is_uplink = network.uplink_mbps > network.downlink_mbps
         self._graph = nx.DiGraph()
         self._graph.add_edges_from((root, _CORE, {"outage": 0}) for root in np.flatnonzero(self._has_fibre).tolist())
+        passes_on = network.can_relay | self._has_fibre
         for row, ends in enumerate(network.ends[design.links].tolist()):
-            for side in (side for side in (0, 1) if not self._has_fibre[ends[side]]):
+            for side in (side for side in (0, 1) if not self._has_fibre[ends[side]] and passes_on[ends[1 - side]]):
                 # What this step towards a root carries and can carry, as downlink and as uplink.
                 flows_mbps = design.downlink_mbps[row, 1 - side], design.uplink_mbps[row, side]
                 rates_mbps = plan.capacity_mbps[row, 1 - side], plan.capacity_mbps[row, side]

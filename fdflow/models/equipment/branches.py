@@ -13,6 +13,7 @@ from fdflow.core.arrays import Bools, Floats, Ints, rank_within
 from fdflow.core.networks import site_graph
 from fdflow.models.equipment.design import Design, Topology
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
+from fdflow.models.equipment.reach import possible_relays
 
 
 @dataclass(frozen=True)
@@ -70,9 +71,11 @@ def with_fibre(network: EquipmentNetwork, sites: Ints) -> Design:
 def offer_links(network: EquipmentNetwork, design: Design) -> Ints:
     """All links, if they are few. Else each site's shortest, some towards roots, and all that are owned or in use."""
     ends, is_root = network.ends, roots_of(network, design)
+    far_ends = ends[:, ::-1]
+    leads_inwards = ~network.is_root[ends] & possible_relays(network)[far_ends]
     if network.n_links <= PARAMS.most_links:
-        return np.union1d(design.links, np.flatnonzero(network.is_pinned | ~network.is_root[ends].all(axis=1)))
-    hops, far_ends, length_m = hops_to_roots(ends, is_root), ends[:, ::-1], network.length_m.repeat(2)
+        return np.union1d(design.links, np.flatnonzero(network.is_pinned | leads_inwards.any(axis=1)))
+    hops, length_m = hops_to_roots(ends, is_root), network.length_m.repeat(2)
     is_chosen = (network.built_radio != NO_RADIO) | network.wired_mbps.any(axis=1)
     is_chosen[design.links] = True
     for is_of_kind, count in (
@@ -81,6 +84,7 @@ def offer_links(network: EquipmentNetwork, design: Design) -> Ints:
         (np.isfinite(network.fibre_cost[far_ends]) & ~is_root[far_ends], 1),
         (hops[far_ends] < hops[ends], PARAMS.trunk_choices),
     ):
-        rank = rank_within((2 * ends + is_of_kind).ravel(), length_m).reshape(-1, 2)
-        is_chosen |= (is_of_kind & ~network.is_root[ends] & (rank < count)).any(axis=1)
+        is_wanted = is_of_kind & leads_inwards
+        rank = rank_within((2 * ends + is_wanted).ravel(), length_m).reshape(-1, 2)
+        is_chosen |= (is_wanted & (rank < count)).any(axis=1)
     return np.flatnonzero(is_chosen)

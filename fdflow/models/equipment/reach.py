@@ -56,6 +56,11 @@ def possible_roots(network: EquipmentNetwork) -> Bools:
     return network.is_root | np.isfinite(network.fibre_cost)
 
 
+def possible_relays(network: EquipmentNetwork) -> Bools:
+    """The sites through which some plan may pass others' traffic."""
+    return network.can_relay | possible_roots(network)
+
+
 def servable(network: EquipmentNetwork) -> Bools:
     """Sites with a path to a root, within the hop limit, in each direction in which they have demand."""
     reached = np.ones(network.n_sites, bool)
@@ -81,8 +86,8 @@ def fewest_hops(network: EquipmentNetwork, direction: Direction) -> Floats:
 
 
 def outward_graph(network: EquipmentNetwork, direction: Direction) -> csr_array:
-    """(inner site, outer site), for each step that has any rate."""
-    is_usable = direction.most_mbps > 0
+    """(inner site, outer site), for each step that has any rate and whose inner site may pass it on."""
+    is_usable = (direction.most_mbps > 0) & possible_relays(network)[network.ends[:, ::-1]]
     return site_graph(network.n_sites, network.ends[:, ::-1][is_usable], network.ends[is_usable])
 
 

@@ -37,7 +37,9 @@ class _Survey:
         self.network, self.has_fibre, self.may_be_root = network, has_fibre, reach.possible_roots(network)
         self.directions = reach.directions(network)
         self.hops = {direction.name: reach.fewest_hops(network, direction) for direction in self.directions}
-        self.island = connected_components(reach.outward_graph(network, self.directions[0]), directed=False)[1]
+        unbarred = replace(network, can_relay=np.ones(network.n_sites, bool))
+        self._hops_if_all_relay = {each.name: reach.fewest_hops(unbarred, each) for each in self.directions}
+        self.island = connected_components(reach.outward_graph(unbarred, self.directions[0]), directed=False)[1]
 
     @cached_property
     def weak_points(self) -> dict[str, reach.WeakPoints]:
@@ -68,7 +70,10 @@ class _Survey:
             return Unserved("no-path", "The network has no root, and no site can get fibre.", remedy)
         island = self.island == self.island[site]
         means, reach_hint = "a higher mast, a relay or a wire", ""
-        if self.may_be_root[island].any():
+        if np.isfinite(self._hops_if_all_relay[direction.name][site]):
+            reason = "Every path between it and a root passes through a site that cannot relay."
+            means = "a higher mast, a relay or a wire; let a site on the way relay"
+        elif self.may_be_root[island].any():
             reason = f"The wires that join it to a root run one way only, so its {direction.name} has no path."
         elif (n_others := int(island.sum()) - 1) > 0:
             reason = f"Its links reach only {n_others} other site{'s' * (n_others > 1)}, and no root."
@@ -79,7 +84,7 @@ class _Survey:
         else:
             reason = "It has no clear path to any site: each is blocked, too long for the radios, or not allowed."
             reach_hint = _REACH_HINT
-        target = self._nearest(site, is_connected, "site with a path to a root")
+        target = self._nearest(site, is_connected & reach.possible_relays(network), "site with a path to a root")
         return Unserved(
             "no-path", reason, f"Open a link to {target}, with {means}; or give it a fibre_cost.{reach_hint}"
         )
@@ -88,11 +93,12 @@ class _Survey:
         hops, limit = self.hops[direction.name], self.network.rules.max_hops
         if hops[site] <= limit:
             return None
+        has_spare_hop = (hops < limit) & reach.possible_relays(self.network)
         return Unserved(
             "rules",
             f"It is {hops[site]:.0f} hops from the nearest root or offer of fibre, and rules.max_hops is {limit:g}.",
             f"Raise rules.max_hops to {hops[site]:.0f}, give it or a site near it a fibre_cost, or open a link to "
-            f"{self._nearest(site, hops < limit, 'site with a hop to spare')}.",
+            f"{self._nearest(site, has_spare_hop, 'site with a hop to spare')}.",
         )
 
     def _too_much_demand(self, site: int, direction: Direction) -> Unserved | None:
@@ -122,7 +128,7 @@ class _Survey:
         nearest, farthest = weak.nearest[site], weak.farthest[site]
         if nearest == NOWHERE:
             return None
-        is_apart = np.isfinite(self.hops[direction.name]) & (weak.farthest != farthest)
+        is_apart = np.isfinite(self.hops[direction.name]) & (weak.farthest != farthest) & reach.possible_relays(network)
         if network.survive == "site":
             is_apart[farthest] = False
         target = self._nearest(site, is_apart, "site with an independent path")
@@ -176,6 +182,7 @@ class _Survey:
         options = ["widen a band", "add a faster radio", f"lower {'its survive_share' if is_exposed else 'the demand'}"]
         options += [f"ease rules.{key}" for key in network.rules.keys_in_force()]
         outside = ", and the outside signals that it hears" * (site in network.outside.site)
+        options += ["let more sites relay"] * (not reach.possible_relays(network).all())
         has, when = ("No one failure cuts it off", " after each") if is_exposed else ("It has a path to a root", "")
         return Unserved(
             "capacity",

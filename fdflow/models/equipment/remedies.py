@@ -97,4 +97,5 @@ def equipment_mesh(scenario: Scenario, network: EquipmentNetwork) -> Mesh:
         demand_mbps=np.maximum(network.uplink_mbps, network.downlink_mbps),
         linked=linked_both_ways(network.n_sites, network.ends[is_usable], network.ends[:, ::-1][is_usable]),
         offers=offers,
+        dead_ends=np.flatnonzero(~reach.possible_relays(network)).tolist(),
     )

@@ -104,6 +104,7 @@ def warm_up() -> None:
         downlink_mbps=zeros,
         fibre_cost=zeros + np.inf,
         site_cost=zeros,
+        can_relay=is_root,
         survive_share=zeros,
         ends=np.array([[0, 1]]),
         desired_gain=np.ones((1, 1)),

@@ -7,7 +7,7 @@ would open, and its length is the effort of all the changes on the way.
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count, product
 from typing import NamedTuple
@@ -57,6 +57,7 @@ class Mesh:
     demand_mbps: Floats  # (site,) in the direction that has more
     linked: list[list[int]]  # for each site, those that it has a usable link with, both ways
     offers: list[Offer]
+    dead_ends: Sequence[int] = ()  # sites that pass on no traffic but their own
 
 
 def linked_both_ways(n_sites: int, senders: Ints, receivers: Ints) -> list[list[int]]:
@@ -107,6 +108,7 @@ class Openings:
         self.sights = {ghz: replace(sight, frequency_ghz=ghz) for ghz in carriers_ghz}
         self.sight = self.sights[carriers_ghz[-1]]  # the one that needs the least clearance
         self.limit_m = scenario.settings.links.max_length_m if scenario.allowed is None else math.inf
+        self._is_dead_end = np.isin(np.arange(len(self.at_m)), mesh.dead_ends)
         self._forbidden = partners(scenario.forbidden, len(self.at_m))
 
     def first_paths(self) -> dict[int, Opening]:
@@ -144,7 +146,7 @@ class Openings:
         return {site: opening for site, opening in found.items() if is_cut_off[site]}
 
     def _steps_to(self, site: int, is_cut_off: Bools) -> Iterator[PossibleLink]:
-        yield from (PossibleLink(other, site) for other in self.mesh.linked[site])
+        yield from (PossibleLink(other, site) for other in self.mesh.linked[site] if not self._is_dead_end[other])
         others = self._worth_trying(site, is_cut_off)
         for (at_outer, at_inner), (frequency_ghz, sight) in product(_RAISED_ENDS, self.sights.items()):
             rises_m = sight.least_rise_m(self.at_m[site], self.at_m[others], at_outer, at_inner)
@@ -162,7 +164,9 @@ class Openings:
     def _worth_trying(self, site: int, is_cut_off: Bools) -> Ints:
         lengths_m = np.linalg.norm(self.at_m - self.at_m[site], axis=1)
         others = np.argsort(lengths_m, kind="stable")
-        others = others[~np.isin(others, [site, *self.mesh.linked[site], *self._forbidden[site]])]
+        others = others[
+            ~np.isin(others, [site, *self.mesh.linked[site], *self._forbidden[site]]) & ~self._is_dead_end[others]
+        ]
         reached = others[~is_cut_off[others]]
         v = self.sight.worst_v(self.at_m[site], self.at_m[reached])
         is_near = lengths_m[reached] <= 2 * self.limit_m

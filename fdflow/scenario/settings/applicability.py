@@ -73,7 +73,7 @@ MODELS_OF_KEY: dict[str, tuple[ModelName, ...]] = {
 
 # The limits and prices that only the other model's problem files have, other than rules.
 _FOREIGN_IN_PROBLEMS = {
-    "paper": "fibre_cost site_cost power_per_w outside_dbm",
+    "paper": "fibre_cost site_cost can_relay power_per_w outside_dbm",
     "equipment": (
         "duplex max_bit_per_hz shannon_gap_db site_power_w link_power_w is_built access_limit_w "
         "cost_power_per_w cost_link cost_subchannel link_pricing"

@@ -1,4 +1,4 @@
-"""The site columns that only a catalogue has a use for: prices, the most radios, and the share that must survive."""
+"""The site columns that only a catalogue has a use for: prices, limits, and the share that must survive."""
 
 import re
 from collections.abc import Iterable
@@ -8,7 +8,7 @@ import numpy as np
 
 from fdflow.core.arrays import Floats
 from fdflow.scenario.findings import shown
-from fdflow.scenario.reading.cells import NO, Cell, trim
+from fdflow.scenario.reading.cells import NO, Cell, parse_switch, trim
 from fdflow.scenario.reading.schema import Schema
 from fdflow.scenario.reading.table import Column, Table, listed
 from fdflow.scenario.settings.applicability import ADD_A_CATALOGUE
@@ -17,6 +17,7 @@ COLUMNS = {
     "fibre_cost": "fibre_cost, fiber cost, fibre price, fiber price, cost of fibre, cost of fiber",
     "site_cost": "site_cost, site price, cost of site",
     "survive_share": "survive_share, survival share",
+    "can_relay": "can_relay, may relay, relay allowed, can repeat",
     "max_radios": "max_radios, maximum radios, radio limit, max antennas, maximum antennas",
 }
 _TELLTALES = {"fibre_cost": "fibre fiber", "site_cost": "cost price rent lease capex", "survive_share": "survive"}
@@ -66,6 +67,8 @@ def read_terms(table: Table, currency: str) -> dict[str, Floats]:
     if "survive_share" in plain:
         terms["survive_share"] = table.numbers("survive_share", {"pct": 0.01}, table.fault, (0, 1))
         _doubt_percent(table, plain["survive_share"], terms["survive_share"])
+    if "can_relay" in plain:
+        terms["can_relay"] = np.nan_to_num(table.parse("can_relay", parse_switch, table.fault), nan=1.0)
     if "max_radios" in plain:
         terms["max_radios"] = table.numbers("max_radios", {}, table.fault, (0, 1000))
         for row in np.flatnonzero(terms["max_radios"] % 1 > 0):

@@ -229,7 +229,8 @@ def _routes(network, capacity, works, is_root, share):
         net_out = net_out.reshape(network.n_sites, -1)
         rows += [net_out, -net_out]
         limits += [share * demand_mbps, np.where(is_root, np.minimum(fibre_mbps, 1e9), -share * demand_mbps)]
-    bounds = [(0, None if is_open else 0) for is_open in np.broadcast_to(works, (2, n_arcs)).ravel()]
+    passes_on = np.array([(network.can_relay | is_root)[inner] for _, inner, *_ in _directions(network)])
+    bounds = [(0, None if is_open else 0) for is_open in (works & passes_on).ravel()]
     return linprog(np.zeros(2 * n_arcs), np.vstack(rows), np.concatenate(limits), bounds=bounds).status == 0
 
 

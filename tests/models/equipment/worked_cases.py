@@ -395,6 +395,29 @@ def a_pinned_link_stays_on_the_air():
 
 
 @case
+def a_site_that_cannot_relay_is_passed_by():
+    """C would be a cheap link away from B, but must take a wide one to the root: 400 + 700. D is behind B alone."""
+    net = make_network("AB AC* BC BD", can_relay={"B": False})
+    broken = [("can_relay", make_design(net, "AB BC", "AB ABC", unserved="D"))]
+    return Case(net, 1100, make_design(net, "AB AC", "AB AC", AC=AS_WIDE, unserved="D"), broken, {"D": "no-path"})
+
+
+@case
+def a_site_that_cannot_relay_is_no_detour_either():
+    """The ring protects B through C, but not C through B."""
+    net = make_network("AB AC BC", can_relay={"B": False}, survive="link")
+    broken = [("survive", make_design(net, "AB AC BC", "AB AC"))]
+    return Case(net, 1200, make_design(net, "AB AC BC", "AB AC", exposed="C"), broken, {"C": "single-path"})
+
+
+@case
+def fibre_lets_a_site_that_cannot_relay_feed_others():
+    net = make_network("AB BC", can_relay={"B": False}, fibre_cost={"B": 900})
+    broken = [("can_relay", make_design(net, "AB BC", "AB ABC"))]
+    return Case(net, 1300, make_design(net, "BC", "BC", fibre="B"), broken)
+
+
+@case
 def fibre_is_bought_where_it_is_cheaper():
     """C's fibre saves a link, and D's does not: 300 + 2 × 400."""
     net = make_network("AB BC AD", fibre_cost={"C": 300, "D": 500})

@@ -106,6 +106,15 @@ def flow_conservation(v: Variables) -> None:
         v.program.add_rows(f"fibre_{name}", sites, (ALL, 1, drained), (ALL, -fibre_mbps, v.root), upper=0)
 
 
+def can_relay(v: Variables) -> None:
+    """What a site that cannot relay gathers ≤ all demand × R_i."""
+    traffic, barred = v.window.traffic, np.flatnonzero(~v.window.part.can_relay)
+    for name, _, inner, demand_mbps, _, flow in zip(DIRECTIONS, *traffic, v.flow, strict=True):
+        row, arc = np.nonzero(barred[:, None] == inner)
+        terms = ((row, 1, flow[arc]), (ALL, -demand_mbps.sum(), v.root[barred]))
+        v.program.add_rows(f"can_relay_{name}", v.window.sites[barred], *terms, upper=0)
+
+
 def arc_capacity(v: Variables, capacity: Capacity) -> None:
     """F_up,w + F_down,w ≤ K_w + the wire."""
     rate = (capacity.arc, -capacity.mbps.clip(max=v.window.traffic.demand_mbps.sum()), capacity.column)
@@ -161,19 +170,23 @@ def survival(v: Variables, capacity: Capacity, cut: Cut) -> None:
     """Σ_w π_w (K_w + wire) + Σ_d,i μ_d,i fibre_d,i R_i ≥ Σ_d,i μ_d,i share_i demand_d,i S_i, over what has not failed.
 
     μ ≥ 0 is the cut's, and π_w is the most by which μ falls along w in either direction. Traffic can be routed after
-    the failure if and only if this holds for every μ.
+    the failure if and only if this holds for every μ. A step into a site that cannot relay counts for nothing, unless
+    that site gets fibre, which then meets the row by itself.
     """
     traffic, part, potential = v.window.traffic, v.window.part, cut.potential_in(v.window)
     if not potential.any():
         return
     direction = np.arange(2)[:, None]
-    fall = (potential[direction, traffic.outer] - potential[direction, traffic.inner]).max(axis=0)
-    arc_price = fall.clip(min=0) * cut.failure.spares_links(v.window).repeat(2)
+    fall = (potential[direction, traffic.outer] - potential[direction, traffic.inner]).clip(min=0)
+    fall *= cut.failure.spares_links(v.window).repeat(2)
+    is_barred = ~(part.can_relay | v.window.stays_root[v.window.sites])[traffic.inner]
+    arc_price = (fall * ~is_barred).max(axis=0)
     potential = potential * cut.failure.spares_sites(v.window)
     owed = (potential * traffic.demand_mbps).sum(axis=0) * part.survive_share
     most = owed.sum()  # no binary need count for more
     rate = np.minimum(arc_price[capacity.arc] * capacity.mbps, most)
     fibre = np.minimum((potential * traffic.fibre_mbps).sum(axis=0), most)
+    fibre[traffic.inner[is_barred & (fall > 0)]] = most
     terms = ((ALL, rate, capacity.column), (ALL, fibre, v.root), (ALL, -owed, v.safe))
     v.program.add_rows("survival", [cut.failure], *terms, lower=-arc_price @ part.wired_mbps.ravel())
 

@@ -58,6 +58,7 @@ class WindowMilp:
         constraints.min_angle(v)
         constraints.service(v)
         constraints.flow_conservation(v)
+        constraints.can_relay(v)
         constraints.arc_capacity(v, self.capacity)
         constraints.reaches_root(v)
 

@@ -114,7 +114,7 @@ class WindowRouter:
 
     def _route(self, share: Floats, allowed: Bools | bool, has_fibre: Bools) -> Floats | None:
         traffic = self.window.traffic
-        is_open = np.broadcast_to(allowed, traffic.outer.shape)[:, self.arcs]
+        is_open = (allowed & (self.window.part.can_relay | self.is_root)[traffic.inner])[:, self.arcs]
         demand_mbps = (traffic.demand_mbps * share).ravel()
         upper = np.append(np.where(is_open, np.inf, 0.0), traffic.fibre_mbps * has_fibre)
         values = self.lp.solve(np.append(upper, np.full(len(demand_mbps), np.inf)), demand_mbps)

@@ -55,9 +55,9 @@ class Neighbourhood:
         if not self.reroutes:
             return self.offered
         ends = self.network.ends[self.fixed.links]
-        branch = label_groups(ends, self._stays_root)
+        branch = label_groups(ends, self.stays_root)
         touched = np.union1d(self.members, self.network.ends[self.offered])
-        is_touched = np.isin(branch, branch[touched]) & ~self._stays_root
+        is_touched = np.isin(branch, branch[touched]) & ~self.stays_root
         return np.union1d(self.offered, self.fixed.links[is_touched[ends].any(axis=1)])
 
     @cached_property
@@ -94,10 +94,10 @@ class Neighbourhood:
     def ends_traffic(self) -> Bools:
         """The sites that stay roots and have room for all traffic. Another root may have to pass some on."""
         has_room = self.traffic.fibre_mbps >= self.traffic.demand_mbps.sum(axis=1, keepdims=True)
-        return np.asarray(self._stays_root[self.sites] & has_room.all(axis=0))
+        return np.asarray(self.stays_root[self.sites] & has_room.all(axis=0))
 
     @cached_property
-    def _stays_root(self) -> Bools:
+    def stays_root(self) -> Bools:
         is_member = np.isin(np.arange(self.network.n_sites), self.members)
         return self.network.is_root | (self.design.is_new_root & ~is_member)
 

@@ -32,7 +32,9 @@ def cut_offs(plan: EquipmentPlan) -> FailureImpact:
     ends, is_root = network.ends[design.links], network.is_root | design.is_new_root
     arcs = np.stack([ends, ends[:, ::-1]], axis=1)
     needs = (design.served & ~is_root & (demand_mbps > 0) for demand_mbps in _demand_mbps(plan))
-    return impact_on(Topology(is_root, arcs[plan.capacity_mbps > 0], ends, fails_in_pairs=True), *needs)
+    dead_ends = np.flatnonzero(~network.can_relay & ~is_root).tolist()
+    topology = Topology(is_root, arcs[plan.capacity_mbps > 0], ends, fails_in_pairs=True, dead_ends=dead_ends)
+    return impact_on(topology, *needs)
 
 
 def all_detours(plan: EquipmentPlan, impact: FailureImpact) -> DetoursByKind:

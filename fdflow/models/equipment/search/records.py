@@ -31,7 +31,7 @@ SITE = _record(
     # `first` is where its entries start in `choices` and in `in_use`. `parent` is its link towards a root.
     i4="first n_choices degree n_radios most_radios fewest_hops parent",
     i1="asks aim gets",
-    b1="is_member is_root is_touched",
+    b1="is_member is_root can_relay is_touched",
 )
 LINK = _record(
     f8="price",

@@ -107,7 +107,8 @@ def _grow_forest(graph: Graph, routing: Routing) -> int:
         while done < n_reached:
             site = routing.order[done]
             done += 1
-            for entry in range(sites[site].degree if visits[site].depth < graph.max_hops else 0):
+            leads_on = sites[site].can_relay and visits[site].depth < graph.max_hops
+            for entry in range(sites[site].degree if leads_on else 0):
                 link = link_in_use(graph, site, entry)
                 other = far_end(graph, link, site)
                 if graph.links[link].role == TREE and not sites[other].is_root and sites[other].parent == NONE:
@@ -118,7 +119,7 @@ def _grow_forest(graph: Graph, routing: Routing) -> int:
             for entry in range(sites[site].degree if sites[site].parent == NONE else 0):
                 link = link_in_use(graph, site, entry)
                 other = far_end(graph, link, site)
-                if sites[other].is_root or sites[other].parent != NONE:
+                if sites[other].is_root or (sites[other].parent != NONE and sites[other].can_relay):
                     depth = 1 if sites[other].is_root else visits[other].depth + 1
                     if depth < best_depth:
                         best_site, best_link, best_depth = site, link, depth
@@ -230,14 +231,14 @@ def _find_detours(graph: Graph, routing: Routing, first: int, end: int, lost_sit
                 continue
             other = far_end(graph, link, site)
             is_unharmed = sites[other].parent != NONE and not first <= visits[other].position < end
-            if (sites[other].is_root or is_unharmed) and other != lost_site:
+            if (sites[other].is_root or (is_unharmed and sites[other].can_relay)) and other != lost_site:
                 visits[site].failure_mark, visits[site].detour, routing.rerouted[n_found] = mark, link, site
                 n_found += 1
                 break
     while done < n_found < end - first:
         site = routing.rerouted[done]
         done += 1
-        for entry in range(sites[site].degree):
+        for entry in range(sites[site].degree if sites[site].can_relay else 0):
             link = link_in_use(graph, site, entry)
             other = far_end(graph, link, site)
             is_cut_off = not sites[other].is_root and sites[other].parent != NONE

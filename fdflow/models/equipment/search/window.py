@@ -216,7 +216,7 @@ class SearchSpace:
     def _new_sites(self, design: DishPairs, ends: Ints, between: Ints) -> Records:
         network, at, rules = self.network, self.sites, self.network.rules.at_sites(self.sites)
         sites = np.zeros(len(at), records.SITE)
-        for name in ("uplink_mbps", "downlink_mbps", "fibre_cost", "site_cost"):
+        for name in ("uplink_mbps", "downlink_mbps", "fibre_cost", "site_cost", "can_relay"):
             sites[name] = getattr(network, name)[at]
         sites["share"], (sites["x_m"], sites["y_m"]) = network.survive_share[at], network.xyz_m[at, :2].T
         sites["root_uplink_mbps"], sites["root_downlink_mbps"] = rules.root_uplink_mbps, rules.root_downlink_mbps

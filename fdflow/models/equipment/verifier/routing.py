@@ -23,16 +23,18 @@ _TOLERANCE_MBPS = 1e-7  # that of the linear program
 class Router:
     """A sink takes and gives any amount. Every other node has a demand, (direction, node), to be met exactly.
 
-    Each row of `airtime` is a share of time for each Mbit/s on each arc, and may add up to 1.
+    A dead end passes on no traffic but its own. Each row of `airtime` is a share of time for each Mbit/s on each arc,
+    and may add up to 1.
     """
 
-    def __init__(self, ends: Ints, is_sink: Bools, airtime: sparse.csr_array | None = None) -> None:
+    def __init__(self, ends: Ints, is_sink: Bools, is_dead_end: Bools, airtime: sparse.csr_array | None = None) -> None:
         self._airtime = airtime
         self.is_sink, self.tails, self.heads = is_sink, ends.ravel(), ends[:, ::-1].ravel()
         self.exits: list[list[tuple[int, int]]] = [[] for _ in is_sink]  # each node's arcs, with where they lead
         for arc, (tail, head) in enumerate(zip(self.tails.tolist(), self.heads.tolist(), strict=True)):
             self.exits[tail].append((arc, head))
-        self._sinks, self._tails = is_sink.tolist(), self.tails.tolist()
+        self._sinks, self._dead_ends, self._tails = is_sink.tolist(), is_dead_end.tolist(), self.tails.tolist()
+        self._is_barred = is_dead_end[np.array([self.heads, self.tails])]  # (direction, arc)
         arcs = np.arange(len(self.tails))
         signs = np.concatenate([1.0 * ~is_sink[self.tails], -1.0 * ~is_sink[self.heads]])
         places = np.concatenate([self.tails, self.heads]), np.tile(arcs, 2)
@@ -45,6 +47,7 @@ class Router:
     def holds(self, flow_mbps: Floats, demand_mbps: Floats, capacity_mbps: Floats) -> bool:
         return bool(
             flow_mbps.min(initial=0) >= 0
+            and flow_mbps[self._is_barred].max(initial=0) <= _TOLERANCE_MBPS
             and (flow_mbps[0] + flow_mbps[1] <= capacity_mbps + TRAFFIC_SLACK_MBPS + _TOLERANCE_MBPS).all()
             and (self._airtime is None or (self._airtime @ (flow_mbps.sum(axis=0) - TRAFFIC_SLACK_MBPS) <= 1).all())
             and np.abs(self.unmet_mbps(flow_mbps, demand_mbps)).max(initial=0) <= _TOLERANCE_MBPS
@@ -84,6 +87,7 @@ class Router:
             limits,
             sparse.block_diag([net_out, -net_out]),
             demand_mbps[:, nodes].ravel(),
+            np.where(self._is_barred[:, arcs].reshape(-1, 1), 0.0, (0.0, np.inf)),
         )
         if result.status not in (0, 2):
             raise FdflowError(f"The verifier could not tell whether a failure can be routed: {result.message}")
@@ -121,7 +125,7 @@ class Router:
         came_by, queue = {start: -1}, deque([start])
         while queue:
             for arc, node in self.exits[queue.popleft()]:
-                if node not in came_by and room(arc) > _NOTHING_MBPS:
+                if node not in came_by and not self._dead_ends[node] and room(arc) > _NOTHING_MBPS:
                     came_by[node] = arc
                     if self._sinks[node]:
                         path = [arc]

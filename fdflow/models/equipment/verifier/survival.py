@@ -52,11 +52,18 @@ class _Area:
     """Some links with their nodes, both rising. The other arguments are for all links and nodes."""
 
     def __init__(
-        self, links: Ints, nodes: Ints, ends: Ints, is_sink: Bools, capacity_mbps: Floats, airtime: csr_array | None
+        self,
+        links: Ints,
+        nodes: Ints,
+        ends: Ints,
+        is_sink: Bools,
+        is_dead_end: Bools,
+        capacity_mbps: Floats,
+        airtime: csr_array | None,
     ) -> None:
         self.links, self.nodes, self.arcs = links, nodes, (2 * links[:, None] + np.arange(2)).ravel()
         ends, is_sink = np.searchsorted(nodes, ends[links]), is_sink[nodes]
-        self.router, self.capacity_mbps = Router(ends, is_sink, airtime), capacity_mbps[self.arcs]
+        self.router, self.capacity_mbps = Router(ends, is_sink, is_dead_end[nodes], airtime), capacity_mbps[self.arcs]
         graph = site_graph(len(nodes), *ends[~is_sink[ends].any(axis=1)].T)
         self.node_branch = np.where(is_sink, -1, connected_components(graph, directed=False)[1])
         if airtime is not None:
@@ -100,6 +107,7 @@ class Survival:
         fibres = np.column_stack([limited, np.full_like(limited, core)])
         self._ends, self._is_sink = np.concatenate([network.ends[design.links], fibres]), np.append(is_unlimited, True)
         self._capacity_mbps = np.concatenate([capacity_mbps, fibre_mbps[limited]], dtype=float).ravel()
+        self._is_dead_end = np.append(~network.can_relay & ~is_root, False)
         self._degree = np.bincount(self._ends.ravel(), minlength=core + 1)
         shared, airtime = shared_airtime(design, capacity_mbps)
         airtime.resize(len(shared), len(self._capacity_mbps))
@@ -186,7 +194,7 @@ class Survival:
         return self._whole.route(flow_mbps, self._owed_mbps, np.zeros(0, np.int64), self._whole.node_branch)
 
     def _area(self, links: Ints, nodes: Ints) -> _Area:
-        return _Area(links, nodes, self._ends, self._is_sink, self._capacity_mbps, self._airtime)
+        return _Area(links, nodes, self._ends, self._is_sink, self._is_dead_end, self._capacity_mbps, self._airtime)
 
     def _area_of(self, failure: Failure) -> _Area:
         """The links of its tile's sites, and the rest of their branches as far as an area's size allows."""

@@ -67,6 +67,8 @@ def _check_flows(network: EquipmentNetwork, design: Design) -> Iterator[Violatio
         own_mbps = np.bincount(outer, flow_mbps, n_sites) - np.bincount(inner, flow_mbps, n_sites)
         unbalanced = ~is_root & ~(np.abs(own_mbps - demand_mbps * design.served) <= TRAFFIC_SLACK_MBPS)
         yield from at_sites(network, unbalanced, "demand", f"{name} demand is not met")
+        relays = ~is_root & ~network.can_relay & (np.bincount(inner, flow_mbps, n_sites) > TRAFFIC_SLACK_MBPS)
+        yield from at_sites(network, relays, "can_relay", f"passes on {name} traffic, but cannot relay")
         backwards = is_root & (own_mbps > TRAFFIC_SLACK_MBPS)
         yield from at_sites(network, backwards, "traffic", f"{name} traffic runs the wrong way at a root")
         over = is_root & (-own_mbps > fibre_mbps + TRAFFIC_SLACK_MBPS)
