@@ -151,7 +151,8 @@ class _Survey:
             return None
         if len(rates_mbps) < 2:
             reason = "It needs a second link, which its max_radios or rules.max_neighbours forbids."
-            return Unserved("rules", reason, "Raise that limit, or give it a wire or a fibre_cost.")
+            remedy = "Raise its max_radios or rules.max_neighbours, or give it a wire or a fibre_cost."
+            return Unserved("rules", reason, remedy)
         return Unserved(
             "demand",
             f"It is owed {owed_mbps:,g} Mbit/s of {direction.name} after a failure. Without its best link the others "

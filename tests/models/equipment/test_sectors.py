@@ -153,6 +153,14 @@ def test_sectors_link_to_their_own_kind_only_if_that_is_named(tmp_path):
     assert broken(cell(), document, tmp_path) == {"links_to"}
 
 
+@pytest.mark.parametrize(("roots", "is_refused"), [((0,), False), ((1,), True)])
+def test_a_site_that_cannot_relay_has_a_sector_only_as_a_root(roots, is_refused, tmp_path):
+    found = stated(cell(roots=roots, can_relay=np.zeros(4, bool)), one_sector(), tmp_path).find_violations()
+    assert (
+        ("can_relay", "A", "has a sector, but cannot relay") in [(one.rule, one.where, one.detail) for one in found]
+    ) == is_refused
+
+
 def two_cells(down, **fields):
     """B and C each have a client of A's sector and one of E's, and each sector feeds one of them."""
     network = cell([*PLACES_M[:3], (900, 0), (0, 2000)], roots=(0, 3, 4), downlink_mbps=down, survive="link", **fields)
