@@ -16,9 +16,11 @@ from fdflow.models.equipment.files.dataset import network_from_dataset
 from fdflow.models.equipment.history import steps_from_dataset
 from fdflow.models.equipment.margin import stage
 from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.reach import servable
 from fdflow.models.equipment.report.detours import all_detours, cut_offs
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations, survival
 from fdflow.runs.planning import on_links_of, read_run, retune_city
+from fdflow.scenario.outside import OutsideSignals
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.store.run_store import RunStore
 from tests.engine import towns
@@ -76,6 +78,20 @@ def test_every_round_holds_states_its_true_cost_and_is_no_worse_than_the_last():
 def test_rivals_try_again_for_a_city_of_one_cluster_only_while_that_pays(monkeypatch, real_gain, n_waves):
     monkeypatch.setattr(waves, "PARAMS", replace(waves.PARAMS, real_gain=real_gain, settled_gap=-1.0))
     assert plan(town(n_sites=20), effort=0.02).kinds["windows"] == 2 * n_waves
+
+
+@pytest.mark.parametrize("near_field_m", [None, 400])
+def test_clusters_and_their_merges_keep_to_each_sites_limits_and_outside_signals(near_field_m):
+    scenario = town({"propagation.near_field_m": near_field_m} if near_field_m else {})
+    every, band = np.arange(len(scenario.sites.ids)), scenario.catalogue.bands[0]
+    sites = replace(scenario.sites, can_relay=1.0 * (every % 4 > 0), max_radios=np.where(every % 4, np.nan, 2))
+    levels = np.tile([band.low_mhz + 20, 40, -65, np.nan], (len(every[::3]), 1))
+    run = plan(replace(scenario, sites=sites, outside=OutsideSignals(every[::3], *levels.T)))
+    assert len(run.record.clusters) > 1 and len(run.city.outside) == 24 and not run.city.can_relay.all()
+    assert find_violations(run.city, run.plan.design) == []
+    assert (run.plan.design.served == servable(run.city)).all()
+    quiet = planned_town().plan.design
+    assert "can_relay" in {violation.rule for violation in find_violations(run.city, quiet)}
 
 
 def test_a_large_citys_merges_are_jobs_and_give_the_same_plan(monkeypatch):

@@ -15,19 +15,16 @@ def outside_mw(network: EquipmentNetwork, arcs: Ints, radios: Ints, channels: In
         return heard_mw
     order, receivers = np.argsort(network.outside.site), network.ends.reshape(-1)[arcs ^ 1]
     first, end = (np.searchsorted(network.outside.site[order], receivers, side) for side in ("left", "right"))
-    rows, signals = (
-        np.arange(len(arcs)).repeat(end - first),
-        network.outside.take(order[joined_ranges(first, end - first)]),
-    )
+    rows = np.arange(len(arcs)).repeat(end - first)
+    signals = network.outside.take(order[joined_ranges(first, end - first)])
     arriving_mw = from_db(signals.dbm)
     for radio in np.unique(radios[rows]):
         is_aimed = (radios[rows] == radio) & ~np.isnan(signals.azimuth_deg)
         dishes = network.media[catalogue.radios[radio].band].receiving_ends(network.beams(arcs[rows[is_aimed]], radio))
         arriving_mw[is_aimed] *= antenna_gains(dishes.antenna, dishes.aim, signals.towards[is_aimed])
     heard_on = np.broadcast_to(channels, heard_mw.shape[:2])[rows]
-    offset_mhz = np.array([[0.0, band.phase_1_offset_mhz] for band in catalogue.bands])[
-        catalogue.channels.band[heard_on]
-    ]
+    offsets_mhz = np.array([[0.0, band.phase_1_offset_mhz] for band in catalogue.bands])
+    offset_mhz = offsets_mhz[catalogue.channels.band[heard_on]]
     centre_mhz, width_mhz = signals.centre_mhz[:, None, None] - offset_mhz, signals.width_mhz[:, None, None]
     high_mhz = np.minimum(catalogue.channels.high_mhz[heard_on, None], centre_mhz + width_mhz / 2)
     low_mhz = np.maximum(catalogue.channels.low_mhz[heard_on, None], centre_mhz - width_mhz / 2)

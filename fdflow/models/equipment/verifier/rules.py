@@ -60,9 +60,7 @@ def _check_units(network: EquipmentNetwork, design: Design, index: int) -> Itera
 
 def _check_flags(network: EquipmentNetwork, design: Design) -> Iterator[Violation]:
     is_new, needs_links = design.is_new_root, network.has_demand & ~design.is_new_root
-    has_sector = np.isin(
-        np.arange(network.n_sites), design.units.site[network.catalogue.is_sector(design.units.product)]
-    )
+    has_sector = np.bincount(design.units.site, network.catalogue.is_sector(design.units.product), network.n_sites) > 0
     for broken, rule, detail in (
         (has_sector & ~(network.can_relay | network.is_root | is_new), "can_relay", "has a sector, but cannot relay"),
         (is_new & network.is_root, "new_roots", "is a root already"),
