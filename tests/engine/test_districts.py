@@ -214,8 +214,9 @@ def test_earlier_branches_that_lack_the_power_are_left_out_without_widening_the_
     assert discards.total() > 0 and count_refused(discards) == 0
 
 
-def test_switching_off_whole_branches_keeps_more_of_a_plan_that_fails_in_many_places():
-    city = replace(planned().city, site_power_w=planned().city.site_power_w / 300)
+@pytest.mark.parametrize("share", [1 / 30, 1 / 300])
+def test_switching_off_whole_branches_keeps_more_of_a_plan_that_fails_in_many_places(share):
+    city = replace(planned().city, site_power_w=share * planned().city.site_power_w)
     link_by_link = join(city, CityState.of(city, Allocation.empty(city)), branches()).allocation
     after = inherited(city).allocation
     assert not find_violations(city, after) and 0 < after.n_unserved < link_by_link.n_unserved

@@ -44,6 +44,18 @@ class _Block(NamedTuple):
     gain: Shorts  # rounded up, and without the strong couplings
 
 
+class _Rest(NamedTuple):
+    """The weak couplings and the far field. They follow the level: the power sent, weighted by its weak couplings."""
+
+    heard_w: Floats  # (row, group)
+    level: Floats  # (group,) at which that is heard; where it is 0, what is heard stays as it is
+    most_rise: float
+
+    def at(self, level: Floats) -> Floats:
+        rise = np.divide(level, self.level, out=np.ones(len(level)), where=self.level > 0)
+        return np.asarray(self.heard_w * rise.clip(max=self.most_rise))
+
+
 class NearPower:
     """For these links, of which any may be on the air. A link's gains are worked out when it first is.
 
@@ -68,16 +80,20 @@ class NearPower:
         scale, noise_w, on = scale[:, first], city.noise_w[links][:, first], np.flatnonzero(scale.any(axis=1))
         self._learn((scale * noise_w).max(axis=1), noise_w.min(axis=1))
         power_w, is_off = np.maximum(guess_w[:, first], scale * noise_w) * (scale > 0), np.zeros(len(links), bool)
+        has_had_second_try = False
         for refresh in range(PARAMS.most_refreshes):
             rest_w = self._weak_w(power_w)
             rest_w[on] += city.far_interference_w(links[on], links[on], power_w[on])
             is_short = (PARAMS.met * scale * (noise_w + self._strong @ power_w + rest_w) > power_w).any(axis=1)
             if refresh and not is_short.any():
                 break
-            # From below no power overshoots. The rest may be too rough to give a link up for, so it gets a second try.
-            was_off, start_w = is_off, power_w if refresh and not is_off.any() else 0 * power_w
-            power_w, is_off = self._settled(scale, noise_w, rest_w, power_w, start_w, np.bincount(group_of))
-            if was_off.any() and is_off.any():
+            # From below no power overshoots. The rest may be too rough to give a link up for, so it gets a second try,
+            # on no guess. It gets no third: the rest falls while it is off, so it would come and go for ever.
+            has_had_second_try |= bool(is_off.any())
+            start_w = power_w if refresh and not is_off.any() else 0 * power_w
+            rest = _Rest(rest_w, self._weak_sum @ power_w, 1.0 if has_had_second_try else PARAMS.most_rise)
+            power_w, is_off = self._settled(scale, noise_w, rest, start_w, np.bincount(group_of))
+            if has_had_second_try and is_off.any():
                 is_short = is_off
                 break
         log.info("Power control took %d refreshes, and %d links fall short", refresh + 1, is_short.sum())
@@ -89,19 +105,17 @@ class NearPower:
         return np.where(heard_w.sum(axis=1) > 0, heard_w.argmax(axis=1), rows)
 
     def _settled(
-        self, scale: Floats, noise_w: Floats, rest_w: Floats, rest_from_w: Floats, power_w: Floats, n_subchannels: Ints
+        self, scale: Floats, noise_w: Floats, rest: _Rest, power_w: Floats, n_subchannels: Ints
     ) -> tuple[Floats, Bools]:
         """Iterates from `power_w`, and also says which rows were switched off. Columns are groups of alike subchannels.
 
-        `scale` is the watts to send for each watt heard. `rest_w` is heard while links send `rest_from_w`, and follows
-        the level: the power sent, weighted by each source's weak couplings. Without such couplings it stays as it is.
+        `scale` is the watts to send for each watt heard.
         """
-        scale, limit_w, level = PARAMS.aim * scale, self._city.link_power_w[self._links], self._weak_sum @ rest_from_w
-        has_level, rest_level = level > 0, np.where(level > 0, level, 1.0)
+        scale, limit_w = PARAMS.aim * scale, self._city.link_power_w[self._links]
         is_off, self._peak_w = np.zeros(len(limit_w), bool), np.zeros(len(limit_w))
         for _ in range(PARAMS.most_steps):
-            before_w, rise = power_w, np.where(has_level, self._weak_sum @ power_w / rest_level, 1.0)
-            power_w = scale * (noise_w + self._strong @ power_w + rest_w * rise.clip(max=PARAMS.most_rise))
+            before_w = power_w
+            power_w = scale * (noise_w + self._strong @ power_w + rest.at(self._weak_sum @ power_w))
             sent_w = power_w @ n_subchannels
             over: Ints = np.flatnonzero(sent_w > limit_w)
             power_w[over] *= ((1 - 1e-9) * limit_w[over] / sent_w[over])[:, None]
