@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     Field,
-    ModelWrapValidatorHandler,
     SerializerFunctionWrapHandler,
     create_model,
     field_validator,
@@ -14,6 +13,7 @@ from pydantic import (
     model_validator,
 )
 from pydantic.fields import FieldInfo
+from pydantic.functional_validators import ModelWrapValidatorHandler
 
 from fdflow.core.rules import RULES, Rule, switched_off
 from fdflow.physics.reflections.fresnel import MaterialName
