@@ -19,6 +19,9 @@ from fdflow.scenario.settings.applicability import ADD_A_CATALOGUE
 
 KEY = "input.outside_signals"
 _MHZ = {"khz": 0.001, "mhz": 1.0, "ghz": 1000.0}
+_CENTRE_RANGE_MHZ = (100, 300_000)  # a bare number outside it is in GHz or kHz
+_WIDTH_RANGE_MHZ = (0, 20_000)  # wider than any band
+_LEVEL_RANGE_DBM = (-150, -1)  # from far under thermal noise; a higher one has lost its sign, or stands for "none"
 _NOISE_WORDS = {"noise", "interference", "interferer"}
 
 
@@ -50,9 +53,9 @@ def read_signals(file: InputFile, names: SiteNames | None, findings: Findings) -
     if not len(table):
         table.doubt(f"it has a header but no signals. Add rows, or remove {KEY}")
     signals = OutsideSignals(
-        centre_mhz=_read_mhz(table, "centre", (100, 300_000)),
-        width_mhz=_read_mhz(table, "width", (0, 20_000)),
-        dbm=table.numbers("level", POWERS, table.fault, (-150, -1), is_required=True),
+        centre_mhz=_read_mhz(table, "centre", _CENTRE_RANGE_MHZ),
+        width_mhz=_read_mhz(table, "width", _WIDTH_RANGE_MHZ),
+        dbm=table.numbers("level", POWERS, table.fault, _LEVEL_RANGE_DBM, is_required=True),
         azimuth_deg=table.parse("azimuth", _parse_azimuth, table.fault),
         site=np.full(len(table), -1) if names is None else _find_sites(table, names),
     )

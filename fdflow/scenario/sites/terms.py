@@ -29,6 +29,7 @@ _MONEY = "|".join([*map(re.escape, _SIGNS), *sorted(_CODES)])
 _MULTIPLE = re.compile(rf"(?i)(?<![A-Z])(?:[KMT] ?(?:{_MONEY})|K|thousands?|millions?|tsd|mio)(?![A-Z])|000")
 _THREE_PLACES = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _MOST_PRICE = 1e9
+_MOST_RADIOS = 1000  # no roof holds more, so the column means something else
 
 
 def with_terms(schema: Schema) -> Schema:
@@ -70,7 +71,7 @@ def read_terms(table: Table, currency: str) -> dict[str, Floats]:
     if "can_relay" in plain:
         terms["can_relay"] = np.nan_to_num(table.parse("can_relay", parse_switch, table.fault), nan=1.0)
     if "max_radios" in plain:
-        terms["max_radios"] = table.numbers("max_radios", {}, table.fault, (0, 1000))
+        terms["max_radios"] = table.numbers("max_radios", {}, table.fault, (0, _MOST_RADIOS))
         for row in np.flatnonzero(terms["max_radios"] % 1 > 0):
             table.fault(f"correct {shown(plain['max_radios'].header)} where it is no whole number", table.place(row))
     return terms

@@ -87,8 +87,8 @@ class NearPower:
             is_short = (PARAMS.met * scale * (noise_w + self._strong @ power_w + rest_w) > power_w).any(axis=1)
             if refresh and not is_short.any():
                 break
-            # From below no power overshoots. The rest may be too rough to give a link up for, so it gets a second try,
-            # on no guess. It gets no third: the rest falls while it is off, so it would come and go for ever.
+            # The rest may have been overrated, so a link that was switched off gets a second try, from zero power and
+            # with no rise of the rest. It gets no third: the rest falls while it is off, so it would come and go.
             has_had_second_try |= bool(is_off.any())
             start_w = power_w if refresh and not is_off.any() else 0 * power_w
             rest = _Rest(rest_w, self._weak_sum @ power_w, 1.0 if has_had_second_try else PARAMS.most_rise)
