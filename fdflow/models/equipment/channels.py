@@ -59,6 +59,7 @@ def build_network(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBl
         downlink_mbps=sites.downlink_mbps,
         fibre_cost=np.where(sites.is_root, np.inf, _stated(sites.fibre_cost, np.inf, len(sites.ids))),
         site_cost=_stated(sites.site_cost, 0.0, len(sites.ids)),
+        relay_cost=np.zeros(len(sites.ids)),
         can_relay=_stated(sites.can_relay, 1.0, len(sites.ids)) > 0,
         survive_share=_stated(sites.survive_share, settings.rules.survive_share, len(sites.ids)),
         ends=ends[kept],

@@ -43,6 +43,7 @@ class EquipmentNetwork(BaseNetwork):
     # The demand of a site that gets fibre rides its fibre.
     fibre_cost: Annotated[Floats, Array(("site",), "limit")]  # infinite where a site cannot become a root
     site_cost: Annotated[Floats, Array(("site",), "amount")]  # paid if it has any radio
+    relay_cost: Annotated[Floats, Array(("site",), "amount")]  # paid if it is a relay, and no root
     can_relay: Annotated[Bools, Array(("site",), "flag")]  # if not, it passes on others' traffic only as a root
     survive_share: Annotated[Floats, Array(("site",), "amount")]  # of its demand, from 0 to 1
 

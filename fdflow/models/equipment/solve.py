@@ -104,6 +104,7 @@ def warm_up() -> None:
         downlink_mbps=zeros,
         fibre_cost=zeros + np.inf,
         site_cost=zeros,
+        relay_cost=zeros,
         can_relay=is_root,
         survive_share=zeros,
         ends=np.array([[0, 1]]),

@@ -42,6 +42,7 @@ def free_space(places_m, pairs=None, roots=(0,), catalogue=CATALOGUE, uplink_mbp
         downlink_mbps=np.where(is_root, 0.0, downlink_mbps),
         fibre_cost=np.full(n_sites, np.inf),
         site_cost=np.zeros(n_sites),
+        relay_cost=np.zeros(n_sites),
         can_relay=np.ones(n_sites, bool),
         survive_share=np.ones(n_sites),
         ends=ends,

@@ -34,6 +34,7 @@ from fdflow.scenario.spectrum import band_faults
 _UNSTATED: dict[str, Any] = {
     "fibre_cost": np.inf,
     "site_cost": 0.0,
+    "relay_cost": 0.0,
     "can_relay": True,
     "survive_share": 1.0,
     "desired_gain": 0.0,

@@ -19,7 +19,16 @@ from fdflow.physics.paths import pair_keys
 from fdflow.scenario.products import Survive
 from fdflow.scenario.settings.applicability import unenforced_in_problem
 
-_OPTIONAL = ("fibre_cost", "site_cost", "can_relay", "survive_share", "wired_mbps", "built_radio", "is_pinned")
+_OPTIONAL = (
+    "fibre_cost",
+    "site_cost",
+    "relay_cost",
+    "can_relay",
+    "survive_share",
+    "wired_mbps",
+    "built_radio",
+    "is_pinned",
+)
 _BAND = {
     "band": Array(("band",), "text"),
     "frequency_ghz": Array(("band",), "positive"),
