@@ -14,6 +14,7 @@ from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.networks import site_graph
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.radio_table import list_modes
+from fdflow.scenario.products import Catalogue, Client, Product, Sector
 
 NOWHERE = -1
 _SPARE_DB = 10 * np.log10(1 + 1e-5)  # more than the verifier forgives on an MCS threshold
@@ -34,14 +35,50 @@ class WeakPoints(NamedTuple):
 
 
 def best_radio_mbps(network: EquipmentNetwork) -> Floats:
-    """(link,): the most that any radio carries each way, at full power and with no interference."""
-    modes, best_mbps = list_modes(network.catalogue, _SPARE_DB), np.zeros(network.n_links)
-    easiest_first = np.argsort(modes.least_gain)
+    """(link,): the most that any dish or sector carries either way, at full power and with no interference."""
+    catalogue, best_mbps = network.catalogue, dish_mbps(network).max(axis=1, initial=0.0)
+    for position, sector in enumerate(catalogue.sectors):
+        for other in partners(catalogue, sector):
+            for ends in (sector, other), (other, sector):
+                best_mbps = np.maximum(best_mbps, sector_mbps(network, position, *ends).max(axis=1))
+    return np.asarray(best_mbps)
+
+
+def dish_mbps(network: EquipmentNetwork) -> Floats:
+    """(link, radio): the most that a pair of dishes carries either way."""
+    modes, mbps = list_modes(network.catalogue, _SPARE_DB), np.zeros(network.desired_gain.shape)
     for radio, gain in enumerate(network.desired_gain.T):
-        own = easiest_first[modes.radio[easiest_first] == radio]
-        mbps = np.maximum.accumulate(np.append(0, modes.mbps[own]))
-        best_mbps = np.maximum(best_mbps, mbps[np.searchsorted(modes.least_gain[own], gain)])
-    return best_mbps
+        mbps[:, radio] = _fastest(gain, modes.least_gain[modes.radio == radio], modes.mbps[modes.radio == radio])
+    return mbps
+
+
+def partners(catalogue: Catalogue, sector: Sector) -> list[Sector | Client]:
+    """What may be at the far end of its links."""
+    candidates: tuple[Sector | Client, ...] = (*catalogue.sectors, *catalogue.clients)
+    return [each for each in candidates if each.name in sector.links_to]
+
+
+def sector_mbps(network: EquipmentNetwork, position: int, sender: Product, receiver: Product) -> Floats:
+    """(link, phase): the most that a link of this sector carries from one of its units to the other, at peak gains."""
+    sector = network.catalogue.sectors[position]
+    band, least_gain, mbps = network.catalogue.band_of(sector), [], []
+    for mhz in sector.channel_mhz:
+        limits_dbm = [band.eirp_limits_dbm(block) for block in band.spectrum if block.count(mhz)]
+        eirp_dbm = max((limits[isinstance(sender, Sector)] for limits in limits_dbm), default=-np.inf)
+        steps = sector.steps(mhz)
+        power_dbm = np.floor(steps.max_power_dbm.clip(max=min(sender.max_power_dbm, eirp_dbm - sender.gain_dbi)))
+        needed_db = steps.sinr_db - _SPARE_DB + receiver.noise_dbm(mhz) - sender.gain_dbi - receiver.gain_dbi
+        least_gain.append(np.where(power_dbm >= sender.min_power_dbm, 10 ** ((needed_db - power_dbm) / 10), np.inf))
+        mbps.append(mhz * steps.bit_per_hz)
+    fastest = _fastest(network.sector_gain[:, position], np.concatenate(least_gain), np.concatenate(mbps))
+    return np.outer(fastest, band.phase_shares)
+
+
+def _fastest(gain: Floats, least_gain: Floats, mbps: Floats) -> Floats:
+    """For each gain, the best rate of the steps that it reaches."""
+    easiest_first = np.argsort(least_gain)
+    best_mbps = np.maximum.accumulate(np.append(0.0, mbps[easiest_first]))
+    return np.asarray(best_mbps[np.searchsorted(least_gain[easiest_first], gain)])
 
 
 def directions(network: EquipmentNetwork) -> tuple[Direction, Direction]:
