@@ -18,14 +18,14 @@ from fdflow.physics.rates import RateModel
 from fdflow.scenario.findings import Notice
 from fdflow.scenario.model import Guesses, LinkTable, Scenario, Sites, StepTable
 from fdflow.scenario.outside import SIGNAL_COLUMNS, OutsideSignals
-from fdflow.scenario.products import Band, Block, Catalogue, Radio
+from fdflow.scenario.products import Band, Block, Catalogue, Client, Radio, Sector
 from fdflow.scenario.settings.applicability import foreign_keys
 from fdflow.scenario.settings.catalogue_keys import ENTRIES
 from fdflow.scenario.settings.keys import FILE_KEYS, Settings
 
 SITE_COLUMNS = ("lat", "lon", "x_m", "y_m", "height_m", "ground_m", "is_root", "uplink_mbps", "downlink_mbps")
 OWN_COLUMNS = ("own_uplink_mbps", "own_downlink_mbps", "given_lat", "given_lon", "default_uplinks", "default_downlinks")
-TERM_COLUMNS = ("fibre_cost", "site_cost", "can_relay", "max_radios", "survive_share", "least_share")
+TERM_COLUMNS = ("fibre_cost", "site_cost", "relay_cost", "can_relay", "max_radios", "survive_share", "least_share")
 LINK_TABLES = ("wired", "allowed", "forbidden", "path_gains", "built", "long_links")
 _PATH = "path_"  # starts the names of the columns of `input.paths`
 _GUESSED = "guessed_"  # starts the name of a variable that says how heights were come by, and changes no plan
@@ -44,7 +44,7 @@ def earlier_values(store_format: int, table: str = "defaults") -> dict[str, Any]
 
 def fill_lacking_keys(stored: dict[str, Any]) -> None:
     """Stored settings that lack a key are older than that key, so it gets the earliest value, never today's default."""
-    foreign = foreign_keys(has_catalogue=bool(stored.get("radios")))
+    foreign = foreign_keys(has_catalogue=bool(stored.get("radios") or stored.get("sectors")))
     for key, value in earlier_values(1).items():
         if key in foreign:
             continue
@@ -165,8 +165,12 @@ def _catalogue_from_json(catalogue: str, step_tables: str) -> dict[str, Any]:
         Band(**band | {"blocks": tuple(Block(**block) for block in band.get("blocks", ()))})
         for band in entries["bands"]
     )
+    products: dict[str, Any] = {
+        kind.section: tuple(kind(**_with_tuples(entry)) for entry in entries.get(kind.section, ()))
+        for kind in (Radio, Sector, Client)
+    }
     return {
-        "catalogue": Catalogue(bands, tuple(Radio(**_with_tuples(radio)) for radio in entries["radios"])),
+        "catalogue": Catalogue(bands, **products),
         "step_tables": {name: StepTable(**_with_tuples(table)) for name, table in json.loads(step_tables).items()},
     }
 

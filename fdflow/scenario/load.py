@@ -216,7 +216,7 @@ def _read_link_tables(
     for key, name in LINK_FIELDS.items():
         if key in files:
             with findings.collecting():
-                if key == BUILT and settings.radios:
+                if key == BUILT and settings.has_catalogue:
                     parts[name], parts["built_radios"], new_roots = read_built(
                         files[key], sites, names, settings, findings
                     )
@@ -232,7 +232,7 @@ def _read_link_tables(
 def _read_radio(settings: Settings, files: dict[str, InputFile], findings: Findings) -> dict[str, Any]:
     radio = settings.radio
     parts: dict[str, Any] = {"rate": rate_model(radio)}
-    if settings.radios:
+    if settings.has_catalogue:
         return parts | read_catalogue(settings, files, findings)
     if "radio.mcs_table" in files:
         with findings.collecting():

@@ -37,6 +37,7 @@ class Sites:
     # With a catalogue alone, and each None where the sites file has no such column.
     fibre_cost: Floats | None = None  # of making it a root; infinite where it cannot become one
     site_cost: Floats | None = None  # paid if it has any radio
+    relay_cost: Floats | None = None  # NaN where `cost.relay` applies
     can_relay: Floats | None = None  # 1 or 0
     max_radios: Floats | None = None  # NaN where `rules.max_neighbours` applies
     survive_share: Floats | None = None  # NaN where `rules.survive_share` applies
@@ -109,7 +110,7 @@ class Scenario:
     # None in the paper's model. With one, `allowed`, `forbidden` and `built` hold both directions of every link.
     catalogue: Catalogue | None = None
     built_radios: Ints | None = None  # per row of `built`, a position among the catalogue's radios
-    step_tables: Mapping[str, StepTable] = field(default_factory=dict)  # by the radio's name
+    step_tables: Mapping[str, StepTable] = field(default_factory=dict)  # by the product's name
     outside: OutsideSignals = field(default_factory=OutsideSignals)
     whole_earth_m: float | None = None  # where this is a part of a scenario, the earth's level in the whole
 

@@ -56,7 +56,7 @@ def apply_overrides(scenario: Scenario, overrides: Mapping[str, object]) -> Scen
         raise InputError(
             f"{changed[0]} cannot change once the files are read: set it in the scenario file, or with `plan --set`"
         )
-    if bool(settings.radios) != bool(before.radios):
+    if settings.has_catalogue != before.has_catalogue:
         raise InputError(
             "a catalogue cannot come or go once the files are read: change the scenario file, or use `plan --set`"
         )
@@ -105,10 +105,11 @@ def with_shares(sites: Sites, rule_share: float) -> Sites:
 
 
 def _with_catalogue(scenario: Scenario, settings: Settings) -> Scenario:
-    if scenario.catalogue is None or not settings.radios:
+    if scenario.catalogue is None or not settings.has_catalogue:
         return scenario
     findings, names, built_radios = Findings(), list(settings.radios), scenario.built_radios
-    tables = {name: scenario.step_tables[name] for name, radio in settings.radios.items() if radio.mcs_table}
+    entries = settings.radios | settings.sectors
+    tables = {name: scenario.step_tables[name] for name, entry in entries.items() if entry.mcs_table}
     catalogue = make_catalogue(settings, measured_patterns(scenario.catalogue), tables, findings)
     findings.raise_faults()
     refuse_new_overlaps(scenario.catalogue, catalogue)

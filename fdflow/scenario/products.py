@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -100,6 +100,8 @@ class Band:
 class Product:
     """What can be bought. One radio with its antenna, at a site, is a *unit* of it."""
 
+    section: ClassVar[str]  # of a scenario file
+
     name: str
     price: float
     min_power_dbm: float
@@ -114,6 +116,11 @@ class Product:
     side_lobes: bool = False  # a dish has them above its floor, and an aimed pattern is interpolated round its axis
     cancellation_db: float  # from every transmitter at its site into its receiver
     max_rx_dbm: float = -30.0  # above this its receiver overloads; the verifier does not judge that
+
+    @property
+    def table(self) -> str:
+        """As a scenario names it, such as "radios.dish"."""
+        return f"{self.section}.{self.name}"
 
     def noise_dbm(self, channel_mhz: float) -> float:
         return THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(channel_mhz * 1e6) + self.noise_figure_db
@@ -149,12 +156,16 @@ class BandProduct(Product):
 class Radio(BandProduct):
     """A dish, which is aimed at one other of its kind. Its price is for the pair."""
 
+    section = "radios"
+
     full_duplex: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sector(BandProduct):
     """It serves several links in turn."""
+
+    section = "sectors"
 
     links_to: tuple[str, ...]  # the names of clients, and its own if it may link to its own kind
     max_links: int
@@ -166,6 +177,8 @@ class Sector(BandProduct):
 @dataclass(frozen=True, kw_only=True)
 class Client(Product):
     """It is aimed at one sector, whose band, channel and steps it takes."""
+
+    section = "clients"
 
 
 @dataclass(frozen=True)
@@ -186,8 +199,8 @@ class Catalogue:
 
     @property
     def price_unit(self) -> float:
-        """That of the cheapest radio that has a price: the step in which cost moves."""
-        return min((radio.price for radio in self.radios if radio.price > 0), default=1.0)
+        """That of the cheapest product that has a price: the step in which cost moves."""
+        return min((product.price for product in self.products if product.price > 0), default=1.0)
 
     @cached_property
     def channels(self) -> Channels:
@@ -210,16 +223,26 @@ class Catalogue:
     def band_of(self, product: BandProduct) -> Band:
         return self.bands[product.band]
 
-    def step_powers_dbm(self, radio: Radio, channel_mhz: float) -> Floats:
-        """The most whole dBm for each step, on the best channel of this width. Minus infinity if it has no power."""
-        band = self.band_of(radio)
-        limits_dbm = (band.eirp_limits_dbm(block)[0] for block in band.spectrum if block.count(channel_mhz))
-        most_dbm = min(radio.max_power_dbm, max(limits_dbm, default=-math.inf) - radio.gain_dbi)
-        powers_dbm = np.floor(radio.steps(channel_mhz).max_power_dbm.clip(max=most_dbm))
-        return np.where(powers_dbm >= radio.min_power_dbm, powers_dbm, -np.inf)
+    def partners(self, product: BandProduct) -> tuple[Product, ...]:
+        """What may stand at the other end of its link."""
+        if not isinstance(product, Sector):
+            return (product,)
+        return tuple(other for other in (*self.clients, product) if other.name in product.links_to)
 
-    def powers_dbm(self, radio: Radio) -> range:
-        """The whole numbers at which it can use some step on some channel. There may be none."""
-        least_dbm = math.ceil(radio.min_power_dbm)
-        most_dbm = max(self.step_powers_dbm(radio, mhz).max(initial=least_dbm - 1) for mhz in radio.channel_mhz)
-        return range(least_dbm, int(most_dbm) + 1)
+    def step_powers_dbm(self, product: BandProduct, channel_mhz: float, sender: Product | None = None) -> Floats:
+        """The most whole dBm for each step, on the best channel of this width. Minus infinity if it has no power.
+
+        The `sender` is one of the product's partners, or by default the product itself.
+        """
+        band, sender = self.band_of(product), sender or product
+        blocks = (block for block in band.spectrum if block.count(channel_mhz))
+        limits_dbm = (band.eirp_limits_dbm(block)[isinstance(sender, Sector)] for block in blocks)
+        most_dbm = min(sender.max_power_dbm, max(limits_dbm, default=-math.inf) - sender.gain_dbi)
+        powers_dbm = np.floor(product.steps(channel_mhz).max_power_dbm.clip(max=most_dbm))
+        return np.where(powers_dbm >= sender.min_power_dbm, powers_dbm, -np.inf)
+
+    def powers_dbm(self, product: BandProduct, sender: Product | None = None) -> range:
+        """The whole numbers at which that sender can use some step on some channel. There may be none."""
+        least_dbm = math.ceil((sender or product).min_power_dbm)
+        by_width = [self.step_powers_dbm(product, mhz, sender) for mhz in product.channel_mhz]
+        return range(least_dbm, int(np.concatenate(by_width).max(initial=least_dbm - 1)) + 1)

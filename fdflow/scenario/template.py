@@ -62,7 +62,7 @@ def toml_value(value: object) -> str:
 def render_scenario(values: Mapping[str, object], notes: Notes | None = None) -> str:
     """Every key with a note. Those that are not in `values` are commented out."""
     lines, notes = [INTRODUCTION], notes or Notes()
-    current, has_catalogue = "", any(key.startswith("radios.") for key in values)
+    current, has_catalogue = "", any(key.partition(".")[0] in ENTRIES for key in values)
     for key, spec in KEYS.items():
         if why_refused(key, has_catalogue):
             continue

@@ -73,7 +73,7 @@ def test_the_benchmarks_load_without_a_doubt(name):
         ({"radios.dsh.price": 1}, "or name one of the radios that there are: dish"),
         ({"radios.price": 1}, "each of the radios has a table [radios.NAME]"),
         ({"radios.<b>.price": 1}, "'<b>' cannot name one of the radios"),
-        ({"radios.dish": "none"}, "bands.sub6 has no use without radios"),
+        ({"radios.dish": "none"}, "bands.sub6 has no use without radios or sectors"),
         ({"bands.new": {"frequency_ghz": 5}}, "bands.new lacks duplexing"),
         ({"bands.sub6.frequency_ghz": 200, "propagation.gas": True}, "change bands.sub6.frequency_ghz"),
         ({"rules.survive": "node"}, "it should be 'link' or 'site'"),
@@ -136,7 +136,7 @@ def test_every_key_of_the_papers_radio_is_refused_by_name_even_at_its_default():
 
 
 def test_the_papers_model_refuses_a_catalogues_keys_and_doubts_its_columns(project):
-    for key, value in zip(CATALOGUE_KEYS, ["signals.csv", "link", 0.5, "EUR", True], strict=True):
+    for key, value in zip(CATALOGUE_KEYS, ["signals.csv", "link", 0.5, 500, "EUR", True], strict=True):
         assert f"{key} needs a catalogue" in refusal({"input": {"sites": "sites.csv"}}, {key: value})
     plain = project.load(rules__survive="none")
     scenario = project.load(sites=sites_with("Fibre cost (EUR)", "", 5000, "soon"))

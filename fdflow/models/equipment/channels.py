@@ -1,4 +1,4 @@
-"""The network of a scenario that has a catalogue: its paths in every band, and the radios that each pair can have."""
+"""The network of a scenario that has a catalogue: its paths in every band, and the products that each pair can have."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -18,7 +18,7 @@ from fdflow.radio.far.near_field import NearBlocks
 from fdflow.radio.media import Traced, longest_candidate_m, read_media, table_medium, trace_here
 from fdflow.radio.medium import Medium
 from fdflow.radio.path_model import PathModel
-from fdflow.scenario.catalogue.link_budget import least_gain_db
+from fdflow.scenario.catalogue.link_budget import least_gain_db, least_path_gain_db
 from fdflow.scenario.findings import shown
 from fdflow.scenario.links.length_limit import long_pairs
 from fdflow.scenario.model import LinkTable, Scenario, at_frequency, frequencies_ghz
@@ -31,7 +31,7 @@ def trace_network(scenario: Scenario, near_field_m: float | None = None) -> Equi
 
 
 def build_network(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBlocks | None = None) -> EquipmentNetwork:
-    """A pair is a candidate if it has a wire or a built radio, or if some radio closes it when nothing interferes."""
+    """A pair is a candidate if it has a wire or a built radio, or if a radio or a sector closes it in quiet air."""
     catalogue, sites, settings = catalogue_of(scenario), scenario.sites, scenario.settings
     bands = read_bands(scenario, blocks, near, longest_candidate_m(scenario))
     media = tuple(band.medium for band in bands)
@@ -41,15 +41,19 @@ def build_network(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBl
     ]
     keys = np.unique(np.concatenate([*open_pairs, _keys(scenario.wired)]))
     ends = np.column_stack(np.divmod(keys, 1 << 32))
-    gain = _desired_gain(scenario, media, ends)
-    gain *= np.column_stack([np.isin(keys, open_pairs[radio.band]) for radio in catalogue.radios])
+    is_open = np.column_stack([np.isin(keys, pairs) for pairs in open_pairs])
+    gain, sector_gain = _wanted_gains(scenario, media, ends)
+    gain *= is_open[:, [radio.band for radio in catalogue.radios]]
+    sector_gain *= is_open[:, [sector.band for sector in catalogue.sectors]] & sector_closes_link(
+        catalogue, sector_gain
+    )
     built_radio, is_pinned = _built(scenario, keys, gain)
     can_close = closes_link(catalogue, gain)
     _check_pins(scenario, ends[is_pinned], built_radio[is_pinned], can_close[is_pinned])
     gain *= can_close | (built_radio[:, None] == np.arange(len(catalogue.radios)))
     wired, wired_mbps = scenario.wired, np.zeros((len(keys), 2))
     np.add.at(wired_mbps, (np.searchsorted(keys, _keys(wired)), 1 * (wired.senders > wired.receivers)), wired.values)
-    kept = gain.any(axis=1) | wired_mbps.any(axis=1)
+    kept = gain.any(axis=1) | sector_gain.any(axis=1) | wired_mbps.any(axis=1)
     return EquipmentNetwork(
         catalogue=catalogue,
         media=media,
@@ -59,12 +63,12 @@ def build_network(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBl
         downlink_mbps=sites.downlink_mbps,
         fibre_cost=np.where(sites.is_root, np.inf, _stated(sites.fibre_cost, np.inf, len(sites.ids))),
         site_cost=_stated(sites.site_cost, 0.0, len(sites.ids)),
-        relay_cost=np.zeros(len(sites.ids)),
+        relay_cost=_stated(sites.relay_cost, settings.cost.relay, len(sites.ids)),
         can_relay=_stated(sites.can_relay, 1.0, len(sites.ids)) > 0,
         survive_share=_stated(sites.survive_share, settings.rules.survive_share, len(sites.ids)),
         ends=ends[kept],
         desired_gain=gain[kept],
-        sector_gain=np.zeros((kept.sum(), 0)),
+        sector_gain=sector_gain[kept],
         wired_mbps=wired_mbps[kept],
         built_radio=built_radio[kept],
         is_pinned=is_pinned[kept],
@@ -85,12 +89,13 @@ def _rules(scenario: Scenario) -> Rules:
 def on_table(network: EquipmentNetwork, scenario: Scenario, radios: Ints | None = None) -> EquipmentNetwork:
     """The network's links on the table of paths, and with the margins, of a scenario that has the same sites.
 
-    The table must have the frequency of each of these `radios`, by default all. In a band that it lacks, no link holds.
+    The table must have the frequency of each of these `radios`, which are positions among the `band_products`, or by
+    default of all. In a band that it lacks, no link holds.
     """
     assert scenario.paths is not None
-    catalogue = network.catalogue
-    for position in range(len(catalogue.radios)) if radios is None else np.unique(radios[radios != NO_RADIO]):
-        band = catalogue.band_of(catalogue.radios[position])
+    catalogue, products = network.catalogue, network.catalogue.band_products
+    for position in range(len(products)) if radios is None else np.unique(radios[radios != NO_RADIO]):
+        band = catalogue.band_of(products[position])
         if not len(scenario.paths.at_frequency(band.frequency_ghz)):
             raise InputError(
                 f"{scenario.settings.input.paths}: no row has frequency_ghz = {band.frequency_ghz:g}, which band "
@@ -99,8 +104,9 @@ def on_table(network: EquipmentNetwork, scenario: Scenario, radios: Ints | None 
     media = tuple(
         table_medium(network.xyz_m, scenario.paths.at_frequency(band.frequency_ghz)) for band in catalogue.bands
     )
-    gain = _desired_gain(scenario, media, network.ends) * (network.desired_gain > 0)
-    return replace(network, media=media, desired_gain=gain)
+    gain, sector_gain = _wanted_gains(scenario, media, network.ends)
+    gain, sector_gain = gain * (network.desired_gain > 0), sector_gain * (network.sector_gain > 0)
+    return replace(network, media=media, desired_gain=gain, sector_gain=sector_gain)
 
 
 def catalogue_of(scenario: Scenario) -> Catalogue:
@@ -145,12 +151,22 @@ def closes_link(catalogue: Catalogue, gain: Floats) -> Bools:
     return np.asarray(gain >= from_db(np.array([least_gain_db(catalogue, radio) for radio in catalogue.radios])))
 
 
-def _desired_gain(scenario: Scenario, media: tuple[Medium, ...], ends: Ints) -> Floats:
-    """(link, radio) whether or not the link may have that radio."""
+def sector_closes_link(catalogue: Catalogue, sector_gain: Floats) -> Bools:
+    """(link, sector): likewise both ways, with some partner, if both antennas had their peak gain."""
+    least_db = np.array([least_path_gain_db(catalogue, sector) for sector in catalogue.sectors])
+    return np.asarray(sector_gain >= from_db(least_db))
+
+
+def _wanted_gains(scenario: Scenario, media: tuple[Medium, ...], ends: Ints) -> tuple[Floats, Floats]:
+    """(link, radio) with both antennas and (link, sector) with none, whether or not the link may have that product."""
     first, second = ends.T
     catalogue, path_gain = catalogue_of(scenario), [medium.path_gain[first, second] for medium in media]
     losses = [wanted_losses(scenario, first, second, band.frequency_ghz) for band in catalogue.bands]
-    return np.column_stack([radio_gain(radio, path_gain[radio.band], losses[radio.band]) for radio in catalogue.radios])
+    gain = np.column_stack(
+        [radio_gain(radio, path_gain[radio.band], losses[radio.band]) for radio in catalogue.radios]
+        + [path_gain[sector.band] * from_db(-losses[sector.band].total_db) for sector in catalogue.sectors]
+    )
+    return gain[:, : len(catalogue.radios)], gain[:, len(catalogue.radios) :]
 
 
 def _built(scenario: Scenario, keys: Ints, gain: Floats) -> tuple[Ints, Bools]:

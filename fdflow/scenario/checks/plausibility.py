@@ -48,7 +48,7 @@ def doubt_reflections(scenario: Scenario, findings: Findings) -> None:
                 findings.doubt(
                     f"reflections off {models.material} are known from {least_ghz:g} to {most_ghz:g} GHz, and are "
                     "extrapolated here. Choose another propagation.material, or give input.paths",
-                    f"{key} = {frequency_ghz:g}" if scenario.settings.radios else "",
+                    f"{key} = {frequency_ghz:g}" if scenario.settings.has_catalogue else "",
                 )
     elif models.reflections and models.raster_walls and scenario.surface and (named.surface or named.above_terrain):
         findings.doubt(
@@ -139,7 +139,7 @@ def doubt_catalogue(scenario: Scenario, catalogue: Catalogue) -> Iterator[str]:
 def _bands(scenario: Scenario, catalogue: Catalogue) -> Iterator[str]:
     for band in catalogue.bands:
         key = f"bands.{band.name}"
-        if band not in map(catalogue.band_of, catalogue.radios):
+        if band not in map(catalogue.band_of, catalogue.band_products):
             yield f"{key} is the band of no radio. Remove it, or add a radio for it"
         elif scenario.paths is not None and not len(scenario.paths.at_frequency(band.frequency_ghz)):
             yield f"input.paths has no row at {band.frequency_ghz:g} GHz, so {key} has no links. Add rows for it"

@@ -34,6 +34,8 @@ def with_cables(scenario: Scenario, findings: Findings) -> Scenario:
     is_close = length_m <= within_m
     has_cable = np.where(on_one_building, length_m <= max(_LONGEST_DROP_M, within_m), is_close & ~on_two_buildings)
     is_unstated = ~has_cable & ~_is_listed(ends, scenario.allowed or LinkTable())
+    if scenario.allowed is not None and "cable_within_m" not in scenario.settings.input.model_fields_set:
+        has_cable &= on_one_building  # the survey says what can be built, and nearness alone does not add to it
 
     def places(is_chosen: Bools) -> list[str]:
         pairs = zip(ends[is_chosen].tolist(), length_m[is_chosen].tolist(), strict=True)

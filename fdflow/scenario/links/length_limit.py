@@ -1,8 +1,8 @@
 """The length limit of a scenario that states none.
 
-With a catalogue it is the reach of the best radio, or less in a city where that would give too many pairs. The paper's
-model has its default. Sites that the limit would strand get a few longer links, so one remote farm does not lengthen
-every link of a city.
+With a catalogue it is the reach of the best radio or sector, or less in a city where that would give too many pairs.
+The paper's model has its default. Sites that the limit would strand get a few longer links, so one remote farm does not
+lengthen every link of a city.
 """
 
 import math
@@ -71,10 +71,10 @@ def _reaches_m(scenario: Scenario) -> dict[float, float]:
     if (catalogue := scenario.catalogue) is None:
         return dict.fromkeys(frequencies_ghz(scenario), math.inf)
     reaches_m = dict.fromkeys(frequencies_ghz(scenario), 0.0)
-    for radio in catalogue.radios:
-        frequency_ghz = catalogue.band_of(radio).frequency_ghz
+    for product in catalogue.band_products:
+        frequency_ghz = catalogue.band_of(product).frequency_ghz
         # A reach is known to half a per cent.
-        reaches_m[frequency_ghz] = max(reaches_m[frequency_ghz], 1.01 * reach_m(scenario, catalogue, radio))
+        reaches_m[frequency_ghz] = max(reaches_m[frequency_ghz], 1.01 * reach_m(scenario, catalogue, product))
     return reaches_m
 
 

@@ -79,7 +79,7 @@ def read_paths(file: InputFile, scenario: Scenario, findings: Findings) -> PathL
     _check_direct_paths(file.name, paths, np.concatenate(rows), scenario, findings)
     with findings.collecting():
         used = paths_in_use(file.name, paths, scenario.settings)
-        where = "the bands' frequencies" if scenario.settings.radios else "this frequency"
+        where = "the bands' frequencies" if scenario.settings.has_catalogue else "this frequency"
         findings.fact(f"{file.name}: {len(used):,} paths at {where}, {(used.bounces == 0).sum():,} of them direct")
         _check_links(file.name, used, scenario, findings)
     return paths

@@ -99,7 +99,7 @@ def read_links(key: str, file: InputFile, names: SiteNames | None, settings: Set
     if names is None:
         return LinkTable()
     rows = find_rows(found, names)
-    is_two_way = bool(settings.radios) and key != "input.wired_links"
+    is_two_way = settings.has_catalogue and key != "input.wired_links"
     if is_two_way:
         doubt_one_way(found, rows)
     links = {(b, a): found.values[row] for (a, b), row in rows.items() if is_two_way or not found.is_directed[row]}

@@ -59,6 +59,7 @@ CATALOGUE_KEYS = (
     "input.outside_signals",
     "rules.survive",
     "rules.survive_share",
+    "cost.relay",
     "cost.currency",
     "links.spend_on_margin",
 )

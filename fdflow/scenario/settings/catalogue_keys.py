@@ -1,5 +1,6 @@
-"""The keys of a `[bands.NAME]` and of a `[radios.NAME]` table."""
+"""The keys of the tables of a catalogue: `[bands.NAME]`, `[radios.NAME]`, `[sectors.NAME]` and `[clients.NAME]`."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -43,6 +44,7 @@ class BandEntry(Section):
         default=None, gt=0, lt=1, description='under "tdd", the share of the time that phase 0 has', examples=[0.5]
     )
     max_eirp_dbm: PowerDbm | None = Field(default=None, description="a regulator's limit", examples=[36])
+    sector_eirp_dbm: PowerDbm | None = Field(default=None, description="in its place, for sectors", examples=[36])
     rejection_db: float = Field(
         default=Band.rejection_db, ge=0, le=300, description="the loss between channels that do not overlap"
     )
@@ -83,11 +85,25 @@ class BandEntry(Section):
         return Band(name, width_mhz=self.width_mhz or 0.0, blocks=blocks, **others)
 
 
-class RadioEntry(Section):
+class _InBand(Section):
+    """A base of its own, so that these keys come first in a table."""
+
     band: str = Field(max_length=100, description="the NAME of one of the bands")
-    price: Amount = Field(description="of one link, both ends")
-    full_duplex: bool = Field(default=False, description="it may send both ways at once on one channel")
     channel_mhz: tuple[WidthMhz, ...] = Field(description="the widths on offer")
+
+    @field_validator("channel_mhz", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: object) -> object:
+        widths = value if isinstance(value, list | tuple) else [value]
+        if not widths or any(isinstance(width, bool) for width in widths):
+            raise ValueError("list the widths in MHz, such as [20, 40, 80]")
+        return widths
+
+
+class ProductEntry(Section):
+    """The keys that every product has, which are all that a client has."""
+
+    price: Amount = Field(description="of one unit")
     min_power_dbm: PowerDbm = Field(description="power is set in whole dBm")
     max_power_dbm: PowerDbm = Field(description="the band's EIRP limit may allow less")
     noise_figure_db: float = Field(ge=0, le=100, description="added to -174 dBm/Hz over the channel")
@@ -99,18 +115,27 @@ class RadioEntry(Section):
     )
     cancellation_db: float = Field(ge=0, allow_inf_nan=True, description="from every transmitter at its site")
     max_rx_dbm: PowerDbm = Field(default=Product.max_rx_dbm, description="above this level its receiver overloads")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if lacks := list(self._lacks()):
+            raise ValueError("; ".join(lacks))
+        return self
+
+    def _lacks(self) -> Iterator[str]:
+        if self.pattern is None and (missing := [key for key in PLAIN_ANTENNA if getattr(self, key) is None]):
+            yield f"its antenna lacks {' and '.join(missing)}. Add that, or name a file in pattern"
+
+    def files(self) -> dict[str, str]:
+        """By key."""
+        return {key: file for key, file in self if key in PRODUCT_FILES and file}
+
+
+class BandProductEntry(ProductEntry, _InBand):
     mcs: Steps | None = Field(default=None, description="steps of [sinr_db, bit_per_hz]; a third is its most dBm")
     mcs_table: OptionalFile = Field(
         default=None, description="sinr_db,bit_per_hz: a file in place of those steps", examples=["mcs.csv"]
     )
-
-    @field_validator("channel_mhz", mode="before")
-    @classmethod
-    def _one_or_many(cls, value: object) -> object:
-        widths = value if isinstance(value, list | tuple) else [value]
-        if not widths or any(isinstance(width, bool) for width in widths):
-            raise ValueError("list the widths in MHz, such as [20, 40, 80]")
-        return widths
 
     @field_validator("mcs", mode="before")
     @classmethod
@@ -144,18 +169,35 @@ class RadioEntry(Section):
                 )
         return steps
 
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        lacks = []
-        if self.pattern is None and (missing := [key for key in PLAIN_ANTENNA if getattr(self, key) is None]):
-            lacks.append(f"its antenna lacks {' and '.join(missing)}. Add that, or name a file in pattern")
+    def _lacks(self) -> Iterator[str]:
+        yield from super()._lacks()
         if self.mcs is None and self.mcs_table is None:
-            lacks.append("it has no rates. Add mcs = [[sinr_db, bit_per_hz], ...], or name a file in mcs_table")
-        if lacks:
-            raise ValueError("; ".join(lacks))
-        return self
+            yield "it has no rates. Add mcs = [[sinr_db, bit_per_hz], ...], or name a file in mcs_table"
 
 
-ENTRIES: dict[str, type[Section]] = {"bands": BandEntry, "radios": RadioEntry}
+class RadioEntry(BandProductEntry):
+    price: Amount = Field(description="of one link, both ends")
+    full_duplex: bool = Field(default=False, description="it may send both ways at once on one channel")
+
+
+class SectorEntry(BandProductEntry):
+    links_to: tuple[str, ...] = Field(description="the NAMEs of its clients, and its own if it links to its own kind")
+    max_links: int = Field(ge=1, le=10_000, description="the most links of one unit")
+    width_deg: float = Field(gt=0, le=360, description="its links lie within half of this from its azimuth")
+    vertical_beamwidth_deg: float | None = Field(
+        default=None, gt=0, le=360, description="by default beamwidth_deg", examples=[8]
+    )
+    steered: bool = Field(default=False, description="it aims a round beam at the link that it is working")
+
+    @field_validator("links_to", mode="before")
+    @classmethod
+    def _one_or_many_names(cls, value: object) -> object:
+        if not (names := value if isinstance(value, list | tuple) else [value]):
+            raise ValueError('list the NAME of each [clients.NAME] table that it serves, such as ["cpe"]')
+        return names
+
+
+PRODUCT_ENTRIES: dict[str, type[ProductEntry]] = {"radios": RadioEntry, "sectors": SectorEntry, "clients": ProductEntry}
+ENTRIES: dict[str, type[Section]] = {"bands": BandEntry, **PRODUCT_ENTRIES}
 """The sections that hold one table for each name."""
-RADIO_FILES = tuple(key for key, spec in RadioEntry.model_fields.items() if NAMES_FILES in spec.metadata)
+PRODUCT_FILES = tuple(key for key, spec in BandProductEntry.model_fields.items() if NAMES_FILES in spec.metadata)

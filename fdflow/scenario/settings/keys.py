@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -19,9 +20,18 @@ from fdflow.core.rules import RULES, Rule, switched_off
 from fdflow.physics.reflections.fresnel import MaterialName
 from fdflow.physics.weather.gas import HIGHEST_GAS_GHZ
 from fdflow.physics.weather.rain import Polarisation
+from fdflow.scenario.findings import shown
 from fdflow.scenario.products import Survive
 from fdflow.scenario.settings.applicability import foreign_keys
-from fdflow.scenario.settings.catalogue_keys import ENTRIES, RADIO_FILES, BandEntry, RadioEntry
+from fdflow.scenario.settings.catalogue_keys import (
+    ENTRIES,
+    PRODUCT_ENTRIES,
+    PRODUCT_FILES,
+    BandEntry,
+    ProductEntry,
+    RadioEntry,
+    SectorEntry,
+)
 from fdflow.scenario.settings.section import (
     NAMES_FILES,
     Amount,
@@ -264,12 +274,13 @@ class CostSettings(Section):
     link_pricing: Literal["direction", "pair"] = Field(
         default="direction", description='"direction", or "pair": both directions cost one link'
     )
+    relay: Amount = Field(default=0.0, description="of each relay that states no relay_cost, unless it is a root")
     currency: str = Field(default="", max_length=12, description="of all prices", examples=["EUR"])
 
     @model_serializer(mode="wrap")
-    def _without_blank_currency(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+    def _without_unused_catalogue_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """In the paper's model the dump is then just the fields of `Prices`."""
-        return {key: value for key, value in dump(self).items() if value != ""}
+        return {key: value for key, value in dump(self).items() if value or key not in ("relay", "currency")}
 
     @field_validator("currency")
     @classmethod
@@ -319,16 +330,28 @@ class Settings(Section):
     cost: CostSettings = CostSettings()
     rules: RuleSettings = RuleSettings()
     bands: dict[str, BandEntry] = Field(default={})
-    radios: dict[str, RadioEntry] = Field(default={})  # any of these puts a catalogue in place of the paper's model
+    radios: dict[str, RadioEntry] = Field(default={})
+    sectors: dict[str, SectorEntry] = Field(default={})
+    clients: dict[str, ProductEntry] = Field(default={})
+
+    @property
+    def has_catalogue(self) -> bool:
+        """In place of the paper's model."""
+        return bool(self.radios or self.sectors)
+
+    @property
+    def products(self) -> dict[str, ProductEntry]:
+        """By the name of its table, such as "radios.dish"."""
+        return {f"{kind}.{name}": entry for kind in PRODUCT_ENTRIES for name, entry in getattr(self, kind).items()}
 
     @model_serializer(mode="wrap")
     def _without_foreign_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """A dump holds only the keys of this scenario's model, so that it can be read again."""
         document: dict[str, Any] = dump(self)
-        for key in foreign_keys(has_catalogue=bool(self.radios)):
+        for key in foreign_keys(self.has_catalogue):
             section, _, name = key.partition(".")
             document.get(section, {}).pop(name, None)
-        unused = ("antenna", "access") if self.radios else ENTRIES
+        unused = ("antenna", "access") if self.has_catalogue else ENTRIES
         return {name: value for name, value in document.items() if name not in unused}
 
     @model_validator(mode="after")
@@ -354,16 +377,29 @@ class Settings(Section):
         return self
 
     def _catalogue_clashes(self) -> Iterator[str]:
-        if self.bands and not self.radios:
-            yield f"bands.{next(iter(self.bands))} has no use without radios: add [radios.NAME], or remove the bands"
-        for name, radio in self.radios.items():
-            if radio.band not in self.bands:
+        if not self.has_catalogue and (
+            unused := [f"{kind}.{name}" for kind in ENTRIES for name in getattr(self, kind)]
+        ):
+            yield (
+                f"{unused[0]} has no use without radios or sectors: add [radios.NAME] or [sectors.NAME], "
+                "or remove the bands and clients"
+            )
+        tables: dict[str, str] = {}
+        for table in self.products:
+            if (first := tables.setdefault(table.partition(".")[2], table)) != table:
+                yield f"{first} and {table} have one name, by which a plan could not tell them apart: rename one"
+        for name, entry in (self.radios | self.sectors).items():
+            if entry.band not in self.bands:
                 choice = f"write {' or '.join(map(repr, self.bands))}, or " if self.bands else ""
-                yield f"radios.{name}.band names the unknown band {radio.band!r}: {choice}add its [bands.NAME] table"
+                yield f"{tables[name]}.band names the unknown band {entry.band!r}: {choice}add its [bands.NAME] table"
+        for name, sector in self.sectors.items():
+            known = [*self.clients, name]
+            for other in (other for other in sector.links_to if other not in known):
+                yield f"sectors.{name}.links_to names {_no_partner(other, tables.get(other), known)}"
 
     def frequencies_ghz(self) -> dict[str, float]:
         """Each frequency that paths are worked out at, by the key that sets it."""
-        if not self.radios:
+        if not self.has_catalogue:
             return {"radio.frequency_ghz": self.radio.frequency_ghz}
         return {f"bands.{name}.frequency_ghz": band.frequency_ghz for name, band in self.bands.items()}
 
@@ -377,9 +413,20 @@ class Settings(Section):
                 named |= {f"{key}.{position}": item for position, item in enumerate(value)}
             elif value is not None:
                 named[key] = value
-        for name, radio in self.radios.items():
-            named |= {f"radios.{name}.{key}": file for key in RADIO_FILES if (file := getattr(radio, key))}
+        for table, entry in self.products.items():
+            named |= {f"{table}.{key}": file for key, file in entry.files().items()}
         return named
+
+
+def _no_partner(name: str, table: str | None, known: list[str]) -> str:
+    """What is wrong with a name in `links_to`, and the remedy. `table` is that of the product with this name."""
+    choice = f"Write {' or '.join(map(repr, known))}"
+    if table:
+        return f"{table}, but a sector links only to clients and to its own kind. {choice}"
+    by_lower_case = {each.lower(): each for each in known}
+    if likest := get_close_matches(name.lower()[:100], by_lower_case, n=1):
+        choice = f"Did you mean {by_lower_case[likest[0]]!r}? Write that"
+    return f"the unknown client {shown(name)}. {choice}, or add its [clients.NAME] table"
 
 
 def _declared_keys() -> dict[str, FieldInfo]:
@@ -393,9 +440,9 @@ def _declared_keys() -> dict[str, FieldInfo]:
 
 
 KEYS = _declared_keys()
-"""Every key, such as "cost.link", with its declaration. Those of bands and radios follow from `ENTRIES`."""
+"""Every key, such as "cost.link", with its declaration. Those of bands and products follow from `ENTRIES`."""
 FILE_KEYS = tuple(key for key, spec in KEYS.items() if NAMES_FILES in spec.metadata)
 
 
 def names_a_file(key: str) -> bool:
-    return key in FILE_KEYS or (key.startswith("radios.") and key.rpartition(".")[2] in RADIO_FILES)
+    return key in FILE_KEYS or (key.partition(".")[0] in PRODUCT_ENTRIES and key.rpartition(".")[2] in PRODUCT_FILES)

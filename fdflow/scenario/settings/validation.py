@@ -49,7 +49,7 @@ class _Given:
     def __init__(self, findings: Findings) -> None:
         self.values: dict[KeyPath, object] = {}
         self.origins: dict[KeyPath, str] = {}
-        self._entries: dict[KeyPath, str] = {}  # each band and radio, with where it was first named
+        self._entries: dict[KeyPath, str] = {}  # each band and product, with where it was first named
         self._findings = findings
 
     def add(self, key: str, value: object, source: str) -> None:
@@ -82,7 +82,7 @@ class _Given:
                     self._findings.fault(f"{self.origins[path]}: {key} {reason}")
 
     def check_entries(self) -> bool:
-        """Whether each band and radio has the keys that it must."""
+        """Whether each band and product has the keys that it must."""
         is_complete = True
         for (section, name), source in self._entries.items():
             required = [key for key, spec in ENTRIES[section].model_fields.items() if spec.is_required()]
@@ -108,6 +108,8 @@ class _Given:
                     self._add_to_catalogue(section, f"{rest}.{inner}", item, source)
         elif (section, _bare(rest)) in self._entries and _is_off(value):
             self.remove((section, _bare(rest)))
+            if section == "clients":
+                self._unlink(_bare(rest))
         elif not name:
             names = ", ".join(other for kind, other in self._entries if kind == section)
             hint = f". The names here are {names}" if names else ""
@@ -125,6 +127,11 @@ class _Given:
             if key in SPECTRUM_KEYS and source == "--set" and not _is_off(value):  # it replaces the other too
                 self.remove(*((section, _bare(name), other) for other in SPECTRUM_KEYS))
             self._set((section, _bare(name), key), value, source)
+
+    def _unlink(self, client: str) -> None:
+        for path, names in self.values.items():
+            if path[2:] == ("links_to",) and isinstance(names, list | tuple):
+                self.values[path] = [name for name in names if name != client]
 
     def _open(self, section: str, name: str, source: str) -> bool:
         """Names go into tables, file headers and legends, so they are kept plain."""

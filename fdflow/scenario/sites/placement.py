@@ -207,7 +207,8 @@ def _merged_terms(sites: Sites, site_of: Ints) -> dict[str, Any]:
         join.at(result, site_of, values)
         return result
 
-    joins = {"fibre_cost": np.fmin} | dict.fromkeys(("site_cost", "can_relay", "max_radios", "survive_share"), np.fmax)
+    highest = ("site_cost", "relay_cost", "can_relay", "max_radios", "survive_share")
+    joins = {"fibre_cost": np.fmin} | dict.fromkeys(highest, np.fmax)
     terms = {name: joined(values, join) for name, join in joins.items() if (values := getattr(sites, name)) is not None}
     if sites.survive_share is not None:
         follows_rule = np.bincount(site_of, np.isnan(sites.survive_share)) > 0

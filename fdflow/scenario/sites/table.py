@@ -112,7 +112,7 @@ class SiteRows:
 
 
 def read_sites(file: InputFile, settings: Settings, findings: Findings) -> SiteRows:
-    schema = (with_terms(SITES) if settings.radios else SITES).told(settings.columns.sites)
+    schema = (with_terms(SITES) if settings.has_catalogue else SITES).told(settings.columns.sites)
     table = _without_drawings(read_table(file, schema, findings))
     table = with_one_position(table, schema)
     _doubt_by_content(table, schema)
@@ -140,14 +140,14 @@ def read_sites(file: InputFile, settings: Settings, findings: Findings) -> SiteR
     message = "the demand is not used beside an uplink and a downlink that differ from it. Keep one"
     differs = (both != uplink) & (both != downlink) & (both != uplink + downlink)
     table.doubt_rows(differs & np.isfinite(both + uplink + downlink), message)
-    if not settings.radios:
+    if not settings.has_catalogue:
         doubt_terms(table, schema)
     if settings.input.outside_signals is None:
-        doubt_noise_columns(table, schema, bool(settings.radios))
+        doubt_noise_columns(table, schema, settings.has_catalogue)
     terms = read_terms(table, settings.cost.currency)
     is_root = find_roots(table, names, roles, settings.input.roots)
     if not is_root.any() and not np.isfinite(terms.get("fibre_cost", np.inf)).any():
-        offer = ". Or let the plan choose: give a fibre_cost to each site that could get fibre" * bool(settings.radios)
+        offer = ". Or let the plan choose: give a fibre_cost to each site that could get fibre" * settings.has_catalogue
         table.fault(
             "no root. Give each site that has fibre the role root (or POP, gateway) in a column "
             f"called role, list them in input.roots, or say under [values.role] which role is a root{offer}"

@@ -16,6 +16,7 @@ from fdflow.scenario.settings.applicability import ADD_A_CATALOGUE
 COLUMNS = {
     "fibre_cost": "fibre_cost, fiber cost, fibre price, fiber price, cost of fibre, cost of fiber",
     "site_cost": "site_cost, site price, cost of site",
+    "relay_cost": "relay_cost, relay price, cost of relay, repeater cost",
     "survive_share": "survive_share, survival share",
     "can_relay": "can_relay, may relay, relay allowed, can repeat",
     "max_radios": "max_radios, maximum radios, radio limit, max antennas, maximum antennas",
@@ -28,6 +29,7 @@ _PERCENT = re.compile(r"%|(?<![A-Z])(?:percent|pct)(?![A-Z])", re.IGNORECASE)
 _MONEY = "|".join([*map(re.escape, _SIGNS), *sorted(_CODES)])
 _MULTIPLE = re.compile(rf"(?i)(?<![A-Z])(?:[KMT] ?(?:{_MONEY})|K|thousands?|millions?|tsd|mio)(?![A-Z])|000")
 _THREE_PLACES = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_BLANK_PRICES = {"fibre_cost": np.inf, "site_cost": 0.0, "relay_cost": np.nan}
 _MOST_PRICE = 1e9
 _MOST_RADIOS = 1000  # no roof holds more, so the column means something else
 
@@ -61,7 +63,7 @@ def read_terms(table: Table, currency: str) -> dict[str, Floats]:
     plain = {key: _plain(key, column) for key, column in table.columns.items() if key in COLUMNS}
     table = replace(table, columns={**table.columns, **plain})
     terms = {}
-    for key, blank in (("fibre_cost", np.inf), ("site_cost", 0.0)):
+    for key, blank in _BLANK_PRICES.items():
         if key in plain:
             terms[key] = np.nan_to_num(table.numbers(key, {}, table.fault, (0, _MOST_PRICE)), nan=blank)
             _doubt_thousands(table, plain[key], terms[key])
@@ -118,7 +120,7 @@ def _plain(key: str, column: Column) -> Column:
 
 def _check_currencies(table: Table, currency: str) -> None:
     """Nothing is converted, so all the signs and codes must be able to mean one currency."""
-    columns = [table.columns[key] for key in ("fibre_cost", "site_cost") if key in table.columns]
+    columns = [table.columns[key] for key in _BLANK_PRICES if key in table.columns]
     texts = {text for column in columns for text in (column.header, *column.cells)}
     in_file = _currency_marks(texts)
     named = sorted(in_file | _currency_marks([currency]))
