@@ -23,7 +23,7 @@ HEARTBEAT_S = 3.0
 DEAD_AFTER_S = 60.0
 
 State = Literal["running", "completed", "partial", "failed", "interrupted"]
-_OPTIONAL_FIELDS = ("currency", "fibre_cost", "site_cost", "exposed", "new_roots")
+_OPTIONAL_FIELDS = ("currency", "fibre_cost", "site_cost", "relay_cost", "sectors", "exposed", "new_roots")
 
 
 class Heartbeat(BaseModel):
@@ -65,6 +65,8 @@ class RunStatus(Heartbeat):
     # Only with a catalogue. `link_cost` is then that of the radios, and there are no subchannels.
     fibre_cost: float | None = None
     site_cost: float | None = None
+    relay_cost: float | None = None
+    sectors: int | None = None
     exposed: int | None = None
     new_roots: int | None = None
 
@@ -80,7 +82,8 @@ class RunStatus(Heartbeat):
         shared = {"spectrum": self.spectrum_cost, "power": self.power_cost}
         if self.fibre_cost is None:
             return {"links": self.link_cost} | shared
-        return {"radios": self.link_cost, "fibre": self.fibre_cost, "sites": self.site_cost} | shared
+        relays = {"relays": self.relay_cost} if self.relay_cost else {}
+        return {"radios": self.link_cost, "fibre": self.fibre_cost, "sites": self.site_cost} | relays | shared
 
     @model_serializer(mode="wrap")
     def _leave_out_unused(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.fields import Array, declared
+from fdflow.core.plans import TRAFFIC_SLACK_MBPS
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.scenario.channel_table import NO_CHANNEL
 from fdflow.scenario.products import Catalogue
@@ -39,6 +40,9 @@ class Topology:
     is_new_root: Annotated[Bools, Array(("site",), "flag")]
     served: Annotated[Bools, Array(("site",), "flag")]  # true for roots and for sites without demand
     exposed: Annotated[Bools, Array(("site",), "flag")]  # served, but owed nothing after a failure
+    # No root, and has a sector or passes on others' traffic, even only after a failure. It pays its `relay_cost`.
+    # Where that is 0, a site may relay without the flag.
+    is_relay: Annotated[Bools, Array(("site",), "flag")]
 
     @property
     def arcs(self) -> Ints:
@@ -96,11 +100,15 @@ class Design(Topology):
     unit_at: Annotated[Ints, Array(("link", "side"), "index")]  # a row of `units`, or NO_UNIT
     units: Units
 
+    def __post_init__(self) -> None:
+        if np.size(self.is_relay) > np.size(self.is_new_root) == np.size(self.served):  # as `Part.own` leaves it
+            object.__setattr__(self, "is_relay", np.zeros_like(self.served))
+
     @classmethod
     def empty(cls, network: EquipmentNetwork) -> Self:
         """Builds nothing and serves no site that has demand."""
         nowhere, units = np.zeros(network.n_sites, bool), Units(**_without_rows("unit", Units))
-        flags = {"is_new_root": nowhere, "served": ~network.has_demand, "exposed": nowhere.copy()}
+        flags = {name: nowhere.copy() for name in SITE_FIELDS} | {"served": ~network.has_demand}
         return cls(**_without_rows("link", cls), **flags, units=units)
 
     @classmethod
@@ -159,6 +167,23 @@ class Design(Topology):
         kept, position = used[np.argsort(first)], np.full(len(self.units), NO_UNIT)
         position[kept] = np.arange(len(kept))
         return replace(self, unit_at=self.at_ends(position, NO_UNIT), units=self.units.take(kept))
+
+
+def with_relays(network: EquipmentNetwork, design: Design, after_failures: Bools | bool = False) -> Design:
+    """With `is_relay` at the sites that have a sector, pass on traffic, or are known to do so `after_failures`.
+
+    One that cannot relay is never flagged, and is left to the verifier.
+    """
+    ends, is_relay = network.ends[design.links], np.zeros(network.n_sites, bool) | after_failures
+    is_relay[design.units.site[network.catalogue.is_sector(design.units.product)]] = True
+    is_relay[ends[design.downlink_mbps > TRAFFIC_SLACK_MBPS]] = True
+    is_relay[ends[:, ::-1][design.uplink_mbps > TRAFFIC_SLACK_MBPS]] = True
+    return replace(design, is_relay=is_relay & network.can_relay & ~network.is_root & ~design.is_new_root)
+
+
+def may_pass_on(network: EquipmentNetwork, design: Topology) -> Bools:
+    """(site,) the roots, the relays, and the sites that can relay for nothing. Any other is a dead end."""
+    return network.is_root | design.is_new_root | network.can_relay & (design.is_relay | (network.relay_cost == 0))
 
 
 def fields_along(dim: str, table: type) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ import xarray as xr
 from fdflow.core.arrays import Floats
 from fdflow.core.plans import Unserved, VerifiedPlan
 from fdflow.models.equipment import verifier
-from fdflow.models.equipment.design import BOTH_PHASES, NO_UNIT, Design
+from fdflow.models.equipment.design import BOTH_PHASES, NO_UNIT, SITE_FIELDS, Design
 from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.margin.measure import margins_db
 from fdflow.models.equipment.network import EquipmentNetwork
@@ -59,6 +59,11 @@ class EquipmentPlan(VerifiedPlan):
     def new_roots(self) -> list[str]:
         return self.network.ids_of(self.design.is_new_root)
 
+    @property
+    def relays(self) -> list[str]:
+        """The sites that are no root, and have a sector or pass on others' traffic, even only after a failure."""
+        return self.network.ids_of(self.design.is_relay)
+
     @cached_property
     def sinr(self) -> Floats:
         """Exact and linear, for each row of the design: (row, side, phase). It is 0 where an arc is silent."""
@@ -92,18 +97,21 @@ class EquipmentPlan(VerifiedPlan):
     def to_dataset(self) -> xr.Dataset:
         """Settings, SINR, capacity and traffic of each direction of each link, and each site's flags. Yours to change.
 
-        A wire alone has the radio "", and NaN for its settings.
+        A wire alone has the radio "", and NaN for its settings. A plan with sectors adds the id of the one that sends,
+        or "", and its aim, or NaN.
         """
         table, design = self.to_dataframe(), self.design
         numbers = table.drop(columns=["from", "to", "radio", "sector", "phase"], errors="ignore").astype(float)
-        sinr = self.sinr.reshape(-1, 2)
+        for name in ("azimuth_deg", "tilt_deg") if self._sector_ids else ():
+            numbers[name] = np.where(table["sector"].notna(), design.at_ends(getattr(design.units, name)).flat, np.nan)
+        sinr, texts = self.sinr.reshape(-1, 2), table.filter(["radio", "sector"]).fillna("")
         return xr.Dataset(
             {
-                "radio": ("link", table["radio"].fillna("").to_numpy(object)),
+                **{name: ("link", column.to_numpy(object)) for name, column in texts.items()},
                 **{name: ("link", column.to_numpy()) for name, column in numbers.items()},
                 "sends": (("link", "phase"), sinr > 0),
                 "sinr": (("link", "phase"), sinr),
-                **{name: ("site", getattr(design, name)) for name in ("served", "exposed", "is_new_root")},
+                **{name: ("site", getattr(design, name)) for name in SITE_FIELDS},
             },
             coords={
                 "site": np.array(self.network.site_ids, object),
@@ -114,7 +122,8 @@ class EquipmentPlan(VerifiedPlan):
 
     def to_json(self) -> str:
         """The text of `plan.json`."""
-        units, lists = self.design.units, dict[str, list[Any]](exposed=self.exposed, new_roots=self.new_roots)
+        units = self.design.units
+        lists = dict[str, list[Any]](exposed=self.exposed, new_roots=self.new_roots, relays=self.relays)
         for unit, name in self._sector_ids.items():
             aim = {"azimuth_deg": int(units.azimuth_deg[unit]), "tilt_deg": int(units.tilt_deg[unit])}
             lists.setdefault("sectors", []).append({"id": name, "site": self.network.site_ids[units.site[unit]], **aim})

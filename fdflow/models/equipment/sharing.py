@@ -32,10 +32,11 @@ def best_of(scenario: Scenario, blocks: Iterable[xr.Dataset], plans: Mapping[int
         radio_cost=costs.radios,
         fibre_cost=costs.fibre,
         site_cost=costs.sites,
+        relay_cost=costs.relays,
         spectrum_cost=costs.spectrum,
         power_cost=costs.power,
         candidate_links=network.n_links,
-        **{BOUGHT + radio.name: counts.get(radio.name, 0) for radio in network.catalogue.radios},
+        **{BOUGHT + product.name: counts.get(product.name, 0) for product in network.catalogue.products},
     )
 
 
@@ -43,6 +44,8 @@ def figures(kept: xr.Dataset) -> dict[str, float]:
     return {
         "links": int((kept["radio"].values != "").sum()) // 2,
         **{name: count for name, count in kept.attrs.items() if name.startswith(BOUGHT)},
+        "sectors": len(set(kept["sector"].values) - {""}) if "sector" in kept else 0,
+        "relays": int(kept["is_relay"].values.sum()) if "is_relay" in kept else 0,
         "new_roots": int(kept["is_new_root"].values.sum()),
         "unserved": int((~kept["served"].values).sum()),
         "exposed": int(kept["exposed"].values.sum()),

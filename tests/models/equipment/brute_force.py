@@ -20,7 +20,14 @@ SLACK_MBPS = 1e-6
 
 def optimum(network):
     """(sites unserved, sites exposed, cost) of the best plan; None if the pinned links cannot all work."""
-    costs, capacities = _all_equipment(network)
+    equipment, priced, found = _all_equipment(network), network.can_relay & (network.relay_cost > 0), []
+    for is_paid in map(np.array, itertools.product(*((False, True)[: 1 + each] for each in priced & ~network.is_root))):
+        if best := _with_free_relays(replace(network, can_relay=network.can_relay & (is_paid | ~priced)), *equipment):
+            found.append((*best[:2], best[2] + network.relay_cost[is_paid].sum()))
+    return min(found, default=None)
+
+
+def _with_free_relays(network, costs, capacities):
     best = None
     for left_out, is_root, served, protected in sorted(_all_promises(network), key=lambda promise: promise[0]):
         if best is not None and left_out > best[:2]:

@@ -14,7 +14,7 @@ from tests.models.equipment.networks import free_space
 FEATURES = (
     "link", "site", "shares", "no roots", "fibre", "relays", "wires", "built", "pinned", "hops", "neighbours", "angle",
     "root capacity", "spectrum", "dear power", "heavy", "blocked", "blocks", "phase share", "step powers",
-    "steps by width", "outside", "dead ends",
+    "steps by width", "outside", "dead ends", "relay cost",
 )  # fmt: skip
 
 
@@ -138,6 +138,7 @@ def random_network(seed, features, most_sites=7):
         built_radio=built_radio,
         is_pinned=is_pinned,
         can_relay=np.random.default_rng(seed + 3).random(n_sites) >= when("dead ends", 0.5, 0),
+        relay_cost=np.random.default_rng(seed + 4).choice([0.0, 200.0, 3e3], n_sites) * when("relay cost", 1, 0),
         outside=signals.take(~np.isin(signals.site, network.ends[is_pinned])),
         power_per_w=when("dear power", 5000.0, 1.0),
         rules=Rules(

@@ -26,7 +26,7 @@ def plan():
 def test_the_file_has_two_rows_for_each_link(plan):
     document = json.loads(plan.to_json())
     links, reasons = document.pop("links"), document.pop("reasons")
-    sites = {"unserved": [], "exposed": ["D"], "new_roots": ["B"]}
+    sites = {"unserved": [], "exposed": ["D"], "new_roots": ["B"], "relays": ["C"]}
     assert document == {"status": "partial", "cost": 1205, "lower_bound": 1000, **sites}
     assert "C-D" in reasons["D"]["reason"]
     assert [json.dumps(list(row.values())) for row in links[2:6]] == [

@@ -1,4 +1,4 @@
-"""Sites that cannot relay, in the solvers, the reasons and the report. The worked cases have more."""
+"""Sites that cannot relay or pay for it, in the solvers, the reasons and the report. The worked cases have more."""
 
 from dataclasses import replace
 
@@ -22,11 +22,13 @@ from tests.scenario.catalogues import ONE_RADIO, sites_with
 from tests.scenario.files import Project
 
 
-def test_the_solver_and_the_milp_alone_both_find_the_best_of_all_plans(caplog):
+@pytest.mark.parametrize(("field", "values"), [("can_relay", (True, False)), ("relay_cost", (150.0, 900.0))])
+def test_the_solver_and_the_milp_alone_both_find_the_best_of_all_plans(caplog, field, values):
     n_changed = 0
     for seed in range(16):
         free = tiny_network(seed)
-        network = replace(free, can_relay=np.random.default_rng(seed).random(free.n_sites) < 0.4)
+        is_first = np.random.default_rng(seed).random(free.n_sites) < 0.4
+        network = replace(free, **{field: np.where(is_first, *values)})
         if (best := optimum(network)) is None:
             continue
         *_, by_milp = (

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fdflow.core.rules import Rules
-from fdflow.models.equipment.design import BOTH_PHASES, Design
+from fdflow.models.equipment.design import BOTH_PHASES, Design, with_relays
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.scenario.outside import OutsideSignals
 from fdflow.scenario.products import Band, Block, Catalogue, Radio
@@ -61,10 +61,11 @@ def make_network(links, roots="A", bands=(BAND,), radios=(CHEAP, WIDE), up=10.0,
     return replace(network, **fields)
 
 
-def make_design(network, links, routes, *, fibre="", unserved="", exposed="", **settings):
+def make_design(network, links, routes, *, fibre="", unserved="", exposed="", relays=None, **settings):
     """Each link is CHEAP, at full power and on a channel of its own, but for its `settings`.
 
-    A route such as "ABC" takes C's demand from the root A and back; several to one site share it equally.
+    A route such as "ABC" takes C's demand from the root A and back; several to one site share it equally. Unless
+    they are named, the relays are those of the routes.
     """
     names, routes, rows = links.split(), routes.split(), []
     for row, name in enumerate(names):
@@ -78,7 +79,7 @@ def make_design(network, links, routes, *, fibre="", unserved="", exposed="", **
             row, side = names.index("".join(sorted(inner + outer))), int(inner > outer)
             downlink_mbps[row, side] += network.downlink_mbps[site] / n_routes
             uplink_mbps[row, 1 - side] += network.uplink_mbps[site] / n_routes
-    return dishes(
+    design = dishes(
         network,
         network.find_links(*np.array([sites(name) for name in names], int).reshape(-1, 2).T),
         **{name: [row[name] for row in rows] for name in ("radio", "channel_mhz", "channel", "phase", "power_dbm")},
@@ -88,7 +89,9 @@ def make_design(network, links, routes, *, fibre="", unserved="", exposed="", **
         is_new_root=np.isin(network.site_ids, list(fibre)),
         served=~np.isin(network.site_ids, list(unserved)),
         exposed=np.isin(network.site_ids, list(exposed)),
+        is_relay=np.isin(network.site_ids, list(relays or "")),
     )
+    return with_relays(network, design) if relays is None else design
 
 
 @dataclass(frozen=True)
@@ -415,6 +418,40 @@ def fibre_lets_a_site_that_cannot_relay_feed_others():
     net = make_network("AB BC", can_relay={"B": False}, fibre_cost={"B": 900})
     broken = [("can_relay", make_design(net, "AB BC", "AB ABC"))]
     return Case(net, 1300, make_design(net, "BC", "BC", fibre="B"), broken)
+
+
+@case
+def a_dear_relay_is_passed_by_and_a_cheap_one_is_paid_once():
+    """C and D each need a wide link to the root, or a cheap one to B or E. B relays for 500: 4 × 400 + 500."""
+    net = make_network("AB AC* AD* AE BC BD CE DE", relay_cost={"B": 500, "C": 900, "D": 900, "E": 700})
+    best, unpaid = (make_design(net, "AB AE BC BD", "AB AE ABC ABD", relays=names) for names in ("B", "E"))
+    return Case(net, 2100, best, [("relays", unpaid)])
+
+
+@case
+def a_wide_link_is_cheaper_than_a_relay():
+    """400 + 700, and not 2 × 400 + 350."""
+    net = make_network("AB AC* BC", relay_cost={"B": 350}, can_relay={"C": False})
+    barred = make_design(net, "AB AC", "AB AC", relays="C", AC=AS_WIDE)
+    broken = [("relays", make_design(net, "AB BC", "AB ABC", relays="")), ("can_relay", barred)]
+    return Case(net, 1100, make_design(net, "AB AC", "AB AC", AC=AS_WIDE), broken)
+
+
+@case
+def a_site_that_relays_only_after_a_failure_pays_too():
+    """In the ring B and C stand in for each other, and C does so for nothing: 3 × 400 + 150."""
+    net = make_network("AB AC BC", relay_cost={"B": 150}, survive="link")
+    best, unpaid = (make_design(net, "AB AC BC", "AB AC", relays=names) for names in ("BC", "C"))
+    return Case(net, 1350, best, [("survive", unpaid)])
+
+
+@case
+def a_new_root_pays_no_relay_cost():
+    """B's fibre is dearer than a link, but cheaper than a link and a relay: 600 + 400."""
+    net = make_network("AB BC", relay_cost={"B": 300}, fibre_cost={"B": 600})
+    return Case(
+        net, 1000, make_design(net, "BC", "BC", fibre="B"), [("relays", make_design(net, "AB BC", "AB ABC", relays=""))]
+    )
 
 
 @case

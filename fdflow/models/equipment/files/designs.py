@@ -20,6 +20,7 @@ from fdflow.models.equipment.design import (
     Design,
     Topology,
     topology_of,
+    with_relays,
 )
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.scenario.products import Catalogue
@@ -62,23 +63,29 @@ def design_to_dataset(network: EquipmentNetwork, design: Design) -> xr.Dataset:
 
 
 def design_from_dataset(network: EquipmentNetwork, dataset: xr.Dataset) -> Design:
-    return design_from_arrays(network.catalogue, network.ends, arrays_of(dataset))
+    design = design_from_arrays(network.catalogue, network.ends, arrays_of(dataset))
+    return design if "is_relay" in dataset else with_relays(network, design)
 
 
 def arrays_of(stored: xr.Dataset) -> Arrays:
-    return {str(name): variable.values for name, variable in with_units(stored).variables.items()}
+    """Store formats 3 and 4 flag no relays, since none had a price."""
+    arrays = {str(name): variable.values for name, variable in with_units(stored).variables.items()}
+    return {"is_relay": np.zeros_like(arrays["served"])} | arrays
 
 
 def design_of_plan(network: EquipmentNetwork, plan: xr.Dataset) -> Design | None:
-    """From `to_dataset` of a plan of dishes on another network. None if this one lacks a link, radio or fibre of it."""
+    """From `to_dataset` of a plan on another network. None if this one lacks a link, product or fibre of it."""
     by_end = {name: plan[name].values.reshape(-1, 2) for name in ("from", "radio")}
-    numbers = ("channel_mhz", "channel", "power_dbm", "uplink_mbps", "downlink_mbps")
-    arrays = {name: np.nan_to_num(plan[name].values.astype(float)).reshape(-1, 2) for name in numbers}
     sends, zeros = plan["sends"].values.reshape(-1, 2, 2), np.zeros(by_end["radio"].shape)
-    arrays |= {name: plan[name].values for name in ("site", *SITE_FIELDS)}
-    arrays |= dict.fromkeys(("azimuth_deg", "tilt_deg", "reserved_mbps"), zeros)
+    numbers = ("channel_mhz", "channel", "power_dbm", "azimuth_deg", "tilt_deg", "uplink_mbps", "downlink_mbps")
+    arrays = dict.fromkeys((*numbers, "reserved_mbps"), zeros) | {"is_relay": np.zeros(plan.sizes["site"], bool)}
+    arrays |= {name: np.nan_to_num(plan[name].values.astype(float)).reshape(-1, 2) for name in numbers if name in plan}
+    arrays |= {name: plan[name].values for name in ("site", *SITE_FIELDS) if name in plan}
     arrays |= {"from": by_end["from"][:, 0], "to": by_end["from"][:, 1], "radio_name": by_end["radio"]}
-    arrays["unit"] = np.where(by_end["radio"] == "", NO_UNIT, np.arange(zeros.size).reshape(-1, 2))
+    sectors = plan["sector"].values if "sector" in plan else [""] * zeros.size
+    last_end = {sector: end for end, sector in enumerate(sectors) if sector}
+    unit = np.array([last_end.get(sector, end) for end, sector in enumerate(sectors)], np.int64).reshape(-1, 2)
+    arrays["unit"] = np.where(by_end["radio"] == "", NO_UNIT, unit)
     arrays["phase"] = np.where(sends.all(axis=2), BOTH_PHASES, sends.argmax(axis=2))
     design, wants_fibre = moved_to(network, arrays), np.isin(network.site_ids, arrays["site"][arrays["is_new_root"]])
     has_fibre = (design.is_new_root | network.is_root)[wants_fibre].all()
@@ -91,14 +98,15 @@ def moved_to(network: EquipmentNetwork, arrays: Arrays) -> Design:
     Sites are matched by the ids in `site`, `from` and `to`, and products by `radio_name`, which is "" for a wire.
     """
     links, ends = network.find_by_ids(arrays["from"], arrays["to"])
-    is_new_root, served, exposed = (np.isin(network.site_ids, arrays["site"][arrays[name]]) for name in SITE_FIELDS)
+    flags = (np.isin(network.site_ids, arrays["site"][arrays[name]]) for name in SITE_FIELDS)
+    is_new_root, served, exposed, was_relay = flags
     is_new_root &= np.isfinite(network.fibre_cost) & ~network.is_root
     is_reached = is_new_root | np.isin(np.arange(network.n_sites), ends[links >= 0])
     position = {product.name: index for index, product in enumerate(network.catalogue.products)}
     radio = np.array([position.get(name, NO_RADIO) for name in arrays["radio_name"].flat], np.int64).reshape(-1, 2)
     rows = np.flatnonzero((links >= 0) & ((radio == NO_RADIO) == (arrays["unit"] == NO_UNIT)).all(axis=1))
     sides, given = np.argsort(ends[rows], axis=1), {**arrays, "radio": radio}
-    return design_from_arrays(
+    design = design_from_arrays(
         network.catalogue,
         network.ends,
         {
@@ -107,8 +115,10 @@ def moved_to(network: EquipmentNetwork, arrays: Arrays) -> Design:
             "is_new_root": is_new_root,
             "served": served & is_reached | ~network.has_demand,
             "exposed": exposed & is_reached & network.needs_protection,
+            "is_relay": was_relay,
         },
     )
+    return with_relays(network, design, was_relay & is_reached & (network.survive is not None))
 
 
 def with_units(stored: xr.Dataset) -> xr.Dataset:

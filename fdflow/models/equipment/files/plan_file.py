@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict
 from fdflow.core.plans import Violation
 from fdflow.formats.plan_document import Claims, LinkRow, Number, StatedPlan, listed_links, listed_sites, read_document
 from fdflow.models.equipment.channels import on_table, open_pair_keys
-from fdflow.models.equipment.design import BOTH_PHASES, NO_UNIT, Design, fields_along
+from fdflow.models.equipment.design import BOTH_PHASES, NO_UNIT, Design, fields_along, with_relays
 from fdflow.models.equipment.files.designs import design_from_arrays
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations
@@ -48,6 +48,7 @@ class _Sector(BaseModel):
 class _Document(Claims):
     exposed: list[str] = []  # noqa: RUF012
     new_roots: list[str] = []  # noqa: RUF012
+    relays: list[str] | None = None  # if not given, those that its sectors and traffic imply
     sectors: list[_Sector] = []  # noqa: RUF012
     links: list[_Arc]
 
@@ -90,14 +91,16 @@ def read_design(path: str, network: EquipmentNetwork) -> StatedDesign:
             rows += out + back
     misfits += _sector_misfits(document)
     flags = {}
-    for key in ("unserved", "exposed", "new_roots"):
-        flags[key], strangers = listed_sites(network.site_ids, getattr(document, key), key)
+    for key in ("unserved", "exposed", "new_roots", "relays"):
+        flags[key], strangers = listed_sites(network.site_ids, getattr(document, key) or (), key)
         misfits += strangers
     repeated = [site for site, count in Counter(document.new_roots).items() if count > 1]
     misfits += [Violation("new_roots", site, "is listed twice") for site in repeated]
     arrays = _by_end(rows, radios, sectors) | {"links": np.array(kept, np.int64)}
     arrays |= {"is_new_root": flags["new_roots"], "served": ~flags["unserved"], "exposed": flags["exposed"]}
-    return StatedDesign(document, tuple(misfits), network, design_from_arrays(network.catalogue, network.ends, arrays))
+    design = design_from_arrays(network.catalogue, network.ends, arrays | {"is_relay": flags["relays"]})
+    design = with_relays(network, design) if document.relays is None else design
+    return StatedDesign(document, tuple(misfits), network, design)
 
 
 def _by_end(

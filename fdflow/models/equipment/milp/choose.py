@@ -38,7 +38,7 @@ class Freedom(NamedTuple):
     offered: Ints
     changeable: Ints  # the offered links, and held ones that may be dropped or set anew
     most_price: Floats  # of a radio, for each changeable link
-    stake: float  # the price of the focus's links; infinite for a site that is left out
+    stake: float  # the price of the focus's links and relays; infinite for a site that is left out
 
 
 class OpenArea:
@@ -61,14 +61,16 @@ class OpenArea:
         for link in rows.links[dear[np.argsort(reserved_mbps[dear] / surcharge[dear], kind="stable")]].tolist():
             yield Focus("dear", links=(link,))
         yield from self._thin_channels(design)
-        # New fibre repays at most the dear radios, and the site's own links.
+        # New fibre repays at most the dear radios, the site's own links, and what it pays as a relay.
         ends = network.ends[rows.links]
         own_price = np.bincount(ends.ravel(), price.repeat(2), network.n_sites)
-        may_pay = design.is_new_root | (network.fibre_cost < surcharge.sum() + own_price)
+        may_pay = design.is_new_root | (network.fibre_cost < surcharge.sum() + own_price + self._relay_cost(design))
         yield from (Focus("fibre", (site,)) for site in np.flatnonzero(may_pay & self._is_member).tolist())
         is_relay = self._is_member & ~network.has_demand & ~roots_of(network, design) & (own_price > 0)
         for site in np.flatnonzero(is_relay).tolist():
             yield Focus("relay", (site,), tuple(rows.links[(ends == site).any(axis=1)].tolist()))
+        paid = np.flatnonzero(self._relay_cost(design))
+        yield from (Focus("relay", (site,)) for site in paid[np.argsort(own_price[paid], kind="stable")].tolist())
         idle = np.flatnonzero((surcharge == 0) & ~rows.load_mbps.any(axis=1))
         tie = np.random.default_rng(seed).random(len(idle))
         for link in rows.links[idle[np.lexsort((tie, reserved_mbps[idle]))]].tolist():
@@ -97,7 +99,9 @@ class OpenArea:
             most_price[np.searchsorted(changeable, links)] = price[links] - least_gain
         may_gain = np.isfinite(network.fibre_cost[near]) | np.isin(near, self._left_out(design))
         offered = np.union1d(self.links[is_free & ~is_built], links)
-        stake = np.inf if focus.kind == "left out" else float(price[links].sum())
+        stake = (
+            np.inf if focus.kind == "left out" else float(price[links].sum() + self._relay_cost(design)[sites].sum())
+        )
         return Freedom(np.union1d(sites, near[may_gain]), offered, changeable, most_price, stake)
 
     @cached_property
@@ -118,6 +122,10 @@ class OpenArea:
         """The rows of the area whose radios have a price."""
         rows = design.rows(np.isin(design.links, self.links) & design.has_radio)
         return rows.rows(self.network.radio_price[rows.links, rows.radio] > 0)
+
+    def _relay_cost(self, design: DishPairs) -> Floats:
+        """(site,) what each member pays."""
+        return np.asarray(self.network.relay_cost * (design.is_relay & self._is_member))
 
     def _surcharge(self, rows: DishPairs) -> Floats:
         """What each costs above the cheapest radio that its link could have."""

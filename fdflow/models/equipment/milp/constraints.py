@@ -115,6 +115,15 @@ def can_relay(v: Variables) -> None:
         v.program.add_rows(f"can_relay_{name}", v.window.sites[barred], *terms, upper=0)
 
 
+def relay_cost(v: Variables) -> None:
+    """What a site with a relay_cost gathers ≤ all demand × (R_i + P_i)."""
+    traffic, priced = v.window.traffic, v.window.priced_relays
+    for name, _, inner, demand_mbps, _, flow in zip(DIRECTIONS, *traffic, v.flow, strict=True):
+        row, arc = np.nonzero(priced[:, None] == inner)
+        terms = ((row, 1, flow[arc]), (ALL, -demand_mbps.sum(), np.array([v.root[priced], v.relay])))
+        v.program.add_rows(f"relay_cost_{name}", v.window.sites[priced], *terms, upper=0)
+
+
 def arc_capacity(v: Variables, capacity: Capacity) -> None:
     """F_up,w + F_down,w ≤ K_w + the wire."""
     rate = (capacity.arc, -capacity.mbps.clip(max=v.window.traffic.demand_mbps.sum()), capacity.column)
@@ -126,7 +135,8 @@ def reaches_root(v: Variables) -> None:
     """A_w + A_w' ≤ L_l for the two arcs of a link, Σ A_w ≥ C_i over the arcs from site i, and Σ L_l ≥ C_i + S_i there.
 
     Valid inequalities: the served sites hang in a forest, and a safe one has two links. A wire has L = 1. They lift the
-    LP relaxation from a fraction of a link for each site to a whole one.
+    LP relaxation from a fraction of a link for each site to a whole one. A_w ≤ R_i + P_i, for each arc into a site with
+    a relay_cost, does the same for relays.
     """
     part, sites = v.window.part, v.window.sites
     has_wire = np.asarray(part.wired_mbps.any(axis=1))
@@ -135,6 +145,9 @@ def reaches_root(v: Variables) -> None:
     terms = ((ALL, 1, to_parent.reshape(-1, 2).T), (v.link, -radio, v.chosen))
     v.program.add_rows("forest", v.window.links, *terms, upper=has_wire)
     v.program.add_rows("parent", sites, (part.ends.ravel(), 1, to_parent), (ALL, -1, v.carried), lower=0)
+    relay, arcs = np.nonzero(v.window.priced_relays[:, None] == part.ends[:, ::-1].ravel())
+    passes_on = np.array([v.root[v.window.priced_relays], v.relay])[:, relay]
+    v.program.add_rows("parent_relays", arcs, (ALL, 1, to_parent[arcs]), (ALL, -1, passes_on), upper=0)
     links = ((part.ends[v.link].T, radio, v.chosen), (ALL, -1, np.array([v.carried, v.safe])))
     v.program.add_rows("degree", sites, *links, lower=-np.bincount(part.ends[has_wire].ravel(), minlength=len(sites)))
 
@@ -170,8 +183,8 @@ def survival(v: Variables, capacity: Capacity, cut: Cut) -> None:
     """Σ_w π_w (K_w + wire) + Σ_d,i μ_d,i fibre_d,i R_i ≥ Σ_d,i μ_d,i share_i demand_d,i S_i, over what has not failed.
 
     μ ≥ 0 is the cut's, and π_w is the most by which μ falls along w in either direction. Traffic can be routed after
-    the failure if and only if this holds for every μ. A step into a site that cannot relay counts for nothing, unless
-    that site gets fibre, which then meets the row by itself.
+    the failure if and only if this holds for every μ. A step into one of the cut's dead ends counts for nothing,
+    unless that site gets fibre or becomes a relay, which then meets the row by itself.
     """
     traffic, part, potential = v.window.traffic, v.window.part, cut.potential_in(v.window)
     if not potential.any():
@@ -179,15 +192,17 @@ def survival(v: Variables, capacity: Capacity, cut: Cut) -> None:
     direction = np.arange(2)[:, None]
     fall = (potential[direction, traffic.outer] - potential[direction, traffic.inner]).clip(min=0)
     fall *= cut.failure.spares_links(v.window).repeat(2)
-    is_barred = ~(part.can_relay | v.window.stays_root[v.window.sites])[traffic.inner]
+    is_dead_end = ~part.can_relay | np.isin(v.window.sites, cut.unpaid_relays)
+    is_barred = (is_dead_end & ~v.window.stays_root[v.window.sites])[traffic.inner]
     arc_price = (fall * ~is_barred).max(axis=0)
     potential = potential * cut.failure.spares_sites(v.window)
     owed = (potential * traffic.demand_mbps).sum(axis=0) * part.survive_share
     most = owed.sum()  # no binary need count for more
     rate = np.minimum(arc_price[capacity.arc] * capacity.mbps, most)
     fibre = np.minimum((potential * traffic.fibre_mbps).sum(axis=0), most)
-    fibre[traffic.inner[is_barred & (fall > 0)]] = most
-    terms = ((ALL, rate, capacity.column), (ALL, fibre, v.root), (ALL, -owed, v.safe))
+    is_in_the_way = np.isin(np.arange(part.n_sites), traffic.inner[is_barred & (fall > 0)])
+    fibre[is_in_the_way], relay = most, most * is_in_the_way[v.window.priced_relays]
+    terms = ((ALL, rate, capacity.column), (ALL, fibre, v.root), (ALL, relay, v.relay), (ALL, -owed, v.safe))
     v.program.add_rows("survival", [cut.failure], *terms, lower=-arc_price @ part.wired_mbps.ravel())
 
 

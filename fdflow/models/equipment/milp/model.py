@@ -10,7 +10,7 @@ from fdflow.core.program import Limits
 from fdflow.models.equipment.design import fields_along
 from fdflow.models.equipment.milp import constraints, sinr
 from fdflow.models.equipment.milp.options import Options
-from fdflow.models.equipment.milp.routing import Cut, WindowRouter, fewest_hops
+from fdflow.models.equipment.milp.routing import Cut, Reserve, WindowRouter, fewest_hops
 from fdflow.models.equipment.milp.scip import Work
 from fdflow.models.equipment.milp.sinr import Signals
 from fdflow.models.equipment.milp.variables import Variables, penalties_of
@@ -45,7 +45,7 @@ class WindowMilp:
         self.capacity = v.at_best() if self.signals is None else self.signals.capacity
         self._n_cuts, self._has_whole_dbm = 0, False
         self._carries: Ints | None = None
-        self._reserved_mbps: dict[bytes, Floats] = {}  # of each solution that survives
+        self._reserves: dict[bytes, Reserve] = {}  # of each solution that survives
         if self.signals is None:
             constraints.least_spectrum(v)
         else:
@@ -59,6 +59,7 @@ class WindowMilp:
         constraints.service(v)
         constraints.flow_conservation(v)
         constraints.can_relay(v)
+        constraints.relay_cost(v)
         constraints.arc_capacity(v, self.capacity)
         constraints.reaches_root(v)
 
@@ -89,11 +90,13 @@ class WindowMilp:
 
     def _router(self, values: Floats) -> WindowRouter:
         capacity_mbps = self.capacity.by_arc(values, len(self.window.links)) + self.window.part.wired_mbps.ravel()
-        return WindowRouter(self.window, capacity_mbps, values[self.v.root] > 0.5)
+        unpaid_relays = self.window.priced_relays[values[self.v.relay] < 0.5]
+        return WindowRouter(self.window, capacity_mbps, values[self.v.root] > 0.5, unpaid_relays)
 
     def _promise(self, values: Floats) -> bytes:
         """All that decides whether a solution survives."""
-        return np.packbits(values[np.concatenate([self.capacity.column, self.v.root, self.v.safe])] > 0.5).tobytes()
+        columns = np.concatenate([self.capacity.column, self.v.root, self.v.relay, self.v.safe])
+        return np.packbits(values[columns] > 0.5).tobytes()
 
     def _holds(self, values: Floats) -> bool:
         return self._is_within_hops(values) and self._survives(values)
@@ -116,16 +119,16 @@ class WindowMilp:
 
     def _survives(self, values: Floats) -> bool:
         is_safe = values[self.v.safe] > 0.5
-        reserved_mbps: Floats = np.zeros(2 * len(self.window.links))
+        reserve = Reserve(np.zeros(2 * len(self.window.links)), np.zeros(len(is_safe), bool))
         if is_safe.any():
             router = self._router(values)
-            reserved_mbps, cuts = router.after_failures(is_safe)
+            reserve, cuts = router.after_failures(is_safe)
             self.pool.work.count_routings(router.n_routings, len(router.arcs))
             if cuts:
                 self.pool.cuts += cuts
                 self._add_new_cuts()
                 return False
-        self._reserved_mbps[self._promise(values)] = reserved_mbps
+        self._reserves[self._promise(values)] = reserve
         return True
 
     def _routed(self, values: Floats) -> DishPairs | None:
@@ -137,12 +140,17 @@ class WindowMilp:
         if flow is None:
             self.pool.counts_hops = window.part.rules.max_hops < len(window.sites)
             return None
-        radios, reserved_mbps = v.options.rows.rows(is_on[v.chosen]), self._reserved_mbps[self._promise(values)]
-        design = with_traffic(window, radios, flow, reserved_mbps)
+        radios, reserve = v.options.rows.rows(is_on[v.chosen]), self._reserves[self._promise(values)]
+        design = with_traffic(window, radios, flow, reserve.mbps)
         is_new_root, served, exposed = design.is_new_root.copy(), design.served.copy(), design.exposed.copy()
         is_new_root[window.sites] = is_on[v.root] & ~window.part.is_root
         served[window.sites], exposed[window.sites] = ~is_on[v.unserved], is_on[v.exposed]
-        return replace(design, is_new_root=is_new_root, served=served, exposed=exposed)
+        is_relay, gathers = (
+            design.is_relay.copy(),
+            np.isin(np.arange(len(window.sites)), window.traffic.inner[flow > 0]),
+        )
+        is_relay[window.sites] = (gathers | reserve.passes_on) & ~is_on[v.root]
+        return replace(design, is_new_root=is_new_root, served=served, exposed=exposed, is_relay=is_relay)
 
     def _powered(self, signals: Signals, design: DishPairs, values: Floats, gap: float) -> DishPairs | None:
         """Whole dBm follow from the steps. Only where that fails, or costs more, does SCIP have to choose them."""
@@ -164,7 +172,8 @@ def objective(window: Neighbourhood, design: DishPairs) -> float:
     """What the window's MILP minimises: the penalties of its members, and the cost that it can influence."""
     network, members, (per_unserved, per_exposed) = window.network, window.members, penalties_of(window)
     is_settled = ~np.isin(np.arange(network.n_sites), members)
-    fixed = replace(window.fixed, is_new_root=window.design.is_new_root & is_settled)
+    is_relay = window.design.is_relay & ~np.isin(np.arange(network.n_sites), window.sites)
+    fixed = replace(window.fixed, is_new_root=window.design.is_new_root & is_settled, is_relay=is_relay)
     held = fixed.rows(np.isin(fixed.links, window.links) & fixed.has_radio)
     paid = fixed.cost(network) - network.radio_price[held.links, held.radio].sum()
     left_out = per_unserved * (~design.served[members]).sum() + per_exposed * design.exposed[members].sum()

@@ -34,6 +34,7 @@ class Cut(NamedTuple):
     failure: Outage
     sites: Ints  # of the network, rising
     potential: Floats  # (direction, site), up to 1 where no traffic gets through; 0 at all other sites
+    unpaid_relays: Ints  # the network's sites that were dead ends only because their relay_cost was not paid
 
     def potential_in(self, window: Neighbourhood) -> Floats:
         _, here, own = np.intersect1d(window.sites, self.sites, assume_unique=True, return_indices=True)
@@ -42,12 +43,20 @@ class Cut(NamedTuple):
         return potential
 
 
+class Reserve(NamedTuple):
+    """What the routes after all failures need."""
+
+    mbps: Floats  # (arc,) the most that any puts on it
+    passes_on: Bools  # (site,) whether any takes others' traffic through it
+
+
 class WindowRouter:
     """One LP that sends traffic over the fewest hops. A failure only moves a few bounds, so it takes a few pivots."""
 
-    def __init__(self, window: Neighbourhood, capacity_mbps: Floats, is_root: Bools) -> None:
+    def __init__(self, window: Neighbourhood, capacity_mbps: Floats, is_root: Bools, unpaid_relays: Ints) -> None:
         self.window, self.is_root, self.arcs = window, is_root, np.flatnonzero(capacity_mbps > 0)
-        self.n_routings = 0
+        self.n_routings, self._unpaid_relays = 0, window.sites[unpaid_relays]
+        self._may_pass_on = is_root | window.part.can_relay & ~np.isin(window.sites, self._unpaid_relays)
         traffic, n_sites = window.traffic, len(window.sites)
         # Rows: what each site sends towards the roots in each direction, then the load of each arc.
         # Columns: the flows, what each site's fibre takes, and what each site is short of.
@@ -79,10 +88,10 @@ class WindowRouter:
                 allowed.flat[detour] = True
         return flow
 
-    def after_failures(self, is_safe: Bools) -> tuple[Floats, list[Cut]]:
-        """The most that any failure puts on each arc, and a cut for each failure that leaves sites short."""
+    def after_failures(self, is_safe: Bools) -> tuple[Reserve, list[Cut]]:
+        """With a cut for each failure that leaves sites short."""
         window, part = self.window, self.window.part
-        most_mbps, cuts = np.zeros(2 * part.n_links), []
+        most_mbps, passes_on, cuts = np.zeros(2 * part.n_links), np.zeros(part.n_sites, bool), []
         owed = part.survive_share * is_safe
         # What some routing of all that is owed does without need not be tried.
         needs_link = np.isin(np.arange(part.n_links), self.arcs // 2) & is_safe.any()
@@ -102,19 +111,20 @@ class WindowRouter:
                     break
                 continue
             most_mbps = np.maximum(most_mbps, flow.sum(axis=0))
+            passes_on[window.traffic.inner[flow > 0]] = True
             if not owed[~is_up].any():
                 needs_link &= flow.reshape(2, -1, 2).any(axis=(0, 2))
                 needs_site &= self.is_root | (np.bincount(window.traffic.inner[flow > 0], minlength=part.n_sites) > 0)
-        return most_mbps, cuts
+        return Reserve(most_mbps, passes_on), cuts
 
     def _cut(self, failure: Outage) -> Cut:
         potential = (self.lp.duals().reshape(2, -1) / _SHORTFALL_COST).round(3).clip(0, 1)
         is_short = potential.any(axis=0)
-        return Cut(failure, self.window.sites[is_short], potential[:, is_short])
+        return Cut(failure, self.window.sites[is_short], potential[:, is_short], self._unpaid_relays)
 
     def _route(self, share: Floats, allowed: Bools | bool, has_fibre: Bools) -> Floats | None:
         traffic = self.window.traffic
-        is_open = (allowed & (self.window.part.can_relay | self.is_root)[traffic.inner])[:, self.arcs]
+        is_open = (allowed & self._may_pass_on[traffic.inner])[:, self.arcs]
         demand_mbps = (traffic.demand_mbps * share).ravel()
         upper = np.append(np.where(is_open, np.inf, 0.0), traffic.fibre_mbps * has_fibre)
         values = self.lp.solve(np.append(upper, np.full(len(demand_mbps), np.inf)), demand_mbps)

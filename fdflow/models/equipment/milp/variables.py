@@ -32,6 +32,7 @@ def penalties_of(window: Neighbourhood) -> tuple[float, float]:
         link_costs.max(axis=1, initial=0).sum()
         + part.fibre_cost[window.is_member & np.isfinite(part.fibre_cost)].sum()
         + part.site_cost.sum()
+        + part.relay_cost.sum()
         + sum(band.price_per_mhz * band.width_mhz for band in network.catalogue.bands)
     )
     most_exposed = (window.is_member & part.needs_protection).sum()
@@ -66,6 +67,7 @@ class Choices:
 class Variables(Choices):
     """Adds, by site: R has fibre, U is unserved, C is carried by links, and then E is exposed or S is safe.
 
+    P_i makes a site a relay, and exists only where that has a price.
     F_d,w is the traffic of direction d on arc w with nothing failed.
     """
 
@@ -86,6 +88,9 @@ class Variables(Choices):
         self.carried = add(is_carried, part.has_demand, 0.0)
         self.exposed = add(design.exposed[sites], part.needs_protection, per_exposed)
         self.safe = add(is_carried & part.needs_protection & ~design.exposed[sites], part.needs_protection, 0.0)
+        self.relay = self.add_binaries(
+            len(window.priced_relays), cost=part.relay_cost[window.priced_relays], priority=3
+        )
         traffic = window.traffic
         most_mbps = traffic.demand_mbps.sum(axis=1, keepdims=True) * ~window.ends_traffic[traffic.outer]
         self.flow = self.program.add_continuous(most_mbps.size, upper=most_mbps.ravel()).reshape(2, -1)

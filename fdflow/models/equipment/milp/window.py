@@ -101,6 +101,11 @@ class Neighbourhood:
         is_member = np.isin(np.arange(self.network.n_sites), self.members)
         return self.network.is_root | (self.design.is_new_root & ~is_member)
 
+    @cached_property
+    def priced_relays(self) -> Ints:
+        """The window's sites that can relay, but must pay for it. All their traffic is in the window."""
+        return np.flatnonzero(self.part.can_relay & (self.part.relay_cost > 0) & ~self.stays_root[self.sites])
+
     def count_radios(self, rows: DishPairs) -> Ints:
         """At each of the window's sites."""
         ends = self.network.ends[rows.links[rows.has_radio]]

@@ -24,6 +24,7 @@ def likely_rise(graph: Graph, routing: Routing, radios: Radios, weights: Record)
         record = graph.sites[site]
         if record.gets < record.asks or record.aim != record.gets or record.is_root != graph.kept_sites[site].is_root:
             return 0.0
+        rise -= record.relay_cost * (record.is_relay and record.degree < graph.kept_sites[site].degree)
         if not record.is_root and 0 < record.degree <= 2 and routing.visits[site].region_mark != counts.mark:
             rise += _chain_rise(graph, routing, radios, weights, site)
     return float(rise)

@@ -3,7 +3,7 @@
 from fdflow.core.jit import inlined, kernel, pick, uniform
 from fdflow.models.equipment.search.edits import cut, far_end, join, link_in_use, set_role, touch_link, touch_site
 from fdflow.models.equipment.search.records import NONE, OFF, OUTSIDE, SPARE, TREE, Graph, OnAir, Record
-from fdflow.models.equipment.search.routes import NOTHING, set_gets
+from fdflow.models.equipment.search.routes import NOTHING, set_gets, set_relay
 from fdflow.models.equipment.search.transmission import IS_ON, SENT, WEIGHT
 
 _LONGEST_PATH = 12  # of new links in one move
@@ -318,6 +318,7 @@ def _trade_fibre(graph: Graph, air: OnAir, site: int) -> bool:
         set_role(graph, link, TREE if uniform(graph.rng) < 0.5 else graph.links[link].role)
     if record.is_root:
         set_gets(graph, site, record.asks)
+        set_relay(graph, site, False)
         return True
     for _ in range(pick(graph.rng, 3)):
         _connect(graph, air, site, TREE)

@@ -27,11 +27,11 @@ NONE = -1
 OFF, TREE, SPARE, OUTSIDE = range(4)
 
 SITE = _record(
-    f8="uplink_mbps downlink_mbps share fibre_cost site_cost root_uplink_mbps root_downlink_mbps x_m y_m",
+    f8="uplink_mbps downlink_mbps share fibre_cost site_cost relay_cost root_uplink_mbps root_downlink_mbps x_m y_m",
     # `first` is where its entries start in `choices` and in `in_use`. `parent` is its link towards a root.
     i4="first n_choices degree n_radios most_radios fewest_hops parent",
     i1="asks aim gets",
-    b1="is_member is_root can_relay is_touched",
+    b1="is_member is_root can_relay is_relay is_touched",
 )
 LINK = _record(
     f8="price",

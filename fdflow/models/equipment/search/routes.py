@@ -22,6 +22,7 @@ def route_forest(graph: Graph, routing: Routing) -> int:
         site = routing.region[index]
         gets = sites[site].aim if sites[site].parent != NONE else NOTHING
         set_gets(graph, site, gets)
+        set_relay(graph, site, False)
         visit, is_owed = visits[site], gets == PROTECTION
         visit.uplink_mbps = sites[site].uplink_mbps * (gets != NOTHING)
         visit.downlink_mbps = sites[site].downlink_mbps * (gets != NOTHING)
@@ -44,6 +45,7 @@ def route_forest(graph: Graph, routing: Routing) -> int:
         graph.arcs[inward ^ 1].downlink_mbps = graph.arcs[inward ^ 1].load_mbps = visit.downlink_mbps
         if visit.depth > 1:
             above = visits[far_end(graph, link, site)]
+            _pass_through(graph, far_end(graph, link, site), visit.uplink_mbps + visit.downlink_mbps)
             above.uplink_mbps += visit.uplink_mbps
             above.downlink_mbps += visit.downlink_mbps
             above.owed_up_mbps += visit.owed_up_mbps
@@ -60,6 +62,21 @@ def set_gets(graph: Graph, site: int, gets: int) -> None:
     if record.asks == PROTECTION:
         tally.n_exposed += int(gets == SERVICE) - int(record.gets == SERVICE)
     record.gets = gets
+
+
+@inlined
+def set_relay(graph: Graph, site: int, is_relay: bool) -> None:
+    record = graph.sites[site]
+    if is_relay != record.is_relay:
+        graph.tally[0].cost += record.relay_cost if is_relay else -record.relay_cost
+        record.is_relay = is_relay
+
+
+@inlined
+def _pass_through(graph: Graph, site: int, mbps: float) -> None:
+    """Any traffic of other sites makes it a relay."""
+    if mbps > 0:
+        set_relay(graph, site, True)
 
 
 @inlined
@@ -205,6 +222,7 @@ def _reroute(graph: Graph, routing: Routing, first: int, end: int, lost_site: in
         _carry(graph, visit.detour, site, visit.moved_up_mbps, visit.moved_down_mbps)
         onward = far_end(graph, visit.detour, site)
         if visits[onward].failure_mark == counts.mark:
+            _pass_through(graph, onward, visit.moved_up_mbps + visit.moved_down_mbps)
             visits[onward].moved_up_mbps += visit.moved_up_mbps
             visits[onward].moved_down_mbps += visit.moved_down_mbps
         else:
@@ -258,6 +276,7 @@ def _burden(graph: Graph, routing: Routing, site: int, up_mbps: float, down_mbps
             visit.detour_mark, visit.added_up_mbps, visit.added_down_mbps = mark, 0.0, 0.0
             routing.burdened[n_burdened] = site
             n_burdened += 1
+        _pass_through(graph, site, up_mbps + down_mbps)
         visit.added_up_mbps += up_mbps
         visit.added_down_mbps += down_mbps
         site = far_end(graph, graph.sites[site].parent, site)

@@ -68,7 +68,8 @@ class WindowAnnealer:
         self._network, self._random = network, np.random.default_rng(seed)
         self.window = SearchSpace(network, DishPairs.of(network, design), scope)
         self.unit = network.catalogue.price_unit
-        self._dearest = _dearest_site(network) + self.unit
+        self._dearest_relay = float(network.relay_cost[scope.members].max(initial=0))
+        self._dearest = _dearest_site(network) + 3 * self._dearest_relay + self.unit
         self._weights = weights = np.zeros(1, WEIGHTS)
         weights["per_load"], weights["per_power_db"] = self.unit * PARAMS.per_load, self.unit * PARAMS.per_power_db
         weights["harm"], weights["focus"], weights["retune_share"] = PARAMS.harm, PARAMS.focus, PARAMS.retune_share
@@ -145,7 +146,9 @@ class WindowAnnealer:
 
         weights = self._weights
         weights["temperature"], weights["per_db"] = at(schedule.temperature), at(schedule.per_db)
-        weights["per_exposed"], weights["per_unserved"] = at(schedule.per_left_out), 2 * at(schedule.per_left_out)
+        # With a penalty below the price of a relay, a run sheds relays that it never gets back.
+        per_exposed = at(schedule.per_left_out) + self._dearest_relay
+        weights["per_exposed"], weights["per_unserved"] = per_exposed, 2 * per_exposed
 
     def _close(self, state: AnnealState, budget: Budget, n_moves: float, unavoidable: Score) -> None:
         """In the end a site outweighs any price, and a failing receiver outweighs a site."""

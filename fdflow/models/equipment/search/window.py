@@ -216,7 +216,7 @@ class SearchSpace:
     def _new_sites(self, design: DishPairs, ends: Ints, between: Ints) -> Records:
         network, at, rules = self.network, self.sites, self.network.rules.at_sites(self.sites)
         sites = np.zeros(len(at), records.SITE)
-        for name in ("uplink_mbps", "downlink_mbps", "fibre_cost", "site_cost", "can_relay"):
+        for name in ("uplink_mbps", "downlink_mbps", "fibre_cost", "site_cost", "relay_cost", "can_relay"):
             sites[name] = getattr(network, name)[at]
         sites["share"], (sites["x_m"], sites["y_m"]) = network.survive_share[at], network.xyz_m[at, :2].T
         sites["root_uplink_mbps"], sites["root_downlink_mbps"] = rules.root_uplink_mbps, rules.root_downlink_mbps
@@ -272,7 +272,8 @@ class SearchSpace:
 
         members, sites = self._scope.members, best.sites[: len(self._scope.members)]
         is_new_root, served, exposed = start.is_new_root.copy(), start.served.copy(), start.exposed.copy()
-        is_new_root[members] = sites["is_root"]
+        is_relay = start.is_relay.copy()
+        is_new_root[members], is_relay[members] = sites["is_root"], sites["is_relay"]
         served[members] = (sites["gets"] != NOTHING) | (sites["asks"] == NOTHING)
         exposed[members] = (sites["gets"] == SERVICE) & (sites["asks"] == PROTECTION)
         own = DishPairs(
@@ -288,5 +289,6 @@ class SearchSpace:
             is_new_root=is_new_root,
             served=served,
             exposed=exposed,
+            is_relay=is_relay,
         )
         return own.with_rows_of([self._unheard]).by_link()

@@ -15,12 +15,13 @@ class EquipmentCosts:
     radios: float
     fibre: float
     sites: float
+    relays: float
     spectrum: float
     power: float
 
     @property
     def total(self) -> float:
-        return self.radios + self.fibre + self.sites + self.spectrum + self.power
+        return self.radios + self.fibre + self.sites + self.relays + self.spectrum + self.power
 
 
 def cost_breakdown(network: EquipmentNetwork, design: Design) -> EquipmentCosts:
@@ -37,6 +38,7 @@ def cost_breakdown(network: EquipmentNetwork, design: Design) -> EquipmentCosts:
         radios=float(prices[units.product[units_bought(network, design)]].sum()),
         fibre=float(network.fibre_cost[design.is_new_root].sum()),
         sites=float(network.site_cost[np.unique(units.site)].sum()),
+        relays=float(network.relay_cost[design.is_relay & ~network.is_root & ~design.is_new_root].sum()),
         spectrum=float(spectrum),
         power=float(network.power_per_w * (10 ** (units.power_dbm / 10 - 3)).sum()),
     )

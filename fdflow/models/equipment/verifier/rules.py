@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from fdflow.core.plans import RELATIVE_SLACK, Violation
-from fdflow.models.equipment.design import BOTH_PHASES, Design
+from fdflow.models.equipment.design import BOTH_PHASES, Design, may_pass_on
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier.antennas import Antennas, off_azimuth_deg, wanted_gain
 from fdflow.models.equipment.verifier.form import at_arcs, at_links, at_sites, at_units
@@ -61,8 +61,11 @@ def _check_units(network: EquipmentNetwork, design: Design, index: int) -> Itera
 def _check_flags(network: EquipmentNetwork, design: Design) -> Iterator[Violation]:
     is_new, needs_links = design.is_new_root, network.has_demand & ~design.is_new_root
     has_sector = np.bincount(design.units.site, network.catalogue.is_sector(design.units.product), network.n_sites) > 0
+    is_barred = has_sector & ~may_pass_on(network, design)
     for broken, rule, detail in (
-        (has_sector & ~(network.can_relay | network.is_root | is_new), "can_relay", "has a sector, but cannot relay"),
+        (is_barred & ~network.can_relay, "can_relay", "has a sector, but cannot relay"),
+        (is_barred & network.can_relay, "relays", "has a sector, but is not called a relay"),
+        (design.is_relay & ~network.can_relay, "can_relay", "is called a relay, but cannot relay"),
         (is_new & network.is_root, "new_roots", "is a root already"),
         (is_new & ~network.is_root & ~np.isfinite(network.fibre_cost), "new_roots", "has no fibre_cost"),
         (~design.served & ~needs_links, "unserved", "is called unserved, but is a root or has no demand"),

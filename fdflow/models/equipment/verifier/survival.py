@@ -25,7 +25,7 @@ from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.networks import site_graph
 from fdflow.core.plans import Violation
 from fdflow.core.tiling import split_evenly
-from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.design import Design, may_pass_on
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier.form import unit_name
 from fdflow.models.equipment.verifier.routing import Router
@@ -107,7 +107,7 @@ class Survival:
         fibres = np.column_stack([limited, np.full_like(limited, core)])
         self._ends, self._is_sink = np.concatenate([network.ends[design.links], fibres]), np.append(is_unlimited, True)
         self._capacity_mbps = np.concatenate([capacity_mbps, fibre_mbps[limited]], dtype=float).ravel()
-        self._is_dead_end = np.append(~network.can_relay & ~is_root, False)
+        self._is_dead_end = np.append(~may_pass_on(network, design), False)
         self._degree = np.bincount(self._ends.ravel(), minlength=core + 1)
         shared, airtime = shared_airtime(design, capacity_mbps)
         airtime.resize(len(shared), len(self._capacity_mbps))

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from fdflow.core.arrays import Floats, Ints
 from fdflow.core.plans import TRAFFIC_SLACK_MBPS, Violation, longest_hops
 from fdflow.core.rules import PINNED_MBPS
-from fdflow.models.equipment.design import NO_UNIT, Design
+from fdflow.models.equipment.design import NO_UNIT, Design, may_pass_on
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier.form import at_links, at_sites, unit_name
 
@@ -67,8 +67,10 @@ def _check_flows(network: EquipmentNetwork, design: Design) -> Iterator[Violatio
         own_mbps = np.bincount(outer, flow_mbps, n_sites) - np.bincount(inner, flow_mbps, n_sites)
         unbalanced = ~is_root & ~(np.abs(own_mbps - demand_mbps * design.served) <= TRAFFIC_SLACK_MBPS)
         yield from at_sites(network, unbalanced, "demand", f"{name} demand is not met")
-        relays = ~is_root & ~network.can_relay & (np.bincount(inner, flow_mbps, n_sites) > TRAFFIC_SLACK_MBPS)
-        yield from at_sites(network, relays, "can_relay", f"passes on {name} traffic, but cannot relay")
+        is_barred = ~may_pass_on(network, design) & (np.bincount(inner, flow_mbps, n_sites) > TRAFFIC_SLACK_MBPS)
+        passes_on = f"passes on {name} traffic, but"
+        yield from at_sites(network, is_barred & ~network.can_relay, "can_relay", f"{passes_on} cannot relay")
+        yield from at_sites(network, is_barred & network.can_relay, "relays", f"{passes_on} is not called a relay")
         backwards = is_root & (own_mbps > TRAFFIC_SLACK_MBPS)
         yield from at_sites(network, backwards, "traffic", f"{name} traffic runs the wrong way at a root")
         over = is_root & (-own_mbps > fibre_mbps + TRAFFIC_SLACK_MBPS)
