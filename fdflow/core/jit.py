@@ -1,6 +1,6 @@
 """How the kernels of the search and the bound are compiled, and their random numbers."""
 
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numba.extending import register_jitable
@@ -11,11 +11,19 @@ from fdflow.core.kernel_cache import Function, compile_cached
 RandomState = NDArray[np.uint64]
 """One element, which each draw advances."""
 
+Records = NDArray[Any]
+Record = Any
+
 POSITION = np.uint32
 """For arrays of indices that are never -1. Unsigned, so that numba does not test each for being negative."""
 
 # Infinities are in use, which rules out full fastmath.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+
+
+def record_type(**kinds: str) -> np.dtype[Any]:
+    """Each keyword is a type, such as `f8`, with the names of the fields that have it."""
+    return np.dtype([(name, kind) for kind, names in kinds.items() for name in names.split()], align=True)
 
 
 def inlined(function: Function) -> Function:

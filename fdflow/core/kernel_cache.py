@@ -25,6 +25,7 @@ _SHARED_SOURCES = {
     "physics": ["physics/*.py"],
     "radio": ["physics/*.py"],
     "models": ["core/angles.py", "core/jit.py", "core/references.py", "core/rules.py"],
+    "models/equipment/cells": ["physics/*.py"],
     "models/paper": ["models/paper/reach.py"],
 }
 
