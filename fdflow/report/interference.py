@@ -7,7 +7,7 @@ import numpy as np
 
 from fdflow.core.arrays import Floats, Ints
 from fdflow.radio.medium import antenna_gains
-from fdflow.radio.multipath import Aimed, listed_couplings, own_reflections, route_m
+from fdflow.radio.multipath import Aimed, Couplings, listed_couplings, own_reflections, route_m
 
 MOST_SHOWN = 3  # of a link's interferers, and of its own reflections
 
@@ -46,26 +46,24 @@ def own_paths(aimed: Aimed, links: Ints) -> list[list[DrawnPath]]:
 
 def interfering_paths(aimed: Aimed, victims: Ints, sources: Ints, received_w: Floats) -> list[DrawnPath]:
     """For each victim, the loudest path from the source beside it."""
-    senders, receivers = aimed.beams(sources).senders, aimed.beams(victims).receivers
-    ways = zip(_loudest_paths(aimed, victims, sources), senders, receivers, strict=True)
-    return [{"dbm": _db(1000 * watts), **_way(aimed, *way)} for watts, way in zip(received_w, ways, strict=True)]
+    medium, victim, source = aimed.medium, aimed.beams(victims), aimed.beams(sources)
+    towards = medium.direction(victim.receivers, source.senders)
+    receiving = antenna_gains(victim.antenna, medium.direction(victim.receivers, victim.senders), towards)
+    sending = antenna_gains(source.antenna, medium.direction(source.senders, source.receivers), -towards)
+    straight_gain = sending * medium.path_gain[victim.receivers, source.senders] * receiving
+    return loudest_paths(aimed, victims, sources, received_w, listed_couplings(aimed, victims, sources), straight_gain)
 
 
-def _loudest_paths(aimed: Aimed, victims: Ints, sources: Ints) -> Ints:
-    """For each pair of links the listed path that couples them most, or -1 if the straight line does."""
-    pair, path, gain = listed_couplings(aimed, victims, sources)
-    pair, loudest = np.unique(pair, return_index=True)
-    path, gain, medium = path[loudest], gain[loudest], aimed.medium
-    if not medium.is_table:
-        victim, source = aimed.beams(victims), aimed.beams(sources)
-        towards = medium.direction(victim.receivers, source.senders)
-        receiving = antenna_gains(victim.antenna, medium.direction(victim.receivers, victim.senders), towards)
-        sending = antenna_gains(source.antenna, medium.direction(source.senders, source.receivers), -towards)
-        straight_gain = sending * medium.path_gain[victim.receivers, source.senders] * receiving
-        path = np.where(gain > straight_gain[pair], path, -1)
+def loudest_paths(
+    aimed: Aimed, victims: Ints, sources: Ints, received_w: Floats, listed: Couplings, straight_gain: Floats
+) -> list[DrawnPath]:
+    """For each pair of links the listed path that couples them most, or the straight line if that does."""
+    pair, loudest = np.unique(listed.pair, return_index=True)
+    is_listed = aimed.medium.is_table | (listed.gain[loudest] > straight_gain[pair])
     paths = np.full(len(victims), -1)
-    paths[pair] = path
-    return paths
+    paths[pair[is_listed]] = listed.path[loudest[is_listed]]
+    ways = zip(paths, aimed.beams(sources).senders, aimed.beams(victims).receivers, strict=True)
+    return [{"dbm": _db(1000 * watts), **_way(aimed, *way)} for watts, way in zip(received_w, ways, strict=True)]
 
 
 def _way(aimed: Aimed, path: int, sender: int, receiver: int) -> DrawnPath:

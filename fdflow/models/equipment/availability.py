@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -10,6 +10,8 @@ import pandas as pd
 
 from fdflow.core.arrays import Floats
 from fdflow.core.plans import TRAFFIC_SLACK_MBPS
+from fdflow.models.equipment.airtime import arc_airtime, busier_unit_airtime
+from fdflow.models.equipment.design import NO_UNIT, may_pass_on
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.verifier.antennas import both_antennas_gain, wanted_gain
 from fdflow.models.equipment.verifier.rates import step_ladder
@@ -59,7 +61,8 @@ def availability(plan: EquipmentPlan, climate: Climate, more_edges_db: Values = 
     weather = _outages(plan, margin_db, climate)
     detour_margin_db = _rain_margin_db(plan, np.maximum(design.load_mbps, design.reserved_mbps)) - more_edges_db
     detour_weather = _outages(plan, detour_margin_db, climate)
-    share_up = np.where(design.has_radio, (HOURS_BETWEEN_FAILURES / (HOURS_BETWEEN_FAILURES + HOURS_TO_MEND)) ** 2, 1.0)
+    radio_up = HOURS_BETWEEN_FAILURES / (HOURS_BETWEEN_FAILURES + HOURS_TO_MEND)
+    share_up = np.where(design.has_radio, radio_up**2, 1.0)
     routes = _Routes(plan, 1 - share_up + sum(detour_weather))
 
     has_fibre = network.is_root | design.is_new_root
@@ -75,7 +78,8 @@ def availability(plan: EquipmentPlan, climate: Climate, more_edges_db: Values = 
                 _in_series(kept, weather if pair[0] == first else detour_weather, share_up),
                 _in_series(detour, detour_weather, share_up),
             )
-            both_paths[site], has_second_path[site] = _in_parallel(*paths), True
+            shared_down = 1 - radio_up ** len(routes.units(kept) & routes.units(detour))
+            both_paths[site], has_second_path[site] = _in_parallel(*paths, shared_down), True
 
     ids = np.array(network.site_ids, object)
     rain_minutes = MINUTES_PER_YEAR if climate.rain_mm_per_h else np.nan
@@ -102,10 +106,17 @@ def availability(plan: EquipmentPlan, climate: Climate, more_edges_db: Values = 
 
 
 def _rain_margin_db(plan: EquipmentPlan, load_mbps: Floats) -> Floats:
-    """(row,) the deepest fade at which both ways still carry this load, (row, side), and an idle one its first step."""
+    """(row,) the deepest fade at which both ways still carry this load, (row, side), and an idle one its first step.
+
+    A shower fades all the links of a sector, so they share its spare airtime in proportion to what each takes.
+    """
     network, design = plan.network, plan.design
     wired_mbps, dry_over_faded = network.wired_mbps[design.links], np.ones(len(design.links))
     needed_mbps = np.minimum(load_mbps, plan.capacity_mbps) - wired_mbps - TRAFFIC_SLACK_MBPS
+    rate_mbps = plan.capacity_mbps - wired_mbps
+    airtime = arc_airtime(needed_mbps, rate_mbps)
+    in_turn_mbps = np.minimum(rate_mbps * busier_unit_airtime(design, airtime), rate_mbps - TRAFFIC_SLACK_MBPS)
+    needed_mbps = np.where(airtime > 0, in_turn_mbps, needed_mbps)
     antennas_gain, faded_gain = both_antennas_gain(network, design), wanted_gain(network, design)
     for index, radio in enumerate(network.catalogue.band_products):
         rows = np.flatnonzero(design.radio == index)
@@ -144,17 +155,18 @@ def _in_series(rows: list[int], weather: Outages, share_up: Floats) -> _Outage:
     return _Outage(by_rain, by_multipath, by_hardware, 1 - max(1 - by_rain - by_multipath, 0) * (1 - by_hardware))
 
 
-def _in_parallel(one: _Outage, other: _Outage) -> _Outage:
+def _in_parallel(one: _Outage, other: _Outage, shared_down: float) -> _Outage:
     """The weather takes both paths, or one, or neither. A path that it spares may have a failed radio.
 
     The nights with layers are the same for both paths, so multipath too is taken to strike them together.
+    `shared_down` is the outage of the sectors that both pass through.
     """
     by_rain, by_multipath = min(one.rain, other.rain), min(one.multipath, other.multipath)
     both, by_hardware = by_rain + by_multipath, one.hardware * other.hardware
     only_one, only_other = (path.rain + path.multipath - both for path in (one, other))
     neither = max(1 - both - only_one - only_other, 0)
     total = both + only_one * other.hardware + only_other * one.hardware + neither * by_hardware
-    return _Outage(by_rain, by_multipath, by_hardware, min(total, 1))
+    return _Outage(by_rain, by_multipath, by_hardware + shared_down, min(total + shared_down, 1))
 
 
 class _Routes:
@@ -164,9 +176,9 @@ class _Routes:
         network, design = plan.network, plan.design
         self._has_fibre = network.is_root | design.is_new_root
         self._is_uplink = network.uplink_mbps > network.downlink_mbps
-        self._graph = nx.DiGraph()
+        self._graph, self._unit_at = nx.DiGraph(), design.unit_at.tolist()
         self._graph.add_edges_from((root, _CORE, {"outage": 0}) for root in np.flatnonzero(self._has_fibre).tolist())
-        passes_on = network.can_relay | self._has_fibre
+        passes_on = may_pass_on(network, design)
         for row, ends in enumerate(network.ends[design.links].tolist()):
             for side in (side for side in (0, 1) if not self._has_fibre[ends[side]] and passes_on[ends[1 - side]]):
                 # What this step towards a root carries and can carry, as downlink and as uplink.
@@ -177,6 +189,9 @@ class _Routes:
 
     def rows(self, path: list[int]) -> list[int]:
         return [self._graph.edges[step]["row"] for step in pairwise(path)]
+
+    def units(self, rows: list[int]) -> set[int]:
+        return {unit for row in rows for unit in self._unit_at[row]} - {NO_UNIT}
 
     def first(self, site: int) -> list[int]:
         """At each site it follows the greatest flow, in the direction in which the first site has more demand."""
@@ -191,12 +206,14 @@ class _Routes:
     def two_apart(self, first: list[int]) -> tuple[list[int], list[int]] | None:
         """Two paths that share no link, of which one is `first` unless that bars every other (Suurballe's method)."""
         taken, direction = set(pairwise(first)), int(self._is_uplink[first[0]])
+        units = self.units(self.rows(first))
 
-        def outage(outer: int, inner: int, step: dict[str, Floats]) -> float | None:
+        def outage(outer: int, inner: int, step: dict[str, Any]) -> float | None:
             if (inner, outer) in taken:
                 return 1.0  # undoing a step of the first path is the last resort
             is_open = (outer, inner) not in taken and (inner == _CORE or step["rate_mbps"][direction] > 0)
-            return float(step["outage"]) if is_open else None
+            shares_a_sector = inner != _CORE and not units.isdisjoint(self._unit_at[step["row"]])
+            return float(step["outage"] + shares_a_sector) if is_open else None
 
         if not self._has_fibre[first[-1]]:
             return None
@@ -213,7 +230,7 @@ class _Routes:
         return paths
 
 
-def assumptions(climate: Climate) -> tuple[str, ...]:
+def assumptions(climate: Climate, has_sectors: bool = False) -> tuple[str, ...]:
     """What the outages rest on, in the words of the report."""
     rain = (
         f"Rain exceeds {climate.rain_mm_per_h:g} mm/h for 0.01 % of the year, and fades follow ITU-R P.530. Outside "
@@ -228,11 +245,13 @@ def assumptions(climate: Climate) -> tuple[str, ...]:
             f"{layering.refractivity_gradient:g} and a roughness of {layering.roughness_m:g} m. "
             "It adds up along a path."
         )
+    on_sectors = "The links of a sector fade together, so each counts only on its own share of the spare airtime."
     return (
         *(rain if climate.rain_mm_per_h else ("Rain is not counted, since propagation.rain_mm_per_h is 0.",)),
         multipath,
         "A link is out once a fade takes it below the step that its traffic needs, or an idle one below its first. "
         "The fade margin may be spent on this, and interference does not fade.",
+        *[on_sectors] * has_sectors,
         f"Each radio fails by itself, once in {HOURS_BETWEEN_FAILURES:,.0f} hours, and takes "
         f"{HOURS_TO_MEND:g} hours to mend. A link has two.",
         "A site's first path is the one that most of its traffic takes. Only a protected site has a second, which "

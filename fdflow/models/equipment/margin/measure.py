@@ -1,7 +1,8 @@
 """How much a design has in hand: against fades, against its links' own reflections, and below overload.
 
 A direction's *margin* is how far its wanted signal may fall, beyond the fades that the scenario plans for, before it no
-longer carries its load, with or without a failure. Arrays are (row, side), for the arc that is sent from that side.
+longer carries its load, with or without a failure. On a sector, that is when its fall alone takes the airtime past 1.
+Arrays are (row, side), for the arc that is sent from that side.
 """
 
 from dataclasses import replace
@@ -11,22 +12,37 @@ import numpy as np
 from fdflow.core.arrays import Floats
 from fdflow.core.plans import TRAFFIC_SLACK_MBPS
 from fdflow.core.rules import PINNED_MBPS
+from fdflow.models.equipment.airtime import arc_airtime, busier_unit_airtime
+from fdflow.models.equipment.band_paths import own_fades_db
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier import Survival, capacity_mbps, radio_mbps
 from fdflow.models.equipment.verifier.antennas import both_antennas_gain, wanted_gain
-from fdflow.radio.multipath import AimedLinks, own_fade_db
-from fdflow.report.columns import spare_fade_db
+from fdflow.report.columns import decibels, spare_fade_db
+
+_FADE_STEP_DB = 2.0**-10  # a margin less a whole number of these is exact, so that powers which are as good do tie
 
 
 def needed_mbps(network: EquipmentNetwork, design: Design, sinr: Floats) -> Floats:
-    """What the radio must carry, less the verifier's slack. An idle direction's is not above zero."""
+    """The least rate that the radio needs, less the verifier's slack. An idle direction's is not above zero.
+
+    Reserves are the most of any failure, so those of one sector may not fit together. Its links then need the rates
+    that they have, which can only understate their margins.
+    """
     load_mbps = np.maximum(design.load_mbps, design.reserved_mbps * (network.survive is not None))
     on_air_mbps = np.maximum(
         load_mbps - network.wired_mbps[design.links], PINNED_MBPS * network.is_pinned[design.links, None]
     )
+    return rate_to_carry_mbps(design, on_air_mbps, radio_mbps(network, design, sinr))
+
+
+def rate_to_carry_mbps(design: Design, on_air_mbps: Floats, rate_mbps: Floats) -> Floats:
+    """In the airtime that its units' other links leave, less the verifier's slack. It is never above `rate_mbps`."""
+    carried_mbps = on_air_mbps - TRAFFIC_SLACK_MBPS
+    airtime = arc_airtime(carried_mbps, rate_mbps)
+    left = (1 - (busier_unit_airtime(design, airtime) - airtime)).clip(min=np.finfo(float).eps)
     # A reserve that does not fit is one that the plan survives without.
-    return np.asarray(np.minimum(on_air_mbps, radio_mbps(network, design, sinr)) - TRAFFIC_SLACK_MBPS)
+    return np.asarray(np.minimum(carried_mbps / left, rate_mbps - TRAFFIC_SLACK_MBPS))
 
 
 def margins_db(network: EquipmentNetwork, design: Design, sinr: Floats) -> Floats:
@@ -58,17 +74,13 @@ def overload_dbm(network: EquipmentNetwork, design: Design) -> Floats:
 
 
 def reflection_fade_db(network: EquipmentNetwork, design: Design) -> Floats:
-    """(row,) the margin that a pair of dishes needs to ride out its own reflections, and else zero.
+    """(row,) the margin that a link needs to ride out its own reflections. It is 0 for a wire alone.
 
     They strike in clear weather, so what the link keeps for rain and as its fade margin is spent on them first.
     """
-    fade_db, radios = np.zeros(len(design.links)), network.catalogue.radios
-    for radio in np.intersect1d(design.radio, range(len(radios))):
-        own = design.rows(rows := design.radio == radio)
-        aimed = AimedLinks(network.media[radios[radio].band], network.beams(2 * own.links, radio))
-        kept_db = clear_gain_db(network, own) - 10 * np.log10(wanted_gain(network, own))
-        fade_db[rows] = own_fade_db(aimed, np.arange(len(own.links))) - kept_db
-    return fade_db.clip(min=0)
+    kept_db = clear_gain_db(network, design) - decibels(wanted_gain(network, design))
+    fade_db = np.fmax(own_fades_db(network, design) - kept_db, 0)
+    return np.asarray((fade_db / _FADE_STEP_DB).round() * _FADE_STEP_DB)
 
 
 def with_enough_reserve(network: EquipmentNetwork, design: Design) -> Design:

@@ -1,21 +1,19 @@
 """What disturbs each link of a plan from a catalogue. An arc is 2·row + side of the design."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from fdflow.core.arrays import Floats, Ints
+from fdflow.models.equipment.band_paths import BandPaths, own_fades_db
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.verifier.rates import couplings, heard_outside_mw
-from fdflow.radio.medium import Beams
-from fdflow.radio.multipath import AimedLinks, own_fade_db
-from fdflow.report.interference import MOST_SHOWN, DrawnPath, Interferers, interfering_paths, own_paths, rank_loudest
+from fdflow.report.interference import MOST_SHOWN, DrawnPath, Interferers, loudest_paths, own_paths, rank_loudest
 
 
 class Disturbance(NamedTuple):
     interferers: Interferers  # of each arc, as arcs
-    own_fade_db: Floats  # (row,) NaN but for a pair of dishes
+    own_fade_db: Floats  # (row,) NaN for a wire alone
     outside_mw: Floats  # (arc,) of other people's signals, in the worse of the phases in which it sends
 
 
@@ -29,29 +27,27 @@ def disturbance(plan: EquipmentPlan) -> Disturbance:
         outside_mw[arcs] = (heard_outside_mw(plan.network, in_band, band) * in_band.sends.reshape(-1, 2)).max(axis=1)
         found = _loudest_in_band(plan, arcs, band)
         loudest.rows[arcs], loudest.received_w[arcs] = np.append(arcs, -1)[found.rows], found.received_w
-    fade_db = np.full(len(design.links), np.nan)
-    for rows, aimed in _by_radio(plan):
-        fade_db[rows] = own_fade_db(aimed, 2 * rows)
-    return Disturbance(loudest, fade_db, outside_mw)
+    return Disturbance(loudest, own_fades_db(plan.network, design), outside_mw)
 
 
 def drawn_paths(plan: EquipmentPlan, interferers: Interferers) -> list[dict[str, list[DrawnPath]]]:
-    """For each row of the design: its own reflections, and the loudest interferers of its two ends. Of dishes only."""
-    radio, dishes = plan.design.radio, range(len(plan.network.catalogue.radios))
-    drawn: list[dict[str, list[DrawnPath]]] = [{"own": [], "others": []} for _ in radio]
-    heard_w, sources = interferers.received_w.reshape(-1, 2 * MOST_SHOWN), interferers.rows.reshape(-1, 2 * MOST_SHOWN)
-    for rows, aimed in _by_radio(plan):
-        for row, paths in zip(rows, own_paths(aimed, 2 * rows), strict=True):
+    """For each row of the design: its own reflections, and the loudest interferers of its two ends."""
+    bands = plan.design.bands(plan.network.catalogue)
+    drawn: list[dict[str, list[DrawnPath]]] = [{"own": [], "others": []} for _ in bands]
+    heard_w, heard = interferers.received_w.reshape(-1, 2 * MOST_SHOWN), interferers.rows.reshape(-1, 2 * MOST_SHOWN)
+    for band in np.unique(bands[bands >= 0]):
+        rows = np.flatnonzero(bands == band)
+        in_band = BandPaths(plan.network, plan.design.rows(rows), band)
+        for row, paths in zip(rows, own_paths(in_band.own_paths(), 2 * np.arange(len(rows))), strict=True):
             drawn[row]["own"] = paths
         row_of, rank = rows.repeat(MOST_SHOWN), np.argsort(-heard_w[rows], axis=1)[:, :MOST_SHOWN].ravel()
-        victims, source, received_w = 2 * row_of + rank // MOST_SHOWN, sources[row_of, rank], heard_w[row_of, rank]
-        for sending in np.intersect1d(radio[source[source >= 0] // 2], dishes):
-            pairs = np.flatnonzero((source >= 0) & (radio[source // 2] == sending))
-            paths = interfering_paths(aimed, victims[pairs], source[pairs], received_w[pairs])
-            for pair, path in zip(pairs, paths, strict=True):
-                drawn[row_of[pair]]["others"].append(path | {"link": int(source[pair] // 2)})
-    for each in drawn:
-        each["others"].sort(key=lambda path: -path["dbm"])
+        row_of, rank = (values[heard[row_of, rank] >= 0] for values in (row_of, rank))
+        source = heard[row_of, rank]
+        arcs = 2 * rows.searchsorted(row_of) + rank // MOST_SHOWN, 2 * rows.searchsorted(source // 2) + source % 2
+        gains = in_band.listed(*arcs), in_band.straight_gain(*arcs)
+        paths = loudest_paths(in_band.isotropic, *arcs, heard_w[row_of, rank], *gains)
+        for row, link, path in zip(row_of, source // 2, paths, strict=True):
+            drawn[row]["others"].append(path | {"link": int(link)})
     return drawn
 
 
@@ -64,17 +60,3 @@ def _loudest_in_band(plan: EquipmentPlan, arcs: Ints, band: int) -> Interferers:
         for victims, sources, gain in couplings(plan.network, design, band)
     )
     return rank_loudest(heard_w, len(arcs))
-
-
-def _by_radio(plan: EquipmentPlan) -> Iterator[tuple[Ints, AimedLinks]]:
-    """The rows of each dish in use, with all the arcs of the plan as links in its band."""
-    network, design = plan.network, plan.design
-
-    class Arcs(AimedLinks):
-        def beams(self, links: Ints) -> Beams:
-            """An interferer may have another antenna than its victim. Each list of arcs has one kind."""
-            return network.beams(design.arcs.ravel()[links], design.radio[links[0] // 2])
-
-    for position in np.intersect1d(design.radio, range(len(network.catalogue.radios))):
-        medium = network.media[network.catalogue.radios[position].band]
-        yield np.flatnonzero(design.radio == position), Arcs(medium, network.beams(design.arcs.ravel(), position))

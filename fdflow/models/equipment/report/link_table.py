@@ -10,9 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fdflow.core.arrays import Floats, Ints
-from fdflow.core.plans import RELATIVE_SLACK, TRAFFIC_SLACK_MBPS
+from fdflow.core.plans import RELATIVE_SLACK
 from fdflow.engine.record import RecordOf
 from fdflow.models.equipment.design import BOTH_PHASES
+from fdflow.models.equipment.margin.measure import rate_to_carry_mbps
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.digest import is_spare
 from fdflow.models.equipment.report.interference import Disturbance
@@ -153,5 +154,6 @@ def _levels(plan: EquipmentPlan, rows: Ints, position: int, reserve_db: Floats) 
 
 def _margin_db(plan: EquipmentPlan) -> Floats:
     network, design = plan.network, plan.design
-    needed_mbps = design.load_mbps - network.wired_mbps[design.links] - TRAFFIC_SLACK_MBPS
+    on_air_mbps = design.load_mbps - network.wired_mbps[design.links]
+    needed_mbps = rate_to_carry_mbps(design, on_air_mbps, radio_mbps(network, design, plan.sinr))
     return spare_fade_db(plan.sinr, lambda sinr: radio_mbps(network, design, sinr), needed_mbps)

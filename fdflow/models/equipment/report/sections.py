@@ -37,7 +37,7 @@ def page_context(tables: TablesOf[EquipmentPlan], detours: DetoursByKind) -> dic
         "bands": _spectrum_use(tables),
         "detoured_links": _widest_detours(links, detours["link"]),
         "detoured_sites": _widest_detours(sites, detours["site"]),
-        "assumptions": assumptions(scenario_climate(tables.record.scenario)),
+        "assumptions": assumptions(scenario_climate(tables.record.scenario), bool(plan.network.catalogue.sectors)),
         "n_in_weather": len(in_weather),
         "n_faded": len(faded),
         "faded_links": rows_of(faded.sort_values("rain_margin_db").nlargest(TOP, "weather_outage_min")),
