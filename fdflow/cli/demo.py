@@ -3,15 +3,23 @@
 import argparse
 
 from fdflow.cli import plan
+from fdflow.scenario.settings.presets import CATALOGUE_PRESETS
 from fdflow.scenario.shipped import ShippedPath
 
 # Each preset's scenario, and where its run goes unless --out says.
-DEMOS = {None: ("scenario.toml", "runs/munich"), "operator": ("operator.toml", "runs/munich-operator")}
+DEMOS: dict[str | None, tuple[str, str]] = {
+    None: ("scenario.toml", "runs/munich"),
+    **{preset: (f"{preset}.toml", f"runs/munich-{preset}") for preset in CATALOGUE_PRESETS},
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--preset", choices=["operator"], help="buy real radios and fibre, and survive any one failure")
-    parser.add_argument("--out", metavar="RUN", help="where to write (default runs/munich, or runs/munich-operator)")
+    parser.add_argument(
+        "--preset",
+        choices=CATALOGUE_PRESETS,
+        help="buy real equipment: dishes that survive any one failure, 5 GHz sectors, or a 60 GHz mesh",
+    )
+    parser.add_argument("--out", metavar="RUN", help="where to write (default runs/munich, or runs/munich-PRESET)")
     plan.add_run_arguments(parser)
 
 

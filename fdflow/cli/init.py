@@ -8,7 +8,7 @@ from fdflow.cli.arguments import DONE, add_set_argument
 from fdflow.scenario.checks.open_ground import NO_OBSTACLES, lacks_obstacles
 from fdflow.scenario.checks.summary import describe_weather
 from fdflow.scenario.overrides import parse_overrides
-from fdflow.scenario.settings.presets import PRESETS, REGIONS, spectrum_note
+from fdflow.scenario.settings.presets import CATALOGUE_PRESETS, PRESETS, REGIONS, spectrum_note
 from fdflow.scenario.template import write_scenario
 
 
@@ -25,7 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--preset",
         choices=list(PRESETS),
         default="operator",
-        help="the paper's ideal radios, practical 5 GHz ones, or an operator's catalogue with survival (the default)",
+        help="the paper's ideal radios, practical 5 GHz ones, an operator's dishes with survival (the default), "
+        "a wisp's 5 GHz sectors, or a 60 GHz mesh",
     )
     parser.add_argument("--region", choices=REGIONS, help="its channels and power limits, in place of those both have")
     parser.add_argument(
@@ -40,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     settings, scenario = write_scenario(args.out, files, args.preset, args.region, parse_overrides(args.overrides))
     path = shlex.quote(str(args.out))
     print(f"Wrote {args.out}, with the {args.preset} preset.")
-    if args.preset == "operator":
+    if args.preset in CATALOGUE_PRESETS:
         print(f"  spectrum   {spectrum_note(args.region)}")
     if scenario is not None:
         print(f"  weather    {describe_weather(scenario)}")

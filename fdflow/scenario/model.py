@@ -52,6 +52,11 @@ class Sites:
         """It is one, or has fibre on offer."""
         return self.is_root if self.fibre_cost is None else self.is_root | np.isfinite(self.fibre_cost)
 
+    @property
+    def may_relay(self) -> Bools:
+        """Even if it is no root."""
+        return np.ones(len(self.ids), bool) if self.can_relay is None else self.can_relay > 0
+
 
 @dataclass(frozen=True, eq=False)
 class LinkTable:

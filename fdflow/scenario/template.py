@@ -21,7 +21,7 @@ from fdflow.scenario.reading.schema import spelling
 from fdflow.scenario.settings.applicability import why_refused
 from fdflow.scenario.settings.catalogue_keys import ENTRIES
 from fdflow.scenario.settings.keys import KEYS, Settings
-from fdflow.scenario.settings.presets import preset_keys, spectrum_note, table_notes
+from fdflow.scenario.settings.presets import preset_keys, table_notes
 from fdflow.scenario.settings.validation import validate_settings
 from fdflow.scenario.weather import scenario_climate
 
@@ -30,8 +30,8 @@ INTRODUCTION = """\
 # A line that starts with # shows a default, or an example of something that is off. Remove the # to change it.
 """
 CATALOGUE_INTRODUCTION = """\
-# The catalogue: the plan buys whole links from these radios. Delete a table to do without it, or copy one to add yours.
-# In the sites file, the columns fibre_cost, site_cost and survive_share let it choose fibre and relays too."""
+# The catalogue: the plan buys from these products. Delete a table to do without it, or copy one to add yours.
+# The sites file may add the columns fibre_cost, site_cost, relay_cost, can_relay, max_radios and survive_share."""
 
 _MOST_READINGS = 60  # under one key; a column with more values is not one of roles
 
@@ -69,7 +69,10 @@ def render_scenario(values: Mapping[str, object], notes: Notes | None = None) ->
         section, _, name = key.rpartition(".")
         if isinstance(spec.default, dict):
             stated = values.get(key)
-            entries = _meanings(stated if isinstance(stated, dict) else {}, notes.readings.get(key, {}))
+            readings = notes.readings.get(key, {})
+            if not has_catalogue:  # in the paper's model every site relays
+                readings = {text: _as_site(reading) for text, reading in readings.items()}
+            entries = _meanings(stated if isinstance(stated, dict) else {}, readings)
             examples = [f"# {_entry(*example)}" for example in (spec.examples or [{}])[0].items()]
             lines += ["", f"{f'[{key}]':<39}  # {spec.description}", *(entries or examples)]
             continue
@@ -107,16 +110,17 @@ def _catalogue(values: Mapping[str, object], notes: Notes) -> list[str]:
     return lines
 
 
-def _ruled_out(values: Mapping[str, object], table: str) -> tuple[str, str]:
-    """The keys that a band would refuse beside those that it has."""
+def _ruled_out(values: Mapping[str, object], table: str) -> tuple[str, ...]:
+    """The keys that a table would refuse, or not use, beside those that it has."""
     return (
         "width_mhz" if values.get(f"{table}.blocks") else "blocks",
         "phase_share" if values.get(f"{table}.duplexing") == "fdd" else "duplex_spacing_mhz",
+        *["vertical_beamwidth_deg"] * bool(values.get(f"{table}.steered")),
     )
 
 
 def _entry_values(settings: Settings) -> dict[str, object]:
-    """The stated keys of each band and radio, however they were spelt."""
+    """The stated keys of each band and product, however they were spelt."""
     return {
         f"{section}.{name}.{key}": value
         for section in ENTRIES
@@ -127,6 +131,10 @@ def _entry_values(settings: Settings) -> dict[str, object]:
 
 def _entry(text: str, meaning: object) -> str:
     return f"{toml_value(text)} = {toml_value(meaning)}"
+
+
+def _as_site(reading: Reading) -> Reading:
+    return reading._replace(meaning="site") if reading.meaning == "leaf" else reading
 
 
 def _meanings(stated: Mapping[str, object], readings: Mapping[str, Reading]) -> list[str]:
@@ -177,7 +185,7 @@ def write_scenario(
             f"{settings.cost.currency}, and nothing is converted. Add --set cost.currency={theirs} and then correct "
             f"the radios' prices in {path}, or give the sites' prices in {settings.cost.currency}"
         )
-    tables = table_notes(region) | ({"bands": spectrum_note(region)} if preset == "operator" else {})
+    tables = table_notes(preset, region)
     if lacks_obstacles(settings):
         tables["input"] = f"`fdflow plan` refuses this scenario as it is: {NO_OBSTACLES}."
     try:

@@ -13,6 +13,11 @@ DISH = {
     "cancellation_db": 60,
     "mcs": [[5, 1], [11, 3], [23, 8]],
 }
+CPE = {key: value for key, value in DISH.items() if key not in ("band", "channel_mhz", "mcs")} | {"price": 100}
+PANEL = DISH | {
+    "price": 450, "links_to": ["cpe"], "max_links": 20, "width_deg": 90, "gain_dbi": 17, "beamwidth_deg": 75,
+    "vertical_beamwidth_deg": 10,
+}  # fmt: skip
 SUB6 = {"frequency_ghz": 5, "width_mhz": 80, "duplexing": "tdd", "max_eirp_dbm": 36}
 
 
@@ -25,7 +30,13 @@ def one_radio(**changes):
     return table("bands", "sub6", SUB6) | table("radios", "dish", DISH | changes)
 
 
-ONE_RADIO = one_radio()
+def one_sector(panel=None, cpe=None):
+    """With its client and no dish. Each argument holds changes, as those of `one_radio`."""
+    products = table("sectors", "panel", PANEL | (panel or {})) | table("clients", "cpe", CPE | (cpe or {}))
+    return table("bands", "sub6", SUB6) | products
+
+
+ONE_RADIO, ONE_SECTOR = one_radio(), one_sector()
 TWO_RADIOS = ONE_RADIO | table(
     "radios", "full-duplex", DISH | {"price": 900, "full_duplex": True, "cancellation_db": 110}
 )

@@ -4,7 +4,7 @@ import pytest
 
 from fdflow.core.errors import InputError
 from fdflow.scenario.overrides import apply_overrides
-from tests.scenario.catalogues import ONE_RADIO, TWO_RADIOS, sites_with
+from tests.scenario.catalogues import ONE_RADIO, ONE_SECTOR, TWO_RADIOS, sites_with
 from tests.scenario.files import SITES, linked, roots, warning
 
 FIBRE_AT_C = sites_with("fibre_cost", "", "", 5000)
@@ -109,3 +109,18 @@ def test_a_directed_row_counts_both_ways_for_a_radio_but_not_for_a_wire(project)
     )
     tables = [linked(scenario, table) for table in (scenario.allowed, scenario.forbidden, scenario.wired)]
     assert tables == [{"A>B", "B>A"}, {"A>C", "C>A"}, {"B>C"}] and warning(scenario, "two-way").count == 1
+
+
+@pytest.mark.parametrize(
+    ("links", "phrases"),
+    [
+        ("from,to,radio\nA,B,dish\nA,C,Panel\n", ["cannot be given as built", "links of 'dish'", "row 3: 'Panel'"]),
+        ("from,to,radio\nA,B,cpe\n", ["cannot be given as built", "row 2: 'cpe'"]),
+        (plan(("AB", "panel", 0)), ["cannot be given as built", "'A' to 'B': 'panel'"]),
+        ("from,to\nA,B\n", ["Add a column radio, with 'dish'"]),
+    ],
+)
+def test_a_sector_or_a_client_is_no_built_radio(project, links, phrases):
+    message = project.refusal(**ONE_RADIO | ONE_SECTOR, built_links=links)
+    assert [phrase for phrase in phrases if phrase not in message] == []
+    assert "Remove input.built_links" in project.refusal(**ONE_SECTOR, built_links=links)

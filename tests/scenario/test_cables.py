@@ -57,3 +57,11 @@ def test_a_user_may_ask_for_the_radio(project, stated):
 def test_a_table_that_lists_the_pair_has_the_last_word(project):
     assert project.load(sites=neighbours(), wired_links="from,to,mbps\nPOP,A,500\n").wired.values.tolist() == [500, 500]
     assert not len(project.load(sites=neighbours(), forbidden_links="from,to\nPOP,A\n").wired.values)
+
+
+def test_under_allowed_links_nearness_alone_gives_no_cable_unless_it_is_asked_for(project):
+    def wires(**keys):
+        scenario = project.load(sites=neighbours(), allowed_links="from,to\nPOP,A\n", **keys)
+        return linked(scenario, scenario.wired)
+
+    assert (wires(), wires(buildings=ONE_ROOF), wires(cable_within_m=10)) == (set(), BOTH_WAYS, BOTH_WAYS)

@@ -7,6 +7,7 @@ import shapely
 
 from fdflow.cli import demo
 from fdflow.cli.main import main
+from fdflow.models.equipment.channels import trace_network
 from fdflow.scenario.findings import Findings
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.settings.catalogue_keys import ENTRIES
@@ -106,6 +107,31 @@ def test_the_operators_demo_has_a_scenario_and_a_folder_of_its_own():
     assert "OpenStreetMap" in scenario.settings.credit and out != demo.DEMOS[None][1]
 
 
-def test_the_manual_lists_every_key_of_a_band_and_a_radio():
+@pytest.mark.parametrize("region", [(), ("--region", "eu"), ("--region", "us")])
+@pytest.mark.parametrize("preset", ["wisp", "mesh"])
+def test_a_preset_with_sectors_is_beyond_doubt_and_every_comment_is_a_valid_key(preset, region):
+    scenario = init(SITES, "--preset", preset, *region, "--set", "input.open_ground=true")
+    assert scenario.warnings == () and scenario.settings.cost.relay > 0
+    assert trace_network(scenario).sector_gain.all()
+    text, findings = re.sub(r"(?m)^# ([\w\"]+ = )", r"\1", Path("scenario.toml").read_text()), Findings()
+    assert validate_settings(tomllib.loads(text), {}, "template", findings).clients
+    findings.raise_faults()
+
+
+def test_in_the_us_a_sector_has_a_lower_limit_than_its_clients():
+    catalogue = init(SITES, "--preset", "wisp", "--region", "us").catalogue
+    panel, dish = catalogue.sectors[0], catalogue.clients[1]
+    assert (catalogue.powers_dbm(panel)[-1] + panel.gain_dbi, catalogue.powers_dbm(panel, dish)[-1]) == (36, 25)
+
+
+@pytest.mark.parametrize("preset", ["wisp", "mesh"])
+def test_a_demo_with_sectors_has_the_catalogue_that_init_writes(preset):
+    shipped = load_scenario(MUNICH.parent / demo.DEMOS[preset][0])
+    written = init(SITES, "--preset", preset, "--region", "eu")
+    assert (shipped.catalogue, shipped.settings.demand) == (written.catalogue, written.settings.demand)
+    assert shipped.warnings == () and "OpenStreetMap" in shipped.settings.credit
+
+
+def test_the_manual_lists_every_key_of_a_band_and_a_product():
     manual = (Path(__file__).parents[2] / "docs" / "scenario.md").read_text().split("## A catalogue")[1]
     assert [key for entry in ENTRIES.values() for key in entry.model_fields if f"`{key}`" not in manual] == []

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from fdflow.cli.main import main
 from fdflow.scenario.checks.summary import describe
 from fdflow.scenario.dataset import scenario_fingerprint, scenario_from_dataset, scenario_to_dataset
 from tests.scenario.catalogues import ONE_RADIO, sites_with
@@ -41,8 +42,9 @@ def test_every_spelling_gives_the_clean_files_signals(project, name):
         ("B,5010,40,-72,400", ["correct 'azimuth_deg' where it is not from 0 to 360", "row 2"]),
     ],
 )
-def test_a_bad_row_is_named_with_its_remedy(project, row, phrases):
-    message = project.refusal(**ONE_RADIO, outside_signals=f"{HEADER}{row}\n")
+def test_a_bad_row_gets_exit_2_and_is_named_with_its_remedy(project, capsys, row, phrases):
+    assert main(["check", str(project.write(**ONE_RADIO, outside_signals=f"{HEADER}{row}\n"))]) == 2
+    message = capsys.readouterr().err
     assert [phrase for phrase in ["outside_signals.dat", *phrases] if phrase not in message] == []
 
 

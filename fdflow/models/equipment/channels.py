@@ -64,7 +64,7 @@ def build_network(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBl
         fibre_cost=np.where(sites.is_root, np.inf, _stated(sites.fibre_cost, np.inf, len(sites.ids))),
         site_cost=_stated(sites.site_cost, 0.0, len(sites.ids)),
         relay_cost=_stated(sites.relay_cost, settings.cost.relay, len(sites.ids)),
-        can_relay=_stated(sites.can_relay, 1.0, len(sites.ids)) > 0,
+        can_relay=sites.may_relay,
         survive_share=_stated(sites.survive_share, settings.rules.survive_share, len(sites.ids)),
         ends=ends[kept],
         desired_gain=gain[kept],

@@ -15,7 +15,7 @@ from fdflow.scenario.findings import Findings, Notice, shown
 from fdflow.scenario.links.length_limit import is_length_stated
 from fdflow.scenario.model import Scenario, Sites, antenna_positions_m
 from fdflow.scenario.outside import OutsideSignals
-from fdflow.scenario.products import Band, Catalogue, Radio
+from fdflow.scenario.products import Band, BandProduct, Catalogue, Client, Radio, Sector
 from fdflow.scenario.terrain.sight import describe_clutter
 from fdflow.scenario.terrain.walls import has_raster_walls
 from fdflow.scenario.weather import scenario_climate
@@ -88,7 +88,39 @@ def foresee(scenario: Scenario) -> tuple[Notice, ...]:
     for site in np.flatnonzero(_is_stranded(scenario, is_listed) & (nearest_m <= reach_m) & needs_link):
         message = f"sites that no chain of links within {reach_m:g} m joins to a root. {remedy}"
         findings.doubt(message, shown(sites.ids[site]))
+    _doubt_site_rules(scenario, needs_link, findings)
     return findings.notices()
+
+
+def _doubt_site_rules(scenario: Scenario, needs_link: Bools, findings: Findings) -> None:
+    """The sites that `max_radios` or `can_relay` cuts off, whatever stands between them and the rest."""
+    sites = scenario.sites
+    has_room = np.ones(len(sites.ids), bool) if sites.max_radios is None else sites.max_radios != 0
+    needs_radio = needs_link & ~np.isin(np.arange(len(sites.ids)), scenario.wired.receivers)
+    for site in np.flatnonzero(needs_radio & ~has_room):
+        message = "sites with demand and a max_radios of 0 cannot be served. Raise it, or give them a wire or fibre"
+        findings.doubt(message, shown(sites.ids[site]))
+    can_feed = (sites.may_be_root | sites.may_relay) & has_room
+    if can_feed.all():
+        return
+    is_cut_off = _has_neighbour(scenario, np.ones_like(can_feed)) & ~_has_neighbour(scenario, can_feed)
+    for site in np.flatnonzero(needs_radio & has_room & is_cut_off):
+        findings.doubt(
+            "sites in reach only of others that may not relay, or have no room for a radio, cannot be served. Give a "
+            "neighbour can_relay = yes and a max_radios above 1, or add a relay",
+            shown(sites.ids[site]),
+        )
+
+
+def _has_neighbour(scenario: Scenario, among: Bools) -> Bools:
+    """Whether each site has another of these within the length limit, or in a table of links."""
+    found, xyz_m = np.zeros(len(among), bool), antenna_positions_m(scenario.sites)
+    if scenario.allowed is None:
+        nearest_m = KDTree(xyz_m[among]).query(xyz_m, k=2)[0]  # each of those is its own nearest
+        found = np.where(among, nearest_m[:, 1], nearest_m[:, 0]) <= scenario.settings.links.max_length_m
+    for table in filter(None, (scenario.allowed, scenario.built, scenario.long_links)):
+        found[table.receivers[among[table.senders]]] = True
+    return found
 
 
 def _is_stranded(scenario: Scenario, is_listed: Bools) -> Bools:
@@ -172,13 +204,17 @@ def _radio(scenario: Scenario) -> str:
 
 
 def describe_catalogue(scenario: Scenario, catalogue: Catalogue) -> dict[str, str]:
-    return {
+    topics = {
         "bands": "\n".join(_band(band, scenario) for band in catalogue.bands),
-        "radios": "\n".join(_product(scenario, catalogue, radio) for radio in catalogue.radios),
+        "radios": "\n".join(_dish(scenario, catalogue, radio) for radio in catalogue.radios),
+        "sectors": "\n".join(_sector(scenario, catalogue, sector) for sector in catalogue.sectors),
+        "clients": "\n".join(_client(scenario, client) for client in catalogue.clients),
         "fibre": _fibre(scenario),
         "site costs": _site_costs(scenario),
+        "relays": _relays(scenario),
         "survival": _survival(scenario),
     }
+    return {topic: text for topic, text in topics.items() if text}
 
 
 def _money(amounts: Floats | float, scenario: Scenario) -> str:
@@ -190,25 +226,55 @@ def _band(band: Band, scenario: Scenario) -> str:
     parts = [f"{band.frequency_ghz:g} GHz", f"{band.width_mhz:g} MHz", band.duplexing.upper()]
     parts += [f"{100 * band.phase_share:g} % of the time in phase 0"] * (band.phase_share != 0.5)
     parts += [" and ".join(f"{each.low_mhz:g} to {each.high_mhz:g}" for each in band.blocks)] * bool(band.blocks)
-    eirp_dbm = max(band.eirp_limits_dbm(block)[0] for block in band.spectrum)
+    eirp_dbm, sector_dbm = np.max([band.eirp_limits_dbm(block) for block in band.spectrum], axis=0)
     parts += [f"EIRP up to {eirp_dbm:g} dBm"] * math.isfinite(eirp_dbm)
+    parts += [f"from a sector up to {sector_dbm:g} dBm"] * bool(sector_dbm != eirp_dbm and scenario.settings.sectors)
     parts += [f"{_money(band.price_per_mhz, scenario)} a MHz"] * (band.price_per_mhz > 0)
     return f"{band.name}: {', '.join(parts)}"
 
 
-def _product(scenario: Scenario, catalogue: Catalogue, radio: Radio) -> str:
-    band, powers_dbm = catalogue.band_of(radio), catalogue.powers_dbm(radio)
+def _air(catalogue: Catalogue, product: BandProduct) -> str:
+    powers_dbm, widths_mhz = catalogue.powers_dbm(product), "/".join(f"{width:g}" for width in product.channel_mhz)
+    return f"{widths_mhz} MHz, {powers_dbm[0]} to {powers_dbm[-1]} dBm, {product.gain_dbi:g} dBi"
+
+
+def _top_mbps(product: BandProduct) -> float:
+    """If it had all the time."""
+    return float(max(mhz * product.steps(mhz).bit_per_hz[-1] for mhz in product.channel_mhz))
+
+
+def _dish(scenario: Scenario, catalogue: Catalogue, radio: Radio) -> str:
+    band = catalogue.band_of(radio)
     share = sum(band.phase_shares) if radio.full_duplex else min(band.phase_shares)
-    mbps = share * max(mhz * radio.steps(mhz).bit_per_hz[-1] for mhz in radio.channel_mhz)
     parts = [
         f"{_money(radio.price, scenario)} a link in {band.name}{', full duplex' * radio.full_duplex}",
-        f"{'/'.join(f'{width:g}' for width in radio.channel_mhz)} MHz",
-        f"{powers_dbm[0]} to {powers_dbm[-1]} dBm",
-        f"{radio.gain_dbi:g} dBi",
-        f"up to {mbps:,.0f} Mbit/s each way",
+        _air(catalogue, radio),
+        f"up to {share * _top_mbps(radio):,.0f} Mbit/s each way",
         f"reaches {reach_m(scenario, catalogue, radio) / 1000:,.3g} km",
     ]
     return f"{radio.name}: {', '.join(parts)}"
+
+
+def _sector(scenario: Scenario, catalogue: Catalogue, sector: Sector) -> str:
+    band = catalogue.band_of(sector)
+    one_mbps, other_mbps = (f"{share * _top_mbps(sector):,.0f}" for share in band.phase_shares)
+    rates = "each way" if one_mbps == other_mbps else f"one way and {other_mbps} the other"
+    reaches = (
+        f"{other.name} at {reach_m(scenario, catalogue, sector, other) / 1000:,.3g} km"
+        for other in catalogue.partners(sector)
+    )
+    return (
+        f"{sector.name}: {_money(sector.price, scenario)} a unit in {band.name}{', steered' * sector.steered}, "
+        f"{_air(catalogue, sector)}, up to {one_mbps} Mbit/s {rates}\n"
+        f"  shared by up to {sector.max_links:,} links within {sector.width_deg:g}°; reaches {', '.join(reaches)}"
+    )
+
+
+def _client(scenario: Scenario, client: Client) -> str:
+    return (
+        f"{client.name}: {_money(client.price, scenario)} a unit, {client.min_power_dbm:g} to "
+        f"{client.max_power_dbm:g} dBm, {client.gain_dbi:g} dBi"
+    )
 
 
 def _fibre(scenario: Scenario) -> str:
@@ -224,6 +290,16 @@ def _site_costs(scenario: Scenario) -> str:
         costs = f"{_money(sites.site_cost[is_paid], scenario)} at {is_paid.sum():,} of the sites"
     relays = (~sites.is_root & (sites.uplink_mbps + sites.downlink_mbps == 0)).sum()
     return f"{costs}; {relays:,} without demand may serve as relays" if relays else costs
+
+
+def _relays(scenario: Scenario) -> str:
+    sites, is_allowed = scenario.sites, scenario.sites.may_relay & ~scenario.sites.is_root
+    if not is_allowed.any():
+        return "no site but a root may pass on traffic"
+    own = np.full(len(sites.ids), np.nan) if sites.relay_cost is None else sites.relay_cost
+    costs = np.nan_to_num(own[is_allowed], nan=scenario.settings.cost.relay)
+    price = f"for {_money(costs, scenario)} each" if costs.any() else "at no cost"
+    return f"{is_allowed.sum():,} of the {(~sites.is_root).sum():,} sites that are no roots may relay, {price}"
 
 
 def _survival(scenario: Scenario) -> str:

@@ -24,6 +24,7 @@ from fdflow.scenario.settings.keys import Settings
 _WITH_RADIOS = tables.KINDS[tables.BUILT]._replace(
     example="from,to,radio,pinned", keys=(*tables.KINDS[tables.BUILT].keys, "radio", *tables.TRAFFIC)
 )
+_ONLY_RADIOS = "a built link is a pair of dishes, since sectors and clients cannot be given as built"
 
 
 class Built(NamedTuple):
@@ -48,6 +49,8 @@ def read_built(
     file: InputFile, sites: Sites | None, names: SiteNames | None, settings: Settings, findings: Findings
 ) -> Built:
     """Where the sites could not be read, the file is only checked."""
+    if not settings.radios:
+        raise InputError(f"{file.name}: {_ONLY_RADIOS}. Remove input.built_links, or add a [radios.NAME] table")
     if (plan := read_plan(file, findings)) is None:
         found = tables.read_link_rows(tables.BUILT, _WITH_RADIOS, file, settings, findings)
         rows, new_roots = _table_rows(found, names, settings), []
@@ -64,7 +67,7 @@ def read_built(
         radio = max(one.radio, other.radio, key=lambda radio: (prices[radio], radio))
         return _Link(radio, np.fmax(one.pin, other.pin))
 
-    links = tables.between_sites(_two_way(file.name, rows, list(settings.radios), findings), names, dearer)
+    links = tables.between_sites(_two_way(file.name, rows, settings, findings), names, dearer)
     return Built(
         tables.link_table({ends: link.pin for ends, link in links.items()}),
         np.array([links[ends].radio for ends in sorted(links)], np.int64),
@@ -92,7 +95,7 @@ def _table_feeders(table: Table) -> list[str]:
 
 def _table_rows(found: LinkRows, names: SiteNames | None, settings: Settings) -> list[_Row]:
     table = found.table
-    if "radio" not in table.columns and len(table) and len(settings.radios) > 1:
+    if "radio" not in table.columns and len(table) and len(settings.products) > 1:
         raise InputError(
             f"{table.name}: no column says which radio each built link has. Add a column radio, with "
             f"{' or '.join(map(shown, settings.radios))} in each row"
@@ -111,7 +114,7 @@ def _table_rows(found: LinkRows, names: SiteNames | None, settings: Settings) ->
 def _plan_rows(
     file: InputFile, plan: EarlierPlan, names: SiteNames | None, settings: Settings, findings: Findings
 ) -> list[_Row]:
-    if "" in plan.links.values() and len(settings.radios) > 1:
+    if "" in plan.links.values() and len(settings.products) > 1:
         raise InputError(
             f"{file.name}: this plan was made without a catalogue, so it names no radios. Export its links with "
             "`fdflow export --format csv`, add a column radio, and name that table"
@@ -123,13 +126,17 @@ def _plan_rows(
     ]
 
 
-def _two_way(name: str, rows: Sequence[_Row], radios: list[str], findings: Findings) -> dict[tuple[int, int], _Link]:
+def _two_way(name: str, rows: Sequence[_Row], settings: Settings, findings: Findings) -> dict[tuple[int, int], _Link]:
     links: dict[tuple[int, int], _Link] = {}
+    radios = list(settings.radios)
     for row in rows:
-        if (radio := _find_radio(row.radio, radios)) is None:
+        if (radio := _find_product(row.radio, [*radios, *settings.sectors, *settings.clients])) is None:
             fault = "has a radio that is not in the catalogue" if row.radio else "names no radio"
             remedy = f"Write one of {listed(radios)}, or add its [radios.NAME] table"
             findings.fault(f"{name}: a built link {fault}. {remedy}", f"{row.place}: {shown(row.radio)}")
+        elif radio >= len(radios):
+            remedy = f"Give a table with only the links of {listed(radios)}, and the plan will buy the rest"
+            findings.fault(f"{name}: {_ONLY_RADIOS}. {remedy}", f"{row.place}: {shown(row.radio)}")
         elif (earlier := links.get(row.ends, _Link(radio, np.nan))).radio != radio:
             both = f"{row.place}: {shown(radios[earlier.radio])} and {shown(row.radio)}"
             findings.fault(f"{name}: two sites have one link, of one radio, but rows differ on it. Keep one", both)
@@ -138,12 +145,12 @@ def _two_way(name: str, rows: Sequence[_Row], radios: list[str], findings: Findi
     return links
 
 
-def _find_radio(text: str, radios: list[str]) -> int | None:
-    """Case and punctuation make no difference, unless they tell two radios apart. A sole radio need not be named."""
-    alike = [radio for radio in radios if radio == text] or [
-        radio for radio in radios if not text or spelling(radio) == spelling(text)
+def _find_product(text: str, names: list[str]) -> int | None:
+    """Case and punctuation make no difference, unless they tell two products apart. A sole one need not be named."""
+    alike = [name for name in names if name == text] or [
+        name for name in names if not text or spelling(name) == spelling(text)
     ]
-    return radios.index(alike[0]) if len(alike) == 1 else None
+    return names.index(alike[0]) if len(alike) == 1 else None
 
 
 def _find_roots(

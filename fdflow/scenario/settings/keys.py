@@ -22,7 +22,7 @@ from fdflow.physics.weather.gas import HIGHEST_GAS_GHZ
 from fdflow.physics.weather.rain import Polarisation
 from fdflow.scenario.findings import shown
 from fdflow.scenario.products import Survive
-from fdflow.scenario.settings.applicability import foreign_keys
+from fdflow.scenario.settings.applicability import ADD_A_CATALOGUE, foreign_keys
 from fdflow.scenario.settings.catalogue_keys import (
     ENTRIES,
     PRODUCT_ENTRIES,
@@ -147,8 +147,10 @@ class ColumnSettings(Section):
 
 
 class ValueSettings(Section):
-    role: dict[str, Literal["root", "site", "absent"]] = Field(
-        default={}, description='what each role means: "root", "site" or "absent"', examples=[{"Headend": "root"}]
+    role: dict[str, Literal["root", "site", "leaf", "absent"]] = Field(
+        default={},
+        description='what each role means: "root", "site", "absent", or with a catalogue "leaf", which does not relay',
+        examples=[{"Headend": "root"}],
     )
     status: dict[str, Literal["built", "planned", "wire", "absent"]] = Field(
         default={}, description='and each status: "built", "planned", "wire" or "absent"', examples=[{"Lit": "built"}]
@@ -384,6 +386,8 @@ class Settings(Section):
                 f"{unused[0]} has no use without radios or sectors: add [radios.NAME] or [sectors.NAME], "
                 "or remove the bands and clients"
             )
+        if not self.has_catalogue and "leaf" in self.values.role.values():
+            yield f'a "leaf" in values.role needs a catalogue of radios: write "site", or {ADD_A_CATALOGUE}'
         tables: dict[str, str] = {}
         for table in self.products:
             if (first := tables.setdefault(table.partition(".")[2], table)) != table:

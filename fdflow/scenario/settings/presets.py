@@ -12,21 +12,18 @@ _TYPICAL, _REGIONS = (
     for name in ("typical-catalogue.toml", "regions.toml")
 )
 REGIONS = tuple(_REGIONS)
+CATALOGUE_PRESETS = tuple(_TYPICAL["presets"])
 
 
-def _catalogue(region: str | None) -> dict[str, Any]:
+def _catalogue(preset: str, region: str | None) -> dict[str, Any]:
     """By key, such as "bands.5ghz.blocks". The key `note` is the comment above its table."""
     return {
         f"{section}.{name}.{key}": value
         for tables in (_TYPICAL, _REGIONS[region] if region else {})
-        for section in ("bands", "radios")
-        for name, entry in tables.get(section, {}).items()
-        for key, value in entry.items()
+        for section, names in _TYPICAL["presets"].get(preset, {}).items()
+        for name in names
+        for key, value in tables.get(section, {}).get(name, {}).items()
     }
-
-
-def _catalogue_keys(region: str | None) -> dict[str, object]:
-    return {key: value for key, value in _catalogue(region).items() if not key.endswith(".note")}
 
 
 PAPER_PHYSICS: dict[str, object] = {
@@ -76,22 +73,39 @@ PRESETS: dict[str, dict[str, object]] = {
         "rules.max_hops": 6,
         "rules.survive": "site",
         "rules.survive_share": 0.5,
-        **_catalogue_keys(None),
+    },
+    "wisp": {
+        "demand.uplink_mbps": 5.0,
+        "demand.downlink_mbps": 25.0,
+        "cost.relay": 600.0,
+        "cost.currency": "USD",
+        "rules.max_hops": 6,
+        "bands.5ghz.phase_share": 0.75,
+    },
+    "mesh": {
+        "demand.uplink_mbps": 25.0,
+        "demand.downlink_mbps": 100.0,
+        "cost.relay": 400.0,
+        "cost.currency": "USD",
+        "rules.max_hops": 6,
     },
 }
+"""Those of `CATALOGUE_PRESETS` also have bands and products."""
 
 
 def preset_keys(preset: str, region: str | None) -> dict[str, object]:
-    if region and preset != "operator":
+    if region and preset not in CATALOGUE_PRESETS:
         raise InputError(
             f"--region sets the bands of a catalogue, and --preset {preset} has none. Leave one of them out"
         )
-    return PRESETS[preset] | (_catalogue_keys(region) if region else {})
+    catalogue = {key: value for key, value in _catalogue(preset, region).items() if not key.endswith(".note")}
+    return catalogue | PRESETS[preset]
 
 
-def table_notes(region: str | None) -> dict[str, str]:
-    """What `fdflow init` writes above each band and radio."""
-    return {key.removesuffix(".note"): text for key, text in _catalogue(region).items() if key.endswith(".note")}
+def table_notes(preset: str, region: str | None) -> dict[str, str]:
+    """What `fdflow init` writes above all the bands, and above each band and product."""
+    keys = {"bands.note": spectrum_note(region)} | _catalogue(preset, region)
+    return {key.removesuffix(".note"): text for key, text in keys.items() if key.endswith(".note")}
 
 
 def spectrum_note(region: str | None) -> str:

@@ -13,7 +13,7 @@ from pydantic_core import ErrorDetails
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.reading.cells import NOT_GIVEN
 from fdflow.scenario.settings.applicability import why_refused
-from fdflow.scenario.settings.catalogue_keys import ENTRIES, SPECTRUM_KEYS, BlockEntry
+from fdflow.scenario.settings.catalogue_keys import ENTRIES, SPECTRUM_KEYS, BandProductEntry, BlockEntry
 from fdflow.scenario.settings.keys import KEYS, Settings
 
 KeyPath = tuple[str, ...]  # such as ("cost", "link") or ("radios", "dish", "price")
@@ -122,6 +122,8 @@ class _Given:
             self._findings.fault(f"{source}: set {shown(whole)} as a whole: [{{ low_mhz = ..., high_mhz = ... }}, ...]")
         elif key not in keys:
             hint = _suggestion(key, list(keys))
+            if section == "clients" and key in BandProductEntry.model_fields:
+                hint = "a client takes its band, channel and steps from its sector. Remove it"
             self._findings.fault(f"{source}: unknown key {shown(f'{section}.{rest}')}: {hint}")
         elif self._open(section, _bare(name), source):
             if key in SPECTRUM_KEYS and source == "--set" and not _is_off(value):  # it replaces the other too

@@ -1,13 +1,14 @@
-"""Which sites are roots, and what makes each one so."""
+"""Which sites are roots, which are leaves that relay for no other, and what makes each one so."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import NamedTuple
 
 import numpy as np
 
-from fdflow.core.arrays import Bools
+from fdflow.core.arrays import Bools, Floats
 from fdflow.scenario.findings import shown
 from fdflow.scenario.reading.cells import NO, NOT_GIVEN, YES, as_text
 from fdflow.scenario.reading.names import SiteNames
@@ -19,15 +20,16 @@ SETTING = "values.role"
 RELAY_WORDS = {"hub", "core"}  # roots to some, and radio relays to others
 ROOT_WORDS = {"root", "pop", "gateway", "gw", "fibre", "fiber", "supernode", "donor", "pointofpresence", *RELAY_WORDS}
 PLACE_WORDS = {"site", "node", "rooftop", "roof", "pole", "tower", "mast"}
-SITE_WORDS = {"dn", "cn", "client", "cpe", "relay", "repeater", "subscriber", "customer", "leaf", "ap", "smallcell"}
-SITE_WORDS |= {"mesh", *PLACE_WORDS}
+LEAF_WORDS = {"cn", "client", "cpe", "subscriber", "customer", "leaf"}
+SERVING_WORDS = {"dn", "relay", "repeater", "ap", "smallcell", "mesh"}
+SITE_WORDS = LEAF_WORDS | SERVING_WORDS | PLACE_WORDS
 NEUTRAL_WORDS = {"point", "location", "main", "primary", "existing", *PLACE_WORDS}
 NEGATIONS = {"no", "non", "not", "without"}
 _MOST_NAMED = 500
 
 
 class Role(NamedTuple):
-    """`kind` is "root", "hub" (a root unless something else says), "site", "demand", "absent", or "" if not known."""
+    """`kind` is "root", "hub" (a root unless something else says), "site", "leaf", "demand", "absent", or ""."""
 
     kind: str = ""
     source: str = ""
@@ -45,7 +47,10 @@ def role_of(text: str) -> str:
         return "demand"
     if telling & ROOT_WORDS:
         return "site" if telling <= ROOT_WORDS | NEGATIONS else ""
-    return "site" if {*parts, "".join(parts)} & SITE_WORDS else ""
+    stems = {*parts, "".join(parts)}
+    if stems & LEAF_WORDS and not stems & (SERVING_WORDS | NEGATIONS):
+        return "leaf"
+    return "site" if stems & SITE_WORDS else ""
 
 
 def mentions_root(text: str) -> bool:
@@ -72,6 +77,11 @@ def read_roles(table: Table, stated: Mapping[str, str], has_named_roots: bool) -
     switches = [Role()] * len(table)
     for column in reversed(table.sources("is_root")):
         switches = _outranking(table, _switches(table, column, "root", told), switches)
+    # To say that a site is no root does not say that it relays.
+    switches = [
+        role if (switch.kind, role.kind) == ("site", "leaf") else switch
+        for switch, role in zip(switches, roles, strict=True)
+    ]
     is_settled = any(role.kind == "root" for role in roles)
     roles = _outranking(table, switches, roles, is_fault=is_settled)
     for column in table.sources("is_hub"):
@@ -191,3 +201,17 @@ def find_roots(table: Table, names: SiteNames, roles: list[Role], named: tuple[s
     if is_root.all():
         table.doubt("every site is a root, so there is nothing to plan. Check the roles")
     return is_root
+
+
+def with_leaves(table: Table, roles: list[Role], is_root: Bools, terms: dict[str, Floats]) -> dict[str, Floats]:
+    """The terms with `can_relay` for every site: as its own cell says, or else as its role does."""
+    stated = terms.get("can_relay", np.full(len(roles), np.nan))
+    is_leaf = np.array([role.kind == "leaf" for role in roles]) & np.isnan(stated) & ~is_root
+    for source, count in Counter(roles[row].source for row in np.flatnonzero(is_leaf)).items():
+        table.fact(
+            f"{count:,} of the sites may not relay, by {source}. To allow it, write yes in a column can_relay, or "
+            f'call that role "site" under [{SETTING}]'
+        )
+    if "can_relay" not in terms and not is_leaf.any():
+        return terms
+    return terms | {"can_relay": np.where(np.isnan(stated), ~is_leaf, stated)}

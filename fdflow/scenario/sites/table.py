@@ -22,7 +22,7 @@ from fdflow.scenario.reading.table import Table
 from fdflow.scenario.settings.keys import Settings
 from fdflow.scenario.sites.coordinates import with_one_position
 from fdflow.scenario.sites.positions import find_strays, read_positions
-from fdflow.scenario.sites.roles import find_roots, mentions_root, read_roles, role_of
+from fdflow.scenario.sites.roles import find_roots, mentions_root, read_roles, role_of, with_leaves
 from fdflow.scenario.sites.signals import doubt_noise_columns
 from fdflow.scenario.sites.terms import doubt_terms, read_terms, with_terms
 
@@ -146,6 +146,8 @@ def read_sites(file: InputFile, settings: Settings, findings: Findings) -> SiteR
         doubt_noise_columns(table, schema, settings.has_catalogue)
     terms = read_terms(table, settings.cost.currency)
     is_root = find_roots(table, names, roles, settings.input.roots)
+    if settings.has_catalogue:
+        terms = with_leaves(table, roles, is_root, terms)
     if not is_root.any() and not np.isfinite(terms.get("fibre_cost", np.inf)).any():
         offer = ". Or let the plan choose: give a fibre_cost to each site that could get fibre" * settings.has_catalogue
         table.fault(

@@ -58,7 +58,7 @@ def doubt_terms(table: Table, schema: Schema) -> None:
 
 
 def read_terms(table: Table, currency: str) -> dict[str, Floats]:
-    """The fields of `Sites` for which the table has a column."""
+    """The fields of `Sites` for which the table has a column. A blank `can_relay` is left for the role to fill."""
     _check_currencies(table, currency)
     plain = {key: _plain(key, column) for key, column in table.columns.items() if key in COLUMNS}
     table = replace(table, columns={**table.columns, **plain})
@@ -71,7 +71,7 @@ def read_terms(table: Table, currency: str) -> dict[str, Floats]:
         terms["survive_share"] = table.numbers("survive_share", {"pct": 0.01}, table.fault, (0, 1))
         _doubt_percent(table, plain["survive_share"], terms["survive_share"])
     if "can_relay" in plain:
-        terms["can_relay"] = np.nan_to_num(table.parse("can_relay", parse_switch, table.fault), nan=1.0)
+        terms["can_relay"] = table.parse("can_relay", parse_switch, table.fault)
     if "max_radios" in plain:
         terms["max_radios"] = table.numbers("max_radios", {}, table.fault, (0, _MOST_RADIOS))
         for row in np.flatnonzero(terms["max_radios"] % 1 > 0):

@@ -13,10 +13,14 @@ from fdflow.models.equipment.network import ARRAYS, NO_RADIO
 from fdflow.models.paper.city.network import trace_city
 from fdflow.radio.blocks import count_blocks, geometry_key, trace_block
 from fdflow.scenario.links.paths import with_paths
+from fdflow.scenario.load import load_scenario
+from fdflow.scenario.overrides import apply_overrides
 from fdflow.store.encoding import normalise
+from tests.builders import SHARED
 from tests.files import paths_table
 from tests.models.equipment.scenarios import COMPACT, both_ways, catalogue_scenario, offered, with_catalogue
 from tests.radio.scenarios import db, make_scenario, table, wall
+from tests.scenario.catalogues import CPE, PANEL
 
 PAIR = {"A": (0, 0, 20), "B": (200, 0, 20)}
 BOTH = {"dish", "compact"}
@@ -168,3 +172,56 @@ def test_a_table_needs_only_the_bands_that_are_used(network, tabled):
         on_table(network, low_alone, np.array([0, 1]))
     for again in (on_table(network, low_alone, np.array([0, NO_RADIO])), trace_network(low_alone)):
         assert again.desired_gain.any(axis=0).tolist() == [True, False]
+
+
+SECTORS = {"sectors.panel": PANEL, "clients.cpe": CPE}
+NO_DISHES = {"radios.dish": "none", "radios.compact": "none", "bands.v": "none"}
+
+
+def test_a_sectors_gain_is_that_of_a_dish_in_its_band_without_the_antennas():
+    network = trace_network(catalogue_scenario(PAIR, settings=SECTORS | {"radio.fade_margin_db": 4}))
+    assert db(network.sector_gain[0, 0]) == pytest.approx(-92.45 - 4, abs=0.01)
+    assert db(network.desired_gain[0, 0]) == pytest.approx(db(network.sector_gain[0, 0]) + 2 * 23)
+
+
+@pytest.mark.parametrize(
+    ("changes", "least_db"),
+    [
+        # The first step needs 5 dB over -95 dBm. At 36 dBm EIRP the way up is the weaker, into the sector's 17 dBi.
+        ({}, -90 - 36 - 17),
+        ({"bands.sub6.sector_eirp_dbm": 20}, -90 - 20 - 23),
+        ({"clients.cpe.noise_figure_db": 16}, -80 - 36 - 23),
+        ({"clients.cpe.max_power_dbm": 0}, -90 - 23 - 17),
+        ({"clients.cpe.max_power_dbm": 0, "sectors.panel.links_to": ["cpe", "panel"]}, -90 - 36 - 17),
+    ],
+)
+def test_a_pair_is_a_candidate_if_a_sector_closes_it_both_ways_with_some_partner(changes, least_db):
+    def n_links(spare_db):
+        margin = {"radio.fade_margin_db": -92.45 - least_db - spare_db}
+        return trace_network(catalogue_scenario(PAIR, settings=SECTORS | NO_DISHES | changes | margin)).n_links
+
+    assert (n_links(0.1), n_links(-0.1)) == (1, 0)
+
+
+def test_a_sector_gets_no_pair_that_is_blocked_or_forbidden():
+    places = PAIR | {"C": (0, 100, 20), "D": (0, -100, 20)}
+    wall_between = (shapely.box(95, -5, 105, 5), 40)
+    scenario = catalogue_scenario(places, [wall_between], SECTORS | NO_DISHES, forbidden=both_ways((0, 2, 1)))
+    assert list(offered(trace_network(scenario))) == ["A-D", "B-C", "B-D", "C-D"]
+
+
+def test_a_table_of_paths_gives_the_sectors_their_gains(tabled):
+    with_sectors = apply_overrides(tabled, SECTORS)
+    network = trace_network(with_sectors)
+    weaker = on_table(network, apply_overrides(with_sectors, {"radio.fade_margin_db": 10}))
+    assert network.sector_gain.any() and np.allclose(weaker.sector_gain, network.sector_gain / 10, atol=0)
+    with pytest.raises(InputError, match="no row has frequency_ghz = 5,"):
+        on_table(network, replace(with_sectors, paths=tabled.paths.at_frequency(60)), np.array([2]))
+
+
+@pytest.mark.shared
+def test_a_town_with_only_a_table_of_links_gets_just_those():
+    scenario = load_scenario(SHARED / "sectors" / "tuscany" / "semproniano.toml")
+    network = trace_network(scenario)
+    assert network.sector_gain.all() and not network.wired_mbps.any()
+    assert 2 * network.n_links == len(scenario.allowed.senders)
