@@ -13,13 +13,16 @@ from types import FrameType
 
 GRACE_S = 8.0
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+MOST_UNREAD_SIGNALS = 1024
 
 _stop_requested = threading.Event()
+_wakeup_readers: list[socket.socket] = []
 _last_words: list[Callable[[], None]] = []
 
 
 def is_stopping() -> bool:
-    return _stop_requested.is_set()
+    """True as soon as a signal has come, even if a library's handler took it and no other thread has run since."""
+    return _stop_requested.is_set() or any(_holds_stop_signal(reader) for reader in _wakeup_readers)
 
 
 def raise_if_stopping() -> None:
@@ -56,6 +59,7 @@ def stop_on_signals() -> Iterator[None]:
     writer.setblocking(False)
     threading.Thread(target=_watch, args=[reader], name="stop-watch", daemon=True).start()
     wakeup_fd = signal.set_wakeup_fd(writer.fileno())
+    _wakeup_readers.append(reader)
     handlers = {number: signal.signal(number, interrupt) for number in STOP_SIGNALS}
     try:
         yield
@@ -66,14 +70,24 @@ def stop_on_signals() -> Iterator[None]:
         for number, handler in handlers.items():
             signal.signal(number, handler)
         signal.set_wakeup_fd(wakeup_fd)
+        _wakeup_readers.remove(reader)
         writer.close()
 
 
+def _holds_stop_signal(reader: socket.socket) -> bool:
+    with suppress(BlockingIOError):
+        unread = reader.recv(MOST_UNREAD_SIGNALS, socket.MSG_PEEK | socket.MSG_DONTWAIT)
+        return any(number in STOP_SIGNALS for number in unread)
+    return False
+
+
 def _watch(reader: socket.socket) -> None:
+    """Leaves a stop signal unread, so that `is_stopping` finds it however late this thread runs."""
     with reader:  # open to the end, since a later signal is written to it too
-        while number := reader.recv(1):
+        while number := reader.recv(1, socket.MSG_PEEK):
             if number[0] in STOP_SIGNALS:
                 _exit_after_grace()
+            reader.recv(1)
 
 
 def _exit_after_grace() -> None:

@@ -109,7 +109,8 @@ def test_ctrl_c_and_sigterm_stop_a_run_that_can_then_be_resumed(bench, city, und
         bench.wait_for_job(job, since)
         stop(command.process.pid)
         assert (command.wait().code, command.err.splitlines()[-1]) == (1, "fdflow: interrupted")
-        assert read_status(bench.run).state == "interrupted"
+        status = read_status(bench.run)
+        assert status.state == "interrupted", f"stopped during {job}: {status.error}\n{command.err}"
         assert not bench.open_in_prefect()
     bench.sabotage({})
     assert bench.plan(city).wait().code == 0

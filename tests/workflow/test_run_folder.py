@@ -1,4 +1,5 @@
 import json
+import signal
 from dataclasses import replace
 
 import pytest
@@ -8,6 +9,7 @@ from fdflow.core.errors import FdflowError, InputError
 from fdflow.engine.options import PlanOptions, Progress
 from fdflow.runs.in_process import plan_here
 from fdflow.runs.run_folder import claim_run
+from fdflow.runs.signals import stop_on_signals
 from fdflow.scenario.load import load_scenario
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.store.errors import StoreError
@@ -69,6 +71,30 @@ def test_a_run_that_ends_early_says_why_and_can_be_resumed(tmp_path, record, err
     assert resumed.store.has("paths/0000")
     assert read_status(tmp_path).core_seconds > 100
     assert not list(tmp_path.glob("*pending*"))
+
+
+@pytest.mark.parametrize(
+    ("numbers", "raised", "state"),
+    [
+        ([signal.SIGTERM], KeyboardInterrupt, "interrupted"),
+        ([signal.SIGUSR1, signal.SIGTERM], KeyboardInterrupt, "interrupted"),
+        ([signal.SIGUSR1], RuntimeError, "failed"),
+    ],
+)
+def test_an_error_after_a_stop_signal_that_a_library_took_is_no_failure(
+    tmp_path, record, monkeypatch, numbers, raised, state
+):
+    readers = []
+    monkeypatch.setattr("fdflow.runs.signals._watch", readers.append)  # as if its thread never got a turn
+    with pytest.raises(raised), stop_on_signals(), claim_run(tmp_path, record.scenario, OPTIONS):
+        for number in numbers:
+            handler = signal.signal(number, lambda number, frame: None)
+            signal.raise_signal(number)
+            signal.signal(number, handler)
+        raise RuntimeError("release unlocked lock")
+    for reader in readers:
+        reader.close()
+    assert read_status(tmp_path).state == state
 
 
 def test_a_finished_run_is_left_as_it_is(tmp_path, record):

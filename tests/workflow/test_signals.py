@@ -5,11 +5,13 @@ import sys
 import pytest
 
 SCRIPT = """
-import contextlib, os, time
+import contextlib, os, signal, time
 from fdflow.runs import signals
 signals.GRACE_S = {grace_s}
+signal.signal(signal.SIGUSR1, lambda *_: None)
 try:
     with signals.stop_on_signals(), signals.before_forced_exit(lambda: print("forced", flush=True)):
+        signal.raise_signal(signal.SIGUSR1)  # stops nothing, and must not hide the next signal
         with contextlib.suppress(KeyboardInterrupt):
             print("ready", flush=True)
             time.sleep(600)
