@@ -7,7 +7,7 @@ import socket
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from types import FrameType
 
@@ -54,24 +54,44 @@ def stop_on_signals() -> Iterator[None]:
             _stop_requested.set()
             raise KeyboardInterrupt
 
-    # Python writes each signal's number here, whoever's handler is in place and whatever the main thread is doing.
+    with _hearing_signals() as reader:
+        threading.Thread(target=_watch, args=[reader.dup()], name="stop-watch", daemon=True).start()
+        handlers = {number: signal.signal(number, interrupt) for number in STOP_SIGNALS}
+        try:
+            yield
+        except BaseException:
+            raise_if_stopping()  # Prefect turns SIGTERM into an exception of its own
+            raise
+        finally:
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
+
+
+@contextmanager
+def interrupted_by_signals() -> Iterator[None]:
+    """For a process whose handlers are Prefect's: an error that follows either signal becomes KeyboardInterrupt."""
+    may_listen = threading.current_thread() is threading.main_thread() and not _wakeup_readers
+    with _hearing_signals() if may_listen else nullcontext():
+        try:
+            yield
+        except Exception:
+            raise_if_stopping()
+            raise
+
+
+@contextmanager
+def _hearing_signals() -> Iterator[socket.socket]:
+    """Python writes each signal's number here, whoever's handler is in place and whatever the main thread is doing."""
     reader, writer = socket.socketpair()
-    writer.setblocking(False)
-    threading.Thread(target=_watch, args=[reader], name="stop-watch", daemon=True).start()
-    wakeup_fd = signal.set_wakeup_fd(writer.fileno())
-    _wakeup_readers.append(reader)
-    handlers = {number: signal.signal(number, interrupt) for number in STOP_SIGNALS}
-    try:
-        yield
-    except BaseException:
-        raise_if_stopping()  # Prefect turns SIGTERM into an exception of its own
-        raise
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        signal.set_wakeup_fd(wakeup_fd)
-        _wakeup_readers.remove(reader)
-        writer.close()
+    with reader, writer:
+        writer.setblocking(False)
+        wakeup_fd = signal.set_wakeup_fd(writer.fileno())
+        _wakeup_readers.append(reader)
+        try:
+            yield reader
+        finally:
+            _wakeup_readers.remove(reader)
+            signal.set_wakeup_fd(wakeup_fd)
 
 
 def _holds_stop_signal(reader: socket.socket) -> bool:
@@ -83,7 +103,7 @@ def _holds_stop_signal(reader: socket.socket) -> bool:
 
 def _watch(reader: socket.socket) -> None:
     """Leaves a stop signal unread, so that `is_stopping` finds it however late this thread runs."""
-    with reader:  # open to the end, since a later signal is written to it too
+    with reader:
         while number := reader.recv(1, socket.MSG_PEEK):
             if number[0] in STOP_SIGNALS:
                 _exit_after_grace()

@@ -10,6 +10,7 @@ from tenacity import RetryCallState, Retrying, retry_if_exception, stop_after_at
 
 from fdflow.core.errors import InputError
 from fdflow.core.outages import patience_s
+from fdflow.runs.signals import interrupted_by_signals
 
 ATTEMPTS = 5
 
@@ -28,6 +29,10 @@ def until_done(attempt: Callable[[], Result]) -> Result:
         words = "Attempt %d of %d failed, and the next resumes it in %.0f s: %s"
         logger.warning(words, failed.attempt_number, ATTEMPTS, failed.upcoming_sleep, cause)
 
+    def attempt_unless_stopped() -> Result:
+        with interrupted_by_signals():  # a library may turn a cancellation into an ordinary error
+            return attempt()
+
     retrying = Retrying(
         retry=retry_if_exception(lambda error: isinstance(error, Exception) and not isinstance(error, InputError)),
         stop=stop_after_attempt(ATTEMPTS),
@@ -36,7 +41,7 @@ def until_done(attempt: Callable[[], Result]) -> Result:
         reraise=True,
     )
     with _warnings_in_flow_log(logger):
-        return retrying(attempt)
+        return retrying(attempt_unless_stopped)
 
 
 @contextmanager
