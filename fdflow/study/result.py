@@ -75,7 +75,7 @@ def cost_parts(experiment: xr.Dataset) -> list[str]:
 
 
 def bought_counts(experiment: xr.Dataset) -> list[str]:
-    """The variable of each radio, in a study with a catalogue."""
+    """The variable of each product, in a study with a catalogue."""
     return [str(name) for name in experiment.data_vars if str(name).startswith(BOUGHT)]
 
 

@@ -11,6 +11,7 @@ from fdflow.study.design import SWEEP, TABLE_III
 from fdflow.study.result import bought_counts, cost_parts
 
 DUPLEX = "radio.duplex"
+_SITE_COUNTS = ("new_roots", "relays")  # an earlier study may lack the last
 _SHOWN = ["cost", "lower_bound", "links", "subchannels", "unserved", "cpu_s"]
 
 
@@ -52,8 +53,8 @@ def _equipment_sections(sweep: xr.Dataset) -> Iterator[str]:
     table = point_table(sweep)
     costs = table[["cost", "lower_bound", *cost_parts(sweep), "unserved", "exposed", "cpu_s"]]
     yield f"Cost\n{_text(costs.rename(columns=lambda name: name.removesuffix('_cost')))}"
-    bought = table[[*bought_counts(sweep), "new_roots"]]
-    yield f"Links bought, by radio\n{_text(bought.rename(columns=lambda name: name.removeprefix(BOUGHT)))}"
+    bought = table[[*bought_counts(sweep), *(name for name in _SITE_COUNTS if name in sweep)]]
+    yield f"Bought, by product; dishes in pairs\n{_text(bought.rename(columns=lambda name: name.removeprefix(BOUGHT)))}"
 
 
 def _paper_sections(result: Mapping[str, xr.Dataset]) -> Iterator[str]:

@@ -109,6 +109,4 @@ def test_a_study_says_what_survival_costs_and_when_full_duplex_is_bought(tmp_pat
     assert sweep["bought_dish"].values.tolist() == [[0, 2], [0, 3]] and not is_partial(sweep)
     assert sum(sweep[name] for name in cost_parts(sweep)).values == pytest.approx(sweep["cost"].values)
     assert pd.read_csv(io.BytesIO((out / "study.csv").read_bytes()))["links"].tolist() == [2, 2, 3, 3]
-    assert "Links bought, by radio" in (out / "study.txt").read_text() and all(
-        (out / name).exists() for name in OUTPUTS
-    )
+    assert "Bought, by product" in (out / "study.txt").read_text() and all((out / name).exists() for name in OUTPUTS)

@@ -13,11 +13,15 @@ from fdflow.models.equipment.channels import catalogue_of, closes_link, trace_ne
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.reach import NOWHERE, Direction, protectable, servable
-from fdflow.scenario.catalogue.link_budget import best_gain_db, least_gain_db
+from fdflow.physics.propagation import from_db
+from fdflow.scenario.catalogue.link_budget import best_gain_db, least_gain_db, least_path_gain_db
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.model import Scenario
+from fdflow.scenario.products import BandProduct, Product, Sector
 
 MOST_SITES_TRACED = 500  # their direct paths take about a second; more are judged by distance alone
+_WHY = "`fdflow link` shows why for any two"
+_MOST_NAMED = 3
 _REACH_HINT = " Radios reach further with a lower rules.availability_percent or radio.fade_margin_db."
 
 
@@ -55,7 +59,7 @@ class _Survey:
         tests = (
             (self._single_path, self._no_spare_rate, self._no_spare_fibre)
             if is_exposed
-            else (self._no_path, self._too_many_hops, self._too_much_demand, self._too_little_fibre)
+            else (self._no_path, self._too_many_hops, self._too_much_demand, self._too_little_fibre, self._full_sectors)
         )
         needed = [direction for direction in self.directions if direction.demand_mbps[site] > 0]
         found = (test(site, direction) for test in tests for direction in needed)
@@ -78,7 +82,8 @@ class _Survey:
         elif (n_others := int(island.sum()) - 1) > 0:
             reason = f"Its links reach only {n_others} other site{'s' * (n_others > 1)}, and no root."
         elif (network.ends == site).any():
-            reason = "No radio of the catalogue reaches its first MCS step on any of its links, even at full power."
+            kinds = "radio or sector" if network.catalogue.sectors else "radio"
+            reason = f"No {kinds} of the catalogue reaches its first MCS step on any of its links, even at full power."
             means = "a radio with more gain or power, a relay or a wire"
             reach_hint = _REACH_HINT
         else:
@@ -121,6 +126,37 @@ class _Survey:
             f"The sites around it ask for {asked_mbps:,g} Mbit/s of {direction.name}, and the roots in their reach "
             f"can take {fibre_mbps.sum():,g} Mbit/s, so some must be left out.",
             f"Raise rules.root_capacity_mbps to at least {np.ceil(asked_mbps / len(fibre_mbps)):.0f}, or add a root.",
+        )
+
+    def _full_sectors(self, site: int, direction: Direction) -> Unserved | None:
+        """Its *hosts* are the sites that could pass its traffic on. Each site that has no other needs a link to one."""
+        network, sectors = self.network, self.network.catalogue.sectors
+        if not sectors:
+            return None
+        outer, inner, mbps = network.ends.ravel(), network.ends[:, ::-1].ravel(), direction.most_mbps.ravel()
+        is_step = (mbps > 0) & reach.possible_relays(network)[inner]
+        is_host = np.isin(np.arange(network.n_sites), inner[is_step & (outer == site)])
+        most_units = float(np.broadcast_to(network.rules.max_neighbours, network.n_sites)[is_host].sum())
+        best_mbps, has_wire = np.zeros(network.n_sites), network.wired_mbps.any(axis=1).repeat(2)
+        np.maximum.at(best_mbps, outer[is_step], mbps[is_step])
+        depends = (direction.demand_mbps > 0) & (best_mbps > 0) & ~is_host & ~self.may_be_root
+        depends[outer[is_step & (has_wire | ~is_host[inner])]] = False
+        most_links = most_units * max(sector.max_links for sector in sectors)
+        airtime = (direction.demand_mbps[depends] / best_mbps[depends]).sum()
+        if not depends[site] or (depends.sum() <= most_links and airtime <= most_units):
+            return None
+        hosts = network.ids_of(is_host)
+        names = ", ".join(hosts[:_MOST_NAMED]) + f" and {len(hosts) - _MOST_NAMED:,} more" * (len(hosts) > _MOST_NAMED)
+        if depends.sum() > most_links:
+            limit, other = f"have at most {most_links:g} links", "add a sector with a higher max_links"
+        else:
+            limit = f"have too little airtime: at the best rates the {direction.name} takes that of {airtime:.2f}"
+            other = "lower the demand, add a faster sector"
+        return Unserved(
+            "rules",
+            f"It is one of {depends.sum():,} sites that can be served only from {names}. The {most_units:g} "
+            f"unit{'s' * (most_units != 1)} allowed there can {limit}, so some must be left out.",
+            f"Raise max_radios or rules.max_neighbours there, {other}, or let more sites relay.",
         )
 
     def _single_path(self, site: int, direction: Direction) -> Unserved | None:
@@ -181,14 +217,16 @@ class _Survey:
         share = network.survive_share[site] if is_exposed else 1.0
         traffic = f"{share * network.uplink_mbps[site]:,g} Mbit/s up and {share * network.downlink_mbps[site]:,g} down"
         options = ["widen a band", "add a faster radio", f"lower {'its survive_share' if is_exposed else 'the demand'}"]
+        options += ["add a narrower sector or one with a higher max_links"] * bool(network.catalogue.sectors)
         options += [f"ease rules.{key}" for key in network.rules.keys_in_force()]
         outside = ", and the outside signals that it hears" * (site in network.outside.site)
         options += ["let more sites relay"] * (not reach.possible_relays(network).all())
+        airtime = ", airtime" * bool(network.catalogue.sectors)
         has, when = ("No one failure cuts it off", " after each") if is_exposed else ("It has a path to a root", "")
         return Unserved(
             "capacity",
-            f"{has}, but no plan was found with room for its {traffic}{when}, beside the other sites' traffic and "
-            f"interference{outside}. One may still exist.",
+            f"{has}, but no plan was found with room for its {traffic}{when}, beside the other sites' "
+            f"traffic{airtime} and interference{outside}. One may still exist.",
             f"Plan for longer, {', '.join(options)}, or offer fibre closer than "
             f"{self._nearest(site, self.has_fibre, 'root')}.",
         )
@@ -218,33 +256,68 @@ class _Survey:
 
 
 def forecast(scenario: Scenario, findings: Findings) -> str | None:
-    """How many links each radio closes, or None for a city that is not traced.
+    """How many links each radio and sector closes, or None for a city that is not traced.
 
-    It is a fault if no radio closes any link, and neither wires nor fibre can stand in for them.
+    It is a fault if none closes any link, and neither wires nor fibre can stand in for them.
     """
     catalogue, sites = catalogue_of(scenario), scenario.sites
-    # Loading has warned of the radios that fail by distance alone.
-    may_close = [best_gain_db(scenario, catalogue, one) >= least_gain_db(catalogue, one) for one in catalogue.radios]
-    is_useful, summary = any(may_close), None
+    # Loading has warned of the products that fail by distance alone.
+    may_close = [
+        product
+        for product in catalogue.band_products
+        if best_gain_db(scenario, catalogue, product) >= least_gain_db(catalogue, product)
+    ]
+    is_useful, summary = bool(may_close), None
     if len(sites.ids) <= MOST_SITES_TRACED:
         network = trace_network(_without_reflections(scenario))
         closes = closes_link(catalogue, network.desired_gain)
-        counts = {radio.name: count for radio, count in zip(catalogue.radios, closes.sum(axis=0), strict=True)}
-        is_useful, summary = bool(closes.any()), ", ".join(f"{count:,} for {name}" for name, count in counts.items())
-        for name in (name for name, is_near in zip(counts, may_close, strict=True) if is_near and not counts[name]):
+        counts: dict[BandProduct, int] = dict(zip(catalogue.radios, closes.sum(axis=0).tolist(), strict=True))
+        for radio in (radio for radio in catalogue.radios if radio in may_close and not counts[radio]):
             findings.doubt(
-                f"radios.{name} can close no link: the sites within its reach have no clear path, or may not be "
-                "linked. `fdflow link` shows why for any two"
+                f"radios.{radio.name} can close no link: the sites within its reach have no clear path, or may not be "
+                f"linked. {_WHY}"
             )
+        for sector in catalogue.sectors:
+            links = {partner: _sector_links(network, sector, partner) for partner in catalogue.partners(sector)}
+            counts[sector] = int(np.any([*links.values()], axis=0).sum())
+            if sector in may_close:
+                _doubt_sector(network, sector, links, findings)
+        is_useful = any(counts.values())
+        summary = ", ".join(f"{count:,} for {product.name}" for product, count in counts.items())
         _doubt_links_and_sites(network, closes, findings)
     needs_link = ~sites.may_be_root & (sites.uplink_mbps + sites.downlink_mbps > 0)
     if needs_link.any() and not is_useful and not len(scenario.wired.senders):
+        kinds = "radio or sector" if catalogue.sectors else "radio"
         findings.fault(
-            "no radio of the catalogue can close any link, so there is nothing to plan. Check the radios, "
+            f"no {kinds} of the catalogue can close any link, so there is nothing to plan. Check the radios, "
             "radio.fade_margin_db, rules.availability_percent, propagation.rain_mm_per_h, links.max_length_m and the "
             "sites' heights"
         )
     return summary
+
+
+def _sector_links(network: EquipmentNetwork, sector: Sector, partner: Product) -> Bools:
+    """(link,) those that it closes with this partner, and whose ends may have the one or two sectors."""
+    catalogue, n_hosts = network.catalogue, reach.possible_relays(network)[network.ends].sum(axis=1)
+    gain = network.sector_gain[:, catalogue.sectors.index(sector)]
+    return np.asarray(
+        (gain >= from_db(least_path_gain_db(catalogue, sector, partner))) & (n_hosts > (partner == sector))
+    )
+
+
+def _doubt_sector(network: EquipmentNetwork, sector: Sector, links: dict[Product, Bools], findings: Findings) -> None:
+    """`links` are those that it can have with each partner."""
+    to_clients = [own for partner, own in links.items() if partner != sector]
+    if np.any(to_clients or [*links.values()]):
+        return
+    what = "reach no client" if to_clients else "close no link"
+    if np.any([*links.values()]):
+        cause = "only links to its own kind close. Check the clients' power, gain and noise figure"
+    elif network.sector_gain[:, network.catalogue.sectors.index(sector)].any():
+        cause = "only a root or a site that can relay may have a sector, and no such site is in reach. Check can_relay"
+    else:
+        cause = f"the sites within its reach have no clear path, or may not be linked. {_WHY}"
+    findings.doubt(f"sectors.{sector.name} can {what}: {cause}")
 
 
 def _without_reflections(scenario: Scenario) -> Scenario:

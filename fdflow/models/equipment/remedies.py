@@ -10,14 +10,16 @@ import numpy as np
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.plans import Unserved
 from fdflow.models.equipment import reach
-from fdflow.models.equipment.channels import radio_gain
+from fdflow.models.equipment.channels import radio_gain, sector_closes_link
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.shared.openings import Barred, Mesh, Offer, Opening, Openings, linked_both_ways
 from fdflow.models.shared.remedies import Adviser
+from fdflow.physics.propagation import from_db
 from fdflow.radio.fades import losses_if_clear
 from fdflow.radio.path_model import PathModel
 from fdflow.scenario.model import Scenario, at_frequency
+from fdflow.scenario.products import BandProduct, Catalogue, Radio
 
 
 def with_remedies(
@@ -72,24 +74,29 @@ def _weak_points_from(network: EquipmentNetwork, weak: reach.WeakPoints, point: 
 def equipment_mesh(scenario: Scenario, network: EquipmentNetwork) -> Mesh:
     """Any fibre that is on offer counts as a root."""
     catalogue, ways = network.catalogue, reach.directions(network)
-    is_usable, cheapest = ways[0].most_mbps > 0, min(radio.price for radio in catalogue.radios)
+    is_usable, prices = ways[0].most_mbps > 0, [_link_price(catalogue, each) for each in catalogue.band_products]
 
-    def rate_mbps(radio: int, site: int, others: Ints, path_gain: Floats, length_m: Floats) -> Floats:
-        gain = np.zeros((len(others), len(catalogue.radios)))
-        losses = losses_if_clear(scenario, site, others, catalogue.band_of(catalogue.radios[radio]).frequency_ghz)
-        gain[:, radio] = radio_gain(catalogue.radios[radio], path_gain, losses)
+    def rate_mbps(position: int, site: int, others: Ints, path_gain: Floats, length_m: Floats) -> Floats:
+        product, gain = catalogue.band_products[position], np.zeros((len(others), len(catalogue.band_products)))
+        losses = losses_if_clear(scenario, site, others, catalogue.band_of(product).frequency_ghz)
+        if isinstance(product, Radio):
+            gain[:, position] = radio_gain(product, path_gain, losses)
+        else:
+            gain[:, position] = path_gain * from_db(-losses.total_db)
+        dish_gain, sector_gain = np.hsplit(gain, [len(catalogue.radios)])
+        sector_gain *= sector_closes_link(catalogue, sector_gain)
         ends = np.column_stack([np.minimum(site, others), np.maximum(site, others)])
-        return reach.best_radio_mbps(replace(network, ends=ends, desired_gain=gain))
+        return reach.best_radio_mbps(replace(network, ends=ends, desired_gain=dish_gain, sector_gain=sector_gain))
 
     offers = [
         Offer(
-            PathModel.from_scenario(at_frequency(scenario, catalogue.band_of(radio).frequency_ghz)),
-            network.media[radio.band].path_gain,
+            PathModel.from_scenario(at_frequency(scenario, catalogue.band_of(product).frequency_ghz)),
+            network.media[product.band].path_gain,
             partial(rate_mbps, position),
-            radio.name,
-            math.log2((1 + radio.price) / (1 + cheapest)),
+            f"{'radio' if isinstance(product, Radio) else 'sector'} {product.name}",
+            math.log2((1 + prices[position]) / (1 + min(prices))),
         )
-        for position, radio in enumerate(catalogue.radios)
+        for position, product in enumerate(catalogue.band_products)
     ]
     return Mesh(
         hops=np.max([reach.fewest_hops(network, way) for way in ways], axis=0),
@@ -98,4 +105,11 @@ def equipment_mesh(scenario: Scenario, network: EquipmentNetwork) -> Mesh:
         linked=linked_both_ways(network.n_sites, network.ends[is_usable], network.ends[:, ::-1][is_usable]),
         offers=offers,
         dead_ends=np.flatnonzero(~reach.possible_relays(network)).tolist(),
+    )
+
+
+def _link_price(catalogue: Catalogue, product: BandProduct) -> float:
+    """Of a pair of dishes, or of a new sector with its cheapest partner."""
+    return product.price + (
+        0.0 if isinstance(product, Radio) else min(one.price for one in catalogue.partners(product))
     )

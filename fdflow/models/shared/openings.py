@@ -38,13 +38,13 @@ _RAISED_ENDS = ((True, False), (False, True), (True, True))  # the outer and the
 
 @dataclass(frozen=True, eq=False)
 class Offer:
-    """One kind of radio that a new link could have."""
+    """One kind of radio or sector that a new link could have."""
 
     model: PathModel
     path_gain: DirectGains  # as the antennas stand now
     # What links from a site to others would carry alone on the air, given their path gains and lengths.
     alone_mbps: Callable[[int, Ints, Floats, Floats], Floats]
-    name: str = ""
+    name: str = ""  # such as "radio dish"
     price_doublings: float = 0.0  # above the cheapest
 
 

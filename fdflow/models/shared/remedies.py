@@ -46,7 +46,7 @@ class Adviser:
         return replace(unserved, reason=unserved.reason + own_roofs, remedy=remedy)
 
     def _link(self, step: PossibleLink) -> str:
-        radio = f" with the radio {step.offer.name}" if step.offer and step.offer.name else ""
+        radio = f" with the {step.offer.name}" if step.offer and step.offer.name else ""
         return f"from {self._ids[step.inner]} to {self._ids[step.outer]}{radio}"
 
     def _sight(self, step: PossibleLink) -> Sight:

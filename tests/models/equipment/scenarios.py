@@ -16,10 +16,14 @@ COMPACT = DISH | {
     "mcs": [[5, 0.1], [18, 1.6]],
 }  # fmt: skip
 RADIOS = {"dish": DISH, "compact": COMPACT}
+PANEL = DISH | {"price": 450, "links_to": ["cpe"], "max_links": 3, "width_deg": 90, "gain_dbi": 17, "beamwidth_deg": 60}
+CPE = {key: DISH[key] for key in DISH.keys() - {"band", "channel_mhz", "mcs"}} | {"price": 100, "max_power_dbm": 10}
+SECTORS_ALONE = {"radios": {}, "sectors": {"panel": PANEL}, "clients": {"cpe": CPE}}
 
 
-def with_catalogue(scenario, settings=None, radios=RADIOS, **fields):
-    stated = Settings(**scenario.settings.model_dump(exclude_unset=True), bands=BANDS, radios=radios)
+def with_catalogue(scenario, settings=None, radios=RADIOS, sectors=None, clients=None, **fields):
+    products = {"radios": radios, "sectors": sectors or {}, "clients": clients or {}}
+    stated = Settings(**scenario.settings.model_dump(exclude_unset=True), bands=BANDS, **products)
     scenario = replace(scenario, settings=stated, catalogue=make_catalogue(stated, {}, {}, Findings()))
     return replace(apply_overrides(scenario, settings or {}), **fields)
 

@@ -7,11 +7,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fdflow.core.rules import Rules
+from fdflow.models.equipment.channels import trace_network
+from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.reach import directions, protectable, servable
-from fdflow.models.equipment.reasons import explain
+from fdflow.models.equipment.reasons import explain, forecast
+from fdflow.models.equipment.remedies import with_remedies
+from fdflow.scenario.findings import Findings
 from tests.models.equipment.random_networks import random_network
+from tests.models.equipment.scenarios import CPE, DISH, PANEL, SECTORS_ALONE, catalogue_scenario
+from tests.models.equipment.sector_cases import catalogue, cell
 from tests.models.equipment.worked_cases import FORTY, make_design, make_network
 from tests.models.paper.random_problems import seeded
+from tests.radio.scenarios import wall
 
 SITE = {"survive": "site"}
 
@@ -54,6 +61,72 @@ def test_why_d_is_exposed(links, fields, cause, reason, remedy):
     network = make_network(links, **fields)
     why = explain(network, make_design(network, "", "", exposed="D"))["D"]
     assert (why.cause, reason in why.reason, remedy in why.remedy) == (cause, True, True), why
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause", "reason", "remedy"),
+    [
+        (
+            {"catalogue": catalogue(max_links=2)},
+            "rules",
+            "3 sites that can be served only from A. The 1 unit",
+            "max_links",
+        ),
+        ({"downlink_mbps": 80.0}, "rules", "downlink takes that of 1.20,", "lower the demand"),
+        ({"can_relay": np.arange(4) == 1}, "capacity", "airtime", "narrower sector"),
+        (
+            {"sector_gain": np.full((6, 1), 1e-20), "desired_gain": np.zeros((6, 1))},
+            "no-path",
+            "radio or sector",
+            "gain",
+        ),
+    ],
+)
+def test_why_d_is_unserved_where_the_root_may_have_one_unit(fields, cause, reason, remedy):
+    """No link carries more than the 200 Mbit/s of a pair of dishes."""
+    limits = {"can_relay": np.zeros(4, bool), "rules": Rules(max_neighbours=np.array([1.0, 9, 9, 9]))}
+    network = cell(**limits | fields)
+    why = explain(network, Design.empty(network))["D"]
+    assert (why.cause, reason in why.reason, remedy in why.remedy) == (cause, True, True), why
+
+
+@pytest.mark.parametrize("radios", [{}, {"dish": DISH | {"price": 5000}}])
+def test_a_remedy_may_open_a_link_for_a_sector(radios):
+    def scenario(height_m):
+        places = {"A": (0, 0, 20), "B": (200, 0, height_m)}
+        return catalogue_scenario(places, [wall(100, 25)], **SECTORS_ALONE | {"radios": radios})
+
+    network = trace_network(scenario(20))
+    design = Design.empty(network)
+    remedy = with_remedies(scenario(20), network, design, explain(network, design))["B"].remedy
+    assert remedy.endswith("(to height_m 32.1). That opens a link from A to B with the sector panel.")
+    assert trace_network(scenario(32.1)).sector_gain.any()
+
+
+WEAK_CLIENT = {
+    "sectors": {"panel": PANEL | {"links_to": ["cpe", "panel"]}},
+    "clients": {"cpe": CPE | {"max_power_dbm": -10}},
+    "settings": {"radio.fade_margin_db": 40},
+}
+
+
+@pytest.mark.parametrize(
+    ("changes", "can_relay", "summary", "doubt"),
+    [
+        ({}, 0, "2 for panel", None),
+        ({}, 1, "3 for panel", None),
+        (WEAK_CLIENT, 1, "3 for panel", "only links to its own kind close"),
+        ({"settings": {"links.max_length_m": 150}}, 0, "0 for panel", "only a root or a site that can relay"),
+        ({"settings": {"links.max_length_m": 10}}, 1, "0 for panel", "no clear path, or may not be linked"),
+    ],
+)
+def test_the_forecast_counts_a_sectors_links_and_says_why_it_reaches_no_client(changes, can_relay, summary, doubt):
+    places, findings = {"A": (0, 0, 20), "B": (200, 0, 20), "C": (200, 100, 20)}, Findings()
+    scenario = catalogue_scenario(places, **SECTORS_ALONE | changes)
+    scenario = replace(scenario, sites=replace(scenario.sites, can_relay=np.full(3, can_relay)))
+    assert forecast(scenario, findings) == summary
+    doubts = [each.message for each in findings.notices() if "sectors.panel can reach no client" in each.message]
+    assert [doubt in message for message in doubts] == [True] * bool(doubt)
 
 
 def test_a_link_is_usable_from_its_first_step():

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,8 @@ from tests.models.equipment.scenarios import (
     BANDS,
     COMPACT,
     DISH,
+    PANEL,
+    SECTORS_ALONE,
     both_ways,
     catalogue_scenario,
     offered,
@@ -31,17 +35,40 @@ def test_a_survey_agrees_with_the_network_for_every_radio():
         for radio, survey in enumerate(surveys):
             if survey.is_candidate:
                 gain = network.desired_gain[network.find_links(np.array([other]), np.array([10])), radio]
-                assert survey.received_dbm - survey.power_dbm == pytest.approx(db(gain.item()), abs=1e-3)
+                assert sum(survey.terms_db.values()) == pytest.approx(db(gain.item()), abs=1e-3)
     assert len(seen) >= 3
 
 
 def test_each_width_gets_its_best_step_and_full_duplex_hears_itself():
     radios = {"dish": DISH | {"full_duplex": True, "cancellation_db": 95}}
     (survey,) = survey_radios(catalogue_scenario(PAIR, (), {"radio.fade_margin_db": 37}, radios), "A", "B")
-    assert survey.received_dbm == pytest.approx(13 + 46 - 92.45 - 37, abs=0.01)
+    assert survey.budgets[0].received_dbm == pytest.approx(13 + 46 - 92.45 - 37, abs=0.01)
     assert [(round(one.sinr_db, 1), one.mbps) for one in survey.settings] == [
         (24.5, 80), (21.5, 60), (11.3, 60), (11.1, 120)
     ]  # fmt: skip
+
+
+def test_a_sector_has_a_budget_each_way_with_each_client_and_one_with_its_own_kind():
+    """The panel sends at the EIRP limit, 36 − 17 dBm, and the client at its most, 10 dBm. The path loses 92.45 dB."""
+    products = SECTORS_ALONE | {"sectors": {"panel": PANEL | {"links_to": ["cpe", "panel"]}}}
+    scenario = catalogue_scenario(PAIR, (), {"radio.fade_margin_db": 40}, **products)
+    scenario = replace(scenario, sites=replace(scenario.sites, can_relay=np.zeros(2)))
+    to_client, to_own_kind = surveys = survey_radios(scenario, "A", "B")
+    assert [each.received_dbm for each in to_client.budgets] == pytest.approx([-73.45, -82.45], abs=0.01)
+    assert [each.settings[0].mbps for each in to_client.budgets] == [30, 30]
+    assert [each.received_dbm for each in to_own_kind.budgets] == pytest.approx([-79.45], abs=0.01)
+    text = explain_radios(surveys)
+    phrases = ["with panel to cpe, panel to panel.", "From cpe to panel:", "\n\nA sector is", " B cannot relay, and so"]
+    assert [phrase for phrase in phrases if phrase not in text] == []
+
+
+@pytest.mark.parametrize(("margin_db", "is_possible"), [(47.4, True), (47.7, False)])
+def test_the_weaker_direction_decides_as_it_does_in_the_network(margin_db, is_possible):
+    scenario = catalogue_scenario(PAIR, (), {"radio.fade_margin_db": margin_db}, **SECTORS_ALONE)
+    (survey,) = survey_radios(scenario, "A", "B")
+    assert survey.is_candidate == trace_network(scenario).sector_gain.any() == is_possible
+    verdict = "Sector panel to cpe is not possible: it is short of its first step by 0.2 dB."
+    assert (verdict not in explain_radios([survey])) == is_possible
 
 
 def test_the_outage_spends_the_rain_and_the_margin():

@@ -96,18 +96,22 @@ def moved_to(network: EquipmentNetwork, arrays: Arrays) -> Design:
     """Another network's design, without the links, products and fibre that this one lacks. It need not hold.
 
     Sites are matched by the ids in `site`, `from` and `to`, and products by `radio_name`, which is "" for a wire.
+    A sector keeps its aim and those of its links that are left.
     """
     links, ends = network.find_by_ids(arrays["from"], arrays["to"])
     flags = (np.isin(network.site_ids, arrays["site"][arrays[name]]) for name in SITE_FIELDS)
     is_new_root, served, exposed, was_relay = flags
     is_new_root &= np.isfinite(network.fibre_cost) & ~network.is_root
     is_reached = is_new_root | np.isin(np.arange(network.n_sites), ends[links >= 0])
-    position = {product.name: index for index, product in enumerate(network.catalogue.products)}
+    catalogue, names = network.catalogue, arrays["radio_name"].tolist()
+    position = {product.name: index for index, product in enumerate(catalogue.products)}
+    pairings = [{one.name, other.name} for one in catalogue.band_products for other in catalogue.partners(one)]
     radio = np.array([position.get(name, NO_RADIO) for name in arrays["radio_name"].flat], np.int64).reshape(-1, 2)
-    rows = np.flatnonzero((links >= 0) & ((radio == NO_RADIO) == (arrays["unit"] == NO_UNIT)).all(axis=1))
+    is_on_offer = np.array([set(pair) in pairings for pair in names], bool)
+    rows = np.flatnonzero((links >= 0) & (is_on_offer | (arrays["unit"] == NO_UNIT).all(axis=1)))
     sides, given = np.argsort(ends[rows], axis=1), {**arrays, "radio": radio}
     design = design_from_arrays(
-        network.catalogue,
+        catalogue,
         network.ends,
         {
             **{name: given[name][rows[:, None], sides] for name, dims in DIMS.items() if "side" in dims},

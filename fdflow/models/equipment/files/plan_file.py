@@ -158,11 +158,12 @@ def _sector_misfits(document: _Document) -> Iterator[Violation]:
 
 
 def read_on_table(path: str, network: EquipmentNetwork, scenario: Scenario) -> tuple[StatedDesign, list[str]]:
-    """The plan on the scenario's table, and those of its links that have a radio which the network does not offer."""
+    """The plan on the scenario's table, and those of its links that have a product which the network does not offer."""
     widened = _with_table_links(network, scenario)
     stated = read_design(path, widened)
     links, radio = stated.design.links[stated.design.has_radio], stated.design.radio[stated.design.has_radio]
-    own_gain = np.pad(network.desired_gain, [(0, 1), (0, 0)])  # the last row is for links that it lacks
+    own_gain = np.hstack([network.desired_gain, network.sector_gain])
+    own_gain = np.pad(own_gain, [(0, 1), (0, 0)])  # the last row is for links that it lacks
     beyond = links[own_gain[network.find_links(*widened.ends[links].T), radio] == 0]
     return replace(stated, network=on_table(widened, scenario, radio)), [widened.link_name(link) for link in beyond]
 
@@ -180,6 +181,7 @@ def _with_table_links(network: EquipmentNetwork, scenario: Scenario) -> Equipmen
         known, blank = getattr(network, name), NO_RADIO if name == "built_radio" else 0
         arrays[name] = np.full((len(keys), *known.shape[1:]), blank, known.dtype)
         arrays[name][np.searchsorted(keys, pair_keys(*network.ends.T))] = known
-    arrays["desired_gain"][np.isin(keys, open_keys)] = 1.0
+    for name in ("desired_gain", "sector_gain"):
+        arrays[name][np.isin(keys, open_keys)] = 1.0
     arrays["ends"] = np.column_stack(np.divmod(keys, 1 << 32))
     return replace(network, **arrays)

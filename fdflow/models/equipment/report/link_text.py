@@ -1,14 +1,15 @@
-"""Why a link is or is not possible with each radio of a catalogue, in words."""
+"""Why a link is or is not possible with each radio and sector of a catalogue, in words."""
 
 import math
 from collections.abc import Iterator, Sequence
 
-from fdflow.models.equipment.survey import Outage, RadioSurvey, Setting, survey_radios
+from fdflow.models.equipment.survey import LinkBudget, Outage, RadioSurvey, Setting, survey_radios
 from fdflow.physics.weather.climate import MINUTES_PER_YEAR
 from fdflow.report import link_text
 from fdflow.report.profile import profile_png
 from fdflow.report.text import one_line
 from fdflow.scenario.model import Scenario
+from fdflow.scenario.products import Sector
 
 _COLUMNS = "{:<22}{:>9}{:>10}{:>10}{:>22}{:>22}"
 
@@ -21,7 +22,7 @@ def explain_link(scenario: Scenario, sender_id: str, receiver_id: str) -> tuple[
 
 
 def radios_headline(surveys: Sequence[RadioSurvey]) -> str:
-    possible = [one_line(survey.radio.name) for survey in surveys if survey.is_candidate]
+    possible = [_name(survey) for survey in surveys if survey.is_candidate]
     verdict = f"is possible with {', '.join(possible)}" if possible else "is not possible"
     return f"{link_text.subject(surveys[0])} {verdict}"
 
@@ -36,7 +37,22 @@ def explain_radios(surveys: Sequence[RadioSurvey]) -> str:
         sections[f"Band {one_line(band.name)}, at {band.frequency_ghz:g} GHz:"] = list(_band_lines(in_band[0]))
         sections |= {_verdict(survey): list(_radio_lines(survey)) for survey in in_band}
     sections["Budgets are at full power and with no interference. Rates are for each direction."] = []
+    if any(isinstance(survey.radio, Sector) for survey in surveys):
+        sections[" ".join(_sector_notes(widest))] = []
     return "\n\n".join("\n  ".join([title, *lines]) for title, lines in sections.items())
+
+
+def _name(survey: RadioSurvey) -> str:
+    is_sector = isinstance(survey.radio, Sector)
+    return one_line(f"{survey.radio.name} to {survey.partner.name}" if is_sector else survey.radio.name)
+
+
+def _sector_notes(survey: RadioSurvey) -> Iterator[str]:
+    yield "A sector is taken to be aimed along this link, and to give it all its airtime."
+    ends = survey.ends
+    is_barred = [False, False] if ends.can_relay is None else (ends.can_relay == 0) & ~ends.may_be_root
+    if barred := [one_line(site) for site, is_so in zip(ends.ids, is_barred, strict=True) if is_so]:
+        yield f"{' and '.join(barred)} cannot relay, and so can have a client but no sector."
 
 
 def _band_lines(survey: RadioSurvey) -> Iterator[str]:
@@ -47,7 +63,8 @@ def _band_lines(survey: RadioSurvey) -> Iterator[str]:
 
 
 def _verdict(survey: RadioSurvey) -> str:
-    name = f"Radio {one_line(survey.radio.name)}{', which is built here,' * survey.is_built}"
+    kind = "Sector" if isinstance(survey.radio, Sector) else "Radio"
+    name = f"{kind} {_name(survey)}{', which is built here,' * survey.is_built}"
     if survey.is_candidate:
         return f"{name} is possible."
     if not survey.has_direct_path:
@@ -57,7 +74,9 @@ def _verdict(survey: RadioSurvey) -> str:
         causes.append("the link is not allowed")
     elif not survey.is_open:
         causes += ["the path is not clear"] * (not survey.is_clear) + ["the link is too long"] * survey.is_too_long
-    if survey.shortfall_db > 0:
+    if math.isinf(survey.shortfall_db):
+        causes.append("no channel's EIRP limit leaves both ends a power")
+    elif survey.shortfall_db > 0:
         causes.append(f"it is short of its first step by {math.ceil(10 * survey.shortfall_db) / 10:.1f} dB")
     return f"{name} is not possible: {', and '.join(causes)}."
 
@@ -65,19 +84,26 @@ def _verdict(survey: RadioSurvey) -> str:
 def _radio_lines(survey: RadioSurvey) -> Iterator[str]:
     if not survey.has_direct_path:
         return
-    most_dbm = min(survey.radio.max_power_dbm, max(survey.radio.mcs_max_power_dbm, default=math.inf))
-    is_limited = survey.power_dbm < math.floor(most_dbm)
-    yield link_text.budget_line("power, at the EIRP limit" if is_limited else "transmit power", survey.power_dbm, "dBm")
-    yield from (link_text.budget_line(name, value_db, "dB") for name, value_db in survey.terms_db.items() if value_db)
-    yield link_text.budget_line("received", survey.received_dbm, "dBm")
-    outages = ("fades take this step", "fades take the link") if survey.has_weather else ("", "")
-    yield _COLUMNS.format("channel", "SINR, dB", "bit/s/Hz", "Mbit/s", *outages).rstrip()
-    for setting in survey.settings:
-        yield _setting_line(setting) + f"  at {setting.power_dbm} dBm" * (setting.power_dbm < survey.power_dbm)
+    for budget in survey.budgets:
+        if len(survey.budgets) > 1:
+            yield f"From {one_line(budget.sender.name)} to {one_line(budget.receiver.name)}:"
+        yield from _budget_lines(survey, budget)
     if (ratio := max(survey.band.phase_shares) / min(survey.band.phase_shares)) > 1:
         yield f"In half duplex these are the rates of the shorter phase. The longer carries {ratio:.3g} times as much."
-    if survey.reflections:
+    if survey.reflections and survey.partner == survey.radio:
         yield f"In their worst phases its own reflections would fade it by {link_text.fade_depth(survey)}."
+
+
+def _budget_lines(survey: RadioSurvey, budget: LinkBudget) -> Iterator[str]:
+    most_dbm = min(budget.sender.max_power_dbm, max(survey.radio.mcs_max_power_dbm, default=math.inf))
+    is_limited = budget.power_dbm < math.floor(most_dbm)
+    yield link_text.budget_line("power, at the EIRP limit" if is_limited else "transmit power", budget.power_dbm, "dBm")
+    yield from (link_text.budget_line(name, value_db, "dB") for name, value_db in budget.terms_db.items() if value_db)
+    yield link_text.budget_line("received", budget.received_dbm, "dBm")
+    outages = ("fades take this step", "fades take the link") if survey.has_weather else ("", "")
+    yield _COLUMNS.format("channel", "SINR, dB", "bit/s/Hz", "Mbit/s", *outages).rstrip()
+    for setting in budget.settings:
+        yield _setting_line(setting) + f"  at {setting.power_dbm} dBm" * (setting.power_dbm < budget.power_dbm)
 
 
 def _setting_line(setting: Setting) -> str:

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 from fdflow.core.angles import too_close
 from fdflow.core.arrays import Ints
-from fdflow.core.jit import entry_point, inlined, kernel, pick, uniform
+from fdflow.core.jit import Record, Records, entry_point, inlined, kernel, pick, uniform
 from fdflow.core.references import by_reference
 from fdflow.models.equipment.search import edits, transmission
 from fdflow.models.equipment.search.chains import likely_rise
 from fdflow.models.equipment.search.edits import arc_from, far_end, link_in_use
 from fdflow.models.equipment.search.moves import pick_link, reshape, retune
-from fdflow.models.equipment.search.records import NONE, OFF, Graph, OnAir, Radios, Record, Records, Routing
+from fdflow.models.equipment.search.records import NONE, OFF, Graph, OnAir, Radios, Routing
 from fdflow.models.equipment.search.routes import drop_idle, route_failures, route_forest
 from fdflow.models.equipment.search.setting import carries, choose_setting, least_price, retune_price
 from fdflow.models.equipment.search.transmission import POWER_DBM, SENT, radio_mbps

@@ -4,9 +4,9 @@ A *chain* is a run of sites with two links each. After a failure at one end, the
 are owed. Most moves make some chain too long for its radios, or leave it with one way out.
 """
 
-from fdflow.core.jit import inlined, kernel
+from fdflow.core.jit import Record, inlined, kernel
 from fdflow.models.equipment.search.edits import far_end, link_in_use
-from fdflow.models.equipment.search.records import NONE, OFF, Graph, Radios, Record, Routing
+from fdflow.models.equipment.search.records import NONE, OFF, Graph, Radios, Routing
 from fdflow.models.equipment.search.routes import NOTHING, PROTECTION
 from fdflow.models.equipment.search.setting import price_for
 

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fdflow.core.arrays import Floats, Ints
+from fdflow.core.jit import Records
 from fdflow.models.equipment.design import BOTH_PHASES
 from fdflow.models.equipment.network import EquipmentNetwork, antenna_kinds
 from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.radio_table import radio_table
-from fdflow.models.equipment.search.records import MODE, Records
+from fdflow.models.equipment.search.records import MODE
 from fdflow.scenario.products import Catalogue
 
 _SINR_MARGIN = 1 + 1e-5  # for gains in single precision

@@ -1,8 +1,8 @@
 """The changes that the search tries. Each edits the graph and says whether it could be made; routes follow later."""
 
-from fdflow.core.jit import inlined, kernel, pick, uniform
+from fdflow.core.jit import Record, inlined, kernel, pick, uniform
 from fdflow.models.equipment.search.edits import cut, far_end, join, link_in_use, set_role, touch_link, touch_site
-from fdflow.models.equipment.search.records import NONE, OFF, OUTSIDE, SPARE, TREE, Graph, OnAir, Record
+from fdflow.models.equipment.search.records import NONE, OFF, OUTSIDE, SPARE, TREE, Graph, OnAir
 from fdflow.models.equipment.search.routes import NOTHING, set_gets, set_relay
 from fdflow.models.equipment.search.transmission import IS_ON, SENT, WEIGHT
 

@@ -4,74 +4,62 @@ A move edits `sites`, `links` and `arcs` in place, and notes what it touches. Ac
 arrays, and rejecting copies them back.
 """
 
-from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
 from fdflow.core.arrays import Floats, Ints
-from fdflow.core.jit import RandomState
-
-Records = NDArray[Any]
-Record = Any
-
-
-def _record(**kinds: str) -> np.dtype[Any]:
-    """Each keyword is a type, such as `f8`, with the names of the fields that have it."""
-    return np.dtype([(name, kind) for kind, names in kinds.items() for name in names.split()], align=True)
-
+from fdflow.core.jit import RandomState, Records, record_type
 
 NONE = -1
 
 # A link's role. Traffic with nothing failed runs on the TREE links. One OUTSIDE belongs to the rest of the city.
 OFF, TREE, SPARE, OUTSIDE = range(4)
 
-SITE = _record(
+SITE = record_type(
     f8="uplink_mbps downlink_mbps share fibre_cost site_cost relay_cost root_uplink_mbps root_downlink_mbps x_m y_m",
     # `first` is where its entries start in `choices` and in `in_use`. `parent` is its link towards a root.
     i4="first n_choices degree n_radios most_radios fewest_hops parent",
     i1="asks aim gets",
     b1="is_member is_root can_relay is_relay is_touched",
 )
-LINK = _record(
+LINK = record_type(
     f8="price",
     # `slot` is its place on the air, and `phase` the one in which its first end sends.
     i4="first second slot mode channel phase old_channel old_phase",
     i1="role",
     b1="is_pinned is_tunable is_touched needs_setting",
 )
-ARC = _record(f8="uplink_mbps downlink_mbps load_mbps wired_mbps", i4="power_dbm")
+ARC = record_type(f8="uplink_mbps downlink_mbps load_mbps wired_mbps", i4="power_dbm")
 """`load_mbps` is the most that it carries, with or without a failure."""
 
 # A mode is a radio in half or in full duplex, on a run of channels that have one width and allow the same powers. Where
 # a band's phases are unequal, it also fixes the phase in which a link's first end sends. Its rates are those of the
 # longer phase, so each end's traffic counts `stretch` times. Radios of one band with the same antenna share `antenna`.
-MODE = _record(
+MODE = record_type(
     f8="noise_mw leak_gain first_stretch second_stretch",
     i4="radio band antenna first_channel end_channel first_phase end_phase n_steps least_dbm",
     b1="is_full_duplex",
 )
-CHANNEL = _record(i4="first_piece end_piece", b1="is_open")
-BAND = _record(i8="table_start", i4="first_end_antenna n_end_antennas first_channel end_channel")
+CHANNEL = record_type(i4="first_piece end_piece", b1="is_open")
+BAND = record_type(i8="table_start", i4="first_end_antenna n_end_antennas first_channel end_channel")
 
 # The end of a link that is on the air. Ends 2·slot and 2·slot + 1 face each other.
-END = _record(f8="leak_gain", i4="link site band column channel least_dbm")
+END = record_type(f8="leak_gain", i4="link site band column channel least_dbm")
 
 # What a site needs while its branch is being routed.
-VISIT = _record(
+VISIT = record_type(
     f8="uplink_mbps downlink_mbps owed_up_mbps owed_down_mbps moved_up_mbps moved_down_mbps added_up_mbps "
     "added_down_mbps",
     i8="region_mark failure_mark detour_mark",
     i4="depth size position next_position detour",
 )
 
-TALLY = _record(
+TALLY = record_type(
     f8="cost shortfall_db load_penalty",  # `cost` leaves out power; the penalty grows as receivers near their limits
     i4="n_unserved n_exposed n_ends",
 )
-COUNTS = _record(i8="mark", i4="n_links n_sites n_region n_failing")
+COUNTS = record_type(i8="mark", i4="n_links n_sites n_region n_failing")
 
-WEIGHTS = _record(
+WEIGHTS = record_type(
     f8="temperature per_db per_unserved per_exposed per_load per_power_db per_mw per_retune harm focus retune_share",
     b1="trades_fibre only_tunes",
 )

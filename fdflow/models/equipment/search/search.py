@@ -8,12 +8,14 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Floats
 from fdflow.core.budget import Budget
+from fdflow.core.jit import Records
 from fdflow.engine.rounds import Score
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.pairs import DishPairs
+from fdflow.models.equipment.radio_table import dish_price_unit
 from fdflow.models.equipment.search.anneal import AnnealState
-from fdflow.models.equipment.search.records import NONE, OUTSIDE, WEIGHTS, Records
+from fdflow.models.equipment.search.records import NONE, OUTSIDE, WEIGHTS
 from fdflow.models.equipment.search.window import Scope, SearchSpace
 
 
@@ -67,7 +69,7 @@ class WindowAnnealer:
     def __init__(self, network: EquipmentNetwork, design: Design, scope: Scope, seed: list[int]) -> None:
         self._network, self._random = network, np.random.default_rng(seed)
         self.window = SearchSpace(network, DishPairs.of(network, design), scope)
-        self.unit = network.catalogue.price_unit
+        self.unit = dish_price_unit(network.catalogue)
         self._dearest_relay = float(network.relay_cost[scope.members].max(initial=0))
         self._dearest = _dearest_site(network) + 3 * self._dearest_relay + self.unit
         self._weights = weights = np.zeros(1, WEIGHTS)

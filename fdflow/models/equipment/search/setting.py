@@ -2,9 +2,9 @@
 
 import math
 
-from fdflow.core.jit import inlined, kernel, uniform
+from fdflow.core.jit import Record, inlined, kernel, uniform
 from fdflow.models.equipment.search import transmission
-from fdflow.models.equipment.search.records import NONE, Graph, OnAir, Radios, Record
+from fdflow.models.equipment.search.records import NONE, Graph, OnAir, Radios
 from fdflow.models.equipment.search.transmission import (
     HEARD,
     IS_ON,

@@ -5,9 +5,9 @@ A receiver's *load* is the SINR that it needs over the SINR that it has, so it w
 
 import math
 
-from fdflow.core.jit import inlined, kernel, pick, uniform
+from fdflow.core.jit import Record, inlined, kernel, pick, uniform
 from fdflow.core.rules import PINNED_MBPS
-from fdflow.models.equipment.search.records import NONE, Graph, OnAir, Radios, Record
+from fdflow.models.equipment.search.records import NONE, Graph, OnAir, Radios
 
 # The rows of `OnAir.now`. HEARD, SENT and WEIGHT have a row for each phase.
 HEARD, SENT, WEIGHT, LOAD, POWER_DBM, NEED, IS_ON, SENDS, BOOST_DB = 0, 2, 4, 6, 7, 8, 9, 10, 11

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.core.jit import Records
 from fdflow.models.equipment.branches import hops_to_roots, label_groups, rows_at
 from fdflow.models.equipment.design import BOTH_PHASES
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
@@ -18,7 +19,7 @@ from fdflow.models.equipment.search import records
 from fdflow.models.equipment.search.anneal import AnnealState, Snapshot, anneal
 from fdflow.models.equipment.search.far_forecast import FarForecast
 from fdflow.models.equipment.search.menu import Menu
-from fdflow.models.equipment.search.records import NONE, Graph, OnAir, Records, Routing
+from fdflow.models.equipment.search.records import NONE, Graph, OnAir, Routing
 from fdflow.models.equipment.search.routes import NOTHING, PROTECTION, SERVICE
 from fdflow.models.equipment.search.tables import build_radios
 from fdflow.models.equipment.search.transmission import BOOST_DB, HEARD, N_AIR_ROWS, POWER_DBM, SENT, WEIGHT
