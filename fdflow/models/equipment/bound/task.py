@@ -54,6 +54,12 @@ class ServiceTask:
         return np.asarray((mbps - SPARE_MBPS).clip(min=0) * self.must_connect)
 
     @cached_property
+    def return_mbps(self) -> Floats:
+        """The demand in the other direction."""
+        mbps = self.network.downlink_mbps if self.is_uplink else self.network.uplink_mbps
+        return np.asarray((mbps - SPARE_MBPS).clip(min=0) * self.must_connect)
+
+    @cached_property
     def owed_mbps(self) -> Floats:
         """After a failure."""
         return np.asarray((self.demand_mbps * self.network.survive_share - SPARE_MBPS).clip(min=0) * self.must_survive)

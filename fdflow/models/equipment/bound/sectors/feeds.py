@@ -1,0 +1,103 @@
+"""The ways in which a hub can feed a site over one link. A real link is a mixture of those of one spoke."""
+
+from collections.abc import Iterator
+from enum import IntEnum
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.models.equipment import reach
+from fdflow.models.equipment.bound.sectors.hubs import NO_HUB, Hubs
+from fdflow.scenario.products import Client, Product
+
+NO_SECTOR = -1
+
+
+class Load(IntEnum):
+    SOLE = 0  # the only link of a site that is no relay, so it carries that site's demand both ways
+    FULL = 1
+    IDLE = 2
+
+
+class Feeds(NamedTuple):
+    """Traffic *out* is the task's main direction, and traffic *back* the other."""
+
+    spoke: Ints
+    pairing: Ints  # numbers the products at both ends; a wire alone is 0
+    hub_sector: Ints  # a position among the catalogue's sectors, or NO_SECTOR
+    site_sector: Ints
+    price: Floats  # of all but the sectors
+    load: Ints
+    is_two_way: Bools  # whether it has a rate in each direction in which its site has demand
+    mbps: Floats  # that it carries out
+    airtime_out: Floats  # of the hub's sector, as a share of the longer phase
+    airtime_back: Floats
+
+    def take(self, kept: Bools | Ints) -> Self:
+        return type(self)(*(part[kept] for part in self))  # type: ignore[arg-type]
+
+
+class Pairing(NamedTuple):
+    """Amounts are for each spoke, or the same for all. Rates are the best against noise alone."""
+
+    price: Floats | float
+    out_mbps: Floats
+    back_mbps: Floats
+    hub_sector: int = NO_SECTOR
+    site_sector: int = NO_SECTOR
+
+
+def list_feeds(hubs: Hubs) -> Feeds:
+    parts = [part for number, pairing in enumerate(_pairings(hubs)) for part in _loads(hubs, number, pairing)]
+    return Feeds(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def least_price(hubs: Hubs, product: Product) -> float:
+    """Of one sector or client, with its least power."""
+    return float(product.price + hubs.task.network.power_per_w * 10 ** (product.min_power_dbm / 10 - 3))
+
+
+def _pairings(hubs: Hubs) -> Iterator[Pairing]:
+    task, network, arcs = hubs.task, hubs.task.network, hubs.spoke_arc
+    links = arcs // 2
+    yield Pairing(0.0, task.wired_mbps[arcs], task.wired_mbps[arcs ^ 1])
+    for radio, mbps in enumerate(reach.dish_mbps(network)[links].T):
+        yield Pairing(task.price[links, radio], mbps, mbps)
+    may_have_sector = hubs.relay_at[task.receivers[arcs]] != NO_HUB
+    for position, sector in enumerate(network.catalogue.sectors):
+        for other in reach.partners(network.catalogue, sector):
+            ends = (sector, other), (other, sector)
+            rates = [reach.sector_mbps(network, position, *each).max(axis=1)[links] for each in ends]
+            out_mbps, back_mbps = rates[::-1] if task.is_uplink else rates
+            if isinstance(other, Client):
+                price = least_price(hubs, other)
+                yield Pairing(price, out_mbps, back_mbps, hub_sector=position)
+                yield Pairing(price, back_mbps * may_have_sector, out_mbps * may_have_sector, site_sector=position)
+            else:
+                yield Pairing(0.0, out_mbps * may_have_sector, back_mbps * may_have_sector, position, position)
+
+
+def _loads(hubs: Hubs, number: int, pairing: Pairing) -> Iterator[Feeds]:
+    task, (price, out_mbps, back_mbps, hub_sector, site_sector) = hubs.task, pairing
+    site = task.receivers[hubs.spoke_arc]
+    wanted_out, wanted_back = task.demand_mbps[site], task.return_mbps[site]
+    closes, takes_airtime = (out_mbps > 0) | (back_mbps > 0), hub_sector != NO_SECTOR
+    is_two_way = ((out_mbps > 0) | (wanted_out == 0)) & ((back_mbps > 0) | (wanted_back == 0))
+
+    def feeds(kept: Bools, load: Load, mbps: ArrayLike, airtime_out: ArrayLike, airtime_back: ArrayLike) -> Feeds:
+        spokes = np.arange(len(site))
+        columns = spokes, number, hub_sector, site_sector, price, load, is_two_way, mbps, airtime_out, airtime_back
+        return Feeds(*(np.broadcast_to(column, site.shape)[kept] for column in columns))
+
+    def airtime(mbps: Floats, rate_mbps: Floats) -> Floats:
+        return np.asarray(takes_airtime * mbps / np.where(rate_mbps > 0, rate_mbps, np.inf))
+
+    if site_sector == NO_SECTOR:
+        fits = closes & (out_mbps >= wanted_out) & (back_mbps >= wanted_back)
+        times = airtime(wanted_out, out_mbps), airtime(wanted_back, back_mbps)
+        yield feeds(fits & (task.must_connect & ~task.must_survive)[site], Load.SOLE, wanted_out, *times)
+    yield feeds(closes, Load.FULL, out_mbps, airtime(out_mbps, out_mbps), 0.0)
+    if takes_airtime:
+        yield feeds(closes, Load.IDLE, 0.0, 0.0, 0.0)

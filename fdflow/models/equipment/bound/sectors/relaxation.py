@@ -1,0 +1,194 @@
+"""A MILP that every true plan with sectors satisfies at no more than its cost. docs/bounds.md says why, row by row."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.core.program import ALL, Program, Terms
+from fdflow.models.equipment.bound.sectors.aims import list_aims
+from fdflow.models.equipment.bound.sectors.connection import Connection
+from fdflow.models.equipment.bound.sectors.feeds import NO_SECTOR, Feeds, Load, least_price
+from fdflow.models.equipment.bound.sectors.hubs import NO_HUB, incidence
+from fdflow.models.equipment.branches import label_groups
+
+_AIM, _TOTAL, _HUB = 1, 2, 3  # priorities in branching
+
+
+class SectorRelaxation:
+    """Hubs that are not `is_alone` share a *pool* with their like: they add up their airtime and their traffic.
+
+    Feeds from one pool to one site that are alike have one *share*, with the best of their amounts. Traffic counts in
+    sites of typical demand, and every variable is bounded.
+    With a `penalty`, a site may go without service at that price, which makes it an estimate and no relaxation.
+    """
+
+    def __init__(
+        self, connection: Connection, feeds: Feeds, is_alone: Bools, step_deg: Ints, penalty: float | None = None
+    ) -> None:
+        self._hubs = hubs = connection.hubs
+        self._task, self._network = task, network = hubs.task, hubs.task.network
+        self.program = program = Program()
+        self._district = label_groups(network.ends[hubs.is_usable], network.is_root)
+        self._group = task.groups(hubs.is_usable)
+        shared = np.where(hubs.is_relay, 2 * self._district[hubs.site], 2 * self._group[hubs.site] + 1)
+        self._pool_of = _labels(np.where(is_alone, np.arange(len(hubs)), len(hubs) + shared))
+        self._n_pools = int(self._pool_of.max(initial=-1)) + 1
+        self._merge(feeds)
+
+        program.add_continuous(1, 1, 1, hubs.fixed_cost)
+        self.is_open = program.add_binaries(np.zeros(len(hubs), bool), cost=hubs.price, priority=_HUB)
+        self.shares = program.add_continuous(len(self.site), upper=self._n_spokes, cost=self.feeds.price)
+        self._is_spared = program.add_continuous(network.n_sites, upper=penalty is not None, cost=penalty or 0.0)
+        self._is_self_fed = program.add_continuous(network.n_sites, upper=hubs.relay_at != NO_HUB)
+        self._add_hubs(connection)
+        self._add_links()
+        self._add_sectors(step_deg)
+        self._add_parents()
+        self._add_flow()
+
+    def _merge(self, feeds: Feeds) -> None:
+        hubs = self._hubs
+        site, hub = self._task.receivers[hubs.spoke_arc[feeds.spoke]], hubs.spoke_hub[feeds.spoke]
+        share = _labels(site, self._pool_of[hub], feeds.pairing, feeds.price, feeds.load, feeds.is_two_way)
+        _, first, self._n_spokes = np.unique(share, return_index=True, return_counts=True)
+        self.feeds, self.site, self._hub = feeds.take(first), site[first], hub[first]
+        np.maximum.at(self.feeds.mbps, share, feeds.mbps)
+        np.minimum.at(self.feeds.airtime_back, share, feeds.airtime_back)
+        # A full link with the best rate carries what a slower one does in less airtime.
+        is_sole = feeds.load == Load.SOLE
+        np.minimum.at(self.feeds.airtime_out, share[is_sole], feeds.airtime_out[is_sole])
+        np.maximum.at(self.feeds.airtime_out, share[~is_sole], feeds.airtime_out[~is_sole])
+        self._pool, self._has_feeds = self._pool_of[self._hub], np.isin(np.arange(len(hubs)), hub)
+        self._is_pooled = np.bincount(self._pool_of)[self._pool] > 1
+        self._spokes = incidence(share, feeds.spoke, (len(first), len(hubs.spoke_arc)))  # (share, spoke)
+
+    def _sum(self, row: Ints, weights: ArrayLike) -> Terms:
+        """The weighted shares, each in its row."""
+        weights = np.broadcast_to(weights, row.shape)
+        kept = weights != 0
+        return row[kept], weights[kept], self.shares[kept]
+
+    def _add_limits(
+        self, family: str, kept: Bools, keys: tuple[ArrayLike, ...], offers: sparse.csr_array, columns: Ints
+    ) -> None:
+        """For each site and key: Σ the kept shares ≤ Σ over their spokes of the columns that `offers` lists."""
+        row = _labels(*(np.asarray(key)[kept] for key in (self.site, *keys)))
+        n_rows = int(row.max(initial=-1)) + 1
+        spokes = (incidence(row, np.flatnonzero(kept), (n_rows, len(kept))) @ self._spokes).sign()
+        limit = (spokes @ offers).tocoo()
+        terms = (row, 1, self.shares[kept]), (limit.row, -limit.data, columns[limit.col])
+        self.program.add_rows(family, np.arange(n_rows), *terms, upper=0)
+
+    def _add_limits_by_pool(self, family: str, kept: Bools, offers: sparse.csr_array, columns: Ints) -> None:
+        """In a pool, some feeds to a site can come from only a few of its hubs, so each kind has a row too."""
+        feeds = self.feeds
+        self._add_limits(family, kept, (self._pool,), offers, columns)
+        kinds = self._pool, feeds.pairing, feeds.price, feeds.is_two_way
+        self._add_limits(f"{family}.kind", kept & self._is_pooled, kinds, offers, columns)
+
+    def _add_hubs(self, connection: Connection) -> None:
+        """role: a site is one hub at most.  weight: the hubs weigh what `Connection` proved.  connection: its rows."""
+        hubs, program = self._hubs, self.program
+        program.add_rows("role", np.arange(self._network.n_sites), (hubs.site, 1, self.is_open), upper=1)
+        weighed = np.zeros(1, np.int64), connection.weight, self.is_open
+        program.add_rows("weight", [0], weighed, lower=connection.bound)
+        matrix, least = connection.rows()
+        entries = matrix.tocoo()
+        program.add_rows(
+            "connection", np.arange(len(least)), (entries.row, entries.data, self.is_open[entries.col]), lower=least
+        )
+
+    def _add_links(self) -> None:
+        """link: Σ a spoke's shares with radios ≤ its hub is open.  wire: likewise, for its wire."""
+        hubs, feeds = self._hubs, self.feeds
+        spokes = np.arange(len(hubs.spoke_hub))
+        of_hub = incidence(spokes, hubs.spoke_hub, (len(spokes), len(hubs)))
+        self._add_limits_by_pool("link", feeds.pairing > 0, of_hub, self.is_open)
+        self._add_limits("wire", feeds.pairing == 0, (self._pool,), of_hub, self.is_open)
+
+    def _add_sectors(self, step_deg: Ints) -> None:
+        """radios: a pool's units fit its open hubs.  self_fed: a site that is fed through its own sector has one."""
+        hubs, feeds, network, program = self._hubs, self.feeds, self._network, self.program
+        pools, sites = np.arange(self._n_pools), np.arange(network.n_sites)
+        degree = np.bincount(network.ends[hubs.is_usable].ravel(), minlength=network.n_sites)
+        most = np.minimum(network.rules.max_neighbours, degree)[hubs.site]
+        is_listed = self._has_feeds | np.isin(np.arange(len(hubs)), hubs.relay_at[self.site[feeds.site_sector >= 0]])
+        units, own_sectors = [self._sum(self._pool, (feeds.pairing > 0) & (feeds.hub_sector == NO_SECTOR))], []
+        for position, sector in enumerate(network.catalogue.sectors):
+            aims, price = list_aims(hubs, position, step_deg, is_listed), least_price(hubs, sector)
+            has_aim = program.add_binaries(np.zeros(len(aims.hub), bool), priority=_AIM)
+            most_sectors = np.bincount(self._pool_of, most)
+            count = program.add_binaries(np.zeros(len(pools), bool), upper=most_sectors, cost=price, priority=_TOTAL)
+            program.add_rows("aim", has_aim, (ALL, 1, has_aim), (ALL, -1, self.is_open[aims.hub]), upper=0)
+            program.add_rows("count", pools, (self._pool_of[aims.hub], 1, has_aim), (ALL, -1, count), upper=0)
+            self._add_limits_by_pool("width", feeds.hub_sector == position, aims.covers, has_aim)
+            self._add_limits("width.own", feeds.site_sector == position, (self._pool,), aims.covers_feeder, has_aim)
+            self._add_airtime(position, count)
+            units.append((ALL, 1, count))
+            own_sectors.append((hubs.site[aims.hub], -1.0 * hubs.is_relay[aims.hub], has_aim))
+        program.add_rows("radios", pools, *units, (self._pool_of, -most, self.is_open), upper=0)
+        for name, terms in (
+            ("sector", own_sectors),
+            ("relay", [(hubs.site, -1.0 * hubs.is_relay, self.is_open)]),
+            ("link", [self._sum(self.site, -1.0 * (feeds.site_sector != NO_SECTOR))]),
+        ):
+            program.add_rows(f"self_fed.{name}", sites, (ALL, 1, self._is_self_fed), *terms, upper=0)
+
+    def _add_airtime(self, position: int, count: Ints) -> None:
+        """airtime: each way fits the longer phase of a pool's sectors, and both fit their whole time.  max_links."""
+        catalogue, feeds = self._network.catalogue, self.feeds
+        sector = catalogue.sectors[position]
+        shares = catalogue.band_of(sector).phase_shares
+        for family, amount, most in (
+            ("airtime.out", feeds.airtime_out, 1.0),
+            ("airtime.back", feeds.airtime_back, 1.0),
+            ("airtime.both", feeds.airtime_out + feeds.airtime_back, sum(shares) / max(shares)),
+            ("max_links", 1 / sector.max_links, 1.0),
+        ):
+            taken = self._sum(self._pool, amount * (feeds.hub_sector == position))
+            self.program.add_rows(family, np.arange(self._n_pools), taken, (ALL, -most, count), upper=0)
+
+    def _add_needs(self, family: str, row: Ints, needed: Floats, *terms: Terms) -> None:
+        """The terms ≥ what the sites of each row need, but for those that get fibre."""
+        hubs, least = self._hubs, np.bincount(row, needed)
+        spared = (row[hubs.site], needed[hubs.site] * ~hubs.is_relay, self.is_open), (row, needed, self._is_spared)
+        self.program.add_rows(family, np.arange(len(least)), *terms, *spared, lower=least)
+
+    def _add_parents(self) -> None:
+        """parent: a link enters each served site and each relay.  second: a site that is no relay has a sole link, or
+        two.  both_ways: a protected one has two in each direction."""
+        task, hubs, feeds, sites = self._task, self._hubs, self.feeds, np.arange(self._network.n_sites)
+        needed, protected = 1.0 * task.must_connect, 1.0 * task.must_survive
+        is_plain = 1.0 * (feeds.site_sector == NO_SECTOR)
+
+        def relays(weights: Floats) -> Terms:
+            return hubs.site, weights[hubs.site] * hubs.is_relay, self.is_open
+
+        entering = self._sum(self.site, is_plain), (ALL, 1, self._is_self_fed)
+        self._add_needs("parent", sites, needed, *entering, relays(needed - 1))
+        halves = self._sum(self.site, is_plain * np.where(feeds.load == Load.SOLE, 1.0, 0.5))
+        self._add_needs("second", sites, needed, halves, (ALL, 0.5, self._is_self_fed), relays(needed / 2))
+        quarters = self._sum(self.site, protected[self.site] * is_plain * (1 + feeds.is_two_way) / 4)
+        self._add_needs("both_ways", sites, protected, quarters, relays(protected))
+
+    def _add_flow(self) -> None:
+        """flow: what enters a site, or a district, less what it relays ≥ its demand.  fibre: the roots can take it."""
+        task, hubs = self._task, self._hubs
+        demand, carried = task.demand_mbps / task.unit_mbps, self.feeds.mbps / task.unit_mbps
+        sender, relayed = hubs.site[self._hub], carried * hubs.is_relay[self._hub]
+        for row, leaving in (np.arange(len(demand)), relayed * ~self._is_pooled), (self._district, relayed):
+            self._add_needs("flow", row, demand, self._sum(row[self.site], carried), self._sum(row[sender], -leaving))
+        supply = np.minimum(task.fibre_mbps / task.unit_mbps, demand.sum())[hubs.site] * ~hubs.is_relay
+        self._add_needs("fibre", self._group, demand, (self._group[hubs.site], supply, self.is_open))
+
+
+def _labels(*keys: ArrayLike) -> Ints:
+    """From 0 up, and equal where all the keys are."""
+    order = np.lexsort(keys[::-1])
+    is_new = np.zeros(len(order), bool)
+    for key in map(np.asarray, keys):
+        is_new[1:] |= key[order[1:]] != key[order[:-1]]
+    labels = np.empty(len(order), np.int64)
+    labels[order] = is_new.cumsum()
+    return labels
