@@ -61,7 +61,7 @@ def test_a_client_that_is_taken_out_leaves_links_to(project):
     ("keys", "phrase"),
     [
         (one_sector({"links_to": "CPEs"}), "links_to names the unknown client 'CPEs'. Did you mean 'cpe'?"),
-        (one_sector({"links_to": ["zzz"]}), "unknown client 'zzz'. Write 'cpe' or 'panel', or add its [clients.NAME]"),
+        (one_sector({"links_to": ["zzz"]}), "unknown client 'zzz'. Write 'cpe' or 'panel', remove the name, or add"),
         (ONE_RADIO | one_sector({"links_to": ["dish"]}), "names radios.dish, but a sector links only to clients"),
         (
             ONE_SECTOR | table("sectors", "horn", PANEL | {"links_to": "panel"}),

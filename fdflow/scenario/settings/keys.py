@@ -430,7 +430,7 @@ def _no_partner(name: str, table: str | None, known: list[str]) -> str:
     by_lower_case = {each.lower(): each for each in known}
     if likest := get_close_matches(name.lower()[:100], by_lower_case, n=1):
         choice = f"Did you mean {by_lower_case[likest[0]]!r}? Write that"
-    return f"the unknown client {shown(name)}. {choice}, or add its [clients.NAME] table"
+    return f"the unknown client {shown(name)}. {choice}, remove the name, or add its [clients.NAME] table"
 
 
 def _declared_keys() -> dict[str, FieldInfo]:
