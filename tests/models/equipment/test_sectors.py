@@ -80,7 +80,8 @@ def test_the_gains_beside_sectors_are_those_that_dishes_have_among_themselves():
     design = random_design(network, np.random.default_rng(0), np.arange(network.n_links))
     design = design.rows(design.bands(network.catalogue) == 0)
     arcs, radio = design.arcs.ravel(), design.radio.repeat(2)
-    gain = np.concatenate([block for _, _, block in Antennas(network, design, 0).blocks()])
+    victims, _, gain = map(np.concatenate, zip(*Antennas(network, design, 0).blocks(), strict=True))
+    gain = gain[np.argsort(victims)]
     assert len(network.media[0].paths) > 0
     np.testing.assert_allclose(gain, network.interference(arcs, radio, arcs, radio), rtol=1e-5)
 

@@ -29,26 +29,31 @@ class Antennas:
         self._products, self._medium = network.catalogue.products, network.media[band]
         self.units = design.units.take(design.unit_at.ravel())  # by end
         self.along_link = self._medium.direction(self.units.site, network.ends[design.links, ::-1].ravel())
+        # For each end, the first with the same gain in every direction. All ends of a fixed sector have that.
+        _, first_end, unit = np.unique(design.unit_at.ravel(), return_index=True, return_inverse=True)
+        is_steered = np.array([isinstance(product, Sector) and product.steered for product in self._products])
+        self._same_beam = np.where(is_steered[self.units.product], np.arange(len(unit)), first_end[unit])
 
     def gain(self, ends: Ints, towards: Floats) -> Floats:
         """Linear, of each of these ends in the direction beside it."""
-        gain = np.empty(len(ends))
-        for product in np.unique(self.units.product[ends]):
-            own = self.units.product[ends] == product
+        gain, products = np.empty(len(ends)), self.units.product[ends]
+        for product in np.flatnonzero(np.bincount(products)):
+            own = products == product
             gain[own] = self._gain_of(self._products[product], ends[own], towards[own])
         return gain
 
     def blocks(self) -> Iterator[tuple[Ints, Ints, Floats]]:
         """As `EquipmentNetwork.blocks`, from every arc to every arc: the sum over the paths between their sites."""
-        near, far, path_gain, towards, far_towards = self._paths()
-        hearing, sending = self.on_paths(near, towards), self.on_paths(far, far_towards).multiply(path_gain).T.tocsr()
         leak_gain = 10 ** (-np.array([product.cancellation_db for product in self._products]) / 10)
         site, arcs = self.units.site, np.arange(len(self.units))
-        for victims in np.array_split(arcs, 1 + len(arcs) // _VICTIMS_AT_ONCE):
-            ends = victims ^ 1
-            through_air = (hearing[ends] @ sending).toarray()
+        senders, sender_of_arc = np.unique(self._same_beam, return_inverse=True)
+        for ends in np.array_split(np.argsort(site, kind="stable"), 1 + len(arcs) // _VICTIMS_AT_ONCE):
+            near, far, path_gain, towards, far_towards = self._paths(np.unique(site[ends]))
+            receivers, receiver_of_end = np.unique(self._same_beam[ends], return_inverse=True)
+            hearing, sending = self.on_paths(near, towards, receivers), self.on_paths(far, far_towards, senders)
+            through_air = (hearing.multiply(path_gain) @ sending.T).toarray()[np.ix_(receiver_of_end, sender_of_arc)]
             gain = np.where(site[ends, None] == site, leak_gain[self.units.product[ends], None], through_air)
-            yield victims, arcs, gain * (victims[:, None] != arcs)
+            yield ends ^ 1, arcs, gain * (ends[:, None] != (arcs ^ 1))
 
     def _gain_of(self, product: Product, ends: Ints, towards: Floats) -> Floats:
         antenna, azimuth_deg, tilt_deg = radio_antenna(product), self.units.azimuth_deg[ends], self.units.tilt_deg[ends]
@@ -67,27 +72,29 @@ class Antennas:
         loss_db = np.minimum(12 * (across**2 + up**2), product.floor_db) * towards.any(axis=1)  # none at one spot
         return np.asarray(10 ** ((product.gain_dbi - loss_db) / 10))
 
-    def _paths(self) -> list[NDArray[Any]]:
-        """Each path from both of its ends: the site that hears, the other, the gain, and the direction at each."""
-        medium, sites = self._medium, np.unique(self.units.site)
+    def _paths(self, sites: Ints) -> list[NDArray[Any]]:
+        """Each path to these sites: the site that hears, the other, the gain, and the direction at each."""
+        medium, others = self._medium, np.unique(self.units.site)
         arrivals, entries = medium.arrivals, medium.entries_at(sites)
         near = sites.repeat(np.diff(arrivals.first_entry)[sites])
         columns = arrivals.far_site, arrivals.gain, arrivals.towards, arrivals.far_towards
         listed = [near, *(column[entries] for column in columns)]
         if medium.is_table:
             return listed
-        gain = medium.path_gain[np.ix_(sites, sites)]
-        near, far = (sites[positions] for positions in np.nonzero(gain))
+        gain = medium.path_gain[np.ix_(sites, others)]
+        rows, columns = np.nonzero(gain)
+        near, far = sites[rows], others[columns]
         offset_m = medium.xyz_m[far] - medium.xyz_m[near]
         straight = near, far, gain[gain != 0], offset_m, -offset_m
         return [np.concatenate(both) for both in zip(listed, straight, strict=True)]
 
-    def on_paths(self, site: Ints, towards: Floats) -> csr_array:
-        """(end, path): the gain of each end along each of the paths that are at its site."""
-        order = np.argsort(site)
-        first, last = (np.searchsorted(site[order], self.units.site, side) for side in ("left", "right"))
-        ends, paths = np.arange(len(first)).repeat(last - first), order[joined_ranges(first, last - first)]
-        return csr_array((self.gain(ends, towards[paths]), (ends, paths)), shape=(len(first), len(site)))
+    def on_paths(self, site: Ints, towards: Floats, ends: Ints | None = None) -> csr_array:
+        """(end, path): the gain of each of these ends, by default all, along each of the paths that are at its site."""
+        ends, order = np.arange(len(self.units)) if ends is None else ends, np.argsort(site)
+        first, last = (np.searchsorted(site[order], self.units.site[ends], side) for side in ("left", "right"))
+        paths, row_starts = order[joined_ranges(first, last - first)], np.append(0, np.cumsum(last - first))
+        gain = self.gain(ends.repeat(last - first), towards[paths])
+        return csr_array((gain, paths, row_starts), shape=(len(ends), len(site)))
 
 
 def both_antennas_gain(network: EquipmentNetwork, design: Design) -> Floats:

@@ -29,6 +29,9 @@ class Router:
 
     def __init__(self, ends: Ints, is_sink: Bools, is_dead_end: Bools, airtime: sparse.csr_array | None = None) -> None:
         self._airtime = airtime
+        self._shares: list[list[tuple[int, float]]] = [[] for _ in range(ends.size)]  # each arc's entries of `airtime`
+        for (row, arc), share in () if airtime is None else airtime.todok().items():
+            self._shares[arc] += [(int(row), float(share))] * bool(share)
         self.is_sink, self.tails, self.heads = is_sink, ends.ravel(), ends[:, ::-1].ravel()
         self.exits: list[list[tuple[int, int]]] = [[] for _ in is_sink]  # each node's arcs, with where they lead
         for arc, (tail, head) in enumerate(zip(self.tails.tolist(), self.heads.tolist(), strict=True)):
@@ -45,11 +48,12 @@ class Router:
         return np.asarray(demand_mbps - [self._net_out @ flow_mbps[0], -(self._net_out @ flow_mbps[1])])
 
     def holds(self, flow_mbps: Floats, demand_mbps: Floats, capacity_mbps: Floats) -> bool:
+        load_mbps = flow_mbps.sum(axis=0) - TRAFFIC_SLACK_MBPS - _TOLERANCE_MBPS
         return bool(
             flow_mbps.min(initial=0) >= 0
             and flow_mbps[self._is_barred].max(initial=0) <= _TOLERANCE_MBPS
-            and (flow_mbps[0] + flow_mbps[1] <= capacity_mbps + TRAFFIC_SLACK_MBPS + _TOLERANCE_MBPS).all()
-            and (self._airtime is None or (self._airtime @ (flow_mbps.sum(axis=0) - TRAFFIC_SLACK_MBPS) <= 1).all())
+            and (load_mbps <= capacity_mbps).all()
+            and (self._airtime is None or (self._airtime @ load_mbps <= 1).all())
             and np.abs(self.unmet_mbps(flow_mbps, demand_mbps)).max(initial=0) <= _TOLERANCE_MBPS
         )
 
@@ -64,9 +68,10 @@ class Router:
                 self._withdraw(node, -amount, direction, flows[direction])
             else:
                 waiting.append((node, amount, direction))
+        spare = [] if self._airtime is None else (1 - self._airtime @ flow_mbps.sum(axis=0)).tolist()
         # One direction often has to give up an arc before the other can take it, so they take turns.
         for _ in range(2 + len(waiting)):
-            left = [(node, self._send(node, amount, side, flows, capacity), side) for node, amount, side in waiting]
+            left = [(node, self._send(node, mbps, side, flows, capacity, spare), side) for node, mbps, side in waiting]
             if left == waiting:
                 return
             waiting = [entry for entry in left if entry[1] > _NOTHING_MBPS]
@@ -102,14 +107,26 @@ class Router:
             amount -= taken
 
     def _send(
-        self, node: int, amount: float, direction: int, flows: Sequence["memoryview[float]"], limit: "memoryview[float]"
+        self,
+        node: int,
+        amount: float,
+        direction: int,
+        flows: Sequence["memoryview[float]"],
+        limit: "memoryview[float]",
+        spare: list[float],
     ) -> float:
-        """Returns what found no room. Going against the same direction's traffic cancels it, and so takes no room."""
-        own, other = flows[direction], flows[1 - direction]
+        """Returns what found no room. Going against the same direction's traffic cancels it, and so takes no room.
+
+        `spare` is what is left of each row of the airtime.
+        """
+        own, other, shares = flows[direction], flows[1 - direction], self._shares
 
         def room(step: int) -> float:
             arc = step ^ direction
-            return max(0.0, limit[arc] - own[arc] - other[arc]) + own[arc ^ 1]
+            free = limit[arc] - own[arc] - other[arc]
+            for row, share in shares[arc]:
+                free = min(free, spare[row] / share)
+            return max(0.0, free) + own[arc ^ 1]
 
         while amount > _NOTHING_MBPS and (path := self._path(node, room)):
             sent = min(amount, *map(room, path))
@@ -117,6 +134,9 @@ class Router:
                 cancelled = min(sent, own[arc ^ 1])
                 own[arc ^ 1] -= cancelled
                 own[arc] += sent - cancelled
+                for changed, mbps in ((arc ^ 1, -cancelled), (arc, sent - cancelled)):
+                    for row, share in shares[changed]:
+                        spare[row] -= share * mbps
             amount -= sent
         return amount
 
