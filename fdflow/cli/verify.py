@@ -9,6 +9,8 @@ from fdflow.core.atomic import is_url
 from fdflow.core.errors import InputError
 from fdflow.formats.plan_document import StatedPlan
 from fdflow.models.choice import city_model, load_problem, model_of, read_plan_file
+from fdflow.models.equipment.files.plan_file import StatedDesign
+from fdflow.models.equipment.report.digest import sectors_and_relays
 from fdflow.report.text import counted, one_line
 from fdflow.scenario.links.paths import with_paths
 from fdflow.scenario.overrides import apply_overrides
@@ -50,6 +52,9 @@ def run(args: argparse.Namespace) -> int:
         verdict += f" on {one_line(args.paths)}{', with its fade margin spent' * args.no_margin}"
     left_out = ", ".join(f"{counted(count, 'site')} {state}" for state, count in stated.left_out.items())
     print(f"{verdict}: {counted(len(violations), 'violation')}, {left_out}, cost {stated.true_cost:,.2f}")
+    if isinstance(stated, StatedDesign) and (parts := sectors_and_relays(stated.network, stated.design)):
+        relay_cost = stated.network.relay_cost[stated.design.is_relay].sum()
+        print(f"It has {' and '.join(parts)}, and pays {relay_cost:,.2f} for relays.")
     if bounded_from_m is not None:
         effect = "can make a sound plan fail" if violations else "never understates them"
         print(f"Direct paths over {bounded_from_m:,.0f} m count with a bound, which {effect}. --exact sums every pair.")

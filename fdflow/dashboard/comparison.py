@@ -40,6 +40,7 @@ def run_figures(run: Run, core_hour_price: float, beside: Run | None = None) -> 
     counts = {
         "Exposed sites": "exposed",
         "Links": "links",
+        "Sectors": "sectors",
         "New fibre roots": "new_roots",
         "Subchannels": "subchannels",
     }

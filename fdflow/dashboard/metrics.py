@@ -31,6 +31,7 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "plan_exposed_sites": (("scenario",), "Sites that the latest plan serves but cannot protect from a failure."),
     "plan_new_roots": (("scenario",), "Sites that the latest plan buys fibre for."),
     "plan_links": (("scenario",), "Radio links in the latest plan."),
+    "plan_sectors": (("scenario",), "Sectors in the latest plan."),
     "plan_subchannels": (("scenario",), "Subchannels that the latest plan uses."),
     "plan_stage_seconds": (("scenario", "stage"), "Wall time of each stage of the latest plan's run."),
     "plan_core_seconds": (("scenario",), "Core time of the latest plan's run."),
@@ -85,6 +86,7 @@ class RunCollector(Collector):
         yield "plan_exposed_sites", (), plan.exposed
         yield "plan_new_roots", (), plan.new_roots
         yield "plan_links", (), plan.links
+        yield "plan_sectors", (), plan.sectors
         yield "plan_subchannels", (), plan.subchannels
         yield from (("plan_stage_seconds", (stage,), seconds) for stage, seconds in run.stage_seconds.items())
         yield "plan_core_seconds", (), plan.core_seconds

@@ -1,5 +1,7 @@
 """The ground that a plan is drawn on: terrain and buildings as one image, darker where higher."""
 
+import base64
+import io
 from typing import NamedTuple
 
 import numpy as np
@@ -59,8 +61,8 @@ def draw_backdrop(scenario: Scenario, extent: Extent, longest_px: int) -> Image.
     px_per_m = longest_px / max(extent.width_m, extent.height_m)
     size = (max(1, round(extent.width_m * px_per_m)), max(1, round(extent.height_m * px_per_m)))
     image = Image.new("L", size) if scenario.surface is None else _draw_surface(scenario.surface, extent, size)
-    if scenario.buildings is not None:
-        _draw_buildings(image, scenario.buildings, extent)
+    if (buildings := scenario.buildings) is not None:
+        draw_buildings(image, buildings, extent, roof_shades(buildings), len(buildings.top_m) > _MOST_OUTLINES)
     image.putpalette(shade_colours().tobytes())
     return image
 
@@ -70,6 +72,12 @@ def shrunk(image: Image.Image, factor: int) -> Image.Image:
     small = Image.fromarray(np.asarray(image)).reduce(factor)
     small.putpalette(shade_colours().tobytes())
     return small
+
+
+def png_url(image: Image.Image) -> str:
+    png = io.BytesIO()
+    image.save(png, "png")
+    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
 
 
 def _shades(top_m: Floats, lightest: int) -> Ints:
@@ -95,17 +103,17 @@ def _draw_surface(surface: Surface, extent: Extent, size: tuple[int, int]) -> Im
     return Image.fromarray(shades).copy()
 
 
-def _draw_buildings(image: Image.Image, buildings: Buildings, extent: Extent) -> None:
+def draw_buildings(image: Image.Image, buildings: Buildings, extent: Extent, shade: Ints, has_specks: bool) -> None:
     """Lowest first, so that the highest of overlapping roofs shows."""
     px_per_m = np.array([image.width / extent.width_m, -image.height / extent.height_m])
     pixels = np.floor((buildings.xy_m - (extent.west_m, extent.north_m)) * px_per_m)
     pixels = pixels.clip(-1e6, 1e6).astype(np.int64)
     first = buildings.ring_offsets[buildings.building_offsets[:-1]]
     low, high = np.minimum.reduceat(pixels, first), np.maximum.reduceat(pixels, first)
-    is_speck = np.asarray(((high - low) <= _SPECK_PX).all(axis=1)) & (len(first) > _MOST_OUTLINES)
-    _draw_specks(image, (low + high)[is_speck] // 2, roof_shades(buildings)[is_speck])
+    is_speck = np.asarray(((high - low) <= _SPECK_PX).all(axis=1)) & has_specks
+    _draw_specks(image, (low + high)[is_speck] // 2, shade[is_speck])
     starts, rings = buildings.ring_offsets.tolist(), buildings.building_offsets.tolist()
-    shades, canvas = roof_shades(buildings).tolist(), ImageDraw.Draw(image)
+    shades, canvas = shade.tolist(), ImageDraw.Draw(image)
     lowest_first = np.argsort(buildings.top_m, kind="stable")
     for building in lowest_first[~is_speck[lowest_first]].tolist():
         outline, *courtyards = (

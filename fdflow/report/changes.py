@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from fdflow.report.text import counted
 
 Ends = tuple[str, str]
-_SETTINGS = ("channel_mhz", "channel", "phase", "power_dbm")
+_SETTINGS = ("channel_mhz", "channel", "phase", "power_dbm", "azimuth_deg", "tilt_deg")
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class EquipmentChanges(PlanChanges):
     """Between plans from a catalogue. A link runs both ways, and its ends are in the order of their names."""
 
     other_radio: tuple[tuple[str, str, str, str], ...]  # kept links: the ends, then the radio before and after
-    retuned: tuple[Ends, ...]  # the same radio, with another channel, width, phase or power
+    retuned: tuple[Ends, ...]  # the same radio, with another channel, width, phase, power or sector's aim
     fibre_added: tuple[str, ...]  # among the new roots
     fibre_removed: tuple[str, ...]
     newly_exposed: tuple[str, ...]
@@ -118,18 +118,23 @@ def compare_plans(before: Mapping[str, Any], after: Mapping[str, Any]) -> PlanCh
 
 
 def _radio_links(plan: Mapping[str, Any], in_pairs: bool) -> dict[Ends, list[Mapping[str, Any]]]:
-    """The rows of each link."""
+    """The rows of each link. Those of a sector get its aim."""
+    sectors = {sector["id"]: sector for sector in plan.get("sectors", ())}
     links: dict[Ends, list[Mapping[str, Any]]] = {}
     for row in plan["links"]:
         is_on_air = row.get("radio") is not None or any(watts > 0 for watts in row.get("power_w", ()))
         if is_on_air:
             ends = row["from"], row["to"]
-            links.setdefault(min(ends, ends[::-1]) if in_pairs else ends, []).append(row)
+            links.setdefault(min(ends, ends[::-1]) if in_pairs else ends, []).append(
+                {**sectors.get(row.get("sector"), {}), **row}
+            )
     return links
 
 
 def _radio(rows: list[Mapping[str, Any]]) -> str:
-    return str(rows[0].get("radio", "the paper's radio"))
+    """Both, in the order of their sites' names, where the two ends differ."""
+    names = (str(row.get("radio", "the paper's radio")) for row in sorted(rows, key=lambda row: row["from"]))
+    return " and ".join(dict.fromkeys(names))
 
 
 def _settings(rows: list[Mapping[str, Any]]) -> dict[str, list[Any]]:

@@ -11,6 +11,7 @@ MUTED = "#5b6875"
 NEUTRAL = "#8795a3"
 ACCENT = "#1668c1"
 ALERT = "#d1242f"
+ROOM = "#f5b81c"  # where a sector could serve one more client; as in page/report.css
 PAPER = "#f7f8fa"
 
 _LOAD = ("#1fab9e", "#2289d6", "#3b4fc4", "#8a2fb8", "#c2125f")

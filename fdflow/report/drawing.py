@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from fdflow.core.arrays import Bools, Floats, Ints
 
 
@@ -41,6 +43,26 @@ class SiteMark(NamedTuple):
         return self.shape in ("x", "triangle")
 
 
+class Wedges(NamedTuple):
+    """One for each row of the sectors' table. They are signs, and far smaller than what a sector covers."""
+
+    site: Ints = np.zeros(0, np.int64)
+    azimuth_deg: Floats = np.zeros(0)  # from the map's north
+    width_deg: Floats = np.zeros(0)
+    size: Floats = np.zeros(0)  # 1, or more where a smaller one covers it
+    colours: tuple[str, ...] = ()
+    radius_m: float = 0.0  # of size 1
+
+    @property
+    def largest_first(self) -> Ints:
+        return np.argsort(-self.size, kind="stable")
+
+    @property
+    def edges_deg(self) -> Floats:
+        """(first or last, wedge), anticlockwise from the east."""
+        return np.asarray(90 - self.azimuth_deg + np.outer((-0.5, 0.5), self.width_deg))
+
+
 @dataclass(frozen=True, eq=False)
 class Drawing:
     """Links follow the rows of the link table."""
@@ -51,6 +73,7 @@ class Drawing:
     wires: Ints  # (wire, 2) sites, whether the plan uses the wire or not
     colourings: dict[str, Colouring]
     marks: list[SiteMark]
+    wedges: Wedges = Wedges()  # noqa: RUF009
 
     @property
     def colouring(self) -> Colouring:

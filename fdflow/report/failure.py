@@ -11,8 +11,11 @@ from typing import Literal, NamedTuple
 
 import networkx as nx
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
 
 from fdflow.core.arrays import Bools, Ints
+from fdflow.physics.paths import pair_keys
 
 _CORE = -1  # the fibre network behind all roots
 
@@ -62,6 +65,20 @@ def impact_on(topology: Topology, needs_uplink: Bools, needs_downlink: Bools) ->
         by_link=_union_sizes(ranks, uplink.link_slices, downlink.link_slices),
         by_site=_union_sizes(ranks, uplink.site_slices, downlink.site_slices),
     )
+
+
+def cut_off_together(topology: Topology, rows: Ints, needs_uplink: Bools, needs_downlink: Bools) -> tuple[Ints, Ints]:
+    """The sites that lose their uplink, and their downlink, when these links all fail both ways at once."""
+    steps = topology.usable[~np.isin(pair_keys(*topology.usable.T), pair_keys(*topology.failing[rows].T))]
+    return _out_of_reach(topology, steps[:, ::-1], needs_uplink), _out_of_reach(topology, steps, needs_downlink)
+
+
+def _out_of_reach(topology: Topology, steps: Ints, needs_path: Bools) -> Ints:
+    core, roots = len(topology.is_root), np.flatnonzero(topology.is_root)
+    inner, outer = steps[~np.isin(steps[:, 0], topology.dead_ends)].T
+    inner, outer = np.append(inner, np.full_like(roots, core)), np.append(outer, roots)
+    graph = csr_array((np.ones(len(inner)), (inner, outer)), shape=(core + 1, core + 1))
+    return np.setdiff1d(np.flatnonzero(needs_path), breadth_first_order(graph, core, return_predecessors=False))
 
 
 def _dependence(topology: Topology, needs_path: Bools) -> Dependence:

@@ -92,12 +92,14 @@ def _number(value: float, decimals: int = 0, sign: str = "") -> str:
 
 def _map_data(tables: Tables, drawing: Drawing) -> dict[str, Any]:
     """What the page's scripts need. Tables go by column, and links name their ends by position."""
-    sites, ways = tables.record.scenario.sites, drawing.colourings
+    sites, ways, wedges = tables.record.scenario.sites, drawing.colourings, drawing.wedges
     links = tables.links.assign(**{"from": tables.senders, "to": tables.receivers})
-    links = links.drop(columns=links.filter(regex="headroom_db|interferer_").columns)
+    links = links.drop(columns=links.filter(regex="headroom_db|interferer_|_sector$").columns)
     return {
         "links": _columns(links),
         "sites": _columns(tables.sites.assign(x=sites.x_m, y=sites.y_m)),
+        "sectors": _columns(tables.sectors.assign(site=wedges.site, size=wedges.size)),
+        "wedge_radius_m": wedges.radius_m,
         "joint": drawing.joint,
         "sketched": tables.record.scenario.paths is not None,
         "fade_margin_db": tables.record.scenario.settings.radio.fade_margin_db,

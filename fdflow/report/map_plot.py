@@ -1,7 +1,5 @@
 """The report's map as a Bokeh plot. page/map.js finds its parts by name and makes it answer to the reader."""
 
-import base64
-import io
 from itertools import pairwise
 from typing import Any
 
@@ -12,9 +10,9 @@ from PIL import Image
 
 from fdflow.core.arrays import Floats
 from fdflow.physics.obstacles import Buildings
-from fdflow.report.backdrop import Extent, around, draw_backdrop, roof_shades, shade_colours, shrunk
-from fdflow.report.colours import ALERT, INK, NEUTRAL, PAPER
-from fdflow.report.drawing import Drawing
+from fdflow.report.backdrop import Extent, around, draw_backdrop, png_url, roof_shades, shade_colours, shrunk
+from fdflow.report.colours import ALERT, INK, NEUTRAL, PAPER, ROOM
+from fdflow.report.drawing import Drawing, Wedges
 from fdflow.scenario.model import Scenario, Sites
 
 _MOST_VECTOR_VERTICES = 30_000
@@ -42,7 +40,11 @@ def map_plot(scenario: Scenario, drawing: Drawing) -> figure:
     plot.toolbar = Toolbar(tools=[PanTool(), zoom], active_scroll=zoom)
     plot.axis.visible = plot.grid.visible = False
     _add_backdrop(plot, scenario)
+    if len(drawing.wedges.site):
+        _add_room(plot)
     _add_links(plot, scenario.sites, drawing)
+    if len(drawing.wedges.site):
+        _add_wedges(plot, scenario.sites, drawing.wedges)
     _add_paths(plot)
     _add_sites(plot, scenario.sites, drawing)
     # Bokeh takes a quick second click anywhere for a double tap, and a slow click for a press.
@@ -84,9 +86,7 @@ def _add_backdrop(plot: figure, scenario: Scenario) -> None:
 
 
 def _add_image(plot: figure, name: str, image: Image.Image, extent: Extent) -> None:
-    png = io.BytesIO()
-    image.save(png, "png")
-    source = _source(f"{name} image", url=["data:image/png;base64," + base64.b64encode(png.getvalue()).decode()])
+    source = _source(f"{name} image", url=[png_url(image)])
     layer = plot.image_url(
         url="url",
         x=extent.west_m,
@@ -111,6 +111,32 @@ def _add_outlines(plot: figure, buildings: Buildings) -> None:
     fills = [f"#{colour.tobytes().hex()}" for colour in shade_colours()[roof_shades(buildings)[lowest_first]]]
     source = _source("buildings", xs=polygons(0), ys=polygons(1), fill=fills)
     plot.multi_polygons(xs="xs", ys="ys", fill_color="fill", line_color=PAPER, line_width=0.5, source=source)
+
+
+def _add_room(plot: figure) -> None:
+    """Where a sector could serve one more client. It is empty until one is chosen."""
+    roofs = _source("room on roofs", url=[], x=[], y=[], w=[], h=[])
+    plot.image_url("url", "x", "y", "w", "h", source=roofs, global_alpha=0.8)
+    plot.scatter("x", "y", source=_source("room at sites", x=[], y=[]), size=20, color=ROOM)
+
+
+def _add_wedges(plot: figure, sites: Sites, wedges: Wedges) -> None:
+    order = wedges.largest_first
+    columns = {
+        "x": sites.x_m[wedges.site[order]],
+        "y": sites.y_m[wedges.site[order]],
+        "radius": np.zeros(len(order)),
+        **dict(zip(("start", "end"), np.radians(wedges.edges_deg[:, order]), strict=True)),
+        "colour": [wedges.colours[sector] for sector in order],
+        "alpha": np.zeros(len(order)),
+        "sector": order,
+    }
+    shape, chosen = ("x", "y", "radius", "start", "end"), _source("chosen wedge", **{name: [] for name in columns})
+    plot.wedge(*shape, source=chosen, color="colour", fill_alpha=0.08, line_width=1.5)
+    links = _source("chosen links", x0=[], y0=[], x1=[], y1=[], colour=[])
+    plot.segment("x0", "y0", "x1", "y1", source=links, color="colour", line_width=2.5)
+    source = _source("wedges", **columns)
+    plot.wedge(*shape, source=source, radius_units="screen", fill_color="colour", alpha="alpha", line_color=PAPER)
 
 
 def _add_links(plot: figure, sites: Sites, drawing: Drawing) -> None:

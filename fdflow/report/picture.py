@@ -8,16 +8,17 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
-from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.collections import LineCollection, PatchCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Wedge
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import BboxBase
 from PIL import Image
 
 from fdflow.report.backdrop import Extent, around, draw_backdrop, shrunk
 from fdflow.report.colours import INK, MUTED, PAPER
-from fdflow.report.drawing import Drawing
+from fdflow.report.drawing import Drawing, Wedges
 from fdflow.report.tables import Tables
 from fdflow.report.text import counted, money, one_line
 from fdflow.scenario.model import Sites
@@ -27,6 +28,7 @@ _MAP_HEIGHTS_IN = (5.0, 9.0)
 _LONGEST_TITLE, _LONGEST_CREDIT = 60, 120
 _MARKERS = {"circle": "o", "square": "s", "diamond": "d", "triangle": "^", "x": "x"}
 _DASHES = (0, (2.2, 1.6))
+_WEDGE_POINTS = (7.0, 24.0)  # the least and the most radius
 _LONGEST_LABEL, _LEGEND_CHARACTERS = 24, 150  # the second is about what one row of the legend holds
 
 
@@ -44,7 +46,7 @@ class _Backdrop(Artist):
 
 
 def map_png(tables: Tables) -> bytes:
-    """The links over the buildings, coloured by radio or in the paper's model by load, with figures and credit."""
+    """The links over the buildings, in the colours that the report starts with, with figures and credit."""
     record, drawing = tables.record, tables.draw()
     legends = _legend_rows(_site_entries(drawing), _link_entries(drawing))
     footer_in = _FOOTER_IN + _ROW_IN * (len(legends) - 1)
@@ -57,7 +59,9 @@ def map_png(tables: Tables) -> bytes:
     axes.set(xlim=(extent.west_m, extent.east_m), ylim=(extent.south_m, extent.north_m), xticks=[], yticks=[])
     axes.spines[:].set_visible(False)
     size = float(np.clip((150 / len(tables.sites)) ** 0.35, 0.25, 1))
-    _draw_links(axes, drawing, size, extent.width_m / _WIDTH_IN / 72)
+    m_per_point = extent.width_m / _WIDTH_IN / 72
+    _draw_wedges(axes, record.scenario.sites, drawing.wedges, m_per_point)
+    _draw_links(axes, drawing, size, m_per_point)
     _draw_sites(axes, record.scenario.sites, drawing, size)
     _draw_legends(figure, legends)
     _draw_scale(axes, extent)
@@ -72,6 +76,16 @@ def _frame(sites: Extent) -> tuple[Extent, float]:
     wider_m, higher_m = (m_per_in * _WIDTH_IN - sites.width_m) / 2, (m_per_in * map_in - sites.height_m) / 2
     west_m, south_m, east_m, north_m = sites
     return Extent(west_m - wider_m, south_m - higher_m, east_m + wider_m, north_m + higher_m), map_in
+
+
+def _draw_wedges(axes: Axes, sites: Sites, wedges: Wedges, m_per_point: float) -> None:
+    radius_m = np.clip(wedges.radius_m / m_per_point, *_WEDGE_POINTS) * m_per_point * wedges.size
+    x_m, y_m, edges_deg = sites.x_m[wedges.site], sites.y_m[wedges.site], wedges.edges_deg
+    shapes = [
+        Wedge((x_m[at], y_m[at]), radius_m[at], *edges_deg[:, at], fc=wedges.colours[at], ec=PAPER, lw=0.7, alpha=0.8)
+        for at in wedges.largest_first
+    ]
+    axes.add_collection(PatchCollection(shapes, match_original=True, zorder=3))
 
 
 def _draw_links(axes: Axes, drawing: Drawing, size: float, m_per_point: float) -> None:

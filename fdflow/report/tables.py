@@ -1,7 +1,7 @@
 """A run as tables. The report, the picture and the exports all draw on these, so they agree."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic
 
 import pandas as pd
@@ -15,8 +15,11 @@ from fdflow.report.failure import FailureImpact
 from fdflow.report.interference import Interferers
 
 _DECIMALS = {"lat": 7, "lon": 7, "availability_percent": 7, "protected_share": 6} | dict.fromkeys(
-    ("centre_mhz", "paired_centre_mhz", "offset_mhz", "channel_mhz", "hardware_outage_min"), 4
+    ("centre_mhz", "paired_centre_mhz", "offset_mhz", "channel_mhz", "hardware_outage_min", "phase_share"), 4
 )
+_DECIMALS |= {f"{prefix}airtime": 4 for prefix in ("", "from_", "to_", "send_", "listen_")}
+SECTOR_HEADINGS = ("id", "site", "lat", "lon", "height_m", "radio", "azimuth_deg", "grid_azimuth_deg")
+"""The first columns of the sectors' table."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,6 +36,7 @@ class TablesOf(ABC, Generic[PlanT]):
     interferers: Interferers  # of each row of `directions`
     senders: Ints  # for each row of `links`, a row of `sites`
     receivers: Ints
+    sectors: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=SECTOR_HEADINGS))
 
     @property
     def priced_links(self) -> pd.DataFrame:

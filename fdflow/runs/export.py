@@ -46,10 +46,17 @@ def _write_tables(record: Record, out: str) -> list[str]:
         files = {name: f"{out[:-4]}-{name}{out[-4:]}" for name in csv_tables.HEADERS} | {"links": out}
     else:
         files = {name: f"{out.rstrip('/')}/{name}.csv" for name in csv_tables.HEADERS}
+    tables = tabulate(record)
+    if not len(tables.sectors):
+        # No table is written for no sectors, but an earlier export's must not outlive its links.
+        with _open_existing(files["sectors"]) as file:
+            if not _starts_with(csv_tables.HEADERS["sectors"], file):
+                del files["sectors"]
     for name, path in files.items():
         _check_replaceable(path, partial(_starts_with, csv_tables.HEADERS[name]))
-    for name, content in csv_tables.csv_tables(tabulate(record)).items():
-        write_bytes(files[name], content)
+    contents = csv_tables.csv_tables(tables)
+    for name, path in files.items():
+        write_bytes(path, contents[name])
     return list(files.values())
 
 

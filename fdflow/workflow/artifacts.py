@@ -80,6 +80,7 @@ def cost_markdown(record: Record) -> str:
         "",
         f"{n_sites - len(plan.unserved):,} of {counted(n_sites, 'site')} served.",
     ]
+    lines += ["", f"Uses {', '.join(digest.size)}."]
     if digest.survives:
         lines += ["", f"Survives {digest.survives}."]
     if plan.gap is not None:

@@ -61,3 +61,11 @@ def test_only_a_catalogue_run_writes_the_added_fields():
     paper, catalogue = json.loads(status_json()), json.loads(status_json(**CATALOGUE))
     assert catalogue.keys() - paper.keys() == {"currency", "fibre_cost", "site_cost", "exposed", "new_roots"}
     assert parse_status(json.dumps(catalogue), "run.json").format_version == 1
+
+
+def test_sectors_are_counted_and_relays_are_a_part_of_the_cost(tmp_path):
+    dashboard = write_two_nights(tmp_path, sectors=7, relay_cost=600.0)
+    assert "sites 100.00, relays 600.00" in dashboard.words() and "links, 7 sectors and new" in dashboard.words()
+    assert "on relays – 600.00 EUR" in dashboard.words("/compare") and "Sectors – 7" in dashboard.words("/compare")
+    values = scrape(tmp_path)
+    assert (values["plan_sectors", "munich"], values["plan_part_cost", "relays", "munich"]) == (7, 600)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from fdflow.report.tables import Tables, rounded
+from fdflow.report.tables import SECTOR_HEADINGS, Tables, rounded
 from fdflow.report.text import cell_text
 
 HEADERS: dict[str, bytes | tuple[bytes, ...]] = {
@@ -12,6 +12,7 @@ HEADERS: dict[str, bytes | tuple[bytes, ...]] = {
     ),
     "sites": b"id,role,served,lat,lon,ground_m,height_m,uplink_mbps,downlink_mbps,radios,",
     "materials": b"item,description,quantity,unit_price,cost",
+    "sectors": ",".join(SECTOR_HEADINGS).encode(),
 }
 """How each table starts, by which an earlier export is told from a user's own file."""
 
@@ -19,7 +20,7 @@ HEADERS: dict[str, bytes | tuple[bytes, ...]] = {
 def csv_tables(tables: Tables) -> dict[str, bytes]:
     # Costs keep their digits, so that they add up to the plan's.
     named = {"links": rounded(tables.directions), "sites": rounded(tables.sites), "materials": tables.materials}
-    return {name: _csv(table) for name, table in named.items()}
+    return {name: _csv(table) for name, table in (named | {"sectors": rounded(tables.sectors)}).items()}
 
 
 def _csv(table: pd.DataFrame) -> bytes:

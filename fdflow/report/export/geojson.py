@@ -1,10 +1,11 @@
-"""Sites as points and links as lines (RFC 7946), with the columns of the CSV tables."""
+"""Sites as points, links as lines and sectors as wedges (RFC 7946), with the columns of the CSV tables."""
 
 import json
 from typing import Any
 
 import pandas as pd
 
+from fdflow.report.export.wedges import wedge_ring
 from fdflow.report.tables import Tables, rounded
 
 HEADER = b'{"type": "FeatureCollection", "generator": "fdflow", '
@@ -16,6 +17,7 @@ def geojson_document(tables: Tables) -> bytes:
     lines = [
         [places[sender], places[receiver]] for sender, receiver in zip(tables.senders, tables.receivers, strict=True)
     ]
+    sectors = rounded(tables.sectors)
     settings = tables.record.scenario.settings
     document = {
         "type": "FeatureCollection",
@@ -27,6 +29,7 @@ def geojson_document(tables: Tables) -> bytes:
         "features": [
             *_features("site", sites.drop(columns=["lat", "lon"]), "Point", places),
             *_features("link", rounded(tables.links), "LineString", lines),
+            *_features("sector", sectors, "Polygon", [[wedge_ring(sector)] for sector in sectors.to_dict("records")]),
         ],
     }
     return json.dumps(document, ensure_ascii=False, allow_nan=False).encode() + b"\n"

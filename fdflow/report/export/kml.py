@@ -1,4 +1,4 @@
-"""The plan in three dimensions for Google Earth: antennas on their masts, and links through the air."""
+"""The plan in 3-D for Google Earth: antennas on their masts, links through the air, and sectors as wedges."""
 
 import html
 from collections.abc import Mapping
@@ -8,10 +8,13 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import pandas as pd
 
 from fdflow.report.colours import ALERT
+from fdflow.report.drawing import Wedges
+from fdflow.report.export.wedges import wedge_ring
 from fdflow.report.tables import Tables, rounded
 from fdflow.report.text import one_line
 
 HEADER = b'<?xml version="1.0" encoding="UTF-8"?>\n<!-- Written by fdflow -->\n'
+_WEDGE_OPACITY = 64  # of 255
 _SITE_STYLES = {"root": ("#ffd43b", 1.1), "site": ("#ffffff", 0.6), "unserved": (ALERT, 1.1)}
 _MORE_SITE_STYLES = {
     "fibre": ("#1f9e5a", 1.3),
@@ -39,6 +42,9 @@ def kml_document(tables: Tables) -> bytes:
         _add_style(document, f"{line_style}{index}", {"LineStyle": {"color": _abgr(colour), "width": 3}})
         if drawing.is_spare.any():  # KML has no dashes
             _add_style(document, f"spare{index}", {"LineStyle": {"color": _abgr(colour), "width": 1}})
+    for colour in dict.fromkeys(drawing.wedges.colours):
+        parts = {"LineStyle": {"color": _abgr(colour)}, "PolyStyle": {"color": _abgr(colour, _WEDGE_OPACITY)}}
+        _add_style(document, f"sector{_abgr(colour)}", parts)
 
     # Without ground levels the plan was made on flat ground, which is wherever the viewer's terrain lies.
     sites = scenario.sites
@@ -55,14 +61,27 @@ def kml_document(tables: Tables) -> bytes:
         placemark = _add_placemark(folder, f"{link['from']} {drawing.joint} {link['to']}", link, style)
         ends = f"{antennas[tables.senders[row]]} {antennas[tables.receivers[row]]}"
         _add(placemark, "LineString", altitudeMode=mode, coordinates=ends)
+    if len(tables.sectors):
+        _add_wedges(_add(document, "Folder", name="Sectors"), tables, drawing.wedges, mode)
     indent(root, " ")
     return HEADER + tostring(root, encoding="unicode").encode() + b"\n"
+
+
+def _add_wedges(folder: Element, tables: Tables, wedges: Wedges, mode: str) -> None:
+    """Each is level, at the height of its antenna."""
+    heights_m = tables.record.scenario.sites.z_m[wedges.site]
+    for sector, z_m, colour in zip(rounded(tables.sectors).to_dict("records"), heights_m, wedges.colours, strict=True):
+        polygon = _add(
+            _add_placemark(folder, sector["id"], sector, f"sector{_abgr(colour)}"), "Polygon", altitudeMode=mode
+        )
+        ring = " ".join(f"{lon:.7f},{lat:.7f},{z_m:.2f}" for lon, lat in wedge_ring(sector))
+        _add(_add(polygon, "outerBoundaryIs"), "LinearRing", coordinates=ring)
 
 
 def _site_style(site: Mapping[Any, Any]) -> str:
     if not site["served"] or site.get("exposed"):
         return "exposed" if site["served"] else "unserved"
-    return "fibre" if site.get("fibre") == "new" else str(site["role"])
+    return "fibre" if site.get("fibre") == "new" else "relay" if site.get("relay_cost", 0) > 0 else str(site["role"])
 
 
 def _add(parent: Element, tag: str, **children: object) -> Element:
@@ -89,5 +108,5 @@ def _html(text: str) -> str:
     return html.escape(one_line(text)).replace("$", "&#36;")
 
 
-def _abgr(colour: str) -> str:
-    return "ff" + bytes.fromhex(colour.removeprefix("#"))[::-1].hex()
+def _abgr(colour: str, opacity: int = 255) -> str:
+    return f"{opacity:02x}" + bytes.fromhex(colour.removeprefix("#"))[::-1].hex()

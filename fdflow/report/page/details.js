@@ -1,6 +1,7 @@
-// What the side panel says about a link or a site. A place is {kind: "link" | "site", index}.
+// What the side panel says about a place, which is {kind: "link" | "sector" | "site", index}.
 // Everything is built from nodes and plain strings, never from markup, so a name cannot be anything but text.
 // The script of the plan's model adds `INVITATION`, `linkDetails`, `siteDetails` and `detourAround`.
+// A model with sectors also adds `sectorDetails`, and its data has `cells`: more about each sector.
 "use strict";
 
 const plan = JSON.parse(document.getElementById("plan-data").textContent);
@@ -23,7 +24,7 @@ function rowOf(columns, index) {
 
 function placeName({kind, index}) {
   const {sites, links} = plan;
-  if (kind === "site") return [sites.id[index]];
+  if (kind !== "link") return [plan[`${kind}s`].id[index]];
   // Isolated, so that names written from right to left cannot swap the ends.
   return [element("bdi", sites.id[links.from[index]]), ` ${plan.joint} `, element("bdi", sites.id[links.to[index]])];
 }
@@ -35,6 +36,7 @@ function placeButton(kind, index) {
 }
 
 function sitesCutOffBy({kind, index}) {
+  if (kind === "sector") return plan.cells[index].lost;
   return [...new Set(plan.failures.flatMap((direction) => direction.sites.slice(...direction[kind][index])))];
 }
 
@@ -94,7 +96,13 @@ function linksAt(site) {
   return [...from.keys()].filter((link) => from[link] === site || to[link] === site);
 }
 
+// The link of each of a sector's ends, with the names that its own columns and the far end's start with.
+function linksOfSector(sector) {
+  return plan.cells[sector].ends.map((end) => ({link: end >> 1, near: end & 1 ? "to" : "from", far: end & 1 ? "from" : "to"}));
+}
+
 function describe(place) {
   if (!place) return [element("p", INVITATION, "note")];
-  return [element("h3", placeName(place)), ...(place.kind === "link" ? linkDetails : siteDetails)(place.index)];
+  const details = place.kind === "sector" ? sectorDetails : place.kind === "link" ? linkDetails : siteDetails;
+  return [element("h3", placeName(place)), ...details(place.index)];
 }

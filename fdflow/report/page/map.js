@@ -5,6 +5,8 @@
 const MOST_LABELS = 45;
 const MOST_ARROWS = 1200;
 const MOST_DOTS = 4000;
+const WEDGE_PIXELS = [11, 40]; // the least and the most radius
+const WEDGE_ALPHA = {usual: 0.85, faded: 0.3};
 const FADED = "#b9c2cc";
 
 class PlanMap {
@@ -12,7 +14,8 @@ class PlanMap {
     this.part = (name) => bokehDocument.get_model_by_name(name);
     this.plot = this.part("map");
     this.scale = 1; // metres per pixel
-    this.detour = new Set(); // the links that take on the chosen place's traffic, and the chosen link
+    this.detour = new Set(); // the links that take on the chosen place's traffic, and its own
+    this.wedgePixels = 0;
     const lengths = Float64Array.from(plan.links.length_m).sort();
     this.usualLength = lengths[lengths.length >> 1] || 300; // metres
   }
@@ -63,7 +66,7 @@ class PlanMap {
   // Frames a place with all that depends on it, and enough around them to tell where they are.
   visit(place) {
     const {links, sites} = plan;
-    const own = place.kind === "link" ? [links.from[place.index], links.to[place.index]] : [place.index];
+    const own = place.kind === "site" ? [place.index] : linksOf(place).flatMap((link) => [links.from[link], links.to[link]]);
     const shown = [...own, ...sitesCutOffBy(place), ...detourAround(place).flatMap(({from, to}) => [from, to])];
     const [[west, east], [south, north]] = [sites.x, sites.y].map((axis) => {
       const values = shown.map((site) => axis[site]).sort((a, b) => a - b);
@@ -89,7 +92,16 @@ class PlanMap {
     if (named.length || this.part("labels").data.text.length) {
       this.part("labels").data = {...pointsOf(named), text: named.map((site) => id[site].slice(0, 30))};
     }
+    this.sizeWedges();
     this.chooseImage();
+  }
+
+  sizeWedges() {
+    const wedges = this.part("wedges");
+    const pixels = Math.round(Math.min(Math.max(plan.wedge_radius_m / this.scale, WEDGE_PIXELS[0]), WEDGE_PIXELS[1]));
+    if (!wedges || pixels === this.wedgePixels) return;
+    this.wedgePixels = pixels;
+    wedges.data = {...wedges.data, radius: Array.from(wedges.data.sector, (sector) => pixels * plan.sectors.size[sector])};
   }
 
   sizeMarks(size) {
@@ -126,11 +138,8 @@ class PlanMap {
   }
 
   choose(place) {
-    const strokes = this.part("links").data;
     const chosen = (kind) => (place?.kind === kind ? [place.index] : []);
-    this.part("chosen link").data = Object.fromEntries(
-      ["x0", "y0", "x1", "y1"].map((column) => [column, chosen("link").map((link) => strokes[column][link])]),
-    );
+    this.part("chosen link").data = rowsOf(this.part("links").data, ["x0", "y0", "x1", "y1"], chosen("link"));
     for (const kind of ["own", "others"]) {
       const routes = chosen("link").flatMap((link) => plan.paths[link][kind].map(routeOf));
       const [xs, ys] = [0, 1].map((axis) => routes.map((route) => route.map((point) => point[axis])));
@@ -140,13 +149,48 @@ class PlanMap {
     const steps = place ? detourAround(place) : [];
     this.part("detour").data = strokesOf(steps);
     const wasFaded = this.detour.size > 0;
-    this.detour = new Set(steps.length ? [...chosen("link"), ...steps.map((step) => step.link)] : []);
-    if (wasFaded || steps.length) this.paint();
+    const fades = steps.length > 0 || place?.kind === "sector";
+    this.detour = new Set(fades ? [...linksOf(place), ...steps.map((step) => step.link)] : []);
+    if (wasFaded || fades) this.paint();
+    if (plan.cells) this.chooseSectors(chosen("sector"));
     this.part("chosen site").data = pointsOf(chosen("site"));
     this.part("cut off").data = pointsOf(place ? sitesCutOffBy(place) : []);
   }
 
-  // The place under a pointer, with room for a finger. A site goes before the links that end at it.
+  // None or one: its wedge out to its longest link, its links over all others, and where it could serve one more.
+  chooseSectors(sectors) {
+    const wedges = this.part("wedges").data;
+    const rows = sectors.map((sector) => wedges.sector.indexOf(sector));
+    this.part("chosen wedge").data = {
+      ...rowsOf(wedges, Object.keys(wedges), rows),
+      radius: sectors.map((sector) => plan.sectors.longest_link_m[sector]),
+    };
+    const alphaOf = (sector) => (sectors.length && sector !== sectors[0] ? WEDGE_ALPHA.faded : WEDGE_ALPHA.usual);
+    this.part("wedges").data = {...wedges, alpha: Array.from(wedges.sector, alphaOf)};
+    const links = sectors.flatMap((index) => linksOf({kind: "sector", index}));
+    this.part("chosen links").data = {
+      ...rowsOf(this.part("links").data, ["x0", "y0", "x1", "y1"], links),
+      colour: links.map(() => wedges.colour[rows[0]]),
+    };
+    const images = sectors.flatMap((sector) => plan.cells[sector].image ?? []);
+    this.part("room on roofs").data = Object.fromEntries(
+      ["url", "x", "y", "w", "h"].map((column) => [column, images.map((image) => image[column])]),
+    );
+    this.part("room at sites").data = pointsOf(sectors.flatMap((sector) => plan.cells[sector].sites ?? []));
+  }
+
+  // The smallest wedge under a point is the one on top. It is -1 if there is none.
+  sectorAt(x, y) {
+    const {site, size, grid_azimuth_deg: azimuth, width_deg: width} = plan.sectors;
+    return nearest(site.length, (at) => {
+      const [east, north] = [x - plan.sites.x[site[at]], y - plan.sites.y[site[at]]];
+      const offAzimuth = Math.abs((((Math.atan2(east, north) * 180) / Math.PI - azimuth[at] + 900) % 360) - 180);
+      const isInside = offAzimuth <= width[at] / 2 && Math.hypot(east, north) <= this.wedgePixels * size[at] * this.scale;
+      return isInside ? size[at] : Infinity;
+    })[0];
+  }
+
+  // The place under a pointer, with room for a finger. A site goes before its wedges, and those before their links.
   placeAt({x, y}) {
     const {x0, y0, x1, y1} = this.part("links").data;
     const {sites} = plan;
@@ -154,9 +198,19 @@ class PlanMap {
     const [link, toLink] = nearest(x0.length, (at) =>
       distanceToStroke(x - x0[at], y - y0[at], x1[at] - x0[at], y1[at] - y0[at]),
     );
+    const sector = this.sectorAt(x, y);
+    if (sector >= 0 && toSite > this.markSize * this.scale) return {kind: "sector", index: sector};
     if (Math.min(toSite, toLink) > 14 * this.scale) return null;
     return toSite < toLink + 7 * this.scale ? {kind: "site", index: site} : {kind: "link", index: link};
   }
+}
+
+function rowsOf(data, columns, rows) {
+  return Object.fromEntries(columns.map((column) => [column, rows.map((row) => data[column][row])]));
+}
+
+function linksOf({kind, index}) {
+  return kind === "sector" ? linksOfSector(index).map(({link}) => link) : kind === "link" ? [index] : [];
 }
 
 function routeOf(path) {

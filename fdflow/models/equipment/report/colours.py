@@ -1,18 +1,23 @@
-"""How the links and sites of a plan from a catalogue are told apart."""
+"""How the links, sectors and sites of a plan from a catalogue are told apart."""
 
 import colorsys
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.report.digest import relays_matter
 from fdflow.models.equipment.report.materials import Channel, channels_in_use
+from fdflow.models.equipment.report.sector_table import sector_ends, sector_units
 from fdflow.report import colours
 from fdflow.report.colours import ALERT, INK, N_DISTINCT, NEUTRAL, RISK, distinct_colour
-from fdflow.report.drawing import Colouring, Drawing, SiteMark, Strokes
+from fdflow.report.drawing import Colouring, Drawing, SiteMark, Strokes, Wedges
 from fdflow.report.tables import TablesOf
 
 _FIBRE, _EXPOSED = "#ffd43b", "#f28c1b"
 _GOLDEN_TURN = 0.382  # steps of this much of the colour wheel never meet
+_WEDGE_SHARE = 0.3  # of a usual sector's longest link, or of twice the way to the next site with sectors
+_WEDGE_STEP = 0.35  # by which a wedge is larger than one that covers it
 _OUTAGE_STEPS_MIN = (5.3, 15, 53, 530)  # a year has 5.3 minutes at 99.999 %, and 53 at 99.99 %
 
 
@@ -26,6 +31,7 @@ def draw(tables: TablesOf[EquipmentPlan]) -> Drawing:
         wires=network.ends[network.wired_mbps.any(axis=1)],
         colourings=colourings(tables),
         marks=site_marks(tables),
+        wedges=_wedges(tables) if len(tables.sectors) else Wedges(),
     )
 
 
@@ -36,6 +42,8 @@ def colourings(tables: TablesOf[EquipmentPlan]) -> dict[str, Colouring]:
         "load": colours.by_load(tables),
         "cluster": colours.by_cluster(tables),
     }
+    if len(tables.sectors):  # the first legend must explain the wedges
+        arcs = {"channel": arcs["channel"]} | arcs
     if tables.failures.by_link.any():
         arcs["failure"] = colours.by_failure(tables)
     if tables.links["weather_outage_min"].notna().any():
@@ -60,10 +68,11 @@ def _pale_colour(index: int) -> str:
 def site_marks(tables: TablesOf[EquipmentPlan]) -> list[SiteMark]:
     """The kinds of site that the plan has, in drawing order."""
     design, role = tables.record.plan.design, tables.sites["role"].to_numpy()
+    is_relay = (role == "relay") | design.is_relay & relays_matter(tables.record.plan.network)
     marks = [
         SiteMark("unused site", "circle", 0.7, NEUTRAL, "white", role == "unused"),
-        SiteMark("site", "circle", 1.0, "white", INK, (role == "site") & design.served & ~design.exposed),
-        SiteMark("relay", "diamond", 1.5, INK, INK, role == "relay"),
+        SiteMark("site", "circle", 1.0, "white", INK, (role == "site") & design.served & ~design.exposed & ~is_relay),
+        SiteMark("relay", "diamond", 1.5, INK, INK, is_relay),
         SiteMark("root", "square", 1.7, INK, INK, tables.record.plan.network.is_root),
         SiteMark("new fibre", "square", 1.9, _FIBRE, INK, design.is_new_root),
         SiteMark("exposed", "triangle", 1.7, _EXPOSED, INK, design.exposed),
@@ -72,11 +81,35 @@ def site_marks(tables: TablesOf[EquipmentPlan]) -> list[SiteMark]:
     return [mark for mark in marks if mark.sites.any()]
 
 
+def _wedges(tables: TablesOf[EquipmentPlan]) -> Wedges:
+    network, design, by_channel = (
+        tables.record.plan.network,
+        tables.record.plan.design,
+        _by_channel(tables).link_colours,
+    )
+    units, width_deg = design.units.take(sector_units(network, design)), tables.sectors["width_deg"].to_numpy()
+    ring = np.full(len(units), -1)
+    for sector in np.argsort(-width_deg, kind="stable"):
+        apart_deg = np.abs((units.azimuth_deg - units.azimuth_deg[sector] + 180) % 360 - 180)
+        overlaps = (units.site == units.site[sector]) & (apart_deg < (width_deg + width_deg[sector]) / 2)
+        ring[sector] = np.setdiff1d(np.arange(overlaps.sum()), ring[overlaps])[0]
+    masts_m = network.xyz_m[np.unique(units.site), :2]
+    apart_m = KDTree(masts_m).query(network.xyz_m[units.site, :2], k=2)[0][:, 1]
+    return Wedges(
+        site=units.site,
+        azimuth_deg=units.azimuth_deg,
+        width_deg=width_deg,
+        size=1 + _WEDGE_STEP * ring,
+        colours=tuple(by_channel[ends[0] // 2] for ends in sector_ends(network, design)),
+        radius_m=_WEDGE_SHARE * float(np.median(np.minimum(tables.sectors["longest_link_m"], 2 * apart_m))),
+    )
+
+
 def _by_radio(tables: TablesOf[EquipmentPlan]) -> Colouring:
-    design, radios = tables.record.plan.design, tables.record.plan.network.catalogue.radios
+    design, radios = tables.record.plan.design, tables.record.plan.network.catalogue.band_products
     return Colouring(
         title="Radio",
-        caption="The radio at both ends",
+        caption="The sector, or the dish at both ends" if len(tables.sectors) else "The radio at both ends",
         labels=(*(radio.name for radio in radios), "wire"),
         colours=(*map(distinct_colour, range(len(radios))), NEUTRAL),
         classes=np.where(design.has_radio, design.radio, len(radios)),

@@ -1,14 +1,18 @@
-"""Where traffic goes when one link or one site fails. The routes are the verifier's own."""
+"""Where traffic goes when one link, one sector or one site fails. The routes are the verifier's own."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fdflow.core.arrays import Floats, Ints
+from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.models.equipment.airtime import arc_airtime, busier_unit_airtime
+from fdflow.models.equipment.design import may_pass_on
 from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.report.sector_table import sector_ends, sector_units
 from fdflow.models.equipment.verifier import Failure, Rerouted, Survival
-from fdflow.report.failure import FailureImpact, Topology, impact_on
+from fdflow.report.failure import FailureImpact, Topology, cut_off_together, impact_on
 
 _LEAST_MBPS = 0.005  # less is rounding
 
@@ -18,31 +22,49 @@ class Detour(NamedTuple):
 
     arcs: Ints  # 2·row + side: of each link, the direction in which the traffic leads away from the roots
     gained_mbps: Floats  # uplink and downlink together; traffic that turns round on a link counts as gained
-    used_share: Floats  # of the capacity, in the link's fuller direction
+    used_share: Floats  # of the capacity, or of its sector's airtime, in the link's fuller direction
 
 
-DetoursByKind = dict[str, list[Detour | None]]  # for each "link" and each "site" that fails
+DetoursByKind = dict[str, list[Detour | None]]  # for each "link", "sector" and "site" that fails
 
 _NO_DETOUR = Detour(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
 
 def cut_offs(plan: EquipmentPlan) -> FailureImpact:
-    """Paths may use each direction of the plan's links that has any capacity."""
-    network, design = plan.network, plan.design
-    ends, is_root = network.ends[design.links], network.is_root | design.is_new_root
-    arcs = np.stack([ends, ends[:, ::-1]], axis=1)
-    needs = (design.served & ~is_root & (demand_mbps > 0) for demand_mbps in _demand_mbps(plan))
-    dead_ends = np.flatnonzero(~network.can_relay & ~is_root).tolist()
-    topology = Topology(is_root, arcs[plan.capacity_mbps > 0], ends, fails_in_pairs=True, dead_ends=dead_ends)
-    return impact_on(topology, *needs)
+    return impact_on(_topology(plan), *_needs_path(plan))
+
+
+def sector_cut_offs(plan: EquipmentPlan) -> list[tuple[Ints, Ints]]:
+    """For each sector, the sites that lose their uplink and their downlink if it fails."""
+    topology, needs_path = _topology(plan), _needs_path(plan)
+    return [cut_off_together(topology, ends // 2, *needs_path) for ends in sector_ends(plan.network, plan.design)]
 
 
 def all_detours(plan: EquipmentPlan, impact: FailureImpact) -> DetoursByKind:
-    around = _Detours(plan, impact).around
+    around, directions = _Detours(plan).around, (impact.uplink, impact.downlink)
+    sectors = zip(sector_units(plan.network, plan.design).tolist(), sector_cut_offs(plan), strict=True)
+
+    def each(kind: Literal["link", "site"], count: int) -> list[Detour | None]:
+        return [around(Failure(kind, at), [way.cut_off(kind, at) for way in directions]) for at in range(count)]
+
     return {
-        "link": [around(Failure("link", row)) for row in range(len(plan.design.links))],
-        "site": [around(Failure("site", site)) for site in range(plan.network.n_sites)],
+        "link": each("link", len(plan.design.links)),
+        "sector": [around(Failure("sector", unit), lost) for unit, lost in sectors],
+        "site": each("site", plan.network.n_sites),
     }
+
+
+def _topology(plan: EquipmentPlan) -> Topology:
+    """Paths may use each direction of the plan's links that has any capacity."""
+    network, design = plan.network, plan.design
+    ends, is_root = network.ends[design.links], network.is_root | design.is_new_root
+    arcs, dead_ends = np.stack([ends, ends[:, ::-1]], axis=1), np.flatnonzero(~may_pass_on(network, design)).tolist()
+    return Topology(is_root, arcs[plan.capacity_mbps > 0], ends, fails_in_pairs=True, dead_ends=dead_ends)
+
+
+def _needs_path(plan: EquipmentPlan) -> Bools:
+    """(uplink or downlink, site)"""
+    return plan.design.served & ~plan.network.is_root & ~plan.design.is_new_root & (_demand_mbps(plan) > 0)
 
 
 class _Detours:
@@ -51,24 +73,26 @@ class _Detours:
     Nothing is routed for the sites that the failure cuts off.
     """
 
-    def __init__(self, plan: EquipmentPlan, impact: FailureImpact) -> None:
+    def __init__(self, plan: EquipmentPlan) -> None:
         network, design = plan.network, plan.design
         if network.survive is None:
             network = replace(network, survive_share=np.ones(network.n_sites))
-        self._plan, self._impact = plan, impact
+        self._plan, self._has_sectors = plan, len(sector_units(network, design)) > 0
         self._ends, self._is_root = network.ends[design.links], network.is_root | design.is_new_root
         is_owed = design.served & ~design.exposed & ~self._is_root
         self._owed_mbps = _demand_mbps(plan) * network.survive_share * is_owed
         self._survival = Survival(network, design, plan.capacity_mbps)
-        self._intact_mbps = np.array(self._survival.reroute(None))  # (uplink or downlink, row, side)
+        # The router takes a wire beside a sector's link to need airtime too, so it may find no routes at all.
+        own_mbps, found_mbps = (design.uplink_mbps, design.downlink_mbps), self._survival.reroute(None)
+        self._intact_mbps = np.array(own_mbps if found_mbps is None else found_mbps)  # (uplink or downlink, row, side)
         self._link_mbps = self._intact_mbps.sum(axis=(0, 2))
         self._site_mbps = np.bincount(self._ends.ravel(), self._link_mbps.repeat(2), network.n_sites)
 
-    def around(self, failure: Failure) -> Detour | None:
-        """None if the links that are left cannot carry it all. That is never so for a failure that the rules name."""
-        kind, position = failure
-        assert kind != "sector"
-        lost = [each.cut_off(kind, position) for each in (self._impact.uplink, self._impact.downlink)]
+    def around(self, failure: Failure, lost: Sequence[Ints]) -> Detour | None:
+        """None if the links that are left cannot carry it all. That is never so for a failure that the rules name.
+
+        `lost` has the sites that it cuts off, for uplink and for downlink.
+        """
         lost_mbps = sum(owed_mbps[sites].sum() for owed_mbps, sites in zip(self._owed_mbps, lost, strict=True))
         if self._passing_mbps(failure) - lost_mbps < _LEAST_MBPS:
             return _NO_DETOUR
@@ -80,6 +104,8 @@ class _Detours:
         kind, position = failure
         if kind == "link":
             return float(self._link_mbps[position])
+        if kind == "sector":
+            return float(self._link_mbps[(self._plan.design.unit_at == position).any(axis=1)].sum())
         others_mbps = self._site_mbps[position] - self._owed_mbps[:, position].sum()
         return float(others_mbps if self._is_root[position] else others_mbps / 2)
 
@@ -89,6 +115,11 @@ class _Detours:
         rows, (uplink_mbps, downlink_mbps) = found.rows[has_gained], rise_mbps[:, has_gained]
         outward_mbps = downlink_mbps + uplink_mbps[:, ::-1]
         used = found.flow_mbps[:, has_gained].sum(axis=0) / self._plan.capacity_mbps[rows].clip(min=_LEAST_MBPS)
+        if self._has_sectors:
+            load_mbps = self._intact_mbps.sum(axis=0)
+            load_mbps[found.rows] = found.flow_mbps.sum(axis=0)
+            shared = busier_unit_airtime(self._plan.design, arc_airtime(load_mbps, self._plan.capacity_mbps))
+            used = np.maximum(used, shared[rows])
         return Detour(2 * rows + outward_mbps.argmax(axis=1), outward_mbps.sum(axis=1), used.max(axis=1))
 
 

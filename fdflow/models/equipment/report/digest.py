@@ -4,9 +4,13 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Floats
 from fdflow.core.plans import TRAFFIC_SLACK_MBPS
+from fdflow.models.equipment.airtime import arc_airtime, unit_totals
+from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.margin.measure import overload_dbm, quartiles_db, reflection_fade_db
+from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.materials import bill_of_materials, is_bought, radios_bought
+from fdflow.models.equipment.report.sector_table import sector_units
 from fdflow.report.digest import Digest
 from fdflow.report.text import counted
 
@@ -18,13 +22,17 @@ def digest(plan: EquipmentPlan) -> Digest:
     network, costs, units = plan.network, plan.costs, {"spectrum": "{:,g} MHz", "power": "{:,.3f} W"}
     n_links, n_spare = int(plan.design.has_radio.sum()), int((is_spare(plan) & plan.design.has_radio).sum())
     is_protected = network.survive and network.needs_protection.any()
+    failing = f"{failing_parts(network)} " * (network.survive == "link")
     is_thin = bool((plan.margin_db < _THIN_MARGIN_DB).any())
     return Digest(
-        size=[counted(n_links, "link") + (f" ({n_spare:,} spare)" if n_spare else "")],
-        details={"to buy": radios_to_buy(plan), "fibre": fibre_to_buy(plan)},
+        size=[
+            counted(n_links, "link") + (f" ({n_spare:,} spare)" if n_spare else ""),
+            *sectors_and_relays(network, plan.design),
+        ],
+        details={"to buy": radios_to_buy(plan), "fibre": fibre_to_buy(plan)} | airtime_line(plan),
         margins=margin_lines(plan),
         survives=survival_terms(plan) if network.survive else "",
-        highlights=[f"survives any one {'link ' * (network.survive == 'link')}failure"] if is_protected else [],
+        highlights=[f"survives any one {failing}failure"] if is_protected else [],
         no_margin_risk=", so a slight fade can drop a link to a slower step than its traffic needs" * is_thin,
         costs=[
             (row["item"], units.get(row["part"], "{:,.0f}").format(row["quantity"]), row["cost"])
@@ -34,9 +42,11 @@ def digest(plan: EquipmentPlan) -> Digest:
             "link_cost": costs.radios,
             "fibre_cost": costs.fibre,
             "site_cost": costs.sites,
+            "relay_cost": costs.relays,
             "spectrum_cost": costs.spectrum,
             "power_cost": costs.power,
             "links": n_links,
+            **({"sectors": len(sector_units(network, plan.design))} if network.catalogue.sectors else {}),
             "exposed": len(plan.exposed),
             "new_roots": len(plan.new_roots),
         },
@@ -48,8 +58,41 @@ def is_spare(plan: EquipmentPlan) -> Bools:
     return np.asarray((plan.design.load_mbps <= TRAFFIC_SLACK_MBPS).all(axis=1))
 
 
+def relays_matter(network: EquipmentNetwork) -> bool:
+    """Among dishes alone, half of all sites pass on traffic, and that is worth a word only if it has a price."""
+    return bool(network.catalogue.sectors or network.relay_cost.any())
+
+
+def sectors_and_relays(network: EquipmentNetwork, design: Design) -> list[str]:
+    """Such as "10 sectors" and "2 relays", where the network may have them."""
+    sectors, relays = counted(len(sector_units(network, design)), "sector"), counted(design.is_relay.sum(), "relay")
+    return [sectors] * bool(network.catalogue.sectors) + [relays] * relays_matter(network)
+
+
+def airtime_line(plan: EquipmentPlan) -> dict[str, str]:
+    """By its label; or none without sectors."""
+    network, design, wired_mbps = plan.network, plan.design, plan.network.wired_mbps[plan.design.links]
+    if not len(sectors := sector_units(network, design)):
+        return {}
+    by_unit = unit_totals(design, arc_airtime(design.load_mbps - wired_mbps, plan.capacity_mbps - wired_mbps))
+    percent = 100 * by_unit[:, sectors].max(axis=0)
+    busiest = network.site_ids[design.units.site[sectors[percent.argmax()]]]
+    line = f"the busiest sector uses {percent.max():.0f} % (at {busiest}), the median {np.median(percent):.0f} %"
+    return {"airtime": line}
+
+
+def purchases(plan: EquipmentPlan) -> list[tuple[int, str, str]]:
+    """The count and the name of each product. Beside sectors and clients, a last word says that dishes are pairs."""
+    catalogue = plan.network.catalogue
+    in_pairs = {radio.name for radio in catalogue.radios if catalogue.sectors}
+    return [
+        (count, name, (" pair" if count == 1 else " pairs") * (name in in_pairs))
+        for name, count in radios_bought(plan).items()
+    ]
+
+
 def radios_to_buy(plan: EquipmentPlan) -> str:
-    bought = ", ".join(f"{count:,} {radio}" for radio, count in radios_bought(plan).items()) or "none"
+    bought = ", ".join(f"{count:,} {name}{pairs}" for count, name, pairs in purchases(plan)) or "none"
     n_built = int((plan.design.has_radio & ~is_bought(plan)).sum())
     return bought + (f"; {counted(n_built, 'built link')} kept" if n_built else "")
 
@@ -85,11 +128,16 @@ def spare_after_reflections_db(plan: EquipmentPlan) -> Floats:
     return np.asarray(np.fmin(*plan.margin_db.T) - reflection_fade_db(plan.network, plan.design))
 
 
+def failing_parts(network: EquipmentNetwork) -> str:
+    """Such as "link" or "link, sector or site"."""
+    *first, last = ["link", *["sector"] * bool(network.catalogue.sectors), *["site"] * (network.survive == "site")]
+    return f"{', '.join(first)} or {last}" if first else last
+
+
 def survival_terms(plan: EquipmentPlan) -> str:
     """What a plan with `rules.survive` is proven to survive. It holds no name."""
-    failing = "link" if plan.network.survive == "link" else "link or site"
     but = f", but for {counted(len(plan.exposed), 'exposed site')}" if plan.exposed else ""
-    return f"any one {failing} failing, with {owed_share(plan)} of the demand{but}"
+    return f"any one {failing_parts(plan.network)} failing, with {owed_share(plan)} of the demand{but}"
 
 
 def owed_share(plan: EquipmentPlan) -> str:

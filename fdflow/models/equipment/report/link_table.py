@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from fdflow.core.arrays import Floats, Ints
 from fdflow.core.plans import RELATIVE_SLACK
 from fdflow.engine.record import RecordOf
+from fdflow.models.equipment.airtime import arc_airtime
 from fdflow.models.equipment.design import BOTH_PHASES
 from fdflow.models.equipment.margin.measure import rate_to_carry_mbps
 from fdflow.models.equipment.plan import EquipmentPlan
@@ -31,7 +32,7 @@ LINK_COLUMNS = (
     "sites_lost", "rain_margin_db", "rain_outage_min", "multipath_outage_min", "weather_outage_min", "rain_qualifier",
     "guessed_heights", "own_fade_db",
 )  # fmt: skip
-"""Those that are given once for a link, as they are at its `from`."""
+"""Those that are given once for a link, as they are at its `from`. But `radio` is never the client."""
 
 _OUTAGES = ("rain_outage_min", "multipath_outage_min", "weather_outage_min")
 _WHOLE = ("channel", "phase", "power_dbm", "mcs_step")
@@ -50,18 +51,20 @@ def end_table(
     ends, ids = network.ends[design.links], np.array(sites.ids, dtype=object)
     near, far, on_air = ends.ravel(), ends[:, ::-1].ravel(), design.has_radio
     aims = {name.removeprefix("from_"): values for name, values in aim(sites, near, far).items() if "from_" in name}
-    settings = _radio_columns(plan, reserve_db)
+    settings, wired_mbps = _radio_columns(plan, reserve_db), network.wired_mbps[design.links]
+    radios, sectors = settings.pop("radio"), _sector_ids(plan)
+    airtime = arc_airtime(design.load_mbps - wired_mbps, plan.capacity_mbps - wired_mbps)
     columns = {
         "from": ids[near],
         "to": ids[far],
-        "radio": settings.pop("radio"),
+        "radio": radios,
         "status": np.select([~on_air, is_bought(plan)], ["wire", "new"], "built").repeat(2),
         "use": np.where(is_spare(plan), "spare", "working").repeat(2),
         **settings,
         "length_m": length_m(sites, near, far),
         **{name: np.where(on_air.repeat(2), values, np.nan) for name, values in aims.items()},
         "capacity_mbps": plan.capacity_mbps,
-        "wired_mbps": network.wired_mbps[design.links],
+        "wired_mbps": wired_mbps,
         "load_mbps": design.load_mbps,
         "uplink_mbps": design.uplink_mbps,
         "downlink_mbps": design.downlink_mbps,
@@ -76,6 +79,10 @@ def end_table(
         "interferer_to": np.append(ids[far], "")[disturbance.interferers.rows[:, 0]],
         "interferer_dbm": decibels(disturbance.interferers.received_w[:, 0]) + 30,
         "outside_dbm": decibels(disturbance.outside_mw),
+        "airtime": np.where(on_air[:, None], airtime, np.nan),
+        "sector": sectors,
+        "far_radio": radios[:, ::-1],
+        "far_sector": sectors[:, ::-1],
     }
     table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
     return table.astype(dict.fromkeys(_WHOLE, "Int64") | {"dfs": "boolean"})
@@ -84,9 +91,19 @@ def end_table(
 def link_table(ends: pd.DataFrame, first_ends: Ints) -> pd.DataFrame:
     """One row for each link. `first_ends` are the rows of `ends` that become its `from`."""
     near, far = (ends.iloc[rows].reset_index(drop=True) for rows in (first_ends, first_ends ^ 1))
-    own = [near.drop(columns=list(LINK_COLUMNS)), far.drop(columns=list(LINK_COLUMNS))]
-    both = near[list(LINK_COLUMNS)].assign(load_mbps=near["load_mbps"] + far["load_mbps"])
+    is_client = (near["sector"] == "") & (far["sector"] != "")
+    both = near[list(LINK_COLUMNS)].assign(
+        radio=near["radio"].mask(is_client, far["radio"]), load_mbps=near["load_mbps"] + far["load_mbps"]
+    )
+    own = [
+        end.drop(columns=[*LINK_COLUMNS, "far_radio", "far_sector"]).assign(radio=end["radio"]) for end in (near, far)
+    ]
     return pd.concat([both, own[0].add_prefix("from_"), own[1].add_prefix("to_")], axis=1)
+
+
+def _sector_ids(plan: EquipmentPlan) -> NDArray[Any]:
+    """As `plan.json` has them, and empty for any other unit."""
+    return plan.to_dataframe().reindex(columns=["sector"], fill_value="").fillna("").to_numpy(object).reshape(-1, 2)
 
 
 def _radio_columns(plan: EquipmentPlan, reserve_db: Floats) -> Columns:

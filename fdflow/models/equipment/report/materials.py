@@ -9,7 +9,7 @@ import pandas as pd
 from fdflow.core.arrays import Bools, Ints
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.verifier import units_bought
-from fdflow.scenario.products import Radio
+from fdflow.scenario.products import BandProduct, Catalogue, Product, Sector
 
 Row = tuple[str, str, str, float, float]
 
@@ -73,16 +73,15 @@ def _rows(plan: EquipmentPlan) -> Iterator[Row]:
     network, design, bought = plan.network, plan.design, radios_bought(plan)
     catalogue = network.catalogue
     for product in (product for product in catalogue.products if product.name in bought):
-        description = f"{type(product).__name__.lower()}, with its antenna"
-        if isinstance(product, Radio):
-            frequency_ghz = catalogue.band_of(product).frequency_ghz
-            description = f"link at {frequency_ghz:g} GHz, with a radio and an antenna at each end"
-        yield "radios", product.name, description, bought[product.name], product.price
+        yield "radios", product.name, _description(catalogue, product), bought[product.name], product.price
     for site in np.flatnonzero(design.is_new_root):
         yield "fibre", f"fibre at {network.site_ids[site]}", "makes the site a root", 1, network.fibre_cost[site]
     prices = network.site_cost[np.unique(design.units.site)]
     for price, count in zip(*np.unique(prices[prices > 0], return_counts=True), strict=True):
         yield "sites", "sites", "that have a radio, at this site_cost", count, price
+    prices = network.relay_cost[design.is_relay]
+    for price, count in zip(*np.unique(prices[prices > 0], return_counts=True), strict=True):
+        yield "relays", "relays", "sites that have a sector or pass on traffic, at this relay_cost", count, price
     for position, band in enumerate(catalogue.bands):
         if band.price_per_mhz and (stretches := occupied_mhz(plan, position)):
             used = " and ".join(f"{low_mhz:.10g} to {high_mhz:.10g}" for low_mhz, high_mhz in stretches)
@@ -91,3 +90,12 @@ def _rows(plan: EquipmentPlan) -> Iterator[Row]:
     if design.has_radio.any():
         sent_w = float((10 ** (design.units.power_dbm / 10 - 3)).sum())
         yield "power", "power", "watts sent by all links together", sent_w, network.power_per_w
+
+
+def _description(catalogue: Catalogue, product: Product) -> str:
+    if not isinstance(product, BandProduct):
+        return "client, with its antenna"
+    frequency = f"at {catalogue.band_of(product).frequency_ghz:g} GHz"
+    if isinstance(product, Sector):
+        return f"{'steered ' * product.steered}sector of {product.width_deg:g} degrees {frequency}, with its antenna"
+    return f"link {frequency}, with a radio and an antenna at each end"

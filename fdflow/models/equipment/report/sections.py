@@ -9,12 +9,23 @@ from fdflow.core.arrays import Bools
 from fdflow.models.equipment.availability import assumptions
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.colours import channel_colours
-from fdflow.models.equipment.report.detours import Detour, DetoursByKind
-from fdflow.models.equipment.report.digest import owed_share, spare_after_reflections_db, survival_terms
+from fdflow.models.equipment.report.detours import Detour, DetoursByKind, sector_cut_offs
+from fdflow.models.equipment.report.digest import (
+    failing_parts,
+    owed_share,
+    purchases,
+    sectors_and_relays,
+    spare_after_reflections_db,
+    survival_terms,
+)
 from fdflow.models.equipment.report.interference import drawn_paths
-from fdflow.models.equipment.report.materials import channels_in_use, occupied_mhz, radios_bought, total_mhz
+from fdflow.models.equipment.report.materials import channels_in_use, occupied_mhz, total_mhz
+from fdflow.models.equipment.report.room import room_for_one_more
+from fdflow.models.equipment.report.sector_table import sector_ends, sector_products
 from fdflow.report.sections import TOP, rows_of
+from fdflow.report.shading import roof_images
 from fdflow.report.tables import TablesOf
+from fdflow.scenario.products import BandProduct, Client, Radio
 from fdflow.scenario.weather import scenario_climate
 
 _WIDEST_DETOURS = 5
@@ -32,7 +43,12 @@ def page_context(tables: TablesOf[EquipmentPlan], detours: DetoursByKind) -> dic
         "clusters_were": "Before they were merged",
         "n_spare": int(((links["use"] == "spare") & (links["status"] != "wire")).sum()),
         "n_protected": int(sites["protected_share"].notna().sum()),
-        "bought": radios_bought(plan),
+        "failing": failing_parts(plan.network),
+        "sectors_and_relays": sectors_and_relays(plan.network, plan.design),
+        "sectors": rows_of(tables.sectors),
+        "fragile_sectors": rows_of(tables.sectors[tables.sectors["sites_lost"] > 0].nlargest(TOP, "sites_lost")),
+        "detoured_sectors": _widest_detours(tables.sectors, detours["sector"]),
+        "bought": purchases(plan),
         "radio_use": _radio_use(tables),
         "bands": _spectrum_use(tables),
         "detoured_links": _widest_detours(links, detours["link"]),
@@ -57,11 +73,43 @@ def script_data(tables: TablesOf[EquipmentPlan], detours: DetoursByKind) -> dict
         "currency": tables.record.scenario.settings.cost.currency,
         "paths": drawn_paths(plan, tables.interferers),
         "detours": {kind: [_flat(detour, is_turned) for detour in found] for kind, found in detours.items()},
+        **(_sector_data(tables, is_turned) if len(tables.sectors) else {}),
+    }
+
+
+def _sector_data(tables: TablesOf[EquipmentPlan], is_turned: Bools) -> dict[str, Any]:
+    """A sector's `ends` are 2·row, plus 1 where it is at the link's `to`."""
+    plan, room, buildings = tables.record.plan, room_for_one_more(tables), tables.record.scenario.buildings
+    catalogue = plan.network.catalogue
+    if buildings is None or room.mast_m is None:
+        shaded: list[dict[str, Any]] = [{"sites": sites.tolist()} for sites in room.places]
+    else:
+        shaded = [{"image": image} for image in roof_images(buildings, room.places)]
+    cells = zip(
+        sector_ends(plan.network, plan.design),
+        sector_cut_offs(plan),
+        sector_products(plan.network, plan.design),
+        room.places,
+        shaded,
+        strict=True,
+    )
+    return {
+        "one_more": {"uplink_mbps": room.uplink_mbps, "downlink_mbps": room.downlink_mbps, "mast_m": room.mast_m},
+        "cells": [
+            {
+                "ends": (ends ^ is_turned[ends // 2]).tolist(),
+                "lost": np.union1d(*lost).tolist(),
+                "clients": [client.name for client in catalogue.partners(product) if isinstance(client, Client)],
+                "n_places": len(places),
+                **shading,
+            }
+            for ends, lost, product, places, shading in cells
+        ],
     }
 
 
 def _widest_detours(places: pd.DataFrame, detours: list[Detour | None]) -> list[dict[Any, Any]]:
-    """The links, or the sites, whose failure puts traffic on most other links."""
+    """The links, sectors or sites whose failure puts traffic on most other links."""
     places = places.assign(n_taking=np.array([len(detour.arcs) if detour else 0 for detour in detours], np.int64))
     return rows_of(places[places["n_taking"] > 0].nlargest(_WIDEST_DETOURS, "n_taking"))
 
@@ -88,15 +136,19 @@ def _middle_row(table: pd.DataFrame, column: str) -> dict[Any, Any] | None:
 def _radio_use(tables: TablesOf[EquipmentPlan]) -> list[dict[str, Any]]:
     catalogue, design = tables.record.plan.network.catalogue, tables.record.plan.design
     rows = []
-    for position, radio in enumerate(catalogue.radios):
-        links = tables.links[design.radio == position]
+    for position, radio in enumerate(catalogue.products):
+        links = tables.links[(design.at_ends(design.units.product, -1) == position).any(axis=1)]
         rows.append(
             {
                 "radio": radio,
-                "band": catalogue.band_of(radio),
+                "band": catalogue.band_of(radio) if isinstance(radio, BandProduct) else None,
+                "kind": "pair of dishes" if isinstance(radio, Radio) else type(radio).__name__.lower(),
+                "units": int((design.units.product == position).sum()),
                 "links": len(links),
                 "spare": int((links["use"] == "spare").sum()),
-                "full_duplex": int((links["duplex"] == "full").sum()),
+                "full_duplex": int((links["duplex"] == "full").sum())
+                if isinstance(radio, Radio) and radio.full_duplex
+                else np.nan,
                 "length_m": _median(links["length_m"]),
                 "load_mbps": _median(links["load_mbps"]),
                 "most_mbps": links["load_mbps"].max(),

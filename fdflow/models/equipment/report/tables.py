@@ -11,11 +11,12 @@ from fdflow.models.equipment.availability import availability
 from fdflow.models.equipment.channels import losses_of_plan
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report import colours, sections
-from fdflow.models.equipment.report.detours import all_detours, cut_offs
+from fdflow.models.equipment.report.detours import all_detours, cut_offs, sector_cut_offs
 from fdflow.models.equipment.report.digest import digest
 from fdflow.models.equipment.report.interference import disturbance
 from fdflow.models.equipment.report.link_table import end_table, link_table
 from fdflow.models.equipment.report.materials import bill_of_materials
+from fdflow.models.equipment.report.sector_table import sector_table
 from fdflow.models.equipment.verifier import units_bought
 from fdflow.report.columns import decibels, hop_columns, site_frame
 from fdflow.report.drawing import Drawing
@@ -55,6 +56,7 @@ def tabulate(record: RecordOf[EquipmentPlan]) -> EquipmentTables:
         receivers=end_sites[first_ends ^ 1],
         directions=ends,
         interferers=heard.interferers,
+        sectors=sector_table(record, ends, [len(np.union1d(*lost)) for lost in sector_cut_offs(plan)]),
     )
 
 
@@ -82,5 +84,8 @@ def site_table(record: RecordOf[EquipmentPlan], sites_lost: Ints, outages: pd.Da
         "power_dbm": decibels(np.bincount(units.site, sent_mw, network.n_sites).astype(float)),
         **hop_columns(is_root, ends.ravel(), ends[:, ::-1].ravel(), *flows_mbps),
         "sites_lost": sites_lost,
+        "sectors": np.bincount(units.site[network.catalogue.is_sector(units.product)], minlength=network.n_sites),
+        "is_relay": design.is_relay,
+        "relay_cost": np.where(design.is_relay, network.relay_cost, np.nan),
     }
     return site_frame(record, roles, design.served, columns)

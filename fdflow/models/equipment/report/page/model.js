@@ -1,7 +1,9 @@
 // The side panel of a plan from a catalogue. A link's `from_` and `to_` columns are for the radio at that end.
 "use strict";
 
-const INVITATION = "Click a link or a site for its settings, and to see where its traffic goes if it fails.";
+const INVITATION = plan.cells
+  ? "Click a wedge for its sector's clients and airtime, and to see where it could serve one more. Links and sites can be clicked too."
+  : "Click a link or a site for its settings, and to see where its traffic goes if it fails.";
 const MOST_STEPS_UNFOLDED = 6;
 const DUPLEX = {tdd: "TDD", fdd: "FDD", full: "full duplex"};
 
@@ -10,10 +12,10 @@ const DUPLEX = {tdd: "TDD", fdd: "FDD", full: "full duplex"};
 function detourAround({kind, index}) {
   const packed = plan.detours[kind][index] ?? [];
   return Array.from({length: packed.length / 3}, (_, step) => {
-    const [way, gain, percent] = packed.slice(3 * step, 3 * step + 3);
+    const [way, gain, full] = packed.slice(3 * step, 3 * step + 3);
     const link = way >> 1;
     const ends = [plan.links.from[link], plan.links.to[link]];
-    return {link, from: ends[way & 1], to: ends[1 - (way & 1)], gain, percent};
+    return {link, from: ends[way & 1], to: ends[1 - (way & 1)], gain, full};
   });
 }
 
@@ -23,9 +25,22 @@ function minutes(value, qualifier) {
   return sign + quantity(round(10 * value) / 10, " min a year", 1);
 }
 
+function percent(share) {
+  return share === null ? "–" : quantity(100 * share, " %", share > 0 && share < 0.095 ? 1 : 0);
+}
+
+function megahertz(value) {
+  return quantity(value, "", Number.isInteger(value) ? 0 : 3);
+}
+
+// The sector at one end of a link, "from" or "to"; or -1.
+function sectorAtEnd(link, end) {
+  return plan.cells?.findIndex((cell) => cell.ends.includes(2 * link + (end === "to"))) ?? -1;
+}
+
 function failureDetails(place, nLost, noun) {
   const steps = detourAround(place).sort((one, other) => other.gain - one.gain);
-  const isProven = plan.survive === "site" || plan.survive === place.kind;
+  const isProven = plan.survive === "site" || (plan.survive === "link" && place.kind !== "site");
   const [who, what] = plan.survive ? ["protected site", `${plan.share} of its demand`] : ["site with a path", "its whole demand"];
   if (plan.detours[place.kind][place.index] === null) {
     return [loss(nLost, noun), element("p", `The links that are left cannot give every ${who} ${what}.`, "loss")];
@@ -34,7 +49,7 @@ function failureDetails(place, nLost, noun) {
     return [loss(nLost, noun), isProven ? element("p", "No protected site's traffic has to move.", "note") : ""];
   }
   const links = steps.length === 1 ? "1 link takes" : `${quantity(steps.length)} links take`;
-  const row = ({link, gain, percent}) => [placeButton("link", link), `+${quantity(gain, "", gain < 10 ? 1 : 0)}`, `${percent} %`];
+  const row = ({link, gain, full}) => [placeButton("link", link), `+${quantity(gain, "", gain < 10 ? 1 : 0)}`, `${full} %`];
   const list = element("details", [
     element("summary", "Where the traffic goes"),
     table(["Link", "Takes on, Mbit/s", "Then full to"], steps.map(row)),
@@ -48,18 +63,21 @@ function failureDetails(place, nLost, noun) {
   ];
 }
 
-function endDetails(link) {
+function endDetails(link, index) {
+  const sectors = ["from", "to"].map((end) => sectorAtEnd(index, end));
+  const hasSector = sectors.some((sector) => sector >= 0);
   const both = (name, column, unit, decimals = 0) => [
     name,
     ...["from", "to"].map((end) => (unit === undefined ? link[`${end}_${column}`] : quantity(link[`${end}_${column}`], unit, decimals))),
   ];
   const tuning = [
-    both("Centre, MHz", "centre_mhz", "", Number.isInteger(link.from_centre_mhz) ? 0 : 3),
+    ...(hasSector ? [both("Radio", "radio"), ["Sector", ...sectors.map((at) => (at < 0 ? "–" : placeButton("sector", at)))]] : []),
+    ["Centre, MHz", megahertz(link.from_centre_mhz), megahertz(link.to_centre_mhz)],
     both("Sends in", "sends_in"),
     both("Power", "power_dbm", " dBm"),
     both("EIRP", "eirp_dbm", " dBm", 1),
-    both("Azimuth", "azimuth_deg", "°", 1),
-    both("Tilt", "tilt_deg", "°", 1),
+    both(hasSector ? "Azimuth of the link" : "Azimuth", "azimuth_deg", "°", 1),
+    both(hasSector ? "Tilt of the link" : "Tilt", "tilt_deg", "°", 1),
     both("Height", "height_m", " m", 1),
     both("Hears, dry", "expected_rx_dbm", " dBm", 1),
     both("SINR of what it sends", "sinr_db", " dB", 1),
@@ -68,7 +86,8 @@ function endDetails(link) {
   return table(["End", placeButton("site", link.from), placeButton("site", link.to)], [
     ...(link.status === "wire" ? [] : tuning),
     both("Sends, Mbit/s", "load_mbps", ""),
-    both("Can send, Mbit/s", "capacity_mbps", ""),
+    both(hasSector ? "With all airtime, Mbit/s" : "Can send, Mbit/s", "capacity_mbps", ""),
+    ...(hasSector ? [["Airtime", percent(link.from_airtime), percent(link.to_airtime)]] : []),
     ...(link.from_wired_mbps || link.to_wired_mbps ? [both("Of that, by wire", "wired_mbps", "")] : []),
   ]);
 }
@@ -90,8 +109,59 @@ function linkDetails(index) {
       ["Link", `${link.status}${link.use === "spare" ? ", spare" : ""}, ${quantity(link.length_m, " m")}`],
       ...(link.status === "wire" ? [] : onAir),
     ]),
-    endDetails(link),
+    endDetails(link, index),
     ...pathDetails(plan.paths[index]),
+  ];
+}
+
+function roomDetails(sector, {clients, n_places: count}) {
+  if (!clients.length) return [element("p", "It links only to its own kind, so it takes no client.", "note")];
+  if (sector.links >= sector.max_links) return [element("p", `It is full: its max_links is ${sector.max_links}.`, "room")];
+  const {uplink_mbps: up, downlink_mbps: down, mast_m: mast} = plan.one_more;
+  const noun = mast === null ? "other site" : "roof";
+  const where = `${mast === null ? "at" : "on"} ${count > 1 ? `any of ${quantity(count)} ${noun}s` : `${count ? 1 : "any"} ${noun}`}`;
+  const demand = `${down.toLocaleString("en")} Mbit/s down and ${up.toLocaleString("en")} up`;
+  const spot = mast === null ? "A site needs a candidate link to this one." : `The antenna is ${quantity(mast, " m", 1)} above the middle of the roof, and needs a clear path.`;
+  return [
+    element("p", `It has ${count ? "" : "no "}room for one more client of ${demand} ${where}${count ? " (shaded yellow)" : ""}.`, "room"),
+    element("details", [
+      element("summary", "What that assumes"),
+      element("p", [
+        `The demand is the median site's. ${spot} The client is the best of: ${clients.join(", ")}. `,
+        "It must fit the spare airtime both ways, after the weather's fade and the margin, with the sector's aim, channel ",
+        "and power as they are. It hears the median interference of the sector's links. What it disturbs, the links that ",
+        "feed the sector, and failures are not checked, so add the site and plan again before you promise service.",
+      ], "note"),
+    ]),
+  ];
+}
+
+function sectorDetails(index) {
+  const sector = rowOf(plan.sectors, index);
+  const row = ({link, near, far}) => [
+    Object.assign(placeButton("link", link), {textContent: plan.sites.id[plan.links[far][link]]}),
+    plan.links[`${far}_radio`][link],
+    quantity(plan.links.length_m[link]),
+    ...[near, far].map((end) => percent(plan.links[`${end}_airtime`][link])),
+  ];
+  const sent = ({link, near}) => plan.links[`${near}_airtime`][link];
+  const use = (way) => `${percent(sector[`${way}_airtime`])}, for ${quantity(sector[`${way}_mbps`], " Mbit/s")}`;
+  return [
+    facts([
+      ["Site", placeButton("site", sector.site)],
+      ["Radio", [element("bdi", sector.radio), `, ${sector.width_deg}°${sector.steered ? ", steered" : ""}`]],
+      ["True azimuth, tilt", `${quantity(sector.azimuth_deg, "°", 1)}, ${quantity(sector.tilt_deg, "°")}`],
+      ["Channel", [element("bdi", sector.band), `, number ${sector.channel}${sector.dfs ? ", DFS" : ""}`]],
+      ["Centre, width", `${megahertz(sector.centre_mhz)}, ${sector.channel_mhz} MHz`],
+      ["Sends in", sector.sends_in],
+      ["Power, EIRP", `${quantity(sector.power_dbm)}, ${quantity(sector.eirp_dbm, " dBm", 1)}`],
+      ["Links", `${quantity(sector.links)} of at most ${quantity(sector.max_links)}`],
+      ["Airtime to send", use("send")],
+      ["Airtime to listen", use("listen")],
+    ]),
+    ...roomDetails(sector, plan.cells[index]),
+    ...failureDetails({kind: "sector", index}, sector.sites_lost, "site"),
+    table(["Link to", "Radio", "Length, m", "Send", "Listen"], linksOfSector(index).sort((one, other) => sent(other) - sent(one)).map(row)),
   ];
 }
 
@@ -103,21 +173,25 @@ function siteDetails(index) {
   ];
   const row = (link) => [
     placeButton("link", link),
-    plan.links.radio[link] || "wire",
+    plan.links[plan.links.from[link] === index ? "from_radio" : "to_radio"][link] || "wire",
     plan.links.use[link] === "spare" ? "spare" : quantity(plan.links.load_mbps[link]),
   ];
+  const sectors = [...plan.sectors.site.keys()].filter((sector) => plan.sectors.site[sector] === index);
+  const sectorRow = (at) => [placeButton("sector", at), plan.sectors.radio[at], quantity(plan.sectors.azimuth_deg[at], "°"), quantity(plan.sectors.links[at])];
   return [
     site.served && !site.exposed ? "" : element("p", `${site.served ? "Exposed" : "Unserved"}. ${site.reason}`, "loss"),
     site.remedy ? element("p", `What would help: ${site.remedy}`) : "",
     ...(linksAt(index).length ? failureDetails({kind: "site", index}, site.sites_lost, "other site") : []),
     facts([
       ["Role", site.role + (site.fibre === "new" ? `, with new fibre for ${quantity(site.fibre_cost, ` ${plan.currency}`.trimEnd())}` : "")],
+      ...(site.is_relay ? [["Relay", site.relay_cost ? `for ${quantity(site.relay_cost, ` ${plan.currency}`.trimEnd())}` : "at no cost"]] : []),
       ...placeFacts(site),
       ...(site.role === "site" ? trafficFacts(site) : []),
       ...(site.protected_share === null ? [] : [["After a failure", `${quantity(100 * site.protected_share, " %")} of the demand`]]),
       ...(site.role === "site" && site.served ? outages : []),
       ["Cluster", quantity(site.cluster)],
     ]),
+    table(["Sector", "Radio", "Azimuth", "Links"], sectors.map(sectorRow)),
     table(["Link", "Radio", "Mbit/s"], linksAt(index).map(row)),
   ];
 }
