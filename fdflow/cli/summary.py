@@ -4,7 +4,7 @@ from fdflow.cli.arguments import DONE, PARTIAL
 from fdflow.core.plans import VerifiedPlan
 from fdflow.engine.record import Record
 from fdflow.models.choice import model_of
-from fdflow.report.digest import Digest, cautions
+from fdflow.report.digest import Digest, cautions, cost_parts
 from fdflow.report.text import counted, money, one_line
 
 
@@ -26,7 +26,7 @@ def print_summary(record: Record, run: str) -> int:
 
 
 def plan_rows(plan: VerifiedPlan, digest: Digest, currency: str, decimals: int) -> list[tuple[str, str]]:
-    n_sites, parts = plan.network.n_sites, (f"{part} {cost:,.{decimals}f}" for part, cost in vars(plan.costs).items())
+    n_sites, parts = plan.network.n_sites, (f"{part} {cost:,.{decimals}f}" for part, cost in cost_parts(plan).items())
     gap = (
         "no bound was proven" if plan.gap is None else f"{plan.gap:.1%} (lower bound {plan.lower_bound:,.{decimals}f})"
     )

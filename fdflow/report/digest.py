@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from fdflow.core.plans import VerifiedPlan
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.terrain.sight import describe_clutter
 
@@ -17,6 +18,11 @@ class Digest:
     no_margin_risk: str  # ends the sentence "This plan has no fade margin", unless it has margin all the same
     costs: Sequence[tuple[str, str, float]]  # each item, its quantity and its cost
     figures: Mapping[str, float]  # the fields of run.json that only the model can fill
+
+
+def cost_parts(plan: VerifiedPlan) -> dict[str, float]:
+    """Relays are free in most scenarios, and are then left out."""
+    return {part: cost for part, cost in vars(plan.costs).items() if cost or part != "relays"}
 
 
 def cautions(scenario: Scenario, digest: Digest) -> list[str]:

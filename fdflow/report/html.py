@@ -17,7 +17,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from fdflow.report import sections
 from fdflow.report.backdrop import around
 from fdflow.report.convergence import convergence_plot, stage_earnings
-from fdflow.report.digest import cautions
+from fdflow.report.digest import cautions, cost_parts
 from fdflow.report.drawing import Drawing
 from fdflow.report.map_plot import map_plot
 from fdflow.report.sections import rows_of
@@ -36,7 +36,7 @@ def render_report(tables: Tables) -> str:
             record=record,
             plan=record.plan,
             digest=tables.digest,
-            costs=vars(record.plan.costs),
+            costs=cost_parts(record.plan),
             settings=record.scenario.settings,
             in_currency=f", {record.scenario.settings.cost.currency}".removesuffix(", "),
             counts=sections.site_counts(tables),

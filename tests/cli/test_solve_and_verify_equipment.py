@@ -81,9 +81,10 @@ def test_verify_accepts_one_sector_with_three_clients_until_its_airtime_is_over_
         return done.returncode, done.stdout.splitlines(), [one.rule for one in fdflow.verify(problem, plan)]
 
     totals = "0 sites unserved, 0 sites exposed, cost 750.00"
-    assert verify(25.0) == (0, [f"The plan holds under exact SINR: 0 violations, {totals}"], [])
+    parts = "It has 1 sector and 0 relays, and pays 0.00 for relays."
+    assert verify(25.0) == (0, [f"The plan holds under exact SINR: 0 violations, {totals}", parts], [])
     fault = "sector A at 0°: needs 1.125 of its airtime to send, but has 1 (airtime)"
-    assert verify(30.0) == (1, [fault, f"The plan does not hold: 1 violation, {totals}"], ["airtime"])
+    assert verify(30.0) == (1, [fault, f"The plan does not hold: 1 violation, {totals}", parts], ["airtime"])
 
 
 def test_solve_refuses_a_problem_with_sectors(tmp_path, capsys):

@@ -12,6 +12,7 @@ from defusedxml import ElementTree
 from fdflow.models.choice import load_problem, tabulate
 from fdflow.models.equipment.channels import trace_network
 from fdflow.models.equipment.files.plan_file import read_design
+from fdflow.report.digest import cost_parts
 from fdflow.report.html import render_report
 from fdflow.runs.export import write_export
 from fdflow.scenario.load import load_scenario
@@ -104,7 +105,7 @@ def test_the_bill_leaves_out_what_is_built_and_adds_up_to_the_cost(town, tables)
         "spectrum in sub6": (40 + 60) * 2,
         "power": 0,
     }
-    assert bill.groupby("part")["cost"].sum().to_dict() == pytest.approx(vars(town.plan.costs))
+    assert bill.groupby("part")["cost"].sum().to_dict() == pytest.approx(cost_parts(town.plan))
     assert set(bill["currency"]) == {"EUR"}
 
 

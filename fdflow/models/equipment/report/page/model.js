@@ -152,7 +152,7 @@ function sectorDetails(index) {
       ["Radio", [element("bdi", sector.radio), `, ${sector.width_deg}°${sector.steered ? ", steered" : ""}`]],
       ["True azimuth, tilt", `${quantity(sector.azimuth_deg, "°", 1)}, ${quantity(sector.tilt_deg, "°")}`],
       ["Channel", [element("bdi", sector.band), `, number ${sector.channel}${sector.dfs ? ", DFS" : ""}`]],
-      ["Centre, width", `${megahertz(sector.centre_mhz)}, ${sector.channel_mhz} MHz`],
+      ["Centre, width", `${megahertz(sector.centre_mhz)}, ${megahertz(sector.channel_mhz)} MHz`],
       ["Sends in", sector.sends_in],
       ["Power, EIRP", `${quantity(sector.power_dbm)}, ${quantity(sector.eirp_dbm, " dBm", 1)}`],
       ["Links", `${quantity(sector.links)} of at most ${quantity(sector.max_links)}`],
