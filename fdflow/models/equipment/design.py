@@ -108,7 +108,7 @@ class Design(Topology):
     def empty(cls, network: EquipmentNetwork) -> Self:
         """Builds nothing and serves no site that has demand."""
         nowhere, units = np.zeros(network.n_sites, bool), Units(**_without_rows("unit", Units))
-        flags = {name: nowhere.copy() for name in SITE_FIELDS} | {"served": ~network.has_demand}
+        flags: dict[str, Any] = {name: nowhere.copy() for name in SITE_FIELDS} | {"served": ~network.has_demand}
         return cls(**_without_rows("link", cls), **flags, units=units)
 
     @classmethod
@@ -183,7 +183,8 @@ def with_relays(network: EquipmentNetwork, design: Design, after_failures: Bools
 
 def may_pass_on(network: EquipmentNetwork, design: Topology) -> Bools:
     """(site,) the roots, the relays, and the sites that can relay for nothing. Any other is a dead end."""
-    return network.is_root | design.is_new_root | network.can_relay & (design.is_relay | (network.relay_cost == 0))
+    is_paid_for: Bools = design.is_relay | (network.relay_cost == 0)
+    return network.is_root | design.is_new_root | network.can_relay & is_paid_for
 
 
 def fields_along(dim: str, table: type) -> tuple[str, ...]:

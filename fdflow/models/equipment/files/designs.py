@@ -78,7 +78,8 @@ def design_of_plan(network: EquipmentNetwork, plan: xr.Dataset) -> Design | None
     by_end = {name: plan[name].values.reshape(-1, 2) for name in ("from", "radio")}
     sends, zeros = plan["sends"].values.reshape(-1, 2, 2), np.zeros(by_end["radio"].shape)
     numbers = ("channel_mhz", "channel", "power_dbm", "azimuth_deg", "tilt_deg", "uplink_mbps", "downlink_mbps")
-    arrays = dict.fromkeys((*numbers, "reserved_mbps"), zeros) | {"is_relay": np.zeros(plan.sizes["site"], bool)}
+    arrays: dict[str, NDArray[Any]] = dict.fromkeys((*numbers, "reserved_mbps"), zeros)
+    arrays["is_relay"] = np.zeros(plan.sizes["site"], bool)
     arrays |= {name: np.nan_to_num(plan[name].values.astype(float)).reshape(-1, 2) for name in numbers if name in plan}
     arrays |= {name: plan[name].values for name in ("site", *SITE_FIELDS) if name in plan}
     arrays |= {"from": by_end["from"][:, 0], "to": by_end["from"][:, 1], "radio_name": by_end["radio"]}

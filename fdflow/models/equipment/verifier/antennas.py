@@ -82,8 +82,8 @@ class Antennas:
         if medium.is_table:
             return listed
         gain = medium.path_gain[np.ix_(sites, others)]
-        rows, columns = np.nonzero(gain)
-        near, far = sites[rows], others[columns]
+        hearing, sending = np.nonzero(gain)
+        near, far = sites[hearing], others[sending]
         offset_m = medium.xyz_m[far] - medium.xyz_m[near]
         straight = near, far, gain[gain != 0], offset_m, -offset_m
         return [np.concatenate(both) for both in zip(listed, straight, strict=True)]
