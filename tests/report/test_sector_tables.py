@@ -13,11 +13,14 @@ from pyproj import Transformer
 from fdflow.cli.main import main
 from fdflow.cli.summary import print_summary
 from fdflow.models.choice import tabulate
+from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.detours import all_detours
 from fdflow.models.equipment.report.room import room_for_one_more
 from fdflow.models.equipment.report.sector_table import sector_table
 from fdflow.report.changes import compare_plans
 from fdflow.report.export.wedges import wedge_ring
+from fdflow.report.html import render_report
 from fdflow.report.picture import map_png
 from fdflow.runs.export import write_export
 from fdflow.workflow.artifacts import cost_markdown
@@ -106,6 +109,13 @@ def test_summaries_count_sectors_and_relays(village, tmp_path, capsys):
     (tmp_path / "plan.json").write_text(village.plan.to_json())
     assert main(["verify", problem, str(tmp_path / "plan.json")]) == 0
     assert "It has 5 sectors and 2 relays, and pays 1,000.00 for relays." in capsys.readouterr().out
+
+
+def test_a_catalogue_without_dishes_has_a_report_though_nothing_is_built(village):
+    network = village.plan.network
+    tables = tabulate(replace(village, plan=EquipmentPlan(network, Design.empty(network))))
+    assert tables.sectors.empty and map_png(tables).startswith(b"\x89PNG")
+    assert "with 0 sectors and 0 relays" in render_report(tables)
 
 
 def test_after_a_sector_fails_its_traffic_takes_another_sectors_airtime(village):

@@ -37,6 +37,9 @@ def cut_offs(plan: EquipmentPlan) -> FailureImpact:
 def sector_cut_offs(plan: EquipmentPlan) -> list[tuple[Ints, Ints]]:
     """For each sector, the sites that lose their uplink and their downlink if it fails."""
     topology, needs_path = _topology(plan), _needs_path(plan)
+    # A demand within the verifier's slack needs no link, and so has none to lose.
+    for needs, pathless in zip(needs_path, cut_off_together(topology, np.zeros(0, np.int64), *needs_path), strict=True):
+        needs[pathless] = False
     return [cut_off_together(topology, ends // 2, *needs_path) for ends in sector_ends(plan.network, plan.design)]
 
 
