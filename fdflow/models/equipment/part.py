@@ -64,6 +64,7 @@ class Part:
             links=np.searchsorted(self.links, rows.links),
             units=replace(rows.units, site=np.searchsorted(self.sites, rows.units.site)),
             is_new_root=design.is_new_root[self.sites] & self.is_member,
+            is_relay=design.is_relay[self.sites] & self.is_member,
             served=design.served[self.sites] | ~self.is_member,
             exposed=design.exposed[self.sites] & self.is_member,
         )
@@ -72,10 +73,15 @@ class Part:
         """The rest of the city's links."""
         return design.rows(~np.isin(design.links, self.links))
 
-    def placed(self, own: Design, design: Design) -> Design:
-        """The city's design, with `own` for this part."""
-        flags: dict[str, Any] = {name: getattr(design, name).copy() for name in SITE_FIELDS}
+    def in_city(self, own: Design) -> Design:
+        """With the city's numbers, and nothing outside the part."""
+        flags: dict[str, Any] = {name: np.zeros(self.city.n_sites, bool) for name in SITE_FIELDS}
         for name, values in flags.items():
             values[self.members] = getattr(own, name)[self.is_member]
-        own = replace(own, links=self.links[own.links], units=replace(own.units, site=self.sites[own.units.site]))
+        return replace(own, links=self.links[own.links], units=replace(own.units, site=self.sites[own.units.site]), **flags)
+
+    def placed(self, own: Design, design: Design) -> Design:
+        """The city's design, with `own` for this part."""
+        own, is_member = self.in_city(own), np.isin(np.arange(self.city.n_sites), self.members)
+        flags: dict[str, Any] = {name: np.where(is_member, getattr(own, name), getattr(design, name)) for name in SITE_FIELDS}
         return replace(self.others(design), **flags).with_rows_of([own]).by_link()

@@ -1,0 +1,196 @@
+"""Each link's rate, and how far the traffic overruns each cell's time and each root's fibre.
+
+After a failure, each site whose feed is lost sends all that is owed behind it over its backup. The links that it
+leaves are not credited with that, which errs on the safe side.
+"""
+
+import math
+
+from fdflow.core.jit import Record, inlined, kernel
+from fdflow.core.rules import PINNED_MBPS
+from fdflow.models.equipment.cells.kernels import beams
+from fdflow.models.equipment.cells.kernels.records import BOTH, DISH, DOWN, NONE, NOW, UP, WIRE, Problem, State
+
+_PER_NEPER = 0.25  # of airtime, for the SINR that a link lacks for its first step
+_NO_RATE_MBPS = 1e-3
+
+
+@kernel
+def measure(problem: Problem, state: State) -> None:
+    weights, tally = state.weights[0], state.tally[NOW]
+    _find_sinr(problem, state)
+    tally.faded_overload = 0.0
+    for fade in range(weights.n_fades):
+        tally.faded_overload += _overload(problem, state, problem.fades[fade], True)
+    tally.overload, tally.airtime = _overload(problem, state, weights.margin, False), 0.0
+    for index in range(tally.n_cells):
+        cell, down, up = state.cells[NOW, index], state.uses[index, DOWN], state.uses[index, UP]
+        cell.down_airtime, cell.up_airtime = _busiest(down), _busiest(up)
+        tally.airtime += down.smooth + up.smooth
+
+
+@kernel
+def _find_sinr(problem: Problem, state: State) -> None:
+    """`other_sinr` is that in phase 1, in full duplex."""
+    antennas, heard_mw = state.antennas[NOW], state.heard_mw[NOW]
+    for index in range(len(state.links[NOW])):
+        link = state.links[NOW, index]
+        if link.cell == NONE or problem.products[link.product].kind == WIRE:
+            continue
+        cell = state.cells[NOW, link.cell]
+        for direction in range(2):
+            sender, receiver = (link.far_antenna, link.hub_antenna) if direction else (link.hub_antenna, link.far_antenna)
+            flow, wanted_mw = state.flows[index, direction], link.gain * antennas[sender].mw
+            floor_mw = flow.background_mw + beams.noise_mw(problem, cell.product if direction else link.product, cell.channel)
+            flow.sinr = wanted_mw / (floor_mw + heard_mw[0 if cell.phase == BOTH else cell.phase ^ direction, receiver])
+            if cell.phase == BOTH:
+                flow.other_sinr = wanted_mw / (floor_mw + heard_mw[1, receiver])
+
+
+@inlined
+def _busiest(use: Record) -> float:
+    return float(max(use.intact, use.owed + use.worst_detour))
+
+
+@kernel
+def _overload(problem: Problem, state: State, fade: float, is_capped: bool) -> float:
+    """With the wanted signals of all but the locked cells weaker by `fade`."""
+    uses, n_cells, overload = state.uses, state.tally[NOW].n_cells, 0.0
+    first_root = state.cells.shape[1]
+    for index in range(n_cells):
+        _clear(uses[index, DOWN])
+        _clear(uses[index, UP])
+    for index in range(len(problem.limited_sites)):
+        _clear(uses[first_root + problem.limited_sites[index], DOWN])
+        _clear(uses[first_root + problem.limited_sites[index], UP])
+    for index in range(len(state.links[NOW])):
+        link = state.links[NOW, index]
+        if link.cell != NONE:
+            _load_link(problem, state, index, 1.0 if state.cells[NOW, link.cell].is_locked else fade)
+    if problem.n_feeds > problem.n_members:
+        _take_detours(problem, state)
+    step = state.weights[0].overload_step
+    for position in range(n_cells + len(problem.limited_sites)):
+        index = position if position < n_cells else first_root + problem.limited_sites[position - n_cells]
+        for direction in range(2):
+            over = _busiest(uses[index, direction]) - uses[index, direction].limit
+            if over > 0:
+                overload += step + (min(over, 1.0) if is_capped else over)
+    return overload
+
+
+@inlined
+def _clear(use: Record) -> None:
+    use.intact = use.smooth = use.owed = use.worst_detour = 0.0
+    use.failure = NONE
+
+
+@inlined
+def _load_link(problem: Problem, state: State, index: int, fade: float) -> None:
+    link = state.links[NOW, index]
+    cell = state.cells[NOW, link.cell]
+    for direction in range(2):
+        flow, use = state.flows[index, direction], state.uses[link.cell, direction]
+        _find_rate(problem, state, link, flow, direction, fade)
+        airtime = _airtime(problem, cell, link, flow, direction, flow.mbps)
+        smooth = flow.mbps * flow.smooth_per_mbps
+        use.intact, use.smooth = use.intact + airtime, use.smooth + smooth
+        flow.failure, flow.reserved_mbps = NONE, flow.mbps
+        if flow.owed_mbps > 0:
+            use.owed += _airtime(problem, cell, link, flow, direction, flow.owed_mbps)
+        if link.far_cell != NONE:
+            state.uses[link.far_cell, 1 - direction].intact += airtime
+            state.uses[link.far_cell, 1 - direction].smooth += smooth
+        if len(problem.limited_sites) and index < problem.n_feeds and state.places[NOW, cell.site].is_root:
+            fibre = state.uses[state.cells.shape[1] + cell.site, direction]
+            per_mbps = _fibre_share_per_mbps(problem.sites[cell.site], direction)
+            fibre.intact, fibre.owed = fibre.intact + flow.mbps * per_mbps, fibre.owed + flow.owed_mbps * per_mbps
+
+
+@inlined
+def _fibre_share_per_mbps(root: Record, direction: int) -> float:
+    return float(1 / max(root.root_up_mbps if direction else root.root_down_mbps, _NO_RATE_MBPS))
+
+
+@inlined
+def _find_rate(problem: Problem, state: State, link: Record, flow: Record, direction: int, fade: float) -> None:
+    """The smooth rate rises between the steps, which shows the search that a decibel more is worth something."""
+    cell = state.cells[NOW, link.cell]
+    if problem.products[cell.product].kind == WIRE:
+        flow.airtime_per_mbps, flow.smooth_per_mbps, flow.shortfall = 1 / (1 + flow.mbps), 0.0, 1.0
+        return
+    power_dbm = cell.power_dbm
+    if direction == UP:
+        power_dbm = link.power_dbm if link.far_cell == NONE else state.cells[NOW, link.far_cell].power_dbm
+    steps, sinr = problem.steps[cell.product, cell.channel], flow.sinr / fade
+    count = beams.steps_reached(problem, cell, sinr, flow.step)
+    flow.step, share = count, beams.phase_share(problem, cell.channel, 0 if cell.phase == BOTH else cell.phase ^ direction)
+    mbps = smooth_mbps = share * beams.step_mbps(problem, cell, count, power_dbm)
+    if mbps > 0 and steps[count].most_dbm >= power_dbm:
+        below = steps[count - 1].sinr
+        smooth_mbps += (share * steps[count].mbps - mbps) * (1 - below / sinr) / (1 - below / steps[count].sinr)
+    if cell.phase == BOTH:
+        count = beams.steps_reached(problem, cell, flow.other_sinr / fade, count)
+        other_mbps = beams.phase_share(problem, cell.channel, 1) * beams.step_mbps(problem, cell, count, power_dbm)
+        mbps, smooth_mbps = mbps + other_mbps, smooth_mbps + other_mbps
+    flow.shortfall = 0.0
+    if mbps == 0:
+        mbps = smooth_mbps = share * steps[0].mbps
+        flow.shortfall = 1.01 + _PER_NEPER * max(0.0, math.log(steps[0].sinr / (sinr + 1e-12)))
+    flow.airtime_per_mbps, flow.smooth_per_mbps = 1 / mbps, 1 / smooth_mbps
+
+
+@inlined
+def _airtime(problem: Problem, cell: Record, link: Record, flow: Record, direction: int, mbps: float) -> float:
+    """Only a dish is helped by a wire."""
+    kind = problem.products[cell.product].kind
+    if kind == DISH or kind == WIRE:
+        mbps -= problem.arcs[link.arc ^ 1 ^ direction].wired_mbps
+    if cell.idle_link != NONE:
+        mbps = max(mbps, PINNED_MBPS)
+    return float(mbps * flow.airtime_per_mbps + flow.shortfall) if mbps > 0 else 0.0
+
+
+@kernel
+def _take_detours(problem: Problem, state: State) -> None:
+    """A failure is that of a cell, or of a site with all its cells. Each has a list of the sites whose feeds it takes."""
+    visits, links, places = state.visits, state.links[NOW], state.places[NOW]
+    n_failures = len(problem.sites) if problem.sites_fail else state.tally[NOW].n_cells
+    for failure in range(n_failures):
+        visits[failure].first = NONE
+    for member in range(problem.n_members):
+        if links[problem.n_members + member].cell != NONE:
+            failure = places[member].parent if problem.sites_fail else links[member].cell
+            visits[member].next, visits[failure].first = visits[failure].first, member
+    for failure in range(n_failures):
+        member = visits[failure].first
+        while member != NONE:
+            for direction in range(2):
+                _add_detour(problem, state, member, direction, failure)
+            member = visits[member].next
+
+
+@inlined
+def _add_detour(problem: Problem, state: State, member: int, direction: int, failure: int) -> None:
+    mbps, index = state.flows[member, direction].owed_mbps, problem.n_members + member
+    while mbps > 0:
+        link, flow = state.links[NOW, index], state.flows[index, direction]
+        cell = state.cells[NOW, link.cell]
+        before_mbps = flow.owed_mbps + (flow.detour_mbps if flow.failure == failure else 0.0)
+        flow.failure, flow.detour_mbps = failure, before_mbps + mbps - flow.owed_mbps
+        flow.reserved_mbps = max(flow.reserved_mbps, before_mbps + mbps)
+        airtime = _airtime(problem, cell, link, flow, direction, before_mbps + mbps)
+        airtime -= _airtime(problem, cell, link, flow, direction, before_mbps)
+        _add_to_failure(state.uses[link.cell, direction], failure, airtime)
+        state.uses[link.cell, direction].smooth += mbps * flow.smooth_per_mbps
+        index = cell.site
+        if state.places[NOW, index].is_root:
+            share = mbps * _fibre_share_per_mbps(problem.sites[index], direction)
+            _add_to_failure(state.uses[state.cells.shape[1] + index, direction], failure, share)
+            return
+
+
+@inlined
+def _add_to_failure(use: Record, failure: int, share: float) -> None:
+    use.detour = share + (use.detour if use.failure == failure else 0.0)
+    use.failure, use.worst_detour = failure, max(use.worst_detour, use.detour)

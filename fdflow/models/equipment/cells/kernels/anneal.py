@@ -1,0 +1,135 @@
+"""The annealing loop: make a move, work out what follows from it, and keep or undo it.
+
+The chance of a move is drawn first, as the most energy that it may add. Many moves then fail on price alone, before
+any work on the air.
+"""
+
+import math
+
+from fdflow.core.jit import Record, entry_point, inlined, kernel, pick, uniform
+from fdflow.core.references import by_reference
+from fdflow.models.equipment.cells.kernels import routes
+from fdflow.models.equipment.cells.kernels.airtime import measure
+from fdflow.models.equipment.cells.kernels.hearing import listen
+from fdflow.models.equipment.cells.kernels.moves import make_move
+from fdflow.models.equipment.cells.kernels.records import BEST, KEPT, NONE, NOW, Problem, State
+
+_FOCUS_TRIES = 40
+_LIKELY_RELIEF = 1.0  # of airtime; a move is not expected to save more
+
+
+@entry_point
+def anneal(given: Problem, held: State, n_moves: int, forced_move: int) -> None:
+    """Takes in whatever has been written to the copy NOW, in the cells that are marked as touched. Then it tries so
+    many moves. With a `forced_move`, they are all of that kind, and the first that leaves no site out is the last."""
+    problem, state = by_reference(given), by_reference(held)
+    weights, now, kept = state.weights[0], state.tally[NOW], state.tally[KEPT]
+    for turn in range(-1, n_moves):
+        most_energy, is_moved = math.inf, True
+        if turn >= 0:
+            move = _draw_move(state) if forced_move == NONE else forced_move
+            is_moved = make_move(problem, state, move, _draw_link(problem, state))
+            state.tries[move, 0] += 1
+            most_energy = energy(weights, kept) - weights.temperature * math.log(uniform(state.rng))
+        if is_moved:
+            routes.prune(problem, state)
+            routes.carry_traffic(problem, state)
+            routes.count_costs(problem, state)
+            now.overload = now.faded_overload = 0.0
+            now.airtime = max(0.0, kept.airtime - _LIKELY_RELIEF)
+            if turn >= 0 and forced_move != NONE:
+                is_sound = now.n_unserved <= kept.n_unserved and now.n_faults <= kept.n_faults
+                most_energy = math.inf if is_sound and now.cost < kept.cost + weights.most_rise else -math.inf
+        if not is_moved or energy(weights, now) > most_energy:
+            _copy_links(state, KEPT, NOW)
+            continue
+        listen(problem, state)
+        measure(problem, state)
+        is_accepted = energy(weights, now) <= most_energy
+        if is_accepted:
+            _accept(state)
+        else:
+            _copy_air(state, KEPT, NOW)
+            _copy_links(state, KEPT, NOW)
+        if turn >= 0:
+            state.tries[move, 1] += 1
+            state.tries[move, 2] += is_accepted
+            if forced_move != NONE:
+                return
+
+
+@inlined
+def energy(weights: Record, tally: Record) -> float:
+    left_out = weights.per_unserved * tally.n_unserved + weights.per_exposed * tally.n_exposed
+    broken = weights.per_overload * (tally.overload + tally.n_faults)
+    return float(_worth(weights, tally) + left_out + broken + weights.per_airtime * tally.airtime)
+
+
+@inlined
+def _worth(weights: Record, tally: Record) -> float:
+    """By which two plans rank that leave as many sites out."""
+    return float(tally.cost + tally.changes + weights.per_faded * tally.faded_overload)
+
+
+@inlined
+def _draw_move(state: State) -> int:
+    move, draw = 0, uniform(state.rng)
+    while state.move_shares[move] < draw:
+        move += 1
+    return move
+
+
+@kernel
+def _draw_link(problem: Problem, state: State) -> int:
+    """One that the search may change. Some of the time it is one in trouble, if there is any."""
+    kept, index = state.tally[KEPT], 0
+    is_troubled = kept.overload > 0 or kept.n_unserved + kept.n_exposed > 0
+    for _ in range(_FOCUS_TRIES if is_troubled and uniform(state.rng) < state.weights[0].focus else 1):
+        index = state.free_links[pick(state.rng, len(state.free_links))]
+        link = state.links[NOW, index]
+        if link.cell == NONE:
+            site = problem.sites[link.site]
+            if (site.asks or state.places[NOW, link.site].n_fed > 0) and not state.places[NOW, link.site].is_root:
+                break
+        elif max(state.cells[NOW, link.cell].down_airtime, state.cells[NOW, link.cell].up_airtime) > 1:
+            break
+    return index
+
+
+@kernel
+def _accept(state: State) -> None:
+    weights, now, best = state.weights[0], state.tally[NOW], state.tally[BEST]
+    for index in range(now.n_cells):
+        state.cells[NOW, index].is_touched = False
+    _copy_air(state, NOW, KEPT)
+    _copy_links(state, NOW, KEPT)
+    while now.n_antennas > 0 and not state.antennas[NOW, now.n_antennas - 1].is_live:
+        now.n_antennas -= 1
+    while now.n_cells > 0 and state.cells[NOW, now.n_cells - 1].n_links == 0:
+        now.n_cells -= 1
+    state.tally[KEPT] = now
+    rank, best_rank = (now.n_unserved, now.n_exposed, _worth(weights, now)), (best.n_unserved, best.n_exposed, _worth(weights, best))
+    if now.overload == 0 and now.n_faults == 0 and rank < best_rank:
+        _copy_links(state, NOW, BEST)
+
+
+@kernel
+def _copy_links(state: State, source: int, target: int) -> None:
+    places, cells, links = state.places, state.cells, state.links
+    for index in range(places.shape[1]):
+        places[target, index] = places[source, index]
+    for index in range(max(state.tally[source].n_cells, state.tally[target].n_cells)):
+        cells[target, index] = cells[source, index]
+    for index in range(links.shape[1]):
+        links[target, index] = links[source, index]
+    state.tally[target] = state.tally[source]
+
+
+@kernel
+def _copy_air(state: State, source: int, target: int) -> None:
+    antennas, groups, heard_mw = state.antennas, state.groups, state.heard_mw
+    for index in range(state.tally[NOW].n_antennas):
+        antennas[target, index] = antennas[source, index]
+        heard_mw[target, 0, index], heard_mw[target, 1, index] = heard_mw[source, 0, index], heard_mw[source, 1, index]
+    for index in range(2 * state.tally[NOW].n_cells):
+        groups[target, index] = groups[source, index]

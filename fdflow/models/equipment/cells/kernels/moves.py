@@ -1,0 +1,297 @@
+"""The moves of the search. Each starts from one link, and returns whether it has changed anything."""
+
+import math
+
+from fdflow.core.jit import inlined, kernel, pick, uniform
+from fdflow.models.equipment.cells.kernels import beams, edits, homes
+from fdflow.models.equipment.cells.kernels.records import FIXED, NONE, NOW, WIRE, Problem, State
+from fdflow.models.equipment.cells.kernels.routes import hops_to_root
+
+# Those before REHANG keep every link.
+MOVES = (
+    "far_power", "hub_power", "level", "channel", "swap_channels", "aim",
+    "rehang", "eject", "client", "open", "close_cell", "move_cell", "close_site", "move_site", "mesh", "fibre", "drop",
+)  # fmt: skip
+(
+    FAR_POWER, HUB_POWER, LEVEL, CHANNEL, SWAP_CHANNELS, AIM,
+    REHANG, EJECT, CLIENT, OPEN, CLOSE_CELL, MOVE_CELL, CLOSE_SITE, MOVE_SITE, MESH, FIBRE, DROP,
+) = range(len(MOVES))  # fmt: skip
+
+_MOST_POWER_STEP_DB = 4
+_TURN_SHARE = 0.15  # of a sector's width, by which one move turns it at most
+_NEAR_NEIGHBOURS = 12
+_FULL = 0.9  # the airtime at which a new sector takes in no more links
+
+
+@kernel
+def make_move(problem: Problem, state: State, move: int, index: int) -> bool:
+    hub = state.links[NOW, index].cell
+    if move < REHANG:
+        is_on_air = hub != NONE and problem.products[state.cells[NOW, hub].product].kind != WIRE
+        return is_on_air and _tune(problem, state, move, index)
+    if index >= problem.n_feeds:
+        return False
+    if move == FIBRE:
+        return _trade_fibre(problem, state, index % problem.n_members)
+    if state.places[NOW, state.links[NOW, index].site].is_root:
+        return False
+    if move == OPEN:
+        return _open(problem, state, index)
+    if move in (CLOSE_CELL, MOVE_CELL, CLOSE_SITE, MOVE_SITE):
+        return hub != NONE and _rebuild(problem, state, index, move >= CLOSE_SITE, move in (MOVE_CELL, MOVE_SITE))
+    if move == CLIENT:
+        return hub != NONE and _change_client(problem, state, index)
+    homes.leave(problem, state, index)
+    if move == DROP:
+        return bool(hub != NONE)
+    if move == MESH:
+        return homes.link_sectors(problem, state, index)
+    return _rehang(problem, state, index, hub, move == EJECT)
+
+
+@inlined
+def _step(state: State, most: int) -> int:
+    """Up or down, and more often small than large."""
+    return (1 + int(most * uniform(state.rng) ** 2)) * (2 * pick(state.rng, 2) - 1)
+
+
+@kernel
+def _tune(problem: Problem, state: State, move: int, index: int) -> bool:
+    link, rng = state.links[NOW, index], state.rng
+    hub = link.far_cell if link.far_cell != NONE and pick(rng, 2) else link.cell
+    cell, step_db = state.cells[NOW, hub], _step(state, _MOST_POWER_STEP_DB)
+    cell.is_touched = True
+    if move == FAR_POWER:
+        before, link.power_dbm = link.power_dbm, edits.allowed_dbm(problem, link.product, cell.channel, link.power_dbm + step_db)
+        return bool(link.power_dbm != before)
+    if move == HUB_POWER:
+        before, cell.power_dbm = cell.power_dbm, edits.allowed_dbm(problem, cell.product, cell.channel, cell.power_dbm + step_db)
+        return bool(cell.power_dbm != before)
+    if move == LEVEL:
+        return _shift_level(problem, state, hub, step_db)
+    if move == AIM:
+        return _aim(problem, state, hub)
+    channel, phase = cell.channel, cell.phase
+    if move == SWAP_CHANNELS:
+        other = state.links[NOW, pick(rng, problem.n_feeds)].cell
+        if other == NONE or not _can_use(problem, cell.product, state.cells[NOW, other].channel):
+            return False
+        other_cell = state.cells[NOW, other]
+        if other_cell.channel == channel or not _can_use(problem, other_cell.product, channel):
+            return False
+        edits.retune(problem, state, hub, other_cell.channel, phase)
+        edits.retune(problem, state, other, channel, other_cell.phase)
+        return True
+    if pick(rng, 6) == 0:
+        phase = pick(rng, 3) - 1 if problem.products[cell.product].is_full_duplex else 1 - phase
+    if phase == cell.phase or pick(rng, 2):
+        channel = homes.draw_channel(problem, state, cell.product, pick(rng, 2) == 0)
+    if (channel, phase) == (cell.channel, cell.phase):
+        return False
+    edits.retune(problem, state, hub, channel, phase)
+    return True
+
+
+@inlined
+def _can_use(problem: Problem, product: int, channel: int) -> bool:
+    return bool(problem.most_dbm[product, channel] >= problem.products[product].least_dbm)
+
+
+@kernel
+def _shift_level(problem: Problem, state: State, hub: int, step_db: int) -> bool:
+    """The far ends' powers all move by the step, or are set anew for the new level."""
+    cell, is_anew, is_changed = state.cells[NOW, hub], pick(state.rng, 3) == 0, False
+    cell.level_db += step_db
+    for index in range(len(state.links[NOW])):
+        link = state.links[NOW, index]
+        if link.cell == hub:
+            before, link.power_dbm = link.power_dbm, edits.allowed_dbm(problem, link.product, cell.channel, link.power_dbm + step_db)
+            if is_anew:
+                edits.power_to_level(problem, state, link)
+            is_changed |= link.power_dbm != before
+    return is_changed
+
+
+@kernel
+def _aim(problem: Problem, state: State, hub: int) -> bool:
+    cell = state.cells[NOW, hub]
+    product = problem.products[cell.product]
+    if not beams.is_sector(product):
+        return False
+    if product.kind == FIXED and pick(state.rng, 3) == 0:
+        cell.tilt_deg += _step(state, int(product.vertical_beamwidth_deg * _TURN_SHARE * 2))
+        return bool(abs(cell.tilt_deg) <= edits.MOST_TILT_DEG)
+    half_deg, turn_deg = edits.half_width_deg(product), _step(state, int(product.width_deg * _TURN_SHARE))
+    turn_deg = max(math.ceil(cell.right_deg - half_deg), min(turn_deg, math.floor(cell.left_deg + half_deg)))
+    edits.turn(cell, turn_deg)
+    return turn_deg != 0
+
+
+@kernel
+def _change_client(problem: Problem, state: State, index: int) -> bool:
+    link = state.links[NOW, index]
+    hub, before = link.cell, link.product
+    product = state.cells[NOW, hub].product
+    if problem.products[product].n_clients == 0:
+        return False
+    client = problem.clients_of[product, pick(state.rng, problem.products[product].n_clients)]
+    if client == before:
+        return False
+    edits.detach(problem, state, index)
+    edits.attach(problem, state, index, hub, client, NONE)
+    return True
+
+
+@kernel
+def _rehang(problem: Problem, state: State, index: int, left: int, ejects: bool) -> bool:
+    """From another sector than the one that it has `left`. With `ejects`, one of that sector's links moves on too."""
+    weights = state.weights[0]
+    per_overload, weights.per_overload = weights.per_overload, weights.per_overload * (not ejects and pick(state.rng, 2) == 0)
+    hub, weights.per_overload = homes.best_cell(problem, state, index, left)[0], per_overload
+    if hub == NONE or not homes.join(problem, state, index, hub):
+        return False
+    if not ejects:
+        return True
+    start = pick(state.rng, problem.n_feeds)
+    for step in range(problem.n_feeds):
+        other = (start + step) % problem.n_feeds
+        if other != index and state.links[NOW, other].cell == hub:
+            homes.leave(problem, state, other)
+            onward = homes.best_cell(problem, state, other, hub)[0]
+            return onward != NONE and homes.join(problem, state, other, onward)
+    return False
+
+
+@kernel
+def _draw_relay(problem: Problem, state: State, site: int) -> int:
+    """A neighbour that may relay, more often a near one; or NONE."""
+    first, count = problem.sites[site].first_neighbour, problem.sites[site].n_neighbours
+    for _ in range(_NEAR_NEIGHBOURS if count else 0):
+        other = problem.neighbours[first + pick(state.rng, min(count, _NEAR_NEIGHBOURS) if pick(state.rng, 2) else count)]
+        if problem.sites[other].can_relay or state.places[NOW, other].is_root:
+            return int(other)
+    return NONE
+
+
+@kernel
+def _connect(problem: Problem, state: State, site: int, shunned: int, wants_dish: bool) -> bool:
+    """Makes sure that a site which is to relay has a route. One that has none may take others with it on the way."""
+    is_rooted = hops_to_root(problem, state, site) != NONE
+    if site >= problem.n_members or state.places[NOW, site].is_root or (is_rooted and not wants_dish):
+        return is_rooted
+    homes.leave(problem, state, site)
+    parent = homes.draw_parent(problem, state, site, True, shunned)
+    if wants_dish and parent != NONE and homes.open_cell(problem, state, site, parent, False) != NONE:
+        return True
+    if homes.rehome(problem, state, site, NONE, shunned, math.inf if parent == NONE or pick(state.rng, 4) else 0.0):
+        return True
+    parent = homes.draw_parent(problem, state, site, False, shunned)
+    if parent == NONE:
+        parent = _draw_relay(problem, state, site)
+        if parent == NONE or parent >= problem.n_members or state.links[NOW, parent].cell != NONE or state.places[NOW, parent].is_root:
+            return False
+        onward = homes.draw_parent(problem, state, parent, False, shunned)
+        if onward == NONE or homes.open_cell(problem, state, parent, onward, pick(state.rng, 2) == 0) == NONE:
+            return False
+    return homes.open_cell(problem, state, site, parent, pick(state.rng, 2) == 0) != NONE
+
+
+@kernel
+def _open(problem: Problem, state: State, index: int) -> bool:
+    """A new cell for this link. A sector also takes in the sites around that have none, and some that have."""
+    rng, site, left = state.rng, state.links[NOW, index].site, state.links[NOW, index].cell
+    homes.leave(problem, state, index)
+    parent = homes.draw_parent(problem, state, index, True, NONE) if pick(rng, 3) else NONE
+    if parent == NONE:
+        parent = _draw_relay(problem, state, site)
+        if parent == NONE or not _connect(problem, state, parent, NONE, pick(rng, 3) == 0):
+            return False
+    hub = homes.open_cell(problem, state, index, parent, pick(rng, 3 if state.places[NOW, site].n_fed == 0 else 2) > 0)
+    if hub == NONE or not beams.is_sector(problem.products[state.cells[NOW, hub].product]):
+        return hub != NONE
+    cell, around = state.cells[NOW, hub], problem.sites[parent]
+    from_same, from_others, start = uniform(rng), uniform(rng) ** 2 * pick(rng, 2), pick(rng, around.n_neighbours)
+    for step in range(around.n_neighbours):
+        member = problem.neighbours[around.first_neighbour + (start + step) % around.n_neighbours]
+        if member >= problem.n_members or not problem.sites[member].asks or state.places[NOW, member].is_root:
+            continue
+        if max(cell.down_airtime, cell.up_airtime) > _FULL:
+            break
+        other = member + index - site  # a backup, if the first link is one
+        for own in range(member, problem.n_feeds, problem.n_members):
+            if state.links[NOW, own].cell == NONE:
+                other = own
+                break
+        before = state.links[NOW, other].cell
+        if before == NONE:
+            homes.join(problem, state, other, hub)
+        elif before != hub and uniform(rng) < (from_same if before == left else from_others) and homes.can_join(problem, state, other, hub)[0]:
+            homes.leave(problem, state, other)
+            homes.join(problem, state, other, hub)
+    _centre(state, hub)
+    return True
+
+
+@inlined
+def _centre(state: State, hub: int) -> None:
+    cell = state.cells[NOW, hub]
+    edits.turn(cell, round((cell.left_deg + cell.right_deg) / 2))
+
+
+@kernel
+def _rebuild(problem: Problem, state: State, index: int, is_whole_site: bool, moves: bool) -> bool:
+    """Takes down the link's cell, or all cells of that site, and finds new homes for their links.
+
+    With `moves`, the first goes to a new cell, which may be at a new relay. More are opened only where they must be.
+    """
+    rng, orphans, links, cells = state.rng, state.orphans, state.links[NOW], state.cells[NOW]
+    hub, start, n_orphans = links[index].cell, pick(rng, problem.n_feeds), 1
+    old_site, orphans[0] = cells[hub].site, index
+    for step in range(problem.n_feeds):
+        other = (start + step) % problem.n_feeds
+        at = links[other].cell
+        if other != index and at != NONE and (at == hub or (is_whole_site and cells[at].site == old_site)):
+            orphans[n_orphans], n_orphans = other, n_orphans + 1
+    for position in range(n_orphans):
+        homes.leave(problem, state, orphans[position])
+    favourite, is_root, opened = NONE, state.places[NOW, old_site].is_root, NONE
+    shunned = old_site if is_whole_site and not is_root else NONE
+    if moves:
+        kind = pick(rng, 4)
+        favourite = old_site if kind == 0 else homes.draw_parent(problem, state, index, True, shunned) if kind == 1 else _draw_relay(problem, state, links[index].site)
+        shunned = NONE if favourite == old_site else shunned
+        is_new_relay = favourite != NONE and state.places[NOW, favourite].n_fed == 0 and favourite != old_site
+        if favourite == NONE or not _connect(problem, state, favourite, shunned, is_new_relay and pick(rng, 3) == 0):
+            return False
+        opened = homes.open_cell(problem, state, index, favourite, n_orphans > 1 or pick(rng, 2) == 0)
+        if opened == NONE:
+            return False
+        for position in range(1, n_orphans):
+            if links[orphans[position]].cell == NONE:
+                homes.join(problem, state, orphans[position], opened)
+    for _ in range(2):  # a link that hangs from another orphan has no route until that is back
+        for position in range(n_orphans):
+            other = orphans[position]
+            if links[other].cell == NONE:
+                homes.rehome(problem, state, other, favourite, shunned, 1e300)
+    if opened != NONE and beams.is_sector(problem.products[cells[opened].product]):
+        _centre(state, opened)
+    return True
+
+
+@kernel
+def _trade_fibre(problem: Problem, state: State, site: int) -> bool:
+    """Gives a site fibre, with a cell to use it. Or takes its fibre away, perhaps to a neighbour."""
+    place, rng = state.places[NOW, site], state.rng
+    if problem.sites[site].fibre_cost == math.inf:
+        return False
+    place.is_root = not place.is_root
+    if place.is_root:
+        homes.leave(problem, state, site)
+        return True
+    other = _draw_relay(problem, state, site) if pick(rng, 2) else NONE
+    if other != NONE and other < problem.n_members and problem.sites[other].fibre_cost < math.inf:
+        homes.leave(problem, state, other)
+        state.places[NOW, other].is_root = True
+    _connect(problem, state, site, NONE, pick(rng, 2) == 0)
+    return True

@@ -1,0 +1,185 @@
+"""Between a design and the cells and links of a search."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fdflow.core.arrays import Floats, Ints
+from fdflow.core.jit import Records
+from fdflow.models.equipment.cells.kernels import records
+from fdflow.models.equipment.cells.kernels.edits import MOST_TILT_DEG
+from fdflow.models.equipment.cells.kernels.records import BOTH, DOWN, NONE, NOW, UP, State
+from fdflow.models.equipment.cells.space import Space
+from fdflow.models.equipment.design import NO_UNIT, Design, Topology
+
+
+class Layout(NamedTuple):
+    """One copy of a state's sites, cells and links."""
+
+    places: Records
+    cells: Records
+    links: Records
+
+    @classmethod
+    def of(cls, state: State, copy: int) -> "Layout":
+        n_cells = state.tally[copy]["n_cells"]
+        return cls(state.places[copy].copy(), state.cells[copy, :n_cells].copy(), state.links[copy].copy())
+
+    def put(self, state: State) -> None:
+        """For the kernel to take in."""
+        tally, cells = state.tally[NOW], state.cells[NOW]
+        tally["n_cells"] = max(tally["n_cells"], len(self.cells))
+        state.places[NOW], state.links[NOW], cells[: len(self.cells)] = self.places, self.links, self.cells
+        cells["n_links"][len(self.cells) : tally["n_cells"]] = 0
+        cells["is_touched"][: tally["n_cells"]] = True
+
+
+class _Builder:
+    def __init__(self, space: Space) -> None:
+        self._space, self._problem, self._position = space, space.problem, space.position
+        problem, n_links = space.problem, len(space.problem.preferences)
+        self.places, self.links = np.zeros(len(space.sites), records.PLACE), np.zeros(n_links, records.LINK)
+        self.cells, self.n_cells = np.zeros(2 * n_links, records.CELL), len(space.pinned)
+        self.places["parent"] = self.links["cell"] = self.links["far_cell"] = self.cells["idle_link"] = NONE
+        self.places["is_root"][problem.n_members : len(space.part.sites)] = True
+        self.links["site"][: problem.n_feeds] = np.arange(problem.n_feeds) % max(1, problem.n_members)
+        self._cell_of_unit: dict[tuple[bool, int], int] = {}
+
+    def add(self, index: int, design: Design, row: int, link: int, far_side: int) -> None:
+        """A design's row, which is the search's candidate `link`, as its link of this index."""
+        problem, record, is_locked = self._problem, self.links[index], index >= self._space.first_around
+        far_unit, hub_unit = design.unit_at[row, far_side], design.unit_at[row, 1 - far_side]
+        ends = self._position[self._space.part.city.ends[design.links[row]]]
+        record["site"], record["arc"], record["product"] = ends[far_side], 2 * link + far_side, len(problem.products) - 1
+        record["cell"] = self._cell(design, hub_unit, ends[1 - far_side], link, is_locked)
+        cell = self.cells[record["cell"]]
+        if far_unit != NO_UNIT:
+            record["product"] = design.units.product[far_unit]
+            record["power_dbm"] = self._allowed_dbm(record["product"], cell["channel"], design.units.power_dbm[far_unit])
+            if self._space.part.city.catalogue.is_sector(record["product"]):
+                record["far_cell"] = self._cell(design, far_unit, ends[far_side], link, is_locked)
+        if index < problem.n_feeds:
+            self.places["n_fed"][cell["site"]] += 1
+        if index < problem.n_members:
+            self.places["parent"][index] = cell["site"]
+
+    def add_missing_pinned(self, number: int) -> None:
+        link, cell = self._space.pinned[number], self.cells[number]
+        record, city_link = self.links[cell["idle_link"]], self._space.links[link]
+        cell["product"] = record["product"] = product = self._space.part.city.built_radio[city_link]
+        record["site"], cell["site"] = self._position[self._space.part.city.ends[city_link]]
+        cell["channel"], cell["n_links"] = self._problem.channels_of[product, 0], 1
+        cell["power_dbm"] = record["power_dbm"] = self._problem.most_dbm[product, cell["channel"]]
+        record["cell"], record["arc"] = number, 2 * link
+
+    def _cell(self, design: Design, unit: int, site: int, link: int, is_locked: bool) -> int:
+        problem, units = self._problem, design.units
+        index = self._cell_of_unit.get((is_locked, unit), problem.arcs["pinned_cell"][2 * link])
+        if index == NONE:
+            index, self.n_cells = self.n_cells, self.n_cells + 1
+        cell = self.cells[index]
+        cell["site"], cell["is_locked"], cell["product"] = site, is_locked, len(problem.products) - 1
+        cell["n_links"] += 1
+        if unit != NO_UNIT:
+            self._cell_of_unit[is_locked, unit] = index
+            cell["product"] = product = units.product[unit]
+            usable = problem.channels_of[product, : problem.products["n_channels"][product]]
+            cell["channel"] = units.channel[unit] if units.channel[unit] in usable else usable[index % len(usable)]
+            can_duplex = problem.products["is_full_duplex"][product]
+            cell["phase"] = units.phase[unit] if can_duplex or units.phase[unit] != BOTH else 0
+            cell["azimuth_deg"] = round(units.azimuth_deg[unit]) % 360
+            cell["tilt_deg"] = np.clip(round(units.tilt_deg[unit]), -MOST_TILT_DEG, MOST_TILT_DEG)
+            cell["power_dbm"] = self._allowed_dbm(product, cell["channel"], units.power_dbm[unit])
+            needed = problem.steps["sinr"][product, cell["channel"]]
+            cell["level_db"] = 10 * np.log10(needed[needed < np.inf].max()) + _LEVEL_HEADROOM_DB
+        return int(index)
+
+    def _allowed_dbm(self, product: int, channel: int, power_dbm: float) -> int:
+        most_dbm = self._problem.most_dbm[product, channel]
+        return int(max(self._problem.products["least_dbm"][product], min(power_dbm, most_dbm)))
+
+
+_LEVEL_HEADROOM_DB = 6.0
+
+
+def layout_of(space: Space, own: Design) -> Layout:
+    """From a design on the part's network, which need not hold. Links that are no feed, backup or pin are left out."""
+    problem, part, builder = space.problem, space.part, _Builder(space)
+    design, n_members = part.in_city(own), problem.n_members
+    builder.places["is_root"][:n_members] = design.is_new_root[part.members] & (problem.sites["fibre_cost"][:n_members] < np.inf)
+    builder.cells["idle_link"][: len(space.pinned)] = problem.n_feeds + np.arange(len(space.pinned))
+    sites, products = space.position[part.city.ends[design.links]], design.at_ends(design.units.product, NONE)
+    is_placed = problem.gain[own.links, design.radio] == 0
+    may_be_far = (sites < n_members) & ~builder.places["is_root"][sites]
+    may_be_far &= problem.products["kind"][products[:, ::-1]] != records.CLIENT
+    inward_mbps = design.uplink_mbps + design.downlink_mbps[:, ::-1]
+    for end in np.argsort(-inward_mbps.ravel(), kind="stable"):
+        row, side = divmod(end, 2)
+        index = sites[row, side] + n_members * (builder.links["cell"][min(sites[row, side], n_members - 1)] != NONE) if may_be_far[row, side] else problem.n_feeds
+        if not is_placed[row] and index < problem.n_feeds and builder.links["cell"][index] == NONE:
+            builder.add(index, design, row, own.links[row], side)
+            is_placed[row] = True
+    for number, link in enumerate(space.pinned):
+        if len(rows := np.flatnonzero((own.links == link) & ~is_placed)):
+            builder.add(problem.n_feeds + number, design, rows[0], link, 0)
+        elif builder.cells["n_links"][number] == 0:
+            builder.add_missing_pinned(number)
+    for row, side in enumerate(far_sides(space)):
+        builder.add(space.first_around + row, space.around, row, len(part.links) + row, side)
+    return Layout(builder.places, builder.cells[: builder.n_cells], builder.links)
+
+
+def far_sides(space: Space) -> Ints:
+    """Of each link around: the side of its client, if it has one."""
+    return np.asarray(space.around.at_ends(space.around.units.product).argmax(axis=1))
+
+
+def by_direction(values: Floats, far_side: Ints) -> Floats:
+    """From (row, side that sends) to (row, direction), or back."""
+    sides = np.empty((len(far_side), 2), np.int64)
+    sides[:, UP], sides[:, DOWN] = far_side, 1 - far_side
+    return np.take_along_axis(values, sides, axis=1)
+
+
+def design_of(space: Space, state: State) -> Design:
+    """Of the copy NOW, which must be the last that the kernel has worked out. It is on the part's network."""
+    part, problem, n_members = space.part, space.problem, space.problem.n_members
+    used = np.flatnonzero(state.links["cell"][NOW, : space.first_around] != NONE)
+    used = used[np.argsort(state.links["arc"][NOW, used])]
+    links, flows, places = state.links[NOW, used], state.flows[used], state.places[NOW, :n_members]
+    hubs, far_side = state.cells[NOW, links["cell"]], links["arc"] & 1
+    is_mesh, far_cells = links["far_cell"] != NONE, state.cells[NOW, links["far_cell"]]
+
+    def at_ends(of_hub: Ints, of_far_end: Ints) -> Ints:
+        return np.where(far_side[:, None] == np.arange(2), of_far_end[:, None], of_hub[:, None])
+
+    def at_members(values: Records, elsewhere: bool = False) -> Records:
+        flags = np.full(len(part.sites), elsewhere)
+        flags[part.is_member] = values
+        return flags
+
+    sites, visits, nothing = problem.sites[:n_members], state.visits[:n_members], np.zeros(len(used))
+    is_fed = places["parent"] != NONE
+    topology = Topology(
+        links=links["arc"] >> 1,
+        uplink_mbps=at_ends(nothing, flows["mbps"][:, UP]),
+        downlink_mbps=at_ends(flows["mbps"][:, DOWN], nothing),
+        reserved_mbps=at_ends(*flows["reserved_mbps"].T[[DOWN, UP]]),
+        is_new_root=at_members(places["is_root"]),
+        is_relay=at_members(visits["is_relay"] & ~places["is_root"]),
+        served=at_members(is_fed | places["is_root"] | ~sites["asks"], True),
+        exposed=at_members(is_fed & sites["needs_protection"] & ~visits["is_safe"]),
+    )
+    label = at_ends(links["cell"], np.where(is_mesh, links["far_cell"], state.cells.shape[1] + used))
+    is_wire = problem.products["kind"][links["product"]] == records.WIRE
+    return Design.of_ends(
+        topology,
+        np.where(is_wire[:, None], NO_UNIT, label),
+        site=part.ends[topology.links],
+        product=at_ends(hubs["product"], links["product"]),
+        azimuth_deg=1.0 * at_ends(hubs["azimuth_deg"], far_cells["azimuth_deg"] * is_mesh),
+        tilt_deg=1.0 * at_ends(hubs["tilt_deg"], far_cells["tilt_deg"] * is_mesh),
+        channel=hubs["channel"][:, None],
+        phase=at_ends(hubs["phase"], np.where(hubs["phase"] == BOTH, BOTH, 1 - hubs["phase"])),
+        power_dbm=1.0 * at_ends(hubs["power_dbm"], np.where(is_mesh, far_cells["power_dbm"], links["power_dbm"])),
+    )
