@@ -76,6 +76,10 @@ class EquipmentNetwork(BaseNetwork):
         return self.has_demand & (self.survive_share > 0) & (self.survive is not None)
 
     @cached_property
+    def offers_sectors(self) -> bool:
+        return bool(self.sector_gain.any())
+
+    @cached_property
     def length_m(self) -> Floats:
         return np.asarray(np.linalg.norm(self.xyz_m[self.ends[:, 1]] - self.xyz_m[self.ends[:, 0]], axis=1))
 

@@ -7,16 +7,21 @@ import numpy as np
 from fdflow.core.arrays import Floats, Ints
 from fdflow.core.jit import Records
 from fdflow.models.equipment.cells.kernels import records
+from fdflow.models.equipment.cells.kernels.moves import MOVES
 from fdflow.models.equipment.cells.kernels.records import NONE, Problem, State
 from fdflow.models.equipment.cells.paths import directions, path_tables, signal_tables
 from fdflow.models.equipment.cells.products import channel_tables, product_tables
-from fdflow.models.equipment.design import NO_UNIT, Design
+from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.part import Part
+from fdflow.physics.propagation import from_db
 
 MOST_LINKS_AROUND = 250
 """That a search hears one by one. The rest of the city counts as a steady background."""
 
-_FULL = 1 + 1e-9  # of airtime; sums of equal shares come out a little above 1
+FADES_DB = (1.0, 2.0, 4.0, 7.0, 10.0)
+"""The margins that the last stage tries to give each cell."""
+
+FULL = 1 + 1e-9  # of airtime; sums of equal shares come out a little above 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +68,6 @@ class Space:
             gain=gain,
             price=price,
             bearings=np.stack([directions(each.direction(ends.ravel(), ends[:, ::-1].ravel())) for each in city.media]),
-            fades=np.ones(0),
             preferences=np.zeros(n_feeds + len(pinned) + len(around.links), records.PREFERENCE),
             n_members=n_members,
             n_feeds=n_feeds,
@@ -87,7 +91,7 @@ class Space:
         """The search's number for the first link around."""
         return self.problem.n_feeds + len(self.pinned)
 
-    def new_state(self, n_moves: int, seed: int) -> State:
+    def new_state(self, seed: int) -> State:
         """With nothing on the air. Most of the large arrays is never written to, and so takes no memory."""
         problem, n_sites = self.problem, len(self.sites)
         n_links = len(problem.preferences)
@@ -111,12 +115,12 @@ class Space:
             weighted_paths=np.zeros(most_paths, np.float32),
             is_piece_used=np.zeros(len(problem.piece_price), np.int64),
             free_links=np.arange(self.first_around),
-            tries=np.zeros((n_moves, 3), np.int64),
-            move_shares=np.ones(n_moves),
+            fades=from_db(np.array(FADES_DB)),
+            move_shares=np.ones(len(MOVES)),
             weights=np.zeros(1, records.WEIGHTS),
             rng=np.array([seed], np.uint64),
         )
-        state.uses["limit"] = _FULL
+        state.uses["limit"] = FULL
         return state
 
 
@@ -143,7 +147,6 @@ def _loudest(part: Part, others: Design, most_links: int) -> Design:
     of_unit = np.zeros(len(on_air.units))
     np.maximum.at(of_unit, on_air.unit_at, loudness[:, None])
     loudness = of_unit[on_air.unit_at].max(axis=1)
-    assert (on_air.unit_at != NO_UNIT).all()
     return on_air.rows(loudness >= np.sort(loudness)[-most_links])
 
 

@@ -21,7 +21,7 @@ def measure(problem: Problem, state: State) -> None:
     _find_sinr(problem, state)
     tally.faded_overload = 0.0
     for fade in range(weights.n_fades):
-        tally.faded_overload += _overload(problem, state, problem.fades[fade], True)
+        tally.faded_overload += _overload(problem, state, state.fades[fade], True)
     tally.overload, tally.airtime = _overload(problem, state, weights.margin, False), 0.0
     for index in range(tally.n_cells):
         cell, down, up = state.cells[NOW, index], state.uses[index, DOWN], state.uses[index, UP]
@@ -54,7 +54,7 @@ def _busiest(use: Record) -> float:
 
 @kernel
 def _overload(problem: Problem, state: State, fade: float, is_capped: bool) -> float:
-    """With the wanted signals of all but the locked cells weaker by `fade`."""
+    """With every wanted signal weaker by `fade`."""
     uses, n_cells, overload = state.uses, state.tally[NOW].n_cells, 0.0
     first_root = state.cells.shape[1]
     for index in range(n_cells):
@@ -66,7 +66,7 @@ def _overload(problem: Problem, state: State, fade: float, is_capped: bool) -> f
     for index in range(len(state.links[NOW])):
         link = state.links[NOW, index]
         if link.cell != NONE:
-            _load_link(problem, state, index, 1.0 if state.cells[NOW, link.cell].is_locked else fade)
+            _load_link(problem, state, index, fade)
     if problem.n_feeds > problem.n_members:
         _take_detours(problem, state)
     step = state.weights[0].overload_step

@@ -29,8 +29,8 @@ def anneal(given: Problem, held: State, n_moves: int, forced_move: int) -> None:
         if turn >= 0:
             move = _draw_move(state) if forced_move == NONE else forced_move
             is_moved = make_move(problem, state, move, _draw_link(problem, state))
-            state.tries[move, 0] += 1
-            most_energy = energy(weights, kept) - weights.temperature * math.log(uniform(state.rng))
+            _cool(weights)
+            most_energy = _energy(weights, kept) - weights.temperature * math.log(uniform(state.rng))
         if is_moved:
             routes.prune(problem, state)
             routes.carry_traffic(problem, state)
@@ -40,26 +40,30 @@ def anneal(given: Problem, held: State, n_moves: int, forced_move: int) -> None:
             if turn >= 0 and forced_move != NONE:
                 is_sound = now.n_unserved <= kept.n_unserved and now.n_faults <= kept.n_faults
                 most_energy = math.inf if is_sound and now.cost < kept.cost + weights.most_rise else -math.inf
-        if not is_moved or energy(weights, now) > most_energy:
+        if not is_moved or _energy(weights, now) > most_energy:
             _copy_links(state, KEPT, NOW)
             continue
         listen(problem, state)
         measure(problem, state)
-        is_accepted = energy(weights, now) <= most_energy
-        if is_accepted:
+        if _energy(weights, now) <= most_energy:
             _accept(state)
         else:
             _copy_air(state, KEPT, NOW)
             _copy_links(state, KEPT, NOW)
-        if turn >= 0:
-            state.tries[move, 1] += 1
-            state.tries[move, 2] += is_accepted
-            if forced_move != NONE:
-                return
+        if turn >= 0 and forced_move != NONE:
+            return
 
 
 @inlined
-def energy(weights: Record, tally: Record) -> float:
+def _cool(weights: Record) -> None:
+    weights.temperature *= weights.temperature_growth
+    weights.per_overload *= weights.overload_growth
+    weights.per_unserved *= weights.left_out_growth
+    weights.per_exposed *= weights.left_out_growth
+
+
+@inlined
+def _energy(weights: Record, tally: Record) -> float:
     left_out = weights.per_unserved * tally.n_unserved + weights.per_exposed * tally.n_exposed
     broken = weights.per_overload * (tally.overload + tally.n_faults)
     return float(_worth(weights, tally) + left_out + broken + weights.per_airtime * tally.airtime)

@@ -77,6 +77,8 @@ def best_client(problem: Problem, state: State, index: int, cell: Record, turn_d
     best, least, best_down, best_up = NONE, math.inf, 0.0, 0.0
     for choice in range(product.n_clients):
         client = problem.clients_of[cell.product, choice]
+        if weights.keeps_units and client != problem.preferences[index].product:
+            continue
         down, up = _guess_airtime(problem, state, index, cell, client, gain * problem.products[client].peak_gain)
         over = max(0.0, down - max(0.0, 1 - cell.down_airtime)) + max(0.0, up - max(0.0, 1 - cell.up_airtime))
         energy = problem.products[client].price + weights.per_overload * over + weights.per_airtime * (down + up)
@@ -94,6 +96,7 @@ def can_join(problem: Problem, state: State, index: int, hub: int) -> tuple[bool
     if arc == NONE or cell.is_locked or cell.n_links >= product.max_links or problem.gain[arc >> 1, cell.product] == 0:
         return False, 0
     is_covered, turn_deg = edits.turn_to_cover(problem, cell, arc)
+    is_covered &= turn_deg == 0 or not state.weights[0].keeps_units
     return is_covered and may_hang_from(problem, state, index, cell.site), turn_deg
 
 
@@ -142,8 +145,9 @@ def draw_product(problem: Problem, state: State, arc: int, wants_sector: bool) -
     """One that is on offer for this arc, of the wanted kind if there is one; or NONE."""
     chosen, n_seen, has_wanted = NONE, 0, False
     for index in range(len(problem.products)):
-        if problem.gain[arc >> 1, index] > 0:
-            is_wanted = beams.is_sector(problem.products[index]) == wants_sector
+        is_sector = beams.is_sector(problem.products[index])
+        if problem.gain[arc >> 1, index] > 0 and not (is_sector and state.weights[0].keeps_units):
+            is_wanted = is_sector == wants_sector
             if is_wanted and not has_wanted:
                 n_seen, has_wanted = 0, True
             if is_wanted == has_wanted:

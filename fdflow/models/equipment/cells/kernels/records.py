@@ -80,9 +80,12 @@ VISIT = record_type(i8="n_units first next", b1="is_relay is_safe")
 PREFERENCE = record_type(i8="arc product channel")
 
 WEIGHTS = record_type(
+    # Each `growth` multiplies its weight after every move. A forced move must add less than `most_rise` to the cost.
+    # With `keeps_units` no sector is bought or turned, and each link keeps its preferred client.
     f8="temperature per_unserved per_exposed per_overload per_airtime per_faded per_mw per_change per_retune "
-    "overload_step focus noise margin most_rise",
+    "overload_step focus noise margin most_rise temperature_growth overload_growth left_out_growth",
     i8="n_fades",
+    b1="keeps_units",
 )
 
 
@@ -113,7 +116,6 @@ class Problem(NamedTuple):
     signal_direction: Records  # of other people's signals; the azimuth is 999 for one that comes from all round
     signal_mw: Floats  # (signal, channel, phase)
     mw_of_dbm: Floats  # from LEAST_DBM up
-    fades: Floats  # linear; a plan is worth more for each of them that it rides out
     preferences: Records  # by link
     n_members: int
     n_feeds: int  # with backups
@@ -147,7 +149,7 @@ class State(NamedTuple):
     weighted_paths: Floats
     is_piece_used: Ints
     free_links: Ints  # from which moves start
-    tries: Ints
+    fades: Floats  # linear; a plan is worth more for each of the first `n_fades` that it rides out
     move_shares: Floats  # rising to 1
     weights: Records  # one of WEIGHTS
     rng: RandomState

@@ -1,0 +1,285 @@
+"""Annealing runs over the cells of one part: how the temperature falls, the penalties rise, and kicks are judged."""
+
+import math
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdflow.core.budget import Budget
+from fdflow.engine.rounds import Score
+from fdflow.models.equipment.bound.backbone import Backbone
+from fdflow.models.equipment.cells.kernels.anneal import anneal
+from fdflow.models.equipment.cells.kernels.moves import MOVES
+from fdflow.models.equipment.cells.kernels.records import BEST, KEPT, NONE
+from fdflow.models.equipment.cells.layout import Layout, design_of, layout_of
+from fdflow.models.equipment.cells.space import FADES_DB, MOST_LINKS_AROUND, Space
+from fdflow.models.equipment.cells.surroundings import settle_in
+from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.part import Part
+from fdflow.physics.propagation import from_db
+
+
+@dataclass(frozen=True)
+class Cooling:
+    """Each pair is a value at the start of a run and at its end."""
+
+    temperature: tuple[float, float]  # as a share of the cheapest cell's price
+    per_overload: tuple[float, float]  # for all of a cell's airtime, as a multiple of the price of a cell or a relay
+    starts_empty: bool = False  # sites are then cheap to leave out at first, so that a poor start buys nothing dear
+
+
+FRESH = Cooling((0.3, 0.07), (2.0, 6.0), starts_empty=True)
+AFTER_KICK = Cooling((0.15, 0.025), (3.5, 10.0))
+GENTLE = Cooling((0.04, 0.01), (6.0, 30.0))
+"""Changes little but what must change."""
+
+POWERS = {"far_power": 6.0, "hub_power": 5.0, "level": 4.0}
+SETTINGS = POWERS | {"channel": 8.0, "swap_channels": 3.0}
+WITH_THE_SAME_UNITS = SETTINGS | {"rehang": 8.0, "open": 2.0, "drop": 2.0}
+EVERY_MOVE = SETTINGS | {
+    "aim": 8.0, "rehang": 22.0, "eject": 14.0, "client": 3.0, "open": 6.0, "close_cell": 2.0, "move_cell": 3.0,
+    "close_site": 0.5, "move_site": 1.0, "mesh": 1.5, "fibre": 1.0, "drop": 0.5,
+}  # fmt: skip
+"""How often each move is tried, relative to the others."""
+
+# Moves that are forced, each with the most that it may add to the cost, as a share of the cheapest cell's price.
+KICKS = (
+    *[("close_cell", 0.0)] * 4, *[("move_cell", 0.2)] * 3, ("move_cell", 1.0), ("close_site", 0.0), ("move_site", 0.0),
+    ("move_site", 0.2), ("mesh", 0.0), ("fibre", 1.0),
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class AnnealParams:
+    """Prices are shares of the cheapest cell's."""
+
+    batches: int = 10  # of a run's moves, between which it looks at the clock
+    least_moves_per_link: int = 150  # made whatever the deadline
+    per_airtime: float = 0.15  # for airtime in use, which keeps room for the next move
+    overload_step: float = 0.02  # of airtime, that any overload counts for beyond its size
+    focus: float = 0.4  # the share of moves that start in an overloaded cell, or at a site that is left out
+    noise: float = 0.08  # on the estimates by which a link chooses its cell
+    backbone_share: float = 0.7  # of a run, in which SCIP's relays and fibre are held
+    # A run that ends overloaded or with a site left out goes on, with a penalty that grows in each round.
+    closing_rounds: int = 12
+    closing_growth: float = 2.5
+    closing_share: float = 0.02  # of the run's moves, for each round
+    kick_tries: int = 100
+    kick_moves_per_link: int = 20  # after each kick, up to
+    most_kick_moves: int = 3000
+    kick_temperature: float = 0.2  # at which a kick that has not paid is kept even so
+    kick_overload: float = 5.0  # in judging a kick, as `Cooling.per_overload`
+    trim_moves_per_link: int = 60
+    per_change: float = 0.2  # for each link that differs from the plan that is to be kept
+    per_retune: float = 0.03  # and each of its links that changes channel
+    margin_temperature: tuple[float, float] = (1e-2, 2e-4)  # in overloaded airtime under the fades
+    rounding_db: float = 0.001  # of margin, since gains are summed in single precision
+
+
+PARAMS = AnnealParams()
+_NONE_LEFT_OUT = Score(0, 0, 0, 0.0)
+
+
+class CellAnnealer:
+    """Its designs are on the part's network, and not yet verified. A run gives None if it met no state that holds.
+
+    It hears and spares the links that the city's design has outside the part.
+    """
+
+    def __init__(
+        self,
+        part: Part,
+        city_design: Design,
+        seed: list[int],
+        margin_db: float = 0.0,
+        unavoidable: Score = _NONE_LEFT_OUT,
+        most_around: int = MOST_LINKS_AROUND,
+    ) -> None:
+        self._space, self._random = Space.of(part, part.others(city_design), most_around), np.random.default_rng(seed)
+        self._problem, self._state = self._space.problem, self._space.new_state(int(self._random.integers(2**63)))
+        self._unavoidable, self._n_links = unavoidable, self._space.first_around
+        self._unit, self._dearest = cell_price(part.city), _dearest_site(part.network)
+        self._per_overload = max(self._unit, 0.5 * float(np.median(np.append(part.city.relay_cost[part.members], 0))))
+        self._weights = weights = self._state.weights[0]
+        weights["margin"], weights["per_mw"] = from_db(margin_db + PARAMS.rounding_db), part.city.power_per_w / 1000
+        weights["overload_step"], weights["focus"] = PARAMS.overload_step, PARAMS.focus
+        weights["per_airtime"], weights["noise"] = self._unit * PARAMS.per_airtime, self._unit * PARAMS.noise
+        self._moves = self._of_use(EVERY_MOVE)
+        settle_in(self._space, self._state, city_design)
+
+    def prefer(self, design: Design, keeps_units: bool = False) -> None:
+        """Later runs keep its links and channels unless a change saves more than a little."""
+        layout, preferred, weights = layout_of(self._space, design), self._problem.preferences, self._weights
+        links = layout.links
+        preferred["arc"], preferred["product"] = np.where(links["cell"] == NONE, NONE, links["arc"]), links["product"]
+        preferred["channel"] = np.append(layout.cells["channel"], 0)[links["cell"]]
+        weights["per_change"], weights["per_retune"] = self._unit * PARAMS.per_change, self._unit * PARAMS.per_retune
+        weights["keeps_units"], self._moves = keeps_units, WITH_THE_SAME_UNITS if keeps_units else self._moves
+
+    def build(self, start: Design, backbone: Backbone | None, n_moves: float, budget: Budget) -> Design | None:
+        """From a design without links. It first holds to the backbone, if there is one."""
+        self._begin(start)
+        held = 0.0 if backbone is None else PARAMS.backbone_share
+        if backbone is not None:
+            with self._holding(backbone):
+                self._cool(FRESH, held * n_moves, budget.share(held), (0.0, held))
+        self._cool(FRESH, (1 - held) * n_moves, budget, (held, 1.0))
+        self._close(n_moves, budget)
+        return self._finish()
+
+    def adjust(self, start: Design, n_moves: float, budget: Budget) -> Design | None:
+        self._begin(start)
+        self._cool(GENTLE, n_moves, budget)
+        self._close(n_moves, budget)
+        return self._finish()
+
+    def improve(self, start: Design, n_moves: float, budget: Budget) -> Design | None:
+        """An iterated local search: a large move is forced, a short run repairs it, and the outcome is judged."""
+        state, kicks = self._state, [kick for kick in KICKS if kick[0] in self._moves]
+        per_kick = min(PARAMS.kick_moves_per_link * self._n_links, PARAMS.most_kick_moves)
+        self._begin(start)
+        self._cool(GENTLE, per_kick, budget)
+        self._close(n_moves / 2, budget)
+        layout, energy = Layout.of(state, KEPT), self._energy()
+        for _ in range(int(n_moves / max(1, per_kick)) if kicks else 0):
+            if budget.is_out_of_time:
+                break
+            self._kick(*kicks[self._random.integers(len(kicks))])
+            self._run(AFTER_KICK, per_kick)
+            if self._energy() < energy + self._unit * PARAMS.kick_temperature * self._random.exponential():
+                layout, energy = Layout.of(state, KEPT), self._energy()
+            else:
+                layout.put(state)
+        return self._finish()
+
+    def raise_margins(self, start: Design, most_cost: float, may_aim: bool, n_moves: float, budget: Budget) -> Design | None:
+        """With the same links, and on spectrum that is paid for. More watts add at most `most_cost`."""
+        state, weights, channels = self._state, self._weights, self._problem.channels
+        self._problem.piece_price[self._problem.piece_price > 0] = self._dearest
+        for paid in channels[start.units.channel]:
+            self._problem.piece_price[paid["first_piece"] : paid["end_piece"]] = 0.0
+        weights["n_fades"], weights["per_airtime"], weights["focus"] = len(FADES_DB), 0.0, 0.0
+        self._begin(start)
+        per_faded = most_cost / (1 + state.tally[KEPT]["faded_overload"])
+        weights["per_faded"], weights["per_retune"] = per_faded, min(weights["per_retune"], per_faded * PARAMS.per_retune)
+        self._moves = self._of_use(SETTINGS | {"aim": EVERY_MOVE["aim"] * may_aim})
+        first, last = (per_faded / self._unit * each for each in PARAMS.margin_temperature)
+        self._cool(Cooling((first, last), (self._dearest / PARAMS.overload_step / self._per_overload,) * 2), n_moves, budget)
+        return self._finish()
+
+    def _of_use(self, moves: Mapping[str, float]) -> dict[str, float]:
+        products, sites = self._problem.products, self._problem.sites[: self._problem.n_members]
+        is_idle = {
+            "mesh": not products["meshes"].any(),
+            "client": products["n_clients"].max() < 2 and not products["meshes"].any(),
+            "fibre": np.isinf(sites["fibre_cost"]).all(),
+        }
+        return {name: share for name, share in moves.items() if not is_idle.get(name)}
+
+    def _begin(self, start: Design) -> None:
+        layout_of(self._space, start).put(self._state)
+        self._forget_best()
+
+    def _forget_best(self) -> None:
+        self._state.tally[BEST]["n_unserved"] = 1 + self._problem.n_members
+        anneal(self._problem, self._state, 0, NONE)
+
+    @property
+    def _has_best(self) -> bool:
+        return bool(self._state.tally[BEST]["n_unserved"] <= self._problem.n_members)
+
+    @contextmanager
+    def _holding(self, backbone: Backbone) -> Iterator[None]:
+        """Only its relays may relay. They are paid for, and want a feed even if they have no demand."""
+        sites, part, moves = self._problem.sites, self._space.part, self._moves
+        true_sites, is_relay = sites.copy(), np.isin(self._space.sites, part.sites[backbone.relays])
+        sites["can_relay"], sites["asks"] = sites["can_relay"] & is_relay, sites["asks"] | is_relay
+        sites["relay_cost"][is_relay] = sites["site_cost"][is_relay] = 0.0
+        self._moves = {name: share for name, share in moves.items() if name != "fibre"}
+        yield
+        sites[:], self._moves = true_sites, moves
+        self._forget_best()
+
+    def _cool(self, cooling: Cooling, n_moves: float, budget: Budget, span: tuple[float, float] = (0.0, 1.0)) -> None:
+        """Over this span of the schedule. A batch that is late makes only the least moves."""
+        least_moves, began_at, seconds = PARAMS.least_moves_per_link * self._n_links, time.time(), budget.seconds_left
+        marks = np.linspace(*span, PARAMS.batches + 1)
+        for batch in range(PARAMS.batches):
+            is_late = (time.time() - began_at) * PARAMS.batches > seconds * (batch + 1)
+            n_now = (min(least_moves, n_moves) if is_late else n_moves) / PARAMS.batches
+            self._run(cooling, n_now, marks[batch], marks[batch + 1])
+
+    def _run(self, cooling: Cooling, n_moves: float, start: float = 0.0, end: float = 1.0) -> None:
+        weights, n_moves = self._weights, math.ceil(n_moves)
+        least_left_out = self._unit + self._per_overload if cooling.starts_empty else self._dearest
+        for name, growth, scale, (first, last) in (
+            ("temperature", "temperature_growth", self._unit, cooling.temperature),
+            ("per_overload", "overload_growth", self._per_overload, cooling.per_overload),
+            ("per_exposed", "left_out_growth", 1.0, (least_left_out, self._dearest)),
+        ):
+            weights[name] = scale * first * (last / first) ** start
+            weights[growth] = (last / first) ** ((end - start) / max(1, n_moves))
+        weights["per_unserved"] = weights["per_exposed"] * (1 + 2 * (self._problem.n_feeds > self._problem.n_members))
+        self._anneal(self._moves, n_moves)
+
+    def _anneal(self, moves: Mapping[str, float], n_moves: int, forced: int = NONE) -> None:
+        shares = np.cumsum([moves.get(name, 0.0) for name in MOVES])
+        self._state.move_shares[:] = shares / shares[-1]
+        anneal(self._problem, self._state, n_moves if self._n_links else 0, forced)
+
+    def _kick(self, move: str, most_rise: float) -> None:
+        self._weights["most_rise"], self._weights["focus"] = self._unit * (most_rise - PARAMS.noise), 0.0
+        self._anneal(self._moves, PARAMS.kick_tries, MOVES.index(move))
+        self._weights["focus"] = PARAMS.focus
+
+    def _energy(self) -> float:
+        tally, per_overload = self._state.tally[KEPT], self._per_overload * PARAMS.kick_overload
+        overload = tally["overload"] + tally["n_faults"]
+        # A large overload is never mended for less than it saves, and may hide a relay that is missing.
+        broken = per_overload * overload * (1 + overload / PARAMS.overload_step / 5)
+        left_out = self._dearest * (3 * tally["n_unserved"] + tally["n_exposed"])
+        return float(tally["cost"] + tally["changes"] + left_out + broken + self._weights["per_airtime"] * tally["airtime"])
+
+    def _close(self, n_moves: float, budget: Budget) -> None:
+        """In the end a site outweighs any price, and an overload outweighs a site."""
+        now, best, penalty = self._state.tally[KEPT], self._state.tally[BEST], GENTLE.per_overload[0]
+        for _ in range(PARAMS.closing_rounds):
+            is_complete = not self._unavoidable.leaves_out_less(Score(0, best["n_unserved"], best["n_exposed"], 0.0))
+            if is_complete and self._has_best and (now["overload"] == 0 or now["cost"] >= best["cost"]):
+                return
+            cooling = Cooling(AFTER_KICK.temperature, (penalty, penalty := penalty * PARAMS.closing_growth))
+            share = 0.0 if budget.is_out_of_time else PARAMS.closing_share
+            self._run(cooling, max(PARAMS.least_moves_per_link * self._n_links / 5, share * n_moves))
+
+    def _finish(self) -> Design | None:
+        """The best state, with its powers trimmed."""
+        if not self._has_best:
+            return None
+        state, weights = self._state, self._weights
+        Layout.of(state, BEST).put(state)
+        per_airtime, weights["per_airtime"], weights["temperature"] = weights["per_airtime"], 0.0, 0.0
+        weights["per_overload"], weights["overload_growth"] = self._dearest / PARAMS.overload_step, 1.0
+        self._anneal(POWERS, PARAMS.trim_moves_per_link * self._n_links)
+        weights["per_airtime"] = per_airtime
+        Layout.of(state, BEST).put(state)
+        self._anneal(POWERS, 0)
+        return design_of(self._space, state)
+
+
+def cell_price(network: EquipmentNetwork) -> float:
+    """Of the cheapest sector or pair of dishes that has one."""
+    return min((each.price for each in network.catalogue.band_products if each.price > 0), default=network.catalogue.price_unit)
+
+
+def _dearest_site(network: EquipmentNetwork) -> float:
+    """More than it can cost to serve one more site, by fibre or over a few relays with the dearest units."""
+    catalogue = network.catalogue
+    units = 2 * max(max(each.price for each in catalogue.products), cell_price(network))
+    power = 2 * network.power_per_w * max(from_db(each.max_power_dbm - 30) for each in catalogue.products)
+    hop = units + power + (network.site_cost + network.relay_cost).max(initial=0)
+    spectrum = sum(band.width_mhz * band.price_per_mhz for band in catalogue.bands)
+    return float(3 * hop + spectrum + network.fibre_cost[network.fibre_cost < math.inf].max(initial=0))

@@ -1,0 +1,65 @@
+"""Mending the cells of a whole network that parts planned at the same time have overloaded."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdflow.core.arrays import Bools, Ints
+from fdflow.core.budget import USUAL
+from fdflow.core.plans import TRAFFIC_SLACK_MBPS
+from fdflow.core.rules import PINNED_MBPS
+from fdflow.models.equipment.branches import groups_of_branches
+from fdflow.models.equipment.cells.annealer import CellAnnealer
+from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.part import Part
+from fdflow.models.equipment.verifier import Survival, exact_sinr, radio_mbps
+from fdflow.models.equipment.verifier.traffic import shared_airtime
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class MendParams:
+    rounds: int = 4
+    sites: int = 100  # in one search
+    moves_per_site: int = 200
+    margin_db: float = 0.1  # in the first round, and as much more in each
+
+
+PARAMS = MendParams()
+
+
+def mend_cells(network: EquipmentNetwork, design: Design, seed: list[int]) -> tuple[Design, Ints]:
+    """With few changes, which may leave sites out. Also gives the rows that fail even so."""
+    everywhere = np.ones(network.n_sites, bool)
+    for attempt in range(PARAMS.rounds):
+        failing = failing_rows(network, design)
+        log.debug("Mending, round %d: %d of %d links fail", attempt, len(failing), len(design.links))
+        if len(failing) == 0:
+            return design, failing
+        troubled = network.ends[design.links[failing]].ravel()
+        for index, members in enumerate(groups_of_branches(network, design, troubled, PARAMS.sites)):
+            part = Part.cut(network, design, members, everywhere, takes_strays=False)
+            annealer = CellAnnealer(part, design, [*seed, attempt, index], PARAMS.margin_db * (1 + attempt))
+            annealer.prefer(own := part.own(design))
+            if (mended := annealer.adjust(own, PARAMS.moves_per_site * len(members), USUAL)) is not None:
+                design = part.placed(mended, design)
+    return design, failing_rows(network, design)
+
+
+def failing_rows(network: EquipmentNetwork, design: Design) -> Ints:
+    """Those that lack capacity or share too little airtime; or else those whose failure cannot be routed."""
+    rate_mbps, wired_mbps = radio_mbps(network, design, exact_sinr(network, design)), network.wired_mbps[design.links]
+    on_air_mbps = np.maximum(design.load_mbps - wired_mbps, PINNED_MBPS * network.is_pinned[design.links, None])
+    on_air_mbps = (on_air_mbps - TRAFFIC_SLACK_MBPS).clip(min=0)
+    shared, per_mbps = shared_airtime(design, rate_mbps)
+    overloaded = shared[per_mbps @ on_air_mbps.ravel() > 1] // 2
+    is_failing: Bools = ((on_air_mbps > rate_mbps) | np.isin(design.unit_at, overloaded)).any(axis=1)
+    if network.survive is not None and not is_failing.any():
+        survival, ends = Survival(network, design, rate_mbps + wired_mbps), network.ends[design.links]
+        for kind, position in (each for each in survival.failures() if survival.around(each) is None):
+            lost = {"link": np.arange(len(ends))[:, None], "sector": design.unit_at, "site": ends}[kind]
+            is_failing |= (lost == position).any(axis=1)
+    return np.flatnonzero(is_failing)
