@@ -45,8 +45,8 @@ class Model(Protocol[NetworkT, PlanT]):
                 "has one. Leave the method at auto."
             )
 
-    def warm_up(self) -> None:
-        """Compiles the kernels of its search and its bound, or loads them from the cache."""
+    def warm_up(self, scenario: Scenario | None = None) -> None:
+        """Compiles or loads the kernels of its search and its bound: those that this scenario needs, or those of any."""
 
     # One problem
 

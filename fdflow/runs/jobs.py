@@ -28,7 +28,7 @@ def warm_up(scenario: Scenario | None = None) -> None:
     """Compiles or loads the kernels that this scenario needs, or those of any."""
     warm_up_tracing(scenario)
     for model in MODELS if scenario is None else [model_of(scenario)]:
-        model.warm_up()
+        model.warm_up(scenario)
 
 
 def run_job(store: RunStore, job: Job) -> None:

@@ -1,9 +1,10 @@
 """Dividing a network: its branches, and the links that a part of it may choose from.
 
-A *branch* is a set of sites that hang together once the roots are taken away. No failure or route joins two branches,
-so one can be planned again while the others keep their traffic.
+A *branch* is a set of sites that hang together once the roots are taken away, or that share a root's sector. No failure
+or route joins two branches, so one can be planned again while the others keep their traffic.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from fdflow.core.arrays import Bools, Floats, Ints, rank_within
 from fdflow.core.networks import site_graph
+from fdflow.core.tiling import members_of, split_evenly
 from fdflow.models.equipment.design import Design, Topology
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.reach import possible_relays
@@ -35,7 +37,28 @@ def roots_of(network: EquipmentNetwork, design: Topology) -> Bools:
 def label_branches(network: EquipmentNetwork, design: Topology) -> Ints:
     """(site,) shared by the sites of one branch. A root, or a site without links, has a label of its own."""
     ends = network.ends[np.union1d(design.links, np.flatnonzero(network.is_pinned))]
+    if isinstance(design, Design):
+        ends = np.concatenate([ends, _sharing_a_unit(network, design.rows(design.has_radio))])
     return label_groups(ends, roots_of(network, design))
+
+
+def _sharing_a_unit(network: EquipmentNetwork, design: Design) -> Ints:
+    """(pair, 2) sites, which join the far ends of each unit's links."""
+    units, far_ends = design.unit_at.ravel(), network.ends[design.links, ::-1].ravel()
+    one_far_end = np.zeros(len(design.units), np.int64)
+    one_far_end[units] = far_ends
+    return np.column_stack([far_ends, one_far_end[units]])
+
+
+def groups_of_branches(network: EquipmentNetwork, design: Design, sites: Ints, size: int) -> list[Ints]:
+    """The branches that hold these sites, gathered by place into groups of about this many sites."""
+    label, sites = label_branches(network, design), sites[~roots_of(network, design)[sites]]
+    labels, first = np.unique(label[sites], return_index=True)
+    if len(labels) == 0:
+        return []
+    n_groups = min(len(labels), math.ceil(np.isin(label, labels).sum() / size))
+    tiles = split_evenly(network.xyz_m[sites[first], :2], n_groups)
+    return [np.flatnonzero(np.isin(label, labels[tile])) for tile in members_of(tiles) if len(tile)]
 
 
 def label_groups(ends: Ints, is_root: Bools) -> Ints:
@@ -59,7 +82,8 @@ def without_branches(network: EquipmentNetwork, design: Design, sites: Ints) -> 
     label, is_root = label_branches(network, design), roots_of(network, design)
     is_lost = np.isin(label, label[sites]) & ~is_root
     kept = design.rows(~rows_at(network, design, np.flatnonzero(is_lost)))
-    return replace(kept, served=kept.served & ~(is_lost & network.has_demand), exposed=kept.exposed & ~is_lost)
+    served = kept.served & ~(is_lost & network.has_demand)
+    return replace(kept, served=served, exposed=kept.exposed & ~is_lost, is_relay=kept.is_relay & ~is_lost)
 
 
 def with_fibre(network: EquipmentNetwork, sites: Ints) -> Design:

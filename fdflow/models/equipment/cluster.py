@@ -1,4 +1,4 @@
-"""Planning one part of a city on one core: fibre, then spectrum, then a longer search, and then SCIP's iterations."""
+"""Planning one part of a city with dishes: fibre, then spectrum, then a longer search, and then SCIP's iterations."""
 
 import time
 from collections.abc import Sequence
@@ -8,19 +8,16 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Ints
 from fdflow.core.budget import Budget
-from fdflow.core.discards import discard
-from fdflow.engine.rounds import Score
-from fdflow.models.equipment import reach
 from fdflow.models.equipment.branches import offer_links, with_fibre
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.milp.refine import refine
-from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.part import Part
+from fdflow.models.equipment.part_solver import PartSolver
 from fdflow.models.equipment.search.far_forecast import FarForecast
 from fdflow.models.equipment.search.search import FRESH, GENTLE, REHEAT, Schedule, WindowAnnealer
 from fdflow.models.equipment.search.window import Scope
-from fdflow.models.equipment.verifier import cost_breakdown, find_violations
+from fdflow.models.equipment.verifier import cost_breakdown
 from fdflow.scenario.channel_table import NO_CHANNEL
 from fdflow.scenario.products import Catalogue
 
@@ -42,12 +39,6 @@ class ClusterParams:
 PARAMS = ClusterParams()
 
 
-def hopeless_sites(network: EquipmentNetwork) -> tuple[Bools, Bools]:
-    """The sites that no plan can serve, and the others that none can protect."""
-    servable = reach.servable(network)
-    return ~servable, servable & ~reach.protectable(network)
-
-
 def channels_in_use(catalogue: Catalogue, design: Design) -> Bools:
     """Those that cost nothing more: all of a free band's, and else those below the top in use in each block."""
     channels, used = catalogue.channels, design.units.channel[design.units.channel != NO_CHANNEL]
@@ -57,34 +48,19 @@ def channels_in_use(catalogue: Catalogue, design: Design) -> Bools:
     return np.asarray(channels.high_mhz <= top_mhz[channels.band, channels.block])
 
 
-class ClusterSolver:
-    """Its searches hear and spare the links that the city's design, `around`, has outside the part.
-
-    Its `steps` are on the part's own network, and each has been judged by the verifier.
-    """
+class ClusterSolver(PartSolver):
+    """For dishes alone."""
 
     def __init__(
         self, part: Part, around: Design, seed: list[int], margin_db: float = 0.0, far: FarForecast | None = None
     ) -> None:
-        self._part, self._network, self._around, self._seed = part, part.network, around, seed
-        self._margin_db, self._far, self._began_at = margin_db, far, time.time()
+        super().__init__(part, around, seed, margin_db)
+        self._far = far
         n_sites, factor = len(part.members), PARAMS.survival_factor if self._network.survive else 1.0
         self._size = n_sites * min(1.0, n_sites / PARAMS.small_sites) * factor  # multiplies each effort
-        self._share = n_sites / max(1, (~part.city.is_root).sum())  # of the price of spectrum
         self._is_paid = channels_in_use(self._network.catalogue, part.others(around))
-        unservable, unprotectable = hopeless_sites(self._network)
-        self._unavoidable = Score(0, int(unservable.sum()), int(unprotectable.sum()), 0.0)
         self._preferred: Design | None = None
         self._last: tuple[Ints, WindowAnnealer] | None = None  # with the links that it was offered
-        self.steps: list[Step] = []
-        present = part.own(around)
-        if np.isin(np.flatnonzero(self._network.is_pinned), present.links).all():
-            self._record("start", present)
-
-    @property
-    def best(self) -> Step | None:
-        """For the city, which pays for spectrum only once."""
-        return min((step for step in self.steps if step.holds), key=self._score_in_city, default=None)
 
     def solve(self, fibre_sets: Sequence[Ints], budget: Budget) -> None:
         """From nothing. Where there is no choice of fibre or spectrum, one long search does better than two."""
@@ -102,11 +78,9 @@ class ClusterSolver:
             self._reheat(REHEAT, budget.scaled(PARAMS.search_effort * self._size).share(0.9))
 
     def prefer(self, design: Design) -> None:
-        """From now on, each change to this design must save more than a little."""
         self._preferred, self._last = design, None
 
     def keep(self, earlier: Design, budget: Budget) -> None:
-        """From a design that may no longer hold, with few changes."""
         self.prefer(earlier)
         trial = budget.scaled(PARAMS.gentle_effort * self._size).share(0.3)
         step = self._run("start", earlier, GENTLE, trial, self._open_channels(earlier))
@@ -115,7 +89,6 @@ class ClusterSolver:
             self._run("search", earlier if step is None else step.design, REHEAT, trial, self._all_channels)
 
     def repair(self, budget: Budget, n_failures: int) -> None:
-        """For the sites that are left out: with little change to the others, unless that has failed before."""
         if self.best is None or 2 * self.best.design.n_unserved > self._network.has_demand.sum():
             self.solve([np.flatnonzero(self._part.own(self._around).is_new_root)], budget)
         elif n_failures:
@@ -160,7 +133,7 @@ class ClusterSolver:
             return True
         costs, design = cost_breakdown(network, best.design), best.design
         prices = network.radio_price[design.links[design.has_radio], design.radio[design.has_radio]]
-        avoidable = (prices - network.catalogue.price_unit).clip(min=0).sum() + costs.spectrum + costs.sites
+        avoidable = (prices - network.catalogue.price_unit).clip(min=0).sum() + costs.spectrum + costs.sites + costs.relays
         more_fibre = cost_breakdown(network, start).fibre - costs.fibre
         return bool(avoidable > more_fibre if more_fibre >= 0 else avoidable < -more_fibre)
 
@@ -179,17 +152,7 @@ class ClusterSolver:
         search = self._search(start)
         search.confine(is_open)
         found = search.run(self._part.placed(start, self._around), schedule, budget, self._unavoidable)
-        if found is None:
-            discard("find", "its search met no state in which all links work")
-            return None
-        return self._record(stage, self._part.own(found))
-
-    def _record(self, stage: str, design: Design) -> Step | None:
-        """The step, if it holds."""
-        cost, holds = cost_breakdown(self._network, design).total, not find_violations(self._network, design)
-        self.steps.append(Step(stage, design, cost, time.time() - self._began_at, holds))
-        discard("find", "the verifier rejects it", int(not holds))
-        return self.steps[-1] if holds else None
+        return self._found(stage, None if found is None else self._part.own(found))
 
     def _reheat(self, schedule: Schedule, budget: Budget) -> None:
         if (best := self.best) is not None:
@@ -217,7 +180,3 @@ class ClusterSolver:
                     break
                 else:
                     cut /= 2
-
-    def _score_in_city(self, step: Step) -> Score:
-        spectrum = cost_breakdown(self._network, step.design).spectrum
-        return step.score._replace(cost=step.cost - (1 - self._share) * spectrum)

@@ -100,10 +100,6 @@ class Design(Topology):
     unit_at: Annotated[Ints, Array(("link", "side"), "index")]  # a row of `units`, or NO_UNIT
     units: Units
 
-    def __post_init__(self) -> None:
-        if np.size(self.is_relay) > np.size(self.is_new_root) == np.size(self.served):  # as `Part.own` leaves it
-            object.__setattr__(self, "is_relay", np.zeros_like(self.served))
-
     @classmethod
     def empty(cls, network: EquipmentNetwork) -> Self:
         """Builds nothing and serves no site that has demand."""

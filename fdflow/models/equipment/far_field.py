@@ -1,4 +1,4 @@
-"""What each arc of a design of dishes hears from beyond a large city's near field, at most.
+"""What each arc of a design hears from beyond a large city's near field, at most.
 
 A band is cut into pieces at the edges of all channels in use. Each piece in each phase is a layer of the bound, and a
 sender spreads its power over the pieces of its channel. One more layer has what leaks between any two channels.
@@ -12,7 +12,9 @@ import numpy as np
 from fdflow.core.arrays import Floats, Ints, joined_ranges
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork, antenna_kinds
-from fdflow.scenario.products import Catalogue
+from fdflow.physics.antenna import Antenna, parabolic_antenna, radio_antenna
+from fdflow.radio.far.field import Ends
+from fdflow.scenario.products import Catalogue, Product, Sector
 
 _ANY_PHASE = 2
 
@@ -35,20 +37,45 @@ def far_mw(network: EquipmentNetwork, design: Design) -> Floats:
 
 
 def _in_band(network: EquipmentNetwork, design: Design, band: int) -> Floats:
-    """(arc, phase)"""
-    medium, entries = network.media[band], _entries(design, network.catalogue, band)
-    arcs, kind = design.arcs.ravel()[entries.arc], antenna_kinds(network.catalogue)[design.radio[entries.arc // 2]]
-    sent_mw = 10 ** (design.at_ends(design.units.power_dbm).ravel()[entries.arc] / 10) * entries.share
-    heard_mw = np.zeros((2 * len(design.links), 1 + _ANY_PHASE))
+    """(arc, phase). All of a sector's clients count at once, where exactly only the loudest does."""
+    medium, catalogue, entries = network.media[band], network.catalogue, _entries(design, network.catalogue, band)
+    units, far_sites = design.units.take(design.unit_at.ravel()), network.ends[design.links, ::-1].ravel()  # by end
+    aim, kinds = medium.direction(units.site, far_sites), np.arange(len(catalogue.products))
+    kinds[: len(catalogue.radios)] = antenna_kinds(catalogue)
+    kind = kinds[units.product]
+    is_fixed = np.array([isinstance(each, Sector) and not each.steered for each in catalogue.products])[units.product]
+    azimuth, tilt = np.radians([units.azimuth_deg[is_fixed], units.tilt_deg[is_fixed]])
+    aim[is_fixed] = np.column_stack([np.sin(azimuth) * np.cos(tilt), np.cos(azimuth) * np.cos(tilt), np.sin(tilt)])
+    counts = ~is_fixed | np.isin(np.arange(len(units)), np.unique(design.unit_at, return_index=True)[1])
+    sent_mw = (10 ** (units.power_dbm / 10) * counts)[entries.arc] * entries.share
+    heard_mw = np.zeros((len(units), 1 + _ANY_PHASE))
+
+    def ends_of(index: int, ends: Ints, chosen: Ints) -> Ends:
+        antenna = _enclosing_antenna(catalogue.products[index])
+        return Ends(antenna, units.site[ends], aim[ends], entries.layer[chosen])
+
     assert medium.near_field is not None
     for hearing, sending in product(np.unique(kind), repeat=2):
-        victims, sources = np.flatnonzero(kind == hearing), np.flatnonzero(kind == sending)
-        receivers = medium.receiving_ends(network.beams(arcs[victims], hearing))._replace(layer=entries.layer[victims])
-        senders = medium.sending_ends(network.beams(arcs[sources], sending))._replace(layer=entries.layer[sources])
-        own = np.arange(len(victims)) if hearing == sending else np.full(len(victims), -1)
+        victims, sources = (
+            np.flatnonzero(kind[entries.arc ^ 1] == hearing),
+            np.flatnonzero(kind[entries.arc] == sending),
+        )
+        receivers = ends_of(hearing, entries.arc[victims] ^ 1, victims)
+        senders = ends_of(sending, entries.arc[sources], sources)
+        own = np.where(kind[entries.arc[victims]] == sending, np.searchsorted(sources, victims), -1)
         arriving_mw = medium.near_field.far_bound().heard_w(receivers, senders, sent_mw[sources, None], own)
         np.add.at(heard_mw, (entries.arc[victims], entries.phase[victims]), arriving_mw[:, 0])
     return heard_mw[:, :_ANY_PHASE] + heard_mw[:, _ANY_PHASE:]
+
+
+def _enclosing_antenna(product: Product) -> Antenna:
+    """One that has at least the product's gain in every direction. For a panel it is round, with the wider beam."""
+    if not isinstance(product, Sector) or product.steered:
+        return radio_antenna(product)
+    if product.horizontal_db:
+        return radio_antenna(product)._replace(is_round=False)
+    beamwidth_deg = max(product.beamwidth_deg, product.vertical_beamwidth_deg or 0.0)
+    return parabolic_antenna(product.gain_dbi, beamwidth_deg, product.floor_db)
 
 
 def _entries(design: Design, catalogue: Catalogue, band: int) -> _Entries:

@@ -7,6 +7,7 @@ from fdflow.core.errors import InputError
 from fdflow.core.plans import Violation
 from fdflow.engine.record import RecordOf
 from fdflow.models.equipment import sharing
+from fdflow.models.equipment.channels import catalogue_of
 from fdflow.models.equipment.city.city_model import EquipmentCity
 from fdflow.models.equipment.city.earlier import with_equipment_of
 from fdflow.models.equipment.city.run import EquipmentRun
@@ -30,7 +31,6 @@ MOST_PROBLEM_SITES = 6_000
 
 class EquipmentModel(Model[EquipmentNetwork, EquipmentPlan]):
     methods = ("auto",)
-    warm_up = staticmethod(warm_up)
     read_plan_file = staticmethod(read_design)
     read_on_paths = staticmethod(read_on_table)
     forecast = staticmethod(forecast)
@@ -39,6 +39,10 @@ class EquipmentModel(Model[EquipmentNetwork, EquipmentPlan]):
     tabulate = staticmethod(tabulate)
     best_of = staticmethod(sharing.best_of)
     study_figures = staticmethod(sharing.figures)
+
+    def warm_up(self, scenario: Scenario | None = None) -> None:
+        for has_sectors in (False, True) if scenario is None else [bool(catalogue_of(scenario).sectors)]:
+            warm_up(has_sectors)
 
     def solve(self, problem: EquipmentNetwork, method: str, seed: int, time_limit_s: float | None) -> EquipmentPlan:
         self.check_method(method)
@@ -69,7 +73,7 @@ class EquipmentModel(Model[EquipmentNetwork, EquipmentPlan]):
         return network_to_dataset(network.with_every_pair(record.scenario).cut(np.arange(network.n_sites), links))
 
     def exported_media(self, record: RecordOf[EquipmentPlan], out: str) -> dict[float, Medium]:
-        """Of every band that has a radio in the catalogue, so that the table can also be planned on."""
+        """Of every band that has a dish or a sector in the catalogue, so that the table can also be planned on."""
         network = record.plan.network.with_every_pair(record.scenario)
-        bands = sorted({radio.band for radio in network.catalogue.radios})
+        bands = sorted({product.band for product in network.catalogue.band_products})
         return {network.catalogue.bands[band].frequency_ghz: network.media[band] for band in bands}

@@ -78,10 +78,14 @@ class Part:
         flags: dict[str, Any] = {name: np.zeros(self.city.n_sites, bool) for name in SITE_FIELDS}
         for name, values in flags.items():
             values[self.members] = getattr(own, name)[self.is_member]
-        return replace(own, links=self.links[own.links], units=replace(own.units, site=self.sites[own.units.site]), **flags)
+        return replace(
+            own, links=self.links[own.links], units=replace(own.units, site=self.sites[own.units.site]), **flags
+        )
 
     def placed(self, own: Design, design: Design) -> Design:
         """The city's design, with `own` for this part."""
         own, is_member = self.in_city(own), np.isin(np.arange(self.city.n_sites), self.members)
-        flags: dict[str, Any] = {name: np.where(is_member, getattr(own, name), getattr(design, name)) for name in SITE_FIELDS}
+        flags: dict[str, Any] = {
+            name: np.where(is_member, getattr(own, name), getattr(design, name)) for name in SITE_FIELDS
+        }
         return replace(self.others(design), **flags).with_rows_of([own]).by_link()

@@ -8,16 +8,19 @@ import numpy as np
 
 from fdflow.core.arrays import Bools
 from fdflow.core.budget import Budget
-from fdflow.core.errors import FdflowError, InputError
+from fdflow.core.errors import FdflowError
 from fdflow.core.plans import OPTIMAL_GAP, sound_bound
 from fdflow.models.equipment.bound import lower_bound
 from fdflow.models.equipment.bound.fibre import choose_fibre
+from fdflow.models.equipment.cells.annealer import CellAnnealer
+from fdflow.models.equipment.cells.solver import CellSolver
 from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.margin.stage import seconds_to_keep, spend_on_margin
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.part import Part
+from fdflow.models.equipment.part_solver import PartSolver
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.reasons import explain
 from fdflow.models.equipment.search.search import FRESH, WindowAnnealer
@@ -39,6 +42,7 @@ class SolveParams:
     fibre_share: float = 0.15
     search_share: float = 0.6
     refine_share: float = 0.4
+    cells_share: float = 0.75  # in place of those three, with sectors
     bound_share: float = 0.7
     closing_share: float = 0.03  # of the whole limit, to verify and explain
     least_overtime_s: float = 0.2  # no further search starts with less
@@ -49,17 +53,10 @@ PARAMS = SolveParams()
 
 def solve(network: EquipmentNetwork, *, seed: int = 0, time_limit_s: float | None = None) -> EquipmentPlan:
     """The usual effort comes first. What is then left of a time limit goes into further searches."""
-    if network.catalogue.sectors or network.catalogue.clients:
-        raise InputError(
-            "This problem has sectors or clients, which fdflow can verify but not yet plan, so remove them from it "
-            "or give a plan of your own to `fdflow verify`."
-        )
-    warm_up()
+    warm_up(network.offers_sectors)
     began_at, whole_budget = time.time(), Budget.within(time_limit_s).share(1 - PARAMS.closing_share)
     budget = whole_budget.keeping(seconds_to_keep(network, time_limit_s))
-    solver = ClusterSolver(Part.whole(network), Design.empty(network), [seed])
-    solver.solve(choose_fibre(network, budget.share(PARAMS.fibre_share)), budget.share(PARAMS.search_share))
-    solver.refine(budget.share(PARAMS.refine_share))
+    solver = _solved_once(network, seed, budget)
     if (best := solver.best) is None:
         raise FdflowError(PINNED_CONFLICT)
     bound = lower_bound(network, *what_it_achieves(best.design), budget.share(PARAMS.bound_share))
@@ -77,6 +74,18 @@ def solve(network: EquipmentNetwork, *, seed: int = 0, time_limit_s: float | Non
     return EquipmentPlan(network, final.design, sound_bound(bound, final.cost), reasons, tuple(solver.steps))
 
 
+def _solved_once(network: EquipmentNetwork, seed: int, budget: Budget) -> PartSolver:
+    whole, empty = Part.whole(network), Design.empty(network)
+    if network.offers_sectors:
+        cells = CellSolver(whole, empty, [seed])
+        cells.solve(budget.share(PARAMS.cells_share))
+        return cells
+    dishes = ClusterSolver(whole, empty, [seed])
+    dishes.solve(choose_fibre(network, budget.share(PARAMS.fibre_share)), budget.share(PARAMS.search_share))
+    dishes.refine(budget.share(PARAMS.refine_share))
+    return dishes
+
+
 def what_it_achieves(design: Design) -> tuple[Bools, Bools]:
     """The sites that it serves, and those that it protects."""
     return design.served, design.served & ~design.exposed
@@ -88,7 +97,7 @@ def is_covered(bounded: tuple[Bools, Bools], design: Design) -> bool:
 
 
 @cache
-def warm_up() -> None:
+def warm_up(has_sectors: bool = False) -> None:
     """Searches a root and one site. The first call on a machine compiles; later ones load the cache."""
     radio = Radio(
         name="", band=0, price=1.0, channel_mhz=(1.0,), min_power_dbm=0, max_power_dbm=0, noise_figure_db=0,
@@ -115,4 +124,7 @@ def warm_up() -> None:
         is_pinned=np.array([False]),
     )
     start = Design.empty(network)
-    WindowAnnealer(network, start, Scope(np.array([1]), np.array([0])), [0]).run(start, FRESH, Budget(0.0))
+    if has_sectors:
+        CellAnnealer(Part.whole(network), start, [0]).adjust(start, 1, Budget(0.0))
+    else:
+        WindowAnnealer(network, start, Scope(np.array([1]), np.array([0])), [0]).run(start, FRESH, Budget(0.0))

@@ -46,7 +46,7 @@ class PaperModel(Model[Network, Plan]):
     best_of = staticmethod(sharing.best_of)
     study_figures = staticmethod(sharing.figures)
 
-    def warm_up(self) -> None:
+    def warm_up(self, scenario: Scenario | None = None) -> None:
         warm_up.warm_up()
         bound.warm_up()
 

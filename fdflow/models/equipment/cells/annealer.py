@@ -156,7 +156,9 @@ class CellAnnealer:
                 layout.put(state)
         return self._finish()
 
-    def raise_margins(self, start: Design, most_cost: float, may_aim: bool, n_moves: float, budget: Budget) -> Design | None:
+    def raise_margins(
+        self, start: Design, most_cost: float, may_aim: bool, n_moves: float, budget: Budget
+    ) -> Design | None:
         """With the same links, and on spectrum that is paid for. More watts add at most `most_cost`."""
         state, weights, channels = self._state, self._weights, self._problem.channels
         self._problem.piece_price[self._problem.piece_price > 0] = self._dearest
@@ -165,10 +167,15 @@ class CellAnnealer:
         weights["n_fades"], weights["per_airtime"], weights["focus"] = len(FADES_DB), 0.0, 0.0
         self._begin(start)
         per_faded = most_cost / (1 + state.tally[KEPT]["faded_overload"])
-        weights["per_faded"], weights["per_retune"] = per_faded, min(weights["per_retune"], per_faded * PARAMS.per_retune)
+        weights["per_faded"], weights["per_retune"] = (
+            per_faded,
+            min(weights["per_retune"], per_faded * PARAMS.per_retune),
+        )
         self._moves = self._of_use(SETTINGS | {"aim": EVERY_MOVE["aim"] * may_aim})
         first, last = (per_faded / self._unit * each for each in PARAMS.margin_temperature)
-        self._cool(Cooling((first, last), (self._dearest / PARAMS.overload_step / self._per_overload,) * 2), n_moves, budget)
+        self._cool(
+            Cooling((first, last), (self._dearest / PARAMS.overload_step / self._per_overload,) * 2), n_moves, budget
+        )
         return self._finish()
 
     def _of_use(self, moves: Mapping[str, float]) -> dict[str, float]:
@@ -242,7 +249,9 @@ class CellAnnealer:
         # A large overload is never mended for less than it saves, and may hide a relay that is missing.
         broken = per_overload * overload * (1 + overload / PARAMS.overload_step / 5)
         left_out = self._dearest * (3 * tally["n_unserved"] + tally["n_exposed"])
-        return float(tally["cost"] + tally["changes"] + left_out + broken + self._weights["per_airtime"] * tally["airtime"])
+        return float(
+            tally["cost"] + tally["changes"] + left_out + broken + self._weights["per_airtime"] * tally["airtime"]
+        )
 
     def _close(self, n_moves: float, budget: Budget) -> None:
         """In the end a site outweighs any price, and an overload outweighs a site."""
@@ -272,7 +281,9 @@ class CellAnnealer:
 
 def cell_price(network: EquipmentNetwork) -> float:
     """Of the cheapest sector or pair of dishes that has one."""
-    return min((each.price for each in network.catalogue.band_products if each.price > 0), default=network.catalogue.price_unit)
+    return min(
+        (each.price for each in network.catalogue.band_products if each.price > 0), default=network.catalogue.price_unit
+    )
 
 
 def _dearest_site(network: EquipmentNetwork) -> float:

@@ -50,12 +50,18 @@ class _Builder:
         problem, record, is_locked = self._problem, self.links[index], index >= self._space.first_around
         far_unit, hub_unit = design.unit_at[row, far_side], design.unit_at[row, 1 - far_side]
         ends = self._position[self._space.part.city.ends[design.links[row]]]
-        record["site"], record["arc"], record["product"] = ends[far_side], 2 * link + far_side, len(problem.products) - 1
+        record["site"], record["arc"], record["product"] = (
+            ends[far_side],
+            2 * link + far_side,
+            len(problem.products) - 1,
+        )
         record["cell"] = self._cell(design, hub_unit, ends[1 - far_side], link, is_locked)
         cell = self.cells[record["cell"]]
         if far_unit != NO_UNIT:
             record["product"] = design.units.product[far_unit]
-            record["power_dbm"] = self._allowed_dbm(record["product"], cell["channel"], design.units.power_dbm[far_unit])
+            record["power_dbm"] = self._allowed_dbm(
+                record["product"], cell["channel"], design.units.power_dbm[far_unit]
+            )
             if self._space.part.city.catalogue.is_sector(record["product"]):
                 record["far_cell"] = self._cell(design, far_unit, ends[far_side], link, is_locked)
         if index < problem.n_feeds:
@@ -106,7 +112,9 @@ def layout_of(space: Space, own: Design) -> Layout:
     """From a design on the part's network, which need not hold. Links that are no feed, backup or pin are left out."""
     problem, part, builder = space.problem, space.part, _Builder(space)
     design, n_members = part.in_city(own), problem.n_members
-    builder.places["is_root"][:n_members] = design.is_new_root[part.members] & (problem.sites["fibre_cost"][:n_members] < np.inf)
+    builder.places["is_root"][:n_members] = design.is_new_root[part.members] & (
+        problem.sites["fibre_cost"][:n_members] < np.inf
+    )
     builder.cells["idle_link"][: len(space.pinned)] = problem.n_feeds + np.arange(len(space.pinned))
     sites, products = space.position[part.city.ends[design.links]], design.at_ends(design.units.product, NONE)
     is_placed = problem.gain[own.links, design.radio] == 0
@@ -115,7 +123,11 @@ def layout_of(space: Space, own: Design) -> Layout:
     inward_mbps = design.uplink_mbps + design.downlink_mbps[:, ::-1]
     for end in np.argsort(-inward_mbps.ravel(), kind="stable"):
         row, side = divmod(end, 2)
-        index = sites[row, side] + n_members * (builder.links["cell"][min(sites[row, side], n_members - 1)] != NONE) if may_be_far[row, side] else problem.n_feeds
+        index = (
+            sites[row, side] + n_members * (builder.links["cell"][min(sites[row, side], n_members - 1)] != NONE)
+            if may_be_far[row, side]
+            else problem.n_feeds
+        )
         if not is_placed[row] and index < problem.n_feeds and builder.links["cell"][index] == NONE:
             builder.add(index, design, row, own.links[row], side)
             is_placed[row] = True

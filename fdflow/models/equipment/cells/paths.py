@@ -33,7 +33,9 @@ def path_tables(city: EquipmentNetwork, sites: Ints) -> dict[str, Any]:
         starts = np.searchsorted(pair[order], np.arange(n_sites)[:, None] * n_sites + np.arange(n_sites + 1))
         at_far_site = np.roll(np.argsort(order), len(order) // 2) - starts[far, 0]
         first_path[band], n_before = n_before + starts, n_before + len(order)
-        columns.append((gain[order].astype(np.float32), directions(towards[order]), at_far_site[order].astype(np.uint32)))
+        columns.append(
+            (gain[order].astype(np.float32), directions(towards[order]), at_far_site[order].astype(np.uint32))
+        )
     names = "path_gain", "path_direction", "path_at_far_site"
     return dict(zip(names, map(np.concatenate, zip(*columns, strict=True)), strict=True)) | {"first_path": first_path}
 

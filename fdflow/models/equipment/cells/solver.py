@@ -39,7 +39,9 @@ PARAMS = CellParams()
 
 
 class CellSolver(PartSolver):
-    def __init__(self, part: Part, around: Design, seed: list[int], margin_db: float = 0.0, keeps_units: bool = False) -> None:
+    def __init__(
+        self, part: Part, around: Design, seed: list[int], margin_db: float = 0.0, keeps_units: bool = False
+    ) -> None:
         """With `keeps_units` it only fits the units of the design that it is to prefer."""
         super().__init__(part, around, seed, margin_db)
         self._keeps_units = keeps_units
@@ -53,7 +55,9 @@ class CellSolver(PartSolver):
         """A short search by itself comes first, which shows what SCIP's choice earns."""
         network, moves = self._network, self._moves * budget.effort
         backbones = choose_backbone(network, replace(budget, effort=1.0).share(PARAMS.scip_share), self._seed[0])
-        self._found("start", self._annealer.build(Design.empty(network), None, PARAMS.start_effort * moves, budget.share(0.1)))
+        self._found(
+            "start", self._annealer.build(Design.empty(network), None, PARAMS.start_effort * moves, budget.share(0.1))
+        )
         for index, backbone in enumerate(backbones):
             if index == 0 or not budget.is_out_of_time:
                 start, share = with_fibre(network, backbone.new_roots), 1 / (len(backbones) - index + 2)
@@ -107,7 +111,9 @@ class CellSolver(PartSolver):
             return True
         design, score = self.best.design, self.best.score
         n_left_out = score.unserved + score.exposed - self._unavoidable.unserved - self._unavoidable.exposed
-        return bool((~catalogue.is_sector(design.radio)).sum() + n_left_out >= PARAMS.dish_share * network.has_demand.sum())
+        return bool(
+            (~catalogue.is_sector(design.radio)).sum() + n_left_out >= PARAMS.dish_share * network.has_demand.sum()
+        )
 
     def _plan_dishes(self, budget: Budget) -> None:
         dishes = ClusterSolver(self._part, self._part.others(self._around), self._seed, self._margin_db)

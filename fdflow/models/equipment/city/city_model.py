@@ -20,7 +20,7 @@ from fdflow.models.equipment.branches import with_fibre
 from fdflow.models.equipment.channels import build_network
 from fdflow.models.equipment.city import part_jobs, waves
 from fdflow.models.equipment.city.clusters import NO_CLUSTER
-from fdflow.models.equipment.city.earlier import at_least_powers, earlier_design, earlier_margin_db
+from fdflow.models.equipment.city.earlier import at_least_powers, earlier_design, earlier_margin_db, with_nothing_to_buy
 from fdflow.models.equipment.city.merges import merged_parts
 from fdflow.models.equipment.city.partition import divide, fibre_job
 from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun, PartsWave, PoweredDesign
@@ -50,11 +50,9 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
         }
 
     def build_city(self, buys_links: bool) -> xr.Dataset:
-        """In a retune each link has its built radio or none."""
         network = build_network(self.run.scenario, self.run.read_paths(), self.run.near_blocks)
         network = replace(network, spend_on_margin=self.spends_on_margin)
-        is_built = network.built_radio[:, None] == np.arange(len(network.catalogue.radios))
-        self.run.city = network if buys_links else replace(network, desired_gain=network.desired_gain * is_built)
+        self.run.city = network if buys_links else with_nothing_to_buy(network)
         return city_to_dataset(self.run.city)
 
     def start(self, driver: Driver) -> Outcome[PoweredDesign]:
@@ -64,11 +62,11 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
             divided = divide(run, driver, earlier := earlier_design(city, driver.previous))
             if earlier is not None and driver.previous is not None:
                 divided = replace(divided, start_margin_db=earlier_margin_db(city, driver.previous, earlier))
-            run.store.commit("partition", divided.to_dataset(city))
+            run.store.commit("partition", replace(divided, keeps_units=not driver.buys_links).to_dataset(city))
         partition = run.partition
         fixed_fibre = np.flatnonzero(partition.start.is_new_root & (partition.cluster == NO_CLUSTER))
         first = with_fibre(city, fixed_fibre) if partition.n_waves else partition.start
-        if partition.is_inherited and not partition.n_waves and self.spends_on_margin:
+        if partition.is_inherited and not partition.n_waves and self.spends_on_margin and not city.offers_sectors:
             first = at_least_powers(city, first)
         state = PoweredDesign(first, far_mw(city, first) if city.has_far_field else None)
         return Outcome(state, "previous" if partition.is_inherited else "clusters")
@@ -126,7 +124,7 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
         reasons = explain(self.run.city, state.design)
         if buys_links:
             return with_remedies(self.run.scenario, self.run.city, state.design, reasons)
-        remedy = "Plan again with these links as input.built_links."
+        remedy = "Plan again" + ("." if self.run.city.offers_sectors else " with these links as input.built_links.")
         return {site: replace(reason, remedy=remedy) for site, reason in reasons.items()}
 
     def verify(self, state: PoweredDesign, bound: float | None, reasons: Mapping[str, Unserved]) -> EquipmentPlan:

@@ -21,6 +21,7 @@ class Partition:
     start: Design  # an earlier run's plan, or else empty
     is_inherited: bool
     start_margin_db: Floats | None = None  # (row, side), if the earlier run spent on margin
+    keeps_units: bool = False  # in a retune, where the sectors and clients of `start` are all that there are
 
     @property
     def n_waves(self) -> int:
@@ -34,7 +35,9 @@ class Partition:
         dataset = design_to_dataset(city, self.start).assign(cluster=("site", self.cluster))
         if self.start_margin_db is not None:
             dataset["margin_db"] = ("link", "side"), self.start_margin_db
-        return dataset.assign_attrs(turn=self.wave.tolist(), is_inherited=self.is_inherited)
+        return dataset.assign_attrs(
+            turn=self.wave.tolist(), is_inherited=self.is_inherited, keeps_units=self.keeps_units
+        )
 
     @classmethod
     def from_dataset(cls, city: EquipmentNetwork, dataset: xr.Dataset) -> Self:
@@ -43,4 +46,11 @@ class Partition:
             design_from_dataset(city, dataset),
             dataset["margin_db"].values if "margin_db" in dataset else None,
         )
-        return cls(dataset["cluster"].values, wave, start, dataset.attrs["is_inherited"], margin_db)
+        return cls(
+            dataset["cluster"].values,
+            wave,
+            start,
+            dataset.attrs["is_inherited"],
+            margin_db,
+            dataset.attrs.get("keeps_units", False),
+        )

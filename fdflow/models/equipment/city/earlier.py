@@ -1,5 +1,6 @@
 """Carrying an earlier run's equipment over to a scenario that may have other sites, demand or radios."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -56,6 +57,10 @@ def at_least_powers(network: EquipmentNetwork, design: Design) -> Design:
 def _with_valid_powers(catalogue: Catalogue, design: Design) -> Design:
     """A channel that is gone needs no such care: it has become NO_CHANNEL, and the search chooses another."""
     ranges_dbm = [catalogue.powers_dbm(radio) or range(1) for radio in catalogue.radios]
+    ranges_dbm += [
+        range(math.ceil(each.min_power_dbm), 1 + math.floor(each.max_power_dbm))
+        for each in (*catalogue.sectors, *catalogue.clients)
+    ]
     least_dbm, most_dbm = np.array([(powers[0], powers[-1]) for powers in ranges_dbm])[design.units.product].T
     return replace(design, units=replace(design.units, power_dbm=design.units.power_dbm.clip(least_dbm, most_dbm)))
 
@@ -64,16 +69,20 @@ def with_equipment_of(plan: EquipmentPlan, scenario: Scenario) -> Scenario:
     """With the plan's links and fibre, and the links built before it, as all that there is: owned, and so free."""
     network, design, sites = plan.network, plan.design, scenario.sites
     assert scenario.catalogue is not None
-    radio = network.built_radio.copy()
+    radio, catalogue = network.built_radio.copy(), network.catalogue
     radio[design.links[design.has_radio]] = design.radio[design.has_radio]
     position = {site: index for index, site in enumerate(sites.ids)}
     ends = np.array([position.get(site, -1) for site in network.site_ids], np.int64)[network.ends]
     links = np.flatnonzero((radio != NO_RADIO) & (ends >= 0).all(axis=1))
-    names = [network.catalogue.radios[index].name for index in radio[links]]
-    offered = {kind.name: index for index, kind in enumerate(scenario.catalogue.radios)}
-    if missing := sorted(set(names) - offered.keys()):
-        raise InputError(f"The run has links of radios.{missing[0]}, which the scenario lacks. Add that radio to it.")
-    table = LinkTable(ends[links].ravel(), ends[links, ::-1].ravel(), 1.0 * network.is_pinned[links].repeat(2))
+    in_use = np.union1d(radio[links], design.rows(np.isin(design.links, links)).units.product)
+    offered = {product.table: index for index, product in enumerate(scenario.catalogue.products)}
+    if missing := sorted({catalogue.products[index].table for index in in_use} - offered.keys()):
+        raise InputError(f"The run has links of {missing[0]}, which the scenario lacks. Add that radio to it.")
+    dishes = links[~catalogue.is_sector(radio[links])]
+    allowed, built = (
+        LinkTable(ends[own].ravel(), ends[own, ::-1].ravel(), 1.0 * network.is_pinned[own].repeat(2))
+        for own in (links, dishes)
+    )
     is_root = sites.is_root | np.isin(sites.ids, plan.new_roots)
     return replace(
         scenario,
@@ -85,8 +94,24 @@ def with_equipment_of(plan: EquipmentPlan, scenario: Scenario) -> Scenario:
             fibre_cost=None,
             site_cost=None,
         ),
-        allowed=table,
-        built=table,
-        own_pins=table.values,
-        built_radios=np.array([offered[name] for name in names], np.int64).repeat(2),
+        allowed=allowed,
+        built=built,
+        own_pins=built.values,
+        built_radios=np.array([offered[catalogue.radios[index].table] for index in radio[dishes]], np.int64).repeat(2),
+    )
+
+
+def with_nothing_to_buy(network: EquipmentNetwork) -> EquipmentNetwork:
+    """For a scenario from `with_equipment_of`. A link has its built dishes, or else units that are owned and so free."""
+    catalogue, is_built = network.catalogue, network.built_radio[:, None] == np.arange(len(network.catalogue.radios))
+    sectors, clients = (
+        tuple(replace(each, price=0.0) for each in catalogue.sectors),
+        tuple(replace(each, price=0.0) for each in catalogue.clients),
+    )
+    return replace(
+        network,
+        catalogue=replace(catalogue, sectors=sectors, clients=clients),
+        desired_gain=network.desired_gain * is_built,
+        sector_gain=network.sector_gain * ~is_built.any(axis=1, keepdims=True),
+        relay_cost=0 * network.relay_cost,
     )

@@ -13,6 +13,7 @@ from fdflow.core.discards import discard
 from fdflow.engine.model import Outcome
 from fdflow.engine.rounds import Score
 from fdflow.models.equipment.branches import without_branches
+from fdflow.models.equipment.cells.mending import mend_cells
 from fdflow.models.equipment.city.clusters import NO_CLUSTER, Partition
 from fdflow.models.equipment.city.part_jobs import Proposal, read_proposal
 from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun, PoweredDesign
@@ -66,13 +67,13 @@ def _merge(
         for change in taken:
             trial = change.placed_in(trial)
         if len(taken) == 1 and _holds(city, trial):
-            return Powered(trial, np.zeros(0, np.int64), far_mw(city, trial)), taken
-        powered = mend(city, trial, run.far_exposure, seed)
+            return _as_it_is(city, trial), taken
+        powered = _mended(run, trial, seed)
         troubled = city.ends[powered.design.links[powered.failing]]
         if len(troubled):
             log.info("No settings were found for %d links after a merge", len(troubled))
             trial = without_branches(city, powered.design, troubled.ravel())
-            powered = PowerControl(city, trial).least_powers(trial)
+            powered = _as_it_is(city, trial) if city.offers_sectors else PowerControl(city, trial).least_powers(trial)
         if score(city, powered.design) < before and _holds(city, powered.design):
             discard("branch", "it fails among the links that were planned at the same time", len(troubled))
             return powered, taken
@@ -80,6 +81,17 @@ def _merge(
         discard("window", "the city does not hold with its change", len(suspects))
         taken = [change for index, change in enumerate(taken) if index not in suspects]
     return None
+
+
+def _mended(run: EquipmentRun, design: Design, seed: list[int]) -> Powered:
+    if not run.city.offers_sectors:
+        return mend(run.city, design, run.far_exposure, seed)
+    design, failing = mend_cells(run.city, design, seed)
+    return _as_it_is(run.city, design)._replace(failing=failing)
+
+
+def _as_it_is(city: EquipmentNetwork, design: Design) -> Powered:
+    return Powered(design, np.zeros(0, np.int64), far_mw(city, design))
 
 
 def _worth_taking(city: EquipmentNetwork, design: Design, changes: Sequence[Proposal], limit: Score) -> list[Proposal]:

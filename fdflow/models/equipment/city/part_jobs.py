@@ -10,6 +10,7 @@ from fdflow.core.arrays import Ints
 from fdflow.core.budget import Budget
 from fdflow.engine.record import ClusterRow
 from fdflow.models.equipment.bound.fibre import choose_fibre
+from fdflow.models.equipment.cells.solver import CellSolver
 from fdflow.models.equipment.city.partition import is_one_cluster
 from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun
 from fdflow.models.equipment.cluster import ClusterSolver
@@ -18,6 +19,7 @@ from fdflow.models.equipment.files.dataset import network_to_dataset
 from fdflow.models.equipment.history import Step, best_step, steps_from_dataset, steps_to_dataset
 from fdflow.models.equipment.objective import score_at
 from fdflow.models.equipment.part import Part
+from fdflow.models.equipment.part_solver import PartSolver
 from fdflow.models.equipment.search.far_forecast import FarExposure, FarForecast
 from fdflow.models.equipment.solve import warm_up
 
@@ -59,13 +61,16 @@ def cluster_job(run: EquipmentRun, label: str, budget: Budget) -> dict[str, xr.D
     solver, started_at = _solver(run, part, before, [index], share_on_air), time.time()
     if partition.is_inherited:
         solver.keep(part.own(partition.start), budget)
+    elif isinstance(solver, CellSolver):
+        solver.solve(budget)
     else:
         # The roots of earlier waves have little air to spare, so fibre is chosen as if they were not there.
         alone = Part.cut(city, around, members, partition.cluster == index, takes_strays=False)
         fibre_sets = choose_fibre(alone.network, replace(budget, effort=1.0).share(PARAMS.fibre_share))
         fibre_sets = [np.searchsorted(part.sites, alone.sites[sites]) for sites in fibre_sets]
         solver.solve(fibre_sets, budget.share(PARAMS.search_share))
-    solver.refine(budget)
+    if isinstance(solver, ClusterSolver):
+        solver.refine(budget)
     groups = _result(part, solver)
     groups["iterations"].attrs["solve_s"] = time.time() - started_at
     return groups | {"problem": network_to_dataset(part.network)}
@@ -77,7 +82,7 @@ def window_job(run: EquipmentRun, label: str, budget: Budget) -> dict[str, xr.Da
     part = Part.cut(city, before.state.design, before.wave.windows[index], everywhere, takes_strays=index == 0)
     solver = _solver(run, part, before, [round_index, index], 1.0)
     if run.partition.is_inherited:
-        solver.prefer(part.own(before.state.design))
+        solver.prefer(part.own(run.partition.start if run.partition.keeps_units else before.state.design))
     if before.wave.kind == "repair":
         solver.repair(budget, before.summary.failed_repairs)
     elif index and is_one_cluster(city) and not run.partition.is_inherited:
@@ -117,16 +122,18 @@ def _proposal(run: EquipmentRun, name: str, iterations: xr.Dataset) -> Proposal:
 
 def _solver(
     run: EquipmentRun, part: Part, before: EquipmentRound, seed: list[int], share_on_air: float
-) -> ClusterSolver:
-    warm_up()  # not to be timed
-    margin_db = 0.0 if is_one_cluster(run.city) else PARAMS.margin_db
+) -> ClusterSolver | CellSolver:
+    warm_up(run.city.offers_sectors)  # not to be timed
+    margin_db, seed = 0.0 if is_one_cluster(run.city) else PARAMS.margin_db, [run.options.seed, *seed]
+    if run.city.offers_sectors:
+        return CellSolver(part, before.state.design, seed, margin_db, run.partition.keeps_units)
     far = None
     if run.far_exposure is not None and before.state.far_mw is not None:
         far = FarForecast.of(run.city, run.far_exposure, before.state.design, before.state.far_mw, share_on_air)
-    return ClusterSolver(part, before.state.design, [run.options.seed, *seed], margin_db, far)
+    return ClusterSolver(part, before.state.design, seed, margin_db, far)
 
 
-def _result(part: Part, solver: ClusterSolver) -> dict[str, xr.Dataset]:
+def _result(part: Part, solver: PartSolver) -> dict[str, xr.Dataset]:
     positions = {"city_site": ("site", part.sites), "is_member": ("site", part.is_member)}
     best = None if solver.best is None else solver.steps.index(solver.best)
     return {

@@ -17,6 +17,7 @@ from fdflow.core.budget import Budget
 from fdflow.core.networks import site_graph
 from fdflow.engine.driver import Driver
 from fdflow.engine.job import Job
+from fdflow.models.equipment.bound.backbone import choose_backbone
 from fdflow.models.equipment.bound.fibre import best_in_tile, choose_fibre, split_into_tiles
 from fdflow.models.equipment.bound.task import ServiceTask
 from fdflow.models.equipment.branches import label_branches, roots_of, with_fibre
@@ -31,6 +32,7 @@ from fdflow.models.shared.grouping import Units, tie_sites
 @dataclass(frozen=True)
 class PartitionParams:
     whole_sites: int = 260  # up to which a city is one cluster
+    whole_sites_with_sectors: int = 400
     cluster_sites: int = 130
     fibre_time_share: float = 0.15  # of what is left of a time limit
     fibre_timeout_s: float = 900.0
@@ -41,7 +43,8 @@ _fibre_task = lru_cache(maxsize=1)(ServiceTask.utmost)  # a worker takes many ti
 
 
 def is_one_cluster(network: EquipmentNetwork) -> bool:
-    return bool((~network.is_root).sum() <= PARAMS.whole_sites)
+    most_sites = PARAMS.whole_sites_with_sectors if network.offers_sectors else PARAMS.whole_sites
+    return bool((~network.is_root).sum() <= most_sites)
 
 
 def ties_of(network: EquipmentNetwork) -> csr_array:
@@ -67,6 +70,8 @@ def divide(run: EquipmentRun, driver: Driver, earlier: Design | None) -> Partiti
 
 def fibre_job(run: EquipmentRun, label: str, budget: Budget) -> xr.Dataset:
     """For the whole city, or for the tile with this number."""
+    if run.city.offers_sectors:
+        return xr.Dataset({"new_roots": ("root", choose_backbone(run.city, budget, run.options.seed)[0].new_roots)})
     if not label:
         return xr.Dataset({"new_roots": ("root", choose_fibre(run.city, budget)[0])})
     task = _fibre_task(run.city)
@@ -78,7 +83,8 @@ def _fibre_from_jobs(run: EquipmentRun, driver: Driver) -> Ints:
     network = run.city
     if not (np.isfinite(network.fibre_cost) & ~network.is_root).any():
         return np.zeros(0, np.int64)
-    n_tiles = len(list(split_into_tiles(ServiceTask(network, network.has_demand, network.has_demand))))
+    task = ServiceTask(network, network.has_demand, network.has_demand)
+    n_tiles = 1 if network.offers_sectors else len(list(split_into_tiles(task)))
     names = [f"fibres/{index:04d}" for index in range(n_tiles)] if n_tiles > 1 else ["fibre"]
     budget = replace(driver.budget(PARAMS.fibre_timeout_s), effort=1.0).share(PARAMS.fibre_time_share)
     found = map(run.read_result, driver.complete([Job("fibre", name, budget) for name in names]))

@@ -56,7 +56,12 @@ class EquipmentRun(StoredRun[PoweredDesign, PartsWave]):
 
     @cached_property
     def far_exposure(self) -> FarExposure | None:
-        return FarExposure(self.read_exposure()["loss_db"].values) if self.city.has_far_field else None
+        return FarExposure(self.read_exposure()["loss_db"].values) if self.needs_exposure else None
+
+    @property
+    def needs_exposure(self) -> bool:
+        """The search for dishes forecasts the far field from it."""
+        return self.city.has_far_field and not self.city.offers_sectors
 
     def state_to_dataset(self, state: PoweredDesign) -> xr.Dataset:
         stored = design_to_dataset(self.city, state.design).assign(state.margins)

@@ -21,10 +21,10 @@ from fdflow.models.equipment.branches import label_branches, roots_of
 from fdflow.models.equipment.city.merges import part_names
 from fdflow.models.equipment.city.partition import is_one_cluster, ties_of
 from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun, PartsWave
-from fdflow.models.equipment.cluster import hopeless_sites
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.objective import pinned_off_air
+from fdflow.models.equipment.part_solver import hopeless_sites
 from fdflow.models.shared.grouping import Units
 
 
@@ -69,7 +69,7 @@ class Waves:
         budget = budget if is_one_cluster(city) else budget.scaled(PARAMS.large_city_effort)
         if is_of_clusters:
             budget = budget.share(1 / (partition.n_waves / PARAMS.cluster_time_share - now.index))
-        survey = [Job("exposure", EXPOSURE, Budget(timeout_s=PARAMS.timeout_s))] * city.has_far_field
+        survey = [Job("exposure", EXPOSURE, Budget(timeout_s=PARAMS.timeout_s))] * self.run.needs_exposure
         bound = [early_bound_job(driver)] * (is_of_clusters and now.index == 0)
         kind, after = "cluster" if is_of_clusters else "windows", tuple(job.name for job in survey)
         return [*survey, *bound, *(Job(kind, name, budget, after) for name in part_names(partition, now))]

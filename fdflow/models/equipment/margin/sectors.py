@@ -40,7 +40,9 @@ def raise_sector_margins(
             annealer.prefer(own)
         price = max(cost_breakdown(part.network, own).radios, cell_price(network))
         n_moves = min(PARAMS.moves_per_link * len(links), PARAMS.most_moves) * min(1.0, budget.effort)
-        found = annealer.raise_margins(own, most_power_share * price, earlier is None, n_moves, budget.share(1 / (len(groups) - index)))
+        found = annealer.raise_margins(
+            own, most_power_share * price, earlier is None, n_moves, budget.share(1 / (len(groups) - index))
+        )
         if found is None or not _has_the_links_of(found, own.by_link()):
             discard("margin", "a part's traffic does not run on a tree")
         elif len(groups) > 1 and len(failing_rows(network, part.placed(found, tuned))):
@@ -55,4 +57,7 @@ def raise_sector_margins(
 
 def _has_the_links_of(found: Design, own: Design) -> bool:
     names = ("links", "served", "exposed")
-    return all(np.array_equal(getattr(found, name), getattr(own, name)) for name in names) and not (found.is_relay > own.is_relay).any()
+    return (
+        all(np.array_equal(getattr(found, name), getattr(own, name)) for name in names)
+        and not (found.is_relay > own.is_relay).any()
+    )

@@ -15,6 +15,7 @@ from fdflow.models.equipment.margin.far_steps import raise_in_steps
 from fdflow.models.equipment.margin.measure import margins_db
 from fdflow.models.equipment.margin.moves import sweep
 from fdflow.models.equipment.margin.powers import balance_powers, mend_powers, trim_powers
+from fdflow.models.equipment.margin.sectors import raise_sector_margins
 from fdflow.models.equipment.margin.tuning import Tuning
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier import exact_sinr, find_violations
@@ -68,9 +69,12 @@ def power_allowance(network: EquipmentNetwork, design: Design) -> float:
 
 
 def spend_on_margin(network: EquipmentNetwork, design: Design, budget: Budget, earlier: Earlier | None = None) -> Spent:
-    """From a design of dishes that holds, to another. A deadline cuts the channels short, but powers are always set."""
+    """From a design that holds, to another. A deadline cuts the channels short, but powers are always set."""
     sinr, bands = exact_sinr(network, design), design.bands(network.catalogue)
     before_db, settings = margins_db(network, design, sinr), _settings_of(design)
+    if network.catalogue.is_sector(design.radio).any():
+        spent = raise_sector_margins(network, design, PARAMS.most_power_share, budget, earlier and earlier.design)
+        return Spent(spent, before_db, margins_db(network, spent, exact_sinr(network, spent)))
     for band in np.unique(bands[bands >= 0]):
         rows = bands == band
         own_budget = budget.share(float(rows.sum() / (bands >= band).sum()))

@@ -107,8 +107,6 @@ def _check_domains(network: EquipmentNetwork, design: Design) -> Iterator[Violat
     yield from at_units(network, design, ~(np.abs(units.power_dbm) <= _FARTHEST_DBM), "power", "has no real power")
     is_aimed = np.isfinite(units.azimuth_deg) & np.isfinite(units.tilt_deg)
     yield from at_units(network, design, ~is_aimed, "aim", "has no real azimuth or tilt")
-    cannot_judge = catalogue.is_sector(units.product) & network.has_far_field
-    yield from at_units(network, design, cannot_judge, "sectors", "cannot be judged in a city that has a far field")
     for flow_mbps in (design.uplink_mbps, design.downlink_mbps):
         is_sound = np.isfinite(flow_mbps) & (flow_mbps >= -TRAFFIC_SLACK_MBPS)
         yield from at_arcs(network, design.arcs[~is_sound], "traffic", "traffic is negative or not finite")

@@ -39,9 +39,13 @@ def _find_sinr(problem: Problem, state: State) -> None:
             continue
         cell = state.cells[NOW, link.cell]
         for direction in range(2):
-            sender, receiver = (link.far_antenna, link.hub_antenna) if direction else (link.hub_antenna, link.far_antenna)
+            sender, receiver = (
+                (link.far_antenna, link.hub_antenna) if direction else (link.hub_antenna, link.far_antenna)
+            )
             flow, wanted_mw = state.flows[index, direction], link.gain * antennas[sender].mw
-            floor_mw = flow.background_mw + beams.noise_mw(problem, cell.product if direction else link.product, cell.channel)
+            floor_mw = flow.background_mw + beams.noise_mw(
+                problem, cell.product if direction else link.product, cell.channel
+            )
             flow.sinr = wanted_mw / (floor_mw + heard_mw[0 if cell.phase == BOTH else cell.phase ^ direction, receiver])
             if cell.phase == BOTH:
                 flow.other_sinr = wanted_mw / (floor_mw + heard_mw[1, receiver])
@@ -124,7 +128,10 @@ def _find_rate(problem: Problem, state: State, link: Record, flow: Record, direc
         power_dbm = link.power_dbm if link.far_cell == NONE else state.cells[NOW, link.far_cell].power_dbm
     steps, sinr = problem.steps[cell.product, cell.channel], flow.sinr / fade
     count = beams.steps_reached(problem, cell, sinr, flow.step)
-    flow.step, share = count, beams.phase_share(problem, cell.channel, 0 if cell.phase == BOTH else cell.phase ^ direction)
+    flow.step, share = (
+        count,
+        beams.phase_share(problem, cell.channel, 0 if cell.phase == BOTH else cell.phase ^ direction),
+    )
     mbps = smooth_mbps = share * beams.step_mbps(problem, cell, count, power_dbm)
     if mbps > 0 and steps[count].most_dbm >= power_dbm:
         below = steps[count - 1].sinr

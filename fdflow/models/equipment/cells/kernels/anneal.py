@@ -112,7 +112,10 @@ def _accept(state: State) -> None:
     while now.n_cells > 0 and state.cells[NOW, now.n_cells - 1].n_links == 0:
         now.n_cells -= 1
     state.tally[KEPT] = now
-    rank, best_rank = (now.n_unserved, now.n_exposed, _worth(weights, now)), (best.n_unserved, best.n_exposed, _worth(weights, best))
+    rank, best_rank = (
+        (now.n_unserved, now.n_exposed, _worth(weights, now)),
+        (best.n_unserved, best.n_exposed, _worth(weights, best)),
+    )
     if now.overload == 0 and now.n_faults == 0 and rank < best_rank:
         _copy_links(state, NOW, BEST)
 

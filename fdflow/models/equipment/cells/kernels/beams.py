@@ -73,7 +73,9 @@ def gain_towards(
     if has_formula(product):
         return panel_gain(product, azimuth_deg, tilt_deg, towards)
     aim = aim_of(product, azimuth_deg, tilt_deg, bearing)
-    gain = antenna_gain(antenna_of(problem, product), aim, (float(towards.east), float(towards.north), float(towards.up)))
+    gain = antenna_gain(
+        antenna_of(problem, product), aim, (float(towards.east), float(towards.north), float(towards.up))
+    )
     return gain * scan_gain(product, azimuth_deg, bearing)
 
 

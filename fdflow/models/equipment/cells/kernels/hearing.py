@@ -32,7 +32,9 @@ def listen(problem: Problem, state: State) -> None:
             antenna.is_live = False
     for index in range(len(state.links[NOW])):
         link = state.links[NOW, index]
-        if link.cell != NONE and (cells[link.cell].is_touched or (link.far_cell != NONE and cells[link.far_cell].is_touched)):
+        if link.cell != NONE and (
+            cells[link.cell].is_touched or (link.far_cell != NONE and cells[link.far_cell].is_touched)
+        ):
             _put_up_link(problem, state, index)
     _find_changed_groups(state)
     for index in range(state.tally[NOW].n_antennas):
@@ -119,7 +121,9 @@ def _trace(problem: Problem, state: State, index: int) -> None:
     scan_gain = beams.scan_gain(product, azimuth_deg, bearing)
     for path in range(len(directions)):
         towards = directions[path]
-        gains[path] = scan_gain * antenna_gain(shape, aim, (float(towards.east), float(towards.north), float(towards.up)))
+        gains[path] = scan_gain * antenna_gain(
+            shape, aim, (float(towards.east), float(towards.north), float(towards.up))
+        )
 
 
 @kernel
@@ -145,7 +149,12 @@ def _find_changed_groups(state: State) -> None:
 def _couple(problem: Problem, state: State, index: int) -> None:
     """A new antenna's row and column of the coupling, and what it hears of each group that stays as it is."""
     antennas, groups, coupling, path_gains = state.antennas[NOW], state.groups[NOW], state.coupling, state.path_gains
-    new, loudest_mw, far_path, weighted = antennas[index], state.loudest_mw, problem.path_at_far_site, state.weighted_paths
+    new, loudest_mw, far_path, weighted = (
+        antennas[index],
+        state.loudest_mw,
+        problem.path_at_far_site,
+        state.weighted_paths,
+    )
     starts = problem.first_path[new.band, new.site]
     first, own_leak_gain = starts[0], problem.products[new.product].leak_gain
     for path in range(starts[-1] - first):
@@ -195,7 +204,11 @@ def _renew_groups(problem: Problem, state: State) -> None:
 
 @kernel
 def _add_group(problem: Problem, state: State, group: Record, index: int, sign: float) -> None:
-    loudest_mw, passed, antennas = state.loudest_mw[group.version, index], problem.passed[group.channel], state.antennas[NOW]
+    loudest_mw, passed, antennas = (
+        state.loudest_mw[group.version, index],
+        problem.passed[group.channel],
+        state.antennas[NOW],
+    )
     for phase in range(2):
         if group.phase == BOTH or group.phase == phase:
             heard_mw = state.heard_mw[NOW, phase]
@@ -217,7 +230,9 @@ def _hear_afresh(problem: Problem, state: State, index: int) -> None:
     for signal in range(site.first_signal, site.first_signal + site.n_signals):
         towards, gain = problem.signal_direction[signal], 1.0
         if towards.azimuth_deg != FROM_ALL_ROUND_DEG:
-            gain = beams.gain_towards(problem, product, float(antenna.azimuth_deg), float(antenna.tilt_deg), bearing, towards)
+            gain = beams.gain_towards(
+                problem, product, float(antenna.azimuth_deg), float(antenna.tilt_deg), bearing, towards
+            )
         first_mw += gain * problem.signal_mw[signal, antenna.channel, 0]
         second_mw += gain * problem.signal_mw[signal, antenna.channel, 1]
     state.heard_mw[NOW, 0, index], state.heard_mw[NOW, 1, index] = first_mw, second_mw

@@ -53,7 +53,9 @@ def _backup_parent(problem: Problem, state: State, site: int) -> int:
 
 
 @kernel
-def _guess_airtime(problem: Problem, state: State, index: int, cell: Record, client: int, gain: float) -> tuple[float, float]:
+def _guess_airtime(
+    problem: Problem, state: State, index: int, cell: Record, client: int, gain: float
+) -> tuple[float, float]:
     """Down and up."""
     place, site = state.places[NOW, state.links[NOW, index].site], problem.sites[state.links[NOW, index].site]
     share, phase = 1.0 if index < problem.n_members else site.share / 2, max(cell.phase, 0)
@@ -69,11 +71,15 @@ def _guess_airtime(problem: Problem, state: State, index: int, cell: Record, cli
 
 
 @kernel
-def best_client(problem: Problem, state: State, index: int, cell: Record, turn_deg: int) -> tuple[int, float, float, float]:
+def best_client(
+    problem: Problem, state: State, index: int, cell: Record, turn_deg: int
+) -> tuple[int, float, float, float]:
     """For a link to this sector: the product, the energy that it is likely to add, and its airtime down and up."""
     weights, product = state.weights[0], problem.products[cell.product]
     arc = problem.arc_between[cell.site, state.links[NOW, index].site]
-    gain = problem.gain[arc >> 1, cell.product] * beams.sector_gain(problem, cell, float(cell.azimuth_deg + turn_deg), arc)
+    gain = problem.gain[arc >> 1, cell.product] * beams.sector_gain(
+        problem, cell, float(cell.azimuth_deg + turn_deg), arc
+    )
     best, least, best_down, best_up = NONE, math.inf, 0.0, 0.0
     for choice in range(product.n_clients):
         client = problem.clients_of[cell.product, choice]
@@ -191,10 +197,14 @@ def open_cell(problem: Problem, state: State, index: int, parent: int, wants_sec
     if product.is_full_duplex and pick(rng, 2):
         cell.phase = BOTH
     cell.azimuth_deg = round(bearing.azimuth_deg) % 360 * beams.is_sector(product)
-    cell.tilt_deg = max(-edits.MOST_TILT_DEG, min(round(bearing.elevation_deg), edits.MOST_TILT_DEG)) * (product.kind == FIXED)
+    cell.tilt_deg = max(-edits.MOST_TILT_DEG, min(round(bearing.elevation_deg), edits.MOST_TILT_DEG)) * (
+        product.kind == FIXED
+    )
     best_step = problem.steps[chosen, cell.channel, max(0, beams.steps_reached(problem, cell, 1e30, 0) - 1)]
     cell.level_db = 10 * math.log10(min(best_step.sinr, 1e30)) + _HEADROOM_DB * uniform(rng)
-    cell.power_dbm = edits.allowed_dbm(problem, chosen, cell.channel, problem.most_dbm[chosen, cell.channel] - pick(rng, 2) * pick(rng, _HEADROOM_DB))
+    cell.power_dbm = edits.allowed_dbm(
+        problem, chosen, cell.channel, problem.most_dbm[chosen, cell.channel] - pick(rng, 2) * pick(rng, _HEADROOM_DB)
+    )
     if product.kind == DISH or product.kind == WIRE:
         edits.attach(problem, state, index, hub, chosen, NONE)
         cell.power_dbm = link.power_dbm
@@ -230,12 +240,21 @@ def link_sectors(problem: Problem, state: State, index: int) -> bool:
     for step in range(n_cells):
         hub = (start + step) % n_cells
         cell = cells[hub]
-        if cell.n_links == 0 or not problem.products[cell.product].meshes or not can_join(problem, state, index, hub)[0]:
+        if (
+            cell.n_links == 0
+            or not problem.products[cell.product].meshes
+            or not can_join(problem, state, index, hub)[0]
+        ):
             continue
         for other_step in range(n_cells):
             far = (start + other_step) % n_cells
             far_cell = cells[far]
-            if far_cell.site == site and far_cell.product == cell.product and 0 < far_cell.n_links and edits.turn_to_cover(problem, far_cell, problem.arc_between[site, cell.site])[0]:
+            if (
+                far_cell.site == site
+                and far_cell.product == cell.product
+                and far_cell.n_links > 0
+                and edits.turn_to_cover(problem, far_cell, problem.arc_between[site, cell.site])[0]
+            ):
                 edits.retune(problem, state, far, cell.channel, 1 - cell.phase)
                 edits.attach(problem, state, index, hub, cell.product, far)
                 return True

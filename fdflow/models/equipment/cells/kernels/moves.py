@@ -62,10 +62,16 @@ def _tune(problem: Problem, state: State, move: int, index: int) -> bool:
     cell, step_db = state.cells[NOW, hub], _step(state, _MOST_POWER_STEP_DB)
     cell.is_touched = True
     if move == FAR_POWER:
-        before, link.power_dbm = link.power_dbm, edits.allowed_dbm(problem, link.product, cell.channel, link.power_dbm + step_db)
+        before, link.power_dbm = (
+            link.power_dbm,
+            edits.allowed_dbm(problem, link.product, cell.channel, link.power_dbm + step_db),
+        )
         return bool(link.power_dbm != before)
     if move == HUB_POWER:
-        before, cell.power_dbm = cell.power_dbm, edits.allowed_dbm(problem, cell.product, cell.channel, cell.power_dbm + step_db)
+        before, cell.power_dbm = (
+            cell.power_dbm,
+            edits.allowed_dbm(problem, cell.product, cell.channel, cell.power_dbm + step_db),
+        )
         return bool(cell.power_dbm != before)
     if move == LEVEL:
         return _shift_level(problem, state, hub, step_db)
@@ -105,7 +111,10 @@ def _shift_level(problem: Problem, state: State, hub: int, step_db: int) -> bool
     for index in range(len(state.links[NOW])):
         link = state.links[NOW, index]
         if link.cell == hub:
-            before, link.power_dbm = link.power_dbm, edits.allowed_dbm(problem, link.product, cell.channel, link.power_dbm + step_db)
+            before, link.power_dbm = (
+                link.power_dbm,
+                edits.allowed_dbm(problem, link.product, cell.channel, link.power_dbm + step_db),
+            )
             if is_anew:
                 edits.power_to_level(problem, state, link)
             is_changed |= link.power_dbm != before
@@ -146,7 +155,10 @@ def _change_client(problem: Problem, state: State, index: int) -> bool:
 def _rehang(problem: Problem, state: State, index: int, left: int, ejects: bool) -> bool:
     """From another sector than the one that it has `left`. With `ejects`, one of that sector's links moves on too."""
     weights = state.weights[0]
-    per_overload, weights.per_overload = weights.per_overload, weights.per_overload * (not ejects and pick(state.rng, 2) == 0)
+    per_overload, weights.per_overload = (
+        weights.per_overload,
+        weights.per_overload * (not ejects and pick(state.rng, 2) == 0),
+    )
     hub, weights.per_overload = homes.best_cell(problem, state, index, left)[0], per_overload
     if hub == NONE or not homes.join(problem, state, index, hub):
         return False
@@ -167,7 +179,9 @@ def _draw_relay(problem: Problem, state: State, site: int) -> int:
     """A neighbour that may relay, more often a near one; or NONE."""
     first, count = problem.sites[site].first_neighbour, problem.sites[site].n_neighbours
     for _ in range(_NEAR_NEIGHBOURS if count else 0):
-        other = problem.neighbours[first + pick(state.rng, min(count, _NEAR_NEIGHBOURS) if pick(state.rng, 2) else count)]
+        other = problem.neighbours[
+            first + pick(state.rng, min(count, _NEAR_NEIGHBOURS) if pick(state.rng, 2) else count)
+        ]
         if problem.sites[other].can_relay or state.places[NOW, other].is_root:
             return int(other)
     return NONE
@@ -188,7 +202,12 @@ def _connect(problem: Problem, state: State, site: int, shunned: int, wants_dish
     parent = homes.draw_parent(problem, state, site, False, shunned)
     if parent == NONE:
         parent = _draw_relay(problem, state, site)
-        if parent == NONE or parent >= problem.n_members or state.links[NOW, parent].cell != NONE or state.places[NOW, parent].is_root:
+        if (
+            parent == NONE
+            or parent >= problem.n_members
+            or state.links[NOW, parent].cell != NONE
+            or state.places[NOW, parent].is_root
+        ):
             return False
         onward = homes.draw_parent(problem, state, parent, False, shunned)
         if onward == NONE or homes.open_cell(problem, state, parent, onward, pick(state.rng, 2) == 0) == NONE:
@@ -225,7 +244,11 @@ def _open(problem: Problem, state: State, index: int) -> bool:
         before = state.links[NOW, other].cell
         if before == NONE:
             homes.join(problem, state, other, hub)
-        elif before != hub and uniform(rng) < (from_same if before == left else from_others) and homes.can_join(problem, state, other, hub)[0]:
+        elif (
+            before != hub
+            and uniform(rng) < (from_same if before == left else from_others)
+            and homes.can_join(problem, state, other, hub)[0]
+        ):
             homes.leave(problem, state, other)
             homes.join(problem, state, other, hub)
     _centre(state, hub)
@@ -258,7 +281,13 @@ def _rebuild(problem: Problem, state: State, index: int, is_whole_site: bool, mo
     shunned = old_site if is_whole_site and not is_root else NONE
     if moves:
         kind = pick(rng, 4)
-        favourite = old_site if kind == 0 else homes.draw_parent(problem, state, index, True, shunned) if kind == 1 else _draw_relay(problem, state, links[index].site)
+        favourite = (
+            old_site
+            if kind == 0
+            else homes.draw_parent(problem, state, index, True, shunned)
+            if kind == 1
+            else _draw_relay(problem, state, links[index].site)
+        )
         shunned = NONE if favourite == old_site else shunned
         is_new_relay = favourite != NONE and state.places[NOW, favourite].n_fed == 0 and favourite != old_site
         if favourite == NONE or not _connect(problem, state, favourite, shunned, is_new_relay and pick(rng, 3) == 0):

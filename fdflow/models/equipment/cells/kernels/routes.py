@@ -48,7 +48,9 @@ def prune(problem: Problem, state: State) -> None:
             if index >= problem.n_members:
                 is_useful = can_back_up(problem, state, link.site, state.cells[NOW, link.cell].site)
             else:
-                is_useful = (problem.sites[index].asks or places[index].n_fed > 0) and hops_to_root(problem, state, index) > 0
+                is_useful = (problem.sites[index].asks or places[index].n_fed > 0) and hops_to_root(
+                    problem, state, index
+                ) > 0
             if not is_useful:
                 edits.detach(problem, state, index)
                 is_pruning = True
