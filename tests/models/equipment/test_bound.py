@@ -25,8 +25,7 @@ LOOSE = {
     "power_is_paid_by_the_watt", "full_duplex_hears_itself", "overlapping_channels_interfere",
     "only_another_band_escapes_poor_rejection", "links_keep_an_angle_apart", "a_root_takes_only_so_much",
     "a_root_takes_no_more_after_a_failure", "uplink_and_downlink_share_an_arc", "a_second_path_needs_capacity",
-    "an_outside_signal_costs_power_by_its_share_of_the_channel", "a_site_that_cannot_relay_is_passed_by",
-    "fibre_lets_a_site_that_cannot_relay_feed_others",
+    "an_outside_signal_costs_power_by_its_share_of_the_channel", "a_site_that_relays_only_after_a_failure_pays_too",
 }  # fmt: skip
 
 

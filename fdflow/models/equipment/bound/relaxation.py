@@ -43,6 +43,8 @@ class Relaxation:
         self._add_links(form)
         self._add_air()
         self._add_sites()
+        if form is not Form.POOLED:
+            self._add_relays()
         self._add_connection()
         self._add_flow()
         self._add_whole_sites()
@@ -133,6 +135,15 @@ class Relaxation:
         sites = np.flatnonzero(np.bincount(task.senders, minlength=network.n_sites) > task.most_radios)
         at_ends = (self._sum(sites, end, self._has_radio) for end in (self._tail, self._head))
         program.add_rows("radios", sites, *at_ends, upper=task.most_radios[sites])
+
+    def _add_relays(self) -> None:
+        """relay: Σ an arc's shares ≤ its sender is a root, or a relay that is paid for."""
+        network, senders = self._network, self._task.senders
+        sites = np.flatnonzero(~network.is_root & ((network.relay_cost > 0) | ~network.can_relay))
+        is_relay = self._add_integers(np.zeros(len(sites)), network.can_relay[sites], network.relay_cost[sites])
+        arcs = np.unique(self._uses.arc[np.isin(self._tail, sites)])
+        roles = (ALL, -1, is_relay[np.searchsorted(sites, senders[arcs])]), (ALL, -1, self._is_root[senders[arcs]])
+        self.program.add_rows("relay", arcs, self._sum(arcs, self._uses.arc), *roles, upper=0)
 
     def _add_connection(self) -> None:
         """parent: Σ shares into a site + it is a root ≥ 1.  border: see `Border`."""
