@@ -19,10 +19,12 @@ from fdflow.models.equipment.network import EquipmentNetwork
 class BackboneParams:
     # The likeliest first, then one for quiet air and one for crowded air.
     outlooks: tuple[Outlook, ...] = (Outlook(0.85, 1.0), Outlook(1.0, 1.5), Outlook(0.7, 1.0))
-    covers_tried: int = 3  # the cheapest connected sets of hubs, which all make the short list
+    other_covers: int = 3  # on the short list, since the cheapest connected hubs may be too few to carry the traffic
+    tie_break: float = 0.01  # of a relay's weight in those, for each hop from a root and for each earlier use
+    cover_effort: float = 0.2
     least_open: float = 0.05  # in the LP, for a hub to make the short list
-    step_deg: int = 30  # between a sector's aims
-    nodes: int = 30
+    nodes: int = 100
+    feed_work: float = 10_000  # outlooks × feeds on the short list; the first outlook is always tried
     most_sites: int = 600  # a larger city gets one backbone, from counting alone
     most_effort: float = 3.0  # the estimates do not repay more
 
@@ -45,42 +47,57 @@ def choose_backbone(network: EquipmentNetwork, budget: Budget, seed: int) -> lis
     hubs = Hubs(ServiceTask.utmost(network))
     connection, budget = Connection(hubs), Budget(min(budget.effort, PARAMS.most_effort), budget.deadline)
     connection.solve(budget.share(0.5), seed)
-    choices: dict[bytes, Bools] = {}
-    is_large = network.n_sites > PARAMS.most_sites
+    is_large, choices = network.n_sites > PARAMS.most_sites, connection.choices[:1]
     has_choice = hubs.task.has_fibre_to_choose if is_large else hubs.task.must_connect.any()
     if has_choice and budget.effort > 0 and not budget.is_out_of_time:
-        feeds, limits = list_feeds(hubs), Limits(round(PARAMS.nodes * budget.effort), seed, budget)
-        for outlook in PARAMS.outlooks[: 1 if is_large else None]:
-            if not budget.is_out_of_time:
-                is_open = (_by_counting if is_large else _by_short_list)(connection, feeds, outlook, limits)
-                choices.setdefault(is_open.tobytes(), is_open)
-    return [_backbone(hubs, is_open) for is_open in list(choices.values()) or connection.choices[:1]]
+        limits = Limits(round(PARAMS.nodes * budget.effort), seed, budget)
+        choices = (_by_counting if is_large else _by_short_list)(connection, list_feeds(hubs), limits) or choices
+    backbones = (_backbone(hubs, is_open) for is_open in choices)
+    return list({tuple(map(tuple, vars(each).values())): each for each in backbones}.values())
 
 
-def _by_short_list(connection: Connection, feeds: Feeds, outlook: Outlook, limits: Limits) -> Bools:
+def _by_short_list(connection: Connection, feeds: Feeds, limits: Limits) -> list[Bools]:
     """An LP with pooled relays names the hubs that are worth a look, and a MILP with each on its own chooses."""
-    hubs, covers = connection.hubs, connection.choices[: PARAMS.covers_tried]
+    hubs, covers = connection.hubs, _covers(connection, limits)
     every, has_fibre = np.ones(len(hubs), bool), hubs.task.network.is_root[hubs.site]
-    pooled = Estimate(connection, tree_feeds(hubs, feeds, every), every, has_fibre, PARAMS.step_deg, outlook)
-    if (opened := pooled.solve(limits, is_whole=False)) is None:
-        return covers[0]
+    pooled = Estimate(connection, tree_feeds(hubs, feeds, every), every, has_fibre, PARAMS.outlooks[0])
+    if (opened := pooled.relax(limits)) is None:
+        return []
     listed = np.any([*covers, has_fibre, opened > PARAMS.least_open], axis=0)
-    exact = Estimate(connection, tree_feeds(hubs, feeds, listed), listed, every, PARAMS.step_deg, outlook)
-    chosen = exact.solve(limits, is_whole=True)
-    is_kept = (opened if chosen is None else chosen) > 0.5
-    return connection.completed(is_kept | (connection.weight == 0), is_kept)
+    feeds, choices = tree_feeds(hubs, feeds, listed), list[Bools]()
+    n_outlooks = max(1, int(PARAMS.feed_work * limits.budget.effort / (1 + len(feeds.spoke))))
+    for outlook in PARAMS.outlooks[:n_outlooks]:
+        if limits.budget.is_out_of_time:
+            break
+        estimate = Estimate(connection, feeds, listed, every, outlook)
+        if (chosen := estimate.choose(limits, [*choices, covers[0]] if choices else covers)) is not None:
+            choices.append(connection.completed(chosen, chosen))  # the MILP may have broken the hop limit
+    return choices
 
 
-def _by_counting(connection: Connection, feeds: Feeds, outlook: Outlook, limits: Limits) -> Bools:
+def _covers(connection: Connection, limits: Limits) -> list[Bools]:
+    """The cheapest connected hubs. Then some that use all fibre there is, and relays near it that are yet untried."""
+    hubs, covers = connection.hubs, connection.choices[:1]
+    depth = np.nan_to_num(hubs.depth(np.ones(len(hubs), bool)), posinf=0.0)
+    weight = connection.weight * ~hubs.task.network.is_root[hubs.site]
+    for _ in range(PARAMS.other_covers):
+        other = connection.reweighed(weight * (1 + PARAMS.tie_break * (depth + 2 * np.sum(covers[1:], axis=0))))
+        other.solve(limits.budget.scaled(PARAMS.cover_effort), limits.seed)
+        covers.append(other.choices[0])
+    return covers
+
+
+def _by_counting(connection: Connection, feeds: Feeds, limits: Limits) -> list[Bools]:
     """The cheapest connected hubs, with as many more roots as an LP wants that pools them all."""
     hubs, cover = connection.hubs, connection.choices[0]
     listed, nowhere = cover | ~hubs.is_relay, np.zeros(len(hubs), bool)
-    pooled = Estimate(connection, tree_feeds(hubs, feeds, listed), listed, nowhere, PARAMS.step_deg, outlook)
-    if (opened := pooled.solve(limits, is_whole=False)) is None:
-        return cover
-    roots = np.where(connection.weight == 0, 1.0, opened) * ~hubs.is_relay
-    is_kept = np.isin(np.arange(len(hubs)), np.argsort(-roots, kind="stable")[: int(np.ceil(roots.sum() - 1e-6))])
-    return connection.completed(is_kept | cover, is_kept)
+    pooled = Estimate(connection, tree_feeds(hubs, feeds, listed), listed, nowhere, PARAMS.outlooks[0])
+    if (opened := pooled.relax(limits)) is None:
+        return []
+    roots = opened * ~hubs.is_relay
+    most_open = np.argsort(-roots, kind="stable")[: round(roots.sum())]
+    is_kept = np.isin(np.arange(len(hubs)), most_open)
+    return [connection.completed(is_kept | cover, is_kept)]
 
 
 def _backbone(hubs: Hubs, is_open: Bools) -> Backbone:

@@ -8,26 +8,14 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, rank_within
 from fdflow.core.budget import USUAL, Budget
-from fdflow.core.scip import Limits, LinearProgram, Solver, Strategy
+from fdflow.core.scip import LinearProgram
+from fdflow.models.equipment.bound.branching import branch_and_bound
 from fdflow.models.equipment.bound.duality import price_rows
 from fdflow.models.equipment.bound.relaxation import Form, Relaxation
+from fdflow.models.equipment.bound.sectors.proof import bound_with_sectors
 from fdflow.models.equipment.bound.task import ServiceTask
 from fdflow.models.equipment.bound.uses import Uses, list_uses
 from fdflow.models.equipment.network import EquipmentNetwork
-
-_TOLERANCE = 1e-6  # relative and absolute, for SCIP's rounding
-
-# Only the dual bound is wanted, and a few variables decide it.
-_STRATEGY = Strategy(
-    {
-        "misc/usesymmetry": 0,
-        "presolving/maxrestarts": 0,
-        "branching/pscost/priority": 100_000,
-        "nodeselection/bfs/stdpriority": 1_000_000,
-        "limits/gap": 1e-5,
-    },
-    trims=False,
-)
 
 
 @dataclass(frozen=True)
@@ -50,6 +38,8 @@ PARAMS = ProofParams()
 def lower_bound(network: EquipmentNetwork, served: Bools, protected: Bools, budget: Budget = USUAL) -> float:
     """No plan that serves and protects at least these sites costs less. It may be infinite if there is no such plan."""
     task = ServiceTask(network, served, protected)
+    if network.catalogue.sectors:
+        return bound_with_sectors(task, budget)
     bound = count_links(task)
     has_room = budget.effort > 0 and not budget.is_out_of_time and task.is_usable.sum() <= PARAMS.most_links
     if math.isinf(bound) or not task.must_connect.any() or not has_room:
@@ -67,9 +57,10 @@ def lower_bound(network: EquipmentNetwork, served: Bools, protected: Bools, budg
 
 def scope(network: EquipmentNetwork) -> str:
     """One sentence on what the bound covers."""
+    units = "radios, sectors, aims, relays" if network.catalogue.sectors else "radios"
     return (
         f"The bound covers every plan on the {network.n_links:,} candidate links that serves and protects the same "
-        "sites, with any radios, channels, routes and fibre."
+        f"sites, with any {units}, channels, routes and fibre."
     )
 
 
@@ -82,7 +73,7 @@ def solve_form(task: ServiceTask, uses: Uses, form: Form, budget: Budget) -> flo
         return price_rows(program, effort * iterations, budget)
     program, is_integer = merge_twins(program, is_integer)
     nodes = min(PARAMS.most_nodes, PARAMS.node_work / len(is_integer))
-    return branch_and_bound(program, is_integer, math.ceil(effort * nodes), budget)
+    return branch_and_bound(program, is_integer.astype(float), math.ceil(effort * nodes), budget)
 
 
 def count_links(task: ServiceTask) -> float:
@@ -95,12 +86,6 @@ def count_links(task: ServiceTask) -> float:
     halves = (cheapest[0] + np.where(task.must_survive, cheapest[1], 0.0)) / 2
     links = max(np.minimum(share, network.fibre_cost)[task.must_connect].sum() for share in (cheapest[0], halves))
     return float(links + network.site_cost[task.pays_site].sum())
-
-
-def branch_and_bound(program: LinearProgram, is_integer: Bools, nodes: int, budget: Budget) -> float:
-    """SCIP's dual bound. If its LP solver fails, nothing is proven."""
-    solver = Solver(program, is_integer.astype(float), _STRATEGY, Limits(nodes, budget=budget))
-    return max(0.0, solver.dual_bound(_TOLERANCE, _TOLERANCE)) if solver.optimise() else 0.0
 
 
 def merge_twins(program: LinearProgram, is_integer: Bools) -> tuple[LinearProgram, Bools]:

@@ -1,7 +1,9 @@
 """The cheapest hubs that join every site to a root: a covering MILP, whose separators are added as they are broken."""
 
 import math
+from copy import copy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -9,9 +11,9 @@ from scipy import sparse
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.budget import Budget
 from fdflow.core.scip import Limits, LinearProgram, Solver, Strategy
+from fdflow.models.equipment.bound.branching import TOLERANCE
 from fdflow.models.equipment.bound.sectors.hubs import Hubs
 
-_TOLERANCE = 1e-6  # relative and absolute, for SCIP's rounding
 _STRATEGY = Strategy(
     {"misc/usesymmetry": 0, "presolving/maxrestarts": 0, "branching/pscost/priority": 100_000},
     heuristics="FAST",
@@ -82,6 +84,12 @@ class Connection:
                 if len(self._separators) == n_before:
                     break
 
+    def reweighed(self, weight: Floats) -> Self:
+        """Unsolved, but with the separators found so far."""
+        other = copy(self)
+        other.weight, other.bound, other.choices, other._separators = weight, 0.0, [], dict(self._separators)
+        return other
+
     def completed(self, is_open: Bools, is_kept: Bools | bool = False) -> Bools:
         """Greedily opens hubs until all sites are served, then closes those that are not needed, but for the kept."""
         hubs, is_open = self.hubs, is_open.copy()
@@ -106,7 +114,7 @@ class Connection:
 
     @property
     def _is_proven(self) -> bool:
-        return bool(self.bound >= (self.weight @ self.choices[0]) * (1 - 100 * _TOLERANCE))
+        return bool(self.bound >= (self.weight @ self.choices[0]) * (1 - 100 * TOLERANCE))
 
     def _keep(self, choice: Bools) -> None:
         if not any(np.array_equal(choice, other) for other in self.choices):
@@ -119,7 +127,7 @@ class Connection:
         solver.start_from(1.0 * (self.choices[0] | is_free))
         if not solver.optimise():
             return
-        self.bound = max(self.bound, solver.dual_bound(_TOLERANCE, _TOLERANCE))
+        self.bound = max(self.bound, solver.dual_bound(TOLERANCE, TOLERANCE))
         for values, _ in zip(solver.solutions(), range(PARAMS.solutions_cut if is_whole else 1), strict=False):
             for threshold in PARAMS.thresholds[-1:] if is_whole else PARAMS.thresholds:
                 self._separate(values > threshold, values)

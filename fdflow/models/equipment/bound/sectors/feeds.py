@@ -54,6 +54,16 @@ def list_feeds(hubs: Hubs) -> Feeds:
     return Feeds(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
+def cheapest_feeds(hubs: Hubs) -> Floats:
+    """(site,) the least price of a link into it, with its own sector if it needs one. Infinite if there is none."""
+    task, sectors = hubs.task, hubs.task.network.catalogue.sectors
+    cheapest, sites = np.full(task.network.n_sites, np.inf), task.receivers[hubs.spoke_arc]
+    for price, out_mbps, back_mbps, _, site_sector in _pairings(hubs):
+        own_sector = 0.0 if site_sector == NO_SECTOR else least_price(hubs, sectors[site_sector])
+        np.minimum.at(cheapest, sites, np.where((out_mbps > 0) | (back_mbps > 0), price + own_sector, np.inf))
+    return cheapest
+
+
 def least_price(hubs: Hubs, product: Product) -> float:
     """Of one sector or client, with its least power."""
     return float(product.price + hubs.task.network.power_per_w * 10 ** (product.min_power_dbm / 10 - 3))
@@ -99,5 +109,6 @@ def _loads(hubs: Hubs, number: int, pairing: Pairing) -> Iterator[Feeds]:
         times = airtime(wanted_out, out_mbps), airtime(wanted_back, back_mbps)
         yield feeds(fits & (task.must_connect & ~task.must_survive)[site], Load.SOLE, wanted_out, *times)
     yield feeds(closes, Load.FULL, out_mbps, airtime(out_mbps, out_mbps), 0.0)
-    if takes_airtime:
-        yield feeds(closes, Load.IDLE, 0.0, 0.0, 0.0)
+    # A full link stands for an idle one too, where its traffic takes no airtime and need not reach its hub first.
+    is_counted = hubs.is_relay[hubs.spoke_hub] | takes_airtime | (site_sector != NO_SECTOR)
+    yield feeds(closes & is_counted, Load.IDLE, 0.0, 0.0, 0.0)

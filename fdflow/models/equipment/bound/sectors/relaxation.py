@@ -19,8 +19,8 @@ class SectorRelaxation:
     """Hubs that are not `is_alone` share a *pool* with their like: they add up their airtime and their traffic.
 
     Feeds from one pool to one site that are alike have one *share*, with the best of their amounts. Traffic counts in
-    sites of typical demand, and every variable is bounded.
-    With a `penalty`, a site may go without service at that price, which makes it an estimate and no relaxation.
+    sites of typical demand, and every variable is bounded. With a `penalty`, a site may go without service at that
+    price, which makes it an estimate and no relaxation.
     """
 
     def __init__(
@@ -41,9 +41,10 @@ class SectorRelaxation:
         self.shares = program.add_continuous(len(self.site), upper=self._n_spokes, cost=self.feeds.price)
         self._is_spared = program.add_continuous(network.n_sites, upper=penalty is not None, cost=penalty or 0.0)
         self._is_self_fed = program.add_continuous(network.n_sites, upper=hubs.relay_at != NO_HUB)
+        self._leads_on = program.add_continuous(network.n_sites, upper=hubs.relay_at != NO_HUB)
         self._add_hubs(connection)
         self._add_links()
-        self._add_sectors(step_deg)
+        self._add_own_units(self._add_sectors(step_deg))
         self._add_parents()
         self._add_flow()
 
@@ -107,10 +108,13 @@ class SectorRelaxation:
         self._add_limits_by_pool("link", feeds.pairing > 0, of_hub, self.is_open)
         self._add_limits("wire", feeds.pairing == 0, (self._pool,), of_hub, self.is_open)
 
-    def _add_sectors(self, step_deg: Ints) -> None:
-        """radios: a pool's units fit its open hubs.  self_fed: a site that is fed through its own sector has one."""
+    def _add_sectors(self, step_deg: Ints) -> list[Terms]:
+        """aim, count: a pool pays for its open hubs' aims.  width: a link lies within an aim.  radios: all units fit.
+
+        Returns minus the aims of each site as a relay.
+        """
         hubs, feeds, network, program = self._hubs, self.feeds, self._network, self.program
-        pools, sites = np.arange(self._n_pools), np.arange(network.n_sites)
+        pools = np.arange(self._n_pools)
         degree = np.bincount(network.ends[hubs.is_usable].ravel(), minlength=network.n_sites)
         most = np.minimum(network.rules.max_neighbours, degree)[hubs.site]
         is_listed = self._has_feeds | np.isin(np.arange(len(hubs)), hubs.relay_at[self.site[feeds.site_sector >= 0]])
@@ -128,26 +132,44 @@ class SectorRelaxation:
             units.append((ALL, 1, count))
             own_sectors.append((hubs.site[aims.hub], -1.0 * hubs.is_relay[aims.hub], has_aim))
         program.add_rows("radios", pools, *units, (self._pool_of, -most, self.is_open), upper=0)
-        for name, terms in (
-            ("sector", own_sectors),
-            ("relay", [(hubs.site, -1.0 * hubs.is_relay, self.is_open)]),
-            ("link", [self._sum(self.site, -1.0 * (feeds.site_sector != NO_SECTOR))]),
+        return own_sectors
+
+    def _add_own_units(self, own_sectors: list[Terms]) -> None:
+        """self_fed: a site that is fed through its own sector is a relay that has one.  onward: a site that leads on
+        is a relay with a sector, or with one of its pool's other links."""
+        hubs, feeds, program, sites = self._hubs, self.feeds, self.program, np.arange(self._network.n_sites)
+        is_relay, has_link = (
+            (hubs.site, -1.0 * hubs.is_relay, self.is_open),
+            program.add_continuous(len(sites), upper=1),
+        )
+        for family, variable, limit in (
+            ("self_fed.relay", self._is_self_fed, [is_relay]),
+            ("self_fed.sector", self._is_self_fed, own_sectors),
+            ("self_fed.link", self._is_self_fed, [self._sum(self.site, -1.0 * (feeds.site_sector != NO_SECTOR))]),
+            ("onward.relay", self._leads_on, [is_relay]),
+            ("onward.unit", self._leads_on, [*own_sectors, (ALL, -1, has_link)]),
         ):
-            program.add_rows(f"self_fed.{name}", sites, (ALL, 1, self._is_self_fed), *terms, upper=0)
+            program.add_rows(family, sites, (ALL, 1, variable), *limit, upper=0)
+        others = self._sum(self._pool, -1.0 * (feeds.hub_sector == NO_SECTOR))
+        claimed = self._pool_of, 1.0 * hubs.is_relay, has_link[hubs.site]
+        program.add_rows("onward.link", np.arange(self._n_pools), claimed, others, upper=0)
 
     def _add_airtime(self, position: int, count: Ints) -> None:
         """airtime: each way fits the longer phase of a pool's sectors, and both fit their whole time.  max_links."""
         catalogue, feeds = self._network.catalogue, self.feeds
         sector = catalogue.sectors[position]
         shares = catalogue.band_of(sector).phase_shares
-        for family, amount, most in (
-            ("airtime.out", feeds.airtime_out, 1.0),
-            ("airtime.back", feeds.airtime_back, 1.0),
-            ("airtime.both", feeds.airtime_out + feeds.airtime_back, sum(shares) / max(shares)),
-            ("max_links", 1 / sector.max_links, 1.0),
+        # A sector that feeds its own site hears that link in the phase in which it hears its clients.
+        is_full, own_pool = 1.0 * (feeds.load == Load.FULL), self._pool_of[self._hubs.relay_at[self.site]]
+        for family, at_hub, at_site, most in (
+            ("airtime.out", feeds.airtime_out, 0.0, 1.0),
+            ("airtime.back", feeds.airtime_back, is_full, 1.0),
+            ("airtime.both", feeds.airtime_out + feeds.airtime_back, is_full, sum(shares) / max(shares)),
+            ("max_links", 1.0, 1.0, sector.max_links),
         ):
-            taken = self._sum(self._pool, amount * (feeds.hub_sector == position))
-            self.program.add_rows(family, np.arange(self._n_pools), taken, (ALL, -most, count), upper=0)
+            sending = self._sum(self._pool, at_hub * (feeds.hub_sector == position))
+            fed = self._sum(own_pool, at_site * (feeds.site_sector == position))
+            self.program.add_rows(family, np.arange(self._n_pools), sending, fed, (ALL, -most, count), upper=0)
 
     def _add_needs(self, family: str, row: Ints, needed: Floats, *terms: Terms) -> None:
         """The terms ≥ what the sites of each row need, but for those that get fibre."""
@@ -156,21 +178,19 @@ class SectorRelaxation:
         self.program.add_rows(family, np.arange(len(least)), *terms, *spared, lower=least)
 
     def _add_parents(self) -> None:
-        """parent: a link enters each served site and each relay.  second: a site that is no relay has a sole link, or
-        two.  both_ways: a protected one has two in each direction."""
+        """parent: a link enters each served site and each relay.  second: a served site has a sole link, or two,
+        or leads on.  both_ways: a protected one has two in each direction, or leads on."""
         task, hubs, feeds, sites = self._task, self._hubs, self.feeds, np.arange(self._network.n_sites)
         needed, protected = 1.0 * task.must_connect, 1.0 * task.must_survive
         is_plain = 1.0 * (feeds.site_sector == NO_SECTOR)
-
-        def relays(weights: Floats) -> Terms:
-            return hubs.site, weights[hubs.site] * hubs.is_relay, self.is_open
-
-        entering = self._sum(self.site, is_plain), (ALL, 1, self._is_self_fed)
-        self._add_needs("parent", sites, needed, *entering, relays(needed - 1))
+        other_relays = hubs.site, (needed - 1)[hubs.site] * hubs.is_relay, self.is_open
+        self._add_needs(
+            "parent", sites, needed, self._sum(self.site, is_plain), (ALL, 1, self._is_self_fed), other_relays
+        )
         halves = self._sum(self.site, is_plain * np.where(feeds.load == Load.SOLE, 1.0, 0.5))
-        self._add_needs("second", sites, needed, halves, (ALL, 0.5, self._is_self_fed), relays(needed / 2))
+        self._add_needs("second", sites, needed, halves, (ALL, 0.5, self._is_self_fed), (ALL, 0.5, self._leads_on))
         quarters = self._sum(self.site, protected[self.site] * is_plain * (1 + feeds.is_two_way) / 4)
-        self._add_needs("both_ways", sites, protected, quarters, relays(protected))
+        self._add_needs("both_ways", sites, protected, quarters, (ALL, protected, self._leads_on))
 
     def _add_flow(self) -> None:
         """flow: what enters a site, or a district, less what it relays ≥ its demand.  fibre: the roots can take it."""

@@ -1,0 +1,82 @@
+"""The best of the bounds that the size of a network with sectors allows."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdflow.core.budget import Budget
+from fdflow.models.equipment.bound.branching import branch_and_bound
+from fdflow.models.equipment.bound.duality import price_rows
+from fdflow.models.equipment.bound.sectors.connection import Connection
+from fdflow.models.equipment.bound.sectors.feeds import cheapest_feeds, list_feeds
+from fdflow.models.equipment.bound.sectors.hubs import Hubs
+from fdflow.models.equipment.bound.sectors.relaxation import SectorRelaxation
+from fdflow.models.equipment.bound.task import ServiceTask
+
+
+@dataclass(frozen=True)
+class SectorProofParams:
+    """Sizes are what SCIP or the memory can take. Work is for the usual effort."""
+
+    most_spokes: int = 400_000  # beyond these there is only counting
+    most_lone_spokes: int = 300  # up to these no hub is pooled, and every whole azimuth is an aim
+    most_root_spokes: int = 40_000  # of the roots that are not pooled, those that have fibre first
+    root_step_deg: int = 3  # between a sector's aims
+    pooled_step_deg: int = 15
+    most_fine_spokes: int = 50_000  # beyond these the steps are wider
+    coarse_factor: int = 3
+    most_entries: int = 400_000  # of the matrix, for SCIP
+    node_work: float = 1e7  # nodes × entries
+    most_nodes: int = 2_000
+    iteration_work: float = 1.2e10  # iterations × entries
+    most_iterations: int = 4_000
+    most_effort: float = 10.0  # the bounds gain next to nothing from more
+
+
+PARAMS = SectorProofParams()
+
+
+def bound_with_sectors(task: ServiceTask, budget: Budget) -> float:
+    hubs, budget = Hubs(task), Budget(min(budget.effort, PARAMS.most_effort), budget.deadline)
+    bound = count_feeds(hubs)
+    has_room = budget.effort > 0 and not budget.is_out_of_time and len(hubs.spoke_hub) <= PARAMS.most_spokes
+    if math.isinf(bound) or not task.must_connect.any() or not has_room:
+        return bound
+    connection = Connection(hubs)
+    connection.solve(budget.share(1 / 3))
+    if math.isinf(connection.bound):
+        return math.inf
+    if budget.is_out_of_time:
+        return bound
+    built = relax(connection).program
+    program, priority = built.relaxed(), built.columns.priority
+    del built  # which holds a second copy of the matrix
+    n_entries = program.matrix.nnz
+    iterations = min(PARAMS.most_iterations, PARAMS.iteration_work / n_entries)
+    bound = max(bound, price_rows(program, budget.effort * iterations, budget))
+    if n_entries > PARAMS.most_entries or budget.is_out_of_time:
+        return bound
+    nodes = math.ceil(budget.effort * min(PARAMS.most_nodes, PARAMS.node_work / n_entries))
+    return max(bound, branch_and_bound(program, priority, nodes, budget))
+
+
+def count_feeds(hubs: Hubs) -> float:
+    """Each site pays for its mast, and for the link to its parent or for its fibre."""
+    price = cheapest_feeds(hubs)
+    np.minimum.at(price, hubs.site[~hubs.is_relay], hubs.price[~hubs.is_relay])
+    return hubs.fixed_cost + float(price[hubs.task.must_connect].sum())
+
+
+def relax(connection: Connection) -> SectorRelaxation:
+    """In as much detail as there is room for."""
+    hubs, n_spokes = connection.hubs, len(connection.hubs.spoke_hub)
+    if n_spokes <= PARAMS.most_lone_spokes:
+        return SectorRelaxation(connection, list_feeds(hubs), np.ones(len(hubs), bool), np.ones(len(hubs), np.int64))
+    network, roots = hubs.task.network, np.flatnonzero(~hubs.is_relay)
+    roots = roots[np.argsort(np.where(network.is_root, -1.0, network.fibre_cost)[hubs.site[roots]], kind="stable")]
+    fits = np.bincount(hubs.spoke_hub, minlength=len(hubs))[roots].cumsum() <= PARAMS.most_root_spokes
+    is_alone = np.isin(np.arange(len(hubs)), roots[fits])
+    step_deg = np.where(is_alone, PARAMS.root_step_deg, PARAMS.pooled_step_deg)
+    step_deg *= PARAMS.coarse_factor if n_spokes > PARAMS.most_fine_spokes else 1
+    return SectorRelaxation(connection, list_feeds(hubs), is_alone, step_deg)
