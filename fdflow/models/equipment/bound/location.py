@@ -49,8 +49,8 @@ class FacilityLocation:
         if fewest > self._is_new.sum() or limits.budget.is_out_of_time:
             return None
         task, program = self._task, Program()
-        own_link = self._task.typical_price * task.must_connect[self._roots]
-        price = np.where(self._is_new, task.network.fibre_cost[self._roots] - own_link, 0.0)
+        saved = task.typical_price * task.must_connect + task.network.relay_cost * likely_relays(task)
+        price = np.where(self._is_new, (task.network.fibre_cost - saved)[self._roots], 0.0)
         is_root = program.add_binaries(~self._is_new, lower=~self._is_new, cost=price)
         program.add_rows("roots", [0], (np.zeros(1, int), self._is_new, is_root), lower=fewest, upper=most)
         self._add_homes(program, is_root, self._add_supply(program, is_root))
@@ -141,6 +141,18 @@ class FacilityLocation:
         best = np.full(len(self._roots), self._task.typical_price)
         np.minimum.at(best, offers.root[is_trunk], offers.upgrade[is_trunk] / (offers.sites[is_trunk] - chain))
         return max(chain, 1.0), float(np.median(best))
+
+
+def likely_relays(task: ServiceTask) -> Bools:
+    """The sites that are some site's only step towards the fibre that there is."""
+    hops, inner, outer = (
+        task.hops_from_nearest(task.network.is_root),
+        task.senders[task.arcs],
+        task.receivers[task.arcs],
+    )
+    leads_in = (hops[inner] < hops[outer]) & task.must_connect[outer]
+    n_steps = np.bincount(outer[leads_in], minlength=len(hops))
+    return np.isin(np.arange(len(hops)), inner[leads_in & (n_steps[outer] == 1)])
 
 
 def cover(reaches: Bools, price: Floats, is_given: Bools) -> Bools:
