@@ -24,7 +24,7 @@ class BackboneParams:
     cover_effort: float = 0.2
     least_open: float = 0.05  # in the LP, for a hub to make the short list
     nodes: int = 100
-    feed_work: float = 10_000  # outlooks × feeds on the short list; the first outlook is always tried
+    feed_work: float = 12_000  # outlooks × feeds on the short list; the first outlook is always tried
     most_sites: int = 600  # a larger city gets one backbone, from counting alone
     most_effort: float = 3.0  # the estimates do not repay more
 
@@ -60,10 +60,12 @@ def _by_short_list(connection: Connection, feeds: Feeds, limits: Limits) -> list
     """An LP with pooled relays names the hubs that are worth a look, and a MILP with each on its own chooses."""
     hubs, covers = connection.hubs, _covers(connection, limits)
     every, has_fibre = np.ones(len(hubs), bool), hubs.task.network.is_root[hubs.site]
-    pooled = Estimate(connection, tree_feeds(hubs, feeds, every), every, has_fibre, PARAMS.outlooks[0])
-    if (opened := pooled.relax(limits)) is None:
-        return []
-    listed = np.any([*covers, has_fibre, opened > PARAMS.least_open], axis=0)
+    listed, all_feeds = np.any([*covers, has_fibre], axis=0), tree_feeds(hubs, feeds, every)
+    # In quiet air more of the dear roots can stay idle, and that takes other relays.
+    for outlook in PARAMS.outlooks[: 2 if hubs.price[has_fibre].any() else 1]:
+        if (opened := Estimate(connection, all_feeds, every, has_fibre, outlook).relax(limits)) is None:
+            return []
+        listed |= opened > PARAMS.least_open
     feeds, choices = tree_feeds(hubs, feeds, listed), list[Bools]()
     n_outlooks = max(1, int(PARAMS.feed_work * limits.budget.effort / (1 + len(feeds.spoke))))
     for outlook in PARAMS.outlooks[:n_outlooks]:

@@ -118,7 +118,8 @@ class SectorRelaxation:
         degree = np.bincount(network.ends[hubs.is_usable].ravel(), minlength=network.n_sites)
         most = np.minimum(network.rules.max_neighbours, degree)[hubs.site]
         is_listed = self._has_feeds | np.isin(np.arange(len(hubs)), hubs.relay_at[self.site[feeds.site_sector >= 0]])
-        units, own_sectors = [self._sum(self._pool, (feeds.pairing > 0) & (feeds.hub_sector == NO_SECTOR))], []
+        units = [self._sum(self._pool, (feeds.pairing > 0) & (feeds.hub_sector == NO_SECTOR))]
+        own_sectors: list[Terms] = []
         for position, sector in enumerate(network.catalogue.sectors):
             aims, price = list_aims(hubs, position, step_deg, is_listed), least_price(hubs, sector)
             has_aim = program.add_binaries(np.zeros(len(aims.hub), bool), priority=_AIM)
@@ -203,11 +204,11 @@ class SectorRelaxation:
         self._add_needs("fibre", self._group, demand, (self._group[hubs.site], supply, self.is_open))
 
 
-def _labels(*keys: ArrayLike) -> Ints:
+def _labels(*keys: Ints | Floats | Bools) -> Ints:
     """From 0 up, and equal where all the keys are."""
     order = np.lexsort(keys[::-1])
     is_new = np.zeros(len(order), bool)
-    for key in map(np.asarray, keys):
+    for key in keys:
         is_new[1:] |= key[order[1:]] != key[order[:-1]]
     labels = np.empty(len(order), np.int64)
     labels[order] = is_new.cumsum()
