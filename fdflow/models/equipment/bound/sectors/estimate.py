@@ -12,7 +12,13 @@ from fdflow.models.equipment.bound.sectors.hubs import NO_HUB, Hubs
 from fdflow.models.equipment.bound.sectors.relaxation import SectorRelaxation
 
 _STRATEGY = Strategy(
-    {"misc/usesymmetry": 0, "presolving/maxrestarts": 0, "branching/pscost/priority": 100_000, "limits/gap": 1e-3},
+    {
+        "misc/usesymmetry": 0,
+        "presolving/maxrestarts": 0,
+        "branching/pscost/priority": 100_000,
+        "limits/gap": 1e-3,
+        "heuristics/conflictdiving/freq": -1,  # its dive takes longer than the LP, and finds nothing here
+    },
     heuristics="FAST",
 )
 _PIVOTS = 20_000  # of the simplex method, in a search that has a start; nodes differ too much in their work
