@@ -32,8 +32,8 @@ class Cooling:
     starts_empty: bool = False  # sites are then cheap to leave out at first, so that a poor start buys nothing dear
 
 
-FRESH = Cooling((0.3, 0.07), (2.0, 6.0), starts_empty=True)
-AFTER_KICK = Cooling((0.15, 0.025), (3.5, 10.0))
+FRESH = Cooling((0.22, 0.03), (2.5, 9.0), starts_empty=True)
+AFTER_KICK = Cooling((0.12, 0.02), (3.5, 10.0))
 GENTLE = Cooling((0.04, 0.01), (6.0, 30.0))
 """Changes little but what must change."""
 
@@ -59,19 +59,20 @@ class AnnealParams:
 
     batches: int = 10  # of a run's moves, between which it looks at the clock
     least_moves_per_link: int = 150  # made whatever the deadline
-    per_airtime: float = 0.15  # for airtime in use, which keeps room for the next move
+    per_airtime: float = 0.1  # for airtime in use, which keeps room for the next move
     overload_step: float = 0.02  # of airtime, that any overload counts for beyond its size
+    first_left_out: float = 3.0  # for a site, where a run starts empty
     focus: float = 0.4  # the share of moves that start in an overloaded cell, or at a site that is left out
-    noise: float = 0.08  # on the estimates by which a link chooses its cell
+    noise: float = 0.06  # on the estimates by which a link chooses its cell
     backbone_share: float = 0.7  # of a run, in which SCIP's relays and fibre are held
     # A run that ends overloaded or with a site left out goes on, with a penalty that grows in each round.
-    closing_rounds: int = 12
-    closing_growth: float = 2.5
-    closing_share: float = 0.02  # of the run's moves, for each round
+    closing_rounds: int = 16
+    closing_growth: float = 1.8
+    closing_share: float = 0.04  # of the run's moves, for each round
     kick_tries: int = 100
     kick_moves_per_link: int = 20  # after each kick, up to
     most_kick_moves: int = 3000
-    kick_temperature: float = 0.2  # at which a kick that has not paid is kept even so
+    kick_temperature: float = 0.15  # at which a kick that has not paid is kept even so
     kick_overload: float = 5.0  # in judging a kick, as `Cooling.per_overload`
     trim_moves_per_link: int = 60
     per_change: float = 0.2  # for each link that differs from the plan that is to be kept
@@ -103,7 +104,7 @@ class CellAnnealer:
         self._problem, self._state = self._space.problem, self._space.new_state(int(self._random.integers(2**63)))
         self._unavoidable, self._n_links = unavoidable, self._space.first_around
         self._unit, self._dearest = cell_price(part.city), _dearest_site(part.network)
-        self._per_overload = max(self._unit, 0.5 * float(np.median(np.append(part.city.relay_cost[part.members], 0))))
+        self._unit = max(self._unit, float(np.median(np.append(part.city.relay_cost[part.members], 0))) / 2)
         self._weights = weights = self._state.weights[0]
         weights["margin"], weights["per_mw"] = from_db(margin_db + PARAMS.rounding_db), part.city.power_per_w / 1000
         weights["overload_step"], weights["focus"] = PARAMS.overload_step, PARAMS.focus
@@ -174,7 +175,7 @@ class CellAnnealer:
         self._moves = self._of_use(SETTINGS | {"aim": EVERY_MOVE["aim"] * may_aim})
         first, last = (per_faded / self._unit * each for each in PARAMS.margin_temperature)
         self._cool(
-            Cooling((first, last), (self._dearest / PARAMS.overload_step / self._per_overload,) * 2), n_moves, budget
+            Cooling((first, last), (self._dearest / PARAMS.overload_step / self._unit,) * 2), n_moves, budget
         )
         return self._finish()
 
@@ -222,10 +223,10 @@ class CellAnnealer:
 
     def _run(self, cooling: Cooling, n_moves: float, start: float = 0.0, end: float = 1.0) -> None:
         weights, n_moves = self._weights, math.ceil(n_moves)
-        least_left_out = self._unit + self._per_overload if cooling.starts_empty else self._dearest
+        least_left_out = PARAMS.first_left_out * self._unit if cooling.starts_empty else self._dearest
         for name, growth, scale, (first, last) in (
             ("temperature", "temperature_growth", self._unit, cooling.temperature),
-            ("per_overload", "overload_growth", self._per_overload, cooling.per_overload),
+            ("per_overload", "overload_growth", self._unit, cooling.per_overload),
             ("per_exposed", "left_out_growth", 1.0, (least_left_out, self._dearest)),
         ):
             weights[name] = scale * first * (last / first) ** start
@@ -244,7 +245,7 @@ class CellAnnealer:
         self._weights["focus"] = PARAMS.focus
 
     def _energy(self) -> float:
-        tally, per_overload = self._state.tally[KEPT], self._per_overload * PARAMS.kick_overload
+        tally, per_overload = self._state.tally[KEPT], self._unit * PARAMS.kick_overload
         overload = tally["overload"] + tally["n_faults"]
         # A large overload is never mended for less than it saves, and may hide a relay that is missing.
         broken = per_overload * overload * (1 + overload / PARAMS.overload_step / 5)

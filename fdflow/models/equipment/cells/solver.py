@@ -26,6 +26,7 @@ class CellParams:
     least_moves: float = 15_000
     start_effort: float = 0.15
     backbone_effort: float = 0.5  # for all of SCIP's backbones together
+    least_moves_per_site: float = 2000  # for each backbone but the first
     search_effort: float = 0.7
     gentle_effort: float = 0.15
     # The search for dishes can split traffic and close rings, so it gets its turn where dishes matter.
@@ -58,7 +59,8 @@ class CellSolver(PartSolver):
         self._found(
             "start", self._annealer.build(Design.empty(network), None, PARAMS.start_effort * moves, budget.share(0.1))
         )
-        for index, backbone in enumerate(backbones):
+        n_worth_trying = PARAMS.backbone_effort * moves / (PARAMS.least_moves_per_site * max(1, len(self._part.members)))
+        for index, backbone in enumerate(backbones := backbones[: max(1, int(n_worth_trying))]):
             if index == 0 or not budget.is_out_of_time:
                 start, share = with_fibre(network, backbone.new_roots), 1 / (len(backbones) - index + 2)
                 n_moves = PARAMS.backbone_effort * moves / len(backbones)
