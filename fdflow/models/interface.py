@@ -46,7 +46,7 @@ class Model(Protocol[NetworkT, PlanT]):
             )
 
     def warm_up(self, scenario: Scenario | None = None) -> None:
-        """Compiles or loads the kernels of its search and its bound: those that this scenario needs, or those of any."""
+        """Compiles or loads the kernels of its search and its bound: those that this scenario needs, or all."""
 
     # One problem
 

@@ -133,7 +133,9 @@ class ClusterSolver(PartSolver):
             return True
         costs, design = cost_breakdown(network, best.design), best.design
         prices = network.radio_price[design.links[design.has_radio], design.radio[design.has_radio]]
-        avoidable = (prices - network.catalogue.price_unit).clip(min=0).sum() + costs.spectrum + costs.sites + costs.relays
+        avoidable = (
+            (prices - network.catalogue.price_unit).clip(min=0).sum() + costs.spectrum + costs.sites + costs.relays
+        )
         more_fibre = cost_breakdown(network, start).fibre - costs.fibre
         return bool(avoidable > more_fibre if more_fibre >= 0 else avoidable < -more_fibre)
 

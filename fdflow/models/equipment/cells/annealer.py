@@ -9,13 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdflow.core.budget import Budget
-from fdflow.engine.rounds import Score
 from fdflow.models.equipment.bound.backbone import Backbone
 from fdflow.models.equipment.cells.kernels.anneal import anneal
 from fdflow.models.equipment.cells.kernels.moves import MOVES
 from fdflow.models.equipment.cells.kernels.records import BEST, KEPT, NONE
 from fdflow.models.equipment.cells.layout import Layout, design_of, layout_of
-from fdflow.models.equipment.cells.space import FADES_DB, MOST_LINKS_AROUND, Space
+from fdflow.models.equipment.cells.space import FADES_DB, Space
 from fdflow.models.equipment.cells.surroundings import settle_in
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
@@ -70,7 +69,8 @@ class AnnealParams:
     closing_growth: float = 1.8
     closing_share: float = 0.04  # of the run's moves, for each round
     kick_tries: int = 100
-    kick_moves_per_link: int = 20  # after each kick, up to
+    kick_moves_per_link: int = 20  # after each kick, within the next two
+    least_kick_moves: int = 300
     most_kick_moves: int = 3000
     kick_temperature: float = 0.15  # at which a kick that has not paid is kept even so
     kick_overload: float = 5.0  # in judging a kick, as `Cooling.per_overload`
@@ -82,7 +82,6 @@ class AnnealParams:
 
 
 PARAMS = AnnealParams()
-_NONE_LEFT_OUT = Score(0, 0, 0, 0.0)
 
 
 class CellAnnealer:
@@ -91,18 +90,10 @@ class CellAnnealer:
     It hears and spares the links that the city's design has outside the part.
     """
 
-    def __init__(
-        self,
-        part: Part,
-        city_design: Design,
-        seed: list[int],
-        margin_db: float = 0.0,
-        unavoidable: Score = _NONE_LEFT_OUT,
-        most_around: int = MOST_LINKS_AROUND,
-    ) -> None:
-        self._space, self._random = Space.of(part, part.others(city_design), most_around), np.random.default_rng(seed)
+    def __init__(self, part: Part, city_design: Design, seed: list[int], margin_db: float = 0.0) -> None:
+        self._space, self._random = Space.of(part, part.others(city_design)), np.random.default_rng(seed)
         self._problem, self._state = self._space.problem, self._space.new_state(int(self._random.integers(2**63)))
-        self._unavoidable, self._n_links = unavoidable, self._space.first_around
+        self._n_links = self._space.first_around
         self._unit, self._dearest = cell_price(part.city), _dearest_site(part.network)
         self._unit = max(self._unit, float(np.median(np.append(part.city.relay_cost[part.members], 0))) / 2)
         self._weights = weights = self._state.weights[0]
@@ -140,21 +131,13 @@ class CellAnnealer:
 
     def improve(self, start: Design, n_moves: float, budget: Budget) -> Design | None:
         """An iterated local search: a large move is forced, a short run repairs it, and the outcome is judged."""
-        state, kicks = self._state, [kick for kick in KICKS if kick[0] in self._moves]
-        per_kick = min(PARAMS.kick_moves_per_link * self._n_links, PARAMS.most_kick_moves)
         self._begin(start)
-        self._cool(GENTLE, per_kick, budget)
-        self._close(n_moves / 2, budget)
-        layout, energy = Layout.of(state, KEPT), self._energy()
-        for _ in range(int(n_moves / max(1, per_kick)) if kicks else 0):
-            if budget.is_out_of_time:
-                break
-            self._kick(*kicks[self._random.integers(len(kicks))])
-            self._run(AFTER_KICK, per_kick)
-            if self._energy() < energy + self._unit * PARAMS.kick_temperature * self._random.exponential():
-                layout, energy = Layout.of(state, KEPT), self._energy()
-            else:
-                layout.put(state)
+        self._close(n_moves / 4, budget)
+        if not self._has_best:
+            return None
+        with self._excusing_the_left_out():
+            self._iterate(n_moves, budget)
+        self._close(n_moves / 4, budget)
         return self._finish()
 
     def raise_margins(
@@ -174,9 +157,7 @@ class CellAnnealer:
         )
         self._moves = self._of_use(SETTINGS | {"aim": EVERY_MOVE["aim"] * may_aim})
         first, last = (per_faded / self._unit * each for each in PARAMS.margin_temperature)
-        self._cool(
-            Cooling((first, last), (self._dearest / PARAMS.overload_step / self._unit,) * 2), n_moves, budget
-        )
+        self._cool(Cooling((first, last), (self._dearest / PARAMS.overload_step / self._unit,) * 2), n_moves, budget)
         return self._finish()
 
     def _of_use(self, moves: Mapping[str, float]) -> dict[str, float]:
@@ -212,6 +193,25 @@ class CellAnnealer:
         sites[:], self._moves = true_sites, moves
         self._forget_best()
 
+    @contextmanager
+    def _excusing_the_left_out(self) -> Iterator[None]:
+        """From the best state, and back to the best. Else each run would overload a cell for their sake, in vain."""
+        state, members = self._state, self._problem.sites[: self._problem.n_members]
+        self._return_to_best()
+        true_members, places = members.copy(), state.places[KEPT, : len(members)]
+        members["asks"] &= places["is_root"] | (places["parent"] != NONE)
+        members["needs_protection"] &= places["is_root"] | state.visits["is_safe"][: len(members)]
+        members["share"] *= members["needs_protection"]
+        self._forget_best()
+        yield
+        self._return_to_best()
+        members[:] = true_members
+        self._forget_best()
+
+    def _return_to_best(self) -> None:
+        Layout.of(self._state, BEST).put(self._state)
+        anneal(self._problem, self._state, 0, NONE)
+
     def _cool(self, cooling: Cooling, n_moves: float, budget: Budget, span: tuple[float, float] = (0.0, 1.0)) -> None:
         """Over this span of the schedule. A batch that is late makes only the least moves."""
         least_moves, began_at, seconds = PARAMS.least_moves_per_link * self._n_links, time.time(), budget.seconds_left
@@ -239,6 +239,21 @@ class CellAnnealer:
         self._state.move_shares[:] = shares / shares[-1]
         anneal(self._problem, self._state, n_moves if self._n_links else 0, forced)
 
+    def _iterate(self, n_moves: float, budget: Budget) -> None:
+        state, kicks = self._state, [kick for kick in KICKS if kick[0] in self._moves]
+        per_kick = min(PARAMS.kick_moves_per_link * self._n_links, PARAMS.most_kick_moves)
+        layout, energy = Layout.of(state, KEPT), self._energy()
+        for _ in range(int(n_moves / max(PARAMS.least_kick_moves, per_kick))):
+            if budget.is_out_of_time:
+                break
+            if kicks:
+                self._kick(*kicks[self._random.integers(len(kicks))])
+            self._run(AFTER_KICK, max(PARAMS.least_kick_moves, per_kick))
+            if self._energy() < energy + self._unit * PARAMS.kick_temperature * self._random.exponential():
+                layout, energy = Layout.of(state, KEPT), self._energy()
+            else:
+                layout.put(state)
+
     def _kick(self, move: str, most_rise: float) -> None:
         self._weights["most_rise"], self._weights["focus"] = self._unit * (most_rise - PARAMS.noise), 0.0
         self._anneal(self._moves, PARAMS.kick_tries, MOVES.index(move))
@@ -258,8 +273,7 @@ class CellAnnealer:
         """In the end a site outweighs any price, and an overload outweighs a site."""
         now, best, penalty = self._state.tally[KEPT], self._state.tally[BEST], GENTLE.per_overload[0]
         for _ in range(PARAMS.closing_rounds):
-            is_complete = not self._unavoidable.leaves_out_less(Score(0, best["n_unserved"], best["n_exposed"], 0.0))
-            if is_complete and self._has_best and (now["overload"] == 0 or now["cost"] >= best["cost"]):
+            if best["n_unserved"] + best["n_exposed"] == 0 and (now["overload"] == 0 or now["cost"] >= best["cost"]):
                 return
             cooling = Cooling(AFTER_KICK.temperature, (penalty, penalty := penalty * PARAMS.closing_growth))
             share = 0.0 if budget.is_out_of_time else PARAMS.closing_share
@@ -269,15 +283,14 @@ class CellAnnealer:
         """The best state, with its powers trimmed."""
         if not self._has_best:
             return None
-        state, weights = self._state, self._weights
-        Layout.of(state, BEST).put(state)
+        weights = self._weights
+        self._return_to_best()
         per_airtime, weights["per_airtime"], weights["temperature"] = weights["per_airtime"], 0.0, 0.0
         weights["per_overload"], weights["overload_growth"] = self._dearest / PARAMS.overload_step, 1.0
         self._anneal(POWERS, PARAMS.trim_moves_per_link * self._n_links)
         weights["per_airtime"] = per_airtime
-        Layout.of(state, BEST).put(state)
-        self._anneal(POWERS, 0)
-        return design_of(self._space, state)
+        self._return_to_best()
+        return design_of(self._space, self._state)
 
 
 def cell_price(network: EquipmentNetwork) -> float:

@@ -171,7 +171,7 @@ def design_of(space: Space, state: State) -> Design:
         return flags
 
     sites, visits, nothing = problem.sites[:n_members], state.visits[:n_members], np.zeros(len(used))
-    is_fed = places["parent"] != NONE
+    is_fed, is_safe = (places["parent"] != NONE) & sites["asks"], sites["needs_protection"] & visits["is_safe"]
     topology = Topology(
         links=links["arc"] >> 1,
         uplink_mbps=at_ends(nothing, flows["mbps"][:, UP]),
@@ -179,8 +179,8 @@ def design_of(space: Space, state: State) -> Design:
         reserved_mbps=at_ends(*flows["reserved_mbps"].T[[DOWN, UP]]),
         is_new_root=at_members(places["is_root"]),
         is_relay=at_members(visits["is_relay"] & ~places["is_root"]),
-        served=at_members(is_fed | places["is_root"] | ~sites["asks"], True),
-        exposed=at_members(is_fed & sites["needs_protection"] & ~visits["is_safe"]),
+        served=at_members(is_fed | places["is_root"] | ~part.city.has_demand[part.members], True),
+        exposed=at_members(is_fed & part.city.needs_protection[part.members] & ~is_safe),
     )
     label = at_ends(links["cell"], np.where(is_mesh, links["far_cell"], state.cells.shape[1] + used))
     is_wire = problem.products["kind"][links["product"]] == records.WIRE

@@ -41,7 +41,7 @@ def path_tables(city: EquipmentNetwork, sites: Ints) -> dict[str, Any]:
 
 
 def _from_both_ends(medium: Medium, sites: Ints) -> list[NDArray[Any]]:
-    """The near site, the far one, the gain and the direction of each path. The second half repeats the first, reversed."""
+    """The near site, the far one, the gain and the direction of each path. The second half reverses the first."""
     by_position = np.argsort(sites)
     among = medium.among(sites[by_position])
     paths = among.paths

@@ -7,12 +7,13 @@ import numpy as np
 
 from fdflow.core.arrays import Ints
 from fdflow.core.budget import Budget
-from fdflow.models.equipment.bound.backbone import choose_backbone
+from fdflow.models.equipment.bound.backbone import Backbone, choose_backbone
 from fdflow.models.equipment.bound.fibre import choose_fibre
 from fdflow.models.equipment.branches import with_fibre
 from fdflow.models.equipment.cells.annealer import CellAnnealer
 from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.part_solver import PartSolver
 
@@ -26,7 +27,7 @@ class CellParams:
     least_moves: float = 15_000
     start_effort: float = 0.15
     backbone_effort: float = 0.5  # for all of SCIP's backbones together
-    least_moves_per_site: float = 2000  # for each backbone but the first
+    least_moves_per_site: float = 2000  # with fewer, a further backbone is tried only if sites are left out
     search_effort: float = 0.7
     gentle_effort: float = 0.15
     # The search for dishes can split traffic and close rings, so it gets its turn where dishes matter.
@@ -50,21 +51,18 @@ class CellSolver(PartSolver):
 
     @cached_property
     def _annealer(self) -> CellAnnealer:
-        return CellAnnealer(self._part, self._around, self._seed, self._margin_db, self._unavoidable)
+        return CellAnnealer(self._part, self._around, self._seed, self._margin_db)
 
     def solve(self, budget: Budget) -> None:
         """A short search by itself comes first, which shows what SCIP's choice earns."""
-        network, moves = self._network, self._moves * budget.effort
-        backbones = choose_backbone(network, replace(budget, effort=1.0).share(PARAMS.scip_share), self._seed[0])
-        self._found(
-            "start", self._annealer.build(Design.empty(network), None, PARAMS.start_effort * moves, budget.share(0.1))
-        )
-        n_worth_trying = PARAMS.backbone_effort * moves / (PARAMS.least_moves_per_site * max(1, len(self._part.members)))
-        for index, backbone in enumerate(backbones := backbones[: max(1, int(n_worth_trying))]):
-            if index == 0 or not budget.is_out_of_time:
-                start, share = with_fibre(network, backbone.new_roots), 1 / (len(backbones) - index + 2)
-                n_moves = PARAMS.backbone_effort * moves / len(backbones)
-                self._found("milp", self._annealer.build(start, backbone, n_moves, budget.share(share)))
+        backbones, moves = self._choose_backbones(budget), self._moves * budget.effort
+        alone = self._annealer.build(Design.empty(self._network), None, PARAMS.start_effort * moves, budget.share(0.1))
+        self._found("start", alone)
+        n_moves = PARAMS.backbone_effort * moves
+        n_tried = min(len(backbones), max(1, int(n_moves / (PARAMS.least_moves_per_site * len(self._part.sites)))))
+        for index, backbone in enumerate(backbones):
+            if index < n_tried or not (budget.is_out_of_time or self._is_complete(self.steps[-1])):
+                self._build_on(backbone, n_moves / n_tried, budget.share(1 / (len(backbones) - index + 1)))
         has_rival = self._dishes_matter
         self._search(PARAMS.search_effort, budget.share(0.5 if has_rival else 0.95))
         if has_rival and self._dishes_matter:
@@ -93,10 +91,22 @@ class CellSolver(PartSolver):
         self._search(1.0, budget)
 
     def start_over(self, fibre: Ints, budget: Budget) -> None:
-        moves = self._moves * budget.effort
-        built = self._annealer.build(with_fibre(self._network, fibre), None, moves / 2, budget.share(0.5))
-        if self._found("start", built) is not None and built is not None:
-            self._found("search", self._annealer.improve(built, moves / 2, budget))
+        """On one of SCIP's backbones, drawn by lot. SCIP chooses the fibre anew."""
+        backbones, n_moves = self._choose_backbones(budget), self._moves * budget.effort / 2
+        backbone = backbones[np.random.default_rng(self._seed).integers(len(backbones))]
+        step = self._build_on(backbone, n_moves, budget.share(0.5))
+        if step is not None:
+            self._found("search", self._annealer.improve(step.design, n_moves, budget))
+
+    def _choose_backbones(self, budget: Budget) -> list[Backbone]:
+        return choose_backbone(self._network, replace(budget, effort=1.0).share(PARAMS.scip_share), self._seed[0])
+
+    def _build_on(self, backbone: Backbone, n_moves: float, budget: Budget) -> Step | None:
+        start = with_fibre(self._network, backbone.new_roots)
+        return self._found("milp", self._annealer.build(start, backbone, n_moves, budget))
+
+    def _is_complete(self, step: Step) -> bool:
+        return step.stage == "milp" and step.holds and not self._unavoidable.leaves_out_less(step.score)
 
     def _search(self, effort: float, budget: Budget) -> None:
         start = self._part.own(self._around) if self.best is None else self.best.design

@@ -6,6 +6,7 @@ import numpy as np
 
 from fdflow.core.arrays import Floats, Ints
 from fdflow.core.jit import Records
+from fdflow.models.equipment import reach
 from fdflow.models.equipment.cells.kernels import records
 from fdflow.models.equipment.cells.kernels.moves import MOVES
 from fdflow.models.equipment.cells.kernels.records import NONE, Problem, State
@@ -36,9 +37,9 @@ class Space:
     problem: Problem
 
     @classmethod
-    def of(cls, part: Part, others: Design, most_around: int = MOST_LINKS_AROUND) -> "Space":
+    def of(cls, part: Part, others: Design) -> "Space":
         """`others` are all links of the city outside the part."""
-        city, around = part.city, _loudest(part, others, most_around)
+        city, around = part.city, _loudest(part, others, MOST_LINKS_AROUND)
         outer = np.setdiff1d(city.ends[around.links], part.sites)
         sites = np.concatenate([part.members, part.sites[~part.is_member], outer])
         links, pinned = np.append(part.links, around.links), np.flatnonzero(city.is_pinned[part.links])
@@ -166,12 +167,13 @@ def _offers(part: Part, links: Ints) -> tuple[Floats, Floats]:
 
 
 def _site_table(part: Part, others: Design, sites: Ints) -> Records:
-    """A root's fibre has what the other links leave of it, whichever way their traffic runs after a failure."""
+    """No site asks for what no plan could give it. A root's fibre has what the other links leave of it."""
     city, table, rules = part.city, np.zeros(len(sites), records.SITE), part.city.rules
     members, own = table[: len(part.members)], part.members
     members["down_mbps"], members["up_mbps"] = city.downlink_mbps[own], city.uplink_mbps[own]
-    members["asks"], members["needs_protection"] = city.has_demand[own], city.needs_protection[own]
-    members["share"] = city.survive_share[own] * city.needs_protection[own]
+    members["asks"] = city.has_demand[own] & reach.servable(part.network)[part.is_member]
+    members["needs_protection"] = city.needs_protection[own] & reach.protectable(part.network)[part.is_member]
+    members["share"] = city.survive_share[own] * members["needs_protection"]
     for name in ("fibre_cost", "site_cost", "relay_cost", "can_relay"):
         members[name] = getattr(city, name)[own]
     table["site_cost"][len(own) : len(part.sites)] = city.site_cost[sites[len(own) : len(part.sites)]]

@@ -102,7 +102,7 @@ def with_equipment_of(plan: EquipmentPlan, scenario: Scenario) -> Scenario:
 
 
 def with_nothing_to_buy(network: EquipmentNetwork) -> EquipmentNetwork:
-    """For a scenario from `with_equipment_of`. A link has its built dishes, or else units that are owned and so free."""
+    """For a scenario from `with_equipment_of`. A link has its built dishes, or else owned units, which are free."""
     catalogue, is_built = network.catalogue, network.built_radio[:, None] == np.arange(len(network.catalogue.radios))
     sectors, clients = (
         tuple(replace(each, price=0.0) for each in catalogue.sectors),

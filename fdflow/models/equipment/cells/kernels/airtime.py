@@ -9,7 +9,7 @@ import math
 from fdflow.core.jit import Record, inlined, kernel
 from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.equipment.cells.kernels import beams
-from fdflow.models.equipment.cells.kernels.records import BOTH, DISH, DOWN, NONE, NOW, UP, WIRE, Problem, State
+from fdflow.models.equipment.cells.kernels.records import BOTH, DOWN, NONE, NOW, UP, WIRE, Problem, State
 
 _PER_NEPER = 0.25  # of airtime, for the SINR that a link lacks for its first step
 _NO_RATE_MBPS = 1e-3
@@ -150,8 +150,7 @@ def _find_rate(problem: Problem, state: State, link: Record, flow: Record, direc
 @inlined
 def _airtime(problem: Problem, cell: Record, link: Record, flow: Record, direction: int, mbps: float) -> float:
     """Only a dish is helped by a wire."""
-    kind = problem.products[cell.product].kind
-    if kind == DISH or kind == WIRE:
+    if not beams.is_sector(problem.products[cell.product]):
         mbps -= problem.arcs[link.arc ^ 1 ^ direction].wired_mbps
     if cell.idle_link != NONE:
         mbps = max(mbps, PINNED_MBPS)
@@ -160,7 +159,7 @@ def _airtime(problem: Problem, cell: Record, link: Record, flow: Record, directi
 
 @kernel
 def _take_detours(problem: Problem, state: State) -> None:
-    """A failure is that of a cell, or of a site with all its cells. Each has a list of the sites whose feeds it takes."""
+    """A failure is that of a cell, or of a site with all its cells. Each lists the sites whose feeds it takes."""
     visits, links, places = state.visits, state.links[NOW], state.places[NOW]
     n_failures = len(problem.sites) if problem.sites_fail else state.tally[NOW].n_cells
     for failure in range(n_failures):

@@ -14,7 +14,7 @@ from fdflow.models.equipment.cells.kernels.hearing import listen
 from fdflow.models.equipment.cells.kernels.moves import make_move
 from fdflow.models.equipment.cells.kernels.records import BEST, KEPT, NONE, NOW, Problem, State
 
-_FOCUS_TRIES = 40
+_FOCUS_TRIES = 100
 _LIKELY_RELIEF = 1.0  # of airtime; a move is not expected to save more
 
 
@@ -87,7 +87,7 @@ def _draw_move(state: State) -> int:
 def _draw_link(problem: Problem, state: State) -> int:
     """One that the search may change. Some of the time it is one in trouble, if there is any."""
     kept, index = state.tally[KEPT], 0
-    is_troubled = kept.overload > 0 or kept.n_unserved + kept.n_exposed > 0
+    is_troubled = kept.overload > 0 or kept.n_unserved + kept.n_exposed + kept.n_faults > 0
     for _ in range(_FOCUS_TRIES if is_troubled and uniform(state.rng) < state.weights[0].focus else 1):
         index = state.free_links[pick(state.rng, len(state.free_links))]
         link = state.links[NOW, index]
@@ -96,6 +96,11 @@ def _draw_link(problem: Problem, state: State) -> int:
             if (site.asks or state.places[NOW, link.site].n_fed > 0) and not state.places[NOW, link.site].is_root:
                 break
         elif max(state.cells[NOW, link.cell].down_airtime, state.cells[NOW, link.cell].up_airtime) > 1:
+            break
+        elif kept.n_faults > 0 and (hops := routes.hops_to_root(problem, state, link.site)) > problem.max_hops:
+            index = link.site
+            for _ in range(pick(state.rng, hops)):  # any feed on the way may be the one to change
+                index = state.places[NOW, index].parent
             break
     return index
 

@@ -1,4 +1,4 @@
-"""Finding a cell for a link: the likeliest of those that stand, or a new one. Rates are guessed without interference."""
+"""Finding a cell for a link: the likeliest that stands, or a new one. Rates are guessed without interference."""
 
 import math
 
@@ -6,12 +6,11 @@ from fdflow.core.jit import Record, inlined, kernel, pick, uniform
 from fdflow.models.equipment.cells.kernels import beams, edits
 from fdflow.models.equipment.cells.kernels.records import (
     BOTH,
-    DISH,
+    EXTRA_HOPS,
     FIXED,
     LEAST_DBM,
     NONE,
     NOW,
-    WIRE,
     Problem,
     State,
 )
@@ -37,11 +36,11 @@ def may_hang_from(problem: Problem, state: State, index: int, parent: int) -> bo
             return can_back_up(problem, state, site, parent)
         if _backup_parent(problem, state, site) == parent:
             return False
-    for _ in range(problem.max_hops):
+    for _ in range(problem.max_hops + EXTRA_HOPS):
         if places[parent].is_root:
             return True
         parent = places[parent].parent
-        if parent == NONE or parent == site:
+        if parent in (NONE, site):
             break
     return False
 
@@ -205,7 +204,7 @@ def open_cell(problem: Problem, state: State, index: int, parent: int, wants_sec
     cell.power_dbm = edits.allowed_dbm(
         problem, chosen, cell.channel, problem.most_dbm[chosen, cell.channel] - pick(rng, 2) * pick(rng, _HEADROOM_DB)
     )
-    if product.kind == DISH or product.kind == WIRE:
+    if not beams.is_sector(product):
         edits.attach(problem, state, index, hub, chosen, NONE)
         cell.power_dbm = link.power_dbm
     elif not (join(problem, state, index, hub) or _open_far_sector(problem, state, index, hub)):
@@ -270,10 +269,10 @@ def draw_parent(problem: Problem, state: State, index: int, is_hub: bool, shunne
     for position in range(site.first_neighbour, site.first_neighbour + site.n_neighbours):
         parent = problem.neighbours[position]
         place = state.places[NOW, parent]
-        if parent != shunned and (place.is_root or place.n_fed > 0 or not is_hub):
-            if may_hang_from(problem, state, index, parent):
-                n_seen += 1
-                chosen = parent if pick(state.rng, n_seen) == 0 else chosen
+        is_of_kind = place.is_root or place.n_fed > 0 or not is_hub
+        if parent != shunned and is_of_kind and may_hang_from(problem, state, index, parent):
+            n_seen += 1
+            chosen = parent if pick(state.rng, n_seen) == 0 else chosen
     return chosen
 
 

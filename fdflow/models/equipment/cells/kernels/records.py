@@ -124,6 +124,9 @@ class Problem(NamedTuple):
     sites_fail: bool
 
 
+EXTRA_HOPS = 2
+"""By which a route may exceed the limit, as a fault. The search then sees that a shorter route would serve a site."""
+
 LEAST_DBM = -300
 FROM_ALL_ROUND_DEG = 999.0
 NOW, KEPT, BEST = range(3)

@@ -4,14 +4,24 @@ import math
 
 from fdflow.core.jit import inlined, kernel
 from fdflow.models.equipment.cells.kernels import beams, edits
-from fdflow.models.equipment.cells.kernels.records import DOWN, LEAST_DBM, NONE, NOW, UP, WIRE, Problem, State
+from fdflow.models.equipment.cells.kernels.records import (
+    DOWN,
+    EXTRA_HOPS,
+    LEAST_DBM,
+    NONE,
+    NOW,
+    UP,
+    WIRE,
+    Problem,
+    State,
+)
 
 
 @inlined
 def hops_to_root(problem: Problem, state: State, site: int) -> int:
-    """NONE if its feeds lead to no root within the limit."""
+    """NONE if its feeds lead to no root in about as many hops as are allowed."""
     places = state.places[NOW]
-    for hops in range(problem.max_hops + 1):
+    for hops in range(problem.max_hops + EXTRA_HOPS + 1):
         if places[site].is_root:
             return hops
         site = places[site].parent
@@ -59,7 +69,7 @@ def prune(problem: Problem, state: State) -> None:
 @kernel
 def carry_traffic(problem: Problem, state: State) -> None:
     places, flows, visits, tally = state.places[NOW], state.flows, state.visits, state.tally[NOW]
-    tally.n_unserved = tally.n_exposed = 0
+    tally.n_unserved = tally.n_exposed = tally.n_faults = 0
     for index in range(problem.n_feeds):
         flows[index, DOWN].mbps = flows[index, UP].mbps = flows[index, DOWN].owed_mbps = flows[index, UP].owed_mbps = 0
     for member in range(problem.n_members):
@@ -69,12 +79,14 @@ def carry_traffic(problem: Problem, state: State) -> None:
         if places[member].parent == NONE:
             tally.n_unserved += 1
             continue
-        step = member
+        step, hops = member, 0
         while not places[step].is_root:
+            hops += 1
             flows[step, DOWN].mbps += site.down_mbps
             flows[step, UP].mbps += site.up_mbps
             is_safe = is_safe and state.links[NOW, problem.n_members + step].cell != NONE
             step = places[step].parent
+        tally.n_faults += max(0, hops - problem.max_hops)
         visits[member].is_safe, step = is_safe, member
         tally.n_exposed += site.needs_protection and not is_safe
         while is_safe and not places[step].is_root:
@@ -89,9 +101,9 @@ def carry_traffic(problem: Problem, state: State) -> None:
 
 @kernel
 def count_costs(problem: Problem, state: State) -> None:
-    """And the rules that are broken."""
+    """And the rules that are broken, other than the hop limit, which `carry_traffic` has counted."""
     cells, visits, tally, weights = state.cells[NOW], state.visits, state.tally[NOW], state.weights[0]
-    cost, total_mw, changes, n_faults = 0.0, 0.0, 0.0, 0
+    cost, total_mw, changes, n_faults = 0.0, 0.0, 0.0, tally.n_faults
     for site in range(len(problem.sites)):
         visits[site].n_units, visits[site].is_relay = 0, state.places[NOW, site].n_fed > 0
     for index in range(tally.n_cells):
