@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fdflow.core.arrays import Ints
 from fdflow.core.budget import Budget
 from fdflow.models.equipment.bound.backbone import Backbone
 from fdflow.models.equipment.cells.kernels.anneal import anneal
@@ -40,15 +41,15 @@ POWERS = {"far_power": 6.0, "hub_power": 5.0, "level": 4.0}
 SETTINGS = POWERS | {"channel": 8.0, "swap_channels": 3.0}
 WITH_THE_SAME_UNITS = SETTINGS | {"rehang": 8.0, "open": 2.0, "drop": 2.0}
 EVERY_MOVE = SETTINGS | {
-    "aim": 8.0, "rehang": 22.0, "eject": 14.0, "client": 3.0, "open": 6.0, "close_cell": 2.0, "move_cell": 3.0,
-    "close_site": 0.5, "move_site": 1.0, "mesh": 1.5, "fibre": 1.0, "drop": 0.5,
+    "aim": 8.0, "rehang": 22.0, "eject": 14.0, "client": 2.0, "open": 6.0, "close_cell": 2.0, "move_cell": 3.0,
+    "close_site": 0.5, "move_site": 1.0, "mesh": 1.0, "reverse": 1.0, "fibre": 1.0, "drop": 0.5,
 }  # fmt: skip
 """How often each move is tried, relative to the others."""
 
 # Moves that are forced, each with the most that it may add to the cost, as a share of the cheapest cell's price.
 KICKS = (
     *[("close_cell", 0.0)] * 4, *[("move_cell", 0.2)] * 3, ("move_cell", 1.0), ("close_site", 0.0), ("move_site", 0.0),
-    ("move_site", 0.2), ("mesh", 0.0), ("fibre", 1.0),
+    ("move_site", 0.2), ("open", 3.0), ("mesh", 1.0), ("reverse", 1.0), ("fibre", 1.0),
 )  # fmt: skip
 
 
@@ -116,11 +117,12 @@ class CellAnnealer:
         """From a design without links. It first holds to the backbone, if there is one."""
         self._begin(start)
         held = 0.0 if backbone is None else PARAMS.backbone_share
-        if backbone is not None:
-            with self._holding(backbone):
-                self._cool(FRESH, held * n_moves, budget.share(held), (0.0, held))
-        self._cool(FRESH, (1 - held) * n_moves, budget, (held, 1.0))
-        self._close(n_moves, budget)
+        with self._without_links_at(np.zeros(0, np.int64) if backbone is None else backbone.idle_roots):
+            if backbone is not None:
+                with self._holding(backbone):
+                    self._cool(FRESH, held * n_moves, budget.share(held), (0.0, held))
+            self._cool(FRESH, (1 - held) * n_moves, budget, (held, 1.0))
+            self._close(n_moves, budget)
         return self._finish()
 
     def adjust(self, start: Design, n_moves: float, budget: Budget) -> Design | None:
@@ -164,7 +166,6 @@ class CellAnnealer:
         products, sites = self._problem.products, self._problem.sites[: self._problem.n_members]
         is_idle = {
             "mesh": not products["meshes"].any(),
-            "client": products["n_clients"].max() < 2 and not products["meshes"].any(),
             "fibre": np.isinf(sites["fibre_cost"]).all(),
         }
         return {name: share for name, share in moves.items() if not is_idle.get(name)}
@@ -183,7 +184,7 @@ class CellAnnealer:
 
     @contextmanager
     def _holding(self, backbone: Backbone) -> Iterator[None]:
-        """Only its relays may relay. They are paid for, and want a feed even if they have no demand."""
+        """Only its relays may relay. They are paid for, and want a feed even without demand."""
         sites, part, moves = self._problem.sites, self._space.part, self._moves
         true_sites, is_relay = sites.copy(), np.isin(self._space.sites, part.sites[backbone.relays])
         sites["can_relay"], sites["asks"] = sites["can_relay"] & is_relay, sites["asks"] | is_relay
@@ -192,6 +193,13 @@ class CellAnnealer:
         yield
         sites[:], self._moves = true_sites, moves
         self._forget_best()
+
+    @contextmanager
+    def _without_links_at(self, sites: Ints) -> Iterator[None]:
+        arc_between, is_barred = self._problem.arc_between, np.isin(self._space.sites, self._space.part.sites[sites])
+        true_arcs, arc_between[is_barred], arc_between[:, is_barred] = arc_between.copy(), NONE, NONE
+        yield
+        arc_between[:] = true_arcs
 
     @contextmanager
     def _excusing_the_left_out(self) -> Iterator[None]:

@@ -12,6 +12,8 @@ from fdflow.models.equipment.cells.kernels.records import BOTH, DOWN, NONE, NOW,
 from fdflow.models.equipment.cells.space import Space
 from fdflow.models.equipment.design import NO_UNIT, Design, Topology
 
+_LEVEL_HEADROOM_DB = 6.0  # above what a cell's best step needs; a design does not say what its level was
+
 
 class Layout(NamedTuple):
     """One copy of a state's sites, cells and links."""
@@ -37,66 +39,72 @@ class Layout(NamedTuple):
 class _Builder:
     def __init__(self, space: Space) -> None:
         self._space, self._problem, self._position = space, space.problem, space.position
-        problem, n_links = space.problem, len(space.problem.preferences)
+        problem, n_links, n_pinned = space.problem, len(space.problem.preferences), len(space.pinned)
         self.places, self.links = np.zeros(len(space.sites), records.PLACE), np.zeros(n_links, records.LINK)
-        self.cells, self.n_cells = np.zeros(2 * n_links, records.CELL), len(space.pinned)
+        self.cells, self.n_cells = np.zeros(2 * n_links, records.CELL), n_pinned
         self.places["parent"] = self.links["cell"] = self.links["far_cell"] = self.cells["idle_link"] = NONE
         self.places["is_root"][problem.n_members : len(space.part.sites)] = True
         self.links["site"][: problem.n_feeds] = np.arange(problem.n_feeds) % max(1, problem.n_members)
+        self.cells["idle_link"][:n_pinned] = problem.n_feeds + np.arange(n_pinned)
         self._cell_of_unit: dict[tuple[bool, int], int] = {}
+
+    def free_link(self, site: int) -> int:
+        """The feed of a member without fibre, or else its backup, if that is off; or NONE."""
+        problem, can_be_fed = self._problem, site < self._problem.n_members and not self.places["is_root"][site]
+        own = range(site, problem.n_feeds, problem.n_members) if can_be_fed else ()
+        return next((index for index in own if self.links["cell"][index] == NONE), NONE)
 
     def add(self, index: int, design: Design, row: int, link: int, far_side: int) -> None:
         """A design's row, which is the search's candidate `link`, as its link of this index."""
         problem, record, is_locked = self._problem, self.links[index], index >= self._space.first_around
-        far_unit, hub_unit = design.unit_at[row, far_side], design.unit_at[row, 1 - far_side]
-        ends = self._position[self._space.part.city.ends[design.links[row]]]
-        record["site"], record["arc"], record["product"] = (
-            ends[far_side],
-            2 * link + far_side,
-            len(problem.products) - 1,
-        )
-        record["cell"] = self._cell(design, hub_unit, ends[1 - far_side], link, is_locked)
+        city, far_unit = self._space.part.city, design.unit_at[row, far_side]
+        record["site"], record["arc"] = self._position[city.ends[design.links[row], far_side]], 2 * link + far_side
+        record["cell"], record["product"] = self._cell(design, row, 1 - far_side, link, is_locked), self._wire
         cell = self.cells[record["cell"]]
         if far_unit != NO_UNIT:
-            record["product"] = design.units.product[far_unit]
-            record["power_dbm"] = self._allowed_dbm(
-                record["product"], cell["channel"], design.units.power_dbm[far_unit]
-            )
-            if self._space.part.city.catalogue.is_sector(record["product"]):
-                record["far_cell"] = self._cell(design, far_unit, ends[far_side], link, is_locked)
+            record["product"] = product = design.units.product[far_unit]
+            record["power_dbm"] = self._allowed_dbm(product, cell["channel"], design.units.power_dbm[far_unit])
+            if city.catalogue.is_sector(product):
+                record["far_cell"] = self._cell(design, row, far_side, link, is_locked)
         if index < problem.n_feeds:
             self.places["n_fed"][cell["site"]] += 1
         if index < problem.n_members:
             self.places["parent"][index] = cell["site"]
 
     def add_missing_pinned(self, number: int) -> None:
-        link, cell = self._space.pinned[number], self.cells[number]
+        link, cell, city = self._space.pinned[number], self.cells[number], self._space.part.city
         record, city_link = self.links[cell["idle_link"]], self._space.links[link]
-        cell["product"] = record["product"] = product = self._space.part.city.built_radio[city_link]
-        record["site"], cell["site"] = self._position[self._space.part.city.ends[city_link]]
+        cell["product"] = cell["radio"] = record["product"] = product = city.built_radio[city_link]
+        record["site"], cell["site"] = self._position[city.ends[city_link]]
         cell["channel"], cell["n_links"] = self._problem.channels_of[product, 0], 1
         cell["power_dbm"] = record["power_dbm"] = self._problem.most_dbm[product, cell["channel"]]
         record["cell"], record["arc"] = number, 2 * link
 
-    def _cell(self, design: Design, unit: int, site: int, link: int, is_locked: bool) -> int:
-        problem, units = self._problem, design.units
+    @property
+    def _wire(self) -> int:
+        return len(self._problem.products) - 1
+
+    def _cell(self, design: Design, row: int, side: int, link: int, is_locked: bool) -> int:
+        problem, units, unit = self._problem, design.units, design.unit_at[row, side]
         index = self._cell_of_unit.get((is_locked, unit), problem.arcs["pinned_cell"][2 * link])
         if index == NONE:
             index, self.n_cells = self.n_cells, self.n_cells + 1
         cell = self.cells[index]
-        cell["site"], cell["is_locked"], cell["product"] = site, is_locked, len(problem.products) - 1
+        cell["site"] = self._position[self._space.part.city.ends[design.links[row], side]]
+        cell["is_locked"], cell["product"], cell["radio"] = is_locked, self._wire, self._wire
         cell["n_links"] += 1
         if unit != NO_UNIT:
             self._cell_of_unit[is_locked, unit] = index
-            cell["product"] = product = units.product[unit]
-            usable = problem.channels_of[product, : problem.products["n_channels"][product]]
-            cell["channel"] = units.channel[unit] if units.channel[unit] in usable else usable[index % len(usable)]
+            product, radio = units.product[unit], units.product[design.unit_at[row]].min()
+            usable = problem.channels_of[radio, : problem.products["n_channels"][radio]]
+            channel = units.channel[unit] if units.channel[unit] in usable else usable[index % len(usable)]
             can_duplex = problem.products["is_full_duplex"][product]
+            cell["product"], cell["radio"], cell["channel"] = product, radio, channel
             cell["phase"] = units.phase[unit] if can_duplex or units.phase[unit] != BOTH else 0
             cell["azimuth_deg"] = round(units.azimuth_deg[unit]) % 360
             cell["tilt_deg"] = np.clip(round(units.tilt_deg[unit]), -MOST_TILT_DEG, MOST_TILT_DEG)
-            cell["power_dbm"] = self._allowed_dbm(product, cell["channel"], units.power_dbm[unit])
-            needed = problem.steps["sinr"][product, cell["channel"]]
+            cell["power_dbm"] = self._allowed_dbm(product, channel, units.power_dbm[unit])
+            needed = problem.steps["sinr"][radio, channel]
             cell["level_db"] = 10 * np.log10(needed[needed < np.inf].max()) + _LEVEL_HEADROOM_DB
         return int(index)
 
@@ -105,34 +113,26 @@ class _Builder:
         return int(max(self._problem.products["least_dbm"][product], min(power_dbm, most_dbm)))
 
 
-_LEVEL_HEADROOM_DB = 6.0
-
-
 def layout_of(space: Space, own: Design) -> Layout:
     """From a design on the part's network, which need not hold. Links that are no feed, backup or pin are left out."""
     problem, part, builder = space.problem, space.part, _Builder(space)
-    design, n_members = part.in_city(own), problem.n_members
-    builder.places["is_root"][:n_members] = design.is_new_root[part.members] & (
-        problem.sites["fibre_cost"][:n_members] < np.inf
-    )
-    builder.cells["idle_link"][: len(space.pinned)] = problem.n_feeds + np.arange(len(space.pinned))
-    sites, products = space.position[part.city.ends[design.links]], design.at_ends(design.units.product, NONE)
-    is_placed = problem.gain[own.links, design.radio] == 0
-    may_be_far = (sites < n_members) & ~builder.places["is_root"][sites]
-    may_be_far &= problem.products["kind"][products[:, ::-1]] != records.CLIENT
+    design, can_get_fibre = part.in_city(own), np.isfinite(part.city.fibre_cost[part.members])
+    builder.places["is_root"][: problem.n_members] = design.is_new_root[part.members] & can_get_fibre
+    sites, is_waiting = space.position[part.city.ends[design.links]], problem.gain[own.links, design.radio] > 0
     inward_mbps = design.uplink_mbps + design.downlink_mbps[:, ::-1]
-    for end in np.argsort(-inward_mbps.ravel(), kind="stable"):
+    is_client = design.at_ends(design.units.product) >= len(part.city.catalogue.band_products)
+    # The busiest links first. An idle one is the backup of the end that has more reserved towards it.
+    reserved_mbps = (
+        design.reserved_mbps[:, ::-1]
+        * np.sign(part.city.downlink_mbps - part.city.uplink_mbps)[part.city.ends[design.links]]
+    )
+    for end in np.lexsort((-reserved_mbps.ravel(), ~is_client.ravel(), -inward_mbps.ravel())):
         row, side = divmod(end, 2)
-        index = (
-            sites[row, side] + n_members * (builder.links["cell"][min(sites[row, side], n_members - 1)] != NONE)
-            if may_be_far[row, side]
-            else problem.n_feeds
-        )
-        if not is_placed[row] and index < problem.n_feeds and builder.links["cell"][index] == NONE:
+        if is_waiting[row] and (index := builder.free_link(sites[row, side])) != NONE:
             builder.add(index, design, row, own.links[row], side)
-            is_placed[row] = True
+            is_waiting[row] = False
     for number, link in enumerate(space.pinned):
-        if len(rows := np.flatnonzero((own.links == link) & ~is_placed)):
+        if len(rows := np.flatnonzero((own.links == link) & is_waiting)):
             builder.add(problem.n_feeds + number, design, rows[0], link, 0)
         elif builder.cells["n_links"][number] == 0:
             builder.add_missing_pinned(number)

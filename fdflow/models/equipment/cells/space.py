@@ -22,8 +22,6 @@ MOST_LINKS_AROUND = 250
 FADES_DB = (1.0, 2.0, 4.0, 7.0, 10.0)
 """The margins that the last stage tries to give each cell."""
 
-FULL = 1 + 1e-9  # of airtime; sums of equal shares come out a little above 1
-
 
 @dataclass(frozen=True, eq=False)
 class Space:
@@ -51,7 +49,7 @@ class Space:
         arcs["pinned_cell"].reshape(-1, 2)[pinned] = np.arange(len(pinned))[:, None]
         own = np.flatnonzero(gain[: len(part.links)].any(axis=1).repeat(2))
         own = own[np.lexsort((city.length_m[links[own // 2]], senders[own]))]
-        arc_between = np.full((len(sites), len(sites)), NONE, np.int32)
+        arc_between = np.full((len(sites), len(sites)), NONE)
         arc_between[senders[own], senders[own ^ 1]] = own
         signals = np.flatnonzero(position[city.outside.site] != NONE)
         signals = signals[np.argsort(position[city.outside.site[signals]], kind="stable")]
@@ -121,7 +119,7 @@ class Space:
             weights=np.zeros(1, records.WEIGHTS),
             rng=np.array([seed], np.uint64),
         )
-        state.uses["limit"] = FULL
+        state.uses["limit"] = records.FULL
         return state
 
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.equipment.cells.kernels.anneal import anneal
-from fdflow.models.equipment.cells.kernels.records import DOWN, NONE, NOW, UP, State
+from fdflow.models.equipment.cells.kernels.records import DOWN, FULL, NONE, NOW, UP, State
 from fdflow.models.equipment.cells.layout import by_direction, far_sides, layout_of
-from fdflow.models.equipment.cells.space import FULL, Space
+from fdflow.models.equipment.cells.space import Space
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.verifier import exact_sinr
 

@@ -126,7 +126,7 @@ def _find_rate(problem: Problem, state: State, link: Record, flow: Record, direc
     power_dbm = cell.power_dbm
     if direction == UP:
         power_dbm = link.power_dbm if link.far_cell == NONE else state.cells[NOW, link.far_cell].power_dbm
-    steps, sinr = problem.steps[cell.product, cell.channel], flow.sinr / fade
+    steps, sinr = problem.steps[cell.radio, cell.channel], flow.sinr / fade
     count = beams.steps_reached(problem, cell, sinr, flow.step)
     flow.step, share = (
         count,
@@ -150,7 +150,7 @@ def _find_rate(problem: Problem, state: State, link: Record, flow: Record, direc
 @inlined
 def _airtime(problem: Problem, cell: Record, link: Record, flow: Record, direction: int, mbps: float) -> float:
     """Only a dish is helped by a wire."""
-    if not beams.is_sector(problem.products[cell.product]):
+    if not beams.is_sector(problem.products[cell.radio]):
         mbps -= problem.arcs[link.arc ^ 1 ^ direction].wired_mbps
     if cell.idle_link != NONE:
         mbps = max(mbps, PINNED_MBPS)

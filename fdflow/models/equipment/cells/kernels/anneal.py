@@ -12,9 +12,10 @@ from fdflow.models.equipment.cells.kernels import routes
 from fdflow.models.equipment.cells.kernels.airtime import measure
 from fdflow.models.equipment.cells.kernels.hearing import listen
 from fdflow.models.equipment.cells.kernels.moves import make_move
-from fdflow.models.equipment.cells.kernels.records import BEST, KEPT, NONE, NOW, Problem, State
+from fdflow.models.equipment.cells.kernels.records import BEST, FULL, KEPT, NONE, NOW, Problem, State
 
 _FOCUS_TRIES = 100
+_DESCENDANT_ODDS = 3  # a site behind an overloaded cell is drawn this much more rarely than one in it
 _LIKELY_RELIEF = 1.0  # of airtime; a move is not expected to save more
 
 
@@ -86,7 +87,8 @@ def _draw_move(state: State) -> int:
 @kernel
 def _draw_link(problem: Problem, state: State) -> int:
     """One that the search may change. Some of the time it is one in trouble, if there is any."""
-    kept, index = state.tally[KEPT], 0
+    kept = state.tally[KEPT]
+    index = 0
     is_troubled = kept.overload > 0 or kept.n_unserved + kept.n_exposed + kept.n_faults > 0
     for _ in range(_FOCUS_TRIES if is_troubled and uniform(state.rng) < state.weights[0].focus else 1):
         index = state.free_links[pick(state.rng, len(state.free_links))]
@@ -95,14 +97,31 @@ def _draw_link(problem: Problem, state: State) -> int:
             site = problem.sites[link.site]
             if (site.asks or state.places[NOW, link.site].n_fed > 0) and not state.places[NOW, link.site].is_root:
                 break
-        elif max(state.cells[NOW, link.cell].down_airtime, state.cells[NOW, link.cell].up_airtime) > 1:
+        elif _is_overloaded(state, index) or (
+            pick(state.rng, _DESCENDANT_ODDS) == 0 and _burdens_an_overload(problem, state, link.site)
+        ):
             break
-        elif kept.n_faults > 0 and (hops := routes.hops_to_root(problem, state, link.site)) > problem.max_hops:
+        elif kept.n_faults > 0 and routes.hops_to_root(problem, state, link.site) > problem.max_hops:
             index = link.site
-            for _ in range(pick(state.rng, hops)):  # any feed on the way may be the one to change
+            for _ in range(pick(state.rng, problem.max_hops + 1)):  # any feed on the way may be the one to change
                 index = state.places[NOW, index].parent
             break
-    return index
+    return int(index)
+
+
+@inlined
+def _is_overloaded(state: State, index: int) -> bool:
+    cell = state.cells[NOW, state.links[NOW, index].cell]
+    return bool(max(cell.down_airtime, cell.up_airtime) > FULL)
+
+
+@inlined
+def _burdens_an_overload(problem: Problem, state: State, site: int) -> bool:
+    while site < problem.n_members and state.places[NOW, site].parent != NONE:
+        if _is_overloaded(state, site):
+            return True
+        site = state.places[NOW, site].parent
+    return False
 
 
 @kernel

@@ -84,7 +84,7 @@ def sector_gain(problem: Problem, cell: Record, azimuth_deg: float, arc: int) ->
     """Along an arc from its site, if it had this azimuth."""
     product = problem.products[cell.product]
     bearing = problem.bearings[product.band, arc]
-    if product.kind == STEERED:
+    if product.kind != FIXED:
         return float(product.peak_gain * scan_gain(product, azimuth_deg, bearing))
     return gain_towards(problem, product, azimuth_deg, float(cell.tilt_deg), bearing, bearing)
 
@@ -98,8 +98,8 @@ def is_sector(product: Record) -> bool:
 def link_gain(problem: Problem, state: State, link: Record) -> float:
     """With both antennas."""
     cell = state.cells[NOW, link.cell]
-    gain: float = problem.gain[link.arc >> 1, cell.product]
-    if not is_sector(problem.products[cell.product]):
+    gain: float = problem.gain[link.arc >> 1, cell.radio]
+    if not is_sector(problem.products[cell.radio]):
         return gain
     gain *= sector_gain(problem, cell, float(cell.azimuth_deg), link.arc ^ 1)
     if link.far_cell == NONE:
@@ -121,7 +121,7 @@ def phase_share(problem: Problem, channel: int, phase: int) -> float:
 @inlined
 def steps_reached(problem: Problem, cell: Record, sinr: float, guess: int) -> int:
     """How many of the cell's steps need no more SINR than this."""
-    steps, count = problem.steps[cell.product, cell.channel], guess
+    steps, count = problem.steps[cell.radio, cell.channel], guess
     while count > 0 and steps[count - 1].sinr > sinr:
         count -= 1
     while steps[count].sinr <= sinr:
@@ -132,7 +132,7 @@ def steps_reached(problem: Problem, cell: Record, sinr: float, guess: int) -> in
 @inlined
 def step_mbps(problem: Problem, cell: Record, n_reached: int, power_dbm: int) -> float:
     """Of the best of those steps that a sender can use at this power, with all the time."""
-    steps = problem.steps[cell.product, cell.channel]
+    steps = problem.steps[cell.radio, cell.channel]
     while n_reached > 0 and steps[n_reached - 1].most_dbm < power_dbm:
         n_reached -= 1
     return float(steps[n_reached - 1].mbps) if n_reached else 0.0

@@ -18,7 +18,7 @@ def half_width_deg(product: Record) -> float:
 @inlined
 def off_azimuth_deg(problem: Problem, cell: Record, arc: int) -> float:
     """Of an arc from its site."""
-    return beams.turn_deg(problem.bearings[problem.products[cell.product].band, arc].azimuth_deg, cell.azimuth_deg)
+    return beams.turn_deg(problem.bearings[problem.products[cell.radio].band, arc].azimuth_deg, cell.azimuth_deg)
 
 
 @kernel
@@ -115,10 +115,10 @@ def power_to_level(problem: Problem, state: State, link: Record) -> None:
 
 @kernel
 def retune(problem: Problem, state: State, hub: int, channel: int, phase: int) -> None:
-    """With the sectors that are linked to it, which share its channel and send in turn."""
+    """With the cells that are linked to it, which share its channel and send in turn."""
     cells, links = state.cells[NOW], state.links[NOW]
     cells[hub].channel, cells[hub].phase, cells[hub].is_touched = channel, phase, True
-    cells[hub].is_retuned, is_spreading = True, problem.products[cells[hub].product].meshes
+    cells[hub].is_retuned, is_spreading = True, beams.is_sector(problem.products[cells[hub].radio])
     while is_spreading:
         is_spreading = False
         for index in range(problem.n_feeds):

@@ -75,7 +75,7 @@ def _put_up(
     else:
         site, product, power_dbm, group = cell.site, cell.product, cell.power_dbm, 2 * own_cell
         azimuth_deg, tilt_deg = cell.azimuth_deg, cell.tilt_deg
-    band, antenna = problem.products[cell.product].band, state.antennas[NOW, max(index, 0)]
+    band, antenna = problem.products[cell.radio].band, state.antennas[NOW, max(index, 0)]
     is_same = (
         0 <= index < state.tally[NOW].n_antennas
         and (antenna.is_live or state.antennas[KEPT, index].is_live)

@@ -185,9 +185,22 @@ def open_cell(problem: Problem, state: State, index: int, parent: int, wants_sec
     chosen = draw_product(problem, state, arc, wants_sector)
     if chosen == NONE:
         return NONE
-    hub, product, place = edits.free_cell(state), problem.products[chosen], state.places[NOW, link.site]
+    hub = _draw_cell(problem, state, chosen, parent, arc, state.places[NOW, link.site])
+    if not beams.is_sector(problem.products[chosen]):
+        edits.attach(problem, state, index, hub, chosen, NONE)
+        state.cells[NOW, hub].power_dbm = link.power_dbm
+    elif not (join(problem, state, index, hub) or _open_far_sector(problem, state, index, hub)):
+        return NONE
+    return hub
+
+
+@kernel
+def _draw_cell(problem: Problem, state: State, chosen: int, site: int, arc: int, place: Record) -> int:
+    """A free cell of this product, as yet without links, aimed along an arc and set for the traffic of a place."""
+    hub, product, rng = edits.free_cell(state), problem.products[chosen], state.rng
     cell, bearing = state.cells[NOW, hub], problem.bearings[product.band, arc]
-    cell.site, cell.product, cell.idle_link, cell.is_locked = parent, chosen, NONE, False
+    cell.site, cell.product, cell.idle_link, cell.is_locked = site, chosen, NONE, False
+    cell.radio = chosen
     cell.left_deg, cell.right_deg, cell.down_airtime, cell.up_airtime = math.inf, -math.inf, 0.0, 0.0
     cell.channel = draw_channel(problem, state, chosen, True)
     first_share = problem.channels[cell.channel].first_share - problem.channels[cell.channel].second_share
@@ -204,11 +217,6 @@ def open_cell(problem: Problem, state: State, index: int, parent: int, wants_sec
     cell.power_dbm = edits.allowed_dbm(
         problem, chosen, cell.channel, problem.most_dbm[chosen, cell.channel] - pick(rng, 2) * pick(rng, _HEADROOM_DB)
     )
-    if not beams.is_sector(product):
-        edits.attach(problem, state, index, hub, chosen, NONE)
-        cell.power_dbm = link.power_dbm
-    elif not (join(problem, state, index, hub) or _open_far_sector(problem, state, index, hub)):
-        return NONE
     return hub
 
 
@@ -218,17 +226,65 @@ def _open_far_sector(problem: Problem, state: State, index: int, hub: int) -> bo
     cell, link = state.cells[NOW, hub], state.links[NOW, index]
     if not (problem.products[cell.product].meshes and can_join(problem, state, index, hub)[0]):
         return False
-    cell.n_links += 1  # or it would count as free
-    far = edits.free_cell(state)
-    cell.n_links -= 1
-    state.cells[NOW, far] = cell
-    far_cell = state.cells[NOW, far]
-    bearing = problem.bearings[problem.products[cell.product].band, problem.arc_between[link.site, cell.site]]
-    far_cell.site, far_cell.phase, far_cell.n_links = link.site, 1 - cell.phase, 0
-    far_cell.azimuth_deg, far_cell.tilt_deg = round(bearing.azimuth_deg) % 360, -cell.tilt_deg
-    far_cell.left_deg, far_cell.right_deg, far_cell.down_airtime, far_cell.up_airtime = math.inf, -math.inf, 0.0, 0.0
-    edits.attach(problem, state, index, hub, cell.product, far)
+    edits.attach(problem, state, index, hub, cell.product, _facing(problem, state, hub, cell.product, link.site))
     return True
+
+
+@kernel
+def _facing(problem: Problem, state: State, other: int, product: int, site: int) -> int:
+    """A free cell of this product at a site, set to work with another cell."""
+    cell = state.cells[NOW, other]
+    cell.n_links += 1  # or it might count as free
+    index = edits.free_cell(state)
+    cell.n_links -= 1
+    state.cells[NOW, index] = cell
+    new, bearing = (
+        state.cells[NOW, index],
+        problem.bearings[problem.products[cell.radio].band, problem.arc_between[site, cell.site]],
+    )
+    new.site, new.product, new.phase, new.n_links = site, product, 1 - cell.phase, 0
+    new.azimuth_deg, new.tilt_deg = (
+        (round(bearing.azimuth_deg) % 360, -cell.tilt_deg) if product == cell.product else (0, 0)
+    )
+    new.left_deg, new.right_deg, new.down_airtime, new.up_airtime = math.inf, -math.inf, 0.0, 0.0
+    new.power_dbm = edits.allowed_dbm(problem, product, cell.channel, cell.power_dbm - pick(state.rng, _HEADROOM_DB))
+    return index
+
+
+@kernel
+def feed_from_client(problem: Problem, state: State, index: int) -> bool:
+    """Feeds a site through one of its own sectors, or a new one, from a client at its parent."""
+    site, parent = state.links[NOW, index].site, draw_parent(problem, state, index, pick(state.rng, 4) > 0, NONE)
+    if parent == NONE:
+        return False
+    arc = problem.arc_between[site, parent]
+    far = _own_sector(problem, state, site, arc, NONE)
+    if far == NONE:
+        chosen = draw_product(problem, state, arc, True)
+        if chosen == NONE or not beams.is_sector(problem.products[chosen]):
+            return False
+        far = _draw_cell(problem, state, chosen, site, arc, state.places[NOW, site])
+    sector = state.cells[NOW, far].product
+    if problem.products[sector].n_clients == 0:
+        return False
+    client = problem.clients_of[sector, pick(state.rng, problem.products[sector].n_clients)]
+    edits.attach(problem, state, index, _facing(problem, state, far, client, parent), sector, far)
+    return True
+
+
+@kernel
+def _own_sector(problem: Problem, state: State, site: int, arc: int, wanted: int) -> int:
+    """One at this site that can take in the arc, of the `wanted` product unless that is NONE; or NONE."""
+    n_cells = state.tally[NOW].n_cells
+    start = pick(state.rng, n_cells)
+    for step in range(n_cells):
+        index = (start + step) % n_cells
+        cell = state.cells[NOW, index]
+        has_room = cell.site == site and 0 < cell.n_links < problem.products[cell.product].max_links
+        is_of_kind = wanted in (NONE, cell.product) and problem.gain[arc >> 1, cell.product] > 0
+        if has_room and is_of_kind and edits.turn_to_cover(problem, cell, arc)[0]:
+            return int(index)
+    return NONE
 
 
 @kernel
@@ -245,18 +301,11 @@ def link_sectors(problem: Problem, state: State, index: int) -> bool:
             or not can_join(problem, state, index, hub)[0]
         ):
             continue
-        for other_step in range(n_cells):
-            far = (start + other_step) % n_cells
-            far_cell = cells[far]
-            if (
-                far_cell.site == site
-                and far_cell.product == cell.product
-                and far_cell.n_links > 0
-                and edits.turn_to_cover(problem, far_cell, problem.arc_between[site, cell.site])[0]
-            ):
-                edits.retune(problem, state, far, cell.channel, 1 - cell.phase)
-                edits.attach(problem, state, index, hub, cell.product, far)
-                return True
+        far = _own_sector(problem, state, site, problem.arc_between[site, cell.site], cell.product)
+        if far != NONE:
+            edits.retune(problem, state, far, cell.channel, 1 - cell.phase)
+            edits.attach(problem, state, index, hub, cell.product, far)
+            return True
         if pick(state.rng, 2):
             return _open_far_sector(problem, state, index, hub)
     return False

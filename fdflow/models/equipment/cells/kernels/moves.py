@@ -10,11 +10,12 @@ from fdflow.models.equipment.cells.kernels.routes import hops_to_root
 # Those before REHANG keep every link.
 MOVES = (
     "far_power", "hub_power", "level", "channel", "swap_channels", "aim",
-    "rehang", "eject", "client", "open", "close_cell", "move_cell", "close_site", "move_site", "mesh", "fibre", "drop",
+    "rehang", "eject", "client", "open", "close_cell", "move_cell", "close_site", "move_site", "mesh", "reverse",
+    "fibre", "drop",
 )  # fmt: skip
 (
     FAR_POWER, HUB_POWER, LEVEL, CHANNEL, SWAP_CHANNELS, AIM,
-    REHANG, EJECT, CLIENT, OPEN, CLOSE_CELL, MOVE_CELL, CLOSE_SITE, MOVE_SITE, MESH, FIBRE, DROP,
+    REHANG, EJECT, CLIENT, OPEN, CLOSE_CELL, MOVE_CELL, CLOSE_SITE, MOVE_SITE, MESH, REVERSE, FIBRE, DROP,
 ) = range(len(MOVES))  # fmt: skip
 
 _MOST_POWER_STEP_DB = 4
@@ -46,6 +47,8 @@ def make_move(problem: Problem, state: State, move: int, index: int) -> bool:
         return bool(hub != NONE)
     if move == MESH:
         return homes.link_sectors(problem, state, index)
+    if move == REVERSE:
+        return homes.feed_from_client(problem, state, index)
     return _rehang(problem, state, index, hub, move == EJECT)
 
 
@@ -60,6 +63,8 @@ def _tune(problem: Problem, state: State, move: int, index: int) -> bool:
     link, rng = state.links[NOW, index], state.rng
     hub = link.far_cell if link.far_cell != NONE and pick(rng, 2) else link.cell
     cell, step_db = state.cells[NOW, hub], _step(state, _MOST_POWER_STEP_DB)
+    if move in (CHANNEL, SWAP_CHANNELS) and cell.product != cell.radio:
+        return False  # a client follows its sector
     cell.is_touched = True
     if move == FAR_POWER:
         before, link.power_dbm = (
@@ -83,7 +88,7 @@ def _tune(problem: Problem, state: State, move: int, index: int) -> bool:
         if other == NONE or not _can_use(problem, cell.product, state.cells[NOW, other].channel):
             return False
         other_cell = state.cells[NOW, other]
-        if other_cell.channel == channel or not _can_use(problem, other_cell.product, channel):
+        if other_cell.channel == channel or not _can_use(problem, other_cell.radio, channel):
             return False
         edits.retune(problem, state, hub, other_cell.channel, phase)
         edits.retune(problem, state, other, channel, other_cell.phase)

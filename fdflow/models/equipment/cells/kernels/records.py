@@ -1,6 +1,6 @@
 """The arrays that the kernels work on. Sites and arcs are numbered within one search, and its members come first.
 
-Each link hangs from a *cell*: the sector or the dish at its end towards the root, which is its *hub*. A member's *feed*
+Each link hangs from a *cell*: the unit at its end towards the root, which is its *hub*. A member's *feed*
 is the link that carries its traffic, and its *backup* the one that takes over after a failure. Link n is the feed of
 site n. The backups follow, then a place for each pinned link while it is neither, and then the links around the search.
 """
@@ -44,9 +44,10 @@ PLACE = record_type(
 )
 CELL = record_type(
     # `level_db` is the SNR at the hub for which a new link's power is set. Its links lie from `left_deg` to
-    # `right_deg` of its azimuth. `idle_link` is the place of its link, if that is pinned.
+    # `right_deg` of its azimuth. `idle_link` is the place of its link, if that is pinned. `radio` is the product whose band
+    # and steps its links have: its own, unless it is a client that feeds a sector further out.
     f8="level_db left_deg right_deg down_airtime up_airtime",
-    i8="site product channel phase azimuth_deg tilt_deg power_dbm n_links antenna idle_link",
+    i8="site product radio channel phase azimuth_deg tilt_deg power_dbm n_links antenna idle_link",
     b1="is_locked is_touched is_retuned",
 )
 LINK = record_type(
@@ -127,6 +128,7 @@ class Problem(NamedTuple):
 EXTRA_HOPS = 2
 """By which a route may exceed the limit, as a fault. The search then sees that a shorter route would serve a site."""
 
+FULL = 1 + 1e-9  # of airtime; sums of equal shares come out a little above 1
 LEAST_DBM = -300
 FROM_ALL_ROUND_DEG = 999.0
 NOW, KEPT, BEST = range(3)

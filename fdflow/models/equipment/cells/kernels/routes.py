@@ -138,6 +138,7 @@ def count_costs(problem: Problem, state: State) -> None:
             cost += product.price
             total_mw += problem.mw_of_dbm[cell.power_dbm - LEAST_DBM]
             visits[cell.site].n_units += 1
+            n_faults += cell.power_dbm > problem.most_dbm[cell.product, cell.channel]
             is_too_wide = max(-cell.left_deg, cell.right_deg) > edits.half_width_deg(product)
             n_faults += max(0, cell.n_links - product.max_links) + (is_too_wide and not cell.is_locked)
     for index in range(len(problem.sites)):
@@ -202,7 +203,7 @@ def _are_apart(problem: Problem, state: State, end: int, other_end: int) -> bool
     cell, other_cell = state.cells[NOW, link.cell], state.cells[NOW, other_link.cell]
     if cell.is_locked and other_cell.is_locked:
         return True
-    one = problem.bearings[problem.products[cell.product].band, link.arc ^ 1 ^ (end & 1)]
-    other = problem.bearings[problem.products[other_cell.product].band, other_link.arc ^ 1 ^ (other_end & 1)]
+    one = problem.bearings[problem.products[cell.radio].band, link.arc ^ 1 ^ (end & 1)]
+    other = problem.bearings[problem.products[other_cell.radio].band, other_link.arc ^ 1 ^ (other_end & 1)]
     has_bearings = (one.east != 0 or one.north != 0) and (other.east != 0 or other.north != 0)
     return bool(has_bearings and abs(beams.turn_deg(one.azimuth_deg, other.azimuth_deg)) >= problem.min_angle_deg)
