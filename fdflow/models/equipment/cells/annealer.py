@@ -32,7 +32,8 @@ class Cooling:
     starts_empty: bool = False  # sites are then cheap to leave out at first, so that a poor start buys nothing dear
 
 
-FRESH = Cooling((0.22, 0.03), (2.5, 9.0), starts_empty=True)
+FRESH = Cooling((0.25, 0.035), (2.0, 10.0), starts_empty=True)
+SKETCH = Cooling((0.8, 0.15), (1.7, 12.0))
 AFTER_KICK = Cooling((0.12, 0.02), (3.5, 10.0))
 GENTLE = Cooling((0.04, 0.01), (6.0, 30.0))
 """Changes little but what must change."""
@@ -45,6 +46,11 @@ EVERY_MOVE = SETTINGS | {
     "close_site": 0.5, "move_site": 1.0, "mesh": 1.0, "reverse": 1.0, "fibre": 1.0, "drop": 0.5,
 }  # fmt: skip
 """How often each move is tried, relative to the others."""
+
+SKETCH_MOVES = {
+    "channel": 2.0, "aim": 4.0, "rehang": 20.0, "eject": 6.0, "client": 1.0, "open": 10.0, "close_cell": 6.0,
+    "move_cell": 15.0, "close_site": 8.0, "move_site": 25.0, "fibre": 3.0,
+}  # fmt: skip
 
 # Moves that are forced, each with the most that it may add to the cost, as a share of the cheapest cell's price.
 KICKS = (
@@ -65,10 +71,11 @@ class AnnealParams:
     focus: float = 0.4  # the share of moves that start in an overloaded cell, or at a site that is left out
     noise: float = 0.06  # on the estimates by which a link chooses its cell
     backbone_share: float = 0.7  # of a run, in which SCIP's relays and fibre are held
+    sketch_backbone_share: float = 0.1
     # A run that ends overloaded or with a site left out goes on, with a penalty that grows in each round.
-    closing_rounds: int = 16
-    closing_growth: float = 1.8
-    closing_share: float = 0.04  # of the run's moves, for each round
+    closing_rounds: int = 11
+    closing_growth: float = 2.3
+    closing_share: float = 0.025  # of the run's moves, for each round
     kick_tries: int = 100
     kick_moves_per_link: int = 20  # after each kick, within the next two
     least_kick_moves: int = 300
@@ -114,15 +121,16 @@ class CellAnnealer:
         weights["keeps_units"], self._moves = keeps_units, WITH_THE_SAME_UNITS if keeps_units else self._moves
 
     def build(self, start: Design, backbone: Backbone | None, n_moves: float, budget: Budget) -> Design | None:
-        """From a design without links. It first holds to the backbone, if there is one."""
+        """It first holds to the backbone, if there is one. It never gives a link to the backbone's idle roots."""
         self._begin(start)
-        held = 0.0 if backbone is None else PARAMS.backbone_share
-        with self._without_links_at(np.zeros(0, np.int64) if backbone is None else backbone.idle_roots):
-            if backbone is not None:
-                with self._holding(backbone):
-                    self._cool(FRESH, held * n_moves, budget.share(held), (0.0, held))
-            self._cool(FRESH, (1 - held) * n_moves, budget, (held, 1.0))
-            self._close(n_moves, budget)
+        self._build(backbone, FRESH, PARAMS.backbone_share, n_moves, budget)
+        return self._finish()
+
+    def sketch(self, start: Design, backbone: Backbone, n_moves: float, budget: Budget) -> Design | None:
+        """As `build`, for an annealer that ignores interference. Relays then move far more freely."""
+        self._weights["is_sketch"], self._moves = True, self._of_use(SKETCH_MOVES)
+        self._begin(start)
+        self._build(backbone, SKETCH, PARAMS.sketch_backbone_share, n_moves, budget)
         return self._finish()
 
     def adjust(self, start: Design, n_moves: float, budget: Budget) -> Design | None:
@@ -161,6 +169,18 @@ class CellAnnealer:
         first, last = (per_faded / self._unit * each for each in PARAMS.margin_temperature)
         self._cool(Cooling((first, last), (self._dearest / PARAMS.overload_step / self._unit,) * 2), n_moves, budget)
         return self._finish()
+
+    def _build(self, backbone: Backbone | None, cooling: Cooling, held: float, n_moves: float, budget: Budget) -> None:
+        """`held` is the share of the run that holds to the backbone."""
+        if backbone is None:
+            self._cool(cooling, n_moves, budget)
+            self._close(n_moves, budget)
+            return
+        with self._without_links_at(backbone.idle_roots):
+            with self._holding(backbone):
+                self._cool(FRESH, held * n_moves, budget.share(held), (0.0, PARAMS.backbone_share))
+            self._cool(cooling, (1 - held) * n_moves, budget, (held, 1.0))
+            self._close(n_moves, budget)
 
     def _of_use(self, moves: Mapping[str, float]) -> dict[str, float]:
         products, sites = self._problem.products, self._problem.sites[: self._problem.n_members]

@@ -14,6 +14,8 @@ from fdflow.models.equipment.cells.annealer import CellAnnealer
 from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.history import Step
+from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.objective import score_at
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.part_solver import PartSolver
 
@@ -27,7 +29,9 @@ class CellParams:
     least_moves: float = 15_000
     start_effort: float = 0.15
     backbone_effort: float = 0.5  # for all of SCIP's backbones together
-    least_moves_per_site: float = 2000  # with fewer, a further backbone is tried only if sites are left out
+    least_moves_per_site: float = 2000  # with fewer, a second backbone is tried only if sites are left out
+    sketched_relays: int = 5  # from which a search that starts over first sketches them without interference
+    sketch_effort: float = 1.0  # its moves take half as long
     search_effort: float = 0.7
     gentle_effort: float = 0.15
     # The search for dishes can split traffic and close rings, so it gets its turn where dishes matter.
@@ -55,14 +59,20 @@ class CellSolver(PartSolver):
 
     def solve(self, budget: Budget) -> None:
         """A short search by itself comes first, which shows what SCIP's choice earns."""
-        backbones, moves = self._choose_backbones(budget), self._moves * budget.effort
+        # SCIP can only guess whether the other roots have the air for an idle one's sites, so here none is worth idling.
+        with_all_roots = replace(self._network, site_cost=self._network.site_cost * ~self._network.is_root)
+        backbones, moves = self._choose_backbones(with_all_roots, budget), self._moves * budget.effort
         alone = self._annealer.build(Design.empty(self._network), None, PARAMS.start_effort * moves, budget.share(0.1))
         self._found("start", alone)
         n_moves = PARAMS.backbone_effort * moves
         n_tried = min(len(backbones), max(1, int(n_moves / (PARAMS.least_moves_per_site * len(self._part.sites)))))
-        for index, backbone in enumerate(backbones):
+        for index, backbone in enumerate(backbones[: n_tried + 1]):
             if index < n_tried or not (budget.is_out_of_time or self._is_complete(self.steps[-1])):
-                self._build_on(backbone, n_moves / n_tried, budget.share(1 / (len(backbones) - index + 1)))
+                start, trial = (
+                    with_fibre(self._network, backbone.new_roots),
+                    budget.share(1 / (len(backbones) - index + 1)),
+                )
+                self._found("milp", self._annealer.build(start, backbone, n_moves / n_tried, trial))
         has_rival = self._dishes_matter
         self._search(PARAMS.search_effort, budget.share(0.5 if has_rival else 0.95))
         if has_rival and self._dishes_matter:
@@ -91,19 +101,22 @@ class CellSolver(PartSolver):
         self._search(1.0, budget)
 
     def start_over(self, fibre: Ints, budget: Budget) -> None:
-        """On one of SCIP's backbones, drawn by lot. SCIP chooses the fibre anew."""
-        backbones, n_moves = self._choose_backbones(budget), self._moves * budget.effort / 2
+        """On one of SCIP's backbones, drawn by lot, which chooses the fibre anew and may leave roots idle."""
+        backbones, n_moves = self._choose_backbones(self._network, budget), self._moves * budget.effort
         backbone = backbones[np.random.default_rng(self._seed).integers(len(backbones))]
-        step = self._build_on(backbone, n_moves, budget.share(0.5))
-        if step is not None:
-            self._found("search", self._annealer.improve(step.design, n_moves, budget))
-
-    def _choose_backbones(self, budget: Budget) -> list[Backbone]:
-        return choose_backbone(self._network, replace(budget, effort=1.0).share(PARAMS.scip_share), self._seed[0])
-
-    def _build_on(self, backbone: Backbone, n_moves: float, budget: Budget) -> Step | None:
         start = with_fibre(self._network, backbone.new_roots)
-        return self._found("milp", self._annealer.build(start, backbone, n_moves, budget))
+        if len(backbone.relays) >= PARAMS.sketched_relays:
+            sketcher = CellAnnealer(self._part, self._part.in_city(start), self._seed)
+            sketch = sketcher.sketch(start, backbone, PARAMS.sketch_effort * n_moves, budget.share(0.3))
+            if sketch is not None and not self._unavoidable.leaves_out_less(score_at(sketch)):
+                roots, relays = np.flatnonzero(sketch.is_new_root), np.flatnonzero(sketch.is_relay)
+                start, backbone, n_moves = sketch, replace(backbone, new_roots=roots, relays=relays), n_moves / 2
+        step = self._found("milp", self._annealer.build(start, backbone, n_moves / 2, budget.share(0.5)))
+        if step is not None and not (self.best and self.best.score.leaves_out_less(step.score)):
+            self._found("search", self._annealer.improve(step.design, n_moves / 2, budget))
+
+    def _choose_backbones(self, network: EquipmentNetwork, budget: Budget) -> list[Backbone]:
+        return choose_backbone(network, replace(budget, effort=1.0).share(PARAMS.scip_share), self._seed[0])
 
     def _is_complete(self, step: Step) -> bool:
         return step.stage == "milp" and step.holds and not self._unavoidable.leaves_out_less(step.score)

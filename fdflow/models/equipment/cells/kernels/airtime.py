@@ -9,7 +9,7 @@ import math
 from fdflow.core.jit import Record, inlined, kernel
 from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.equipment.cells.kernels import beams
-from fdflow.models.equipment.cells.kernels.records import BOTH, DOWN, NONE, NOW, UP, WIRE, Problem, State
+from fdflow.models.equipment.cells.kernels.records import BOTH, DOWN, LEAST_DBM, NONE, NOW, UP, WIRE, Problem, State
 
 _PER_NEPER = 0.25  # of airtime, for the SINR that a link lacks for its first step
 _NO_RATE_MBPS = 1e-3
@@ -18,7 +18,10 @@ _NO_RATE_MBPS = 1e-3
 @kernel
 def measure(problem: Problem, state: State) -> None:
     weights, tally = state.weights[0], state.tally[NOW]
-    _find_sinr(problem, state)
+    if weights.is_sketch:
+        _find_snr(problem, state)
+    else:
+        _find_sinr(problem, state)
     tally.faded_overload = 0.0
     for fade in range(weights.n_fades):
         tally.faded_overload += _overload(problem, state, state.fades[fade], True)
@@ -49,6 +52,22 @@ def _find_sinr(problem: Problem, state: State) -> None:
             flow.sinr = wanted_mw / (floor_mw + heard_mw[0 if cell.phase == BOTH else cell.phase ^ direction, receiver])
             if cell.phase == BOTH:
                 flow.other_sinr = wanted_mw / (floor_mw + heard_mw[1, receiver])
+
+
+@kernel
+def _find_snr(problem: Problem, state: State) -> None:
+    for index in range(len(state.links[NOW])):
+        link = state.links[NOW, index]
+        if link.cell == NONE or problem.products[link.product].kind == WIRE:
+            continue
+        cell = state.cells[NOW, link.cell]
+        if cell.is_touched or link.far_cell != NONE:
+            link.gain = beams.link_gain(problem, state, link)
+        for direction in range(2):
+            sender, receiver = (link.product, cell.product) if direction else (cell.product, link.product)
+            sent_mw = problem.mw_of_dbm[problem.most_dbm[sender, cell.channel] - LEAST_DBM]
+            flow = state.flows[index, direction]
+            flow.sinr = flow.other_sinr = link.gain * sent_mw / beams.noise_mw(problem, receiver, cell.channel)
 
 
 @inlined

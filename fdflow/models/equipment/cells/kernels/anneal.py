@@ -44,7 +44,8 @@ def anneal(given: Problem, held: State, n_moves: int, forced_move: int) -> None:
         if not is_moved or _energy(weights, now) > most_energy:
             _copy_links(state, KEPT, NOW)
             continue
-        listen(problem, state)
+        if not weights.is_sketch:
+            listen(problem, state)
         measure(problem, state)
         if _energy(weights, now) <= most_energy:
             _accept(state)

@@ -175,7 +175,7 @@ def draw_channel(problem: Problem, state: State, product: int, wants_width: bool
 @kernel
 def open_cell(problem: Problem, state: State, index: int, parent: int, wants_sector: bool) -> int:
     """A new cell at that site, with settings drawn at random, and the link hung from it; or NONE."""
-    link, rng = state.links[NOW, index], state.rng
+    link = state.links[NOW, index]
     if not may_hang_from(problem, state, index, parent):
         return NONE
     arc = problem.arc_between[parent, link.site]

@@ -44,8 +44,8 @@ PLACE = record_type(
 )
 CELL = record_type(
     # `level_db` is the SNR at the hub for which a new link's power is set. Its links lie from `left_deg` to
-    # `right_deg` of its azimuth. `idle_link` is the place of its link, if that is pinned. `radio` is the product whose band
-    # and steps its links have: its own, unless it is a client that feeds a sector further out.
+    # `right_deg` of its azimuth. `idle_link` is the place of its link, if that is pinned. `radio` is the product
+    # whose band and steps its links have: its own, unless it is a client that feeds a sector further out.
     f8="level_db left_deg right_deg down_airtime up_airtime",
     i8="site product radio channel phase azimuth_deg tilt_deg power_dbm n_links antenna idle_link",
     b1="is_locked is_touched is_retuned",
@@ -83,10 +83,11 @@ PREFERENCE = record_type(i8="arc product channel")
 WEIGHTS = record_type(
     # Each `growth` multiplies its weight after every move. A forced move must add less than `most_rise` to the cost.
     # With `keeps_units` no sector is bought or turned, and each link keeps its preferred client.
+    # A sketch knows no interference, and takes every sender to be at its most power.
     f8="temperature per_unserved per_exposed per_overload per_airtime per_faded per_mw per_change per_retune "
     "overload_step focus noise margin most_rise temperature_growth overload_growth left_out_growth",
     i8="n_fades",
-    b1="keeps_units",
+    b1="keeps_units is_sketch",
 )
 
 
