@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -52,11 +52,14 @@ SKETCH_MOVES = {
     "move_cell": 15.0, "close_site": 8.0, "move_site": 25.0, "fibre": 3.0,
 }  # fmt: skip
 
-# Moves that are forced, each with the most that it may add to the cost, as a share of the cheapest cell's price.
+Kick = tuple[str, float]
+"""A move that is forced, with the most that it may add to the cost, in units."""
+
 KICKS = (
     *[("close_cell", 0.0)] * 4, *[("move_cell", 0.2)] * 3, ("move_cell", 1.0), ("close_site", 0.0), ("move_site", 0.0),
     ("move_site", 0.2), ("open", 3.0), ("mesh", 1.0), ("reverse", 1.0), ("fibre", 1.0),
 )  # fmt: skip
+RELIEFS = (*[("open", math.inf)] * 2, ("move_cell", math.inf), ("move_site", math.inf))
 
 
 @dataclass(frozen=True)
@@ -76,10 +79,12 @@ class AnnealParams:
     closing_rounds: int = 11
     closing_growth: float = 2.3
     closing_share: float = 0.025  # of the run's moves, for each round
+    kick_focus: float = 0.8
     kick_tries: int = 100
-    kick_moves_per_link: int = 20  # after each kick, within the next two
-    least_kick_moves: int = 300
-    most_kick_moves: int = 3000
+    kick_moves_per_link: int = 20  # after each kick
+    kick_moves: tuple[int, int] = (300, 3000)  # but within these
+    relief_share: float = 0.6  # of a run's moves, in addition, for kicks against an overload that it has left
+    relief_overload: float = 50.0
     kick_temperature: float = 0.15  # at which a kick that has not paid is kept even so
     kick_overload: float = 5.0  # in judging a kick, as `Cooling.per_overload`
     trim_moves_per_link: int = 60
@@ -180,6 +185,7 @@ class CellAnnealer:
             with self._holding(backbone):
                 self._cool(FRESH, held * n_moves, budget.share(held), (0.0, PARAMS.backbone_share))
             self._cool(cooling, (1 - held) * n_moves, budget, (held, 1.0))
+            self._relieve(PARAMS.relief_share * n_moves, budget)
             self._close(n_moves, budget)
 
     def _of_use(self, moves: Mapping[str, float]) -> dict[str, float]:
@@ -268,27 +274,48 @@ class CellAnnealer:
         anneal(self._problem, self._state, n_moves if self._n_links else 0, forced)
 
     def _iterate(self, n_moves: float, budget: Budget) -> None:
-        state, kicks = self._state, [kick for kick in KICKS if kick[0] in self._moves]
-        per_kick = min(PARAMS.kick_moves_per_link * self._n_links, PARAMS.most_kick_moves)
-        layout, energy = Layout.of(state, KEPT), self._energy()
-        for _ in range(int(n_moves / max(PARAMS.least_kick_moves, per_kick))):
+        for _ in self._kicks(KICKS, PARAMS.kick_overload, n_moves, budget):
+            pass
+
+    def _relieve(self, n_moves: float, budget: Budget) -> None:
+        """An overload that cooling has left often takes another relay, which no single move repays."""
+        now = self._state.tally[KEPT]
+        if self._is_complete or now["overload"] + now["n_faults"] == 0:
+            return
+        for _ in self._kicks(RELIEFS, PARAMS.relief_overload, n_moves, budget):
+            if self._is_complete:
+                return
+
+    def _kicks(self, offered: Sequence[Kick], per_overload: float, n_moves: float, budget: Budget) -> Iterator[None]:
+        """One at each step. It ends in the state that was last kept."""
+        state, kicks = self._state, [kick for kick in offered if kick[0] in self._moves]
+        per_kick = int(np.clip(PARAMS.kick_moves_per_link * self._n_links, *PARAMS.kick_moves))
+        layout, energy = Layout.of(state, KEPT), self._energy(per_overload)
+        for _ in range(int(n_moves / per_kick)):
             if budget.is_out_of_time:
                 break
             if kicks:
                 self._kick(*kicks[self._random.integers(len(kicks))])
-            self._run(AFTER_KICK, max(PARAMS.least_kick_moves, per_kick))
-            if self._energy() < energy + self._unit * PARAMS.kick_temperature * self._random.exponential():
-                layout, energy = Layout.of(state, KEPT), self._energy()
+            self._run(AFTER_KICK, per_kick)
+            if self._energy(per_overload) < energy + self._unit * PARAMS.kick_temperature * self._random.exponential():
+                layout, energy = Layout.of(state, KEPT), self._energy(per_overload)
             else:
                 layout.put(state)
+                anneal(self._problem, state, 0, NONE)
+            yield
+
+    @property
+    def _is_complete(self) -> bool:
+        best = self._state.tally[BEST]
+        return bool(best["n_unserved"] + best["n_exposed"] == 0)
 
     def _kick(self, move: str, most_rise: float) -> None:
-        self._weights["most_rise"], self._weights["focus"] = self._unit * (most_rise - PARAMS.noise), 0.0
+        self._weights["most_rise"], self._weights["focus"] = self._unit * (most_rise - PARAMS.noise), PARAMS.kick_focus
         self._anneal(self._moves, PARAMS.kick_tries, MOVES.index(move))
         self._weights["focus"] = PARAMS.focus
 
-    def _energy(self) -> float:
-        tally, per_overload = self._state.tally[KEPT], self._unit * PARAMS.kick_overload
+    def _energy(self, per_overload: float) -> float:
+        tally, per_overload = self._state.tally[KEPT], self._unit * per_overload
         overload = tally["overload"] + tally["n_faults"]
         # A large overload is never mended for less than it saves, and may hide a relay that is missing.
         broken = per_overload * overload * (1 + overload / PARAMS.overload_step / 5)
@@ -301,7 +328,7 @@ class CellAnnealer:
         """In the end a site outweighs any price, and an overload outweighs a site."""
         now, best, penalty = self._state.tally[KEPT], self._state.tally[BEST], GENTLE.per_overload[0]
         for _ in range(PARAMS.closing_rounds):
-            if best["n_unserved"] + best["n_exposed"] == 0 and (now["overload"] == 0 or now["cost"] >= best["cost"]):
+            if self._is_complete and (now["overload"] == 0 or now["cost"] >= best["cost"]):
                 return
             cooling = Cooling(AFTER_KICK.temperature, (penalty, penalty := penalty * PARAMS.closing_growth))
             share = 0.0 if budget.is_out_of_time else PARAMS.closing_share

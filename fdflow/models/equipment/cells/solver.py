@@ -9,7 +9,7 @@ from fdflow.core.arrays import Ints
 from fdflow.core.budget import Budget
 from fdflow.models.equipment.bound.backbone import Backbone, choose_backbone
 from fdflow.models.equipment.bound.fibre import choose_fibre
-from fdflow.models.equipment.branches import with_fibre
+from fdflow.models.equipment.branches import rows_at, with_fibre
 from fdflow.models.equipment.cells.annealer import CellAnnealer
 from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
@@ -24,14 +24,15 @@ from fdflow.models.equipment.part_solver import PartSolver
 class CellParams:
     """Efforts are shares of the usual number of moves."""
 
-    moves: float = 1e6  # for a part of the usual size. A larger one gets as many, since each move takes longer.
+    moves: float = 1e6  # for a part of the usual size
     usual_sites: int = 120  # below this, moves fall with the square of the size
+    fewer_moves: float = 0.3  # above it they fall with this power of the size, since each takes longer
     least_moves: float = 15_000
     start_effort: float = 0.15
     backbone_effort: float = 0.5  # for all of SCIP's backbones together
     least_moves_per_site: float = 2000  # with fewer, a second backbone is tried only if sites are left out
     sketched_relays: int = 5  # from which a search that starts over first sketches them without interference
-    sketch_effort: float = 1.0  # its moves take half as long
+    sketch_effort: float = 1.5  # of the run that follows; its moves take half as long
     search_effort: float = 0.7
     gentle_effort: float = 0.15
     # The search for dishes can split traffic and close rings, so it gets its turn where dishes matter.
@@ -51,7 +52,8 @@ class CellSolver(PartSolver):
         """With `keeps_units` it only fits the units of the design that it is to prefer."""
         super().__init__(part, around, seed, margin_db)
         self._keeps_units = keeps_units
-        self._moves = PARAMS.least_moves + PARAMS.moves * min(1.0, len(part.members) / PARAMS.usual_sites) ** 2
+        size = len(part.members) / PARAMS.usual_sites
+        self._moves = PARAMS.least_moves + PARAMS.moves * size ** (2 if size < 1 else -PARAMS.fewer_moves)
 
     @cached_property
     def _annealer(self) -> CellAnnealer:
@@ -59,7 +61,7 @@ class CellSolver(PartSolver):
 
     def solve(self, budget: Budget) -> None:
         """A short search by itself comes first, which shows what SCIP's choice earns."""
-        # SCIP can only guess whether the other roots have the air for an idle one's sites, so here none is worth idling.
+        # SCIP can only guess whether the other roots have air for an idle one's sites, so here it idles none.
         with_all_roots = replace(self._network, site_cost=self._network.site_cost * ~self._network.is_root)
         backbones, moves = self._choose_backbones(with_all_roots, budget), self._moves * budget.effort
         alone = self._annealer.build(Design.empty(self._network), None, PARAMS.start_effort * moves, budget.share(0.1))
@@ -101,19 +103,34 @@ class CellSolver(PartSolver):
         self._search(1.0, budget)
 
     def start_over(self, fibre: Ints, budget: Budget) -> None:
-        """On one of SCIP's backbones, drawn by lot, which chooses the fibre anew and may leave roots idle."""
-        backbones, n_moves = self._choose_backbones(self._network, budget), self._moves * budget.effort
-        backbone = backbones[np.random.default_rng(self._seed).integers(len(backbones))]
-        start = with_fibre(self._network, backbone.new_roots)
-        if len(backbone.relays) >= PARAMS.sketched_relays:
-            sketcher = CellAnnealer(self._part, self._part.in_city(start), self._seed)
-            sketch = sketcher.sketch(start, backbone, PARAMS.sketch_effort * n_moves, budget.share(0.3))
-            if sketch is not None and not self._unavoidable.leaves_out_less(score_at(sketch)):
-                roots, relays = np.flatnonzero(sketch.is_new_root), np.flatnonzero(sketch.is_relay)
-                start, backbone, n_moves = sketch, replace(backbone, new_roots=roots, relays=relays), n_moves / 2
-        step = self._found("milp", self._annealer.build(start, backbone, n_moves / 2, budget.share(0.5)))
+        """On SCIP's first backbone if that gives up a root in use, or else on one drawn by lot. It has its own fibre."""
+        backbones, n_moves = self._choose_backbones(self._network, budget), self._moves * budget.effort / 2
+        present = Design.empty(self._network) if self.best is None else self.best.design
+        if (is_lost := rows_at(self._network, present, backbones[0].idle_roots)).any():
+            # Its sites must now reach the other roots, so the relays of every backbone are on offer at first.
+            relays = np.unique(np.concatenate([np.flatnonzero(present.is_relay), *(each.relays for each in backbones)]))
+            start, backbone = present.rows(~is_lost), replace(backbones[0], relays=relays)
+        else:
+            backbones = [each for each in backbones if len(each.idle_roots) <= len(backbones[0].idle_roots)]
+            backbone = backbones[np.random.default_rng(self._seed).integers(len(backbones))]
+            start, backbone = self._sketched(backbone, PARAMS.sketch_effort * n_moves, budget.share(0.3))
+        step = self._found("milp", self._annealer.build(start, backbone, n_moves, budget.share(0.6)))
         if step is not None and not (self.best and self.best.score.leaves_out_less(step.score)):
-            self._found("search", self._annealer.improve(step.design, n_moves / 2, budget))
+            self._found("search", self._annealer.improve(step.design, PARAMS.search_effort * n_moves, budget))
+
+    def _sketched(self, backbone: Backbone, n_moves: float, budget: Budget) -> tuple[Design, Backbone]:
+        """A start and its backbone. Where relays are many, they are first moved to where the links' capacity wants them."""
+        start = with_fibre(self._network, backbone.new_roots)
+        if len(backbone.relays) < PARAMS.sketched_relays:
+            return start, backbone
+        sketch = CellAnnealer(self._part, self._part.in_city(start), self._seed).sketch(
+            start, backbone, n_moves, budget
+        )
+        if sketch is None or self._unavoidable.leaves_out_less(score_at(sketch)):
+            return start, backbone
+        return sketch, replace(
+            backbone, new_roots=np.flatnonzero(sketch.is_new_root), relays=np.flatnonzero(sketch.is_relay)
+        )
 
     def _choose_backbones(self, network: EquipmentNetwork, budget: Budget) -> list[Backbone]:
         return choose_backbone(network, replace(budget, effort=1.0).share(PARAMS.scip_share), self._seed[0])
