@@ -87,7 +87,8 @@ def test_verify_accepts_one_sector_with_three_clients_until_its_airtime_is_over_
     assert verify(30.0) == (1, [fault, f"The plan does not hold: 1 violation, {totals}", parts], ["airtime"])
 
 
-def test_solve_refuses_a_problem_with_sectors(tmp_path, capsys):
+def test_solve_plans_a_problem_with_sectors_and_verify_accepts_that(tmp_path, capsys):
     save_problem(cell(), problem := tmp_path / "cell.zarr.zip")
-    assert run("solve", problem, "--out", tmp_path / "plan.json") == 2
-    assert "has sectors or clients, which fdflow can verify but not yet plan" in capsys.readouterr().err
+    assert run("solve", problem, "--out", plan := tmp_path / "plan.json") == 0
+    assert "1 panel, 3 cpe" in capsys.readouterr().out
+    assert (json.loads(plan.read_text())["cost"], run("verify", problem, plan)) == (750, 0)

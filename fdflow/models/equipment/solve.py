@@ -12,7 +12,7 @@ from fdflow.core.errors import FdflowError
 from fdflow.core.plans import OPTIMAL_GAP, sound_bound
 from fdflow.models.equipment.bound import lower_bound
 from fdflow.models.equipment.bound.fibre import choose_fibre
-from fdflow.models.equipment.cells.annealer import CellAnnealer
+from fdflow.models.equipment.cells.chain import CellChain
 from fdflow.models.equipment.cells.solver import CellSolver
 from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
@@ -125,6 +125,6 @@ def warm_up(has_sectors: bool = False) -> None:
     )
     start = Design.empty(network)
     if has_sectors:
-        CellAnnealer(Part.whole(network), start, [0]).adjust(start, 1, Budget(0.0))
+        CellChain(Part.whole(network), start, [0]).begin(start)
     else:
         WindowAnnealer(network, start, Scope(np.array([1]), np.array([0])), [0]).run(start, FRESH, Budget(0.0))

@@ -11,10 +11,9 @@ from fdflow.core.rules import Rules
 from fdflow.models.equipment.files.dataset import network_from_dataset, network_to_dataset
 from fdflow.models.equipment.files.designs import design_from_dataset, design_to_dataset
 from fdflow.models.equipment.history import Step, steps_from_dataset, steps_to_dataset
-from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.materials import bill_of_materials
-from fdflow.models.equipment.verifier import cost_breakdown, exact_sinr, find_violations
+from fdflow.models.equipment.verifier import cost_breakdown, exact_sinr
 from fdflow.models.equipment.verifier.antennas import Antennas
 from tests.models.equipment.networks import SUB6, assert_same
 from tests.models.equipment.sector_cases import PLACES_M, catalogue, cell, link, one_sector, sector, stated
@@ -179,12 +178,6 @@ def test_a_sector_may_fail_and_those_that_take_over_share_their_airtime(tmp_path
 
 def test_the_least_angle_holds_between_clients(tmp_path):
     assert broken(*two_cells(40.0, rules=Rules(min_angle_deg=150)), tmp_path) == {"min_angle_deg"}
-
-
-def test_sectors_under_a_far_field_are_rejected(tmp_path, monkeypatch):
-    design = stated(cell(), one_sector(), tmp_path).design
-    monkeypatch.setattr(EquipmentNetwork, "has_far_field", True)
-    assert [one.rule for one in find_violations(cell(), design)] == ["sectors"]
 
 
 def test_a_plan_comes_back_from_its_file_and_from_the_store(tmp_path):

@@ -10,7 +10,9 @@ from fdflow.core.budget import USUAL
 from fdflow.core.plans import TRAFFIC_SLACK_MBPS
 from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.equipment.branches import groups_of_branches
-from fdflow.models.equipment.cells.annealer import CellAnnealer
+from fdflow.models.equipment.cells.chain import CellChain
+from fdflow.models.equipment.cells.schedules import GENTLE
+from fdflow.models.equipment.cells.searches import build
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.part import Part
@@ -22,16 +24,19 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class MendParams:
-    rounds: int = 4
+    rounds: int = 6
+    strict_rounds: int = 3  # the last, which must not pass an overload on to the cells around
     sites: int = 100  # in one search
     moves_per_site: int = 200
-    margin_db: float = 0.1  # in the first round, and as much more in each
+    margin_db: float = 0.3  # for the cells that it mends
 
 
 PARAMS = MendParams()
 
 
-def mend_cells(network: EquipmentNetwork, design: Design, seed: list[int]) -> tuple[Design, Ints]:
+def mend_cells(
+    network: EquipmentNetwork, design: Design, seed: list[int], keeps_units: bool = False
+) -> tuple[Design, Ints]:
     """With few changes, which may leave sites out. Also gives the rows that fail even so."""
     everywhere = np.ones(network.n_sites, bool)
     for attempt in range(PARAMS.rounds):
@@ -42,9 +47,11 @@ def mend_cells(network: EquipmentNetwork, design: Design, seed: list[int]) -> tu
         troubled = network.ends[design.links[failing]].ravel()
         for index, members in enumerate(groups_of_branches(network, design, troubled, PARAMS.sites)):
             part = Part.cut(network, design, members, everywhere, takes_strays=False)
-            annealer = CellAnnealer(part, design, [*seed, attempt, index], PARAMS.margin_db * (1 + attempt))
-            annealer.prefer(own := part.own(design))
-            if (mended := annealer.adjust(own, PARAMS.moves_per_site * len(members), USUAL)) is not None:
+            chain = CellChain(part, design, [*seed, attempt, index], PARAMS.margin_db)
+            chain.prefer(own := part.own(design), keeps_units)
+            if attempt < PARAMS.rounds - PARAMS.strict_rounds:
+                chain.tolerate_harm()
+            if (mended := build(chain, own, GENTLE, PARAMS.moves_per_site * len(members), USUAL)) is not None:
                 design = part.placed(mended, design)
     return design, failing_rows(network, design)
 

@@ -10,7 +10,9 @@ from fdflow.core.budget import Budget
 from fdflow.models.equipment.bound.backbone import Backbone, choose_backbone
 from fdflow.models.equipment.bound.fibre import choose_fibre
 from fdflow.models.equipment.branches import rows_at, with_fibre
-from fdflow.models.equipment.cells.annealer import CellAnnealer
+from fdflow.models.equipment.cells import searches
+from fdflow.models.equipment.cells.chain import CellChain
+from fdflow.models.equipment.cells.schedules import FRESH, GENTLE, HOT
 from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.history import Step
@@ -22,7 +24,7 @@ from fdflow.models.equipment.part_solver import PartSolver
 
 @dataclass(frozen=True)
 class CellParams:
-    """Efforts are shares of the usual number of moves."""
+    """Efforts are shares of a part's moves."""
 
     moves: float = 1e6  # for a part of the usual size
     usual_sites: int = 120  # below this, moves fall with the square of the size
@@ -31,79 +33,75 @@ class CellParams:
     start_effort: float = 0.15
     backbone_effort: float = 0.5  # for all of SCIP's backbones together
     least_moves_per_site: float = 2000  # with fewer, a second backbone is tried only if sites are left out
-    sketched_relays: int = 5  # from which a search that starts over first sketches them without interference
-    sketch_effort: float = 1.5  # of the run that follows; its moves take half as long
     search_effort: float = 0.7
     gentle_effort: float = 0.15
-    # The search for dishes can split traffic and close rings, so it gets its turn where dishes matter.
-    small_sites: int = 12
-    dish_share: float = 0.5  # of the sites with demand, that have dishes or are left out
-    # Each of these is a share of the time that is left when a step begins.
-    scip_share: float = 0.2
+    sketched_relays: int = 5  # from which a search that starts over first sketches them
+    sketch_effort: float = 0.75  # its moves take half as long
+    small_sites: int = 12  # a part of so few is also annealed hot, several times, and searched for dishes alone
+    hot_starts: int = 4
+    dish_share: float = 0.5  # of the sites with demand; with as many on dishes or left out, dishes alone are tried too
+    scip_share: float = 0.2  # of the time that is left
 
 
 PARAMS = CellParams()
 
 
 class CellSolver(PartSolver):
+    """With `keeps_units` it only fits the units of the design that it is to prefer."""
+
     def __init__(
         self, part: Part, around: Design, seed: list[int], margin_db: float = 0.0, keeps_units: bool = False
     ) -> None:
-        """With `keeps_units` it only fits the units of the design that it is to prefer."""
         super().__init__(part, around, seed, margin_db)
-        self._keeps_units = keeps_units
-        size = len(part.members) / PARAMS.usual_sites
+        self._keeps_units, size = keeps_units, len(part.members) / PARAMS.usual_sites
         self._moves = PARAMS.least_moves + PARAMS.moves * size ** (2 if size < 1 else -PARAMS.fewer_moves)
 
-    @cached_property
-    def _annealer(self) -> CellAnnealer:
-        return CellAnnealer(self._part, self._around, self._seed, self._margin_db)
-
     def solve(self, budget: Budget) -> None:
-        """A short search by itself comes first, which shows what SCIP's choice earns."""
+        """From nothing. A short search by itself comes first, which shows what SCIP's choice earns."""
+        network, moves = self._network, self._moves * budget.effort
+        self._chain.tolerate_harm()
         # SCIP can only guess whether the other roots have air for an idle one's sites, so here it idles none.
-        with_all_roots = replace(self._network, site_cost=self._network.site_cost * ~self._network.is_root)
-        backbones, moves = self._choose_backbones(with_all_roots, budget), self._moves * budget.effort
-        alone = self._annealer.build(Design.empty(self._network), None, PARAMS.start_effort * moves, budget.share(0.1))
-        self._found("start", alone)
+        backbones = self._choose_backbones(replace(network, site_cost=network.site_cost * ~network.is_root), budget)
+        starts = [(FRESH, PARAMS.start_effort)] + [(HOT, 1.0)] * (PARAMS.hot_starts * self._is_small)
+        for cooling, effort in starts:
+            found = searches.build(self._chain, Design.empty(network), cooling, effort * moves, budget.share(0.1))
+            self._found("start", found)
         n_moves = PARAMS.backbone_effort * moves
-        n_tried = min(len(backbones), max(1, int(n_moves / (PARAMS.least_moves_per_site * len(self._part.sites)))))
+        n_tried = int(np.clip(n_moves / (PARAMS.least_moves_per_site * network.n_sites), 1, len(backbones)))
+        step = None
         for index, backbone in enumerate(backbones[: n_tried + 1]):
-            if index < n_tried or not (budget.is_out_of_time or self._is_complete(self.steps[-1])):
-                start, trial = (
-                    with_fibre(self._network, backbone.new_roots),
-                    budget.share(1 / (len(backbones) - index + 1)),
-                )
-                self._found("milp", self._annealer.build(start, backbone, n_moves / n_tried, trial))
-        has_rival = self._dishes_matter
-        self._search(PARAMS.search_effort, budget.share(0.5 if has_rival else 0.95))
-        if has_rival and self._dishes_matter:
+            if index < n_tried or not (budget.is_out_of_time or self._is_complete(step)):
+                start, trial = with_fibre(network, backbone.new_roots), budget.share(1 / (n_tried - index + 2))
+                step = self._found("milp", searches.build_on(self._chain, start, backbone, n_moves / n_tried, trial))
+        self._search(PARAMS.search_effort, budget.share(0.5 if self._dishes_matter else 0.95))
+        if self._dishes_matter:
             self._plan_dishes(budget)
 
     def prefer(self, design: Design) -> None:
-        self._annealer.prefer(design, self._keeps_units)
+        self._chain.prefer(design, self._keeps_units)
 
     def keep(self, earlier: Design, budget: Budget) -> None:
         self.prefer(earlier)
-        n_moves = PARAMS.gentle_effort * self._moves * budget.effort
-        step = self._found("start", self._annealer.adjust(earlier, n_moves, budget.share(0.5)))
-        if step is None or self._unavoidable.leaves_out_less(step.score):
+        self._chain.tolerate_harm()
+        if not self._is_complete(self._adjust("start", earlier, budget.share(0.5))):
             self._search(PARAMS.search_effort, budget)
 
     def repair(self, budget: Budget, n_failures: int) -> None:
-        if self.best is None or 2 * self.best.design.n_unserved > self._network.has_demand.sum():
-            self.start_over(np.flatnonzero(self._part.own(self._around).is_new_root), budget)
+        self._chain.tolerate_harm()
+        if self._keeps_units:
+            self._search(PARAMS.gentle_effort, budget)
+        elif self.best is None or 2 * self.best.design.n_unserved > self._network.has_demand.sum():
+            self.start_over(np.zeros(0, np.int64), budget)
         elif n_failures:
             self._search(PARAMS.search_effort / 2, budget)
         else:
-            n_moves = PARAMS.gentle_effort * self._moves * budget.effort
-            self._found("search", self._annealer.adjust(self.best.design, n_moves, budget))
+            self._adjust("search", self.best.design, budget)
 
     def improve(self, budget: Budget) -> None:
         self._search(1.0, budget)
 
     def start_over(self, fibre: Ints, budget: Budget) -> None:
-        """On SCIP's first backbone if that gives up a root in use, or else on one drawn by lot. It has its own fibre."""
+        """On SCIP's first backbone if that gives up a root, or else on one drawn by lot. Each has its own fibre."""
         backbones, n_moves = self._choose_backbones(self._network, budget), self._moves * budget.effort / 2
         present = Design.empty(self._network) if self.best is None else self.best.design
         if (is_lost := rows_at(self._network, present, backbones[0].idle_roots)).any():
@@ -112,53 +110,60 @@ class CellSolver(PartSolver):
             start, backbone = present.rows(~is_lost), replace(backbones[0], relays=relays)
         else:
             backbones = [each for each in backbones if len(each.idle_roots) <= len(backbones[0].idle_roots)]
-            backbone = backbones[np.random.default_rng(self._seed).integers(len(backbones))]
-            start, backbone = self._sketched(backbone, PARAMS.sketch_effort * n_moves, budget.share(0.3))
-        step = self._found("milp", self._annealer.build(start, backbone, n_moves, budget.share(0.6)))
+            start, backbone = self._sketched(backbones[self._chain.random.integers(len(backbones))], budget.share(0.3))
+        step = self._found("milp", searches.build_on(self._chain, start, backbone, n_moves, budget.share(0.6)))
         if step is not None and not (self.best and self.best.score.leaves_out_less(step.score)):
-            self._found("search", self._annealer.improve(step.design, PARAMS.search_effort * n_moves, budget))
+            self._found("search", searches.improve(self._chain, step.design, PARAMS.search_effort * n_moves, budget))
 
-    def _sketched(self, backbone: Backbone, n_moves: float, budget: Budget) -> tuple[Design, Backbone]:
-        """A start and its backbone. Where relays are many, they are first moved to where the links' capacity wants them."""
-        start = with_fibre(self._network, backbone.new_roots)
-        if len(backbone.relays) < PARAMS.sketched_relays:
-            return start, backbone
-        sketch = CellAnnealer(self._part, self._part.in_city(start), self._seed).sketch(
-            start, backbone, n_moves, budget
-        )
-        if sketch is None or self._unavoidable.leaves_out_less(score_at(sketch)):
-            return start, backbone
-        return sketch, replace(
-            backbone, new_roots=np.flatnonzero(sketch.is_new_root), relays=np.flatnonzero(sketch.is_relay)
-        )
+    @cached_property
+    def _chain(self) -> CellChain:
+        return CellChain(self._part, self._around, self._seed, self._margin_db)
+
+    @property
+    def _is_small(self) -> bool:
+        return len(self._part.members) <= PARAMS.small_sites
+
+    def _is_complete(self, step: Step | None) -> bool:
+        return step is not None and not self._unavoidable.leaves_out_less(step.score)
 
     def _choose_backbones(self, network: EquipmentNetwork, budget: Budget) -> list[Backbone]:
         return choose_backbone(network, replace(budget, effort=1.0).share(PARAMS.scip_share), self._seed[0])
 
-    def _is_complete(self, step: Step) -> bool:
-        return step.stage == "milp" and step.holds and not self._unavoidable.leaves_out_less(step.score)
+    def _sketched(self, backbone: Backbone, budget: Budget) -> tuple[Design, Backbone]:
+        """A start and its backbone. Where relays are many, they first move to where the links' capacity wants them."""
+        start = with_fibre(self._network, backbone.new_roots)
+        if len(backbone.relays) < PARAMS.sketched_relays:
+            return start, backbone
+        chain = CellChain(self._part, self._part.in_city(start), self._seed)
+        sketch = searches.sketch(chain, start, backbone, PARAMS.sketch_effort * self._moves * budget.effort, budget)
+        if sketch is None or self._unavoidable.leaves_out_less(score_at(sketch)):
+            return start, backbone
+        roots, relays = np.flatnonzero(sketch.is_new_root), np.flatnonzero(sketch.is_relay)
+        return sketch, replace(backbone, new_roots=roots, relays=relays)
+
+    def _adjust(self, stage: str, start: Design, budget: Budget) -> Step | None:
+        n_moves = PARAMS.gentle_effort * self._moves * budget.effort
+        return self._found(stage, searches.build(self._chain, start, GENTLE, n_moves, budget))
 
     def _search(self, effort: float, budget: Budget) -> None:
         start = self._part.own(self._around) if self.best is None else self.best.design
-        self._found("search", self._annealer.improve(start, effort * self._moves * budget.effort, budget))
+        self._found("search", searches.improve(self._chain, start, effort * self._moves * budget.effort, budget))
 
     @property
     def _dishes_matter(self) -> bool:
-        """That search cannot hear sectors, so there must be none around."""
+        """The search for dishes can split traffic and close rings. It cannot hear sectors, so none may be around."""
         network, catalogue = self._network, self._network.catalogue
-        has_dishes = network.desired_gain.any() or network.wired_mbps.any()
-        if not (catalogue.radios and has_dishes) or catalogue.is_sector(self._part.others(self._around).radio).any():
+        has_dishes = catalogue.radios and (network.desired_gain.any() or network.wired_mbps.any())
+        if not has_dishes or catalogue.is_sector(self._part.others(self._around).radio).any():
             return False
-        if self.best is None or len(self._part.members) <= PARAMS.small_sites:
+        if self.best is None or self._is_small:
             return True
-        design, score = self.best.design, self.best.score
+        score, n_dishes = self.best.score, (~catalogue.is_sector(self.best.design.radio)).sum()
         n_left_out = score.unserved + score.exposed - self._unavoidable.unserved - self._unavoidable.exposed
-        return bool(
-            (~catalogue.is_sector(design.radio)).sum() + n_left_out >= PARAMS.dish_share * network.has_demand.sum()
-        )
+        return bool(n_dishes + n_left_out >= PARAMS.dish_share * network.has_demand.sum())
 
     def _plan_dishes(self, budget: Budget) -> None:
-        dishes = ClusterSolver(self._part, self._part.others(self._around), self._seed, self._margin_db)
+        dishes = ClusterSolver(self._part, self._around, self._seed, self._margin_db)
         alone = replace(self._network, sector_gain=0 * self._network.sector_gain)
         dishes.solve(choose_fibre(alone, replace(budget, effort=1.0).share(PARAMS.scip_share)), budget.share(0.8))
         dishes.refine(budget)

@@ -31,7 +31,10 @@ def settle_in(space: Space, state: State, city_design: Design) -> None:
 
 
 def _measure_background(space: Space, state: State, city_design: Design) -> None:
-    """What each receiver hears beyond what the search makes of it. A link that takes its place hears as much."""
+    """What each receiver hears beyond what the search makes of it.
+
+    A link that takes its place is taken to hear as much, and one in a place that was empty to hear the median.
+    """
     sinr, row_of_link = exact_sinr(space.part.city, city_design), np.full(space.part.city.n_links, NONE)
     row_of_link[city_design.links] = np.arange(len(city_design.links))
     rows = row_of_link[space.links[state.links["arc"][NOW] >> 1]]
@@ -41,4 +44,6 @@ def _measure_background(space: Space, state: State, city_design: Design) -> None
     senders = np.empty((len(used), 2), np.int64)
     senders[:, DOWN], senders[:, UP] = links["hub_antenna"], links["far_antenna"]
     wanted_mw = links["gain"][:, None] * state.antennas["mw"][NOW, senders]
-    state.flows["background_mw"][used] = (wanted_mw * (1 / exact - 1 / flows["sinr"])).clip(min=0)
+    background_mw = (wanted_mw * (1 / exact - 1 / flows["sinr"])).clip(min=0)
+    state.flows["background_mw"] = np.median(background_mw, axis=0) if len(used) else 0.0
+    state.flows["background_mw"][used] = background_mw

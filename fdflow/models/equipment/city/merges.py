@@ -86,7 +86,7 @@ def _merge(
 def _mended(run: EquipmentRun, design: Design, seed: list[int]) -> Powered:
     if not run.city.offers_sectors:
         return mend(run.city, design, run.far_exposure, seed)
-    design, failing = mend_cells(run.city, design, seed)
+    design, failing = mend_cells(run.city, design, seed, run.partition.keeps_units)
     return _as_it_is(run.city, design)._replace(failing=failing)
 
 

@@ -27,6 +27,7 @@ from fdflow.models.equipment.solve import warm_up
 @dataclass(frozen=True)
 class JobParams:
     margin_db: float = 0.5  # of SINR on a part's links, where a city has several
+    sector_margin_db: float = 1.5  # the same with sectors, whose neighbours cannot just raise their powers
     close_share: float = 0.1  # of the best cost, by which another set of fibre may be dearer and get a long search
     # Each share is of the time that is left when a step begins.
     fibre_share: float = 0.15
@@ -124,7 +125,11 @@ def _solver(
     run: EquipmentRun, part: Part, before: EquipmentRound, seed: list[int], share_on_air: float
 ) -> ClusterSolver | CellSolver:
     warm_up(run.city.offers_sectors)  # not to be timed
-    margin_db, seed = 0.0 if is_one_cluster(run.city) else PARAMS.margin_db, [run.options.seed, *seed]
+    margin_db, seed = (
+        PARAMS.sector_margin_db if run.city.offers_sectors else PARAMS.margin_db,
+        [run.options.seed, *seed],
+    )
+    margin_db *= not is_one_cluster(run.city)
     if run.city.offers_sectors:
         return CellSolver(part, before.state.design, seed, margin_db, run.partition.keeps_units)
     far = None

@@ -1,4 +1,8 @@
-"""Spending on margin in a plan that has sectors. It buys nothing, and keeps every link, unit and route."""
+"""Spending on margin in a plan that has sectors. It buys nothing, and keeps every link, unit and route.
+
+The search over cells is run once more on the settings alone. It is now charged for each cell that would be overloaded
+if all wanted signals fell by one of several fades.
+"""
 
 from dataclasses import dataclass
 
@@ -6,9 +10,10 @@ import numpy as np
 
 from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
-from fdflow.models.equipment.branches import groups_of_branches
-from fdflow.models.equipment.cells.annealer import CellAnnealer, cell_price
+from fdflow.models.equipment.branches import groups_of_branches, rows_at
+from fdflow.models.equipment.cells.chain import CellChain
 from fdflow.models.equipment.cells.mending import failing_rows
+from fdflow.models.equipment.cells.schedules import SETTINGS, SETTINGS_AND_AIM, Cooling, cell_price
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.part import Part
@@ -21,29 +26,29 @@ class SectorMarginParams:
     sites: int = 130  # in one search of a larger one
     moves_per_link: int = 500
     most_moves: int = 80_000
+    # In airtime that is overloaded under the fades:
+    temperature: tuple[float, float] = (1e-2, 2e-4)
+    per_retune: float = 0.1  # for each link of an earlier plan that changes channel
 
 
 PARAMS = SectorMarginParams()
 
 
 def raise_sector_margins(
-    network: EquipmentNetwork, design: Design, most_power_share: float, budget: Budget, earlier: Design | None
+    network: EquipmentNetwork, design: Design, most_power_share: float, budget: Budget, is_installed: bool
 ) -> Design:
-    """From a design that holds, to another. With an `earlier` plan no sector is turned, and few change channel."""
+    """From a design that holds, to another. In one that `is_installed` no sector is turned, and few change channel."""
     size = network.n_sites if network.n_sites <= PARAMS.whole_sites else PARAMS.sites
     groups, tuned = groups_of_branches(network, design, network.ends[design.links].ravel(), size), design
     for index, members in enumerate(groups):
-        links = np.sort(design.links[np.isin(network.ends[design.links], members).any(axis=1)])
+        links = np.sort(design.links[rows_at(network, design, members)])
         part = Part(network, members, np.union1d(members, network.ends[links]), links)
-        annealer, own = CellAnnealer(part, tuned, [index]), part.own(tuned)
-        if earlier is not None:
-            annealer.prefer(own)
-        price = max(cost_breakdown(part.network, own).radios, cell_price(network))
-        n_moves = min(PARAMS.moves_per_link * len(links), PARAMS.most_moves) * min(1.0, budget.effort)
-        found = annealer.raise_margins(
-            own, most_power_share * price, earlier is None, n_moves, budget.share(1 / (len(groups) - index))
+        own = part.own(tuned).by_link()
+        most_cost = most_power_share * max(cost_breakdown(part.network, own).radios, cell_price(network))
+        found = _tune(
+            CellChain(part, tuned, [index]), own, most_cost, is_installed, budget.share(1 / (len(groups) - index))
         )
-        if found is None or not _has_the_links_of(found, own.by_link()):
+        if found is None or not _has_the_links_of(found, own):
             discard("margin", "a part's traffic does not run on a tree")
         elif len(groups) > 1 and len(failing_rows(network, part.placed(found, tuned))):
             discard("margin", "it harms a link elsewhere")
@@ -52,12 +57,28 @@ def raise_sector_margins(
     if find_violations(network, tuned):
         discard("margin", "the verifier rejects it")
         return design
-    return tuned.rows(np.argsort(tuned.links)[np.argsort(np.argsort(design.links))])
+    return tuned.by_link().rows(np.argsort(np.argsort(design.links)))
+
+
+def _tune(chain: CellChain, own: Design, most_cost: float, is_installed: bool, budget: Budget) -> Design | None:
+    """Ending all overloads under the fades is worth `most_cost`, so the watts never add more."""
+    weights, piece_price = chain.weights, chain.problem.piece_price
+    piece_price[piece_price > 0] = chain.dearest
+    for paid in chain.problem.channels[own.units.channel]:
+        piece_price[paid["first_piece"] : paid["end_piece"]] = 0.0
+    weights["n_fades"], weights["per_airtime"], weights["focus"] = len(chain.state.fades), 0.0, 0.0
+    chain.begin(own)
+    weights["per_faded"] = per_faded = most_cost / (1 + chain.now["faded_overload"])
+    if is_installed:
+        chain.prefer(own)
+        weights["per_retune"] = per_faded * PARAMS.per_retune
+    chain.use_moves(SETTINGS if is_installed else SETTINGS_AND_AIM)
+    first, last = (per_faded / chain.unit * each for each in PARAMS.temperature)
+    n_moves = min(PARAMS.moves_per_link * len(own.links), PARAMS.most_moves) * min(1.0, budget.effort)
+    chain.cool(Cooling((first, last), (chain.unbearable, chain.unbearable)), n_moves, budget)
+    return chain.finish()
 
 
 def _has_the_links_of(found: Design, own: Design) -> bool:
-    names = ("links", "served", "exposed")
-    return (
-        all(np.array_equal(getattr(found, name), getattr(own, name)) for name in names)
-        and not (found.is_relay > own.is_relay).any()
-    )
+    is_same = all(np.array_equal(getattr(found, name), getattr(own, name)) for name in ("links", "served", "exposed"))
+    return is_same and not (found.is_relay > own.is_relay).any()

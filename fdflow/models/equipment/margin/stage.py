@@ -73,7 +73,7 @@ def spend_on_margin(network: EquipmentNetwork, design: Design, budget: Budget, e
     sinr, bands = exact_sinr(network, design), design.bands(network.catalogue)
     before_db, settings = margins_db(network, design, sinr), _settings_of(design)
     if network.catalogue.is_sector(design.radio).any():
-        spent = raise_sector_margins(network, design, PARAMS.most_power_share, budget, earlier and earlier.design)
+        spent = raise_sector_margins(network, design, PARAMS.most_power_share, budget, earlier is not None)
         return Spent(spent, before_db, margins_db(network, spent, exact_sinr(network, spent)))
     for band in np.unique(bands[bands >= 0]):
         rows = bands == band

@@ -24,8 +24,14 @@ def measure(problem: Problem, state: State) -> None:
         _find_sinr(problem, state)
     tally.faded_overload = 0.0
     for fade in range(weights.n_fades):
-        tally.faded_overload += _overload(problem, state, state.fades[fade], True)
-    tally.overload, tally.airtime = _overload(problem, state, weights.margin, False), 0.0
+        _load_links(problem, state, state.fades[fade], state.fades[fade])
+        own, around = _overloads(problem, state, 1.0)
+        tally.faded_overload += own + around
+    _load_links(problem, state, weights.margin, weights.margin_around)
+    tally.overload, tally.harm = _overloads(problem, state, math.inf)
+    tally.airtime = 0.0
+    if weights.per_harm == 0:
+        tally.overload += tally.harm
     for index in range(tally.n_cells):
         cell, down, up = state.cells[NOW, index], state.uses[index, DOWN], state.uses[index, UP]
         cell.down_airtime, cell.up_airtime = _busiest(down), _busiest(up)
@@ -76,9 +82,9 @@ def _busiest(use: Record) -> float:
 
 
 @kernel
-def _overload(problem: Problem, state: State, fade: float, is_capped: bool) -> float:
-    """With every wanted signal weaker by `fade`."""
-    uses, n_cells, overload = state.uses, state.tally[NOW].n_cells, 0.0
+def _load_links(problem: Problem, state: State, fade: float, fade_around: float) -> None:
+    """With the wanted signals weaker by these factors."""
+    uses, n_cells = state.uses, state.tally[NOW].n_cells
     first_root = state.cells.shape[1]
     for index in range(n_cells):
         _clear(uses[index, DOWN])
@@ -89,17 +95,24 @@ def _overload(problem: Problem, state: State, fade: float, is_capped: bool) -> f
     for index in range(len(state.links[NOW])):
         link = state.links[NOW, index]
         if link.cell != NONE:
-            _load_link(problem, state, index, fade)
+            _load_link(problem, state, index, fade_around if state.cells[NOW, link.cell].is_locked else fade)
     if problem.n_feeds > problem.n_members:
         _take_detours(problem, state)
-    step = state.weights[0].overload_step
+
+
+@kernel
+def _overloads(problem: Problem, state: State, most: float) -> tuple[float, float]:
+    """Of the search's own cells and roots, and of the cells around. Each counts for at most so much."""
+    n_cells, first_root, own, around = state.tally[NOW].n_cells, state.cells.shape[1], 0.0, 0.0
     for position in range(n_cells + len(problem.limited_sites)):
         index = position if position < n_cells else first_root + problem.limited_sites[position - n_cells]
         for direction in range(2):
-            over = _busiest(uses[index, direction]) - uses[index, direction].limit
+            over = _busiest(state.uses[index, direction]) - state.uses[index, direction].limit
             if over > 0:
-                overload += step + (min(over, 1.0) if is_capped else over)
-    return overload
+                over = state.weights[0].overload_step + min(over, most)
+                is_around = position < n_cells and state.cells[NOW, index].is_locked
+                own, around = own + over * (not is_around), around + over * is_around
+    return own, around
 
 
 @inlined
@@ -168,8 +181,8 @@ def _find_rate(problem: Problem, state: State, link: Record, flow: Record, direc
 
 @inlined
 def _airtime(problem: Problem, cell: Record, link: Record, flow: Record, direction: int, mbps: float) -> float:
-    """Only a dish is helped by a wire."""
-    if not beams.is_sector(problem.products[cell.radio]):
+    """Where sites are protected, a wire beside a sector's link is not counted on."""
+    if problem.n_feeds == problem.n_members or not beams.is_sector(problem.products[cell.radio]):
         mbps -= problem.arcs[link.arc ^ 1 ^ direction].wired_mbps
     if cell.idle_link != NONE:
         mbps = max(mbps, PINNED_MBPS)

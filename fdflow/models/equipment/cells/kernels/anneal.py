@@ -36,7 +36,7 @@ def anneal(given: Problem, held: State, n_moves: int, forced_move: int) -> None:
             routes.prune(problem, state)
             routes.carry_traffic(problem, state)
             routes.count_costs(problem, state)
-            now.overload = now.faded_overload = 0.0
+            now.overload = now.faded_overload = now.harm = 0.0
             now.airtime = max(0.0, kept.airtime - _LIKELY_RELIEF)
             if turn >= 0 and forced_move != NONE:
                 is_sound = now.n_unserved <= kept.n_unserved and now.n_faults <= kept.n_faults
@@ -74,7 +74,7 @@ def _energy(weights: Record, tally: Record) -> float:
 @inlined
 def _worth(weights: Record, tally: Record) -> float:
     """By which two plans rank that leave as many sites out."""
-    return float(tally.cost + tally.changes + weights.per_faded * tally.faded_overload)
+    return float(tally.cost + tally.changes + weights.per_faded * tally.faded_overload + weights.per_harm * tally.harm)
 
 
 @inlined

@@ -75,6 +75,8 @@ def _put_up(
     else:
         site, product, power_dbm, group = cell.site, cell.product, cell.power_dbm, 2 * own_cell
         azimuth_deg, tilt_deg = cell.azimuth_deg, cell.tilt_deg
+        if cell.product != cell.radio:  # a client takes turns with its sector's others
+            group = 2 * far_unit + 1
     band, antenna = problem.products[cell.radio].band, state.antennas[NOW, max(index, 0)]
     is_same = (
         0 <= index < state.tally[NOW].n_antennas

@@ -57,7 +57,8 @@ LINK = record_type(
 )
 TALLY = record_type(
     # `overload` is the airtime beyond what there is, and `faded_overload` the same in each of the weighted fades.
-    f8="cost changes overload faded_overload airtime",
+    # `harm` is that of the cells around. It is part of the overload, unless it has a weight of its own.
+    f8="cost changes overload faded_overload harm airtime",
     i8="n_unserved n_exposed n_faults n_cells n_antennas",
 )
 
@@ -84,8 +85,9 @@ WEIGHTS = record_type(
     # Each `growth` multiplies its weight after every move. A forced move must add less than `most_rise` to the cost.
     # With `keeps_units` no sector is bought or turned, and each link keeps its preferred client.
     # A sketch knows no interference, and takes every sender to be at its most power.
-    f8="temperature per_unserved per_exposed per_overload per_airtime per_faded per_mw per_change per_retune "
-    "overload_step focus noise margin most_rise temperature_growth overload_growth left_out_growth",
+    f8="temperature per_unserved per_exposed per_overload per_airtime per_faded per_harm per_mw per_change per_retune "
+    "overload_step focus noise margin margin_around "
+    "most_rise temperature_growth overload_growth left_out_growth",
     i8="n_fades",
     b1="keeps_units is_sketch",
 )

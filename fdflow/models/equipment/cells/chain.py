@@ -1,0 +1,169 @@
+"""The Markov chain of a search over cells: its state and weights, and runs of its kernel."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdflow.core.budget import Budget
+from fdflow.core.jit import Record
+from fdflow.models.equipment.cells import schedules
+from fdflow.models.equipment.cells.kernels.anneal import anneal
+from fdflow.models.equipment.cells.kernels.moves import MOVES
+from fdflow.models.equipment.cells.kernels.records import BEST, KEPT, NONE
+from fdflow.models.equipment.cells.layout import Layout, design_of, layout_of
+from fdflow.models.equipment.cells.schedules import Cooling, Kick
+from fdflow.models.equipment.cells.space import Space
+from fdflow.models.equipment.cells.surroundings import settle_in
+from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.part import Part
+from fdflow.physics.propagation import from_db
+
+
+@dataclass(frozen=True)
+class ChainParams:
+    """Prices are in units."""
+
+    batches: int = 10  # of a run's moves, between which it looks at the clock
+    least_moves_per_link: int = 150  # made whatever the deadline
+    per_airtime: float = 0.1  # for airtime in use, which keeps room for the next move
+    overload_step: float = 0.02  # of airtime, that any overload counts for beyond its size
+    first_left_out: float = 3.0  # for a site, where a run starts empty
+    unserved_factor: float = 3.0  # on that, where a site can also be served but exposed
+    focus: float = 0.4  # the share of moves that start where there is trouble
+    kick_focus: float = 0.8
+    kick_tries: int = 100
+    noise: float = 0.06  # on the estimates by which a link chooses its cell
+    trim_moves_per_link: int = 60
+    per_change: float = 0.2  # for each link that differs from the plan that is to be kept
+    per_retune: float = 0.03  # and each of its links that changes channel
+    per_harm: float = 6.0  # as `Cooling.per_overload`, for a cell around
+    rounding_db: float = 0.001  # of margin, since gains are summed in single precision
+
+
+PARAMS = ChainParams()
+
+
+class CellChain:
+    """Its designs are on the part's network. It hears and spares the links that the city's design has outside that."""
+
+    def __init__(self, part: Part, city_design: Design, seed: list[int], margin_db: float = 0.0) -> None:
+        self.space, self.random = Space.of(part, part.others(city_design)), np.random.default_rng(seed)
+        self.problem, self.state = self.space.problem, self.space.new_state(int(self.random.integers(2**63)))
+        self.unit, self.dearest = schedules.price_unit(part.network), schedules.dearest_site(part.network)
+        self.n_links = self.space.first_around
+        self.weights = weights = self.state.weights[0]
+        weights["margin"], weights["per_mw"] = from_db(margin_db + PARAMS.rounding_db), part.city.power_per_w / 1000
+        weights["margin_around"] = from_db(PARAMS.rounding_db)
+        weights["overload_step"], weights["focus"] = PARAMS.overload_step, PARAMS.focus
+        weights["per_airtime"], weights["noise"] = self.unit * PARAMS.per_airtime, self.unit * PARAMS.noise
+        self.use_moves(schedules.EVERY_MOVE)
+        settle_in(self.space, self.state, city_design)
+
+    def use_moves(self, moves: Mapping[str, float]) -> None:
+        """But for those that can do nothing here."""
+        has_fibre = np.isfinite(self.problem.sites["fibre_cost"][: self.problem.n_members]).any()
+        is_of_use = {"mesh": self.problem.products["meshes"].any(), "fibre": has_fibre}
+        self.moves = {name: share for name, share in moves.items() if is_of_use.get(name, True)}
+
+    def tolerate_harm(self) -> None:
+        """Later runs may overload cells around at a price, and leave it to the merge to mend those."""
+        self.weights["per_harm"] = self.unit * PARAMS.per_harm
+
+    def prefer(self, design: Design, keeps_units: bool = False) -> None:
+        """Later runs keep its links and channels unless a change saves more than a little."""
+        layout, preferred, weights = layout_of(self.space, design), self.problem.preferences, self.weights
+        links = layout.links
+        preferred["arc"], preferred["product"] = np.where(links["cell"] == NONE, NONE, links["arc"]), links["product"]
+        preferred["channel"] = np.append(layout.cells["channel"], 0)[links["cell"]]
+        weights["per_change"], weights["per_retune"] = self.unit * PARAMS.per_change, self.unit * PARAMS.per_retune
+        if keeps_units:
+            weights["keeps_units"], self.moves = True, schedules.WITH_THE_SAME_UNITS
+
+    @property
+    def now(self) -> Record:
+        """The tally of the present state."""
+        return self.state.tally[KEPT]
+
+    @property
+    def best(self) -> Record:
+        """That of the best state that holds."""
+        return self.state.tally[BEST]
+
+    @property
+    def has_best(self) -> bool:
+        return bool(self.best["n_unserved"] <= self.problem.n_members)
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the best state leaves out no site that some plan might serve or protect."""
+        return bool(self.best["n_unserved"] + self.best["n_exposed"] == 0)
+
+    @property
+    def unbearable(self) -> float:
+        """A `per_overload` at which the least overload outweighs any price."""
+        return self.dearest / PARAMS.overload_step / self.unit
+
+    def begin(self, start: Design) -> None:
+        layout_of(self.space, start).put(self.state)
+        self.forget_best()
+
+    def forget_best(self) -> None:
+        """For when the problem has changed. The present state is the best, if it holds."""
+        self.best["n_unserved"] = 1 + self.problem.n_members
+        anneal(self.problem, self.state, 0, NONE)
+
+    def go_to(self, layout: Layout) -> None:
+        layout.put(self.state)
+        anneal(self.problem, self.state, 0, NONE)
+
+    def go_to_best(self) -> None:
+        self.go_to(Layout.of(self.state, BEST))
+
+    def cool(self, cooling: Cooling, n_moves: float, budget: Budget, span: tuple[float, float] = (0.0, 1.0)) -> None:
+        """Over this span of the schedule. A batch that is late makes only the least moves."""
+        least_moves, began_at, seconds = PARAMS.least_moves_per_link * self.n_links, time.time(), budget.seconds_left
+        marks = np.linspace(*span, PARAMS.batches + 1)
+        for batch in range(PARAMS.batches):
+            is_late = (time.time() - began_at) * PARAMS.batches > seconds * (batch + 1)
+            n_now = (min(least_moves, n_moves) if is_late else n_moves) / PARAMS.batches
+            self.run(cooling, n_now, marks[batch], marks[batch + 1])
+
+    def run(self, cooling: Cooling, n_moves: float, start: float = 0.0, end: float = 1.0) -> None:
+        weights, n_moves = self.weights, math.ceil(n_moves)
+        least_left_out = PARAMS.first_left_out * self.unit if cooling.starts_empty else self.dearest
+        for name, growth, scale, (first, last) in (
+            ("temperature", "temperature_growth", self.unit, cooling.temperature),
+            ("per_overload", "overload_growth", self.unit, cooling.per_overload),
+            ("per_exposed", "left_out_growth", 1.0, (least_left_out, self.dearest)),
+        ):
+            weights[name] = scale * first * (last / first) ** start
+            weights[growth] = (last / first) ** ((end - start) / max(1, n_moves))
+        has_backups = self.problem.n_feeds > self.problem.n_members
+        weights["per_unserved"] = weights["per_exposed"] * (PARAMS.unserved_factor if has_backups else 1.0)
+        self._anneal(self.moves, n_moves)
+
+    def kick(self, kick: Kick) -> None:
+        self.weights["most_rise"], self.weights["focus"] = self.unit * kick.most_rise, PARAMS.kick_focus
+        self._anneal(self.moves, PARAMS.kick_tries, MOVES.index(kick.move))
+        self.weights["focus"] = PARAMS.focus
+
+    def finish(self) -> Design | None:
+        """The best state with its powers trimmed, and not yet verified; or None if no state has held."""
+        if not self.has_best:
+            return None
+        self.go_to_best()
+        weights = self.weights
+        per_airtime, weights["per_airtime"], weights["temperature"] = weights["per_airtime"], 0.0, 0.0
+        weights["per_overload"], weights["overload_growth"] = self.unbearable * self.unit, 1.0
+        self._anneal(schedules.POWERS, PARAMS.trim_moves_per_link * self.n_links)
+        weights["per_airtime"] = per_airtime
+        self.go_to_best()
+        return design_of(self.space, self.state)
+
+    def _anneal(self, moves: Mapping[str, float], n_moves: int, forced: int = NONE) -> None:
+        shares = np.cumsum([moves.get(name, 0.0) for name in MOVES])
+        self.state.move_shares[:] = shares / shares[-1]
+        anneal(self.problem, self.state, n_moves if self.n_links else 0, forced)
