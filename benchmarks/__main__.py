@@ -20,6 +20,8 @@ PARTS: dict[str, Callable[[Bench], Iterator[Case]]] = {
     "munich-radios": equipment.munich,
     "new-york-radios": equipment.new_york,
     "tokyo-radios": equipment.tokyo,
+    "sectors": equipment.sectors,
+    "more-sectors": equipment.more_sectors,
     "large-radios": scaling.from_a_catalogue,
     "tokyo-direct": reflections.tokyo_direct,
     "traced": reflections.traced,

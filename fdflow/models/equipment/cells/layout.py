@@ -1,10 +1,11 @@
 """Between a design and the cells and links of a search."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fdflow.core.arrays import Floats, Ints
+from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.jit import Records
 from fdflow.models.equipment.cells.kernels import records
 from fdflow.models.equipment.cells.kernels.edits import MOST_TILT_DEG
@@ -162,10 +163,10 @@ def design_of(space: Space, state: State) -> Design:
     hubs, far_side = state.cells[NOW, links["cell"]], links["arc"] & 1
     is_mesh, far_cells = links["far_cell"] != NONE, state.cells[NOW, links["far_cell"]]
 
-    def at_ends(of_hub: Ints, of_far_end: Ints) -> Ints:
+    def at_ends(of_hub: NDArray[Any], of_far_end: NDArray[Any]) -> NDArray[Any]:
         return np.where(far_side[:, None] == np.arange(2), of_far_end[:, None], of_hub[:, None])
 
-    def at_members(values: Records, elsewhere: bool = False) -> Records:
+    def at_members(values: Bools, elsewhere: bool = False) -> Bools:
         flags = np.full(len(part.sites), elsewhere)
         flags[part.is_member] = values
         return flags
