@@ -12,7 +12,6 @@ from fdflow.models.equipment.cells import space
 from fdflow.models.equipment.city import partition, waves
 from fdflow.models.equipment.files.dataset import network_from_dataset
 from fdflow.models.equipment.history import steps_from_dataset
-from fdflow.models.equipment.margin import sectors
 from fdflow.models.equipment.reach import servable
 from fdflow.models.equipment.verifier import exact_sinr, find_violations
 from fdflow.runs.planning import on_links_of, retune_city
@@ -34,7 +33,6 @@ PRODUCTS = {"radios": {"dish": DISH}, "sectors": {"panel": PANEL | {"max_links":
 def small_clusters(monkeypatch):
     monkeypatch.setattr(partition, "PARAMS", replace(partition.PARAMS, whole_sites_with_sectors=30, cluster_sites=24))
     monkeypatch.setattr(waves, "GROWTH", replace(waves.GROWTH, sites=16))
-    monkeypatch.setattr(sectors, "PARAMS", replace(sectors.PARAMS, whole_sites=30, sites=30))
     monkeypatch.setattr(space, "MOST_LINKS_AROUND", 25)
 
 
@@ -88,7 +86,7 @@ def test_the_clients_of_one_sector_are_one_branch():
     assert all(len(set(label[far_ends[design.unit_at == unit]])) == 1 for unit in at_roots)
 
 
-def test_the_last_stage_raises_the_margins_part_by_part():
+def test_the_last_stage_raises_the_margins():
     stored = planned_town().store.read("plan")
     assert stored["margin_db"].quantile(0.25) > stored["margin_before_db"].quantile(0.25) + 1
 
