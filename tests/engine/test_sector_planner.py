@@ -108,7 +108,7 @@ def test_a_run_that_stops_half_way_resumes_to_the_same_plan():
 
 def test_an_earlier_plan_is_kept_while_it_holds_and_changed_little_when_demand_grows():
     before = planned_town()
-    assert units_by_link(plan(town(), previous=before.store).plan) == units_by_link(before.plan)
+    assert plan(town(), previous=before.store).plan.to_json() == before.plan.to_json()
     run = plan(town({"demand.downlink_mbps": 12}), previous=before.store)
     assert run.plan.unserved == before.plan.unserved
     assert len(units_by_link(run.plan).keys() - units_by_link(before.plan)) < len(before.plan.design.links) / 3

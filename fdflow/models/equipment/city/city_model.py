@@ -103,6 +103,8 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
 
     def spend_on_margin(self, state: PoweredDesign, budget: Budget) -> PoweredDesign:
         start, margin_db = self.run.partition.start, self.run.partition.start_margin_db
+        if margin_db is None and self.run.partition.is_inherited and self.run.city.offers_sectors:
+            margin_db = np.full(start.arcs.shape, np.inf)  # installed, but never tuned
         earlier = None if margin_db is None else stage.Earlier(start, margin_db)
         spent = stage.spend_on_margin(self.run.city, state.design, budget, earlier)
         return PoweredDesign(spent.design, margin_before_db=spent.before_db, margin_db=spent.after_db)

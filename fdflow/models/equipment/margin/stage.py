@@ -73,6 +73,8 @@ def spend_on_margin(network: EquipmentNetwork, design: Design, budget: Budget, e
     sinr, bands = exact_sinr(network, design), design.bands(network.catalogue)
     before_db, settings = margins_db(network, design, sinr), _settings_of(design)
     if network.catalogue.is_sector(design.radio).any():
+        if earlier is not None and _is_as_it_was(design, before_db, earlier):
+            return Spent(design, before_db, before_db)
         spent = raise_sector_margins(network, design, PARAMS.most_power_share, budget, earlier is not None)
         return Spent(spent, before_db, margins_db(network, spent, exact_sinr(network, spent)))
     for band in np.unique(bands[bands >= 0]):
@@ -87,6 +89,11 @@ def spend_on_margin(network: EquipmentNetwork, design: Design, budget: Budget, e
         discard("margin", "the verifier rejects it")
         return Spent(design, before_db, before_db)
     return Spent(spent, before_db, margins_db(network, spent, sinr))
+
+
+def _is_as_it_was(design: Design, margin_db: Floats, earlier: Earlier) -> bool:
+    has_its_links = np.array_equal(design.links, earlier.design.links)
+    return has_its_links and not (margin_db < earlier.margin_db - PARAMS.weakened_db).any()
 
 
 def _settings_of(design: Design) -> dict[str, Any]:
