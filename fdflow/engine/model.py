@@ -29,10 +29,14 @@ class CityModel(Protocol[RunT, StateT, WaveT]):
     """One run as a model plans it. The engine never looks inside a state, and reads only the kind of a wave."""
 
     shortfalls: ClassVar[tuple[str, ...]]  # the fields of a summary that count the sites left out
-    kinds_of_work: ClassVar[tuple[str, ...]] = ()  # whose earnings the plan lists
     # The model's own jobs by kind. Each takes the run, the last part of the job's name, and the job's budget.
     work: Mapping[str, Callable[[RunT, str, Budget], JobResult]]
     run: RunT
+
+    @property
+    def kinds_of_work(self) -> tuple[str, ...]:
+        """Whose earnings the plan lists."""
+        return ()
 
     def build_city(self, buys_links: bool) -> xr.Dataset:
         """The candidate links, from the paths in the store."""

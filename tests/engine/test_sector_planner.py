@@ -64,6 +64,7 @@ def test_a_city_of_several_clusters_is_served_by_sectors_for_less_than_by_dishes
     run = planned_town()
     assert len(run.record.clusters) > 1 and run.kinds["windows"] > 0
     assert (run.plan.design.served == servable(run.city)).all()
+    assert list(run.record.earned) == ["backbone", "search", "windows"] and sum(run.record.earned.values()) > 0
     assert run.plan.lower_bound <= run.plan.cost < 0.7 * DISH["price"] * len(run.plan.design.links)
     for index in range(len(run.store.names("rounds"))):
         assert find_violations(run.city, stored_round(run.store, index).state.design) == []
@@ -74,7 +75,7 @@ def test_each_cluster_is_stored_with_a_step_on_scips_backbone():
     for name in store.names("clusters"):
         network = network_from_dataset(store.read(f"{name}/problem"))
         steps = steps_from_dataset(network.catalogue, network.ends, store.read(f"{name}/iterations"))
-        assert {"start", "milp", "search"} <= {step.stage for step in steps}
+        assert {"start", "backbone", "search"} <= {step.stage for step in steps}
         assert [find_violations(network, step.design) for step in steps] == [[]] * len(steps)
 
 

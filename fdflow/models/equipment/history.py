@@ -22,7 +22,7 @@ _BY_END = tuple(name for name, dims in DIMS.items() if "side" in dims)
 class Step:
     """One step towards a plan. It has passed the verifier if `holds`."""
 
-    stage: str  # "start", "fibre", "spectrum", "search", "milp" or "margin"
+    stage: str  # "start", "fibre", "spectrum", "backbone", "search", "milp" or "margin"
     design: Design
     cost: float
     elapsed_s: float

@@ -72,7 +72,9 @@ class CellSolver(PartSolver):
         for index, backbone in enumerate(backbones[: n_tried + 1]):
             if index < n_tried or not (budget.is_out_of_time or self._is_complete(step)):
                 start, trial = with_fibre(network, backbone.new_roots), budget.share(1 / (n_tried - index + 2))
-                step = self._found("milp", searches.build_on(self._chain, start, backbone, n_moves / n_tried, trial))
+                step = self._found(
+                    "backbone", searches.build_on(self._chain, start, backbone, n_moves / n_tried, trial)
+                )
         self._search(PARAMS.search_effort, budget.share(0.5 if self._dishes_matter else 0.95))
         if self._dishes_matter:
             self._plan_dishes(budget)
@@ -111,7 +113,7 @@ class CellSolver(PartSolver):
         else:
             backbones = [each for each in backbones if len(each.idle_roots) <= len(backbones[0].idle_roots)]
             start, backbone = self._sketched(backbones[self._chain.random.integers(len(backbones))], budget.share(0.3))
-        step = self._found("milp", searches.build_on(self._chain, start, backbone, n_moves, budget.share(0.6)))
+        step = self._found("backbone", searches.build_on(self._chain, start, backbone, n_moves, budget.share(0.6)))
         if step is not None and not (self.best and self.best.score.leaves_out_less(step.score)):
             self._found("search", searches.improve(self._chain, step.design, PARAMS.search_effort * n_moves, budget))
 

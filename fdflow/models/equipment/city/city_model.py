@@ -37,7 +37,6 @@ from fdflow.models.equipment.solve import is_covered, what_it_achieves
 
 class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
     shortfalls = ("unserved", "exposed")
-    kinds_of_work = ("fibre", "spectrum", "search", "milp", "windows")
 
     def __init__(self, run: EquipmentRun) -> None:
         self.run = run
@@ -48,6 +47,12 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
             "cluster": part_jobs.cluster_job,
             "windows": part_jobs.window_job,
         }
+
+    @property
+    def kinds_of_work(self) -> tuple[str, ...]:
+        if self.run.city.offers_sectors:
+            return "backbone", "search", "windows"
+        return "fibre", "spectrum", "search", "milp", "windows"
 
     def build_city(self, buys_links: bool) -> xr.Dataset:
         network = build_network(self.run.scenario, self.run.read_paths(), self.run.near_blocks)

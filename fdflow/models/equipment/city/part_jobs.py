@@ -1,5 +1,6 @@
 """A worker's part: it plans one cluster or one window among the rest of the city, and commits every step."""
 
+import math
 import time
 from dataclasses import dataclass, replace
 
@@ -158,7 +159,7 @@ def cluster_row(run: EquipmentRun, name: str) -> ClusterRow:
         roots=int((~is_member).sum()),
         links=int(best.design.has_radio.sum()) if best else 0,
         unserved=best.design.n_unserved if best else int(is_member.sum()),
-        search_cost=found.cost if found else 0.0,
+        search_cost=math.nan if run.city.offers_sectors else found.cost if found else 0.0,  # there SCIP comes first
         milp_cost=best.cost if best else 0.0,
         solve_s=stored.attrs["solve_s"],
     )
