@@ -120,4 +120,6 @@ def test_a_thousand_runs_fit_a_phone(page, runs):
     for link, arrival in [("Oldest", "night-0000"), ("night-0001", "Figures"), ("What changed", "Links and sites")]:
         page.get_by_role("link", name=link).click()
         expect(page.get_by_text(arrival, exact=True)).to_be_visible()
-        assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
+        # The text is there before the stylesheet has loaded and the charts have taken their size.
+        page.wait_for_load_state()
+        expect(page.locator("html")).to_have_js_property("scrollWidth", PHONE["width"])
