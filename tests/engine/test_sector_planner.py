@@ -87,9 +87,10 @@ def test_the_clients_of_one_sector_are_one_branch():
     assert all(len(set(label[far_ends[design.unit_at == unit]])) == 1 for unit in at_roots)
 
 
-def test_the_last_stage_raises_the_margins():
+def test_the_last_stage_raises_the_weak_margins():
     stored = planned_town().store.read("plan")
-    assert stored["margin_db"].quantile(0.25) > stored["margin_before_db"].quantile(0.25) + 1
+    before, after = ((stored[name] < 7).sum() for name in ("margin_before_db", "margin_db"))
+    assert after < before / 2
 
 
 def test_a_run_that_stops_half_way_resumes_to_the_same_plan():
