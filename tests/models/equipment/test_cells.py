@@ -18,6 +18,7 @@ from fdflow.models.equipment.cells.solver import CellSolver
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.margin.stage import spend_on_margin
 from fdflow.models.equipment.part import Part
+from fdflow.models.equipment.sharing import best_design
 from fdflow.models.equipment.solve import solve
 from fdflow.models.equipment.verifier import cost_breakdown, exact_sinr, find_violations
 from fdflow.scenario.outside import OutsideSignals
@@ -208,3 +209,11 @@ def test_the_last_stage_gives_a_sectors_links_margin_and_buys_nothing():
     spent = spend_on_margin(network, design, USUAL)
     assert np.nanmin(spent.before_db) < 2 < 7 < np.nanmin(spent.after_db)
     assert cost_breakdown(network, spent.design).total < 751
+
+
+def test_a_study_gives_a_point_the_cheaper_sectors_of_another_with_margin():
+    network = cell(pairs=STAR, power_per_w=1.0, spend_on_margin=True)
+    plans = [solve(replace(network, downlink_mbps=network.downlink_mbps * factor)) for factor in (1.6, 1.0)]
+    donor, kept = best_design(network, {point: plan.to_dataset() for point, plan in enumerate(plans)}, own=0)
+    assert (donor, bought(kept)) == (1, {"panel": 1, "cpe": 3})
+    assert np.nanmin(kept.margin_db) > 7

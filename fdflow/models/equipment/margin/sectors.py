@@ -11,11 +11,11 @@ import numpy as np
 from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.models.equipment.cells.chain import CellChain
-from fdflow.models.equipment.cells.schedules import SETTINGS, SETTINGS_AND_AIM, Cooling, cell_price
+from fdflow.models.equipment.cells.schedules import SETTINGS, SETTINGS_AND_AIM, Cooling
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.part import Part
-from fdflow.models.equipment.verifier import cost_breakdown, find_violations
+from fdflow.models.equipment.verifier import find_violations
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ PARAMS = SectorMarginParams()
 
 
 def raise_sector_margins(
-    network: EquipmentNetwork, design: Design, most_power_share: float, budget: Budget, is_installed: bool
+    network: EquipmentNetwork, design: Design, most_cost: float, budget: Budget, is_installed: bool
 ) -> Design:
     """From a design that holds, to another. In one that `is_installed` no sector is turned, and few change channel."""
     members, links = np.flatnonzero(~network.is_root), np.sort(design.links)
@@ -41,7 +41,6 @@ def raise_sector_margins(
         return design
     part = Part(network, members, np.arange(network.n_sites), links)
     own = part.own(design).by_link()
-    most_cost = most_power_share * max(cost_breakdown(network, design).radios, cell_price(network))
     found = _tune(CellChain(part, design, [0]), own, most_cost, is_installed, budget)
     if found is None or not _has_the_links_of(found, own):
         discard("margin", "the plan's traffic does not run on a tree")

@@ -64,8 +64,10 @@ def seconds_to_keep(network: EquipmentNetwork, time_limit_s: float | None) -> fl
 
 def power_allowance(network: EquipmentNetwork, design: Design) -> float:
     """The most that the stage adds to the cost. Built radios count too, so that a retune spends as a plan does."""
-    prices = np.array([radio.price or network.catalogue.price_unit for radio in network.catalogue.radios])
-    return PARAMS.most_power_share * float(prices[design.radio[design.has_radio]].sum())
+    catalogue = network.catalogue
+    prices = np.array([each.price or catalogue.price_unit for each in catalogue.products], float)
+    prices[: len(catalogue.radios)] /= 2  # those are for a pair
+    return PARAMS.most_power_share * float(prices[design.units.product].sum())
 
 
 def spend_on_margin(network: EquipmentNetwork, design: Design, budget: Budget, earlier: Earlier | None = None) -> Spent:
@@ -75,7 +77,7 @@ def spend_on_margin(network: EquipmentNetwork, design: Design, budget: Budget, e
     if network.catalogue.is_sector(design.radio).any():
         if earlier is not None and _is_as_it_was(design, before_db, earlier):
             return Spent(design, before_db, before_db)
-        spent = raise_sector_margins(network, design, PARAMS.most_power_share, budget, earlier is not None)
+        spent = raise_sector_margins(network, design, power_allowance(network, design), budget, earlier is not None)
         return Spent(spent, before_db, margins_db(network, spent, exact_sinr(network, spent)))
     for band in np.unique(bands[bands >= 0]):
         rows = bands == band
