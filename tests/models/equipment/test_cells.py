@@ -16,6 +16,7 @@ from fdflow.models.equipment.cells.mending import failing_rows, mend_cells
 from fdflow.models.equipment.cells.schedules import Cooling
 from fdflow.models.equipment.cells.solver import CellSolver
 from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.margin.measure import overload_dbm
 from fdflow.models.equipment.margin.stage import spend_on_margin
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.sharing import best_design
@@ -217,3 +218,12 @@ def test_a_study_gives_a_point_the_cheaper_sectors_of_another_with_margin():
     donor, kept = best_design(network, {point: plan.to_dataset() for point, plan in enumerate(plans)}, own=0)
     assert (donor, bought(kept)) == (1, {"panel": 1, "cpe": 3})
     assert np.nanmin(kept.margin_db) > 7
+
+
+def test_the_last_stage_overloads_no_receiver():
+    """B hears -66 dBm for each 0 dBm of the panel, and the other clients would gain from more."""
+    network = cell(pairs=STAR, catalogue=alone(replace(CPE, max_rx_dbm=-62.0)), power_per_w=1.0)
+    spent = spend_on_margin(network, solve(network).design, USUAL)
+    room_db = overload_dbm(network, spent.design) - spent.design.at_ends(spent.design.units.power_dbm)
+    assert 0 <= room_db.min() < 2
+    assert np.nanmin(spent.after_db) > np.nanmin(spent.before_db)

@@ -24,7 +24,7 @@ from fdflow.physics.propagation import from_db
 
 @dataclass(frozen=True)
 class ChainParams:
-    """Prices are in units."""
+    """Prices are multiples of the price unit."""
 
     batches: int = 10  # of a run's moves, between which it looks at the clock
     least_moves_per_link: int = 150  # made whatever the deadline

@@ -9,6 +9,7 @@ from fdflow.core.arrays import Floats, Ints
 from fdflow.core.jit import Records
 from fdflow.models.equipment.cells.kernels import records
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.outside import in_channels_mw
 from fdflow.physics.propagation import from_db
 from fdflow.radio.medium import Medium
 
@@ -62,9 +63,5 @@ def signal_tables(city: EquipmentNetwork, signals_by_site: Ints) -> dict[str, An
     signals, channels = city.outside.take(signals_by_site), city.catalogue.channels
     direction = directions(signals.towards)
     direction["azimuth_deg"][np.isnan(signals.azimuth_deg)] = records.FROM_ALL_ROUND_DEG
-    shift_mhz = np.array([[0.0, band.phase_1_offset_mhz] for band in city.catalogue.bands])[channels.band]
-    centre_mhz, width_mhz = signals.centre_mhz[:, None, None] - shift_mhz, signals.width_mhz[:, None, None]
-    high_mhz = np.minimum(channels.high_mhz[:, None], centre_mhz + width_mhz / 2)
-    low_mhz = np.maximum(channels.low_mhz[:, None], centre_mhz - width_mhz / 2)
-    signal_mw = from_db(signals.dbm)[:, None, None] * (high_mhz - low_mhz).clip(min=0) / width_mhz
+    signal_mw = in_channels_mw(city.catalogue, signals, from_db(signals.dbm), np.arange(len(channels)))
     return {"signal_direction": direction, "signal_mw": np.ascontiguousarray(signal_mw)}

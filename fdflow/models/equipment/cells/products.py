@@ -14,6 +14,7 @@ from fdflow.physics.propagation import from_db
 from fdflow.scenario.channel_table import NO_CHANNEL
 from fdflow.scenario.products import BandProduct, Catalogue, Client, Product, Radio, Sector
 
+_PATTERN_TILT_DEG = 15.0  # a measured pattern has no beamwidth to size the steps of its tilt by
 _ANTENNA_FIELDS = ("gain_dbi", "beamwidth_deg", "floor_db", "floor_gain", "floor_cosine", "lobe_gain", "lobe_from_deg")
 
 
@@ -64,9 +65,10 @@ def _describe(record: Any, product: Product, cuts_db: list[float]) -> None:
         record["meshes"] = product.name in product.links_to
         if not product.steered:  # a panel has no side lobes above its floor, and its cuts add up
             record["has_one_antenna"], record["is_round"] = not record["meshes"], False
-            record["vertical_beamwidth_deg"] = product.vertical_beamwidth_deg or min(product.beamwidth_deg, 90)
-            if not product.horizontal_db:
-                record["vertical_beamwidth_deg"] = product.vertical_beamwidth_deg or product.beamwidth_deg
+            record["vertical_beamwidth_deg"] = product.vertical_beamwidth_deg or product.beamwidth_deg
+            if product.horizontal_db:
+                record["vertical_beamwidth_deg"] = _PATTERN_TILT_DEG
+            else:
                 record["floor_gain"] = from_db(product.gain_dbi - product.floor_db)
 
 

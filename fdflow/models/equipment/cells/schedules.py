@@ -1,4 +1,4 @@
-"""How a search over cells cools, and which moves it tries. Prices are in *units*: see `price_unit`."""
+"""How a search over cells cools, and which moves it tries. Prices are multiples of the `price_unit`."""
 
 import math
 from dataclasses import dataclass

@@ -28,7 +28,7 @@ from fdflow.models.equipment.design import Design
 
 @dataclass(frozen=True)
 class SearchParams:
-    """Shares are of a run's moves, and prices are in units."""
+    """Shares are of a run's moves, and prices are multiples of the price unit."""
 
     backbone_share: float = 0.7  # in which SCIP's relays and fibre are held
     sketch_backbone_share: float = 0.1

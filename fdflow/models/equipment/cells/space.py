@@ -119,7 +119,7 @@ class Space:
             weights=np.zeros(1, records.WEIGHTS),
             rng=np.array([seed], np.uint64),
         )
-        state.uses["limit"] = records.FULL
+        state.uses["limit"], state.flows["most_wanted_mw"] = records.FULL, np.inf
         return state
 
 

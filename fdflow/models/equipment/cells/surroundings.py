@@ -41,9 +41,6 @@ def _measure_background(space: Space, state: State, city_design: Design) -> None
     used = np.flatnonzero((state.links["cell"][NOW] != NONE) & np.append(city_design.has_radio, False)[rows])
     links, flows = state.links[NOW, used], state.flows[used]
     exact = by_direction(np.where(sinr > 0, sinr, np.inf).min(axis=2)[rows[used]], links["arc"] & 1)
-    senders = np.empty((len(used), 2), np.int64)
-    senders[:, DOWN], senders[:, UP] = links["hub_antenna"], links["far_antenna"]
-    wanted_mw = links["gain"][:, None] * state.antennas["mw"][NOW, senders]
-    background_mw = (wanted_mw * (1 / exact - 1 / flows["sinr"])).clip(min=0)
+    background_mw = (flows["wanted_mw"] * (1 / exact - 1 / flows["sinr"])).clip(min=0)
     state.flows["background_mw"] = np.median(background_mw, axis=0) if len(used) else 0.0
     state.flows["background_mw"][used] = background_mw

@@ -20,8 +20,6 @@ from fdflow.models.equipment.verifier import Survival, capacity_mbps, radio_mbps
 from fdflow.models.equipment.verifier.antennas import both_antennas_gain, wanted_gain
 from fdflow.report.columns import decibels, spare_fade_db
 
-_FADE_STEP_DB = 2.0**-10  # a margin less a whole number of these is exact, so that powers which are as good do tie
-
 
 def needed_mbps(network: EquipmentNetwork, design: Design, sinr: Floats) -> Floats:
     """The least rate that the radio needs, less the verifier's slack. An idle direction's is not above zero.
@@ -79,8 +77,7 @@ def reflection_fade_db(network: EquipmentNetwork, design: Design) -> Floats:
     They strike in clear weather, so what the link keeps for rain and as its fade margin is spent on them first.
     """
     kept_db = clear_gain_db(network, design) - decibels(wanted_gain(network, design))
-    fade_db = np.fmax(own_fades_db(network, design) - kept_db, 0)
-    return np.asarray((fade_db / _FADE_STEP_DB).round() * _FADE_STEP_DB)
+    return np.asarray(np.fmax(own_fades_db(network, design) - kept_db, 0))
 
 
 def with_enough_reserve(network: EquipmentNetwork, design: Design) -> Design:

@@ -27,7 +27,7 @@ PARAMS = RankingParams()
 
 def standing_db(margin_db: Floats, reflection_db: Floats) -> Floats:
     """The margin by which a direction ranks. `reflection_db` is what it needs to ride out its own reflections."""
-    return np.asarray(margin_db - np.minimum(np.maximum(margin_db - PARAMS.fading_rank_db, 0), reflection_db))
+    return np.asarray(np.maximum(np.minimum(margin_db, PARAMS.fading_rank_db), margin_db - reflection_db))
 
 
 def worth_per_db(standing: Floats | float) -> Floats:
@@ -39,5 +39,7 @@ def penalty(margin_db: Floats, reflection_db: Floats) -> Floats:
     """It falls by `worth_per_db` for each dB, up to the ceiling."""
     standing, power = standing_db(margin_db, reflection_db), PARAMS.steepness - 1
     scaled = 1 + np.minimum(np.maximum(standing, 0), PARAMS.ceiling_db) / PARAMS.scale_db
-    against_reflections = worth_per_db(PARAMS.fading_rank_db) * (margin_db - standing)
+    against_reflections = worth_per_db(PARAMS.fading_rank_db) * np.clip(
+        margin_db - PARAMS.fading_rank_db, 0, reflection_db
+    )
     return np.asarray(PARAMS.scale_db / power * scaled**-power - np.minimum(standing, 0) - against_reflections)

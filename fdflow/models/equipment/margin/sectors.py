@@ -11,11 +11,15 @@ import numpy as np
 from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.models.equipment.cells.chain import CellChain
+from fdflow.models.equipment.cells.kernels.records import KEPT, NONE
+from fdflow.models.equipment.cells.layout import by_direction
 from fdflow.models.equipment.cells.schedules import SETTINGS, SETTINGS_AND_AIM, Cooling
 from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.margin.measure import overload_dbm
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.verifier import find_violations
+from fdflow.physics.propagation import from_db
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ def _tune(chain: CellChain, own: Design, most_cost: float, is_installed: bool, b
         piece_price[paid["first_piece"] : paid["end_piece"]] = 0.0
     weights["n_fades"], weights["per_airtime"], weights["focus"] = len(chain.state.fades), 0.0, 0.0
     chain.begin(own)
+    _spare_receivers(chain, own)
     weights["per_faded"] = per_faded = most_cost / (1 + chain.now["faded_overload"])
     if is_installed:
         chain.prefer(own)
@@ -68,6 +73,15 @@ def _tune(chain: CellChain, own: Design, most_cost: float, is_installed: bool, b
     n_moves = min(PARAMS.moves_per_link * len(own.links), PARAMS.most_moves) * min(1.0, budget.effort)
     chain.cool(Cooling((first, last), (chain.unbearable, chain.unbearable)), n_moves, budget)
     return chain.finish()
+
+
+def _spare_receivers(chain: CellChain, own: Design) -> None:
+    """No signal may rise above its receiver's `max_rx_dbm`, or at all if it is above that already."""
+    links, flows = chain.state.links[KEPT], chain.state.flows
+    used = np.flatnonzero(links["cell"] != NONE)
+    room_db = np.fmax(overload_dbm(chain.space.part.network, own) - own.at_ends(own.units.power_dbm), 0.0)
+    room_db = by_direction(room_db[np.searchsorted(own.links, links["arc"][used] >> 1)], links["arc"][used] & 1)
+    flows["most_wanted_mw"][used] = flows["wanted_mw"][used] * from_db(room_db)
 
 
 def _has_the_links_of(found: Design, own: Design) -> bool:

@@ -11,17 +11,19 @@ from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.equipment.cells.kernels import beams
 from fdflow.models.equipment.cells.kernels.records import BOTH, DOWN, LEAST_DBM, NONE, NOW, UP, WIRE, Problem, State
 
-_PER_NEPER = 0.25  # of airtime, for the SINR that a link lacks for its first step
+_NO_STEP = 1.01  # the airtime that a link without any step adds, so that its cell is overloaded
+_PER_NEPER = 0.25  # more, for the SINR that it lacks
 _NO_RATE_MBPS = 1e-3
 
 
 @kernel
 def measure(problem: Problem, state: State) -> None:
     weights, tally = state.weights[0], state.tally[NOW]
+    n_too_loud = 0
     if weights.is_sketch:
         _find_snr(problem, state)
     else:
-        _find_sinr(problem, state)
+        n_too_loud = _find_sinr(problem, state)
     tally.faded_overload = 0.0
     for fade in range(weights.n_fades):
         _load_links(problem, state, state.fades[fade], state.fades[fade])
@@ -29,7 +31,7 @@ def measure(problem: Problem, state: State) -> None:
         tally.faded_overload += own + around
     _load_links(problem, state, weights.margin, weights.margin_around)
     tally.overload, tally.harm = _overloads(problem, state, math.inf)
-    tally.airtime = 0.0
+    tally.overload, tally.airtime = tally.overload + n_too_loud, 0.0
     if weights.per_harm == 0:
         tally.overload += tally.harm
     for index in range(tally.n_cells):
@@ -39,9 +41,9 @@ def measure(problem: Problem, state: State) -> None:
 
 
 @kernel
-def _find_sinr(problem: Problem, state: State) -> None:
-    """`other_sinr` is that in phase 1, in full duplex."""
-    antennas, heard_mw = state.antennas[NOW], state.heard_mw[NOW]
+def _find_sinr(problem: Problem, state: State) -> int:
+    """`other_sinr` is that in phase 1, in full duplex. Returns how many wanted signals are too loud."""
+    antennas, heard_mw, n_too_loud = state.antennas[NOW], state.heard_mw[NOW], 0
     for index in range(len(state.links[NOW])):
         link = state.links[NOW, index]
         if link.cell == NONE or problem.products[link.product].kind == WIRE:
@@ -58,6 +60,8 @@ def _find_sinr(problem: Problem, state: State) -> None:
             flow.sinr = wanted_mw / (floor_mw + heard_mw[0 if cell.phase == BOTH else cell.phase ^ direction, receiver])
             if cell.phase == BOTH:
                 flow.other_sinr = wanted_mw / (floor_mw + heard_mw[1, receiver])
+            flow.wanted_mw, n_too_loud = wanted_mw, n_too_loud + (wanted_mw > flow.most_wanted_mw)
+    return n_too_loud
 
 
 @kernel
@@ -175,7 +179,7 @@ def _find_rate(problem: Problem, state: State, link: Record, flow: Record, direc
     flow.shortfall = 0.0
     if mbps == 0:
         mbps = smooth_mbps = share * steps[0].mbps
-        flow.shortfall = 1.01 + _PER_NEPER * max(0.0, math.log(steps[0].sinr / (sinr + 1e-12)))
+        flow.shortfall = _NO_STEP + _PER_NEPER * max(0.0, math.log(steps[0].sinr / (sinr + 1e-12)))
     flow.airtime_per_mbps, flow.smooth_per_mbps = 1 / mbps, 1 / smooth_mbps
 
 

@@ -18,6 +18,7 @@ from fdflow.models.equipment.cells.kernels.routes import can_back_up
 
 _INTERFERENCE = 1.5  # by which a guess takes the noise to be raised
 _NO_RATE = 10.0  # the airtime of a link that does not close
+_ANY_SINR = 1e30  # reaches every step, but not the padding after the last
 _TRIES = 12  # at drawing something suitable
 _HEADROOM_DB = 12  # the most by which a new cell's levels exceed what its best step needs
 _OTHER_PHASE = 0.15  # the chance that a new hub sends in the shorter phase, though it has more to send than to hear
@@ -212,8 +213,8 @@ def _draw_cell(problem: Problem, state: State, chosen: int, site: int, arc: int,
     cell.tilt_deg = max(-edits.MOST_TILT_DEG, min(round(bearing.elevation_deg), edits.MOST_TILT_DEG)) * (
         product.kind == FIXED
     )
-    best_step = problem.steps[chosen, cell.channel, max(0, beams.steps_reached(problem, cell, 1e30, 0) - 1)]
-    cell.level_db = 10 * math.log10(min(best_step.sinr, 1e30)) + _HEADROOM_DB * uniform(rng)
+    best_step = problem.steps[chosen, cell.channel, max(0, beams.steps_reached(problem, cell, _ANY_SINR, 0) - 1)]
+    cell.level_db = 10 * math.log10(min(best_step.sinr, _ANY_SINR)) + _HEADROOM_DB * uniform(rng)
     cell.power_dbm = edits.allowed_dbm(
         problem, chosen, cell.channel, problem.most_dbm[chosen, cell.channel] - pick(rng, 2) * pick(rng, _HEADROOM_DB)
     )

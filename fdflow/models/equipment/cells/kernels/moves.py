@@ -21,6 +21,7 @@ MOVES = (
 _MOST_POWER_STEP_DB = 4
 _TURN_SHARE = 0.15  # of a sector's width, by which one move turns it at most
 _NEAR_NEIGHBOURS = 12
+_ANY_ENERGY = 1e300  # finite, so that only a link with no sector at all to join exceeds it
 _FULL = 0.9  # the airtime at which a new sector takes in no more links
 
 
@@ -307,7 +308,7 @@ def _rebuild(problem: Problem, state: State, index: int, is_whole_site: bool, mo
         for position in range(n_orphans):
             other = orphans[position]
             if links[other].cell == NONE:
-                homes.rehome(problem, state, other, favourite, shunned, 1e300)
+                homes.rehome(problem, state, other, favourite, shunned, _ANY_ENERGY)
     if opened != NONE and beams.is_sector(problem.products[cells[opened].product]):
         _centre(state, opened)
     return True

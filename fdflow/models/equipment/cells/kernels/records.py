@@ -71,9 +71,10 @@ ANTENNA = record_type(
 GROUP = record_type(i4="version channel phase", b1="is_live is_changed")
 
 # One direction of a link. `owed_mbps` is what must survive, and `detour_mbps` what one failure adds to that.
+# A wanted signal above `most_wanted_mw` counts as an overload.
 FLOW = record_type(
     f8="mbps owed_mbps detour_mbps reserved_mbps sinr other_sinr airtime_per_mbps smooth_per_mbps shortfall "
-    "background_mw",
+    "background_mw wanted_mw most_wanted_mw",
     i8="step failure",
 )
 # One direction of a cell's time, or of a root's fibre. Each is a share of what there is.
