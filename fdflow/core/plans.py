@@ -4,7 +4,7 @@ import json
 import logging
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
@@ -67,7 +67,7 @@ def sound_bound(bound: float | None, cost: float) -> float | None:
 class Unserved:
     """Why a site is left out or exposed. docs/formats.md lists the causes."""
 
-    cause: Literal["no-path", "rules", "capacity", "demand", "single-path", "single-root"]
+    cause: Literal["no-path", "rules", "capacity", "demand", "single-path", "single-root", "budget", "value"]
     reason: str
     remedy: str
 
@@ -103,6 +103,11 @@ class VerifiedPlan(ABC):
     def exposed(self) -> list[str]:
         """The sites that are served, but not protected against the failures that the rules name."""
         return []
+
+    @property
+    def stages(self) -> Sequence["VerifiedPlan"]:
+        """Where a budget has several: the plan of each, with its cost so far. The last is this one."""
+        return ()
 
     @property
     def gap(self) -> float | None:

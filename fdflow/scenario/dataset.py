@@ -25,7 +25,10 @@ from fdflow.scenario.settings.keys import FILE_KEYS, Settings
 
 SITE_COLUMNS = ("lat", "lon", "x_m", "y_m", "height_m", "ground_m", "is_root", "uplink_mbps", "downlink_mbps")
 OWN_COLUMNS = ("own_uplink_mbps", "own_downlink_mbps", "given_lat", "given_lon", "default_uplinks", "default_downlinks")
-TERM_COLUMNS = ("fibre_cost", "site_cost", "relay_cost", "can_relay", "max_radios", "survive_share", "least_share")
+TERM_COLUMNS = (
+    "fibre_cost", "site_cost", "relay_cost", "can_relay", "max_radios", "survive_share", "least_share", "value",
+    "max_height_m",
+)  # fmt: skip
 LINK_TABLES = ("wired", "allowed", "forbidden", "path_gains", "built", "long_links")
 _PATH = "path_"  # starts the names of the columns of `input.paths`
 _GUESSED = "guessed_"  # starts the name of a variable that says how heights were come by, and changes no plan

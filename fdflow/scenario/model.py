@@ -41,6 +41,8 @@ class Sites:
     can_relay: Floats | None = None  # 1 or 0
     max_radios: Floats | None = None  # NaN where `rules.max_neighbours` applies
     survive_share: Floats | None = None  # NaN where `rules.survive_share` applies
+    value: Floats | None = None  # of serving it, in money; NaN where it has none
+    max_height_m: Floats | None = None  # above the ground, to which a mast may raise its antenna; NaN where none may
     least_share: Floats | None = None  # of a merged site where only some nodes state a share: the highest; else NaN
 
     @property

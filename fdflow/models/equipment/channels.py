@@ -66,6 +66,7 @@ def build_network(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBl
         relay_cost=_stated(sites.relay_cost, settings.cost.relay, len(sites.ids)),
         can_relay=sites.may_relay,
         survive_share=_stated(sites.survive_share, settings.rules.survive_share, len(sites.ids)),
+        value=_stated(sites.value, np.inf, len(sites.ids)),
         ends=ends[kept],
         desired_gain=gain[kept],
         sector_gain=sector_gain[kept],

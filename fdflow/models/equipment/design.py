@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.fields import Array, declared
 from fdflow.core.plans import TRAFFIC_SLACK_MBPS
+from fdflow.models.equipment.built import NO_PHASE
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.scenario.channel_table import NO_CHANNEL
 from fdflow.scenario.products import Catalogue
@@ -163,6 +164,29 @@ class Design(Topology):
         kept, position = used[np.argsort(first)], np.full(len(self.units), NO_UNIT)
         position[kept] = np.arange(len(kept))
         return replace(self, unit_at=self.at_ends(position, NO_UNIT), units=self.units.take(kept))
+
+
+def built_design(network: EquipmentNetwork) -> Design:
+    """The built links as they are set, without traffic. One whose channel is not known has NO_CHANNEL.
+
+    A unit whose phase is not known takes turns with its far end, and one whose power is not known has its least.
+    """
+    built, nothing = network.built, np.zeros((len(network.built), 2))
+    rows = {"links": built.links} | {f"{name}_mbps": nothing.copy() for name in ("uplink", "downlink", "reserved")}
+    far_phase, is_hub = built.phase[:, ::-1], built.product.argmin(axis=1)[:, None] == np.arange(2)
+    phase = np.select([far_phase == NO_PHASE, far_phase == BOTH_PHASES], [~is_hub, BOTH_PHASES], 1 - far_phase)
+    least_dbm = np.ceil([product.min_power_dbm for product in network.catalogue.products])[built.product]
+    return Design.of_ends(
+        Topology(**topology_of(Design.empty(network)) | rows),
+        built.unit,
+        site=network.ends[built.links],
+        product=built.product,
+        azimuth_deg=built.azimuth_deg,
+        tilt_deg=built.tilt_deg,
+        channel=built.channel[:, None],
+        phase=np.where(built.phase == NO_PHASE, phase, built.phase),
+        power_dbm=np.where(np.isnan(built.power_dbm), least_dbm, built.power_dbm),
+    )
 
 
 def with_relays(network: EquipmentNetwork, design: Design, after_failures: Bools | bool = False) -> Design:

@@ -13,6 +13,7 @@ import numpy as np
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.fields import Array, declared
 from fdflow.core.networks import BaseNetwork
+from fdflow.models.equipment.built import BuiltLinks
 from fdflow.physics.antenna import radio_antenna
 from fdflow.physics.paths import pair_keys
 from fdflow.radio.medium import Beams, Medium
@@ -46,6 +47,7 @@ class EquipmentNetwork(BaseNetwork):
     relay_cost: Annotated[Floats, Array(("site",), "amount")]  # paid if it is a relay, and no root
     can_relay: Annotated[Bools, Array(("site",), "flag")]  # if not, it passes on others' traffic only as a root
     survive_share: Annotated[Floats, Array(("site",), "amount")]  # of its demand, from 0 to 1
+    value: Annotated[Floats, Array(("site",), "limit")]  # of serving it, in money; infinite where it has none
 
     # Candidate links, ordered by their ends, with the lower end first.
     ends: Annotated[Ints, Array(("link", "side"), "index")]
@@ -54,9 +56,14 @@ class EquipmentNetwork(BaseNetwork):
     # The same in each sector's band, but without antennas, since their gains depend on its aim.
     sector_gain: Annotated[Floats, Array(("link", "sector"), "amount")]
     wired_mbps: Annotated[Floats, Array(("link", "side"), "amount")]  # adds to a radio's rate, and fails with it
-    built_radio: Annotated[Ints, Array(("link",), "real")]  # owned already, and so free; or NO_RADIO
-    is_pinned: Annotated[Bools, Array(("link",), "flag")]  # its built radio must stay on the air, both ways
+    built_radio: Annotated[Ints, Array(("link",), "real")]  # dishes that are owned, and so free; or NO_RADIO
+    # It must be on the air, both ways. A built link then keeps its units, and its channel and phases where those are
+    # known. Any other is *required*: it is bought, with any product that is on offer for it.
+    is_pinned: Annotated[Bools, Array(("link",), "flag")]
 
+    standing: BuiltLinks = field(default_factory=BuiltLinks)  # may leave out dishes whose settings are not known
+    channel_change_price: float = 0.0  # for each built link, in ranking plans. It is on no bill.
+    budget: tuple[float, ...] = ()  # the money that each stage adds; empty where there is no limit
     outside: OutsideSignals = field(default_factory=OutsideSignals)
     survive: Survive | None = None
     power_per_w: float = 1.0
@@ -78,6 +85,31 @@ class EquipmentNetwork(BaseNetwork):
     @cached_property
     def offers_sectors(self) -> bool:
         return bool(self.sector_gain.any())
+
+    @property
+    def has_value(self) -> Bools:
+        """The sites with demand that are served only if that pays."""
+        return self.has_demand & np.isfinite(self.value)
+
+    @property
+    def weighs_money(self) -> bool:
+        """Whether values or a budget decide which sites are served."""
+        return bool(self.budget or self.has_value.any())
+
+    @cached_property
+    def plans_cells(self) -> bool:
+        """Whether the search over cells plans it. That for dishes knows no sectors, and serves every site."""
+        return self.offers_sectors or self.weighs_money
+
+    @cached_property
+    def built(self) -> BuiltLinks:
+        """Every built link."""
+        unset = np.setdiff1d(np.flatnonzero(self.built_radio != NO_RADIO), self.standing.links)
+        return self.standing.with_dishes(unset, self.built_radio[unset])
+
+    @cached_property
+    def is_built(self) -> Bools:
+        return np.isin(np.arange(self.n_links), self.built.links)
 
     @cached_property
     def length_m(self) -> Floats:
@@ -163,6 +195,7 @@ class EquipmentNetwork(BaseNetwork):
             site_ids=tuple(self.site_ids[site] for site in sites),
             media=tuple(medium.among(sites) for medium in self.media),
             outside=self.outside.among(sites),
+            standing=self.standing.among(links),
             rules=self.rules.at_sites(sites),
         )
 

@@ -34,6 +34,8 @@ class EquipmentPlan(VerifiedPlan):
     lower_bound: float | None = None
     reasons: Mapping[str, Unserved] = field(default_factory=dict)  # for unserved and for exposed sites
     history: tuple[Step, ...] = ()
+    value_bound: float | None = None  # the most that any plan within the budget could serve
+    earlier_stages: tuple["EquipmentPlan", ...] = ()
 
     def __post_init__(self) -> None:
         self._keep_copies(design=self.design)
@@ -46,6 +48,16 @@ class EquipmentPlan(VerifiedPlan):
     @property
     def cost(self) -> float:
         return self.costs.total
+
+    @property
+    def value(self) -> float | None:
+        """Of the sites that it serves, or None if no site has one."""
+        has_value = self.network.has_value
+        return float(self.network.value[has_value & self.design.served].sum()) if has_value.any() else None
+
+    @property
+    def stages(self) -> tuple["EquipmentPlan", ...]:
+        return (*self.earlier_stages, self) if self.earlier_stages else ()
 
     @property
     def unserved(self) -> list[str]:

@@ -116,6 +116,7 @@ def warm_up(has_sectors: bool = False) -> None:
         relay_cost=zeros,
         can_relay=is_root,
         survive_share=zeros,
+        value=zeros + np.inf,
         ends=np.array([[0, 1]]),
         desired_gain=np.ones((1, 1)),
         sector_gain=np.zeros((1, 0)),

@@ -200,16 +200,18 @@ def merge_sites(sites: Sites, within_m: float, findings: Findings) -> tuple[Site
 
 
 def _merged_terms(sites: Sites, site_of: Ints) -> dict[str, Any]:
-    """One roof takes the cheapest fibre on offer, and the highest of each other term that its nodes state."""
+    """One roof takes the cheapest fibre on offer, the sum of its nodes' values, and the highest of each other term."""
 
     def joined(values: Floats, join: np.ufunc) -> Floats:
         result = np.full(site_of.max() + 1, np.nan)
         join.at(result, site_of, values)
         return result
 
-    highest = ("site_cost", "relay_cost", "can_relay", "max_radios", "survive_share")
+    highest = ("site_cost", "relay_cost", "can_relay", "max_radios", "survive_share", "max_height_m")
     joins = {"fibre_cost": np.fmin} | dict.fromkeys(highest, np.fmax)
     terms = {name: joined(values, join) for name, join in joins.items() if (values := getattr(sites, name)) is not None}
+    if sites.value is not None:  # a node without one must be served, and so must its roof
+        terms["value"] = np.bincount(site_of, sites.value)
     if sites.survive_share is not None:
         follows_rule = np.bincount(site_of, np.isnan(sites.survive_share)) > 0
         terms["least_share"] = np.where(follows_rule, terms["survive_share"], np.nan)

@@ -45,6 +45,7 @@ def free_space(places_m, pairs=None, roots=(0,), catalogue=CATALOGUE, uplink_mbp
         relay_cost=np.zeros(n_sites),
         can_relay=np.ones(n_sites, bool),
         survive_share=np.ones(n_sites),
+        value=np.full(n_sites, np.inf),
         ends=ends,
         desired_gain=path_gain[:, [radio.band for radio in catalogue.radios]] * antennas_gain,
         sector_gain=path_gain[:, [sector.band for sector in catalogue.sectors]],

@@ -16,15 +16,14 @@ from fdflow.engine.record import ClusterRow
 from fdflow.engine.rounds import Score, Summary
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.bound import lower_bound, scope
-from fdflow.models.equipment.branches import with_fibre
 from fdflow.models.equipment.channels import build_network
 from fdflow.models.equipment.city import part_jobs, waves
 from fdflow.models.equipment.city.clusters import NO_CLUSTER
-from fdflow.models.equipment.city.earlier import at_least_powers, earlier_design, earlier_margin_db, with_nothing_to_buy
+from fdflow.models.equipment.city.earlier import with_nothing_to_buy
 from fdflow.models.equipment.city.merges import merged_parts
-from fdflow.models.equipment.city.partition import divide, fibre_job
+from fdflow.models.equipment.city.partition import fibre_job
 from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun, PartsWave, PoweredDesign
-from fdflow.models.equipment.far_field import far_mw
+from fdflow.models.equipment.city.start import first_state
 from fdflow.models.equipment.files.dataset import city_to_dataset
 from fdflow.models.equipment.files.designs import design_to_dataset
 from fdflow.models.equipment.margin import stage
@@ -61,20 +60,7 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
         return city_to_dataset(self.run.city)
 
     def start(self, driver: Driver) -> Outcome[PoweredDesign]:
-        """With the fibre that no cluster may give up, or with an earlier plan that needs no clusters."""
-        run, city = self.run, self.run.city
-        if not run.store.has("partition"):
-            divided = divide(run, driver, earlier := earlier_design(city, driver.previous))
-            if earlier is not None and driver.previous is not None:
-                divided = replace(divided, start_margin_db=earlier_margin_db(city, driver.previous, earlier))
-            run.store.commit("partition", replace(divided, keeps_units=not driver.buys_links).to_dataset(city))
-        partition = run.partition
-        fixed_fibre = np.flatnonzero(partition.start.is_new_root & (partition.cluster == NO_CLUSTER))
-        first = with_fibre(city, fixed_fibre) if partition.n_waves else partition.start
-        if partition.is_inherited and not partition.n_waves and self.spends_on_margin and not city.offers_sectors:
-            first = at_least_powers(city, first)
-        state = PoweredDesign(first, far_mw(city, first) if city.has_far_field else None)
-        return Outcome(state, "previous" if partition.is_inherited else "clusters")
+        return first_state(self.run, driver)
 
     @property
     def n_cluster_waves(self) -> int:

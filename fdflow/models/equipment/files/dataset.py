@@ -37,6 +37,7 @@ _UNSTATED: dict[str, Any] = {
     "relay_cost": 0.0,
     "can_relay": True,
     "survive_share": 1.0,
+    "value": np.inf,
     "desired_gain": 0.0,
     "sector_gain": 0.0,
     "wired_mbps": 0.0,

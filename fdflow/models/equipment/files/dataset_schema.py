@@ -25,6 +25,7 @@ _OPTIONAL = (
     "relay_cost",
     "can_relay",
     "survive_share",
+    "value",
     "wired_mbps",
     "built_radio",
     "is_pinned",
