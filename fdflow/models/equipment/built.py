@@ -1,7 +1,8 @@
 """The links that stand already, with their units and settings as far as those are known."""
 
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Self
+from functools import partial
+from typing import Self
 
 import numpy as np
 
@@ -11,23 +12,23 @@ from fdflow.scenario.channel_table import NO_CHANNEL
 NO_PHASE = -2
 """Of a built unit whose phase is not stated."""
 
-
-def _no_rows(*shape: int, dtype: type = np.int64) -> Any:
-    return field(default_factory=lambda: np.zeros((0, *shape), dtype))
+_NO_LINKS = partial(np.zeros, 0, np.int64)
+_NO_ENDS = partial(np.zeros, (0, 2), np.int64)
+_NO_AMOUNTS = partial(np.zeros, (0, 2))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BuiltLinks:
     """One row for each link. Along `side`, each entry is for the unit at that end."""
 
-    links: Ints = _no_rows()  # positions among the network's links, rising
-    product: Ints = _no_rows(2)  # positions among the catalogue's products
-    unit: Ints = _no_rows(2)  # a label from 0 up, which the ends of one sector share
-    azimuth_deg: Floats = _no_rows(2, dtype=float)  # of a sector, and else 0
-    tilt_deg: Floats = _no_rows(2, dtype=float)
-    channel: Ints = _no_rows()  # or NO_CHANNEL
-    phase: Ints = _no_rows(2)  # in which it sends, BOTH_PHASES or NO_PHASE
-    power_dbm: Floats = _no_rows(2, dtype=float)  # or NaN
+    links: Ints = field(default_factory=_NO_LINKS)  # positions among the network's links, rising
+    product: Ints = field(default_factory=_NO_ENDS)  # positions among the catalogue's products
+    unit: Ints = field(default_factory=_NO_ENDS)  # a label from 0 up, which the ends of one sector share
+    azimuth_deg: Floats = field(default_factory=_NO_AMOUNTS)  # of a sector, and else 0
+    tilt_deg: Floats = field(default_factory=_NO_AMOUNTS)
+    channel: Ints = field(default_factory=_NO_LINKS)  # or NO_CHANNEL
+    phase: Ints = field(default_factory=_NO_ENDS)  # in which it sends, BOTH_PHASES or NO_PHASE
+    power_dbm: Floats = field(default_factory=_NO_AMOUNTS)  # or NaN
 
     def __len__(self) -> int:
         return len(self.links)
