@@ -27,10 +27,11 @@ SITE_COLUMNS = ("lat", "lon", "x_m", "y_m", "height_m", "ground_m", "is_root", "
 OWN_COLUMNS = ("own_uplink_mbps", "own_downlink_mbps", "given_lat", "given_lon", "default_uplinks", "default_downlinks")
 TERM_COLUMNS = (
     "fibre_cost", "site_cost", "relay_cost", "can_relay", "max_radios", "survive_share", "least_share", "value",
-    "max_height_m",
+    "max_height_m", "dropped",
 )  # fmt: skip
-LINK_TABLES = ("wired", "allowed", "forbidden", "path_gains", "built", "long_links")
+LINK_TABLES = ("wired", "allowed", "forbidden", "path_gains", "built", "required", "long_links")
 _PATH = "path_"  # starts the names of the columns of `input.paths`
+_NOTES = "site_notes"  # which change no plan
 _GUESSED = "guessed_"  # starts the name of a variable that says how heights were come by, and changes no plan
 
 
@@ -95,6 +96,8 @@ def scenario_to_dataset(scenario: Scenario) -> xr.Dataset:
         "warnings": json.dumps([asdict(notice) for notice in scenario.warnings]),
         "input_hashes": json.dumps(dict(scenario.input_hashes)),
     }
+    if sites.notes:
+        variables[_NOTES] = ("site", np.array([json.dumps(dict(own)) for own in sites.notes], dtype=object))
     if scenario.catalogue is not None:
         attrs["catalogue"] = json.dumps(asdict(scenario.catalogue))
         attrs["step_tables"] = json.dumps({name: asdict(table) for name, table in scenario.step_tables.items()})
@@ -145,12 +148,13 @@ def scenario_from_dataset(dataset: xr.Dataset) -> Scenario:
         parts["antenna_pattern"] = AntennaPattern(gain_dbi, arrays["horizontal_db"], arrays["vertical_db"])
     if "catalogue" in dataset.attrs:
         parts |= _catalogue_from_json(dataset.attrs["catalogue"], dataset.attrs["step_tables"])
+    notes = tuple(map(json.loads, arrays.get(_NOTES, ())))
     settings = json.loads(dataset.attrs["settings"])
     fill_lacking_keys(settings)
     return Scenario(
         settings=Settings.model_validate(settings),
         crs=dataset.attrs["crs"],
-        sites=Sites(ids=tuple(map(str, arrays["site"])), **columns),
+        sites=Sites(ids=tuple(map(str, arrays["site"])), notes=notes, **columns),
         rate=RateModel(**_with_tuples(rate)),
         has_sensitivities=json.loads(dataset.attrs.get("has_sensitivities", "false")),
         own_pins=arrays.get("own_pins"),
@@ -190,7 +194,7 @@ def scenario_fingerprint(scenario: Scenario) -> str:
         settings.get(section, {}).pop(name, None)
     digest = hashlib.sha256(json.dumps([settings, scenario.crs, dataset.attrs["rate"], scenario.sites.ids]).encode())
     digest.update(dataset.attrs.get("catalogue", "").encode())
-    for name in sorted(name for name in map(str, dataset.data_vars) if not name.startswith(_GUESSED)):
+    for name in sorted(name for name in map(str, dataset.data_vars) if not name.startswith((_GUESSED, _NOTES))):
         array = dataset[name].to_numpy()
         digest.update(json.dumps([name, array.shape, dataset[name].attrs], sort_keys=True).encode())
         digest.update(np.where(np.isnan(array), np.nan, array).tobytes())  # NaN has many bit patterns

@@ -23,6 +23,8 @@ from fdflow.scenario.links.built import read_built
 from fdflow.scenario.links.cables import with_cables
 from fdflow.scenario.links.length_limit import with_length_limit
 from fdflow.scenario.links.paths import read_paths
+from fdflow.scenario.links.required import KEY as REQUIRED_KEY
+from fdflow.scenario.links.required import check_required, read_required
 from fdflow.scenario.links.tables import BUILT, check_conflicts, read_links
 from fdflow.scenario.model import Guesses, LinkTable, Scenario, Sites
 from fdflow.scenario.overrides import own_or_default, rate_model, with_demand, with_shares
@@ -36,11 +38,15 @@ from fdflow.scenario.reading.text import read_text
 from fdflow.scenario.reading.tiles import fetch_tiles
 from fdflow.scenario.settings.keys import Settings
 from fdflow.scenario.settings.validation import validate_settings
+from fdflow.scenario.sites.dropped import KEY as DROPPED_KEY
+from fdflow.scenario.sites.dropped import read_dropped, without_dropped
+from fdflow.scenario.sites.notes import merged_notes, read_notes
 from fdflow.scenario.sites.placement import Obstacles, ground_buildings, merge_sites, place_antennas
 from fdflow.scenario.sites.signals import KEY as SIGNALS_KEY
 from fdflow.scenario.sites.signals import read_signals
 from fdflow.scenario.sites.siting import moved_on_roofs
-from fdflow.scenario.sites.table import SiteRows, read_sites
+from fdflow.scenario.sites.table import SITES, SiteRows, read_sites
+from fdflow.scenario.sites.terms import doubt_mast_limits, with_terms
 from fdflow.scenario.terrain.area import Area
 from fdflow.scenario.terrain.buildings import read_buildings
 from fdflow.scenario.terrain.rasters import read_relief
@@ -161,7 +167,7 @@ def _assemble(
     obstacles = _read_obstacles(settings, files, rasters, area, findings)
     sites, names, is_guessed = None, rows.names if rows else None, np.zeros(0, bool)
     if rows and area:
-        sites, names, is_guessed = _sites(rows, area, obstacles, settings, findings)
+        sites, names, is_guessed = _sites(rows, area, obstacles, settings, files, findings)
     parts, new_roots = _read_link_tables(settings, files, sites, names, findings)
     parts |= _read_radio(settings, files, findings)
     if SIGNALS_KEY in files:
@@ -173,6 +179,8 @@ def _assemble(
     sites = with_shares(with_demand(sites, settings.demand), settings.rules.survive_share)
     if "built" in parts:
         check_conflicts(sites.ids, parts["built"], parts.get("forbidden", LinkTable()), findings)
+    if "required" in parts:
+        check_required(sites, parts["required"], parts.get("forbidden", LinkTable()), findings)
     scenario = Scenario(
         settings=settings,
         crs=area.crs,
@@ -222,6 +230,9 @@ def _read_link_tables(
                     )
                 else:
                     parts[name] = read_links(key, files[key], names, settings, findings)
+    if REQUIRED_KEY in files:
+        with findings.collecting():
+            parts["required"] = read_required(files[REQUIRED_KEY], names, settings, findings)
     if built := parts.get("built"):
         parts["own_pins"] = built.values
         pins = own_or_default(built.values, settings.links.pin_built, len(built.values))
@@ -247,7 +258,12 @@ def _read_radio(settings: Settings, files: dict[str, InputFile], findings: Findi
 
 
 def _sites(
-    rows: SiteRows, area: Area, obstacles: Obstacles, settings: Settings, findings: Findings
+    rows: SiteRows,
+    area: Area,
+    obstacles: Obstacles,
+    settings: Settings,
+    files: dict[str, InputFile],
+    findings: Findings,
 ) -> tuple[Sites, SiteNames, Bools]:
     """The sites with only the demand that they state, their names, and which of their heights are guesses."""
     height_m, ground_m, is_guessed = place_antennas(rows, area, obstacles, settings.input, findings)
@@ -266,10 +282,20 @@ def _sites(
         own_downlink_mbps=rows.downlink_mbps,
         **rows.terms,
     )
-    names = rows.names
+    names, is_dropped = rows.names, np.zeros(len(sites.ids), bool)
+    doubt_mast_limits(rows.table, sites, settings)
+    if DROPPED_KEY in files:
+        with findings.collecting():
+            is_dropped = read_dropped(files[DROPPED_KEY], names, findings)
+            sites = without_dropped(sites, is_dropped)
     if within_m := settings.input.merge_within_m:
         sites, site_of, antennas = merge_sites(sites, within_m, findings)
         names, is_guessed = names.merged(site_of), is_guessed[antennas]
+    if is_dropped.any():  # a roof stays while one of its nodes does
+        sites = replace(sites, dropped=1.0 * (np.bincount(names.site_of, ~is_dropped) == 0))
+    if settings.has_catalogue:
+        notes = read_notes(files["input.sites"], rows.table, with_terms(SITES).told(settings.columns.sites))
+        sites = replace(sites, notes=merged_notes(notes, list(names.site_of)))
     return sites, names, is_guessed
 
 

@@ -44,6 +44,16 @@ class Sites:
     value: Floats | None = None  # of serving it, in money; NaN where it has none
     max_height_m: Floats | None = None  # above the ground, to which a mast may raise its antenna; NaN where none may
     least_share: Floats | None = None  # of a merged site where only some nodes state a share: the highest; else NaN
+    dropped: Floats | None = None  # 1 where `input.dropped_sites` names it, else 0
+    notes: tuple[Mapping[str, str], ...] = ()  # for each site, or empty: the texts of its unread columns, by header
+
+    def notes_of(self, site: int) -> Mapping[str, str]:
+        return self.notes[site] if self.notes else {}
+
+    @property
+    def is_dropped(self) -> Bools:
+        """It has no demand, and gets no new link."""
+        return np.zeros(len(self.ids), bool) if self.dropped is None else self.dropped > 0
 
     @property
     def z_m(self) -> Floats:
@@ -110,16 +120,27 @@ class Scenario:
     paths: PathList | None = None  # if given, every path among the sites, in place of the traced ones
     built: LinkTable = field(default_factory=LinkTable)  # values: 1 where pinned, else 0
     own_pins: Floats | None = None  # per built link, as its table states it; NaN where `links.pin_built` applies
+    required: LinkTable = field(default_factory=LinkTable)  # values: a position among the products, or NaN for any
     has_sensitivities: bool = False  # the MCS table gave levels, so its SINR thresholds follow the noise
     guesses: Guesses = field(default_factory=Guesses)
     warnings: tuple[Notice, ...] = ()
     input_hashes: Mapping[str, str] = field(default_factory=dict)  # setting, such as "input.sites", to SHA-256
-    # None in the paper's model. With one, `allowed`, `forbidden` and `built` hold both directions of every link.
+    # None in the paper's model. With one, `allowed`, `forbidden`, `built` and `required` hold both directions.
     catalogue: Catalogue | None = None
     built_radios: Ints | None = None  # per row of `built`, a position among the catalogue's radios
     step_tables: Mapping[str, StepTable] = field(default_factory=dict)  # by the product's name
     outside: OutsideSignals = field(default_factory=OutsideSignals)
     whole_earth_m: float | None = None  # where this is a part of a scenario, the earth's level in the whole
+
+    @property
+    def built_or_required(self) -> LinkTable:
+        """The candidates whatever their length, and whatever stands in their way. Values: 1 where pinned, else 0."""
+        built, required = self.built, self.required
+        return LinkTable(
+            np.append(built.senders, required.senders),
+            np.append(built.receivers, required.receivers),
+            np.append(built.values, np.ones(len(required.values))),
+        )
 
     def __repr__(self) -> str:
         return f"Scenario({self.settings.name!r}, {len(self.sites.ids)} sites, {self.sites.is_root.sum()} roots)"

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdflow.core.arrays import Floats
+from fdflow.core.arrays import Floats, Ints
 from fdflow.core.errors import InputError
 from fdflow.core.fields import MAX_STEP_BIT_PER_HZ
 from fdflow.physics.rates import RateModel
@@ -16,6 +16,7 @@ from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.links.length_limit import is_length_stated, with_length_limit
 from fdflow.scenario.links.paths import paths_in_use
 from fdflow.scenario.model import LinkTable, Scenario, Sites
+from fdflow.scenario.products import Catalogue
 from fdflow.scenario.settings.keys import DemandSettings, RadioSettings, Settings
 from fdflow.scenario.settings.validation import validate_settings
 from fdflow.scenario.spectrum import refuse_new_overlaps
@@ -107,18 +108,28 @@ def with_shares(sites: Sites, rule_share: float) -> Sites:
 def _with_catalogue(scenario: Scenario, settings: Settings) -> Scenario:
     if scenario.catalogue is None or not settings.has_catalogue:
         return scenario
-    findings, names, built_radios = Findings(), list(settings.radios), scenario.built_radios
+    findings, built_radios, required = Findings(), scenario.built_radios, scenario.required
     entries = settings.radios | settings.sectors
     tables = {name: scenario.step_tables[name] for name, entry in entries.items() if entry.mcs_table}
     catalogue = make_catalogue(settings, measured_patterns(scenario.catalogue), tables, findings)
     findings.raise_faults()
     refuse_new_overlaps(scenario.catalogue, catalogue)
     if built_radios is not None:
-        built = [scenario.catalogue.radios[radio].name for radio in built_radios]
-        if gone := sorted(set(built) - set(names)):
-            raise InputError(f"radios.{gone[0]} cannot be removed, since links of input.built_links have it. Keep it")
-        built_radios = np.array([names.index(name) for name in built], np.int64)
-    return replace(scenario, catalogue=catalogue, step_tables=tables, built_radios=built_radios)
+        built_radios = _moved_products(built_radios, scenario.catalogue, catalogue, "input.built_links")
+    products, is_named = required.values.copy(), np.isfinite(required.values)
+    named = products[is_named].astype(np.int64)
+    products[is_named] = _moved_products(named, scenario.catalogue, catalogue, "input.required_links")
+    required = replace(required, values=products)
+    return replace(scenario, catalogue=catalogue, step_tables=tables, built_radios=built_radios, required=required)
+
+
+def _moved_products(products: Ints, before: Catalogue, now: Catalogue, key: str) -> Ints:
+    """The positions that the products of a link table have in another catalogue."""
+    position = {product.table: index for index, product in enumerate(now.products)}
+    tables = [before.products[product].table for product in products]
+    if gone := sorted(set(tables) - position.keys()):
+        raise InputError(f"{gone[0]} cannot be removed, since links of {key} have it. Keep it")
+    return np.array([position[table] for table in tables], np.int64)
 
 
 def _with_settings(scenario: Scenario, settings: Settings) -> Scenario:

@@ -116,6 +116,7 @@ class Product:
     side_lobes: bool = False  # a dish has them above its floor, and an aimed pattern is interpolated round its axis
     cancellation_db: float  # from every transmitter at its site into its receiver
     max_rx_dbm: float = -30.0  # above this its receiver overloads; the verifier does not judge that
+    part_number: str = ""
 
     @property
     def table(self) -> str:

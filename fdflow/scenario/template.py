@@ -15,7 +15,7 @@ from fdflow.core.errors import InputError
 from fdflow.scenario.checks.open_ground import NO_OBSTACLES, lacks_obstacles
 from fdflow.scenario.findings import Findings, Reading
 from fdflow.scenario.load import read_inputs
-from fdflow.scenario.model import Scenario
+from fdflow.scenario.model import Scenario, Sites
 from fdflow.scenario.reading.files import locate, split_part
 from fdflow.scenario.reading.schema import spelling
 from fdflow.scenario.settings.applicability import why_refused
@@ -31,7 +31,8 @@ INTRODUCTION = """\
 """
 CATALOGUE_INTRODUCTION = """\
 # The catalogue: the plan buys from these products. Delete a table to do without it, or copy one to add yours.
-# The sites file may add the columns fibre_cost, site_cost, relay_cost, can_relay, max_radios and survive_share."""
+# The sites file may add the columns fibre_cost, site_cost, relay_cost, can_relay, max_radios, survive_share,
+# value and max_height_m."""
 
 _MOST_READINGS = 60  # under one key; a column with more values is not one of roles
 
@@ -177,8 +178,8 @@ def write_scenario(
         scenario = read_inputs(str(path), settings, findings)
         derived["links.max_length_m"] = scenario.settings.links.max_length_m
         derived["propagation.rain_mm_per_h"] = scenario_climate(scenario).rain_mm_per_h
-        if "rules.survive" not in overrides and settings.rules.survive and scenario.sites.may_be_root.sum() == 1:
-            values["rules.survive"] = "link"  # nothing survives the loss of the only root
+        if "rules.survive" not in overrides and settings.rules.survive and _lacks_second_root(scenario.sites):
+            values["rules.survive"] = "link"
     if theirs := findings.other_currency:
         raise InputError(
             f"{files['input.sites']}: its prices are in {theirs}, but those of the radios are in "
@@ -195,6 +196,11 @@ def write_scenario(
     except (FileExistsError, PermissionError, UnicodeError) as error:
         raise InputError(f"{path} cannot be written ({error}). Choose another name with --out") from None
     return Written(settings, scenario)
+
+
+def _lacks_second_root(sites: Sites) -> bool:
+    """Surviving the loss of a root would then buy fibre at any quoted price, which is the user's decision."""
+    return bool(sites.is_root.sum() < 2)
 
 
 def _name_after(sites: str) -> str:

@@ -136,7 +136,9 @@ def test_every_key_of_the_papers_radio_is_refused_by_name_even_at_its_default():
 
 
 def test_the_papers_model_refuses_a_catalogues_keys_and_doubts_its_columns(project):
-    for key, value in zip(CATALOGUE_KEYS, ["signals.csv", "link", 0.5, 500, "EUR", True], strict=True):
+    for key, value in zip(
+        CATALOGUE_KEYS, ["signals.csv", "ids.csv", "link", 0.5, 500, 0, 0, 0, "EUR", True], strict=True
+    ):
         assert f"{key} needs a catalogue" in refusal({"input": {"sites": "sites.csv"}}, {key: value})
     plain = project.load(rules__survive="none")
     scenario = project.load(sites=sites_with("Fibre cost (EUR)", "", 5000, "soon"))

@@ -77,7 +77,15 @@ def build_network(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBl
         rules=_rules(scenario),
         survive=settings.rules.survive,
         power_per_w=settings.cost.power_per_w,
+        budget=settings.cost.stages,
+        channel_change_price=channel_change_price(scenario),
     )
+
+
+def channel_change_price(scenario: Scenario) -> float:
+    """By default a link is retuned sooner than anything is bought, but not to save a little power or spectrum."""
+    stated = scenario.settings.cost.channel_change
+    return catalogue_of(scenario).price_unit / 2 if stated is None else stated
 
 
 def _rules(scenario: Scenario) -> Rules:
@@ -128,7 +136,8 @@ def read_bands(
 def open_pair_keys(scenario: Scenario, first: Ints, second: Ints) -> Ints:
     """The pairs that may have a radio, given those that are clear and short enough."""
     possible = pair_keys(first, second) if scenario.allowed is None else _keys(scenario.allowed)
-    return np.setdiff1d(np.concatenate([possible, _keys(scenario.built)]), _keys(scenario.forbidden))
+    possible = possible[~scenario.sites.is_dropped[np.stack(np.divmod(possible, 1 << 32))].any(axis=0)]
+    return np.setdiff1d(np.concatenate([possible, _keys(scenario.built_or_required)]), _keys(scenario.forbidden))
 
 
 def radio_gain(radio: Radio, path_gain: Values, losses: WantedLosses) -> Floats:

@@ -70,7 +70,7 @@ def foresee(scenario: Scenario) -> tuple[Notice, ...]:
     sites, reach_m = scenario.sites, scenario.settings.links.max_length_m
     is_listed = np.zeros(len(sites.ids), bool)
     for table in filter(
-        None, (scenario.allowed, scenario.wired, scenario.built, scenario.long_links, scenario.path_gains)
+        None, (scenario.allowed, scenario.wired, scenario.built_or_required, scenario.long_links, scenario.path_gains)
     ):
         is_listed[table.senders] = is_listed[table.receivers] = True
     nearest_m = neighbour_distances_m(sites, 1)
@@ -89,6 +89,7 @@ def foresee(scenario: Scenario) -> tuple[Notice, ...]:
         message = f"sites that no chain of links within {reach_m:g} m joins to a root. {remedy}"
         findings.doubt(message, shown(sites.ids[site]))
     _doubt_site_rules(scenario, needs_link, findings)
+    _doubt_values(scenario, findings)
     return findings.notices()
 
 
@@ -112,13 +113,24 @@ def _doubt_site_rules(scenario: Scenario, needs_link: Bools, findings: Findings)
         )
 
 
+def _doubt_values(scenario: Scenario, findings: Findings) -> None:
+    values, catalogue = scenario.sites.value, scenario.catalogue
+    if values is None or catalogue is None or scenario.settings.cost.stages or np.isnan(values).all():
+        return
+    if np.nanmax(values) < catalogue.price_unit:
+        findings.doubt(
+            "every site's value is below the price of any radio, so none of those sites pays. Give what each is worth "
+            'over the years, set cost.budget, or call the column "unused" under [columns.sites]'
+        )
+
+
 def _has_neighbour(scenario: Scenario, among: Bools) -> Bools:
     """Whether each site has another of these within the length limit, or in a table of links."""
     found, xyz_m = np.zeros(len(among), bool), antenna_positions_m(scenario.sites)
     if scenario.allowed is None:
         nearest_m = KDTree(xyz_m[among]).query(xyz_m, k=2)[0]  # each of those is its own nearest
         found = np.where(among, nearest_m[:, 1], nearest_m[:, 0]) <= scenario.settings.links.max_length_m
-    for table in filter(None, (scenario.allowed, scenario.built, scenario.long_links)):
+    for table in filter(None, (scenario.allowed, scenario.built_or_required, scenario.long_links)):
         found[table.receivers[among[table.senders]]] = True
     return found
 
@@ -179,6 +191,7 @@ def _links(scenario: Scenario) -> str:
         "wired": len(scenario.wired.senders),
         "built": len(scenario.built.senders),
         "pinned": int(scenario.built.values.sum()),
+        "required": len(scenario.required.senders),
         "with a path gain": len(scenario.path_gains.senders),
     }
     listed = [f"{count:,} {kind}" for kind, count in counts.items() if count]
@@ -213,6 +226,10 @@ def describe_catalogue(scenario: Scenario, catalogue: Catalogue) -> dict[str, st
         "site costs": _site_costs(scenario),
         "relays": _relays(scenario),
         "survival": _survival(scenario),
+        "values": _values(scenario),
+        "budget": _budget(scenario),
+        "masts": _masts(scenario),
+        "dropped": f"{n:,} of the sites" if (n := scenario.sites.is_dropped.sum()) else "",
     }
     return {topic: text for topic, text in topics.items() if text}
 
@@ -300,6 +317,34 @@ def _relays(scenario: Scenario) -> str:
     costs = np.nan_to_num(own[is_allowed], nan=scenario.settings.cost.relay)
     price = f"for {_money(costs, scenario)} each" if costs.any() else "at no cost"
     return f"{is_allowed.sum():,} of the {(~sites.is_root).sum():,} sites that are no roots may relay, {price}"
+
+
+def _values(scenario: Scenario) -> str:
+    sites = scenario.sites
+    has_demand = sites.uplink_mbps + sites.downlink_mbps > 0
+    if sites.value is None or not (has_value := has_demand & np.isfinite(sites.value)).any():
+        return ""
+    values, n_others = sites.value[has_value], (has_demand & ~has_value).sum()
+    stated = f"{_money(values, scenario)} at {len(values):,} of the sites, {_money(values.sum(), scenario)} in all"
+    return f"{stated}; the {n_others:,} without one come first" if n_others else stated
+
+
+def _budget(scenario: Scenario) -> str:
+    stages = scenario.settings.cost.stages
+    if len(stages) < 2:
+        return "".join(_money(amount, scenario) for amount in stages)
+    return f"{_money(sum(stages), scenario)} in {len(stages)} stages: {' + '.join(f'{each:,.10g}' for each in stages)}"
+
+
+def _masts(scenario: Scenario) -> str:
+    sites, price = scenario.sites, scenario.settings.cost.mast_per_m
+    if sites.max_height_m is None:
+        return ""
+    if price is None:
+        return "none is raised, since cost.mast_per_m is not set"
+    rise_m = (sites.max_height_m - sites.height_m)[sites.max_height_m > sites.height_m]
+    most = f", by up to {rise_m.max():.1f} m, for {_money(price, scenario)} a metre" if len(rise_m) else ""
+    return f"{len(rise_m):,} of the antennas may be raised{most}"
 
 
 def _survival(scenario: Scenario) -> str:

@@ -11,7 +11,7 @@ _SHARED_BY_SECTION = {
     "input": (
         "sites buildings terrain surface above_terrain allowed_links forbidden_links wired_links built_links paths "
         "roots crs encoding altitude mast_m merge_within_m move_on_roof storey_m building_height_m "
-        "building_height_column obstacle_unit open_ground cable_within_m"
+        "building_height_column obstacle_unit open_ground cable_within_m required_links"
     ),
     "columns": "sites links buildings",
     "values": "role status",
@@ -57,9 +57,13 @@ PAPER_KEYS = {
 }
 CATALOGUE_KEYS = (
     "input.outside_signals",
+    "input.dropped_sites",
     "rules.survive",
     "rules.survive_share",
     "cost.relay",
+    "cost.budget",
+    "cost.mast_per_m",
+    "cost.channel_change",
     "cost.currency",
     "links.spend_on_margin",
 )
@@ -74,7 +78,7 @@ MODELS_OF_KEY: dict[str, tuple[ModelName, ...]] = {
 
 # The limits and prices that only the other model's problem files have, other than rules.
 _FOREIGN_IN_PROBLEMS = {
-    "paper": "fibre_cost site_cost can_relay power_per_w outside_dbm",
+    "paper": "fibre_cost site_cost can_relay power_per_w outside_dbm budget channel_change_price standing_link",
     "equipment": (
         "duplex max_bit_per_hz shannon_gap_db site_power_w link_power_w is_built access_limit_w "
         "cost_power_per_w cost_link cost_subchannel link_pricing"

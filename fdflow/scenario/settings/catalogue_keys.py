@@ -115,6 +115,14 @@ class ProductEntry(Section):
     )
     cancellation_db: float = Field(ge=0, allow_inf_nan=True, description="from every transmitter at its site")
     max_rx_dbm: PowerDbm = Field(default=Product.max_rx_dbm, description="above this level its receiver overloads")
+    part_number: str = Field(default="", max_length=100, description="shown on the bill", examples=["AB-1234"])
+
+    @field_validator("part_number")
+    @classmethod
+    def _one_line(cls, part_number: str) -> str:
+        if not part_number.isprintable():
+            raise ValueError("write one line of plain text")
+        return "" if part_number == "none" else part_number.strip()
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from difflib import get_close_matches
+from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -22,7 +23,7 @@ from fdflow.physics.weather.gas import HIGHEST_GAS_GHZ
 from fdflow.physics.weather.rain import Polarisation
 from fdflow.scenario.findings import shown
 from fdflow.scenario.products import Survive
-from fdflow.scenario.settings.applicability import ADD_A_CATALOGUE, foreign_keys
+from fdflow.scenario.settings.applicability import ADD_A_CATALOGUE, CATALOGUE_KEYS, foreign_keys
 from fdflow.scenario.settings.catalogue_keys import (
     ENTRIES,
     PRODUCT_ENTRIES,
@@ -43,6 +44,9 @@ from fdflow.scenario.settings.section import (
     Section,
     Tiles,
 )
+
+_MOST_BUDGET = 1e12
+_MOST_STAGES = 50
 
 
 class InputSettings(Section):
@@ -69,6 +73,12 @@ class InputSettings(Section):
     wired_links: OptionalFile = Field(default=None, description="from,to,capacity_mbps", examples=["wired.csv"])
     built_links: OptionalFile = Field(
         default=None, description="from,to, or an earlier run; these cost nothing", examples=["built.csv"]
+    )
+    required_links: OptionalFile = Field(
+        default=None, description="from,to and maybe radio: every plan builds these", examples=["required.csv"]
+    )
+    dropped_sites: OptionalFile = Field(
+        default=None, description="id: these lose their demand, and get no new links", examples=["dropped.csv"]
     )
     path_gains: OptionalFile = Field(
         default=None, description="from,to,gain_db: measured, in place of the model", examples=["gains.csv"]
@@ -277,12 +287,39 @@ class CostSettings(Section):
         default="direction", description='"direction", or "pair": both directions cost one link'
     )
     relay: Amount = Field(default=0.0, description="of each relay that states no relay_cost, unless it is a root")
+    budget: float | tuple[float, ...] | None = Field(
+        default=None, description="the most to spend, or a list with what each stage adds", examples=[(4000, 3000)]
+    )
+    mast_per_m: Amount | None = Field(
+        default=None, description="of raising an antenna, up to its site's max_height_m", examples=[150]
+    )
+    channel_change: Amount | None = Field(
+        default=None, description="of retuning a built link, on no bill; else half the cheapest price", examples=[200]
+    )
     currency: str = Field(default="", max_length=12, description="of all prices", examples=["EUR"])
 
     @model_serializer(mode="wrap")
     def _without_unused_catalogue_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """In the paper's model the dump is then just the fields of `Prices`."""
-        return {key: value for key, value in dump(self).items() if value or key not in ("relay", "currency")}
+        unused = {key: spec.default for key, spec in type(self).model_fields.items() if f"cost.{key}" in CATALOGUE_KEYS}
+        return {key: value for key, value in dump(self).items() if key not in unused or value != unused[key]}
+
+    @property
+    def stages(self) -> tuple[float, ...]:
+        """The money that each stage adds. Empty without a budget."""
+        return () if self.budget is None else self.budget if isinstance(self.budget, tuple) else (self.budget,)
+
+    @field_validator("budget", mode="before")
+    @classmethod
+    def _amounts(cls, budget: object) -> object:
+        stages = budget if isinstance(budget, list | tuple) else [budget]
+        if budget is None or (isinstance(budget, str | float) and budget in ("none", "", math.inf)):
+            return None
+        if not stages or not all(isinstance(each, Real) and not isinstance(each, bool) for each in stages):
+            raise ValueError("write a plain number such as 11000, or what each stage adds, such as [4000, 4000, 3000]")
+        if not all(0 <= each <= _MOST_BUDGET for each in stages) or len(stages) > _MOST_STAGES:
+            raise ValueError(f"give amounts from 0 to {_MOST_BUDGET:g}, for at most {_MOST_STAGES} stages")
+        return budget
 
     @field_validator("currency")
     @classmethod
@@ -345,6 +382,11 @@ class Settings(Section):
     def products(self) -> dict[str, ProductEntry]:
         """By the name of its table, such as "radios.dish"."""
         return {f"{kind}.{name}": entry for kind in PRODUCT_ENTRIES for name, entry in getattr(self, kind).items()}
+
+    @property
+    def product_names(self) -> list[str]:
+        """In the order of the catalogue's products."""
+        return [*self.radios, *self.sectors, *self.clients]
 
     @model_serializer(mode="wrap")
     def _without_foreign_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:

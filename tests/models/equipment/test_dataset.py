@@ -59,7 +59,6 @@ def test_what_is_optional_may_be_left_out(network, dataset):
         ("ends", 1, (2, 0), "ends: at link 1 the first end is not below the second"),
         ("ends", 1, (0, 1), "ends: at link 1 the link repeats"),
         ("built_radio", 0, 2, "built_radio: at link 0 it is no radio"),
-        ("is_pinned", 1, True, "is_pinned: at link 1 no radio can stay"),
         ("is_root", 0, False, "no site is a root"),
         ("survive_share", 1, 50, "survive_share: at site 1 it is above 1"),
         ("duplexing", 0, "half", "duplexing: at band 0 it is not known"),

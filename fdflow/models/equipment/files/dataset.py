@@ -20,8 +20,11 @@ from fdflow.models.equipment.files.dataset_schema import (
     PRODUCT_FIELDS,
     VARIABLES,
     Arrays,
+    check_standing,
     checked_arrays,
+    stated_budget,
 )
+from fdflow.models.equipment.files.standing import standing_arrays, standing_from_arrays
 from fdflow.models.equipment.network import ARRAYS, NO_RADIO, EquipmentNetwork
 from fdflow.physics.paths import PathList
 from fdflow.radio.far.near_field import NearBlocks
@@ -88,6 +91,7 @@ def network_from_group(group: Group, origin: str) -> EquipmentNetwork:
     arrays = checked_arrays(group, origin)
     network = _network(arrays, group.attrs, tuple(_medium(arrays, band) for band in range(len(arrays["band"]))))
     refuse(origin, [f"band {band.name!r}: {fault}." for band in network.catalogue.bands for fault in band_faults(band)])
+    check_standing(arrays, network, origin)
     return network
 
 
@@ -97,10 +101,14 @@ def _dataset(network: EquipmentNetwork, more: Arrays) -> xr.Dataset:
         attrs["survive"] = network.survive
     if network.spend_on_margin:
         attrs["spend_on_margin"] = True
+    if network.budget:
+        attrs["budget"] = list(map(float, network.budget))
+    if network.channel_change_price:
+        attrs["channel_change_price"] = float(network.channel_change_price)
     rule_attrs, limits = stated_rules(network)
     arrays = {name: getattr(network, name) for name in ARRAYS} | _catalogue_arrays(network.catalogue) | dict(more)
     arrays = {name: values for name, values in arrays.items() if all(values.shape[1:])}  # no such products or lists
-    arrays |= limits | {"site": np.array(network.site_ids, object), "xyz_m": network.xyz_m}
+    arrays |= standing_arrays(network) | limits | {"site": np.array(network.site_ids, object), "xyz_m": network.xyz_m}
     if len(network.outside):
         arrays |= {f"outside_{name}": getattr(network.outside, name) for name in SIGNAL_COLUMNS}
     variables = {name: (VARIABLES[name].dims, values) for name, values in arrays.items()}
@@ -116,7 +124,7 @@ def _catalogue_arrays(catalogue: Catalogue) -> dict[str, NDArray[Any]]:
     for items, fields in tables:
         for name, field in fields.items():
             values = [getattr(item, field) for item in items]
-            if all(value is None or value == () for value in values):
+            if all(value in (None, (), "") for value in values):
                 continue
             if len(dims := VARIABLES[name].dims) > 1:
                 length = longest.setdefault(dims[1], max(map(len, values)))
@@ -190,9 +198,13 @@ def _network(arrays: Arrays, attrs: Mapping[str, Any], media: tuple[Medium, ...]
         for name, array in ARRAYS.items()
     }
     fields["built_radio"] = fields["built_radio"].astype(np.int64)
+    catalogue = _catalogue(arrays)
     return EquipmentNetwork(
         **fields | base_fields(arrays, attrs),
-        catalogue=_catalogue(arrays),
+        catalogue=catalogue,
+        standing=standing_from_arrays(arrays, catalogue),
+        budget=tuple(map(float, stated_budget(attrs))),
+        channel_change_price=float(attrs.get("channel_change_price", 0.0)),
         media=media,
         outside=_outside(arrays),
         survive=attrs.get("survive"),

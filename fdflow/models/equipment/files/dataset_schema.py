@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any, get_args
 
 import numpy as np
@@ -14,7 +15,8 @@ from fdflow.core.fields import Array
 from fdflow.formats import variables
 from fdflow.formats.variables import and_more
 from fdflow.formats.zarr_reader import Group, Variable
-from fdflow.models.equipment.network import ARRAYS, NO_RADIO
+from fdflow.models.equipment.files.standing import STANDING_SETTINGS, STANDING_UNITS, standing_faults
+from fdflow.models.equipment.network import ARRAYS, NO_RADIO, EquipmentNetwork
 from fdflow.physics.paths import pair_keys
 from fdflow.scenario.products import Survive
 from fdflow.scenario.settings.applicability import unenforced_in_problem
@@ -63,6 +65,7 @@ _PRODUCT = {
     "side_lobes": Array((), "flag", optional=True),
     "cancellation_db": Array((), "limit"),
     "max_rx_dbm": Array((), "decibel", optional=True),
+    "part_number": Array((), "text", optional=True),
     "horizontal_db": Array(("azimuth",), "amount", optional=True),
     "vertical_db": Array(("elevation",), "amount", optional=True),
 }
@@ -127,6 +130,8 @@ VARIABLES = {
     **_PATH,
     **_OUTSIDE,
     "outside_azimuth_deg": Array(("signal",), "real", optional=True),
+    **STANDING_UNITS,
+    **STANDING_SETTINGS,
 }
 
 # Each variable with the field of a `Band`, a `Block`, a product or a `PathList` that it holds.
@@ -135,15 +140,17 @@ BLOCK_FIELDS = {name: name.removeprefix("block_") for name in _BLOCK if name != 
 PRODUCT_FIELDS = {kind: {_named(kind, field): field for field in fields} for kind, fields in _KINDS.items()}
 PATH_VARIABLES = {name: name.removeprefix("path_") for name in _PATH if name not in ("path_band", "path_ends")}
 
-_ATTRIBUTES = ("survive", "power_per_w", "spend_on_margin", *variables.RULE_ATTRIBUTES)
+_PRICES = ("power_per_w", "channel_change_price")
+_ATTRIBUTES = ("survive", *_PRICES, "budget", "spend_on_margin", *variables.RULE_ATTRIBUTES)
 _TOGETHER = (
     tuple(_PATH),
     tuple(_OUTSIDE),
+    tuple(STANDING_UNITS),
     *((_named(kind, "horizontal_db"), _named(kind, "vertical_db")) for kind in _KINDS),
 )
 _MAY_BE_NAN = {name for name, array in _PRODUCTS.items() if len(array.dims) > 1}
 _MAY_BE_NAN |= {"sector_eirp_dbm", "sector_vertical_beamwidth_deg", "duplex_spacing_mhz"}
-_MAY_BE_NAN |= {"block_max_eirp_dbm", "block_sector_eirp_dbm", "outside_azimuth_deg"}
+_MAY_BE_NAN |= {"block_max_eirp_dbm", "block_sector_eirp_dbm", "outside_azimuth_deg", *STANDING_SETTINGS}
 _NO_LIMIT_IF_INFINITE = ("eirp_dbm", "mcs_max_power_dbm")  # how their names end
 _MOST_CHANNELS = 100_000  # of one width in one band
 _NAMED = ("site", "band", *_KINDS)
@@ -188,6 +195,8 @@ def _missing(group: Group) -> Iterator[str]:
         needs |= dict.fromkeys(("block_band", "block_low_mhz", "block_high_mhz"), f"{given} needs it")
     if "outside_azimuth_deg" in group.variables:
         needs |= dict.fromkeys(_OUTSIDE, "outside_azimuth_deg needs it")
+    for given in (name for name in STANDING_SETTINGS if name in group.variables):
+        needs |= dict.fromkeys(STANDING_UNITS, f"{given} needs it")
     for name in (name for name in needs if name not in group.variables):
         yield f"{name}: is missing, but {needs[name]}. Add it over ({', '.join(VARIABLES[name].dims)})."
 
@@ -198,9 +207,24 @@ def _setting_faults(attrs: Mapping[str, Any]) -> Iterator[str]:
         yield f"attribute spend_on_margin: is {wish!r:.40}. Give true or false, or leave it out."
     if "survive" in attrs and attrs["survive"] not in get_args(Survive):
         yield f"attribute survive: is {attrs['survive']!r:.40}. Give 'link' or 'site', or leave it out."
-    price = attrs.get("power_per_w", 0)
-    if isinstance(price, bool) or not isinstance(price, int | float | np.number) or not 0 <= price < np.inf:
-        yield f"attribute power_per_w: is {price!r:.40}. Give a number from 0."
+    for name in (name for name in _PRICES if not _is_amount(attrs.get(name, 0))):
+        yield f"attribute {name}: is {attrs[name]!r:.40}. Give a number from 0."
+    if not all(map(_is_amount, stated_budget(attrs))):
+        yield f"attribute budget: is {attrs['budget']!r:.40}. Give a number from 0, or a list of them for stages."
+
+
+def stated_budget(attrs: Mapping[str, Any]) -> list[Any]:
+    budget = attrs.get("budget", [])
+    return list(budget) if isinstance(budget, list | tuple | np.ndarray) else [budget]
+
+
+def _is_amount(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) < np.inf
+
+
+def check_standing(arrays: Arrays, network: EquipmentNetwork, origin: str) -> None:
+    for name, is_wrong, what in standing_faults(arrays, network):
+        refuse(origin, list(_wrong(name, is_wrong, what)))
 
 
 def _without_blanks(name: str, variable: Variable) -> Variable:
@@ -316,9 +340,10 @@ def _link_faults(arrays: Arrays) -> Iterator[str]:
     is_known = np.isin(built, np.arange(NO_RADIO, gain.shape[1]))
     yield from _wrong("built_radio", ~is_known, f"it is no radio. Give a position in `radio`, or {NO_RADIO} for none")
     can_stay = ((built[:, None] == np.arange(gain.shape[1])) & (gain > 0)).any(axis=1)
+    can_stay |= (built == NO_RADIO) & np.hstack([gain, arrays.get("sector_gain", gain)]).any(axis=1)
     is_stranded = arrays.get("is_pinned", np.zeros(len(gain), bool)) & is_known & ~can_stay
     yield from _wrong(
-        "is_pinned", is_stranded, "no radio can stay. Give the link a built_radio that has a desired_gain"
+        "is_pinned", is_stranded, "no radio can stay on it. Give it a gain for its built_radio, or without one for any"
     )
 
 

@@ -184,4 +184,5 @@ def _with_table_links(network: EquipmentNetwork, scenario: Scenario) -> Equipmen
     for name in ("desired_gain", "sector_gain"):
         arrays[name][np.isin(keys, open_keys)] = 1.0
     arrays["ends"] = np.column_stack(np.divmod(keys, 1 << 32))
-    return replace(network, **arrays)
+    links = np.searchsorted(keys, pair_keys(*network.ends[network.standing.links].T))
+    return replace(network, **arrays, standing=replace(network.standing, links=links))
