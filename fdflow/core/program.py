@@ -61,7 +61,12 @@ class Program:
         return self._add_columns(count, lower, upper, cost, math.nan, 0)
 
     def add_binaries(
-        self, guess: Bools, lower: ArrayLike = 0.0, upper: ArrayLike = 1.0, cost: ArrayLike = 0.0, priority: int = 1
+        self,
+        guess: Bools,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = 1.0,
+        cost: ArrayLike = 0.0,
+        priority: ArrayLike = 1,
     ) -> Ints:
         """`guess` is their value in the point that guides the solve. SCIP branches on high priorities first."""
         return self._add_columns(len(guess), lower, upper, cost, guess, priority)

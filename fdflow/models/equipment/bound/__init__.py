@@ -1,5 +1,6 @@
-"""A lower bound on the cost of any plan with a catalogue, and the choice of fibre. docs/bounds.md has the model."""
+"""Bounds on the cost and the value of any plan with a catalogue, and the choice of fibre. See docs/bounds.md."""
 
 from fdflow.models.equipment.bound.proof import lower_bound, scope
+from fdflow.models.equipment.bound.value import value_bound
 
-__all__ = ["lower_bound", "scope"]
+__all__ = ["lower_bound", "scope", "value_bound"]

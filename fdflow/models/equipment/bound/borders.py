@@ -17,6 +17,7 @@ _MOST_NESTING = 10  # borders around the average site, at one price; the smalles
 class Border(NamedTuple):
     """Links in use on these arcs, which lead into the set, plus the weights of its new roots, are at least `least`."""
 
+    sites: Ints  # any one of which calls for it
     arcs: Ints
     roots: Ints
     weights: Floats
@@ -31,13 +32,17 @@ def list_borders(task: ServiceTask) -> list[Border]:
         links = task.least_price <= price
         for inside in _islands(task, links):
             arcs, roots = _around(task, inside)
-            found.append(Border(arcs, roots, np.ones(len(roots)), 1, is_directed=True))
+            sites = inside[task.must_connect[inside]]
+            found.append(Border(sites, arcs, roots, np.ones(len(roots)), 1, is_directed=True))
             if task.must_survive[inside].any():
                 found.append(_two_paths(task, inside))
         for anchors in (task.network.is_root, task.may_be_root) if task.must_survive.any() else ():
             for gate, inside in _behind_gates(task, links, anchors):
                 found.append(_past_gate(task, gate, inside))
-    distinct = {(tuple(border.arcs), tuple(border.roots), border.least, border.is_directed): border for border in found}
+    distinct: dict[object, Border] = {}
+    for border in found:
+        key = tuple(border.arcs), tuple(border.roots), border.least, border.is_directed
+        distinct[key] = border._replace(sites=np.union1d(border.sites, distinct.get(key, border).sites))
     return list(distinct.values())
 
 
@@ -45,9 +50,9 @@ def _beyond_reach(task: ServiceTask) -> Iterator[Border]:
     """A site that no root reaches within the hop limit needs a new one that does."""
     far = np.flatnonzero(task.must_connect & ~task.in_reach(task.hops_from_nearest(task.network.is_root)))
     step = max(1, -(-len(far) // _MOST_FAR_SITES))
-    for reaches in task.in_reach(task.hops_from(far[::step])):
+    for site, reaches in zip(far[::step], task.in_reach(task.hops_from(far[::step])), strict=True):
         roots = np.flatnonzero(reaches & task.may_be_root)
-        yield Border(np.zeros(0, np.int64), roots, np.ones(len(roots)), 1)
+        yield Border(np.array([site]), np.zeros(0, np.int64), roots, np.ones(len(roots)), 1)
 
 
 def _islands(task: ServiceTask, links: Bools) -> Iterator[Ints]:
@@ -83,7 +88,7 @@ def _past_gate(task: ServiceTask, gate: int, inside: Ints) -> Border:
     if task.network.survive != "site":
         return _two_paths(task, inside)
     arcs, roots = _around(task, inside)
-    return Border(arcs[task.senders[arcs] != gate], roots, np.ones(len(roots)), 1)
+    return Border(inside[task.must_survive[inside]], arcs[task.senders[arcs] != gate], roots, np.ones(len(roots)), 1)
 
 
 def _two_paths(task: ServiceTask, inside: Ints) -> Border:
@@ -91,7 +96,7 @@ def _two_paths(task: ServiceTask, inside: Ints) -> Border:
     arcs, roots = _around(task, inside)
     protected = inside[task.must_survive[inside]]
     site = protected[task.may_be_root[protected].argmin()]
-    return Border(arcs, roots, np.where((roots == site) | (task.network.survive != "site"), 2.0, 1.0), 2)
+    return Border(protected, arcs, roots, np.where((roots == site) | (task.network.survive != "site"), 2.0, 1.0), 2)
 
 
 def _around(task: ServiceTask, inside: Ints) -> tuple[Ints, Ints]:

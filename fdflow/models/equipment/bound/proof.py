@@ -37,8 +37,12 @@ PARAMS = ProofParams()
 
 def lower_bound(network: EquipmentNetwork, served: Bools, protected: Bools, budget: Budget = USUAL) -> float:
     """No plan that serves and protects at least these sites costs less. It may be infinite if there is no such plan."""
-    task = ServiceTask(network, served, protected)
-    if network.catalogue.sectors:
+    return prove(ServiceTask(network, served, protected), budget)
+
+
+def prove(task: ServiceTask, budget: Budget) -> float:
+    """A lower bound on the task's objective."""
+    if task.network.catalogue.sectors:
         return bound_with_sectors(task, budget)
     bound = count_links(task)
     has_room = budget.effort > 0 and not budget.is_out_of_time and task.is_usable.sum() <= PARAMS.most_links
@@ -66,7 +70,7 @@ def scope(network: EquipmentNetwork) -> str:
 
 def solve_form(task: ServiceTask, uses: Uses, form: Form, budget: Budget) -> float:
     relaxation, effort = Relaxation(task, uses, form), min(budget.effort, PARAMS.most_effort)
-    program, is_integer = relaxation.program.relaxed(), relaxation.is_integer
+    program, is_integer = task.objective(relaxation.program.relaxed(), relaxation.is_spared), relaxation.is_integer
     del relaxation  # which holds a second copy of the matrix
     if form is Form.LINEAR:
         iterations = min(PARAMS.most_iterations, PARAMS.iteration_work / program.matrix.nnz)
@@ -84,8 +88,9 @@ def count_links(task: ServiceTask) -> float:
     cheapest = np.full((2, network.n_sites), np.inf)
     cheapest[place[place < 2], sites[place < 2]] = prices[place < 2]
     halves = (cheapest[0] + np.where(task.must_survive, cheapest[1], 0.0)) / 2
-    links = max(np.minimum(share, network.fibre_cost)[task.must_connect].sum() for share in (cheapest[0], halves))
-    return float(links + network.site_cost[task.pays_site].sum())
+    mast = network.site_cost * (task.needs_radios & ~task.pays_site)
+    fixed_cost = float(network.site_cost[task.pays_site].sum() + task.prepaid.sum())
+    return max(task.counted(np.minimum(each + mast, network.fibre_cost), fixed_cost) for each in (cheapest[0], halves))
 
 
 def merge_twins(program: LinearProgram, is_integer: Bools) -> tuple[LinearProgram, Bools]:

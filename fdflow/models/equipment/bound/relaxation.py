@@ -40,6 +40,8 @@ class Relaxation:
         self._shares = program.add_continuous(len(uses.arc), upper=1, cost=price * (form is Form.LINEAR))
         fibre_cost = np.where(task.may_be_root & ~network.is_root, network.fibre_cost, 0.0)
         self._is_root = self._add_integers(network.is_root, task.may_be_root, fibre_cost)
+        self.is_spared = self._add_integers(np.zeros(network.n_sites), task.is_optional, 0.0)
+        program.add_continuous(1, 1, 1, task.prepaid.sum())
         self._add_links(form)
         self._add_air()
         self._add_sites()
@@ -78,12 +80,12 @@ class Relaxation:
         *uses: tuple[Ints, Floats | Bools],
         others: Sequence[Terms] = (),
     ) -> None:
-        """For each pool of sites: Σ weighted shares at its sites ≥ what those of them need that get no fibre."""
+        """For each pool of sites: Σ weighted shares at its sites ≥ what those need that are served without fibre."""
         for pool in pools:
             least = np.bincount(pool, needed)
             shares = ((pool[site[part != 0]], part[part != 0], self._shares[part != 0]) for site, part in uses)
-            roots = pool, needed, self._is_root
-            self.program.add_rows(family, np.arange(len(least)), *shares, *others, roots, lower=least)
+            freed = (pool, needed, self._is_root), (pool, needed * self._task.is_optional, self.is_spared)
+            self.program.add_rows(family, np.arange(len(least)), *shares, *others, *freed, lower=least)
 
     def _add_links(self, form: Form) -> None:
         """link: Σ a link's shares ≤ 1.  feeder: Σ an arc's shares as a root's ≤ its sender is a root."""
@@ -125,13 +127,19 @@ class Relaxation:
             program.add_rows(f"width.{band.name}", arcs, width, (ALL, -1, steps), upper=0)
 
     def _add_sites(self) -> None:
-        """mast: Σ a link's shares with a radio ≤ either end is paid for.  radios: a site has no more than it may."""
+        """mast: Σ a link's shares with a radio ≤ either end is paid for, and so is a site that is served by radio.
+        radios: a site has no more than it may.  once: a root is served."""
         task, network, program = self._task, self._network, self.program
         is_paid = self._add_integers(task.pays_site, task.pays_site | (network.site_cost > 0), network.site_cost)
         for ends in network.ends.T:
             links = np.flatnonzero(((network.site_cost > 0) & ~task.pays_site)[ends])
             shares = self._sum(links, self._link, self._has_radio)
             program.add_rows("mast", links, shares, (ALL, -1, is_paid[ends[links]]), upper=0)
+        sites = np.flatnonzero(task.is_optional & task.needs_radios & (network.site_cost > 0))
+        fates = ((ALL, 1, each[sites]) for each in (is_paid, self._is_root, self.is_spared))
+        program.add_rows("mast.served", sites, *fates, lower=1)
+        sites = np.flatnonzero(task.is_optional & task.may_be_root)
+        program.add_rows("once", sites, (ALL, 1, self._is_root[sites]), (ALL, 1, self.is_spared[sites]), upper=1)
         sites = np.flatnonzero(np.bincount(task.senders, minlength=network.n_sites) > task.most_radios)
         at_ends = (self._sum(sites, end, self._has_radio) for end in (self._tail, self._head))
         program.add_rows("radios", sites, *at_ends, upper=task.most_radios[sites])
@@ -154,7 +162,13 @@ class Relaxation:
         for index, border in enumerate(list_borders(task)):
             arcs = border.arcs if border.is_directed else np.append(border.arcs, border.arcs ^ 1)
             terms = (row, 1, self._shares[of_arc[arcs].indices]), (row, border.weights, self._is_root[border.roots])
-            program.add_rows("border", [index], *terms, lower=border.least)
+            if not task.is_optional[border.sites].all():
+                program.add_rows("border", [index], *terms, lower=border.least)
+                continue
+            is_crossed = program.add_continuous(1, upper=1)
+            program.add_rows("border", [index], *terms, (row, -border.least, is_crossed), lower=0)
+            behind = (ALL, 1, is_crossed), (ALL, 1, self.is_spared[border.sites])
+            program.add_rows("border.site", border.sites, *behind, lower=1)
 
     def _add_flow(self) -> None:
         """flow: what enters a site - what it relays ≥ its demand.  fibre: a group's roots can take its demand."""
@@ -165,7 +179,8 @@ class Relaxation:
             group = task.groups(task.is_usable)
             needed = np.bincount(group, demand)
             supply = np.minimum(task.fibre_mbps / task.unit_mbps + demand, needed[group])
-            program.add_rows("fibre", np.arange(len(needed)), (group, supply, self._is_root), lower=needed)
+            terms = (group, supply, self._is_root), (group, demand * task.is_optional, self.is_spared)
+            program.add_rows("fibre", np.arange(len(needed)), *terms, lower=needed)
 
     def _add_whole_sites(self) -> None:
         """whole: in a district, Σ whole sites that the feeders carry + links beyond one a site ≥ whole demand."""

@@ -1,6 +1,6 @@
 """What a plan is asked for, and what each link could do for it alone on the air."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -10,10 +10,12 @@ from scipy.sparse.csgraph import dijkstra
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.networks import site_graph
+from fdflow.core.scip import LinearProgram
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.branches import hops_to_roots, label_groups
-from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
+from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.radio_table import McsModes, list_modes
+from fdflow.scenario.products import Client, Product
 
 # More room than the verifier gives, so that the bound covers every plan that it accepts.
 SPARE_MBPS = 0.005
@@ -37,6 +39,19 @@ class ServiceTask:
     def must_connect(self) -> Bools:
         network = self.network
         return self.served & ~network.is_root & (np.maximum(network.uplink_mbps, network.downlink_mbps) > SPARE_MBPS)
+
+    @cached_property
+    def is_optional(self) -> Bools:
+        """The sites that must connect only if the plan chooses to serve them."""
+        return np.zeros(self.network.n_sites, bool)
+
+    def objective(self, program: LinearProgram, is_spared: Ints) -> LinearProgram:
+        """What is to be bounded, from a program of the cost whose columns `is_spared` leave each site out."""
+        return program
+
+    def counted(self, price: Floats, fixed_cost: float) -> float:
+        """A bound on that objective, if a plan pays the fixed cost and this price for each site that it serves."""
+        return fixed_cost + float(price[self.must_connect].sum())
 
     @cached_property
     def must_survive(self) -> Bools:
@@ -121,15 +136,46 @@ class ServiceTask:
         """(link, mode): whether the link can work so."""
         network, radio = self.network, self.modes.radio
         gain = np.column_stack([network.desired_gain, network.wired_mbps.max(axis=1)])[:, radio]
-        is_allowed = ~network.is_pinned[:, None] | (network.built_radio[:, None] == radio) | (self.modes.band < 0)
+        keeps_units = network.is_pinned & network.is_built
+        is_allowed = ~keeps_units[:, None] | (network.built_radio[:, None] == radio) | (self.modes.band < 0)
         return np.asarray((gain > 0) & (gain >= self.modes.least_gain) & is_allowed)
 
     @cached_property
     def price(self) -> Floats:
-        """(link, radio), with the least power at both ends. The last radio is the wire alone."""
+        """(link, radio), beyond what is prepaid. The last radio is the wire alone."""
+        price = (self._dish_price - self.prepaid[:, None]).clip(min=0)
+        return np.column_stack([price, np.zeros(self.network.n_links)])
+
+    @cached_property
+    def prepaid(self) -> Floats:
+        """(link,) the least that every plan pays for a pinned link, whether or not it is of any use."""
         network = self.network
-        least_w = np.array([10 ** (radio.min_power_dbm / 10 - 3) for radio in network.catalogue.radios])
-        return np.column_stack([network.radio_price + 2 * least_w * network.power_per_w, np.zeros(network.n_links)])
+        if not network.is_pinned.any():
+            return np.zeros(network.n_links)
+        least = np.where(reach.dish_mbps(network) > 0, self._dish_price, np.inf).min(axis=1, initial=np.inf)
+        may_have_sector = reach.possible_relays(network)[network.ends].any(axis=1)
+        for sector, gain in zip(network.catalogue.sectors, network.sector_gain.T, strict=True):
+            for other in reach.partners(network.catalogue, sector):
+                price = self.client_price(other) if isinstance(other, Client) else 0.0
+                least = np.where((gain > 0) & may_have_sector, np.minimum(least, price), least)
+        return np.where(network.is_pinned & np.isfinite(least), least, 0.0)
+
+    def client_price(self, client: Client) -> Floats:
+        """(link,) with its least power. It is free where it is built."""
+        network, price = self.network, np.full(self.network.n_links, float(client.price))
+        is_this = network.built.product == network.catalogue.products.index(client)
+        price[network.built.links[is_this.any(axis=1)]] = 0
+        return price + self.power_price(client)
+
+    def power_price(self, product: Product) -> float:
+        """Of one unit at its least power."""
+        return float(self.network.power_per_w * 10 ** (product.min_power_dbm / 10 - 3))
+
+    @cached_property
+    def _dish_price(self) -> Floats:
+        """(link, radio), with the least power at both ends."""
+        network = self.network
+        return network.radio_price + 2 * np.array([self.power_price(radio) for radio in network.catalogue.radios])
 
     @cached_property
     def least_price(self) -> Floats:
@@ -138,9 +184,9 @@ class ServiceTask:
 
     @cached_property
     def typical_price(self) -> float:
-        """Of the cheapest link that a site can have, where none is built or wired."""
+        """Of the cheapest link that a site can have, where none is built, pinned or wired."""
         network = self.network
-        is_new = self.is_usable & (network.built_radio == NO_RADIO) & ~network.wired_mbps.any(axis=1)
+        is_new = self.is_usable & ~network.is_built & ~network.is_pinned & ~network.wired_mbps.any(axis=1)
         cheapest = np.full(network.n_sites, np.inf)
         np.minimum.at(cheapest, network.ends[is_new], self.least_price[is_new, None])
         return float(np.median(cheapest[np.isfinite(cheapest)])) if is_new.any() else 0.0
@@ -156,11 +202,17 @@ class ServiceTask:
     @cached_property
     def pays_site(self) -> Bools:
         """The sites that have a radio in every plan."""
-        network = self.network
-        pays = self.must_connect & ~self.may_be_root
-        pays[network.ends[network.wired_mbps.any(axis=1)]] = False
-        pays[network.ends[network.is_pinned]] = True
-        return pays
+        return self.is_pinned | (self.must_connect & ~self.is_optional & ~self.may_be_root & self.needs_radios)
+
+    @cached_property
+    def is_pinned(self) -> Bools:
+        """The sites at either end of a pinned link."""
+        return np.isin(np.arange(self.network.n_sites), self.network.ends[self.network.is_pinned])
+
+    @cached_property
+    def needs_radios(self) -> Bools:
+        """The sites that have no wire."""
+        return ~np.isin(np.arange(self.network.n_sites), self.network.ends[self.network.wired_mbps.any(axis=1)])
 
     @property
     def has_fibre_to_choose(self) -> bool:
@@ -169,7 +221,8 @@ class ServiceTask:
     def among(self, sites: Ints) -> Self:
         """These sites, which must rise, and the links between them."""
         links = np.flatnonzero(np.isin(self.network.ends, sites).all(axis=1))
-        return type(self)(self.network.cut(sites, links), self.served[sites], self.protected[sites])
+        network = self.network.cut(sites, links)
+        return replace(self, network=network, served=self.served[sites], protected=self.protected[sites])
 
     @cached_property
     def graph(self) -> sparse.csr_array:

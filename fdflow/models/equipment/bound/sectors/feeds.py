@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.bound.sectors.hubs import NO_HUB, Hubs
-from fdflow.scenario.products import Client, Product
+from fdflow.scenario.products import Client
 
 NO_SECTOR = -1
 
@@ -28,7 +28,7 @@ class Feeds(NamedTuple):
     pairing: Ints  # numbers the products at both ends; a wire alone is 0
     hub_sector: Ints  # a position among the catalogue's sectors, or NO_SECTOR
     site_sector: Ints
-    price: Floats  # of all but the sectors
+    price: Floats  # of all but the sectors, beyond what is prepaid
     load: Ints
     is_two_way: Bools  # whether it has a rate in each direction in which its site has demand
     mbps: Floats  # that it carries out
@@ -56,17 +56,12 @@ def list_feeds(hubs: Hubs) -> Feeds:
 
 def cheapest_feeds(hubs: Hubs) -> Floats:
     """(site,) the least price of a link into it, with its own sector if it needs one. Infinite if there is none."""
-    task, sectors = hubs.task, hubs.task.network.catalogue.sectors
+    task = hubs.task
     cheapest, sites = np.full(task.network.n_sites, np.inf), task.receivers[hubs.spoke_arc]
     for price, out_mbps, back_mbps, _, site_sector in _pairings(hubs):
-        own_sector = 0.0 if site_sector == NO_SECTOR else least_price(hubs, sectors[site_sector])
+        own_sector = 0.0 if site_sector == NO_SECTOR else hubs.sector_price(site_sector)[sites]
         np.minimum.at(cheapest, sites, np.where((out_mbps > 0) | (back_mbps > 0), price + own_sector, np.inf))
     return cheapest
-
-
-def least_price(hubs: Hubs, product: Product) -> float:
-    """Of one sector or client, with its least power."""
-    return float(product.price + hubs.task.network.power_per_w * 10 ** (product.min_power_dbm / 10 - 3))
 
 
 def _pairings(hubs: Hubs) -> Iterator[Pairing]:
@@ -82,7 +77,7 @@ def _pairings(hubs: Hubs) -> Iterator[Pairing]:
             rates = [reach.sector_mbps(network, position, *each).max(axis=1)[links] for each in ends]
             out_mbps, back_mbps = rates[::-1] if task.is_uplink else rates
             if isinstance(other, Client):
-                price = least_price(hubs, other)
+                price = (task.client_price(other) - task.prepaid)[links].clip(min=0)
                 yield Pairing(price, out_mbps, back_mbps, hub_sector=position)
                 yield Pairing(price, back_mbps * may_have_sector, out_mbps * may_have_sector, site_sector=position)
             else:

@@ -1,13 +1,34 @@
 """The sites that could feed others, what that costs, and which sites a choice of them reaches."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.bound.task import ServiceTask
+from fdflow.models.equipment.network import EquipmentNetwork
 
 NO_HUB = -1
+
+
+class BuiltSectors(NamedTuple):
+    """Each is free at its own aim, whatever links it has."""
+
+    site: Ints
+    position: Ints  # among the catalogue's sectors
+    azimuth_deg: Floats
+    is_pinned: Bools
+
+
+def list_built_sectors(network: EquipmentNetwork) -> BuiltSectors:
+    built, catalogue = network.built, network.catalogue
+    ends = np.flatnonzero(catalogue.is_sector(built.product))
+    units, first = np.unique(built.unit.flat[ends], return_index=True)
+    ends, is_pinned = ends[first], np.isin(units, built.unit[network.is_pinned[built.links]])
+    position = built.product.flat[ends] - len(catalogue.radios)
+    return BuiltSectors(network.ends[built.links].flat[ends], position, built.azimuth_deg.flat[ends], is_pinned)
 
 
 class Hubs:
@@ -21,17 +42,22 @@ class Hubs:
         self.task, network = task, task.network
         self.is_usable = (reach.best_radio_mbps(network) > 0) | network.wired_mbps.any(axis=1)
         sites = np.arange(network.n_sites)
-        is_pinned = np.isin(sites, network.ends[network.is_pinned])
-        needs_radios = ~np.isin(sites, network.ends[network.wired_mbps.any(axis=1)])
-        has_mast = is_pinned | (needs_radios & task.must_connect)
-        self.fixed_cost = float(network.site_cost[has_mast].sum())
-        mast, fibre = network.site_cost * (needs_radios & ~has_mast), np.where(network.is_root, 0.0, network.fibre_cost)
+        self.built = list_built_sectors(network)
+        has_mast = task.is_pinned | (task.needs_radios & task.must_connect & ~task.is_optional)
+        self.mast_price = mast = network.site_cost * (task.needs_radios & ~has_mast)
+        fibre = np.where(network.is_root, 0.0, network.fibre_cost)
+        # A site with a pinned sector is a hub in every plan.
+        self.is_fixed = np.isin(sites, self.built.site[self.built.is_pinned])
+        role = np.nan_to_num(np.minimum(fibre, np.where(network.can_relay, network.relay_cost, np.inf)), posinf=0.0)
+        role *= self.is_fixed
+        self.fixed_cost = float(network.site_cost[has_mast].sum() + role.sum() + task.prepaid.sum())
         roots, relays = sites[task.may_be_root], sites[network.can_relay & ~network.is_root]
-        alone = sites[task.may_be_root & has_mast & ~is_pinned & (network.site_cost > 0)]
+        alone = sites[
+            task.may_be_root & task.must_connect & task.needs_radios & ~task.is_pinned & (network.site_cost > 0)
+        ]
         self.site = np.concatenate([roots, relays, alone])
-        self.price = np.concatenate(
-            [(fibre + mast)[roots], (network.relay_cost + mast)[relays], (fibre - network.site_cost)[alone]]
-        )
+        self.price = np.concatenate([fibre[roots], network.relay_cost[relays], (fibre - network.site_cost)[alone]])
+        self.price += (mast - role)[self.site]
         self.is_relay = np.repeat([False, True, False], [len(roots), len(relays), len(alone)])
         self.relay_at = np.full(network.n_sites, NO_HUB)
         self.relay_at[relays] = np.flatnonzero(self.is_relay)
@@ -49,6 +75,12 @@ class Hubs:
 
     def __len__(self) -> int:
         return len(self.site)
+
+    def sector_price(self, position: int) -> Floats:
+        """(site,) of its first sector of this kind, with its least power."""
+        sector, built = self.task.network.catalogue.sectors[position], self.built
+        has_one = np.isin(np.arange(self.task.network.n_sites), built.site[built.position == position])
+        return np.asarray(sector.price * ~has_one + self.task.power_price(sector))
 
     def depth(self, is_open: Bools) -> Floats:
         """Each hub's fewest hops from a root, over open hubs. Both are (hub,), or (hub, case)."""

@@ -21,7 +21,7 @@ class SectorProofParams:
 
     most_spokes: int = 400_000  # beyond these there is only counting
     most_lone_spokes: int = 300  # up to these no hub is pooled, and every whole azimuth is an aim
-    most_root_spokes: int = 40_000  # of the roots that are not pooled, those that have fibre first
+    most_root_spokes: int = 40_000  # of the hubs that are not pooled: roots, relays that stand, then new roots
     root_step_deg: int = 3  # between a sector's aims
     pooled_step_deg: int = 15
     most_fine_spokes: int = 50_000  # beyond these the steps are wider
@@ -44,14 +44,16 @@ def bound_with_sectors(task: ServiceTask, budget: Budget) -> float:
     if math.isinf(bound) or not task.must_connect.any() or not has_room:
         return bound
     connection = Connection(hubs)
-    connection.solve(budget.share(1 / 3))
+    if not task.is_optional.any():
+        connection.solve(budget.share(1 / 3))
     if math.isinf(connection.bound):
         return math.inf
     if budget.is_out_of_time:
         return bound
-    built = relax(connection).program
-    program, priority = built.relaxed(), built.columns.priority
-    del built  # which holds a second copy of the matrix
+    relaxation = relax(connection)
+    program = task.objective(relaxation.program.relaxed(), relaxation.is_spared)
+    priority = relaxation.program.columns.priority
+    del relaxation  # which holds a second copy of the matrix
     n_entries = program.matrix.nnz
     iterations = min(PARAMS.most_iterations, PARAMS.iteration_work / n_entries)
     bound = max(bound, price_rows(program, budget.effort * iterations, budget))
@@ -63,9 +65,9 @@ def bound_with_sectors(task: ServiceTask, budget: Budget) -> float:
 
 def count_feeds(hubs: Hubs) -> float:
     """Each site pays for its mast, and for the link to its parent or for its fibre."""
-    price = cheapest_feeds(hubs)
+    price = cheapest_feeds(hubs) + hubs.mast_price
     np.minimum.at(price, hubs.site[~hubs.is_relay], hubs.price[~hubs.is_relay])
-    return hubs.fixed_cost + float(price[hubs.task.must_connect].sum())
+    return hubs.task.counted(price, hubs.fixed_cost)
 
 
 def relax(connection: Connection) -> SectorRelaxation:
@@ -73,10 +75,11 @@ def relax(connection: Connection) -> SectorRelaxation:
     hubs, n_spokes = connection.hubs, len(connection.hubs.spoke_hub)
     if n_spokes <= PARAMS.most_lone_spokes:
         return SectorRelaxation(connection, list_feeds(hubs), np.ones(len(hubs), bool), np.ones(len(hubs), np.int64))
-    network, roots = hubs.task.network, np.flatnonzero(~hubs.is_relay)
-    roots = roots[np.argsort(np.where(network.is_root, -1.0, network.fibre_cost)[hubs.site[roots]], kind="stable")]
-    fits = np.bincount(hubs.spoke_hub, minlength=len(hubs))[roots].cumsum() <= PARAMS.most_root_spokes
-    is_alone = np.isin(np.arange(len(hubs)), roots[fits])
+    network, wanted = hubs.task.network, np.flatnonzero(~hubs.is_relay | np.isin(hubs.site, hubs.built.site))
+    rank = np.where(hubs.is_relay, -1.0, np.where(network.is_root, -2.0, network.fibre_cost)[hubs.site])
+    wanted = wanted[np.argsort(rank[wanted], kind="stable")]
+    fits = np.bincount(hubs.spoke_hub, minlength=len(hubs))[wanted].cumsum() <= PARAMS.most_root_spokes
+    is_alone = np.isin(np.arange(len(hubs)), wanted[fits])
     step_deg = np.where(is_alone, PARAMS.root_step_deg, PARAMS.pooled_step_deg)
     step_deg *= PARAMS.coarse_factor if n_spokes > PARAMS.most_fine_spokes else 1
     return SectorRelaxation(connection, list_feeds(hubs), is_alone, step_deg)

@@ -8,7 +8,7 @@ from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.program import ALL, Program, Terms
 from fdflow.models.equipment.bound.sectors.aims import list_aims
 from fdflow.models.equipment.bound.sectors.connection import Connection
-from fdflow.models.equipment.bound.sectors.feeds import NO_SECTOR, Feeds, Load, least_price
+from fdflow.models.equipment.bound.sectors.feeds import NO_SECTOR, Feeds, Load
 from fdflow.models.equipment.bound.sectors.hubs import NO_HUB, incidence
 from fdflow.models.equipment.branches import label_groups
 
@@ -39,10 +39,19 @@ class SectorRelaxation:
         program.add_continuous(1, 1, 1, hubs.fixed_cost)
         self.is_open = program.add_binaries(np.zeros(len(hubs), bool), cost=hubs.price, priority=_HUB)
         self.shares = program.add_continuous(len(self.site), upper=self._n_spokes, cost=self.feeds.price)
-        self._is_spared = program.add_continuous(network.n_sites, upper=penalty is not None, cost=penalty or 0.0)
+        self.is_spared = program.add_binaries(
+            np.zeros(network.n_sites, bool),
+            upper=task.is_optional | (penalty is not None),
+            cost=(penalty or 0.0) * ~task.is_optional,
+            priority=_AIM * task.is_optional,
+        )
         self._is_self_fed = program.add_continuous(network.n_sites, upper=hubs.relay_at != NO_HUB)
         self._leads_on = program.add_continuous(network.n_sites, upper=hubs.relay_at != NO_HUB)
-        self._add_hubs(connection)
+        self._add_hubs()
+        if task.is_optional.any():
+            self._add_optional_sites(connection)
+        else:
+            self._add_connection(connection)
         self._add_links()
         self._add_own_units(self._add_sectors(step_deg))
         self._add_parents()
@@ -88,10 +97,22 @@ class SectorRelaxation:
         kinds = self._pool, feeds.pairing, feeds.price, feeds.is_two_way
         self._add_limits(f"{family}.kind", kept & self._is_pooled, kinds, offers, columns)
 
-    def _add_hubs(self, connection: Connection) -> None:
-        """role: a site is one hub at most.  weight: the hubs weigh what `Connection` proved.  connection: its rows."""
-        hubs, program = self._hubs, self.program
-        program.add_rows("role", np.arange(self._network.n_sites), (hubs.site, 1, self.is_open), upper=1)
+    def _add_hubs(self) -> None:
+        """role: a site is one hub at most."""
+        self.program.add_rows("role", np.arange(self._network.n_sites), (self._hubs.site, 1, self.is_open), upper=1)
+
+    def _add_optional_sites(self, connection: Connection) -> None:
+        """once: a root is served.  mast: a served site pays for its mast, as a hub or as none."""
+        hubs, program, sites = self._hubs, self.program, np.arange(self._network.n_sites)
+        program.add_rows("once", sites, (hubs.site, ~hubs.is_relay, self.is_open), (ALL, 1, self.is_spared), upper=1)
+        pays = self._task.is_optional & (hubs.mast_price > 0)
+        is_leaf = program.add_continuous(len(sites), upper=pays, cost=hubs.mast_price)
+        fates = (hubs.site, 1, self.is_open), (ALL, 1, is_leaf), (ALL, 1, self.is_spared)
+        program.add_rows("mast", sites, *fates, lower=pays)
+
+    def _add_connection(self, connection: Connection) -> None:
+        """weight: the hubs weigh what `Connection` proved.  connection: its rows."""
+        program = self.program
         weighed = np.zeros(1, np.int64), connection.weight, self.is_open
         program.add_rows("weight", [0], weighed, lower=connection.bound)
         matrix, least = connection.rows()
@@ -121,8 +142,9 @@ class SectorRelaxation:
         units = [self._sum(self._pool, (feeds.pairing > 0) & (feeds.hub_sector == NO_SECTOR))]
         own_sectors: list[Terms] = []
         for position, sector in enumerate(network.catalogue.sectors):
-            aims, price = list_aims(hubs, position, step_deg, is_listed), least_price(hubs, sector)
-            has_aim = program.add_binaries(np.zeros(len(aims.hub), bool), priority=_AIM)
+            aims, price = list_aims(hubs, position, step_deg, is_listed), sector.price + self._task.power_price(sector)
+            refund = sector.price * aims.is_built
+            has_aim = program.add_binaries(np.zeros(len(aims.hub), bool), cost=-refund, priority=_AIM)
             most_sectors = np.bincount(self._pool_of, most)
             count = program.add_binaries(np.zeros(len(pools), bool), upper=most_sectors, cost=price, priority=_TOTAL)
             program.add_rows("aim", has_aim, (ALL, 1, has_aim), (ALL, -1, self.is_open[aims.hub]), upper=0)
@@ -175,7 +197,7 @@ class SectorRelaxation:
     def _add_needs(self, family: str, row: Ints, needed: Floats, *terms: Terms) -> None:
         """The terms ≥ what the sites of each row need, but for those that get fibre."""
         hubs, least = self._hubs, np.bincount(row, needed)
-        spared = (row[hubs.site], needed[hubs.site] * ~hubs.is_relay, self.is_open), (row, needed, self._is_spared)
+        spared = (row[hubs.site], needed[hubs.site] * ~hubs.is_relay, self.is_open), (row, needed, self.is_spared)
         self.program.add_rows(family, np.arange(len(least)), *terms, *spared, lower=least)
 
     def _add_parents(self) -> None:
@@ -188,6 +210,11 @@ class SectorRelaxation:
         self._add_needs(
             "parent", sites, needed, self._sum(self.site, is_plain), (ALL, 1, self._is_self_fed), other_relays
         )
+        if task.is_optional.any():  # a relay need not be served itself
+            entering = self._sum(self.site, is_plain), (ALL, 1, self._is_self_fed)
+            self.program.add_rows(
+                "parent.relay", sites, *entering, (hubs.site, -1.0 * hubs.is_relay, self.is_open), lower=0
+            )
         halves = self._sum(self.site, is_plain * np.where(feeds.load == Load.SOLE, 1.0, 0.5))
         self._add_needs("second", sites, needed, halves, (ALL, 0.5, self._is_self_fed), (ALL, 0.5, self._leads_on))
         quarters = self._sum(self.site, protected[self.site] * is_plain * (1 + feeds.is_two_way) / 4)
