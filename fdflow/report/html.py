@@ -4,6 +4,7 @@ Names reach the page only through Jinja's escaping, or as JSON that page/map.js 
 """
 
 import json
+from dataclasses import asdict
 from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
@@ -20,12 +21,13 @@ from fdflow.report.convergence import convergence_plot, stage_earnings
 from fdflow.report.digest import cautions, cost_parts
 from fdflow.report.drawing import Drawing
 from fdflow.report.map_plot import map_plot
+from fdflow.report.origin import Origin
 from fdflow.report.sections import rows_of
 from fdflow.report.tables import Tables, rounded
 from fdflow.report.text import counted
 
 
-def render_report(tables: Tables) -> str:
+def render_report(tables: Tables, origin: Origin | None = None) -> str:
     record, drawing, links, sites = tables.record, tables.draw(), tables.priced_links, tables.sites
     context, data = tables.page_data()
     return (
@@ -54,7 +56,7 @@ def render_report(tables: Tables) -> str:
             materials=rows_of(tables.materials),
             new_links=rows_of(links[links["status"] == "new"]) if "status" in drawing.colourings else [],
             setting_rows=sections.setting_rows(record.scenario.settings),
-            data=_map_data(tables, drawing) | data,
+            data=_map_data(tables, drawing) | data | {"origin": asdict(origin or Origin())},
             plots={
                 "map": json_item(map_plot(record.scenario, drawing)),
                 "convergence": json_item(convergence_plot(record)),

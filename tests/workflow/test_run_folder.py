@@ -28,7 +28,7 @@ def record():
 
 @pytest.fixture(autouse=True)
 def short_report(monkeypatch):
-    monkeypatch.setattr("fdflow.report.html.render_report", lambda tables: "report")
+    monkeypatch.setattr("fdflow.report.html.render_report", lambda tables, origin=None: "report")
 
 
 def finish(run, record, options=OPTIONS, **choices):
