@@ -37,6 +37,8 @@ class TablesOf(ABC, Generic[PlanT]):
     senders: Ints  # for each row of `links`, a row of `sites`
     receivers: Ints
     sectors: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=SECTOR_HEADINGS))
+    orders: pd.DataFrame = field(default_factory=pd.DataFrame)  # the work to do, in its order
+    kits: pd.DataFrame = field(default_factory=pd.DataFrame)  # what to take to each site
 
     @property
     def priced_links(self) -> pd.DataFrame:

@@ -5,8 +5,9 @@ import re
 # Control characters, and the code points that XML or UTF-8 cannot hold.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 _MARKDOWN_PUNCTUATION = re.compile(r"[!-,./:-@\[-^`{-~]|(?<![^\W_])[-_]|[-_](?![^\W_])")
-# Where the list separator is a semicolon, a spreadsheet starts a new cell after each one.
-_FORMULA_START = re.compile(r'(^|;)(?=[\s"]*[=+\-@＝＋－＠])')
+# Where the list separator is a semicolon, a spreadsheet starts a new cell after each one. A name's own
+# apostrophe gets another, so that no two names are written alike.
+_FORMULA_START = re.compile(r"""(^|;)(?=[\s"']*[=+\-@＝＋－＠])""")
 
 
 def one_line(name: str) -> str:
