@@ -18,6 +18,7 @@ from fdflow.scenario.catalogue.assembly import read_catalogue
 from fdflow.scenario.catalogue.mcs import read_mcs
 from fdflow.scenario.catalogue.patterns import read_antenna
 from fdflow.scenario.checks.plausibility import doubt_physics, doubt_reflections
+from fdflow.scenario.file_names import with_public_names
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.links.built import read_built
 from fdflow.scenario.links.cables import with_cables
@@ -89,7 +90,8 @@ def read_inputs(location: str, settings: Settings | None, findings: Findings) ->
     if scenario.settings.input.move_on_roof:  # which may bring two more antennas together
         scenario = with_cables(moved_on_roofs(with_length_limit(scenario), findings), findings)
     scenario = with_length_limit(scenario)
-    return replace(scenario, warnings=(*findings.notices(), *doubt_physics(scenario)))
+    notices = with_public_names(findings.notices(), location, scenario.settings)
+    return replace(scenario, warnings=(*notices, *doubt_physics(scenario)))
 
 
 def _check_stated_columns(settings: Settings, findings: Findings) -> None:

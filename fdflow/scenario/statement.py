@@ -30,13 +30,15 @@ class Statement:
     overrides: list[str]  # as they were typed, so each may stand for a whole table or for one entry in a key's table
     preset: str = ""  # the name of a `ShippedPath`
     is_as_read: bool = False  # and not a `Scenario` that a program may have edited, which its files do not vouch for
+    path: str = ""  # of the scenario file, as it was typed
 
     @classmethod
     def of(cls, scenario: Scenario, path: str | Path | None = None, overrides: Iterable[str] = ()) -> "Statement":
         """Give the `path` if the scenario has just been read from there."""
         preset = path.name if isinstance(path, ShippedPath) else ""
         typed = [key.replace('"', "").replace("'", "") for key in overrides]
-        return cls(list(scenario_values(scenario, only_set=True)), typed, preset, is_as_read=path is not None)
+        keys = list(scenario_values(scenario, only_set=True))
+        return cls(keys, typed, preset, is_as_read=path is not None, path=str(path or ""))
 
     def states(self, key: str, preset: str = "") -> bool:
         """Beside a run of the same `preset`, only the overrides count."""

@@ -3,10 +3,18 @@
 from fdflow.core.plans import Violation
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.models.equipment.verifier.cost import EquipmentCosts, cost_breakdown, units_bought
+from fdflow.models.equipment.verifier.cost import (
+    EquipmentCosts,
+    check_budget,
+    cost_breakdown,
+    unit_prices,
+    units_bought,
+)
 from fdflow.models.equipment.verifier.form import find_malformed
+from fdflow.models.equipment.verifier.pins import check_pins
 from fdflow.models.equipment.verifier.rates import capacity_mbps, exact_sinr, radio_mbps
 from fdflow.models.equipment.verifier.rules import check_rules
+from fdflow.models.equipment.verifier.stages import find_stage_violations
 from fdflow.models.equipment.verifier.survival import Failure, Rerouted, Survival
 from fdflow.models.equipment.verifier.traffic import check_traffic
 
@@ -18,8 +26,10 @@ __all__ = [
     "capacity_mbps",
     "cost_breakdown",
     "exact_sinr",
+    "find_stage_violations",
     "find_violations",
     "radio_mbps",
+    "unit_prices",
     "units_bought",
 ]
 
@@ -30,6 +40,7 @@ def find_violations(network: EquipmentNetwork, design: Design) -> list[Violation
         return malformed
     wireless_mbps = radio_mbps(network, design, exact_sinr(network, design))
     violations = [*check_rules(network, design), *check_traffic(network, design, wireless_mbps)]
+    violations += [*check_pins(network, design, wireless_mbps), *check_budget(network, design)]
     if network.survive is not None:
         violations += Survival(network, design, wireless_mbps + network.wired_mbps[design.links]).check()
     return violations

@@ -7,10 +7,9 @@ from scipy.sparse import csr_array
 
 from fdflow.core.arrays import Floats, Ints
 from fdflow.core.plans import TRAFFIC_SLACK_MBPS, Violation, longest_hops
-from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.equipment.design import NO_UNIT, Design, may_pass_on
 from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.models.equipment.verifier.form import at_links, at_sites, unit_name
+from fdflow.models.equipment.verifier.form import at_sites, unit_name
 
 
 def check_traffic(network: EquipmentNetwork, design: Design, wireless_mbps: Floats) -> Iterator[Violation]:
@@ -24,10 +23,6 @@ def _check_capacity(network: EquipmentNetwork, design: Design, wireless_mbps: Fl
     over = ~(load_mbps <= capacity_mbps + TRAFFIC_SLACK_MBPS)
     for arc, load, capacity in zip(design.arcs[over], load_mbps[over], capacity_mbps[over], strict=True):
         yield Violation("capacity", network.arc_name(arc), f"carries {load:.3f} Mbit/s, but can carry {capacity:.3f}")
-    is_kept = design.radio == network.built_radio[design.links]
-    on_air = design.links[is_kept & (wireless_mbps >= PINNED_MBPS - TRAFFIC_SLACK_MBPS).all(axis=1)]
-    lost = np.setdiff1d(np.flatnonzero(network.is_pinned), on_air)
-    yield from at_links(network, lost, "pinned", "is pinned, but its built radio is not on the air both ways")
 
 
 def shared_airtime(design: Design, rate_mbps: Floats) -> tuple[Ints, csr_array]:
