@@ -68,6 +68,8 @@ def write_bytes(path_or_url: str | Path, content: bytes) -> None:
         else:
             target = Path(path).resolve()
             replace_file(target, content, scratch_beside(target))
+    except BrokenPipeError:  # no fault: the reader has had enough, as with `| head`
+        raise
     except OSError as error:
         raise FdflowError(f"{path}: cannot be written: {error.strerror or error}") from error
 
