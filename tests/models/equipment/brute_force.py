@@ -6,6 +6,7 @@ It follows the model's definitions directly, and shares no code with any solver 
 import itertools
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import linprog
@@ -20,31 +21,47 @@ SLACK_MBPS = 1e-6
 
 def optimum(network):
     """(sites unserved, sites exposed, cost) of the best plan; None if the pinned links cannot all work."""
-    equipment, priced, found = _all_equipment(network), network.can_relay & (network.relay_cost > 0), []
-    for is_paid in map(np.array, itertools.product(*((False, True)[: 1 + each] for each in priced & ~network.is_root))):
-        if best := _with_free_relays(replace(network, can_relay=network.can_relay & (is_paid | ~priced)), *equipment):
-            found.append((*best[:2], best[2] + network.relay_cost[is_paid].sum()))
-    return min(found, default=None)
-
-
-def _with_free_relays(network, costs, capacities):
-    best = None
-    for left_out, is_root, served, protected in sorted(_all_promises(network), key=lambda promise: promise[0]):
+    (costs, capacities), best = _cheapest_of_each(_all_equipment(network).values(), network), None
+    for left_out, *promise in sorted(_all_promises(network), key=lambda promise: promise[0]):
         if best is not None and left_out > best[:2]:
             break
-        fibre = network.fibre_cost[is_root & ~network.is_root].sum()
-        cases = list(_cases(network, is_root, served, protected))
-        hopeful = np.logical_and.reduce([_passes_cuts(network, capacities, *case) for case in cases])
-        while hopeful.any():
-            cost, capacity = costs[hopeful.argmax()] + fibre, capacities[hopeful.argmax()]
-            if best is not None and cost >= best[2]:
-                break
-            hopeful &= (capacities > capacity).any(axis=1)  # less capacity for more money cannot do better
-            if _routes_within_hops(network, capacity, *cases[0]) and all(
-                _routes(network, capacity, *case) for case in cases[1:]
-            ):
-                best = (*left_out, float(cost))
+        cost = _least_cost(network, costs, capacities, *promise, below=best[2] if best else math.inf)
+        best = (*left_out, cost) if math.isfinite(cost) else best
     return best
+
+
+def dish_options(network, by_units):
+    """What `brute_money` chooses from: each promise, and with `by_units` on each choice of radios by itself."""
+    tables = _all_equipment(network)
+    groups = {radios: [table] for radios, table in tables.items()} if by_units else {(): tables.values()}
+    for radios, group in groups.items():
+        costs, capacities = _cheapest_of_each(group, network)
+        units = frozenset(unit for unit in enumerate(radios) if unit[1] != NO_RADIO)
+        for _, is_root, served, protected in _all_promises(network):
+            hopeful = _passes_cuts(network, capacities, *next(_cases(network, is_root, served, protected)))
+            if hopeful.any():
+                has_fibre = is_root & ~network.is_root
+                floor = costs[hopeful.argmax()] + network.fibre_cost[has_fibre].sum()
+                settle = partial(_least_cost, network, costs[hopeful], capacities[hopeful], is_root, served, protected)
+                yield units, has_fibre, served | has_fibre, protected | has_fibre, floor, settle
+
+
+def _least_cost(network, costs, capacities, is_root, served, protected, below=math.inf):
+    """Of keeping one promise with any of this equipment and any relays. Infinite unless it is below that."""
+    cases, least = list(_cases(network, is_root, served, protected)), math.inf
+    passes = np.logical_and.reduce([_passes_cuts(network, capacities, *case) for case in cases])
+    priced = network.can_relay & (network.relay_cost > 0)
+    for is_paid in map(np.array, itertools.product(*((False, True)[: 1 + each] for each in priced & ~is_root))):
+        relaying, hopeful = replace(network, can_relay=network.can_relay & (is_paid | ~priced)), passes.copy()
+        fixed = network.fibre_cost[is_root & ~network.is_root].sum() + network.relay_cost[is_paid].sum()
+        while hopeful.any() and (cost := costs[hopeful.argmax()] + fixed) < min(least, below):
+            capacity = capacities[hopeful.argmax()]
+            hopeful &= (capacities > capacity).any(axis=1)  # less capacity for more money cannot do better
+            if _routes_within_hops(relaying, capacity, *cases[0]) and all(
+                _routes(relaying, capacity, *case) for case in cases[1:]
+            ):
+                least = float(cost)
+    return least
 
 
 def _all_promises(network):
@@ -63,19 +80,26 @@ def _all_promises(network):
 
 
 def _all_equipment(network):
-    """The cost and the capacity of each arc, for every choice of radios and settings; the cheapest first."""
+    """For every choice of radios, a row for each choice of settings: its cost, and the capacity of each arc."""
     choices = [
-        [network.built_radio[link]] if network.is_pinned[link] else [NO_RADIO, *np.flatnonzero(gain > 0)]
+        [network.built_radio[link]]
+        if network.is_pinned[link] and network.is_built[link]
+        else [NO_RADIO] * (not network.is_pinned[link]) + [*np.flatnonzero(gain > 0)]
         for link, gain in enumerate(network.desired_gain)
     ]
-    found = [np.zeros((0, 1 + 2 * network.n_links))]
+    found = {}
     for radios in map(np.array, itertools.product(*choices)):
         links = np.flatnonzero(radios != NO_RADIO)
         if _obeys_site_rules(network, links):
             costs, capacities = _all_settings(network, links, radios[links])
             works = (capacities[:, np.repeat(network.is_pinned, 2)] >= PINNED_MBPS).all(axis=1)
-            found.append(np.column_stack([costs, capacities + network.wired_mbps.ravel()])[works])
-    table = np.concatenate(found)
+            found[tuple(radios.tolist())] = np.column_stack([costs, capacities + network.wired_mbps.ravel()])[works]
+    return found
+
+
+def _cheapest_of_each(tables, network):
+    """The least cost of each set of capacities in these tables, and that set; the cheapest first."""
+    table = np.concatenate([np.zeros((0, 1 + 2 * network.n_links)), *tables])
     table = table[np.argsort(table[:, 0], kind="stable")]
     cheapest_of_each = {}
     for row in table:

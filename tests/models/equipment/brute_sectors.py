@@ -8,12 +8,13 @@ is that of a plan, and no bound may exceed it. Where `is_exact` holds, no tree i
 import itertools
 import math
 from dataclasses import replace
+from functools import partial
 
 import networkx as nx
 import numpy as np
 
 from fdflow.core.rules import Rules
-from fdflow.models.equipment.design import BOTH_PHASES, NO_UNIT, Design, with_relays
+from fdflow.models.equipment.design import BOTH_PHASES, NO_UNIT, Design, built_design, with_relays
 from fdflow.models.equipment.network import NO_RADIO
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations
 from fdflow.scenario.products import Band, Catalogue, Client, Radio, Sector
@@ -37,21 +38,55 @@ def cheapest_design(network, clients_feed=True):
     for least_cost, layout in sorted(layouts, key=lambda entry: entry[0]):
         if least_cost >= best_cost:
             break
-        is_inner = layout.downlink_mbps + layout.uplink_mbps[:, ::-1] > 0
-        is_client = layout.at_ends(layout.units.product) >= len(network.catalogue.band_products)
-        if not clients_feed and (is_inner & is_client).any():
-            continue
-        cells = [_settings_alone(network, layout.rows(rows), alone) for rows in _cells(layout)]
-        for design in _together(network, layout.rows(~layout.has_radio), cells) if all(cells) else ():
-            if (cost := cost_breakdown(network, design).total) < best_cost:
-                rules = {violation.rule for violation in find_violations(network, design)}
-                if rules - {"pinned"}:
-                    break  # no setting mends these
-                if rules:
-                    continue
-                best, best_cost = design, cost
-            if best_cost <= least_cost:
-                break
+        if clients_feed or not _has_feeding_client(network, layout):
+            best, best_cost = _best_settings(network, layout, alone, best_cost) or (best, best_cost)
+    return best
+
+
+def sector_options(network, clients_feed):
+    """What `brute_money` chooses from: each layout of each tree, which need not serve every site."""
+    assert network.survive is None, "a tree survives nothing"
+    alone = {}
+
+    def settle(layout):
+        return (_best_settings(network, layout, alone) or (None, math.inf))[1]
+
+    for tree in _trees(network, may_leave_out=True):
+        for layout in _layouts(network, tree):
+            if clients_feed or not _has_feeding_client(network, layout):
+                sites = layout.is_new_root, layout.served, layout.served
+                yield _units(layout), *sites, _least_cost(network, layout), partial(settle, layout)
+
+
+def _units(layout):
+    """Facts that a later stage must share: the product at each end, and which ends at a site have one unit."""
+    on_air = layout.rows(layout.has_radio)
+    ends = list(zip(on_air.arcs.ravel().tolist(), on_air.unit_at.ravel().tolist(), strict=True))
+    site, product = on_air.units.site, on_air.units.product
+    pairs = (pair for pair in itertools.combinations(ends, 2) if site[pair[0][1]] == site[pair[1][1]])
+    shared = {(arc, other_arc, unit == other) for (arc, unit), (other_arc, other) in pairs}
+    return frozenset(shared | {(arc, product[unit]) for arc, unit in ends})
+
+
+def _has_feeding_client(network, layout):
+    is_inner = layout.downlink_mbps + layout.uplink_mbps[:, ::-1] > 0
+    return (is_inner & (layout.at_ends(layout.units.product) >= len(network.catalogue.band_products))).any()
+
+
+def _best_settings(network, layout, alone, below=math.inf):
+    """The layout with its cheapest settings that hold, and its cost. None unless that is below this."""
+    best, least_cost = None, _least_cost(network, layout)
+    cells = [_settings_alone(network, layout.rows(rows), alone) for rows in _cells(layout)]
+    for design in _together(network, layout.rows(~layout.has_radio), cells) if all(cells) else ():
+        if (cost := cost_breakdown(network, design).total) < below:
+            rules = {violation.rule for violation in find_violations(network, design)}
+            if rules - {"pinned"}:
+                break  # no setting mends these
+            if rules:
+                continue
+            best, below = (design, cost), cost
+        if below <= least_cost:
+            break
     return best
 
 
@@ -60,19 +95,29 @@ def is_exact(network):
     return all(not (each.floor_db or each.steered or each.horizontal_db) for each in network.catalogue.sectors)
 
 
-def _trees(network):
-    """Each choice of fibre and of a link inwards for each site, with its traffic but with no units."""
+def _trees(network, may_leave_out=False):
+    """Each choice of fibre and of a link inwards for each site, with its traffic but with no units.
+
+    A site that is left out may still relay.
+    """
     choices = [
         ["root"]
         if network.is_root[site]
         else [*np.flatnonzero((network.ends == site).any(axis=1)).tolist()]
         + ["root"] * bool(np.isfinite(network.fibre_cost[site]))
-        + ["unused"] * (not network.has_demand[site])
+        + ["unused"] * bool(may_leave_out or not network.has_demand[site])
         for site in range(network.n_sites)
     ]
     for inwards in itertools.product(*choices):
-        if (traffic := _traffic(network, inwards)) is not None:
-            links = np.array(sorted(link for link in inwards if not isinstance(link, str)), int)
+        links = np.array(sorted(link for link in inwards if not isinstance(link, str)), int)
+        is_relay = (np.bincount(network.ends[links].ravel(), minlength=network.n_sites) > 1) & network.has_demand
+        fates = [
+            [False] if each == "unused" else [True, False][: 1 + (may_leave_out and relays and each != "root")]
+            for each, relays in zip(inwards, is_relay.tolist(), strict=True)
+        ]
+        for served in (np.array(each) | ~network.has_demand for each in itertools.product(*fates)):
+            if (traffic := _traffic(network, inwards, served)) is None:
+                break
             yield replace(
                 Design.empty(network),
                 links=links,
@@ -80,11 +125,11 @@ def _trees(network):
                 downlink_mbps=traffic[1, links],
                 reserved_mbps=traffic.sum(axis=0)[links],
                 is_new_root=np.array([each == "root" for each in inwards]) & ~network.is_root,
-                served=np.ones(network.n_sites, bool),
+                served=served,
             )
 
 
-def _traffic(network, inwards):
+def _traffic(network, inwards, served):
     """(direction, link, side), or None if the links from some site do not lead to a root."""
     traffic = np.zeros((2, network.n_links, 2))
     for site in (site for site, link in enumerate(inwards) if link != "unused"):
@@ -94,8 +139,8 @@ def _traffic(network, inwards):
                 return None
             seen.add(at)
             side = int(network.ends[link, 1] == at)
-            traffic[0, link, side] += network.uplink_mbps[site]
-            traffic[1, link, 1 - side] += network.downlink_mbps[site]
+            traffic[0, link, side] += network.uplink_mbps[site] * served[site]
+            traffic[1, link, 1 - side] += network.downlink_mbps[site] * served[site]
             at = network.ends[link, 1 - side]
     return traffic
 
@@ -132,8 +177,10 @@ def _layouts(network, tree):
 
 
 def _least_cost(network, layout):
-    costs = cost_breakdown(network, layout)
-    return costs.radios + costs.fibre + costs.sites + costs.relays
+    """Each built sector is taken to be of use."""
+    costs, built, products = cost_breakdown(network, layout), built_design(network).units, network.catalogue.products
+    owned = sum(products[each].price for each in built.product[network.catalogue.is_sector(built.product)])
+    return max(0.0, costs.radios - owned) + costs.fibre + costs.sites + costs.relays
 
 
 def _cells(layout):
@@ -177,10 +224,12 @@ def _azimuths(network, cell, unit, product):
         return (end - start + 180) % 360 - 180
 
     fitting = [aim for aim in range(360) if (np.abs(turn_deg(aim, bearings)) <= product.width_deg / 2).all()]
+    built = built_design(network).units
+    owned = set(built.azimuth_deg[built.site == cell.units.site[unit]].tolist()) & set(fitting)
     if is_exact(network):
-        return fitting[:1]
+        return sorted({*fitting[:1], *owned})
     pairs = itertools.combinations_with_replacement(bearings, 2)
-    return sorted({round(one + turn_deg(one, other) / 2) % 360 for one, other in pairs} & set(fitting))
+    return sorted({round(one + turn_deg(one, other) / 2) % 360 for one, other in pairs} & set(fitting) | owned)
 
 
 def _may_hold(network, design):
