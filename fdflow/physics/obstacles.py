@@ -22,6 +22,10 @@ class Buildings:
     ring_offsets: Ints  # (ring + 1,) into `xy_m`
     building_offsets: Ints  # (building + 1,) into the rings; the first is the outline, the rest are courtyards
     top_m: Floats  # (building,) ground plus height
+    underside_m: Floats | None = None  # (building,) of a bridge or an arch, else -inf; None if there is no such one
+
+    def undersides_m(self) -> Floats:
+        return np.full(len(self.top_m), -np.inf) if self.underside_m is None else self.underside_m
 
     def outlines(self) -> NDArray[Any]:
         offsets = (self.ring_offsets, self.building_offsets)
@@ -61,6 +65,7 @@ class Obstacles(NamedTuple):
     xy_m: Floats
     ring_offsets: Ints
     building_offsets: Ints
+    underside_m: Floats  # (building,) -inf for one that stands on the ground
     earth_m: float  # the level of the smooth earth under all else
 
 
@@ -98,6 +103,7 @@ def index_obstacles(
         xy_m=np.array(buildings.xy_m, np.float64, order="C"),
         ring_offsets=np.array(buildings.ring_offsets, np.int64),
         building_offsets=np.array(buildings.building_offsets, np.int64),
+        underside_m=np.array(buildings.undersides_m(), np.float64),
         earth_m=earth_m,
     )
 

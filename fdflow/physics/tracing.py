@@ -23,7 +23,7 @@ _ON_WALL_M = 1e-3
 class Edge(NamedTuple):
     v: float
     t: float
-    top_m: float
+    top_m: float  # of the obstacle, even where v is that of its underside
 
 
 class Ray(NamedTuple):
@@ -70,7 +70,7 @@ def trace_paths(
 
 
 def roofs_m(obstacles: Obstacles, points_m: Floats) -> Floats:
-    """The highest roof over each point, or -inf."""
+    """The highest roof at each point, or -inf. A bridge that is wholly above the point does not count."""
     top_m = np.empty(len(points_m))
     fill_roofs(obstacles, points_m, top_m)
     return top_m
@@ -113,7 +113,8 @@ def fill_roofs(obstacles: Obstacles, points_m: Floats, top_m: Floats) -> None:
         cell = int((y_m - grid.south_m) / grid.cell_m) * grid.top_m.shape[1] + int((x_m - grid.west_m) / grid.cell_m)
         top_m[point] = -math.inf
         for entry in range(obstacles.first_entry[cell], obstacles.first_entry[cell + 1]):
-            if _covers(obstacles, obstacles.entry_building[entry], x_m, y_m):
+            building = obstacles.entry_building[entry]
+            if obstacles.underside_m[building] <= points_m[point, 2] and _covers(obstacles, building, x_m, y_m):
                 top_m[point] = obstacles.entry_disc[entry, 0]
                 break
 
@@ -131,7 +132,7 @@ def _walk(obstacles: Obstacles, ray: Ray, first: float, last: float, worst: Edge
                     break
                 east_m, north_m = obstacles.entry_disc[entry, 1] - ray.x_m, obstacles.entry_disc[entry, 2] - ray.y_m
                 if abs(east_m * ray.dy_m - north_m * ray.dx_m) <= obstacles.entry_disc[entry, 3] * ray.run_m:
-                    worst = _over_building(obstacles, entry, ray, worst)
+                    worst = _past_building(obstacles, entry, ray, worst)
                     harmless_m = _harmless_top_m(ray, step, worst.v)
             if obstacles.surface_top_m[step.row, step.column] > harmless_m:
                 worst = _over_surface(obstacles.surface, ray, step, harmless_m, worst)
@@ -179,9 +180,26 @@ def _over_earth(earth_m: float, ray: Ray, worst: Edge) -> Edge:
 
 
 @inner
-def _over_building(obstacles: Obstacles, entry: int, ray: Ray, worst: Edge) -> Edge:
+def _past_building(obstacles: Obstacles, entry: int, ray: Ray, worst: Edge) -> Edge:
+    """A signal passes over a bridge or under it, whichever is more open. Upside down, an underside is a roof."""
+    building, top_m = obstacles.entry_building[entry], obstacles.entry_disc[entry, 0]
+    over, underside_m = _over_roof(obstacles, building, top_m, ray, worst), obstacles.underside_m[building]
+    if underside_m == -math.inf:
+        return over
+    flipped = Ray(ray.x_m, ray.y_m, -ray.z_m, ray.dx_m, ray.dy_m, -ray.dz_m, ray.run_m, -ray.bulge_m, ray.zone_m)
+    under = _over_roof(obstacles, building, -underside_m, flipped, worst)
+    t = ((top_m + underside_m) / 2 - ray.z_m) / ray.dz_m  # a ray from below may pierce it and cross no wall
+    if 0 < t < 1 and _covers(obstacles, building, ray.x_m + t * ray.dx_m, ray.y_m + t * ray.dy_m):
+        over, under = _worse(ray, t, top_m, over), _worse(flipped, t, -underside_m, under)
+    if over.v <= under.v:
+        return over
+    return Edge(under.v, under.t, top_m) if under.v > worst.v else worst
+
+
+@inner
+def _over_roof(obstacles: Obstacles, building: int, top_m: float, ray: Ray, worst: Edge) -> Edge:
     """A flat roof is worst at one of its walls, or else at its deepest place."""
-    building, top_m, xy_m = obstacles.entry_building[entry], obstacles.entry_disc[entry, 0], obstacles.xy_m
+    xy_m = obstacles.xy_m
     for ring in range(obstacles.building_offsets[building], obstacles.building_offsets[building + 1]):
         start = obstacles.ring_offsets[ring]
         last_side = last_along = 0.0

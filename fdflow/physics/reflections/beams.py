@@ -170,13 +170,16 @@ def _meet_building(prisms: Obstacles, sweep: Sweep, beam: Beam, wedge: Wedge, en
     if beam.low < 0 and top_m < beam.z_m:
         roof = _roof_span(prisms, wedge, building, max(math.sqrt(depth_m**2 + side_m**2) - radius_m, NEAR_M))
         count = _light_level(sweep, beam, wedge, roof, top_m, FIRST_ROOF - building, count)
+    hides = prisms.underside_m[building] == -math.inf  # a horizon cannot hold the gap under a bridge
     for ring in range(prisms.building_offsets[building], prisms.building_offsets[building + 1]):
-        count = _meet_ring(prisms, sweep, beam, wedge, ring, top_m, count)
+        count = _meet_ring(prisms, sweep, beam, wedge, ring, top_m, hides, count)
     return count
 
 
 @inner
-def _meet_ring(prisms: Obstacles, sweep: Sweep, beam: Beam, wedge: Wedge, ring: int, top_m: float, count: int) -> int:
+def _meet_ring(
+    prisms: Obstacles, sweep: Sweep, beam: Beam, wedge: Wedge, ring: int, top_m: float, hides: bool, count: int
+) -> int:
     """Walls that join and face the same way hide as one run, or rays would slip through the bins at their corners."""
     run, run_faces_source, run_goes_on = _NOTHING, False, False
     for wall in range(prisms.ring_offsets[ring], prisms.ring_offsets[ring + 1] - 1):
@@ -195,7 +198,8 @@ def _meet_ring(prisms: Obstacles, sweep: Sweep, beam: Beam, wedge: Wedge, ring: 
         if not (run_goes_on and enter == 0 and faces_source == run_faces_source):
             _hide_behind(sweep, beam, wedge, run, top_m)
             run = _NOTHING
-        run, run_faces_source, run_goes_on = _joined(run, span), faces_source, enter < leave and leave == 1
+        if hides:
+            run, run_faces_source, run_goes_on = _joined(run, span), faces_source, enter < leave and leave == 1
     _hide_behind(sweep, beam, wedge, run, top_m)
     return count
 

@@ -82,7 +82,8 @@ def _is_on_wall(scene: Scene, faces: Ints, points_m: Floats) -> Bools:
     is_on, walls, points_m = faces < 0, faces[faces >= 0], points_m[faces >= 0]
     along_m = _along_m(scene, walls)
     share = _dot(points_m[:, :2] - scene.prisms.xy_m[walls], along_m) / _dot(along_m, along_m)
-    is_on[faces >= 0] = (share >= 0) & (share <= 1) & (points_m[:, 2] <= scene.wall_top_m[walls])
+    is_at_its_height = (points_m[:, 2] >= scene.wall_foot_m[walls]) & (points_m[:, 2] <= scene.wall_top_m[walls])
+    is_on[faces >= 0] = (share >= 0) & (share <= 1) & is_at_its_height
     return is_on
 
 

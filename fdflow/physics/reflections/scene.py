@@ -32,6 +32,7 @@ class Scene:
     raster: Obstacles | None  # the raster alone, which blocks but has no faces
     roof_m: Floats  # (building,)
     wall_top_m: Floats  # (vertex,)
+    wall_foot_m: Floats  # (vertex,) -inf for a wall that stands on the ground
 
 
 def build_scene(xyz_m: Floats, buildings: Buildings | None, surface: Surface | None, earth_m: float) -> Scene:
@@ -40,13 +41,15 @@ def build_scene(xyz_m: Floats, buildings: Buildings | None, surface: Surface | N
     x_m, y_m = np.concatenate([xyz_m[:, :2], buildings.xy_m] if buildings else [xyz_m[:, :2]]).T
     prisms = index_obstacles(buildings, None, x_m, y_m, earth_m)
     roof_m = buildings.top_m if buildings else np.zeros(0)
+    n_vertices = np.diff(prisms.ring_offsets[prisms.building_offsets])
     return Scene(
         xyz_m=xyz_m,
         listeners=_listeners(prisms, xyz_m),
         prisms=prisms,
         raster=index_obstacles(None, surface, x_m, y_m, earth_m) if surface else None,
         roof_m=roof_m,
-        wall_top_m=np.repeat(roof_m, np.diff(prisms.ring_offsets[prisms.building_offsets])),
+        wall_top_m=np.repeat(roof_m, n_vertices),
+        wall_foot_m=np.repeat(prisms.underside_m, n_vertices),
     )
 
 

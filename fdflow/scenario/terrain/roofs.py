@@ -51,6 +51,7 @@ class Roofs:
         """The highest building under an antenna, or else the level patch of the raster that it stands on."""
         if buildings := self._scenario.buildings:
             covering = self._index.query(shapely.Point(antenna_m[:2]), predicate="intersects")
+            covering = covering[self._obstacles.underside_m[covering] <= antenna_m[2]]
             if len(covering):
                 highest = covering[buildings.top_m[covering].argmax()]
                 return Roof(self._index.geometries[highest], float(buildings.top_m[highest]))

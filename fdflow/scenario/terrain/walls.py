@@ -46,12 +46,14 @@ def reflectors(scenario: Scenario) -> tuple[Buildings | None, Surface | None]:
     antennas_m, top_m = antenna_positions_m(scenario.sites), top_m.copy()
     sites, under = shapely.STRtree(outlines).query(shapely.points(antennas_m[:, :2]), predicate="intersects")
     np.minimum.at(top_m, under, antennas_m[sites, 2] - _STEP_M / 2)
+    underside_m = np.full(len(outlines), -np.inf)
     if buildings := scenario.buildings:
+        underside_m = np.concatenate([buildings.undersides_m(), underside_m])
         outlines, top_m = np.concatenate([buildings.outlines(), outlines]), np.concatenate([buildings.top_m, top_m])
     if not len(outlines):
         return None, scenario.surface
     _, xy_m, (rings, starts) = shapely.to_ragged_array(outlines)
-    return Buildings(xy_m, rings.astype(np.int64), starts.astype(np.int64), top_m), worn
+    return Buildings(xy_m, rings.astype(np.int64), starts.astype(np.int64), top_m, underside_m), worn
 
 
 @lru_cache(maxsize=1)
