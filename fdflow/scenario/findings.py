@@ -1,5 +1,6 @@
 """What reading turns up, gathered so that the user hears of every fault at once."""
 
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -22,6 +23,11 @@ def shown(value: object) -> str:
     """A user's text in quotes: short, on one line, and with no control character for a terminal to obey."""
     text = str(value)
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def as_key(text: str) -> str:
+    """A user's text as the key of a line to copy into a scenario."""
+    return json.dumps(text[:200], ensure_ascii=not text.isprintable())
 
 
 class Reading(NamedTuple):

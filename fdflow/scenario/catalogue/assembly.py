@@ -22,7 +22,7 @@ from fdflow.scenario.spectrum import overlapping_bands, room_in
 _Kind = TypeVar("_Kind", Radio, Sector)
 _TAKEN_AS_TYPED = {
     "price", "min_power_dbm", "max_power_dbm", "noise_figure_db", "cancellation_db", "max_rx_dbm", "full_duplex",
-    "max_links", "width_deg", "vertical_beamwidth_deg", "steered",
+    "max_links", "width_deg", "vertical_beamwidth_deg", "steered", "part_number",
 }  # fmt: skip
 
 
@@ -31,13 +31,13 @@ def read_catalogue(settings: Settings, files: Mapping[str, InputFile], findings:
     for fault in overlapping_bands([band.as_band(name) for name, band in settings.bands.items()]):
         findings.fault_unless_resuming(fault)
     patterns, tables = {}, {}
-    for table in settings.products:
+    for table, entry in settings.products.items():
         name = table.partition(".")[2]
         with findings.collecting():
             if file := files.get(f"{table}.pattern"):
                 band = _first_band(settings, name)
                 key = f"bands.{band}.frequency_ghz"
-                patterns[name] = read_antenna(file, key, settings.bands[band].frequency_ghz, findings)
+                patterns[name] = read_antenna(file, key, settings.bands[band].frequency_ghz, findings, entry.gain_dbi)
         with findings.collecting():
             if file := files.get(f"{table}.mcs_table"):
                 tables[name] = read_step_table(file, findings)

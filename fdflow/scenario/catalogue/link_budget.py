@@ -65,7 +65,9 @@ def _lengths_m(scenario: Scenario) -> Floats:
     xyz_m = antenna_positions_m(scenario.sites)
     if scenario.allowed is None:
         return np.asarray(KDTree(xyz_m).query(xyz_m, k=[2])[0][: len(xyz_m) * (len(xyz_m) > 1), 0])
-    offsets_m = [xyz_m[table.senders] - xyz_m[table.receivers] for table in (scenario.allowed, scenario.built)]
+    offsets_m = [
+        xyz_m[table.senders] - xyz_m[table.receivers] for table in (scenario.allowed, scenario.built_or_required)
+    ]
     return np.asarray(np.linalg.norm(np.concatenate(offsets_m), axis=1))
 
 

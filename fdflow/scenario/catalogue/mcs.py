@@ -63,7 +63,7 @@ RADIO_MCS = replace(
     MCS,
     columns={
         **MCS.columns,
-        "efficiency": "bit_per_hz, bits per hz, bit/s/Hz, bits/s/Hz, b/s/Hz, bps/Hz, spectral efficiency, efficiency",
+        "efficiency": "bit_per_hz, bits per hz, bit/s/Hz, spectral efficiency, efficiency",
     },
     example="sinr_db,bit_per_hz",
     compose=lambda parts: "efficiency" if "hz" in parts else _composed_key(parts),

@@ -13,6 +13,7 @@ from fdflow.scenario.reading.cells import tidy
 
 DIPOLE_DBI = 2.15
 NUMBER = r"[+-]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[+-]?\d+)?"
+_GAIN = re.compile(rf"({NUMBER})(?:[ ,;|]+(?:±|\+/?-)? ?{NUMBER})?")  # a tolerance may follow
 _OVER_ISOTROPIC_DB = {"dbi": 0.0, "dbd": DIPOLE_DBI}
 _PLANES = {"az": "horizontal", "h": "horizontal", "el": "vertical", "v": "vertical"}
 _ANGLES_DEG = np.arange(3600) / 10  # fine enough for the half degree of an 80 GHz dish
@@ -46,10 +47,10 @@ def read_nsma(name: str, text: str, frequency_ghz: float, findings: Findings) ->
     planes = {_PLANES[cut.keywords["patcut"]]: cut for cut in reversed(cuts) if _frequency_ghz(cut) == stated_ghz}
     keywords = next(iter(planes.values())).keywords
     units = re.fullmatch(r"(db[id]) ?/ ?(db[idr]|lin)", keywords.get("gunits", ""))
-    gain = re.fullmatch(NUMBER, keywords.get("mdgain", ""))
+    gain = _GAIN.fullmatch(keywords.get("mdgain", ""))
     if not units:
         raise InputError(f"{name}: GUNITS cannot be {shown(keywords.get('gunits', ''))}. Write it like GUNITS:,DBI/DBR")
-    if not gain or not -50 <= as_number(gain[0]) <= 100:
+    if not gain or not -50 <= as_number(gain[1]) <= 100:
         raise InputError(f"{name}: MDGAIN cannot be {shown(keywords.get('mdgain', ''))}. Write it like MDGAIN:,38.5")
     losses_db = {plane: _losses_db(f"{name}, line {cut.line}", cut, units[2]) for plane, cut in planes.items()}
     if len(planes) == 1:
@@ -60,7 +61,7 @@ def read_nsma(name: str, text: str, frequency_ghz: float, findings: Findings) ->
     vertical_db = np.roll(
         np.where(np.isnan(upwards_db), np.fmax(either_db, np.nanmax(upwards_db)), upwards_db)[::-1], 1
     )
-    gain_dbi = as_number(gain[0]) + _OVER_ISOTROPIC_DB[units[1]]
+    gain_dbi = as_number(gain[1]) + _OVER_ISOTROPIC_DB[units[1]]
     findings.fact(f"{name}: an NSMA pattern with a peak gain of {gain_dbi:g} dBi")
     return AntennaPattern(gain_dbi, either_db, vertical_db), stated_ghz
 

@@ -1,4 +1,4 @@
-"""Antenna pattern files. MSI/Planet is read here, and NSMA in `nsma`."""
+"""Antenna pattern files. MSI/Planet is read here, and the other formats in `nsma` and `radio_mobile`."""
 
 import re
 from dataclasses import dataclass, field
@@ -9,6 +9,7 @@ from fdflow.core.arrays import Floats
 from fdflow.core.errors import InputError
 from fdflow.physics.antenna import AntennaPattern
 from fdflow.scenario.catalogue.nsma import DIPOLE_DBI, NUMBER, as_number, is_nsma, read_nsma
+from fdflow.scenario.catalogue.radio_mobile import is_radio_mobile, read_radio_mobile
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.cells import tidy
@@ -28,9 +29,15 @@ class _Entry:
     cuts: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
 
 
-def read_antenna(file: InputFile, key: str, frequency_ghz: float, findings: Findings) -> AntennaPattern:
-    """`key` is the setting that gives the frequency."""
+def read_antenna(
+    file: InputFile, key: str, frequency_ghz: float, findings: Findings, gain_dbi: float | None = None
+) -> AntennaPattern:
+    """`key` is the setting that gives the frequency. `gain_dbi` is the scenario's, for a format that states none."""
     text = read_text(_unpacked(file), findings, limits.MAX_SMALL_BYTES)
+    if is_radio_mobile(text):
+        if gain_dbi is None:
+            raise InputError(f"{file.name}: a Radio Mobile pattern states no gain. Add gain_dbi beside pattern")
+        return read_radio_mobile(file.name, text, gain_dbi, findings)
     pattern, stated_ghz = (
         read_nsma(file.name, text, frequency_ghz, findings) if is_nsma(text) else _read_msi(file.name, text, findings)
     )
@@ -97,7 +104,8 @@ def _parse(name: str, text: str, findings: Findings) -> list[_Entry]:
 def _pattern(place: str, entry: _Entry) -> AntennaPattern:
     if missing := [keyword.upper() for keyword in ("gain", *CUTS) if keyword not in entry.keywords]:
         raise InputError(
-            f"{place}: the pattern has no {' or '.join(missing)} line. Export it as MSI/Planet or NSMA WG16.99.050"
+            f"{place}: the pattern has no {' or '.join(missing)} line. "
+            "Export it as MSI/Planet, NSMA WG16.99.050 or Radio Mobile .ant"
         )
     gain = re.fullmatch(rf"(?:\(?(db[id])\)? )?({NUMBER}) ?[(\[]?(db[id]?)?[)\]]?", entry.keywords["gain"])
     if not gain or not -50 <= as_number(gain[2]) <= 100:

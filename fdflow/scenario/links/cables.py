@@ -26,7 +26,7 @@ def with_cables(scenario: Scenario, findings: Findings) -> Scenario:
     if not within_m:
         return scenario
     ends = np.unique(KDTree(xyz_m[:, :2]).query_pairs(within_m, output_type="ndarray"), axis=0)
-    ends = ends[~_is_listed(ends, scenario.wired, scenario.built, scenario.forbidden)]
+    ends = ends[~_is_listed(ends, scenario.wired, scenario.built_or_required, scenario.forbidden)]
     if not len(ends):
         return scenario
     length_m = np.linalg.norm(xyz_m[ends[:, 0]] - xyz_m[ends[:, 1]], axis=1)

@@ -100,7 +100,7 @@ class _LongLinks:
         sites, rules = scenario.sites, scenario.settings.rules
         is_root = sites.is_root if sites.is_root.any() else sites.may_be_root  # a radio may cost less than fibre
         near = pair_keys(*KDTree(self._xyz_m).query_pairs(limit_m, output_type="ndarray").T)
-        listed = np.union1d(_keys(scenario.wired), np.setdiff1d(_keys(scenario.built), self._forbidden))
+        listed = np.union1d(_keys(scenario.wired), np.setdiff1d(_keys(scenario.built_or_required), self._forbidden))
         usual = links = np.union1d(near[np.isfinite(self._lowest_ghz(near))], listed)
         hops, most_hops = self._hops(links, is_root), rules.max_hops or len(is_root)
         n_links = np.bincount(_ends(links).ravel(), minlength=len(is_root))

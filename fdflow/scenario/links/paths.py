@@ -18,9 +18,10 @@ from fdflow.physics.paths import PathList, angles_deg, pair_keys, unit_vectors
 from fdflow.scenario.findings import EXAMPLES, Findings, shown
 from fdflow.scenario.model import LinkTable, Scenario
 from fdflow.scenario.reading import limits
+from fdflow.scenario.reading.cells import unguarded
 from fdflow.scenario.reading.files import InputFile, fetch, gunzip
 from fdflow.scenario.reading.limits import check_limit
-from fdflow.scenario.reading.names import same_id
+from fdflow.scenario.reading.names import SiteNames
 from fdflow.scenario.reading.text import open_text
 from fdflow.scenario.settings.keys import Settings
 
@@ -154,11 +155,11 @@ def _find_header(name: str, lines: Sequence[str]) -> tuple[int, str, list[str]]:
 
 
 def _sites(name: str, cells: pd.Series, ids: Sequence[str], findings: Findings) -> Ints:
-    """Positions among the sites, or -1. Exports put an apostrophe before an id that looks like a formula."""
-    known = {same_id(site): position for position, site in enumerate(ids)}
+    """Positions among the sites, or -1."""
+    names = SiteNames.of(ids, (), ())
     codes, texts = pd.factorize(cells)
-    found = [known.get(same_id(text.strip()), known.get(same_id(text.strip().removeprefix("'")), -1)) for text in texts]
-    positions = np.array(found, np.int64)[codes]
+    found = (names.find(unguarded(text.strip())) for text in texts)
+    positions = np.array([-1 if row is None else row for row in found], np.int64)[codes]
     _report(findings, f"{name}: unknown site. Use the ids of the sites file, or remove the row", cells, positions < 0)
     return positions
 
@@ -228,7 +229,7 @@ def _check_direct_paths(name: str, paths: PathList, rows: Ints, scenario: Scenar
 
 def _check_links(name: str, paths: PathList, scenario: Scenario, findings: Findings) -> None:
     direct, ids = paths.pair_keys()[paths.bounces == 0], scenario.sites.ids
-    for links in filter(None, (scenario.built, scenario.allowed)):
+    for links in filter(None, (scenario.built_or_required, scenario.allowed)):
         for link in np.flatnonzero(~np.isin(pair_keys(links.senders, links.receivers), direct)):
             findings.doubt(
                 f"{name}: built or allowed links have no direct path, so they go unused. Add a row with 0 bounces",

@@ -45,7 +45,7 @@ LINKS = Schema(
         "gain": "gain_db, path gain",
         "loss": "loss_db, path loss",
         "status": "status, link status, state, link state, active, is active, built, is built, installed, enabled",
-        "medium": "medium, link type, type, technology",
+        "medium": "medium, link type, type",
         "radio": "radio, radio name, radio type, radio model, equipment, model",
     }
     | {key: key for key in TRAFFIC},
@@ -63,10 +63,10 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    "input.allowed_links": Kind("from,to", ("status",), STANDING),
+    "input.allowed_links": Kind("from,to", ("status", "medium"), STANDING),
     "input.forbidden_links": Kind("from,to"),
     "input.wired_links": Kind("from,to,capacity_mbps", ("capacity", "status", "medium"), frozenset({"built", "wire"})),
-    "input.built_links": Kind("from,to,pinned", ("pinned", "status", "medium"), frozenset({"built"})),
+    "input.built_links": Kind("from,to,pinned", ("pinned", "status", "medium"), frozenset({"built", "radio"})),
     "input.path_gains": Kind("from,to,gain_db", ("gain", "loss")),
 }
 BUILT = "input.built_links"
@@ -110,11 +110,11 @@ def read_links(key: str, file: InputFile, names: SiteNames | None, settings: Set
 def read_link_rows(key: str, kind: Kind, file: InputFile, settings: Settings, findings: Findings) -> LinkRows:
     schema = _schema(kind, settings)
     table = read_table(file, schema, findings)
-    if table.shapes is not None:  # a map of sites and links
-        table = table.take(shapely.get_type_id(table.shapes) != shapely.GeometryType.POINT)
+    if table.shapes is not None:  # a map of sites, links and sectors
+        table = table.take(~np.isin(shapely.get_dimensions(table.shapes), (0, 2)))
     explain_columns(table, schema)
     if kind.statuses:
-        doubt_statuses(table, schema)
+        doubt_statuses(table, schema, kind.statuses)
     if not len(table) and key != "input.allowed_links":
         table.doubt(f"it has a header but no links. Add rows, or remove {key}")
     unfiltered = table
@@ -171,7 +171,8 @@ def _read_ends(table: Table, schema: Schema) -> list[tuple[str, str]]:
 def _read_values(key: str, table: Table, schema: Schema) -> Floats:
     if key == "input.wired_links":
         table.require(schema, "capacity")
-        return table.numbers("capacity", RATE_UNITS, table.fault, (0, 1e9), is_required=True)
+        most_mbps = 1e9 if table.columns["capacity"].unit else 1e6  # a bare number beyond it is in bit/s
+        return table.numbers("capacity", RATE_UNITS, table.fault, (0, most_mbps), is_required=True)
     if key == BUILT:
         return table.parse("pinned", parse_switch, table.fault)
     if key != "input.path_gains":
@@ -194,12 +195,13 @@ def find_rows(found: LinkRows, names: SiteNames) -> dict[tuple[int, int], int]:
         sender, receiver = map(names.find, pair)
         name = pair[0] if sender is None else pair[1]
         if None in (sender, receiver) and same_id(name) in names.left_out:
-            message = "links to sites that were left out for their role or status are left out too"
+            message = "links to sites that were left out for their role, status or position are left out too"
             table.doubt(message, table.with_value(row, name))
         elif sender is None or receiver is None:
             unknown += 1
-            hint = names.hint(name) if unknown <= EXAMPLES else ""
-            message = "unknown site. Use the ids of the sites file, or remove the row"
+            remedy = names.remedy(name)
+            hint = names.hint(name) if unknown <= EXAMPLES and not remedy else ""
+            message = f"unknown site. {remedy or 'Use the ids of the sites file, or remove the row'}"
             table.fault(message, f"{table.place(row)}: {shown(name)}{hint}")
         elif sender == receiver:
             table.fault("a link from a site to itself. Correct or remove it", table.place(row))

@@ -18,15 +18,20 @@ RATE_UNITS = {
     prefix + unit: factor
     for prefix, factor in (("k", 0.001), ("m", 1.0), ("g", 1000.0))
     for unit in ("bps", "bit/s", "bits/s", "b/s", "bit", "bits", "bit/sec", "b/sec")
-}
+} | dict.fromkeys(["bps", "bit/s", "bits/s", "b/s", "bit/sec"], 1e-6)
 DECIBELS = {"db": 1.0}
 POWERS = {"dbm": 1.0}
-BYTE_RATE = re.compile(r"(?<![A-Za-z])[kKMG](?:B/s|Bps|[Bb]ytes?(?:/s)?)")
+BYTE_RATE = re.compile(r"(?<![A-Za-z])[kKMG]?(?:B/s|Bps|[Bb]ytes?(?:/s)?)(?!/Hz)")
 _SHORT_RATES = {"k": "kbps", "m": "mbps", "g": "gbps", "kb": "kbps", "mb": "mbps", "gb": "gbps", "gbe": "gbps"}
 
 NOT_GIVEN = {"", "-", "--", "n/a", "na", "n.a.", "null", "none", "unknown"}
 YES = {"1", "true", "yes", "y", "x", "t", "wahr", "ja", "vrai", "oui", "si", "sí", "verdadero"}
 NO = {"0", "false", "no", "n", "f", "falsch", "nein", "faux", "non", "falso"}
+NEGATIONS = {"no", "non", "not", "without"}
+
+FORMULA_START = re.compile(r"""(^|;)(?=[\s"']*[=+\-@＝＋－＠])""")
+"""Where exports put an apostrophe, lest a spreadsheet run a name. With semicolons as separators, each starts a cell."""
+_GUARD = re.compile(FORMULA_START.pattern.replace("(^|;)", "(^|;)'"))
 
 _SIGNS = str.maketrans(
     dict.fromkeys("−–—‐‑", "-") | dict.fromkeys("′’‘´`", "'") | dict.fromkeys("″”“", '"') | dict.fromkeys("º˚", "°")
@@ -54,6 +59,11 @@ _SPELT_OUT = {
 def trim(text: str) -> str:
     """Without the spaces around it, the invisible ones too."""
     return text.strip().strip("\ufeff\u200b\u200e\u200f\u2060\x1a\0").strip()
+
+
+def unguarded(text: str) -> str:
+    """The name that an export's cell stands for."""
+    return _GUARD.sub(r"\1", text) if "'" in text else text
 
 
 def as_text(cell: Cell) -> str:

@@ -9,7 +9,7 @@ from typing import TextIO
 from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings
 from fdflow.scenario.reading import limits
-from fdflow.scenario.reading.cells import trim
+from fdflow.scenario.reading.cells import trim, unguarded
 from fdflow.scenario.reading.files import InputFile
 from fdflow.scenario.reading.limits import check_limit
 from fdflow.scenario.reading.rows import HEADER_ROWS, Row, find_header, no_header, table_from_rows
@@ -73,9 +73,9 @@ def _split(name: str, lines: Iterable[str], separator: str, number: int) -> Iter
 
 
 def _unguard(cell: str) -> str:
-    """Exports write ="007" to keep a spreadsheet from dropping the zeros."""
+    """Exports write ="007" to keep a spreadsheet from dropping the zeros, and '-7 to keep it from computing."""
     guarded = cell.startswith('="') and re.fullmatch(r'="([^"]*)"', cell)
-    return trim(guarded[1] if guarded else cell)
+    return trim(guarded[1] if guarded else unguarded(cell))
 
 
 def _check_widths(

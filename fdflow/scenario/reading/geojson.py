@@ -14,12 +14,19 @@ from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.files import InputFile
 from fdflow.scenario.reading.limits import check_limit
 from fdflow.scenario.reading.records import read_records
-from fdflow.scenario.reading.rows import Features
+from fdflow.scenario.reading.rows import DAMAGED, Features
 from fdflow.scenario.reading.schema import Schema
 from fdflow.scenario.reading.table import Table
 from fdflow.scenario.reading.text import read_text
 
 _BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e]*")
+_BY_GDAL = "which is not read. Convert it to GeoPackage or GeoJSON, with QGIS or ogr2ogr"
+_OTHER_DIALECTS = {  # by the members that tell each
+    frozenset({"CityObjects", "vertices"}): "CityJSON, which is not read. Convert it to footprints with a height_m, "
+    "as GeoPackage or GeoJSON, or download those from the same source",
+    frozenset({"arcs", "objects"}): f"TopoJSON, {_BY_GDAL}",
+    frozenset({"geometryType", "features"}): f"Esri JSON, {_BY_GDAL}",
+}
 
 
 def parse_json(name: str, text: str, on_object: Callable[[dict[str, Any]], Any] | None = None) -> list[Any]:
@@ -44,6 +51,7 @@ def read_geojson(file: InputFile, schema: Schema, findings: Findings) -> Table:
 
     def take_feature(item: dict[str, Any]) -> dict[str, Any] | None:
         """Each feature is converted as soon as it is parsed, so that its lists of vertices never pile up."""
+        _refuse_other_dialects(file.name, item)
         if isinstance(item.get("features"), list):
             for position, leftover in enumerate(item["features"], 1):
                 if leftover is not None:
@@ -61,6 +69,12 @@ def read_geojson(file: InputFile, schema: Schema, findings: Findings) -> Table:
     return features.table("feature", _stated_crs(file.name, documents[0]), findings)
 
 
+def _refuse_other_dialects(name: str, item: dict[str, Any]) -> None:
+    for members, verdict in _OTHER_DIALECTS.items():
+        if members <= item.keys():
+            raise InputError(f"{name}: this is {verdict}")
+
+
 def _stated_crs(name: str, document: Any) -> str | None:
     if not isinstance(document, dict) or not document.get("crs"):
         return None
@@ -73,9 +87,11 @@ def _stated_crs(name: str, document: Any) -> str | None:
 
 
 def _shape(geometry: Any) -> shapely.Geometry | None:
-    """None for whatever is damaged, which the caller reports by its row."""
+    """None where there is none, and `DAMAGED` for what the caller should report by its row."""
     try:
         match geometry:
+            case None | {"coordinates": None | [] | [None, None]}:
+                return None
             case {"type": "Point", "coordinates": point} | {"type": "MultiPoint", "coordinates": [point]}:
                 return shapely.Point(np.array(point[:3], float))
             case {"type": "Polygon", "coordinates": rings}:
@@ -88,7 +104,7 @@ def _shape(geometry: Any) -> shapely.Geometry | None:
                 return shapely.LineString()
     except (ValueError, TypeError, LookupError, OverflowError, shapely.errors.ShapelyError):
         pass
-    return None
+    return DAMAGED
 
 
 def _polygon(rings: Any) -> shapely.Polygon:

@@ -45,11 +45,13 @@ _ENDS = {
     "to": {"to", "b", "z", "2", "rx", "target", "dst", "dest", "destination", "remote", "far"},
 }
 _PLACES = {"site", "node", "end", "side", "point", "endpoint", "tower", "station", "location", "name", "id"}
+_LINKS = {"link", "connection", "interface", "backhaul", "transport", "media", "medium"}
+_MEDIA = {"type", "kind", "medium", "media", "technology", "tech"}
 _PLAIN = {"site", "node", "gps", "of", "the"}
 
 
 def site_column(parts: list[str]) -> str | None:
-    return _angle(parts) or _height(parts)
+    return _angle(_unjoined(parts)) or _height(parts)
 
 
 def building_column(parts: list[str]) -> str | None:
@@ -60,12 +62,22 @@ def building_column(parts: list[str]) -> str | None:
 
 
 def link_column(parts: list[str]) -> str | None:
+    if parts and parts[-1] in _MEDIA and set(parts[:-1]) <= _LINKS and parts != ["kind"]:  # a map's kind of feature
+        return "medium"
     rest = [word for word in parts if word not in _PLACES]
     return next((end for end, names in _ENDS.items() if len(parts) > len(rest) == 1 and rest[0] in names), None)
 
 
 def counts_from_the_sea(parts: list[str]) -> bool:
     return "asl" in _in_short(parts)
+
+
+def angle_among(parts: list[str]) -> tuple[str, str] | None:
+    """The key of a header such as SID_LAT_MIN, whose other words are not known; and those words."""
+    known = {*_AXES, *DEGREES, *" ".join(name for names in _ANGLE_PARTS.values() for name in names).split()}
+    parts = _unjoined(parts)
+    key = _angle([word for word in parts if word in known])
+    return (key, " ".join(word for word in parts if word not in known)) if key else None
 
 
 def names_negative_side(parts: list[str]) -> bool:
@@ -87,6 +99,11 @@ def _height(parts: list[str]) -> str | None:
     if found - {*_THINGS, *_MEASURES, *_DATUMS} or len(things) > 1 or len(bases) != 1:
         return None
     return _HEIGHTS[bases.pop()].get(things.pop() if things else "")
+
+
+def _unjoined(parts: list[str]) -> list[str]:
+    """Parts such a word as LATSEC."""
+    return re.sub(r"\b(lat|long?)(deg|min|sec|dir|hem)", r"\1 \2", " ".join(parts)).split()
 
 
 def _angle(parts: list[str]) -> str | None:

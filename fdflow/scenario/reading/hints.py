@@ -1,13 +1,14 @@
 """Saying how a table's columns were read, and doubting those that were not but may bear on the plan."""
 
-import json
+import re
 from collections.abc import Sequence
 from difflib import get_close_matches
 
-from fdflow.scenario.findings import shown
+from fdflow.scenario.findings import as_key, shown
 from fdflow.scenario.reading.cells import as_text
+from fdflow.scenario.reading.headers import angle_among
 from fdflow.scenario.reading.schema import DEGREES, UNUSED, Schema, header_words, meaning_of, spelling, units_in
-from fdflow.scenario.reading.table import Table, listed
+from fdflow.scenario.reading.table import SAMPLE_ROWS, Table, listed
 
 _MOST_HINTS = 1000
 _OF_OTHER_THINGS = {"tree", "trees", "clutter", "canopy", "obstacle", "accuracy", "error", "underground", "min"}
@@ -23,8 +24,9 @@ def explain_columns(table: Table, schema: Schema) -> None:
         table.findings.read_as(schema.setting, column.header, meaning_of(key, column.unit))
     for header in list(table.unused)[:_MOST_HINTS]:
         if not schema.match(header):
-            misspelt = _misspelt_key(table, schema, header)
-            if likely := misspelt or _telltale_key(table, schema, header):
+            angle = _angle_key(table, schema, header)
+            misspelt = None if angle else _misspelt_key(table, schema, header)
+            if likely := angle or misspelt or _telltale_key(table, schema, header):
                 doubt_unused(table, schema, header, likely, is_slip=bool(misspelt))
 
 
@@ -36,16 +38,24 @@ def doubt_unused(table: Table, schema: Schema, header: str, key: str, is_slip: b
     unit = next(iter(units_in(parts)), None) if units else None
     meaning = meaning_of(key, unit)
     if units and not (schema.fits(key, parts) and (unit or is_slip)):
-        examples = " or ".join(meaning_of(key, unit) for unit in ("m", "ft", "mbps", "gbps") if unit in units)
+        examples = " or ".join(meaning_of(key, unit) for unit in ("m", "ft", "mbps", "gbps", "bps") if unit in units)
         meaning, remedy = key, f"say so with its unit, as {examples or key}"
     elif schema.stated is None:
         remedy = "rename it so"
     else:
-        remedy = f'write {json.dumps(header[:200], ensure_ascii=not header.isprintable())} = "{meaning}"'
+        remedy = f'write {as_key(header)} = "{meaning}"'
         table.findings.read_as(schema.setting, header, meaning, is_sure=False)
     where = "" if schema.stated is None else f" under [{schema.setting}]; if not, write {UNUSED!r} there"
     beside = f" beside {shown(table.columns[key].header)}" if key in table.columns else ""
     table.doubt(f"column {shown(header)} is not used{beside}. If it means {meaning}, {remedy}{where}")
+
+
+def _angle_key(table: Table, schema: Schema, header: str) -> str | None:
+    """A coordinate or a part of one, for which no column gives the degrees or that part."""
+    key, _ = angle_among(header_words(header)) or ("", "")
+    is_wanted = key in schema.columns and key not in table.columns and _holds_numbers(table.unused[header])
+    has_decimals = any(re.search(r"[.,]\d*[1-9]", text) for text in table.texts(key.partition("_")[0])[:SAMPLE_ROWS])
+    return key if is_wanted and not has_decimals else None
 
 
 def _misspelt_key(table: Table, schema: Schema, header: str) -> str | None:

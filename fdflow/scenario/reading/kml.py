@@ -12,7 +12,7 @@ from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.reading.files import InputFile
 from fdflow.scenario.reading.limits import check_limit
-from fdflow.scenario.reading.rows import Features
+from fdflow.scenario.reading.rows import DAMAGED, Features
 from fdflow.scenario.reading.schema import Schema
 from fdflow.scenario.reading.table import Table
 from fdflow.scenario.reading.text import MAX_DEPTH, described, parse_xml
@@ -38,8 +38,8 @@ class _Placemark:
             if len(self.points) == 1:
                 return shapely.Point(self.points[0][0, :2])
         except (ValueError, IndexError, shapely.errors.ShapelyError):
-            return None
-        return shapely.LineString() if self.is_line else None
+            return DAMAGED
+        return shapely.LineString() if self.is_line else DAMAGED if self.points else None
 
     def top(self) -> float:
         parts = [rings[0] for rings in self.polygons if rings] or self.points

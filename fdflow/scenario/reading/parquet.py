@@ -55,6 +55,9 @@ def _geometry_column(name: str, head: Any) -> tuple[str | None, str | None]:
     """Its name and CRS. Without a `crs` entry GeoParquet is in degrees, and with a null one it states none."""
     stated = (head.metadata.metadata or {}).get(b"geo")
     if stated is None:
+        for column in head.schema:
+            if (kind := json.loads(column.logical_type.to_json())).get("Type") in ("Geometry", "Geography"):
+                return column.path, _native_crs(kind.get("crs"), head.metadata.metadata or {})
         binary = [
             column.path
             for column in head.schema
@@ -67,6 +70,16 @@ def _geometry_column(name: str, head: Any) -> tuple[str | None, str | None]:
         raise InputError(f"{name}: its shapes are encoded as {shown(column['encoding'])}. Export them as WKB")
     crs = column.get("crs", "OGC:CRS84")
     return geo["primary_column"], json.dumps(crs) if isinstance(crs, dict) else crs
+
+
+def _native_crs(stated: Any, metadata: dict[bytes, bytes]) -> str | None:
+    """Parquet's own types give a definition, an SRID, or the key of a definition in the file's metadata."""
+    if not isinstance(stated, str) or not stated:
+        return json.dumps(stated) if stated else "OGC:CRS84"
+    scheme, _, rest = stated.partition(":")
+    if scheme == "srid":
+        return None if rest == "0" else f"EPSG:{rest}"
+    return metadata[rest.encode()].decode() if scheme == "projjson" else stated
 
 
 def _check_extent(file: InputFile, metadata: Any, wanted: list[str], schema: Schema) -> None:

@@ -16,6 +16,7 @@ from fdflow.scenario.reading.table import SAMPLE_ROWS, Table, naming_remedy, tab
 
 HEADER_ROWS = 50  # how far down a header is looked for
 MAX_COLUMNS = 2000
+DAMAGED = shapely.Point(np.inf, np.inf)  # stands for a shape that cannot be read, where None is no shape at all
 
 Row = tuple[int, Sequence[Cell]]  # its number and its cells
 
@@ -98,6 +99,8 @@ def as_cell(value: object) -> Cell:
         return trim(value)
     if value is None or (isinstance(value, int | float) and not isinstance(value, bool)):
         return value
+    if isinstance(value, list | dict) and all(item is None for item in value):
+        return None
     if isinstance(value, list) and len(value) in (2, 3) and all(isinstance(item, int | float | None) for item in value):
         return str([item for item in value if item is not None])  # a position
     return shown(type(value).__name__) if isinstance(value, list | dict) else str(value)

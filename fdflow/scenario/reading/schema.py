@@ -18,14 +18,14 @@ UNUSED = "unused"
 UNIT = "unit"  # the key of a column that holds the unit of others; "height_unit" holds that of one
 _UNIT_WORDS = {"unit", "units", "uom", "einheit"}
 STATED, COMPOSED = -1, 1000  # the ranks of a meaning that the scenario gives, and of one that `compose` finds
-_JOINED_UNIT = re.compile(r"(.{4,}?)(m|ft|[kmg]bps|db)")  # as in HeightFt
+_JOINED_UNIT = re.compile(r"(.{4,}?)(m|ft|[kmg]?bps|db)")  # as in HeightFt
 
 
 def words(text: str) -> list[str]:
     """Lower-case words, without accents or punctuation."""
     plain = unicodedata.normalize("NFKD", BYTE_RATE.sub(" bytes ", text[:200]).casefold())
     plain = "".join(character for character in plain if not unicodedata.combining(character))
-    return re.findall(r"[^\W_]+", re.sub(r"\b([kmg])b(?:its?)?/s(?:ec)?\b", r"\1bps", plain.replace("_", " ")))
+    return re.findall(r"[^\W_]+", re.sub(r"\b([kmg]?)b(?:its?)?/s(?:ec)?\b", r"\1bps", plain.replace("_", " ")))
 
 
 def spelling(text: str) -> str:
@@ -127,7 +127,7 @@ class Schema:
         if key not in self.columns or (unit and unit not in units):
             raise InputError(
                 f"{self.setting}: {shown(header)} cannot mean {shown(meaning)}. Write {UNUSED} or one of "
-                f"{', '.join(self.columns)}; a length or a rate may end in its unit, such as _ft or _gbps"
+                f"{', '.join(self.columns)}; a length or a rate may end in its unit, such as _ft or _bps"
             )
         own = [word for word in header_words(header)[1:] if word in units]
         if own and unit and units[unit] not in map(units.get, own):

@@ -10,7 +10,7 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Floats
 from fdflow.scenario.findings import shown
-from fdflow.scenario.reading.cells import NO, NOT_GIVEN, YES, as_text
+from fdflow.scenario.reading.cells import NEGATIONS, NO, NOT_GIVEN, YES, as_text
 from fdflow.scenario.reading.names import SiteNames
 from fdflow.scenario.reading.schema import spelling, words
 from fdflow.scenario.reading.status import STATUSES
@@ -24,7 +24,6 @@ LEAF_WORDS = {"cn", "client", "cpe", "subscriber", "customer", "leaf"}
 SERVING_WORDS = {"dn", "relay", "repeater", "ap", "smallcell", "mesh"}
 SITE_WORDS = LEAF_WORDS | SERVING_WORDS | PLACE_WORDS
 NEUTRAL_WORDS = {"point", "location", "main", "primary", "existing", *PLACE_WORDS}
-NEGATIONS = {"no", "non", "not", "without"}
 _MOST_NAMED = 500
 
 
@@ -173,9 +172,12 @@ def find_roots(table: Table, names: SiteNames, roles: list[Role], named: tuple[s
     roles = roles.copy()
     for name in named:
         if (row := names.find(name)) is None:
+            remedy = names.remedy(name)
+            if not remedy and "id" not in table.columns:
+                remedy = f'No column gives ids. Call one of {listed(table.unused)} "id" under [columns.sites]'
             table.findings.fault(
-                f"input.roots: no such site in {table.name}. Write the id as it stands there",
-                shown(name) + names.hint(name),
+                f"input.roots: no such site in {table.name}. {remedy or 'Write the id as it stands there'}",
+                shown(name) + ("" if remedy else names.hint(name)),
             )
         else:
             roles[row] = Role("root", "input.roots")

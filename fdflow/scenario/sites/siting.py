@@ -61,7 +61,7 @@ class _Siting:
         self._tree = KDTree(self.at_m, copy_data=True)
         self._forbidden, self._built, self._wired, measured = (
             partners(table, n_sites)
-            for table in (scenario.forbidden, scenario.built, scenario.wired, scenario.path_gains)
+            for table in (scenario.forbidden, scenario.built_or_required, scenario.wired, scenario.path_gains)
         )
         roofs = Roofs(scenario, self._sight.obstacles)
         self.spots_m = [  # an antenna that exists, or whose gains were measured, stays
