@@ -35,12 +35,12 @@ def choose_candidates(scenario: Scenario, first: Ints, second: Ints) -> Candidat
         return keys(table.senders, table.receivers)
 
     built = listed(scenario.built)
-    pinned = built[scenario.built.values > 0]
+    pinned = np.append(built[scenario.built.values > 0], listed(scenario.required))
     if settings.cost.link_pricing == "pair":
         built = np.concatenate([built, keys(scenario.built.receivers, scenario.built.senders)])
     clear = np.concatenate([keys(first, second), keys(second, first)])
     possible = clear if scenario.allowed is None else listed(scenario.allowed)
-    radios = np.setdiff1d(np.concatenate([possible, built]), listed(scenario.forbidden))
+    radios = np.setdiff1d(np.concatenate([possible, built, pinned]), listed(scenario.forbidden))
     if scenario.paths is not None:  # a radio needs a direct path to aim along
         paths = scenario.paths.at_frequency(settings.radio.frequency_ghz)
         radios = radios[np.isin(pair_keys(*np.divmod(radios, n_sites)), paths.pair_keys()[paths.bounces == 0])]

@@ -31,7 +31,7 @@ def extra_diffraction_db(scenario: Scenario, first: Ints, second: Ints, frequenc
     if scenario.paths is not None:
         return usual_db, low_k_db
     xyz_m, x_m, y_m = antenna_positions_m(scenario.sites), scenario.sites.x_m, scenario.sites.y_m
-    is_listed = is_in(scenario.built, first, second) | (scenario.allowed is not None)
+    is_listed = is_in(scenario.built_or_required, first, second) | (scenario.allowed is not None)
     may_lose = (is_listed & scenario.settings.propagation.all_edges) | (assumed_clutter_m(scenario) > 0)
     if least_k_factor(scenario) is not None:
         may_lose |= np.hypot(x_m[first] - x_m[second], y_m[first] - y_m[second]) > CURVED_FROM_M

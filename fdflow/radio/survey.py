@@ -152,6 +152,7 @@ class PathSurvey(ABC):
             long_links=empty,
             forbidden=empty,
             built=empty,
+            required=empty,
             built_radios=None,
             outside=OutsideSignals(),
             whole_earth_m=self._obstacles.earth_m,
@@ -162,7 +163,7 @@ class PathSurvey(ABC):
         scenario, (first, second) = self.scenario, np.array([[self.sender], [self.receiver]])
         is_measured, *is_listed = (
             is_in(table or LinkTable(), first, second)[0]
-            for table in (scenario.path_gains, scenario.allowed, scenario.built)
+            for table in (scenario.path_gains, scenario.allowed, scenario.built_or_required)
         )
         return tuple(
             test for test in further_tests(scenario) if not (is_measured or (test.clutter_m and any(is_listed)))

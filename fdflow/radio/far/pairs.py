@@ -62,7 +62,7 @@ def sites_within(sites: Sites, radii_m: Floats) -> Floats:
 
 def named_far_pairs(scenario: Scenario, radius_m: float) -> Ints:
     """(2, pair) the ends of links that a table names and that are longer than the radius, the lower first."""
-    tables = filter(None, (scenario.allowed, scenario.built, scenario.wired, scenario.long_links))
+    tables = filter(None, (scenario.allowed, scenario.built_or_required, scenario.wired, scenario.long_links))
     keys = np.unique(np.concatenate([pair_keys(table.senders, table.receivers) for table in tables]))
     first, second = ends = np.stack(np.divmod(keys, 1 << 32))
     return np.asarray(ends[:, ~_are_near(scenario.sites.x_m, scenario.sites.y_m, first, second, radius_m)])
