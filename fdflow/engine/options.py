@@ -16,6 +16,7 @@ class PlanOptions:
     seed: int = 0
     time_limit_s: float | None = None
     effort: float = field(default=1.0, kw_only=True)  # scales every search
+    changes_little: bool = field(default=False, kw_only=True)  # of the earlier run's plan, even where more would pay
     started_at: float = field(default_factory=time.time, compare=False)  # the time limit counts from here
 
 
