@@ -82,10 +82,10 @@ def test_unusable_heights_are_counted_and_replaced(project):
 
 
 def test_a_file_with_no_heights_needs_a_column_or_a_height_named(project):
-    content = roofs(*[{"ROOF_Z": 50}] * 3)
-    assert "'ROOF_Z'" in project.refusal(buildings=content)
+    content = roofs(*[{"H_BAT": 50}] * 3)
+    assert "'H_BAT'" in project.refusal(buildings=content)
     assert project.load(buildings=content, building_height_m=7).buildings.top_m.tolist() == [7] * 3
-    scenario = project.load(buildings=content, building_height_column="roof_z", obstacle_unit="ft")
+    scenario = project.load(buildings=content, building_height_column="h_bat", obstacle_unit="ft")
     assert scenario.buildings.top_m == pytest.approx([15.24] * 3)
 
 

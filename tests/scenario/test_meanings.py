@@ -105,8 +105,9 @@ def test_a_column_that_bears_on_the_plan_is_never_dropped_in_silence(project, he
     ("attributes", "top_m", "phrase"),
     [
         ({"height": 10, "building:levels": 30}, 10, "the height and the storeys disagree"),
-        ({"height": 10, "max_height": 18}, 10, "not used beside 'height'"),
-        ({"height": 10, "ground_m": 0, "top_m": 18}, 10, "the top less the ground disagree"),
+        ({"height": 10, "max_height": 18}, 18, ""),
+        ({"height": 10, "survey_height": 18}, 10, "not used beside 'height'"),
+        ({"height": 10, "ground_m": 0, "top_m": 48}, 48, "the top less the ground disagree"),
         ({"height": 50, "units": "feet"}, 15.24, ""),
         ({"height": 10, "min_height": 4, "roof_height": 3, "building": "yes"}, 10, ""),
     ],

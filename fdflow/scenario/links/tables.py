@@ -13,6 +13,7 @@ from fdflow.core.arrays import Bools, Floats
 from fdflow.core.errors import InputError
 from fdflow.scenario.findings import EXAMPLES, Findings, shown
 from fdflow.scenario.links.earlier_plan import find_ends, read_plan
+from fdflow.scenario.links.setting_columns import SETTING_COLUMNS, SETTING_UNITS, setting_column
 from fdflow.scenario.model import LinkTable
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.cells import DECIBELS, RATE_UNITS, as_text, parse_switch
@@ -48,11 +49,14 @@ LINKS = Schema(
         "medium": "medium, link type, type",
         "radio": "radio, radio name, radio type, radio model, equipment, model",
     }
-    | {key: key for key in TRAFFIC},
+    | {key: key for key in TRAFFIC}
+    | SETTING_COLUMNS,
     example="from,to",
     max_rows=limits.MAX_LINKS,
-    units={"capacity": RATE_UNITS, "gain": DECIBELS, "loss": DECIBELS} | dict.fromkeys(TRAFFIC, RATE_UNITS),
-    compose=link_column,
+    units={"capacity": RATE_UNITS, "gain": DECIBELS, "loss": DECIBELS}
+    | dict.fromkeys(TRAFFIC, RATE_UNITS)
+    | SETTING_UNITS,
+    compose=lambda parts: link_column(parts) or setting_column(parts),
 )
 
 

@@ -6,7 +6,7 @@ GDAL's warper is not used: it has a PROJ of its own, whose downloads cannot be s
 import math
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 import pyproj
+import shapely
 
 from fdflow.core.arrays import Bools, Floats
 from fdflow.core.errors import InputError
@@ -73,6 +74,22 @@ class GeoTiff:
         self.unknown_unit = dataset.units[0] if stated is None else None
         self._metres = stated or 1.0
 
+    def refuse_picture(self) -> None:
+        dataset = self._dataset
+        if dataset.count > 2 or "complex" in dataset.dtypes[0]:
+            raise InputError(f"{self.name}: {dataset.count} bands are a picture. Give one band of heights")
+        if dataset.colorinterp[0].name == "palette":
+            raise InputError(f"{self.name}: its values are the colours of a picture. Give one band of heights")
+
+    @property
+    def outline(self) -> shapely.Polygon:
+        """In the file's own CRS."""
+        return shapely.box(*self._dataset.bounds)
+
+    @property
+    def is_of_bytes(self) -> bool:
+        return bool(self._dataset.dtypes[0] == "uint8" and self._dataset.scales[0] * self._metres == 1)
+
     @property
     def centre(self) -> tuple[float, float]:
         x, y = self._dataset.transform * (self._dataset.width / 2, self._dataset.height / 2)
@@ -109,8 +126,13 @@ class GeoTiff:
         inverse = ~self._dataset.transform
         return inverse.a * x + inverse.b * y + inverse.c, inverse.d * x + inverse.e * y + inverse.f
 
-    def sample(self, grid: Grid, samples: int) -> Iterator[tuple[tuple[slice, slice], Floats, Bools]]:
-        """Blocks of the grid: the highest of `samples`² points in each cell, NaN in voids; and which are covered."""
+    def sample(
+        self, grid: Grid, samples: int, codes: Mapping[float, float]
+    ) -> Iterator[tuple[tuple[slice, slice], Floats, Bools]]:
+        """Blocks of the grid: the highest of `samples`² points in each cell, NaN in voids; and which are covered.
+
+        `codes` gives the height for which each of some values stands.
+        """
         side = max(1, min(TILE_SAMPLES // samples, int(2000 / grid.cell_m)))  # small enough to count as flat
         window = self.window(grid)
         for row, column in product(
@@ -132,6 +154,8 @@ class GeoTiff:
                 for at in self._pixels(x_m, y_m)
             )
             values, is_inside = self._read(rows, columns)
+            for code, height_m in codes.items():
+                values[values == code] = height_m
             blocks = (down.stop - down.start, samples, across.stop - across.start, samples)
             heights_m = np.fmax.reduce(np.fmax.reduce(values.reshape(blocks), axis=1), axis=2)
             yield (down, across), heights_m, np.asarray(is_inside.reshape(blocks).any(axis=(1, 3)))
@@ -191,6 +215,4 @@ def open_geotiff(file: InputFile) -> Iterator[Any]:
             check_limit(
                 file.name, math.prod(dataset.block_shapes[0]), limits.MAX_RASTER_BLOCK_CELLS, "cells in a strip"
             )
-            if dataset.count > 2 or "complex" in dataset.dtypes[0]:
-                raise InputError(f"{file.name}: {dataset.count} bands are a picture. Give one band of heights")
             yield dataset

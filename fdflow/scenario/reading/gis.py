@@ -26,7 +26,15 @@ from fdflow.scenario.reading.rows import as_cell
 from fdflow.scenario.reading.schema import Schema
 from fdflow.scenario.reading.table import SAMPLE_ROWS, Table, listed, table_maker
 
-OSM_TAGS = ("height", "building:height", "building:levels")
+OSM_TAGS = (
+    "height",
+    "building:height",
+    "building:levels",
+    "min_height",
+    "building:min_level",
+    "roof:height",
+    "roof:levels",
+)
 
 
 def read_gis(file: InputFile, suffix: str, schema: Schema, findings: Findings) -> Table:

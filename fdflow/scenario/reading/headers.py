@@ -33,6 +33,20 @@ _HEIGHTS = {  # by what the height counts from, or else by its measure; then by 
     "height": {"": "height", "antenna": "height", "structure": "structure", "mast": "mast", "roof": "roof"},
     "level": {"": "altitude", "ground": "ground"},  # an antenna's elevation may be its tilt
 }
+_BUILDING_WORDS = {
+    word: meaning
+    for meaning, names in {
+        "highest": "max maximum maximal maximale highest ridge top apex peak first faitage nok cumbrera colmo",
+        "lowest": "min minimum minimal minimale lowest",
+        "eaves": "eave eaves gutter trauf traufe gouttiere goot",
+        "roof": "roof rooftop toit toiture dach dak",
+        "ground": "ground terrain grade sol boden grund gelande maaiveld",
+        "level": "z elevation elev altitude alt abs absolute asl b3",  # 3DBAG's b3_h_... are all elevations
+        "height": "height ht hgt h hohe hoehe hauteur hoogte altura rel relative agl",
+        "": "building bldg",
+    }.items()
+    for word in names.split()
+}
 _AXES = dict.fromkeys(["lat", "latitude"], "lat") | dict.fromkeys(["lon", "long", "lng", "longitude"], "lon")
 _ANGLE_PARTS = {
     "": {"d", "north", "east", "n", "e", "south", "west", "w"},
@@ -55,10 +69,20 @@ def site_column(parts: list[str]) -> str | None:
 
 
 def building_column(parts: list[str]) -> str | None:
-    """A roof's height may be that of its gable alone, as in OpenStreetMap, so it is left to a hint."""
+    """A "top" and "eaves" are elevations. A "ridge" is the highest point, called a height."""
     key = _height(parts)
-    is_of_whole = key == "height" or (key == "roof" and not {"roof", "rooftop"} & set(parts))
-    return "height" if is_of_whole else key if key == "ground" else None
+    if key == "height" or (key == "roof" and not {"roof", "rooftop"} & set(parts)):
+        return "height"
+    said = {_BUILDING_WORDS.get(word) for word in _in_short(parts)} - {""}
+    if None in said or len(said) < 2:
+        return None
+    if "ground" in said:
+        return None if said & {"highest", "roof", "eaves"} else "ground"
+    if said & {"eaves", "lowest"}:
+        return "eaves" if "level" in said and said & {"eaves", "roof"} else None
+    if "level" in said:
+        return "top" if said & {"highest", "roof"} else None
+    return "ridge" if "highest" in said else None
 
 
 def link_column(parts: list[str]) -> str | None:
@@ -69,7 +93,8 @@ def link_column(parts: list[str]) -> str | None:
 
 
 def counts_from_the_sea(parts: list[str]) -> bool:
-    return "asl" in _in_short(parts)
+    """As the header says, or as KML defines `absolute` and GPX and OpenStreetMap define `ele`."""
+    return bool({"asl", "absolute", "ele"} & _in_short(parts))
 
 
 def angle_among(parts: list[str]) -> tuple[str, str] | None:

@@ -54,4 +54,4 @@ def unpacked_tiles(file: InputFile) -> Iterator[InputFile]:
             raise InputError(f"{file.name}: it holds no {file.part or '.tif or .hgt file'}. Check what is in it")
         files.check_members(file, members, limits.MAX_FILE_BYTES)
         for member in members:
-            yield replace(files.unpack(file, archive, member), name=f"{file.name}#{shown(member.filename[-60:])[1:-1]}")
+            yield replace(files.unpack(file, archive, member), name=f"{file.name}#{repr(member.filename[-200:])[1:-1]}")

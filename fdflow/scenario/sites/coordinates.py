@@ -6,19 +6,38 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import shapely
 
 from fdflow.core.arrays import Floats
 from fdflow.scenario.findings import shown
 from fdflow.scenario.reading.cells import Cell, as_text, is_given, parse_degrees, parse_side, tidy
-from fdflow.scenario.reading.headers import names_negative_side
+from fdflow.scenario.reading.headers import angle_among, names_negative_side
 from fdflow.scenario.reading.hints import explain_columns
 from fdflow.scenario.reading.rows import with_wkt_shapes
-from fdflow.scenario.reading.schema import Schema, header_words
-from fdflow.scenario.reading.table import Column, Report, Table
+from fdflow.scenario.reading.schema import Schema, header_words, spelling
+from fdflow.scenario.reading.table import Column, Report, Table, listed
 
 _HEMISPHERES = {"lat": "ns", "lon": "ew"}
+_POSITIONS = {"lat", "lon", "lat_lon", "lon_lat", "x", "y"}
 _BETWEEN_ANGLES = (r"\s*[;/|]\s*", r"\s*,\s+", ",", r"(?<=[NSns])\s*(?=[\dEWew])", r"\s+(?=[EWew])", r"\s+")
 _ROUNDING_DEG = 3e-4  # a second of arc
+
+
+def prefixed_angles(table: Table, schema: Schema) -> dict[str, str]:
+    """Where nothing else gives a position: the meanings of the only set of columns such as SID_LAT_DEG, if whole."""
+    if table.columns.keys() & _POSITIONS or (table.shapes is not None and not shapely.is_missing(table.shapes).all()):
+        return {}
+    sets: dict[str, dict[str, str]] = {}
+    for header in table.unused:
+        if spelling(header) not in (schema.stated or {}) and (found := angle_among(header_words(header))):
+            sets.setdefault(found[1], {})[header] = found[0]
+    whole = [meanings for meanings in sets.values() if {"lat", "lon"} <= set(meanings.values())]
+    if len(whole) != 1 or len(set(whole[0].values())) < len(whole[0]):
+        return {}
+    table.doubt(f"{listed(whole[0])} were read as the position. If they are not, see [{schema.setting}]")
+    for header, key in whole[0].items():
+        table.findings.read_as(schema.setting, header, key, is_sure=False)
+    return whole[0]
 
 
 def with_one_position(table: Table, schema: Schema) -> Table:

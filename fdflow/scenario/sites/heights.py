@@ -10,6 +10,7 @@ from fdflow.scenario.reading.headers import counts_from_the_sea
 from fdflow.scenario.reading.schema import header_words
 from fdflow.scenario.settings.keys import InputSettings
 from fdflow.scenario.sites.table import SiteRows
+from fdflow.scenario.terrain.sight import TALLEST_MAST_M
 
 ALOFT_M = 100.0  # an antenna this far above all else is doubted
 SURVEY_ERROR_M = 15.0  # by which a handheld GPS or a coarse terrain model may miss the ground
@@ -25,13 +26,41 @@ class Footing(NamedTuple):
 
 def elevations_as_ground(rows: SiteRows) -> SiteRows:
     """With no map to ask, an "elevation" beside a mast or a tower is that of its foot."""
-    column = rows.table.columns.get("altitude")
-    if column is None or not {"elevation", "elev", "ele"} & set(header_words(column.header)):
+    if not _is_of_foot(rows):
         return rows
     is_foot = np.isfinite(rows.altitude_m) & np.isnan(rows.height_m) & np.isnan(rows.ground_m) & (rows.rise_m > 0)
     _doubt_foot(rows, is_foot)
     ground_m = np.where(is_foot, rows.altitude_m, rows.ground_m)
     return replace(rows, ground_m=ground_m, altitude_m=np.where(is_foot, np.nan, rows.altitude_m))
+
+
+def altitudes_as_ground(rows: SiteRows, settings: InputSettings) -> SiteRows:
+    """With no map to ask, altitudes that cannot be masts give the level of each site, and its height is a guess."""
+    if np.isfinite(rows.ground_m).any() or not _cannot_be_heights(rows, settings):
+        return rows
+    is_used = np.isnan(rows.height_m) & (rows.altitude_m != 0)
+    message = "altitudes count from the sea, and stand for the ground, which no file gives. Name input.terrain"
+    rows.table.doubt_rows(is_used & np.isfinite(rows.altitude_m), message)
+    height_m = np.where(rows.height_m > 0, rows.height_m, np.where(rows.rise_m > 0, rows.rise_m, settings.mast_m))
+    ground_m = np.where(rows.altitude_m != 0, rows.altitude_m - height_m * (not _is_of_foot(rows)), np.nan)
+    return replace(rows, ground_m=ground_m, altitude_m=np.full(len(ground_m), np.nan))
+
+
+def _cannot_be_heights(rows: SiteRows, settings: InputSettings) -> bool:
+    """Whether the altitudes in use are too high for masts, or like those that lie far above other rows' heights."""
+    is_stated = np.isfinite(rows.altitude_m) & (rows.altitude_m != 0)
+    used_m = rows.altitude_m[is_stated & np.isnan(rows.height_m)]
+    above_m = (rows.altitude_m - rows.height_m)[is_stated & (rows.height_m > 0)]
+    if settings.altitude == "above-ground" or not len(used_m):
+        return False
+    most_m = ALOFT_M if settings.altitude == "above-sea" or _header_says_sea(rows) else 2 * ALOFT_M
+    is_shown = len(above_m) > 0 and above_m.min() > SURVEY_ERROR_M and used_m.min() > above_m.min() / 2
+    return bool(is_shown or used_m.min() > most_m or (np.median(used_m) > most_m and _header_says_sea(rows)))
+
+
+def _is_of_foot(rows: SiteRows) -> bool:
+    column = rows.table.columns.get("altitude")
+    return bool(column and {"elevation", "elev", "ele"} & set(header_words(column.header)))
 
 
 def antenna_heights(rows: SiteRows, footing: Footing, settings: InputSettings) -> tuple[Floats, Bools]:
@@ -66,8 +95,7 @@ def antenna_heights(rows: SiteRows, footing: Footing, settings: InputSettings) -
 
 
 def _header_says_sea(rows: SiteRows) -> bool:
-    column = rows.table.columns.get("altitude")
-    return bool(column and counts_from_the_sea(header_words(column.header)))
+    return any(counts_from_the_sea(header_words(column.header)) for column in rows.table.sources("altitude"))
 
 
 def _doubt_foot(rows: SiteRows, is_foot: Bools) -> None:
@@ -100,8 +128,8 @@ def _altitudes_as_heights(rows: SiteRows, footing: Footing, settings: InputSetti
     height_m = np.where(is_used & from_sea, rows.altitude_m - ground_m, rows.altitude_m)
     for row in np.flatnonzero(is_used & (height_m < -2 * from_sea)):
         rows.table.fault(
-            "a negative height: the altitude is under the ground. Correct it or input.altitude",
-            f"{rows.table.place(row)}: {rows.altitude_m[row]:g} m",
+            "a negative height: the altitude is under the ground. Correct it or input.altitude, or give height_m",
+            f"{rows.table.place(row)}: {rows.altitude_m[row]:g} m{f', on ground at {ground_m[row]:.0f} m' * from_sea}",
         )
     if from_sea and is_ground_known and np.median(height_m[is_used]) < 3:
         rows.table.doubt(
@@ -109,11 +137,17 @@ def _altitudes_as_heights(rows: SiteRows, footing: Footing, settings: InputSetti
             'If so, call the column "ground" under [columns.sites], and give heights'
         )
     is_aloft = is_used.any() and roof_m.any() and np.median((height_m - roof_m)[is_used]) > ALOFT_M
-    if is_aloft and settings.altitude != "above-ground" and not is_ground_known:
+    if settings.altitude != "above-ground" and not is_ground_known and (is_aloft or _cannot_be_heights(rows, settings)):
         rows.table.fault(
             "the altitudes lie far above the roofs, as if from sea level, but the ground is not "
             'known. Name input.terrain, give height_m above the ground, or set input.altitude = "above-ground"'
         )
+    elif settings.altitude != "above-ground":
+        for row in np.flatnonzero(is_used & (height_m - roof_m > TALLEST_MAST_M)):
+            rows.table.fault(
+                f"the altitude would make a mast of over {TALLEST_MAST_M:g} m. Give the row its height_m instead",
+                f"{rows.table.place(row)}: {height_m[row]:.0f} m",
+            )
     return np.maximum(height_m, 0)
 
 
@@ -126,10 +160,12 @@ def _is_from_sea(rows: SiteRows, footing: Footing, is_used: Bools, settings: Inp
         )
     if settings.altitude != "auto" or not footing.is_ground_known or not footing.ground_m.any():
         return settings.altitude == "above-sea"
-    buried = [np.mean((rows.altitude_m - base < footing.roof_m - 1)[is_used]) for base in (footing.ground_m, 0)]
-    from_sea = bool(buried[0] <= buried[1] + 0.2)
     if _header_says_sea(rows):
         return True
+    buried = [np.mean((rows.altitude_m - base < footing.roof_m - 1)[is_used]) for base in (footing.ground_m, 0)]
+    altitude_m, off_ground_m = rows.altitude_m[is_used], (rows.altitude_m - footing.ground_m)[is_used]
+    follows_ground = np.median(altitude_m) > ALOFT_M and np.median(off_ground_m) > -SURVEY_ERROR_M
+    from_sea = bool(buried[0] <= buried[1] + 0.2 or follows_ground)
     reading = "sea level" if from_sea else "the ground"
     rows.table.doubt(f"altitudes were taken as above {reading}. Say which in input.altitude")
     return from_sea
@@ -142,6 +178,6 @@ def _check_clearance(rows: SiteRows, height_m: Floats, roof_m: Floats) -> None:
             "Heights count from the ground: raise them, or leave them blank to stand on the roof",
             f"{rows.table.place(row)}: {height_m[row]:.1f} m under a top at {roof_m[row]:.1f} m",
         )
-    is_aloft = (height_m - roof_m > ALOFT_M) & (roof_m.any() or np.median(height_m) > 2 * ALOFT_M)
+    is_aloft = (height_m - roof_m > ALOFT_M) & (roof_m.any() | (height_m > 2 * ALOFT_M))
     message = f"antennas over {ALOFT_M:g} m above what they stand on. Check that heights are metres above the ground"
     rows.table.doubt_rows(is_aloft, message)

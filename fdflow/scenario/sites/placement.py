@@ -12,7 +12,7 @@ from fdflow.scenario.findings import Findings, shown
 from fdflow.scenario.model import Sites
 from fdflow.scenario.reading.table import listed
 from fdflow.scenario.settings.keys import InputSettings
-from fdflow.scenario.sites.heights import Footing, antenna_heights, elevations_as_ground
+from fdflow.scenario.sites.heights import Footing, altitudes_as_ground, antenna_heights, elevations_as_ground
 from fdflow.scenario.sites.table import SiteRows
 from fdflow.scenario.terrain.area import Area
 from fdflow.scenario.terrain.buildings import Footprints
@@ -51,6 +51,21 @@ def ground_buildings(obstacles: Obstacles, findings: Findings) -> Obstacles:
     return Obstacles(footprints, relief)
 
 
+def on_common_ground(rows: SiteRows, area: Area, obstacles: Obstacles, findings: Findings) -> Obstacles:
+    """If no site's ground is known, the world is flat at zero. Then the buildings must stand there too."""
+    footprints = obstacles.footprints
+    if footprints is None or obstacles.relief or not np.nan_to_num(footprints.ground_m).any():
+        return obstacles
+    if np.isfinite(rows.ground_m).any() or np.isfinite(_beneath(rows, area, obstacles)[1]).any():
+        return obstacles
+    findings.doubt(
+        f"{footprints.name}: no site's ground is known, so the sites and the buildings all stand at 0 m, and hills "
+        "do not count. Name input.terrain, or give the sites ground_m"
+    )
+    height_m, unknown_m = footprints.top_m - footprints.ground_m, np.full(len(footprints.polygons), np.nan)
+    return Obstacles(replace(footprints, height_m=height_m, ground_m=unknown_m, stated_top_m=unknown_m), None)
+
+
 def _doubt_datum(footprints: Footprints, findings: Findings) -> None:
     is_elevated = footprints.ground_m > 30
     if is_elevated.any() and np.mean(footprints.height_m[is_elevated] > footprints.ground_m[is_elevated]) > 0.95:
@@ -65,8 +80,8 @@ def place_antennas(
 ) -> tuple[Floats, Floats, Bools]:
     """The height of each antenna above the ground, the elevation of that ground, and which heights are guesses."""
     if not obstacles.footprints and not obstacles.relief and settings.altitude != "above-ground":
-        rows = elevations_as_ground(rows)
-    roof_m, building_ground_m = _beneath(area, obstacles)
+        rows = altitudes_as_ground(elevations_as_ground(rows), settings)
+    roof_m, building_ground_m = _beneath(rows, area, obstacles)
     ground_m, is_ground_known = _ground(rows, area, obstacles, building_ground_m, findings)
     footing = Footing(ground_m, np.fmax(roof_m - ground_m, 0), is_ground_known)
     height_m, is_guessed = antenna_heights(rows, footing, settings)
@@ -86,13 +101,14 @@ def _from_nearest(values: Floats, x_m: Floats, y_m: Floats) -> Floats:
     return filled
 
 
-def _beneath(area: Area, obstacles: Obstacles) -> tuple[Floats, Floats]:
+def _beneath(rows: SiteRows, area: Area, obstacles: Obstacles) -> tuple[Floats, Floats]:
     """Under each site, the elevation of the highest roof or surface, and of the building's ground. NaN for none."""
     roof_m, ground_m = np.full((2, len(area.x_m)), np.nan)
     if footprints := obstacles.footprints:
         points = np.where(np.isnan(area.x_m), None, shapely.points(area.x_m, area.y_m))  # type: ignore[call-overload]
         sites, buildings = shapely.STRtree(footprints.polygons).query(points, predicate="intersects")
-        np.fmax.at(roof_m, sites, footprints.top_m[buildings])
+        is_over = ~(rows.height_m[sites] < footprints.clearance_m[buildings])  # an antenna may stand under a bridge
+        np.fmax.at(roof_m, sites[is_over], footprints.top_m[buildings[is_over]])
         np.fmin.at(ground_m, sites, footprints.ground_m[buildings])
     if relief := obstacles.relief:
         roof_m = np.fmax(roof_m, relief.grid.lookup(relief.top_m, area.x_m, area.y_m))
@@ -113,7 +129,7 @@ def _ground(
         else:
             rows.table.doubt_rows(abs(ground_m - mapped_m) > 10, "ground_m is over 10 m off the terrain. Check both")
         ground_m = np.where(np.isnan(ground_m), mapped_m, ground_m)
-    if footprints and np.isnan(footprints.ground_m).all() and np.isnan(footprints.stated_top_m).all():
+    if footprints and np.isnan(footprints.ground_m).all() and np.isfinite(footprints.height_m).all():
         message = (
             f"ground_m lifts these sites, but the buildings of {footprints.name} stand at 0 m. "
             "Name input.terrain, or give both files ground_m"
@@ -124,12 +140,10 @@ def _ground(
     if is_known:
         message = "sites without ground_m were given that of the nearest site. Add it, or name input.terrain"
         rows.table.doubt_rows(np.isnan(ground_m) & np.isfinite(area.x_m), message)
-    elif footprints and np.nan_to_num(footprints.ground_m).any():
-        rows.table.doubt("the sites stand at 0 m, but the buildings have ground_m. Give the sites theirs")
     elif footprints and np.isfinite(footprints.stated_top_m).any():
         findings.doubt(
             f"{footprints.name}: its tops are elevations, but the ground is not known, so they were taken as heights "
-            "above it. Name input.terrain, or give ground_m"
+            "above it, or not used beside a height, which may end at the gutter. Name input.terrain, or give ground_m"
         )
     return np.nan_to_num(_from_nearest(ground_m, area.x_m, area.y_m)), is_known
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from fdflow.core.arrays import Floats
+from fdflow.core.arrays import Bools, Floats
 from fdflow.core.errors import InputError
 from fdflow.scenario.findings import Findings, shown
-from fdflow.scenario.reading.cells import LENGTH_UNITS
+from fdflow.scenario.reading.cells import LENGTH_UNITS, is_given
 from fdflow.scenario.reading.frame import WGS84, crs_of, distance_m, likely_slip, middle, transformer
 from fdflow.scenario.reading.schema import Schema, header_words
 from fdflow.scenario.reading.table import Position, Report, Table, listed
@@ -20,6 +20,18 @@ APART_M = 5_000.0  # nearer than this to the rest, no site is a stray
 LOST_M = 100_000.0  # a stray beyond this is a fault
 MAX_RADIUS_M = 500_000.0  # here the local frame's lengths are 0.3 % off
 _OLDER_DATUM = re.compile(r"(?i)nad.?(19)?27|ed.?(19)?50|osgb|agd|dhdn|potsdam|tokyo|pulkovo|sad.?69|nzgd.?49")
+
+
+def without_position(table: Table, is_site: Bools) -> Bools:
+    """The sites that state no position at all, as node lists have them. Half of one, or none anywhere, is a fault."""
+    is_placed = np.zeros(len(table), bool) if table.shapes is None else shapely.get_num_coordinates(table.shapes) > 0
+    for column in table.sources("lat", "lon", "lat_min", "lon_min", "x", "y"):
+        is_placed |= np.array(list(map(is_given, column.cells)), bool)
+    if table.shapes is not None:  # text that no shape could be made of
+        is_placed |= shapely.is_missing(table.shapes) & np.array(list(map(is_given, table.texts("wkt"))), bool)
+    is_lost = is_site & ~is_placed & (is_site & is_placed).any()
+    table.doubt_rows(is_lost, "rows without a position were left out, and are not planned for. Place any that matter")
+    return np.asarray(is_lost)
 
 
 def read_positions(table: Table, schema: Schema, crs: str | None) -> tuple[Floats, Floats]:

@@ -20,8 +20,8 @@ from fdflow.scenario.reading.schema import Schema, header_words, spelling
 from fdflow.scenario.reading.status import STANDING, doubt_statuses, is_planned, rows_to_keep
 from fdflow.scenario.reading.table import Table
 from fdflow.scenario.settings.keys import Settings
-from fdflow.scenario.sites.coordinates import with_one_position
-from fdflow.scenario.sites.positions import find_strays, read_positions
+from fdflow.scenario.sites.coordinates import prefixed_angles, with_one_position
+from fdflow.scenario.sites.positions import find_strays, read_positions, without_position
 from fdflow.scenario.sites.roles import find_roots, mentions_root, read_roles, role_of, with_leaves
 from fdflow.scenario.sites.signals import doubt_noise_columns
 from fdflow.scenario.sites.terms import doubt_terms, read_terms, with_terms
@@ -32,7 +32,7 @@ SITES = Schema(
     subject="sites",
     columns={
         "id": "id, site id, node id, name, site name, node name, site, node, site code, code, label, title, "
-        "identifier, standort, nom, nombre, feature id",
+        "identifier, standort, nom, nombre, call sign, hostname, feature id",
         "lat": "lat, latitude, base lat, site lat, site latitude, gps lat, gps latitude, lat y, "
         "breite, breitengrad, latitud",
         "lon": "lon, longitude, lng, long, base lon, site lon, site longitude, gps lon, gps longitude, lon x, "
@@ -113,8 +113,11 @@ class SiteRows:
 
 def read_sites(file: InputFile, settings: Settings, findings: Findings) -> SiteRows:
     schema = (with_terms(SITES) if settings.has_catalogue else SITES).told(settings.columns.sites)
-    table = _without_drawings(read_table(file, schema, findings))
-    table = with_one_position(table, schema)
+    table = read_table(file, schema, findings)
+    if meanings := prefixed_angles(table, schema):  # a reader keeps only a sample of a column without a meaning
+        schema = schema.told(settings.columns.sites | meanings)
+        table = replace(read_table(file, schema, Findings()), findings=findings)
+    table = with_one_position(_without_drawings(table), schema)
     _doubt_by_content(table, schema)
     doubt_statuses(table, schema)
     roles = read_roles(table, settings.values.role, bool(settings.input.roots))
@@ -125,6 +128,7 @@ def read_sites(file: InputFile, settings: Settings, findings: Findings) -> SiteR
         table.fact(f"{absent:,} rows were left out by values.role")
     is_kept = rows_to_keep(table, settings.values.status, STANDING, is_cautious=True)
     is_kept &= (kinds != "demand") & (kinds != "absent")
+    is_kept &= ~without_position(table, is_kept)
     left_out = [as_text(cell) for column in table.take(~is_kept).sources("id") for cell in column.cells]
     table, roles = table.take(is_kept), [roles[row] for row in np.flatnonzero(is_kept)]
     if not len(table):
@@ -133,7 +137,7 @@ def read_sites(file: InputFile, settings: Settings, findings: Findings) -> SiteR
     if not np.isnan(lat).all():
         lat = find_strays(table, lat, lon, settings.links.max_length_m)
     other_names = [list(map(as_text, column.cells)) for column in table.sources("id")[1:]]
-    names = SiteNames.of(tuple(_read_ids(table)), other_names, left_out)
+    names = replace(SiteNames.of(tuple(_read_ids(table)), other_names, left_out), unread=table.unused)
     uplink, downlink, both = (
         table.numbers(key, RATE_UNITS, table.fault, (0, 1e6)) for key in ("uplink", "downlink", "demand")
     )
@@ -148,7 +152,7 @@ def read_sites(file: InputFile, settings: Settings, findings: Findings) -> SiteR
     is_root = find_roots(table, names, roles, settings.input.roots)
     if settings.has_catalogue:
         terms = with_leaves(table, roles, is_root, terms)
-    if not is_root.any() and not np.isfinite(terms.get("fibre_cost", np.inf)).any():
+    if not is_root.any() and not settings.input.roots and not np.isfinite(terms.get("fibre_cost", np.inf)).any():
         offer = ". Or let the plan choose: give a fibre_cost to each site that could get fibre" * settings.has_catalogue
         table.fault(
             "no root. Give each site that has fibre the role root (or POP, gateway) in a column "
@@ -185,7 +189,7 @@ def _doubt_by_content(table: Table, schema: Schema) -> None:
             key = "lon_side"
         elif is_switch and mentions_root(" ".join(header_words(header))):
             key = "is_root"
-        elif len(values) <= 20 and "root" in map(role_of, samples):
+        elif len(values) <= 20 and any(role_of(text) == "root" for text in samples if not re.search(r"\d", text)):
             key = "role"
         else:
             continue

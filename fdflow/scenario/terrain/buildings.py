@@ -1,11 +1,9 @@
 """Footprints and heights, from any vector file to prisms in the local frame."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.errors import InputError
@@ -16,13 +14,14 @@ from fdflow.scenario.reading.cells import LENGTH_UNITS, parse_switch
 from fdflow.scenario.reading.files import InputFile
 from fdflow.scenario.reading.formats import read_table
 from fdflow.scenario.reading.frame import crs_of, is_in_feet, transformer
-from fdflow.scenario.reading.headers import ELEVATION_RANGE_M, GROUND_NAMES, building_column
+from fdflow.scenario.reading.headers import GROUND_NAMES, building_column
 from fdflow.scenario.reading.hints import explain_columns
 from fdflow.scenario.reading.schema import Schema
 from fdflow.scenario.reading.status import STANDING, rows_to_keep
 from fdflow.scenario.reading.table import Shapes, Table, listed
-from fdflow.scenario.settings.keys import InputSettings, Settings
+from fdflow.scenario.settings.keys import Settings
 from fdflow.scenario.terrain.area import Area
+from fdflow.scenario.terrain.extents import Extents, open_air_m, read_extents, without_ambiguous_columns
 
 MARGIN_M = 1000.0  # of buildings kept around the sites, for the map
 HUGE_M = 3000.0
@@ -34,8 +33,14 @@ BUILDINGS = Schema(
         "höhe, hoehe, hauteur, altura, hoogte, z relativeToGround",
         "storeys": "storeys, building levels, levels, floors, stories, num floors, number of floors, "
         "storeys above ground, building l, geschosse, etages",
-        "ground": GROUND_NAMES,
-        "top": "top_m, roof elevation, z absolute",
+        "ground": f"{GROUND_NAMES}, AbsHMin",
+        "top": "top_m, roof elevation, z absolute, AbsHMax",
+        "ridge": "ridge_m, firsthöhe, firsthoehe, RelHMax, hmax",
+        "eaves": "eaves_m",
+        "gable": "roof height",
+        "roof_storeys": "roof levels",
+        "underside": "underside_m, min height, building min height, render min height",
+        "open_storeys": "building min level, min level, min floor",
         "underground": "is_underground",
         "status": "status",
         "wkt": "wkt, geometry, geom, the geom",
@@ -43,9 +48,14 @@ BUILDINGS = Schema(
     example="wkt,height_m",
     max_rows=limits.MAX_BUILDINGS,
     shape="polygon",
-    units=dict.fromkeys(["height", "ground", "top"], LENGTH_UNITS),
+    units=dict.fromkeys(["height", "ground", "top", "ridge", "eaves", "gable", "underside"], LENGTH_UNITS),
     compose=building_column,
-    telltales={"ground": "ground groundelev", "height": "height hgt heightroof", "storeys": "storeys floors levels"},
+    telltales={
+        "ridge": "ridge",
+        "ground": "ground groundelev",
+        "height": "height hgt heightroof",
+        "storeys": "storeys floors levels",
+    },
 )
 
 
@@ -55,26 +65,33 @@ class Footprints:
 
     name: str
     polygons: Shapes
-    height_m: Floats
+    height_m: Floats  # NaN where only the top is stated
     ground_m: Floats  # NaN where the file has none
     stated_top_m: Floats  # likewise
+    clearance_m: Floats  # of the open air under a bridge or an arch; else 0
     is_guessed: Bools
 
     @property
     def top_m(self) -> Floats:
-        return np.where(np.isnan(self.stated_top_m), np.nan_to_num(self.ground_m) + self.height_m, self.stated_top_m)
+        """A height often ends at the gutter, so a higher top counts. Without a ground the two cannot be compared."""
+        is_comparable = np.isfinite(self.ground_m) | np.isnan(self.height_m)
+        return np.asarray(
+            np.fmax(np.nan_to_num(self.ground_m) + self.height_m, np.where(is_comparable, self.stated_top_m, np.nan))
+        )
 
     def prisms(self) -> Buildings:
         _, xy_m, (rings, outlines) = shapely.to_ragged_array(self.polygons)
-        return Buildings(xy_m, rings.astype(np.int64), outlines.astype(np.int64), self.top_m)
+        underside_m = np.where(self.clearance_m > 0, np.nan_to_num(self.ground_m) + self.clearance_m, -np.inf)
+        offsets = rings.astype(np.int64), outlines.astype(np.int64)
+        return Buildings(xy_m, *offsets, self.top_m, underside_m if self.clearance_m.any() else None)
 
 
 def read_buildings(file: InputFile, scenario: Settings, area: Area | None, findings: Findings) -> Footprints | None:
     """Without an `area`, because the sites could not be read, the file is only checked."""
     settings, schema = scenario.input, BUILDINGS.told(scenario.columns.buildings)
     if column := settings.building_height_column:
-        schema = replace(schema, columns={**schema.columns, "height": column.replace(",", " ")}, compose=None)
-    table = read_table(file, schema, findings)
+        schema = replace(schema, columns={**schema.columns, "height": column.replace(",", " ")}, compose=_no_height)
+    table = without_ambiguous_columns(read_table(file, schema, findings), schema)
     explain_columns(table, schema)
     if column and "height" not in table.columns:
         raise InputError(
@@ -100,9 +117,17 @@ def read_buildings(file: InputFile, scenario: Settings, area: Area | None, findi
     has_bare_heights = "height" in table.columns and not table.columns["height"].unit
     if has_bare_heights and is_in_feet(crs) and not settings.obstacle_unit:
         table.doubt("its CRS is in feet, but bare heights were read as metres. Set input.obstacle_unit")
-    columns = _read_heights(table.take(kept), settings)
+    extents = Extents(*(column[owners] for column in read_extents(table.take(kept), settings)))
+    extents = extents._replace(clearance_m=open_air_m(polygons, extents))
+    if bridges := len(np.unique(rows[extents.clearance_m > 0])):
+        table.fact(f"{bridges:,} buildings start above the ground, and paths pass under them")
     table.fact(f"{len(kept):,} of {len(table):,} features are buildings near the sites, in {crs.name}")
-    return Footprints(table.name, polygons, *(column[owners] for column in columns))
+    return Footprints(table.name, polygons, *extents)
+
+
+def _no_height(parts: list[str]) -> str | None:
+    key = building_column(parts)
+    return None if key == "height" else key
 
 
 def _standing(table: Table, settings: Settings) -> Table:
@@ -147,47 +172,3 @@ def _repaired(table: Table, polygons: Shapes, rows: Ints) -> tuple[Shapes, Ints]
     for row in np.setdiff1d(rows, rows[owners]):
         table.doubt("a polygon without area is no obstacle. Redraw any that matter", table.place(row))
     return parts, rows[owners]
-
-
-def _read_heights(table: Table, settings: InputSettings) -> tuple[NDArray[Any], ...]:
-    """The last four fields of `Footprints`. Few users can correct a city's data, so a bad value counts as missing."""
-    unit = settings.obstacle_unit or "m"
-    height_m = table.numbers("height", LENGTH_UNITS, table.doubt, (0, 1200), unit=unit)
-    ground_m = table.numbers("ground", LENGTH_UNITS, table.doubt, ELEVATION_RANGE_M, unit=unit)
-    top_m = table.numbers("top", LENGTH_UNITS, table.doubt, ELEVATION_RANGE_M, unit=unit)
-    storeys = table.numbers("storeys", {}, table.doubt, (0, 250))
-    _compare_heights(table, height_m, top_m - ground_m, storeys)
-    top_m[height_m > 0] = np.nan
-    unknown = np.flatnonzero(~(height_m > 0) & np.isnan(top_m))
-    height_m[unknown] = storeys[unknown] * settings.storey_m
-    if by_storeys := int((height_m[unknown] > 0).sum()):
-        table.fact(f"{by_storeys:,} heights come from storeys, at {settings.storey_m:g} m each")
-    is_guessed = np.isin(np.arange(len(table)), unknown)  # the height of a storey is a guess too
-    unknown = unknown[~(height_m[unknown] > 0)]
-    if not len(unknown):
-        return height_m, ground_m, top_m, is_guessed
-    if settings.building_height_m is None and not (height_m > 0).any():
-        raise InputError(
-            f"{table.name}: buildings without heights: none of {len(unknown):,} has height_m or storeys. Name the "
-            f"right attribute in input.building_height_column (it has {listed(table.unused)}), "
-            "or assume a height with input.building_height_m"
-        )
-    height_m[unknown] = assumed_m = settings.building_height_m or float(np.median(height_m[height_m > 0]))
-    for row in unknown:
-        table.doubt(
-            f"buildings without heights were given {assumed_m:.1f} m. "
-            "Add height_m or storeys, or choose input.building_height_m",
-            table.place(row),
-        )
-    return height_m, ground_m, top_m, is_guessed
-
-
-def _compare_heights(table: Table, height_m: Floats, by_top_m: Floats, storeys: Floats) -> None:
-    """A hall or a church has few storeys for its height, so only what a wrong unit or datum would give is doubted."""
-    is_odd = (storeys > 0) & ((height_m < 1.8 * storeys) | (height_m > 7 * storeys + 6))
-    for row in np.flatnonzero(is_odd & (height_m > 0)):
-        message = "the height and the storeys disagree, and the height counts. Check both and the unit"
-        table.doubt(message, f"{table.place(row)}: {height_m[row]:.1f} m and {storeys[row]:g}")
-    for row in np.flatnonzero((np.abs(height_m - by_top_m) > 3) & (height_m > 0)):
-        message = "the height and the top less the ground disagree, and the height counts. Check both"
-        table.doubt(message, f"{table.place(row)}: {height_m[row]:.1f} and {by_top_m[row]:.1f} m")

@@ -18,10 +18,13 @@ from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.files import InputFile
 from fdflow.scenario.reading.geotiff import GeoTiff, Grid, open_geotiff
 from fdflow.scenario.reading.limits import check_limit
+from fdflow.scenario.reading.table import listed
 from fdflow.scenario.reading.tiles import unpacked_tiles
 from fdflow.scenario.settings.keys import InputSettings
 from fdflow.scenario.terrain.area import Area
 from fdflow.scenario.terrain.buildings import Footprints
+from fdflow.scenario.terrain.codes import find_codes, find_voids
+from fdflow.scenario.terrain.layers import Tile, layer_of_heights, same_areas
 from fdflow.scenario.terrain.walls import COARSEST_CELL_M
 
 TERRAIN, SURFACE = "input.terrain", "input.surface"
@@ -63,27 +66,36 @@ class _Layer(NamedTuple):
 class _Mosaic:
     """The tiles of one key that reach the sites. Only one is open at a time, however many there are."""
 
-    def __init__(self, key: str, files: Sequence[InputFile], settings: InputSettings, area: Area) -> None:
+    def __init__(
+        self, key: str, files: Sequence[InputFile], settings: InputSettings, area: Area, findings: Findings
+    ) -> None:
         self._settings, self._area = settings, area
         west, south, east, north = area.bounds(MARGIN_M)
         coarse = Grid(
             west, south, MARGIN_M, (math.ceil((north - south) / MARGIN_M), math.ceil((east - west) / MARGIN_M))
         )
-        self.tiles: list[InputFile] = []
-        self.cell_m, count = math.inf, 0
+        near, count = [], 0
         for count, tile in enumerate((tile for file in files for tile in unpacked_tiles(file)), 1):
             check_limit(key, count, limits.MAX_TILES, "tiles")
             with self.opened(tile) as raster:
                 self._last = raster.name, raster.crs, *raster.centre
                 if all(raster.window(coarse)) and not math.isnan(raster.cell_m()):
-                    self.tiles.append(tile)
-                    self.cell_m = min(self.cell_m, raster.cell_m())
+                    near.append(Tile(tile, raster.outline, raster.cell_m()))
                 else:
                     tile.path.unlink()
-        self.name = files[0].name if count == 1 else f"{key} ({len(self.tiles):,} of its {count:,} tiles)"
-        self.is_tiled = count > 1
-        if not self.tiles:
+        if not near:
             raise self.off_the_map()
+        self.areas = [layer_of_heights(key, group, findings) for group in same_areas(near)]
+        tiles = [tile for group in self.areas for tile in group]
+        count -= len(near) - len(tiles)
+        self.cell_m = min(tile.cell_m for tile in tiles)
+        self.is_tiled = count > 1
+        self.name = f"{key} ({len(tiles):,} of its {count:,} tiles)" if self.is_tiled else files[0].name
+        self.is_of_bytes = True
+        for each in tiles:
+            with self.opened(each.file) as raster:
+                raster.refuse_picture()
+                self.is_of_bytes &= raster.is_of_bytes
 
     @contextmanager
     def opened(self, tile: InputFile) -> Iterator[GeoTiff]:
@@ -101,7 +113,7 @@ def read_relief(
     mosaics = {}
     for key, tiles in files.items():
         with findings.collecting():
-            mosaics[key] = _Mosaic(key, tiles, settings, area)
+            mosaics[key] = _Mosaic(key, tiles, settings, area, findings)
     if len(mosaics) < len(files):
         return None
     grid = _choose_grid(mosaics, area, findings)
@@ -141,23 +153,30 @@ def _choose_grid(mosaics: Mapping[str, _Mosaic], area: Area, findings: Findings)
     return Grid(west, south, cell_m, (math.ceil((north - south) / cell_m), math.ceil((east - west) / cell_m)))
 
 
-def _sample(mosaic: _Mosaic, grid: Grid, findings: Findings) -> tuple[Floats, Bools, set[str]]:
+def _sample(
+    mosaic: _Mosaic, grid: Grid, codes: Mapping[float, float], findings: Findings
+) -> tuple[Floats, Bools, set[str]]:
     """The heights, the cells that are covered, and the names of the CRSs. Where tiles overlap the highest counts."""
     heights_m, is_covered, crs_names = np.full(grid.shape, np.nan, np.float32), np.zeros(grid.shape, bool), set()
-    for tile in mosaic.tiles:
-        with mosaic.opened(tile) as raster:
+    for group, tile in ((layers, each) for layers in mosaic.areas for each in layers):
+        with mosaic.opened(tile.file) as raster:
             # Samples lie closer than the file's cells, so that no thin wall falls between them.
-            samples = min(math.ceil(1.5 * grid.cell_m / raster.cell_m()), 256)
+            samples = min(math.ceil(1.5 * grid.cell_m / tile.cell_m), 256)
             n_cells = n_disputed = 0
-            for block, block_m, is_inside in raster.sample(grid, samples):
+            for block, block_m, is_inside in raster.sample(grid, samples, codes):
                 n_cells += int(is_inside.sum())
                 n_disputed += int((np.abs(heights_m[block] - block_m) > 3).sum())
                 heights_m[block] = np.fmax(heights_m[block], block_m)
                 is_covered[block] |= is_inside
             crs_names.add(raster.crs.name)
+            if n_disputed > n_cells / 20 and tile is not group[0]:  # some cells are shared with the next tiles
+                raise InputError(
+                    f"{mosaic.name}: {listed(each.file.name[-50:] for each in group)} cover one area, and disagree. "
+                    "Name only the one that holds the heights, with #NAME after the name of a zip"
+                )
             if n_disputed > max(n_cells / 5, 100):
                 message = f"{mosaic.name}: tiles overlap and disagree, and the highest counts. Keep one kind together"
-                findings.doubt(message, shown(tile.name[-60:]))
+                findings.doubt(message, shown(tile.file.name[-60:]))
             if raster.may_be_feet or raster.unknown_unit:
                 cause = f"its unit is {shown(raster.unknown_unit)}" if raster.unknown_unit else "its CRS is in feet"
                 findings.doubt(f"{mosaic.name}: {cause}, but heights were read as metres. Set input.obstacle_unit")
@@ -166,9 +185,15 @@ def _sample(mosaic: _Mosaic, grid: Grid, findings: Findings) -> tuple[Floats, Bo
 
 def _read_layer(key: str, mosaic: _Mosaic, grid: Grid, area: Area, findings: Findings) -> _Layer:
     name, is_elevation = mosaic.name, key in (TERRAIN, SURFACE)
-    heights_m, is_covered, crs_names = _sample(mosaic, grid, findings)
+    heights_m, is_covered, crs_names = _sample(mosaic, grid, {}, findings)
     if not is_covered.any():
         raise mosaic.off_the_map()
+    codes = find_voids(heights_m, mosaic.is_of_bytes)
+    if not is_elevation:
+        heights_m[np.isin(heights_m, list(codes))] = np.nan
+        codes |= find_codes(name, heights_m, grid.cell_m, mosaic.cell_m, findings)
+    if codes:  # a cell has the highest of its samples, so a code may hide a tree beside it
+        heights_m, *_ = _sample(mosaic, grid, codes, Findings())
     if is_elevation:
         heights_m[missing_as_zero(name, heights_m, key == TERRAIN, findings)] = np.nan
         doubt_sea_floor(name, heights_m, findings)
