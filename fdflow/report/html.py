@@ -31,7 +31,7 @@ def render_report(tables: Tables, origin: Origin | None = None) -> str:
     record, drawing, links, sites = tables.record, tables.draw(), tables.priced_links, tables.sites
     context, data = tables.page_data()
     return (
-        _environment(tables.page_package)
+        _environment(tables.page_package, *tables.page_bases)
         .get_template("model.html")
         .render(
             {"in_pairs": False} | context,
@@ -61,16 +61,16 @@ def render_report(tables: Tables, origin: Origin | None = None) -> str:
                 "map": json_item(map_plot(record.scenario, drawing)),
                 "convergence": json_item(convergence_plot(record)),
             },
-            scripts=_scripts(tables.page_package),
+            scripts=_scripts(*tables.page_bases, tables.page_package),
             version=version("fdflow"),
         )
     )
 
 
 @cache
-def _environment(model_package: str) -> Environment:
+def _environment(*model_packages: str) -> Environment:
     environment = Environment(
-        loader=ChoiceLoader([PackageLoader(package, "page") for package in (model_package, "fdflow.report")]),
+        loader=ChoiceLoader([PackageLoader(package, "page") for package in (*model_packages, "fdflow.report")]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -81,10 +81,10 @@ def _environment(model_package: str) -> Environment:
     return environment
 
 
-def _scripts(model_package: str) -> list[str]:
+def _scripts(*model_packages: str) -> list[str]:
     bokeh = Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw
-    shared, own = files("fdflow.report") / "page", files(model_package) / "page"
-    scripts = (shared / "details.js", own / "model.js", shared / "map.js", shared / "report.js")
+    shared, own = files("fdflow.report") / "page", [files(package) / "page" / "model.js" for package in model_packages]
+    scripts = (shared / "details.js", *own, shared / "map.js", shared / "report.js")
     return [*bokeh, *(script.read_text("utf-8") for script in scripts)]
 
 

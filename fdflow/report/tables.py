@@ -25,6 +25,7 @@ SECTOR_HEADINGS = ("id", "site", "lat", "lon", "height_m", "radio", "azimuth_deg
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TablesOf(ABC, Generic[PlanT]):
     page_package: ClassVar[str]  # whose folder `page` has the model's part of the report: model.html and model.js
+    page_bases: ClassVar[tuple[str, ...]] = ()  # packages on whose `page` that builds; their scripts come first
 
     record: RecordOf[PlanT]
     digest: Digest
