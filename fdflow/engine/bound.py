@@ -1,7 +1,7 @@
 """A proven bound on the cost of the whole city, for the sites that its plan serves."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import xarray as xr
 
@@ -10,7 +10,7 @@ from fdflow.core.discards import discard
 from fdflow.core.plans import sound_bound
 from fdflow.engine.driver import Driver
 from fdflow.engine.job import Job
-from fdflow.engine.model import AnyCityModel
+from fdflow.engine.model import AnyCityModel, Bound
 from fdflow.engine.rounds import Round
 
 _IN_REACH = "in-reach"
@@ -25,11 +25,6 @@ class BoundParams:
 
 
 PARAMS = BoundParams()
-
-
-class Bound(NamedTuple):
-    value: float | None
-    scope: str  # a sentence that says what the bound covers, or why there is none
 
 
 def early_bound_job(driver: Driver) -> Job:
@@ -47,9 +42,8 @@ def prove_bound(model: AnyCityModel, driver: Driver, best: Round[Any, Any]) -> B
             return Bound(None, "No bound was proven.")
         proven = run.read_result(job.name)
     value = sound_bound(proven.attrs["value"], model.score(best.state).cost)
-    if value is None:
-        return Bound(None, "No bound is given: the one that was worked out is above this plan's cost, so it is false.")
-    return Bound(value, proven.attrs["scope"])
+    scope = "No bound is given: the one that was worked out is above this plan's cost, so it is false."
+    return Bound(value, scope if value is None else proven.attrs["scope"], proven.attrs.get("most_value"))
 
 
 def bound_job(model: AnyCityModel, label: str, budget: Budget) -> xr.Dataset:

@@ -92,7 +92,7 @@ class Coordinator:
         outcome = merged(self._model, self._driver, before)
         old, new = self._model.score(before.state), self._model.score(outcome.state)
         if before.wave.kind != "clusters":
-            serves_the_same = not (new.leaves_out_less(old) or old.leaves_out_less(new))
+            serves_the_same = new.rank[:-1] == old.rank[:-1] and new.unserved == old.unserved
             outcome = outcome._replace(earned={"windows": old.cost - new.cost} if serves_the_same else {})
         self._commit(before, outcome, self._counted(before, old, new, self._driver.discards))
         self._merge_s = time.time() - started_at
@@ -104,7 +104,7 @@ class Coordinator:
             failures = 0 if serves_more else summary.failed_repairs + (not self._model.may_retry(discarded))
             return replace(summary, repairs=summary.repairs + 1, failed_repairs=failures)
         if before.wave.kind == "improve":
-            has_paid = serves_more or old.cost - new.cost > self._model.least_gain(old.cost)
+            has_paid = serves_more or old.rank[-1] - new.rank[-1] > self._model.least_gain(old.cost)
             failures = 0 if has_paid else summary.failed_improvements + 1
             return replace(summary, improvements=summary.improvements + 1, failed_improvements=failures)
         return summary
@@ -118,6 +118,7 @@ class Coordinator:
             unserved=score.unserved,
             exposed=score.exposed,
             holds=score.pinned_off_air == 0,
+            rank=[float(each) for each in score.rank],
             elapsed_s=driver.elapsed_s,
             earned=dict(outcome.earned),
             discarded=driver.take_discards(),

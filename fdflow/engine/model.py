@@ -25,6 +25,12 @@ class Outcome(NamedTuple, Generic[StateT]):
     earned: Mapping[str, float] = {}
 
 
+class Bound(NamedTuple):
+    value: float | None
+    scope: str  # a sentence that says what the bound covers, or why there is none
+    most_value: float | None = None  # that any plan within the budget could serve, where sites have values
+
+
 class CityModel(Protocol[RunT, StateT, WaveT]):
     """One run as a model plans it. The engine never looks inside a state, and reads only the kind of a wave."""
 
@@ -97,7 +103,7 @@ class CityModel(Protocol[RunT, StateT, WaveT]):
     def score(self, state: StateT) -> Score: ...
 
     def bound(self, state: StateT | None, budget: Budget) -> xr.Dataset:
-        """The attributes `value` and `scope`, for the sites that the state serves, or else for all in reach."""
+        """The fields of a `Bound` as attributes, for the sites that the state serves, or else for all in reach."""
 
     def is_bounded_by(self, bound: xr.Dataset, state: StateT) -> bool:
         """Whether the sites that the bound is for make it one for this state."""
@@ -105,7 +111,7 @@ class CityModel(Protocol[RunT, StateT, WaveT]):
     def explain(self, state: StateT, buys_links: bool) -> Mapping[str, Unserved]:
         """Why each site is left out, and the remedy."""
 
-    def verify(self, state: StateT, bound: float | None, reasons: Mapping[str, Unserved]) -> VerifiedPlan:
+    def verify(self, state: StateT, bound: Bound, reasons: Mapping[str, Unserved]) -> VerifiedPlan:
         """Raises unless the state holds under exact SINR. The plan needs the store no longer."""
 
     def cluster_row(self, name: str) -> ClusterRow: ...

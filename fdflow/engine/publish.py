@@ -8,18 +8,21 @@ import pandas as pd
 
 from fdflow.core.errors import FdflowError, InputError
 from fdflow.core.plans import PINNED_CONFLICT, Unserved, VerifiedPlan
-from fdflow.engine.bound import Bound
 from fdflow.engine.driver import Driver
-from fdflow.engine.model import AnyCityModel
+from fdflow.engine.model import AnyCityModel, Bound
 from fdflow.engine.record import ClusterRow, Record, RecordOf
-from fdflow.engine.rounds import Round, Summary, round_name
+from fdflow.engine.rounds import Round, Score, Summary, round_name
 from fdflow.store.run_store import RunStore
 
 
 def best_round(model: AnyCityModel) -> Round[Any, Any]:
-    """The first that serves most sites, protects most of those, and then costs least."""
+    """The first with the best score."""
     whole = list(enumerate(_summaries(model.run.store)))[model.n_cluster_waves :]
-    ranked = [(one.unserved, one.exposed, one.cost, index) for index, one in whole if one.holds]
+    ranked = [
+        (tuple(one.rank) or Score(0, one.unserved, one.exposed, one.cost).rank, index)
+        for index, one in whole
+        if one.holds
+    ]
     if not ranked:
         raise FdflowError(PINNED_CONFLICT)
     best: Round[Any, Any] = model.run.read_round(min(ranked)[-1])
@@ -28,7 +31,7 @@ def best_round(model: AnyCityModel) -> Round[Any, Any]:
 
 def publish(model: AnyCityModel, driver: Driver, best: Round[Any, Any], bound: Bound) -> VerifiedPlan:
     store, summaries, state = driver.run.store, _summaries(driver.run.store), best.state
-    plan = model.verify(state, bound.value, model.explain(state, driver.buys_links))
+    plan = model.verify(state, bound, model.explain(state, driver.buys_links))
     discarded = sum((Counter(summary.discarded) for summary in summaries), Counter(driver.take_discards()))
     clusters, whole = [model.cluster_row(name) for name in store.names("clusters")], summaries[model.n_cluster_waves :]
     whole += [best.summary] * model.spends_on_margin
@@ -38,6 +41,7 @@ def publish(model: AnyCityModel, driver: Driver, best: Round[Any, Any], bound: B
         cost=plan.cost,
         lower_bound=plan.lower_bound,
         bound_scope=bound.scope,
+        value_bound=bound.most_value,
         reasons={site: asdict(reason) for site, reason in plan.reasons.items()},
         clusters={name: [getattr(row, name) for row in clusters] for name in ClusterRow._fields},
         convergence={name: [getattr(summary, name) for summary in whole] for name in converging},
@@ -59,9 +63,10 @@ def read_record(model: AnyCityModel, verified: VerifiedPlan | None = None) -> Re
     stored = run.store.read("plan")
     attrs = stored.attrs
     reasons = {site: Unserved(**reason) for site, reason in attrs["reasons"].items()}
+    bound = Bound(attrs["lower_bound"], attrs["bound_scope"], attrs.get("value_bound"))
     return RecordOf(
         scenario=run.scenario,
-        plan=verified or model.verify(run.state_from_dataset(stored), attrs["lower_bound"], reasons),
+        plan=verified or model.verify(run.state_from_dataset(stored), bound, reasons),
         site_cluster=stored["cluster"].values,
         clusters=pd.DataFrame(attrs["clusters"]),
         convergence=pd.DataFrame(attrs["convergence"]),

@@ -1,7 +1,8 @@
 """A round: the state of the whole city, what it is worth, and the wave of jobs that follows it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import total_ordering
 from typing import Any, Generic, Literal, NamedTuple, Protocol, Self, TypeVar
 
 WaveKind = Literal["clusters", "repair", "improve"]
@@ -20,16 +21,44 @@ StateT = TypeVar("StateT")
 WaveT = TypeVar("WaveT", bound=Wave)
 
 
-class Score(NamedTuple):
+class Shortfall(NamedTuple):
+    """What a state leaves out, as it counts in ranking. Each is summed over the stages of a budget."""
+
+    unserved: int  # of the sites without a value
+    value: float  # unserved, under a budget
+    exposed: int
+
+
+@total_ordering
+@dataclass(frozen=True)
+class Score:
     """Lower is better."""
 
     pinned_off_air: int
     unserved: int
     exposed: int
     cost: float
+    shortfall: Shortfall | None = None  # where that is more than the two counts
+    surcharge: float = 0.0  # that counts with the cost in ranking, but is on no bill
+
+    @property
+    def rank(self) -> tuple[float, ...]:
+        return self.pinned_off_air, *(self.shortfall or (self.unserved, 0.0, self.exposed)), self.cost + self.surcharge
+
+    def __lt__(self, other: Self) -> bool:
+        return self.rank < other.rank
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Score) and self.rank == other.rank
+
+    def __hash__(self) -> int:
+        return hash(self.rank)
 
     def leaves_out_less(self, other: Self) -> bool:
-        return self._replace(cost=0.0) < other._replace(cost=0.0)
+        return self.rank[:-1] < other.rank[:-1]
+
+    def less(self, saving: float) -> Self:
+        return replace(self, cost=self.cost - saving)
 
 
 @dataclass(frozen=True)
@@ -41,6 +70,7 @@ class Summary:
     unserved: int = 0
     exposed: int = 0
     holds: bool = True  # false while a pinned link is off the air
+    rank: Sequence[float] = ()  # of its `Score`
     elapsed_s: float = 0.0
     repairs: int = 0  # waves so far
     failed_repairs: int = 0  # in a row

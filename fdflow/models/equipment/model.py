@@ -41,8 +41,9 @@ class EquipmentModel(Model[EquipmentNetwork, EquipmentPlan]):
     study_figures = staticmethod(sharing.figures)
 
     def warm_up(self, scenario: Scenario | None = None) -> None:
-        for has_sectors in (False, True) if scenario is None else [bool(catalogue_of(scenario).sectors)]:
-            warm_up(has_sectors)
+        has_money = scenario is not None and (scenario.settings.cost.stages or scenario.sites.value is not None)
+        for plans_cells in (False, True) if scenario is None or has_money else [bool(catalogue_of(scenario).sectors)]:
+            warm_up(plans_cells)
 
     def solve(self, problem: EquipmentNetwork, method: str, seed: int, time_limit_s: float | None) -> EquipmentPlan:
         self.check_method(method)

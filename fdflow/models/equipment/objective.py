@@ -1,25 +1,58 @@
-"""Which of two designs is the better: by pinned links off the air, then unserved sites, exposed sites and cost.
+"""Which of two designs is the better. docs/money.md has the order.
 
-Every solver, merge and study compares the scores made here. The annealer's compiled loop keeps to the same order.
+Every solver, merge and study compares the scores made here. The annealers' compiled loops keep to the same order.
 """
 
 import numpy as np
 
-from fdflow.core.arrays import Ints
-from fdflow.engine.rounds import Score
+from fdflow.core.arrays import Bools, Ints
+from fdflow.engine.rounds import Score, Shortfall
+from fdflow.models.equipment import reach
+from fdflow.models.equipment.built import NO_PHASE
 from fdflow.models.equipment.design import Design, Topology
+from fdflow.models.equipment.money.stages import earlier_stages
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier import cost_breakdown
+from fdflow.scenario.channel_table import NO_CHANNEL
 
 
 def score(network: EquipmentNetwork, design: Design) -> Score:
-    return score_at(design, cost_breakdown(network, design).total, len(pinned_off_air(network, design)))
+    cost, stages = cost_breakdown(network, design).total, [*earlier_stages(network, design), design]
+    is_lost = ~np.array([stage.served for stage in stages])
+    lost_value = float((is_lost * np.where(network.has_value, network.value, 0.0)).sum())
+    surcharge = network.channel_change_price * count_changes(network, design)
+    surcharge += sum(cost_breakdown(network, stage).total for stage in stages[:-1])
+    shortfall = Shortfall(
+        unserved=int((is_lost & ~network.has_value).sum()),
+        value=round(lost_value, 6) if network.budget else 0.0,  # equal sums must compare equal in any order
+        exposed=sum(int(_unprotected(network, stage).sum()) for stage in stages),
+    )
+    surcharge += 0.0 if network.budget else lost_value
+    return Score(len(pinned_off_air(network, design)), design.n_unserved, design.n_exposed, cost, shortfall, surcharge)
 
 
-def score_at(design: Topology, cost: float = 0.0, n_pinned_off_air: int = 0) -> Score:
-    """Of a design whose cost and pinned links are known."""
-    return Score(n_pinned_off_air, design.n_unserved, design.n_exposed, cost)
+def _unprotected(network: EquipmentNetwork, design: Design) -> Bools:
+    """Without a budget, a value must also pay for its site's protection, unless no plan could protect it."""
+    if network.budget:
+        return network.needs_protection & (design.exposed | ~design.served)
+    if (design.exposed & network.has_value).any():
+        return design.exposed & (~network.has_value | reach.protectable(network))
+    return design.exposed
+
+
+def score_at(design: Topology, cost: float = 0.0) -> Score:
+    """Of a design that has every pinned link, as if no site had a value."""
+    return Score(0, design.n_unserved, design.n_exposed, cost)
 
 
 def pinned_off_air(network: EquipmentNetwork, design: Topology) -> Ints:
     return np.setdiff1d(np.flatnonzero(network.is_pinned), design.links)
+
+
+def count_changes(network: EquipmentNetwork, design: Design) -> int:
+    """The built links whose channel is known, and which the design switches off or gives another channel or phase."""
+    built = network.built.rows(network.built.channel != NO_CHANNEL)
+    _, then, now = np.intersect1d(built.links, design.links, return_indices=True)
+    phase = built.phase[then]
+    keeps_phase = ((phase == NO_PHASE) | (phase == design.at_ends(design.units.phase)[now])).all(axis=1)
+    return len(built) - int((keeps_phase & (built.channel[then] == design.channel[now])).sum())

@@ -20,10 +20,11 @@ class Part:
     members: Ints
     sites: Ints
     links: Ints
+    budget: tuple[float, ...] = ()  # what it may spend of the city's, stage by stage; empty where there is no limit
 
     @classmethod
     def whole(cls, city: EquipmentNetwork) -> Self:
-        return cls(city, np.flatnonzero(~city.is_root), np.arange(city.n_sites), np.arange(city.n_links))
+        return cls(city, np.flatnonzero(~city.is_root), np.arange(city.n_sites), np.arange(city.n_links), city.budget)
 
     @classmethod
     def cut(cls, city: EquipmentNetwork, design: Design, members: Ints, is_open: Bools, takes_strays: bool) -> Self:
@@ -54,7 +55,7 @@ class Part:
         """It hears nothing of the rest of the city."""
         cut, is_member = self.city.cut(self.sites, self.links), self.is_member
         demand: dict[str, Any] = {name: getattr(cut, name) * is_member for name in ("uplink_mbps", "downlink_mbps")}
-        return replace(cut, is_root=~is_member, **demand)
+        return replace(cut, is_root=~is_member, budget=self.budget, **demand)
 
     def own(self, design: Design) -> Design:
         """This part of the city's design, on `network`."""

@@ -11,7 +11,7 @@ from fdflow.models.equipment import reach
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.models.equipment.objective import pinned_off_air
+from fdflow.models.equipment.objective import pinned_off_air, score
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations
 
@@ -35,6 +35,7 @@ class PartSolver(ABC):
         unservable, unprotectable = hopeless_sites(self._network)
         self._unavoidable = Score(0, int(unservable.sum()), int(unprotectable.sum()), 0.0)
         self.steps: list[Step] = []
+        self._scores: dict[Step, Score] = {}
         if len(pinned_off_air(self._network, present := part.own(around))) == 0:
             self._record("start", present)
 
@@ -75,5 +76,7 @@ class PartSolver(ABC):
         return self.steps[-1] if holds else None
 
     def _score_in_city(self, step: Step) -> Score:
-        spectrum = cost_breakdown(self._network, step.design).spectrum
-        return step.score._replace(cost=step.cost - (1 - self._share) * spectrum)
+        if step not in self._scores:
+            spectrum = cost_breakdown(self._network, step.design).spectrum
+            self._scores[step] = score(self._network, step.design).less((1 - self._share) * spectrum)
+        return self._scores[step]

@@ -1,7 +1,7 @@
 """A plan with real equipment: a design that the verifier has accepted, with what is known about it."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from fdflow.core.arrays import Floats
-from fdflow.core.plans import Unserved, VerifiedPlan
+from fdflow.core.plans import RELATIVE_SLACK, Unserved, VerifiedPlan, Violation
 from fdflow.models.equipment import verifier
 from fdflow.models.equipment.design import BOTH_PHASES, NO_UNIT, SITE_FIELDS, Design
 from fdflow.models.equipment.history import Step
@@ -39,7 +39,18 @@ class EquipmentPlan(VerifiedPlan):
 
     def __post_init__(self) -> None:
         self._keep_copies(design=self.design)
-        self._refuse(verifier.find_violations(self.network, self.design))
+        violations = verifier.find_violations(self.network, self.design)
+        if self.earlier_stages:
+            violations += verifier.find_stage_violations(self.network, [stage.design for stage in self.stages])
+        if (
+            self.value is not None
+            and self.value_bound is not None
+            and self.value > self.value_bound * (1 + RELATIVE_SLACK)
+        ):
+            violations.append(
+                Violation("value_bound", "plan", f"serves {self.value}, above its bound {self.value_bound}")
+            )
+        self._refuse(violations)
 
     @cached_property
     def costs(self) -> verifier.EquipmentCosts:
@@ -135,11 +146,21 @@ class EquipmentPlan(VerifiedPlan):
     def to_json(self) -> str:
         """The text of `plan.json`."""
         units = self.design.units
-        lists = dict[str, list[Any]](exposed=self.exposed, new_roots=self.new_roots, relays=self.relays)
+        lists = dict[str, Any](exposed=self.exposed, new_roots=self.new_roots, relays=self.relays)
         for unit, name in self._sector_ids.items():
             aim = {"azimuth_deg": int(units.azimuth_deg[unit]), "tilt_deg": int(units.tilt_deg[unit])}
             lists.setdefault("sectors", []).append({"id": name, "site": self.network.site_ids[units.site[unit]], **aim})
-        return self._json(self._rows(), **lists)
+        catalogue = self.network.catalogue
+        blocks_mhz = {
+            product.name: [[block.low_mhz, block.high_mhz] for block in catalogue.band_of(product).spectrum]
+            for product in catalogue.band_products
+        }
+        return self._json(self._rows(), **lists, blocks_mhz=blocks_mhz)
+
+    def _claims(self) -> dict[str, Any]:
+        return super()._claims() | (
+            {} if self.value is None else {"value": self.value, "value_bound": self.value_bound}
+        )
 
     @cached_property
     def _sector_ids(self) -> dict[int, str]:
@@ -183,3 +204,24 @@ class EquipmentPlan(VerifiedPlan):
             f"EquipmentPlan({self.status}, cost {self.cost:.2f}, {self.design.has_radio.sum()} links, "
             f"{len(self.new_roots)} new roots, {len(self.unserved)} unserved, {len(self.exposed)} exposed)"
         )
+
+
+def stage_plans(
+    network: EquipmentNetwork, earlier: Sequence[Design], last: Design, reasons: Mapping[str, Unserved]
+) -> tuple[EquipmentPlan, ...]:
+    """Of the `earlier` stages. A site that the last one leaves out keeps its reason from there."""
+    stages, plans = [*earlier, last], []
+    served_from = sum((1 * ~stage.served for stage in stages), np.ones(network.n_sites, np.int64))
+    safe_from = sum((1 * (~stage.served | stage.exposed) for stage in stages), np.ones(network.n_sites, np.int64))
+    for design in earlier:
+        own = {}
+        for site in np.flatnonzero(~design.served | design.exposed):
+            name = network.site_ids[site]
+            done, number = ("protected", safe_from[site]) if design.served[site] else ("served", served_from[site])
+            remedy = "To have that sooner, move money to an earlier stage of cost.budget."
+            if number <= len(stages):
+                own[name] = Unserved("budget", f"It is {done} from stage {number} on.", remedy)
+            elif name in reasons:
+                own[name] = reasons[name]
+        plans.append(EquipmentPlan(network, design, reasons=own))
+    return tuple(plans)

@@ -59,7 +59,7 @@ def best_design(network: EquipmentNetwork, plans: Mapping[int, xr.Dataset], own:
     scores = {point: score(network, design) for point, design in moved.items()}
     if network.spend_on_margin:  # another plan is no better for having spent less on it
         spent = min(cost_breakdown(network, moved[own]).power, power_allowance(network, moved[own]))
-        scores[own] = scores[own]._replace(cost=scores[own].cost - spent)
+        scores[own] = scores[own].less(spent)
     for point in sorted(moved, key=lambda point: (scores[point], point != own)):
         design = moved[point] if point == own else _for_demand(moved[point], network)
         if point == own or not find_violations(network, design):

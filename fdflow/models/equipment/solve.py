@@ -10,7 +10,7 @@ from fdflow.core.arrays import Bools
 from fdflow.core.budget import Budget
 from fdflow.core.errors import FdflowError
 from fdflow.core.plans import OPTIMAL_GAP, sound_bound
-from fdflow.models.equipment.bound import lower_bound
+from fdflow.models.equipment.bound import lower_bound, value_bound
 from fdflow.models.equipment.bound.fibre import choose_fibre
 from fdflow.models.equipment.cells.chain import CellChain
 from fdflow.models.equipment.cells.solver import CellSolver
@@ -18,10 +18,13 @@ from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.margin.stage import seconds_to_keep, spend_on_margin
+from fdflow.models.equipment.money.solver import MoneySolver
+from fdflow.models.equipment.money.stages import earlier_stages
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
+from fdflow.models.equipment.objective import score
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.part_solver import PartSolver
-from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.plan import EquipmentPlan, stage_plans
 from fdflow.models.equipment.reasons import explain
 from fdflow.models.equipment.search.search import FRESH, WindowAnnealer
 from fdflow.models.equipment.search.window import Scope
@@ -53,14 +56,15 @@ PARAMS = SolveParams()
 
 def solve(network: EquipmentNetwork, *, seed: int = 0, time_limit_s: float | None = None) -> EquipmentPlan:
     """The usual effort comes first. What is then left of a time limit goes into further searches."""
-    warm_up(network.offers_sectors)
+    warm_up(network.plans_cells)
     began_at, whole_budget = time.time(), Budget.within(time_limit_s).share(1 - PARAMS.closing_share)
     budget = whole_budget.keeping(seconds_to_keep(network, time_limit_s))
     solver = _solved_once(network, seed, budget)
     if (best := solver.best) is None:
         raise FdflowError(PINNED_CONFLICT)
     bound = lower_bound(network, *what_it_achieves(best.design), budget.share(PARAMS.bound_share))
-    has_overtime = time_limit_s is not None and bound < (1 - OPTIMAL_GAP) * best.cost
+    most_value = _most_value(network, best.design, budget.share(PARAMS.bound_share))
+    has_overtime = time_limit_s is not None and (bound < (1 - OPTIMAL_GAP) * best.cost or network.weighs_money)
     while has_overtime and budget.seconds_left >= PARAMS.least_overtime_s:
         solver.improve(budget)
     final = solver.best or best
@@ -68,16 +72,28 @@ def solve(network: EquipmentNetwork, *, seed: int = 0, time_limit_s: float | Non
         bound = lower_bound(network, *what_it_achieves(final.design), budget)
     if network.spend_on_margin:
         design = spend_on_margin(network, final.design, whole_budget).design
+        design = final.design if score(network, final.design).leaves_out_less(score(network, design)) else design
         final = Step("margin", design, cost_breakdown(network, design).total, time.time() - began_at)
         solver.steps.append(final)
     reasons = explain(network, final.design)
-    return EquipmentPlan(network, final.design, sound_bound(bound, final.cost), reasons, tuple(solver.steps))
+    stages = stage_plans(network, earlier_stages(network, final.design), final.design, reasons)
+    lower = sound_bound(bound, final.cost)
+    return EquipmentPlan(network, final.design, lower, reasons, tuple(solver.steps), most_value, stages)
+
+
+def _most_value(network: EquipmentNetwork, design: Design, budget: Budget) -> float | None:
+    has_value = network.has_value.any()
+    return value_bound(network, served_without_value(network, design.served), budget) if has_value else None
+
+
+def served_without_value(network: EquipmentNetwork, served: Bools) -> int:
+    return int((served & network.has_demand & ~network.has_value).sum())
 
 
 def _solved_once(network: EquipmentNetwork, seed: int, budget: Budget) -> PartSolver:
     whole, empty = Part.whole(network), Design.empty(network)
-    if network.offers_sectors:
-        cells = CellSolver(whole, empty, [seed])
+    if network.plans_cells:
+        cells = (MoneySolver if network.weighs_money else CellSolver)(whole, empty, [seed])
         cells.solve(budget.share(PARAMS.cells_share))
         return cells
     dishes = ClusterSolver(whole, empty, [seed])
@@ -97,7 +113,7 @@ def is_covered(bounded: tuple[Bools, Bools], design: Design) -> bool:
 
 
 @cache
-def warm_up(has_sectors: bool = False) -> None:
+def warm_up(plans_cells: bool = False) -> None:
     """Searches a root and one site. The first call on a machine compiles; later ones load the cache."""
     radio = Radio(
         name="", band=0, price=1.0, channel_mhz=(1.0,), min_power_dbm=0, max_power_dbm=0, noise_figure_db=0,
@@ -125,7 +141,7 @@ def warm_up(has_sectors: bool = False) -> None:
         is_pinned=np.array([False]),
     )
     start = Design.empty(network)
-    if has_sectors:
+    if plans_cells:
         CellChain(Part.whole(network), start, [0]).begin(start)
     else:
         WindowAnnealer(network, start, Scope(np.array([1]), np.array([0])), [0]).run(start, FRESH, Budget(0.0))

@@ -10,6 +10,7 @@ import numpy as np
 from fdflow.core.budget import Budget
 from fdflow.core.jit import Record
 from fdflow.models.equipment.cells import schedules
+from fdflow.models.equipment.cells.kept import keep_design, kept_links
 from fdflow.models.equipment.cells.kernels.anneal import anneal
 from fdflow.models.equipment.cells.kernels.moves import MOVES
 from fdflow.models.equipment.cells.kernels.records import BEST, KEPT, NONE
@@ -37,19 +38,26 @@ class ChainParams:
     kick_tries: int = 100
     noise: float = 0.06  # on the estimates by which a link chooses its cell
     trim_moves_per_link: int = 60
-    per_change: float = 0.2  # for each link that differs from the plan that is to be kept
-    per_retune: float = 0.03  # and each of its links that changes channel
+    per_loss: float = 0.2  # for each link that is lost, of the plan that is to be kept
+    per_retune: float = 0.03  # for each of its links that changes channel
+    per_adjustment: float = 0.01  # and for each unit that is kept or built, whose power or aim changes
     per_harm: float = 6.0  # as `Cooling.per_overload`, for a cell around
     rounding_db: float = 0.001  # of margin, since gains are summed in single precision
 
 
 PARAMS = ChainParams()
+_NO_BEST = 2**62  # as the unserved sites of the best state
 
 
 class CellChain:
-    """Its designs are on the part's network. It hears and spares the links that the city's design has outside that."""
+    """Its designs are on the part's network. It hears and spares the links that the city's design has outside that.
 
-    def __init__(self, part: Part, city_design: Design, seed: list[int], margin_db: float = 0.0) -> None:
+    Where money decides which sites are served, it keeps to those of that design, unless it `chooses_sites`.
+    """
+
+    def __init__(
+        self, part: Part, city_design: Design, seed: list[int], margin_db: float = 0.0, chooses_sites: bool = False
+    ) -> None:
         self.space, self.random = Space.of(part, part.others(city_design)), np.random.default_rng(seed)
         self.problem, self.state = self.space.problem, self.space.new_state(int(self.random.integers(2**63)))
         self.unit, self.dearest = schedules.price_unit(part.network), schedules.dearest_site(part.network)
@@ -59,6 +67,12 @@ class CellChain:
         weights["margin_around"] = from_db(PARAMS.rounding_db)
         weights["overload_step"], weights["focus"] = PARAMS.overload_step, PARAMS.focus
         weights["per_airtime"], weights["noise"] = self.unit * PARAMS.per_airtime, self.unit * PARAMS.noise
+        weights["per_adjustment"] = self.unit * PARAMS.per_adjustment
+        if part.city.weighs_money and not chooses_sites:
+            members = self.problem.sites[: len(part.members)]
+            members["asks"] &= city_design.served[part.members]
+            members["needs_protection"] &= ~city_design.exposed[part.members]
+            members["share"] *= members["needs_protection"]
         self.use_moves(schedules.EVERY_MOVE)
         settle_in(self.space, self.state, city_design)
 
@@ -66,19 +80,21 @@ class CellChain:
         """But for those that can do nothing here."""
         has_fibre = np.isfinite(self.problem.sites["fibre_cost"][: self.problem.n_members]).any()
         is_of_use = {"mesh": self.problem.products["meshes"].any(), "fibre": has_fibre}
+        is_of_use["restore"] = len(self.problem.kept_links) > 0
         self.moves = {name: share for name, share in moves.items() if is_of_use.get(name, True)}
 
     def tolerate_harm(self) -> None:
         """Later runs may overload cells around at a price, and leave it to the merge to mend those."""
         self.weights["per_harm"] = self.unit * PARAMS.per_harm
 
-    def prefer(self, design: Design, keeps_units: bool = False) -> None:
+    def prefer(self, design: Design, keeps_units: bool = False, keeps_powers: bool = False) -> None:
         """Later runs keep its links and channels unless a change saves more than a little."""
-        layout, preferred, weights = layout_of(self.space, design), self.problem.preferences, self.weights
-        links = layout.links
-        preferred["arc"], preferred["product"] = np.where(links["cell"] == NONE, NONE, links["arc"]), links["product"]
-        preferred["channel"] = np.append(layout.cells["channel"], 0)[links["cell"]]
-        weights["per_change"], weights["per_retune"] = self.unit * PARAMS.per_change, self.unit * PARAMS.per_retune
+        weights = self.weights
+        keep_design(self.problem.arcs, design, self.unit * PARAMS.per_loss, keeps_powers)
+        self.problem = self.problem._replace(kept_links=kept_links(self.problem.arcs))
+        self.problem.kept_clients[:] = layout_of(self.space, design).links["product"]
+        weights["per_retune"] = self.unit * PARAMS.per_retune
+        self.use_moves(self.moves | {"restore": schedules.EVERY_MOVE["restore"]})
         if keeps_units:
             weights["keeps_units"], self.moves = True, schedules.WITH_THE_SAME_UNITS
 
@@ -94,7 +110,7 @@ class CellChain:
 
     @property
     def has_best(self) -> bool:
-        return bool(self.best["n_unserved"] <= self.problem.n_members)
+        return bool(self.best["n_unserved"] < _NO_BEST)
 
     @property
     def is_complete(self) -> bool:
@@ -106,18 +122,31 @@ class CellChain:
         """A `per_overload` at which the least overload outweighs any price."""
         return self.dearest / PARAMS.overload_step / self.unit
 
+    @property
+    def per_exposed(self) -> float:
+        """At the end of a run."""
+        return self.dearest
+
+    @property
+    def unserved_factor(self) -> float:
+        return PARAMS.unserved_factor if self.problem.n_feeds > self.problem.n_members else 1.0
+
     def begin(self, start: Design) -> None:
         layout_of(self.space, start).put(self.state)
         self.forget_best()
 
     def forget_best(self) -> None:
         """For when the problem has changed. The present state is the best, if it holds."""
-        self.best["n_unserved"] = 1 + self.problem.n_members
+        self.best["n_unserved"] = _NO_BEST
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Works the present state out anew, which also fills the arrays that each move overwrites."""
         anneal(self.problem, self.state, 0, NONE)
 
     def go_to(self, layout: Layout) -> None:
         layout.put(self.state)
-        anneal(self.problem, self.state, 0, NONE)
+        self.refresh()
 
     def go_to_best(self) -> None:
         self.go_to(Layout.of(self.state, BEST))
@@ -133,16 +162,14 @@ class CellChain:
 
     def run(self, cooling: Cooling, n_moves: float, start: float = 0.0, end: float = 1.0) -> None:
         weights, n_moves = self.weights, math.ceil(n_moves)
-        least_left_out = PARAMS.first_left_out * self.unit if cooling.starts_empty else self.dearest
         for name, growth, scale, (first, last) in (
             ("temperature", "temperature_growth", self.unit, cooling.temperature),
             ("per_overload", "overload_growth", self.unit, cooling.per_overload),
-            ("per_exposed", "left_out_growth", 1.0, (least_left_out, self.dearest)),
+            ("per_exposed", "left_out_growth", 1.0, self._left_out_span(cooling)),
         ):
             weights[name] = scale * first * (last / first) ** start
             weights[growth] = (last / first) ** ((end - start) / max(1, n_moves))
-        has_backups = self.problem.n_feeds > self.problem.n_members
-        weights["per_unserved"] = weights["per_exposed"] * (PARAMS.unserved_factor if has_backups else 1.0)
+        weights["per_unserved"] = weights["per_exposed"] * self.unserved_factor
         self._anneal(self.moves, n_moves)
 
     def kick(self, kick: Kick) -> None:
@@ -162,6 +189,10 @@ class CellChain:
         weights["per_airtime"] = per_airtime
         self.go_to_best()
         return design_of(self.space, self.state)
+
+    def _left_out_span(self, cooling: Cooling) -> tuple[float, float]:
+        """The energy of an exposed site at the start of a run, and at its end."""
+        return PARAMS.first_left_out * self.unit if cooling.starts_empty else self.dearest, self.dearest
 
     def _anneal(self, moves: Mapping[str, float], n_moves: int, forced: int = NONE) -> None:
         shares = np.cumsum([moves.get(name, 0.0) for name in MOVES])

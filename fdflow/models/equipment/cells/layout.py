@@ -9,7 +9,7 @@ from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.jit import Records
 from fdflow.models.equipment.cells.kernels import records
 from fdflow.models.equipment.cells.kernels.edits import MOST_TILT_DEG
-from fdflow.models.equipment.cells.kernels.records import BOTH, DOWN, NONE, NOW, UP, State
+from fdflow.models.equipment.cells.kernels.records import BOTH, DOWN, NONE, NOW, UNSET, UP, State
 from fdflow.models.equipment.cells.space import Space
 from fdflow.models.equipment.design import NO_UNIT, Design, Topology
 
@@ -40,12 +40,13 @@ class Layout(NamedTuple):
 class _Builder:
     def __init__(self, space: Space) -> None:
         self._space, self._problem, self._position = space, space.problem, space.position
-        problem, n_links, n_pinned = space.problem, len(space.problem.preferences), len(space.pinned)
+        problem, n_links, n_pinned = space.problem, len(space.problem.kept_clients), len(space.pinned)
         self.places, self.links = np.zeros(len(space.sites), records.PLACE), np.zeros(n_links, records.LINK)
         self.cells, self.n_cells = np.zeros(2 * n_links, records.CELL), n_pinned
         self.places["parent"] = self.links["cell"] = self.links["far_cell"] = self.cells["idle_link"] = NONE
         self.places["is_root"][problem.n_members : len(space.part.sites)] = True
         self.links["site"][: problem.n_feeds] = np.arange(problem.n_feeds) % max(1, problem.n_members)
+        self.places["stage"] = max(0, len(space.part.budget) - 1)
         self.cells["idle_link"][:n_pinned] = problem.n_feeds + np.arange(n_pinned)
         self._cell_of_unit: dict[tuple[bool, int], int] = {}
 
@@ -75,11 +76,14 @@ class _Builder:
     def add_missing_pinned(self, number: int) -> None:
         link, cell, city = self._space.pinned[number], self.cells[number], self._space.part.city
         record, city_link = self.links[cell["idle_link"]], self._space.links[link]
-        cell["product"] = cell["radio"] = record["product"] = product = city.built_radio[city_link]
+        cell["product"] = cell["radio"] = record["product"] = product = self._problem.gain[link].argmax()
         record["site"], cell["site"] = self._position[city.ends[city_link]]
-        cell["channel"], cell["n_links"] = self._problem.channels_of[product, 0], 1
-        cell["power_dbm"] = record["power_dbm"] = self._problem.most_dbm[product, cell["channel"]]
-        record["cell"], record["arc"] = number, 2 * link
+        record["cell"], record["arc"], cell["n_links"] = number, 2 * link, 1
+        far, near = self._problem.arcs[2 * link : 2 * link + 2]
+        channel = self._problem.channels_of[product, 0] if near["kept_channel"] == NONE else near["kept_channel"]
+        cell["channel"], cell["phase"] = channel, 0 if near["kept_phase"] == UNSET else near["kept_phase"]
+        for unit, kept_dbm in ((record, far["kept_dbm"]), (cell, near["kept_dbm"])):
+            unit["power_dbm"] = self._allowed_dbm(product, channel, np.inf if kept_dbm == UNSET else kept_dbm)
 
     @property
     def _wire(self) -> int:

@@ -33,8 +33,10 @@ SETTINGS_AND_AIM = SETTINGS | {"aim": 8.0}
 WITH_THE_SAME_UNITS = SETTINGS | {"rehang": 8.0, "open": 2.0, "drop": 2.0}
 EVERY_MOVE = SETTINGS_AND_AIM | {
     "rehang": 22.0, "eject": 14.0, "client": 2.0, "open": 6.0, "close_cell": 2.0, "move_cell": 3.0, "close_site": 0.5,
-    "move_site": 1.0, "mesh": 1.0, "reverse": 1.0, "fibre": 1.0, "drop": 0.5,
+    "move_site": 1.0, "mesh": 1.0, "reverse": 1.0, "fibre": 1.0, "drop": 0.5, "restore": 6.0,
 }  # fmt: skip
+CHOOSING = {"drop": 6.0, "exchange": 8.0, "close_cell": 3.0}
+STAGING = {"restage": 25.0}
 SKETCH_MOVES = {
     "channel": 2.0, "aim": 4.0, "rehang": 20.0, "eject": 6.0, "client": 1.0, "open": 10.0, "close_cell": 6.0,
     "move_cell": 15.0, "close_site": 8.0, "move_site": 25.0, "fibre": 3.0,
@@ -62,6 +64,7 @@ SAVING = Kicks(
     ),
     per_overload=5.0,
 )  # fmt: skip
+SPENDING = SAVING._replace(kicks=(*SAVING.kicks, Kick("open", math.inf, 5.0), Kick("close_cell", math.inf, 2.0)))
 RELIEVING = Kicks((Kick("open", math.inf, 2.0), Kick("move_cell", math.inf), Kick("move_site", math.inf)), 50.0)
 
 

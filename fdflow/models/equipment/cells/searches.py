@@ -20,9 +20,11 @@ from fdflow.models.equipment.cells.schedules import (
     RELIEVING,
     SAVING,
     SKETCH_MOVES,
+    SPENDING,
     Cooling,
     Kicks,
 )
+from fdflow.models.equipment.cells.valued_chain import BudgetChain
 from fdflow.models.equipment.design import Design
 
 
@@ -42,6 +44,8 @@ class SearchParams:
     kick_moves: tuple[int, int] = (300, 3000)  # but within these
     kick_temperature: float = 0.15  # at which a kick that has not paid is kept even so
     large_overload: float = 0.1  # counts twice in judging a kick, since it may hide a relay that is missing
+    spending_kick_share: float = 0.5
+    last_price: float = 0.2  # of money at the end of a run under a budget, as a share of its price before
     per_unserved: float = 3.0  # in judging a kick, as a multiple of an exposed site
 
 
@@ -79,6 +83,41 @@ def improve(chain: CellChain, start: Design, n_moves: float, budget: Budget) -> 
             pass
     _close(chain, n_moves / 4, budget)
     return chain.finish()
+
+
+def spend(
+    chain: BudgetChain, start: Design, cooling: Cooling, n_moves: float, budget: Budget, kicks: bool = True
+) -> Design | None:
+    """Under a budget. Cooling finds the price of money, and kicks then search at that price."""
+    chain.begin(start)
+    kick_share = PARAMS.spending_kick_share * kicks
+    chain.cool(cooling, (1 - kick_share) * n_moves, budget.share(1 - kick_share))
+    chain.is_steered = False
+    for _ in _kicks(chain, SPENDING, kick_share * n_moves, budget):
+        pass
+    _use_up(chain, n_moves, budget)
+    chain.is_steered = True
+    return chain.finish()
+
+
+def _use_up(chain: BudgetChain, n_moves: float, budget: Budget) -> None:
+    """Makes the present state hold, and then spends what the best one has left over."""
+    weights, prices = chain.weights, chain.state.stages["price"]
+    per_overspent, true_prices = weights["per_overspent"], prices.copy()
+    n_moves = max(PARAMS.closing_moves_per_link * chain.n_links, PARAMS.closing_share * n_moves)
+    n_moves = PARAMS.closing_moves_per_link * chain.n_links if budget.is_out_of_time else n_moves
+    penalty = AFTER_KICK.per_overload[1]
+    for _ in range(PARAMS.closing_rounds):
+        chain.run(Cooling(GENTLE.temperature, (penalty, penalty := penalty * PARAMS.closing_growth)), n_moves)
+        weights["per_overspent"] *= PARAMS.closing_growth
+        if chain.now["overload"] + chain.now["overspent"] + chain.now["n_faults"] == 0:
+            break
+    if chain.has_best:
+        chain.go_to_best()
+        prices *= PARAMS.last_price
+        weights["per_overspent"] = chain.unbearable
+        chain.run(Cooling(GENTLE.temperature, (penalty, penalty)), 2 * n_moves)
+    weights["per_overspent"], prices[:] = per_overspent, true_prices
 
 
 def _build_on(
@@ -137,8 +176,9 @@ def _energy(chain: CellChain, kicks: Kicks) -> float:
     now = chain.now
     overload, in_use = now["overload"] + now["n_faults"], chain.weights["per_airtime"] * now["airtime"]
     broken = chain.unit * kicks.per_overload * overload * (1 + overload / PARAMS.large_overload)
-    left_out = chain.dearest * (PARAMS.per_unserved * now["n_unserved"] + now["n_exposed"])
-    return float(now["cost"] + now["changes"] + left_out + broken + in_use + chain.weights["per_harm"] * now["harm"])
+    broken += chain.weights["per_harm"] * now["harm"] + chain.weights["per_overspent"] * now["overspent"]
+    left_out = chain.per_exposed * (PARAMS.per_unserved * now["n_missing"] + now["n_exposed"]) + now["penalties"]
+    return float(now["spending"] + now["changes"] + left_out + broken + in_use)
 
 
 @contextmanager
@@ -168,8 +208,9 @@ def _excusing_the_left_out(chain: CellChain) -> Iterator[None]:
     members = chain.problem.sites[: chain.problem.n_members]
     chain.go_to_best()
     true_members, places = members.copy(), chain.state.places[KEPT, : len(members)]
-    members["asks"] &= places["is_root"] | (places["parent"] != NONE)
-    members["needs_protection"] &= places["is_root"] | chain.state.visits["is_safe"][: len(members)]
+    members["asks"] &= places["is_root"] | (places["parent"] != NONE) | members["is_optional"]
+    is_exposed = (places["parent"] != NONE) & ~chain.state.visits["is_safe"][: len(members)]
+    members["needs_protection"] &= members["asks"] & ~is_exposed
     members["share"] *= members["needs_protection"]
     chain.forget_best()
     yield

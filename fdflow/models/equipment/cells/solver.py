@@ -7,6 +7,7 @@ import numpy as np
 
 from fdflow.core.arrays import Ints
 from fdflow.core.budget import Budget
+from fdflow.models.equipment import reach
 from fdflow.models.equipment.bound.backbone import Backbone, choose_backbone
 from fdflow.models.equipment.bound.fibre import choose_fibre
 from fdflow.models.equipment.branches import rows_at, with_fibre
@@ -35,6 +36,7 @@ class CellParams:
     least_moves_per_site: float = 2000  # with fewer, a second backbone is tried only if sites are left out
     search_effort: float = 0.7
     gentle_effort: float = 0.15
+    many_new_share: float = 0.25  # of the sites; a network that gains as many is planned on a backbone of SCIP's
     sketched_relays: int = 5  # from which a search that starts over first sketches them
     sketch_effort: float = 0.75  # its moves take half as long
     small_sites: int = 12  # a part of so few is also annealed hot, several times, and searched for dishes alone
@@ -46,6 +48,11 @@ class CellParams:
 PARAMS = CellParams()
 
 
+def usual_moves(n_sites: int) -> float:
+    size = n_sites / PARAMS.usual_sites
+    return float(PARAMS.least_moves + PARAMS.moves * size ** (2 if size < 1 else -PARAMS.fewer_moves))
+
+
 class CellSolver(PartSolver):
     """With `keeps_units` it only fits the units of the design that it is to prefer."""
 
@@ -53,8 +60,7 @@ class CellSolver(PartSolver):
         self, part: Part, around: Design, seed: list[int], margin_db: float = 0.0, keeps_units: bool = False
     ) -> None:
         super().__init__(part, around, seed, margin_db)
-        self._keeps_units, size = keeps_units, len(part.members) / PARAMS.usual_sites
-        self._moves = PARAMS.least_moves + PARAMS.moves * size ** (2 if size < 1 else -PARAMS.fewer_moves)
+        self._keeps_units, self._moves = keeps_units, usual_moves(len(part.members))
 
     def solve(self, budget: Budget) -> None:
         """From nothing. A short search by itself comes first, which shows what SCIP's choice earns."""
@@ -80,22 +86,23 @@ class CellSolver(PartSolver):
             self._plan_dishes(budget)
 
     def prefer(self, design: Design) -> None:
-        self._chain.prefer(design, self._keeps_units)
+        self._chain.prefer(design, self._keeps_units, keeps_powers=not self._keeps_units)
 
     def keep(self, earlier: Design, budget: Budget) -> None:
         self.prefer(earlier)
         self._chain.tolerate_harm()
-        if not self._is_complete(self._adjust("start", earlier, budget.share(0.5))):
-            self._search(PARAMS.search_effort, budget)
+        self._grow("start", earlier, budget)
 
     def repair(self, budget: Budget, n_failures: int) -> None:
         self._chain.tolerate_harm()
         if self._keeps_units:
             self._search(PARAMS.gentle_effort, budget)
+        elif n_failures and self.best is not None:
+            self._search(PARAMS.search_effort / 2, budget)
+        elif self._is_growing:
+            self._grow("search", self._part.own(self._around), budget)
         elif self.best is None or 2 * self.best.design.n_unserved > self._network.has_demand.sum():
             self.start_over(np.zeros(0, np.int64), budget)
-        elif n_failures:
-            self._search(PARAMS.search_effort / 2, budget)
         else:
             self._adjust("search", self.best.design, budget)
 
@@ -142,6 +149,32 @@ class CellSolver(PartSolver):
             return start, backbone
         roots, relays = np.flatnonzero(sketch.is_new_root), np.flatnonzero(sketch.is_relay)
         return sketch, replace(backbone, new_roots=roots, relays=relays)
+
+    @property
+    def _is_growing(self) -> bool:
+        """Whether links are built, or an earlier plan's are to be kept."""
+        return len(self._chain.problem.kept_links) > 0
+
+    def _grow(self, stage: str, start: Design, budget: Budget) -> None:
+        """The more sites are new to it, the more the search is like one from nothing."""
+        is_new = ~start.served & reach.servable(self._network)
+        new_share = is_new.sum() / max(1, self._network.has_demand.sum()) * (not self._keeps_units)
+        step = self._adjust(stage, start, budget.share(0.3))
+        if new_share > PARAMS.many_new_share:
+            backbone, n_moves = self._choose_backbones(self._network, budget)[0], self._moves * budget.effort
+            has_fibre = start.is_new_root | np.isin(np.arange(self._network.n_sites), backbone.new_roots)
+            backbone = replace(backbone, relays=np.union1d(backbone.relays, np.flatnonzero(start.is_relay)))
+            found = searches.build_on(
+                self._chain,
+                replace(start, is_new_root=has_fibre),
+                backbone,
+                PARAMS.backbone_effort * n_moves,
+                budget.share(0.5),
+            )
+            self._found("backbone", found)
+        if new_share > 0 or not self._is_complete(step):
+            share = min(1.0, new_share / PARAMS.many_new_share) if self._is_complete(step) else 1.0
+            self._search(PARAMS.search_effort * share, budget)
 
     def _adjust(self, stage: str, start: Design, budget: Budget) -> Step | None:
         n_moves = PARAMS.gentle_effort * self._moves * budget.effort

@@ -7,6 +7,7 @@ import numpy as np
 from fdflow.core.arrays import Floats, Ints
 from fdflow.core.jit import Records
 from fdflow.models.equipment import reach
+from fdflow.models.equipment.cells import kept
 from fdflow.models.equipment.cells.kernels import records
 from fdflow.models.equipment.cells.kernels.moves import MOVES
 from fdflow.models.equipment.cells.kernels.records import NONE, Problem, State
@@ -31,7 +32,7 @@ class Space:
     around: Design  # the links outside the part that are heard one by one
     sites: Ints  # the members, then the part's roots, and then the ends of the links around
     links: Ints  # the part's, and then those around
-    pinned: Ints  # positions in `links`. Each has the cell of that number, for good.
+    pinned: Ints  # the `pinned_dishes`, as positions in `links`. Each has the cell of that number, for good.
     problem: Problem
 
     @classmethod
@@ -40,12 +41,13 @@ class Space:
         city, around = part.city, _loudest(part, others, MOST_LINKS_AROUND)
         outer = np.setdiff1d(city.ends[around.links], part.sites)
         sites = np.concatenate([part.members, part.sites[~part.is_member], outer])
-        links, pinned = np.append(part.links, around.links), np.flatnonzero(city.is_pinned[part.links])
-        position = _positions(sites, city.n_sites)
+        links, position = np.append(part.links, around.links), _positions(sites, city.n_sites)
         senders = position[city.ends[links]].ravel()
         gain, price = _offers(part, links)
-        arcs = np.zeros(len(senders), records.ARC)
-        arcs["wired_mbps"], arcs["pinned_cell"] = city.wired_mbps[links].ravel(), NONE
+        pinned, radios = kept.pinned_dishes(part.network, gain)
+        gain[pinned] *= radios[:, None] == np.arange(gain.shape[1])
+        arcs = kept.arc_table(part.network, len(links))
+        arcs["wired_mbps"] = city.wired_mbps[links].ravel()
         arcs["pinned_cell"].reshape(-1, 2)[pinned] = np.arange(len(pinned))[:, None]
         own = np.flatnonzero(gain[: len(part.links)].any(axis=1).repeat(2))
         own = own[np.lexsort((city.length_m[links[own // 2]], senders[own]))]
@@ -56,6 +58,8 @@ class Space:
         table = _site_table(part, others, sites)
         table["first_neighbour"], table["n_neighbours"] = _runs(senders[own], len(sites))
         table["first_signal"], table["n_signals"] = _runs(position[city.outside.site[signals]], len(sites))
+        built_sectors, built_at = kept.built_sectors(part.network, arcs, senders)
+        table["first_built"], table["n_built"] = _runs(built_at, len(sites))
         ends, n_members = city.ends[links], len(part.members)
         n_feeds = n_members * (2 if part.network.needs_protection.any() else 1)
         problem = Problem(
@@ -67,7 +71,9 @@ class Space:
             gain=gain,
             price=price,
             bearings=np.stack([directions(each.direction(ends.ravel(), ends[:, ::-1].ravel())) for each in city.media]),
-            preferences=np.zeros(n_feeds + len(pinned) + len(around.links), records.PREFERENCE),
+            built_sectors=built_sectors,
+            kept_links=kept.kept_links(arcs),
+            kept_clients=np.full(n_feeds + len(pinned) + len(around.links), NONE),
             n_members=n_members,
             n_feeds=n_feeds,
             max_hops=int(min(city.rules.max_hops, n_members)),
@@ -93,7 +99,7 @@ class Space:
     def new_state(self, seed: int) -> State:
         """With nothing on the air. Most of the large arrays is never written to, and so takes no memory."""
         problem, n_sites = self.problem, len(self.sites)
-        n_links = len(problem.preferences)
+        n_links = len(problem.kept_clients)
         n_cells, n_antennas = 2 * n_links + 2, 4 * n_links + 4  # a move may replace every antenna
         most_paths = int((problem.first_path[:, :, -1] - problem.first_path[:, :, 0]).max())
         state = State(
@@ -112,7 +118,8 @@ class Space:
             visits=np.zeros(max(n_sites, n_cells), records.VISIT),
             orphans=np.zeros(n_links, np.int64),
             weighted_paths=np.zeros(most_paths, np.float32),
-            is_piece_used=np.zeros(len(problem.piece_price), np.int64),
+            piece_stage=np.zeros(len(problem.piece_price), np.int64),
+            stages=np.zeros(max(1, len(self.part.budget)), records.STAGE),
             free_links=np.arange(self.first_around),
             fades=from_db(np.array(FADES_DB)),
             move_shares=np.ones(len(MOVES)),
@@ -120,6 +127,7 @@ class Space:
             rng=np.array([seed], np.uint64),
         )
         state.uses["limit"], state.flows["most_wanted_mw"] = records.FULL, np.inf
+        state.stages["limit"], state.stages["price"] = np.inf, 1.0
         return state
 
 
@@ -150,7 +158,7 @@ def _loudest(part: Part, others: Design, most_links: int) -> Design:
 
 
 def _offers(part: Part, links: Ints) -> tuple[Floats, Floats]:
-    """The `gain` and the `price` of a `Problem`. A pinned link has its built radio alone."""
+    """The `gain` and the `price` of a `Problem`. A pinned link that is built has its own product alone."""
     city, catalogue = part.city, part.city.catalogue
     n_radios, n_band_products = len(catalogue.radios), len(catalogue.band_products)
     gain, price = np.zeros((2, len(links), len(catalogue.products) + 1))
@@ -158,9 +166,10 @@ def _offers(part: Part, links: Ints) -> tuple[Floats, Floats]:
     has_bearing = np.ptp(city.xyz_m[city.ends[links], :2], axis=1).any(axis=1)
     is_all_round = np.array([sector.width_deg >= 360 for sector in catalogue.sectors], bool)
     gain[:, n_radios:n_band_products] = city.sector_gain[links] * (has_bearing[:, None] | is_all_round)
-    gain[:, -1] = city.wired_mbps[links].any(axis=1)
+    gain[:, -1] = city.wired_mbps[links].any(axis=1) & ~city.is_pinned[links]
     gain *= product_tables(catalogue)["products"]["n_channels"] > 0
-    gain *= ~city.is_pinned[links, None] | (city.built_radio[links, None] == np.arange(gain.shape[1]))
+    built = part.network.built.rows(part.network.is_pinned[part.network.built.links])
+    gain[built.links] *= built.product.min(axis=1)[:, None] == np.arange(gain.shape[1])
     return gain, price
 
 

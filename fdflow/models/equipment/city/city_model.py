@@ -8,14 +8,15 @@ import numpy as np
 import xarray as xr
 
 from fdflow.core.budget import Budget
+from fdflow.core.discards import discard
 from fdflow.core.plans import Unserved
 from fdflow.engine.driver import Driver
 from fdflow.engine.job import Job
-from fdflow.engine.model import CityModel, Outcome
+from fdflow.engine.model import Bound, CityModel, Outcome
 from fdflow.engine.record import ClusterRow
 from fdflow.engine.rounds import Score, Summary
 from fdflow.models.equipment import reach
-from fdflow.models.equipment.bound import lower_bound, scope
+from fdflow.models.equipment.bound import lower_bound, scope, value_bound
 from fdflow.models.equipment.channels import build_network
 from fdflow.models.equipment.city import part_jobs, waves
 from fdflow.models.equipment.city.clusters import NO_CLUSTER
@@ -24,14 +25,24 @@ from fdflow.models.equipment.city.merges import merged_parts
 from fdflow.models.equipment.city.partition import fibre_job
 from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun, PartsWave, PoweredDesign
 from fdflow.models.equipment.city.start import first_state
+from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.files.dataset import city_to_dataset
 from fdflow.models.equipment.files.designs import design_to_dataset
+from fdflow.models.equipment.files.stages import stage_variables
 from fdflow.models.equipment.margin import stage
+from fdflow.models.equipment.money.stages import earlier_stages
 from fdflow.models.equipment.objective import score
-from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.plan import EquipmentPlan, stage_plans
 from fdflow.models.equipment.reasons import explain
 from fdflow.models.equipment.remedies import with_remedies
-from fdflow.models.equipment.solve import is_covered, what_it_achieves
+from fdflow.models.equipment.solve import is_covered, served_without_value, what_it_achieves
+
+
+def value_job(run: EquipmentRun, label: str, budget: Budget) -> xr.Dataset:
+    """For the plans that serve every site in reach that has no value."""
+    n_served = served_without_value(run.city, reach.servable(run.city))
+    most_value = value_bound(run.city, n_served, budget) if run.city.has_value.any() else 0.0
+    return xr.Dataset(attrs={"n_served": n_served, "most_value": most_value if math.isfinite(most_value) else 0.0})
 
 
 class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
@@ -42,6 +53,7 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
         self._waves = waves.Waves(run)
         self.work = {
             "fibre": fibre_job,
+            "value": value_job,
             "exposure": part_jobs.exposure_job,
             "cluster": part_jobs.cluster_job,
             "windows": part_jobs.window_job,
@@ -49,7 +61,7 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
 
     @property
     def kinds_of_work(self) -> tuple[str, ...]:
-        if self.run.city.offers_sectors:
+        if self.run.city.plans_cells:
             return "backbone", "search", "windows"
         return "fibre", "spectrum", "search", "milp", "windows"
 
@@ -98,17 +110,29 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
             margin_db = np.full(start.arcs.shape, np.inf)  # installed, but never tuned
         earlier = None if margin_db is None else stage.Earlier(start, margin_db)
         spent = stage.spend_on_margin(self.run.city, state.design, budget, earlier)
+        if self.score(state).leaves_out_less(score(self.run.ranked_city, spent.design)):
+            discard("margin", "its power would put a site off to a later stage")
+            spent = stage.Spent(state.design, spent.before_db, spent.before_db)
         return PoweredDesign(spent.design, margin_before_db=spent.before_db, margin_db=spent.after_db)
 
     def score(self, state: PoweredDesign) -> Score:
-        return score(self.run.city, state.design)
+        return score(self.run.ranked_city, state.design)
 
     def bound(self, state: PoweredDesign | None, budget: Budget) -> xr.Dataset:
         city = self.run.city
         served, protected = what_it_achieves(state.design) if state else (reach.servable(city), reach.protectable(city))
         value = lower_bound(city, served, protected, budget)
         attrs = {"value": value if math.isfinite(value) else None, "scope": scope(city)}
+        if state is not None and city.has_value.any():
+            attrs["most_value"] = self._most_value(state.design, budget)
         return xr.Dataset({"served": ("site", served), "protected": ("site", protected)}, attrs=attrs)
+
+    def _most_value(self, design: Design, budget: Budget) -> float:
+        """The bound that was proven beside the clusters holds if the plan serves as many sites that have no value."""
+        store, n_served = self.run.store, served_without_value(self.run.city, design.served)
+        if store.has(waves.VALUE_BOUND) and (early := store.read(waves.VALUE_BOUND).attrs)["n_served"] <= n_served:
+            return float(early["most_value"])
+        return value_bound(self.run.city, n_served, budget)
 
     def is_bounded_by(self, bound: xr.Dataset, state: PoweredDesign) -> bool:
         return is_covered((bound["served"].values, bound["protected"].values), state.design)
@@ -120,10 +144,15 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
         remedy = "Plan again" + ("." if self.run.city.offers_sectors else " with these links as input.built_links.")
         return {site: replace(reason, remedy=remedy) for site, reason in reasons.items()}
 
-    def verify(self, state: PoweredDesign, bound: float | None, reasons: Mapping[str, Unserved]) -> EquipmentPlan:
+    def verify(self, state: PoweredDesign, bound: Bound, reasons: Mapping[str, Unserved]) -> EquipmentPlan:
         for near in filter(None, (medium.near_field for medium in self.run.city.media)):
             near.read_all()
-        return EquipmentPlan(self.run.city, state.design, bound, reasons)
+        city, design = self.run.city, state.design
+        stages = stage_plans(city, self._stages(state), design, reasons)
+        return EquipmentPlan(city, design, bound.value, reasons, value_bound=bound.most_value, earlier_stages=stages)
+
+    def _stages(self, state: PoweredDesign) -> tuple[Design, ...]:
+        return earlier_stages(self.run.city, state.design) if state.stages is None else state.stages
 
     def cluster_row(self, name: str) -> ClusterRow:
         return part_jobs.cluster_row(self.run, name)
@@ -132,7 +161,7 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
         network, design = self.run.city, state.design
         ids, ends = np.array(network.site_ids, object), network.ends[design.links]
         names = np.array([product.name for product in network.catalogue.products], object)
-        stored = design_to_dataset(network, design).assign(state.margins)
+        stored = design_to_dataset(network, design).assign(state.margins | stage_variables(design, self._stages(state)))
         stored = stored.assign(
             cluster=("site", np.where(network.is_root, NO_CLUSTER, self.run.partition.cluster)),
             radio_name=(("link", "side"), design.at_ends(names[design.units.product], "")),

@@ -20,6 +20,7 @@ from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun, Power
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.far_field import far_mw
 from fdflow.models.equipment.history import earnings
+from fdflow.models.equipment.money.stages import within_budget
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.objective import score
 from fdflow.models.equipment.search.mending import mend
@@ -47,9 +48,14 @@ def merged_parts(run: EquipmentRun, before: EquipmentRound) -> Outcome[PoweredDe
     discard("plan", "a cluster's or a window's, since none of its steps holds", len(proposals) - len(changes))
     keeps_earlier_plan = partition.is_inherited and index >= partition.n_waves
     least_gain = _REAL_GAIN * city.catalogue.price_unit if keeps_earlier_plan else 0.0
-    if (merged := _merge(run, before.state.design, changes, [run.options.seed, index], least_gain)) is None:
-        return Outcome(before.state, stage)
+    is_whole, design = index + 1 >= partition.n_waves, before.state.design
+    if (merged := _merge(run, design, changes, [run.options.seed, index], least_gain, stage == "clusters")) is None:
+        merged = _as_it_is(city, design), []
     powered, taken = merged
+    if is_whole and (bought := within_budget(city, powered.design)) is not powered.design:
+        powered = _as_it_is(city, bought)
+    elif not taken:
+        return Outcome(before.state, stage)
     earned = Counter[str]()
     for proposal in (one for one in proposals if one in taken):
         earned.update(earnings(proposal.steps))
@@ -57,16 +63,21 @@ def merged_parts(run: EquipmentRun, before: EquipmentRound) -> Outcome[PoweredDe
 
 
 def _merge(
-    run: EquipmentRun, design: Design, changes: Sequence[Proposal], seed: list[int], least_gain: float
+    run: EquipmentRun,
+    design: Design,
+    changes: Sequence[Proposal],
+    seed: list[int],
+    least_gain: float,
+    may_overspend: bool,
 ) -> tuple[Powered, list[Proposal]] | None:
     """The new design, and the changes in it; or None without any. One that only saves money must save `least_gain`."""
-    city, before = run.city, score(run.city, design)
-    taken = _worth_taking(city, design, changes, before._replace(cost=before.cost - least_gain))
+    city, before = run.ranked_city, score(run.ranked_city, design)
+    taken = _worth_taking(city, design, changes, before.less(least_gain))
     while taken:
         trial = design
         for change in taken:
             trial = change.placed_in(trial)
-        if len(taken) == 1 and _holds(city, trial):
+        if len(taken) == 1 and _holds(city, trial) and (may_overspend or within_budget(city, trial) is trial):
             return _as_it_is(city, trial), taken
         powered = _mended(run, trial, seed)
         troubled = city.ends[powered.design.links[powered.failing]]
@@ -74,7 +85,10 @@ def _merge(
             log.info("No settings were found for %d links after a merge", len(troubled))
             trial = without_branches(city, powered.design, troubled.ravel())
             powered = _as_it_is(city, trial) if city.offers_sectors else PowerControl(city, trial).least_powers(trial)
-        if score(city, powered.design) < before and _holds(city, powered.design):
+        holds = _holds(city, powered.design)
+        if holds and not may_overspend and (bought := within_budget(city, powered.design)) is not powered.design:
+            powered = _as_it_is(city, bought)
+        if holds and score(city, powered.design) < before:
             discard("branch", "it fails among the links that were planned at the same time", len(troubled))
             return powered, taken
         suspects = _nearest(city, taken, troubled)
@@ -108,9 +122,9 @@ def _worth_taking(city: EquipmentNetwork, design: Design, changes: Sequence[Prop
 
 
 def _holds(city: EquipmentNetwork, design: Design) -> bool:
-    """But for the pinned links that are still to come."""
+    """But for the pinned links that are still to come, and for its cost."""
     is_on_air = np.isin(np.arange(city.n_links), design.links)
-    return not find_violations(replace(city, is_pinned=city.is_pinned & is_on_air), design)
+    return not find_violations(replace(city, is_pinned=city.is_pinned & is_on_air, budget=()), design)
 
 
 def _nearest(city: EquipmentNetwork, changes: Sequence[Proposal], ends: Ints) -> set[int]:

@@ -18,6 +18,8 @@ from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.files.dataset import network_to_dataset
 from fdflow.models.equipment.history import Step, best_step, steps_from_dataset, steps_to_dataset
+from fdflow.models.equipment.money.shares import with_all_money, with_share_of_money
+from fdflow.models.equipment.money.solver import MoneySolver, without_money
 from fdflow.models.equipment.objective import score_at
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.part_solver import PartSolver
@@ -60,10 +62,16 @@ def cluster_job(run: EquipmentRun, label: str, budget: Budget) -> dict[str, xr.D
     members = np.flatnonzero((partition.cluster == index) & ~city.is_root)
     part = Part.cut(city, around, members, partition.open_roots(index), takes_strays=index == 0)
     share_on_air = around.served[is_asking].sum() / max(1, is_asking.sum())
+    if is_one_cluster(city):
+        part = with_all_money(part, around)
+    elif partition.is_inherited:
+        part = with_share_of_money(part, partition.start)
+    elif city.budget:  # which clusters deserve the money shows only once all are planned
+        part = replace(part, city=without_money(city))
     solver, started_at = _solver(run, part, before, [index], share_on_air), time.time()
     if partition.is_inherited:
         solver.keep(part.own(partition.start), budget)
-    elif isinstance(solver, CellSolver):
+    elif isinstance(solver, CellSolver | MoneySolver):
         solver.solve(budget)
     else:
         # The roots of earlier waves have little air to spare, so fibre is chosen as if they were not there.
@@ -82,6 +90,7 @@ def window_job(run: EquipmentRun, label: str, budget: Budget) -> dict[str, xr.Da
     city, (round_index, index) = run.city, map(int, label.split("-"))
     before, everywhere = run.read_round(round_index), np.ones(city.n_sites, bool)
     part = Part.cut(city, before.state.design, before.wave.windows[index], everywhere, takes_strays=index == 0)
+    part = (with_all_money if is_one_cluster(city) else with_share_of_money)(part, before.state.design)
     solver = _solver(run, part, before, [round_index, index], 1.0)
     if run.partition.is_inherited:
         solver.prefer(part.own(run.partition.start if run.partition.keeps_units else before.state.design))
@@ -124,15 +133,16 @@ def _proposal(run: EquipmentRun, name: str, iterations: xr.Dataset) -> Proposal:
 
 def _solver(
     run: EquipmentRun, part: Part, before: EquipmentRound, seed: list[int], share_on_air: float
-) -> ClusterSolver | CellSolver:
-    warm_up(run.city.offers_sectors)  # not to be timed
+) -> ClusterSolver | CellSolver | MoneySolver:
+    warm_up(run.city.plans_cells)  # not to be timed
     margin_db, seed = (
         PARAMS.sector_margin_db if run.city.offers_sectors else PARAMS.margin_db,
         [run.options.seed, *seed],
     )
     margin_db *= not is_one_cluster(run.city)
-    if run.city.offers_sectors:
-        return CellSolver(part, before.state.design, seed, margin_db, run.partition.keeps_units)
+    if part.city.plans_cells:
+        kind = MoneySolver if part.city.weighs_money else CellSolver
+        return kind(part, before.state.design, seed, margin_db, run.partition.keeps_units)
     far = None
     if run.far_exposure is not None and before.state.far_mw is not None:
         far = FarForecast.of(run.city, run.far_exposure, before.state.design, before.state.far_mw, share_on_air)
@@ -151,7 +161,7 @@ def _result(part: Part, solver: PartSolver) -> dict[str, xr.Dataset]:
 def cluster_row(run: EquipmentRun, name: str) -> ClusterRow:
     proposal = _proposal(run, name, stored := run.store.read(f"{name}/iterations"))
     steps, is_member = proposal.steps, proposal.part.is_member
-    best = best_step(steps)
+    best = proposal.best
     found = best_step([step for step in steps if step.stage != "milp"]) or best
     return ClusterRow(
         cluster=int(name.rpartition("/")[2]),
@@ -159,7 +169,7 @@ def cluster_row(run: EquipmentRun, name: str) -> ClusterRow:
         roots=int((~is_member).sum()),
         links=int(best.design.has_radio.sum()) if best else 0,
         unserved=best.design.n_unserved if best else int(is_member.sum()),
-        search_cost=math.nan if run.city.offers_sectors else found.cost if found else 0.0,  # there SCIP comes first
+        search_cost=math.nan if run.city.plans_cells else found.cost if found else 0.0,  # there SCIP comes first
         milp_cost=best.cost if best else 0.0,
         solve_s=stored.attrs["solve_s"],
     )

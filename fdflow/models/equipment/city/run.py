@@ -13,6 +13,8 @@ from fdflow.models.equipment.city.clusters import Partition
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.files.dataset import city_from_dataset
 from fdflow.models.equipment.files.designs import design_from_dataset, design_to_dataset
+from fdflow.models.equipment.files.stages import stages_from_dataset
+from fdflow.models.equipment.money.shares import in_one_stage
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.search.far_forecast import FarExposure
 
@@ -26,6 +28,7 @@ class PoweredDesign:
     # (row, side), once the last stage has spent on margin: what each direction had before it, and has now
     margin_before_db: Floats | None = None
     margin_db: Floats | None = None
+    stages: tuple[Design, ...] | None = None  # those before the last, as a finished run has stored them
 
     @property
     def margins(self) -> dict[str, tuple[tuple[str, str], Floats]]:
@@ -51,6 +54,11 @@ class EquipmentRun(StoredRun[PoweredDesign, PartsWave]):
         return city_from_dataset(self.read_city(), self.scenario, self.read_paths(), self.near_blocks)
 
     @cached_property
+    def ranked_city(self) -> EquipmentNetwork:
+        """A city of several clusters is planned for all its money, and only then divided into stages."""
+        return in_one_stage(self.city) if self.partition.cluster.max(initial=0) > 0 else self.city
+
+    @cached_property
     def partition(self) -> Partition:
         return Partition.from_dataset(self.city, self.store.read("partition"))
 
@@ -69,7 +77,8 @@ class EquipmentRun(StoredRun[PoweredDesign, PartsWave]):
 
     def state_from_dataset(self, stored: xr.Dataset) -> PoweredDesign:
         more = {name: stored[name].values for name in ("far_mw", *_MARGINS) if name in stored}
-        return PoweredDesign(design_from_dataset(self.city, stored), **more)
+        design = design_from_dataset(self.city, stored)
+        return PoweredDesign(design, **more, stages=stages_from_dataset(design, stored))
 
     def with_wave(self, stored: xr.Dataset, wave: PartsWave) -> xr.Dataset:
         members = np.concatenate([np.zeros(0, np.int64), *wave.windows])

@@ -31,6 +31,7 @@ from fdflow.models.shared.grouping import Units
 @dataclass(frozen=True)
 class WaveParams:
     improvements: int = 2  # waves, at the usual effort; a city of one cluster stops at the first that fails
+    budget_improvements: int = 4  # in a city of several clusters, which were planned without regard to the budget
     real_gain: float = 0.1  # of the cheapest radio's price; a wave that saves less has only shaved watts, and fails
     large_city_effort: float = 0.6  # of each cluster and window, where there are many
     least_sites: int = 12  # below this, a cluster's search and SCIP leave nothing for windows
@@ -41,6 +42,7 @@ class WaveParams:
 
 
 PARAMS = WaveParams()
+VALUE_BOUND = "bounds/value"
 
 
 @dataclass(eq=False)
@@ -70,7 +72,9 @@ class Waves:
         if is_of_clusters:
             budget = budget.share(1 / (partition.n_waves / PARAMS.cluster_time_share - now.index))
         survey = [Job("exposure", EXPOSURE, Budget(timeout_s=PARAMS.timeout_s))] * self.run.needs_exposure
-        bound = [early_bound_job(driver)] * (is_of_clusters and now.index == 0)
+        early = early_bound_job(driver)
+        early = replace(early, kind="value", name=VALUE_BOUND) if city.weighs_money else early
+        bound = [early] * (is_of_clusters and now.index == 0)
         kind, after = "cluster" if is_of_clusters else "windows", tuple(job.name for job in survey)
         return [*survey, *bound, *(Job(kind, name, budget, after) for name in part_names(partition, now))]
 
@@ -81,13 +85,18 @@ class Waves:
     def _kind_and_seeds(self, design: Design, summary: Summary) -> tuple[WaveKind, Ints]:
         """The seeds are the sites from which windows may grow."""
         left_out = self._left_out(design)
+        city, partition = self.run.city, self.run.partition
+        in_reach = np.flatnonzero(city.has_demand & ~self._hopeless[0])
+        if city.weighs_money and partition.is_inherited and not partition.n_waves and summary.repairs == 0:
+            # An earlier plan that still holds may now have more money, or sites of more value.
+            left_out = np.union1d(left_out, in_reach[~design.served[in_reach] | design.exposed[in_reach]])
         if len(left_out) and summary.failed_repairs < PARAMS.most_failed_repairs:
             return "repair", left_out
-        in_reach, partition = np.flatnonzero(self.run.city.has_demand & ~self._hopeless[0]), self.run.partition
         gap = 1.0 if len(left_out) else self._gap(summary.cost)
         is_settled = len(in_reach) < PARAMS.least_sites or partition.is_inherited or gap <= PARAMS.settled_gap
         is_settled |= is_one_cluster(self.run.city) and summary.failed_improvements > 0
-        usual_waves = 0 if is_settled else PARAMS.improvements
+        moves_money = bool(city.budget) and not is_one_cluster(city)
+        usual_waves = 0 if is_settled else PARAMS.budget_improvements if moves_money else PARAMS.improvements
         goes_on = gap > OPTIMAL_GAP if summary.is_overtime else summary.improvements < usual_waves
         return "improve", in_reach if goes_on else in_reach[:0]
 
@@ -98,9 +107,10 @@ class Waves:
         return 1.0 if bound is None else 1 - bound / cost if cost else 0.0
 
     def _left_out(self, design: Design) -> Ints:
-        """The sites that some plan might serve or protect, and the ends of pinned links that are off the air."""
+        """The sites to be served or protected whatever it costs, and the ends of pinned links that are off the air."""
         city, (unservable, unprotectable) = self.run.city, self._hopeless
-        left_out = np.flatnonzero(~design.served & ~unservable | design.exposed & ~unprotectable)
+        is_left_out = ~design.served & ~unservable & ~city.has_value | design.exposed & ~unprotectable
+        left_out = np.flatnonzero(is_left_out & (not city.budget))
         return np.union1d(left_out, city.ends[pinned_off_air(city, design)])
 
 

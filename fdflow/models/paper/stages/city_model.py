@@ -14,7 +14,7 @@ from fdflow.core.discards import discard
 from fdflow.core.plans import Unserved
 from fdflow.engine.driver import Driver
 from fdflow.engine.job import Job
-from fdflow.engine.model import CityModel, Outcome
+from fdflow.engine.model import Bound, CityModel, Outcome
 from fdflow.engine.record import ClusterRow
 from fdflow.engine.rounds import Score, Summary
 from fdflow.engine.worker import merged
@@ -136,10 +136,10 @@ class PaperCity(CityModel[PaperRun, CityState, Wave]):
             return shortfalls(run, state)
         return with_remedies(run.scenario, run.city, explain_unserved(run.city, state.allocation.served))
 
-    def verify(self, state: CityState, bound: float | None, reasons: Mapping[str, Unserved]) -> Plan:
+    def verify(self, state: CityState, bound: Bound, reasons: Mapping[str, Unserved]) -> Plan:
         if near := self.run.city.medium.near_field:
             near.read_all()
-        return Plan(self.run.city, state.allocation, bound, reasons)
+        return Plan(self.run.city, state.allocation, bound.value, reasons)
 
     def cluster_row(self, name: str) -> ClusterRow:
         return start.cluster_row(self.run, name)

@@ -188,7 +188,7 @@ def _airtime(problem: Problem, cell: Record, link: Record, flow: Record, directi
     """Where sites are protected, a wire beside a sector's link is not counted on."""
     if problem.n_feeds == problem.n_members or not beams.is_sector(problem.products[cell.radio]):
         mbps -= problem.arcs[link.arc ^ 1 ^ direction].wired_mbps
-    if cell.idle_link != NONE:
+    if problem.arcs[link.arc].is_pinned:
         mbps = max(mbps, PINNED_MBPS)
     return float(mbps * flow.airtime_per_mbps + flow.shortfall) if mbps > 0 else 0.0
 

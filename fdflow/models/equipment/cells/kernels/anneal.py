@@ -8,7 +8,7 @@ import math
 
 from fdflow.core.jit import Record, entry_point, inlined, kernel, pick, uniform
 from fdflow.core.references import by_reference
-from fdflow.models.equipment.cells.kernels import routes
+from fdflow.models.equipment.cells.kernels import costs, routes, rules
 from fdflow.models.equipment.cells.kernels.airtime import measure
 from fdflow.models.equipment.cells.kernels.hearing import listen
 from fdflow.models.equipment.cells.kernels.moves import make_move
@@ -35,12 +35,15 @@ def anneal(given: Problem, held: State, n_moves: int, forced_move: int) -> None:
         if is_moved:
             routes.prune(problem, state)
             routes.carry_traffic(problem, state)
-            routes.count_costs(problem, state)
+            rules.count_faults(problem, state)
+            costs.count_costs(problem, state)
+            costs.count_changes(problem, state)
             now.overload = now.faded_overload = now.harm = 0.0
             now.airtime = max(0.0, kept.airtime - _LIKELY_RELIEF)
             if turn >= 0 and forced_move != NONE:
-                is_sound = now.n_unserved <= kept.n_unserved and now.n_faults <= kept.n_faults
+                is_sound = now.n_missing <= kept.n_missing and now.n_faults <= kept.n_faults
                 most_energy = math.inf if is_sound and now.cost < kept.cost + weights.most_rise else -math.inf
+            is_moved = turn < 0 or now.n_broken_pins <= kept.n_broken_pins
         if not is_moved or _energy(weights, now) > most_energy:
             _copy_links(state, KEPT, NOW)
             continue
@@ -66,15 +69,23 @@ def _cool(weights: Record) -> None:
 
 @inlined
 def _energy(weights: Record, tally: Record) -> float:
-    left_out = weights.per_unserved * tally.n_unserved + weights.per_exposed * tally.n_exposed
-    broken = weights.per_overload * (tally.overload + tally.n_faults)
-    return float(_worth(weights, tally) + left_out + broken + weights.per_airtime * tally.airtime)
+    left_out = weights.per_unserved * tally.n_missing + tally.penalties + weights.per_exposed * tally.n_exposed
+    broken = weights.per_overload * (tally.overload + tally.n_faults) + weights.per_overspent * tally.overspent
+    return float(tally.spending + _surcharge(weights, tally) + left_out + broken + weights.per_airtime * tally.airtime)
 
 
 @inlined
-def _worth(weights: Record, tally: Record) -> float:
-    """By which two plans rank that leave as many sites out."""
-    return float(tally.cost + tally.changes + weights.per_faded * tally.faded_overload + weights.per_harm * tally.harm)
+def _surcharge(weights: Record, tally: Record) -> float:
+    return float(tally.changes + weights.per_faded * tally.faded_overload + weights.per_harm * tally.harm)
+
+
+@inlined
+def _rank(weights: Record, tally: Record) -> tuple[int, float, int, float]:
+    """Among the states that hold."""
+    worth = tally.cost + _surcharge(weights, tally)
+    if weights.has_budget:
+        return tally.n_unserved, round(tally.lost_value, 6), tally.n_exposed, worth
+    return tally.n_unserved, 0.0, tally.n_exposed, worth + tally.lost_value
 
 
 @inlined
@@ -90,13 +101,14 @@ def _draw_link(problem: Problem, state: State) -> int:
     """One that the search may change. Some of the time it is one in trouble, if there is any."""
     kept = state.tally[KEPT]
     index = 0
-    is_troubled = kept.overload > 0 or kept.n_unserved + kept.n_exposed + kept.n_faults > 0
+    is_troubled = kept.overload > 0 or kept.n_missing + kept.n_exposed + kept.n_faults > 0
     for _ in range(_FOCUS_TRIES if is_troubled and uniform(state.rng) < state.weights[0].focus else 1):
         index = state.free_links[pick(state.rng, len(state.free_links))]
         link = state.links[NOW, index]
         if link.cell == NONE:
             site = problem.sites[link.site]
-            if (site.asks or state.places[NOW, link.site].n_fed > 0) and not state.places[NOW, link.site].is_root:
+            place = state.places[NOW, link.site]
+            if ((site.asks and not site.is_optional) or place.n_fed > 0) and not place.is_root:
                 break
         elif _is_overloaded(state, index) or (
             pick(state.rng, _DESCENDANT_ODDS) == 0 and _burdens_an_overload(problem, state, link.site)
@@ -137,11 +149,7 @@ def _accept(state: State) -> None:
     while now.n_cells > 0 and state.cells[NOW, now.n_cells - 1].n_links == 0:
         now.n_cells -= 1
     state.tally[KEPT] = now
-    rank, best_rank = (
-        (now.n_unserved, now.n_exposed, _worth(weights, now)),
-        (best.n_unserved, best.n_exposed, _worth(weights, best)),
-    )
-    if now.overload == 0 and now.n_faults == 0 and rank < best_rank:
+    if now.overload + now.overspent == 0 and now.n_faults == 0 and _rank(weights, now) < _rank(weights, best):
         _copy_links(state, NOW, BEST)
 
 

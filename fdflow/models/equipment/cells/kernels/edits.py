@@ -4,7 +4,7 @@ import math
 
 from fdflow.core.jit import Record, inlined, kernel
 from fdflow.models.equipment.cells.kernels import beams
-from fdflow.models.equipment.cells.kernels.records import BOTH, NONE, NOW, WIRE, Problem, State
+from fdflow.models.equipment.cells.kernels.records import BOTH, NONE, NOW, UNSET, WIRE, Problem, State
 
 MOST_TILT_DEG = 30
 _WEDGE_SLACK_DEG = 1e-3  # bearings are held as float32
@@ -58,6 +58,16 @@ def attach(problem: Problem, state: State, index: int, hub: int, product: int, f
     if far_cell != NONE:
         _take_in(problem, state.cells[NOW, far_cell], link.arc)
     power_to_level(problem, state, link)
+    link.power_dbm = kept_dbm(problem, link.arc, cell, product, link.power_dbm)
+
+
+@inlined
+def kept_dbm(problem: Problem, arc: int, cell: Record, product: int, otherwise_dbm: int) -> int:
+    """For the arc's sender in this cell: the power that it is to keep, if there is one."""
+    kept = problem.arcs[arc]
+    if kept.kept_product != product or kept.kept_dbm == UNSET:
+        return otherwise_dbm
+    return allowed_dbm(problem, product, cell.channel, kept.kept_dbm)
 
 
 @kernel

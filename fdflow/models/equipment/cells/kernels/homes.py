@@ -11,6 +11,7 @@ from fdflow.models.equipment.cells.kernels.records import (
     LEAST_DBM,
     NONE,
     NOW,
+    UNSET,
     Problem,
     State,
 )
@@ -83,11 +84,13 @@ def best_client(
     best, least, best_down, best_up = NONE, math.inf, 0.0, 0.0
     for choice in range(product.n_clients):
         client = problem.clients_of[cell.product, choice]
-        if weights.keeps_units and client != problem.preferences[index].product:
+        if weights.keeps_units and client != problem.kept_clients[index]:
             continue
         down, up = _guess_airtime(problem, state, index, cell, client, gain * problem.products[client].peak_gain)
         over = max(0.0, down - max(0.0, 1 - cell.down_airtime)) + max(0.0, up - max(0.0, 1 - cell.up_airtime))
-        energy = problem.products[client].price + weights.per_overload * over + weights.per_airtime * (down + up)
+        price = problem.products[client].price * (client != problem.arcs[arc ^ 1].built_product)
+        price -= problem.arcs[arc].per_loss * (client == problem.arcs[arc ^ 1].kept_product)
+        energy = price + weights.per_overload * over + weights.per_airtime * (down + up)
         energy += weights.noise * math.log(uniform(state.rng))
         if energy < least:
             best, least, best_down, best_up = client, energy, down, up
@@ -102,7 +105,7 @@ def can_join(problem: Problem, state: State, index: int, hub: int) -> tuple[bool
     if arc == NONE or cell.is_locked or cell.n_links >= product.max_links or problem.gain[arc >> 1, cell.product] == 0:
         return False, 0
     is_covered, turn_deg = edits.turn_to_cover(problem, cell, arc)
-    is_covered &= turn_deg == 0 or not state.weights[0].keeps_units
+    is_covered &= turn_deg == 0 or not (state.weights[0].keeps_units or cell.is_built)
     return is_covered and may_hang_from(problem, state, index, cell.site), turn_deg
 
 
@@ -149,7 +152,15 @@ def leave(problem: Problem, state: State, index: int) -> None:
 @kernel
 def draw_product(problem: Problem, state: State, arc: int, wants_sector: bool) -> int:
     """One that is on offer for this arc, of the wanted kind if there is one; or NONE."""
-    chosen, n_seen, has_wanted = NONE, 0, False
+    chosen, n_seen, has_wanted = problem.arcs[arc].kept_product, 0, False
+    if (
+        chosen != NONE
+        and problem.gain[arc >> 1, chosen] > 0
+        and not state.weights[0].keeps_units
+        and pick(state.rng, 2)
+    ):
+        return int(chosen)
+    chosen = NONE
     for index in range(len(problem.products)):
         is_sector = beams.is_sector(problem.products[index])
         if problem.gain[arc >> 1, index] > 0 and not (is_sector and state.weights[0].keeps_units):
@@ -189,7 +200,7 @@ def open_cell(problem: Problem, state: State, index: int, parent: int, wants_sec
     hub = _draw_cell(problem, state, chosen, parent, arc, state.places[NOW, link.site])
     if not beams.is_sector(problem.products[chosen]):
         edits.attach(problem, state, index, hub, chosen, NONE)
-        state.cells[NOW, hub].power_dbm = link.power_dbm
+        state.cells[NOW, hub].power_dbm = edits.kept_dbm(problem, arc, state.cells[NOW, hub], chosen, link.power_dbm)
     elif not (join(problem, state, index, hub) or _open_far_sector(problem, state, index, hub)):
         return NONE
     return hub
@@ -218,7 +229,33 @@ def _draw_cell(problem: Problem, state: State, chosen: int, site: int, arc: int,
     cell.power_dbm = edits.allowed_dbm(
         problem, chosen, cell.channel, problem.most_dbm[chosen, cell.channel] - pick(rng, 2) * pick(rng, _HEADROOM_DB)
     )
+    cell.is_built = False
+    if pick(rng, 4):
+        _set_as_it_was(problem, state, cell, arc)
     return hub
+
+
+@inlined
+def _set_as_it_was(problem: Problem, state: State, cell: Record, arc: int) -> None:
+    """As the unit of its kind on this arc, or else as one of the sectors of its kind that are built at its site."""
+    kept, site = problem.arcs[arc], problem.sites[cell.site]
+    if kept.kept_product == cell.product:
+        azimuth_deg, tilt_deg = kept.kept_azimuth_deg, kept.kept_tilt_deg
+        channel, phase, power_dbm = kept.kept_channel, kept.kept_phase, kept.kept_dbm
+        cell.is_built = kept.built_product == cell.product
+    elif site.n_built > 0:
+        built = problem.built_sectors[site.first_built + pick(state.rng, site.n_built)]
+        if built.product != cell.product:
+            return
+        azimuth_deg, tilt_deg, cell.is_built = built.azimuth_deg, built.tilt_deg, True
+        channel, phase, power_dbm = built.channel, built.phase, built.power_dbm
+    else:
+        return
+    cell.azimuth_deg, cell.tilt_deg = azimuth_deg, tilt_deg
+    cell.channel, cell.phase = cell.channel if channel == NONE else channel, cell.phase if phase == UNSET else phase
+    cell.power_dbm = edits.allowed_dbm(
+        problem, cell.product, cell.channel, cell.power_dbm if power_dbm == UNSET else power_dbm
+    )
 
 
 @kernel
@@ -243,7 +280,7 @@ def _facing(problem: Problem, state: State, other: int, product: int, site: int)
         state.cells[NOW, index],
         problem.bearings[problem.products[cell.radio].band, problem.arc_between[site, cell.site]],
     )
-    new.site, new.product, new.phase, new.n_links = site, product, 1 - cell.phase, 0
+    new.site, new.product, new.phase, new.n_links, new.is_built = site, product, 1 - cell.phase, 0, False
     new.azimuth_deg, new.tilt_deg = (
         (round(bearing.azimuth_deg) % 360, -cell.tilt_deg) if product == cell.product else (0, 0)
     )

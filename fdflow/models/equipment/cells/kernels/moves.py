@@ -4,18 +4,19 @@ import math
 
 from fdflow.core.jit import inlined, kernel, pick, uniform
 from fdflow.models.equipment.cells.kernels import beams, edits, homes
-from fdflow.models.equipment.cells.kernels.records import FIXED, NONE, NOW, WIRE, Problem, State
+from fdflow.models.equipment.cells.kernels.records import FIXED, NONE, NOW, UNSET, WIRE, Problem, State
 from fdflow.models.equipment.cells.kernels.routes import hops_to_root
 
 # Those before REHANG keep every link.
 MOVES = (
     "far_power", "hub_power", "level", "channel", "swap_channels", "aim",
     "rehang", "eject", "client", "open", "close_cell", "move_cell", "close_site", "move_site", "mesh", "reverse",
-    "fibre", "drop",
+    "fibre", "drop", "restore", "exchange", "restage",
 )  # fmt: skip
 (
     FAR_POWER, HUB_POWER, LEVEL, CHANNEL, SWAP_CHANNELS, AIM,
     REHANG, EJECT, CLIENT, OPEN, CLOSE_CELL, MOVE_CELL, CLOSE_SITE, MOVE_SITE, MESH, REVERSE, FIBRE, DROP,
+    RESTORE, EXCHANGE, RESTAGE,
 ) = range(len(MOVES))  # fmt: skip
 
 _MOST_POWER_STEP_DB = 4
@@ -35,8 +36,14 @@ def make_move(problem: Problem, state: State, move: int, index: int) -> bool:
         return False
     if move == FIBRE:
         return _trade_fibre(problem, state, index % problem.n_members)
+    if move == RESTAGE:
+        return index < problem.n_members and _restage(problem, state, index)
+    if move == EXCHANGE:
+        return _exchange(problem, state, index)
     if state.places[NOW, state.links[NOW, index].site].is_root:
         return False
+    if move == RESTORE:
+        return _restore(problem, state, index)
     if move == OPEN:
         return _open(problem, state, index)
     if move in (CLOSE_CELL, MOVE_CELL, CLOSE_SITE, MOVE_SITE):
@@ -67,6 +74,8 @@ def _tune(problem: Problem, state: State, move: int, index: int) -> bool:
     if move in (CHANNEL, SWAP_CHANNELS) and cell.product != cell.radio:
         return False  # a client follows its sector
     cell.is_touched = True
+    if len(problem.kept_links) and pick(rng, 3) == 0 and _set_back(problem, state, move, index, hub):
+        return True
     if move == FAR_POWER:
         before, link.power_dbm = (
             link.power_dbm,
@@ -102,6 +111,30 @@ def _tune(problem: Problem, state: State, move: int, index: int) -> bool:
         return False
     edits.retune(problem, state, hub, channel, phase)
     return True
+
+
+@kernel
+def _set_back(problem: Problem, state: State, move: int, index: int, hub: int) -> bool:
+    """Gives what the move changes the value that it is to keep, which small steps would seldom hit."""
+    link, cell = state.links[NOW, index], state.cells[NOW, hub]
+    arc = link.arc ^ (hub == link.cell)
+    kept, before = (
+        problem.arcs[arc],
+        (link.power_dbm, cell.power_dbm, cell.azimuth_deg, cell.tilt_deg, cell.channel, cell.phase),
+    )
+    if kept.kept_product != cell.product:
+        return False
+    if move == FAR_POWER:
+        link.power_dbm = edits.kept_dbm(problem, link.arc, cell, link.product, link.power_dbm)
+    elif move == HUB_POWER:
+        cell.power_dbm = edits.kept_dbm(problem, arc, cell, cell.product, cell.power_dbm)
+    elif move == AIM:
+        cell.azimuth_deg, cell.tilt_deg = kept.kept_azimuth_deg, kept.kept_tilt_deg
+    elif move == CHANNEL and kept.kept_channel != NONE and _can_use(problem, cell.product, kept.kept_channel):
+        edits.retune(
+            problem, state, hub, kept.kept_channel, cell.phase if kept.kept_phase == UNSET else kept.kept_phase
+        )
+    return before != (link.power_dbm, cell.power_dbm, cell.azimuth_deg, cell.tilt_deg, cell.channel, cell.phase)
 
 
 @inlined
@@ -175,6 +208,8 @@ def _rehang(problem: Problem, state: State, index: int, left: int, ejects: bool)
         other = (start + step) % problem.n_feeds
         if other != index and state.links[NOW, other].cell == hub:
             homes.leave(problem, state, other)
+            if problem.sites[state.links[NOW, other].site].is_optional and pick(state.rng, 2):
+                return True
             onward = homes.best_cell(problem, state, other, hub)[0]
             return onward != NONE and homes.join(problem, state, other, onward)
     return False
@@ -249,7 +284,8 @@ def _open(problem: Problem, state: State, index: int) -> bool:
                 break
         before = state.links[NOW, other].cell
         if before == NONE:
-            homes.join(problem, state, other, hub)
+            if _is_worth_a_client(problem, state, member, hub):
+                homes.join(problem, state, other, hub)
         elif (
             before != hub
             and uniform(rng) < (from_same if before == left else from_others)
@@ -262,9 +298,16 @@ def _open(problem: Problem, state: State, index: int) -> bool:
 
 
 @inlined
+def _is_worth_a_client(problem: Problem, state: State, member: int, hub: int) -> bool:
+    site, client = problem.sites[member], problem.clients_of[state.cells[NOW, hub].product, 0]
+    return not site.is_optional or site.penalty > problem.products[client].price * state.stages[-1].price
+
+
+@inlined
 def _centre(state: State, hub: int) -> None:
     cell = state.cells[NOW, hub]
-    edits.turn(cell, round((cell.left_deg + cell.right_deg) / 2))
+    if not cell.is_built:
+        edits.turn(cell, round((cell.left_deg + cell.right_deg) / 2))
 
 
 @kernel
@@ -304,14 +347,86 @@ def _rebuild(problem: Problem, state: State, index: int, is_whole_site: bool, mo
         for position in range(1, n_orphans):
             if links[orphans[position]].cell == NONE:
                 homes.join(problem, state, orphans[position], opened)
+    opens_more = pick(rng, 4) == 0  # for the sake of optional sites
     for _ in range(2):  # a link that hangs from another orphan has no route until that is back
         for position in range(n_orphans):
             other = orphans[position]
-            if links[other].cell == NONE:
+            site = links[other].site
+            if links[other].cell != NONE:
+                continue
+            if problem.sites[site].is_optional and state.places[NOW, site].n_fed == 0 and not opens_more:
+                _join_if_worth_it(problem, state, other)
+            else:
                 homes.rehome(problem, state, other, favourite, shunned, _ANY_ENERGY)
     if opened != NONE and beams.is_sector(problem.products[cells[opened].product]):
         _centre(state, opened)
     return True
+
+
+@kernel
+def _join_if_worth_it(problem: Problem, state: State, index: int) -> bool:
+    """For an optional site, and only a sector that stands."""
+    hub, energy = homes.best_cell(problem, state, index, NONE)
+    return energy < problem.sites[state.links[NOW, index].site].penalty and homes.join(problem, state, index, hub)
+
+
+@kernel
+def _exchange(problem: Problem, state: State, index: int) -> bool:
+    """Serves a site that is left out, in the place of one anywhere that is not, which keeps the cost much as it is."""
+    links, places, rng = state.links[NOW], state.places[NOW], state.rng
+    one, other = index % problem.n_members, pick(rng, problem.n_members)
+    for _ in range(_NEAR_NEIGHBOURS):
+        if (links[one].cell == NONE) == (links[other].cell == NONE):
+            other = pick(rng, problem.n_members)
+    comes, goes = (one, other) if links[one].cell == NONE else (other, one)
+    if links[comes].cell != NONE or links[goes].cell == NONE or places[comes].is_root or not problem.sites[comes].asks:
+        return False
+    homes.leave(problem, state, goes)
+    places[comes].stage = places[goes].stage
+    return homes.rehome(problem, state, comes, NONE, NONE, _ANY_ENERGY if pick(rng, 4) else 0.0)
+
+
+@kernel
+def _restage(problem: Problem, state: State, site: int) -> bool:
+    """Gives a site another stage, alone or with some of its cell; or swaps its stage with another site's."""
+    places, rng, hub = state.places[NOW], state.rng, state.links[NOW, site].cell
+    before, kind = places[site].stage, pick(rng, 4)
+    if kind < 2:
+        other = pick(rng, problem.n_members)
+        places[site].stage, places[other].stage = places[other].stage, before
+        return bool(places[site].stage != before)
+    places[site].stage = stage = (before + 1 + pick(rng, len(state.stages) - 1)) % len(state.stages)
+    for other in range(problem.n_members if kind == 2 and hub != NONE else 0):
+        is_as_urgent = problem.sites[other].penalty >= problem.sites[site].penalty
+        if state.links[NOW, other].cell == hub and stage > before:
+            places[other].stage = max(places[other].stage, stage)
+        elif state.links[NOW, other].cell == hub and is_as_urgent:
+            places[other].stage = min(places[other].stage, stage)
+    return True
+
+
+@kernel
+def _restore(problem: Problem, state: State, index: int) -> bool:
+    """Hangs the link from a site to which it is pinned, built or to be kept."""
+    site, parent, n_seen = state.links[NOW, index].site, NONE, 0
+    first, count = problem.sites[site].first_neighbour, problem.sites[site].n_neighbours
+    for other in problem.neighbours[first : first + count]:
+        arc = problem.arcs[problem.arc_between[site, other]]
+        if arc.is_pinned or arc.kept_product != NONE:
+            n_seen += 1
+            parent = other if pick(state.rng, n_seen) == 0 else parent
+    if parent == NONE:
+        return False
+    homes.leave(problem, state, index)
+    if not _connect(problem, state, parent, NONE, False):
+        return False
+    n_cells, start = state.tally[NOW].n_cells, pick(state.rng, 1 + state.tally[NOW].n_cells)
+    for step in range(n_cells if pick(state.rng, 4) else 0):
+        hub = (start + step) % n_cells
+        cell = state.cells[NOW, hub]
+        if cell.site == parent and cell.n_links > 0 and homes.join(problem, state, index, hub):
+            return True
+    return homes.open_cell(problem, state, index, parent, pick(state.rng, 2) == 0) != NONE
 
 
 @kernel

@@ -11,6 +11,7 @@ from fdflow.core.arrays import Floats, Ints
 from fdflow.core.jit import RandomState, Records, record_type
 
 NONE = -1
+UNSET = -1000  # of a setting that may be NONE
 BOTH = -1  # the phase of a cell in full duplex
 DOWN, UP = range(2)  # from a hub, and to it
 
@@ -18,9 +19,12 @@ DOWN, UP = range(2)  # from a hub, and to it
 DISH, FIXED, STEERED, CLIENT, WIRE = range(5)
 
 SITE = record_type(
-    f8="down_mbps up_mbps share fibre_cost site_cost relay_cost root_down_mbps root_up_mbps most_units",
-    i8="first_neighbour n_neighbours first_signal n_signals",
-    b1="asks needs_protection can_relay",
+    # Leaving out a site that `is_optional` costs its `penalty`, and leaving out any other the weight `per_unserved`.
+    # Each stage but the last in which it is not served adds its `wait_penalty`.
+    f8="down_mbps up_mbps share fibre_cost site_cost relay_cost root_down_mbps root_up_mbps most_units value "
+    "penalty wait_penalty",
+    i8="first_neighbour n_neighbours first_signal n_signals first_built n_built",
+    b1="asks needs_protection can_relay is_optional has_value",
 )
 PRODUCT = record_type(
     # A dish's price is on its links. `peak_gain` is linear, and the fields after `width_deg` are those of an `Antenna`.
@@ -34,12 +38,22 @@ CHANNEL = record_type(f8="width_mhz first_share second_share", i8="first_piece e
 STEP = record_type(f8="sinr mbps most_dbm")
 DIRECTION = record_type(f4="east north up azimuth_deg elevation_deg")
 # The arc that is sent from one end of a candidate link. The link's other arc differs in the last bit of its number.
-ARC = record_type(f8="wired_mbps", i8="pinned_cell")
+ARC = record_type(
+    # The fields that start with `kept` say how its sender is set, where the link is built or in the plan to be kept.
+    # Each is NONE, or UNSET, where that is not known. `per_loss` is the price of doing without the link.
+    f8="wired_mbps per_loss per_retune",
+    i8="pinned_cell built_product kept_product kept_channel kept_phase kept_dbm kept_azimuth_deg kept_tilt_deg",
+    b1="is_pinned",
+)
+BUILT_SECTOR = record_type(i8="product azimuth_deg tilt_deg channel phase power_dbm", b1="is_taken")
+# By the end of each stage, no more than its `limit` may be `spent`. `price` is the energy of a unit of its money.
+STAGE = record_type(f8="limit price spent")
 
 PLACE = record_type(
-    # The traffic is that of its feed, and `n_fed` counts the feeds and backups that hang from it.
+    # The traffic is that of its feed, and `n_fed` counts the feeds and backups that hang from it. It is served from its
+    # `stage` on, or from that of any site behind it.
     f8="down_mbps up_mbps",
-    i8="parent n_fed",
+    i8="parent n_fed stage",
     b1="is_root",
 )
 CELL = record_type(
@@ -48,7 +62,7 @@ CELL = record_type(
     # whose band and steps its links have: its own, unless it is a client that feeds a sector further out.
     f8="level_db left_deg right_deg down_airtime up_airtime",
     i8="site product radio channel phase azimuth_deg tilt_deg power_dbm n_links antenna idle_link",
-    b1="is_locked is_touched is_retuned",
+    b1="is_locked is_touched is_retuned is_built",
 )
 LINK = record_type(
     # `site`, `product`, `arc` and `power_dbm` are of the far end. Where that is a sector, it is `far_cell`.
@@ -58,8 +72,10 @@ LINK = record_type(
 TALLY = record_type(
     # `overload` is the airtime beyond what there is, and `faded_overload` the same in each of the weighted fades.
     # `harm` is that of the cells around. It is part of the overload, unless it has a weight of its own.
-    f8="cost changes overload faded_overload harm airtime",
-    i8="n_unserved n_exposed n_faults n_cells n_antennas",
+    # `n_unserved` counts the sites without a value, and like `lost_value` it is summed over the stages. `penalties`
+    # are those of the optional sites, and `n_missing` counts the others. `spending` is the cost at the stages' prices.
+    f8="cost changes overload faded_overload harm airtime lost_value penalties spending overspent",
+    i8="n_unserved n_missing n_exposed n_faults n_broken_pins n_cells n_antennas",
 )
 
 ANTENNA = record_type(
@@ -79,18 +95,22 @@ FLOW = record_type(
 )
 # One direction of a cell's time, or of a root's fibre. Each is a share of what there is.
 USE = record_type(f8="intact smooth owed detour worst_detour limit", i8="failure")
-VISIT = record_type(i8="n_units first next", b1="is_relay is_safe")
-PREFERENCE = record_type(i8="arc product channel")
+VISIT = record_type(
+    # The stages in which a site is first reached, has a unit and relays, and in which a cell is bought.
+    i8="n_units first next stage roof_stage relay_stage cell_stage",
+    b1="is_relay is_safe",
+)
 
 WEIGHTS = record_type(
     # Each `growth` multiplies its weight after every move. A forced move must add less than `most_rise` to the cost.
     # With `keeps_units` no sector is bought or turned, and each link keeps its preferred client.
     # A sketch knows no interference, and takes every sender to be at its most power.
-    f8="temperature per_unserved per_exposed per_overload per_airtime per_faded per_harm per_mw per_change per_retune "
+    f8="temperature per_unserved per_exposed per_overload per_airtime per_faded per_harm per_mw per_retune "
+    "per_adjustment per_overspent "
     "overload_step focus noise margin margin_around "
     "most_rise temperature_growth overload_growth left_out_growth",
     i8="n_fades",
-    b1="keeps_units is_sketch",
+    b1="keeps_units is_sketch has_budget",
 )
 
 
@@ -121,7 +141,9 @@ class Problem(NamedTuple):
     signal_direction: Records  # of other people's signals; the azimuth is 999 for one that comes from all round
     signal_mw: Floats  # (signal, channel, phase)
     mw_of_dbm: Floats  # from LEAST_DBM up
-    preferences: Records  # by link
+    built_sectors: Records  # by site
+    kept_links: Ints  # the first arc of each link that is pinned, or that it costs something to lose
+    kept_clients: Ints  # by link
     n_members: int
     n_feeds: int  # with backups
     max_hops: int
@@ -156,7 +178,8 @@ class State(NamedTuple):
     visits: Records  # by site or by link's end
     orphans: Ints
     weighted_paths: Floats
-    is_piece_used: Ints
+    piece_stage: Ints  # in which each piece of spectrum is first used
+    stages: Records
     free_links: Ints  # from which moves start
     fades: Floats  # linear; a plan is worth more for each of the first `n_fades` that it rides out
     move_shares: Floats  # rising to 1

@@ -1,0 +1,45 @@
+"""A budget joins all parts of a city. What each part may spend, and the network on which merges rank their changes."""
+
+from dataclasses import dataclass, replace
+
+from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.part import Part
+from fdflow.models.equipment.verifier import cost_breakdown
+
+
+@dataclass(frozen=True)
+class ShareParams:
+    # Each window may overspend, and the merge then sheds what earns least in the whole city. So money moves.
+    overspending: float = 0.15  # of what its sites cost now
+    spare_price_units: float = 10.0  # so that one without links can begin
+
+
+PARAMS = ShareParams()
+
+
+def with_all_money(part: Part, design: Design) -> Part:
+    """For the only cluster: the whole budget, less what the design has spent outside it."""
+    if not part.city.budget:
+        return part
+    outside = cost_breakdown(part.city, design).total - cost_breakdown(part.network, part.own(design)).total
+    return replace(part, budget=(part.city.budget[0] - max(0.0, outside), *part.city.budget[1:]))
+
+
+def with_share_of_money(part: Part, design: Design) -> Part:
+    """For one of several: what it has spent in the design, its share of what is left, and a little more."""
+    city = part.city
+    if not city.budget:
+        return part
+    own, left = (
+        cost_breakdown(part.network, part.own(design)).total,
+        sum(city.budget) - cost_breakdown(city, design).total,
+    )
+    waiting = ~design.served | design.exposed
+    share = waiting[part.members].sum() / max(1, waiting.sum())
+    spare = PARAMS.overspending * own + PARAMS.spare_price_units * city.catalogue.price_unit
+    return replace(part, budget=(own + share * max(0.0, left) + spare,))
+
+
+def in_one_stage(network: EquipmentNetwork) -> EquipmentNetwork:
+    return replace(network, budget=(sum(network.budget),)) if len(network.budget) > 1 else network
