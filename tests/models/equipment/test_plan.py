@@ -26,6 +26,7 @@ def plan():
 def test_the_file_has_two_rows_for_each_link(plan):
     document = json.loads(plan.to_json())
     links, reasons = document.pop("links"), document.pop("reasons")
+    assert document.pop("blocks_mhz") == {"cheap": [[4940, 5060]], "wide": [[4940, 5060]]}
     sites = {"unserved": [], "exposed": ["D"], "new_roots": ["B"], "relays": ["C"]}
     assert document == {"status": "partial", "cost": 1205, "lower_bound": 1000, **sites}
     assert "C-D" in reasons["D"]["reason"]
