@@ -128,7 +128,7 @@ def _height(parts: list[str]) -> str | None:
 
 def _unjoined(parts: list[str]) -> list[str]:
     """Parts such a word as LATSEC."""
-    return re.sub(r"\b(lat|long?)(deg|min|sec|dir|hem)", r"\1 \2", " ".join(parts)).split()
+    return re.sub(r"\b(lat|long?)(deg|min|sec|dir|hem|ns\b|ew\b)", r"\1 \2", " ".join(parts)).split()
 
 
 def _angle(parts: list[str]) -> str | None:

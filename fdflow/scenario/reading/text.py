@@ -1,6 +1,7 @@
 """Text in whatever encoding it was saved, and XML as a stream that expands no entity and fetches nothing."""
 
 import codecs
+import html
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -104,5 +105,6 @@ def parse_xml(file: InputFile, handler: ContentHandler, findings: Findings) -> N
 
 
 def described(text: str) -> list[tuple[str, str]]:
-    """The `key: value` lines of a description."""
-    return re.findall(r"(?:^|[\n>;,]) *(\w[\w ()]{0,30})[:=] *([^\n<;]+)", text[:5000])
+    """The `key: value` lines of a description, which may be HTML."""
+    pairs = re.findall(r"(?:^|[\n>;,]) *(\w[\w ()]{0,30})[:=] *((?:&#?\w+;|[^\n<;])+)", text[:5000])
+    return [(key, html.unescape(value)) for key, value in pairs]
