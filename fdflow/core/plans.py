@@ -67,7 +67,7 @@ def sound_bound(bound: float | None, cost: float) -> float | None:
 class Unserved:
     """Why a site is left out or exposed. docs/formats.md lists the causes."""
 
-    cause: Literal["no-path", "rules", "capacity", "demand", "single-path", "single-root", "budget", "value"]
+    cause: Literal["no-path", "rules", "capacity", "demand", "single-path", "single-root", "budget", "value", "search"]
     reason: str
     remedy: str
 

@@ -1,5 +1,6 @@
 """What to tell a planner: before planning from the direct paths alone, and afterwards of each site that is left out."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,6 +12,8 @@ from fdflow.core.plans import Unserved
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.channels import catalogue_of, closes_link, trace_network
 from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.empty_air import EmptyAir
+from fdflow.models.equipment.money_reasons import MoneyReasons
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.reach import NOWHERE, Direction, protectable, servable
 from fdflow.physics.propagation import from_db
@@ -30,15 +33,17 @@ def explain(network: EquipmentNetwork, design: Design) -> dict[str, Unserved]:
     left_out = np.flatnonzero(~design.served | design.exposed)
     if len(left_out) == 0:
         return {}
-    survey = _Survey(network, network.is_root | design.is_new_root)
+    survey = _Survey(network, design)
     return {network.site_ids[site]: survey.explain(int(site), bool(design.exposed[site])) for site in left_out}
 
 
 class _Survey:
     """What is known about every site without planning. The reasons are tried from the most to the least certain."""
 
-    def __init__(self, network: EquipmentNetwork, has_fibre: Bools) -> None:
-        self.network, self.has_fibre, self.may_be_root = network, has_fibre, reach.possible_roots(network)
+    def __init__(self, network: EquipmentNetwork, design: Design) -> None:
+        self.network, self.may_be_root = network, reach.possible_roots(network)
+        self.has_fibre, self._is_empty = network.is_root | design.is_new_root, len(design.links) == 0
+        self._money, self._empty_air = MoneyReasons(network, design), EmptyAir(network, design)
         self.directions = reach.directions(network)
         self.hops = {direction.name: reach.fewest_hops(network, direction) for direction in self.directions}
         unbarred = replace(network, can_relay=np.ones(network.n_sites, bool))
@@ -51,19 +56,25 @@ class _Survey:
 
     def explain(self, site: int, is_exposed: bool) -> Unserved:
         if self.may_be_root[site]:
-            return Unserved(
-                "capacity",
+            by_fibre = "No room was found for it on the air, and its own fibre would cost"
+            found = self._money.explain(site) or self._money.at_price(site, self.network.fibre_cost[site], by_fibre)
+            return found or Unserved(
+                "search",
                 f"No plan was found that {'protects' if is_exposed else 'serves'} it, though its own fibre would.",
                 "Plan for longer, or mark it as a root.",
             )
-        tests = (
-            (self._single_path, self._no_spare_rate, self._no_spare_fibre)
-            if is_exposed
-            else (self._no_path, self._too_many_hops, self._too_much_demand, self._too_little_fibre, self._full_sectors)
-        )
-        needed = [direction for direction in self.directions if direction.demand_mbps[site] > 0]
-        found = (test(site, direction) for test in tests for direction in needed)
-        return next(filter(None, found), None) or self._no_room(site, is_exposed)
+
+        def first_of(*tests: Callable[[int, Direction], Unserved | None]) -> Unserved | None:
+            needed = [direction for direction in self.directions if direction.demand_mbps[site] > 0]
+            return next(filter(None, (test(site, direction) for test in tests for direction in needed)), None)
+
+        if is_exposed:
+            alone, together = [self._single_path, self._no_spare_rate], [self._no_spare_fibre]
+        else:
+            alone = [self._no_path, self._too_many_hops, self._too_much_demand, self._empty_air.narrow_paths]
+            together = [self._too_little_fibre, self._full_sectors]
+        found = first_of(*alone) or self._money.explain(site) or first_of(*together)
+        return found or self._empty_air.missed(site, self._money) or self._no_room(site, is_exposed)
 
     def _no_path(self, site: int, direction: Direction) -> Unserved | None:
         network, is_connected = self.network, np.isfinite(self.hops[direction.name])
@@ -223,10 +234,12 @@ class _Survey:
         options += ["let more sites relay"] * (not reach.possible_relays(network).all())
         airtime = ", airtime" * bool(network.catalogue.sectors)
         has, when = ("No one failure cuts it off", " after each") if is_exposed else ("It has a path to a root", "")
+        others = f"the other sites' traffic{airtime} and interference"
+        beside = "the interference between its own links" if self._is_empty else others
         return Unserved(
-            "capacity",
-            f"{has}, but no plan was found with room for its {traffic}{when}, beside the other sites' "
-            f"traffic{airtime} and interference{outside}. One may still exist.",
+            "search" if self._is_empty else "capacity",
+            f"{has}, but no plan was found with room for its {traffic}{when}, beside {beside}{outside}. One may "
+            "still exist.",
             f"Plan for longer, {', '.join(options)}, or offer fibre closer than "
             f"{self._nearest(site, self.has_fibre, 'root')}.",
         )

@@ -7,14 +7,17 @@ client also stays with its sector from stage to stage. A stage keeps the fibre o
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from fdflow.models.equipment.reach import protectable
 from tests.models.equipment.brute_force import dish_options, tiny_network
 from tests.models.equipment.brute_sectors import is_exact, sector_options, tiny_sector_network
 
 KINDS = ("values", "budget", "stages")
+_protectable = lru_cache(maxsize=1)(protectable)
 
 
 class Rank(NamedTuple):
@@ -80,10 +83,11 @@ def rank_of(plan):
 def _rank(network, served, protected, cost):
     n_without_value = (served & network.has_demand & ~network.has_value).sum()
     value, lost = (network.value[network.has_value & each].sum() for each in (served, ~served))
-    n_protected = (protected & network.needs_protection).sum()
     if network.budget:
-        return Rank(-n_without_value, -value, -n_protected, cost)
-    return Rank(-n_without_value, 0.0, -n_protected, cost + lost)
+        return Rank(-n_without_value, -value, -(protected & network.needs_protection).sum(), cost)
+    # A value caps what is spent on a site, so leaving it out loses no protection.
+    is_excused = network.has_value & (~served | ~_protectable(network))
+    return Rank(-n_without_value, 0.0, -((protected | is_excused) & network.needs_protection).sum(), cost + lost)
 
 
 def _follows(network, options):

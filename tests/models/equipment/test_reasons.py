@@ -13,10 +13,11 @@ from fdflow.models.equipment.reach import directions, protectable, servable
 from fdflow.models.equipment.reasons import explain, forecast
 from fdflow.models.equipment.remedies import with_remedies
 from fdflow.scenario.findings import Findings
+from tests.models.equipment.networks import dishes
 from tests.models.equipment.random_networks import random_network
 from tests.models.equipment.scenarios import CPE, DISH, PANEL, SECTORS_ALONE, catalogue_scenario
 from tests.models.equipment.sector_cases import catalogue, cell
-from tests.models.equipment.worked_cases import FORTY, make_design, make_network
+from tests.models.equipment.worked_cases import BAND, FORTY, make_design, make_network
 from tests.models.paper.random_problems import seeded
 from tests.radio.scenarios import wall
 
@@ -35,7 +36,10 @@ SITE = {"survive": "site"}
         ("AD BD", {"roots": "AB", "down": 401.0}, "demand", "carry 400 Mbit/s", "faster radio"),
         ("AD BD", {"roots": "AB", "down": 201.0, "rules": Rules(max_neighbours=1)}, "demand", "carry 200", "demand"),
         ("AC AD", {"rules": FORTY}, "rules", "ask for 60 Mbit/s of downlink", "at least 60"),
-        ("AC CD", {"down": 150.0}, "capacity", "150 down", "closer than A"),
+        ("AC CD", {"down": 150.0}, "search", "from A over 1 relay, the first of them C,", "input.required_links"),
+        ("AC CD", {"down": 150.0, "desired_gain": {"AC": 10**-8.5}}, "demand", "carry about 100 Mbit/s", "faster"),
+        ("AC CD", {"rules": Rules(max_neighbours=1)}, "rules", "a relay needs two", "max_radios"),
+        ("AD", {"fibre_cost": {"D": 900.0}}, "search", "its own fibre would", "mark it as a root"),
     ],
 )
 def test_why_d_is_unserved(links, fields, cause, reason, remedy):
@@ -54,7 +58,7 @@ def test_why_d_is_unserved(links, fields, cause, reason, remedy):
         ("AD BD", {"roots": "AB", "down": 250.0, **SITE}, "demand", "carry 200", "survive_share to 0.8,"),
         ("AD BD", {"roots": "AB", "rules": Rules(max_neighbours=1), **SITE}, "rules", "second link", "max_neighbours"),
         ("AC BC AD BD", {"roots": "AB", "rules": FORTY, **SITE}, "rules", "owed 60", "at least 60"),
-        ("AC CD BD", {"roots": "AB", "down": 150.0, **SITE}, "capacity", "No one failure cuts it off", "survive_share"),
+        ("AC CD BD", {"roots": "AB", "down": 150.0, **SITE}, "search", "A second path from B has", "another seed"),
     ],
 )
 def test_why_d_is_exposed(links, fields, cause, reason, remedy):
@@ -73,7 +77,7 @@ def test_why_d_is_exposed(links, fields, cause, reason, remedy):
             "max_links",
         ),
         ({"downlink_mbps": 80.0}, "rules", "downlink takes that of 1.20,", "lower the demand"),
-        ({"can_relay": np.arange(4) == 1}, "capacity", "airtime", "narrower sector"),
+        ({"can_relay": np.arange(4) == 1}, "search", "A path from A has the rate", "another seed"),
         (
             {"sector_gain": np.full((6, 1), 1e-20), "desired_gain": np.zeros((6, 1))},
             "no-path",
@@ -88,6 +92,13 @@ def test_why_d_is_unserved_where_the_root_may_have_one_unit(fields, cause, reaso
     network = cell(**limits | fields)
     why = explain(network, Design.empty(network))["D"]
     assert (why.cause, reason in why.reason, remedy in why.remedy) == (cause, True, True), why
+
+
+@pytest.mark.parametrize(("width_mhz", "cause"), [(20.0, "capacity"), (40.0, "search")])
+def test_capacity_is_the_cause_only_where_the_plan_leaves_no_channel_free(width_mhz, cause):
+    network = make_network("AB AD", bands=(replace(BAND, width_mhz=width_mhz),))
+    design = dishes(network, [0], radio=[1], channel_mhz=[20], channel=[0], phase=[0], power_dbm=[0, 0])
+    assert explain(network, design)["D"].cause == cause
 
 
 @pytest.mark.parametrize("radios", [{}, {"dish": DISH | {"price": 5000}}])
