@@ -15,6 +15,8 @@ from fdflow.physics.antenna import AntennaPattern
 from fdflow.physics.obstacles import Buildings, Surface
 from fdflow.physics.paths import PathList
 from fdflow.physics.rates import RateModel
+from fdflow.scenario.built_units import COLUMNS as UNIT_COLUMNS
+from fdflow.scenario.built_units import BuiltUnits
 from fdflow.scenario.findings import Notice
 from fdflow.scenario.model import Guesses, LinkTable, Scenario, Sites, StepTable
 from fdflow.scenario.outside import SIGNAL_COLUMNS, OutsideSignals
@@ -31,7 +33,7 @@ TERM_COLUMNS = (
 )  # fmt: skip
 LINK_TABLES = ("wired", "allowed", "forbidden", "path_gains", "built", "required", "long_links")
 _PATH = "path_"  # starts the names of the columns of `input.paths`
-_NOTES = "site_notes"  # which change no plan
+_NOTES, _PLACES = "site_notes", "built_places"  # texts, which change no plan
 _GUESSED = "guessed_"  # starts the name of a variable that says how heights were come by, and changes no plan
 
 
@@ -82,6 +84,10 @@ def scenario_to_dataset(scenario: Scenario) -> xr.Dataset:
         variables["own_pins"] = ("built_row", scenario.own_pins)
     if scenario.built_radios is not None and len(scenario.built_radios):
         variables["built_radios"] = ("built_row", scenario.built_radios)
+    if len(units := scenario.built_units):
+        dims = "built_link", "side", "unit_column"
+        variables["built_units"] = (dims, units.as_table(), {"columns": " ".join(UNIT_COLUMNS)})
+        variables[_PLACES] = ("built_link", np.array(units.places, dtype=object))
     if len(scenario.outside):
         rows = np.column_stack([getattr(scenario.outside, name) for name in SIGNAL_COLUMNS])
         variables["outside"] = (("signal", "signal_column"), rows, {"columns": " ".join(SIGNAL_COLUMNS)})
@@ -111,6 +117,8 @@ def _physical_variables(scenario: Scenario) -> dict[str, Any]:
         variables["ring_offsets"] = ("ring_edge", buildings.ring_offsets)
         variables["building_offsets"] = ("building_edge", buildings.building_offsets)
         variables["building_top_m"] = ("building", buildings.top_m)
+        if buildings.underside_m is not None:
+            variables["building_underside_m"] = ("building", buildings.underside_m)
     if (surface := scenario.surface) is not None:
         grid = {"west_m": float(surface.west_m), "south_m": float(surface.south_m), "cell_m": float(surface.cell_m)}
         variables["surface_top_m"] = (("surface_row", "surface_column"), surface.top_m, grid)
@@ -132,12 +140,14 @@ def scenario_from_dataset(dataset: xr.Dataset) -> Scenario:
         for name, rows in arrays.items()
         if name in LINK_TABLES
     }
+    if "built_units" in arrays:
+        parts["built_units"] = BuiltUnits.of(arrays["built_units"], tuple(map(str, arrays[_PLACES])))
     if "outside" in arrays:
         site, *levels = arrays["outside"].T.copy()
         parts["outside"] = OutsideSignals(site.astype(np.int64), *levels)
     if "building_top_m" in arrays:
         names = ("building_xy_m", "ring_offsets", "building_offsets", "building_top_m")
-        parts["buildings"] = Buildings(*(arrays[name] for name in names))
+        parts["buildings"] = Buildings(*(arrays[name] for name in names), arrays.get("building_underside_m"))
     if "surface_top_m" in arrays:
         grid = dataset["surface_top_m"].attrs
         parts["surface"] = Surface(arrays["surface_top_m"], grid["west_m"], grid["south_m"], grid["cell_m"])
@@ -194,7 +204,9 @@ def scenario_fingerprint(scenario: Scenario) -> str:
         settings.get(section, {}).pop(name, None)
     digest = hashlib.sha256(json.dumps([settings, scenario.crs, dataset.attrs["rate"], scenario.sites.ids]).encode())
     digest.update(dataset.attrs.get("catalogue", "").encode())
-    for name in sorted(name for name in map(str, dataset.data_vars) if not name.startswith((_GUESSED, _NOTES))):
+    for name in sorted(
+        name for name in map(str, dataset.data_vars) if not name.startswith((_GUESSED, _NOTES, _PLACES))
+    ):
         array = dataset[name].to_numpy()
         digest.update(json.dumps([name, array.shape, dataset[name].attrs], sort_keys=True).encode())
         digest.update(np.where(np.isnan(array), np.nan, array).tobytes())  # NaN has many bit patterns

@@ -1,7 +1,6 @@
 """Read a scenario file and all that it names, and report every fault at once."""
 
 import hashlib
-import os
 import re
 import tempfile
 import tomllib
@@ -20,7 +19,8 @@ from fdflow.scenario.catalogue.patterns import read_antenna
 from fdflow.scenario.checks.plausibility import doubt_physics, doubt_reflections
 from fdflow.scenario.file_names import with_public_names
 from fdflow.scenario.findings import Findings, shown
-from fdflow.scenario.links.built import read_built
+from fdflow.scenario.links.built.locations import SECTORS_KEY, fetch_built
+from fdflow.scenario.links.built.reader import read_built, with_built
 from fdflow.scenario.links.cables import with_cables
 from fdflow.scenario.links.length_limit import with_length_limit
 from fdflow.scenario.links.paths import read_paths
@@ -42,7 +42,7 @@ from fdflow.scenario.settings.validation import validate_settings
 from fdflow.scenario.sites.dropped import KEY as DROPPED_KEY
 from fdflow.scenario.sites.dropped import read_dropped, without_dropped
 from fdflow.scenario.sites.notes import merged_notes, read_notes
-from fdflow.scenario.sites.placement import Obstacles, ground_buildings, merge_sites, place_antennas
+from fdflow.scenario.sites.placement import Obstacles, ground_buildings, merge_sites, on_common_ground, place_antennas
 from fdflow.scenario.sites.signals import KEY as SIGNALS_KEY
 from fdflow.scenario.sites.signals import read_signals
 from fdflow.scenario.sites.siting import moved_on_roofs
@@ -128,12 +128,12 @@ def _fetch_all(
     is_raster_missing = False
     for key, name in settings.files().items():
         where = locate(location, name)
-        if key == BUILT and _is_run_folder(where):
-            where = f"{where.rstrip('/')}/plan.json"
         try:
             if key.startswith(RASTER_KEYS):
                 whole = key if "above_terrain" in key else ".".join(key.split(".")[:2])
                 rasters.setdefault(whole, []).extend(fetch_tiles(where, scratch, findings))
+            elif key == BUILT:
+                files |= fetch_built(where, scratch, settings)
             else:
                 files[key] = fetch(where, scratch, encoding=settings.input.encoding)
         except InputError as error:
@@ -144,17 +144,12 @@ def _fetch_all(
 
 def _hashes(files: dict[str, InputFile], rasters: dict[str, list[InputFile]]) -> dict[str, str]:
     hashes = {key: file.sha256 for key, file in files.items()}
+    if beside := hashes.pop(SECTORS_KEY, None):
+        hashes[BUILT] = hashlib.sha256((hashes[BUILT] + beside).encode()).hexdigest()
     for key, tiles in rasters.items():
         joined = "".join(sorted(tile.sha256 for tile in tiles))
         hashes[key] = joined if len(tiles) == 1 else hashlib.sha256(joined.encode()).hexdigest()
     return hashes
-
-
-def _is_run_folder(location: str) -> bool:
-    """A bucket has no folders, so there a run is whatever does not end like a file."""
-    if "://" in location:
-        return not re.search(r"\.[A-Za-z]\w{1,6}(#.*)?$", location)
-    return os.path.isdir(location)  # noqa: PTH112 (Path raises for a name that is too long)
 
 
 def _assemble(
@@ -169,18 +164,18 @@ def _assemble(
     obstacles = _read_obstacles(settings, files, rasters, area, findings)
     sites, names, is_guessed = None, rows.names if rows else None, np.zeros(0, bool)
     if rows and area:
+        obstacles = on_common_ground(rows, area, obstacles, findings)
         sites, names, is_guessed = _sites(rows, area, obstacles, settings, files, findings)
-    parts, new_roots = _read_link_tables(settings, files, sites, names, findings)
+    parts = _read_link_tables(settings, files, names, findings)
     parts |= _read_radio(settings, files, findings)
     if SIGNALS_KEY in files:
         with findings.collecting():
             parts["outside"] = read_signals(files[SIGNALS_KEY], names, findings)
-    if sites is None or area is None:
+    if BUILT in files and settings.has_catalogue and (sites is None or "catalogue" not in parts):
+        with findings.collecting():
+            read_built(files[BUILT], settings, findings)
+    if sites is None or area is None or names is None:
         return None
-    sites = replace(sites, is_root=sites.is_root | np.isin(np.arange(len(sites.ids)), new_roots))
-    sites = with_shares(with_demand(sites, settings.demand), settings.rules.survive_share)
-    if "built" in parts:
-        check_conflicts(sites.ids, parts["built"], parts.get("forbidden", LinkTable()), findings)
     if "required" in parts:
         check_required(sites, parts["required"], parts.get("forbidden", LinkTable()), findings)
     scenario = Scenario(
@@ -193,6 +188,11 @@ def _assemble(
         guesses=_guesses(is_guessed, obstacles),
         **parts,
     )
+    if BUILT in files and scenario.catalogue:
+        with findings.collecting():
+            scenario = with_built(scenario, files[BUILT], files.get(SECTORS_KEY), names, findings)
+    sites = with_shares(with_demand(scenario.sites, settings.demand), settings.rules.survive_share)
+    scenario = _with_pins(replace(scenario, sites=sites), findings)
     if "input.paths" in files:
         with findings.collecting():
             scenario = replace(scenario, paths=read_paths(files["input.paths"], scenario, findings))
@@ -217,29 +217,30 @@ def _read_obstacles(
     return ground_buildings(Obstacles(footprints, relief), findings)
 
 
+def _with_pins(scenario: Scenario, findings: Findings) -> Scenario:
+    """`links.pin_built` is for the links that state no pin. With a catalogue, a forbidden link is exempt from it."""
+    built = scenario.built
+    if scenario.settings.input.built_links is None:
+        return scenario
+    pins = own_or_default(built.values, scenario.settings.links.pin_built, len(built.values))
+    binding = np.nan_to_num(built.values) if scenario.catalogue else pins
+    check_conflicts(scenario.sites.ids, replace(built, values=binding), scenario.forbidden, findings)
+    return replace(scenario, built=replace(built, values=pins), own_pins=built.values)
+
+
 def _read_link_tables(
-    settings: Settings, files: dict[str, InputFile], sites: Sites | None, names: SiteNames | None, findings: Findings
-) -> tuple[dict[str, Any], list[int]]:
-    """Fields of the scenario, and the sites that got fibre in the earlier plan that is built."""
+    settings: Settings, files: dict[str, InputFile], names: SiteNames | None, findings: Findings
+) -> dict[str, Any]:
+    """Fields of the scenario. With a catalogue, built links wait until the rest of it is there."""
     parts: dict[str, Any] = {}
-    new_roots: list[int] = []
     for key, name in LINK_FIELDS.items():
-        if key in files:
+        if key in files and not (key == BUILT and settings.has_catalogue):
             with findings.collecting():
-                if key == BUILT and settings.has_catalogue:
-                    parts[name], parts["built_radios"], new_roots = read_built(
-                        files[key], sites, names, settings, findings
-                    )
-                else:
-                    parts[name] = read_links(key, files[key], names, settings, findings)
+                parts[name] = read_links(key, files[key], names, settings, findings)
     if REQUIRED_KEY in files:
         with findings.collecting():
             parts["required"] = read_required(files[REQUIRED_KEY], names, settings, findings)
-    if built := parts.get("built"):
-        parts["own_pins"] = built.values
-        pins = own_or_default(built.values, settings.links.pin_built, len(built.values))
-        parts["built"] = replace(built, values=pins)
-    return parts, new_roots
+    return parts
 
 
 def _read_radio(settings: Settings, files: dict[str, InputFile], findings: Findings) -> dict[str, Any]:
@@ -254,7 +255,11 @@ def _read_radio(settings: Settings, files: dict[str, InputFile], findings: Findi
     if "antenna.pattern" in files:
         with findings.collecting():
             parts["antenna_pattern"] = read_antenna(
-                files["antenna.pattern"], "radio.frequency_ghz", radio.frequency_ghz, findings
+                files["antenna.pattern"],
+                "radio.frequency_ghz",
+                radio.frequency_ghz,
+                findings,
+                settings.antenna.gain_dbi,
             )
     return parts
 

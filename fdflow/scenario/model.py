@@ -10,7 +10,9 @@ from fdflow.physics.antenna import AntennaPattern
 from fdflow.physics.obstacles import Buildings, Obstacles, Surface, index_obstacles
 from fdflow.physics.paths import PathList
 from fdflow.physics.rates import RateModel
+from fdflow.scenario.built_units import BuiltUnits
 from fdflow.scenario.findings import Notice
+from fdflow.scenario.masts import Mast
 from fdflow.scenario.outside import OutsideSignals
 from fdflow.scenario.products import Catalogue
 from fdflow.scenario.settings.keys import Settings
@@ -127,7 +129,9 @@ class Scenario:
     input_hashes: Mapping[str, str] = field(default_factory=dict)  # setting, such as "input.sites", to SHA-256
     # None in the paper's model. With one, `allowed`, `forbidden`, `built` and `required` hold both directions.
     catalogue: Catalogue | None = None
-    built_radios: Ints | None = None  # per row of `built`, a position among the catalogue's radios
+    built_radios: Ints | None = None  # per row of `built`, its dish or sector, as a position among the products
+    built_units: BuiltUnits = field(default_factory=BuiltUnits)  # may leave out dishes whose settings are not known
+    masts: tuple[Mast, ...] = ()  # that a plan buys; the sites' heights and `site_cost` include them
     step_tables: Mapping[str, StepTable] = field(default_factory=dict)  # by the product's name
     outside: OutsideSignals = field(default_factory=OutsideSignals)
     whole_earth_m: float | None = None  # where this is a part of a scenario, the earth's level in the whole

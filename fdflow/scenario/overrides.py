@@ -120,6 +120,9 @@ def _with_catalogue(scenario: Scenario, settings: Settings) -> Scenario:
     named = products[is_named].astype(np.int64)
     products[is_named] = _moved_products(named, scenario.catalogue, catalogue, "input.required_links")
     required = replace(required, values=products)
+    units = scenario.built_units
+    at_ends = _moved_products(units.product.ravel(), scenario.catalogue, catalogue, "input.built_links")
+    scenario = replace(scenario, built_units=replace(units, product=at_ends.reshape(-1, 2)))
     return replace(scenario, catalogue=catalogue, step_tables=tables, built_radios=built_radios, required=required)
 
 

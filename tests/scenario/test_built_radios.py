@@ -4,7 +4,7 @@ import pytest
 
 from fdflow.core.errors import InputError
 from fdflow.scenario.overrides import apply_overrides
-from tests.scenario.catalogues import ONE_RADIO, ONE_SECTOR, TWO_RADIOS, sites_with
+from tests.scenario.catalogues import ONE_RADIO, TWO_RADIOS, sites_with
 from tests.scenario.files import SITES, linked, roots, warning
 
 FIBRE_AT_C = sites_with("fibre_cost", "", "", 5000)
@@ -40,11 +40,10 @@ def test_a_built_link_is_two_way_with_its_radio_and_its_pin(project):
 @pytest.mark.parametrize(
     ("links", "phrase"),
     [
-        ("from,to\nA,B\n", "Add a column radio, with 'dish' or 'full-duplex'"),
+        ("from,to\nA,B\n", "Add a column radio, with one of 'dish', 'full-duplex'"),
         ("from,to,radio\nA,B,dish\nB,C,\n", "names no radio"),
         ("from,to,radio\nA,B,laser\n", "not in the catalogue"),
-        ("from,to,radio\nA,B,dish\nB,A,full-duplex\n", "row 3: 'dish' and 'full-duplex'"),
-        ("from,to,radio\nA,B,dish\nA,B,full-duplex\n", "row 3: 'dish' and 'full-duplex'"),
+        ("from,to,from_radio,to_radio\nA,B,dish,full-duplex\n", "radios that cannot link"),
         (plan(("AB", "laser", 0)), "'A' to 'B': 'laser'"),
         (b'{"links": [{"from": "A", "to": "B", "power_w": [1]}]}', "made without a catalogue"),
         (b'{"new_roots": "C", "links": []}', "this is not a plan"),
@@ -93,6 +92,15 @@ def test_between_merged_nodes_the_dearer_radio_counts(project):
     assert built(scenario) == {"A>B": "full-duplex", "B>A": "full-duplex"} and warning(scenario, "dearer radio")
 
 
+@pytest.mark.parametrize("backup", ["A,B", "B,A"])
+def test_of_two_radios_on_one_hop_the_dearer_counts_and_the_other_is_named(project, backup):
+    scenario = project.load(**TWO_RADIOS, built_links=f"from,to,radio\n{backup},dish\nA,B,full-duplex\n")
+    assert built(scenario) == {"A>B": "full-duplex", "B>A": "full-duplex"}
+    assert "'dish' is left out for 'full-duplex'" in warning(scenario, "row 2").message
+    assert not [notice for notice in scenario.warnings if "copy" in notice.message]
+    assert warning(project.load(**TWO_RADIOS, built_links="from,to,radio\nA,B,dish\nA,B,dish\n"), "Remove the copy")
+
+
 def test_built_links_keep_their_radio_when_another_is_removed(project):
     scenario = project.load(**TWO_RADIOS, built_links="from,to,radio\nA,B,full-duplex\n")
     assert built(apply_overrides(scenario, {"radios.dish": "none"})) == built(scenario)
@@ -109,18 +117,3 @@ def test_a_directed_row_counts_both_ways_for_a_radio_but_not_for_a_wire(project)
     )
     tables = [linked(scenario, table) for table in (scenario.allowed, scenario.forbidden, scenario.wired)]
     assert tables == [{"A>B", "B>A"}, {"A>C", "C>A"}, {"B>C"}] and warning(scenario, "two-way").count == 1
-
-
-@pytest.mark.parametrize(
-    ("links", "phrases"),
-    [
-        ("from,to,radio\nA,B,dish\nA,C,Panel\n", ["cannot be given as built", "links of 'dish'", "row 3: 'Panel'"]),
-        ("from,to,radio\nA,B,cpe\n", ["cannot be given as built", "row 2: 'cpe'"]),
-        (plan(("AB", "panel", 0)), ["cannot be given as built", "'A' to 'B': 'panel'"]),
-        ("from,to\nA,B\n", ["Add a column radio, with 'dish'"]),
-    ],
-)
-def test_a_sector_or_a_client_is_no_built_radio(project, links, phrases):
-    message = project.refusal(**ONE_RADIO | ONE_SECTOR, built_links=links)
-    assert [phrase for phrase in phrases if phrase not in message] == []
-    assert "Remove input.built_links" in project.refusal(**ONE_SECTOR, built_links=links)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,7 +10,9 @@ import xarray as xr
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.errors import InputError
 from fdflow.core.rules import Rules
-from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.design import Design, fields_along
+from fdflow.models.equipment.given_links import check_pins, is_built_with, with_built_links, with_required_links
+from fdflow.models.equipment.measured import with_measured_levels
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.physics.paths import pair_keys
 from fdflow.physics.propagation import Values, from_db
@@ -31,7 +34,7 @@ def trace_network(scenario: Scenario, near_field_m: float | None = None) -> Equi
 
 
 def build_network(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBlocks | None = None) -> EquipmentNetwork:
-    """A pair is a candidate if it has a wire or a built radio, or if a radio or a sector closes it in quiet air."""
+    """A pair is a candidate if it has a wire or is built, or if a radio or a sector closes it in quiet air."""
     catalogue, sites, settings = catalogue_of(scenario), scenario.sites, scenario.settings
     bands = read_bands(scenario, blocks, near, longest_candidate_m(scenario))
     media = tuple(band.medium for band in bands)
@@ -39,22 +42,15 @@ def build_network(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBl
         open_pair_keys(scenario, *np.hstack([traced.clear, long_pairs(scenario, band.frequency_ghz)]))
         for traced, band in zip(bands, catalogue.bands, strict=True)
     ]
-    keys = np.unique(np.concatenate([*open_pairs, _keys(scenario.wired)]))
+    keys = np.unique(np.concatenate([*open_pairs, _keys(scenario.wired), _keys(scenario.built_or_required)]))
     ends = np.column_stack(np.divmod(keys, 1 << 32))
     is_open = np.column_stack([np.isin(keys, pairs) for pairs in open_pairs])
     gain, sector_gain = _wanted_gains(scenario, media, ends)
     gain *= is_open[:, [radio.band for radio in catalogue.radios]]
-    sector_gain *= is_open[:, [sector.band for sector in catalogue.sectors]] & sector_closes_link(
-        catalogue, sector_gain
-    )
-    built_radio, is_pinned = _built(scenario, keys, gain)
-    can_close = closes_link(catalogue, gain)
-    _check_pins(scenario, ends[is_pinned], built_radio[is_pinned], can_close[is_pinned])
-    gain *= can_close | (built_radio[:, None] == np.arange(len(catalogue.radios)))
+    sector_gain *= is_open[:, [sector.band for sector in catalogue.sectors]]
     wired, wired_mbps = scenario.wired, np.zeros((len(keys), 2))
     np.add.at(wired_mbps, (np.searchsorted(keys, _keys(wired)), 1 * (wired.senders > wired.receivers)), wired.values)
-    kept = gain.any(axis=1) | sector_gain.any(axis=1) | wired_mbps.any(axis=1)
-    return EquipmentNetwork(
+    network = EquipmentNetwork(
         catalogue=catalogue,
         media=media,
         site_ids=sites.ids,
@@ -67,19 +63,41 @@ def build_network(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBl
         can_relay=sites.may_relay,
         survive_share=_stated(sites.survive_share, settings.rules.survive_share, len(sites.ids)),
         value=_stated(sites.value, np.inf, len(sites.ids)),
-        ends=ends[kept],
-        desired_gain=gain[kept],
-        sector_gain=sector_gain[kept],
-        wired_mbps=wired_mbps[kept],
-        built_radio=built_radio[kept],
-        is_pinned=is_pinned[kept],
+        ends=ends,
+        desired_gain=gain,
+        sector_gain=sector_gain,
+        wired_mbps=wired_mbps,
+        built_radio=np.full(len(keys), NO_RADIO),
+        is_pinned=np.zeros(len(keys), bool),
         outside=scenario.outside,
         rules=_rules(scenario),
         survive=settings.rules.survive,
         power_per_w=settings.cost.power_per_w,
         budget=settings.cost.stages,
         channel_change_price=channel_change_price(scenario),
+        masts=scenario.masts,
     )
+    network = with_measured_levels(scenario, with_built_links(scenario, network))
+    network = with_required_links(scenario, _with_offers_that_close(network, sites.is_dropped))
+    check_pins(scenario, network)
+    return _without_idle_links(network)
+
+
+def _with_offers_that_close(network: EquipmentNetwork, is_dropped: Bools) -> EquipmentNetwork:
+    """What is built stays on offer even if it does not close. A dropped site is offered nothing else."""
+    catalogue, gain, sector_gain = network.catalogue, network.desired_gain, network.sector_gain
+    closes = np.hstack([closes_link(catalogue, gain), sector_closes_link(catalogue, sector_gain)])
+    is_offered = closes & ~is_dropped[network.ends].any(axis=1, keepdims=True) | is_built_with(network)
+    dishes, sectors = np.hsplit(is_offered, [len(catalogue.radios)])
+    return replace(network, desired_gain=gain * dishes, sector_gain=sector_gain * sectors)
+
+
+def _without_idle_links(network: EquipmentNetwork) -> EquipmentNetwork:
+    """A built link that no plan may use stays, so that it can be listed as switched off."""
+    has_use = np.hstack([network.desired_gain, network.sector_gain, network.wired_mbps]).any(axis=1)
+    kept = np.flatnonzero(has_use | network.is_built)
+    arrays: dict[str, Any] = {name: getattr(network, name)[kept] for name in fields_along("link", EquipmentNetwork)}
+    return replace(network, **arrays, standing=network.standing.among(kept))
 
 
 def channel_change_price(scenario: Scenario) -> float:
@@ -115,7 +133,7 @@ def on_table(network: EquipmentNetwork, scenario: Scenario, radios: Ints | None 
     )
     gain, sector_gain = _wanted_gains(scenario, media, network.ends)
     gain, sector_gain = gain * (network.desired_gain > 0), sector_gain * (network.sector_gain > 0)
-    return replace(network, media=media, desired_gain=gain, sector_gain=sector_gain)
+    return with_measured_levels(scenario, replace(network, media=media, desired_gain=gain, sector_gain=sector_gain))
 
 
 def catalogue_of(scenario: Scenario) -> Catalogue:
@@ -177,31 +195,6 @@ def _wanted_gains(scenario: Scenario, media: tuple[Medium, ...], ends: Ints) -> 
         + [path_gain[sector.band] * from_db(-losses[sector.band].total_db) for sector in catalogue.sectors]
     )
     return gain[:, : len(catalogue.radios)], gain[:, len(catalogue.radios) :]
-
-
-def _built(scenario: Scenario, keys: Ints, gain: Floats) -> tuple[Ints, Bools]:
-    """Each link's built radio, and its pin. One that is forbidden, or has no direct path in a table, goes unused."""
-    built_radio, is_pinned = np.full(len(keys), NO_RADIO), np.zeros(len(keys), bool)
-    if scenario.built_radios is not None:
-        rows = np.flatnonzero(np.isin(_keys(scenario.built), keys) & (scenario.built_radios != NO_RADIO))
-        links = np.searchsorted(keys, _keys(scenario.built)[rows])
-        is_usable = gain[links, scenario.built_radios[rows]] > 0
-        rows, links = rows[is_usable], links[is_usable]
-        built_radio[links] = scenario.built_radios[rows]
-        is_pinned[links[scenario.built.values[rows] > 0]] = True
-    return built_radio, is_pinned
-
-
-def _check_pins(scenario: Scenario, ends: Ints, radios: Ints, can_close: Bools) -> None:
-    ids, weak = scenario.sites.ids, np.flatnonzero(~can_close[np.arange(len(radios)), radios])
-    if len(weak):
-        first, second = ends[weak[0]]
-        more = f" Nor can those of {len(weak) - 1:,} more." if len(weak) > 1 else ""
-        raise InputError(
-            f"{scenario.settings.input.built_links}: the link from {shown(ids[first])} to {shown(ids[second])} is "
-            f"pinned, but its radio {shown(catalogue_of(scenario).radios[radios[weak[0]]].name)} cannot close it."
-            f"{more} `fdflow link` gives the link budget. Unpin it, or correct its radio or its sites' heights."
-        )
 
 
 def _keys(table: LinkTable) -> Ints:

@@ -17,6 +17,7 @@ from fdflow.models.equipment.built import BuiltLinks
 from fdflow.physics.antenna import radio_antenna
 from fdflow.physics.paths import pair_keys
 from fdflow.radio.medium import Beams, Medium
+from fdflow.scenario.masts import Mast
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.outside import OutsideSignals
 from fdflow.scenario.products import Catalogue, Survive
@@ -64,6 +65,7 @@ class EquipmentNetwork(BaseNetwork):
     standing: BuiltLinks = field(default_factory=BuiltLinks)  # may leave out dishes whose settings are not known
     channel_change_price: float = 0.0  # for each built link, in ranking plans. It is on no bill.
     budget: tuple[float, ...] = ()  # the money that each stage adds; empty where there is no limit
+    masts: tuple[Mast, ...] = ()  # their price is part of `site_cost`
     outside: OutsideSignals = field(default_factory=OutsideSignals)
     survive: Survive | None = None
     power_per_w: float = 1.0

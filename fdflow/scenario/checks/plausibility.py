@@ -11,6 +11,7 @@ from fdflow.physics.tracing import CURVED_FROM_M
 from fdflow.physics.weather.gas import HIGHEST_GAS_GHZ, gas_db_per_km
 from fdflow.scenario.catalogue.assembly import measured_patterns
 from fdflow.scenario.catalogue.link_budget import best_gain_db, least_gain_db, least_path_gain_db, reach_m
+from fdflow.scenario.channel_table import NO_CHANNEL
 from fdflow.scenario.checks.open_ground import NO_OBSTACLES, lacks_obstacles
 from fdflow.scenario.findings import Findings, Notice
 from fdflow.scenario.model import Scenario, StepTable
@@ -37,6 +38,7 @@ def doubt_physics(scenario: Scenario) -> tuple[Notice, ...]:
     longest_m = _longest_link_m(scenario)
     of_radios = _noise(scenario) if scenario.catalogue is None else doubt_catalogue(scenario, scenario.catalogue)
     doubts = (*of_radios, *_gas(scenario, longest_m), *_gains(scenario), *_long_paths(scenario, longest_m))
+    doubts = (*doubts, *_lost_channels(scenario), *_idle_masts(scenario))
     refusals = [f"`fdflow plan` will refuse this scenario: {NO_OBSTACLES}"] * lacks_obstacles(scenario.settings)
     return tuple(map(Notice, (*refusals, *doubts)))
 
@@ -60,6 +62,24 @@ def doubt_reflections(scenario: Scenario, findings: Findings) -> None:
             f"raster cells of {scenario.surface.cell_m:g} m are too coarse to show walls, and a town's "
             f"interference is understated. Name input.buildings, or a raster with cells of up to {COARSEST_CELL_M:g} m"
         )
+
+
+def _lost_channels(scenario: Scenario) -> Iterator[str]:
+    units = scenario.built_units
+    if scenario.catalogue is None or not len(units):
+        return
+    lost = np.flatnonzero(np.isfinite(units.centre_mhz[:, 0]) & (units.channels(scenario.catalogue) == NO_CHANNEL))
+    if len(lost):
+        yield (
+            f"{len(lost):,} of the built links are on channels that their band or radio no longer has, such as "
+            f"{units.width_mhz[lost[0], 0]:g} MHz at {units.centre_mhz[lost[0], 0]:.10g}, and must be retuned. If that "
+            "is not meant, check the band's blocks"
+        )
+
+
+def _idle_masts(scenario: Scenario) -> Iterator[str]:
+    if scenario.settings.cost.mast_per_m is not None and scenario.settings.input.paths:
+        yield "cost.mast_per_m is not used, since the paths of input.paths are for the stated heights. Remove one"
 
 
 def _longest_link_m(scenario: Scenario) -> float:
@@ -177,7 +197,8 @@ def _bands(scenario: Scenario, catalogue: Catalogue) -> Iterator[str]:
 
 def _unused_antenna_keys(product: Product, entry: ProductEntry) -> Iterator[str]:
     shape = (*PLAIN_ANTENNA, "vertical_beamwidth_deg")
-    if entry.pattern and (stated := [key for key, value in entry if key in shape and value is not None]):
+    stated = [key for key, value in entry if key in shape and value is not None]
+    if entry.pattern and (stated := [key for key in stated if key != "gain_dbi" or entry.gain_dbi != product.gain_dbi]):
         yield f"{product.table}.pattern counts, and not its {' or '.join(stated)}. Remove one or the other"
     elif isinstance(product, Sector) and product.steered and product.vertical_beamwidth_deg:
         yield f"{product.table}.vertical_beamwidth_deg is not used, since a steered beam is round. Remove it"

@@ -3,7 +3,7 @@
 A key is a quantity, such as `power`, or has the unit that it is for in front, such as `to_power`.
 """
 
-from fdflow.scenario.reading.cells import POWERS
+from fdflow.scenario.reading.cells import LENGTH_UNITS, POWERS
 from fdflow.scenario.reading.schema import DEGREES
 
 MHZ = {"khz": 0.001, "mhz": 1.0, "ghz": 1000.0}
@@ -15,6 +15,8 @@ _NAMES = {
     "width": "width, channel width, chan width, channel bandwidth, channel size, bw",
     "channel": "channel, channel number, channel no, chan, ch, kanal",
     "duplex": "duplex",
+    "fibre": "fibre",
+    "height": "antenna height",
     "phase": "phase, tx phase, polarity",
     "power": "power, tx power, txpower, transmit power, output power, tx level",
     "azimuth": "azimuth, az, bearing, heading, true azimuth, true bearing",
@@ -41,7 +43,19 @@ _OWNERS = {
     }.items()
     for word in names.split()
 }
-_OF_AN_END = ("radio", "sector", "frequency", "phase", "power", "azimuth", "tilt", "downtilt", "measured")
+_OF_AN_END = (
+    "radio",
+    "sector",
+    "frequency",
+    "phase",
+    "power",
+    "azimuth",
+    "tilt",
+    "downtilt",
+    "measured",
+    "fibre",
+    "height",
+)
 _OWNED = {
     "from": _OF_AN_END,
     "to": _OF_AN_END,
@@ -55,7 +69,7 @@ SETTING_KEYS = {quantity: ("", quantity) for quantity in _NAMES} | {
 }
 """Each with its owner, which may be blank, and its quantity."""
 SETTING_COLUMNS = {key: key for key in SETTING_KEYS if key != "radio"}
-_UNITS = {"frequency": MHZ, "width": MHZ, "power": POWERS, "measured": POWERS}
+_UNITS = {"frequency": MHZ, "width": MHZ, "power": POWERS, "measured": POWERS, "height": LENGTH_UNITS}
 SETTING_UNITS = {key: _UNITS[quantity] for key, (_, quantity) in SETTING_KEYS.items() if quantity in _UNITS}
 
 

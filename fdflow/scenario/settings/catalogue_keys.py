@@ -111,7 +111,9 @@ class ProductEntry(Section):
     beamwidth_deg: float | None = Field(default=None, gt=0, le=360, description="between the half-power points")
     floor_db: float | None = Field(default=None, ge=0, le=300, description="the most loss off the axis")
     pattern: OptionalFile = Field(
-        default=None, description="an MSI/Planet or NSMA file, in place of these three", examples=["antenna.msi"]
+        default=None,
+        description="an MSI/Planet, NSMA or Radio Mobile file, in place of these three",
+        examples=["antenna.msi"],
     )
     cancellation_db: float = Field(ge=0, allow_inf_nan=True, description="from every transmitter at its site")
     max_rx_dbm: PowerDbm = Field(default=Product.max_rx_dbm, description="above this level its receiver overloads")

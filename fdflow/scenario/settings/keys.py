@@ -162,8 +162,10 @@ class ValueSettings(Section):
         description='what each role means: "root", "site", "absent", or with a catalogue "leaf", which does not relay',
         examples=[{"Headend": "root"}],
     )
-    status: dict[str, Literal["built", "planned", "wire", "absent"]] = Field(
-        default={}, description='and each status: "built", "planned", "wire" or "absent"', examples=[{"Lit": "built"}]
+    status: dict[str, Literal["built", "planned", "wire", "radio", "absent"]] = Field(
+        default={},
+        description='and each status: "built", "planned", "wire", "radio" or "absent"',
+        examples=[{"Lit": "built"}],
     )
 
 
@@ -212,7 +214,9 @@ class AntennaSettings(Section):
     beamwidth_deg: float = Field(default=15.0, gt=0, le=360, description="between the half-power points")
     floor_db: float = Field(default=25.0, ge=0, le=300, description="the most loss off the axis")
     pattern: OptionalFile = Field(
-        default=None, description="an MSI/Planet file, in place of these three", examples=["antenna.msi"]
+        default=None,
+        description="an MSI/Planet, NSMA or Radio Mobile file, in place of these three",
+        examples=["antenna.msi"],
     )
 
 

@@ -64,7 +64,8 @@ def city_from_dataset(
     dataset: xr.Dataset, scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBlocks | None = None
 ) -> EquipmentNetwork:
     arrays = {str(name): variable.values for name, variable in dataset.variables.items()}
-    return _network(arrays, dataset.attrs, tuple(band.medium for band in read_bands(scenario, blocks, near)))
+    media = tuple(band.medium for band in read_bands(scenario, blocks, near))
+    return replace(_network(arrays, dataset.attrs, media), masts=scenario.masts)
 
 
 def network_to_dataset(network: EquipmentNetwork) -> xr.Dataset:

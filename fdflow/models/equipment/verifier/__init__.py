@@ -7,6 +7,7 @@ from fdflow.models.equipment.verifier.cost import (
     EquipmentCosts,
     check_budget,
     cost_breakdown,
+    masts_bought,
     unit_prices,
     units_bought,
 )
@@ -28,6 +29,7 @@ __all__ = [
     "exact_sinr",
     "find_stage_violations",
     "find_violations",
+    "masts_bought",
     "radio_mbps",
     "unit_prices",
     "units_bought",

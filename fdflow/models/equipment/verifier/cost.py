@@ -10,6 +10,7 @@ from fdflow.core.arrays import Bools, Floats
 from fdflow.core.plans import Violation
 from fdflow.models.equipment.design import Design, built_design
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.scenario.masts import Mast
 from fdflow.scenario.products import Radio
 
 _ROUNDING = 1e-12  # of a sum of prices
@@ -23,10 +24,11 @@ class EquipmentCosts:
     relays: float
     spectrum: float
     power: float
+    masts: float = 0.0
 
     @property
     def total(self) -> float:
-        return self.radios + self.fibre + self.sites + self.relays + self.spectrum + self.power
+        return self.radios + self.fibre + self.sites + self.relays + self.spectrum + self.power + self.masts
 
 
 def cost_breakdown(network: EquipmentNetwork, design: Design) -> EquipmentCosts:
@@ -38,14 +40,22 @@ def cost_breakdown(network: EquipmentNetwork, design: Design) -> EquipmentCosts:
         if band.price_per_mhz
         for low_mhz, high_mhz in catalogue.channels.occupied_mhz(design.channel[bands == position])
     )
+    masts = float(sum(mast.cost for mast in masts_bought(network, design)))
     return EquipmentCosts(
         radios=float(unit_prices(network, design).sum()),
         fibre=float(network.fibre_cost[design.is_new_root].sum()),
-        sites=float(network.site_cost[np.unique(units.site)].sum()),
+        sites=max(0.0, float(network.site_cost[np.unique(units.site)].sum()) - masts),
         relays=float(network.relay_cost[design.is_relay & ~network.is_root & ~design.is_new_root].sum()),
         spectrum=float(spectrum),
         power=float(network.power_per_w * (10 ** (units.power_dbm / 10 - 3)).sum()),
+        masts=masts,
     )
+
+
+def masts_bought(network: EquipmentNetwork, design: Design) -> tuple[Mast, ...]:
+    """Those at the sites that have a unit."""
+    in_use = {network.site_ids[site] for site in design.units.site} if network.masts else set()
+    return tuple(mast for mast in network.masts if mast.site in in_use)
 
 
 def check_budget(network: EquipmentNetwork, design: Design) -> Iterator[Violation]:
