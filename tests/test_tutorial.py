@@ -107,7 +107,7 @@ def test_the_order_list_adds_up_and_the_installers_get_both_ends_of_each_link(fo
     materials, ends = (rows_of(followed.folder / "order" / name) for name in ("materials.csv", "links.csv"))
     assert set(shown_table("item")[0]) <= set(materials[0])
     assert set(shown_table("from")[0]) <= set(ends[0])
-    assert sum(float(row["cost"]) for row in materials) == pytest.approx(fdflow.load_plan(followed.folder / "run").cost)
+    assert sum(float(row["cost"]) for row in materials) == round(fdflow.load_plan(followed.folder / "run").cost)
     *radios, power = materials
     assert power["item"] == "power"
     assert {row["item"]: 2 * int(row["quantity"]) for row in radios} == Counter(row["radio"] for row in ends)

@@ -14,7 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--format",
         required=True,
         choices=list(FORMATS),
-        help="the city as one problem, its radio paths, tables to install from, a QGIS layer, or Google Earth 3-D",
+        help="the city as one problem, its radio paths, tables, a QGIS layer, Google Earth 3-D, the bill as a "
+        "workbook, or printable HTML with a page for each site",
     )
     parser.add_argument(
         "--out", required=True, metavar="PATH", help="a file, or for csv a folder; only an earlier export is replaced"

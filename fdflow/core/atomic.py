@@ -63,7 +63,7 @@ def write_bytes(path_or_url: str | Path, content: bytes) -> None:
     try:
         if is_url(path):
             patiently(path, lambda: filesystem_of(path).pipe_file(path, content))
-        elif _is_stream(Path(path)):  # a rename would put a plain file in the place of /dev/null
+        elif is_stream(Path(path)):  # a rename would put a plain file in the place of /dev/null
             Path(path).write_bytes(content)
         else:
             target = Path(path).resolve()
@@ -84,11 +84,11 @@ def check_writable(path_or_url: str | Path) -> None:
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if not folder.is_dir():
         raise InputError(f"{path}: cannot be written, because {folder} is not a folder. Choose another path.")
-    if not os.access(path if _is_stream(path) else folder, os.W_OK):
+    if not os.access(path if is_stream(path) else folder, os.W_OK):
         raise InputError(f"{path}: there is no permission to write in {folder}. Choose another path.")
 
 
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
     return path.is_char_device() or path.is_fifo()
 
 

@@ -9,17 +9,19 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from fdflow.core.atomic import check_writable, is_url, write_bytes
+from fdflow.core.atomic import check_writable, is_stream, is_url, write_bytes
 from fdflow.core.errors import InputError
 from fdflow.engine.record import Record
 from fdflow.formats.zarr_writer import save_dataset
 from fdflow.models.choice import PROBLEM_VARIABLES, model_of, tabulate
-from fdflow.report.export import csv_tables, geojson, kml, paths
+from fdflow.report.export import csv_tables, geojson, kml, paths, workbook
+from fdflow.report.export.install import pack
 from fdflow.report.tables import Tables
 from fdflow.store.folders import open_folder
 from fdflow.store.run_store import STORE_NAME
 
 _HEADER_BYTES = 1024
+_STANDARD_OUTPUT = "/dev/stdout"  # a plain file where the shell redirects it
 
 
 def write_export(record: Record, kind: str, out: str) -> list[str]:
@@ -41,23 +43,53 @@ def _write_problem(record: Record, out: str) -> list[str]:
 
 
 def _write_tables(record: Record, out: str) -> list[str]:
-    """Into the folder `out`; or, if that ends in .csv, the links there and the other tables beside them."""
-    if out.lower().endswith(".csv") and not Path(out).is_dir():
-        files = {name: f"{out[:-4]}-{name}{out[-4:]}" for name in csv_tables.HEADERS} | {"links": out}
-    else:
-        files = {name: f"{out.rstrip('/')}/{name}.csv" for name in csv_tables.HEADERS}
+    """Into the folder `out`; or, if that ends in .csv, the links there and the other tables beside them.
+
+    A pipe gets the links alone, and a name that ends in .xlsx the workbook alone.
+    """
+    is_folder = Path(out).is_dir()
+    if out.lower().endswith(".xlsx") and not is_folder:
+        return _write_workbook(record, out)
     tables = tabulate(record)
-    if not len(tables.sectors):
+    named = csv_tables.named_tables(tables)
+    if out.lower().endswith(".csv") and not is_folder:
+        stem, suffix = f"{out[:-4]}-", out[-4:]
+        files = {name: f"{stem}{name}{suffix}" for name in named} | {"links": out}
+    else:
+        stem = f"{out.rstrip('/')}/"
+        files = {name: f"{stem}{name}.csv" for name in named}
+    if out == _STANDARD_OUTPUT or is_stream(Path(out)):
+        files = {"links": out}
+    elif not len(tables.sectors):
         # No table is written for no sectors, but an earlier export's must not outlive its links.
         with _open_existing(files["sectors"]) as file:
             if not _starts_with(csv_tables.HEADERS["sectors"], file):
                 del files["sectors"]
     for name, path in files.items():
         _check_replaceable(path, partial(_starts_with, csv_tables.HEADERS[name]))
-    contents = csv_tables.csv_tables(tables)
-    for name, path in files.items():
-        write_bytes(path, contents[name])
-    return list(files.values())
+    contents = {path: csv_tables.csv_bytes(named[name]) for name, path in files.items()}
+    if "kits" in files:
+        _check_replaceable(path := f"{stem}materials.xlsx", workbook.is_untouched_export)
+        contents[path] = workbook.workbook(tables)
+    for path, content in contents.items():
+        write_bytes(path, content)
+    return list(contents)
+
+
+def _write_workbook(record: Record, out: str) -> list[str]:
+    _check_replaceable(out, workbook.is_untouched_export)
+    write_bytes(out, workbook.workbook(tabulate(record)))
+    return [out]
+
+
+def _write_pack(record: Record, out: str) -> list[str]:
+    if record.scenario.catalogue is None:
+        raise InputError(
+            "An install pack gives each radio's product, frequency and power, and this run is in the paper's model, "
+            "which has no products. Plan with a catalogue (`fdflow init --preset operator`), or use --format csv for "
+            "each link's aim."
+        )
+    return _write_document(pack.HEADER, pack.install_pack, record, out)
 
 
 def _write_paths(record: Record, out: str) -> list[str]:
@@ -78,6 +110,8 @@ FORMATS: dict[str, Callable[[Record, str], list[str]]] = {
     "csv": _write_tables,
     "geojson": partial(_write_document, geojson.HEADER, geojson.geojson_document),
     "kml": partial(_write_document, kml.HEADER, kml.kml_document),
+    "xlsx": _write_workbook,
+    "install": _write_pack,
 }
 
 

@@ -105,7 +105,9 @@ def test_the_bill_leaves_out_what_is_built_and_adds_up_to_the_cost(town, tables)
         "spectrum in sub6": (40 + 60) * 2,
         "power": 0,
     }
-    assert bill.groupby("part")["cost"].sum().to_dict() == pytest.approx(cost_parts(town.plan))
+    assert bill.groupby("part")["cost"].sum().to_dict() == pytest.approx(cost_parts(town.plan), abs=0.5)
+    assert bill["cost"].dtype == int and bill["cost"].sum() == round(town.plan.cost)
+    assert bill.loc["power", "quantity"] == 0.009
     assert set(bill["currency"]) == {"EUR"}
 
 

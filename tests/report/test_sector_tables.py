@@ -53,7 +53,7 @@ def test_the_tables_say_what_to_type_into_each_sector_and_what_it_carries(villag
     assert sites.index[sites["is_relay"]].tolist() == ["H", "G"]
     costs = pd.read_csv(tmp_path / "materials.csv").set_index("item")["cost"]
     assert costs[["panel", "cpe", "relays"]].tolist() == [5 * 450, 6 * 100, 1000]
-    assert costs.sum() == pytest.approx(village.plan.cost)
+    assert costs.sum() == round(village.plan.cost)
 
 
 def test_a_sectors_azimuth_is_from_true_north_where_the_maps_north_is_not(village):
@@ -75,7 +75,7 @@ def test_an_earlier_table_of_sectors_does_not_outlive_its_plan_and_a_users_own_s
     write_export(town, "csv", str(table.parent))
     assert pd.read_csv(table).empty
     table.write_text("my own")
-    assert len(write_export(town, "csv", str(table.parent))) == 3 and table.read_text() == "my own"
+    assert str(table) not in write_export(town, "csv", str(table.parent)) and table.read_text() == "my own"
 
 
 def test_geojson_and_kml_have_wedges_that_hold_their_clients(village, tmp_path):

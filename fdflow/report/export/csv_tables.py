@@ -13,17 +13,26 @@ HEADERS: dict[str, bytes | tuple[bytes, ...]] = {
     "sites": b"id,role,served,lat,lon,ground_m,height_m,uplink_mbps,downlink_mbps,radios,",
     "materials": b"item,description,quantity,unit_price,cost",
     "sectors": ",".join(SECTOR_HEADINGS).encode(),
+    "kits": b"site,item,description,quantity,unit_price,cost,currency,part,",
+    "orders": b"order,stage,step,site,action,radio,sector,towards,",
 }
 """How each table starts, by which an earlier export is told from a user's own file."""
 
 
-def csv_tables(tables: Tables) -> dict[str, bytes]:
-    # Costs keep their digits, so that they add up to the plan's.
-    named = {"links": rounded(tables.directions), "sites": rounded(tables.sites), "materials": tables.materials}
-    return {name: _csv(table) for name, table in (named | {"sectors": rounded(tables.sectors)}).items()}
+def named_tables(tables: Tables) -> dict[str, pd.DataFrame]:
+    """Those that the plan's model has, under the names of `HEADERS`. Money stays as the model gives it."""
+    named = {
+        "links": rounded(tables.directions),
+        "sites": rounded(tables.sites),
+        "materials": tables.materials,
+        "sectors": rounded(tables.sectors),
+        "kits": tables.kits,
+        "orders": tables.orders,
+    }
+    return {name: table for name, table in named.items() if len(table.columns)}
 
 
-def _csv(table: pd.DataFrame) -> bytes:
+def csv_bytes(table: pd.DataFrame) -> bytes:
     inert = table.map(lambda cell: cell_text(cell) if isinstance(cell, str) else cell)
     text = inert.to_csv(index=False, lineterminator="\r\n", float_format="%.12g")
     # Excel reads UTF-8 only after a byte order mark, which other programs stumble on; ASCII needs none.

@@ -59,6 +59,7 @@ def kml_document(tables: Tables) -> bytes:
     for row, link in enumerate(rounded(tables.links).to_dict("records")):
         style = f"{'spare' if drawing.is_spare[row] else line_style}{colouring.classes[row]}"
         placemark = _add_placemark(folder, f"{link['from']} {drawing.joint} {link['to']}", link, style)
+        _add_data(placemark, link)
         ends = f"{antennas[tables.senders[row]]} {antennas[tables.receivers[row]]}"
         _add(placemark, "LineString", altitudeMode=mode, coordinates=ends)
     if len(tables.sectors):
@@ -99,13 +100,25 @@ def _add_style(document: Element, name: str, parts: Mapping[str, Mapping[str, ob
 
 
 def _add_placemark(folder: Element, name: str, row: Mapping[Any, Any], style: str) -> Element:
-    facts = [f"{column}: {_html(str(value))}" for column, value in row.items() if not pd.isna(value) and value != ""]
+    facts = [f"{column}: {_html(text)}" for column, text in _stated(row).items()]
     return _add(folder, "Placemark", name=one_line(name), description="<br/>".join(facts), styleUrl=f"#{style}")
+
+
+def _add_data(placemark: Element, row: Mapping[Any, Any]) -> None:
+    """The columns as a program reads them, so that the links can be given back as built."""
+    data = SubElement(placemark, "ExtendedData")
+    for column, text in _stated(row).items():
+        SubElement(SubElement(data, "Data", name=column), "value").text = one_line(text)
+
+
+def _stated(row: Mapping[Any, Any]) -> dict[str, str]:
+    return {column: str(value) for column, value in row.items() if not pd.isna(value) and value != ""}
 
 
 def _html(text: str) -> str:
     """A viewer reads a description as HTML once the XML is undone, and takes `$[` for a field to fill in."""
-    return html.escape(one_line(text)).replace("$", "&#36;")
+    parts = map(html.escape, one_line(text).split(";"))  # the reader of KML parts a description's facts at `;`
+    return "&#59;".join(parts).replace("$", "&#36;")
 
 
 def _abgr(colour: str, opacity: int = 255) -> str:

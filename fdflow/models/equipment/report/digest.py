@@ -9,7 +9,7 @@ from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.margin.measure import overload_dbm, quartiles_db, reflection_fade_db
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.plan import EquipmentPlan
-from fdflow.models.equipment.report.materials import bill_of_materials, is_bought, radios_bought
+from fdflow.models.equipment.report.materials import cost_lines, is_bought, radios_bought
 from fdflow.models.equipment.report.sector_table import sector_units
 from fdflow.report.digest import Digest
 from fdflow.report.text import counted
@@ -36,7 +36,7 @@ def digest(plan: EquipmentPlan) -> Digest:
         no_margin_risk=", so a slight fade can drop a link to a slower step than its traffic needs" * is_thin,
         costs=[
             (row["item"], units.get(row["part"], "{:,.0f}").format(row["quantity"]), row["cost"])
-            for row in bill_of_materials(plan, "").to_dict("records")
+            for row in cost_lines(plan).to_dict("records")
         ],
         figures={
             "link_cost": costs.radios,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fdflow.core.arrays import Floats, Ints
+from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.plans import RELATIVE_SLACK
 from fdflow.engine.record import RecordOf
 from fdflow.models.equipment.airtime import arc_airtime
@@ -19,6 +19,7 @@ from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.digest import is_spare
 from fdflow.models.equipment.report.interference import Disturbance
 from fdflow.models.equipment.report.materials import is_bought
+from fdflow.models.equipment.report.sector_table import true_azimuth_deg
 from fdflow.models.equipment.verifier import radio_mbps
 from fdflow.models.equipment.verifier.antennas import wanted_gain
 from fdflow.models.equipment.verifier.rates import step_ladder
@@ -52,7 +53,7 @@ def end_table(
     near, far, on_air = ends.ravel(), ends[:, ::-1].ravel(), design.has_radio
     aims = {name.removeprefix("from_"): values for name, values in aim(sites, near, far).items() if "from_" in name}
     settings, wired_mbps = _radio_columns(plan, reserve_db), network.wired_mbps[design.links]
-    radios, sectors = settings.pop("radio"), _sector_ids(plan)
+    radios, sectors = settings.pop("radio"), sector_ids(plan)
     airtime = arc_airtime(design.load_mbps - wired_mbps, plan.capacity_mbps - wired_mbps)
     columns = {
         "from": ids[near],
@@ -83,6 +84,8 @@ def end_table(
         "sector": sectors,
         "far_radio": radios[:, ::-1],
         "far_sector": sectors[:, ::-1],
+        **_sector_aims(record, sectors != ""),
+        "fibre": np.select([network.is_root[near], design.is_new_root[near]], ["built", "new"], ""),
     }
     table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
     return table.astype(dict.fromkeys(_WHOLE, "Int64") | {"dfs": "boolean"})
@@ -101,9 +104,16 @@ def link_table(ends: pd.DataFrame, first_ends: Ints) -> pd.DataFrame:
     return pd.concat([both, own[0].add_prefix("from_"), own[1].add_prefix("to_")], axis=1)
 
 
-def _sector_ids(plan: EquipmentPlan) -> NDArray[Any]:
+def sector_ids(plan: EquipmentPlan) -> NDArray[Any]:
     """As `plan.json` has them, and empty for any other unit."""
     return plan.to_dataframe().reindex(columns=["sector"], fill_value="").fillna("").to_numpy(object).reshape(-1, 2)
+
+
+def _sector_aims(record: RecordOf[EquipmentPlan], is_sector: Bools) -> Columns:
+    """With these the table alone can be read back as built."""
+    design = record.plan.design
+    aims = {"azimuth": true_azimuth_deg(record.scenario, design.units), "tilt": design.units.tilt_deg}
+    return {f"sector_{name}_deg": np.where(is_sector, design.at_ends(deg), np.nan) for name, deg in aims.items()}
 
 
 def _radio_columns(plan: EquipmentPlan, reserve_db: Floats) -> Columns:
@@ -134,13 +144,13 @@ def _settings(plan: EquipmentPlan, rows: Ints, position: int) -> dict[str, Any]:
         "dfs": channels.dfs[units.channel],
         "duplex": np.where(is_full, "full", band.duplexing),
         "phase": np.where(is_full, np.nan, phase),
-        "sends_in": np.array(_phase_names(band))[phase],
+        "sends_in": np.array(phase_names(band))[phase],
         "power_dbm": units.power_dbm,
         "eirp_dbm": units.power_dbm + np.array([product.gain_dbi for product in catalogue.products])[units.product],
     }
 
 
-def _phase_names(band: Band) -> tuple[str, str, str]:
+def phase_names(band: Band) -> tuple[str, str, str]:
     """Of phase 0, of phase 1 and of full duplex."""
     if band.duplexing == "fdd":
         return "low block", "high block", "both blocks"

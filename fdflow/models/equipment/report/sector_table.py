@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from fdflow.core.arrays import Ints
+from fdflow.core.arrays import Floats, Ints
 from fdflow.engine.record import RecordOf
 from fdflow.models.equipment.airtime import unit_totals
-from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.design import Design, Units
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.scenario.links.paths import grid_north_deg
+from fdflow.scenario.model import Scenario
 from fdflow.scenario.products import Sector
 
 _TUNING = ("band", "channel", "channel_mhz", "centre_mhz", "paired_centre_mhz", "dfs", "duplex", "phase", "sends_in")
@@ -31,6 +32,11 @@ def sector_products(network: EquipmentNetwork, design: Design) -> list[Sector]:
     return [catalogue.sectors[product - len(catalogue.radios)] for product in products]
 
 
+def true_azimuth_deg(scenario: Scenario, units: Units) -> Floats:
+    """Of sectors, whose own azimuth counts from the map's north."""
+    return np.asarray((units.azimuth_deg + grid_north_deg(scenario)[units.site]).round(2) % 360)
+
+
 def sector_table(record: RecordOf[EquipmentPlan], ends: pd.DataFrame, sites_lost: list[int]) -> pd.DataFrame:
     """`ends` is the table of all the links' ends."""
     network, design, sites = record.plan.network, record.plan.design, record.scenario.sites
@@ -45,7 +51,7 @@ def sector_table(record: RecordOf[EquipmentPlan], ends: pd.DataFrame, sites_lost
         "site": first["from"],
         **{name: getattr(sites, name)[units.site] for name in ("lat", "lon", "height_m")},
         "radio": first["radio"],
-        "azimuth_deg": (units.azimuth_deg + grid_north_deg(record.scenario)[units.site]).round(2) % 360,
+        "azimuth_deg": true_azimuth_deg(record.scenario, units),
         "grid_azimuth_deg": units.azimuth_deg % 360,
         "tilt_deg": units.tilt_deg,
         "width_deg": [float(product.width_deg) for product in products],

@@ -15,7 +15,8 @@ from fdflow.models.equipment.report.detours import all_detours, cut_offs, sector
 from fdflow.models.equipment.report.digest import digest
 from fdflow.models.equipment.report.interference import disturbance
 from fdflow.models.equipment.report.link_table import end_table, link_table
-from fdflow.models.equipment.report.materials import bill_of_materials
+from fdflow.models.equipment.report.materials import bill_of_materials, site_kits
+from fdflow.models.equipment.report.order_table import order_table
 from fdflow.models.equipment.report.sector_table import sector_table
 from fdflow.models.equipment.verifier import units_bought
 from fdflow.report.columns import decibels, hop_columns, site_frame
@@ -51,6 +52,8 @@ def tabulate(record: RecordOf[EquipmentPlan]) -> EquipmentTables:
         links=link_table(ends, first_ends),
         sites=site_table(record, failures.by_site, outages.sites.drop(columns="id")),
         materials=bill_of_materials(plan, settings.cost.currency),
+        kits=site_kits(plan, settings.cost.currency),
+        orders=order_table(record),
         failures=failures,
         senders=end_sites[first_ends],
         receivers=end_sites[first_ends ^ 1],

@@ -1,0 +1,1 @@
+"""The installers' pack: one printable file, with a page for each site."""
