@@ -10,6 +10,7 @@ from fdflow.core.errors import InputError
 from fdflow.formats.plan_document import StatedPlan
 from fdflow.models.choice import city_model, load_problem, model_of, read_plan_file
 from fdflow.models.equipment.files.plan_file import StatedDesign
+from fdflow.models.equipment.files.stage_files import judge_stages, stage_files
 from fdflow.models.equipment.report.digest import sectors_and_relays
 from fdflow.report.text import counted, one_line
 from fdflow.scenario.links.paths import with_paths
@@ -42,7 +43,11 @@ def run(args: argparse.Namespace) -> int:
         stated, bounded_from_m = _read_on_run(plan_file, source, args)
     else:
         stated, bounded_from_m = read_plan_file(plan_file, load_problem(source)), None
-    violations = stated.find_violations()
+    violations, stages = stated.find_violations(), []
+    if isinstance(stated, StatedDesign) and len(stated.network.budget) > 1 and args.paths is None:
+        stages = stage_files(plan_file, len(stated.network.budget))
+        stages = stages if args.plan is None or any(stages) else []  # a plan file may stand alone, or be one stage
+        violations += judge_stages(stated, stages) if stages else []
     for violation in violations[:_MOST_SHOWN]:
         print(one_line(str(violation)))
     if len(violations) > _MOST_SHOWN:
@@ -52,6 +57,10 @@ def run(args: argparse.Namespace) -> int:
         verdict += f" on {one_line(args.paths)}{', with its fade margin spent' * args.no_margin}"
     left_out = ", ".join(f"{counted(count, 'site')} {state}" for state, count in stated.left_out.items())
     print(f"{verdict}: {counted(len(violations), 'violation')}, {left_out}, cost {stated.true_cost:,.2f}")
+    if isinstance(stated, StatedDesign) and stated.network.has_value.any():
+        print(f"It serves a value of {stated.true_value:,.2f}.")
+    if stages:
+        print(f"Its {len(stages)} stages were judged too, each by itself and against the one before.")
     if isinstance(stated, StatedDesign) and (parts := sectors_and_relays(stated.network, stated.design)):
         relay_cost = stated.network.relay_cost[stated.design.is_relay].sum()
         print(f"It has {' and '.join(parts)}, and pays {relay_cost:,.2f} for relays.")

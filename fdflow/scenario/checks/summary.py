@@ -226,6 +226,7 @@ def describe_catalogue(scenario: Scenario, catalogue: Catalogue) -> dict[str, st
         "site costs": _site_costs(scenario),
         "relays": _relays(scenario),
         "survival": _survival(scenario),
+        "built": _built(scenario, catalogue),
         "values": _values(scenario),
         "budget": _budget(scenario),
         "masts": _masts(scenario),
@@ -317,6 +318,18 @@ def _relays(scenario: Scenario) -> str:
     costs = np.nan_to_num(own[is_allowed], nan=scenario.settings.cost.relay)
     price = f"for {_money(costs, scenario)} each" if costs.any() else "at no cost"
     return f"{is_allowed.sum():,} of the {(~sites.is_root).sum():,} sites that are no roots may relay, {price}"
+
+
+def _built(scenario: Scenario, catalogue: Catalogue) -> str:
+    if not len(units := scenario.built_units):
+        return ""
+    is_sector = catalogue.is_sector(units.product)
+    known = {"the channel": units.centre_mhz, "the phases": units.phase, "both powers": units.power_dbm}
+    counts = [f"{name} of {np.isfinite(values).all(axis=1).sum():,}" for name, values in known.items()]
+    counts += [f"a measured level of {n:,}"] if (n := np.isfinite(units.heard_dbm).any(axis=1).sum()) else []
+    n_sectors = len(np.unique(units.unit[is_sector]))
+    sectors = f" and {n_sectors:,} sector{'s' * (n_sectors > 1)}" if n_sectors else ""
+    return f"{len(units):,} link{'s' * (len(units) > 1)}{sectors}; known are {', '.join(counts)}"
 
 
 def _values(scenario: Scenario) -> str:

@@ -72,7 +72,7 @@ class InputSettings(Section):
     forbidden_links: OptionalFile = Field(default=None, description="from,to", examples=["forbidden.csv"])
     wired_links: OptionalFile = Field(default=None, description="from,to,capacity_mbps", examples=["wired.csv"])
     built_links: OptionalFile = Field(
-        default=None, description="from,to, or an earlier run; these cost nothing", examples=["built.csv"]
+        default=None, description="a table, an earlier run or its export; these cost nothing", examples=["built.csv"]
     )
     required_links: OptionalFile = Field(
         default=None, description="from,to and maybe radio: every plan builds these", examples=["required.csv"]
@@ -267,7 +267,7 @@ class LinkSettings(Section):
     max_length_m: float = Field(
         default=300.0, gt=0, description="of a link; unless stated, it follows the radios' reach"
     )
-    pin_built: bool = Field(default=False, description="keep every built link on the air")
+    pin_built: bool = Field(default=False, description="keep every built link on the air, as it is set")
     spend_on_margin: bool = Field(default=True, description="spend spare power and channels on the weakest links")
 
 

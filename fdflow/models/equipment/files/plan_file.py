@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from fdflow.core.plans import Violation
+from fdflow.core.plans import RELATIVE_SLACK, Violation
 from fdflow.formats.plan_document import Claims, LinkRow, Number, StatedPlan, listed_links, listed_sites, read_document
 from fdflow.models.equipment.channels import on_table, open_pair_keys
 from fdflow.models.equipment.design import BOTH_PHASES, NO_UNIT, Design, fields_along, with_relays
@@ -51,12 +51,19 @@ class _Document(Claims):
     relays: list[str] | None = None  # if not given, those that its sectors and traffic imply
     sectors: list[_Sector] = []  # noqa: RUF012
     links: list[_Arc]
+    value: Number | None = None
+    value_bound: Number | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class StatedDesign(StatedPlan):
+    claims: _Document
     network: EquipmentNetwork
     design: Design
+
+    @property
+    def true_value(self) -> float:
+        return float(self.network.value[self.network.has_value & self.design.served].sum())
 
     @property
     def true_cost(self) -> float:
@@ -68,7 +75,14 @@ class StatedDesign(StatedPlan):
         return {"unserved": self.design.n_unserved, "exposed": self.design.n_exposed}
 
     def _verify(self) -> list[Violation]:
-        return find_violations(self.network, self.design)
+        return [*find_violations(self.network, self.design), *self._false_values()]
+
+    def _false_values(self) -> Iterator[Violation]:
+        value, bound, slack = self.claims.value, self.claims.value_bound, RELATIVE_SLACK * max(self.true_value, 1)
+        if value is not None and not abs(value - self.true_value) <= slack:
+            yield Violation("value", "plan", f"states a value of {value}, but it serves {self.true_value:.6f}")
+        if bound is not None and not bound >= self.true_value - slack:
+            yield Violation("value_bound", "plan", f"states a bound of {bound}, below the value that it serves")
 
 
 def read_design(path: str, network: EquipmentNetwork) -> StatedDesign:
