@@ -87,7 +87,7 @@ def _check_widths(
     report = findings.fault if schema.is_strict else findings.doubt
     usual = None
     for number, cells in rows:
-        if not any(cells) or (len(cells) != width and str(cells[0]).startswith("#")):
+        if not any(cells) or (len(cells) != width and str(cells[0]).startswith(("#", "```"))):
             continue
         usual = usual or len(cells)
         if any(_holds_rows(str(cell), separator, named) for cell in cells):

@@ -84,7 +84,7 @@ class GeoTiff:
     @property
     def outline(self) -> shapely.Polygon:
         """In the file's own CRS."""
-        return shapely.box(*self._dataset.bounds)
+        return shapely.Polygon.from_bounds(*self._dataset.bounds)
 
     @property
     def is_of_bytes(self) -> bool:

@@ -51,7 +51,8 @@ def table_from_rows(name: str, header: Row, rows: Iterable[Row], schema: Schema,
 def with_wkt_shapes(table: Table) -> Table:
     if "wkt" in table.columns:
         try:
-            return replace(table, shapes=shapely.from_wkt(np.array(table.texts("wkt"), object), on_invalid="ignore"))
+            texts = [" ".join(text.split()) for text in table.texts("wkt")]  # GEOS knows only plain spaces
+            return replace(table, shapes=shapely.from_wkt(np.array(texts, object), on_invalid="ignore"))
         except NotImplementedError:
             raise InputError(f"{table.name}: it has curved shapes. Convert them to straight segments") from None
     return table

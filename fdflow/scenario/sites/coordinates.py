@@ -138,8 +138,11 @@ def _with_minutes(table: Table, key: str, degrees: Floats, report: Report) -> Fl
         table.doubt(f"{shown(header)} is not used, since the degrees have decimals. Keep one form")
         return degrees
     minutes = table.parse(f"{key}_min", _sixtieths, report, is_required=True)
-    seconds = np.nan_to_num(table.parse(f"{key}_sec", _sixtieths, report))
-    return np.asarray(np.copysign(np.abs(degrees) + minutes / 60 + seconds / 3600, degrees))
+    has_seconds = any(map(is_given, table.texts(f"{key}_sec")))
+    seconds = table.parse(f"{key}_sec", _sixtieths, report)
+    is_blank = np.array([has_seconds and not is_given(text) for text in table.texts(f"{key}_sec")], bool)
+    table.doubt_rows(is_blank & (minutes % 1 == 0), "blank seconds count as 0, which may be 1.8 km off. Fill them in")
+    return np.asarray(np.copysign(np.abs(degrees) + minutes / 60 + np.nan_to_num(seconds) / 3600, degrees))
 
 
 def _sixtieths(cell: Cell) -> float:

@@ -53,9 +53,9 @@ def _cannot_be_heights(rows: SiteRows, settings: InputSettings) -> bool:
     above_m = (rows.altitude_m - rows.height_m)[is_stated & (rows.height_m > 0)]
     if settings.altitude == "above-ground" or not len(used_m):
         return False
-    most_m = ALOFT_M if settings.altitude == "above-sea" or _header_says_sea(rows) else 2 * ALOFT_M
+    is_from_sea = settings.altitude == "above-sea" or _header_says_sea(rows) or "altitude" not in rows.table.columns
     is_shown = len(above_m) > 0 and above_m.min() > SURVEY_ERROR_M and used_m.min() > above_m.min() / 2
-    return bool(is_shown or used_m.min() > most_m or (np.median(used_m) > most_m and _header_says_sea(rows)))
+    return bool(is_shown or (np.median(used_m) > ALOFT_M if is_from_sea else used_m.min() > 2 * ALOFT_M))
 
 
 def _is_of_foot(rows: SiteRows) -> bool:
@@ -136,8 +136,11 @@ def _altitudes_as_heights(rows: SiteRows, footing: Footing, settings: InputSetti
             "the altitudes put most antennas under 3 m above the ground, as if they were the ground's own. "
             'If so, call the column "ground" under [columns.sites], and give heights'
         )
-    is_aloft = is_used.any() and roof_m.any() and np.median((height_m - roof_m)[is_used]) > ALOFT_M
-    if settings.altitude != "above-ground" and not is_ground_known and (is_aloft or _cannot_be_heights(rows, settings)):
+    is_over_roofs = is_used.any() and roof_m.any()  # whose tops may count from the sea too
+    is_aloft = (
+        np.median((height_m - roof_m)[is_used]) > ALOFT_M if is_over_roofs else _cannot_be_heights(rows, settings)
+    )
+    if settings.altitude != "above-ground" and not is_ground_known and is_aloft:
         rows.table.fault(
             "the altitudes lie far above the roofs, as if from sea level, but the ground is not "
             'known. Name input.terrain, give height_m above the ground, or set input.altitude = "above-ground"'

@@ -173,10 +173,8 @@ def find_roots(table: Table, names: SiteNames, roles: list[Role], named: tuple[s
     for name in named:
         if (row := names.find(name)) is None:
             remedy = names.remedy(name)
-            if not remedy and "id" not in table.columns:
-                remedy = f'No column gives ids. Call one of {listed(table.unused)} "id" under [columns.sites]'
             table.findings.fault(
-                f"input.roots: no such site in {table.name}. {remedy or 'Write the id as it stands there'}",
+                f"input.roots: no such site in {table.name}. {remedy or _naming_remedy(table)}",
                 shown(name) + ("" if remedy else names.hint(name)),
             )
         else:
@@ -203,6 +201,12 @@ def find_roots(table: Table, names: SiteNames, roles: list[Role], named: tuple[s
     if is_root.all():
         table.doubt("every site is a root, so there is nothing to plan. Check the roles")
     return is_root
+
+
+def _naming_remedy(table: Table) -> str:
+    if headers := [column.header for column in table.sources("id")]:
+        return f"Write it as it stands in {' or '.join(map(shown, headers))}"
+    return f'No column gives ids. Add one, or call one of {listed(table.unused)} "id" under [columns.sites]'
 
 
 def with_leaves(table: Table, roles: list[Role], is_root: Bools, terms: dict[str, Floats]) -> dict[str, Floats]:

@@ -117,7 +117,7 @@ def read_buildings(file: InputFile, scenario: Settings, area: Area | None, findi
     has_bare_heights = "height" in table.columns and not table.columns["height"].unit
     if has_bare_heights and is_in_feet(crs) and not settings.obstacle_unit:
         table.doubt("its CRS is in feet, but bare heights were read as metres. Set input.obstacle_unit")
-    extents = Extents(*(column[owners] for column in read_extents(table.take(kept), settings)))
+    extents = Extents._make(column[owners] for column in read_extents(table.take(kept), settings))
     extents = extents._replace(clearance_m=open_air_m(polygons, extents))
     if bridges := len(np.unique(rows[extents.clearance_m > 0])):
         table.fact(f"{bridges:,} buildings start above the ground, and paths pass under them")

@@ -10,6 +10,7 @@ from fdflow.scenario.findings import Findings
 from fdflow.scenario.terrain.extents import TALLEST_BUILDING_M
 
 _FULL_BYTE, _NEARLY_FULL_BYTE = 255.0, 200.0
+_NINES = 999.0  # for no data; more nines are out of any range
 _CANOPY_CODES = {101.0: 0.0, 102.0: 0.0, 103.0: math.nan}  # GLAD's forest height: water, snow and no data
 _TALLEST_CANOPY_M = 60.0  # in that map
 _COARSE_CELL_M = 15.0
@@ -27,7 +28,7 @@ def find_codes(
 ) -> dict[float, float]:
     """In heights above the terrain: what each code stands for, or NaN. One that is not known is a fault."""
     tall_m, counts = np.unique(heights_m[heights_m > _TALLEST_CANOPY_M], return_counts=True)
-    codes = dict.fromkeys(tall_m[tall_m > TALLEST_BUILDING_M].tolist(), math.nan)
+    codes = {_NINES: math.nan} if _NINES in tall_m else {}
     tall = set(tall_m.tolist()) - codes.keys()
     if not (heights_m <= _TALLEST_CANOPY_M).any():  # these are elevations, which the caller doubts
         return {}
@@ -43,6 +44,11 @@ def find_codes(
             "stands. If they are towers, name those in input.buildings"
         )
         return codes | _CANOPY_CODES
+    if max(tall, default=0) > TALLEST_BUILDING_M:
+        findings.fault(
+            f"{name}: nothing stands {max(tall):g} m above the terrain. Convert the heights to metres, or make that "
+            "the file's no-data value"
+        )
     for value in wide:
         findings.fault(
             f"{name}: over {_WIDEST_TOWER_M2 / 1e4:g} hectares are exactly {value:g} m above the terrain, so that is a "
