@@ -7,6 +7,7 @@ from fdflow.core.errors import InputError
 from fdflow.models.equipment.channels import trace_network
 from fdflow.models.equipment.files.dataset import network_from_dataset, network_to_dataset
 from fdflow.models.equipment.measured import built_levels
+from fdflow.radio.candidates import choose_candidates
 from fdflow.scenario.dataset import scenario_fingerprint
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.store.encoding import normalise
@@ -100,6 +101,20 @@ def test_links_that_name_no_sector_share_one_as_far_as_its_width_and_their_chann
 
     assert units("", 5180, "") == [(0, 17), (0, 17), (3, 180)]
     assert units(5200, 5180, "") == [(0, 0), (2, 34), (4, 180)]
+
+
+def test_sectors_that_link_to_each_other_pass_on_their_channel_and_phase(project):
+    links = (
+        "from,to,radio,from_sector,to_sector,from_sector_azimuth,to_sector_azimuth,frequency,phase,Power\n"
+        "A,B,panel,1,1,5,170,5200,1,solar\nA,C,panel,1,,,,,,\nB,D,panel,1,,,,,,mains\n"
+    )
+    scenario = project.load(**KEYS | {"sectors__panel__links_to": ["cpe", "panel"]}, built_links=links)
+    assert [(*end[:4], end[5], end[7]) for end in ends(scenario)] == [
+        ("A>B", "panel", 0, 5, 5200, 1), ("B>A", "panel", 1, 170, 5200, 0),
+        ("A>C", "panel", 0, 5, 5200, 1), ("C>A", "cpe", 2, 0, 5200, 0),
+        ("B>D", "panel", 1, 170, 5200, 0), ("D>B", "cpe", 3, 0, 5200, 1),
+    ]  # fmt: skip
+    assert warning(scenario, "'Power' holds no numbers")
 
 
 @pytest.mark.parametrize(
@@ -240,6 +255,12 @@ def test_a_required_link_pins_a_built_one_unless_it_names_another_radio(project)
     built = "from,to,radio\nA,B,dish\nA,C,dish\n"
     network = trace_network(project.load(**KEYS, built_links=built, required_links="from,to,radio\nB,A,\nA,C,L-11\n"))
     assert (network.is_pinned[:2].tolist(), network.is_built[:2].tolist()) == ([True, True], [True, False])
+
+
+def test_the_papers_model_pins_a_required_link_and_bills_it(project):
+    keys = {"sites": SITES, "propagation__reflections": 0, "links__max_length_m": 250}
+    links = choose_candidates(project.load(**keys, required_links="from,to\nD,E\n"), *np.zeros((2, 0), int))
+    assert (links.senders.tolist(), links.is_pinned.all(), links.is_built.any()) == ([3, 4], True, False)
 
 
 def test_a_required_link_that_cannot_be_is_refused(project):

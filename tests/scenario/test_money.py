@@ -6,7 +6,9 @@ from fdflow.models.equipment.channels import trace_network
 from fdflow.models.equipment.files.dataset import network_from_dataset, network_to_dataset
 from fdflow.scenario.checks.summary import describe, foresee
 from fdflow.scenario.dataset import scenario_fingerprint, scenario_from_dataset, scenario_to_dataset
+from fdflow.scenario.load import load_scenario
 from fdflow.scenario.overrides import apply_overrides
+from fdflow.scenario.template import write_scenario
 from fdflow.store.encoding import normalise
 from tests.scenario.catalogues import ONE_RADIO, sites_with
 from tests.scenario.files import LAT, LON, SITES, warning, write_gis
@@ -86,6 +88,14 @@ def test_notes_come_from_a_map_and_from_every_node_of_a_roof(project):
     assert project.load(**ONE_RADIO, sites="sites.gpkg").sites.notes[2] == {"address": "Rear"}
     sites = sites_with("flat", "", "2a", "") + "B2,48.138,11.576,20,site,2b\n"
     assert project.load(**ONE_RADIO, sites=sites, merge_within_m=5).sites.notes_of(1) == {"flat": "2a; 2b"}
+
+
+@pytest.mark.parametrize(("role", "survive"), [("site", "link"), ("root", "site")])
+def test_init_asks_to_survive_a_site_only_with_a_second_root_and_not_on_a_quote(tmp_path, role, survive):
+    sites = sites_with("fibre_cost", "", "", 250_000).replace("21,site", f"21,{role}")
+    (tmp_path / "sites.csv").write_text(sites)
+    write_scenario(tmp_path / "scenario.toml", {"input.sites": str(tmp_path / "sites.csv")}, "operator", None, {})
+    assert load_scenario(tmp_path / "scenario.toml").settings.rules.survive == survive
 
 
 def test_a_dropped_site_has_no_demand_and_gets_nothing_new(project):

@@ -68,6 +68,7 @@ SETTING_KEYS = {quantity: ("", quantity) for quantity in _NAMES} | {
     f"{owner}_{quantity}": (owner, quantity) for owner, quantities in _OWNED.items() for quantity in quantities
 }
 """Each with its owner, which may be blank, and its quantity."""
+SETTING_KEYS |= {f"{end}_sector_{angle}": (end, angle) for end in ("from", "to") for angle in ("azimuth", "tilt")}
 SETTING_COLUMNS = {key: key for key in SETTING_KEYS if key != "radio"}
 _UNITS = {"frequency": MHZ, "width": MHZ, "power": POWERS, "measured": POWERS, "height": LENGTH_UNITS}
 SETTING_UNITS = {key: _UNITS[quantity] for key, (_, quantity) in SETTING_KEYS.items() if quantity in _UNITS}

@@ -229,9 +229,9 @@ def _ends(link: _Link, is_turned: bool, source: Source) -> tuple[End, End]:
     for row in link.rows:
         near, far = (first, second) if row.nodes == nodes else (second, first)
         for key, value in row.stated.items():
-            owner, quantity = SETTING_KEYS.get(key, ("", key))
+            _, quantity = SETTING_KEYS.get(key, ("", key))
             for end in _owners(key, row, near, far, source, is_alone=len(link.rows) == 1):
-                note(end, "levels" if key == "measured" else quantity, Said(value, row.place), owner == "sector")
+                note(end, "levels" if key == "measured" else quantity, Said(value, row.place), "sector_" in key)
     return first, second
 
 

@@ -20,7 +20,7 @@ from fdflow.scenario.reading.cells import LENGTH_UNITS, POWERS, Cell, as_text, i
 from fdflow.scenario.reading.files import InputFile
 from fdflow.scenario.reading.formats import read_table
 from fdflow.scenario.reading.names import SiteNames, same_id
-from fdflow.scenario.reading.schema import DEGREES, Schema
+from fdflow.scenario.reading.schema import DEGREES, UNUSED, Schema
 from fdflow.scenario.reading.table import Table
 from fdflow.scenario.settings.keys import Settings
 
@@ -41,6 +41,7 @@ _PHASES = {
     for phase, names in {0.0: "0 a low even", 1.0: "1 b high odd", FULL_DUPLEX: "both full"}.items()
     for word in names.split()
 }
+_OF_MAPS = dict.fromkeys(("site", "sectors"), UNUSED)  # an exported map has them for its other shapes
 _UNSET = {"auto", "automatic", "?", "tbd"}
 _ELSE_UNUSED = 'If the column means something else, call it "unused" under [columns.links]'
 
@@ -60,7 +61,8 @@ class Frequency(NamedTuple):
 def read_link_rows(file: InputFile, settings: Settings, findings: Findings) -> tables.LinkRows:
     keys = [key for key, (_, quantity) in SETTING_KEYS.items() if settings.sectors or quantity not in _OF_SECTORS]
     kind = _BUILT._replace(example="from,to,radio,pinned", keys=(*_BUILT.keys, *keys, *tables.TRAFFIC))
-    return tables.read_link_rows(tables.BUILT, kind, file, settings, findings)
+    columns = settings.columns.model_copy(update={"links": _OF_MAPS | settings.columns.links})
+    return tables.read_link_rows(tables.BUILT, kind, file, settings.model_copy(update={"columns": columns}), findings)
 
 
 def link_rows(found: tables.LinkRows, names: SiteNames, settings: Settings) -> list[Row]:
@@ -120,6 +122,9 @@ def _stated(table: Table, settings: Settings) -> list[dict[str, Any] | None]:
             values = (same_id(unguarded(text)) for text in texts)
         elif quantity == "height":
             values = table.numbers(key, LENGTH_UNITS, table.doubt, (0, 2000)).tolist()
+        elif quantity in _PARSERS and quantity != "phase" and _holds_only_words(texts):
+            table.doubt(f"column {shown(table.columns[key].header)} holds no numbers, and is not used. {_ELSE_UNUSED}")
+            continue
         elif quantity in _PARSERS:
             values = table.parse(key, partial(_parse, _PARSERS[quantity]), table.fault).tolist()
         for own, text, value in zip(stated, texts, values, strict=True):
@@ -127,6 +132,12 @@ def _stated(table: Table, settings: Settings) -> list[dict[str, Any] | None]:
                 is_round_ghz = bool(re.fullmatch(r"(?i)\d\d? ?(ghz|g)?", text))
                 own[key] = Frequency(value, is_round_ghz) if quantity == "frequency" else value
     return [own if is_kept else None for own, is_kept in zip(stated, is_sound, strict=True)]
+
+
+def _holds_only_words(texts: list[str]) -> bool:
+    """As a column "power" of "solar" and "mains" does."""
+    given = [text for text in texts if is_given(text) and text.lower() not in _UNSET]
+    return bool(given) and not any(re.search(r"\d", text) for text in given)
 
 
 def _parse(parser: Callable[[str], float], cell: Cell) -> float:
