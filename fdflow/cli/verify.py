@@ -76,7 +76,10 @@ def _read_on_run(plan_file: str, run_location: str, args: argparse.Namespace) ->
     """Also the length from which it is judged on a bound, if it is."""
     store = RunStore.open(f"{run_location}/{STORE_NAME}")
     if not store.has("plan"):
-        raise InputError(f"{run_location}: the run is not finished. Resume it with the same `fdflow plan` command.")
+        raise InputError(
+            f"{run_location}: the run is not finished. Resume it with the same `fdflow plan` command. "
+            "If it is an audit, its network breaks a rule, and so is no plan."
+        )
     store.check()
     run = city_model(store).run
     model, city = model_of(run.scenario), run.city

@@ -1,5 +1,6 @@
 """The columns of the sites file that no plan depends on, such as an address. Installers get them as they are."""
 
+import re
 from dataclasses import replace
 
 from fdflow.core.errors import InputError
@@ -12,6 +13,7 @@ from fdflow.scenario.reading.table import Table
 
 _MOST_COLUMNS = 40  # more would not fit on a site's page
 _MOST_CHARACTERS = 1000
+_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")  # no page or workbook can hold them
 
 
 def read_notes(file: InputFile, table: Table, schema: Schema) -> list[dict[str, str]]:
@@ -19,7 +21,7 @@ def read_notes(file: InputFile, table: Table, schema: Schema) -> list[dict[str, 
     columns = {name.header: list(map(as_text, name.cells)) for name in table.sources("id")[1:]}
     columns |= _unused_columns(file, table, schema)
     return [
-        {header: texts[row][:_MOST_CHARACTERS] for header, texts in columns.items() if texts[row]}
+        {header: _CONTROLS.sub(" ", texts[row][:_MOST_CHARACTERS]) for header, texts in columns.items() if texts[row]}
         for row in range(len(table))
     ]
 

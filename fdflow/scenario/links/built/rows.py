@@ -42,7 +42,7 @@ _PHASES = {
     for word in names.split()
 }
 _OF_MAPS = dict.fromkeys(("site", "sectors"), UNUSED)  # an exported map has them for its other shapes
-_UNSET = {"auto", "automatic", "?", "tbd"}
+_UNSET = {"auto", "automatic", "?", "tbd", "nan"}
 _ELSE_UNUSED = 'If the column means something else, call it "unused" under [columns.links]'
 
 
