@@ -3,11 +3,14 @@
 import json
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pyproj
 import pytest
 import shapely
 
 from tests.builders import SHARED, needs_shared
-from tests.scenario.files import LAT, LON, SITES, geojson, kml, roofs, warning, write_raster
+from tests.scenario.files import EAST, LAT, LON, NORTH, SITES, UTM, geojson, kml, roofs, warning, write_raster
 
 POINTS = list(shapely.points(LON, LAT))
 
@@ -136,6 +139,38 @@ def test_a_demand_in_bits(project):
     content = table("downloadSpeed,Upload (bit/s)", ",", "50000000,2e7")
     sites = project.load(sites=content, roots=["A"], columns__sites__downloadSpeed="downlink_bps").sites
     assert (sites.downlink_mbps[1], sites.uplink_mbps[1]) == pytest.approx((50, 20))
+
+
+class Wkb(pa.ExtensionType):
+    """GeoArrow's, which pyarrow writes as Parquet's own geometry type."""
+
+    def __init__(self, stated):
+        self.stated = stated
+        super().__init__(pa.binary(), "geoarrow.wkb")
+
+    def __arrow_ext_serialize__(self):
+        return json.dumps(self.stated).encode()
+
+    @classmethod
+    def __arrow_ext_deserialize__(cls, storage_type, serialized):
+        return cls(json.loads(serialized))
+
+
+@pytest.mark.parametrize(
+    ("stated", "x", "y"),
+    [
+        ({"crs": "OGC:CRS84", "edges": "spherical"}, LON, LAT),
+        ({"crs": UTM}, EAST, NORTH),
+        ({"crs": pyproj.CRS(UTM).to_json_dict()}, EAST, NORTH),
+    ],
+    ids=["geography", "code", "definition"],
+)
+def test_points_of_parquets_own_types(project, stated, x, y):
+    shapes = pa.ExtensionArray.from_storage(Wkb(stated), pa.array(shapely.to_wkb(shapely.points(x, y))))
+    pq.write_table(
+        pa.table({"id": list("ABC"), "place": shapes}), path := project.folder / "s.parquet", store_schema=False
+    )
+    assert project.load(sites=path, roots=["A"]).sites.lat == pytest.approx(LAT)
 
 
 @needs_shared

@@ -9,7 +9,7 @@ OFF_AXIS_DEG = (np.arange(360) + 180) % 360 - 180
 ACROSS_DB = np.minimum(12 * (OFF_AXIS_DEG / 10) ** 2, 30)
 DOWNWARDS_DB = np.minimum(12 * ((OFF_AXIS_DEG - 4) / 10) ** 2, 30)  # tilted down by 4°
 ANT = "".join(f"{-loss_db:.2f}\n" for loss_db in (*ACROSS_DB, *np.roll(DOWNWARDS_DB, 90)))
-NSMA = "GUNITS:,DBI/DBR\nMDGAIN:,{}\nPATCUT:,AZ\nPOLARI:,V/V\n-180,-60\n-2,-12\n0,0\n2,-12\n180,-60\n"
+NSMA = "GUNITS:,DBI/DBR\nMDGAIN:{}\nPATCUT:,AZ\nPOLARI:,V/V\n-180,-60\n-2,-12\n0,0\n2,-12\n180,-60\n"
 
 
 @pytest.mark.parametrize("content", [ANT, ANT.replace(".", ",").replace("\n", "\r\n")], ids=["plain", "German"])
@@ -40,6 +40,8 @@ def test_a_damaged_radio_mobile_pattern_is_refused(project, content, phrase):
     assert phrase in project.refusal(antenna__pattern=content)
 
 
-@pytest.mark.parametrize("gain", ["38.5,0.5", "38.5, +/-0.5,", "38,5;0,5", "38,5"])
-def test_an_nsma_gain_may_have_a_tolerance(project, gain):
-    assert project.load(antenna__pattern=NSMA.format(gain)).antenna_pattern.gain_dbi == 38.5
+@pytest.mark.parametrize(
+    ("cells", "gain_dbi"), [(",38.5,0.5", 38.5), (",38.5, +/-0.5,", 38.5), (";38,5;0,5", 38.5), (",38,1", 38)]
+)
+def test_an_nsma_gain_may_have_a_tolerance(project, cells, gain_dbi):
+    assert project.load(antenna__pattern=NSMA.format(cells)).antenna_pattern.gain_dbi == gain_dbi

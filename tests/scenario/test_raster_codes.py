@@ -78,6 +78,17 @@ def test_only_the_layer_of_heights_is_read(project, wanted, others):
     assert not [notice for notice in scenario.warnings if "tiles" in notice.message]
 
 
+def test_a_preview_in_colour_is_passed_over(project):
+    heights = raster(project, "N48_DEM.tif", 2)
+    with (
+        rasterio.open(heights) as source,
+        rasterio.open(preview := project.folder / "q.tif", "w", **source.profile | {"count": 3}) as copy,
+    ):
+        copy.write(np.full((3, 40, 40), 200, np.uint8))
+    archive = zipped({"N48_DEM.tif": heights.read_bytes(), "N48_DEM_QL.tif": preview.read_bytes()})
+    assert project.load(terrain=archive).sites.ground_m.tolist() == [2] * 3
+
+
 def test_a_folder_gives_each_key_its_own_layer(project):
     (project.folder / "lidar").mkdir()
     raster(project, "lidar/32_DTM.tif", 2), raster(project, "lidar/32_DSM.tif", 14)

@@ -78,11 +78,12 @@ def _parse(name: str, text: str, findings: Findings) -> list[_Cut]:
     for number, raw in enumerate(text.split("\n"), 1):
         pointed = re.sub(r'"([+-]?\d+),(\d+)"', r"\1.\2", raw[:200])  # a decimal comma, quoted between commas
         line = tidy(re.sub(r"[\"']|!.*", "", pointed).strip()[:80]).strip(";,| ")
-        if keyword := re.match(r"([a-z][a-z\d]{5}) ?:[ ,;|]*(.*)", line):
+        if keyword := re.match(r"([a-z][a-z\d]{5}) ?:([ ,;|]*)(.*)", line):
+            value = keyword[3].replace(",", " ") if "," in keyword[2] else keyword[3]  # so 38,1 is two values
             if keyword[1] == "patcut":
-                cuts.append(_Cut(number, keywords | {"patcut": keyword[2]}))
+                cuts.append(_Cut(number, keywords | {"patcut": value}))
             is_of_cut = cuts and keyword[1] in ("polari", "nupoin")
-            (cuts[-1].keywords if is_of_cut else keywords)[keyword[1]] = keyword[2]
+            (cuts[-1].keywords if is_of_cut else keywords)[keyword[1]] = value
         elif cuts and line and "endfil" not in keywords and not line.startswith("#"):
             between = r" ?[;|] ?" if re.search("[;|]", line) else r" ?, | " if " " in line else ","
             cells = re.split(between, line)

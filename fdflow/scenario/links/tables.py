@@ -41,7 +41,7 @@ LINKS = Schema(
     subject="links",
     columns=ENDS
     | {
-        "capacity": "capacity_mbps, wired_mbps, mbps, gbps, rate, speed",
+        "capacity": "capacity_mbps, wired_mbps, mbps, gbps, kbps, bps, rate, speed",
         "pinned": "pinned, pin, is pinned, keep",
         "gain": "gain_db, path gain",
         "loss": "loss_db, path loss",

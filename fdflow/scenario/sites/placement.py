@@ -225,7 +225,7 @@ def _merged_terms(sites: Sites, site_of: Ints) -> dict[str, Any]:
     joins = {"fibre_cost": np.fmin} | dict.fromkeys(highest, np.fmax)
     terms = {name: joined(values, join) for name, join in joins.items() if (values := getattr(sites, name)) is not None}
     if sites.value is not None:  # a node without one must be served, and so must its roof
-        terms["value"] = np.bincount(site_of, sites.value)
+        terms["value"] = np.bincount(site_of, sites.value).astype(float)
     if sites.survive_share is not None:
         follows_rule = np.bincount(site_of, np.isnan(sites.survive_share)) > 0
         terms["least_share"] = np.where(follows_rule, terms["survive_share"], np.nan)

@@ -45,8 +45,9 @@ def layer_of_heights(key: str, group: list[Tile], findings: Findings) -> list[Ti
     if len(group) == 1:
         return group
     names = [posixpath.basename(tile.file.name.replace("#", "/").replace("\\", "/")) for tile in group]
-    parts = [set(words(name)) - {"tif", "tiff", "gz", "zip"} for name in names]
-    own = [each - set.intersection(*parts) for each in parts]
+    parts = [[word for word in words(name) if word not in ("tif", "tiff", "gz", "zip")] for name in names]
+    common = set(parts[0]).intersection(*parts)
+    own = [set(each) - common or set(each[-1:]) for each in parts]  # X_DEM beside X_DEM_hillshade has none of its own
     for word in _NAMES[key.split(".")[1]]:
         if {word} in own:
             for name in (name for name, each in zip(names, own, strict=True) if each != {word}):
