@@ -15,6 +15,10 @@ from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier import cost_breakdown
 from fdflow.scenario.channel_table import NO_CHANNEL
 
+EXPOSED_VALUE_LOSS = 0.5
+"""Without a budget, the share of its value that a site loses while it is exposed. So a value caps the spending on its
+site's protection too, which would otherwise outrank any cost."""
+
 
 def score(network: EquipmentNetwork, design: Design) -> Score:
     cost, stages = cost_breakdown(network, design).total, [*earlier_stages(network, design), design]
@@ -27,17 +31,21 @@ def score(network: EquipmentNetwork, design: Design) -> Score:
         value=round(lost_value, 6) if network.budget else 0.0,  # equal sums must compare equal in any order
         exposed=sum(int(_unprotected(network, stage).sum()) for stage in stages),
     )
-    surcharge += 0.0 if network.budget else lost_value
+    surcharge += 0.0 if network.budget else lost_value + _value_lost_by_exposure(network, design)
     return Score(len(pinned_off_air(network, design)), design.n_unserved, design.n_exposed, cost, shortfall, surcharge)
 
 
 def _unprotected(network: EquipmentNetwork, design: Design) -> Bools:
-    """Without a budget, a value must also pay for its site's protection, unless no plan could protect it."""
     if network.budget:
         return network.needs_protection & (design.exposed | ~design.served)
-    if (design.exposed & network.has_value).any():
-        return design.exposed & (~network.has_value | reach.protectable(network))
-    return design.exposed
+    return design.exposed & ~network.has_value
+
+
+def _value_lost_by_exposure(network: EquipmentNetwork, design: Design) -> float:
+    """None is lost at a site that no plan could protect."""
+    if not (is_exposed := design.exposed & network.has_value).any():
+        return 0.0
+    return EXPOSED_VALUE_LOSS * float(network.value[is_exposed & reach.protectable(network)].sum())
 
 
 def score_at(design: Topology, cost: float = 0.0) -> Score:

@@ -136,6 +136,9 @@ def layout_of(space: Space, own: Design) -> Layout:
         if is_waiting[row] and (index := builder.free_link(sites[row, side])) != NONE:
             builder.add(index, design, row, own.links[row], side)
             is_waiting[row] = False
+    places = builder.places[: problem.n_members]
+    is_only_relay = (places["n_fed"] > 0) & ~design.served[part.members]
+    places["is_declined"] = is_only_relay & problem.sites["is_optional"][: problem.n_members]
     for number, link in enumerate(space.pinned):
         if len(rows := np.flatnonzero((own.links == link) & is_waiting)):
             builder.add(problem.n_feeds + number, design, rows[0], link, 0)
@@ -176,7 +179,10 @@ def design_of(space: Space, state: State) -> Design:
         return flags
 
     sites, visits, nothing = problem.sites[:n_members], state.visits[:n_members], np.zeros(len(used))
-    is_fed, is_safe = (places["parent"] != NONE) & sites["asks"], sites["needs_protection"] & visits["is_safe"]
+    is_fed, is_safe = (
+        (places["parent"] != NONE) & sites["asks"] & ~places["is_declined"],
+        sites["needs_protection"] & visits["is_safe"],
+    )
     topology = Topology(
         links=links["arc"] >> 1,
         uplink_mbps=at_ends(nothing, flows["mbps"][:, UP]),

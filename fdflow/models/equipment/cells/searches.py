@@ -209,7 +209,7 @@ def _excusing_the_left_out(chain: CellChain) -> Iterator[None]:
     chain.go_to_best()
     true_members, places = members.copy(), chain.state.places[KEPT, : len(members)]
     members["asks"] &= places["is_root"] | (places["parent"] != NONE) | members["is_optional"]
-    is_exposed = (places["parent"] != NONE) & ~chain.state.visits["is_safe"][: len(members)]
+    is_exposed = (places["parent"] != NONE) & ~chain.state.visits["is_safe"][: len(members)] & ~members["is_optional"]
     members["needs_protection"] &= members["asks"] & ~is_exposed
     members["share"] *= members["needs_protection"]
     chain.forget_best()

@@ -11,6 +11,7 @@ from fdflow.models.equipment.cells import schedules
 from fdflow.models.equipment.cells.chain import CellChain
 from fdflow.models.equipment.cells.schedules import Cooling
 from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.objective import EXPOSED_VALUE_LOSS
 from fdflow.models.equipment.part import Part
 
 
@@ -39,6 +40,8 @@ class ValuedChain(CellChain):
         members["is_optional"] = members["has_value"] = part.network.has_value[part.is_member]
         members["value"] = np.where(members["has_value"], part.city.value[part.members], 0.0)
         members["penalty"] = members["value"].clip(max=self.dearest)
+        if not part.budget:
+            members["exposure_cost"] = (EXPOSED_VALUE_LOSS * members["value"]).clip(max=self.dearest)
         self.use_moves(schedules.EVERY_MOVE | schedules.CHOOSING)
 
 

@@ -109,7 +109,7 @@ class Waves:
     def _left_out(self, design: Design) -> Ints:
         """The sites to be served or protected whatever it costs, and the ends of pinned links that are off the air."""
         city, (unservable, unprotectable) = self.run.city, self._hopeless
-        is_left_out = ~design.served & ~unservable & ~city.has_value | design.exposed & ~unprotectable
+        is_left_out = (~design.served & ~unservable | design.exposed & ~unprotectable) & ~city.has_value
         left_out = np.flatnonzero(is_left_out & (not city.budget))
         return np.union1d(left_out, city.ends[pinned_off_air(city, design)])
 

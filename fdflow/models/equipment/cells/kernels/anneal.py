@@ -82,7 +82,7 @@ def _surcharge(weights: Record, tally: Record) -> float:
 @inlined
 def _rank(weights: Record, tally: Record) -> tuple[int, float, int, float]:
     """Among the states that hold."""
-    worth = tally.cost + _surcharge(weights, tally)
+    worth = tally.summed_cost + _surcharge(weights, tally)
     if weights.has_budget:
         return tally.n_unserved, round(tally.lost_value, 6), tally.n_exposed, worth
     return tally.n_unserved, 0.0, tally.n_exposed, worth + tally.lost_value

@@ -99,15 +99,15 @@ def _take_built_sector(problem: Problem, cell: Record) -> None:
 
 @inlined
 def _add_up(state: State) -> None:
-    tally, spent, spending, overspent = state.tally[NOW], 0.0, 0.0, 0.0
+    tally, spent, summed, spending, overspent = state.tally[NOW], 0.0, 0.0, 0.0, 0.0
     for index in range(len(state.stages)):
         stage = state.stages[index]
         stage.spent = spent = spent + stage.spent
-        spending += stage.price * spent
+        summed, spending = summed + spent, spending + stage.price * spent
         if spent > stage.limit:
             excess = spent - stage.limit
             overspent += stage.price * excess * (1 + excess / (1 + _STEEP_SHARE * stage.limit))
-    tally.cost, tally.spending, tally.overspent = spent, spending, overspent
+    tally.cost, tally.summed_cost, tally.spending, tally.overspent = spent, summed, spending, overspent
 
 
 @kernel

@@ -48,6 +48,13 @@ def make_move(problem: Problem, state: State, move: int, index: int) -> bool:
         return _open(problem, state, index)
     if move in (CLOSE_CELL, MOVE_CELL, CLOSE_SITE, MOVE_SITE):
         return hub != NONE and _rebuild(problem, state, index, move >= CLOSE_SITE, move in (MOVE_CELL, MOVE_SITE))
+    place, is_optional = (
+        state.places[NOW, index % problem.n_members],
+        problem.sites[index % problem.n_members].is_optional,
+    )
+    if move == DROP and is_optional and place.n_fed > 0 and pick(state.rng, 2):
+        place.is_declined = not place.is_declined
+        return True
     if move == CLIENT:
         return hub != NONE and _change_client(problem, state, index)
     homes.leave(problem, state, index)

@@ -20,9 +20,10 @@ DISH, FIXED, STEERED, CLIENT, WIRE = range(5)
 
 SITE = record_type(
     # Leaving out a site that `is_optional` costs its `penalty`, and leaving out any other the weight `per_unserved`.
-    # Each stage but the last in which it is not served adds its `wait_penalty`.
+    # Each stage but the last in which it is not served adds its `wait_penalty`. If it has an `exposure_cost`,
+    # then being exposed adds that to the lost value, and does not count among the exposed sites.
     f8="down_mbps up_mbps share fibre_cost site_cost relay_cost root_down_mbps root_up_mbps most_units value "
-    "penalty wait_penalty",
+    "penalty wait_penalty exposure_cost",
     i8="first_neighbour n_neighbours first_signal n_signals first_built n_built",
     b1="asks needs_protection can_relay is_optional has_value",
 )
@@ -51,10 +52,10 @@ STAGE = record_type(f8="limit price spent")
 
 PLACE = record_type(
     # The traffic is that of its feed, and `n_fed` counts the feeds and backups that hang from it. It is served from its
-    # `stage` on, or from that of any site behind it.
+    # `stage` on, or from that of any site behind it. One that `is_declined` only relays, and is not served itself.
     f8="down_mbps up_mbps",
     i8="parent n_fed stage",
-    b1="is_root",
+    b1="is_root is_declined",
 )
 CELL = record_type(
     # `level_db` is the SNR at the hub for which a new link's power is set. Its links lie from `left_deg` to
@@ -74,7 +75,7 @@ TALLY = record_type(
     # `harm` is that of the cells around. It is part of the overload, unless it has a weight of its own.
     # `n_unserved` counts the sites without a value, and like `lost_value` it is summed over the stages. `penalties`
     # are those of the optional sites, and `n_missing` counts the others. `spending` is the cost at the stages' prices.
-    f8="cost changes overload faded_overload harm airtime lost_value penalties spending overspent",
+    f8="cost changes overload faded_overload harm airtime lost_value penalties spending overspent summed_cost",
     i8="n_unserved n_missing n_exposed n_faults n_broken_pins n_cells n_antennas",
 )
 

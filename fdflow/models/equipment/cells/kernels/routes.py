@@ -1,6 +1,6 @@
 """What follows from the links alone: which sites are served and protected, from which stage on, and the traffic."""
 
-from fdflow.core.jit import inlined, kernel
+from fdflow.core.jit import Record, inlined, kernel
 from fdflow.models.equipment.cells.kernels import edits
 from fdflow.models.equipment.cells.kernels.records import (
     DOWN,
@@ -50,13 +50,16 @@ def prune(problem: Problem, state: State) -> None:
         for index in range(problem.n_feeds):
             link = links[index]
             if link.cell == NONE:
+                places[link.site].is_declined &= index >= problem.n_members
                 continue
             if index >= problem.n_members:
                 is_useful = can_back_up(problem, state, link.site, state.cells[NOW, link.cell].site)
             else:
                 is_pinned = problem.arcs[link.arc].is_pinned and state.cells[NOW, link.cell].idle_link == NONE
-                is_useful = problem.sites[index].asks or places[index].n_fed > 0 or is_pinned
-                is_useful = is_useful and hops_to_root(problem, state, index) > 0
+                is_served = problem.sites[index].asks and not places[index].is_declined
+                is_useful = (is_served or places[index].n_fed > 0 or is_pinned) and hops_to_root(
+                    problem, state, index
+                ) > 0
             if not is_useful:
                 edits.detach(problem, state, index)
                 is_pruning = True
@@ -65,14 +68,14 @@ def prune(problem: Problem, state: State) -> None:
 @kernel
 def carry_traffic(problem: Problem, state: State) -> None:
     places, flows, visits, tally = state.places[NOW], state.flows, state.visits, state.tally[NOW]
-    tally.n_exposed = tally.n_faults = 0
+    tally.n_exposed, tally.n_faults, exposure_cost = 0, 0, 0.0
     for index in range(len(problem.sites)):
         visits[index].stage = len(state.stages) - 1
     for index in range(problem.n_feeds):
         flows[index, DOWN].mbps = flows[index, UP].mbps = flows[index, DOWN].owed_mbps = flows[index, UP].owed_mbps = 0
     for member in range(problem.n_members):
         site, is_safe = problem.sites[member], problem.n_feeds > problem.n_members
-        if not site.asks or (places[member].parent == NONE and not places[member].is_root):
+        if not site.asks or not _is_served(places[member]):
             continue
         step, hops, stage = member, 0, places[member].stage
         visits[member].stage = min(visits[member].stage, stage)
@@ -87,7 +90,11 @@ def carry_traffic(problem: Problem, state: State) -> None:
             visits[step].stage = min(visits[step].stage, stage)
         tally.n_faults += max(0, hops - problem.max_hops)
         visits[member].is_safe, step = is_safe, member
-        tally.n_exposed += site.needs_protection and not is_safe
+        if site.needs_protection and not is_safe:
+            tally.n_exposed, exposure_cost = (
+                tally.n_exposed + (site.exposure_cost == 0),
+                exposure_cost + site.exposure_cost,
+            )
         while is_safe and not places[step].is_root:
             flows[step, DOWN].owed_mbps += site.share * site.down_mbps
             flows[step, UP].owed_mbps += site.share * site.up_mbps
@@ -97,6 +104,12 @@ def carry_traffic(problem: Problem, state: State) -> None:
         places[member].down_mbps = flows[member, DOWN].mbps if is_fed else problem.sites[member].down_mbps
         places[member].up_mbps = flows[member, UP].mbps if is_fed else problem.sites[member].up_mbps
     _count_left_out(problem, state)
+    tally.lost_value, tally.penalties = tally.lost_value + exposure_cost, tally.penalties + exposure_cost
+
+
+@inlined
+def _is_served(place: Record) -> bool:
+    return bool(place.is_root or (place.parent != NONE and not place.is_declined))
 
 
 @inlined
@@ -105,7 +118,7 @@ def _count_left_out(problem: Problem, state: State) -> None:
     tally, n_unserved, n_missing, lost_value, penalties = state.tally[NOW], 0, 0, 0.0, 0.0
     for member in range(problem.n_members):
         site, place = problem.sites[member], state.places[NOW, member]
-        waits = state.visits[member].stage if place.is_root or place.parent != NONE else len(state.stages)
+        waits = state.visits[member].stage if _is_served(place) else len(state.stages)
         if site.asks and waits:
             n_unserved, lost_value = n_unserved + waits * (not site.has_value), lost_value + waits * site.value
             is_never_served = waits == len(state.stages)
