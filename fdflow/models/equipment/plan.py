@@ -17,6 +17,7 @@ from fdflow.models.equipment.design import BOTH_PHASES, NO_UNIT, SITE_FIELDS, De
 from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.margin.measure import margins_db
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.scenario.masts import Mast
 
 _SETTINGS = {"radio": "object", "channel_mhz": "float", "channel": "Int64", "phase": "Int64", "power_dbm": "Int64"}
 """What a radio is set to, with each one's type in a table. A wire alone has none of them."""
@@ -87,6 +88,11 @@ class EquipmentPlan(VerifiedPlan):
         """The sites that are no root, and have a sector or pass on others' traffic, even only after a failure."""
         return self.network.ids_of(self.design.is_relay)
 
+    @property
+    def masts(self) -> tuple[Mast, ...]:
+        """Those that it buys, to raise antennas."""
+        return verifier.masts_bought(self.network, self.design)
+
     @cached_property
     def sinr(self) -> Floats:
         """Exact and linear, for each row of the design: (row, side, phase). It is 0 where an arc is silent."""
@@ -150,6 +156,8 @@ class EquipmentPlan(VerifiedPlan):
         for unit, name in self._sector_ids.items():
             aim = {"azimuth_deg": int(units.azimuth_deg[unit]), "tilt_deg": int(units.tilt_deg[unit])}
             lists.setdefault("sectors", []).append({"id": name, "site": self.network.site_ids[units.site[unit]], **aim})
+        if self.masts:
+            lists["masts"] = [mast._asdict() for mast in self.masts]
         catalogue = self.network.catalogue
         blocks_mhz = {
             product.name: [[block.low_mhz, block.high_mhz] for block in catalogue.band_of(product).spectrum]
