@@ -12,11 +12,13 @@ from scipy.sparse.csgraph import dijkstra
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.networks import site_graph
+from fdflow.core.plans import TRAFFIC_SLACK_MBPS
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.radio_table import list_modes
 from fdflow.scenario.products import Catalogue, Client, Product, Sector
 
 NOWHERE = -1
+_SPARE_MBPS = 2 * TRAFFIC_SLACK_MBPS  # on a link and at its end
 _SPARE_DB = 10 * np.log10(1 + 1e-5)  # more than the verifier forgives on an MCS threshold
 
 
@@ -105,6 +107,15 @@ def servable(network: EquipmentNetwork) -> Bools:
         hops = fewest_hops(network, direction)
         reached &= (direction.demand_mbps <= 0) | (np.isfinite(hops) & (hops <= network.rules.max_hops))
     return reached
+
+
+def has_rate_enough(network: EquipmentNetwork) -> Bools:
+    """The sites that can get fibre, or whose own links together could carry their demand."""
+    is_enough = np.ones(network.n_sites, bool)
+    for direction in directions(network):
+        most_mbps = np.bincount(network.ends.ravel(), direction.most_mbps.ravel() + _SPARE_MBPS, network.n_sites)
+        is_enough &= most_mbps >= direction.demand_mbps
+    return is_enough | possible_roots(network)
 
 
 def protectable(network: EquipmentNetwork) -> Bools:

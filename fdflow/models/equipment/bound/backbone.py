@@ -43,7 +43,8 @@ class Backbone:
 
 
 def choose_backbone(network: EquipmentNetwork, budget: Budget, seed: int) -> list[Backbone]:
-    """One to three distinct ones, the most promising first. Each relay joins a root within the hop limit."""
+    """One to three distinct ones, the most promising first. Each relay joins a root within the hop limit, or has
+    a pinned sector."""
     hubs = Hubs(ServiceTask.utmost(network))
     connection, budget = Connection(hubs), Budget(min(budget.effort, PARAMS.most_effort), budget.deadline)
     connection.solve(budget.share(0.5), seed)
@@ -60,7 +61,8 @@ def _by_short_list(connection: Connection, feeds: Feeds, limits: Limits) -> list
     """An LP with pooled relays names the hubs that are worth a look, and a MILP with each on its own chooses."""
     hubs, covers = connection.hubs, _covers(connection, limits)
     every, has_fibre = np.ones(len(hubs), bool), hubs.task.network.is_root[hubs.site]
-    listed, all_feeds = np.any([*covers, has_fibre], axis=0), tree_feeds(hubs, feeds, every)
+    stands = np.isin(hubs.site, hubs.built.site)
+    listed, all_feeds = np.any([*covers, has_fibre, stands], axis=0), tree_feeds(hubs, feeds, every)
     # In quiet air more of the dear roots can stay idle, and that takes other relays.
     for outlook in PARAMS.outlooks[: 2 if hubs.price[has_fibre].any() else 1]:
         if (opened := Estimate(connection, all_feeds, every, has_fibre, outlook).relax(limits)) is None:
@@ -105,4 +107,5 @@ def _by_counting(connection: Connection, feeds: Feeds, limits: Limits) -> list[B
 def _backbone(hubs: Hubs, is_open: Bools) -> Backbone:
     network, roots = hubs.task.network, np.unique(hubs.site[is_open & ~hubs.is_relay])
     is_idle = network.is_root[hubs.site] & ~is_open & (hubs.price > 0)
-    return Backbone(roots[~network.is_root[roots]], np.setdiff1d(hubs.site[is_open], roots), hubs.site[is_idle])
+    relays = np.setdiff1d(hubs.site[is_open | (hubs.is_relay & hubs.is_fixed[hubs.site])], roots)
+    return Backbone(roots[~network.is_root[roots]], relays, hubs.site[is_idle])

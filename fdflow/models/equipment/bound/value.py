@@ -41,7 +41,12 @@ class ValueTask(ServiceTask):
 
     @classmethod
     def of(cls, network: EquipmentNetwork, n_without_value: int) -> Self:
-        return cls(network, reach.servable(network), np.zeros(network.n_sites, bool), n_without_value)
+        return cls(
+            network,
+            reach.servable(network) & reach.has_rate_enough(network),
+            np.zeros(network.n_sites, bool),
+            n_without_value,
+        )
 
     @cached_property
     def is_optional(self) -> Bools:

@@ -55,6 +55,7 @@ class SectorRelaxation:
         self._add_links()
         self._add_own_units(self._add_sectors(step_deg))
         self._add_parents()
+        self._add_entries()
         self._add_flow()
 
     def _merge(self, feeds: Feeds) -> None:
@@ -219,6 +220,16 @@ class SectorRelaxation:
         self._add_needs("second", sites, needed, halves, (ALL, 0.5, self._is_self_fed), (ALL, 0.5, self._leads_on))
         quarters = self._sum(self.site, protected[self.site] * is_plain * (1 + feeds.is_two_way) / 4)
         self._add_needs("both_ways", sites, protected, quarters, (ALL, protected, self._leads_on))
+
+    def _add_entries(self) -> None:
+        """entry: a district with a served site has a link from a root, or fibre. Free links could feed each other."""
+        task, hubs, program, district = self._task, self._hubs, self.program, self._district
+        is_entered, sites = program.add_continuous(district.max() + 1, upper=1), np.flatnonzero(task.must_connect)
+        feeders = self._sum(district[self.site], 1.0 * ~hubs.is_relay[self._hub])
+        fibre = district[hubs.site], ~hubs.is_relay, self.is_open
+        program.add_rows("entry", is_entered, feeders, fibre, (ALL, -1, is_entered), lower=0)
+        fates = (ALL, 1, is_entered[district[sites]]), (ALL, 1, self.is_spared[sites])
+        program.add_rows("entry.site", sites, *fates, lower=1)
 
     def _add_flow(self) -> None:
         """flow: what enters a site, or a district, less what it relays ≥ its demand.  fibre: the roots can take it."""
