@@ -1,10 +1,14 @@
 """What a command says of a finished run."""
 
+from typing import cast
+
 from fdflow.cli.arguments import DONE, PARTIAL
 from fdflow.core.plans import VerifiedPlan
-from fdflow.engine.record import Record
+from fdflow.engine.record import Record, RecordOf
 from fdflow.models.choice import model_of
-from fdflow.report.digest import Digest, cautions, cost_parts
+from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.report.order_table import order_summary, order_table
+from fdflow.report.digest import Digest, by_cause, cautions, cost_parts, served_of
 from fdflow.report.text import counted, money, one_line
 
 
@@ -16,8 +20,10 @@ def print_summary(record: Record, run: str) -> int:
     if record.margin_widens_gap:
         spent = money(record.spent_on_margin, scenario.settings.cost.currency, 2)
         rows.append(("spent", f"{spent} on power for margin, which the cost and the gap include"))
+    if isinstance(plan, EquipmentPlan) and len(plan.network.built):
+        rows.append(("orders", order_summary(order_table(cast(RecordOf[EquipmentPlan], record)))))
     for state, sites in (("unserved", plan.unserved), ("exposed", plan.exposed)):
-        rows += [(state, f"{site}: {plan.reasons[site].reason}" if site in plan.reasons else site) for site in sites]
+        rows += [(state, line) for line in by_cause(plan, sites)]
     rows += [("caution", caution) for caution in cautions(scenario, digest)]
     rows += [("warning", notice.message) for notice in scenario.warnings]
     rows += [("plan", f"{run.rstrip('/')}/plan.json"), ("report", f"{run.rstrip('/')}/report.html")]
@@ -26,18 +32,21 @@ def print_summary(record: Record, run: str) -> int:
 
 
 def plan_rows(plan: VerifiedPlan, digest: Digest, currency: str, decimals: int) -> list[tuple[str, str]]:
-    n_sites, parts = plan.network.n_sites, (f"{part} {cost:,.{decimals}f}" for part, cost in cost_parts(plan).items())
+    n_served, n_sites = served_of(plan)
+    parts = (f"{part} {cost:,.{decimals}f}" for part, cost in cost_parts(plan).items())
     gap = (
         "no bound was proven" if plan.gap is None else f"{plan.gap:.1%} (lower bound {plan.lower_bound:,.{decimals}f})"
     )
     return [
         ("cost", f"{money(plan.cost, currency, decimals)} ({', '.join(parts)})"),
         ("gap", gap),
-        ("served", f"{n_sites - len(plan.unserved):,} of {counted(n_sites, 'site')}"),
+        *digest.money,
+        ("served", f"{n_served:,} of {counted(n_sites, 'site')}"),
         ("uses", ", ".join(digest.size)),
         *digest.details.items(),
         *digest.margins.items(),
         *([("survives", digest.survives)] if digest.survives else []),
+        *(("dear", line) for line in digest.dear_sites),
     ]
 
 

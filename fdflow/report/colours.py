@@ -27,7 +27,7 @@ _LOSS_STEPS = (1, 2, 4, 8, 16)
 def by_load(tables: Tables) -> Colouring:
     """In Mbit/s, not as a share of capacity: power is trimmed until nearly every link is full."""
     load_mbps = tables.links["load_mbps"].to_numpy().round(2)
-    tops = _round_steps(float(load_mbps.max(initial=0.0)))
+    tops = round_steps(float(load_mbps.max(initial=0.0)))
     shades = np.linspace(0, len(_LOAD) - 1, len(tops)).round().astype(int)
     return Colouring(
         title="Load",
@@ -43,7 +43,7 @@ def distinct_colour(index: int) -> str:
     return _DISTINCT[index % N_DISTINCT]
 
 
-def _round_steps(highest: float) -> Floats:
+def round_steps(highest: float) -> Floats:
     """The tops of at most five even classes of a round width."""
     least_width = max(highest, 0.05) / len(_LOAD)
     widths = np.array([1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10]) * 10 ** np.floor(np.log10(least_width))

@@ -1,6 +1,6 @@
 """What every map shows of a plan, whichever model it was made in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -40,7 +40,7 @@ class SiteMark(NamedTuple):
     @property
     def stands_out(self) -> bool:
         """An unserved or exposed site keeps its size in a city of any size."""
-        return self.shape in ("x", "triangle")
+        return self.shape in ("x", "triangle") and self.size > 1
 
 
 class Wedges(NamedTuple):
@@ -74,6 +74,7 @@ class Drawing:
     colourings: dict[str, Colouring]
     marks: list[SiteMark]
     wedges: Wedges = Wedges()  # noqa: RUF009
+    switched_off: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64))  # (built link, 2) sites
 
     @property
     def colouring(self) -> Colouring:

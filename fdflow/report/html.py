@@ -10,6 +10,7 @@ from importlib.metadata import version
 from importlib.resources import files
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from bokeh.embed import json_item
 from bokeh.resources import Resources
@@ -17,8 +18,9 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from fdflow.report import sections
 from fdflow.report.backdrop import around
+from fdflow.report.changes import compare_plans
 from fdflow.report.convergence import convergence_plot, stage_earnings
-from fdflow.report.digest import cautions, cost_parts
+from fdflow.report.digest import by_cause, cautions, cost_parts
 from fdflow.report.drawing import Drawing
 from fdflow.report.map_plot import map_plot
 from fdflow.report.origin import Origin
@@ -26,10 +28,13 @@ from fdflow.report.sections import rows_of
 from fdflow.report.tables import Tables, rounded
 from fdflow.report.text import counted
 
+_LATER_SCRIPTS = ("labels", "map", "print", "search", "marks", "report")  # after those of the model
+
 
 def render_report(tables: Tables, origin: Origin | None = None) -> str:
     record, drawing, links, sites = tables.record, tables.draw(), tables.priced_links, tables.sites
     context, data = tables.page_data()
+    origin = origin or Origin()
     return (
         _environment(tables.page_package, *tables.page_bases)
         .get_template("model.html")
@@ -50,13 +55,16 @@ def render_report(tables: Tables, origin: Origin | None = None) -> str:
             fragile_sites=rows_of(sections.fragile_sites(tables)),
             n_exposed=sections.n_exposed_sites(tables),
             unserved=rows_of(sites[~sites["served"]]),
+            causes=by_cause(record.plan, record.plan.unserved),
+            earlier_run=origin.earlier_run,
+            changes=origin.earlier_plan and compare_plans(origin.earlier_plan, json.loads(record.plan.to_json())),
             exposed=rows_of(sites[sites["id"].isin(record.plan.exposed)]),
             guessed_links=rows_of(links[links["guessed_heights"] != ""]),
             moved_sites=rows_of(sites[sites["moved_m"] > 0]),
             materials=rows_of(tables.materials),
             new_links=rows_of(links[links["status"] == "new"]) if "status" in drawing.colourings else [],
             setting_rows=sections.setting_rows(record.scenario.settings),
-            data=_map_data(tables, drawing) | data | {"origin": asdict(origin or Origin())},
+            data=_map_data(tables, drawing) | data | {"origin": asdict(origin.command)},
             plots={
                 "map": json_item(map_plot(record.scenario, drawing)),
                 "convergence": json_item(convergence_plot(record)),
@@ -84,7 +92,7 @@ def _environment(*model_packages: str) -> Environment:
 def _scripts(*model_packages: str) -> list[str]:
     bokeh = Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw
     shared, own = files("fdflow.report") / "page", [files(package) / "page" / "model.js" for package in model_packages]
-    scripts = (shared / "details.js", *own, shared / "map.js", shared / "report.js")
+    scripts = (shared / "details.js", *own, *(shared / f"{name}.js" for name in _LATER_SCRIPTS))
     return [*bokeh, *(script.read_text("utf-8") for script in scripts)]
 
 
@@ -107,9 +115,12 @@ def _map_data(tables: Tables, drawing: Drawing) -> dict[str, Any]:
         "fade_margin_db": tables.record.scenario.settings.radio.fade_margin_db,
         "extent": around(sites, 0.04),
         "marks": [
-            {"label": mark.label, "size": mark.size, "shape": mark.shape, "stands_out": mark.stands_out}
+            mark._asdict() | {"sites": np.flatnonzero(mark.sites).tolist(), "stands_out": mark.stands_out}
             for mark in drawing.marks
         ],
+        "is_spare": drawing.is_spare.astype(int).tolist(),
+        "wires": drawing.wires.tolist(),
+        "switched_off": drawing.switched_off.tolist(),
         "colourings": {name: {"colours": way.colours, "classes": way.classes.tolist()} for name, way in ways.items()},
         "failures": [
             {"sites": each.sites.tolist(), "link": each.link_slices.tolist(), "site": each.site_slices.tolist()}

@@ -13,6 +13,8 @@ from fdflow.report.columns import guessed_heights
 from fdflow.report.text import one_line
 from fdflow.scenario.terrain.sight import TALLEST_MAST_M
 
+_ROUNDING_M = 0.05
+
 
 def subject(survey: PathSurvey) -> str:
     sender, receiver = map(one_line, survey.ends.ids)
@@ -46,7 +48,7 @@ def path_facts(survey: PathSurvey) -> Iterator[str]:
     limit_m = scenario.settings.links.max_length_m
     if survey.is_long_link:
         yield f"It may be longer than the usual {limit_m:g} m, since one of its ends lacks a shorter way to a root."
-    else:
+    elif not _has_any_length(survey):
         yield f"It is {'longer than' if survey.is_too_long else 'within'} links.max_length_m = {limit_m:g}."
     for name, depth_m in zip(survey.ends.ids, survey.below_roof_m, strict=True):
         if depth_m >= 0:
@@ -60,6 +62,9 @@ def path_facts(survey: PathSurvey) -> Iterator[str]:
         bulge_m = earth_bulge_m(edge.t * survey.run_m, (1 - edge.t) * survey.run_m)
         yield f"The worst obstacle is the earth, {place}: it bulges by {bulge_m:.1f} m, to {from_ray}."
         yield f"No raster gives the ground there, so it is taken to be level at {edge.top_m:.1f} m."
+    elif (under_m := _underside_m(survey, edge)) is not None:
+        off_ray = f"{abs(_depth_m(survey, edge)):.1f} m {'below' if edge.v > 0 else 'above'} the ray"
+        yield f"The worst obstacle is {place}: its underside is at {under_m:.1f} m, {off_ray}."
     else:
         yield f"The worst obstacle is {place}: its top is at {edge.top_m:.1f} m, {from_ray}."
     if not survey.is_clear and survey.own_roof_end is not None:
@@ -82,10 +87,26 @@ def _place(survey: PathSurvey, edge: Edge) -> str:
     return f"{edge.t * survey.run_m:,.1f} m from {one_line(survey.ends.ids[0])}"
 
 
-def _from_ray(survey: PathSurvey, edge: Edge) -> str:
+def _has_any_length(survey: PathSurvey) -> bool:
+    return any(len(survey.listed(table)) for table in (survey.scenario.allowed, survey.scenario.built_or_required))
+
+
+def _depth_m(survey: PathSurvey, edge: Edge) -> float:
+    """By which the edge reaches past the ray."""
     first_m, second_m = edge.t * survey.length_m, (1 - edge.t) * survey.length_m
     zone_m = float(fresnel_radius_m(first_m, second_m, survey.scenario.settings.radio.frequency_ghz))
-    return f"{abs(edge.v) / math.sqrt(2) * zone_m:.1f} m {'above' if edge.v > 0 else 'below'} the ray"
+    return edge.v / math.sqrt(2) * zone_m
+
+
+def _from_ray(survey: PathSurvey, edge: Edge) -> str:
+    return f"{abs(_depth_m(survey, edge)):.1f} m {'above' if edge.v > 0 else 'below'} the ray"
+
+
+def _underside_m(survey: PathSurvey, edge: Edge) -> float | None:
+    """Of the bridge that the ray passes under, or cuts nearer to that than to its top."""
+    bulge_m = earth_bulge_m(edge.t * survey.run_m, (1 - edge.t) * survey.run_m)
+    ray_m, depth_m = float(np.interp(edge.t, (0, 1), survey.ends_m[:, 2]) - bulge_m), _depth_m(survey, edge)
+    return ray_m - depth_m if edge.top_m - ray_m > depth_m + _ROUNDING_M else None
 
 
 def _usual_clearance(survey: PathSurvey, obstacle: str) -> Iterator[str]:
@@ -118,7 +139,8 @@ def masts(survey: PathSurvey) -> Iterator[str]:
             continue
         heights = " and ".join(f"{_round_up(survey.ends.height_m[end] + extra_m):.1f} m" for end in ends)
         length_m = math.hypot(survey.run_m, rise_m + (at_receiver - at_sender) * extra_m)
-        too_long = f", and links.max_length_m to {math.ceil(length_m)}" if length_m > limit_m else ""
+        is_too_long = length_m > limit_m and not _has_any_length(survey) and not survey.is_long_link
+        too_long = f", and links.max_length_m to {math.ceil(length_m)}" * is_too_long
         yield f"{names} by {extra_m:.1f} m, to {heights} above the ground{too_long}"
 
 

@@ -4,6 +4,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from bokeh.core.properties import value
 from bokeh.models import BooleanFilter, CDSView, ColumnDataSource, CustomJS, PanTool, Range1d, Toolbar, WheelZoomTool
 from bokeh.plotting import figure
 from PIL import Image
@@ -20,6 +21,7 @@ _IMAGE_PX, _FINEST_PX_PER_M, _OVERVIEW_FACTOR = 4200, 2, 3
 _HIGHLIGHT = "#ffd43b"
 # As in page/report.css:
 _DETOUR = "#86e3b5"
+_UNDERLAYS = {"stage": "#ffe9a8", "never": "#f7a8a8", "keep": "#a9cdf7"}  # new in a stage, or marked
 _PATH_COLOURS = {"own": "#0b7a4b", "others": "#c2188f"}
 
 
@@ -46,7 +48,7 @@ def map_plot(scenario: Scenario, drawing: Drawing) -> figure:
     if len(drawing.wedges.site):
         _add_wedges(plot, scenario.sites, drawing.wedges)
     _add_paths(plot)
-    _add_sites(plot, scenario.sites, drawing)
+    _add_sites(plot, drawing)
     # Bokeh takes a quick second click anywhere for a double tap, and a slow click for a press.
     for event in ("tap", "doubletap", "press"):
         plot.js_on_event(event, _announce("tap"))
@@ -142,7 +144,12 @@ def _add_wedges(plot: figure, sites: Sites, wedges: Wedges) -> None:
 def _add_links(plot: figure, sites: Sites, drawing: Drawing) -> None:
     ends = [axis[end] for end in drawing.wires.T for axis in (sites.x_m, sites.y_m)]
     plot.segment(*ends, color=NEUTRAL, line_alpha=0.45, line_width=7, line_dash="dotted")
+    ends = [axis[end] for end in drawing.switched_off.T for axis in (sites.x_m, sites.y_m)]
+    plot.segment(*ends, color=ALERT, line_width=1.5, line_dash="dotted", name="switched off")
 
+    for name, colour in _UNDERLAYS.items():
+        strokes = _source(f"{name} links", x0=[], y0=[], x1=[], y1=[])
+        plot.segment("x0", "y0", "x1", "y1", source=strokes, color=colour, line_width=9, line_cap="round")
     chosen = _source("chosen link", x0=[], y0=[], x1=[], y1=[])
     plot.segment("x0", "y0", "x1", "y1", source=chosen, color=_HIGHLIGHT, line_width=12, line_cap="round")
     detour = _source("detour", x0=[], y0=[], x1=[], y1=[], x=[], y=[], angle=[])
@@ -179,14 +186,17 @@ def _add_paths(plot: figure) -> None:
         plot.scatter("x", "y", source=bounces, marker="diamond", size=11, color=colour, line_color=PAPER)
 
 
-def _add_sites(plot: figure, sites: Sites, drawing: Drawing) -> None:
+def _add_sites(plot: figure, drawing: Drawing) -> None:
+    """The script puts each site among the marks of its kind, which can differ from stage to stage."""
     plot.scatter("x", "y", source=_source("chosen site", x=[], y=[]), size=26, color=_HIGHLIGHT)
+    plot.scatter("x", "y", source=_source("marked sites", x=[], y=[]), size=22, color=_UNDERLAYS["never"])
     cut_off = _source("cut off", x=[], y=[])
     plot.scatter("x", "y", source=cut_off, color=ALERT, fill_alpha=0.2, line_width=1.5, name="cut-off rings")
     for mark in drawing.marks:
         plot.scatter(
-            _compact(sites.x_m[mark.sites]),
-            _compact(sites.y_m[mark.sites]),
+            "x",
+            "y",
+            source=_source(f"{mark.label} sites", x=[], y=[]),
             marker=mark.shape,
             fill_color=mark.fill,
             line_color=mark.edge,
@@ -196,9 +206,11 @@ def _add_sites(plot: figure, sites: Sites, drawing: Drawing) -> None:
         "x",
         "y",
         text="text",
-        source=_source("labels", x=[], y=[], text=[]),
-        x_offset=9,
-        y_offset=-7,
+        source=_source("labels", x=[], y=[], text=[], dx=[], dy=[]),
+        x_offset="dx",
+        y_offset="dy",
+        text_font=value("sans-serif"),
+        text_baseline="middle",
         text_font_size="12px",
         text_color=INK,
     )

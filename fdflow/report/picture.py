@@ -118,6 +118,7 @@ def _site_entries(drawing: Drawing) -> list[Line2D]:
             [], [], ls="", marker=_MARKERS[mark.shape], ms=5 * mark.size, mfc=mark.fill, mec=mark.edge, label=mark.label
         )
         for mark in drawing.marks
+        if mark.sites.any()
     ]
 
 

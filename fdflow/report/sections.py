@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fdflow.report.digest import served_of
 from fdflow.report.tables import Tables
 from fdflow.scenario.settings.catalogue_keys import ENTRIES
 from fdflow.scenario.settings.keys import Settings, names_a_file
@@ -19,10 +20,13 @@ def rows_of(table: pd.DataFrame) -> list[dict[Any, Any]]:
 
 def site_counts(tables: Tables) -> dict[str, int]:
     sites = tables.sites
-    is_root = sites["role"] == "root"
+    is_root, network = sites["role"] == "root", tables.record.plan.network
+    n_served, n_sites = served_of(tables.record.plan)
     return {
-        "roots": int(is_root.sum()),
-        "served": int((tables.record.plan.network.has_demand & sites["served"] & ~is_root).sum()),
+        "all": n_sites,
+        "all_served": n_served,
+        "roots": int((is_root & (network.is_root | network.has_demand)).sum()),
+        "served": int((network.has_demand & sites["served"] & ~is_root).sum()),
         "most_hops": int(sites[["uplink_hops", "downlink_hops"]].fillna(0).to_numpy(int).max()),
     }
 

@@ -1,13 +1,13 @@
 """Keeps a user's names as text in formats that would run or render them."""
 
 import re
+from collections.abc import Sequence
+
+from fdflow.scenario.reading.cells import FORMULA_START
 
 # Control characters, and the code points that XML or UTF-8 cannot hold.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 _MARKDOWN_PUNCTUATION = re.compile(r"[!-,./:-@\[-^`{-~]|(?<![^\W_])[-_]|[-_](?![^\W_])")
-# Where the list separator is a semicolon, a spreadsheet starts a new cell after each one. A name's own
-# apostrophe gets another, so that no two names are written alike.
-_FORMULA_START = re.compile(r"""(^|;)(?=[\s"']*[=+\-@＝＋－＠])""")
 
 
 def one_line(name: str) -> str:
@@ -25,7 +25,7 @@ def markdown_text(name: str) -> str:
 
 def cell_text(name: str) -> str:
     """For a CSV cell: an apostrophe goes before anything that a spreadsheet would take for a formula."""
-    return _FORMULA_START.sub(r"\1'", one_line(name))
+    return FORMULA_START.sub(r"\1'", one_line(name))
 
 
 def money(amount: float, currency: str, decimals: int = 2) -> str:
@@ -36,3 +36,9 @@ def money(amount: float, currency: str, decimals: int = 2) -> str:
 def counted(count: int, noun: str) -> str:
     """Such as "1 site" or "1,973 sites"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def some_of(names: Sequence[str], most: int = 5) -> str:
+    """Such as "A, B and C", or "A, B, C, D and 12 more"."""
+    *first, last = names if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1:,} more"]
+    return f"{', '.join(first)} and {last}" if first else last

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from fdflow.report.origin import Origin
+from fdflow.report.origin import Command, Origin
 from fdflow.runs.request import SCENARIO
 from fdflow.scenario.file_names import is_absolute, public_name
 from fdflow.scenario.model import Scenario
@@ -16,18 +16,22 @@ from fdflow.store.run_store import STORE_NAME, RunStore
 
 
 def origin_of(store: RunStore, scenario: Scenario) -> Origin:
+    return Origin(_command(store, scenario))
+
+
+def _command(store: RunStore, scenario: Scenario) -> Command:
     if not scenario.settings.has_catalogue or not store.has(SCENARIO):
-        return Origin()
+        return Command()
     statement = read_statement(store.read(SCENARIO), scenario_values(scenario), store.first_format)
     run, typed = store.url.removesuffix(f"/{STORE_NAME}"), statement.path
-    names = _seen_together(typed or Origin.scenario, run)
+    names = _seen_together(typed or Command.scenario, run)
     incomplete = [public_name(name) for name in names[bool(statement.preset) :] if is_absolute(name)]
-    incomplete += [Origin.scenario] * (not typed)
+    incomplete += [Command.scenario] * (not typed)
     overrides = {}
     for key, value in _typed_values(scenario.settings.model_dump(exclude_unset=True), statement.overrides):
         overrides[key] = _typed(_without_folders(key, value, incomplete))
     preset = PurePosixPath(statement.preset).stem
-    return Origin(
+    return Command(
         scenario=public_name(names[0]),
         run=public_name(names[1]),
         preset=preset * (preset in CATALOGUE_PRESETS) if statement.preset else None,

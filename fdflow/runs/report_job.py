@@ -12,6 +12,7 @@ from fdflow.engine.job import Job, RunJobs
 from fdflow.engine.model import AnyCityModel
 from fdflow.engine.publish import read_record
 from fdflow.models.choice import tabulate
+from fdflow.runs.origin import origin_of
 from fdflow.store.run_store import RunStore
 
 GROUP = "report"
@@ -53,5 +54,6 @@ def report_job(model: AnyCityModel, label: str, budget: Budget) -> xr.Dataset:
     from fdflow.report.picture import map_png
 
     tables = tabulate(read_record(model))
-    files = {"html": render_report(tables).encode(), "map_png": map_png(tables)}
+    html = render_report(tables, origin_of(model.run.store, tables.record.scenario))
+    files = {"html": html.encode(), "map_png": map_png(tables)}
     return xr.Dataset({name: (f"{name}_byte", np.frombuffer(data, np.uint8)) for name, data in files.items()})

@@ -13,6 +13,7 @@ from prefect.client.schemas import objects
 from fdflow.engine.options import Progress
 from fdflow.engine.record import Record
 from fdflow.models.choice import model_of, tabulate
+from fdflow.report.digest import served_of
 from fdflow.report.tables import Tables
 from fdflow.report.text import counted, markdown_text
 
@@ -69,7 +70,7 @@ def publish_plan(record: Record, tables: Tables | None = None, png: bytes | None
 
 def cost_markdown(record: Record) -> str:
     plan, currency = record.plan, record.scenario.settings.cost.currency
-    n_sites, digest = plan.network.n_sites, model_of(record.scenario).digest(plan)
+    (n_served, n_sites), digest = served_of(plan), model_of(record.scenario).digest(plan)
     lines = [
         f"# {markdown_text(record.scenario.settings.name)}",
         "",
@@ -78,9 +79,11 @@ def cost_markdown(record: Record) -> str:
         *(f"| {markdown_text(item)} | {quantity} | {cost:,.2f} |" for item, quantity, cost in digest.costs),
         f"| **total** | | **{plan.cost:,.2f}** |",
         "",
-        f"{n_sites - len(plan.unserved):,} of {counted(n_sites, 'site')} served.",
+        f"{n_served:,} of {counted(n_sites, 'site')} served.",
     ]
     lines += ["", f"Uses {', '.join(digest.size)}."]
+    for label, line in (*digest.money, *(("dear", line) for line in digest.dear_sites)):
+        lines += ["", f"{label.capitalize()}: {markdown_text(line)}"]
     if digest.survives:
         lines += ["", f"Survives {digest.survives}."]
     if plan.gap is not None:

@@ -27,3 +27,23 @@ def click(page, x_m, y_m):
 
 def link_colours(page):
     return page.evaluate(f"{PART}('links').data.colour")
+
+
+def drawn(page, source, column):
+    return page.evaluate(f"Array.from({PART}('{source}').data.{column})")
+
+
+def find(page, name):
+    page.get_by_label("Find a site").fill(name)
+    page.keyboard.press("Enter")
+
+
+def download_marks(page, folder):
+    """Saves each table as a browser names it. Gives their texts by those names."""
+    texts = {}
+    for link in page.locator("#mark-tables a").all():
+        with page.expect_download() as started:
+            link.click()
+        started.value.save_as(path := folder / started.value.suggested_filename)
+        texts[path.name] = path.read_text("utf-8")
+    return texts

@@ -1,4 +1,5 @@
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -13,9 +14,11 @@ def open_report(tmp_path_factory):
     """Every page that it opens must end without a script error, a warning or a request for anything else."""
 
     @contextmanager
-    def open_page(record, device=LAPTOP):
+    def open_page(record, device=LAPTOP, origin=None):
+        """Of a record, or of a run's own file."""
         path = tmp_path_factory.mktemp("report") / "report.html"
-        path.write_text(render_report(tabulate(record)), "utf-8")
+        is_file = isinstance(record, Path)
+        path.write_text(record.read_text("utf-8") if is_file else render_report(tabulate(record), origin), "utf-8")
         page, faults = browser.new_page(offline=True, **device), []
         page.set_default_timeout(60_000)
         page.on("pageerror", faults.append)

@@ -9,13 +9,16 @@ C   H                   H/1 faces west and serves C. G has no demand. B has a sp
 
 import csv
 import json
+from dataclasses import replace
 
 import numpy as np
 from pyproj import Geod
 
 from fdflow.models.equipment.channels import trace_network
 from fdflow.models.equipment.files.plan_file import read_design
+from fdflow.models.equipment.money.stages import earlier_stages, within_budget
 from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.reasons import explain
 from fdflow.scenario.load import load_scenario
 from tests.report.equipment_records import record_of
 
@@ -30,6 +33,7 @@ LINKS = [
     ("Q/1", "B", 0),
 ]  # fmt: skip
 """From the inner end, with the number of sites behind it."""
+VALUES = {"A": 3000, "B": 1000, "H": 500, "C": 2500, "D": 400}
 # The middle and the height of each. R/1 sees only the first two: a tower hides the third, and the last is aside.
 BUILDINGS = {
     "open": (100, 700, 15), "tower": (-150, 500, 45), "hidden": (-210, 700, 10), "aside": (-400, -300, 15),
@@ -112,3 +116,14 @@ def make_sector_record(folder, overrides=None, names=None, has_buildings=True):
     network, exposed = trace_network(scenario), "ACDH" if scenario.settings.rules.survive else ""
     (folder / "plan.json").write_text(json.dumps(village_plan(ids) | {"exposed": [ids[site] for site in exposed]}))
     return record_of(scenario, EquipmentPlan(network, read_design(str(folder / "plan.json"), network).design))
+
+
+def make_budget_record(folder, budget, values=VALUES):
+    """The best of the village's plan that a budget buys, in its stages."""
+    record = make_sector_record(folder, has_buildings=False)
+    value = np.array([values.get(site, np.inf) for site in PLACES], float)
+    network = replace(record.plan.network, value=value, budget=budget)
+    design = within_budget(replace(network, budget=(sum(budget),)), record.plan.design)
+    stages = tuple(EquipmentPlan(network, stage) for stage in earlier_stages(network, design))
+    plan = EquipmentPlan(network, design, None, explain(network, design), earlier_stages=stages)
+    return replace(record, plan=replace(plan, value_bound=1.25 * plan.value))

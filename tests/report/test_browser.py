@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 from playwright.sync_api import expect
 
 from fdflow.physics.obstacles import Surface
 from fdflow.scenario.findings import Notice
-from tests.report.browser import IN_BROWSER, PART, PHONE, click, link_colours, position, view
+from tests.report.browser import IN_BROWSER, PART, PHONE, click, drawn, link_colours, position, view
 from tests.report.records import HOSTILE, PLACES, WALLED, make_record
 
 pytestmark = IN_BROWSER
@@ -127,3 +128,49 @@ def test_a_plan_that_serves_no_one_in_free_space_has_a_report(open_report):
         expect(page.locator("#unserved .place")).to_have_count(6)
         click(page, 0, 0)
         expect(page.locator("#details h3")).to_have_text("R")
+
+
+def test_every_site_lies_inside_the_printed_map_however_the_screen_was_zoomed(open_report):
+    with open_report(make_record()) as page:
+        page.get_by_label("Zoom in").click()
+        page.pdf(format="A4")
+        expect(page.locator("#printed-map .site")).to_have_count(len(PLACES))
+        page.emulate_media(media="print")
+        for width, height in ((700, 1030), (1030, 700)):
+            page.set_viewport_size({"width": width, "height": height})
+            frame = page.locator(".view").bounding_box()
+            assert frame["x"] + frame["width"] <= width and frame["height"] < height
+            for box in (site.bounding_box() for site in page.locator("#printed-map .site").all()):
+                for start, size in (("x", "width"), ("y", "height")):
+                    assert frame[start] < box[start] < box[start] + box[size] < frame[start] + frame[size]
+
+
+def test_a_tap_on_a_phone_shows_the_details_with_the_map(open_report):
+    with open_report(make_record(), PHONE) as page:
+        page.locator("#map").evaluate("map => map.scrollIntoView({block: 'end'})")
+        page.locator("#map").tap(position=position(page, 200, 0))
+        expect(page.locator("#details h3")).to_have_text("A")
+        for part in ("#details h3", "#details .loss", "#map"):
+            expect(page.locator(part)).to_be_in_viewport(ratio=0.99)
+
+
+def test_on_a_short_screen_each_choice_starts_at_its_heading(open_report):
+    with open_report(make_record(), {"viewport": {"width": 1280, "height": 480}}) as page:
+        click(page, 100, 0)
+        expect(page.locator("#details h3")).to_have_text("R → A")
+        assert page.locator("aside").evaluate("panel => { panel.scrollTop = 1000; return panel.scrollTop; }") > 0
+        click(page, -150, 0)
+        expect(page.locator("#details h3")).to_have_text("R → D")
+        expect(page.locator("#details h3")).to_be_in_viewport(ratio=1)
+
+
+def test_no_name_overprints_another(open_report):
+    names = {site: f"The long name of roof {site}" for site in PLACES}
+    with open_report(make_record(names=names), {"viewport": {"width": 1000, "height": 700}}) as page:
+        boxes = []
+        for x_m, y_m, dx, dy, text in zip(
+            *(drawn(page, "labels", each) for each in ("x", "y", "dx", "dy", "text")), strict=True
+        ):
+            at, width = position(page, x_m, y_m), page.evaluate("text => ruler.measureText(text).width", text)
+            boxes.append(shapely.box(at["x"] + dx, at["y"] + dy - 6, at["x"] + dx + width, at["y"] + dy + 6))
+        assert len(boxes) >= 5 and shapely.union_all(boxes).area == pytest.approx(shapely.area(boxes).sum())

@@ -3,7 +3,7 @@
 from playwright.sync_api import expect
 
 from tests.report.browser import IN_BROWSER, PART, PHONE, click, link_colours
-from tests.report.equipment_records import make_equipment_record
+from tests.report.equipment_records import LINKS, make_equipment_record
 from tests.report.records import HOSTILE
 
 pytestmark = IN_BROWSER
@@ -37,7 +37,7 @@ def test_an_operator_reads_the_answer_and_clicks_through_the_failures(open_repor
             "#unserved": ["no clear path"],
             "#earned": ["Money saved, EUR", "SCIP", "500.00"],
             "#availability": ["84.1", "> 99.9830", "none of the 5 radio links", "One shower strikes all links"],
-            "#materials": ["Cost, EUR", "11,550.01"],
+            "#materials": ["Cost, EUR", "11,550"],
         }.items():
             assert all(word in page.inner_text(part) for word in words), page.inner_text(part)
 
@@ -46,7 +46,7 @@ def test_an_operator_reads_the_answer_and_clicks_through_the_failures(open_repor
         for clicked, words, detour, in_colour in [
             ("RA", "2 links take on traffic, and every protected site gets 50 %", {"CB", "BA"}, [0, 1, 2]),
             ("C", "with new fibre for 2,500 EUR", {"RA", "AB"}, [0, 1]),
-            ("RL", "2 sites lose their path", set(), [0, 1, 2, 3, 4, 5]),
+            ("RL", "2 exposed sites lose their path", set(), [0, 1, 2, 3, 4, 5]),
             ("D", "Exposed. Every path", set(), [0, 1, 2, 3, 4, 5]),
         ]:
             click_between(page, town, clicked)
@@ -73,3 +73,29 @@ def test_hostile_names_stay_text_on_a_phone_and_no_survival_is_promised_unasked(
         assert page.evaluate("window.hacked") is None
         assert page.locator("main img, main script, .place b, #details b").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
+
+
+def test_a_failure_is_told_with_its_share_and_without_a_false_promise(open_report, tmp_path):
+    full_duplex = {"radios.beam.full_duplex": True, "radios.beam.cancellation_db": 150, "rules.survive": "link"}
+    town = make_equipment_record(tmp_path, LINKS | {"CB": ("beam", 500, 1, None, (0, 0), 1)}, full_duplex)
+    with open_report(town) as page:
+        details = page.locator("#details")
+        click_between(page, town, "CB")
+        expect(details.locator("tr", has_text="Centres")).to_contain_text("78,750 and 80,750")
+        expect(details.locator("table").first).to_contain_text("In use nowAfter, at 50 % of demand")
+        click_between(page, town, "R")
+        expect(details).to_contain_text("not against a site failing")
+        expect(details.locator(".kept")).to_contain_text("every other protected site that still has a path")
+
+
+def test_the_work_on_a_standing_network_is_listed_and_drawn(open_report, tmp_path):
+    rows = ["from,to,radio,channel_mhz,channel", "L,D,dish,40,3", "R,A,dish,40,0", "R,C,dish,40,1"]
+    (tmp_path / "standing.csv").write_text("\n".join(rows))
+    with open_report(make_equipment_record(tmp_path, overrides={"input.built_links": "standing.csv"})) as page:
+        for words in ("Retune dish towards D", "Switch off dish towards C", "Install beam towards B"):
+            expect(page.locator("#orders")).to_contain_text(words)
+        page.get_by_role("radio", name="New or built").check()
+        expect(page.locator(".legend:visible button")).to_have_text(
+            ["new 3 links", "built 1 link", "wire 1 link", "retuned 1 link"]
+        )
+        assert page.evaluate(f"{PART}('switched off').data_source.data.x0.length") == 1

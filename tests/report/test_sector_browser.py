@@ -7,15 +7,11 @@ import numpy as np
 from PIL import Image
 from playwright.sync_api import expect
 
-from tests.report.browser import IN_BROWSER, PART, PHONE, click, link_colours, position
+from tests.report.browser import IN_BROWSER, PART, PHONE, click, drawn, link_colours, position
 from tests.report.records import HOSTILE
-from tests.report.sector_records import BUILDINGS, make_sector_record
+from tests.report.sector_records import BUILDINGS, make_budget_record, make_sector_record
 
 pytestmark = IN_BROWSER
-
-
-def drawn(page, source, column):
-    return page.evaluate(f"Array.from({PART}('{source}').data.{column})")
 
 
 def shaded_roofs(page, origin_m):
@@ -71,3 +67,24 @@ def test_sectors_names_stay_text_on_a_phone_and_their_failures_are_proven(open_r
         assert page.evaluate("window.hacked") is None
         assert page.locator("main img, main script, .place b, #details b").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
+
+
+def test_the_map_steps_through_the_stages(open_report, tmp_path):
+    with open_report(make_budget_record(tmp_path, (700, 1300))) as page:
+        expect(page.locator("#value")).to_contain_text("7,000 of 7,400 EUR on offer")
+        expect(page.locator("#value-chart .stage text")).to_have_text(["1", "2"])
+        for stage, spent, n_links, n_sectors, n_later in ((1, "650 of 700", 2, 1, 2), (2, "1,800 of 2,000", 4, 2, 0)):
+            page.get_by_role("radio", name=f"Stage {stage}").check()
+            expect(page.locator("#stage p:visible")).to_contain_text(spent)
+            assert sum(colour != "#00000000" for colour in link_colours(page)) == n_links
+            assert np.count_nonzero(drawn(page, "wedges", "alpha")) == n_sectors
+            assert len(drawn(page, "served later sites", "x")) == n_later
+            assert len(drawn(page, "stage links", "x0")) == 2
+
+
+def test_a_budget_that_buys_nothing_has_a_page(open_report, tmp_path):
+    with open_report(make_budget_record(tmp_path, (300,))) as page:
+        expect(page.locator("#budget")).to_contain_text("It buys nothing")
+        assert len(drawn(page, "left out for money sites", "x")) == 5
+        page.locator("#unserved .place").first.click()
+        expect(page.locator("#details")).to_contain_text("The first site")

@@ -6,6 +6,8 @@
 
 const plan = JSON.parse(document.getElementById("plan-data").textContent);
 
+const byId = (id) => document.getElementById(id);
+
 function element(tag, children, className = "") {
   const node = Object.assign(document.createElement(tag), {className});
   node.append(...[children].flat());
@@ -16,6 +18,10 @@ function quantity(value, unit = "", decimals = 0) {
   if (value === null) return "–";
   const digits = {minimumFractionDigits: decimals, maximumFractionDigits: decimals, signDisplay: "negative"};
   return value.toLocaleString("en", digits).replace("-", "−") + unit.replace(" ", "\u00a0");
+}
+
+function money(amount) {
+  return quantity(amount, ` ${plan.currency}`.trimEnd());
 }
 
 function rowOf(columns, index) {
@@ -80,6 +86,7 @@ function placeFacts(site) {
   return [
     ["Position", `${site.lat.toFixed(5)}, ${site.lon.toFixed(5)}`],
     ["Antenna height", quantity(site.height_m, " m", 1) + (site.height_guessed ? ", guessed" : "")],
+    ...(site.mast_m ? [["Raised by", `${quantity(site.mast_m, " m", 1)}, for ${money(site.mast_cost)}`]] : []),
     ...(site.moved_m ? [["Moved", `${quantity(site.moved_m, " m", 1)} to ${quantity(site.moved_azimuth_deg, "°")}`]] : []),
   ];
 }
@@ -104,5 +111,5 @@ function linksOfSector(sector) {
 function describe(place) {
   if (!place) return [element("p", INVITATION, "note")];
   const details = place.kind === "sector" ? sectorDetails : place.kind === "link" ? linkDetails : siteDetails;
-  return [element("h3", placeName(place)), ...details(place.index)];
+  return [element("h3", placeName(place)), markButtons(place), ...details(place.index)];
 }

@@ -2,12 +2,14 @@
 "use strict";
 
 // With more sites in view than these, a kind of mark is only clutter, and slows the drawing.
-const MOST_LABELS = 45;
+const MOST_LABELS = 60;
 const MOST_ARROWS = 1200;
 const MOST_DOTS = 4000;
 const WEDGE_PIXELS = [11, 40]; // the least and the most radius
 const WEDGE_ALPHA = {usual: 0.85, faded: 0.3};
 const FADED = "#b9c2cc";
+const UNSEEN = "#00000000";
+const STROKE = ["x0", "y0", "x1", "y1"];
 
 class PlanMap {
   constructor(bokehDocument) {
@@ -16,6 +18,9 @@ class PlanMap {
     this.scale = 1; // metres per pixel
     this.detour = new Set(); // the links that take on the chosen place's traffic, and its own
     this.wedgePixels = 0;
+    this.stage = Infinity; // from 0; what comes later is not drawn
+    this.sectors = []; // the chosen one, if any
+    this.placeMarks();
     const lengths = Float64Array.from(plan.links.length_m).sort();
     this.usualLength = lengths[lengths.length >> 1] || 300; // metres
   }
@@ -88,12 +93,43 @@ class PlanMap {
     for (const mark of plan.marks.filter((each) => each.shape === "circle")) {
       this.part(`${mark.label} marks`).visible = seen.length <= MOST_DOTS;
     }
-    const named = seen.length <= MOST_LABELS && spacing > 60 ? seen : [];
-    if (named.length || this.part("labels").data.text.length) {
-      this.part("labels").data = {...pointsOf(named), text: named.map((site) => id[site].slice(0, 30))};
+    const named = seen.length <= MOST_LABELS && spacing > 45 ? seen : [];
+    const pixelOf = (site) => [(x[site] - west) / this.scale, (north - y[site]) / this.scale];
+    const labels = placeLabels(named, pixelOf, this.plot.inner_width, this.plot.inner_height);
+    if (labels.length || this.part("labels").data.text.length) {
+      const columns = ["text", "dx", "dy"].map((column) => [column, labels.map((label) => label[column])]);
+      this.part("labels").data = {...pointsOf(labels.map(({site}) => site)), ...Object.fromEntries(columns)};
     }
     this.sizeWedges();
     this.chooseImage();
+  }
+
+  sitesMarked({label, sites}) {
+    return plan.stages?.marks[this.stage]?.[label] ?? sites;
+  }
+
+  placeMarks() {
+    for (const mark of plan.marks) this.part(`${mark.label} sites`).data = pointsOf(this.sitesMarked(mark));
+  }
+
+  hasLink(link) {
+    return !plan.stages || plan.stages.of_link[link] <= this.stage;
+  }
+
+  hasSector(index) {
+    return linksOf({kind: "sector", index}).some((link) => this.hasLink(link));
+  }
+
+  showStage(stage) {
+    this.stage = stage;
+    this.shadeLinks("stage", [...plan.stages.of_link.keys()].filter((link) => plan.stages.of_link[link] === stage));
+    this.placeMarks();
+    this.paint();
+    if (plan.cells) this.chooseSectors(this.sectors);
+  }
+
+  shadeLinks(name, links) {
+    this.part(`${name} links`).data = rowsOf(this.part("links").data, STROKE, links);
   }
 
   sizeWedges() {
@@ -133,13 +169,15 @@ class PlanMap {
   paint() {
     const {colours, classes, only} = this.colouring;
     const isShown = (each, link) => (only === null ? !this.detour.size || this.detour.has(link) : each === only);
+    const colourOf = (each, link) => (!this.hasLink(link) ? UNSEEN : isShown(each, link) ? colours[each] : FADED);
     const links = this.part("links");
-    links.data = {...links.data, colour: classes.map((each, link) => (isShown(each, link) ? colours[each] : FADED))};
+    links.data = {...links.data, colour: classes.map(colourOf)};
   }
 
   choose(place) {
+    this.chosen = place;
     const chosen = (kind) => (place?.kind === kind ? [place.index] : []);
-    this.part("chosen link").data = rowsOf(this.part("links").data, ["x0", "y0", "x1", "y1"], chosen("link"));
+    this.part("chosen link").data = rowsOf(this.part("links").data, STROKE, chosen("link"));
     for (const kind of ["own", "others"]) {
       const routes = chosen("link").flatMap((link) => plan.paths[link][kind].map(routeOf));
       const [xs, ys] = [0, 1].map((axis) => routes.map((route) => route.map((point) => point[axis])));
@@ -159,6 +197,7 @@ class PlanMap {
 
   // None or one: its wedge out to its longest link, its links over all others, and where it could serve one more.
   chooseSectors(sectors) {
+    this.sectors = sectors;
     const wedges = this.part("wedges").data;
     const rows = sectors.map((sector) => wedges.sector.indexOf(sector));
     this.part("chosen wedge").data = {
@@ -166,10 +205,10 @@ class PlanMap {
       radius: sectors.map((sector) => plan.sectors.longest_link_m[sector]),
     };
     const alphaOf = (sector) => (sectors.length && sector !== sectors[0] ? WEDGE_ALPHA.faded : WEDGE_ALPHA.usual);
-    this.part("wedges").data = {...wedges, alpha: Array.from(wedges.sector, alphaOf)};
+    this.part("wedges").data = {...wedges, alpha: Array.from(wedges.sector, (sector) => alphaOf(sector) * this.hasSector(sector))};
     const links = sectors.flatMap((index) => linksOf({kind: "sector", index}));
     this.part("chosen links").data = {
-      ...rowsOf(this.part("links").data, ["x0", "y0", "x1", "y1"], links),
+      ...rowsOf(this.part("links").data, STROKE, links),
       colour: links.map(() => wedges.colour[rows[0]]),
     };
     const images = sectors.flatMap((sector) => plan.cells[sector].image ?? []);
@@ -186,7 +225,7 @@ class PlanMap {
       const [east, north] = [x - plan.sites.x[site[at]], y - plan.sites.y[site[at]]];
       const offAzimuth = Math.abs((((Math.atan2(east, north) * 180) / Math.PI - azimuth[at] + 900) % 360) - 180);
       const isInside = offAzimuth <= width[at] / 2 && Math.hypot(east, north) <= this.wedgePixels * size[at] * this.scale;
-      return isInside ? size[at] : Infinity;
+      return isInside && this.hasSector(at) ? size[at] : Infinity;
     })[0];
   }
 
@@ -196,7 +235,7 @@ class PlanMap {
     const {sites} = plan;
     const [site, toSite] = nearest(sites.x.length, (at) => Math.hypot(sites.x[at] - x, sites.y[at] - y));
     const [link, toLink] = nearest(x0.length, (at) =>
-      distanceToStroke(x - x0[at], y - y0[at], x1[at] - x0[at], y1[at] - y0[at]),
+      this.hasLink(at) ? distanceToStroke(x - x0[at], y - y0[at], x1[at] - x0[at], y1[at] - y0[at]) : Infinity,
     );
     const sector = this.sectorAt(x, y);
     if (sector >= 0 && toSite > this.markSize * this.scale) return {kind: "sector", index: sector};

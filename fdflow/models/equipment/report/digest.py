@@ -9,10 +9,13 @@ from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.margin.measure import overload_dbm, quartiles_db, reflection_fade_db
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.report.dearest import dear_lines
 from fdflow.models.equipment.report.materials import cost_lines, is_bought, radios_bought
+from fdflow.models.equipment.report.money import money_lines
 from fdflow.models.equipment.report.sector_table import sector_units
+from fdflow.models.equipment.verifier import masts_bought
 from fdflow.report.digest import Digest
-from fdflow.report.text import counted
+from fdflow.report.text import counted, some_of
 
 _MOST_NAMED = 12
 _THIN_MARGIN_DB = 3.0
@@ -29,8 +32,10 @@ def digest(plan: EquipmentPlan) -> Digest:
             counted(n_links, "link") + (f" ({n_spare:,} spare)" if n_spare else ""),
             *sectors_and_relays(network, plan.design),
         ],
-        details={"to buy": radios_to_buy(plan), "fibre": fibre_to_buy(plan)} | airtime_line(plan),
+        details={"to buy": radios_to_buy(plan), "fibre": fibre_to_buy(plan)} | masts_line(plan) | airtime_line(plan),
         margins=margin_lines(plan),
+        money=list(money_lines(plan)),
+        dear_sites=dear_lines(plan),
         survives=survival_terms(plan) if network.survive else "",
         highlights=[f"survives any one {failing}failure"] if is_protected else [],
         no_margin_risk=", so a slight fade can drop a link to a slower step than its traffic needs" * is_thin,
@@ -41,7 +46,7 @@ def digest(plan: EquipmentPlan) -> Digest:
         figures={
             "link_cost": costs.radios,
             "fibre_cost": costs.fibre,
-            "site_cost": costs.sites,
+            "site_cost": costs.sites + costs.masts,
             "relay_cost": costs.relays,
             "spectrum_cost": costs.spectrum,
             "power_cost": costs.power,
@@ -101,6 +106,12 @@ def fibre_to_buy(plan: EquipmentPlan) -> str:
     sites = plan.new_roots
     more = f" and {len(sites) - _MOST_NAMED:,} more" if len(sites) > _MOST_NAMED else ""
     return f"new at {', '.join(sites[:_MOST_NAMED])}{more}" if sites else "none new"
+
+
+def masts_line(plan: EquipmentPlan) -> dict[str, str]:
+    """By its label; or none if the plan raises no antenna."""
+    raised = [f"{mast.site} by {mast.rise_m:.3g} m" for mast in masts_bought(plan.network, plan.design)]
+    return {"masts": f"raise {some_of(raised, _MOST_NAMED)}"} if raised else {}
 
 
 def margin_lines(plan: EquipmentPlan) -> dict[str, str]:

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fdflow.core.arrays import Bools
+from fdflow.core.arrays import Bools, Ints
 from fdflow.models.equipment.availability import assumptions
 from fdflow.models.equipment.plan import EquipmentPlan
-from fdflow.models.equipment.report.colours import channel_colours
+from fdflow.models.equipment.report.colours import channel_colours, first_stages, is_retuned, marks_at
+from fdflow.models.equipment.report.dearest import described, spends
 from fdflow.models.equipment.report.detours import Detour, DetoursByKind, sector_cut_offs
 from fdflow.models.equipment.report.digest import (
     failing_parts,
@@ -18,17 +19,24 @@ from fdflow.models.equipment.report.digest import (
     spare_after_reflections_db,
     survival_terms,
 )
+from fdflow.models.equipment.report.expenses import LARGE_SHARE
 from fdflow.models.equipment.report.interference import drawn_paths
 from fdflow.models.equipment.report.materials import channels_in_use, occupied_mhz, total_mhz
+from fdflow.models.equipment.report.money import money_context
+from fdflow.models.equipment.report.order_table import order_summary
 from fdflow.models.equipment.report.room import room_for_one_more
 from fdflow.models.equipment.report.sector_table import sector_ends, sector_products
+from fdflow.physics.paths import pair_keys
 from fdflow.report.sections import TOP, rows_of
 from fdflow.report.shading import roof_images
 from fdflow.report.tables import TablesOf
+from fdflow.report.text import cell_text
+from fdflow.scenario.model import LinkTable
 from fdflow.scenario.products import BandProduct, Client, Radio
 from fdflow.scenario.weather import scenario_climate
 
 _WIDEST_DETOURS = 5
+_MOST_ORDERS = 500
 _NOTABLE_OUTAGE_MIN = 5.3  # a year, at 99.999 %
 
 
@@ -61,20 +69,80 @@ def page_context(tables: TablesOf[EquipmentPlan], detours: DetoursByKind) -> dic
         "median_site": {name: _middle_row(reached, name) for name in ("outage_min", "one_path_outage_min")},
         "n_fading": len(fading),
         "weakest": rows_of(fading.head(TOP)),
+        "dearest": _dearest(plan),
+        "raised_sites": rows_of(sites[sites["mast_m"] > 0]),
+        **money_context(plan),
+        **_work(tables),
     }
 
 
 def script_data(tables: TablesOf[EquipmentPlan], detours: DetoursByKind) -> dict[str, Any]:
     plan = tables.record.plan
     is_turned = tables.senders != plan.network.ends[plan.design.links, 0]
+    alone = [spend for spend in spends(plan) if len(spend.sites) == 1]
     return {
         "survive": plan.network.survive,
         "share": owed_share(plan),
         "currency": tables.record.scenario.settings.cost.currency,
+        "overrules": _overrules(tables),
+        "retuned": np.flatnonzero(is_retuned(plan)).tolist(),
+        "stages": _stage_data(plan),
+        "own_costs": {each.sites[0]: [round(each.to_reach), round(each.to_protect)] for each in alone},
         "paths": drawn_paths(plan, tables.interferers),
         "detours": {kind: [_flat(detour, is_turned) for detour in found] for kind, found in detours.items()},
         **(_sector_data(tables, is_turned) if len(tables.sectors) else {}),
     }
+
+
+def _work(tables: TablesOf[EquipmentPlan]) -> dict[str, Any]:
+    """Where nothing stands yet, the orders would only repeat the bill."""
+    network, shown = tables.record.plan.network, tables.orders.head(_MOST_ORDERS)
+    if not len(network.built):
+        return {"work": ""}
+    orders = rows_of(shown.assign(position=network.find_sites(shown["site"]))) if len(shown) else []
+    return {"work": order_summary(tables.orders), "orders": orders, "n_orders": len(tables.orders)}
+
+
+def _dearest(plan: EquipmentPlan) -> list[dict[str, Any]]:
+    """The top for each site, and any others that take a large share. Of those that buy the same, one stands for all."""
+    rows: dict[tuple[int, int, str], dict[str, Any]] = {}
+    for spend in (each for each in spends(plan) if each.cost >= 1):  # less is mere watts
+        what = described(plan, spend.expenses)
+        if (key := (len(spend.sites), round(spend.to_protect), what)) in rows:
+            rows[key]["n_alike"] += 1
+        elif len(rows) < TOP or spend.cost > LARGE_SHARE * plan.cost:
+            rows[key] = {"spend": spend, "what": what, "n_alike": 0}
+    return list(rows.values())
+
+
+def _overrules(tables: TablesOf[EquipmentPlan]) -> dict[str, Any]:
+    """What the run was told already, which marks add to; and each id as a table has to spell it, where that differs."""
+    scenario, network = tables.record.scenario, tables.record.plan.network
+    forbidden, required, names = scenario.forbidden, scenario.required, scenario.settings.product_names
+    requirements = zip(required.senders.tolist(), required.receivers.tolist(), required.values.tolist(), strict=True)
+    links = tables.record.plan.design.links
+    return {
+        "never": np.column_stack([forbidden.senders, forbidden.receivers])[
+            forbidden.senders < forbidden.receivers
+        ].tolist(),
+        "keep": [[a, b, "" if np.isnan(radio) else names[int(radio)]] for a, b, radio in requirements if a < b],
+        "drop": np.flatnonzero(scenario.sites.is_dropped).tolist(),
+        "pinned": _pinned_rows(scenario.built, network.ends[links]),
+        "cells": {site: cell_text(name) for site, name in enumerate(network.site_ids) if cell_text(name) != name},
+    }
+
+
+def _pinned_rows(built: LinkTable, ends: Ints) -> list[int]:
+    """Those that the table of built links pins, which may not be forbidden."""
+    pinned = pair_keys(built.senders, built.receivers)[built.values > 0]
+    return np.flatnonzero(np.isin(pair_keys(*ends.T), pinned)).tolist()
+
+
+def _stage_data(plan: EquipmentPlan) -> dict[str, Any] | None:
+    if not plan.stages:
+        return None
+    marks = [{mark.label: np.flatnonzero(mark.sites).tolist() for mark in marks_at(each, plan)} for each in plan.stages]
+    return {"of_link": first_stages(plan).tolist(), "marks": marks}
 
 
 def _sector_data(tables: TablesOf[EquipmentPlan], is_turned: Bools) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from fdflow.models.equipment.report.link_table import end_table, link_table
 from fdflow.models.equipment.report.materials import bill_of_materials, site_kits
 from fdflow.models.equipment.report.order_table import order_table
 from fdflow.models.equipment.report.sector_table import sector_table
-from fdflow.models.equipment.verifier import units_bought
+from fdflow.models.equipment.verifier import masts_bought, units_bought
 from fdflow.report.columns import decibels, hop_columns, site_frame
 from fdflow.report.drawing import Drawing
 from fdflow.report.tables import TablesOf
@@ -75,12 +75,17 @@ def site_table(record: RecordOf[EquipmentPlan], sites_lost: Ints, outages: pd.Da
     sent_mw = 10 ** (units.power_dbm / 10)
     is_protected = network.needs_protection & design.served & ~design.exposed & ~is_root
     flows_mbps = design.uplink_mbps.ravel(), design.downlink_mbps.ravel()
+    mast_m, mast_cost = np.zeros((2, network.n_sites))
+    raised = network.find_sites(mast.site for mast in masts_bought(network, design))
+    mast_m[raised], mast_cost[raised] = np.reshape(
+        [(mast.rise_m, mast.cost) for mast in masts_bought(network, design)], (-1, 2)
+    ).T
     columns = {
         "radios": n_radios,
         "new_radios": n_new_radios,
         "fibre": np.select([network.is_root, design.is_new_root], ["built", "new"], ""),
         "fibre_cost": np.where(design.is_new_root, network.fibre_cost, np.nan),
-        "site_cost": np.where(n_radios > 0, network.site_cost, 0.0),
+        "site_cost": np.where(n_radios > 0, network.site_cost - mast_cost, 0.0),
         "exposed": design.exposed,
         "protected_share": np.where(is_protected, network.survive_share, np.nan),
         **{str(name): column.to_numpy() for name, column in outages.items()},
@@ -90,5 +95,8 @@ def site_table(record: RecordOf[EquipmentPlan], sites_lost: Ints, outages: pd.Da
         "sectors": np.bincount(units.site[network.catalogue.is_sector(units.product)], minlength=network.n_sites),
         "is_relay": design.is_relay,
         "relay_cost": np.where(design.is_relay, network.relay_cost, np.nan),
+        "mast_m": mast_m,
+        "mast_cost": mast_cost,
+        "value": np.where(network.has_value, network.value, np.nan),
     }
     return site_frame(record, roles, design.served, columns)

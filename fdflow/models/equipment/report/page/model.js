@@ -38,29 +38,61 @@ function sectorAtEnd(link, end) {
   return plan.cells?.findIndex((cell) => cell.ends.includes(2 * link + (end === "to"))) ?? -1;
 }
 
+// With nothing failed and the whole demand: the fuller direction, or its sector's airtime if that is fuller.
+function usualShare(link) {
+  const {links, sectors} = plan;
+  const ofEnd = (end) => {
+    const [own, sector] = [links[`${end}_load_mbps`][link] / links[`${end}_capacity_mbps`][link] || 0, sectorAtEnd(link, end)];
+    return sector < 0 ? own : Math.max(own, sectors.send_airtime[sector], sectors.listen_airtime[sector]);
+  };
+  return Math.max(ofEnd("from"), ofEnd("to"));
+}
+
+// What the rules do not cover is said first, so that no sentence after it reads as a promise.
 function failureDetails(place, nLost, noun) {
   const steps = detourAround(place).sort((one, other) => other.gain - one.gain);
   const isProven = plan.survive === "site" || (plan.survive === "link" && place.kind !== "site");
-  const [who, what] = plan.survive ? ["protected site", `${plan.share} of its demand`] : ["site with a path", "its whole demand"];
+  const other = place.kind === "site" ? "other " : "";
+  const [kind, what] = plan.survive ? ["protected site", `${plan.share} of its demand`] : ["site", "its whole demand"];
+  const who = `every ${other}${kind}${nLost && !isProven ? " that still has a path" : ""}`;
+  const losses = [
+    plan.survive && !isProven ? element("p", "This plan protects against a link failing, and not against a site failing.", "note") : "",
+    nLost || !steps.length ? loss(nLost, isProven && nLost ? noun.replace("site", "exposed site") : noun) : "",
+  ];
   if (plan.detours[place.kind][place.index] === null) {
-    return [loss(nLost, noun), element("p", `The links that are left cannot give every ${who} ${what}.`, "loss")];
+    return [...losses, element("p", `The links that are left cannot give ${who} ${what}.`, "loss")];
   }
-  if (!steps.length) {
-    return [loss(nLost, noun), isProven ? element("p", "No protected site's traffic has to move.", "note") : ""];
-  }
+  if (!steps.length) return [...losses, isProven ? element("p", "No protected site's traffic has to move.", "note") : ""];
   const links = steps.length === 1 ? "1 link takes" : `${quantity(steps.length)} links take`;
-  const row = ({link, gain, full}) => [placeButton("link", link), `+${quantity(gain, "", gain < 10 ? 1 : 0)}`, `${full} %`];
+  const row = ({link, gain, full}) => [
+    placeButton("link", link),
+    `+${quantity(gain, "", gain < 10 ? 1 : 0)}`,
+    percent(usualShare(link)),
+    quantity(full, " %"),
+  ];
+  const isCutBack = plan.survive && (plan.share !== "100 %" || plan.sites.exposed.includes(true));
+  const cutBack = `What a link takes on, and its use after the failure, are with each protected site at ${what} and exposed sites at none. Its use now is at the whole demand.`;
   const list = element("details", [
     element("summary", "Where the traffic goes"),
-    table(["Link", "Takes on, Mbit/s", "Then full to"], steps.map(row)),
+    table(["Link", "Takes on, Mbit/s", "In use now", isCutBack ? `After, at ${plan.share} of demand` : "In use after"], steps.map(row)),
+    isCutBack ? element("p", cutBack, "note") : "",
   ]);
   list.open = steps.length <= MOST_STEPS_UNFOLDED;
   return [
-    nLost ? loss(nLost, noun) : "",
-    element("p", `If it fails, ${links} on traffic, and every ${place.kind === "site" ? "other " : ""}${who} gets ${what}.`, "kept"),
+    ...losses,
+    element("p", `If it fails, ${links} on traffic, and ${who} gets ${what}.`, "kept"),
     element("p", "On the map the new routes are shaded green, and their arrows follow the downlink.", "note"),
     list,
   ];
+}
+
+// In full duplex under FDD, each end sends and listens on both frequencies.
+function frequencyRows(link) {
+  const centres = (name) => ["from", "to"].map((end) => megahertz(link[`${end}_${name}_mhz`]));
+  const [own, paired] = [centres("centre"), centres("paired_centre")];
+  if (link.from_paired_centre_mhz === null) return [["Centre, MHz", ...own]];
+  if (link.duplex === "full") return [["Centres, MHz", ...own.map((centre, end) => `${centre} and ${paired[end]}`)]];
+  return [["Sends on, MHz", ...own], ["Listens on, MHz", ...paired]];
 }
 
 function endDetails(link, index) {
@@ -72,7 +104,7 @@ function endDetails(link, index) {
   ];
   const tuning = [
     ...(hasSector ? [both("Radio", "radio"), ["Sector", ...sectors.map((at) => (at < 0 ? "–" : placeButton("sector", at)))]] : []),
-    ["Centre, MHz", megahertz(link.from_centre_mhz), megahertz(link.to_centre_mhz)],
+    ...frequencyRows(link),
     both("Sends in", "sends_in"),
     both("Power", "power_dbm", " dBm"),
     both("EIRP", "eirp_dbm", " dBm", 1),
@@ -106,7 +138,8 @@ function linkDetails(index) {
     ...failureDetails({kind: "link", index}, link.sites_lost, "site"),
     guessNote(link),
     facts([
-      ["Link", `${link.status}${link.use === "spare" ? ", spare" : ""}, ${quantity(link.length_m, " m")}`],
+      ["Link", `${link.status}${plan.retuned.includes(index) ? ", to be retuned" : ""}${link.use === "spare" ? ", spare" : ""}, ${quantity(link.length_m, " m")}`],
+      ...(plan.stages ? [["In use from", `stage ${plan.stages.of_link[index] + 1}`]] : []),
       ...(link.status === "wire" ? [] : onAir),
     ]),
     endDetails(link, index),
@@ -153,6 +186,7 @@ function sectorDetails(index) {
       ["True azimuth, tilt", `${quantity(sector.azimuth_deg, "°", 1)}, ${quantity(sector.tilt_deg, "°")}`],
       ["Channel", [element("bdi", sector.band), `, number ${sector.channel}${sector.dfs ? ", DFS" : ""}`]],
       ["Centre, width", `${megahertz(sector.centre_mhz)}, ${megahertz(sector.channel_mhz)} MHz`],
+      ...(sector.paired_centre_mhz === null ? [] : [["Listens on", `${megahertz(sector.paired_centre_mhz)} MHz`]]),
       ["Sends in", sector.sends_in],
       ["Power, EIRP", `${quantity(sector.power_dbm)}, ${quantity(sector.eirp_dbm, " dBm", 1)}`],
       ["Links", `${quantity(sector.links)} of at most ${quantity(sector.max_links)}`],
@@ -167,6 +201,7 @@ function sectorDetails(index) {
 
 function siteDetails(index) {
   const site = rowOf(plan.sites, index);
+  const ownCosts = ["Bought just to reach it", "Bought just to protect it"].map((name, at) => [name, plan.own_costs?.[index]?.[at]]);
   const outages = [
     ["Outage", minutes(site.outage_min, site.qualifier)],
     ...(site.has_second_path ? [["With one path", minutes(site.one_path_outage_min, site.one_path_qualifier)]] : []),
@@ -183,8 +218,10 @@ function siteDetails(index) {
     site.remedy ? element("p", `What would help: ${site.remedy}`) : "",
     ...(linksAt(index).length ? failureDetails({kind: "site", index}, site.sites_lost, "other site") : []),
     facts([
-      ["Role", site.role + (site.fibre === "new" ? `, with new fibre for ${quantity(site.fibre_cost, ` ${plan.currency}`.trimEnd())}` : "")],
-      ...(site.is_relay ? [["Relay", site.relay_cost ? `for ${quantity(site.relay_cost, ` ${plan.currency}`.trimEnd())}` : "at no cost"]] : []),
+      ["Role", site.role + (site.fibre === "new" ? `, with new fibre for ${money(site.fibre_cost)}` : "")],
+      ...(site.is_relay ? [["Relay", site.relay_cost ? `for ${money(site.relay_cost)}` : "at no cost"]] : []),
+      ...(site.value === null ? [] : [["Value", money(site.value)]]),
+      ...ownCosts.filter(([, cost]) => cost).map(([name, cost]) => [name, money(cost)]),
       ...placeFacts(site),
       ...(site.role === "site" ? trafficFacts(site) : []),
       ...(site.protected_share === null ? [] : [["After a failure", `${quantity(100 * site.protected_share, " %")} of the demand`]]),
