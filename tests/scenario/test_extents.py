@@ -83,6 +83,11 @@ def test_a_path_passes_under_a_bridge(project, attributes):
     assert Survey(scenario, "A", "B").is_clear
 
 
+def test_a_link_tells_of_the_underside(project):
+    text = link_text(Survey(between(project, {"height": 46, "min_height": 40}), "A", "B"))
+    assert "its underside is at 40.0 m, 31.0 m above the ray" in text
+
+
 def test_an_extract_gives_its_bridges(project):
     extract = osm_pbf(ROOFS[1:2], [{"building": "bridge", "height": "46", "min_height": "40"}])
     assert project.load(sites=LOW_SITES, buildings=extract).buildings.underside_m.tolist() == [40]

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.scenario.files import linked, warning
+from fdflow.models.paper.report.link_text import Survey, link_text
+from tests.scenario.files import ROOFS, geojson, linked, warning
 
 TABLES = {"wired": "wired_links", "built": "built_links", "allowed": "allowed_links"}
 
@@ -49,6 +50,17 @@ def test_the_scenario_says_what_a_type_means(project):
 
 def test_a_radio_may_be_stated(project):
     assert counted(project, "XLINK", values__status__XLINK="radio")[0] == {"built", "allowed"}
+
+
+def test_no_remedy_asks_for_the_length_of_an_allowed_link(project):
+    wall = geojson([ROOFS[1].buffer(1e-4)], [{"height": 30}])
+    sites = "id,lat,lon,height_m,role\nA,48.138,11.57,9,root\nB,48.138,11.58,9,site\n"
+    text = link_text(
+        Survey(
+            project.load(sites=sites, buildings=wall, allowed_links="from,to\nA,B\n", links__max_length_m=300), "A", "B"
+        )
+    )
+    assert "raise one of" in text and "links.max_length_m to" not in text
 
 
 def test_types_under_an_unknown_header_are_pointed_out(project):
