@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     print(f"{verdict}: {counted(len(violations), 'violation')}, {left_out}, cost {stated.true_cost:,.2f}")
     if isinstance(stated, StatedDesign) and stated.network.has_value.any():
         print(f"It serves a value of {stated.true_value:,.2f}.")
-    if stages:
+    if stages and all(stages):
         print(f"Its {len(stages)} stages were judged too, each by itself and against the one before.")
     if isinstance(stated, StatedDesign) and (parts := sectors_and_relays(stated.network, stated.design)):
         relay_cost = stated.network.relay_cost[stated.design.is_relay].sum()

@@ -1,5 +1,6 @@
 """The units of a scenario's built links, with their settings as far as those are known."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Self
@@ -16,7 +17,7 @@ FULL_DUPLEX = -1.0
 _WHOLE = ("site", "product", "unit")
 COLUMNS = (*_WHOLE, "azimuth_deg", "tilt_deg", "centre_mhz", "width_mhz", "phase", "power_dbm", "heard_dbm")
 _WHOLE_KHZ = 3  # decimals of a MHz
-_NO_ENDS = partial(np.zeros, (0, 2), np.int64)
+_NO_ENDS: Callable[[], Any] = partial(np.zeros, (0, 2), np.int64)
 _NO_SETTINGS = partial(np.zeros, (0, 2))
 
 

@@ -147,7 +147,7 @@ def scenario_from_dataset(dataset: xr.Dataset) -> Scenario:
         parts["outside"] = OutsideSignals(site.astype(np.int64), *levels)
     if "building_top_m" in arrays:
         names = ("building_xy_m", "ring_offsets", "building_offsets", "building_top_m")
-        parts["buildings"] = Buildings(*(arrays[name] for name in names), arrays.get("building_underside_m"))
+        parts["buildings"] = Buildings(*(arrays[name] for name in (*names, "building_underside_m") if name in arrays))
     if "surface_top_m" in arrays:
         grid = dataset["surface_top_m"].attrs
         parts["surface"] = Surface(arrays["surface_top_m"], grid["west_m"], grid["south_m"], grid["cell_m"])

@@ -274,6 +274,7 @@ def _sites(
 ) -> tuple[Sites, SiteNames, Bools]:
     """The sites with only the demand that they state, their names, and which of their heights are guesses."""
     height_m, ground_m, is_guessed = place_antennas(rows, area, obstacles, settings.input, findings)
+    terms: dict[str, Any] = rows.terms
     sites = Sites(
         ids=tuple(rows.names.ids),
         lat=rows.lat,
@@ -287,7 +288,7 @@ def _sites(
         downlink_mbps=rows.downlink_mbps,
         own_uplink_mbps=rows.uplink_mbps,
         own_downlink_mbps=rows.downlink_mbps,
-        **rows.terms,
+        **terms,
     )
     names, is_dropped = rows.names, np.zeros(len(sites.ids), bool)
     doubt_mast_limits(rows.table, sites, settings)

@@ -4,10 +4,15 @@ import numpy as np
 import pytest
 
 from fdflow.core.errors import InputError
+from fdflow.engine.options import PlanOptions
 from fdflow.models.equipment.channels import trace_network
 from fdflow.models.equipment.files.dataset import network_from_dataset, network_to_dataset
+from fdflow.models.equipment.files.plan_file import read_design
 from fdflow.models.equipment.measured import built_levels
+from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.radio.candidates import choose_candidates
+from fdflow.runs.export import write_export
+from fdflow.runs.in_process import plan_here
 from fdflow.scenario.dataset import scenario_fingerprint
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.store.encoding import normalise
@@ -165,6 +170,24 @@ def test_an_earlier_plan_keeps_its_frequency_when_the_band_changes(project):
     assert warning(moved, "must be retuned") and trace_network(moved).standing.channel.tolist() == [-1, -1]
     with pytest.raises(InputError, match="'A' to 'B' is pinned, but its band no longer has its channel"):
         trace_network(apply_overrides(moved, {"links.pin_built": True}))
+
+
+def test_a_plan_and_each_of_its_exports_come_back_as_the_same_network_for_nothing(project):
+    required = "from,to,radio\nA,B,panel\nA,C,panel\nB,E,licensed\nA,D,full-duplex\n"
+    keys = KEYS | {"cost__relay": 500, "demand__uplink_mbps": 5, "demand__downlink_mbps": 10, "cost__power_per_w": 0}
+    record = plan_here(project.load(**keys, required_links=required, allowed_links=required), PlanOptions(effort=0.02))
+    assert record.plan.cost == 450 + 2 * 100 + 400 + 900 + 500
+    (project.folder / "plan.json").write_text(record.plan.to_json())
+    sources = {"export": "csv", "map.geojson": "geojson", "map.kml": "kml"}
+    for name, kind in sources.items():
+        write_export(record, kind, str(project.folder / name))
+    for name in ("plan.json", *sources):
+        scenario = project.load(**keys, built_links=name, links__pin_built=True)
+        network = trace_network(scenario)
+        design = read_design(str(project.folder / "plan.json"), network).design
+        assert network.built.is_set.tolist() == [True] * 4 and not scenario.warnings
+        assert EquipmentPlan(network, design).cost == 0
+        assert np.array_equal(network.built.power_dbm, design.by_link().at_ends(design.by_link().units.power_dbm))
 
 
 def test_settings_survive_the_store_an_override_and_a_problem_file(project):

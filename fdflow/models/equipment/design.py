@@ -172,7 +172,8 @@ def built_design(network: EquipmentNetwork) -> Design:
     A unit whose phase is not known takes turns with its far end, and one whose power is not known has its least.
     """
     built, nothing = network.built, np.zeros((len(network.built), 2))
-    rows = {"links": built.links} | {f"{name}_mbps": nothing.copy() for name in ("uplink", "downlink", "reserved")}
+    rows: dict[str, Any] = {f"{name}_mbps": nothing.copy() for name in ("uplink", "downlink", "reserved")}
+    rows["links"] = built.links
     far_phase, is_hub = built.phase[:, ::-1], built.product.argmin(axis=1)[:, None] == np.arange(2)
     phase = np.select([far_phase == NO_PHASE, far_phase == BOTH_PHASES], [~is_hub, BOTH_PHASES], 1 - far_phase)
     least_dbm = np.ceil([product.min_power_dbm for product in network.catalogue.products])[built.product]

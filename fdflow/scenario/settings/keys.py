@@ -316,7 +316,7 @@ class CostSettings(Section):
     @field_validator("budget", mode="before")
     @classmethod
     def _amounts(cls, budget: object) -> object:
-        stages = budget if isinstance(budget, list | tuple) else [budget]
+        stages: Any = budget if isinstance(budget, list | tuple) else [budget]
         if budget is None or (isinstance(budget, str | float) and budget in ("none", "", math.inf)):
             return None
         if not stages or not all(isinstance(each, Real) and not isinstance(each, bool) for each in stages):

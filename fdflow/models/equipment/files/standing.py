@@ -63,7 +63,9 @@ def standing_from_arrays(arrays: Mapping[str, NDArray[Any]], catalogue: Catalogu
     )
 
 
-def standing_faults(arrays: Mapping[str, NDArray[Any]], network: EquipmentNetwork) -> Iterator[tuple[str, Bools, str]]:
+def standing_faults(
+    arrays: Mapping[str, NDArray[Any]], network: EquipmentNetwork
+) -> Iterator[tuple[str, Bools | np.bool_, str]]:
     """A variable, the rows at which it is wrong, and why. Each check relies on those before it."""
     standing, catalogue = network.standing, network.catalogue
     is_astray = (standing.links >= network.n_links) | (np.diff(standing.links, prepend=-1) <= 0)

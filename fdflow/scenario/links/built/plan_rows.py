@@ -37,7 +37,7 @@ def plan_rows(
             continue
         stated: dict[str, Any] = {"radio": product, "from_phase": unit.phase, "from_power": unit.power_dbm}
         stated |= {"from_sector": unit.sector, "duplex": "full" if unit.is_full_duplex else None}
-        if unit.sector in plan.aims_deg and source.is_sector(product):
+        if unit.sector and unit.sector in plan.aims_deg and source.is_sector(product):
             azimuth_deg, stated["sector_tilt"] = plan.aims_deg[unit.sector]
             stated["sector_azimuth"] = azimuth_deg + grid_north_deg[source.names.site_of[nodes[0]]]
         if product < len(source.catalogue.band_products):

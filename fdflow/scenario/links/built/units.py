@@ -167,29 +167,21 @@ def _round_power(unit: _Unit, source: Source) -> None:
 
 def _heard_dbm(hops: Sequence[Hop], unit_of: Mapping[End, _Unit], source: Source) -> dict[End, float]:
     """A plain column of levels is for what `from` sends. But a path loses alike both ways, which can show otherwise."""
-    plain, heard, powers = (
-        np.array([[value(end) for end in hop.ends] for hop in hops], float).reshape(-1, 2)
-        for value in (
-            lambda end: end.first("levels"),
-            lambda end: end.first("measured"),
-            lambda end: unit_of[end].value("power"),
-        )
-    )
-    misfits_db = [np.abs(np.diff(levels - powers[:, ::-1])) for levels in (plain, plain[:, ::-1])]
-    as_sent_db, as_heard_db = (each[np.isfinite(each)] for each in misfits_db)
-    if len(as_sent_db) > 1 and np.median(as_sent_db - as_heard_db) > _CLEARLY_BETTER_DB:
+    ends = [end for hop in hops for end in hop.ends]
+    plain, heard = (np.reshape([end.first(name) for end in ends], (-1, 2)) for name in ("levels", "measured"))
+    powers = np.reshape([unit_of[end].value("power") for end in ends], (-1, 2))
+    as_sent_db, as_heard_db = (np.abs(np.diff(levels - powers[:, ::-1])) for levels in (plain, plain[:, ::-1]))
+    better_db = (as_sent_db - as_heard_db)[np.isfinite(as_sent_db) & (np.diff(powers) != 0)]
+    if len(better_db) > 1 and np.median(better_db) > _CLEARLY_BETTER_DB:
         plain = plain[:, ::-1]
         source.doubt(
             "the measured levels fit the powers only as heard at `from`, and were taken so. To say that, name the "
             "column from_measured_dbm"
         )
     heard = np.where(np.isnan(heard), plain, heard)
-    for hop, is_idle in zip(hops, (np.isfinite(heard) & np.isnan(powers[:, ::-1])).any(axis=1), strict=True):
-        if is_idle:
-            source.doubt("a measured level is not used without its sender's power. Add a column power_dbm", hop.place)
-    return {
-        end: level for hop, levels in zip(hops, heard, strict=True) for end, level in zip(hop.ends, levels, strict=True)
-    }
+    for row in np.flatnonzero((np.isfinite(heard) & np.isnan(powers[:, ::-1])).any(axis=1)).tolist():
+        source.doubt("a measured level is not used without its sender's power. Add a column power_dbm", hops[row].place)
+    return dict(zip(ends, heard.ravel().tolist(), strict=True))
 
 
 def _as_arrays(
