@@ -78,7 +78,8 @@ def _shade(obstacles: Obstacles, view: _View, slits: Floats) -> None:
             for entry in range(obstacles.first_entry[cell], obstacles.first_entry[cell + 1]):
                 if cells_away > reach or obstacles.entry_disc[entry, 0] <= ray_m:
                     break
-                _shade_by(obstacles, entry, view, slits)
+                if obstacles.underside_m[obstacles.entry_building[entry]] == -math.inf:  # a ray may pass under a bridge
+                    _shade_by(obstacles, entry, view, slits)
 
 
 @inner
