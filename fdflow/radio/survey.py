@@ -5,6 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -188,5 +189,7 @@ def _find_site(scenario: Scenario, site_id: str) -> int:
 
 def _pick_sites(sites: Sites, positions: list[int]) -> Sites:
     columns = {spec.name: getattr(sites, spec.name) for spec in fields(sites)}
-    picked = {name: column[positions] for name, column in columns.items() if isinstance(column, np.ndarray)}
-    return replace(sites, ids=tuple(sites.ids[position] for position in positions), **picked)
+    picked: dict[str, Any] = {
+        name: column[positions] for name, column in columns.items() if isinstance(column, np.ndarray)
+    }
+    return replace(sites, ids=tuple(sites.ids[position] for position in positions), notes=(), **picked)
