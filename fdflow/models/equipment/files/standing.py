@@ -35,12 +35,13 @@ def standing_arrays(network: EquipmentNetwork) -> dict[str, NDArray[Any]]:
     if not len(standing):
         return {}
     as_they_are = ("product", "unit", "azimuth_deg", "tilt_deg", "power_dbm")
-    return {f"standing_{name}": getattr(standing, name) for name in as_they_are} | {
+    arrays = {f"standing_{name}": getattr(standing, name) for name in as_they_are} | {
         "standing_link": standing.links,
         "standing_channel_mhz": np.append(channels.width_mhz, np.nan)[standing.channel],
         "standing_channel": np.append(channels.number, np.nan)[standing.channel],
         "standing_phase": np.where(standing.phase == NO_PHASE, np.nan, standing.phase),
     }
+    return {name: values for name, values in arrays.items() if not np.isnan(values).all()}
 
 
 def standing_from_arrays(arrays: Mapping[str, NDArray[Any]], catalogue: Catalogue) -> BuiltLinks:
