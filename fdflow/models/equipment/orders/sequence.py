@@ -110,12 +110,13 @@ class Sequence:
             if len(self._waiting) == n_waiting:
                 yield self._do(group)
 
-    def _rank(self, job: int) -> tuple[bool, float]:
-        """Links are built outwards from the roots, and switched off inwards."""
+    def _rank(self, job: int) -> tuple[bool, int, int]:
+        """Links are built outwards from the roots, a sector's one after the other, and switched off inwards."""
         own, ends = self._jobs[job], self._changes.ends
         if own.only_switches_off:
-            return True, -max(map(self.hops, ends[own.off].flat))
-        return False, min((self._ways[site].hops for site in ends[own.on].flat if site in self._ways), default=0)
+            return True, -max(map(self.hops, ends[own.off].flat)), 0
+        hops = min((self._ways[site].hops for site in ends[own.on].flat if site in self._ways), default=0)
+        return False, hops, self._changes.labels[own.on].min(initial=len(self._changes.label))
 
     def _with_needs(self, jobs: Iterable[int]) -> list[int]:
         found = list(dict.fromkeys(jobs))

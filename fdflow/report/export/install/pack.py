@@ -16,6 +16,7 @@ from fdflow.report.tables import Tables
 from fdflow.report.text import counted, one_line
 
 HEADER = b"<!doctype html>\n<!-- An install pack, written by fdflow -->\n"
+_LABEL_DEG = 20  # that a number takes up on the rose
 
 Row = dict[Any, Any]
 
@@ -62,18 +63,26 @@ def _sites(tables: Tables, orders: list[Row]) -> Iterator[Row]:
         name = site["id"]
         by_sector = _grouped([end for end in own_ends[name] if end["radio"]], "sector")
         is_used = site["role"] == "root" or own_ends[name] or own_orders[name]
+        own_units = [units.sector(sector, by_sector[sector["id"]]) for sector in sectors[name]]
+        own_units += map(units.aimed, sorted(by_sector[""], key=lambda end: end["azimuth_deg"]))
         yield site | {
             "has_page": bool(is_used),
             "number": position + 1,
             "notes": tables.record.scenario.sites.notes_of(position),
             "kit": kits[name],
             "orders": own_orders[name],
-            "units": [
-                *(units.sector(sector, by_sector[sector["id"]]) for sector in sectors[name]),
-                *map(units.aimed, by_sector[""]),
-            ],
+            "units": list(_numbered_on_rose(own_units)),
             "wires": [end["to"] for end in own_ends[name] if end["wired_mbps"] > 0],
         }
+
+
+def _numbered_on_rose(units: list[Row]) -> Iterator[Row]:
+    """A number that would overprint another is left off the rose."""
+    taken_deg: list[float] = []
+    for unit in units:
+        is_free = all(abs((unit["azimuth_deg"] - each + 180) % 360 - 180) >= _LABEL_DEG for each in taken_deg)
+        taken_deg += [unit["azimuth_deg"]] * is_free
+        yield unit | {"is_numbered": is_free}
 
 
 class _Units:

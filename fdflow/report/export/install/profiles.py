@@ -17,7 +17,7 @@ WIDTH, HEIGHT = 400, 100
 _SAMPLES_PER_COLUMN = 4  # the highest is drawn, so that a thin wall shows
 _ZONE_PLACES = (1 - np.cos(np.linspace(0, np.pi, 17))) / 2  # closer at the ends, where the zone curves most
 _LEAST_SPAN_M = 10.0
-_MARGIN = 0.08  # of the heights' span, above and below
+_HIGHEST_Y, _SCALE_LENGTH = 4, 90
 
 
 class Profile(NamedTuple):
@@ -25,8 +25,7 @@ class Profile(NamedTuple):
     zone: str  # the points of the first Fresnel zone
     near_y: int  # of the two antennas
     far_y: int
-    low_m: float  # at the drawing's lower and upper edge, above the ground at the near end
-    high_m: float
+    scale: list[tuple[int, float]]  # the lowest and the highest point: y, and the height above the near end's ground
     # Where an obstacle comes nearest to the line of sight, in Fresnel radii; NaN if the files have none on the path.
     tightest_at_m: float
     tightest_below_m: float
@@ -54,12 +53,12 @@ class Profiles:
         bare_m = self._obstacles.earth_m if run_m > CURVED_FROM_M else grounds_m.min()
         top_m = np.where(stated_m > -np.inf, stated_m, bare_m) + earth_bulge_m(places * run_m, (1 - places) * run_m)
         ray_m, zone_m = ray_and_zone_m(places)
-        low_m, high_m = min(top_m.min(), (ray_m - zone_m).min()), max(top_m.max(), (ray_m + zone_m).max())
-        span_m = max(high_m - low_m, _LEAST_SPAN_M)
-        low_m, high_m = low_m - _MARGIN * span_m, low_m + (1 + _MARGIN) * span_m
+        low_m = np.floor(min(top_m.min(), (ray_m - zone_m).min()) - grounds_m[0]) + grounds_m[0]
+        span_m = np.ceil(max(top_m.max() - low_m, (ray_m + zone_m).max() - low_m, _LEAST_SPAN_M))
+        scale_m = np.array([low_m, low_m + span_m])
 
         def y(height_m: Floats) -> list[int]:
-            return list(np.rint(HEIGHT * (high_m - height_m) / (high_m - low_m)).astype(int).tolist())
+            return list(np.rint(_HIGHEST_Y + _SCALE_LENGTH * (scale_m[1] - height_m) / span_m).astype(int).tolist())
 
         columns = y(top_m.reshape(WIDTH, -1).max(axis=1))
         steps = "".join(f"H{x}V{columns[x]}" for x in np.flatnonzero(np.diff(columns, prepend=-1)).tolist())
@@ -73,8 +72,7 @@ class Profiles:
             zone=" ".join(f"{across},{down}" for across, down in zip(outline_x, outline_y, strict=True)),
             near_y=near_y,
             far_y=far_y,
-            low_m=low_m - grounds_m[0],
-            high_m=high_m - grounds_m[0],
+            scale=list(zip(y(scale_m), (scale_m - grounds_m[0]).tolist(), strict=True)),
             tightest_at_m=places[tightest] * run_m if stated_m[tightest] > -np.inf else np.nan,
             tightest_below_m=ray_m[tightest] - top_m[tightest],
             tightest_x=tightest // _SAMPLES_PER_COLUMN,
