@@ -47,8 +47,8 @@ def is_untouched_export(file: io.BufferedIOBase) -> bool:
 
 def _totals(bill: pd.DataFrame) -> pd.DataFrame:
     """On a sheet of their own, so that the bill can be sorted, filtered and summed."""
-    by_stage = bill.groupby("stage")["cost"].sum() if "stage" in bill and bill["stage"].max() > 1 else {}
-    rows = [*((f"stage {stage}", cost) for stage, cost in by_stage.items()), ("total", bill["cost"].sum())]
+    stages = bill.groupby("stage") if "stage" in bill and bill["stage"].max() > 1 else ()
+    rows = [*((f"stage {stage!s}", lines["cost"].sum()) for stage, lines in stages), ("total", bill["cost"].sum())]
     return pd.DataFrame(rows, columns=["for", "cost"])
 
 

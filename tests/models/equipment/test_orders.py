@@ -11,6 +11,7 @@ from fdflow.models.equipment.orders import Action, work_steps
 from fdflow.models.equipment.orders.changes import Changes
 from fdflow.models.equipment.orders.sequence import Sequence
 from fdflow.models.equipment.verifier import exact_sinr, radio_mbps, units_bought
+from fdflow.scenario.masts import Mast
 from tests.models.equipment.order_cases import Link, planned, random_links, town, with_built
 
 A, B, C, D = range(4)
@@ -149,3 +150,9 @@ def test_on_random_towns_no_step_leaves_a_site_off_the_air_by_the_verifiers_sinr
     n_bought = units_bought(network, plan.design).sum()
     assert actions.count(Action.INSTALL) == n_bought
     assert actions.count(Action.SWITCH_OFF) == len(built_design(network).units) + n_bought - len(plan.design.units)
+
+
+def test_a_mast_goes_up_before_its_links_and_takes_the_standing_ones_off_the_air():
+    masts = {"masts": (Mast("B", 10, 20, 1000),), "site_cost": np.array([0.0, 1000, 0, 0])}
+    network = with_built(town(SQUARE, **masts), built := [Link(A, B), Link(B, C, 1)])
+    assert told(planned(network, [*built, Link(B, D, 2)])) == [("raise mast B", "BC"), ("install B, install D", "")]

@@ -114,8 +114,9 @@ class Sequence:
         """Links are built outwards from the roots, a sector's one after the other, and switched off inwards."""
         own, ends = self._jobs[job], self._changes.ends
         if own.only_switches_off:
-            return True, -max(map(self.hops, ends[own.off].flat)), 0
-        hops = min((self._ways[site].hops for site in ends[own.on].flat if site in self._ways), default=0)
+            return True, -max(map(self.hops, ends[own.off].ravel().tolist())), 0
+        sites = ends[own.on].ravel().tolist()
+        hops = min((self._ways[site].hops for site in sites if site in self._ways), default=0)
         return False, hops, self._changes.labels[own.on].min(initial=len(self._changes.label))
 
     def _with_needs(self, jobs: Iterable[int]) -> list[int]:
@@ -174,7 +175,8 @@ class Sequence:
         """For each site with more units than it may have, and each sector with more links: a row that is to go."""
         changes, is_on = self._changes, self._air.is_on
         products, n_wanted = changes.network.catalogue.products, len(changes.earlier)
-        for site, unit in set(zip(changes.ends[new_rows].flat, changes.labels[new_rows].flat, strict=True)):
+        for unit in np.unique(changes.labels[new_rows]).tolist():
+            site = changes.both.units.site[unit]
             most_links = getattr(products[changes.both.units.product[unit]], "max_links", 1)
             here = [(row, label) for row, label in self._ends_at[site] if is_on[row]]
             if len({label for _, label in here}) > self._most_units[site]:

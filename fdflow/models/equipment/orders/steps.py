@@ -15,6 +15,7 @@ from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.orders.changes import Changes
 from fdflow.models.equipment.orders.sequence import Outcome, Sequence
 from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.verifier import masts_bought
 from fdflow.scenario.channel_table import NO_CHANNEL
 from fdflow.scenario.masts import Mast
 
@@ -66,7 +67,9 @@ def work_steps(plan: EquipmentPlan) -> list[Step]:
     network, stages = plan.network, plan.stages or (plan,)
     designs = [_as_stated(network), *(stage.design for stage in stages)]
     changes = [Changes(network, designs[number], stage.design) for number, stage in enumerate(stages)]
-    in_plan, all_in_plan = np.arange(len(plan.design.units)), list[Ints]()
+    # Each stage's standing units are the wanted ones of the stage before, so units are followed back from the last.
+    in_plan: Ints = np.arange(len(plan.design.units))
+    all_in_plan: list[Ints] = []
     for each in reversed(changes):
         all_in_plan.insert(0, np.append(in_plan, np.full(len(each.label) - len(in_plan), NO_UNIT))[each.label])
         in_plan = all_in_plan[0][len(in_plan) :]
@@ -103,12 +106,12 @@ class _Stage:
 
     def steps(self, earlier: EquipmentPlan | None) -> Iterator[Step]:
         """Fibre comes first, as it only helps, and then the masts, since the plan's paths are those from their tops."""
-        design, ids = self._plan.design, self._plan.network.site_ids
+        network, design = self._plan.network, self._plan.design
         for site in np.flatnonzero(design.is_new_root & ~(earlier.design.is_new_root if earlier else np.False_)):
             yield Step(self._number, [Order(Action.FIBRE, int(site))], [], [])
-        raised = getattr(earlier, "masts", ())
-        for mast in (mast for mast in getattr(self._plan, "masts", ()) if mast not in raised):
-            order = Order(Action.MAST, ids.index(mast.site), mast=mast)
+        raised = masts_bought(network, earlier.design) if earlier else ()
+        for mast in (mast for mast in masts_bought(network, design) if mast not in raised):
+            order = Order(Action.MAST, network.site_ids.index(mast.site), mast=mast)
             yield Step(self._number, [order], self._with_demand(self._sequence.cut_off_by_work_at(order.site)), [])
         for outcome in self._sequence.steps():
             slowed = self._changes.both.links[outcome.slowed].tolist()

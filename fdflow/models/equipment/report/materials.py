@@ -10,7 +10,7 @@ import pandas as pd
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.models.equipment.plan import EquipmentPlan
-from fdflow.models.equipment.verifier import units_bought
+from fdflow.models.equipment.verifier import masts_bought, units_bought
 from fdflow.scenario.products import BandProduct, Catalogue, Product, Radio, Sector
 
 BILL_COLUMNS = (
@@ -133,7 +133,7 @@ def _radio_needs(plan: EquipmentPlan) -> Iterator[_Need]:
 
 def _site_needs(plan: EquipmentPlan) -> Iterator[_Need]:
     network, design, ids = plan.network, plan.design, plan.network.site_ids
-    masts = {mast.site: mast for mast in getattr(plan, "masts", ())}
+    masts = {mast.site: mast for mast in masts_bought(network, design)}
     for site in np.flatnonzero(design.is_new_root):
         yield _Need(ids[site], "fibre", f"fibre at {ids[site]}", "makes the site a root", 1, network.fibre_cost[site])
     for mast in masts.values():

@@ -76,22 +76,22 @@ class _Words:
             return "Make the site a root." if before is None else f"Switch off {self._unit(order.site, before)}."
         if before is None:
             return f"Install {self._unit(order.site, after)}: {'; '.join(self._settings(after))}."
-        changes = [
-            f"from {then} to {now}" if then else f"set to {now}"
+        changes = "; ".join(
+            f"{now}, in place of {then}" if then else now
             for then, now in zip(self._settings(before), self._settings(after), strict=True)
             if then != now
-        ]
+        )
         if order.action is Action.MOVE:
-            moved = f"Move {self._unit(order.site, before, with_sector=False)} to sector"
-            return "; ".join([f"{moved} {self._sector_ids[after.far_in_plan]}", *changes]) + "."
-        return f"On {self._unit(order.site, after)}: {'; '.join(changes)}."
+            moved = f"Move the {self._products[after.product].name} to sector {self._sector_ids[after.far_in_plan]}"
+            return f"{moved}, and set it to {changes}." if changes else f"{moved}."
+        return f"Set {self._unit(order.site, after)} to {changes}."
 
-    def _unit(self, site: int, unit: Unit, with_sector: bool = True) -> str:
+    def _unit(self, site: int, unit: Unit) -> str:
         name = self._products[unit.product].name
         if self._is_sector(unit):
             azimuth_deg = round(unit.azimuth_deg + self._grid_north_deg[site]) % 360
-            return f"the {name} at {azimuth_deg}° true, tilt {unit.tilt_deg:zg}°"
-        sector = self._sector_ids[unit.far_in_plan] * with_sector
+            return f"the {name} (azimuth {azimuth_deg}° true, tilt {unit.tilt_deg:zg}°)"
+        sector = self._sector_ids[unit.far_in_plan]
         return f"the {name} towards {f'sector {sector}' if sector else self._ids[unit.far_site]}"
 
     def _settings(self, unit: Unit) -> tuple[str, str, str]:
@@ -103,7 +103,7 @@ class _Words:
         band = self._network.catalogue.bands[channels.band[unit.channel]]
         centre_mhz = (channels.low_mhz[unit.channel] + channels.high_mhz[unit.channel]) / 2
         paired = f" and {centre_mhz + band.phase_1_offset_mhz:.10g}" * (band.duplexing == "fdd")
-        channel = f"{centre_mhz:.10g}{paired} MHz, {channels.width_mhz[unit.channel]:g} MHz wide"
+        channel = f"{centre_mhz:.10g}{paired} MHz ({channels.width_mhz[unit.channel]:g} wide)"
         if unit.phase == NO_PHASE:
             return channel, "", power
         sends_in = phase_names(band)[unit.phase]
