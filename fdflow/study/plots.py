@@ -51,7 +51,7 @@ def _draw_equipment(figure: Figure, sweep: xr.Dataset, cost_label: str) -> None:
     products = [f"{key.partition('.')[2]}." for key in swept if key.startswith(("radios.", "sectors.", "clients."))]
     asked = {name for name in titles for key in products if key.startswith(f"{name.removeprefix(BOUGHT)}.")}
     titles |= {"new_roots": "Sites that get fibre", "exposed": "Exposed sites"}
-    titles |= {"relays": "Relays"} if "relays" in sweep else {}
+    titles |= {name: title for name, title in (("relays", "Relays"), ("value", "Value served")) if name in sweep}
     counts = [name for name in titles if name in asked or sweep[name].any()]
     n_columns = 2 if len(counts) <= 2 else 3
     n_rows = math.ceil((2 + len(counts)) / n_columns)
@@ -66,7 +66,9 @@ def _draw_equipment(figure: Figure, sweep: xr.Dataset, cost_label: str) -> None:
     for axes, name in zip(others, counts, strict=True):
         _draw_lines(axes, sweep, name)
         axes.set_title(_plain(titles[name]), loc="left")
-        axes.set_ylabel("units, or pairs of dishes" if name.startswith(BOUGHT) else "sites")
+        axes.set_ylabel(
+            "units, or pairs of dishes" if name.startswith(BOUGHT) else "value" if name == "value" else "sites"
+        )
         axes.set_ylim(bottom=-0.04 * axes.get_ylim()[1], top=max(1.04 * axes.get_ylim()[1], 1.04))
 
 

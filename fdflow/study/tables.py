@@ -12,6 +12,7 @@ from fdflow.study.result import bought_counts, cost_parts
 
 DUPLEX = "radio.duplex"
 _SITE_COUNTS = ("new_roots", "relays")  # an earlier study may lack the last
+_LEFT_OUT = ("unserved", "exposed")
 _SHOWN = ["cost", "lower_bound", "links", "subchannels", "unserved", "cpu_s"]
 
 
@@ -51,7 +52,7 @@ def _sweep_sections(sweep: xr.Dataset) -> Iterator[str]:
 
 def _equipment_sections(sweep: xr.Dataset) -> Iterator[str]:
     table = point_table(sweep)
-    costs = table[["cost", "lower_bound", *cost_parts(sweep), "unserved", "exposed", "cpu_s"]]
+    costs = table[["cost", "lower_bound", *cost_parts(sweep), *["value"] * ("value" in sweep), *_LEFT_OUT, "cpu_s"]]
     yield f"Cost\n{_text(costs.rename(columns=lambda name: name.removesuffix('_cost')))}"
     bought = table[[*bought_counts(sweep), *(name for name in _SITE_COUNTS if name in sweep)]]
     yield f"Bought, by product; dishes in pairs\n{_text(bought.rename(columns=lambda name: name.removeprefix(BOUGHT)))}"

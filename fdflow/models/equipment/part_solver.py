@@ -10,10 +10,11 @@ from fdflow.engine.rounds import Score
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.history import Step
+from fdflow.models.equipment.money.stages import earlier_stages
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.objective import pinned_off_air, score
 from fdflow.models.equipment.part import Part
-from fdflow.models.equipment.verifier import cost_breakdown, find_violations
+from fdflow.models.equipment.verifier import cost_breakdown, find_stage_violations, find_violations
 
 
 def hopeless_sites(network: EquipmentNetwork) -> tuple[Bools, Bools]:
@@ -71,6 +72,8 @@ class PartSolver(ABC):
     def _record(self, stage: str, design: Design) -> Step | None:
         """The step, if it holds."""
         cost, holds = cost_breakdown(self._network, design).total, not find_violations(self._network, design)
+        if holds and (stages := earlier_stages(self._network, design)):
+            holds = not find_stage_violations(self._network, [*stages, design])
         self.steps.append(Step(stage, design, cost, time.time() - self._began_at, holds))
         discard("find", "the verifier rejects it", int(not holds))
         return self.steps[-1] if holds else None

@@ -47,6 +47,7 @@ def figures(kept: xr.Dataset) -> dict[str, float]:
         "sectors": len(set(kept["sector"].values) - {""}) if "sector" in kept else 0,
         "relays": int(kept["is_relay"].values.sum()) if "is_relay" in kept else 0,
         "new_roots": int(kept["is_new_root"].values.sum()),
+        **({"value": kept.attrs["value"]} if "value" in kept.attrs else {}),
         "unserved": int((~kept["served"].values).sum()),
         "exposed": int(kept["exposed"].values.sum()),
     }

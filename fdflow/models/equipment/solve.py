@@ -18,6 +18,7 @@ from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.margin.stage import seconds_to_keep, spend_on_margin
+from fdflow.models.equipment.money.shares import check_required_links
 from fdflow.models.equipment.money.solver import MoneySolver
 from fdflow.models.equipment.money.stages import earlier_stages
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
@@ -56,6 +57,7 @@ PARAMS = SolveParams()
 
 def solve(network: EquipmentNetwork, *, seed: int = 0, time_limit_s: float | None = None) -> EquipmentPlan:
     """The usual effort comes first. What is then left of a time limit goes into further searches."""
+    check_required_links(network)
     warm_up(network.plans_cells)
     began_at, whole_budget = time.time(), Budget.within(time_limit_s).share(1 - PARAMS.closing_share)
     budget = whole_budget.keeping(seconds_to_keep(network, time_limit_s))

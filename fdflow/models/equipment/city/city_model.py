@@ -30,6 +30,7 @@ from fdflow.models.equipment.files.dataset import city_to_dataset
 from fdflow.models.equipment.files.designs import design_to_dataset
 from fdflow.models.equipment.files.stages import stage_variables
 from fdflow.models.equipment.margin import stage
+from fdflow.models.equipment.money.shares import check_required_links
 from fdflow.models.equipment.money.stages import earlier_stages
 from fdflow.models.equipment.objective import score
 from fdflow.models.equipment.plan import EquipmentPlan, stage_plans
@@ -69,6 +70,7 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
         network = build_network(self.run.scenario, self.run.read_paths(), self.run.near_blocks)
         network = replace(network, spend_on_margin=self.spends_on_margin)
         self.run.city = network if buys_links else with_nothing_to_buy(network)
+        check_required_links(self.run.city)
         return city_to_dataset(self.run.city)
 
     def start(self, driver: Driver) -> Outcome[PoweredDesign]:

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from fdflow.core.errors import InputError
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.part import Part
@@ -43,3 +46,18 @@ def with_share_of_money(part: Part, design: Design) -> Part:
 
 def in_one_stage(network: EquipmentNetwork) -> EquipmentNetwork:
     return replace(network, budget=(sum(network.budget),)) if len(network.budget) > 1 else network
+
+
+def check_required_links(network: EquipmentNetwork) -> None:
+    """Refuses a budget whose first stage cannot pay even for the cheapest units on each."""
+    required, catalogue = np.flatnonzero(network.is_pinned & ~network.is_built), network.catalogue
+    far_end = min((each.price for each in (*catalogue.sectors, *catalogue.clients)), default=np.inf)
+    dishes = np.where(network.desired_gain[required] > 0, network.radio_price[required], np.inf)
+    in_a_sector = np.where(network.sector_gain[required].any(axis=1), far_end, np.inf)
+    least = np.minimum(dishes.min(axis=1, initial=np.inf), in_a_sector).sum()
+    if network.budget and network.budget[0] < least < np.inf:
+        first = " in its first stage" * (len(network.budget) > 1)
+        raise InputError(
+            f"The links of input.required_links cost at least {least:,.0f}, but cost.budget has "
+            f"{network.budget[0]:,.0f}{first}. Raise it, or require fewer links."
+        )

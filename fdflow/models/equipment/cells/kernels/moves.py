@@ -242,6 +242,8 @@ def _connect(problem: Problem, state: State, site: int, shunned: int, wants_dish
     if site >= problem.n_members or state.places[NOW, site].is_root or (is_rooted and not wants_dish):
         return is_rooted
     homes.leave(problem, state, site)
+    if not is_rooted and problem.sites[site].is_optional:
+        state.places[NOW, site].is_declined = pick(state.rng, 4) == 0
     parent = homes.draw_parent(problem, state, site, True, shunned)
     if wants_dish and parent != NONE and homes.open_cell(problem, state, site, parent, False) != NONE:
         return True
