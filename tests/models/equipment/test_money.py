@@ -93,7 +93,7 @@ def test_tiny_problems_match_brute_force(kind, sectors):
     networks = [each for seed in range(9) if not (each := tiny_money_network(seed, kind, sectors)).wired_mbps.any()]
     assert len(networks) >= 4
     for network in networks:
-        found, best = rank_of(solve(network)), best_with_money(network).rank
+        found, best = tuple(rank_of(solve(network))), tuple(best_with_money(network).rank)
         assert found == pytest.approx(best, abs=0.01) or (sectors and found < best)
 
 

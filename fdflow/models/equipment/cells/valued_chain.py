@@ -16,7 +16,7 @@ from fdflow.models.equipment.part import Part
 
 
 @dataclass(frozen=True)
-class SteeringParams:
+class ValueParams:
     moves_per_link: int = 5  # between two corrections of the prices
     least_moves: int = 60
     gain: float = 0.05  # the most by which one correction changes the logarithm of a price
@@ -25,10 +25,12 @@ class SteeringParams:
     per_overspent: float = 0.3  # on top of its price
     exposure_share: float = 0.02  # of the least worth of a site, that its protection is worth
     most_wait: float = 2.0  # price units, for a site of the median worth that waits for one stage
+    widest_spread: float = 10.0  # between the penalties of sites that are all worth more than they can cost
+    precedence: float = 4.0  # by which a site without a value outweighs the best that has one
     stage_prices: tuple[float, float] = (0.01, 1000.0)
 
 
-PARAMS = SteeringParams()
+PARAMS = ValueParams()
 
 
 class ValuedChain(CellChain):
@@ -39,9 +41,13 @@ class ValuedChain(CellChain):
         self._members = members = self.problem.sites[: self.problem.n_members]
         members["is_optional"] = members["has_value"] = part.network.has_value[part.is_member]
         members["value"] = np.where(members["has_value"], part.city.value[part.members], 0.0)
-        members["penalty"] = members["value"].clip(max=self.dearest)
+        least_value = members["value"][members["value"] > 0].min(initial=np.inf)
+        # More than any site can cost, and still in the order of their values, for where air is short and not money.
+        self._ceiling = self.dearest * np.clip(members["value"] / least_value, 1, PARAMS.widest_spread)
         if not part.budget:
-            members["exposure_cost"] = (EXPOSED_VALUE_LOSS * members["value"]).clip(max=self.dearest)
+            members["penalty"] = np.minimum(members["value"], self._ceiling)
+            members["exposure_cost"] = EXPOSED_VALUE_LOSS * members["penalty"]
+            self.dearest = max(self.dearest, PARAMS.precedence * members["penalty"].max(initial=0))
         self.use_moves(schedules.EVERY_MOVE | schedules.CHOOSING)
 
 
@@ -62,6 +68,8 @@ class BudgetChain(ValuedChain):
         self._usual_worth, self._exposure_worth = float(np.median(worths)), PARAMS.exposure_share * worths.min()
         self._per_worth, self._most_per_worth = self.unit / self._usual_worth, self.dearest / self._exposure_worth
         self._least_per_worth = PARAMS.exposure_share * self.unit / worths.max()
+        if members["has_value"].any():
+            self._ceiling[~members["has_value"]] = PARAMS.precedence * self._ceiling.max()
         self._was_over: bool | None = None
         self._gain, self.is_steered = PARAMS.first_gain, True
         if len(self._stages) > 1:
@@ -102,7 +110,7 @@ class BudgetChain(ValuedChain):
 
     def _set_penalties(self) -> None:
         """Where the last stage has money for all, its price of worth runs away, and must not take the others' along."""
-        most = self.dearest * self.unserved_factor
+        most = self._ceiling * self.unserved_factor
         per_waiting_worth = min(self._per_worth, PARAMS.most_wait * self.unit / self._usual_worth)
         self._members["penalty"] = (self._per_worth * self._worth).clip(max=most)
         self._members["wait_penalty"] = (per_waiting_worth * self._worth).clip(max=most)
