@@ -59,7 +59,10 @@ def read_record(model: AnyCityModel, verified: VerifiedPlan | None = None) -> Re
     """Runs the verifier on the stored plan, unless this process has just `verified` it."""
     run = model.run
     if not run.store.has("plan"):
-        raise InputError(f"The run in {run.store.url} is unfinished. Run the same `fdflow plan` again to resume it.")
+        raise InputError(
+            f"The run in {run.store.url} is unfinished. Run the same `fdflow plan` again to resume it. "
+            "If it is an audit, its network breaks a rule, and so is no plan."
+        )
     stored = run.store.read("plan")
     attrs = stored.attrs
     reasons = {site: Unserved(**reason) for site, reason in attrs["reasons"].items()}

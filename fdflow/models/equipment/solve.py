@@ -13,13 +13,13 @@ from fdflow.core.plans import OPTIMAL_GAP, sound_bound
 from fdflow.models.equipment.bound import lower_bound, value_bound
 from fdflow.models.equipment.bound.fibre import choose_fibre
 from fdflow.models.equipment.cells.chain import CellChain
+from fdflow.models.equipment.cells.money_solver import MoneySolver
 from fdflow.models.equipment.cells.solver import CellSolver
 from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.margin.stage import seconds_to_keep, spend_on_margin
 from fdflow.models.equipment.money.shares import check_required_links
-from fdflow.models.equipment.money.solver import MoneySolver
 from fdflow.models.equipment.money.stages import earlier_stages
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.objective import score

@@ -8,8 +8,8 @@ import pytest
 
 from fdflow.core.budget import USUAL
 from fdflow.core.errors import InputError
+from fdflow.models.equipment.cells.money_solver import MoneySolver
 from fdflow.models.equipment.design import Design
-from fdflow.models.equipment.money.solver import MoneySolver
 from fdflow.models.equipment.money.stages import earlier_stages, within_budget
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.sharing import best_design

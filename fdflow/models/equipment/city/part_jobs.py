@@ -11,6 +11,7 @@ from fdflow.core.arrays import Ints
 from fdflow.core.budget import Budget
 from fdflow.engine.record import ClusterRow
 from fdflow.models.equipment.bound.fibre import choose_fibre
+from fdflow.models.equipment.cells.money_solver import MoneySolver, without_money
 from fdflow.models.equipment.cells.solver import CellSolver
 from fdflow.models.equipment.city.partition import is_one_cluster
 from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun
@@ -19,7 +20,6 @@ from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.files.dataset import network_to_dataset
 from fdflow.models.equipment.history import Step, best_step, steps_from_dataset, steps_to_dataset
 from fdflow.models.equipment.money.shares import with_all_money, with_share_of_money
-from fdflow.models.equipment.money.solver import MoneySolver, without_money
 from fdflow.models.equipment.objective import score_at
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.part_solver import PartSolver
