@@ -84,7 +84,7 @@ def test_each_site_in_use_has_a_page_with_its_own_columns_its_kit_and_its_settin
 
 def test_the_level_to_align_to_is_that_of_free_space_without_rain_or_margin(town):
     """B sends 0 dBm over 201 m at 80 GHz, between antennas of 43 dBi."""
-    assert f"Align to −{20 * np.log10(4 * np.pi * 201 * 80 / 0.2998) - 86:.1f} dBm" in pages(town)["C"]
+    assert f"Align to -{20 * np.log10(4 * np.pi * 201 * 80 / 0.2998) - 86:.1f} dBm" in pages(town)["C"]
 
 
 def test_a_full_duplex_link_under_fdd_has_both_its_frequencies(tmp_path):
@@ -94,7 +94,7 @@ def test_a_full_duplex_link_under_fdd_has_both_its_frequencies(tmp_path):
     )
     assert "sends and listens on 78750 MHz and 80750 MHz" in pages(record)["B"]
     assert (
-        tabulate(record).orders["detail"].str.contains("78750 and 80750 MHz (500 wide); full duplex", regex=False).any()
+        tabulate(record).orders["detail"].str.contains("78750 and 80750 MHz (500 wide), full duplex", regex=False).any()
     )
 
 
@@ -109,6 +109,14 @@ def test_a_profile_shows_the_building_on_its_path(village):
     profile = Profiles(village.scenario).between(0, 1, 5.0)
     assert (profile.tightest_at_m, profile.tightest_below_m) == pytest.approx((20, 2), abs=0.4)
     assert f"H{round(WIDTH * 20 / 600 + 0.5)}V" in profile.skyline
+
+
+def test_a_plan_that_buys_nothing_has_an_empty_bill_and_a_pack(tmp_path):
+    nothing = {"links": {}, "unserved": "ABCDEU", "exposed": "", "new_roots": ""}
+    record = make_equipment_record(tmp_path, overrides={"input.built_links": None}, **nothing)
+    write_export(record, "csv", str(tmp_path / "order"))
+    assert all(pd.read_csv(tmp_path / "order" / f"{name}.csv").empty for name in ("materials", "kits", "orders"))
+    assert "Not served by this plan A, B, C, D, E, U" in pages(record)["town:"]
 
 
 def test_the_papers_model_has_a_workbook_but_no_pack(tmp_path):
@@ -173,9 +181,7 @@ def test_orders_say_what_a_setting_was_and_who_is_off_the_air(village, tmp_path)
         ["C", "", "H", "C"],
         ["H", "H/1", "", ""],
     ]
-    assert (
-        orders["detail"][0] == "Set the cpe towards sector H/1 to 5010 MHz (20 wide), in place of 5030 MHz (20 wide)."
-    )
+    assert orders["detail"][0] == "Set the cpe towards sector H/1 to 5010 MHz (20 wide) in place of 5030 MHz (20 wide)."
     assert order_summary(orders) == "2 in 1 step: 2 retune; 1 step takes 1 site off the air"
 
 

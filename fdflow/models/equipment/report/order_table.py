@@ -75,9 +75,9 @@ class _Words:
         if after is None:
             return "Make the site a root." if before is None else f"Switch off {self._unit(order.site, before)}."
         if before is None:
-            return f"Install {self._unit(order.site, after)}: {'; '.join(self._settings(after))}."
-        changes = "; ".join(
-            f"{now}, in place of {then}" if then else now
+            return f"Install {self._unit(order.site, after)}: {', '.join(self._settings(after))}."
+        changes = ", and to ".join(
+            f"{now} in place of {then}" if then else now
             for then, now in zip(self._settings(before), self._settings(after), strict=True)
             if then != now
         )

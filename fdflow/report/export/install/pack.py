@@ -138,7 +138,7 @@ def _environment() -> Environment:
 
 def _figure(value: float, decimals: int | None = None, sign: str = "") -> str:
     """Without `decimals`, as it is typed into a radio."""
-    return (f"{value:z.10g}" if decimals is None else f"{value:{sign}z,.{decimals}f}").replace("-", "−")
+    return f"{value:z.10g}" if decimals is None else f"{value:{sign}z,.{decimals}f}"
 
 
 def _bearing(degrees: float) -> str:
