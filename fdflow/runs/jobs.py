@@ -4,7 +4,7 @@ import ctypes
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from fdflow.engine.job import Job, RunJobs
 from fdflow.engine.model import AnyCityModel
 from fdflow.engine.worker import complete, work_of
 from fdflow.models.choice import MODELS, city_model, model_of
+from fdflow.models.equipment.masts.jobs import RISES, rise_job
 from fdflow.models.paper.city.network import trace_city
 from fdflow.physics.rates import RateModel
 from fdflow.radio.far.pairs import choose_near_field_m
@@ -19,6 +20,7 @@ from fdflow.runs.report_job import report_job
 from fdflow.scenario.model import LinkTable, Scenario, Sites
 from fdflow.scenario.settings.keys import InputSettings, Settings
 from fdflow.store.run_store import RunStore
+from fdflow.store.trials import holder_of
 
 # A worker keeps its last run, since reading a city costs more than most jobs.
 _last: list[AnyCityModel] = []
@@ -31,27 +33,29 @@ def warm_up(scenario: Scenario | None = None) -> None:
         model.warm_up(scenario)
 
 
-def run_job(store: RunStore, job: Job) -> None:
-    if not _last or (_last[0].run.store.url, _last[0].run.store.id) != (store.url, store.id):
-        _last[:] = [city_model(store)]
+def run_job(store: RunStore, job: Job, last: list[AnyCityModel] = _last) -> None:
+    store, name = holder_of(store, job.name)
+    if not last or (last[0].run.store.url, last[0].run.store.id) != (store.url, store.id):
+        last[:] = [city_model(store)]
     if job.kind in ("merge", "inherit", "report"):  # they need more than any other job, and mostly in one piece
         _release_free_memory()
-    _complete(_last[0], job)
+    _complete(last[0], replace(job, name=name))
 
 
 def run_in_process(store: RunStore) -> RunJobs:
     """One job after another, here."""
-    model = cache(partial(city_model, store))  # the run has not begun yet
+    last: list[AnyCityModel] = []
 
     def run_jobs(jobs: Sequence[Job]) -> None:
         for job in jobs:
-            _complete(model(), job)
+            run_job(store, job, last)
 
     return run_jobs
 
 
 def _complete(model: AnyCityModel, job: Job) -> None:
-    complete(model, work_of(model) | {"report": partial(report_job, model)}, job)
+    own = {"report": partial(report_job, model), RISES: partial(rise_job, model.run)}
+    complete(model, work_of(model) | own, job)
 
 
 def _release_free_memory() -> None:

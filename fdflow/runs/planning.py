@@ -14,7 +14,10 @@ from fdflow.engine.planner import begin_run, run_stages
 from fdflow.engine.publish import read_record
 from fdflow.engine.record import Record
 from fdflow.models.choice import city_model, model_of, model_of_network
+from fdflow.models.equipment.masts.heights import headroom_m, on_standing_masts
+from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.runs.jobs import run_in_process
+from fdflow.runs.masts import plan_with_masts
 from fdflow.scenario.model import Scenario
 from fdflow.store.folders import open_folder
 from fdflow.store.run_store import STORE_NAME, RunStore
@@ -34,6 +37,9 @@ def plan_city(
 ) -> Record:
     """`previous` lends its traced paths, where the geometry is the same, and its plan as a start."""
     model_of(scenario).check_method(options.method)
+    if buys_links and headroom_m(scenario).any():
+        plan_with_masts(scenario, store, run_jobs, options, on_progress, previous)
+        return read_run(store)
     begin_run(scenario, store, options, previous)
     model = city_model(store)
     with counting_discards() as discards:
@@ -47,6 +53,8 @@ def on_links_of(plan: VerifiedPlan, scenario: Scenario) -> Scenario:
             "Either the run or the scenario has a catalogue of radios, and the other has none, so the run's links "
             "mean nothing there. Give a scenario of the run's kind, or plan afresh."
         )
+    if isinstance(plan, EquipmentPlan):
+        scenario = on_standing_masts(scenario, plan.network.masts)
     return model.on_links_of(plan, scenario)
 
 

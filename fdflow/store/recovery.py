@@ -17,8 +17,8 @@ from fdflow.store.run_store import RunStore, format_version
 # A group that is not listed takes the place of OTHER.
 OTHER = "*"
 RUN_ORDER = (
-    "request", "scenario", "run", "paths", OTHER, "city", "fibre", "fibres", "partition", "probes", "spectrum",
-    "clusters", "earlier", "exposure", "districts",
+    "request", "scenario", "trials", "masts", "run", "paths", OTHER, "city", "fibre", "fibres", "partition", "probes",
+    "spectrum", "clusters", "earlier", "exposure", "districts",
 )  # fmt: skip
 STUDY_ORDER = ("design", "scenarios", OTHER, "points", "shared", "result")
 

@@ -156,6 +156,11 @@ def _settle(scenario: Scenario, settings: dict[str, object]) -> tuple[dict[str, 
         resolved = apply_overrides(scenario, settings).settings
     except InputError as error:
         raise InputError(str(error).replace("--set:", "--sweep:")) from None
+    if resolved.cost.mast_per_m is not None:
+        raise InputError(
+            "cost.mast_per_m: a study shares plans and paths between its points, so it raises no antennas. Leave the "
+            "key out, or run `fdflow plan` for each setting."
+        )
     if resolved.radio.duplex == "half" and not resolved.access.subchannels:  # no site ever hears itself
         settings = settings | {"radio.cancellation_db": math.inf}
     return settings, apply_overrides(scenario, settings).settings.model_dump_json()

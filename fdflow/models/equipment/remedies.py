@@ -12,12 +12,14 @@ from fdflow.core.plans import Unserved
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.channels import radio_gain, sector_closes_link
 from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.masts.heights import headroom_m, in_steps
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.shared.openings import Barred, Mesh, Offer, Opening, Openings, linked_both_ways
 from fdflow.models.shared.remedies import Adviser
 from fdflow.physics.propagation import from_db
 from fdflow.radio.fades import losses_if_clear
 from fdflow.radio.path_model import PathModel
+from fdflow.report.text import money
 from fdflow.scenario.model import Scenario, at_frequency
 from fdflow.scenario.products import BandProduct, Catalogue, Radio
 
@@ -37,7 +39,27 @@ def with_remedies(
         openings |= _second_paths(adviser.openings, network, has_one_path)
         for site in (site for site, opening in openings.items() if opening.opened):
             remedied[ids[site]] = adviser.advise(reasons[ids[site]], openings[site])
+            if scenario.settings.cost.mast_per_m is not None and scenario.paths is None and openings[site].rises_m:
+                remedied[ids[site]] = _with_masts_on_offer(scenario, network, site, openings[site], remedied[ids[site]])
     return remedied
+
+
+def _with_masts_on_offer(
+    scenario: Scenario, network: EquipmentNetwork, site: int, opening: Opening, unserved: Unserved
+) -> Unserved:
+    """Says why the plan has not bought the masts of this remedy itself."""
+    room_m, rise_m, cost = headroom_m(scenario), np.zeros(network.n_sites), scenario.settings.cost
+    rise_m[list(opening.rises_m)] = list(opening.rises_m.values())
+    if fixed := network.ids_of(rise_m > room_m):
+        why = f"The plan may not raise {' or '.join(fixed)} that far: max_height_m or a built link stands in the way."
+        return replace(unserved, remedy=f"{unserved.remedy} {why}")
+    price = money((cost.mast_per_m or 0.0) * in_steps(rise_m, room_m).sum(), cost.currency, 0)
+    reason = f"{unserved.reason} Masts that open a path would cost {price}, "
+    if unserved.cause != "no-path" or not (network.budget or network.has_value[site]):
+        return replace(unserved, reason=reason + "but no better plan was found with them.")
+    if network.budget:
+        return replace(unserved, cause="budget", reason=reason + "and the budget has no room for them and the link.")
+    return replace(unserved, cause="value", reason=reason + "and with the link that is more than its value.")
 
 
 def _second_paths(openings: Openings, network: EquipmentNetwork, has_one_path: Bools) -> dict[int, Opening]:
