@@ -21,6 +21,7 @@ from fdflow.report.export.install.compass import declinations
 from fdflow.report.export.install.pack import install_pack
 from fdflow.report.export.install.profiles import WIDTH, Profiles
 from fdflow.runs.export import write_export
+from fdflow.scenario.masts import Mast
 from tests.report.browser import CHROMIUM
 from tests.report.equipment_records import LINKS, make_equipment_record
 from tests.report.records import HOSTILE, make_record
@@ -96,6 +97,13 @@ def test_a_full_duplex_link_under_fdd_has_both_its_frequencies(tmp_path):
     assert (
         tabulate(record).orders["detail"].str.contains("78750 and 80750 MHz (500 wide), full duplex", regex=False).any()
     )
+
+
+def test_a_mast_is_in_its_sites_kit_and_comes_first_in_its_work(town):
+    network = replace(town.plan.network, masts=(Mast("L", 18.5, 20.0, 150.0),))
+    page = pages(replace(town, plan=replace(town.plan, network=network)))["L"]
+    assert "mast at L raises the antennas by 1.5 m, to 20 m 1 150" in page and "site cost" not in page
+    assert "Done 2 2 Raise the antennas from 18.5 m to 20 m above the ground. Align its standing links again" in page
 
 
 def test_a_sector_has_its_own_aim_and_a_row_for_each_link(village):
