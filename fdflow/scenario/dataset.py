@@ -29,7 +29,7 @@ SITE_COLUMNS = ("lat", "lon", "x_m", "y_m", "height_m", "ground_m", "is_root", "
 OWN_COLUMNS = ("own_uplink_mbps", "own_downlink_mbps", "given_lat", "given_lon", "default_uplinks", "default_downlinks")
 TERM_COLUMNS = (
     "fibre_cost", "site_cost", "relay_cost", "can_relay", "max_radios", "survive_share", "least_share", "value",
-    "max_height_m", "dropped",
+    "max_height_m", "standing_mast_m", "dropped",
 )  # fmt: skip
 LINK_TABLES = ("wired", "allowed", "forbidden", "path_gains", "built", "required", "long_links")
 _PATH = "path_"  # starts the names of the columns of `input.paths`

@@ -46,11 +46,18 @@ class Sites:
     value: Floats | None = None  # of serving it, in money; NaN where it has none
     max_height_m: Floats | None = None  # above the ground, to which a mast may raise its antenna; NaN where none may
     least_share: Floats | None = None  # of a merged site where only some nodes state a share: the highest; else NaN
+    standing_mast_m: Floats | None = None  # its height where an earlier plan raised it; else NaN
     dropped: Floats | None = None  # 1 where `input.dropped_sites` names it, else 0
     notes: tuple[Mapping[str, str], ...] = ()  # for each site, or empty: the texts of its unread columns, by header
 
     def notes_of(self, site: int) -> Mapping[str, str]:
         return self.notes[site] if self.notes else {}
+
+    @property
+    def standing_masts_m(self) -> dict[str, float]:
+        """By id. A plan lists them, so that the next one to be built on it keeps their heights too."""
+        tops_m = () if self.standing_mast_m is None else self.standing_mast_m.tolist()
+        return {site: top_m for site, top_m in zip(self.ids, tops_m, strict=False) if np.isfinite(top_m)}
 
     @property
     def is_dropped(self) -> Bools:

@@ -216,6 +216,8 @@ def test_what_stands_at_a_site_is_not_paid_for_again(project):
     )
     assert trace_network(earlier).relay_cost[1:].tolist() == [500, 0, 500, 500]
     assert earlier.sites.height_m.tolist() == [20, 27, 20, 20, 20]
+    later = project.load(**KEYS, built_links=plan_of_cell(standing_masts=[{"site": "B", "to_m": 27}]))
+    assert trace_network(stored(later)).standing_masts_m == earlier.sites.standing_masts_m == {"B": 27}
 
 
 def test_a_forbidden_built_link_stays_listed_without_a_radio_on_offer_or_a_pin(project):

@@ -76,6 +76,7 @@ def build_network(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBl
         budget=settings.cost.stages,
         channel_change_price=channel_change_price(scenario),
         masts=scenario.masts,
+        standing_masts_m=sites.standing_masts_m,
     )
     network = with_measured_levels(scenario, with_built_links(scenario, network))
     network = with_required_links(scenario, _with_offers_that_close(network, sites.is_dropped))

@@ -3,7 +3,7 @@
 A *link* joins two sites both ways. Its two directions are *arcs*: arc 2·link + side is sent from `ends[link, side]`.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, Self
@@ -66,6 +66,7 @@ class EquipmentNetwork(BaseNetwork):
     channel_change_price: float = 0.0  # for each built link, in ranking plans. It is on no bill.
     budget: tuple[float, ...] = ()  # the money that each stage adds; empty where there is no limit
     masts: tuple[Mast, ...] = ()  # their price is part of `site_cost`
+    standing_masts_m: Mapping[str, float] = field(default_factory=dict)  # by id, where an earlier plan raised one
     outside: OutsideSignals = field(default_factory=OutsideSignals)
     survive: Survive | None = None
     power_per_w: float = 1.0

@@ -55,6 +55,7 @@ class _Lists(_Entry):
     relays: list[_Name] | None = None
     sectors: list[_Sector] = []
     masts: list[_Mast] = []
+    standing_masts: list[_Mast] = []
     blocks_mhz: dict[_Name, list[tuple[_Finite, _Finite]]] = {}
 
 
@@ -101,7 +102,7 @@ def _with_catalogue(rows: list[dict[str, Any]], lists: _Lists) -> EarlierPlan:
         find_feeders(outwards),
         lists.relays,
         {sector.id: (sector.azimuth_deg, sector.tilt_deg) for sector in lists.sectors},
-        {mast.site: mast.to_m for mast in lists.masts},
+        {mast.site: mast.to_m for mast in (*lists.standing_masts, *lists.masts)},
         lists.blocks_mhz,
     )
 

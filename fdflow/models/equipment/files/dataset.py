@@ -65,7 +65,8 @@ def city_from_dataset(
 ) -> EquipmentNetwork:
     arrays = {str(name): variable.values for name, variable in dataset.variables.items()}
     media = tuple(band.medium for band in read_bands(scenario, blocks, near))
-    return replace(_network(arrays, dataset.attrs, media), masts=scenario.masts)
+    network = _network(arrays, dataset.attrs, media)
+    return replace(network, masts=scenario.masts, standing_masts_m=scenario.sites.standing_masts_m)
 
 
 def network_to_dataset(network: EquipmentNetwork) -> xr.Dataset:

@@ -80,7 +80,12 @@ def with_masts(sites: Sites, heights_m: Mapping[int, float], source: Source) -> 
         height_m[site] = heights_m[site]
         message = "the masts of that plan count as built, so their antennas are higher than in the sites file"
         source.doubt(message, f"{shown(sites.ids[site])}: {height_m[site]:g} m")
-    return replace(sites, height_m=height_m)
+    is_raised = height_m > sites.height_m
+    return (
+        replace(sites, height_m=height_m, standing_mast_m=np.where(is_raised, height_m, np.nan))
+        if is_raised.any()
+        else sites
+    )
 
 
 def relays_by_links(units: BuiltUnits, sites: Sites, must_survive: bool) -> Bools:
