@@ -4,9 +4,11 @@ Any set of them that has all that its members need is a design that holds, since
 interference than the whole.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +19,7 @@ from fdflow.core.networks import site_graph
 from fdflow.core.plans import TRAFFIC_SLACK_MBPS
 from fdflow.models.equipment.design import NO_UNIT, Design
 from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.models.equipment.verifier import Survival, capacity_mbps, unit_prices
+from fdflow.models.equipment.verifier import Rerouted, Survival, capacity_mbps, unit_prices
 from fdflow.models.shared.rerouting import route
 
 
@@ -132,24 +134,35 @@ class Purchases:
         outer, inner = self._outer_and_inner[:, directions, arcs]
         yield from self._hop_needs(self.items.reach[outer], arcs, inner)
 
-    def _hop_needs(self, users: Ints, arcs: Ints | int, inner: Ints | int) -> Iterator[tuple[Ints, Ints]]:
+    def _hop_needs(self, users: Ints, arcs: Ints, inner: Ints) -> Iterator[tuple[Ints, Ints]]:
         for needed in (self.items.link[arcs // 2], self.items.reach[inner], self.items.relay[inner]):
-            yield users, np.asarray(needed)
+            yield users, needed
 
     def _protection_needs(self) -> Iterator[tuple[Ints, Ints]]:
         """A site needs each hop that its traffic takes only after some failure."""
-        network, design, items = self.network, self.design, self.items
-        yield items.protection, items.reach
-        if not self.is_protected.any():
-            return
-        survival = Survival(network, design, capacity_mbps(network, design))
-        for failure in survival.failures():
-            if (flow_mbps := survival.reroute(failure)) is None:
-                continue  # a design that does not hold is only being ranked
-            for direction, is_used in enumerate(flow_mbps.reshape(2, -1) > TRAFFIC_SLACK_MBPS**2):
-                outer, inner = self._outer_and_inner[:, direction]
-                if len(detours := np.flatnonzero(is_used & (self._flow_mbps[direction] == 0))):
-                    outwards = site_graph(network.n_sites, inner[is_used], outer[is_used])
-                    for arc in detours.tolist():
-                        behind = breadth_first_order(outwards, outer[arc], return_predecessors=False)
-                        yield from self._hop_needs(items.protection[behind], arc, inner[arc])
+        yield self.items.protection, self.items.reach
+        if self.is_protected.any():
+            sites, arcs, inner = np.array(list(set(self._detours())), np.int64).reshape(-1, 3).T
+            yield from self._hop_needs(self.items.protection[sites], arcs, inner)
+
+    def _detours(self) -> Iterator[tuple[int, int, int]]:
+        """A site, such an arc, and its inner end. Only the links around each failure are looked at."""
+        survival = Survival(self.network, self.design, capacity_mbps(self.network, self.design))
+        if (intact_mbps := survival.reroute(None)) is None:
+            return  # a design that does not hold is only being ranked
+        is_used, (outer, inner) = intact_mbps.reshape(2, -1) > TRAFFIC_SLACK_MBPS**2, self._outer_and_inner.tolist()
+        ways_out: dict[tuple[int, int], list[int]] = defaultdict(list)  # by direction and inner end
+        for direction, arc in np.ndindex(is_used.shape):
+            ways_out[direction, inner[direction][arc]].append(arc)
+        intact = Rerouted(np.arange(len(self.design.links)), intact_mbps)
+        for found in chain([intact], filter(None, map(survival.around, survival.failures()))):
+            arcs = (2 * found.rows[:, None] + np.arange(2)).ravel()
+            was_used, is_used[:, arcs] = is_used[:, arcs], found.flow_mbps.reshape(2, -1) > TRAFFIC_SLACK_MBPS**2
+            directions, at = np.nonzero(is_used[:, arcs] & (self._flow_mbps[:, arcs] == 0))
+            for direction, detour in zip(directions.tolist(), arcs[at].tolist(), strict=True):
+                behind = [outer[direction][detour]]
+                for site in behind:
+                    further = {outer[direction][arc] for arc in ways_out[direction, site] if is_used[direction, arc]}
+                    behind += further.difference(behind)
+                    yield site, detour, inner[direction][detour]
+            is_used[:, arcs] = was_used

@@ -13,7 +13,6 @@ from fdflow.models.equipment.report.dearest import dear_lines
 from fdflow.models.equipment.report.materials import cost_lines, is_bought, radios_bought
 from fdflow.models.equipment.report.money import money_lines
 from fdflow.models.equipment.report.sector_table import sector_units
-from fdflow.models.equipment.verifier import masts_bought
 from fdflow.report.digest import Digest
 from fdflow.report.text import counted, some_of
 
@@ -110,7 +109,7 @@ def fibre_to_buy(plan: EquipmentPlan) -> str:
 
 def masts_line(plan: EquipmentPlan) -> dict[str, str]:
     """By its label; or none if the plan raises no antenna."""
-    raised = [f"{mast.site} by {mast.rise_m:.3g} m" for mast in masts_bought(plan.network, plan.design)]
+    raised = [f"{mast.site} by {mast.rise_m:.3g} m" for mast in plan.masts]
     return {"masts": f"raise {some_of(raised, _MOST_NAMED)}"} if raised else {}
 
 

@@ -12,7 +12,7 @@ from fdflow.core.plans import TRAFFIC_SLACK_MBPS, longest_hops
 from fdflow.models.equipment.money.purchases import Purchases
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.reach import protectable, servable
-from fdflow.models.equipment.verifier import Survival, masts_bought
+from fdflow.models.equipment.verifier import Survival
 
 PINNED = -1
 """Stands among the sites that need a pinned or required link, which no site's going can save."""
@@ -61,9 +61,9 @@ def _needs(purchases: Purchases) -> list[Need]:
     needed: dict[int, list[int]] = defaultdict(list)
     for item, other in purchases.needs.tolist():
         needed[item].append(other)
-    served, protected = ([set[int]() for _ in purchases.price] for _ in range(2))
+    served, protected = defaultdict[int, set[int]](set), defaultdict[int, set[int]](set)
 
-    def spread(site: int, waiting: list[int], users: list[set[int]]) -> None:
+    def spread(site: int, waiting: list[int], users: dict[int, set[int]]) -> None:
         while waiting:
             if site not in users[item := waiting.pop()]:
                 users[item].add(site)
@@ -74,7 +74,10 @@ def _needs(purchases: Purchases) -> list[Need]:
         spread(site, [items.reach[site]], served)
     for site in np.flatnonzero(purchases.is_protected).tolist():
         spread(site, [items.protection[site]], protected)
-    return [Need(frozenset(one), frozenset(other - one)) for one, other in zip(served, protected, strict=True)]
+    needs = [Need()] * len(purchases.price)
+    for item in served.keys() | protected.keys():
+        needs[item] = Need(frozenset(served[item]), frozenset(protected[item] - served[item]))
+    return needs
 
 
 def _expenses(plan: EquipmentPlan, purchases: Purchases, needs: list[Need]) -> Iterator[Expense]:
@@ -84,7 +87,7 @@ def _expenses(plan: EquipmentPlan, purchases: Purchases, needs: list[Need]) -> I
         yield Expense("link", row, cost, needs[items.link[row]])
     for site, item in zip(design.units.site[is_sector].tolist(), items.unit[is_sector], strict=True):
         yield Expense("sector", site, price[item], needs[item])
-    mast_costs = {mast.site: mast.cost for mast in masts_bought(plan.network, plan.design)}
+    mast_costs = {mast.site: mast.cost for mast in plan.masts}
     for site, (reach, roof, relay) in enumerate(zip(items.reach, items.roof, items.relay, strict=True)):
         for_mast = mast_costs.get(network.site_ids[site], 0.0)
         yield Expense("fibre", site, price[reach], needs[reach])

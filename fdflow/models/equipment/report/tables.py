@@ -18,7 +18,7 @@ from fdflow.models.equipment.report.link_table import end_table, link_table
 from fdflow.models.equipment.report.materials import bill_of_materials, site_kits
 from fdflow.models.equipment.report.order_table import order_table
 from fdflow.models.equipment.report.sector_table import sector_table
-from fdflow.models.equipment.verifier import masts_bought, units_bought
+from fdflow.models.equipment.verifier import units_bought
 from fdflow.report.columns import decibels, hop_columns, site_frame
 from fdflow.report.drawing import Drawing
 from fdflow.report.tables import TablesOf
@@ -76,9 +76,9 @@ def site_table(record: RecordOf[EquipmentPlan], sites_lost: Ints, outages: pd.Da
     is_protected = network.needs_protection & design.served & ~design.exposed & ~is_root
     flows_mbps = design.uplink_mbps.ravel(), design.downlink_mbps.ravel()
     mast_m, mast_cost = np.zeros((2, network.n_sites))
-    raised = network.find_sites(mast.site for mast in masts_bought(network, design))
+    raised = network.find_sites(mast.site for mast in record.plan.masts)
     mast_m[raised], mast_cost[raised] = np.reshape(
-        [(mast.rise_m, mast.cost) for mast in masts_bought(network, design)], (-1, 2)
+        [(mast.rise_m, mast.cost) for mast in record.plan.masts], (-1, 2)
     ).T
     columns = {
         "radios": n_radios,
