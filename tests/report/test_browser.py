@@ -119,6 +119,8 @@ def test_a_surface_is_an_image_that_sharpens_on_zooming(open_report):
         page.wait_for_function(f"{PART}('overview').visible && !{PART}('district').visible")
         page.get_by_label("Zoom in").click()
         page.wait_for_function(f"{PART}('district').visible && !{PART}('overview').visible")
+        page.emulate_media(media="print")
+        expect(page.locator("#printed-map image")).to_be_visible()
 
 
 def test_a_plan_that_serves_no_one_in_free_space_has_a_report(open_report):

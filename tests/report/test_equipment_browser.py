@@ -92,7 +92,7 @@ def test_the_work_on_a_standing_network_is_listed_and_drawn(open_report, tmp_pat
     rows = ["from,to,radio,channel_mhz,channel", "L,D,dish,40,3", "R,A,dish,40,0", "R,C,dish,40,1"]
     (tmp_path / "standing.csv").write_text("\n".join(rows))
     with open_report(make_equipment_record(tmp_path, overrides={"input.built_links": "standing.csv"})) as page:
-        for words in ("Retune dish towards D", "Switch off dish towards C", "Install beam towards B"):
+        for words in ("in place of 5060 MHz", "Switch off the dish towards C", "Install the beam", "Off the air: D, E"):
             expect(page.locator("#orders")).to_contain_text(words)
         page.get_by_role("radio", name="New or built").check()
         expect(page.locator(".legend:visible button")).to_have_text(

@@ -137,5 +137,5 @@ def test_a_mast_is_shown_apart_from_its_roof(town, capsys):
     record = replace(town, plan=on_network(town.plan, site_cost=site_cost, masts=(Mast("B", 33, 40, 1050),)))
     text, tables = summary(record, capsys), tabulate(record)
     assert "sites 150.0" in text and "masts 1,050.0" in text and "  masts    raise B by 7 m" in text
-    assert tables.sites.set_index("id").loc["B", ["site_cost", "mast_m", "mast_cost"]].tolist() == [0, 7, 1050]
+    assert tables.sites.set_index("id").loc["B", ["site_cost", "raised_m", "mast_cost"]].tolist() == [0, 7, 1050]
     assert "Antennas to raise" in render_report(tables)

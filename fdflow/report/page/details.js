@@ -86,7 +86,7 @@ function placeFacts(site) {
   return [
     ["Position", `${site.lat.toFixed(5)}, ${site.lon.toFixed(5)}`],
     ["Antenna height", quantity(site.height_m, " m", 1) + (site.height_guessed ? ", guessed" : "")],
-    ...(site.mast_m ? [["Raised by", `${quantity(site.mast_m, " m", 1)}, for ${money(site.mast_cost)}`]] : []),
+    ...(site.raised_m ? [["Raised by", `${quantity(site.raised_m, " m", 1)}, for ${money(site.mast_cost)}`]] : []),
     ...(site.moved_m ? [["Moved", `${quantity(site.moved_m, " m", 1)} to ${quantity(site.moved_azimuth_deg, "°")}`]] : []),
   ];
 }

@@ -1,7 +1,7 @@
 // Finds each name a place beside its site where it covers no other name and no site. One that finds none is left out.
 "use strict";
 
-const LABEL = {font: "12px sans-serif", height: 14, gap: 9, longest: 30}; // the font is that of map_plot.py
+const LABEL = {font: "12px sans-serif", height: 14, gap: 11, longest: 30}; // the font is that of map_plot.py
 const MARK_RADIUS = 6;
 const ruler = Object.assign(document.createElement("canvas").getContext("2d"), {font: LABEL.font});
 

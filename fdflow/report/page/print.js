@@ -3,6 +3,7 @@
 
 const SHEET = {width: 700, height: 620, margin: 16}; // the most, in the SVG's own units
 const MOST_PRINTED_LABELS = 150;
+const ALERT = "#d1242f"; // as in colours.py
 const OUTLINES = {
   square: "M-1 -1H1V1H-1Z",
   diamond: "M0 -1L.7 0L0 1L-.7 0Z",
@@ -57,7 +58,7 @@ class PrintedMap {
     const {x0, y0, x1, y1, x, y, angle, colour} = this.map.part("links").data;
     const dotted = (stroke, width) => (ends) =>
       shape("path", {d: `M${ends.map(this.atSite).join("L")}`, stroke, "stroke-width": width, "stroke-dasharray": "2 3"});
-    const unused = [...plan.wires.map(dotted(FADED, 5)), ...plan.switched_off.map(dotted("var(--alert)", 1))];
+    const unused = [...plan.wires.map(dotted(FADED, 5)), ...plan.switched_off.map(dotted(ALERT, 1))];
     const hasArrows = this.map.part("arrows") && plan.sites.id.length <= MOST_ARROWS;
     const strokes = colour.flatMap((stroke, link) => {
       const d = `M${this.at(x0[link], y0[link])}L${this.at(x1[link], y1[link])}`;

@@ -35,6 +35,7 @@ function connectSearch(visit) {
     const note = found.length ? count + (found.length > MOST_MATCHES ? ": type more to see the rest" : "") : `No site has “${input.value.trim()}” in its name.`;
     list.replaceChildren(element("p", note, "note"), ...found.slice(0, MOST_MATCHES).map(({site}) => placeButton("site", site)));
     list.hidden = !input.value.trim();
+    list.scrollIntoView({block: "nearest"});
     return found;
   };
   input.oninput = input.onclick = offer;

@@ -13,7 +13,7 @@ from fdflow.models.equipment.report.digest import relays_matter
 from fdflow.models.equipment.report.materials import Channel, channels_in_use, is_bought
 from fdflow.models.equipment.report.sector_table import sector_ends, sector_units
 from fdflow.report import colours
-from fdflow.report.colours import ALERT, INK, N_DISTINCT, NEUTRAL, PAPER, RISK, distinct_colour
+from fdflow.report.colours import ALERT, INK, MUTED, N_DISTINCT, NEUTRAL, PAPER, RISK, distinct_colour
 from fdflow.report.drawing import Colouring, Drawing, SiteMark, Strokes, Wedges
 from fdflow.report.tables import TablesOf
 from fdflow.scenario.channel_table import NO_CHANNEL
@@ -90,7 +90,7 @@ def marks_at(stage: EquipmentPlan, plan: EquipmentPlan) -> list[SiteMark]:
     is_plain = is_other & has_demand & design.served & ~design.exposed & ~is_relay
     return [
         SiteMark("unused site", "circle", 0.7, NEUTRAL, "white", is_other & ~has_demand & ~has_link),
-        SiteMark("left out for money", "x", 1.0, NEUTRAL, NEUTRAL, is_chosen_out),
+        SiteMark("left out for money", "x", 1.0, MUTED, MUTED, is_chosen_out),
         SiteMark("served later", "circle", 1.0, PAPER, NEUTRAL, ~design.served & plan.design.served),
         SiteMark("site", "circle", 1.0, "white", INK, is_plain),
         SiteMark("relay", "diamond", 1.5, INK, INK, is_relay),

@@ -54,7 +54,7 @@ def described(plan: EquipmentPlan, expenses: Iterable[Expense]) -> str:
     """Such as "fibre at Barn, 2 dish-5 links, spectrum", with the dearest first."""
     network, design = plan.network, plan.design
     costs, counts = defaultdict[str, float](float), Counter[str]()
-    for kind, position, cost, _ in expenses:
+    for kind, position, cost, _ in (each for each in expenses if each.cost >= 1):  # a built link costs only its watts
         if kind == "link":
             name = f"{network.catalogue.products[design.units.product[design.unit_at[position]].max()].name} link"
         elif kind == "spectrum":
@@ -64,7 +64,7 @@ def described(plan: EquipmentPlan, expenses: Iterable[Expense]) -> str:
         costs[name] += cost
         counts[name] += kind in ("link", "sector")
     dearest_first = sorted(costs, key=costs.__getitem__, reverse=True)
-    return ", ".join(f"{counts[name]} × {name}" if counts[name] > 1 else name for name in dearest_first)
+    return ", ".join(f"{counts[name]} × {name}" if counts[name] > 1 else name for name in dearest_first) or "power"
 
 
 def dear_lines(plan: EquipmentPlan) -> list[str]:

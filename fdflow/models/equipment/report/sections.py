@@ -70,7 +70,7 @@ def page_context(tables: TablesOf[EquipmentPlan], detours: DetoursByKind) -> dic
         "n_fading": len(fading),
         "weakest": rows_of(fading.head(TOP)),
         "dearest": _dearest(plan),
-        "raised_sites": rows_of(sites[sites["mast_m"] > 0]),
+        "raised_sites": rows_of(sites[sites["raised_m"] > 0]),
         **money_context(plan),
         **_work(tables),
     }

@@ -75,9 +75,9 @@ def site_table(record: RecordOf[EquipmentPlan], sites_lost: Ints, outages: pd.Da
     sent_mw = 10 ** (units.power_dbm / 10)
     is_protected = network.needs_protection & design.served & ~design.exposed & ~is_root
     flows_mbps = design.uplink_mbps.ravel(), design.downlink_mbps.ravel()
-    mast_m, mast_cost = np.zeros((2, network.n_sites))
+    raised_m, mast_cost = np.zeros((2, network.n_sites))
     raised = network.find_sites(mast.site for mast in record.plan.masts)
-    mast_m[raised], mast_cost[raised] = np.reshape(
+    raised_m[raised], mast_cost[raised] = np.reshape(
         [(mast.rise_m, mast.cost) for mast in record.plan.masts], (-1, 2)
     ).T
     columns = {
@@ -95,7 +95,7 @@ def site_table(record: RecordOf[EquipmentPlan], sites_lost: Ints, outages: pd.Da
         "sectors": np.bincount(units.site[network.catalogue.is_sector(units.product)], minlength=network.n_sites),
         "is_relay": design.is_relay,
         "relay_cost": np.where(design.is_relay, network.relay_cost, np.nan),
-        "mast_m": mast_m,
+        "raised_m": raised_m,
         "mast_cost": mast_cost,
         "value": np.where(network.has_value, network.value, np.nan),
     }
