@@ -14,7 +14,7 @@ from fdflow.core.arrays import Bools, Floats, Ints, rank_within
 from fdflow.core.networks import site_graph
 from fdflow.core.tiling import members_of, split_evenly
 from fdflow.models.equipment.design import Design, Topology
-from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
+from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.reach import possible_relays
 
 
@@ -25,6 +25,7 @@ class OfferParams:
     most_links: int = 3000  # long links matter too: they leave a crowded site in other directions
     root_choices: int = 5  # of a site's shortest links to roots
     trunk_choices: int = 3  # to sites that are fewer hops from a root, for the hop limit and for trunks
+    local_choices: int = 6  # of the shortest links of a site that has all it needs, in mending a plan
 
 
 PARAMS = OfferParams()
@@ -95,12 +96,12 @@ def with_fibre(network: EquipmentNetwork, sites: Ints) -> Design:
 def offer_links(network: EquipmentNetwork, design: Design) -> Ints:
     """All links, if they are few. Else each site's shortest, some towards roots, and all that are owned or in use."""
     ends, is_root = network.ends, roots_of(network, design)
-    far_ends = ends[:, ::-1]
+    far_ends, is_owned = ends[:, ::-1], network.is_built | network.is_pinned
     leads_inwards = ~network.is_root[ends] & possible_relays(network)[far_ends]
     if network.n_links <= PARAMS.most_links:
-        return np.union1d(design.links, np.flatnonzero(network.is_pinned | leads_inwards.any(axis=1)))
+        return np.union1d(design.links, np.flatnonzero(is_owned | leads_inwards.any(axis=1)))
     hops, length_m = hops_to_roots(ends, is_root), network.length_m.repeat(2)
-    is_chosen = (network.built_radio != NO_RADIO) | network.wired_mbps.any(axis=1)
+    is_chosen = is_owned | network.wired_mbps.any(axis=1)
     is_chosen[design.links] = True
     for is_of_kind, count in (
         (~is_root[far_ends], max(3, PARAMS.most_links // network.n_sites)),
@@ -112,3 +113,12 @@ def offer_links(network: EquipmentNetwork, design: Design) -> Ints:
         rank = rank_within((2 * ends + is_wanted).ravel(), length_m).reshape(-1, 2)
         is_chosen |= (is_wanted & (rank < count)).any(axis=1)
     return np.flatnonzero(is_chosen)
+
+
+def near_trouble(network: EquipmentNetwork, design: Design, links: Ints) -> Ints:
+    """Of these links: all that are owned or at a site that the design leaves out, and a few short ones elsewhere."""
+    ends, length_m = network.ends[links], network.length_m[links].repeat(2)
+    to_root = roots_of(network, design)[ends[:, ::-1]]
+    rank = rank_within((2 * ends + to_root).ravel(), length_m).reshape(-1, 2)
+    is_chosen = (~design.served | design.exposed)[ends] | (rank < PARAMS.local_choices) & ~network.is_root[ends]
+    return links[is_chosen.any(axis=1) | (network.is_built | network.is_pinned | network.wired_mbps.any(axis=1))[links]]

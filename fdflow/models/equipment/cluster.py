@@ -8,14 +8,21 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Ints
 from fdflow.core.budget import Budget
-from fdflow.models.equipment.branches import offer_links, with_fibre
-from fdflow.models.equipment.design import Design
+from fdflow.engine.rounds import Score
+from fdflow.models.equipment.bound.fibre import choose_fibre
+from fdflow.models.equipment.branches import near_trouble, offer_links, roots_of
+from fdflow.models.equipment.design import Design, built_design
 from fdflow.models.equipment.history import Step
+from fdflow.models.equipment.kept import is_mostly_new, kept_settings, without_idle_links
+from fdflow.models.equipment.milp.refine import PARAMS as REFINING
 from fdflow.models.equipment.milp.refine import refine
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.part_solver import PartSolver
+from fdflow.models.equipment.radio_table import dish_price_unit
+from fdflow.models.equipment.search.changes import FIRM, MILD
 from fdflow.models.equipment.search.far_forecast import FarForecast
-from fdflow.models.equipment.search.search import FRESH, GENTLE, REHEAT, Schedule, WindowAnnealer
+from fdflow.models.equipment.search.power import with_old_powers
+from fdflow.models.equipment.search.search import AROUND, FRESH, GENTLE, GROWING, REHEAT, Schedule, WindowAnnealer
 from fdflow.models.equipment.search.window import Scope
 from fdflow.models.equipment.verifier import cost_breakdown
 from fdflow.scenario.channel_table import NO_CHANNEL
@@ -32,6 +39,12 @@ class ClusterParams:
     search_effort: float = 0.06  # on the best of them
     improve_effort: float = 0.1
     gentle_effort: float = 0.01
+    growth_effort: float = 0.25  # for each site that is new to a network that is kept
+    least_keeping_effort: float = 0.1  # in all, for each search that keeps a network
+    fitting_tries: int = 3  # short searches, since each stays near its first find
+    few_changes: float = 4.0  # of the cheapest radio's price; dearer changes are tried again with all links on offer
+    fibre_share: float = 0.15  # of the time that is left
+    per_power_change: float = 0.12  # of the cheapest radio's price, in choosing among steps that keep a network
     survival_factor: float = 2.0  # rings take more moves to settle than trees
     small_sites: int = 40  # below this, effort falls with the square of the size, and every set of fibre is tried
 
@@ -60,11 +73,13 @@ class ClusterSolver(PartSolver):
         self._size = n_sites * min(1.0, n_sites / PARAMS.small_sites) * factor  # multiplies each effort
         self._is_paid = channels_in_use(self._network.catalogue, part.others(around))
         self._preferred: Design | None = None
+        self._reluctance = MILD
+        self._is_local = False  # whether a search is offered few links but those at the sites that are left out
         self._last: tuple[Ints, WindowAnnealer] | None = None  # with the links that it was offered
 
     def solve(self, fibre_sets: Sequence[Ints], budget: Budget) -> None:
-        """From nothing. Where there is no choice of fibre or spectrum, one long search does better than two."""
-        starts = [with_fibre(self._network, sites) for sites in fibre_sets]
+        """From what stands. Where there is no choice of fibre or spectrum, one long search does better than two."""
+        starts = [self._standing_with(sites) for sites in fibre_sets]
         is_alone = len(starts) == 1 and self._is_paid.all()
         self._search(*starts)
         for index, start in enumerate(starts):
@@ -78,18 +93,37 @@ class ClusterSolver(PartSolver):
             self._reheat(REHEAT, budget.scaled(PARAMS.search_effort * self._size).share(0.9))
 
     def prefer(self, design: Design) -> None:
-        self._preferred, self._last = design, None
+        self._preferred, self._last, self._is_local = design, None, False
 
     def keep(self, earlier: Design, budget: Budget) -> None:
         self.prefer(earlier)
-        trial = budget.scaled(PARAMS.gentle_effort * self._size).share(0.3)
-        step = self._run("start", earlier, GENTLE, trial, self._open_channels(earlier))
-        if step is None or self._unavoidable.leaves_out_less(step.score):
-            trial = budget.scaled(PARAMS.search_effort * self._size)
-            self._run("search", earlier if step is None else step.design, REHEAT, trial, self._all_channels)
+        self._reluctance = FIRM
+        if self._is_complete:
+            return
+        if is_mostly_new(self._network, earlier):
+            rooted = replace(self._network, is_root=roots_of(self._network, earlier))
+            fibre_sets = choose_fibre(rooted, replace(budget, effort=1.0).share(PARAMS.fibre_share))
+            self.solve(fibre_sets, budget.share(0.8))
+        else:
+            self._fit(earlier, budget, is_local=bool(self._around.has_radio.any()))
+            if self._is_local and not self._has_changed_little:
+                self._fit(earlier, budget, is_local=False)
+            if not self._is_complete:
+                effort = PARAMS.search_effort * self._size
+                self._keeping("search", self._best_or(earlier), REHEAT, budget.share(0.7), effort)
+        self._take_back_changes(budget)
 
     def repair(self, budget: Budget, n_failures: int) -> None:
-        if self.best is None or 2 * self.best.design.n_unserved > self._network.has_demand.sum():
+        if self._preferred is not None and n_failures and self.best is not None:
+            # A site that is served outweighs any number of changes.
+            self._reluctance, start = FIRM, self.best.design
+            self._reluctance = FIRM if n_failures == 1 else MILD
+            self._keeping("search", start, REHEAT, budget.share(0.8), PARAMS.improve_effort * self._size)
+            self._reluctance = FIRM
+            self._take_back_changes(budget)
+        elif self._preferred is not None:
+            self.keep(self._preferred, budget)
+        elif self.best is None or 2 * self.best.design.n_unserved > self._network.has_demand.sum():
             self.solve([np.flatnonzero(self._part.own(self._around).is_new_root)], budget)
         elif n_failures:
             self.improve(budget)
@@ -102,10 +136,15 @@ class ClusterSolver(PartSolver):
     def start_over(self, fibre: Ints, budget: Budget) -> None:
         trial = budget.scaled(PARAMS.improve_effort * self._size)
         is_open = self._all_channels if self.best is None else self._open_channels(self.best.design)
-        self._run("fibre", with_fibre(self._network, fibre), FRESH, trial, is_open)
+        self._run("fibre", self._standing_with(fibre), FRESH, trial, is_open)
 
     def refine(self, budget: Budget) -> None:
-        """SCIP sees the part alone, so among other links a short search then fits its result to them."""
+        """SCIP sees the part alone, so among other links a short search then fits its result to them.
+
+        It would only save money in a large design that is to be kept, and is then spared.
+        """
+        if self._is_settled and (len(self.steps) == 1 or len(self._part.members) > REFINING.whole_sites):
+            return
         start = Design.empty(self._network) if self.best is None else self.best.design
         designs = list(refine(self._network, start, np.flatnonzero(self._part.is_member), self._seed[0], budget))
         if designs and self._part.others(self._around).has_radio.any():
@@ -113,10 +152,85 @@ class ClusterSolver(PartSolver):
             self._run("milp", designs[-1], GENTLE, trial, self._open_channels(designs[-1]))
         else:
             for design in designs:
-                self._record("milp", design)
+                self._record("milp", self._as_before(design))
         if not designs and self.best is not None:
             # The steps then show how long the stage took, and that it gained nothing.
             self.steps.append(replace(self.best, stage="milp", elapsed_s=time.time() - self._began_at))
+
+    @property
+    def _is_complete(self) -> bool:
+        return self.best is not None and not self._unavoidable.leaves_out_less(self.best.score)
+
+    @property
+    def _is_settled(self) -> bool:
+        is_kept = self._preferred is not None and not is_mostly_new(self._network, self._preferred)
+        return is_kept and self._is_complete
+
+    @property
+    def _has_changed_little(self) -> bool:
+        most_cost = PARAMS.few_changes * dish_price_unit(self._network.catalogue)
+        return self.best is not None and self._is_complete and self._cost_of_changes(self.best.design) <= most_cost
+
+    def _best_or(self, design: Design) -> Design:
+        return design if self.best is None else self.best.design
+
+    def _standing_with(self, fibre: Ints) -> Design:
+        """The design that is to be kept, or else the built dishes, with more fibre."""
+        network, start = self._network, self._preferred or built_design(self._network)
+        start = start.rows(start.radio < len(network.catalogue.radios))
+        is_new_root = start.is_new_root | np.isin(np.arange(network.n_sites), fibre)
+        is_linked = np.isin(np.arange(network.n_sites), network.ends[start.links])
+        return replace(start, is_new_root=is_new_root, served=start.served | is_new_root | is_linked)
+
+    def _fit(self, earlier: Design, budget: Budget, is_local: bool) -> None:
+        """First with the old powers held, and then with room to rearrange."""
+        self._is_local, self._last = is_local, None
+        for _ in range(PARAMS.fitting_tries):
+            self._keeping("search", earlier, AROUND, budget.share(0.15))
+        n_new = (~earlier.served).sum() * min(1.0, self._size / max(1, len(self._part.members)))
+        self._keeping("search", earlier, GROWING, budget.share(0.4), PARAMS.growth_effort * n_new)
+
+    def _keeping(self, stage: str, start: Design, schedule: Schedule, budget: Budget, more_effort: float = 0.0) -> None:
+        """On any channel, where spectrum that the start does not use has its price."""
+        effort = max(PARAMS.least_keeping_effort, PARAMS.gentle_effort * self._size + more_effort)
+        is_paid = self._open_channels(self._preferred or start)
+        self._run(stage, start, schedule, budget.scaled(effort), self._all_channels, is_paid)
+
+    def _take_back_changes(self, budget: Budget) -> None:
+        """A warm search leaves some that were needed only on its way."""
+        if self.best is not None and self._cost_of_changes(self.best.design) > 0:
+            self._keeping("search", self.best.design, AROUND, budget)
+
+    def _as_before(self, design: Design) -> Design:
+        """With the old powers that a search has turned down, and without the links that it has kept for nothing."""
+        if self._preferred is None and not self._network.is_built.any():
+            return design
+        return with_old_powers(self._network, without_idle_links(self._network, design), self._firm)
+
+    @property
+    def _firm(self) -> Design | None:
+        return self._preferred if self._reluctance == FIRM else None
+
+    def _score_in_city(self, step: Step) -> Score:
+        score = super()._score_in_city(step)
+        return score if self._firm is None else score.less(-self._cost_of_changes(step.design))
+
+    def _cost_of_changes(self, design: Design) -> float:
+        """Beyond the price of changing a built link. What the preferred design has bought counts as spent."""
+        network, earlier, unit = self._network, self._preferred, dish_price_unit(self._network.catalogue)
+        assert earlier is not None
+        kept = kept_settings(network, design.links, earlier)
+        is_same = design.has_radio & (design.radio == kept.radio)
+        is_retuned = ~kept.has_channel(design) | (design.at_ends(design.units.phase) != kept.phase).any(axis=1)
+        n_retuned = (is_same & is_retuned & (kept.channel != NO_CHANNEL) & ~kept.is_standing).sum()
+        n_turned = (np.abs(kept.powers_for(design) - design.at_ends(design.units.power_dbm)) > 0).sum()
+        lost = earlier.rows(earlier.has_radio & ~np.isin(earlier.links, design.links[is_same]))
+        lost = lost.rows(~network.is_built[lost.links])
+        is_replaced = np.isin(lost.links, design.links[design.has_radio])
+        spent = network.radio_price[lost.links, lost.radio][~is_replaced].sum()
+        spent += network.fibre_cost[earlier.is_new_root & ~design.is_new_root].sum()
+        shares = FIRM.per_retune * n_retuned + FIRM.per_removal * len(lost.links) + PARAMS.per_power_change * n_turned
+        return float(spent + unit * shares)
 
     @property
     def _all_channels(self) -> Bools:
@@ -144,17 +258,28 @@ class ClusterSolver(PartSolver):
         if self._last is None or not all(np.isin(design.links, self._last[0]).all() for design in designs):
             part, kept = self._part, [] if self._preferred is None else [self._preferred]
             offered = np.unique(np.concatenate([offer_links(self._network, design) for design in (*designs, *kept)]))
+            if self._is_local:
+                offered = near_trouble(self._network, part.own(self._around), offered)
+                offered = np.unique(np.concatenate([offered, *(design.links for design in (*designs, *kept))]))
             scope = Scope(part.members, part.links[offered], margin_db=self._margin_db, far=self._far)
             self._last = offered, WindowAnnealer(part.city, self._around, scope, [*self._seed, len(self.steps)])
-            for design in kept:
-                self._last[1].prefer(part.placed(design, self._around))
         return self._last[1]
 
-    def _run(self, stage: str, start: Design, schedule: Schedule, budget: Budget, is_open: Bools) -> Step | None:
+    def _run(
+        self,
+        stage: str,
+        start: Design,
+        schedule: Schedule,
+        budget: Budget,
+        is_open: Bools,
+        is_paid: Bools | None = None,
+    ) -> Step | None:
         search = self._search(start)
-        search.confine(is_open)
+        if self._preferred is not None:
+            search.prefer(self._part.placed(self._preferred, self._around), self._reluctance)
+        search.confine(is_open, is_paid)
         found = search.run(self._part.placed(start, self._around), schedule, budget, self._unavoidable)
-        return self._found(stage, None if found is None else self._part.own(found))
+        return self._found(stage, None if found is None else self._as_before(self._part.own(found)))
 
     def _reheat(self, schedule: Schedule, budget: Budget) -> None:
         if (best := self.best) is not None:

@@ -12,16 +12,28 @@ from fdflow.models.equipment.files.designs import design_from_dataset, design_to
 from fdflow.models.equipment.network import EquipmentNetwork
 
 NO_CLUSTER = -1
+_FLAGS = ("is_inherited", "keeps_units", "is_mostly_new", "is_firm")
 
 
 @dataclass(frozen=True, eq=False)
 class Partition:
     cluster: Ints  # (site,); a root with NO_CLUSTER is open to all
     wave: Ints  # (cluster,); stored as `turn`
-    start: Design  # an earlier run's plan, or else empty
+    start: Design  # an earlier run's plan or the built links, or else empty
     is_inherited: bool
-    start_margin_db: Floats | None = None  # (row, side), if the earlier run spent on margin
+    start_margin_db: Floats | None = None  # (row, side), if the earlier run spent on margin; -inf: no loss frees it
     keeps_units: bool = False  # in a retune, where the sectors and clients of `start` are all that there are
+    is_mostly_new: bool = False  # `start` reaches few sites, so the city gets the effort of a fresh one
+    is_firm: bool = False  # `start` changes only where it must, however much time there is
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the usual effort ends once no site is left out."""
+        return self.is_inherited and not self.is_mostly_new
+
+    @property
+    def works_overtime(self) -> bool:
+        return not (self.is_settled and self.is_firm)
 
     @property
     def n_waves(self) -> int:
@@ -35,22 +47,15 @@ class Partition:
         dataset = design_to_dataset(city, self.start).assign(cluster=("site", self.cluster))
         if self.start_margin_db is not None:
             dataset["margin_db"] = ("link", "side"), self.start_margin_db
-        return dataset.assign_attrs(
-            turn=self.wave.tolist(), is_inherited=self.is_inherited, keeps_units=self.keeps_units
-        )
+        return dataset.assign_attrs(turn=self.wave.tolist(), **{name: getattr(self, name) for name in _FLAGS})
 
     @classmethod
     def from_dataset(cls, city: EquipmentNetwork, dataset: xr.Dataset) -> Self:
-        wave = np.array(dataset.attrs["turn"], np.int64)
-        start, margin_db = (
-            design_from_dataset(city, dataset),
-            dataset["margin_db"].values if "margin_db" in dataset else None,
+        wave, flags = (
+            np.array(dataset.attrs["turn"], np.int64),
+            {name: dataset.attrs.get(name, False) for name in _FLAGS},
         )
+        margin_db = dataset["margin_db"].values if "margin_db" in dataset else None
         return cls(
-            dataset["cluster"].values,
-            wave,
-            start,
-            dataset.attrs["is_inherited"],
-            margin_db,
-            dataset.attrs.get("keeps_units", False),
+            dataset["cluster"].values, wave, design_from_dataset(city, dataset), start_margin_db=margin_db, **flags
         )

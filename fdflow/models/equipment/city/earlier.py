@@ -1,13 +1,16 @@
 """Carrying an earlier run's equipment over to a scenario that may have other sites, demand or radios."""
 
 import math
-from dataclasses import replace
+from dataclasses import fields, is_dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from fdflow.core.arrays import Floats
 from fdflow.core.discards import discard
 from fdflow.core.errors import InputError
+from fdflow.engine.bound import EARLY_BOUND
+from fdflow.models.equipment.city.run import EquipmentRun
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.files.designs import arrays_of, moved_to
 from fdflow.models.equipment.margin.measure import with_enough_reserve
@@ -15,13 +18,14 @@ from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.search.power import PowerControl
 from fdflow.models.equipment.verifier import find_violations
+from fdflow.scenario.dataset import scenario_from_dataset
 from fdflow.scenario.model import LinkTable, Scenario
 from fdflow.scenario.products import Catalogue
 from fdflow.store.run_store import RunStore
 
 
 def earlier_design(network: EquipmentNetwork, previous: RunStore | None) -> Design | None:
-    """Its plan, matched by site id and radio name, unless most of that is gone. It need not hold."""
+    """Its plan, matched by site id and radio name, unless most of its links are gone. It need not hold."""
     if previous is None or not previous.has("plan"):
         return None
     stored = previous.read("plan")
@@ -29,8 +33,8 @@ def earlier_design(network: EquipmentNetwork, previous: RunStore | None) -> Desi
         discard("plan", "the earlier run's, since it has no catalogue")
         return None
     design = _with_valid_powers(network.catalogue, moved_to(network, arrays_of(stored)))
-    if 2 * (design.served & network.has_demand).sum() <= network.has_demand.sum():
-        discard("plan", "the earlier run's, since it no longer serves most sites")
+    if 2 * len(design.links) < stored.sizes["link"] or not (len(design.links) or design.is_new_root.any()):
+        discard("plan", "the earlier run's, since most of its links are gone")
         return None
     return design
 
@@ -45,6 +49,37 @@ def earlier_margin_db(network: EquipmentNetwork, previous: RunStore, design: Des
         links >= 0
     ]
     return margin_db[design.links]
+
+
+def inherit_bound(run: EquipmentRun, previous: RunStore) -> None:
+    """Takes over its bound for all sites in reach, if links have only been forbidden or required since."""
+    if not previous.has(EARLY_BOUND) or previous.first_format != run.store.first_format:
+        return
+    if previous.read("run").attrs["geometry"] != run.store.read("run").attrs["geometry"]:
+        return
+    if _is_narrowed(run.city, EquipmentRun(previous, scenario_from_dataset(previous.read("scenario"))).city):
+        run.store.copy_from(previous, EARLY_BOUND)
+
+
+def _is_narrowed(now: EquipmentNetwork, then: EquipmentNetwork) -> bool:
+    """Whether each plan of the first network is one of the second, at the same cost. They have the same paths."""
+    if now.site_ids != then.site_ids or now.is_built.any() or then.is_built.any():
+        return False
+    if ((links := then.find_links(*now.ends.T)) < 0).any() or then.is_pinned.sum() > then.is_pinned[links].sum():
+        return False
+    same = then.cut(np.arange(then.n_sites), links)
+    gains = ("desired_gain", "sector_gain")  # a required link may have been given its radio
+    narrowed: dict[str, Any] = {name: getattr(same, name) * (getattr(now, name) > 0) for name in gains}
+    same = replace(same, **narrowed, is_pinned=same.is_pinned | now.is_pinned)
+    return all(_is_equal(getattr(now, one.name), getattr(same, one.name)) for one in fields(now) if one.name != "media")
+
+
+def _is_equal(one: Any, other: Any) -> bool:
+    if is_dataclass(one):
+        return all(_is_equal(getattr(one, each.name), getattr(other, each.name)) for each in fields(one))
+    if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
+        return np.array_equal(one, other, equal_nan=True)
+    return bool(one == other)
 
 
 def at_least_powers(network: EquipmentNetwork, design: Design) -> Design:

@@ -24,8 +24,9 @@ from fdflow.models.equipment.branches import label_branches, roots_of, with_fibr
 from fdflow.models.equipment.city.clusters import NO_CLUSTER, Partition
 from fdflow.models.equipment.city.run import EquipmentRun
 from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.growth import Start, is_complete
+from fdflow.models.equipment.kept import is_mostly_new
 from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.models.equipment.verifier import find_violations
 from fdflow.models.shared.grouping import Units, tie_sites
 
 
@@ -43,7 +44,7 @@ _fibre_task = lru_cache(maxsize=1)(ServiceTask.utmost)  # a worker takes many ti
 
 
 def is_one_cluster(network: EquipmentNetwork) -> bool:
-    most_sites = PARAMS.whole_sites_with_sectors if network.offers_sectors else PARAMS.whole_sites
+    most_sites = PARAMS.whole_sites_with_sectors if network.plans_cells else PARAMS.whole_sites
     return bool((~network.is_root).sum() <= most_sites)
 
 
@@ -52,20 +53,22 @@ def ties_of(network: EquipmentNetwork) -> csr_array:
     return tie_sites(network.n_sites, ends.ravel(), ends[:, ::-1].ravel(), -network.length_m.repeat(2))
 
 
-def divide(run: EquipmentRun, driver: Driver, earlier: Design | None) -> Partition:
-    """An earlier plan that still holds needs no clusters."""
-    network = run.city
-    start, is_inherited = earlier or Design.empty(network), earlier is not None
-    if is_inherited and not find_violations(network, start):
-        return Partition(np.full(network.n_sites, NO_CLUSTER), np.zeros(0, np.int64), start, True)
-    if is_one_cluster(network):
-        return Partition(np.zeros(network.n_sites, np.int64), np.zeros(1, np.int64), start, is_inherited)
-    if is_inherited:
-        cluster = _gather(network, label_branches(network, start), ~roots_of(network, start))
-    else:
-        catchments = _catchments(network, with_fibre(network, _fibre_from_jobs(run, driver)))
-        cluster = _gather(network, catchments, np.ones(network.n_sites, bool))
-    return Partition(cluster, _waves(network, cluster, roots_of(network, start)), start, is_inherited)
+def divide(run: EquipmentRun, driver: Driver, start: Start | None) -> Partition:
+    """A start that is complete needs no clusters. Nor does one that serves most of a large city, which windows mend."""
+    network, design = run.city, Design.empty(run.city) if start is None else start.design
+    routed, is_new = None if start is None else start.routed, is_mostly_new(network, design)
+    cluster, wave = np.zeros(network.n_sites, np.int64), np.zeros(1, np.int64)
+    serves_most = routed is not None and 2 * routed.n_unserved < network.has_demand.sum()
+    if is_complete(network, routed) or (serves_most and not is_one_cluster(network)):
+        cluster, wave, is_new = np.full(network.n_sites, NO_CLUSTER), np.zeros(0, np.int64), False
+    elif not is_one_cluster(network):
+        if is_new:
+            fibre = np.union1d(_fibre_from_jobs(run, driver), np.flatnonzero(design.is_new_root))
+            cluster = _gather(network, _catchments(network, fibre, design), np.ones(network.n_sites, bool))
+        else:
+            cluster = _gather(network, label_branches(network, design), ~roots_of(network, design))
+        wave = _waves(network, cluster, roots_of(network, design))
+    return Partition(cluster, wave, design, start is not None, is_mostly_new=is_new)
 
 
 def fibre_job(run: EquipmentRun, label: str, budget: Budget) -> xr.Dataset:
@@ -91,9 +94,9 @@ def _fibre_from_jobs(run: EquipmentRun, driver: Driver) -> Ints:
     return np.concatenate([np.zeros(0, np.int64), *(result["new_roots"].values for result in found)])
 
 
-def _catchments(network: EquipmentNetwork, design: Design) -> Ints:
-    """A label for each site, shared with its nearest root and with what pinned links join to either."""
-    n_sites, ends, is_root = network.n_sites, network.ends, roots_of(network, design)
+def _catchments(network: EquipmentNetwork, fibre: Ints, start: Design) -> Ints:
+    """A label for each site, shared with its nearest root and with what pinned links or the start join to either."""
+    n_sites, ends, is_root = network.n_sites, network.ends, roots_of(network, with_fibre(network, fibre))
     nearest = np.arange(n_sites)
     if is_root.any():
         graph = csr_array((1 + network.length_m, ends.T.astype(np.int32)), shape=(n_sites, n_sites))
@@ -101,7 +104,10 @@ def _catchments(network: EquipmentNetwork, design: Design) -> Ints:
         found = dijkstra(graph, directed=False, indices=roots, min_only=True, return_predecessors=True)[2]
         nearest = np.where(found >= 0, found, nearest)
     is_adrift = ~is_root[nearest]
-    joined = ends[network.is_pinned & ~network.is_root[ends].any(axis=1) | is_adrift[ends].all(axis=1)]
+    is_kept = network.is_pinned | np.isin(np.arange(network.n_links), start.links)
+    joined = ends[is_kept & ~network.is_root[ends].any(axis=1) | is_adrift[ends].all(axis=1)]
+    _, first, branch = np.unique(label_branches(network, start), return_index=True, return_inverse=True)
+    joined = np.vstack([joined, np.column_stack([np.arange(n_sites), first[branch]])])  # those that share a sector
     graph = site_graph(n_sites, np.append(np.arange(n_sites), joined[:, 0]), np.append(nearest, joined[:, 1]))
     return np.asarray(connected_components(graph, directed=False)[1])
 

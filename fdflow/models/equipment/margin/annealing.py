@@ -34,6 +34,7 @@ def anneal_weakest(
     """Settings that may give each link this margin, but need not hold; or None if every link has it that can."""
     design, margin_db = tuning.design, tuning.margin_db().reshape(-1, 2).min(axis=1)
     asked_db = (_alone_db(tuning) - PARAMS.for_interference_db).clip(0, wanted_db)
+    is_free = is_free & ~tuning.held.channel
     weak = np.flatnonzero(is_free & (margin_db < asked_db))
     if len(weak) == 0 or budget.is_out_of_time:
         return None

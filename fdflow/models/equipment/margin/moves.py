@@ -27,8 +27,8 @@ _SIDES = np.arange(2)
 def sweep(tuning: Tuning, is_free: Bools, budget: Budget) -> int:
     """The weakest link first. Only the free rows change their channels. Returns how many did."""
     standing_db = ranking.standing_db(tuning.margin_db(), tuning.reflection_db).reshape(-1, 2).min(axis=1)
-    before = tuning.option.copy()
-    for row in np.argsort(standing_db, kind="stable").tolist():
+    before, rows = tuning.option.copy(), np.argsort(standing_db, kind="stable")
+    for row in rows[~tuning.held.is_fixed[rows]].tolist():
         if budget.is_out_of_time:
             break
         _Link(tuning, row).improve(bool(is_free[row]))
@@ -64,7 +64,7 @@ class _Link:
     def improve(self, is_free: bool) -> None:
         tuning, arcs = self._tuning, self._arcs
         is_open = np.isfinite(tuning.options.sinr_db[arcs]).all(axis=0)
-        option, power_dbm = self._shortlist(np.flatnonzero(is_open) if is_free else self._option)
+        option, power_dbm = self._shortlist(np.flatnonzero(is_open) if is_free and is_open.any() else self._option)
         option, power_dbm = np.append(self._option, option), np.vstack([self._power_dbm, power_dbm])
         margin_db = self._own_margin_db(option, power_dbm, power_dbm[:, ::-1])
         overload_db = np.maximum(power_dbm - tuning.options.most_dbm[arcs, option[:, None]], 0)
@@ -92,10 +92,10 @@ class _Link:
         by_channel = (self._gain[:, None] * (price * tuning.sends(victims).T)) @ self._passed  # (side, phase, channel)
         harm_per_mw = (by_channel.transpose(2, 0, 1)[options.channel[option]] * options.sends[option]).sum(axis=2)
         most_dbm = options.most_dbm[arcs, option[:, None]]
-        power_dbm = np.arange(options.least_dbm[arcs[0]], most_dbm.max() + 1)[:, None, None]
+        power_dbm = np.arange(options.least_dbm[arcs].min(), most_dbm.max() + 1)[:, None, None]
         cost = tuning.penalty(arcs, self._own_margin_db(option, power_dbm, self._power_dbm[:, ::-1]))
         cost += harm_per_mw * from_db(power_dbm) / (1 - powers.PARAMS.least_yield)
-        cost[power_dbm > most_dbm] = np.inf
+        cost[(power_dbm > most_dbm) | (power_dbm < options.least_dbm[arcs])] = np.inf
         chosen = np.argsort(cost.min(axis=0).sum(axis=1), kind="stable")[: PARAMS.shortlist]
         chosen = np.union1d(chosen, np.flatnonzero(option == self._option))
         return option[chosen], power_dbm.ravel()[cost.argmin(axis=0)[chosen]]

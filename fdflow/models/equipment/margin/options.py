@@ -7,6 +7,7 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.models.equipment.design import BOTH_PHASES, Design
+from fdflow.models.equipment.margin.held import Held
 from fdflow.models.equipment.margin.measure import overload_dbm
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.radio_table import radio_table
@@ -34,7 +35,7 @@ class Options(NamedTuple):
         return np.asarray(len(_PHASES) * np.searchsorted(self.channels, design.channel) + phase % len(_PHASES))
 
 
-def list_options(network: EquipmentNetwork, design: Design, needed_mbps: Floats) -> Options:
+def list_options(network: EquipmentNetwork, design: Design, needed_mbps: Floats, held: Held) -> Options:
     """For a design whose links are all in one band. An idle arc needs its first step, to keep its link up."""
     catalogue, table = network.catalogue, radio_table(network.catalogue)
     channels = _paid_channels(catalogue, design)
@@ -55,6 +56,11 @@ def list_options(network: EquipmentNetwork, design: Design, needed_mbps: Floats)
     sinr_db, most_dbm = sinr_db.reshape(-1, len(channel)), most_dbm.reshape(-1, len(channel))
     sinr_db[most_dbm < least_dbm[:, None]] = np.inf
     most_dbm = np.minimum(most_dbm, np.floor(overload_dbm(network, design)).reshape(-1, 1))
+    own_phase, own_dbm = design.at_ends(design.units.phase)[:, :1], design.at_ends(design.units.power_dbm).ravel()
+    is_barred = held.channel[:, None] & (channels[channel] != design.channel[:, None])
+    is_barred |= held.phase[:, None] & (phase[:, 0] != own_phase)
+    sinr_db[is_barred.repeat(2, axis=0)], is_held = np.inf, held.power.ravel()
+    most_dbm[is_held], least_dbm[is_held] = own_dbm[is_held, None], own_dbm[is_held]
     return Options(
         channels=channels,
         passed=table.overlap[np.ix_(channels, channels)].T,

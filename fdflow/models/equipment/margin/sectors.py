@@ -4,7 +4,7 @@ The search over cells is run once more on the settings alone. It is now charged 
 if all wanted signals fell by one of several fades.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,10 +15,12 @@ from fdflow.models.equipment.cells.kernels.records import KEPT, NONE
 from fdflow.models.equipment.cells.layout import by_direction
 from fdflow.models.equipment.cells.schedules import SETTINGS, SETTINGS_AND_AIM, Cooling
 from fdflow.models.equipment.design import Design
-from fdflow.models.equipment.margin.measure import overload_dbm
+from fdflow.models.equipment.margin import ranking
+from fdflow.models.equipment.margin.held import Held
+from fdflow.models.equipment.margin.measure import margins_db, overload_dbm
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.part import Part
-from fdflow.models.equipment.verifier import find_violations
+from fdflow.models.equipment.verifier import exact_sinr, find_violations
 from fdflow.physics.propagation import from_db
 
 
@@ -53,6 +55,35 @@ def raise_sector_margins(
         discard("margin", "the verifier rejects it")
         return design
     return tuned.rows(np.argsort(np.argsort(design.links)))
+
+
+def around_held_units(network: EquipmentNetwork, design: Design, tuned: Design, held: Held) -> Design:
+    """The tuned design without its changes to what is held, if that holds and has better margins; else the design.
+
+    A cell changes its channel and phases as one, so a new link of a built sector keeps the sector's.
+    """
+    if not (held.channel | held.phase | held.power.any(axis=1)).any():
+        return tuned
+    is_set, has_power = np.zeros((2, len(design.units)), bool)
+    is_set[design.unit_at[held.channel | held.phase]] = has_power[design.unit_at[held.power]] = True
+    is_set[design.unit_at[design.at_ends(is_set, False).any(axis=1)]] = True
+    new = np.zeros(len(design.units), np.int64)
+    new[design.unit_at[design.has_radio]] = tuned.unit_at[design.has_radio]
+    stays = {"channel": is_set, "phase": is_set, "power_dbm": has_power}
+    settings = {
+        name: np.where(is_kept, getattr(design.units, name), getattr(tuned.units, name)[new])
+        for name, is_kept in stays.items()
+    }
+    mixed = replace(design, units=replace(design.units, **settings))
+    if find_violations(network, mixed) or _penalty(network, mixed) >= _penalty(network, design):
+        discard("margin", "it gains nothing while the built units stay as they are")
+        return design
+    return mixed
+
+
+def _penalty(network: EquipmentNetwork, design: Design) -> float:
+    margin_db = margins_db(network, design, exact_sinr(network, design))
+    return float(np.nansum(ranking.penalty(margin_db, np.zeros_like(margin_db))))
 
 
 def _tune(chain: CellChain, own: Design, most_cost: float, is_installed: bool, budget: Budget) -> Design | None:

@@ -12,13 +12,15 @@ from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.margin import ranking
 from fdflow.models.equipment.margin.annealing import anneal_weakest
 from fdflow.models.equipment.margin.far_steps import raise_in_steps
+from fdflow.models.equipment.margin.held import Held
 from fdflow.models.equipment.margin.measure import margins_db
 from fdflow.models.equipment.margin.moves import sweep
 from fdflow.models.equipment.margin.powers import balance_powers, mend_powers, trim_powers
-from fdflow.models.equipment.margin.sectors import raise_sector_margins
+from fdflow.models.equipment.margin.sectors import around_held_units, raise_sector_margins
 from fdflow.models.equipment.margin.tuning import Tuning
 from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.models.equipment.verifier import exact_sinr, find_violations
+from fdflow.models.equipment.search.power import with_old_powers
+from fdflow.models.equipment.verifier import cost_breakdown, exact_sinr, find_violations
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class StageParams:
 
 
 PARAMS = StageParams()
+NEVER_WEAKENED_DB = -np.inf
+"""As the margin of an earlier plan whose settings are to be kept as those of built links are."""
 
 
 class Spent(NamedTuple):
@@ -55,6 +59,10 @@ class Earlier(NamedTuple):
     design: Design
     margin_db: Floats
 
+    @property
+    def is_firm(self) -> bool:
+        return bool((self.margin_db == NEVER_WEAKENED_DB).all())
+
 
 def seconds_to_keep(network: EquipmentNetwork, time_limit_s: float | None) -> float:
     if time_limit_s is None or not network.spend_on_margin:
@@ -64,25 +72,39 @@ def seconds_to_keep(network: EquipmentNetwork, time_limit_s: float | None) -> fl
 
 def power_allowance(network: EquipmentNetwork, design: Design) -> float:
     """The most that the stage adds to the cost. Built radios count too, so that a retune spends as a plan does."""
+    left = max(0.0, sum(network.budget) - cost_breakdown(network, design).total) if network.budget else np.inf
+    return min(PARAMS.most_power_share * _list_price(network, design), left)
+
+
+def _list_price(network: EquipmentNetwork, design: Design) -> float:
     catalogue = network.catalogue
     prices = np.array([each.price or catalogue.price_unit for each in catalogue.products], float)
     prices[: len(catalogue.radios)] /= 2  # those are for a pair
-    return PARAMS.most_power_share * float(prices[design.units.product].sum())
+    return float(prices[design.units.product].sum())
 
 
 def spend_on_margin(network: EquipmentNetwork, design: Design, budget: Budget, earlier: Earlier | None = None) -> Spent:
     """From a design that holds, to another. A deadline cuts the channels short, but powers are always set."""
-    sinr, bands = exact_sinr(network, design), design.bands(network.catalogue)
+    firm, earlier = (earlier.design, None) if earlier is not None and earlier.is_firm else (None, earlier)
+    if firm is not None and not network.catalogue.is_sector(design.radio).any():
+        design = with_old_powers(network, design, firm)
+    sinr, bands, held = exact_sinr(network, design), design.bands(network.catalogue), Held.of(network, design, firm)
     before_db, settings = margins_db(network, design, sinr), _settings_of(design)
+    if held.is_fixed[design.has_radio].all():
+        return Spent(design, before_db, before_db)
     if network.catalogue.is_sector(design.radio).any():
         if earlier is not None and _is_as_it_was(design, before_db, earlier):
             return Spent(design, before_db, before_db)
-        spent = raise_sector_margins(network, design, power_allowance(network, design), budget, earlier is not None)
+        is_installed = earlier is not None or firm is not None or bool(network.is_built.any())
+        spent = raise_sector_margins(network, design, power_allowance(network, design), budget, is_installed)
+        spent = around_held_units(network, design, spent, held)
         return Spent(spent, before_db, margins_db(network, spent, exact_sinr(network, spent)))
-    for band in np.unique(bands[bands >= 0]):
+    for band in np.unique(bands[design.has_radio & ~held.is_fixed]):
         rows = bands == band
-        own_budget = budget.share(float(rows.sum() / (bands >= band).sum()))
-        if found := _spend_in_band(network, design.rows(rows), sinr[rows], own_budget, earlier):
+        own_budget, own = budget.share(float(rows.sum() / (bands >= band).sum())), design.rows(rows)
+        tuning = Tuning(network, own, sinr[rows], Held.of(network, own, firm))
+        most_cost = power_allowance(network, design) * _list_price(network, own) / _list_price(network, design)
+        if found := _spend_in_band(network, tuning, sinr[rows], most_cost, own_budget, earlier):
             tuned, sinr[rows] = found
             for name, values in settings.items():
                 values[design.unit_at[rows]] = getattr(tuned.units, name)[tuned.unit_at]
@@ -103,11 +125,10 @@ def _settings_of(design: Design) -> dict[str, Any]:
 
 
 def _spend_in_band(
-    network: EquipmentNetwork, design: Design, sinr: Floats, budget: Budget, earlier: Earlier | None
+    network: EquipmentNetwork, tuning: Tuning, sinr: Floats, most_cost: float, budget: Budget, earlier: Earlier | None
 ) -> tuple[Design, Floats] | None:
     """With its exact SINR; or None if the band is to stay as it is."""
-    tuning = Tuning(network, design, sinr)
-    most_mw = tuning.total_mw + 1e3 * power_allowance(network, design) / (network.power_per_w or 1e-300)
+    design, most_mw = tuning.design, tuning.total_mw + 1e3 * most_cost / (network.power_per_w or 1e-300)
     # The last attempt is the most cautious one.
     attempts = [(raise_in_steps if network.has_far_field else _raise_margins, earlier)]
     attempts += [(raise_in_steps, None)] * (earlier is not None or not network.has_far_field)
@@ -163,7 +184,8 @@ def _restore(network: EquipmentNetwork, tuning: Tuning, earlier: Earlier) -> Boo
     is_same = ((now.product == before.product) & (now.channel == before.channel) & (now.phase == before.phase)).all(1)
     power_dbm, had_db = sound_dbm.reshape(-1, 2).copy(), np.full(design.arcs.shape, np.inf)
     power_dbm[rows[is_same]], had_db[rows[is_same]] = before.power_dbm[is_same], earlier.margin_db[then[is_same]]
-    tuning.set_powers(np.minimum(power_dbm.ravel(), np.maximum(tuning.most_dbm, sound_dbm)))
+    power_dbm = np.where(tuning.held.power.ravel(), sound_dbm, power_dbm.ravel())
+    tuning.set_powers(np.minimum(power_dbm, np.maximum(tuning.most_dbm, sound_dbm)))
     tuning.calibrate(sinr := exact_sinr(network, tuning.design))
     is_weakened = (
         margins_db(network, tuning.design, sinr) < np.fmin(had_db, ranking.PARAMS.ceiling_db) - PARAMS.weakened_db

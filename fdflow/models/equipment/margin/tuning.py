@@ -13,6 +13,7 @@ from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.models.equipment.design import BOTH_PHASES, Design
 from fdflow.models.equipment.margin import ranking
 from fdflow.models.equipment.margin.couplings import loudest_couplings
+from fdflow.models.equipment.margin.held import Held
 from fdflow.models.equipment.margin.measure import needed_mbps, reflection_fade_db
 from fdflow.models.equipment.margin.options import list_options
 from fdflow.models.equipment.network import EquipmentNetwork
@@ -33,9 +34,9 @@ PARAMS = TuningParams()
 class Tuning:
     """Starts from a design that holds, whose links are all in one band, and from its exact SINR."""
 
-    def __init__(self, network: EquipmentNetwork, design: Design, sinr: Floats) -> None:
-        self._design, mbps = design, needed_mbps(network, design, sinr)
-        self.options, self.couplings = list_options(network, design, mbps), loudest_couplings(network, design)
+    def __init__(self, network: EquipmentNetwork, design: Design, sinr: Floats, held: Held) -> None:
+        self._design, self.held, mbps = design, held, needed_mbps(network, design, sinr)
+        self.options, self.couplings = list_options(network, design, mbps, held), loudest_couplings(network, design)
         self.arcs, self.is_loaded = np.arange(design.arcs.size), mbps.ravel() > 0
         self.gain_db = 10 * np.log10(network.desired_gain[design.links, design.radio]).repeat(2)
         self.reflection_db = reflection_fade_db(network, design).repeat(2)
@@ -82,9 +83,9 @@ class Tuning:
         return gain
 
     def take(self, design: Design) -> None:
-        """The settings of a design that has the same rows, and only channels that are open."""
-        self.option = self.options.taken_by(design).repeat(2)
-        self.set_powers(design.at_ends(design.units.power_dbm).ravel())
+        """The settings of a design that has the same rows, and only channels that are open. Held powers stay."""
+        self.option, power_dbm = self.options.taken_by(design).repeat(2), design.at_ends(design.units.power_dbm).ravel()
+        self.set_powers(np.where(self.held.power.ravel(), self.options.least_dbm, power_dbm))
 
     def can_take(self, design: Design) -> bool:
         if not np.isin(design.channel, self.options.channels).all():

@@ -10,6 +10,7 @@ import numpy as np
 from fdflow.core.arrays import Bools, Floats, Ints, rank_within
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.branches import label_branches, roots_of
+from fdflow.models.equipment.kept import kept_settings
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.radio_table import radio_table
@@ -42,7 +43,8 @@ class Freedom(NamedTuple):
 
 
 class OpenArea:
-    """The members, and the links among them and to roots. No other link gets new settings."""
+    """The members, and the links among them and to roots. No other link gets new settings, and nor does a built one
+    that is on the air with a known channel or phase: it keeps even its powers."""
 
     def __init__(self, network: EquipmentNetwork, design: DishPairs, members: Ints) -> None:
         self.network, self.members = network, members
@@ -50,6 +52,8 @@ class OpenArea:
         self._stays_root = network.is_root | (design.is_new_root & ~self._is_member)
         may_end = self._is_member | self._stays_root
         self.links = np.flatnonzero(self._is_member[network.ends].any(axis=1) & may_end[network.ends].all(axis=1))
+        standing = design.links[design.has_radio & kept_settings(network, design.links).is_standing]
+        self._in_reach, self.links = self.links, np.setdiff1d(self.links, standing)
         self._ends = network.ends[self.links]
 
     def focuses(self, design: DishPairs, seed: int) -> Iterator[Focus]:
@@ -107,8 +111,8 @@ class OpenArea:
     @cached_property
     def _hopeful(self) -> Bools:
         """(2, site): the members that these links could serve, and those that they could protect."""
-        sites = np.union1d(self.members, self._ends)
-        part = replace(self.network, media=(), is_root=self._stays_root).cut(sites, self.links)
+        sites = np.union1d(self.members, self.network.ends[self._in_reach])
+        part = replace(self.network, media=(), is_root=self._stays_root).cut(sites, self._in_reach)
         is_hopeful = np.zeros((2, self.network.n_sites), bool)
         is_hopeful[:, sites] = reach.servable(part), reach.protectable(part)
         return is_hopeful & self._is_member

@@ -7,12 +7,15 @@ from typing import Self
 import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints, rank_within
+from fdflow.models.equipment.built import NO_PHASE
 from fdflow.models.equipment.design import BOTH_PHASES
+from fdflow.models.equipment.kept import kept_settings, may_have_radio
 from fdflow.models.equipment.milp.air import dbm
 from fdflow.models.equipment.milp.window import Neighbourhood
 from fdflow.models.equipment.outside import outside_mw
 from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.radio_table import radio_table, watts
+from fdflow.scenario.channel_table import NO_CHANNEL
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,13 +92,16 @@ def held_options(window: Neighbourhood) -> Options:
 
 
 def new_options(window: Neighbourhood, links: Ints, most_price: Floats | float, spared: Ints) -> list[Options]:
-    """For each radio. None has the power to take, by itself, what one of the `spared` links has reserved."""
+    """For each radio. None has the power to take, by itself, what one of the `spared` links has reserved.
+
+    A built link is offered only its own channel and phase, since SCIP knows no price for a change.
+    """
     network, air = window.network, window.air
     headroom_w = np.where(np.isin(air.rows.links, spared)[:, None, None], air.headroom_w, np.inf)
     options = []
     for radio, product in enumerate(network.catalogue.radios):
-        may_have = ~network.is_pinned[links] | (network.built_radio[links] == radio)
-        may_have &= (network.desired_gain[links, radio] > 0) & (network.radio_price[links, radio] <= most_price)
+        may_have = may_have_radio(network, links)[:, radio] & (network.desired_gain[links, radio] > 0)
+        may_have &= network.radio_price[links, radio] <= most_price
         if may_have.any() and len(network.catalogue.channels_of(product)):
             options.append(_options_with(window, radio, links[may_have], headroom_w))
     return options
@@ -132,7 +138,11 @@ def _options_with(window: Neighbourhood, radio: int, links: Ints, headroom_w: Fl
         new_mhz = (is_covered @ width_mhz)[channel]
     number, is_held = channels.number[rows.channel], np.zeros(len(link), bool)
     options = Options(rows, number, is_held, background_w, best_sinr, best_steps, best_mbps, new_mhz)
-    return options.take((rows.power_dbm >= table.least_dbm[radio]).all(axis=1) & best_mbps.any(axis=1))
+    kept = kept_settings(network, links)
+    is_retuned = (kept.channel[link] != NO_CHANNEL) & (kept.channel[link] != rows.channel)
+    is_retuned |= (kept.phase[link, 0] != NO_PHASE) & (kept.phase[link, 0] != rows.phase)
+    works = (rows.power_dbm >= table.least_dbm[radio]).all(axis=1) & best_mbps.any(axis=1)
+    return options.take(works & ~is_retuned)
 
 
 def _among_fixed_rows(

@@ -18,7 +18,7 @@ from fdflow.models.equipment.search.moves import pick_link, reshape, retune
 from fdflow.models.equipment.search.records import NONE, OFF, Graph, OnAir, Radios, Routing
 from fdflow.models.equipment.search.routes import drop_idle, route_failures, route_forest
 from fdflow.models.equipment.search.setting import carries, choose_setting, least_price, retune_price
-from fdflow.models.equipment.search.transmission import POWER_DBM, SENT, radio_mbps
+from fdflow.models.equipment.search.transmission import BOOST_DB, CHANGE_DB, POWER_DBM, SENT, radio_mbps
 
 _MOST_RELIEF_DB = 8.0  # a move is not expected to mend more than this
 _STRAIN_RELIEF = 3.0  # nor to unload more than this many receivers
@@ -245,8 +245,8 @@ def _tune(graph: Graph, radios: Radios, air: OnAir, weights: Record, fixed_limit
         if record.slot == NONE and _gets_radio(record):
             if record.needs_setting and not choose_setting(graph, radios, air, weights, link):
                 return False
-            record.price = radios.price[link, radios.modes[record.mode].radio]
-            record.price += retune_price(record, weights, record.channel, record.phase)
+            mode = radios.modes[record.mode]
+            record.price = radios.price[link, mode.radio] + retune_price(record, mode, record.channel, record.phase)
             tally.cost += record.price
             fixed_limit += least_price(graph, radios, link)
             if _fixed_energy(tally, weights) > fixed_limit or not transmission.put_on_air(graph, radios, air, link):
@@ -279,7 +279,8 @@ def _note_best(graph: Graph, air: OnAir, weights: Record, best: Snapshot) -> Non
 
 @inlined
 def _power_cost(graph: Graph, air: OnAir, weights: Record) -> float:
-    total_mw = 0.0
+    total_mw, n_changed = 0.0, 0
     for end in range(graph.tally[1].n_ends):
         total_mw += max(air.now[SENT, end], air.now[SENT + 1, end])
-    return float(weights.per_mw * total_mw)
+        n_changed += air.ends[end].has_old_power and air.now[BOOST_DB, end] >= CHANGE_DB
+    return float(weights.per_mw * total_mw + weights.per_power_db * CHANGE_DB * n_changed)

@@ -6,13 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdflow.core.arrays import Floats, Ints
+from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.jit import Records
+from fdflow.models.equipment.built import NO_PHASE
 from fdflow.models.equipment.design import BOTH_PHASES
+from fdflow.models.equipment.kept import kept_settings, may_have_radio
 from fdflow.models.equipment.network import EquipmentNetwork, antenna_kinds
 from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.radio_table import radio_table
 from fdflow.models.equipment.search.records import MODE
+from fdflow.scenario.channel_table import NO_CHANNEL
 from fdflow.scenario.products import Catalogue
 
 _SINR_MARGIN = 1 + 1e-5  # for gains in single precision
@@ -88,8 +91,18 @@ class Menu:
         gain = network.desired_gain[links][:, records["radio"], None]
         snr = gain * 10 ** (self.step_dbm / 10) / records["noise_mw"][:, None]
         mbps = np.where(snr >= self.step_sinr, self.step_mbps, 0.0).max(axis=2, initial=0.0)
-        is_barred = network.is_pinned[links, None] & (network.built_radio[links, None] != records["radio"])
+        is_barred = ~may_have_radio(network, links)[:, records["radio"]] | self._leaves_pinned_setting(network, links)
         return np.where((mbps > 0) & ~is_barred, mbps, -1.0)
+
+    def _leaves_pinned_setting(self, network: EquipmentNetwork, links: Ints) -> Bools:
+        """(link, mode)"""
+        records, kept = self.mode_records, kept_settings(network, links)
+        channel, phase = kept.channel[:, None], kept.phase[:, :1]
+        has_channel = (records["first_channel"] <= channel) & (channel < records["end_channel"])
+        has_phase = (records["first_phase"] <= phase) & (phase < records["end_phase"])
+        has_phase = np.where(records["is_full_duplex"], phase == BOTH_PHASES, has_phase)
+        fits = (has_channel | (channel == NO_CHANNEL)) & (has_phase | (phase == NO_PHASE))
+        return np.asarray(network.is_pinned[links, None] & ~fits)
 
     def pieces(self) -> tuple[Ints, Ints, Floats]:
         """Spectrum that has a price, cut at every channel's edges: each channel's range of pieces, and their prices."""

@@ -80,6 +80,13 @@ def reshape(graph: Graph, air: OnAir, weights: Record, link: int) -> bool:
         return False
     if draw < 0.02 or (draw < 0.2 and sites[site].aim < sites[site].asks):
         return _change_aim(graph, site)
+    if weights.switch_share > 0 and sites[site].aim < sites[site].asks and uniform(rng) < 0.5:
+        touch_site(graph, site)  # the links that it must keep may be too weak, so it can ask only along with a new one
+        sites[site].aim = sites[site].asks
+    if weights.switch_share > 0 and sites[site].degree and sites[site].parent == NONE and uniform(rng) < 0.5:
+        return (uniform(rng) < 0.5 or cut(graph, _any_link(graph, site))) and _connect(graph, air, site, TREE)
+    if weights.switch_share > 0 and uniform(rng) < weights.switch_share:
+        return _switch(graph, air, site)
     if sites[site].degree == 0:
         return _connect(graph, air, site, TREE) if draw < 0.6 else _insert(graph, site, _neighbour(graph, air, site))
     if not graph.links_fail:
@@ -88,6 +95,29 @@ def reshape(graph: Graph, air: OnAir, weights: Record, link: int) -> bool:
     for index in range(graph.counts[0].n_sites if is_made and uniform(rng) < 0.6 else 0):
         _balance(graph, graph.touched_sites[index])
     return is_made
+
+
+@inlined
+def _switch(graph: Graph, air: OnAir, site: int) -> bool:
+    """Puts a link that stays when idle on the air or off it, or moves the site's traffic onto it or off it."""
+    record = graph.sites[site]
+    if record.n_choices == 0:
+        return False
+    link = graph.choices[record.first + pick(graph.rng, min(record.n_choices, record.degree + 2))]
+    role = graph.links[link].role
+    if graph.links[link].least_mbps == 0:
+        return False
+    if role == TREE:
+        set_role(graph, link, SPARE)
+        return _connect(graph, air, site if link == record.parent else far_end(graph, link, site), TREE)
+    if record.parent != NONE and uniform(graph.rng) < 0.5:
+        set_role(graph, record.parent, SPARE)
+        set_role(graph, link, TREE)
+        return True
+    if role == SPARE:
+        return cut(graph, link)
+    set_role(graph, link, SPARE)
+    return True
 
 
 @inlined

@@ -10,6 +10,7 @@ from fdflow.core.arrays import Floats, Ints
 from fdflow.core.jit import RandomState, Records, record_type
 
 NONE = -1
+FULL_DUPLEX = 2  # as an old phase
 
 # A link's role. Traffic with nothing failed runs on the TREE links. One OUTSIDE belongs to the rest of the city.
 OFF, TREE, SPARE, OUTSIDE = range(4)
@@ -22,14 +23,16 @@ SITE = record_type(
     b1="is_member is_root can_relay is_relay is_touched",
 )
 LINK = record_type(
-    f8="price",
-    # `slot` is its place on the air, and `phase` the one in which its first end sends.
+    # With `least_mbps` above 0 it stays on the air when idle. `per_retune` is the price of leaving its old channel or
+    # phase, and is infinite if it is pinned.
+    f8="price least_mbps per_retune",
+    # `slot` is its place on the air, and `phase` the one in which its first end sends. An old one may be NONE.
     i4="first second slot mode channel phase old_channel old_phase",
     i1="role",
     b1="is_pinned is_tunable is_touched needs_setting",
 )
-ARC = record_type(f8="uplink_mbps downlink_mbps load_mbps wired_mbps", i4="power_dbm")
-"""`load_mbps` is the most that it carries, with or without a failure."""
+ARC = record_type(f8="uplink_mbps downlink_mbps load_mbps wired_mbps", i4="power_dbm old_dbm")
+"""`load_mbps` is the most that it carries, with or without a failure. `old_dbm` is its least on its old channel."""
 
 # A mode is a radio in half or in full duplex, on a run of channels that have one width and allow the same powers. Where
 # a band's phases are unequal, it also fixes the phase in which a link's first end sends. Its rates are those of the
@@ -42,8 +45,8 @@ MODE = record_type(
 CHANNEL = record_type(i4="first_piece end_piece", b1="is_open")
 BAND = record_type(i8="table_start", i4="first_end_antenna n_end_antennas first_channel end_channel")
 
-# The end of a link that is on the air. Ends 2·slot and 2·slot + 1 face each other.
-END = record_type(f8="leak_gain", i4="link site band column channel least_dbm")
+# The end of a link that is on the air. Ends 2·slot and 2·slot + 1 face each other. An old power is its least.
+END = record_type(f8="leak_gain", i4="link site band column channel least_dbm", b1="has_old_power")
 
 # What a site needs while its branch is being routed.
 VISIT = record_type(
@@ -60,7 +63,7 @@ TALLY = record_type(
 COUNTS = record_type(i8="mark", i4="n_links n_sites n_region n_failing")
 
 WEIGHTS = record_type(
-    f8="temperature per_db per_unserved per_exposed per_load per_power_db per_mw per_retune harm focus retune_share",
+    f8="temperature per_db per_unserved per_exposed per_load per_power_db per_mw harm focus retune_share switch_share",
     b1="trades_fibre only_tunes",
 )
 

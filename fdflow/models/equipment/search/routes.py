@@ -292,12 +292,12 @@ def _carry(graph: Graph, link: int, outer: int, up_mbps: float, down_mbps: float
 
 @kernel
 def drop_idle(graph: Graph) -> None:
-    """Switches off the touched links that never carry anything."""
+    """Switches off the touched links that never carry anything, but for those that stay."""
     for index in range(graph.counts[0].n_links):
         link = graph.touched_links[index]
         record = graph.links[link]
         is_idle = graph.arcs[2 * link].load_mbps + graph.arcs[2 * link + 1].load_mbps <= 0
-        if is_idle and record.role != OFF and record.role != OUTSIDE and not record.is_pinned:
+        if is_idle and record.role != OFF and record.role != OUTSIDE and record.least_mbps == 0:
             set_role(graph, link, OFF)
             for site in (record.first, record.second):
                 if graph.sites[site].parent == link:

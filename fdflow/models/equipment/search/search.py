@@ -15,6 +15,7 @@ from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.radio_table import dish_price_unit
 from fdflow.models.equipment.search.anneal import AnnealState
+from fdflow.models.equipment.search.changes import Reluctance
 from fdflow.models.equipment.search.records import NONE, OUTSIDE, WEIGHTS
 from fdflow.models.equipment.search.window import Scope, SearchSpace
 
@@ -27,6 +28,7 @@ class Schedule:
     per_db: tuple[float, float]  # of SINR that a receiver lacks
     per_left_out: tuple[float, float]  # a site that is exposed; one that is unserved counts twice
     deters_dear_radios: bool = True  # at first; once bought, they are hard to be rid of
+    holds_powers: bool = False  # no link that keeps its channel is turned down, as it otherwise is to make room
 
 
 FRESH = Schedule((0.25, 0.10), (0.02, 0.12), (1.2, 6.0))
@@ -34,6 +36,10 @@ FRESH = Schedule((0.25, 0.10), (0.02, 0.12), (1.2, 6.0))
 REHEAT = Schedule((0.25, 0.10), (0.025, 0.15), (6.0, 12.0))
 GENTLE = Schedule((0.04, 0.02), (0.2, 0.5), (6.0, 20.0), deters_dear_radios=False)
 """Changes little but what must change."""
+AROUND = Schedule((0.06, 0.02), (0.2, 0.8), (6.0, 20.0), deters_dear_radios=False, holds_powers=True)
+"""Fits new links in around those that are kept, where even another power counts as a change."""
+GROWING = Schedule((0.2, 0.02), (0.04, 0.5), (6.0, 20.0), deters_dear_radios=False)
+"""Warm enough to rearrange new links, and then cold enough to take back each change that was not needed."""
 
 
 @dataclass(frozen=True)
@@ -57,8 +63,7 @@ class SearchParams:
     closing_rounds: int = 12
     closing_share: float = 0.015  # of the run's moves, for each round
     most_harmed: int = 6  # receivers outside a window, that its result may leave failing
-    per_change: float = 0.2  # for each link that differs from the plan that is to be kept
-    per_retune: float = 0.08  # and each of its links that changes channel
+    switch_share: float = 0.1  # of the moves on routes, where links stay on the air when idle
 
 
 _NONE_LEFT_OUT = Score(0, 0, 0, 0.0)
@@ -77,15 +82,13 @@ class WindowAnnealer:
         weights["harm"], weights["focus"], weights["retune_share"] = PARAMS.harm, PARAMS.focus, PARAMS.retune_share
         weights["per_mw"], weights["only_tunes"] = network.power_per_w / 1000, len(scope.members) == 0
 
-    def prefer(self, design: Design) -> None:
-        """Later runs keep its links and channels unless a change saves more than a little."""
-        self.window.prefer(DishPairs.of(self._network, design), self.unit * PARAMS.per_change)
-        self._weights["per_retune"] = self.unit * PARAMS.per_retune
+    def prefer(self, design: Design, reluctance: Reluctance) -> None:
+        """In later runs each change to its links and channels has a price."""
+        self.window.prefer(design, reluctance)
 
-    def confine(self, is_open: Bools) -> None:
-        """Later runs use only these channels, and take them as paid for."""
-        self.window.radios.channels["is_open"] = is_open
-        self.window.radios.piece_price[:] = 0.0
+    def confine(self, is_open: Bools, is_paid: Bools | None = None) -> None:
+        """Later runs use only these channels. Unless told which are paid for, they take all as that."""
+        self.window.confine(is_open, np.ones_like(is_open) if is_paid is None else is_paid)
 
     def run(
         self, start: Design, schedule: Schedule, budget: Budget, unavoidable: Score = _NONE_LEFT_OUT
@@ -117,8 +120,9 @@ class WindowAnnealer:
         weights, began_at, seconds = self._weights, time.time(), budget.seconds_left
         n_moves = max(PARAMS.least_moves, PARAMS.moves_per_effort * budget.effort)
         self._weigh(schedule, 0.0)
-        weights["trades_fibre"] = False
-        state = self.window.start(start, weights, int(self._random.integers(2**63)))
+        has_idle_links = self.window.changes.stays.any() or self._network.is_pinned[self.window.links].any()
+        weights["trades_fibre"], weights["switch_share"] = False, PARAMS.switch_share * has_idle_links
+        state = self.window.start(start, weights, int(self._random.integers(2**63)), schedule.holds_powers)
         self.window.run(state, weights, 0)
         surcharge, charged = self._surcharge(state) * schedule.deters_dear_radios, 0.0
         for batch in range(PARAMS.batches):

@@ -4,7 +4,7 @@ import math
 
 from fdflow.core.jit import Record, inlined, kernel, uniform
 from fdflow.models.equipment.search import transmission
-from fdflow.models.equipment.search.records import NONE, Graph, OnAir, Radios
+from fdflow.models.equipment.search.records import FULL_DUPLEX, NONE, Graph, OnAir, Radios
 from fdflow.models.equipment.search.transmission import (
     HEARD,
     IS_ON,
@@ -44,9 +44,10 @@ def price_for(radios: Radios, link: int, first_mbps: float, second_mbps: float) 
 
 
 @inlined
-def retune_price(link: Record, weights: Record, channel: int, phase: int) -> float:
-    is_retuned = link.old_channel != NONE and (channel != link.old_channel or phase != link.old_phase)
-    return float(weights.per_retune * is_retuned)
+def retune_price(link: Record, mode: Record, channel: int, phase: int) -> float:
+    keeps_channel = link.old_channel == NONE or link.old_channel == channel
+    keeps_phase = link.old_phase == NONE or link.old_phase == (FULL_DUPLEX if mode.is_full_duplex else phase)
+    return 0.0 if keeps_channel and keeps_phase else float(link.per_retune)
 
 
 @kernel
@@ -76,7 +77,7 @@ def choose_setting(graph: Graph, radios: Radios, air: OnAir, weights: Record, li
                 first_score, first_mw = _score_arc(radios, air, weights, mode, 0, phase, first_need, first_dbm)
                 second_score, second_mw = _score_arc(radios, air, weights, mode, 1, 1 - phase, second_need, second_dbm)
                 score = fixed + (first_score + second_score) * (0.6 + 0.8 * uniform(graph.rng))
-                score += retune_price(record, weights, channel, phase)
+                score += retune_price(record, mode, channel, phase)
                 if score < best:
                     best, powers_mw, most_dbm = score, (first_mw, second_mw), (first_dbm, second_dbm)
                     record.mode, record.channel, record.phase = index, channel, phase

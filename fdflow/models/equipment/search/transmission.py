@@ -6,7 +6,6 @@ A receiver's *load* is the SINR that it needs over the SINR that it has, so it w
 import math
 
 from fdflow.core.jit import Record, inlined, kernel, pick, uniform
-from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.equipment.search.records import NONE, Graph, OnAir, Radios
 
 # The rows of `OnAir.now`. HEARD, SENT and WEIGHT have a row for each phase.
@@ -15,6 +14,8 @@ N_AIR_ROWS = 12
 
 LEAST_DBM = -250
 ROUNDING_MBPS = 1e-6
+IDLE_MBPS = ROUNDING_MBPS / 2  # keeps a link on the air, and asks for no SINR
+CHANGE_DB = 30  # a unit that leaves its old power counts as boosted by this much more
 _ONE_DB_LESS = 10**-0.1
 _PATIENCE = 4  # steps of power control without a gain
 _RETRY_SHARE = 0.2  # of the moves try more power for a receiver that has failed for a while
@@ -36,7 +37,7 @@ def shortfall_db(load: float) -> float:
 def radio_mbps(graph: Graph, arc: int) -> float:
     """What the radio must carry beside the wire."""
     mbps = graph.arcs[arc].load_mbps - graph.arcs[arc].wired_mbps - ROUNDING_MBPS
-    return float(max(mbps, PINNED_MBPS if graph.links[arc >> 1].is_pinned else 0.0))
+    return float(max(mbps, graph.links[arc >> 1].least_mbps))
 
 
 @inlined
@@ -52,7 +53,7 @@ def needed_step(radios: Radios, mode: int, side: int, mbps: float) -> tuple[floa
     stretched = mbps * (about.second_stretch if side else about.first_stretch)
     while step + 1 < about.n_steps and radios.step_mbps[mode, step] < stretched:
         step += 1
-    return float(radios.step_sinr[mode, step]) if mbps > 0 else 0.0, int(radios.step_dbm[mode, step])
+    return float(radios.step_sinr[mode, step]) if mbps > IDLE_MBPS else 0.0, int(radios.step_dbm[mode, step])
 
 
 @inlined
@@ -93,6 +94,10 @@ def put_on_air(graph: Graph, radios: Radios, air: OnAir, link: int) -> bool:
         about.link, about.site = link, record.second if side else record.first
         about.band, about.column, about.channel = mode.band, radios.column[link, mode.antenna] + side, record.channel
         about.leak_gain, about.least_dbm = mode.leak_gain, mode.least_dbm
+        old_dbm = graph.arcs[2 * link + side].old_dbm
+        about.has_old_power = record.channel == record.old_channel and old_dbm >= mode.least_dbm
+        if about.has_old_power:
+            about.least_dbm = old_dbm
         now[SENDS, end] = 3 if mode.is_full_duplex else 1 << (record.phase ^ side)
         now[SENT, end] = now[SENT + 1, end] = 0.0
         now[IS_ON, end] = 1.0
@@ -100,7 +105,8 @@ def put_on_air(graph: Graph, radios: Radios, air: OnAir, link: int) -> bool:
         _couple(radios, air, tally.n_ends, first + side, mode.noise_mw)
     for side in (0, 1):
         most_dbm = _set_need(graph, radios, air, link, side)
-        set_power(radios, air, tally.n_ends, first + side, min(graph.arcs[2 * link + side].power_dbm, most_dbm))
+        power_dbm = max(graph.arcs[2 * link + side].power_dbm, air.ends[first + side].least_dbm)
+        set_power(radios, air, tally.n_ends, first + side, min(power_dbm, most_dbm))
     _use_spectrum(graph, radios, air, record.channel, 1)
     return True
 
@@ -177,7 +183,9 @@ def _send(air: OnAir, n_ends: int, end: int, power_mw: float) -> None:
 
 @kernel
 def set_power(radios: Radios, air: OnAir, n_ends: int, end: int, power_dbm: int) -> None:
-    air.now[POWER_DBM, end], air.now[BOOST_DB, end] = power_dbm, power_dbm - air.ends[end].least_dbm
+    boost_db = power_dbm - air.ends[end].least_dbm
+    is_changed = air.ends[end].has_old_power and boost_db != 0
+    air.now[POWER_DBM, end], air.now[BOOST_DB, end] = power_dbm, CHANGE_DB + abs(boost_db) if is_changed else boost_db
     _send(air, n_ends, end, radios.mw_of_dbm[power_dbm - LEAST_DBM])
     _weigh(air, end)
 

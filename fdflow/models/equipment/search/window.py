@@ -11,18 +11,29 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.jit import Records
-from fdflow.models.equipment.branches import hops_to_roots, label_groups, rows_at
-from fdflow.models.equipment.design import BOTH_PHASES
+from fdflow.core.rules import PINNED_MBPS
+from fdflow.models.equipment.branches import hops_to_roots, label_groups, roots_of, rows_at
+from fdflow.models.equipment.design import BOTH_PHASES, Design
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.search import records
 from fdflow.models.equipment.search.anneal import AnnealState, Snapshot, anneal
+from fdflow.models.equipment.search.changes import FREE, Reluctance, price_changes
 from fdflow.models.equipment.search.far_forecast import FarForecast
 from fdflow.models.equipment.search.menu import Menu
 from fdflow.models.equipment.search.records import NONE, Graph, OnAir, Routing
 from fdflow.models.equipment.search.routes import NOTHING, PROTECTION, SERVICE
 from fdflow.models.equipment.search.tables import build_radios
-from fdflow.models.equipment.search.transmission import BOOST_DB, HEARD, N_AIR_ROWS, POWER_DBM, SENT, WEIGHT
+from fdflow.models.equipment.search.transmission import (
+    BOOST_DB,
+    HEARD,
+    IDLE_MBPS,
+    LEAST_DBM,
+    N_AIR_ROWS,
+    POWER_DBM,
+    SENT,
+    WEIGHT,
+)
 
 
 @dataclass(frozen=True)
@@ -59,9 +70,10 @@ class SearchSpace:
         is_fixed = ~np.isin(outside.links[is_heard], scope.tunable)
         is_other_radio = outside.radio[is_heard, None] != self.menu.mode_records["radio"]
         most_mbps[len(inside) :][is_fixed[:, None] & is_other_radio] = -1.0
-        self._old_channel, self._old_phase = np.full((2, len(self.links)), NONE)
         self.radios = build_radios(network, self.menu, self.links, most_mbps, self._unheard, scope.far)
         self.radios.gain[: len(inside)] *= 10 ** (-scope.margin_db / 10)
+        self._piece_price = self.radios.piece_price.copy()
+        self.prefer(None, FREE)
 
     def _choose_heard(self, free: Ints, outside: DishPairs) -> Bools:
         """Those at the same sites, and then those that the free links could disturb most for their own signal."""
@@ -83,13 +95,14 @@ class SearchSpace:
         is_heard[rows[np.argsort(-harm[rows], kind="stable")[: PARAMS.heard_links]]] = True
         return is_heard
 
-    def start(self, design: DishPairs, weighting: Records, seed: int) -> AnnealState:
-        """The kernels' state for a design that agrees with the window's outside. A branch that has split traffic which
-        no tree can carry is left out."""
+    def start(self, design: DishPairs, weighting: Records, seed: int, holds_powers: bool) -> AnnealState:
+        """The kernels' state for a design that agrees with the window's outside, without the links that no tree can
+        carry, or that leave no room for a pinned one. With `holds_powers` no link falls below its old power."""
         graph = self._new_graph(design, seed)
+        graph.arcs["old_dbm"] = graph.kept_arcs["old_dbm"] = self.changes.old_dbm.ravel() if holds_powers else LEAST_DBM
         n_sites, n_members = len(self.sites), len(self._scope.members)
         routing = Routing(np.zeros(n_sites, records.VISIT), *np.zeros((5, n_sites), np.int32))
-        n_held = np.isin(self.links, design.links) | self.network.is_pinned[self.links]
+        n_held = np.isin(self.links, design.links) | (graph.links["least_mbps"] > 0)
         n_ends = 2 * (min(self._n_inside, 2 * n_members) + int(n_held.sum()) + PARAMS.spare_slots)
         air = OnAir(
             ends=np.zeros(n_ends, records.END),
@@ -104,26 +117,42 @@ class SearchSpace:
         given = self._given(graph, design)
         state = AnnealState(graph, routing, air, Snapshot(graph.sites.copy(), graph.links.copy(), graph.arcs.copy()))
         for links in self._branches(graph, given):
-            if anneal(state, self.radios, weighting, given, links, 0):
-                continue
-            given.links["mode"][links] = NONE
-            pinned = links[given.links["is_pinned"][links]]
-            if not anneal(state, self.radios, weighting, given, pinned, 0):
-                # Their radios cannot carry their own sites' demand, so they start idle.
-                for sites in (graph.sites, graph.kept_sites):
-                    sites["aim"][given.links["first"][pinned]] = sites["aim"][given.links["second"][pinned]] = NOTHING
-                anneal(state, self.radios, weighting, given, pinned, 0)
-        return state
+            if not anneal(state, self.radios, weighting, given, links, 0):
+                self._adopt_one_by_one(state, weighting, given, links)
+        is_shut_out = graph.links["is_pinned"] & (graph.links["slot"] == NONE)
+        is_in_the_way = rows_at(self.network, design, self.network.ends[self.links[is_shut_out]])
+        is_in_the_way &= np.isin(design.links, self.links[: self._n_inside]) & ~self.network.is_pinned[design.links]
+        return self.start(design.rows(~is_in_the_way), weighting, seed, holds_powers) if is_in_the_way.any() else state
+
+    def _adopt_one_by_one(self, state: AnnealState, weighting: Records, given: Snapshot, branch: Ints) -> None:
+        """The pinned links first, and then from the roots outwards each other link that can be routed."""
+        graph, ends = state.graph, np.column_stack([given.links["first"][branch], given.links["second"][branch]])
+        is_pinned = given.links["is_pinned"][branch]
+        if not anneal(state, self.radios, weighting, given, branch[is_pinned], 0):
+            # Their radios cannot carry their own sites' demand, so they start idle.
+            graph.sites["aim"][ends[is_pinned]] = graph.kept_sites["aim"][ends[is_pinned]] = NOTHING
+            anneal(state, self.radios, weighting, given, branch[is_pinned], 0)
+        hops, taken = hops_to_roots(ends, graph.sites["is_root"])[ends].sum(axis=1), _NO_POSITIONS
+        for link in branch[~is_pinned][np.argsort(hops[~is_pinned], kind="stable")]:
+            idle = taken[graph.links["role"][taken] == records.OFF]  # they may lead to this one
+            if anneal(state, self.radios, weighting, given, np.append(idle, link), 0):
+                taken = np.append(taken, link)
 
     def run(self, state: AnnealState, weighting: Records, n_moves: int) -> None:
         anneal(state, self.radios, weighting, state.best, _NO_POSITIONS, n_moves)
 
-    def prefer(self, design: DishPairs, per_change: float) -> None:
-        """Makes each other link, and each other radio on one of its own, dearer by so much."""
-        held, rows = self._held(design)
-        self.radios.price[:] += per_change
-        self.radios.price[rows[held.has_radio], held.radio[held.has_radio]] -= per_change
-        self._old_channel[rows], self._old_phase[rows] = self.menu.settings_of(held)[1], held.phase.clip(min=0)
+    def prefer(self, earlier: Design | None, reluctance: Reluctance) -> None:
+        """Prices each change to the built links, and to this design."""
+        self.changes = price_changes(self.network, self.links, earlier, reluctance)
+        self.radios.price[:] = self.changes.price
+
+    def confine(self, is_open: Bools, is_paid: Bools) -> None:
+        """To these channels, and to those of pinned links. Only spectrum outside the paid ones has a price."""
+        channels, old_channel = self.radios.channels, self.changes.old_channel
+        channels["is_open"], self.radios.piece_price[:] = is_open, self._piece_price
+        channels["is_open"][old_channel[np.isinf(self.changes.per_retune) & (old_channel != NONE)]] = True
+        for channel in channels[is_paid]:
+            self.radios.piece_price[channel["first_piece"] : channel["end_piece"]] = 0.0
 
     def surcharge(self, state: AnnealState, extra: Floats) -> None:
         """Adds to the price of each (link, radio), also where it is on the air."""
@@ -151,6 +180,7 @@ class SearchSpace:
             air.now[WEIGHT + phase, ends ^ 1] /= factor
         air.now[POWER_DBM, ends] += change_db
         air.now[BOOST_DB, ends] += change_db
+        air.now[BOOST_DB, ends[air.now[POWER_DBM, ends] == air.ends["least_dbm"][ends]]] = 0.0
         air.kept[:] = air.now
 
     def now(self, state: AnnealState) -> Snapshot:
@@ -177,14 +207,16 @@ class SearchSpace:
         links, arcs = np.zeros(n_links, records.LINK), np.zeros(2 * n_links, records.ARC)
         links["first"], links["second"] = ends.T
         links["slot"] = links["mode"] = NONE
-        links["old_channel"], links["old_phase"] = self._old_channel, self._old_phase
+        for name in ("old_channel", "old_phase", "per_retune"):
+            links[name] = getattr(self.changes, name)
+        links["least_mbps"] = self._least_mbps(design)
         links["is_pinned"] = network.is_pinned[self.links]
         links["is_tunable"] = is_inside | np.isin(self.links, self._scope.tunable)
         arcs["wired_mbps"] = network.wired_mbps[self.links].ravel()
         between = np.full((n_sites, n_sites), NONE, np.int32)
         between[ends[is_inside, 0], ends[is_inside, 1]] = np.arange(self._n_inside)
         between = np.maximum(between, between.T)
-        is_owned = (network.built_radio[self.links] != NO_RADIO) | network.wired_mbps[self.links].any(axis=1)
+        is_owned = network.is_built[self.links] | self.changes.stays | network.wired_mbps[self.links].any(axis=1)
         appeal_m = np.where(is_inside, network.length_m[self.links] * ~is_owned, np.inf)
         choices = (np.lexsort((appeal_m.repeat(2), ends.ravel())) // 2).astype(np.int32)
         sites = self._new_sites(design, ends, between)
@@ -214,11 +246,20 @@ class SearchSpace:
             sites_fail=network.survive == "site",
         )
 
+    def _least_mbps(self, design: DishPairs) -> Floats:
+        """A built link that is idle must go on working. One that has traffic, or lies outside, only has to stay."""
+        on_air, is_inside = design.rows(design.has_radio), np.arange(len(self.links)) < self._n_inside
+        is_idle = is_inside & ~np.isin(self.links, on_air.links[on_air.reserved_mbps.any(axis=1)])
+        must_work = self.network.is_pinned[self.links] | self.changes.is_standing & is_idle
+        stays = np.where(is_inside, self.changes.stays, np.isin(self.links, on_air.links))
+        return np.where(must_work, PINNED_MBPS, IDLE_MBPS * stays)
+
     def _new_sites(self, design: DishPairs, ends: Ints, between: Ints) -> Records:
         network, at, rules = self.network, self.sites, self.network.rules.at_sites(self.sites)
         sites = np.zeros(len(at), records.SITE)
         for name in ("uplink_mbps", "downlink_mbps", "fibre_cost", "site_cost", "relay_cost", "can_relay"):
             sites[name] = getattr(network, name)[at]
+        sites["fibre_cost"][self.changes.has_paid_fibre[at]] = 0.0
         sites["share"], (sites["x_m"], sites["y_m"]) = network.survive_share[at], network.xyz_m[at, :2].T
         sites["root_uplink_mbps"], sites["root_downlink_mbps"] = rules.root_uplink_mbps, rules.root_downlink_mbps
         sites["most_radios"] = np.minimum(rules.max_neighbours, len(at))
@@ -228,7 +269,8 @@ class SearchSpace:
         sites["is_root"], sites["parent"] = (network.is_root | design.is_new_root)[at], NONE
         sites["fewest_hops"] = hops_to_roots(ends[: self._n_inside], sites["is_root"]).clip(max=len(at))
         sites["asks"] = (1 * network.has_demand + network.needs_protection)[at] * sites["is_member"]
-        is_linked = np.isin(at, network.ends[design.links])
+        is_linked = np.isfinite(hops_to_roots(network.ends[design.links], roots_of(network, design)))[at]
+        is_linked &= np.isin(at, network.ends[design.links])
         achieved = np.where(design.exposed[at], SERVICE, sites["asks"] * design.served[at])
         sites["aim"] = np.where(is_linked, achieved, sites["asks"])
         sites["gets"] = sites["asks"] * sites["is_root"]
@@ -245,6 +287,9 @@ class SearchSpace:
         is_closed = ~np.append(self.radios.channels["is_open"], True)[links["channel"]]
         links["mode"][is_closed & links["is_tunable"]] = NONE
         links["phase"][rows] = held.phase.clip(min=0)
+        phase = np.where(self.radios.modes["is_full_duplex"][links["mode"]], records.FULL_DUPLEX, links["phase"])
+        for now, old in ((links["channel"], links["old_channel"]), (phase, links["old_phase"])):
+            links["mode"][np.isinf(links["per_retune"]) & (old != NONE) & (now != old)] = NONE
         for name in ("uplink_mbps", "downlink_mbps", "power_dbm"):
             arcs[name][rows] = getattr(held, name)
         arcs["load_mbps"][rows] = held.reserved_mbps
