@@ -41,14 +41,18 @@ def plan(
     scenario: Scenario | str | Path,
     *,
     out: str | os.PathLike[str] | None = None,
+    from_run: str | os.PathLike[str] | None = None,
     method: Literal["auto", "paper"] = "auto",
     seed: int = 0,
     time_limit_s: float | None = None,
 ) -> Plan | EquipmentPlan:
-    """Plans a city in this process, as `fdflow plan` does on workers. With `out` it writes or resumes that RUN."""
+    """Plans a city in this process, as `fdflow plan` does on workers. With `out` it writes or resumes that RUN.
+
+    With `from_run` it starts from the plan of that finished RUN, and changes as little as it can.
+    """
     check_options(method, seed, time_limit_s)
     options = PlanOptions(method, seed, time_limit_s)
-    return cast(Plan | EquipmentPlan, plan_here(scenario, options, out).plan)
+    return cast(Plan | EquipmentPlan, plan_here(scenario, options, out, from_run).plan)
 
 
 def load_plan(run: str | os.PathLike[str]) -> Plan | EquipmentPlan:

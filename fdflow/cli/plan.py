@@ -2,7 +2,9 @@
 
 import argparse
 import gc
+import json
 import time
+from typing import TYPE_CHECKING
 
 from fdflow.cli.arguments import add_cluster_arguments, add_set_argument, add_solver_arguments
 from fdflow.cli.progress import ProgressPrinter
@@ -12,11 +14,17 @@ from fdflow.workflow.environment import prepare_command
 from fdflow.workflow.prefect_server import server_for_one_run
 from fdflow.workflow.worker_start import prepare_workers
 
+if TYPE_CHECKING:
+    from fdflow.engine.record import Record
+
 MOST_IMPORT_S = 3.0
 
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     add_set_argument(parser)
+    parser.add_argument(
+        "--from", dest="from_run", metavar="EARLIER_RUN", help="start from that plan, and change as little as possible"
+    )
     add_solver_arguments(parser)
     add_cluster_arguments(parser)
     parser.add_argument("--overwrite", action="store_true", help="remove what fdflow wrote in RUN, and plan afresh")
@@ -54,6 +62,7 @@ def run(args: argparse.Namespace) -> int:
                 workers=args.workers,
                 scheduler=args.scheduler,
                 overwrite=args.overwrite,
+                from_run=args.from_run,
                 on_progress=printer.on_progress,
                 say=printer.say,
                 server=server,
@@ -61,4 +70,17 @@ def run(args: argparse.Namespace) -> int:
         finally:
             printer.clear()
             gc.freeze()  # spares the exit a second of collecting
-    return print_summary(record, args.out)
+    exit_code = print_summary(record, args.out)
+    if args.from_run is not None:
+        _print_changes(record, args.out)
+    return exit_code
+
+
+def _print_changes(record: "Record", run: str) -> None:
+    from fdflow.report.changes import compare_plans
+    from fdflow.report.text import one_line
+    from fdflow.runs.planning import open_store
+    from fdflow.runs.request import earlier_plan
+
+    if earlier := earlier_plan(open_store(run)):
+        print(f"Since {one_line(earlier.run)}: {compare_plans(earlier.plan, json.loads(record.plan.to_json()))}.")

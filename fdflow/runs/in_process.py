@@ -8,6 +8,7 @@ from pathlib import Path
 from fdflow.core.errors import InputError
 from fdflow.engine.options import PlanOptions
 from fdflow.engine.record import Record
+from fdflow.runs.earlier import open_earlier
 from fdflow.runs.jobs import run_in_process
 from fdflow.runs.planning import on_links_of, open_store, plan_city, read_run, retune_city
 from fdflow.runs.request import SCENARIO
@@ -26,15 +27,20 @@ from fdflow.store.run_store import RunStore
 Location = str | os.PathLike[str]
 
 
-def plan_here(source: Scenario | str | Path, options: PlanOptions, run: Location | None = None) -> Record:
-    """Without a `run` folder the store is held in memory."""
+def plan_here(
+    source: Scenario | str | Path, options: PlanOptions, run: Location | None = None, from_run: Location | None = None
+) -> Record:
+    """Without a `run` folder the store is held in memory. It changes little of the plan in `from_run`."""
     scenario, path = (source, None) if isinstance(source, Scenario) else (load_for_run(source, {}, run), source)
+    start = None if from_run is None else open_earlier(from_run, run, scenario)
+    options, previous = replace(options, changes_little=start is not None), start.store if start else None
     if run is None:
         refuse_without_obstacles(scenario.settings)
         store = RunStore.in_memory()
-        return plan_city(scenario, store, run_in_process(store), options, lambda progress: None)
-    with claim_run(run, scenario, options, statement=Statement.of(scenario, path)) as claimed:
-        record = plan_city(claimed.scenario, claimed.store, run_in_process(claimed.store), options, claimed.on_progress)
+        return plan_city(scenario, store, run_in_process(store), options, lambda progress: None, previous)
+    with claim_run(run, scenario, options, statement=Statement.of(scenario, path), start=start) as claimed:
+        jobs = run_in_process(claimed.store)
+        record = plan_city(claimed.scenario, claimed.store, jobs, options, claimed.on_progress, previous)
         claimed.write_outputs(record)
     return record
 

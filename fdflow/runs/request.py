@@ -1,9 +1,12 @@
 """What a run was asked to plan. A RUN folder answers one request, and is resumed only for that one."""
 
+import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from fdflow.core.errors import InputError
@@ -11,6 +14,9 @@ from fdflow.engine.options import PlanOptions
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.statement import Statement, compare, stated_dataset
 from fdflow.store.run_store import RunStore
+
+if TYPE_CHECKING:
+    from fdflow.runs.earlier import EarlierRun
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +32,7 @@ class Request:
     statement: Statement
     options: PlanOptions
     purpose: str
+    earlier: "EarlierRun | None" = None
 
     def settle(self, store: RunStore, run: str) -> Scenario:
         """Records this request in a new store, or compares it with the recorded one. Gives the scenario to plan.
@@ -35,16 +42,44 @@ class Request:
         groups = set(store.names(""))
         refuse_other_inputs(run, [UNRECORDED] if groups - set(GROUPS) and set(GROUPS) - groups else [])
         now = {"method": self.options.method, "seed": self.options.seed, "purpose": self.purpose}
-        store.commit(REQUEST, xr.Dataset(attrs=now))
+        store.commit(REQUEST, self._with_earlier(xr.Dataset(attrs=now)))
         then = store.read(REQUEST).attrs
         changed = [key for key in now if then[key] != now[key]]
-        refuse_other_inputs(run, [f"{_LABELS[key]} was {then[key]} and is now {now[key]}" for key in changed])
+        differences = [f"{_LABELS[key]} was {then[key]} and is now {now[key]}" for key in changed]
+        refuse_other_inputs(run, differences + self._other_start(then))
         if store.commit(SCENARIO, stated_dataset(self.scenario, self.statement)):
             return self.scenario
         comparison = compare(store.read(SCENARIO), store.first_format, self.scenario, self.statement)
         refuse_other_inputs(run, comparison.differences)
         note_new_defaults(run, comparison.new_defaults, "choose another --out or add --overwrite")
         return comparison.stored
+
+    def _with_earlier(self, request: xr.Dataset) -> xr.Dataset:
+        """The earlier plan is copied, so that the report can compare with it once that run is gone."""
+        if self.earlier is None:
+            return request
+        request = request.assign(earlier_plan=("byte", np.frombuffer(self.earlier.plan_json.encode(), np.uint8)))
+        return request.assign_attrs(earlier_run=self.earlier.name, earlier_store=self.earlier.store.id)
+
+    def _other_start(self, then: Mapping[str, Any]) -> list[str]:
+        """A run is known by its store, wherever that lies."""
+        store_id, now = (self.earlier.store.id, self.earlier.name) if self.earlier else (None, "not given")
+        if then.get("earlier_store") == store_id:
+            return []
+        was = then.get("earlier_run", "not given")
+        return [f"--from was {was} and is now {now}" if was != now else f"--from {now} has been planned anew since"]
+
+
+class EarlierPlan(NamedTuple):
+    run: str
+    plan: dict[str, Any]  # as in plan.json
+
+
+def earlier_plan(store: RunStore) -> EarlierPlan | None:
+    """The one that `--from` named."""
+    if not store.has(REQUEST) or "earlier_plan" not in (request := store.read(REQUEST)):
+        return None
+    return EarlierPlan(request.attrs["earlier_run"], json.loads(request["earlier_plan"].values.tobytes()))
 
 
 def refuse_other_inputs(location: str, differences: Sequence[str], what: str = "run") -> None:

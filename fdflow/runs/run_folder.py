@@ -1,5 +1,6 @@
 """Claims a RUN folder and writes its plan.json, report.html and run.json. Imports neither Prefect nor Dask."""
 
+import json
 import os
 import threading
 import time
@@ -12,8 +13,12 @@ from fdflow.core.errors import FdflowError, InputError
 from fdflow.engine.options import PlanOptions, Progress
 from fdflow.engine.record import Record
 from fdflow.models.choice import model_of, tabulate
+from fdflow.report.changes import compare_plans
+from fdflow.runs.earlier import EarlierRun
+from fdflow.runs.nightly_runs import CHANGES_NAME, changes_json
+from fdflow.runs.origin import origin_of
 from fdflow.runs.report_job import Drawn
-from fdflow.runs.request import GROUPS, Request
+from fdflow.runs.request import GROUPS, Request, earlier_plan
 from fdflow.runs.signals import before_forced_exit, is_stopping, raise_if_stopping
 from fdflow.scenario.checks.open_ground import refuse_without_obstacles
 from fdflow.scenario.dataset import scenario_fingerprint
@@ -34,7 +39,9 @@ if TYPE_CHECKING:
 PLAN_NAME = "plan.json"
 REPORT_NAME = "report.html"
 LOCK_NAME = "run.lock"
-OUTPUTS = (PLAN_NAME, REPORT_NAME, STORE_NAME, STATUS_NAME)
+STAGES_NAME = "stages"
+AUDIT_NAMES = ("audit.json", "audit-links.csv", "audit-sites.csv", "audit-failures.csv")
+OUTPUTS = (PLAN_NAME, REPORT_NAME, *AUDIT_NAMES, STORE_NAME, STATUS_NAME)
 
 
 class ClaimedRun:
@@ -82,11 +89,17 @@ class ClaimedRun:
                 self._folder.write(STATUS_NAME, self.status.model_dump_json(indent=1).encode() + b"\n")
 
     def write_outputs(self, record: Record, drawn: Drawn | None = None) -> "Tables | None":
-        """plan.json and report.html. A finished run keeps those that it has. Gives the tables, if it made any."""
+        """The plans and the report. A finished run keeps those that it has. Gives the tables, if it made any."""
         self._check_lock()
         began = time.time() - (drawn.waited_s if drawn else 0.0)
         kept = self._folder.entries() if self.is_finished else []
-        tables = None
+        tables, kept_stages = None, _stage_plans(self._folder) if self.is_finished else []
+        for number, stage in enumerate(record.plan.stages, 1):
+            if (name := f"{STAGES_NAME}/{number}/{PLAN_NAME}") not in kept_stages:
+                self._folder.write(name, stage.to_json().encode())
+        if CHANGES_NAME not in kept and (earlier := earlier_plan(self.store)):
+            changes = compare_plans(earlier.plan, json.loads(record.plan.to_json()))
+            self._folder.write(CHANGES_NAME, changes_json(changes, earlier.run).encode())
         if PLAN_NAME not in kept:
             self._folder.write(PLAN_NAME, record.plan.to_json().encode())
         if drawn:
@@ -95,10 +108,17 @@ class ClaimedRun:
             from fdflow.report.html import render_report  # slow to import, and workers import this module
 
             tables = tabulate(record)
-            self._folder.write(REPORT_NAME, render_report(tables).encode())
+            self._folder.write(REPORT_NAME, render_report(tables, origin_of(self.store, record.scenario)).encode())
         stage_seconds = self.status.stage_seconds | record.stage_seconds | {"report": time.time() - began}
         self._outcome = outcome(record) | {"stage_seconds": stage_seconds}
         return tables
+
+    def write_files(self, record: Record, files: Mapping[str, bytes]) -> None:
+        """In place of `write_outputs`, for an audit. A finished run keeps those that it has."""
+        self._check_lock()
+        for name in files.keys() - set(self._folder.entries() if self.is_finished else ()):
+            self._folder.write(name, files[name])
+        self._outcome = outcome(record) | {"stage_seconds": self.status.stage_seconds | record.stage_seconds}
 
     def _check_lock(self) -> None:
         if not self._is_held():
@@ -151,15 +171,16 @@ def claim_run(
     statement: Statement | None = None,
     overwrite: bool = False,
     purpose: str = "plan",
+    start: EarlierRun | None = None,
 ) -> Iterator[ClaimedRun]:
     """Locks RUN and keeps its run.json true, however the block ends. The block must call `write_outputs`.
 
-    A RUN that holds another scenario, method, seed or `purpose` is refused. With `overwrite`, what fdflow wrote there
-    is removed instead, so call this only once the new input is known to be good.
+    A RUN that holds another scenario, method, seed, `purpose` or `start` is refused. With `overwrite`, what fdflow
+    wrote there is removed instead, so call this only once the new input is known to be good.
     """
     model_of(scenario).check_method(options.method)
-    folder, request = open_folder(run), Request(scenario, statement or Statement.of(scenario), options, purpose)
-    _refuse_foreign_files(folder)
+    folder, request = open_folder(run), Request(scenario, statement or Statement.of(scenario), options, purpose, start)
+    _refuse_foreign_files(folder, request)
     if purpose == "plan" and (overwrite or STORE_NAME not in folder.entries()):
         refuse_without_obstacles(scenario.settings)
     with hold_lock(folder.url, LOCK_NAME) as is_held:
@@ -187,7 +208,7 @@ def claim_run(
             core_seconds=earlier.core_seconds if earlier and store else 0.0,
             flow_run_id=earlier.flow_run_id if earlier else None,  # kept until Prefect has been told that it is over
         )
-        _clear(folder, store, status)
+        _clear(folder, store, status, was_a_run=earlier is not None or STORE_NAME in folder.entries())
         if overwrite:
             folder.remove(STORE_NAME + SET_ASIDE)
         if store is None:
@@ -203,10 +224,11 @@ def claim_run(
         claimed._end(None)
 
 
-def _refuse_foreign_files(folder: Folder) -> None:
+def _refuse_foreign_files(folder: Folder, request: Request) -> None:
     """A run always has fdflow's store or status, which come first and go last."""
     refuse_file_in_the_way(folder)
-    present = [name for name in OUTPUTS if name in folder.entries()]
+    present = [name for name in (*OUTPUTS, *[CHANGES_NAME] * bool(request.earlier)) if name in folder.entries()]
+    present += _stage_plans(folder) if len(request.scenario.settings.cost.stages) > 1 else []
     store = open_folder(folder.url, STORE_NAME)
     if format_version(store) is not None:
         RunStore.open(store.url)  # refuses a newer format
@@ -227,16 +249,33 @@ def _earlier_store(folder: Folder, is_unfinished: bool) -> RunStore | None:
     return RunStore.open(f"{folder.url}/{STORE_NAME}")
 
 
-def _clear(folder: Folder, resumed: RunStore | None, status: RunStatus) -> None:
+def _clear(folder: Folder, resumed: RunStore | None, status: RunStatus, was_a_run: bool) -> None:
     """The status is written first, so that a folder that is left half cleared is known for fdflow's, and unfinished."""
     folder.write(STATUS_NAME, status.model_dump_json(indent=1).encode() + b"\n")
+    if resumed is None and was_a_run:
+        folder.remove(CHANGES_NAME)
+        _remove_stages(folder)
     if resumed is None:
-        for name in (PLAN_NAME, REPORT_NAME, STORE_NAME):
+        for name in (PLAN_NAME, REPORT_NAME, *AUDIT_NAMES, STORE_NAME):
             folder.remove(name)
     if resumed is None or isinstance(folder, DiskFolder):  # in a bucket, a pending write may be a commit half unpacked
         for name in folder.entries():
-            if name.startswith(tuple(output + PENDING for output in OUTPUTS)):
+            if name.startswith(tuple(output + PENDING for output in (*OUTPUTS, CHANGES_NAME))):
                 folder.remove(name)
+
+
+def _stage_plans(folder: Folder) -> list[str]:
+    stages = (f"{STAGES_NAME}/{name}" for name in folder.entries(STAGES_NAME) if name.isdecimal())
+    return [f"{stage}/{PLAN_NAME}" for stage in stages if PLAN_NAME in folder.entries(stage)]
+
+
+def _remove_stages(folder: Folder) -> None:
+    """A folder goes too, unless the user has put something in it."""
+    for name in _stage_plans(folder):
+        folder.remove(name)
+        for emptied in (name.rpartition("/")[0], STAGES_NAME):
+            if not folder.entries(emptied):
+                folder.remove(emptied)
 
 
 def outcome(record: Record) -> dict[str, object]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -20,6 +20,7 @@ from fdflow.core.errors import InputError
 from fdflow.core.outages import patiently
 from fdflow.engine.options import PlanOptions, Progress
 from fdflow.engine.record import Record
+from fdflow.runs.earlier import open_earlier
 from fdflow.runs.jobs import run_job, warm_up
 from fdflow.runs.needs import refuse_misfit
 from fdflow.runs.planning import open_store, plan_city, read_run
@@ -62,13 +63,15 @@ def run_plan(
     scheduler: str | None = None,
     overwrite: bool = False,
     previous: str | None = None,
+    from_run: str | None = None,
     on_progress: Callable[[Progress], None] = lambda progress: None,
     say: Callable[[str], None] = lambda text: None,
     server: PrefectServer | None = None,
 ) -> Record:
     """Plans into the folder or URL `run`, resumes it if it is unfinished, and only reads it if it is finished.
 
-    `previous` is a finished RUN whose channel work and plan are reused. Inside a flow run this runs as a subflow.
+    `previous` is a finished RUN whose channel work and plan are reused. So is `from_run`, but that is part of the
+    request, and its plan changes only where it must. Inside a flow run this runs as a subflow.
     `server` is from `server_for_one_run`, for a caller that started it before importing this module.
     """
     options = options or PlanOptions()
@@ -84,8 +87,10 @@ def run_plan(
             refuse_misfit(scenario, str(scenario_path), runtime().local_workers or 0)
         if previous and open_folder(previous).url == open_folder(run).url:
             raise InputError(f"{previous} cannot be both the earlier run and the new one. Choose another folder.")
-        previous_store = open_store(previous) if previous else None
-        with claim_run(run, scenario, options, statement=statement, overwrite=overwrite) as claimed:
+        start = None if from_run is None else open_earlier(from_run, run, scenario)
+        previous_store = start.store if start else open_store(previous) if previous else None
+        options = replace(options, changes_little=start is not None)
+        with claim_run(run, scenario, options, statement=statement, overwrite=overwrite, start=start) as claimed:
             scenario = claimed.scenario
             if claimed.is_finished:
                 say("This run is finished, so there is nothing to do. --overwrite would plan it again.")
