@@ -115,7 +115,7 @@ def test_a_catalogue_without_dishes_has_a_report_though_nothing_is_built(village
     network = village.plan.network
     tables = tabulate(replace(village, plan=EquipmentPlan(network, Design.empty(network))))
     assert tables.sectors.empty and map_png(tables).startswith(b"\x89PNG")
-    assert "with 0 sectors and 0 relays" in render_report(tables)
+    assert "It has no links." in render_report(tables)
 
 
 def test_after_a_sector_fails_its_traffic_takes_another_sectors_airtime(village):
