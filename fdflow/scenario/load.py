@@ -51,6 +51,7 @@ from fdflow.scenario.sites.terms import doubt_mast_limits, with_terms
 from fdflow.scenario.terrain.area import Area
 from fdflow.scenario.terrain.buildings import read_buildings
 from fdflow.scenario.terrain.rasters import read_relief
+from fdflow.scenario.terrain.sight import without_assumed_clutter
 
 RASTER_KEYS = ("input.terrain", "input.surface", "input.above_terrain")
 LINK_FIELDS = {
@@ -162,6 +163,8 @@ def _assemble(
     if rows and not np.isnan(rows.lat).all():
         area = Area.around(rows.table.name, rows.lat, rows.lon)
     obstacles = _read_obstacles(settings, files, rasters, area, findings)
+    if obstacles.relief and obstacles.relief.terrain_has_cover:
+        settings = without_assumed_clutter(settings, findings)
     sites, names, is_guessed = None, rows.names if rows else None, np.zeros(0, bool)
     if rows and area:
         obstacles = on_common_ground(rows, area, obstacles, findings)

@@ -76,6 +76,7 @@ def test_only_the_layer_of_heights_is_read(project, wanted, others):
     scenario = project.load(terrain=zipped(members))
     assert np.unique(scenario.surface.top_m).tolist() == [2]
     assert not [notice for notice in scenario.warnings if "tiles" in notice.message]
+    assert scenario.settings.propagation.clutter_m == (0 if wanted.endswith("DSM") else 15)
 
 
 def test_a_preview_in_colour_is_passed_over(project):

@@ -1,8 +1,9 @@
 """The links that stand already, with their units and settings as far as those are known."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from fdflow.scenario.channel_table import NO_CHANNEL
 NO_PHASE = -2
 """Of a built unit whose phase is not stated."""
 
-_NO_LINKS = partial(np.zeros, 0, np.int64)
-_NO_ENDS = partial(np.zeros, (0, 2), np.int64)
+_NO_LINKS: Callable[[], Any] = partial(np.zeros, 0, np.int64)
+_NO_ENDS: Callable[[], Any] = partial(np.zeros, (0, 2), np.int64)
 _NO_AMOUNTS = partial(np.zeros, (0, 2))
 
 

@@ -158,6 +158,8 @@ class EquipmentPlan(VerifiedPlan):
             lists.setdefault("sectors", []).append({"id": name, "site": self.network.site_ids[units.site[unit]], **aim})
         if self.masts:
             lists["masts"] = [mast._asdict() for mast in self.masts]
+        if standing := self.network.standing_masts_m:
+            lists["standing_masts"] = [{"site": site, "to_m": to_m} for site, to_m in standing.items()]
         catalogue = self.network.catalogue
         blocks_mhz = {
             product.name: [[block.low_mhz, block.high_mhz] for block in catalogue.band_of(product).spectrum]

@@ -44,8 +44,8 @@ def layer_of_heights(key: str, group: list[Tile], findings: Findings) -> list[Ti
     """The one whose name differs from the others' by a word for what `key` holds; or else them all."""
     if len(group) == 1:
         return group
-    names = [posixpath.basename(tile.file.name.replace("#", "/").replace("\\", "/")) for tile in group]
-    parts = [[word for word in words(name) if word not in ("tif", "tiff", "gz", "zip")] for name in names]
+    names = [_file_name(tile) for tile in group]
+    parts = [_name_words(tile) for tile in group]
     common = set(parts[0]).intersection(*parts)
     own = [set(each) - common or set(each[-1:]) for each in parts]  # X_DEM beside X_DEM_hillshade has none of its own
     for word in _NAMES[key.split(".")[1]]:
@@ -54,3 +54,16 @@ def layer_of_heights(key: str, group: list[Tile], findings: Findings) -> list[Ti
                 findings.fact(f"{key}: {shown(name[-60:])} is another layer of its tile, and is not read")
             return [tile for tile, each in zip(group, own, strict=True) if each == {word}]
     return group
+
+
+def is_surface_model(tile: Tile) -> bool:
+    """Whether its maker names the layer as one that has the trees and houses."""
+    return bool(set(_name_words(tile)[-1:]) & set(_SURFACE.split()))
+
+
+def _file_name(tile: Tile) -> str:
+    return posixpath.basename(tile.file.name.replace("#", "/").replace("\\", "/"))
+
+
+def _name_words(tile: Tile) -> list[str]:
+    return [word for word in words(_file_name(tile)) if word not in ("tif", "tiff", "gz", "zip")]

@@ -24,7 +24,7 @@ from fdflow.scenario.settings.keys import InputSettings
 from fdflow.scenario.terrain.area import Area
 from fdflow.scenario.terrain.buildings import Footprints
 from fdflow.scenario.terrain.codes import find_codes, find_voids
-from fdflow.scenario.terrain.layers import Tile, layer_of_heights, same_areas
+from fdflow.scenario.terrain.layers import Tile, is_surface_model, layer_of_heights, same_areas
 from fdflow.scenario.terrain.walls import COARSEST_CELL_M
 
 TERRAIN, SURFACE = "input.terrain", "input.surface"
@@ -48,6 +48,7 @@ class Relief:
     is_covered: Bools  # by every raster
     is_guessed: Bools  # a void in any
     surface_m: Floats | None  # of `input.surface` alone
+    terrain_has_cover: bool = False  # `input.terrain` is a surface model
 
     def guessed_runs(self) -> Ints:
         """As `Guesses.cells` has them."""
@@ -130,7 +131,8 @@ def read_relief(
     for key, layer_m in heights.items():
         _check_datum(key, mosaics[key].name, layer_m, ground_m, findings)
         top_m = np.fmax(top_m, layer_m if key == SURFACE else ground_m + layer_m)
-    return Relief(grid, top_m, ground_m, False, is_covered, is_guessed, surface_m)
+    has_cover = all(is_surface_model(tile) for group in mosaics[TERRAIN].areas for tile in group)
+    return Relief(grid, top_m, ground_m, False, is_covered, is_guessed, surface_m, has_cover)
 
 
 def _choose_grid(mosaics: Mapping[str, _Mosaic], area: Area, findings: Findings) -> Grid:

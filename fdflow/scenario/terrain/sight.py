@@ -10,7 +10,9 @@ from fdflow.core.arrays import Bools, Floats
 from fdflow.physics.obstacles import Obstacles
 from fdflow.physics.propagation import CLEAR_V, USUAL_K
 from fdflow.physics.tracing import CURVED_FROM_M, Edge, roofs_m, trace_paths
+from fdflow.scenario.findings import Findings
 from fdflow.scenario.model import Scenario, frequencies_ghz, scenario_obstacles
+from fdflow.scenario.settings.keys import Settings
 from fdflow.scenario.terrain.roofs import FARTHEST_MOVE_M
 
 TALLEST_MAST_M = 300.0
@@ -33,6 +35,18 @@ def assumed_clutter_m(scenario: Scenario) -> float:
     named = scenario.settings.input
     is_known = scenario.buildings or scenario.paths is not None or named.surface or named.above_terrain
     return scenario.settings.propagation.clutter_m if named.terrain and not is_known else 0.0
+
+
+def without_assumed_clutter(settings: Settings, findings: Findings) -> Settings:
+    """For a terrain that is a surface model, on which clutter would count twice. A height that is stated stays."""
+    models = settings.propagation
+    if "clutter_m" in models.model_fields_set:
+        return settings
+    findings.fact(
+        "input.terrain is a surface model by its name, so no clutter is assumed. Else set propagation.clutter_m"
+    )
+    models = models.model_construct(models.model_fields_set, **dict(models) | {"clutter_m": 0.0})
+    return settings.model_copy(update={"propagation": models})
 
 
 def describe_clutter(scenario: Scenario) -> str:
