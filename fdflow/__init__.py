@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 from fdflow.core.errors import FdflowError, InputError
 
 if TYPE_CHECKING:
-    from fdflow.api import load_plan, plan, solve, verify
+    from fdflow.api import audit, load_plan, plan, solve, verify
     from fdflow.core.plans import Violation
     from fdflow.models.choice import load_problem
+    from fdflow.models.equipment.audit.result import Audit
     from fdflow.models.equipment.plan import EquipmentPlan
     from fdflow.models.paper.network import Problem
     from fdflow.models.paper.plan import Plan
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     __version__: str
 
 __all__ = [
+    "Audit",
     "EquipmentPlan",
     "FdflowError",
     "InputError",
@@ -25,6 +27,7 @@ __all__ = [
     "Problem",
     "Scenario",
     "Violation",
+    "audit",
     "load_plan",
     "load_problem",
     "load_scenario",

@@ -11,10 +11,12 @@ from fdflow.core.networks import BaseNetwork
 from fdflow.core.plans import VerifiedPlan, Violation
 from fdflow.engine.options import PlanOptions, check_options
 from fdflow.models.choice import load_problem, model_of_network, problem_from_dataset, read_plan_file
+from fdflow.models.equipment.audit.result import Audit
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.paper.network import Problem
 from fdflow.models.paper.plan import Plan
+from fdflow.runs.audit import audit_here
 from fdflow.runs.in_process import plan_here
 from fdflow.runs.planning import open_run
 from fdflow.scenario.load import load_scenario as load_scenario
@@ -53,6 +55,11 @@ def plan(
     check_options(method, seed, time_limit_s)
     options = PlanOptions(method, seed, time_limit_s)
     return cast(Plan | EquipmentPlan, plan_here(scenario, options, out, from_run).plan)
+
+
+def audit(scenario: Scenario | str | Path, *, out: str | os.PathLike[str] | None = None) -> Audit:
+    """Judges a scenario's built links as they are set, as `fdflow audit` does. With `out` it writes that RUN."""
+    return audit_here(scenario, out).audit
 
 
 def load_plan(run: str | os.PathLike[str]) -> Plan | EquipmentPlan:

@@ -13,8 +13,8 @@ from tests.builders import make_problem
 from tests.files import save_problem
 
 PUBLIC = {
-    "EquipmentPlan", "FdflowError", "InputError", "Plan", "Problem", "Scenario", "Violation",
-    "load_plan", "load_problem", "load_scenario", "plan", "solve", "verify",
+    "Audit", "EquipmentPlan", "FdflowError", "InputError", "Plan", "Problem", "Scenario", "Violation",
+    "audit", "load_plan", "load_problem", "load_scenario", "plan", "solve", "verify",
 }  # fmt: skip
 
 

@@ -16,6 +16,7 @@ COMMANDS = {
     "init": "write a commented scenario around your files",
     "check": "read a scenario and say what was understood, without planning",
     "plan": "plan a city",
+    "audit": "judge the built links as they are set, and change nothing",
     "solve": "plan one problem file in this process",
     "verify": "check a plan under exact SINR",
     "export": "write a run as tables, GeoJSON, KML or one problem",

@@ -22,7 +22,8 @@ from fdflow.models.equipment.airtime import arc_airtime, busier_unit_airtime
 from fdflow.models.equipment.design import NO_UNIT, SITE_FIELDS, Design
 from fdflow.models.equipment.network import EquipmentNetwork
 
-_MOST_SLACK_MBPS = 0.9 * TRAFFIC_SLACK_MBPS  # the rest of the verifier's slack is for the solver's rounding
+SLACKS_MBPS = 0.0, 0.9 * TRAFFIC_SLACK_MBPS
+"""Tried in turn. The rest of the verifier's slack is for the solver's rounding."""
 
 
 class Branch(NamedTuple):
@@ -84,6 +85,11 @@ class Carrier:
         """(direction, site) within the hop limit."""
         return np.asarray(np.isfinite(self.hops) & (self.hops <= self.network.rules.max_hops))
 
+    @property
+    def has_paths(self) -> Bools:
+        """(site,) in reach in each direction in which it has demand."""
+        return np.asarray((self.is_in_reach | (self.demand_mbps == 0)).all(axis=0))
+
     def by_fewest_hops(self, demand_mbps: Floats) -> Floats:
         """The flows of a demand, (direction, site), whatever the capacities."""
         hops, first_arc = self._shortest_paths
@@ -94,6 +100,14 @@ class Carrier:
             flow_mbps[direction, arcs] = gathered_mbps[direction, sites]
             np.add.at(gathered_mbps, (direction, self.inner[direction, arcs]), flow_mbps[direction, arcs])
         return flow_mbps
+
+    def shortest_path(self, direction: int, site: int) -> list[int]:
+        """Its arcs, from a site that has a path to a root."""
+        (hops, first_arc), arcs = self._shortest_paths, []
+        while hops[direction, site] > 0:
+            arcs.append(int(first_arc[direction, site]))
+            site = self.inner[direction, arcs[-1]]
+        return arcs
 
     def fibre_load_mbps(self, flow_mbps: Floats) -> Floats:
         """(direction, site)"""
@@ -107,7 +121,7 @@ class Carrier:
     def is_overloaded(self, flow_mbps: Floats) -> Bools:
         """(row,) beyond its capacity or its units' airtime, or at a root whose fibre is."""
         is_over = (flow_mbps.sum(axis=0).reshape(-1, 2) > self.capacity_mbps) | (self.airtime(flow_mbps) > 1)
-        is_full = (self.fibre_load_mbps(flow_mbps) > self.fibre_mbps).any(axis=0)
+        is_full = np.asarray((self.fibre_load_mbps(flow_mbps) > self.fibre_mbps).any(axis=0))
         return np.asarray((is_over | is_full[self.ends]).any(axis=1))
 
     def keeps_hop_limit(self, flow_mbps: Floats) -> bool:
@@ -117,12 +131,12 @@ class Carrier:
 
     def route(self, demand_mbps: Floats, is_open: Bools) -> Floats | None:
         """The least traffic on the open arcs that meets the demand, if there is any. It may break the hop limit."""
-        for slack_mbps in (0.0, _MOST_SLACK_MBPS):
+        for slack_mbps in SLACKS_MBPS:
             program = Program()
             whole = program.add_continuous(1, 1.0, 1.0)
             flows = self.add_flows(program, demand_mbps, whole, is_open, slack_mbps=slack_mbps, cost=1.0)
             if (found := solve_linear(program)) is not None:
-                return np.asarray(found[flows])
+                return np.asarray(found.values[flows])
         return None
 
     def add_flows(
@@ -202,11 +216,16 @@ class Carrier:
         return np.array([np.bincount(at, amount, self.network.n_sites) for at, amount in pairs], float)
 
 
-def solve_linear(program: Program) -> Floats | None:
+class Optimum(NamedTuple):
+    values: Floats
+    prices: Floats  # of each equation: what one more on its right-hand side would cost
+
+
+def solve_linear(program: Program) -> Optimum | None:
     """With absolute tolerances, as the verifier's are. SCIP's grow with the numbers. Rows have no lower side of their
     own, unless they are equations."""
     cost, matrix, row_lower, row_upper, lower, upper = program.relaxed()
     is_equation = row_lower == row_upper
     sides = matrix[~is_equation], row_upper[~is_equation], matrix[is_equation], row_upper[is_equation]
     result = linprog(cost, *sides, np.column_stack([lower, upper]))
-    return np.asarray(result.x.clip(lower, upper)) if result.status == 0 else None
+    return Optimum(result.x.clip(lower, upper), result.eqlin.marginals) if result.status == 0 else None

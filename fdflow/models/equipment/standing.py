@@ -54,7 +54,7 @@ def with_wires(network: EquipmentNetwork, design: Design) -> Design:
 
 def carried_by(carrier: Carrier) -> Design:
     """As `carried`, on just these links at these rates."""
-    network, served = carrier.network, _in_reach(carrier)
+    network, served = carrier.network, carrier.has_paths
     flow_mbps = carrier.by_fewest_hops(carrier.demand_mbps * served)
     is_overloaded, has_choices = carrier.is_overloaded(flow_mbps), _needs_protection(carrier) | _is_paid_relay(carrier)
     flow_mbps, reserved_mbps = flow_mbps.reshape(2, -1, 2), np.zeros(carrier.ends.shape)
@@ -84,8 +84,8 @@ class _Choice(NamedTuple):
 
 
 def _best_in_branch(carrier: Carrier) -> Design:
-    served = _in_reach(carrier)
-    most = _Choice(served, served & _has_second_path(carrier, served), carrier.network.can_relay, carrier.is_usable)
+    served = carrier.has_paths
+    most = _Choice(served, served & has_second_path(carrier, served), carrier.network.can_relay, carrier.is_usable)
     failures: list[Failure] = []
     choice, best = most, None
     while best is None:
@@ -161,10 +161,6 @@ def _with_traffic(
     return with_relays(carrier.network, design, is_relay)
 
 
-def _in_reach(carrier: Carrier) -> Bools:
-    return np.asarray((carrier.is_in_reach | (carrier.demand_mbps == 0)).all(axis=0))
-
-
 def _needs_protection(carrier: Carrier) -> Bools:
     return carrier.network.needs_protection & ~carrier.is_root
 
@@ -176,7 +172,7 @@ def _is_paid_relay(carrier: Carrier) -> Bools:
     return np.asarray((network.relay_cost > 0) & network.can_relay & ~carrier.is_root & ~has_sector)
 
 
-def _has_second_path(carrier: Carrier, served: Bools) -> Bools:
+def has_second_path(carrier: Carrier, served: Bools) -> Bools:
     """The sites that need protection, and that no failure cuts off."""
     network, design, is_safe = carrier.network, carrier.design, served & _needs_protection(carrier)
     if not is_safe.any():
@@ -193,7 +189,10 @@ def _has_second_path(carrier: Carrier, served: Bools) -> Bools:
 
 
 def _serving_most(carrier: Carrier, most: _Choice, failures: list[Failure]) -> _Choice:
-    """One MILP for each rank, which must keep what those before it reached."""
+    """One MILP for each rank, which must keep what those before it reached.
+
+    Of choices that rank alike, it takes the one that leaves room for the most traffic of the other sites.
+    """
     network, nobody = carrier.network, np.zeros(carrier.network.n_sites)
     has_demand = most.served & network.has_demand & ~carrier.is_root
     has_value = has_demand & network.has_value
@@ -202,42 +201,48 @@ def _serving_most(carrier: Carrier, most: _Choice, failures: list[Failure]) -> _
     ranks = [(has_demand & ~has_value, nobody), *by_money, (has_value, nobody)]
     best = least = most._replace(served=most.served & ~has_demand, protected=nobody > 0)
     reached: list[tuple[Floats, float]] = []
-    values = None
-    for weights in (np.concatenate(rank, dtype=float) for rank in ranks):
-        if weights.any():
+    values, wanted_mbps = None, carrier.demand_mbps * most.served
+    all_weights = [np.concatenate([*rank, nobody, nobody], dtype=float) for rank in ranks]
+    for weights in (*all_weights, traffic := np.concatenate([nobody, nobody, *wanted_mbps])):
+        if weights.any() and not (weights is traffic and np.array_equal(best.served, most.served)):
             model = _Model(carrier, least, most, weights)
             model.add_failures(failures)
             for earlier, worth in reached:
                 model.program.add_rows("rank", [0], (np.zeros(1, np.int64), earlier, model.sites), lower=worth)
             values = model.program.solve(Limits(PARAMS.nodes), values)
             best = best if values is None else model.choice(values)
-            reached.append((weights, float(weights @ np.append(best.served, best.protected))))
+            reached.append((weights, float(weights @ np.concatenate([best.served, best.protected, nobody, nobody]))))
     return best
 
 
 def _with_cheapest_relays(carrier: Carrier, choice: _Choice, failures: list[Failure]) -> _Choice | None:
     least = choice._replace(may_relay=choice.may_relay & ~_is_paid_relay(carrier))
-    model = _Model(carrier, least, choice, np.zeros(2 * carrier.network.n_sites))
+    model = _Model(carrier, least, choice, np.zeros(4 * carrier.network.n_sites))
     model.add_failures(failures)
     values = model.program.solve(Limits(PARAMS.nodes))
     return None if values is None else model.choice(values)
 
 
 class _Model:
-    """Chooses between the least and the most. `weights` are the worth of serving each site, and of protecting each."""
+    """Chooses between the least and the most.
+
+    `weights` are for its `sites`: whether each is served, whether protected, and its share of uplink and of downlink.
+    """
 
     def __init__(self, carrier: Carrier, least: _Choice, most: _Choice, weights: Floats) -> None:
         self._carrier, self.program = carrier, Program()
         program, network, self._is_optional = self.program, carrier.network, most.may_relay & ~least.may_relay
         lower, upper = (np.append(each.served, each.protected) for each in (least, most))
-        self.sites = program.add_binaries(upper, lower, upper, -weights, priority=2)
-        self._served, self._protected = self.sites.reshape(2, -1)
+        flags = program.add_binaries(upper, lower, upper, -weights[: len(upper)], priority=2)
+        shares = program.add_continuous(len(upper), upper=np.tile(most.served, 2), cost=-weights[len(upper) :])
+        self.sites, (self._served, self._protected) = np.append(flags, shares), flags.reshape(2, -1)
+        program.add_rows("served", shares, (ALL, 1, np.tile(self._served, 2)), (ALL, -1, shares), upper=0)
         relay_cost = network.relay_cost * self._is_optional
         self._relays = program.add_binaries(most.may_relay, least.may_relay, most.may_relay, relay_cost, priority=2)
         program.add_rows("protected", self._served, (ALL, 1, self._protected), (ALL, -1, self._served), upper=0)
         total_mbps = (carrier.demand_mbps * most.served).sum(axis=1)[:, None]
         self._most_mbps = np.minimum(carrier.capacity_mbps.ravel() + PARAMS.slack_mbps, total_mbps)
-        flows = self._add_flows(carrier.demand_mbps, self._served, carrier.is_usable, after_failure=False)
+        flows = self._add_flows(carrier.demand_mbps, shares.reshape(2, -1), carrier.is_usable, after_failure=False)
         self._open = carrier.add_hop_limit(program, flows, self._most_mbps) if carrier.can_exceed_hop_limit else None
 
     def add_failures(self, failures: list[Failure]) -> None:
