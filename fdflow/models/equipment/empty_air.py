@@ -1,5 +1,6 @@
 """Why a site is left out or exposed where the other sites' traffic cannot be to blame."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,17 +12,19 @@ from scipy.sparse.csgraph import maximum_flow
 from fdflow.core.arrays import Bools
 from fdflow.core.plans import Unserved
 from fdflow.models.equipment import reach
-from fdflow.models.equipment.chains import Chains
+from fdflow.models.equipment.chains import Chain, Chains
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.money_reasons import MoneyReasons
 from fdflow.models.equipment.network import EquipmentNetwork
 
 _PARTS = 10_000  # of a site's demand, since the flow is found in whole numbers
+_CHAIN_WORK = 2_000_000  # chains × links, which takes some seconds; the sites beyond that get no such cause
 
 
 class EmptyAir:
     def __init__(self, network: EquipmentNetwork, design: Design) -> None:
         self._network, self._design = network, design
+        self._tries_left = _CHAIN_WORK // (1 + network.n_links)
 
     def narrow_paths(self, site: int, direction: reach.Direction) -> Unserved | None:
         """If all its paths together cannot carry its demand, even with no other site served."""
@@ -49,9 +52,8 @@ class EmptyAir:
     def missed(self, site: int, money: MoneyReasons) -> Unserved | None:
         """If a chain of links would do on channels that the plan leaves unused, only money or the search failed."""
         network, is_exposed = self._network, bool(self._design.exposed[site])
-        avoids = self._feeding(site) if is_exposed else False
         share = network.survive_share[site] if is_exposed else 1.0
-        if self._on_free_channels is None or not (chain := self._on_free_channels.cheapest(site, share, avoids=avoids)):
+        if not (chain := self._free_chain(site, share)):
             return None
         if lacking := money.at_price(site, chain.price, "New links on channels of their own would cost about"):
             return lacking
@@ -64,6 +66,17 @@ class EmptyAir:
             "search found no plan with it, though the other sites' traffic is not in the way.",
             "Plan for longer or with another seed, or list that path's links in input.required_links.",
         )
+
+    def _free_chain(self, site: int, share: float) -> Chain | None:
+        if self._tries_left <= 0 or self._on_free_channels is None:
+            return None
+        self._tries_left -= 1
+        avoids = self._feeding(site) if self._design.exposed[site] else False
+        for chain in self._on_free_channels.tries(site, share, avoids=avoids):
+            if math.isfinite(chain.price) or self._tries_left <= 0:
+                return chain if math.isfinite(chain.price) else None
+            self._tries_left -= 1
+        return None
 
     @cached_property
     def _has_chain(self) -> Bools:

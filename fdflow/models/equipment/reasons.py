@@ -13,8 +13,9 @@ from fdflow.models.equipment import reach
 from fdflow.models.equipment.channels import catalogue_of, closes_link, trace_network
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.empty_air import EmptyAir
+from fdflow.models.equipment.given_links import unclosed_links
 from fdflow.models.equipment.money_reasons import MoneyReasons
-from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
+from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.reach import NOWHERE, Direction, protectable, servable
 from fdflow.physics.propagation import from_db
 from fdflow.scenario.catalogue.link_budget import best_gain_db, least_gain_db, least_path_gain_db
@@ -297,7 +298,7 @@ def forecast(scenario: Scenario, findings: Findings) -> str | None:
                 _doubt_sector(network, sector, links, findings)
         is_useful = any(counts.values())
         summary = ", ".join(f"{count:,} for {product.name}" for product, count in counts.items())
-        _doubt_links_and_sites(network, closes, findings)
+        _doubt_links_and_sites(network, findings)
     needs_link = ~sites.may_be_root & (sites.uplink_mbps + sites.downlink_mbps > 0)
     if needs_link.any() and not is_useful and not len(scenario.wired.senders):
         kinds = "radio or sector" if catalogue.sectors else "radio"
@@ -339,10 +340,12 @@ def _without_reflections(scenario: Scenario) -> Scenario:
     return replace(scenario, settings=settings.model_copy(update={"propagation": direct_alone}))
 
 
-def _doubt_links_and_sites(network: EquipmentNetwork, closes: Bools, findings: Findings) -> None:
-    built = np.flatnonzero(network.built_radio != NO_RADIO)
-    for link in built[~closes[built, network.built_radio[built]]]:
-        message = "built links that their own radio cannot close go unused. `fdflow link` gives the link budget"
+def _doubt_links_and_sites(network: EquipmentNetwork, findings: Findings) -> None:
+    for link in unclosed_links(network):
+        message = (
+            "built links that are forbidden, or that their own radios cannot close, go unused. `fdflow link` gives the "
+            "link budget; add a measured level if they do work"
+        )
         findings.doubt(message, shown(network.link_name(link)))
     is_served = servable(network)
     for site in np.flatnonzero(network.has_demand & ~is_served):

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fdflow.models.equipment.objective import EXPOSED_VALUE_LOSS
 from fdflow.models.equipment.reach import protectable
 from tests.models.equipment.brute_force import dish_options, tiny_network
 from tests.models.equipment.brute_sectors import is_exact, sector_options, tiny_sector_network
@@ -25,7 +26,7 @@ class Rank(NamedTuple):
 
     without_value: int  # sites served
     value: float  # served; 0 without a budget
-    protected: int
+    protected: int  # without a budget, the sites without a value that are exposed
     cost: float  # without a budget, plus the value left unserved
 
 
@@ -85,9 +86,10 @@ def _rank(network, served, protected, cost):
     value, lost = (network.value[network.has_value & each].sum() for each in (served, ~served))
     if network.budget:
         return Rank(-n_without_value, -value, -(protected & network.needs_protection).sum(), cost)
-    # A value caps what is spent on a site, so leaving it out loses no protection.
-    is_excused = network.has_value & (~served | ~_protectable(network))
-    return Rank(-n_without_value, 0.0, -((protected | is_excused) & network.needs_protection).sum(), cost + lost)
+    # A value caps what is spent on a site, and so also on its protection.
+    is_exposed = served & ~protected & network.needs_protection
+    lost += EXPOSED_VALUE_LOSS * network.value[is_exposed & network.has_value & _protectable(network)].sum()
+    return Rank(-n_without_value, 0.0, (is_exposed & ~network.has_value).sum(), cost + lost)
 
 
 def _follows(network, options):

@@ -85,15 +85,33 @@ def test_a_sector_is_shared_by_the_sites_that_it_serves():
     assert bounds == [0, 1000, 1100, 1300, 1400]
 
 
+@pytest.fixture
+def in_fractions(monkeypatch):
+    """As for a network that is too large for SCIP."""
+    monkeypatch.setattr(proof, "PARAMS", replace(proof.PARAMS, most_entries=0, most_lone_spokes=0))
+
+
+def test_a_dear_root_is_not_bought_in_part(in_fractions):
+    """The root leaves 200, and a panel with three clients costs 750."""
+    network = mesh("AB AC AD", value=dict.fromkeys("BCD", 100.0), site_cost={"A": 9000.0}, budget=(9200.0,))
+    assert value_bound(network, 0) == 0
+
+
+def test_relays_do_not_feed_each_other_without_a_root(in_fractions):
+    """D and E are worth most, but B, the only way to them, costs more than there is. F gives the pool a way in."""
+    values = {"B": 0.0, "C": 0.0, "D": 1000.0, "E": 1000.0, "F": 100.0}
+    prices = {"B": 1e6, "D": 0.0, "E": 0.0, "F": 0.0}
+    network = mesh("AB AF BF BC CD CE DE", value=values, relay_cost=prices, budget=(3000.0,))
+    assert value_bound(network, 0) == 100
+
+
 def test_without_time_or_effort_the_links_are_still_counted():
     network = make_network("AB BC AD", value=VALUES, budget=(600.0,))
     assert value_bound(network, 0, Budget(deadline=time.time())) == value_bound(network, 0, Budget(0.0)) == 1100
 
 
 @needs_shared
-def test_it_is_within_a_tenth_of_the_best_known_plan_for_munich(monkeypatch):
-    """Even without SCIP, which is the slow step."""
-    monkeypatch.setattr(proof, "PARAMS", replace(proof.PARAMS, most_entries=0))
+def test_it_is_within_a_tenth_of_the_best_known_plan_for_munich(in_fractions):
     network = network_of("munich-budget")
     design = read_design(str(FOLDER / "munich-budget.best.json"), network).design
     value = network.value[design.served & network.has_value].sum()

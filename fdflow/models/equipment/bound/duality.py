@@ -46,13 +46,19 @@ class _Scaled(NamedTuple):
         return bool(is_close and residual <= _CONVERGED * np.linalg.norm(self.least))
 
 
-def price_rows(program: LinearProgram, iterations: float, budget: Budget) -> float:
+class Priced(NamedTuple):
+    bound: float
+    values: Floats  # near the optimum, as far as the method has got
+
+
+def price_rows(program: LinearProgram, iterations: float, budget: Budget) -> Priced:
     """Reflected Halpern PDHG with restarts. Every variable needs finite bounds, and every row one side only."""
-    scaled = _scale(program)
+    scaled, unit = _scale(program)
     # Only the search for prices is in single precision, which halves its time.
     cost, matrix, least, lower, upper = (part.astype(np.float32) for part in scaled)
     weight = _FIRST_WEIGHT * _ratio(cost, least, 1.0)
     values, prices = anchor_values, anchor_prices = lower, np.zeros_like(least)
+    next_values = values
     best, done, since = scaled.bound(prices), 0, 0
     while done < iterations and not budget.is_out_of_time:
         next_values = np.minimum(np.maximum(values - (cost - prices @ matrix) / weight, lower), upper)
@@ -72,7 +78,7 @@ def price_rows(program: LinearProgram, iterations: float, budget: Budget) -> flo
             weight *= (suggested / weight) ** _WEIGHT_STEP
             values, prices = anchor_values, anchor_prices = next_values, next_prices
             since = 0
-    return best
+    return Priced(best, next_values * unit)
 
 
 def _ratio(above: Floats, below: Floats, otherwise: float) -> float:
@@ -80,8 +86,11 @@ def _ratio(above: Floats, below: Floats, otherwise: float) -> float:
     return top / bottom if top and bottom else otherwise
 
 
-def _scale(program: LinearProgram) -> _Scaled:
-    """Each entry is divided by the root of its row's sum and of its column's: Pock and Chambolle's preconditioner."""
+def _scale(program: LinearProgram) -> tuple[_Scaled, Floats]:
+    """Each entry is divided by the root of its row's sum and of its column's: Pock and Chambolle's preconditioner.
+
+    Also returns what each scaled variable is multiplied by to give the program's.
+    """
     is_lower, size = np.isfinite(program.row_lower), abs(program.matrix)
     rows, columns = (1 / np.sqrt(np.where(total > 0, total, 1.0)) for total in (size.sum(axis=1), size.sum(axis=0)))
     rows = np.where(is_lower, rows, -rows)
@@ -89,4 +98,4 @@ def _scale(program: LinearProgram) -> _Scaled:
     entries = program.matrix.data * rows.repeat(np.diff(starts)) * columns[places]
     matrix = sparse.csr_array((entries, places, starts), program.matrix.shape)
     least = np.where(is_lower, program.row_lower, program.row_upper) * rows
-    return _Scaled(program.cost * columns, matrix, least, program.lower / columns, program.upper / columns)
+    return _Scaled(program.cost * columns, matrix, least, program.lower / columns, program.upper / columns), columns

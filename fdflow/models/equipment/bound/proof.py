@@ -74,7 +74,7 @@ def solve_form(task: ServiceTask, uses: Uses, form: Form, budget: Budget) -> flo
     del relaxation  # which holds a second copy of the matrix
     if form is Form.LINEAR:
         iterations = min(PARAMS.most_iterations, PARAMS.iteration_work / program.matrix.nnz)
-        return price_rows(program, effort * iterations, budget)
+        return price_rows(program, effort * iterations, budget).bound
     program, is_integer = merge_twins(program, is_integer)
     nodes = min(PARAMS.most_nodes, PARAMS.node_work / len(is_integer))
     return branch_and_bound(program, is_integer.astype(float), math.ceil(effort * nodes), budget)

@@ -14,6 +14,7 @@ from fdflow.core.plans import RELATIVE_SLACK
 from fdflow.core.scip import LinearProgram
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.bound.proof import prove
+from fdflow.models.equipment.bound.sectors.proof import bound_with_sectors
 from fdflow.models.equipment.bound.task import ServiceTask
 from fdflow.models.equipment.network import EquipmentNetwork
 
@@ -29,8 +30,11 @@ def value_bound(network: EquipmentNetwork, n_without_value: int, budget: Budget 
     values = network.value[task.served & network.has_value]
     if not network.budget or not values.any():
         return float(values.sum())
-    most = max(0.0, float(values.sum()) - prove(task, budget))
-    return _rounded_down(most, values)
+    # The relaxation for dishes knows more of the air, and that for sectors more of what roots and relays cost.
+    tries_both = not network.catalogue.sectors and bool(network.relay_cost.any() or network.site_cost.any())
+    lost = prove(task, budget.share(1 / (1 + tries_both)))
+    lost = max(lost, bound_with_sectors(task, budget)) if tries_both else lost
+    return _rounded_down(max(0.0, float(values.sum() - min(lost, task.worth.sum()))), values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +59,7 @@ class ValueTask(ServiceTask):
     def objective(self, program: LinearProgram, is_spared: Ints) -> LinearProgram:
         """budget: the cost ≤ the money.  count: enough of the sites without a value are served."""
         lost, limits = np.zeros(len(program.cost)), np.zeros((2, len(program.cost)))
-        lost[is_spared] = self._worth
+        lost[is_spared] = self.worth
         scale = np.median(program.cost[program.cost > 0]) if program.cost.any() else 1.0
         limits[0], limits[1, is_spared] = program.cost / scale, self._has_no_value
         return program._replace(
@@ -71,18 +75,18 @@ class ValueTask(ServiceTask):
         money = self._money - fixed_cost - first.sum()
         if money < 0 or self._n_to_spare < 0:
             return math.inf
-        is_dear = (self._worth > 0) & (price > money)
-        paid = np.flatnonzero((self._worth > 0) & (price > 0) & ~is_dear)
-        paid = paid[np.argsort(price[paid] / self._worth[paid], kind="stable")]
+        is_dear = (self.worth > 0) & (price > money)
+        paid = np.flatnonzero((self.worth > 0) & (price > 0) & ~is_dear)
+        paid = paid[np.argsort(price[paid] / self.worth[paid], kind="stable")]
         left_out = ((price[paid].cumsum() - money) / price[paid]).clip(0, 1)
-        return float(self._worth[is_dear].sum() + self._worth[paid] @ left_out)
+        return float(self.worth[is_dear].sum() + self.worth[paid] @ left_out)
 
     @property
     def _money(self) -> float:
         return sum(self.network.budget) * (1 + RELATIVE_SLACK) + _SPARE_MONEY
 
     @cached_property
-    def _worth(self) -> Floats:
+    def worth(self) -> Floats:
         return np.where(self.must_connect & self.network.has_value, self.network.value, 0.0)
 
     @cached_property

@@ -1,6 +1,7 @@
 """The cheapest chain of new links to a site: a shortest path within the hop limit."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -76,26 +77,36 @@ class Chains:
             )
         return prices
 
-    def cheapest(
+    def tries(
         self, site: int, share: float = 1.0, below: float = math.inf, avoids: Bools | bool = False
-    ) -> Chain | None:
-        """With the channel and the powers that each link would need alone. It passes none of the sites to avoid."""
+    ) -> Iterator[Chain]:
+        """Chains past the sites to avoid, each priced with the channels and powers that its links would need alone.
+
+        That price is infinite where no setting will do. The last is the cheapest, if any chain is below this price.
+        """
         needed_mbps = self._needed_mbps(share)[site]
         price, settled = self._prices_for(needed_mbps), set[tuple[int, int]]()
         price[:, np.broadcast_to(avoids, self._network.n_sites)[self._inner]] = np.inf
         while True:
             prices, steps = self._spread(price, needed_mbps, below)
             if not prices[site] < below:
-                return None
-            links, step = [], steps.get(site)
+                return
+            links: list[tuple[int, int]] = []
+            step = steps.get(site)
             while step is not None:
                 links.insert(0, (step.kind, step.arc))
                 step = step.before
-            if settled.issuperset(links):
-                return Chain(float(prices[site]), [*(int(self._inner[arc]) for _, arc in links), site])
-            for kind, arc in set(links) - settled:
-                price[kind, arc] += settings_price(self._network, self._hops[kind], arc, *needed_mbps)
-            settled.update(links)
+            added = {
+                (kind, arc): settings_price(self._network, self._hops[kind], arc, *needed_mbps)
+                for kind, arc in links
+                if (kind, arc) not in settled
+            }
+            yield Chain(float(prices[site]) + sum(added.values()), [*(int(self._inner[arc]) for _, arc in links), site])
+            if not added:
+                return
+            for link, amount in added.items():
+                price[link] += amount
+            settled.update(added)
 
     def _needed_mbps(self, share: Floats | float) -> Floats:
         """(site, direction)"""

@@ -1,6 +1,7 @@
 """The least money that buys anything."""
 
 import math
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
 
 _SAME_COST = 0.001  # a site that may be cheaper by less, through its watts, is not tried
+_MOST_TRIES = 50  # for one site; only long chains that differ in their watts come to more
 
 
 class FirstSite(NamedTuple):
@@ -34,6 +36,7 @@ def first_site(network: EquipmentNetwork) -> FirstSite | None:
         site = int(sites[index])
         if chains.fibre_price[site] < least:
             best = FirstSite(network.site_ids[site], least := float(chains.fibre_price[site]), 0)
-        if chain := chains.cheapest(site, below=least):
-            best = FirstSite(network.site_ids[site], least := chain.price, len(chain.sites) - 1)
+        for chain in islice(chains.tries(site, below=least), _MOST_TRIES):
+            if chain.price < least:
+                best = FirstSite(network.site_ids[site], least := chain.price, len(chain.sites) - 1)
     return best

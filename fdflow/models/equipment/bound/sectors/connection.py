@@ -47,7 +47,9 @@ class Connection:
     def __init__(self, hubs: Hubs) -> None:
         self.hubs, task = hubs, hubs.task
         sector_prices = [hubs.sector_price(position) for position in range(len(task.network.catalogue.sectors))]
-        cheapest_sector = np.min(sector_prices, axis=0).round().clip(min=1) * ~hubs.is_fixed
+        cheapest_sector = (
+            np.min(sector_prices or [np.zeros(task.network.n_sites)], axis=0).round().clip(min=1) * ~hubs.is_fixed
+        )
         # Any weights give a true bound. These are near what a hub adds to a plan, and keep free relays few.
         self.weight = hubs.price.clip(min=0) + hubs.is_relay * cheapest_sector[hubs.site]
         self.bound = 0.0

@@ -31,6 +31,8 @@ class SectorProofParams:
     most_nodes: int = 2_000
     iteration_work: float = 1.2e10  # iterations × entries
     most_iterations: int = 4_000
+    cut_work: float = 1.2e6  # rounds × entries, where sites are optional
+    most_cut_rounds: int = 12
     most_effort: float = 10.0  # the bounds gain next to nothing from more
 
 
@@ -50,17 +52,21 @@ def bound_with_sectors(task: ServiceTask, budget: Budget) -> float:
         return math.inf
     if budget.is_out_of_time:
         return bound
-    relaxation = relax(connection)
-    program = task.objective(relaxation.program.relaxed(), relaxation.is_spared)
-    priority = relaxation.program.columns.priority
-    del relaxation  # which holds a second copy of the matrix
-    n_entries = program.matrix.nnz
-    iterations = min(PARAMS.most_iterations, PARAMS.iteration_work / n_entries)
-    bound = max(bound, price_rows(program, budget.effort * iterations, budget))
+    relaxation, work_left = relax(connection), PARAMS.cut_work * budget.effort
+    for _ in range(PARAMS.most_cut_rounds):
+        program = task.objective(relaxation.program.relaxed(), relaxation.is_spared)
+        n_entries = program.matrix.nnz
+        iterations = min(PARAMS.most_iterations, PARAMS.iteration_work / n_entries)
+        priced = price_rows(program, budget.effort * iterations, budget)
+        bound, work_left = max(bound, priced.bound), work_left - n_entries
+        # Where all sites are served, `Connection` has found the separators.
+        may_go_on = task.is_optional.any() and work_left >= n_entries and not budget.is_out_of_time
+        if not may_go_on or not relaxation.add_broken_separators(priced.values):
+            break
     if n_entries > PARAMS.most_entries or budget.is_out_of_time:
         return bound
     nodes = math.ceil(budget.effort * min(PARAMS.most_nodes, PARAMS.node_work / n_entries))
-    return max(bound, branch_and_bound(program, priority, nodes, budget))
+    return max(bound, branch_and_bound(program, relaxation.program.columns.priority, nodes, budget))
 
 
 def count_feeds(hubs: Hubs) -> float:

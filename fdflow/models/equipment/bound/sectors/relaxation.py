@@ -8,11 +8,12 @@ from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.program import ALL, Program, Terms
 from fdflow.models.equipment.bound.sectors.aims import list_aims
 from fdflow.models.equipment.bound.sectors.connection import Connection
+from fdflow.models.equipment.bound.sectors.cuts import broken_separators
 from fdflow.models.equipment.bound.sectors.feeds import NO_SECTOR, Feeds, Load
 from fdflow.models.equipment.bound.sectors.hubs import NO_HUB, incidence
 from fdflow.models.equipment.branches import label_groups
 
-_AIM, _TOTAL, _HUB = 1, 2, 3  # priorities in branching
+_AIM, _TOTAL, _HUB, _ROOT, _ROOTS = 1, 2, 3, 4, 5  # priorities in branching
 
 
 class SectorRelaxation:
@@ -37,7 +38,10 @@ class SectorRelaxation:
         self._merge(feeds)
 
         program.add_continuous(1, 1, 1, hubs.fixed_cost)
-        self.is_open = program.add_binaries(np.zeros(len(hubs), bool), cost=hubs.price, priority=_HUB)
+        # A budget would rather buy a part of a dear root, and serve that part of many sites.
+        self._is_dear = ~hubs.is_relay & (hubs.price > 0) & task.is_optional.any()
+        priority = np.where(self._is_dear, _ROOT, _HUB)
+        self.is_open = program.add_binaries(np.zeros(len(hubs), bool), cost=hubs.price, priority=priority)
         self.shares = program.add_continuous(len(self.site), upper=self._n_spokes, cost=self.feeds.price)
         self.is_spared = program.add_binaries(
             np.zeros(network.n_sites, bool),
@@ -49,14 +53,31 @@ class SectorRelaxation:
         self._leads_on = program.add_continuous(network.n_sites, upper=hubs.relay_at != NO_HUB)
         self._add_hubs()
         if task.is_optional.any():
-            self._add_optional_sites(connection)
+            self._add_optional_sites()
         else:
             self._add_connection(connection)
         self._add_links()
         self._add_own_units(self._add_sectors(step_deg))
         self._add_parents()
-        self._add_entries()
+        if network.is_built.any() or network.is_pinned.any():
+            self._add_entries()
         self._add_flow()
+
+    def add_broken_separators(self, values: Floats) -> bool:
+        """separator: a site that is served, or relays, has an open hub in each. Whether these values broke any."""
+        hubs, program, row = self._hubs, self.program, np.zeros(1, np.int64)
+        is_served = self._task.must_connect * (1 - values[self.is_spared])
+        is_relay = np.append(values[self.is_open], 0.0)[hubs.relay_at]
+        broken = list(broken_separators(hubs, values[self.is_open], np.maximum(is_served, is_relay)))
+        for site, members in broken:
+            opened = row, 1, self.is_open[members]
+            if is_served[site] >= is_relay[site]:
+                program.add_rows("separator", [site], opened, (row, 1, self.is_spared[site]), lower=1)
+            else:
+                program.add_rows(
+                    "separator.relay", [site], opened, (row, -1, self.is_open[hubs.relay_at[site]]), lower=0
+                )
+        return bool(broken)
 
     def _merge(self, feeds: Feeds) -> None:
         hubs = self._hubs
@@ -102,14 +123,19 @@ class SectorRelaxation:
         """role: a site is one hub at most."""
         self.program.add_rows("role", np.arange(self._network.n_sites), (self._hubs.site, 1, self.is_open), upper=1)
 
-    def _add_optional_sites(self, connection: Connection) -> None:
-        """once: a root is served.  mast: a served site pays for its mast, as a hub or as none."""
+    def _add_optional_sites(self) -> None:
+        """once: a root is served.  mast: a served site pays for its mast, as a hub or as none.  roots: a plan
+        that serves anything has a root, and a whole number of those that cost money."""
         hubs, program, sites = self._hubs, self.program, np.arange(self._network.n_sites)
         program.add_rows("once", sites, (hubs.site, ~hubs.is_relay, self.is_open), (ALL, 1, self.is_spared), upper=1)
         pays = self._task.is_optional & (hubs.mast_price > 0)
         is_leaf = program.add_continuous(len(sites), upper=pays, cost=hubs.mast_price)
         fates = (hubs.site, 1, self.is_open), (ALL, 1, is_leaf), (ALL, 1, self.is_spared)
         program.add_rows("mast", sites, *fates, lower=pays)
+        row, n_dear = np.zeros(1, np.int64), program.add_binaries(np.zeros(1, bool), upper=len(hubs), priority=_ROOTS)
+        program.add_rows("roots", [0], (row, ~hubs.is_relay, self.is_open), lower=1)
+        program.add_rows("roots.dear", [0], (row, self._is_dear, self.is_open), (row, -1, n_dear), upper=0)
+        program.add_rows("roots.dear", [1], (row, self._is_dear, self.is_open), (row, -1, n_dear), lower=0)
 
     def _add_connection(self, connection: Connection) -> None:
         """weight: the hubs weigh what `Connection` proved.  connection: its rows."""
@@ -222,14 +248,12 @@ class SectorRelaxation:
         self._add_needs("both_ways", sites, protected, quarters, (ALL, protected, self._leads_on))
 
     def _add_entries(self) -> None:
-        """entry: a district with a served site has a link from a root, or fibre. Free links could feed each other."""
-        task, hubs, program, district = self._task, self._hubs, self.program, self._district
-        is_entered, sites = program.add_continuous(district.max() + 1, upper=1), np.flatnonzero(task.must_connect)
-        feeders = self._sum(district[self.site], 1.0 * ~hubs.is_relay[self._hub])
-        fibre = district[hubs.site], ~hubs.is_relay, self.is_open
-        program.add_rows("entry", is_entered, feeders, fibre, (ALL, -1, is_entered), lower=0)
-        fates = (ALL, 1, is_entered[district[sites]]), (ALL, 1, self.is_spared[sites])
-        program.add_rows("entry.site", sites, *fates, lower=1)
+        """entry: a district that must be served has a link from a root, or fibre. Free links could feed each other."""
+        task, hubs, district = self._task, self._hubs, self._district
+        is_needed = np.bincount(district, task.must_connect & ~task.is_optional) > 0
+        feeders = self._sum(district[self.site], 1.0 * (~hubs.is_relay[self._hub] & is_needed[district[self.site]]))
+        others = (district[hubs.site], ~hubs.is_relay, self.is_open), (district, is_needed[district], self.is_spared)
+        self.program.add_rows("entry", np.arange(len(is_needed)), feeders, *others, lower=is_needed)
 
     def _add_flow(self) -> None:
         """flow: what enters a site, or a district, less what it relays ≥ its demand.  fibre: the roots can take it."""
