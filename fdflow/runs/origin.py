@@ -5,7 +5,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from fdflow.report.origin import Command, Origin
-from fdflow.runs.request import SCENARIO
+from fdflow.runs.request import SCENARIO, earlier_plan
 from fdflow.scenario.file_names import is_absolute, public_name
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.settings.keys import names_a_file
@@ -16,7 +16,8 @@ from fdflow.store.run_store import STORE_NAME, RunStore
 
 
 def origin_of(store: RunStore, scenario: Scenario) -> Origin:
-    return Origin(_command(store, scenario))
+    command, earlier = _command(store, scenario), earlier_plan(store)
+    return Origin(command, public_name(earlier.run), earlier.plan) if earlier else Origin(command)
 
 
 def _command(store: RunStore, scenario: Scenario) -> Command:
@@ -80,5 +81,6 @@ def _without_folders(key: str, value: Any, incomplete: list[str]) -> Any:
 
 def _typed(value: Any) -> str:
     """A plain word needs no quotes after `--set`."""
+    value = "none" if value is None else value
     is_plain = isinstance(value, str) and value[:1].isalpha() and value not in ("true", "false", "inf", "nan")
     return value if is_plain and value == value.strip() else toml_value(value)
