@@ -165,7 +165,7 @@ class ServiceTask:
         network, price = self.network, np.full(self.network.n_links, float(client.price))
         is_this = network.built.product == network.catalogue.products.index(client)
         price[network.built.links[is_this.any(axis=1)]] = 0
-        return price + self.power_price(client)
+        return np.asarray(price + self.power_price(client))
 
     def power_price(self, product: Product) -> float:
         """Of one unit at its least power."""
@@ -175,7 +175,8 @@ class ServiceTask:
     def _dish_price(self) -> Floats:
         """(link, radio), with the least power at both ends."""
         network = self.network
-        return network.radio_price + 2 * np.array([self.power_price(radio) for radio in network.catalogue.radios])
+        power_price = np.array([self.power_price(radio) for radio in network.catalogue.radios])
+        return np.asarray(network.radio_price + 2 * power_price)
 
     @cached_property
     def least_price(self) -> Floats:

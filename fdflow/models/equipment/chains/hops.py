@@ -57,7 +57,7 @@ def _spare_sectors(network: EquipmentNetwork, design: Design, position: int, joi
     """(arc,) the most airtime that a standing sector of this kind has left for it, and that sector's azimuth."""
     catalogue, senders = network.catalogue, network.ends.ravel()
     sector, product = catalogue.sectors[position], len(catalogue.radios) + position
-    spare = {}
+    spare: dict[tuple[int, float], float] = {}
     for standing, left in (built_design(network).units, 1.0), (design.units, joins * _airtime_left(network, design)):
         aims = zip(standing.site.tolist(), standing.azimuth_deg.tolist(), strict=True)
         lefts = np.broadcast_to(left, len(standing)).tolist()

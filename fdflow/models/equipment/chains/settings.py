@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -86,6 +87,6 @@ def _on_every_channel(network: EquipmentNetwork, hop: Hop, arc: int, kinds: Ints
         phase=np.zeros(2 * count, np.int64),
         power_dbm=np.zeros(2 * count),
     )
-    idle = dict.fromkeys(("uplink_mbps", "downlink_mbps", "reserved_mbps"), np.zeros((count, 2)))
+    idle: dict[str, Any] = dict.fromkeys(("uplink_mbps", "downlink_mbps", "reserved_mbps"), np.zeros((count, 2)))
     unit_at = np.arange(2 * count).reshape(-1, 2)
     return replace(Design.empty(network), links=np.full(count, link), unit_at=unit_at, units=units, **idle)
