@@ -5,7 +5,7 @@ UV := .tools/bin/uv
 BIN := .venv/bin
 DRJIT_LIBLLVM_PATH ?= libLLVM.so.19.1
 
-.PHONY: install demo test test-shared test-system test-sionna test-lowest servers lint lock
+.PHONY: install demo test test-shared test-system test-sionna test-lowest test-platforms servers lint lock
 
 install: .venv/installed
 
@@ -29,12 +29,12 @@ test-sionna: install .sionna/installed
 	$(UV) pip install --quiet --python $(BIN)/python --target .sionna --constraints requirements.lock sionna-rt==2.2.0
 	touch $@
 
-# Plans a town with the lowest version of each direct dependency that pyproject.toml allows.
+# Installs a wheel and a git URL on the lowest version of each direct dependency, and plans a town with each model.
 test-lowest: | $(UV)
-	$(UV) venv --quiet --clear --python .tools/bin/python .lowest
-	$(UV) pip install --quiet --python .lowest/bin/python --resolution lowest-direct --requirements pyproject.toml
-	$(UV) pip install --quiet --python .lowest/bin/python --no-deps --reinstall .
-	.ci/plan-town .lowest/bin
+	.ci/check-install $(UV) .tools/bin/python
+
+test-platforms: | $(UV)
+	.ci/check-platforms $(UV)
 
 # MinIO and a Kubernetes control plane, for the system tests. They skip without these.
 servers: .servers/bin/kube-apiserver

@@ -14,11 +14,13 @@ jobs:
     container:
       image: python:3.11-bookworm # .ci/run installs Debian's packages
       options: --init # reaps the servers that tests stop
-    timeout-minutes: 60
+    timeout-minutes: 180 # more than the limits in .ci/run add up to
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v5
+        with:
+          fetch-depth: 0 # a shallow clone is no git URL to install from
       - run: git config --global --add safe.directory "$PWD"
-      - uses: mamba-org/setup-micromamba@v2 # for MinIO and Kubernetes
+      - uses: mamba-org/setup-micromamba@v3 # for MinIO and Kubernetes
         with:
           micromamba-binary-path: /usr/local/bin/micromamba
           init-shell: none

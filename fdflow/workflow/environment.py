@@ -2,6 +2,9 @@
 
 import logging
 import os
+from pathlib import Path
+
+from fdflow.core.spare_folder import is_usable, spare_folder
 
 NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",
@@ -19,6 +22,7 @@ def prepare_command() -> None:
     """For a command that runs a flow. Call it first: Prefect reports its own import unless it is told not to."""
     for name, value in (NO_TELEMETRY | ONE_THREAD | FOR_A_COMMAND).items():
         os.environ.setdefault(name, value)
+    _find_prefect_a_home()
     listed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
     if listed != "*" and any(name.lower() in ("http_proxy", "all_proxy") for name in os.environ):
         # A proxy cannot reach the embedded server.
@@ -29,6 +33,17 @@ def prepare_command() -> None:
 
 def wants_library_logs() -> bool:
     return "PREFECT_LOGGING_LEVEL" in os.environ
+
+
+def _find_prefect_a_home() -> None:
+    usual = Path(os.path.expanduser("~/.prefect"))  # noqa: PTH111 (Path raises for a user without a home)
+    if "PREFECT_HOME" in os.environ or (usual.is_absolute() and is_usable(usual)):
+        return
+    # Profiles that can only be read may still name the user's server.
+    if os.access(profiles := usual / "profiles.toml", os.R_OK):
+        os.environ.setdefault("PREFECT_PROFILES_PATH", str(profiles))
+    if spare := spare_folder("prefect"):
+        os.environ["PREFECT_HOME"] = str(spare)
 
 
 def _keep_logs_off_the_terminal() -> None:
