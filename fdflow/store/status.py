@@ -5,7 +5,7 @@ import os
 import socket
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal
@@ -23,7 +23,12 @@ HEARTBEAT_S = 3.0
 DEAD_AFTER_S = 60.0
 
 State = Literal["running", "completed", "partial", "failed", "interrupted"]
-_OPTIONAL_FIELDS = ("currency", "fibre_cost", "site_cost", "relay_cost", "sectors", "exposed", "new_roots")
+AUDIT = "an audit"
+_STARTING = "starting"
+_OPTIONAL_FIELDS = (
+    "currency", "fibre_cost", "site_cost", "relay_cost", "sectors", "exposed", "new_roots", "value", "value_bound",
+    "budget", "purpose", "earlier_run", "earlier_store", "resume_command",
+)  # fmt: skip
 
 
 class Heartbeat(BaseModel):
@@ -44,10 +49,15 @@ class RunStatus(Heartbeat):
     name: str  # the scenario's
     method: str = "auto"
     fingerprint: str | None = None  # equal for runs of the same inputs and settings
+    purpose: str | None = None  # of a run that is no plain plan, such as AUDIT
+    store: str | None = None  # the id of its store
+    earlier_run: str | None = None  # what `--from` named, and the id of that run's store
+    earlier_store: str | None = None
+    resume_command: str | None = None  # for a shell, if a command began the latest attempt
     state: State
     started_at: float  # of the latest attempt
     finished_at: float | None = None
-    stage: str = "starting"
+    stage: str = _STARTING
     fraction: float = 0.0
 
     cost: float | None = None  # while running, that of the best plan so far
@@ -69,6 +79,9 @@ class RunStatus(Heartbeat):
     sectors: int | None = None
     exposed: int | None = None
     new_roots: int | None = None
+    value: float | None = None
+    value_bound: float | None = None
+    budget: float | None = None  # of all stages
 
     stage_seconds: dict[str, float] = {}
     workers: int = 0
@@ -84,6 +97,14 @@ class RunStatus(Heartbeat):
             return {"links": self.link_cost} | shared
         relays = {"relays": self.relay_cost} if self.relay_cost else {}
         return {"radios": self.link_cost, "fibre": self.fibre_cost, "sites": self.site_cost} | relays | shared
+
+    def updated(self, now: float, fields: Mapping[str, Any]) -> "RunStatus":
+        """Counts the core time since the last heartbeat. The workers that a run starts with count from its start."""
+        core_seconds = self.core_seconds + self.workers * max(0.0, now - self.heartbeat_at)
+        if self.stage == _STARTING:
+            core_seconds += (fields.get("workers", self.workers) - self.workers) * max(0.0, now - self.started_at)
+        counted = {"heartbeat_at": now, "core_seconds": max(0.0, core_seconds)}
+        return RunStatus.model_validate({**self.model_dump(), **counted, **fields})
 
     @model_serializer(mode="wrap")
     def _leave_out_unused(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
