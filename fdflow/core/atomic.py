@@ -1,12 +1,14 @@
 """Writing a file so that a reader sees the old content or the new, never a part."""
 
 import errno
+import fcntl
 import io
 import os
 import uuid
 import zipfile
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from fdflow.core.buckets import filesystem_of
@@ -14,6 +16,7 @@ from fdflow.core.errors import FdflowError, InputError
 from fdflow.core.outages import patiently
 
 _FLUSHES_AT_ONCE = 8  # more threads are no faster
+_UNSUPPORTED = (errno.EINVAL, errno.ENOTSUP, errno.ENOTTY)  # as some network file systems answer
 
 
 def is_url(path: str | Path) -> bool:
@@ -25,15 +28,27 @@ def scratch_beside(path: Path) -> Path:
     return path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex}.part")
 
 
-def flush(path: Path) -> None:
+def _sync_to_device(descriptor: int) -> None:
+    """On macOS `os.fsync` stops at the drive's own cache."""
+    if full_sync := getattr(fcntl, "F_FULLFSYNC", None):
+        try:
+            fcntl.fcntl(descriptor, full_sync)
+            return
+        except OSError as error:
+            if error.errno not in _UNSUPPORTED:
+                raise
+    os.fsync(descriptor)
+
+
+def flush(path: Path, *, to_device: bool = True) -> None:
     """Makes a file's content, or a folder's list of names, outlast a power cut."""
     if not os.access(path, os.R_OK):  # a drop folder, which may be written but not opened
         return
     descriptor = os.open(path, os.O_RDONLY)
     try:
-        os.fsync(descriptor)
+        (_sync_to_device if to_device else os.fsync)(descriptor)
     except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network file systems cannot flush a folder
+        if error.errno not in _UNSUPPORTED:
             raise
     finally:
         os.close(descriptor)
@@ -41,8 +56,11 @@ def flush(path: Path) -> None:
 
 def flush_all(paths: Iterable[Path]) -> None:
     """Side by side, so that the file system can serve many with one write of its journal."""
+    paths = list(paths)
     with ThreadPoolExecutor(_FLUSHES_AT_ONCE) as pool:
-        list(pool.map(flush, paths))
+        list(pool.map(partial(flush, to_device=False), paths[:-1]))
+    if paths:
+        flush(paths[-1])  # which empties the drive's cache of the others too
 
 
 def make_folder(path: Path) -> None:
@@ -99,7 +117,7 @@ def replace_file(path: Path, content: bytes, scratch: Path) -> None:
         with scratch.open("xb") as file:
             file.write(content)
             file.flush()
-            os.fsync(file.fileno())
+            _sync_to_device(file.fileno())
         scratch.replace(path)
         flush(path.parent)
     finally:

@@ -5,6 +5,7 @@ and `url_to_fs` splits a URL at `::`. zarr calls those when it is given a URL. S
 here, and calls only the methods that take a name as it is, such as `cat_file`, `pipe_file`, `ls` and `find`.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -12,8 +13,8 @@ from typing import Any
 
 import fsspec
 
-from fdflow.core.errors import InputError
-from fdflow.core.outages import NotRemovedError, patiently
+from fdflow.core.errors import FdflowError, InputError
+from fdflow.core.outages import NotRemovedError, Result, is_passing, patiently
 
 ZARR_METADATA = "zarr.json"
 _MOST_KEYS = 1000  # in one request to delete
@@ -31,6 +32,18 @@ def filesystem_of(path: str | Path, attempts: int = 2) -> Any:
     filesystem = fsspec.filesystem("s3", use_listings_cache=False, config_kwargs=config)
     filesystem.retries = attempts
     return filesystem
+
+
+def read_input(location: str | Path, read: Callable[[], Result]) -> Result:
+    """Repeats all of `read` while a bucket is away. A missing or faulty input raises what `read` does."""
+    try:
+        return patiently(str(location), read)
+    except Exception as error:  # botocore's errors have no common base with OSError
+        is_about_the_input = isinstance(error, FdflowError | FileNotFoundError)
+        if not str(location).startswith("s3://") or (is_about_the_input and not is_passing(error)):
+            raise
+        cause = (error.__cause__ if is_about_the_input else None) or error
+        raise FdflowError(f"{location}: cannot be read ({cause}). Check the S3 endpoint and credentials") from error
 
 
 def find_objects(filesystem: Any, url: str) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from fdflow.core.arrays import Bools, Ints
-from fdflow.core.buckets import filesystem_of
+from fdflow.core.buckets import filesystem_of, read_input
 from fdflow.core.errors import InputError, refuse
 from fdflow.core.networks import BaseNetwork
 from fdflow.core.plans import OPTIMAL_GAP, RELATIVE_SLACK, Violation
@@ -102,10 +102,14 @@ def listed_sites(site_ids: Sequence[str], listed: Sequence[str], key: str) -> tu
     return np.array([site in named for site in site_ids], bool), strangers
 
 
+def _read_start(path: str) -> bytes:
+    with filesystem_of(path).open(path) as file:
+        return bytes(file.read(MAX_PLAN_BYTES + 1))
+
+
 def read_document(path: str, layout: type[Document]) -> Document:
     try:
-        with filesystem_of(path).open(path) as file:
-            content = file.read(MAX_PLAN_BYTES + 1)
+        content = read_input(path, lambda: _read_start(path))
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror or 'no such file'}). Name a plan.json.") from error
     if len(content) > MAX_PLAN_BYTES:

@@ -18,7 +18,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from fdflow.core.buckets import filesystem_of
+from fdflow.core.buckets import filesystem_of, read_input
 from fdflow.core.errors import InputError, refuse
 
 if TYPE_CHECKING:
@@ -64,6 +64,10 @@ def group_of(dataset: xr.Dataset, wanted: Collection[str]) -> Group:
 
 def read_group(path: str | Path, wanted: Collection[str]) -> Group:
     """The wanted arrays that the group has, and its attributes."""
+    return read_input(path, lambda: _read_group_once(path, wanted))
+
+
+def _read_group_once(path: str | Path, wanted: Collection[str]) -> Group:
     try:
         with _open_files(str(path)) as files:
             return _read_members(str(path), files, wanted)

@@ -10,13 +10,13 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote, urlsplit
 
 CODES = {403: "AccessDenied", 409: "ConditionalRequestConflict", 500: "InternalError", 503: "ServiceUnavailable"}
-HANG_UP, LOSE_ANSWER = "hang up", "lose the answer"
+HANG_UP, LOSE_ANSWER, CUT_SHORT = "hang up", "lose the answer", "cut the answer short"
 
 
 @dataclass
 class Gateway:
     env: dict = field(default_factory=dict)
-    faults: list = field(default_factory=list)  # for the next requests that match: a status, HANG_UP or LOSE_ANSWER
+    faults: list = field(default_factory=list)  # for the next requests that match: a status, or one of the above
     matching: str = ""  # a part of "METHOD /path"
     kept: list = field(default_factory=list)  # for the next bulk deletes of `matching`: the error code for every key
     ignores_conditions: bool = False
@@ -44,6 +44,9 @@ class _Handler(BaseHTTPRequestHandler):
         else:
             if fault == LOSE_ANSWER:
                 self._forward(body)
+            elif fault == CUT_SHORT:
+                status, headers, content = self._forward(body)
+                self._answer(status, headers, content[: len(content) // 2])
             self.close_connection = True
 
     do_GET = do_PUT = do_POST = do_HEAD = do_DELETE = handle_any

@@ -21,8 +21,8 @@ from typing import IO
 
 import numpy as np
 
-from fdflow.core.buckets import filesystem_of
-from fdflow.core.errors import FdflowError, InputError
+from fdflow.core.buckets import filesystem_of, read_input
+from fdflow.core.errors import InputError
 from fdflow.scenario.findings import shown
 from fdflow.scenario.reading import limits
 from fdflow.scenario.reading.limits import check_limit
@@ -97,11 +97,10 @@ def list_folder(location: str) -> list[str] | None:
     if location.startswith("s3://") and location.endswith("/"):
         filesystem, path = filesystem_of(location), location.removeprefix("s3://")
         try:
-            found = [item for item in filesystem.ls(path, detail=True) if item["name"].rstrip("/") != path.rstrip("/")]
+            listed = read_input(location, lambda: filesystem.ls(path, detail=True))
         except FileNotFoundError:
             return []
-        except Exception as error:  # as in `_open_url`
-            raise FdflowError(f"{location}: cannot be read ({error}). Check the S3 endpoint and credentials") from error
+        found = [item for item in listed if item["name"].rstrip("/") != path.rstrip("/")]
         return sorted(posixpath.basename(item["name"]) + "/" * (item["type"] != "file") for item in found)
     if "://" in location or not os.path.isdir(location):  # noqa: PTH112 (Path raises for a name that is too long)
         return None
@@ -113,6 +112,10 @@ def list_folder(location: str) -> list[str] | None:
 
 def _copy(location: str, target: Path, limit: int) -> str | None:
     """The SHA-256 of what was copied, or None if there is no such file."""
+    return read_input(location, lambda: _copy_once(location, target, limit))
+
+
+def _copy_once(location: str, target: Path, limit: int) -> str | None:
     digest = hashlib.sha256()
     try:
         source = _open_url(location, limit) if "://" in location else _open_local(location, limit)
@@ -144,17 +147,12 @@ def _open_url(location: str, limit: int) -> IO[bytes]:
         return _open_local(location.removeprefix("file://"), limit)
     if not location.startswith("s3://"):
         raise InputError(f"{location}: only paths and s3:// URLs are read. Download the file and name the copy")
-    try:
-        filesystem = filesystem_of(location)
-        info = filesystem.info(location)
-        if info["type"] != "file":
-            raise InputError(f"{location}: this is a folder. Name a file")
-        check_limit(location, info["size"], limit, "bytes")
-        source: IO[bytes] = filesystem.open(location, "rb")
-    except (FileNotFoundError, InputError):
-        raise
-    except Exception as error:  # botocore's errors have no common base with OSError
-        raise FdflowError(f"{location}: cannot be read ({error}). Check the S3 endpoint and credentials") from error
+    filesystem = filesystem_of(location)
+    info = filesystem.info(location)
+    if info["type"] != "file":
+        raise InputError(f"{location}: this is a folder. Name a file")
+    check_limit(location, info["size"], limit, "bytes")
+    source: IO[bytes] = filesystem.open(location, "rb")
     return source
 
 

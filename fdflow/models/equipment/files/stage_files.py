@@ -1,6 +1,8 @@
 """Judging the `stages/N/plan.json` that lie beside a plan file."""
 
-from fdflow.core.buckets import filesystem_of
+from functools import partial
+
+from fdflow.core.buckets import filesystem_of, read_input
 from fdflow.core.plans import Violation
 from fdflow.models.equipment.files.plan_file import StatedDesign, read_design
 from fdflow.models.equipment.verifier import find_stage_violations
@@ -12,7 +14,7 @@ def stage_files(plan_file: str, n_stages: int) -> list[str | None]:
     """None for each that is missing."""
     folder = plan_file[: plan_file.rfind("/") + 1]
     paths = (f"{folder}stages/{number}/plan.json" for number in range(1, n_stages + 1))
-    return [path if filesystem_of(path).exists(path) else None for path in paths]
+    return [path if read_input(path, partial(filesystem_of(path).exists, path)) else None for path in paths]
 
 
 def judge_stages(last: StatedDesign, files: list[str | None]) -> list[Violation]:
