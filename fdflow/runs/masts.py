@@ -146,7 +146,8 @@ class _Trials:
                 run_stages(model, self._driver(trial, options, discards, share, start))
         self._shown += share * (1 - self._shown)
         city, design = model.run.city, jobs.planned_design(model.run)
-        scored, needed_m = score(city, design), needed_rise_m(self.scenario, city, design, rise_m)
+        scored = score(city, design)
+        needed_m = needed_rise_m(self.scenario, city.ends[design.links], design.radio, rise_m)
         log.info("Trial %d has %g m of masts, and scores %s", trial.number, rise_m.sum(), scored.rank)
         return _Planned(trial, rise_m, needed_m, scored, model.least_gain(scored.cost))
 

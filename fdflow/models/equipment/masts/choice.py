@@ -8,6 +8,7 @@ import numpy as np
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.budget import Budget
 from fdflow.core.scip import Limits, Solver, Strategy
+from fdflow.models.equipment.masts.clearance import needed_rise_m
 from fdflow.models.equipment.masts.failures import cut_off_false_protection
 from fdflow.models.equipment.masts.feeds import list_feeds
 from fdflow.models.equipment.masts.heights import STEP_M, in_steps
@@ -50,7 +51,7 @@ def choose_rise_m(scenario: Scenario, tile: Tile, keeps_links: bool, budget: Bud
     if not feeds.needs_mast.any():
         return rise_m
     search = _Search(model := MastModel(tile, feeds), budget)
-    search.improve(feeds.is_planned, PARAMS.nodes)
+    search.improve(feeds.is_planned, PARAMS.whole_nodes)
     if len(feeds) <= PARAMS.whole_feeds:
         for is_free in ~feeds.needs_mast, np.ones(len(feeds), bool):  # so a mast must beat the best plan without
             search.improve(is_free, PARAMS.whole_nodes)
@@ -58,7 +59,8 @@ def choose_rise_m(scenario: Scenario, tile: Tile, keeps_links: bool, budget: Bud
         for is_free in search.neighbourhoods():
             search.improve(is_free, PARAMS.nodes)
     rise_m[model.sites] = STEP_M * search.values[model.steps]
-    return in_steps(rise_m, tile.room_m)
+    opened = feeds.take(feeds.needs_mast & (search.values[model.bought] > 0))
+    return needed_rise_m(scenario, opened.ends, opened.product, in_steps(rise_m, tile.room_m))
 
 
 class _Search:
@@ -71,8 +73,9 @@ class _Search:
         model, found = self._model, None
         is_barred = ~is_free & (self.values[model.bought] == 0)
         barred = np.setdiff1d(model.columns_only_for(is_barred), np.flatnonzero(self.values))
+        kept = self._kept(is_free)
         for _ in range(PARAMS.cut_rounds):
-            if (found := self._solve(barred, nodes)) is None:
+            if (found := self._solve(barred, kept, nodes)) is None:
                 return
             exposed = cut_off_false_protection(model, found)
             found[model.protected[exposed]] = 0
@@ -81,14 +84,20 @@ class _Search:
             if not len(exposed):
                 return
 
-    def _solve(self, barred: Ints, nodes: int) -> Floats | None:
+    def _kept(self, is_free: Bools) -> Ints:
+        """Columns that may not fall, which spares SCIP the thought: a site that must be served stays so, and keeps its
+        links unless it or their other end has free feeds."""
+        model, network = self._model, self._model.tile.network
+        is_owed = (network.has_demand & ~network.has_value)[model.sites] & (not network.budget)
+        is_near = np.isin(np.arange(len(model.sites)), model.outer[is_free])
+        is_far = is_owed[model.outer] & ~is_near[model.outer] & ~is_near[model.inner]
+        return np.append(model.served[is_owed], model.bought[is_far])
+
+    def _solve(self, barred: Ints, kept: Ints, nodes: int) -> Floats | None:
         if self._budget.is_out_of_time:
             return None
         model, program = self._model, self._model.program.relaxed()
-        program.upper[barred] = 0
-        if not model.tile.network.weighs_money:  # such sites are never given up, which spares SCIP the thought
-            kept = model.served[model.tile.network.has_demand[model.sites]]
-            program.lower[kept] = self.values[kept]
+        program.upper[barred], program.lower[kept] = 0, self.values[kept]
         limits = Limits(nodes, budget=self._budget, gap=model.hurdle / 2)
         solver = Solver(program, model.program.columns.priority, _STRATEGY, limits)
         solver.start_from(self.values)

@@ -10,9 +10,9 @@ from typing import Self
 import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
-from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.channels import catalogue_of
 from fdflow.models.equipment.masts.heights import STEP_M, in_steps
-from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.network import NO_RADIO
 from fdflow.scenario.model import Scenario, antenna_positions_m
 from fdflow.scenario.terrain.sight import UP, Sight
 
@@ -30,8 +30,7 @@ class Paths:
 
     @classmethod
     def between(cls, scenario: Scenario, ends: Ints, bands: Ints) -> Self:
-        assert scenario.catalogue is not None
-        frequency_ghz = np.array([band.frequency_ghz for band in scenario.catalogue.bands])[bands]
+        frequency_ghz = np.array([band.frequency_ghz for band in catalogue_of(scenario).bands])[bands]
         return cls(Sight.over_roofs(scenario), antenna_positions_m(scenario.sites)[ends], frequency_ghz)
 
     def take(self, kept: Ints | Bools) -> Self:
@@ -66,13 +65,17 @@ class Paths:
         return np.stack([spares_first, shared, spares_second], axis=1)
 
 
-def needed_rise_m(scenario: Scenario, network: EquipmentNetwork, design: Design, rise_m: Floats) -> Floats:
-    """Of a design that was planned with these rises above the scenario's heights: as little as keeps its links clear.
+def product_bands(scenario: Scenario) -> Ints:
+    return np.array([product.band for product in catalogue_of(scenario).band_products])
+
+
+def needed_rise_m(scenario: Scenario, ends: Ints, products: Ints, rise_m: Floats) -> Floats:
+    """(site,) as little of these rises above the scenario's heights as keeps the links of these products clear.
 
     No mast can then lose a step. The shortest are lowered first, so that as few as possible are left.
     """
-    ends, bands = network.ends[design.links[design.has_radio]], design.bands(network.catalogue)[design.has_radio]
-    paths, rise_m = Paths.between(scenario, ends, bands), rise_m.copy()
+    ends, products = ends[products != NO_RADIO], products[products != NO_RADIO]
+    paths, rise_m = Paths.between(scenario, ends, product_bands(scenario)[products]), rise_m.copy()
     is_clear = paths.are_clear(rise_m[ends])  # a listed link need not be
     for site in sorted(np.flatnonzero(rise_m), key=lambda site: rise_m[site]):
         rows = np.flatnonzero(is_clear & (ends == site).any(axis=1))

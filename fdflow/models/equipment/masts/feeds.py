@@ -11,7 +11,7 @@ from fdflow.core.arrays import Bools, Floats, Ints, rank_within
 from fdflow.core.networks import site_graph
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.channels import catalogue_of, closes_link, open_pair_keys, radio_gain, sector_closes_link
-from fdflow.models.equipment.masts.clearance import N_CORNERS, Paths
+from fdflow.models.equipment.masts.clearance import N_CORNERS, Paths, product_bands
 from fdflow.models.equipment.masts.heights import STEP_M
 from fdflow.models.equipment.masts.tiles import Tile
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
@@ -80,7 +80,7 @@ def list_feeds(scenario: Scenario, tile: Tile) -> Feeds:
     if len(feeds) > PARAMS.every_feed:
         feeds = feeds.take(_short_list(tile, feeds))
     blocked, corners_m = feeds.take(feeds.needs_mast), feeds.corners_m.copy()
-    paths = Paths.between(scenario, blocked.ends, _bands(tile.network)[blocked.product])
+    paths = Paths.between(scenario, blocked.ends, product_bands(scenario)[blocked.product])
     corners_m[feeds.needs_mast] = paths.corners_m(tile.room_m[blocked.ends])
     return replace(feeds, corners_m=corners_m)
 
@@ -103,7 +103,7 @@ def _open_feeds(tile: Tile) -> Feeds:
 
 def _blocked_feeds(scenario: Scenario, tile: Tile) -> Feeds:
     """With rough corners, which are good enough to rank them."""
-    network, bands = tile.network, _bands(tile.network)
+    network, bands = tile.network, product_bands(scenario)
     ends = _pairs_to_try(scenario, tile)
     gain, sector_gain = _gains_if_clear(scenario, ends)
     has_product = np.hstack([gain, sector_gain]) > 0
@@ -224,7 +224,3 @@ def _short_list(tile: Tile, feeds: Feeds) -> Bools:
         rank = rank_within(2 * feeds.outer[rows] + feeds.needs_mast[rows], key[rows])
         is_listed |= np.isin(arcs, arcs[rows[rank < PARAMS.listed]])
     return is_listed
-
-
-def _bands(network: EquipmentNetwork) -> Ints:
-    return np.array([product.band for product in network.catalogue.band_products])
