@@ -11,7 +11,7 @@ from fdflow.engine.record import Record
 from fdflow.formats.plan_document import StatedPlan
 from fdflow.formats.zarr_reader import read_group
 from fdflow.models.equipment.files import dataset, dataset_schema
-from fdflow.models.equipment.masts.heights import MASTS, with_masts
+from fdflow.models.equipment.masts.heights import planned_scenario
 from fdflow.models.equipment.model import EquipmentModel
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.interface import Model
@@ -19,7 +19,6 @@ from fdflow.models.paper.files import problem_file, problem_schema
 from fdflow.models.paper.model import PaperModel
 from fdflow.models.paper.network import Problem
 from fdflow.report.tables import Tables
-from fdflow.scenario.dataset import scenario_from_dataset
 from fdflow.scenario.model import Scenario
 from fdflow.store.run_store import RunStore
 
@@ -39,10 +38,8 @@ def model_of_network(network: BaseNetwork) -> AnyModel:
 
 
 def city_model(store: RunStore) -> AnyCityModel:
-    """Of a run that has begun. Its scenario has the antennas where the run has raised them to."""
-    scenario = scenario_from_dataset(store.read("scenario"))
-    if store.has(MASTS):
-        scenario = with_masts(scenario, store.read(MASTS)["rise_m"].values)
+    """Of a run that has begun."""
+    scenario = planned_scenario(store)
     return model_of(scenario).city_model(store, scenario)
 
 

@@ -12,7 +12,7 @@ from fdflow.engine.job import Job, RunJobs
 from fdflow.engine.model import AnyCityModel
 from fdflow.engine.worker import complete, work_of
 from fdflow.models.choice import MODELS, city_model, model_of
-from fdflow.models.equipment.masts.jobs import RISES, rise_job
+from fdflow.models.equipment.city.rise_jobs import RISES, rise_job
 from fdflow.models.paper.city.network import trace_city
 from fdflow.physics.rates import RateModel
 from fdflow.radio.far.pairs import choose_near_field_m

@@ -25,9 +25,9 @@ from fdflow.engine.planner import begin_run, run_stages
 from fdflow.engine.rounds import Score
 from fdflow.models.choice import city_model
 from fdflow.models.equipment.city.city_model import EquipmentCity
-from fdflow.models.equipment.masts import jobs
+from fdflow.models.equipment.city.rise_jobs import RISES, planned_design, proposed_rise_m, rise_jobs
 from fdflow.models.equipment.masts.clearance import needed_rise_m
-from fdflow.models.equipment.masts.heights import MASTS, headroom_m, in_steps, rise_to_m
+from fdflow.models.equipment.masts.heights import MASTS, headroom_m, in_steps, mast_tops_m, planned_scenario, rise_to_m
 from fdflow.models.equipment.objective import score
 from fdflow.scenario.dataset import scenario_to_dataset
 from fdflow.scenario.model import Scenario
@@ -97,8 +97,11 @@ class _Trials:
 
     def find_best(self, previous: RunStore | None) -> _Planned:
         """A plan that goes on from an earlier run begins with its masts, and gets more only for sites left out."""
-        earlier = city_model(previous).run.scenario.masts if previous and previous.has(MASTS) else ()
-        rise_m = in_steps(rise_to_m(self.scenario, earlier), headroom_m(self.scenario))
+        rise_m = np.zeros(len(self.scenario.sites.ids))
+        if previous is not None and previous.has("plan"):
+            earlier = planned_scenario(previous)
+            tops_m = mast_tops_m(earlier.sites.standing_masts_m, earlier.masts)
+            rise_m = in_steps(rise_to_m(self.scenario, tops_m), headroom_m(self.scenario))
         best = self._lowered(self._plan(rise_m, previous, PARAMS.first_share))
         for keeps_links in (True,) if previous and previous.has("plan") else (False, True):
             if self._has_time and (more_m := self._proposed(best, keeps_links)).any():
@@ -145,7 +148,7 @@ class _Trials:
             with counting_discards() as discards:
                 run_stages(model, self._driver(trial, options, discards, share, start))
         self._shown += share * (1 - self._shown)
-        city, design = model.run.city, jobs.planned_design(model.run)
+        city, design = model.run.city, planned_design(model.run)
         scored = score(city, design)
         needed_m = needed_rise_m(self.scenario, city.ends[design.links], design.radio, rise_m)
         log.info("Trial %d has %g m of masts, and scores %s", trial.number, rise_m.sum(), scored.rank)
@@ -154,7 +157,7 @@ class _Trials:
     def _proposed(self, best: _Planned, keeps_links: bool) -> Floats:
         began_at, run = time.time(), self._model_of(best.store).run
         driver = self._driver(best.store, self._within(PARAMS.choice_share), Counter(), 0.0)
-        more_m = jobs.proposed_rise_m(run, driver.complete(jobs.rise_jobs(run, keeps_links, driver.budget())))
+        more_m = proposed_rise_m(run, driver.complete(rise_jobs(run, keeps_links, driver.budget())))
         self.choosing_s += time.time() - began_at
         return more_m
 
@@ -193,7 +196,7 @@ class _Trials:
 
 def _adopt(store: RunStore, best: Trial, discards: Counter[str], choosing_s: float) -> None:
     """Copies its groups to the top of the store. The plan comes last, with the time and the discards of all trials."""
-    for name in sorted(set(best.names("")) - {MASTS, jobs.RISES, "plan"}):
+    for name in sorted(set(best.names("")) - {MASTS, RISES, "plan"}):
         for group in best.names(name) if best.was_committed_empty(name) else [name]:
             store.copy_from(best, group)
     trials = (Trial(store, number) for number in range(len(store.names(TRIALS))))

@@ -148,7 +148,7 @@ def test_a_site_with_a_built_link_stays_as_it_is():
 
 
 def test_masts_that_the_links_do_not_need_are_taken_out_again(monkeypatch):
-    monkeypatch.setattr("fdflow.models.equipment.masts.jobs.choose_rise_m", lambda *_: np.array([3.0, 15, 9]))
+    monkeypatch.setattr("fdflow.models.equipment.city.rise_jobs.choose_rise_m", lambda *_: np.array([3.0, 15, 9]))
     record = planned(town(PAIR | {"R": (-200, 0, 10)}, [wall(150, 15)], max_height_m=30))
     assert tops(record) == {"B": 18}
     assert record.scenario.sites.height_m.tolist() == [10, 18, 10]
@@ -163,6 +163,7 @@ def test_later_runs_keep_the_masts_and_a_retune_owns_them():
         retuned = retune_city(on_links_of(plan, source), RunStore.in_memory(), store, PlanOptions(), lambda _: None)
         assert (retuned.scenario.sites.height_m.tolist(), retuned.plan.unserved) == ([10, 18, 10], [])
         assert retuned.plan.cost < 1
+        assert json.loads(retuned.plan.to_json())["standing_masts"] == [{"site": "B", "to_m": 18}]
 
 
 def test_a_study_refuses_masts_by_name():

@@ -1,13 +1,15 @@
 """How far each antenna may rise, and the scenario in which some have."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from fdflow.core.arrays import Floats
+from fdflow.scenario.dataset import scenario_from_dataset
 from fdflow.scenario.masts import Mast
 from fdflow.scenario.model import Scenario
+from fdflow.store.run_store import RunStore
 
 MASTS = "masts"
 """The group of a store that has each site's `rise_m` above the heights of its scenario."""
@@ -52,13 +54,27 @@ def with_masts(scenario: Scenario, rise_m: Floats) -> Scenario:
     return replace(scenario, sites=replace(sites, height_m=height_m, site_cost=site_cost), masts=masts)
 
 
-def rise_to_m(scenario: Scenario, masts: Iterable[Mast]) -> Floats:
-    """(site,) how far each antenna is below the top of another plan's mast."""
-    top_m, sites = {mast.site: mast.to_m for mast in masts}, scenario.sites
-    return np.asarray((np.array([top_m.get(site, 0.0) for site in sites.ids]) - sites.height_m).clip(min=0))
+def planned_scenario(store: RunStore) -> Scenario:
+    """Of a run or a trial, with the antennas where that has raised them to."""
+    scenario = scenario_from_dataset(store.read("scenario"))
+    return with_masts(scenario, store.read(MASTS)["rise_m"].values) if store.has(MASTS) else scenario
 
 
-def on_standing_masts(scenario: Scenario, masts: Iterable[Mast]) -> Scenario:
+def rise_to_m(scenario: Scenario, tops_m: Mapping[str, float]) -> Floats:
+    """(site,) how far each antenna is below the top of another run's mast."""
+    sites = scenario.sites
+    return np.asarray((np.array([tops_m.get(site, 0.0) for site in sites.ids]) - sites.height_m).clip(min=0))
+
+
+def mast_tops_m(standing_m: Mapping[str, float], bought: Iterable[Mast]) -> dict[str, float]:
+    return {**standing_m, **{mast.site: mast.to_m for mast in bought}}
+
+
+def on_standing_masts(scenario: Scenario, tops_m: Mapping[str, float]) -> Scenario:
     """With its antennas at least as high as those masts, which are owned and so free."""
-    height_m = with_masts(scenario, rise_to_m(scenario, masts)).sites.height_m
-    return replace(scenario, sites=replace(scenario.sites, height_m=height_m), masts=())
+    if not tops_m:
+        return scenario
+    sites, has_mast = scenario.sites, np.isin(scenario.sites.ids, [*tops_m, *scenario.sites.standing_masts_m])
+    height_m = with_masts(scenario, rise_to_m(scenario, tops_m)).sites.height_m
+    sites = replace(sites, height_m=height_m, standing_mast_m=np.where(has_mast, height_m, np.nan))
+    return replace(scenario, sites=sites, masts=())
