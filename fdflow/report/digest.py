@@ -62,7 +62,8 @@ def by_cause(plan: VerifiedPlan, sites: Sequence[str]) -> list[str]:
             lines.append(f"{group[0]}: {shared}".removesuffix(": "))
         else:
             heading = f"{counted(len(group), 'site')} {_CAUSES.get(cause, '')}".rstrip()
-            lines.append(f"{heading}: {some_of(group)}. {shared}".rstrip())
+            speaks_of_one = bool(re.search(r"\b[Ii]ts?\b", shared))
+            lines.append(f"{heading}: {some_of(group)}. {'For each: ' * speaks_of_one}{shared}".rstrip())
     return lines
 
 

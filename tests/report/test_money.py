@@ -110,7 +110,7 @@ def test_the_summary_gives_value_bound_budget_and_stages(tmp_path, capsys):
     text = summary(make_budget_record(tmp_path, (700, 1300)), capsys)
     for line in (
         "  value    7,000 of the 7,400 on offer; no plan within the budget serves over 8,750 (gap 20.0%)",
-        "  budget   2,000, of which 200 is left",
+        "  budget   2,000, of which 199 is left",
         "  stage 1  650 of 700 spent so far, for 2 sites with demand, worth 4,000",
         "  stage 2  1,800 of 2,000 spent so far, for 4 sites with demand, worth 7,000",
         "  served   6 of 7 sites",

@@ -76,7 +76,7 @@ def dear_lines(plan: EquipmentPlan) -> list[str]:
     def is_dear(cost: float, sites: Sequence[int]) -> bool:
         others = np.sort(np.delete(usual, sites))
         others = others[~np.isnan(others)]
-        stands_out = len(others) > 0 and cost > _STANDS_OUT * others[(len(others) - 1) // 2]
+        stands_out = cost > _STANDS_OUT * others[(len(others) - 1) // 2] if len(others) else len(sites) == 1
         return stands_out and cost > LARGE_SHARE * plan.cost
 
     own = {spend.sites[0]: list(spend.expenses) for spend in found if len(spend.sites) == 1}

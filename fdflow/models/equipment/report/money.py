@@ -1,5 +1,6 @@
 """What a plan's money earns: the value that it serves, what is left of its budget, and its stages."""
 
+import math
 from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any, NamedTuple
@@ -51,6 +52,11 @@ def value_gap(plan: EquipmentPlan) -> float | None:
     return max(0.0, 1 - plan.value / plan.value_bound) if plan.value_bound > 0 else 0.0
 
 
+def money_left(plan: EquipmentPlan) -> int:
+    """Rounded down, as in the reasons of the sites that it cannot pay for."""
+    return max(0, math.floor(sum(plan.network.budget) - plan.cost))
+
+
 def money_lines(plan: EquipmentPlan) -> Iterator[tuple[str, str]]:
     """Each with its label."""
     budget = sum(plan.network.budget)
@@ -61,7 +67,7 @@ def money_lines(plan: EquipmentPlan) -> Iterator[tuple[str, str]]:
             line += f" (gap {gap:.1%})"
         yield "value", line
     if plan.network.budget:
-        yield "budget", f"{budget:,.0f}, of which {max(0.0, budget - plan.cost):,.0f} is left"
+        yield "budget", f"{budget:,.0f}, of which {money_left(plan):,} is left"
     for row in stage_rows(plan):
         worth = "" if row.value is None else f", worth {row.value:,.0f}"
         spent = f"{row.cost:,.0f} of {row.budget:,.0f} spent so far"
@@ -76,6 +82,7 @@ def money_context(plan: EquipmentPlan) -> dict[str, Any]:
     most_money, most_value = max(plan.cost, budget or 0.0), max(plan.value or 0.0, plan.value_bound or 0.0)
     return {
         "budget": budget,
+        "money_left": money_left(plan),
         "value_on_offer": value_on_offer(plan),
         "value_gap": value_gap(plan),
         "stage_rows": stage_rows(plan),
