@@ -34,7 +34,7 @@ class _Seen:
 
     def due_at(self) -> float:
         """The longer ago a plan was finished, the less likely it is to be replaced."""
-        if self.run is None or not self.run.has_plan:
+        if self.run is None or not self.run.is_finished:
             return self.at + UNFINISHED_REST_S
         return self.at + min(LONGEST_REST_S, (self.at - self.run.last_seen_at) / 10)
 

@@ -51,11 +51,28 @@ def history_charts(runs: Sequence[Run], core_hour_price: float) -> dict[str, Any
             runs, {"cost": [run.core_hours * core_hour_price for run in runs]}, ["#56657a"], amount, "0,0.[00000]"
         ),
     }
+    if any(run.states("value") for run in runs):
+        charts["value"] = _value_chart(runs)
     return {name: json_item(chart) for name, chart in charts.items()}
 
 
 def _plan_values(runs: Sequence[Run], field: str) -> list[float | None]:
     return [getattr(run.plan, field, None) for run in runs]
+
+
+def chart_currency(runs: Sequence[Run]) -> str:
+    """That of the latest plan. One axis cannot hold another, nor sums that name none."""
+    return next((run.currency for run in reversed(runs) if run.has_plan), "")
+
+
+def in_other_currency(runs: Sequence[Run]) -> list[Run]:
+    currency = chart_currency(runs)
+    return [run for run in runs if run.has_plan and run.currency != currency]
+
+
+def _money(runs: Sequence[Run], sums: Sequence[float | None]) -> list[float | None]:
+    currency = chart_currency(runs)
+    return [money if run.currency == currency else None for run, money in zip(runs, sums, strict=True)]
 
 
 def shortfall_colours(runs: Sequence[Run]) -> dict[str, str]:
@@ -70,19 +87,32 @@ def _shortfall_chart(runs: Sequence[Run]) -> figure:
 
 def _cost_chart(runs: Sequence[Run]) -> figure:
     colours = part_colours(runs)
-    parts = {part: [run.cost_parts.get(part) for run in runs] for part in colours}
-    bounds = _plan_values(runs, "lower_bound")
-    notes = {"total": _plan_values(runs, "cost"), "lower bound": bounds}
+    parts = {part: _money(runs, [run.cost_parts.get(part) for run in runs]) for part in colours}
+    fields = {"total": "cost", "lower bound": "lower_bound"}
+    fields |= {"budget": "budget"} if any(run.states("budget") for run in runs) else {}
+    notes = {title: _money(runs, _plan_values(runs, field)) for title, field in fields.items()}
     chart = _bar_chart(runs, parts, list(colours.values()), amount, "0,0.[00]", notes=notes)
-    bounded = [(place, bound) for place, bound in enumerate(bounds) if bound is not None]
-    half, levels = _bar_width(runs) / 2, [bound for _, bound in bounded]
-    lefts, rights = [place - half for place, _ in bounded], [place + half for place, _ in bounded]
-    chart.segment(lefts, levels, rights, levels, color=_INK, line_width=1.5)
+    _mark_bounds(chart, runs, notes["lower bound"])
     if len(runs) <= _MOST_LABELLED_BARS:
         _label_totals(chart, notes["total"])
     planless = [place for place, run in enumerate(runs) if not run.has_plan]
     chart.scatter(planless, [0.0] * len(planless), marker="triangle", size=14, color=_BAD, level="overlay")
     return chart
+
+
+def _value_chart(runs: Sequence[Run]) -> figure:
+    values, bounds = (_money(runs, _plan_values(runs, field)) for field in ("value", "value_bound"))
+    top = max(bound or 0.0 for bound in bounds)
+    chart = _bar_chart(runs, {"value served": values}, ["#7cb86a"], amount, "0,0.[00]", top, {"bound": bounds})
+    _mark_bounds(chart, runs, bounds)
+    return chart
+
+
+def _mark_bounds(chart: figure, runs: Sequence[Run], bounds: Sequence[float | None]) -> None:
+    bounded = [(place, bound) for place, bound in enumerate(bounds) if bound is not None]
+    half, levels = _bar_width(runs) / 2, [bound for _, bound in bounded]
+    lefts, rights = [place - half for place, _ in bounded], [place + half for place, _ in bounded]
+    chart.segment(lefts, levels, rights, levels, color=_INK, line_width=1.5)
 
 
 def _label_totals(chart: figure, totals: Sequence[float | None]) -> None:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, Literal
 
 from fdflow.dashboard.charts import part_colours
 from fdflow.dashboard.runs import PLAN_NAME, Run
@@ -13,13 +13,15 @@ from fdflow.dashboard.wording import UNKNOWN, amount, count, duration, percent
 from fdflow.report.changes import PlanChanges, compare_plans
 
 MAX_FILE_BYTES = 2**28
+Better = Literal["less", "more"] | None
+_BETTER: dict[str, Better] = {"exposed": "less", "value": "more"}
 
 
 @dataclass(frozen=True)
 class Figure:
     value: float | None
     show: Callable[[float | None], str]
-    less_is_better: bool = False
+    better: Better = None
     is_part: bool = False  # of the figure above it
     currency: str = ""
 
@@ -35,8 +37,12 @@ class Change:
 
 def run_figures(run: Run, core_hour_price: float, beside: Run | None = None) -> dict[str, Figure]:
     """Also has a place for the figures of the run `beside` it, which may have been planned in the other model."""
-    plan, runs = vars(run.plan) if run.plan else {}, [run, beside or run]
-    money = partial(Figure, show=amount, less_is_better=True, currency=run.currency)
+    runs = [run, beside or run]
+    plan, found = vars(run.plan) if run.plan else {}, vars(run.status) if run.is_finished else {}
+    money = partial(Figure, show=amount, currency=run.currency)
+    sums = {"Budget": "budget", "Value served": "value", "Bound on the value": "value_bound"}
+    # Where sites have values, a plan that costs less may only serve less.
+    cheaper: Better = None if any(one.states("value") for one in runs) else "less"
     counts = {
         "Exposed sites": "exposed",
         "Links": "links",
@@ -44,16 +50,22 @@ def run_figures(run: Run, core_hour_price: float, beside: Run | None = None) -> 
         "New fibre roots": "new_roots",
         "Subchannels": "subchannels",
     }
-    shown = {title: name for title, name in counts.items() if name == "links" or any(one.states(name) for one in runs)}
+    counted = {name for one in runs if one.is_finished for name, value in vars(one.status).items() if value is not None}
+    shown = {title: name for title, name in counts.items() if name == "links" or name in counted}
     core_hours = run.core_hours if run.status else None
     return {
-        "Network cost": money(plan.get("cost")),
-        **{f"on {part}": money(run.cost_parts.get(part), is_part=True) for part in part_colours(runs)},
-        "Lower bound": money(plan.get("lower_bound"), less_is_better=False),
-        "Gap": Figure(plan.get("gap"), percent, less_is_better=True),
-        "Sites": Figure(plan.get("sites"), count),
-        "Unserved sites": Figure(plan.get("unserved"), count, less_is_better=True),
-        **{title: Figure(plan.get(name), count, less_is_better=name == "exposed") for title, name in shown.items()},
+        "Network cost": money(plan.get("cost"), better=cheaper),
+        **{f"on {part}": money(run.cost_parts.get(part), better=cheaper, is_part=True) for part in part_colours(runs)},
+        "Lower bound": money(plan.get("lower_bound")),
+        "Gap": Figure(plan.get("gap"), percent, "less"),
+        **{
+            title: money(plan.get(name), better=_BETTER.get(name))
+            for title, name in sums.items()
+            if any(one.states(name) for one in runs)
+        },
+        "Sites": Figure(found.get("sites"), count),
+        "Unserved sites": Figure(found.get("unserved"), count, "less"),
+        **{title: Figure(found.get(name), count, _BETTER.get(name)) for title, name in shown.items()},
         "Core-hours": Figure(core_hours, amount),
         "Compute cost": Figure(None if core_hours is None else core_hours * core_hour_price, amount),
         "Wall time": Figure(run.wall_s, duration),
@@ -64,19 +76,21 @@ def run_figures(run: Run, core_hour_price: float, beside: Run | None = None) -> 
 def change_between(before: Figure | None, after: Figure | None) -> Change:
     if before is None or after is None or before.value is None or after.value is None:
         return Change(UNKNOWN)
-    if before.currency and after.currency and before.currency != after.currency:
-        return Change("other currency")
+    if before.currency != after.currency:
+        return Change("other currency" if before.currency and after.currency else "currency unknown")
     if str(before) == str(after):
         return Change("no change")
     rise = after.value - before.value
     text = ("+" if rise > 0 else "−") + after.show(abs(rise)).replace("%", "points")
-    return Change(text, ("worse" if rise > 0 else "better") if after.less_is_better else "")
+    if after.better is None:
+        return Change(text)
+    return Change(text, "better" if (rise > 0) == (after.better == "more") else "worse")
 
 
 def plan_changes(source: Source, before: Run, after: Run) -> PlanChanges:
     """Raises FdflowError, naming the run, if either has no readable plan."""
     for run in (before, after):
-        if not run.has_plan or PLAN_NAME not in run.files:
+        if not run.is_finished or PLAN_NAME not in run.files:
             raise UnreadableError(f"{run.name} has no finished plan.")
     return _changes(source, *((run.folder, run.name, run.files[PLAN_NAME]) for run in (before, after)))
 

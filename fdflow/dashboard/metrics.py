@@ -26,6 +26,9 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "plan_currency_info": (("scenario", "currency"), "1 for the currency of the latest plan, if it names one."),
     "plan_lower_bound": (("scenario",), "Proven lower bound on the latest plan's cost."),
     "plan_gap_ratio": (("scenario",), "The most that any plan could save, as a share of the latest plan's cost."),
+    "plan_budget": (("scenario",), "Budget of the latest plan, over all its stages."),
+    "plan_value": (("scenario",), "Value of the sites that the latest plan serves."),
+    "plan_value_bound": (("scenario",), "Proven bound on the value that any plan could serve."),
     "plan_sites": (("scenario",), "Sites in the latest plan's scenario."),
     "plan_unserved_sites": (("scenario",), "Sites that the latest plan leaves out."),
     "plan_exposed_sites": (("scenario",), "Sites that the latest plan serves but cannot protect from a failure."),
@@ -36,7 +39,7 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "plan_stage_seconds": (("scenario", "stage"), "Wall time of each stage of the latest plan's run."),
     "plan_core_seconds": (("scenario",), "Core time of the latest plan's run."),
     "plan_compute_cost": (("scenario",), "Core time of the latest plan's run, at the core-hour price."),
-    "previous_plan_cost": (("scenario",), "Network cost of the plan before the latest."),
+    "previous_plan_cost": (("scenario",), "Network cost of the plan before the latest, in the same currency."),
     "previous_plan_unserved_sites": (("scenario",), "Sites that the plan before the latest leaves out."),
     "previous_plan_exposed_sites": (("scenario",), "Sites that the plan before the latest cannot protect."),
 }
@@ -69,7 +72,8 @@ class RunCollector(Collector):
         yield "runs_core_seconds", (), core_hours * 3600
         yield "runs_compute_cost", (), core_hours * self.core_hour_price
         for scenario, runs in islice(snapshot.by_scenario.items(), MAX_SCENARIOS):
-            samples = [*_last_run_samples(runs[0]), *self._plan_samples(snapshot.latest_plan(scenario))]
+            last = next((run for run in runs if not run.is_audit), runs[0])  # an audit must not hide a failed night
+            samples = [*_last_run_samples(last), *self._plan_samples(snapshot.latest_plan(scenario))]
             yield from ((name, (scenario, *labels), value) for name, labels, value in samples)
 
     def _plan_samples(self, run: Run | None) -> Iterator[Sample]:
@@ -81,6 +85,9 @@ class RunCollector(Collector):
         yield "plan_currency_info", (run.currency,), 1 if run.currency else None
         yield "plan_lower_bound", (), plan.lower_bound
         yield "plan_gap_ratio", (), plan.gap
+        yield "plan_budget", (), plan.budget
+        yield "plan_value", (), plan.value
+        yield "plan_value_bound", (), plan.value_bound
         yield "plan_sites", (), plan.sites
         yield "plan_unserved_sites", (), plan.unserved
         yield "plan_exposed_sites", (), plan.exposed
@@ -92,7 +99,7 @@ class RunCollector(Collector):
         yield "plan_core_seconds", (), plan.core_seconds
         yield "plan_compute_cost", (), run.core_hours * self.core_hour_price
         if (previous := self.snapshot.plan_before(run)) and previous.plan:
-            yield "previous_plan_cost", (), previous.plan.cost
+            yield "previous_plan_cost", (), previous.plan.cost if previous.currency == run.currency else None
             yield "previous_plan_unserved_sites", (), previous.plan.unserved
             yield "previous_plan_exposed_sites", (), previous.plan.exposed
 

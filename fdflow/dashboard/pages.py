@@ -17,9 +17,8 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 
 from fdflow.core.errors import FdflowError
-from fdflow.dashboard import wording
+from fdflow.dashboard import charts, wording
 from fdflow.dashboard.catalogue import RunIndex
-from fdflow.dashboard.charts import history_charts, part_colours, shortfall_colours, stage_colours
 from fdflow.dashboard.comparison import MAX_FILE_BYTES, change_between, plan_changes, run_figures
 from fdflow.dashboard.guard import SANDBOX_HEADERS
 from fdflow.dashboard.metrics import RunCollector
@@ -49,8 +48,10 @@ def template_environment(prefect_ui_url: str | None) -> Environment:
         link=link,
         flow_run_url=partial(flow_run_url, prefect_ui_url=prefect_ui_url),
         change_between=change_between,
-        part_colours=part_colours,
-        shortfall_colours=shortfall_colours,
+        part_colours=charts.part_colours,
+        shortfall_colours=charts.shortfall_colours,
+        chart_currency=charts.chart_currency,
+        in_other_currency=charts.in_other_currency,
         root="",
         bokeh_version=bokeh.__version__,
         STATES=STATES,
@@ -125,7 +126,7 @@ class Pages:
             "then": run_figures(previous, self._price, latest) if previous else {},
             "history": history,
             "history_version": _version(history),
-            "stages": stage_colours(history),
+            "stages": charts.stage_colours(history),
             "span": span,
             "spans": [size for size, smaller in zip(SPANS, (0, *SPANS), strict=False) if smaller < n_runs],
         }
@@ -135,7 +136,7 @@ class Pages:
         history = _history(snapshot, request.query_params.get("scenario", ""), _span(request))
         version = _version(history)
         if (text := self._charts.get(version)) is None:
-            text = json.dumps(history_charts(history, self._price) if history else {})
+            text = json.dumps(charts.history_charts(history, self._price) if history else {})
             self._charts = dict(list(self._charts.items())[1 - _CACHED_CHARTS :]) | {version: text}
         return Response(text, media_type="application/json")
 
@@ -147,8 +148,9 @@ class Pages:
             snapshot,
             run=run,
             previous=snapshot.plan_before(run),
+            start=snapshot.start_of(run),
             figures=run_figures(run, self._price),
-            stages=stage_colours([run]),
+            stages=charts.stage_colours([run]),
         )
 
     def compare(self, request: Request) -> Response:
@@ -225,7 +227,8 @@ def _leading_scenario(snapshot: Snapshot) -> str | None:
 
 
 def _history(snapshot: Snapshot, scenario: str, span: int) -> list[Run]:
-    return [run for run in snapshot.by_scenario.get(scenario, ()) if run.state != "running"][:span][::-1]
+    runs = snapshot.by_scenario.get(scenario, ())
+    return [run for run in runs if run.state != "running" and not run.is_audit][:span][::-1]
 
 
 def _version(history: Sequence[Run]) -> str:

@@ -8,7 +8,7 @@ from typing import Literal, get_args
 
 from fdflow.core.errors import FdflowError
 from fdflow.report.text import one_line
-from fdflow.store.status import STATUS_NAME, RunStatus, parse_status
+from fdflow.store.status import AUDIT, STATUS_NAME, RunStatus, parse_status
 
 RunState = Literal["running", "completed", "partial", "interrupted", "failed", "crashed", "damaged"]
 STATES: tuple[RunState, ...] = get_args(RunState)
@@ -40,8 +40,17 @@ class Run:
         return (one_line(self.status.name)[:_MAX_NAME_LENGTH].strip() or "unnamed") if self.status else None
 
     @property
-    def has_plan(self) -> bool:
+    def is_finished(self) -> bool:
         return self.state in ("completed", "partial")
+
+    @property
+    def is_audit(self) -> bool:
+        return self.status is not None and self.status.purpose == AUDIT
+
+    @property
+    def has_plan(self) -> bool:
+        """An audit buys nothing, so among plans it would pass for a great saving."""
+        return self.is_finished and not self.is_audit
 
     @property
     def plan(self) -> RunStatus | None:
@@ -126,10 +135,18 @@ class Snapshot:
     def latest_plan(self, scenario: str) -> Run | None:
         return next((run for run in self.by_scenario[scenario] if run.has_plan), None)
 
+    def start_of(self, later: Run) -> Run | None:
+        """The run that `--from` named, if it is here and has not been planned anew."""
+        store = later.status.earlier_store if later.status else None
+        finished = (run for run in self.runs if run.is_finished and run is not later)
+        return next((run for run in finished if run.status and run.status.store == store), None) if store else None
+
     def plan_before(self, later: Run) -> Run | None:
-        """The last run of the same scenario that started earlier and has a plan."""
+        """The plan that it started from, or else the last one of the same scenario that was begun earlier."""
         if later.scenario is None:
             return None
+        if (start := self.start_of(later)) and start.has_plan:
+            return start
         runs = self.by_scenario[later.scenario]
         return next((run for run in runs if run.has_plan and start_order(run) < start_order(later)), None)
 

@@ -38,9 +38,9 @@ def storage_errors(url: str) -> Iterator[None]:
         if url.startswith("s3://"):
             remedy = "Check that the bucket exists, and check AWS_ENDPOINT_URL and the AWS credentials"
             if isinstance(error, NotRemovedError):
-                remedy = "Check the permission to delete and any object lock, then run the same command again"
+                remedy = "Check the permission to delete and any object lock, then resume it without --overwrite"
             raise StoreError(f"Cannot use the bucket at {url}: {str(error).rstrip('.')}. {remedy}.") from error
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            remedy = "Free some space, then run the same command to resume"
+            remedy = "Free some space, then run the same command to resume, without --overwrite"
             raise StoreError(f"The disk that holds {url} is full ({error.strerror}). {remedy}.") from error
         raise StoreError(f"Cannot use {url}: {error}. Check the path and its permissions.") from error

@@ -22,7 +22,7 @@ MOST_RESTARTS_IN_VAIN = 3  # of each paused worker, with no job done in between
 
 class SchedulerLostError(FdflowError):
     def __init__(self, *_: object) -> None:
-        super().__init__("Lost the Dask scheduler. Start it again, then run the same command to resume.")
+        super().__init__("Lost the Dask scheduler. Start it again, then run the same command, without --overwrite.")
 
 
 @contextmanager
@@ -103,7 +103,7 @@ class Workers:
         if self._n_restarts_in_vain > MOST_RESTARTS_IN_VAIN * n_workers:
             raise FdflowError(
                 "The Dask workers are paused for want of memory even when they are new. Raise their --memory-limit, "
-                "then run the same command to resume."
+                "then run the same command to resume, without --overwrite."
             )
         self._warn(f"The Dask worker {address} is paused for want of memory, and is restarted. Raise its limit.")
         del self._paused_at[address]

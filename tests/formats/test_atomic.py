@@ -1,9 +1,11 @@
+import errno
+import fcntl
 import os
 
 import fsspec
 import pytest
 
-from fdflow.core.atomic import check_writable, write_text
+from fdflow.core.atomic import check_writable, flush_all, write_text
 from fdflow.core.errors import FdflowError, InputError
 
 
@@ -35,3 +37,23 @@ def test_a_path_that_cannot_take_a_file_is_refused(tmp_path):
     for path, message in ((tmp_path, "is a folder"), (tmp_path / "file" / "a" / "plan.json", "is not a folder")):
         with pytest.raises(InputError, match=message):
             check_writable(path)
+
+
+@pytest.mark.parametrize("refusal", [None, errno.ENOTSUP])
+def test_where_fsync_stops_at_the_drives_cache_a_full_sync_is_asked_for(tmp_path, monkeypatch, refusal):
+    calls, full_sync = [], 51
+
+    def control(descriptor, request):
+        calls.append(request)
+        if refusal:
+            raise OSError(refusal, "not on this file system")
+
+    monkeypatch.setattr(fcntl, "F_FULLFSYNC", full_sync, raising=False)
+    monkeypatch.setattr(fcntl, "fcntl", control)
+    monkeypatch.setattr(os, "fsync", lambda descriptor: calls.append("fsync"))
+    to_device = [full_sync, "fsync"] if refusal else [full_sync]
+    write_text(tmp_path / "a", "text")
+    assert calls == to_device * 2  # the file, then its folder
+    calls.clear()
+    flush_all([tmp_path / "a", tmp_path])
+    assert calls == ["fsync", *to_device]
