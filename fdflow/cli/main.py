@@ -10,6 +10,7 @@ import fdflow
 from fdflow.cli.arguments import BAD_INPUT, FAILED
 from fdflow.cli.progress import showing_logs
 from fdflow.core.errors import FdflowError, InputError
+from fdflow.runs.command import carrying_out
 
 COMMANDS = {
     "demo": "plan the shipped Munich scenario",
@@ -50,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         args = build_parser(*words[:1]).parse_args(words)
-        with showing_logs(args.verbose):
+        with showing_logs(args.verbose), carrying_out(words):
             exit_code = int(args.run(args))
         print(end="", flush=True)
         return exit_code

@@ -31,8 +31,8 @@ from fdflow.scenario.checks.open_ground import refuse_without_obstacles
 from fdflow.scenario.model import Scenario
 from fdflow.scenario.statement import Statement
 from fdflow.store.run_store import RunStore
+from fdflow.store.status import AUDIT
 
-_PURPOSE = "an audit"
 _NO_BOUND = Bound(None, "An audit buys nothing, so it proves no bound.")
 
 
@@ -57,7 +57,7 @@ def audit_here(
     options, statement = PlanOptions(), Statement.of(scenario, path, overrides)
     if run is None:
         return Audited(_audited(scenario, RunStore.in_memory(), options, lambda progress: None).audit, scenario)
-    with claim_run(run, scenario, options, statement=statement, overwrite=overwrite, purpose=_PURPOSE) as claimed:
+    with claim_run(run, scenario, options, statement=statement, overwrite=overwrite, purpose=AUDIT) as claimed:
         from fdflow.report.html import render_report  # slow to import
 
         tables = _audited(claimed.scenario, claimed.store, options, claimed.on_progress)

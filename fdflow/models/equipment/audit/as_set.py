@@ -69,13 +69,19 @@ def design_as_set(network: EquipmentNetwork) -> Design:
 
 
 def assumptions(network: EquipmentNetwork) -> list[str]:
-    if not (count := int(_lacks_phases(network).sum())):
-        return []
-    return [
-        f"No phase is stated for {counted(count, 'link')}. The radios of a site are taken to send together, and "
-        "those one hop further in the other phase. If they do not, they hear more interference than is shown. "
-        "State it in a column phase."
-    ]
+    found = []
+    if count := int(_lacks_phases(network).sum()):
+        found.append(
+            f"No phase is stated for {counted(count, 'link')}. The radios of a site are taken to send together, and "
+            "those one hop further in the other phase. If they do not, they hear more interference than is shown. "
+            "State it in a column phase."
+        )
+    if network.has_far_field:
+        found.append(
+            f"Direct paths over {network.near_field_m:,.0f} m count with an upper bound, so true SINRs are higher than "
+            "shown, and a site may be called short that is not. A larger propagation.near_field_m is more exact."
+        )
+    return found
 
 
 def _lacks_phases(network: EquipmentNetwork) -> Bools:

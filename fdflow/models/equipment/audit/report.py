@@ -72,7 +72,7 @@ class AuditTables(EquipmentTables):
         is_turned = self.senders != self.judgement.carrier.ends[:, 0]
         ends = 2 * np.arange(len(self.links))[:, None] + (is_turned[:, None] ^ np.arange(2))
         shown = audit.links[["margin_db", "predicted_dbm", "measured_dbm"]].round(1)
-        by_end = {name: column.to_numpy(object, na_value=None)[ends].tolist() for name, column in shown.items()}
+        by_end = {name: column.replace({np.nan: None}).to_numpy()[ends].tolist() for name, column in shown.items()}
         return context, data | {"audit": by_end | {"verdict": verdicts}}
 
     def _verdicts(self) -> list[str]:
