@@ -16,8 +16,10 @@ from fdflow.models.equipment.cells.chain import CellChain
 from fdflow.models.equipment.cells.money_solver import MoneySolver
 from fdflow.models.equipment.cells.solver import CellSolver
 from fdflow.models.equipment.cluster import ClusterSolver
-from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.design import Design, built_design
+from fdflow.models.equipment.growth import grow
 from fdflow.models.equipment.history import Step
+from fdflow.models.equipment.kept import is_mostly_new
 from fdflow.models.equipment.margin.stage import seconds_to_keep, spend_on_margin
 from fdflow.models.equipment.money.shares import check_required_links
 from fdflow.models.equipment.money.stages import earlier_stages
@@ -67,6 +69,7 @@ def solve(network: EquipmentNetwork, *, seed: int = 0, time_limit_s: float | Non
     bound = lower_bound(network, *what_it_achieves(best.design), budget.share(PARAMS.bound_share))
     most_value = _most_value(network, best.design, budget.share(PARAMS.bound_share))
     has_overtime = time_limit_s is not None and (bound < (1 - OPTIMAL_GAP) * best.cost or network.weighs_money)
+    has_overtime &= is_mostly_new(network, built_design(network))  # else more time would only trade changes for money
     while has_overtime and budget.seconds_left >= PARAMS.least_overtime_s:
         solver.improve(budget)
     final = solver.best or best
@@ -94,8 +97,12 @@ def served_without_value(network: EquipmentNetwork, served: Bools) -> int:
 
 def _solved_once(network: EquipmentNetwork, seed: int, budget: Budget) -> PartSolver:
     whole, empty = Part.whole(network), Design.empty(network)
+    cell_solver = MoneySolver if network.weighs_money else CellSolver
+    kind = cell_solver if network.plans_cells else ClusterSolver
+    if grown := grow(network, lambda around: kind(whole, around, [seed]), budget.share(PARAMS.cells_share)):
+        return grown
     if network.plans_cells:
-        cells = (MoneySolver if network.weighs_money else CellSolver)(whole, empty, [seed])
+        cells = cell_solver(whole, empty, [seed])
         cells.solve(budget.share(PARAMS.cells_share))
         return cells
     dishes = ClusterSolver(whole, empty, [seed])

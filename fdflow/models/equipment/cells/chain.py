@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,15 +39,27 @@ class ChainParams:
     kick_tries: int = 100
     noise: float = 0.06  # on the estimates by which a link chooses its cell
     trim_moves_per_link: int = 60
-    per_loss: float = 0.2  # for each link that is lost, of the plan that is to be kept
-    per_retune: float = 0.03  # for each of its links that changes channel
-    per_adjustment: float = 0.01  # and for each unit that is kept or built, whose power or aim changes
+    per_adjustment: float = 0.01  # for each unit that is built or to be kept firmly, whose power or aim changes
     per_harm: float = 6.0  # as `Cooling.per_overload`, for a cell around
     rounding_db: float = 0.001  # of margin, since gains are summed in single precision
 
 
 PARAMS = ChainParams()
 _NO_BEST = 2**62  # as the unserved sites of the best state
+
+
+class Reluctance(NamedTuple):
+    """To change a design that is to be kept. Prices are multiples of the price unit, for each link."""
+
+    per_loss: float
+    per_retune: float
+    keeps_powers: bool
+
+
+MILD = Reluctance(0.2, 0.03, keeps_powers=False)
+"""A change must save more than a little."""
+FIRM = Reluctance(1.0, 0.2, keeps_powers=True)
+"""A change must be needed, or save much."""
 
 
 class CellChain:
@@ -58,7 +71,7 @@ class CellChain:
     def __init__(
         self, part: Part, city_design: Design, seed: list[int], margin_db: float = 0.0, chooses_sites: bool = False
     ) -> None:
-        self.space, self.random = Space.of(part, part.others(city_design)), np.random.default_rng(seed)
+        self.space, self.random = Space.of(part, city_design), np.random.default_rng(seed)
         self.problem, self.state = self.space.problem, self.space.new_state(int(self.random.integers(2**63)))
         self.unit, self.dearest = schedules.price_unit(part.network), schedules.dearest_site(part.network)
         self.n_links = self.space.first_around
@@ -87,13 +100,13 @@ class CellChain:
         """Later runs may overload cells around at a price, and leave it to the merge to mend those."""
         self.weights["per_harm"] = self.unit * PARAMS.per_harm
 
-    def prefer(self, design: Design, keeps_units: bool = False, keeps_powers: bool = False) -> None:
-        """Later runs keep its links and channels unless a change saves more than a little."""
+    def prefer(self, design: Design, keeps_units: bool = False, reluctance: Reluctance = MILD) -> None:
+        """Later runs pay for each change to its links and channels."""
         weights = self.weights
-        keep_design(self.problem.arcs, design, self.unit * PARAMS.per_loss, keeps_powers)
+        keep_design(self.problem.arcs, design, self.unit * reluctance.per_loss, reluctance.keeps_powers)
         self.problem = self.problem._replace(kept_links=kept_links(self.problem.arcs))
         self.problem.kept_clients[:] = layout_of(self.space, design).links["product"]
-        weights["per_retune"] = self.unit * PARAMS.per_retune
+        weights["per_retune"] = self.unit * reluctance.per_retune
         self.use_moves(self.moves | {"restore": schedules.EVERY_MOVE["restore"]})
         if keeps_units:
             weights["keeps_units"], self.moves = True, schedules.WITH_THE_SAME_UNITS

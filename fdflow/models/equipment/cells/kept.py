@@ -9,6 +9,7 @@ from fdflow.models.equipment.built import NO_PHASE
 from fdflow.models.equipment.cells.kernels import records
 from fdflow.models.equipment.cells.kernels.records import NONE, UNSET
 from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.kept import kept_settings
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.scenario.channel_table import NO_CHANNEL
 
@@ -63,11 +64,12 @@ def built_sectors(network: EquipmentNetwork, arcs: Records, senders: Ints) -> tu
     return table, senders[own]
 
 
-def pinned_dishes(network: EquipmentNetwork, gain: Floats) -> tuple[Ints, Ints]:
-    """The pinned links that are on the air whether or not they feed a site, with their radios.
+def pinned_dishes(network: EquipmentNetwork, gain: Floats, present: Design) -> tuple[Ints, Ints]:
+    """The links that stay on the air whether or not they feed a site, with their radios.
 
-    Those are the built dishes, and the cheapest that is on offer for a required link which cannot be a feed. Every
-    other pinned link has to be a feed or a backup. `gain` is that of a `Problem`.
+    Those are the built dishes that are pinned, or that the `present` design has as spares, and the cheapest dishes on
+    offer for a required link that cannot be a feed. Every other pinned link has to be a feed or a backup. `gain` is
+    that of a `Problem`.
     """
     radios, n_radios = network.built_radio.copy(), len(network.catalogue.radios)
     trees, node = DisjointSet([NONE, *range(network.n_sites)]), np.where(network.is_root, NONE, range(network.n_sites))
@@ -77,4 +79,6 @@ def pinned_dishes(network: EquipmentNetwork, gain: Floats) -> tuple[Ints, Ints]:
         can_feed, is_on_offer = trees.merge(*node[network.ends[link]]) and has_parent[link], gain[link] > 0
         if not network.is_built[link] and is_on_offer[:n_radios].any() and not (can_feed and is_on_offer.sum() > 1):
             radios[link] = np.where(is_on_offer[:n_radios], network.radio_price[link], np.inf).argmin()
-    return (links := pinned[radios[pinned] != NO_RADIO]), radios[links]
+    is_spare = ~present.load_mbps.any(axis=1) & (present.radio == radios[present.links])
+    links = np.union1d(pinned, present.links[is_spare & kept_settings(network, present.links).is_standing])
+    return (links := links[radios[links] != NO_RADIO]), radios[links]

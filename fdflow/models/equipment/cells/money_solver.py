@@ -10,17 +10,16 @@ from fdflow.core.budget import Budget
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.bound.fibre import choose_fibre
 from fdflow.models.equipment.cells import searches
+from fdflow.models.equipment.cells.chain_solver import ChainSolver
 from fdflow.models.equipment.cells.schedules import AFTER_KICK, FRESH, GENTLE, HOT, Cooling
-from fdflow.models.equipment.cells.solver import CellSolver, usual_moves
+from fdflow.models.equipment.cells.solver import CellSolver
 from fdflow.models.equipment.cells.valued_chain import BudgetChain, ValuedChain
 from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.money.stages import within_budget
 from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.models.equipment.part import Part
-from fdflow.models.equipment.part_solver import PartSolver
-from fdflow.models.equipment.verifier import cost_breakdown
+from fdflow.models.equipment.verifier import cost_breakdown, find_violations
 
 
 @dataclass(frozen=True)
@@ -31,8 +30,7 @@ class MoneyParams:
     starts: int = 2
     search_effort: float = 1.5
     gentle_effort: float = 0.15
-    small_sites: int = 12  # a part of so few is also annealed hot, several times
-    hot_starts: int = 6
+    hot_starts: int = 6  # in a small part
     # A plan for all sites is a start that has its relays in good places. It may be the best, if little is left out.
     full_plan_effort: float = 0.25
     most_served: float = 0.85  # of the sites in reach, from which that plan gets the whole of its usual effort
@@ -48,19 +46,11 @@ def without_money(network: EquipmentNetwork) -> EquipmentNetwork:
     return replace(network, value=np.full(network.n_sites, np.inf), budget=())
 
 
-class MoneySolver(PartSolver):
-    """With `keeps_units` it only fits the units of the design that it is to prefer."""
-
-    def __init__(
-        self, part: Part, around: Design, seed: list[int], margin_db: float = 0.0, keeps_units: bool = False
-    ) -> None:
-        super().__init__(part, around, seed, margin_db)
-        self._keeps_units, self._moves = keeps_units, usual_moves(len(part.members))
-
+class MoneySolver(ChainSolver):
     def solve(self, budget: Budget) -> None:
         """From nothing."""
         self._chain.tolerate_harm()
-        is_small, empty = len(self._part.members) <= PARAMS.small_sites, Design.empty(self._network)
+        is_small, empty = self._is_small, Design.empty(self._network)
         starts = [FRESH] * PARAMS.starts + [HOT] * (PARAMS.hot_starts * is_small)
         for index, cooling in enumerate(starts):
             self._run("start", empty, cooling, PARAMS.start_effort, budget.share(0.4 / (len(starts) - index)))
@@ -71,20 +61,19 @@ class MoneySolver(PartSolver):
             self._run("backbone", start, AFTER_KICK, PARAMS.start_effort, budget.share(0.5))
         self._from_best(PARAMS.start_effort, budget)
 
-    def prefer(self, design: Design) -> None:
-        self._chain.prefer(design, self._keeps_units, keeps_powers=not self._keeps_units)
-
     def keep(self, earlier: Design, budget: Budget) -> None:
-        self.prefer(earlier)
-        self._chain.tolerate_harm()
-        self._grow("start", earlier, budget)
+        if not find_violations(without_money(self._network), earlier):
+            earlier = within_budget(self._network, earlier)
+        super().keep(earlier, budget)
 
     def repair(self, budget: Budget, n_failures: int) -> None:
         self._chain.tolerate_harm()
         if n_failures:
             self._from_best(PARAMS.start_effort, budget)
+        elif self._preferred is not None:
+            self.keep(self._preferred, budget)
         else:
-            self._grow("search", self._best_design, budget)
+            self._grow(self._best_design, budget)
 
     def improve(self, budget: Budget) -> None:
         self._from_best(PARAMS.search_effort, budget)
@@ -99,17 +88,13 @@ class MoneySolver(PartSolver):
         kind = BudgetChain if self._part.budget else ValuedChain
         return kind(self._part, self._around, self._seed, self._margin_db)
 
-    @property
-    def _best_design(self) -> Design:
-        return self._part.own(self._around) if self.best is None else self.best.design
-
     def _share_served(self, design: Design) -> float:
         in_reach = self._network.has_demand & reach.servable(self._network)
         return float(design.served[in_reach].sum() / max(1, in_reach.sum()))
 
-    def _grow(self, stage: str, start: Design, budget: Budget) -> None:
+    def _grow(self, start: Design, budget: Budget) -> None:
         """Gently, and then with a whole search if there is much to add."""
-        step = self._run(stage, start, GENTLE, PARAMS.gentle_effort, budget.share(0.3), kicks=False)
+        step = self._run("start", start, GENTLE, PARAMS.gentle_effort, budget.share(0.3), kicks=False)
         spent = cost_breakdown(self._network, start).total
         has_money = not self._part.budget or spent < PARAMS.spent_share * sum(self._part.budget)
         if step is None or (has_money and not self._keeps_units and self._share_served(start) < 1):

@@ -64,7 +64,9 @@ SAVING = Kicks(
     ),
     per_overload=5.0,
 )  # fmt: skip
-SPENDING = SAVING._replace(kicks=(*SAVING.kicks, Kick("open", math.inf, 5.0), Kick("close_cell", math.inf, 2.0)))
+SPENDING = SAVING._replace(
+    kicks=(*SAVING.kicks, Kick("open", math.inf, 5.0), Kick("close_cell", math.inf, 2.0), Kick("fibre", math.inf, 2.0))
+)
 RELIEVING = Kicks((Kick("open", math.inf, 2.0), Kick("move_cell", math.inf), Kick("move_site", math.inf)), 50.0)
 
 

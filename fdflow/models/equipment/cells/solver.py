@@ -1,7 +1,6 @@
 """Planning one part of a city with sectors: SCIP chooses relays and fibre, and the search builds on them."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -13,24 +12,19 @@ from fdflow.models.equipment.bound.fibre import choose_fibre
 from fdflow.models.equipment.branches import rows_at, with_fibre
 from fdflow.models.equipment.cells import searches
 from fdflow.models.equipment.cells.chain import CellChain
+from fdflow.models.equipment.cells.chain_solver import ChainSolver
 from fdflow.models.equipment.cells.schedules import FRESH, GENTLE, HOT
 from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.objective import score_at
-from fdflow.models.equipment.part import Part
-from fdflow.models.equipment.part_solver import PartSolver
 
 
 @dataclass(frozen=True)
 class CellParams:
     """Efforts are shares of a part's moves."""
 
-    moves: float = 1e6  # for a part of the usual size
-    usual_sites: int = 120  # below this, moves fall with the square of the size
-    fewer_moves: float = 0.3  # above it they fall with this power of the size, since each takes longer
-    least_moves: float = 15_000
     start_effort: float = 0.15
     backbone_effort: float = 0.5  # for all of SCIP's backbones together
     least_moves_per_site: float = 2000  # with fewer, a second backbone is tried only if sites are left out
@@ -39,8 +33,7 @@ class CellParams:
     many_new_share: float = 0.25  # of the sites; a network that gains as many is planned on a backbone of SCIP's
     sketched_relays: int = 5  # from which a search that starts over first sketches them
     sketch_effort: float = 0.75  # its moves take half as long
-    small_sites: int = 12  # a part of so few is also annealed hot, several times, and searched for dishes alone
-    hot_starts: int = 4
+    hot_starts: int = 4  # in a small part
     dish_share: float = 0.5  # of the sites with demand; with as many on dishes or left out, dishes alone are tried too
     scip_share: float = 0.2  # of the time that is left
 
@@ -48,20 +41,7 @@ class CellParams:
 PARAMS = CellParams()
 
 
-def usual_moves(n_sites: int) -> float:
-    size = n_sites / PARAMS.usual_sites
-    return float(PARAMS.least_moves + PARAMS.moves * size ** (2 if size < 1 else -PARAMS.fewer_moves))
-
-
-class CellSolver(PartSolver):
-    """With `keeps_units` it only fits the units of the design that it is to prefer."""
-
-    def __init__(
-        self, part: Part, around: Design, seed: list[int], margin_db: float = 0.0, keeps_units: bool = False
-    ) -> None:
-        super().__init__(part, around, seed, margin_db)
-        self._keeps_units, self._moves = keeps_units, usual_moves(len(part.members))
-
+class CellSolver(ChainSolver):
     def solve(self, budget: Budget) -> None:
         """From nothing. A short search by itself comes first, which shows what SCIP's choice earns."""
         network, moves = self._network, self._moves * budget.effort
@@ -85,22 +65,14 @@ class CellSolver(PartSolver):
         if self._dishes_matter:
             self._plan_dishes(budget)
 
-    def prefer(self, design: Design) -> None:
-        self._chain.prefer(design, self._keeps_units, keeps_powers=not self._keeps_units)
-
-    def keep(self, earlier: Design, budget: Budget) -> None:
-        self.prefer(earlier)
-        self._chain.tolerate_harm()
-        self._grow("start", earlier, budget)
-
     def repair(self, budget: Budget, n_failures: int) -> None:
         self._chain.tolerate_harm()
         if self._keeps_units:
             self._search(PARAMS.gentle_effort, budget)
         elif n_failures and self.best is not None:
             self._search(PARAMS.search_effort / 2, budget)
-        elif self._is_growing:
-            self._grow("search", self._part.own(self._around), budget)
+        elif self._preferred is not None:
+            self.keep(self._preferred, budget)
         elif self.best is None or 2 * self.best.design.n_unserved > self._network.has_demand.sum():
             self.start_over(np.zeros(0, np.int64), budget)
         else:
@@ -124,14 +96,6 @@ class CellSolver(PartSolver):
         if step is not None and not (self.best and self.best.score.leaves_out_less(step.score)):
             self._found("search", searches.improve(self._chain, step.design, PARAMS.search_effort * n_moves, budget))
 
-    @cached_property
-    def _chain(self) -> CellChain:
-        return CellChain(self._part, self._around, self._seed, self._margin_db)
-
-    @property
-    def _is_small(self) -> bool:
-        return len(self._part.members) <= PARAMS.small_sites
-
     def _is_complete(self, step: Step | None) -> bool:
         return step is not None and not self._unavoidable.leaves_out_less(step.score)
 
@@ -150,16 +114,11 @@ class CellSolver(PartSolver):
         roots, relays = np.flatnonzero(sketch.is_new_root), np.flatnonzero(sketch.is_relay)
         return sketch, replace(backbone, new_roots=roots, relays=relays)
 
-    @property
-    def _is_growing(self) -> bool:
-        """Whether links are built, or an earlier plan's are to be kept."""
-        return len(self._chain.problem.kept_links) > 0
-
-    def _grow(self, stage: str, start: Design, budget: Budget) -> None:
+    def _grow(self, start: Design, budget: Budget) -> None:
         """The more sites are new to it, the more the search is like one from nothing."""
         is_new = ~start.served & reach.servable(self._network)
         new_share = is_new.sum() / max(1, self._network.has_demand.sum()) * (not self._keeps_units)
-        step = self._adjust(stage, start, budget.share(0.3))
+        step = self._adjust("start", start, budget.share(0.3))
         if new_share > PARAMS.many_new_share:
             backbone, n_moves = self._choose_backbones(self._network, budget)[0], self._moves * budget.effort
             has_fibre = start.is_new_root | np.isin(np.arange(self._network.n_sites), backbone.new_roots)
@@ -181,8 +140,8 @@ class CellSolver(PartSolver):
         return self._found(stage, searches.build(self._chain, start, GENTLE, n_moves, budget))
 
     def _search(self, effort: float, budget: Budget) -> None:
-        start = self._part.own(self._around) if self.best is None else self.best.design
-        self._found("search", searches.improve(self._chain, start, effort * self._moves * budget.effort, budget))
+        n_moves = effort * self._moves * budget.effort
+        self._found("search", searches.improve(self._chain, self._best_design, n_moves, budget))
 
     @property
     def _dishes_matter(self) -> bool:

@@ -36,15 +36,15 @@ class Space:
     problem: Problem
 
     @classmethod
-    def of(cls, part: Part, others: Design) -> "Space":
-        """`others` are all links of the city outside the part."""
+    def of(cls, part: Part, city_design: Design) -> "Space":
+        others = part.others(city_design)
         city, around = part.city, _loudest(part, others, MOST_LINKS_AROUND)
         outer = np.setdiff1d(city.ends[around.links], part.sites)
         sites = np.concatenate([part.members, part.sites[~part.is_member], outer])
         links, position = np.append(part.links, around.links), _positions(sites, city.n_sites)
         senders = position[city.ends[links]].ravel()
         gain, price = _offers(part, links)
-        pinned, radios = kept.pinned_dishes(part.network, gain)
+        pinned, radios = kept.pinned_dishes(part.network, gain, part.own(city_design))
         gain[pinned] *= radios[:, None] == np.arange(gain.shape[1])
         arcs = kept.arc_table(part.network, len(links))
         arcs["wired_mbps"] = city.wired_mbps[links].ravel()

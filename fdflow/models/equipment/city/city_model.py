@@ -93,6 +93,10 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
         return merged_parts(self.run, before)
 
     @property
+    def works_overtime(self) -> bool:
+        return self.run.partition.works_overtime
+
+    @property
     def usual_improvements(self) -> float:
         return waves.PARAMS.improvements
 

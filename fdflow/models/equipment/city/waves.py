@@ -93,7 +93,7 @@ class Waves:
         if len(left_out) and summary.failed_repairs < PARAMS.most_failed_repairs:
             return "repair", left_out
         gap = 1.0 if len(left_out) else self._gap(summary.cost)
-        is_settled = len(in_reach) < PARAMS.least_sites or partition.is_inherited or gap <= PARAMS.settled_gap
+        is_settled = len(in_reach) < PARAMS.least_sites or partition.is_settled or gap <= PARAMS.settled_gap
         is_settled |= is_one_cluster(self.run.city) and summary.failed_improvements > 0
         moves_money = bool(city.budget) and not is_one_cluster(city)
         usual_waves = 0 if is_settled else PARAMS.budget_improvements if moves_money else PARAMS.improvements
