@@ -138,9 +138,9 @@ class VerifiedPlan(ABC):
     def _claims(self) -> dict[str, Any]:
         return {"status": self.status, "cost": self.cost, "lower_bound": self.lower_bound}
 
-    def _json(self, links: list[dict[str, Any]], **sites: list[str]) -> str:
+    def _json(self, links: list[dict[str, Any]], **more: Any) -> str:
         reasons = {site: vars(reason) for site, reason in self.reasons.items()}
-        document = {**self._claims(), "unserved": self.unserved, **sites, "reasons": reasons, "links": links}
+        document = {**self._claims(), "unserved": self.unserved, **more, "reasons": reasons, "links": links}
         return json.dumps(document, indent=1, allow_nan=False) + "\n"
 
 

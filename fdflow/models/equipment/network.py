@@ -102,7 +102,7 @@ class EquipmentNetwork(BaseNetwork):
     @cached_property
     def plans_cells(self) -> bool:
         """Whether the search over cells plans it. That for dishes knows no sectors, and serves every site."""
-        return self.offers_sectors or self.weighs_money
+        return self.offers_sectors or self.weighs_money or not self.catalogue.radios
 
     @cached_property
     def built(self) -> BuiltLinks:

@@ -227,3 +227,9 @@ def test_the_last_stage_overloads_no_receiver():
     room_db = overload_dbm(network, spent.design) - spent.design.at_ends(spent.design.units.power_dbm)
     assert 0 <= room_db.min() < 2
     assert np.nanmin(spent.after_db) > np.nanmin(spent.before_db)
+
+
+def test_a_catalogue_without_dishes_whose_sectors_reach_nobody_gives_an_empty_plan():
+    network = cell(pairs=STAR, catalogue=alone())
+    plan = solve(replace(network, sector_gain=0 * network.sector_gain))
+    assert (plan.cost, plan.unserved) == (0, ["B", "C", "D"])

@@ -118,7 +118,7 @@ class MoneySolver(ChainSolver):
         """As much as the money buys of a plan for all sites."""
         part = replace(self._part, city=without_money(self._part.city), budget=())
         solver: CellSolver | ClusterSolver
-        if part.city.offers_sectors or part.city.has_far_field:
+        if part.city.plans_cells or part.city.has_far_field:
             solver = CellSolver(part, self._around, self._seed, self._margin_db)
             solver.solve(budget)
         else:
