@@ -97,7 +97,7 @@ def compare_plans(before: Mapping[str, Any], after: Mapping[str, Any]) -> PlanCh
         cost_before=float(before["cost"]),
         cost_after=float(after["cost"]),
         newly_unserved=_only_in(after, before, "unserved"),
-        no_longer_unserved=_only_in(before, after, "unserved"),
+        no_longer_unserved=_regained(before, after, "unserved"),
     )
     if not in_pairs:
         return changes
@@ -113,7 +113,7 @@ def compare_plans(before: Mapping[str, Any], after: Mapping[str, Any]) -> PlanCh
         fibre_added=_only_in(after, before, "new_roots"),
         fibre_removed=_only_in(before, after, "new_roots"),
         newly_exposed=_only_in(after, before, "exposed"),
-        no_longer_exposed=tuple(sorted(set(_only_in(before, after, "exposed")) - set(after["unserved"]))),
+        no_longer_exposed=_regained(before, after, "exposed"),
     )
 
 
@@ -139,6 +139,12 @@ def _radio(rows: list[Mapping[str, Any]]) -> str:
 
 def _settings(rows: list[Mapping[str, Any]]) -> dict[str, list[Any]]:
     return {row["from"]: [row.get(name) for name in _SETTINGS] for row in rows}
+
+
+def _regained(before: Mapping[str, Any], after: Mapping[str, Any], sites: str) -> tuple[str, ...]:
+    """Those that have left a list and are served. A site that was deleted from the input has left it too."""
+    connected = {*after.get("new_roots", ()), *(row[end] for row in after["links"] for end in ("from", "to"))}
+    return tuple(sorted(connected.intersection(_only_in(before, after, sites)).difference(after["unserved"])))
 
 
 def _only_in(one: Mapping[str, Any], other: Mapping[str, Any], sites: str) -> tuple[str, ...]:

@@ -27,7 +27,7 @@ def test_a_link_that_falls_back_on_its_wire_is_removed():
 
 
 def test_sites_that_gain_or_lose_service_are_named():
-    changes = compare_plans(document(0, unserved="A B"), document(0, unserved="B C"))
+    changes = compare_plans(document(0, unserved="A B D"), document(0, "R>A", unserved="B C"))
     assert (changes.newly_unserved, changes.no_longer_unserved) == (("C",), ("A",))
 
 
@@ -55,7 +55,7 @@ def test_with_a_catalogue_each_kind_of_work_is_told_apart():
 
 
 def test_an_exposed_site_that_loses_its_service_has_not_been_protected():
-    changes = compare_plans(equipment({}, exposed=["A", "B"]), equipment({}, exposed=["C"], unserved=["B"]))
+    changes = compare_plans(equipment({}, exposed=[*"ABD"]), equipment({"RA": "a"}, exposed=["C"], unserved=["B"]))
     assert (changes.newly_exposed, changes.no_longer_exposed, changes.newly_unserved) == (("C",), ("A",), ("B",))
 
 

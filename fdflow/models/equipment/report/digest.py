@@ -26,6 +26,8 @@ def digest(plan: EquipmentPlan) -> Digest:
     is_protected = network.survive and network.needs_protection.any()
     failing = f"{failing_parts(network)} " * (network.survive == "link")
     is_thin = bool((plan.margin_db < _THIN_MARGIN_DB).any())
+    budget = sum(network.budget) if network.budget else None
+    money = {"value": plan.value, "value_bound": plan.value_bound, "budget": budget}
     return Digest(
         size=[
             counted(n_links, "link") + (f" ({n_spare:,} spare)" if n_spare else ""),
@@ -53,6 +55,7 @@ def digest(plan: EquipmentPlan) -> Digest:
             **({"sectors": len(sector_units(network, plan.design))} if network.catalogue.sectors else {}),
             "exposed": len(plan.exposed),
             "new_roots": len(plan.new_roots),
+            **{name: figure for name, figure in money.items() if figure is not None},
         },
     )
 
