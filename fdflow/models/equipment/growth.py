@@ -11,6 +11,7 @@ from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.core.plans import TRAFFIC_SLACK_MBPS
 from fdflow.core.rules import PINNED_MBPS
+from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import NO_UNIT, Design, built_design
 from fdflow.models.equipment.kept import is_mostly_new, kept_settings, without_idle_links
 from fdflow.models.equipment.network import EquipmentNetwork
@@ -26,6 +27,7 @@ _TRAFFIC = ("uplink_mbps", "downlink_mbps", "reserved_mbps")
 @dataclass(frozen=True)
 class GrowthParams:
     repairs: int = 2  # in one process, for the sites that are still left out
+    keeping_share: float = 0.7  # of the time that is left, for the first search and then for SCIP
 
 
 PARAMS = GrowthParams()
@@ -68,7 +70,9 @@ def grow(network: EquipmentNetwork, solver_around: Callable[[Design], PartSolver
         return None
     solver = solver_around(start.routed or Design.empty(network))
     if not is_complete(network, start.routed):
-        solver.keep(start.design, budget)
+        solver.keep(start.design, budget.share(PARAMS.keeping_share))
+        if isinstance(solver, ClusterSolver):
+            solver.refine(budget.share(PARAMS.keeping_share))
     for n_failures in range(1, 1 + PARAMS.repairs):
         if not budget.is_out_of_time and not is_complete(network, solver.best.design if solver.best else None):
             solver.repair(budget, n_failures)
