@@ -78,6 +78,22 @@ def rows_at(network: EquipmentNetwork, design: Topology, sites: Ints) -> Bools:
     return np.asarray(np.isin(network.ends[design.links], sites).any(axis=1))
 
 
+def settled_branches(network: EquipmentNetwork, design: Design, *, only_split: bool) -> Design:
+    """The links with traffic in the branches that expose no site; or only in those whose traffic runs on no tree."""
+    used, is_root = (
+        design.rows(design.reserved_mbps.any(axis=1) | design.load_mbps.any(axis=1)),
+        roots_of(network, design),
+    )
+    ends = network.ends[used.links]
+    label = label_groups(ends, is_root)
+    branch = label[np.where(is_root[ends[:, 0]], ends[:, 1], ends[:, 0])]
+    is_loaded = used.load_mbps.any(axis=1)
+    n_links = np.bincount(branch, is_loaded, len(label))
+    n_sites = np.bincount(label, np.isin(np.arange(len(label)), ends[is_loaded]) & ~is_root, len(label))
+    is_chosen = ~np.isin(branch, label[design.exposed]) & ~is_root[ends].all(axis=1)
+    return used.rows(is_chosen & ((n_links > n_sites)[branch] | (not only_split)))
+
+
 def without_branches(network: EquipmentNetwork, design: Design, sites: Ints) -> Design:
     """With the branches that hold these sites taken down, and their sites unserved."""
     label, is_root = label_branches(network, design), roots_of(network, design)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from fdflow.core.arrays import Bools, Ints
 from fdflow.core.budget import Budget
 from fdflow.engine.rounds import Score
 from fdflow.models.equipment.bound.fibre import choose_fibre
-from fdflow.models.equipment.branches import near_trouble, offer_links, roots_of
+from fdflow.models.equipment.branches import near_trouble, offer_links, roots_of, settled_branches
 from fdflow.models.equipment.design import Design, built_design
 from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.kept import is_mostly_new, kept_settings, without_idle_links
@@ -24,9 +25,13 @@ from fdflow.models.equipment.search.far_forecast import FarForecast
 from fdflow.models.equipment.search.power import with_old_powers
 from fdflow.models.equipment.search.search import AROUND, FRESH, GENTLE, GROWING, REHEAT, Schedule, WindowAnnealer
 from fdflow.models.equipment.search.window import Scope
-from fdflow.models.equipment.verifier import cost_breakdown
+from fdflow.models.equipment.standing import carried
+from fdflow.models.equipment.verifier import cost_breakdown, find_violations
 from fdflow.scenario.channel_table import NO_CHANNEL
 from fdflow.scenario.products import Catalogue
+
+Left = Literal["all", "split", "none"]
+"""The branches of a kept design whose routes a search leaves as they are. It cannot split traffic itself."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,12 @@ class ClusterParams:
     gentle_effort: float = 0.01
     growth_effort: float = 0.25  # for each site that is new to a network that is kept
     least_keeping_effort: float = 0.1  # in all, for each search that keeps a network
-    fitting_tries: int = 3  # short searches, since each stays near its first find
+    fitting_tries: tuple[Left, ...] = (
+        "all",
+        "split",
+        "split",
+        "none",
+    )  # short searches; each stays near its first find
     few_changes: float = 4.0  # of the cheapest radio's price; dearer changes are tried again with all links on offer
     fibre_share: float = 0.15  # of the time that is left
     per_power_change: float = 0.12  # of the cheapest radio's price, in choosing among steps that keep a network
@@ -50,6 +60,12 @@ class ClusterParams:
 
 
 PARAMS = ClusterParams()
+_OF_ROUTES = (
+    "traffic",
+    "max_hops",
+    "demand",
+    "root_capacity_mbps",
+)  # rules that traffic on top of old routes may break
 
 
 def channels_in_use(catalogue: Catalogue, design: Design) -> Bools:
@@ -81,6 +97,8 @@ class ClusterSolver(PartSolver):
         """From what stands. Where there is no choice of fibre or spectrum, one long search does better than two."""
         starts = [self._standing_with(sites) for sites in fibre_sets]
         is_alone = len(starts) == 1 and self._is_paid.all()
+        if self._preferred is None and 2 * starts[0].n_unserved < self._network.has_demand.sum():
+            self._set_built_links(starts[0], budget.share(0.2))
         self._search(*starts)
         for index, start in enumerate(starts):
             trial = budget.scaled((PARAMS.fibre_effort + PARAMS.search_effort * is_alone) * self._size)
@@ -118,7 +136,8 @@ class ClusterSolver(PartSolver):
             # A site that is served outweighs any number of changes.
             self._reluctance, start = FIRM, self.best.design
             self._reluctance = FIRM if n_failures == 1 else MILD
-            self._keeping("search", start, REHEAT, budget.share(0.8), PARAMS.improve_effort * self._size)
+            effort = PARAMS.improve_effort * self._size
+            self._keeping("search", start, REHEAT, budget.share(0.8), effort, "split" if n_failures == 1 else "none")
             self._reluctance = FIRM
             self._take_back_changes(budget)
         elif self._preferred is not None:
@@ -182,19 +201,35 @@ class ClusterSolver(PartSolver):
         is_linked = np.isin(np.arange(network.n_sites), network.ends[start.links])
         return replace(start, is_new_root=is_new_root, served=start.served | is_new_root | is_linked)
 
+    def _set_built_links(self, start: Design, budget: Budget) -> None:
+        """A search on them alone, since one that may buy links is slow to give them up again."""
+        if self._network.is_built.any():
+            self._offer(np.union1d(start.links, np.flatnonzero(self._network.is_pinned)))
+            effort = max(PARAMS.least_keeping_effort, PARAMS.search_effort * self._size)
+            self._run("start", start, REHEAT, budget.scaled(effort), self._all_channels)
+            self._last = None
+
     def _fit(self, earlier: Design, budget: Budget, is_local: bool) -> None:
         """First with the old powers held, and then with room to rearrange."""
         self._is_local, self._last = is_local, None
-        for _ in range(PARAMS.fitting_tries):
-            self._keeping("search", earlier, AROUND, budget.share(0.15))
+        for left in PARAMS.fitting_tries:
+            self._keeping("search", earlier, AROUND, budget.share(0.15), left=left)
         n_new = (~earlier.served).sum() * min(1.0, self._size / max(1, len(self._part.members)))
         self._keeping("search", earlier, GROWING, budget.share(0.4), PARAMS.growth_effort * n_new)
 
-    def _keeping(self, stage: str, start: Design, schedule: Schedule, budget: Budget, more_effort: float = 0.0) -> None:
+    def _keeping(
+        self,
+        stage: str,
+        start: Design,
+        schedule: Schedule,
+        budget: Budget,
+        more_effort: float = 0.0,
+        left: Left = "split",
+    ) -> None:
         """On any channel, where spectrum that the start does not use has its price."""
         effort = max(PARAMS.least_keeping_effort, PARAMS.gentle_effort * self._size + more_effort)
         is_paid = self._open_channels(self._preferred or start)
-        self._run(stage, start, schedule, budget.scaled(effort), self._all_channels, is_paid)
+        self._run(stage, start, schedule, budget.scaled(effort), self._all_channels, is_paid, left)
 
     def _take_back_changes(self, budget: Budget) -> None:
         """A warm search leaves some that were needed only on its way."""
@@ -205,6 +240,8 @@ class ClusterSolver(PartSolver):
         """With the old powers that a search has turned down, and without the links that it has kept for nothing."""
         if self._preferred is None and not self._network.is_built.any():
             return design
+        if any(each.rule in _OF_ROUTES for each in find_violations(self._network, design)):
+            design = carried(self._network, design).by_link()
         return with_old_powers(self._network, without_idle_links(self._network, design), self._firm)
 
     @property
@@ -261,9 +298,13 @@ class ClusterSolver(PartSolver):
             if self._is_local:
                 offered = near_trouble(self._network, part.own(self._around), offered)
                 offered = np.unique(np.concatenate([offered, *(design.links for design in (*designs, *kept))]))
-            scope = Scope(part.members, part.links[offered], margin_db=self._margin_db, far=self._far)
-            self._last = offered, WindowAnnealer(part.city, self._around, scope, [*self._seed, len(self.steps)])
+            self._offer(offered)
+        assert self._last is not None
         return self._last[1]
+
+    def _offer(self, links: Ints) -> None:
+        scope = Scope(self._part.members, self._part.links[links], margin_db=self._margin_db, far=self._far)
+        self._last = links, WindowAnnealer(self._part.city, self._around, scope, [*self._seed, len(self.steps)])
 
     def _run(
         self,
@@ -273,13 +314,21 @@ class ClusterSolver(PartSolver):
         budget: Budget,
         is_open: Bools,
         is_paid: Bools | None = None,
+        left: Left = "split",
     ) -> Step | None:
         search = self._search(start)
         if self._preferred is not None:
             search.prefer(self._part.placed(self._preferred, self._around), self._reluctance)
+            search.leave_routes(self._part.in_city(self._routes_to_leave(start, left)))
         search.confine(is_open, is_paid)
         found = search.run(self._part.placed(start, self._around), schedule, budget, self._unavoidable)
         return self._found(stage, None if found is None else self._as_before(self._part.own(found)))
+
+    def _routes_to_leave(self, start: Design, left: Left) -> Design:
+        """The start's own, if it is a step. Else it need not hold, and they are those that the city has now."""
+        routed = start if any(start is step.design for step in self.steps) else self._part.own(self._around)
+        routed = settled_branches(self._network, routed, only_split=left == "split")
+        return routed.rows(np.full(len(routed.links), left != "none" and np.isin(routed.links, start.links).all()))
 
     def _reheat(self, schedule: Schedule, budget: Budget) -> None:
         if (best := self.best) is not None:

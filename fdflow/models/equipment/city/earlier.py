@@ -52,13 +52,14 @@ def earlier_margin_db(network: EquipmentNetwork, previous: RunStore, design: Des
 
 
 def inherit_bound(run: EquipmentRun, previous: RunStore) -> None:
-    """Takes over its bound for all sites in reach, if links have only been forbidden or required since."""
-    if not previous.has(EARLY_BOUND) or previous.first_format != run.store.first_format:
+    """Takes over its bound, with the sites that it is for, if links have only been forbidden or required since."""
+    names = previous.names("bounds")
+    if not names or run.city.weighs_money or previous.first_format != run.store.first_format:
         return
     if previous.read("run").attrs["geometry"] != run.store.read("run").attrs["geometry"]:
         return
     if _is_narrowed(run.city, EquipmentRun(previous, scenario_from_dataset(previous.read("scenario"))).city):
-        run.store.copy_from(previous, EARLY_BOUND)
+        run.store.commit(EARLY_BOUND, previous.read(names[-1]))
 
 
 def _is_narrowed(now: EquipmentNetwork, then: EquipmentNetwork) -> bool:

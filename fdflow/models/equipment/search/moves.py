@@ -4,10 +4,11 @@ from fdflow.core.jit import Record, inlined, kernel, pick, uniform
 from fdflow.models.equipment.search.edits import cut, far_end, join, link_in_use, set_role, touch_link, touch_site
 from fdflow.models.equipment.search.records import NONE, OFF, OUTSIDE, SPARE, TREE, Graph, OnAir
 from fdflow.models.equipment.search.routes import NOTHING, set_gets, set_relay
-from fdflow.models.equipment.search.transmission import IS_ON, SENT, WEIGHT
+from fdflow.models.equipment.search.transmission import BOOST_DB, CHANGE_DB, IS_ON, SENT, WEIGHT
 
 _LONGEST_PATH = 12  # of new links in one move
 _MOST_SWAPPED = 6  # links at a site that trades places
+_DRAWS = 24  # in looking for a site or a link of a rare kind
 
 
 @kernel
@@ -17,6 +18,12 @@ def pick_link(graph: Graph, air: OnAir, weights: Record) -> int:
     if n_failing and uniform(graph.rng) < weights.focus:
         end = air.failing[pick(graph.rng, n_failing)]
         return int(air.ends[end if uniform(graph.rng) < 0.5 else _disturber(graph, air, end)].link)
+    for _ in range(_DRAWS if n_ends and weights.switch_share > 0 and uniform(graph.rng) < weights.focus else 0):
+        end = pick(graph.rng, n_ends)  # where most links are kept, those that are new or changed need the moves
+        link = air.ends[end].link
+        is_changed = graph.links[link].price > 0 or air.now[BOOST_DB, end] >= CHANGE_DB
+        if air.now[IS_ON, end] > 0 and graph.links[link].is_tunable and is_changed:
+            return int(link)
     for _ in range(8 if n_ends else 0):
         end = pick(graph.rng, n_ends)
         if air.now[IS_ON, end] > 0 and graph.links[air.ends[end].link].is_tunable:
@@ -67,6 +74,10 @@ def reshape(graph: Graph, air: OnAir, weights: Record, link: int) -> bool:
     """One move on the routes, at an end of the link or else at any site."""
     rng, sites = graph.rng, graph.sites
     site = pick(rng, graph.n_members)
+    tally = graph.tally[0]
+    if weights.switch_share > 0 and tally.n_unserved + tally.n_exposed and uniform(rng) < weights.focus:
+        for _ in range(_DRAWS):
+            site = pick(rng, graph.n_members) if sites[site].gets == sites[site].asks else site
     if link != NONE and sites[site].gets == sites[site].asks and uniform(rng) < 0.7:
         end = graph.links[link].first if uniform(rng) < 0.5 else graph.links[link].second
         end = far_end(graph, link, end) if sites[end].is_root else end

@@ -86,6 +86,10 @@ class WindowAnnealer:
         """In later runs each change to its links and channels has a price."""
         self.window.prefer(design, reluctance)
 
+    def leave_routes(self, routed: Design) -> None:
+        """In later runs these branches keep their links and their traffic. Each start must have those links."""
+        self.window.leave_routes(DishPairs.of(self._network, routed))
+
     def confine(self, is_open: Bools, is_paid: Bools | None = None) -> None:
         """Later runs use only these channels. Unless told which are paid for, they take all as that."""
         self.window.confine(is_open, np.ones_like(is_open) if is_paid is None else is_paid)
@@ -106,7 +110,7 @@ class WindowAnnealer:
         found = self.window.now(state) if now < best and is_mendable else state.best
         if found is state.best and best[0] > len(self.window.sites):
             return None
-        is_off_air = found.links["is_pinned"] & (found.links["slot"] == NONE)
+        is_off_air = self._network.is_pinned[self.window.links] & (found.links["slot"] == NONE)
         return None if is_off_air.any() else self.window.design_of(found, pairs).as_design(self._network)
 
     def retune(self, start: Design, budget: Budget) -> Design:

@@ -74,6 +74,7 @@ class SearchSpace:
         self.radios.gain[: len(inside)] *= 10 ** (-scope.margin_db / 10)
         self._piece_price = self.radios.piece_price.copy()
         self.prefer(None, FREE)
+        self.leave_routes(design.rows(_NO_POSITIONS))
 
     def _choose_heard(self, free: Ints, outside: DishPairs) -> Bools:
         """Those at the same sites, and then those that the free links could disturb most for their own signal."""
@@ -119,7 +120,7 @@ class SearchSpace:
         for links in self._branches(graph, given):
             if not anneal(state, self.radios, weighting, given, links, 0):
                 self._adopt_one_by_one(state, weighting, given, links)
-        is_shut_out = graph.links["is_pinned"] & (graph.links["slot"] == NONE)
+        is_shut_out = self.network.is_pinned[self.links] & (graph.links["slot"] == NONE)
         is_in_the_way = rows_at(self.network, design, self.network.ends[self.links[is_shut_out]])
         is_in_the_way &= np.isin(design.links, self.links[: self._n_inside]) & ~self.network.is_pinned[design.links]
         return self.start(design.rows(~is_in_the_way), weighting, seed, holds_powers) if is_in_the_way.any() else state
@@ -145,6 +146,10 @@ class SearchSpace:
         """Prices each change to the built links, and to this design."""
         self.changes = price_changes(self.network, self.links, earlier, reluctance)
         self.radios.price[:] = self.changes.price
+
+    def leave_routes(self, routed: DishPairs) -> None:
+        """These whole branches keep their links and their routes, which need not be a tree. New traffic goes on top."""
+        self._routed, self._routed_rows = self._held(routed)
 
     def confine(self, is_open: Bools, is_paid: Bools) -> None:
         """To these channels, and to those of pinned links. Only spectrum outside the paid ones has a price."""
@@ -212,7 +217,10 @@ class SearchSpace:
         links["least_mbps"] = self._least_mbps(design)
         links["is_pinned"] = network.is_pinned[self.links]
         links["is_tunable"] = is_inside | np.isin(self.links, self._scope.tunable)
-        arcs["wired_mbps"] = network.wired_mbps[self.links].ravel()
+        wired_mbps, with_radio = network.wired_mbps[self.links], self._routed_rows[self._routed.has_radio]
+        wired_mbps[self._routed_rows] -= self._routed.reserved_mbps  # the radio carries that much more
+        arcs["wired_mbps"], links["is_pinned"][self._routed_rows] = wired_mbps.ravel(), True
+        links["least_mbps"][with_radio] = links["least_mbps"][with_radio].clip(min=IDLE_MBPS)
         between = np.full((n_sites, n_sites), NONE, np.int32)
         between[ends[is_inside, 0], ends[is_inside, 1]] = np.arange(self._n_inside)
         between = np.maximum(between, between.T)
@@ -269,6 +277,7 @@ class SearchSpace:
         sites["is_root"], sites["parent"] = (network.is_root | design.is_new_root)[at], NONE
         sites["fewest_hops"] = hops_to_roots(ends[: self._n_inside], sites["is_root"]).clip(max=len(at))
         sites["asks"] = (1 * network.has_demand + network.needs_protection)[at] * sites["is_member"]
+        sites["asks"][self._routed.served[at] & np.isin(at, network.ends[self._routed.links])] = NOTHING
         is_linked = np.isfinite(hops_to_roots(network.ends[design.links], roots_of(network, design)))[at]
         is_linked &= np.isin(at, network.ends[design.links])
         achieved = np.where(design.exposed[at], SERVICE, sites["asks"] * design.served[at])
@@ -322,6 +331,9 @@ class SearchSpace:
         is_new_root[members], is_relay[members] = sites["is_root"], sites["is_relay"]
         served[members] = (sites["gets"] != NOTHING) | (sites["asks"] == NOTHING)
         exposed[members] = (sites["gets"] == SERVICE) & (sites["asks"] == PROTECTION)
+        on_top, rows = np.zeros((3, len(self.links), 2)), self._routed_rows
+        on_top[:, rows] = self._routed.uplink_mbps, self._routed.downlink_mbps, self._routed.reserved_mbps
+        is_relay |= self._routed.is_relay & np.isin(np.arange(len(is_relay)), self.network.ends[self._routed.links])
         own = DishPairs(
             links=self.links[used],
             radio=setting(modes["radio"], NO_RADIO),
@@ -329,12 +341,12 @@ class SearchSpace:
             channel=setting(channel),
             phase=setting(np.where(modes["is_full_duplex"], BOTH_PHASES, links["phase"][has_radio])),
             power_dbm=1.0 * arcs["power_dbm"] * has_radio[:, None],
-            uplink_mbps=arcs["uplink_mbps"],
-            downlink_mbps=arcs["downlink_mbps"],
-            reserved_mbps=arcs["load_mbps"],
+            uplink_mbps=arcs["uplink_mbps"] + on_top[0, used],
+            downlink_mbps=arcs["downlink_mbps"] + on_top[1, used],
+            reserved_mbps=arcs["load_mbps"] + on_top[2, used],
             is_new_root=is_new_root,
             served=served,
             exposed=exposed,
-            is_relay=is_relay,
+            is_relay=is_relay & ~is_new_root,
         )
         return own.with_rows_of([self._unheard]).by_link()
