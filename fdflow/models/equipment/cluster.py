@@ -14,7 +14,7 @@ from fdflow.models.equipment.bound.fibre import choose_fibre
 from fdflow.models.equipment.branches import near_trouble, offer_links, roots_of, settled_branches
 from fdflow.models.equipment.design import Design, built_design
 from fdflow.models.equipment.history import Step
-from fdflow.models.equipment.kept import is_mostly_new, kept_settings, without_idle_links
+from fdflow.models.equipment.kept import is_a_plan, is_mostly_new, kept_settings, without_idle_links
 from fdflow.models.equipment.milp.refine import PARAMS as REFINING
 from fdflow.models.equipment.milp.refine import refine
 from fdflow.models.equipment.part import Part
@@ -23,7 +23,16 @@ from fdflow.models.equipment.radio_table import dish_price_unit
 from fdflow.models.equipment.search.changes import FIRM, MILD
 from fdflow.models.equipment.search.far_forecast import FarForecast
 from fdflow.models.equipment.search.power import with_old_powers
-from fdflow.models.equipment.search.search import AROUND, FRESH, GENTLE, GROWING, REHEAT, Schedule, WindowAnnealer
+from fdflow.models.equipment.search.search import (
+    AROUND,
+    FRESH,
+    GENTLE,
+    GROWING,
+    REHEAT,
+    STRICT,
+    Schedule,
+    WindowAnnealer,
+)
 from fdflow.models.equipment.search.window import Scope
 from fdflow.models.equipment.standing import carried
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations
@@ -46,15 +55,13 @@ class ClusterParams:
     gentle_effort: float = 0.01
     growth_effort: float = 0.25  # for each site that is new to a network that is kept
     least_keeping_effort: float = 0.1  # in all, for each search that keeps a network
-    fitting_tries: tuple[Left, ...] = (
-        "all",
-        "split",
-        "split",
-        "none",
-    )  # short searches; each stays near its first find
-    few_changes: float = 4.0  # of the cheapest radio's price; dearer changes are tried again with all links on offer
+    fitting_tries: tuple[Left, ...] = ("all", "split", "split", "none")  # short, as each stays near its first find
     fibre_share: float = 0.15  # of the time that is left
-    per_power_change: float = 0.12  # of the cheapest radio's price, in choosing among steps that keep a network
+    # In choosing among steps, as shares of the cheapest radio's price:
+    per_change: float = 3.0  # for each link of an earlier plan that is added, removed or changed
+    per_power_change: float = 0.7  # of that, where only its powers change
+    per_built_power: float = 0.15  # for each built link whose powers change
+    few_changes: float = 16.0  # dearer ones are tried again with all links on offer
     survival_factor: float = 2.0  # rings take more moves to settle than trees
     small_sites: int = 40  # below this, effort falls with the square of the size, and every set of fibre is tried
 
@@ -214,6 +221,8 @@ class ClusterSolver(PartSolver):
         self._is_local, self._last = is_local, None
         for left in PARAMS.fitting_tries:
             self._keeping("search", earlier, AROUND, budget.share(0.15), left=left)
+            if is_a_plan(self._network, earlier):
+                self._keeping("search", earlier, STRICT, budget.share(0.15), left=left)
         n_new = (~earlier.served).sum() * min(1.0, self._size / max(1, len(self._part.members)))
         self._keeping("search", earlier, GROWING, budget.share(0.4), PARAMS.growth_effort * n_new)
 
@@ -259,15 +268,17 @@ class ClusterSolver(PartSolver):
         kept = kept_settings(network, design.links, earlier)
         is_same = design.has_radio & (design.radio == kept.radio)
         is_retuned = ~kept.has_channel(design) | (design.at_ends(design.units.phase) != kept.phase).any(axis=1)
-        n_retuned = (is_same & is_retuned & (kept.channel != NO_CHANNEL) & ~kept.is_standing).sum()
-        n_turned = (np.abs(kept.powers_for(design) - design.at_ends(design.units.power_dbm)) > 0).sum()
-        lost = earlier.rows(earlier.has_radio & ~np.isin(earlier.links, design.links[is_same]))
+        is_retuned &= is_same & (kept.channel != NO_CHANNEL)
+        is_turned = (np.abs(kept.powers_for(design) - design.at_ends(design.units.power_dbm)) > 0).any(axis=1)
+        is_turned &= ~is_retuned
+        lost = earlier.rows(earlier.has_radio & ~np.isin(earlier.links, design.links[design.has_radio]))
         lost = lost.rows(~network.is_built[lost.links])
-        is_replaced = np.isin(lost.links, design.links[design.has_radio])
-        spent = network.radio_price[lost.links, lost.radio][~is_replaced].sum()
+        spent = network.radio_price[lost.links, lost.radio].sum()
         spent += network.fibre_cost[earlier.is_new_root & ~design.is_new_root].sum()
-        shares = FIRM.per_retune * n_retuned + FIRM.per_removal * len(lost.links) + PARAMS.per_power_change * n_turned
-        return float(spent + unit * shares)
+        changes = is_retuned + PARAMS.per_power_change * is_turned
+        changes += (design.has_radio & ~is_same) * is_a_plan(network, earlier)
+        shares = PARAMS.per_change * (changes[~kept.is_standing].sum() + len(lost.links))
+        return float(spent + unit * (shares + PARAMS.per_built_power * (is_turned & kept.is_standing).sum()))
 
     @property
     def _all_channels(self) -> Bools:

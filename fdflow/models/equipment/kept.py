@@ -64,3 +64,8 @@ def without_idle_links(network: EquipmentNetwork, design: Design) -> Design:
     """Without those that never carry anything, unless they are pinned, or built with a known channel or phase."""
     stays = network.is_pinned[design.links] | kept_settings(network, design.links).is_standing & design.has_radio
     return design.rows(stays | design.load_mbps.any(axis=1) | design.reserved_mbps.any(axis=1))
+
+
+def is_a_plan(network: EquipmentNetwork, kept: Design | None) -> bool:
+    """Whether it has links that are not built. If all stand, only money counts against a further link."""
+    return kept is not None and bool((kept.has_radio & ~network.is_built[kept.links]).any())

@@ -8,7 +8,7 @@ import numpy as np
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.models.equipment.built import NO_PHASE
 from fdflow.models.equipment.design import BOTH_PHASES, Design
-from fdflow.models.equipment.kept import kept_settings
+from fdflow.models.equipment.kept import is_a_plan, kept_settings
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.radio_table import dish_price_unit
 from fdflow.models.equipment.search.records import FULL_DUPLEX, NONE
@@ -28,7 +28,7 @@ class Reluctance:
 FREE = Reluctance()
 MILD = Reluctance(per_purchase=0.2, per_retune=0.08)
 """A change must save more than a little."""
-FIRM = Reluctance(per_purchase=0.3, per_retune=0.5, per_removal=0.5)
+FIRM = Reluctance(per_purchase=0.8, per_retune=0.8, per_removal=0.8)
 """A change must be needed."""
 
 _PER_VISIT = 0.02  # added to the network's price, so that even a free change is not made for nothing
@@ -57,9 +57,9 @@ def price_changes(network: EquipmentNetwork, links: Ints, earlier: Design | None
     # Of the two, switching a built link off is the worse.
     per_removal = np.where(kept.is_standing, per_change + _PER_VISIT * unit, reluctance.per_removal * unit * stays)
     per_retune = np.where(kept.is_standing, per_change, reluctance.per_retune * unit)
-    phase = kept.phase[:, 0]
+    phase, per_purchase = kept.phase[:, 0], reluctance.per_purchase * unit * is_a_plan(network, earlier)
     return Changes(
-        price=price + reluctance.per_purchase * unit * ~is_own - per_removal[:, None] * is_own,
+        price=price + per_purchase * ~is_own - per_removal[:, None] * is_own,
         per_retune=np.where(kept.is_standing & network.is_pinned[links], np.inf, per_retune),
         old_channel=np.where(kept.channel == NO_CHANNEL, NONE, kept.channel),
         old_phase=np.select([phase == NO_PHASE, phase == BOTH_PHASES], [NONE, FULL_DUPLEX], phase),

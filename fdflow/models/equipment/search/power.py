@@ -77,13 +77,13 @@ class PowerControl:
     def turned_up(self, design: Design, old_dbm: Floats) -> Powered | None:
         """Turns each sender up to its old power, or as near as leaves all links working; None if there is none to turn.
 
-        `old_dbm` is (row, side). A sender that has NaN there rises as far as it must to make that possible.
+        `old_dbm` is (row, side). A sender that has none, or is above it, rises as far as that takes.
         """
         sound_dbm, old_dbm = design.at_ends(design.units.power_dbm)[self._rows].ravel(), old_dbm[self._rows].ravel()
         wished_dbm = np.fmax(sound_dbm, old_dbm)
         if (wished_dbm == sound_dbm).all():
             return None
-        most_dbm = np.where(np.isnan(old_dbm), np.inf, wished_dbm)
+        most_dbm = np.where(old_dbm >= sound_dbm, old_dbm, np.inf)
         failed_before = self._raised(design, sound_dbm, sound_dbm)[1]  # the verifier allows more than these steps do
         while (wished_dbm > sound_dbm).any():
             powered, is_failing = self._raised(design, wished_dbm, most_dbm)

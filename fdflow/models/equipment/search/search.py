@@ -29,6 +29,7 @@ class Schedule:
     per_left_out: tuple[float, float]  # a site that is exposed; one that is unserved counts twice
     deters_dear_radios: bool = True  # at first; once bought, they are hard to be rid of
     holds_powers: bool = False  # no link that keeps its channel is turned down, as it otherwise is to make room
+    power_factor: float = 1.0  # on the price of a higher power, and of leaving an old one
 
 
 FRESH = Schedule((0.25, 0.10), (0.02, 0.12), (1.2, 6.0))
@@ -38,6 +39,8 @@ GENTLE = Schedule((0.04, 0.02), (0.2, 0.5), (6.0, 20.0), deters_dear_radios=Fals
 """Changes little but what must change."""
 AROUND = Schedule((0.06, 0.02), (0.2, 0.8), (6.0, 20.0), deters_dear_radios=False, holds_powers=True)
 """Fits new links in around those that are kept, where even another power counts as a change."""
+STRICT = Schedule((0.2, 0.05), (0.8, 3.0), (6.0, 20.0), deters_dear_radios=False, holds_powers=True, power_factor=3.5)
+"""The same, where it counts nearly as much as another channel."""
 GROWING = Schedule((0.2, 0.02), (0.04, 0.5), (6.0, 20.0), deters_dear_radios=False)
 """Warm enough to rearrange new links, and then cold enough to take back each change that was not needed."""
 
@@ -78,7 +81,7 @@ class WindowAnnealer:
         self._dearest_relay = float(network.relay_cost[scope.members].max(initial=0))
         self._dearest = _dearest_site(network) + 3 * self._dearest_relay + self.unit
         self._weights = weights = np.zeros(1, WEIGHTS)
-        weights["per_load"], weights["per_power_db"] = self.unit * PARAMS.per_load, self.unit * PARAMS.per_power_db
+        weights["per_load"] = self.unit * PARAMS.per_load
         weights["harm"], weights["focus"], weights["retune_share"] = PARAMS.harm, PARAMS.focus, PARAMS.retune_share
         weights["per_mw"], weights["only_tunes"] = network.power_per_w / 1000, len(scope.members) == 0
 
@@ -156,6 +159,7 @@ class WindowAnnealer:
 
         weights = self._weights
         weights["temperature"], weights["per_db"] = at(schedule.temperature), at(schedule.per_db)
+        weights["per_power_db"] = self.unit * PARAMS.per_power_db * schedule.power_factor
         # With a penalty below the price of a relay, a run sheds relays that it never gets back.
         per_exposed = at(schedule.per_left_out) + self._dearest_relay
         weights["per_exposed"], weights["per_unserved"] = per_exposed, 2 * per_exposed
