@@ -1,24 +1,17 @@
 """The finished run that `--from` names."""
 
 import os
-from dataclasses import dataclass
 
 from fdflow.core.errors import InputError
 from fdflow.models.choice import model_of
 from fdflow.runs.planning import open_store, read_run
+from fdflow.runs.request import EarlierRun
 from fdflow.scenario.file_names import public_name
 from fdflow.scenario.model import Scenario
 from fdflow.store.folders import open_folder
-from fdflow.store.run_store import STORE_NAME, RunStore
+from fdflow.store.run_store import STORE_NAME
 
 _INSIDE_A_RUN = ("plan.json", STORE_NAME)  # either stands for its folder
-
-
-@dataclass(frozen=True)
-class EarlierRun:
-    name: str  # without the folders above it, since the report shows it
-    store: RunStore
-    plan_json: str
 
 
 def open_earlier(

@@ -4,7 +4,7 @@ import json
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,9 +15,6 @@ from fdflow.scenario.model import Scenario
 from fdflow.scenario.statement import Statement, compare, stated_dataset
 from fdflow.store.run_store import RunStore
 
-if TYPE_CHECKING:
-    from fdflow.runs.earlier import EarlierRun
-
 log = logging.getLogger(__name__)
 
 REQUEST, SCENARIO = GROUPS = ("request", "scenario")
@@ -27,12 +24,19 @@ _MOST_LISTED = 5
 
 
 @dataclass(frozen=True)
+class EarlierRun:
+    name: str  # without the folders above it, since the report shows it
+    store: RunStore
+    plan_json: str
+
+
+@dataclass(frozen=True)
 class Request:
     scenario: Scenario
     statement: Statement
     options: PlanOptions
     purpose: str
-    earlier: "EarlierRun | None" = None
+    earlier: EarlierRun | None = None
 
     def settle(self, store: RunStore, run: str) -> Scenario:
         """Records this request in a new store, or compares it with the recorded one. Gives the scenario to plan.

@@ -14,11 +14,11 @@ from fdflow.engine.options import PlanOptions, Progress
 from fdflow.engine.record import Record
 from fdflow.models.choice import model_of, tabulate
 from fdflow.report.changes import compare_plans
-from fdflow.runs.earlier import EarlierRun
+from fdflow.runs.command import resume_command
 from fdflow.runs.nightly_runs import CHANGES_NAME, changes_json
 from fdflow.runs.origin import origin_of
 from fdflow.runs.report_job import Drawn
-from fdflow.runs.request import GROUPS, Request, earlier_plan
+from fdflow.runs.request import GROUPS, EarlierRun, Request, earlier_plan
 from fdflow.runs.signals import before_forced_exit, is_stopping, raise_if_stopping
 from fdflow.scenario.checks.open_ground import refuse_without_obstacles
 from fdflow.scenario.dataset import scenario_fingerprint
@@ -77,15 +77,12 @@ class ClaimedRun:
     def update(self, **fields: object) -> None:
         """Sets fields of the status."""
         with self._mutex:
-            now = time.time()
-            core_seconds = self.status.core_seconds + self.status.workers * max(0.0, now - self.status.heartbeat_at)
-            changes = {"heartbeat_at": now, "core_seconds": core_seconds} | fields
-            self.status = RunStatus.model_validate(self.status.model_dump() | changes)
+            self.status = self.status.updated(time.time(), fields)
 
     def save(self) -> None:
         self.update()
         with self._mutex:
-            if self._is_held():
+            if self._is_held() and not self.is_finished:
                 self._folder.write(STATUS_NAME, self.status.model_dump_json(indent=1).encode() + b"\n")
 
     def write_outputs(self, record: Record, drawn: Drawn | None = None) -> "Tables | None":
@@ -201,13 +198,16 @@ def claim_run(
             name=scenario.settings.name,
             method=options.method,
             fingerprint=scenario_fingerprint(scenario),
+            purpose=None if purpose == "plan" else purpose,
+            earlier_run=start.name if start else None,
+            earlier_store=start.store.id if start else None,
+            resume_command=resume_command(),
             state="running",
             started_at=options.started_at,
             sites=len(scenario.sites.ids),
-            workers=1,
             core_seconds=earlier.core_seconds if earlier and store else 0.0,
             flow_run_id=earlier.flow_run_id if earlier else None,  # kept until Prefect has been told that it is over
-        )
+        ).updated(time.time(), {"workers": 1})
         _clear(folder, store, status, was_a_run=earlier is not None or STORE_NAME in folder.entries())
         if overwrite:
             folder.remove(STORE_NAME + SET_ASIDE)
@@ -215,6 +215,7 @@ def claim_run(
             store = RunStore.create(f"{folder.url}/{STORE_NAME}")
             request.settle(store, folder.url)
         claimed = ClaimedRun(folder, store, scenario, status, is_held)
+        claimed.update(store=store.id)
         try:
             with before_forced_exit(lambda: claimed._end(KeyboardInterrupt())), beating(claimed.save):
                 yield claimed

@@ -17,7 +17,6 @@ from prefect.runtime import flow_run
 from prefect.utilities.annotations import quote
 
 from fdflow.core.errors import InputError
-from fdflow.core.outages import patiently
 from fdflow.engine.options import PlanOptions, Progress
 from fdflow.engine.record import Record
 from fdflow.runs.earlier import open_earlier
@@ -81,7 +80,7 @@ def run_plan(
         )
         if will_plan := overwrite or not has_finished(earlier_status(run)):
             runtime()  # starts while the files are read, and is known to be reachable before anything is overwritten
-        scenario = patiently(str(scenario_path), lambda: load_for_run(scenario_path, overrides or {}, run, overwrite))
+        scenario = load_for_run(scenario_path, overrides or {}, run, overwrite)
         statement = Statement.of(scenario, scenario_path, overrides or {})
         if will_plan:
             refuse_misfit(scenario, str(scenario_path), runtime().local_workers or 0)

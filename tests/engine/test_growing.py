@@ -34,7 +34,7 @@ SECTORS = (
 
 
 def write_town(folder, products=DISHES, n_sites=16, seed=0):
-    """One site in eight is a root, and the last but one is offered fibre. A larger town has the smaller's sites."""
+    """One site in eight is a root, and S5 is offered fibre. A larger town has the smaller's sites."""
     places = np.random.default_rng(seed).uniform(0, 0.005, (60, 2)) + np.array([48, 11])
     rows = [
         f"S{n},{lat:.6f},{lon:.6f},20,{'site' if n % 8 else 'root'},{'100' if n == 5 else ''}"
@@ -52,7 +52,8 @@ def plan(scenario, overrides=None, out=None, from_run=None, **options):
 
 
 def channels(plan):
-    return {(row["from"], row["to"], row["channel_mhz"], row["channel"], row["phase"]) for row in plan["links"]}
+    on_air = [row for row in plan["links"] if row["radio"]]
+    return {(row["from"], row["to"], row["channel_mhz"], row["channel"], row["phase"]) for row in on_air}
 
 
 def assert_unchanged(before, after):

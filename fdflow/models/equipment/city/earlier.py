@@ -14,11 +14,11 @@ from fdflow.models.equipment.city.run import EquipmentRun
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.files.designs import arrays_of, moved_to
 from fdflow.models.equipment.margin.measure import with_enough_reserve
+from fdflow.models.equipment.masts.heights import planned_scenario
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.search.power import PowerControl
 from fdflow.models.equipment.verifier import find_violations
-from fdflow.scenario.dataset import scenario_from_dataset
 from fdflow.scenario.model import LinkTable, Scenario
 from fdflow.scenario.products import Catalogue
 from fdflow.store.run_store import RunStore
@@ -58,7 +58,7 @@ def inherit_bound(run: EquipmentRun, previous: RunStore) -> None:
         return
     if previous.read("run").attrs["geometry"] != run.store.read("run").attrs["geometry"]:
         return
-    if _is_narrowed(run.city, EquipmentRun(previous, scenario_from_dataset(previous.read("scenario"))).city):
+    if _is_narrowed(run.city, EquipmentRun(previous, planned_scenario(previous)).city):
         run.store.commit(EARLY_BOUND, previous.read(names[-1]))
 
 
