@@ -97,7 +97,7 @@ class _Trials:
 
     def find_best(self, previous: RunStore | None) -> _Planned:
         """A plan that goes on from an earlier run begins with its masts, and gets more only for sites left out."""
-        rise_m = np.zeros(len(self.scenario.sites.ids))
+        rise_m: Floats = np.zeros(len(self.scenario.sites.ids))
         if previous is not None and previous.has("plan"):
             earlier = planned_scenario(previous)
             tops_m = mast_tops_m(earlier.sites.standing_masts_m, earlier.masts)

@@ -42,4 +42,5 @@ def rise_job(run: EquipmentRun, label: str, budget: Budget) -> xr.Dataset:
 
 def proposed_rise_m(run: EquipmentRun, names: list[str]) -> Floats:
     """(site,) above the run's heights: the most that any of these jobs asks for."""
-    return np.asarray(np.max([np.zeros(run.n_sites), *(run.read_result(name)["rise_m"] for name in names)], axis=0))
+    rises_m = [run.read_result(name)["rise_m"].values for name in names]
+    return np.asarray(np.max([np.zeros(run.n_sites), *rises_m], axis=0))

@@ -126,7 +126,8 @@ def _blocked_feeds(scenario: Scenario, tile: Tile) -> Feeds:
 
 def _pairs_to_try(scenario: Scenario, tile: Tile) -> Ints:
     """(pair, 2) those that would be candidates if they were clear, and have an end that may rise."""
-    xyz_m, sites, keys = tile.network.xyz_m, np.flatnonzero(tile.may_hang), [np.zeros(0, np.int64)]
+    xyz_m, sites = tile.network.xyz_m, np.flatnonzero(tile.may_hang)
+    keys: list[Ints] = [np.zeros(0, np.int64)]
     is_root = reach.possible_roots(tile.network)
     for is_target, count in (tile.may_feed, PARAMS.nearest_sites), (tile.may_feed & is_root, PARAMS.nearest_roots):
         if len(targets := np.flatnonzero(is_target)) and len(sites):
@@ -136,7 +137,8 @@ def _pairs_to_try(scenario: Scenario, tile: Tile) -> Ints:
     first, second = np.divmod(np.unique(np.concatenate(keys)), 1 << 32)
     is_short = np.linalg.norm(xyz_m[first] - xyz_m[second], axis=1) <= scenario.settings.links.max_length_m
     ends = np.column_stack(np.divmod(open_pair_keys(scenario, first[is_short], second[is_short]), 1 << 32))
-    return ends[(ends[:, 0] != ends[:, 1]) & tile.may_hang[ends].any(axis=1) & tile.room_m[ends].any(axis=1)]
+    is_wanted = (ends[:, 0] != ends[:, 1]) & tile.may_hang[ends].any(axis=1) & tile.room_m[ends].any(axis=1)
+    return np.asarray(ends[is_wanted])
 
 
 def _gains_if_clear(scenario: Scenario, ends: Ints) -> tuple[Floats, Floats]:
@@ -207,7 +209,7 @@ def _short_list(tile: Tile, feeds: Feeds) -> Bools:
     graph, roots = site_graph(network.n_sites, feeds.inner, feeds.outer), np.flatnonzero(is_root | tile.is_anchor)
     hops = dijkstra(graph, indices=roots, unweighted=True, min_only=True)
     arcs = np.unique(np.column_stack([feeds.ends, feeds.needs_mast]), axis=0, return_inverse=True)[1].ravel()
-    is_best_of_arc = rank_within(arcs, np.argsort(best_first)) == 0
+    is_best_of_arc = rank_within(arcs, np.argsort(best_first).astype(float)) == 0
     spares_outer = is_best_of_arc & (feeds.corners_m[:, :, 0].min(axis=1) == 0)
     n_spokes = np.bincount(feeds.inner[spares_outer], minlength=network.n_sites)
     kinds = [

@@ -37,7 +37,7 @@ def headroom_m(scenario: Scenario) -> Floats:
 
 def in_steps(rise_m: Floats, room_m: Floats) -> Floats:
     """Rounded up to what can be bought."""
-    return np.minimum(STEP_M * np.ceil((rise_m / STEP_M).round(_DECIMALS - 2)), room_m).clip(min=0)
+    return np.asarray(np.minimum(STEP_M * np.ceil((rise_m / STEP_M).round(_DECIMALS - 2)), room_m).clip(min=0))
 
 
 def with_masts(scenario: Scenario, rise_m: Floats) -> Scenario:

@@ -146,7 +146,8 @@ class MastModel:
     def _demand_mbps(self) -> Floats:
         """(site, 2) uplink and downlink."""
         network = self.tile.network
-        return np.column_stack([network.uplink_mbps, network.downlink_mbps])[self.sites] * ~self.is_anchor[:, None]
+        demand_mbps = np.column_stack([network.uplink_mbps, network.downlink_mbps])
+        return np.asarray(demand_mbps[self.sites] * ~self.is_anchor[:, None])
 
     def _needs_two_feeds(self) -> Bools:
         best_mbps = np.zeros((len(self.sites), 2))
@@ -155,7 +156,8 @@ class MastModel:
 
     def _add_traffic(self) -> list[tuple[Ints, Floats]]:
         """Each served site's demand flows to fibre. Gives each direction's flows, and their share of airtime."""
-        program, rules, demand_mbps, airtimes = self.program, self.tile.network.rules, self._demand_mbps, []
+        program, rules, demand_mbps = self.program, self.tile.network.rules, self._demand_mbps
+        airtimes: list[tuple[Ints, Floats]] = []
         unit_mbps = demand_mbps.max(axis=1).mean() or 1.0
         heavier = int(demand_mbps.sum(axis=0).argmax())
         is_enough = (demand_mbps[:, heavier] >= demand_mbps[:, 1 - heavier]).all()

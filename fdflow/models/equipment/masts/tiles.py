@@ -19,9 +19,10 @@ MOST_SITES = 320  # beyond that, each of SCIP's solves spends too long on the si
 def split_into_tiles(network: EquipmentNetwork, design: Design) -> list[Ints]:
     """Halves the city across its longer side until the parts are small. A branch stays whole."""
     label = label_branches(network, design)
-    centre_m = np.column_stack([np.bincount(label, axis) for axis in network.xyz_m[:, :2].T])[label]
-    centre_m /= np.bincount(label)[label, None]
-    tiles, waiting = [], [np.arange(network.n_sites)]
+    sums_m = np.column_stack([np.bincount(label, axis) for axis in network.xyz_m[:, :2].T])[label]
+    centre_m = sums_m / np.bincount(label)[label, None]
+    tiles: list[Ints] = []
+    waiting = [np.arange(network.n_sites)]
     while waiting:
         sites = waiting.pop()
         along_m = centre_m[sites, np.ptp(centre_m[sites], axis=0).argmax()]
