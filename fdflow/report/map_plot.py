@@ -169,7 +169,8 @@ def _add_links(plot: figure, sites: Sites, drawing: Drawing) -> None:
     )
     lines = plot.segment("x0", "y0", "x1", "y1", source=links, color="colour", name="lines")
     if drawing.is_spare.any():
-        spare = plot.segment("x0", "y0", "x1", "y1", source=links, color="colour", line_dash=[5, 4], name="spare lines")
+        spare = plot.segment("x0", "y0", "x1", "y1", source=links, color="colour", name="spare lines")
+        spare.glyph.line_dash = [5, 4]  # as an argument, Bokeh 3.6 takes a list for a column
         spare.view = CDSView(filter=BooleanFilter(booleans=drawing.is_spare.tolist()))
         lines.view = CDSView(filter=~spare.view.filter)
     arrows: dict[str, Any] = {"marker": "triangle", "angle": "angle", "line_color": None}
