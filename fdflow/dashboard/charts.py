@@ -16,7 +16,7 @@ _PART_COLOURS = {
     "radios": "#4f8fd0",
     "fibre": "#8e5bb5",
     "sites": "#c9b458",
-    "relays": "#56657a",
+    "relays": "#d9a3b8",
     "spectrum": "#3cb9b0",
     "power": "#ee7f12",
 }

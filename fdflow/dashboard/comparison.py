@@ -41,8 +41,8 @@ def run_figures(run: Run, core_hour_price: float, beside: Run | None = None) -> 
     plan, found = vars(run.plan) if run.plan else {}, vars(run.status) if run.is_finished else {}
     money = partial(Figure, show=amount, currency=run.currency)
     sums = {"Budget": "budget", "Value served": "value", "Bound on the value": "value_bound"}
-    # Where sites have values, a plan that costs less may only serve less.
-    cheaper: Better = None if any(one.states("value") for one in runs) else "less"
+    # With values or a budget, a plan that costs less may only serve less.
+    cheaper: Better = None if any(one.states(name) for one in runs for name in sums.values()) else "less"
     counts = {
         "Exposed sites": "exposed",
         "Links": "links",
