@@ -60,7 +60,7 @@ def without_figures(text):
 def test_each_command_prints_what_is_shown(followed):
     assert sum(bool(shown) for _, shown in STEPS) == PAGE.count("```text")
     for (commands, shown), printed in zip(STEPS, followed.printed, strict=True):
-        if commands.startswith(("fdflow plan", "fdflow verify")):
+        if re.search("fdflow (plan|verify)", commands):
             shown, printed = without_figures(shown), without_figures(printed)
         lines = iter(printed.splitlines())
         missing = [line for line in shown.splitlines() if line != "..." and line not in lines]
@@ -112,3 +112,16 @@ def test_the_order_list_adds_up_and_the_installers_get_both_ends_of_each_link(fo
     assert power["item"] == "power"
     assert {row["item"]: 2 * int(row["quantity"]) for row in radios} == Counter(row["radio"] for row in ends)
     assert {(row["from"], row["to"]) for row in ends} == {(row["to"], row["from"]) for row in ends}
+
+
+def test_overruling_and_growing_change_little_and_the_stages_keep_to_their_money(followed):
+    first, overruled, grown, years = (
+        fdflow.load_plan(followed.folder / name) for name in ("run", "overruled", "grown", "years")
+    )
+    channels = [plan.to_dataframe().set_index(["from", "to"])["channel"] for plan in (first, overruled, grown)]
+    assert ("Exchange", "Clinic") in channels[0].index.difference(channels[1].index)
+    assert len(channels[0].index.symmetric_difference(channels[1].index)) <= 2 * 6
+    assert channels[2].reindex(channels[0].index).equals(channels[0])
+    assert (grown.unserved, grown.exposed) == (["Chapel"], [])
+    assert [stage.cost <= money for stage, money in zip(years.stages, (900, 1800), strict=True)] == [True, True]
+    assert 0 < years.stages[0].value < years.value < grown.value

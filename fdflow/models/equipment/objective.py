@@ -10,14 +10,10 @@ from fdflow.engine.rounds import Score, Shortfall
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.built import NO_PHASE
 from fdflow.models.equipment.design import Design, Topology
-from fdflow.models.equipment.money.stages import earlier_stages
+from fdflow.models.equipment.money.stages import EXPOSED_VALUE_LOSS, earlier_stages
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier import cost_breakdown
 from fdflow.scenario.channel_table import NO_CHANNEL
-
-EXPOSED_VALUE_LOSS = 0.5
-"""Without a budget, the share of its value that a site loses while it is exposed. So a value caps the spending on its
-site's protection too, which would otherwise outrank any cost."""
 
 
 def score(network: EquipmentNetwork, design: Design) -> Score:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdflow.models.equipment.objective import EXPOSED_VALUE_LOSS
+from fdflow.models.equipment.money.stages import EXPOSED_VALUE_LOSS
 from fdflow.models.equipment.reach import protectable
 from tests.models.equipment.brute_force import dish_options, tiny_network
 from tests.models.equipment.brute_sectors import is_exact, sector_options, tiny_sector_network

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fdflow.core.arrays import Ints
+from fdflow.core.arrays import Bools, Ints
 from fdflow.core.budget import Budget
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.bound.fibre import choose_fibre
@@ -17,8 +17,9 @@ from fdflow.models.equipment.cells.valued_chain import BudgetChain, ValuedChain
 from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.history import Step
-from fdflow.models.equipment.money.stages import within_budget
+from fdflow.models.equipment.money.stages import within_budget, worth_buying
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.standing import carried
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations
 
 
@@ -47,6 +48,9 @@ def without_money(network: EquipmentNetwork) -> EquipmentNetwork:
 
 
 class MoneySolver(ChainSolver):
+    """The chain chooses the sites. Where dishes must survive failures, the search for dishes then protects them, since
+    the chain knows no rings."""
+
     def solve(self, budget: Budget) -> None:
         """From nothing."""
         self._chain.tolerate_harm()
@@ -56,9 +60,8 @@ class MoneySolver(ChainSolver):
             self._run("start", empty, cooling, PARAMS.start_effort, budget.share(0.4 / (len(starts) - index)))
         serves_most = self.best is not None and self._share_served(self.best.design) >= PARAMS.most_served
         effort = 1.0 if is_small or serves_most else PARAMS.full_plan_effort
-        if (start := self._part_of_a_full_plan(budget.scaled(effort).share(0.5))) is not None:
-            self._record("backbone", start)
-            self._run("backbone", start, AFTER_KICK, PARAMS.start_effort, budget.share(0.5))
+        if (step := self._plan_for("backbone", self._network.has_demand, budget.scaled(effort).share(0.5))) is not None:
+            self._run("backbone", step.design, AFTER_KICK, PARAMS.start_effort, budget.share(0.5))
         self._from_best(PARAMS.start_effort, budget)
 
     def keep(self, earlier: Design, budget: Budget) -> None:
@@ -80,13 +83,19 @@ class MoneySolver(ChainSolver):
 
     def start_over(self, fibre: Ints, budget: Budget) -> None:
         for index in range(PARAMS.starts):
-            effort, trial = PARAMS.search_effort / PARAMS.starts, budget.share(1 / (PARAMS.starts - index))
-            self._run("search", Design.empty(self._network), FRESH, effort, trial)
+            effort, trial = PARAMS.search_effort / PARAMS.starts, budget.share(1 / (PARAMS.starts + 1 - index))
+            step = self._run("search", Design.empty(self._network), FRESH, effort, trial)
+        self._protect(step, budget)
 
     @cached_property
     def _chain(self) -> ValuedChain:
         kind = BudgetChain if self._part.budget else ValuedChain
-        return kind(self._part, self._around, self._seed, self._margin_db)
+        city = replace(self._part.city, survive_share=self._part.city.survive_share * (not self._needs_rings))
+        return kind(replace(self._part, city=city), self._around, self._seed, self._margin_db)
+
+    @cached_property
+    def _needs_rings(self) -> bool:
+        return self._network.survive is not None and not _plans_cells(without_money(self._part.city))
 
     def _share_served(self, design: Design) -> float:
         in_reach = self._network.has_demand & reach.servable(self._network)
@@ -98,31 +107,71 @@ class MoneySolver(ChainSolver):
         spent = cost_breakdown(self._network, start).total
         has_money = not self._part.budget or spent < PARAMS.spent_share * sum(self._part.budget)
         if step is None or (has_money and not self._keeps_units and self._share_served(start) < 1):
-            self._run("search", start if step is None else step.design, AFTER_KICK, PARAMS.start_effort, budget)
+            start = start if step is None else step.design
+            step = self._run("search", start, AFTER_KICK, PARAMS.start_effort, budget.share(0.5)) or step
+        self._protect(step, budget)
 
     def _from_best(self, effort: float, budget: Budget) -> None:
-        self._run("search", self._best_design, AFTER_KICK, effort, budget)
+        trial = budget.share(0.5 if self._needs_rings else 1.0)
+        self._protect(self._run("search", self._best_design, AFTER_KICK, effort, trial), budget)
 
     def _run(
         self, stage: str, start: Design, cooling: Cooling, effort: float, budget: Budget, kicks: bool = True
     ) -> Step | None:
         chain, n_moves = self._chain, effort * self._moves * budget.effort
         if isinstance(chain, BudgetChain):
-            return self._found(stage, searches.spend(chain, start, cooling, n_moves, budget, kicks))
-        found = searches.build(chain, start, cooling, n_moves / 2, budget.share(0.5))
-        if kicks and found is not None:
+            found = searches.spend(chain, start, cooling, n_moves, budget, kicks)
+        elif (found := searches.build(chain, start, cooling, n_moves / 2, budget.share(0.5))) is not None and kicks:
             found = searches.improve(chain, found, n_moves / 2, budget)
-        return self._found(stage, found)
+        if found is not None and self._needs_rings:
+            found = replace(found, exposed=found.served & ~found.is_new_root & self._network.needs_protection)
+        return self._rerouted(self._found(stage, found))
 
-    def _part_of_a_full_plan(self, budget: Budget) -> Design | None:
-        """As much as the money buys of a plan for all sites."""
-        part = replace(self._part, city=without_money(self._part.city), budget=())
-        solver: CellSolver | ClusterSolver
-        if part.city.plans_cells or part.city.has_far_field:
-            solver = CellSolver(part, self._around, self._seed, self._margin_db)
+    def _rerouted(self, step: Step | None) -> Step | None:
+        """Or a better one on its links, where traffic may split and run round rings. That hears only the part."""
+        if step is None or self._part.others(self._around).has_radio.any():
+            return step
+        routed, design = carried(self._network, step.design), step.design
+        gains = (routed.served > design.served).any() or (routed.served & ~routed.exposed & design.exposed).any()
+        if gains and not find_violations(without_money(self._network), routed):
+            return self._record(step.stage, within_budget(self._network, routed)) or step
+        return step
+
+    def _protect(self, step: Step | None, budget: Budget) -> None:
+        """Under a budget, protection gets only the money that serving leaves."""
+        if not self._needs_rings or step is None or not step.design.exposed.any():
+            return
+        if sum(self._part.budget or [np.inf]) - step.cost >= self._network.catalogue.price_unit:
+            self._plan_for("search", step.design.served, budget)
+
+    def _plan_for(self, stage: str, is_wanted: Bools, budget: Budget) -> Step | None:
+        """What is worth buying of a plan that serves and protects these sites, whatever that costs."""
+        city, network, kept = self._part.city, self._network, self._preferred
+        is_wanted = is_wanted | (False if kept is None else kept.served)
+        asks = ~np.isin(np.arange(city.n_sites), self._part.sites[~is_wanted])
+        city = replace(
+            without_money(city), uplink_mbps=city.uplink_mbps * asks, downlink_mbps=city.downlink_mbps * asks
+        )
+        part, around = replace(self._part, city=city, budget=()), _on(city, self._around)
+        solver = (CellSolver if _plans_cells(city) else ClusterSolver)(part, around, self._seed, self._margin_db)
+        if kept is not None:
+            solver.keep(_on(part.network, kept), budget)
+        elif isinstance(solver, CellSolver):
             solver.solve(budget)
         else:
-            solver = ClusterSolver(part, self._around, self._seed, self._margin_db)
-            fibre_sets = choose_fibre(part.network, replace(budget, effort=1.0).share(PARAMS.scip_share))
-            solver.solve(fibre_sets, budget)
-        return None if solver.best is None else within_budget(self._network, solver.best.design)
+            solver.solve(choose_fibre(part.network, replace(budget, effort=1.0).share(PARAMS.scip_share)), budget)
+        if solver.best is None:
+            return None
+        found = solver.best.design
+        found = replace(found, served=found.served & (is_wanted | ~network.has_demand | found.is_new_root))
+        return self._rerouted(self._record(stage, worth_buying(network, found)))
+
+
+def _plans_cells(city: EquipmentNetwork) -> bool:
+    """The search for dishes would need a forecast of the far field."""
+    return city.plans_cells or city.has_far_field
+
+
+def _on(network: EquipmentNetwork, design: Design) -> Design:
+    """For a network in which fewer sites have demand."""
+    return replace(design, served=design.served | ~network.has_demand, exposed=design.exposed & network.has_demand)

@@ -118,6 +118,15 @@ class CellSolver(ChainSolver):
         """The more sites are new to it, the more the search is like one from nothing."""
         is_new = ~start.served & reach.servable(self._network)
         new_share = is_new.sum() / max(1, self._network.has_demand.sum()) * (not self._keeps_units)
+        if (
+            self._network.survive
+            and self._may_use_dishes_alone
+            and not self._network.catalogue.is_sector(start.radio).any()
+        ):
+            # Its rings protect sites that have no backup of their own, which only the search for dishes can see.
+            dishes = ClusterSolver(self._part, self._around, self._seed, self._margin_db)
+            dishes.keep(start, budget.share(0.4))
+            self._found("search", dishes.best and dishes.best.design)
         step = self._adjust("start", start, budget.share(0.3))
         if new_share > PARAMS.many_new_share:
             backbone, n_moves = self._choose_backbones(self._network, budget)[0], self._moves * budget.effort
@@ -144,11 +153,18 @@ class CellSolver(ChainSolver):
         self._found("search", searches.improve(self._chain, self._best_design, n_moves, budget))
 
     @property
-    def _dishes_matter(self) -> bool:
-        """The search for dishes can split traffic and close rings. It cannot hear sectors, so none may be around."""
+    def _may_use_dishes_alone(self) -> bool:
+        """The search for dishes cannot hear sectors, so none may be around or built."""
         network, catalogue = self._network, self._network.catalogue
         has_dishes = catalogue.radios and (network.desired_gain.any() or network.wired_mbps.any())
-        if not has_dishes or catalogue.is_sector(self._part.others(self._around).radio).any():
+        others = np.append(self._part.others(self._around).radio, network.built.product)
+        return bool(has_dishes and not catalogue.is_sector(others).any())
+
+    @property
+    def _dishes_matter(self) -> bool:
+        """The search for dishes can split traffic and close rings."""
+        network, catalogue = self._network, self._network.catalogue
+        if not self._may_use_dishes_alone:
             return False
         if self.best is None or self._is_small:
             return True

@@ -11,7 +11,7 @@ from fdflow.models.equipment.cells import schedules
 from fdflow.models.equipment.cells.chain import CellChain
 from fdflow.models.equipment.cells.schedules import Cooling
 from fdflow.models.equipment.design import Design
-from fdflow.models.equipment.objective import EXPOSED_VALUE_LOSS
+from fdflow.models.equipment.money.stages import EXPOSED_VALUE_LOSS
 from fdflow.models.equipment.part import Part
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.program import ALL, Limits, Program
+from fdflow.models.equipment import reach
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.money.purchases import Purchases
 from fdflow.models.equipment.network import EquipmentNetwork
@@ -22,6 +23,10 @@ class StagingParams:
 
 
 PARAMS = StagingParams()
+
+EXPOSED_VALUE_LOSS = 0.5
+"""Without a budget, the share of its value that a site loses while it is exposed. So a value caps the spending on its
+site's protection too, which would otherwise outrank any cost."""
 
 
 @lru_cache(maxsize=PARAMS.remembered)
@@ -39,13 +44,20 @@ def within_budget(network: EquipmentNetwork, design: Design) -> Design:
     return _nested(network, design, np.cumsum(network.budget))[-1]
 
 
+def worth_buying(network: EquipmentNetwork, design: Design) -> Design:
+    """As `within_budget`. Without a budget, it is the part whose values pay for it."""
+    if network.budget:
+        return within_budget(network, design)
+    return _nested(network, design, np.array([np.inf]))[0]
+
+
 def _nested(network: EquipmentNetwork, design: Design, limits: Floats) -> tuple[Design, ...]:
     """One part for each limit on its cost, each within the next."""
     purchases = Purchases(replace(network, budget=()), design)
     is_forced = purchases.with_needs(purchases.items.link[network.is_pinned[design.links]])
     limits = np.maximum(limits, least_cost := purchases.price @ is_forced)
     is_bought, reached = np.tile(is_forced, (len(limits), 1)), list[tuple[Floats, float]]()
-    for worth in filter(np.any, _aims(purchases)):
+    for worth in filter(np.any, _aims(purchases, bool(network.budget))):
         for sides in (limits, np.maximum(limits * (1 - PARAMS.rounding), least_cost)):
             program, columns = _program(purchases, sides, is_forced, worth, reached)
             values = program.solve(Limits(PARAMS.nodes), 1.0 * is_bought.ravel())
@@ -56,7 +68,7 @@ def _nested(network: EquipmentNetwork, design: Design, limits: Floats) -> tuple[
     return tuple(purchases.bought(_without_waste(purchases, chosen, is_forced)) for chosen in is_bought)
 
 
-def _aims(purchases: Purchases) -> Iterator[Floats]:
+def _aims(purchases: Purchases, has_budget: bool) -> Iterator[Floats]:
     """What each item is worth, by one aim after the other."""
     network, design, items = purchases.network, purchases.design, purchases.items
 
@@ -65,10 +77,18 @@ def _aims(purchases: Purchases) -> Iterator[Floats]:
 
     is_served = network.has_demand & design.served
     yield of(items.reach, is_served & ~network.has_value)
-    yield of(items.reach, np.where(is_served & network.has_value, network.value, 0.0))
-    yield of(items.protection, purchases.is_protected) + of(items.reach, network.needs_protection & design.is_new_root)
-    yield of(items.link, network.is_built[design.links])
-    yield -purchases.price
+    value, built = (
+        np.where(is_served & network.has_value, network.value, 0.0),
+        of(items.link, network.is_built[design.links]),
+    )
+    has_fibre = network.needs_protection & design.is_new_root
+    if has_budget:
+        protected = of(items.protection, purchases.is_protected) + of(items.reach, has_fibre)
+        yield from (of(items.reach, value), protected, built, -purchases.price)
+    else:
+        at_stake = EXPOSED_VALUE_LOSS * value * (network.needs_protection & reach.protectable(network) & ~has_fibre)
+        earned = of(items.reach, value - at_stake) + of(items.protection, at_stake * purchases.is_protected)
+        yield from (of(items.protection, purchases.is_protected & ~network.has_value), built, earned - purchases.price)
 
 
 def _program(

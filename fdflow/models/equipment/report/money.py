@@ -62,9 +62,8 @@ def money_lines(plan: EquipmentPlan) -> Iterator[tuple[str, str]]:
     budget = sum(plan.network.budget)
     if plan.value is not None:
         line = f"{plan.value:,.0f} of the {value_on_offer(plan):,.0f} on offer"
-        if (gap := value_gap(plan)) is not None:
-            line += f"; no plan{' within the budget' * bool(plan.network.budget)} serves over {plan.value_bound:,.0f}"
-            line += f" (gap {gap:.1%})"
+        if budget and (gap := value_gap(plan)) is not None:
+            line += f"; no plan within the budget serves over {plan.value_bound:,.0f} (gap {gap:.1%})"
         yield "value", line
     if plan.network.budget:
         yield "budget", f"{budget:,.0f}, of which {money_left(plan):,} is left"
