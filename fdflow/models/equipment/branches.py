@@ -80,10 +80,8 @@ def rows_at(network: EquipmentNetwork, design: Topology, sites: Ints) -> Bools:
 
 def settled_branches(network: EquipmentNetwork, design: Design, *, only_split: bool) -> Design:
     """The links with traffic in the branches that expose no site; or only in those whose traffic runs on no tree."""
-    used, is_root = (
-        design.rows(design.reserved_mbps.any(axis=1) | design.load_mbps.any(axis=1)),
-        roots_of(network, design),
-    )
+    is_root = roots_of(network, design)
+    used = design.rows(np.flatnonzero((design.reserved_mbps + design.load_mbps).any(axis=1)))
     ends = network.ends[used.links]
     label = label_groups(ends, is_root)
     branch = label[np.where(is_root[ends[:, 0]], ends[:, 1], ends[:, 0])]

@@ -57,7 +57,8 @@ def divide(run: EquipmentRun, driver: Driver, start: Start | None) -> Partition:
     """A start that is complete needs no clusters. Nor does one that serves most of a large city, which windows mend."""
     network, design = run.city, Design.empty(run.city) if start is None else start.design
     routed, is_new = None if start is None else start.routed, is_mostly_new(network, design)
-    cluster, wave = np.zeros(network.n_sites, np.int64), np.zeros(1, np.int64)
+    cluster: Ints = np.zeros(network.n_sites, np.int64)
+    wave: Ints = np.zeros(1, np.int64)
     serves_most = routed is not None and 2 * routed.n_unserved < network.has_demand.sum()
     if is_complete(network, routed) or (serves_most and not is_one_cluster(network)):
         cluster, wave, is_new = np.full(network.n_sites, NO_CLUSTER), np.zeros(0, np.int64), False
