@@ -70,6 +70,23 @@ def test_a_kernel_still_runs_after_its_named_tuple_is_renamed(tmp_path):
         assert subprocess.check_output(command, env=env, text=True) == "7\n"
 
 
+def test_a_read_only_install_without_a_home_keeps_its_kernels_in_a_spare_folder_or_says_what_to_set(tmp_path):
+    (tmp_path / "kernels.py").write_text(
+        "from fdflow.core.jit import entry_point\n@entry_point\ndef one():\n return 1\n"
+    )
+    (tmp_path / "__pycache__").touch()  # a file in a folder's place stops root too
+    env = {"PYTHONPATH": f"{tmp_path}:{PACKAGE.parent}", "HOME": os.devnull, "TMPDIR": str(tmp_path)}
+
+    def run():
+        command = [sys.executable, "-B", "-c", "from kernels import one; print(one())"]
+        return subprocess.run(command, env=env, capture_output=True, text=True)
+
+    spare = tmp_path / f"fdflow-{os.getuid()}"
+    assert run().stdout == "1\n" and list(spare.rglob("kernels.one*.nbc"))
+    spare.chmod(0o777)
+    assert "FdflowError: There is nowhere to keep the compiled kernels. Set NUMBA_CACHE_DIR" in run().stderr
+
+
 @cache
 def definitions(file):
     """Each global name of a module, with the statement that binds it."""

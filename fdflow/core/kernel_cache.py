@@ -15,13 +15,15 @@ import numba
 from numba.core import caching
 
 from fdflow.core.borrowing import borrow_tuples_of
+from fdflow.core.errors import FdflowError
+from fdflow.core.spare_folder import spare_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parents[1]
 # A kernel may draw on its own folder, and on the files that are listed here for any folder above it.
 _SHARED_SOURCES = {
-    ".": ["core/borrowing.py", "core/kernel_cache.py"],
+    ".": ["core/borrowing.py", "core/errors.py", "core/kernel_cache.py", "core/spare_folder.py"],
     "physics": ["physics/*.py"],
     "radio": ["physics/*.py"],
     "models": ["core/angles.py", "core/jit.py", "core/references.py", "core/rules.py"],
@@ -83,4 +85,14 @@ class _InTheUsersCache(_Watching, caching.UserWideCacheLocator):  # type: ignore
     pass
 
 
-_LOCATORS = (_InNumbaCacheDir, _BesideTheSource, _InTheUsersCache)  # the first that can be written to is used
+class _InASpareFolder(_InTheUsersCache):
+    def get_cache_path(self) -> str:
+        if (spare := spare_folder("kernels")) is None:
+            raise FdflowError(
+                "There is nowhere to keep the compiled kernels. Set NUMBA_CACHE_DIR to a folder of yours."
+            )
+        return str(spare / Path(super().get_cache_path()).name)
+
+
+# The first that can be written to is used.
+_LOCATORS = (_InNumbaCacheDir, _BesideTheSource, _InTheUsersCache, _InASpareFolder)
