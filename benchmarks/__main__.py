@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from benchmarks import cities, clusters, equipment, features, measured, reflections, scaling
+from benchmarks import cities, clusters, decisions, equipment, features, measured, reflections, scaling
 from benchmarks.bench import FULL, TRIAL, Bench
 from benchmarks.figures import Case, Figure
 from benchmarks.results import Results
@@ -22,6 +22,9 @@ PARTS: dict[str, Callable[[Bench], Iterator[Case]]] = {
     "tokyo-radios": equipment.tokyo,
     "sectors": equipment.sectors,
     "more-sectors": equipment.more_sectors,
+    "budget": decisions.budget,
+    "budgets": decisions.budgets,
+    "overruled": decisions.overruled,
     "large-radios": scaling.from_a_catalogue,
     "tokyo-direct": reflections.tokyo_direct,
     "traced": reflections.traced,
