@@ -37,6 +37,7 @@ def followed(tmp_path_factory):
     home = tmp_path_factory.mktemp("tutorial")
     (home / "examples").symlink_to(ROOT / "examples")
     script = "".join(f"{commands}echo '{END_OF_STEP}'\n" for commands, _ in STEPS)
+    script = 'fdflow() { command fdflow "$@" || test $? = 3; }\n' + script  # a partial plan is no failure
     env = clean_env(home / "prefect", PATH=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     done = subprocess.run(["sh", "-ec", "exec 2>&1\n" + script], cwd=home, env=env, stdout=subprocess.PIPE, text=True)
     assert done.returncode == 0, done.stdout

@@ -53,7 +53,7 @@ def test_each_cost_has_its_own_term():
     design = make_design(network, "AB AC AD", "", fibre="E", AB=AS_WIDE, AC={"channel": 1}, AD={"channel": 5})
     costs = cost_breakdown(network, design)
     assert vars(costs) == pytest.approx(
-        {"radios": 1100, "fibre": 70, "sites": 9, "relays": 0, "spectrum": 60, "power": 60}
+        {"radios": 1100, "fibre": 70, "sites": 9, "relays": 0, "spectrum": 60, "power": 60, "masts": 0}
     )
     assert costs.total == pytest.approx(1299)
 

@@ -19,6 +19,7 @@ from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.money.stages import within_budget, worth_buying
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.standing import carried
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations
 
@@ -58,6 +59,11 @@ class MoneySolver(ChainSolver):
         starts = [FRESH] * PARAMS.starts + [HOT] * (PARAMS.hot_starts * is_small)
         for index, cooling in enumerate(starts):
             self._run("start", empty, cooling, PARAMS.start_effort, budget.share(0.4 / (len(starts) - index)))
+        if is_small and self._needs_rings:  # backups may be all the protection that the money buys
+            chain = self._chain_on(self._part)
+            for _ in range(PARAMS.hot_starts):
+                n_moves = PARAMS.start_effort * self._moves * budget.effort
+                self._rerouted(self._found("start", _search(chain, empty, HOT, n_moves, budget.share(0.05), True)))
         serves_most = self.best is not None and self._share_served(self.best.design) >= PARAMS.most_served
         effort = 1.0 if is_small or serves_most else PARAMS.full_plan_effort
         if (step := self._plan_for("backbone", self._network.has_demand, budget.scaled(effort).share(0.5))) is not None:
@@ -89,9 +95,11 @@ class MoneySolver(ChainSolver):
 
     @cached_property
     def _chain(self) -> ValuedChain:
-        kind = BudgetChain if self._part.budget else ValuedChain
         city = replace(self._part.city, survive_share=self._part.city.survive_share * (not self._needs_rings))
-        return kind(replace(self._part, city=city), self._around, self._seed, self._margin_db)
+        return self._chain_on(replace(self._part, city=city))
+
+    def _chain_on(self, part: Part) -> ValuedChain:
+        return (BudgetChain if part.budget else ValuedChain)(part, self._around, self._seed, self._margin_db)
 
     @cached_property
     def _needs_rings(self) -> bool:
@@ -118,11 +126,7 @@ class MoneySolver(ChainSolver):
     def _run(
         self, stage: str, start: Design, cooling: Cooling, effort: float, budget: Budget, kicks: bool = True
     ) -> Step | None:
-        chain, n_moves = self._chain, effort * self._moves * budget.effort
-        if isinstance(chain, BudgetChain):
-            found = searches.spend(chain, start, cooling, n_moves, budget, kicks)
-        elif (found := searches.build(chain, start, cooling, n_moves / 2, budget.share(0.5))) is not None and kicks:
-            found = searches.improve(chain, found, n_moves / 2, budget)
+        found = _search(self._chain, start, cooling, effort * self._moves * budget.effort, budget, kicks)
         if found is not None and self._needs_rings:
             found = replace(found, exposed=found.served & ~found.is_new_root & self._network.needs_protection)
         return self._rerouted(self._found(stage, found))
@@ -165,6 +169,15 @@ class MoneySolver(ChainSolver):
         found = solver.best.design
         found = replace(found, served=found.served & (is_wanted | ~network.has_demand | found.is_new_root))
         return self._rerouted(self._record(stage, worth_buying(network, found)))
+
+
+def _search(
+    chain: ValuedChain, start: Design, cooling: Cooling, n_moves: float, budget: Budget, kicks: bool
+) -> Design | None:
+    if isinstance(chain, BudgetChain):
+        return searches.spend(chain, start, cooling, n_moves, budget, kicks)
+    found = searches.build(chain, start, cooling, n_moves / 2, budget.share(0.5))
+    return searches.improve(chain, found, n_moves / 2, budget) if kicks and found is not None else found
 
 
 def _plans_cells(city: EquipmentNetwork) -> bool:

@@ -126,7 +126,7 @@ class CellSolver(ChainSolver):
             # Its rings protect sites that have no backup of their own, which only the search for dishes can see.
             dishes = ClusterSolver(self._part, self._around, self._seed, self._margin_db)
             dishes.keep(start, budget.share(0.4))
-            self._found("search", dishes.best and dishes.best.design)
+            self._found("search", None if dishes.best is None else dishes.best.design)
         step = self._adjust("start", start, budget.share(0.3))
         if new_share > PARAMS.many_new_share:
             backbone, n_moves = self._choose_backbones(self._network, budget)[0], self._moves * budget.effort
