@@ -110,6 +110,7 @@ def another_value(key):
         "propagation.material": "metal",
         "propagation.polarisation": "vertical",
         "cost.link_pricing": "pair",
+        "cost.channel_change": 7,
     }
     return words.get(key) or spec.examples[0]
 
@@ -153,8 +154,7 @@ def test_a_problem_file_cannot_hold_a_limit_or_a_price_of_the_other_model(model,
 PLANNING_KEYS = {key for key in KEYS if key.split(".")[0] not in READING_SECTIONS}
 # These reach the report and the engine, and not the network.
 NOT_IN_A_NETWORK = {"name", "credit", "cost.currency", "propagation.near_field_m", "links.spend_on_margin"}
-# These need built links or a site's `max_height_m`, which the scenarios here lack.
-NOT_IN_A_NETWORK |= {"cost.channel_change", "cost.mast_per_m"}
+NOT_IN_A_NETWORK |= {"cost.mast_per_m"}  # a run chooses the heights before it builds a network
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -75,10 +75,11 @@ def pinned_dishes(network: EquipmentNetwork, gain: Floats, present: Design) -> t
     trees, node = DisjointSet([NONE, *range(network.n_sites)]), np.where(network.is_root, NONE, range(network.n_sites))
     has_parent = (network.is_root | network.can_relay)[network.ends].any(axis=1)
     pinned, offers = np.flatnonzero(network.is_pinned), gain > 0
+    n_offers = offers.sum(axis=1)
     for link in pinned[np.argsort(~network.is_built[pinned], kind="stable")]:
-        can_feed, is_on_offer = trees.merge(*node[network.ends[link]]) and has_parent[link], offers[link]
-        if not network.is_built[link] and is_on_offer[:n_radios].any() and not (can_feed and is_on_offer.sum() > 1):
-            radios[link] = np.where(is_on_offer[:n_radios], network.radio_price[link], np.inf).argmin()
+        can_feed, dishes = trees.merge(*node[network.ends[link]]) and has_parent[link], offers[link, :n_radios]
+        if not network.is_built[link] and dishes.any() and not (can_feed and n_offers[link] > 1):
+            radios[link] = np.where(dishes, network.radio_price[link], np.inf).argmin()
     is_spare = ~present.load_mbps.any(axis=1) & (present.radio == radios[present.links])
     links = np.union1d(pinned, present.links[is_spare & kept_settings(network, present.links).is_standing])
     return (links := links[radios[links] != NO_RADIO]), radios[links]
