@@ -73,8 +73,8 @@ def pinned_dishes(network: EquipmentNetwork, gain: Floats, present: Design) -> t
     """
     radios, n_radios = network.built_radio.copy(), len(network.catalogue.radios)
     trees, node = DisjointSet([NONE, *range(network.n_sites)]), np.where(network.is_root, NONE, range(network.n_sites))
-    has_parent = (network.is_root | network.can_relay)[network.ends].any(axis=1)
-    pinned, offers = np.flatnonzero(network.is_pinned), np.asarray(gain > 0)
+    has_parent = np.asarray((network.is_root | network.can_relay)[network.ends].any(axis=1))
+    pinned, offers = np.flatnonzero(network.is_pinned), gain > 0
     n_offers = offers.sum(axis=1)
     for link in pinned[np.argsort(~network.is_built[pinned], kind="stable")].tolist():
         can_feed, dishes = trees.merge(*node[network.ends[link]]) and has_parent[link], offers[link, :n_radios]
