@@ -12,14 +12,16 @@ from fdflow.core.budget import Budget
 from fdflow.engine.rounds import Score
 from fdflow.models.equipment.bound.fibre import choose_fibre
 from fdflow.models.equipment.branches import near_trouble, offer_links, roots_of, settled_branches
+from fdflow.models.equipment.chains.left_out import with_paths
+from fdflow.models.equipment.dear_links import dear_links, surroundings
 from fdflow.models.equipment.design import Design, built_design
 from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.kept import is_a_plan, is_mostly_new, kept_settings, without_idle_links
 from fdflow.models.equipment.milp.refine import PARAMS as REFINING
 from fdflow.models.equipment.milp.refine import refine
+from fdflow.models.equipment.objective import score
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.part_solver import PartSolver
-from fdflow.models.equipment.radio_table import dish_price_unit
 from fdflow.models.equipment.search.changes import FIRM, MILD
 from fdflow.models.equipment.search.far_forecast import FarForecast
 from fdflow.models.equipment.search.power import with_old_powers
@@ -35,6 +37,7 @@ from fdflow.models.equipment.search.search import (
 )
 from fdflow.models.equipment.search.window import Scope
 from fdflow.models.equipment.standing import carried
+from fdflow.models.equipment.useful_radios import dish_price_unit, is_useful
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations
 from fdflow.scenario.channel_table import NO_CHANNEL
 from fdflow.scenario.products import Catalogue
@@ -49,9 +52,13 @@ class ClusterParams:
 
     fibre_effort: float = 0.04  # for each set of fibre that is tried
     spectrum_effort: float = 0.01  # for each narrower band that is tried
-    spectrum_trials: int = 6  # in one band
+    spectrum_failures: int = 3  # in narrowing one block
+    path_effort: float = 0.02  # for each search from new paths to sites that are left out
     search_effort: float = 0.06  # on the best of them
     improve_effort: float = 0.1
+    rebuild_effort: float = 0.015  # for each site around a dear link
+    rebuild_failures: int = 16  # in a row, and as many again for every four dear links
+    rebuild_sites: int = 64  # in a city that is larger, windows do that work
     gentle_effort: float = 0.01
     growth_effort: float = 0.25  # for each site that is new to a network that is kept
     least_keeping_effort: float = 0.1  # in all, for each search that keeps a network
@@ -61,6 +68,7 @@ class ClusterParams:
     per_change: float = 3.0  # for each link of an earlier plan that is added, removed or changed
     per_power_change: float = 0.7  # of that, where only its powers change
     per_built_power: float = 0.15  # for each built link whose powers change
+    real_gain: float = 0.1  # less has only shaved watts
     few_changes: float = 16.0  # dearer ones are tried again with all links on offer
     survival_factor: float = 2.0  # rings take more moves to settle than trees
     small_sites: int = 40  # below this, effort falls with the square of the size, and every set of fibre is tried
@@ -91,12 +99,13 @@ class ClusterSolver(PartSolver):
         self, part: Part, around: Design, seed: list[int], margin_db: float = 0.0, far: FarForecast | None = None
     ) -> None:
         super().__init__(part, around, seed, margin_db)
-        self._far = far
+        self._far, self._unit = far, dish_price_unit(self._network)
         n_sites, factor = len(part.members), PARAMS.survival_factor if self._network.survive else 1.0
         self._size = n_sites * min(1.0, n_sites / PARAMS.small_sites) * factor  # multiplies each effort
         self._is_paid = channels_in_use(self._network.catalogue, part.others(around))
         self._preferred: Design | None = None
         self._reluctance = MILD
+        self._path_price = 0.0  # of the dearest path that a site was given; leaving a site out must cost more
         self._is_local = False  # whether a search is offered few links but those at the sites that are left out
         self._last: tuple[Ints, WindowAnnealer] | None = None  # with the links that it was offered
 
@@ -112,10 +121,12 @@ class ClusterSolver(PartSolver):
             trial = trial.share(0.6 if is_alone else 1 / (len(starts) - index + 2))
             if index == 0 or self._is_worth_trying(start):
                 self._run("fibre" if index else "start", start, FRESH, trial, self._all_channels)
-        if (best := self.best) is not None:
-            self._narrow(best, budget.share(0.5))
+        self._lay_paths(budget.share(0.3))
+        self._save_spectrum(budget.share(0.6))
         if not is_alone:
             self._reheat(REHEAT, budget.scaled(PARAMS.search_effort * self._size).share(0.9))
+        if self._preferred is None and self._part.city.n_sites <= PARAMS.rebuild_sites:
+            self._rebuild_dear_links(budget)
 
     def prefer(self, design: Design) -> None:
         self._preferred, self._last, self._is_local = design, None, False
@@ -136,6 +147,7 @@ class ClusterSolver(PartSolver):
             if not self._is_complete:
                 effort = PARAMS.search_effort * self._size
                 self._keeping("search", self._best_or(earlier), REHEAT, budget.share(0.7), effort)
+                self._lay_paths(budget.share(0.7))
         self._take_back_changes(budget)
 
     def repair(self, budget: Budget, n_failures: int) -> None:
@@ -155,8 +167,10 @@ class ClusterSolver(PartSolver):
             self.improve(budget)
         else:
             self._reheat(GENTLE, budget.scaled(PARAMS.gentle_effort * self._size))
+            self._lay_paths(budget)
 
     def improve(self, budget: Budget) -> None:
+        self._lay_paths(budget.share(0.3))
         self._reheat(REHEAT, budget.scaled(PARAMS.improve_effort * self._size))
 
     def start_over(self, fibre: Ints, budget: Budget) -> None:
@@ -194,7 +208,7 @@ class ClusterSolver(PartSolver):
 
     @property
     def _has_changed_little(self) -> bool:
-        most_cost = PARAMS.few_changes * dish_price_unit(self._network.catalogue)
+        most_cost = PARAMS.few_changes * self._unit
         return self.best is not None and self._is_complete and self._cost_of_changes(self.best.design) <= most_cost
 
     def _best_or(self, design: Design) -> Design:
@@ -258,12 +272,12 @@ class ClusterSolver(PartSolver):
         return self._preferred if self._reluctance == FIRM else None
 
     def _score_in_city(self, step: Step) -> Score:
-        score = super()._score_in_city(step)
-        return score if self._firm is None else score.less(-self._cost_of_changes(step.design))
+        plain = super()._score_in_city(step)
+        return plain if self._firm is None else plain.less(-self._cost_of_changes(step.design))
 
     def _cost_of_changes(self, design: Design) -> float:
         """Beyond the price of changing a built link. What the preferred design has bought counts as spent."""
-        network, earlier, unit = self._network, self._preferred, dish_price_unit(self._network.catalogue)
+        network, earlier, unit = self._network, self._preferred, self._unit
         assert earlier is not None
         kept = kept_settings(network, design.links, earlier)
         is_same = design.has_radio & (design.radio == kept.radio)
@@ -295,9 +309,7 @@ class ClusterSolver(PartSolver):
             return True
         costs, design = cost_breakdown(network, best.design), best.design
         prices = network.radio_price[design.links[design.has_radio], design.radio[design.has_radio]]
-        avoidable = (
-            (prices - network.catalogue.price_unit).clip(min=0).sum() + costs.spectrum + costs.sites + costs.relays
-        )
+        avoidable = (prices - self._unit).clip(min=0).sum() + costs.spectrum + costs.sites + costs.relays
         more_fibre = cost_breakdown(network, start).fibre - costs.fibre
         return bool(avoidable > more_fibre if more_fibre >= 0 else avoidable < -more_fibre)
 
@@ -332,8 +344,14 @@ class ClusterSolver(PartSolver):
             search.prefer(self._part.placed(self._preferred, self._around), self._reluctance)
             search.leave_routes(self._part.in_city(self._routes_to_leave(start, left)))
         search.confine(is_open, is_paid)
-        found = search.run(self._part.placed(start, self._around), schedule, budget, self._unavoidable)
+        found = search.run(
+            self._part.placed(start, self._around), self._keeping_paths(schedule), budget, self._unavoidable
+        )
         return self._found(stage, None if found is None else self._as_before(self._part.own(found)))
+
+    def _keeping_paths(self, schedule: Schedule) -> Schedule:
+        first, last = (max(each, 2 * self._path_price / self._unit) for each in schedule.per_left_out)
+        return replace(schedule, per_left_out=(first, last))
 
     def _routes_to_leave(self, start: Design, left: Left) -> Design:
         """The start's own, if it is a step. Else it need not hold, and they are those that the city has now."""
@@ -346,6 +364,81 @@ class ClusterSolver(PartSolver):
             is_open = self._open_channels(best.design) | self._unavoidable.leaves_out_less(best.score)
             self._run("search", best.design, schedule, budget, is_open)
 
+    def _lay_paths(self, budget: Budget) -> None:
+        """To sites that are left out: from the nearest branch, and from a root where that branch has no room."""
+        effort = max(PARAMS.least_keeping_effort, PARAMS.path_effort * self._size)
+        for joins in True, False:
+            while (best := self.best) is not None and not self._is_complete:
+                if (paths := with_paths(self._network, best.design, joins)) is None:
+                    break
+                self._path_price, trial = max(self._path_price, paths.price), budget.scaled(effort).share(0.5)
+                is_paid = self._open_channels(best.design)
+                step = self._run("search", paths.design, GENTLE, trial, self._all_channels, is_paid)
+                if step is None or not step.score.leaves_out_less(best.score):
+                    break
+
+    def _rebuild_dear_links(self, budget: Budget) -> None:
+        """Each in turn. Whether a search needs one is much a matter of luck, so many short ones beat one long one."""
+        n_tries = n_failures = 0
+        while (best := self.best) is not None and not budget.is_out_of_time:
+            links = dear_links(self._network, best.design, self._unit)
+            if not len(links) or n_failures >= PARAMS.rebuild_failures * min(budget.effort, 1) * (1 + len(links) / 4):
+                return
+            found = self._rebuilt(best.design, links[n_tries % len(links)], n_tries, budget)
+            if found is not None and score(self._network, found) < best.score.less(PARAMS.real_gain * self._unit):
+                self._record("search", found)
+            n_tries, n_failures = n_tries + 1, n_failures + 1 if self.best is best else 0
+
+    def _rebuilt(self, design: Design, link: int, n_tries: int, budget: Budget) -> Design | None:
+        part, (members, offered, start) = self._part, surroundings(self._network, design, link)
+        tunable = np.setdiff1d(start.links[start.has_radio], offered)
+        scope = Scope(part.sites[members], part.links[offered], part.links[tunable], self._margin_db, self._far)
+        placed = part.placed(start, self._around)
+        search = WindowAnnealer(part.city, placed, scope, [*self._seed, len(self.steps), n_tries])
+        search.confine(self._open_channels(design))
+        trial = budget.scaled(PARAMS.rebuild_effort * len(members))
+        found = search.run(placed, self._keeping_paths(REHEAT), trial)
+        return None if found is None else self._as_before(part.own(found))
+
+    def _save_spectrum(self, budget: Budget) -> None:
+        """With each set of fibre that could then be the best. The searches so far took spectrum as free."""
+        tried: set[bytes] = set()
+        for step in sorted((step for step in self.steps if step.holds), key=self._score_in_city):
+            fibre, spectrum = step.design.is_new_root.tobytes(), cost_breakdown(self._network, step.design).spectrum
+            at_best = self._score_in_city(step).less(self._share * spectrum)
+            if spectrum and fibre not in tried and at_best < self._score_in_city(self.best or step):
+                self._narrow(self._widen(step, budget.share(0.3)), budget.share(0.6))
+            tried.add(fibre)
+
+    def _widen(self, best: Step, budget: Budget) -> Step:
+        """Tries each band that has a price from one channel up, in doubling widths, whatever width it has in all."""
+        catalogue, channels = self._network.catalogue, self._network.catalogue.channels
+        useful = [radio for radio, each in zip(catalogue.radios, is_useful(self._network), strict=True) if each]
+        for index, band in enumerate(catalogue.bands):
+            widths_mhz = [mhz for radio in useful if radio.band == index for mhz in radio.channel_mhz]
+            if not (band.price_per_mhz and widths_mhz):
+                continue
+            rows, start, open_mhz = np.flatnonzero(channels.band == index), best, min(widths_mhz)
+            spectrum = cost_breakdown(self._network, start.design).spectrum
+            # With the blocks laid end to end:
+            shift_mhz = np.cumsum([block.high_mhz - block.low_mhz for block in band.spectrum])
+            shift_mhz -= [block.high_mhz for block in band.spectrum]
+            top_mhz = channels.high_mhz[rows] + shift_mhz[channels.block[rows]] - 1e-9
+            while not budget.is_out_of_time:
+                is_open = self._open_channels(start.design)
+                at_best = self._score_in_city(start).less(self._share * (spectrum - band.price_per_mhz * open_mhz))
+                is_narrower = (is_open[rows] & ~self._is_paid[rows] & (top_mhz > open_mhz)).any()
+                if not (is_narrower and at_best < self._score_in_city(best)):
+                    break
+                is_open[rows] = self._is_paid[rows] | (top_mhz <= open_mhz)
+                trial = budget.scaled(PARAMS.spectrum_effort * self._size).share(0.4)
+                best = self._better(best, self._run("spectrum", start.design, REHEAT, trial, is_open))
+                open_mhz *= 2
+        return best
+
+    def _better(self, best: Step, step: Step | None) -> Step:
+        return best if step is None else min(best, step, key=self._score_in_city)
+
     def _narrow(self, best: Step, budget: Budget) -> None:
         """Gives back the top of each block that has a price: a third at a time, and less after each failure."""
         catalogue, channels = self._network.catalogue, self._network.catalogue.channels
@@ -353,7 +446,8 @@ class ClusterSolver(PartSolver):
         for index, (position, block) in ((index, each) for index, band in priced for each in enumerate(band.spectrum)):
             in_block, cut = (channels.band == index) & (channels.block == position), 1 / 3
             high_mhz = channels.high_mhz - block.low_mhz
-            for _ in range(0 if budget.is_out_of_time else PARAMS.spectrum_trials):
+            n_failures = 0
+            while n_failures < PARAMS.spectrum_failures and not budget.is_out_of_time:
                 is_open = self._open_channels(best.design)
                 top_mhz = high_mhz[is_open & in_block].max(initial=0.0)
                 if not (is_open & in_block & ~self._is_paid).any():
@@ -366,4 +460,4 @@ class ClusterSolver(PartSolver):
                 elif high_mhz[is_open & in_block].max(initial=0.0) + channels.width_mhz[in_block].min() >= top_mhz:
                     break
                 else:
-                    cut /= 2
+                    cut, n_failures = cut / 2, n_failures + 1

@@ -4,7 +4,6 @@ An MCS step is counted from 1. Step 0 needs no signal and carries nothing. The s
 they use a step only at powers that every step below it allows too.
 """
 
-from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -86,11 +85,6 @@ def radio_table(catalogue: Catalogue) -> RadioTable:
         mbps_per_mhz=np.maximum.accumulate(bit_per_hz, axis=2)[:, :, None] * shares[:, None, :, None],
         overlap=np.maximum(channels.overlap(every, every).T, rejection) * (in_band[:, None] == in_band),
     )
-
-
-def dish_price_unit(catalogue: Catalogue) -> float:
-    """The step in which the cost of a plan of dishes moves."""
-    return replace(catalogue, sectors=(), clients=()).price_unit
 
 
 def watts(power_dbm: Floats) -> Floats:

@@ -12,6 +12,7 @@ from fdflow.core.program import Limits
 from fdflow.models.equipment.bound.location import FacilityLocation, cover
 from fdflow.models.equipment.bound.task import ServiceTask
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.useful_radios import is_useful, with_radios
 
 
 @dataclass(frozen=True)
@@ -26,12 +27,16 @@ class FibreParams:
 PARAMS = FibreParams()
 
 
+def fibre_task(network: EquipmentNetwork) -> ServiceTask:
+    return ServiceTask.utmost(with_radios(network, is_useful(network)))
+
+
 def choose_fibre(network: EquipmentNetwork, budget: Budget) -> list[Ints]:
     """Up to three distinct sets of sites to make roots, the most promising first.
 
     A city of several tiles gets one set only, since it is too large to be planned with each of three.
     """
-    task = ServiceTask.utmost(network)
+    task = fibre_task(network)
     if not task.has_fibre_to_choose:
         return [np.zeros(0, np.int64)]
     tiles = list(split_into_tiles(task))

@@ -13,6 +13,7 @@ from fdflow.models.equipment.bound.branching import branch_and_bound
 from fdflow.models.equipment.bound.duality import price_rows
 from fdflow.models.equipment.bound.relaxation import Form, Relaxation
 from fdflow.models.equipment.bound.sectors.proof import bound_with_sectors
+from fdflow.models.equipment.bound.slow_radios import without_slow_radios
 from fdflow.models.equipment.bound.task import ServiceTask
 from fdflow.models.equipment.bound.uses import Uses, list_uses
 from fdflow.models.equipment.network import EquipmentNetwork
@@ -37,7 +38,10 @@ PARAMS = ProofParams()
 
 def lower_bound(network: EquipmentNetwork, served: Bools, protected: Bools, budget: Budget = USUAL) -> float:
     """No plan that serves and protects at least these sites costs less. It may be infinite if there is no such plan."""
-    return prove(ServiceTask(network, served, protected), budget)
+    task = ServiceTask(network, served, protected)
+    if (rest := without_slow_radios(task)) is None:
+        return prove(task, budget)
+    return max(prove(rest, budget.share(0.7)), prove(task, budget))
 
 
 def prove(task: ServiceTask, budget: Budget) -> float:

@@ -116,7 +116,7 @@ class Relaxation:
             if band.price_per_mhz == 0 or not in_band.any():
                 continue
             # Where the narrowest channel divides the others, any union of channels is a whole number of them.
-            widths = task.modes.channel_mhz[task.modes.band == index]
+            widths = task.modes.channel_mhz[(task.modes.band == index) & task.closes.any(axis=0)]
             step = widths.min()
             steps = program.add_continuous(1, upper=band.width_mhz / step, cost=step * band.price_per_mhz)
             if not (widths % step).any():

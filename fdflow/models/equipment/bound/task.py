@@ -1,6 +1,6 @@
 """What a plan is asked for, and what each link could do for it alone on the air."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -29,6 +29,7 @@ class ServiceTask:
     network: EquipmentNetwork
     served: Bools
     protected: Bools
+    bypass_mbps: float = field(default=0.0, kw_only=True)  # what may reach each site over dishes that are left out
 
     @classmethod
     def utmost(cls, network: EquipmentNetwork) -> Self:
@@ -66,18 +67,26 @@ class ServiceTask:
     @cached_property
     def demand_mbps(self) -> Floats:
         mbps = self.network.uplink_mbps if self.is_uplink else self.network.downlink_mbps
-        return np.asarray((mbps - SPARE_MBPS).clip(min=0) * self.must_connect)
+        return self._less_bypass((mbps - SPARE_MBPS).clip(min=0) * self.must_connect)
 
     @cached_property
     def return_mbps(self) -> Floats:
         """The demand in the other direction."""
         mbps = self.network.downlink_mbps if self.is_uplink else self.network.uplink_mbps
-        return np.asarray((mbps - SPARE_MBPS).clip(min=0) * self.must_connect)
+        return self._less_bypass((mbps - SPARE_MBPS).clip(min=0) * self.must_connect)
 
     @cached_property
     def owed_mbps(self) -> Floats:
         """After a failure."""
-        return np.asarray((self.demand_mbps * self.network.survive_share - SPARE_MBPS).clip(min=0) * self.must_survive)
+        mbps = self.network.uplink_mbps if self.is_uplink else self.network.downlink_mbps
+        owed_mbps = (mbps - SPARE_MBPS) * self.network.survive_share - SPARE_MBPS
+        return self._less_bypass(owed_mbps.clip(min=0) * self.must_survive)
+
+    def _less_bypass(self, mbps: Floats) -> Floats:
+        """Each site may also get all that bypasses to sites which need less. To a root it adds only to scarce fibre."""
+        is_entry = ~self.network.is_root | np.isfinite(self.fibre_mbps)
+        passed_on_mbps = (self.bypass_mbps - mbps[is_entry]).clip(min=0).sum()
+        return np.asarray((mbps - self.bypass_mbps - passed_on_mbps).clip(min=0))
 
     @cached_property
     def unit_mbps(self) -> float:

@@ -18,7 +18,7 @@ from fdflow.core.networks import site_graph
 from fdflow.engine.driver import Driver
 from fdflow.engine.job import Job
 from fdflow.models.equipment.bound.backbone import choose_backbone
-from fdflow.models.equipment.bound.fibre import best_in_tile, choose_fibre, split_into_tiles
+from fdflow.models.equipment.bound.fibre import best_in_tile, choose_fibre, fibre_task, split_into_tiles
 from fdflow.models.equipment.bound.task import ServiceTask
 from fdflow.models.equipment.branches import label_branches, roots_of, with_fibre
 from fdflow.models.equipment.city.clusters import NO_CLUSTER, Partition
@@ -40,7 +40,7 @@ class PartitionParams:
 
 
 PARAMS = PartitionParams()
-_fibre_task = lru_cache(maxsize=1)(ServiceTask.utmost)  # a worker takes many tiles of one city
+_fibre_task = lru_cache(maxsize=1)(fibre_task)  # a worker takes many tiles of one city
 
 
 def is_one_cluster(network: EquipmentNetwork) -> bool:

@@ -22,7 +22,7 @@ from fdflow.models.equipment.milp.tune import rework, settle, tune
 from fdflow.models.equipment.milp.window import Neighbourhood
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.pairs import DishPairs
-from fdflow.models.equipment.radio_table import dish_price_unit
+from fdflow.models.equipment.useful_radios import dish_price_unit
 from fdflow.models.equipment.verifier import find_violations
 
 
@@ -61,7 +61,7 @@ def refine(
 
 
 def _finds(area: OpenArea, design: DishPairs, seed: int, budget: Budget) -> Iterator[DishPairs]:
-    network, cheapest, air = area.network, dish_price_unit(area.network.catalogue), None
+    network, cheapest, air = area.network, dish_price_unit(area.network), None
     work = Work(PARAMS.work_per_site * len(area.members) * budget.effort)
     limits = Limits(PARAMS.nodes, seed, budget, gap=PARAMS.least_gain * cheapest)
     cuts: list[Cut] = []

@@ -10,9 +10,9 @@ from fdflow.models.equipment.built import NO_PHASE
 from fdflow.models.equipment.design import BOTH_PHASES, Design
 from fdflow.models.equipment.kept import is_a_plan, kept_settings
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
-from fdflow.models.equipment.radio_table import dish_price_unit
 from fdflow.models.equipment.search.records import FULL_DUPLEX, NONE
 from fdflow.models.equipment.search.transmission import LEAST_DBM
+from fdflow.models.equipment.useful_radios import dish_price_unit
 from fdflow.scenario.channel_table import NO_CHANNEL
 
 
@@ -48,7 +48,7 @@ class Changes(NamedTuple):
 
 
 def price_changes(network: EquipmentNetwork, links: Ints, earlier: Design | None, reluctance: Reluctance) -> Changes:
-    unit, kept, price = dish_price_unit(network.catalogue), kept_settings(network, links, earlier), network.radio_price
+    unit, kept, price = dish_price_unit(network), kept_settings(network, links, earlier), network.radio_price
     is_firm, is_own = reluctance.per_removal > 0, kept.radio[:, None] == np.arange(price.shape[1])
     price, per_change = price[links], network.channel_change_price + _PER_VISIT * unit
     if is_firm:

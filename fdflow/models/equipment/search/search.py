@@ -13,11 +13,11 @@ from fdflow.engine.rounds import Score
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.pairs import DishPairs
-from fdflow.models.equipment.radio_table import dish_price_unit
 from fdflow.models.equipment.search.anneal import AnnealState
 from fdflow.models.equipment.search.changes import Reluctance
 from fdflow.models.equipment.search.records import NONE, OUTSIDE, WEIGHTS
 from fdflow.models.equipment.search.window import Scope, SearchSpace
+from fdflow.models.equipment.useful_radios import dish_price_unit
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class WindowAnnealer:
     def __init__(self, network: EquipmentNetwork, design: Design, scope: Scope, seed: list[int]) -> None:
         self._network, self._random = network, np.random.default_rng(seed)
         self.window = SearchSpace(network, DishPairs.of(network, design), scope)
-        self.unit = dish_price_unit(network.catalogue)
+        self.unit = dish_price_unit(network)
         self._dearest_relay = float(network.relay_cost[scope.members].max(initial=0))
         self._dearest = _dearest_site(network) + 3 * self._dearest_relay + self.unit
         self._weights = weights = np.zeros(1, WEIGHTS)
