@@ -51,7 +51,8 @@ def write_city_for_each_alert(runs):
         "loose": {"gap": 0.4},
     }
     for name, fields in latest.items():
-        write_run(runs / name / "1", name=name, started_at=now - (2 if name == "forgotten" else 1) * DAY_S)
+        before = {"currency": fields["currency"]} if "currency" in fields else {}
+        write_run(runs / name / "1", name=name, started_at=now - (2 if name == "forgotten" else 1) * DAY_S, **before)
         write_run(runs / name / "2", **{"name": name, "started_at": now - 3600} | fields)
     (write_run(runs / "torn") / "run.json").write_text("{")
 
