@@ -8,7 +8,7 @@ from fdflow.engine.record import Record, RecordOf
 from fdflow.models.choice import model_of
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.order_table import order_summary, order_table
-from fdflow.report.digest import Digest, by_cause, cautions, cost_parts, served_of
+from fdflow.report.digest import Digest, by_cause, cautions, cost_parts, pays_only_power, served_of
 from fdflow.report.text import counted, money, one_line
 
 
@@ -39,7 +39,7 @@ def plan_rows(plan: VerifiedPlan, digest: Digest, currency: str, decimals: int) 
     )
     return [
         ("cost", f"{money(plan.cost, currency, decimals)} ({', '.join(parts)})"),
-        ("gap", gap),
+        ("gap", "none, since nothing is bought" if pays_only_power(plan) else gap),
         *digest.money,
         ("served", f"{n_served:,} of {counted(n_sites, 'site')}"),
         ("uses", ", ".join(digest.size)),

@@ -43,6 +43,11 @@ def cost_parts(plan: VerifiedPlan) -> dict[str, float]:
     return {part: cost for part, cost in vars(plan.costs).items() if cost or part not in ("relays", "masts")}
 
 
+def pays_only_power(plan: VerifiedPlan) -> bool:
+    """As a network that stands may. A gap between two amounts of watts would only alarm."""
+    return [part for part, cost in cost_parts(plan).items() if cost] == ["power"]
+
+
 def served_of(plan: VerifiedPlan) -> tuple[int, int]:
     """How many are served, of the roots and the sites with demand. An optional mast is neither, used or not."""
     n_sites = int((plan.network.is_root | plan.network.has_demand).sum())

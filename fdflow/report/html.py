@@ -20,7 +20,7 @@ from fdflow.report import sections
 from fdflow.report.backdrop import around
 from fdflow.report.changes import compare_plans
 from fdflow.report.convergence import convergence_plot, stage_earnings
-from fdflow.report.digest import by_cause, cautions, cost_parts
+from fdflow.report.digest import by_cause, cautions, cost_parts, pays_only_power
 from fdflow.report.drawing import Drawing
 from fdflow.report.map_plot import map_plot
 from fdflow.report.origin import Origin
@@ -44,6 +44,7 @@ def render_report(tables: Tables, origin: Origin | None = None) -> str:
             plan=record.plan,
             digest=tables.digest,
             costs=cost_parts(record.plan),
+            pays_only_power=pays_only_power(record.plan),
             settings=record.scenario.settings,
             in_currency=f", {record.scenario.settings.cost.currency}".removesuffix(", "),
             counts=sections.site_counts(tables),

@@ -10,6 +10,7 @@ from fdflow.models.equipment.built import BuiltLinks
 from fdflow.models.equipment.channels import trace_network
 from fdflow.models.equipment.objective import count_changes
 from fdflow.models.equipment.solve import solve
+from fdflow.report.digest import pays_only_power
 from tests.engine.test_sector_planner import town
 from tests.models.equipment.sector_cases import cell
 from tests.models.equipment.test_cells import STAR, alone, bought
@@ -54,6 +55,7 @@ def test_a_plan_that_is_given_back_as_built_costs_only_its_power():
     again = solve(standing(first.network, first.design))
     assert again.to_dataframe().iloc[:, :8].equals(first.to_dataframe().iloc[:, :8])
     assert again.cost == pytest.approx(first.costs.power)
+    assert (pays_only_power(first), pays_only_power(again)) == (False, True)
 
 
 def test_a_new_site_joins_a_built_sector_for_the_price_of_a_client():

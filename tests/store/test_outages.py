@@ -113,6 +113,7 @@ def test_an_outage_while_the_inputs_are_read_counts_as_passing_and_not_as_bad_in
     url = f"{gateway.bucket}/scenario.toml"
     gateway.matching, gateway.faults = "sites", [503] * 1000
     monkeypatch.setattr("s3fs.S3FileSystem.retries", 1)  # its own pauses take seconds
+    monkeypatch.setenv(PATIENCE_NAME, "0")
     with pytest.raises(FdflowError) as failure:
         load_scenario(url)
     assert outages.is_passing(failure.value) and not isinstance(failure.value, InputError)
