@@ -19,6 +19,7 @@ from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.money.stages import within_budget, worth_buying
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.objective import score
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.standing import carried
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations
@@ -31,6 +32,7 @@ class MoneyParams:
     start_effort: float = 0.5
     starts: int = 2
     search_effort: float = 1.5
+    growing_searches: int = 5  # for a design that is kept, which gets no waves of windows afterwards
     gentle_effort: float = 0.15
     hot_starts: int = 6  # in a small part
     # A plan for all sites is a start that has its relays in good places. It may be the best, if little is left out.
@@ -110,14 +112,22 @@ class MoneySolver(ChainSolver):
         return float(design.served[in_reach].sum() / max(1, in_reach.sum()))
 
     def _grow(self, start: Design, budget: Budget) -> None:
-        """Gently, and then with a whole search if there is much to add."""
+        """Gently, and then with whole searches if there is much to add."""
         step = self._run("start", start, GENTLE, PARAMS.gentle_effort, budget.share(0.3), kicks=False)
         spent = cost_breakdown(self._network, start).total
         has_money = not self._part.budget or spent < PARAMS.spent_share * sum(self._part.budget)
         if step is None or (has_money and not self._keeps_units and self._share_served(start) < 1):
-            start = start if step is None else step.design
-            step = self._run("search", start, AFTER_KICK, PARAMS.start_effort, budget.share(0.5)) or step
+            steps = [] if step is None else [step]
+            for index in range(PARAMS.growing_searches):
+                start, trial = step.design if step else start, budget.share(0.7 / (PARAMS.growing_searches - index))
+                steps += filter(None, [self._run("search", start, AFTER_KICK, PARAMS.start_effort, trial)])
+                step = min(steps, key=self._score_for_service, default=None)
         self._protect(step, budget)
+
+    def _score_for_service(self, step: Step) -> tuple[float, ...]:
+        """Its protection is still to come where that needs rings."""
+        design = replace(step.design, exposed=step.design.exposed & (not self._needs_rings))
+        return score(self._network, design).rank
 
     def _from_best(self, effort: float, budget: Budget) -> None:
         trial = budget.share(0.5 if self._needs_rings else 1.0)
