@@ -1,13 +1,9 @@
 """What a command says of a finished run."""
 
-from typing import cast
-
 from fdflow.cli.arguments import DONE, PARTIAL
 from fdflow.core.plans import VerifiedPlan
-from fdflow.engine.record import Record, RecordOf
+from fdflow.engine.record import Record
 from fdflow.models.choice import model_of
-from fdflow.models.equipment.plan import EquipmentPlan
-from fdflow.models.equipment.report.order_table import order_summary, order_table
 from fdflow.report.digest import Digest, by_cause, cautions, cost_parts, pays_only_power, served_of
 from fdflow.report.text import counted, money, one_line
 
@@ -20,8 +16,8 @@ def print_summary(record: Record, run: str) -> int:
     if record.margin_widens_gap:
         spent = money(record.spent_on_margin, scenario.settings.cost.currency, 2)
         rows.append(("spent", f"{spent} on power for margin, which the cost and the gap include"))
-    if isinstance(plan, EquipmentPlan) and len(plan.network.built):
-        rows.append(("orders", order_summary(order_table(cast(RecordOf[EquipmentPlan], record)))))
+    if orders := model_of(scenario).order_summary(record):
+        rows.append(("orders", orders))
     for state, sites in (("unserved", plan.unserved), ("exposed", plan.exposed)):
         rows += [(state, line) for line in by_cause(plan, sites)]
     rows += [("caution", caution) for caution in cautions(scenario, digest)]

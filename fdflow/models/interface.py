@@ -82,6 +82,10 @@ class Model(Protocol[NetworkT, PlanT]):
 
     def tabulate(self, record: RecordOf[PlanT]) -> Tables: ...
 
+    def order_summary(self, record: RecordOf[PlanT]) -> str | None:
+        """The work that turns the network that stands into the plan, if one stands."""
+        return None
+
     def exported_problem(self, record: RecordOf[PlanT], out: str) -> xr.Dataset:
         """The whole city, cut down to the plan's links. Errors name the file `out`."""
 

@@ -14,8 +14,7 @@ from fdflow.engine.planner import begin_run, run_stages
 from fdflow.engine.publish import read_record
 from fdflow.engine.record import Record
 from fdflow.models.choice import city_model, model_of, model_of_network
-from fdflow.models.equipment.masts.heights import headroom_m, mast_tops_m, on_standing_masts
-from fdflow.models.equipment.plan import EquipmentPlan
+from fdflow.models.equipment.masts.heights import headroom_m
 from fdflow.runs.jobs import run_in_process
 from fdflow.runs.masts import plan_with_masts
 from fdflow.scenario.model import Scenario
@@ -53,8 +52,6 @@ def on_links_of(plan: VerifiedPlan, scenario: Scenario) -> Scenario:
             "Either the run or the scenario has a catalogue of radios, and the other has none, so the run's links "
             "mean nothing there. Give a scenario of the run's kind, or plan afresh."
         )
-    if isinstance(plan, EquipmentPlan):
-        scenario = on_standing_masts(scenario, mast_tops_m(plan.network.standing_masts_m, plan.network.masts))
     return model.on_links_of(plan, scenario)
 
 

@@ -36,11 +36,11 @@ from fdflow.models.equipment.search.search import (
     WindowAnnealer,
 )
 from fdflow.models.equipment.search.window import Scope
+from fdflow.models.equipment.spectrum_trials import SpectrumTrials, channels_in_use
 from fdflow.models.equipment.standing import carried
-from fdflow.models.equipment.useful_radios import dish_price_unit, is_useful
+from fdflow.models.equipment.useful_radios import dish_price_unit
 from fdflow.models.equipment.verifier import cost_breakdown, find_violations
 from fdflow.scenario.channel_table import NO_CHANNEL
-from fdflow.scenario.products import Catalogue
 
 Left = Literal["all", "split", "none"]
 """The branches of a kept design whose routes a search leaves as they are. It cannot split traffic itself."""
@@ -52,7 +52,6 @@ class ClusterParams:
 
     fibre_effort: float = 0.04  # for each set of fibre that is tried
     spectrum_effort: float = 0.01  # for each narrower band that is tried
-    spectrum_failures: int = 3  # in narrowing one block
     path_effort: float = 0.02  # for each search from new paths to sites that are left out
     search_effort: float = 0.06  # on the best of them
     improve_effort: float = 0.1
@@ -75,21 +74,8 @@ class ClusterParams:
 
 
 PARAMS = ClusterParams()
-_OF_ROUTES = (
-    "traffic",
-    "max_hops",
-    "demand",
-    "root_capacity_mbps",
-)  # rules that traffic on top of old routes may break
-
-
-def channels_in_use(catalogue: Catalogue, design: Design) -> Bools:
-    """Those that cost nothing more: all of a free band's, and else those below the top in use in each block."""
-    channels, used = catalogue.channels, design.units.channel[design.units.channel != NO_CHANNEL]
-    top_mhz = np.full((len(catalogue.bands), 1 + channels.block.max(initial=0)), -np.inf)
-    top_mhz[[not band.price_per_mhz for band in catalogue.bands]] = np.inf
-    np.maximum.at(top_mhz, (channels.band[used], channels.block[used]), channels.high_mhz[used])
-    return np.asarray(channels.high_mhz <= top_mhz[channels.band, channels.block])
+_OF_ROUTES = ("traffic", "max_hops", "demand", "root_capacity_mbps")
+"""The rules that traffic on top of old routes may break."""
 
 
 class ClusterSolver(PartSolver):
@@ -153,8 +139,7 @@ class ClusterSolver(PartSolver):
     def repair(self, budget: Budget, n_failures: int) -> None:
         if self._preferred is not None and n_failures and self.best is not None:
             # A site that is served outweighs any number of changes.
-            self._reluctance, start = FIRM, self.best.design
-            self._reluctance = FIRM if n_failures == 1 else MILD
+            self._reluctance, start = FIRM if n_failures == 1 else MILD, self.best.design
             effort = PARAMS.improve_effort * self._size
             self._keeping("search", start, REHEAT, budget.share(0.8), effort, "split" if n_failures == 1 else "none")
             self._reluctance = FIRM
@@ -402,62 +387,19 @@ class ClusterSolver(PartSolver):
 
     def _save_spectrum(self, budget: Budget) -> None:
         """With each set of fibre that could then be the best. The searches so far took spectrum as free."""
-        tried: set[bytes] = set()
+
+        def search(start: Design, is_open: Bools, left: Budget) -> Step | None:
+            return self._run(
+                "spectrum", start, REHEAT, left.scaled(PARAMS.spectrum_effort * self._size).share(0.4), is_open
+            )
+
+        trials, tried = (
+            SpectrumTrials(self._network, self._is_paid, self._share, self._score_in_city, search),
+            set[bytes](),
+        )
         for step in sorted((step for step in self.steps if step.holds), key=self._score_in_city):
             fibre, spectrum = step.design.is_new_root.tobytes(), cost_breakdown(self._network, step.design).spectrum
             at_best = self._score_in_city(step).less(self._share * spectrum)
             if spectrum and fibre not in tried and at_best < self._score_in_city(self.best or step):
-                self._narrow(self._widen(step, budget.share(0.3)), budget.share(0.6))
+                trials.narrow(trials.widen(step, budget.share(0.3)), budget.share(0.6))
             tried.add(fibre)
-
-    def _widen(self, best: Step, budget: Budget) -> Step:
-        """Tries each band that has a price from one channel up, in doubling widths, whatever width it has in all."""
-        catalogue, channels = self._network.catalogue, self._network.catalogue.channels
-        useful = [radio for radio, each in zip(catalogue.radios, is_useful(self._network), strict=True) if each]
-        for index, band in enumerate(catalogue.bands):
-            widths_mhz = [mhz for radio in useful if radio.band == index for mhz in radio.channel_mhz]
-            if not (band.price_per_mhz and widths_mhz):
-                continue
-            rows, start, open_mhz = np.flatnonzero(channels.band == index), best, min(widths_mhz)
-            spectrum = cost_breakdown(self._network, start.design).spectrum
-            # With the blocks laid end to end:
-            shift_mhz = np.cumsum([block.high_mhz - block.low_mhz for block in band.spectrum])
-            shift_mhz -= [block.high_mhz for block in band.spectrum]
-            top_mhz = channels.high_mhz[rows] + shift_mhz[channels.block[rows]] - 1e-9
-            while not budget.is_out_of_time:
-                is_open = self._open_channels(start.design)
-                at_best = self._score_in_city(start).less(self._share * (spectrum - band.price_per_mhz * open_mhz))
-                is_narrower = (is_open[rows] & ~self._is_paid[rows] & (top_mhz > open_mhz)).any()
-                if not (is_narrower and at_best < self._score_in_city(best)):
-                    break
-                is_open[rows] = self._is_paid[rows] | (top_mhz <= open_mhz)
-                trial = budget.scaled(PARAMS.spectrum_effort * self._size).share(0.4)
-                best = self._better(best, self._run("spectrum", start.design, REHEAT, trial, is_open))
-                open_mhz *= 2
-        return best
-
-    def _better(self, best: Step, step: Step | None) -> Step:
-        return best if step is None else min(best, step, key=self._score_in_city)
-
-    def _narrow(self, best: Step, budget: Budget) -> None:
-        """Gives back the top of each block that has a price: a third at a time, and less after each failure."""
-        catalogue, channels = self._network.catalogue, self._network.catalogue.channels
-        priced = [(index, band) for index, band in enumerate(catalogue.bands) if band.price_per_mhz > 0]
-        for index, (position, block) in ((index, each) for index, band in priced for each in enumerate(band.spectrum)):
-            in_block, cut = (channels.band == index) & (channels.block == position), 1 / 3
-            high_mhz = channels.high_mhz - block.low_mhz
-            n_failures = 0
-            while n_failures < PARAMS.spectrum_failures and not budget.is_out_of_time:
-                is_open = self._open_channels(best.design)
-                top_mhz = high_mhz[is_open & in_block].max(initial=0.0)
-                if not (is_open & in_block & ~self._is_paid).any():
-                    break
-                is_open &= ~in_block | self._is_paid | (high_mhz <= (1 - cut) * top_mhz + 1e-9)
-                trial = budget.scaled(PARAMS.spectrum_effort * self._size).share(0.4)
-                step = self._run("spectrum", best.design, REHEAT, trial, is_open)
-                if step is not None and self._score_in_city(step) < self._score_in_city(best):
-                    best = step
-                elif high_mhz[is_open & in_block].max(initial=0.0) + channels.width_mhz[in_block].min() >= top_mhz:
-                    break
-                else:
-                    cut, n_failures = cut / 2, n_failures + 1

@@ -17,6 +17,7 @@ from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.reasons import forecast
 from fdflow.models.equipment.report.digest import digest
+from fdflow.models.equipment.report.order_table import order_summary, order_table
 from fdflow.models.equipment.report.tables import tabulate
 from fdflow.models.equipment.solve import solve, warm_up
 from fdflow.models.equipment.verifier import find_violations
@@ -63,6 +64,9 @@ class EquipmentModel(Model[EquipmentNetwork, EquipmentPlan]):
 
     def city_model(self, store: RunStore, scenario: Scenario) -> EquipmentCity:
         return EquipmentCity(EquipmentRun(store, scenario))
+
+    def order_summary(self, record: RecordOf[EquipmentPlan]) -> str | None:
+        return order_summary(order_table(record)) if len(record.plan.network.built) else None
 
     def exported_problem(self, record: RecordOf[EquipmentPlan], out: str) -> xr.Dataset:
         network, links = record.plan.network, np.sort(record.plan.design.links)

@@ -13,7 +13,7 @@ from fdflow.core.jit import Record
 from fdflow.models.equipment.cells import schedules
 from fdflow.models.equipment.cells.kept import keep_design, kept_links
 from fdflow.models.equipment.cells.kernels.anneal import anneal
-from fdflow.models.equipment.cells.kernels.moves import MOVES
+from fdflow.models.equipment.cells.kernels.move_kinds import MOVES
 from fdflow.models.equipment.cells.kernels.records import BEST, KEPT, NONE
 from fdflow.models.equipment.cells.layout import Layout, design_of, layout_of
 from fdflow.models.equipment.cells.schedules import Cooling, Kick

@@ -9,7 +9,7 @@ from fdflow.core.jit import Records
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.cells import kept
 from fdflow.models.equipment.cells.kernels import records
-from fdflow.models.equipment.cells.kernels.moves import MOVES
+from fdflow.models.equipment.cells.kernels.move_kinds import MOVES
 from fdflow.models.equipment.cells.kernels.records import NONE, Problem, State
 from fdflow.models.equipment.cells.paths import directions, path_tables, signal_tables
 from fdflow.models.equipment.cells.products import channel_tables, product_tables

@@ -14,7 +14,7 @@ from fdflow.models.equipment.city.run import EquipmentRun
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.files.designs import arrays_of, moved_to
 from fdflow.models.equipment.margin.measure import with_enough_reserve
-from fdflow.models.equipment.masts.heights import planned_scenario
+from fdflow.models.equipment.masts.heights import mast_tops_m, on_standing_masts, planned_scenario
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.search.power import PowerControl
@@ -103,6 +103,7 @@ def _with_valid_powers(catalogue: Catalogue, design: Design) -> Design:
 
 def with_equipment_of(plan: EquipmentPlan, scenario: Scenario) -> Scenario:
     """With the plan's links and fibre, and the links built before it, as all that there is: owned, and so free."""
+    scenario = on_standing_masts(scenario, mast_tops_m(plan.network.standing_masts_m, plan.network.masts))
     network, design, sites = plan.network, plan.design, scenario.sites
     assert scenario.catalogue is not None
     radio, catalogue = network.built_radio.copy(), network.catalogue
