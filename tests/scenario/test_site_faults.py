@@ -129,3 +129,9 @@ def test_one_stray_byte_does_not_garble_utf_8(project):
     content = SITES.replace("B,", "Süd Straße,").encode().replace(b"C,", b"Caf\xe9,")
     assert "mixed with another encoding" in project.refusal(sites=content)
     assert "not valid utf-8 text" in project.refusal(sites=content, encoding="utf-8")
+
+
+@pytest.mark.parametrize("header", ["Downlink Bps", "Downlink (MB/s)"])
+def test_a_demand_that_may_be_in_bytes_is_refused_and_not_replaced_by_the_default(project, header):
+    sites = f"id,lat,lon,height_m,role,{header}\nA,48.1,11.5,20,root,0\nB,48.101,11.5,20,site,5\n"
+    assert header in project.refusal(sites=sites)

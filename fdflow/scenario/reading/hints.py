@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 
 from fdflow.scenario.findings import as_key, shown
-from fdflow.scenario.reading.cells import as_text
+from fdflow.scenario.reading.cells import BYTE_RATE, as_text
 from fdflow.scenario.reading.headers import angle_among
 from fdflow.scenario.reading.schema import DEGREES, UNUSED, Schema, header_words, meaning_of, spelling, units_in
 from fdflow.scenario.reading.table import SAMPLE_ROWS, Table, listed
@@ -47,7 +47,10 @@ def doubt_unused(table: Table, schema: Schema, header: str, key: str, is_slip: b
         table.findings.read_as(schema.setting, header, meaning, is_sure=False)
     where = "" if schema.stated is None else f" under [{schema.setting}]; if not, write {UNUSED!r} there"
     beside = f" beside {shown(table.columns[key].header)}" if key in table.columns else ""
-    table.doubt(f"column {shown(header)} is not used{beside}. If it means {meaning}, {remedy}{where}")
+    # A rate that may be in bytes is surely meant to be read, and the default would stand in for it.
+    is_ambiguous_rate = not beside and "mbps" in (units or ()) and BYTE_RATE.search(header)
+    tell = table.fault if is_ambiguous_rate else table.doubt
+    tell(f"column {shown(header)} is not used{beside}. If it means {meaning}, {remedy}{where}")
 
 
 def _angle_key(table: Table, schema: Schema, header: str) -> str | None:
