@@ -54,9 +54,8 @@ def drawn_paths(plan: EquipmentPlan, interferers: Interferers) -> list[dict[str,
 def _loudest_in_band(plan: EquipmentPlan, arcs: Ints, band: int) -> Interferers:
     """As positions among these arcs. Where a city has a far field, of those that are near or reflected."""
     design = plan.design.rows(arcs[::2] // 2)
-    sends, sent_w = design.sends.reshape(-1, 2), 10 ** (design.at_ends(design.units.power_dbm).ravel() / 10 - 3)
+    sent_w = 10 ** (design.at_ends(design.units.power_dbm).ravel() / 10 - 3)
     heard_w = (
-        (victims, sources, gain * (sends[victims] @ sends[sources].T) * sent_w[sources])
-        for victims, sources, gain in couplings(plan.network, design, band)
+        (victims, sources, gain * sent_w[sources]) for victims, sources, gain in couplings(plan.network, design, band)
     )
     return rank_loudest(heard_w, len(arcs))

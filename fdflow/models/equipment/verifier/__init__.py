@@ -13,7 +13,7 @@ from fdflow.models.equipment.verifier.cost import (
 )
 from fdflow.models.equipment.verifier.form import find_malformed
 from fdflow.models.equipment.verifier.pins import check_pins
-from fdflow.models.equipment.verifier.rates import capacity_mbps, exact_sinr, radio_mbps
+from fdflow.models.equipment.verifier.rates import capacity_mbps, exact_sinr, radio_mbps, sinr_of_rows
 from fdflow.models.equipment.verifier.rules import check_rules
 from fdflow.models.equipment.verifier.stages import find_stage_violations
 from fdflow.models.equipment.verifier.survival import Failure, Rerouted, Survival
@@ -31,6 +31,7 @@ __all__ = [
     "find_violations",
     "masts_bought",
     "radio_mbps",
+    "sinr_of_rows",
     "unit_prices",
     "units_bought",
 ]

@@ -1,13 +1,13 @@
 """The gains of antennas where some of them are sectors. An *end* is 2·row + side of a design, and sends that arc."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from fdflow.core.arrays import Floats, Ints, joined_ranges
+from fdflow.core.arrays import Floats, Ints, joined_ranges, rank_within
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.physics.antenna import radio_antenna
@@ -42,18 +42,37 @@ class Antennas:
             gain[own] = self._gain_of(self._products[product], ends[own], towards[own])
         return gain
 
-    def blocks(self) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """As `EquipmentNetwork.blocks`, from every arc to every arc: the sum over the paths between their sites."""
+    def blocks(self, victims: Ints | None = None, sources: Ints | None = None) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """As `EquipmentNetwork.blocks`, between these arcs or all: the sum over the paths between their sites."""
         leak_gain = 10 ** (-np.array([product.cancellation_db for product in self._products]) / 10)
-        site, arcs = self.units.site, np.arange(len(self.units))
-        senders, sender_of_arc = np.unique(self._same_beam, return_inverse=True)
-        for ends in np.array_split(np.argsort(site, kind="stable"), 1 + len(arcs) // _VICTIMS_AT_ONCE):
-            near, far, path_gain, towards, far_towards = self._paths(np.unique(site[ends]))
+        site, every = self.units.site, np.arange(len(self.units))
+        listening, sources = (every if victims is None else victims) ^ 1, every if sources is None else sources
+        for rows, columns in self._neighbourhoods(site[listening], site[sources]):
+            ends, arcs = listening[rows], sources[columns]
+            near, far, path_gain, towards, far_towards = self._paths(np.unique(site[ends]), np.unique(site[arcs]))
             receivers, receiver_of_end = np.unique(self._same_beam[ends], return_inverse=True)
+            senders, sender_of_arc = np.unique(self._same_beam[arcs], return_inverse=True)
             hearing, sending = self.on_paths(near, towards, receivers), self.on_paths(far, far_towards, senders)
-            through_air = (hearing.multiply(path_gain) @ sending.T).toarray()[np.ix_(receiver_of_end, sender_of_arc)]
-            gain = np.where(site[ends, None] == site, leak_gain[self.units.product[ends], None], through_air)
-            yield ends ^ 1, arcs, gain * (ends[:, None] != (arcs ^ 1))
+            through_air = (hearing.multiply(path_gain) @ sending.T).toarray()
+            is_beside = site[receivers, None] == site[senders]
+            by_beam = np.where(is_beside, leak_gain[self.units.product[receivers], None], through_air)
+            gain = by_beam[receiver_of_end].take(sender_of_arc, axis=1)
+            _, victim, itself = np.intersect1d(ends ^ 1, arcs, assume_unique=True, return_indices=True)
+            gain[victim, itself] = 0.0
+            yield ends ^ 1, arcs, gain
+
+    def telling_apart(self, arcs: Ints) -> Ints:
+        """Of these rising arcs, at most two that leave in the same beam. No receiver is the far end of both."""
+        return arcs[rank_within(self._same_beam[arcs], arcs) < 2]
+
+    def _neighbourhoods(self, receivers: Ints, senders: Ints) -> Iterator[tuple[Ints, Ints]]:
+        """Positions in both lists of sites: a few receivers, with at least every sender that they hear."""
+        pieces: Iterable[tuple[Ints, Ints]] = [(np.argsort(receivers, kind="stable"), np.arange(len(senders)))]
+        if self._medium.near_field:
+            pieces = self._medium.near_blocks(receivers, senders)
+        for rows, columns in pieces:
+            if len(rows) and len(columns):
+                yield from ((some, columns) for some in np.array_split(rows, 1 + len(rows) // _VICTIMS_AT_ONCE))
 
     def _gain_of(self, product: Product, ends: Ints, towards: Floats) -> Floats:
         antenna, azimuth_deg, tilt_deg = radio_antenna(product), self.units.azimuth_deg[ends], self.units.tilt_deg[ends]
@@ -72,13 +91,17 @@ class Antennas:
         loss_db = np.minimum(12 * (across**2 + up**2), product.floor_db) * towards.any(axis=1)  # none at one spot
         return np.asarray(10 ** ((product.gain_dbi - loss_db) / 10))
 
-    def _paths(self, sites: Ints) -> list[NDArray[Any]]:
-        """Each path to these sites: the site that hears, the other, the gain, and the direction at each."""
-        medium, others = self._medium, np.unique(self.units.site)
+    def _paths(self, sites: Ints, others: Ints) -> list[NDArray[Any]]:
+        """Each path to these sites from the others: the site that hears, the other, the gain, and both directions."""
+        medium = self._medium
         arrivals, entries = medium.arrivals, medium.entries_at(sites)
         near = sites.repeat(np.diff(arrivals.first_entry)[sites])
-        columns = arrivals.far_site, arrivals.gain, arrivals.towards, arrivals.far_towards
-        listed = [near, *(column[entries] for column in columns)]
+        is_wanted = np.isin(arrivals.far_site[entries], others, kind="table")
+        columns, entries = (
+            (arrivals.far_site, arrivals.gain, arrivals.towards, arrivals.far_towards),
+            entries[is_wanted],
+        )
+        listed = [near[is_wanted], *(column[entries] for column in columns)]
         if medium.is_table:
             return listed
         gain = medium.path_gain[np.ix_(sites, others)]

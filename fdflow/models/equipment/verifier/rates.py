@@ -3,7 +3,7 @@
 A large city's far field counts with its upper bound, and each SINR is then a lower limit.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -13,14 +13,24 @@ from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.far_field import far_mw
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier.antennas import Antennas, wanted_gain
+from fdflow.physics.propagation import from_db
 from fdflow.scenario.products import THERMAL_NOISE_DBM_PER_HZ
 
 
 def exact_sinr(network: EquipmentNetwork, design: Design) -> Floats:
     """(row, side, phase), linear: of the arc that is sent from that side, and 0 in a phase in which it is silent."""
-    sinr, bands = np.zeros((len(design.links), 2, 2)), design.bands(network.catalogue)
-    for band in np.unique(bands[bands >= 0]):
-        sinr[bands == band] = _sinr_in_band(network, design.rows(bands == band), band).reshape(-1, 2, 2)
+    return sinr_of_rows(network, design, np.arange(len(design.links)), far_mw(network, design))
+
+
+def sinr_of_rows(network: EquipmentNetwork, design: Design, rows: Ints, distant_mw: Floats) -> Floats:
+    """As `exact_sinr`, along these distinct rows, which hear `distant_mw` from the far field. It reads only the paths
+    that end at their sites."""
+    sinr, bands = np.zeros((len(rows), 2, 2)), design.bands(network.catalogue)
+    for band in np.unique(bands[rows][bands[rows] >= 0]):
+        in_band, is_asked = np.flatnonzero(bands == band), bands[rows] == band
+        arcs = (2 * np.searchsorted(in_band, rows[is_asked])[:, None] + np.arange(2)).ravel()
+        found = _sinr_in_band(network, design.rows(in_band), band, arcs, distant_mw[is_asked].reshape(-1, 2))
+        sinr[is_asked] = found.reshape(-1, 2, 2)
     return sinr
 
 
@@ -52,34 +62,52 @@ def capacity_mbps(network: EquipmentNetwork, design: Design) -> Floats:
     return np.asarray(radio_mbps(network, design, exact_sinr(network, design)) + network.wired_mbps[design.links])
 
 
-def couplings(network: EquipmentNetwork, design: Design, band: int) -> Iterator[tuple[Ints, Ints, Floats]]:
+def couplings(
+    network: EquipmentNetwork, design: Design, band: int, heard_by: Ints | None = None
+) -> Iterator[tuple[Ints, Ints, Floats]]:
     """For a design whose links are all in this band, in blocks: victims, sources, and what counts of each one's power.
 
-    Both are arcs, 2·row + side. No victim comes twice. Phases and any far field are left out.
+    Both are arcs, 2·row + side, and the victims are those in `heard_by` or else all. No victim comes twice. Any far
+    field is left out, and so is each source that shares no phase with the victim.
     """
     catalogue, arcs, radio = network.catalogue, design.arcs.ravel(), design.radio.repeat(2)
-    has_sectors = catalogue.is_sector(radio).any()
+    antennas = Antennas(network, design, band) if catalogue.is_sector(radio).any() else None
     in_use, channel = np.unique(design.channel.repeat(2), return_inverse=True)
     passed = catalogue.channels.overlap(in_use, in_use).clip(min=10 ** (-catalogue.bands[band].rejection_db / 10))
-    blocks = Antennas(network, design, band).blocks() if has_sectors else network.blocks(arcs, radio, arcs, radio)
-    for victims, sources, gain in blocks:
-        gain *= passed[channel[victims]].take(channel[sources], axis=1)
-        yield victims, sources, _worst_case(network, design, victims, gain) if has_sectors else gain
+    heard_by, phases = np.arange(len(arcs)) if heard_by is None else heard_by, design.sends.reshape(-1, 2) @ (1, 2)
+    for own in np.unique(phases[heard_by]):
+        hearing, sending = heard_by[phases[heard_by] == own], np.flatnonzero(phases & own)
+        if antennas is None:
+            pieces = network.blocks(arcs[hearing], radio[hearing], arcs[sending], radio[sending])
+            blocks = ((hearing[rows], sending[columns], gain) for rows, columns, gain in pieces)
+        else:
+            blocks = _worst_cases(network, design, antennas.blocks(hearing, antennas.telling_apart(sending)))
+        for victims, sources, gain in blocks:
+            gain *= passed[channel[victims]].take(channel[sources], axis=1)
+            yield victims, sources, gain
 
 
-def _worst_case(network: EquipmentNetwork, design: Design, victims: Ints, gain: Floats) -> Floats:
+def _worst_cases(
+    network: EquipmentNetwork, design: Design, blocks: Iterable[tuple[Ints, Ints, Floats]]
+) -> Iterator[tuple[Ints, Ints, Floats]]:
     """Keeps only the loudest arc of each dish, of each sector, and of each sector's clients, since those take turns.
 
     An arc that has the victim's own sender or receiver is never on the air with it.
     """
     sender, receiver = design.unit_at.ravel(), design.unit_at[:, ::-1].ravel()
-    gain = gain * ((sender[victims, None] != sender) & (receiver[victims, None] != receiver))
     is_client = design.units.product[sender] >= len(network.catalogue.band_products)
-    group = np.where(is_client, len(design.units) + receiver, sender)
-    heard_mw, kept = gain * 10 ** (design.units.power_dbm[sender] / 10), np.zeros(gain.shape, bool)
-    for arcs in (np.flatnonzero(group == each) for each in np.unique(group)):
-        kept[np.arange(len(victims)), arcs[heard_mw[:, arcs].argmax(axis=1)]] = True
-    return np.asarray(gain * kept)
+    group, sent_mw = np.where(is_client, len(design.units) + receiver, sender), from_db(design.units.power_dbm[sender])
+    for victims, sources, gain in blocks:
+        order = np.lexsort((sources, group[sources]))
+        sources, gain = sources[order], gain.take(order, axis=1)
+        gain[(sender[victims, None] == sender[sources]) | (receiver[victims, None] == receiver[sources])] = 0.0
+        _, starts, sizes = np.unique(group[sources], return_index=True, return_counts=True)
+        heard_mw, kept, rows = gain * sent_mw[sources], np.zeros_like(gain), np.arange(len(victims))[:, None]
+        for size in np.unique(sizes):
+            first = starts[sizes == size]
+            loudest = first + heard_mw.take(first[:, None] + np.arange(size), axis=1).argmax(axis=2)
+            kept[rows, loudest] = gain[rows, loudest]
+        yield victims, sources, kept
 
 
 def heard_outside_mw(network: EquipmentNetwork, design: Design, band: int) -> Floats:
@@ -99,14 +127,15 @@ def heard_outside_mw(network: EquipmentNetwork, design: Design, band: int) -> Fl
     return heard_mw
 
 
-def _sinr_in_band(network: EquipmentNetwork, design: Design, band: int) -> Floats:
-    """(arc, phase), for a design whose links are all in this band."""
+def _sinr_in_band(network: EquipmentNetwork, design: Design, band: int, arcs: Ints, distant_mw: Floats) -> Floats:
+    """(arc, phase) of these arcs, for a design whose links are all in this band."""
     catalogue, units = network.catalogue, design.units
     sent_mw = 10 ** (design.at_ends(units.power_dbm).reshape(-1, 1) / 10) * design.sends.reshape(-1, 2)
-    heard_mw = far_mw(network, design).reshape(-1, 2) + heard_outside_mw(network, design, band)
-    for victims, sources, gain in couplings(network, design, band):
+    heard_mw = heard_outside_mw(network, design, band)
+    heard_mw[arcs] += distant_mw
+    for victims, sources, gain in couplings(network, design, band, arcs):
         heard_mw[victims] += gain @ sent_mw[sources]
     figure_db = np.array([product.noise_figure_db for product in catalogue.products])[units.product]
     noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * np.log10(catalogue.channels.width_mhz[units.channel] * 1e6) + figure_db
     noise_mw = 10 ** (design.at_ends(noise_dbm)[:, ::-1].reshape(-1, 1) / 10)
-    return np.asarray(wanted_gain(network, design).repeat(2)[:, None] * sent_mw / (heard_mw + noise_mw))
+    return np.asarray(wanted_gain(network, design).repeat(2)[:, None] * sent_mw / (heard_mw + noise_mw))[arcs]
