@@ -42,6 +42,10 @@ def near_name(block: int) -> str:
     return f"near/{block:04d}"
 
 
+def reflections_name(tile: int) -> str:
+    return f"reflections/{tile:04d}"
+
+
 @dataclass(eq=False)
 class StoredRun(ABC, Generic[StateT, WaveT]):
     """The parts of a store that every job needs, each read once. A model adds its own, and its rounds' layout."""
@@ -66,7 +70,12 @@ class StoredRun(ABC, Generic[StateT, WaveT]):
     @cached_property
     def near_blocks(self) -> NearBlocks | None:
         radius_m = self.store.read("run").attrs.get("near_field_m")  # from store version 4 on
-        return None if radius_m is None else NearBlocks(radius_m, lambda block: self.store.read(near_name(block)))
+        if radius_m is None:
+            return None
+        read, has = self.store.read, self.store.has
+        near = NearBlocks(radius_m, lambda block: read(near_name(block)), lambda tile: read(reflections_name(tile)))
+        # A city that version 4 built has its reflections in `paths`, and its plans count each of them exactly.
+        return near._replace(read_reflections=None) if has("city") and not has(reflections_name(0)) else near
 
     @cached_property
     def near_pairs(self) -> NearPairs:

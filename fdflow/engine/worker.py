@@ -11,7 +11,7 @@ import xarray as xr
 from fdflow.core.budget import Budget
 from fdflow.core.discards import counting_discards
 from fdflow.engine.bound import bound_job
-from fdflow.engine.channels import near_job, paths_job
+from fdflow.engine.channels import near_job, paths_job, reflections_job
 from fdflow.engine.driver import Driver
 from fdflow.engine.job import DISCARDED, JOB_SECONDS, Job, JobResult
 from fdflow.engine.model import AnyCityModel, Outcome
@@ -23,7 +23,7 @@ Work = Callable[[str, Budget], JobResult]
 
 def work_of(model: AnyCityModel) -> dict[str, Work]:
     """By kind of job: the engine's own, and the model's."""
-    on_the_run = {"paths": paths_job, "near": near_job, **model.work}
+    on_the_run = {"paths": paths_job, "near": near_job, "reflections": reflections_job, **model.work}
     work: dict[str, Work] = {"merge": partial(merge_job, model), "bound": partial(bound_job, model)}
     work["margin"] = partial(margin_job, model)
     return work | {kind: partial(job, model.run) for kind, job in on_the_run.items()}

@@ -1,4 +1,4 @@
-"""A city's paths in blocks, which can be traced side by side and are stored one by one.
+"""A small city's paths in blocks, which can be traced side by side and are stored one by one.
 
 The first blocks hold the direct paths of every pair (`direct`). The rest each hold a list: the reflections that are
 traced from a range of sites, or else the scenario's own table. Every block is for all of the scenario's
@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 
 from fdflow.core.arrays import Floats, Ints
-from fdflow.core.errors import FdflowError, InputError
+from fdflow.core.errors import FdflowError
 from fdflow.physics.obstacles import Buildings, Obstacles, Surface, index_obstacles
 from fdflow.physics.paths import FREQUENCY_TOLERANCE, PathList
 from fdflow.physics.reflections.scene import Scene, build_scene
@@ -23,7 +23,6 @@ from fdflow.physics.reflections.tracer import trace_reflections
 from fdflow.physics.tracing import CURVED_FROM_M
 from fdflow.radio.direct import count_direct_blocks, read_rows, trace_direct
 from fdflow.scenario.model import Scenario, Sites, antenna_positions_m, earth_level_m, frequencies_ghz
-from fdflow.scenario.reading.limits import MAX_PATHS
 from fdflow.scenario.terrain.walls import has_raster_walls, reflectors
 
 _SOURCES_PER_BLOCK = 64
@@ -34,10 +33,6 @@ def count_blocks(scenario: Scenario) -> int:
     return count_direct_blocks(scenario) + len(_source_ranges(scenario))
 
 
-def listed_blocks(scenario: Scenario) -> range:
-    return range(count_direct_blocks(scenario), count_blocks(scenario))
-
-
 def trace_block(scenario: Scenario, index: int, obstacles: Obstacles | None = None) -> xr.Dataset:
     """For a part of a scenario, give the `obstacles` of the whole: the earth's level depends on all its sites."""
     if index < count_direct_blocks(scenario):
@@ -46,13 +41,16 @@ def trace_block(scenario: Scenario, index: int, obstacles: Obstacles | None = No
     attrs = {"first_source": sources.start, "end_source": sources.stop}
     if scenario.paths is not None:
         return xr.Dataset(_rows_in_use(scenario.paths, carriers_ghz).to_variables(), attrs=attrs)
-    scene = _scene(scenario, obstacles.earth_m if obstacles else earth_level_m(scenario))
-    models = scenario.settings.propagation
-    paths, gains_db = trace_reflections(scene, sources, models.reflections, models.material, carriers_ghz)
-    # Twice a block's share, since some sites see more than others.
-    _check_count(len(paths) * (len(scenario.sites.ids) // _SOURCES_PER_BLOCK) // 2)
+    paths, gains_db = trace_from(scenario, np.array(sources), obstacles)
     block = xr.Dataset(paths.to_variables(), attrs=attrs)
     return block.assign(gains_db=(("frequency", "path"), gains_db)) if len(carriers_ghz) > 1 else block
+
+
+def trace_from(scenario: Scenario, sites: Ints, obstacles: Obstacles | None = None) -> tuple[PathList, Floats]:
+    """The reflections that are traced from these sites, and their gains in dB, (frequency, path), in free space."""
+    scene = _scene(scenario, obstacles.earth_m if obstacles else earth_level_m(scenario))
+    models = scenario.settings.propagation
+    return trace_reflections(scene, sites, models.reflections, models.material, frequencies_ghz(scenario))
 
 
 def geometry_key(scenario: Scenario) -> str:
@@ -110,7 +108,6 @@ class BlockReader:
             self._lists[sources] = PathList.from_dataset(block)
             if "gains_db" in block:
                 self._gains_db[sources] = block["gains_db"].values
-            _check_count(sum(map(len, self._lists.values())))
 
 
 def _source_ranges(scenario: Scenario) -> list[range]:
@@ -126,17 +123,14 @@ def _rows_in_use(table: PathList, carriers_ghz: Sequence[float]) -> PathList:
     return table.take(np.logical_or.reduce(is_used))
 
 
-def _check_count(n_paths: int) -> None:
-    if n_paths > MAX_PATHS:
-        raise InputError(
-            f"These sites have more than {MAX_PATHS:,} reflected paths. Add the buildings that stand between them, or "
-            "lower propagation.reflections."
-        )
-
-
 def city_obstacles(scenario: Scenario) -> Obstacles:
     """Scenarios that differ only in their settings, such as those of a catalogue's bands, share one index."""
     return _indexed(scenario.sites, scenario.buildings, scenario.surface, earth_level_m(scenario))
+
+
+def forget_scene() -> None:
+    """Frees the index of the reflecting faces, which a process keeps from one block to the next."""
+    _scene.cache_clear()
 
 
 @lru_cache(maxsize=1)

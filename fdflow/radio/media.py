@@ -11,10 +11,12 @@ from fdflow.core.arrays import Floats, Ints
 from fdflow.core.errors import InputError
 from fdflow.physics.paths import PathList
 from fdflow.physics.propagation import from_db
-from fdflow.radio.blocks import BlockReader, city_obstacles, count_blocks, listed_blocks, trace_block
+from fdflow.radio.blocks import BlockReader, city_obstacles, count_blocks, forget_scene, trace_block
 from fdflow.radio.far.near_field import NearBlocks, NearField, trace_near_block
 from fdflow.radio.far.pairs import NearPairs
-from fdflow.radio.medium import Medium
+from fdflow.radio.far.reflections import count_reflection_tiles, trace_reflection_tile
+from fdflow.radio.far.tiled_paths import ReflectionTiles, TiledPaths
+from fdflow.radio.medium import DirectGains, Medium
 from fdflow.radio.path_model import MOST_LOSS_DB, PathModel
 from fdflow.scenario.model import Scenario, antenna_positions_m
 
@@ -37,30 +39,52 @@ def trace_here(scenario: Scenario, near_field_m: float | None) -> tuple[Iterator
         return (trace_block(scenario, index) for index in range(count_blocks(scenario))), None
     pairs, obstacles = NearPairs(antenna_positions_m(scenario.sites), near_field_m), city_obstacles(scenario)
     near = [trace_near_block(scenario, pairs, index, obstacles) for index in range(len(pairs.blocks))]
-    lists = (trace_block(scenario, index) for index in listed_blocks(scenario))
-    return lists, NearBlocks(near_field_m, near.__getitem__)
+    tiles = [trace_reflection_tile(scenario, pairs, tile) for tile in range(count_reflection_tiles(scenario, pairs))]
+    return iter(()), NearBlocks(near_field_m, near.__getitem__, tiles.__getitem__)
 
 
 def read_media(
     models: Sequence[PathModel], blocks: Iterable[xr.Dataset], near: NearBlocks | None, max_length_m: float = -math.inf
 ) -> list[Traced]:
     """`models` has one for each frequency of the blocks. Each block is read once and then let go."""
-    xyz_m, listed = models[0].xyz_m, models[0].listed
-    reader = BlockReader(blocks, len(xyz_m))
-    clear = [_ClearPaths(model, max_length_m) for model in models]
-    whole_gains = _read_every_pair(models, reader, clear) if near is None else []
-    lists = reader.listed([model.frequency_ghz for model in models], is_expected=listed != "none")
-    media: list[Medium] = []
-    for position, (model, paths) in enumerate(zip(models, lists, strict=True)):
-        if listed == "table":
-            media.append(table_medium(xyz_m, paths))
-            continue
-        gains = whole_gains[position] if near is None else NearField(model, *near.at_frequency(position))
-        if isinstance(gains, NearField) and max_length_m > 0:  # else no block of the near field is read yet
-            for ends in gains.clear_pairs(max_length_m):
-                clear[position].add(ends)
-        media.append(Medium(xyz_m, gains, model.settled(paths), alike=media[0] if media else None))
+    reader, clear = BlockReader(blocks, len(models[0].xyz_m)), [_ClearPaths(model, max_length_m) for model in models]
+    media = _whole_media(models, reader, clear) if near is None else _near_media(models, reader, near)
+    for medium, found in zip(media, clear, strict=True):
+        if medium.near_field is not None and max_length_m > 0:  # else no block of the near field is read yet
+            for ends in medium.near_field.clear_pairs(max_length_m):
+                found.add(ends)
     return [Traced(medium, np.concatenate(found.ends, axis=1)) for medium, found in zip(media, clear, strict=True)]
+
+
+def _whole_media(models: Sequence[PathModel], reader: BlockReader, clear: list["_ClearPaths"]) -> list[Medium]:
+    gains = _read_every_pair(models, reader, clear)
+    if models[0].listed == "table":
+        lists = reader.listed([model.frequency_ghz for model in models], is_expected=True)
+        return [table_medium(models[0].xyz_m, paths) for paths in lists]
+    return _with_whole_lists(models, gains, reader)
+
+
+def _near_media(models: Sequence[PathModel], reader: BlockReader, near: NearBlocks) -> list[Medium]:
+    forget_scene()
+    xyz_m = models[0].xyz_m
+    pairs = NearPairs(xyz_m, near.radius_m)
+    if near.read_reflections is None or models[0].listed == "none":
+        fields = [NearField(model, pairs, near.at_frequency(position), None) for position, model in enumerate(models)]
+        return _with_whole_lists(models, fields, reader)
+    tiles = ReflectionTiles(models, pairs, near.read_reflections, near.read(0)["named_ends"].values, near.radius_m)
+    media = []
+    for position, model in enumerate(models):
+        paths = TiledPaths(tiles, position)
+        media.append(Medium(xyz_m, NearField(model, pairs, near.at_frequency(position), paths), paths))
+    return media
+
+
+def _with_whole_lists(models: Sequence[PathModel], gains: Sequence[DirectGains], reader: BlockReader) -> list[Medium]:
+    lists = reader.listed([model.frequency_ghz for model in models], is_expected=models[0].listed != "none")
+    media: list[Medium] = []
+    for model, gain, paths in zip(models, gains, lists, strict=True):
+        media.append(Medium(model.xyz_m, gain, model.settled(paths), alike=media[0] if media else None))
+    return media
 
 
 def _read_every_pair(models: Sequence[PathModel], reader: BlockReader, clear: list["_ClearPaths"]) -> list[Floats]:

@@ -17,13 +17,16 @@ from fdflow.physics.coupling import (
 )
 from fdflow.physics.paths import PathList
 from fdflow.physics.propagation import from_db
+from fdflow.radio.arriving import Arriving
 from fdflow.radio.blocks import city_obstacles
 from fdflow.radio.far.field import Ends
 from fdflow.radio.far.near_field import NearField, TracedGains
+from fdflow.radio.far.tiled_paths import TiledPaths
 from fdflow.scenario.model import Scenario
 
 DirectGains = Floats | NearField | TracedGains
 """(receiver, sender), float32, of the direct path between isotropic antennas. Index it with arrays of sites."""
+Paths = PathList | TiledPaths
 
 
 class Beams(NamedTuple):
@@ -46,7 +49,7 @@ def antenna_gains(antenna: Antenna, aim: Floats, towards: Floats) -> Floats:
 class Medium:
     xyz_m: Floats  # (site, 3)
     path_gain: DirectGains
-    paths: PathList  # the reflections, or all paths where they come from a table
+    paths: Paths  # the reflections, or all paths where they come from a table
     is_table: bool = False
     alike: "Medium | None" = None  # one whose paths differ only in their gains, so that both can share one index
 
@@ -70,7 +73,7 @@ class Medium:
 
     @property
     def near_field(self) -> NearField | None:
-        """Where there is one, gains leave out the far direct paths, and `far_w` stands for them."""
+        """Where there is one, gains leave out far direct paths and faint reflections, which `far_w` stands for."""
         return self.path_gain if isinstance(self.path_gain, NearField) else None
 
     @property
@@ -79,8 +82,12 @@ class Medium:
 
     def with_every_pair(self, scenario: Scenario) -> Self:
         """Exact, and slow where there is a far field, which is traced anew each time that it is asked for."""
-        near = self.near_field
-        return self if near is None else replace(self, path_gain=TracedGains(near, city_obstacles(scenario)))
+        if (near := self.near_field) is None:
+            return self
+        paths = self.paths
+        if isinstance(paths, TiledPaths) and near.has_far_field:
+            paths = paths.with_all_listed(scenario)
+        return replace(self, path_gain=TracedGains(near, city_obstacles(scenario)), paths=paths)
 
     def near_blocks(self, receivers: Ints, senders: Ints) -> Iterator[tuple[Ints, Ints]]:
         """Positions in both lists of sites: neighbouring receivers, with at least every sender that they hear."""
@@ -93,10 +100,12 @@ class Medium:
     def heard_sites(self, sites: Ints) -> Ints:
         """Rising: at least all that have a near or listed path to any of these, which should lie close together."""
         assert self.near_field is not None
-        return np.union1d(self.near_field.around(sites), self.arrivals.far_site[self.entries_at(sites)])
+        if isinstance(self.paths, TiledPaths):  # they join only pairs whose direct path is held too
+            return np.unique(self.near_field.around(sites))
+        return np.union1d(self.near_field.around(sites), self.arrivals_at(sites).far_site)
 
     def far_w(self, receivers: Ends, own: Ints, sources: Beams, sent_w: Floats) -> Floats:
-        """(receiver, channel) no less than the far direct paths bring. `own` is each one's wanted source, or -1."""
+        """(receiver, channel) no less than the far field brings. `own` is each one's wanted source, or -1."""
         assert self.near_field is not None
         return self.near_field.far_bound().heard_w(receivers, self.sending_ends(sources), sent_w, own)
 
@@ -124,37 +133,53 @@ class Medium:
         else:
             loudness, others = np.zeros(len(self.xyz_m), np.float32), self.heard_sites(sites)
             loudness[others] = self.path_gain[np.ix_(sites, others)].max(axis=0)
-        entries = self.entries_at(sites)
-        np.maximum.at(loudness, self.arrivals.far_site[entries], self.arrivals.gain[entries].astype(loudness.dtype))
+        arriving = self.arrivals_at(sites)
+        np.maximum.at(loudness, arriving.far_site, arriving.gain.astype(loudness.dtype))
         return np.asarray(loudness)
 
     def among(self, sites: Ints) -> Self:
-        """With only these sites, which must rise. It has no bound for the pairs that a near field leaves out."""
+        """With only these sites, which must rise. It has no bound for the paths that a near field leaves out."""
         position = np.full(len(self.xyz_m), -1)
         position[sites] = np.arange(len(sites))
-        arrivals, entries = self.arrivals, self.entries_at(sites)
-        paths = self.paths.take(np.unique(arrivals.path[entries[position[arrivals.far_site[entries]] >= 0]]))
+        if isinstance(self.paths, TiledPaths):
+            paths = self.paths.among(sites)
+        else:
+            arriving = self.arrivals_at(sites)
+            paths = self.paths.take(np.unique(arriving.path[position[arriving.far_site] >= 0]))
         paths = replace(paths, first=position[paths.first], second=position[paths.second])
         return type(self)(self.xyz_m[sites], self.path_gain[np.ix_(sites, sites)], paths, self.is_table)
 
+    @property
+    def whole_list(self) -> PathList:
+        """The paths of a medium that has no near field, such as one from `among`."""
+        assert isinstance(self.paths, PathList)
+        return self.paths
+
+    def arrivals_at(self, sites: Ints) -> Arriving:
+        """In a large city they should lie close together."""
+        if isinstance(self.paths, TiledPaths):
+            return self.paths.arrivals_at(np.unique(sites))
+        return Arriving.at(np.unique(sites), self._arrivals, self.paths)
+
+    def arrivals_between(self, sites: Ints, far_sites: Ints) -> Arriving:
+        """At least those from each far site at the site beside it. These may lie anywhere."""
+        if isinstance(self.paths, TiledPaths):
+            return self.paths.arrivals_between(sites, far_sites)
+        return self.arrivals_at(sites)
+
     @cached_property
-    def arrivals(self) -> Arrivals:
+    def _arrivals(self) -> Arrivals:
         if self.alike is None:
-            return coupling.index_arrivals(self.paths, len(self.xyz_m))
-        return self.alike.arrivals._replace(gain=from_db(self.paths.gain_db)[self.alike.arrivals.path])
+            return coupling.index_arrivals(self.whole_list, len(self.xyz_m))
+        return self.alike._arrivals._replace(gain=from_db(self.whole_list.gain_db)[self.alike._arrivals.path])
 
     @cached_property
     def _listed_directions(self) -> tuple[Ints, Floats]:
         """For each direct path of a table, from either end: near site · sites + far site, rising, and the direction."""
-        arrivals, n_sites = self.arrivals, len(self.xyz_m)
+        arrivals, n_sites = self._arrivals, len(self.xyz_m)
         site = np.repeat(np.arange(n_sites), np.diff(arrivals.first_entry))
-        is_direct = self.paths.bounces[arrivals.path] == 0
+        is_direct = self.whole_list.bounces[arrivals.path] == 0
         return (site * n_sites + arrivals.far_site)[is_direct], arrivals.towards[is_direct]
-
-    def entries_at(self, sites: Ints) -> Ints:
-        """Of the arrivals."""
-        starts = self.arrivals.first_entry[sites]
-        return joined_ranges(starts, self.arrivals.first_entry[1:][sites] - starts)
 
     def _air(self, receivers: Ints, senders: Ints, leak_gain: float) -> tuple[SharedPaths, Ints, Ints]:
         """With the row of its gains for each receiver, and the column for each sender."""
@@ -164,7 +189,9 @@ class Medium:
         else:
             (hearing, rows), (sending, columns) = (np.unique(end, return_inverse=True) for end in (receivers, senders))
             gain = self.path_gain[np.ix_(hearing, sending)]
-        return SharedPaths(self.xyz_m, gain, self.arrivals, leak_gain), rows, columns
+        is_tiled = isinstance(self.paths, TiledPaths)
+        arrivals = self.arrivals_at(receivers).indexed(len(self.xyz_m)) if is_tiled else self._arrivals
+        return SharedPaths(self.xyz_m, gain, arrivals, leak_gain), rows, columns
 
     def _aims(self, beams: Beams, near: Ints, far: Ints, slots: Ints) -> Aims:
         ids, near = np.array(beams.ids, np.int64), np.array(near, np.int64)

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from fdflow.core.arrays import Floats, Ints, joined_ranges
+from fdflow.physics.paths import PathList
 from fdflow.radio.medium import Beams, Medium, antenna_gains
 
 DEEPEST_FADE_DB = 40.0
@@ -42,8 +43,8 @@ class AimedLinks(NamedTuple):
 def listed_couplings(aimed: Aimed, victims: Ints, sources: Ints) -> Couplings:
     """For each victim with the source beside it. A link with itself gives its own paths."""
     medium, hearing, sending = aimed.medium, aimed.beams(victims), aimed.beams(sources)
-    arrivals, n_sites = medium.arrivals, len(medium.xyz_m)
-    keys = np.repeat(np.arange(n_sites) * n_sites, np.diff(arrivals.first_entry)) + arrivals.far_site
+    arrivals, n_sites = medium.arrivals_between(hearing.receivers, sending.senders), len(medium.xyz_m)
+    keys = arrivals.site.astype(np.int64) * n_sites + arrivals.far_site
     wanted = hearing.receivers * n_sites + sending.senders
     first, end = (np.searchsorted(keys, wanted, side) for side in ("left", "right"))
     pair = np.repeat(np.arange(len(victims)), end - first)
@@ -62,7 +63,7 @@ def own_reflections(aimed: Aimed, links: Ints) -> Couplings:
     pair, path, gain = listed_couplings(aimed, links, links)
     axes = np.tile([1.0, 0.0, 0.0], (len(links), 1))
     direct_gain = medium.path_gain[beams.receivers, beams.senders] * antenna_gains(beams.antenna, axes, axes) ** 2
-    is_reflected = (medium.paths.bounces[path] > 0) & (direct_gain[pair] > 0)
+    is_reflected = (medium.paths.take(path).bounces > 0) & (direct_gain[pair] > 0)
     return Couplings(pair[is_reflected], path[is_reflected], gain[is_reflected] / direct_gain[pair[is_reflected]])
 
 
@@ -78,13 +79,12 @@ def own_fade_db(aimed: Aimed, links: Ints) -> Floats:
     return np.asarray(20 * np.log10(1 / left.clip(10 ** (-DEEPEST_FADE_DB / 20), 1.0)))
 
 
-def route_m(aimed: Aimed, path: int) -> Floats:
-    """(point, 3) from a listed path's first site to its second.
+def route_m(xyz_m: Floats, paths: PathList, path: int) -> Floats:
+    """(point, 3) from a path's first site to its second.
 
     A table says only how a path leaves and arrives. That fixes one bounce; of several, the outer two are sketched.
     """
-    paths = aimed.medium.paths
-    start_m, end_m = aimed.medium.xyz_m[[paths.first[path], paths.second[path]]]
+    start_m, end_m = xyz_m[[paths.first[path], paths.second[path]]]
     bounces, length_m = int(paths.bounces[path]), float(paths.length_m[path])
     if bounces <= paths.bounce_m.shape[1]:
         return np.vstack([start_m, paths.bounce_m[path, :bounces], end_m])

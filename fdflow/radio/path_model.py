@@ -80,10 +80,16 @@ class PathModel:
             return paths
         if len(self.given.senders):
             paths = paths.take(~np.isin(paths.pair_keys(), pair_keys(self.given.senders, self.given.receivers)))
-        length_m = paths.length_m.astype(np.float64)
-        loss_db = self._clear_db(length_m, self.height_m[paths.first], self.height_m[paths.second])
-        loss_db += length_m * (self.gas_db_per_km / 1000) - propagation.free_space_db(length_m, self.frequency_ghz)
-        return replace(paths, gain_db=paths.gain_db - loss_db)
+        return replace(paths, gain_db=paths.gain_db - self.excess_db(paths.first, paths.second, paths.length_m))
+
+    def excess_db(self, first: Ints, second: Ints, length_m: Floats) -> Floats:
+        """What the law of distance and the gas take from reflected paths, beyond what free space does."""
+        length_m = length_m.astype(np.float64)
+        gas_db = length_m * (self.gas_db_per_km / 1000)
+        if self.line_of_sight == "free-space":
+            return gas_db
+        clear_db = self._clear_db(length_m, self.height_m[first], self.height_m[second])
+        return clear_db + (gas_db - propagation.free_space_db(length_m, self.frequency_ghz))
 
     def _clear_db(self, distance_m: Floats, first_height_m: Values, second_height_m: Values) -> Floats:
         if self.line_of_sight == "winner-b5a":

@@ -106,9 +106,9 @@ class PathSurvey(ABC):
         """The strongest first."""
         aimed = self._aimed
         _, rows, shares = own_reflections(aimed, np.arange(int(self.has_direct_path)))
-        paths = aimed.medium.paths
+        paths, xyz_m = aimed.medium.whole_list, aimed.medium.xyz_m
         return [
-            Reflection(int(paths.bounces[row]), float(paths.length_m[row]), share_db, route_m(aimed, row))
+            Reflection(int(paths.bounces[row]), float(paths.length_m[row]), share_db, route_m(xyz_m, paths, row))
             for row, share_db in zip(rows, (10 * np.log10(shares)).tolist(), strict=True)
         ]
 

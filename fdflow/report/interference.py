@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fdflow.core.arrays import Floats, Ints
+from fdflow.physics.paths import PathList
 from fdflow.radio.medium import antenna_gains
 from fdflow.radio.multipath import Aimed, Couplings, listed_couplings, own_reflections, route_m
 
@@ -38,9 +39,12 @@ def rank_loudest(blocks: Iterable[tuple[Rows, Rows, Floats]], n_links: int) -> I
 def own_paths(aimed: Aimed, links: Ints) -> list[list[DrawnPath]]:
     """Each link's loudest reflections."""
     beams, drawn = aimed.beams(links), [list[DrawnPath]() for _ in links]
-    for link, path, share in zip(*own_reflections(aimed, links), strict=True):
+    own = own_reflections(aimed, links)
+    paths = aimed.medium.paths.take(own.path)
+    for row, (link, share) in enumerate(zip(own.pair, own.gain, strict=True)):
         if len(drawn[link]) < MOST_SHOWN:
-            drawn[link].append({"db": _db(share), **_way(aimed, path, beams.senders[link], beams.receivers[link])})
+            way = _way(aimed, paths, row, beams.senders[link], beams.receivers[link])
+            drawn[link].append({"db": _db(share), **way})
     return drawn
 
 
@@ -60,17 +64,17 @@ def loudest_paths(
     """For each pair of links the listed path that couples them most, or the straight line if that does."""
     pair, loudest = np.unique(listed.pair, return_index=True)
     is_listed = aimed.medium.is_table | (listed.gain[loudest] > straight_gain[pair])
-    paths = np.full(len(victims), -1)
-    paths[pair[is_listed]] = listed.path[loudest[is_listed]]
-    ways = zip(paths, aimed.beams(sources).senders, aimed.beams(victims).receivers, strict=True)
-    return [{"dbm": _db(1000 * watts), **_way(aimed, *way)} for watts, way in zip(received_w, ways, strict=True)]
+    rows, paths = np.full(len(victims), -1), aimed.medium.paths.take(listed.path[loudest[is_listed]])
+    rows[pair[is_listed]] = np.arange(len(paths))
+    ways = zip(rows, aimed.beams(sources).senders, aimed.beams(victims).receivers, strict=True)
+    return [{"dbm": _db(1000 * w), **_way(aimed, paths, *way)} for w, way in zip(received_w, ways, strict=True)]
 
 
-def _way(aimed: Aimed, path: int, sender: int, receiver: int) -> DrawnPath:
-    ends, paths = {"from": int(sender), "to": int(receiver)}, aimed.medium.paths
+def _way(aimed: Aimed, paths: PathList, path: int, sender: int, receiver: int) -> DrawnPath:
+    ends = {"from": int(sender), "to": int(receiver)}
     if path < 0:
         return ends | {"bounces": 0, "via": []}
-    via_m = route_m(aimed, path)[1:-1, :2][:: 1 if paths.first[path] == sender else -1]
+    via_m = route_m(aimed.medium.xyz_m, paths, path)[1:-1, :2][:: 1 if paths.first[path] == sender else -1]
     return ends | {"bounces": int(paths.bounces[path]), "via": via_m.astype(float).round(1).tolist()}
 
 

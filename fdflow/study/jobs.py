@@ -12,7 +12,7 @@ from fdflow.core.plans import VerifiedPlan
 from fdflow.engine.job import Job
 from fdflow.engine.options import PlanOptions
 from fdflow.models.choice import model_of
-from fdflow.radio.blocks import count_blocks, geometry_key, listed_blocks, trace_block
+from fdflow.radio.blocks import count_blocks, geometry_key, trace_block
 from fdflow.radio.far.pairs import choose_near_field_m
 from fdflow.runs.jobs import run_in_process, warm_up
 from fdflow.runs.planning import plan_city
@@ -105,7 +105,7 @@ def _plan_point(store: RunStore, point: Point) -> xr.Dataset:
 
 def _plan_city(study_store: RunStore, scenario: Scenario, options: PlanOptions) -> tuple[VerifiedPlan, pd.DataFrame]:
     store, names = RunStore.in_memory(), study_store.names(_paths_group(scenario))
-    for index in range(len(names)) if choose_near_field_m(scenario) is None else listed_blocks(scenario):
+    for index in range(len(names) if choose_near_field_m(scenario) is None else 0):  # a near field has other blocks
         store.commit(f"paths/{index:04}", study_store.read(names[index]))
     record = plan_city(scenario, store, run_in_process(store), options, lambda _: None)
     return record.plan, record.convergence

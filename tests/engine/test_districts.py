@@ -247,7 +247,7 @@ def test_a_later_run_is_no_less_exact_than_the_one_that_it_starts_from(monkeypat
     assert pairs.choose_near_field_m(scenario) < 700
     for earlier, radius_m in ((whole, None), (wide, 700)):
         later = Planned(scenario, previous=earlier.store, effort=0.1)
-        assert later.city.near_field_m == radius_m and not {"paths", "near"} & later.kinds.keys()
+        assert later.city.near_field_m == radius_m and not {"paths", "near", "reflections"} & later.kinds.keys()
         assert later.record.convergence["stage"][0] == "previous"
 
 

@@ -13,6 +13,7 @@ from fdflow.physics.antenna import AntennaPattern, measured_antenna, parabolic_a
 from fdflow.radio.far.azimuths import AZIMUTH_BIN_RAD, Envelope
 from fdflow.radio.far.pairs import choose_near_field_m
 from fdflow.radio.medium import antenna_gains
+from fdflow.radio.path_model import PathModel
 from tests.radio.scenarios import link, make_scenario, table, wall
 
 PHYSICS = [
@@ -49,6 +50,11 @@ def random_city(seed, n_sites=60, settings=None):
     return scenario, float(side_m * random.uniform(0.08, 0.4))
 
 
+def without_far_direct_paths(monkeypatch):
+    """The bound then stands for the faint reflections alone."""
+    monkeypatch.setattr(PathModel, "most_clear_gain", lambda model, distance_m: 0.0 * distance_m)
+
+
 def bounded_and_exact_w(near, whole, sources, power_w):
     """At every link and then at every access cell, on the access subchannel."""
     links, cells = np.arange(near.n_links), np.arange(near.n_sites)
@@ -62,13 +68,13 @@ def bounded_and_exact_w(near, whole, sources, power_w):
 @pytest.mark.parametrize("seed", range(18))
 def test_the_bound_is_never_below_the_exact_far_field(seed):
     """One source at a time leaves no other's excess to hide behind."""
-    scenario, radius_m = random_city(seed)
+    scenario, radius_m = random_city(seed, settings={"propagation.reflections": 2 * (seed < 6)})
     near, whole, random = trace_city(scenario, radius_m), trace_city(scenario), np.random.default_rng(seed)
     assert near.has_far_field
     for sources in (np.arange(near.n_links), *random.choice(near.n_links, (2, 1))):
         power_w = 10 ** random.uniform(-6, 0, (len(sources), 1)) * near.is_access
         bounded_w, exact_w = bounded_and_exact_w(near, whole, sources, power_w)
-        assert (bounded_w >= exact_w * (1 - 1e-12)).all()
+        assert (bounded_w >= exact_w * (1 - (1e-5 if seed < 6 else 1e-12))).all()  # single precision
         assert (bounded_w > exact_w).any()
 
 

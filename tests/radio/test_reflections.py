@@ -7,7 +7,7 @@ import shapely
 from shapely import affinity
 
 from benchmarks.reflections import matched_share
-from fdflow.core.errors import FdflowError, InputError
+from fdflow.core.errors import FdflowError
 from fdflow.models.paper.city.network import build_city, city_from_dataset, city_to_dataset, trace_city
 from fdflow.physics.obstacles import Surface
 from fdflow.physics.reflections.fresnel import MATERIALS, fresnel_coefficients
@@ -202,12 +202,6 @@ def test_a_stored_city_has_the_same_paths_and_misses_no_block():
     changes = [{"propagation.reflections": count} for count in range(3)]
     changes.append({"propagation.reflections": 2, "propagation.material": "glass"})
     assert len({geometry_key(make_scenario(places, buildings, settings)) for settings in changes}) == len(changes)
-
-
-def test_more_paths_than_memory_holds_are_refused_with_the_remedy(monkeypatch):
-    monkeypatch.setattr("fdflow.radio.blocks.MAX_PATHS", 2)
-    with pytest.raises(InputError, match=r"lower propagation\.reflections"):
-        traced(PAIR | {"C": (0, 100, 20)})
 
 
 @needs_shared

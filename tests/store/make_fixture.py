@@ -42,7 +42,7 @@ def main():
         scenario = with_catalogue(scenario, {"rules.survive": "link", "demand.downlink_mbps": 30})
         write_run(scenario, Path(folder) / "catalogue", f"version-{FORMAT_VERSION}-catalogue")
         wide = with_a_far_field(Path(folder) / "30", 30)
-        wide = with_catalogue(wide, {"demand.downlink_mbps": 30, "propagation.reflections": 0})
+        wide = with_catalogue(wide, {"demand.downlink_mbps": 30})
         write_run(wide, Path(folder) / "both", f"version-{FORMAT_VERSION}-catalogue-near-field")
 
 

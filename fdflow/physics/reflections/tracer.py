@@ -26,7 +26,7 @@ _SAME_PLACE_M = 0.05  # overlapping prisms have faces in common, each of which g
 
 
 def trace_reflections(
-    scene: Scene, sources: range, most_bounces: int, material: MaterialName, frequencies_ghz: Sequence[float]
+    scene: Scene, sources: Ints, most_bounces: int, material: MaterialName, frequencies_ghz: Sequence[float]
 ) -> tuple[PathList, Floats]:
     """The paths that are traced from these sites, in free space and without gas. All sites together give each once.
 
@@ -34,7 +34,7 @@ def trace_reflections(
     """
     found: dict[int, list[Routes]] = {}
     for start in range(0, len(sources), _SOURCES_AT_ONCE):
-        sites = np.array(sources[start : start + _SOURCES_AT_ONCE])
+        sites = sources[start : start + _SOURCES_AT_ONCE]
         beams = _first_beams(scene, sites)
         no_faces = np.zeros((len(beams), 0), np.int64)
         for routes in _follow(scene, beams, sites[beams["parent"]], no_faces, most_bounces):

@@ -6,6 +6,7 @@ import numpy as np
 
 from fdflow.core.arrays import Floats
 from fdflow.physics.antenna import Antenna, side_lobe_gain
+from fdflow.physics.kernel import inner
 from fdflow.physics.propagation import from_db
 from fdflow.radio.far.pairs import span_m
 
@@ -37,11 +38,17 @@ class Envelope:
         off_aim_deg = np.degrees(to_axis_rad - math.hypot(AZIMUTH_BIN_RAD / 2, elevation_rad) - 1e-6).clip(min=0)
         loss_db = np.minimum(_least_loss_db(antenna, off_aim_deg), antenna.floor_db)
         most_gain = np.maximum(from_db(antenna.gain_dbi - loss_db), side_lobe_gain(antenna, off_aim_deg))
-        self._gain = most_gain * from_db(_ROUNDING_DB)
+        self.table = most_gain * from_db(_ROUNDING_DB)
 
     def gain(self, cosine: Floats) -> Floats:
         """From the cosine of the angle between the aim and the bin's axis."""
-        return np.asarray(self._gain[(np.sqrt(np.abs(1 - cosine) / 2) * _N_CHORDS).astype(np.intp)])
+        return np.asarray(self.table[(np.sqrt(np.abs(1 - cosine) / 2) * _N_CHORDS).astype(np.intp)])
+
+
+@inner
+def enveloped_gain(table: Floats, cosine: float) -> float:
+    """`Envelope.gain`, for kernels."""
+    return float(table[np.uint32(math.sqrt(abs(1 - cosine) / 2) * _N_CHORDS)])
 
 
 def _least_loss_db(antenna: Antenna, off_aim_deg: Floats) -> Floats:

@@ -2,11 +2,12 @@
 
 A far path loses at least what the skyline at either end takes, and so at least the mean of the two in decibels. Within
 one bin its gain thus falls into a factor for each end and one for the distance. Senders are summed in a grid that is
-turned along the bin, and each receiver reads the cells that its bin touches, each at its least distance.
+turned along the bin, and each receiver reads the cells that its bin touches, each at its least distance. The faint
+reflections are added to that.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from fdflow.physics.antenna import Antenna, parabolic_antenna
 from fdflow.physics.kernel import kernel
 from fdflow.physics.propagation import from_db
 from fdflow.radio.far.azimuths import AZIMUTH_BIN_RAD, N_AZIMUTH_BINS, Envelope, bin_axes, octave_starts_m
+from fdflow.radio.far.faint import BySite, FaintPaths, faint_gain_by_azimuth, faint_w
 from fdflow.radio.far.skyline import STEPS_PER_DB
 from fdflow.radio.path_model import PathModel
 
@@ -62,20 +64,25 @@ class FarBound:
     model: PathModel
     radius_m: float
     skyline: Ints  # (bin, octave, site), in steps
+    faint: Sequence[FaintPaths]
 
     def heard_w(self, receivers: Ends, senders: Ends, sent_w: Floats, own: Ints) -> Floats:
         """(receiver, channel) never less than the sum over far senders. `own` is each one's wanted sender, or -1."""
         heard_w = np.zeros((len(own), sent_w.shape[1]))
+        hearing, sending = (BySite.of(len(self.model.xyz_m), *ends) for ends in (receivers, senders))
         for channels in _similar_channels(sent_w):
-            by_bin = self._by_azimuth(receivers, senders, sent_w[:, channels].max(axis=1), own)
-            heard_w[:, channels] = np.asarray(sum(by_bin))[:, None]
+            most_w = sent_w[:, channels].max(axis=1)
+            direct_w = sum(self._by_azimuth(receivers, senders, most_w, own))
+            heard_w[:, channels] = (direct_w + faint_w(self.faint, hearing, sending, most_w))[:, None]
         return heard_w
 
     def gain_by_azimuth(self, sites: Ints) -> Iterator[Floats]:
         """Between isotropic antennas, into these sites from all others together."""
         isotropic, every = parabolic_antenna(0.0, 360.0, 0.0), np.arange(len(self.model.xyz_m))
         receivers, senders = (Ends(isotropic, ends, np.zeros((len(ends), 3))) for ends in (sites, every))
-        return self._by_azimuth(receivers, senders, np.ones(len(every)), np.full(len(sites), -1))
+        direct = self._by_azimuth(receivers, senders, np.ones(len(every)), np.full(len(sites), -1))
+        reflected = faint_gain_by_azimuth(self.faint, len(every))
+        return (gain + reflected[sites, azimuth_bin] for azimuth_bin, gain in enumerate(direct))
 
     def _by_azimuth(self, receivers: Ends, senders: Ends, sent_w: Floats, own: Ints) -> Iterator[Floats]:
         xy_m = self.model.xyz_m[:, :2]

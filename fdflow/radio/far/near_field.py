@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -20,11 +20,13 @@ from fdflow.radio.far.azimuths import N_AZIMUTH_BINS, octave_starts_m
 from fdflow.radio.far.field import FarBound
 from fdflow.radio.far.pairs import NearPairs, named_far_pairs
 from fdflow.radio.far.skyline import trace_skylines
+from fdflow.radio.far.tiled_paths import TiledPaths
 from fdflow.radio.path_model import PathModel
 from fdflow.scenario.model import Scenario, antenna_positions_m, frequencies_ghz
 
 _SITES_PER_TILE = 64  # smaller tiles take in fewer far pairs, and more calls
 _PAIRS_IN_CACHE = 16_000
+_OTHER_SITES = "The traced paths belong to another list of sites. Plan into a new folder."
 
 
 def trace_near_block(scenario: Scenario, pairs: NearPairs, block: int, obstacles: Obstacles) -> xr.Dataset:
@@ -49,25 +51,33 @@ def trace_near_block(scenario: Scenario, pairs: NearPairs, block: int, obstacles
 
 
 class NearBlocks(NamedTuple):
-    """The direct paths of a city that has a near field."""
+    """The paths of a city that has a near field."""
 
     radius_m: float
     read: Callable[[int], xr.Dataset]
+    read_reflections: Callable[[int], xr.Dataset] | None  # by tile; a store of version 4 has them as a small city does
 
-    def at_frequency(self, position: int) -> Self:
-        return self._replace(read=lambda block: self.read(block).isel(frequency=position, missing_dims="ignore"))
+    def at_frequency(self, position: int) -> Callable[[int], xr.Dataset]:
+        return lambda block: self.read(block).isel(frequency=position, missing_dims="ignore")
 
 
 class NearField:
     """Indexed like a (receiver, sender) array of direct gains. A far pair has zero, unless a table names it."""
 
-    def __init__(self, model: PathModel, radius_m: float, read_block: Callable[[int], xr.Dataset]) -> None:
-        self.model, self.pairs, self._n_sites = model, NearPairs(model.xyz_m, radius_m), len(model.xyz_m)
+    def __init__(
+        self,
+        model: PathModel,
+        pairs: NearPairs,
+        read_block: Callable[[int], xr.Dataset],
+        reflections: TiledPaths | None,
+    ) -> None:
+        self.model, self.pairs, self._reflections, self._n_sites = model, pairs, reflections, len(model.xyz_m)
         self._read_block: Callable[[int], xr.Dataset] | None = read_block
         self._named = self._named_gains(read_block(0))
-        self._is_read = np.zeros(len(self.pairs.blocks), bool)
+        self._is_read, self._has_skyline = np.zeros((2, len(pairs.blocks)), bool)
         self._gain = np.zeros(self.pairs.n_places, np.float32)  # takes memory only where it is written
-        self._skyline = np.zeros((N_AZIMUTH_BINS, len(octave_starts_m(model.xyz_m, radius_m)), self._n_sites), np.uint8)
+        n_octaves = len(octave_starts_m(model.xyz_m, pairs.radius_m))
+        self._skyline = np.zeros((N_AZIMUTH_BINS, n_octaves, self._n_sites), np.uint8)
 
     @property
     def has_far_field(self) -> bool:
@@ -104,10 +114,14 @@ class NearField:
         """After this the blocks' source is no longer needed."""
         self._read(np.arange(len(self._is_read)))
         self._read_block = None
+        if self._reflections is not None:
+            self._reflections.read_all()
 
     def far_bound(self) -> FarBound:
-        self.read_all()
-        return FarBound(self.model, self.pairs.radius_m, self._skyline)
+        for block in np.flatnonzero(~self._has_skyline).tolist():
+            self._open(block)
+        faint = () if self._reflections is None else self._reflections.faint
+        return FarBound(self.model, self.pairs.radius_m, self._skyline, faint)
 
     def _named_gains(self, block: xr.Dataset) -> tuple[Ints, Floats]:
         """Rising keys, receiver · sites + sender, with their gains. A given gain replaces a traced one."""
@@ -123,17 +137,24 @@ class NearField:
         for block in np.unique(blocks[~self._is_read[blocks]]).tolist():
             self._take_in(block)
 
+    def _open(self, block: int) -> Ints:
+        """Takes in its skylines, and gives the obstruction codes of its pairs."""
+        assert self._read_block is not None
+        stored = self._read_block(block)
+        if stored.sizes["site"] != len(self.pairs.blocks[block]):
+            raise FdflowError(_OTHER_SITES)
+        self._skyline[:, :, self.pairs.blocks[block]] = stored["skyline"].values.transpose(1, 2, 0)
+        self._has_skyline[block] = True
+        return np.asarray(stored["obstruction"].values)
+
     def _take_in(self, block: int) -> tuple[Ints, Ints, Ints]:
         """The ends and the obstruction codes of its pairs."""
-        assert self._read_block is not None
-        stored, (places, first, second) = self._read_block(block), self.pairs.in_block(block)
-        codes = stored["obstruction"].values
+        codes, (places, first, second) = self._open(block), self.pairs.in_block(block)
         if len(codes) != len(places):
-            raise FdflowError("The traced paths belong to another list of sites. Plan into a new folder.")
+            raise FdflowError(_OTHER_SITES)
         for start in range(0, len(codes), _PAIRS_IN_CACHE):
             part = slice(start, start + _PAIRS_IN_CACHE)
             self._gain[places[part]] = self.model.direct_gain(first[part], second[part], codes[part])
-        self._skyline[:, :, self.pairs.blocks[block]] = stored["skyline"].values.transpose(1, 2, 0)
         self._is_read[block] = True
         return first, second, codes
 

@@ -19,9 +19,10 @@ from fdflow.physics.kernel import kernel
 from fdflow.physics.paths import pair_keys
 from fdflow.scenario.model import Scenario, Sites
 
-# Stored blocks depend on these two.
+# Stored blocks depend on these.
 _STRIPS_IN_REACH = 8
 _SITES_PER_BLOCK = 512
+_SOURCES_PER_TILE = 128
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,12 @@ def named_far_pairs(scenario: Scenario, radius_m: float) -> Ints:
 
 def near_field_key(scenario: Scenario, radius_m: float) -> str:
     """Equal for two scenarios of one geometry that have the same blocks."""
-    return f"-{radius_m!r}-{hashlib.sha256(named_far_pairs(scenario, radius_m).tobytes()).hexdigest()}"
+    digest, models = hashlib.sha256(named_far_pairs(scenario, radius_m).tobytes()), scenario.settings.propagation
+    if models.reflections:  # which of them are faint, and how faint
+        longest_m = min(scenario.settings.links.max_length_m, radius_m)
+        digest.update(repr((longest_m, models.line_of_sight, models.gas)).encode())
+        digest.update(named_far_pairs(scenario, longest_m).tobytes() + scenario.sites.height_m.tobytes())
+    return f"-{radius_m!r}-{digest.hexdigest()}"
 
 
 def _are_near(x_m: Floats, y_m: Floats, one: Ints, other: Ints, radius_m: float) -> Bools:
@@ -136,6 +142,22 @@ class NearPairs:
         outside_m = self.xy_m[found] - self.xy_m[found].clip(low_m, high_m)
         return np.asarray(found[np.hypot(*outside_m.T) <= reach_m])
 
+    def blocks_within(self, sites: Ints, reach_m: float) -> Ints:
+        """At least all that have a site within reach of any of these, which should lie close together."""
+        low_m, high_m = self._boxes_m
+        gap_m = np.maximum(low_m - self.xy_m[sites].max(axis=0), self.xy_m[sites].min(axis=0) - high_m).clip(min=0)
+        return np.flatnonzero(np.hypot(*gap_m.T) <= reach_m + 0.001)
+
+    @cached_property
+    def source_tiles(self) -> list[Ints]:
+        """The sites from which one job traces reflections. They are parts of the blocks, in their order."""
+        parts = (split_evenly(self.xy_m[sites], len(self.tiles_of(block))) for block, sites in enumerate(self.blocks))
+        return [sites[rows] for sites, part in zip(self.blocks, parts, strict=True) for rows in members_of(part)]
+
+    def tiles_of(self, block: int) -> range:
+        """Of the `source_tiles`."""
+        return range(self._first_tile[block], self._first_tile[block + 1])
+
     def look_up(self, values: Floats, one: Ints, other: Ints) -> Floats:
         """`values` follows the list, and the sites broadcast. A pair that has no place gets zero."""
         shape = np.broadcast_shapes(np.shape(one), np.shape(other))
@@ -147,6 +169,15 @@ class NearPairs:
     @cached_property
     def _tree(self) -> KDTree:
         return KDTree(self.xy_m)
+
+    @cached_property
+    def _boxes_m(self) -> Floats:
+        """(2, block, 2) the south-west and the north-east corners."""
+        return np.array([[edge(self.xy_m[sites], axis=0) for sites in self.blocks] for edge in (np.min, np.max)])
+
+    @cached_property
+    def _first_tile(self) -> Ints:
+        return np.cumsum([0, *(math.ceil(len(sites) / _SOURCES_PER_TILE) for sites in self.blocks)])
 
 
 @kernel

@@ -3,7 +3,7 @@
 import gzip
 import io
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 import pyarrow as pa
@@ -56,11 +56,13 @@ def paths_table(scenario: Scenario, media: Mapping[float, Medium], out: str) -> 
     return content.getvalue()
 
 
-def _check_fits(media: Iterable[Medium], out: str) -> None:
-    n_paths = sum(len(medium.paths) + (not medium.is_table) * math.comb(len(medium.xyz_m), 2) for medium in media)
+def _check_fits(media: Collection[Medium], out: str) -> None:
+    n_paths = sum((not medium.is_table) * math.comb(len(medium.xyz_m), 2) for medium in media)
+    if n_paths <= MAX_PATHS:  # a large city's reflections have to be traced to be counted
+        n_paths += sum(len(medium.paths) for medium in media)
     if n_paths > MAX_PATHS:
         raise InputError(
-            f"{out}: a table holds at most {MAX_PATHS:,} paths, and this city has {n_paths:,}. "
+            f"{out}: a table holds at most {MAX_PATHS:,} paths, and this city has at least {n_paths:,}. "
             "Use `fdflow verify RUN`, or read the paths from the run's store."
         )
 
@@ -82,5 +84,6 @@ def _parts(frequency_ghz: float, medium: Medium) -> Iterator[PathList]:
             arrival=medium.direction(second, first),
             bounce_m=np.zeros((len(first), 0, 3)),
         )
-    for start in range(0, len(medium.paths), _ROWS_AT_ONCE):
-        yield medium.paths.take(slice(start, start + _ROWS_AT_ONCE))
+    for paths in [medium.paths] if isinstance(medium.paths, PathList) else medium.paths.parts():
+        for start in range(0, len(paths), _ROWS_AT_ONCE):
+            yield paths.take(slice(start, start + _ROWS_AT_ONCE))

@@ -13,10 +13,11 @@ from fdflow.models.equipment.search.far_forecast import FarExposure, FarForecast
 from fdflow.models.equipment.search.menu import Menu
 from fdflow.models.equipment.search.power import PowerControl
 from fdflow.models.equipment.verifier import capacity_mbps, exact_sinr, find_violations
+from fdflow.radio.far.near_field import NearField
 from tests.models.equipment.networks import dishes, with_units
 from tests.models.equipment.scenarios import COMPACT, catalogue_scenario, with_catalogue
 from tests.radio.scenarios import make_scenario, table
-from tests.radio.test_far_field import random_city
+from tests.radio.test_far_field import random_city, without_far_direct_paths
 from tests.scenario.catalogues import DISH
 
 RADIOS = {
@@ -54,18 +55,33 @@ def random_design(network, random, links):
 @pytest.mark.parametrize("seed", range(6))
 def test_no_sinr_under_the_bound_is_above_the_exact_one(seed):
     """Three links at a time leave little excess of others to hide behind."""
-    near, whole, _ = networks(seed, **{"propagation.reflections": int(seed == 3)})
+    near, whole, _ = networks(seed, **{"propagation.reflections": seed % 3})
     random = np.random.default_rng(seed)
     np.testing.assert_array_equal(near.desired_gain, whole.desired_gain)
     design = random_design(near, random, np.arange(near.n_links))
     for part in (design, design.rows(random.choice(near.n_links, 3, replace=False))):
         bounded, exact = exact_sinr(near, part), exact_sinr(whole, part)
-        assert (bounded <= exact * (1 + 1e-9)).all()
+        assert (bounded <= exact * (1 + 1e-5)).all()
         assert part is not design or (bounded < exact).any()
 
 
+@pytest.mark.parametrize("seed", [0, 1, 3])
+def test_the_far_field_brings_no_less_than_the_faint_reflections_do(seed, monkeypatch):
+    """Far direct paths are left out, so that their loose bound hides nothing."""
+    near, _, scenario = networks(seed, **{"propagation.reflections": 2})
+    every = near.with_every_pair(scenario).media
+    listing = tuple(replace(one, path_gain=held.path_gain) for one, held in zip(every, near.media, strict=True))
+    design = random_design(near, np.random.default_rng(seed), np.arange(near.n_links))
+    without_far_direct_paths(monkeypatch)
+    bounded = exact_sinr(near, design)
+    monkeypatch.setattr(NearField, "has_far_field", False)
+    monkeypatch.setattr(NearField, "around", lambda near, sites: np.arange(len(near.model.xyz_m)))
+    exact = exact_sinr(replace(near, media=listing), design)
+    assert (bounded <= exact * (1 + 1e-9)).all() and (exact < exact_sinr(near, design)).any()
+
+
 def test_tracing_the_far_field_gives_the_exact_sinr_in_every_band():
-    near, whole, scenario = networks(0)
+    near, whole, scenario = networks(0, **{"propagation.reflections": 1})
     design = random_design(near, np.random.default_rng(0), np.arange(near.n_links))
     assert len(np.unique(design.radio)) == 3
     np.testing.assert_allclose(exact_sinr(near.with_every_pair(scenario), design), exact_sinr(whole, design), rtol=1e-3)

@@ -45,7 +45,7 @@ def _from_both_ends(medium: Medium, sites: Ints) -> list[NDArray[Any]]:
     """The near site, the far one, the gain and the direction of each path. The second half reverses the first."""
     by_position = np.argsort(sites)
     among = medium.among(sites[by_position])
-    paths = among.paths
+    paths = among.whole_list
     first, second, gain = by_position[paths.first], by_position[paths.second], from_db(paths.gain_db)
     departure, arrival = paths.departure, paths.arrival
     if not among.is_table:

@@ -76,8 +76,9 @@ def network_to_dataset(network: EquipmentNetwork) -> xr.Dataset:
         "direct_gain": np.stack([np.asarray(medium.path_gain) for medium in media]),
         "lists_direct_paths": np.array([medium.is_table for medium in media]),
     }
-    if len(paths := PathList.joined([replace(m.paths, bounce_m=m.paths.bounce_m[:, :0]) for m in media])):
-        arrays["path_band"] = np.repeat(np.arange(len(media)), [len(medium.paths) for medium in media])
+    lists = [medium.whole_list for medium in media]
+    if len(paths := PathList.joined([replace(each, bounce_m=each.bounce_m[:, :0]) for each in lists])):
+        arrays["path_band"] = np.repeat(np.arange(len(media)), [len(each) for each in lists])
         arrays["path_ends"] = np.column_stack([paths.first, paths.second])
         arrays |= {name: getattr(paths, column) for name, column in PATH_VARIABLES.items()}
     return _dataset(network, arrays)

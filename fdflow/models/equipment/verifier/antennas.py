@@ -94,14 +94,10 @@ class Antennas:
     def _paths(self, sites: Ints, others: Ints) -> list[NDArray[Any]]:
         """Each path to these sites from the others: the site that hears, the other, the gain, and both directions."""
         medium = self._medium
-        arrivals, entries = medium.arrivals, medium.entries_at(sites)
-        near = sites.repeat(np.diff(arrivals.first_entry)[sites])
-        is_wanted = np.isin(arrivals.far_site[entries], others, kind="table")
-        columns, entries = (
-            (arrivals.far_site, arrivals.gain, arrivals.towards, arrivals.far_towards),
-            entries[is_wanted],
-        )
-        listed = [near[is_wanted], *(column[entries] for column in columns)]
+        paths = medium.arrivals_at(sites)
+        is_wanted = np.isin(paths.far_site, others, kind="table")
+        columns = paths.site, paths.far_site, paths.gain, paths.towards, paths.far_towards
+        listed = [column[is_wanted] for column in columns]
         if medium.is_table:
             return listed
         gain = medium.path_gain[np.ix_(sites, others)]

@@ -14,7 +14,6 @@ from fdflow.core.fields import Array, Scalar, declared
 from fdflow.core.rules import Rules
 from fdflow.models.paper.network import Network, Prices
 from fdflow.physics.antenna import Antenna, parabolic_antenna
-from fdflow.physics.paths import PathList
 from fdflow.physics.propagation import from_db, watts
 from fdflow.physics.rates import RateModel
 from fdflow.radio.candidates import choose_candidates, desired_gain, link_power_dbm, scenario_antenna
@@ -23,7 +22,7 @@ from fdflow.radio.fades import wanted_losses
 from fdflow.radio.far.field import Ends
 from fdflow.radio.far.near_field import NearBlocks
 from fdflow.radio.media import longest_candidate_m, read_media, table_medium, trace_here
-from fdflow.radio.medium import Beams, DirectGains, Medium, antenna_gains
+from fdflow.radio.medium import Beams, DirectGains, Medium, Paths, antenna_gains
 from fdflow.radio.path_model import PathModel
 from fdflow.scenario.links.length_limit import long_pairs
 from fdflow.scenario.model import LinkTable, Scenario
@@ -42,7 +41,7 @@ class City(Network):
     x_m: Annotated[Floats, Array(("site",), "real")] = field()
     y_m: Annotated[Floats, Array(("site",), "real")] = field()
     path_gain: DirectGains
-    paths: PathList  # the reflections, or all paths where they come from a table
+    paths: Paths  # the reflections, or all paths where they come from a table
     path_model: PathModel
     antenna: Antenna
     cancellation_db: float
@@ -96,7 +95,8 @@ class City(Network):
 
     def with_every_pair(self, scenario: Scenario) -> Self:
         """Exact, and slow where there is a far field, which is traced anew each time that it is asked for."""
-        return replace(self, path_gain=self.medium.with_every_pair(scenario).path_gain) if self.near_field_m else self
+        medium = self.medium.with_every_pair(scenario)
+        return replace(self, path_gain=medium.path_gain, paths=medium.paths) if self.near_field_m else self
 
     def part(self, sites: Ints, links: Ints) -> Self:
         """These sites and links, both rising, with the gains that are held between them. It has no far field."""

@@ -43,10 +43,9 @@ def survey_exposure(city: City) -> xr.Dataset:
         close_m = np.partition(distance_m, last, axis=1)[:, last]
         rows = np.arange(len(tile))
         gain[tile] = _by_direction(len(tile), rows[:, None], offset_m, near[np.ix_(tile, others)], close_m[:, None])
-        entries = medium.entries_at(tile)
-        rows = np.repeat(rows, medium.arrivals.first_entry[tile + 1] - medium.arrivals.first_entry[tile])
-        way_m = (medium.arrivals.towards[entries, :2] @ (1, 1j)) * medium.paths.length_m[medium.arrivals.path[entries]]
-        gain[tile] += _by_direction(len(tile), rows, way_m, medium.arrivals.gain[entries], close_m[rows])
+        arriving = medium.arrivals_at(tile)
+        rows, way_m = np.searchsorted(tile, arriving.site), (arriving.towards[:, :2] @ (1, 1j)) * arriving.length_m
+        gain[tile] += _by_direction(len(tile), rows, way_m, arriving.gain, close_m[rows])
     for azimuth_bin, far_gain in enumerate(near.far_bound().gain_by_azimuth(sites)):
         gain[:, azimuth_bin * _N_DIRECTIONS // N_AZIMUTH_BINS] += far_gain
     return xr.Dataset({"gain": (("site", "direction"), gain.astype(np.float32))})
