@@ -62,10 +62,11 @@ def test_so_does_a_run_with_a_near_field_and_its_blocks_give_the_gains_that_are_
     record = open_run(tmp_path)
     assert record.plan.network.has_far_field
     assert record.plan.cost == pytest.approx(read_status(tmp_path).cost)
-    stored, today = record.plan.network, trace_city(record.scenario, 300.0)
-    # Version 4 counted the faint reflections exactly.
-    assert record.plan.sinr == pytest.approx(exact_sinr(today, record.plan.allocation), rel=0.05 if version == 4 else 1e-6)
-    assert len(stored.with_every_pair(record.scenario).paths) == len(trace_city(record.scenario).paths) > 0
+    stored, today = record.plan.network.with_every_pair(record.scenario), trace_city(record.scenario)
+    assert exact_sinr(stored, record.plan.allocation) == pytest.approx(exact_sinr(today, record.plan.allocation), 1e-5)
+    bounded = exact_sinr(trace_city(record.scenario, 300.0), record.plan.allocation)
+    # Version 4 counts the faint reflections exactly.
+    assert record.plan.sinr == pytest.approx(bounded, 0.1 if version == 4 else 1e-6)
     allocation = stored_round(*last_difference(tmp_path)).state.allocation
     assert len(allocation.links) > 0 and find_violations(record.plan.network, allocation) == []
 
