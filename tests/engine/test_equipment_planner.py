@@ -11,7 +11,7 @@ from fdflow.core.errors import InputError
 from fdflow.engine import driver, planner
 from fdflow.engine.options import PlanOptions
 from fdflow.models.equipment.bound import fibre
-from fdflow.models.equipment.city import partition, waves
+from fdflow.models.equipment.city import clusters, partition, waves
 from fdflow.models.equipment.files.dataset import network_from_dataset
 from fdflow.models.equipment.history import steps_from_dataset
 from fdflow.models.equipment.margin import stage
@@ -219,12 +219,18 @@ def test_each_cluster_is_stored_as_a_problem_with_steps_that_hold_on_it():
         assert [find_violations(network, step.design) for step in steps] == [[]] * len(steps)
 
 
-def test_clusters_of_one_wave_have_no_link_between_them():
-    run = planned_town()
-    parts = partition.Partition.from_dataset(run.city, run.store.read("partition"))
-    one, other = parts.cluster[run.city.ends].T
+@pytest.mark.parametrize("n_close", [2, 1000])
+def test_clusters_of_one_wave_share_no_root_and_no_close_link(monkeypatch, n_close):
+    city = replace(planned_town().city)
+    monkeypatch.setattr(clusters, "_CLOSE_LINKS", n_close)
+    parts = partition.Partition.from_dataset(city, planned_town().store.read("partition"))
+    parts = replace(parts, wave=partition._waves(city, parts.cluster, parts.start))
+    one, other = parts.cluster[city.ends[clusters.close_links(city, parts.start)]].T
     assert (one != other).any()
     assert (parts.wave[one] != parts.wave[other])[one != other].all()
+    is_open = np.array([parts.open_roots(city, index) & city.is_root for index in range(len(parts.wave))])
+    assert is_open.sum(axis=0).max() > 1
+    assert all(is_open[parts.wave == wave].sum(axis=0).max() <= 1 for wave in range(parts.n_waves))
 
 
 @pytest.mark.parametrize("kind", ["cluster", "windows"])

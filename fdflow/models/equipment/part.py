@@ -6,10 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from fdflow.core.arrays import Bools, Ints
+from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.models.equipment.branches import roots_of
 from fdflow.models.equipment.design import SITE_FIELDS, Design
+from fdflow.models.equipment.far_field import far_mw
+from fdflow.models.equipment.far_levels import FarLevels
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.verifier import sinr_of_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,7 @@ class Part:
     sites: Ints
     links: Ints
     budget: tuple[float, ...] = ()  # what it may spend of the city's, stage by stage; empty where there is no limit
+    far: FarLevels | None = None  # without them, the far field is worked out whenever it is needed
 
     @classmethod
     def whole(cls, city: EquipmentNetwork) -> Self:
@@ -33,10 +37,10 @@ class Part:
         Strays are pinned links between two roots that are not on the air yet. They belong to no branch.
         """
         is_member, is_root = np.isin(np.arange(city.n_sites), members), roots_of(city, design)
-        is_used = np.isin(np.arange(city.n_links), design.links)
-        may_end = (is_member | is_open & is_root)[city.ends].all(axis=1)
-        is_stray = city.is_pinned & ~is_used & is_root[city.ends].all(axis=1)
-        is_kept = is_member[city.ends].any(axis=1) & (may_end | is_used | city.is_pinned)
+        is_used = np.bincount(design.links, minlength=city.n_links) > 0
+        (first, second), may_end = city.ends.T, is_member | is_open & is_root
+        is_stray = city.is_pinned & ~is_used & is_root[first] & is_root[second]
+        is_kept = (is_member[first] | is_member[second]) & (may_end[first] & may_end[second] | is_used | city.is_pinned)
         links = np.flatnonzero(is_kept | is_stray & takes_strays)
         return cls(city, members, np.union1d(members, city.ends[links]), links)
 
@@ -73,6 +77,11 @@ class Part:
     def others(self, design: Design) -> Design:
         """The rest of the city's links."""
         return design.rows(~np.isin(design.links, self.links))
+
+    def sinr(self, design: Design, rows: Ints) -> Floats:
+        """(row, side, phase) along these rows of the city's design, from the paths that end at their sites."""
+        distant_mw = far_mw(self.city, design)[rows] if self.far is None else self.far.at(design.links[rows])
+        return sinr_of_rows(self.city, design, rows, distant_mw)
 
     def in_city(self, own: Design) -> Design:
         """With the city's numbers, and nothing outside the part."""

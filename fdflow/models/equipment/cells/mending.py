@@ -1,11 +1,11 @@
 """Mending the cells of a whole network that parts planned at the same time have overloaded."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fdflow.core.arrays import Bools, Ints
+from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.budget import USUAL
 from fdflow.core.plans import TRAFFIC_SLACK_MBPS
 from fdflow.core.rules import PINNED_MBPS
@@ -14,9 +14,11 @@ from fdflow.models.equipment.cells.chain import CellChain
 from fdflow.models.equipment.cells.schedules import GENTLE
 from fdflow.models.equipment.cells.searches import build
 from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.far_field import far_mw
+from fdflow.models.equipment.far_levels import FarLevels
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.part import Part
-from fdflow.models.equipment.verifier import Survival, exact_sinr, radio_mbps
+from fdflow.models.equipment.verifier import Survival, radio_mbps, sinr_of_rows
 from fdflow.models.equipment.verifier.traffic import shared_airtime
 
 log = logging.getLogger(__name__)
@@ -40,25 +42,27 @@ def mend_cells(
     """With few changes, which may leave sites out. Also gives the rows that fail even so."""
     everywhere = np.ones(network.n_sites, bool)
     for attempt in range(PARAMS.rounds):
-        failing = failing_rows(network, design)
+        distant_mw = far_mw(network, design)
+        failing, far = failing_rows(network, design, distant_mw), FarLevels.of(design, distant_mw)
         log.debug("Mending, round %d: %d of %d links fail", attempt, len(failing), len(design.links))
         if len(failing) == 0:
             return design, failing
         troubled = network.ends[design.links[failing]].ravel()
         for index, members in enumerate(groups_of_branches(network, design, troubled, PARAMS.sites)):
-            part = Part.cut(network, design, members, everywhere, takes_strays=False)
+            part = replace(Part.cut(network, design, members, everywhere, takes_strays=False), far=far)
             chain = CellChain(part, design, [*seed, attempt, index], PARAMS.margin_db)
             chain.prefer(own := part.own(design), keeps_units)
             if attempt < PARAMS.rounds - PARAMS.strict_rounds:
                 chain.tolerate_harm()
             if (mended := build(chain, own, GENTLE, PARAMS.moves_per_site * len(members), USUAL)) is not None:
                 design = part.placed(mended, design)
-    return design, failing_rows(network, design)
+    return design, failing_rows(network, design, far_mw(network, design))
 
 
-def failing_rows(network: EquipmentNetwork, design: Design) -> Ints:
+def failing_rows(network: EquipmentNetwork, design: Design, distant_mw: Floats) -> Ints:
     """Those that lack capacity or share too little airtime; or else those whose failure cannot be routed."""
-    rate_mbps, wired_mbps = radio_mbps(network, design, exact_sinr(network, design)), network.wired_mbps[design.links]
+    sinr = sinr_of_rows(network, design, np.arange(len(design.links)), distant_mw)
+    rate_mbps, wired_mbps = radio_mbps(network, design, sinr), network.wired_mbps[design.links]
     on_air_mbps = np.maximum(design.load_mbps - wired_mbps, PINNED_MBPS * network.is_pinned[design.links, None])
     on_air_mbps = (on_air_mbps - TRAFFIC_SLACK_MBPS).clip(min=0)
     shared, per_mbps = shared_airtime(design, rate_mbps)

@@ -8,7 +8,6 @@ from fdflow.models.equipment.cells.kernels.records import DOWN, FULL, NONE, NOW,
 from fdflow.models.equipment.cells.layout import by_direction, far_sides, layout_of
 from fdflow.models.equipment.cells.space import Space
 from fdflow.models.equipment.design import Design
-from fdflow.models.equipment.verifier import exact_sinr
 
 
 def settle_in(space: Space, state: State, city_design: Design) -> None:
@@ -35,12 +34,12 @@ def _measure_background(space: Space, state: State, city_design: Design) -> None
 
     A link that takes its place is taken to hear as much, and one in a place that was empty to hear the median.
     """
-    sinr, row_of_link = exact_sinr(space.part.city, city_design), np.full(space.part.city.n_links, NONE)
+    row_of_link = np.full(space.part.city.n_links, NONE)
     row_of_link[city_design.links] = np.arange(len(city_design.links))
     rows = row_of_link[space.links[state.links["arc"][NOW] >> 1]]
     used = np.flatnonzero((state.links["cell"][NOW] != NONE) & np.append(city_design.has_radio, False)[rows])
-    links, flows = state.links[NOW, used], state.flows[used]
-    exact = by_direction(np.where(sinr > 0, sinr, np.inf).min(axis=2)[rows[used]], links["arc"] & 1)
+    links, flows, sinr = state.links[NOW, used], state.flows[used], space.part.sinr(city_design, rows[used])
+    exact = by_direction(np.where(sinr > 0, sinr, np.inf).min(axis=2), links["arc"] & 1)
     background_mw = (flows["wanted_mw"] * (1 / exact - 1 / flows["sinr"])).clip(min=0)
     state.flows["background_mw"] = np.median(background_mw, axis=0) if len(used) else 0.0
     state.flows["background_mw"][used] = background_mw

@@ -17,6 +17,7 @@ from fdflow.models.equipment.city.partition import is_one_cluster
 from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun
 from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.far_levels import FarLevels
 from fdflow.models.equipment.files.dataset import network_to_dataset
 from fdflow.models.equipment.history import Step, best_step, steps_from_dataset, steps_to_dataset
 from fdflow.models.equipment.money.shares import with_all_money, with_share_of_money
@@ -60,7 +61,7 @@ def cluster_job(run: EquipmentRun, label: str, budget: Budget) -> dict[str, xr.D
     before = run.read_round(int(partition.wave[index]))
     around, is_asking = before.state.design, city.has_demand
     members = np.flatnonzero((partition.cluster == index) & ~city.is_root)
-    part = Part.cut(city, around, members, partition.open_roots(index), takes_strays=index == 0)
+    part = Part.cut(city, around, members, partition.open_roots(city, index), takes_strays=index == 0)
     share_on_air = around.served[is_asking].sum() / max(1, is_asking.sum())
     if is_one_cluster(city):
         part = with_all_money(part, around)
@@ -141,6 +142,8 @@ def _solver(
     )
     margin_db *= not is_one_cluster(run.city)
     if part.city.plans_cells:
+        if before.state.far_mw is not None:
+            part = replace(part, far=FarLevels.of(before.state.design, before.state.far_mw))
         kind = MoneySolver if part.city.weighs_money else CellSolver
         return kind(part, before.state.design, seed, margin_db, run.partition.keeps_units)
     far = None

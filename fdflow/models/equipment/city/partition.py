@@ -1,6 +1,6 @@
 """Dividing a city into clusters, around its roots and those that SCIP would add, and giving each cluster its wave.
 
-Clusters that could link to each other or to one root are in different waves. Each hears those of the waves before it.
+Clusters with close links to each other or to one root are in different waves. Each hears those of the waves before it.
 """
 
 from dataclasses import dataclass, replace
@@ -18,10 +18,10 @@ from fdflow.core.networks import site_graph
 from fdflow.engine.driver import Driver
 from fdflow.engine.job import Job
 from fdflow.models.equipment.bound.backbone import choose_backbone
-from fdflow.models.equipment.bound.fibre import best_in_tile, choose_fibre, fibre_task, split_into_tiles
+from fdflow.models.equipment.bound.fibre import best_in_tile, fibre_task, split_into_tiles
 from fdflow.models.equipment.bound.task import ServiceTask
 from fdflow.models.equipment.branches import label_branches, roots_of, with_fibre
-from fdflow.models.equipment.city.clusters import NO_CLUSTER, Partition
+from fdflow.models.equipment.city.clusters import NO_CLUSTER, Partition, close_links
 from fdflow.models.equipment.city.run import EquipmentRun
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.growth import Start, is_complete
@@ -68,7 +68,7 @@ def divide(run: EquipmentRun, driver: Driver, start: Start | None) -> Partition:
             cluster = _gather(network, _catchments(network, fibre, design), np.ones(network.n_sites, bool))
         else:
             cluster = _gather(network, label_branches(network, design), ~roots_of(network, design))
-        wave = _waves(network, cluster, roots_of(network, design))
+        wave = _waves(network, cluster, design)
     return Partition(cluster, wave, design, start is not None, is_mostly_new=is_new)
 
 
@@ -76,10 +76,9 @@ def fibre_job(run: EquipmentRun, label: str, budget: Budget) -> xr.Dataset:
     """For the whole city, or for the tile with this number."""
     if run.city.offers_sectors:
         return xr.Dataset({"new_roots": ("root", choose_backbone(run.city, budget, run.options.seed)[0].new_roots)})
-    if not label:
-        return xr.Dataset({"new_roots": ("root", choose_fibre(run.city, budget)[0])})
     task = _fibre_task(run.city)
-    return xr.Dataset({"new_roots": ("root", best_in_tile(task, list(split_into_tiles(task))[int(label)], budget))})
+    sites = list(split_into_tiles(task))[int(label)] if label else np.arange(run.n_sites)
+    return xr.Dataset({"new_roots": ("root", best_in_tile(task, sites, budget))})
 
 
 def _fibre_from_jobs(run: EquipmentRun, driver: Driver) -> Ints:
@@ -124,14 +123,24 @@ def _gather(network: EquipmentNetwork, labels: Ints, is_member: Bools) -> Ints:
     return units.group_of_site()
 
 
-def _waves(network: EquipmentNetwork, cluster: Ints, is_root: Bools) -> Ints:
-    n_clusters, near, far = cluster.max() + 1, network.ends.ravel(), network.ends[:, ::-1].ravel()
-    neighbours = nx.empty_graph(n_clusters)
-    neighbours.add_edges_from(np.unique(cluster[network.ends], axis=0).tolist())
-    at_root = is_root[far] & (cluster[near] != NO_CLUSTER)
+def _waves(network: EquipmentNetwork, cluster: Ints, start: Design) -> Ints:
+    ends, n_clusters = network.ends[close_links(network, start)], cluster.max() + 1
+    near, far, neighbours = ends.ravel(), ends[:, ::-1].ravel(), nx.empty_graph(n_clusters)
+    neighbours.add_edges_from(np.unique(cluster[ends], axis=0).tolist())
+    at_root = roots_of(network, start)[far] & (cluster[near] != NO_CLUSTER)
     reaches = csr_array((np.ones(at_root.sum()), (cluster[near[at_root]], far[at_root])), (n_clusters, len(cluster)))
     neighbours.add_edges_from(np.column_stack((reaches @ reaches.T).nonzero()).tolist())
     neighbours.remove_nodes_from([NO_CLUSTER])
     neighbours.remove_edges_from(list(nx.selfloop_edges(neighbours)))
     colours = nx.greedy_color(neighbours, "saturation_largest_first")
-    return np.array([colours[index] for index in range(n_clusters)], np.int64)
+    return _evened_out(np.array([colours[index] for index in range(n_clusters)], np.int64), neighbours)
+
+
+def _evened_out(wave: Ints, neighbours: "nx.Graph[int]") -> Ints:
+    """Moves clusters to smaller waves that have no neighbour of theirs, since a small wave leaves workers idle."""
+    for index in range(len(wave)):
+        sizes = np.bincount(wave)
+        sizes[wave[list(neighbours[index])]] = len(wave)
+        if sizes.min() + 1 < sizes[wave[index]]:
+            wave[index] = sizes.argmin()
+    return wave

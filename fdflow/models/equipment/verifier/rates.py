@@ -14,7 +14,7 @@ from fdflow.models.equipment.far_field import far_mw
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier.antennas import Antennas, wanted_gain
 from fdflow.physics.propagation import from_db
-from fdflow.scenario.products import THERMAL_NOISE_DBM_PER_HZ
+from fdflow.scenario.products import THERMAL_NOISE_DBM_PER_HZ, Sector
 
 
 def exact_sinr(network: EquipmentNetwork, design: Design) -> Floats:
@@ -110,6 +110,17 @@ def _worst_cases(
         yield victims, sources, kept
 
 
+def _first_that_hears_alike(network: EquipmentNetwork, design: Design) -> Ints:
+    """(arc,) A fixed sector hears the same interference whichever of its clients sends, in the same phase."""
+    catalogue, arcs, sends = network.catalogue, np.arange(design.arcs.size), design.sends.reshape(-1, 2)
+    is_fixed = np.array([isinstance(each, Sector) and not each.steered for each in catalogue.products])
+    sender, receiver = design.unit_at.ravel(), design.unit_at[:, ::-1].ravel()
+    is_alike = is_fixed[design.units.product[receiver]] & (np.bincount(sender)[sender] == 1)
+    key = np.where(is_alike, len(arcs) + 4 * receiver + sends @ (1, 2), arcs)
+    _, first, same = np.unique(key, return_index=True, return_inverse=True)
+    return np.asarray(first[same])
+
+
 def heard_outside_mw(network: EquipmentNetwork, design: Design, band: int) -> Floats:
     """(arc, phase) of other people's signals, for a design whose links are all in this band."""
     signals, channels, heard_mw = network.outside, network.catalogue.channels, np.zeros((design.arcs.size, 2))
@@ -131,10 +142,11 @@ def _sinr_in_band(network: EquipmentNetwork, design: Design, band: int, arcs: In
     """(arc, phase) of these arcs, for a design whose links are all in this band."""
     catalogue, units = network.catalogue, design.units
     sent_mw = 10 ** (design.at_ends(units.power_dbm).reshape(-1, 1) / 10) * design.sends.reshape(-1, 2)
-    heard_mw = heard_outside_mw(network, design, band)
+    near_mw, alike = np.zeros_like(sent_mw), _first_that_hears_alike(network, design)
+    for victims, sources, gain in couplings(network, design, band, np.unique(alike[arcs])):
+        near_mw[victims] = gain @ sent_mw[sources]
+    heard_mw = near_mw[alike] + heard_outside_mw(network, design, band)
     heard_mw[arcs] += distant_mw
-    for victims, sources, gain in couplings(network, design, band, arcs):
-        heard_mw[victims] += gain @ sent_mw[sources]
     figure_db = np.array([product.noise_figure_db for product in catalogue.products])[units.product]
     noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * np.log10(catalogue.channels.width_mhz[units.channel] * 1e6) + figure_db
     noise_mw = 10 ** (design.at_ends(noise_dbm)[:, ::-1].reshape(-1, 1) / 10)
