@@ -78,14 +78,15 @@ class Program:
         *terms: Terms,
         lower: ArrayLike = -math.inf,
         upper: ArrayLike = math.inf,
-    ) -> None:
-        """One row `family[label]` for each label: lower ≤ the sum of the terms ≤ upper."""
+    ) -> slice:
+        """One row `family[label]` for each label: lower ≤ the sum of the terms ≤ upper. Returns their places."""
         for rows, coefficients, columns in terms:
             within = np.arange(len(labels)) if rows is ALL else rows
             shape = np.broadcast(within, columns, coefficients).shape
             self._entries.append(_stacked(shape, within + len(self.row_names), columns, coefficients))
         self._sides.append(_stacked((len(labels),), lower, upper))
         self.row_names += [f"{family}[{label}]" for label in labels]
+        return slice(len(self.row_names) - len(labels), len(self.row_names))
 
     def solve_as_guessed(self, limits: Limits) -> Floats | None:
         """With each binary held at its guess, which leaves a linear program."""

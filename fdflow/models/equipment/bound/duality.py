@@ -4,15 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import linprog
 
 from fdflow.core.arrays import Floats
 from fdflow.core.budget import Budget
+from fdflow.core.jit import POSITION
 from fdflow.core.scip import LinearProgram
+from fdflow.models.equipment.bound.kernels.steps import Columns, Point, take_steps
 
 _ROUND = 100  # iterations between two looks at the bound
 _RESTART_SHARE = 0.25  # of all iterations so far, that pass before the next restart
 _FIRST_WEIGHT = 0.1  # of the usual ‖cost‖ / ‖least‖, which is too large where few columns are in use
 _WEIGHT_STEP = 0.2  # how far a restart moves the weight towards what the last stretch suggests
+_DRIFT = 3.0  # a column at 0 rests for a round, if so many times its last change in worth would not make it pay
 _CONVERGED = 2e-5  # relative, and near what single precision reaches
 _ROUNDING = 1e-9  # of the bound's terms, for their sums in double precision
 _DISCOUNTS = (0.0, *2.0 ** np.arange(-15, -3))
@@ -22,15 +26,17 @@ class _Scaled(NamedTuple):
     """Minimise cost · x, with matrix x ≥ least and lower ≤ x ≤ upper. The matrix has a norm of at most 1."""
 
     cost: Floats
-    matrix: sparse.csr_array
+    matrix: sparse.csc_array
     least: Floats
     lower: Floats
     upper: Floats
 
-    def bound(self, prices: Floats) -> float:
-        """Weak duality holds for any prices ≥ 0. A discount helps where they make many columns slightly too cheap."""
-        prices = prices.astype(float)
-        worth, best = prices @ self.matrix, -np.inf
+    def bound(self, prices: Floats, worth: Floats) -> float:
+        """Weak duality holds for any prices ≥ 0. A discount helps where they make many columns slightly too cheap.
+
+        `worth` is prices @ matrix.
+        """
+        prices, best = prices.astype(float), -np.inf
         for discount in _DISCOUNTS:
             reduced = self.cost - (1 - discount) * worth
             bound = (1 - discount) * (self.least @ prices) + reduced @ np.where(reduced < 0, self.upper, self.lower)
@@ -38,6 +44,12 @@ class _Scaled(NamedTuple):
                 break
             best = bound
         return float(best - _ROUNDING * (abs(best) + np.abs(self.least) @ prices))
+
+    def in_single_precision(self) -> Columns:
+        """For the search for prices alone, which is then faster."""
+        parts = self.cost, self.lower, self.upper, self.least, self.matrix.data
+        places = self.matrix.indptr, self.matrix.indices
+        return Columns(*(part.astype(np.float32) for part in parts), *(part.astype(POSITION) for part in places))
 
     def is_met(self, values: Floats, bound: float) -> bool:
         """Whether these values nearly hold and cost nearly the bound, so that it cannot rise."""
@@ -54,31 +66,41 @@ class Priced(NamedTuple):
 def price_rows(program: LinearProgram, iterations: float, budget: Budget) -> Priced:
     """Reflected Halpern PDHG with restarts. Every variable needs finite bounds, and every row one side only."""
     scaled, unit = _scale(program)
-    # Only the search for prices is in single precision, which halves its time.
-    cost, matrix, least, lower, upper = (part.astype(np.float32) for part in scaled)
-    weight = _FIRST_WEIGHT * _ratio(cost, least, 1.0)
-    values, prices = anchor_values, anchor_prices = lower, np.zeros_like(least)
-    next_values = values
-    best, done, since = scaled.bound(prices), 0, 0
+    columns, weight = scaled.in_single_precision(), _FIRST_WEIGHT * _ratio(scaled.cost, scaled.least, 1.0)
+    now = Point(columns.lower.copy(), np.zeros_like(columns.least))
+    plain = anchor = _copy(now)
+    worth, moving = np.zeros(len(unit)), np.arange(len(unit))
+    best, done, since = scaled.bound(now.prices, worth), 0, 0
     while done < iterations and not budget.is_out_of_time:
-        next_values = np.minimum(np.maximum(values - (cost - prices @ matrix) / weight, lower), upper)
-        reflected = 2 * next_values - values
-        next_prices = np.maximum(prices + weight * (least - matrix @ reflected), 0)
-        pull = 1 / (since + 2)
-        values = (1 - pull) * reflected + pull * anchor_values
-        prices = (1 - pull) * (2 * next_prices - prices) + pull * anchor_prices
-        done, since = done + 1, since + 1
-        if done % _ROUND:
-            continue
-        best = max(best, scaled.bound(next_prices))
-        if scaled.is_met(next_values, best):
+        plain = Point(*take_steps(columns, moving, now, anchor, weight, since, since + _ROUND))
+        done, since = done + _ROUND, since + _ROUND
+        before, worth = worth, plain.prices @ scaled.matrix
+        best = max(best, scaled.bound(plain.prices, worth))
+        if scaled.is_met(plain.values, best):
             break
         if since >= _RESTART_SHARE * done:
-            suggested = _ratio(next_prices - anchor_prices, next_values - anchor_values, weight)
+            suggested = _ratio(plain.prices - anchor.prices, plain.values - anchor.values, weight)
             weight *= (suggested / weight) ** _WEIGHT_STEP
-            values, prices = anchor_values, anchor_prices = next_values, next_prices
-            since = 0
-    return Priced(best, next_values * unit)
+            now, anchor, since = _copy(plain), plain, 0
+        may_pay = worth + _DRIFT * np.abs(worth - before) >= scaled.cost
+        moving = np.flatnonzero(may_pay | (now.values != 0) | (anchor.values != 0))
+    return Priced(best, plain.values * unit)
+
+
+def solve_exactly(program: LinearProgram, budget: Budget) -> tuple[Floats, Floats] | None:
+    """The values and row prices of a small program. None if it has none, or time runs out."""
+    if budget.is_out_of_time:
+        return None
+    is_lower = np.isfinite(program.row_lower)
+    sign, most = np.where(is_lower, -1.0, 1.0), np.where(is_lower, -program.row_lower, program.row_upper)
+    rows, limits = sparse.diags_array(sign) @ program.matrix, np.column_stack([program.lower, program.upper])
+    options = {"time_limit": max(budget.seconds_left, 0.0)}
+    solved = linprog(program.cost, rows, most, bounds=limits, method="highs-ds", options=options)
+    return (solved.x, solved.ineqlin.marginals * sign) if solved.status == 0 else None
+
+
+def _copy(point: Point) -> Point:
+    return Point(point.values.copy(), point.prices.copy())
 
 
 def _ratio(above: Floats, below: Floats, otherwise: float) -> float:
@@ -96,6 +118,6 @@ def _scale(program: LinearProgram) -> tuple[_Scaled, Floats]:
     rows = np.where(is_lower, rows, -rows)
     places, starts = program.matrix.indices.astype(np.int32), program.matrix.indptr.astype(np.int32)
     entries = program.matrix.data * rows.repeat(np.diff(starts)) * columns[places]
-    matrix = sparse.csr_array((entries, places, starts), program.matrix.shape)
+    matrix = sparse.csr_array((entries, places, starts), program.matrix.shape).tocsc()
     least = np.where(is_lower, program.row_lower, program.row_upper) * rows
     return _Scaled(program.cost * columns, matrix, least, program.lower / columns, program.upper / columns), columns

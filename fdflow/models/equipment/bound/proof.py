@@ -2,15 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from fdflow.core.arrays import Bools, rank_within
 from fdflow.core.budget import USUAL, Budget
-from fdflow.core.scip import LinearProgram
+from fdflow.models.equipment.bound.borders import list_borders
 from fdflow.models.equipment.bound.branching import branch_and_bound
 from fdflow.models.equipment.bound.duality import price_rows
+from fdflow.models.equipment.bound.pooling import pooled_relaxation, with_slot_rows
 from fdflow.models.equipment.bound.relaxation import Form, Relaxation
 from fdflow.models.equipment.bound.sectors.proof import bound_with_sectors
 from fdflow.models.equipment.bound.slow_radios import without_slow_radios
@@ -24,7 +24,6 @@ class ProofParams:
     """Sizes are what SCIP or the memory can take. Work is for the usual effort."""
 
     most_whole_uses: int = 1_000
-    most_pooled_feeders: int = 25_000
     most_links: int = 250_000
     node_work: float = 1e6  # nodes × columns
     most_nodes: int = 2_000
@@ -53,10 +52,7 @@ def prove(task: ServiceTask, budget: Budget) -> float:
     if math.isinf(bound) or not task.must_connect.any() or not has_room:
         return bound
     uses = list_uses(task)
-    if len(uses.arc) <= PARAMS.most_whole_uses:
-        forms = [Form.POOLED, Form.WHOLE]
-    else:
-        forms = [Form.POOLED, Form.LINEAR] if uses.from_root.sum() <= PARAMS.most_pooled_feeders else [Form.LINEAR]
+    forms = Form.POOLED, Form.WHOLE if len(uses.arc) <= PARAMS.most_whole_uses else Form.LINEAR
     for index, form in enumerate(forms):
         if not budget.is_out_of_time and math.isfinite(bound):
             bound = max(bound, solve_form(task, uses, form, budget.share(1 / (len(forms) - index))))
@@ -73,15 +69,18 @@ def scope(network: EquipmentNetwork) -> str:
 
 
 def solve_form(task: ServiceTask, uses: Uses, form: Form, budget: Budget) -> float:
-    relaxation, effort = Relaxation(task, uses, form), min(budget.effort, PARAMS.most_effort)
-    program, is_integer = task.objective(relaxation.program.relaxed(), relaxation.is_spared), relaxation.is_integer
-    del relaxation  # which holds a second copy of the matrix
+    budget, borders = Budget(min(budget.effort, PARAMS.most_effort), budget.deadline), list_borders(task)
+    relaxation = (
+        pooled_relaxation(task, uses, borders) if form is Form.POOLED else Relaxation(task, uses, form, borders)
+    )
+    program = task.objective(relaxation.program.relaxed(), relaxation.is_spared)
     if form is Form.LINEAR:
+        del relaxation  # which holds a second copy of the matrix
         iterations = min(PARAMS.most_iterations, PARAMS.iteration_work / program.matrix.nnz)
-        return price_rows(program, effort * iterations, budget).bound
-    program, is_integer = merge_twins(program, is_integer)
-    nodes = min(PARAMS.most_nodes, PARAMS.node_work / len(is_integer))
-    return branch_and_bound(program, is_integer.astype(float), math.ceil(effort * nodes), budget)
+        return price_rows(program, budget.effort * iterations, budget).bound
+    program = with_slot_rows(task, relaxation, program, budget.share(1 / 2))
+    nodes = min(PARAMS.most_nodes, PARAMS.node_work / len(program.cost))
+    return branch_and_bound(program, relaxation.is_integer.astype(float), math.ceil(budget.effort * nodes), budget)
 
 
 def count_links(task: ServiceTask) -> float:
@@ -95,17 +94,3 @@ def count_links(task: ServiceTask) -> float:
     mast = network.site_cost * (task.needs_radios & ~task.pays_site)
     fixed_cost = float(network.site_cost[task.pays_site].sum() + task.prepaid.sum())
     return max(task.counted(np.minimum(each + mast, network.fibre_cost), fixed_cost) for each in (cheapest[0], halves))
-
-
-def merge_twins(program: LinearProgram, is_integer: Bools) -> tuple[LinearProgram, Bools]:
-    """One variable for the sum of each set of continuous ones that have the same cost and column."""
-    columns = program.matrix.tocsc()
-    twins: dict[object, int] = {}
-    twin = np.zeros(len(is_integer), np.int64)
-    for index, (start, end) in enumerate(pairwise(columns.indptr.tolist())):
-        column = program.cost[index], columns.indices[start:end].tobytes(), columns.data[start:end].tobytes()
-        twin[index] = twins.setdefault(index if is_integer[index] else column, len(twins))
-    first = np.unique(twin, return_index=True)[1]
-    lower, upper = (np.bincount(twin, side).astype(float) for side in (program.lower, program.upper))
-    merged = program._replace(cost=program.cost[first], matrix=columns[:, first].tocsr(), lower=lower, upper=upper)
-    return merged, is_integer[first]

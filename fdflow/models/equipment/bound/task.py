@@ -112,6 +112,22 @@ class ServiceTask:
         return np.full(self.network.n_sites, np.minimum(rules.max_neighbours, around))
 
     @cached_property
+    def may_run_out_of_radios(self) -> Bools:
+        return np.bincount(self.senders, minlength=self.network.n_sites) > self.most_radios
+
+    def cheapest_roots(self, sites: Ints, most: int) -> Bools:
+        """As many as come up at most so often in `sites` together: first those that have fibre, then by its price."""
+        network = self.network
+        by_price = np.argsort(np.where(network.is_root, -1.0, network.fibre_cost), kind="stable")
+        fits = np.bincount(sites, minlength=network.n_sites)[by_price].cumsum() <= most
+        return self.may_be_root & np.isin(np.arange(network.n_sites), by_price[fits])
+
+    @cached_property
+    def district(self) -> Ints:
+        """A label for each site, shared by those that links join without passing a root that has fibre already."""
+        return self.groups(self.is_usable & ~self.network.is_root[self.network.ends].any(axis=1))
+
+    @cached_property
     def senders(self) -> Ints:
         """By arc."""
         return self.network.ends.reshape(-1)
@@ -213,6 +229,11 @@ class ServiceTask:
     def pays_site(self) -> Bools:
         """The sites that have a radio in every plan."""
         return self.is_pinned | (self.must_connect & ~self.is_optional & ~self.may_be_root & self.needs_radios)
+
+    @cached_property
+    def has_mast_to_pay(self) -> Bools:
+        """The sites whose `site_cost` a plan may save."""
+        return (self.network.site_cost > 0) & ~self.pays_site
 
     @cached_property
     def is_pinned(self) -> Bools:

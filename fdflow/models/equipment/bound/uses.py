@@ -8,6 +8,8 @@ from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.models.equipment.bound.task import ServiceTask
 
 _MOST_FEEDERS = 60_000  # arcs that are listed in every mode; each takes about 20 columns
+_MOST_SITES = 500  # air that would last for one root to feed so many is not counted
+_SLOW_SHARE = 1 / 3  # of its radio's best rate. Slower modes are of little use to a root, and most are left out.
 
 
 class Feeders(NamedTuple):
@@ -31,6 +33,12 @@ def list_feeders(task: ServiceTask, roots: Bools, crowding_db: float = 0.0) -> F
     return Feeders(arcs[row], mode, modes.mbps[mode] + task.wired_mbps[arcs[row]], air_mhz)
 
 
+def gains_between(task: ServiceTask, arcs: Ints, radios: Ints) -> Floats:
+    """(victim, source) among one root's feeders. For uplink it is transposed, which leaves the same SINRs in reach."""
+    gain = task.network.interference(arcs ^ task.is_uplink, radios, arcs ^ task.is_uplink, radios)
+    return gain.T if task.is_uplink else gain
+
+
 def _side_lobes(task: ServiceTask, arcs: Ints) -> Floats:
     """(arc, radio): the least gain between its far end and the root's other links, over its own gain.
 
@@ -44,9 +52,8 @@ def _side_lobes(task: ServiceTask, arcs: Ints) -> Floats:
     for site in np.unique(senders):
         own = np.flatnonzero(senders == site)
         row, radio = np.nonzero(closes[own])
-        arc = arcs[own[row]] ^ task.is_uplink
-        gain = network.interference(arc, radio, arc, radio)
-        gain = (gain.T if task.is_uplink else gain) / floor[radio]
+        arc = arcs[own[row]]
+        gain = gains_between(task, arc, radio) / floor[radio]
         is_rival = (arc[:, None] != arc) & (band[radio][:, None] == band[radio])
         weakest = np.where(is_rival.any(axis=1), gain.min(axis=1, where=is_rival, initial=np.inf), 0.0)
         least[own[row], radio] = weakest * floor[radio] / network.desired_gain[arc // 2, radio]
@@ -57,25 +64,28 @@ class Uses(NamedTuple):
     """An arc is idle, or a relay's and full, or a root's in one mode. Traffic counts in sites of typical demand."""
 
     arc: Ints
+    mode: Ints  # -1 if it is idle
     band: Ints  # -1 unless its air is counted
     from_root: Bools
+    is_slow: Bools  # a feeder, a part of which may stand for the whole of a slower one
     upgrade: Floats
     sites: Floats  # its capacity
     whole_sites: Floats  # rounded down where that is valid; 0 unless it leaves a root
     air_mhz: Floats
     channel_mhz: Floats  # 0 unless its band has a price
+    bundled: Ints  # how many alike uses of other arcs it stands for, itself included; 0 if it is single
+
+    def take(self, kept: Bools | Ints) -> Self:
+        return type(self)(*(part[kept] for part in self))  # type: ignore[arg-type]
 
 
 def list_uses(task: ServiceTask) -> Uses:
     network, arcs = task.network, task.arcs
     sender = task.senders[arcs]
     may_relay = ~network.is_root & (task.hops_from_nearest(task.may_be_root) < network.rules.max_hops)
-    # Air is counted at as many roots as there is room for, and first at those that have fibre.
-    by_price = np.argsort(np.where(network.is_root, -1.0, network.fibre_cost), kind="stable")
-    fits = np.bincount(sender, minlength=network.n_sites)[by_price].cumsum() <= _MOST_FEEDERS
-    counts_air = task.may_be_root & np.isin(np.arange(network.n_sites), by_price[fits])
+    counts_air = task.cheapest_roots(sender, _MOST_FEEDERS)
     parts = (
-        _off_the_air(arcs, np.zeros(len(arcs)), np.zeros(len(arcs)), from_root=False),
+        _off_the_air(arcs, np.full(len(arcs), -1), np.zeros(len(arcs)), np.zeros(len(arcs)), from_root=False),
         _at_best_rates(task, arcs[may_relay[sender]], from_root=False),
         _at_best_rates(task, arcs[(task.may_be_root & ~counts_air)[sender]], from_root=True),
         _in_every_mode(task, counts_air),
@@ -83,9 +93,10 @@ def list_uses(task: ServiceTask) -> Uses:
     return Uses(*(np.concatenate(part) for part in zip(*parts, strict=True)))
 
 
-def _off_the_air(arc: Ints, upgrade: Floats, sites: Floats, from_root: bool) -> Uses:
+def _off_the_air(arc: Ints, mode: Ints, upgrade: Floats, sites: Floats, from_root: bool) -> Uses:
     whole, nothing = _round_down(sites) * from_root, np.zeros(len(arc))
-    return Uses(arc, np.full(len(arc), -1), np.full(len(arc), from_root), upgrade, sites, whole, nothing, nothing)
+    band, is_feeder, is_slow, bundled = (np.full(len(arc), each) for each in (-1, from_root, False, 0))
+    return Uses(arc, mode, band, is_feeder, is_slow, upgrade, sites, whole, nothing, nothing, bundled)
 
 
 def _at_best_rates(task: ServiceTask, arcs: Ints, from_root: bool) -> Uses:
@@ -100,11 +111,11 @@ def _at_best_rates(task: ServiceTask, arcs: Ints, from_root: bool) -> Uses:
     order = np.lexsort((-sites, upgrade, arc))
     rank = arc[order] * (len(arc) + 1) + np.unique(sites, return_inverse=True)[1][order]
     kept = order[(rank > np.append(-1, np.maximum.accumulate(rank)[:-1])) & (sites[order] > 0)]
-    return _off_the_air(arc[kept], upgrade[kept], sites[kept], from_root)
+    return _off_the_air(arc[kept], mode[kept], upgrade[kept], sites[kept], from_root)
 
 
 def _in_every_mode(task: ServiceTask, roots: Bools) -> Uses:
-    """Each mode, unless a part of another mode of that radio does as much with no more of the band."""
+    """Each mode, unless a faster one takes no air, or it is slow and a part of another does as much with no more."""
     modes, feeders = task.modes, list_feeders(task, roots)
     feeders = feeders.take(_in_sites(task, feeders.mbps) > 0)
     arc, mode, sites = feeders.arc, feeders.mode, _in_sites(task, feeders.mbps)
@@ -112,17 +123,22 @@ def _in_every_mode(task: ServiceTask, roots: Bools) -> Uses:
     whole = np.where(modes.phases[mode] == 1, _round_down(sites), sites)
     bands = task.network.catalogue.bands
     has_price = np.array([band.price_per_mhz > 0 for band in bands] + [False])[modes.band[mode]]
-    air_mhz = feeders.air_mhz * (has_price | _may_run_out(task, arc, modes.band[mode], feeders.air_mhz))
+    air_mhz = feeders.air_mhz * (has_price | _may_run_out(task, feeders))
     channel_mhz = modes.channel_mhz[mode] * has_price
     amounts = np.stack([sites, whole / sites, -air_mhz / sites, -channel_mhz / sites])
     # Where the air costs nothing, the whole of a faster mode will do.
-    amounts[1] = np.where((air_mhz > 0) | has_price, amounts[1], whole)
-    is_needed = np.ones(len(sites), bool)
+    takes_air = (air_mhz > 0) | has_price
+    amounts[1] = np.where(takes_air, amounts[1], whole)
+    is_needed, is_slow = np.ones(len(sites), bool), np.zeros(len(sites), bool)
     for radio in np.unique(modes.radio):
-        own = np.flatnonzero(modes.radio[mode] == radio)
+        is_own = modes.radio[mode] == radio
+        is_slow |= is_own & takes_air & (modes.mbps[mode] < _SLOW_SHARE * modes.mbps[modes.radio == radio].max())
+        own = np.flatnonzero(is_own & (is_slow | ~takes_air))
         is_needed[own] = ~_is_beaten(arc[own], mode[own], amounts[:, own])
-    uses = Uses(arc, modes.band[mode], sites > 0, task.upgrade(arc, mode), sites, whole, air_mhz, channel_mhz)
-    return Uses(*(part[is_needed] for part in uses))  # type: ignore[arg-type]
+    band, upgrade, bundled = modes.band[mode], task.upgrade(arc, mode), np.zeros_like(arc)
+    return Uses(arc, mode, band, sites > 0, is_slow, upgrade, sites, whole, air_mhz, channel_mhz, bundled).take(
+        is_needed
+    )
 
 
 def _in_sites(task: ServiceTask, mbps: Floats) -> Floats:
@@ -134,14 +150,16 @@ def _round_down(sites: Floats) -> Floats:
     return np.asarray(np.floor(sites + 1e-6))
 
 
-def _may_run_out(task: ServiceTask, arc: Ints, band: Ints, air_mhz: Floats) -> Bools:
+def _may_run_out(task: ServiceTask, feeders: Feeders) -> Bools:
     """For each feeder, whether its root's links in that band could take up more than there is."""
     width_mhz = np.array([band.width_mhz for band in task.network.catalogue.bands] + [np.inf])
+    root, band = task.senders[feeders.arc], task.modes.band[feeders.mode]
     most = np.zeros((len(task.senders), len(width_mhz)))
-    np.maximum.at(most, (arc, band), air_mhz)
-    total = np.zeros((task.network.n_sites, len(width_mhz)))
+    np.maximum.at(most, (feeders.arc, band), feeders.air_mhz)
+    total, per_mbps = np.zeros((2, task.network.n_sites, len(width_mhz)))
     np.add.at(total, task.senders, most)
-    return np.asarray((total > 2 * width_mhz)[task.senders[arc], band])
+    np.maximum.at(per_mbps, (root, band), feeders.air_mhz / feeders.mbps)
+    return np.asarray((np.minimum(total, per_mbps * _MOST_SITES * task.unit_mbps) > 2 * width_mhz)[root, band])
 
 
 def _is_beaten(arc: Ints, mode: Ints, amounts: Floats) -> Bools:
