@@ -120,6 +120,34 @@ def fill_roofs(obstacles: Obstacles, points_m: Floats, top_m: Floats) -> None:
 
 
 @inner
+def cutting_entry(obstacles: Obstacles, ray: Ray) -> int:
+    """That of an early building which cuts the ray, or -1. Bridges, the raster and the earth are left out."""
+    grid, grazing = obstacles.grid, Edge(0.0, math.nan, math.nan)
+    step = _first_step(grid, ray, 0.0, 1.0)
+    while step.enter < 1:
+        lowest_m = ray.z_m + min(step.enter * ray.dz_m, step.leave * ray.dz_m)
+        if _top_m(grid, step) > lowest_m:
+            cell = step.row * grid.top_m.shape[1] + step.column
+            for entry in range(obstacles.first_entry[cell], obstacles.first_entry[cell + 1]):
+                top_m = obstacles.entry_disc[entry, 0]
+                if top_m <= lowest_m:
+                    break
+                if _meets_disc(obstacles, entry, ray):
+                    building = obstacles.entry_building[entry]
+                    is_cut = _over_roof(obstacles, building, top_m, ray, grazing).v > 0
+                    if is_cut and obstacles.underside_m[building] == -math.inf:
+                        return entry
+        step = _next_step(grid, ray, step, 1.0)
+    return -1
+
+
+@inner
+def _meets_disc(obstacles: Obstacles, entry: int, ray: Ray) -> bool:
+    east_m, north_m = obstacles.entry_disc[entry, 1] - ray.x_m, obstacles.entry_disc[entry, 2] - ray.y_m
+    return bool(abs(east_m * ray.dy_m - north_m * ray.dx_m) <= obstacles.entry_disc[entry, 3] * ray.run_m)
+
+
+@inner
 def _walk(obstacles: Obstacles, ray: Ray, first: float, last: float, worst: Edge) -> Edge:
     grid = obstacles.grid
     step = _first_step(grid, ray, first, last)
@@ -130,8 +158,7 @@ def _walk(obstacles: Obstacles, ray: Ray, first: float, last: float, worst: Edge
             for entry in range(obstacles.first_entry[cell], obstacles.first_entry[cell + 1]):
                 if obstacles.entry_disc[entry, 0] <= harmless_m:
                     break
-                east_m, north_m = obstacles.entry_disc[entry, 1] - ray.x_m, obstacles.entry_disc[entry, 2] - ray.y_m
-                if abs(east_m * ray.dy_m - north_m * ray.dx_m) <= obstacles.entry_disc[entry, 3] * ray.run_m:
+                if _meets_disc(obstacles, entry, ray):
                     worst = _past_building(obstacles, entry, ray, worst)
                     harmless_m = _harmless_top_m(ray, step, worst.v)
             if obstacles.surface_top_m[step.row, step.column] > harmless_m:

@@ -116,8 +116,11 @@ def test_a_part_reads_only_its_own_tiles_and_few_are_held(small_blocks, monkeypa
     assert len(part.paths) == np.isin([listed.first, listed.second], layout.blocks[2]).all(axis=0).sum() > 0
 
     monkeypatch.setattr(tiled_paths, "_MOST_HELD_PATHS", 0)
+    monkeypatch.setattr(tiled_paths.ReflectionTiles, "_most_heard_blocks", 0)
     links = np.arange(city.n_links)
-    np.testing.assert_array_equal(city.interference_block(links, links), built.interference_block(links, links))
+    expected = built.interference_block(links, links)
+    for _ in range(2):
+        np.testing.assert_array_equal(city.interference_block(links, links), expected)
     assert read.count(layout.tiles_of(2)[0]) > 1
 
 

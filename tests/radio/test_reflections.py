@@ -10,7 +10,9 @@ from benchmarks.reflections import matched_share
 from fdflow.core.errors import FdflowError
 from fdflow.models.paper.city.network import build_city, city_from_dataset, city_to_dataset, trace_city
 from fdflow.physics.obstacles import Surface
+from fdflow.physics.reflections import tracer
 from fdflow.physics.reflections.fresnel import MATERIALS, fresnel_coefficients
+from fdflow.physics.reflections.scene import build_scene
 from fdflow.radio.blocks import count_blocks, geometry_key, trace_block
 from fdflow.radio.multipath import own_fade_db
 from fdflow.scenario.links.paths import with_paths
@@ -86,7 +88,7 @@ def test_a_roof_reflects_as_tm_and_metal_loses_nothing():
     assert metal.gain_db == pytest.approx([free_space_db(math.hypot(100, 60))], abs=0.01)
 
 
-def random_town(seed, n_buildings):
+def random_town(seed, n_buildings, names="ABCDE"):
     """Turned boxes that may overlap, one of them with a courtyard and one with a notch, over several grid cells."""
     rng, buildings = np.random.default_rng(seed), []
     for number in range(n_buildings):
@@ -95,7 +97,7 @@ def random_town(seed, n_buildings):
         outline = affinity.translate(affinity.rotate(outline, rng.uniform(0, 90)), *rng.uniform(0, 300, 2))
         buildings.append((shapely.reverse(outline) if number % 2 else outline, rng.uniform(5, 45)))
     places = {}
-    for name in "ABCDE":
+    for name in names:
         x_m, y_m = rng.uniform(0, 380, 2)
         roof_m = max([top_m for outline, top_m in buildings if shapely.contains_xy(outline, x_m, y_m)], default=0)
         places[name] = (x_m, y_m, roof_m + rng.uniform(2, 25))
@@ -111,6 +113,26 @@ def test_the_paths_of_a_random_town_are_those_that_trying_every_face_finds(seed,
     found = sorted(zip(paths.first, paths.second, paths.bounces, paths.length_m, strict=True))
     assert {path[2] for path in expected} == set(range(1, bounces + 1))
     np.testing.assert_allclose(found, expected, atol=1e-3)
+
+
+def test_so_are_those_of_many_sites_which_stand_in_each_others_shadows():
+    places, buildings = random_town(3, 14, "ABCDEFGHIJKLMNOPQRST")
+    paths = traced(places, buildings, 1).paths
+    found = sorted(zip(paths.first, paths.second, paths.bounces, paths.length_m, strict=True))
+    np.testing.assert_allclose(found, all_paths(places, buildings, 1), atol=1e-3)
+
+
+def test_no_beam_slips_between_houses_that_join(monkeypatch):
+    terrace = [(shapely.box(50, y_m, 60, y_m + 7), 40) for y_m in range(-70, 70, 7)]
+    behind = [(shapely.box(x_m, -100, x_m + 10, 100), 40) for x_m in range(300, 3000, 300)]
+    scene, lit = (
+        build_scene(np.array([(0.0, 0, 10), (0, 20, 20)]), make_scenario(PAIR, terrace + behind).buildings, None, 0.0),
+        [],
+    )
+    monkeypatch.setattr(tracer, "arrive", lambda prisms, search, beams: lit.extend(beams["face"].tolist()) or 0)
+    tracer.trace_reflections(scene, np.arange(1), 1, "concrete", [5.0])
+    walls = np.array([face for face in lit if face >= 0])
+    assert len(walls) >= len(terrace) and (scene.prisms.xy_m[walls, 0] <= 60).all()
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,5 +1,5 @@
 """Specular reflections off walls, roofs and the ground.
 
-`beams` lists the sequences of faces that could join two sites, `images` keeps those that do, `fresnel` gives their
-loss, and `tracer` puts the three together.
+`beams` lists the sequences of faces that a site could light, `last_leg` the sites that each could reach, and `images`
+keeps the paths that are real. `fresnel` gives their loss, and `tracer` puts these together.
 """

@@ -1,29 +1,39 @@
-"""Beam tracing: which faces a beam may light, and which sites it may reach.
+"""Beam tracing: which faces a beam may light.
 
 Walls are upright and roofs level. So a path is a line on the map that walls mirror, along which the height changes at
 one slope; a roof or the ground turns a falling ray into a rising one, which meets no level face again. A beam is swept
-outwards band by band, behind a horizon of the buildings that it has passed. Both kernels may list too much, but never
+outwards band by band, behind a horizon of the buildings that it has passed. The kernel may list too much, but never
 too little: `images` has the last word.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from numpy.typing import NDArray
-
-from fdflow.core.arrays import Ints
+from fdflow.core.arrays import Floats, Ints
 from fdflow.physics.kernel import inner, kernel
 from fdflow.physics.obstacles import Obstacles
-from fdflow.physics.reflections.horizon import Horizon, bin_tangent, count_bins, hide, open_horizon, opening, settle
-from fdflow.physics.reflections.scene import FIRST_ROOF, GROUND, Listeners
-from fdflow.physics.reflections.wedge import NEAR_M, Beam, Wedge, band_cells, bands, clip, on_map, turned, wedge_in
+from fdflow.physics.reflections.horizon import Horizon, Opening, hide, open_horizon, opening, settle
+from fdflow.physics.reflections.scene import FIRST_ROOF, GROUND
+from fdflow.physics.reflections.wedge import (
+    NEAR_M,
+    Beam,
+    Beams,
+    Wedge,
+    band_cells,
+    bands,
+    clip,
+    on_map,
+    past_aperture,
+    quarters_of,
+    secants,
+    turned,
+    wedge_in,
+)
 
-Beams = NDArray[Any]  # of wedge.BEAM
 Offset = tuple[float, float]  # east and north
 Segment = tuple[float, float, float, float]  # the depth and side of its start, and its extent in both
 
-_ROUNDING = 1e-9
-_PATCH_BINS, _PATCHES_DEEP = 48, 3  # the size of a patch of ground: in bins across, and patches to a band
+_PATCH_WIDTH, _PATCHES_DEEP = 0.12, 3  # the size of a patch of ground: in tangents, and patches to a band
 
 
 class Sweep(NamedTuple):
@@ -33,19 +43,20 @@ class Sweep(NamedTuple):
     falling_meet_walls: bool  # otherwise a falling beam is followed into roofs and the ground alone
     horizon: Horizon
     last_met: Ints  # (building,) the wedge that met it last, since a building is listed in each cell that it touches
+    waiting: Ints  # (building,) the entries of those that the present band has, the nearest first
+    front_m: Floats  # (building,) no part of each is at less depth
     children: Beams
 
 
 class Span(NamedTuple):
-    """What a wall, a run of walls or a roof takes up of a wedge."""
+    """What a wall, a roof or a patch of ground takes up of a wedge."""
 
     right: float
     left: float
-    near_m: float
+    near_m: float  # distances from the source
     far_m: float
-
-
-_NOTHING = Span(math.inf, -math.inf, math.inf, 0.0)
+    front_m: float  # depths
+    back_m: float
 
 
 @kernel
@@ -53,38 +64,14 @@ def reflect(prisms: Obstacles, sweep: Sweep, beams: Beams) -> int:
     """Fills `sweep.children` with the beams that leave each lit face. Returns how many there are, even if too many."""
     count = 0
     for row in range(len(beams)):
-        for quarter in range(4):
+        first_quarter, end_quarter = quarters_of(beams[row])
+        for quarter in range(first_quarter, end_quarter):
             wedge = wedge_in(beams[row], quarter)
             if wedge.right < wedge.left:
                 first = count
-                count = _sweep(prisms, sweep, beams[row], _past_aperture(wedge), 4 * row + quarter, count)
+                count = _sweep(prisms, sweep, beams[row], past_aperture(wedge, NEAR_M), 1 + 4 * row + quarter, count)
                 for child in range(first, min(count, len(sweep.children))):
                     sweep.children[child].parent = row
-    return count
-
-
-@kernel
-def arrive(prisms: Obstacles, listeners: Listeners, beams: Beams, found: Ints) -> int:
-    """Fills `found` with each rising beam's row and a site inside it. Returns how many there are, even if too many."""
-    grid, count = prisms.grid, 0
-    for row in range(len(beams)):
-        beam = beams[row]
-        for quarter in range(4 if beam.low >= 0 else 0):
-            wedge = wedge_in(beam, quarter)
-            if wedge.right >= wedge.left:
-                continue
-            near_m, end_m = bands(wedge, grid, _reach_m(beam, prisms.earth_m, listeners.highest_m))
-            while near_m <= end_m:
-                cells = band_cells(wedge, grid, near_m)
-                for grid_row in range(cells.first_row, cells.end_row if cells.first_column < cells.end_column else 0):
-                    start = grid_row * grid.top_m.shape[1]
-                    first, end = start + cells.first_column, start + cells.end_column
-                    for entry in range(listeners.first_entry[first], listeners.first_entry[end]):
-                        if _holds(beam, wedge, listeners, entry):
-                            if count < len(found):
-                                found[count, 0], found[count, 1] = row, listeners.site[entry]
-                            count += 1
-                near_m += grid.cell_m
     return count
 
 
@@ -97,45 +84,27 @@ def _reach_m(beam: Beam, lowest_m: float, highest_m: float) -> float:
 
 
 @inner
-def _past_aperture(wedge: Wedge) -> Wedge:
-    x_m, y_m, axis_x, axis_y, right, left, normal_depth, normal_side, aperture_m = wedge
-    return Wedge(x_m, y_m, axis_x, axis_y, right, left, normal_depth, normal_side, aperture_m + NEAR_M)
-
-
-@inner
-def _holds(beam: Beam, wedge: Wedge, listeners: Listeners, entry: int) -> bool:
-    depth_m, side_m = turned(wedge, listeners.xyz_m[entry, 0] - wedge.x_m, listeners.xyz_m[entry, 1] - wedge.y_m)
-    if not (wedge.right - _ROUNDING) * depth_m <= side_m <= (wedge.left + _ROUNDING) * depth_m:
-        return False
-    slope = (listeners.xyz_m[entry, 2] - beam.z_m) / math.sqrt(depth_m**2 + side_m**2)
-    is_beyond = depth_m * wedge.normal_depth + side_m * wedge.normal_side > wedge.aperture_m
-    return bool(is_beyond and beam.low - _ROUNDING <= slope <= beam.high + _ROUNDING)
-
-
-@inner
 def _sweep(prisms: Obstacles, sweep: Sweep, beam: Beam, wedge: Wedge, label: int, count: int) -> int:
-    grid = prisms.grid
+    band_m = prisms.grid.cell_m
     open_horizon(sweep.horizon, wedge, beam.low)
-    near_m, end_m = bands(wedge, grid, _reach_m(beam, prisms.earth_m, sweep.highest_m))
+    near_m, end_m = bands(wedge, prisms.grid, _reach_m(beam, prisms.earth_m, sweep.highest_m))
+    least_secant, most_secant = secants(wedge.right, wedge.left)
     while near_m <= end_m:
-        from_m = max(near_m, NEAR_M)
-        if settle(sweep.horizon, wedge, from_m) > _steepest(sweep, beam, from_m):
+        from_m, far_m = max(near_m, NEAR_M), near_m + band_m
+        lit = settle(sweep.horizon, from_m, _steepest(sweep, beam, from_m * least_secant))
+        if lit.low == math.inf:
             break
-        cells = band_cells(wedge, grid, near_m)
-        for row in range(cells.first_row, cells.end_row):
-            for column in range(cells.first_column, cells.end_column):
-                east_m, north_m = grid.west_m + (column + 0.5) * grid.cell_m, grid.south_m + (row + 0.5) * grid.cell_m
-                lowest_m = _lowest_ray_m(sweep, beam, wedge, east_m, north_m, grid.cell_m / 2)
-                cell = row * grid.top_m.shape[1] + column
-                for entry in range(prisms.first_entry[cell], prisms.first_entry[cell + 1]):
-                    if prisms.entry_disc[entry, 0] < lowest_m or prisms.entry_disc[entry, 0] <= beam.floor_m:
-                        break
-                    if sweep.last_met[prisms.entry_building[entry]] != label:
-                        sweep.last_met[prisms.entry_building[entry]] = label
-                        count = _meet_building(prisms, sweep, beam, wedge, entry, count)
-        near_m += grid.cell_m
-        if beam.low < 0 and prisms.earth_m < beam.z_m and from_m < near_m:
-            count = _light_ground(sweep, beam, wedge, prisms.earth_m, from_m, near_m, count)
+        n_waiting, n_met = _gather(prisms, sweep, beam, wedge, near_m, label), 0
+        meets_ground = from_m < far_m and lit.low * far_m * most_secant <= prisms.earth_m - beam.z_m < 0
+        n_patches, step_m = _PATCHES_DEEP if meets_ground else 0, (far_m - from_m) / _PATCHES_DEEP
+        for patch in range(n_patches + 1):  # the horizon is asked in the order of depth
+            front_m = from_m + patch * step_m if patch < n_patches else math.inf
+            while n_met < n_waiting and sweep.front_m[n_met] <= front_m:
+                count = _meet_building(prisms, sweep, beam, wedge, sweep.waiting[n_met], sweep.front_m[n_met], count)
+                n_met += 1
+            if patch < n_patches:
+                count = _light_ground(sweep, beam, wedge, lit, prisms.earth_m, (front_m, front_m + step_m), count)
+        near_m = far_m
     return count
 
 
@@ -146,66 +115,81 @@ def _steepest(sweep: Sweep, beam: Beam, distance_m: float) -> float:
 
 
 @inner
-def _lowest_ray_m(sweep: Sweep, beam: Beam, wedge: Wedge, x_m: float, y_m: float, half_m: float) -> float:
-    """No ray that is still open passes through the square with this centre at less than this height."""
-    depth_m, side_m = turned(wedge, x_m - wedge.x_m, y_m - wedge.y_m)
-    front_m, back_m = max(depth_m - half_m, NEAR_M), max(depth_m + half_m, NEAR_M)
-    right = min((side_m - half_m) / front_m, (side_m - half_m) / back_m)
-    left = max((side_m + half_m) / front_m, (side_m + half_m) / back_m)
-    near_m = math.sqrt(front_m**2 + max(abs(side_m) - half_m, 0.0) ** 2)
-    _, _, slope = opening(sweep.horizon, wedge, right, left, _steepest(sweep, beam, near_m), near_m)
-    return float(beam.z_m + slope * (near_m if slope > 0 else math.sqrt(back_m**2 + (abs(side_m) + half_m) ** 2)))
+def _gather(prisms: Obstacles, sweep: Sweep, beam: Beam, wedge: Wedge, near_m: float, label: int) -> int:
+    """Fills `sweep.waiting` with the new buildings that an open ray may touch in this band, and counts them."""
+    grid, pieces, count = prisms.grid, sweep.horizon.pieces, 0
+    for piece in range(sweep.horizon.count[0]):
+        right, left, slope = pieces[piece].right, pieces[piece + 1].right, pieces[piece].settled
+        if slope == math.inf:
+            continue
+        least_secant, most_secant = secants(right, left)
+        distance_m = max(near_m, 0.0) * least_secant if slope > 0 else max(near_m + grid.cell_m, NEAR_M) * most_secant
+        lowest_m, cells = beam.z_m + slope * distance_m, band_cells(wedge, grid, right, left, near_m)
+        for row in range(cells.first_row, cells.end_row):
+            for cell in range(
+                row * grid.top_m.shape[1] + cells.first_column, row * grid.top_m.shape[1] + cells.end_column
+            ):
+                for entry in range(prisms.first_entry[cell], prisms.first_entry[cell + 1]):
+                    if prisms.entry_disc[entry, 0] < lowest_m or prisms.entry_disc[entry, 0] <= beam.floor_m:
+                        break
+                    depth_m, side_m = _centre_m(prisms, wedge, entry)
+                    aside_m = max(right * depth_m - side_m, side_m - left * depth_m)
+                    building, radius_m = prisms.entry_building[entry], prisms.entry_disc[entry, 3]
+                    if aside_m <= radius_m * most_secant and sweep.last_met[building] != label:
+                        sweep.last_met[building] = label
+                        _enqueue(sweep, count, entry, min(depth_m - radius_m, near_m + grid.cell_m))
+                        count += 1
+    return count
 
 
 @inner
-def _meet_building(prisms: Obstacles, sweep: Sweep, beam: Beam, wedge: Wedge, entry: int, count: int) -> int:
+def _centre_m(prisms: Obstacles, wedge: Wedge, entry: int) -> tuple[float, float]:
+    return turned(wedge, prisms.entry_disc[entry, 1] - wedge.x_m, prisms.entry_disc[entry, 2] - wedge.y_m)
+
+
+@inner
+def _enqueue(sweep: Sweep, count: int, entry: int, front_m: float) -> None:
+    while count and sweep.front_m[count - 1] > front_m:
+        sweep.waiting[count], sweep.front_m[count] = sweep.waiting[count - 1], sweep.front_m[count - 1]
+        count -= 1
+    sweep.waiting[count], sweep.front_m[count] = entry, front_m
+
+
+@inner
+def _meet_building(
+    prisms: Obstacles, sweep: Sweep, beam: Beam, wedge: Wedge, entry: int, front_m: float, count: int
+) -> int:
     """Lights its faces, and raises the horizon behind it."""
-    top_m, radius_m = prisms.entry_disc[entry, 0], prisms.entry_disc[entry, 3]
-    depth_m, side_m = turned(wedge, prisms.entry_disc[entry, 1] - wedge.x_m, prisms.entry_disc[entry, 2] - wedge.y_m)
-    if wedge.right * depth_m - side_m > radius_m * math.sqrt(1 + wedge.right**2):
-        return count
-    if side_m - wedge.left * depth_m > radius_m * math.sqrt(1 + wedge.left**2):
-        return count
-    building = prisms.entry_building[entry]
+    building, top_m = prisms.entry_building[entry], prisms.entry_disc[entry, 0]
     if beam.low < 0 and top_m < beam.z_m:
-        roof = _roof_span(prisms, wedge, building, max(math.sqrt(depth_m**2 + side_m**2) - radius_m, NEAR_M))
-        count = _light_level(sweep, beam, wedge, roof, top_m, FIRST_ROOF - building, count)
+        count = _light_level(sweep, beam, wedge, _roof_span(prisms, wedge, entry), top_m, FIRST_ROOF - building, count)
     hides = prisms.underside_m[building] == -math.inf  # a horizon cannot hold the gap under a bridge
     for ring in range(prisms.building_offsets[building], prisms.building_offsets[building + 1]):
-        count = _meet_ring(prisms, sweep, beam, wedge, ring, top_m, hides, count)
-    return count
-
-
-@inner
-def _meet_ring(
-    prisms: Obstacles, sweep: Sweep, beam: Beam, wedge: Wedge, ring: int, top_m: float, hides: bool, count: int
-) -> int:
-    """Walls that join and face the same way hide as one run, or rays would slip through the bins at their corners."""
-    run, run_faces_source, run_goes_on = _NOTHING, False, False
-    for wall in range(prisms.ring_offsets[ring], prisms.ring_offsets[ring + 1] - 1):
-        x_m, y_m = prisms.xy_m[wall, 0], prisms.xy_m[wall, 1]
-        east_m, north_m = prisms.xy_m[wall + 1, 0] - x_m, prisms.xy_m[wall + 1, 1] - y_m
-        depth_m, side_m = turned(wedge, x_m - wedge.x_m, y_m - wedge.y_m)
-        deeper_m, across_m = turned(wedge, east_m, north_m)
-        faces_source = depth_m * across_m < side_m * deeper_m
-        span, enter, leave = _NOTHING, 1.0, 0.0
-        if (faces_source or beam.low < 0) and (east_m or north_m):  # only a falling ray leaves by a roof's far edge
+        for wall in range(prisms.ring_offsets[ring], prisms.ring_offsets[ring + 1] - 1):
+            x_m, y_m = prisms.xy_m[wall, 0], prisms.xy_m[wall, 1]
+            depth_m, side_m = turned(wedge, x_m - wedge.x_m, y_m - wedge.y_m)
+            deeper_m, across_m = turned(wedge, prisms.xy_m[wall + 1, 0] - x_m, prisms.xy_m[wall + 1, 1] - y_m)
+            faces_source = depth_m * across_m < side_m * deeper_m
+            # Only a falling ray leaves by a roof's far edge.
+            if not ((faces_source or beam.low < 0) and (deeper_m or across_m)):
+                continue
             enter, leave = clip(wedge, depth_m, side_m, deeper_m, across_m)
-        if enter < leave:
-            span = _wall_span(depth_m, side_m, deeper_m, across_m, enter, leave)
+            if enter >= leave:
+                continue
+            segment = depth_m, side_m, deeper_m, across_m
+            span = _wall_span(segment, enter, leave)
             if faces_source and (beam.low >= 0 or sweep.falling_meet_walls):
-                count = _light_wall(sweep, beam, wedge, span, top_m, wall, (depth_m, side_m, deeper_m, across_m), count)
-        if not (run_goes_on and enter == 0 and faces_source == run_faces_source):
-            _hide_behind(sweep, beam, wedge, run, top_m)
-            run = _NOTHING
-        if hides:
-            run, run_faces_source, run_goes_on = _joined(run, span), faces_source, enter < leave and leave == 1
-    _hide_behind(sweep, beam, wedge, run, top_m)
+                count = _light_wall(sweep, beam, wedge, span, top_m, wall, segment, count)
+            if hides and span.near_m >= beam.real_from_m:
+                rise_m = top_m - beam.z_m - NEAR_M  # a ray that grazes the top gets by
+                hidden = Opening(span.right, span.left, rise_m / (span.far_m if rise_m > 0 else span.near_m))
+                hide(sweep.horizon, hidden, span.back_m + NEAR_M, front_m)
     return count
 
 
 @inner
-def _wall_span(depth_m: float, side_m: float, deeper_m: float, across_m: float, enter: float, leave: float) -> Span:
+def _wall_span(segment: Segment, enter: float, leave: float) -> Span:
+    depth_m, side_m, deeper_m, across_m = segment
     one_depth_m, one_side_m = depth_m + enter * deeper_m, side_m + enter * across_m
     other_depth_m, other_side_m = depth_m + leave * deeper_m, side_m + leave * across_m
     nearest = min(max(-(depth_m * deeper_m + side_m * across_m) / (deeper_m**2 + across_m**2), enter), leave)
@@ -214,32 +198,25 @@ def _wall_span(depth_m: float, side_m: float, deeper_m: float, across_m: float, 
         max(one_side_m / one_depth_m, other_side_m / other_depth_m),
         math.sqrt((depth_m + nearest * deeper_m) ** 2 + (side_m + nearest * across_m) ** 2),
         math.sqrt(max(one_depth_m**2 + one_side_m**2, other_depth_m**2 + other_side_m**2)),
+        min(one_depth_m, other_depth_m),
+        max(one_depth_m, other_depth_m),
     )
 
 
 @inner
-def _roof_span(prisms: Obstacles, wedge: Wedge, building: int, near_m: float) -> Span:
+def _roof_span(prisms: Obstacles, wedge: Wedge, entry: int) -> Span:
     """A roof that reaches beside or behind the source is taken to fill the wedge."""
-    outline = prisms.building_offsets[building]
-    right, left, far_m2 = math.inf, -math.inf, 0.0
-    for vertex in range(prisms.ring_offsets[outline], prisms.ring_offsets[outline + 1]):
+    outline = prisms.building_offsets[prisms.entry_building[entry]]
+    centre_depth_m, centre_side_m = _centre_m(prisms, wedge, entry)
+    centre_m = max(math.sqrt(centre_depth_m**2 + centre_side_m**2), NEAR_M)
+    right, left, ahead_m2, far_m2, front_m, back_m = math.inf, -math.inf, math.inf, 0.0, math.inf, 0.0
+    for vertex in range(prisms.ring_offsets[outline], prisms.ring_offsets[outline + 1] - 1):
         depth_m, side_m = turned(wedge, prisms.xy_m[vertex, 0] - wedge.x_m, prisms.xy_m[vertex, 1] - wedge.y_m)
         right, left = (min(right, side_m / depth_m), max(left, side_m / depth_m)) if depth_m > 0 else (-1.0, 1.0)
-        far_m2 = max(far_m2, depth_m**2 + side_m**2)
-    return Span(max(right, wedge.right), min(left, wedge.left), near_m, math.sqrt(far_m2))
-
-
-@inner
-def _joined(one: Span, other: Span) -> Span:
-    near_m, far_m = min(one.near_m, other.near_m), max(one.far_m, other.far_m)
-    return Span(min(one.right, other.right), max(one.left, other.left), near_m, far_m)
-
-
-@inner
-def _hide_behind(sweep: Sweep, beam: Beam, wedge: Wedge, run: Span, top_m: float) -> None:
-    if run.right < run.left and run.near_m >= beam.real_from_m:
-        rise_m = top_m - beam.z_m - NEAR_M  # a ray that grazes the top gets by
-        hide(sweep.horizon, wedge, run.right, run.left, min(rise_m / run.near_m, rise_m / run.far_m), run.far_m)
+        ahead_m2 = min(ahead_m2, depth_m * centre_depth_m + side_m * centre_side_m)  # no point of it is nearer
+        far_m2, front_m, back_m = max(far_m2, depth_m**2 + side_m**2), min(front_m, depth_m), max(back_m, depth_m)
+    near_m = max(ahead_m2 / centre_m, NEAR_M)
+    return Span(max(right, wedge.right), min(left, wedge.left), near_m, math.sqrt(far_m2), front_m, back_m)
 
 
 @inner
@@ -248,7 +225,7 @@ def _light_wall(
 ) -> int:
     rise_m = top_m - beam.z_m
     high = min(_steepest(sweep, beam, span.near_m), max(rise_m / span.near_m, rise_m / span.far_m))
-    right, left, low = opening(sweep.horizon, wedge, span.right, span.left, high, span.near_m)
+    right, left, low = opening(sweep.horizon, span.right, span.left, high, span.front_m)
     if beam.low >= 0:
         low = max(low, (beam.floor_m - beam.z_m) / span.far_m)
     if low > high or right >= left:
@@ -270,7 +247,7 @@ def _light_wall(
 def _light_level(sweep: Sweep, beam: Beam, wedge: Wedge, span: Span, level_m: float, face: int, count: int) -> int:
     """A roof, or a patch of the ground."""
     high = min(beam.high, (level_m - beam.z_m) / span.far_m)
-    right, left, low = opening(sweep.horizon, wedge, span.right, span.left, high, span.near_m)
+    right, left, low = opening(sweep.horizon, span.right, span.left, high, span.front_m)
     low = max(low, (level_m - beam.z_m) / span.near_m)
     if low > high or right >= left:
         return count
@@ -286,16 +263,15 @@ def _light_level(sweep: Sweep, beam: Beam, wedge: Wedge, span: Span, level_m: fl
 
 @inner
 def _light_ground(
-    sweep: Sweep, beam: Beam, wedge: Wedge, earth_m: float, near_m: float, far_m: float, count: int
+    sweep: Sweep, beam: Beam, wedge: Wedge, lit: Opening, earth_m: float, depths_m: tuple[float, float], count: int
 ) -> int:
     """The ground between two depths, in patches so small that most lie wholly behind the horizon."""
-    n_bins, step_m = count_bins(wedge), (far_m - near_m) / _PATCHES_DEEP
-    for first in range(0, n_bins, _PATCH_BINS):
-        right, left = bin_tangent(wedge, first), bin_tangent(wedge, min(first + _PATCH_BINS, n_bins))
-        least, most = math.sqrt(1 + max(right, -left, 0.0) ** 2), math.sqrt(1 + max(right**2, left**2))
-        for step in range(_PATCHES_DEEP):
-            patch = Span(right, left, least * (near_m + step * step_m), most * (near_m + (step + 1) * step_m))
-            count = _light_level(sweep, beam, wedge, patch, earth_m, GROUND, count)
+    (front_m, back_m), right = depths_m, lit.right
+    while right < lit.left:
+        left = min(right + _PATCH_WIDTH, lit.left)
+        least, most = secants(right, left)
+        patch = Span(right, left, least * front_m, most * back_m, front_m, back_m)
+        count, right = _light_level(sweep, beam, wedge, patch, earth_m, GROUND, count), left
     return count
 
 

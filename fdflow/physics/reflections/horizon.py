@@ -1,6 +1,7 @@
-"""What the buildings met so far hide from a wedge: in each narrow bin of directions, the slope that a ray must exceed.
+"""What the buildings met so far hide from a wedge: for each piece of its directions, the slope that a ray must exceed.
 
-It errs on the open side only. A bin's horizon is raised by what covers the whole bin, and counts only beyond that.
+It errs on the open side only. Pieces end exactly where walls do, so a gap between two buildings stays as narrow as it
+is, and a beam soon ends. What a wall hides counts only beyond that wall's depth.
 """
 
 import math
@@ -8,81 +9,127 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdflow.core.arrays import Floats
+from fdflow.core.arrays import Floats, Ints
 from fdflow.physics.kernel import inner
 from fdflow.physics.reflections.wedge import Wedge
 
-_BINS_PER_TANGENT = 400  # finer bins hide more and take longer to keep; the paths are the same
-_FEWEST_BINS = 4
-_ROUNDING_BINS = 1e-7
+_MOST_PIECES = 4096  # with more it hides less; the paths are the same
+_ROUNDING = 1e-10  # of a tangent: no ray passes between two walls that join
+
+_PIECE = np.dtype(
+    [
+        ("right", float),  # its tangent; it ends where the next piece begins
+        ("settled", float),  # from walls that the sweep has passed
+        ("pending", float),  # from the highest of the others
+        ("pending_from_m", float),  # the depth at which that one ends
+    ],
+    align=True,
+)
 
 
 class Horizon(NamedTuple):
-    settled: Floats  # (bin,) from buildings that lie wholly before the present band
-    pending: Floats  # (bin,) from the highest of the others
-    pending_from_m: Floats  # (bin,) the distance at which that one ends
+    pieces: Floats  # of _PIECE, from right to left; one more says where the last ends
+    count: Ints  # (1,)
+
+
+class Opening(NamedTuple):
+    """Between which tangents, and from what slope up, rays get by. The slope is infinite if none does."""
+
+    right: float
+    left: float
+    low: float
 
 
 def new_horizon() -> Horizon:
-    return Horizon(*np.zeros((3, 2 * _BINS_PER_TANGENT + _FEWEST_BINS + 1)))
-
-
-@inner
-def count_bins(wedge: Wedge) -> int:
-    return _FEWEST_BINS + int((wedge.left - wedge.right) * _BINS_PER_TANGENT)
-
-
-@inner
-def bin_tangent(wedge: Wedge, border: int) -> float:
-    return wedge.right + (wedge.left - wedge.right) * border / count_bins(wedge)
-
-
-@inner
-def _position(wedge: Wedge, tangent: float) -> float:
-    share = (tangent - wedge.right) / (wedge.left - wedge.right)
-    return min(max(share, 0.0), 1.0) * count_bins(wedge)
+    return Horizon(np.zeros(_MOST_PIECES + 1, _PIECE), np.zeros(1, np.int64))
 
 
 @inner
 def open_horizon(horizon: Horizon, wedge: Wedge, slope: float) -> None:
-    for index in range(count_bins(wedge)):
-        horizon.settled[index], horizon.pending[index], horizon.pending_from_m[index] = slope, slope, 0.0
+    piece = horizon.pieces[0]
+    piece.right, piece.settled, piece.pending, piece.pending_from_m = wedge.right, slope, slope, 0.0
+    horizon.pieces[1].right, horizon.count[0] = wedge.left, 1
 
 
 @inner
-def settle(horizon: Horizon, wedge: Wedge, distance_m: float) -> float:
-    """Call it as a band begins. Returns the lowest slope that is still open."""
-    lowest = math.inf
-    for index in range(count_bins(wedge)):
-        horizon.settled[index] = _slope(horizon, index, distance_m)
-        lowest = min(lowest, horizon.settled[index])
-    return lowest
+def settle(horizon: Horizon, depth_m: float, steepest: float) -> Opening:
+    """Call it as a band begins. A piece that lets no ray of use by is closed, and pieces that are alike are joined."""
+    pieces, kept, right, left, lowest = horizon.pieces, 0, math.inf, -math.inf, math.inf
+    for index in range(horizon.count[0]):
+        start, settled = pieces[index].right, _slope(horizon, index, depth_m)
+        pending, from_m = pieces[index].pending, pieces[index].pending_from_m
+        if settled > steepest:
+            settled = pending = math.inf
+        else:
+            right, left, lowest = min(right, start), pieces[index + 1].right, min(lowest, settled)
+        if not (kept and pieces[kept - 1].settled == settled == pending == pieces[kept - 1].pending):
+            piece = pieces[kept]
+            piece.right, piece.settled, piece.pending, piece.pending_from_m = start, settled, pending, from_m
+            kept += 1
+    pieces[kept].right, horizon.count[0] = pieces[horizon.count[0]].right, kept
+    return Opening(right, left, lowest)
 
 
 @inner
-def hide(horizon: Horizon, wedge: Wedge, right: float, left: float, slope: float, from_m: float) -> None:
-    first, end = _position(wedge, right) - _ROUNDING_BINS, _position(wedge, left) + _ROUNDING_BINS
-    for index in range(math.ceil(first), int(end)):
-        if slope > horizon.pending[index]:
-            horizon.pending[index], horizon.pending_from_m[index] = slope, from_m
+def hide(horizon: Horizon, hidden: Opening, from_m: float, passed_m: float) -> None:
+    """Between these tangents, only rays from that slope up get beyond the depth `from_m`.
 
-
-@inner
-def opening(
-    horizon: Horizon, wedge: Wedge, right: float, left: float, below: float, distance_m: float
-) -> tuple[float, float, float]:
-    """Between which of these tangents, and from what slope up, a ray of slope `below` or less gets so far.
-
-    The slope is infinite if none does.
+    Nothing will be asked any more about a depth below `passed_m`.
     """
-    first_open, last_open, lowest = count_bins(wedge), -1, math.inf
-    for index in range(int(_position(wedge, right)), math.ceil(_position(wedge, left))):
-        slope = _slope(horizon, index, distance_m)
-        if slope <= below:
-            first_open, last_open, lowest = min(first_open, index), index, min(lowest, slope)
-    return max(right, bin_tangent(wedge, first_open)), min(left, bin_tangent(wedge, last_open + 1)), lowest
+    pieces, index = horizon.pieces, _piece_at(horizon, hidden.right)
+    while index < horizon.count[0] and pieces[index].right < hidden.left:
+        if hidden.low > pieces[index].pending and pieces[index + 1].right > hidden.right:
+            if horizon.count[0] + 2 > _MOST_PIECES:
+                return
+            if pieces[index].right < hidden.right - _ROUNDING:
+                _split(horizon, index, hidden.right)
+                index += 1
+            if pieces[index + 1].right > hidden.left + _ROUNDING:
+                _split(horizon, index, hidden.left)
+            piece = pieces[index]
+            piece.settled, piece.pending, piece.pending_from_m = _slope(horizon, index, passed_m), hidden.low, from_m
+        index += 1
 
 
 @inner
-def _slope(horizon: Horizon, index: int, distance_m: float) -> float:
-    return float(horizon.pending[index] if horizon.pending_from_m[index] <= distance_m else horizon.settled[index])
+def opening(horizon: Horizon, right: float, left: float, below: float, depth_m: float) -> Opening:
+    """For the rays between these tangents, of slope `below` or less, that get so deep."""
+    pieces, index = horizon.pieces, _piece_at(horizon, right)
+    open_right, open_left, lowest = math.inf, -math.inf, math.inf
+    while index < horizon.count[0] and pieces[index].right < left:
+        slope = _slope(horizon, index, depth_m)
+        if slope <= below:
+            open_right, open_left = min(open_right, pieces[index].right), pieces[index + 1].right
+            lowest = min(lowest, slope)
+        index += 1
+    return Opening(max(right, open_right), min(left, open_left), lowest)
+
+
+@inner
+def slope_at(horizon: Horizon, tangent: float, depth_m: float) -> float:
+    """The least of a ray that gets so deep."""
+    return _slope(horizon, _piece_at(horizon, tangent), depth_m)
+
+
+@inner
+def _slope(horizon: Horizon, index: int, depth_m: float) -> float:
+    piece = horizon.pieces[index]
+    return float(piece.pending if piece.pending_from_m <= depth_m else piece.settled)
+
+
+@inner
+def _piece_at(horizon: Horizon, tangent: float) -> int:
+    first, count = 0, horizon.count[0]
+    while count > 1:
+        half = count >> 1
+        first += half * (horizon.pieces[first + half].right <= tangent)
+        count -= half
+    return first
+
+
+@inner
+def _split(horizon: Horizon, index: int, tangent: float) -> None:
+    for later in range(horizon.count[0], index - 1, -1):
+        horizon.pieces[later + 1] = horizon.pieces[later]
+    horizon.pieces[index + 1].right = tangent
+    horizon.count[0] += 1

@@ -1,27 +1,18 @@
-"""The faces that reflect and the sites that listen, indexed on one grid.
+"""The faces that reflect and the sites that listen.
 
 A face is a number. A wall has that of its first vertex, the ground is -1, and the roof of building b is -2 - b.
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from fdflow.core.arrays import Floats, Ints
+from fdflow.core.arrays import Floats
 from fdflow.physics.obstacles import Buildings, Obstacles, Surface, index_obstacles
+from fdflow.physics.reflections.listeners import Listeners, index_listeners
 
 GROUND = -1
 FIRST_ROOF = -2
-
-
-class Listeners(NamedTuple):
-    """The sites, by their cell of the obstacles' grid."""
-
-    first_entry: Ints  # (cell + 1,)
-    site: Ints  # (entry,)
-    xyz_m: Floats  # (entry, 3)
-    highest_m: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +35,7 @@ def build_scene(xyz_m: Floats, buildings: Buildings | None, surface: Surface | N
     n_vertices = np.diff(prisms.ring_offsets[prisms.building_offsets])
     return Scene(
         xyz_m=xyz_m,
-        listeners=_listeners(prisms, xyz_m),
+        listeners=index_listeners(xyz_m),
         prisms=prisms,
         raster=index_obstacles(None, surface, x_m, y_m, earth_m) if surface else None,
         roof_m=roof_m,
@@ -64,12 +55,3 @@ def _oriented(buildings: Buildings) -> Buildings:
     reversed_vertex = (starts + ends - 1)[ring] - vertex
     order = np.where((is_anticlockwise == is_outline)[ring], vertex, reversed_vertex)
     return replace(buildings, xy_m=buildings.xy_m[order])
-
-
-def _listeners(prisms: Obstacles, xyz_m: Floats) -> Listeners:
-    grid = prisms.grid
-    column, row = ((xyz_m[:, :2] - (grid.west_m, grid.south_m)) // grid.cell_m).astype(np.int64).T
-    cell = row * grid.top_m.shape[1] + column
-    order = np.argsort(cell, kind="stable")
-    first_entry = np.searchsorted(cell[order], np.arange(grid.top_m.size + 1))
-    return Listeners(first_entry, order, np.array(xyz_m[order], np.float64, order="C"), float(xyz_m[:, 2].max()))

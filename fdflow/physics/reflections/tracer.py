@@ -12,12 +12,13 @@ import numpy as np
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.physics.paths import PathList
 from fdflow.physics.propagation import free_space_db
-from fdflow.physics.reflections.beams import Beams, Sweep, arrive, reflect
+from fdflow.physics.reflections.beams import Sweep, reflect
 from fdflow.physics.reflections.fresnel import MATERIALS, MEDIUM_DRY_GROUND, MaterialName, bounce_loss_db
 from fdflow.physics.reflections.horizon import new_horizon
 from fdflow.physics.reflections.images import Routes, exact_routes
+from fdflow.physics.reflections.last_leg import Search, arrive
 from fdflow.physics.reflections.scene import GROUND, Scene
-from fdflow.physics.reflections.wedge import BEAM, NEAR_M
+from fdflow.physics.reflections.wedge import BEAM, NEAR_M, Beams
 
 _BEAMS_AT_ONCE = 4096  # their children are followed to the end before the next are swept, which bounds the memory
 _SOURCES_AT_ONCE = 8
@@ -75,15 +76,16 @@ def _follow(scene: Scene, beams: Beams, sources: Ints, faces: Ints, most_bounces
 
 
 def _children(scene: Scene, beams: Beams, falling_meet_walls: bool, room: int = _USUAL_ROWS) -> Beams:
-    children, last_met = np.empty(room, BEAM), np.full(len(scene.roof_m), -1)
-    sweep = Sweep(scene.listeners.highest_m, falling_meet_walls, new_horizon(), last_met, children)
+    children, last_met = np.empty(room, BEAM), np.zeros(len(scene.roof_m), np.int32)
+    waiting = np.empty(len(last_met), np.int64), np.empty(len(last_met))
+    sweep = Sweep(scene.listeners.highest_m, falling_meet_walls, new_horizon(), last_met, *waiting, children)
     count = reflect(scene.prisms, sweep, beams)
     return children[:count] if count <= room else _children(scene, beams, falling_meet_walls, count)
 
 
 def _arrivals(scene: Scene, beams: Beams, room: int = _USUAL_ROWS) -> Ints:
     found = np.empty((room, 2), np.int64)
-    count = arrive(scene.prisms, scene.listeners, beams, found)
+    count = arrive(scene.prisms, Search(scene.listeners, new_horizon(), found), beams)
     return found[:count] if count <= room else _arrivals(scene, beams, count)
 
 

@@ -8,6 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fdflow.physics.kernel import inner
 from fdflow.physics.obstacles import Grid
@@ -29,6 +30,7 @@ BEAM = np.dtype(
     align=True,
 )
 Beam = Any  # one record of BEAM
+Beams = NDArray[Any]
 
 NEAR_M = 1e-3
 """A wall counts from this far beyond an aperture, which leaves out the wall that is the aperture."""
@@ -54,6 +56,18 @@ class Cells(NamedTuple):
     end_row: int
     first_column: int
     end_column: int
+
+
+@inner
+def quarters_of(beam: Beam) -> tuple[int, int]:
+    """A range that has all which it touches. Most beams lie in one."""
+    first, second = _quarter(beam.first_x_m, beam.first_y_m), _quarter(beam.second_x_m, beam.second_y_m)
+    return (first, first + 1) if first == second else (0, 4)
+
+
+@inner
+def _quarter(east_m: float, north_m: float) -> int:
+    return (0 if east_m > 0 else 2) if abs(east_m) > abs(north_m) else (1 if north_m > 0 else 3)
 
 
 @inner
@@ -104,8 +118,28 @@ def _within(enter: float, leave: float, start: float, change: float) -> tuple[fl
 
 
 @inner
-def aperture_depth_m(wedge: Wedge, tangent: float) -> float:
-    return wedge.aperture_m / (wedge.normal_depth + tangent * wedge.normal_side)
+def secants(right: float, left: float) -> tuple[float, float]:
+    """The least and the most distance for each metre of depth, between two tangents."""
+    return math.sqrt(1 + max(right, -left, 0.0) ** 2), math.sqrt(1 + max(right**2, left**2))
+
+
+@inner
+def is_past_aperture(wedge: Wedge, depth_m: float, side_m: float) -> bool:
+    return depth_m * wedge.normal_depth + side_m * wedge.normal_side > wedge.aperture_m
+
+
+@inner
+def start_depth_m(wedge: Wedge) -> float:
+    """The least of its aperture."""
+    return wedge.aperture_m / (
+        wedge.normal_depth + max(wedge.right * wedge.normal_side, wedge.left * wedge.normal_side)
+    )
+
+
+@inner
+def past_aperture(wedge: Wedge, gap_m: float) -> Wedge:
+    x_m, y_m, axis_x, axis_y, right, left, normal_depth, normal_side, aperture_m = wedge
+    return Wedge(x_m, y_m, axis_x, axis_y, right, left, normal_depth, normal_side, aperture_m + gap_m)
 
 
 @inner
@@ -114,18 +148,17 @@ def bands(wedge: Wedge, grid: Grid, reach_m: float) -> tuple[float, float]:
     rows, columns = grid.top_m.shape
     corner_m, _ = turned(wedge, grid.west_m - wedge.x_m, grid.south_m - wedge.y_m)
     extent_m, _ = turned(wedge, columns * grid.cell_m, rows * grid.cell_m)
-    start_m = min(aperture_depth_m(wedge, wedge.right), aperture_depth_m(wedge, wedge.left))
-    start_m = max(start_m, corner_m + min(extent_m, 0.0))
+    start_m = max(start_depth_m(wedge), corner_m + min(extent_m, 0.0))
     first_m = corner_m + grid.cell_m * math.floor((start_m - corner_m) / grid.cell_m)
     return first_m, min(reach_m, corner_m + max(extent_m, 0.0) - NEAR_M)
 
 
 @inner
-def band_cells(wedge: Wedge, grid: Grid, near_m: float) -> Cells:
-    """Those that the wedge touches in the band that begins at this depth."""
+def band_cells(wedge: Wedge, grid: Grid, right: float, left: float, near_m: float) -> Cells:
+    """Those that the rays between two tangents touch, in the band that begins at this depth."""
     middle_m, far_m, near_m = near_m + grid.cell_m / 2, near_m + grid.cell_m, max(near_m, 0.0)
-    one = on_map(wedge, middle_m, min(wedge.right * near_m, wedge.right * far_m))
-    other = on_map(wedge, middle_m, max(wedge.left * near_m, wedge.left * far_m))
+    one = on_map(wedge, middle_m, min(right * near_m, right * far_m))
+    other = on_map(wedge, middle_m, max(left * near_m, left * far_m))
     west_m, south_m = grid.west_m - wedge.x_m, grid.south_m - wedge.y_m
     rows, columns = grid.top_m.shape
     return Cells(

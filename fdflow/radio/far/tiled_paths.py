@@ -20,7 +20,7 @@ from fdflow.radio.far.reflections import Listed, trace_reflection_tile
 from fdflow.radio.path_model import PathModel
 from fdflow.scenario.model import Scenario
 
-_MOST_HELD_PATHS = 4_000_000  # about 200 MB
+_MOST_HELD_PATHS = 4_000_000  # about 200 MB, or more where one block hears more
 _BLOCK_SHIFT = 32  # a path's row in the city is its block, shifted so, plus its row there
 
 
@@ -61,7 +61,7 @@ class ReflectionTiles:
         if self._reach_m == math.inf:
             self.read_all(os.cpu_count() or 1)
         if (found := self._held.pop(block, None)) is None:
-            while sum(len(held.paths.ends) for held in self._held.values()) > _MOST_HELD_PATHS:
+            while len(self._held) > self._most_heard_blocks and self._n_held_paths() > _MOST_HELD_PATHS:
                 del self._held[next(iter(self._held))]
             found = self._read(block)
         self._held[block] = found
@@ -96,6 +96,13 @@ class ReflectionTiles:
             trace = partial(trace_reflection_tile, scenario, self.pairs, lists_all=True)
             self._with_all_listed = ReflectionTiles(self.models, self.pairs, trace, self._far_ends, math.inf)
         return self._with_all_listed
+
+    @cached_property
+    def _most_heard_blocks(self) -> int:
+        return max(len(self.pairs.blocks_within(sites, self._reach_m)) for sites in self.pairs.blocks)
+
+    def _n_held_paths(self) -> int:
+        return sum(len(held.paths.ends) for held in self._held.values())
 
     def _read(self, block: int) -> _Block:
         assert self._read_tile is not None
