@@ -19,7 +19,7 @@ from fdflow.physics.paths import PathList
 from fdflow.physics.propagation import from_db
 from fdflow.radio.arriving import Arriving
 from fdflow.radio.blocks import city_obstacles
-from fdflow.radio.far.field import Ends
+from fdflow.radio.far.ends import Ends
 from fdflow.radio.far.near_field import NearField, TracedGains
 from fdflow.radio.far.tiled_paths import TiledPaths
 from fdflow.scenario.model import Scenario
@@ -110,10 +110,10 @@ class Medium:
         return self.near_field.far_bound().heard_w(receivers, self.sending_ends(sources), sent_w, own)
 
     def sending_ends(self, beams: Beams) -> Ends:
-        return Ends(beams.antenna, beams.senders, self.direction(beams.senders, beams.receivers))
+        return Ends([beams.antenna], beams.senders, self.direction(beams.senders, beams.receivers))
 
     def receiving_ends(self, beams: Beams) -> Ends:
-        return Ends(beams.antenna, beams.receivers, self.direction(beams.receivers, beams.senders))
+        return Ends([beams.antenna], beams.receivers, self.direction(beams.receivers, beams.senders))
 
     def direction(self, near: Ints, far: Ints) -> Floats:
         """(pair, 3) unit vectors from each near site along its direct path to the far one."""

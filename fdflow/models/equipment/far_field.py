@@ -4,16 +4,15 @@ A band is cut into pieces at the edges of all channels in use. Each piece in eac
 sender spreads its power over the pieces of its channel. One more layer has what leaks between any two channels.
 """
 
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from fdflow.core.arrays import Floats, Ints, joined_ranges
 from fdflow.models.equipment.design import Design
-from fdflow.models.equipment.network import EquipmentNetwork, antenna_kinds
+from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.physics.antenna import Antenna, parabolic_antenna, radio_antenna
-from fdflow.radio.far.field import Ends
+from fdflow.radio.far.ends import Ends
 from fdflow.scenario.products import Catalogue, Product, Sector
 
 _ANY_PHASE = 2
@@ -40,31 +39,20 @@ def _in_band(network: EquipmentNetwork, design: Design, band: int) -> Floats:
     """(arc, phase). All of a sector's clients count at once, where exactly only the loudest does."""
     medium, catalogue, entries = network.media[band], network.catalogue, _entries(design, network.catalogue, band)
     units, far_sites = design.units.take(design.unit_at.ravel()), network.ends[design.links, ::-1].ravel()  # by end
-    aim, kinds = medium.direction(units.site, far_sites), np.arange(len(catalogue.products))
-    kinds[: len(catalogue.radios)] = antenna_kinds(catalogue)
-    kind = kinds[units.product]
+    aim, (products, kind) = medium.direction(units.site, far_sites), np.unique(units.product, return_inverse=True)
+    kinds = [_enclosing_antenna(catalogue.products[product]) for product in products]
     is_fixed = np.array([isinstance(each, Sector) and not each.steered for each in catalogue.products])[units.product]
     azimuth, tilt = np.radians([units.azimuth_deg[is_fixed], units.tilt_deg[is_fixed]])
     aim[is_fixed] = np.column_stack([np.sin(azimuth) * np.cos(tilt), np.cos(azimuth) * np.cos(tilt), np.sin(tilt)])
     counts = ~is_fixed | np.isin(np.arange(len(units)), np.unique(design.unit_at, return_index=True)[1])
     sent_mw = (10 ** (units.power_dbm / 10) * counts)[entries.arc] * entries.share
     heard_mw = np.zeros((len(units), 1 + _ANY_PHASE))
-
-    def ends_of(index: int, ends: Ints, chosen: Ints) -> Ends:
-        antenna = _enclosing_antenna(catalogue.products[index])
-        return Ends(antenna, units.site[ends], aim[ends], entries.layer[chosen])
-
+    receivers, senders = (
+        Ends(kinds, units.site[ends], aim[ends], entries.layer, kind[ends]) for ends in (entries.arc ^ 1, entries.arc)
+    )
     assert medium.near_field is not None
-    for hearing, sending in product(np.unique(kind), repeat=2):
-        victims, sources = (
-            np.flatnonzero(kind[entries.arc ^ 1] == hearing),
-            np.flatnonzero(kind[entries.arc] == sending),
-        )
-        receivers = ends_of(hearing, entries.arc[victims] ^ 1, victims)
-        senders = ends_of(sending, entries.arc[sources], sources)
-        own = np.where(kind[entries.arc[victims]] == sending, np.searchsorted(sources, victims), -1)
-        arriving_mw = medium.near_field.far_bound().heard_w(receivers, senders, sent_mw[sources, None], own)
-        np.add.at(heard_mw, (entries.arc[victims], entries.phase[victims]), arriving_mw[:, 0])
+    arriving_mw = medium.near_field.far_bound().heard_w(receivers, senders, sent_mw[:, None], np.arange(len(sent_mw)))
+    np.add.at(heard_mw, (entries.arc, entries.phase), arriving_mw[:, 0])
     return heard_mw[:, :_ANY_PHASE] + heard_mw[:, _ANY_PHASE:]
 
 

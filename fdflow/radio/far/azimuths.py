@@ -46,9 +46,9 @@ class Envelope:
 
 
 @inner
-def enveloped_gain(table: Floats, cosine: float) -> float:
-    """`Envelope.gain`, for kernels."""
-    return float(table[np.uint32(math.sqrt(abs(1 - cosine) / 2) * _N_CHORDS)])
+def enveloped_gain(tables: Floats, row: int, cosine: float) -> float:
+    """`Envelope.gain` for kernels, from one row of several tables."""
+    return float(tables[row, np.uint32(math.sqrt(abs(1 - cosine) / 2) * _N_CHORDS)])
 
 
 def _least_loss_db(antenna: Antenna, off_aim_deg: Floats) -> Floats:

@@ -11,11 +11,11 @@ import numpy as np
 import xarray as xr
 
 from fdflow.core.arrays import Floats, Ints
-from fdflow.physics.antenna import Antenna
 from fdflow.physics.kernel import inner, kernel
 from fdflow.physics.paths import PathList
 from fdflow.physics.propagation import from_db
-from fdflow.radio.far.azimuths import N_AZIMUTH_BINS, Envelope, enveloped_gain
+from fdflow.radio.far.azimuths import N_AZIMUTH_BINS
+from fdflow.radio.far.ends import BySite, most_gain
 
 # Stored paths depend on these. An `Envelope` reaches 1° round its axis, and a cell 0.71° round its middle.
 _N_AZIMUTHS, _N_ELEVATIONS = 360, 180
@@ -85,32 +85,21 @@ def _cell_axes() -> Floats:
 _CELL_AXES = _cell_axes()
 
 
-class BySite(NamedTuple):
-    """Antennas of one kind, ordered by site and then by layer."""
+class _End(NamedTuple):
+    """Of a path, with the axis of its cell."""
 
-    order: Ints  # their positions as they were given
-    first: Ints  # (site + 1,)
-    layer: Ints
-    aim: Floats  # (antenna, 3)
-    envelope: Floats
-
-    @classmethod
-    def of(cls, n_sites: int, antenna: Antenna, sites: Ints, aim: Floats, layer: Ints | int) -> Self:
-        layers = np.broadcast_to(layer, len(sites))
-        order = np.lexsort((layers, sites))
-        first = np.searchsorted(sites[order], np.arange(n_sites + 1)).astype(np.int32)
-        table = Envelope(antenna, 0.0).table
-        return cls(order, first, layers[order].astype(np.int32), aim[order].astype(np.float32), table)
+    site: Any
+    east: float
+    north: float
+    up: float
 
 
 def faint_w(tiles: Sequence[FaintPaths], receivers: BySite, senders: BySite, sent_w: Floats) -> Floats:
-    """(receiver,) never less than these paths bring."""
-    by_site_w, heard_w = np.zeros((2, len(receivers.order)))
-    sent_w = sent_w[senders.order].astype(np.float64)
+    """(receiver,) never less than these paths bring. Powers are in the order of the antennas."""
+    heard_w = np.zeros(len(receivers.order))
     for paths in tiles:
-        _add_heard(paths, _CELL_AXES, receivers, senders, sent_w, by_site_w)
-    heard_w[receivers.order] = by_site_w
-    return np.asarray(heard_w)
+        _add_heard(paths, _CELL_AXES, receivers, senders, sent_w, heard_w)
+    return heard_w
 
 
 def faint_gain_by_azimuth(tiles: Sequence[FaintPaths], n_sites: int) -> Floats:
@@ -126,43 +115,33 @@ def _add_heard(
     paths: FaintPaths, axes: Floats, receivers: BySite, senders: BySite, sent_w: Floats, heard_w: Floats
 ) -> None:
     for row in range(len(paths.sites)):
-        site = paths.sites[row]
-        hears, sends = _has_any(receivers, site), _has_any(senders, site)
-        for path in range(paths.first_path[row], paths.first_path[row + 1] if hears or sends else 0):
+        site = np.uint32(paths.sites[row])
+        is_in_use = _has_any(receivers, site) or _has_any(senders, site)
+        for path in range(paths.first_path[row], paths.first_path[row + 1] if is_in_use else 0):
             gain, one, other = paths.gain_of_step[paths.step[path]], paths.cell[path, 0], paths.cell[path, 1]
             here = _End(site, axes[one, 0], axes[one, 1], axes[one, 2])
-            there = _End(np.int64(paths.far_site[path]), axes[other, 0], axes[other, 1], axes[other, 2])
-            for hearing, sending in ((here, there), (there, here)):
-                layer, arriving_w = -1, 0.0
-                for receiver in range(receivers.first[hearing.site], receivers.first[hearing.site + 1]):
-                    if receivers.layer[receiver] != layer:
-                        layer, arriving_w = receivers.layer[receiver], 0.0
-                        for sender in range(senders.first[sending.site], senders.first[sending.site + 1]):
-                            if senders.layer[sender] == layer:
-                                arriving_w += gain * sent_w[sender] * _most_gain(senders, sender, sending)
-                    heard_w[receiver] += arriving_w * _most_gain(receivers, receiver, hearing)
-
-
-class _End(NamedTuple):
-    """Of a path, with the axis of its cell."""
-
-    site: Any
-    east: float
-    north: float
-    up: float
+            there = _End(np.uint32(paths.far_site[path]), axes[other, 0], axes[other, 1], axes[other, 2])
+            _add_one_way(receivers, here, senders, there, gain, sent_w, heard_w)
+            _add_one_way(receivers, there, senders, here, gain, sent_w, heard_w)
 
 
 @inner
-def _has_any(antennas: BySite, site: int) -> bool:
+def _add_one_way(
+    receivers: BySite, here: _End, senders: BySite, there: _End, gain: float, sent_w: Floats, heard_w: Floats
+) -> None:
+    layer, leaving_w = -1, 0.0
+    for receiver in range(receivers.first[here.site], receivers.first[here.site + 1]):
+        if receivers.layer[receiver] != layer:
+            layer, leaving_w = receivers.layer[receiver], 0.0
+            for sender in range(senders.first[there.site], senders.first[there.site + 1]):
+                if senders.layer[sender] == layer:
+                    leaving_w += sent_w[sender] * most_gain(senders, sender, there.east, there.north, there.up)
+        heard_w[receiver] += leaving_w * gain * most_gain(receivers, receiver, here.east, here.north, here.up)
+
+
+@inner
+def _has_any(antennas: BySite, site: Any) -> bool:
     return bool(antennas.first[site] < antennas.first[site + 1])
-
-
-@inner
-def _most_gain(antennas: BySite, antenna: int, end: _End) -> float:
-    aim = antennas.aim
-    return enveloped_gain(
-        antennas.envelope, aim[antenna, 0] * end.east + aim[antenna, 1] * end.north + aim[antenna, 2] * end.up
-    )
 
 
 @kernel

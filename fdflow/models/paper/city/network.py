@@ -19,7 +19,7 @@ from fdflow.physics.rates import RateModel
 from fdflow.radio.candidates import choose_candidates, desired_gain, link_power_dbm, scenario_antenna
 from fdflow.radio.diffraction import extra_diffraction_db
 from fdflow.radio.fades import wanted_losses
-from fdflow.radio.far.field import Ends
+from fdflow.radio.far.ends import Ends
 from fdflow.radio.far.near_field import NearBlocks
 from fdflow.radio.media import longest_candidate_m, read_media, table_medium, trace_here
 from fdflow.radio.medium import Beams, DirectGains, Medium, Paths, antenna_gains
@@ -90,7 +90,7 @@ class City(Network):
     def far_access_w(self, cells: Ints, sources: Ints, power_w: Floats) -> Floats | float:
         if not self.has_far_field:
             return 0.0
-        receivers = Ends(parabolic_antenna(self.access_gain_dbi, 360.0, 0.0), cells, np.zeros((len(cells), 3)))
+        receivers = Ends([parabolic_antenna(self.access_gain_dbi, 360.0, 0.0)], cells, np.zeros((len(cells), 3)))
         return self.medium.far_w(receivers, np.full(len(cells), -1), self.beams(sources), power_w * self.is_access)
 
     def with_every_pair(self, scenario: Scenario) -> Self:
