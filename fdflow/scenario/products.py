@@ -16,6 +16,7 @@ Survive = Literal["link", "site"]
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
 WHOLE_HZ = 6  # decimals of a MHz; edges are rounded, so that those of different widths meet exactly
+_NEXT_TO_NOTHING = 0.02  # of the most Mbit/s that any product gives for its price
 
 
 @dataclass(frozen=True)
@@ -147,6 +148,11 @@ class BandProduct(Product):
     mcs_max_power_dbm: tuple[float, ...] = ()
     mcs_channel_mhz: tuple[float, ...] = ()  # the width that each row is for, where they differ by width
 
+    @property
+    def top_mbps(self) -> float:
+        """With all the time."""
+        return max(mhz * float(self.steps(mhz).bit_per_hz.max(initial=0.0)) for mhz in self.channel_mhz)
+
     def steps(self, channel_mhz: float) -> McsSteps:
         powers_dbm = self.mcs_max_power_dbm or [math.inf] * len(self.mcs_sinr_db)
         rows = np.array([self.mcs_sinr_db, self.mcs_bit_per_hz, powers_dbm], float)
@@ -200,8 +206,16 @@ class Catalogue:
 
     @property
     def price_unit(self) -> float:
-        """That of the cheapest product that has a price: the step in which cost moves."""
-        return min((product.price for product in self.products if product.price > 0), default=1.0)
+        """That of the cheapest product that has a price: the step in which cost moves.
+
+        A dish or a sector that carries next to nothing for its price does not count, and nor do its clients.
+        """
+        priced = [each for each in self.band_products if each.price > 0]
+        most_mbps_per_price = max((each.top_mbps / each.price for each in priced), default=0.0)
+        idle = [each for each in priced if each.top_mbps < _NEXT_TO_NOTHING * most_mbps_per_price * each.price]
+        counted: list[Product] = [each for each in self.band_products if each not in idle]
+        counted += [other for each in self.sectors if each not in idle for other in self.partners(each)]
+        return min((product.price for product in counted if product.price > 0), default=1.0)
 
     @cached_property
     def channels(self) -> Channels:
