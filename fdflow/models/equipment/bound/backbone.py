@@ -1,5 +1,6 @@
 """Which sites get fibre and which relay, for a catalogue that has sectors. The search builds its plan around them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -26,6 +27,7 @@ class BackboneParams:
     nodes: int = 100
     feed_work: float = 12_000  # outlooks × feeds on the short list; the first outlook is always tried
     most_sites: int = 600  # a larger city gets one backbone, from counting alone
+    least_effort: float = 0.5  # and so does any with less. A short search gains nothing from a better one.
     most_effort: float = 3.0  # the estimates do not repay more
 
 
@@ -45,19 +47,29 @@ class Backbone:
 def choose_backbone(network: EquipmentNetwork, budget: Budget, seed: int) -> list[Backbone]:
     """One to three distinct ones, the most promising first. Each relay joins a root within the hop limit, or has
     a pinned sector."""
+    return list(list_backbones(network, budget, seed))
+
+
+def list_backbones(network: EquipmentNetwork, budget: Budget, seed: int) -> Iterator[Backbone]:
+    """The same, but each is worked out only when it is asked for."""
     hubs = Hubs(ServiceTask.utmost(network))
     connection, budget = Connection(hubs), Budget(min(budget.effort, PARAMS.most_effort), budget.deadline)
     connection.solve(budget.share(0.5), seed)
-    is_large, choices = network.n_sites > PARAMS.most_sites, connection.choices[:1]
-    has_choice = hubs.task.has_fibre_to_choose if is_large else hubs.task.must_connect.any()
+    is_rough = network.n_sites > PARAMS.most_sites or budget.effort < PARAMS.least_effort
+    seen = set[tuple[tuple[int, ...], ...]]()
+    has_choice = hubs.task.has_fibre_to_choose if is_rough else hubs.task.must_connect.any()
     if has_choice and budget.effort > 0 and not budget.is_out_of_time:
         limits = Limits(round(PARAMS.nodes * budget.effort), seed, budget)
-        choices = (_by_counting if is_large else _by_short_list)(connection, list_feeds(hubs), limits) or choices
-    backbones = (_backbone(hubs, is_open) for is_open in choices)
-    return list({tuple(map(tuple, vars(each).values())): each for each in backbones}.values())
+        for is_open in (_by_counting if is_rough else _by_short_list)(connection, list_feeds(hubs), limits):
+            backbone = _backbone(hubs, is_open)
+            if (key := tuple(map(tuple, vars(backbone).values()))) not in seen:
+                seen.add(key)
+                yield backbone
+    if not seen:
+        yield _backbone(hubs, connection.choices[0])
 
 
-def _by_short_list(connection: Connection, feeds: Feeds, limits: Limits) -> list[Bools]:
+def _by_short_list(connection: Connection, feeds: Feeds, limits: Limits) -> Iterator[Bools]:
     """An LP with pooled relays names the hubs that are worth a look, and a MILP with each on its own chooses."""
     hubs, covers = connection.hubs, _covers(connection, limits)
     every, has_fibre = np.ones(len(hubs), bool), hubs.task.network.is_root[hubs.site]
@@ -66,7 +78,7 @@ def _by_short_list(connection: Connection, feeds: Feeds, limits: Limits) -> list
     # In quiet air more of the dear roots can stay idle, and that takes other relays.
     for outlook in PARAMS.outlooks[: 2 if hubs.price[has_fibre].any() else 1]:
         if (opened := Estimate(connection, all_feeds, every, has_fibre, outlook).relax(limits)) is None:
-            return []
+            return
         listed |= opened > PARAMS.least_open
     feeds, choices = tree_feeds(hubs, feeds, listed), list[Bools]()
     n_outlooks = max(1, int(PARAMS.feed_work * limits.budget.effort / (1 + len(feeds.spoke))))
@@ -76,7 +88,7 @@ def _by_short_list(connection: Connection, feeds: Feeds, limits: Limits) -> list
         estimate = Estimate(connection, feeds, listed, every, outlook)
         if (chosen := estimate.choose(limits, [*choices, covers[0]] if choices else covers)) is not None:
             choices.append(connection.completed(chosen, chosen))  # the MILP may have broken the hop limit
-    return choices
+            yield choices[-1]
 
 
 def _covers(connection: Connection, limits: Limits) -> list[Bools]:
@@ -91,17 +103,17 @@ def _covers(connection: Connection, limits: Limits) -> list[Bools]:
     return covers
 
 
-def _by_counting(connection: Connection, feeds: Feeds, limits: Limits) -> list[Bools]:
+def _by_counting(connection: Connection, feeds: Feeds, limits: Limits) -> Iterator[Bools]:
     """The cheapest connected hubs, with as many more roots as an LP wants that pools them all."""
     hubs, cover = connection.hubs, connection.choices[0]
     listed, nowhere = cover | ~hubs.is_relay, np.zeros(len(hubs), bool)
     pooled = Estimate(connection, tree_feeds(hubs, feeds, listed), listed, nowhere, PARAMS.outlooks[0])
     if (opened := pooled.relax(limits)) is None:
-        return []
+        return
     roots = opened * ~hubs.is_relay
     most_open = np.argsort(-roots, kind="stable")[: round(roots.sum())]
     is_kept = np.isin(np.arange(len(hubs)), most_open)
-    return [connection.completed(is_kept | cover, is_kept)]
+    yield connection.completed(is_kept | cover, is_kept)
 
 
 def _backbone(hubs: Hubs, is_open: Bools) -> Backbone:
