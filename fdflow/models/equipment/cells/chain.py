@@ -3,11 +3,12 @@
 import math
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from fdflow.core.arrays import Bools
 from fdflow.core.budget import Budget
 from fdflow.core.jit import Record
 from fdflow.models.equipment.cells import schedules
@@ -16,10 +17,12 @@ from fdflow.models.equipment.cells.kernels.anneal import anneal
 from fdflow.models.equipment.cells.kernels.move_kinds import MOVES
 from fdflow.models.equipment.cells.kernels.records import BEST, KEPT, NONE
 from fdflow.models.equipment.cells.layout import Layout, design_of, layout_of
+from fdflow.models.equipment.cells.products import channel_choices
 from fdflow.models.equipment.cells.schedules import Cooling, Kick
 from fdflow.models.equipment.cells.space import Space
+from fdflow.models.equipment.cells.spectrum import Spectrum
 from fdflow.models.equipment.cells.surroundings import settle_in
-from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.design import Design, built_design
 from fdflow.models.equipment.part import Part
 from fdflow.physics.propagation import from_db
 
@@ -68,13 +71,18 @@ class CellChain:
     Where money decides which sites are served, it keeps to those of that design, unless it `chooses_sites`.
     """
 
+    is_steered = False  # whether runs correct the price of money
+
     def __init__(
         self, part: Part, city_design: Design, seed: list[int], margin_db: float = 0.0, chooses_sites: bool = False
     ) -> None:
         self.space, self.random = Space.of(part, city_design), np.random.default_rng(seed)
         self.problem, self.state = self.space.problem, self.space.new_state(int(self.random.integers(2**63)))
-        self.unit, self.dearest = schedules.price_unit(part.network), schedules.dearest_site(part.network)
-        self.n_links = self.space.first_around
+        self.unit, self.spectrum = schedules.price_unit(part.network, self.space.offers), Spectrum.of(self.space)
+        self.dearest = self._dearest_site = schedules.dearest_site(
+            part.network, self.space.offers, part.own(city_design)
+        )
+        self.n_links, self._prepaid = self.space.first_around, 0.0
         self.weights = weights = self.state.weights[0]
         weights["margin"], weights["per_mw"] = from_db(margin_db + PARAMS.rounding_db), part.city.power_per_w / 1000
         weights["margin_around"] = from_db(PARAMS.rounding_db)
@@ -88,17 +96,40 @@ class CellChain:
             members["share"] *= members["needs_protection"]
         self.use_moves(schedules.EVERY_MOVE)
         settle_in(self.space, self.state, city_design)
+        self.open_spectrum(city_design)
 
     def use_moves(self, moves: Mapping[str, float]) -> None:
         """But for those that can do nothing here."""
         has_fibre = np.isfinite(self.problem.sites["fibre_cost"][: self.problem.n_members]).any()
         is_of_use = {"mesh": self.problem.products["meshes"].any(), "fibre": has_fibre}
         is_of_use["restore"] = len(self.problem.kept_links) > 0
+        is_of_use["ring"] = self.problem.n_feeds > self.problem.n_members
         self.moves = {name: share for name, share in moves.items() if is_of_use.get(name, True)}
 
     def tolerate_harm(self) -> None:
         """Later runs may overload cells around at a price, and leave it to the merge to mend those."""
         self.weights["per_harm"] = self.unit * PARAMS.per_harm
+
+    def open_spectrum(self, design: Design) -> None:
+        """Later runs may use any channel at its price. They favour those that this design has."""
+        self._use_spectrum(np.zeros(len(self.spectrum.price), bool), self.spectrum.used_by(design), is_closed=False)
+
+    def lease(self, pieces: Bools) -> None:
+        """Later runs take these as paid for, and keep to them and to the channels of built links."""
+        built = self.spectrum.used_by(built_design(self.space.part.network))
+        self._use_spectrum(pieces, pieces | built, is_closed=True)
+
+    def _use_spectrum(self, paid: Bools, favoured: Bools, is_closed: bool) -> None:
+        if self.spectrum.ladders:
+            problem, part, is_favoured = self.problem, self.space.part, self.spectrum.channels_in(favoured)
+            problem.piece_price[:] = self.spectrum.price * ~paid
+            table, problem.products["n_channels"] = channel_choices(
+                part.city.catalogue, problem.products, problem.most_dbm, is_favoured | (not is_closed), is_favoured
+            )
+            self.problem = problem._replace(channels_of=table)
+            self.space = replace(self.space, problem=self.problem)
+            self.state.stages["limit"] += self._prepaid - (prepaid := float(self.spectrum.price[paid].sum()))
+            self._prepaid = prepaid
 
     def prefer(self, design: Design, keeps_units: bool = False, reluctance: Reluctance = MILD) -> None:
         """Later runs pay for each change to its links and channels."""
@@ -145,6 +176,9 @@ class CellChain:
         return PARAMS.unserved_factor if self.problem.n_feeds > self.problem.n_members else 1.0
 
     def begin(self, start: Design) -> None:
+        if (price := schedules.dearest_site(self.space.part.network, self.space.offers, start)) > self._dearest_site:
+            self._dearest_site = price
+            self._price_left_out()
         layout_of(self.space, start).put(self.state)
         self.forget_best()
 
@@ -202,6 +236,9 @@ class CellChain:
         weights["per_airtime"] = per_airtime
         self.go_to_best()
         return design_of(self.space, self.state)
+
+    def _price_left_out(self) -> None:
+        self.dearest = self._dearest_site
 
     def _left_out_span(self, cooling: Cooling) -> tuple[float, float]:
         """The energy of an exposed site at the start of a run, and at its end."""

@@ -1,14 +1,19 @@
-"""What the solvers share that search over cells: their effort, and how firmly they keep an earlier design."""
+"""What the solvers share that search over cells: their effort, spectrum, tidiness, and an earlier design."""
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from fdflow.core.arrays import Bools
 from fdflow.core.budget import Budget
 from fdflow.engine.rounds import Score
+from fdflow.models.equipment.cells import searches
 from fdflow.models.equipment.cells.chain import FIRM, MILD, CellChain
+from fdflow.models.equipment.cells.less_choice import with_less_fibre, without_slow_products
+from fdflow.models.equipment.cells.spectrum import LeaseTrials
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.kept import is_mostly_new, kept_settings
@@ -23,6 +28,13 @@ class EffortParams:
     fewer_moves: float = 0.3  # above it they fall with this power of the size, since each takes longer
     least_moves: float = 15_000
     small_sites: int = 12  # a part of so few is also annealed hot, several times
+    idle_factor: float = 3.0  # by which relays without demand may multiply that number
+    # Efforts are shares of a part's moves.
+    lease_effort: float = 0.2  # for each width of a band that has a price
+    narrowing_factor: float = 3.0  # on that, for the next narrower width after a long search
+    tidy_effort: float = 0.06
+    less_fibre_effort: float = 0.7  # for each plan with one root less
+    low_effort: float = 0.5  # of the usual; with less, a large part goes without what only seldom gains
 
 
 PARAMS = EffortParams()
@@ -39,6 +51,18 @@ class ChainSolver(PartSolver):
         self._moves = PARAMS.least_moves + PARAMS.moves * size ** (2 if size < 1 else -PARAMS.fewer_moves)
         super().__init__(part, around, seed, margin_db)
 
+    def solve(self, budget: Budget) -> None:
+        """From nothing, and also with less on offer."""
+        if (fast := without_slow_products(self._part, self._chain.space.offers.is_of_use)) is not None:
+            self._solve_on(fast, budget.share(0.4))
+        has_fibre = np.isfinite(self._network.fibre_cost[self._part.is_member]).any() and self._is_thorough(budget)
+        self._solve(budget.share(0.7 if has_fibre else 0.95))
+        while has_fibre and (best := self.best) is not None and not budget.is_out_of_time:
+            if (part := with_less_fibre(fast or self._part, best.design)) is not None:
+                self._solve_on(part, budget.scaled(PARAMS.less_fibre_effort).share(0.6))
+            has_fibre = self.best is not best
+        self._tidy(budget)
+
     def prefer(self, design: Design) -> None:
         self._preferred = design
         self._chain.prefer(design, self._keeps_units, self._reluctance)
@@ -53,13 +77,81 @@ class ChainSolver(PartSolver):
     def _grow(self, start: Design, budget: Budget) -> None:
         """Makes it hold, and adds the sites that it leaves out."""
 
+    @abstractmethod
+    def _solve(self, budget: Budget) -> None:
+        """From nothing, with all that is on offer."""
+
+    def _solve_on(self, part: Part, budget: Budget) -> None:
+        other = type(self)(part, self._around, self._seed, self._margin_db)
+        other._solve(budget)
+        if other.best is not None and other.best is not other.steps[0]:
+            self._record("search", other.best.design)
+
+    def _is_thorough(self, budget: Budget) -> bool:
+        return budget.effort >= PARAMS.low_effort or self._is_small
+
+    @abstractmethod
+    def _try_lease(self, start: Design | None, n_moves: float, budget: Budget) -> Step | None:
+        """A short search from nothing, or from a design that has channels which are no longer open."""
+
+    def _choose_spectrum(self, budget: Budget) -> None:
+        def search(lease: Bools, best: Step, left: Budget) -> Step | None:
+            return self._on_lease(lease, None, left)
+
+        if self._chain.spectrum.ladders and self.best is not None:
+            trials = LeaseTrials(self._chain.spectrum, self.best, self._score_in_city, search)
+            trials.widen(self._most_for_spectrum, budget)
+        self._keep_to_spectrum()
+
+    def _narrow_spectrum(self, budget: Budget) -> None:
+        """A short search needs more of it than a long one."""
+
+        def search(lease: Bools, best: Step, left: Budget) -> Step | None:
+            step = self._on_lease(lease, best.design, left)
+            if step is not None and self._score_in_city(step) < self._score_in_city(best):
+                return step
+            return self._on_lease(lease, None, left.scaled(PARAMS.narrowing_factor))
+
+        if self._chain.spectrum.ladders and self.best is not None and self._preferred is None:
+            LeaseTrials(self._chain.spectrum, self.best, self._score_in_city, search).narrow(budget)
+        self._keep_to_spectrum()
+
+    def _on_lease(self, lease: Bools, start: Design | None, budget: Budget) -> Step | None:
+        self._chain.lease(lease)
+        n_moves = max(PARAMS.least_moves, PARAMS.lease_effort * self._moves) * budget.effort
+        return self._try_lease(start, n_moves, budget)
+
+    def _most_for_spectrum(self, step: Step) -> float:
+        if self._part.budget:
+            return self._part.budget[0]
+        score = self._score_in_city(step)
+        return math.inf if self._unavoidable.leaves_out_less(score) else (score.cost + score.surcharge) / self._share
+
+    def _keep_to_spectrum(self) -> None:
+        """That of the best step, unless sites that are left out may need more."""
+        if self.best is None or self._preferred is not None or not self._chain.spectrum.ladders:
+            return
+        if self._unavoidable.leaves_out_less(self._score_in_city(self.best)) and not self._part.budget:
+            self._chain.open_spectrum(self.best.design)
+        else:
+            self._chain.lease(self._chain.spectrum.used_by(self.best.design))
+
+    def _tidy(self, budget: Budget) -> None:
+        """No design that is to be kept is changed for this."""
+        if self.best is not None and self._preferred is None and not budget.is_out_of_time:
+            self._keep_to_spectrum()
+            n_moves = PARAMS.tidy_effort * self._moves * budget.effort
+            if (found := searches.tidy(self._chain, self.best.design, n_moves, budget)) is not None:
+                self._record("search", found)
+
     @cached_property
     def _chain(self) -> CellChain:
         return CellChain(self._part, self._around, self._seed, self._margin_db)
 
     @property
     def _is_small(self) -> bool:
-        return len(self._part.members) <= PARAMS.small_sites
+        n_asking, n_members = self._network.has_demand.sum(), len(self._part.members)
+        return bool(n_members <= PARAMS.small_sites or n_asking <= PARAMS.small_sites >= n_members / PARAMS.idle_factor)
 
     @property
     def _best_design(self) -> Design:

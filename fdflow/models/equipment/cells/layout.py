@@ -1,5 +1,7 @@
 """Between a design and the cells and links of a search."""
 
+import heapq
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,7 +104,7 @@ class _Builder:
             self._cell_of_unit[is_locked, unit] = index
             product, radio = units.product[unit], units.product[design.unit_at[row]].min()
             usable = problem.channels_of[radio, : problem.products["n_channels"][radio]]
-            channel = units.channel[unit] if units.channel[unit] in usable else usable[index % len(usable)]
+            channel = units.channel[unit] if is_locked or units.channel[unit] in usable else self._any_of(usable)
             can_duplex = problem.products["is_full_duplex"][product]
             cell["product"], cell["radio"], cell["channel"] = product, radio, channel
             cell["phase"] = units.phase[unit] if can_duplex or units.phase[unit] != BOTH else 0
@@ -112,6 +114,11 @@ class _Builder:
             needed = problem.steps["sinr"][radio, channel]
             cell["level_db"] = 10 * np.log10(needed[needed < np.inf].max()) + _LEVEL_HEADROOM_DB
         return int(index)
+
+    def _any_of(self, channels: Ints) -> int:
+        """Each in turn."""
+        channels = np.unique(channels)
+        return int(channels[self.n_cells % len(channels)])
 
     def _allowed_dbm(self, product: int, channel: int, power_dbm: float) -> int:
         most_dbm = self._problem.most_dbm[product, channel]
@@ -123,22 +130,13 @@ def layout_of(space: Space, own: Design) -> Layout:
     problem, part, builder = space.problem, space.part, _Builder(space)
     design, can_get_fibre = part.in_city(own), np.isfinite(part.city.fibre_cost[part.members])
     builder.places["is_root"][: problem.n_members] = design.is_new_root[part.members] & can_get_fibre
-    sites, is_waiting = space.position[part.city.ends[design.links]], problem.gain[own.links, design.radio] > 0
-    inward_mbps = design.uplink_mbps + design.downlink_mbps[:, ::-1]
-    is_client = design.at_ends(design.units.product) >= len(part.city.catalogue.band_products)
-    # The busiest links first. An idle one is the backup of the end that has more reserved towards it.
-    reserved_mbps = (
-        design.reserved_mbps[:, ::-1]
-        * np.sign(part.city.downlink_mbps - part.city.uplink_mbps)[part.city.ends[design.links]]
-    )
-    for end in np.lexsort((-reserved_mbps.ravel(), ~is_client.ravel(), -inward_mbps.ravel())):
-        row, side = divmod(end, 2)
-        if is_waiting[row] and (index := builder.free_link(sites[row, side])) != NONE:
-            builder.add(index, design, row, own.links[row], side)
-            is_waiting[row] = False
+    is_waiting = problem.gain[own.links, design.radio] > 0
+    _add_feeds_and_backups(builder, space, own, is_waiting)
     places = builder.places[: problem.n_members]
     is_only_relay = (places["n_fed"] > 0) & ~design.served[part.members]
     places["is_declined"] = is_only_relay & problem.sites["is_optional"][: problem.n_members]
+    is_protected = (part.city.needs_protection & design.served & ~design.exposed)[part.members]
+    _put_on_rings(places, np.flatnonzero(is_protected))
     for number, link in enumerate(space.pinned):
         if len(rows := np.flatnonzero((own.links == link) & is_waiting)):
             builder.add(problem.n_feeds + number, design, rows[0], link, 0)
@@ -147,6 +145,40 @@ def layout_of(space: Space, own: Design) -> Layout:
     for row, side in enumerate(far_sides(space)):
         builder.add(space.first_around + row, space.around, row, len(part.links) + row, side)
     return Layout(builder.places, builder.cells[: builder.n_cells], builder.links)
+
+
+def _add_feeds_and_backups(builder: _Builder, space: Space, own: Design, is_waiting: Bools) -> None:
+    """From the roots outwards, by Prim's method, so that each has a route. The rows that it adds cease to wait.
+
+    The busiest links come first. An idle one hangs from its sector, from a relay, or else so that most of what is
+    reserved on it runs the way of most demand.
+    """
+    network, design = space.part.network, space.part.in_city(own)
+    ends, sites = network.ends[own.links], space.position[space.part.city.ends[design.links]]
+    inward_mbps = own.uplink_mbps + own.downlink_mbps[:, ::-1]
+    is_client = own.at_ends(own.units.product) >= len(network.catalogue.band_products)
+    is_hub = (own.is_relay | own.is_new_root | network.is_root)[ends[:, ::-1]]
+    reserved_mbps = own.reserved_mbps[:, ::-1] * np.sign(network.downlink_mbps.sum() - network.uplink_mbps.sum())
+    order = np.lexsort((-reserved_mbps.ravel(), ~is_hub.ravel(), ~is_client.ravel(), -inward_mbps.ravel()))
+    behind: defaultdict[int, list[int]] = defaultdict(list)
+    for rank, parent in enumerate(sites.flat[order ^ 1].tolist()):
+        behind[parent].append(rank)
+    ranks = sorted(rank for root in np.flatnonzero(builder.places["is_root"]) for rank in behind[root])
+    while ranks:
+        row, side = divmod(order[heapq.heappop(ranks)], 2)
+        if is_waiting[row] and (index := builder.free_link(sites[row, side])) != NONE:
+            builder.add(index, design, row, own.links[row], side)
+            is_waiting[row] = False
+            for rank in behind.pop(sites[row, side], []):
+                heapq.heappush(ranks, rank)
+
+
+def _put_on_rings(places: Records, members: Ints) -> None:
+    """These, and the members on their routes."""
+    while len(members):
+        places["is_on_ring"][members] = True
+        members = np.unique(places["parent"][members])
+        members = members[(members != NONE) & (members < len(places))]
 
 
 def far_sides(space: Space) -> Ints:

@@ -52,15 +52,15 @@ def without_money(network: EquipmentNetwork) -> EquipmentNetwork:
 
 class MoneySolver(ChainSolver):
     """The chain chooses the sites. Where dishes must survive failures, the search for dishes then protects them, since
-    the chain knows no rings."""
+    it closes rings far better."""
 
-    def solve(self, budget: Budget) -> None:
-        """From nothing."""
+    def _solve(self, budget: Budget) -> None:
         self._chain.tolerate_harm()
         is_small, empty = self._is_small, Design.empty(self._network)
         starts = [FRESH] * PARAMS.starts + [HOT] * (PARAMS.hot_starts * is_small)
         for index, cooling in enumerate(starts):
             self._run("start", empty, cooling, PARAMS.start_effort, budget.share(0.4 / (len(starts) - index)))
+        self._choose_spectrum(budget.share(0.3))
         if is_small and self._needs_rings:  # backups may be all the protection that the money buys
             chain = self._chain_on(self._part)
             for _ in range(PARAMS.hot_starts):
@@ -69,8 +69,10 @@ class MoneySolver(ChainSolver):
         serves_most = self.best is not None and self._share_served(self.best.design) >= PARAMS.most_served
         effort = 1.0 if is_small or serves_most else PARAMS.full_plan_effort
         if (step := self._plan_for("backbone", self._network.has_demand, budget.scaled(effort).share(0.5))) is not None:
+            self._keep_to_spectrum()
             self._run("backbone", step.design, AFTER_KICK, PARAMS.start_effort, budget.share(0.5))
-        self._from_best(PARAMS.start_effort, budget)
+        self._from_best(PARAMS.start_effort, budget.share(0.9))
+        self._narrow_spectrum(budget)
 
     def keep(self, earlier: Design, budget: Budget) -> None:
         if not find_violations(without_money(self._network), earlier):
@@ -87,13 +89,24 @@ class MoneySolver(ChainSolver):
             self._grow(self._best_design, budget)
 
     def improve(self, budget: Budget) -> None:
-        self._from_best(PARAMS.search_effort, budget)
+        self._from_best(PARAMS.search_effort, budget.share(0.9))
+        self._narrow_spectrum(budget.share(0.5))
+        self._tidy(budget)
 
     def start_over(self, fibre: Ints, budget: Budget) -> None:
+        self._keep_to_spectrum()
         for index in range(PARAMS.starts):
             effort, trial = PARAMS.search_effort / PARAMS.starts, budget.share(1 / (PARAMS.starts + 1 - index))
             step = self._run("search", Design.empty(self._network), FRESH, effort, trial)
         self._protect(step, budget)
+
+    def _tidy(self, budget: Budget) -> None:
+        if not self._needs_rings:
+            super()._tidy(budget)
+
+    def _try_lease(self, start: Design | None, n_moves: float, budget: Budget) -> Step | None:
+        start, cooling = (Design.empty(self._network), FRESH) if start is None else (start, AFTER_KICK)
+        return self._run("search", start, cooling, n_moves / self._moves, replace(budget, effort=1.0))
 
     @cached_property
     def _chain(self) -> ValuedChain:
@@ -131,6 +144,7 @@ class MoneySolver(ChainSolver):
 
     def _from_best(self, effort: float, budget: Budget) -> None:
         trial = budget.share(0.5 if self._needs_rings else 1.0)
+        self._keep_to_spectrum()
         self._protect(self._run("search", self._best_design, AFTER_KICK, effort, trial), budget)
 
     def _run(

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from fdflow.core.arrays import Floats
+from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.jit import Records
 from fdflow.models.equipment.cells.kernels import records
+from fdflow.models.equipment.cells.offers import Offers
 from fdflow.models.equipment.design import Design
 from fdflow.physics.antenna import radio_antenna
 from fdflow.physics.propagation import from_db
@@ -15,27 +16,30 @@ from fdflow.scenario.channel_table import NO_CHANNEL
 from fdflow.scenario.products import BandProduct, Catalogue, Client, Product, Radio, Sector
 
 _PATTERN_TILT_DEG = 15.0  # a measured pattern has no beamwidth to size the steps of its tilt by
+_NARROW = 0.25  # of a product's widest channel; narrower ones are many, and are drawn less often
+_MOST_REPEATS = 16
 _ANTENNA_FIELDS = ("gain_dbi", "beamwidth_deg", "floor_db", "floor_gain", "floor_cosine", "lobe_gain", "lobe_from_deg")
 
 
-def product_tables(catalogue: Catalogue) -> dict[str, Any]:
+def product_tables(catalogue: Catalogue, offers: Offers) -> dict[str, Any]:
     """Those fields of a `Problem`."""
     n_products, n_channels = len(catalogue.products) + 1, len(catalogue.channels)
     products, cuts_db = np.zeros(n_products, records.PRODUCT), list[float]()
-    most_dbm, channels_of = np.zeros((2, n_products, n_channels), np.int64)
+    most_dbm = np.zeros((n_products, n_channels), np.int64)
     clients_of = np.zeros((n_products, 1 + len(catalogue.clients)), np.int64)
     products["width_deg"], products["max_links"] = 360, 1
-    products[-1]["kind"], products[-1]["n_channels"] = records.WIRE, 1
+    products[-1]["kind"], products["odds"] = records.WIRE, np.append(offers.odds, 1.0)
     by_price = sorted(enumerate(catalogue.products), key=lambda entry: entry[1].price)
+    by_price = [entry for entry in by_price if offers.is_of_use[entry[0]]]
     for index, product in enumerate(catalogue.products):
         record = products[index]
         _describe(record, product, cuts_db)
         most_dbm[index] = _most_dbm(catalogue, product)
-        usable = np.flatnonzero(most_dbm[index] >= record["least_dbm"])
-        record["n_channels"], channels_of[index, : len(usable)] = len(usable), usable
         if isinstance(product, Sector):
             clients = [n for n, other in by_price if isinstance(other, Client) and other.name in product.links_to]
             record["n_clients"], clients_of[index, : len(clients)] = len(clients), clients
+    every = np.ones(n_channels, bool)
+    channels_of, products["n_channels"] = channel_choices(catalogue, products, most_dbm, every, every)
     return {
         "products": products,
         "channels_of": channels_of,
@@ -45,6 +49,27 @@ def product_tables(catalogue: Catalogue) -> dict[str, Any]:
         "steps": _steps(catalogue),
         "mw_of_dbm": from_db(np.arange(records.LEAST_DBM, 1 - records.LEAST_DBM, dtype=float)),
     }
+
+
+def channel_choices(
+    catalogue: Catalogue, products: Records, most_dbm: Ints, is_open: Bools, is_paid: Bools
+) -> tuple[Ints, Ints]:
+    """The `channels_of` each product and their number. One that is to be drawn more often is listed more often.
+
+    Half the draws are of those that are paid for. A product that has no open channel keeps its narrowest.
+    """
+    width_mhz, rows = catalogue.channels.width_mhz, []
+    for is_usable in (most_dbm >= products["least_dbm"][:, None])[:-1]:
+        own = np.flatnonzero(is_usable & is_open)
+        own = own if len(own) else np.flatnonzero(is_usable)[np.argsort(width_mhz[is_usable], kind="stable")[:1]]
+        odds = (width_mhz[own] / (_NARROW * width_mhz[own].max(initial=0.0))).clip(_MOST_REPEATS**-0.5, 1) ** 2
+        row = own.repeat(np.round(odds / odds.min(initial=1.0)).astype(np.int64))
+        paid = row[is_paid[row]]
+        rows.append(np.append(row, np.tile(paid, max(0, len(row) // max(1, len(paid)) - 2))))
+    counts = np.array([*map(len, rows), 1])  # a wire has one
+    table = np.zeros((len(counts), counts.max()), np.int64)
+    table[np.arange(counts.max()) < counts[:, None]] = np.concatenate([*rows, [0]])
+    return table, counts
 
 
 def _describe(record: Any, product: Product, cuts_db: list[float]) -> None:

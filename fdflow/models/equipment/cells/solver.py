@@ -1,19 +1,23 @@
 """Planning one part of a city with sectors: SCIP chooses relays and fibre, and the search builds on them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
 from fdflow.core.arrays import Ints
 from fdflow.core.budget import Budget
 from fdflow.models.equipment import reach
-from fdflow.models.equipment.bound.backbone import Backbone, choose_backbone
+from fdflow.models.equipment.bound.backbone import Backbone, list_backbones
 from fdflow.models.equipment.bound.fibre import choose_fibre
 from fdflow.models.equipment.branches import rows_at, with_fibre
 from fdflow.models.equipment.cells import searches
 from fdflow.models.equipment.cells.chain import CellChain
 from fdflow.models.equipment.cells.chain_solver import ChainSolver
+from fdflow.models.equipment.cells.equipping import equipped
 from fdflow.models.equipment.cells.schedules import FRESH, GENTLE, HOT
+from fdflow.models.equipment.chains.left_out import with_paths
 from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.history import Step
@@ -30,6 +34,7 @@ class CellParams:
     least_moves_per_site: float = 2000  # with fewer, a second backbone is tried only if sites are left out
     search_effort: float = 0.7
     gentle_effort: float = 0.15
+    path_effort: float = 0.3  # for each search from new paths to sites that are left out
     many_new_share: float = 0.25  # of the sites; a network that gains as many is planned on a backbone of SCIP's
     sketched_relays: int = 5  # from which a search that starts over first sketches them
     sketch_effort: float = 0.75  # its moves take half as long
@@ -42,26 +47,28 @@ PARAMS = CellParams()
 
 
 class CellSolver(ChainSolver):
-    def solve(self, budget: Budget) -> None:
-        """From nothing. A short search by itself comes first, which shows what SCIP's choice earns."""
+    _backbone: Backbone | None = None  # the likeliest
+
+    def _solve(self, budget: Budget) -> None:
+        """A short search by itself comes first, which shows what SCIP's choice earns."""
         network, moves = self._network, self._moves * budget.effort
         self._chain.tolerate_harm()
+        n_moves = PARAMS.backbone_effort * moves
         # SCIP can only guess whether the other roots have air for an idle one's sites, so here it idles none.
-        backbones = self._choose_backbones(replace(network, site_cost=network.site_cost * ~network.is_root), budget)
-        starts = [(FRESH, PARAMS.start_effort)] + [(HOT, 1.0)] * (PARAMS.hot_starts * self._is_small)
-        for cooling, effort in starts:
+        more = self._backbones(replace(network, site_cost=network.site_cost * ~network.is_root), budget)
+        backbones = list(islice(more, max(1, int(n_moves / (PARAMS.least_moves_per_site * network.n_sites)))))
+        self._backbone, starts = backbones[0], [(FRESH, PARAMS.start_effort)] + [(HOT, 1.0)] * PARAMS.hot_starts
+        for cooling, effort in starts if self._is_small else starts[: self._is_thorough(budget)]:
             found = searches.build(self._chain, Design.empty(network), cooling, effort * moves, budget.share(0.1))
             self._found("start", found)
-        n_moves = PARAMS.backbone_effort * moves
-        n_tried = int(np.clip(n_moves / (PARAMS.least_moves_per_site * network.n_sites), 1, len(backbones)))
-        step = None
-        for index, backbone in enumerate(backbones[: n_tried + 1]):
-            if index < n_tried or not (budget.is_out_of_time or self._is_complete(step)):
-                start, trial = with_fibre(network, backbone.new_roots), budget.share(1 / (n_tried - index + 2))
-                step = self._found(
-                    "backbone", searches.build_on(self._chain, start, backbone, n_moves / n_tried, trial)
-                )
-        self._search(PARAMS.search_effort, budget.share(0.5 if self._dishes_matter else 0.95))
+        self._choose_spectrum(budget.share(0.4))
+        for index, backbone in enumerate(backbones):
+            step = self._build_on(backbone, n_moves / len(backbones), budget.share(1 / (len(backbones) - index + 2)))
+        for backbone in () if budget.is_out_of_time or self._is_complete(step) else islice(more, 1):
+            self._build_on(backbone, n_moves / len(backbones), budget.share(0.5))
+        self._lay_paths(self.best, budget.share(0.3))
+        self._search(PARAMS.search_effort, budget.share(0.5 if self._dishes_matter else 0.9))
+        self._narrow_spectrum(budget.share(0.5))
         if self._dishes_matter:
             self._plan_dishes(budget)
 
@@ -77,13 +84,17 @@ class CellSolver(ChainSolver):
             self.start_over(np.zeros(0, np.int64), budget)
         else:
             self._adjust("search", self.best.design, budget)
+        self._lay_paths(self.best, budget)
 
     def improve(self, budget: Budget) -> None:
-        self._search(1.0, budget)
+        self._search(1.0, budget.share(0.9))
+        self._narrow_spectrum(budget.share(0.5))
+        self._tidy(budget)
 
     def start_over(self, fibre: Ints, budget: Budget) -> None:
         """On SCIP's first backbone if that gives up a root, or else on one drawn by lot. Each has its own fibre."""
-        backbones, n_moves = self._choose_backbones(self._network, budget), self._moves * budget.effort / 2
+        backbones, n_moves = list(self._backbones(self._network, budget)), self._moves * budget.effort / 2
+        self._keep_to_spectrum()
         present = Design.empty(self._network) if self.best is None else self.best.design
         if (is_lost := rows_at(self._network, present, backbones[0].idle_roots)).any():
             # Its sites must now reach the other roots, so the relays of every backbone are on offer at first.
@@ -93,14 +104,43 @@ class CellSolver(ChainSolver):
             backbones = [each for each in backbones if len(each.idle_roots) <= len(backbones[0].idle_roots)]
             start, backbone = self._sketched(backbones[self._chain.random.integers(len(backbones))], budget.share(0.3))
         step = self._found("backbone", searches.build_on(self._chain, start, backbone, n_moves, budget.share(0.6)))
+        step = self._lay_paths(step, budget.share(0.3))
         if step is not None and not (self.best and self.best.score.leaves_out_less(step.score)):
-            self._found("search", searches.improve(self._chain, step.design, PARAMS.search_effort * n_moves, budget))
+            found = searches.improve(self._chain, step.design, PARAMS.search_effort * n_moves, budget.share(0.9))
+            self._found("search", found)
+        if len(self.steps) > 1 and self.best is not self.steps[0]:
+            self._tidy(budget)
+
+    def _build_on(self, backbone: Backbone, n_moves: float, budget: Budget) -> Step | None:
+        start = with_fibre(self._network, backbone.new_roots)
+        return self._found("backbone", searches.build_on(self._chain, start, backbone, n_moves, budget))
+
+    def _try_lease(self, start: Design | None, n_moves: float, budget: Budget) -> Step | None:
+        if start is None:
+            self._backbone = self._backbone or next(self._backbones(self._network, budget))
+            return self._lay_paths(self._build_on(self._backbone, n_moves, budget.share(0.7)), budget)
+        return self._found("search", searches.set_up(self._chain, start, n_moves, budget))
+
+    def _lay_paths(self, step: Step | None, budget: Budget) -> Step | None:
+        """To the sites that it leaves out: from the nearest branch, and from a root where that branch has no room."""
+        n_moves = PARAMS.path_effort * self._moves * budget.effort
+        for joins in () if self._keeps_units else (True, False):
+            while step is not None and not self._is_complete(step):
+                if (paths := with_paths(self._network, step.design, joins, with_sectors=True)) is None:
+                    break
+                start = equipped(self._network, paths)
+                found = self._found("search", searches.set_up(self._chain, start, n_moves, budget.share(0.5)))
+                if found is None or not found.score.leaves_out_less(step.score):
+                    break
+                step = found
+        return step
 
     def _is_complete(self, step: Step | None) -> bool:
         return step is not None and not self._unavoidable.leaves_out_less(step.score)
 
-    def _choose_backbones(self, network: EquipmentNetwork, budget: Budget) -> list[Backbone]:
-        return choose_backbone(network, replace(budget, effort=1.0).share(PARAMS.scip_share), self._seed[0])
+    def _backbones(self, network: EquipmentNetwork, budget: Budget) -> Iterator[Backbone]:
+        effort = 1.0 if self._is_thorough(budget) else budget.effort
+        return list_backbones(network, replace(budget, effort=effort).share(PARAMS.scip_share), self._seed[0])
 
     def _sketched(self, backbone: Backbone, budget: Budget) -> tuple[Design, Backbone]:
         """A start and its backbone. Where relays are many, they first move to where the links' capacity wants them."""
@@ -129,7 +169,7 @@ class CellSolver(ChainSolver):
             self._found("search", None if dishes.best is None else dishes.best.design)
         step = self._adjust("start", start, budget.share(0.3))
         if new_share > PARAMS.many_new_share:
-            backbone, n_moves = self._choose_backbones(self._network, budget)[0], self._moves * budget.effort
+            backbone, n_moves = next(self._backbones(self._network, budget)), self._moves * budget.effort
             has_fibre = start.is_new_root | np.isin(np.arange(self._network.n_sites), backbone.new_roots)
             backbone = replace(backbone, relays=np.union1d(backbone.relays, np.flatnonzero(start.is_relay)))
             found = searches.build_on(
@@ -140,6 +180,7 @@ class CellSolver(ChainSolver):
                 budget.share(0.5),
             )
             self._found("backbone", found)
+        self._lay_paths(self.best, budget.share(0.3))
         if new_share > 0 or not self._is_complete(step):
             share = min(1.0, new_share / PARAMS.many_new_share) if self._is_complete(step) else 1.0
             self._search(PARAMS.search_effort * share, budget)
@@ -150,6 +191,7 @@ class CellSolver(ChainSolver):
 
     def _search(self, effort: float, budget: Budget) -> None:
         n_moves = effort * self._moves * budget.effort
+        self._keep_to_spectrum()
         self._found("search", searches.improve(self._chain, self._best_design, n_moves, budget))
 
     @property

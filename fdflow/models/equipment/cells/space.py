@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdflow.core.arrays import Floats, Ints
+from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.jit import Records
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.cells import kept
 from fdflow.models.equipment.cells.kernels import records
 from fdflow.models.equipment.cells.kernels.move_kinds import MOVES
-from fdflow.models.equipment.cells.kernels.records import NONE, Problem, State
+from fdflow.models.equipment.cells.kernels.records import EXTRA_HOPS, NONE, Problem, State
+from fdflow.models.equipment.cells.offers import Offers
 from fdflow.models.equipment.cells.paths import directions, path_tables, signal_tables
 from fdflow.models.equipment.cells.products import channel_tables, product_tables
 from fdflow.models.equipment.design import Design
@@ -33,6 +34,7 @@ class Space:
     sites: Ints  # the members, then the part's roots, and then the ends of the links around
     links: Ints  # the part's, and then those around
     pinned: Ints  # the `pinned_dishes`, as positions in `links`. Each has the cell of that number, for good.
+    offers: Offers
     problem: Problem
 
     @classmethod
@@ -43,11 +45,14 @@ class Space:
         sites = np.concatenate([part.members, part.sites[~part.is_member], outer])
         links, position = np.append(part.links, around.links), _positions(sites, city.n_sites)
         senders = position[city.ends[links]].ravel()
-        gain, price = _offers(part, links)
+        offers = Offers.of(part.network)
+        products = product_tables(city.catalogue, offers)
+        gain, price = _gains_and_prices(part, links, products["products"]["n_channels"] > 0)
+        gain[: len(part.links), :-1] *= offers.is_of_use
         pinned, radios = kept.pinned_dishes(part.network, gain, part.own(city_design))
         gain[pinned] *= radios[:, None] == np.arange(gain.shape[1])
         arcs = kept.arc_table(part.network, len(links))
-        arcs["wired_mbps"] = city.wired_mbps[links].ravel()
+        arcs["wired_mbps"], arcs["length_m"] = city.wired_mbps[links].ravel(), city.length_m[links].repeat(2)
         arcs["pinned_cell"].reshape(-1, 2)[pinned] = np.arange(len(pinned))[:, None]
         own = np.flatnonzero(gain[: len(part.links)].any(axis=1).repeat(2))
         own = own[np.lexsort((city.length_m[links[own // 2]], senders[own]))]
@@ -62,6 +67,7 @@ class Space:
         table["first_built"], table["n_built"] = _runs(built_at, len(sites))
         ends, n_members = city.ends[links], len(part.members)
         n_feeds = n_members * (2 if part.network.needs_protection.any() else 1)
+        max_hops, n_idle = int(min(city.rules.max_hops, n_members)), int((~city.has_demand[part.members]).sum())
         problem = Problem(
             sites=table,
             limited_sites=np.flatnonzero(np.minimum(table["root_down_mbps"], table["root_up_mbps"]) < np.inf),
@@ -76,15 +82,16 @@ class Space:
             kept_clients=np.full(n_feeds + len(pinned) + len(around.links), NONE),
             n_members=n_members,
             n_feeds=n_feeds,
-            max_hops=int(min(city.rules.max_hops, n_members)),
+            max_hops=max_hops,
+            most_depth=max_hops + EXTRA_HOPS + n_idle * (n_feeds > n_members),
             min_angle_deg=float(city.rules.min_angle_deg),
             sites_fail=city.survive == "site",
-            **product_tables(city.catalogue),
+            **products,
             **channel_tables(city.catalogue, others),
             **path_tables(city, sites),
             **signal_tables(city, signals),
         )
-        return cls(part, around, sites, links, pinned, problem)
+        return cls(part, around, sites, links, pinned, offers, problem)
 
     @property
     def position(self) -> Ints:
@@ -157,7 +164,7 @@ def _loudest(part: Part, others: Design, most_links: int) -> Design:
     return on_air.rows(loudness >= np.sort(loudness)[-most_links])
 
 
-def _offers(part: Part, links: Ints) -> tuple[Floats, Floats]:
+def _gains_and_prices(part: Part, links: Ints, has_channel: Bools) -> tuple[Floats, Floats]:
     """The `gain` and the `price` of a `Problem`. A pinned link that is built has its own product alone."""
     city, catalogue = part.city, part.city.catalogue
     n_radios, n_band_products = len(catalogue.radios), len(catalogue.band_products)
@@ -167,7 +174,7 @@ def _offers(part: Part, links: Ints) -> tuple[Floats, Floats]:
     is_all_round = np.array([sector.width_deg >= 360 for sector in catalogue.sectors], bool)
     gain[:, n_radios:n_band_products] = city.sector_gain[links] * (has_bearing[:, None] | is_all_round)
     gain[:, -1] = city.wired_mbps[links].any(axis=1) & ~city.is_pinned[links]
-    gain *= product_tables(catalogue)["products"]["n_channels"] > 0
+    gain *= has_channel
     built = part.network.built.rows(part.network.is_pinned[part.network.built.links])
     gain[built.links] *= built.product.min(axis=1)[:, None] == np.arange(gain.shape[1])
     return gain, price

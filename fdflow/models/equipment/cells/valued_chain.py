@@ -41,14 +41,20 @@ class ValuedChain(CellChain):
         self._members = members = self.problem.sites[: self.problem.n_members]
         members["is_optional"] = members["has_value"] = part.network.has_value[part.is_member]
         members["value"] = np.where(members["has_value"], part.city.value[part.members], 0.0)
-        least_value = members["value"][members["value"] > 0].min(initial=np.inf)
-        # More than any site can cost, and still in the order of their values, for where air is short and not money.
-        self._ceiling = self.dearest * np.clip(members["value"] / least_value, 1, PARAMS.widest_spread)
-        if not part.budget:
-            members["penalty"] = np.minimum(members["value"], self._ceiling)
-            members["exposure_cost"] = EXPOSED_VALUE_LOSS * members["penalty"]
-            self.dearest = max(self.dearest, PARAMS.precedence * members["penalty"].max(initial=0))
+        self._price_left_out()
         self.use_moves(schedules.EVERY_MOVE | schedules.CHOOSING)
+
+    def _price_left_out(self) -> None:
+        members = self._members
+        members["penalty"] = np.minimum(members["value"], self._ceilings())
+        members["exposure_cost"] = EXPOSED_VALUE_LOSS * members["penalty"]
+        self.dearest = max(self._dearest_site, PARAMS.precedence * members["penalty"].max(initial=0))
+
+    def _ceilings(self) -> Floats:
+        """More than any site can cost, and still in the order of their values, for where air is short and not money."""
+        value = self._members["value"]
+        spread = np.clip(value / value[value > 0].min(initial=np.inf), 1, PARAMS.widest_spread)
+        return np.asarray(self._dearest_site * spread)
 
 
 class BudgetChain(ValuedChain):
@@ -66,10 +72,8 @@ class BudgetChain(ValuedChain):
         worths = self._worth[members["asks"] & (self._worth > 0)]
         worths = worths if len(worths) else np.ones(1)
         self._usual_worth, self._exposure_worth = float(np.median(worths)), PARAMS.exposure_share * worths.min()
-        self._per_worth, self._most_per_worth = self.unit / self._usual_worth, self.dearest / self._exposure_worth
+        self._per_worth = self.unit / self._usual_worth
         self._least_per_worth = PARAMS.exposure_share * self.unit / worths.max()
-        if members["has_value"].any():
-            self._ceiling[~members["has_value"]] = PARAMS.precedence * self._ceiling.max()
         self._was_over: bool | None = None
         self._gain, self.is_steered = PARAMS.first_gain, True
         if len(self._stages) > 1:
@@ -92,6 +96,11 @@ class BudgetChain(ValuedChain):
             if self.is_steered:
                 self._steer()
 
+    def _price_left_out(self) -> None:
+        has_value, self._ceiling, self.dearest = self._members["has_value"], self._ceilings(), self._dearest_site
+        if has_value.any():
+            self._ceiling[~has_value] = PARAMS.precedence * self._ceiling.max()
+
     def _left_out_span(self, cooling: Cooling) -> tuple[float, float]:
         return self.per_exposed, self.per_exposed
 
@@ -101,9 +110,9 @@ class BudgetChain(ValuedChain):
         is_over = bool(spent[-1] > limit[-1])
         self._gain = PARAMS.gain if self._was_over == (not is_over) else self._gain
         self._was_over = is_over
-        excess: Floats = np.clip((spent - limit) / (PARAMS.band * limit + 1), -1, 1)
+        excess: Floats = np.clip((spent - limit) / (PARAMS.band * limit.clip(min=0) + 1), -1, 1)
         per_worth = self._per_worth * math.exp(-self._gain * excess[-1])
-        self._per_worth = min(max(per_worth, self._least_per_worth), self._most_per_worth)
+        self._per_worth = min(max(per_worth, self._least_per_worth), self.dearest / self._exposure_worth)
         prices = self._stages["price"][:-1]
         prices[:] = np.clip(prices * np.exp(self._gain * excess[:-1]), *PARAMS.stage_prices)
         self._set_penalties()

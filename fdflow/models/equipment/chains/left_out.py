@@ -1,4 +1,4 @@
-"""Paths of dishes for the sites that a design leaves out: a shortest one to serve a site, and two to protect it.
+"""Paths for the sites that a design leaves out: a shortest one to serve a site, and two to protect it.
 
 A search adds a few links at a time, and so does not find a way over many relays that have no demand of their own.
 """
@@ -14,6 +14,7 @@ from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.branches import roots_of
 from fdflow.models.equipment.chains.cheapest import Chains
+from fdflow.models.equipment.chains.hops import list_hops
 from fdflow.models.equipment.design import NO_UNIT, Design
 from fdflow.models.equipment.network import EquipmentNetwork
 
@@ -24,25 +25,31 @@ _PRICE_STEPS = 10_000  # up to the dearest step, since the flow is found in whol
 class Paths(NamedTuple):
     design: Design  # whose new links have no units yet
     price: float  # the most that any one site's paths add
+    arcs: Ints  # of the new links, outwards
+    needed_mbps: Floats  # (arc, down and up), for the site that it was laid to
 
 
-def with_paths(network: EquipmentNetwork, design: Design, joins: bool) -> Paths | None:
+def with_paths(network: EquipmentNetwork, design: Design, joins: bool, with_sectors: bool = False) -> Paths | None:
     """None unless a path passes a site that has no link yet. With `joins`, one may start at any site that has."""
-    network = replace(network, sector_gain=0 * network.sector_gain)
+    network = replace(network, sector_gain=with_sectors * network.sector_gain)
     is_idle = reach.possible_relays(network) & ~network.has_demand & ~_is_linked(network, design) & ~network.is_root
     if not is_idle.any():
         return None
     unserved, exposed = ~design.served & reach.servable(network), design.exposed & reach.protectable(network)
-    dearest = 0.0
+    dearest, needs = 0.0, dict[int, Floats]()
     for site in [*np.flatnonzero(unserved)[:_MOST_SITES], *np.flatnonzero(exposed)[:_MOST_SITES]]:
         found = _two_paths(network, design, site) if exposed[site] else _one_path(network, design, site, joins)
-        if found is not None and is_idle[network.ends[found.links]].any():
+        if found is not None and is_idle[network.ends.flat[found.arcs]].any():
+            new = found.arcs[~np.isin(found.arcs // 2, design.links)]
+            needs |= dict.fromkeys(new.tolist(), _needed_mbps(network, site, exposed[site]))
             design, dearest = _with_way(network, design, site, found), max(dearest, found.price)
-    return Paths(design, dearest) if (_is_linked(network, design) & is_idle).any() else None
+    if not (needs and (_is_linked(network, design) & is_idle).any()):
+        return None
+    return Paths(design, dearest, np.array(list(needs)), np.array(list(needs.values())))
 
 
 class _Way(NamedTuple):
-    links: Ints
+    arcs: Ints  # outwards
     starts: list[int]  # roots, and sites that are to get fibre
     price: float
 
@@ -51,12 +58,21 @@ def _is_linked(network: EquipmentNetwork, design: Design) -> Bools:
     return np.isin(np.arange(network.n_sites), network.ends[design.links])
 
 
+def _needed_mbps(network: EquipmentNetwork, site: int, after_failure: bool) -> Floats:
+    share = network.survive_share[site] if after_failure else 1.0
+    return share * np.array([network.downlink_mbps[site], network.uplink_mbps[site]])
+
+
+def _arcs(network: EquipmentNetwork, inner: Ints, outer: Ints) -> Ints:
+    return 2 * network.find_links(inner, outer) + (inner > outer)
+
+
 def _one_path(network: EquipmentNetwork, design: Design, site: int, joins: bool) -> _Way | None:
     chain = next((each for each in Chains(network, design, joins).tries(site) if math.isfinite(each.price)), None)
     if chain is None:
         return None
     sites, is_joined = np.array(chain.sites), joins and _is_linked(network, design)[chain.sites[0]]
-    return _Way(network.find_links(sites[:-1], sites[1:]), [] if is_joined else chain.sites[:1], chain.price)
+    return _Way(_arcs(network, sites[:-1], sites[1:]), [] if is_joined else chain.sites[:1], chain.price)
 
 
 def _two_paths(network: EquipmentNetwork, design: Design, site: int) -> _Way | None:
@@ -86,21 +102,23 @@ def _two_paths(network: EquipmentNetwork, design: Design, site: int) -> _Way | N
     used = [(tail, head, price) for tail, head, _, price in steps if flow[tail][head]]
     inner, outer = np.array([(tail - leaving, head) for tail, head, _ in used if tail >= leaving]).T
     roots = [int(head) for tail, head, _ in used if tail == core]
-    return _Way(network.find_links(inner, outer), roots, float(sum(price for *_, price in used)))
+    return _Way(_arcs(network, inner, outer), roots, float(sum(price for *_, price in used)))
 
 
 def _link_prices(network: EquipmentNetwork, design: Design, site: int) -> Floats:
-    """(link,) of the cheapest dish that carries what the site is owed after a failure."""
-    owed_mbps = network.survive_share[site] * max(network.uplink_mbps[site], network.downlink_mbps[site])
-    lacking_mbps = owed_mbps - network.wired_mbps.min(axis=1)
-    is_enough = reach.dish_mbps(network) >= lacking_mbps[:, None]
-    price = np.where(is_enough, network.radio_price, np.inf).min(axis=1, initial=np.inf)
-    price[design.links] = price[lacking_mbps <= 0] = 0.0
+    """(link,) of the cheapest units that carry what the site is owed after a failure, whichever end is the inner."""
+    downlink_mbps, uplink_mbps = _needed_mbps(network, site, after_failure=True)
+    prices = [
+        np.where((hop.downlink_mbps >= downlink_mbps) & (hop.uplink_mbps >= uplink_mbps), hop.price, np.inf)
+        for hop in list_hops(network, design, joins=False)
+    ]
+    price = np.min(prices, axis=0).reshape(-1, 2).max(axis=1)
+    price[design.links] = 0.0
     return np.asarray(price)
 
 
 def _with_way(network: EquipmentNetwork, design: Design, site: int, way: _Way) -> Design:
-    links, sites = np.setdiff1d(way.links, design.links), np.arange(network.n_sites)
+    links, sites = np.setdiff1d(way.arcs // 2, design.links), np.arange(network.n_sites)
     idle, no_units = np.zeros((len(links), 2)), np.full((len(links), 2), NO_UNIT)
     added = replace(
         Design.empty(network), links=links, uplink_mbps=idle, downlink_mbps=idle, reserved_mbps=idle, unit_at=no_units

@@ -1,14 +1,14 @@
 """Each link's rate, and how far the traffic overruns each cell's time and each root's fibre.
 
-After a failure, each site whose feed is lost sends all that is owed behind it over its backup. The links that it
-leaves are not credited with that, which errs on the safe side.
+After a failure, each site whose feed is lost sends all that is owed behind it over its backup, or round its ring.
+The links further in that it leaves are not credited with that, which errs on the safe side.
 """
 
 import math
 
 from fdflow.core.jit import Record, inlined, kernel
 from fdflow.core.rules import PINNED_MBPS
-from fdflow.models.equipment.cells.kernels import beams
+from fdflow.models.equipment.cells.kernels import beams, rings
 from fdflow.models.equipment.cells.kernels.records import BOTH, DOWN, LEAST_DBM, NONE, NOW, UP, WIRE, Problem, State
 
 _NO_STEP = 1.01  # the airtime that a link without any step adds, so that its cell is overloaded
@@ -201,7 +201,7 @@ def _take_detours(problem: Problem, state: State) -> None:
     for failure in range(n_failures):
         visits[failure].first = NONE
     for member in range(problem.n_members):
-        if links[problem.n_members + member].cell != NONE:
+        if visits[member].rescue != NONE:
             failure = places[member].parent if problem.sites_fail else links[member].cell
             visits[member].next, visits[failure].first = visits[failure].first, member
     for failure in range(n_failures):
@@ -214,22 +214,35 @@ def _take_detours(problem: Problem, state: State) -> None:
 
 @inlined
 def _add_detour(problem: Problem, state: State, member: int, direction: int, failure: int) -> None:
-    mbps, index = state.flows[member, direction].owed_mbps, problem.n_members + member
-    while mbps > 0:
-        link, flow = state.links[NOW, index], state.flows[index, direction]
-        cell = state.cells[NOW, link.cell]
-        before_mbps = flow.owed_mbps + (flow.detour_mbps if flow.failure == failure else 0.0)
-        flow.failure, flow.detour_mbps = failure, before_mbps + mbps - flow.owed_mbps
-        flow.reserved_mbps = max(flow.reserved_mbps, before_mbps + mbps)
-        airtime = _airtime(problem, cell, link, flow, direction, before_mbps + mbps)
-        airtime -= _airtime(problem, cell, link, flow, direction, before_mbps)
-        _add_to_failure(state.uses[link.cell, direction], failure, airtime)
-        state.uses[link.cell, direction].smooth += mbps * flow.smooth_per_mbps
-        index = cell.site
-        if state.places[NOW, index].is_root:
-            share = mbps * _fibre_share_per_mbps(problem.sites[index], direction)
-            _add_to_failure(state.uses[state.cells.shape[1] + index, direction], failure, share)
-            return
+    flows, places, end = state.flows, state.places[NOW], state.visits[member].rescue
+    mbps = flows[member, direction].owed_mbps
+    if mbps == 0:
+        return
+    site, other = rings.sites_of(state, end)
+    _add_traffic(problem, state, end >> 1, direction if end & 1 else 1 - direction, mbps, failure)
+    while site != member:  # backwards, in place of the traffic that this link had
+        more_mbps = mbps - flows[site, DOWN].owed_mbps - flows[site, UP].owed_mbps
+        if more_mbps > 0:
+            _add_traffic(problem, state, site, 1 - direction, more_mbps, failure)
+        site = places[site].parent
+    while not places[other].is_root:
+        _add_traffic(problem, state, other, direction, mbps, failure)
+        other = places[other].parent
+    share = mbps * _fibre_share_per_mbps(problem.sites[other], direction)
+    _add_to_failure(state.uses[state.cells.shape[1] + other, direction], failure, share)
+
+
+@inlined
+def _add_traffic(problem: Problem, state: State, index: int, direction: int, mbps: float, failure: int) -> None:
+    link, flow = state.links[NOW, index], state.flows[index, direction]
+    cell = state.cells[NOW, link.cell]
+    before_mbps = flow.owed_mbps + (flow.detour_mbps if flow.failure == failure else 0.0)
+    flow.failure, flow.detour_mbps = failure, before_mbps + mbps - flow.owed_mbps
+    flow.reserved_mbps = max(flow.reserved_mbps, before_mbps + mbps)
+    airtime = _airtime(problem, cell, link, flow, direction, before_mbps + mbps)
+    airtime -= _airtime(problem, cell, link, flow, direction, before_mbps)
+    _add_to_failure(state.uses[link.cell, direction], failure, airtime)
+    state.uses[link.cell, direction].smooth += mbps * flow.smooth_per_mbps
 
 
 @inlined

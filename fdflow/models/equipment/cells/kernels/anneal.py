@@ -71,7 +71,14 @@ def _cool(weights: Record) -> None:
 def _energy(weights: Record, tally: Record) -> float:
     left_out = weights.per_unserved * tally.n_missing + tally.penalties + weights.per_exposed * tally.n_exposed
     broken = weights.per_overload * (tally.overload + tally.n_faults) + weights.per_overspent * tally.overspent
-    return float(tally.spending + _surcharge(weights, tally) + left_out + broken + weights.per_airtime * tally.airtime)
+    guides = weights.per_airtime * tally.airtime + _untidiness(weights, tally)
+    return float(tally.spending + _surcharge(weights, tally) + left_out + broken + guides)
+
+
+@inlined
+def _untidiness(weights: Record, tally: Record) -> float:
+    on_roofs = weights.per_roof_pair * tally.n_roof_pairs
+    return float(weights.per_m * tally.length_m + weights.per_hop * tally.n_hops + on_roofs)
 
 
 @inlined
@@ -82,7 +89,7 @@ def _surcharge(weights: Record, tally: Record) -> float:
 @inlined
 def _rank(weights: Record, tally: Record) -> tuple[int, float, int, float]:
     """Among the states that hold."""
-    worth = tally.summed_cost + _surcharge(weights, tally)
+    worth = tally.summed_cost + _surcharge(weights, tally) + weights.tie_share * _untidiness(weights, tally)
     if weights.has_budget:
         return tally.n_unserved, round(tally.lost_value, 6), tally.n_exposed, worth
     return tally.n_unserved, 0.0, tally.n_exposed, worth + tally.lost_value

@@ -40,7 +40,7 @@ def count_costs(problem: Problem, state: State) -> None:
 
 @inlined
 def _buy_links(problem: Problem, state: State) -> None:
-    visits, per_mw = state.visits, state.weights[0].per_mw
+    visits, per_mw, length_m = state.visits, state.weights[0].per_mw, 0.0
     for index in range(len(state.free_links)):
         link = state.links[NOW, index]
         if link.cell == NONE:
@@ -50,7 +50,7 @@ def _buy_links(problem: Problem, state: State) -> None:
         visits[link.cell].cell_stage = min(visits[link.cell].cell_stage, stage)
         if index < problem.n_feeds:
             visits[cell.site].relay_stage = min(visits[cell.site].relay_stage, stage)
-        price = 0.0
+        price, length_m = 0.0, length_m + arc.length_m
         if link.far_cell != NONE:
             visits[link.far_cell].cell_stage = min(visits[link.far_cell].cell_stage, stage)
             at_site.relay_stage = min(at_site.relay_stage, stage)
@@ -61,6 +61,7 @@ def _buy_links(problem: Problem, state: State) -> None:
             price += problem.price[link.arc >> 1, cell.product] + per_mw * problem.mw_of_dbm[link.power_dbm - LEAST_DBM]
             at_site.roof_stage = min(at_site.roof_stage, stage)
         state.stages[stage].spent += price
+    state.tally[NOW].length_m = length_m
 
 
 @inlined

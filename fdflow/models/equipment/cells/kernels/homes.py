@@ -38,7 +38,7 @@ def may_hang_from(problem: Problem, state: State, index: int, parent: int) -> bo
             return can_back_up(problem, state, site, parent)
         if _backup_parent(problem, state, site) == parent:
             return False
-    for _ in range(problem.max_hops + EXTRA_HOPS):
+    for _ in range(problem.max_hops + EXTRA_HOPS if problem.sites[site].asks else problem.most_depth):
         if places[parent].is_root:
             return True
         parent = places[parent].parent
@@ -75,7 +75,10 @@ def _guess_airtime(
 def best_client(
     problem: Problem, state: State, index: int, cell: Record, turn_deg: int
 ) -> tuple[int, float, float, float]:
-    """For a link to this sector: the product, the energy that it is likely to add, and its airtime down and up."""
+    """For a link to this sector: the product, the energy that it is likely to add, and its airtime down and up.
+
+    A client that would fill the sector by itself comes last, however cheap it is.
+    """
     weights, product = state.weights[0], problem.products[cell.product]
     arc = problem.arc_between[cell.site, state.links[NOW, index].site]
     gain = problem.gain[arc >> 1, cell.product] * beams.sector_gain(
@@ -92,7 +95,7 @@ def best_client(
         price -= problem.arcs[arc].per_loss * (client == problem.arcs[arc ^ 1].kept_product)
         energy = price + weights.per_overload * over + weights.per_airtime * (down + up)
         energy += weights.noise * math.log(uniform(state.rng))
-        if energy < least:
+        if best == NONE or (max(down, up) > 1, energy) < (max(best_down, best_up) > 1, least):
             best, least, best_down, best_up = client, energy, down, up
     return best, least, best_down, best_up
 
@@ -152,7 +155,7 @@ def leave(problem: Problem, state: State, index: int) -> None:
 @kernel
 def draw_product(problem: Problem, state: State, arc: int, wants_sector: bool) -> int:
     """One that is on offer for this arc, of the wanted kind if there is one; or NONE."""
-    chosen, n_seen, has_wanted = problem.arcs[arc].kept_product, 0, False
+    chosen, all_odds, has_wanted = problem.arcs[arc].kept_product, 0.0, False
     if (
         chosen != NONE
         and problem.gain[arc >> 1, chosen] > 0
@@ -166,10 +169,10 @@ def draw_product(problem: Problem, state: State, arc: int, wants_sector: bool) -
         if problem.gain[arc >> 1, index] > 0 and not (is_sector and state.weights[0].keeps_units):
             is_wanted = is_sector == wants_sector
             if is_wanted and not has_wanted:
-                n_seen, has_wanted = 0, True
+                all_odds, has_wanted = 0.0, True
             if is_wanted == has_wanted:
-                n_seen += 1
-                chosen = index if pick(state.rng, n_seen) == 0 else chosen
+                all_odds += problem.products[index].odds
+                chosen = index if uniform(state.rng) * all_odds < problem.products[index].odds else chosen
     return chosen
 
 

@@ -3,7 +3,7 @@
 import math
 
 from fdflow.core.jit import inlined, kernel, pick, uniform
-from fdflow.models.equipment.cells.kernels import beams, edits, homes
+from fdflow.models.equipment.cells.kernels import beams, edits, homes, rings
 from fdflow.models.equipment.cells.kernels.move_kinds import (
     CLIENT,
     CLOSE_CELL,
@@ -20,6 +20,7 @@ from fdflow.models.equipment.cells.kernels.move_kinds import (
     RESTAGE,
     RESTORE,
     REVERSE,
+    RING,
 )
 from fdflow.models.equipment.cells.kernels.records import NONE, NOW, WIRE, Problem, State
 from fdflow.models.equipment.cells.kernels.routes import hops_to_root
@@ -48,6 +49,8 @@ def make_move(problem: Problem, state: State, move: int, index: int) -> bool:
         return False
     if move == RESTORE:
         return _restore(problem, state, index)
+    if move == RING:
+        return rings.change_ring(problem, state, index % problem.n_members)
     if move == OPEN:
         return _open(problem, state, index)
     if move in (CLOSE_CELL, MOVE_CELL, CLOSE_SITE, MOVE_SITE):
@@ -165,6 +168,9 @@ def _open(problem: Problem, state: State, index: int) -> bool:
         if parent == NONE or not _connect(problem, state, parent, NONE, pick(rng, 3) == 0):
             return False
     hub = homes.open_cell(problem, state, index, parent, pick(rng, 3 if state.places[NOW, site].n_fed == 0 else 2) > 0)
+    if index >= problem.n_members and pick(rng, 2):
+        rings.put_on_ring(problem, state, site)
+        rings.put_on_ring(problem, state, parent)
     if hub == NONE or not beams.is_sector(problem.products[state.cells[NOW, hub].product]):
         return hub != NONE
     cell, around = state.cells[NOW, hub], problem.sites[parent]

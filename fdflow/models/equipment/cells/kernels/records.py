@@ -29,7 +29,8 @@ SITE = record_type(
 )
 PRODUCT = record_type(
     # A dish's price is on its links. `peak_gain` is linear, and the fields after `width_deg` are those of an `Antenna`.
-    f8="price peak_gain leak_gain noise_mw_per_mhz vertical_beamwidth_deg width_deg "
+    # New cells draw their products by their `odds`.
+    f8="price odds peak_gain leak_gain noise_mw_per_mhz vertical_beamwidth_deg width_deg "
     "gain_dbi beamwidth_deg floor_db floor_gain floor_cosine lobe_gain lobe_from_deg",
     i8="kind band max_links least_dbm n_channels n_clients first_cut middle_cut end_cut",
     # With `has_one_antenna`, the hub's ends of all its links hear and are heard alike.
@@ -42,7 +43,7 @@ DIRECTION = record_type(f4="east north up azimuth_deg elevation_deg")
 ARC = record_type(
     # The fields that start with `kept` say how its sender is set, where the link is built or in the plan to be kept.
     # Each is NONE, or UNSET, where that is not known. `per_loss` is the price of doing without the link.
-    f8="wired_mbps per_loss per_retune",
+    f8="length_m wired_mbps per_loss per_retune",
     i8="pinned_cell built_product kept_product kept_channel kept_phase kept_dbm kept_azimuth_deg kept_tilt_deg",
     b1="is_pinned",
 )
@@ -53,9 +54,10 @@ STAGE = record_type(f8="limit price spent")
 PLACE = record_type(
     # The traffic is that of its feed, and `n_fed` counts the feeds and backups that hang from it. It is served from its
     # `stage` on, or from that of any site behind it. One that `is_declined` only relays, and is not served itself.
+    # One that `is_on_ring` counts on a backup further out, if it has none of its own.
     f8="down_mbps up_mbps",
     i8="parent n_fed stage",
-    b1="is_root is_declined",
+    b1="is_root is_declined is_on_ring",
 )
 CELL = record_type(
     # `level_db` is the SNR at the hub for which a new link's power is set. Its links lie from `left_deg` to
@@ -75,8 +77,9 @@ TALLY = record_type(
     # `harm` is that of the cells around. It is part of the overload, unless it has a weight of its own.
     # `n_unserved` counts the sites without a value, and like `lost_value` it is summed over the stages. `penalties`
     # are those of the optional sites, and `n_missing` counts the others. `spending` is the cost at the stages' prices.
-    f8="cost changes overload faded_overload harm airtime lost_value penalties spending overspent summed_cost",
-    i8="n_unserved n_missing n_exposed n_faults n_broken_pins n_cells n_antennas",
+    # `length_m` is that of all links, `n_hops` those of all routes, and `n_roof_pairs` counts units that share a site.
+    f8="cost changes overload faded_overload harm airtime lost_value penalties spending overspent summed_cost length_m",
+    i8="n_unserved n_missing n_exposed n_faults n_broken_pins n_cells n_antennas n_hops n_roof_pairs",
 )
 
 ANTENNA = record_type(
@@ -98,7 +101,8 @@ FLOW = record_type(
 USE = record_type(f8="intact smooth owed detour worst_detour limit", i8="failure")
 VISIT = record_type(
     # The stages in which a site is first reached, has a unit and relays, and in which a cell is bought.
-    i8="n_units first next stage roof_stage relay_stage cell_stage",
+    # `rescue` is the end of the backup that stands in for a site's feed.
+    i8="n_units first next rescue stage roof_stage relay_stage cell_stage",
     b1="is_relay is_safe",
 )
 
@@ -106,8 +110,9 @@ WEIGHTS = record_type(
     # Each `growth` multiplies its weight after every move. A forced move must add less than `most_rise` to the cost.
     # With `keeps_units` no sector is bought or turned, and each link keeps its preferred client.
     # A sketch knows no interference, and takes every sender to be at its most power.
+    # Only the `tie_share` of the weights for metres, hops and pairs on a roof counts in choosing the best state.
     f8="temperature per_unserved per_exposed per_overload per_airtime per_faded per_harm per_mw per_retune "
-    "per_adjustment per_overspent "
+    "per_adjustment per_overspent per_m per_hop per_roof_pair tie_share "
     "overload_step focus noise margin margin_around "
     "most_rise temperature_growth overload_growth left_out_growth",
     i8="n_fades",
@@ -148,6 +153,7 @@ class Problem(NamedTuple):
     n_members: int
     n_feeds: int  # with backups
     max_hops: int
+    most_depth: int  # of any site. A relay that only a backup needs is not bound by `max_hops`.
     min_angle_deg: float
     sites_fail: bool
 

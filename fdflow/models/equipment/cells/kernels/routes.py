@@ -1,23 +1,15 @@
 """What follows from the links alone: which sites are served and protected, from which stage on, and the traffic."""
 
 from fdflow.core.jit import Record, inlined, kernel
-from fdflow.models.equipment.cells.kernels import edits
-from fdflow.models.equipment.cells.kernels.records import (
-    DOWN,
-    EXTRA_HOPS,
-    NONE,
-    NOW,
-    UP,
-    Problem,
-    State,
-)
+from fdflow.models.equipment.cells.kernels import edits, rings
+from fdflow.models.equipment.cells.kernels.records import DOWN, NONE, NOW, UP, Problem, State
 
 
 @inlined
 def hops_to_root(problem: Problem, state: State, site: int) -> int:
     """NONE if its feeds lead to no root in about as many hops as are allowed."""
     places = state.places[NOW]
-    for hops in range(problem.max_hops + EXTRA_HOPS + 1):
+    for hops in range(problem.most_depth + 1):
         if places[site].is_root:
             return hops
         site = places[site].parent
@@ -32,13 +24,7 @@ def can_back_up(problem: Problem, state: State, site: int, parent: int) -> bool:
     feed, places = state.links[NOW, site], state.places[NOW]
     if feed.cell == NONE or parent == places[site].parent or hops_to_root(problem, state, parent) == NONE:
         return False
-    while not (problem.sites_fail and parent == places[site].parent):
-        if places[parent].is_root:
-            return True
-        if state.links[NOW, parent].cell == feed.cell:
-            break
-        parent = places[parent].parent
-    return False
+    return rings.outlasts(problem, state, site, parent)
 
 
 @kernel
@@ -68,7 +54,9 @@ def prune(problem: Problem, state: State) -> None:
 @kernel
 def carry_traffic(problem: Problem, state: State) -> None:
     places, flows, visits, tally = state.places[NOW], state.flows, state.visits, state.tally[NOW]
-    tally.n_exposed, tally.n_faults, exposure_cost = 0, 0, 0.0
+    tally.n_exposed, tally.n_faults, tally.n_hops, exposure_cost = 0, 0, 0, 0.0
+    if problem.n_feeds > problem.n_members:
+        rings.find_rescues(problem, state)
     for index in range(len(problem.sites)):
         visits[index].stage = len(state.stages) - 1
     for index in range(problem.n_feeds):
@@ -85,10 +73,10 @@ def carry_traffic(problem: Problem, state: State) -> None:
             hops += 1
             flows[step, DOWN].mbps += site.down_mbps
             flows[step, UP].mbps += site.up_mbps
-            is_safe = is_safe and state.links[NOW, problem.n_members + step].cell != NONE
+            is_safe = is_safe and visits[step].rescue != NONE
             step = places[step].parent
             visits[step].stage = min(visits[step].stage, stage)
-        tally.n_faults += max(0, hops - problem.max_hops)
+        tally.n_faults, tally.n_hops = tally.n_faults + max(0, hops - problem.max_hops), tally.n_hops + hops
         visits[member].is_safe, step = is_safe, member
         if site.needs_protection and not is_safe:
             tally.n_exposed, exposure_cost = (

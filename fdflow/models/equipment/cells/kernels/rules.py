@@ -3,7 +3,7 @@
 import math
 
 from fdflow.core.jit import inlined, kernel
-from fdflow.models.equipment.cells.kernels import beams, edits
+from fdflow.models.equipment.cells.kernels import beams, edits, rings
 from fdflow.models.equipment.cells.kernels.records import NONE, NOW, WIRE, Problem, State
 
 
@@ -11,9 +11,11 @@ from fdflow.models.equipment.cells.kernels.records import NONE, NOW, WIRE, Probl
 def count_faults(problem: Problem, state: State) -> None:
     """Also finds the relays, and the wedge that each touched sector's links take up."""
     cells, visits, tally = state.cells[NOW], state.visits, state.tally[NOW]
-    n_faults = tally.n_faults
+    n_faults, n_roof_pairs = tally.n_faults, 0
     for site in range(len(problem.sites)):
         visits[site].n_units, visits[site].is_relay = 0, state.places[NOW, site].n_fed > 0
+    if problem.n_feeds > problem.n_members:
+        rings.mark_relays(problem, state)
     for index in range(tally.n_cells):
         if cells[index].is_touched:
             cells[index].left_deg, cells[index].right_deg = math.inf, -math.inf
@@ -45,7 +47,8 @@ def count_faults(problem: Problem, state: State) -> None:
         site, visit, is_root = problem.sites[index], visits[index], state.places[NOW, index].is_root
         n_faults += index < problem.n_members and visit.is_relay and not is_root and not site.can_relay
         n_faults += int(max(0.0, visit.n_units - site.most_units))
-    tally.n_faults = n_faults + _count_narrow_angles(problem, state)
+        n_roof_pairs += visit.n_units * (visit.n_units - 1) // 2
+    tally.n_faults, tally.n_roof_pairs = n_faults + _count_narrow_angles(problem, state), n_roof_pairs
 
 
 @inlined
