@@ -16,7 +16,6 @@ from fdflow.models.equipment.cells.mending import failing_rows, mend_cells
 from fdflow.models.equipment.cells.schedules import Cooling
 from fdflow.models.equipment.cells.solver import CellSolver
 from fdflow.models.equipment.design import Design
-from fdflow.models.equipment.far_field import far_mw
 from fdflow.models.equipment.margin.measure import overload_dbm
 from fdflow.models.equipment.margin.stage import spend_on_margin
 from fdflow.models.equipment.part import Part
@@ -199,7 +198,7 @@ def test_mending_parts_two_sectors_that_were_given_one_channel():
     count = len(design.units)
     clash = with_units(design, channel=np.zeros(count, np.int64), power_dbm=np.full(count, 10.0))
     clash = with_units(clash, phase=1 * ~network.catalogue.is_sector(design.units.product))
-    assert len(failing_rows(network, clash, far_mw(network, clash))) > 0
+    assert len(failing_rows(network, clash, exact_sinr(network, clash))) > 0
     mended, failing = mend_cells(network, clash, [0])
     assert (len(failing), find_violations(network, mended), mended.n_unserved) == (0, [], 0)
     assert mended.links.tolist() == design.links.tolist()

@@ -1,4 +1,7 @@
-"""Mending the cells of a whole network that parts planned at the same time have overloaded."""
+"""Mending the cells of a whole network that parts planned at the same time have overloaded.
+
+More power is tried first, for the whole city at once. A search then takes on the cells that it does not help.
+"""
 
 import logging
 from dataclasses import dataclass, replace
@@ -7,9 +10,8 @@ import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.budget import USUAL
-from fdflow.core.plans import TRAFFIC_SLACK_MBPS
-from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.equipment.branches import groups_of_branches
+from fdflow.models.equipment.cell_powers import CellPowers, is_short
 from fdflow.models.equipment.cells.chain import CellChain
 from fdflow.models.equipment.cells.schedules import GENTLE
 from fdflow.models.equipment.cells.searches import build
@@ -18,8 +20,7 @@ from fdflow.models.equipment.far_field import far_mw
 from fdflow.models.equipment.far_levels import FarLevels
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.part import Part
-from fdflow.models.equipment.verifier import Survival, radio_mbps, sinr_of_rows
-from fdflow.models.equipment.verifier.traffic import shared_airtime
+from fdflow.models.equipment.verifier import Survival, exact_sinr, radio_mbps, sinr_of_rows
 
 log = logging.getLogger(__name__)
 
@@ -43,10 +44,16 @@ def mend_cells(
     everywhere = np.ones(network.n_sites, bool)
     for attempt in range(PARAMS.rounds):
         distant_mw = far_mw(network, design)
-        failing, far = failing_rows(network, design, distant_mw), FarLevels.of(design, distant_mw)
-        log.debug("Mending, round %d: %d of %d links fail", attempt, len(failing), len(design.links))
-        if len(failing) == 0:
+        sinr, far = (
+            sinr_of_rows(network, design, np.arange(len(design.links)), distant_mw),
+            FarLevels.of(design, distant_mw),
+        )
+        if len(failing := failing_rows(network, design, sinr)) == 0:
             return design, failing
+        n_failing = len(failing)
+        if is_short(network, design, radio_mbps(network, design, sinr)).any():
+            design, failing = CellPowers(network, design, sinr).mended()
+        log.debug("Mending, round %d: %d links fail, and %d with more power", attempt, n_failing, len(failing))
         troubled = network.ends[design.links[failing]].ravel()
         for index, members in enumerate(groups_of_branches(network, design, troubled, PARAMS.sites)):
             part = replace(Part.cut(network, design, members, everywhere, takes_strays=False), far=far)
@@ -56,18 +63,13 @@ def mend_cells(
                 chain.tolerate_harm()
             if (mended := build(chain, own, GENTLE, PARAMS.moves_per_site * len(members), USUAL)) is not None:
                 design = part.placed(mended, design)
-    return design, failing_rows(network, design, far_mw(network, design))
+    return design, failing_rows(network, design, exact_sinr(network, design))
 
 
-def failing_rows(network: EquipmentNetwork, design: Design, distant_mw: Floats) -> Ints:
+def failing_rows(network: EquipmentNetwork, design: Design, sinr: Floats) -> Ints:
     """Those that lack capacity or share too little airtime; or else those whose failure cannot be routed."""
-    sinr = sinr_of_rows(network, design, np.arange(len(design.links)), distant_mw)
     rate_mbps, wired_mbps = radio_mbps(network, design, sinr), network.wired_mbps[design.links]
-    on_air_mbps = np.maximum(design.load_mbps - wired_mbps, PINNED_MBPS * network.is_pinned[design.links, None])
-    on_air_mbps = (on_air_mbps - TRAFFIC_SLACK_MBPS).clip(min=0)
-    shared, per_mbps = shared_airtime(design, rate_mbps)
-    overloaded = shared[per_mbps @ on_air_mbps.ravel() > 1] // 2
-    is_failing: Bools = ((on_air_mbps > rate_mbps) | np.isin(design.unit_at, overloaded)).any(axis=1)
+    is_failing: Bools = is_short(network, design, rate_mbps).any(axis=1)
     if network.survive is not None and not is_failing.any():
         survival, ends = Survival(network, design, rate_mbps + wired_mbps), network.ends[design.links]
         for kind, position in (each for each in survival.failures() if survival.around(each) is None):

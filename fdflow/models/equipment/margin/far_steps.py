@@ -1,7 +1,7 @@
-"""Raising margins in a city that has a far field, by steps that are each checked exactly.
+"""Raising margins in a large city, by steps that are each checked exactly.
 
-The far field's bound does not say whom a receiver hears, so one loud sender can surprise a distant link. But on fixed
-channels no interference rises by more than the powers do, and a direction that cannot spare that rises with them.
+A background or a far field does not say whom a receiver hears, so one loud sender can surprise a distant link. But on
+fixed channels no interference rises by more than the powers do, and a direction that cannot spare that rises with them.
 """
 
 from dataclasses import dataclass
@@ -42,7 +42,7 @@ def raise_in_steps(network: EquipmentNetwork, tuning: Tuning, is_free: Bools, bu
             if gain <= PARAMS.least_gain * tuning.total_penalty():
                 return
         else:
-            discard("margin", "a step does not hold in the far field, or gains nothing")
+            discard("margin", "a step does not hold under exact SINR, or gains nothing")
             tuning.take(before)
             tuning.background_per_mhz = background
             del reaches[0]

@@ -17,6 +17,9 @@ class MoveParams:
     shortlist: int = 4  # options that are judged exactly, after a first-order estimate of the harm that each does
     least_gain_db: float = 0.2  # at the link's own worth, for which it changes its channel or a settled power
     per_db_of_overload: float = 1.0  # as much as a dB is worth to a direction that has none
+    # In a large band only the weakest links are visited. The others have little to gain, and their powers are balanced.
+    least_visited: int = 400
+    visited_share: float = 0.3
 
 
 PARAMS = MoveParams()
@@ -28,7 +31,8 @@ def sweep(tuning: Tuning, is_free: Bools, budget: Budget) -> int:
     """The weakest link first. Only the free rows change their channels. Returns how many did."""
     standing_db = ranking.standing_db(tuning.margin_db(), tuning.reflection_db).reshape(-1, 2).min(axis=1)
     before, rows = tuning.option.copy(), np.argsort(standing_db, kind="stable")
-    for row in rows[~tuning.held.is_fixed[rows]].tolist():
+    n_visited = max(PARAMS.least_visited, int(PARAMS.visited_share * len(rows)))
+    for row in rows[~tuning.held.is_fixed[rows]][:n_visited].tolist():
         if budget.is_out_of_time:
             break
         _Link(tuning, row).improve(bool(is_free[row]))

@@ -15,9 +15,9 @@ from fdflow.models.equipment.cells.kernels.records import KEPT, NONE
 from fdflow.models.equipment.cells.layout import by_direction
 from fdflow.models.equipment.cells.schedules import SETTINGS, SETTINGS_AND_AIM, Cooling
 from fdflow.models.equipment.design import Design
-from fdflow.models.equipment.margin import ranking
+from fdflow.models.equipment.margin.cell_pricing import penalty
 from fdflow.models.equipment.margin.held import Held
-from fdflow.models.equipment.margin.measure import margins_db, overload_dbm
+from fdflow.models.equipment.margin.measure import overload_dbm
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.verifier import exact_sinr, find_violations
@@ -26,8 +26,7 @@ from fdflow.physics.propagation import from_db
 
 @dataclass(frozen=True)
 class SectorMarginParams:
-    # A larger city would have to be tuned part by part, and each part's powers would overload full sectors far away.
-    most_sites: int = 400
+    most_sites: int = 400  # a larger city gets new powers alone, by pricing
     moves_per_link: int = 500
     most_moves: int = 80_000
     # In airtime that is overloaded under the fades:
@@ -38,13 +37,15 @@ class SectorMarginParams:
 PARAMS = SectorMarginParams()
 
 
+def is_annealed(network: EquipmentNetwork) -> bool:
+    return bool((~network.is_root).sum() <= PARAMS.most_sites)
+
+
 def raise_sector_margins(
     network: EquipmentNetwork, design: Design, most_cost: float, budget: Budget, is_installed: bool
 ) -> Design:
     """From a design that holds, to another. In one that `is_installed` no sector is turned, and few change channel."""
     members, links = np.flatnonzero(~network.is_root), np.sort(design.links)
-    if len(members) > PARAMS.most_sites:
-        return design
     part = Part(network, members, np.arange(network.n_sites), links)
     own = part.own(design).by_link()
     found = _tune(CellChain(part, design, [0]), own, most_cost, is_installed, budget)
@@ -82,8 +83,7 @@ def around_held_units(network: EquipmentNetwork, design: Design, tuned: Design, 
 
 
 def _penalty(network: EquipmentNetwork, design: Design) -> float:
-    margin_db = margins_db(network, design, exact_sinr(network, design))
-    return float(np.nansum(ranking.penalty(margin_db, np.zeros_like(margin_db))))
+    return penalty(network, design, exact_sinr(network, design))
 
 
 def _tune(chain: CellChain, own: Design, most_cost: float, is_installed: bool, budget: Budget) -> Design | None:

@@ -11,12 +11,13 @@ from fdflow.core.discards import discard
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.margin import ranking
 from fdflow.models.equipment.margin.annealing import anneal_weakest
+from fdflow.models.equipment.margin.cell_pricing import price_cell_powers
 from fdflow.models.equipment.margin.far_steps import raise_in_steps
 from fdflow.models.equipment.margin.held import Held
 from fdflow.models.equipment.margin.measure import margins_db
 from fdflow.models.equipment.margin.moves import sweep
 from fdflow.models.equipment.margin.powers import balance_powers, mend_powers, trim_powers
-from fdflow.models.equipment.margin.sectors import around_held_units, raise_sector_margins
+from fdflow.models.equipment.margin.sectors import around_held_units, is_annealed, raise_sector_margins
 from fdflow.models.equipment.margin.tuning import Tuning
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.search.power import with_old_powers
@@ -31,6 +32,7 @@ class StageParams:
     first_db: float = 1.5
     bolder_db: float = 2.5
     humbler_db: float = 0.75
+    most_links_at_once: int = 600  # in a larger band the backgrounds are too much of what a receiver hears
     corrections: int = 4  # for the error in the backgrounds, each after an exact SINR
     most_power_share: float = 0.01  # of the radios' list price, that more watts may add to the cost
     weakened_db: float = 1.0  # a link of an earlier plan that has lost no more keeps its channel
@@ -96,8 +98,13 @@ def spend_on_margin(network: EquipmentNetwork, design: Design, budget: Budget, e
         if earlier is not None and _is_as_it_was(design, before_db, earlier):
             return Spent(design, before_db, before_db)
         is_installed = earlier is not None or firm is not None or bool(network.is_built.any())
-        spent = raise_sector_margins(network, design, power_allowance(network, design), budget, is_installed)
-        spent = around_held_units(network, design, spent, held)
+        most_cost = power_allowance(network, design)
+        if is_annealed(network):
+            spent = raise_sector_margins(network, design, most_cost, budget, is_installed)
+            spent = around_held_units(network, design, spent, held)
+        elif find_violations(network, spent := price_cell_powers(network, design, sinr, held, most_cost, budget)):
+            discard("margin", "the verifier rejects it")
+            spent = design
         return Spent(spent, before_db, margins_db(network, spent, exact_sinr(network, spent)))
     for band in np.unique(bands[design.has_radio & ~held.is_fixed]):
         rows = bands == band
@@ -130,8 +137,9 @@ def _spend_in_band(
     """With its exact SINR; or None if the band is to stay as it is."""
     design, most_mw = tuning.design, tuning.total_mw + 1e3 * most_cost / (network.power_per_w or 1e-300)
     # The last attempt is the most cautious one.
-    attempts = [(raise_in_steps if network.has_far_field else _raise_margins, earlier)]
-    attempts += [(raise_in_steps, None)] * (earlier is not None or not network.has_far_field)
+    needs_steps = network.has_far_field or len(design.links) > PARAMS.most_links_at_once
+    attempts = [(raise_in_steps if needs_steps else _raise_margins, earlier)]
+    attempts += [(raise_in_steps, None)] * (earlier is not None or not needs_steps)
     for raise_margins, kept in attempts:
         is_free = np.ones(len(design.links), bool) if kept is None else _restore(network, tuning, kept)
         if is_free.any():

@@ -110,7 +110,7 @@ def _worst_cases(
         yield victims, sources, kept
 
 
-def _first_that_hears_alike(network: EquipmentNetwork, design: Design) -> Ints:
+def first_that_hears_alike(network: EquipmentNetwork, design: Design) -> Ints:
     """(arc,) A fixed sector hears the same interference whichever of its clients sends, in the same phase."""
     catalogue, arcs, sends = network.catalogue, np.arange(design.arcs.size), design.sends.reshape(-1, 2)
     is_fixed = np.array([isinstance(each, Sector) and not each.steered for each in catalogue.products])
@@ -142,7 +142,7 @@ def _sinr_in_band(network: EquipmentNetwork, design: Design, band: int, arcs: In
     """(arc, phase) of these arcs, for a design whose links are all in this band."""
     catalogue, units = network.catalogue, design.units
     sent_mw = 10 ** (design.at_ends(units.power_dbm).reshape(-1, 1) / 10) * design.sends.reshape(-1, 2)
-    near_mw, alike = np.zeros_like(sent_mw), _first_that_hears_alike(network, design)
+    near_mw, alike = np.zeros_like(sent_mw), first_that_hears_alike(network, design)
     for victims, sources, gain in couplings(network, design, band, np.unique(alike[arcs])):
         near_mw[victims] = gain @ sent_mw[sources]
     heard_mw = near_mw[alike] + heard_outside_mw(network, design, band)
