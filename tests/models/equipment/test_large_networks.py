@@ -14,11 +14,12 @@ from fdflow.models.equipment.search.menu import Menu
 from fdflow.models.equipment.search.power import PowerControl
 from fdflow.models.equipment.verifier import capacity_mbps, exact_sinr, find_violations
 from fdflow.radio.far.near_field import NearField
+from fdflow.radio.far.pairs import choose_near_field_m
 from tests.models.equipment.networks import dishes, with_units
 from tests.models.equipment.scenarios import COMPACT, catalogue_scenario, with_catalogue
-from tests.radio.scenarios import make_scenario, table
+from tests.radio.scenarios import make_scenario, table, wall
 from tests.radio.test_far_field import random_city, without_far_direct_paths
-from tests.scenario.catalogues import DISH
+from tests.scenario.catalogues import CPE, DISH, PANEL
 
 RADIOS = {
     "dish": DISH,
@@ -85,6 +86,13 @@ def test_tracing_the_far_field_gives_the_exact_sinr_in_every_band():
     design = random_design(near, np.random.default_rng(0), np.arange(near.n_links))
     assert len(np.unique(design.radio)) == 3
     np.testing.assert_allclose(exact_sinr(near.with_every_pair(scenario), design), exact_sinr(whole, design), rtol=1e-3)
+
+
+def test_sectors_get_a_near_field_that_covers_10000_sites():
+    places = {f"S{index}": (100.0 * (index % 100), 100.0 * (index // 100), 20) for index in range(10_000)}
+    city = make_scenario(places, [wall(50, 10)])
+    assert choose_near_field_m(with_catalogue(city)) < 4000
+    assert choose_near_field_m(with_catalogue(city, sectors={"panel": PANEL}, clients={"cpe": CPE})) > 14_000
 
 
 def two_links(**settings):
