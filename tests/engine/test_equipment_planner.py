@@ -10,8 +10,10 @@ import pytest
 from fdflow.core.errors import InputError
 from fdflow.engine import driver, planner
 from fdflow.engine.options import PlanOptions
+from fdflow.engine.rounds import Summary
+from fdflow.models.choice import city_model
 from fdflow.models.equipment.bound import fibre
-from fdflow.models.equipment.city import clusters, partition, waves
+from fdflow.models.equipment.city import closeness, partition, waves, windows
 from fdflow.models.equipment.files.dataset import network_from_dataset
 from fdflow.models.equipment.history import steps_from_dataset
 from fdflow.models.equipment.margin import stage
@@ -36,7 +38,7 @@ SETTINGS = {
 @pytest.fixture(autouse=True)
 def small_clusters(monkeypatch):
     monkeypatch.setattr(partition, "PARAMS", replace(partition.PARAMS, whole_sites=30, cluster_sites=24))
-    monkeypatch.setattr(waves, "GROWTH", replace(waves.GROWTH, sites=16))
+    monkeypatch.setattr(windows, "PARAMS", replace(windows.PARAMS, sites=16))
 
 
 def town(settings=None, n_sites=70, **fields):
@@ -186,17 +188,38 @@ def test_clusters_form_around_the_roots_that_stand_if_no_fibre_job_commits():
 
 
 def test_windows_are_whole_branches_that_touch_no_other_window(monkeypatch):
-    monkeypatch.setattr(waves, "GROWTH", replace(waves.GROWTH, sites=4, nearest_branches=0, surrounding_sites=12))
+    monkeypatch.setattr(windows, "PARAMS", replace(windows.PARAMS, sites=4, nearest_branches=0, surrounding_sites=12))
     city, design = planned_town().city, planned_town().plan.design
-    chosen = waves.choose_windows(city, design, np.flatnonzero(~city.is_root), np.random.default_rng(0))
+    chosen = windows.choose_windows(city, design, np.flatnonzero(~city.is_root), np.random.default_rng(0))
     window_of_site = np.full(city.n_sites, -1)
     for index, members in enumerate(chosen):
         window_of_site[members] = index
-    one, other = window_of_site[city.ends].T
-    is_inner = ~city.is_root[city.ends].any(axis=1) & np.isin(np.arange(city.n_links), design.links)
+    ends = closeness.close_ends(city, design)
+    one, other = window_of_site[ends].T
+    is_inner = ~city.is_root[ends].any(axis=1) & np.isin(city.find_links(*ends.T), design.links)
     assert len(chosen) > 1
     assert ((one == other) | (one < 0) | (other < 0)).all()
     assert (one == other)[is_inner].all()
+
+
+def test_the_first_window_lies_at_a_dear_link(monkeypatch):
+    monkeypatch.setattr(waves, "PARAMS", replace(waves.PARAMS, settled_gap=-1.0))
+    monkeypatch.setattr(windows, "PARAMS", replace(windows.PARAMS, priced_sites=1))
+    model = city_model(planned_town().store)
+    city, design = model.run.city, planned_town().plan.design
+    last = model.run.read_round(model.n_cluster_waves)
+    by_price = np.argsort([radio.price for radio in city.catalogue.radios])
+    for row in np.flatnonzero(design.has_radio)[[0, -1]]:
+        product = np.where(np.isin(np.arange(len(design.units)), design.unit_at[row]), by_price[-1], by_price[0])
+        dear = replace(design, units=replace(design.units, product=product))
+        before = replace(last, wave=replace(last.wave, windows=(), visits=0 * last.wave.visits))
+        wave = model.next_wave(
+            before,
+            replace(last.state, design=dear),
+            Summary("clusters", cost=last.summary.cost),
+            np.random.default_rng(0),
+        )
+        assert np.isin(city.ends[design.links[row]], wave.windows[0]).any()
 
 
 def test_failures_that_are_routed_area_by_area_take_the_same_detours(monkeypatch):
@@ -221,11 +244,11 @@ def test_each_cluster_is_stored_as_a_problem_with_steps_that_hold_on_it():
 
 @pytest.mark.parametrize("n_close", [2, 1000])
 def test_clusters_of_one_wave_share_no_root_and_no_close_link(monkeypatch, n_close):
-    city = replace(planned_town().city)
-    monkeypatch.setattr(clusters, "_CLOSE_LINKS", n_close)
+    city = replace(planned_town().city, is_root=np.arange(planned_town().city.n_sites) % 2 == 0)
+    monkeypatch.setattr(closeness, "PARAMS", replace(closeness.PARAMS, links=n_close))
     parts = partition.Partition.from_dataset(city, planned_town().store.read("partition"))
     parts = replace(parts, wave=partition._waves(city, parts.cluster, parts.start))
-    one, other = parts.cluster[city.ends[clusters.close_links(city, parts.start)]].T
+    one, other = parts.cluster[closeness.close_ends(city, parts.start)].T
     assert (one != other).any()
     assert (parts.wave[one] != parts.wave[other])[one != other].all()
     is_open = np.array([parts.open_roots(city, index) & city.is_root for index in range(len(parts.wave))])

@@ -10,7 +10,7 @@ import pytest
 import fdflow
 from fdflow.engine.bound import EARLY_BOUND
 from fdflow.engine.options import PlanOptions
-from fdflow.models.equipment.city import partition, waves
+from fdflow.models.equipment.city import partition, windows
 from fdflow.report.changes import compare_plans
 from fdflow.runs.in_process import plan_here
 from fdflow.runs.planning import open_store
@@ -81,7 +81,7 @@ def test_a_plan_given_back_as_built_comes_out_unchanged_whatever_the_time(tmp_pa
 @pytest.mark.parametrize(("n_sites", "whole_sites"), [(20, 260), (20, 10), (40, 10)])
 def test_a_pinned_town_grows_in_one_cluster_or_several(first, tmp_path, monkeypatch, n_sites, whole_sites):
     monkeypatch.setattr(partition, "PARAMS", replace(partition.PARAMS, whole_sites=whole_sites, cluster_sites=14))
-    monkeypatch.setattr(waves, "GROWTH", replace(waves.GROWTH, sites=10))
+    monkeypatch.setattr(windows, "PARAMS", replace(windows.PARAMS, sites=10))
     _, run, before = first
     after = plan(write_town(tmp_path, n_sites=n_sites), {"input.built_links": str(run), "links.pin_built": True})
     assert (before["new_roots"], after["new_roots"], after["unserved"]) == (["S5"], [], [])

@@ -6,14 +6,21 @@ from functools import cache
 import numpy as np
 import pytest
 
+from fdflow.core.budget import USUAL
 from fdflow.engine.options import PlanOptions
+from fdflow.models.choice import city_model
 from fdflow.models.equipment.branches import label_branches
+from fdflow.models.equipment.cell_powers import CellPowers
 from fdflow.models.equipment.cells import space
-from fdflow.models.equipment.city import partition, waves
+from fdflow.models.equipment.cells.mending import failing_rows
+from fdflow.models.equipment.city import partition, windows
 from fdflow.models.equipment.files.dataset import network_from_dataset
 from fdflow.models.equipment.history import steps_from_dataset
+from fdflow.models.equipment.margin import sectors
+from fdflow.models.equipment.margin.stage import spend_on_margin
 from fdflow.models.equipment.reach import servable
-from fdflow.models.equipment.verifier import exact_sinr, find_violations
+from fdflow.models.equipment.verifier import exact_sinr, find_violations, sinr_of_rows
+from fdflow.models.equipment.verifier.rules import check_rules
 from fdflow.runs.planning import on_links_of, retune_city
 from fdflow.scenario.overrides import apply_overrides
 from fdflow.store.run_store import RunStore
@@ -32,7 +39,7 @@ PRODUCTS = {"radios": {"dish": DISH}, "sectors": {"panel": PANEL | {"max_links":
 @pytest.fixture(autouse=True)
 def small_clusters(monkeypatch):
     monkeypatch.setattr(partition, "PARAMS", replace(partition.PARAMS, whole_sites_with_sectors=30, cluster_sites=24))
-    monkeypatch.setattr(waves, "GROWTH", replace(waves.GROWTH, sites=16))
+    monkeypatch.setattr(windows, "PARAMS", replace(windows.PARAMS, sites=16))
     monkeypatch.setattr(space, "MOST_LINKS_AROUND", 25)
 
 
@@ -91,6 +98,46 @@ def test_the_last_stage_raises_the_weak_margins():
     stored = planned_town().store.read("plan")
     before, after = ((stored[name] < 7).sum() for name in ("margin_before_db", "margin_db"))
     assert after < before / 2
+
+
+def untuned():
+    """The planned town's network, and its design before the last stage."""
+    run = city_model(planned_town().store).run
+    return run.city, run.read_round(len(run.store.names("rounds")) - 1).state.design
+
+
+def test_some_rows_alone_have_the_sinr_that_they_have_in_the_whole_city():
+    city, design = untuned()
+    rows = np.random.default_rng(0).permutation(len(design.links))[:9]
+    np.testing.assert_allclose(sinr_of_rows(city, design, rows, np.zeros((9, 2, 2))), exact_sinr(city, design)[rows])
+
+
+def test_the_sinr_that_other_powers_are_expected_to_give_is_exact_until_a_client_is_at_its_limit():
+    city, design = untuned()
+    cells = CellPowers(city, design, exact_sinr(city, design))
+    for step_db in (1, 30):
+        shift_db = step_db * np.random.default_rng(0).integers(-1, 2, cells.n_groups)
+        shift_db = shift_db.clip(cells.least_db, cells.most_db)
+        expected, exact = cells.sinr(shift_db), exact_sinr(city, shifted := cells.design(shift_db))
+        assert shift_db.any() and not any(check_rules(city, shifted))
+        assert (expected <= exact * 1.01).all() and np.median(expected[exact > 0] / exact[exact > 0]) > 0.99
+
+
+def test_a_merge_mends_weak_cells_by_power_alone():
+    city, design = untuned()
+    faded = replace(city, sector_gain=city.sector_gain / 2, desired_gain=city.desired_gain / 2)
+    mended, failing = CellPowers(faded, design, exact_sinr(faded, design)).mended()
+    assert len(failing) < len(failing_rows(faded, design, exact_sinr(faded, design))) / 2
+    assert failing.tolist() == failing_rows(faded, mended, exact_sinr(faded, mended)).tolist()
+
+
+def test_a_city_that_is_too_large_to_anneal_gets_margin_from_its_powers(monkeypatch):
+    monkeypatch.setattr(sectors, "PARAMS", replace(sectors.PARAMS, most_sites=0))
+    city, design = untuned()
+    spent = spend_on_margin(city, design, USUAL)
+    assert (spent.after_db < 7).sum() < (spent.before_db < 7).sum() / 2
+    assert find_violations(city, spent.design) == []
+    assert np.array_equal(spent.design.units.channel, design.units.channel)
 
 
 def test_a_run_that_stops_half_way_resumes_to_the_same_plan():

@@ -101,7 +101,7 @@ class EquipmentCity(CityModel[EquipmentRun, PoweredDesign, PartsWave]):
         return waves.PARAMS.improvements
 
     def least_gain(self, cost: float) -> float:
-        return waves.PARAMS.real_gain * self.run.city.catalogue.price_unit
+        return self._waves.least_gain(cost)
 
     @property
     def spends_on_margin(self) -> bool:

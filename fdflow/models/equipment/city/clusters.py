@@ -1,28 +1,19 @@
 """The clusters of a city, and the wave in which each is planned."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Self
 
 import numpy as np
 import xarray as xr
 
-from fdflow.core.arrays import Bools, Floats, Ints, rank_within
+from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.models.equipment.city.closeness import is_beside
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.files.designs import design_from_dataset, design_to_dataset
 from fdflow.models.equipment.network import EquipmentNetwork
 
 NO_CLUSTER = -1
 _FLAGS = ("is_inherited", "keeps_units", "is_mostly_new", "is_firm")
-_CLOSE_LINKS = 20  # of each site; with all of them, long links would make most clusters neighbours
-
-
-@lru_cache(maxsize=1)  # a worker takes many clusters of one city
-def close_links(city: EquipmentNetwork, start: Design) -> Ints:
-    """Each site's shortest, and those that are pinned, built, wired or in the start."""
-    is_short = rank_within(city.ends.ravel(), city.length_m.repeat(2)).reshape(-1, 2) < _CLOSE_LINKS
-    is_close = is_short.any(axis=1) | city.is_pinned | city.is_built | city.wired_mbps.any(axis=1)
-    return np.union1d(np.flatnonzero(is_close), start.links)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +42,8 @@ class Partition:
 
     def open_roots(self, city: EquipmentNetwork, index: int) -> Bools:
         """A cluster's own, and those of earlier waves to which it has a close link."""
-        is_own, ends = self.cluster == index, city.ends[close_links(city, self.start)]
-        is_beside = np.bincount(ends[is_own[ends[:, ::-1]]], minlength=city.n_sites) > 0
-        return np.asarray(is_own | is_beside & (np.append(self.wave, -1)[self.cluster] < self.wave[index]))
+        is_own, is_earlier = self.cluster == index, np.append(self.wave, -1)[self.cluster] < self.wave[index]
+        return np.asarray(is_own | is_earlier & is_beside(city, self.start, np.flatnonzero(is_own)))
 
     def to_dataset(self, city: EquipmentNetwork) -> xr.Dataset:
         dataset = design_to_dataset(city, self.start).assign(cluster=("site", self.cluster))

@@ -13,6 +13,7 @@ from fdflow.engine.record import ClusterRow
 from fdflow.models.equipment.bound.fibre import choose_fibre
 from fdflow.models.equipment.cells.money_solver import MoneySolver, without_money
 from fdflow.models.equipment.cells.solver import CellSolver
+from fdflow.models.equipment.city.closeness import is_beside
 from fdflow.models.equipment.city.partition import is_one_cluster
 from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun
 from fdflow.models.equipment.cluster import ClusterSolver
@@ -89,8 +90,10 @@ def cluster_job(run: EquipmentRun, label: str, budget: Budget) -> dict[str, xr.D
 
 def window_job(run: EquipmentRun, label: str, budget: Budget) -> dict[str, xr.Dataset]:
     city, (round_index, index) = run.city, map(int, label.split("-"))
-    before, everywhere = run.read_round(round_index), np.ones(city.n_sites, bool)
-    part = Part.cut(city, before.state.design, before.wave.windows[index], everywhere, takes_strays=index == 0)
+    before = run.read_round(round_index)
+    members = before.wave.windows[index]
+    is_open = is_beside(city, before.state.design, members) | is_one_cluster(city)
+    part = Part.cut(city, before.state.design, members, is_open, takes_strays=index == 0)
     part = (with_all_money if is_one_cluster(city) else with_share_of_money)(part, before.state.design)
     solver = _solver(run, part, before, [round_index, index], 1.0)
     if run.partition.is_inherited:

@@ -21,7 +21,8 @@ from fdflow.models.equipment.bound.backbone import choose_backbone
 from fdflow.models.equipment.bound.fibre import best_in_tile, fibre_task, split_into_tiles
 from fdflow.models.equipment.bound.task import ServiceTask
 from fdflow.models.equipment.branches import label_branches, roots_of, with_fibre
-from fdflow.models.equipment.city.clusters import NO_CLUSTER, Partition, close_links
+from fdflow.models.equipment.city.closeness import close_ends
+from fdflow.models.equipment.city.clusters import NO_CLUSTER, Partition
 from fdflow.models.equipment.city.run import EquipmentRun
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.growth import Start, is_complete
@@ -124,7 +125,7 @@ def _gather(network: EquipmentNetwork, labels: Ints, is_member: Bools) -> Ints:
 
 
 def _waves(network: EquipmentNetwork, cluster: Ints, start: Design) -> Ints:
-    ends, n_clusters = network.ends[close_links(network, start)], cluster.max() + 1
+    ends, n_clusters = close_ends(network, start), cluster.max() + 1
     near, far, neighbours = ends.ravel(), ends[:, ::-1].ravel(), nx.empty_graph(n_clusters)
     neighbours.add_edges_from(np.unique(cluster[ends], axis=0).tolist())
     at_root = roots_of(network, start)[far] & (cluster[near] != NO_CLUSTER)

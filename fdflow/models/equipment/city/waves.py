@@ -1,39 +1,39 @@
-"""Waves of clusters and then of windows: which comes next, where its windows lie, and its jobs."""
+"""Waves of clusters and then of windows: which comes next, and its jobs."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.spatial import KDTree
 
 from fdflow.core.arrays import Bools, Ints
 from fdflow.core.budget import Budget
-from fdflow.core.networks import site_graph
 from fdflow.core.plans import OPTIMAL_GAP
-from fdflow.core.tiling import members_of
 from fdflow.engine.bound import EARLY_BOUND, early_bound_job
 from fdflow.engine.driver import Driver
 from fdflow.engine.job import Job
 from fdflow.engine.rounds import Summary, WaveKind
 from fdflow.engine.stored import EXPOSURE
-from fdflow.models.equipment.branches import label_branches, roots_of
 from fdflow.models.equipment.city.merges import part_names
-from fdflow.models.equipment.city.partition import is_one_cluster, ties_of
+from fdflow.models.equipment.city.partition import is_one_cluster
 from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun, PartsWave
+from fdflow.models.equipment.city.windows import choose_windows, premium_around
 from fdflow.models.equipment.design import Design
-from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.objective import pinned_off_air
 from fdflow.models.equipment.part_solver import hopeless_sites
-from fdflow.models.shared.grouping import Units
 
 
 @dataclass(frozen=True)
 class WaveParams:
-    improvements: int = 2  # waves, at the usual effort; a city of one cluster stops at the first that fails
+    improvements: int = 2  # waves, at the usual effort; the first that fails is the last, unless money must move
     budget_improvements: int = 4  # in a city of several clusters, which were planned without regard to the budget
     real_gain: float = 0.1  # of the cheapest radio's price; a wave that saves less has only shaved watts, and fails
     large_city_effort: float = 0.6  # of each cluster and window, where there are many
+    full_effort_sites: int = 2500  # in a larger city that effort falls with the root of the size
+    least_effort: float = 0.25
+    # Windows save far less for each second than clusters do, so a large city's lie only where it is dearest.
+    sites_per_two_windows: int = 1000  # in one wave
+    paying_share: float = 0.005  # of the cost; a wave there that saves less is the last
     least_sites: int = 12  # below this, a cluster's search and SCIP leave nothing for windows
     settled_gap: float = 0.03  # nor are they worth their time on a plan that is proven this close
     most_failed_repairs: int = 3  # waves in a row
@@ -43,6 +43,12 @@ class WaveParams:
 
 PARAMS = WaveParams()
 VALUE_BOUND = "bounds/value"
+
+
+def effort_of_parts(n_sites: int) -> float:
+    """In a city of several clusters."""
+    falling = PARAMS.large_city_effort * math.sqrt(PARAMS.full_effort_sites / n_sites)
+    return min(PARAMS.large_city_effort, max(falling, PARAMS.least_effort))
 
 
 @dataclass(eq=False)
@@ -61,14 +67,18 @@ class Waves:
         if (before.index + 1 if before else 0) < self.run.partition.n_waves:
             return PartsWave("clusters", visits)
         kind, seeds = self._kind_and_seeds(design, summary)
-        seeds = seeds[np.lexsort((random.random(len(seeds)), visits[seeds]))]
+        is_choosy = kind == "improve" and self._is_choosy and not summary.is_overtime
+        promise = premium_around(city, design)[seeds] if is_choosy else np.zeros(len(seeds))
+        seeds = seeds[np.lexsort((random.random(len(seeds)), -promise, visits[seeds]))]
         windows = choose_windows(city, design, seeds, random) if len(seeds) else ()
+        if is_choosy:
+            windows = windows[: 2 * math.ceil(city.n_sites / PARAMS.sites_per_two_windows)]
         return PartsWave(kind if windows else None, visits, windows)
 
     def jobs(self, driver: Driver, now: EquipmentRound, budget: Budget) -> list[Job]:
         city, partition, is_of_clusters = self.run.city, self.run.partition, now.wave.kind == "clusters"
         budget = replace(budget, timeout_s=PARAMS.timeout_s * max(1.0, budget.effort))
-        budget = budget if is_one_cluster(city) else budget.scaled(PARAMS.large_city_effort)
+        budget = budget if is_one_cluster(city) else budget.scaled(effort_of_parts(city.n_sites))
         if is_of_clusters:
             budget = budget.share(1 / (partition.n_waves / PARAMS.cluster_time_share - now.index))
         survey = [Job("exposure", EXPOSURE, Budget(timeout_s=PARAMS.timeout_s))] * self.run.needs_exposure
@@ -77,6 +87,15 @@ class Waves:
         bound = [early] * (is_of_clusters and now.index == 0)
         kind, after = "cluster" if is_of_clusters else "windows", tuple(job.name for job in survey)
         return [*survey, *bound, *(Job(kind, name, budget, after) for name in part_names(partition, now))]
+
+    def least_gain(self, cost: float) -> float:
+        """For a wave of windows to have paid."""
+        return max(PARAMS.real_gain * self.run.city.catalogue.price_unit, PARAMS.paying_share * cost * self._is_choosy)
+
+    @property
+    def _is_choosy(self) -> bool:
+        """Where values or a budget choose the sites, cheap places matter as much as dear ones."""
+        return not (is_one_cluster(self.run.city) or self.run.city.weighs_money)
 
     @cached_property
     def _hopeless(self) -> tuple[Bools, Bools]:
@@ -94,7 +113,7 @@ class Waves:
             return "repair", left_out
         gap = 1.0 if len(left_out) else self._gap(summary.cost)
         is_settled = len(in_reach) < PARAMS.least_sites or partition.is_settled or gap <= PARAMS.settled_gap
-        is_settled |= is_one_cluster(self.run.city) and summary.failed_improvements > 0
+        is_settled |= (is_one_cluster(city) or self._is_choosy) and summary.failed_improvements > 0
         moves_money = bool(city.budget) and not is_one_cluster(city)
         usual_waves = 0 if is_settled else PARAMS.budget_improvements if moves_money else PARAMS.improvements
         goes_on = gap > OPTIMAL_GAP if summary.is_overtime else summary.improvements < usual_waves
@@ -112,66 +131,3 @@ class Waves:
         is_left_out = (~design.served & ~unservable | design.exposed & ~unprotectable) & ~city.has_value
         left_out = np.flatnonzero(is_left_out & (not city.budget))
         return np.union1d(left_out, city.ends[pinned_off_air(city, design)])
-
-
-@dataclass(frozen=True)
-class GrowthParams:
-    rivals: int = 2  # that each take on all of a city of one cluster
-    sites: int = 120
-    unserved_sites: int = 80  # beyond those
-    nearest_branches: int = 3  # of a seed's neighbours, which its window has whatever their size
-    most_sites: int = 300  # unless the seed's own branch has more
-    surrounding_sites: int = 2000  # among which a window grows, so that choosing it takes no longer in a larger city
-
-
-GROWTH = GrowthParams()
-
-
-def choose_windows(
-    network: EquipmentNetwork, design: Design, seeds: Ints, random: np.random.Generator
-) -> tuple[Ints, ...]:
-    """Each grows from the next seed that no window before it comes near."""
-    if is_one_cluster(network):
-        return (np.flatnonzero(~network.is_root),) * GROWTH.rivals
-    label, is_root, ties = label_branches(network, design), roots_of(network, design), ties_of(network)
-    in_use = site_graph(network.n_sites, *network.ends[np.union1d(design.links, np.flatnonzero(network.is_pinned))].T)
-    in_use, tree, branches = csr_array(in_use + in_use.T), KDTree(network.xyz_m[:, :2]), members_of(label)
-    sizes, is_free, windows = np.bincount(label), ~is_root, []
-
-    def tied_to(sites: Ints) -> Ints:
-        return np.union1d(sites, ties[sites].indices)
-
-    def whole_branches(sites: Ints) -> Ints:
-        return np.sort(np.concatenate([branches[index] for index in np.unique(label[sites])]))
-
-    for seed in seeds:
-        neighbours = ties.indices[ties.indptr[seed] : ties.indptr[seed + 1]]
-        if not (is_free[seed] and (is_free[neighbours] | is_root[neighbours]).all()):
-            continue
-        neighbours = neighbours[np.argsort(-ties.data[ties.indptr[seed] : ties.indptr[seed + 1]], kind="stable")]
-        core = np.append(seed, neighbours[is_free[neighbours]])
-        core = core[np.sort(np.unique(label[core], return_index=True)[1])][: 1 + GROWTH.nearest_branches]
-        core = core[: max(1, (sizes[label[core]].cumsum() <= GROWTH.most_sites).sum())]
-        near = whole_branches(np.append(core, tree.query(tree.data[seed], min(tree.n, GROWTH.surrounding_sites))[1]))
-        near_ties = ties[near][:, near]
-        units = Units(near_ties, is_root[near], label[near], is_free[near])
-        units.grow(np.searchsorted(near, core).tolist(), GROWTH.sites, random)
-        is_unserved = is_free[near] & ~design.served[near] & (sizes[label[near]] == 1)
-        members = near[_with_unserved(near_ties, units.group_of_site() == 0, is_unserved)]
-        windows.append(members := _with_own_fibre(members, tied_to(members), design.is_new_root, in_use))
-        beside = tied_to(members)
-        is_free[whole_branches(np.append(beside, tied_to(beside[is_root[beside]])))] = False
-    return tuple(windows)
-
-
-def _with_unserved(ties: csr_array, is_member: Bools, is_unserved: Bools) -> Bools:
-    """Adds those that are tied to it most closely, since a window otherwise grows towards whole branches."""
-    pull = (ties @ is_member) * (is_unserved & ~is_member)
-    nearest = np.argsort(-pull, kind="stable")[: GROWTH.unserved_sites]
-    return np.asarray(is_member | np.isin(np.arange(len(pull)), nearest[pull[nearest] > 0]))
-
-
-def _with_own_fibre(members: Ints, beside: Ints, is_new_root: Bools, in_use: csr_array) -> Ints:
-    """Adds each new root that has links to these sites alone, so that the search may give its fibre up."""
-    own = [root for root in beside[is_new_root[beside]] if np.isin(in_use[[root]].indices, members).all()]
-    return np.union1d(members, np.array(own, np.int64))
