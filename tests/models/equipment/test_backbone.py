@@ -100,5 +100,6 @@ def test_a_large_city_gets_one_backbone_with_fibre_for_its_traffic(monkeypatch):
     monkeypatch.setattr(backbone, "PARAMS", replace(backbone.PARAMS, most_sites=0))
     network = mesh("AB AC AD BC BD", fibre_cost={"B": 500.0}, rules=Rules(root_downlink_mbps=15.0))
     assert names(network) == ("B", "", "")
+    monkeypatch.setattr(backbone, "PARAMS", replace(backbone.PARAMS, tile_sites=20))
     (chosen,) = choose_backbone(network := town(2), Budget(), 0)
     assert_serves(network, chosen)

@@ -1,13 +1,17 @@
 """Which sites get fibre and which relay, for a catalogue that has sectors. The search builds its plan around them."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 
 from fdflow.core.arrays import Bools, Ints
 from fdflow.core.budget import Budget
 from fdflow.core.scip import Limits
+from fdflow.core.tiling import members_of, split_evenly
+from fdflow.models.equipment import reach
 from fdflow.models.equipment.bound.sectors.connection import Connection
 from fdflow.models.equipment.bound.sectors.estimate import Estimate, Outlook, tree_feeds
 from fdflow.models.equipment.bound.sectors.feeds import Feeds, list_feeds
@@ -28,6 +32,8 @@ class BackboneParams:
     feed_work: float = 12_000  # outlooks × feeds on the short list; the first outlook is always tried
     most_sites: int = 600  # a larger city gets one backbone, from counting alone
     least_effort: float = 0.5  # and so does any with less. A short search gains nothing from a better one.
+    tile_sites: int = 200  # of a larger city, since SCIP's time grows far faster than the sites
+    tile_effort: float = 0.1
     most_effort: float = 3.0  # the estimates do not repay more
 
 
@@ -52,11 +58,33 @@ def choose_backbone(network: EquipmentNetwork, budget: Budget, seed: int) -> lis
 
 def list_backbones(network: EquipmentNetwork, budget: Budget, seed: int) -> Iterator[Backbone]:
     """The same, but each is worked out only when it is asked for."""
+    if network.n_sites > PARAMS.most_sites:
+        return iter([_by_tiles(network, replace(budget, effort=min(budget.effort, PARAMS.tile_effort)), seed)])
+    return _in_one_piece(network, budget, seed)
+
+
+def _by_tiles(network: EquipmentNetwork, budget: Budget, seed: int) -> Backbone:
+    """Each site is in the tile of its nearest possible root, and so is its way there."""
+    roots, nearest = np.flatnonzero(reach.possible_roots(network)), np.arange(network.n_sites)
+    if len(roots):
+        graph = reach.outward_graph(network, reach.directions(network)[1])
+        found = dijkstra(graph, indices=roots, unweighted=True, min_only=True, return_predecessors=True)[2]
+        nearest = np.where(found >= 0, found, nearest)
+    centres, centre, sizes = np.unique(nearest, return_inverse=True, return_counts=True)
+    tile = split_evenly(network.xyz_m[centres, :2], math.ceil(network.n_sites / PARAMS.tile_sites), sizes)[centre]
+    link_tile = np.where(np.equal(*tile[network.ends.T]), tile[network.ends[:, 0]], -1)
+    parts = []
+    for index, sites in enumerate(members_of(tile)):
+        backbone = next(_in_one_piece(network.cut(sites, np.flatnonzero(link_tile == index)), budget, seed))
+        parts.append([sites[each] for each in vars(backbone).values()])
+    return Backbone(*(np.sort(np.concatenate(each)) for each in zip(*parts, strict=True)))
+
+
+def _in_one_piece(network: EquipmentNetwork, budget: Budget, seed: int) -> Iterator[Backbone]:
     hubs = Hubs(ServiceTask.utmost(network))
     connection, budget = Connection(hubs), Budget(min(budget.effort, PARAMS.most_effort), budget.deadline)
     connection.solve(budget.share(0.5), seed)
-    is_rough = network.n_sites > PARAMS.most_sites or budget.effort < PARAMS.least_effort
-    seen = set[tuple[tuple[int, ...], ...]]()
+    is_rough, seen = budget.effort < PARAMS.least_effort, set[tuple[tuple[int, ...], ...]]()
     has_choice = hubs.task.has_fibre_to_choose if is_rough else hubs.task.must_connect.any()
     if has_choice and budget.effort > 0 and not budget.is_out_of_time:
         limits = Limits(round(PARAMS.nodes * budget.effort), seed, budget)
