@@ -5,8 +5,11 @@ import subprocess
 import sys
 from functools import cache
 
+import numpy as np
 import pytest
 
+from fdflow.core.budget import Budget
+from fdflow.models.equipment.bound import lower_bound
 from fdflow.models.equipment.channels import trace_network
 from fdflow.models.equipment.files.plan_file import read_on_table
 from fdflow.scenario.links.paths import with_paths
@@ -87,3 +90,10 @@ def test_the_judge_names_the_same_failures(tmp_path):
     assert (judged.returncode, judged.stderr, int(verdict.split()[0])) == (1, "", len(found))
     places = {violation.where if violation.rule != "cost" else "cost" for violation in found}
     assert {fault.partition(":")[0] for fault in faults} <= places
+
+
+@pytest.mark.parametrize("name", ["munich-sub6", "munich-mixed", "munich-survive"])
+def test_the_bound_is_below_the_best_plans(name):
+    stated, _ = read_on_table(str(FOLDER / f"{name}.best.json"), *city(name))
+    everyone = np.ones(stated.network.n_sites, bool)
+    assert 0.8 * stated.cost < lower_bound(stated.network, everyone, everyone, Budget(0.1)) <= stated.cost

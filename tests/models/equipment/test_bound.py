@@ -10,7 +10,7 @@ import pytest
 
 from fdflow.core.budget import Budget
 from fdflow.core.rules import Rules
-from fdflow.models.equipment.bound import lower_bound, scope
+from fdflow.models.equipment.bound import lower_bound, pooling, scope
 from fdflow.models.equipment.bound.proof import count_links, solve_form
 from fdflow.models.equipment.bound.relaxation import Form
 from fdflow.models.equipment.bound.task import ServiceTask
@@ -52,7 +52,9 @@ def promises(network, n_unserved, n_exposed):
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_no_form_of_the_bound_exceeds_brute_force(seed):
+def test_no_form_of_the_bound_exceeds_brute_force(monkeypatch, seed):
+    if seed % 2:
+        monkeypatch.setattr(pooling, "PARAMS", pooling.PoolingParams(root_uses=(0, 0), most_site_uses=0))
     network = tiny_network(seed)
     *left_out, cost = optimum(network) or (0, 0, math.inf)
     assert any(

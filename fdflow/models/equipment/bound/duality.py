@@ -18,6 +18,7 @@ _FIRST_WEIGHT = 0.1  # of the usual ‖cost‖ / ‖least‖, which is too large
 _WEIGHT_STEP = 0.2  # how far a restart moves the weight towards what the last stretch suggests
 _DRIFT = 3.0  # a column at 0 rests for a round, if so many times its last change in worth would not make it pay
 _CONVERGED = 2e-5  # relative, and near what single precision reaches
+_NEARLY_MET, _HOPELESS = 1e-3, 0.01  # relative: a residual, and a margin that its last part hardly ever adds
 _ROUNDING = 1e-9  # of the bound's terms, for their sums in double precision
 _DISCOUNTS = (0.0, *2.0 ** np.arange(-15, -3))
 
@@ -51,11 +52,12 @@ class _Scaled(NamedTuple):
         places = self.matrix.indptr, self.matrix.indices
         return Columns(*(part.astype(np.float32) for part in parts), *(part.astype(POSITION) for part in places))
 
-    def is_met(self, values: Floats, bound: float) -> bool:
-        """Whether these values nearly hold and cost nearly the bound, so that it cannot rise."""
-        residual = np.linalg.norm((self.least - self.matrix @ values).clip(min=0))
-        is_close = abs(self.cost @ values - bound) <= _CONVERGED * bound
-        return bool(is_close and residual <= _CONVERGED * np.linalg.norm(self.least))
+    def is_met(self, values: Floats, bound: float, to_beat: float) -> bool:
+        """Whether these values nearly hold, and cost so little that the bound cannot rise, or not far enough."""
+        residual = float(np.linalg.norm((self.least - self.matrix @ values).clip(min=0)))
+        cost, size = float(self.cost @ values), float(np.linalg.norm(self.least))
+        is_hopeless = residual <= _NEARLY_MET * size and cost <= (1 - _HOPELESS) * to_beat
+        return is_hopeless or (abs(cost - bound) <= _CONVERGED * bound and residual <= _CONVERGED * size)
 
 
 class Priced(NamedTuple):
@@ -63,8 +65,11 @@ class Priced(NamedTuple):
     values: Floats  # near the optimum, as far as the method has got
 
 
-def price_rows(program: LinearProgram, iterations: float, budget: Budget) -> Priced:
-    """Reflected Halpern PDHG with restarts. Every variable needs finite bounds, and every row one side only."""
+def price_rows(program: LinearProgram, iterations: float, budget: Budget, to_beat: float = -np.inf) -> Priced:
+    """Reflected Halpern PDHG with restarts. Every variable needs finite bounds, and every row one side only.
+
+    It gives up once the bound seems unable to pass `to_beat`.
+    """
     scaled, unit = _scale(program)
     columns, weight = scaled.in_single_precision(), _FIRST_WEIGHT * _ratio(scaled.cost, scaled.least, 1.0)
     now = Point(columns.lower.copy(), np.zeros_like(columns.least))
@@ -76,7 +81,7 @@ def price_rows(program: LinearProgram, iterations: float, budget: Budget) -> Pri
         done, since = done + _ROUND, since + _ROUND
         before, worth = worth, plain.prices @ scaled.matrix
         best = max(best, scaled.bound(plain.prices, worth))
-        if scaled.is_met(plain.values, best):
+        if scaled.is_met(plain.values, best, to_beat):
             break
         if since >= _RESTART_SHARE * done:
             suggested = _ratio(plain.prices - anchor.prices, plain.values - anchor.values, weight)
@@ -87,8 +92,11 @@ def price_rows(program: LinearProgram, iterations: float, budget: Budget) -> Pri
     return Priced(best, plain.values * unit)
 
 
-def solve_exactly(program: LinearProgram, budget: Budget) -> tuple[Floats, Floats] | None:
-    """The values and row prices of a small program. None if it has none, or time runs out."""
+def solve_exactly(program: LinearProgram, budget: Budget) -> Point | None:
+    """The optimum of a small program, in which a row with an upper limit has a price ≤ 0.
+
+    None if it has none, or time runs out.
+    """
     if budget.is_out_of_time:
         return None
     is_lower = np.isfinite(program.row_lower)
@@ -96,7 +104,7 @@ def solve_exactly(program: LinearProgram, budget: Budget) -> tuple[Floats, Float
     rows, limits = sparse.diags_array(sign) @ program.matrix, np.column_stack([program.lower, program.upper])
     options = {"time_limit": max(budget.seconds_left, 0.0)}
     solved = linprog(program.cost, rows, most, bounds=limits, method="highs-ds", options=options)
-    return (solved.x, solved.ineqlin.marginals * sign) if solved.status == 0 else None
+    return Point(solved.x, solved.ineqlin.marginals * sign) if solved.status == 0 else None
 
 
 def _copy(point: Point) -> Point:

@@ -20,11 +20,14 @@ from fdflow.models.equipment.bound.uses import Uses
 class PoolingParams:
     """A use is *single* if it keeps a column of its own. Work is for the usual effort."""
 
-    most_root_uses: int = 6_000  # single for their root's slot rows, at the roots with the cheapest fibre
+    root_uses_per_site: int = 30  # single for their root's slot rows, at the roots with the cheapest fibre
+    root_uses: tuple[int, int] = 6_000, 50_000  # the same in all, at least and at most
     most_border_uses: int = 20_000  # single for the borders that they cross
     most_site_uses: int = 40_000  # all uses; in a larger network none is single for its site's mast or limit
     rounds: int = 3  # of slot rows
+    least_turn: float = 0.02  # of the greatest, by which some use's worth must change for its root to get another row
     slot_iterations: int = 100
+    slot_work: int = 2_000  # iterations × roots, but at least half of the above
 
 
 PARAMS = PoolingParams()
@@ -41,7 +44,8 @@ def pooled_relaxation(task: ServiceTask, uses: Uses, borders: list[Border]) -> R
     if len(uses.arc) <= PARAMS.most_site_uses:
         is_single |= (task.has_mast_to_pay | task.may_run_out_of_radios)[task.network.ends].any(axis=1)
     root = np.where(uses.from_root, task.senders[uses.arc], -1)
-    is_detailed = task.cheapest_roots(root[uses.from_root], PARAMS.most_root_uses)
+    most_uses = int(np.clip(PARAMS.root_uses_per_site * task.network.n_sites, *PARAMS.root_uses))
+    is_detailed = task.cheapest_roots(root[uses.from_root], most_uses)
     is_single[uses.arc[uses.from_root & is_detailed[root]] // 2] = True
     return Relaxation(task, _bundled(task, uses, ~is_single[uses.arc // 2], root), Form.POOLED, kept)
 
@@ -55,7 +59,7 @@ def _bundled(task: ServiceTask, uses: Uses, is_bundled: Bools, root: Ints) -> Us
     for key in (
         *(root[own], kind[task.receivers[arc]], kind[task.senders[arc]], task.least_price[arc // 2]),
         *(part[own] for part in (uses.mode, uses.band, uses.is_slow, uses.upgrade, uses.sites, uses.whole_sites)),
-        task.network.wired_mbps.any(axis=1)[arc // 2],
+        np.unique(task.radio_upgrade == 0, axis=0, return_inverse=True)[1][arc // 2],
     ):
         values, place = np.unique(key, return_inverse=True)
         bundle = np.unique(bundle * len(values) + place, return_inverse=True)[1]
@@ -65,22 +69,34 @@ def _bundled(task: ServiceTask, uses: Uses, is_bundled: Bools, root: Ints) -> Us
     return uses.take(kept)._replace(bundled=np.append(np.zeros(len(kept) - len(count), np.int64), count))
 
 
-def with_slot_rows(task: ServiceTask, relaxation: Relaxation, program: LinearProgram, budget: Budget) -> LinearProgram:
+def with_slot_rows(relaxation: Relaxation, program: LinearProgram, budget: Budget) -> LinearProgram:
     """Each round gives a row to each root in use, for what its feeders are worth at the LP's prices."""
-    root_bands, rows, extended = list(list_root_bands(task, relaxation.uses)), list[SlotRow](), program
-    iterations = math.ceil(PARAMS.slot_iterations * budget.effort)
+    root_bands, extended = list(list_root_bands(relaxation.task, relaxation.uses)), program
+    rows: list[SlotRow] = []
+    last_worth: dict[RootBand, Floats] = {}
     for _ in range(PARAMS.rounds if root_bands else 0):
         if (solved := solve_exactly(extended, budget)) is None:
             break
-        values, prices = solved
-        worth, is_used = relaxation.use_values(program, prices), relaxation.root_shares(values) > 0
-        found = (each.row(_net_worth(each, worth), iterations) for each in root_bands if is_used[each.root])
-        new = [row for row in found if row is not None]
-        rows += new
-        extended = relaxation.with_slots(program, rows)
-        if not new:
+        worth, shares = relaxation.use_values(program, solved.prices), relaxation.root_shares(solved.values)
+        now = {each: _net_worth(each, worth) for each in root_bands if shares[each.root] > 0}
+        turned = [each for each in now if _has_turned(now[each], last_worth.get(each))]
+        if not turned:
             break
+        iterations = np.clip(PARAMS.slot_work / len(turned), PARAMS.slot_iterations / 2, PARAMS.slot_iterations)
+        for each in turned:
+            if not budget.is_out_of_time:
+                rows += each.rows(now[each], math.ceil(budget.effort * iterations))
+                last_worth[each] = now[each]
+        extended = relaxation.with_slots(program, rows)
     return extended
+
+
+def _has_turned(worth: Floats, before: Floats | None) -> bool:
+    """Whether it calls for a new row. Only its proportions matter."""
+    if worth.max() <= 0 or before is None:
+        return bool(worth.max() > 0)
+    change = worth.clip(min=0) / worth.max() - before.clip(min=0) / before.max()
+    return bool(np.abs(change).max() > PARAMS.least_turn)
 
 
 def _net_worth(root_band: RootBand, worth: Floats) -> Floats:

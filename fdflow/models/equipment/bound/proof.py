@@ -55,7 +55,7 @@ def prove(task: ServiceTask, budget: Budget) -> float:
     forms = Form.POOLED, Form.WHOLE if len(uses.arc) <= PARAMS.most_whole_uses else Form.LINEAR
     for index, form in enumerate(forms):
         if not budget.is_out_of_time and math.isfinite(bound):
-            bound = max(bound, solve_form(task, uses, form, budget.share(1 / (len(forms) - index))))
+            bound = max(bound, solve_form(task, uses, form, budget.share(1 / (len(forms) - index)), bound))
     return bound
 
 
@@ -68,7 +68,7 @@ def scope(network: EquipmentNetwork) -> str:
     )
 
 
-def solve_form(task: ServiceTask, uses: Uses, form: Form, budget: Budget) -> float:
+def solve_form(task: ServiceTask, uses: Uses, form: Form, budget: Budget, to_beat: float = -math.inf) -> float:
     budget, borders = Budget(min(budget.effort, PARAMS.most_effort), budget.deadline), list_borders(task)
     relaxation = (
         pooled_relaxation(task, uses, borders) if form is Form.POOLED else Relaxation(task, uses, form, borders)
@@ -77,8 +77,8 @@ def solve_form(task: ServiceTask, uses: Uses, form: Form, budget: Budget) -> flo
     if form is Form.LINEAR:
         del relaxation  # which holds a second copy of the matrix
         iterations = min(PARAMS.most_iterations, PARAMS.iteration_work / program.matrix.nnz)
-        return price_rows(program, budget.effort * iterations, budget).bound
-    program = with_slot_rows(task, relaxation, program, budget.share(1 / 2))
+        return price_rows(program, budget.effort * iterations, budget, to_beat).bound
+    program = with_slot_rows(relaxation, program, budget.share(1 / 2))
     nodes = min(PARAMS.most_nodes, PARAMS.node_work / len(program.cost))
     return branch_and_bound(program, relaxation.is_integer.astype(float), math.ceil(budget.effort * nodes), budget)
 

@@ -26,7 +26,7 @@ class Relaxation:
     """Traffic counts in sites of typical demand. In the linear form every variable has an upper bound."""
 
     def __init__(self, task: ServiceTask, uses: Uses, form: Form, borders: Sequence[Border]) -> None:
-        self._task, self._network, self.uses = task, task.network, uses
+        self.task, self._network, self.uses = task, task.network, uses
         self.program = program = Program()
         self._integers: list[Ints] = []
         self._capacities: list[slice] = []  # the rows that share out links and air
@@ -117,7 +117,7 @@ class Relaxation:
         for pool in pools:
             least = np.bincount(pool, needed)
             shares = ((pool[site[part != 0]], part[part != 0], self._shares[part != 0]) for site, part in uses)
-            freed = (pool, needed, self._is_root), (pool, needed * self._task.is_optional, self.is_spared)
+            freed = (pool, needed, self._is_root), (pool, needed * self.task.is_optional, self.is_spared)
             self.program.add_rows(family, np.arange(len(least)), *shares, *others, *freed, lower=least)
 
     def _add_links(self, form: Form) -> None:
@@ -126,13 +126,13 @@ class Relaxation:
         links = np.unique(self._link[uses.from_root & self._is_single] if form is Form.POOLED else self._link)
         self._capacities.append(self.program.add_rows("link", links, self._sum(links, self._link), upper=1))
         arcs = np.unique(uses.arc[uses.from_root & self._is_single & ~self._network.is_root[self._tail]])
-        has_fibre = ALL, -1, self._is_root[self._task.senders[arcs]]
+        has_fibre = ALL, -1, self._is_root[self.task.senders[arcs]]
         shares = self._sum(arcs, uses.arc, uses.from_root)
         self._capacities.append(self.program.add_rows("feeder", arcs, shares, has_fibre, upper=0))
 
     def _add_bundles(self) -> None:
         """bundle: a root has no more feeders of a bundle, or in a band, than it has arcs for them."""
-        task, uses, program = self._task, self.uses, self.program
+        task, uses, program = self.task, self.uses, self.program
         own = np.flatnonzero(uses.from_root & ~self._is_single & ~self._network.is_root[self._tail])
         has_fibre = ALL, -self._count[own], self._is_root[self._tail[own]]
         program.add_rows("bundle", own, (ALL, 1, self._shares[own]), has_fibre, upper=0)
@@ -156,7 +156,7 @@ class Relaxation:
 
     def _add_air(self) -> None:
         """air: Σ air of a root's links ≤ 2 · the band.  spectrum, width: they fit into the MHz that are paid for."""
-        task, uses, program = self._task, self.uses, self.program
+        task, uses, program = self.task, self.uses, self.program
         for index, band in enumerate(self._network.catalogue.bands):
             in_band = uses.band == index
             roots = np.unique(self._tail[in_band & (uses.air_mhz > 0)])
@@ -179,7 +179,7 @@ class Relaxation:
     def _add_sites(self) -> None:
         """mast: Σ a link's shares with a radio ≤ either end is paid for, and so is a site that is served by radio.
         radios: a site has no more than it may.  once: a root is served."""
-        task, network, program = self._task, self._network, self.program
+        task, network, program = self.task, self._network, self.program
         is_paid = self._add_integers(task.pays_site, task.pays_site | (network.site_cost > 0), network.site_cost)
         for ends in network.ends.T:
             links = np.unique(self._link[task.has_mast_to_pay[ends[self._link]] & self._is_single])
@@ -197,7 +197,7 @@ class Relaxation:
 
     def _add_relays(self) -> None:
         """relay: Σ an arc's shares ≤ its sender is a root, or a relay that is paid for."""
-        network, senders = self._network, self._task.senders
+        network, senders = self._network, self.task.senders
         sites = np.flatnonzero(~network.is_root & ((network.relay_cost > 0) | ~network.can_relay))
         is_relay = self._add_integers(np.zeros(len(sites)), network.can_relay[sites], network.relay_cost[sites])
         arcs = np.unique(self.uses.arc[np.isin(self._tail, sites)])
@@ -206,7 +206,7 @@ class Relaxation:
 
     def _add_connection(self, borders: Sequence[Border]) -> None:
         """parent: Σ shares into a site + it is a root ≥ 1.  border: see `Border`."""
-        task, program, n_uses = self._task, self.program, len(self._shares)
+        task, program, n_uses = self.task, self.program, len(self._shares)
         self._add_needs("parent", self._pools, 1.0 * task.must_connect, (self._head, task.must_connect[self._head]))
         of_arc = sparse.csr_array((np.ones(n_uses), (self.uses.arc, np.arange(n_uses))), (len(task.senders), n_uses))
         row = np.zeros(1, np.int64)
@@ -223,7 +223,7 @@ class Relaxation:
 
     def _add_flow(self) -> None:
         """flow: what enters a site - what it relays ≥ its demand.  fibre: a group's roots can take its demand."""
-        task, uses, program, roots = self._task, self.uses, self.program, self._roots
+        task, uses, program, roots = self.task, self.uses, self.program, self._roots
         demand, relayed = task.demand_mbps / task.unit_mbps, uses.sites * ~uses.from_root
         self._add_needs("flow", self._pools, demand, (self._head, uses.sites), (self._tail, -relayed))
         if np.isfinite(task.fibre_mbps[roots]).any():
@@ -236,7 +236,7 @@ class Relaxation:
     def _add_whole_sites(self, form: Form) -> None:
         """whole: in a district, Σ whole sites that the feeders carry + links beyond one a site ≥ whole demand.
         whole.root: the single feeders of one root carry a whole number of those."""
-        task, uses = self._task, self.uses
+        task, uses = self.task, self.uses
         needed = np.floor(task.demand_mbps / task.unit_mbps) + task.must_connect
         is_rounded = (uses.air_mhz > 0) & self._is_single & (form is not Form.LINEAR) & ~task.must_survive.any()
         keys = np.column_stack([self._district[self._head[is_rounded]], self._tail[is_rounded]])
@@ -249,13 +249,13 @@ class Relaxation:
 
     def _add_second_links(self) -> None:
         """second: a protected site has two links, unless it is a root."""
-        must_survive = self._task.must_survive
+        must_survive = self.task.must_survive
         outwards = self._tail, must_survive[self._tail] & ~self.uses.from_root
         self._add_needs("second", self._pools, 2.0 * must_survive, (self._head, must_survive[self._head]), outwards)
 
     def _add_spare_feeders(self) -> None:
         """spare: some feeders of a district carry what it is owed.  loops: each is a link beyond one a site."""
-        task, uses, program = self._task, self.uses, self.program
+        task, uses, program = self.task, self.uses, self.program
         keys = np.column_stack([self._district[self._head], uses.sites])[uses.from_root]
         kinds, kind = np.unique(keys, axis=0, return_inverse=True)
         count = np.bincount(kind, self._count[uses.from_root])
@@ -270,7 +270,7 @@ class Relaxation:
 
     def _add_rings(self, prices: Floats, upgrades: Ints) -> None:
         """unseen: a link that is partly idle still has its whole upgrade.  The other rows are those of `Rings`."""
-        task, uses, program, row = self._task, self.uses, self.program, np.zeros(1, np.int64)
+        task, uses, program, row = self.task, self.uses, self.program, np.zeros(1, np.int64)
         unseen, paid = program.add_continuous(1), program.add_continuous(1, cost=task.typical_price)
         unused = (row, prices / task.typical_price, upgrades), (row, -uses.upgrade / task.typical_price, self._shares)
         program.add_rows("unseen", row, *unused, (row, 1, paid), (row, -1, unseen), lower=0)
@@ -283,7 +283,7 @@ class Relaxation:
 
     def _add_root_failures(self) -> None:
         """failure: without any one root, the feeders of the others in its group carry what is owed."""
-        task, uses, program, roots = self._task, self.uses, self.program, self._roots
+        task, uses, program, roots = self.task, self.uses, self.program, self._roots
         owed, group = task.owed_mbps / task.unit_mbps, task.groups(task.is_usable)
         total_owed = np.bincount(group, owed)
         supply = program.add_continuous(len(roots), upper=total_owed[group[roots]])

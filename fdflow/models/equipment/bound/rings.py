@@ -35,15 +35,12 @@ def list_speeds(task: ServiceTask, uses: Uses) -> Iterator[Speeds]:
     modes, radios = task.modes, task.network.catalogue.radios
     best_mbps = np.zeros(len(radios) + 1)
     np.maximum.at(best_mbps, modes.radio, modes.mbps * task.closes.any(axis=0))
-    closes = task.closes[task.is_usable] @ (modes.radio[:, None] == np.arange(len(best_mbps)))
-    upgrade = np.zeros(task.price.shape)
-    upgrade[task.is_usable] = np.where(closes, (task.price - task.least_price[:, None])[task.is_usable], np.inf)
     reached_mbps = 0.0
     for radio in np.lexsort((-best_mbps[:-1], [radio.price for radio in radios])):
         if best_mbps[radio] > reached_mbps and radios[radio].price <= _MOST_PRICE * task.typical_price:
             reached_mbps = best_mbps[radio]
             is_fast = np.append(best_mbps[:-1] > reached_mbps, True)  # and so is a wire
-            least = upgrade[:, is_fast].min(axis=1)
+            least = task.radio_upgrade[:, is_fast].min(axis=1)
             is_fast_use = (least[uses.arc // 2] == 0) | (is_fast[modes.radio[uses.mode]] & (uses.mode >= 0))
             yield Speeds(reached_mbps / task.unit_mbps, is_fast_use, least[least > 0].min(initial=np.inf))
 
@@ -71,7 +68,7 @@ class Rings:
         self._add_stems()
         beyond = (_ONE_ROW, -1, self._pairs), (_ONE_ROW, -1, self._spare)
         add_needs("rings", 1.0 * task.must_connect, (_ONE_ROW, 1, self._shares), *beyond)
-        owed = task.owed_mbps[task.must_survive] / task.demand_mbps[task.must_survive]
+        owed = task.owed_mbps[task.owed_mbps > 0] / task.demand_mbps[task.owed_mbps > 0]
         share = float(np.sort(owed)[len(owed) // 2])
         size = np.minimum(task.demand_mbps, task.owed_mbps / share) / task.unit_mbps
         whole = np.floor(size + _ROUNDING / len(size))

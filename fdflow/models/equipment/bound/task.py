@@ -222,6 +222,12 @@ class ServiceTask:
         return np.asarray(self.price[arcs // 2, self.modes.radio[modes]] - self.least_price[arcs // 2])
 
     @cached_property
+    def radio_upgrade(self) -> Floats:
+        """(link, radio) the same for each radio; infinite where it cannot work."""
+        closes = self.closes @ (self.modes.radio[:, None] == np.arange(self.price.shape[1]))
+        return np.where(closes, self.price - self.least_price[:, None], np.inf)
+
+    @cached_property
     def is_usable(self) -> Bools:
         return np.isfinite(self.least_price)
 

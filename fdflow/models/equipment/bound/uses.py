@@ -47,7 +47,7 @@ def _side_lobes(task: ServiceTask, arcs: Ints) -> Floats:
     network, radios = task.network, task.network.catalogue.radios
     floor = np.array([10 ** ((radio.gain_dbi - radio.floor_db) / 10) for radio in radios])
     band = np.array([radio.band for radio in radios])
-    closes = task.closes[arcs // 2] @ (task.modes.radio[:, None] == np.arange(len(radios)))
+    closes = np.isfinite(task.radio_upgrade[arcs // 2, :-1])
     senders, least = task.senders[arcs], np.zeros((len(arcs), len(radios) + 1))
     for site in np.unique(senders):
         own = np.flatnonzero(senders == site)
@@ -118,9 +118,10 @@ def _in_every_mode(task: ServiceTask, roots: Bools) -> Uses:
     """Each mode, unless a faster one takes no air, or it is slow and a part of another does as much with no more."""
     modes, feeders = task.modes, list_feeders(task, roots)
     feeders = feeders.take(_in_sites(task, feeders.mbps) > 0)
-    arc, mode, sites = feeders.arc, feeders.mode, _in_sites(task, feeders.mbps)
-    # A full-duplex link may be a mixture of two modes, and the whole sites of a mixture are not a mixture of theirs.
-    whole = np.where(modes.phases[mode] == 1, _round_down(sites), sites)
+    arc, mode, phases = feeders.arc, feeders.mode, modes.phases[feeders.mode]
+    least_share = np.where(phases > 1, 1 - 1 / phases, 1.0)  # of a mode in a mixture
+    sites = _in_sites(task, feeders.mbps * least_share) / least_share
+    whole = _whole_sites(sites, phases, task.wired_mbps[arc] > 0)
     bands = task.network.catalogue.bands
     has_price = np.array([band.price_per_mhz > 0 for band in bands] + [False])[modes.band[mode]]
     air_mhz = feeders.air_mhz * (has_price | _may_run_out(task, feeders))
@@ -148,6 +149,16 @@ def _in_sites(task: ServiceTask, mbps: Floats) -> Floats:
 
 def _round_down(sites: Floats) -> Floats:
     return np.asarray(np.floor(sites + 1e-6))
+
+
+def _whole_sites(sites: Floats, phases: Floats, is_wired: Bools) -> Floats:
+    """A full-duplex link may be a mixture of two modes, whose fractions can add up to one more site.
+
+    In equal shares they must add up to 1 for that, and they still do if the small shrink as the large grow.
+    """
+    below = _round_down(sites)
+    mixed = np.where((phases == 2) & ~is_wired, below + (3 * (sites - below) - 1 + 1e-5).clip(0, 1), sites)
+    return np.where(phases == 1, below, mixed)
 
 
 def _may_run_out(task: ServiceTask, feeders: Feeders) -> Bools:
