@@ -63,7 +63,7 @@ def sionna(bench: Bench) -> Iterator[Case]:
     their_s = float(re.findall(r"paths in ([\d.]+) s", bench.log("sionna").read_text())[-1])
     trace_city(load_scenario(path))  # loads the kernels
     scenario, started_s = load_scenario(path), time.perf_counter()
-    ours = trace_city(scenario).paths
+    ours = trace_city(scenario).medium.whole_list
     our_s = time.perf_counter() - started_s
     theirs = with_paths(scenario, str(table)).paths
     assert theirs is not None

@@ -66,7 +66,10 @@ def run(args: argparse.Namespace) -> int:
         print(f"It has {' and '.join(parts)}, and pays {relay_cost:,.2f} for relays.")
     if bounded_from_m is not None:
         effect = "can make a sound plan fail" if violations else "never understates them"
-        print(f"Direct paths over {bounded_from_m:,.0f} m count with a bound, which {effect}. --exact sums every pair.")
+        print(
+            f"Direct paths over {bounded_from_m:,.0f} m count with a bound, as any faint reflections do, "
+            f"which {effect}. --exact sums every path."
+        )
     if violations and args.paths is not None:
         print("`fdflow retune RUN --paths FILE` fits its links to these paths; input.paths plans on them anew.")
     return FAILED if violations else DONE

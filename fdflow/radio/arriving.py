@@ -26,8 +26,9 @@ class Arriving(NamedTuple):
         starts = arrivals.first_entry[sites]
         counts = arrivals.first_entry[1:][sites] - starts
         entries = joined_ranges(starts, counts)
-        far_site, path, gain, towards, far_towards = (column[entries] for column in arrivals[1:])
-        return cls(np.repeat(sites, counts), far_site, path, gain, paths.length_m[path], towards, far_towards)
+        ends, path = (np.repeat(sites, counts), arrivals.far_site[entries]), arrivals.path[entries]
+        directions = arrivals.towards[entries], arrivals.far_towards[entries]
+        return cls(*ends, path, arrivals.gain[entries], paths.length_m[path], *directions)
 
     @classmethod
     def none(cls) -> Self:

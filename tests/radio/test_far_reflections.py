@@ -11,10 +11,11 @@ from fdflow.models.paper.city.network import build_city, city_from_dataset, city
 from fdflow.physics.paths import PathList, pair_keys
 from fdflow.physics.propagation import free_space_db, from_db
 from fdflow.radio.far import pairs, tiled_paths
+from fdflow.radio.far.reflections import least_reflection_bytes
 from fdflow.radio.media import trace_here
 from fdflow.radio.multipath import own_fade_db
 from fdflow.scenario.overrides import apply_overrides
-from tests.radio.scenarios import table
+from tests.radio.scenarios import make_scenario, table
 from tests.radio.test_far_field import random_city, without_far_direct_paths
 
 
@@ -102,6 +103,16 @@ def test_strong_reflections_and_a_links_own_are_listed_and_a_given_gain_replaces
 def test_a_near_field_that_covers_the_city_lists_all():
     scenario, radius_m, whole = whole_city()
     assert len(trace_city(scenario, 20 * radius_m).paths) == len(whole.paths)
+
+
+@pytest.mark.parametrize(("radius_m", "has_faint"), [(150.0, True), (5000.0, False)])
+def test_open_ground_takes_no_less_memory_than_is_foretold(radius_m, has_faint):
+    places = {f"S{index}": (100.0 * (index % 5), 100.0 * (index // 5), 20) for index in range(25)}
+    scenario = make_scenario(places, settings={"propagation.reflections": 2, "links.max_length_m": 120})
+    tile = trace_here(scenario, radius_m)[1].read_reflections(0)
+    assert (tile.sizes["faint"] > 0) == has_faint and tile.sizes["faint"] + tile.sizes["path"] == 300
+    assert 0.3 * tile.nbytes < least_reflection_bytes(scenario, radius_m) < tile.nbytes + 8 * tile.sizes["path"]
+    assert least_reflection_bytes(whole_city()[0], radius_m) == 0
 
 
 def test_a_part_reads_only_its_own_tiles_and_few_are_held(small_blocks, monkeypatch):

@@ -118,7 +118,7 @@ def _steepest(sweep: Sweep, beam: Beam, distance_m: float) -> float:
 def _gather(prisms: Obstacles, sweep: Sweep, beam: Beam, wedge: Wedge, near_m: float, label: int) -> int:
     """Fills `sweep.waiting` with the new buildings that an open ray may touch in this band, and counts them."""
     grid, pieces, count = prisms.grid, sweep.horizon.pieces, 0
-    for piece in range(sweep.horizon.count[0]):
+    for piece in range(sweep.horizon.n_pieces[0]):
         right, left, slope = pieces[piece].right, pieces[piece + 1].right, pieces[piece].settled
         if slope == math.inf:
             continue

@@ -5,11 +5,12 @@ is, and a beam soon ends. What a wall hides counts only beyond that wall's depth
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fdflow.core.arrays import Floats, Ints
+from fdflow.core.arrays import Ints
 from fdflow.physics.kernel import inner
 from fdflow.physics.reflections.wedge import Wedge
 
@@ -28,8 +29,8 @@ _PIECE = np.dtype(
 
 
 class Horizon(NamedTuple):
-    pieces: Floats  # of _PIECE, from right to left; one more says where the last ends
-    count: Ints  # (1,)
+    pieces: NDArray[Any]  # of _PIECE, from right to left; one more says where the last ends
+    n_pieces: Ints  # (1,)
 
 
 class Opening(NamedTuple):
@@ -48,14 +49,14 @@ def new_horizon() -> Horizon:
 def open_horizon(horizon: Horizon, wedge: Wedge, slope: float) -> None:
     piece = horizon.pieces[0]
     piece.right, piece.settled, piece.pending, piece.pending_from_m = wedge.right, slope, slope, 0.0
-    horizon.pieces[1].right, horizon.count[0] = wedge.left, 1
+    horizon.pieces[1].right, horizon.n_pieces[0] = wedge.left, 1
 
 
 @inner
 def settle(horizon: Horizon, depth_m: float, steepest: float) -> Opening:
     """Call it as a band begins. A piece that lets no ray of use by is closed, and pieces that are alike are joined."""
     pieces, kept, right, left, lowest = horizon.pieces, 0, math.inf, -math.inf, math.inf
-    for index in range(horizon.count[0]):
+    for index in range(horizon.n_pieces[0]):
         start, settled = pieces[index].right, _slope(horizon, index, depth_m)
         pending, from_m = pieces[index].pending, pieces[index].pending_from_m
         if settled > steepest:
@@ -66,7 +67,7 @@ def settle(horizon: Horizon, depth_m: float, steepest: float) -> Opening:
             piece = pieces[kept]
             piece.right, piece.settled, piece.pending, piece.pending_from_m = start, settled, pending, from_m
             kept += 1
-    pieces[kept].right, horizon.count[0] = pieces[horizon.count[0]].right, kept
+    pieces[kept].right, horizon.n_pieces[0] = pieces[horizon.n_pieces[0]].right, kept
     return Opening(right, left, lowest)
 
 
@@ -77,9 +78,9 @@ def hide(horizon: Horizon, hidden: Opening, from_m: float, passed_m: float) -> N
     Nothing will be asked any more about a depth below `passed_m`.
     """
     pieces, index = horizon.pieces, _piece_at(horizon, hidden.right)
-    while index < horizon.count[0] and pieces[index].right < hidden.left:
+    while index < horizon.n_pieces[0] and pieces[index].right < hidden.left:
         if hidden.low > pieces[index].pending and pieces[index + 1].right > hidden.right:
-            if horizon.count[0] + 2 > _MOST_PIECES:
+            if horizon.n_pieces[0] + 2 > _MOST_PIECES:
                 return
             if pieces[index].right < hidden.right - _ROUNDING:
                 _split(horizon, index, hidden.right)
@@ -96,7 +97,7 @@ def opening(horizon: Horizon, right: float, left: float, below: float, depth_m: 
     """For the rays between these tangents, of slope `below` or less, that get so deep."""
     pieces, index = horizon.pieces, _piece_at(horizon, right)
     open_right, open_left, lowest = math.inf, -math.inf, math.inf
-    while index < horizon.count[0] and pieces[index].right < left:
+    while index < horizon.n_pieces[0] and pieces[index].right < left:
         slope = _slope(horizon, index, depth_m)
         if slope <= below:
             open_right, open_left = min(open_right, pieces[index].right), pieces[index + 1].right
@@ -119,7 +120,7 @@ def _slope(horizon: Horizon, index: int, depth_m: float) -> float:
 
 @inner
 def _piece_at(horizon: Horizon, tangent: float) -> int:
-    first, count = 0, horizon.count[0]
+    first, count = 0, horizon.n_pieces[0]
     while count > 1:
         half = count >> 1
         first += half * (horizon.pieces[first + half].right <= tangent)
@@ -129,7 +130,7 @@ def _piece_at(horizon: Horizon, tangent: float) -> int:
 
 @inner
 def _split(horizon: Horizon, index: int, tangent: float) -> None:
-    for later in range(horizon.count[0], index - 1, -1):
+    for later in range(horizon.n_pieces[0], index - 1, -1):
         horizon.pieces[later + 1] = horizon.pieces[later]
     horizon.pieces[index + 1].right = tangent
-    horizon.count[0] += 1
+    horizon.n_pieces[0] += 1

@@ -12,7 +12,7 @@ from fdflow.core.arrays import Ints
 from fdflow.physics.kernel import inner, kernel
 from fdflow.physics.obstacles import Obstacles
 from fdflow.physics.reflections.horizon import Horizon, Opening, hide, open_horizon, settle, slope_at
-from fdflow.physics.reflections.listeners import N_TIERS, Listeners
+from fdflow.physics.reflections.listeners import Listeners, entries_between, has_higher_tier
 from fdflow.physics.reflections.wedge import (
     NEAR_M,
     Beam,
@@ -41,6 +41,14 @@ class Search(NamedTuple):
     found: Ints  # (row, 2) a beam and a site
 
 
+class _Place(NamedTuple):
+    """Of a site, from a beam's source."""
+
+    depth_m: float
+    side_m: float
+    rise_m: float
+
+
 @kernel
 def arrive(prisms: Obstacles, search: Search, beams: Beams) -> int:
     """Fills `search.found`. Returns how many rows there are, even if too many."""
@@ -61,37 +69,30 @@ def _follow(prisms: Obstacles, search: Search, beam: Beam, wedge: Wedge, quarter
     ahead_m, aside_m = turned(wedge, listeners.centre_m[0] - wedge.x_m, listeners.centre_m[1] - wedge.y_m)
     begin_m, right_edge_m = ahead_m - listeners.half_m, aside_m - listeners.half_m
     least_secant, _ = secants(wedge.right, wedge.left)
-    near_m, lit, is_shaded = max(start_depth_m(wedge), begin_m), Opening(wedge.right, wedge.left, beam.low), False
+    open_horizon(search.horizon, wedge, beam.low)
+    near_m, lit = max(start_depth_m(wedge), begin_m), Opening(wedge.right, wedge.left, beam.low)
     level, lowest_m = 0, max(beam.z_m + beam.low * near_m * least_secant, beam.floor_m) - NEAR_M
-    while level + 1 < N_TIERS and listeners.tiers[quarter, level + 1].lowest_m <= lowest_m:
+    while has_higher_tier(listeners, quarter, level, lowest_m):
         level += 1
-    band = int((near_m - begin_m) / listeners.tiers[quarter, level].band_m)
+    band, is_shaded = int((near_m - begin_m) / listeners.tiers[quarter, level].band_m), False
     while lowest_m <= listeners.highest_m and band < listeners.tiers[quarter, level].n_bands:
         tier = listeners.tiers[quarter, level]
         far_m = begin_m + (band + 1) * tier.band_m
         right_m = min(lit.right * near_m, lit.right * far_m) - right_edge_m - NEAR_M
         left_m = max(lit.left * near_m, lit.left * far_m) - right_edge_m + NEAR_M
         if (left_m < 0 and lit.left <= 0) or (right_m > 2 * listeners.half_m and lit.right >= 0):
-            break
-        start = tier.first_cell + band * tier.n_cells
-        first = start + int(min(max(right_m * tier.cells_per_m, 0.0), tier.n_cells))
-        end = start + int(min(max(left_m * tier.cells_per_m + 1, 0.0), tier.n_cells))
-        for entry in range(listeners.first_entry[first], listeners.first_entry[end]):
+            break  # it has left the sites behind
+        first, end = entries_between(listeners, tier, band, right_m, left_m)
+        for entry in range(first, end):
             depth_m, side_m = listeners.place_m[entry, 0] + ahead_m, listeners.place_m[entry, 1] + aside_m
-            rise_m = listeners.place_m[entry, 2] - beam.z_m
+            place = _Place(depth_m, side_m, listeners.place_m[entry, 2] - beam.z_m)
             is_between = ((lit.right - _ROUNDING) * depth_m <= side_m) & (side_m <= (lit.left + _ROUNDING) * depth_m)
-            if not (is_between & (listeners.place_m[entry, 2] >= lowest_m) & is_past_aperture(wedge, depth_m, side_m)):
+            if not (is_between & (listeners.place_m[entry, 2] >= lowest_m) and _holds(search, beam, wedge, place)):
                 continue
-            run_m = math.sqrt(depth_m**2 + side_m**2)
-            low = max(lit.low, slope_at(search.horizon, side_m / depth_m, depth_m)) if is_shaded else lit.low
-            if not (low - _ROUNDING) * run_m <= rise_m <= (beam.high + _ROUNDING) * run_m:
-                continue
-            cutting = cutting_entry(prisms, _last_leg(beam, wedge, depth_m, side_m, rise_m, run_m))
+            cutting = cutting_entry(prisms, _last_leg(beam, wedge, place))
             if cutting >= 0:
-                if not is_shaded:
-                    open_horizon(search.horizon, wedge, beam.low)
-                is_shaded = True
                 _hide_behind(prisms, search.horizon, beam, wedge, cutting)
+                is_shaded = True
                 continue
             if count < len(search.found):
                 search.found[count, 0], search.found[count, 1] = row, listeners.site[entry]
@@ -101,14 +102,26 @@ def _follow(prisms: Obstacles, search: Search, beam: Beam, wedge: Wedge, quarter
             steepest = min(beam.high, (listeners.highest_m - beam.z_m) / distance_m) + _ROUNDING
             lit = settle(search.horizon, near_m, steepest)
         lowest_m = max(beam.z_m + lit.low * distance_m - NEAR_M, lowest_m)
-        while band % 2 == 0 and level + 1 < N_TIERS and listeners.tiers[quarter, level + 1].lowest_m <= lowest_m:
+        while band % 2 == 0 and has_higher_tier(listeners, quarter, level, lowest_m):
             level, band = level + 1, band // 2
     return count
 
 
 @inner
-def _last_leg(beam: Beam, wedge: Wedge, depth_m: float, side_m: float, rise_m: float, run_m: float) -> Ray:
+def _holds(search: Search, beam: Beam, wedge: Wedge, place: _Place) -> bool:
+    """For a place between the wedge's tangents."""
+    if not is_past_aperture(wedge, place.depth_m, place.side_m):
+        return False
+    run_m = math.sqrt(place.depth_m**2 + place.side_m**2)
+    low = slope_at(search.horizon, place.side_m / place.depth_m, place.depth_m)
+    return bool((low - _ROUNDING) * run_m <= place.rise_m <= (beam.high + _ROUNDING) * run_m)
+
+
+@inner
+def _last_leg(beam: Beam, wedge: Wedge, place: _Place) -> Ray:
     """To a site, from where the line from the source has passed both the aperture and the level face."""
+    depth_m, side_m, rise_m = place
+    run_m = math.sqrt(depth_m**2 + side_m**2)
     passed = wedge.aperture_m / (depth_m * wedge.normal_depth + side_m * wedge.normal_side)
     if beam.floor_m > -math.inf:
         passed = max(passed, (beam.floor_m - beam.z_m) / rise_m)

@@ -5,18 +5,20 @@ tier below, in bands that are twice as deep. A beam moves up the tiers as it ris
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fdflow.core.arrays import Floats, Ints
+from fdflow.physics.kernel import inner
 
-N_TIERS = 4
+_N_TIERS = 4
 _SPACINGS_PER_BAND = 3.0  # in the lowest tier
 _CELLS_PER_BAND = 8  # so many cells side by side are as wide as a band is deep
 _AXES = np.array([(1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0)])
 
-TIER = np.dtype(
+_TIER = np.dtype(
     [
         ("lowest_m", float),  # it has every site that is at least so high
         ("band_m", float),
@@ -32,7 +34,7 @@ TIER = np.dtype(
 class Listeners(NamedTuple):
     """Depths and sides count from `centre_m`. Bands and cells begin `half_m` before it and to its right."""
 
-    tiers: Floats  # (quarter, tier) of TIER
+    tiers: NDArray[Any]  # (quarter, tier) of _TIER
     first_entry: Ints  # (cell + 1,)
     site: Ints  # (entry,)
     place_m: Floats  # (entry, 3) depth, side and height
@@ -44,8 +46,8 @@ class Listeners(NamedTuple):
 def index_listeners(xyz_m: Floats) -> Listeners:
     centre_m = (xyz_m[:, :2].min(axis=0) + xyz_m[:, :2].max(axis=0)) / 2
     half_m = float(np.ptp(xyz_m[:, :2], axis=0).max()) / 2 + 1.0
-    lowest_m = np.quantile(xyz_m[:, 2], 1 - 0.25 ** np.arange(N_TIERS))
-    tiers, cells, sites, places_m, n_before = np.zeros((len(_AXES), N_TIERS), TIER), [], [], [], 0
+    lowest_m = np.quantile(xyz_m[:, 2], 1 - 0.25 ** np.arange(_N_TIERS))
+    tiers, cells, sites, places_m, n_before = np.zeros((len(_AXES), _N_TIERS), _TIER), [], [], [], 0
     for quarter, tier in np.ndindex(tiers.shape):
         (east, north), members = _AXES[quarter], np.flatnonzero(xyz_m[:, 2] >= lowest_m[tier])
         east_m, north_m = (xyz_m[members, :2] - centre_m).T
@@ -69,3 +71,18 @@ def index_listeners(xyz_m: Floats) -> Listeners:
         half_m=half_m,
         highest_m=float(xyz_m[:, 2].max()),
     )
+
+
+@inner
+def has_higher_tier(listeners: Listeners, quarter: int, tier: int, lowest_m: float) -> bool:
+    """Whether the next one still has every site that is at least so high."""
+    return bool(tier + 1 < _N_TIERS and listeners.tiers[quarter, tier + 1].lowest_m <= lowest_m)
+
+
+@inner
+def entries_between(listeners: Listeners, tier: Any, band: int, right_m: float, left_m: float) -> tuple[int, int]:
+    """A range that has all sites of the band between these sides, which count from where its cells begin."""
+    start = tier.first_cell + band * tier.n_cells
+    first = start + int(min(max(right_m * tier.cells_per_m, 0.0), tier.n_cells))
+    end = start + int(min(max(left_m * tier.cells_per_m + 1, 0.0), tier.n_cells))
+    return listeners.first_entry[first], listeners.first_entry[end]

@@ -1,1 +1,1 @@
-"""A large city's direct paths: traced exactly within a radius, the near field, and bounded from above beyond it."""
+"""A large city's paths: counted exactly within a radius, the near field, and bounded from above beyond it."""

@@ -4,6 +4,7 @@ Each is traced, however long it is. It is *listed*, and counts exactly, if it is
 field's radius, or if it joins two sites that may have a link. The others are *faint*, and belong to the far field.
 """
 
+import math
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -19,6 +20,7 @@ from fdflow.radio.path_model import PathModel
 from fdflow.scenario.model import Scenario, at_frequency, frequencies_ghz
 
 _SHORTEST_LEG_M = 1e-3
+_LISTED_BYTES, _FAINT_BYTES = 49, 9  # of a path in memory, at least
 
 
 class Listed(NamedTuple):
@@ -51,7 +53,8 @@ class Listed(NamedTuple):
 
     def take(self, rows: Ints | Bools) -> Self:
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
-        return type(self)(*(column.take(rows, axis=0) for column in self))
+        columns: list[Any] = [column.take(rows, axis=0) for column in self]
+        return type(self)(*columns)
 
     def pair_keys(self) -> Ints:
         return pair_keys(self.ends[:, 0], self.ends[:, 1])
@@ -72,6 +75,14 @@ class Listed(NamedTuple):
         more_dims = ("end",), (), (), ("frequency",), ("end", "xyz"), ("bounce", "xyz")
         columns = zip(self._fields, more_dims, self, strict=True)
         return {name: (("path", *dims), column) for name, dims, column in columns}
+
+
+def least_reflection_bytes(scenario: Scenario, radius_m: float) -> int:
+    """What a process that verifies is certain to hold. On open ground every pair of sites has a reflection."""
+    if scenario.buildings or scenario.surface or not scenario.settings.propagation.reflections:
+        return 0
+    is_covered = span_m(np.column_stack([scenario.sites.x_m, scenario.sites.y_m])) <= radius_m
+    return math.comb(len(scenario.sites.ids), 2) * (_LISTED_BYTES if is_covered else _FAINT_BYTES)
 
 
 def count_reflection_tiles(scenario: Scenario, pairs: NearPairs) -> int:

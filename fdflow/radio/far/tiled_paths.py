@@ -155,7 +155,7 @@ class TiledPaths:
 
     def arrivals_at(self, sites: Ints) -> Arriving:
         """They should lie close together."""
-        blocks = self._tiles.blocks_around(sites) if len(sites) else []
+        blocks = self._tiles.blocks_around(sites) if len(sites) else sites
         return self._arriving(blocks, lambda _, block: block.entries_at(sites))
 
     def arrivals_between(self, sites: Ints, far_sites: Ints) -> Arriving:
@@ -170,9 +170,9 @@ class TiledPaths:
 
         return self._arriving(np.unique(blocks_of_ends), entries_of)
 
-    def _arriving(self, blocks: Ints | list[int], entries_of: Callable[[int, _Block], Ints]) -> Arriving:
+    def _arriving(self, blocks: Ints, entries_of: Callable[[int, _Block], Ints]) -> Arriving:
         parts, found = [], []
-        for index in map(int, blocks):
+        for index in blocks.tolist():
             entries = entries_of(index, block := self._tiles.block(index))
             parts.append(block.paths.take(entries // 2))
             found.append(entries.astype(np.int64) + (index << _BLOCK_SHIFT + 1))

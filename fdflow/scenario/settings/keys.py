@@ -259,7 +259,7 @@ class PropagationSettings(Section):
         default=0.667, ge=0.1, le=1.34, description="the least ratio of the earth's effective radius to its real one"
     )
     near_field_m: float | None = Field(
-        default=None, gt=0, description="longer direct paths are bounded; a large city chooses its own", examples=[3000]
+        default=None, gt=0, description="more distant paths are bounded; a large city chooses its own", examples=[3000]
     )
 
 
