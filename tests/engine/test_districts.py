@@ -241,8 +241,9 @@ def test_blocks_are_not_lent_to_another_radius_or_to_other_named_links():
 
 
 def test_a_later_run_is_no_less_exact_than_the_one_that_it_starts_from(monkeypatch):
-    scenario = town({"propagation.reflections": 0})
-    whole, wide = Planned(scenario, effort=0.1), Planned(large_town({"propagation.near_field_m": 700}, 70), effort=0.1)
+    scenario = town({"propagation.reflections": 1})
+    wider = large_town({"propagation.near_field_m": 700, "propagation.reflections": 1}, 70)
+    whole, wide = Planned(scenario, effort=0.1), Planned(wider, effort=0.1)
     monkeypatch.setattr(pairs, "PARAMS", pairs.NearFieldParams(most_whole_sites=50, near_sites=20, cheap_pairs=0))
     assert pairs.choose_near_field_m(scenario) < 700
     for earlier, radius_m in ((whole, None), (wide, 700)):
