@@ -94,6 +94,6 @@ def test_the_judge_names_the_same_failures(tmp_path):
 
 @pytest.mark.parametrize("name", ["munich-sub6", "munich-mixed", "munich-survive"])
 def test_the_bound_is_below_the_best_plans(name):
-    stated, _ = read_on_table(str(FOLDER / f"{name}.best.json"), *city(name))
-    everyone = np.ones(stated.network.n_sites, bool)
-    assert 0.8 * stated.cost < lower_bound(stated.network, everyone, everyone, Budget(0.1)) <= stated.cost
+    stated, _ = read_on_table(str(path := FOLDER / f"{name}.best.json"), *city(name))
+    everyone, cost = np.ones(stated.network.n_sites, bool), json.loads(path.read_text())["cost"]
+    assert 0.8 * cost < lower_bound(stated.network, everyone, everyone, Budget(0.1)) <= cost

@@ -175,7 +175,7 @@ def test_relays_must_join_a_root_within_the_hop_limit(max_hops, relays):
 
 def test_without_time_or_effort_clients_and_masts_are_still_counted():
     network = mesh("AB BC", site_cost={"C": 70.0})
-    assert bound_for_all(network, deadline=time.time()) == bound_for_all(network, effort=0.0) == 270
+    assert bound_for_all(network, deadline=time.time()) == bound_for_all(network, effort=0.0) == 450
 
 
 def test_serving_nothing_costs_nothing():

@@ -45,6 +45,8 @@ def pooled_relaxation(task: ServiceTask, uses: Uses, borders: list[Border]) -> R
         is_single |= (task.has_mast_to_pay | task.may_run_out_of_radios)[task.network.ends].any(axis=1)
     root = np.where(uses.from_root, task.senders[uses.arc], -1)
     most_uses = int(np.clip(PARAMS.root_uses_per_site * task.network.n_sites, *PARAMS.root_uses))
+    if task.network.is_root[root[uses.from_root]].sum() > 2 * most_uses:  # too few would be single to matter
+        most_uses = PARAMS.root_uses[0]
     is_detailed = task.cheapest_roots(root[uses.from_root], most_uses)
     is_single[uses.arc[uses.from_root & is_detailed[root]] // 2] = True
     return Relaxation(task, _bundled(task, uses, ~is_single[uses.arc // 2], root), Form.POOLED, kept)

@@ -24,6 +24,7 @@ class ProofParams:
     """Sizes are what SCIP or the memory can take. Work is for the usual effort."""
 
     most_whole_uses: int = 1_000
+    most_linear_uses: int = 700_000
     most_links: int = 250_000
     node_work: float = 1e6  # nodes × columns
     most_nodes: int = 2_000
@@ -52,7 +53,9 @@ def prove(task: ServiceTask, budget: Budget) -> float:
     if math.isinf(bound) or not task.must_connect.any() or not has_room:
         return bound
     uses = list_uses(task)
-    forms = Form.POOLED, Form.WHOLE if len(uses.arc) <= PARAMS.most_whole_uses else Form.LINEAR
+    forms = [Form.POOLED]
+    if len(uses.arc) <= PARAMS.most_linear_uses:
+        forms.append(Form.WHOLE if len(uses.arc) <= PARAMS.most_whole_uses else Form.LINEAR)
     for index, form in enumerate(forms):
         if not budget.is_out_of_time and math.isfinite(bound):
             bound = max(bound, solve_form(task, uses, form, budget.share(1 / (len(forms) - index)), bound))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.models.equipment import reach
 from fdflow.models.equipment.bound.sectors.hubs import NO_HUB, Hubs
+from fdflow.models.equipment.bound.task import SPARE_MBPS
 from fdflow.scenario.products import Client
 
 NO_SECTOR = -1
@@ -54,13 +55,21 @@ def list_feeds(hubs: Hubs) -> Feeds:
     return Feeds(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
-def cheapest_feeds(hubs: Hubs) -> Floats:
-    """(site,) the least price of a link into it, with its own sector if it needs one. Infinite if there is none."""
-    task = hubs.task
+def cheapest_feeds(hubs: Hubs, passed_on: float = 0.0, by_airtime: bool = False) -> Floats:
+    """(site,) the least price of a link into it, with its own sector if it needs one. Infinite if there is none.
+
+    A share of each sector's price is `passed_on` to the sites that it feeds, by their airtime or by their number.
+    """
+    task, sectors = hubs.task, hubs.task.network.catalogue.sectors
     cheapest, sites = np.full(task.network.n_sites, np.inf), task.receivers[hubs.spoke_arc]
-    for price, out_mbps, back_mbps, _, site_sector in _pairings(hubs):
-        own_sector = 0.0 if site_sector == NO_SECTOR else hubs.sector_price(site_sector)[sites]
-        np.minimum.at(cheapest, sites, np.where((out_mbps > 0) | (back_mbps > 0), price + own_sector, np.inf))
+    for price, out_mbps, back_mbps, hub_sector, site_sector in _pairings(hubs):
+        if site_sector != NO_SECTOR:
+            price = price + (1 - passed_on) * hubs.sector_price(site_sector)[sites]
+        if hub_sector != NO_SECTOR:
+            airtime = task.demand_mbps[sites] / np.maximum(out_mbps, SPARE_MBPS)
+            taken = airtime if by_airtime else 1 / sectors[hub_sector].max_links
+            price = price + passed_on * taken * hubs.sector_price(hub_sector)[hubs.site[hubs.spoke_hub]]
+        np.minimum.at(cheapest, sites, np.where((out_mbps > 0) | (back_mbps > 0), price, np.inf))
     return cheapest
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from fdflow.models.equipment.bound.task import ServiceTask
 class SectorProofParams:
     """Sizes are what SCIP or the memory can take. Work is for the usual effort."""
 
+    passed_on: tuple[float, ...] = (0.6, 0.9)  # shares of a sector's price that counting lays on the sites it feeds
     most_spokes: int = 400_000  # beyond these there is only counting
     most_lone_spokes: int = 300  # up to these no hub is pooled, and every whole azimuth is an aim
     most_root_spokes: int = 40_000  # of the hubs that are not pooled: roots, relays that stand, then new roots
@@ -70,10 +72,13 @@ def bound_with_sectors(task: ServiceTask, budget: Budget) -> float:
 
 
 def count_feeds(hubs: Hubs) -> float:
-    """Each site pays for its mast, and for the link to its parent or for its fibre."""
-    price = cheapest_feeds(hubs) + hubs.mast_price
-    np.minimum.at(price, hubs.site[~hubs.is_relay], hubs.price[~hubs.is_relay])
-    return hubs.task.counted(price, hubs.fixed_cost)
+    """Each site pays for its mast, and for the link to its parent and a part of that one's sector, or for its fibre."""
+    bounds = []
+    for passed_on, by_airtime in (0.0, False), *product(PARAMS.passed_on, (False, True)):
+        price = cheapest_feeds(hubs, passed_on, by_airtime) + hubs.mast_price
+        np.minimum.at(price, hubs.site[~hubs.is_relay], hubs.price[~hubs.is_relay])
+        bounds.append(hubs.task.counted(price, hubs.fixed_cost))
+    return max(bounds)
 
 
 def relax(connection: Connection) -> SectorRelaxation:
