@@ -27,8 +27,10 @@ class ConnectionParams:
 
     linear_rounds: int = 20
     whole_rounds: int = 20
-    nodes: int = 200  # in each round
+    nodes: int = 200  # in each easy round
     entry_work: float = 2e6  # all rounds together hand SCIP no more entries of the matrix
+    easy_entries: int = 25_000  # with more, a whole round gets fewer nodes, as their time grows with the square
+    whole_factor: int = 10  # such a round counts for so many times its entries
     thresholds: tuple[float, ...] = (0.01, 0.2, 0.45, 0.9)  # hubs that are open by more count as open in separation
     solutions_cut: int = 3  # of each round
     sites_cut: int = 100  # of those that one solution leaves out; neighbours have much the same separators
@@ -82,8 +84,9 @@ class Connection:
                 if self._is_proven or budget.is_out_of_time or work_left <= 0:
                     return
                 n_before, (matrix, least) = len(self._separators), self.rows()
-                work_left -= matrix.nnz
-                self._solve_once(matrix, least, is_whole, Limits(PARAMS.nodes, seed, budget))
+                size = max(1.0, matrix.nnz / PARAMS.easy_entries) if is_whole else 1.0
+                work_left -= matrix.nnz * (PARAMS.whole_factor if size > 1 else 1)
+                self._solve_once(matrix, least, is_whole, Limits(math.ceil(PARAMS.nodes / size**2), seed, budget))
                 if len(self._separators) == n_before:
                     break
 
