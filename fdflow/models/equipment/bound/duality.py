@@ -49,8 +49,9 @@ class _Scaled(NamedTuple):
     def in_single_precision(self) -> Columns:
         """For the search for prices alone, which is then faster."""
         parts = self.cost, self.lower, self.upper, self.least, self.matrix.data
-        places = self.matrix.indptr, self.matrix.indices
-        return Columns(*(part.astype(np.float32) for part in parts), *(part.astype(POSITION) for part in places))
+        cost, lower, upper, least, entries = (part.astype(np.float32) for part in parts)
+        starts, rows = self.matrix.indptr.astype(POSITION), self.matrix.indices.astype(POSITION)
+        return Columns(cost, lower, upper, least, entries, starts, rows)
 
     def is_met(self, values: Floats, bound: float, to_beat: float) -> bool:
         """Whether these values nearly hold, and cost so little that the bound cannot rise, or not far enough."""
@@ -105,6 +106,11 @@ def solve_exactly(program: LinearProgram, budget: Budget) -> Point | None:
     options = {"time_limit": max(budget.seconds_left, 0.0)}
     solved = linprog(program.cost, rows, most, bounds=limits, method="highs-ds", options=options)
     return Point(solved.x, solved.ineqlin.marginals * sign) if solved.status == 0 else None
+
+
+def compile_steps() -> None:
+    one = np.ones(1)
+    price_rows(LinearProgram(one, sparse.csr_array(np.ones((1, 1))), one, one * np.inf, 0 * one, one), 1, Budget())
 
 
 def _copy(point: Point) -> Point:

@@ -139,7 +139,7 @@ class Relaxation:
         for band in np.unique(task.modes.band):
             in_band = uses.from_root & (task.modes.band[uses.mode] == band)
             roots = np.unique(self._tail[in_band & ~self._is_single])
-            closes = task.closes[:, task.modes.band == band].any(axis=1)[task.arcs // 2]
+            closes = task.closes[np.ix_(task.arcs // 2, task.modes.band == band)].any(axis=1)
             n_arcs = np.bincount(task.senders[task.arcs], closes, self._network.n_sites)[roots]
             terms = self._sum(roots, self._tail, in_band), (ALL, -n_arcs, self._is_root[roots])
             self._capacities.append(program.add_rows(f"bundle.{band}", roots, *terms, upper=0))

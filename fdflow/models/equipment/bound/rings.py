@@ -37,7 +37,7 @@ def list_speeds(task: ServiceTask, uses: Uses) -> Iterator[Speeds]:
     best_mbps = np.zeros(len(radios) + 1)
     np.maximum.at(best_mbps, modes.radio, modes.mbps * task.closes.any(axis=0))
     reached_mbps = 0.0
-    for radio in np.lexsort((-best_mbps[:-1], [radio.price for radio in radios])):
+    for radio in np.lexsort((-best_mbps[:-1], np.array([radio.price for radio in radios]))):
         if best_mbps[radio] > reached_mbps and radios[radio].price <= _MOST_PRICE * task.typical_price:
             reached_mbps = best_mbps[radio]
             is_fast = np.append(best_mbps[:-1] > reached_mbps, True)  # and so is a wire

@@ -112,6 +112,13 @@ def list_root_bands(task: ServiceTask, uses: Uses) -> Iterator[RootBand]:
         yield RootBand(task, uses, own, *divmod(each, n_bands))
 
 
+def compile_patterns() -> None:
+    one, first = np.ones(1), np.zeros(1, np.int64)
+    signals = _count_air(np.full((1, 1), np.inf), one, one, one / 2)
+    price_arcs(signals, Offers(first, first, one, one), 1, 1)
+    most_weight(signals, np.ones(1, np.int32))
+
+
 def slot_widths(channels: Channels, band: int) -> list[float]:
     """Of the stretches into which a band can be cut without cutting a channel."""
     own = np.flatnonzero(channels.band == band)
