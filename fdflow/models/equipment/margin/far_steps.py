@@ -23,6 +23,7 @@ class StepParams:
     steps: int = 8
     # How far any power may rise, and whether channels may change. After a step that fails, the next of these is used.
     reaches: tuple[tuple[int, bool], ...] = ((3, True), (3, False), (1, False))
+    mendings: int = 3  # of a step that does not hold at once
     least_gain: float = 0.03  # of the penalty that is left, for another step to follow
 
 
@@ -63,9 +64,11 @@ def _step(tuning: Tuning, is_free: Bools, budget: Budget, rise_db: int, moves_ch
 
 
 def _holds_exactly(network: EquipmentNetwork, tuning: Tuning) -> bool:
-    """At once, or after the directions that fall short have been mended once."""
-    tuning.calibrate(exact_sinr(network, tuning.design))
-    if not tuning.holds():
-        mend_powers(tuning, tuning.power_dbm)
+    """At once, or after the directions that fall short have been mended. Each mending may surprise a few others."""
+    for attempt in range(1 + PARAMS.mendings):
+        if attempt:
+            mend_powers(tuning, tuning.power_dbm)
         tuning.calibrate(exact_sinr(network, tuning.design))
-    return tuning.holds()
+        if tuning.holds():
+            return True
+    return False
