@@ -11,8 +11,8 @@ from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.core.plans import TRAFFIC_SLACK_MBPS
 from fdflow.core.rules import PINNED_MBPS
-from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import NO_UNIT, Design, built_design
+from fdflow.models.equipment.dishes.solver import ClusterSolver
 from fdflow.models.equipment.kept import is_mostly_new, kept_settings, without_idle_links
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.objective import pinned_off_air

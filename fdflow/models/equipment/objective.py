@@ -12,8 +12,12 @@ from fdflow.models.equipment.built import NO_PHASE
 from fdflow.models.equipment.design import Design, Topology
 from fdflow.models.equipment.money.stages import EXPOSED_VALUE_LOSS, earlier_stages
 from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.tidiness import untidiness
 from fdflow.models.equipment.verifier import cost_breakdown
 from fdflow.scenario.channel_table import NO_CHANNEL
+
+_TIDINESS = 1e-4
+"""For a link of typical length, as a share of the cheapest product's price. It outweighs watts, and nothing else."""
 
 
 def score(network: EquipmentNetwork, design: Design) -> Score:
@@ -22,6 +26,7 @@ def score(network: EquipmentNetwork, design: Design) -> Score:
     lost_value = float((is_lost * np.where(network.has_value, network.value, 0.0)).sum())
     surcharge = network.channel_change_price * count_changes(network, design)
     surcharge += sum(cost_breakdown(network, stage).total for stage in stages[:-1])
+    surcharge += _TIDINESS * network.catalogue.price_unit * untidiness(network, design)
     shortfall = Shortfall(
         unserved=int((is_lost & ~network.has_value).sum()),
         value=round(lost_value, 6) if network.budget else 0.0,  # equal sums must compare equal in any order

@@ -15,8 +15,8 @@ from fdflow.models.equipment.bound.fibre import choose_fibre
 from fdflow.models.equipment.cells.chain import CellChain
 from fdflow.models.equipment.cells.money_solver import MoneySolver
 from fdflow.models.equipment.cells.solver import CellSolver
-from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design, built_design
+from fdflow.models.equipment.dishes.solver import ClusterSolver
 from fdflow.models.equipment.growth import grow
 from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.kept import is_mostly_new
@@ -29,7 +29,8 @@ from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.part_solver import PartSolver
 from fdflow.models.equipment.plan import EquipmentPlan, stage_plans
 from fdflow.models.equipment.reasons import explain
-from fdflow.models.equipment.search.search import FRESH, WindowAnnealer
+from fdflow.models.equipment.search.schedules import FRESH
+from fdflow.models.equipment.search.search import WindowAnnealer
 from fdflow.models.equipment.search.window import Scope
 from fdflow.models.equipment.verifier import cost_breakdown
 from fdflow.physics.paths import PathList

@@ -8,8 +8,8 @@ import pytest
 from fdflow.core.budget import Budget
 from fdflow.core.rules import Rules
 from fdflow.models.equipment.built import NO_PHASE, BuiltLinks
-from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.dishes.solver import ClusterSolver
 from fdflow.models.equipment.growth import grow
 from fdflow.models.equipment.margin.stage import spend_on_margin
 from fdflow.models.equipment.milp.refine import refine

@@ -16,7 +16,8 @@ from fdflow.models.equipment.history import Step, steps_from_dataset, steps_to_d
 from fdflow.models.equipment.milp.refine import refine
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.detours import cut_offs
-from fdflow.models.equipment.search.search import FRESH, WindowAnnealer
+from fdflow.models.equipment.search.schedules import FRESH
+from fdflow.models.equipment.search.search import WindowAnnealer
 from fdflow.models.equipment.search.window import Scope
 from fdflow.models.equipment.sharing import best_design, figures
 from fdflow.models.equipment.solve import solve

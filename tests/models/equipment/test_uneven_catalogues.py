@@ -12,7 +12,8 @@ from fdflow.models.equipment.bound.relaxation import Form
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.files.dataset import network_from_dataset, network_to_dataset
 from fdflow.models.equipment.search.power import PowerControl
-from fdflow.models.equipment.search.search import FRESH, WindowAnnealer
+from fdflow.models.equipment.search.schedules import FRESH
+from fdflow.models.equipment.search.search import WindowAnnealer
 from fdflow.models.equipment.search.window import Scope
 from fdflow.models.equipment.verifier import find_violations
 from fdflow.store.encoding import normalise

@@ -14,8 +14,8 @@ from fdflow.models.equipment.cells.chain_solver import ChainSolver
 from fdflow.models.equipment.cells.schedules import AFTER_KICK, FRESH, GENTLE, HOT, Cooling
 from fdflow.models.equipment.cells.solver import CellSolver
 from fdflow.models.equipment.cells.valued_chain import BudgetChain, ValuedChain
-from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.dishes.solver import ClusterSolver
 from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.money.stages import within_budget, worth_buying
 from fdflow.models.equipment.network import EquipmentNetwork

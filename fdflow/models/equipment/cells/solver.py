@@ -18,8 +18,8 @@ from fdflow.models.equipment.cells.chain_solver import ChainSolver
 from fdflow.models.equipment.cells.equipping import equipped
 from fdflow.models.equipment.cells.schedules import FRESH, GENTLE, HOT
 from fdflow.models.equipment.chains.left_out import with_paths
-from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.dishes.solver import ClusterSolver
 from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.objective import score_at

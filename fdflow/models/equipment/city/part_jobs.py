@@ -16,8 +16,8 @@ from fdflow.models.equipment.cells.solver import CellSolver
 from fdflow.models.equipment.city.closeness import is_beside
 from fdflow.models.equipment.city.partition import is_one_cluster
 from fdflow.models.equipment.city.run import EquipmentRound, EquipmentRun
-from fdflow.models.equipment.cluster import ClusterSolver
 from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.dishes.solver import ClusterSolver
 from fdflow.models.equipment.far_levels import FarLevels
 from fdflow.models.equipment.files.dataset import network_to_dataset
 from fdflow.models.equipment.history import Step, best_step, steps_from_dataset, steps_to_dataset

@@ -12,16 +12,19 @@ from fdflow.core.arrays import Ints
 from fdflow.core.jit import Record, Records, entry_point, inlined, kernel, pick, uniform
 from fdflow.core.references import by_reference
 from fdflow.models.equipment.search import edits, transmission
+from fdflow.models.equipment.search.bills import charge, count_radio, recharge, refund
 from fdflow.models.equipment.search.chains import likely_rise
 from fdflow.models.equipment.search.edits import arc_from, far_end, link_in_use
 from fdflow.models.equipment.search.moves import pick_link, reshape, retune
 from fdflow.models.equipment.search.records import NONE, OFF, Graph, OnAir, Radios, Routing
 from fdflow.models.equipment.search.routes import drop_idle, route_failures, route_forest
-from fdflow.models.equipment.search.setting import carries, choose_setting, least_price, retune_price
+from fdflow.models.equipment.search.setting import carries, choose_setting, least_price
 from fdflow.models.equipment.search.transmission import BOOST_DB, CHANGE_DB, POWER_DBM, SENT, radio_mbps
 
 _MOST_RELIEF_DB = 8.0  # a move is not expected to mend more than this
 _STRAIN_RELIEF = 3.0  # nor to unload more than this many receivers
+_ROUNDING = 1e-9
+_TIE_BREAK = 5e-3
 _UNSCREENED = 0.03  # of the moves are routed whatever the estimate, which can be wrong
 
 
@@ -50,6 +53,7 @@ def anneal(
     best, tables = by_reference(state.best), by_reference(radios)
     weights, is_adopted = weighting[0], True
     transmission.measure(graph, air, weights)
+    recharge(graph, tables, air)
     graph.tally[1] = graph.tally[0]
     for move in range(-1 if len(adopted) else 0, n_moves):
         limit, is_retune = math.inf, False
@@ -107,7 +111,8 @@ def _settle(
         edits.undo_graph(graph)
         return False
     if _tune(graph, radios, air, weights, fixed_limit - owed):
-        transmission.control_power(graph, radios, air, weights)
+        # A start keeps its powers, which it needs once all its links are on the air.
+        transmission.control_power(graph, radios, air, weights, limit < math.inf)
         if _energy(graph.tally[0], weights) <= limit:
             transmission.keep_air(graph, air)
             edits.keep_graph(graph)
@@ -136,7 +141,7 @@ def _route(graph: Graph, routing: Routing, radios: Radios, weights: Record, fixe
 @kernel
 def _mark_settings(graph: Graph, radios: Radios) -> float:
     """Takes the price off the links that need a new setting, or no radio. Returns the least that the former cost."""
-    tally, owed = graph.tally[0], 0.0
+    owed = 0.0
     for index in range(graph.counts[0].n_links):
         link = graph.touched_links[index]
         record = graph.links[link]
@@ -145,18 +150,19 @@ def _mark_settings(graph: Graph, radios: Radios) -> float:
         first_mbps, second_mbps = radio_mbps(graph, 2 * link), radio_mbps(graph, 2 * link + 1)
         mbps = max(first_mbps, second_mbps) if record.role != OFF else 0.0
         if (mbps > 0) != (record.slot != NONE):
-            _count_radio(graph, record, 1 if mbps > 0 else -1)
+            count_radio(graph, radios, record, 1 if mbps > 0 else -1)
         if mbps <= 0:
-            tally.cost -= record.price
-            record.price, record.mode, record.needs_setting = 0.0, NONE, False
+            refund(graph, record)
+            record.mode, record.needs_setting = NONE, False
             continue
         price = least_price(graph, radios, link)
         is_too_weak = record.mode == NONE or not carries(radios, link, record.mode, first_mbps, second_mbps)
-        if is_too_weak or (record.slot != NONE and price < record.price and uniform(graph.rng) < 0.7):
+        if record.slot != NONE:
+            charge(graph, radios, link)
+        if is_too_weak or (record.slot != NONE and price < record.price - _ROUNDING and uniform(graph.rng) < 0.7):
             record.needs_setting = True
         if record.needs_setting or record.slot == NONE:
-            tally.cost -= record.price
-            record.price = 0.0
+            refund(graph, record)
             owed += price
     return owed
 
@@ -166,15 +172,6 @@ def _has_same_loads(graph: Graph, link: int) -> bool:
     arcs, kept = graph.arcs, graph.kept_arcs
     is_same = arcs[2 * link].load_mbps == kept[2 * link].load_mbps
     return bool(is_same and arcs[2 * link + 1].load_mbps == kept[2 * link + 1].load_mbps)
-
-
-@inlined
-def _count_radio(graph: Graph, link: Record, change: int) -> None:
-    for site in (link.first, link.second):
-        edits.touch_site(graph, site)
-        record = graph.sites[site]
-        graph.tally[0].cost += record.site_cost * (int(record.n_radios + change > 0) - int(record.n_radios > 0))
-        record.n_radios += change
 
 
 @kernel
@@ -245,9 +242,7 @@ def _tune(graph: Graph, radios: Radios, air: OnAir, weights: Record, fixed_limit
         if record.slot == NONE and _gets_radio(record):
             if record.needs_setting and not choose_setting(graph, radios, air, weights, link):
                 return False
-            mode = radios.modes[record.mode]
-            record.price = radios.price[link, mode.radio] + retune_price(record, mode, record.channel, record.phase)
-            tally.cost += record.price
+            charge(graph, radios, link)
             fixed_limit += least_price(graph, radios, link)
             if _fixed_energy(tally, weights) > fixed_limit or not transmission.put_on_air(graph, radios, air, link):
                 return False
@@ -256,14 +251,14 @@ def _tune(graph: Graph, radios: Radios, air: OnAir, weights: Record, fixed_limit
 
 @kernel
 def _note_best(graph: Graph, air: OnAir, weights: Record, best: Snapshot) -> None:
-    """Of two states at one price, the one with the lower load penalty leaves more room for others."""
+    """Of two states at one price, the better is the tidier, and that whose receivers leave more room for others."""
     now, so_far = graph.tally[1], graph.tally[2]
     rank, best_rank = (now.n_unserved, now.n_exposed), (so_far.n_unserved, so_far.n_exposed)
     if now.shortfall_db > 0 or rank > best_rank:
         return
-    cost = now.cost + _power_cost(graph, air, weights)
-    to_beat = so_far.cost + 1e-3 * (so_far.load_penalty - weights.per_load)
-    if rank == best_rank and cost + 1e-3 * now.load_penalty >= to_beat:
+    cost = now.cost - now.steer + _power_cost(graph, air, weights)
+    to_beat = so_far.cost + _TIE_BREAK * (so_far.load_penalty + so_far.steer - weights.per_load)
+    if rank == best_rank and cost + _TIE_BREAK * (now.load_penalty + now.steer) >= to_beat:
         return
     graph.tally[2] = now
     graph.tally[2].cost = cost

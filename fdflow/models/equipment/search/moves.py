@@ -3,11 +3,12 @@
 from fdflow.core.jit import Record, inlined, kernel, pick, uniform
 from fdflow.models.equipment.search.edits import cut, far_end, join, link_in_use, set_role, touch_link, touch_site
 from fdflow.models.equipment.search.records import NONE, OFF, OUTSIDE, SPARE, TREE, Graph, OnAir
-from fdflow.models.equipment.search.routes import NOTHING, set_gets, set_relay
+from fdflow.models.equipment.search.routes import NOTHING, PROTECTION, SERVICE, set_gets, set_relay
 from fdflow.models.equipment.search.transmission import BOOST_DB, CHANGE_DB, IS_ON, SENT, WEIGHT
 
 _LONGEST_PATH = 12  # of new links in one move
 _MOST_SWAPPED = 6  # links at a site that trades places
+_LEFT_OUT_FOCUS = 0.2  # the share of moves that look for a site that is left out, where no links stay when idle
 _DRAWS = 24  # in looking for a site or a link of a rare kind
 
 
@@ -21,7 +22,7 @@ def pick_link(graph: Graph, air: OnAir, weights: Record) -> int:
     for _ in range(_DRAWS if n_ends and weights.switch_share > 0 and uniform(graph.rng) < weights.focus else 0):
         end = pick(graph.rng, n_ends)  # where most links are kept, those that are new or changed need the moves
         link = air.ends[end].link
-        is_changed = graph.links[link].price > 0 or air.now[BOOST_DB, end] >= CHANGE_DB
+        is_changed = graph.links[link].price > graph.links[link].steer or air.now[BOOST_DB, end] >= CHANGE_DB
         if air.now[IS_ON, end] > 0 and graph.links[link].is_tunable and is_changed:
             return int(link)
     for _ in range(8 if n_ends else 0):
@@ -75,7 +76,8 @@ def reshape(graph: Graph, air: OnAir, weights: Record, link: int) -> bool:
     rng, sites = graph.rng, graph.sites
     site = pick(rng, graph.n_members)
     tally = graph.tally[0]
-    if weights.switch_share > 0 and tally.n_unserved + tally.n_exposed and uniform(rng) < weights.focus:
+    focus = weights.focus if weights.switch_share > 0 else _LEFT_OUT_FOCUS
+    if tally.n_unserved + tally.n_exposed and uniform(rng) < focus:
         for _ in range(_DRAWS):
             site = pick(rng, graph.n_members) if sites[site].gets == sites[site].asks else site
     if link != NONE and sites[site].gets == sites[site].asks and uniform(rng) < 0.7:
@@ -91,8 +93,8 @@ def reshape(graph: Graph, air: OnAir, weights: Record, link: int) -> bool:
         return False
     if draw < 0.02 or (draw < 0.2 and sites[site].aim < sites[site].asks):
         return _change_aim(graph, site)
-    if weights.switch_share > 0 and sites[site].aim < sites[site].asks and uniform(rng) < 0.5:
-        touch_site(graph, site)  # the links that it must keep may be too weak, so it can ask only along with a new one
+    if sites[site].aim < sites[site].asks and uniform(rng) < 0.5:
+        touch_site(graph, site)  # the links that it has may be too weak, so it can ask only along with a new one
         sites[site].aim = sites[site].asks
     if weights.switch_share > 0 and sites[site].degree and sites[site].parent == NONE and uniform(rng) < 0.5:
         return (uniform(rng) < 0.5 or cut(graph, _any_link(graph, site))) and _connect(graph, air, site, TREE)
@@ -151,6 +153,8 @@ def _reshape_tree(graph: Graph, air: OnAir, site: int) -> bool:
 def _reshape_rings(graph: Graph, air: OnAir, site: int) -> bool:
     draw, other, link = uniform(graph.rng), _neighbour(graph, air, site), _any_link(graph, site)
     role = graph.links[link].role
+    if graph.sites[site].gets == SERVICE and graph.sites[site].aim == PROTECTION and uniform(graph.rng) < 0.3:
+        return _connect(graph, air, site, SPARE)
     if draw < 0.20:
         return cut(graph, link) and _connect(graph, air, site, role)
     if draw < 0.26:

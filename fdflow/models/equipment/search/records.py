@@ -24,8 +24,8 @@ SITE = record_type(
 )
 LINK = record_type(
     # With `least_mbps` above 0 it stays on the air when idle. `per_retune` is the price of leaving its old channel or
-    # phase, and is infinite if it is pinned.
-    f8="price least_mbps per_retune",
+    # phase, and is infinite if it is pinned. `steer` is the part of `price` that only steers the search.
+    f8="price steer least_mbps per_retune",
     # `slot` is its place on the air, and `phase` the one in which its first end sends. An old one may be NONE.
     i4="first second slot mode channel phase old_channel old_phase",
     i1="role",
@@ -57,7 +57,8 @@ VISIT = record_type(
 )
 
 TALLY = record_type(
-    f8="cost shortfall_db load_penalty",  # `cost` leaves out power; the penalty grows as receivers near their limits
+    # `cost` has `steer` in it, and leaves out power. The penalty grows as receivers near their limits.
+    f8="cost steer shortfall_db load_penalty",
     i4="n_unserved n_exposed n_ends",
 )
 COUNTS = record_type(i8="mark", i4="n_links n_sites n_region n_failing")
@@ -66,6 +67,9 @@ WEIGHTS = record_type(
     f8="temperature per_db per_unserved per_exposed per_load per_power_db per_mw harm focus retune_share switch_share",
     b1="trades_fibre only_tunes",
 )
+
+# What steers the search and is on no bill: a factor on each radio's deterrent, and the prices of being untidy.
+STEERING = record_type(f8="deterrence per_m per_mbps per_pair")
 
 
 class Graph(NamedTuple):
@@ -111,6 +115,9 @@ class Radios(NamedTuple):
     overlap: Floats  # (sending channel, hearing channel) the share of the power that gets through
     piece_price: Floats  # of each piece of spectrum that channels are made of
     price: Floats  # (link, radio)
+    deterrent: Floats  # (link, radio)
+    length_m: Floats  # (link,)
+    steering: Records  # one of STEERING, which does change
     gain: Floats  # (link, radio)
     most_mbps: Floats  # (link, mode) alone on the air, or below zero where the link cannot have that mode
     column: Ints  # (link, antenna) of its first end antenna in its band's table; its second end's is the next

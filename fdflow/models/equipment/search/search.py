@@ -6,43 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdflow.core.arrays import Bools, Floats
+from fdflow.core.arrays import Bools
 from fdflow.core.budget import Budget
 from fdflow.core.jit import Records
 from fdflow.engine.rounds import Score
+from fdflow.models.equipment.branches import roots_of
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.search.anneal import AnnealState
 from fdflow.models.equipment.search.changes import Reluctance
 from fdflow.models.equipment.search.records import NONE, OUTSIDE, WEIGHTS
+from fdflow.models.equipment.search.schedules import GENTLE, Schedule
 from fdflow.models.equipment.search.window import Scope, SearchSpace
+from fdflow.models.equipment.tidiness import tidiness_weights
 from fdflow.models.equipment.useful_radios import dish_price_unit
-
-
-@dataclass(frozen=True)
-class Schedule:
-    """Each pair is a value at the start of a run and at its end, as a share of the cheapest radio's price."""
-
-    temperature: tuple[float, float]
-    per_db: tuple[float, float]  # of SINR that a receiver lacks
-    per_left_out: tuple[float, float]  # a site that is exposed; one that is unserved counts twice
-    deters_dear_radios: bool = True  # at first; once bought, they are hard to be rid of
-    holds_powers: bool = False  # no link that keeps its channel is turned down, as it otherwise is to make room
-    power_factor: float = 1.0  # on the price of a higher power, and of leaving an old one
-
-
-FRESH = Schedule((0.25, 0.10), (0.02, 0.12), (1.2, 6.0))
-"""From nothing. Sites are cheap to leave out at first, so that no dear radio is bought for the sake of a poor start."""
-REHEAT = Schedule((0.25, 0.10), (0.025, 0.15), (6.0, 12.0))
-GENTLE = Schedule((0.04, 0.02), (0.2, 0.5), (6.0, 20.0), deters_dear_radios=False)
-"""Changes little but what must change."""
-AROUND = Schedule((0.06, 0.02), (0.2, 0.8), (6.0, 20.0), deters_dear_radios=False, holds_powers=True)
-"""Fits new links in around those that are kept, where even another power counts as a change."""
-STRICT = Schedule((0.2, 0.05), (0.8, 3.0), (6.0, 20.0), deters_dear_radios=False, holds_powers=True, power_factor=3.5)
-"""The same, where it counts nearly as much as another channel."""
-GROWING = Schedule((0.2, 0.02), (0.04, 0.5), (6.0, 20.0), deters_dear_radios=False)
-"""Warm enough to rearrange new links, and then cold enough to take back each change that was not needed."""
 
 
 @dataclass(frozen=True)
@@ -56,13 +34,16 @@ class SearchParams:
     # A radio's premium is its price above the cheapest. A run starts with it raised by these factors.
     inner_premium: float = 3.0  # away from roots, where one would be bought for every overlong chain
     duplex_premium: float = 1.6  # for full duplex, which looks cheaper than it is while interference counts for little
-    premium_fades: tuple[float, float] = (0.5, 0.8)  # between these shares of a run
+    barring_premium: float = 8.0  # for every one but the start's, where those are trusted
     per_load: float = 0.015  # for a receiver at its limit, which keeps room for the next move
     per_power_db: float = 0.004  # above the least power
     harm: float = 0.5  # how much of a new link's harm is taken to remain after power control
     focus: float = 0.5  # the share of moves at links that fail
     retune_share: float = 0.05
     # A run that ends with a failing receiver or a site left out goes on, with penalties that double in each round.
+    easing_rounds: int = 8  # before those, for the sake of a cheap cure
+    easing_share: float = 0.04
+    easing_growth: float = 1.25
     closing_rounds: int = 12
     closing_share: float = 0.015  # of the run's moves, for each round
     most_harmed: int = 6  # receivers outside a window, that its result may leave failing
@@ -77,7 +58,7 @@ class WindowAnnealer:
     def __init__(self, network: EquipmentNetwork, design: Design, scope: Scope, seed: list[int]) -> None:
         self._network, self._random = network, np.random.default_rng(seed)
         self.window = SearchSpace(network, DishPairs.of(network, design), scope)
-        self.unit = dish_price_unit(network)
+        self.unit, self._tidiness = dish_price_unit(network), tidiness_weights(network)
         self._dearest_relay = float(network.relay_cost[scope.members].max(initial=0))
         self._dearest = _dearest_site(network) + 3 * self._dearest_relay + self.unit
         self._weights = weights = np.zeros(1, WEIGHTS)
@@ -129,13 +110,13 @@ class WindowAnnealer:
         self._weigh(schedule, 0.0)
         has_idle_links = self.window.changes.stays.any() or self._network.is_pinned[self.window.links].any()
         weights["trades_fibre"], weights["switch_share"] = False, PARAMS.switch_share * has_idle_links
+        self._steer(schedule, start)
         state = self.window.start(start, weights, int(self._random.integers(2**63)), schedule.holds_powers)
         self.window.run(state, weights, 0)
-        surcharge, charged = self._surcharge(state) * schedule.deters_dear_radios, 0.0
         for batch in range(PARAMS.batches):
-            share = float(np.interp(batch / PARAMS.batches, PARAMS.premium_fades, (1, 0)))
-            self.window.surcharge(state, (share - charged) * surcharge)
-            charged = share
+            if schedule.deters:
+                deterrence = np.interp((batch + 1) / PARAMS.batches, schedule.deters, (1, 0))
+                self.window.radios.steering["deterrence"] = deterrence
             if batch % PARAMS.reset_every == 0:
                 self.window.reset_outside_powers(state, start)
             is_late = (time.time() - began_at) * PARAMS.batches > seconds * (batch + 1)
@@ -145,13 +126,18 @@ class WindowAnnealer:
         self._close(state, budget, n_moves, unavoidable)
         return state
 
-    def _surcharge(self, state: AnnealState) -> Floats:
-        """(link, radio)"""
-        is_root, links, network = state.graph.sites["is_root"], state.graph.links, self.window.network
-        by_link = np.where(is_root[links["first"]] | is_root[links["second"]], 1.0, PARAMS.inner_premium)
+    def _steer(self, schedule: Schedule, start: DishPairs) -> None:
+        network, links, radios = self._network, self.window.links, self.window.radios
+        is_feeder = roots_of(network, start)[network.ends[links]].any(axis=1)
+        by_link = np.where(is_feeder, 1.0, PARAMS.inner_premium)
         by_radio = [PARAMS.duplex_premium if radio.full_duplex else 1.0 for radio in network.catalogue.radios]
-        premium = (network.radio_price[self.window.links] - self.unit).clip(min=0)
-        return np.asarray(premium * (np.outer(by_link, by_radio) - 1))
+        factor = np.outer(by_link, by_radio)
+        if schedule.trusts_radios:
+            _, own, row = np.intersect1d(links, start.links, return_indices=True)
+            factor[:] = PARAMS.barring_premium
+            factor[own, start.radio[row]] = 1.0
+        radios.deterrent[:] = (network.radio_price[links] - self.unit).clip(min=0) * (factor - 1)
+        radios.steering[0] = schedule.trusts_radios, *np.multiply(self._tidiness, schedule.tidiness * self.unit)
 
     def _weigh(self, schedule: Schedule, progress: float) -> None:
         def at(span: tuple[float, float]) -> float:
@@ -168,17 +154,29 @@ class WindowAnnealer:
         """In the end a site outweighs any price, and a failing receiver outweighs a site."""
         weights: Records = self._weights
         tally = state.graph.tally
+        for _ in range(PARAMS.easing_rounds):
+            if tally[1]["shortfall_db"] == 0 or not self._may_gain(state) or budget.is_out_of_time:
+                break
+            weights["per_db"] *= PARAMS.easing_growth
+            weights["temperature"] *= math.sqrt(PARAMS.easing_growth)
+            self.window.run(state, weights, int(PARAMS.easing_share * n_moves))
         growth = (4 * self._dearest / weights["per_exposed"][0]) ** (3 / PARAMS.closing_rounds)
         for _ in range(PARAMS.closing_rounds):
             now, best = tally[1], tally[2]
             is_complete = not unavoidable.leaves_out_less(Score(0, best["n_unserved"], best["n_exposed"], 0.0))
-            if is_complete and (now["shortfall_db"] == 0 or now["cost"] >= best["cost"]):
+            if is_complete and (now["shortfall_db"] == 0 or now["cost"] - now["steer"] >= best["cost"]):
                 return
             weights["per_exposed"] = min(weights["per_exposed"][0] * max(growth, 1), 4 * self._dearest)
             weights["per_unserved"] = 4 * weights["per_exposed"]
             weights["per_db"] *= max(2.0, (100 * self._dearest / self.unit) ** (1.3 / PARAMS.closing_rounds))
             share = 0.0 if budget.is_out_of_time else PARAMS.closing_share
             self.window.run(state, weights, int(max(PARAMS.least_moves / 3, share * n_moves)))
+
+    @staticmethod
+    def _may_gain(state: AnnealState) -> bool:
+        now, best = state.graph.tally[1:]
+        left_out, best_left_out = ((tally["n_unserved"], tally["n_exposed"]) for tally in (now, best))
+        return bool((left_out, now["cost"] - now["steer"] + 1e-6) < (best_left_out, np.floor(best["cost"])))
 
 
 def _dearest_site(network: EquipmentNetwork) -> float:

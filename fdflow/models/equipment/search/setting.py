@@ -39,8 +39,17 @@ def price_for(radios: Radios, link: int, first_mbps: float, second_mbps: float) 
     price = math.inf if needs_radio else 0.0
     for mode in range(len(radios.modes) if needs_radio else 0):
         if carries(radios, link, mode, first_mbps, second_mbps):
-            price = min(price, radios.price[link, radios.modes[mode].radio])
+            radio = radios.modes[mode].radio
+            price = min(price, radios.price[link, radio] + steer(radios, link, radio, max(first_mbps, second_mbps)))
     return price
+
+
+@inlined
+def steer(radios: Radios, link: int, radio: int, mbps: float) -> float:
+    """Traffic has a price on each link that it takes, and so for each hop."""
+    steering = radios.steering[0]
+    untidy = steering.per_m * radios.length_m[link] + steering.per_mbps * mbps
+    return float(untidy + steering.deterrence * radios.deterrent[link, radio])
 
 
 @inlined
@@ -58,7 +67,7 @@ def choose_setting(graph: Graph, radios: Radios, air: OnAir, weights: Record, li
     powers_mw, most_dbm = (0.0, 0.0), (0, 0)
     for index in range(len(radios.modes)):
         mode = radios.modes[index]
-        price = radios.price[link, mode.radio]
+        price = radios.price[link, mode.radio] + steer(radios, link, mode.radio, max(first_mbps, second_mbps))
         if price >= best or not carries(radios, link, index, first_mbps, second_mbps):
             continue
         if mode.antenna != scanned:

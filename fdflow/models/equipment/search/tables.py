@@ -8,7 +8,7 @@ from fdflow.models.equipment.outside import outside_mw
 from fdflow.models.equipment.pairs import DishPairs
 from fdflow.models.equipment.search.far_forecast import FarForecast
 from fdflow.models.equipment.search.menu import Menu
-from fdflow.models.equipment.search.records import BAND, CHANNEL, Radios
+from fdflow.models.equipment.search.records import BAND, CHANNEL, STEERING, Radios
 from fdflow.models.equipment.search.transmission import LEAST_DBM
 
 _ARCS_AT_ONCE = 512
@@ -65,6 +65,9 @@ def build_radios(
         overlap=menu.overlap,
         piece_price=piece_price,
         price=np.ascontiguousarray(network.radio_price[links], float),
+        deterrent=np.zeros((len(links), len(menu.antenna_of_radio))),
+        length_m=network.length_m[links],
+        steering=np.zeros(1, STEERING),
         gain=np.ascontiguousarray(network.desired_gain[links], float),
         most_mbps=np.ascontiguousarray(most_mbps),
         column=column,

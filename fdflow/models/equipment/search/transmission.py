@@ -215,11 +215,11 @@ def measure(graph: Graph, air: OnAir, weights: Record) -> float:
 
 
 @kernel
-def control_power(graph: Graph, radios: Radios, air: OnAir, weights: Record) -> None:
+def control_power(graph: Graph, radios: Radios, air: OnAir, weights: Record, lowers: bool) -> None:
     """Lowers what is too loud. Then raises, worst first, for receivers that the move has made fail, as far as pays."""
     now, n_ends = air.now, graph.tally[0].n_ends
     energy, has_changed = measure(graph, air, weights), False
-    for end in range(n_ends):
+    for end in range(n_ends if lowers else 0):
         load, sender = now[LOAD, end], end ^ 1
         if load < _ONE_DB_LESS and now[POWER_DBM, sender] > air.ends[sender].least_dbm and now[IS_ON, end] > 0:
             wanted_dbm = now[POWER_DBM, sender] + math.ceil(10 * math.log10(max(load, 1e-30)))

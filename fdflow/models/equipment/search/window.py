@@ -159,16 +159,6 @@ class SearchSpace:
         for channel in channels[is_paid]:
             self.radios.piece_price[channel["first_piece"] : channel["end_piece"]] = 0.0
 
-    def surcharge(self, state: AnnealState, extra: Floats) -> None:
-        """Adds to the price of each (link, radio), also where it is on the air."""
-        graph = state.graph
-        self.radios.price[:] += extra
-        for index, links in enumerate((graph.links, graph.kept_links, state.best.links)):
-            on_air = np.flatnonzero(links["slot"] != NONE)
-            added = extra[on_air, self.radios.modes["radio"][links["mode"][on_air]]]
-            links["price"][on_air] += added
-            graph.tally["cost"][index] += added.sum()
-
     def reset_outside_powers(self, state: AnnealState, design: DishPairs) -> None:
         """Takes the links outside back to their powers in the design.
 

@@ -1,0 +1,1 @@
+"""Planning one part of a city with dishes alone."""

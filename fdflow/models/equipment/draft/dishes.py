@@ -1,0 +1,83 @@
+"""For each link and load: the dish to draft, what it costs, and how much of the air around its ends it claims."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdflow.core.arrays import Floats, Ints
+from fdflow.models.equipment.network import EquipmentNetwork
+from fdflow.models.equipment.radio_table import McsModes, list_modes
+from fdflow.physics.antenna import radio_antenna
+from fdflow.physics.coupling import fill_antenna_gains
+from fdflow.scenario.products import Catalogue
+
+
+@dataclass(frozen=True)
+class DishParams:
+    spare_db: float = 0.5  # above the noise, for interference
+    fade_db: float = 3.0  # the weather and the margin weaken the wanted signal, and not its neighbours
+    # A link's nuisance, in the price of a common dish, at the median length of the candidates:
+    per_link: float = 0.06
+    per_air: float = 1.4  # for all the air around a site
+    premium: float = 2.0  # the factor on what a link of a chain costs beyond that price; it is hard to shed
+
+
+PARAMS = DishParams()
+_MOST_IN_A_FAN = 90
+
+
+class Dishes:
+    """Tables are along (level, link). A level is a rate of some mode, and the last is beyond them all."""
+
+    def __init__(self, network: EquipmentNetwork) -> None:
+        catalogue = network.catalogue
+        self.site_mbps = float(np.maximum(network.uplink_mbps, network.downlink_mbps)[network.has_demand].mean())
+        modes = McsModes(*(column[:-1] for column in list_modes(catalogue, -PARAMS.spare_db)))
+        closes = network.desired_gain[:, modes.radio] >= modes.least_gain
+        self.top_mbps = np.zeros(network.desired_gain.shape)
+        np.maximum.at(self.top_mbps.T, modes.radio, (closes * modes.mbps).T)
+        prices, best_mbps = np.array([radio.price for radio in catalogue.radios]), self.top_mbps.max(axis=0, initial=0)
+        self.common = int(np.lexsort((-best_mbps, prices, best_mbps < self.site_mbps))[0])
+        """The cheapest radio that can carry a typical site."""
+        self.common_mbps, self.is_priced = float(best_mbps[self.common]), bool(prices[self.common] > 0)
+        self.unit = float(prices[self.common]) or 1.0
+        band = catalogue.radios[self.common].band
+        channel_share = (modes.band == band) * modes.phases * modes.channel_mhz / (2 * catalogue.bands[band].width_mhz)
+        claims = _claims(catalogue, modes)
+        claim_deg = 360 * claims.clip(max=1)
+        span = (network.length_m / np.median(network.length_m)) ** 2
+        nuisance = np.outer(span, PARAMS.per_link + PARAMS.per_air * channel_share * claims)
+        price = network.radio_price[:, modes.radio] / self.unit
+        cost = np.where(closes, np.maximum(price, 1 + PARAMS.premium * (price - 1)) + nuisance, np.inf)
+        self.level_mbps = np.append(np.unique(modes.mbps), np.inf)
+        by_level = [np.where(modes.mbps >= mbps, cost, np.inf) for mbps in self.level_mbps]
+        mode = np.array([each.argmin(axis=1) for each in by_level])
+        self.nuisance = nuisance[np.arange(network.n_links), mode]
+        self.price = np.array([each.min(axis=1) for each in by_level]) - self.nuisance
+        self.radio, self.channel_share, self.claim_deg = modes.radio[mode], channel_share[mode], claim_deg[mode]
+        full = self.level(np.array(self.common_mbps // self.site_mbps * self.site_mbps))
+        is_common = (self.radio[full] == self.common) & np.isfinite(self.price[full])
+        air = (self.channel_share[full] * self.claim_deg[full] / 360)[is_common]
+        self.full_air = float(np.median(air)) if len(air) else 0.0
+        """The share of a site's air that a common dish takes, if it feeds as many typical sites as it can."""
+
+    def level(self, mbps: Floats) -> Ints:
+        return np.searchsorted(self.level_mbps, mbps - 1e-6)
+
+
+def _claims(catalogue: Catalogue, modes: McsModes) -> Floats:
+    """(mode,) each one's share of the largest even fan of such links that a site can have on one channel and phase.
+
+    It is above 1 for a mode that cannot bear even one link in the opposite direction.
+    """
+    counts = np.arange(1, _MOST_IN_A_FAN + 1)
+    fan, place = np.nonzero(counts[:, None] > counts)
+    angle_rad = 2 * np.pi * (place + 1) / counts[fan]
+    towards = np.column_stack([np.cos(angle_rad), np.sin(angle_rad), np.zeros(len(fan))])
+    heard = np.zeros((len(catalogue.radios), len(counts)))
+    for index, radio in enumerate(catalogue.radios):
+        gain = np.zeros(len(fan))
+        fill_antenna_gains(radio_antenna(radio), np.tile([1.0, 0.0, 0.0], (len(fan), 1)), towards, gain)
+        heard[index] = np.bincount(fan, gain) * 10 ** ((PARAMS.fade_db - radio.gain_dbi) / 10)
+    load = heard[modes.radio] * modes.sinr[:, None]
+    return np.asarray(np.where(load[:, 1] > 1, load[:, 1], 1 / (load <= 1).sum(axis=1)))

@@ -1,0 +1,1 @@
+"""The compiled annealing of chains between sources that are given."""
