@@ -23,7 +23,8 @@ class DraftedParams:
     air_shares: tuple[float, ...] = (0.8, 0.62, 0.48)  # in turn, until one works
     rising_air_shares: tuple[float, ...] = (0.5, 0.62, 0.75, 0.9)  # in turn, until one is cheaper than the plan
     rival_air_shares: tuple[float, ...] = (0.75, 0.9)  # the same, with any fibre
-    close_share: float = 0.015  # of its price, which a draft that works may exceed
+    close_share: float = 0.015  # of its price, which a draft that works may exceed; more where the effort is less
+    least_effort: float = 0.2
     left_out_share: float = 0.1  # of the sites; a draft that leaves out more has missed what the town needs
     least_sites: int = 20
 
@@ -42,16 +43,18 @@ class DraftedSearches(DishSearches, ABC):
 
     def _follow_drafts(self, fibre_sets: Sequence[Ints], budget: Budget) -> bool:
         """Each leaves more air to spare than the last. Returns whether one served nearly all sites."""
-        drafter = self._drafter(fibre_sets)
+        drafter, tried_price = self._drafter(fibre_sets), 0.0
+        close_share = PARAMS.close_share / max(PARAMS.least_effort, budget.effort)
         for air_share in PARAMS.air_shares:
             draft = drafter.draft(air_share, budget.share(0.3), trades_fibre=True)
             if draft.n_unserved > PARAMS.left_out_share * len(self._part.members):
                 return False
-            if self._beats_best(draft, PARAMS.close_share):
-                trial = budget.scaled(EFFORTS.draft * self._size).share(0.6)
+            # One that buys no more than the last would fare no better.
+            if self._price(draft) > tried_price + self._unit and self._beats_best(draft, close_share):
+                trial, tried_price = budget.scaled(EFFORTS.draft * self._size).share(0.6), self._price(draft)
                 self._run("search", draft, DRAFTED, trial, self._all_channels)
                 self._lay_paths(budget.share(0.3))
-            if budget.is_out_of_time or not self._beats_best(draft, PARAMS.close_share):
+            if budget.is_out_of_time or not self._beats_best(draft, close_share):
                 break
         return self.best is not None and self.best.design.n_unserved <= draft.n_unserved
 
@@ -71,9 +74,13 @@ class DraftedSearches(DishSearches, ABC):
         return Drafter(self._network, fibre_sets, n_others, [*self._seed, len(self.steps)])
 
     def _beats_best(self, draft: Design, by_share: float) -> bool:
-        """In what a draft pays for, with one link for each site that it lacks."""
+        """With one link for each site that it lacks."""
         if self.best is None or 2 * self.best.design.n_unserved > self._network.has_demand.sum():
             return True
-        costs, drafted = (cost_breakdown(self._network, design) for design in (self.best.design, draft))
         lacking = self._unit * (max(0, draft.n_unserved - self.best.design.n_unserved) + REAL_GAIN)
-        return drafted.radios + drafted.fibre + lacking < (1 - by_share) * (costs.radios + costs.fibre)
+        return self._price(draft) + lacking < (1 - by_share) * self._price(self.best.design)
+
+    def _price(self, design: Design) -> float:
+        """Of what a draft pays for."""
+        costs = cost_breakdown(self._network, design)
+        return costs.radios + costs.fibre + costs.relays
