@@ -23,7 +23,7 @@ def outside_mw(network: EquipmentNetwork, arcs: Ints, radios: Ints, channels: In
     for radio in np.unique(radios[rows]):
         is_aimed = (radios[rows] == radio) & ~np.isnan(signals.azimuth_deg)
         dishes = network.media[catalogue.radios[radio].band].receiving_ends(network.beams(arcs[rows[is_aimed]], radio))
-        arriving_mw[is_aimed] *= antenna_gains(dishes.antenna, dishes.aim, signals.towards[is_aimed])
+        arriving_mw[is_aimed] *= antenna_gains(dishes.kinds[0], dishes.aim, signals.towards[is_aimed])
     heard_on = np.broadcast_to(channels, heard_mw.shape[:2])[rows]
     np.add.at(heard_mw, rows, in_channels_mw(catalogue, signals, arriving_mw, heard_on))
     return heard_mw

@@ -17,6 +17,7 @@ from fdflow.models.equipment.cells.money_solver import MoneySolver
 from fdflow.models.equipment.cells.solver import CellSolver
 from fdflow.models.equipment.design import Design, built_design
 from fdflow.models.equipment.dishes.solver import ClusterSolver
+from fdflow.models.equipment.draft.drafter import Drafter
 from fdflow.models.equipment.growth import grow
 from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.kept import is_mostly_new
@@ -155,3 +156,4 @@ def warm_up(plans_cells: bool = False) -> None:
         CellChain(Part.whole(network), start, [0]).begin(start)
     else:
         WindowAnnealer(network, start, Scope(np.array([1]), np.array([0])), [0]).run(start, FRESH, Budget(0.0))
+        Drafter(network, [np.zeros(0, np.int64)], zeros, [0]).draft(1.0, Budget(0.0), trades_fibre=False)

@@ -71,7 +71,7 @@ class DraftedSearches(DishSearches, ABC):
     def _drafter(self, fibre_sets: Sequence[Ints]) -> Drafter:
         others = self._part.others(self._around)
         n_others = np.bincount(others.units.site, minlength=self._part.city.n_sites)[self._part.sites]
-        return Drafter(self._network, fibre_sets, n_others, [*self._seed, len(self.steps)])
+        return Drafter(self._network, fibre_sets, 1.0 * n_others, [*self._seed, len(self.steps)])
 
     def _beats_best(self, draft: Design, by_share: float) -> bool:
         """With one link for each site that it lacks."""

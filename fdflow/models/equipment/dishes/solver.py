@@ -20,13 +20,14 @@ from fdflow.models.equipment.search.schedules import AROUND, GENTLE, GROWING, RE
 
 
 @dataclass(frozen=True)
-class KeepingParams:
+class SolverParams:
     fitting_tries: tuple[Left, ...] = ("all", "split", "split", "none")  # short, as each stays near its first find
     fibre_share: float = 0.15  # of the time that is left
+    most_refined_sites: int = 64
     few_changes: float = 16.0  # in the cheapest radio's price; dearer ones are tried again with all links on offer
 
 
-PARAMS = KeepingParams()
+PARAMS = SolverParams()
 
 
 class ClusterSolver(FreshSolver):
@@ -73,9 +74,12 @@ class ClusterSolver(FreshSolver):
     def refine(self, budget: Budget) -> None:
         """SCIP sees the part alone, so among other links a short search then fits its result to them.
 
-        It would only save money in a large design that is to be kept, and is then spared.
+        It would only save money in a large design that is to be kept, and is then spared. So it is in a large part
+        of a city, where the neighbours take back nearly all that it gains.
         """
         if self._is_settled and (len(self.steps) == 1 or len(self._part.members) > REFINING.whole_sites):
+            return
+        if PARAMS.most_refined_sites < len(self._part.members) < (~self._part.city.is_root).sum():
             return
         start = Design.empty(self._network) if self.best is None else self.best.design
         designs = list(refine(self._network, start, np.flatnonzero(self._part.is_member), self._seed[0], budget))

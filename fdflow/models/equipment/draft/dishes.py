@@ -8,13 +8,13 @@ from fdflow.core.arrays import Floats, Ints
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.radio_table import McsModes, list_modes
 from fdflow.physics.antenna import radio_antenna
-from fdflow.physics.coupling import fill_antenna_gains
+from fdflow.radio.medium import antenna_gains
 from fdflow.scenario.products import Catalogue
 
 
 @dataclass(frozen=True)
 class DishParams:
-    spare_db: float = 0.5  # above the noise, for interference
+    spare_db: float = 1.0  # above the noise, for interference
     fade_db: float = 3.0  # the weather and the margin weaken the wanted signal, and not its neighbours
     # A link's nuisance, in the price of a common dish, at the median length of the candidates:
     per_link: float = 0.06
@@ -34,8 +34,10 @@ class Dishes:
         self.site_mbps = float(np.maximum(network.uplink_mbps, network.downlink_mbps)[network.has_demand].mean())
         modes = McsModes(*(column[:-1] for column in list_modes(catalogue, -PARAMS.spare_db)))
         closes = network.desired_gain[:, modes.radio] >= modes.least_gain
+        claims = _claims(catalogue, modes)
         self.top_mbps = np.zeros(network.desired_gain.shape)
-        np.maximum.at(self.top_mbps.T, modes.radio, (closes * modes.mbps).T)
+        """(link, radio) at a step that bears another link on its channel."""
+        np.maximum.at(self.top_mbps.T, modes.radio, (closes * modes.mbps * (claims < 1)).T)
         prices, best_mbps = np.array([radio.price for radio in catalogue.radios]), self.top_mbps.max(axis=0, initial=0)
         self.common = int(np.lexsort((-best_mbps, prices, best_mbps < self.site_mbps))[0])
         """The cheapest radio that can carry a typical site."""
@@ -43,7 +45,6 @@ class Dishes:
         self.unit = float(prices[self.common]) or 1.0
         band = catalogue.radios[self.common].band
         channel_share = (modes.band == band) * modes.phases * modes.channel_mhz / (2 * catalogue.bands[band].width_mhz)
-        claims = _claims(catalogue, modes)
         claim_deg = 360 * claims.clip(max=1)
         span = (network.length_m / np.median(network.length_m)) ** 2
         nuisance = np.outer(span, PARAMS.per_link + PARAMS.per_air * channel_share * claims)
@@ -74,10 +75,9 @@ def _claims(catalogue: Catalogue, modes: McsModes) -> Floats:
     fan, place = np.nonzero(counts[:, None] > counts)
     angle_rad = 2 * np.pi * (place + 1) / counts[fan]
     towards = np.column_stack([np.cos(angle_rad), np.sin(angle_rad), np.zeros(len(fan))])
-    heard = np.zeros((len(catalogue.radios), len(counts)))
+    heard, aim = np.zeros((len(catalogue.radios), len(counts))), np.tile([1.0, 0.0, 0.0], (len(fan), 1))
     for index, radio in enumerate(catalogue.radios):
-        gain = np.zeros(len(fan))
-        fill_antenna_gains(radio_antenna(radio), np.tile([1.0, 0.0, 0.0], (len(fan), 1)), towards, gain)
+        gain = antenna_gains(radio_antenna(radio), aim, towards)
         heard[index] = np.bincount(fan, gain) * 10 ** ((PARAMS.fade_db - radio.gain_dbi) / 10)
     load = heard[modes.radio] * modes.sinr[:, None]
     return np.asarray(np.where(load[:, 1] > 1, load[:, 1], 1 / (load <= 1).sum(axis=1)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdflow.core.arrays import Bools, Ints
+from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.budget import Budget
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.draft.dishes import Dishes
@@ -47,7 +47,9 @@ def can_draft(network: EquipmentNetwork) -> bool:
 
 
 class Drafter:
-    def __init__(self, network: EquipmentNetwork, fibre_sets: Sequence[Ints], n_others: Ints, seed: list[int]) -> None:
+    def __init__(
+        self, network: EquipmentNetwork, fibre_sets: Sequence[Ints], n_others: Floats, seed: list[int]
+    ) -> None:
         """It starts from these sets of fibre. `n_others` counts each site's links that belong to other parts."""
         self._network, self._random = network, np.random.default_rng(seed)
         self.dishes = dishes = Dishes(network)

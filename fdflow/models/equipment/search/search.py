@@ -41,12 +41,13 @@ class SearchParams:
     focus: float = 0.5  # the share of moves at links that fail
     retune_share: float = 0.05
     # A run that ends with a failing receiver or a site left out goes on, with penalties that double in each round.
-    easing_rounds: int = 8  # before those, for the sake of a cheap cure
+    easing_rounds: int = 8  # before those, where the radios are trusted
     easing_share: float = 0.04
     easing_growth: float = 1.25
     closing_rounds: int = 12
     closing_share: float = 0.015  # of the run's moves, for each round
-    most_harmed: int = 6  # receivers outside a window, that its result may leave failing
+    watts_share: float = 1e-4  # of a cost
+    most_harmed: int = 8  # receivers outside a window, that its result may leave failing
     switch_share: float = 0.1  # of the moves on routes, where links stay on the air when idle
 
 
@@ -83,15 +84,15 @@ class WindowAnnealer:
     ) -> Design | None:
         """The best design in which every receiver works, if any was met. It is not yet verified.
 
-        The last design is preferred if it leaves fewer sites out and only a few links outside fail, since those can be
-        re-tuned later. `unavoidable` counts the members that no plan can serve, and those that none can protect.
+        The last design is preferred if only a few links outside fail, since those can be re-tuned later, and it leaves
+        fewer sites out or saves on trusted radios. `unavoidable` counts the members that no plan can serve, and those
+        that none can protect.
         """
         pairs = DishPairs.of(self._network, start)
         state = self._anneal(pairs, schedule, budget, unavoidable)
-        now, best = ((tally["n_unserved"], tally["n_exposed"]) for tally in state.graph.tally[1:])
-        failing = state.air.ends["link"][state.air.failing[: state.graph.counts[0]["n_failing"]]]
-        is_mendable = len(failing) <= PARAMS.most_harmed and (state.graph.links["role"][failing] == OUTSIDE).all()
-        found = self.window.now(state) if now < best and is_mendable else state.best
+        now, best = _standing(state)
+        is_ahead = now < best if schedule.trusts_radios else now[:2] < best[:2]
+        found = self.window.now(state) if is_ahead and _is_mendable(state) else state.best
         if found is state.best and best[0] > len(self.window.sites):
             return None
         is_off_air = self._network.is_pinned[self.window.links] & (found.links["slot"] == NONE)
@@ -123,7 +124,11 @@ class WindowAnnealer:
             self._weigh(schedule, batch / (PARAMS.batches - 1))
             weights["trades_fibre"] = 2 * batch > PARAMS.batches
             self.window.run(state, weights, int((PARAMS.least_moves if is_late else n_moves) / PARAMS.batches))
-        self._close(state, budget, n_moves, unavoidable)
+        if schedule.trusts_radios:
+            self._ease(state, budget, n_moves)
+        is_complete = _standing(state)[0][:2] <= (unavoidable.unserved, unavoidable.exposed)
+        if not (schedule.trusts_radios and is_complete and _is_mendable(state)):
+            self._close(state, budget, n_moves, unavoidable)
         return state
 
     def _steer(self, schedule: Schedule, start: DishPairs) -> None:
@@ -150,16 +155,20 @@ class WindowAnnealer:
         per_exposed = at(schedule.per_left_out) + self._dearest_relay
         weights["per_exposed"], weights["per_unserved"] = per_exposed, 2 * per_exposed
 
+    def _ease(self, state: AnnealState, budget: Budget, n_moves: float) -> None:
+        """While receivers fail in a state that would be the best, their penalty rises slowly, for a cheap cure."""
+        for _ in range(PARAMS.easing_rounds):
+            now, best = _standing(state)
+            if now >= best or _is_mendable(state) or budget.is_out_of_time:
+                return
+            self._weights["per_db"] *= PARAMS.easing_growth
+            self._weights["temperature"] *= math.sqrt(PARAMS.easing_growth)
+            self.window.run(state, self._weights, int(PARAMS.easing_share * n_moves))
+
     def _close(self, state: AnnealState, budget: Budget, n_moves: float, unavoidable: Score) -> None:
         """In the end a site outweighs any price, and a failing receiver outweighs a site."""
         weights: Records = self._weights
         tally = state.graph.tally
-        for _ in range(PARAMS.easing_rounds):
-            if tally[1]["shortfall_db"] == 0 or not self._may_gain(state) or budget.is_out_of_time:
-                break
-            weights["per_db"] *= PARAMS.easing_growth
-            weights["temperature"] *= math.sqrt(PARAMS.easing_growth)
-            self.window.run(state, weights, int(PARAMS.easing_share * n_moves))
         growth = (4 * self._dearest / weights["per_exposed"][0]) ** (3 / PARAMS.closing_rounds)
         for _ in range(PARAMS.closing_rounds):
             now, best = tally[1], tally[2]
@@ -172,11 +181,17 @@ class WindowAnnealer:
             share = 0.0 if budget.is_out_of_time else PARAMS.closing_share
             self.window.run(state, weights, int(max(PARAMS.least_moves / 3, share * n_moves)))
 
-    @staticmethod
-    def _may_gain(state: AnnealState) -> bool:
-        now, best = state.graph.tally[1:]
-        left_out, best_left_out = ((tally["n_unserved"], tally["n_exposed"]) for tally in (now, best))
-        return bool((left_out, now["cost"] - now["steer"] + 1e-6) < (best_left_out, np.floor(best["cost"])))
+
+def _standing(state: AnnealState) -> list[tuple[int, int, float]]:
+    """Of the present state and of the best: the sites unserved and exposed, and the cost but for a trifle of watts."""
+    now, best = state.graph.tally[1:]
+    costs = now["cost"] - now["steer"], best["cost"] * (1 - PARAMS.watts_share)
+    return [(each["n_unserved"], each["n_exposed"], cost) for each, cost in zip((now, best), costs, strict=True)]
+
+
+def _is_mendable(state: AnnealState) -> bool:
+    failing = state.air.ends["link"][state.air.failing[: state.graph.counts[0]["n_failing"]]]
+    return len(failing) <= PARAMS.most_harmed and bool((state.graph.links["role"][failing] == OUTSIDE).all())
 
 
 def _dearest_site(network: EquipmentNetwork) -> float:
