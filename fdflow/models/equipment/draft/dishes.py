@@ -14,12 +14,13 @@ from fdflow.scenario.products import Catalogue
 
 @dataclass(frozen=True)
 class DishParams:
-    spare_db: float = 1.0  # above the noise, for interference
+    spare_db: float = 0.6  # above the noise, for interference
     fade_db: float = 3.0  # the weather and the margin weaken the wanted signal, and not its neighbours
+    duplex_factor: float = 2.0  # on its air, since it deafens the half-duplex radios beside it on its channel
     # A link's nuisance, in the price of a common dish, at the median length of the candidates:
     per_link: float = 0.06
     per_air: float = 1.4  # for all the air around a site
-    premium: float = 2.0  # the factor on what a link of a chain costs beyond that price; it is hard to shed
+    per_premium: float = 1.5  # on what it costs beyond that price, since a dear dish in a chain seldom works as drafted
 
 
 PARAMS = DishParams()
@@ -46,10 +47,12 @@ class Dishes:
         band = catalogue.radios[self.common].band
         channel_share = (modes.band == band) * modes.phases * modes.channel_mhz / (2 * catalogue.bands[band].width_mhz)
         claim_deg = 360 * claims.clip(max=1)
+        channel_share *= claims.clip(min=1) * np.where(modes.phases > 1, PARAMS.duplex_factor, 1.0)
         span = (network.length_m / np.median(network.length_m)) ** 2
-        nuisance = np.outer(span, PARAMS.per_link + PARAMS.per_air * channel_share * claims)
+        nuisance = np.outer(span, PARAMS.per_link + PARAMS.per_air * channel_share * claim_deg / 360)
         price = network.radio_price[:, modes.radio] / self.unit
-        cost = np.where(closes, np.maximum(price, 1 + PARAMS.premium * (price - 1)) + nuisance, np.inf)
+        nuisance += PARAMS.per_premium * (price - 1).clip(min=0)
+        cost = np.where(closes, price + nuisance, np.inf)
         self.level_mbps = np.append(np.unique(modes.mbps), np.inf)
         by_level = [np.where(modes.mbps >= mbps, cost, np.inf) for mbps in self.level_mbps]
         mode = np.array([each.argmin(axis=1) for each in by_level])

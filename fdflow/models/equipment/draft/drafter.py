@@ -20,6 +20,9 @@ class DraftParams:
     """Moves are for each site."""
 
     usual_air: float = 0.75  # a draft that counts on less of it also weighs the nuisance of its links more
+    shared_factor: float = (
+        4.0  # by which an excess costs more where other parts' links, which cannot move, take all air
+    )
     excess_air: float = 20.0  # in the price of a common dish, for all of a root's air once more
     trial_moves: float = 600.0  # for each choice of sources
     careful_moves: float = 1500.0  # for each choice of hubs, with the best fibre
@@ -63,13 +66,14 @@ class Drafter:
         most_mbps = PARAMS.dishes_of_a_hub * dishes.common_mbps
         self._trunk_mbps = dishes.top_mbps[sources.trunk, sources.radio].clip(max=most_mbps) * self._is_hub
         self._taken_air = dishes.full_air * n_others
-        self._air, self._budget = Air(np.zeros(0), 0.0, dishes.price), Budget()
+        self._air, self._budget = Air(np.zeros(0), np.zeros(0), dishes.price), Budget()
         self._last: Sketch | None = None
 
     def draft(self, air_share: float, budget: Budget, trades_fibre: bool) -> Design:
         """That counts on so much of the air at each source. A later draft goes on from the one before."""
+        excess_cost = PARAMS.excess_air * (1 + PARAMS.shared_factor * self._taken_air)
         link_cost = self.dishes.price + self.dishes.nuisance * (PARAMS.usual_air / air_share) ** 2
-        self._air, self._budget = Air((air_share - self._taken_air).clip(min=0), PARAMS.excess_air, link_cost), budget
+        self._air, self._budget = Air((air_share - self._taken_air).clip(min=0), excess_cost, link_cost), budget
         moves, finalists = PARAMS.careful_moves, self._choose_fibre(PARAMS.fibre_trials if trades_fibre else 1)
         sketches = [self._fit_hubs(self._sketch(each.is_open, each, moves), moves) for each in finalists]
         best = self._swap_hubs(min(sketches, key=lambda sketch: sketch.cost))

@@ -22,9 +22,9 @@ from fdflow.scenario.channel_table import NO_CHANNEL
 class SketchParams:
     """Costs are in the price of a common dish."""
 
-    left_out: float = 7.0  # the search may still hang such a site on a chain
-    left_out_hub: float = 20.0
-    per_excess: float = 3.0  # for each typical site's traffic, or each radio, above a limit
+    left_out: float = 9.0  # the search may still hang such a site on a chain
+    left_out_hub: float = 25.0
+    per_excess: float = 5.0  # for each typical site's traffic, or each radio, above a limit
     temperatures: tuple[float, float] = (0.25, 0.02)
 
 
@@ -41,7 +41,7 @@ class Air(NamedTuple):
     """How much of it the common band has around each source."""
 
     share: Floats  # (site,)
-    excess_cost: float  # for all of it once more
+    excess_cost: Floats  # (site,) for all of it once more
     link_cost: Floats  # (level, link) with its nuisance
 
 
@@ -57,14 +57,13 @@ class Sketcher:
         town = self._opened(is_open, air)
         state = self._state(town, is_open, start)
         first, last = PARAMS.temperatures
-        anneal(town, state, int(moves_per_site * len(town.free)), max(warmth * first, last), last)
-        excess_cost = (town.excess_cost * (state.used - town.limit).clip(min=0)).sum()
-        return Sketch(is_open, state, self.source_cost[is_open].sum() + state.chains["cost"][:-2].sum() + excess_cost)
+        cost = anneal(town, state, int(moves_per_site * len(town.free)), max(warmth * first, last), last)
+        return Sketch(is_open, state, float(self.source_cost[is_open].sum() + cost))
 
     def excess_air(self, sketch: Sketch, air: Air) -> Floats:
         """(source,) what it costs to exceed its air."""
         used, limit = sketch.chains.used[:, :AZIMUTH_BINS], self._opened(sketch.is_open, air).limit[:, :AZIMUTH_BINS]
-        return np.asarray(air.excess_cost * (used - limit).clip(min=0).mean(axis=1))
+        return np.asarray(air.excess_cost[self._sources.site] * (used - limit).clip(min=0).mean(axis=1))
 
     def _opened(self, is_open: Bools, air: Air) -> Town:
         town, sources, dishes = self._town, self._sources, self._dishes
@@ -74,7 +73,7 @@ class Sketcher:
         order = np.argsort(~has_link, axis=1, kind="stable")
         limit, excess_cost = town.limit.copy(), town.excess_cost.copy()
         limit[:, :AZIMUTH_BINS] = air.share[sources.site, None]
-        excess_cost[:, :AZIMUTH_BINS] = air.excess_cost / AZIMUTH_BINS
+        excess_cost[:, :AZIMUTH_BINS] = air.excess_cost[sources.site, None] / AZIMUTH_BINS
         # A trunk is one of its root's radios, and in the common band it takes up air there.
         at = dishes.level(dishes.top_mbps[sources.trunk[hubs], sources.radio[hubs]]), sources.trunk[hubs]
         trunk_air = (dishes.radio[at] == sources.radio[hubs]) * dishes.channel_share[at] * dishes.claim_deg[at] / 360
@@ -86,7 +85,7 @@ class Sketcher:
             sources_at=np.ascontiguousarray(np.where(np.take_along_axis(has_link, order, axis=1), order, NONE)),
             n_sources_at=has_link.sum(axis=1),
             link_cost=air.link_cost,
-            limit=limit,
+            limit=limit.clip(min=0),
             excess_cost=excess_cost,
         )
 

@@ -11,10 +11,10 @@ _MOST_RELIEF = 3.0  # a move is not expected to save more at the sources
 
 
 @entry_point
-def anneal(given_town: Town, given: Chains, n_moves: int, first_temperature: float, last_temperature: float) -> None:
-    """First prices and books every chain anew, and breaks up those that are no longer valid."""
+def anneal(given_town: Town, given: Chains, n_moves: int, first_temperature: float, last_temperature: float) -> float:
+    """Returns the cost of the chains, and of what exceeds a limit."""
     town, state = by_reference(given_town), by_reference(given)
-    _settle(town, state)
+    cost = _settle(town, state)
     trial, temperature = len(state.chains) - 2, first_temperature
     cooling = (last_temperature / first_temperature) ** (1 / max(n_moves, 1))
     for _ in range(n_moves):
@@ -30,15 +30,19 @@ def anneal(given_town: Town, given: Chains, n_moves: int, first_temperature: flo
         limit = -temperature * math.log(uniform(state.rng))
         if change > limit + _MOST_RELIEF:
             continue
-        if change + _rebook(town, state, one, other, 1.0) > limit:
+        change += _rebook(town, state, one, other, 1.0)
+        if change > limit:
             _rebook(town, state, one, other, -1.0)
         else:
             _keep(state, trial, one)
             _keep(state, trial + 1, other)
+            cost += change
+    return cost
 
 
 @inlined
-def _settle(town: Town, state: Chains) -> None:
+def _settle(town: Town, state: Chains) -> float:
+    """Prices and books every chain, and breaks up those that are no longer valid. Returns their cost."""
     for chain in range(len(state.chains) - 2):
         while price(town, state, chain) == math.inf:
             single = _empty_chain(state)
@@ -47,8 +51,10 @@ def _settle(town: Town, state: Chains) -> None:
             state.chains[single].n_sites, state.sites[single, 0], state.chain_of[site] = 1, site, single
             state.entries[single, 0].source = state.entries[single, 1].source = NONE
             price(town, state, single)
+    cost = 0.0
     for chain in range(len(state.chains) - 2):
-        book(town, state, chain, 1.0)
+        cost += state.chains[chain].cost + book(town, state, chain, 1.0)
+    return cost
 
 
 @inlined

@@ -103,12 +103,12 @@ def book(town: Town, state: Chains, chain: int, sign: float) -> float:
             change += _use(town, state, entry.source, RADIOS, sign)
             azimuth_bin = town.azimuth_bin[entry.source, state.sites[chain, end * (n_sites - 1)]]
             share, claim_deg = town.channel_share[entry.level, entry.link], town.claim_deg[entry.level, entry.link]
-            change += use_air(town, state, entry.source, azimuth_bin, sign * share, claim_deg)
+            change += _use_air(town, state, entry.source, azimuth_bin, sign * share, claim_deg)
     return change
 
 
 @inlined
-def use_air(town: Town, state: Chains, source: int, azimuth_bin: float, share: float, claim_deg: float) -> float:
+def _use_air(town: Town, state: Chains, source: int, azimuth_bin: float, share: float, claim_deg: float) -> float:
     """For a link that claims a fan around its azimuth, on this share of the band's channels and phases."""
     half, change = claim_deg * AZIMUTH_BINS / 720, 0.0
     start, end = azimuth_bin + AZIMUTH_BINS - half, azimuth_bin + AZIMUTH_BINS + half
