@@ -33,7 +33,7 @@ class Dishes:
     def __init__(self, network: EquipmentNetwork) -> None:
         catalogue = network.catalogue
         self.site_mbps = float(np.maximum(network.uplink_mbps, network.downlink_mbps)[network.has_demand].mean())
-        modes = McsModes(*(column[:-1] for column in list_modes(catalogue, -PARAMS.spare_db)))
+        modes = McsModes._make(column[:-1] for column in list_modes(catalogue, -PARAMS.spare_db))  # but for the wire
         closes = network.desired_gain[:, modes.radio] >= modes.least_gain
         claims = _claims(catalogue, modes)
         self.top_mbps = np.zeros(network.desired_gain.shape)

@@ -113,7 +113,7 @@ class Drafter:
     def _may_be_hub(self, is_open: Bools) -> Bools:
         """The hubs at open roots, on whose site no source is open."""
         sources = self._sources
-        return self._is_hub & is_open[sources.root] & ~np.isin(sources.site, sources.site[is_open])
+        return np.asarray(self._is_hub & is_open[sources.root] & ~np.isin(sources.site, sources.site[is_open]))
 
     def _fit_hubs(self, sketch: Sketch, moves: float) -> Sketch:
         """Adds hubs where roots are short of air, and then takes away those that carry least."""

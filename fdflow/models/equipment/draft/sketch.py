@@ -99,7 +99,7 @@ class Sketcher:
             old, is_free = start.chains, np.isin(np.arange(n_sites), town.free)
             is_kept = is_free[old.sites] & (np.arange(records.MOST_SITES) < old.chains["n_sites"][:, None])
             is_kept[-2:] = False
-            sites = np.take_along_axis(old.sites, np.argsort(~is_kept, axis=1, kind="stable"), axis=1)
+            sites[:] = np.take_along_axis(old.sites, np.argsort(~is_kept, axis=1, kind="stable"), axis=1)
             chains["n_sites"], chain_of[is_free] = is_kept.sum(axis=1), old.chain_of[is_free]
             entries["source"] = np.where(is_open[old.entries["source"]], old.entries["source"], NONE)
         loose = town.free[chain_of[town.free] == NONE]
