@@ -278,10 +278,13 @@ def test_a_retune_says_by_how_much_a_site_falls_short_from_its_district_alone(mo
 
 def test_power_control_finds_nearly_the_least_powers_that_the_bound_allows():
     city, state = planned().city, planned().state
-    power_w, overload = NearPower(city, state.allocation.links).control(state.target, 100 * state.allocation.power_w)
+    system = NearPower(city, state.allocation.links)
+    power_w, overload = system.control(state.target, 100 * state.allocation.power_w)
     is_on = state.target > 0
-    excess = exact_sinr(city, replace(state.allocation, power_w=power_w))[is_on] / state.target[is_on]
+    sinr = exact_sinr(city, replace(state.allocation, power_w=power_w))[is_on]
+    excess, rounding = sinr / state.target[is_on], sinr / system.least_sinr(power_w)[is_on]
     assert not overload.any() and 1 <= excess.min() <= excess.max() < 1.1
+    assert 1 <= rounding.min() <= rounding.max() < 1.005
 
 
 @pytest.mark.parametrize(("limit_share", "fails"), [(0.995, False), (0.9, True)])

@@ -76,9 +76,14 @@ def judge(network: Network, allocation: Allocation) -> tuple[list[Violation], Fl
         if malformed := list(check(network, allocation)):
             return malformed, None
     sinr = exact_sinr(network, allocation)
+    return violations_at(network, allocation, sinr), sinr
+
+
+def violations_at(network: Network, allocation: Allocation, sinr: Floats) -> list[Violation]:
+    """Those of a well-formed allocation whose rows have this SINR. Only `judge` can make a plan."""
     check_capacity = partial(_check_capacity, sinr=sinr)
     checks = (_check_power, _check_access, _check_duplex, check_capacity, _check_flows, _check_neighbours)
-    return [violation for check in checks for violation in check(network, allocation)], sinr
+    return [violation for check in checks for violation in check(network, allocation)]
 
 
 def _received_w(

@@ -68,6 +68,7 @@ class NearPower:
         self._strong, self._weak = csr_array((len(links), len(links))), list[_Block]()
         self._weak_sum = np.zeros(len(links))  # for each source
         self._peak_w = np.zeros(len(links))
+        self._disturbance_w = city.noise_w[links]  # with all interference, at the powers of the last control
 
     def control(self, target: Floats, guess_w: Floats) -> tuple[Floats, Floats]:
         """Powers, (row, subchannel), and for each row 0, or above 1 where they do not meet its targets."""
@@ -84,8 +85,10 @@ class NearPower:
         for refresh in range(PARAMS.most_refreshes):
             rest_w = self._weak_w(power_w)
             rest_w[on] += city.far_interference_w(links[on], links[on], power_w[on])
-            is_short = (PARAMS.met * scale * (noise_w + self._strong @ power_w + rest_w) > power_w).any(axis=1)
+            disturbance_w = noise_w + self._strong @ power_w + rest_w
+            is_short = (PARAMS.met * scale * disturbance_w > power_w).any(axis=1)
             if refresh and not is_short.any():
+                self._disturbance_w = disturbance_w[:, group_of]
                 break
             # The rest may have been overrated, so a link that was switched off gets a second try, from zero power and
             # with no rise of the rest. It gets no third: the rest falls while it is off, so it would come and go.
@@ -98,6 +101,10 @@ class NearPower:
                 break
         log.info("Power control took %d refreshes, and %d links fall short", refresh + 1, is_short.sum())
         return power_w[:, group_of], 2.0 * is_short
+
+    def least_sinr(self, power_w: Floats) -> Floats:
+        """(row, subchannel) at the powers of the last control, if no row fell short. It is never above the exact."""
+        return np.asarray(self._city.desired_gain[self._links] * power_w / self._disturbance_w)
 
     def loudest_source(self, rows: Ints) -> Ints:
         """In the last control; a row that hears no strong source gives itself."""

@@ -15,7 +15,7 @@ from fdflow.models.paper.city.network import City
 from fdflow.models.paper.city.power_control import limit_use
 from fdflow.models.paper.city.state import Change, CityState
 from fdflow.models.paper.network import Network
-from fdflow.models.paper.verifier import find_violations
+from fdflow.models.paper.verifier import violations_at
 
 log = logging.getLogger(__name__)
 
@@ -81,7 +81,7 @@ def join(city: City, state: CityState, changes: Sequence[Change], are_inherited:
         if not overload.any():
             overload[on_air] = limit_use(city, after)
         if not (overload > 1).any():
-            faults = find_violations(city, after.allocation)
+            faults = violations_at(city, after.allocation, system.least_sinr(power_w)[on_air])
             if all(fault.rule == "pinned" for fault in faults):
                 return after
             overload = 2.0 * on_air * at_fault(city, rows.allocation.links, faults)
