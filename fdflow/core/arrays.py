@@ -13,10 +13,15 @@ Bools = NDArray[np.bool_]
 
 def copy_arrays(values: Mapping[str, Any], writable: bool) -> dict[str, Any]:
     """Copies of those of the values that are arrays."""
-    copies = {name: value.copy() for name, value in values.items() if isinstance(value, np.ndarray)}
-    for array in copies.values():
-        array.flags.writeable = writable
-    return copies
+    arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+    return {name: array.copy() if writable else _read_only_copy(array) for name, array in arrays.items()}
+
+
+def _read_only_copy(array: NDArray[Any]) -> NDArray[Any]:
+    """What a broadcast array holds once, its copy holds once too."""
+    held = array[(*(slice(None if stride else 1) for stride in array.strides), ...)].copy()
+    held.flags.writeable = False
+    return held if held.shape == array.shape else np.broadcast_to(held, array.shape)
 
 
 def rank_within(group: Ints, key: Floats) -> Ints:

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 import xarray as xr
 
-from fdflow.core.arrays import Floats, Ints
+from fdflow.core.arrays import Floats, Ints, copy_arrays
 from fdflow.core.fields import Array, Scalar, declared
 from fdflow.core.rules import Rules
 from fdflow.models.paper.network import Network, Prices
@@ -148,8 +148,7 @@ def build_city(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBlock
         wired_mbps=links.wired_mbps,
         is_built=links.is_built,
         is_pinned=links.is_pinned,
-        desired_gain=np.repeat(gain[:, None], len(is_access), axis=1),
-        noise_w=np.tile(noise_w, (len(gain), 1)),
+        **_by_link_and_subchannel(gain, noise_w, is_large=near is not None),
         is_access=is_access,
         access_limit_w=np.full((n_cells, len(is_access)), watts(settings.access.limit_dbm)),
         duplex=settings.radio.duplex,
@@ -163,6 +162,13 @@ def build_city(scenario: Scenario, blocks: Iterable[xr.Dataset], near: NearBlock
         cancellation_db=settings.radio.cancellation_db,
         access_gain_dbi=settings.access.gain_dbi,
     )
+
+
+def _by_link_and_subchannel(gain: Floats, noise_w: Floats, is_large: bool) -> dict[str, Any]:
+    """From each link's gain and each subchannel's noise. In full they would be most of a large city's tables."""
+    shape = len(gain), len(noise_w)
+    views = {"desired_gain": np.broadcast_to(gain[:, None], shape), "noise_w": np.broadcast_to(noise_w, shape)}
+    return views if is_large else copy_arrays(views, writable=True)
 
 
 def city_to_dataset(city: City) -> xr.Dataset:
@@ -195,6 +201,9 @@ def city_from_dataset(dataset: xr.Dataset, blocks: Iterable[xr.Dataset], near: N
     model = PathModel(xyz_m, dataset["height_m"].values, given=given, **settings["path_model"])
     medium = read_media([model], blocks, near)[0].medium
     fields: dict[str, Any] = {name: dataset[name].values for name in _STORED_ARRAYS}
+    if near is not None and len(fields["noise_w"]):
+        gain, noise_w = fields["desired_gain"][:, 0].copy(), fields["noise_w"][0].copy()
+        fields |= _by_link_and_subchannel(gain, noise_w, is_large=True)
     return City(
         **fields,
         **{name: settings[name] for name in _STORED_SCALARS},
