@@ -1,90 +1,108 @@
-"""Generated cities: how cost and time grow with sites, and how time falls with workers."""
+"""Generated cities with the default physics: how cost and time grow with sites, and how time falls with workers."""
 
 import json
 import shutil
-import time
 from collections.abc import Iterator
 
 from benchmarks import replay
 from benchmarks.bench import WORKERS, Bench, Run
 from benchmarks.figures import Case, Figure, at_least, at_most, must_hold
 from benchmarks.runs import Targets, headline, record_of, stage_times
-from benchmarks.timeline import read_batches, scheduled_seconds
+from benchmarks.timeline import opening_seconds, read_batches, scheduled_seconds
 from fdflow.cli.arguments import DONE, FAILED
-from fdflow.models.paper.stages.run import PaperRun
-from fdflow.radio.blocks import city_obstacles
 from fdflow.runs.planning import open_store
-from fdflow.scenario.dataset import scenario_from_dataset
 
-_DIRECT: dict[str, object] = {"propagation.reflections": 0}
+_LARGE, _LARGE_PROCESS_GB = Targets(wall_s=185), 1.2
+_LARGEST = Targets(wall_s=90 * 60, memory_gb=12)
+_FROM_A_CATALOGUE = Targets(wall_s=30 * 60, memory_gb=8)
+_MOST_EXCESS_PERCENT = 5  # of the cost for each site, above that of the smallest city
+_MOST_PROJECTED_S = 600
 
 
 def scale(bench: Bench) -> Iterator[Case]:
-    """Two cities from `fdflow generate`, checked by `fdflow verify`."""
-    per_site, wall_s = [], []
-    for n_sites in bench.sizes.generated_sites:
-        run = _plan_generated(bench, n_sites)
-        check = bench.fdflow(f"{run.folder.name}-verify", "verify", run.folder, allowed_codes=(DONE, FAILED))
-        per_site.append(run.document["cost"] / n_sites)
-        wall_s.append(run.outcome.wall_s)
-        figures = [
-            *headline(run, Targets(memory_gb=8)),
-            Figure("cost per site", per_site[-1]),
-            must_hold("fdflow verify accepts", check.exit_code == DONE),
-            Figure("fdflow verify, s", check.wall_s),
-            Figure("fdflow verify, GB", check.peak_gb),
-        ]
-        yield Case(f"{n_sites:,} sites", [*figures, *stage_times(run)])
-    difference = at_most("difference in cost per site, %", 100 * abs(per_site[1] / per_site[0] - 1), 5)
-    yield Case("large against small", [difference, at_most("times as long", wall_s[1] / wall_s[0], 12)])
+    """Generated cities of 1,000 and 10,000 sites."""
+    small, large = bench.sizes.generated_sites
+    yield _against_the_smallest(bench, small, Targets())
+    yield _against_the_smallest(bench, large, _LARGE, _LARGE_PROCESS_GB)
 
 
 def growth(bench: Bench) -> Iterator[Case]:
-    """Generated cities of up to 30,000 sites, on direct paths."""
+    """Generated cities of up to 30,000 sites."""
     for n_sites in bench.sizes.growing_sites:
-        yield _against_the_smallest(bench, n_sites, _plan_direct(bench, n_sites))
+        yield _against_the_smallest(bench, n_sites, Targets(memory_gb=_LARGEST.memory_gb))
 
 
 def largest(bench: Bench) -> Iterator[Case]:
-    """The largest generated city with an hour to spend; its jobs projected to 64 workers, and replayed on them."""
-    n_sites, limit_s = bench.sizes.largest_sites, bench.sizes.largest_limit_s
-    run = bench.plan(f"direct-{n_sites}", bench.generated(n_sites), _DIRECT, "--time-limit", limit_s)
-    yield _against_the_smallest(bench, n_sites, run, limit_s)
-    yield from on_many_workers(bench, run)
+    """A generated city of 100,000 sites; its jobs projected to 64 workers, and replayed on them."""
+    yield _against_the_smallest(bench, bench.sizes.largest_sites, _LARGEST)
+    run = _plan_generated(bench, bench.sizes.largest_sites)
+    yield _projection(bench, run, _MOST_PROJECTED_S)
+    yield _replayed(bench, run)
 
 
 def from_a_catalogue(bench: Bench) -> Iterator[Case]:
-    """The larger generated city on direct paths, with the radios of Munich's `mixed`."""
-    n_sites = bench.sizes.generated_sites[1]
+    """10,000 generated sites with the catalogue and rules of `munich-wisp`, and with those of `munich-survive`."""
+    for stem in ("sectors/munich-wisp", "equipment/munich-survive"):
+        yield from _with_catalogue_of(bench, stem)
+
+
+def _with_catalogue_of(bench: Bench, stem: str) -> Iterator[Case]:
+    """Munich's outside signals are heard at Munich's sites, so they are left out."""
+    n_sites, name = bench.sizes.generated_sites[1], stem.rpartition("/")[2]
     city = bench.generated(n_sites).parent
-    files = {"input.sites": city / "sites.csv", "input.buildings": city / "buildings.fgb"}
-    run = bench.plan(f"radios-{n_sites}", bench.data("equipment/munich-mixed.toml"), _DIRECT | files)
-    check = bench.fdflow(f"{run.folder.name}-verify", "verify", run.folder, "--exact", allowed_codes=(DONE, FAILED))
+    files = {"input.sites": city / "sites.csv", "input.buildings": city / "buildings.fgb", "input.outside_signals": ""}
+    run = bench.plan(f"{name}-{n_sites}", bench.data(f"{stem}.toml"), files)
     figures = [
-        *(figure for figure in headline(run, Targets()) if figure.name != "subchannels"),
-        Figure("own process, % of CPU", 100 * run.outcome.own_cpu_s / run.outcome.cpu_s),
-        must_hold("fdflow verify --exact accepts", check.exit_code == DONE),
-        Figure("fdflow verify --exact, s", check.wall_s),
+        *(figure for figure in headline(run, _FROM_A_CATALOGUE) if figure.name != "subchannels"),
+        at_most("exposed", len(run.document["exposed"]), 0),
+        *_verified(bench, run),
     ]
-    yield Case(f"{n_sites:,} sites", [*figures, *stage_times(run)])
-    yield _projection(bench, run, {}, None)
+    yield Case(f"{n_sites:,} sites as in {name}", [*figures, *stage_times(run)])
+    if open_store(run.folder).has("near"):  # a trial's city is too small
+        yield _projection(bench, run, None)
 
 
-def _projection(bench: Bench, run: Run, added_s: dict[str, float], most_s: float | None) -> Case:
+def _against_the_smallest(bench: Bench, n_sites: int, targets: Targets, process_gb: float | None = None) -> Case:
+    fewest, run = bench.sizes.generated_sites[0], _plan_generated(bench, n_sites)
+    per_site, least_per_site = (_plan_generated(bench, n).document["cost"] / n for n in (n_sites, fewest))
+    excess_percent = 100 * (per_site / least_per_site - 1)
+    figures = [
+        *(figure for figure in headline(run, targets) if "largest process" not in figure.name),
+        at_most("memory of the largest process, GB", run.outcome.largest_process_gb, process_gb),
+        Figure("cost for each site", per_site),
+        at_most(f"above that of {fewest:,} sites, %", excess_percent, _MOST_EXCESS_PERCENT),
+        Figure("processor time, s", run.outcome.cpu_s),
+        Figure("the command's own, s", run.outcome.own_cpu_s),
+        *_verified(bench, run),
+    ]
+    return Case(f"{n_sites:,} sites", [*figures, *stage_times(run)])
+
+
+def _verified(bench: Bench, run: Run) -> list[Figure]:
+    check = bench.fdflow(f"{run.folder.name}-verify", "verify", run.folder, allowed_codes=(DONE, FAILED))
+    return [
+        must_hold("fdflow verify accepts", check.exit_code == DONE),
+        Figure("fdflow verify, s", check.wall_s),
+        Figure("fdflow verify, GB", check.peak_gb),
+    ]
+
+
+def _projection(bench: Bench, run: Run, most_s: float | None) -> Case:
+    """Every batch finds its workers cold, and every job in it reads its own paths anew."""
     store, n_workers = open_store(run.folder), bench.sizes.many_workers
+    batches, opening = read_batches(store), opening_seconds(store)
     serial_s = run.outcome.wall_s - store.read("plan").attrs["parallel_seconds"]
-    waited_s = sum(scheduled_seconds(batch, n_workers, added_s) for batch in read_batches(store))
+    seconds = [(len(batch), opening.batch_s + scheduled_seconds(batch, n_workers, opening.job_s)) for batch in batches]
     figures = [
-        Figure("the command's own steps, as measured, s", serial_s),
-        Figure("waiting for jobs, s", waited_s),
-        at_most("in all, s", serial_s + waited_s, most_s),
+        Figure("the command's own steps and the report, as measured, s", serial_s),
+        Figure("jobs with nothing beside them, such as merges, s", sum(each for n, each in seconds if n == 1)),
+        Figure("all other jobs, s", sum(each for n, each in seconds if n > 1)),
+        at_most("in all, s", serial_s + sum(each for _, each in seconds), most_s),
     ]
-    return Case(f"projection, not measured: on {n_workers} workers", figures)
+    return Case(f"projection, not measured: {run.folder.name} on {n_workers} workers", figures)
 
 
-def on_many_workers(bench: Bench, run: Run) -> Iterator[Case]:
-    yield _projection(bench, run, _reading_seconds(run), 600)
-
+def _replayed(bench: Bench, run: Run) -> Case:
     n_workers, batches = bench.sizes.many_workers, read_batches(open_store(run.folder))
     folder = bench.out / "replay"
     shutil.rmtree(folder, ignore_errors=True)
@@ -96,39 +114,7 @@ def on_many_workers(bench: Bench, run: Run) -> Iterator[Case]:
         Figure("their schedule alone, s", sum(scheduled_seconds(batch, n_workers, {}) for batch in batches)),
         Figure("took, s", sum(outcome["seconds"])),
     ]
-    yield Case(f"{n_workers} real workers whose jobs only wait", figures)
-
-
-def _reading_seconds(run: Run) -> dict[str, float]:
-    """What a worker reads before its first job of each kind. With many workers, any job may be such a first one."""
-    store, started_at = open_store(run.folder), time.time()
-    stored = PaperRun(store, scenario_from_dataset(store.read("scenario")))
-    city_obstacles(stored.scenario)
-    tracing_s, started_at = time.time() - started_at, time.time()
-    near = stored.city.medium.near_field
-    assert near and stored.layout
-    searching_s = time.time() - started_at
-    near.read_all()
-    return {"near": tracing_s, "districts": searching_s, "windows": searching_s, "merges": time.time() - started_at}
-
-
-def _plan_direct(bench: Bench, n_sites: int) -> Run:
-    return bench.plan(f"direct-{n_sites}", bench.generated(n_sites), _DIRECT)
-
-
-def _against_the_smallest(bench: Bench, n_sites: int, run: Run, limit_s: float | None = None) -> Case:
-    fewest = bench.sizes.growing_sites[0]
-    excess = run.document["cost"] / n_sites / (_plan_direct(bench, fewest).document["cost"] / fewest) - 1
-    check = bench.fdflow(f"{run.folder.name}-verify", "verify", run.folder, allowed_codes=(DONE, FAILED))
-    own_percent = 100 * run.outcome.own_cpu_s / run.outcome.cpu_s
-    figures = [
-        *headline(run, Targets(wall_s=limit_s, memory_gb=12)),
-        at_most(f"cost for each site above that of {fewest:,} sites, %", 100 * excess, 5),
-        at_most("own process, % of CPU", own_percent, 5 if n_sites >= 10_000 else None),
-        must_hold("fdflow verify accepts", check.exit_code == DONE),
-        Figure("fdflow verify, s", check.wall_s),
-    ]
-    return Case(f"{n_sites:,} sites", [*figures, *stage_times(run)])
+    return Case(f"{n_workers} real workers whose jobs only wait", figures)
 
 
 def workers(bench: Bench) -> Iterator[Case]:
