@@ -1,8 +1,6 @@
 """Running a city's jobs, on a worker or in this process, and making their kernels ready."""
 
-import ctypes
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -16,6 +14,7 @@ from fdflow.models.equipment.city.rise_jobs import RISES, rise_job
 from fdflow.models.paper.city.network import trace_city
 from fdflow.physics.rates import RateModel
 from fdflow.radio.far.pairs import choose_near_field_m
+from fdflow.runs.free_memory import release_free_memory
 from fdflow.runs.report_job import report_job
 from fdflow.scenario.model import LinkTable, Scenario, Sites
 from fdflow.scenario.settings.keys import InputSettings, Settings
@@ -38,7 +37,7 @@ def run_job(store: RunStore, job: Job, last: list[AnyCityModel] = _last) -> None
     if not last or (last[0].run.store.url, last[0].run.store.id) != (store.url, store.id):
         last[:] = [city_model(store)]
     if job.kind in ("merge", "inherit", "report"):  # they need more than any other job, and mostly in one piece
-        _release_free_memory()
+        release_free_memory()
     _complete(last[0], replace(job, name=name))
 
 
@@ -56,12 +55,6 @@ def run_in_process(store: RunStore) -> RunJobs:
 def _complete(model: AnyCityModel, job: Job) -> None:
     own = {"report": partial(report_job, model), RISES: partial(rise_job, model.run)}
     complete(model, work_of(model) | own, job)
-
-
-def _release_free_memory() -> None:
-    """glibc keeps what earlier jobs have freed, in pieces too small for a large array. Other libraries lack this."""
-    with suppress(AttributeError):
-        ctypes.CDLL(None).malloc_trim(0)
 
 
 def warm_up_tracing(scenario: Scenario | None = None) -> None:

@@ -15,6 +15,7 @@ from fdflow.engine.record import Record
 from fdflow.models.choice import model_of, tabulate
 from fdflow.report.changes import compare_plans
 from fdflow.runs.command import resume_command
+from fdflow.runs.free_memory import release_free_memory
 from fdflow.runs.nightly_runs import CHANGES_NAME, changes_json
 from fdflow.runs.origin import origin_of
 from fdflow.runs.report_job import Drawn
@@ -142,7 +143,9 @@ def load_for_run(
 ) -> Scenario:
     """As `load_scenario`. But a RUN that has been begun keeps its scenario, so it is spared the newer refusals."""
     is_resuming = run is not None and not overwrite and STORE_NAME in open_folder(run).entries()
-    return read_scenario(str(path), overrides, Findings(is_resuming=is_resuming))
+    scenario = read_scenario(str(path), overrides, Findings(is_resuming=is_resuming))
+    release_free_memory()  # the buildings took six times as much while they were shapes
+    return scenario
 
 
 def earlier_status(run: str | os.PathLike[str]) -> RunStatus | None:
