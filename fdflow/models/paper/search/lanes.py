@@ -1,4 +1,4 @@
-"""Vectors of eight single-precision numbers, for kernels only.
+"""Vectors of sixteen single-precision numbers, for kernels only.
 
 numba vectorises a plain loop too, but writes each result back to memory. A sum over many short rows is quicker if it
 stays in a register, which takes a type of its own. LLVM splits a vector where the processor has none so wide.
@@ -15,7 +15,7 @@ from numba.extending import intrinsic, models, register_model
 from fdflow.core.arrays import Floats
 from fdflow.core.jit import inlined
 
-LANES = 8
+LANES = 16
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _ROWS = types.Array(types.float32, 2, "C")
 

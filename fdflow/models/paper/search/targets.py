@@ -21,6 +21,7 @@ from fdflow.models.paper.search.spectrum import Spectrum
 from fdflow.models.paper.search.traffic import Radios, Traffic
 
 _EVEN_BANDS = 0x5555555555555555
+_LEAST_DETERMINANT = 1e-200  # far above underflow
 _PANEL = 4  # rows that are eliminated side by side, since each step in one row has to wait for the step before
 
 
@@ -162,6 +163,7 @@ def _eliminate(
     """Leaves in each row a link's power as a sum over the later links' powers, and in the last column its constant."""
     rows, width = control.rows, vector_start(n_rows) + LANES
     infeasibility = barrier = work = 0.0
+    determinant = 1.0  # of the rows that the barrier does not count yet; a logarithm for each would be slow
     for index in range(n_rows):
         first = index - index % _PANEL
         if index == first:
@@ -180,11 +182,13 @@ def _eliminate(
             if infeasibility > give_up_at:
                 break
             loop_gain, target_share = max_loop_gain, max_loop_gain / loop_gain
-        barrier -= math.log(1 - loop_gain)
+        determinant *= 1 - loop_gain
+        if determinant < _LEAST_DETERMINANT:
+            barrier, determinant = barrier - math.log(determinant), 1.0
         scale = np.float32(target_share / (1 - loop_gain))
         for column in range(vector_start(first), width, LANES):
             store(rows, index, column, multiple_beyond(scale, load(rows, index, column), index - column))
-    return Outcome(infeasibility, barrier, 0.0, work)
+    return Outcome(infeasibility, barrier - math.log(determinant), 0.0, work)
 
 
 @inlined
