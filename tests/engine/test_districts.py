@@ -10,7 +10,7 @@ from fdflow.core.discards import counting_discards
 from fdflow.core.tiling import members_of
 from fdflow.engine import driver
 from fdflow.engine.options import PlanOptions
-from fdflow.models.choice import load_problem
+from fdflow.models.choice import city_model, load_problem
 from fdflow.models.paper.allocation import Allocation
 from fdflow.models.paper.city.districts.inheriting import inherit
 from fdflow.models.paper.city.districts.joining import count_refused, join, with_all
@@ -23,7 +23,7 @@ from fdflow.models.paper.city.state import CityState, as_change
 from fdflow.models.paper.city.window import cut_window
 from fdflow.models.paper.files.iterations import iterations_from_dataset
 from fdflow.models.paper.files.problem_file import problem_from_dataset
-from fdflow.models.paper.stages import retune
+from fdflow.models.paper.stages import districts, retune
 from fdflow.models.paper.verifier import exact_sinr, find_violations
 from fdflow.radio.far import pairs
 from fdflow.runs.in_process import plan_here
@@ -133,6 +133,21 @@ def test_pinned_links_stay_on_the_air_even_between_roots_and_beyond_the_near_fie
 def test_a_city_in_which_no_site_has_a_path_gets_an_empty_plan():
     run = Planned(large_town({"links.max_length_m": 5}, 12))
     assert len(run.plan.unserved) == 11 and run.plan.cost == 0
+
+
+def test_the_brief_searches_of_a_large_city_serve_every_site_for_nearly_the_same_cost(monkeypatch):
+    usual = planned().plan
+    monkeypatch.setattr(districts, "PARAMS", replace(districts.PARAMS, brief_from_sites=0))
+    run = Planned(large_town())
+    assert run.plan.unserved == [] and holds_on_every_pair(run)
+    assert run.plan.cost != usual.cost and run.plan.cost < 1.02 * usual.cost
+
+
+def test_a_large_city_and_its_plan_hold_each_links_gain_and_each_subchannels_noise_once():
+    whole = trace_city(large_town())
+    for city in (city_model(planned().store).run.city, planned().city):
+        assert (city.desired_gain.strides[1], city.noise_w.strides[0]) == (0, 0)
+        assert (city.desired_gain == whole.desired_gain).all() and (city.noise_w == whole.noise_w).all()
 
 
 def test_a_time_limit_that_has_passed_still_serves_every_site():

@@ -20,6 +20,7 @@ class Surroundings(NamedTuple):
     n_paid: int  # subchannels that the city has settled on
     far_margin: float  # the factor on interference that stands for links too far away to be heard one by one
     is_window: bool = False  # its problem has the neighbours and the margins in it already
+    is_brief: bool = False
 
 
 class Method(NamedTuple):
@@ -38,6 +39,7 @@ class SubchannelParams:
     effort_per_site: float = 0.005  # little, since windows go over every cluster again
     lone_effort_per_site: float = 0.05  # for a cluster that is the whole city
     probe_effort_per_site: float = 0.004
+    brief_share: float = 0.6  # of the effort, for a brief search; it still saves about nine in ten of the links
     # A cluster is planned before its neighbours are known, so it leaves room for them:
     interference_margin: float = 1.8  # it plans for this much more interference than its own
     far_margin_exponent: float = 1.5  # and for more of the far margin than a window, which hears its neighbours
@@ -54,14 +56,16 @@ def search_cluster(problem: Problem, around: Surroundings | None, seed: list[int
     """A search, and then SCIP's iterations."""
     history, is_alone = History(problem), around is None
     task = problem if around is None or around.is_window else _leaving_room(problem, around)
-    search = Search(task, seed, barrier_price=0.0 if is_alone else PARAMS.barrier_price)
+    is_brief = around is not None and around.is_brief
+    search = Search(task, seed, barrier_price=0.0 if is_alone else PARAMS.barrier_price, is_brief=is_brief)
     history.record("start", [] if search.best is None else [search.best])
     if is_alone:
         history.record("search", search.run(Budget(PARAMS.least_effort)))
         history.record("search", search.run(budget.scaled(PARAMS.lone_effort_per_site * problem.n_sites)))
     else:
         history.record("search", _flat_first(search, Budget(PARAMS.least_effort)))
-        history.record("search", _flat_first(search, budget.scaled(PARAMS.effort_per_site * task.n_sites)))
+        effort = PARAMS.effort_per_site * task.n_sites * _effort_share(is_brief)
+        history.record("search", _flat_first(search, budget.scaled(effort)))
     if search.best is not None:
         # Among neighbours the city sets every power again, and repair windows take on the sites that are left out.
         thorough, trims = is_alone and budget.effort >= 1, 2 if is_alone else 0
@@ -91,11 +95,17 @@ def probe(problem: Problem, around: Surroundings, seed: list[int], budget: Budge
 
 
 def solve_window(
-    problem: Problem, start: Allocation | None, seed: list[int], budget: Budget, *, tries_all: bool
+    problem: Problem,
+    start: Allocation | None,
+    seed: list[int],
+    budget: Budget,
+    *,
+    tries_all: bool,
+    is_brief: bool = False,
 ) -> Allocation | None:
     """Something better than `start`, or None. With `tries_all`, SCIP also tries to serve the sites left out."""
-    search = Search(problem, seed, start, PARAMS.barrier_price)
-    found = list(_flat_first(search, budget))
+    search = Search(problem, seed, start, PARAMS.barrier_price, is_brief)
+    found = list(_flat_first(search, budget.scaled(_effort_share(is_brief))))
     if tries_all and search.best is not None and search.best.n_unserved:
         refined = refine(problem, search.best, thorough=True, seed=seed[0], budget=budget)
         found += [allocation for allocation in refined if allocation.n_unserved < search.best.n_unserved]
@@ -105,6 +115,10 @@ def solve_window(
 def window_price(problem: Problem, allocation: Allocation) -> float:
     """What `solve_window` lowers, counted in links."""
     return search_price(problem, allocation, PARAMS.barrier_price)
+
+
+def _effort_share(is_brief: bool) -> float:
+    return PARAMS.brief_share if is_brief else 1.0
 
 
 def _flat_first(search: Search, budget: Budget) -> Iterator[Allocation]:

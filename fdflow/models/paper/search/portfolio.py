@@ -94,12 +94,21 @@ class _Run:
 
 
 class Search:
-    """Improves on `start`, if that holds. `barrier_price`, in links per nat, buys room for neighbouring clusters."""
+    """Improves on `start`, if that holds. `barrier_price`, in links per nat, buys room for neighbouring clusters.
+
+    A search that `is_brief` has only a few runs, so it spends none on polishing: each tries to remove a link.
+    """
 
     def __init__(
-        self, problem: Problem, seed: int | list[int], start: Allocation | None = None, barrier_price: float = 0.0
+        self,
+        problem: Problem,
+        seed: int | list[int],
+        start: Allocation | None = None,
+        barrier_price: float = 0.0,
+        is_brief: bool = False,
     ) -> None:
         self.problem, self._barrier_price = problem, barrier_price
+        self._only_removes = is_brief and problem.prices.link > 0
         self._rng = np.random.default_rng(seed)
         self._graph = build_graph(problem)
         self._first_state = first_state(problem, self._graph, start)  # each first run goes on where the last ended
@@ -183,14 +192,14 @@ class Search:
             state.is_served[:] = self._graph.can_serve
             may_leave_out = not is_first or not (self.serves_all or self._first_arms)
             return _Run(arm, state, schedules.serving(rng, schedule, may_leave_out))
-        if rng.random() < PORTFOLIO.polish_odds and best.arm is not None:
+        if rng.random() < PORTFOLIO.polish_odds and best.arm is not None and not self._only_removes:
             power_w = float(best.allocation.power_w.sum())
             return _Run(best.arm, state, schedules.polishing(schedule, best.costs.links / self._unit, power_w))
         if self.problem.prices.link == 0:
             return _Run(arm, state, schedule)
         schedule = schedule._replace(max_items=self._max_items(best, arm))
         is_large = self._barrier_price > 0 or len(self._graph.sites) > PORTFOLIO.large_sites
-        if rng.random() < (PORTFOLIO.large_removal_odds if is_large else PORTFOLIO.removal_odds):
+        if rng.random() < (PORTFOLIO.large_removal_odds if is_large else PORTFOLIO.removal_odds) or self._only_removes:
             schedule = schedules.removing_links(rng, schedule)
         return _Run(arm, state, schedule, must_cost_less=True)
 

@@ -26,6 +26,7 @@ from fdflow.models.paper.stages.waves import CarriedOver
 
 @dataclass(frozen=True)
 class DistrictJobParams:
+    brief_from_sites: int = 5000  # in so large a city, clusters and `improve` windows are searched briefly
     first_repairs: int = 3  # passes over the sites that a district's clusters leave out
     # Factors on the margins: after a repair that found nothing, and after one that the city refused.
     retry_caution: float = 0.5
@@ -99,8 +100,13 @@ def district_job(run: PaperRun, label: str, budget: Budget) -> xr.Dataset:
     if repairs:
         caution *= PARAMS.retry_caution**failures * PARAMS.refused_caution ** max(0, wave.carried.refusals - 1)
     terms = SearchTerms(wave.n_paid, caution, windows.least_gain(wave), repairs, wave.uses_milp, was_never_refused)
-    _search_windows(district, terms, failures, seed, budget)
+    is_brief = _is_large(run) and not (repairs or before.summary.is_overtime or wave.carried.keeps_links)
+    _search_windows(district, replace(terms, is_brief=is_brief), failures, seed, budget)
     return changes_to_dataset(list(district.changes()), run.city.n_subchannels)
+
+
+def _is_large(run: PaperRun) -> bool:
+    return run.n_sites >= PARAMS.brief_from_sites
 
 
 def _open(run: PaperRun, before: PaperRound | None, index: int) -> District:
@@ -117,8 +123,9 @@ def _plan_clusters(run: PaperRun, district: District, seed: list[int], budget: B
     warm_up()  # not to be timed
     cluster = np.where(district.is_member, run.site_cluster[district.sites], -1)
     terms = SearchTerms(run.n_paid or int((~run.city.is_access).sum()))
+    first_terms = replace(terms, is_brief=_is_large(run))
     for index in np.unique(cluster[cluster >= 0]).tolist():
-        groups = district.plan_cluster(np.flatnonzero(cluster == index), terms, [*seed, 0, index], budget)
+        groups = district.plan_cluster(np.flatnonzero(cluster == index), first_terms, [*seed, 0, index], budget)
         run.store.commit(f"clusters/{index:04d}", groups)
     for failures in range(PARAMS.first_repairs):
         effort = waves.repair_effort(failures, budget.effort)

@@ -48,6 +48,7 @@ class SearchTerms:
     repairs: bool = True  # whether the margins stay, even if the present links then cannot
     tries_all: bool = False
     trusts_built: bool = True  # built links were seen to work together, so among them a repair needs no margins
+    is_brief: bool = False
 
 
 class District:
@@ -92,7 +93,8 @@ class District:
         """For sites without links. Gives what is stored: the cluster alone, on which each of its steps holds too."""
         started_at, window = time.time(), self._cut(members, terms)
         problem, _ = self._with_margins(window, terms)
-        steps = search_cluster(problem, Surroundings(terms.n_paid, 1.0, is_window=True), seed, budget)
+        around = Surroundings(terms.n_paid, 1.0, is_window=True, is_brief=terms.is_brief)
+        steps = search_cluster(problem, around, seed, budget)
         if best := best_among_neighbours(problem, steps):
             self._take(members, window, problem, best.allocation)
         else:
@@ -105,7 +107,7 @@ class District:
         """One window of whole branches."""
         window = self._cut(members, terms)
         problem, start = self._with_margins(window, terms)
-        found = solve_window(problem, start, seed, budget, tries_all=terms.tries_all)
+        found = solve_window(problem, start, seed, budget, tries_all=terms.tries_all, is_brief=terms.is_brief)
         if found is not None and self._is_better(window, problem, start, found, terms.least_gain):
             self._take(members, window, problem, found)
         else:
