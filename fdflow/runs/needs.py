@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +10,13 @@ import psutil
 
 from fdflow.core.errors import InputError
 from fdflow.models.choice import model_of
-from fdflow.radio.far.pairs import choose_near_field_m, sites_within
-from fdflow.scenario.model import Scenario, frequencies_ghz
+from fdflow.radio.far.pairs import choose_near_field_m, sites_within, span_m
+from fdflow.radio.far.reflections import least_reflection_bytes
+from fdflow.scenario.model import Scenario, antenna_positions_m, frequencies_ghz
 
 _CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
 _BYTES_PER_GAIN = 4
+_FITTED_SITES = 10_000
 
 
 @dataclass(frozen=True)
@@ -22,28 +25,42 @@ class NeedsParams:
 
     libraries_gb: float = 0.5
     reflections_gb_per_site: float = 2.4e-4
+    tiled_reflections_gb_per_site: float = 1.1e-5  # where the faint ones belong to a far field,
+    listed_reflections_gb_per_site: float = 2.7e-5  # and where the near field covers the city
     merge_bytes_per_pair: float = 4.0
     start_s: float = 15.0
-    trace_s_per_pair: float = 2.7e-6
-    reflections_s_per_site: float = 0.075
+    trace_s_per_pair: float = 1.4e-6
+    reflections_s_per_site: float = 0.012  # in a city of 10,000 sites;
+    reflections_growth: float = 1 / 3  # it grows with this power of their number
     serial_s_per_pair: float = 1.4e-6
     sites_per_busy_worker: int = 60  # a smaller city has too few jobs for more workers
-    near_merge_bytes_per_pair: float = 8.0
+    near_merge_bytes_per_pair: float = 6.0
 
 
 PARAMS = NeedsParams()
 
 
+@lru_cache(maxsize=1)  # it takes a second in the largest city
+def _radius_m(scenario: Scenario) -> float | None:
+    return choose_near_field_m(scenario)
+
+
 def _count_pairs(scenario: Scenario) -> tuple[float, bool]:
     """Of sites whose direct paths are held, and whether those are a near field."""
-    n_sites, radius_m = len(scenario.sites.ids), choose_near_field_m(scenario)
+    n_sites, radius_m = len(scenario.sites.ids), _radius_m(scenario)
     if radius_m is None:
         return n_sites**2 / 2, False
     return n_sites * float(sites_within(scenario.sites, np.array([radius_m]))[0] - 1) / 2, True
 
 
 def least_process_gb(scenario: Scenario) -> float:
-    """What the command is certain to hold. Where a table lists the paths, only those pairs count."""
+    """What the command is certain to hold."""
+    radius_m = _radius_m(scenario)
+    return _gains_gb(scenario) + (0 if radius_m is None else least_reflection_bytes(scenario, radius_m) / 1e9)
+
+
+def _gains_gb(scenario: Scenario) -> float:
+    """Of the direct paths. Where a table lists the paths, only those pairs count."""
     n_pairs, is_near = _count_pairs(scenario)
     n_gains = 0 if scenario.paths is not None else n_pairs * (1 if is_near else 2) * len(frequencies_ghz(scenario))
     return _BYTES_PER_GAIN * n_gains / 1e9
@@ -52,11 +69,18 @@ def least_process_gb(scenario: Scenario) -> float:
 def likely_process_gb(scenario: Scenario) -> float:
     """In the largest, which is the one that merges."""
     n_sites, (n_pairs, is_near) = len(scenario.sites.ids), _count_pairs(scenario)
-    reflections_gb = PARAMS.reflections_gb_per_site * n_sites * _traces_reflections(scenario)
+    reflections_gb = _reflections_gb_per_site(scenario) * n_sites * _traces_reflections(scenario)
     merge_gb = (PARAMS.near_merge_bytes_per_pair if is_near else PARAMS.merge_bytes_per_pair) * n_pairs / 1e9
     site_gb = model_of(scenario).needs_per_site(scenario, is_near).tables_gb
     tables_gb = PARAMS.libraries_gb + site_gb * n_sites
-    return tables_gb + least_process_gb(scenario) + reflections_gb + merge_gb
+    return tables_gb + max(least_process_gb(scenario), _gains_gb(scenario) + reflections_gb) + merge_gb
+
+
+def _reflections_gb_per_site(scenario: Scenario) -> float:
+    if (radius_m := _radius_m(scenario)) is None:
+        return PARAMS.reflections_gb_per_site
+    is_covered = span_m(antenna_positions_m(scenario.sites)) <= radius_m
+    return PARAMS.listed_reflections_gb_per_site if is_covered else PARAMS.tiled_reflections_gb_per_site
 
 
 def likely_seconds(scenario: Scenario, workers: int) -> float:
@@ -64,7 +88,8 @@ def likely_seconds(scenario: Scenario, workers: int) -> float:
     per_site = model_of(scenario).needs_per_site(scenario, is_near)
     per_worker = per_site.sites_per_busy_worker if is_near else PARAMS.sites_per_busy_worker
     serial_s = per_site.serial_s * n_sites + (0 if is_near else PARAMS.serial_s_per_pair * n_pairs)
-    site_s = per_site.search_s + PARAMS.reflections_s_per_site * _traces_reflections(scenario)
+    reflections_s = PARAMS.reflections_s_per_site * max(1.0, n_sites / _FITTED_SITES) ** PARAMS.reflections_growth
+    site_s = per_site.search_s + reflections_s * _traces_reflections(scenario)
     parallel_s = site_s * n_sites + PARAMS.trace_s_per_pair * n_pairs
     return PARAMS.start_s + serial_s + parallel_s / min(workers, max(1.0, n_sites / per_worker))
 
@@ -94,7 +119,9 @@ def misfit(scenario: Scenario, local_workers: int, available_gb: float) -> str |
         return None
     most_workers = int(available_gb / likely_process_gb(scenario)) - 1
     remedy = "Plan the city in parts, or on a larger machine."
-    if is_near:
+    if each_gb > 2 * _gains_gb(scenario):
+        remedy = "On open ground each pair has a reflection. Give input.buildings, or set propagation.reflections = 0."
+    elif is_near:
         remedy = "Lower propagation.near_field_m, or use a larger machine."
     elif most_workers > 0:
         remedy = f"Give --workers {most_workers}, or put the workers on other machines with --scheduler."

@@ -9,6 +9,7 @@ from fdflow.core.errors import InputError
 from fdflow.models.paper.city.network import trace_city
 from fdflow.runs import needs
 from fdflow.runs.needs import least_process_gb, likely_seconds, memory_gb, misfit
+from fdflow.scenario.overrides import apply_overrides
 from fdflow.synthetic import generate_city
 from fdflow.workflow.plan_flow import run_plan
 from tests.engine.towns import town
@@ -48,6 +49,12 @@ def test_a_near_field_grows_with_the_sites_and_not_with_the_workers():
     assert least_process_gb(of_size(100_000)) == pytest.approx(5 * least_process_gb(of_size(20_000)), rel=0.1)
     assert misfit(of_size(100_000), 64, 4) is None
     assert "Lower propagation.near_field_m" in misfit(of_size(100_000, {"propagation.near_field_m": 50_000}), 2, 24)
+
+
+def test_a_large_city_on_open_ground_is_refused_for_its_reflections():
+    city = replace(of_size(100_000, {"propagation.reflections": 2}), buildings=None)
+    assert "Give input.buildings" in misfit(city, 2, 24)
+    assert misfit(apply_overrides(city, {"propagation.reflections": 0}), 2, 24) is None
 
 
 def test_more_workers_shorten_a_large_city_but_not_a_town():

@@ -22,6 +22,7 @@ from fdflow.models.paper.report.sections import city_of
 from fdflow.models.paper.report.tables import digest, tabulate
 from fdflow.models.paper.search import warm_up
 from fdflow.models.paper.solve import solve
+from fdflow.models.paper.stages import districts
 from fdflow.models.paper.stages.city_model import PaperCity
 from fdflow.models.paper.stages.retune import on_links_of
 from fdflow.models.paper.stages.run import PaperRun
@@ -62,6 +63,8 @@ class PaperModel(Model[Network, Plan]):
         return explain_link(scenario, sender_id, receiver_id)
 
     def needs_per_site(self, scenario: Scenario, has_near_field: bool) -> NeedsPerSite:
+        if len(scenario.sites.ids) >= districts.PARAMS.brief_from_sites:
+            return NeedsPerSite(search_s=0.014, serial_s=0.003, sites_per_busy_worker=2000, tables_gb=1e-5)
         search_s = 0.026 if has_near_field else 0.035
         return NeedsPerSite(search_s=search_s, serial_s=0.004, sites_per_busy_worker=2000, tables_gb=1e-5)
 
