@@ -91,7 +91,7 @@ def likely_seconds(scenario: Scenario, workers: int) -> float:
     reflections_s = PARAMS.reflections_s_per_site * max(1.0, n_sites / _FITTED_SITES) ** PARAMS.reflections_growth
     site_s = per_site.search_s + reflections_s * _traces_reflections(scenario)
     parallel_s = site_s * n_sites + PARAMS.trace_s_per_pair * n_pairs
-    return PARAMS.start_s + serial_s + parallel_s / min(workers, max(1.0, n_sites / per_worker))
+    return float(PARAMS.start_s + serial_s + parallel_s / min(workers, max(1.0, n_sites / per_worker)))
 
 
 def describe_needs(scenario: Scenario) -> str:

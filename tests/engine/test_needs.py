@@ -52,9 +52,9 @@ def test_a_near_field_grows_with_the_sites_and_not_with_the_workers():
 
 
 def test_a_large_city_on_open_ground_is_refused_for_its_reflections():
-    city = replace(of_size(100_000, {"propagation.reflections": 2}), buildings=None)
-    assert "Give input.buildings" in misfit(city, 2, 24)
-    assert misfit(apply_overrides(city, {"propagation.reflections": 0}), 2, 24) is None
+    city = replace(of_size(15_000, {"propagation.reflections": 2}), buildings=None)
+    assert "Give input.buildings" in misfit(city, 2, 2)
+    assert misfit(apply_overrides(city, {"propagation.reflections": 0}), 2, 2) is None
 
 
 def test_more_workers_shorten_a_large_city_but_not_a_town():
