@@ -44,6 +44,10 @@ class Part:
         links = np.flatnonzero(is_kept | is_stray & takes_strays)
         return cls(city, members, np.union1d(members, city.ends[links]), links)
 
+    @property
+    def is_whole(self) -> bool:
+        return bool(len(self.members) == (~self.city.is_root).sum())
+
     @cached_property
     def is_member(self) -> Bools:
         """Along `sites`."""

@@ -11,6 +11,7 @@ from fdflow.core.budget import Budget
 from fdflow.core.errors import FdflowError
 from fdflow.core.plans import OPTIMAL_GAP, sound_bound
 from fdflow.models.equipment.bound import lower_bound, value_bound
+from fdflow.models.equipment.bound import warm_up as warm_up_bound
 from fdflow.models.equipment.bound.fibre import choose_fibre
 from fdflow.models.equipment.cells.chain import CellChain
 from fdflow.models.equipment.cells.money_solver import MoneySolver
@@ -126,6 +127,7 @@ def is_covered(bounded: tuple[Bools, Bools], design: Design) -> bool:
 @cache
 def warm_up(plans_cells: bool = False) -> None:
     """Searches a root and one site. The first call on a machine compiles; later ones load the cache."""
+    warm_up_bound()
     radio = Radio(
         name="", band=0, price=1.0, channel_mhz=(1.0,), min_power_dbm=0, max_power_dbm=0, noise_figure_db=0,
         gain_dbi=0, cancellation_db=0, mcs_sinr_db=(0.0,), mcs_bit_per_hz=(4.0,),

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fdflow.core.arrays import Floats, Ints
+from fdflow.core.arrays import Ints
 from fdflow.core.budget import Budget
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.dishes.efforts import EFFORTS, REAL_GAIN
@@ -20,8 +20,7 @@ from fdflow.models.equipment.verifier import cost_breakdown
 @dataclass(frozen=True)
 class DraftedParams:
     # The share of each root's air that a draft may count on:
-    air_shares: tuple[float, ...] = (0.8, 0.62, 0.48)  # in turn, until one works
-    shared_air_shares: tuple[float, ...] = (0.66, 0.48)  # the same, beside other parts that are on the air
+    air_shares: tuple[float, ...] = (0.8, 0.6, 0.45)  # in turn, until one works
     rising_air_shares: tuple[float, ...] = (0.5, 0.62, 0.75, 0.9)  # in turn, until one is cheaper than the plan
     rival_air_shares: tuple[float, ...] = (0.75, 0.9)  # the same, with any fibre
     close_share: float = 0.015  # of its price, which a draft that works may exceed; more where the effort is less
@@ -46,7 +45,7 @@ class DraftedSearches(DishSearches, ABC):
         """Each leaves more air to spare than the last. Returns whether one served nearly all sites."""
         drafter, tried_price = self._drafter(fibre_sets), 0.0
         close_share = PARAMS.close_share / max(PARAMS.least_effort, budget.effort)
-        for air_share in PARAMS.shared_air_shares if self._others_at_sites.any() else PARAMS.air_shares:
+        for air_share in PARAMS.air_shares:
             draft = drafter.draft(air_share, budget.share(0.3), trades_fibre=True)
             if draft.n_unserved > PARAMS.left_out_share * len(self._part.members):
                 return False
@@ -70,13 +69,9 @@ class DraftedSearches(DishSearches, ABC):
         return False
 
     def _drafter(self, fibre_sets: Sequence[Ints]) -> Drafter:
-        return Drafter(self._network, fibre_sets, self._others_at_sites, [*self._seed, len(self.steps)])
-
-    @cached_property
-    def _others_at_sites(self) -> Floats:
-        """How many units of other parts each site has."""
         others = self._part.others(self._around)
-        return 1.0 * np.bincount(others.units.site, minlength=self._part.city.n_sites)[self._part.sites]
+        n_others = np.bincount(others.units.site, minlength=self._part.city.n_sites)[self._part.sites]
+        return Drafter(self._network, fibre_sets, 1.0 * n_others, [*self._seed, len(self.steps)])
 
     def _beats_best(self, draft: Design, by_share: float) -> bool:
         """With one link for each site that it lacks."""

@@ -14,7 +14,7 @@ from fdflow.models.equipment.dishes.drafted import DraftedSearches
 from fdflow.models.equipment.dishes.efforts import EFFORTS, REAL_GAIN
 from fdflow.models.equipment.history import Step
 from fdflow.models.equipment.objective import score
-from fdflow.models.equipment.search.schedules import DRAFTED, FRESH, REHEAT, TIDYING
+from fdflow.models.equipment.search.schedules import FRESH, REHEAT, TIDYING
 from fdflow.models.equipment.search.search import WindowAnnealer
 from fdflow.models.equipment.search.window import Scope
 from fdflow.models.equipment.spectrum_trials import SpectrumTrials
@@ -43,9 +43,9 @@ class FreshSolver(DraftedSearches, ABC):
         fibre = np.flatnonzero(self._best_or(self._part.own(self._around)).is_new_root)
         if not (self._drafts and self._is_complete) or self._is_small_town:
             self._reheat(REHEAT, budget.scaled(EFFORTS.improve * self._size).share(0.8))
-        elif not self._redraft(fibre, budget, trades_fibre=False):
-            self._reheat(DRAFTED, budget.scaled(EFFORTS.draft * self._size).share(0.7))
-        self._tidy(budget)
+        else:  # in a town that is one part, a rival tries other fibre
+            self._redraft(fibre, budget, trades_fibre=not self._part.is_whole)
+        self._tidy(budget.scaled(EFFORTS.last_tidy_factor if self._part.is_whole else 1.0))
 
     def start_over(self, fibre: Ints, budget: Budget) -> None:
         if self._drafts and self._is_complete and self._is_paid.all() and not self._is_small_town:

@@ -79,7 +79,7 @@ class ClusterSolver(FreshSolver):
         """
         if self._is_settled and (len(self.steps) == 1 or len(self._part.members) > REFINING.whole_sites):
             return
-        if PARAMS.most_refined_sites < len(self._part.members) < (~self._part.city.is_root).sum():
+        if len(self._part.members) > PARAMS.most_refined_sites and not self._part.is_whole:
             return
         start = Design.empty(self._network) if self.best is None else self.best.design
         designs = list(refine(self._network, start, np.flatnonzero(self._part.is_member), self._seed[0], budget))

@@ -16,7 +16,7 @@ from fdflow.scenario.products import Catalogue
 class DishParams:
     spare_db: float = 0.6  # above the noise, for interference
     fade_db: float = 3.0  # the weather and the margin weaken the wanted signal, and not its neighbours
-    duplex_factor: float = 2.0  # on its air, since it deafens the half-duplex radios beside it on its channel
+    duplex_claim: float = 0.6  # at least, since full duplex deafens the other radios of its site on its channel
     # A link's nuisance, in the price of a common dish, at the median length of the candidates:
     per_link: float = 0.06
     per_air: float = 1.4  # for all the air around a site
@@ -36,9 +36,14 @@ class Dishes:
         modes = McsModes._make(column[:-1] for column in list_modes(catalogue, -PARAMS.spare_db))  # but for the wire
         closes = network.desired_gain[:, modes.radio] >= modes.least_gain
         claims = _claims(catalogue, modes)
-        self.top_mbps = np.zeros(network.desired_gain.shape)
+        mbps = closes * modes.mbps * (claims < 1)
+        top_mode = np.column_stack(
+            [(mbps * (modes.radio == radio)).argmax(axis=1) for radio in range(len(catalogue.radios))]
+        )
+        self.top_mbps = np.take_along_axis(mbps, top_mode, axis=1) * (
+            modes.radio[top_mode] == np.arange(len(catalogue.radios))
+        )
         """(link, radio) at a step that bears another link on its channel."""
-        np.maximum.at(self.top_mbps.T, modes.radio, (closes * modes.mbps * (claims < 1)).T)
         prices, best_mbps = np.array([radio.price for radio in catalogue.radios]), self.top_mbps.max(axis=0, initial=0)
         self.common = int(np.lexsort((-best_mbps, prices, best_mbps < self.site_mbps))[0])
         """The cheapest radio that can carry a typical site."""
@@ -46,8 +51,9 @@ class Dishes:
         self.unit = float(prices[self.common]) or 1.0
         band = catalogue.radios[self.common].band
         channel_share = (modes.band == band) * modes.phases * modes.channel_mhz / (2 * catalogue.bands[band].width_mhz)
-        claim_deg = 360 * claims.clip(max=1)
-        channel_share *= claims.clip(min=1) * np.where(modes.phases > 1, PARAMS.duplex_factor, 1.0)
+        claim_deg = 360 * claims.clip(PARAMS.duplex_claim * (modes.phases > 1), 1)
+        channel_share *= claims.clip(min=1)
+        self.top_air = (channel_share * claim_deg / 360)[top_mode]
         span = (network.length_m / np.median(network.length_m)) ** 2
         nuisance = np.outer(span, PARAMS.per_link + PARAMS.per_air * channel_share * claim_deg / 360)
         price = network.radio_price[:, modes.radio] / self.unit

@@ -20,9 +20,7 @@ class DraftParams:
     """Moves are for each site."""
 
     usual_air: float = 0.75  # a draft that counts on less of it also weighs the nuisance of its links more
-    shared_factor: float = (
-        4.0  # by which an excess costs more where other parts' links, which cannot move, take all air
-    )
+    shared_factor: float = 3.0  # an excess costs so much more where other parts' links, which stay, take all air
     excess_air: float = 20.0  # in the price of a common dish, for all of a root's air once more
     trial_moves: float = 600.0  # for each choice of sources
     careful_moves: float = 1500.0  # for each choice of hubs, with the best fibre

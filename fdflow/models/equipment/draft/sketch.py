@@ -57,7 +57,8 @@ class Sketcher:
         town = self._opened(is_open, air)
         state = self._state(town, is_open, start)
         first, last = PARAMS.temperatures
-        cost = anneal(town, state, int(moves_per_site * len(town.free)), max(warmth * first, last), last)
+        cost = (town.excess_cost * (-town.limit).clip(min=0)).sum()  # of the trunks alone
+        cost += anneal(town, state, int(moves_per_site * len(town.free)), max(warmth * first, last), last)
         return Sketch(is_open, state, float(self.source_cost[is_open].sum() + cost))
 
     def excess_air(self, sketch: Sketch, air: Air) -> Floats:
@@ -75,8 +76,7 @@ class Sketcher:
         limit[:, :AZIMUTH_BINS] = air.share[sources.site, None]
         excess_cost[:, :AZIMUTH_BINS] = air.excess_cost[sources.site, None] / AZIMUTH_BINS
         # A trunk is one of its root's radios, and in the common band it takes up air there.
-        at = dishes.level(dishes.top_mbps[sources.trunk[hubs], sources.radio[hubs]]), sources.trunk[hubs]
-        trunk_air = (dishes.radio[at] == sources.radio[hubs]) * dishes.channel_share[at] * dishes.claim_deg[at] / 360
+        trunk_air = dishes.top_air[sources.trunk[hubs], sources.radio[hubs]]
         limit[:, :AZIMUTH_BINS] -= np.bincount(sources.root[hubs], trunk_air, len(limit))[:, None]
         limit[:, RADIOS] -= np.bincount(sources.root[hubs], minlength=len(limit))
         return town._replace(
@@ -85,7 +85,7 @@ class Sketcher:
             sources_at=np.ascontiguousarray(np.where(np.take_along_axis(has_link, order, axis=1), order, NONE)),
             n_sources_at=has_link.sum(axis=1),
             link_cost=air.link_cost,
-            limit=limit.clip(min=0),
+            limit=limit,
             excess_cost=excess_cost,
         )
 
