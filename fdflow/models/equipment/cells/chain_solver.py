@@ -12,7 +12,7 @@ from fdflow.core.budget import Budget
 from fdflow.engine.rounds import Score
 from fdflow.models.equipment.cells import searches
 from fdflow.models.equipment.cells.chain import FIRM, MILD, CellChain
-from fdflow.models.equipment.cells.less_choice import with_less_fibre, without_slow_products
+from fdflow.models.equipment.cells.less_choice import least_link_price, with_less_fibre, without_slow_products
 from fdflow.models.equipment.cells.spectrum import LeaseTrials
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.history import Step
@@ -28,12 +28,18 @@ class EffortParams:
     fewer_moves: float = 0.3  # above it they fall with this power of the size, since each takes longer
     least_moves: float = 15_000
     small_sites: int = 12  # a part of so few is also annealed hot, several times
-    idle_factor: float = 3.0  # by which relays without demand may multiply that number
+    small_sites_with_relays: int = 36  # and so is one of so many, if no more have demand
+    town_sites: int = 45  # of a whole network, which is cheap to search and in which one sector is much of the cost
     # Efforts are shares of a part's moves.
     lease_effort: float = 0.2  # for each width of a band that has a price
-    narrowing_factor: float = 3.0  # on that, for the next narrower width after a long search
+    narrowing_factor: float = 2.0  # on that, for each search on the next narrower width after the long one
+    narrowings: int = 2
+    town_narrowings: int = 10
+    hopeless_share: float = 0.2  # of the sites; a search that leaves out as many more was not close
+    most_hopeless: int = 3
     tidy_effort: float = 0.06
     less_fibre_effort: float = 0.7  # for each plan with one root less
+    most_link_share: float = 0.85  # of a plan's cost, that is for clients and dishes
     low_effort: float = 0.5  # of the usual; with less, a large part goes without what only seldom gains
 
 
@@ -53,14 +59,13 @@ class ChainSolver(PartSolver):
 
     def solve(self, budget: Budget) -> None:
         """From nothing, and also with less on offer."""
-        if (fast := without_slow_products(self._part, self._chain.space.offers.is_of_use)) is not None:
-            self._solve_on(fast, budget.share(0.4))
+        fast = without_slow_products(self._part, self._chain.space.offers.is_of_use)
         has_fibre = np.isfinite(self._network.fibre_cost[self._part.is_member]).any() and self._is_thorough(budget)
-        self._solve(budget.share(0.7 if has_fibre else 0.95))
-        while has_fibre and (best := self.best) is not None and not budget.is_out_of_time:
-            if (part := with_less_fibre(fast or self._part, best.design)) is not None:
-                self._solve_on(part, budget.scaled(PARAMS.less_fibre_effort).share(0.6))
-            has_fibre = self.best is not best
+        self._solve(budget.share(0.6 if fast or has_fibre else 0.95))
+        if fast and self._may_pay(fast) and self._gains_on(fast, budget.share(0.5)):
+            self.improve(budget.share(0.5))
+        while has_fibre and self.best is not None and (part := with_less_fibre(self._part, self.best.design)):
+            has_fibre = self._gains_on(part, budget.scaled(PARAMS.less_fibre_effort).share(0.6))
         self._tidy(budget)
 
     def prefer(self, design: Design) -> None:
@@ -81,11 +86,26 @@ class ChainSolver(PartSolver):
     def _solve(self, budget: Budget) -> None:
         """From nothing, with all that is on offer."""
 
-    def _solve_on(self, part: Part, budget: Budget) -> None:
-        other = type(self)(part, self._around, self._seed, self._margin_db)
-        other._solve(budget)
+    def _gains_on(self, part: Part, budget: Budget) -> bool:
+        """Plans a part with less on offer, and says whether that is now the best."""
+        before, other = self.best, type(self)(part, self._around, self._seed, self._margin_db)
+        if not budget.is_out_of_time:
+            other._solve(budget)
         if other.best is not None and other.best is not other.steps[0]:
             self._record("search", other.best.design)
+        return self.best is not before
+
+    def _may_pay(self, part: Part) -> bool:
+        """Not if the best step's links would cost about all that it does with this part's cheapest units alone."""
+        if self.best is None or self._leaves_out_more(self.best):
+            return True
+        score = self._score_in_city(self.best)
+        least_cost = self.best.design.has_radio.sum() * least_link_price(part.network)
+        return bool(least_cost < PARAMS.most_link_share * (score.cost + score.surcharge))
+
+    def _leaves_out_more(self, step: Step) -> bool:
+        """Than it must, of the sites that are to be served at any price."""
+        return self._unavoidable.leaves_out_less(self._score_in_city(step)) and not self._part.budget
 
     def _is_thorough(self, budget: Budget) -> bool:
         return budget.effort >= PARAMS.low_effort or self._is_small
@@ -104,13 +124,17 @@ class ChainSolver(PartSolver):
         self._keep_to_spectrum()
 
     def _narrow_spectrum(self, budget: Budget) -> None:
-        """A short search needs more of it than a long one."""
+        """Whether a search fits into little is much a matter of luck, so several short ones beat one long one."""
 
         def search(lease: Bools, best: Step, left: Budget) -> Step | None:
-            step = self._on_lease(lease, best.design, left)
-            if step is not None and self._score_in_city(step) < self._score_in_city(best):
-                return step
-            return self._on_lease(lease, None, left.scaled(PARAMS.narrowing_factor))
+            step, n_hopeless = self._on_lease(lease, best.design, left), 0
+            most_unserved = best.design.n_unserved + PARAMS.hopeless_share * self._network.has_demand.sum()
+            for _ in range(PARAMS.town_narrowings if self._is_a_town else PARAMS.narrowings):
+                if self.best is not best or n_hopeless == PARAMS.most_hopeless or left.is_out_of_time:
+                    break
+                step = self._on_lease(lease, None, left.scaled(PARAMS.narrowing_factor).share(0.5))
+                n_hopeless += step is None or step.design.n_unserved > most_unserved
+            return step
 
         if self._chain.spectrum.ladders and self.best is not None and self._preferred is None:
             LeaseTrials(self._chain.spectrum, self.best, self._score_in_city, search).narrow(budget)
@@ -125,13 +149,13 @@ class ChainSolver(PartSolver):
         if self._part.budget:
             return self._part.budget[0]
         score = self._score_in_city(step)
-        return math.inf if self._unavoidable.leaves_out_less(score) else (score.cost + score.surcharge) / self._share
+        return math.inf if self._leaves_out_more(step) else (score.cost + score.surcharge) / self._share
 
     def _keep_to_spectrum(self) -> None:
         """That of the best step, unless sites that are left out may need more."""
         if self.best is None or self._preferred is not None or not self._chain.spectrum.ladders:
             return
-        if self._unavoidable.leaves_out_less(self._score_in_city(self.best)) and not self._part.budget:
+        if self._leaves_out_more(self.best):
             self._chain.open_spectrum(self.best.design)
         else:
             self._chain.lease(self._chain.spectrum.used_by(self.best.design))
@@ -151,7 +175,11 @@ class ChainSolver(PartSolver):
     @property
     def _is_small(self) -> bool:
         n_asking, n_members = self._network.has_demand.sum(), len(self._part.members)
-        return bool(n_members <= PARAMS.small_sites or n_asking <= PARAMS.small_sites >= n_members / PARAMS.idle_factor)
+        return bool(n_asking <= PARAMS.small_sites and n_members <= PARAMS.small_sites_with_relays)
+
+    @property
+    def _is_a_town(self) -> bool:
+        return PARAMS.small_sites < len(self._part.members) <= PARAMS.town_sites and self._share == 1
 
     @property
     def _best_design(self) -> Design:

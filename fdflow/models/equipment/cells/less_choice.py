@@ -45,6 +45,13 @@ def without_slow_products(part: Part, is_of_use: Bools) -> Part | None:
     return replace(part, city=city) if city.plans_cells else None
 
 
+def least_link_price(network: EquipmentNetwork) -> float:
+    """Of a pair of dishes that is on offer, or of one more link of such a sector."""
+    catalogue, is_offered = network.catalogue, np.hstack([network.desired_gain, network.sector_gain]).any(axis=0)
+    offered = (each for each, flag in zip(catalogue.band_products, is_offered, strict=True) if flag)
+    return min((other.price for each in offered for other in catalogue.partners(each)), default=0.0)
+
+
 def with_less_fibre(part: Part, design: Design) -> Part | None:
     """With only the design's fibre on offer, but for that which carries least for its price and that no site needs."""
     network, roots = part.network, np.flatnonzero(design.is_new_root & (part.network.fibre_cost > 0))

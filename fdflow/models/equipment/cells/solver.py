@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from fdflow.models.equipment.cells import searches
 from fdflow.models.equipment.cells.chain import CellChain
 from fdflow.models.equipment.cells.chain_solver import ChainSolver
 from fdflow.models.equipment.cells.equipping import equipped
-from fdflow.models.equipment.cells.schedules import FRESH, GENTLE, HOT
+from fdflow.models.equipment.cells.schedules import FRESH, GENTLE, HOT, Cooling
 from fdflow.models.equipment.chains.left_out import with_paths
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.dishes.solver import ClusterSolver
@@ -39,6 +39,9 @@ class CellParams:
     sketched_relays: int = 5  # from which a search that starts over first sketches them
     sketch_effort: float = 0.75  # its moves take half as long
     hot_starts: int = 4  # in a small part
+    town_hot_starts: int = 2  # at least
+    town_hot_moves: float = 200_000  # for all of them
+    close_share: float = 0.15  # of the best cost, by which a plan on less spectrum may be dearer and get kicks
     dish_share: float = 0.5  # of the sites with demand; with as many on dishes or left out, dishes alone are tried too
     scip_share: float = 0.2  # of the time that is left
 
@@ -47,7 +50,7 @@ PARAMS = CellParams()
 
 
 class CellSolver(ChainSolver):
-    _backbone: Backbone | None = None  # the likeliest
+    _for_leases: Iterator[Backbone] | None = None  # each backbone in turn
 
     def _solve(self, budget: Budget) -> None:
         """A short search by itself comes first, which shows what SCIP's choice earns."""
@@ -57,11 +60,16 @@ class CellSolver(ChainSolver):
         # SCIP can only guess whether the other roots have air for an idle one's sites, so here it idles none.
         more = self._backbones(replace(network, site_cost=network.site_cost * ~network.is_root), budget)
         backbones = list(islice(more, max(1, int(n_moves / (PARAMS.least_moves_per_site * network.n_sites)))))
-        self._backbone, starts = backbones[0], [(FRESH, PARAMS.start_effort)] + [(HOT, 1.0)] * PARAMS.hot_starts
-        for cooling, effort in starts if self._is_small else starts[: self._is_thorough(budget)]:
-            found = searches.build(self._chain, Design.empty(network), cooling, effort * moves, budget.share(0.1))
-            self._found("start", found)
+        if self._is_a_town and self._chain.spectrum.ladders:
+            self._for_leases = cycle([*backbones, *more])
+        else:
+            self._for_leases = cycle(backbones)
+        if self._is_thorough(budget):
+            self._start(FRESH, PARAMS.start_effort * moves, budget.share(0.1))
         self._choose_spectrum(budget.share(0.4))
+        n_in_a_town = max(PARAMS.town_hot_starts, round(PARAMS.town_hot_moves / self._moves)) * self._is_a_town
+        for _ in range(PARAMS.hot_starts if self._is_small else n_in_a_town):
+            self._start(HOT, moves, budget.share(0.1))
         for index, backbone in enumerate(backbones):
             step = self._build_on(backbone, n_moves / len(backbones), budget.share(1 / (len(backbones) - index + 2)))
         for backbone in () if budget.is_out_of_time or self._is_complete(step) else islice(more, 1):
@@ -111,15 +119,26 @@ class CellSolver(ChainSolver):
         if len(self.steps) > 1 and self.best is not self.steps[0]:
             self._tidy(budget)
 
+    def _start(self, cooling: Cooling, n_moves: float, budget: Budget) -> None:
+        self._found("start", searches.build(self._chain, Design.empty(self._network), cooling, n_moves, budget))
+
     def _build_on(self, backbone: Backbone, n_moves: float, budget: Budget) -> Step | None:
         start = with_fibre(self._network, backbone.new_roots)
         return self._found("backbone", searches.build_on(self._chain, start, backbone, n_moves, budget))
 
     def _try_lease(self, start: Design | None, n_moves: float, budget: Budget) -> Step | None:
         if start is None:
-            self._backbone = self._backbone or next(self._backbones(self._network, budget))
-            return self._lay_paths(self._build_on(self._backbone, n_moves, budget.share(0.7)), budget)
-        return self._found("search", searches.set_up(self._chain, start, n_moves, budget))
+            self._for_leases = self._for_leases or cycle(self._backbones(self._network, budget))
+            step = self._lay_paths(
+                self._build_on(next(self._for_leases), n_moves, budget.share(0.5)), budget.share(0.5)
+            )
+        else:
+            step = self._found("search", searches.set_up(self._chain, start, n_moves, budget.share(0.5)))
+        if step is None or self.best is None or step.score.less(PARAMS.close_share * self.best.cost) > self.best.score:
+            return step
+        if not self._is_complete(step):
+            return step
+        return self._found("search", searches.improve(self._chain, step.design, n_moves, budget)) or step
 
     def _lay_paths(self, step: Step | None, budget: Budget) -> Step | None:
         """To the sites that it leaves out: from the nearest branch, and from a root where that branch has no room."""
