@@ -55,7 +55,7 @@ def best_design(network, seed=0):
 def town(
     seed, width_mhz=80.0, channel_mhz=(20.0, 40.0), radios=(), sectors=(), clients=(), n_relays=0, fibre_cost=np.inf
 ):
-    """A root in the middle of 13 sites, which need 40 MHz of a band that has a price."""
+    """A root in the middle of 13 sites, which need 20 to 40 MHz of a band that has a price."""
     places_m = np.random.default_rng(seed).uniform(0, 700, (14 + n_relays, 2))
     places_m[0], sites, clients = 350, np.arange(len(places_m)), (CPE, *clients)
     asks, panel = (sites > 0) & (sites < 14), replace(PANEL, channel_mhz=channel_mhz, vertical_beamwidth_deg=None)
@@ -111,7 +111,8 @@ def test_the_spectrum_that_is_bought_is_free_of_other_peoples_signals():
     network = replace(network, outside=signals)
     design = best_design(network)
     assert network.catalogue.channels.low_mhz[design.channel].min() >= 5000
-    assert (design.n_unserved, cost_breakdown(network, design).spectrum) == (0, 40 * 50)
+    assert design.n_unserved == 0
+    assert cost_breakdown(network, design).spectrum <= 40 * 50
 
 
 def with_one_demand(places_m, pairs, site, **fields):

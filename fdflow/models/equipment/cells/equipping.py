@@ -26,9 +26,9 @@ def equipped(network: EquipmentNetwork, paths: Paths) -> Design:
         if isinstance(sector, Sector) and (has_it := product == index).any():
             aim_deg[:, has_it] = np.round(bearings_deg(network, sector, (2 * links[:, None] + np.arange(2))[has_it]))
     idle, reserved_mbps = np.zeros(product.shape), np.where(is_inner, *paths.needed_mbps.T[:, :, None])
-    traffic = {"links": links, "uplink_mbps": idle, "downlink_mbps": idle, "reserved_mbps": reserved_mbps}
+    topology = Topology(**topology_of(design))
     added = Design.of_ends(
-        Topology(**topology_of(design) | traffic),
+        replace(topology, links=links, uplink_mbps=idle, downlink_mbps=idle, reserved_mbps=reserved_mbps),
         np.where(product == NO_RADIO, NO_UNIT, np.arange(product.size).reshape(-1, 2)),
         site=network.ends[links],
         product=product,
@@ -50,4 +50,4 @@ def _products(network: EquipmentNetwork, arcs: Ints, needed_mbps: Floats) -> Int
     )
     from_client = np.array([np.full(len(arcs), hop.inner >= len(network.catalogue.band_products)) for hop in hops])
     best = np.lexsort((np.array([hop.price[arcs] for hop in hops]), from_client, lacking_mbps), axis=0)[0]
-    return np.array([(hop.inner, hop.outer) for hop in hops])[best]
+    return np.array([(hops[index].inner, hops[index].outer) for index in best])

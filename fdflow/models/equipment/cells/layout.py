@@ -163,7 +163,7 @@ def _add_feeds_and_backups(builder: _Builder, space: Space, own: Design, is_wait
     behind: defaultdict[int, list[int]] = defaultdict(list)
     for rank, parent in enumerate(sites.flat[order ^ 1].tolist()):
         behind[parent].append(rank)
-    ranks = sorted(rank for root in np.flatnonzero(builder.places["is_root"]) for rank in behind[root])
+    ranks = sorted(rank for root in np.flatnonzero(builder.places["is_root"]) for rank in behind[int(root)])
     while ranks:
         row, side = divmod(order[heapq.heappop(ranks)], 2)
         if is_waiting[row] and (index := builder.free_link(sites[row, side])) != NONE:

@@ -48,7 +48,7 @@ def without_slow_products(part: Part, is_of_use: Bools) -> Part | None:
 def least_link_price(network: EquipmentNetwork) -> float:
     """Of a pair of dishes that is on offer, or of one more link of such a sector."""
     catalogue, is_offered = network.catalogue, np.hstack([network.desired_gain, network.sector_gain]).any(axis=0)
-    offered = (each for each, flag in zip(catalogue.band_products, is_offered, strict=True) if flag)
+    offered = (each for each, flag in zip(catalogue.band_products, np.ravel(is_offered), strict=True) if flag)
     return min((other.price for each in offered for other in catalogue.partners(each)), default=0.0)
 
 

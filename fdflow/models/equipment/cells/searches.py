@@ -28,6 +28,7 @@ from fdflow.models.equipment.cells.schedules import (
 )
 from fdflow.models.equipment.cells.valued_chain import BudgetChain
 from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.tidiness import tidiness_weights
 from fdflow.models.equipment.verifier import cost_breakdown
 
 
@@ -51,11 +52,9 @@ class SearchParams:
     last_price: float = 0.2  # of money at the end of a run under a budget, as a share of its price before
     per_unserved: float = 3.0  # in judging a kick, as a multiple of an exposed site
     setting_share: float = 0.5  # in which a start that has no settings yet keeps all its links
-    per_length: float = 0.08  # in tidying, for a link of the usual length
-    per_hop: float = 0.016  # for each hop of each site
-    per_roof_pair: float = 0.008  # for each two units at one site
+    per_length: float = 0.08  # in tidying, for a link of typical length
     per_tidy_airtime: float = 0.01
-    tie: float = 0.005  # by which a plan may be dearer in all, if its links are shorter by their usual length each
+    tie: float = 0.005  # by which a plan may be dearer in all, if its links are each shorter by a typical length
 
 
 PARAMS = SearchParams()
@@ -83,15 +82,16 @@ def set_up(chain: CellChain, start: Design, n_moves: float, budget: Budget) -> D
 def tidy(chain: CellChain, start: Design, n_moves: float, budget: Budget) -> Design | None:
     """For the same price: shorter links, fewer hops and fewer units on a roof."""
     chain.begin(start)
-    weights, usual = chain.weights, chain.state.weights.copy()
-    if not (chain.has_best and chain.now["length_m"] > 0):
+    network, weights, usual = chain.space.part.network, chain.weights, chain.state.weights.copy()
+    if not (chain.has_best and len(start.links) and network.has_demand.any()):
         return None
-    weights["per_m"] = chain.unit * PARAMS.per_length * len(start.links) / chain.now["length_m"]
-    weights["per_hop"], weights["per_roof_pair"] = chain.unit * PARAMS.per_hop, chain.unit * PARAMS.per_roof_pair
+    per_m, per_mbps, per_pair = chain.unit * PARAMS.per_length * np.array(tidiness_weights(network))
+    site_mbps = np.maximum(network.uplink_mbps, network.downlink_mbps)[network.has_demand].mean()
+    weights["per_m"], weights["per_hop"], weights["per_roof_pair"] = per_m, per_mbps * site_mbps, per_pair
     weights["per_airtime"], weights["per_overspent"] = chain.unit * PARAMS.per_tidy_airtime, chain.unbearable
     weights["tie_share"] = PARAMS.tie / PARAMS.per_length / len(start.links)
     # Until powers are trimmed at the end, a few watts would outweigh all that is gained.
-    weights["per_mw"] *= cost_breakdown(chain.space.part.network, start).power > PARAMS.tie * chain.unit
+    weights["per_mw"] *= cost_breakdown(network, start).power > PARAMS.tie * chain.unit
     is_steered, chain.is_steered = chain.is_steered, False
     with _excusing_the_left_out(chain):
         chain.cool(TIDY, n_moves, budget)

@@ -60,7 +60,7 @@ def _is_linked(network: EquipmentNetwork, design: Design) -> Bools:
 
 def _needed_mbps(network: EquipmentNetwork, site: int, after_failure: bool) -> Floats:
     share = network.survive_share[site] if after_failure else 1.0
-    return share * np.array([network.downlink_mbps[site], network.uplink_mbps[site]])
+    return np.array([share * network.downlink_mbps[site], share * network.uplink_mbps[site]])
 
 
 def _arcs(network: EquipmentNetwork, inner: Ints, outer: Ints) -> Ints:
