@@ -125,7 +125,7 @@ def test_the_sinr_that_other_powers_are_expected_to_give_is_exact_until_a_client
 
 def test_a_merge_mends_weak_cells_by_power_alone():
     city, design = untuned()
-    faded = replace(city, sector_gain=city.sector_gain / 2, desired_gain=city.desired_gain / 2)
+    faded = replace(city, sector_gain=city.sector_gain / 8, desired_gain=city.desired_gain / 8)
     mended, failing = CellPowers(faded, design, exact_sinr(faded, design)).mended()
     assert len(failing) < len(failing_rows(faded, design, exact_sinr(faded, design))) / 2
     assert failing.tolist() == failing_rows(faded, mended, exact_sinr(faded, mended)).tolist()

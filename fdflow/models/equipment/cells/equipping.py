@@ -25,7 +25,8 @@ def equipped(network: EquipmentNetwork, paths: Paths) -> Design:
     for index, sector in enumerate(network.catalogue.products):
         if isinstance(sector, Sector) and (has_it := product == index).any():
             aim_deg[:, has_it] = np.round(bearings_deg(network, sector, (2 * links[:, None] + np.arange(2))[has_it]))
-    idle, reserved_mbps = np.zeros(product.shape), np.where(is_inner, *paths.needed_mbps.T[:, :, None])
+    idle = np.zeros(product.shape)
+    reserved_mbps = np.where(is_inner, paths.needed_mbps[:, :1], paths.needed_mbps[:, 1:])
     topology = Topology(**topology_of(design))
     added = Design.of_ends(
         replace(topology, links=links, uplink_mbps=idle, downlink_mbps=idle, reserved_mbps=reserved_mbps),

@@ -69,7 +69,7 @@ def mend_cells(
 def failing_rows(network: EquipmentNetwork, design: Design, sinr: Floats) -> Ints:
     """Those that lack capacity or share too little airtime; or else those whose failure cannot be routed."""
     rate_mbps, wired_mbps = radio_mbps(network, design, sinr), network.wired_mbps[design.links]
-    is_failing: Bools = is_short(network, design, rate_mbps).any(axis=1)
+    is_failing: Bools = np.asarray(is_short(network, design, rate_mbps).any(axis=1))
     if network.survive is not None and not is_failing.any():
         survival, ends = Survival(network, design, rate_mbps + wired_mbps), network.ends[design.links]
         for kind, position in (each for each in survival.failures() if survival.around(each) is None):
