@@ -13,8 +13,8 @@ from fdflow.core.arrays import Bools, Floats, Ints
 from fdflow.core.plans import TRAFFIC_SLACK_MBPS
 from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.equipment.airtime import arc_airtime, busier_unit_airtime
+from fdflow.models.equipment.clear_weather import overload_dbm
 from fdflow.models.equipment.design import Design
-from fdflow.models.equipment.margin.measure import overload_dbm
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier import radio_mbps
 from fdflow.models.equipment.verifier.antennas import wanted_gain
@@ -85,7 +85,7 @@ class CellPowers:
     def sum_by_group(self, by_arc: Floats | Bools) -> Floats:
         """From (row, side), over the arcs that each group sends."""
         on_air = self._design.has_radio
-        return np.bincount(self.group_of_arc[on_air].ravel(), by_arc[on_air].ravel(), self.n_groups)
+        return np.bincount(self.group_of_arc[on_air].ravel(), by_arc[on_air].ravel(), self.n_groups).astype(float)
 
     def harm(self, shift_db: Floats, worth: Floats) -> Floats:
         """(group,) what one more dB takes from others, if a dB of SINR is worth so much to each (row, side)."""

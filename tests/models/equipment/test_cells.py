@@ -15,8 +15,8 @@ from fdflow.models.equipment.cells.layout import by_direction, design_of
 from fdflow.models.equipment.cells.mending import failing_rows, mend_cells
 from fdflow.models.equipment.cells.schedules import Cooling
 from fdflow.models.equipment.cells.solver import CellSolver
+from fdflow.models.equipment.clear_weather import overload_dbm
 from fdflow.models.equipment.design import Design
-from fdflow.models.equipment.margin.measure import overload_dbm
 from fdflow.models.equipment.margin.stage import spend_on_margin
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.sharing import best_design

@@ -21,7 +21,7 @@ PARAMS = ClosenessParams()
 
 def close_ends(city: EquipmentNetwork, design: Design) -> Ints:
     """(link, side) of the shortest links, and of those that are pinned, built, wired or in the design."""
-    return city.ends[np.union1d(_shortest_or_owned(city), design.links)]
+    return np.asarray(city.ends[np.union1d(_shortest_or_owned(city), design.links)])
 
 
 def is_beside(city: EquipmentNetwork, design: Design, sites: Ints) -> Bools:

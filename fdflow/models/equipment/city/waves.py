@@ -90,7 +90,8 @@ class Waves:
 
     def least_gain(self, cost: float) -> float:
         """For a wave of windows to have paid."""
-        return max(PARAMS.real_gain * self.run.city.catalogue.price_unit, PARAMS.paying_share * cost * self._is_choosy)
+        least_gain = PARAMS.real_gain * self.run.city.catalogue.price_unit
+        return max(least_gain, PARAMS.paying_share * cost) if self._is_choosy else least_gain
 
     @property
     def _is_choosy(self) -> bool:

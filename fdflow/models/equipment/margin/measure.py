@@ -14,10 +14,11 @@ from fdflow.core.plans import TRAFFIC_SLACK_MBPS
 from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.equipment.airtime import arc_airtime, busier_unit_airtime
 from fdflow.models.equipment.band_paths import own_fades_db
+from fdflow.models.equipment.clear_weather import clear_gain_db
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier import Survival, capacity_mbps, radio_mbps
-from fdflow.models.equipment.verifier.antennas import both_antennas_gain, wanted_gain
+from fdflow.models.equipment.verifier.antennas import wanted_gain
 from fdflow.report.columns import decibels, spare_fade_db
 
 
@@ -52,23 +53,6 @@ def quartiles_db(margin_db: Floats) -> tuple[float, ...]:
     """The least, the three quartiles and the most, over the directions that have a margin; or nothing without any."""
     known_db = margin_db[~np.isnan(margin_db)]
     return tuple(np.percentile(known_db, [0, 25, 50, 75, 100]).tolist()) if len(known_db) else ()
-
-
-def clear_gain_db(network: EquipmentNetwork, design: Design) -> Floats:
-    """(row,) with both antennas, in clear weather. It is NaN for a wire alone."""
-    gain, bands = np.full(len(design.links), np.nan), design.bands(network.catalogue)
-    for band in np.unique(bands[bands >= 0]):
-        first, second = network.ends[design.links[bands == band]].T
-        gain[bands == band] = network.media[band].path_gain[first, second]
-    return np.asarray(10 * np.log10(gain * both_antennas_gain(network, design)))
-
-
-def overload_dbm(network: EquipmentNetwork, design: Design) -> Floats:
-    """The power above which the far end's receiver is overloaded in clear weather."""
-    most_rx_dbm = np.array([product.max_rx_dbm for product in network.catalogue.products])
-    return np.asarray(
-        design.at_ends(most_rx_dbm[design.units.product])[:, ::-1] - clear_gain_db(network, design)[:, None]
-    )
 
 
 def reflection_fade_db(network: EquipmentNetwork, design: Design) -> Floats:

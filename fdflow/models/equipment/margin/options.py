@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fdflow.core.arrays import Bools, Floats, Ints
+from fdflow.models.equipment.clear_weather import overload_dbm
 from fdflow.models.equipment.design import BOTH_PHASES, Design
 from fdflow.models.equipment.margin.held import Held
-from fdflow.models.equipment.margin.measure import overload_dbm
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.radio_table import radio_table
 from fdflow.scenario.products import Catalogue

@@ -14,10 +14,10 @@ from fdflow.models.equipment.cells.chain import CellChain
 from fdflow.models.equipment.cells.kernels.records import KEPT, NONE
 from fdflow.models.equipment.cells.layout import by_direction
 from fdflow.models.equipment.cells.schedules import SETTINGS, SETTINGS_AND_AIM, Cooling
+from fdflow.models.equipment.clear_weather import overload_dbm
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.margin.cell_pricing import penalty
 from fdflow.models.equipment.margin.held import Held
-from fdflow.models.equipment.margin.measure import overload_dbm
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.part import Part
 from fdflow.models.equipment.verifier import exact_sinr, find_violations

@@ -5,8 +5,9 @@ import numpy as np
 from fdflow.core.arrays import Bools, Floats
 from fdflow.core.plans import TRAFFIC_SLACK_MBPS
 from fdflow.models.equipment.airtime import arc_airtime, unit_totals
+from fdflow.models.equipment.clear_weather import overload_dbm
 from fdflow.models.equipment.design import Design
-from fdflow.models.equipment.margin.measure import overload_dbm, quartiles_db, reflection_fade_db
+from fdflow.models.equipment.margin.measure import quartiles_db, reflection_fade_db
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.models.equipment.report.dearest import dear_lines

@@ -63,7 +63,7 @@ class Antennas:
 
     def telling_apart(self, arcs: Ints) -> Ints:
         """Of these rising arcs, at most two that leave in the same beam. No receiver is the far end of both."""
-        return arcs[rank_within(self._same_beam[arcs], arcs) < 2]
+        return arcs[rank_within(self._same_beam[arcs], arcs.astype(float)) < 2]
 
     def _neighbourhoods(self, receivers: Ints, senders: Ints) -> Iterator[tuple[Ints, Ints]]:
         """Positions in both lists of sites: a few receivers, with at least every sender that they hear."""

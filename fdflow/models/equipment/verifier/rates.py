@@ -75,6 +75,7 @@ def couplings(
     in_use, channel = np.unique(design.channel.repeat(2), return_inverse=True)
     passed = catalogue.channels.overlap(in_use, in_use).clip(min=10 ** (-catalogue.bands[band].rejection_db / 10))
     heard_by, phases = np.arange(len(arcs)) if heard_by is None else heard_by, design.sends.reshape(-1, 2) @ (1, 2)
+    blocks: Iterator[tuple[Ints, Ints, Floats]]
     for own in np.unique(phases[heard_by]):
         hearing, sending = heard_by[phases[heard_by] == own], np.flatnonzero(phases & own)
         if antennas is None:
