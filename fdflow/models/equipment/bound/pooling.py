@@ -27,7 +27,7 @@ class PoolingParams:
     rounds: int = 3  # of slot rows
     least_turn: float = 0.02  # of the greatest, by which some use's worth must change for its root to get another row
     slot_iterations: int = 100
-    slot_work: int = 2_000  # iterations × roots, but at least half of the above
+    slot_work: int = 2_000  # iterations × roots in all rounds, though a root gets at least half of the above
 
 
 PARAMS = PoolingParams()
@@ -76,8 +76,9 @@ def with_slot_rows(relaxation: Relaxation, program: LinearProgram, budget: Budge
     root_bands, extended = list(list_root_bands(relaxation.task, relaxation.uses)), program
     rows: list[SlotRow] = []
     last_worth: dict[RootBand, Floats] = {}
+    work_left = float(PARAMS.slot_work)
     for _ in range(PARAMS.rounds if root_bands else 0):
-        if (solved := solve_exactly(extended, budget)) is None:
+        if work_left < PARAMS.slot_iterations or (solved := solve_exactly(extended, budget)) is None:
             break
         worth, shares = relaxation.use_values(program, solved.prices), relaxation.root_shares(solved.values)
         now = {each: _net_worth(each, worth) for each in root_bands if shares[each.root] > 0}
@@ -85,6 +86,7 @@ def with_slot_rows(relaxation: Relaxation, program: LinearProgram, budget: Budge
         if not turned:
             break
         iterations = np.clip(PARAMS.slot_work / len(turned), PARAMS.slot_iterations / 2, PARAMS.slot_iterations)
+        work_left -= iterations * len(turned)
         for each in turned:
             if not budget.is_out_of_time:
                 rows += each.rows(now[each], math.ceil(budget.effort * iterations))

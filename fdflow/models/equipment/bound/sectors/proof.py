@@ -31,8 +31,8 @@ class SectorProofParams:
     most_entries: int = 400_000  # of the matrix, for SCIP
     node_work: float = 1e7  # nodes × entries
     most_nodes: int = 2_000
-    iteration_work: float = 1.2e10  # iterations × entries
-    most_iterations: int = 4_000
+    iteration_work: float = 2.4e10  # iterations × entries
+    most_iterations: int = 7_000
     cut_work: float = 1.2e6  # rounds × entries, where sites are optional
     most_cut_rounds: int = 12
     most_effort: float = 10.0  # the bounds gain next to nothing from more
