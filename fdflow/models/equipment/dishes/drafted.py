@@ -13,7 +13,7 @@ from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.dishes.efforts import EFFORTS, REAL_GAIN
 from fdflow.models.equipment.dishes.searches import DishSearches
 from fdflow.models.equipment.draft.drafter import Drafter, can_draft
-from fdflow.models.equipment.search.schedules import DRAFTED
+from fdflow.models.equipment.search.schedules import DRAFTED, REDRAFTED
 from fdflow.models.equipment.verifier import cost_breakdown
 
 
@@ -64,7 +64,7 @@ class DraftedSearches(DishSearches, ABC):
         for air_share in PARAMS.rival_air_shares if trades_fibre else PARAMS.rising_air_shares:
             if self._beats_best(draft := drafter.draft(air_share, budget.share(0.15), trades_fibre), 0.0):
                 trial = budget.scaled(EFFORTS.redraft * self._size).share(0.7)
-                self._run("search", draft, DRAFTED, trial, self._open_channels(self._best_or(draft)))
+                self._run("search", draft, REDRAFTED, trial, self._open_channels(self._best_or(draft)))
                 return True
         return False
 

@@ -118,6 +118,8 @@ class DishSearches(PartSolver, ABC):
         found = search.run(
             self._part.placed(start, self._around), self._keeping_paths(schedule), budget, self._unavoidable
         )
+        if found is None and schedule.dear_radios == "barred":
+            return None  # a long shot, and no work that was lost
         return self._found(stage, None if found is None else self._as_before(self._part.own(found)))
 
     def _keeping_paths(self, schedule: Schedule) -> Schedule:

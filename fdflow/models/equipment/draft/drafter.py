@@ -23,8 +23,8 @@ class DraftParams:
     shared_factor: float = 3.0  # an excess costs so much more where other parts' links, which stay, take all air
     excess_air: float = 20.0  # in the price of a common dish, for all of a root's air once more
     trial_moves: float = 600.0  # for each choice of sources
-    careful_moves: float = 1500.0  # for each choice of hubs, with the best fibre
-    last_moves: float = 8000.0
+    careful_moves: float = 2500.0  # for each choice of hubs, with the best fibre
+    last_moves: float = 15000.0
     warmth: float = 0.8  # of a sketch that goes on from another
     fibre_trials: int = 10
     fibre_offers: int = 4  # the cheapest, which are tried in place of the present fibre and beside it
@@ -64,14 +64,14 @@ class Drafter:
         most_mbps = PARAMS.dishes_of_a_hub * dishes.common_mbps
         self._trunk_mbps = dishes.top_mbps[sources.trunk, sources.radio].clip(max=most_mbps) * self._is_hub
         self._taken_air = dishes.full_air * n_others
-        self._air, self._budget = Air(np.zeros(0), np.zeros(0), dishes.price), Budget()
+        self._air, self._budget = Air(np.zeros(0), np.zeros(0), 1.0), Budget()
         self._last: Sketch | None = None
 
     def draft(self, air_share: float, budget: Budget, trades_fibre: bool) -> Design:
         """That counts on so much of the air at each source. A later draft goes on from the one before."""
         excess_cost = PARAMS.excess_air * (1 + PARAMS.shared_factor * self._taken_air)
-        link_cost = self.dishes.price + self.dishes.nuisance * (PARAMS.usual_air / air_share) ** 2
-        self._air, self._budget = Air((air_share - self._taken_air).clip(min=0), excess_cost, link_cost), budget
+        caution = (PARAMS.usual_air / air_share) ** 2
+        self._air, self._budget = Air((air_share - self._taken_air).clip(min=0), excess_cost, caution), budget
         moves, finalists = PARAMS.careful_moves, self._choose_fibre(PARAMS.fibre_trials if trades_fibre else 1)
         sketches = [self._fit_hubs(self._sketch(each.is_open, each, moves), moves) for each in finalists]
         best = self._swap_hubs(min(sketches, key=lambda sketch: sketch.cost))

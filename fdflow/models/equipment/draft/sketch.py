@@ -1,6 +1,7 @@
 """Chains between one choice of sources: setting them up for the kernels, and reading them as a design."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ class Air(NamedTuple):
 
     share: Floats  # (site,)
     excess_cost: Floats  # (site,) for all of it once more
-    link_cost: Floats  # (level, link) with its nuisance
+    caution: float  # the factor on each link's nuisance
 
 
 class Sketcher:
@@ -52,6 +53,7 @@ class Sketcher:
         fibre = np.where(network.is_root, 0.0, network.fibre_cost)[sources.site]
         trunk = network.radio_price[sources.trunk, sources.radio] + network.relay_cost[sources.site]
         self.source_cost = np.where(self._is_hub, trunk, fibre) / dishes.unit
+        self._link_cost = cache(lambda caution: dishes.price + caution * dishes.nuisance)
 
     def sketch(self, is_open: Bools, air: Air, start: Sketch | None, moves_per_site: float, warmth: float) -> Sketch:
         town = self._opened(is_open, air)
@@ -70,6 +72,7 @@ class Sketcher:
         town, sources, dishes = self._town, self._sources, self._dishes
         hubs, sites = np.flatnonzero(is_open & self._is_hub), town.sites.copy()
         sites["hub"][sources.site[hubs]], sites["left_out_cost"][sources.site[hubs]] = hubs, PARAMS.left_out_hub
+        sites["left_out_cost"] *= max(1.0, air.caution)
         has_link = ((town.between[sources.site] != NONE) & is_open[:, None]).T
         order = np.argsort(~has_link, axis=1, kind="stable")
         limit, excess_cost = town.limit.copy(), town.excess_cost.copy()
@@ -84,7 +87,7 @@ class Sketcher:
             free=np.setdiff1d(np.flatnonzero(self._network.has_demand), sources.site[is_open & ~self._is_hub]),
             sources_at=np.ascontiguousarray(np.where(np.take_along_axis(has_link, order, axis=1), order, NONE)),
             n_sources_at=has_link.sum(axis=1),
-            link_cost=air.link_cost,
+            link_cost=self._link_cost(air.caution),
             limit=limit,
             excess_cost=excess_cost,
         )

@@ -82,6 +82,7 @@ class Graph(NamedTuple):
     choices: Ints  # each site's candidate links, the shortest first
     in_use: Ints  # and those of them that are not OFF
     between: Ints  # (site, site) the link, or NONE
+    urgency: Floats  # (link,) the factor on its shortfall, which grows while it keeps failing
     touched_sites: Ints
     touched_links: Ints
     counts: Records  # one of COUNTS

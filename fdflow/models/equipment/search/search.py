@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdflow.core.arrays import Bools
+from fdflow.core.arrays import Bools, Ints
 from fdflow.core.budget import Budget
 from fdflow.core.jit import Records
 from fdflow.engine.rounds import Score
@@ -34,16 +34,20 @@ class SearchParams:
     # A radio's premium is its price above the cheapest. A run starts with it raised by these factors.
     inner_premium: float = 3.0  # away from roots, where one would be bought for every overlong chain
     duplex_premium: float = 1.6  # for full duplex, which looks cheaper than it is while interference counts for little
-    barring_premium: float = 8.0  # for every one but the start's, where those are trusted
+    premium_fades: tuple[float, float] = (0.5, 0.8)  # between these shares of a run
+    barring_premium: float = 20.0  # for every one but the start's, where those are trusted
     per_load: float = 0.015  # for a receiver at its limit, which keeps room for the next move
     per_power_db: float = 0.004  # above the least power
+    urging: float = 0.6  # what each batch adds to the urgency of a link that fails, where the radios are trusted
+    urgency_kept: float = 0.9  # from one batch to the next
     harm: float = 0.5  # how much of a new link's harm is taken to remain after power control
     focus: float = 0.5  # the share of moves at links that fail
     retune_share: float = 0.05
+    # Where the radios are trusted, a run that ends with a failing receiver first has more batches.
+    easing_batches: int = 50
+    easing_growth: float = 1.025  # of the penalty, in each
+    barring_fades: tuple[float, float] = (0.4, 0.7)  # between these shares of them
     # A run that ends with a failing receiver or a site left out goes on, with penalties that double in each round.
-    easing_rounds: int = 8  # before those, where the radios are trusted
-    easing_share: float = 0.04
-    easing_growth: float = 1.25
     closing_rounds: int = 12
     closing_share: float = 0.015  # of the run's moves, for each round
     watts_share: float = 1e-4  # of a cost
@@ -115,19 +119,20 @@ class WindowAnnealer:
         state = self.window.start(start, weights, int(self._random.integers(2**63)), schedule.holds_powers)
         self.window.run(state, weights, 0)
         for batch in range(PARAMS.batches):
-            if schedule.deters:
-                deterrence = np.interp((batch + 1) / PARAMS.batches, schedule.deters, (1, 0))
+            if schedule.dear_radios == "deterred":
+                deterrence = np.interp(batch / PARAMS.batches, PARAMS.premium_fades, (1, 0))
                 self.window.radios.steering["deterrence"] = deterrence
             if batch % PARAMS.reset_every == 0:
                 self.window.reset_outside_powers(state, start)
             is_late = (time.time() - began_at) * PARAMS.batches > seconds * (batch + 1)
             self._weigh(schedule, batch / (PARAMS.batches - 1))
             weights["trades_fibre"] = 2 * batch > PARAMS.batches
+            _urge(state, PARAMS.urging * schedule.trusts_radios)
             self.window.run(state, weights, int((PARAMS.least_moves if is_late else n_moves) / PARAMS.batches))
         if schedule.trusts_radios:
-            self._ease(state, budget, n_moves)
+            self._ease(state, budget, n_moves, may_buy=schedule.dear_radios == "trusted")
         is_complete = _standing(state)[0][:2] <= (unavoidable.unserved, unavoidable.exposed)
-        if not (schedule.trusts_radios and is_complete and _is_mendable(state)):
+        if schedule.dear_radios != "barred" and not (schedule.trusts_radios and is_complete and _is_mendable(state)):
             self._close(state, budget, n_moves, unavoidable)
         return state
 
@@ -155,15 +160,20 @@ class WindowAnnealer:
         per_exposed = at(schedule.per_left_out) + self._dearest_relay
         weights["per_exposed"], weights["per_unserved"] = per_exposed, 2 * per_exposed
 
-    def _ease(self, state: AnnealState, budget: Budget, n_moves: float) -> None:
-        """While receivers fail in a state that would be the best, their penalty rises slowly, for a cheap cure."""
-        for _ in range(PARAMS.easing_rounds):
+    def _ease(self, state: AnnealState, budget: Budget, n_moves: float, may_buy: bool) -> None:
+        """Goes on while receivers fail in a state that would be the best, and may little by little allow dear radios."""
+        for batch in range(PARAMS.easing_batches):
             now, best = _standing(state)
             if now >= best or _is_mendable(state) or budget.is_out_of_time:
-                return
+                break
+            if not may_buy and state.graph.counts[0]["n_failing"] > PARAMS.most_harmed:
+                break
+            barring = np.interp(batch / PARAMS.easing_batches, PARAMS.barring_fades, (1, 1 - may_buy))
+            self.window.radios.steering["deterrence"] = barring**3
             self._weights["per_db"] *= PARAMS.easing_growth
-            self._weights["temperature"] *= math.sqrt(PARAMS.easing_growth)
-            self.window.run(state, self._weights, int(PARAMS.easing_share * n_moves))
+            _urge(state, PARAMS.urging * barring)
+            self.window.run(state, self._weights, int(n_moves / PARAMS.batches))
+        self.window.radios.steering["deterrence"], state.graph.urgency[:] = 0.0, 1.0
 
     def _close(self, state: AnnealState, budget: Budget, n_moves: float, unavoidable: Score) -> None:
         """In the end a site outweighs any price, and a failing receiver outweighs a site."""
@@ -189,8 +199,19 @@ def _standing(state: AnnealState) -> list[tuple[int, int, float]]:
     return [(each["n_unserved"], each["n_exposed"], cost) for each, cost in zip((now, best), costs, strict=True)]
 
 
+def _failing_links(state: AnnealState) -> Ints:
+    return np.asarray(state.air.ends["link"][state.air.failing[: state.graph.counts[0]["n_failing"]]])
+
+
+def _urge(state: AnnealState, step: float) -> None:
+    """A shortfall that no single move lessens is then worth passing on to other links, which may have a cure."""
+    urgency = state.graph.urgency
+    urgency[:] = 1 + PARAMS.urgency_kept * (urgency - 1)
+    urgency[_failing_links(state)] += step
+
+
 def _is_mendable(state: AnnealState) -> bool:
-    failing = state.air.ends["link"][state.air.failing[: state.graph.counts[0]["n_failing"]]]
+    failing = _failing_links(state)
     return len(failing) <= PARAMS.most_harmed and bool((state.graph.links["role"][failing] == OUTSIDE).all())
 
 

@@ -209,7 +209,7 @@ def measure(graph: Graph, air: OnAir, weights: Record) -> float:
     total_db = 0.0
     for end in range(tally.n_ends if over > 0 else 0):
         if load[end] > 1:
-            total_db += shortfall_db(load[end])
+            total_db += graph.urgency[air.ends[end].link] * shortfall_db(load[end])
     tally.shortfall_db, tally.load_penalty = total_db, load_penalty
     return float(load_penalty + weights.per_db * total_db)
 

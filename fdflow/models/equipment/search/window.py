@@ -232,6 +232,7 @@ class SearchSpace:
             choices=choices,
             in_use=np.zeros_like(choices),
             between=between,
+            urgency=np.ones(n_links),
             touched_sites=np.zeros(n_sites, np.int32),
             touched_links=np.zeros(n_links, np.int32),
             counts=np.zeros(1, records.COUNTS),
