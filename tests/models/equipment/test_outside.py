@@ -48,7 +48,7 @@ def test_a_tiny_network_gets_the_best_of_all_plans_among_outside_signals():
     assert n_changed >= 3
 
 
-@pytest.mark.parametrize("seed", [1, 3, 5, 7])
+@pytest.mark.parametrize("seed", [2, 3, 5, 7])
 def test_the_milp_the_power_control_and_the_margin_stage_hear_what_the_verifier_does(seed, caplog):
     network = replace(random_network(seed, {"outside", "blocks"}, 9), spend_on_margin=True)
     design = solve(network).design

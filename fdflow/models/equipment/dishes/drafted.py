@@ -59,13 +59,12 @@ class DraftedSearches(DishSearches, ABC):
         return self.best is not None and self.best.design.n_unserved <= draft.n_unserved
 
     def _redraft(self, fibre: Ints, budget: Budget, trades_fibre: bool) -> bool:
-        """Searches from the most cautious draft that is cheaper than the best step. Returns whether there is one."""
+        """Searches from the most cautious draft that is cheaper than the best step. Returns whether it works."""
         drafter = self._drafter([fibre])
         for air_share in PARAMS.rival_air_shares if trades_fibre else PARAMS.rising_air_shares:
             if self._beats_best(draft := drafter.draft(air_share, budget.share(0.15), trades_fibre), 0.0):
                 trial = budget.scaled(EFFORTS.redraft * self._size).share(0.7)
-                self._run("search", draft, REDRAFTED, trial, self._open_channels(self._best_or(draft)))
-                return True
+                return bool(self._run("search", draft, REDRAFTED, trial, self._open_channels(self._best_or(draft))))
         return False
 
     def _drafter(self, fibre_sets: Sequence[Ints]) -> Drafter:

@@ -11,6 +11,7 @@ class Efforts:
     redraft: float = 0.05  # for one that would beat a plan
     tidy: float = 0.02
     last_tidy_factor: float = 3.0  # for a whole town, in the search that improves it
+    window_factor: float = 0.6  # on the search from a draft, where a city has many windows
     fibre: float = 0.04  # for each set of fibre that is tried from nothing
     spectrum: float = 0.01  # for each narrower band that is tried
     path: float = 0.02  # for each search from new paths to sites that are left out

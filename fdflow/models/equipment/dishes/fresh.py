@@ -43,9 +43,12 @@ class FreshSolver(DraftedSearches, ABC):
         fibre = np.flatnonzero(self._best_or(self._part.own(self._around)).is_new_root)
         if not (self._drafts and self._is_complete) or self._is_small_town:
             self._reheat(REHEAT, budget.scaled(EFFORTS.improve * self._size).share(0.8))
-        else:  # in a town that is one part, a rival tries other fibre
-            self._redraft(fibre, budget, trades_fibre=not self._part.is_whole)
-        self._tidy(budget.scaled(EFFORTS.last_tidy_factor if self._part.is_whole else 1.0))
+            self._tidy(budget)
+        elif self._part.is_whole:  # a rival tries other fibre
+            self._redraft(fibre, budget, trades_fibre=False)
+            self._tidy(budget.scaled(EFFORTS.last_tidy_factor))
+        elif self._redraft(fibre, budget.scaled(EFFORTS.window_factor), trades_fibre=True):
+            self._tidy(budget)
 
     def start_over(self, fibre: Ints, budget: Budget) -> None:
         if self._drafts and self._is_complete and self._is_paid.all() and not self._is_small_town:

@@ -53,7 +53,7 @@ VISIT = record_type(
     f8="uplink_mbps downlink_mbps owed_up_mbps owed_down_mbps moved_up_mbps moved_down_mbps added_up_mbps "
     "added_down_mbps",
     i8="region_mark failure_mark detour_mark",
-    i4="depth size position next_position detour",
+    i4="depth size position next_position detour detour_hops",
 )
 
 TALLY = record_type(

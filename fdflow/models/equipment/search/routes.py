@@ -239,7 +239,7 @@ def _reroute(graph: Graph, routing: Routing, first: int, end: int, lost_site: in
 @inlined
 def _find_detours(graph: Graph, routing: Routing, first: int, end: int, lost_site: int) -> int:
     """Breadth first from the links that leave the part that is cut off. Returns how many of its sites have an arc."""
-    sites, visits, mark = graph.sites, routing.visits, graph.counts[0].mark
+    sites, visits = graph.sites, routing.visits
     n_found = done = 0
     for position in range(first, end):
         site = routing.preorder[position]
@@ -250,19 +250,33 @@ def _find_detours(graph: Graph, routing: Routing, first: int, end: int, lost_sit
             other = far_end(graph, link, site)
             is_unharmed = sites[other].parent != NONE and not first <= visits[other].position < end
             if (sites[other].is_root or (is_unharmed and sites[other].can_relay)) and other != lost_site:
-                visits[site].failure_mark, visits[site].detour, routing.rerouted[n_found] = mark, link, site
-                n_found += 1
-                break
-    while done < n_found < end - first:
+                n_found = _offer_detour(graph, routing, site, link, 0, n_found)
+    while done < n_found:
         site = routing.rerouted[done]
         done += 1
         for entry in range(sites[site].degree if sites[site].can_relay else 0):
             link = link_in_use(graph, site, entry)
             other = far_end(graph, link, site)
             is_cut_off = not sites[other].is_root and sites[other].parent != NONE
-            if is_cut_off and first <= visits[other].position < end and visits[other].failure_mark != mark:
-                visits[other].failure_mark, visits[other].detour, routing.rerouted[n_found] = mark, link, other
-                n_found += 1
+            if is_cut_off and first <= visits[other].position < end:
+                n_found = _offer_detour(graph, routing, other, link, visits[site].detour_hops + 1, n_found)
+    return n_found
+
+
+@inlined
+def _offer_detour(graph: Graph, routing: Routing, site: int, link: int, hops: int, n_found: int) -> int:
+    """Of two that are as long, it takes that through the smaller subtree, and then the first link.
+
+    So the routes follow from the links alone, and a design that a search has found works again as a start.
+    """
+    visit, visits, mark = routing.visits[site], routing.visits, graph.counts[0].mark
+    if visit.failure_mark != mark:
+        visit.failure_mark, visit.detour, visit.detour_hops, routing.rerouted[n_found] = mark, link, hops, site
+        return n_found + 1
+    if hops == visit.detour_hops:
+        size, old_size = visits[far_end(graph, link, site)].size, visits[far_end(graph, visit.detour, site)].size
+        if link < visit.detour if hops == 0 or size == old_size else size < old_size:
+            visit.detour = link
     return n_found
 
 
