@@ -26,12 +26,11 @@ class Sizes:
     generated_sites: tuple[int, int]
     growing_sites: tuple[int, ...] = (1_000, 3_000, 10_000, 30_000)
     largest_sites: int = 100_000
-    largest_limit_s: float = 3600
     many_workers: int = 64
 
 
 FULL = Sizes("*", 20, ("munich-08", "munich-15", "munich-23"), "tokyo", (300, 900), (1_000, 10_000))
-TRIAL = Sizes("munich-[01]*", 1, ("munich-08",), "munich", (30, 40), (30, 60), (30, 60), 4_100, 120, 4)
+TRIAL = Sizes("munich-[01]*", 1, ("munich-08",), "munich", (30, 40), (30, 60), (30, 60), 4_100, 4)
 
 
 @dataclass(frozen=True)

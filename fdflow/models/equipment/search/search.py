@@ -161,7 +161,7 @@ class WindowAnnealer:
         weights["per_exposed"], weights["per_unserved"] = per_exposed, 2 * per_exposed
 
     def _ease(self, state: AnnealState, budget: Budget, n_moves: float, may_buy: bool) -> None:
-        """Goes on while receivers fail in a state that would be the best, and may little by little allow dear radios."""
+        """Goes on while receivers fail in a state that would be the best. It may allow dear radios by degrees."""
         for batch in range(PARAMS.easing_batches):
             now, best = _standing(state)
             if now >= best or _is_mendable(state) or budget.is_out_of_time:
