@@ -36,39 +36,38 @@ class Dishes:
         modes = McsModes._make(column[:-1] for column in list_modes(catalogue, -PARAMS.spare_db))  # but for the wire
         closes = network.desired_gain[:, modes.radio] >= modes.least_gain
         claims = _claims(catalogue, modes)
-        mbps = closes * modes.mbps * (claims < 1)
-        top_mode = np.column_stack(
-            [(mbps * (modes.radio == radio)).argmax(axis=1) for radio in range(len(catalogue.radios))]
-        )
-        self.top_mbps = np.take_along_axis(mbps, top_mode, axis=1) * (
-            modes.radio[top_mode] == np.arange(len(catalogue.radios))
-        )
-        """(link, radio) at a step that bears another link on its channel."""
+        # (link, radio): the fastest mode that bears another link on its channel.
+        is_own = modes.radio == np.arange(len(catalogue.radios))[:, None]
+        mbps = (closes * modes.mbps * (claims < 1))[:, None] * is_own
+        top_mode, self.top_mbps = mbps.argmax(axis=2), mbps.max(axis=2)
+
         prices, best_mbps = np.array([radio.price for radio in catalogue.radios]), self.top_mbps.max(axis=0, initial=0)
         self.common = int(np.lexsort((-best_mbps, prices, best_mbps < self.site_mbps))[0])
-        """The cheapest radio that can carry a typical site."""
+        """The cheapest radio that can carry a typical site. Only its band is taken to be crowded."""
         self.common_mbps, self.is_priced = float(best_mbps[self.common]), bool(prices[self.common] > 0)
         self.unit = float(prices[self.common]) or 1.0
+
         band = catalogue.radios[self.common].band
         channel_share = (modes.band == band) * modes.phases * modes.channel_mhz / (2 * catalogue.bands[band].width_mhz)
-        claim_deg = 360 * claims.clip(PARAMS.duplex_claim * (modes.phases > 1), 1)
         channel_share *= claims.clip(min=1)
-        self.top_air = (channel_share * claim_deg / 360)[top_mode]
-        span = (network.length_m / np.median(network.length_m)) ** 2
-        nuisance = np.outer(span, PARAMS.per_link + PARAMS.per_air * channel_share * claim_deg / 360)
+        claim_deg = 360 * claims.clip(PARAMS.duplex_claim * (modes.phases > 1), 1)
+        air = channel_share * claim_deg / 360
+        self.top_air = air[top_mode]
+
         price = network.radio_price[:, modes.radio] / self.unit
-        nuisance += PARAMS.per_premium * (price - 1).clip(min=0)
+        span = (network.length_m / max(1.0, float(np.median(network.length_m)))) ** 2
+        nuisance = np.outer(span, PARAMS.per_link + PARAMS.per_air * air) + PARAMS.per_premium * (price - 1).clip(min=0)
         cost = np.where(closes, price + nuisance, np.inf)
         self.level_mbps = np.append(np.unique(modes.mbps), np.inf)
-        by_level = [np.where(modes.mbps >= mbps, cost, np.inf) for mbps in self.level_mbps]
-        mode = np.array([each.argmin(axis=1) for each in by_level])
-        self.nuisance = nuisance[np.arange(network.n_links), mode]
-        self.price = np.array([each.min(axis=1) for each in by_level]) - self.nuisance
+        mode = np.array([np.where(modes.mbps >= mbps, cost, np.inf).argmin(axis=1) for mbps in self.level_mbps])
+        at = np.arange(network.n_links), mode
+        carries = closes[at] & (modes.mbps[mode] >= self.level_mbps[:, None])
+        self.price, self.nuisance = np.where(carries, price[at], np.inf), nuisance[at]
         self.radio, self.channel_share, self.claim_deg = modes.radio[mode], channel_share[mode], claim_deg[mode]
+
         full = self.level(np.array(self.common_mbps // self.site_mbps * self.site_mbps))
-        is_common = (self.radio[full] == self.common) & np.isfinite(self.price[full])
-        air = (self.channel_share[full] * self.claim_deg[full] / 360)[is_common]
-        self.full_air = float(np.median(air)) if len(air) else 0.0
+        full_modes = mode[full, carries[full] & (self.radio[full] == self.common)]
+        self.full_air = float(np.median(air[full_modes])) if len(full_modes) else 0.0
         """The share of a site's air that a common dish takes, if it feeds as many typical sites as it can."""
 
     def level(self, mbps: Floats) -> Ints:

@@ -23,6 +23,7 @@ class DraftParams:
     shared_factor: float = 3.0  # an excess costs so much more where other parts' links, which stay, take all air
     excess_air: float = 20.0  # in the price of a common dish, for all of a root's air once more
     trial_moves: float = 600.0  # for each choice of sources
+    cold_factor: float = 3.0  # for the first
     careful_moves: float = 2500.0  # for each choice of hubs, with the best fibre
     last_moves: float = 15000.0
     warmth: float = 0.8  # of a sketch that goes on from another
@@ -30,6 +31,8 @@ class DraftParams:
     fibre_offers: int = 4  # the cheapest, which are tried in place of the present fibre and beside it
     finalists: int = 2
     idle_hubs: int = 2  # that are tried without, in vain
+    calm_air: float = 0.5  # added to a root's use of its air, in ranking its hubs among the idle
+    hidden_gain: float = 3.0  # in that price: what a first hub may save beyond the excess, in links and nuisance
     hub_swaps: int = 6
     dishes_of_a_hub: float = 10.0  # its own air holds about so many full ones, however fast its trunk is
 
@@ -41,7 +44,8 @@ def can_draft(network: EquipmentNetwork) -> bool:
     """Drafts know nothing of what stands. Nor do chains suit traffic so light that one dish feeds a large tree."""
     if network.is_built.any() or network.is_pinned.any() or network.wired_mbps.any():
         return False
-    if not (network.desired_gain.any() and network.has_demand.any()):
+    may_have_root = (network.is_root | np.isfinite(network.fibre_cost)).any()
+    if not (may_have_root and network.desired_gain.any() and network.has_demand.any()):
         return False
     dishes = Dishes(network)
     return dishes.is_priced and 1 <= dishes.common_mbps / dishes.site_mbps <= MOST_SITES / 2
@@ -53,7 +57,7 @@ class Drafter:
     ) -> None:
         """It starts from these sets of fibre. `n_others` counts each site's links that belong to other parts."""
         self._network, self._random = network, np.random.default_rng(seed)
-        self.dishes = dishes = Dishes(network)
+        self._dishes = dishes = Dishes(network)
         offers = np.flatnonzero(np.isfinite(network.fibre_cost) & ~network.is_root)
         offers = offers[np.argsort(network.fibre_cost[offers], kind="stable")]
         offers = np.union1d(offers[: PARAMS.fibre_offers + max(map(len, fibre_sets))], np.concatenate(fibre_sets))
@@ -94,7 +98,7 @@ class Drafter:
                 break
             start = best or self._last
             is_open = is_root if start is None else is_root | start.is_open & self._may_be_hub(is_root)
-            sketch = self._sketch(is_open, start, PARAMS.trial_moves * (3 if start is None else 1))
+            sketch = self._sketch(is_open, start, PARAMS.trial_moves * (PARAMS.cold_factor if start is None else 1))
             tried[is_root.tobytes()] = sketch = self._fit_hubs(sketch, PARAMS.trial_moves)
             best = sketch if best is None else _better(best, sketch)
         return sorted(tried.values(), key=lambda sketch: sketch.cost)[: PARAMS.finalists]
@@ -124,8 +128,8 @@ class Drafter:
             if not len(hubs := np.flatnonzero(sketch.is_open & ~is_needed)):
                 break
             used_air = sketch.chains.used[self._sources.root[hubs], :AZIMUTH_BINS].mean(axis=1)
-            load = sketch.chains.used[hubs, TRUNK:].max(axis=1) / self._sketcher.source_cost[hubs]
-            hub = hubs[(load * (0.5 + used_air)).argmin()]
+            load = sketch.chains.used[hubs, TRUNK:].max(axis=1) / self._sketcher.source_cost[hubs].clip(min=1)
+            hub = hubs[(load * (PARAMS.calm_air + used_air)).argmin()]
             trial = self._sketch(sketch.is_open & (np.arange(len(is_needed)) != hub), sketch, moves)
             is_needed[hub], sketch = trial.cost >= sketch.cost, _better(sketch, trial)
         return sketch
@@ -137,8 +141,8 @@ class Drafter:
         for root in np.argsort(-excess[: self._sources.n_roots], kind="stable"):
             hubs = np.flatnonzero(self._may_be_hub(is_open) & (self._sources.root == root))
             is_first = (is_open == sketch.is_open).all()
-            if len(hubs := hubs[cost[hubs] - 1 < excess[root] + 3 * is_first]):
-                gain = (self._trunk_mbps[hubs] - self.dishes.common_mbps) / (cost[hubs] - 1).clip(min=0.1)
+            if len(hubs := hubs[cost[hubs] - 1 < excess[root] + PARAMS.hidden_gain * is_first]):
+                gain = (self._trunk_mbps[hubs] - self._dishes.common_mbps) / (cost[hubs] - 1).clip(min=0.1)
                 is_open[hubs[gain.argmax()]] = True
         return None if (is_open == sketch.is_open).all() else is_open
 
