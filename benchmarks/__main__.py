@@ -18,6 +18,7 @@ PARTS: dict[str, Callable[[Bench], Iterator[Case]]] = {
     "new-york": cities.new_york,
     "tokyo": cities.tokyo,
     "munich-radios": equipment.munich,
+    "seeds": equipment.seeds,
     "new-york-radios": equipment.new_york,
     "tokyo-radios": equipment.tokyo,
     "sectors": equipment.sectors,

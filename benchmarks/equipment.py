@@ -13,13 +13,35 @@ from fdflow.models.equipment.plan import EquipmentPlan
 from fdflow.runs.planning import open_run, open_store
 
 _POWER_COST = 10
+_SEEDS = 5
 
 
 def munich(bench: Bench) -> Iterator[Case]:
     """Munich from a catalogue: with four radios, with one band that has a price, and surviving any failure."""
-    yield _case(bench, "equipment/munich-mixed", Targets(cost=53_500, gap_percent=10, wall_s=120, memory_gb=3))
+    yield _case(bench, "equipment/munich-mixed", Targets(gap_percent=4, wall_s=120, memory_gb=3), most_link_m=200)
     yield _case(bench, "equipment/munich-sub6", Targets(cost=48_000, gap_percent=10, wall_s=120, memory_gb=3))
-    yield _case(bench, "equipment/munich-survive", Targets(cost=70_500, gap_percent=20, wall_s=180, memory_gb=3))
+    yield _case(bench, "equipment/munich-survive", Targets(gap_percent=8, wall_s=180, memory_gb=3), most_link_m=200)
+
+
+def seeds(bench: Bench) -> Iterator[Case]:
+    """Munich from a catalogue on five seeds: with four radios, and with half and with all of its demand surviving."""
+    for name, stem, settings, gap_percent, spread_percent in (
+        ("munich-mixed", "munich-mixed", {}, 4, 2),
+        ("munich-survive", "munich-survive", {}, 8, 2),
+        ("munich-survive-all", "munich-survive", {"rules.survive_share": 1}, 20, 3),
+    ):
+        scenario = bench.data(f"equipment/{stem}.toml")
+        plans = [bench.plan(f"{name}-{seed}", scenario, settings, "--seed", seed).document for seed in range(_SEEDS)]
+        costs = [plan["cost"] for plan in plans]
+        figures = [
+            Figure("costs", " / ".join(f"{cost:,.0f}" for cost in costs)),
+            must_hold("all served and protected", all(plan["status"] != "partial" for plan in plans)),
+            at_most("dearest above cheapest, %", 100 * (max(costs) / min(costs) - 1), spread_percent),
+            at_most(
+                "widest gap, %", max(100 * (1 - plan["lower_bound"] / plan["cost"]) for plan in plans), gap_percent
+            ),
+        ]
+        yield Case(name, figures)
 
 
 def new_york(bench: Bench) -> Iterator[Case]:
@@ -29,7 +51,7 @@ def new_york(bench: Bench) -> Iterator[Case]:
 
 def tokyo(bench: Bench) -> Iterator[Case]:
     """Tokyo from a catalogue, surviving any failure."""
-    yield _case(bench, "equipment/tokyo-survive", Targets(wall_s=1200, memory_gb=6), exports_paths=False)
+    yield _case(bench, "equipment/tokyo-survive", Targets(gap_percent=12, wall_s=600, memory_gb=6), exports_paths=False)
 
 
 def sectors(bench: Bench) -> Iterator[Case]:
@@ -51,7 +73,14 @@ def more_sectors(bench: Bench) -> Iterator[Case]:
     yield _case(bench, "sectors/tokyo-wisp", Targets(unserved=None, wall_s=600, memory_gb=4), exports_paths=False)
 
 
-def _case(bench: Bench, stem: str, targets: Targets, most_exposed: int = 0, exports_paths: bool = True) -> Case:
+def _case(
+    bench: Bench,
+    stem: str,
+    targets: Targets,
+    most_exposed: int = 0,
+    exports_paths: bool = True,
+    most_link_m: float | None = None,
+) -> Case:
     name, scenario = stem.rpartition("/")[2], bench.data(f"{stem}.toml")
     run = bench.plan(name, scenario)
     record = cast(RecordOf[EquipmentPlan], open_run(str(run.folder)))
@@ -59,6 +88,7 @@ def _case(bench: Bench, stem: str, targets: Targets, most_exposed: int = 0, expo
     figures = [
         *(figure for figure in headline(run, targets) if figure.name != "subchannels"),
         at_most("exposed", design.n_exposed, most_exposed),
+        at_most("mean link, m", float(record.plan.network.length_m[design.links].mean()), most_link_m),
         Figure("new roots", len(record.plan.new_roots)),
         Figure("relays", len(record.plan.relays)),
         *(Figure(f"{each.name} units", int((design.units.product == n).sum())) for n, each in enumerate(products)),

@@ -78,7 +78,7 @@ def test_every_drafted_site_outlives_the_loss_of_any_other_site():
         {"hops", "neighbours", "root capacity", "relay cost"},
         {"site", "no roots", "fibre", "blocked"},
     ],
-    ids=str,
+    ids=lambda features: ", ".join(sorted(features)),
 )
 def test_the_running_cost_is_the_true_one_and_a_search_makes_a_plan_of_any_draft(features):
     networks = (random_network(seed, features | {"heavy"}, 24) for seed in range(12))
