@@ -43,6 +43,9 @@ class SearchParams:
     harm: float = 0.5  # how much of a new link's harm is taken to remain after power control
     focus: float = 0.5  # the share of moves at links that fail
     retune_share: float = 0.05
+    # A run that may buy nothing gives up after so many batches, if it has this many failing receivers for each site.
+    hopeless_after: int = 50
+    hopeless_share: float = 0.15
     # Where the radios are trusted, a run that ends with a failing receiver first has more batches.
     easing_batches: int = 50
     easing_growth: float = 1.025  # of the penalty, in each
@@ -124,6 +127,8 @@ class WindowAnnealer:
                 self.window.radios.steering["deterrence"] = deterrence
             if batch % PARAMS.reset_every == 0:
                 self.window.reset_outside_powers(state, start)
+            if schedule.dear_radios == "barred" and batch == PARAMS.hopeless_after and self._is_hopeless(state):
+                return state
             is_late = (time.time() - began_at) * PARAMS.batches > seconds * (batch + 1)
             self._weigh(schedule, batch / (PARAMS.batches - 1))
             weights["trades_fibre"] = 2 * batch > PARAMS.batches
@@ -135,6 +140,10 @@ class WindowAnnealer:
         if schedule.dear_radios != "barred" and not (schedule.trusts_radios and is_complete and _is_mendable(state)):
             self._close(state, budget, n_moves, unavoidable)
         return state
+
+    def _is_hopeless(self, state: AnnealState) -> bool:
+        most_failing = max(PARAMS.most_harmed, PARAMS.hopeless_share * state.graph.n_members)
+        return bool(state.graph.counts[0]["n_failing"] > most_failing)
 
     def _steer(self, schedule: Schedule, start: DishPairs) -> None:
         network, links, radios = self._network, self.window.links, self.window.radios
