@@ -108,7 +108,7 @@ def test_munich_as_a_raster_gives_each_site_about_the_reflected_power_of_its_foo
     def reflected_db(scenario):
         xyz_m = antenna_positions_m(scenario.sites)
         scene = build_scene(xyz_m, *reflectors(scenario), 0.0)
-        paths, _ = trace_reflections(scene, range(len(xyz_m)), 2, "concrete", [5.0])
+        paths, _ = trace_reflections(scene, np.arange(len(xyz_m)), 2, "concrete", [5.0])
         return 10 * np.log10(np.bincount(np.append(paths.first, paths.second), np.tile(10 ** (paths.gain_db / 10), 2)))
 
     scenario = load_scenario(MUNICH, SETTINGS)
