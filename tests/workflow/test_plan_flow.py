@@ -1,7 +1,9 @@
 import base64
 import json
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
+from multiprocessing import get_context
 
 import psutil
 import pytest
@@ -13,6 +15,7 @@ from fdflow.runs.in_process import plan_here
 from fdflow.scenario.load import load_scenario
 from fdflow.store.status import read_status
 from fdflow.synthetic import generate_city
+from fdflow.workflow.environment import ONE_THREAD
 from tests.workflow.commands import Bench, verified_plan
 
 ISLAND = "<b>[far](x)</b>"
@@ -93,12 +96,16 @@ def check_prefect(bench):
 
 
 @pytest.mark.system
-def test_districts_give_the_same_plan_on_three_workers_as_in_one_process(tmp_path):
+def test_districts_give_the_same_plan_on_three_workers_as_in_one_process(tmp_path, monkeypatch):
     scenario, settings = generate_city(tmp_path / "town", 240), {"propagation.near_field_m": 600, "cost.subchannel": 1}
     flags = [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
     with closing(Bench(tmp_path, tmp_path / "prefect")) as bench:
         command = bench.plan(scenario, *flags, "--workers", 3, out="run")
-        here = plan_here(load_scenario(scenario, settings), PlanOptions()).plan
+        # With one thread, as the command's processes have. More of them round a matrix product differently.
+        for name, value in ONE_THREAD.items():
+            monkeypatch.setenv(name, value)
+        with ProcessPoolExecutor(1, get_context("spawn")) as alone:
+            alone.submit(plan_here, load_scenario(scenario, settings), PlanOptions(), tmp_path / "alone")
         assert command.wait().code == 0, command.err
         assert sum(name.startswith("districts/") for name, _ in bench.starts()) == 3
-        assert json.loads(verified_plan(bench.run)) == json.loads(here.to_json())
+        assert json.loads(verified_plan(bench.run)) == json.loads((tmp_path / "alone" / "plan.json").read_bytes())
