@@ -148,7 +148,7 @@ def test_a_plan_under_the_far_fields_bound_holds_with_every_pair_and_costs_about
     assert (run.plan.unserved, run.plan.exposed) == ([], [])
     assert find_violations(planned_town().city, run.plan.design) == []
     assert run.plan.cost < 1.05 * planned_town().plan.cost
-    assert np.nanmin(run.plan.margin_db) > np.nanmin(run.store.read("plan")["margin_before_db"]) + 0.5
+    assert np.nanmin(run.plan.margin_db) > np.nanmin(run.store.read("plan")["margin_before_db"]) + 1
 
 
 def test_with_a_far_field_merges_on_workers_and_jobs_in_another_order_give_the_same_plan(monkeypatch):

@@ -30,9 +30,8 @@ class NearFieldParams:
     most_whole_sites: int = 1500  # a city up to this size has no near field: each process holds every pair
     near_sites: int = 2000  # in the near field of the mean site, or more while the city has no more pairs than
     cheap_pairs: float = 12.5e6
-    pairs_without_skyline: float = (
-        72e6  # or than this, where no building tightens the bound or sectors' wide beams gather it
-    )
+    # Or than this, where the bound is loose: no building tightens it, or sectors' wide beams gather it.
+    loosely_bounded_pairs: float = 72e6
     sampled_sites: int = 500
 
 
@@ -51,7 +50,7 @@ def choose_near_field_m(scenario: Scenario) -> float | None:
     if radius_m is None:
         has_skyline = scenario.buildings is not None and settings.propagation.obstructed == "knife-edge"
         has_sectors = scenario.catalogue is not None and bool(scenario.catalogue.sectors)
-        n_pairs = PARAMS.cheap_pairs if has_skyline and not has_sectors else PARAMS.pairs_without_skyline
+        n_pairs = PARAMS.cheap_pairs if has_skyline and not has_sectors else PARAMS.loosely_bounded_pairs
         n_near, radii_m = max(PARAMS.near_sites, 2 * n_pairs / len(xy_m)), np.geomspace(1.0, whole_m, 400)
         radius_m = math.ceil(np.append(radii_m[sites_within(sites, radii_m) > n_near], whole_m)[0])
     return float(min(whole_m, max(radius_m, settings.links.max_length_m)))

@@ -24,9 +24,9 @@ class DraftedParams:
     rising_air_shares: tuple[float, ...] = (0.5, 0.62, 0.75, 0.9)  # in turn, until one is cheaper than the plan
     rival_air_shares: tuple[float, ...] = (0.75, 0.9)  # the same, with any fibre
     close_share: float = 0.015  # of its price, which a draft that works may exceed; more where the effort is less
-    least_effort: float = 0.2
+    least_effort: float = 0.2  # below this, that share grows no more
     left_out_share: float = 0.1  # of the sites; a draft that leaves out more has missed what the town needs
-    least_sites: int = 20
+    least_sites: int = 20  # fewer seldom fill the air at a root
 
 
 PARAMS = DraftedParams()

@@ -25,15 +25,15 @@ class DraftParams:
     trial_moves: float = 600.0  # for each choice of sources
     cold_factor: float = 3.0  # for the first
     careful_moves: float = 2500.0  # for each choice of hubs, with the best fibre
-    last_moves: float = 15000.0
+    last_moves: float = 15000.0  # with the sources settled, to save the last few links
     warmth: float = 0.8  # of a sketch that goes on from another
-    fibre_trials: int = 10
+    fibre_trials: int = 10  # sets of fibre, each with its own hubs
     fibre_offers: int = 4  # the cheapest, which are tried in place of the present fibre and beside it
-    finalists: int = 2
+    finalists: int = 2  # of those, since a short trial can err by a link or two
     idle_hubs: int = 2  # that are tried without, in vain
     calm_air: float = 0.5  # added to a root's use of its air, in ranking its hubs among the idle
     hidden_gain: float = 3.0  # in that price: what a first hub may save beyond the excess, in links and nuisance
-    hub_swaps: int = 6
+    hub_swaps: int = 6  # hubs are added by their rate alone, and a better placed one may be as fast
     dishes_of_a_hub: float = 10.0  # its own air holds about so many full ones, however fast its trunk is
 
 

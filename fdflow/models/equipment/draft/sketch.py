@@ -24,9 +24,9 @@ class SketchParams:
     """Costs are in the price of a common dish."""
 
     left_out: float = 9.0  # the search may still hang such a site on a chain
-    left_out_hub: float = 25.0
+    left_out_hub: float = 25.0  # its trunk is paid for whether or not it has a chain
     per_excess: float = 5.0  # for each typical site's traffic, or each radio, above a limit
-    temperatures: tuple[float, float] = (0.25, 0.02)
+    temperatures: tuple[float, float] = (0.25, 0.02)  # warm enough at first to open and close chains
 
 
 PARAMS = SketchParams()

@@ -7,6 +7,7 @@ import numpy as np
 
 from fdflow.core.arrays import Ints, rank_within
 from fdflow.models.equipment.draft.dishes import Dishes
+from fdflow.models.equipment.draft.kernels.records import NONE
 from fdflow.models.equipment.network import NO_RADIO, EquipmentNetwork
 
 
@@ -17,7 +18,6 @@ class SourceParams:
 
 
 PARAMS = SourceParams()
-NO_LINK = -1
 
 
 class Sources(NamedTuple):
@@ -25,12 +25,12 @@ class Sources(NamedTuple):
 
     site: Ints
     root: Ints
-    trunk: Ints  # a link, or NO_LINK
+    trunk: Ints  # a link, or NONE
     radio: Ints  # of the trunk, or NO_RADIO
 
     @property
     def n_roots(self) -> int:
-        return int((self.trunk == NO_LINK).sum())
+        return int((self.trunk == NONE).sum())
 
 
 def list_sources(network: EquipmentNetwork, dishes: Dishes, roots: Ints) -> Sources:
@@ -46,6 +46,6 @@ def list_sources(network: EquipmentNetwork, dishes: Dishes, roots: Ints) -> Sour
     return Sources(
         site=np.append(roots, receivers[arc[kept]]),
         root=np.append(np.arange(len(roots)), root[kept]),
-        trunk=np.append(np.full(len(roots), NO_LINK), link[kept]),
+        trunk=np.append(np.full(len(roots), NONE), link[kept]),
         radio=np.append(np.full(len(roots), NO_RADIO), radio[kept]),
     )

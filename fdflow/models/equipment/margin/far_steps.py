@@ -24,6 +24,7 @@ class StepParams:
     # How far any power may rise, and whether channels may change. After a step that fails, the next of these is used.
     reaches: tuple[tuple[int, bool], ...] = ((3, True), (3, False), (1, False))
     mendings: int = 3  # of a step that does not hold at once
+    far_mendings: int = 1  # under a far field, where a step that needs more ends at less margin than a humbler one
     least_gain: float = 0.03  # of the penalty that is left, for another step to follow
 
 
@@ -65,7 +66,7 @@ def _step(tuning: Tuning, is_free: Bools, budget: Budget, rise_db: int, moves_ch
 
 def _holds_exactly(network: EquipmentNetwork, tuning: Tuning) -> bool:
     """At once, or after the directions that fall short have been mended. Each mending may surprise a few others."""
-    for attempt in range(1 + PARAMS.mendings):
+    for attempt in range(1 + (PARAMS.far_mendings if network.has_far_field else PARAMS.mendings)):
         if attempt:
             mend_powers(tuning, tuning.power_dbm)
         tuning.calibrate(exact_sinr(network, tuning.design))
