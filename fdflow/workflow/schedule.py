@@ -15,6 +15,7 @@ from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy, FlowRun, StateType
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.client.schemas.sorting import FlowRunSort
+from prefect.exceptions import ObjectNotFound
 from prefect.schedules import Cron, Interval, Schedule
 from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, get_current_settings, temporary_settings
 from prefect.states import Cancelling
@@ -66,13 +67,14 @@ def serve_schedule(
         assert isinstance(added, UUID)
         deployment: UUID = added
         _close_killed_runs(runs, deployment)
+        _update_waiting_runs(deployment)
         seen = {run.id: run.state_type for run in _started_runs(deployment)}
         if now:
             with get_client(sync_client=True) as client:
                 client.create_flow_run_from_deployment(deployment)
         with in_background(runner, lambda: _close_killed_runs(runs, deployment)) as ended:
             say(f"Prefect is at {get_current_settings().ui_url}, and runs go into {runs} (Ctrl-C stops it)")
-            _report_runs(deployment, seen, ended, say)
+            _watch_runs(deployment, seen, ended, say)
 
 
 @contextmanager
@@ -98,17 +100,29 @@ def _deployment_name(runs: str) -> str:
     return slugify(f"{PurePosixPath(runs).name[:40]}-{hashlib.sha256(runs.encode()).hexdigest()[:6]}")
 
 
-def _read_runs(deployment: UUID, *states: StateType) -> list[FlowRun]:
-    """The latest few, oldest first."""
+def _read_runs(deployment: UUID, *states: StateType, limit: int | None = 20) -> list[FlowRun]:
+    """The latest, oldest first."""
     wanted = FlowRunFilter.model_validate(
         {"deployment_id": {"any_": [deployment]}, "state": {"type": {"any_": states}}}
     )
     with get_client(sync_client=True) as client:
-        return client.read_flow_runs(flow_run_filter=wanted, sort=FlowRunSort.START_TIME_DESC, limit=20)[::-1]
+        return client.read_flow_runs(flow_run_filter=wanted, sort=FlowRunSort.START_TIME_DESC, limit=limit)[::-1]
 
 
 def _started_runs(deployment: UUID) -> list[FlowRun]:
     return _read_runs(deployment, StateType.RUNNING, StateType.COMPLETED, StateType.FAILED, StateType.CRASHED)
+
+
+def _update_waiting_runs(deployment: UUID) -> None:
+    """Gives today's settings to the runs that Prefect scheduled with those of an earlier command.
+
+    It keeps runs that are overdue when a deployment changes, and its scheduler can add more just after the change.
+    """
+    with get_client(sync_client=True) as client:
+        parameters = client.read_deployment(deployment).parameters
+        for run in _read_runs(deployment, StateType.SCHEDULED, limit=None):
+            if run.auto_scheduled and run.parameters != parameters:
+                client.update_flow_run(run.id, parameters=parameters)
 
 
 def _ask_to_cancel(deployment: UUID) -> None:
@@ -126,12 +140,13 @@ def _close_killed_runs(runs: str, deployment: UUID) -> None:
             close_flow_run(run.id)
 
 
-def _report_runs(
+def _watch_runs(
     deployment: UUID, seen: dict[UUID, StateType | None], ended: Future[None], say: Callable[[str], None]
 ) -> None:
     while not ended.done():
         # The runner outlasts a short outage of the API, and ends after a long one.
-        with suppress(httpx.HTTPError):
+        with suppress(httpx.HTTPError, ObjectNotFound):
+            _update_waiting_runs(deployment)
             for run in _started_runs(deployment):
                 if run.state and seen.get(run.id) != run.state_type:
                     seen[run.id] = run.state_type

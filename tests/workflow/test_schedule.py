@@ -166,15 +166,16 @@ def test_a_run_that_has_completed_keeps_its_state_if_the_schedule_stops_before_i
         assert bench.nights("COMPLETED") == completed
 
 
-def test_after_a_power_cut_the_schedule_goes_on_from_the_last_good_plan(week, tmp_path):
+def test_after_a_power_cut_the_schedule_goes_on_from_the_last_good_plan_with_the_new_settings(week, tmp_path):
     for name in ("city", "prefect", "runs"):
         shutil.copytree(week.folder / name, tmp_path / name)
     with closing(ScheduleBench(tmp_path, tmp_path / "prefect")) as bench:
         good, n_completed = bench.runs()[-2], len(bench.nights("COMPLETED"))
-        killed = bench.schedule("--now", "--cron", "0 0 29 2 *")
+        killed = bench.schedule("--every", "4")
         bench.hold_a_run()
         killed.close()
         assert bench.open_in_prefect()
+        assert bench.nights("SCHEDULED"), "these are overdue at the next start, and have the old settings"
 
         bench.sabotage({})
         command = bench.schedule("--every", "4", "--set", "cost.link=1000")
