@@ -4,7 +4,7 @@ import xarray as xr
 
 from fdflow.core.budget import Budget
 from fdflow.core.errors import FdflowError
-from fdflow.engine.driver import Driver
+from fdflow.engine.driver import STAGE_STARTS, Driver
 from fdflow.engine.job import Job
 from fdflow.engine.model import AnyCityModel
 from fdflow.engine.stored import AnyRun, near_name, reflections_name
@@ -29,7 +29,7 @@ def trace_channels(model: AnyCityModel, driver: Driver) -> None:
         tiles = range(count_reflection_tiles(run.scenario, run.near_pairs))
         jobs = [Job("reflections", reflections_name(tile), _TRACING) for tile in tiles]
         jobs += [Job("near", near_name(block), _TRACING) for block in range(count_near_blocks(run.n_sites))]
-    names = driver.complete(jobs)
+    names = driver.complete(jobs, until=STAGE_STARTS["clusters"])
     if len(names) < len(jobs):
         raise FdflowError(
             f"{len(jobs) - len(names)} blocks of paths could not be traced. Run the command again to retry."

@@ -42,8 +42,8 @@ class Coordinator:
 
     def plan_clusters(self) -> None:
         while self._now.wave.kind == "clusters":
-            self._report("clusters", "coordination", self._now.index / self._model.n_cluster_waves)
-            self._run_wave(self._budget)
+            done = (self._now.index + 1) / self._model.n_cluster_waves
+            self._run_wave(self._budget, _fraction("clusters", "coordination", done))
 
     def run_waves(self) -> None:
         """Under a time limit the run first does exactly what it would do without one, and only then works overtime.
@@ -71,7 +71,7 @@ class Coordinator:
         elif kind is None or not self._has_time:
             discard("wave", "the time was up", int(kind is not None))
             return False
-        self._run_wave(budget)
+        self._run_wave(budget, self._coordinated(self._now.summary.improvements + (kind == "improve")))
         return True
 
     def _polish(self) -> bool:
@@ -85,9 +85,9 @@ class Coordinator:
             self._commit(now, Outcome(now.state, "overtime"), replace(now.summary, is_overtime=True))
         return begins
 
-    def _run_wave(self, budget: Budget) -> None:
+    def _run_wave(self, budget: Budget, until: float) -> None:
         before = self._now
-        self._driver.complete(self._model.wave_jobs(self._driver, before, budget))
+        self._driver.complete(self._model.wave_jobs(self._driver, before, budget), until)
         started_at = time.time()
         outcome = merged(self._model, self._driver, before)
         old, new = self._model.score(before.state), self._model.score(outcome.state)
@@ -131,15 +131,18 @@ class Coordinator:
         log.info("Round %d (%s) costs %.2f, with %d unserved", index, summary.stage, summary.cost, summary.unserved)
 
     def _report_coordination(self) -> None:
-        options, summary = self._driver.options, self._now.summary
-        if options.time_limit_s is None:
-            done = summary.improvements / max(1.0, self._model.usual_improvements)
-        else:
-            done = (time.time() - options.started_at) / options.time_limit_s
-        self._report("coordination", "bound", done, summary.cost, summary.unserved)
+        summary = self._now.summary
+        fraction = self._coordinated(summary.improvements)
+        self._driver.show(Progress("coordination", fraction, summary.cost, summary.unserved))
 
-    def _report(
-        self, stage: str, following: str, done: float, cost: float | None = None, unserved: int | None = None
-    ) -> None:
-        fraction = STAGE_STARTS[stage] + (STAGE_STARTS[following] - STAGE_STARTS[stage]) * min(1.0, done)
-        self._driver.on_progress(Progress(stage, fraction, cost, unserved))
+    def _coordinated(self, n_improvements: int) -> float:
+        """The fraction of the run that is done after so many waves. Under a time limit it goes by the clock."""
+        options = self._driver.options
+        if options.time_limit_s is None:
+            return _fraction("coordination", "bound", n_improvements / max(1.0, self._model.usual_improvements))
+        return _fraction("coordination", "bound", (time.time() - options.started_at) / options.time_limit_s)
+
+
+def _fraction(stage: str, following: str, done: float) -> float:
+    """Of the run, when this share of the stage is done."""
+    return STAGE_STARTS[stage] + (STAGE_STARTS[following] - STAGE_STARTS[stage]) * min(1.0, done)

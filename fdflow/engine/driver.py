@@ -59,6 +59,7 @@ class Driver:
     # Of this attempt: how long the command waited for each batch, and its jobs with those that each came after.
     batches: list[dict[str, Any]] = field(default_factory=list)
     elapsed_before_s: float = 0.0  # in the attempts that this one resumes
+    _shown: Progress = field(default=Progress("starting", 0.0), init=False)
 
     @property
     def elapsed_s(self) -> float:
@@ -77,12 +78,15 @@ class Driver:
         closing_s = min(closing_s, CLOSING.most_share * limit_s)
         return Budget(options.effort, options.started_at + limit_s - closing_s, timeout_s)
 
-    def complete(self, jobs: Sequence[Job]) -> list[str]:
-        """Runs those not yet committed. Returns the names of all that are committed afterwards."""
+    def complete(self, jobs: Sequence[Job], until: float = 0.0) -> list[str]:
+        """Runs those not yet committed. Returns the names of all that are committed afterwards.
+
+        The run's progress rises with each job, to the fraction `until`.
+        """
         store = self.run.store
         if waiting := [job for job in jobs if not store.has(job.name)]:
-            started_at = time.time()
-            self.run_jobs(waiting)
+            started_at, step = time.time(), (until - self._shown.fraction) / len(waiting)
+            self.run_jobs(waiting, lambda: self._advance(step))
             self.batches.append({"seconds": time.time() - started_at, "jobs": {job.name: job.after for job in waiting}})
             log.debug("Ran %d jobs in %.1f s, from %s", len(waiting), time.time() - started_at, waiting[0].name)
         committed = [job.name for job in jobs if store.has(job.name)]
@@ -101,6 +105,15 @@ class Driver:
         job = replace(job, budget=replace(job.budget, timeout_s=timeout_s))
         return self.run.n_sites >= MERGES.least_sites and bool(self.complete([job]))
 
+    def show(self, progress: Progress) -> None:
+        """Its fraction never falls."""
+        self._shown = replace(progress, fraction=max(progress.fraction, self._shown.fraction))
+        self.on_progress(self._shown)
+
+    def _advance(self, step: float) -> None:
+        if step > 0:
+            self.show(replace(self._shown, fraction=self._shown.fraction + step))
+
     def take_discards(self) -> Mapping[str, int]:
         """Those not yet stored, for the caller to store."""
         taken = dict(sorted(self.discards.items()))
@@ -109,7 +122,7 @@ class Driver:
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        self.on_progress(Progress(name, STAGE_STARTS[name]))
+        self.show(Progress(name, STAGE_STARTS[name]))
         started_at = time.time()
         yield
         self.stage_seconds[name] += time.time() - started_at

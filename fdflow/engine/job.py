@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import xarray as xr
 
@@ -26,5 +27,9 @@ class Job:
     after: tuple[str, ...] = ()  # jobs that come before it in its batch, and must have ended before it starts
 
 
-RunJobs = Callable[[Sequence[Job]], None]
-"""Runs jobs in any order that `after` allows, and returns when each has committed its group or has been given up."""
+class RunJobs(Protocol):
+    def __call__(self, jobs: Sequence[Job], /, on_done: Callable[[], None] = ...) -> None:
+        """Runs them in any order that `after` allows, and returns when each has committed its group or is given up.
+
+        `on_done` is called on the caller's thread, as each job ends.
+        """

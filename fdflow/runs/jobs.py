@@ -1,6 +1,6 @@
 """Running a city's jobs, on a worker or in this process, and making their kernels ready."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -45,9 +45,10 @@ def run_in_process(store: RunStore) -> RunJobs:
     """One job after another, here."""
     last: list[AnyCityModel] = []
 
-    def run_jobs(jobs: Sequence[Job]) -> None:
+    def run_jobs(jobs: Sequence[Job], on_done: Callable[[], None] = lambda: None) -> None:
         for job in jobs:
             run_job(store, job, last)
+            on_done()
 
     return run_jobs
 

@@ -169,9 +169,10 @@ class _Trials:
     def _driver(
         self, trial: Trial, options: PlanOptions, discards: Counter[str], share: float, start: RunStore | None = None
     ) -> Driver:
-        def run_jobs(waiting: Sequence[Job]) -> None:
+        def run_jobs(waiting: Sequence[Job], on_done: Callable[[], None] = lambda: None) -> None:
             in_run = trial.name_in_run
-            self.run_jobs([replace(job, name=in_run(job.name), after=tuple(map(in_run, job.after))) for job in waiting])
+            jobs = [replace(job, name=in_run(job.name), after=tuple(map(in_run, job.after))) for job in waiting]
+            self.run_jobs(jobs, on_done)
 
         def on_progress(progress: Progress) -> None:
             self.on_progress(replace(progress, fraction=self._shown + share * (1 - self._shown) * progress.fraction))

@@ -61,6 +61,7 @@ class DaskJobs:
         self._news: deque[News] = deque()
         self._wake = threading.Event()
         self._last_job_s: dict[str, float] = {}  # by kind
+        self._on_done: Callable[[], None] = lambda: None
         self._client: Client = flow_client()
         self._workers = Workers(self._client, on_warning, is_local=max_in_flight is not None)
         self._client.subscribe_topic(news_topic(), self._receive)
@@ -70,7 +71,8 @@ class DaskJobs:
     def cores(self) -> int:
         return self._max_in_flight or self._workers.n_threads
 
-    def __call__(self, jobs: Sequence[Job]) -> None:
+    def __call__(self, jobs: Sequence[Job], on_done: Callable[[], None] = lambda: None) -> None:
+        self._on_done = on_done
         self._workers.begin_batch()
         casualties = self._run([job for job in jobs if not self._store.has(job.name)], self._max_in_flight)
         # Dask also blames the jobs that merely waited on a worker that died, so each gets its turns alone.
@@ -174,6 +176,7 @@ class DaskJobs:
             if not attempt.jobs:
                 self._ledger.succeeded.add(news.task_run_id)
             self._give_up(job, "it committed nothing")
+            self._on_done()
 
     def _finish(self, task_run_id: str) -> list[Job]:
         """Returns the jobs whose worker died."""

@@ -57,6 +57,16 @@ def test_a_plan_made_in_districts_holds_with_every_pair_traced():
     assert read_run(run.store).plan.to_json() == run.plan.to_json()
 
 
+def test_progress_rises_with_each_district_and_never_falls():
+    run = planned()
+    fractions = [each.fraction for each in run.progress]
+    assert fractions == sorted(fractions) and fractions[-1] == driver.STAGE_STARTS["bound"]
+    tracing, planning = (
+        {each.fraction for each in run.progress if each.stage == name} for name in ("channels", "clusters")
+    )
+    assert len(tracing) == 1 + run.kinds["near"] and len(planning) > 3
+
+
 def test_every_round_holds_when_read_back():
     run = planned()
     for one in (stored_round(run.store, index) for index in range(len(run.store.names("rounds")))):

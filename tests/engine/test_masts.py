@@ -174,8 +174,8 @@ def test_a_study_refuses_masts_by_name():
 def test_a_run_that_is_stopped_at_every_batch_does_no_job_twice_and_gives_the_same_plan():
     scenario, store, done = town(PAIR, [wall(150, 15)], max_height_m=30), RunStore.in_memory(), []
 
-    def run_and_stop(jobs):
-        run_in_process(store)(jobs)
+    def run_and_stop(jobs, on_done):
+        run_in_process(store)(jobs, on_done)
         done.extend(job.name for job in jobs)
         raise InterruptedError
 

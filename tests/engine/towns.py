@@ -29,16 +29,16 @@ class Planned:
     """One call of `plan_city`. `pick` chooses which jobs of each batch run, and in what order."""
 
     def __init__(self, scenario, *, store=None, previous=None, pick=list, effort=0.3, **options):
-        self.store, self.jobs = store or RunStore.in_memory(), []
+        self.store, self.jobs, self.progress = store or RunStore.in_memory(), [], []
         run_here = run_in_process(self.store)
 
-        def run_jobs(jobs):
+        def run_jobs(jobs, on_done):
             for job in pick(jobs):
-                run_here([job])
+                run_here([job], on_done)
                 self.jobs.append(job)
 
         options = PlanOptions(effort=effort, **options)
-        self.record = plan_city(scenario, self.store, run_jobs, options, lambda progress: None, previous)
+        self.record = plan_city(scenario, self.store, run_jobs, options, self.progress.append, previous)
         self.plan, self.city = self.record.plan, self.record.plan.network
 
     @property

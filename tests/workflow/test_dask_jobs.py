@@ -73,9 +73,14 @@ def run_jobs(runtime, store, names, warnings):
     @flow(name=store.id)
     def batch():
         with dask_jobs(store, work, max_in_flight, warnings.append) as jobs:
-            jobs([Job("cluster", name, Budget(timeout_s=TIMEOUTS_S.get(name, 600))) for name in names.split()])
+            waiting, done = (
+                [Job("cluster", name, Budget(timeout_s=TIMEOUTS_S.get(name, 600))) for name in names.split()],
+                [],
+            )
+            jobs(waiting, lambda: done.append(1))
+        return len(done)
 
-    runtime.run(batch)
+    return runtime.run(batch)
 
 
 def task_states(api_url, store):
@@ -85,7 +90,7 @@ def task_states(api_url, store):
 
 def test_jobs_run_side_by_side_as_prefect_tasks_and_a_committed_one_is_skipped(runtime, store, api_url):
     store.commit("done/0", {})
-    run_jobs(runtime, store, "meets/0 meets/1 done/0", warnings := [])
+    assert run_jobs(runtime, store, "meets/0 meets/1 done/0", warnings := []) == 2
     assert store.read("meets/0")["pid"] != store.read("meets/1")["pid"]
     assert task_states(api_url, store) == {("meets/0", "COMPLETED"), ("meets/1", "COMPLETED")}
     assert not warnings

@@ -11,7 +11,7 @@ import xarray as xr
 from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.engine.bound import early_bound_job
-from fdflow.engine.driver import Driver
+from fdflow.engine.driver import STAGE_STARTS, Driver
 from fdflow.engine.job import Job
 from fdflow.engine.record import ClusterRow
 from fdflow.models.paper.city.districts.inheriting import inherit
@@ -50,7 +50,7 @@ def plan_clusters(run: PaperRun, driver: Driver, may_inherit: bool = False) -> N
         jobs = [] if may_inherit else wave_jobs(run, None, budget)
     else:
         jobs = [Job("cluster", f"clusters/{index:04d}", budget) for index in np.argsort(-sizes, kind="stable")]
-    driver.complete([early_bound_job(driver), *jobs])
+    driver.complete([early_bound_job(driver), *jobs], until=STAGE_STARTS["coordination"])
 
 
 def _partition(run: PaperRun) -> xr.Dataset:
