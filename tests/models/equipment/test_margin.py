@@ -9,7 +9,7 @@ import pytest
 from fdflow.core.budget import USUAL, Budget
 from fdflow.core.discards import counting_discards
 from fdflow.models.equipment.files.dataset import network_from_dataset, network_to_dataset
-from fdflow.models.equipment.margin import couplings, ranking, stage
+from fdflow.models.equipment.margin import couplings, near_gains, ranking, stage
 from fdflow.models.equipment.margin.measure import margins_db, with_enough_reserve
 from fdflow.models.equipment.margin.stage import Earlier, spend_on_margin
 from fdflow.models.equipment.plan import EquipmentPlan
@@ -201,6 +201,18 @@ def test_any_plan_keeps_its_links_and_its_least_margin_even_if_few_sources_are_h
     assert after.total - after.power <= before.total - before.power
     least_before_db, least_after_db = (np.nanmin(db, initial=CEILING_DB) for db in spent[1:])
     assert least_after_db >= least_before_db - 0.2
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_kept_gains_give_the_exact_sinr_of_other_settings(seed, monkeypatch):
+    monkeypatch.setattr(near_gains, "_MOST_KEPT", (0, 10**6)[seed % 2])
+    network = random_network(seed, set(np.random.default_rng(seed).choice(list(FEATURES), 5)))
+    design = solve(network).design
+    tuned, bands = spend(network, design).design, design.bands(network.catalogue)
+    assert design.has_radio.any()
+    for band in np.unique(bands[design.has_radio]):
+        gains, other = near_gains.NearGains(network, design.rows(bands == band)), tuned.rows(bands == band)
+        assert gains.sinr(other) == pytest.approx(exact_sinr(network, other), rel=1e-5)
 
 
 def test_a_step_that_the_load_needs_limits_the_power_and_a_higher_one_does_not():

@@ -12,10 +12,10 @@ from fdflow.core.arrays import Bools
 from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.models.equipment.margin.moves import sweep
+from fdflow.models.equipment.margin.near_gains import NearGains
 from fdflow.models.equipment.margin.powers import balance_powers, mend_powers
 from fdflow.models.equipment.margin.tuning import Tuning
 from fdflow.models.equipment.network import EquipmentNetwork
-from fdflow.models.equipment.verifier import exact_sinr
 
 
 @dataclass(frozen=True)
@@ -33,13 +33,13 @@ PARAMS = StepParams()
 
 def raise_in_steps(network: EquipmentNetwork, tuning: Tuning, is_free: Bools, budget: Budget) -> None:
     """Leaves the last settings that held. Under a deadline it still makes one step."""
-    reaches, has_risen = list(PARAMS.reaches), False
+    reaches, has_risen, gains = list(PARAMS.reaches), False, NearGains(network, tuning.design)
     for _ in range(PARAMS.steps):
         if not reaches or (has_risen and budget.is_out_of_time):
             return
         before, background, penalty = tuning.design, tuning.background_per_mhz.copy(), tuning.total_penalty()
         _step(tuning, is_free, budget, *reaches[0])
-        if _holds_exactly(network, tuning) and (gain := penalty - tuning.total_penalty()) >= 0:
+        if _holds_exactly(network, gains, tuning) and (gain := penalty - tuning.total_penalty()) >= 0:
             has_risen = True
             if gain <= PARAMS.least_gain * tuning.total_penalty():
                 return
@@ -64,12 +64,12 @@ def _step(tuning: Tuning, is_free: Bools, budget: Budget, rise_db: int, moves_ch
     tuning.options = options
 
 
-def _holds_exactly(network: EquipmentNetwork, tuning: Tuning) -> bool:
+def _holds_exactly(network: EquipmentNetwork, gains: NearGains, tuning: Tuning) -> bool:
     """At once, or after the directions that fall short have been mended. Each mending may surprise a few others."""
     for attempt in range(1 + (PARAMS.far_mendings if network.has_far_field else PARAMS.mendings)):
         if attempt:
             mend_powers(tuning, tuning.power_dbm)
-        tuning.calibrate(exact_sinr(network, tuning.design))
+        tuning.calibrate(gains.sinr(tuning.design))
         if tuning.holds():
             return True
     return False

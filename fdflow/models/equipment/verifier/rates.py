@@ -139,16 +139,27 @@ def heard_outside_mw(network: EquipmentNetwork, design: Design, band: int) -> Fl
     return heard_mw
 
 
-def _sinr_in_band(network: EquipmentNetwork, design: Design, band: int, arcs: Ints, distant_mw: Floats) -> Floats:
-    """(arc, phase) of these arcs, for a design whose links are all in this band."""
+def sinr_under(network: EquipmentNetwork, design: Design, band: int, interference_mw: Floats) -> Floats:
+    """(arc, phase) for a design whose links are all in this band, and whose receivers hear so much from its senders."""
     catalogue, units = network.catalogue, design.units
-    sent_mw = 10 ** (design.at_ends(units.power_dbm).reshape(-1, 1) / 10) * design.sends.reshape(-1, 2)
-    near_mw, alike = np.zeros_like(sent_mw), first_that_hears_alike(network, design)
-    for victims, sources, gain in couplings(network, design, band, np.unique(alike[arcs])):
-        near_mw[victims] = gain @ sent_mw[sources]
-    heard_mw = near_mw[alike] + heard_outside_mw(network, design, band)
-    heard_mw[arcs] += distant_mw
+    heard_mw = interference_mw + heard_outside_mw(network, design, band)
     figure_db = np.array([product.noise_figure_db for product in catalogue.products])[units.product]
     noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * np.log10(catalogue.channels.width_mhz[units.channel] * 1e6) + figure_db
     noise_mw = 10 ** (design.at_ends(noise_dbm)[:, ::-1].reshape(-1, 1) / 10)
-    return np.asarray(wanted_gain(network, design).repeat(2)[:, None] * sent_mw / (heard_mw + noise_mw))[arcs]
+    return np.asarray(wanted_gain(network, design).repeat(2)[:, None] * _sent_mw(design) / (heard_mw + noise_mw))
+
+
+def _sent_mw(design: Design) -> Floats:
+    """(arc, phase)"""
+    return np.asarray(10 ** (design.at_ends(design.units.power_dbm).reshape(-1, 1) / 10) * design.sends.reshape(-1, 2))
+
+
+def _sinr_in_band(network: EquipmentNetwork, design: Design, band: int, arcs: Ints, distant_mw: Floats) -> Floats:
+    """(arc, phase) of these arcs, for a design whose links are all in this band."""
+    sent_mw = _sent_mw(design)
+    near_mw, alike = np.zeros_like(sent_mw), first_that_hears_alike(network, design)
+    for victims, sources, gain in couplings(network, design, band, np.unique(alike[arcs])):
+        near_mw[victims] = gain @ sent_mw[sources]
+    heard_mw = near_mw[alike]
+    heard_mw[arcs] += distant_mw
+    return sinr_under(network, design, band, heard_mw)[arcs]
