@@ -78,7 +78,7 @@ class FreshSolver(DraftedSearches, ABC):
         for index, start in enumerate(starts):
             trial = budget.scaled((EFFORTS.fibre + EFFORTS.search * is_alone) * self._size)
             trial = trial.share(0.6 if is_alone else 1 / (len(starts) - index + 2))
-            if index == 0 or self._is_worth_trying(start):
+            if not self._has_planned(start) and (index == 0 or self._is_worth_trying(start)):
                 self._run("fibre" if index else "start", start, FRESH, trial, self._all_channels)
         self._lay_paths(budget.share(0.3))
         self._save_spectrum(budget.share(0.6))
@@ -102,6 +102,11 @@ class FreshSolver(DraftedSearches, ABC):
             effort = max(EFFORTS.least_keeping, EFFORTS.search * self._size)
             self._run("start", start, REHEAT, budget.scaled(effort), self._all_channels)
             self._last = None
+
+    def _has_planned(self, start: Design) -> bool:
+        """Whether a draft with its fibre works. Only in a small town does a search from nothing often do better."""
+        has_its_fibre = (self._best_or(start).is_new_root == start.is_new_root).all()
+        return bool(self._drafts and not self._is_small_town and self._is_complete and has_its_fibre)
 
     def _is_worth_trying(self, start: Design) -> bool:
         """More fibre can save about what the dear radios and the spectrum cost. Less pays only where those are few."""
