@@ -107,7 +107,7 @@ class Medium:
     def far_w(self, receivers: Ends, own: Ints, sources: Beams, sent_w: Floats) -> Floats:
         """(receiver, channel) no less than the far field brings. `own` is each one's wanted source, or -1."""
         assert self.near_field is not None
-        return self.near_field.far_bound().heard_w(receivers, self.sending_ends(sources), sent_w, own)
+        return self.near_field.far_bound.heard_w(receivers, self.sending_ends(sources), sent_w, own)
 
     def sending_ends(self, beams: Beams) -> Ends:
         return Ends([beams.antenna], beams.senders, self.direction(beams.senders, beams.receivers))

@@ -81,7 +81,7 @@ def test_the_bound_is_never_below_the_exact_far_field(seed):
 @pytest.mark.parametrize("seed", [0, 6, 12, 18, 24, 30])
 def test_no_skyline_takes_more_than_a_far_path_loses(seed):
     scenario, radius_m = random_city(seed, n_sites=150)
-    far, whole = trace_city(scenario, radius_m).medium.near_field.far_bound(), trace_city(scenario)
+    far, whole = trace_city(scenario, radius_m).medium.near_field.far_bound, trace_city(scenario)
     here, there = np.nonzero(~np.eye(150, dtype=bool))
     way_m = (whole.x_m + 1j * whole.y_m)[there] - (whole.x_m + 1j * whole.y_m)[here]
     here, there, way_m = (values[np.abs(way_m) > radius_m] for values in (here, there, way_m))

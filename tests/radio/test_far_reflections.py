@@ -71,7 +71,7 @@ def test_exposure_has_the_faint_reflections_by_the_direction_in_which_they_arriv
         azimuth_bin = np.floor(np.degrees(np.angle(arriving.towards[:, :2] @ (1, 1j))) / 2).astype(int)
         np.add.at(expected, (azimuth_bin, arriving.site), sign * arriving.gain)
     without_far_direct_paths(monkeypatch)
-    gain = np.array(list(near.medium.near_field.far_bound().gain_by_azimuth(sites)))
+    gain = np.array(list(near.medium.near_field.far_bound.gain_by_azimuth(sites)))
     np.testing.assert_allclose(gain, expected * from_db(0.125), rtol=0.031, atol=1e-3 * expected.max())
 
 

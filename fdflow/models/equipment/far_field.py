@@ -51,7 +51,7 @@ def _in_band(network: EquipmentNetwork, design: Design, band: int) -> Floats:
         Ends(kinds, units.site[ends], aim[ends], entries.layer, kind[ends]) for ends in (entries.arc ^ 1, entries.arc)
     )
     assert medium.near_field is not None
-    arriving_mw = medium.near_field.far_bound().heard_w(receivers, senders, sent_mw[:, None], np.arange(len(sent_mw)))
+    arriving_mw = medium.near_field.far_bound.heard_w(receivers, senders, sent_mw[:, None], np.arange(len(sent_mw)))
     np.add.at(heard_mw, (entries.arc, entries.phase), arriving_mw[:, 0])
     return heard_mw[:, :_ANY_PHASE] + heard_mw[:, _ANY_PHASE:]
 

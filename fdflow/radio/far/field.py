@@ -9,6 +9,7 @@ reflections are added to that.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -110,6 +111,11 @@ class FarBound:
         reflected = faint_gain_by_azimuth(self.faint, len(every))
         return (hearing.as_given(gain) + reflected[sites, azimuth_bin] for azimuth_bin, gain in enumerate(direct))
 
+    @cached_property
+    def _outer_sites_m(self) -> Floats:
+        """The corners of their convex hull, which is a line or a point where they have no area."""
+        return np.asarray(shapely.get_coordinates(shapely.convex_hull(shapely.multipoints(self.model.xyz_m[:, :2]))))
+
     def _level(self, ends: Ends, antennas: BySite) -> BySite:
         """With envelopes round a bin's axis, which reach every elevation that a far site could have."""
         tables = [far_envelope(antenna, self.model, self.radius_m).table for antenna in ends.kinds]
@@ -125,7 +131,7 @@ class FarBound:
         n_cells = min(_MOST_CELLS, _FEWEST_CELLS + _CELLS_PER_SITE * len(xy_m))
         # The other models of obstruction may take less than a knife edge does.
         gain_of_step = _HALF_LOSS if self.model.obstructed == "knife-edge" else np.ones(len(_HALF_LOSS))
-        outer_m = _outer_sites_m(xy_m)
+        outer_m = self._outer_sites_m
         for azimuth_bin, (east, north) in enumerate(bin_axes().tolist()):
             along_m, across_m = outer_m @ (east, north), outer_m @ (-north, east)
             length_m, layer_m = np.ptp(along_m), np.ptp(across_m) + 2 * AZIMUTH_BIN_RAD * np.ptp(along_m)
@@ -158,11 +164,6 @@ class FarBound:
         own_place = np.full(len(here.site), -1)
         own_place[here.of_antenna[long]] = there.of_antenna[own[long]]
         return here, there, own_place
-
-
-def _outer_sites_m(xy_m: Floats) -> Floats:
-    """The corners of their convex hull, which is a line or a point where they have no area."""
-    return np.asarray(shapely.get_coordinates(shapely.convex_hull(shapely.multipoints(xy_m))))
 
 
 def _similar_channels(sent_w: Floats) -> list[list[int]]:

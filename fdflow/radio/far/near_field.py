@@ -117,6 +117,7 @@ class NearField:
         if self._reflections is not None:
             self._reflections.read_all()
 
+    @cached_property
     def far_bound(self) -> FarBound:
         for block in np.flatnonzero(~self._has_skyline).tolist():
             self._open(block)

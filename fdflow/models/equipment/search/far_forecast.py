@@ -40,7 +40,7 @@ class FarExposure:
     def survey(cls, network: EquipmentNetwork) -> Self:
         sites, bands = np.arange(network.n_sites), []
         for near in filter(None, (medium.near_field for medium in network.media)):
-            losses_db = (-10 * np.log10(gain.clip(min=1e-25)) for gain in near.far_bound().gain_by_azimuth(sites))
+            losses_db = (-10 * np.log10(gain.clip(min=1e-25)) for gain in near.far_bound.gain_by_azimuth(sites))
             bands.append(np.column_stack([loss_db.clip(min=0).astype(np.uint8) for loss_db in losses_db]))
         return cls(np.stack(bands))
 

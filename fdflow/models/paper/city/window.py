@@ -219,7 +219,7 @@ def far_margin(medium: Medium) -> float:
     ranked = (np.sort(medium.loudness(site))[::-1] for site in sample[:, None])
     neighbour, far = np.array([(gain[FAR.neighbour_rank - 1], gain[n_near:].sum(dtype=float)) for gain in ranked]).T
     if medium.near_field is not None:
-        far = far + sum(medium.near_field.far_bound().gain_by_azimuth(sample))
+        far = far + sum(medium.near_field.far_bound.gain_by_azimuth(sample))
     if not far.any():
         return 1.0
     return min(FAR.most, 1 + FAR.per_far_gain * float(far.mean() / np.median(neighbour[neighbour > 0])))

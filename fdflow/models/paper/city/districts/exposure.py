@@ -46,7 +46,7 @@ def survey_exposure(city: City) -> xr.Dataset:
         arriving = medium.arrivals_at(tile)
         rows, way_m = np.searchsorted(tile, arriving.site), (arriving.towards[:, :2] @ (1, 1j)) * arriving.length_m
         gain[tile] += _by_direction(len(tile), rows, way_m, arriving.gain, close_m[rows])
-    for azimuth_bin, far_gain in enumerate(near.far_bound().gain_by_azimuth(sites)):
+    for azimuth_bin, far_gain in enumerate(near.far_bound.gain_by_azimuth(sites)):
         gain[:, azimuth_bin * _N_DIRECTIONS // N_AZIMUTH_BINS] += far_gain
     return xr.Dataset({"gain": (("site", "direction"), gain.astype(np.float32))})
 
