@@ -14,7 +14,9 @@ from fdflow.models.equipment.cell_powers import CellPowers
 from fdflow.models.equipment.cells import space
 from fdflow.models.equipment.cells.mending import failing_rows
 from fdflow.models.equipment.city import partition, windows
+from fdflow.models.equipment.far_field import far_mw
 from fdflow.models.equipment.files.dataset import network_from_dataset
+from fdflow.models.equipment.hearing import listen
 from fdflow.models.equipment.history import steps_from_dataset
 from fdflow.models.equipment.margin import sectors
 from fdflow.models.equipment.margin.stage import spend_on_margin
@@ -114,7 +116,9 @@ def test_some_rows_alone_have_the_sinr_that_they_have_in_the_whole_city():
 
 def test_the_sinr_that_other_powers_are_expected_to_give_is_exact_until_a_client_is_at_its_limit():
     city, design = untuned()
-    cells = CellPowers(city, design, exact_sinr(city, design))
+    hearing = listen(city, design, far_mw(city, design))
+    assert hearing.sinr == pytest.approx(exact_sinr(city, design), rel=1e-9)
+    cells = CellPowers(city, design, hearing)
     for step_db in (1, 30):
         shift_db = step_db * np.random.default_rng(0).integers(-1, 2, cells.n_groups)
         shift_db = shift_db.clip(cells.least_db, cells.most_db)
@@ -126,7 +130,7 @@ def test_the_sinr_that_other_powers_are_expected_to_give_is_exact_until_a_client
 def test_a_merge_mends_weak_cells_by_power_alone():
     city, design = untuned()
     faded = replace(city, sector_gain=city.sector_gain / 8, desired_gain=city.desired_gain / 8)
-    mended, failing = CellPowers(faded, design, exact_sinr(faded, design)).mended()
+    mended, failing = CellPowers(faded, design, listen(faded, design, far_mw(faded, design))).mended()
     assert len(failing) < len(failing_rows(faded, design, exact_sinr(faded, design))) / 2
     assert failing.tolist() == failing_rows(faded, mended, exact_sinr(faded, mended)).tolist()
 

@@ -15,16 +15,15 @@ from fdflow.core.rules import PINNED_MBPS
 from fdflow.models.equipment.airtime import arc_airtime, busier_unit_airtime
 from fdflow.models.equipment.clear_weather import overload_dbm
 from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.hearing import Hearing
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.verifier import radio_mbps
 from fdflow.models.equipment.verifier.antennas import wanted_gain
-from fdflow.models.equipment.verifier.rates import couplings, first_that_hears_alike
 from fdflow.physics.propagation import from_db
 
 
 @dataclass(frozen=True)
 class CellPowerParams:
-    faint_share: float = 1e-5  # of a receiver's disturbance; a group that brings less counts as steady
     most_rise_db: int = 5  # in mending, so that one hopeless cell does not overload its neighbours too
 
 
@@ -40,9 +39,11 @@ def is_short(network: EquipmentNetwork, design: Design, rate_mbps: Floats) -> Bo
 
 
 class CellPowers:
-    """From a design and its exact SINR. A *shift* is (group,) in dB from its powers, and an arc is 2·row + side."""
+    """A *shift* is (group,) in dB from the design's powers, and an arc is 2·row + side."""
 
-    def __init__(self, network: EquipmentNetwork, design: Design, sinr: Floats, is_held: Bools | None = None) -> None:
+    def __init__(
+        self, network: EquipmentNetwork, design: Design, hearing: Hearing, is_held: Bools | None = None
+    ) -> None:
         """`is_held` marks the arcs whose senders keep their power, (row, side)."""
         self._network, self._design, catalogue, units = network, design, network.catalogue, design.units
         ends, label = design.unit_at[design.has_radio], np.arange(len(units))
@@ -57,9 +58,11 @@ class CellPowers:
         self.least_db, self.most_db = np.full(self.n_groups, -np.inf), np.zeros(self.n_groups)
         np.maximum.at(self.least_db, self._group, least_dbm - units.power_dbm)
         np.maximum.at(self.most_db, self._group, self._most_dbm - units.power_dbm)
-        self._gain, self._alike = wanted_gain(network, design)[:, None], np.arange(design.arcs.size)
-        self._heard_mw = self._listen(self._disturbance_mw(design, sinr).max(axis=1))  # (arc, group) without a shift
-        self.calibrate(np.zeros(self.n_groups), sinr)
+        self._gain, self._alike = wanted_gain(network, design)[:, None], hearing.alike
+        heard = hearing.heard_mw.tocoo()
+        at = heard.row, self.group_of_arc.ravel()[heard.col]
+        self._heard_mw = csr_array((heard.data, at), shape=(design.arcs.size, self.n_groups))  # without a shift
+        self.calibrate(np.zeros(self.n_groups), hearing.sinr)
 
     def design(self, shift_db: Floats) -> Design:
         units = self._design.units
@@ -131,25 +134,6 @@ class CellPowers:
         held = design.unit_at[is_held & on_air[:, None]]
         least_dbm[held] = most_dbm[held] = units.power_dbm[held]
         return np.minimum(np.ceil(least_dbm), units.power_dbm), np.maximum(np.floor(most_dbm), units.power_dbm)
-
-    def _listen(self, disturbance_mw: Floats) -> csr_array:
-        """Only the first of the arcs that hear alike has a row, and this fills in which that is."""
-        network, bands = self._network, self._design.bands(self._network.catalogue)
-        entries = [(np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int64))]
-        for band in np.unique(bands[bands >= 0]):
-            design, arcs = self._design.rows(bands == band), np.flatnonzero(bands.repeat(2) == band)
-            alike, sent_mw = (
-                first_that_hears_alike(network, design),
-                from_db(design.at_ends(design.units.power_dbm).ravel()),
-            )
-            self._alike[arcs] = arcs[alike]
-            for victims, sources, gain in couplings(network, design, band, np.unique(alike)):
-                heard_mw = gain * sent_mw[sources]
-                rows, columns = np.nonzero(heard_mw > PARAMS.faint_share * disturbance_mw[arcs[victims], None])
-                groups = self.group_of_arc.ravel()[arcs[sources]]
-                entries.append((heard_mw[rows, columns], arcs[victims][rows], groups[columns]))
-        mw, victims, groups = map(np.concatenate, zip(*entries, strict=True))
-        return csr_array((mw, (victims, groups)), shape=(len(self._alike), self.n_groups))
 
     def _from_groups_mw(self, shift_db: Floats) -> Floats:
         """(arc, phase)"""

@@ -18,9 +18,10 @@ from fdflow.models.equipment.cells.searches import build
 from fdflow.models.equipment.design import Design
 from fdflow.models.equipment.far_field import far_mw
 from fdflow.models.equipment.far_levels import FarLevels
+from fdflow.models.equipment.hearing import listen
 from fdflow.models.equipment.network import EquipmentNetwork
 from fdflow.models.equipment.part import Part
-from fdflow.models.equipment.verifier import Survival, exact_sinr, radio_mbps, sinr_of_rows
+from fdflow.models.equipment.verifier import Survival, exact_sinr, radio_mbps
 
 log = logging.getLogger(__name__)
 
@@ -44,15 +45,12 @@ def mend_cells(
     everywhere = np.ones(network.n_sites, bool)
     for attempt in range(PARAMS.rounds):
         distant_mw = far_mw(network, design)
-        sinr, far = (
-            sinr_of_rows(network, design, np.arange(len(design.links)), distant_mw),
-            FarLevels.of(design, distant_mw),
-        )
-        if len(failing := failing_rows(network, design, sinr)) == 0:
+        hearing, far = listen(network, design, distant_mw), FarLevels.of(design, distant_mw)
+        if len(failing := failing_rows(network, design, hearing.sinr)) == 0:
             return design, failing
         n_failing = len(failing)
-        if is_short(network, design, radio_mbps(network, design, sinr)).any():
-            design, failing = CellPowers(network, design, sinr).mended()
+        if is_short(network, design, radio_mbps(network, design, hearing.sinr)).any():
+            design, failing = CellPowers(network, design, hearing).mended()
         log.debug("Mending, round %d: %d links fail, and %d with more power", attempt, n_failing, len(failing))
         troubled = network.ends[design.links[failing]].ravel()
         for index, members in enumerate(groups_of_branches(network, design, troubled, PARAMS.sites)):

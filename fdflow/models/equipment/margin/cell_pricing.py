@@ -13,6 +13,8 @@ from fdflow.core.budget import Budget
 from fdflow.core.discards import discard
 from fdflow.models.equipment.cell_powers import CellPowers, is_short
 from fdflow.models.equipment.design import Design
+from fdflow.models.equipment.far_field import far_mw
+from fdflow.models.equipment.hearing import listen
 from fdflow.models.equipment.margin import powers, ranking
 from fdflow.models.equipment.margin.held import Held
 from fdflow.models.equipment.margin.measure import margins_db
@@ -58,7 +60,8 @@ def penalty(network: EquipmentNetwork, design: Design, sinr: Floats) -> float:
 
 class _Pricing:
     def __init__(self, network: EquipmentNetwork, design: Design, sinr: Floats, held: Held) -> None:
-        self._network, self._design, self.cells = network, design, CellPowers(network, design, sinr, held.power)
+        self._network, self._design = network, design
+        self.cells = CellPowers(network, design, listen(network, design, far_mw(network, design)), held.power)
         # Any detour might need a link's present rate.
         self._least_mbps = radio_mbps(network, design, sinr) * (network.survive is not None)
 

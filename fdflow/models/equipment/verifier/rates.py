@@ -139,14 +139,19 @@ def heard_outside_mw(network: EquipmentNetwork, design: Design, band: int) -> Fl
     return heard_mw
 
 
-def sinr_under(network: EquipmentNetwork, design: Design, band: int, interference_mw: Floats) -> Floats:
-    """(arc, phase) for a design whose links are all in this band, and whose receivers hear so much from its senders."""
+def steady_mw(network: EquipmentNetwork, design: Design, band: int) -> Floats:
+    """(arc, phase) of noise and other people's signals, for a design whose links are all in this band."""
     catalogue, units = network.catalogue, design.units
-    heard_mw = interference_mw + heard_outside_mw(network, design, band)
     figure_db = np.array([product.noise_figure_db for product in catalogue.products])[units.product]
     noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * np.log10(catalogue.channels.width_mhz[units.channel] * 1e6) + figure_db
     noise_mw = 10 ** (design.at_ends(noise_dbm)[:, ::-1].reshape(-1, 1) / 10)
-    return np.asarray(wanted_gain(network, design).repeat(2)[:, None] * _sent_mw(design) / (heard_mw + noise_mw))
+    return np.asarray(noise_mw + heard_outside_mw(network, design, band))
+
+
+def sinr_under(network: EquipmentNetwork, design: Design, band: int, interference_mw: Floats) -> Floats:
+    """(arc, phase) for a design whose links are all in this band, and whose receivers hear so much from its senders."""
+    wanted_mw = wanted_gain(network, design).repeat(2)[:, None] * _sent_mw(design)
+    return np.asarray(wanted_mw / (interference_mw + steady_mw(network, design, band)))
 
 
 def _sent_mw(design: Design) -> Floats:
