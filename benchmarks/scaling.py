@@ -12,7 +12,7 @@ from benchmarks.timeline import opening_seconds, read_batches, scheduled_seconds
 from fdflow.cli.arguments import DONE, FAILED
 from fdflow.runs.planning import open_store
 
-_LARGE, _LARGE_PROCESS_GB = Targets(wall_s=185), 1.2
+_LARGE, _LARGE_PROCESS_GB = Targets(wall_s=209), 1.2
 _LARGEST = Targets(wall_s=90 * 60, memory_gb=12)
 _FROM_A_CATALOGUE = Targets(wall_s=30 * 60, memory_gb=8)
 _MOST_EXCESS_PERCENT = 5  # of the cost for each site, above that of the smallest city

@@ -24,7 +24,7 @@ def listen(network: EquipmentNetwork, design: Design, distant_mw: Floats) -> Hea
     """`distant_mw` is (row, side, phase), from the far field."""
     bands, n_arcs = design.bands(network.catalogue), design.arcs.size
     sinr, all_alike = np.zeros((n_arcs, 2)), np.arange(n_arcs)
-    entries = [(np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int64))]
+    entries: list[tuple[Floats, Ints, Ints]] = [(np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int64))]
     for band in np.unique(bands[bands >= 0]):
         own, arcs = design.rows(bands == band), np.flatnonzero(bands.repeat(2) == band)
         alike, sends, far_mw = (
